@@ -1,0 +1,71 @@
+"""What the three analytic approximations share."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel, ndtri
+
+from ._marginal import Certain, Marginal
+from ._newton import Peak
+from ._notes import Note
+from ._quantity import Quantity
+from ._target import Target
+
+
+class Expansion:
+    """An approximation of the posterior around one peak."""
+
+    marginal_type: type["ExpandedMarginal"]
+
+    def __init__(self, target: Target, peak: Peak) -> None:
+        self.target, self.peak = target, peak
+
+    def marginal(self, quantity: Any) -> Marginal:
+        resolved = self.target.quantity(quantity)
+        marginal = self.marginal_type(self, resolved)
+        if not np.isfinite(marginal.value + marginal.gradient.sum() + marginal.hessian.sum()):
+            text = (
+                f"The value of {resolved.name} is infinite or undefined at the point of expansion, "
+                f"so this method cannot estimate it; choose another quantity, such as a quantile."
+            )
+            return Certain(resolved.name, np.nan, Note("undefined", text))
+        if not (marginal.gradient.any() or marginal.hessian.any()):
+            return Certain(resolved.name, marginal.value)
+        return marginal
+
+
+class ExpandedMarginal(Marginal):
+    """A quantity's Taylor expansion at the peak, with derivatives per standard deviation."""
+
+    def __init__(self, expansion: Any, quantity: Quantity) -> None:
+        self.expansion, self.quantity = expansion, quantity
+        self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
+        self.peak: Peak = expansion.peak
+        jet = quantity.jet(self.peak.point[None], self.peak.steps)
+        self.value = jet.value[0]
+        self.gradient = jet.gradient[0] @ self.peak.axes
+        self.hessian = self.peak.axes.T @ jet.hessian[0] @ self.peak.axes
+        self.spread = self.gradient @ self.gradient
+
+    @abstractmethod
+    def shape(self) -> tuple[float, float, float]:
+        """Mean, standard deviation and skewness, to the order that an interval needs."""
+
+    def _log(self) -> Marginal | None:
+        if not self.quantity.is_positive(self.peak):
+            return None
+        return type(self)(self.expansion, self.quantity.log())
+
+    @cached_property
+    def _linked(self) -> tuple[tuple[float, float, float], Callable[[Any], Any]]:
+        quantity, back = self.quantity.unbounded(self.peak)
+        return type(self)(self.expansion, quantity).shape(), back
+
+    def quantile(self, p: float) -> float:
+        # The Cornish-Fisher correction z + skew (z² - 1) / 6, in a form that is monotone in z.
+        (mean, sd, skew), back = self._linked
+        z = ndtri(p) - skew / 6
+        return float(back(mean + sd * z * exprel(skew * z / 3)))

@@ -1,0 +1,100 @@
+"""A function's value and derivatives at a batch of points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ._numerics import Array
+
+
+@dataclass(slots=True)
+class Jet:
+    """Values (B,), gradients (B, p) and Hessians (B, p, p); those not asked for are None."""
+
+    value: Array
+    gradient: Any = None
+    hessian: Any = None
+
+    def _parts(self) -> list[Array]:
+        return [part for part in (self.value, self.gradient, self.hessian) if part is not None]
+
+    def __add__(self, other: "Jet") -> "Jet":
+        return Jet(*(a + b for a, b in zip(self._parts(), other._parts(), strict=True)))
+
+    def __getitem__(self, index: Any) -> "Jet":
+        return Jet(*(part[index] for part in self._parts()))
+
+    def __setitem__(self, index: Any, other: "Jet") -> None:
+        for mine, theirs in zip(self._parts(), other._parts(), strict=True):
+            mine[index] = theirs
+
+    def times(self, factor: Any) -> "Jet":
+        """Multiply by one number, or by one for each point."""
+        return Jet(*((part.T * factor).T for part in self._parts()))
+
+    def through(self, value: Array, slope: Array, curvature: Array) -> "Jet":
+        """The chain rule: the jet of f(g), given f, f' and f'' at g."""
+        result = self.times(slope)
+        result.value = value
+        if self.hessian is not None:
+            outer = self.gradient[:, :, None] * self.gradient[:, None, :]
+            result.hessian += curvature[:, None, None] * outer
+        return result
+
+    def along(self, coordinates: Array) -> "Jet":
+        """Keep the derivatives in some coordinates only."""
+        gradient = None if self.gradient is None else self.gradient[:, coordinates]
+        hessian = None if self.hessian is None else self.hessian[:, coordinates][:, :, coordinates]
+        return Jet(self.value, gradient, hessian)
+
+    @classmethod
+    def linear(cls, points: Array, slope: Array, order: int) -> "Jet":
+        """The jet of ``points @ slope``."""
+        count, size = points.shape
+        return cls(
+            points @ slope,
+            np.tile(slope, (count, 1)) if order > 0 else None,
+            np.zeros((count, size, size)) if order > 1 else None,
+        )
+
+
+Surface = Callable[[Array, int], Jet]
+"""A function of points (B, p) and the order of derivatives wanted."""
+
+_OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
+_SLOPE = np.array([1.0, -8.0, 8.0, -1.0]) / 12
+_CURVATURE = np.array([-1.0, 16.0, 16.0, -1.0]) / 12
+
+
+@cache
+def _directions(size: int) -> tuple[Array, Array, Array]:
+    pairs = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2)
+    eye = np.eye(size)
+    return np.vstack([eye, eye[pairs[:, 0]] + eye[pairs[:, 1]]]), pairs[:, 0], pairs[:, 1]
+
+
+def differentiate(function: Callable[[Array], Array], points: Array, steps: Array) -> Jet:
+    """The jet of a black box by fourth-order central differences along the columns of steps."""
+    count, size = points.shape
+    directions, first, second = _directions(size)
+    moves = (directions @ steps.T)[:, None, :] * _OFFSETS[:, None]
+    moves = np.vstack([np.zeros(size), moves.reshape(-1, size)])
+    values = function((points[:, None, :] + moves).reshape(-1, size)).reshape(count, -1)
+    changes = (values[:, 1:] - values[:, :1]).reshape(count, -1, len(_OFFSETS))
+    curvatures = changes @ _CURVATURE
+    hessian = curvatures[:, :size, None] * np.eye(size)
+    cross = (curvatures[:, size:] - curvatures[:, first] - curvatures[:, second]) / 2
+    hessian[:, first, second] = hessian[:, second, first] = cross
+    inverse = np.linalg.inv(steps)
+    return Jet(values[:, 0], (changes[:, :size] @ _SLOPE) @ inverse, inverse.T @ hessian @ inverse)
+
+
+def slope_along(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
+    """The change of an array-valued function per step, for each column of ``steps``."""
+    moves = steps.T[:, None, :] * _OFFSETS[:, None]
+    values = function(point + moves.reshape(-1, len(point)))
+    return np.einsum("so...,o->s...", values.reshape(*moves.shape[:2], *values.shape[1:]), _SLOPE)

@@ -1,0 +1,118 @@
+"""Newton's method for many starting points or many problems at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ._jet import Jet
+from ._numerics import Array, quiet
+
+# Below this scaled curvature, a direction cannot be told from a flat one in double precision.
+_FLAT = 1e-11
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A regular maximum, with the value and Hessian there."""
+
+    point: Array
+    value: float
+    hessian: Array
+
+    @cached_property
+    def axes(self) -> Array:
+        """A square root of the covariance, each column one standard deviation long."""
+        return np.linalg.inv(np.linalg.cholesky(-self.hessian)).T
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.axes @ self.axes.T
+
+    @cached_property
+    def steps(self) -> Array:
+        """Steps for finite differences: a fiftieth of each axis, and short on a log scale."""
+        reach = np.maximum(1.0, np.abs(self.point) / 50)[:, None]
+        return 0.02 * self.axes / np.max(np.abs(self.axes) / reach, axis=0, initial=1.0)
+
+
+@dataclass(frozen=True)
+class Climb:
+    """Where each search ended; ``converged`` marks those at a regular maximum."""
+
+    points: Array
+    jet: Jet
+    converged: Array
+
+    def peak(self, index: int) -> Peak:
+        return Peak(self.points[index], float(self.jet.value[index]), self.jet.hessian[index])
+
+
+def _usable(jet: Jet) -> Array:
+    return np.isfinite(jet.value + jet.gradient.sum(axis=1) + jet.hessian.sum(axis=(1, 2)))
+
+
+def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
+    """An uphill step, the gain that Newton's model expects, and whether the model is a peak."""
+    diagonal = np.abs(np.einsum("bii->bi", jet.hessian))
+    floor = 1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200
+    scale = 1 / np.sqrt(np.maximum(diagonal, floor))
+    curvature, vectors = np.linalg.eigh(-jet.hessian * scale[:, :, None] * scale[:, None, :])
+    vectors = vectors * scale[:, :, None]
+    slope = np.einsum("bi,bij->bj", jet.gradient, vectors)
+    length = slope / np.maximum(np.abs(curvature), _FLAT)
+    gain = np.einsum("bj,bj->b", slope, length) / 2
+    # Each direction is limited alone, so that a flat one does not starve the others.
+    limit = radius[:, None] / np.abs(vectors).max(axis=1)
+    step = np.einsum("bij,bj->bi", vectors, np.clip(length, -limit, limit))
+    return step, gain, curvature[:, 0] > _FLAT
+
+
+@quiet
+def climb(
+    function: Callable[[Array, Array], Jet],
+    starts: Array,
+    *,
+    iterations: int = 200,
+    tolerance: float = 1e-6,
+) -> Climb:
+    """Maximise from each start. ``function(points, which)`` gets the index of each search.
+
+    A search has converged once its Newton step is below ``tolerance``; that step is still taken,
+    which squares the error. A search that drifts along a plateau never converges, because its
+    steps stay long however little they gain.
+    """
+    points = np.array(starts, dtype=float)
+    count, size = points.shape
+    jet = function(points, np.arange(count))
+    usable = _usable(jet)
+    jet.value[~usable] = -np.inf
+    if size == 0:
+        return Climb(points, jet, usable)
+    converged = np.zeros(count, dtype=bool)
+    radius, idle = np.full(count, 1.0), np.zeros(count, dtype=int)
+    active = np.flatnonzero(usable)
+    for _ in range(iterations):
+        if not len(active):
+            break
+        here = jet[active]
+        step, gain, concave = _step(here, radius[active])
+        trial = points[active] + step
+        there = function(trial, active)
+        rise = there.value - here.value
+        noise = 1e-12 * (1 + np.abs(here.value))
+        # Close to a peak the values differ by rounding alone, and the derivatives know better.
+        settled = concave & (gain < 100 * noise) & (rise > -100 * noise)
+        accept = _usable(there) & ((rise > 0) | settled)
+        length = np.abs(step).max(axis=1)
+        short = (np.abs(step) <= tolerance * (1 + np.abs(trial))).all(axis=1)
+        done = accept & concave & short & (gain < tolerance**1.5 + noise)
+        done &= length < 0.5 * radius[active]
+        points[active[accept]] = trial[accept]
+        jet[active[accept]] = there[accept]
+        radius[active] = np.where(accept, np.maximum(radius[active], 2 * length), length / 4)
+        idle[active] = np.where(accept & (rise > noise), 0, idle[active] + 1)
+        converged[active[done]] = True
+        active = active[~done & (idle[active] < 16)]
+    return Climb(points, jet, converged)

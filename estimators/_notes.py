@@ -1,0 +1,50 @@
+"""Reasons to doubt a number, and the warning that carries them."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from inspect import currentframe
+
+
+class EstimateWarning(UserWarning):
+    """A result came with a reason to doubt it. ``codes`` holds the notes' stable codes."""
+
+    codes: tuple[str, ...] = ()
+
+
+class MethodError(ValueError):
+    """A method cannot be applied to this model; the message says why and what to use."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """One reason for doubt: a stable ``code`` for programs and a sentence for people."""
+
+    code: str
+    text: str
+
+
+def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """The first note of each code, in order."""
+    first: dict[str, Note] = {}
+    for note in notes:
+        first.setdefault(note.code, note)
+    return tuple(first.values())
+
+
+def warn(subject: str, notes: Iterable[Note]) -> None:
+    """Raise one warning for all the notes, attributed to the user's own line."""
+    notes = distinct(notes)
+    if not notes:
+        return
+    warning = EstimateWarning(f"{subject}: " + " ".join(note.text for note in notes))
+    warning.codes = tuple(note.code for note in notes)
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in (
+        "estimators",
+        "lifedists",
+        "functools",
+        "contextlib",
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

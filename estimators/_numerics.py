@@ -1,0 +1,59 @@
+"""Small numerical pieces that keep their digits where the obvious formula does not."""
+
+from collections.abc import Callable
+from functools import wraps
+from math import factorial
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+_EXP_SERIES = [1 / factorial(n) for n in range(11, 1, -1)]
+
+
+def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Silence NumPy's floating-point warnings in code that handles inf and NaN itself."""
+
+    @wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+@quiet
+def exp_remainder(x: Any) -> Any:
+    """exp(x) - 1 - x."""
+    return np.where(np.abs(x) < 0.1, x * x * np.polyval(_EXP_SERIES, x), np.expm1(x) - x)
+
+
+@quiet
+def log_sum_exp(x: Array, axis: int | None = None) -> Any:
+    """SciPy's logsumexp, less the overhead that dominates on small arrays."""
+    top = np.max(x, axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.sum(np.exp(x - top), axis=axis)) + np.squeeze(top, axis=axis)
+
+
+@quiet
+def weighted_cumulant(
+    values: Array, log_weights: Array, mean: float, s: float
+) -> tuple[float, float]:
+    """For weighted points g: log E[exp(s g)] / s, and log E[exp(s (g - mean))].
+
+    The weights sum to one. Neither result overflows for large s, nor loses digits as s -> 0.
+    """
+    tilt = s * (values - mean)
+    if np.max(tilt) < 30:
+        cumulant = float(np.log1p(np.exp(log_weights) @ exp_remainder(tilt)))
+        if cumulant < 1:
+            return mean + cumulant / s, cumulant
+    # Measured from the dominant point, since a heavy tail can make the mean itself enormous.
+    origin = values[np.argmax(log_weights + s * values)]
+    excess = float(log_sum_exp(log_weights + s * (values - origin)))
+    return origin + excess / s, excess + s * (origin - mean)
