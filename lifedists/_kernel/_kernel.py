@@ -1,0 +1,180 @@
+"""Kernels: sums over rows of weight × term(point, row), with derivatives in the point."""
+
+import ctypes
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from pytensor.graph.replace import vectorize_graph
+
+from estimators._jet import Jet
+from estimators._numerics import Array, quiet
+
+from . import _library
+from ._scalar import NotScalarError, ScalarGraph, derivatives
+from ._source import Source, output_layout
+
+_loaded: dict[str, "Kernel"] = {}
+_compiled: list[str] = []
+
+
+def compilations() -> int:
+    """How many kernels this process has had to compile, or fetch from the disk."""
+    return len(_compiled)
+
+
+def make_rows(term: Any, weight: Any, *columns: Any) -> Array:
+    """Rows for a kernel, from arrays that broadcast together."""
+    rows = np.empty((*np.broadcast(term, weight, *columns).shape, 2 + len(columns)))
+    for index, column in enumerate((term, weight, *columns)):
+        rows[..., index] = column
+    return rows
+
+
+class Kernel(ABC):
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._widths = [len(output_layout(size, order)) for order in range(3)]
+
+    def __call__(self, points: Array, rows: Array, order: int) -> Jet:
+        """At points (B, p), the sum over shared rows (n, c) or each point's own (B, n, c)."""
+        size = self._size
+        out = np.empty((len(points), self._widths[order]))
+        if out.size:
+            self._fill(
+                out,
+                np.ascontiguousarray(points, dtype=float),
+                np.ascontiguousarray(rows, dtype=float),
+                order,
+            )
+        return Jet(
+            out[:, 0],
+            out[:, 1 : 1 + size] if order > 0 else None,
+            out[:, 1 + size :].reshape(len(out), size, size) if order > 1 else None,
+        )
+
+    @abstractmethod
+    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None: ...
+
+
+class _Native(Kernel):
+    """One fused C loop, which stores nothing for each row and releases the interpreter lock."""
+
+    def __init__(self, size: int, library: ctypes.CDLL) -> None:
+        super().__init__(size)
+        self._functions = [getattr(library, f"order{order}") for order in range(3)]
+        for function in self._functions:
+            function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3
+            function.restype = None
+
+    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None:
+        shared = rows.ndim == 2
+        if points.shape[1] != self._size or not (shared or len(rows) == len(points)):
+            raise ValueError(f"points {points.shape} do not suit rows {rows.shape}")
+        self._functions[order](
+            len(points),
+            points.ctypes.data,
+            rows.shape[-2],
+            rows.ctypes.data,
+            0 if shared else rows[0].size,
+            out.ctypes.data,
+        )
+
+
+class _Portable(Kernel):
+    """Ordinary PyTensor functions, for formulas that use arrays and machines with no compiler."""
+
+    _CHUNK = 200_000
+
+    def __init__(self, terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any]) -> None:
+        super().__init__(len(params))
+        self._terms, self._params, self._inputs = terms, params, [*params, *columns]
+        self._functions: dict[tuple[int, int], Any] = {}
+
+    def _function(self, term: int, order: int) -> Any:
+        if (term, order) not in self._functions:
+            outputs = [self._terms[term]]
+            if order:
+                outputs = derivatives(outputs[0], self._params, lambda slope: slope)
+            vectors = {scalar: pt.dvector() for scalar in self._inputs}
+            distinct = vectorize_graph(outputs[: max(output_layout(self._size, order)) + 1], vectors)
+            self._functions[term, order] = pytensor.function(
+                list(vectors.values()), distinct, on_unused_input="ignore"
+            )
+            _compiled.append("portable")
+        return self._functions[term, order]
+
+    @quiet
+    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None:
+        rows = np.broadcast_to(rows, (len(points), *rows.shape[-2:]))
+        out[:] = 0
+        length = rows.shape[1]
+        for start in range(0, len(points) * length, self._CHUNK):
+            stop = min(start + self._CHUNK, len(points) * length)
+            owner, position = np.divmod(np.arange(start, stop), length)
+            chunk = rows[owner, position]
+            for term in np.unique(chunk[:, 0]).astype(int):
+                use = (chunk[:, 0] == term) & (chunk[:, 1] != 0)
+                values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)
+                for j, source in enumerate(output_layout(self._size, order)):
+                    out[:, j] += np.bincount(owner[use], chunk[use, 1] * values[source], len(out))
+
+
+@cache
+def _fingerprint() -> bytes:
+    """Changes whenever the same formulas would give other code."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
+
+
+def build_kernel(
+    terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any], *, hoist: bool = False
+) -> tuple[Kernel, list[float]]:
+    """The kernel of some 0-d graphs, compiled only if no kernel has the same form.
+
+    With ``hoist``, the graphs' numbers become further columns, whose values are returned, so
+    that graphs which differ only in their constants share a kernel.
+    """
+    try:
+        return _build_native(terms, params, columns, hoist)
+    except NotScalarError:
+        return _Portable(terms, params, columns), []
+
+
+def _build_native(
+    terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any], hoist: bool
+) -> tuple[Kernel, list[float]]:
+    if not pytensor.config.cxx:
+        raise NotScalarError
+    graph = ScalarGraph()
+    twins = {tensor: ps.float64() for tensor in (*params, *columns)}
+    hoisted: dict[Any, float] = {}
+
+    def new_column(value: Any) -> Any:
+        hoisted[column := ps.float64()] = float(value)
+        return column
+
+    values = [graph.lower(term, twins, new_column if hoist else graph.constant) for term in terms]
+    by = [twins[param] for param in params]
+    source = Source(by, [*(twins[column] for column in columns), *hoisted])
+    source.add([[value] for value in values], order=0)
+    # The values' code identifies the kernel, so a cached one is found without differentiating.
+    key = _library.digest(_fingerprint() + str(source).encode())
+    if key not in _loaded:
+        library = _library.load(key)
+        if library is None:
+            jets = [derivatives(value, by, graph.tidy) for value in values]
+            source.add(jets, order=1)
+            source.add(jets, order=2)
+            library = _library.build(key, str(source), source.include_dirs)
+        if library is None:
+            raise NotScalarError
+        _loaded[key] = _Native(len(params), library)
+        _compiled.append(key)
+    return _loaded[key], list(hoisted.values())

@@ -1,0 +1,133 @@
+"""Lower a graph of 0-d tensors to PyTensor's scalar operations, and differentiate it there.
+
+Differentiating scalars is several times faster than differentiating tensors, and the few
+identities applied here stand in for PyTensor's rewriter, which is slow on nested gradients.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.scalar as ps
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
+from pytensor.scalar.math import PolyGamma
+from pytensor.tensor.basic import ScalarFromTensor, TensorFromScalar
+from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+
+_TRANSPARENT = (CAReduce, CheckAndRaise, DimShuffle, ScalarFromTensor, TensorFromScalar, ViewOp)
+
+
+class NotScalarError(Exception):
+    """The formula uses arrays, or an operation that has no C code."""
+
+
+def derivatives(term: Any, params: Sequence[Any], tidy: Callable[[Any], Any]) -> list[Any]:
+    """The term, its gradient, and the upper triangle of its Hessian by rows."""
+
+    def slopes(of: Any, by: Sequence[Any]) -> list[Any]:
+        found = pytensor.grad(of, list(by), disconnected_inputs="ignore", add_names=False)
+        return [tidy(slope) for slope in found]
+
+    gradient = slopes(term, params)
+    hessian = [entry for i, slope in enumerate(gradient) for entry in slopes(slope, params[i:])]
+    return [term, *gradient, *hessian]
+
+
+def _is(variable: Any, value: float) -> bool:
+    return isinstance(variable, Constant) and variable.data == value
+
+
+class ScalarGraph:
+    """Builds scalar graphs in double precision, sharing every repeated subexpression."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, Any] = {}
+        self._tidied: dict[Any, Any] = {}
+
+    def constant(self, value: Any) -> Any:
+        key = repr(float(value))
+        if key not in self._known:
+            self._known[key] = ps.constant(np.float64(value), dtype="float64")
+        return self._known[key]
+
+    def lower(self, tensor: Any, inputs: dict[Any, Any], number: Callable[[Any], Any]) -> Any:
+        """The scalar twin of a 0-d graph. ``number`` stands in for each use of a constant."""
+        done = dict(inputs)
+
+        def visit(variable: Any) -> Any:
+            if variable in done:
+                return done[variable]
+            if getattr(variable.type, "ndim", None) != 0:
+                raise NotScalarError
+            if isinstance(variable, Constant):
+                return number(variable.data)
+            op = variable.owner.op if variable.owner else None
+            if isinstance(op, Elemwise) and op.scalar_op.nout == 1:
+                result = self._apply(op.scalar_op, [visit(x) for x in variable.owner.inputs])
+            elif isinstance(op, _TRANSPARENT):
+                result = visit(variable.owner.inputs[0])
+            else:
+                raise NotScalarError
+            done[variable] = result
+            return result
+
+        try:
+            return visit(tensor)
+        except TypeError as error:  # such as a bitwise operation on what is now a double
+            raise NotScalarError from error
+
+    def tidy(self, scalar: Any) -> Any:
+        """The same value, without the zeros, ones and repeats that differentiation leaves."""
+        done = self._tidied
+
+        def twin(variable: Any) -> Any:
+            if isinstance(variable, Constant):
+                return self.constant(variable.data)
+            return done.get(variable, variable)
+
+        for node in toposort([scalar], blockers=done):
+            if not isinstance(node.op, ps.ScalarOp) or len(node.outputs) != 1:
+                raise NotScalarError
+            done[node.outputs[0]] = self._apply(node.op, [twin(x) for x in node.inputs])
+        return twin(scalar)
+
+    def _apply(self, op: Any, inputs: list[Any]) -> Any:
+        if isinstance(op, ps.Mul | ps.Add):
+            neutral = float(isinstance(op, ps.Mul))
+            if neutral and any(_is(x, 0) for x in inputs):
+                return self.constant(0)
+            inputs = [x for x in inputs if not _is(x, neutral)] or [self.constant(neutral)]
+            if len(inputs) == 1:
+                return self._apply(ps.convert_to_float64, inputs)
+        if (simpler := self._simpler(op, inputs)) is not None:
+            return simpler
+        if isinstance(op, ps.Cast) and op.o_type.dtype.startswith("float"):
+            op = ps.convert_to_float64
+        key = (op, *inputs)
+        if key not in self._known:
+            if isinstance(op, PolyGamma):
+                inputs = [ps.convert_to_int64(inputs[0]), inputs[1]]
+            self._known[key] = result = op(*inputs)
+            self._tidied[result] = result
+        return self._known[key]
+
+    @staticmethod
+    def _simpler(op: Any, inputs: list[Any]) -> Any:
+        first, last = inputs[0], inputs[-1]
+        if isinstance(op, ps.Second | ps.Identity):
+            return last
+        if isinstance(op, ps.Cast) and op.o_type.dtype.startswith("float"):
+            return first if first.dtype == "float64" else None
+        if isinstance(op, ps.Log) and first.owner and isinstance(first.owner.op, ps.Exp):
+            return first.owner.inputs[0]
+        if isinstance(op, ps.Switch) and inputs[1] is last:
+            return last
+        if isinstance(op, ps.TrueDiv | ps.Neg) and _is(first, 0):
+            return first
+        if isinstance(op, ps.Sub) and _is(last, 0):
+            return first
+        return None

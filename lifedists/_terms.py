@@ -1,0 +1,1 @@
+LOGPDF, LOGCDF, LOGSF = range(3)

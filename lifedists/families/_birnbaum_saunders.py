@@ -1,0 +1,41 @@
+"""The Birnbaum–Saunders fatigue-life family, and its exponentiated and beta forms."""
+
+import pytensor.tensor as pt
+
+from ._family import Family
+from ._generators import beta_generated, exponentiated
+from ._logspace import LOG_ROOT_2PI, Tensor, normal_logcdf, normal_quantile
+from ._weibull import log_power
+
+
+def _deviate(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+    return 2 * pt.sinh(log_power(t, 0.5, beta)) / alpha
+
+
+class BirnbaumSaunders(Family):
+    """F = Φ((√(t / beta) − √(beta / t)) / alpha). ``beta`` is the median."""
+
+    params = ("alpha", "beta")
+    time_powers = {"beta": 1}
+
+    @staticmethod
+    def logcdf(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        return normal_logcdf(_deviate(t, alpha, beta))
+
+    @staticmethod
+    def logsf(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        return normal_logcdf(-_deviate(t, alpha, beta))
+
+    @staticmethod
+    def logpdf(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        v = _deviate(t, alpha, beta)
+        log_slope = pt.log(pt.cosh(log_power(t, 0.5, beta))) - pt.log(alpha) - pt.log(t)
+        return log_slope - v * v / 2 - LOG_ROOT_2PI
+
+    @staticmethod
+    def quantile(logcdf: Tensor, logsf: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        return beta * pt.exp(2 * pt.arcsinh(alpha * normal_quantile(logcdf, logsf) / 2))
+
+
+ExponentiatedBirnbaumSaunders = exponentiated(BirnbaumSaunders)
+BetaBirnbaumSaunders = beta_generated(BirnbaumSaunders)

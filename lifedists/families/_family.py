@@ -1,0 +1,206 @@
+"""The base class: from a few formulas to a whole PyMC distribution."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.replace import vectorize_graph
+
+from . import _random_variable
+from ._logspace import Tensor, log1mexp
+from ._numeric_quantile import NumericQuantile
+
+Formula = Callable[..., Tensor]
+
+_DEFINING = ("logsf", "logcdf", "cumhaz")
+_FORMULAS = (*_DEFINING, "logpdf", "loghazard", "logreversed", "quantile")
+_DOMAINS = ("positive", "nonnegative", "real")
+_RESERVED = {"name", "shape", "size", "dims", "observed", "rng", "initval", "transform", "dtype"}
+_RESERVED |= {"mean", "median", "total_size", "default_transform", "chain", "draw"}
+
+
+def as_double(value: Any) -> Tensor:
+    """PyTensor would take 2 for an int8 and 0.5 for a float32, and compute in that precision."""
+    if isinstance(value, int | float):
+        value = np.float64(value)
+    return pt.as_tensor_variable(value).astype("float64")
+
+
+class Family(pm.Continuous):
+    """A lifetime distribution: its parameter names and its formulas, written once in PyTensor.
+
+    A subclass sets ``params`` and defines one of ``logsf``, ``logcdf`` and ``cumhaz`` as a static
+    method of ``(t, *params)``. Everything else follows, and the subclass is a PyMC distribution::
+
+        class Chen(ld.Family):
+            params = ("lam", "beta")
+
+            @staticmethod
+            def logsf(t, lam, beta):
+                return -lam * pt.expm1(t**beta)
+
+    Closed forms may be added where they are faster or more accurate: the other tail, ``logpdf``,
+    ``loghazard`` (log f / R), ``logreversed`` (log f / F), and ``quantile(logcdf, logsf,
+    *params)``, the time at which the two log-probabilities take those values.
+
+    Attributes
+    ----------
+    params : the parameters' names, in order.
+    domains : ``"real"`` or ``"nonnegative"`` for any parameter that is not ``"positive"``.
+    time_powers : for each parameter that depends on the unit of time, the power of that unit:
+        1 for a scale, −1 for a rate, or the name of the parameter that is the power. A real
+        parameter shifts by the power times the log of the unit. If it is not declared, it is
+        found numerically.
+    """
+
+    params: ClassVar[tuple[str, ...]] = ()
+    domains: ClassVar[Mapping[str, str]] = {}
+    time_powers: ClassVar[Mapping[str, float | str] | None] = None
+
+    logsf: ClassVar[Formula]
+    logcdf: ClassVar[Formula]
+    cumhaz: ClassVar[Formula]
+    logpdf: ClassVar[Formula]
+    loghazard: ClassVar[Formula]
+    logreversed: ClassVar[Formula]
+    quantile: ClassVar[Formula]
+    _declared: ClassVar[dict[str, Formula]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        own = {name: getattr(cls, name) for name in _FORMULAS if name in vars(cls)}
+        if not own and "params" not in vars(cls):
+            if not cls.params:
+                return  # an abstract class, or the empty shell that cloudpickle fills in
+        elif own.keys() & _DEFINING:
+            # The parent's closed forms describe another distribution now.
+            cls._declared = own
+            cls.time_powers = vars(cls).get("time_powers")
+        else:
+            cls._declared = cls._declared | own
+        _check_declaration(cls)
+        cls.params = tuple(cls.params)
+        for name, formula in _complete(cls).items():
+            setattr(cls, name, staticmethod(formula))
+        cls.rv_type = _random_variable.op_type(cls)
+        cls.rv_op = cls.rv_type.rv_op
+
+    @classmethod
+    def dist(cls, *args: Any, **kwargs: Any) -> Tensor:
+        """The distribution as an unnamed PyMC variable."""
+        given = dict(zip(cls.params, args, strict=False))
+        named = {name: kwargs.pop(name) for name in cls.params if name in kwargs}
+        unknown = kwargs.keys() - _RESERVED - {"return_next_rng"}
+        if unknown or len(args) + len(named) != len(cls.params) or given.keys() & named.keys():
+            raise TypeError(
+                f"{cls.__name__} takes the parameters {', '.join(cls.params)}, each once; got "
+                f"{', '.join([*given, *named, *unknown, *map(repr, args[len(given) :])]) or 'none'}"
+            )
+        return super().dist([as_double((given | named)[name]) for name in cls.params], **kwargs)
+
+    @classmethod
+    def logp(cls, value: Any, *params: Any) -> Tensor:
+        """The log-density, −inf outside the support, with the parameters checked."""
+        return pm.logp(cls.dist(*params), as_double(value))
+
+    @classmethod
+    def logccdf(cls, value: Any, *params: Any) -> Tensor:
+        """The log-survival at any value, with the parameters checked."""
+        return pm.logccdf(cls.dist(*params), as_double(value))
+
+    @classmethod
+    def icdf(cls, value: Any, *params: Any) -> Tensor:
+        """The quantile function, with the parameters checked."""
+        return pm.icdf(cls.dist(*params), as_double(value))
+
+    @classmethod
+    def _domain(cls, name: str) -> str:
+        return cls.domains.get(name, "positive")
+
+
+def _check_declaration(family: type[Family]) -> None:
+    name, params = family.__name__, family.params
+    if isinstance(params, str) or not params or not all(str(p).isidentifier() for p in params):
+        raise TypeError(f'{name}: params must be a tuple of names, such as ("k", "scale")')
+    if len(set(params)) < len(params):
+        raise TypeError(f"{name}: params repeats a name: {', '.join(params)}")
+    if taken := _RESERVED.intersection(params):
+        raise TypeError(f"{name}: no parameter may be called {taken.pop()!r}; the word is reserved")
+    for param in (*family.domains, *(family.time_powers or {})):
+        if param not in params:
+            raise TypeError(f"{name}: {param!r} is not one of params: {', '.join(params)}")
+        if family._domain(param) not in _DOMAINS:
+            raise TypeError(f"{name}: the domain of {param} must be one of {', '.join(_DOMAINS)}")
+    if not family._declared.keys() & _DEFINING:
+        raise TypeError(f"{name}: define logsf, logcdf or cumhaz, as a static method")
+    for key, formula in family._declared.items():
+        leading = ("logcdf", "logsf") if key == "quantile" else ("t",)
+        signature = inspect.signature(formula)
+        try:
+            names = list(signature.bind(*leading, *params).arguments)[len(leading) :]
+        except TypeError:
+            names = None
+        if names is None or (sorted(names) == sorted(params) and names != list(params)):
+            expected = ", ".join((*leading, *params))
+            raise TypeError(f"{name}.{key} must be a static method of ({expected})")
+
+
+def _broadcasting(formula: Formula, names: tuple[str, ...]) -> Formula:
+    """A formula for scalars, made to take numbers or tensors of any shapes that broadcast."""
+    signature = inspect.Signature(
+        [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    )
+
+    @wraps(formula)
+    def broadcast(*args: Any, **kwargs: Any) -> Tensor:
+        tensors = [as_double(value) for value in signature.bind(*args, **kwargs).args]
+        if not any(tensor.ndim for tensor in tensors):
+            return as_double(formula(*tensors))
+        scalars = [pt.dscalar() for _ in tensors]
+        return vectorize_graph(as_double(formula(*scalars)), dict(zip(scalars, tensors, strict=True)))
+
+    broadcast.__signature__ = signature  # type: ignore[attr-defined]
+    return broadcast
+
+
+def _log_slope(formula: Formula, sign: int) -> Formula:
+    def log_slope(t: Tensor, *params: Tensor) -> Tensor:
+        time = t.copy()  # a node of its own, in case a parameter is computed from t
+        slope = pytensor.grad(formula(time, *params), time, disconnected_inputs="ignore")
+        return pt.log(sign * slope)
+
+    return log_slope
+
+
+def _complete(family: type[Family]) -> dict[str, Formula]:
+    """The declared formulas, and the others derived from them."""
+    f = dict(family._declared)
+    if "cumhaz" in f:
+        f.setdefault("logsf", lambda *x: -f["cumhaz"](*x))
+    if not f.keys() & {"logpdf", "loghazard", "logreversed"}:
+        if "logsf" in f:
+            f["loghazard"] = _log_slope(f["logsf"], -1)
+        else:
+            f["logreversed"] = _log_slope(f["logcdf"], 1)
+    f.setdefault("logsf", lambda *x: log1mexp(f["logcdf"](*x)))
+    f.setdefault("logcdf", lambda *x: log1mexp(f["logsf"](*x)))
+    f.setdefault("cumhaz", lambda *x: -f["logsf"](*x))
+    if "loghazard" in f:
+        f.setdefault("logpdf", lambda *x: f["loghazard"](*x) + f["logsf"](*x))
+    f.setdefault("logpdf", lambda *x: f["logreversed"](*x) + f["logcdf"](*x))
+    f.setdefault("loghazard", lambda *x: f["logpdf"](*x) - f["logsf"](*x))
+    f.setdefault("logreversed", lambda *x: f["logpdf"](*x) - f["logcdf"](*x))
+
+    time = "t" if "t" not in family.params else "_t"
+    quantile = f.pop("quantile", None)
+    complete = {key: _broadcasting(formula, (time, *family.params)) for key, formula in f.items()}
+    if quantile is None:
+        complete["quantile"] = lambda *x: NumericQuantile(family)(*map(as_double, x))
+    else:
+        complete["quantile"] = _broadcasting(quantile, ("logcdf", "logsf", *family.params))
+    return complete

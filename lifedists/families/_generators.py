@@ -1,0 +1,149 @@
+"""Generators: each makes a new family from any other."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import count
+from typing import Any
+
+import pytensor.tensor as pt
+
+from ._family import Family, Formula
+from ._logspace import Tensor, beta_logcdf, log_beta, log_complement, log_neg_log
+
+
+def _derive(
+    base: type[Family],
+    prefix: str,
+    added: tuple[str, ...],
+    definition: str,
+    formulas: Mapping[str, Formula],
+    *,
+    first: bool = False,
+    **attributes: Any,
+) -> type[Family]:
+    """A family with parameters added after the base's, or ``first``; numbered if names clash."""
+    names = list(base.params)
+    for name in added:
+        numbered = (name + (str(n) if n > 1 else "") for n in count(1))
+        names.append(next(candidate for candidate in numbered if candidate not in names))
+    new = tuple(names[len(base.params) :])
+    body = {
+        "__doc__": f"{definition.format(*new)}, where G is {base.__name__}.",
+        "__module__": base.__module__,
+        "params": new + base.params if first else base.params + new,
+        "domains": base.domains,
+        "time_powers": base.time_powers,
+        **{key: staticmethod(formula) for key, formula in formulas.items()},
+        **attributes,
+    }
+    return type(Family)(prefix + base.__name__, (Family,), body)
+
+
+def _generator(build: Callable[[type[Family]], type[Family]]) -> Callable[[Any], type[Family]]:
+    """Check the base, and give the same class each time so that it is compiled once."""
+    remembered = cache(build)
+
+    def generate(base: Any) -> type[Family]:
+        if not (isinstance(base, type) and issubclass(base, Family) and base.params):
+            raise TypeError(f"{build.__name__} takes a family, such as ld.Weibull, not {base!r}")
+        return remembered(base)
+
+    generate.__name__ = generate.__qualname__ = build.__name__
+    generate.__doc__ = build.__doc__
+    return generate
+
+
+def _raise_tail(base: type[Family], tail: str) -> dict[str, Formula]:
+    """The formulas when one tail of the base, "logcdf" or "logsf", is raised to a power."""
+    order = 1 if tail == "logcdf" else -1
+    raised, other = (base.logcdf, base.logsf)[::order]
+    rate = "logreversed" if tail == "logcdf" else "loghazard"
+
+    def complement(t: Tensor, *params: Tensor) -> Tensor:
+        *inner, power = params
+        return log_complement(pt.log(power) + log_neg_log(raised(t, *inner), other(t, *inner)))
+
+    def quantile(logcdf: Tensor, logsf: Tensor, *params: Tensor) -> Tensor:
+        *inner, power = params
+        mine, rest = (logcdf, logsf)[::order]
+        rest = log_complement(log_neg_log(mine, rest) - pt.log(power))
+        return base.quantile(*(mine / power, rest)[::order], *inner)
+
+    return {
+        tail: lambda t, *params: params[-1] * raised(t, *params[:-1]),
+        ({"logcdf", "logsf"} - {tail}).pop(): complement,
+        rate: lambda t, *params: pt.log(params[-1]) + getattr(base, rate)(t, *params[:-1]),
+        **({"quantile": quantile} if "quantile" in base._declared else {}),
+    }
+
+
+@_generator
+def exponentiated(base: type[Family]) -> type[Family]:
+    """The family F = G^a, with the parameters of G and then ``a``."""
+    return _derive(base, "Exponentiated", ("a",), "F = G^{}", _raise_tail(base, "logcdf"))
+
+
+@_generator
+def kumaraswamy(base: type[Family]) -> type[Family]:
+    """The family F = 1 − (1 − G^a)^b, with ``a`` and ``b`` and then the parameters of G."""
+
+    def shapes_first(formula: Formula, leading: int) -> Formula:
+        return lambda *x: formula(*x[:leading], *x[leading + 2 :], *x[leading : leading + 2])
+
+    formulas = {
+        key: shapes_first(formula, 2 if key == "quantile" else 1)
+        for key, formula in _raise_tail(exponentiated(base), "logsf").items()
+    }
+    definition = "F = 1 − (1 − G^{})^{}"
+    return _derive(base, "Kumaraswamy", ("a", "b"), definition, formulas, first=True)
+
+
+@_generator
+def beta_generated(base: type[Family]) -> type[Family]:
+    """The family F = I_G(a, b), with the parameters of G and then ``a`` and ``b``.
+
+    I is the regularised incomplete beta function.
+    """
+
+    def logcdf(t: Tensor, *params: Tensor) -> Tensor:
+        *inner, a, b = params
+        return beta_logcdf(a, b, base.logcdf(t, *inner), base.logsf(t, *inner))
+
+    def logsf(t: Tensor, *params: Tensor) -> Tensor:
+        *inner, a, b = params
+        return beta_logcdf(b, a, base.logsf(t, *inner), base.logcdf(t, *inner))
+
+    def logpdf(t: Tensor, *params: Tensor) -> Tensor:
+        *inner, a, b = params
+        low, high = base.logcdf(t, *inner), base.logsf(t, *inner)
+        # log g − log G − log(1 − G), from the rate that does not cancel in this tail.
+        rate = pt.switch(
+            low < high, base.logreversed(t, *inner) - high, base.loghazard(t, *inner) - low
+        )
+        return rate + a * low + b * high - log_beta(a, b)
+
+    formulas = {"logcdf": logcdf, "logsf": logsf, "logpdf": logpdf}
+    return _derive(base, "Beta", ("a", "b"), "F = I_G({}, {})", formulas)
+
+
+def special_case(
+    base: type[Family],
+    name: str,
+    definition: str,
+    time_powers: Mapping[str, float],
+    embed: Callable[..., tuple[Any, ...]],
+) -> type[Family]:
+    """A family that is the base at ``embed(*params)``; ``time_powers`` names its parameters."""
+
+    def restrict(key: str) -> Any:
+        leading, formula = 2 if key == "quantile" else 1, getattr(base, key)
+        return staticmethod(lambda *x: formula(*x[:leading], *embed(*x[leading:])))
+
+    body = {
+        "__doc__": definition,
+        "__module__": embed.__module__,
+        "params": tuple(time_powers),
+        "time_powers": time_powers,
+        **{key: restrict(key) for key in base._declared},
+    }
+    return type(Family)(name, (Family,), body)
