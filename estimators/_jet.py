@@ -45,6 +45,20 @@ class Jet:
             result.hessian += curvature[:, None, None] * outer
         return result
 
+    def sum_blocks(self, count: int) -> "Jet":
+        """Sum each of ``count`` equal runs of consecutive points."""
+        return Jet(*(part.reshape(count, -1, *part.shape[1:]).sum(1) for part in self._parts()))
+
+    def log_sum_exp_blocks(self, count: int) -> "Jet":
+        """As ``sum_blocks``, for a jet of logarithms."""
+        top = self.value.reshape(count, -1).max(axis=1)
+        scaled = np.exp(self.value - np.repeat(top, len(self.value) // count))
+        terms = self.through(scaled, scaled, scaled)
+        for part in terms._parts():
+            part[scaled == 0] = 0  # whatever its derivatives, a term that is absent adds nothing
+        total = terms.sum_blocks(count)
+        return total.through(top + np.log(total.value), 1 / total.value, -1 / total.value**2)
+
     def along(self, coordinates: Array) -> "Jet":
         """Keep the derivatives in some coordinates only."""
         gradient = None if self.gradient is None else self.gradient[:, coordinates]

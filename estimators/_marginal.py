@@ -71,6 +71,13 @@ class Marginal(ABC):
     def log(self) -> "Marginal | None":
         return self._log()
 
+    def standard_deviation(self) -> float:
+        """The yardstick for gaps; half the central 68% interval if the variance is infinite."""
+        variance = self.variance()
+        if np.isfinite(variance):
+            return float(np.sqrt(max(variance, 0)))
+        return (self.quantile(0.8413) - self.quantile(0.1587)) / 2
+
     def error(self, moment: Moment) -> float:
         """The numerical error of a moment of this marginal."""
         return float(moment.noise)

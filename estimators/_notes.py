@@ -37,7 +37,7 @@ def warn(subject: str, notes: Iterable[Note]) -> None:
     notes = distinct(notes)
     if not notes:
         return
-    warning = EstimateWarning(f"{subject}: " + " ".join(note.text for note in notes))
+    warning = EstimateWarning(f"{subject}: " + " ".join(note.text for note in notes if note.text))
     warning.codes = tuple(note.code for note in notes)
     frame, level = currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in (

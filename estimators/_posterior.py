@@ -49,7 +49,9 @@ class Estimate:
 
     def __repr__(self) -> str:
         note = f", note={self.note!r}" if self.notes else ""
-        return f"Estimate(value={self.value:.8g}, risk={self.risk:.4g}, error={self.error:.2g}{note})"
+        return (
+            f"Estimate(value={self.value:.8g}, risk={self.risk:.4g}, error={self.error:.2g}{note})"
+        )
 
     def _with(self, notes: Iterable[Note]) -> "Estimate":
         return replace(self, notes=distinct((*self.notes, *notes)))
@@ -79,7 +81,7 @@ class Posterior:
         """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
         loss = as_loss(loss)
         marginal = self._marginal(quantity)
-        estimate = self._estimate(marginal, loss)
+        estimate = self._review(quantity, loss, self._estimate(marginal, loss))
         warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
         return estimate
 
@@ -93,11 +95,21 @@ class Posterior:
             raise ValueError(f"unknown interval {kind!r}; choose from {', '.join(_INTERVAL_KINDS)}")
         marginal = self._marginal(quantity)
         ends, notes = self._interval(marginal, prob, kind)
+        notes += self._review_interval(quantity, prob, kind, ends)
         warn(f"{self.method} interval of {marginal.name}", notes)
         return ends
 
     def __repr__(self) -> str:
         return f"<posterior by {self.method}>"
+
+    def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
+        """A posterior that knows its model can find further doubts."""
+        return estimate
+
+    def _review_interval(
+        self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
+    ) -> list[Note]:
+        return []
 
     @quiet
     def _marginal(self, quantity: Any) -> Marginal:

@@ -44,13 +44,13 @@ class Quantity:
     def unbounded(self, peak: Peak) -> tuple["Quantity", Callable[[Any], Any]]:
         """The quantity on the scale where its range is the whole line, and the way back."""
         if (self.low, self.high) == (0, 1):
-            return _Mapped(self.log(), _logit_of_log), expit
+            return _Mapped(self.log(), logit_of_log), expit
         if self.is_positive(peak):
             return self.log(), np.exp
         return self, lambda value: value
 
 
-def _logit_of_log(log: Array) -> tuple[Array, Array, Array]:
+def logit_of_log(log: Array) -> tuple[Array, Array, Array]:
     complement = -np.expm1(log)
     return log - np.log(complement), 1 / complement, np.exp(log) / complement**2
 
@@ -95,7 +95,9 @@ def function_name(function: Callable[..., Any]) -> str:
     return "the function" if name == "<lambda>" else name
 
 
-class _Variables(dict[str, Any]):
+class Variables(dict[str, Any]):
+    """What a user's function receives: a dict that names its keys when one is misspelt."""
+
     def __missing__(self, name: str) -> Any:
         raise ValueError(f"unknown parameter {name!r}; choose from {', '.join(self)}")
 
@@ -110,7 +112,7 @@ def apply_to_points(function: Callable[[Any], Any], variables: Mapping[str, Arra
     count = len(next(iter(variables.values())))
 
     def call(values: Mapping[str, Any]) -> Array:
-        result = function(_Variables(values))
+        result = function(Variables(values))
         return np.asarray(result.eval() if hasattr(result, "owner") else result, dtype=float)
 
     def at(index: int) -> float:

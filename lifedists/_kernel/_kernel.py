@@ -103,7 +103,9 @@ class _Portable(Kernel):
             if order:
                 outputs = derivatives(outputs[0], self._params, lambda slope: slope)
             vectors = {scalar: pt.dvector() for scalar in self._inputs}
-            distinct = vectorize_graph(outputs[: max(output_layout(self._size, order)) + 1], vectors)
+            distinct = vectorize_graph(
+                outputs[: max(output_layout(self._size, order)) + 1], vectors
+            )
             self._functions[term, order] = pytensor.function(
                 list(vectors.values()), distinct, on_unused_input="ignore"
             )

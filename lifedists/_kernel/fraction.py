@@ -101,7 +101,9 @@ class _Fraction(DoubleOp):
         names |= {x: f"s{i}" for i, x in enumerate(state.values())}
 
         def name(variable: Any) -> str:
-            return f"({float(variable.data)})" if isinstance(variable, Constant) else names[variable]
+            return (
+                f"({float(variable.data)})" if isinstance(variable, Constant) else names[variable]
+            )
 
         lines = []
         for node in toposort(new.values()):

@@ -162,7 +162,9 @@ def _broadcasting(formula: Formula, names: tuple[str, ...]) -> Formula:
         if not any(tensor.ndim for tensor in tensors):
             return as_double(formula(*tensors))
         scalars = [pt.dscalar() for _ in tensors]
-        return vectorize_graph(as_double(formula(*scalars)), dict(zip(scalars, tensors, strict=True)))
+        return vectorize_graph(
+            as_double(formula(*scalars)), dict(zip(scalars, tensors, strict=True))
+        )
 
     broadcast.__signature__ = signature  # type: ignore[attr-defined]
     return broadcast

@@ -42,7 +42,9 @@ class LifetimeRV(SymbolicRandomVariable):
         conditions = [compare(param, 0) for _, param, compare, _ in bounded]
         return conditions, ", ".join(f"{name} {sign} 0" for name, _, _, sign in bounded)
 
-    def guarded(self, formula: str, value: Tensor, inputs: Any, ends: tuple[float, float]) -> Tensor:
+    def guarded(
+        self, formula: str, value: Tensor, inputs: Any, ends: tuple[float, float]
+    ) -> Tensor:
         """A formula inside the support, and its limits ``ends`` at or beyond 0 and infinity."""
         _, size, *params = inputs
         before, after = value <= 0, pt.eq(value, np.inf)

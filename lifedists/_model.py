@@ -1,0 +1,178 @@
+"""The model: a family, a sample and a prior."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from estimators import Loss
+from estimators._notes import warn
+from estimators._quantity import Quantity
+
+from . import families
+from ._audit import Audit
+from ._chart import Chart
+from ._compare import Comparison, Quantities, compare
+from ._conjugate import Conjugate, find_conjugate
+from ._data import Data
+from ._data._sample import as_data
+from ._errors import NoMaximumError
+from ._fit import Fit
+from ._likelihood import Likelihood
+from ._maximum import Maximum, maximise
+from ._methods import METHODS, check_options
+from ._posterior import Posterior
+from ._pymc_model import to_pymc
+from ._quantities import resolve
+from ._sensitivity import Sensitivity, sensitivity
+from ._space import Space
+from ._text import Text
+from .priors._density import PriorDensity
+
+
+class Model:
+    """A lifetime family fitted to a sample.
+
+    Parameters
+    ----------
+    family : a family such as ``ld.Weibull``, or its name.
+    data : a :class:`Data`, or a plain sequence of failure times.
+    prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
+        A parameter without one gets a proper, weakly informative default; see :meth:`summary`.
+    fixed : known values of any parameters.
+
+    A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
+    ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"B10"`` (any percentage), ``"median"``, ``"mean"``, or a
+    function of a dict of the parameters.
+    """
+
+    def __init__(
+        self, family: Any, data: Any, prior: Any = None, fixed: Mapping[str, float] | None = None
+    ) -> None:
+        self._space = Space(families.get(family), fixed)
+        self._data = as_data(data)
+        self._prior = PriorDensity(prior, self._space, self._data._log_centre)
+
+    @property
+    def family(self) -> Any:
+        return self._space.family
+
+    @property
+    def data(self) -> Data:
+        return self._data
+
+    @property
+    def fixed(self) -> Mapping[str, float]:
+        return MappingProxyType(self._space.fixed)
+
+    def mle(self) -> Fit:
+        """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""
+        fit = Fit(self, self._maximum)
+        warn(f"MLE of {self.family.__name__}", fit.notes)
+        return fit
+
+    def posterior(
+        self, method: str = "nuts", *, seed: Any = None, check: bool = True, **options: Any
+    ) -> Posterior:
+        """The posterior by one method. Raises MethodError if that method cannot apply.
+
+        Parameters
+        ----------
+        method : ``"nuts"``, ``"metropolis"``, ``"exact"``, ``"lindley"``, ``"tierney_kadane"`` or
+            ``"laplace"``.
+        seed : makes the draws reproducible.
+        check : whether to check each estimate against the model, for infinite expectations, an
+            improper posterior and the like. Turn it off only inside a loop that you have checked.
+        draws, chains, log_likelihood, predictive : for ``nuts``, ``metropolis`` and ``exact``.
+            The last two add pointwise log-likelihoods and predictive lifetimes to ``idata``.
+        tune, progress : for both samplers. By default a bar appears after three seconds.
+        sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``.
+        gibbs : for ``metropolis``; False turns the Gibbs step off.
+        """
+        check_options(method, options)
+        return METHODS[method](self, seed, check, **options)
+
+    def compare(
+        self,
+        quantities: Quantities | None = None,
+        losses: Iterable[Loss | str] | Loss | str = "squared_error",
+        methods: Iterable[str] | str | None = None,
+        *,
+        seed: Any = None,
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> Comparison:
+        """Estimates by each method, under each loss, of each quantity, in one table.
+
+        By default the quantities are the free parameters, and every method runs. A dict of
+        quantities labels them by its keys. ``options`` holds each method's own, as in
+        ``{"nuts": {"draws": 5000}}``. A method that cannot apply says why in its rows.
+        """
+        return compare(self, quantities, losses, methods, seed, options or {})
+
+    def sensitivity(
+        self,
+        quantities: Quantities | None = None,
+        loss: Loss | str = "squared_error",
+        *,
+        priors: Mapping[str, Any] | Iterable[Any] | None = None,
+        constants: Iterable[float] | None = None,
+        method: str | None = None,
+        seed: Any = None,
+    ) -> Sensitivity:
+        """How far each estimate moves under other priors, and as the loss constant varies.
+
+        Parameters
+        ----------
+        priors : the other priors, as a list or labelled in a dict; None among them is the default
+            prior. If left out, they are the default prior and one that is flat in the logarithms.
+        constants : the values of the loss's first constant to sweep; under squared error, of
+            LINEX's. If left out, they run from −2 to 2 times the loss's own.
+        method : by default ``exact`` where it applies, and ``nuts`` elsewhere.
+        """
+        return sensitivity(self, quantities, loss, priors, constants, method, seed)
+
+    def to_pymc(self) -> Any:
+        """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``."""
+        return to_pymc(self._space, self.data, self._prior)
+
+    def summary(self) -> str:
+        """The data, the family, the fixed values and the prior."""
+        fixed = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
+        priors = "\n       ".join(factor.text for factor in self._prior.factors)
+        family = self.family.__name__ + (f", with {fixed}" if fixed else "")
+        return Text(f"{self.data}\nfamily: {family}\nprior: {priors}")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _quantity(self, quantity: Any) -> Quantity:
+        return resolve(quantity, self._space, self.data._log_centre)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._space, self.data._terms)
+
+    @cached_property
+    def _search(self) -> Maximum | str:
+        try:
+            return maximise(self._space, self.data)
+        except NoMaximumError as error:
+            return str(error)
+
+    @property
+    def _maximum(self) -> Maximum:
+        if isinstance(self._search, str):
+            raise NoMaximumError(self._search)
+        return self._search
+
+    @cached_property
+    def _chart(self) -> Chart:
+        return Chart(self._likelihood, self._prior, self.data)
+
+    @cached_property
+    def _conjugate(self) -> Conjugate | None:
+        return find_conjugate(self._chart)
+
+    @cached_property
+    def _audit(self) -> Audit:
+        return Audit(self)

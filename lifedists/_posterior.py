@@ -1,0 +1,149 @@
+"""The posterior of a lifetime model, by one method."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import estimators
+from estimators import Estimate, Loss, MethodError, Note, SquaredError
+from estimators._marginal import Certain, Marginal
+from estimators._notes import warn
+from estimators._numerics import quiet
+from estimators._posterior import QuantityLike
+from estimators._quantity import Quantity
+
+from ._exact import Exact, log_prior_mass
+from ._text import Text, figure, layout
+
+if TYPE_CHECKING:
+    from ._model import Model
+
+_FORMULAS = ("lindley", "tierney_kadane", "laplace")
+
+
+class Posterior(estimators.Posterior):
+    """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and a summary."""
+
+    def __init__(
+        self,
+        model: "Model",
+        method: str,
+        marginal_of: Callable[[Quantity], Marginal],
+        notes: tuple[Note, ...] = (),
+        trace: Callable[[], Any] | None = None,
+        *,
+        check: bool = True,
+    ) -> None:
+        super().__init__(method, lambda quantity: marginal_of(model._quantity(quantity)), notes)
+        self.model, self._trace, self._check = model, trace, check
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, as an ``InferenceData`` under PyMC 5 and a ``DataTree`` under PyMC 6."""
+        if self._trace is None:
+            raise AttributeError(
+                f"{self.method} makes no draws; use nuts, metropolis or exact for an ArviZ object"
+            )
+        return self._trace()
+
+    @quiet
+    def summary(self) -> str:
+        """The data, the prior, and each parameter's mean, deviation and 95% interval."""
+        rows, notes = [["", "mean", "std. dev.", "95% interval"]], {}
+        for name in self.model._space.names:
+            marginal = self._marginal(name)
+            estimate = self._review(name, SquaredError(), self._estimate(marginal, SquaredError()))
+            (low, high), _ = self._interval(marginal, 0.95, "equal_tailed")
+            interval = f"{figure(low, 4)} to {figure(high, 4)}"
+            if "improper_posterior" in estimate.codes:
+                interval = "-"
+            rows.append([name, figure(estimate.value), figure(np.sqrt(estimate.risk), 3), interval])
+            for note in estimate.notes:
+                notes.setdefault(note.text, []).append(name)
+        remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
+        return Text.of(f"{self.model.summary()}\nmethod: {self.method}", layout(rows), *remarks)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
+        if not self._check or self._is_fixed(quantity):
+            return estimate
+        audit = self.model._audit
+        if self.method != "exact":
+            estimate = audit.review(quantity, loss, estimate, formula=self.method in _FORMULAS)
+        return estimate._with(audit.quantity_notes(self.model._quantity(quantity)))
+
+    def _review_interval(
+        self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
+    ) -> list[Note]:
+        if not self._check or self._is_fixed(quantity):
+            return []
+        audit = self.model._audit
+        notes = [] if self.method == "exact" else audit.review_interval(quantity, prob, kind, ends)
+        return notes + audit.quantity_notes(self.model._quantity(quantity))
+
+    def _is_fixed(self, quantity: Any) -> bool:
+        return isinstance(quantity, str) and quantity in self.model.fixed
+
+
+class ExactPosterior(Posterior):
+    """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
+
+    def __init__(
+        self, model: "Model", exact: Exact | Note, trace: Callable[[Exact], Any], *, check: bool
+    ) -> None:
+        self._exact_or_why = exact
+
+        def marginal_of(quantity: Quantity) -> Marginal:
+            if isinstance(exact, Note):
+                return Certain(quantity.name, np.nan)
+            return exact.marginal(quantity)
+
+        notes = (exact,) if isinstance(exact, Note) else ()
+        super().__init__(
+            model, "exact", marginal_of, notes, lambda: trace(self._exact), check=check
+        )
+
+    @property
+    def _exact(self) -> Exact:
+        if isinstance(self._exact_or_why, Note):
+            raise MethodError(self._exact_or_why.text)
+        return self._exact_or_why
+
+    @quiet
+    def density(self, quantity: QuantityLike, x: ArrayLike) -> Any:
+        """The marginal posterior density of a quantity at ``x``, a number or an array."""
+        marginal = self._marginal(quantity)
+        if not hasattr(marginal, "density"):
+            reasons = [note.text for note in (*self.notes, *marginal.notes())]
+            raise ValueError(" ".join(reasons) or f"{marginal.name} is a constant, with no density")
+        warn(f"density of {marginal.name}", self._review_interval(quantity, 0.5, "", (0, 0)))
+        return np.vectorize(marginal.density, otypes=[float])(x)[()]
+
+    @cached_property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the likelihood averaged over the prior, without combinatorial constants.
+
+        Raises MethodError for an improper prior, under which it has no meaning.
+        """
+        evidence, mass = self._exact.log_evidence, log_prior_mass(self.model._chart)
+        if mass == np.inf:
+            raise MethodError(
+                "The marginal likelihood needs a proper prior, and this one is improper; "
+                "give each parameter a PyMC distribution."
+            )
+        return evidence - mass
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The prior and posterior weight of each cell of a Soland prior's grid."""
+        prior = self.model._prior
+        if not prior.grid_values:
+            raise AttributeError("only a Soland prior with a grid has weights")
+        columns = {"prior": prior.cell_weights, "posterior": self._exact.cell_weights}
+        return pd.DataFrame({**prior.grid_values, **columns})

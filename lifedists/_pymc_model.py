@@ -1,0 +1,75 @@
+"""A lifetime model as a plain PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ._data import Data
+from ._likelihood import NARROW, NODES, WEIGHTS
+from ._space import Space
+from ._terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
+from .families._family import as_double
+from .families._logspace import Tensor, log1mexp
+from .priors._density import PriorDensity
+
+
+def to_pymc(space: Space, data: Data, prior: PriorDensity) -> Any:
+    family = space.family
+    with pm.Model(coords={"row": np.arange(len(data))}, model=None) as model:
+        named = {name: as_double(value) for name, value in space.fixed.items()}
+        for factor in prior.factors:
+            if factor.declare is not None:
+                named |= factor.declare(named)
+                continue
+            for name in factor.names:
+                named[name] = (pm.Flat if family._domain(name) == "real" else pm.HalfFlat)(name)
+        if densities := [f.logp(named) for f in prior.factors if f.declare is None]:
+            pm.Potential("prior", as_double(sum(densities)))
+        params = [named[name] for name in family.params]
+        truncated = data.entry.any() or np.isfinite(data.cutoff).any()
+        if np.all((data.lower == data.upper) & (data.count == 1)) and not truncated:
+            family("time", *params, observed=data.lower, dims="row")
+            return model
+
+        def logp(value: Tensor, *params: Tensor) -> Tensor:
+            seen = _log_probabilities(family, params, *data._observed)
+            if truncated:
+                seen = seen - _log_probabilities(family, params, data.entry, data.cutoff)
+            return data.count * seen
+
+        def lifetimes(*arguments: Tensor) -> Tensor:
+            return family.dist(*arguments[:-1], size=arguments[-1])
+
+        pm.CustomDist("time", *params, logp=logp, dist=lifetimes, observed=data._times, dims="row")
+    return model
+
+
+def _log_probabilities(family: Any, params: Any, lower: Any, upper: Any) -> Tensor:
+    """Each row's term, computed only for the rows that need it."""
+    kind, result = kinds(lower, upper), pt.zeros(len(lower), dtype="float64")
+    for term in np.setdiff1d(kind, CERTAIN):
+        rows = np.flatnonzero(kind == term)
+        own = [pt.broadcast_to(param, (len(lower),))[rows] for param in params]
+        if term == INTERVAL:
+            values = _interval(family, lower[rows], upper[rows], own)
+        else:
+            formula = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}[term]
+            values = formula((upper if term == LOGCDF else lower)[rows], *own)
+        result = result[rows].set(values)
+    return result
+
+
+def _interval(family: Any, lower: Any, upper: Any, params: Any) -> Tensor:
+    """The symbolic form of the compiled likelihood's rule for an interval."""
+    later, earlier = family.logcdf(upper, *params), family.logsf(lower, *params)
+    below, above = family.logcdf(lower, *params) - later, family.logsf(upper, *params) - earlier
+    ratio = pt.switch(below < above, below, above)
+    narrow = ratio > -NARROW
+    wide = pt.switch(below < above, later, earlier) + log1mexp(pt.switch(narrow, -1.0, ratio))
+    log_lower, width = log_bounds(lower, upper)
+    nodes = log_lower + width * (NODES[:, None] + 1) / 2
+    logs = family.logpdf(np.exp(nodes), *params) + nodes + np.log(width * WEIGHTS[:, None] / 2)
+    top = logs.max(axis=0)
+    return pt.switch(narrow, top + pt.log(pt.exp(logs - top).sum(axis=0)), wide)

@@ -1,0 +1,63 @@
+"""Starting values for any family, from the data alone."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from estimators._jet import Surface
+from estimators._numerics import Array, quiet
+
+from ._data import Data
+from ._space import Space
+from .families._time_scale import rescale, time_powers
+
+
+@cache
+def _scatter(size: int) -> Array:
+    """A fixed cloud of shapes, most of them between 1/20 and 20."""
+    return 1.5 * np.random.default_rng(size).standard_normal((8 * size * size, size))
+
+
+@quiet
+def candidates(space: Space, data: Data) -> Array:
+    """Many shapes, each moved in time to where the failures are."""
+    use = (data.upper < np.inf) & (data.count > 0)
+    centre, spread = data._log_centre, 1.0
+    if use.any():
+        logs, weights = np.log(data.upper[use]), data.count[use]
+        centre = np.average(logs, weights=weights)
+        spread = np.sqrt(np.average((logs - centre) ** 2, weights=weights)) or 1.0
+    sharpness = np.log(np.clip(spread, 1e-6, 1e3))
+    corners = list(product((0.0, sharpness, -sharpness), repeat=min(space.size, 4)))
+    points = np.vstack(
+        [np.pad(corners, ((0, 0), (0, max(space.size - 4, 0)))), _scatter(space.size)]
+    )
+
+    powers = time_powers(space.family)
+    if not powers or not powers.keys() <= set(space.names):
+        # Any parameter may have to take up the size of the times.
+        reach = np.log(np.maximum(abs(centre), 1.0))
+        moves = [step * axis for axis in np.eye(space.size) for step in (centre, -centre, -reach)]
+        return np.vstack([points, *(points + move for move in moves)])
+    whole = space.embed(points)
+    share = max(data.failures, 0.5) / data.n / 2
+    now = space.compiled.log_quantile(whole, np.log(share), np.log1p(-share))
+    return rescale(space.family, whole, centre - now)[:, space.free]
+
+
+@quiet
+def best_starts(surface: Surface, points: Array, count: int) -> Array:
+    """The highest of the points, passing over any that is close to a higher one."""
+    values = surface(points, 0).value
+    finite = np.isfinite(values)
+    ranked = points[finite][np.argsort(-values[finite], kind="stable")]
+    chosen = []
+    while len(ranked) and len(chosen) < count:
+        chosen.append(ranked[0])
+        ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > 0.7]
+    return np.array(chosen).reshape(-1, points.shape[1])
+
+
+def start_count(size: int) -> int:
+    return 3 if size < 3 else 4 * size

@@ -1,0 +1,13 @@
+"""Priors.
+
+``Model(prior=...)`` takes a dict of PyMC distributions, such as ``{"k": pm.Gamma.dist(2, 0.5)}``;
+a joint log-density, as a PyTensor function of a dict of the parameters; or one of the priors
+here. Any free parameter that the prior leaves out gets the weakly informative default.
+"""
+
+from ._base import Prior
+from ._general import combine
+from ._published import al_hussaini_jaheen, extended_jeffreys, xu_tang
+from ._soland import soland
+
+__all__ = ["Prior", "al_hussaini_jaheen", "combine", "extended_jeffreys", "soland", "xu_tang"]

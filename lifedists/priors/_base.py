@@ -1,0 +1,66 @@
+"""What every prior reduces to: factors, each a log-density of some of the parameters."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from estimators._numerics import Array
+
+from .._space import Space
+
+Tensor = Any
+Parameters = Mapping[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a discrete prior: each parameter's value, and constants ending in the weight."""
+
+    values: Mapping[str, Array]
+    constants: Array
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor of a prior.
+
+    Attributes
+    ----------
+    names : the free parameters that it covers.
+    text : what the summary prints.
+    logp : its log-density, from all the parameters and then any constants of a grid's cell.
+    normalised : whether it is known to integrate to one over those parameters.
+    declare : adds the parameters to the current PyMC model as random variables, given those
+        already there. Without it they become flat variables and a potential.
+    bounds : the support of any parameter for which that is narrower than its domain.
+    """
+
+    names: tuple[str, ...]
+    text: str
+    logp: Callable[..., Tensor]
+    normalised: bool = False
+    declare: Callable[[Parameters], Parameters] | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    grid: Grid | None = None
+
+
+class Prior(ABC):
+    """A prior from :mod:`lifedists.priors`, to pass to ``Model``."""
+
+    @abstractmethod
+    def _factors(self, space: Space) -> list[Factor]:
+        """The factors over the free parameters that this prior speaks of."""
+
+
+def constant(
+    prior: str, name: str, value: Any, above: float = 0.0, *, closed: bool = False
+) -> float:
+    """A prior's constant, checked against its lower bound."""
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not (math.isfinite(number) and (number >= above if closed else number > above)):
+        bound = f" {'at least' if closed else 'above'} {above:g}" if above > -math.inf else ""
+        raise ValueError(f"{prior}: {name} is {value!r}; it must be a finite number{bound}")
+    return number
