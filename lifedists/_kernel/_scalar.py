@@ -103,6 +103,12 @@ class ScalarGraph:
             inputs = [x for x in inputs if not _is(x, neutral)] or [self.constant(neutral)]
             if len(inputs) == 1:
                 return self._apply(ps.convert_to_float64, inputs)
+            if neutral and len(set(inputs)) < len(inputs):
+                # PyTensor's scalar product rule drops every copy of a repeated factor, so each
+                # further copy must be a node of its own. The C compiler removes the negations.
+                first, *rest = inputs
+                other = self._apply(op, rest)
+                inputs = [first, self._apply(ps.neg, [self._apply(ps.neg, [other])])]
         if (simpler := self._simpler(op, inputs)) is not None:
             return simpler
         if isinstance(op, ps.Cast) and op.o_type.dtype.startswith("float"):
