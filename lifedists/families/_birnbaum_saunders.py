@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 
 from ._family import Family
 from ._generators import beta_generated, exponentiated
-from ._logspace import LOG_ROOT_2PI, Tensor, normal_logcdf, normal_quantile
+from ._logspace import LOG_2, LOG_ROOT_2PI, Tensor, normal_logcdf, normal_quantile, softplus
 from ._weibull import log_power
 
 
@@ -35,6 +35,10 @@ class BirnbaumSaunders(Family):
     @staticmethod
     def quantile(logcdf: Tensor, logsf: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
         return beta * pt.exp(2 * pt.arcsinh(alpha * normal_quantile(logcdf, logsf) / 2))
+
+    @staticmethod
+    def logmean(alpha: Tensor, beta: Tensor) -> Tensor:
+        return pt.log(beta) + softplus(2 * pt.log(alpha) - LOG_2)
 
 
 ExponentiatedBirnbaumSaunders = exponentiated(BirnbaumSaunders)

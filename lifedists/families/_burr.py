@@ -1,9 +1,19 @@
-"""Burr's type XII family."""
+"""Burr's type XII family, and its special cases: the loglogistic and Lomax families."""
 
 import pytensor.tensor as pt
 
 from ._family import Family
-from ._logspace import Tensor, log_complement, log_expm1_exp, log_neg_log, log_softplus, softplus
+from ._generators import special_case
+from ._logspace import (
+    Tensor,
+    if_tail_allows,
+    log_complement,
+    log_expm1_exp,
+    log_gamma_ratio,
+    log_neg_log,
+    log_softplus,
+    softplus,
+)
 from ._weibull import log_power
 
 
@@ -28,3 +38,49 @@ class BurrXII(Family):
     @staticmethod
     def quantile(logcdf: Tensor, logsf: Tensor, c: Tensor, k: Tensor, scale: Tensor) -> Tensor:
         return scale * pt.exp(log_expm1_exp(log_neg_log(logsf, logcdf) - pt.log(k)) / c)
+
+    @staticmethod
+    def logmean(c: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        gammas = pt.gammaln(1 + 1 / c) + log_gamma_ratio(k, -1 / c)
+        return if_tail_allows(c * k - 1, pt.log(scale) + gammas)
+
+
+class LogLogistic(Family):
+    """R = 1 / (1 + (t / scale)^k). ``scale`` is the median; the mean life is finite when k > 1."""
+
+    params = ("k", "scale")
+    time_powers = {"scale": 1}
+
+    @staticmethod
+    def logsf(t: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        return -softplus(log_power(t, k, scale))
+
+    @staticmethod
+    def logcdf(t: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        return -softplus(-log_power(t, k, scale))
+
+    @staticmethod
+    def loghazard(t: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        return pt.log(k) - pt.log(t) - softplus(-log_power(t, k, scale))
+
+    @staticmethod
+    def logreversed(t: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        return pt.log(k) - pt.log(t) - softplus(log_power(t, k, scale))
+
+    @staticmethod
+    def quantile(logcdf: Tensor, logsf: Tensor, k: Tensor, scale: Tensor) -> Tensor:
+        return scale * pt.exp((logcdf - logsf) / k)
+
+    @staticmethod
+    def logmean(k: Tensor, scale: Tensor) -> Tensor:
+        return if_tail_allows(k - 1, pt.log(scale) + pt.gammaln(1 + 1 / k) + pt.gammaln(1 - 1 / k))
+
+
+Lomax = special_case(
+    BurrXII,
+    "Lomax",
+    "R = (1 + t / scale)^−alpha. The mean life is finite when alpha > 1.",
+    {"alpha": 0, "scale": 1},
+    lambda alpha, scale: (1.0, alpha, scale),
+    logmean=lambda alpha, scale: if_tail_allows(alpha - 1, pt.log(scale) - pt.log(alpha - 1)),
+)

@@ -10,13 +10,15 @@ import numpy as np
 import pytensor.tensor as pt
 
 from estimators._jet import Jet
-from estimators._numerics import Array, log_sum_exp, quiet
+from estimators._numerics import Array, quiet
 
 from .._kernel import build_kernel, make_rows
 from .._terms import LOGCDF, LOGPDF, LOGSF
+from ._closed_form import on_arrays
+from ._mean import integrate_log_mean
+from ._validity import check
 
-# Beyond this log time, exp() over- or underflows.
-_EDGE = 700.0
+_BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
 
 
 class CompiledFamily:
@@ -28,6 +30,8 @@ class CompiledFamily:
         formulas = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}
         terms = [formulas[term](pt.exp(log_time), *params) for term in sorted(formulas)]
         self.kernel, _ = build_kernel(terms, point, [log_time])
+        self._point, self._params = point, params
+        self._closed_forms: dict[str, Any] = {}
 
     @quiet
     def coordinates(self, params: Array) -> Array:
@@ -50,16 +54,24 @@ class CompiledFamily:
 
     @quiet
     def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:
-        """The log time at which each point has these log-probabilities.
+        """The log time at which each point has these log-probabilities."""
+        result = np.log(self._closed("quantile", points, logcdf, logsf))
+        # A closed form gives the time itself, which may over- or underflow where its log does not.
+        if len(at := np.flatnonzero(~(np.abs(result) < 700))):
+            tails = (np.broadcast_to(x, len(points))[at] for x in (logcdf, logsf))
+            result[at] = self._solve(points[at], *tails, start=start)
+        return result
 
-        Newton's method on log(−log) of the smaller tail, which is close to linear in log time,
-        falls back on bisection whenever a step leaves the bracket or fails to halve.
+    def _solve(self, points: Array, logcdf: Array, logsf: Array, *, start: float) -> Array:
+        """Newton's method on log(−log) of the smaller tail, which is close to linear in log time.
+
+        It falls back on bisection whenever a step leaves the bracket or fails to halve.
         """
         count = len(points)
-        lower = np.broadcast_to(logcdf < logsf, count)
+        lower = logcdf < logsf
         goal = np.log(-np.where(lower, logcdf, logsf))
         term, sign = np.where(lower, LOGCDF, LOGSF), np.where(lower, -1.0, 1.0)
-        x = np.full(count, start)
+        x = np.full(count, start, dtype=float)
         low, high, stride = np.full(count, -np.inf), np.full(count, np.inf), np.full(count, np.inf)
         at = np.arange(count)
         for _ in range(200):
@@ -86,43 +98,32 @@ class CompiledFamily:
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         """The log of the mean life; inf where the tail is too heavy to have one."""
-        chunks = np.array_split(points, len(points) // 2000 + 1)
-        return np.concatenate([self._log_mean(chunk, start) for chunk in chunks])
-
-    @quiet
-    def _log_mean(self, points: Array, start: float) -> Array:
-        # The trapezoid rule for t² f(t) over log t = centre + width sinh(τ).
+        result = self._closed("logmean", points)
+        rest = np.flatnonzero(np.isnan(result) & ~np.isnan(points).any(axis=1))
         early, late = np.log([0.25, 0.75])
-        first = self.log_quantile(points, early, late, start)
-        third = self.log_quantile(points, late, early, start)
-        centre, width = (first + third) / 2, np.maximum((third - first) / 2, 1e-12)
-        # Past the edge the tail is continued as the power of t that it has there.
-        edge = np.maximum(_EDGE, centre + 40 * width)
-        far = self.grid(LOGPDF, points, np.column_stack([edge - 50, edge]))
-        decay = np.nan_to_num((far[:, 0] - far[:, 1]) / 50 - 2, nan=np.inf, posinf=np.inf)
+        for begin in range(0, len(rest), 2000):
+            at = rest[begin : begin + 2000]
+            first = self.log_quantile(points[at], early, late, start)
+            third = self.log_quantile(points[at], late, early, start)
+            result[at] = integrate_log_mean(self.grid, points[at], first, third)
+        return result
 
-        def log_sum(at: Array, tau: Array) -> Array:
-            x = centre[at, None] + width[at, None] * np.sinh(tau)
-            past = np.maximum(x - edge[at, None], 0)
-            x = x - past
-            logs = self.grid(LOGPDF, points[at], x) + 2 * x + np.log(np.cosh(tau))
-            logs -= np.where(past > 0, past * decay[at, None], 0)
-            return log_sum_exp(np.where(np.isnan(logs), -np.inf, logs), axis=1)
-
-        result = np.where(decay > 1e-9, np.nan, np.inf)
-        at = np.flatnonzero((decay > 1e-9) & np.isfinite(centre))
-        reach = np.max(np.arcsinh(45 / np.minimum(decay * width, 1 / 30))[at], initial=8.0)
-        step = 1 / 8
-        total = log_sum(at, np.arange(-5, reach, step))
-        while len(at) and step > 1e-3:
-            finer = np.logaddexp(total, log_sum(at, np.arange(-5 + step / 2, reach, step)))
-            step /= 2
-            done = np.abs(finer - total - np.log(2)) < 1e-7 * np.maximum(1, np.abs(total))
-            result[at[done]] = (finer + np.log(step * width[at]))[done]
-            at, total = at[~done], finer[~done]
+    def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
+        """A closed form at each point; NaN if the family has none."""
+        result = np.full(len(points), np.nan)
+        if formula in self.family._declared and formula not in self._closed_forms:
+            first = [pt.dscalar() for _ in leading]
+            output = getattr(self.family, formula)(*first, *self._params)
+            self._closed_forms[formula] = on_arrays(output, [*first, *self._point])
+        if function := self._closed_forms.get(formula):
+            for begin in range(0, len(points), _BLOCK):
+                at = slice(begin, begin + _BLOCK)
+                own = (x[at] if np.size(x) > 1 else x for x in leading)
+                result[at] = function(*own, *points[at].T)
         return result
 
 
 @cache
 def compiled(family: Any) -> CompiledFamily:
+    check(family)
     return CompiledFamily(family)

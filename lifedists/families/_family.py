@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from pytensor.graph.replace import vectorize_graph
 from . import _random_variable
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
+from ._validity import check
 
 Formula = Callable[..., Tensor]
 
 _DEFINING = ("logsf", "logcdf", "cumhaz")
-_FORMULAS = (*_DEFINING, "logpdf", "loghazard", "logreversed", "quantile")
+_FORMULAS = (*_DEFINING, "logpdf", "loghazard", "logreversed", "quantile", "logmean")
 _DOMAINS = ("positive", "nonnegative", "real")
 _RESERVED = {"name", "shape", "size", "dims", "observed", "rng", "initval", "transform", "dtype"}
 _RESERVED |= {"mean", "median", "total_size", "default_transform", "chain", "draw"}
@@ -45,17 +47,20 @@ class Family(pm.Continuous):
                 return -lam * pt.expm1(t**beta)
 
     Closed forms may be added where they are faster or more accurate: the other tail, ``logpdf``,
-    ``loghazard`` (log f / R), ``logreversed`` (log f / F), and ``quantile(logcdf, logsf,
-    *params)``, the time at which the two log-probabilities take those values.
+    ``loghazard`` (log f / R), ``logreversed`` (log f / F), ``quantile(logcdf, logsf,
+    *params)``, the time at which the two log-probabilities take those values, and
+    ``logmean(*params)``, the log of the mean life (inf where that is infinite).
+
+    On first use the formulas are checked numerically: they must describe one distribution.
 
     Attributes
     ----------
     params : the parameters' names, in order.
     domains : ``"real"`` or ``"nonnegative"`` for any parameter that is not ``"positive"``.
     time_powers : for each parameter that depends on the unit of time, the power of that unit:
-        1 for a scale, −1 for a rate, or the name of the parameter that is the power. A real
-        parameter shifts by the power times the log of the unit. If it is not declared, it is
-        found numerically.
+        1 for a scale, −1 for a rate, or ``"k"`` or ``"-k"`` if the power is a parameter. A real
+        parameter shifts by the power times the log of the unit. ``{}`` means that there is no
+        time scale. If it is not declared, it is found numerically.
     """
 
     params: ClassVar[tuple[str, ...]] = ()
@@ -69,7 +74,11 @@ class Family(pm.Continuous):
     loghazard: ClassVar[Formula]
     logreversed: ClassVar[Formula]
     quantile: ClassVar[Formula]
+    logmean: ClassVar[Formula]
     _declared: ClassVar[dict[str, Formula]] = {}
+    # For a generated family: what it was made from, and whether it is a law of 1 / T.
+    _base: ClassVar[Any] = None
+    _inverts: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -101,6 +110,7 @@ class Family(pm.Continuous):
                 f"{cls.__name__} takes the parameters {', '.join(cls.params)}, each once; got "
                 f"{', '.join([*given, *named, *unknown, *map(repr, args[len(given) :])]) or 'none'}"
             )
+        check(cls)
         return super().dist([as_double((given | named)[name]) for name in cls.params], **kwargs)
 
     @classmethod
@@ -122,15 +132,30 @@ class Family(pm.Continuous):
     def _domain(cls, name: str) -> str:
         return cls.domains.get(name, "positive")
 
+    @staticmethod
+    def _leading(formula: str) -> tuple[str, ...]:
+        """The arguments that a formula takes before the parameters."""
+        return {"quantile": ("logcdf", "logsf"), "logmean": ()}.get(formula, ("t",))
+
 
 def _check_declaration(family: type[Family]) -> None:
     name, params = family.__name__, family.params
-    if isinstance(params, str) or not params or not all(str(p).isidentifier() for p in params):
+    listed = isinstance(params, tuple | list) and params
+    if not listed or not all(isinstance(p, str) and p.isidentifier() for p in params):
         raise TypeError(f'{name}: params must be a tuple of names, such as ("k", "scale")')
     if len(set(params)) < len(params):
         raise TypeError(f"{name}: params repeats a name: {', '.join(params)}")
     if taken := _RESERVED.intersection(params):
         raise TypeError(f"{name}: no parameter may be called {taken.pop()!r}; the word is reserved")
+    if not (isinstance(family.domains, Mapping) and isinstance(family.time_powers, Mapping | None)):
+        raise TypeError(f"{name}: domains and time_powers must be dicts, keyed by parameter")
+    for param, power in (family.time_powers or {}).items():
+        named = isinstance(power, str) and power.removeprefix("-") in set(params) - {param}
+        if not (named or (isinstance(power, Real) and np.isfinite(power))):
+            raise TypeError(
+                f"{name}: the time power of {param} is {power!r}; it must be a number, or the "
+                'name of another parameter, as in "k" or "-k"'
+            )
     for param in (*family.domains, *(family.time_powers or {})):
         if param not in params:
             raise TypeError(f"{name}: {param!r} is not one of params: {', '.join(params)}")
@@ -139,10 +164,11 @@ def _check_declaration(family: type[Family]) -> None:
     if not family._declared.keys() & _DEFINING:
         raise TypeError(f"{name}: define logsf, logcdf or cumhaz, as a static method")
     for key, formula in family._declared.items():
-        leading = ("logcdf", "logsf") if key == "quantile" else ("t",)
-        signature = inspect.signature(formula)
+        leading = family._leading(key)
         try:
-            names = list(signature.bind(*leading, *params).arguments)[len(leading) :]
+            names = list(inspect.signature(formula).bind(*leading, *params).arguments)[
+                len(leading) :
+            ]
         except TypeError:
             names = None
         if names is None or (sorted(names) == sorted(params) and names != list(params)):
@@ -182,13 +208,30 @@ def _log_slope(formula: Formula, sign: int) -> Formula:
 def _complete(family: type[Family]) -> dict[str, Formula]:
     """The declared formulas, and the others derived from them."""
     f = dict(family._declared)
+
+    def density(rate: str, tail: str) -> Formula:
+        def logpdf(*x: Tensor) -> Tensor:
+            # Where a tail has underflowed, its slope is inf or NaN.
+            log_tail = f[tail](*x)
+            return pt.switch(pt.eq(log_tail, -np.inf), -np.inf, f[rate](*x) + log_tail)
+
+        return logpdf
+
+    def no_logmean(*params: Any) -> Tensor:
+        raise NotImplementedError(
+            f"{family.__name__} has no closed form for its mean; ask a fit or a posterior to "
+            'estimate "mean"'
+        )
+
     if "cumhaz" in f:
         f.setdefault("logsf", lambda *x: -f["cumhaz"](*x))
     if not f.keys() & {"logpdf", "loghazard", "logreversed"}:
         if "logsf" in f:
             f["loghazard"] = _log_slope(f["logsf"], -1)
+            f["logpdf"] = density("loghazard", "logsf")
         else:
             f["logreversed"] = _log_slope(f["logcdf"], 1)
+            f["logpdf"] = density("logreversed", "logcdf")
     f.setdefault("logsf", lambda *x: log1mexp(f["logcdf"](*x)))
     f.setdefault("logcdf", lambda *x: log1mexp(f["logsf"](*x)))
     f.setdefault("cumhaz", lambda *x: -f["logsf"](*x))
@@ -199,10 +242,11 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
     f.setdefault("logreversed", lambda *x: f["logpdf"](*x) - f["logcdf"](*x))
 
     time = "t" if "t" not in family.params else "_t"
-    quantile = f.pop("quantile", None)
+    quantile, logmean = f.pop("quantile", None), f.pop("logmean", None)
     complete = {key: _broadcasting(formula, (time, *family.params)) for key, formula in f.items()}
     if quantile is None:
         complete["quantile"] = lambda *x: NumericQuantile(family)(*map(as_double, x))
     else:
         complete["quantile"] = _broadcasting(quantile, ("logcdf", "logsf", *family.params))
+    complete["logmean"] = _broadcasting(logmean, family.params) if logmean else no_logmean
     return complete

@@ -8,7 +8,8 @@ from typing import Any
 import pytensor.tensor as pt
 
 from ._family import Family, Formula
-from ._logspace import Tensor, beta_logcdf, log_beta, log_complement, log_neg_log
+from ._logspace import Tensor, beta_logcdf, log_beta, log_complement, log_neg_log, softplus
+from ._powers import negated
 
 
 def _derive(
@@ -28,6 +29,7 @@ def _derive(
         names.append(next(candidate for candidate in numbered if candidate not in names))
     new = tuple(names[len(base.params) :])
     body = {
+        "_base": base,
         "__doc__": f"{definition.format(*new)}, where G is {base.__name__}.",
         "__module__": base.__module__,
         "params": new + base.params if first else base.params + new,
@@ -91,7 +93,7 @@ def kumaraswamy(base: type[Family]) -> type[Family]:
         return lambda *x: formula(*x[:leading], *x[leading + 2 :], *x[leading : leading + 2])
 
     formulas = {
-        key: shapes_first(formula, 2 if key == "quantile" else 1)
+        key: shapes_first(formula, len(base._leading(key)))
         for key, formula in _raise_tail(exponentiated(base), "logsf").items()
     }
     definition = "F = 1 − (1 − G^{})^{}"
@@ -126,24 +128,94 @@ def beta_generated(base: type[Family]) -> type[Family]:
     return _derive(base, "Beta", ("a", "b"), "F = I_G({}, {})", formulas)
 
 
+@_generator
+def inverse(base: type[Family]) -> type[Family]:
+    """The family of 1 / T, F(t) = 1 − G(1 / t), with the parameters of G.
+
+    They keep their meaning for G, so a scale of G is a rate of the new family.
+    """
+
+    def mirror(formula: Formula, is_rate: bool = False) -> Formula:
+        def mirrored(t: Tensor, *params: Tensor) -> Tensor:
+            # A kernel cancels this exp against the base's log, as it could not 1 / t.
+            value = formula(pt.exp(-pt.log(t)), *params)
+            return value - 2 * pt.log(t) if is_rate else value
+
+        return mirrored
+
+    formulas = {
+        "logcdf": mirror(base.logsf),
+        "logsf": mirror(base.logcdf),
+        "logpdf": mirror(base.logpdf, is_rate=True),
+        "loghazard": mirror(base.logreversed, is_rate=True),
+        "logreversed": mirror(base.loghazard, is_rate=True),
+    }
+    if "quantile" in base._declared:
+        formulas["quantile"] = lambda logcdf, logsf, *x: 1 / base.quantile(logsf, logcdf, *x)
+    powers = base.time_powers and negated(base.time_powers)
+    definition = "F(t) = 1 − G(1 / t)"
+    return _derive(base, "Inverse", (), definition, formulas, time_powers=powers, _inverts=True)
+
+
+@_generator
+def marshall_olkin(base: type[Family]) -> type[Family]:
+    """The family F = G / (G + a (1 − G)), with the parameters of G and then ``a``.
+
+    The odds of survival are ``a`` times those of G.
+    """
+
+    def log_odds(t: Tensor, *params: Tensor) -> Tensor:
+        *inner, a = params
+        return base.logcdf(t, *inner) - base.logsf(t, *inner) - pt.log(a)
+
+    def tilted(formula: Formula, above: int, below: int) -> Formula:
+        """The base's formula, times a^above / (G + a (1 − G))^below."""
+
+        def tilt(t: Tensor, *params: Tensor) -> Tensor:
+            *inner, a = params
+            low, high = base.logcdf(t, *inner), base.logsf(t, *inner) + pt.log(a)
+            smaller, larger = pt.switch(low < high, low, high), pt.switch(low < high, high, low)
+            total = larger + pt.log1p(pt.exp(smaller - larger))
+            return formula(t, *inner) + above * pt.log(a) - below * total
+
+        return tilt
+
+    def quantile(logcdf: Tensor, logsf: Tensor, *params: Tensor) -> Tensor:
+        *inner, a = params
+        odds = logcdf - logsf + pt.log(a)
+        return base.quantile(-softplus(-odds), -softplus(odds), *inner)
+
+    formulas: dict[str, Formula] = {
+        "logcdf": lambda *x: -softplus(-log_odds(*x)),
+        "logsf": lambda *x: -softplus(log_odds(*x)),
+        "logpdf": tilted(base.logpdf, 1, 2),
+        "loghazard": tilted(base.loghazard, 0, 1),
+        "logreversed": tilted(base.logreversed, 1, 1),
+        **({"quantile": quantile} if "quantile" in base._declared else {}),
+    }
+    return _derive(base, "MarshallOlkin", ("a",), "F = G / (G + {} (1 − G))", formulas)
+
+
 def special_case(
     base: type[Family],
     name: str,
     definition: str,
     time_powers: Mapping[str, float],
     embed: Callable[..., tuple[Any, ...]],
+    **formulas: Formula,
 ) -> type[Family]:
     """A family that is the base at ``embed(*params)``; ``time_powers`` names its parameters."""
 
     def restrict(key: str) -> Any:
-        leading, formula = 2 if key == "quantile" else 1, getattr(base, key)
+        leading, formula = len(base._leading(key)), getattr(base, key)
         return staticmethod(lambda *x: formula(*x[:leading], *embed(*x[leading:])))
 
     body = {
         "__doc__": definition,
         "__module__": embed.__module__,
         "params": tuple(time_powers),
-        "time_powers": time_powers,
+        "time_powers": {param: power for param, power in time_powers.items() if power},
         **{key: restrict(key) for key in base._declared},
+        **{key: staticmethod(formula) for key, formula in formulas.items()},
     }
     return type(Family)(name, (Family,), body)

@@ -6,12 +6,13 @@ otherwise its inf or NaN would reach the gradient as 0 × inf.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 
 from .._kernel.fraction import continued_fraction
+from ._polynomial import polynomial
 
 Tensor = Any
 LOG_2 = np.log(2.0)
@@ -71,6 +72,21 @@ def normal_logcdf(v: Tensor) -> Tensor:
     )
 
 
+def mills_ratio(v: Tensor) -> Tensor:
+    """(1 − Φ(v)) / φ(v), for v that is not far below 0."""
+    return np.sqrt(np.pi / 2) * pt.erfcx(np.sqrt(0.5) * v)
+
+
+def normal_loghazard(v: Tensor) -> Tensor:
+    """log(φ(v) / (1 − Φ(v)))."""
+    return split(
+        v,
+        0.0,
+        lambda v: -v * v / 2 - LOG_ROOT_2PI - pt.log1p(-pt.erfc(-np.sqrt(0.5) * v) / 2),
+        lambda v: -pt.log(mills_ratio(v)),
+    )
+
+
 def normal_quantile(logp: Tensor, logq: Tensor) -> Tensor:
     """The v at which log Φ(v) = logp and log(1 − Φ(v)) = logq."""
 
@@ -84,6 +100,51 @@ def normal_quantile(logp: Tensor, logq: Tensor) -> Tensor:
     smaller = pt.switch(lower, logp, logq)
     v = split(smaller, -690.0, far, lambda log: -np.sqrt(2) * pt.erfcinv(2 * pt.exp(log)))
     return pt.switch(lower, v, -v)
+
+
+def stirling_error(q: Tensor) -> Tensor:
+    """log Γ(a) less Stirling's formula for it, at a = 1 / q. It is 0 at q = 0."""
+    series = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+
+    def direct(q: Tensor) -> Tensor:
+        return pt.gammaln(1 / q) + (1 / q - 0.5) * pt.log(q) + 1 / q - LOG_ROOT_2PI
+
+    return split(q, 0.09375, lambda q: q * polynomial(series, q * q), direct)
+
+
+def log_gamma_ratio(a: Tensor, h: Tensor) -> Tensor:
+    """log(Γ(a + h) / Γ(a)), which keeps its digits when a is large."""
+    errors = stirling_error(1 / (a + h)) - stirling_error(1 / a)
+    return h * pt.log(a) + (a + h - 0.5) * pt.log1p(h / a) - h + errors
+
+
+def if_tail_allows(margin: Tensor, logmean: Tensor) -> Tensor:
+    """A log mean life that is infinite unless the margin is positive, by more than rounding."""
+    return pt.switch(margin > 1e-14, logmean, np.inf)
+
+
+class Tails(NamedTuple):
+    """Both tails from the density and one rate: log f / R where ``late``, else log f / F."""
+
+    logpdf: Tensor
+    late: Tensor
+    rate: Tensor
+
+    def logsf(self) -> Tensor:
+        return pt.switch(self.late, self.logpdf - self.rate, self._other(~self.late))
+
+    def logcdf(self) -> Tensor:
+        return pt.switch(self.late, self._other(self.late), self.logpdf - self.rate)
+
+    def loghazard(self) -> Tensor:
+        return pt.switch(self.late, self.rate, self.logpdf - self._other(~self.late))
+
+    def logreversed(self) -> Tensor:
+        return pt.switch(self.late, self.logpdf - self._other(self.late), self.rate)
+
+    def _other(self, wanted: Tensor) -> Tensor:
+        near = self.logpdf - self.rate
+        return log1mexp(pt.switch(~wanted | (near < -800), -800.0, near))
 
 
 def log_beta(a: Tensor, b: Tensor) -> Tensor:

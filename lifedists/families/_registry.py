@@ -3,7 +3,16 @@
 import re
 from typing import Any
 
-from . import _birnbaum_saunders, _burr, _weibull
+from . import (
+    _birnbaum_saunders,
+    _burr,
+    _gamma,
+    _gompertz,
+    _inverse_gaussian,
+    _lindley,
+    _lognormal,
+    _weibull,
+)
 from ._family import Family
 
 _BUILT_IN: dict[str, type[Family]] = {
@@ -18,6 +27,19 @@ _BUILT_IN: dict[str, type[Family]] = {
     "birnbaum_saunders": _birnbaum_saunders.BirnbaumSaunders,
     "exponentiated_birnbaum_saunders": _birnbaum_saunders.ExponentiatedBirnbaumSaunders,
     "beta_birnbaum_saunders": _birnbaum_saunders.BetaBirnbaumSaunders,
+    "exponential": _weibull.Exponential,
+    "rayleigh": _weibull.Rayleigh,
+    "lognormal": _lognormal.LogNormal,
+    "loglogistic": _burr.LogLogistic,
+    "gamma": _gamma.Gamma,
+    "generalized_gamma": _gamma.GeneralizedGamma,
+    "gompertz": _gompertz.Gompertz,
+    "inverse_gaussian": _inverse_gaussian.InverseGaussian,
+    "lomax": _burr.Lomax,
+    "generalized_exponential": _weibull.GeneralizedExponential,
+    "exponentiated_weibull": _weibull.ExponentiatedWeibull,
+    "lindley": _lindley.Lindley,
+    "chen": _gompertz.Chen,
 }
 
 

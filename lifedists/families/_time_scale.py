@@ -1,6 +1,6 @@
 """How a family's parameters follow a change in the unit of time."""
 
-from collections.abc import Mapping
+from fractions import Fraction
 from functools import cache
 from itertools import combinations
 from typing import Any
@@ -11,68 +11,71 @@ from estimators._numerics import Array, quiet
 
 from .._terms import LOGPDF, LOGSF
 from ._compiled import compiled
+from ._powers import Powers, negated, power_at, shifted
+from ._validity import valid_points
 
 
 @cache
-def time_powers(family: Any) -> Mapping[str, float | str]:
+def time_powers(family: Any) -> Powers:
     """The declared powers, or those found numerically; empty if there is no time scale."""
-    return _discover(family) if family.time_powers is None else family.time_powers
+    if family.time_powers is not None:
+        return family.time_powers
+    if base := vars(family).get("_base"):
+        return negated(time_powers(base)) if family._inverts else time_powers(base)
+    return _discover(family)
 
 
 def rescale(family: Any, points: Array, log_factor: Any) -> Array:
     """The points that describe lifetimes exp(log_factor) times as long."""
-    moved = points.copy()
-    values = compiled(family).parameters(points)
-    for name, power in time_powers(family).items():
-        if isinstance(power, str):
-            sign = -1 if power.startswith("-") else 1
-            power = sign * values[:, family.params.index(power.lstrip("-"))]  # type: ignore[assignment]
-        moved[:, family.params.index(name)] += power * log_factor
-    return moved
+    return shifted(family, time_powers(family), points, log_factor)
 
 
 @quiet
-def _discover(family: Any) -> dict[str, float | str]:
+def _discover(family: Any) -> Powers:
     """Find the fewest parameters that can make up for a change of unit.
 
     Their powers p solve t f / R = Σ p ∂log R / ∂(coordinate) at every time.
     """
-    kernel, size = compiled(family), len(family.params)
-    points = np.random.default_rng(0).uniform(-0.5, -0.1, (3, size))
-    shares = np.linspace(0.05, 0.95, 3 * size + 4)
-    systems = []
-    for point in points:
-        repeated = np.tile(point, (len(shares), 1))
-        log_times = kernel.log_quantile(repeated, np.log(shares), np.log1p(-shares))
-        logsf = kernel.each(LOGSF, repeated, log_times, 1)
-        slope = np.exp(kernel.each(LOGPDF, repeated, log_times).value + log_times - logsf.value)
-        if not np.isfinite(slope.sum() + logsf.gradient.sum()):
-            return {}
-        systems.append((logsf.gradient, slope))
-    values = kernel.parameters(points)
-    named = {
-        sign + name: float(f"{sign}1") * values[:, i]
-        for sign in ("", "-")
-        for i, name in enumerate(family.params)
-    }
+    size, points = len(family.params), valid_points(family)[:3]
+    # Neighbours tell a constant power from one that varies, however few the valid points.
+    points = np.vstack([points, points[0] + np.linspace(-0.02, -0.01, size)])
+    systems = [_equations(family, point) for point in points]
+    usable = [np.isfinite(a.sum() + b.sum()) for a, b in systems]
+    points, systems = points[usable], [s for s, use in zip(systems, usable, strict=True) if use]
+    if len(points) < 2:
+        return {}
     for count in range(1, size + 1):
-        for chosen in map(list, combinations(reversed(range(size)), count)):
+        # By custom the scale comes last, which settles a tie such as that of a × lam.
+        for chosen in map(sorted, combinations(reversed(range(size)), count)):
             powers = np.array([np.linalg.lstsq(a[:, chosen], b)[0] for a, b in systems])
-            if not all(
+            if all(
                 np.allclose(a[:, chosen] @ x, b, rtol=1e-8, atol=0)
                 for (a, b), x in zip(systems, powers, strict=True)
             ):
-                continue
-            found = {
-                family.params[i]: _recognise(column, named)
-                for i, column in zip(chosen, powers.T, strict=True)
-            }
-            if None not in found.values():
-                return found  # type: ignore[return-value]
+                found = {
+                    family.params[i]: power
+                    for i, column in zip(chosen, powers.T, strict=True)
+                    if (power := _recognise(family, column, points)) is not None
+                }
+                if len(found) == count:
+                    return found
     return {}
 
 
-def _recognise(power: Array, named: Mapping[str, Array]) -> float | str | None:
-    if np.ptp(power) < 1e-7:
-        return round(float(power[0]), 6)
-    return next((name for name, value in named.items() if np.allclose(power, value)), None)
+def _equations(family: Any, point: Array) -> tuple[Array, Array]:
+    kernel, shares = compiled(family), np.linspace(0.05, 0.95, 3 * len(point) + 4)
+    repeated = np.tile(point, (len(shares), 1))
+    log_times = kernel.log_quantile(repeated, np.log(shares), np.log1p(-shares))
+    logsf = kernel.each(LOGSF, repeated, log_times, 1)
+    logpdf = kernel.each(LOGPDF, repeated, log_times)
+    return logsf.gradient, np.exp(logpdf.value + log_times - logsf.value)
+
+
+def _recognise(family: Any, values: Array, points: Array) -> float | str | None:
+    """The number, or the parameter, that has these values at the points."""
+    simple = float(Fraction(values[0]).limit_denominator(1000))
+    names = [sign + name for name in family.params for sign in ("", "-")]
+    for power in [simple, float(values[0]), *names]:
+        if np.allclose(values, power_at(family, power, points), rtol=1e-7, atol=0):  # type: ignore[arg-type]
+            return power  # type: ignore[return-value]
+    return None

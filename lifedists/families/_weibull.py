@@ -1,10 +1,13 @@
 """The Weibull family and its relatives, whose log(−log) of one tail is simple in log t."""
 
+import numpy as np
 import pytensor.tensor as pt
+from scipy.special import zeta
 
 from ._family import Family
-from ._generators import kumaraswamy, special_case
-from ._logspace import Tensor, log_complement, log_neg_log
+from ._generators import exponentiated, kumaraswamy, special_case
+from ._logspace import LOG_2, Tensor, if_tail_allows, log_complement, log_neg_log, split
+from ._polynomial import polynomial
 
 
 def log_power(t: Tensor, k: Tensor | float, scale: Tensor) -> Tensor:
@@ -34,6 +37,10 @@ class Weibull(Family):
     def quantile(logcdf: Tensor, logsf: Tensor, k: Tensor, scale: Tensor) -> Tensor:
         return scale * pt.exp(log_neg_log(logsf, logcdf) / k)
 
+    @staticmethod
+    def logmean(k: Tensor, scale: Tensor) -> Tensor:
+        return pt.log(scale) + pt.gammaln(1 + 1 / k)
+
 
 class InverseWeibull(Family):
     """F = exp(−(scale / t)^k), also called the Fréchet family."""
@@ -56,6 +63,10 @@ class InverseWeibull(Family):
     @staticmethod
     def quantile(logcdf: Tensor, logsf: Tensor, k: Tensor, scale: Tensor) -> Tensor:
         return scale * pt.exp(-log_neg_log(logcdf, logsf) / k)
+
+    @staticmethod
+    def logmean(k: Tensor, scale: Tensor) -> Tensor:
+        return if_tail_allows(k - 1, pt.log(scale) + pt.gammaln(1 - 1 / k))
 
 
 class ModifiedInverseWeibull(Family):
@@ -82,6 +93,41 @@ def _modified(t: Tensor, alpha: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
     return pt.log(alpha) - beta * pt.log(t) - lam * t
 
 
+def _log_harmonic(a: Tensor) -> Tensor:
+    """log(ψ(1 + a) − ψ(1)), the log mean of the greatest of ``a`` unit exponentials."""
+    series = [(-1) ** n * zeta(n + 2) for n in range(8)]
+    return split(
+        a,
+        2**-7,
+        lambda a: pt.log(a) + pt.log(polynomial(series, a)),
+        lambda a: pt.log(pt.psi(1 + a) + np.euler_gamma),
+    )
+
+
+# Scales are passed as exp(log), which a kernel cancels against the base's log.
+Exponential = special_case(
+    Weibull,
+    "Exponential",
+    "R = exp(−rate t). The hazard is constant.",
+    {"rate": -1},
+    lambda rate: (1.0, pt.exp(-pt.log(rate))),
+)
+Rayleigh = special_case(
+    Weibull,
+    "Rayleigh",
+    "R = exp(−t² / (2 scale²)). The hazard is proportional to age.",
+    {"scale": 1},
+    lambda scale: (2.0, pt.exp(pt.log(scale) + LOG_2 / 2)),
+)
+ExponentiatedWeibull = exponentiated(Weibull)
+GeneralizedExponential = special_case(
+    ExponentiatedWeibull,
+    "GeneralizedExponential",
+    "F = (1 − exp(−rate t))^a, Gupta and Kundu's exponentiated exponential.",
+    {"rate": -1, "a": 0},
+    lambda rate, a: (1.0, pt.exp(-pt.log(rate)), a),
+    logmean=lambda rate, a: _log_harmonic(a) - pt.log(rate),
+)
 InverseExponential = special_case(
     InverseWeibull,
     "InverseExponential",

@@ -1,0 +1,71 @@
+"""Gompertz's and Chen's families, whose cumulative hazard is c (exp(x) − 1) for some x(t)."""
+
+import pytensor.tensor as pt
+
+from ._family import Family
+from ._logspace import Tensor, log_complement, log_expm1_exp, log_neg_log, log_softplus
+from ._weibull import log_power
+
+
+def _logsf(log_x: Tensor, c: Tensor) -> Tensor:
+    return -pt.exp(pt.log(c) + log_expm1_exp(log_x))
+
+
+def _logcdf(log_x: Tensor, c: Tensor) -> Tensor:
+    # F is 1 long before x overflows, which would spoil the gradient.
+    return log_complement(pt.log(c) + log_expm1_exp(pt.switch(log_x > 100, 100.0, log_x)))
+
+
+def _log_x(logcdf: Tensor, logsf: Tensor, c: Tensor) -> Tensor:
+    return log_softplus(log_neg_log(logsf, logcdf) - pt.log(c))
+
+
+class Gompertz(Family):
+    """R = exp(−c (exp(t / scale) − 1)). The hazard starts at c / scale and grows exponentially."""
+
+    params = ("c", "scale")
+    time_powers = {"scale": 1}
+
+    @staticmethod
+    def logsf(t: Tensor, c: Tensor, scale: Tensor) -> Tensor:
+        return _logsf(log_power(t, 1.0, scale), c)
+
+    @staticmethod
+    def logcdf(t: Tensor, c: Tensor, scale: Tensor) -> Tensor:
+        return _logcdf(log_power(t, 1.0, scale), c)
+
+    @staticmethod
+    def loghazard(t: Tensor, c: Tensor, scale: Tensor) -> Tensor:
+        return pt.log(c) - pt.log(scale) + t / scale
+
+    @staticmethod
+    def quantile(logcdf: Tensor, logsf: Tensor, c: Tensor, scale: Tensor) -> Tensor:
+        return scale * pt.exp(_log_x(logcdf, logsf, c))
+
+
+class Chen(Family):
+    """R = exp(−lam (exp(t^beta) − 1)). The hazard is a bathtub when beta < 1.
+
+    The family has no time scale, so a fit depends on the unit of time.
+    """
+
+    params = ("lam", "beta")
+    time_powers = {}
+
+    @staticmethod
+    def logsf(t: Tensor, lam: Tensor, beta: Tensor) -> Tensor:
+        return _logsf(beta * pt.log(t), lam)
+
+    @staticmethod
+    def logcdf(t: Tensor, lam: Tensor, beta: Tensor) -> Tensor:
+        return _logcdf(beta * pt.log(t), lam)
+
+    @staticmethod
+    def loghazard(t: Tensor, lam: Tensor, beta: Tensor) -> Tensor:
+        log_x = beta * pt.log(t)
+        x = pt.exp(pt.switch(log_x > 709, 709.0, log_x))  # or log f would be inf − inf
+        return pt.log(lam) + pt.log(beta) - pt.log(t) + log_x + x
+
+    @staticmethod
+    def quantile(logcdf: Tensor, logsf: Tensor, lam: Tensor, beta: Tensor) -> Tensor:
+        return pt.exp(_log_x(logcdf, logsf, lam) / beta)

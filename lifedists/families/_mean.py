@@ -1,0 +1,85 @@
+"""The mean life: the trapezoid rule for t² f(t), over log t = centre + width sinh τ."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from estimators._numerics import Array, log_sum_exp, quiet
+
+from .._terms import LOGPDF, LOGSF
+
+Grid = Callable[[int, Array, Array], Array]
+"""``grid(term, points, log_times)``: a term at each point's own row of times."""
+
+_EDGE = 700.0  # beyond this log time, exp() overflows
+_NEGLIGIBLE = 36.0
+_SURVEY = np.linspace(0, 1, 33)
+
+
+@quiet
+def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) -> Array:
+    """The log mean, given the log quartiles; inf if the tail is too heavy, or cannot be reached."""
+    centre, width = (first + third) / 2, np.maximum((third - first) / 2, 1e-12)
+    edge, decay = np.maximum(_EDGE, centre + 40 * width), np.full(len(points), np.inf)
+
+    def integrand(at: Array, tau: Array) -> Array:
+        x = centre[at, None] + width[at, None] * np.sinh(tau)
+        past, x = x - edge[at, None], np.minimum(x, edge[at, None])
+        logs = grid(LOGPDF, points[at], x) + 2 * x + np.log(width[at, None] * np.cosh(tau))
+        logs -= np.where(past > 1e-9, past * decay[at, None], 0)
+        return np.where(logs < np.inf, logs, -np.inf)
+
+    # A coarse survey finds the range of τ that matters to each point.
+    every = np.arange(len(points))
+    tau = -6 + np.outer(np.arcsinh((edge - centre) / width) + 6, _SURVEY)
+    logs = integrand(every, tau)
+    matters, end = logs >= logs.max(axis=1, keepdims=True) - _NEGLIGIBLE, len(_SURVEY) - 1
+    last = end - matters[:, ::-1].argmax(axis=1)
+    after = np.minimum(last + 1, end)
+    low, high = tau[every, np.maximum(matters.argmax(axis=1) - 1, 0)], tau[every, after]
+
+    # Where it still matters as the formula gives out, the tail goes on as a power of t.
+    at = np.flatnonzero((last == end) | (logs[every, after] == -np.inf))
+    if len(at):
+        bracket = (centre[at] + width[at] * np.sinh(tau[at, i[at]]) for i in (last, after))
+        edge[at], decay[at] = _far_tail(grid, points[at], centre[at], *bracket)
+        high[at] = np.arcsinh(((edge - centre + _NEGLIGIBLE / decay) / width)[at])
+
+    finite = (decay > 1e-9) & np.isfinite(centre)
+    # So sharp a distribution is a point, as far as its mean can tell; rounding would blur it.
+    sharp = width < 1e-10 * np.maximum(1, np.abs(centre))
+    result = np.where(finite, centre, np.inf)
+    at, span = np.flatnonzero(finite & ~sharp), high - low
+
+    def log_sum(at: Array, shares: Array) -> Array:
+        return log_sum_exp(integrand(at, low[at, None] + np.outer(span[at], shares)), axis=1)
+
+    total = log_sum(at, _SURVEY)
+    for count in (32, 64, 128, 256, 512, 1024):
+        finer = np.logaddexp(total, log_sum(at, (np.arange(count) + 0.5) / count))
+        result[at] = finer + np.log(span[at] / (2 * count))
+        unsettled = np.abs(finer - total - np.log(2)) > 1e-8 * np.maximum(10, np.abs(total))
+        at, total = at[unsettled], finer[unsettled]
+    # A quarter of the lives exceed the third quartile.
+    return np.fmax(result, third - np.log(4))
+
+
+def _far_tail(
+    grid: Grid, points: Array, centre: Array, good: Array, bad: Array
+) -> tuple[Array, Array]:
+    """The last log time to trust, and the rate at which the log of t² f falls beyond it."""
+    breaks = np.flatnonzero(good < bad)
+    for _ in range(30 if len(breaks) else 0):
+        middle = (good[breaks] + bad[breaks]) / 2
+        works = np.isfinite(grid(LOGPDF, points[breaks], middle[:, None])[:, 0])
+        good[breaks[works]], bad[breaks[~works]] = middle[works], middle[~works]
+    # Digits are lost to underflow a little before a formula fails.
+    probes = centre[:, None] + np.outer(good - centre, [0.8, 0.9])
+    density, survival = (
+        -np.diff(grid(term, points, probes))[:, 0] / np.diff(probes)[:, 0]
+        for term in (LOGPDF, LOGSF)
+    )
+    # If R does not fall as the power that f implies, the support itself has come to an end.
+    ended = np.isnan(density)
+    ended[breaks] |= (np.isfinite(survival) & (np.abs(density - 1 - survival) > 1e-4))[breaks]
+    return np.where(ended, good, probes[:, 1]), np.where(ended, np.inf, density - 2)

@@ -1,0 +1,36 @@
+"""Arithmetic on a family's powers of the unit of time, each a number, "name" or "-name"."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimators._numerics import Array, quiet
+
+Powers = Mapping[str, float | str]
+
+
+def negated(powers: Powers) -> Powers:
+    """The powers for 1 / T."""
+    return {
+        name: f"-{power}".removeprefix("--") if isinstance(power, str) else -power
+        for name, power in powers.items()
+    }
+
+
+@quiet
+def power_at(family: Any, power: float | str, points: Array) -> Any:
+    if not isinstance(power, str):
+        return power
+    name = power.removeprefix("-")
+    column = points[:, family.params.index(name)]
+    value = column if family._domain(name) == "real" else np.exp(column)
+    return value if name == power else -value
+
+
+def shifted(family: Any, powers: Powers, points: Array, log_factor: Any) -> Array:
+    """The points that describe lifetimes exp(log_factor) times as long."""
+    moved = points.copy()
+    for name, power in powers.items():
+        moved[:, family.params.index(name)] += power_at(family, power, points) * log_factor
+    return moved

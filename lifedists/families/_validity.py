@@ -1,0 +1,200 @@
+"""Check numerically, once, that a user's formulas describe one distribution.
+
+The range in which a family's parameters make sense is unknown, so it is enough that the tail
+is a distribution at some of the trial points. The other formulas must agree with it there.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+
+from estimators._numerics import Array, quiet
+
+from .._terms import LOGPDF
+from ._mean import integrate_log_mean
+from ._powers import shifted
+
+_LOG_TIMES = np.sinh(np.linspace(-7.24, 7.24, 161))  # times from 1e-302 to 1e302
+_SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_ORDINARY = 16
+_TOLERANCE = 1e-4
+_LEVELS_OFF = "R(t) does not fall to 0"
+
+
+def check(family: Any) -> None:
+    """Raise unless the family is a distribution. The built-in ones are known to be."""
+    if base := vars(family).get("_base"):
+        check(base)
+    elif not family.__module__.startswith(f"{__package__}."):
+        valid_points(family)
+
+
+class _Formulas:
+    """A family's formulas at (B, p) points and (B, n) values, without compiling any C."""
+
+    def __init__(self, family: Any) -> None:
+        self.family, self._functions = family, dict[str, Any]()
+        self.logged = np.array([family._domain(name) != "real" for name in family.params])
+        self.tail = next(key for key in ("logsf", "cumhaz", "logcdf") if key in family._declared)
+        for key in family._declared:
+            self._trace(key)
+
+    def _trace(self, key: str) -> None:
+        count = len(self.family.params) + len(self.family._leading(key))
+        name = f"{self.family.__name__}.{key}"
+        try:
+            ndim = getattr(self.family, key)(*(pt.dscalar() for _ in range(count))).ndim
+        except Exception as error:
+            raise TypeError(
+                f"{name} fails on PyTensor variables ({type(error).__name__}: {error}). It must "
+                "return an expression built with pytensor.tensor: pt.exp and pt.switch, in "
+                "place of math, NumPy, SciPy and `if`"
+            ) from error
+        if ndim:
+            raise TypeError(f"{name} must give one number for one time, not an array")
+
+    def __call__(self, key: str, points: Array, *leading: Array) -> Array:
+        arrays = np.broadcast_arrays(*leading, *self.parameters(points).T[:, :, None])
+        if key not in self._functions:
+            inputs = [pt.dvector() for _ in arrays]
+            output = getattr(self.family, key)(*inputs)
+            self._functions[key] = pytensor.function(
+                inputs, output, mode=Mode("py", None), on_unused_input="ignore"
+            )
+        values = self._functions[key](*(array.flatten() for array in arrays))
+        return np.broadcast_to(values, arrays[0].size).reshape(arrays[0].shape)
+
+    def parameters(self, points: Array) -> Array:
+        return np.where(self.logged, np.exp(points), points)
+
+    def survival(self, points: Array, log_times: Array) -> Array:
+        """R from the defining formula alone, which may lie outside [0, 1]."""
+        values = self(self.tail, points, np.exp(log_times))
+        if self.tail == "logcdf":
+            return -np.expm1(values)
+        return np.exp(values if self.tail == "logsf" else -values)
+
+    def log_times(self, points: Array, survival: Array) -> Array:
+        """The log time of each share, by bisection from the survival on the grid."""
+        reached = survival[:, None, :] < 1 - _SHARES[:, None]
+        reached &= np.maximum.accumulate(survival > 0.99, axis=1)[:, None, :]
+        index = reached.argmax(axis=2)
+        low, high = _LOG_TIMES[index - 1], _LOG_TIMES[index]
+        for _ in range(45):
+            middle = (low + high) / 2
+            early = self.survival(points, middle) > 1 - _SHARES
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return high
+
+    def describe(self, point: Array) -> str:
+        pairs = zip(self.family.params, self.parameters(point), strict=True)
+        return ", ".join(f"{name} = {value:.3g}" for name, value in pairs)
+
+
+@cache
+@quiet
+def valid_points(family: Any) -> Array:
+    """Trial points at which the family is a distribution, the most ordinary first."""
+    formulas = _Formulas(family)
+    reach = np.repeat([1.0, 4.0, 15.0], [_ORDINARY, 40, 40])[:, None]
+    points = reach * np.random.default_rng(0).uniform(-1, 1, (len(reach), len(family.params)))
+    points[:4] = -np.abs(points[:4])  # for parameters that are probabilities
+    survival = formulas.survival(points, _LOG_TIMES)
+    faults = [_fault(row, formulas.tail) for row in survival]
+    valid = np.flatnonzero([not fault for fault in faults])[:7]
+    # Extreme parameters can push a plateau below rounding, so they do not excuse one.
+    level = [i for i in range(_ORDINARY) if faults[i].startswith(_LEVELS_OFF)]
+    if not len(valid) or (level and valid[0] >= _ORDINARY):
+        shown = level[0] if level else 0
+        raise ValueError(
+            f"{family.__name__}.{formulas.tail} does not describe a lifetime distribution: at "
+            f"{formulas.describe(points[shown])}, {faults[shown]}"
+        )
+    points = points[valid]
+    log_times = formulas.log_times(points, survival[valid])
+    for key, found, expected in _comparisons(formulas, points, log_times):
+        wrong = ~np.isclose(found, expected, rtol=0, atol=_TOLERANCE)
+        # Rounding may spoil a sound formula at the odd point, but hardly at most of them.
+        if wrong.any(axis=1).mean() > 0.5:
+            i, j = np.argwhere(wrong)[0]
+            time = "" if key == "logmean" else f" and t = {np.exp(log_times[i, j]):.3g}"
+            what = {"quantile": "log t = ", "time_powers": "a rescaled R = "}.get(key, "")
+            raise ValueError(
+                f"{family.__name__}.{key} disagrees with its {formulas.tail}: at "
+                f"{formulas.describe(points[i])}{time} it gives {what}{found[i, j]:.6g}, "
+                f"not {expected[i, j]:.6g}. Correct it, or leave it out to have it derived"
+            )
+    return points
+
+
+def _fault(survival: Array, tail: str) -> str:
+    """Why these values on the grid are no survival function; empty if they are one."""
+    # Far out, a formula may overflow after it has reached its limit.
+    starts = np.flatnonzero((np.abs(survival - 1) < 1e-12) & (_LOG_TIMES < -30))
+    ends = np.flatnonzero((np.abs(survival) < 1e-12) & (_LOG_TIMES > 30))
+    keep = slice(max(starts, default=0), min(ends, default=len(survival)) + 1)
+    times, values = np.exp(_LOG_TIMES[keep]), survival[keep]
+    known = ~np.isnan(values)
+    before = np.maximum.accumulate(values < 0.99)
+    after = np.maximum.accumulate(values[::-1] > 0.01)[::-1]
+    seen = values[known]
+    missing = ~known & before & after
+    if len(seen) and (seen[0] < 0.99 or seen[-1] > 0.01):
+        missing |= ~known & (np.abs(np.log(times)) < 30)
+    if (outside := (values > 1 + 1e-9) | (values < -1e-9)).any():
+        i = _most_ordinary(times, outside)
+        sign = "negative" if tail == "cumhaz" else "positive"
+        return f"it is {sign} at t = {times[i]:.3g}, so a probability exceeds 1; check its sign"
+    if len(seen) < 2 or missing.any():
+        i = _most_ordinary(times, missing if missing.any() else ~known)
+        return f"it is NaN at t = {times[i]:.3g}"
+    if (rises := np.diff(seen) > 1e-9).any():
+        i = int(np.argmax(np.diff(seen) * rises))
+        return (
+            f"R(t) rises from {seen[i]:.6g} to {seen[i + 1]:.6g} after t = {times[known][i]:.3g}; "
+            "check that logsf and logcdf are not swapped"
+        )
+    # A tail as slow as 1 / log t is still on its way at the end of the grid.
+    if seen[0] < 1 - 1e-9 and (seen[0] < 0.99 or seen[0] - seen[1] < 1e-3 * (1 - seen[0])):
+        return f"R(t) starts at {seen[0]:.6g}, not at 1"
+    if seen[-1] > 1e-9 and (seen[-1] > 0.01 or seen[-2] - seen[-1] < 1e-3 * seen[-1]):
+        return f"{_LEVELS_OFF}: it is still {seen[-1]:.6g} at t = {times[known][-1]:.3g}"
+    return ""
+
+
+def _most_ordinary(times: Array, among: Array) -> int:
+    return int(np.argmin(np.where(among, np.abs(np.log(times)), np.inf)))
+
+
+def _comparisons(
+    formulas: _Formulas, points: Array, log_times: Array
+) -> Iterator[tuple[str, Array, Array]]:
+    """Each further declaration, with its values and those that the defining tail implies."""
+    family, times = formulas.family, np.exp(log_times)
+    survival = formulas.survival(points, log_times)
+    logsf, logcdf = np.log(survival), np.log1p(-survival)
+    step = 1e-5 * np.abs(np.gradient(log_times, axis=1))
+    earlier, later = (formulas.survival(points, log_times + move) for move in (-step, step))
+    logpdf = np.log((earlier - later) / (2 * step)) - log_times
+    implied = {"logcdf": logcdf, "cumhaz": -logsf, "logpdf": logpdf}
+    implied |= {"loghazard": logpdf - logsf, "logreversed": logpdf - logcdf}
+    for key, expected in implied.items():
+        if key in family._declared:
+            yield key, formulas(key, points, times), expected
+    if "quantile" in family._declared:
+        yield "quantile", np.log(formulas("quantile", points, logcdf, logsf)), log_times
+    if "logmean" in family._declared:
+
+        def grid(term: int, some: Array, x: Array) -> Array:
+            return formulas("logpdf" if term == LOGPDF else "logsf", some, np.exp(x))
+
+        mean = integrate_log_mean(grid, points, log_times[:, 1], log_times[:, 3])
+        yield "logmean", formulas("logmean", points), mean[:, None]
+    if family.time_powers:
+        moved = shifted(family, family.time_powers, points, 0.7)
+        yield "time_powers", formulas.survival(moved, log_times + 0.7), survival
