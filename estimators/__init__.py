@@ -6,12 +6,15 @@ Give it an ArviZ trace (:func:`from_draws`) or a continuous PyMC model (:func:`l
 """
 
 from ._approximate import laplace, lindley, tierney_kadane
+from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
 from ._draws import from_draws
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
 from ._notes import EstimateWarning, MethodError, Note
 from ._posterior import Estimate, Posterior
 
 __all__ = [
+    "AbsoluteError",
+    "CustomLoss",
     "Estimate",
     "EstimateWarning",
     "GeneralEntropy",
@@ -19,9 +22,12 @@ __all__ = [
     "Loss",
     "MethodError",
     "Note",
+    "Pinball",
     "Posterior",
+    "Precautionary",
     "SquaredError",
     "Squarex",
+    "WeightedSquaredError",
     "from_draws",
     "laplace",
     "lindley",

@@ -45,11 +45,29 @@ class _Draws(Marginal):
     def quantile(self, p: float) -> float:
         return float(np.quantile(self._values, p))
 
+    def quantile_moment(self, p: float) -> Moment:
+        value, window = self.quantile(p), min(p, 1 - p) / 4
+        sparsity = (self.quantile(p + window) - self.quantile(p - window)) / (2 * window)
+        return Moment(value, (p - (self._values <= value)) * sparsity)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        return self._values, np.exp(self._log_weights)
+
+    def minimum_noise(self, influence: Array) -> Any:
+        return influence
+
+    def cdf(self, x: float) -> float:
+        return float(np.mean(self._values <= x))
+
     def shortest_interval(self, prob: float) -> tuple[float, float]:
         import arviz as az
 
         low, high = az.hdi(self._values, prob)
         return low, high
+
+    def difference(self, first: Any, second: Any) -> Any:
+        return first - second
 
     def error(self, moment: Moment) -> float:
         scale = np.abs(moment.noise).max()

@@ -16,7 +16,7 @@ from ._target import Target
 
 
 class Expansion:
-    """An approximation of the posterior around one peak."""
+    """An approximation of the posterior around one peak, or a stack of them at once."""
 
     marginal_type: type["ExpandedMarginal"]
 
@@ -26,6 +26,8 @@ class Expansion:
     def marginal(self, quantity: Any) -> Marginal:
         resolved = self.target.quantity(quantity)
         marginal = self.marginal_type(self, resolved)
+        if np.ndim(marginal.value):
+            return marginal
         if not np.isfinite(marginal.value + marginal.gradient.sum() + marginal.hessian.sum()):
             text = (
                 f"The value of {resolved.name} is infinite or undefined at the point of expansion, "
@@ -40,18 +42,18 @@ class Expansion:
 class ExpandedMarginal(Marginal):
     """A quantity's Taylor expansion at the peak, with derivatives per standard deviation."""
 
+    has_quantiles = False
+
     def __init__(self, expansion: Any, quantity: Quantity) -> None:
         self.expansion, self.quantity = expansion, quantity
         self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
         self.peak: Peak = expansion.peak
-        jet = quantity.jet(self.peak.point[None], self.peak.steps)
-        self.value = jet.value[0]
-        self.gradient = jet.gradient[0] @ self.peak.axes
-        self.hessian = self.peak.axes.T @ jet.hessian[0] @ self.peak.axes
-        self.spread = self.gradient @ self.gradient
+        jet = quantity.at_peak(self.peak)
+        self.value, self.gradient, self.hessian = jet.value, jet.gradient, jet.hessian
+        self.spread = np.vecdot(self.gradient, self.gradient)
 
     @abstractmethod
-    def shape(self) -> tuple[float, float, float]:
+    def shape(self) -> tuple[Any, Any, Any]:
         """Mean, standard deviation and skewness, to the order that an interval needs."""
 
     def _log(self) -> Marginal | None:
@@ -60,12 +62,12 @@ class ExpandedMarginal(Marginal):
         return type(self)(self.expansion, self.quantity.log())
 
     @cached_property
-    def _linked(self) -> tuple[tuple[float, float, float], Callable[[Any], Any]]:
+    def _linked(self) -> tuple[tuple[Any, Any, Any], Callable[[Any], Any]]:
         quantity, back = self.quantity.unbounded(self.peak)
         return type(self)(self.expansion, quantity).shape(), back
 
-    def quantile(self, p: float) -> float:
+    def quantile(self, p: float) -> Any:
         # The Cornish-Fisher correction z + skew (z² - 1) / 6, in a form that is monotone in z.
         (mean, sd, skew), back = self._linked
         z = ndtri(p) - skew / 6
-        return float(back(mean + sd * z * exprel(skew * z / 3)))
+        return back(mean + sd * z * exprel(skew * z / 3))

@@ -32,6 +32,12 @@ class _Mixture(Marginal):
     def _rounded(value: float) -> Moment:
         return Moment(value, 1e-11 * max(abs(value), 1e-300))
 
+    def quantile_moment(self, p: float) -> Moment:
+        return self._rounded(self.quantile(p))
+
+    def minimum_noise(self, influence: Array) -> float:
+        return 1e-3 * np.sqrt(self.variance())  # the spacing of the atoms
+
     def mean(self) -> Moment:
         return self._rounded(self._weights @ self._moments()[0])
 
@@ -70,12 +76,15 @@ class GammaMixture(_Mixture):
         if np.ptp(each) <= 1e-12 * each.max():
             return each[0]
         return brentq(
-            lambda x: self._weights @ special.gammainc(self._shape, rate * x) - p,
+            lambda x: self.cdf(x) - p,
             each.min() * (1 - 1e-9),
             each.max() * (1 + 1e-9),
             xtol=1e-300,
             maxiter=2000,
         )
+
+    def cdf(self, x: float) -> float:
+        return self._weights @ special.gammainc(self._shape, np.exp(self._log_rate) * max(x, 0))
 
     def density(self, x: float) -> float:
         return self._weights @ stats.gamma.pdf(x, self._shape, scale=np.exp(-self._log_rate))

@@ -36,6 +36,14 @@ class Jet:
         """Multiply by one number, or by one for each point."""
         return Jet(*((part.T * factor).T for part in self._parts()))
 
+    def weighted(self, weights: Array) -> "Jet":
+        """As ``times``, but a weight of zero gives zero even against inf or NaN."""
+        with np.errstate(invalid="ignore"):
+            result = self.times(weights)
+        for part in result._parts():
+            part[weights == 0] = 0
+        return result
+
     def through(self, value: Array, slope: Array, curvature: Array) -> "Jet":
         """The chain rule: the jet of f(g), given f, f' and f'' at g."""
         result = self.times(slope)
@@ -58,6 +66,11 @@ class Jet:
             part[scaled == 0] = 0  # whatever its derivatives, a term that is absent adds nothing
         total = terms.sum_blocks(count)
         return total.through(top + np.log(total.value), 1 / total.value, -1 / total.value**2)
+
+    def mapped(self, matrix: Array) -> "Jet":
+        """The derivatives in x, where these are in ``matrix @ x``; the matrix may be a stack."""
+        gradient = None if self.gradient is None else (self.gradient[:, None] @ matrix)[:, 0]
+        return Jet(self.value, gradient, None if self.hessian is None else matrix.mT @ self.hessian @ matrix)
 
     def along(self, coordinates: Array) -> "Jet":
         """Keep the derivatives in some coordinates only."""
@@ -92,23 +105,25 @@ def _directions(size: int) -> tuple[Array, Array, Array]:
 
 
 def differentiate(function: Callable[[Array], Array], points: Array, steps: Array) -> Jet:
-    """The jet of a black box by fourth-order central differences along the columns of steps."""
+    """The jet of a black box by fourth-order central differences along the columns of ``steps``.
+
+    The steps are shared (p, p), or each point's own (B, p, p).
+    """
     count, size = points.shape
     directions, first, second = _directions(size)
-    moves = (directions @ steps.T)[:, None, :] * _OFFSETS[:, None]
-    moves = np.vstack([np.zeros(size), moves.reshape(-1, size)])
-    values = function((points[:, None, :] + moves).reshape(-1, size)).reshape(count, -1)
+    moves = np.vstack([np.zeros(size), (directions[:, None] * _OFFSETS[:, None]).reshape(-1, size)])
+    values = function((points[:, None, :] + moves @ steps.mT).reshape(-1, size)).reshape(count, -1)
     changes = (values[:, 1:] - values[:, :1]).reshape(count, -1, len(_OFFSETS))
     curvatures = changes @ _CURVATURE
     hessian = curvatures[:, :size, None] * np.eye(size)
     cross = (curvatures[:, size:] - curvatures[:, first] - curvatures[:, second]) / 2
     hessian[:, first, second] = hessian[:, second, first] = cross
     inverse = np.linalg.inv(steps)
-    return Jet(values[:, 0], (changes[:, :size] @ _SLOPE) @ inverse, inverse.T @ hessian @ inverse)
+    gradient = ((changes[:, :size] @ _SLOPE)[:, None] @ inverse)[:, 0]
+    return Jet(values[:, 0], gradient, inverse.mT @ hessian @ inverse)
 
 
-def slope_along(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
-    """The change of an array-valued function per step, for each column of ``steps``."""
-    moves = steps.T[:, None, :] * _OFFSETS[:, None]
-    values = function(point + moves.reshape(-1, len(point)))
-    return np.einsum("so...,o->s...", values.reshape(*moves.shape[:2], *values.shape[1:]), _SLOPE)
+def change_per_step(function: Callable[[Array], Array], points: Array, step: Array) -> Array:
+    """The derivative of an array-valued function along one step from each point."""
+    pairs = zip(_OFFSETS, _SLOPE, strict=True)
+    return np.sum([weight * function(points + offset * step) for offset, weight in pairs], axis=0)

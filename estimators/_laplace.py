@@ -1,26 +1,30 @@
 """The plain normal approximation at the posterior mode."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
 from ._expansion import ExpandedMarginal, Expansion
 from ._marginal import Marginal, Moment
+from ._numerics import Array
 
 
 class _Normal(Marginal):
-    value: float
-    spread: float
+    value: Any
+    spread: Any
 
     def mean(self) -> Moment:
         return Moment(self.value)
 
-    def variance(self) -> float:
+    def variance(self) -> Any:
         return self.spread
 
-    def tilted(self, s: float) -> tuple[Moment, float]:
+    def tilted(self, s: float) -> tuple[Moment, Any]:
         return Moment(self.value + s * self.spread / 2), s * s * self.spread / 2
 
-    def quantile(self, p: float) -> float:
+    def quantile(self, p: float) -> Any:
         return self.value + np.sqrt(self.spread) * ndtri(p)
 
     def shortest_interval(self, prob: float) -> tuple[float, float]:
@@ -37,10 +41,16 @@ class _Normal(Marginal):
 class _LaplaceMarginal(_Normal, ExpandedMarginal):
     """The quantity is normal too, by the delta method."""
 
+    has_quantiles = True
+
     def _log(self) -> Marginal | None:
         return super()._log() if self.quantity.is_positive(self.peak) else None
 
-    def shape(self) -> tuple[float, float, float]:
+    @cached_property
+    def atoms(self) -> tuple[Array, Array] | None:
+        return None if np.ndim(self.value) else Marginal.atoms.func(self)
+
+    def shape(self) -> tuple[Any, Any, Any]:
         return self.value, np.sqrt(self.spread), 0.0
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -113,29 +114,35 @@ class Lattice:
     def log_weights(self) -> Array:
         return self.logs - log_sum_exp(self.logs)
 
+    def coarsened(self) -> tuple["Lattice", Array]:
+        """The lattice with twice the step, and which of these nodes it has."""
+        indices = self.indices
+        even = np.flatnonzero(~(indices % 2).any(axis=1))
+        parts = (x[even] for x in (self.logs, self.points, self.heights))
+        return Lattice(self.frame, 2 * self.step, self.cut, _encode(indices[even] // 2), *parts), even
+
     def neighbours(self, axis: int, offset: int, nodes: Array | slice = slice(None)) -> Array:
         """The node ``offset`` steps along an axis from each; -1 where there is none."""
         return _find(self.keys, self.keys[nodes] + (offset << int(_shifts(self.size)[0][axis])))
 
     @cached_property
-    def _parity(self) -> Array:
+    def _signs(self) -> Array:
         shifts = _shifts(self.size)[0]
-        return sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
+        parity = sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
+        return hadamard(2**self.size, dtype=np.int8)[1:, parity]
 
     @cached_property
     def _rim(self) -> Array:
         return self.heights < self.heights.max() - self.cut + 1
 
-    def errors(self, terms: Array) -> tuple[float, float]:
-        """Bounds on the error of the sum of terms (N, C): from the step, and from the edge.
+    def errors(self, terms: Array) -> tuple[Any, Any]:
+        """Bounds on the error of the sum of terms (N, ...): from the step, and from the edge.
 
         Summing with alternating signs, in every pattern, gives the error of the rules with twice
         the step. That bounds the error here, which is about its square or less.
         """
-        terms = terms.sum(axis=1)
-        classes = np.bincount(self._parity, terms, 2**self.size)
-        aliasing = np.abs(hadamard(2**self.size)[1:] @ classes).sum()
-        return float(aliasing), float(4 * np.abs(terms[self._rim]).sum())
+        aliasing = sum(np.abs(signs @ terms) for signs in self._signs)
+        return aliasing, 4 * np.abs(terms[self._rim]).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -165,14 +172,16 @@ class Filler:
     def _fill(self, step: float, frontier: Array, known: Lattice | None) -> Lattice:
         strides = np.int64(1) << _shifts(len(self.frame.centre))[0]
         strides = np.concatenate([strides, -strides])
-        seen, top, layers = frontier, -np.inf, []
+        seen, top, ceiling, layers = frontier, -np.inf, np.inf, []
         while len(frontier):
             if len(seen) > self.most:
                 raise TooLargeError
             layer = self._nodes(step, frontier, known)
             layers.append((frontier, *layer))
             top = max(top, np.nanmax(layer[-1], initial=-np.inf))
-            if not np.isfinite(top):
+            # The fill starts at the peaks, so a great rise can only be a wall.
+            ceiling = top + 200 if len(layers) == 1 else ceiling
+            if not (top <= ceiling and abs(top) < 1e12):
                 raise DivergenceError
             inside = frontier[layer[-1] > top - self.cut]
             around = np.concatenate([x[_find(seen, x) < 0] for x in inside + strides[:, None]])

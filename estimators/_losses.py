@@ -1,11 +1,8 @@
 """Loss functions, each turning a marginal posterior into a Bayes estimate and its risk."""
 
 import math
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -27,7 +24,7 @@ class Loss(ABC):
         """The loss of reporting ``estimate`` when the quantity is ``truth``."""
 
     @abstractmethod
-    def _solve(self, marginal: Marginal) -> tuple[Moment, float]:
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         """The Bayes estimate and its posterior risk."""
 
     def _keep_constant(self, name: str, *, may_be_zero: bool = False) -> None:
@@ -42,7 +39,15 @@ class Loss(ABC):
         object.__setattr__(self, name, float(value))
 
 
-def _spell(name: str, *constants: float) -> str:
+def not_positive(loss: Loss, marginal: Marginal) -> tuple[Moment, Any]:
+    text = (
+        f"The loss {loss} needs a positive quantity, and {marginal.name} "
+        "can be zero or negative; use LINEX instead."
+    )
+    return Moment.missing(Note("not_positive", text)), np.nan
+
+
+def spell(name: str, *constants: float) -> str:
     return f"{name}({','.join(repr(c).removesuffix('.0') for c in constants)})"
 
 
@@ -56,7 +61,7 @@ class SquaredError(Loss):
     def __str__(self) -> str:
         return "squared_error"
 
-    def _solve(self, marginal: Marginal) -> tuple[Moment, float]:
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         return marginal.mean(), marginal.variance()
 
 
@@ -72,13 +77,34 @@ class Linex(Loss):
     def __post_init__(self) -> None:
         self._keep_constant("a")
 
+    @classmethod
+    def from_costs(cls, error: float, ratio: float) -> "Linex":
+        """The loss under which overestimating by ``error`` costs ``ratio`` times as much as
+        underestimating by it.
+
+        >>> round(Linex.from_costs(error=100, ratio=3).a, 6)
+        0.01617
+        """
+        if not (0 < error < np.inf and 0 < ratio < np.inf):
+            raise ValueError(f"error is {error} and ratio is {ratio}; both must be positive")
+        if ratio == 1:
+            raise ValueError("ratio is 1, so both errors cost the same; use squared_error")
+
+        def log_ratio(x: float) -> float:
+            over = x + np.log1p(-(1 + x) * np.exp(-x)) if x > 30 else np.log(exp_remainder(x))
+            return over - np.log(exp_remainder(-x))
+
+        goal = abs(math.log(ratio))
+        x = brentq(lambda x: log_ratio(x) - goal, goal / 2, 2 * goal, xtol=1e-300) if goal > 1e-5 else 1.5 * goal
+        return cls(math.copysign(x, ratio - 1) / error)
+
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return exp_remainder(self.a * np.subtract(estimate, truth))[()]
 
     def __str__(self) -> str:
-        return _spell("linex", self.a)
+        return spell("linex", self.a)
 
-    def _solve(self, marginal: Marginal) -> tuple[Moment, float]:
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         return marginal.tilted(-self.a)
 
 
@@ -98,15 +124,11 @@ class GeneralEntropy(Loss):
         return exp_remainder(self.q * np.log(np.divide(estimate, truth)))[()]
 
     def __str__(self) -> str:
-        return _spell("general_entropy", self.q)
+        return spell("general_entropy", self.q)
 
-    def _solve(self, marginal: Marginal) -> tuple[Moment, float]:
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         if marginal.log is None:
-            text = (
-                f"General entropy loss needs a positive quantity, and {marginal.name} "
-                "can be zero or negative; use LINEX instead."
-            )
-            return Moment.missing(Note("not_positive", text)), np.nan
+            return not_positive(self, marginal)
         log_estimate, risk = marginal.log.tilted(-self.q)
         return log_estimate.exp(), risk
 
@@ -133,16 +155,14 @@ class Squarex(Loss):
         return Linex(self.a)(estimate, truth) + self.d * SquaredError()(estimate, truth)
 
     def __str__(self) -> str:
-        return _spell("squarex_shortcut" if self.shortcut else "squarex", self.a, self.d)
+        return spell("squarex_shortcut" if self.shortcut else "squarex", self.a, self.d)
 
-    def _solve(self, marginal: Marginal) -> tuple[Moment, float]:
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         linex, linex_risk = marginal.tilted(-self.a)
         if self.d == 0:
             return linex, linex_risk
         mean = marginal.mean()
         gap = mean.value - linex.value
-        if not np.isfinite(gap):
-            return Moment(np.nan, notes=linex.notes + mean.notes), np.nan
         # The estimate lies between LINEX and the mean, so solve for its share of the way.
         square, pull = self.a * self.a, 2 * self.d
         share = sensitivity = pull / (square + pull)
@@ -151,44 +171,21 @@ class Squarex(Loss):
             sensitivity = pull / (square * np.exp(share * self.a * gap) + pull)
         squared = marginal.variance() + ((1 - share) * gap) ** 2
         risk = linex_risk + exp_remainder(share * linex_risk) + self.d * squared
-        return linex.blend(mean, share, sensitivity), float(risk)
+        return linex.blend(mean, share, sensitivity), risk
 
-    def _share(self, span: float) -> float:
+    def _share(self, span: Any) -> Any:
+        """The root in [0, 1] of share × exprel(share × span) = (2d / a²)(1 − share).
+
+        The left side is convex or nearly linear, so Newton's method descends from an upper bound.
+        """
         ratio = 2 * self.d / self.a**2
-
-        def balance(share: float) -> float:
-            return share * exprel(share * span) - ratio * (1 - share)
-
-        top = min(1.0, (1 + np.log1p(ratio * span)) / span) if span > 1 else 1.0
-        return brentq(balance, 0.0, top, xtol=1e-300, rtol=1e-15, maxiter=500)
-
-
-_BY_NAME: dict[str, tuple[Callable[..., Loss], tuple[str, ...]]] = {
-    "squared_error": (SquaredError, ()),
-    "linex": (Linex, ("a",)),
-    "general_entropy": (GeneralEntropy, ("q",)),
-    "squarex": (Squarex, ("a", "d")),
-    "squarex_shortcut": (partial(Squarex, shortcut=True), ("a", "d")),
-}
+        share = np.where(span > 1, np.minimum(1, np.log1p(ratio * span) / span), ratio / (1 + ratio))
+        for _ in range(100):
+            excess = share * exprel(share * span) - ratio * (1 - share)
+            step = excess / (np.exp(share * span) + ratio)
+            share = share - step
+            if not np.any(np.abs(step) > 1e-15 * share):
+                break
+        return share
 
 
-def as_loss(loss: Loss | str) -> Loss:
-    """A loss from itself or from its text, such as ``"linex(5)"``."""
-    if isinstance(loss, Loss):
-        return loss
-    forms = {
-        name: f"{name}({','.join(constants)})" if constants else name
-        for name, (_, constants) in _BY_NAME.items()
-    }
-    match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", loss) if isinstance(loss, str) else None
-    if match is None or match[1].lower() not in _BY_NAME:
-        raise ValueError(f"unknown loss {loss!r}; choose from {', '.join(forms.values())}")
-    name = match[1].lower()
-    build, names = _BY_NAME[name]
-    try:
-        constants = [float(part) for part in match[2].split(",")] if match[2] else []
-    except ValueError:
-        constants = None
-    if constants is None or len(constants) != len(names):
-        raise ValueError(f"cannot read the loss {loss!r}; write it as {forms[name]}, with numbers")
-    return build(*constants)

@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import ndtr, softmax
 
 from ._notes import Note
+from ._numerics import Array
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,11 @@ class Moment:
 
     ``noise`` is the influence of each draw, a quadrature's error bound, or NaN when the
     method cannot know its error. All three combine linearly under positive weights.
+
+    For a stack of posteriors the value is an array, and the notes explain its NaNs.
     """
 
-    value: float
+    value: Any
     noise: Any = np.nan
     notes: tuple[Note, ...] = ()
 
@@ -27,7 +32,11 @@ class Moment:
     def missing(cls, note: Note) -> "Moment":
         return cls(np.nan, notes=(note,))
 
-    def blend(self, other: "Moment", share: float, sensitivity: float) -> "Moment":
+    @classmethod
+    def checked(cls, value: Any, why_not: Note) -> "Moment":
+        return cls(value, notes=() if np.all(np.isfinite(value)) else (why_not,))
+
+    def blend(self, other: "Moment", share: Any, sensitivity: Any) -> "Moment":
         """Move ``share`` of the way to ``other``, which has that ``sensitivity`` on the result."""
         return Moment(
             self.value + share * (other.value - self.value),
@@ -35,8 +44,11 @@ class Moment:
             self.notes + other.notes,
         )
 
+    def scaled(self, factor: float) -> "Moment":
+        return Moment(factor * self.value, factor * self.noise, self.notes)
+
     def exp(self) -> "Moment":
-        value = float(np.exp(self.value))
+        value = np.exp(self.value)
         return Moment(value, value * self.noise, self.notes)
 
 
@@ -46,17 +58,19 @@ class Marginal(ABC):
     name: str
     low: float = -np.inf
     high: float = np.inf
+    has_quantiles = True  # False if they are only a by-product of the first few moments
+    _reach = 6.5  # the normal score out to which quantiles can be trusted
 
     @abstractmethod
     def mean(self) -> Moment:
         """E[g]."""
 
     @abstractmethod
-    def variance(self) -> float:
+    def variance(self) -> Any:
         """Var[g]."""
 
     @abstractmethod
-    def tilted(self, s: float) -> tuple[Moment, float]:
+    def tilted(self, s: float) -> tuple[Moment, Any]:
         """log E[exp(s g)] / s, and the centred cumulant log E[exp(s (g - E[g]))]."""
 
     @abstractmethod
@@ -64,8 +78,35 @@ class Marginal(ABC):
         """The marginal of log g, or None if g is not positive."""
 
     @abstractmethod
-    def quantile(self, p: float) -> float:
+    def quantile(self, p: float) -> Any:
         """The value that g stays below with probability p."""
+
+    def quantile_moment(self, p: float) -> Moment:
+        """A quantile with its uncertainty, for a loss whose estimate it is."""
+        return Moment(self.quantile(p))
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array] | None:
+        """Values and weights so fine that they serve for a loss with kinks; None if it has none."""
+        scores = np.linspace(-self._reach, self._reach, 45)
+        values = np.array([self.quantile(p) for p in ndtr(scores)])
+        fine = np.linspace(-self._reach, self._reach, 20_001)
+        scale, back = (np.log, np.exp) if np.all(values > 0) else (np.asarray, np.asarray)
+        if not np.all(np.isfinite(values)):
+            return None
+        return back(CubicSpline(scores, scale(values))(fine)), softmax(-(fine**2) / 2)
+
+    def minimum_noise(self, influence: Array) -> Any:
+        """The uncertainty of an estimate found from ``atoms``, given each one's influence on it."""
+        return np.nan
+
+    def cdf(self, x: float) -> float:
+        """The probability that g is at most x."""
+        low, high = (self.quantile(ndtr(z)) for z in (-self._reach, self._reach))
+        if not low < x < high:
+            return np.nan if np.isnan(low + high) else float(x >= high)
+        reach = self._reach
+        return float(ndtr(brentq(lambda z: self.quantile(ndtr(z)) - x, -reach, reach, xtol=1e-12)))
 
     @cached_property
     def log(self) -> "Marginal | None":
@@ -77,6 +118,10 @@ class Marginal(ABC):
         if np.isfinite(variance):
             return float(np.sqrt(max(variance, 0)))
         return (self.quantile(0.8413) - self.quantile(0.1587)) / 2
+
+    def difference(self, first: Any, second: Any) -> Any:
+        """The noise of one moment less another."""
+        return np.abs(first) + np.abs(second)
 
     def error(self, moment: Moment) -> float:
         """The numerical error of a moment of this marginal."""
@@ -111,17 +156,24 @@ class Certain(Marginal):
     def mean(self) -> Moment:
         return Moment(self._value, self._spread)
 
-    def variance(self) -> float:
+    def variance(self) -> Any:
         return self._spread
 
-    def tilted(self, s: float) -> tuple[Moment, float]:
+    def tilted(self, s: float) -> tuple[Moment, Any]:
         return self.mean(), self._spread
 
     def _log(self) -> Marginal | None:
         return None if self._value <= 0 else Certain(self.name, np.log(self._value))
 
-    def quantile(self, p: float) -> float:
+    def quantile(self, p: float) -> Any:
         return self._value
+
+    def quantile_moment(self, p: float) -> Moment:
+        return self.mean()
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        return np.array([self._value]), np.ones(1)
 
     def shortest_interval(self, prob: float) -> tuple[float, float]:
         return self._value, self._value

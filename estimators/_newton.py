@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,30 +12,37 @@ from ._numerics import Array, quiet
 
 # Below this scaled curvature, a direction cannot be told from a flat one in double precision.
 _FLAT = 1e-11
+# A direction with less curvature than this has a standard error of thousands.
+_LEAST_CURVATURE = 1e-7
 
 
 @dataclass(frozen=True)
 class Peak:
-    """A regular maximum, with the value and Hessian there."""
+    """A regular maximum, with the value and Hessian there; or a stack of them."""
 
     point: Array
-    value: float
+    value: Any
     hessian: Array
 
     @cached_property
     def axes(self) -> Array:
         """A square root of the covariance, each column one standard deviation long."""
-        return np.linalg.inv(np.linalg.cholesky(-self.hessian)).T
+        return np.linalg.inv(np.linalg.cholesky(-self.hessian)).mT
 
     @cached_property
     def covariance(self) -> Array:
-        return self.axes @ self.axes.T
+        return self.axes @ self.axes.mT
+
+    @cached_property
+    def short_axes(self) -> Array:
+        """The axes, kept to a few units: a nearly flat top says little about the width."""
+        return self.axes / np.maximum(1, np.abs(self.axes).max(axis=-2, keepdims=True) / 3)
 
     @cached_property
     def steps(self) -> Array:
         """Steps for finite differences: a fiftieth of each axis, and short on a log scale."""
-        reach = np.maximum(1.0, np.abs(self.point) / 50)[:, None]
-        return 0.02 * self.axes / np.max(np.abs(self.axes) / reach, axis=0, initial=1.0)
+        reach = np.maximum(1.0, np.abs(self.point) / 50)[..., None]
+        return 0.02 * self.axes / np.max(np.abs(self.axes) / reach, axis=-2, initial=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,20 @@ class Climb:
     jet: Jet
     converged: Array
 
-    def peak(self, index: int) -> Peak:
-        return Peak(self.points[index], float(self.jet.value[index]), self.jet.hessian[index])
+    def peak(self, index: Any) -> Peak:
+        return Peak(self.points[index], self.jet.value[index], self.jet.hessian[index])
+
+    @property
+    def regular(self) -> Array:
+        """Which ended at a well-curved peak, for coordinates on a logarithmic scale."""
+        regular = self.converged.copy()
+        regular[regular] = np.linalg.eigvalsh(-self.jet.hessian[regular])[:, 0] > _LEAST_CURVATURE
+        return regular
+
+    def best(self) -> Peak | None:
+        """The highest of the regular peaks."""
+        found = np.flatnonzero(self.regular)
+        return self.peak(found[self.jet.value[found].argmax()]) if len(found) else None
 
 
 def _usable(jet: Jet) -> Array:
@@ -76,12 +96,14 @@ def climb(
     *,
     iterations: int = 200,
     tolerance: float = 1e-6,
+    magnitude: float = 0.0,
 ) -> Climb:
     """Maximise from each start. ``function(points, which)`` gets the index of each search.
 
     A search has converged once its Newton step is below ``tolerance``; that step is still taken,
     which squares the error. A search that drifts along a plateau never converges, because its
-    steps stay long however little they gain.
+    steps stay long however little they gain. ``magnitude`` is that of any constant which the
+    function has subtracted, and whose rounding it therefore carries.
     """
     points = np.array(starts, dtype=float)
     count, size = points.shape
@@ -101,7 +123,7 @@ def climb(
         trial = points[active] + step
         there = function(trial, active)
         rise = there.value - here.value
-        noise = 1e-12 * (1 + np.abs(here.value))
+        noise = 1e-12 * (1 + magnitude + np.abs(here.value))
         # Close to a peak the values differ by rounding alone, and the derivatives know better.
         settled = concave & (gain < 100 * noise) & (rise > -100 * noise)
         accept = _usable(there) & ((rise > 0) | settled)

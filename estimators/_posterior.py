@@ -6,10 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._losses import Loss, as_loss
+from ._loss_text import as_loss
+from ._losses import Loss
 from ._marginal import Marginal
 from ._notes import Note, distinct, warn
 from ._numerics import quiet
+from ._quantity import Quantity
 
 QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
 
@@ -75,7 +77,7 @@ class Posterior:
         self.method = method
         self.notes = tuple(notes)
         self._marginal_of = marginal_of
-        self._marginals: dict[str, Marginal] = {}
+        self._marginals: dict[str | Quantity, Marginal] = {}
 
     def estimate(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Estimate:
         """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
@@ -113,10 +115,12 @@ class Posterior:
 
     @quiet
     def _marginal(self, quantity: Any) -> Marginal:
-        # A function may close over something that changes, so only text is remembered.
-        if not isinstance(quantity, str):
+        # A function may close over something that changes, so it is not remembered.
+        if not isinstance(quantity, str | Quantity):
             return self._marginal_of(quantity)
         if quantity not in self._marginals:
+            if len(self._marginals) >= 16:  # each may hold a value for a million nodes
+                del self._marginals[next(iter(self._marginals))]
             self._marginals[quantity] = self._marginal_of(quantity)
         return self._marginals[quantity]
 

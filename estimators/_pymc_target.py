@@ -76,13 +76,13 @@ class PyMCTarget(Target):
                 )
         return Jet(*(jet.value, jet.gradient, jet.hessian)[: order + 1])
 
-    def loglik(self, points: Array, order: int) -> Jet:
+    def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
         return self._jet(points, order, 1, 0, 0)
 
-    def logprior(self, points: Array, order: int) -> Jet:
+    def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
         return self._jet(points, order, 0, 1, 0)
 
-    def logpost(self, points: Array, order: int) -> Jet:
+    def logpost(self, points: Array, order: int, which: Any = None) -> Jet:
         return self._jet(points, order, 1, 1, 0)
 
     def log_jacobian(self, points: Array, order: int) -> Jet:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ._jet import Jet, differentiate
 from ._lattice import DivergenceError, Filler, Frame, Lattice, Region, Tilt, TooLargeError
@@ -14,7 +14,7 @@ from ._marginal import Certain, Marginal, Moment
 from ._newton import climb
 from ._notes import Note
 from ._numerics import Array, log_sum_exp, quiet, weighted_cumulant
-from ._quantity import Exponential, Quantity, logit_of_log
+from ._quantity import Exponential, Quantity
 
 MAX_DIMENSIONS = 4
 # A divergence behind a valley this deep is left out: the basin's value is then defined to 1e-5.
@@ -69,7 +69,7 @@ class Quadrature:
 
     @cached_property
     def relative_error(self) -> float:
-        return sum(self.lattice.errors(np.exp(self.lattice.log_weights)))
+        return sum(self.lattice.errors(np.exp(self.lattice.log_weights).sum(axis=1)))
 
     def summit(self, tilt: Tilt | None, start: Array, axes: Array | None) -> tuple[Frame, float]:
         """The peak of the density times exp(tilt), with its axes and its height."""
@@ -90,8 +90,7 @@ class Quadrature:
             if not top.converged[0] or np.abs(top.points).max() > 600:
                 raise DivergenceError
             peak = top.peak(0)
-            # A nearly flat top says little about the width, so keep each axis to a few units.
-            start, axes = peak.point, peak.axes / np.maximum(1, np.abs(peak.axes).max(axis=0) / 3)
+            start, axes = peak.point, peak.short_axes
         return Frame(start, axes), peak.value
 
     def cover(self, frame: Frame, tilt: Tilt | None, seeds: Array) -> Lattice:
@@ -108,7 +107,7 @@ class Quadrature:
     def _refined(self, filler: Filler, lattice: Lattice) -> Lattice:
         for _ in range(9):
             shares = np.exp(lattice.heights - log_sum_exp(lattice.heights))
-            aliasing, rim = lattice.errors(shares[:, None])
+            aliasing, rim = lattice.errors(shares)
             inside = np.count_nonzero(lattice.heights > lattice.heights.max() - lattice.cut)
             if aliasing < max(self.effort.tolerance / 10, rim):
                 break
@@ -142,10 +141,11 @@ class _Integrated(Marginal):
         self._quadrature, self._quantity, self._logged = quadrature, quantity, logged
         self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
         lattice = quadrature.lattice
+        self._reach = min(6.0, np.sqrt(2 * lattice.cut) - 1.2)
         self._log_quantity = quantity.log() if quantity.low >= 0 else None
-        self._logs = None if self._log_quantity is None else _on(lattice, self._log_quantity)
+        self._logs = None if self._log_quantity is None else on_nodes(lattice, self._log_quantity)
         plain = self._logs is None or not isinstance(quantity, Exponential)
-        self.values = _on(lattice, quantity) if plain else np.exp(self._logs)  # type: ignore[arg-type]
+        self.values = on_nodes(lattice, quantity) if plain else np.exp(self._logs)  # type: ignore[arg-type]
         self.bulk = lattice.log_weights > lattice.log_weights.max() - _VALLEYS[-1]
         weights = np.exp(lattice.log_weights[self.bulk])
         low, self.median, high = weighted_quantile(
@@ -170,7 +170,7 @@ class _Integrated(Marginal):
         terms = np.where(weights > 0, weights * function(values - self.median), 0)
         terms[np.isnan(values) & (lattice.log_weights < -lattice.cut)] = 0
         average = terms.sum()
-        return average, *lattice.errors(terms - average * weights)
+        return average, *lattice.errors((terms - average * weights).sum(axis=1))
 
     def _expect(
         self, function: Callable[[Array], Array], envelope: Callable[[Array], Array], unit: float
@@ -187,7 +187,7 @@ class _Integrated(Marginal):
             return np.logaddexp(0, envelope(self._quantity.values(points) - self.median))
 
         lattice = quadrature.cover(quadrature.frame, tilt, quadrature.seeds)
-        values = _on(lattice, self._quantity)
+        values = on_nodes(lattice, self._quantity)
         average, aliasing, rim = self._average(lattice, values, function)
         if not np.isfinite(average):
             raise DivergenceError
@@ -279,34 +279,42 @@ class _Integrated(Marginal):
         # The loss has moved the integrand into a tail, so it gets a lattice of its own.
         lattice = quadrature.cover(frame, tilt, frame.centre[None])
         shares = np.exp(lattice.heights - log_sum_exp(lattice.heights))
-        error = sum(lattice.errors(shares[:, None])) + quadrature.relative_error
+        error = sum(lattice.errors(shares)) + quadrature.relative_error
         return lattice.log_integral(lattice.heights) - quadrature.log_evidence, error
 
     @cached_property
-    def _levels(self) -> tuple[LevelSets, Callable[[float], float], Callable[[float], float]]:
-        """Level sets on the scale where the quantity is smoothest; the maps to it and back."""
-        lattice = self._quadrature.lattice
-        if self._logs is None:
-            return LevelSets(lattice, self.values), float, float
-        if self.high == 1:
-            return LevelSets(lattice, logit_of_log(self._logs)[0]), logit, expit
-        return LevelSets(lattice, self._logs), np.log, np.exp
+    def _levels(self) -> LevelSets:
+        return self._level_sets(self._quadrature.lattice, slice(None))
+
+    def _level_sets(self, lattice: Lattice, nodes: Any) -> LevelSets:
+        logs = None if self._logs is None else self._logs[nodes]
+        return LevelSets(lattice, lattice.log_weights, self.values[nodes], logs, self.high == 1)
 
     def quantile(self, p: float) -> float:
-        levels, _, back = self._levels
-        return float(back(levels.quantile(p)))
+        return self._levels.quantile(p)[0]
+
+    def quantile_moment(self, p: float) -> Moment:
+        value = self.quantile(p)
+        coarse = self._level_sets(*self._quadrature.lattice.coarsened()).quantile(p)[0]
+        return self._moment(value, abs(value - coarse) + self.width * np.sqrt(self._quadrature.relative_error) / 100)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array] | None:
+        return self._levels.atoms if self._levels.discrete else Marginal.atoms.func(self)
+
+    def minimum_noise(self, influence: Array) -> float:
+        return self.width * (1e-3 + np.sqrt(self._quadrature.relative_error) / 10)
+
+    def cdf(self, x: float) -> float:
+        return self._levels.cdf(x) if self.low < x < self.high else float(x >= self.high)
 
     def density(self, x: float) -> float:
-        levels, link, _ = self._levels
-        if levels.discrete:
+        if self._levels.discrete:
             raise ValueError(f"{self.name} takes only the values of the prior's grid; see .weights")
-        if not self.low < x < self.high:
-            return 0.0
-        slope = 1.0 if self._logs is None else x * (1 - x) if self.high == 1 else x
-        return levels.density(link(x)) / slope
+        return self._levels.density(x) if self.low < x < self.high else 0.0
 
 
-def _on(lattice: Lattice, quantity: Quantity) -> Array:
+def on_nodes(lattice: Lattice, quantity: Quantity) -> Array:
     """A quantity at the nodes (N, C); NaN at those of no density."""
     values = np.full(lattice.logs.size, np.nan)
     live = np.flatnonzero(lattice.logs.ravel() > -np.inf)

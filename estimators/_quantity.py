@@ -30,16 +30,22 @@ class Quantity:
     def log(self) -> "Quantity":
         return _Mapped(self, lambda g: (np.log(g), 1 / g, -1 / g**2))
 
+    def at_peak(self, peak: Peak) -> Jet:
+        """The jet at a peak or a stack of them, with derivatives per standard deviation."""
+        jet = self.jet(np.atleast_2d(peak.point), peak.steps).mapped(peak.axes)
+        return jet[0] if peak.point.ndim == 1 else jet
+
     @quiet
     def is_positive(self, peak: Peak) -> bool:
         """Whether the range says so, or the quantity stays positive all around the peak."""
+        points = np.atleast_2d(peak.point)
         if self.low >= 0:
-            return bool(self.log().values(peak.point[None])[0] > -np.inf)
-        gradient = self.jet(peak.point[None], peak.steps).gradient[0] @ peak.axes
-        steepest = peak.axes @ gradient / (np.linalg.norm(gradient) or 1.0)
-        directions = np.vstack([peak.axes.T, steepest])
-        moves = np.concatenate([distance * directions for distance in (-6, -3, 0, 3, 6)])
-        return not np.any(self.values(peak.point + moves) <= 0)
+            return bool(np.any(self.log().values(points) > -np.inf))
+        gradient = self.at_peak(peak).gradient[..., None]
+        steepest = peak.axes @ np.nan_to_num(gradient / np.linalg.norm(gradient, axis=-2, keepdims=True))
+        directions = np.concatenate([peak.axes, steepest], axis=-1).mT
+        moved = [points[:, None] + distance * directions for distance in (-6, -3, 0, 3, 6)]
+        return not np.any(self.values(np.reshape(moved, (-1, points.shape[1]))) <= 0)
 
     def unbounded(self, peak: Peak) -> tuple["Quantity", Callable[[Any], Any]]:
         """The quantity on the scale where its range is the whole line, and the way back."""

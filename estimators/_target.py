@@ -14,13 +14,15 @@ class Target(ABC):
 
     Searching in unconstrained coordinates keeps every step inside the support. The Jacobian is
     kept apart, so that the results can still be those of the parameters as named.
+
+    A target may be a stack of problems; ``which`` then says whose each point is.
     """
 
     @abstractmethod
-    def loglik(self, points: Array, order: int) -> Jet: ...
+    def loglik(self, points: Array, order: int, which: Any = None) -> Jet: ...
 
     @abstractmethod
-    def logprior(self, points: Array, order: int) -> Jet: ...
+    def logprior(self, points: Array, order: int, which: Any = None) -> Jet: ...
 
     @abstractmethod
     def log_jacobian(self, points: Array, order: int) -> Jet:
@@ -33,5 +35,5 @@ class Target(ABC):
     def mode(self) -> Peak:
         """The peak of ``logpost``. Raises MethodError if there is none."""
 
-    def logpost(self, points: Array, order: int) -> Jet:
-        return self.loglik(points, order) + self.logprior(points, order)
+    def logpost(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self.loglik(points, order, which) + self.logprior(points, order, which)

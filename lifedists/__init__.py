@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 # Names load on first use, because importing PyMC takes seconds and `--help` needs none of it.
 _HOMES = {
     "estimators": "Estimate EstimateWarning GeneralEntropy Linex Loss MethodError Note "
-    "SquaredError Squarex",
+    "SquaredError Squarex AbsoluteError CustomLoss Pinball Precautionary WeightedSquaredError",
     "lifedists._compare": "Comparison",
     "lifedists._data": "Data",
     "lifedists._errors": "DataError NoMaximumError",

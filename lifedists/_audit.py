@@ -18,7 +18,7 @@ from ._errors import NoMaximumError
 from ._exact import Exact, is_cheap
 from ._maximum import null_space
 from ._target import ChartTarget
-from ._walk import walk
+from ._walk import fenced, walk
 
 if TYPE_CHECKING:
     from ._model import Model
@@ -79,12 +79,13 @@ class Audit:
         if chart.prior.normalised or chart.size < 3 or chart.modes is None:
             return None
         cell = chart.modes.cell
-        paths = walk(
+        peak = chart.modes.peak
+        surface = fenced(
             lambda z, order: chart.log_density(z, order, np.full(len(z), cell)),
-            chart.modes.peak,
-            depth=12,
-            marginal=True,
+            peak.point,
+            chart.space.shapes[chart.continuous],
         )
+        paths = walk(surface, peak, 12, np.zeros(chart.size, dtype=bool), marginal=True)
         return IMPROPER if len(paths.level) else None
 
     @property

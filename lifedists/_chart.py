@@ -97,7 +97,7 @@ class Chart:
         points = self.points(z, cell)
         jet = self.prior(points, order, cell)
         if data:
-            jet = jet + self.likelihood(points, order)
+            jet = jet + self.likelihood(points, order, cell)
         if self.size < self.space.size:
             jet, points = jet.along(self.continuous), points[:, self.continuous]
         jet.value += points @ self._slope
@@ -135,7 +135,7 @@ class Chart:
     @cached_property
     @quiet
     def starts(self) -> Array:
-        sketch = Likelihood(self.space, self.likelihood.terms.thinned(1000))
+        sketch = self.likelihood.sketch()
         rough = Chart(sketch, self.prior, self._data)
         some = np.unique(np.linspace(0, self.cells - 1, 8).astype(int))
 
@@ -150,7 +150,7 @@ class Chart:
         moves = np.sinh(np.linspace(-4, 4, 81))[:, None, None] * np.eye(self.size)
         points = np.vstack([points, (origin + moves).reshape(-1, self.size)])
         starts = best_starts(height, points, start_count(self.size))
-        if self.cells > 1 or not len(starts) or sketch.terms is self.likelihood.terms:
+        if self.cells > 1 or not len(starts) or sketch is self.likelihood:
             return starts
         top = climb(lambda z, _: rough.log_density(z, 2), starts)
         return best_starts(height, top.points, 2)
@@ -163,8 +163,7 @@ class Chart:
             return None
         starts, cell = self.each_cell(self.starts[: max(1, 200 // self.cells)])
         top = climb(lambda z, which: self.log_density(z, 2, cell[which]), starts)
-        found = np.flatnonzero(top.converged)
-        found = found[np.linalg.eigvalsh(-top.jet.hessian[found])[:, 0] > 1e-7]
+        found = np.flatnonzero(top.regular)
         if not len(found):
             return None
         found = found[np.argsort(-top.jet.value[found], kind="stable")]

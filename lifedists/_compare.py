@@ -10,7 +10,7 @@ import pandas as pd
 
 import estimators
 from estimators import Estimate, Loss, MethodError, Note
-from estimators._losses import as_loss
+from estimators._loss_text import as_loss
 from estimators._notes import distinct, warn
 from estimators._numerics import quiet
 from estimators._posterior import QuantityLike

@@ -20,7 +20,7 @@ from ._conjugate import Conjugate
 _FINE = {
     1: Effort(step=0.5, cut=36, tolerance=1e-10, nodes=20_000),
     2: Effort(step=1.0, cut=32, tolerance=1e-7, nodes=400_000),
-    3: Effort(step=1.0, cut=24, tolerance=1e-4, nodes=1_000_000),
+    3: Effort(step=1.0, cut=24, tolerance=2e-3, nodes=1_000_000),
     4: Effort(step=1.1, cut=18, tolerance=1e-2, nodes=1_200_000),
 }
 _ROUGH = {

@@ -39,7 +39,7 @@ class Fit:
     @property
     def loglik(self) -> float:
         """The maximised log-likelihood, without combinatorial constants."""
-        return self._maximum.peak.value
+        return float(self._maximum.peak.value)
 
     @property
     def unidentified(self) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """The log-likelihood of a sample, with its derivatives, at many points at once."""
 
+from typing import Any
+
 import numpy as np
 
 from estimators._jet import Jet
@@ -18,19 +20,27 @@ class Likelihood:
     def __init__(self, space: Space, terms: Terms) -> None:
         self.space, self.terms = space, terms
 
-    def __call__(self, points: Array, order: int) -> Jet:
+    def __call__(self, points: Array, order: int, which: Any = None) -> Jet:
+        """If the terms are a stack of samples, ``which`` says whose each point is."""
         family, whole = self.space.compiled, self.space.embed(points)
-        jet = family.kernel(whole, self.terms.rows, order)
+        jet = family.kernel(whole, self.terms.rows, order, which)
         intervals = self.terms.intervals
-        for start in range(0, len(intervals), _CHUNK):
-            block = intervals[start : start + _CHUNK]
-            batch = _CHUNK // len(block)
-            for first in range(0, len(whole), batch):
-                some = whole[first : first + batch]
-                weight, *bounds = np.tile(block, (len(some), 1)).T
-                each = interval_jet(family, np.repeat(some, len(block), axis=0), *bounds, order)
-                jet[first : first + batch] += each.times(weight).sum_blocks(len(some))
+        for start in range(0, intervals.shape[-2], _CHUNK):
+            block = intervals[..., start : start + _CHUNK, :]
+            length = block.shape[-2]
+            for first in range(0, len(whole), _CHUNK // length):
+                some = slice(first, first + _CHUNK // length)
+                count = len(whole[some])
+                own = block[which[some]] if block.ndim == 3 else np.tile(block, (count, 1))
+                weight, *bounds = own.reshape(-1, 3).T
+                each = interval_jet(family, np.repeat(whole[some], length, axis=0), *bounds, order)
+                jet[some] += each.weighted(weight).sum_blocks(count)
         return self.space.restrict(jet)
+
+    def sketch(self) -> "Likelihood":
+        """Nearly the same function from at most a thousand terms: enough to find the way."""
+        terms = self.terms.thinned(1000)
+        return self if terms is self.terms else Likelihood(self.space, terms)
 
     def term_gradients(self, point: Array) -> Array:
         """The gradient of each distinct term: they span what the data can tell about."""

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtri
 
-from estimators._newton import Climb, Peak
+from estimators._newton import Peak
 from estimators._numerics import Array, quiet
 
 from ._data import Data
@@ -14,14 +14,12 @@ from ._errors import NoMaximumError
 from ._likelihood import Likelihood
 from ._space import Space
 from ._starts import best_starts, candidates, start_count
-from ._walk import climb_pinned, walk
-from .families._time_scale import time_powers
+from ._walk import climb_pinned, fenced, walk
 
-_SKETCH_TERMS = 1000
-# A direction with less curvature than this has a standard error of thousands on the log scale.
-_LEAST_CURVATURE = 1e-7
 # A ridge that stays this close to the peak leaves the 95% profile interval without an end.
 _LEVEL = chdtri(1, 0.05) / 2
+# Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
+WIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -52,43 +50,32 @@ class Maximum:
 
 
 @quiet
-def maximise(space: Space, data: Data, *, thorough: bool = True) -> Maximum:
-    """The global maximum. Unless ``thorough``, ridges that lead away from it are not followed."""
+def maximise(whole: Likelihood, data: Data) -> Maximum:
+    """The global maximum."""
+    space = whole.space
     if not (data.failures or space.fixed or np.isfinite(data.cutoff).any()):
         raise NoMaximumError(
             "No unit failed, so the likelihood keeps rising as life grows and has no maximum; "
             "use a Bayesian method with a proper prior."
         )
-    whole = Likelihood(space, data._terms)
-    sketch = Likelihood(space, data._terms.thinned(_SKETCH_TERMS))
+    sketch = whole.sketch()
     starts = best_starts(sketch, candidates(space, data), start_count(space.size))
     if not len(starts):
         raise NoMaximumError(
             f"The likelihood of {space.family.__name__} is zero or undefined at every starting "
             "value; check the fixed parameters and the unit of time."
         )
-    if sketch.terms is not whole.terms:
+    if sketch is not whole:
         try:
-            rough = _search(sketch, starts, thorough)
+            rough = _search(sketch, starts)
         except NoMaximumError:
             pass
         else:
-            peak = _regular(climb_pinned(whole, rough.peak.point[None], rough.pinned))
+            peak = climb_pinned(whole, rough.peak.point[None], rough.pinned).best()
             if peak is not None and not len(rough.ridges) and not rough.on_boundary.any():
                 return replace(rough, peak=peak)
         starts = starts[:3]
-    return _search(whole, starts, thorough)
-
-
-def _regular(top: Climb) -> Peak | None:
-    """The highest of the searches that ended at a well-curved peak."""
-    for index in np.argsort(-top.jet.value, kind="stable"):
-        if (
-            top.converged[index]
-            and np.linalg.eigvalsh(-top.jet.hessian[index])[0] > _LEAST_CURVATURE
-        ):
-            return top.peak(index)
-    return None
+    return _search(whole, starts)
 
 
 def _sure_value(likelihood: Likelihood, point: Array) -> float:
@@ -101,31 +88,20 @@ def _exceeds(value: float, peak: Peak | None) -> bool:
     return peak is None or value > peak.value + 1e-7 + 1e-12 * abs(peak.value)
 
 
-def _search(likelihood: Likelihood, starts: Array, thorough: bool) -> Maximum:
+def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     origin = starts[0]
     pinned = _redundant(likelihood, origin)
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):
         peak = best.peak
-        wide = np.diag(best.covariance).max() > 0.25
-        if not thorough or best.on_boundary.any() or not (wide or np.sum(~pinned) > 2):
+        wide = np.diag(best.covariance).max() > WIDE
+        if best.on_boundary.any() or not (wide or np.sum(~pinned) > 2):
             break
-        moving = np.flatnonzero(~pinned)
-
-        def embed(points: Array, peak: Peak = peak, moving: Array = moving) -> Array:
-            whole = np.tile(peak.point, (len(points), 1))
-            whole[:, moving] = points
-            return whole
-
-        paths = walk(
-            lambda points, order, moving=moving: likelihood(embed(points), order).along(moving),  # type: ignore[misc]
-            Peak(peak.point[moving], peak.value, peak.hessian[np.ix_(moving, moving)]),
-            depth=6,
-        )
-        highest = embed(paths.highest[None])
+        paths = walk(fenced(likelihood, peak.point, likelihood.space.shapes), peak, 6, pinned)
+        highest = paths.highest[None]
         if not _exceeds(_sure_value(likelihood, highest[0]), peak):
             level = paths.drops < _LEVEL
-            best = replace(best, ridges=embed(paths.level[level]), drops=paths.drops[level])
+            best = replace(best, ridges=paths.level[level], drops=paths.drops[level])
             break
         best = _best_peak(likelihood, highest, pinned, origin)
     if pinned.any():
@@ -146,7 +122,7 @@ def _best_peak(
     if pinned.any():
         starts = np.where(pinned, origin, starts)
     top = climb_pinned(likelihood, starts, pinned)
-    peak, held = _regular(top), pinned
+    peak, held = top.best(), pinned
     closed = [
         i for i, name in enumerate(space.names) if space.family._domain(name) == "nonnegative"
     ]
@@ -154,9 +130,11 @@ def _best_peak(
         for chosen in combinations(closed, count):
             zero = np.isin(np.arange(space.size), chosen)
             ends = np.where(zero, -np.inf, np.vstack([starts, top.points]))
-            edge = _regular(climb_pinned(likelihood, ends, pinned | zero))
+            edge = climb_pinned(likelihood, ends, pinned | zero).best()
             if edge is not None and _exceeds(edge.value, peak):
                 peak, held = edge, pinned | zero
+    if peak is not None and _exceeds(top.jet.value.max(), peak):
+        top = climb_pinned(fenced(likelihood, origin, space.shapes), starts, pinned)
     for index in np.argsort(-top.jet.value, kind="stable"):
         if not _exceeds(top.jet.value[index], peak):
             break
@@ -168,8 +146,7 @@ def _best_peak(
 
 def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:
     """The directions in which no term of the likelihood changes, as orthonormal columns."""
-    sketch = Likelihood(likelihood.space, likelihood.terms.thinned(_SKETCH_TERMS))
-    gradients = sketch.term_gradients(point)
+    gradients = likelihood.sketch().term_gradients(point)
     if ignored is not None:
         gradients = np.vstack([gradients, np.eye(len(point))[ignored]])
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
@@ -183,8 +160,7 @@ def _redundant(likelihood: Likelihood, point: Array) -> Array:
     space = likelihood.space
     null = null_space(likelihood, point)
     pinned = np.zeros(space.size, dtype=bool)
-    powers = time_powers(space.family)
-    for index in sorted(range(space.size), key=lambda i: space.names[i] in powers):
+    for index in np.argsort(~space.shapes, kind="stable"):
         pinned[index] = True
         if not null.size or np.linalg.matrix_rank(null[pinned], tol=1e-4) < pinned.sum():
             pinned[index] = False

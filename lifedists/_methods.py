@@ -57,7 +57,7 @@ def nuts(
     tune: int = 500,
     chains: int = 4,
     sampler: str = "nutpie",
-    target_accept: float = 0.85,
+    target_accept: float | None = None,
     log_likelihood: bool = False,
     predictive: bool = False,
     progress: bool | None = None,
@@ -65,7 +65,9 @@ def nuts(
     run = Run(draws, tune, chains, seed, progress)
     # On an improper posterior every trajectory would run to the limit, for many minutes.
     depth = 5 if check and model._audit.improper else 10
-    sample = sample_nuts(model._chart, run, sampler, target_accept, depth)
+    sample = sample_nuts(model._chart, run, sampler, 0.8 if target_accept is None else target_accept, depth)
+    if target_accept is None and depth == 10 and sample.stats["diverging"].any():
+        sample = sample_nuts(model._chart, run, sampler, 0.98, depth)
     return _sampled(
         model, "nuts", sample, _trace(model, sample, run, log_likelihood, predictive), check
     )

@@ -155,7 +155,7 @@ class Model:
     @cached_property
     def _search(self) -> Maximum | str:
         try:
-            return maximise(self._space, self.data)
+            return maximise(self._likelihood, self.data)
         except NoMaximumError as error:
             return str(error)
 

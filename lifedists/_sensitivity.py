@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators import Estimate, Linex, Loss, Note, SquaredError
-from estimators._losses import as_loss
+from estimators._loss_text import as_loss
 from estimators._numerics import quiet
 from estimators._quadrature import MAX_DIMENSIONS
 

@@ -11,6 +11,7 @@ from estimators._jet import Jet
 from estimators._numerics import Array, quiet
 
 from .families._compiled import CompiledFamily, compiled
+from .families._time_scale import time_powers
 
 
 def check_names(family: Any, names: Any, where: str) -> None:
@@ -54,6 +55,11 @@ class Space:
     @cached_property
     def compiled(self) -> CompiledFamily:
         return compiled(self.family)
+
+    @cached_property
+    def shapes(self) -> Array:
+        """Which coordinates do not depend on the unit of time."""
+        return np.array([name not in time_powers(self.family) for name in self.names])
 
     def embed(self, points: Array) -> Array:
         """Points of the whole family, with the fixed parameters filled in."""

@@ -26,11 +26,11 @@ class NamedTarget(Target):
             )
         self._chart, self._resolve = chart, resolve
 
-    def loglik(self, points: Array, order: int) -> Jet:
-        return self._chart.likelihood(points, order)
+    def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self._chart.likelihood(points, order, which)
 
-    def logprior(self, points: Array, order: int) -> Jet:
-        return self._chart.prior(points, order)
+    def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self._chart.prior(points, order, which)
 
     def log_jacobian(self, points: Array, order: int) -> Jet:
         return self._chart.space.log_jacobian(points, order)
@@ -41,10 +41,9 @@ class NamedTarget(Target):
     def mode(self) -> Peak:
         chart = self._chart
         starts = chart.points(chart.starts if chart.modes is None else chart.modes.points[:1])
-        top = climb(lambda points, _: self.logpost(points, 2), starts)
-        for index in np.argsort(-top.jet.value):
-            if top.converged[index] and np.linalg.eigvalsh(-top.jet.hessian[index])[0] > 1e-7:
-                return top.peak(index)
+        peak = climb(lambda points, _: self.logpost(points, 2), starts).best()
+        if peak is not None:
+            return peak
         raise MethodError(
             "The posterior has no single mode inside its support to expand about; "
             "use exact or nuts, with a proper prior."
@@ -54,10 +53,10 @@ class NamedTarget(Target):
 class ChartTarget(NamedTarget):
     """The posterior of the chart's coordinates, which is closer to normal and has no edges."""
 
-    def loglik(self, points: Array, order: int) -> Jet:
+    def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
         return self._chart.log_density(points, order)
 
-    def logprior(self, points: Array, order: int) -> Jet:
+    def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
         return Jet.linear(points, np.zeros(points.shape[1]), order)
 
     log_jacobian = logprior

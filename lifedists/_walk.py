@@ -26,6 +26,20 @@ def climb_pinned(surface: Surface, starts: Array, pinned: Array, **options: floa
     return climb(held, starts, **options)  # type: ignore[arg-type]
 
 
+def fenced(surface: Surface, centre: Array, shapes: Array) -> Surface:
+    """The surface, with no value where one of the ``shapes`` is over e^20 times the centre's.
+
+    Further out, cancellation inside a formula can pass for a rise.
+    """
+
+    def inside(points: Array, order: int) -> Jet:
+        jet = surface(points, order)
+        jet.value[(np.abs(points - centre)[:, shapes] > 20).any(axis=1)] = -np.inf
+        return jet
+
+    return inside
+
+
 @dataclass(frozen=True)
 class Walk:
     """``highest`` is the best point met; ``level`` holds the far ends of paths that stayed level."""
@@ -36,10 +50,11 @@ class Walk:
 
 
 @quiet
-def walk(surface: Surface, peak: Peak, depth: float, *, marginal: bool = False) -> Walk:
+def walk(surface: Surface, peak: Peak, depth: float, held: Array, *, marginal: bool = False) -> Walk:
     """Follow each profile until it is ``depth`` below the peak, or far enough to call it level.
 
-    With ``marginal``, a path's height is its Laplace marginal, which allows for a ridge's width.
+    The coordinates marked in ``held`` stay as they are. With ``marginal``, a path's height is its
+    Laplace marginal, which allows for a ridge's width.
     """
     size = len(peak.point)
     pinned = np.tile(np.eye(size, dtype=bool), (2, 1))
@@ -52,14 +67,14 @@ def walk(surface: Surface, peak: Peak, depth: float, *, marginal: bool = False) 
         origin -= (np.linalg.slogdet(-peak.hessian)[1] + np.log(variances)) / 2
     drop, slope = np.zeros(2 * size), np.zeros(2 * size)
     highest, record = peak.point, peak.value
-    alive, level, done = np.arange(2 * size), [], 0.0
+    alive, level, done = np.flatnonzero(np.tile(~held, 2)), [], 0.0
     for distance in _DISTANCES:
         stride, done = distance - done, distance
         ahead = points[alive] + stride * direction[alive]
         beside = np.where(pinned[alive], ahead, points[alive])
         better = ~(surface(ahead, 0).value >= np.nan_to_num(surface(beside, 0).value, nan=-np.inf))
         starts = np.where(better[:, None], beside, ahead)
-        top = climb_pinned(surface, starts, pinned[alive], iterations=30, tolerance=1e-3)
+        top = climb_pinned(surface, starts, pinned[alive] | held, iterations=30, tolerance=1e-3)
         height = top.jet.value.copy()
         if height.max() > record:
             highest, record = top.points[height.argmax()], height.max()
@@ -69,7 +84,6 @@ def walk(surface: Surface, peak: Peak, depth: float, *, marginal: bool = False) 
         slope[alive] = (origin[alive] - height - drop[alive]) / stride
         points[alive], drop[alive] = top.points, origin[alive] - height
         alive = alive[drop[alive] < depth]
-        # Much further out, cancellation inside a formula could pass for a rise.
         far = np.abs(points[alive] - peak.point).max(axis=1) >= _DISTANCES[-1] - 1e-9
         flat = slope[alive] < 0.02
         level += list(alive[far & flat])

@@ -42,8 +42,19 @@ class Kernel(ABC):
         self._size = size
         self._widths = [len(output_layout(size, order)) for order in range(3)]
 
-    def __call__(self, points: Array, rows: Array, order: int) -> Jet:
-        """At points (B, p), the sum over shared rows (n, c) or each point's own (B, n, c)."""
+    def __call__(self, points: Array, rows: Array, order: int, which: Any = None) -> Jet:
+        """At points (B, p), the sum over shared rows (n, c) or each point's own (B, n, c).
+
+        With ``which``, a point's own rows are ``rows[which[b]]``.
+        """
+        if rows.ndim == 2 or which is None:
+            which = None
+            fits = rows.ndim == 2 or len(rows) == len(points)
+        else:
+            which = np.ascontiguousarray(which, dtype=np.int64)
+            fits = len(which) == len(points) and bool(np.all((which >= 0) & (which < len(rows))))
+        if not fits or points.shape[1] != self._size:
+            raise ValueError(f"points {points.shape} do not suit rows {rows.shape}")
         size = self._size
         out = np.empty((len(points), self._widths[order]))
         if out.size:
@@ -51,6 +62,7 @@ class Kernel(ABC):
                 out,
                 np.ascontiguousarray(points, dtype=float),
                 np.ascontiguousarray(rows, dtype=float),
+                which,
                 order,
             )
         return Jet(
@@ -59,8 +71,12 @@ class Kernel(ABC):
             out[:, 1 + size :].reshape(len(out), size, size) if order > 1 else None,
         )
 
+    def address(self, order: int) -> int | None:
+        """Where native code can call this kernel, if it can."""
+        return None
+
     @abstractmethod
-    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None: ...
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
 
 class _Native(Kernel):
@@ -70,19 +86,20 @@ class _Native(Kernel):
         super().__init__(size)
         self._functions = [getattr(library, f"order{order}") for order in range(3)]
         for function in self._functions:
-            function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3
+            function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3 + [ctypes.c_void_p]
             function.restype = None
 
-    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None:
-        shared = rows.ndim == 2
-        if points.shape[1] != self._size or not (shared or len(rows) == len(points)):
-            raise ValueError(f"points {points.shape} do not suit rows {rows.shape}")
+    def address(self, order: int) -> int | None:
+        return ctypes.cast(self._functions[order], ctypes.c_void_p).value
+
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
         self._functions[order](
             len(points),
             points.ctypes.data,
             rows.shape[-2],
             rows.ctypes.data,
-            0 if shared else rows[0].size,
+            0 if rows.ndim == 2 else rows[0].size,
+            None if which is None else which.ctypes.data,
             out.ctypes.data,
         )
 
@@ -113,14 +130,15 @@ class _Portable(Kernel):
         return self._functions[term, order]
 
     @quiet
-    def _fill(self, out: Array, points: Array, rows: Array, order: int) -> None:
-        rows = np.broadcast_to(rows, (len(points), *rows.shape[-2:]))
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
+        if which is None:
+            rows, which = np.broadcast_to(rows, (len(points), *rows.shape[-2:])), np.arange(len(points))
         out[:] = 0
         length = rows.shape[1]
         for start in range(0, len(points) * length, self._CHUNK):
             stop = min(start + self._CHUNK, len(points) * length)
             owner, position = np.divmod(np.arange(start, stop), length)
-            chunk = rows[owner, position]
+            chunk = rows[which[owner], position]
             for term in np.unique(chunk[:, 0]).astype(int):
                 use = (chunk[:, 0] == term) & (chunk[:, 1] != 0)
                 values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)

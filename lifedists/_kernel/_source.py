@@ -35,11 +35,14 @@ static inline double polygamma(int n, double x) {
 }
 """
 
-# A row is: which term, its weight, then the columns. `stride` is 0 when points share their rows.
+# A row is: which term, its weight, then the columns. Each point sums one table of rows: the one
+# that `which` names, or else its own, unless `stride` is 0 and they all share the first.
 _FUNCTION = """
 extern "C" void order{order}(int64_t count, const double* point, int64_t length,
-                             const double* rows, int64_t stride, double* out) {{
-  for (int64_t b = 0; b < count; b++, point += {size}, rows += stride, out += {width}) {{
+                             const double* tables, int64_t stride, const int64_t* which,
+                             double* out) {{
+  for (int64_t b = 0; b < count; b++, point += {size}, out += {width}) {{
+    const double* rows = tables + stride * (which ? which[b] : b);
     {per_point}
     long double value = 0;
     double sum[{sums}] = {{0}};

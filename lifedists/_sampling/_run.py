@@ -63,8 +63,7 @@ def whitening(chart: Chart) -> tuple[Array, Array]:
     if chart.modes is None:
         return chart.starts[0], np.eye(chart.size)
     peak = chart.modes.peak
-    axes = peak.axes / np.maximum(1, np.abs(peak.axes).max(axis=0) / 3)
-    return peak.point, axes @ axes.T
+    return peak.point, peak.short_axes @ peak.short_axes.T
 
 
 def scattered_start(logp: Callable[[Array], float], size: int, rng: np.random.Generator) -> Array:
