@@ -1,0 +1,100 @@
+"""The text of options: lists, and calls such as ``type2(n=30)``. Parsed, and never evaluated."""
+
+import argparse
+import ast
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+def split(texts: Iterable[str] | None) -> list[str]:
+    """The items of a repeated option, each also parted at commas outside brackets."""
+    items = []
+    for text in texts or ():
+        depth = start = 0
+        for index, sign in enumerate(text):
+            depth += (sign in "([{") - (sign in ")]}")
+            if sign == "," and depth == 0:
+                items.append(text[start:index])
+                start = index + 1
+        items.append(text[start:])
+    if not all(item.strip() for item in items):
+        raise ValueError(f"{','.join(texts or ())!r} has an empty item; give it or drop the comma")
+    return [item.strip() for item in items]
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.strip().isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, {least} or more")
+        return int(text)
+
+    return convert
+
+
+@dataclass(frozen=True)
+class Call:
+    """A name with its arguments, and the option that it came from."""
+
+    origin: str
+    name: str
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+    def choose(self, choices: Mapping[str, Any]) -> Any:
+        for name, choice in choices.items():
+            if name.replace("_", "") == self.name.replace("_", "").lower():
+                return choice
+        raise ValueError(f"{self.origin}: unknown {self.name!r}; choose from {', '.join(choices)}")
+
+    def apply(self, function: Callable[..., Any], defaults: Mapping[str, Any] | None = None) -> Any:
+        """Call the function. ``defaults`` supply any of its arguments that the text leaves out."""
+        signature = inspect.signature(function)
+        try:
+            given = signature.bind_partial(*self.args, **self.kwargs).arguments
+            known = {k: v for k, v in (defaults or {}).items() if k in signature.parameters}
+            signature.bind(**known | given)
+        except TypeError as error:
+            names = [p.name for p in signature.parameters.values() if p.kind != p.KEYWORD_ONLY]
+            form = f"{self.name}({', '.join(names)})"
+            raise ValueError(f"{self.origin}: {error}; write it as {form}") from None
+        try:
+            return function(**known | given)
+        except (TypeError, AttributeError, OverflowError) as error:
+            raise ValueError(f"{self.origin}: an argument is of the wrong kind ({error})") from None
+
+
+def parse_call(text: str, origin: str, example: str) -> Call:
+    """A call whose arguments are numbers, words, lists and dicts. A bare name has none."""
+    try:
+        node = ast.parse(text.strip().replace("−", "-"), mode="eval").body
+        if isinstance(node, ast.Name):
+            return Call(origin, node.id, (), {})
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            kwargs = {
+                keyword.arg: _value(keyword.value) for keyword in node.keywords if keyword.arg
+            }
+            if len(kwargs) == len(node.keywords):
+                return Call(origin, node.func.id, tuple(map(_value, node.args)), kwargs)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise ValueError(
+        f"{origin}: cannot read it; write a name with numbers, words, [lists] or {{dicts}} in "
+        f'parentheses, as in "{example}"'
+    )
+
+
+def _value(node: ast.expr | None) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() | str() | None as value):
+            return value
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as value)):
+            return -value
+        case ast.Name(id=word):
+            return None if word == "none" else word
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item) for item in items]
+        case ast.Dict(keys=keys, values=values):
+            return dict(zip(map(_value, keys), map(_value, values), strict=True))
+    raise ValueError
