@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.traversal import toposort
+from pytensor.scalar.math import BetaInc, GammaInc, GammaIncC
 
 from estimators._jet import Jet
 from estimators._numerics import Array, quiet
@@ -19,6 +21,11 @@ from ._mean import integrate_log_mean
 from ._validity import check
 
 _BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
+_ONCE_DIFFERENTIABLE = {
+    GammaInc: "ld.Gamma.logcdf(x, k, 1)",
+    GammaIncC: "ld.Gamma.logsf(x, k, 1)",
+    BetaInc: "ld.beta_generated",
+}
 
 
 class CompiledFamily:
@@ -29,6 +36,7 @@ class CompiledFamily:
         params = [pt.exp(x) if log else x for x, log in zip(point, self.logged, strict=True)]
         formulas = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}
         terms = [formulas[term](pt.exp(log_time), *params) for term in sorted(formulas)]
+        _check_differentiable(family, terms)
         self.kernel, _ = build_kernel(terms, point, [log_time])
         self._point, self._params = point, params
         self._closed_forms: dict[str, Any] = {}
@@ -121,6 +129,16 @@ class CompiledFamily:
                 own = (x[at] if np.size(x) > 1 else x for x in leading)
                 result[at] = function(*own, *points[at].T)
         return result
+
+
+def _check_differentiable(family: Any, terms: list[Any]) -> None:
+    for node in toposort(terms):
+        op = getattr(node.op, "scalar_op", None)
+        if instead := _ONCE_DIFFERENTIABLE.get(type(op)):
+            raise TypeError(
+                f"{family.__name__} cannot be differentiated twice, because PyTensor's "
+                f"{type(op).__name__.lower()} cannot; build it on {instead}"
+            )
 
 
 @cache

@@ -11,6 +11,8 @@ from ._family import Family, Formula
 from ._logspace import Tensor, beta_logcdf, log_beta, log_complement, log_neg_log, softplus
 from ._powers import negated
 
+_new_class: Any = type(Family)
+
 
 def _derive(
     base: type[Family],
@@ -38,12 +40,12 @@ def _derive(
         **{key: staticmethod(formula) for key, formula in formulas.items()},
         **attributes,
     }
-    return type(Family)(prefix + base.__name__, (Family,), body)
+    return _new_class(prefix + base.__name__, (Family,), body)
 
 
 def _generator(build: Callable[[type[Family]], type[Family]]) -> Callable[[Any], type[Family]]:
     """Check the base, and give the same class each time so that it is compiled once."""
-    remembered = cache(build)
+    remembered: Callable[[Any], type[Family]] = cache(build)
 
     def generate(base: Any) -> type[Family]:
         if not (isinstance(base, type) and issubclass(base, Family) and base.params):
@@ -218,4 +220,4 @@ def special_case(
         **{key: restrict(key) for key in base._declared},
         **{key: staticmethod(formula) for key, formula in formulas.items()},
     }
-    return type(Family)(name, (Family,), body)
+    return _new_class(name, (Family,), body)

@@ -20,6 +20,11 @@ _SURVEY = np.linspace(0, 1, 33)
 def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) -> Array:
     """The log mean, given the log quartiles; inf if the tail is too heavy, or cannot be reached."""
     centre, width = (first + third) / 2, np.maximum((third - first) / 2, 1e-12)
+    # The mean of a very wide distribution comes from a stretch that its quartiles do not show.
+    wide = np.flatnonzero(width > 4)
+    peak = _peak(grid, points[wide], first[wide])
+    wide, peak = wide[~np.isnan(peak)], peak[~np.isnan(peak)]
+    centre[wide], width[wide] = peak, 0.25
     edge, decay = np.maximum(_EDGE, centre + 40 * width), np.full(len(points), np.inf)
 
     def integrand(at: Array, tau: Array) -> Array:
@@ -31,7 +36,8 @@ def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) ->
 
     # A coarse survey finds the range of τ that matters to each point.
     every = np.arange(len(points))
-    tau = -6 + np.outer(np.arcsinh((edge - centre) / width) + 6, _SURVEY)
+    begin = np.where(np.isin(every, wide), -9.0, -6.0)
+    tau = begin[:, None] + np.outer(np.arcsinh((edge - centre) / width) - begin, _SURVEY)
     logs = integrand(every, tau)
     matters, end = logs >= logs.max(axis=1, keepdims=True) - _NEGLIGIBLE, len(_SURVEY) - 1
     last = end - matters[:, ::-1].argmax(axis=1)
@@ -52,16 +58,30 @@ def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) ->
     at, span = np.flatnonzero(finite & ~sharp), high - low
 
     def log_sum(at: Array, shares: Array) -> Array:
-        return log_sum_exp(integrand(at, low[at, None] + np.outer(span[at], shares)), axis=1)
+        logs = integrand(at, low[at, None] + np.outer(span[at], shares))
+        return log_sum_exp(logs - np.log(2) * np.isin(shares, (0, 1)), axis=1)
 
     total = log_sum(at, _SURVEY)
-    for count in (32, 64, 128, 256, 512, 1024):
+    for count in (32, 64, 128, 256, 512, 1024, 2048):
         finer = np.logaddexp(total, log_sum(at, (np.arange(count) + 0.5) / count))
         result[at] = finer + np.log(span[at] / (2 * count))
         unsettled = np.abs(finer - total - np.log(2)) > 1e-8 * np.maximum(10, np.abs(total))
         at, total = at[unsettled], finer[unsettled]
     # A quarter of the lives exceed the third quartile.
     return np.fmax(result, third - np.log(4))
+
+
+def _peak(grid: Grid, points: Array, first: Array) -> Array:
+    """The log time at which t R(t) is greatest; NaN if it still rises where the formula fails."""
+    every, shares = np.arange(len(points)), np.linspace(0, 1, 9)
+    low, high = np.clip(first, -2 * _EDGE, _EDGE), np.full(len(points), _EDGE)
+    for _ in range(9):
+        x = low[:, None] + np.outer(high - low, shares)
+        logs = np.fmax(grid(LOGSF, points, x) + x, -np.inf)
+        best = logs.argmax(axis=1)
+        after = np.minimum(best + 1, len(shares) - 1)
+        low, high = x[every, np.maximum(best - 1, 0)], x[every, after]
+    return np.where(np.isfinite(logs[every, after]) & (high < _EDGE - 1), x[every, best], np.nan)
 
 
 def _far_tail(

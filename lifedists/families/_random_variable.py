@@ -56,7 +56,8 @@ class LifetimeRV(SymbolicRandomVariable):
 
 def op_type(family: Any) -> type[LifetimeRV]:
     name = family.__name__
-    return type(LifetimeRV)(
+    metaclass: Any = type(LifetimeRV)
+    return metaclass(
         f"{name}RV",
         (LifetimeRV,),
         {

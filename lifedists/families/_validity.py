@@ -79,12 +79,24 @@ class _Formulas:
             return -np.expm1(values)
         return np.exp(values if self.tail == "logsf" else -values)
 
-    def log_times(self, points: Array, survival: Array) -> Array:
+    def survey(self, points: Array) -> tuple[Array, Array]:
+        """Log times over the whole range, denser where each point's R falls, and R at them."""
+        coarse = self.survival(points, _LOG_TIMES)
+        falling = np.abs(coarse - 0.5) < 0.499
+        # Where it falls between two nodes, the range is that step.
+        falling[np.arange(len(points)), (coarse < 0.5).argmax(axis=1)] = True
+        first, last = falling.argmax(axis=1), len(_LOG_TIMES) - 1 - falling[:, ::-1].argmax(axis=1)
+        low, high = (_LOG_TIMES[np.clip(i, 2, len(_LOG_TIMES) - 3)] for i in (first - 1, last + 1))
+        dense = np.linspace(low, high, 100, axis=1)
+        grid = np.sort(np.hstack([np.tile(_LOG_TIMES, (len(points), 1)), dense]), axis=1)
+        return grid, self.survival(points, grid)
+
+    def log_times(self, points: Array, grid: Array, survival: Array) -> Array:
         """The log time of each share, by bisection from the survival on the grid."""
         reached = survival[:, None, :] < 1 - _SHARES[:, None]
         reached &= np.maximum.accumulate(survival > 0.99, axis=1)[:, None, :]
         index = reached.argmax(axis=2)
-        low, high = _LOG_TIMES[index - 1], _LOG_TIMES[index]
+        low, high = (np.take_along_axis(grid, i, axis=1) for i in (index - 1, index))
         for _ in range(45):
             middle = (low + high) / 2
             early = self.survival(points, middle) > 1 - _SHARES
@@ -104,8 +116,8 @@ def valid_points(family: Any) -> Array:
     reach = np.repeat([1.0, 4.0, 15.0], [_ORDINARY, 40, 40])[:, None]
     points = reach * np.random.default_rng(0).uniform(-1, 1, (len(reach), len(family.params)))
     points[:4] = -np.abs(points[:4])  # for parameters that are probabilities
-    survival = formulas.survival(points, _LOG_TIMES)
-    faults = [_fault(row, formulas.tail) for row in survival]
+    grid, survival = formulas.survey(points)
+    faults = [_fault(*rows, formulas.tail) for rows in zip(grid, survival, strict=True)]
     valid = np.flatnonzero([not fault for fault in faults])[:7]
     # Extreme parameters can push a plateau below rounding, so they do not excuse one.
     level = [i for i in range(_ORDINARY) if faults[i].startswith(_LEVELS_OFF)]
@@ -116,7 +128,7 @@ def valid_points(family: Any) -> Array:
             f"{formulas.describe(points[shown])}, {faults[shown]}"
         )
     points = points[valid]
-    log_times = formulas.log_times(points, survival[valid])
+    log_times = formulas.log_times(points, grid[valid], survival[valid])
     for key, found, expected in _comparisons(formulas, points, log_times):
         wrong = ~np.isclose(found, expected, rtol=0, atol=_TOLERANCE)
         # Rounding may spoil a sound formula at the odd point, but hardly at most of them.
@@ -132,13 +144,13 @@ def valid_points(family: Any) -> Array:
     return points
 
 
-def _fault(survival: Array, tail: str) -> str:
+def _fault(grid: Array, survival: Array, tail: str) -> str:
     """Why these values on the grid are no survival function; empty if they are one."""
     # Far out, a formula may overflow after it has reached its limit.
-    starts = np.flatnonzero((np.abs(survival - 1) < 1e-12) & (_LOG_TIMES < -30))
-    ends = np.flatnonzero((np.abs(survival) < 1e-12) & (_LOG_TIMES > 30))
+    starts = np.flatnonzero((np.abs(survival - 1) < 1e-12) & (grid < -30))
+    ends = np.flatnonzero((np.abs(survival) < 1e-12) & (grid > 30))
     keep = slice(max(starts, default=0), min(ends, default=len(survival)) + 1)
-    times, values = np.exp(_LOG_TIMES[keep]), survival[keep]
+    times, values = np.exp(grid[keep]), survival[keep]
     known = ~np.isnan(values)
     before = np.maximum.accumulate(values < 0.99)
     after = np.maximum.accumulate(values[::-1] > 0.01)[::-1]
