@@ -1,6 +1,8 @@
 """Choose a subcommand, run it, and turn whatever happens into a message and an exit code."""
 
 import argparse
+import atexit
+import gc
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
@@ -64,6 +66,11 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
+    if argv is None:
+        # The process is ours. A quarter of a short run would go on searching the libraries'
+        # long-lived objects for garbage, as they load and again on exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         return _run(argv)
     except KeyboardInterrupt:
