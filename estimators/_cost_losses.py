@@ -38,7 +38,9 @@ class Pinball(Loss):
         for name in ("over", "under"):
             self._keep_constant(name, may_be_zero=True)
             if getattr(self, name) <= 0:
-                raise ValueError(f"Pinball: {name} is {getattr(self, name):g}; a cost must be positive")
+                raise ValueError(
+                    f"Pinball: {name} is {getattr(self, name):g}; a cost must be positive"
+                )
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         miss = np.subtract(estimate, truth)
@@ -132,6 +134,7 @@ class CustomLoss(Loss):
 
     function: Callable[[Any, Any], Any]
     name: str = ""
+    _stacks = False
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         try:
@@ -166,15 +169,19 @@ class CustomLoss(Loss):
         step = 0.1 * np.ptp(weighted_quantile(values, weights, np.array([0.16, 0.84])))
         before, here, after = (self(best + move, values) for move in (-step, 0.0, step))
         influence = (before - after) * step / (2 * weights @ (before - 2 * here + after))
-        return Moment(best, marginal.minimum_noise(influence), self._tails(marginal, here)), risk(best)
+        return Moment(best, marginal.minimum_noise(influence), self._tails(marginal, here)), risk(
+            best
+        )
 
     def _tails(self, marginal: Marginal, costs: Array) -> tuple[Note, ...]:
         values, weights = marginal.atoms  # type: ignore[misc]
         order = np.argsort(values)
         shares, edge = np.abs(weights * costs)[order], max(1, len(order) // 2000)
-        if len(order) < 100 or shares[:edge].sum() + shares[-edge:].sum() < max(
-            30 * (weights[order[0]] + weights[order[-1]]) * edge, 1e-4
-        ) * shares.sum():
+        if (
+            len(order) < 100
+            or shares[:edge].sum() + shares[-edge:].sum()
+            < max(30 * (weights[order[0]] + weights[order[-1]]) * edge, 1e-4) * shares.sum()
+        ):
             return ()
         text = (
             f"The far tails of {marginal.name} dominate this loss, whose expectation may be "

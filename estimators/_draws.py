@@ -57,8 +57,12 @@ class _Draws(Marginal):
     def minimum_noise(self, influence: Array) -> Any:
         return influence
 
-    def cdf(self, x: float) -> float:
-        return float(np.mean(self._values <= x))
+    def probability(self, x: float) -> Moment:
+        below = (self._values <= x).astype(float)
+        share = below.mean()
+        if share in (0, 1):  # no draw on one side shows only that the chance is small
+            below[0] = 1 - share
+        return Moment(share, below - below.mean())
 
     def shortest_interval(self, prob: float) -> tuple[float, float]:
         import arviz as az

@@ -86,6 +86,9 @@ class GammaMixture(_Mixture):
     def cdf(self, x: float) -> float:
         return self._weights @ special.gammainc(self._shape, np.exp(self._log_rate) * max(x, 0))
 
+    def probability(self, x: float) -> Moment:
+        return self._rounded(self.cdf(x))
+
     def density(self, x: float) -> float:
         return self._weights @ stats.gamma.pdf(x, self._shape, scale=np.exp(-self._log_rate))
 

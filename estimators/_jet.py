@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics import Array
+from ._numerics import Array, other_tail
 
 
 @dataclass(slots=True)
@@ -53,6 +53,11 @@ class Jet:
             result.hessian += curvature[:, None, None] * outer
         return result
 
+    def complement(self) -> "Jet":
+        """From the jet of log p to that of log(1 − p)."""
+        odds = 1 / np.expm1(-self.value)
+        return self.through(other_tail(self.value), -odds, -odds * (1 + odds))
+
     def sum_blocks(self, count: int) -> "Jet":
         """Sum each of ``count`` equal runs of consecutive points."""
         return Jet(*(part.reshape(count, -1, *part.shape[1:]).sum(1) for part in self._parts()))
@@ -70,7 +75,11 @@ class Jet:
     def mapped(self, matrix: Array) -> "Jet":
         """The derivatives in x, where these are in ``matrix @ x``; the matrix may be a stack."""
         gradient = None if self.gradient is None else (self.gradient[:, None] @ matrix)[:, 0]
-        return Jet(self.value, gradient, None if self.hessian is None else matrix.mT @ self.hessian @ matrix)
+        return Jet(
+            self.value,
+            gradient,
+            None if self.hessian is None else matrix.mT @ self.hessian @ matrix,
+        )
 
     def along(self, coordinates: Array) -> "Jet":
         """Keep the derivatives in some coordinates only."""

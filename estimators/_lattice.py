@@ -119,7 +119,9 @@ class Lattice:
         indices = self.indices
         even = np.flatnonzero(~(indices % 2).any(axis=1))
         parts = (x[even] for x in (self.logs, self.points, self.heights))
-        return Lattice(self.frame, 2 * self.step, self.cut, _encode(indices[even] // 2), *parts), even
+        return Lattice(
+            self.frame, 2 * self.step, self.cut, _encode(indices[even] // 2), *parts
+        ), even
 
     def neighbours(self, axis: int, offset: int, nodes: Array | slice = slice(None)) -> Array:
         """The node ``offset`` steps along an axis from each; -1 where there is none."""

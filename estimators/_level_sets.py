@@ -97,7 +97,9 @@ class LevelSets:
 
     def _below(self, levels: Array) -> tuple[Array, Array]:
         """For each group, the probability below its level and the density there."""
-        level = levels[self._group] if self._groups > 1 else np.broadcast_to(levels, self._low.shape)
+        level = (
+            levels[self._group] if self._groups > 1 else np.broadcast_to(levels, self._low.shape)
+        )
         wholly = self._high <= level
         crossing = np.flatnonzero((self._low <= level) & ~wholly)
         level, first, second = level[crossing], self._first[crossing], self._second[crossing]
@@ -151,7 +153,9 @@ class LevelSets:
             low, high = np.where(below < p, level, low), np.where(below < p, high, level)
             step = (goal - logit(below)) * below * (1 - below) / density
             trusted = (low <= level + step) & (level + step <= high)
-            middle = np.sinh((np.arcsinh((low - centre) / spread) + np.arcsinh((high - centre) / spread)) / 2)
+            middle = np.sinh(
+                (np.arcsinh((low - centre) / spread) + np.arcsinh((high - centre) / spread)) / 2
+            )
             level = np.where(trusted, level + step, centre + spread * middle)
             if np.all((trusted & (np.abs(step) < 1e-4 * spread)) | ~(high - low > 1e-10 * spread)):
                 break

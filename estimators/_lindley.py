@@ -70,7 +70,9 @@ class Lindley(Expansion):
             )
         # Third derivatives are differences of the compiled Hessian: far cheaper to compile.
         slices = []
-        for step, axis in zip(*(np.moveaxis(x, -1, 0) for x in (peak.steps / 20, peak.axes)), strict=True):
+        for step, axis in zip(
+            *(np.moveaxis(x, -1, 0) for x in (peak.steps / 20, peak.axes)), strict=True
+        ):
             change = change_per_step(lambda at: surface(at, 2, which).hessian, points, step)
             per_axis = np.linalg.norm(axis, axis=-1) / np.linalg.norm(step, axis=-1)
             slices.append(peak.axes.mT @ change @ peak.axes * np.reshape(per_axis, (-1, 1, 1)))

@@ -19,6 +19,8 @@ from ._numerics import exp_remainder
 class Loss(ABC):
     """A loss function. ``loss(estimate, truth)`` evaluates it; ``str(loss)`` spells it as text."""
 
+    _stacks = True  # whether it can solve a stack of posteriors at once
+
     @abstractmethod
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         """The loss of reporting ``estimate`` when the quantity is ``truth``."""
@@ -95,7 +97,11 @@ class Linex(Loss):
             return over - np.log(exp_remainder(-x))
 
         goal = abs(math.log(ratio))
-        x = brentq(lambda x: log_ratio(x) - goal, goal / 2, 2 * goal, xtol=1e-300) if goal > 1e-5 else 1.5 * goal
+        x = (
+            brentq(lambda x: log_ratio(x) - goal, goal / 2, 2 * goal, xtol=1e-300)
+            if goal > 1e-5
+            else 1.5 * goal
+        )
         return cls(math.copysign(x, ratio - 1) / error)
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
@@ -179,7 +185,9 @@ class Squarex(Loss):
         The left side is convex or nearly linear, so Newton's method descends from an upper bound.
         """
         ratio = 2 * self.d / self.a**2
-        share = np.where(span > 1, np.minimum(1, np.log1p(ratio * span) / span), ratio / (1 + ratio))
+        share = np.where(
+            span > 1, np.minimum(1, np.log1p(ratio * span) / span), ratio / (1 + ratio)
+        )
         for _ in range(100):
             excess = share * exprel(share * span) - ratio * (1 - share)
             step = excess / (np.exp(share * span) + ratio)
@@ -187,5 +195,3 @@ class Squarex(Loss):
             if not np.any(np.abs(step) > 1e-15 * share):
                 break
         return share
-
-

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, softmax
 
 from ._notes import Note
@@ -100,13 +100,9 @@ class Marginal(ABC):
         """The uncertainty of an estimate found from ``atoms``, given each one's influence on it."""
         return np.nan
 
-    def cdf(self, x: float) -> float:
-        """The probability that g is at most x."""
-        low, high = (self.quantile(ndtr(z)) for z in (-self._reach, self._reach))
-        if not low < x < high:
-            return np.nan if np.isnan(low + high) else float(x >= high)
-        reach = self._reach
-        return float(ndtr(brentq(lambda z: self.quantile(ndtr(z)) - x, -reach, reach, xtol=1e-12)))
+    def probability(self, x: float) -> Moment:
+        """The probability that g is at most x, for a method that knows the whole distribution."""
+        raise NotImplementedError
 
     @cached_property
     def log(self) -> "Marginal | None":
@@ -170,6 +166,9 @@ class Certain(Marginal):
 
     def quantile_moment(self, p: float) -> Moment:
         return self.mean()
+
+    def probability(self, x: float) -> Moment:
+        return Moment((self._value <= x) + self._spread, self._spread)
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:

@@ -42,7 +42,9 @@ class Peak:
     def steps(self) -> Array:
         """Steps for finite differences: a fiftieth of each axis, and short on a log scale."""
         reach = np.maximum(1.0, np.abs(self.point) / 50)[..., None]
-        return 0.02 * self.axes / np.max(np.abs(self.axes) / reach, axis=-2, initial=1, keepdims=True)
+        return (
+            0.02 * self.axes / np.max(np.abs(self.axes) / reach, axis=-2, initial=1, keepdims=True)
+        )
 
 
 @dataclass(frozen=True)

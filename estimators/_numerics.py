@@ -33,6 +33,12 @@ def exp_remainder(x: Any) -> Any:
 
 
 @quiet
+def other_tail(log: Any) -> Any:
+    """log(1 − p), given log p."""
+    return np.where(log < -0.7, np.log1p(-np.exp(log)), np.log(-np.expm1(log)))
+
+
+@quiet
 def log_sum_exp(x: Array, axis: int | None = None) -> Any:
     """SciPy's logsumexp, less the overhead that dominates on small arrays."""
     top = np.max(x, axis=axis, keepdims=True)

@@ -296,7 +296,9 @@ class _Integrated(Marginal):
     def quantile_moment(self, p: float) -> Moment:
         value = self.quantile(p)
         coarse = self._level_sets(*self._quadrature.lattice.coarsened()).quantile(p)[0]
-        return self._moment(value, abs(value - coarse) + self.width * np.sqrt(self._quadrature.relative_error) / 100)
+        return self._moment(
+            value, abs(value - coarse) + self.width * np.sqrt(self._quadrature.relative_error) / 100
+        )
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -305,8 +307,12 @@ class _Integrated(Marginal):
     def minimum_noise(self, influence: Array) -> float:
         return self.width * (1e-3 + np.sqrt(self._quadrature.relative_error) / 10)
 
-    def cdf(self, x: float) -> float:
-        return self._levels.cdf(x) if self.low < x < self.high else float(x >= self.high)
+    def probability(self, x: float) -> Moment:
+        if not self.low < x < self.high:
+            return Moment(float(x >= self.high), 0.0)
+        value, lattice = self._levels.cdf(x), self._quadrature.lattice
+        coarse = self._level_sets(*lattice.coarsened()).cdf(x)
+        return Moment(value, abs(value - coarse) + np.sqrt(self._quadrature.relative_error) / 300)
 
     def density(self, x: float) -> float:
         if self._levels.discrete:

@@ -42,7 +42,9 @@ class Quantity:
         if self.low >= 0:
             return bool(np.any(self.log().values(points) > -np.inf))
         gradient = self.at_peak(peak).gradient[..., None]
-        steepest = peak.axes @ np.nan_to_num(gradient / np.linalg.norm(gradient, axis=-2, keepdims=True))
+        steepest = peak.axes @ np.nan_to_num(
+            gradient / np.linalg.norm(gradient, axis=-2, keepdims=True)
+        )
         directions = np.concatenate([peak.axes, steepest], axis=-1).mT
         moved = [points[:, None] + distance * directions for distance in (-6, -3, 0, 3, 6)]
         return not np.any(self.values(np.reshape(moved, (-1, points.shape[1]))) <= 0)

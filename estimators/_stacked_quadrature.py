@@ -57,7 +57,9 @@ class StackedQuadrature:
 
 
 class _Columns(Marginal):
-    def __init__(self, stack: StackedQuadrature, name: str, values: Array, logs: Array | None) -> None:
+    def __init__(
+        self, stack: StackedQuadrature, name: str, values: Array, logs: Array | None
+    ) -> None:
         self._stack, self.name, self._values, self._logs = stack, name, values, logs
         self._centre = values[stack.lattice.heights.argmax()]
         self._deviations = values - self._centre
@@ -88,13 +90,22 @@ class _Columns(Marginal):
 
     def _log(self) -> Marginal | None:
         logs = np.log(self._values) if self._logs is None else self._logs
-        return None if np.isnan(logs).any(axis=0).all() else _Columns(self._stack, self.name, logs, None)
+        return (
+            None
+            if np.isnan(logs).any(axis=0).all()
+            else _Columns(self._stack, self.name, logs, None)
+        )
 
     @cached_property
     def _levels(self) -> LevelSets:
         stack = self._stack
         return LevelSets(
-            stack.lattice, stack.log_weights, self._values, self._logs, self.high == 1, separate=True
+            stack.lattice,
+            stack.log_weights,
+            self._values,
+            self._logs,
+            self.high == 1,
+            separate=True,
         )
 
     def quantile(self, p: float) -> Array:

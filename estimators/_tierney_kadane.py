@@ -94,13 +94,18 @@ class TierneyKadane(Expansion):
 
         def integrand(points: Array, which: Array) -> Jet:
             whose = owner[which]
-            jet, posterior = quantity.jet(points, steps[whose]), self.target.logpost(points, 2, whose)
+            jet, posterior = (
+                quantity.jet(points, steps[whose]),
+                self.target.logpost(points, 2, whose),
+            )
             jet.value = jet.value - np.ravel(origin)[whose]
             posterior.value -= np.ravel(peak.value)[whose]
             return posterior + jet.times(tilts.ravel()[which])
 
         top = climb(integrand, modes[owner], magnitude=np.abs(peak.value).max())
         found, logs = top.converged, np.full(tilts.size, np.nan)
-        logs[found] = self._log_integral(top.points[found], top.jet.value[found], top.jet.hessian[found])
+        logs[found] = self._log_integral(
+            top.points[found], top.jet.value[found], top.jet.hessian[found]
+        )
         logs -= self._log_integral(modes, np.zeros(len(modes)), peak.hessian)[owner]
         return logs.reshape(tilts.shape)

@@ -16,11 +16,14 @@ _HOMES = {
     "lifedists._data": "Data",
     "lifedists._errors": "DataError NoMaximumError",
     "lifedists._fit": "Fit",
+    "lifedists._forecast": "CountForecast RemainingLife TimeForecast",
     "lifedists._model": "Model",
     "lifedists._posterior": "ExactPosterior Posterior",
+    "lifedists._quantities": "acceleration_factor",
     "lifedists._rank": "Ranking rank",
     "lifedists._reader": "read",
     "lifedists._sensitivity": "Sensitivity",
+    "lifedists._study": "Study simulate",
     "lifedists.families": "BetaBirnbaumSaunders BirnbaumSaunders BurrXII "
     "ExponentiatedBirnbaumSaunders Family InverseExponential InverseRayleigh InverseWeibull "
     "KumaraswamyInverseExponential KumaraswamyInverseRayleigh ModifiedInverseWeibull Weibull "
@@ -29,7 +32,7 @@ _HOMES = {
     "beta_generated exponentiated inverse kumaraswamy marshall_olkin",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-_SUBPACKAGES = ("datasets", "families", "priors")
+_SUBPACKAGES = ("datasets", "families", "plans", "priors")
 
 __all__ = sorted([*_HOME_OF, *_SUBPACKAGES])  # noqa: PLE0605
 

@@ -16,7 +16,7 @@ from estimators._tierney_kadane import TierneyKadane
 from . import _identification
 from ._errors import NoMaximumError
 from ._exact import Exact, is_cheap
-from ._maximum import null_space
+from ._maximum import barren_note, null_space
 from ._target import ChartTarget
 from ._walk import fenced, walk
 
@@ -110,6 +110,12 @@ class Audit:
             return chart.points(chart.starts[:1])[0]
         return chart.points(modes.peak.point[None], np.array([modes.cell]))[0]
 
+    @cached_property
+    def _barren(self) -> Note | None:
+        return (
+            barren_note(self._model._space, self._model.data) if self._model.data.failures else None
+        )
+
     def prior_share(self, quantity: Quantity) -> float:
         """The part of the quantity's posterior precision that is the prior's, at the mode."""
         chart, modes = self._chart, self._chart.modes
@@ -130,7 +136,9 @@ class Audit:
         """Doubts that hold for every method, because they lie in the model and the data."""
         model, name = self._model, quantity.name
         share, notes = self.prior_share(quantity), []
-        if model.data.failures <= 1 and not np.isnan(share):
+        if self._barren and share > 0.25:
+            notes.append(self._barren)
+        elif model.data.failures <= 1 and not np.isnan(share):
             text = (
                 f"With {'one failure' if model.data.failures else 'no failures'}, about "
                 f"{share:.0%} of what is known of {name} is owed to the prior; "

@@ -35,7 +35,7 @@ class Chart:
     """
 
     @quiet
-    def __init__(self, likelihood: Likelihood, prior: PriorDensity, data: Data) -> None:
+    def __init__(self, likelihood: Likelihood, prior: PriorDensity, data: Data | None) -> None:
         self.likelihood, self.prior, self._data = likelihood, prior, data
         self.space = space = likelihood.space
         self.cells = prior.cells
@@ -116,8 +116,16 @@ class Chart:
         return result
 
     def each_cell(self, z: Array) -> tuple[Array, Array]:
-        """Every pair of a coordinate and a cell, the cells running fastest."""
-        return np.repeat(z, self.cells, axis=0), np.tile(np.arange(self.cells), len(z))
+        """Every pair of a coordinate and a cell, the cells running fastest.
+
+        The coordinates are shared (N, d), or each cell's own (N, cells, d).
+        """
+        pairs = (
+            np.repeat(z, self.cells, axis=0)
+            if z.ndim == 2
+            else z.reshape(len(z) * self.cells, z.shape[2])
+        )
+        return pairs, np.tile(np.arange(self.cells), len(z))
 
     def region(self, z: Array, *, data: bool = True) -> tuple[Array, Array]:
         """The log-density (N, cells) and the points (N, cells, p)."""
@@ -135,6 +143,7 @@ class Chart:
     @cached_property
     @quiet
     def starts(self) -> Array:
+        assert self._data is not None  # a stack of samples brings its own starts
         sketch = self.likelihood.sketch()
         rough = Chart(sketch, self.prior, self._data)
         some = np.unique(np.linspace(0, self.cells - 1, 8).astype(int))
@@ -149,7 +158,7 @@ class Chart:
         origin = best[0] if len(best) else points[0]
         moves = np.sinh(np.linspace(-4, 4, 81))[:, None, None] * np.eye(self.size)
         points = np.vstack([points, (origin + moves).reshape(-1, self.size)])
-        starts = best_starts(height, points, start_count(self.size))
+        starts = best_starts(height, points, start_count(self.space))
         if self.cells > 1 or not len(starts) or sketch is self.likelihood:
             return starts
         top = climb(lambda z, _: rough.log_density(z, 2), starts)

@@ -14,7 +14,9 @@ from estimators._loss_text import as_loss
 from estimators._notes import distinct, warn
 from estimators._numerics import quiet
 from estimators._posterior import QuantityLike
+from estimators._quantity import Quantity
 
+from ._conditions import conditions
 from ._errors import NoMaximumError
 from ._fit import Fit
 from ._methods import METHODS, check_options
@@ -73,27 +75,58 @@ def _general(note: Note) -> str:
     return note.text
 
 
-def labelled(model: "Model", quantities: Quantities | None) -> dict[str, QuantityLike]:
+def label_quantities(
+    quantities: Quantities, resolve: Any, size: int, at: Any = None
+) -> dict[str, Quantity]:
     """The quantities by label, each checked before any work starts."""
-    if quantities is None:
-        quantities = model._space.names
-    if isinstance(quantities, str) or callable(quantities):
+    if isinstance(quantities, str) or not isinstance(quantities, Iterable):
         quantities = [quantities]
-    if isinstance(quantities, Mapping):
-        labels = {str(label): quantity for label, quantity in quantities.items()}
-    else:
-        labels = {}
-        for quantity in dict.fromkeys(quantities):
-            name = model._quantity(quantity).name
-            unnamed = callable(quantity) and (name in labels or name == "the function")
-            labels[f"function {len(labels) + 1}" if unnamed else name] = quantity
+    named = isinstance(quantities, Mapping)
+    pairs = (
+        quantities.items()
+        if isinstance(quantities, Mapping)
+        else enumerate(dict.fromkeys(quantities), 1)
+    )
+    labels: dict[str, Quantity] = {}
+    for key, quantity in pairs:
+        for condition in conditions(at)[0]:
+            resolved = resolve(quantity, condition)
+            name = resolved.name
+            if callable(quantity):
+                resolved.values(np.zeros((1, size)))
+                name = name.replace("the function", f"function {key}")
+            if named:
+                name = f"{key}{''.join(name.partition(' at ')[1:])}"
+            if name in labels and not (isinstance(quantity, str) or named or condition):
+                name = f"{name} {key}"
+            labels.setdefault(name, resolved)
     if not labels:
         raise ValueError("there are no quantities to estimate")
-    for quantity in labels.values():
-        resolved = model._quantity(quantity)
-        if callable(quantity):
-            resolved.values(np.zeros((1, model._space.size)))
     return labels
+
+
+def labelled(model: "Model", quantities: Quantities | None, at: Any) -> dict[str, Quantity]:
+    quantities = model._space.names if quantities is None else quantities
+    return label_quantities(quantities, model._quantity, model._space.size, at)
+
+
+def chosen_losses(losses: Any) -> list[Loss]:
+    one = isinstance(losses, str) or not isinstance(losses, Iterable)
+    chosen = list(dict.fromkeys(map(as_loss, [losses] if one else losses)))
+    if not chosen or len({str(loss) for loss in chosen}) < len(chosen):
+        raise ValueError("give at least one loss, and a different name to each of your own")
+    return chosen
+
+
+def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    methods = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
+    chosen = list(dict.fromkeys(methods))
+    for method in (*(chosen or [None]), *options):
+        if method not in _ALL:
+            raise ValueError(f"unknown method {method!r}; choose from {', '.join(_ALL)}")
+        if method != "mle":
+            check_options(method, options.get(method, {}))
+    return chosen
 
 
 def attempt(model: "Model", method: str, seed: Any, options: Mapping[str, Any]) -> Any:
@@ -126,33 +159,20 @@ def warn_once(subject: str, notes: Iterable[Iterable[Note]]) -> None:
 @quiet
 def compare(
     model: "Model",
-    quantities: Quantities | None,
+    labels: Mapping[str, Quantity],
     losses: Iterable[Loss | str] | Loss | str,
     methods: Iterable[str] | str | None,
     seed: Any,
     options: Mapping[str, Mapping[str, Any]],
 ) -> Comparison:
-    labels = labelled(model, quantities)
-    chosen = list(
-        dict.fromkeys(map(as_loss, [losses] if isinstance(losses, str | Loss) else losses))
-    )
-    methods = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
-    methods = list(dict.fromkeys(methods))
-    if not (chosen and methods):
-        raise ValueError("there is nothing to compare: give at least one loss and one method")
-    for method in (*methods, *options):
-        if method not in _ALL:
-            raise ValueError(f"unknown method {method!r}; choose from {', '.join(_ALL)}")
-        if method != "mle":
-            check_options(method, options.get(method, {}))
-
+    chosen, methods = chosen_losses(losses), chosen_methods(methods, options)
     bayesian = methods != ["mle"]
     _ = model._space.compiled, bayesian and model._chart.starts  # no one method's seconds
     results, seconds, estimates = {}, {}, {}
     for method in methods:
         start = time.perf_counter()
         result = attempt(model, method, seed, options.get(method, {}))
-        found = {label: _estimates(model, result, q, chosen) for label, q in labels.items()}
+        found = {label: estimates_of(result, q, chosen) for label, q in labels.items()}
         seconds[method] = time.perf_counter() - start
         for label, quantity in labels.items():
             for loss, estimate in zip(chosen, found[label], strict=True):
@@ -170,7 +190,7 @@ def compare(
             truth = np.nan
             if reference:
                 known = estimates.get((label, loss, reference.method))
-                truth = (known or _estimates(model, reference, quantity, [loss])[0]).value
+                truth = (known or estimates_of(reference, quantity, [loss])[0]).value
             for method in methods:
                 estimate = estimates[label, loss, method]
                 miss = abs(estimate.value - truth)
@@ -187,11 +207,11 @@ def compare(
     return Comparison(table, notes, str(heading), reference and reference.method, results)
 
 
-def _estimates(model: "Model", result: Any, quantity: Any, losses: list[Loss]) -> list[Estimate]:
+def estimates_of(result: Any, quantity: Any, losses: list[Loss]) -> list[Estimate]:
     if isinstance(result, Note):
         return [Estimate(np.nan, notes=(result,))] * len(losses)
     if isinstance(result, Fit):
-        return [result._estimate(model._quantity(quantity))] * len(losses)
+        return [result._estimate(quantity)] * len(losses)
     marginal = result._marginal(quantity)
     return [result._estimate(marginal, loss) for loss in losses]
 

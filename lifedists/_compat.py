@@ -77,3 +77,12 @@ def start_chain(step: Any, rng: Any, tune: int, draws: int) -> None:
         step.set_rng(rng)
     step.tune = bool(tune)
     step.reset_tuning()
+
+
+def loo_elpd(trace: Any) -> tuple[float, float, bool]:
+    """ArviZ's leave-one-out score, its standard error, and whether ArviZ doubts it."""
+    import arviz as az
+
+    result = az.loo(trace)
+    elpd = result.elpd if hasattr(result, "elpd") else result.elpd_loo
+    return float(elpd), float(result.se), bool(result.warning)

@@ -7,6 +7,7 @@ looked for in the compiled posterior itself, so it is found for any family, data
 import numpy as np
 from scipy.special import gammaln
 
+from estimators._newton import Peak
 from estimators._numerics import Array, quiet
 
 from ._chart import Chart
@@ -18,7 +19,7 @@ _PROBES = np.array([-25.0, -9.0, -3.0, -1.0, 0.5, 1.5, 3.0, 7.0, 20.0])
 class Conjugate:
     """The chart's coordinate ``axis`` is log-gamma, with a ``shape`` for each cell."""
 
-    def __init__(self, chart: Chart, axis: int, shape: Array, near: float) -> None:
+    def __init__(self, chart: Chart, axis: int, shape: Array, near: Array) -> None:
         self.chart, self.axis, self.shape, self._near = chart, axis, shape, near
         self.name = chart.space.names[chart.continuous[axis]]
         self._others = np.delete(np.arange(chart.size), axis)
@@ -37,7 +38,7 @@ class Conjugate:
         """The log rate, and the log-density with the parameter integrated out: each (N, cells)."""
         chart, count = self.chart, len(rest)
         rest, cell = chart.each_cell(rest)
-        x, results = np.full(len(rest), self._near), np.full((2, len(rest)), np.nan)
+        x, results = self._near[cell], np.full((2, len(rest)), np.nan)
         at = np.arange(len(rest))
         for attempt in range(30):
             # Two values give the rate, with all its digits once x is near the conditional peak.
@@ -64,12 +65,11 @@ class Conjugate:
 
 
 @quiet
-def find_conjugate(chart: Chart) -> Conjugate | None:
-    if chart.modes is None:
-        return None
-    peak, rng = chart.modes.peak, np.random.default_rng(0)
-    spread = np.minimum(np.sqrt(np.diag(peak.covariance)), 1.0)
-    places = peak.point + spread * rng.standard_normal((3, chart.size))
+def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
+    """Look around the posterior's peak, or around each cell's own."""
+    spread = np.minimum(np.sqrt(np.linalg.diagonal(peak.covariance)), 1.0)
+    centres = np.broadcast_to(peak.point, (chart.cells, chart.size))
+    places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, chart.size))
     z, cell = chart.each_cell(places)
     for axis in reversed(range(chart.size)):
         if chart.bounded[axis] or not chart.space.logged[chart.continuous[axis]]:
@@ -87,5 +87,5 @@ def find_conjugate(chart: Chart) -> Conjugate | None:
             and np.allclose(shapes, shapes[0], rtol=1e-9, atol=0)
             and np.allclose(found.value, expected.ravel(), rtol=1e-10, atol=1e-9 * shape.max())
         ):
-            return Conjugate(chart, axis, shapes[0], peak.point[axis])
+            return Conjugate(chart, axis, shapes[0], centres[:, axis])
     return None

@@ -1,5 +1,6 @@
 """The exact posterior: in closed form where a parameter is gamma, and by quadrature beyond."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -43,20 +44,23 @@ def check_size(chart: Chart) -> None:
 
 def is_cheap(chart: Chart) -> bool:
     """Whether a rough integration takes no more than a second or two."""
-    terms = chart.likelihood.terms
-    cost = (len(terms.rows) + 10 * len(terms.intervals) + 10) * chart.cells
+    cost = (chart.likelihood.cost + 10) * chart.cells
     return chart.size <= MAX_DIMENSIONS and cost * _TYPICAL_NODES[chart.size] < 5e7
 
 
-class _Standardised:
+class Standardised:
     """The chart with its gamma parameter last, as a standardised log-gamma variable.
 
     That variable is independent of the rest, which straightens the posterior, and its density is
     known, so the likelihood is evaluated once for each line of the lattice.
     """
 
-    def __init__(self, conjugate: Conjugate) -> None:
+    def __init__(self, conjugate: Conjugate, place: Callable[[Array], Array] | None = None) -> None:
+        """``place`` gives each cell its own values (N, cells, rest) of the other coordinates."""
         self._conjugate = conjugate
+        self._place = place or (
+            lambda rest: np.repeat(rest[:, None], conjugate.chart.cells, axis=1)
+        )
         self._slots: dict[bytes, int] = {}
         self._known = np.empty((2, 0, conjugate.chart.cells))
 
@@ -64,12 +68,12 @@ class _Standardised:
         keys = [b""] * len(rest)
         if rest.size:
             keys = np.ascontiguousarray(rest).view(f"V{rest[0].nbytes}").ravel().tolist()
-        if len(self._slots) * self._known.shape[2] > 200_000:
+        if len(self._slots) * self._known.shape[2] > 500_000:
             self._slots, self._known = {}, self._known[:, :0]
         new = {key: row for row, key in enumerate(keys) if key not in self._slots}
         if new:
             self._slots.update(zip(new, range(len(self._slots), 2**62), strict=False))
-            fresh = self._conjugate.given(rest[list(new.values())])
+            fresh = self._conjugate.given(self._place(rest[list(new.values())]))
             self._known = np.concatenate([self._known, fresh], axis=1)
         return self._known[:, [self._slots[key] for key in keys]]
 
@@ -78,7 +82,7 @@ class _Standardised:
         log_rate, log_marginal = self._given(coordinates[:, :-1])
         x = coordinates[:, -1:] / np.sqrt(shape)
         constant = (shape - 0.5) * np.log(shape) - shape - gammaln(shape)
-        rest, cell = chart.each_cell(coordinates[:, :-1])
+        rest, cell = chart.each_cell(self._place(coordinates[:, :-1]))
         points = chart.points(conjugate.join(rest, (x + np.log(shape) - log_rate).ravel()), cell)
         logs = log_marginal + constant - shape * exp_remainder(x)
         return logs, points.reshape(len(coordinates), chart.cells, -1)
@@ -109,8 +113,8 @@ class Exact:
         seeds, region = chart.modes.points, chart.region
         if conjugate is not None:
             seeds = np.column_stack([conjugate.split(seeds), np.zeros(len(seeds))])
-            region = _Standardised(conjugate)  # type: ignore[assignment]
-        affordable = max(int(2e9) // len(chart.likelihood.terms), 20 * _TYPICAL_NODES[chart.size])
+            region = Standardised(conjugate)  # type: ignore[assignment]
+        affordable = max(int(2e9) // chart.likelihood.cost, 20 * _TYPICAL_NODES[chart.size])
         nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // chart.cells)
         try:
             return Quadrature(
@@ -143,6 +147,15 @@ class Exact:
                 weights = log_marginal[live] - self.log_evidence
                 return GammaMixture(quantity.name, weights, conjugate.shape[live], log_rate[live])
         return self._quadrature.marginal(quantity)
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        """The nodes that matter, and their weights."""
+        lattice = self._quadrature.lattice
+        if lattice.logs.size > 100_000 and self._quadrature.relative_error < 1e-3:
+            lattice = lattice.coarsened()[0]
+        weights = np.exp(lattice.log_weights).ravel()
+        keep = weights > 1e-10 * weights.max()
+        return lattice.flat_points[keep], weights[keep] / weights[keep].sum()
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return draw(self._quadrature.lattice, self._quadrature.region, count, rng)

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from estimators import Estimate, Note
+from estimators._jet import change_per_step
 from estimators._notes import warn
 from estimators._numerics import quiet
 from estimators._posterior import QuantityLike, check_probability
 from estimators._quantity import Quantity
 
 from . import _identification
+from ._conditions import estimates_at, intervals_at
 from ._maximum import Maximum
 from ._profile import profile_interval
 from ._text import Text, layout
@@ -70,10 +71,12 @@ class Fit:
     @quiet
     def cov(self) -> pd.DataFrame:
         """The inverse observed information of the free parameters; NaN where it has no meaning."""
-        space = self.model._space
-        slope = np.where(space.logged, np.exp(self._maximum.peak.point), 1.0)
+        space, point = self.model._space, self._maximum.peak.point[None]
+        at = np.where(self._maximum.on_boundary, 0.0, point).repeat(space.size, axis=0)
+        change = change_per_step(space.coordinates, at, 1e-2 * np.eye(space.size))[:, space.free]
+        slope = np.where(space.logged, np.exp(space.coordinates(point)[0, space.free]), 1.0)
         slope[np.isin(space.names, self.unidentified) | self._maximum.on_boundary] = np.nan
-        matrix = self._maximum.covariance * np.outer(slope, slope)
+        matrix = 1e4 * change.T @ self._maximum.covariance @ change * np.outer(slope, slope)
         return pd.DataFrame(matrix, index=space.names, columns=space.names)
 
     @cached_property
@@ -81,24 +84,41 @@ class Fit:
         """The reasons to doubt any of the parameters."""
         return _identification.fit_notes(self.model._space, self._maximum)
 
-    def estimate(self, quantity: QuantityLike) -> Estimate:
-        """The quantity at the maximum: NaN, with a note, if the data do not identify it."""
-        resolved = self.model._quantity(quantity)
-        estimate = self._estimate(resolved)
-        warn(f"MLE of {resolved.name}", estimate.notes)
-        return estimate
+    def estimate(
+        self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
+    ) -> Any:
+        """The quantity at the maximum: NaN, with a note, if the data do not identify it.
 
-    def standard_error(self, quantity: QuantityLike) -> float:
-        """The standard error by the delta method."""
-        resolved = self.model._quantity(quantity)
+        ``at`` and ``survived`` are as for :meth:`Posterior.estimate`.
+        """
+
+        def one(condition: Any) -> Estimate:
+            resolved = self.model._quantity(quantity, condition, survived)
+            estimate = self._estimate(resolved)
+            warn(f"MLE of {resolved.name}", estimate.notes)
+            return estimate
+
+        return estimates_at(at, one)
+
+    def standard_error(
+        self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
+    ) -> float:
+        """The standard error by the delta method, at one condition."""
+        resolved = self.model._quantity(quantity, at, survived)
         estimate = self._estimate(resolved)
         warn(f"standard error of {resolved.name}", estimate.notes)
         return self._standard_error(resolved) if np.isfinite(estimate.value) else np.nan
 
     def interval(
-        self, quantity: QuantityLike, prob: float = 0.95, kind: str = "wald"
-    ) -> tuple[float, float]:
-        """A confidence interval inside the quantity's range.
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "wald",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> Any:
+        """A confidence interval (low, high) inside the quantity's range.
 
         ``"wald"`` is normal on the log scale, or the logit scale for a probability.
         ``"profile"`` inverts the likelihood-ratio test, and is the better one in small samples.
@@ -106,10 +126,14 @@ class Fit:
         check_probability(prob)
         if kind not in ("wald", "profile"):
             raise ValueError(f"unknown interval {kind!r}; choose from wald, profile")
-        resolved = self.model._quantity(quantity)
-        ends, notes = self._interval(resolved, prob, kind)
-        warn(f"interval of {resolved.name}", notes)
-        return ends
+
+        def one(condition: Any) -> tuple[float, float]:
+            resolved = self.model._quantity(quantity, condition, survived)
+            ends, notes = self._interval(resolved, prob, kind)
+            warn(f"interval of {resolved.name}", notes)
+            return ends
+
+        return intervals_at(at, one)
 
     def summary(self) -> str:
         """The data, the parameters with their 95% intervals, the criteria and any notes."""
@@ -127,7 +151,7 @@ class Fit:
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
-        head = f"{self.model.data}\n{self.model.family.__name__} by maximum likelihood"
+        head = f"{self.model.data}\n{self.model._title} by maximum likelihood"
         return Text.of(head, layout(rows), criteria, *(note.text for note in self.notes))
 
     def __repr__(self) -> str:
@@ -149,24 +173,18 @@ class Fit:
         lost = any(note.code == "not_identified" for note in notes)
         return Estimate(np.nan if lost else value, notes=notes)
 
-    @quiet
     def _standard_error(self, quantity: Quantity) -> float:
-        return _identification.standard_error(self._maximum, quantity)
+        return float(_identification.standard_error(self._maximum, quantity))
 
     @quiet
     def _interval(
         self, quantity: Quantity, prob: float, kind: str
     ) -> tuple[tuple[float, float], tuple[Note, ...]]:
-        estimate, peak = self._estimate(quantity), self._maximum.peak
+        estimate = self._estimate(quantity)
         if not np.isfinite(estimate.value):
             return (np.nan, np.nan), estimate.notes
         if kind == "profile":
             ends, notes = profile_interval(self.model._likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
-        linked, back = quantity.unbounded(peak)
-        reach = ndtri((1 + prob) / 2) * self._standard_error(linked)
-        if not reach > 0:
-            still = estimate.value if not self._maximum.on_boundary.any() else np.nan
-            return (still, still), estimate.notes
-        centre = linked.values(peak.point[None])[0]
-        return (float(back(centre - reach)), float(back(centre + reach))), estimate.notes
+        low, high = _identification.wald_interval(self._maximum, quantity, prob)
+        return (float(low), float(high)), estimate.notes

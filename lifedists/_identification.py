@@ -1,6 +1,9 @@
 """Notes on what the likelihood can and cannot tell: redundancy, boundaries and ridges."""
 
+from typing import Any
+
 import numpy as np
+from scipy.special import ndtri
 
 from estimators import Note
 from estimators._numerics import Array, quiet
@@ -30,10 +33,23 @@ def moves_along(null: Array, quantity: Quantity, point: Array) -> bool:
     return bool(np.abs(gradient @ null).max() > 1e-6 * np.abs(gradient).max())
 
 
-def standard_error(maximum: Maximum, quantity: Quantity) -> float:
+@quiet
+def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
+    """By the delta method, for one maximum or a stack."""
     peak = maximum.peak
-    gradient = quantity.jet(peak.point[None], peak.steps).gradient[0]
-    return float(np.sqrt(gradient @ maximum.covariance @ gradient))
+    gradient = quantity.jet(np.atleast_2d(peak.point), peak.steps).gradient.reshape(
+        peak.point.shape
+    )
+    return np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
+
+
+@quiet
+def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
+    """Normal on the scale where the quantity's range is the whole line."""
+    linked, back = quantity.unbounded(maximum.peak)
+    reach = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
+    centre = linked.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
+    return back(centre - reach), back(centre + reach)
 
 
 def _redundancy_note(space: Space, maximum: Maximum) -> Note:

@@ -37,6 +37,11 @@ class Likelihood:
                 jet[some] += each.weighted(weight).sum_blocks(count)
         return self.space.restrict(jet)
 
+    @property
+    def cost(self) -> int:
+        """The work of one evaluation, in terms of the simplest kind."""
+        return self.terms.rows.shape[-2] + 10 * self.terms.intervals.shape[-2] + 1
+
     def sketch(self) -> "Likelihood":
         """Nearly the same function from at most a thousand terms: enough to find the way."""
         terms = self.terms.thinned(1000)
@@ -44,13 +49,24 @@ class Likelihood:
 
     def term_gradients(self, point: Array) -> Array:
         """The gradient of each distinct term: they span what the data can tell about."""
-        family, rows, intervals = self.space.compiled, self.terms.rows, self.terms.intervals
-        whole = np.repeat(self.space.embed(point[None]), len(self.terms), axis=0)
-        parts = [
-            family.each(rows[:, 0], whole[: len(rows)], rows[:, 2], 1),
-            interval_jet(family, whole[len(rows) :], intervals[:, 1], intervals[:, 2], 1),
-        ]
-        return np.concatenate([self.space.restrict(part).gradient for part in parts])
+        rows, intervals = self.terms.rows, self.terms.intervals
+        kind = np.concatenate([rows[:, 0], np.full(len(intervals), INTERVAL)])
+        log_time = np.concatenate([rows[:, 2], intervals[:, 1]])
+        width = np.concatenate([0 * rows[:, 2], intervals[:, 2]])
+        whole = self.space.embed_rows(point[None], kind)
+        jets = term_jets(self.space.compiled, whole, kind, log_time, width, order=1)
+        return self.space.restrict(jets).gradient
+
+
+def term_jets(family: CompiledFamily, points: Array, *terms: Array, order: int) -> Jet:
+    """Each point's own term, given by its kind, log time and log width."""
+    kind, log_time, width = terms
+    jet = family.each(kind, points, log_time, order)  # zero for a kind that it does not know
+    if (between := kind == INTERVAL).any():
+        jet[between] = interval_jet(
+            family, points[between], log_time[between], width[between], order
+        )
+    return jet
 
 
 @quiet
@@ -65,8 +81,7 @@ def interval_jet(
     lower_tail = earlier.value - later.value < smaller.value - larger.value
     larger[lower_tail], smaller[lower_tail] = later[lower_tail], earlier[lower_tail]
     ratio = smaller + larger.times(-1.0)
-    odds = 1 / np.expm1(-ratio.value)
-    rest = ratio.through(np.log(-np.expm1(ratio.value)), -odds, -odds * (1 + odds))
+    rest = ratio.complement()
     matters = ratio.value > -700
     larger[matters] += rest[matters]
     # Where even that difference would cancel, the density is smooth enough to integrate.
@@ -79,20 +94,16 @@ def interval_jet(
     return larger
 
 
-def log_probabilities(space: Space, points: Array, lower: Array, upper: Array) -> Array:
-    """For each point and each pair of bounds, the log-probability or log-density."""
-    family, whole, kind = space.compiled, space.embed(points), kinds(lower, upper)
-    log_time, width = log_bounds(lower, upper)
-    result = np.zeros((len(points), len(kind)))
-    single, between = (kind != INTERVAL) & (kind != CERTAIN), kind == INTERVAL
-    batch = max(1, _CHUNK // len(kind))
-    for first in range(0, len(whole), batch):
-        some, out = whole[first : first + batch], result[first : first + batch]
-        out[:, single] = family.grid(kind[single], some, log_time[single])
-        if between.any():
-            bounds = (np.tile(x[between], len(some)) for x in (log_time, width))
-            repeated = np.repeat(some, between.sum(), axis=0)
-            out[:, between] = interval_jet(family, repeated, *bounds, 0).value.reshape(
-                len(some), -1
-            )
+def log_probabilities(
+    space: Space, points: Array, rows: Array, lower: Array, upper: Array
+) -> Array:
+    """For each point and each of some rows of the data, the log-probability between bounds."""
+    terms = kinds(lower, upper), *log_bounds(lower, upper)
+    result = np.zeros((len(points), len(rows)))
+    batch = max(1, _CHUNK // len(rows))
+    for first in range(0, len(points), batch) if np.any(terms[0] != CERTAIN) else ():
+        some = points[first : first + batch]
+        tiled = (np.tile(column, len(some)) for column in terms)
+        jet = term_jets(space.compiled, space.embed_rows(some, rows), *tiled, order=0)
+        result[first : first + batch] = jet.value.reshape(len(some), -1)
     return result

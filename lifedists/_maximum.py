@@ -6,12 +6,14 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtri
 
+from estimators import Note
 from estimators._newton import Peak
 from estimators._numerics import Array, quiet
 
 from ._data import Data
 from ._errors import NoMaximumError
 from ._likelihood import Likelihood
+from ._regression import RegressionSpace
 from ._space import Space
 from ._starts import best_starts, candidates, start_count
 from ._walk import climb_pinned, fenced, walk
@@ -46,7 +48,7 @@ class Maximum:
 
     @property
     def covariance(self) -> Array:
-        return self.peak.covariance * np.outer(~self.pinned, ~self.pinned)
+        return self.peak.covariance * (~self.pinned[..., None] & ~self.pinned[..., None, :])
 
 
 @quiet
@@ -58,8 +60,10 @@ def maximise(whole: Likelihood, data: Data) -> Maximum:
             "No unit failed, so the likelihood keeps rising as life grows and has no maximum; "
             "use a Bayesian method with a proper prior."
         )
+    if note := barren_note(space, data):
+        raise NoMaximumError(note.text)
     sketch = whole.sketch()
-    starts = best_starts(sketch, candidates(space, data), start_count(space.size))
+    starts = best_starts(sketch, candidates(space, data), start_count(space))
     if not len(starts):
         raise NoMaximumError(
             f"The likelihood of {space.family.__name__} is zero or undefined at every starting "
@@ -78,6 +82,19 @@ def maximise(whole: Likelihood, data: Data) -> Maximum:
     return _search(whole, starts)
 
 
+def barren_note(space: Space, data: Data) -> Note | None:
+    """A note if the formula gives a coefficient to a group in which no unit failed."""
+    if not isinstance(space, RegressionSpace) or space.fixed.keys() & set(space.design.names):
+        return None
+    for column, level in space.design.barren_groups(data):
+        text = (
+            f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
+            "a prior can limit that group's life; merge it with another, or use an informative prior."
+        )
+        return Note("group_without_failures", text)
+    return None
+
+
 def _sure_value(likelihood: Likelihood, point: Array) -> float:
     """The least value right beside a point: far out, a search may have climbed rounding noise."""
     nudges = 1e-12 * np.random.default_rng(0).standard_normal((8, len(point)))
@@ -90,7 +107,7 @@ def _exceeds(value: float, peak: Peak | None) -> bool:
 
 def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     origin = starts[0]
-    pinned = _redundant(likelihood, origin)
+    pinned = redundant(likelihood, origin)
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):
         peak = best.peak
@@ -123,9 +140,7 @@ def _best_peak(
         starts = np.where(pinned, origin, starts)
     top = climb_pinned(likelihood, starts, pinned)
     peak, held = top.best(), pinned
-    closed = [
-        i for i, name in enumerate(space.names) if space.family._domain(name) == "nonnegative"
-    ]
+    closed = [i for i, name in enumerate(space.names) if space.domain(name) == "nonnegative"]
     for count in range(1, len(closed) + 1):
         for chosen in combinations(closed, count):
             zero = np.isin(np.arange(space.size), chosen)
@@ -155,7 +170,7 @@ def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = Non
     return axes[sizes <= 1e-11 * sizes[0]].T
 
 
-def _redundant(likelihood: Likelihood, point: Array) -> Array:
+def redundant(likelihood: Likelihood, point: Array) -> Array:
     """Coordinates that the data cannot tell from the others; shapes go before time scales."""
     space = likelihood.space
     null = null_space(likelihood, point)

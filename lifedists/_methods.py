@@ -54,7 +54,7 @@ def nuts(
     check: bool,
     *,
     draws: int = 1000,
-    tune: int = 500,
+    tune: int = 400,
     chains: int = 4,
     sampler: str = "nutpie",
     target_accept: float | None = None,
@@ -65,7 +65,9 @@ def nuts(
     run = Run(draws, tune, chains, seed, progress)
     # On an improper posterior every trajectory would run to the limit, for many minutes.
     depth = 5 if check and model._audit.improper else 10
-    sample = sample_nuts(model._chart, run, sampler, 0.8 if target_accept is None else target_accept, depth)
+    sample = sample_nuts(
+        model._chart, run, sampler, 0.8 if target_accept is None else target_accept, depth
+    )
     if target_accept is None and depth == 10 and sample.stats["diverging"].any():
         sample = sample_nuts(model._chart, run, sampler, 0.98, depth)
     return _sampled(
@@ -135,7 +137,7 @@ def _sampled(model: "Model", method: str, sample: Sample, trace: Any, check: boo
         return draws_marginal(quantity.name, values, lambda: quantity.log().values(points))
 
     notes = tuple(sampler_notes(trace))
-    return Posterior(model, method, marginal_of, notes, lambda: trace, check=check)
+    return Posterior(model, method, marginal_of, notes, lambda: trace, check=check, points=points)
 
 
 METHODS: dict[str, Callable[..., Posterior]] = {

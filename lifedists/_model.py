@@ -1,6 +1,6 @@
 """The model: a family, a sample and a prior."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -12,7 +12,7 @@ from estimators._quantity import Quantity
 from . import families
 from ._audit import Audit
 from ._chart import Chart
-from ._compare import Comparison, Quantities, compare
+from ._compare import Comparison, Quantities, compare, labelled
 from ._conjugate import Conjugate, find_conjugate
 from ._data import Data
 from ._data._sample import as_data
@@ -24,6 +24,8 @@ from ._methods import METHODS, check_options
 from ._posterior import Posterior
 from ._pymc_model import to_pymc
 from ._quantities import resolve
+from ._regression import RegressionLikelihood, RegressionSpace
+from ._regression._design import Design
 from ._sensitivity import Sensitivity, sensitivity
 from ._space import Space
 from ._text import Text
@@ -40,6 +42,9 @@ class Model:
     prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
         A parameter without one gets a proper, weakly informative default; see :meth:`summary`.
     fixed : known values of any parameters.
+    formula : covariates that act on the log of the time scale, such as ``"age + sex"``. Beside
+        Formulaic's own terms it knows ``arrhenius(temp)`` and ``eyring(temp)`` (in °C, or with
+        ``"K"`` as a second argument; their coefficients are in eV) and ``inverse_power(stress)``.
 
     A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
     ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"B10"`` (any percentage), ``"median"``, ``"mean"``, or a
@@ -47,15 +52,27 @@ class Model:
     """
 
     def __init__(
-        self, family: Any, data: Any, prior: Any = None, fixed: Mapping[str, float] | None = None
+        self,
+        family: Any,
+        data: Any,
+        prior: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        *,
+        formula: str | None = None,
     ) -> None:
-        self._space = Space(families.get(family), fixed)
-        self._data = as_data(data)
+        self._family, self._data, self._formula = families.get(family), as_data(data), formula
+        if formula is None:
+            self._space = Space(self._family, fixed)
+        else:
+            design = Design(formula, self._data)
+            self._space = RegressionSpace(self._family, fixed, design, self._data)
+            if gridded := PriorDensity(prior, self._space, 0.0).grid_values:
+                self._space = RegressionSpace(self._family, fixed, design, self._data, gridded)
         self._prior = PriorDensity(prior, self._space, self._data._log_centre)
 
     @property
     def family(self) -> Any:
-        return self._space.family
+        return self._family
 
     @property
     def data(self) -> Data:
@@ -64,6 +81,10 @@ class Model:
     @property
     def fixed(self) -> Mapping[str, float]:
         return MappingProxyType(self._space.fixed)
+
+    @property
+    def formula(self) -> str | None:
+        return self._formula
 
     def mle(self) -> Fit:
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""
@@ -86,7 +107,8 @@ class Model:
         draws, chains, log_likelihood, predictive : for ``nuts``, ``metropolis`` and ``exact``.
             The last two add pointwise log-likelihoods and predictive lifetimes to ``idata``.
         tune, progress : for both samplers. By default a bar appears after three seconds.
-        sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``.
+        sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``. Unless
+            ``target_accept`` is given it is 0.8, and a run that diverges is repeated at 0.98.
         gibbs : for ``metropolis``; False turns the Gibbs step off.
         """
         check_options(method, options)
@@ -98,16 +120,18 @@ class Model:
         losses: Iterable[Loss | str] | Loss | str = "squared_error",
         methods: Iterable[str] | str | None = None,
         *,
+        at: Any = None,
         seed: Any = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> Comparison:
         """Estimates by each method, under each loss, of each quantity, in one table.
 
         By default the quantities are the free parameters, and every method runs. A dict of
-        quantities labels them by its keys. ``options`` holds each method's own, as in
+        quantities labels them by its keys, and ``at`` gives the covariates' values, or a table of them.
+        ``options`` holds each method's own, as in
         ``{"nuts": {"draws": 5000}}``. A method that cannot apply says why in its rows.
         """
-        return compare(self, quantities, losses, methods, seed, options or {})
+        return compare(self, labelled(self, quantities, at), losses, methods, seed, options or {})
 
     def sensitivity(
         self,
@@ -117,6 +141,7 @@ class Model:
         priors: Mapping[str, Any] | Iterable[Any] | None = None,
         constants: Iterable[float] | None = None,
         method: str | None = None,
+        at: Any = None,
         seed: Any = None,
     ) -> Sensitivity:
         """How far each estimate moves under other priors, and as the loss constant varies.
@@ -129,27 +154,52 @@ class Model:
             LINEX's. If left out, they run from −2 to 2 times the loss's own.
         method : by default ``exact`` where it applies, and ``nuts`` elsewhere.
         """
-        return sensitivity(self, quantities, loss, priors, constants, method, seed)
+        return sensitivity(
+            self, labelled(self, quantities, at), loss, priors, constants, method, seed
+        )
 
-    def to_pymc(self) -> Any:
-        """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``."""
-        return to_pymc(self._space, self.data, self._prior)
+    def to_pymc(self, effect: Callable[[], Any] | None = None) -> Any:
+        """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``.
+
+        ``effect()`` is called inside the model, and what it returns is added to each row's log
+        time scale: the place for a random effect.
+        """
+        return to_pymc(self._space, self.data, self._prior, effect)
 
     def summary(self) -> str:
         """The data, the family, the fixed values and the prior."""
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
         priors = "\n       ".join(factor.text for factor in self._prior.factors)
-        family = self.family.__name__ + (f", with {fixed}" if fixed else "")
+        family = self._title + (f", with {fixed}" if fixed else "")
         return Text(f"{self.data}\nfamily: {family}\nprior: {priors}")
 
     def __repr__(self) -> str:
         return str(self.summary())
 
-    def _quantity(self, quantity: Any) -> Quantity:
-        return resolve(quantity, self._space, self.data._log_centre)
+    @property
+    def _title(self) -> str:
+        return self.family.__name__ + (f" on {self.formula}" if self.formula else "")
+
+    @property
+    def _prior_label(self) -> str:
+        """The prior in one line, without the default's data-dependent constants."""
+        given = [factor.text.removesuffix(", improper") for factor in self._prior._given]
+        return "; ".join(given + ["default"] * bool(self._prior.defaults))
+
+    def _with_data(self, data: Data) -> "Model":
+        """The same model, already compiled, for another sample without covariates."""
+        other = object.__new__(Model)
+        other._family, other._formula, other._space = self._family, None, self._space
+        other._data, other._prior = data, self._prior.centred_at(data._log_centre)
+        return other
+
+    def _quantity(self, quantity: Any, at: Any = None, survived: float | None = None) -> Quantity:
+        return resolve(quantity, self._space, self.data._log_centre, at, survived)
 
     @cached_property
     def _likelihood(self) -> Likelihood:
+        if isinstance(self._space, RegressionSpace):
+            return RegressionLikelihood(self._space, self.data)
         return Likelihood(self._space, self.data._terms)
 
     @cached_property
@@ -171,7 +221,8 @@ class Model:
 
     @cached_property
     def _conjugate(self) -> Conjugate | None:
-        return find_conjugate(self._chart)
+        modes = self._chart.modes
+        return None if modes is None else find_conjugate(self._chart, modes.peak)
 
     @cached_property
     def _audit(self) -> Audit:

@@ -12,11 +12,13 @@ import estimators
 from estimators import Estimate, Loss, MethodError, Note, SquaredError
 from estimators._marginal import Certain, Marginal
 from estimators._notes import warn
-from estimators._numerics import quiet
+from estimators._numerics import Array, quiet
 from estimators._posterior import QuantityLike
 from estimators._quantity import Quantity
 
+from ._conditions import estimates_at, intervals_at
 from ._exact import Exact, log_prior_mass
+from ._forecast import Forecasts
 from ._text import Text, figure, layout
 
 if TYPE_CHECKING:
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
 _FORMULAS = ("lindley", "tierney_kadane", "laplace")
 
 
-class Posterior(estimators.Posterior):
-    """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and a summary."""
+class Posterior(Forecasts, estimators.Posterior):
+    """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
 
     def __init__(
         self,
@@ -37,9 +39,61 @@ class Posterior(estimators.Posterior):
         trace: Callable[[], Any] | None = None,
         *,
         check: bool = True,
+        points: Array | None = None,
     ) -> None:
         super().__init__(method, lambda quantity: marginal_of(model._quantity(quantity)), notes)
         self.model, self._trace, self._check = model, trace, check
+        self._points = points
+
+    def estimate(
+        self,
+        quantity: QuantityLike,
+        loss: Any = "squared_error",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> Any:
+        """The Bayes estimate of a quantity under a loss: an :class:`Estimate`.
+
+        Parameters
+        ----------
+        at : the covariates' values, as a dict. For a table of them (a DataFrame, or a dict of
+            lists) the result is a DataFrame, with a row for each.
+        survived : an age already reached. The quantity is then one of the remaining life:
+            ``"R(100)"`` is the chance of lasting 100 more, and ``"B10"`` is counted from now.
+        """
+        one = super().estimate
+        return estimates_at(at, lambda x: one(self._resolve(quantity, x, survived), loss))
+
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> Any:
+        """A credible interval (low, high); ``kind`` may also be ``"hdi"``, for highest density."""
+        one = super().interval
+        return intervals_at(at, lambda x: one(self._resolve(quantity, x, survived), prob, kind))
+
+    def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
+        plain = isinstance(quantity, str) and at is None and survived is None
+        return quantity if plain else self.model._quantity(quantity, at, survived)
+
+    def _weighted_points(self) -> tuple[Array, Array]:
+        if self._points is None:
+            raise MethodError(
+                f"A forecast needs the whole posterior, and {self.method} gives only "
+                "expectations; use exact, nuts or metropolis."
+            )
+        if self._check and (improper := self.model._audit.improper):
+            raise MethodError(improper.text)
+        return self._points, np.full(len(self._points), 1 / len(self._points))
+
+    def _independent_points(self, rng: np.random.Generator) -> Array:
+        return self._weighted_points()[0]
 
     @cached_property
     def idata(self) -> Any:
@@ -88,7 +142,7 @@ class Posterior(estimators.Posterior):
         return notes + audit.quantity_notes(self.model._quantity(quantity))
 
     def _is_fixed(self, quantity: Any) -> bool:
-        return isinstance(quantity, str) and quantity in self.model.fixed
+        return getattr(quantity, "name", quantity) in self.model.fixed
 
 
 class ExactPosterior(Posterior):
@@ -115,9 +169,16 @@ class ExactPosterior(Posterior):
             raise MethodError(self._exact_or_why.text)
         return self._exact_or_why
 
+    def _weighted_points(self) -> tuple[Array, Array]:
+        return self._exact.weighted_points()
+
+    def _independent_points(self, rng: np.random.Generator) -> Array:
+        return self._exact.draw(20_000, rng)
+
     @quiet
-    def density(self, quantity: QuantityLike, x: ArrayLike) -> Any:
+    def density(self, quantity: QuantityLike, x: ArrayLike, *, at: Any = None) -> Any:
         """The marginal posterior density of a quantity at ``x``, a number or an array."""
+        quantity = self._resolve(quantity, at, None)
         marginal = self._marginal(quantity)
         if not hasattr(marginal, "density"):
             reasons = [note.text for note in (*self.notes, *marginal.notes())]

@@ -1,5 +1,6 @@
 """A lifetime model as a plain PyMC model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,44 @@ import pytensor.tensor as pt
 
 from ._data import Data
 from ._likelihood import NARROW, NODES, WEIGHTS
-from ._space import Space
+from ._regression import RegressionSpace, accelerated
+from ._space import Space, Tensors
 from ._terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
 from .families._family import as_double
 from .families._logspace import Tensor, log1mexp
 from .priors._density import PriorDensity
 
 
-def to_pymc(space: Space, data: Data, prior: PriorDensity) -> Any:
+def declare_priors(space: Space, prior: PriorDensity) -> Tensors:
+    """Add the parameters to the current model; those returned refer to the mean covariates."""
+    named = {name: as_double(value) for name, value in space.fixed.items()}
+    for factor in prior.factors:
+        if factor.declare is not None:
+            named |= factor.declare(named)
+            continue
+        for name in factor.names:
+            named[name] = (pm.Flat if space.domain(name) == "real" else pm.HalfFlat)(name)
+    # A default prior is on the time scale at the mean covariates, a user's on that at zero.
+    by_default = space.centred.intersection(prior.defaults)
+    reported = named | {n: x for n, x in space.recentre(named, -1).items() if n in by_default}
+    for name in sorted(by_default):
+        pm.Deterministic(name, reported[name])
+    if densities := [f.logp(reported) for f in prior.factors if f.declare is None]:
+        pm.Potential("prior", as_double(sum(densities)))
+    return space.recentre(named, 1) | {name: named[name] for name in by_default}
+
+
+def to_pymc(space: Space, data: Data, prior: PriorDensity, effect: Callable[[], Any] | None) -> Any:
     family = space.family
     with pm.Model(coords={"row": np.arange(len(data))}, model=None) as model:
-        named = {name: as_double(value) for name, value in space.fixed.items()}
-        for factor in prior.factors:
-            if factor.declare is not None:
-                named |= factor.declare(named)
-                continue
-            for name in factor.names:
-                named[name] = (pm.Flat if family._domain(name) == "real" else pm.HalfFlat)(name)
-        if densities := [f.logp(named) for f in prior.factors if f.declare is None]:
-            pm.Potential("prior", as_double(sum(densities)))
+        named = declare_priors(space, prior)
         params = [named[name] for name in family.params]
+        if effect is not None or isinstance(space, RegressionSpace):
+            stretch = pt.zeros(len(data), dtype="float64") + (effect() if effect else 0.0)
+            if isinstance(space, RegressionSpace):
+                stretch = stretch + space.predictor(named)
+            family = accelerated(family)
+            params.append(pm.Deterministic("log_time_scale", stretch, dims="row"))
         truncated = data.entry.any() or np.isfinite(data.cutoff).any()
         if np.all((data.lower == data.upper) & (data.count == 1)) and not truncated:
             family("time", *params, observed=data.lower, dims="row")

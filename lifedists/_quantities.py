@@ -1,94 +1,161 @@
 """Quantities of a lifetime model, from text such as "R(100)" or from a function."""
 
 import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from estimators._jet import Jet
-from estimators._numerics import Array
+from estimators._numerics import Array, log_sum_exp, other_tail, quiet
 from estimators._quantity import Exponential, Quantity, Smooth, apply_to_points, function_name
 
 from ._kernel import make_rows
+from ._regression import RegressionSpace
 from ._space import Space
 from ._terms import LOGCDF, LOGPDF, LOGSF
 
-# The terms and weights whose sum is the function's logarithm, and its upper bound.
-_FUNCTIONS = {
-    "R": ([LOGSF], [1.0], 1.0),
-    "F": ([LOGCDF], [1.0], 1.0),
-    "h": ([LOGPDF, LOGSF], [1.0, -1.0], np.inf),
-}
+# A double-exponential rule for the expectation of a function of a standard exponential.
+_TAU = np.arange(-3.6, 7.0, 0.15)
+_HAZARDS = np.exp(_TAU - np.exp(-_TAU))
+_LOG_WEIGHTS = np.log(0.15 * _HAZARDS * (1 + np.exp(-_TAU))) - _HAZARDS
 
 
-def resolve(quantity: Any, space: Space, log_centre: float) -> Quantity:
+@dataclass(frozen=True, eq=False)
+class _AccelerationFactor:
+    test: Mapping[str, Any]
+    use: Mapping[str, Any]
+
+
+def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any]) -> Any:
+    """A quantity: how many times longer a unit lives at the ``use`` condition than at ``test``."""
+    return _AccelerationFactor(dict(test), dict(use))
+
+
+def resolve(
+    quantity: Any, space: Space, log_centre: float, at: Any = None, survived: float | None = None
+) -> Quantity:
     """The quantity as a function of points. Text is parsed, and never evaluated."""
     if isinstance(quantity, Quantity):
         return quantity
+    if isinstance(quantity, _AccelerationFactor):
+        return _acceleration(quantity, space)
+    if survived is not None and not 0 <= survived < np.inf:
+        raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
+    view = space if at is None else space.at(at)
+    context = f" at {', '.join(f'{k}={v}' for k, v in at.items())}" if at is not None else ""
     if callable(quantity):
-        return Quantity(
-            function_name(quantity), lambda points: apply_to_points(quantity, space.named(points))
+        name = function_name(quantity) + context
+        return Quantity(name, lambda points: apply_to_points(quantity, view.named(points)))
+    text = str(quantity).strip()
+    factors = [text] if text in space.params else re.split(r"\s*([*/])\s*", text)
+    if all(factor in space.params for factor in factors[::2]):
+        return _product(text + context, factors, view)
+    name = text + context + (f" after {survived:g}" if survived else "")
+    resolved = _Life(name, view, log_centre, survived or 0.0).parse(text)
+    if resolved is None:
+        raise ValueError(
+            f"unknown quantity {quantity!r}; choose from {', '.join(space.params)}, R(t), F(t), "
+            "h(t), B10 (any percentage), median, mean, or a function of a dict of the parameters"
         )
-    name = str(quantity).strip()
-    factors = re.split(r"\s*([*/])\s*", name)
-    if all(factor in space.family.params for factor in factors[::2]):
-        return _product(name, factors, space)
-    if match := re.fullmatch(r"([RFh])\s*\((.*)\)", name):
-        terms, weights, high = _FUNCTIONS[match[1]]
-        time = _number(name, match[2], np.inf, "the time must be a positive number, as in R(100)")
-        rows = make_rows(terms, weights, np.log(time))
-
-        def log(points: Array, order: int) -> Jet:
-            return space.restrict(space.compiled.kernel(space.embed(points), rows, order))
-
-        return Exponential(Smooth(name, log), high)
-    if name == "mean":
-        return Exponential(
-            Quantity(name, lambda x: space.compiled.log_mean(space.embed(x), log_centre))
-        )
-    if match := re.fullmatch(r"B([-+.\d].*)", "B50" if name == "median" else name):
-        share = _number(name, match[1], 100, "the percentage must lie between 0 and 100") / 100
-        tails = np.log(share), np.log1p(-share)
-        return Exponential(
-            Quantity(
-                name, lambda x: space.compiled.log_quantile(space.embed(x), *tails, log_centre)
-            )
-        )
-    raise ValueError(
-        f"unknown quantity {quantity!r}; choose from {', '.join(space.family.params)}, R(t), F(t), "
-        "h(t), B10 (any percentage), median, mean, or a function of a dict of the parameters"
-    )
+    view.embed(np.zeros((0, space.size)))  # with covariates, this asks for at= now
+    return resolved
 
 
-def _number(name: str, text: str, high: float, rule: str) -> float:
+def _acceleration(factor: _AccelerationFactor, space: Space) -> Quantity:
+    if not isinstance(space, RegressionSpace):
+        raise ValueError("an acceleration factor needs a model with a formula")
+    test, use = space.at(factor.test), space.at(factor.use)
+    name = "acceleration factor"
+    return Exponential(Quantity(name, lambda x: use.log_stretch(x) - test.log_stretch(x)))
+
+
+def _number(text: str, digits: str, high: float, rule: str) -> float:
     try:
-        value = float(text)
+        value = float(digits)
     except ValueError:
         value = np.nan
     if not 0 < value < high:
-        raise ValueError(f"cannot read the quantity {name!r}: {rule}")
+        raise ValueError(f"cannot read the quantity {text!r}: {rule}")
     return value
+
+
+@dataclass(frozen=True)
+class _Life:
+    """Quantities of the life that remains to a unit of some ``age``."""
+
+    name: str
+    space: Space
+    log_centre: float
+    age: float
+
+    def parse(self, text: str) -> Quantity | None:
+        if match := re.fullmatch(r"([RFh])\s*\((.*)\)", text):
+            time = _number(
+                text, match[2], np.inf, "the time must be a positive number, as in R(100)"
+            )
+            return self._function(match[1], self.age + time)
+        if text == "mean":
+            return self._from_logs(self._log_mean)
+        if match := re.fullmatch(r"B([-+.\d].*)", "B50" if text == "median" else text):
+            share = _number(text, match[1], 100, "the percentage must lie between 0 and 100") / 100
+            return self._from_logs(lambda whole: self._log_quantile(whole, -np.log1p(-share)))
+        return None
+
+    def _from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
+        return Exponential(Quantity(self.name, lambda points: logs(self.space.embed(points))))
+
+    def _function(self, letter: str, time: float) -> Quantity:
+        """R, F and h are sums of the likelihood's own terms, so they share its derivatives."""
+        terms = {"R": [(LOGSF, 1, time)], "F": [(LOGCDF, 1, time)]}
+        terms["h"] = [(LOGPDF, 1, time), (LOGSF, -1, time)]
+        if self.age:
+            terms["R"] = terms["F"] = [(LOGSF, 1, time), (LOGSF, -1, self.age)]
+        kind, weight, times = zip(*terms[letter], strict=True)
+        rows, space = make_rows(kind, weight, np.log(times)), self.space
+
+        @quiet
+        def log(points: Array, order: int) -> Jet:
+            jet = space.restrict(space.compiled.kernel(space.embed(points), rows, order))
+            return jet.complement() if letter == "F" and self.age else jet
+
+        return Exponential(Smooth(self.name, log), np.inf if letter == "h" else 1.0)
+
+    @quiet
+    def _log_quantile(self, whole: Array, hazard: Any) -> Array:
+        """The log of the further time in which this much hazard accumulates."""
+        family = self.space.compiled
+        if not self.age:
+            return family.log_quantile(whole, other_tail(-hazard), -hazard, self.log_centre)
+        log_age = np.log(self.age)
+        logsf = family.each(LOGSF, whole, log_age).value - hazard
+        log_time = family.log_quantile(whole, other_tail(logsf), logsf, log_age)
+        return log_time + other_tail(np.minimum(log_age - log_time, 0))
+
+    @quiet
+    def _log_mean(self, whole: Array) -> Array:
+        result = self.space.compiled.log_mean(whole, self.log_centre)
+        finite = np.flatnonzero(np.isfinite(result) & (self.age > 0))
+        for some in np.array_split(finite, len(finite) // 2000 + 1) if len(finite) else ():
+            pairs = np.repeat(whole[some], len(_HAZARDS), axis=0)
+            logs = self._log_quantile(pairs, np.tile(_HAZARDS, len(some))).reshape(len(some), -1)
+            result[some] = log_sum_exp(
+                np.where(logs < np.inf, logs, -np.inf) + _LOG_WEIGHTS, axis=1
+            )
+        return result
 
 
 def _product(name: str, factors: list[str], space: Space) -> Quantity:
     """One parameter, or a product or ratio of them such as "a*lam"."""
-    signs = [1.0] + [1.0 if sign == "*" else -1.0 for sign in factors[1::2]]
-    powers = list(zip(factors[::2], signs, strict=True))
-    positive = all(space.family._domain(factor) != "real" for factor, _ in powers)
-    if all(factor in space.fixed for factor, _ in powers) or not (positive or len(powers) == 1):
+    names, powers = factors[::2], [1.0] + [1.0 if sign == "*" else -1.0 for sign in factors[1::2]]
+    positive = all(space.domain(factor) != "real" for factor in names)
+    if positive and not space.constants.issuperset(names):
+        columns = [space.params.index(factor) for factor in names]
+        return Exponential(Quantity(name, lambda x: space.coordinates(x)[:, columns] @ powers))
 
-        def values(points: Array) -> Array:
-            named = space.named(points)
-            return np.prod([named[factor] ** power for factor, power in powers], axis=0)
+    def values(points: Array) -> Array:
+        named = space.named(points)
+        return np.prod([named[n] ** power for n, power in zip(names, powers, strict=True)], axis=0)
 
-        return Quantity(name, values, 0.0 if positive else -np.inf)
-    slope = np.array([sum(p for f, p in powers if f == free) for free in space.names], dtype=float)
-    offset = sum(p * np.log(space.fixed[f] or np.nan) for f, p in powers if f in space.fixed)
-
-    def linear(points: Array, order: int) -> Jet:
-        # A parameter on its boundary is at -inf, which must not meet a slope of zero.
-        jet = Jet.linear(np.where(slope != 0, points, 0.0), slope, order)
-        jet.value += offset
-        return jet
-
-    return Exponential(Smooth(name, linear)) if positive else Smooth(name, linear)
+    return Quantity(name, values, 0.0 if positive else -np.inf)

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimators import Estimate, Linex, Loss, Note, SquaredError
+from estimators import Estimate, GeneralEntropy, Linex, Loss, Note, SquaredError, Squarex
 from estimators._loss_text import as_loss
 from estimators._numerics import quiet
 from estimators._quadrature import MAX_DIMENSIONS
+from estimators._quantity import Quantity
 
-from ._compare import Quantities, attempt, labelled, tabulate, warn_once
+from ._compare import attempt, tabulate, warn_once
 from ._report import Report, Sheet
 from ._text import figure
 from .priors import extended_jeffreys
@@ -46,6 +47,10 @@ class Sensitivity(Report):
 def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Loss]]:
     if isinstance(loss, SquaredError):
         loss, constants = Linex(1), () if constants is None else constants
+    if not isinstance(loss, Linex | GeneralEntropy | Squarex):
+        if constants is not None:
+            raise ValueError(f"the loss {loss} has no constant to sweep")
+        return []
     name = fields(loss)[0].name  # type: ignore[arg-type]
     own = getattr(loss, name)
     swept = []
@@ -58,17 +63,17 @@ def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Los
 
 def _other_models(model: "Model", priors: Any) -> dict[str, "Model"]:
     def under(prior: Any) -> "Model":
-        return type(model)(model.family, model.data, prior, model.fixed)
+        return type(model)(model.family, model.data, prior, model.fixed, formula=model.formula)
 
     if priors is None:
         priors = {"default": None, "flat in the logs": extended_jeffreys(0.5)}
         return {k: m for k, p in priors.items() if (m := under(p)).summary() != model.summary()}
-    if isinstance(priors, Mapping) and not priors.keys() & set(model.family.params):
+    if isinstance(priors, Mapping) and not priors.keys() & set(model._space.params):
         return {str(label): under(prior) for label, prior in priors.items()}
     models = {}
     for prior in priors if isinstance(priors, list | tuple) else [priors]:
         other = under(prior)
-        label = "default" if prior is None else "; ".join(f.text for f in other._prior._given)
+        label = other._prior_label
         models[f"{label} ({len(models) + 1})" if label in models else label] = other
     return models
 
@@ -76,14 +81,14 @@ def _other_models(model: "Model", priors: Any) -> dict[str, "Model"]:
 @quiet
 def sensitivity(
     model: "Model",
-    quantities: Quantities | None,
+    labels: Mapping[str, Quantity],
     loss: Loss | str,
     priors: Any,
     constants: Iterable[float] | None,
     method: str | None,
     seed: Any,
 ) -> Sensitivity:
-    labels, loss = labelled(model, quantities), as_loss(loss)
+    loss = as_loss(loss)
     method = method or ("exact" if model._chart.size <= MAX_DIMENSIONS else "nuts")
     others, swept = _other_models(model, priors), _sweep(loss, constants)
     own = model.posterior(method, seed=seed)

@@ -9,6 +9,7 @@ from estimators._jet import Surface
 from estimators._numerics import Array, quiet
 
 from ._data import Data
+from ._regression import RegressionSpace
 from ._space import Space
 from .families._time_scale import rescale, time_powers
 
@@ -22,6 +23,13 @@ def _scatter(size: int) -> Array:
 @quiet
 def candidates(space: Space, data: Data) -> Array:
     """Many shapes, each moved in time to where the failures are."""
+    if isinstance(space, RegressionSpace):
+        point, adjusted = space.least_squares(data)
+        if not space.family_size:
+            return point[None]
+        fixed = {k: v for k, v in space.fixed.items() if k in space.family.params}
+        own = candidates(Space(space.family, fixed), adjusted)
+        return np.hstack([own, np.tile(point[space.family_size :], (len(own), 1))])
     use = (data.upper < np.inf) & (data.count > 0)
     centre, spread = data._log_centre, 1.0
     if use.any():
@@ -59,5 +67,6 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
     return np.array(chosen).reshape(-1, points.shape[1])
 
 
-def start_count(size: int) -> int:
+def start_count(space: Space) -> int:
+    size = space.family_size if isinstance(space, RegressionSpace) else space.size
     return 3 if size < 3 else 4 * size

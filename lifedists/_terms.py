@@ -1,6 +1,7 @@
 """Any sample as a weighted sum of four terms: log f, log F, log R and an interval's probability."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,22 @@ class Terms:
         intervals = np.column_stack([total, *log_bounds(bounds.real, bounds.imag)])
         rows = np.concatenate(blocks)
         return cls(rows[rows[:, 1] != 0], intervals[total != 0])
+
+    @classmethod
+    def stack(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
+        """Many samples at once, from arrays with a row for each. Unused terms have no weight."""
+        kind, (log_time, width) = kinds(lower, upper), log_bounds(lower, upper)
+
+        def block(use: Array, *columns: Any) -> Array:
+            use = use & (weight != 0)
+            needed = use.any(axis=0)
+            return np.stack([np.where(use, x, 0.0)[:, needed] for x in columns], axis=-1)
+
+        rows = block(kind < INTERVAL, kind, weight, log_time)
+        return cls(rows, block(kind == INTERVAL, weight, log_time, width))
+
+    def take(self, samples: Array) -> "Terms":
+        return Terms(self.rows[samples], self.intervals[samples])
 
     def thinned(self, most: int) -> "Terms":
         """About ``most`` terms with nearly the same sum: enough to find the way to a peak."""

@@ -1,6 +1,7 @@
 """Walk outward from a peak along each coordinate, keeping the others at their best."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +13,25 @@ from estimators._numerics import Array, quiet
 _DISTANCES = (0.4, 0.9, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0, 11.0, 14.0)
 
 
-def climb_pinned(surface: Surface, starts: Array, pinned: Array, **options: float) -> Climb:
-    """Maximise with the coordinates marked in ``pinned``, a mask for each start, held still."""
+def climb_pinned(
+    surface: Any, starts: Array, pinned: Array, *, stacked: bool = False, **options: Any
+) -> Climb:
+    """Maximise with the coordinates marked in ``pinned``, a mask for each start, held still.
+
+    If ``stacked``, each start belongs to a problem of its own.
+    """
     pinned = np.broadcast_to(pinned, starts.shape)
 
     def held(points: Array, which: Array) -> Jet:
-        jet, mask = surface(points, 2), pinned[which]
+        jet, mask = surface(points, 2, *[which] * stacked), pinned[which]
+        if not mask.any():
+            return jet
         jet.gradient[mask] = 0
         jet.hessian[mask[:, :, None] | mask[:, None, :]] = 0
         jet.hessian -= mask[:, :, None] * np.eye(mask.shape[1])
         return jet
 
-    return climb(held, starts, **options)  # type: ignore[arg-type]
+    return climb(held, starts, **options)
 
 
 def fenced(surface: Surface, centre: Array, shapes: Array) -> Surface:
@@ -50,7 +58,9 @@ class Walk:
 
 
 @quiet
-def walk(surface: Surface, peak: Peak, depth: float, held: Array, *, marginal: bool = False) -> Walk:
+def walk(
+    surface: Surface, peak: Peak, depth: float, held: Array, *, marginal: bool = False
+) -> Walk:
     """Follow each profile until it is ``depth`` below the peak, or far enough to call it level.
 
     The coordinates marked in ``held`` stay as they are. With ``marginal``, a path's height is its

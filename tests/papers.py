@@ -53,7 +53,9 @@ PRIORS = {
 
 def data(case):
     entry = REFERENCE[case]
-    return ld.Data.records(entry["records"]) if "records" in entry else ld.datasets.load(entry["data"])
+    return (
+        ld.Data.records(entry["records"]) if "records" in entry else ld.datasets.load(entry["data"])
+    )
 
 
 @cache

@@ -63,7 +63,12 @@ def test_exact_with_four_parameters():
 @pytest.mark.parametrize(("case", "prior"), [("burr12", KIM), (CARBON, GAMMA)])
 @pytest.mark.parametrize(
     ("method", "options"),
-    [("nuts", {}), ("nuts", {"sampler": "pymc"}), ("metropolis", {}), ("metropolis", {"gibbs": False})],
+    [
+        ("nuts", {}),
+        ("nuts", {"sampler": "pymc"}),
+        ("metropolis", {}),
+        ("metropolis", {"gibbs": False}),
+    ],
 )
 def test_samplers_match_exact_within_their_error(case, prior, method, options):
     posterior = papers.model(case, prior).posterior(method, seed=1, **options)

@@ -10,8 +10,9 @@ from estimators._numerics import Array
 
 from .._errors import DataError
 from .._terms import Terms
+from ..plans._plan import Plan
 from ._columns import Columns, check_lifetimes, covariate_table, reject
-from ._schemes import Plan, Schemes
+from ._schemes import Schemes
 
 
 class Data(Schemes):
@@ -151,7 +152,7 @@ class Data(Schemes):
     @cached_property
     def n(self) -> int:
         """The number of units, or of records."""
-        return self._plan.size if self._plan else int(self.count.sum())
+        return self._plan.n if self._plan else int(self.count.sum())
 
     @cached_property
     def failures(self) -> int:
@@ -168,8 +169,9 @@ class Data(Schemes):
         return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
 
     def __str__(self) -> str:
-        if self._plan and self._plan.summary:
-            return self._plan.summary
+        if self._plan and self._plan.records:
+            ends = f"{self._times[0]:g} to {self._times[-1]:g}"
+            return f"{self.n} {self._plan.scheme}{'s' * (self.n > 1)}, {ends}"
         exact, running = self.lower == self.upper, self.upper == np.inf
         early = (self.lower == 0) & ~running
         kinds = {
@@ -183,7 +185,7 @@ class Data(Schemes):
         totals = {kind: int(self.count[rows].sum()) for kind, rows in kinds.items()}
         parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
         text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
-        remarks = [self._plan and self._plan.name, self.unit and f"time in {self.unit}"]
+        remarks = [self._plan and self._plan.scheme, self.unit and f"time in {self.unit}"]
         return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
 
     def __repr__(self) -> str:

@@ -1,27 +1,14 @@
 """Censoring schemes: each checks its own consistency and lays the sample out as rows."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from estimators._numerics import Array
 
+from .. import plans
 from .._errors import DataError
-from . import _replay
 from ._columns import Columns, reject, whole_number
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a sample was collected. ``rerun(quantile, rng)`` collects another in the same way."""
-
-    name: str
-    size: int
-    rerun: Callable[[_replay.Quantile, np.random.Generator], Any]
-    summary: str = ""
 
 
 def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
@@ -53,14 +40,13 @@ class Schemes:
     Each takes ``unit=`` as ``Data`` does. Log-likelihoods leave out combinatorial constants.
     """
 
-    _plan: Plan | None
+    _plan: plans.Plan | None
 
     @classmethod
     def _test(
         cls,
         columns: Columns,
-        name: str,
-        rerun: Callable[..., Any],
+        plan: plans.Plan,
         failures: Array,
         ages: Any,
         withdrawn: Any,
@@ -78,7 +64,7 @@ class Schemes:
             count,
             unit=columns.unit,
         )
-        data._plan = Plan(name, int(count.sum()), partial(rerun, cls))
+        data._plan = plan
         return data
 
     @classmethod
@@ -89,7 +75,7 @@ class Schemes:
         end = columns.time("end", end)
         _none_after(times, end)
         left = _survivors(n, len(times))
-        return cls._test(columns, "Type I", partial(_replay.type1, int(n), end), times, end, left)
+        return cls._test(columns, plans.type1(n, end), times, end, left)
 
     @classmethod
     def type2(cls, failures: Any, n: int, *, unit: str | None = None) -> Self:
@@ -97,8 +83,7 @@ class Schemes:
         columns = Columns(unit)
         times = columns.lifetimes("failure time", failures)
         left = _survivors(n, len(times))
-        rerun = partial(_replay.doubly_censored, int(n), 0, len(times))
-        return cls._test(columns, "Type II", rerun, times, times.max(), left)
+        return cls._test(columns, plans.type2(n, len(times)), times, times.max(), left)
 
     @classmethod
     def doubly_censored(
@@ -109,8 +94,14 @@ class Schemes:
         times = np.sort(columns.lifetimes("failure time", failures))
         unseen = whole_number("unseen", unseen, least=0)
         left = _survivors(n, len(times) + unseen, "failures, seen and unseen,")
-        rerun = partial(_replay.doubly_censored, int(n), unseen, len(times))
-        return cls._test(columns, "doubly censored", rerun, times, times[-1], left, unseen=unseen)
+        return cls._test(
+            columns,
+            plans.doubly_censored(n, len(times), unseen),
+            times,
+            times[-1],
+            left,
+            unseen=unseen,
+        )
 
     @classmethod
     def progressive(cls, failures: Any, removed: Any, *, unit: str | None = None) -> Self:
@@ -125,9 +116,8 @@ class Schemes:
         columns = Columns(unit)
         times, k = _in_order(columns, failures), whole_number("k", k)
         removed = columns.counts("removed", removed, len(times))
-        name = "progressive Type II" if k == 1 else f"progressive first-failure, groups of {k}"
-        rerun = partial(_replay.first_failure, removed, k)
-        return cls._test(columns, name, rerun, times, times, k * (removed + 1) - 1)
+        plan = plans.progressive_first_failure(removed, k)
+        return cls._test(columns, plan, times, times, k * (removed + 1) - 1)
 
     @classmethod
     def progressive_type1(
@@ -155,8 +145,9 @@ class Schemes:
         total = len(failed) + int(removed.sum())
         if n is not None and whole_number("n", n) != total:
             raise DataError(f"the failures and removals add up to {total} units, but n = {n}")
-        rerun = partial(_replay.progressive_type1, total, stages, removed)
-        return cls._test(columns, "progressive Type I", rerun, failed, stages, removed)
+        return cls._test(
+            columns, plans.progressive_type1(total, stages, removed[:-1]), failed, stages, removed
+        )
 
     @classmethod
     def adaptive_progressive(
@@ -171,8 +162,9 @@ class Schemes:
         planned = columns.counts("removed", removed, len(times))
         actual = np.where(times <= threshold, planned, 0)
         actual[-1] += planned.sum() - actual.sum()
-        rerun = partial(_replay.adaptive_progressive, planned, threshold)
-        return cls._test(columns, "adaptive progressive", rerun, times, times, actual)
+        return cls._test(
+            columns, plans.adaptive_progressive(planned, threshold), times, times, actual
+        )
 
     @classmethod
     def hybrid_type1(
@@ -204,9 +196,8 @@ class Schemes:
         rth = np.sort(times)[r - 1] if len(times) >= r else np.inf
         stop = min(rth, end) if first else max(rth, end)
         _none_after(times, stop)
-        rerun = partial(_replay.hybrid, int(n), r, end, first)
-        name = "Type I hybrid" if first else "Type II hybrid"
-        return cls._test(columns, name, rerun, times, stop, left)
+        plan = (plans.hybrid_type1 if first else plans.hybrid_type2)(n, r, end)
+        return cls._test(columns, plan, times, stop, left)
 
     @classmethod
     def progressive_hybrid(
@@ -220,9 +211,8 @@ class Schemes:
             raise DataError(f"there are {seen} failures, but removed plans for only {len(planned)}")
         _none_after(times, end)
         withdrawn = np.append(planned[:seen], np.sum(planned[seen:] + 1))
-        rerun = partial(_replay.progressive_hybrid, planned, end)
         ages = np.append(times, end)
-        return cls._test(columns, "progressive hybrid", rerun, times, ages, withdrawn)
+        return cls._test(columns, plans.progressive_hybrid(planned, end), times, ages, withdrawn)
 
     @classmethod
     def records(
@@ -251,8 +241,5 @@ class Schemes:
             unit=columns.unit,
             **{"cutoff" if lower else "entry": np.tile(previous, copies)},
         )
-        name = f"{kind} {f'{k}-' * (k > 1)}record"
-        summary = f"{len(times)} {name}{'s' * (len(times) > 1)}, {times[0]:g} to {times[-1]:g}"
-        rerun = partial(_replay.records, len(times), kind, k, cls)
-        data._plan = Plan(name, len(times), rerun, summary)
+        data._plan = plans.records(len(times), kind, k)
         return data

@@ -132,7 +132,10 @@ class _Portable(Kernel):
     @quiet
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
         if which is None:
-            rows, which = np.broadcast_to(rows, (len(points), *rows.shape[-2:])), np.arange(len(points))
+            rows, which = (
+                np.broadcast_to(rows, (len(points), *rows.shape[-2:])),
+                np.arange(len(points)),
+            )
         out[:] = 0
         length = rows.shape[1]
         for start in range(0, len(points) * length, self._CHUNK):

@@ -9,6 +9,7 @@ from estimators._compat import group
 from estimators._numerics import Array, quiet
 
 from .._chart import Chart
+from ._native import native_model
 from ._run import Run, Sample, complete, scattered_start, whitening
 from ._steps import Density, run_steps
 
@@ -45,57 +46,65 @@ def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, dept
         options = {"target_accept": target_accept, "max_treedepth": depth}
         draws, stats = run_steps(pm.NUTS, options, density, chart.size, run, rng)
     else:
-        draws, stats = _nutpie(density, chart.size, run, rng, target_accept, depth)
+        counter = np.zeros(1, dtype=np.int64)
+
+        def start(seed: int) -> Array:
+            return scattered_start(lambda x: density(x)[0], chart.size, np.random.default_rng(seed))
+
+        model = native_model(chart, centre, axes, start, counter)
+        # More than one core would only queue for the interpreter lock, if Python is called.
+        settings: dict[str, Any] = {"cores": 1} if model is None else {}
+        settings |= {
+            "seed": int(rng.integers(2**63)),
+            "target_accept": target_accept,
+            "maxdepth": depth,
+        }
+        draws, stats = _nutpie(
+            model or _python_model(density, chart.size, start, counter), run, counter, settings
+        )
     points = complete(chart, centre + draws.reshape(-1, chart.size) @ axes.T, rng)
     stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
     kept = {name: values for name, values in stats.items() if name in _KEPT}
     return Sample(points.reshape(run.chains, run.draws, -1), kept, {"sampler": f"{sampler} NUTS"})
 
 
-def _nutpie(
-    density: Density, size: int, run: Run, rng: Any, target_accept: float, depth: int
-) -> tuple[Array, dict[str, Array]]:
-    import nutpie
+def _python_model(density: Density, size: int, start: Any, counter: Array) -> Any:
     from nutpie.compiled_pyfunc import from_pyfunc
+
+    def record(x: Array) -> dict[str, Array]:
+        counter[0] += 1
+        return {"x": x}
+
+    layout = [np.dtype("float64")], [(size,)], ["x"]
+    return from_pyfunc(
+        size, lambda: density, lambda *_: record, *layout, make_initial_point_fn=start
+    )
+
+
+def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array, dict[str, Array]]:
+    import nutpie
 
     if not run.tune:
         raise ValueError("tune is 0; nutpie needs some tuning steps")
+    running = nutpie.sample(
+        model,
+        draws=run.draws,
+        tune=run.tune,
+        chains=run.chains,
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,
+        **settings,
+    )
     with run.bar("nuts") as bar:
-
-        def record(x: Array) -> dict[str, Array]:
-            bar.update()
-            return {"x": x}
-
-        def start(seed: int) -> Array:
-            return scattered_start(lambda x: density(x)[0], size, np.random.default_rng(seed))
-
-        model = from_pyfunc(
-            size,
-            lambda: density,
-            lambda *_: record,
-            [np.dtype("float64")],
-            [(size,)],
-            ["x"],
-            make_initial_point_fn=start,
-        )
-        # One core, since more would only queue for the interpreter lock.
-        running = nutpie.sample(
-            model,
-            draws=run.draws,
-            tune=run.tune,
-            chains=run.chains,
-            cores=1,
-            seed=int(rng.integers(2**63)),
-            target_accept=target_accept,
-            maxdepth=depth,
-            progress_bar=False,
-            save_warmup=False,
-            blocking=False,
-        )
-        try:
-            trace = running.wait()
-        except KeyboardInterrupt:  # nutpie itself would return ragged chains as if complete
-            running.cancel()
-            raise
+        while True:
+            try:
+                trace = running.wait(timeout=0.2)
+                break
+            except TimeoutError:
+                bar.update(int(counter[0]) - bar.n)
+            except KeyboardInterrupt:  # nutpie itself would return ragged chains as if complete
+                running.cancel()
+                raise
     stats = {str(name): values.values for name, values in group(trace, "sample_stats").items()}
     return group(trace, "posterior")["x"].values, stats

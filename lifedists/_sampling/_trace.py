@@ -47,16 +47,14 @@ def build_trace(
             "take fewer draws, or leave out log_likelihood and predictive"
         )
     if log_likelihood:
-        pointwise = log_probabilities(space, points, *data._observed)
-        pointwise -= log_probabilities(space, points, data.entry, data.cutoff)
+        every = np.arange(len(data))
+        pointwise = log_probabilities(space, points, every, *data._observed)
+        pointwise -= log_probabilities(space, points, every, data.entry, data.cutoff)
         pointwise = pointwise[:, rows] if by_unit else pointwise * data.count
         groups["log_likelihood"] = {"time": pointwise.reshape(chains, draws, -1)}
     if predictive:
         blocks = np.array_split(points, len(points) * len(rows) // 100_000 + 1)
-        windows = data.entry[rows], data.cutoff[rows]
-        lifetimes = [
-            draw_lifetimes(space, b, *windows, data._log_centre, predictive) for b in blocks
-        ]
+        lifetimes = [_lifetimes(space, b, data, rows, predictive) for b in blocks]
         groups["posterior_predictive"] = {
             "time": np.concatenate(lifetimes).reshape(chains, draws, -1)
         }
@@ -67,10 +65,9 @@ def build_trace(
 
 
 @quiet
-def draw_lifetimes(
-    space: Space, points: Array, entry: Array, cutoff: Array, log_centre: float, rng: Any
-) -> Array:
-    """For each point, an uncensored lifetime within each window from entry to cutoff."""
+def _lifetimes(space: Space, points: Array, data: Data, rows: Array, rng: Any) -> Array:
+    """For each point and row, an uncensored lifetime within its window from entry to cutoff."""
+    entry, cutoff = data.entry[rows], data.cutoff[rows]
     share = rng.random((len(points), len(entry)))
     weights = np.log1p(-share), np.log(share)
 
@@ -79,10 +76,10 @@ def draw_lifetimes(
         for time, weight in zip((entry, cutoff), weights, strict=True):
             bounds = (np.zeros(len(time)), time) if before else (time, np.full(len(time), np.inf))
             possible = time > 0 if before else time < np.inf
-            logs = log_probabilities(space, points, *bounds) if possible.any() else 0.0
+            logs = log_probabilities(space, points, rows, *bounds) if possible.any() else 0.0
             ends.append(weight + np.where(possible, logs, -np.inf))
         return np.logaddexp(*ends).ravel()
 
-    whole = np.repeat(space.embed(points), len(entry), axis=0)
-    logs = space.compiled.log_quantile(whole, tail(True), tail(False), log_centre)
+    whole = space.embed_rows(points, rows)
+    logs = space.compiled.log_quantile(whole, tail(True), tail(False), data._log_centre)
     return np.exp(logs).reshape(share.shape)

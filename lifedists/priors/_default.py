@@ -1,6 +1,7 @@
-"""The default prior: proper, weakly informative, and the same in any unit of time."""
+"""The default prior: proper, weakly informative, and the same in any unit."""
 
-import numpy as np
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -11,33 +12,42 @@ from ..families._time_scale import time_powers
 from ._base import Factor, Parameters, Tensor
 
 # Standard deviations of a parameter's logarithm. With 95% probability a shape lies between
-# 1/19 and 19, and a scale within a factor of 134 of the times in the sample.
+# 1/19 and 19, and a scale within a factor of 134 of the times in the sample. One standard
+# deviation of a covariate may change the scale as much.
 _SHAPE_SD = 1.5
 _SCALE_SD = 2.5
 
 
-def default_factor(space: Space, name: str, log_centre: float) -> Factor:
-    """A normal prior on the parameter's coordinate, with time measured in the sample's own unit."""
+def default_factor(space: Space, name: str, log_centre: Any) -> Factor:
+    """A normal prior on the parameter's coordinate, with time measured in the sample's own unit.
+
+    ``log_centre`` may be symbolic, so that one compiled prior serves every sample.
+    """
     powers = time_powers(space.family)
-    power, real = powers.get(name, 0), space.family._domain(name) == "real"
-    if isinstance(power, str):
-        sign, by = (-1, power[1:]) if power.startswith("-") else (1, power)
-        sd, location = _SCALE_SD, f"{sign * log_centre:.4g} × {by}"
-    else:
-        # With no time scale, any parameter may have to take up the size of the times.
-        sd = _SCALE_SD * abs(power) or (_SHAPE_SD if powers else _SHAPE_SD + abs(log_centre))
-        location = f"{power * log_centre + 0:.4g}"
+    power, real = powers.get(name, 0), space.domain(name) == "real"
+    by = power.lstrip("-") if isinstance(power, str) else None
+    slope = (-1.0 if power.startswith("-") else 1.0) if isinstance(power, str) else power
+    # With no time scale, any parameter may have to take up the size of the times.
+    sd = _SCALE_SD * abs(slope) or (_SHAPE_SD if powers else _SHAPE_SD + abs(log_centre))
+    if name in space.scales:
+        sd = _SCALE_SD / space.scales[name]
 
     def centre(p: Parameters) -> Tensor:
-        return log_centre * (sign * p[by] if isinstance(power, str) else as_double(power))
+        return as_double(slope * log_centre) * (p[by] if by else 1.0)
 
     def logp(p: Parameters) -> Tensor:
         x = p[name] if real else pt.log(p[name])
-        density = -(((x - centre(p)) / sd) ** 2) / 2 - (np.log(sd) + LOG_ROOT_2PI)
+        density = -pt.sqr((x - centre(p)) / sd) / 2 - pt.log(as_double(sd)) - LOG_ROOT_2PI
         return density if real else density - x
 
-    def declare(p: Parameters) -> Parameters:
-        return {name: (pm.Normal if real else pm.LogNormal)(name, centre(p), as_double(sd))}
+    label = f"{name}_at_mean" if name in space.centred else name
 
-    text = f"{name} ~ {'Normal' if real else 'LogNormal'}({location}, {sd:.4g}), the default"
+    def declare(p: Parameters) -> Parameters:
+        return {name: (pm.Normal if real else pm.LogNormal)(label, centre(p), as_double(sd))}
+
+    text = ""
+    if isinstance(log_centre, float):
+        location = f"{slope * log_centre + 0:.4g}" + (f" × {by}" if by else "")
+        subject = f"{name} at the mean covariates" if name in space.centred else name
+        text = f"{subject} ~ {'Normal' if real else 'LogNormal'}({location}, {sd:.4g}), the default"
     return Factor((name,), text, logp, True, declare)

@@ -1,5 +1,6 @@
 """A prior bound to one model: a compiled log-density over its free parameters."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +22,7 @@ from ._general import as_prior
 class PriorDensity:
     """The log-density of the parameters as named. A continuous prior has a single cell."""
 
-    def __init__(self, prior: Any, space: Space, log_centre: float) -> None:
+    def __init__(self, prior: Any, space: Space, log_centre: Any) -> None:
         self._space, self._log_centre = space, log_centre
         self._given = [factor for factor in as_prior(prior)._factors(space) if factor.names]
         covered = [name for factor in self._given for name in factor.names]
@@ -30,7 +31,7 @@ class PriorDensity:
                 raise ValueError(f"{name} is both fixed and given a prior; drop one of the two")
             if covered.count(name) > 1:
                 raise ValueError(f"{name} has more than one prior")
-        self._uncovered = [name for name in space.names if name not in covered]
+        self.defaults = [name for name in space.names if name not in covered]
         grids = [factor.grid for factor in self._given if factor.grid]
         if len(grids) > 1:
             raise ValueError("a model can have one Soland prior; put every grid in it")
@@ -42,34 +43,66 @@ class PriorDensity:
     @cached_property
     def factors(self) -> list[Factor]:
         """Each after those that it depends on."""
-        powers = time_powers(self._space.family) if self._uncovered else {}
-        names = sorted(self._uncovered, key=lambda name: isinstance(powers.get(name), str))
-        return self._given + [default_factor(self._space, name, self._log_centre) for name in names]
+        return self._given + self._default_factors(self._log_centre)
+
+    def _default_factors(self, log_centre: Any) -> list[Factor]:
+        powers = time_powers(self._space.family) if self.defaults else {}
+        names = sorted(self.defaults, key=lambda name: isinstance(powers.get(name), str))
+        return [default_factor(self._space, name, log_centre) for name in names]
 
     @cached_property
     @quiet
     def bounds(self) -> tuple[Array, Array]:
         """The least and greatest coordinates that the prior allows."""
         known = {name: ends for factor in self._given for name, ends in factor.bounds.items()}
-        ends = np.array([known.get(name, (-np.inf, np.inf)) for name in self._space.names]).T
-        low, high = np.where(self._space.logged, np.log(np.maximum(ends, 0)), ends)
+        space, free = self._space, (-np.inf, np.inf)
+        # A bound on the time scale at zero covariates is no bound on its coordinate.
+        ends = np.array([free if n in space.centred else known.get(n, free) for n in space.names]).T
+        ends = ends * [space.scales.get(name, 1.0) for name in space.names]
+        low, high = np.where(space.logged, np.log(np.maximum(ends, 0)), ends)
         return low, high
 
     @cached_property
-    def _compiled(self) -> tuple[Kernel, Array]:
+    def _compiled(self) -> tuple[Kernel, list[float]]:
         space = self._space
-        point = [pt.dscalar(name) for name in space.names]
-        named = {name: as_double(value) for name, value in space.fixed.items()}
+        point, log_centre = [pt.dscalar(name) for name in space.names], pt.dscalar()
+        inner = {name: as_double(value) for name, value in space.fixed.items()}
         for name, x, log in zip(space.names, point, space.logged, strict=True):
-            named[name] = pt.exp(x) if log else x
-        columns = [pt.dscalar() for _ in self._cell_constants.T]
-        total = sum(f.logp(named, *(columns if f.grid else ())) for f in self.factors)
-        kernel, numbers = build_kernel([as_double(total)], point, columns, hoist=True)
-        return kernel, make_rows(0, np.ones(self.cells), *self._cell_constants.T, *numbers)
+            inner[name] = (
+                pt.exp(x) if log else x / space.scales[name] if name in space.scales else x
+            )
+        outer, constants = space.recentre(inner, -1), [pt.dscalar() for _ in self._cell_constants.T]
+        terms = [f.logp(outer, *(constants if f.grid else ())) for f in self._given]
+        terms += [factor.logp(inner) for factor in self._default_factors(log_centre)]
+        # The Jacobians of scaling the coefficients and of centring the time scale.
+        terms += [-np.log(scale) for scale in space.scales.values()]
+        for name in sorted(space.centred.difference(self.defaults)):
+            terms += [pt.log(outer[name]) - pt.log(inner[name])] * (space.domain(name) != "real")
+        total = as_double(sum(terms[1:], terms[0]))
+        return build_kernel([total], point, [log_centre, *constants], hoist=True)
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._compiled[0]
+
+    @cached_property
+    def rows(self) -> Array:
+        """The kernel's table of one row; with several cells, a table for each."""
+        columns = (self._log_centre, *self._cell_constants.T, *self._compiled[1])
+        rows = make_rows(0, np.ones(self.cells), *columns)
+        return rows if self.cells == 1 else rows[:, None]
 
     def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
-        kernel, rows = self._compiled
-        return kernel(points, rows if self.cells == 1 else rows[cell, None], order)
+        return self.kernel(points, self.rows, order, cell)
+
+    def centred_at(self, log_centre: Any) -> "PriorDensity":
+        """The prior for another sample, or with an array for many at once: a cell for each."""
+        other = copy.copy(self)
+        for stale in ("rows", "factors"):
+            vars(other).pop(stale, None)
+        other._compiled, other._log_centre = self._compiled, log_centre
+        other.cells = len(log_centre) if np.ndim(log_centre) else self.cells
+        return other
 
     @property
     def cell_weights(self) -> Array:

@@ -12,11 +12,12 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.scalar import Reciprocal
 
 from estimators._numerics import quiet
 from estimators._quantity import Variables, function_name
 
-from .._space import Space, check_names
+from .._space import Space
 from ..families._family import as_double
 from ._base import Factor, Parameters, Prior, Tensor
 
@@ -33,7 +34,10 @@ def _evaluate(tensor: Tensor) -> Any:
 
     for node in toposort([tensor]):
         storage: list[list[Any]] = [[None] for _ in node.outputs]
-        node.op.perform(node, [value(x) for x in node.inputs], storage)
+        inputs = [value(x) for x in node.inputs]
+        if isinstance(getattr(node.op, "scalar_op", None), Reciprocal):
+            inputs = [np.asarray(inputs[0], dtype=float)]  # NumPy's reciprocal of an integer is 0
+        node.op.perform(node, inputs, storage)
         values.update(zip(node.outputs, (cell[0] for cell in storage), strict=True))
     return value(tensor)
 
@@ -81,7 +85,7 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
             "write a joint log-density, or extend model.to_pymc()"
         )
     low, high = _support(dist)
-    cut = low < 0 and space.family._domain(name) != "real"
+    cut = low < 0 and space.domain(name) != "real"
     if cut and high <= 0:
         raise ValueError(f"the prior of {name} has no mass on positive values")
     try:
@@ -115,7 +119,7 @@ class _Distributions(Prior):
     distributions: Mapping[str, Any]
 
     def _factors(self, space: Space) -> list[Factor]:
-        check_names(space.family, self.distributions, "prior")
+        space.check_names(self.distributions, "prior")
         return [_distribution_factor(space, *item) for item in self.distributions.items()]
 
 
@@ -137,7 +141,7 @@ class _Joint(Prior):
                 raise ValueError("a joint log-density must return one number; sum its terms")
             return value
 
-        logp({name: pt.dscalar(name) for name in space.family.params})
+        logp({name: pt.dscalar(name) for name in space.params})
         text = f"{', '.join(space.names)} ~ the joint log-density of {function_name(self.function)}"
         return [Factor(space.names, text, logp)]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._space import Space, check_names
+from .._space import Space
 from ..families._family import as_double
 from ._base import Factor, Parameters, Prior, Tensor, constant
 
@@ -57,7 +57,7 @@ class _XuTang(Prior):
         return "xu_tang(delta={:g}, a1={:g}, b1={:g}, a2={:g}, b2={:g})".format(*astuple(self))
 
     def _factors(self, space: Space) -> list[Factor]:
-        check_names(space.family, ("alpha", "beta"), "xu_tang")
+        space.check_names(("alpha", "beta"), "xu_tang")
         names = _free(space, "alpha", "beta", "a", "b")
 
         def logp(p: Parameters) -> Tensor:
@@ -99,7 +99,7 @@ class _AlHussainiJaheen(Prior):
         return form.format(*astuple(self))
 
     def _factors(self, space: Space) -> list[Factor]:
-        check_names(space.family, ("c", "k"), "al_hussaini_jaheen")
+        space.check_names(("c", "k"), "al_hussaini_jaheen")
         names = _free(space, "c", "k")
 
         def logp(p: Parameters) -> Tensor:

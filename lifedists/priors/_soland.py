@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from estimators._numerics import Array
 
-from .._space import Space, check_names, check_value
+from .._space import Space
 from ._base import Factor, Grid, Parameters, Prior, Tensor
 from ._published import gamma_logp
 
@@ -37,12 +37,12 @@ class _Soland(Prior):
 
     def _factors(self, space: Space) -> list[Factor]:
         names = (self.parameter, *self.values)
-        check_names(space.family, names, "soland")
-        if space.family._domain(self.parameter) == "real":
+        space.check_names(names, "soland")
+        if space.domain(self.parameter) == "real":
             raise ValueError(f"soland: {self.parameter} can be negative, so it cannot be gamma")
         for name, values in self.values.items():
             for value in np.unique(values):
-                check_value(space.family, name, float(value), "soland")
+                space.check_value(name, float(value), "soland")
 
         def logp(p: Parameters, shape: Tensor, rate: Tensor, weight: Tensor) -> Tensor:
             return pt.log(weight) + gamma_logp(p[self.parameter], shape, rate)

@@ -1,0 +1,195 @@
+"""From a formula and a table of covariates to a design matrix, by way of Formulaic."""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.constants import physical_constants, zero_Celsius
+
+from estimators._numerics import Array, quiet
+
+from .._data import Data
+from .._data._columns import reject
+from .._errors import DataError
+
+_BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
+
+
+class _LifeStress:
+    """The life-stress terms. Eyring's has a part with no coefficient, which collects in ``offset``."""
+
+    def __init__(self) -> None:
+        self.offset: Any = 0.0
+
+    @staticmethod
+    def _kelvin(temperature: Any, unit: str) -> Array:
+        if unit not in ("C", "K"):
+            raise DataError(f"the unit of temperature is {unit!r}; choose from 'C', 'K'")
+        kelvin = np.asarray(temperature, dtype=float) + zero_Celsius * (unit == "C")
+        name = getattr(temperature, "name", "the temperature")
+        reject(kelvin <= 0, lambda i: f"{name} is at or below absolute zero")
+        return kelvin
+
+    def arrhenius(self, temperature: Any, unit: str = "C") -> Array:
+        return 1 / (_BOLTZMANN * self._kelvin(temperature, unit))
+
+    def eyring(self, temperature: Any, unit: str = "C") -> Array:
+        self.offset = self.offset - np.log(self._kelvin(temperature, unit))
+        return self.arrhenius(temperature, unit)
+
+    @staticmethod
+    def inverse_power(stress: Any) -> Array:
+        values, name = np.asarray(stress, dtype=float), getattr(stress, "name", "the stress")
+        reject(values <= 0, lambda i: f"{name} is {values[i]:g}; inverse_power needs it positive")
+        return -np.log(values)
+
+    def context(self) -> dict[str, Any]:
+        names = ("arrhenius", "eyring", "inverse_power")
+        return {"sqrt": np.sqrt, **{name: getattr(self, name) for name in names}}
+
+
+def _columns_used(formula: Any, columns: list[str]) -> list[str]:
+    """The formula's columns. Its Python may call the known functions on them, and nothing else."""
+    from formulaic.transforms import TRANSFORMS
+
+    functions, used = {*TRANSFORMS, *_LifeStress().context()}, []
+    for factor in (factor for term in formula for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            used.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            used += re.findall(r"`([^`]*)`", factor.expr)
+            for node in ast.walk(ast.parse(re.sub(r"`[^`]*`", "0", factor.expr), mode="eval")):
+                if isinstance(node, ast.Name) and (node.id in columns or node.id not in functions):
+                    used.append(node.id)
+                elif isinstance(node, ast.Attribute) and not _is_harmless(node):
+                    raise DataError(f"formula: {ast.unparse(node)} is not a known function")
+    if unknown := [name for name in used if name not in columns]:
+        raise DataError(
+            f"formula: there is no column {unknown[0]!r}; choose from {', '.join(columns)}"
+        )
+    return list(dict.fromkeys(used))
+
+
+def _is_harmless(node: ast.Attribute) -> bool:
+    owner = getattr(node.value, "id", None)
+    if owner == "np":
+        return isinstance(getattr(np, node.attr, None), np.ufunc)
+    return owner == "contr" and not node.attr.startswith("_")
+
+
+class Design:
+    """``matrix`` has a column for each of ``names``. The time scale stands for the intercept."""
+
+    def __init__(self, formula: str, data: Data) -> None:
+        import formulaic
+
+        if data.covariates is None or not len(data.covariates.columns):
+            raise DataError("a formula needs covariates; pass them to Data as covariates=")
+        self.formula = str(formula).strip().removeprefix("~").strip()
+        if "~" in self.formula:
+            raise DataError('formula: give only the right-hand side, as in "age + sex"')
+        try:
+            parsed = formulaic.Formula(self.formula)
+            self.columns = _columns_used(parsed, list(data.covariates.columns))
+        except (formulaic.errors.FormulaicError, SyntaxError, AttributeError) as error:
+            reason = str(error).partition("\n")[0]
+            raise DataError(f"cannot read the formula {formula!r}: {reason}") from None
+        if not self.columns:
+            raise DataError(f"the formula {formula!r} names no covariate; leave it out")
+        self._table = table = data.covariates[self.columns].infer_objects()
+        for name, column in table.items():
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                table[name] = column.cat.remove_unused_categories()
+        self._spec: Any = parsed
+        self.matrix, self.offset = self._evaluate(table)
+        self._check_rank(data.count > 0)
+
+    @quiet
+    def _evaluate(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        import formulaic
+
+        for name, column in table.items():
+            reject(
+                column.isna().to_numpy(), lambda _, name=name: f"the covariate {name} is missing"
+            )  # type: ignore[misc]
+        terms = _LifeStress()
+        try:
+            frame = self._spec.get_model_matrix(table, context=terms.context(), na_action="ignore")
+        except formulaic.errors.FormulaicError as error:
+            if isinstance(error.__cause__, DataError):
+                raise error.__cause__ from None
+            raise DataError(f"formula: {error}") from None
+        self._spec = frame.model_spec
+        self.names = tuple(name for name in frame.columns if name != "Intercept")
+        matrix = np.asarray(frame[list(self.names)], dtype=float)
+        for name, column in zip(self.names, matrix.T, strict=True):
+            reject(~np.isfinite(column), lambda _, name=name: f"{name} is not a finite number")  # type: ignore[misc]
+        return matrix, np.broadcast_to(terms.offset, len(table))
+
+    def _check_rank(self, use: Array) -> None:
+        if not self.names:
+            raise DataError(f"the covariate {self.columns[0]} has only one level; leave it out")
+        matrix = self.matrix[use]
+        for name, column in zip(self.names, matrix.T, strict=True):
+            if np.ptp(column) <= 1e-12 * np.abs(column).max():
+                raise DataError(f"{name} is the same in every row, so it has no effect to estimate")
+        scaled = matrix - matrix.mean(axis=0)
+        scaled /= np.linalg.norm(scaled, axis=0)
+        padding = np.zeros((len(self.names),) * 2)
+        triangle = np.linalg.qr(np.vstack([np.linalg.qr(scaled, mode="r"), padding]), mode="r")
+        if (dependent := np.abs(np.diag(triangle)) < 1e-7).any():
+            index = int(dependent.argmax())
+            weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
+            others = [n for n, w in zip(self.names, weights, strict=False) if abs(w) > 1e-6]
+            raise DataError(
+                f"the column {self.names[index]} is collinear with {', '.join(others)}; "
+                "drop one of them from the formula"
+            )
+
+    def _categorical(self) -> Iterator[str]:
+        """The columns that the formula takes for categories, as they are or through C()."""
+        for text, (kind, _) in self._spec.encoder_state.items():
+            if kind.value == "categorical":
+                match = re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", text)
+                if (name := match[1] if match else text) in self.columns:
+                    yield name
+
+    def row(self, condition: Mapping[str, Any]) -> tuple[Array, float]:
+        """The design's row and the offset at one condition."""
+        for name in (*condition, *self.columns):
+            if name not in self.columns or name not in condition:
+                problem = "needs a value for" if name in self.columns else "has no use for"
+                raise DataError(
+                    f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}"
+                )
+        values, categorical = dict(condition), set(self._categorical())
+        for name, value in condition.items():
+            if name in categorical:
+                levels = self._table[name].unique()
+                same = [level for level in levels if level == value or str(level) == str(value)]
+                if not same:
+                    known = ", ".join(sorted(map(str, levels)))
+                    raise DataError(f"at=: {name} has no level {value!r}; choose from {known}")
+                values[name] = pd.Series(same[:1], dtype=self._table[name].dtype)
+            elif pd.api.types.is_numeric_dtype(self._table[name]):
+                values[name] = pd.to_numeric(value, errors="coerce")
+                if pd.isna(values[name]):
+                    raise DataError(f"at=: {name} is {value!r}; it must be a number")
+        try:
+            matrix, offset = self._evaluate(pd.DataFrame(values, index=[0]))
+        except DataError as error:
+            raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
+        return matrix[0], float(offset[0])
+
+    def barren_groups(self, data: Data) -> list[tuple[str, Any]]:
+        """Each column and level, of a category or a two-valued number, in which no unit failed."""
+        categorical, failed = set(self._categorical()), data.count * (data.upper < np.inf)
+        found = []
+        for name, column in self._table.items():
+            if name in categorical or (column[:50].nunique() <= 2 and column.nunique() == 2):
+                totals = pd.Series(failed).groupby(column, observed=True).sum()
+                found += [(str(name), level) for level in totals.index[totals == 0]]
+        return found

@@ -1,0 +1,112 @@
+"""Run a study's tasks here, on the local cores, or through a user's executor."""
+
+import concurrent.futures as futures
+import contextlib
+import time
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from ._design import Design, Task
+from ._tally import Tally
+
+# Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
+_WORTH_WORKERS = 12.0
+_IN_FLIGHT = 512
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Design:
+    return cloudpickle.loads(packed)
+
+
+def _work(packed: bytes, task: Task) -> list[Tally]:
+    # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
+    return _unpack(packed).run(task)
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or executor == "serial" or hasattr(executor, "submit")):
+        raise TypeError(
+            f'executor is {executor!r}; give a concurrent.futures executor, a Dask client or "serial"'
+        )
+
+
+def execute(design: Design, tasks: list[Task], executor: Any) -> Iterator[tuple[int, list[Tally]]]:
+    """Each task's number and result, as it finishes."""
+    if executor is not None and executor != "serial":
+        pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        yield from _through(pool, design, dict(enumerate(tasks)))
+        return
+    import loky
+
+    cores, start = loky.cpu_count(), 0.0
+    for number, task in enumerate(tasks):
+        # The first task may have had to compile, so it is left out of the pace.
+        pace = (time.perf_counter() - start) / (number - 1) if number > 1 else 0.0
+        if executor is None and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
+            single = dict.fromkeys(
+                ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+            )
+            pool = loky.ProcessPoolExecutor(
+                min(cores, len(tasks) - number), env=single, initializer=_hush
+            )
+            try:
+                yield from _through(pool, design, dict(enumerate(tasks[number:], number)))
+            finally:
+                pool.shutdown(kill_workers=True)
+            return
+        yield number, design.run(task)
+        start = start or time.perf_counter()
+
+
+def _hush() -> None:
+    """Leave Ctrl-C to the parent, which stops the workers and returns what has finished."""
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _through(
+    pool: Any, design: Design, tasks: dict[int, Task]
+) -> Iterator[tuple[int, list[Tally]]]:
+    packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False
+    running: dict[Any, int] = {}
+    try:
+        while True:
+            for number in waiting:
+                running[_submit(pool, packed, tasks[number])] = number
+                if len(running) >= _IN_FLIGHT:
+                    break
+            if not running:
+                return
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                number = running.pop(future)
+                try:
+                    result = future.result()
+                except Exception as error:
+                    # A lost worker costs nothing but time; a fault of the task's own recurs here.
+                    result = design.run(tasks[number])
+                    if not warned:
+                        message = (
+                            f"A worker failed ({type(error).__name__}); its tasks were run here."
+                        )
+                        warnings.warn(message, RuntimeWarning, stacklevel=5)
+                    warned = True
+                yield number, result
+    finally:
+        for future in running:
+            with contextlib.suppress(Exception):
+                future.cancel()
+
+
+def _submit(pool: Any, packed: bytes, task: Task) -> Any:
+    try:
+        return pool.submit(_work, packed, task)
+    except futures.BrokenExecutor as error:
+        failed: futures.Future[Any] = futures.Future()
+        failed.set_exception(error)
+        return failed

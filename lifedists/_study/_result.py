@@ -1,0 +1,228 @@
+"""A study's table, and its paper-style layouts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators import Note
+
+from .._report import Report, Sheet
+from .._text import figure
+from ._design import FROM_PRIOR, Design
+from ._tally import MEASURES, Tally
+
+_FIRST = ["quantity", "loss", "method", "mean", "bias", "mae", "mse", "mse_se", "risk", "failed"]
+_LATER = [
+    "coverage",
+    "length",
+    "mean_se",
+    "bias_se",
+    "mae_se",
+    "risk_se",
+    "coverage_se",
+    "length_se",
+]
+_LAST = ["truth", "replicates"]
+
+
+def _label(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _add_rows(sheet: Sheet, labels: pd.DataFrame, cells: Sequence[Sequence[Any]]) -> None:
+    """Rows whose leading labels are left blank while they repeat."""
+    previous: list[str] = []
+    for row, figures in zip(labels.itertuples(index=False), cells, strict=True):
+        texts = [_label(value) for value in row]
+        sheet.add(
+            [
+                *("" if texts[: i + 1] == previous[: i + 1] else t for i, t in enumerate(texts)),
+                *figures,
+            ]
+        )
+        previous = texts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Pivot(Report):
+    """A study laid out as in a paper: a row for each setting, a column for each estimator."""
+
+    _labels: int
+
+    def _sheet(self) -> Sheet:
+        sheet, body = Sheet(self._labels), self.table.iloc[:, self._labels :]
+        sheet.add(map(str, self.table.columns))
+        cells = [
+            [
+                (figure(value, 4), [note.text for note in notes if note.code == column])
+                for column, value in row.items()
+            ]
+            for row, notes in zip(body.to_dict("records"), self._marks, strict=True)
+        ]
+        _add_rows(sheet, self.table.iloc[:, : self._labels], cells)
+        return sheet
+
+    _marks: tuple[tuple[Note, ...], ...] = ()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Report):
+    """The result of :func:`simulate`.
+
+    Attributes
+    ----------
+    table : a row for each setting, quantity, loss and method. It has the estimates' ``mean``,
+        ``bias``, ``mae``, ``mse`` and ``risk`` under their own loss, and the intervals'
+        ``coverage`` and ``length``, each with a standard error ending in ``_se``; how many
+        replicates ``failed`` and are left out of those; the ``truth``; and the setting.
+    failures : how many replicates failed in each cell, by reason.
+    partial : whether the study was interrupted.
+    """
+
+    failures: pd.DataFrame
+    partial: bool
+    seed: int
+    seconds: float
+
+    @property
+    def _varying(self) -> list[str]:
+        """The columns of the setting that tell its rows apart."""
+        table = self.table
+        setting = [
+            c
+            for c in table.columns[len(_FIRST + _LATER + _LAST) :]
+            if table[c].nunique(dropna=False) > 1
+        ]
+        redundant = "plan" if table["plan"].nunique() == table["n"].nunique() else "n"
+        return [column for column in setting if column != redundant]
+
+    def _sheet(self) -> Sheet:
+        table, labels = self.table, [*self._varying, "quantity", "loss", "method"]
+        shown = [
+            c
+            for c in ("mean", "bias", "mse", "mse_se", "risk", "coverage", "length")
+            if table[c].notna().any()
+        ]
+        sheet = Sheet(len(labels))
+        sheet.add([*labels, *shown, "failed"])
+        cells = [
+            [
+                *(figure(row[c], 2 if c == "mse_se" else 4) for c in shown),
+                (str(row["failed"]), map(_general, notes)),
+            ]
+            for row, notes in zip(table.to_dict("records"), self.notes, strict=True)
+        ]
+        _add_rows(sheet, table[labels], cells)
+        return sheet
+
+    def pivot(self, values: str | Sequence[str] = "mse", quantity: str | None = None) -> Pivot:
+        """A paper-style table of one or more columns of ``table``; it prints and exports too."""
+        table, values = self.table, [values] if isinstance(values, str) else list(values)
+        known = _FIRST[3:] + _LATER
+        for value in values:
+            if value not in known:
+                raise ValueError(f"there is no measure {value!r}; choose from {', '.join(known)}")
+        if quantity is not None and quantity not in set(table["quantity"]):
+            raise ValueError(
+                f"there is no quantity {quantity!r}; choose from {', '.join(table['quantity'].unique())}"
+            )
+        labels = [*self._varying, "quantity"]
+        # The MLE does not depend on the loss, though its risk does.
+        by_loss = {"risk", "risk_se"} & set(values)
+        many = table["loss"].nunique() > 1
+        rows: dict[Any, dict[str, Any]] = {}
+        notes: dict[Any, list[Note]] = {}
+        for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
+            for value in values if quantity in (None, row["quantity"]) else ():
+                named = many and (row["method"] != "mle" or by_loss)
+                column = row["method"] + f" {row['loss']}" * bool(named)
+                key = {name: row[name] for name in labels} | (
+                    {"measure": value} if len(values) > 1 else {}
+                )
+                index = tuple(map(_label, key.values()))
+                rows.setdefault(index, key)[column] = row[value]
+                notes.setdefault(index, []).extend(Note(column, _general(note)) for note in doubts)
+        marks = tuple(tuple(dict.fromkeys(row)) for row in notes.values())
+        coded = tuple(
+            tuple(Note("failed_replicates", f"{m.code}: {m.text}") for m in row) for row in marks
+        )
+        heading = f"{self.heading}\nshowing: {', '.join(values)}"
+        return Pivot(
+            pd.DataFrame(rows.values()), coded, heading, len(labels) + (len(values) > 1), marks
+        )
+
+
+def _general(note: Note) -> str:
+    return f"Leaves out replicates that gave no estimate ({note.code})."
+
+
+def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
+    truth, plan, model = (
+        design.truths[setting[0]],
+        design.plans[setting[1]],
+        design.models[setting[2]],
+    )
+    values = {} if truth == FROM_PRIOR else truth
+    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count"}
+    columns: dict[str, Any] = {
+        f"true_{name}" if name in taken else name: float(
+            {**model.fixed, **values}.get(name, np.nan)
+        )
+        for name in design.family.params
+    }
+    prior = model._prior_label
+    if sum(other._prior_label == prior for other in design.models) > 1:
+        prior += f" ({setting[2] + 1})"
+    return columns | {"n": plan.n, "plan": plan.label, "prior": prior}
+
+
+def assemble(
+    design: Design,
+    totals: Mapping[tuple[int, int, int], list[Tally]],
+    partial: bool,
+    seconds: float,
+) -> Study:
+    labels, rows, notes, failures = list(design.labels(design.models[0])), [], [], []
+    for setting, tallies in totals.items():
+        where, summaries = _setting(design, setting), [tally.summary() for tally in tallies]
+        cells = product(enumerate(labels), enumerate(design.losses), enumerate(design.methods))
+        for (q, quantity), (i, loss), (m, method) in cells:
+            (means, errors), tally = summaries[m], tallies[m]
+            cell = {"quantity": quantity, "loss": str(loss), "method": method}
+            reasons = {
+                key[2]: count for key, count in sorted(tally.failures.items()) if key[:2] == (q, i)
+            }
+            row = cell | where | {"failed": sum(reasons.values()), "replicates": tally.replicates}
+            row |= dict(zip(MEASURES, means[:, q, i], strict=True))
+            rows.append(
+                row | {f"{name}_se": x for name, x in zip(MEASURES, errors[:, q, i], strict=True)}
+            )
+            notes.append(
+                tuple(
+                    Note(code, f"{count} replicates gave no estimate.")
+                    for code, count in reasons.items()
+                )
+            )
+            failures += [
+                cell | {"reason": code, "count": count} | where for code, count in reasons.items()
+            ]
+    setting_columns = list(_setting(design, (0, 0, 0)))
+    table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns])
+    failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
+    lines = [
+        f"{design.family.__name__}: {design.replicates:,} replicates a setting, seed {design.seed}"
+    ]
+    same = {c: table[c].iloc[0] for c in setting_columns if table[c].nunique(dropna=False) == 1}
+    if FROM_PRIOR in design.truths:
+        lines.append("truths drawn from the prior")
+    elif values := [f"{name} = {same[name]:g}" for name in setting_columns[:-3] if name in same]:
+        lines.append(f"truth: {', '.join(values)}")
+    lines += [
+        f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + (design.methods != ["mle"])] if c in same
+    ]
+    lines += ["PARTIAL: interrupted; the replicates column counts what finished"] * partial
+    return Study(table, tuple(notes), "\n".join(lines), failed, partial, design.seed, seconds)

@@ -1,0 +1,128 @@
+"""The entry point of a simulation study."""
+
+import contextlib
+import time
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from estimators import Note
+from estimators._notes import warn
+from estimators._posterior import check_probability
+
+from .. import families
+from .._compare import chosen_losses, chosen_methods
+from ..plans import Plan
+from ._design import Design, expand_truths
+from ._execute import check_executor, execute
+from ._result import Study, assemble
+from ._tally import Tally
+
+
+def simulate(
+    family: Any,
+    truth: Any,
+    plan: Plan | list[Plan],
+    prior: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    methods: Any = "mle",
+    quantities: Any = None,
+    losses: Any = "squared_error",
+    replicates: int = 1000,
+    seed: int | None = None,
+    executor: Any = None,
+    *,
+    prob: float | None = 0.95,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Compare estimators on simulated samples. Every method and prior sees the same ones.
+
+    Parameters
+    ----------
+    family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
+    truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
+        ``"prior"``, to draw a new truth from the prior for each replicate.
+    plan : a plan from ``ld.plans``, or a list of them.
+    prior : a prior, or a list of them.
+    seed : fixes the table, whatever the executor. Without one, ``Study.seed`` has the one used.
+    executor : a ``concurrent.futures`` executor, a Dask client, or ``"serial"``. By default a
+        long study moves on to the local cores.
+    prob : the level of the intervals; None leaves them out, which is faster.
+    progress : by default a bar appears after two seconds.
+
+    On Ctrl-C it returns the replicates that have finished, with ``Study.partial`` set.
+    """
+    start = time.perf_counter()
+    plans = list(plan) if isinstance(plan, list | tuple) else [plan]
+    priors = list(prior) if isinstance(prior, list | tuple) else [prior]
+    truths = expand_truths(truth)
+    if not (plans and priors and truths):
+        raise ValueError("a study needs at least one truth, one plan and one prior")
+    for each in plans:
+        if not isinstance(each, Plan):
+            raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")
+    if (
+        not isinstance(replicates, Real)
+        or not 1 <= float(replicates) < np.inf
+        or float(replicates) % 1
+    ):
+        raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
+    if prob is not None:
+        check_probability(prob)
+    check_executor(executor)
+    design = Design(
+        families.get(family),
+        truths,
+        plans,
+        priors,
+        fixed and dict(fixed),
+        chosen_methods(methods, options or {}),
+        quantities,
+        chosen_losses(losses),
+        prob,
+        options or {},
+        int(float(replicates)),
+        int(np.random.default_rng().integers(2**32)) if seed is None else seed,
+    )
+    design.labels(design.models[0])
+    tasks = design.tasks()
+
+    finished: dict[int, list[Tally]] = {}
+    total = sum(task.last - task.first for task in tasks)
+    bar = tqdm(
+        total=total,
+        unit="replicate",
+        leave=False,
+        delay=0 if progress else 2,
+        disable=progress is False,
+    )
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        bar,
+        contextlib.closing(execute(design, tasks, executor)) as results,
+    ):  # type: ignore[type-var]
+        for number, tallies in results:
+            finished[number] = tallies
+            bar.update(tallies[0].replicates)
+
+    # Summed in the tasks' own order, so that rounding cannot depend on which finished first.
+    totals: dict[tuple[int, int, int], list[Tally]] = {}
+    for number in sorted(finished):
+        setting, new = tasks[number].setting, finished[number]
+        totals[setting] = (
+            [a + b for a, b in zip(totals[setting], new, strict=True)] if setting in totals else new
+        )
+    study = assemble(design, totals, len(finished) < len(tasks), time.perf_counter() - start)
+    notes = []
+    if study.partial:
+        notes.append(
+            Note("partial", "It was interrupted, so the table covers only what had finished.")
+        )
+    if len(study.failures):
+        notes.append(Note("failed_replicates", "Some replicates gave no estimate; see .failures."))
+    warn("simulate", notes)
+    return study
