@@ -4,6 +4,7 @@ A fraction is given by one step of its backward recurrence. PyTensor differentia
 and the result is printed as C and as Python (which Numba compiles), so there is one formula.
 """
 
+import re
 from collections.abc import Callable
 from functools import cache, cached_property
 from itertools import product
@@ -116,6 +117,10 @@ class _Fraction(DoubleOp):
 
     def _source(self, template: str, kind: str, separator: str) -> str:
         lines, state = self._assignments
+        if template is _PYTHON:  # Numba's own division raises at zero, which would end a chain
+            lines = [
+                (name, re.sub(r"(.+) / (.+)", r"divide(\1, \2)", text)) for name, text in lines
+            ]
         body = [f"{kind}{name} = {text};" for name, text in lines]
         body += [f"{name} = n{i};" for i, name in enumerate(state)]
         return template.format(
@@ -129,7 +134,7 @@ class _Fraction(DoubleOp):
     @cached_property
     def python(self) -> tuple[Any, str]:
         source = self._source(_PYTHON, "", "; ")
-        scope: dict[str, Any] = {"nan": np.nan}
+        scope: dict[str, Any] = {"nan": np.nan, "divide": np.divide}
         exec(source, scope)
         return scope[self.name], digest(source.encode())
 

@@ -18,7 +18,7 @@ from .._kernel import build_kernel, make_rows
 from .._terms import LOGCDF, LOGPDF, LOGSF
 from ._closed_form import on_arrays
 from ._mean import integrate_log_mean
-from ._validity import check
+from ._validity import check, is_built_in
 
 _BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
 _ONCE_DIFFERENTIABLE = {
@@ -113,7 +113,9 @@ class CompiledFamily:
             at = rest[begin : begin + 2000]
             first = self.log_quantile(points[at], early, late, start)
             third = self.log_quantile(points[at], late, early, start)
-            result[at] = integrate_log_mean(self.grid, points[at], first, third)
+            result[at] = integrate_log_mean(
+                self.grid, points[at], first, third, may_round=not is_built_in(self.family)
+            )
         return result
 
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:

@@ -17,15 +17,24 @@ _SURVEY = np.linspace(0, 1, 33)
 
 
 @quiet
-def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) -> Array:
-    """The log mean, given the log quartiles; inf if the tail is too heavy, or cannot be reached."""
+def integrate_log_mean(
+    grid: Grid, points: Array, first: Array, third: Array, *, may_round: bool = False
+) -> Array:
+    """The log mean, given the log quartiles; inf if the tail is too heavy, or cannot be reached.
+
+    ``may_round`` is for formulas that may find R as 1 − F, and so have no digits in the far tail.
+    """
     centre, width = (first + third) / 2, np.maximum((third - first) / 2, 1e-12)
+    rounds, rounding = np.zeros(len(points), dtype=bool), np.empty((2, len(points)))
+    if may_round:
+        rounds, rounding[0], rounding[1] = _rounded_tail(grid, points, centre)
     # The mean of a very wide distribution comes from a stretch that its quartiles do not show.
-    wide = np.flatnonzero(width > 4)
+    wide = np.flatnonzero((width > 4) & ~rounds)
     peak = _peak(grid, points[wide], first[wide])
     wide, peak = wide[~np.isnan(peak)], peak[~np.isnan(peak)]
     centre[wide], width[wide] = peak, 0.25
     edge, decay = np.maximum(_EDGE, centre + 40 * width), np.full(len(points), np.inf)
+    edge[rounds], decay[rounds] = rounding[:, rounds]
 
     def integrand(at: Array, tau: Array) -> Array:
         x = centre[at, None] + width[at, None] * np.sinh(tau)
@@ -45,11 +54,11 @@ def integrate_log_mean(grid: Grid, points: Array, first: Array, third: Array) ->
     low, high = tau[every, np.maximum(matters.argmax(axis=1) - 1, 0)], tau[every, after]
 
     # Where it still matters as the formula gives out, the tail goes on as a power of t.
-    at = np.flatnonzero((last == end) | (logs[every, after] == -np.inf))
-    if len(at):
+    unfinished = (last == end) | (logs[every, after] == -np.inf)
+    if len(at := np.flatnonzero(unfinished & ~rounds)):
         bracket = (centre[at] + width[at] * np.sinh(tau[at, i[at]]) for i in (last, after))
         edge[at], decay[at] = _far_tail(grid, points[at], centre[at], *bracket)
-        high[at] = np.arcsinh(((edge - centre + _NEGLIGIBLE / decay) / width)[at])
+    high[unfinished] = np.arcsinh((edge - centre + _NEGLIGIBLE / decay) / width)[unfinished]
 
     finite = (decay > 1e-9) & np.isfinite(centre)
     # So sharp a distribution is a point, as far as its mean can tell; rounding would blur it.
@@ -95,11 +104,33 @@ def _far_tail(
         good[breaks[works]], bad[breaks[~works]] = middle[works], middle[~works]
     # Digits are lost to underflow a little before a formula fails.
     probes = centre[:, None] + np.outer(good - centre, [0.8, 0.9])
-    density, survival = (
-        -np.diff(grid(term, points, probes))[:, 0] / np.diff(probes)[:, 0]
-        for term in (LOGPDF, LOGSF)
-    )
+    density, survival = _powers(grid, points, probes)
     # If R does not fall as the power that f implies, the support itself has come to an end.
     ended = np.isnan(density)
     ended[breaks] |= (np.isfinite(survival) & (np.abs(density - 1 - survival) > 1e-4))[breaks]
     return np.where(ended, good, probes[:, 1]), np.where(ended, np.inf, density - 2)
+
+
+def _rounded_tail(grid: Grid, points: Array, centre: Array) -> tuple[Array, Array, Array]:
+    """Whether the far tail is rounding noise; and if so, the same pair as from ``_far_tail``."""
+    levels = np.array([-16.0, -20.0])
+    probes, high = np.column_stack([centre, centre]), np.full((len(points), 2), _EDGE)
+    for _ in range(22):
+        middle = (probes + high) / 2
+        early = grid(LOGSF, points, middle) > levels
+        probes, high = np.where(early, middle, probes), np.where(early, high, middle)
+    beyond = centre[:, None] + np.outer(probes[:, 1] - centre, np.linspace(3, 4, 8))
+    logs = grid(LOGPDF, points, beyond) + beyond
+    # There a sound t f is positive but under exp(−60), while noise is 0 or near exp(−36).
+    noise = (logs > -45).any(axis=1) | ~np.isfinite(logs).any(axis=1)
+    density, survival = _powers(grid, points, probes)
+    reached = grid(LOGSF, points, probes[:, 1:])[:, 0] < levels[1] + 1
+    rounds = noise & reached & (np.abs(density - 1 - survival) < 0.1 * survival)
+    # So early in the tail, the power is known to about six digits.
+    return rounds, probes[:, 1], np.where(density - 2 > 1e-5, density - 2, 0.0)
+
+
+def _powers(grid: Grid, points: Array, probes: Array) -> tuple[Array, Array]:
+    """The powers of 1 / t as which f and R fall between each point's two log times."""
+    density, survival = (np.diff(grid(term, points, probes)) for term in (LOGPDF, LOGSF))
+    return (-density / np.diff(probes))[:, 0], (-survival / np.diff(probes))[:, 0]

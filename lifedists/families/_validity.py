@@ -26,11 +26,16 @@ _TOLERANCE = 1e-4
 _LEVELS_OFF = "R(t) does not fall to 0"
 
 
+def is_built_in(family: Any) -> bool:
+    """Also true of a family generated from a built-in one, which takes its base's module."""
+    return bool(family.__module__.startswith(f"{__package__}."))
+
+
 def check(family: Any) -> None:
     """Raise unless the family is a distribution. The built-in ones are known to be."""
     if base := vars(family).get("_base"):
         check(base)
-    elif not family.__module__.startswith(f"{__package__}."):
+    elif not is_built_in(family):
         valid_points(family)
 
 
@@ -116,9 +121,12 @@ def valid_points(family: Any) -> Array:
     reach = np.repeat([1.0, 4.0, 15.0], [_ORDINARY, 40, 40])[:, None]
     points = reach * np.random.default_rng(0).uniform(-1, 1, (len(reach), len(family.params)))
     points[:4] = -np.abs(points[:4])  # for parameters that are probabilities
-    grid, survival = formulas.survey(points)
-    faults = [_fault(*rows, formulas.tail) for rows in zip(grid, survival, strict=True)]
-    valid = np.flatnonzero([not fault for fault in faults])[:7]
+    for count in (_ORDINARY, len(points)):
+        grid, survival = formulas.survey(points[:count])
+        faults = [_fault(x, r, formulas.tail) for x, r in zip(grid, survival, strict=True)]
+        valid = np.flatnonzero([not fault for fault in faults])[:7]
+        if len(valid) >= 3:
+            break
     # Extreme parameters can push a plateau below rounding, so they do not excuse one.
     level = [i for i in range(_ORDINARY) if faults[i].startswith(_LEVELS_OFF)]
     if not len(valid) or (level and valid[0] >= _ORDINARY):
@@ -205,7 +213,7 @@ def _comparisons(
         def grid(term: int, some: Array, x: Array) -> Array:
             return formulas("logpdf" if term == LOGPDF else "logsf", some, np.exp(x))
 
-        mean = integrate_log_mean(grid, points, log_times[:, 1], log_times[:, 3])
+        mean = integrate_log_mean(grid, points, log_times[:, 1], log_times[:, 3], may_round=True)
         yield "logmean", formulas("logmean", points), mean[:, None]
     if family.time_powers:
         moved = shifted(family, family.time_powers, points, 0.7)

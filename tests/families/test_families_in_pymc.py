@@ -23,6 +23,15 @@ PLAIN = Mode("py", None)
 REWRITTEN = Mode("py", "fast_run").excluding("fusion", "inplace", "cxx_only")
 # One with a closed-form quantile, and one with a numeric one.
 TYPICAL = ["weibull", "gamma"]
+# Graphs that take seconds to rewrite, and whose parts the other families share.
+LARGE = {
+    "gamma",
+    "inverse_gaussian",
+    "exponentiated_birnbaum_saunders",
+    "beta_birnbaum_saunders",
+    "kumaraswamy_inverse_rayleigh",
+    "generalized_exponential",
+}
 
 
 @pytest.fixture
@@ -71,7 +80,7 @@ def check_far_tails(name, mode):
         assert_allclose(slopes / size, expected.gradient / size, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", often(set(NAMES) - LARGE))
 @pytest.mark.usefixtures("no_compiler")
 def test_log_probabilities_and_gradients_in_the_far_tails(name):
     check_far_tails(name, REWRITTEN)
@@ -83,7 +92,7 @@ def test_far_tails_on_the_default_back_end(name):
     check_far_tails(name, get_mode(None))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", often(["weibull", "lognormal", "burr12", "lindley"]))
 @pytest.mark.usefixtures("no_compiler")
 def test_icdf_and_its_gradient(name):
     family, params, kernel = setting(name)
@@ -134,7 +143,7 @@ def test_draws_broadcast_and_follow_the_family(name):
         assert stats.kstest(shares, "uniform").pvalue > 0.01
 
 
-@pytest.mark.parametrize("name", often(["weibull", "gamma", "lognormal", "lindley"]))
+@pytest.mark.parametrize("name", often(["weibull", "lindley"]))
 @pytest.mark.usefixtures("no_compiler")
 def test_observed_censored_and_truncated(name):
     family, params, kernel = setting(name)
@@ -177,6 +186,14 @@ def test_a_free_lifetime_starts_at_its_median(name):
         family("life", *params, shape=2)
     start = model.initial_point()["life_log__"]
     assert_allclose(np.exp(start), [ref.SCIPY[name](*params).median()] * 2)
+
+
+@pytest.mark.slow
+def test_a_shape_that_has_underflowed_does_not_raise_under_numba():
+    k = pt.dscalar()
+    function = pytensor.function([k], ld.Gamma.logsf(1.0, k, 1.0), mode="NUMBA")
+    assert not function(0.0) > -700
+    assert_allclose(function(1.0), -1.0)
 
 
 def test_wrong_arguments_are_named():

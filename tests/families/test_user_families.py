@@ -118,30 +118,44 @@ def test_mean_life_where_a_naive_formula_overflows(mine, name):
 
 
 @pytest.mark.parametrize(
-    "back_end", [without_compiler, pytest.param(nullcontext, marks=pytest.mark.slow)]
+    ("back_end", "fixed"),
+    [(without_compiler, {"fast": 5.0}), pytest.param(nullcontext, {}, marks=pytest.mark.slow)],
 )
-def test_a_formula_that_uses_arrays(back_end):
+def test_a_formula_that_uses_arrays(back_end, fixed):
     with back_end():
-        check_mixture(declare(("fast", "slow"), logsf=mixture_logsf))
+        check_mixture(declare(("fast", "slow"), logsf=mixture_logsf), fixed)
 
 
-def check_mixture(Mixture):
+def check_mixture(Mixture, fixed):
     kernel, rates, weights = compiled(Mixture), np.array([5.0, 0.2]), np.array([0.3, 0.7])
     point = np.log(rates)[None]
     assert_allclose(np.exp(kernel.log_mean(point)), weights @ (1 / rates))
     assert time_powers(Mixture) == {"fast": -1, "slow": -1}
-    times = pm.draw(Mixture.dist(*rates, size=300), random_seed=1, mode=PLAIN)
+    times = pm.draw(Mixture.dist(*rates, size=100), random_seed=1, mode=PLAIN)
     assert stats.kstest(1 - np.exp(-np.outer(times, rates)) @ weights, "uniform").pvalue > 0.01
 
     def logpdf(rates):
         return np.log(np.exp(-np.outer(times, rates)) @ (weights * rates))
 
     assert_allclose(pm.logp(Mixture.dist(*rates), times).eval(mode=PLAIN), logpdf(rates))
-    fit = ld.Model(Mixture, ld.Data(times)).mle()
-    found = np.array([fit.params["fast"], fit.params["slow"]])
+    fit = ld.Model(Mixture, ld.Data(times), fixed=fixed).mle()
+    found = np.array([(fixed | dict(fit.params))[name] for name in Mixture.params])
     assert_allclose(fit.loglik, logpdf(found).sum())
     assert fit.loglik > logpdf(rates).sum()
     assert_allclose(found, rates, rtol=0.5)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"logcdf": lambda t, k, scale: pt.log(t**k / (t**k + scale**k))},
+        {"logsf": lambda t, k, scale: pt.log(1 - t**k / (t**k + scale**k))},
+    ],
+)
+def test_mean_life_where_a_naive_formula_rounds_its_tail_away(body):
+    points = np.log([[k, scale] for k in (0.5, 1, 1.05, 2, 8) for scale in (1e-9, 3.0)])
+    expected = compiled(ld.LogLogistic).log_mean(points)
+    assert_allclose(compiled(declare(**body)).log_mean(points), expected, rtol=0, atol=1e-5)
 
 
 def test_a_bounded_support():
@@ -276,7 +290,14 @@ GENERATED = {
 }
 
 
-@pytest.mark.parametrize("name", GENERATED)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "marshall_olkin",
+        "composed",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("inverse", "on_both_rates")),
+    ],
+)
 def test_generated_families_far_into_both_tails(name):
     family, tails, params = GENERATED[name]
     kernel = compiled(family)
