@@ -175,13 +175,12 @@ class CustomLoss(Loss):
 
     def _tails(self, marginal: Marginal, costs: Array) -> tuple[Note, ...]:
         values, weights = marginal.atoms  # type: ignore[misc]
-        order = np.argsort(values)
-        shares, edge = np.abs(weights * costs)[order], max(1, len(order) // 2000)
-        if (
-            len(order) < 100
-            or shares[:edge].sum() + shares[-edge:].sum()
-            < max(30 * (weights[order[0]] + weights[order[-1]]) * edge, 1e-4) * shares.sum()
-        ):
+        order, least = np.argsort(values), weights.min()
+        # The outermost few draws, or the outermost millionth of a distribution.
+        below = np.cumsum(weights[order])
+        outer = order[np.minimum(below, 1 - below + weights[order]) <= max(2.5 * least, 1e-6)]
+        shares = np.abs(weights * costs)
+        if len(order) < 100 or shares[outer].sum() < (0.2 if least > 1e-7 else 0.02) * shares.sum():
             return ()
         text = (
             f"The far tails of {marginal.name} dominate this loss, whose expectation may be "

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 from scipy.optimize import brentq
 
 from ._marginal import Marginal, Moment
@@ -90,7 +90,14 @@ class GammaMixture(_Mixture):
         return self._rounded(self.cdf(x))
 
     def density(self, x: float) -> float:
-        return self._weights @ stats.gamma.pdf(x, self._shape, scale=np.exp(-self._log_rate))
+        if x <= 0:
+            return 0.0
+        log = np.log(x) + self._log_rate
+        return (
+            self._weights
+            @ np.exp(self._shape * log - np.exp(log) - special.gammaln(self._shape))
+            / x
+        )
 
 
 class _LogGammaMixture(_Mixture):

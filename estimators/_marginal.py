@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, softmax
 
@@ -88,6 +87,8 @@ class Marginal(ABC):
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
         """Values and weights so fine that they serve for a loss with kinks; None if it has none."""
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
         scores = np.linspace(-self._reach, self._reach, 45)
         values = np.array([self.quantile(p) for p in ndtr(scores)])
         fine = np.linspace(-self._reach, self._reach, 20_001)

@@ -139,4 +139,6 @@ def climb(
         idle[active] = np.where(accept & (rise > noise), 0, idle[active] + 1)
         converged[active[done]] = True
         active = active[~done & (idle[active] < 16)]
+    if converged.any():  # the last step was judged by the Hessian before it
+        converged[converged] = _step(jet[converged], radius[converged])[2]
     return Climb(points, jet, converged)

@@ -87,7 +87,7 @@ class Quadrature:
                 return differentiate(height, at, steps)
 
             top = climb(jet, start[None], tolerance=1e-3, iterations=100)
-            if not top.converged[0] or np.abs(top.points).max() > 600:
+            if not top.regular[0] or np.abs(top.points).max() > 600:
                 raise DivergenceError
             peak = top.peak(0)
             start, axes = peak.point, peak.short_axes

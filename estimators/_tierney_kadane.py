@@ -102,7 +102,7 @@ class TierneyKadane(Expansion):
             posterior.value -= np.ravel(peak.value)[whose]
             return posterior + jet.times(tilts.ravel()[which])
 
-        top = climb(integrand, modes[owner], magnitude=np.abs(peak.value).max())
+        top = climb(integrand, modes[owner], iterations=60, magnitude=np.abs(peak.value).max())
         found, logs = top.converged, np.full(tilts.size, np.nan)
         logs[found] = self._log_integral(
             top.points[found], top.jet.value[found], top.jet.hessian[found]

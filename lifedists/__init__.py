@@ -32,7 +32,7 @@ _HOMES = {
     "beta_generated exponentiated inverse kumaraswamy marshall_olkin",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-_SUBPACKAGES = ("datasets", "families", "plans", "priors")
+_SUBPACKAGES = ("datasets", "families", "plans", "plots", "priors")
 
 __all__ = sorted([*_HOME_OF, *_SUBPACKAGES])  # noqa: PLE0605
 

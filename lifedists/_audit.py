@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators import Estimate, Loss, MethodError, Note, Posterior, SquaredError, Squarex
+from estimators._jet import Jet
 from estimators._lattice import DivergenceError
+from estimators._newton import Peak, climb
 from estimators._numerics import Array, quiet
 from estimators._quadrature import infinite
 from estimators._quantity import Quantity
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 # In posterior standard deviations. A little under 0.25, to allow for the referee's own error.
 _FAR = 0.2
 _PRIOR_DECIDES = 0.9
+_WEAKER = 0.999
 
 IMPROPER = Note(
     "improper_posterior",
@@ -116,20 +119,34 @@ class Audit:
             barren_note(self._model._space, self._model.data) if self._model.data.failures else None
         )
 
-    def prior_share(self, quantity: Quantity) -> float:
-        """The part of the quantity's posterior precision that is the prior's, at the mode."""
+    @cached_property
+    def _loosened(self) -> Peak | None:
+        """The peak under a slightly weaker prior."""
         chart, modes = self._chart, self._chart.modes
         if modes is None:
+            return None
+        cell = np.array([modes.cell])
+
+        def weakened(z: Array, _: Array) -> Jet:
+            prior = chart.log_density(z, 2, cell, data=False)
+            return chart.log_density(z, 2, cell) + prior.times(_WEAKER - 1)
+
+        return climb(weakened, modes.peak.point[None]).best()
+
+    def prior_share(self, quantity: Quantity) -> float:
+        """How much of a quantity's precision is the prior's: its elasticity in the prior's power."""
+        chart, modes = self._chart, self._chart.modes
+        if modes is None or self._loosened is None:
             return np.nan
         scaled = quantity.log() if quantity.low >= 0 else quantity
         on_chart = Quantity(
             "", lambda z: scaled.values(chart.points(z, np.full(len(z), modes.cell)))
         )
-        at, covariance = modes.peak.point[None], modes.peak.covariance
-        gradient = on_chart.jet(at, modes.peak.steps).gradient[0]
-        prior = chart.log_density(at, 2, np.array([modes.cell]), data=False).hessian[0]
-        lever = covariance @ gradient
-        return float(np.clip(-lever @ prior @ lever / (gradient @ lever), 0, 1))
+        gradient = on_chart.jet(modes.peak.point[None], modes.peak.steps).gradient[0]
+        tight, loose = (
+            gradient @ peak.covariance @ gradient for peak in (modes.peak, self._loosened)
+        )
+        return float(np.clip((1 - tight / loose) / (1 - _WEAKER), 0, 1))
 
     @quiet
     def quantity_notes(self, quantity: Quantity) -> list[Note]:
@@ -206,12 +223,14 @@ class Audit:
     ) -> list[Note]:
         misses = np.abs(np.subtract(values, truths))
         worst, sd = int(np.argmax(misses)), marginal.standard_deviation()
-        if not (sd > 0 and misses[worst] > limit * sd + slack / 10):
+        # A heavy tail can make the standard deviation far wider than the bulk of the posterior.
+        yardstick = min(sd, 1.25 * getattr(marginal, "width", np.inf))
+        if not (sd > 0 and misses[worst] > limit * yardstick + slack / 10):
             return []
         by = "exact integration" if self.rough_exact else "a higher-order approximation"
         text = (
-            f"This is {misses[worst] / sd:.2g} posterior standard deviations from "
-            f"{truths[worst]:.4g}, the value by {by}; use exact or nuts instead."
+            f"This is far from {truths[worst]:.4g}, the value by {by}, against a posterior "
+            f"spread of {yardstick:.2g}; use exact or nuts instead."
         )
         return [Note("far_from_exact", text)]
 

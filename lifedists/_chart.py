@@ -13,6 +13,7 @@ from estimators._numerics import Array, log_sum_exp, quiet
 from ._data import Data
 from ._likelihood import Likelihood
 from ._starts import best_starts, candidates, start_count
+from .families._time_scale import time_powers
 from .priors._density import PriorDensity
 
 _CHUNK = 200_000
@@ -31,7 +32,9 @@ class Modes:
 class Chart:
     """Coordinates for the continuous parameters; those on a prior's grid are set by the cell.
 
-    A coordinate is the model's own, except that a prior's bounds are mapped to infinity.
+    A coordinate is the model's own, except that a prior's bounds are mapped to infinity. And
+    under the default prior, a parameter whose unit is another parameter's power of time is taken in
+    the sample's own unit: otherwise a large unit would bend the posterior into a thin curve.
     """
 
     @quiet
@@ -49,30 +52,42 @@ class Chart:
         self.bounded = np.isfinite(self._low) | np.isfinite(self._high)
         self._any_bounded = bool(self.bounded.any())
         self._slope = space.logged[self.continuous].astype(float)
+        self._below, self._above = np.isfinite(self._low), np.isfinite(self._high)
+        self._width = np.where(self._below & self._above, self._high - self._low, 1.0)
+        self._origin = np.where(self._below, self._low, np.where(self._above, self._high, 0.0))
+        powers = time_powers(space.family) if prior.defaults else {}
+        self._bends: list[tuple[int, int, int]] = [
+            (space.names.index(name), space.names.index(by), -1 if power.startswith("-") else 1)
+            for name, power in powers.items()
+            if name in prior.defaults
+            and isinstance(power, str)
+            and (by := power.lstrip("-")) in space.names
+        ]
+        self.plain = not (self._any_bounded or self._bends or prior.grid_values)
+
+    def _squeeze(self, z: Array) -> Array:
+        """The map into the bounds: a logistic between two, a softplus beyond one."""
+        below, above = self._below, self._above
+        inside = np.where(below, np.logaddexp(0, z), -np.logaddexp(0, -z))
+        inside = np.where(below & above, self._width * expit(z), inside)
+        return np.where(self.bounded, self._origin + inside, z)
 
     @quiet
-    def _squeeze(self, z: Array) -> tuple[Array, Array, Array, Array]:
-        """The map into the bounds: its value, its log slope, and two derivatives of that."""
-        below, above = np.isfinite(self._low), np.isfinite(self._high)
-        up, down, share = np.logaddexp(0, z), np.logaddexp(0, -z), expit(z)
-        width = np.where(below & above, self._high - self._low, 1.0)
-        value = np.select(
-            [below & above, below, above],
-            [self._low + width * share, self._low + up, self._high - down],
-            z,
-        )
-        log_slope = np.log(width) - below * down - above * up
-        bend = below * (1 - share) - above * share
-        return value, log_slope, bend, -(1.0 * below + above) * share * (1 - share)
+    def _bend(self, points: Array, by: int, sign: int, cell: Array | None) -> tuple[Array, Array]:
+        """The shift that the unit of time gives a coordinate, and its slope in coordinate ``by``."""
+        unit = self.prior.log_centre
+        unit = sign * (unit[cell] if np.ndim(unit) else unit)
+        if self.space.logged[by]:
+            return (unit * np.exp(points[:, by]),) * 2
+        return unit * points[:, by], unit + 0 * points[:, by]
 
     @quiet
-    def locate(self, points: Array) -> Array:
+    def locate(self, points: Array, cell: Array | None = None) -> Array:
         """The coordinates of the model's points; one outside the bounds is moved inside."""
-        u, below, above = (
-            points[:, self.continuous],
-            np.isfinite(self._low),
-            np.isfinite(self._high),
-        )
+        points, below, above = points.copy(), self._below, self._above
+        for index, by, sign in self._bends:
+            points[:, index] -= self._bend(points, by, sign, cell)[0]
+        u = points[:, self.continuous]
 
         def unfold(gap: Array) -> Array:
             gap = np.maximum(gap, 0.05)
@@ -83,11 +98,12 @@ class Chart:
         return np.select([below & above, below, above], choices, u)
 
     def points(self, z: Array, cell: Array | None = None) -> Array:
-        u = self._squeeze(z)[0] if self._any_bounded else z
-        if self.size == self.space.size:
-            return u
+        if self.plain:
+            return z
         points = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell]
-        points[:, self.continuous] = u
+        points[:, self.continuous] = self._squeeze(z) if self._any_bounded else z
+        for index, by, sign in self._bends:
+            points[:, index] += self._bend(points, by, sign, cell)[0]
         return points
 
     def log_density(
@@ -98,21 +114,31 @@ class Chart:
         jet = self.prior(points, order, cell)
         if data:
             jet = jet + self.likelihood(points, order, cell)
-        if self.size < self.space.size:
-            jet, points = jet.along(self.continuous), points[:, self.continuous]
-        jet.value += points @ self._slope
+        jet.value += points[:, self.continuous] @ self._slope
         if order:
-            jet.gradient += self._slope
+            jet.gradient[:, self.continuous] += self._slope
+            for index, by, sign in self._bends:
+                slope, pull = self._bend(points, by, sign, cell)[1], jet.gradient[:, index]
+                matrix = np.tile(np.eye(self.space.size), (len(z), 1, 1))
+                matrix[:, index, by] = slope
+                jet = jet.mapped(matrix)
+                if order > 1 and self.space.logged[by]:
+                    jet.hessian[:, by, by] += pull * slope
+        if self.size < self.space.size:
+            jet = jet.along(self.continuous)
         return self._through_bounds(jet, z) if self._any_bounded else jet
 
     def _through_bounds(self, jet: Jet, z: Array) -> Jet:
-        _, log_slope, bend, bend_slope = self._squeeze(z)
-        slope, result = np.exp(log_slope), Jet(jet.value + log_slope.sum(axis=1))
+        below, above, share = self._below, self._above, expit(z)
+        log_slope = np.log(self._width) - below * np.logaddexp(0, -z) - above * np.logaddexp(0, z)
+        result = Jet(jet.value + log_slope.sum(axis=1))
         if jet.gradient is not None:
+            slope, bend = np.exp(log_slope), below * (1 - share) - above * share
             result.gradient = jet.gradient * slope + bend
         if jet.hessian is not None:
-            diagonal = (jet.gradient * slope * bend + bend_slope)[:, :, None] * np.eye(self.size)
-            result.hessian = jet.hessian * slope[:, :, None] * slope[:, None, :] + diagonal
+            diagonal = jet.gradient * slope * bend - (1.0 * below + above) * share * (1 - share)
+            result.hessian = jet.hessian * slope[:, :, None] * slope[:, None, :]
+            result.hessian += diagonal[:, :, None] * np.eye(self.size)
         return result
 
     def each_cell(self, z: Array) -> tuple[Array, Array]:

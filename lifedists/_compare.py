@@ -71,7 +71,7 @@ class Comparison(Report):
 def _general(note: Note) -> str:
     """One footnote serves all the estimates that are far off; the tidy table has each distance."""
     if note.code == "far_from_exact":
-        return "More than 0.2 posterior standard deviations from the true value; use exact or nuts."
+        return "This misses the true value by over a fifth of the posterior's spread; use exact or nuts."
     return note.text
 
 

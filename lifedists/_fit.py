@@ -19,6 +19,7 @@ from ._conditions import estimates_at, intervals_at
 from ._maximum import Maximum
 from ._profile import profile_interval
 from ._text import Text, layout
+from ._words import in_words
 
 if TYPE_CHECKING:
     from ._model import Model
@@ -152,7 +153,12 @@ class Fit:
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
         head = f"{self.model.data}\n{self.model._title} by maximum likelihood"
-        return Text.of(head, layout(rows), criteria, *(note.text for note in self.notes))
+        words = in_words(self.model, self._centre_and_interval, "confidence")
+        return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
+
+    def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
+        ends, notes = self._interval(quantity, 0.95, "wald")
+        return self._estimate(quantity).value, *ends, bool(notes)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -123,7 +123,8 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
         best = _best_peak(likelihood, highest, pinned, origin)
     if pinned.any():
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
-        free = climb_pinned(likelihood, best.peak.point[None], best.on_boundary, iterations=60)
+        near = fenced(likelihood, best.peak.point, likelihood.space.shapes)
+        free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
         if _exceeds(_sure_value(likelihood, free.points[0]), best.peak):
             raise _escape(likelihood.space, origin, free.points[0])
         best = replace(best, unidentified=null_space(likelihood, best.peak.point, best.on_boundary))

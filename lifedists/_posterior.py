@@ -20,6 +20,7 @@ from ._conditions import estimates_at, intervals_at
 from ._exact import Exact, log_prior_mass
 from ._forecast import Forecasts
 from ._text import Text, figure, layout
+from ._words import in_words
 
 if TYPE_CHECKING:
     from ._model import Model
@@ -106,7 +107,7 @@ class Posterior(Forecasts, estimators.Posterior):
 
     @quiet
     def summary(self) -> str:
-        """The data, the prior, and each parameter's mean, deviation and 95% interval."""
+        """The data, the prior, and each parameter's mean and 95% interval, and what they imply."""
         rows, notes = [["", "mean", "std. dev.", "95% interval"]], {}
         for name in self.model._space.names:
             marginal = self._marginal(name)
@@ -119,7 +120,16 @@ class Posterior(Forecasts, estimators.Posterior):
             for note in estimate.notes:
                 notes.setdefault(note.text, []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
-        return Text.of(f"{self.model.summary()}\nmethod: {self.method}", layout(rows), *remarks)
+        head = f"{self.model.summary()}\nmethod: {self.method}"
+        sound = not self.notes and not (self._check and self.model._audit.improper)
+        words = in_words(self.model, self._centre_and_interval, "credible") if sound else ""
+        return Text.of(head, layout(rows), words, *remarks)
+
+    def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
+        marginal = self._marginal(quantity)
+        ends, notes = self._interval(marginal, 0.95, "equal_tailed")
+        notes += self._review_interval(quantity, 0.95, "equal_tailed", ends)
+        return float(marginal.quantile(0.5)), *ends, bool(notes)
 
     def __repr__(self) -> str:
         return str(self.summary())

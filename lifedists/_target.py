@@ -63,7 +63,7 @@ class ChartTarget(NamedTarget):
 
     def quantity(self, quantity: Any) -> Quantity:
         named = self._resolve(quantity)
-        if not self._chart.bounded.any():
+        if self._chart.plain:
             return named
         return Quantity(
             named.name, lambda z: named.values(self._chart.points(z)), named.low, named.high

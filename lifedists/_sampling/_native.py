@@ -75,15 +75,10 @@ def native_model(
     from nutpie.compile_pymc import CompiledPyMCModel
 
     likelihood, space, size = chart.likelihood, chart.space, chart.size
-    if type(likelihood) is not Likelihood or len(likelihood.terms.intervals) or chart.bounded.any():
+    if type(likelihood) is not Likelihood or len(likelihood.terms.intervals) or not chart.plain:
         return None
     addresses = space.compiled.kernel.address(1), chart.prior.kernel.address(1)
-    if (
-        size < space.size
-        or None in addresses
-        or len(space.params) > _MOST_PARAMETERS
-        or not _driver()
-    ):
+    if None in addresses or len(space.params) > _MOST_PARAMETERS or not _driver():
         return None
     fields = [
         *(addresses[0], likelihood.terms.rows, len(likelihood.terms.rows)),

@@ -39,6 +39,7 @@ class Run:
             desc=method,
             unit="draw",
             leave=False,
+            mininterval=0.5,
             delay=0 if self.progress else 3,
             disable=self.progress is False,
         )

@@ -97,6 +97,7 @@ def simulate(
         total=total,
         unit="replicate",
         leave=False,
+        mininterval=0.5,
         delay=0 if progress else 2,
         disable=progress is False,
     )

@@ -124,7 +124,8 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
 def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: Any) -> None:
     chart, rough = stack.modes(question.model._prior)
     target = NamedTarget(chart, lambda quantity: quantity)
-    top = climb(lambda points, which: target.logpost(points, 2, which), chart.points(rough.points))
+    starts = chart.points(rough.points, np.arange(len(stack)))
+    top = climb(lambda points, which: target.logpost(points, 2, which), starts)
     if len(which := np.flatnonzero(top.regular)):
         target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)
         answers.record(which, expansion(target, top.peak(which)).marginal)

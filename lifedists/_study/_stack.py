@@ -113,7 +113,7 @@ class Stack:
     def modes(self, prior: PriorDensity) -> tuple[Chart, Climb]:
         """The peak of each posterior, in the chart's coordinates."""
         chart = self.chart(prior, np.arange(len(self)))
-        starts = chart.locate(self.starts)
+        starts = chart.locate(self.starts, np.arange(len(self)))
         return chart, climb(lambda z, which: chart.log_density(z, 2, which), starts, iterations=60)
 
     def lattices(self, prior: PriorDensity) -> Iterator[tuple[Array, StackedQuadrature]]:

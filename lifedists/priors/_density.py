@@ -23,7 +23,7 @@ class PriorDensity:
     """The log-density of the parameters as named. A continuous prior has a single cell."""
 
     def __init__(self, prior: Any, space: Space, log_centre: Any) -> None:
-        self._space, self._log_centre = space, log_centre
+        self._space, self.log_centre = space, log_centre
         self._given = [factor for factor in as_prior(prior)._factors(space) if factor.names]
         covered = [name for factor in self._given for name in factor.names]
         for name in covered:
@@ -43,7 +43,7 @@ class PriorDensity:
     @cached_property
     def factors(self) -> list[Factor]:
         """Each after those that it depends on."""
-        return self._given + self._default_factors(self._log_centre)
+        return self._given + self._default_factors(self.log_centre)
 
     def _default_factors(self, log_centre: Any) -> list[Factor]:
         powers = time_powers(self._space.family) if self.defaults else {}
@@ -88,7 +88,7 @@ class PriorDensity:
     @cached_property
     def rows(self) -> Array:
         """The kernel's table of one row; with several cells, a table for each."""
-        columns = (self._log_centre, *self._cell_constants.T, *self._compiled[1])
+        columns = (self.log_centre, *self._cell_constants.T, *self._compiled[1])
         rows = make_rows(0, np.ones(self.cells), *columns)
         return rows if self.cells == 1 else rows[:, None]
 
@@ -100,7 +100,7 @@ class PriorDensity:
         other = copy.copy(self)
         for stale in ("rows", "factors"):
             vars(other).pop(stale, None)
-        other._compiled, other._log_centre = self._compiled, log_centre
+        other._compiled, other.log_centre = self._compiled, log_centre
         other.cells = len(log_centre) if np.ndim(log_centre) else self.cells
         return other
 

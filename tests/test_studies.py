@@ -1,0 +1,421 @@
+"""Test plans, simulation studies and the ranking of families."""
+
+import concurrent.futures as futures
+import os
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import papers
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from pytest import approx
+from scipy import stats
+
+import lifedists as ld
+from lifedists import Data, plans
+from lifedists._kernel import _library, compilations
+from lifedists._nonparametric import nonparametric
+from lifedists._study._design import Design
+
+pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+
+TRUTH = {"k": 1.5, "scale": 2.0}
+GONE = [2, 0, 0, 1, 0, 3]
+
+
+def failures(data):
+    return np.sort(data.lower[data.lower == data.upper])
+
+
+# Each plan, and how Data would rebuild its sample from the failures alone.
+PLANS = [
+    (plans.complete(12), Data),
+    (plans.type1(12, 2.5), lambda t: Data.type1(t, 12, 2.5)),
+    (plans.type2(12, 8), lambda t: Data.type2(t, 12)),
+    (plans.doubly_censored(12, 7, 2), lambda t: Data.doubly_censored(t, 12, 2)),
+    (plans.progressive(GONE), lambda t: Data.progressive(t, GONE)),
+    (
+        plans.progressive_first_failure(GONE, 3),
+        lambda t: Data.progressive_first_failure(t, GONE, 3),
+    ),
+    (plans.adaptive_progressive(GONE, 0.8), lambda t: Data.adaptive_progressive(t, GONE, 0.8)),
+    (plans.hybrid_type1(12, 8, 2), lambda t: Data.hybrid_type1(t, 12, 8, 2)),
+    (plans.hybrid_type2(12, 8, 2), lambda t: Data.hybrid_type2(t, 12, 8, 2)),
+    (plans.progressive_hybrid(GONE, 1.7), lambda t: Data.progressive_hybrid(t, GONE, 1.7)),
+    (plans.records(6, "upper", 2), lambda t: Data.records(t, "upper", 2)),
+    (plans.records(6), lambda t: Data.records(t[::-1])),
+    (plans.progressive_type1(14, [0.7, 3], [3]), None),
+    (plans.random_censoring(14, 0.3), None),
+    (plans.random_censoring(14, by=stats.uniform(0, 6)), None),
+    (plans.inspections(40, [0.5, 1, 2, 3]), None),
+    (plans.truncated(14, 0.5, 5), None),
+]
+
+
+def design(family, truth, plan, prior, methods, quantities, losses, replicates, fixed=None):
+    family, losses = ld.families.get(family), list(map(ld.Linex, losses))
+    return Design(
+        family, [truth], [plan], [prior], fixed, methods, quantities, losses, 0.9, {}, replicates, 1
+    )
+
+
+@pytest.mark.parametrize(("plan", "rebuild"), PLANS, ids=[str(plan) for plan, _ in PLANS])
+def test_each_plan(plan, rebuild):
+    """Under the right sampling scheme the score at the truth has mean zero."""
+    from lifedists._likelihood import Likelihood
+    from lifedists._study._stack import Stack
+
+    study = design("weibull", TRUTH, plan, None, ["mle"], None, [1], 2500)
+    samples, points = study.samples(study.tasks()[0])
+    space = study.models[0]._space
+    jet = Likelihood(space, Stack(space, samples, points).terms)(points, 2, np.arange(2500))
+    assert np.all(np.abs(jet.gradient.mean(axis=0)) < 3.5 * stats.sem(jet.gradient))
+    assert np.diag(np.cov(jet.gradient.T)) == approx(-np.diag(jet.hessian.mean(axis=0)), rel=0.2)
+    for index in range(20 if rebuild else 0):
+        model = ld.Model("weibull", rebuild(failures(samples.data(index))))
+        assert model._likelihood(points[:1], 0).value[0] == approx(jet.value[index], rel=1e-10)
+
+
+def test_the_share_of_random_censoring():
+    data = plans.random_censoring(20_000, 0.3).draw("weibull", TRUTH, seed=1)
+    assert data.failures / data.n == approx(0.7, abs=0.01)
+
+
+GAMMAS = {"a": pm.Gamma.dist(1, 5), "b": pm.Gamma.dist(2, 5), "lam": pm.Gamma.dist(4, 8)}
+KIE = ("kumaraswamy_inverse_exponential", {"a": 0.2, "b": 0.4, "lam": 0.5})
+BURR = (
+    "burr12",
+    {"c": 4.9195, "k": 7.6922},
+    plans.type2(20, 15),
+    ld.priors.al_hussaini_jaheen(6, 3, 5, 7),
+)
+
+
+@pytest.mark.parametrize(
+    ("setting", "fixed"),
+    [
+        (("weibull", TRUTH, plans.random_censoring(25, 0.2), None), None),
+        (("weibull", TRUTH, plans.inspections(40, [0.5, 1, 2, 3]), None), None),
+        (BURR, {"scale": 1}),
+        ((*KIE, plans.complete(20), GAMMAS), None),
+    ],
+    ids=["default prior", "intervals", "conjugate", "redundant"],
+)
+def test_a_batch_gives_the_numbers_of_single_fits(setting, fixed):
+    from lifedists._study._solve import solve
+    from lifedists._study._stack import Stack
+
+    methods, quantities = (
+        ["mle", "laplace", "lindley", "tierney_kadane", "exact"],
+        ["R(0.7)", "F(0.9)"],
+    )
+    study = design(*setting, methods, quantities, [2, -1], 6, fixed)
+    samples, points = study.samples(study.tasks()[0])
+    space = study.models[0]._space
+    for method in methods:
+        answers = solve(
+            study.question(0), Stack(space, samples, points[:, space.free]), method, None
+        )
+        for index in range(6):
+            model = ld.Model(setting[0], samples.data(index), setting[3], fixed)
+            single = model.compare(quantities, study.losses, method)
+            expected = approx(
+                single.table["estimate"].values,
+                rel=2e-5 if method == "exact" else 1e-7,
+                nan_ok=True,
+            )
+            assert answers.values[..., index].ravel() == expected
+            if method in single.results:
+                assert answers.ends[0, :, index] == approx(
+                    single.results[method].interval("R(0.7)", 0.9), abs=2e-4
+                )
+
+
+@pytest.mark.parametrize(
+    ("cell", "setting", "fixed", "replicates"),
+    [
+        (0, ("weibull", {"k": 0.8, "scale": 0.5}, plans.complete(25), None), None, 20_000),
+        (1, BURR, {"scale": 1}, 5000),
+        (2, (*KIE, plans.complete(20), GAMMAS), None, 1500),
+    ],
+)
+def test_the_papers_studies(cell, setting, fixed, replicates):
+    expected = list(papers.REFERENCE["studies"].values())[cell]
+    table = ld.simulate(
+        *setting,
+        fixed,
+        list(expected),
+        list(expected["mle"]),
+        replicates=replicates,
+        seed=1,
+        executor="serial",
+        prob=None,
+    ).table
+    for row in table.itertuples():
+        figures = expected[row.method][row.quantity]
+        assert row.mse == approx(figures["mse"], abs=3 * np.hypot(row.mse_se, figures["mse_se"]))
+        assert row.mean == approx(
+            figures["mean"], abs=3 * row.mean_se * np.sqrt(1 + replicates / 20_000)
+        )
+
+
+def test_measures_against_closed_forms():
+    study = ld.simulate(
+        "exponential",
+        {"rate": [0.5, 2]},
+        [plans.complete(8), plans.type2(30, 16)],
+        ld.priors.extended_jeffreys(0.5),
+        methods="exact",
+        quantities="rate",
+        losses="linex(1)",
+        replicates=3000,
+        seed=1,
+    )
+    for row in study.table.itertuples():
+        r = 8 if row.n == 8 else 16
+        total = stats.gamma(r, scale=1 / row.rate)
+
+        def error(t, r=r, row=row):
+            return r * np.log1p(1 / t) - row.rate
+
+        length = np.diff(stats.gamma(r).interval(0.95))[0] * row.rate / (r - 1)
+        expected = {
+            "bias": total.expect(error),
+            "mae": total.expect(lambda t: abs(error(t))),
+            "coverage": 0.95,
+            "length": length,
+        }
+        for name, value in expected.items():
+            assert getattr(row, name) == approx(value, abs=3.5 * getattr(row, f"{name}_se"))
+    wide = study.pivot(["mean", "mse"])
+    assert wide.table["exact"].values[1::2] == approx(study.table["mse"].values)
+    assert wide.to_latex().count("\\\\\n") == 9
+    assert wide.to_csv().startswith("rate,n,quantity,measure,exact\n")
+
+
+def test_truths_from_the_prior_are_calibrated():
+    table = ld.simulate(
+        "burr12", "prior", *BURR[2:], {"scale": 1}, "exact", replicates=1500, seed=1
+    ).table
+    assert table["coverage"].values == approx(0.95, abs=0.017)
+    assert np.all(table["bias"].abs() < 3.5 * table["bias_se"])
+    assert table["truth"].values[0] == approx(21, rel=0.05)
+
+
+def test_failures_are_counted_with_their_reason():
+    with pytest.warns(ld.EstimateWarning, match="no estimate"):
+        study = ld.simulate(
+            "exponential",
+            {"rate": 1},
+            plans.type1(2, 0.5),
+            methods=["mle", "exact"],
+            replicates=1000,
+            seed=1,
+        )
+    assert list(study.failures[["method", "reason"]].values[0]) == ["mle", "no_maximum"]
+    assert study.table["failed"].values == approx([1000 * np.exp(-1), 0], abs=45)
+
+
+def test_samplers_run_without_compiling_again():
+    def run(seed):
+        options = {"nuts": {"draws": 300}, "metropolis": {"draws": 300, "tune": 100}}
+        return ld.simulate(
+            *BURR, {"scale": 1}, ["exact", *options], "c", replicates=3, seed=seed, options=options
+        ).table
+
+    run(1)
+    before, table = compilations(), run(2)
+    assert compilations() == before
+    assert table["mean"].values == approx(table["mean"][0], abs=0.08)
+
+
+def test_interruption_returns_what_has_finished():
+    calls = []
+
+    def impatient(p):
+        calls.append(np.size(p["k"]))
+        if calls.count(2500) == 3:
+            raise KeyboardInterrupt
+        return p["k"]
+
+    study = ld.simulate(
+        "weibull",
+        TRUTH,
+        plans.complete(20),
+        quantities=impatient,
+        replicates=20_000,
+        seed=1,
+        prob=None,
+    )
+    assert (study.partial, study.table["replicates"][0]) == (True, 5000)
+    assert "PARTIAL" in str(study)
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_replicates():
+    tracemalloc.start()
+    ld.simulate(
+        "weibull", TRUTH, plans.complete(20), replicates=1_000_000, seed=1, executor="serial"
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+
+
+def notebook_study(executor, quantity="R(1)"):
+    scope = {"ld": ld, "pt": pt, "__name__": "__main__"}
+    source = """
+class Mine(ld.Family):
+    params = ("lam", "beta")
+    def logsf(t, lam, beta):
+        return -lam * pt.expm1(t**beta)
+"""
+    exec(source, scope)
+    truth = {"lam": 0.5, "beta": [0.7, 1.2]}
+    return ld.simulate(
+        scope["Mine"],
+        truth,
+        plans.complete(20),
+        None,
+        None,
+        ["mle", "lindley"],
+        {"g": quantity},
+        replicates=7500,
+        seed=5,
+        executor=executor,
+    ).table
+
+
+def fatal_once(marker):
+    parent = os.getpid()
+
+    def quantity(p):
+        if os.getpid() != parent and not os.path.exists(marker):
+            open(marker, "w").close()
+            os._exit(1)
+        return p["lam"]
+
+    return quantity
+
+
+def test_threads_give_the_same_table():
+    with futures.ThreadPoolExecutor(3) as pool:
+        pd.testing.assert_frame_equal(
+            notebook_study(pool), notebook_study("serial"), check_exact=True
+        )
+
+
+@pytest.mark.slow
+def test_the_local_cores_give_the_same_table(monkeypatch):
+    monkeypatch.setattr("lifedists._study._execute._WORTH_WORKERS", 0)
+    pd.testing.assert_frame_equal(notebook_study(None), notebook_study("serial"), check_exact=True)
+
+
+@pytest.mark.slow
+def test_a_broken_process_pool(tmp_path):
+    import multiprocessing
+
+    quantity = fatal_once(str(tmp_path / "died"))
+    pool = futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.warns(RuntimeWarning, match="A worker failed"):
+        table = notebook_study(pool, quantity)
+    pd.testing.assert_frame_equal(table, notebook_study("serial", quantity), check_exact=True)
+
+
+@pytest.mark.slow
+def test_dask_with_a_worker_lost_midway(tmp_path):
+    from distributed import Client, LocalCluster
+
+    quantity = fatal_once(str(tmp_path / "died"))
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        table = notebook_study(client, quantity)
+    assert (tmp_path / "died").exists()
+    pd.testing.assert_frame_equal(table, notebook_study("serial", quantity), check_exact=True)
+
+
+def test_a_damaged_or_shared_cache(tmp_path, monkeypatch):
+    source = 'extern "C" int answer() { return 42; }'
+    monkeypatch.setattr(_library, "_directory", lambda: tmp_path / "cache")
+    with futures.ThreadPoolExecutor(3) as pool:
+        assert [
+            x.answer() for x in pool.map(lambda _: _library.build("key", source, []), range(3))
+        ] == [42] * 3
+    whole = next((tmp_path / "cache").glob("*.so"))
+    (tmp_path / "cache" / whole.name.replace("key", "cut")).write_bytes(whole.read_bytes()[:900])
+    assert _library.load("cut") is None
+    assert _library.build("cut", source, []).answer() == 42
+    monkeypatch.setattr(_library, "_directory", lambda: Path(whole) / "cannot be made")
+    assert _library.build("key", source, []).answer() == 42
+
+
+@pytest.mark.parametrize("name", ["carbon_fibres", "glass_fibres"])
+def test_rastogi_and_oguntundes_comparison(name):
+    expected = papers.REFERENCE[f"kumaraswamy_inverse_exponential/{name}"]
+    families = [
+        "inverse_exponential",
+        "kumaraswamy_inverse_rayleigh",
+        "kumaraswamy_inverse_exponential",
+    ]
+    data = ld.datasets.load(name)
+    table = ld.rank(data, families).table
+    assert list(table["family"]) == families[::-1]
+    assert list(table["loglik"]) == approx(
+        [expected["loglik"], *(expected[f"loglik_{f}"] for f in families[1::-1])]
+    )
+    assert list(table["aic"]) == approx(list(np.array([4, 4, 2]) - 2 * table["loglik"]))
+    fitted = stats.invweibull(1, scale=stats.hmean(data.lower))
+    assert table["distance"][2] == approx(stats.kstest(data.lower, fitted.cdf).statistic)
+
+
+def test_a_family_that_fails_gets_a_row():
+    table = ld.rank(ld.datasets.load("glass_fibres"), ["lomax", "weibull"]).table
+    assert list(table["family"]) == ["weibull", "lomax"]
+    assert "no maximum" in table["note"][1]
+
+
+def test_bootstrap_and_loo():
+    times = np.random.default_rng(2).weibull(1.3, 30)
+    row = ld.rank(times, "exponential", bootstrap=1500, loo=True, seed=1).table.iloc[0]
+    peer = stats.goodness_of_fit(stats.expon, times, known_params={"loc": 0}, statistic="ks", rng=1)
+    assert row["p_value"] == approx(peer.pvalue, abs=0.035)
+    rate = np.exp(np.linspace(-3, 2, 2000))[:, None]
+    logs = np.log(rate) - rate * times
+    prior = stats.norm(-np.log(times).mean(), 2.5).pdf(np.log(rate))
+    whole = prior * np.exp(logs.sum(axis=1, keepdims=True))
+    assert row["elpd_loo"] == approx(
+        np.sum(np.log(whole.sum() / (whole / np.exp(logs)).sum(axis=0))), abs=0.1
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plan", [PLANS[i][0] for i in (2, 10, 13, 15)], ids=str)
+def test_bootstrap_p_values_are_uniform_under_the_scheme(plan):
+    values = []
+    for seed in range(60):
+        data = plan.draw("weibull", TRUTH, seed)
+        if plan.scheme in ("random censoring", "inspections"):
+            data = Data.intervals(data.lower, data.upper, data.count)  # leave it to be inferred
+        values.append(ld.rank(data, "weibull", bootstrap=39, seed=seed).table["p_value"][0])
+    assert np.nanmean(values) == approx(0.51, abs=0.12)
+
+
+def test_nonparametric_estimates():
+    data = plans.random_censoring(60, 0.3).draw("weibull", TRUTH, seed=1)
+    peer = stats.ecdf(stats.CensoredData.right_censored(data.lower, data.upper == np.inf)).cdf
+    steps = nonparametric(data)
+    assert steps.cdf == approx(peer.evaluate(steps.right))
+    # Current-status data, for which Turnbull's estimate is the isotonic regression.
+    status = nonparametric(
+        Data.intervals([1, 0, 3, 0, 0, 6], [np.inf, 2, np.inf, 4, 5, np.inf], [1, 1, 2, 1, 2, 1])
+    )
+    assert (status.name, list(status.right), status.cdf) == (
+        "Turnbull",
+        [2, 4],
+        approx([1 / 3, 3 / 4], abs=1e-5),
+    )
