@@ -1,0 +1,31 @@
+"""Plots in Matplotlib. Each draws on ``ax``, or on a new figure, and returns the axes.
+
+``COLORS`` holds each method's colour, which is the same in every plot. For traces, ranks and
+pairs, give a posterior's ``idata`` to ArviZ.
+"""
+
+from ._comparison import comparison
+from ._contours import contours
+from ._curves import hazard, reliability
+from ._densities import densities
+from ._life_stress import life_stress
+from ._loss import loss, loss_constant
+from ._predictive import predictive_check
+from ._probability import probability
+from ._study import study
+from ._style import COLORS
+
+__all__ = [
+    "COLORS",
+    "comparison",
+    "contours",
+    "densities",
+    "hazard",
+    "life_stress",
+    "loss",
+    "loss_constant",
+    "predictive_check",
+    "probability",
+    "reliability",
+    "study",
+]

@@ -1,0 +1,114 @@
+"""The joint posterior of two parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter
+
+from estimators._numerics import Array, quiet
+from estimators._posterior import check_probability
+
+from .._compare import Comparison
+from .._model import Model
+from .._posterior import Posterior
+from ._results import draws_of, model_of, posteriors
+from ._style import COLORS, NAMES, axes, legend, quantity_label, remark
+
+_EDGES = np.linspace(-7, 7, 202)
+
+
+def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Array, Array, Array]:
+    """A grid that follows the posterior's slant: its nodes, their log-density, and their mass."""
+    model, space = exact.model, exact.model._space
+    columns = [space.params.index(name) for name in names]
+    logged = space._logged[columns]
+    draws = space.coordinates(draws_of(exact, 4000 if direct else 150_000))[:, columns]
+    centre, root = draws.mean(axis=0), np.linalg.cholesky(np.cov(draws.T))
+    middles = (_EDGES[1:] + _EDGES[:-1]) / 2
+    nodes = centre + np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1) @ root.T
+    jacobian = nodes @ logged
+    if direct:
+        points = nodes.reshape(-1, 2)[:, np.argsort(columns)]
+        logs = model._likelihood(points, 0).value + model._prior(points, 0).value
+        logs = np.where(np.isfinite(logs), logs, -np.inf).reshape(jacobian.shape) + jacobian
+        mass = np.exp(logs - logs.max())
+    else:
+        white = np.linalg.solve(root, (draws - centre).T)
+        mass = gaussian_filter(np.histogram2d(white[0], white[1], [_EDGES, _EDGES])[0], 1.8)
+    logs = np.log(np.maximum(mass, 1e-300)) - jacobian
+    return np.where(logged, np.exp(nodes), nodes), logs, mass / mass.sum()
+
+
+def _draw_exact(ax: Axes, exact: Posterior, names: list[str], probs: Sequence[float]) -> Array:
+    model = exact.model
+    direct = model._space.size == 2 and not model.formula
+    nodes, logs, mass = _exact_surface(exact, names, direct)
+    order = np.argsort(-logs, axis=None)
+    inside = np.searchsorted(np.cumsum(mass.ravel()[order]), probs).clip(max=mass.size - 1)
+    levels = np.unique(logs.ravel()[order[inside]])
+    look: Any = {"colors": COLORS["exact"], "linewidths": 1.5, "linestyles": "-"}
+    ax.contour(nodes[..., 0], nodes[..., 1], logs, levels, **look)
+    ax.plot([], [], color=COLORS["exact"], label="exact" + ", from its draws" * (not direct))
+    return nodes[logs >= levels[0]]
+
+
+def _draw_laplace(ax: Axes, laplace: Any, names: list[str], probs: Sequence[float]) -> Array:
+    marginals = [laplace._marginal(name) for name in names]
+    slopes = np.array([marginal.gradient for marginal in marginals])
+    root, angles = np.linalg.qr(slopes.T, mode="r"), np.linspace(0, 2 * np.pi, 200)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ root
+    for index, prob in enumerate(sorted(probs)):
+        ellipse = [marginal.value for marginal in marginals] + np.sqrt(
+            -2 * np.log1p(-prob)
+        ) * circle
+        ax.plot(*ellipse.T, "-.", color=COLORS["laplace"], label=None if index else "Laplace")
+    return ellipse
+
+
+@quiet
+def contours(
+    source: Model | Comparison,
+    x: str,
+    y: str,
+    ax: Axes | None = None,
+    *,
+    probs: Sequence[float] = (0.5, 0.95),
+    seed: Any = None,
+) -> Axes:
+    """The draws of two parameters, with the exact and the Laplace regions of highest density.
+
+    ``probs`` are the regions' probabilities. With covariates or further parameters, the exact
+    regions are smoothed from 150,000 independent draws. ``source`` is as for :func:`densities`.
+    """
+    model, names = model_of(source), [x, y]
+    if x == y or not set(names) <= set(model._space.names):
+        free = ", ".join(model._space.names)
+        raise ValueError(f"x is {x!r} and y is {y!r}; choose two different ones from {free}")
+    for prob in probs if len(probs) else [np.nan]:
+        check_probability(prob)
+    found, ax, extents, missing = posteriors(source, ["exact", "laplace"], seed), axes(ax), [], []
+    for method, posterior in found.items():
+        if posterior is None or (method == "exact" and set(names) & set(model._prior.grid_values)):
+            missing.append(NAMES[method])
+        elif method == "exact":
+            extents.append(_draw_exact(ax, posterior, names, probs))
+        elif method == "laplace":
+            extents.append(_draw_laplace(ax, posterior, names, probs))
+        else:
+            named = model._space.named(draws_of(posterior, 2000))
+            look: Any = {"color": COLORS[method], "alpha": 0.3, "markeredgewidth": 0, "zorder": 1}
+            ax.plot(named[x], named[y], "o", ms=3, label=f"{NAMES[method]} draws", **look)
+            extents.append(np.quantile([named[x], named[y]], [0.01, 0.99], axis=1))
+    for name in missing:
+        remark(ax, f"{name}: does not apply")
+    if extents:
+        low, high = np.vstack(extents).min(axis=0), np.vstack(extents).max(axis=0)
+        margin = np.where(high > low, 0.12 * (high - low), 1.0)
+        ax.set_xlim(low[0] - margin[0], high[0] + margin[0])
+        ax.set_ylim(low[1] - margin[1], high[1] + margin[1])
+    ax.set(xlabel=quantity_label(x, model.data), ylabel=quantity_label(y, model.data))
+    regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
+    legend(ax, title=f"{regions} regions", title_fontsize="small")
+    return ax

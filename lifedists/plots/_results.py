@@ -1,0 +1,161 @@
+"""What the plots need from a fit, a posterior or a comparison."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimators import MethodError, Note
+from estimators._numerics import Array
+from estimators._posterior import check_probability
+from estimators._quantity import Quantity
+
+from .._compare import Comparison, attempt
+from .._conditions import conditions
+from .._fit import Fit
+from .._model import Model
+from .._posterior import ExactPosterior, Posterior
+from .._quantities import resolve
+
+Result = Fit | Posterior
+
+
+def method_of(result: Any) -> str:
+    if not isinstance(result, Fit | Posterior):
+        raise TypeError(
+            f"this plot needs the result of model.mle() or model.posterior(), "
+            f"not a {type(result).__name__}"
+        )
+    return "mle" if isinstance(result, Fit) else result.method
+
+
+def check_posterior(posterior: Any) -> None:
+    if not isinstance(posterior, Posterior):
+        raise TypeError(
+            f"this plot needs the result of model.posterior(), not a {type(posterior).__name__}"
+        )
+
+
+def one_condition(at: Any) -> Any:
+    each, _ = conditions(at)
+    if len(each) > 1:
+        raise ValueError("this plot takes one condition in at=; draw each in turn")
+    return each[0]
+
+
+def typical_condition(model: Model) -> dict[str, Any]:
+    """The median of each numeric covariate, and the commonest level of each category."""
+    design = model._space.design  # type: ignore[attr-defined]
+    categories = set(design._categorical())
+    return {
+        name: column.quantile(0.5, interpolation="lower").item()
+        if name not in categories and column.dtype.kind in "iuf"
+        else column.mode().tolist()[0]
+        for name, column in design._table.items()
+    }
+
+
+def draws_of(posterior: Posterior, count: int, seed: Any = 0) -> Array:
+    """At most so many draws. Raises MethodError for a method with none, or an improper posterior."""
+    if isinstance(posterior, ExactPosterior):
+        return posterior._exact.draw(count, np.random.default_rng(seed))
+    points = posterior._weighted_points()[0]
+    return points[np.linspace(0, len(points) - 1, min(count, len(points))).astype(int)]
+
+
+def has_draws(result: Result) -> bool:
+    return isinstance(result, ExactPosterior) or getattr(result, "_points", None) is not None
+
+
+def central_point(result: Result) -> Array:
+    """One typical point, as a stack of one."""
+    if isinstance(result, Fit):
+        return result._maximum.peak.point[None]
+    if has_draws(result):
+        return np.median(draws_of(result, 2000), axis=0, keepdims=True)
+    names = result.model._space.names
+    return result._marginal(names[0]).peak.point[None]  # type: ignore[attr-defined]
+
+
+def over_time(model: Model, letter: str, times: Array, at: Any) -> list[Quantity]:
+    """R, F or h at each time. The formula is evaluated once for them all."""
+    view = model._space if at is None else model._space.at(at)
+    return [resolve(f"{letter}({float(t)!r})", view, model.data._log_centre) for t in times]
+
+
+@dataclass(frozen=True)
+class Band:
+    """The MLE or the posterior median of some quantities, with pointwise intervals."""
+
+    middle: Array
+    low: Array
+    high: Array
+    label: str
+    notes: tuple[Note, ...]
+
+
+def band(result: Result, quantities: Sequence[Quantity], prob: float) -> Band:
+    check_probability(prob)
+    levels, rows = [0.5, (1 - prob) / 2, (1 + prob) / 2], []
+    if isinstance(result, Fit):
+        for quantity in quantities:
+            rows.append(
+                [result._estimate(quantity).value, *result._interval(quantity, prob, "")[0]]
+            )
+    elif has_draws(result):
+        points = draws_of(result, 8000)
+        rows = [np.quantile(q.values(points), levels).tolist() for q in quantities]
+    else:
+        marginals = map(result._marginal_of, quantities)
+        rows = [[marginal.quantile(p) for p in levels] for marginal in marginals]
+    middle, low, high = np.array(rows, dtype=float).T
+    kind = "confidence" if isinstance(result, Fit) else "credible"
+    notes = _doubts(result, quantities[len(quantities) // 2], prob)
+    return Band(middle, low, high, f"{100 * prob:g}% {kind} band", notes)
+
+
+def _doubts(result: Result, quantity: Quantity, prob: float) -> tuple[Note, ...]:
+    if isinstance(result, Fit):
+        return result._estimate(quantity).notes
+    ends, notes = result._interval(result._marginal(quantity), prob, "equal_tailed")
+    return (*notes, *result._review_interval(quantity, prob, "equal_tailed", ends))
+
+
+def model_of(source: Any) -> Model:
+    if isinstance(source, Model):
+        return source
+    if not isinstance(source, Comparison):
+        raise TypeError(f"this plot needs a Model or a Comparison, not a {type(source).__name__}")
+    if not source.results:
+        raise MethodError("No method of this comparison gave a result; its table says why.")
+    return next(iter(source.results.values())).model
+
+
+def posteriors(source: Any, methods: Sequence[str], seed: Any) -> Mapping[str, Any]:
+    """A sampler's posterior and each method's, or None where it cannot apply.
+
+    A comparison's own results are reused, and whatever it left out is run now.
+    """
+    model = model_of(source)
+    if improper := model._audit.improper:
+        raise MethodError(improper.text)
+    known = source.results if isinstance(source, Comparison) else {}
+    tried = set(source.table["method"] if isinstance(source, Comparison) else ())
+    sampler = "metropolis" if "metropolis" in known and "nuts" not in known else "nuts"
+    found = {}
+    for method in (sampler, *methods):
+        result = known.get(method) if method in tried else attempt(model, method, seed, {})
+        lost = isinstance(result, Note) or isinstance(getattr(result, "_exact_or_why", 0), Note)
+        found[method] = None if lost else result
+    return found
+
+
+def quantity_of(source: Any, quantity: Any, at: Any = None) -> Quantity:
+    """A quantity, which for a comparison may be one of its labels, such as "B10 at age=60"."""
+    if isinstance(source, Comparison) and isinstance(quantity, str) and at is None:
+        for result in source.results.values():
+            for known in getattr(result, "_marginals", ()):
+                if isinstance(known, Quantity) and known.name == quantity:
+                    return known
+    return model_of(source)._quantity(quantity, one_condition(at))

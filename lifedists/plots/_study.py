@@ -1,0 +1,105 @@
+"""A simulation study against the sample size."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._study import Study
+from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
+
+_MEASURES = {
+    "mse": "mean squared error",
+    "coverage": "interval coverage",
+    "bias": "bias",
+    "mae": "mean absolute error",
+    "risk": "risk",
+    "length": "interval length",
+    "mean": "mean estimate",
+}
+
+
+def _select(study: Study, wanted: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The rows of one quantity, loss, truth and prior; by default the first of each."""
+    table, chosen = study.table, {}
+    setting = list(table.columns[table.columns.get_loc("replicates") + 1 :])
+    if unknown := [name for name in wanted if name not in ("quantity", "loss", *setting)]:
+        raise ValueError(f"where= has no use for {unknown[0]!r}; choose from {', '.join(setting)}")
+    others = [c for c in ("quantity", "loss", *setting) if c not in (*wanted, "n", "plan")]
+    for name in (*wanted, *others):
+        values = table[name].drop_duplicates().tolist()
+        value = wanted.get(name, values[0])
+        if name in wanted and value not in values:
+            choices = ", ".join(map(str, values))
+            raise ValueError(f"there is no {name} {value!r}; choose from {choices}")
+        table = table[table[name].isin([value])]
+        if name == "quantity" or study.table[name].nunique(dropna=False) > 1:
+            chosen[name] = value
+    return table, chosen
+
+
+def study(
+    study: Study,
+    measure: str = "mse",
+    quantity: str | None = None,
+    ax: Axes | None = None,
+    *,
+    loss: Any = None,
+    where: Mapping[str, Any] | None = None,
+    nominal: float | None = 0.95,
+) -> Axes:
+    """A measure against the sample size, with two Monte Carlo errors either side.
+
+    Parameters
+    ----------
+    measure : ``mse``, ``coverage``, ``bias``, ``mae``, ``risk``, ``length`` or ``mean``.
+    quantity, loss, where : which rows to draw, ``where`` by the setting's columns, as in
+        ``{"k": 0.8}``. By default the first of each, which the title names.
+    nominal : where to rule a line for coverage; give the study's ``prob`` if it was not 0.95.
+    """
+    if not isinstance(study, Study):
+        raise TypeError(f"this plot needs ld.simulate()'s result, not a {type(study).__name__}")
+    if measure not in _MEASURES:
+        raise ValueError(f"there is no measure {measure!r}; choose from {', '.join(_MEASURES)}")
+    if study.table[measure].isna().all():
+        raise ValueError(f"the study has no {measure}; check its prob= and its .failures")
+    given = {"quantity": quantity, "loss": loss and str(loss)}
+    table, chosen = _select(study, {k: v for k, v in given.items() if v} | dict(where or {}))
+    ax, sizes = axes(ax), np.unique(table["n"])
+    # Plans of one size, such as heavier and lighter censoring, make separate lines.
+    variant = table.groupby(["method", "n"]).cumcount()
+    styles = ["-", "--", ":", "-."]
+    for method, own in table.groupby("method", sort=False):
+        for (index, part), style in zip(own.groupby(variant), cycle(styles)):
+            rows, color = part.sort_values("n"), COLORS[str(method)]
+            n, y, error = rows["n"], rows[measure], 2 * rows[f"{measure}_se"]
+            if y.isna().all():
+                remark(ax, f"{NAMES[str(method)]}: no estimate")
+                continue
+            label = None if index else NAMES[str(method)]
+            ax.plot(n, y, ls=style, marker=MARKERS[str(method)], ms=5, color=color, label=label)
+            ax.vlines(n, y - error, y + error, color=color, linewidth=1)
+    if variant.max():
+        for (_, part), style in zip(table.groupby(variant), cycle(styles)):
+            plans = part["plan"].unique()
+            ax.plot([], [], style, color=GREY, label=plans[0] + ", …" * (len(plans) > 1))
+    if measure == "coverage" and nominal is not None:
+        ax.axhline(nominal, color=GREY, linestyle=":", linewidth=1, label=f"nominal {nominal:g}")
+    if table["failed"].any():
+        remark(
+            ax, f"up to {(table['failed'] / table['replicates']).max():.1%} of replicates failed"
+        )
+    log_axis(ax, "x", sizes[0] / 1.15, sizes[-1] * 1.15)
+    ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+    ax.set_xticks([], minor=True)
+    if measure in ("mse", "mae", "risk", "length") and table[measure].min() > 0:
+        log_axis(ax, "y", table[measure].min() / 1.3, table[measure].max() * 1.3)
+    name = plain(chosen.pop("quantity"))
+    ax.set(xlabel="sample size, n", ylabel=f"{_MEASURES[measure]} of {name}")
+    parts = [f"{k} = {v:g}" if isinstance(v, float) else str(v) for k, v in chosen.items()]
+    title(ax, ", ".join(parts + ["partial study"] * study.partial))
+    legend(ax)
+    return ax

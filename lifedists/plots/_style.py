@@ -1,0 +1,103 @@
+"""What the plots share: colours, names, labels and the look of the axes."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from estimators import Note
+
+from .._data import Data
+
+# Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
+COLORS: Mapping[str, str] = MappingProxyType(
+    {
+        "mle": "#D55E00",
+        "laplace": "#E69F00",
+        "lindley": "#CC79A7",
+        "tierney_kadane": "#009E73",
+        "nuts": "#0072B2",
+        "metropolis": "#56B4E9",
+        "exact": "#000000",
+    }
+)
+NAMES = {
+    "mle": "MLE",
+    "laplace": "Laplace",
+    "lindley": "Lindley",
+    "tierney_kadane": "Tierney–Kadane",
+    "nuts": "NUTS",
+    "metropolis": "Metropolis",
+    "exact": "exact",
+}
+MARKERS = dict(zip(COLORS, "s^vDoPX", strict=True))
+GREY = "#6b6b6b"
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt  # only here, so that a caller with axes needs no back end
+
+        ax = plt.figure(figsize=size, layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def plain(text: Any) -> str:
+    """Text from the user, in which a dollar sign must not start a formula."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)).replace("$", r"\$")
+
+
+def title(ax: Axes, text: str) -> None:
+    ax.set_title(textwrap.fill(plain(text), 70), loc="left", fontsize="medium")
+
+
+def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
+    if beside:
+        options |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
+    if ax.get_legend_handles_labels()[0]:
+        look = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7, "loc": "best"}
+        ax.legend(**look | options)
+
+
+def remark(ax: Axes, text: str) -> None:
+    """A line of the legend with no mark."""
+    ax.plot([], [], " ", label=text)
+
+
+def doubts(ax: Axes, notes: Iterable[Note]) -> None:
+    if codes := list(dict.fromkeys(note.code.replace("_", " ") for note in notes)):
+        remark(ax, textwrap.fill(f"doubtful: {', '.join(codes)}", 40))
+
+
+def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
+    return f"{label} ({form.format(plain(data.unit))})" if data is not None and data.unit else label
+
+
+def quantity_label(name: str, data: Data | None) -> str:
+    if re.match(r"(B[\d.]+|median|mean|scale)( at | after |$)", name):
+        return with_unit(plain(name), data)
+    return with_unit(plain(name), data, "1 / {}") if name.startswith("h(") else plain(name)
+
+
+def condition_text(at: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in at.items())
+
+
+def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
+    """A logarithmic axis with ordinary numbers, however few decades it spans."""
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis, decades = getattr(ax, f"{which}axis"), np.log10(high) - np.log10(low)
+    if decades < 1:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif decades < 3:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if low >= 1e-4 and high <= 1e6:
+        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.6g}"))
+    axis.set_minor_formatter(NullFormatter())
