@@ -9,7 +9,7 @@ from ._numerics import Array
 
 def group(idata: Any, name: str) -> Any:
     """A group of an InferenceData or a DataTree as a Dataset; None if it has no such group."""
-    found = getattr(idata, name, None)
+    found: Any = getattr(idata, name, None)
     return found.to_dataset() if hasattr(found, "children") else found
 
 

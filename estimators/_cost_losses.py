@@ -198,7 +198,8 @@ def _global_minimum(risk: Callable[[float], float], values: Array, weights: Arra
     index = int(risks.argmin())
     if not np.isfinite(risks[index]) or index in (0, len(grid) - 1):
         return None
-    centre, low, high = grid[index], *(grid[[index - 1, index + 1]] - grid[index])
+    centre = grid[index]
+    low, high = grid[index - 1] - centre, grid[index + 1] - centre
     options = {"xatol": 1e-9 * (high - low)}
     found = minimize_scalar(lambda x: risk(centre + x), bounds=(low, high), options=options)
     return centre + found.x if found.fun <= risks[index] else centre

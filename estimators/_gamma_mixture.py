@@ -1,6 +1,7 @@
 """A finite mixture of gamma distributions, in closed form."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -29,7 +30,7 @@ class _Mixture(Marginal):
         """Each component's centred cumulant function; not finite where it diverges."""
 
     @staticmethod
-    def _rounded(value: float) -> Moment:
+    def _rounded(value: Any) -> Moment:
         return Moment(value, 1e-11 * max(abs(value), 1e-300))
 
     def quantile_moment(self, p: float) -> Moment:

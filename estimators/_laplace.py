@@ -48,7 +48,7 @@ class _LaplaceMarginal(_Normal, ExpandedMarginal):
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
-        return None if np.ndim(self.value) else Marginal.atoms.func(self)
+        return None if np.ndim(self.value) else self._atoms_from_quantiles()
 
     def shape(self) -> tuple[Any, Any, Any]:
         return self.value, np.sqrt(self.spread), 0.0

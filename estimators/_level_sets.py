@@ -162,7 +162,7 @@ class LevelSets:
         return self._back(np.where(np.abs(level) > _HUGE / 1e10, level * np.inf, level))
 
 
-def _integral(logs: Array, upper: Array | float) -> Array:
+def _integral(logs: Array, upper: Array | float) -> Any:
     """The integral of exp(polynomial) from 0 to ``upper``."""
     values = (polynomial.polyval(upper * (x + 1) / 2, logs, tensor=False) for x in _NODES)
     return upper * sum(w / 2 * np.exp(value) for w, value in zip(_WEIGHTS, values, strict=True))

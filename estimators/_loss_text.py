@@ -28,7 +28,7 @@ def _parts(text: str) -> tuple[str, list[str]]:
 
 
 def as_loss(loss: Any) -> Loss:
-    """A loss from itself, from text such as ``"linex(5)"``, or from ``function(estimate, truth)``."""
+    """A loss from itself, text such as ``"linex(5)"``, or ``function(estimate, truth)``."""
     if isinstance(loss, Loss):
         return loss
     if isinstance(loss, type):

@@ -87,6 +87,9 @@ class Marginal(ABC):
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
         """Values and weights so fine that they serve for a loss with kinks; None if it has none."""
+        return self._atoms_from_quantiles()
+
+    def _atoms_from_quantiles(self) -> tuple[Array, Array] | None:
         from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
         scores = np.linspace(-self._reach, self._reach, 45)
@@ -146,7 +149,7 @@ class Marginal(ABC):
 class Certain(Marginal):
     """A quantity that takes one value, such as a fixed parameter, or that has none (NaN)."""
 
-    def __init__(self, name: str, value: float, *notes: Note) -> None:
+    def __init__(self, name: str, value: Any, *notes: Note) -> None:
         self.name, self._value, self._notes = name, float(value), notes
         self._spread = 0.0 if np.isfinite(value) else np.nan
 

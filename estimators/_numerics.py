@@ -48,7 +48,7 @@ def log_sum_exp(x: Array, axis: int | None = None) -> Any:
 
 @quiet
 def weighted_cumulant(
-    values: Array, log_weights: Array, mean: float, s: float
+    values: Array, log_weights: Array, mean: Any, s: float
 ) -> tuple[float, float]:
     """For weighted points g: log E[exp(s g)] / s, and log E[exp(s (g - mean))].
 

@@ -302,7 +302,7 @@ class _Integrated(Marginal):
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
-        return self._levels.atoms if self._levels.discrete else Marginal.atoms.func(self)
+        return self._levels.atoms if self._levels.discrete else self._atoms_from_quantiles()
 
     def minimum_noise(self, influence: Array) -> float:
         return self.width * (1e-3 + np.sqrt(self._quadrature.relative_error) / 10)

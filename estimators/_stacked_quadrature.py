@@ -66,7 +66,7 @@ class _Columns(Marginal):
         self._width = np.einsum("nc,nc->c", stack.weights, np.abs(self._deviations))
 
     def _average(self, terms: Array, unit: Any, *, for_log: bool = False) -> Array:
-        """The mean of the terms, if its error (or that of log1p of it) is small against ``unit``."""
+        """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
         weights = self._stack.weights
         average = np.einsum("nc,nc->c", weights, terms)
         aliasing, rim = self._stack.lattice.errors(weights * (terms - average))

@@ -1,5 +1,6 @@
 """Check estimates against what the model and the data imply, whichever method made them."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -134,7 +135,7 @@ class Audit:
         return climb(weakened, modes.peak.point[None]).best()
 
     def prior_share(self, quantity: Quantity) -> float:
-        """How much of a quantity's precision is the prior's: its elasticity in the prior's power."""
+        """The prior's share of a quantity's precision: its elasticity in the prior's power."""
         chart, modes = self._chart, self._chart.modes
         if modes is None or self._loosened is None:
             return np.nan
@@ -177,10 +178,8 @@ class Audit:
             notes.append(Note("prior_decides", text))
         # A proper prior that has little say in the quantity shows that the ridge carries no mass.
         if not self._chart.prior.grid_values and not (self._chart.prior.normalised and share < 0.5):
-            try:
+            with suppress(NoMaximumError):
                 notes += _identification.ridge_notes(model._space, model._maximum, quantity)
-            except NoMaximumError:
-                pass
         return notes
 
     @quiet

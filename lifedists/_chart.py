@@ -74,7 +74,7 @@ class Chart:
 
     @quiet
     def _bend(self, points: Array, by: int, sign: int, cell: Array | None) -> tuple[Array, Array]:
-        """The shift that the unit of time gives a coordinate, and its slope in coordinate ``by``."""
+        """The shift that the unit of time gives a coordinate, and its slope along ``by``."""
         unit = self.prior.log_centre
         unit = sign * (unit[cell] if np.ndim(unit) else unit)
         if self.space.logged[by]:

@@ -71,7 +71,7 @@ class Comparison(Report):
 def _general(note: Note) -> str:
     """One footnote serves all the estimates that are far off; the tidy table has each distance."""
     if note.code == "far_from_exact":
-        return "This misses the true value by over a fifth of the posterior's spread; use exact or nuts."
+        return "Off by more than a fifth of the posterior's spread; use exact or nuts."
     return note.text
 
 
@@ -194,7 +194,7 @@ def compare(
             for method in methods:
                 estimate = estimates[label, loss, method]
                 miss = abs(estimate.value - truth)
-                row = {"quantity": label, "loss": str(loss), "method": method}
+                row: dict[str, Any] = {"quantity": label, "loss": str(loss), "method": method}
                 row |= {"estimate": estimate.value, "risk": estimate.risk, "error": estimate.error}
                 row |= {
                     "gap": float(np.divide(miss, sd)) if miss else 0.0,

@@ -41,7 +41,8 @@ class _Forecast:
 
     def __repr__(self) -> str:
         low, high = self.interval()
-        line = f"{self.name}: median {self.median:.5g}, 95% prediction interval {low:.4g} to {high:.4g}"
+        span = f"95% prediction interval {low:.4g} to {high:.4g}"
+        line = f"{self.name}: median {self.median:.5g}, {span}"
         return str(Text.of(line, *(note.text for note in self.notes)))
 
 
@@ -102,7 +103,7 @@ class CountForecast(_Forecast):
     def quantile(self, p: float) -> int:
         """The least count that is not exceeded with probability p: the spares to stock."""
         check_probability(p)
-        return int(min(np.searchsorted(np.cumsum(self.pmf), p - 1e-12), len(self.pmf) - 1))
+        return min(int(np.searchsorted(np.cumsum(self.pmf), p - 1e-12)), len(self.pmf) - 1)
 
     def __repr__(self) -> str:
         return super().__repr__().replace(": median", f": mean {self.mean:.4g}, median", 1)

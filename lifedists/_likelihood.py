@@ -32,8 +32,9 @@ class Likelihood:
                 some = slice(first, first + _CHUNK // length)
                 count = len(whole[some])
                 own = block[which[some]] if block.ndim == 3 else np.tile(block, (count, 1))
-                weight, *bounds = own.reshape(-1, 3).T
-                each = interval_jet(family, np.repeat(whole[some], length, axis=0), *bounds, order)
+                weight, lower, width = own.reshape(-1, 3).T
+                repeated = np.repeat(whole[some], length, axis=0)
+                each = interval_jet(family, repeated, lower, width, order)
                 jet[some] += each.weighted(weight).sum_blocks(count)
         return self.space.restrict(jet)
 

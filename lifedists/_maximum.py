@@ -89,7 +89,7 @@ def barren_note(space: Space, data: Data) -> Note | None:
     for column, level in space.design.barren_groups(data):
         text = (
             f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
-            "a prior can limit that group's life; merge it with another, or use an informative prior."
+            "a prior can limit that group's life; merge it, or use an informative prior."
         )
         return Note("group_without_failures", text)
     return None
@@ -134,7 +134,7 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
 def _best_peak(
     likelihood: Likelihood, starts: Array, pinned: Array, origin: Array | None = None
 ) -> Maximum:
-    """The highest peak, inside the domain or on a closed boundary, unless a search escaped higher."""
+    """The highest peak, inside or on a closed boundary, unless a search escaped higher."""
     space = likelihood.space
     origin = starts[0] if origin is None else origin
     if pinned.any():

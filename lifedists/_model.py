@@ -127,9 +127,9 @@ class Model:
         """Estimates by each method, under each loss, of each quantity, in one table.
 
         By default the quantities are the free parameters, and every method runs. A dict of
-        quantities labels them by its keys, and ``at`` gives the covariates' values, or a table of them.
-        ``options`` holds each method's own, as in
-        ``{"nuts": {"draws": 5000}}``. A method that cannot apply says why in its rows.
+        quantities labels them by its keys. ``at`` gives the covariates' values, or a table of
+        them. ``options`` holds each method's own, as in ``{"nuts": {"draws": 5000}}``. A method
+        that cannot apply says why in its rows.
         """
         return compare(self, labelled(self, quantities, at), losses, methods, seed, options or {})
 

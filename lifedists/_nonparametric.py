@@ -71,7 +71,7 @@ def _turnbull(
     cutoff: Array,
     window: tuple[float, float],
 ) -> Steps:
-    """Turnbull's (1976) self-consistency algorithm, with Frydman's (1994) support for truncation."""
+    """Turnbull's (1976) self-consistency algorithm, on a support that allows for truncation."""
     # Intervals are open on the left, so an exact time starts just before itself.
     start = np.where(lower == upper, np.nextafter(lower, 0), lower)
     lefts, rights = (

@@ -108,7 +108,8 @@ class Posterior(Forecasts, estimators.Posterior):
     @quiet
     def summary(self) -> str:
         """The data, the prior, and each parameter's mean and 95% interval, and what they imply."""
-        rows, notes = [["", "mean", "std. dev.", "95% interval"]], {}
+        rows = [["", "mean", "std. dev.", "95% interval"]]
+        notes: dict[str, list[str]] = {}
         for name in self.model._space.names:
             marginal = self._marginal(name)
             estimate = self._review(name, SquaredError(), self._estimate(marginal, SquaredError()))

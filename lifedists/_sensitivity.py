@@ -53,10 +53,11 @@ def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Los
         return []
     name = fields(loss)[0].name  # type: ignore[arg-type]
     own = getattr(loss, name)
-    swept = []
+    swept: list[tuple[str, Loss]] = []
     for value in (own * multiple for multiple in _MULTIPLES) if constants is None else constants:
         # Zero is no loss at all, but the estimate has a limit there.
-        changed = replace(loss, **{name: value or 1e-100})  # type: ignore[type-var]
+        change: dict[str, Any] = {name: value or 1e-100}
+        changed = replace(loss, **change)
         swept.append((str(changed).replace("1e-100", "0"), changed))
     return swept
 
@@ -70,7 +71,7 @@ def _other_models(model: "Model", priors: Any) -> dict[str, "Model"]:
         return {k: m for k, p in priors.items() if (m := under(p)).summary() != model.summary()}
     if isinstance(priors, Mapping) and not priors.keys() & set(model._space.params):
         return {str(label): under(prior) for label, prior in priors.items()}
-    models = {}
+    models: dict[str, Model] = {}
     for prior in priors if isinstance(priors, list | tuple) else [priors]:
         other = under(prior)
         label = other._prior_label

@@ -60,7 +60,7 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
     values = surface(points, 0).value
     finite = np.isfinite(values)
     ranked = points[finite][np.argsort(-values[finite], kind="stable")]
-    chosen = []
+    chosen: list[Array] = []
     while len(ranked) and len(chosen) < count:
         chosen.append(ranked[0])
         ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > 0.7]

@@ -50,7 +50,7 @@ def fenced(surface: Surface, centre: Array, shapes: Array) -> Surface:
 
 @dataclass(frozen=True)
 class Walk:
-    """``highest`` is the best point met; ``level`` holds the far ends of paths that stayed level."""
+    """``highest`` is the best point met; ``level`` holds the far ends of the level paths."""
 
     highest: Array
     level: Array

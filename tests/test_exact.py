@@ -282,7 +282,7 @@ def test_a_slice_of_the_sweep():
 @pytest.mark.parametrize("method", ["exact", "nuts", "metropolis"])
 @pytest.mark.parametrize("scheme", ["censored", "records"])
 def test_simulation_based_calibration(method, scheme):
-    """The truth's rank among thinned draws is uniform, if the method is right (Talts et al. 2018)."""
+    """If the method is right, the truth's rank among thinned draws is uniform."""
     rng, ranks = np.random.default_rng(11), []
     family, names = (
         ("burr12", ("c", "k"))

@@ -237,7 +237,7 @@ def test_interruption_returns_what_has_finished():
 
     def impatient(p):
         calls.append(np.size(p["k"]))
-        if calls.count(2500) == 3:
+        if calls[-1] == 2500 and calls.count(2500) == 3:
             raise KeyboardInterrupt
         return p["k"]
 

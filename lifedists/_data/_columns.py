@@ -63,7 +63,7 @@ class Columns:
         if isinstance(values, str | bytes | dict | set):
             raise DataError(f"{name} must be a sequence of numbers, not a {type(values).__name__}")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         try:
             array = np.asarray(list(values) if hasattr(values, "__next__") else values)
         except ValueError:

@@ -185,7 +185,7 @@ class Data(Schemes):
         totals = {kind: int(self.count[rows].sum()) for kind, rows in kinds.items()}
         parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
         text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
-        remarks = [self._plan and self._plan.scheme, self.unit and f"time in {self.unit}"]
+        remarks = [self._plan.scheme if self._plan else "", self.unit and f"time in {self.unit}"]
         return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
 
     def __repr__(self) -> str:

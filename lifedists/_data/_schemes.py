@@ -112,7 +112,7 @@ class Schemes:
     def progressive_first_failure(
         cls, failures: Any, removed: Any, k: int, *, unit: str | None = None
     ) -> Self:
-        """Groups of ``k`` units: a group leaves at its first failure, with ``removed[i]`` others."""
+        """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` others."""
         columns = Columns(unit)
         times, k = _in_order(columns, failures), whole_number("k", k)
         removed = columns.counts("removed", removed, len(times))
@@ -170,14 +170,14 @@ class Schemes:
     def hybrid_type1(
         cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
     ) -> Self:
-        """Type I hybrid censoring: stop at the ``r``-th failure or at ``end``, whichever is first."""
+        """Type I hybrid censoring: stop at the ``r``-th failure or at ``end``, if sooner."""
         return cls._hybrid(Columns(unit), failures, n, r, end, first=True)
 
     @classmethod
     def hybrid_type2(
         cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
     ) -> Self:
-        """Type II hybrid censoring: stop at the ``r``-th failure or at ``end``, whichever is last."""
+        """Type II hybrid censoring: stop at the ``r``-th failure or at ``end``, if later."""
         return cls._hybrid(Columns(unit), failures, n, r, end, first=False)
 
     @classmethod
@@ -203,7 +203,7 @@ class Schemes:
     def progressive_hybrid(
         cls, failures: Any, removed: Any, end: Any, *, unit: str | None = None
     ) -> Self:
-        """A progressive Type II test, with ``removed`` as planned, cut short at the time ``end``."""
+        """A progressive Type II test, with ``removed`` as planned, cut short at ``end``."""
         columns = Columns(unit)
         times, end = _in_order(columns, failures, may_be_empty=True), columns.time("end", end)
         planned, seen = columns.counts("removed", removed), len(times)

@@ -1,6 +1,7 @@
 """Kernels: sums over rows of weight × term(point, row), with derivatives in the point."""
 
 import ctypes
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
@@ -113,6 +114,7 @@ class _Portable(Kernel):
         super().__init__(len(params))
         self._terms, self._params, self._inputs = terms, params, [*params, *columns]
         self._functions: dict[tuple[int, int], Any] = {}
+        self._lock = threading.Lock()  # a PyTensor function keeps its arguments in itself
 
     def _function(self, term: int, order: int) -> Any:
         if (term, order) not in self._functions:
@@ -144,7 +146,8 @@ class _Portable(Kernel):
             chunk = rows[which[owner], position]
             for term in np.unique(chunk[:, 0]).astype(int):
                 use = (chunk[:, 0] == term) & (chunk[:, 1] != 0)
-                values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)
+                with self._lock:
+                    values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)
                 for j, source in enumerate(output_layout(self._size, order)):
                     out[:, j] += np.bincount(owner[use], chunk[use, 1] * values[source], len(out))
 
@@ -192,7 +195,10 @@ def _build_native(
     if key not in _loaded:
         library = _library.load(key)
         if library is None:
-            jets = [derivatives(value, by, graph.tidy) for value in values]
+            try:
+                jets = [derivatives(value, by, graph.tidy) for value in values]
+            except TypeError as error:  # a derivative that needs whole numbers or loops
+                raise NotScalarError from error
             source.add(jets, order=1)
             source.add(jets, order=2)
             library = _library.build(key, str(source), source.include_dirs)

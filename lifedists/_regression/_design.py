@@ -19,7 +19,7 @@ _BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
 
 
 class _LifeStress:
-    """The life-stress terms. Eyring's has a part with no coefficient, which collects in ``offset``."""
+    """The life-stress terms. The part of Eyring's that has no coefficient goes in ``offset``."""
 
     def __init__(self) -> None:
         self.offset: Any = 0.0
@@ -73,6 +73,10 @@ def _columns_used(formula: Any, columns: list[str]) -> list[str]:
     return list(dict.fromkeys(used))
 
 
+def _require(sound: Array, problem: str) -> None:
+    reject(~sound, lambda _: problem)
+
+
 def _is_harmless(node: ast.Attribute) -> bool:
     owner = getattr(node.value, "id", None)
     if owner == "np":
@@ -112,9 +116,7 @@ class Design:
         import formulaic
 
         for name, column in table.items():
-            reject(
-                column.isna().to_numpy(), lambda _, name=name: f"the covariate {name} is missing"
-            )  # type: ignore[misc]
+            _require(column.notna().to_numpy(), f"the covariate {name} is missing")
         terms = _LifeStress()
         try:
             frame = self._spec.get_model_matrix(table, context=terms.context(), na_action="ignore")
@@ -126,7 +128,7 @@ class Design:
         self.names = tuple(name for name in frame.columns if name != "Intercept")
         matrix = np.asarray(frame[list(self.names)], dtype=float)
         for name, column in zip(self.names, matrix.T, strict=True):
-            reject(~np.isfinite(column), lambda _, name=name: f"{name} is not a finite number")  # type: ignore[misc]
+            _require(np.isfinite(column), f"{name} is not a finite number")
         return matrix, np.broadcast_to(terms.offset, len(table))
 
     def _check_rank(self, use: Array) -> None:
@@ -139,7 +141,7 @@ class Design:
         scaled = matrix - matrix.mean(axis=0)
         scaled /= np.linalg.norm(scaled, axis=0)
         padding = np.zeros((len(self.names),) * 2)
-        triangle = np.linalg.qr(np.vstack([np.linalg.qr(scaled, mode="r"), padding]), mode="r")
+        triangle: Any = np.linalg.qr(np.vstack([np.linalg.qr(scaled, mode="r"), padding]), mode="r")
         if (dependent := np.abs(np.diag(triangle)) < 1e-7).any():
             index = int(dependent.argmax())
             weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])

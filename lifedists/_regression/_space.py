@@ -42,7 +42,8 @@ def accelerated(base: Any, name: str = "log_time_scale") -> Any:
     }
     if "quantile" in base._declared:
         body["quantile"] = staticmethod(lambda *x: pt.exp(x[-1]) * base.quantile(*x[:-1]))
-    return type(Family)(base.__name__, (Family,), body)
+    metaclass: Any = type(Family)
+    return metaclass(base.__name__, (Family,), body)
 
 
 class RegressionSpace(Space):

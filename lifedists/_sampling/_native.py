@@ -71,7 +71,7 @@ def _driver() -> Any:
 def native_model(
     chart: Chart, centre: Array, axes: Array, start: Callable[[int], Array], counter: Array
 ) -> Any:
-    """A model for ``nutpie.sample`` that counts its draws in ``counter``; None if none can be made."""
+    """A model for ``nutpie.sample`` that counts its draws in ``counter``, if one can be made."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     likelihood, space, size = chart.likelihood, chart.space, chart.size
@@ -80,7 +80,7 @@ def native_model(
     addresses = space.compiled.kernel.address(1), chart.prior.kernel.address(1)
     if None in addresses or len(space.params) > _MOST_PARAMETERS or not _driver():
         return None
-    fields = [
+    fields: list[Any] = [
         *(addresses[0], likelihood.terms.rows, len(likelihood.terms.rows)),
         *(addresses[1], chart.prior.rows),
         *(len(space.params), space.embed(centre[None])[0], space.free.astype(np.int64)),

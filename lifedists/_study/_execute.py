@@ -31,7 +31,7 @@ def _work(packed: bytes, task: Task) -> list[Tally]:
 def check_executor(executor: Any) -> None:
     if not (executor is None or executor == "serial" or hasattr(executor, "submit")):
         raise TypeError(
-            f'executor is {executor!r}; give a concurrent.futures executor, a Dask client or "serial"'
+            f'executor is {executor!r}; give a concurrent.futures one, a Dask client or "serial"'
         )
 
 

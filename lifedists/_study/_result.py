@@ -127,9 +127,8 @@ class Study(Report):
             if value not in known:
                 raise ValueError(f"there is no measure {value!r}; choose from {', '.join(known)}")
         if quantity is not None and quantity not in set(table["quantity"]):
-            raise ValueError(
-                f"there is no quantity {quantity!r}; choose from {', '.join(table['quantity'].unique())}"
-            )
+            names = ", ".join(table["quantity"].unique())
+            raise ValueError(f"there is no quantity {quantity!r}; choose from {names}")
         labels = [*self._varying, "quantity"]
         # The MLE does not depend on the loss, though its risk does.
         by_loss = {"risk", "risk_se"} & set(values)

@@ -38,7 +38,7 @@ class Question:
 
 
 class Answers:
-    """``values`` (quantity, loss, sample) and ``ends`` (quantity, 2, sample), with NaNs explained."""
+    """``values`` (quantity, loss, sample), ``ends`` (quantity, 2, sample), and why any are NaN."""
 
     def __init__(self, question: Question, count: int) -> None:
         self._question = question

@@ -32,7 +32,7 @@ class Samples:
         each = zip(*(part.columns() for part in parts), strict=True)
         return cls(*(np.concatenate(columns, axis=axis) for columns in each))
 
-    def data(self, index: int) -> Any:
+    def data(self, index: Any) -> Any:
         from .._data import Data
 
         lower, upper, count, entry, cutoff = (column[index] for column in self.columns())
@@ -60,7 +60,7 @@ class Source:
         return self.quantile(other_tail(-hazards), -hazards)
 
     def failures(self, at_risk: Array) -> Array:
-        """Successive failures: in cumulative hazard, each wait is exponential at the number at risk."""
+        """In cumulative hazard, the wait for each failure is exponential at the number at risk."""
         return self.times(np.cumsum(self.exponentials(len(at_risk)) / at_risk, axis=1))
 
     @quiet

@@ -96,7 +96,7 @@ def type2(n: int, r: int) -> Plan:
 
 
 def doubly_censored(n: int, r: int, unseen: int) -> Plan:
-    """``n`` units, of which the first ``unseen`` failures are missed and the next ``r`` are seen."""
+    """``n`` units, of which the first ``unseen`` failures are missed and the next ``r`` seen."""
     n = _whole("n", n)
     unseen = _whole("unseen", unseen, 0, n - 1)
     r = _whole("r", r, 1, n - unseen)
@@ -220,7 +220,9 @@ def records(n: int, kind: str = "lower", k: int = 1) -> Plan:
         previous = np.insert(times[:, :-1], 0, np.inf if lower else 0.0, axis=1)
         window = {"cutoff" if lower else "entry": previous}
         beyond = (0.0, times) if lower else (times, np.inf)
-        return Samples.join([Samples(times, times, **window), Samples(*beyond, k - 1, **window)], 1)
+        return Samples.join(
+            [Samples(times, times, **window), Samples(beyond[0], beyond[1], k - 1, **window)], 1
+        )
 
     scheme = f"{kind} {f'{k}-' * (k > 1)}record"
     return _plan("records", scheme, n, 4 * n, collect, n=n, kind=kind, k=k)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -113,7 +112,7 @@ def soland(
             _per_cell(f"the weights of {name}", weights.get(name, 1), (size,), may_be_zero=True)
             for name, size in zip(axes, cells, strict=True)
         ]
-        weights = reduce(np.multiply.outer, margins, np.float64(1))
+        weights = np.prod(np.meshgrid(*margins, indexing="ij"), axis=0)
     mass = _per_cell("weights", 1 if weights is None else weights, cells, may_be_zero=True)
     if not mass.any():
         raise ValueError("soland: every weight is 0")
