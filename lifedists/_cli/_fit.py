@@ -2,11 +2,14 @@
 
 import argparse
 import inspect
+import secrets
 import sys
+from pathlib import Path
 from typing import Any
 
+from ._covariates import in_option_words, parse_conditions
 from ._input import add_reading_options, add_source, load
-from ._output import Exit, add_output_options, check_output, deliver
+from ._output import Exit, add_output_options, check_output, deliver, save
 from ._priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
 from ._syntax import split, whole_number
 
@@ -29,6 +32,7 @@ def add_to(subcommands: Any) -> None:
     add("--family", metavar="NAME", required=True, help="such as weibull, lognormal or burr12")
     add("--prior", action="append", help=PRIOR_HELP)
     add("--fixed", metavar="NAME=VALUE", action="append", help="a known parameter, as in scale=1")
+    add("--formula", help='covariates, as in "age + sex" or "arrhenius(temp)"')
 
     add = parser.add_argument_group("estimates").add_argument
     add(
@@ -46,6 +50,12 @@ def add_to(subcommands: Any) -> None:
         action="append",
         help="a parameter, R(t), F(t), h(t), B10, median or mean (default: the parameters)",
     )
+    add(
+        "--at",
+        metavar="NAME=VALUE,...",
+        action="append",
+        help="the covariates' values, as in age=60,sex=1; repeat it for several conditions",
+    )
 
     add = parser.add_argument_group("sampling").add_argument
     add("--seed", metavar="N", type=whole_number(0), help="makes the draws reproducible")
@@ -60,7 +70,8 @@ def add_to(subcommands: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="a progress bar (default: for a long run in a terminal)",
     )
-    add_output_options(parser)
+    add = add_output_options(parser).add_argument
+    add("--report", metavar="FILE", help="also write one HTML page, with plots and diagnostics")
     add_reading_options(parser)
 
 
@@ -81,22 +92,44 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     }
 
 
+def _check_report(arguments: argparse.Namespace) -> None:
+    report, output = arguments.report, arguments.output
+    if report in ("", "-"):
+        raise ValueError("--report needs the name of a file, as in --report out.html")
+    if report and output and Path(report).resolve() == Path(output).resolve():
+        raise ValueError(f"--report and --output both name {report}; give each its own file")
+    check_output(report, arguments.file, "--report")
+
+
 def run(arguments: argparse.Namespace) -> int:
     priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
     quantities, losses = split(arguments.quantity), split(arguments.loss)
     methods = [name.lower().replace("-", "_") for name in split(arguments.method)]
     check_output(arguments.output, arguments.file)
-    data = load(arguments)
+    _check_report(arguments)
+    conditions = parse_conditions(arguments)
+    data, seed = load(arguments), arguments.seed
+    if seed is None and arguments.report:
+        seed = secrets.randbits(32)  # the page shows it, so that the run can be repeated
+
+    import pandas as pd
 
     from .._model import Model
 
-    model = Model(arguments.family, data, build_prior(priors), fixed)
-    comparison = model.compare(
-        quantities or None,
-        losses or "squared_error",
-        methods or None,
-        seed=arguments.seed,
-        options=_method_options(arguments),
-    )
+    with in_option_words():
+        model = Model(arguments.family, data, build_prior(priors), fixed, formula=arguments.formula)
+        comparison = model.compare(
+            quantities or None,
+            losses or "squared_error",
+            methods or None,
+            at=pd.DataFrame(conditions, dtype=object) if conditions else None,
+            seed=seed,
+            options=_method_options(arguments),
+        )
+    # The page first: it is still wanted if the reader of the table goes away.
+    if arguments.report:
+        from ._page import page
+
+        save(arguments.report, page(model, comparison, arguments.file, conditions, seed))
     deliver(comparison, str(data), arguments)
     return Exit.DONE if comparison.table["estimate"].notna().any() else Exit.NO_ESTIMATE

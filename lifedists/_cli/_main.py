@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import __version__
-from . import _fit, _rank
+from . import _fit, _rank, _simulate
 from ._output import Exit, complain, emit
 
 # Each has add_to(subcommands), which sets a run(arguments) that returns the exit code.
-_SUBCOMMANDS = (_fit, _rank)
+_SUBCOMMANDS = (_fit, _rank, _simulate)
 
 _EXIT_CODES = """\
 exit codes:

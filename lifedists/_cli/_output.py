@@ -22,7 +22,7 @@ class Exit(IntEnum):
     CLOSED_PIPE = 141
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--format",
@@ -30,9 +30,10 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         help="by default a table, or what the suffix of --output implies",
     )
     group.add_argument("--output", "-o", metavar="FILE", help="written whole or not at all")
+    return group
 
 
-def check_output(output: str | None, source: str) -> None:
+def check_output(output: str | None, source: str, option: str = "--output") -> None:
     """Refuse now what would otherwise fail after the work is done."""
     if output in (None, "-"):
         return
@@ -49,12 +50,10 @@ def check_output(output: str | None, source: str) -> None:
         problem = "permission denied"
     else:
         return
-    raise ValueError(f"cannot write {output}: {problem}; choose another --output")
+    raise ValueError(f"cannot write {output}: {problem}; choose another {option}")
 
 
 def deliver(report: Any, what_was_read: str, arguments: argparse.Namespace) -> None:
-    from .._report import write_whole
-
     output = arguments.output
     form = arguments.format or _SUFFIXES.get(Path(output or "").suffix.lower(), "table")
     text = f"{report!r}\n" if form == "table" else getattr(report, f"to_{form}")()
@@ -62,7 +61,13 @@ def deliver(report: Any, what_was_read: str, arguments: argparse.Namespace) -> N
         tell(what_was_read)
     if output in (None, "-"):
         emit(text)
-        return
+    else:
+        save(output, text)
+
+
+def save(output: str, text: str) -> None:
+    from .._report import write_whole
+
     try:
         write_whole(output, text)
     except OSError as error:

@@ -29,12 +29,12 @@ PRIOR_HELP = (
 Parsed = tuple[str | None, Call]
 
 
-def parse_priors(texts: Iterable[str] | None) -> list[Parsed]:
+def parse_priors(texts: Iterable[str] | None, origin: str = "--prior") -> list[Parsed]:
     """Each prior, with its parameter if it is for one. This much needs no PyMC."""
     priors = []
     for text in split(texts):
         match = re.fullmatch(r"(?s)(\w+)\s*[=~](.*)", text)
-        call = parse_call(match[2] if match else text, f"--prior {text!r}", "k=gamma(2, 0.5)")
+        call = parse_call(match[2] if match else text, f"{origin} {text!r}", "k=gamma(2, 0.5)")
         if match:
             _, *constants = call.apply(call.choose(_DISTRIBUTIONS))
             if not all(isinstance(x, int | float) and abs(x) < 1e308 for x in constants):

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import difflib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -31,6 +32,13 @@ def whole_number(least: int) -> Callable[[str], int]:
         return int(text)
 
     return convert
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """What to write instead of an unknown name."""
+    choices = list(choices)
+    close = difflib.get_close_matches(name.lower(), choices, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The joint posterior of two parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ._results import draws_of, model_of, posteriors
 from ._style import COLORS, NAMES, axes, legend, quantity_label, remark
 
 _EDGES = np.linspace(-7, 7, 202)
+_BANDWIDTH = 0.2
 
 
 def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Array, Array, Array]:
@@ -35,8 +36,10 @@ def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Ar
         logs = np.where(np.isfinite(logs), logs, -np.inf).reshape(jacobian.shape) + jacobian
         mass = np.exp(logs - logs.max())
     else:
-        white = np.linalg.solve(root, (draws - centre).T)
-        mass = gaussian_filter(np.histogram2d(white[0], white[1], [_EDGES, _EDGES])[0], 1.8)
+        # Shrunk beforehand by as much variance as the smoothing adds.
+        white = np.linalg.solve(root, (draws - centre).T) * np.sqrt(1 - _BANDWIDTH**2)
+        cells = _BANDWIDTH / (_EDGES[1] - _EDGES[0])
+        mass = gaussian_filter(np.histogram2d(white[0], white[1], [_EDGES, _EDGES])[0], cells)
     logs = np.log(np.maximum(mass, 1e-300)) - jacobian
     return np.where(logged, np.exp(nodes), nodes), logs, mass / mass.sum()
 
@@ -76,11 +79,12 @@ def contours(
     *,
     probs: Sequence[float] = (0.5, 0.95),
     seed: Any = None,
+    methods: Iterable[str] | None = None,
 ) -> Axes:
     """The draws of two parameters, with the exact and the Laplace regions of highest density.
 
     ``probs`` are the regions' probabilities. With covariates or further parameters, the exact
-    regions are smoothed from 150,000 independent draws. ``source`` is as for :func:`densities`.
+    regions are smoothed from 150,000 independent draws. The rest is as for :func:`densities`.
     """
     model, names = model_of(source), [x, y]
     if x == y or not set(names) <= set(model._space.names):
@@ -88,7 +92,8 @@ def contours(
         raise ValueError(f"x is {x!r} and y is {y!r}; choose two different ones from {free}")
     for prob in probs if len(probs) else [np.nan]:
         check_probability(prob)
-    found, ax, extents, missing = posteriors(source, ["exact", "laplace"], seed), axes(ax), [], []
+    found = posteriors(source, ["exact", "laplace"], methods, seed)
+    ax, extents, missing = axes(ax), [], []
     for method, posterior in found.items():
         if posterior is None or (method == "exact" and set(names) & set(model._prior.grid_values)):
             missing.append(NAMES[method])
@@ -110,5 +115,5 @@ def contours(
         ax.set_ylim(low[1] - margin[1], high[1] + margin[1])
     ax.set(xlabel=quantity_label(x, model.data), ylabel=quantity_label(y, model.data))
     regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
-    legend(ax, title=f"{regions} regions", title_fontsize="small")
+    legend(ax, beside=True, title=f"{regions} regions", title_fontsize="small")
     return ax

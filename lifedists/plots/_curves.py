@@ -118,7 +118,7 @@ def hazard(
     # A hazard that is infinite at zero must not flatten the rest.
     later = times > 0.03 * times[-1]
     upper = np.fmin(found.high[later], 3 * np.nanmax(found.middle[later], initial=0))
-    heights = np.append(upper, rates)
+    heights = np.append(upper if len(rates) else found.high[later], rates)
     top = max(top, 1.08 * heights[np.isfinite(heights)].max(initial=0))
     ax.set(xlim=(0, times[-1]), ylim=(0, top or 1), xlabel=with_unit("time", data))
     ax.set_ylabel(with_unit("hazard, h(t)", data, "1 / {}"))

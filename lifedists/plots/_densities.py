@@ -1,5 +1,6 @@
 """The sampled, the exact and the approximated posterior of one quantity."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,14 +26,18 @@ def densities(
     *,
     at: Any = None,
     seed: Any = None,
+    methods: Iterable[str] | None = None,
 ) -> Axes:
     """The draws, the exact marginal, and the Laplace and Tierney–Kadane densities.
 
     A comparison's results are reused, and a method that it did not include is run with ``seed``.
-    A method that cannot apply is left out, and the legend says so.
+    A method that cannot apply is left out, and the legend says so. ``methods`` draws only some.
     """
-    resolved, found = quantity_of(source, quantity, at), posteriors(source, list(_LINES), seed)
-    if (best := found["exact"] or next(filter(None, found.values()), None)) is None:
+    resolved, found = (
+        quantity_of(source, quantity, at),
+        posteriors(source, list(_LINES), methods, seed),
+    )
+    if (best := found.get("exact") or next(filter(None, found.values()), None)) is None:
         raise MethodError("No method gives this model a posterior; model.compare() says why.")
     low, high = window(best, resolved)
     x, ax, missing, notes = np.linspace(low, high, 161)[1:-1], axes(ax), [], []

@@ -11,7 +11,7 @@ from estimators._numerics import Array
 from estimators._posterior import check_probability
 from estimators._quantity import Quantity
 
-from .._compare import Comparison, attempt
+from .._compare import Comparison, attempt, chosen_methods
 from .._conditions import conditions
 from .._fit import Fit
 from .._model import Model
@@ -57,7 +57,7 @@ def typical_condition(model: Model) -> dict[str, Any]:
 
 
 def draws_of(posterior: Posterior, count: int, seed: Any = 0) -> Array:
-    """At most so many draws. Raises MethodError for a method with none, or an improper posterior."""
+    """At most so many draws. Raises MethodError if there are none, or they mean nothing."""
     if isinstance(posterior, ExactPosterior):
         return posterior._exact.draw(count, np.random.default_rng(seed))
     points = posterior._weighted_points()[0]
@@ -132,7 +132,7 @@ def model_of(source: Any) -> Model:
     return next(iter(source.results.values())).model
 
 
-def posteriors(source: Any, methods: Sequence[str], seed: Any) -> Mapping[str, Any]:
+def posteriors(source: Any, methods: Sequence[str], only: Any, seed: Any) -> Mapping[str, Any]:
     """A sampler's posterior and each method's, or None where it cannot apply.
 
     A comparison's own results are reused, and whatever it left out is run now.
@@ -142,9 +142,14 @@ def posteriors(source: Any, methods: Sequence[str], seed: Any) -> Mapping[str, A
         raise MethodError(improper.text)
     known = source.results if isinstance(source, Comparison) else {}
     tried = set(source.table["method"] if isinstance(source, Comparison) else ())
-    sampler = "metropolis" if "metropolis" in known and "nuts" not in known else "nuts"
+    allowed = chosen_methods(only, {})
+    samplers = sorted(
+        {"nuts", "metropolis"} & set(allowed), key=lambda m: (m not in known, m != "nuts")
+    )
+    if not (wanted := [*samplers[:1], *(method for method in methods if method in allowed)]):
+        raise ValueError(f"methods needs one of nuts, metropolis, {', '.join(methods)}")
     found = {}
-    for method in (sampler, *methods):
+    for method in wanted:
         result = known.get(method) if method in tried else attempt(model, method, seed, {})
         lost = isinstance(result, Note) or isinstance(getattr(result, "_exact_or_why", 0), Note)
         found[method] = None if lost else result

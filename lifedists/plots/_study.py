@@ -96,10 +96,11 @@ def study(
     ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
     ax.set_xticks([], minor=True)
     if measure in ("mse", "mae", "risk", "length") and table[measure].min() > 0:
-        log_axis(ax, "y", table[measure].min() / 1.3, table[measure].max() * 1.3)
+        low, high = table[measure].min(), table[measure].max()
+        log_axis(ax, "y", max(ax.dataLim.y0, low / 3) / 1.1, min(ax.dataLim.y1, 3 * high) * 1.1)
     name = plain(chosen.pop("quantity"))
     ax.set(xlabel="sample size, n", ylabel=f"{_MEASURES[measure]} of {name}")
     parts = [f"{k} = {v:g}" if isinstance(v, float) else str(v) for k, v in chosen.items()]
     title(ax, ", ".join(parts + ["partial study"] * study.partial))
-    legend(ax)
+    legend(ax, beside=True)
     return ax
