@@ -82,13 +82,21 @@ def _model(model: Model, comparison: Comparison) -> str:
 
 
 def _notes(comparison: Comparison) -> str:
-    cells: dict[str, list[str]] = {}
+    cells: dict[str, list[Any]] = {}
     for row, notes in zip(comparison.table.to_dict("records"), comparison.notes, strict=True):
         for note in notes:
-            cells.setdefault(note.text, []).append(f"{row['quantity']} by {row['method']}")
+            cells.setdefault(note.text, []).append(row)
     if not cells:
         return _paragraph("No check found a reason to doubt an estimate.")
-    return _list(f"{', '.join(dict.fromkeys(where))}: {text}" for text, where in cells.items())
+
+    def where(rows: list[Any]) -> str:
+        quantity, loss, method = (
+            ", ".join(dict.fromkeys(row[key] for row in rows))
+            for key in ("quantity", "loss", "method")
+        )
+        return f"{quantity} by {method}, under {loss}"
+
+    return _list(f"{where(rows)}: {text}" for text, rows in cells.items())
 
 
 def _pictures(drawings: Iterable[_figures.Drawing]) -> str:

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ._studies import combine
 
     # One drawn seed serves the whole file, so that --seed can repeat the run.
-    defaults = {"seed": secrets.randbits(32), "progress": None if _in_terminal() else False}
+    defaults: Any = {"seed": secrets.randbits(32), "progress": None if _in_terminal() else False}
     given = {name: getattr(arguments, name) for name in ("replicates", "seed", "progress")}
     given = {name: value for name, value in given.items() if value is not None}
     studies, partial = [], False

@@ -66,7 +66,7 @@ def loss(
             mean.value, color=GREY, ls=":", lw=1.2, label=f"posterior mean, {mean.value:.4g}"
         )
     doubts(ax, estimate.notes)
-    # An exponential side would flatten the other, which is where the estimate's shelter lies.
+    # An exponential side would flatten the rest of the curve.
     top = min(costs[np.isfinite(costs)].max(initial=0), np.fmin(15 * abs(estimate.risk), np.inf))
     ax.set(xlim=(low, high), ylim=(0, 1.05 * top or 1), ylabel="loss of reporting the estimate")
     ax.set_xlabel(f"true {quantity_label(resolved.name, posterior.model.data)}")

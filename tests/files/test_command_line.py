@@ -228,7 +228,7 @@ def test_help_and_bad_files_need_no_heavy_imports(file):
     code = f"""
 import sys
 from lifedists._cli import main
-for words in ("--help", "--version", "fit --help", "rank --help"):
+for words in ("--help", "--version", "fit --help", "rank --help", "simulate --help"):
     assert main(words.split()) == 0
 assert not {{"numpy", "pandas"}} & set(sys.modules)
 assert main(["fit", {file("time,status" + chr(10) + "1,7")!r}, "--family", "weibull"]) == 2
