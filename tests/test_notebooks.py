@@ -1,0 +1,62 @@
+"""The notebooks: as committed, and executed afresh."""
+
+import re
+import runpy
+from pathlib import Path
+
+import nbformat
+import pytest
+
+RUNNER = runpy.run_path(str(Path(__file__).parents[1] / "notebooks" / "execute.py"))
+find, execute, complaints = (RUNNER[name] for name in ("find", "execute", "complaints"))
+ABSOLUTE_PATH = re.compile(r"(?<![\w./<])/(?:home|Users|root|tmp|usr|opt|var|work)/|\b[A-Z]:\\\w")
+
+each_notebook = pytest.mark.parametrize("path", find(), ids=lambda path: path.stem)
+
+
+def texts(node):
+    """Every string in a notebook, apart from its pictures."""
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict):
+        yield from texts([value for key, value in node.items() if not key.startswith("image/")])
+    elif isinstance(node, list):
+        for item in node:
+            yield from texts(item)
+
+
+@each_notebook
+def test_committed_notebook_is_executed_and_clean(path):
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert any("image/png" in output.get("data", {}) for cell in code for output in cell.outputs)
+    assert complaints(notebook) == []
+    assert [text for text in texts(notebook) if ABSOLUTE_PATH.search(text)] == []
+    assert not any(cell.metadata for cell in notebook.cells)
+    assert path.stat().st_size < 1_000_000
+
+
+def test_notebooks_are_found_by_the_start_of_their_names():
+    assert [path.name[:2] for path in find()] == [f"{number:02}" for number in range(1, 11)]
+    assert find(["01", "notebooks/01-workflow.ipynb"]) == find()[:1]
+    with pytest.raises(ValueError, match="choose from 01-workflow"):
+        find(["99"])
+
+
+def test_warnings_and_errors_are_complaints():
+    outputs = [
+        nbformat.v4.new_output("stream", name="stdout", text="fine"),
+        nbformat.v4.new_output("stream", name="stderr", text="a warning\n"),
+        nbformat.v4.new_output("error", ename="KeyError", evalue="'k'", traceback=[]),
+    ]
+    cell = nbformat.v4.new_code_cell(outputs=outputs, execution_count=3)
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    assert complaints(notebook) == ["cell 3: a warning", "cell 3: KeyError: 'k'"]
+
+
+@pytest.mark.slow
+@each_notebook
+def test_notebook_runs_cleanly(path):
+    assert complaints(execute(path)) == []
