@@ -87,6 +87,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         complain("out of memory; use fewer draws, or merge equal rows and give their counts")
         return Exit.UNEXPECTED
-    except Exception as error:
-        complain(f"unexpected {type(error).__name__}: {error}; please report it with the command")
+    except SystemExit:
+        raise
+    except BaseException as error:  # a panic in nutpie's Rust is not an Exception
+        reason = str(error).partition("\n\n")[0]
+        complain(f"unexpected {type(error).__name__}: {reason}; please report it with the command")
         return Exit.UNEXPECTED

@@ -25,7 +25,7 @@ def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Ar
     model, space = exact.model, exact.model._space
     columns = [space.params.index(name) for name in names]
     logged = space._logged[columns]
-    draws = space.coordinates(draws_of(exact, 4000 if direct else 150_000))[:, columns]
+    draws = space.coordinates(draws_of(exact, 4000 if direct else 60_000))[:, columns]
     centre, root = draws.mean(axis=0), np.linalg.cholesky(np.cov(draws.T))
     middles = (_EDGES[1:] + _EDGES[:-1]) / 2
     nodes = centre + np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1) @ root.T
@@ -84,7 +84,7 @@ def contours(
     """The draws of two parameters, with the exact and the Laplace regions of highest density.
 
     ``probs`` are the regions' probabilities. With covariates or further parameters, the exact
-    regions are smoothed from 150,000 independent draws. The rest is as for :func:`densities`.
+    regions are smoothed from 60,000 independent draws. The rest is as for :func:`densities`.
     """
     model, names = model_of(source), [x, y]
     if x == y or not set(names) <= set(model._space.names):
@@ -115,5 +115,6 @@ def contours(
         ax.set_ylim(low[1] - margin[1], high[1] + margin[1])
     ax.set(xlabel=quantity_label(x, model.data), ylabel=quantity_label(y, model.data))
     regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
-    legend(ax, beside=True, title=f"{regions} regions", title_fontsize="small")
+    heading = f"{regions} regions" if found.get("exact") or found.get("laplace") else None
+    legend(ax, beside=True, title=heading, title_fontsize="small")
     return ax

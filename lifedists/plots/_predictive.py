@@ -49,7 +49,7 @@ def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
     model, rng = posterior.model, np.random.default_rng(seed)
     plan = plan_of(model.data)
     count = min(count, max(5, 2_000_000 // plan._rows))
-    draws = draws_of(posterior, max(count, 2000), rng)
+    draws = draws_of(posterior, max(count, 2000))
     points = draws[rng.choice(len(draws), count, replace=count > len(draws))]
     if model.formula:
         source: Source = _WithCovariates(model, points, rng)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,10 @@ from .._posterior import ExactPosterior, Posterior
 from .._quantities import resolve
 
 Result = Fit | Posterior
+
+_BAND_DRAWS = 8000
+# Exact draws can take a second, and one picture may need them several times.
+_DRAWN: WeakKeyDictionary[ExactPosterior, Array] = WeakKeyDictionary()
 
 
 def method_of(result: Any) -> str:
@@ -56,10 +61,15 @@ def typical_condition(model: Model) -> dict[str, Any]:
     }
 
 
-def draws_of(posterior: Posterior, count: int, seed: Any = 0) -> Array:
+def draws_of(posterior: Posterior, count: int) -> Array:
     """At most so many draws. Raises MethodError if there are none, or they mean nothing."""
     if isinstance(posterior, ExactPosterior):
-        return posterior._exact.draw(count, np.random.default_rng(seed))
+        rng = np.random.default_rng(0)
+        if count > _BAND_DRAWS:
+            return posterior._exact.draw(count, rng)
+        if posterior not in _DRAWN:
+            _DRAWN[posterior] = posterior._exact.draw(_BAND_DRAWS, rng)
+        return _DRAWN[posterior][:count]
     points = posterior._weighted_points()[0]
     return points[np.linspace(0, len(points) - 1, min(count, len(points))).astype(int)]
 
@@ -104,7 +114,7 @@ def band(result: Result, quantities: Sequence[Quantity], prob: float) -> Band:
                 [result._estimate(quantity).value, *result._interval(quantity, prob, "")[0]]
             )
     elif has_draws(result):
-        points = draws_of(result, 8000)
+        points = draws_of(result, _BAND_DRAWS)
         rows = [np.quantile(q.values(points), levels).tolist() for q in quantities]
     else:
         marginals = map(result._marginal_of, quantities)
