@@ -20,7 +20,9 @@ class Jet:
     hessian: Any = None
 
     def _parts(self) -> list[Array]:
-        return [part for part in (self.value, self.gradient, self.hessian) if part is not None]
+        if self.hessian is not None:
+            return [self.value, self.gradient, self.hessian]
+        return [self.value] if self.gradient is None else [self.value, self.gradient]
 
     def __add__(self, other: "Jet") -> "Jet":
         return Jet(*(a + b for a, b in zip(self._parts(), other._parts(), strict=True)))

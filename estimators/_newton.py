@@ -72,23 +72,21 @@ class Climb:
 
 
 def _usable(jet: Jet) -> Array:
-    return np.isfinite(jet.value + jet.gradient.sum(axis=1) + jet.hessian.sum(axis=(1, 2)))
+    return np.isfinite(jet.value + (jet.gradient + jet.hessian.sum(axis=2)).sum(axis=1))
 
 
 def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
     """An uphill step, the gain that Newton's model expects, and whether the model is a peak."""
-    diagonal = np.abs(np.einsum("bii->bi", jet.hessian))
-    floor = 1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200
-    scale = 1 / np.sqrt(np.maximum(diagonal, floor))
-    curvature, vectors = np.linalg.eigh(-jet.hessian * scale[:, :, None] * scale[:, None, :])
-    vectors = vectors * scale[:, :, None]
-    slope = np.einsum("bi,bij->bj", jet.gradient, vectors)
+    diagonal = np.abs(jet.hessian.diagonal(0, 1, 2))
+    scale = (diagonal + (1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200))[:, :, None] ** -0.5
+    curvature, vectors = np.linalg.eigh(jet.hessian * scale * -scale.mT)
+    vectors *= scale
+    slope = np.vecdot(vectors, jet.gradient[:, :, None], axis=1)
     length = slope / np.maximum(np.abs(curvature), _FLAT)
-    gain = np.einsum("bj,bj->b", slope, length) / 2
     # Each direction is limited alone, so that a flat one does not starve the others.
     limit = radius[:, None] / np.abs(vectors).max(axis=1)
-    step = np.einsum("bij,bj->bi", vectors, np.clip(length, -limit, limit))
-    return step, gain, curvature[:, 0] > _FLAT
+    step = np.vecdot(vectors, np.minimum(np.maximum(length, -limit), limit)[:, None])
+    return step, np.vecdot(slope, length) / 2, curvature[:, 0] > _FLAT
 
 
 @quiet
@@ -99,46 +97,65 @@ def climb(
     iterations: int = 200,
     tolerance: float = 1e-6,
     magnitude: float = 0.0,
+    merge: bool = False,
 ) -> Climb:
     """Maximise from each start. ``function(points, which)`` gets the index of each search.
 
     A search has converged once its Newton step is below ``tolerance``; that step is still taken,
     which squares the error. A search that drifts along a plateau never converges, because its
-    steps stay long however little they gain. ``magnitude`` is that of any constant which the
-    function has subtracted, and whose rounding it therefore carries.
+    steps stay long however little they gain.
+
+    ``magnitude`` is that of any constant which the function has subtracted, and whose rounding it
+    therefore carries. With ``merge``, the searches are of one function, and any that comes onto
+    the slopes of a peak already found stops there.
     """
     points = np.array(starts, dtype=float)
-    count, size = points.shape
-    jet = function(points, np.arange(count))
+    jet = function(points, np.arange(len(points)))
     usable = _usable(jet)
     jet.value[~usable] = -np.inf
-    if size == 0:
-        return Climb(points, jet, usable)
-    converged = np.zeros(count, dtype=bool)
-    radius, idle = np.full(count, 1.0), np.zeros(count, dtype=int)
-    active = np.flatnonzero(usable)
-    for _ in range(iterations):
-        if not len(active):
-            break
-        here = jet[active]
-        step, gain, concave = _step(here, radius[active])
-        trial = points[active] + step
+    converged, active = np.zeros(len(points), dtype=bool), np.flatnonzero(usable)
+    at, here = points[active], jet[active]
+    radius, idle, found = np.ones(len(active)), np.zeros(len(active), dtype=int), None
+    for remaining in reversed(range(iterations if len(active) else 0)):
+        step, gain, concave = _step(here, radius)
+        trial, length = at + step, np.abs(step).max(axis=1)
         there = function(trial, active)
-        rise = there.value - here.value
-        noise = 1e-12 * (1 + magnitude + np.abs(here.value))
+        rise, noise = there.value - here.value, 1e-12 * (1 + magnitude + np.abs(here.value))
         # Close to a peak the values differ by rounding alone, and the derivatives know better.
-        settled = concave & (gain < 100 * noise) & (rise > -100 * noise)
-        accept = _usable(there) & ((rise > 0) | settled)
-        length = np.abs(step).max(axis=1)
-        short = (np.abs(step) <= tolerance * (1 + np.abs(trial))).all(axis=1)
-        done = accept & concave & short & (gain < tolerance**1.5 + noise)
-        done &= length < 0.5 * radius[active]
-        points[active[accept]] = trial[accept]
-        jet[active[accept]] = there[accept]
-        radius[active] = np.where(accept, np.maximum(radius[active], 2 * length), length / 4)
-        idle[active] = np.where(accept & (rise > noise), 0, idle[active] + 1)
-        converged[active[done]] = True
-        active = active[~done & (idle[active] < 16)]
-    if converged.any():  # the last step was judged by the Hessian before it
-        converged[converged] = _step(jet[converged], radius[converged])[2]
+        accept = _usable(there) & ((rise > 0) | (concave & (np.maximum(gain, -rise) < 100 * noise)))
+        done = accept & concave & (gain < tolerance**1.5 + noise)
+        if done.any():
+            done &= (np.abs(step) <= tolerance * (1 + np.abs(trial))).all(axis=1)
+            done &= length < 0.5 * radius
+        if accept.all():
+            at, here, radius = trial, there, np.maximum(radius, 2 * length)
+        else:
+            at[accept], here[accept] = trial[accept], there[accept]
+            radius = np.where(accept, np.maximum(radius, 2 * length), length / 4)
+        idle = (idle + 1) * ~(accept & (rise > noise))
+        stop = done | (idle >= 16) | (remaining == 0)
+        if merge and done.any():
+            found = (
+                at[done.argmax()].copy(),
+                here.value[done.argmax()],
+                here.hessian[done.argmax()].copy(),
+            )
+        if found is not None:
+            away = at - found[0]
+            drop = -np.vecdot(away @ found[2], away) / 2
+            stop |= (drop < 8) & (np.abs(found[1] - here.value - drop) < 0.3 * drop)
+        if stop.any():
+            # The last step was judged by the Hessian before it.
+            done[done] = np.linalg.slogdet(-here.hessian[done])[0] > 0
+            ended, going = active[stop], ~stop
+            points[ended], jet[ended], converged[ended] = at[stop], here[stop], done[stop]
+            if not going.any():
+                break
+            active, at, here, radius, idle = (
+                active[going],
+                at[going],
+                here[going],
+                radius[going],
+                idle[going],
+            )
     return Climb(points, jet, converged)

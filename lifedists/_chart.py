@@ -197,7 +197,9 @@ class Chart:
         if not len(self.starts):
             return None
         starts, cell = self.each_cell(self.starts[: max(1, 200 // self.cells)])
-        top = climb(lambda z, which: self.log_density(z, 2, cell[which]), starts)
+        top = climb(
+            lambda z, which: self.log_density(z, 2, cell[which]), starts, merge=self.cells == 1
+        )
         found = np.flatnonzero(top.regular)
         if not len(found):
             return None

@@ -139,7 +139,7 @@ def _best_peak(
     origin = starts[0] if origin is None else origin
     if pinned.any():
         starts = np.where(pinned, origin, starts)
-    top = climb_pinned(likelihood, starts, pinned)
+    top = climb_pinned(likelihood, starts, pinned, merge=True)
     peak, held = top.best(), pinned
     closed = [i for i, name in enumerate(space.names) if space.domain(name) == "nonnegative"]
     for count in range(1, len(closed) + 1):

@@ -80,7 +80,7 @@ def metropolis(
     seed: Any,
     check: bool,
     *,
-    draws: int = 2500,
+    draws: int = 2000,
     tune: int = 500,
     chains: int = 4,
     gibbs: bool = True,

@@ -16,8 +16,9 @@ from .families._time_scale import rescale, time_powers
 
 @cache
 def _scatter(size: int) -> Array:
-    """A fixed cloud of shapes, most of them between 1/20 and 20."""
-    return 1.5 * np.random.default_rng(size).standard_normal((8 * size * size, size))
+    """A fixed cloud of shapes, most of them between 1/20 and 20, and some far wider."""
+    widths = np.resize([1.5, 1.5, 3.0], (8 * size * size, 1))
+    return widths * np.random.default_rng(size).standard_normal((len(widths), size))
 
 
 @quiet
@@ -37,7 +38,16 @@ def candidates(space: Space, data: Data) -> Array:
         centre = np.average(logs, weights=weights)
         spread = np.sqrt(np.average((logs - centre) ** 2, weights=weights)) or 1.0
     sharpness = np.log(np.clip(spread, 1e-6, 1e3))
-    corners = list(product((0.0, sharpness, -sharpness), repeat=min(space.size, 4)))
+    levels = [0.0, sharpness, -sharpness]
+    # An extreme fixed shape usually takes others with it.
+    known = [
+        np.log(x)
+        for name, x in space.fixed.items()
+        if name not in time_powers(space.family) and x > 0
+    ]
+    if abs(extreme := max(known, key=abs, default=0.0)) > 2:
+        levels += [extreme, extreme / 2]
+    corners = list(product(levels, repeat=min(space.size, 4)))
     points = np.vstack(
         [np.pad(corners, ((0, 0), (0, max(space.size - 4, 0)))), _scatter(space.size)]
     )
@@ -56,17 +66,20 @@ def candidates(space: Space, data: Data) -> Array:
 
 @quiet
 def best_starts(surface: Surface, points: Array, count: int) -> Array:
-    """The highest of the points, passing over any that is close to a higher one."""
+    """The highest of the points, passing over any that is close to a higher one.
+
+    The later ones must lie further apart, to explore other basins.
+    """
     values = surface(points, 0).value
     finite = np.isfinite(values)
     ranked = points[finite][np.argsort(-values[finite], kind="stable")]
     chosen: list[Array] = []
     while len(ranked) and len(chosen) < count:
         chosen.append(ranked[0])
-        ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > 0.7]
+        ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > 0.7 + 0.06 * len(chosen)]
     return np.array(chosen).reshape(-1, points.shape[1])
 
 
 def start_count(space: Space) -> int:
     size = space.family_size if isinstance(space, RegressionSpace) else space.size
-    return 3 if size < 3 else 4 * size
+    return 3 if size < 3 else 7 * size

@@ -13,17 +13,26 @@ LOGPDF, LOGCDF, LOGSF, INTERVAL, CERTAIN = range(5)
 def kinds(lower: Array, upper: Array) -> Array:
     """The term that gives the probability, or density, of a lifetime between two bounds."""
     open_below, open_above = lower == 0, upper == np.inf
-    return np.select(
-        [open_below & open_above, lower == upper, open_below, open_above],
-        [CERTAIN, LOGPDF, LOGCDF, LOGSF],
-        INTERVAL,
-    )
+    if_bounded = np.where(lower == upper, LOGPDF, np.where(open_below, LOGCDF, INTERVAL))
+    return np.where(open_above, np.where(open_below, CERTAIN, LOGSF), if_bounded)
 
 
 @quiet
 def log_bounds(lower: Array, upper: Array) -> tuple[Array, Array]:
     """The log time of each term and, for an interval, its width in log time to full precision."""
     return np.log(np.where(lower == 0, upper, lower)), np.log1p((upper - lower) / lower)
+
+
+def _merged(keys: Array, weights: Array) -> tuple[Array, Array]:
+    """The distinct keys in order, with their total weights, less those that cancel."""
+    if np.ptp(weights) == 0:  # sorting alone is several times faster than sorting indices
+        keys = np.sort(keys)
+    else:
+        order = np.argsort(keys)
+        keys, weights = keys[order], weights[order]
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    total = np.add.reduceat(weights, starts)
+    return keys[starts[total != 0]], total[total != 0]
 
 
 @dataclass(frozen=True)
@@ -40,18 +49,16 @@ class Terms:
     def collect(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
         """Merge equal terms, so that ties, row order and counts make no difference."""
         kind = kinds(lower, upper)
-        blocks = []
+        blocks = [np.empty((0, 3))]
         for term in (LOGPDF, LOGCDF, LOGSF):
-            use = kind == term
-            times, index = np.unique((upper if term == LOGCDF else lower)[use], return_inverse=True)
-            total = np.bincount(index, weight[use], len(times))
-            blocks.append(np.column_stack([np.full(len(times), term), total, np.log(times)]))
-        use = kind == INTERVAL
-        bounds, index = np.unique(lower[use] + 1j * upper[use], return_inverse=True)
-        total = np.bincount(index, weight[use], len(bounds))
-        intervals = np.column_stack([total, *log_bounds(bounds.real, bounds.imag)])
-        rows = np.concatenate(blocks)
-        return cls(rows[rows[:, 1] != 0], intervals[total != 0])
+            if (use := kind == term).any():
+                times, total = _merged((upper if term == LOGCDF else lower)[use], weight[use])
+                blocks.append(np.column_stack([np.full(len(times), term), total, np.log(times)]))
+        intervals = np.empty((0, 3))
+        if (use := kind == INTERVAL).any():
+            bounds, total = _merged(lower[use] + 1j * upper[use], weight[use])
+            intervals = np.column_stack([total, *log_bounds(bounds.real, bounds.imag)])
+        return cls(np.concatenate(blocks), intervals)
 
     @classmethod
     def stack(cls, lower: Array, upper: Array, weight: Array) -> "Terms":

@@ -20,12 +20,14 @@ def climb_pinned(
 
     If ``stacked``, each start belongs to a problem of its own.
     """
+    if not pinned.any():
+        return climb(
+            lambda points, which: surface(points, 2, *[which] * stacked), starts, **options
+        )
     pinned = np.broadcast_to(pinned, starts.shape)
 
     def held(points: Array, which: Array) -> Jet:
         jet, mask = surface(points, 2, *[which] * stacked), pinned[which]
-        if not mask.any():
-            return jet
         jet.gradient[mask] = 0
         jet.hessian[mask[:, :, None] | mask[:, None, :]] = 0
         jet.hessian -= mask[:, :, None] * np.eye(mask.shape[1])

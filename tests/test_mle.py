@@ -153,6 +153,13 @@ def test_no_maximum(family, data, words):
         ld.Model(family, data).mle()
 
 
+@pytest.mark.parametrize("a", [100, 1e4])
+def test_the_higher_of_several_maxima(a):
+    """The ridge stays within 0.62 of the peak, while a rival maximum lies over 2 below."""
+    model = ld.Model("beta_birnbaum_saunders", ld.datasets.load("air_conditioning"), fixed={"a": a})
+    assert model.mle().loglik == approx(-1034.3715 - 0.61, abs=0.01)
+
+
 def test_an_infinite_mean_is_reported():
     estimate = ld.Model("inverse_exponential", [1, 2, 5]).mle().estimate("mean")
     assert (estimate.value, estimate.codes) == (np.inf, ("infinite",))

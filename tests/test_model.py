@@ -141,6 +141,12 @@ def test_arviz_works_on_the_trace(options):
     assert not np.array_equal(other.posterior["c"], idata.posterior["c"])
 
 
+def test_nutpie_calls_the_kernels_directly(monkeypatch):
+    monkeypatch.delattr("lifedists._sampling._nuts._python_model")
+    estimate = papers.model("burr12", KIM).posterior(seed=1).estimate("c")
+    assert estimate.value == approx(1.3104064, abs=3 * estimate.error)
+
+
 def test_a_trace_is_saved_and_read_back(tmp_path):
     posterior = papers.model("burr12", KIM).posterior(seed=1)
     posterior.idata.to_netcdf(tmp_path / "trace.nc")

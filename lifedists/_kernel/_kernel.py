@@ -80,6 +80,14 @@ class Kernel(ABC):
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
 
+def _address(array: Array) -> int:
+    """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # read-only or empty
+        return array.ctypes.data
+
+
 class _Native(Kernel):
     """One fused C loop, which stores nothing for each row and releases the interpreter lock."""
 
@@ -96,12 +104,12 @@ class _Native(Kernel):
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
         self._functions[order](
             len(points),
-            points.ctypes.data,
+            _address(points),
             rows.shape[-2],
-            rows.ctypes.data,
+            _address(rows),
             0 if rows.ndim == 2 else rows[0].size,
-            None if which is None else which.ctypes.data,
-            out.ctypes.data,
+            None if which is None else _address(which),
+            _address(out),
         )
 
 

@@ -107,6 +107,7 @@ def native_model(
             _n_dim=size,
             _shapes={"x": (size,)},
             _coords={},
+            **{name: {} for name in CompiledPyMCModel.__annotations__ if name == "shared_var_keys"},
         )
     except TypeError:  # this constructor is not part of nutpie's promised interface
         return None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from estimators import MethodError
 from estimators._compat import group
 from estimators._numerics import Array, quiet
 
@@ -106,5 +107,12 @@ def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array,
             except KeyboardInterrupt:  # nutpie itself would return ragged chains as if complete
                 running.cancel()
                 raise
+            except BaseException as error:  # a Rust panic is not an Exception
+                if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
+                    raise
+                raise MethodError(
+                    "NUTS broke down, as it does on a posterior that is improper or nearly so; "
+                    "use a tighter prior, or another method."
+                ) from error
     stats = {str(name): values.values for name, values in group(trace, "sample_stats").items()}
     return group(trace, "posterior")["x"].values, stats

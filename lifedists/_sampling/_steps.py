@@ -75,6 +75,8 @@ def run_steps(
         for chain, chain_rng in enumerate(rng.spawn(run.chains)):
             step, callback = _step(method, size, options)
             callback.density = density
+            if method is pm.Metropolis:  # its own ratio calls the same density, at thrice the cost
+                step.delta_logp = lambda new, old: density(new)[0] - density(old)[0]
             try:
                 start_chain(step, chain_rng, run.tune, run.draws)
                 point = {"x": scattered_start(lambda x: density(x)[0], size, chain_rng)}

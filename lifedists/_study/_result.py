@@ -81,11 +81,13 @@ class Study(Report):
         replicates ``failed`` and are left out of those; the ``truth``; and the setting.
     failures : how many replicates failed in each cell, by reason.
     partial : whether the study was interrupted.
+    seed, prob, seconds : the seed used, the intervals' level, and the time taken.
     """
 
     failures: pd.DataFrame
     partial: bool
     seed: int
+    prob: float | None
     seconds: float
 
     @property
@@ -223,5 +225,10 @@ def assemble(
     lines += [
         f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + (design.methods != ["mle"])] if c in same
     ]
-    lines += ["PARTIAL: interrupted; the replicates column counts what finished"] * partial
-    return Study(table, tuple(notes), "\n".join(lines), failed, partial, design.seed, seconds)
+    if partial:
+        done = sum(tallies[0].replicates for tallies in totals.values())
+        planned = design.replicates * len(list(design.settings()))
+        lines.append(f"PARTIAL: interrupted after {done:,} of {planned:,} replicates in all")
+    return Study(
+        table, tuple(notes), "\n".join(lines), failed, partial, design.seed, design.prob, seconds
+    )

@@ -1,0 +1,167 @@
+"""The pieces of work, each done by lifedists and by its peers on the same data.
+
+Each function takes a sample and returns numbers on which all must agree. Imports are local, so
+that a contender's process holds only its own libraries.
+"""
+
+from typing import Any
+
+import numpy as np
+
+Sample = tuple[Any, Any, Any]
+"""Times, whether each is a failure, and covariates or None."""
+
+NINE_LOSSES = ["squared_error"] + [
+    f"{name}({constant})"
+    for name in ("linex", "general_entropy")
+    for constant in (0.6, -0.6, 1.6, -1.6)
+]
+
+
+def sample(n: int, seed: int, covariates: int = 0) -> Sample:
+    """Weibull lifetimes, about a quarter of them censored at random."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, covariates))
+    lives = 2 * rng.weibull(1.5, n) * np.exp(x @ np.linspace(-0.3, 0.3, covariates))
+    limits = 4.2 * rng.weibull(1.5, n)
+    columns = {f"x{i}": column for i, column in enumerate(x.T)}
+    return np.minimum(lives, limits), lives <= limits, columns or None
+
+
+def mle(data: Sample) -> list[float]:
+    import lifedists as ld
+
+    return list(ld.Model(ld.Weibull, ld.Data(*data[:2])).mle().params.values())
+
+
+def mle_surpyval(data: Sample) -> list[float]:
+    import surpyval
+
+    return list(surpyval.Weibull.fit(data[0], (~data[1]).astype(int)).params[::-1])
+
+
+def mle_lifelines(data: Sample) -> list[float]:
+    import lifelines
+
+    fit = lifelines.WeibullFitter().fit(*data[:2])
+    return [fit.rho_, fit.lambda_]
+
+
+def mle_scipy(data: Sample) -> list[float]:
+    from scipy import stats
+
+    censored = stats.CensoredData.right_censored(data[0], ~data[1])
+    return list(stats.weibull_min.fit(censored, floc=0)[::2])
+
+
+def exact(data: Sample) -> list[float]:
+    import lifedists as ld
+
+    model = ld.Model(ld.Weibull, ld.Data(*data[:2]), ld.priors.extended_jeffreys(0.5))
+    return [model.posterior("exact").estimate("R(1)").value]
+
+
+def exact_surpyval(data: Sample) -> list[float]:
+    import surpyval
+
+    return [float(surpyval.Weibull.fit_bayes(data[0], (~data[1]).astype(int)).sf(1.0))]
+
+
+def _model(data: Sample) -> Any:
+    import pymc as pm
+
+    import lifedists as ld
+
+    prior = {"k": pm.Gamma.dist(2, 1), "scale": pm.Gamma.dist(2, 0.5)}
+    return ld.Model(ld.Weibull, ld.Data(*data[:2]), prior)
+
+
+def nuts(data: Sample) -> Any:
+    return _model(data).posterior("nuts", seed=1, progress=False).idata
+
+
+def nuts_pymc(data: Sample) -> Any:
+    import pymc as pm
+
+    times, failed, _ = data
+    with pm.Model():
+        life = pm.Weibull.dist(pm.Gamma("k", 2, 1), pm.Gamma("scale", 2, 0.5))
+        pm.Censored("time", life, None, np.where(failed, np.inf, times), observed=times)
+        return pm.sample(1000, chains=4, random_seed=1, progressbar=False)
+
+
+def comparison(data: Sample) -> Any:
+    losses = ["squared_error", "linex(1)", "general_entropy(1)", "squarex(1,1)"]
+    return _model(data).compare(["k", "scale", "R(1)"], losses, seed=1).results["nuts"].idata
+
+
+def study(data: Sample, replicates: int = 5000) -> list[float]:
+    import lifedists as ld
+
+    table = ld.simulate(
+        ld.Weibull,
+        {"k": 1.5, "scale": 2},
+        ld.plans.random_censoring(len(data[0]), 0.25),
+        ld.priors.extended_jeffreys(0.4),
+        methods=["mle", "lindley"],
+        losses=NINE_LOSSES,
+        replicates=replicates,
+        seed=int(1e6 * data[0][0]),
+        executor="serial",
+        progress=False,
+    ).table
+    return list(table[table["method"] == "mle"].groupby("quantity")["mean"].first())
+
+
+def study_tenfold(data: Sample) -> list[float]:
+    return study(data, 50_000)
+
+
+def study_of_a_million(data: Sample) -> list[float]:
+    return study(data, 1_000_000)
+
+
+def regression(data: Sample) -> list[float]:
+    import lifedists as ld
+
+    sample = ld.Data(data[0], data[1], covariates=data[2])
+    fit = ld.Model(ld.Weibull, sample, formula=" + ".join(data[2])).mle()
+    return [*(fit.params[x] for x in data[2]), *(np.sqrt(fit.cov.loc[x, x]) for x in data[2])]
+
+
+def regression_lifelines(data: Sample) -> list[float]:
+    import lifelines
+    import pandas as pd
+
+    table = pd.DataFrame({"time": data[0], "failed": data[1], **data[2]})
+    found = lifelines.WeibullAFTFitter().fit(table, "time", "failed").summary.loc["lambda_"]
+    return [*found.loc[list(data[2]), "coef"], *found.loc[list(data[2]), "se(coef)"]]
+
+
+def beta_form(_: Sample) -> list[float]:
+    import lifedists as ld
+
+    data = ld.datasets.load("air_conditioning")
+    model = ld.Model(ld.BetaBirnbaumSaunders, data, ld.priors.xu_tang(1))
+    model.posterior("lindley").estimate("R(30)")
+    return list(np.diag(model.mle().cov))
+
+
+def beta_form_nested(_: Sample) -> list[float]:
+    """Second and third derivatives of the summed likelihood by nested grad, in the default mode."""
+    import pytensor
+    import pytensor.tensor as pt
+
+    import lifedists as ld
+
+    t, theta = pt.dvector(), [pt.dscalar() for _ in range(4)]
+    alpha, beta, a, b = theta
+    v = (pt.sqrt(t / beta) - pt.sqrt(beta / t)) / alpha
+    slope = (pt.sqrt(t / beta) + pt.sqrt(beta / t)) / (2 * alpha * t)
+    low, high = (pt.log(pt.erfc(sign * v / np.sqrt(2)) / 2) for sign in (-1, 1))
+    terms = pt.log(slope) - v**2 / 2 + (a - 1) * low + (b - 1) * high - pt.special.betaln(a, b)
+    second = [x for first in pt.grad(terms.sum(), theta) for x in pt.grad(first, theta)]
+    hessian = pytensor.function([t, *theta], second)
+    pytensor.function([t, *theta], [x for entry in second for x in pt.grad(entry, theta)])
+    at = hessian(ld.datasets.load("air_conditioning").lower, 1.548698, 9.5752301, 1.705307, 0.39405276)
+    return list(np.diag(np.linalg.inv(-np.reshape(at, (4, 4)))))

@@ -1,0 +1,42 @@
+"""Time one contender in a process of its own, and print the result as JSON."""
+
+import json
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+
+from . import work
+
+
+def main(name: str, n: int, repeats: int, covariates: int) -> None:
+    """With no repeats, the work is done once and cold."""
+    warnings.simplefilter("ignore")
+    function, seconds, answers, effective = getattr(work, name), [], [], []
+    if repeats:
+        function(work.sample(min(n, 2000), 0, covariates))
+    for seed in range(1, max(repeats, 1) + 1):
+        data, start = work.sample(n, seed, covariates), time.perf_counter()
+        answer = function(data)
+        seconds.append(time.perf_counter() - start)
+        if not isinstance(answer, list):
+            import arviz as az
+
+            draws = [answer.posterior[name].values for name in ("k", "scale")]
+            effective.append(min(float(az.ess(x)) for x in draws))
+            answer = [x.mean() for x in draws]
+        answers.append([float(x) for x in answer])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    result = {
+        "seconds": float(np.median(seconds)),
+        "effective": float(np.mean(effective)) if effective else 1.0,
+        "answers": answers,
+        "megabytes": peak / (2**20 if sys.platform == "darwin" else 2**10),
+    }
+    print("\n" + json.dumps(result))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], *map(int, sys.argv[2:]))
