@@ -26,6 +26,8 @@ class Expansion:
     def marginal(self, quantity: Any) -> Marginal:
         resolved = self.target.quantity(quantity)
         marginal = self.marginal_type(self, resolved)
+        if not (marginal.gradient.any() or marginal.hessian.any()) and np.ptp(marginal.value) == 0:
+            return Certain(resolved.name, np.ravel(marginal.value)[0])
         if np.ndim(marginal.value):
             return marginal
         if not np.isfinite(marginal.value + marginal.gradient.sum() + marginal.hessian.sum()):
@@ -34,8 +36,6 @@ class Expansion:
                 f"so this method cannot estimate it; choose another quantity, such as a quantile."
             )
             return Certain(resolved.name, np.nan, Note("undefined", text))
-        if not (marginal.gradient.any() or marginal.hessian.any()):
-            return Certain(resolved.name, marginal.value)
         return marginal
 
 

@@ -23,7 +23,7 @@ Tilt = Callable[[Array], Array]
 """From points (M, p): the log of a factor on the density."""
 
 _STRETCH = 3.0  # the lattice is close to even within this many standard deviations
-_EDGE = 690.0  # a coordinate beyond which its exponential leaves double precision
+EDGE = 690.0  # a coordinate beyond which its exponential leaves double precision
 _BATCH = 100_000
 
 
@@ -156,6 +156,7 @@ class Filler:
     tilt: Tilt | None
     cut: float
     most: int
+    edge: Any = EDGE
 
     def start(self, seeds: Array, step: float) -> Lattice:
         indices = np.rint(self.frame.locate(seeds) / step).astype(np.int64)
@@ -219,7 +220,7 @@ class Filler:
         coordinates, log_jacobian = self.frame.place(step * _decode(keys, len(self.frame.centre)))
         logs, points = self.region(coordinates)
         logs = logs + log_jacobian[:, None]
-        lost = np.isnan(logs).all(axis=1) | (np.abs(coordinates).max(axis=1) > _EDGE)
+        lost = np.isnan(logs).all(axis=1) | (np.abs(coordinates) > self.edge).any(axis=1)
         tilted = logs = np.where(np.isnan(logs), -np.inf, logs)
         if self.tilt is not None:
             live = (logs > -np.inf) & ~lost[:, None]

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import exprel
 
 from ._jet import Jet, differentiate
-from ._lattice import DivergenceError, Filler, Frame, Lattice, Region, Tilt, TooLargeError
+from ._lattice import EDGE, DivergenceError, Filler, Frame, Lattice, Region, Tilt, TooLargeError
 from ._level_sets import LevelSets, weighted_quantile
 from ._marginal import Certain, Marginal, Moment
 from ._newton import climb
@@ -57,8 +58,8 @@ class Quadrature:
     """A posterior on a lattice. Raises DivergenceError if it cannot be normalised."""
 
     @quiet
-    def __init__(self, region: Region, seeds: Array, effort: Effort) -> None:
-        self.region, self.effort = region, effort
+    def __init__(self, region: Region, seeds: Array, effort: Effort, edge: Any = EDGE) -> None:
+        self.region, self.effort, self._edge = region, effort, edge
         self.frame, self._top = self.summit(None, seeds[0], None)
         self.seeds = np.vstack([self.frame.centre, seeds])
         self.lattice = self.cover(self.frame, None, self.seeds)
@@ -87,7 +88,7 @@ class Quadrature:
                 return differentiate(height, at, steps)
 
             top = climb(jet, start[None], tolerance=1e-3, iterations=100)
-            if not top.regular[0] or np.abs(top.points).max() > 600:
+            if not top.regular[0] or np.any(np.abs(top.points) > self._edge):
                 raise DivergenceError
             peak = top.peak(0)
             start, axes = peak.point, peak.short_axes
@@ -97,12 +98,20 @@ class Quadrature:
         """A lattice fine enough for the integrand, over its basin if it diverges far away."""
         effort = self.effort
         for cut in (effort.cut, *(depth for depth in _VALLEYS if depth < effort.cut)):
-            filler = Filler(self.region, frame, tilt, cut, 2 * effort.nodes)
+            filler = Filler(self.region, frame, tilt, cut, 2 * effort.nodes, self._edge)
             try:
                 return self._refined(filler, filler.start(seeds, effort.step))
             except DivergenceError:
                 continue
         raise DivergenceError
+
+    def log_expectation(self, tilt: Tilt, frame: Frame | None = None) -> tuple[float, float]:
+        """log E[exp(tilt)] and its error, on a lattice at the tilted integrand's own peak."""
+        frame = frame or self.summit(tilt, self.frame.centre, self.frame.axes)[0]
+        lattice = self.cover(frame, tilt, frame.centre[None])
+        shares = np.exp(lattice.heights - log_sum_exp(lattice.heights))
+        error = sum(lattice.errors(shares)) + self.relative_error
+        return lattice.log_integral(lattice.heights) - self.log_evidence, error
 
     def _refined(self, filler: Filler, lattice: Lattice) -> Lattice:
         for _ in range(9):
@@ -183,8 +192,13 @@ class _Integrated(Marginal):
         if aliasing + rim <= wanted and rim <= 0.01 * unit:
             return average, aliasing + rim
 
+        # The wider lattice must hold the posterior and the integrand alike, so level their peaks.
+        weights = quadrature.lattice.log_weights[self.bulk]
+        heights = weights + envelope(self.values[self.bulk] - self.median)
+        excess = np.max(heights, where=np.isfinite(heights), initial=weights.max()) - weights.max()
+
         def tilt(points: Array) -> Array:
-            return np.logaddexp(0, envelope(self._quantity.values(points) - self.median))
+            return np.logaddexp(0, envelope(self._quantity.values(points) - self.median) - excess)
 
         lattice = quadrature.cover(quadrature.frame, tilt, quadrature.seeds)
         values = on_nodes(lattice, self._quantity)
@@ -193,10 +207,11 @@ class _Integrated(Marginal):
             raise DivergenceError
         return average, aliasing + rim
 
-    def _moment(self, value: float, error: float) -> Moment:
-        rounding = 1e-13 * (abs(value) + self.width * max(1, abs(self._quadrature.log_evidence)))
+    def _moment(self, value: float, error: float, width: float | None = None) -> Moment:
+        width = self.width if width is None else width
+        rounding = 1e-13 * (abs(value) + width * max(1, abs(self._quadrature.log_evidence)))
         notes: tuple[Note, ...] = ()
-        if error > 0.1 * max(self.width, abs(value - self.median)):
+        if error > 0.1 * max(width, abs(value - self.median)):
             text = (
                 f"The integral for {self.name} did not settle, so it is only as good as its "
                 "stated error; compare it with NUTS."
@@ -204,20 +219,45 @@ class _Integrated(Marginal):
             notes = (Note("inaccurate", text),)
         return Moment(value, error + rounding, notes)
 
-    def _too_large(self) -> Moment:
-        text = f"The integral for {self.name} needs more memory than allowed; use NUTS."
+    def _unsettled(self) -> Moment:
+        text = f"The integral for {self.name} could not be settled within the limits of memory; use NUTS."
         return Moment.missing(Note("inaccurate", text))
+
+    @cached_property
+    def _is_remote(self) -> bool:
+        """Whether a positive quantity owes its mean to a far tail, as R does at a great age."""
+        if self._logs is None:
+            return False
+        weights = self._quadrature.lattice.log_weights
+        typical = weighted_quantile(self._logs[self.bulk], np.exp(weights[self.bulk]), 0.5)
+        return bool(
+            5
+            < log_sum_exp(np.nan_to_num(weights + self._logs, nan=-np.inf, posinf=np.inf)) - typical
+            < np.inf
+        )
+
+    def _remote(self, log_function: Callable[[Array], Array]) -> tuple[float, float]:
+        """The expectation of a positive function, given its log from log g; and its error."""
+        logs = self._quantity.log().values
+        log, error = self._quadrature.log_expectation(lambda points: log_function(logs(points)))
+        return np.exp(log), np.exp(log) * (error + 1e-12)
 
     @cached_property
     def _mean(self) -> Moment:
         try:
+            if self._is_remote:
+                return self._moment(*self._remote(lambda log: log), width=0.0)
             shift, error = self._expect(
                 lambda x: x, lambda x: np.log(np.abs(x) / self.width), self.width
             )
         except DivergenceError:
-            return Moment.missing(infinite_mean(self.name))
+            return (
+                self._unsettled()
+                if self.high < np.inf
+                else Moment.missing(infinite_mean(self.name))
+            )
         except TooLargeError:
-            return self._too_large()
+            return self._unsettled()
         return self._moment(self.median + shift, error)
 
     def mean(self) -> Moment:
@@ -227,15 +267,17 @@ class _Integrated(Marginal):
     def _variance(self) -> float:
         shift = self._mean.value - self.median
         if np.isnan(shift):
-            return np.inf
+            return np.nan if self.high < np.inf else np.inf
         try:
+            if self._is_remote:
+                return self._remote(lambda log: 2 * log)[0] - self._mean.value**2
             return self._expect(
                 lambda x: (x - shift) ** 2,
                 lambda x: 2 * np.log(np.abs(x) / self.width),
                 10 * (self.width**2 + shift**2),
             )[0]
         except DivergenceError:
-            return np.inf
+            return np.nan if self.high < np.inf else np.inf
         except TooLargeError:
             return np.nan
 
@@ -243,12 +285,17 @@ class _Integrated(Marginal):
         return self._variance
 
     def tilted(self, s: float) -> tuple[Moment, float]:
+        bounded = np.isfinite(self.high if s > 0 else self.low)
         try:
+            if bounded and self._is_remote and abs(s) * self._mean.value < 1e-3:
+                return self._remotely_tilted(s)
             log, error = self._log_expectation(s)
         except DivergenceError:
+            if bounded:
+                return self._unsettled(), np.nan
             return Moment.missing(infinite_tilt(self.name, self._logged)), np.nan
         except TooLargeError:
-            return self._too_large(), np.nan
+            return self._unsettled(), np.nan
         mean = self._mean.value
         cumulant = np.inf if np.isnan(mean) else log - s * (mean - self.median)
         if cumulant < 1e-4:  # that difference has cancelled
@@ -256,6 +303,12 @@ class _Integrated(Marginal):
             use = np.isfinite(values) & (np.abs(s * (values - mean)) < 1)
             cumulant = weighted_cumulant(values[use], weights[use], mean, s)[1]
         return self._moment(self.median + log / s, error / abs(s)), cumulant
+
+    def _remotely_tilted(self, s: float) -> tuple[Moment, float]:
+        ratio, error = self._remote(lambda log: log + np.log(exprel(s * np.exp(log))))
+        value = np.log1p(s * ratio) / s
+        risk = max(s * (value - self._mean.value), 0.0)
+        return self._moment(value, error, width=0.0), risk
 
     def _log_expectation(self, s: float) -> tuple[float, float]:
         """log E[exp(s (g - median))], and its error."""
@@ -277,10 +330,7 @@ class _Integrated(Marginal):
             excess, error = self._expect(lambda x: np.expm1(s * x), lambda x: s * x - offset, unit)
             return np.log1p(excess), error / (1 + excess)
         # The loss has moved the integrand into a tail, so it gets a lattice of its own.
-        lattice = quadrature.cover(frame, tilt, frame.centre[None])
-        shares = np.exp(lattice.heights - log_sum_exp(lattice.heights))
-        error = sum(lattice.errors(shares)) + quadrature.relative_error
-        return lattice.log_integral(lattice.heights) - quadrature.log_evidence, error
+        return quadrature.log_expectation(tilt, frame)
 
     @cached_property
     def _levels(self) -> LevelSets:

@@ -157,9 +157,12 @@ class Audit:
         if self._barren and share > 0.25:
             notes.append(self._barren)
         elif model.data.failures <= 1 and not np.isnan(share):
+            shares = {p: self.prior_share(model._quantity(p)) for p in model._space.names}
+            most = max(shares, key=lambda p: np.nan_to_num(shares[p]))
+            also = f", as is {shares[most]:.0%} for {most}" * (shares[most] > share + 0.3)
             text = (
                 f"With {'one failure' if model.data.failures else 'no failures'}, about "
-                f"{share:.0%} of what is known of {name} is owed to the prior; "
+                f"{share:.0%} of what is known of {name} is owed directly to the prior{also}; "
                 "see how it moves with model.sensitivity."
             )
             notes.append(Note("prior_decides", text))

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from estimators import MethodError
+from estimators import MethodError, Note
 from estimators._gamma_mixture import GammaMixture
-from estimators._lattice import DivergenceError, TooLargeError, draw
-from estimators._marginal import Marginal
+from estimators._lattice import EDGE, DivergenceError, TooLargeError, draw
+from estimators._marginal import Certain, Marginal
 from estimators._numerics import Array, exp_remainder, log_sum_exp, quiet
 from estimators._quadrature import MAX_DIMENSIONS, Effort, Quadrature
 from estimators._quantity import Quantity
@@ -80,8 +80,9 @@ class Standardised:
     def __call__(self, coordinates: Array) -> tuple[Array, Array]:
         conjugate, chart, shape = self._conjugate, self._conjugate.chart, self._conjugate.shape
         log_rate, log_marginal = self._given(coordinates[:, :-1])
-        x = coordinates[:, -1:] / np.sqrt(shape)
-        constant = (shape - 0.5) * np.log(shape) - shape - gammaln(shape)
+        sharpness = np.sqrt(np.maximum(shape, 1))
+        x = coordinates[:, -1:] / sharpness
+        constant = shape * np.log(shape) - shape - gammaln(shape) - np.log(sharpness)
         rest, cell = chart.each_cell(self._place(coordinates[:, :-1]))
         points = chart.points(conjugate.join(rest, (x + np.log(shape) - log_rate).ravel()), cell)
         logs = log_marginal + constant - shape * exp_remainder(x)
@@ -111,18 +112,22 @@ class Exact:
         chart, conjugate, effort = self._chart, self._conjugate, self._effort
         assert chart.modes is not None
         seeds, region = chart.modes.points, chart.region
+        edge = np.full(chart.size, EDGE)
         if conjugate is not None:
+            edge[-1] = 1e7  # its density is known however far out, as a tiny shape needs
             seeds = np.column_stack([conjugate.split(seeds), np.zeros(len(seeds))])
             region = Standardised(conjugate)  # type: ignore[assignment]
         affordable = max(int(2e9) // chart.likelihood.cost, 20 * _TYPICAL_NODES[chart.size])
         nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // chart.cells)
         try:
             return Quadrature(
-                region, seeds, Effort(effort.step, effort.cut, effort.tolerance, nodes)
+                region, seeds, Effort(effort.step, effort.cut, effort.tolerance, nodes), edge
             )
-        except TooLargeError:
+        except (TooLargeError, DivergenceError) as error:
+            if isinstance(error, DivergenceError) and not self._cells:
+                raise
             raise MethodError(
-                "The posterior is too spread out for exact integration within 1 GB; "
+                "The posterior is too spread out for exact integration; "
                 "use nuts, or a tighter prior."
             ) from None
 
@@ -146,7 +151,10 @@ class Exact:
                 live = log_marginal > -np.inf
                 weights = log_marginal[live] - self.log_evidence
                 return GammaMixture(quantity.name, weights, conjugate.shape[live], log_rate[live])
-        return self._quadrature.marginal(quantity)
+        try:
+            return self._quadrature.marginal(quantity)
+        except MethodError as error:
+            return Certain(quantity.name, np.nan, Note("inaccurate", str(error)))
 
     def weighted_points(self) -> tuple[Array, Array]:
         """The nodes that matter, and their weights."""

@@ -49,7 +49,9 @@ def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[An
     linked, back = quantity.unbounded(maximum.peak)
     reach = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
     centre = linked.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
-    return back(centre - reach), back(centre + reach)
+    value = quantity.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
+    low, high = np.where(reach == 0, value, [back(centre - reach), back(centre + reach)])
+    return low, high
 
 
 def _redundancy_note(space: Space, maximum: Maximum) -> Note:

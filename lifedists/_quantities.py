@@ -44,7 +44,9 @@ def resolve(
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
     view = space if at is None else space.at(at)
-    context = f" at {', '.join(f'{k}={v}' for k, v in at.items())}" if at is not None else ""
+    context = ""
+    if isinstance(view, RegressionSpace) and at is not None:
+        context = f" at {', '.join(f'{name}={at[name]}' for name in view.design.columns)}"
     if callable(quantity):
         name = function_name(quantity) + context
         return Quantity(name, lambda points: apply_to_points(quantity, view.named(points)))
@@ -117,7 +119,10 @@ class _Life:
 
         @quiet
         def log(points: Array, order: int) -> Jet:
-            jet = space.restrict(space.compiled.kernel(space.embed(points), rows, order))
+            whole = space.embed(points)
+            jet = space.restrict(space.compiled.kernel(whole, rows, order))
+            if letter == "h":
+                _mend_far_hazards(jet.value, space.compiled, whole, np.log(time))
             return jet.complement() if letter == "F" and self.age else jet
 
         return Exponential(Smooth(self.name, log), np.inf if letter == "h" else 1.0)
@@ -144,6 +149,15 @@ class _Life:
                 np.where(logs < np.inf, logs, -np.inf) + _LOG_WEIGHTS, axis=1
             )
         return result
+
+
+def _mend_far_hazards(logs: Array, family: Any, whole: Array, log_time: float) -> None:
+    """Far out, log f − log R cancels; the slope of the log cumulative hazard does not."""
+    cumhaz = -family.each(LOGSF, whole, log_time).value
+    if len(far := np.flatnonzero(cumhaz > 1e6)):
+        before, after = (family.each(LOGSF, whole[far], log_time + x).value for x in (-1e-5, 1e-5))
+        slope = np.nan_to_num(np.log(after / before) / 2e-5, nan=np.inf, posinf=np.inf)
+        logs[far] = np.log(cumhaz[far]) + np.log(slope) - log_time
 
 
 def _product(name: str, factors: list[str], space: Space) -> Quantity:

@@ -43,6 +43,52 @@ def test_general_entropy(gamma, q):
     assert gamma.estimate("rate", ld.GeneralEntropy(q)).value == approx(np.exp(log) / 7, rel=1e-8)
 
 
+@pytest.mark.parametrize("time", [100, 1e4, 1e8])
+def test_a_reliability_owed_to_a_far_tail(gamma, time):
+    def moment(k):
+        return (7 / (7 + k * time)) ** 5
+
+    estimate = gamma.estimate(f"R({time})")
+    expected = moment(1), moment(2) - moment(1) ** 2
+    assert (estimate.value, estimate.risk) == approx(expected, rel=1e-7, abs=0)
+    series = sum((-2) ** k / special.factorial(k) * moment(k) for k in range(1, 30))
+    linex = gamma.estimate(f"R({time})", "linex(2)")
+    assert (linex.value, linex.note) == (approx(-np.log1p(series) / 2, rel=1e-7, abs=0), "")
+
+
+def test_extrapolation_far_beyond_the_data():
+    lives = np.random.default_rng(1).weibull(2, 25)
+    times, failed = np.minimum(lives, 1.2), lives < 1.2
+    posterior = ld.Model("weibull", ld.Data(times, failed)).posterior("exact")
+    log_k, log_scale = np.meshgrid(np.linspace(-3, 3, 500), np.linspace(-2, 7, 1500))
+    weibull = stats.weibull_min(np.exp(log_k), scale=np.exp(log_scale))
+    logs = sum(
+        weibull.logpdf(t) if event else weibull.logsf(t)
+        for t, event in zip(times, failed, strict=True)
+    )
+    weights = special.softmax(
+        logs - (log_k / 1.5) ** 2 / 2 - ((log_scale - np.log(times).mean()) / 2.5) ** 2 / 2
+    )
+    hazard = np.exp(log_k + np.exp(log_k) * (np.log(100) - log_scale)) / 100
+    for quantity, values in {
+        "R(10)": weibull.sf(10),
+        "R(30)": weibull.sf(30),
+        "h(100)": hazard,
+    }.items():
+        estimate = posterior.estimate(quantity)
+        assert (estimate.value, estimate.note) == (approx(np.sum(weights * values), rel=1e-4), "")
+
+
+def test_no_failures_under_a_vague_gamma_prior():
+    prior = {"rate": pm.Gamma.dist(0.001, 0.001)}
+    posterior = ld.Model("exponential", ld.Data.type1([], 20, 100), prior).posterior("exact")
+    assert posterior.estimate("F(100)").value == approx(
+        1 - (2000.001 / 2100.001) ** 0.001, rel=1e-7
+    )
+    chance = stats.gamma(0.001, scale=1 / 2000.001).cdf(-np.log(0.99) / 100)
+    assert posterior.probability("R(100) >= 0.99").value == approx(chance, abs=1e-6)
+
+
 def test_distribution(gamma):
     exact = stats.gamma(5, scale=1 / 7)
     assert gamma.interval("rate", 0.99) == approx(exact.interval(0.99), rel=1e-6)

@@ -84,6 +84,17 @@ def test_the_summary_prints_the_prior():
     assert f"scale ~ LogNormal({np.log(GLASS.lower).mean():.4g}, 2.5), the default" in text
 
 
+def test_everything_shows_something_useful():
+    assert repr(ld.Lomax).startswith("Lomax(alpha, scale): R = ")
+    assert "Smith and Naylor" in GLASS._repr_html_()
+    both = ld.priors.combine(ld.priors.xu_tang(1), {"a": pm.Gamma.dist(2, 4)})
+    assert repr(both).endswith("b2=0.01); a ~ Gamma(shape 2, rate 4)")
+    words = " ".join(repr(ld.Model("weibull", GLASS).mle()).split())
+    assert "One unit in ten fails by 1.1 (" in words
+    assert "The hazard rises" in words
+    assert "The hazard is constant" in ld.Model("exponential", GLASS).posterior("exact").summary()
+
+
 def test_a_joint_density_is_the_same_as_the_named_prior():
     def logp(p):
         return 2 * pt.log(p["c"]) + pt.log(p["k"]) - p["c"] * (p["k"] + 1)

@@ -170,6 +170,16 @@ def test_the_default_prior_ignores_a_covariates_units(family):
     assert life(1e-6, 40) == approx(life(1, 0), rel=1e-6)
 
 
+def test_conditions_may_be_the_datas_own_rows():
+    fit = ld.Model("weibull", CENSORED, formula="load").mle()
+    assert (
+        fit.estimate("B10", at=X.head(2))["estimate"][1]
+        == fit.estimate("B10", at={"load": X["load"][1]}).value
+    )
+    with pytest.raises(ld.DataError, match="one condition"):
+        fit.standard_error("B10", at={"load": [900, 950]})
+
+
 def test_fixed_values():
     free = ld.Model("weibull", CENSORED, formula="load").mle()
     for name in free.params:

@@ -219,6 +219,24 @@ def test_failures_are_counted_with_their_reason():
     assert study.table["failed"].values == approx([1000 * np.exp(-1), 0], abs=45)
 
 
+def test_a_fixed_quantity_is_certain():
+    methods, seed = ["mle", "lindley", "tierney_kadane", "exact"], np.random.default_rng(1)
+    table = ld.simulate(
+        "weibull",
+        {"scale": 1},
+        plans.complete(9),
+        None,
+        {"k": 3},
+        methods,
+        "k",
+        replicates=9,
+        seed=seed,
+    ).table
+    assert table[["mean", "mse", "coverage", "failed"]].values == approx(
+        np.tile([3, 0, 1, 0], (4, 1))
+    )
+
+
 def test_samplers_run_without_compiling_again():
     def run(seed):
         options = {"nuts": {"draws": 300}, "metropolis": {"draws": 300, "tune": 100}}

@@ -1,5 +1,6 @@
 """The one representation of a sample: bounds on each lifetime, counts and truncation."""
 
+import html
 from functools import cached_property
 from typing import Any, Self
 
@@ -190,6 +191,11 @@ class Data(Schemes):
 
     def __repr__(self) -> str:
         return f"<Data: {self}>"
+
+    def _repr_html_(self) -> str:
+        source = f"<p><small>{html.escape(self.source)}</small></p>" if self.source else ""
+        rows = self.to_frame().to_html(max_rows=6, border=0)
+        return f"<div><p>{html.escape(str(self))}</p>{rows}{source}</div>"
 
     @cached_property
     def _observed(self) -> tuple[Array, Array]:

@@ -108,6 +108,7 @@ class Design:
             if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.cat.remove_unused_categories()
         self._spec: Any = parsed
+        self._unused = set(data.covariates.columns) - set(self.columns)
         self.matrix, self.offset = self._evaluate(table)
         self._check_rank(data.count > 0)
 
@@ -161,6 +162,9 @@ class Design:
 
     def row(self, condition: Mapping[str, Any]) -> tuple[Array, float]:
         """The design's row and the offset at one condition."""
+        if not hasattr(condition, "items") or any(np.ndim(x) for _, x in condition.items()):
+            raise DataError("at= must be one condition here: a dict with a value for each column")
+        condition = {name: x for name, x in condition.items() if name not in self._unused}
         for name in (*condition, *self.columns):
             if name not in self.columns or name not in condition:
                 problem = "needs a value for" if name in self.columns else "has no use for"

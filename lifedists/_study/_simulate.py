@@ -86,7 +86,7 @@ def simulate(
         prob,
         options or {},
         int(float(replicates)),
-        int(np.random.default_rng().integers(2**32)) if seed is None else seed,
+        _whole_seed(seed),
     )
     design.labels(design.models[0])
     tasks = design.tasks()
@@ -127,3 +127,9 @@ def simulate(
         notes.append(Note("failed_replicates", "Some replicates gave no estimate; see .failures."))
     warn("simulate", notes)
     return study
+
+
+def _whole_seed(seed: Any) -> int:
+    if isinstance(seed, Real) and (float(seed) < 0 or float(seed) % 1):
+        raise ValueError(f"seed is {seed}; it must be a whole number, 0 or more")
+    return int(seed if isinstance(seed, Real) else np.random.default_rng(seed).integers(2**32))  # type: ignore[arg-type]

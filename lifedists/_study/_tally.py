@@ -31,7 +31,9 @@ class Tally:
         low, high = answers.ends[:, :1], answers.ends[:, 1:]
         errors = values - truths
         risks = [loss(values[:, i], truths[:, 0]) for i, loss in enumerate(question.losses)]
-        covered = np.where(np.isnan(low + high), np.nan, (low <= truths) & (truths <= high))
+        slack = 1e-13 * np.abs(truths)  # an interval may be a single value, and the truth rounded
+        inside = (low <= truths + slack) & (truths - slack <= high)
+        covered = np.where(np.isnan(low + high), np.nan, inside)
         measures = (
             values,
             errors,

@@ -33,7 +33,19 @@ def as_double(value: Any) -> Tensor:
     return pt.as_tensor_variable(value).astype("float64")
 
 
-class Family(pm.Continuous):
+class _Described(type(pm.Continuous)):  # type: ignore[misc]
+    """Makes a family show its parameters and definition as a cell's last line."""
+
+    def __repr__(cls) -> str:
+        if not cls.params:
+            return super().__repr__()
+        definition = " ".join((cls.__doc__ or "").strip().partition("\n\n")[0].split())
+        return f"{cls.__name__}({', '.join(cls.params)})" + (
+            f": {definition}" if definition else ""
+        )
+
+
+class Family(pm.Continuous, metaclass=_Described):
     """A lifetime distribution: its parameter names and its formulas, written once in PyTensor.
 
     A subclass sets ``params`` and defines one of ``logsf``, ``logcdf`` and ``cumhaz`` as a static

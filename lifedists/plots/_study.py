@@ -49,7 +49,6 @@ def study(
     *,
     loss: Any = None,
     where: Mapping[str, Any] | None = None,
-    nominal: float | None = 0.95,
 ) -> Axes:
     """A measure against the sample size, with two Monte Carlo errors either side.
 
@@ -58,7 +57,6 @@ def study(
     measure : ``mse``, ``coverage``, ``bias``, ``mae``, ``risk``, ``length`` or ``mean``.
     quantity, loss, where : which rows to draw, ``where`` by the setting's columns, as in
         ``{"k": 0.8}``. By default the first of each, which the title names.
-    nominal : where to rule a line for coverage; give the study's ``prob`` if it was not 0.95.
     """
     if not isinstance(study, Study):
         raise TypeError(f"this plot needs ld.simulate()'s result, not a {type(study).__name__}")
@@ -86,7 +84,7 @@ def study(
         for (_, part), style in zip(table.groupby(variant), cycle(styles)):
             plans = part["plan"].unique()
             ax.plot([], [], style, color=GREY, label=plans[0] + ", …" * (len(plans) > 1))
-    if measure == "coverage" and nominal is not None:
+    if measure == "coverage" and (nominal := study.prob) is not None:
         ax.axhline(nominal, color=GREY, linestyle=":", linewidth=1, label=f"nominal {nominal:g}")
     if table["failed"].any():
         remark(

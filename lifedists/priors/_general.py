@@ -114,9 +114,12 @@ def _copy(dist: Tensor) -> Tensor:
     return change_dist_size(dist, ())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Distributions(Prior):
     distributions: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        return "; ".join(f"{name} ~ {_spell(dist)}" for name, dist in self.distributions.items())
 
     def _factors(self, space: Space) -> list[Factor]:
         space.check_names(self.distributions, "prior")
@@ -146,9 +149,12 @@ class _Joint(Prior):
         return [Factor(space.names, text, logp)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Combined(Prior):
     parts: tuple[Prior, ...]
+
+    def __repr__(self) -> str:
+        return "; ".join(map(repr, self.parts))
 
     def _factors(self, space: Space) -> list[Factor]:
         return [factor for part in self.parts for factor in part._factors(space)]
