@@ -28,7 +28,11 @@ def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
         start = time.perf_counter()
         done = subprocess.run(
-            command, capture_output=True, text=True, cwd=ROOT, env=os.environ | (caches if cold else {})
+            command,
+            capture_output=True,
+            text=True,
+            cwd=ROOT,
+            env=os.environ | (caches if cold else {}),
         )
         seconds = time.perf_counter() - start
     if done.returncode:
@@ -40,12 +44,16 @@ def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
 def run(name: str, n: int, repeats: int, covariates: int = 0) -> dict[str, Any]:
     """With no repeats, the time is that of the whole process on an empty cache."""
     arguments = map(str, (name, n, repeats, covariates))
-    seconds, output = _timed(sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats)
+    seconds, output = _timed(
+        sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats
+    )
     result = json.loads(output.splitlines()[-1]) | {"name": name.rpartition("_")[2]}
     return result if repeats else result | {"seconds": seconds, "effective": 1.0}
 
 
-def report(work: str, ours: dict[str, Any], peer: dict[str, Any], goal: float, tenfold: Any = None) -> None:
+def report(
+    work: str, ours: dict[str, Any], peer: dict[str, Any], goal: float, tenfold: Any = None
+) -> None:
     ratio = (peer["seconds"] / peer["effective"]) / (ours["seconds"] / ours["effective"])
     cells = [
         work,
@@ -59,10 +67,14 @@ def report(work: str, ours: dict[str, Any], peer: dict[str, Any], goal: float, t
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def race(work: str, name: str, peers: tuple[str, ...], goal: float, tolerance: float, *size: int) -> None:
+def race(
+    work: str, name: str, peers: tuple[str, ...], goal: float, tolerance: float, *size: int
+) -> None:
     ours, others = run(name, *size), [run(peer, *size) for peer in peers]
     for other in others:
-        np.testing.assert_allclose(other["answers"], ours["answers"], rtol=tolerance, err_msg=other["name"])
+        np.testing.assert_allclose(
+            other["answers"], ours["answers"], rtol=tolerance, err_msg=other["name"]
+        )
     n, repeats, *rest = size
     tenfold = run(name, 10 * n, 1 if n > 1000 else repeats, *rest) if repeats else None
     report(work, ours, min(others, key=lambda other: other["seconds"]), goal, tenfold)
@@ -73,7 +85,13 @@ def study() -> None:
     peer = min((run(name, 50, 200) for name in MLE_PEERS), key=lambda other: other["seconds"])
     np.testing.assert_allclose(np.mean(peer["answers"], 0), np.mean(ours["answers"], 0), rtol=0.03)
     loop = peer | {"seconds": 5000 * peer["seconds"]}
-    report("5,000 replicates, MLE and Lindley, nine losses", ours, loop, 200, run("study_tenfold", 50, 1))
+    report(
+        "5,000 replicates, MLE and Lindley, nine losses",
+        ours,
+        loop,
+        200,
+        run("study_tenfold", 50, 1),
+    )
 
 
 def command_line() -> None:
@@ -83,12 +101,17 @@ def command_line() -> None:
 
     methods = "--method=mle,laplace,lindley,tierney_kadane,exact"
     ours = median(*LIFEDISTS, "fit", "glass_fibres", "--family=weibull", methods)
-    report("`lifedists fit`, no samplers", ours, median(sys.executable, "-c", "import pymc"), 1 / 1.5)
+    report(
+        "`lifedists fit`, no samplers", ours, median(sys.executable, "-c", "import pymc"), 1 / 1.5
+    )
 
 
 def full_size() -> None:
     million = run("study_of_a_million", 50, 1)
-    print(f"\nA million replicates: {million['seconds']:.0f} s, {million['megabytes']:.0f} MB", flush=True)
+    print(
+        f"\nA million replicates: {million['seconds']:.0f} s, {million['megabytes']:.0f} MB",
+        flush=True,
+    )
     for path in sorted((ROOT / "studies").glob("*.toml")):
         print(f"{path.name}: {_timed(*LIFEDISTS, 'simulate', str(path))[0]:.0f} s", flush=True)
 
@@ -97,14 +120,35 @@ NUTS_GOAL = 15 if version("pymc").startswith("5.") else 5
 ROWS: dict[str, Callable[[], None]] = {
     "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 8, 1e-3, 50, 200),
     "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS, 3, 1e-3, 10**6, 3),
-    "exact": lambda: race("exact posterior and an estimate", "exact", ("exact_surpyval",), 5, 1e-3, 50, 30),
-    "nuts": lambda: race("NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3),
+    "exact": lambda: race(
+        "exact posterior and an estimate", "exact", ("exact_surpyval",), 5, 1e-3, 50, 30
+    ),
+    "nuts": lambda: race(
+        "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3
+    ),
     "study": study,
     "regression": lambda: race(
-        "Weibull regression, 100,000 × 10", "regression", ("regression_lifelines",), 3, 5e-3, 10**5, 3, 10
+        "Weibull regression, 100,000 × 10",
+        "regression",
+        ("regression_lifelines",),
+        3,
+        5e-3,
+        10**5,
+        3,
+        10,
     ),
-    "cold": lambda: race("first comparison, empty cache", "comparison", ("nuts_pymc",), 1 / 1.5, 0.02, 50, 0),
-    "beta": lambda: race("beta form, MLE and Lindley, empty cache", "beta_form", ("beta_form_nested",), 4, 1e-3, 50, 0),
+    "cold": lambda: race(
+        "first comparison, empty cache", "comparison", ("nuts_pymc",), 1 / 1.5, 0.02, 50, 0
+    ),
+    "beta": lambda: race(
+        "beta form, MLE and Lindley, empty cache",
+        "beta_form",
+        ("beta_form_nested",),
+        4,
+        1e-3,
+        50,
+        0,
+    ),
     "command": command_line,
     "full": full_size,
 }
@@ -112,7 +156,9 @@ ROWS: dict[str, Callable[[], None]] = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ROWS.keys():
         sys.exit(f"unknown row {unknown.pop()!r}; choose from {', '.join(ROWS)}")
-    packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "surpyval", "lifelines", "scipy"))
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("pymc", "surpyval", "lifelines", "scipy")
+    )
     print(f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores\n")
     print("| work | seconds | peer, seconds | ratio | goal | peak MB | at 10× the size |")
     print("|---|---|---|---|---|---|---|")

@@ -163,5 +163,7 @@ def beta_form_nested(_: Sample) -> list[float]:
     second = [x for first in pt.grad(terms.sum(), theta) for x in pt.grad(first, theta)]
     hessian = pytensor.function([t, *theta], second)
     pytensor.function([t, *theta], [x for entry in second for x in pt.grad(entry, theta)])
-    at = hessian(ld.datasets.load("air_conditioning").lower, 1.548698, 9.5752301, 1.705307, 0.39405276)
+    at = hessian(
+        ld.datasets.load("air_conditioning").lower, 1.548698, 9.5752301, 1.705307, 0.39405276
+    )
     return list(np.diag(np.linalg.inv(-np.reshape(at, (4, 4)))))
