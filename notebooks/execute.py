@@ -4,6 +4,7 @@ Run ``python notebooks/execute.py`` for all of them, or add names, such as ``03`
 """
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -21,6 +22,9 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+# Two notices under PyMC 5 concern the installation and not a notebook: ArviZ's daily one about its
+# next version, and PyTensor's on a machine without BLAS.
+_IGNORED = "ignore::FutureWarning:arviz,ignore:PyTensor could not link to a BLAS"
 
 
 def find(names: Sequence[str] = ()) -> list[Path]:
@@ -49,7 +53,7 @@ def execute(path: Path, timeout: int = 600) -> NotebookNode:
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(FOLDER)}},
-    ).execute(cleanup_kc=True)
+    ).execute(cleanup_kc=True, env={**os.environ, "PYTHONWARNINGS": _IGNORED})
     notebook.metadata = nbformat.from_dict(_METADATA)
     for cell in notebook.cells:
         cell.metadata = NotebookNode()
