@@ -2,25 +2,11 @@ site_name: lifedists
 site_description: Bayesian lifetime analysis on PyMC
 use_directory_urls: false
 theme:
-  name: material
-  font: false
-markdown_extensions:
-  - pymdownx.highlight
-  - pymdownx.superfences
-  - tables
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            # The public names load lazily, so they can only be found by importing them.
-            force_inspection: true
-            docstring_style: null
-            inherited_members: false
-            show_bases: false
-            show_root_heading: true
-            show_source: false
+  name: readthedocs
+  highlightjs: false
+hooks:
+  - docs/api.py
+exclude_docs: api.py
 nav:
   - index.md
   - families.md

@@ -50,7 +50,7 @@ def not_positive(loss: Loss, marginal: Marginal) -> tuple[Moment, Any]:
 
 
 def spell(name: str, *constants: float) -> str:
-    return f"{name}({','.join(repr(c).removesuffix('.0') for c in constants)})"
+    return f"{name}({','.join(f'{constant:.6g}' for constant in constants)})"
 
 
 @dataclass(frozen=True)

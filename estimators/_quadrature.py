@@ -220,7 +220,7 @@ class _Integrated(Marginal):
         return Moment(value, error + rounding, notes)
 
     def _unsettled(self) -> Moment:
-        text = f"The integral for {self.name} could not be settled within the limits of memory; use NUTS."
+        text = f"The integral for {self.name} could not be settled; use NUTS."
         return Moment.missing(Note("inaccurate", text))
 
     @cached_property

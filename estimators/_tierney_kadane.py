@@ -50,7 +50,7 @@ class _TierneyKadaneMarginal(ExpandedMarginal):
     def tilted(self, s: float) -> tuple[Moment, Any]:
         x, mean = s * self._scale / _UNIT, self._cumulant(1)
         cumulant = x * x * polynomial.polyval(x, self._series[2:], tensor=False)
-        shift, small = mean + cumulant / s, np.abs(x) < 1
+        shift, small = mean + cumulant / s, (np.abs(x) < 1) & np.isfinite(mean)
         if not small.all():
             log = self.expansion.log_ratios(self.quantity, self.value, np.full((1, *x.shape), s))[0]
             shift, cumulant = np.where(small, [shift, cumulant], [log / s, log - s * mean])

@@ -34,7 +34,7 @@ _HOMES = {
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 _SUBPACKAGES = ("datasets", "families", "plans", "plots", "priors")
 
-__all__ = sorted([*_HOME_OF, *_SUBPACKAGES])  # noqa: PLE0605
+__all__ = sorted([*_HOME_OF, *_SUBPACKAGES])
 
 
 def __getattr__(name: str) -> Any:

@@ -226,12 +226,15 @@ class Audit:
         misses = np.abs(np.subtract(values, truths))
         worst, sd = int(np.argmax(misses)), marginal.standard_deviation()
         # A heavy tail can make the standard deviation far wider than the bulk of the posterior.
-        yardstick = min(sd, 1.25 * getattr(marginal, "width", np.inf))
+        yardstick, truth = sd, truths[worst]
+        if hasattr(marginal, "width"):
+            yardstick = min(sd, max(1.25 * marginal.width, abs(truth - marginal.median)))
         if not (sd > 0 and misses[worst] > limit * yardstick + slack / 10):
             return []
+        spelt = f"1 − {1 - truth:.3g}" if 0.999 < truth < 1 else f"{truth:.5g}"
         by = "exact integration" if self.rough_exact else "a higher-order approximation"
         text = (
-            f"This is far from {truths[worst]:.4g}, the value by {by}, against a posterior "
+            f"This is far from {spelt}, the value by {by}, against a posterior "
             f"spread of {yardstick:.2g}; use exact or nuts instead."
         )
         return [Note("far_from_exact", text)]

@@ -223,6 +223,11 @@ class Forecasts:
         means = np.concatenate([block @ counts for block in chances(points)])
         largest = means[weights > 1e-7 * weights.max()].max()
         most = int(min(counts.sum(), largest + 8 * np.sqrt(largest) + 15))
+        if most > 10_000_000:
+            raise MethodError(
+                "Over ten million units may fail, which is too many to count one by one; "
+                f"estimate their share, F({horizon:g}), with survived= instead."
+            )
         if most <= 200 and len(points) * len(rows) * most <= 3e8:
             pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
         else:

@@ -16,10 +16,9 @@ from ._regression import RegressionSpace
 from ._space import Space
 from ._terms import LOGCDF, LOGPDF, LOGSF
 
-# A double-exponential rule for the expectation of a function of a standard exponential.
-_TAU = np.arange(-3.6, 7.0, 0.15)
-_HAZARDS = np.exp(_TAU - np.exp(-_TAU))
-_LOG_WEIGHTS = np.log(0.15 * _HAZARDS * (1 + np.exp(-_TAU))) - _HAZARDS
+# The trapezoid rule for the mean remaining life, in log time = centre + width × sinh(τ).
+_STEP = 1 / 20
+_TAU = np.arange(-5, 8, _STEP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +142,19 @@ class _Life:
         result = self.space.compiled.log_mean(whole, self.log_centre)
         finite = np.flatnonzero(np.isfinite(result) & (self.age > 0))
         for some in np.array_split(finite, len(finite) // 2000 + 1) if len(finite) else ():
-            pairs = np.repeat(whole[some], len(_HAZARDS), axis=0)
-            logs = self._log_quantile(pairs, np.tile(_HAZARDS, len(some))).reshape(len(some), -1)
-            result[some] = log_sum_exp(
-                np.where(logs < np.inf, logs, -np.inf) + _LOG_WEIGHTS, axis=1
+            points, family, log_age = whole[some], self.space.compiled, np.log(self.age)
+            early, late = (self._log_quantile(points, -np.log(share)) for share in (0.75, 0.25))
+            width = (late - early)[:, None] / 2
+            x = (early + late)[:, None] / 2 + width * np.sinh(_TAU)
+            logs = family.grid(LOGPDF, points, np.logaddexp(log_age, x)) + 2 * x
+            logs = np.where(
+                np.isnan(logs) | (x > 700), -np.inf, logs + np.log(width * np.cosh(_TAU) * _STEP)
             )
+            # At a great age that sum is lost to rounding, and the remaining life is exponential.
+            so_far = family.each(LOGSF, points, log_age).value
+            hazard = family.each(LOGPDF, points, log_age).value - so_far
+            _mend_far_hazards(hazard, family, points, log_age)
+            result[some] = np.where(so_far < -1e8, -hazard, log_sum_exp(logs, axis=1) - so_far)
         return result
 
 

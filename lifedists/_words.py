@@ -32,12 +32,27 @@ def in_words(model: "Model", summarise: Summarise, kind: str) -> str:
         return f"{_short(centre)}{unit} ({_short(low)} to {_short(high)})"
 
     if isinstance(space, RegressionSpace):
-        names = [name for name in space.design.names if name not in space.fixed][:8]
-        factors = (Exponential(model._quantity(name)) for name in names)
-        sentences = [
-            f"One unit more of {n} multiplies life by {spell(f, '')}."
-            for n, f in zip(names, factors, strict=True)
-        ]
+        names = [name for name in space.design.names if name not in space.fixed and ":" not in name]
+        sentences = []
+        for name in names[:8]:
+            coefficient = model._quantity(name)
+            if name.startswith(("arrhenius(", "eyring(")):
+                sentences.append(f"The activation energy is {spell(coefficient, ' eV')}.")
+            elif name.startswith("inverse_power("):
+                sentences.append(
+                    f"Life falls as {name[14:-1]} to the power {spell(coefficient, '')}."
+                )
+            else:
+                change = (
+                    f"Against the first level, {name}"
+                    if "[T." in name
+                    else f"One unit more of {name}"
+                )
+                sentences.append(
+                    f"{change} multiplies life by {spell(Exponential(coefficient), '')}."
+                )
+        if not sentences:
+            return ""
     else:
         unit = f" {model.data.unit}" if model.data.unit else ""
         tenth, half = (spell(model._quantity(name), unit) for name in ("B10", "median"))

@@ -272,6 +272,15 @@ def test_a_poor_approximation():
     assert notes(model, "lindley", "beta", "linex(1.5)") == (approx(39.537748), ("far_from_exact",))
 
 
+def test_no_alarm_for_a_very_skewed_quantity():
+    posterior = ld.Model("weibull", np.random.default_rng(1).weibull(2, 2000)).posterior(
+        "tierney_kadane"
+    )
+    assert posterior.estimate("R(10)").note == ""
+    few = ld.Model("weibull", GLASS.lower[:12]).posterior("tierney_kadane")
+    assert few.estimate("R(1e-6)", "linex(3)").value == approx(1)
+
+
 def test_nothing_is_clipped():
     model = ld.Model("exponential", [1, 2, 3], {"rate": pm.Gamma.dist(1, 30)})
     value, codes = notes(model, "lindley", "R(1)")

@@ -65,6 +65,12 @@ def test_failures_in_a_large_fleet():
     assert [forecast.cdf(k) for k in counts] == approx(binomial_mixture(5000, 2, counts), abs=0.01)
 
 
+def test_too_many_failures_to_count():
+    data = ld.Data([10, 20, 100], [1, 1, 0], [1, 1, 10**9])
+    with pytest.raises(ld.MethodError, match="ten million"):
+        ld.Model("exponential", data).posterior("exact").failures_within(1e10)
+
+
 def test_withdrawn_units_are_not_running():
     posterior = ld.Model("exponential", ld.Data.progressive([1, 2, 3], [5, 0, 2]), PRIOR).posterior(
         "exact"

@@ -108,7 +108,8 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     subprocess.run(install, check=True)
     code = (
         "import estimators, lifedists as ld;"
-        "print(ld.__file__, estimators.__file__, ld.Model('weibull', ld.datasets.load('glass_fibres')).mle().loglik)"
+        "fit = ld.Model('weibull', ld.datasets.load('glass_fibres')).mle();"
+        "print(ld.__file__, estimators.__file__, fit.loglik)"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     done = subprocess.run(
