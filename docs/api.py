@@ -33,9 +33,11 @@ def _entry(name: str, thing: Any, level: int) -> Iterator[str]:
     family = inspect.isclass(thing) and issubclass(thing, ld.Family)
     if family and thing.params:
         yield f"`{name}({', '.join(thing.params)})`"
-    elif inspect.isroutine(thing) and callable(thing):
-        yield f"`{name}{_signature(thing)}`"
-    elif thing in (ld.Model, ld.Data) or (inspect.isclass(thing) and issubclass(thing, ld.Loss)):
+    elif (
+        (inspect.isroutine(thing) and callable(thing))
+        or thing in (ld.Model, ld.Data)
+        or (inspect.isclass(thing) and issubclass(thing, ld.Loss))
+    ):
         yield f"`{name}{_signature(thing)}`"
     yield _markdown(inspect.cleandoc(thing.__doc__ or ""))
     if inspect.isclass(thing) and not family and not issubclass(thing, BaseException):

@@ -183,7 +183,7 @@ class Filler:
             layers.append((frontier, *layer))
             top = max(top, np.nanmax(layer[-1], initial=-np.inf))
             # The fill starts at the peaks, so a great rise can only be a wall.
-            ceiling = top + 200 if len(layers) == 1 else ceiling
+            ceiling = top + (30 if self.tilt else 200) if len(layers) == 1 else ceiling
             if not (top <= ceiling and abs(top) < 1e12):
                 raise DivergenceError
             inside = frontier[layer[-1] > top - self.cut]

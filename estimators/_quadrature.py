@@ -210,6 +210,7 @@ class _Integrated(Marginal):
     def _moment(self, value: float, error: float, width: float | None = None) -> Moment:
         width = self.width if width is None else width
         rounding = 1e-13 * (abs(value) + width * max(1, abs(self._quadrature.log_evidence)))
+        rounding += 1e-9 * width  # for whatever lies beyond the lattice's edge, unseen
         notes: tuple[Note, ...] = ()
         if error > 0.1 * max(width, abs(value - self.median)):
             text = (
