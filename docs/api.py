@@ -31,13 +31,10 @@ def _signature(function: Any) -> str:
 def _entry(name: str, thing: Any, level: int) -> Iterator[str]:
     yield f"{'#' * level} `{name}`"
     family = inspect.isclass(thing) and issubclass(thing, ld.Family)
+    built = inspect.isclass(thing) and issubclass(thing, ld.Model | ld.Data | ld.Loss)
     if family and thing.params:
         yield f"`{name}({', '.join(thing.params)})`"
-    elif (
-        (inspect.isroutine(thing) and callable(thing))
-        or thing in (ld.Model, ld.Data)
-        or (inspect.isclass(thing) and issubclass(thing, ld.Loss))
-    ):
+    elif built or (inspect.isroutine(thing) and callable(thing)):
         yield f"`{name}{_signature(thing)}`"
     yield _markdown(inspect.cleandoc(thing.__doc__ or ""))
     if inspect.isclass(thing) and not family and not issubclass(thing, BaseException):

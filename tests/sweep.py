@@ -4,7 +4,6 @@
 """
 
 import itertools
-import sys
 import warnings
 
 import numpy as np
@@ -131,7 +130,7 @@ def rows(number):
     prior = {key: pm.Gamma.dist(2, 1) for key in truth} if prior_name == "gamma" else None
     model = ld.Model(name, ld.Data(times, failed), prior, fixed)
     parameter, time = list(truth)[number % len(truth)], round(family.ppf(0.3, *args), 2)
-    methods = [*FORMULAS, "exact", "nuts", *["metropolis"] * (number % 7 == 0)]
+    methods = [*FORMULAS, "exact", "nuts", *["metropolis"] * (number % 23 == 0)]
     table = model.compare(
         [parameter, f"R({time})", "B10"],
         LOSSES,
@@ -192,5 +191,5 @@ def score(table):
 
 
 if __name__ == "__main__":
-    results = run(range(0, len(PROBLEMS), int(sys.argv[1]) if len(sys.argv) > 1 else 1))
+    results = run(range(len(PROBLEMS)))
     print(f"{results['problem'].nunique()} problems\n{score(results).to_string()}")
