@@ -59,7 +59,7 @@ def report(
         work,
         f"{ours['seconds']:.3g}",
         f"{peer['name']} {peer['seconds']:.3g}",
-        f"{ratio:.3g}×" + " **short**" * (ratio < goal),
+        f"{ratio:.3g}×" + " **short**" * bool(ratio < goal),
         f"{goal:.2g}×" if goal < 100 else f"{goal:.0f}×",
         f"{ours['megabytes']:.0f}" if "megabytes" in ours else "",
         f"{tenfold['seconds'] / ours['seconds']:.1f}×" if tenfold else "",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from ._level_sets import weighted_quantile
 from ._losses import Loss, not_positive, spell
@@ -201,5 +201,7 @@ def _global_minimum(risk: Callable[[float], float], values: Array, weights: Arra
     centre = grid[index]
     low, high = grid[index - 1] - centre, grid[index + 1] - centre
     options = {"xatol": 1e-9 * (high - low)}
-    found = minimize_scalar(lambda x: risk(centre + x), bounds=(low, high), options=options)
+    found = scipy.optimize.minimize_scalar(
+        lambda x: risk(centre + x), bounds=(low, high), options=options
+    )
     return centre + found.x if found.fun <= risks[index] else centre

@@ -4,8 +4,8 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+import scipy  # its optimize module then loads only when used
 from scipy import special
-from scipy.optimize import brentq
 
 from ._marginal import Marginal, Moment
 from ._numerics import Array, exp_remainder, weighted_cumulant
@@ -76,7 +76,7 @@ class GammaMixture(_Mixture):
         each = special.gammaincinv(self._shape, p) / rate
         if np.ptp(each) <= 1e-12 * each.max():
             return each[0]
-        return brentq(
+        return scipy.optimize.brentq(
             lambda x: self.cdf(x) - p,
             each.min() * (1 - 1e-9),
             each.max() * (1 + 1e-9),

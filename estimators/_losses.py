@@ -7,8 +7,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import exprel
 
 from ._marginal import Marginal, Moment
@@ -98,7 +98,7 @@ class Linex(Loss):
 
         goal = abs(math.log(ratio))
         x = (
-            brentq(lambda x: log_ratio(x) - goal, goal / 2, 2 * goal, xtol=1e-300)
+            scipy.optimize.brentq(lambda x: log_ratio(x) - goal, goal / 2, 2 * goal, xtol=1e-300)
             if goal > 1e-5
             else 1.5 * goal
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # its optimize module then loads only when used
 from scipy.special import ndtr, softmax
 
 from ._notes import Note
@@ -142,7 +142,9 @@ class Marginal(ABC):
             low, high = ends(share)
             return high - low
 
-        best = minimize_scalar(width, bounds=(0, 1), method="bounded", options={"xatol": 1e-7})
+        best = scipy.optimize.minimize_scalar(
+            width, bounds=(0, 1), method="bounded", options={"xatol": 1e-7}
+        )
         return ends(best.x)
 
 

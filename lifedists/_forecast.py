@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from estimators import Estimate, MethodError, Note
 from estimators._notes import distinct, warn
@@ -71,7 +71,7 @@ class TimeForecast(_Forecast):
             if abs(far) == 700:
                 return np.inf if side > 0 else 0.0
             near, stride = far, 2 * stride
-        return float(np.exp(brentq(miss, near, far, xtol=1e-12)))
+        return float(np.exp(scipy.optimize.brentq(miss, near, far, xtol=1e-12)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

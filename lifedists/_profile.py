@@ -1,7 +1,7 @@
 """Profile-likelihood intervals for any quantity."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its optimize module then loads only when used
 from scipy.special import chdtri
 
 from estimators import Note
@@ -89,7 +89,7 @@ class _Profile:
             if np.isnan(height):
                 return np.nan
             if height < 0:
-                goal = brentq(
+                goal = scipy.optimize.brentq(
                     lambda x, at=point: self._rest(at, x)[1], near, far, xtol=1e-9 * stride
                 )
                 point, height = self._rest(point, goal)

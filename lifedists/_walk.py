@@ -86,7 +86,7 @@ def walk(
         beside = np.where(pinned[alive], ahead, points[alive])
         better = ~(surface(ahead, 0).value >= np.nan_to_num(surface(beside, 0).value, nan=-np.inf))
         starts = np.where(better[:, None], beside, ahead)
-        top = climb_pinned(surface, starts, pinned[alive] | held, iterations=30, tolerance=1e-3)
+        top = climb_pinned(surface, starts, pinned[alive] | held, iterations=30, tolerance=1e-2)
         height = top.jet.value.copy()
         if height.max() > record:
             highest, record = top.points[height.argmax()], height.max()

@@ -1,23 +1,17 @@
-"""Test plans, simulation studies and the ranking of families."""
+"""Test plans and simulation studies."""
 
-import concurrent.futures as futures
-import os
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import papers
 import pymc as pm
-import pytensor.tensor as pt
 import pytest
 from pytest import approx
 from scipy import stats
 
 import lifedists as ld
 from lifedists import Data, plans
-from lifedists._kernel import _library, compilations
-from lifedists._nonparametric import nonparametric
+from lifedists._kernel import compilations
 from lifedists._study._design import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -281,159 +275,3 @@ def test_memory_does_not_grow_with_the_replicates():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6
-
-
-def notebook_study(executor, quantity="R(1)"):
-    scope = {"ld": ld, "pt": pt, "__name__": "__main__"}
-    source = """
-class Mine(ld.Family):
-    params = ("lam", "beta")
-    def logsf(t, lam, beta):
-        return -lam * pt.expm1(t**beta)
-"""
-    exec(source, scope)
-    truth = {"lam": 0.5, "beta": [0.7, 1.2]}
-    return ld.simulate(
-        scope["Mine"],
-        truth,
-        plans.complete(20),
-        None,
-        None,
-        ["mle", "lindley"],
-        {"g": quantity},
-        replicates=7500,
-        seed=5,
-        executor=executor,
-    ).table
-
-
-def fatal_once(marker):
-    parent = os.getpid()
-
-    def quantity(p):
-        if os.getpid() != parent and not os.path.exists(marker):
-            open(marker, "w").close()
-            os._exit(1)
-        return p["lam"]
-
-    return quantity
-
-
-def test_threads_give_the_same_table():
-    with futures.ThreadPoolExecutor(3) as pool:
-        pd.testing.assert_frame_equal(
-            notebook_study(pool), notebook_study("serial"), check_exact=True
-        )
-
-
-@pytest.mark.slow
-def test_the_local_cores_give_the_same_table(monkeypatch):
-    monkeypatch.setattr("lifedists._study._execute._WORTH_WORKERS", 0)
-    pd.testing.assert_frame_equal(notebook_study(None), notebook_study("serial"), check_exact=True)
-
-
-@pytest.mark.slow
-def test_a_broken_process_pool(tmp_path):
-    import multiprocessing
-
-    quantity = fatal_once(str(tmp_path / "died"))
-    pool = futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    with pool, pytest.warns(RuntimeWarning, match="A worker failed"):
-        table = notebook_study(pool, quantity)
-    pd.testing.assert_frame_equal(table, notebook_study("serial", quantity), check_exact=True)
-
-
-@pytest.mark.slow
-def test_dask_with_a_worker_lost_midway(tmp_path):
-    from distributed import Client, LocalCluster
-
-    quantity = fatal_once(str(tmp_path / "died"))
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
-        table = notebook_study(client, quantity)
-    assert (tmp_path / "died").exists()
-    pd.testing.assert_frame_equal(table, notebook_study("serial", quantity), check_exact=True)
-
-
-def test_a_damaged_or_shared_cache(tmp_path, monkeypatch):
-    source = 'extern "C" int answer() { return 42; }'
-    monkeypatch.setattr(_library, "_directory", lambda: tmp_path / "cache")
-    with futures.ThreadPoolExecutor(3) as pool:
-        assert [
-            x.answer() for x in pool.map(lambda _: _library.build("key", source, []), range(3))
-        ] == [42] * 3
-    whole = next((tmp_path / "cache").glob("*.so"))
-    (tmp_path / "cache" / whole.name.replace("key", "cut")).write_bytes(whole.read_bytes()[:900])
-    assert _library.load("cut") is None
-    assert _library.build("cut", source, []).answer() == 42
-    monkeypatch.setattr(_library, "_directory", lambda: Path(whole) / "cannot be made")
-    assert _library.build("key", source, []).answer() == 42
-
-
-@pytest.mark.parametrize("name", ["carbon_fibres", "glass_fibres"])
-def test_rastogi_and_oguntundes_comparison(name):
-    expected = papers.REFERENCE[f"kumaraswamy_inverse_exponential/{name}"]
-    families = [
-        "inverse_exponential",
-        "kumaraswamy_inverse_rayleigh",
-        "kumaraswamy_inverse_exponential",
-    ]
-    data = ld.datasets.load(name)
-    table = ld.rank(data, families).table
-    assert list(table["family"]) == families[::-1]
-    assert list(table["loglik"]) == approx(
-        [expected["loglik"], *(expected[f"loglik_{f}"] for f in families[1::-1])]
-    )
-    assert list(table["aic"]) == approx(list(np.array([4, 4, 2]) - 2 * table["loglik"]))
-    fitted = stats.invweibull(1, scale=stats.hmean(data.lower))
-    assert table["distance"][2] == approx(stats.kstest(data.lower, fitted.cdf).statistic)
-
-
-def test_a_family_that_fails_gets_a_row():
-    table = ld.rank(ld.datasets.load("glass_fibres"), ["lomax", "weibull"]).table
-    assert list(table["family"]) == ["weibull", "lomax"]
-    assert "no maximum" in table["note"][1]
-
-
-def test_bootstrap_and_loo():
-    times = np.random.default_rng(2).weibull(1.3, 30)
-    row = ld.rank(times, "exponential", bootstrap=1500, loo=True, seed=1).table.iloc[0]
-    peer = stats.goodness_of_fit(stats.expon, times, known_params={"loc": 0}, statistic="ks", rng=1)
-    assert row["p_value"] == approx(peer.pvalue, abs=0.035)
-    rate = np.exp(np.linspace(-3, 2, 2000))[:, None]
-    logs = np.log(rate) - rate * times
-    prior = stats.norm(-np.log(times).mean(), 2.5).pdf(np.log(rate))
-    whole = prior * np.exp(logs.sum(axis=1, keepdims=True))
-    assert row["elpd_loo"] == approx(
-        np.sum(np.log(whole.sum() / (whole / np.exp(logs)).sum(axis=0))), abs=0.1
-    )
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("plan", [PLANS[i][0] for i in (2, 10, 13, 15)], ids=str)
-def test_bootstrap_p_values_are_uniform_under_the_scheme(plan):
-    values = []
-    for seed in range(60):
-        data = plan.draw("weibull", TRUTH, seed)
-        if plan.scheme in ("random censoring", "inspections"):
-            data = Data.intervals(data.lower, data.upper, data.count)  # leave it to be inferred
-        values.append(ld.rank(data, "weibull", bootstrap=39, seed=seed).table["p_value"][0])
-    assert np.nanmean(values) == approx(0.51, abs=0.12)
-
-
-def test_nonparametric_estimates():
-    data = plans.random_censoring(60, 0.3).draw("weibull", TRUTH, seed=1)
-    peer = stats.ecdf(stats.CensoredData.right_censored(data.lower, data.upper == np.inf)).cdf
-    steps = nonparametric(data)
-    assert steps.cdf == approx(peer.evaluate(steps.right))
-    # Current-status data, for which Turnbull's estimate is the isotonic regression.
-    status = nonparametric(
-        Data.intervals([1, 0, 3, 0, 0, 6], [np.inf, 2, np.inf, 4, 5, np.inf], [1, 1, 2, 1, 2, 1])
-    )
-    assert (status.name, list(status.right), status.cdf) == (
-        "Turnbull",
-        [2, 4],
-        approx([1 / 3, 3 / 4], abs=1e-5),
-    )

@@ -135,12 +135,14 @@ class Design:
     def _check_rank(self, use: Array) -> None:
         if not self.names:
             raise DataError(f"the covariate {self.columns[0]} has only one level; leave it out")
-        matrix = self.matrix[use]
+        matrix = self.matrix if use.all() else self.matrix[use]
         for name, column in zip(self.names, matrix.T, strict=True):
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
                 raise DataError(f"{name} is the same in every row, so it has no effect to estimate")
         scaled = matrix - matrix.mean(axis=0)
         scaled /= np.linalg.norm(scaled, axis=0)
+        if np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-6:
+            return  # clearly independent, so the slower and more exact test is not needed
         padding = np.zeros((len(self.names),) * 2)
         triangle: Any = np.linalg.qr(np.vstack([np.linalg.qr(scaled, mode="r"), padding]), mode="r")
         if (dependent := np.abs(np.diag(triangle)) < 1e-7).any():

@@ -13,7 +13,7 @@ from .._likelihood import Likelihood, term_jets
 from .._terms import CERTAIN, INTERVAL, kinds, log_bounds
 from ._space import RegressionSpace
 
-_CHUNK = 30_000
+_CHUNK = 8_000  # rows whose derivatives still fit the processor's cache
 _SKETCH_ROWS = 1000
 
 
@@ -32,6 +32,7 @@ class RegressionLikelihood(Likelihood):
         kind = kinds(lower, upper)
         keep = kind != CERTAIN
         self._rows, self._kind, self._weight = np.tile(rows, 2)[keep], kind[keep], weight[keep]
+        self._design = space.rows.take(self._rows, axis=0)
         self._log_time, self._width = log_bounds(lower[keep], upper[keep])
 
     @property
@@ -42,7 +43,7 @@ class RegressionLikelihood(Likelihood):
         columns = (
             np.tile(x[terms], len(points)) for x in (self._kind, self._log_time, self._width)
         )
-        whole = self.space.embed_rows(points, self._rows[terms])
+        whole = self.space.embed_design(points, self._design[terms])
         return term_jets(self.space.compiled, whole, *columns, order=order)
 
     @quiet
@@ -51,7 +52,7 @@ class RegressionLikelihood(Likelihood):
         total = Jet.linear(np.zeros((len(points), size)), np.zeros(size), order)
         for start in range(0, len(self._kind), _CHUNK):
             terms = slice(start, start + _CHUNK)
-            weight, design = self._weight[terms], self.space.rows[self._rows[terms], :-1]
+            weight, design = self._weight[terms], self._design[terms, :-1]
             for first in range(0, len(points), _CHUNK // len(weight)):
                 some = slice(first, first + _CHUNK // len(weight))
                 jet, shape = self._jets(points[some], terms, order), (-1, len(weight))
@@ -80,12 +81,12 @@ class RegressionLikelihood(Likelihood):
         rng, used = np.random.default_rng(0), self._used
         chosen = [rng.choice(used, _SKETCH_ROWS, replace=False)]
         failed = used[self._data.upper[used] < np.inf]
-        for column in self.space.rows[failed, :-1].T if len(failed) > 10 else ():
-            order = np.argpartition(column, [4, len(failed) - 5])
-            chosen += [failed[order[:5]], failed[order[-5:]]]
+        for part in np.array_split(failed, 5) if len(failed) > 10 else ():
+            design = self.space.rows[part, :-1]
+            chosen += [part[design.argmin(axis=0)], part[design.argmax(axis=0)]]
         return RegressionLikelihood(self.space, self._data, np.unique(np.concatenate(chosen)))
 
     def term_gradients(self, point: Array) -> Array:
         gradient = self._jets(point[None], slice(None), 1).gradient
-        whole = np.hstack([gradient[:, :-1], gradient[:, -1:] * self.space.rows[self._rows, :-1]])
+        whole = np.hstack([gradient[:, :-1], gradient[:, -1:] * self._design[:, :-1]])
         return whole[:, self.space.free]

@@ -61,8 +61,9 @@ class RegressionSpace(Space):
         super().__init__(family, fixed, design.names)
         self.design, self._own = design, len(family.params)
         self.family_size = int(np.sum(self.free < self._own))
-        mean = np.average(design.matrix, axis=0, weights=data.count)
-        spread = np.sqrt(np.average((design.matrix - mean) ** 2, axis=0, weights=data.count))
+        shares = data.count / data.count.sum()
+        mean = shares @ design.matrix
+        spread = np.sqrt(shares @ (design.matrix - mean) ** 2)
         self._spread = np.where(np.isin(design.names, list(self.fixed)), 1.0, spread)
         self.scales = dict(zip(design.names, map(float, self._spread), strict=True))
         # A known value of the time scale is its value at x = 0, so there is nothing to centre.
@@ -75,7 +76,9 @@ class RegressionSpace(Space):
 
     def _standardised(self, matrix: Array, offset: Any) -> Array:
         """Design rows for the coordinates, with the offset as a last column."""
-        return np.column_stack([(matrix - self._mean) / self._spread, offset - self._mean_offset])
+        return np.ascontiguousarray(
+            np.column_stack([(matrix - self._mean) / self._spread, offset - self._mean_offset])
+        )
 
     def _stretch(self, whole: Array, rows: Array) -> Array:
         return whole[:, self._own :] @ rows[:, :-1].T + rows[:, -1]
@@ -101,10 +104,14 @@ class RegressionSpace(Space):
         return np.column_stack([self._fill(points)[:, : self._own], self.log_stretch(points)])
 
     def embed_rows(self, points: Array, rows: Array) -> Array:
+        return self.embed_design(points, self.rows[rows])
+
+    def embed_design(self, points: Array, rows: Array) -> Array:
+        """As ``embed_rows``, given the design's rows themselves."""
         whole = self._fill(points)
         pairs = np.empty((len(points), len(rows), self._own + 1))
         pairs[:, :, :-1] = whole[:, None, : self._own]
-        pairs[:, :, -1] = self._stretch(whole, self.rows[rows])
+        pairs[:, :, -1] = self._stretch(whole, rows)
         return pairs.reshape(-1, self._own + 1)
 
     def restrict(self, jet: Jet) -> Jet:
@@ -148,7 +155,7 @@ class RegressionSpace(Space):
         """Rough coefficients from the log times, and the sample with their effect taken out."""
         seen = np.flatnonzero(data._times > 0)
         failed = seen[data.upper[seen] < np.inf]
-        use = (failed if len(failed) > 3 * self.size else seen)[:: len(seen) // 20_000 + 1]
+        use = (failed if len(failed) > 3 * self.size else seen)[:: len(seen) // 5_000 + 1]
         point = np.zeros((1, self.size))
         known = self._stretch(self._fill(point), self.rows[use])[0]
         columns = self.rows[use][:, self.free[self.family_size :] - self._own]
