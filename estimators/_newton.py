@@ -81,7 +81,7 @@ def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
     scale = (diagonal + (1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200))[:, :, None] ** -0.5
     curvature, vectors = np.linalg.eigh(jet.hessian * scale * -scale.mT)
     vectors *= scale
-    slope = np.vecdot(vectors, jet.gradient[:, :, None], axis=1)
+    slope = np.vecdot(vectors.mT, jet.gradient[:, None])
     length = slope / np.maximum(np.abs(curvature), _FLAT)
     # Each direction is limited alone, so that a flat one does not starve the others.
     limit = radius[:, None] / np.abs(vectors).max(axis=1)

@@ -14,6 +14,8 @@ from ._numerics import Array, quiet
 class Quantity:
     """A quantity with its range. Subclasses that know their derivatives override ``jet``."""
 
+    location = False  # whether its zero is arbitrary, so that its logarithm has no meaning
+
     def __init__(
         self,
         name: str,
@@ -53,7 +55,7 @@ class Quantity:
         """The quantity on the scale where its range is the whole line, and the way back."""
         if (self.low, self.high) == (0, 1):
             return _Mapped(self.log(), logit_of_log), expit
-        if self.is_positive(peak):
+        if not self.location and self.is_positive(peak):
             return self.log(), np.exp
         return self, lambda value: value
 

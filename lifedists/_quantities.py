@@ -179,4 +179,6 @@ def _product(name: str, factors: list[str], space: Space) -> Quantity:
         named = space.named(points)
         return np.prod([named[n] ** power for n, power in zip(names, powers, strict=True)], axis=0)
 
-    return Quantity(name, values, 0.0 if positive else -np.inf)
+    quantity = Quantity(name, values, 0.0 if positive else -np.inf)
+    quantity.location = not positive
+    return quantity

@@ -56,6 +56,8 @@ def test_lognormal_is_least_squares():
         squares / 90 * np.linalg.inv(design.T @ design), rel=1e-6
     )
     assert fit.estimate("median", at=USE).value == approx(np.exp(beta @ [1, 950, 0, 1, 0, 950]))
+    reach = 1.959964 * fit.standard_error("mu")
+    assert fit.interval("mu") == approx((beta[0] - reach, beta[0] + reach))
     assert fit.estimate("mu", at=USE).value == approx(beta @ [1, 950, 0, 1, 0, 950])
 
 

@@ -80,7 +80,7 @@ class Kernel(ABC):
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
 
-def _address(array: Array) -> int:
+def _address(array: Any) -> int:
     """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
