@@ -85,7 +85,7 @@ class Linex(Loss):
         underestimating by it.
 
         >>> round(Linex.from_costs(error=100, ratio=3).a, 6)
-        0.01617
+        0.016323
         """
         if not (0 < error < np.inf and 0 < ratio < np.inf):
             raise ValueError(f"error is {error} and ratio is {ratio}; both must be positive")

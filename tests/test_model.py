@@ -92,7 +92,8 @@ def test_everything_shows_something_useful():
     words = " ".join(repr(ld.Model("weibull", GLASS).mle()).split())
     assert "One unit in ten fails by 1.1 (" in words
     assert "The hazard rises" in words
-    assert "The hazard is constant" in ld.Model("exponential", GLASS).posterior("exact").summary()
+    words = " ".join(ld.Model("exponential", GLASS).posterior("exact").summary().split())
+    assert "The hazard is constant" in words
 
 
 def test_a_joint_density_is_the_same_as_the_named_prior():
