@@ -8,8 +8,8 @@ import scipy  # its optimize module then loads only when used
 from scipy import special
 
 from ._marginal import Marginal, Moment
+from ._notes import infinite_tilt
 from ._numerics import Array, exp_remainder, weighted_cumulant
-from ._quadrature import infinite_tilt
 
 _ORDERS = np.arange(2, 22)[:, None]
 

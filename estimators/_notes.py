@@ -48,3 +48,17 @@ def warn(subject: str, notes: Iterable[Note]) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def infinite(name: str, what: str, remedy: str) -> Note:
+    text = f"The posterior {what} of {name} is infinite, so this estimate does not exist; {remedy}."
+    return Note("infinite_expectation", text)
+
+
+def infinite_mean(name: str) -> Note:
+    return infinite(name, "mean", "use an interval, another loss or a prior with a lighter tail")
+
+
+def infinite_tilt(name: str, logged: bool) -> Note:
+    what = "expectation of this power" if logged else "expectation of this exponential"
+    return infinite(name, what, "move the loss constant towards zero or change its sign")

@@ -11,8 +11,8 @@ from estimators import Estimate, Loss, MethodError, Note, Posterior, SquaredErro
 from estimators._jet import Jet
 from estimators._lattice import DivergenceError
 from estimators._newton import Peak, climb
+from estimators._notes import infinite
 from estimators._numerics import Array, quiet
-from estimators._quadrature import infinite
 from estimators._quantity import Quantity
 from estimators._tierney_kadane import TierneyKadane
 

@@ -8,6 +8,7 @@ from scipy.special import gammaln
 
 from estimators import MethodError, Note
 from estimators._gamma_mixture import GammaMixture
+from estimators._integrated import integrated
 from estimators._lattice import EDGE, DivergenceError, TooLargeError, draw
 from estimators._marginal import Certain, Marginal
 from estimators._numerics import Array, exp_remainder, log_sum_exp, quiet
@@ -152,7 +153,7 @@ class Exact:
                 weights = log_marginal[live] - self.log_evidence
                 return GammaMixture(quantity.name, weights, conjugate.shape[live], log_rate[live])
         try:
-            return self._quadrature.marginal(quantity)
+            return integrated(self._quadrature, quantity)
         except MethodError as error:
             return Certain(quantity.name, np.nan, Note("inaccurate", str(error)))
 
