@@ -13,6 +13,7 @@ from estimators._numerics import Array, log_sum_exp, quiet
 from ._data import Data
 from ._likelihood import Likelihood
 from ._starts import best_starts, candidates, start_count
+from .families._powers import split_power
 from .families._time_scale import time_powers
 from .priors._density import PriorDensity
 
@@ -56,12 +57,10 @@ class Chart:
         self._width = np.where(self._below & self._above, self._high - self._low, 1.0)
         self._origin = np.where(self._below, self._low, np.where(self._above, self._high, 0.0))
         powers = time_powers(space.family) if prior.defaults else {}
-        self._bends: list[tuple[int, int, int]] = [
-            (space.names.index(name), space.names.index(by), -1 if power.startswith("-") else 1)
-            for name, power in powers.items()
-            if name in prior.defaults
-            and isinstance(power, str)
-            and (by := power.lstrip("-")) in space.names
+        self._bends = [
+            (space.names.index(name), space.names.index(by), sign)
+            for name, (sign, by) in zip(powers, map(split_power, powers.values()), strict=True)
+            if name in prior.defaults and by in space.names
         ]
         self.plain = not (self._any_bounded or self._bends or prior.grid_values)
 
@@ -73,7 +72,7 @@ class Chart:
         return np.where(self.bounded, self._origin + inside, z)
 
     @quiet
-    def _bend(self, points: Array, by: int, sign: int, cell: Array | None) -> tuple[Array, Array]:
+    def _bend(self, points: Array, by: int, sign: float, cell: Array | None) -> tuple[Array, Array]:
         """The shift that the unit of time gives a coordinate, and its slope along ``by``."""
         unit = self.prior.log_centre
         unit = sign * (unit[cell] if np.ndim(unit) else unit)

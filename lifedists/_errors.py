@@ -1,4 +1,8 @@
-"""The errors that programs may catch by name."""
+"""The errors that programs may catch by name, and the commonest check that raises one."""
+
+from math import inf
+from numbers import Real
+from typing import Any
 
 
 class DataError(ValueError):
@@ -7,3 +11,12 @@ class DataError(ValueError):
 
 class NoMaximumError(ValueError):
     """The likelihood has no maximum for these data; the message says which way it escapes."""
+
+
+def whole_number(
+    name: str, value: Any, least: int = 1, most: float = inf, error: type[ValueError] = ValueError
+) -> int:
+    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1 != 0:
+        limit = f"from {least} to {most}" if most < inf else f"at least {least}"
+        raise error(f"{name} is {value!r}; it must be a whole number, {limit}")
+    return int(value)  # type: ignore[call-overload]

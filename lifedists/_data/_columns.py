@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -141,12 +140,6 @@ def check_lifetimes(name: str, times: Array, failed: Any) -> None:
             "left censored at the first inspection"
         ),
     )
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if not isinstance(value, Real) or not least <= float(value) < np.inf or float(value) % 1:
-        raise DataError(f"{name} is {value!r}; it must be a whole number, at least {least}")
-    return int(float(value))
 
 
 def covariate_table(covariates: Any, length: int) -> pd.DataFrame:

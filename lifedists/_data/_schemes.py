@@ -7,8 +7,8 @@ import numpy as np
 from estimators._numerics import Array
 
 from .. import plans
-from .._errors import DataError
-from ._columns import Columns, reject, whole_number
+from .._errors import DataError, whole_number
+from ._columns import Columns, reject
 
 
 def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
@@ -25,7 +25,7 @@ def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) ->
 
 
 def _survivors(n: Any, accounted: int, what: str = "failures") -> int:
-    if accounted > whole_number("n", n):
+    if accounted > whole_number("n", n, error=DataError):
         raise DataError(f"there are {accounted} {what} but only n = {n} units on test")
     return int(n) - accounted
 
@@ -92,7 +92,7 @@ class Schemes:
         """Type II censoring in which the first ``unseen`` failures went unobserved."""
         columns = Columns(unit)
         times = np.sort(columns.lifetimes("failure time", failures))
-        unseen = whole_number("unseen", unseen, least=0)
+        unseen = whole_number("unseen", unseen, least=0, error=DataError)
         left = _survivors(n, len(times) + unseen, "failures, seen and unseen,")
         return cls._test(
             columns,
@@ -114,7 +114,7 @@ class Schemes:
     ) -> Self:
         """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` others."""
         columns = Columns(unit)
-        times, k = _in_order(columns, failures), whole_number("k", k)
+        times, k = _in_order(columns, failures), whole_number("k", k, error=DataError)
         removed = columns.counts("removed", removed, len(times))
         plan = plans.progressive_first_failure(removed, k)
         return cls._test(columns, plan, times, times, k * (removed + 1) - 1)
@@ -143,7 +143,7 @@ class Schemes:
         removed = columns.counts("removed", removed, len(stages))
         _none_after(failed, stages[-1])
         total = len(failed) + int(removed.sum())
-        if n is not None and whole_number("n", n) != total:
+        if n is not None and whole_number("n", n, error=DataError) != total:
             raise DataError(f"the failures and removals add up to {total} units, but n = {n}")
         return cls._test(
             columns, plans.progressive_type1(total, stages, removed[:-1]), failed, stages, removed
@@ -185,7 +185,7 @@ class Schemes:
         cls, columns: Columns, failures: Any, n: int, r: int, end: Any, *, first: bool
     ) -> Self:
         times = columns.lifetimes("failure time", failures, may_be_empty=True)
-        r, end = whole_number("r", r), columns.time("end", end)
+        r, end = whole_number("r", r, error=DataError), columns.time("end", end)
         _survivors(n, r, "failures to wait for")
         left = _survivors(n, len(times))
         if len(times) > r if first else len(times) < r:
@@ -221,7 +221,7 @@ class Schemes:
         """Successive ``"lower"`` or ``"upper"`` records; with ``k``, those of the k-th extreme."""
         if kind not in ("lower", "upper"):
             raise DataError(f"kind is {kind!r}; choose from lower, upper")
-        columns, k, lower = Columns(unit), whole_number("k", k), kind == "lower"
+        columns, k, lower = Columns(unit), whole_number("k", k, error=DataError), kind == "lower"
         times = columns.lifetimes("record", values)
         previous = np.append(np.inf if lower else 0.0, times[:-1])
         reject(

@@ -16,6 +16,7 @@ from .._errors import DataError
 from .._space import Space, Tensors
 from ..families import Family
 from ..families._compiled import CompiledFamily, compiled
+from ..families._powers import split_power
 from ..families._time_scale import rescale, time_powers
 from ._design import Design
 
@@ -138,9 +139,8 @@ class RegressionSpace(Space):
         )
         amount, moved = sign * (self._mean_offset + sum(terms)), dict(params)
         for name in self.centred:
-            power: Any = time_powers(self.family)[name]
-            if isinstance(power, str):
-                power = -params[power[1:]] if power.startswith("-") else params[power]
+            factor, by = split_power(time_powers(self.family)[name])
+            power = factor * params[by] if by else factor
             real = self.domain(name) == "real"
             value = (params[name] if real else pt.log(params[name])) + power * amount
             moved[name] = value if real else pt.exp(value)

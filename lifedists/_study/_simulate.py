@@ -15,6 +15,7 @@ from estimators._posterior import check_probability
 
 from .. import families
 from .._compare import chosen_losses, chosen_methods
+from .._errors import whole_number
 from ..plans import Plan
 from ._design import Design, expand_truths
 from ._execute import check_executor, execute
@@ -65,12 +66,6 @@ def simulate(
     for each in plans:
         if not isinstance(each, Plan):
             raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")
-    if (
-        not isinstance(replicates, Real)
-        or not 1 <= float(replicates) < np.inf
-        or float(replicates) % 1
-    ):
-        raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
     if prob is not None:
         check_probability(prob)
     check_executor(executor)
@@ -85,7 +80,7 @@ def simulate(
         chosen_losses(losses),
         prob,
         options or {},
-        int(float(replicates)),
+        whole_number("replicates", replicates),
         _whole_seed(seed),
     )
     design.labels(design.models[0])
@@ -105,7 +100,7 @@ def simulate(
         contextlib.suppress(KeyboardInterrupt),
         bar,
         contextlib.closing(execute(design, tasks, executor)) as results,
-    ):  # type: ignore[type-var]
+    ):
         for number, tallies in results:
             finished[number] = tallies
             bar.update(tallies[0].replicates)
@@ -130,6 +125,6 @@ def simulate(
 
 
 def _whole_seed(seed: Any) -> int:
-    if isinstance(seed, Real) and (float(seed) < 0 or float(seed) % 1):
-        raise ValueError(f"seed is {seed}; it must be a whole number, 0 or more")
-    return int(seed if isinstance(seed, Real) else np.random.default_rng(seed).integers(2**32))  # type: ignore[arg-type]
+    if isinstance(seed, Real):
+        return whole_number("seed", seed, least=0)
+    return int(np.random.default_rng(seed).integers(2**32))

@@ -10,6 +10,13 @@ from estimators._numerics import Array, quiet
 Powers = Mapping[str, float | str]
 
 
+def split_power(power: float | str) -> tuple[float, str | None]:
+    """A power as a number, and the parameter that it multiplies, if any."""
+    if not isinstance(power, str):
+        return power, None
+    return -1.0 if power.startswith("-") else 1.0, power.removeprefix("-")
+
+
 def negated(powers: Powers) -> Powers:
     """The powers for 1 / T."""
     return {
@@ -20,12 +27,11 @@ def negated(powers: Powers) -> Powers:
 
 @quiet
 def power_at(family: Any, power: float | str, points: Array) -> Any:
-    if not isinstance(power, str):
-        return power
-    name = power.removeprefix("-")
+    factor, name = split_power(power)
+    if name is None:
+        return factor
     column = points[:, family.params.index(name)]
-    value = column if family._domain(name) == "real" else np.exp(column)
-    return value if name == power else -value
+    return factor * (column if family._domain(name) == "real" else np.exp(column))
 
 
 def shifted(family: Any, powers: Powers, points: Array, log_factor: Any) -> Array:

@@ -1,7 +1,6 @@
 """The plans. Each mirrors the constructor of ``Data`` that has the same name."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,8 @@ from numpy.typing import ArrayLike
 
 from estimators._numerics import Array, other_tail
 
+from .._errors import whole_number
 from ._plan import Plan, Samples, Source
-
-
-def _whole(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
-    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1 != 0:
-        limit = f"from {least} to {most}" if most < np.inf else f"at least {least}"
-        raise ValueError(f"plan: {name} is {value!r}; it must be a whole number, {limit}")
-    return int(float(value))
 
 
 def _times(name: str, values: ArrayLike) -> Array:
@@ -70,7 +63,7 @@ def _at_risk(removed: Array) -> Array:
 
 def complete(n: int) -> Plan:
     """``n`` units, all run to failure."""
-    n = _whole("n", n)
+    n = whole_number("plan: n", n)
 
     def collect(source: Source) -> Samples:
         times = source.times(source.exponentials(n))
@@ -81,7 +74,7 @@ def complete(n: int) -> Plan:
 
 def type1(n: int, end: float) -> Plan:
     """``n`` units on test until the time ``end``."""
-    n, stop = _whole("n", n), _times("end", end)
+    n, stop = whole_number("plan: n", n), _times("end", end)
 
     def collect(source: Source) -> Samples:
         return _stopped(source.times(source.exponentials(n)), stop, n)
@@ -97,9 +90,9 @@ def type2(n: int, r: int) -> Plan:
 
 def doubly_censored(n: int, r: int, unseen: int) -> Plan:
     """``n`` units, of which the first ``unseen`` failures are missed and the next ``r`` seen."""
-    n = _whole("n", n)
-    unseen = _whole("unseen", unseen, 0, n - 1)
-    r = _whole("r", r, 1, n - unseen)
+    n = whole_number("plan: n", n)
+    unseen = whole_number("plan: unseen", unseen, 0, n - 1)
+    r = whole_number("plan: r", r, 1, n - unseen)
 
     def collect(source: Source) -> Samples:
         times = source.failures(n - np.arange(unseen + r))[:, unseen:]
@@ -118,7 +111,7 @@ def progressive(removed: ArrayLike) -> Plan:
 
 def progressive_first_failure(removed: ArrayLike, k: int) -> Plan:
     """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` other groups."""
-    counts, k = _removals(removed), _whole("k", k)
+    counts, k = _removals(removed), whole_number("plan: k", k)
     at_risk = k * _at_risk(counts)
 
     def collect(source: Source) -> Samples:
@@ -135,7 +128,7 @@ def progressive_first_failure(removed: ArrayLike, k: int) -> Plan:
 def progressive_type1(n: int, times: ArrayLike, removed: ArrayLike) -> Plan:
     """Up to ``removed[j]`` survivors leave at ``times[j]``, and all the rest at the last time."""
     n, stages, counts = (
-        _whole("n", n),
+        whole_number("plan: n", n),
         _times("times", times),
         _removals(removed, may_be_empty=True),
     )
@@ -175,7 +168,7 @@ def adaptive_progressive(removed: ArrayLike, threshold: float) -> Plan:
 
 def hybrid_type1(n: int, r: int, end: float) -> Plan:
     """``n`` units on test until the ``r``-th failure or the time ``end``, whichever comes first."""
-    n, r, stop = _whole("n", n), _whole("r", r, 1, n), _times("end", end)
+    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _times("end", end)
 
     def collect(source: Source) -> Samples:
         times = source.failures(n - np.arange(r))
@@ -186,7 +179,7 @@ def hybrid_type1(n: int, r: int, end: float) -> Plan:
 
 def hybrid_type2(n: int, r: int, end: float) -> Plan:
     """``n`` units on test until the ``r``-th failure or the time ``end``, whichever comes last."""
-    n, r, stop = _whole("n", n), _whole("r", r, 1, n), _times("end", end)
+    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _times("end", end)
 
     def collect(source: Source) -> Samples:
         times = source.failures(n - np.arange(n))
@@ -210,7 +203,7 @@ def progressive_hybrid(removed: ArrayLike, end: float) -> Plan:
 
 def records(n: int, kind: str = "lower", k: int = 1) -> Plan:
     """The first ``n`` lower or upper records; with ``k``, those of the k-th extreme."""
-    n, k, lower = _whole("n", n), _whole("k", k), kind == "lower"
+    n, k, lower = whole_number("plan: n", n), whole_number("plan: k", k), kind == "lower"
     if kind not in ("lower", "upper"):
         raise ValueError(f"plan: kind is {kind!r}; choose from lower, upper")
 
@@ -238,7 +231,7 @@ def random_censoring(n: int, share: float | None = None, *, by: Any = None) -> P
     Give either the expected ``share`` of censored units, for which the hazard of withdrawal is
     proportional to that of failure, or ``by``, a frozen SciPy distribution of withdrawal times.
     """
-    n = _whole("n", n)
+    n = whole_number("plan: n", n)
     if (share is None) == (by is None) or not (
         hasattr(by, "rvs") if share is None else 0 < share < 1
     ):
@@ -256,7 +249,7 @@ def random_censoring(n: int, share: float | None = None, *, by: Any = None) -> P
 
 def inspections(n: int, times: ArrayLike) -> Plan:
     """``n`` units inspected at these ``times``: a failure is known only to lie between two."""
-    n, edges = _whole("n", n), np.concatenate([[0], _times("times", times), [np.inf]])
+    n, edges = whole_number("plan: n", n), np.concatenate([[0], _times("times", times), [np.inf]])
 
     def collect(source: Source) -> Samples:
         shares = np.diff(np.exp(source.tails(edges)[0]), axis=1).clip(0)
@@ -268,7 +261,7 @@ def inspections(n: int, times: ArrayLike) -> Plan:
 
 def truncated(n: int, entry: ArrayLike = 0.0, cutoff: ArrayLike = np.inf) -> Plan:
     """``n`` failures, each seen only because it fell between its ``entry`` and ``cutoff``."""
-    n = _whole("n", n)
+    n = whole_number("plan: n", n)
     low, high = (np.broadcast_to(np.asarray(x, dtype=float), n) for x in (entry, cutoff))
     if not np.all((low >= 0) & (low < high)):
         raise ValueError("plan: each entry must be 0 or more, and before its cutoff")

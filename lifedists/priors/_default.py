@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from .._space import Space
 from ..families._family import as_double
 from ..families._logspace import LOG_ROOT_2PI
+from ..families._powers import split_power
 from ..families._time_scale import time_powers
 from ._base import Factor, Parameters, Tensor
 
@@ -24,9 +25,7 @@ def default_factor(space: Space, name: str, log_centre: Any) -> Factor:
     ``log_centre`` may be symbolic, so that one compiled prior serves every sample.
     """
     powers = time_powers(space.family)
-    power, real = powers.get(name, 0), space.domain(name) == "real"
-    by = power.lstrip("-") if isinstance(power, str) else None
-    slope = (-1.0 if power.startswith("-") else 1.0) if isinstance(power, str) else power
+    (slope, by), real = split_power(powers.get(name, 0)), space.domain(name) == "real"
     # With no time scale, any parameter may have to take up the size of the times.
     sd = _SCALE_SD * abs(slope) or (_SHAPE_SD if powers else _SHAPE_SD + abs(log_centre))
     if name in space.scales:
