@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
+from scipy.sparse import csc_array
 
 from ._numerics import Array, log_sum_exp, quiet
 
@@ -60,6 +61,11 @@ class Frame:
 def _shifts(size: int) -> tuple[Array, int]:
     bits = min(60 // size, 30)
     return bits * np.arange(size, dtype=np.int64), 1 << (bits - 1)
+
+
+@cache
+def _signs(size: int) -> Array:
+    return hadamard(2**size, dtype=float)[1:]
 
 
 def _encode(indices: Array) -> Array:
@@ -128,10 +134,11 @@ class Lattice:
         return _find(self.keys, self.keys[nodes] + (offset << int(_shifts(self.size)[0][axis])))
 
     @cached_property
-    def _signs(self) -> Array:
-        shifts = _shifts(self.size)[0]
+    def _parities(self) -> Any:
+        """Sums the nodes of each pattern of odd and even indices."""
+        shifts, count = _shifts(self.size)[0], len(self.keys)
         parity = sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
-        return hadamard(2**self.size, dtype=np.int8)[1:, parity]
+        return csc_array((np.ones(count), parity, np.arange(count + 1)), (2**self.size, count))
 
     @cached_property
     def _rim(self) -> Array:
@@ -143,7 +150,7 @@ class Lattice:
         Summing with alternating signs, in every pattern, gives the error of the rules with twice
         the step. That bounds the error here, which is about its square or less.
         """
-        aliasing = sum(np.abs(signs @ terms) for signs in self._signs)
+        aliasing = np.abs(_signs(self.size) @ (self._parities @ terms)).sum(axis=0)
         return aliasing, 4 * np.abs(terms[self._rim]).sum(axis=0)
 
 

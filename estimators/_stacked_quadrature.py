@@ -13,7 +13,7 @@ from ._numerics import Array, log_sum_exp, quiet
 from ._quantity import Exponential, Quantity
 
 _STEPS = {1: 0.35, 2: 0.55, 3: 0.75, 4: 0.9}
-_CUTS = {1: 26.0, 2: 22.0, 3: 18.0, 4: 16.0}
+_CUTS = {1: 26.0, 2: 22.0, 3: 15.0, 4: 15.0}
 # The largest error bounds, from the step and from the edge, in posterior standard deviations.
 _ALIASING, _RIM = 0.2, 1e-3
 
@@ -38,6 +38,7 @@ class StackedQuadrature:
         self.lattice = filler.start(origin, _STEPS[size])
         self.log_weights = self.lattice.logs - log_sum_exp(self.lattice.logs, axis=0)
         self.weights = np.exp(self.log_weights)
+        self._live = self.weights > 1e-200
 
     @quiet
     def marginal(self, quantity: Quantity) -> Marginal:
@@ -50,7 +51,9 @@ class StackedQuadrature:
 
     def _on_nodes(self, lattice: Lattice, quantity: Quantity) -> Array:
         """Nodes of no weight take the value at the peak, so that no inf or NaN meets a zero."""
-        live = self.weights > 1e-200
+        live = self._live
+        if live.all():
+            return quantity.values(lattice.flat_points).reshape(live.shape)
         values = np.zeros(live.shape)
         values[live] = quantity.values(lattice.points[live])
         return np.where(live, values, values[self.lattice.heights.argmax()])

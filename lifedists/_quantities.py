@@ -109,19 +109,21 @@ class _Life:
 
     def _function(self, letter: str, time: float) -> Quantity:
         """R, F and h are sums of the likelihood's own terms, so they share its derivatives."""
-        terms = {"R": [(LOGSF, 1, time)], "F": [(LOGCDF, 1, time)]}
-        terms["h"] = [(LOGPDF, 1, time), (LOGSF, -1, time)]
-        if self.age:
-            terms["R"] = terms["F"] = [(LOGSF, 1, time), (LOGSF, -1, self.age)]
-        kind, weight, times = zip(*terms[letter], strict=True)
-        rows, space = make_rows(kind, weight, np.log(times)), self.space
+        space, family, log_time = self.space, self.space.compiled, np.log(time)
+
+        def term(kind: int, whole: Array, order: int, at: float = log_time) -> Jet:
+            return family.kernel(whole, make_rows([kind], 1, at), order)
 
         @quiet
         def log(points: Array, order: int) -> Jet:
             whole = space.embed(points)
-            jet = space.restrict(space.compiled.kernel(whole, rows, order))
+            jet = term(LOGCDF if letter == "F" and not self.age else LOGSF, whole, order)
             if letter == "h":
-                _mend_far_hazards(jet.value, space.compiled, whole, np.log(time))
+                logsf, jet = jet.value, term(LOGPDF, whole, order) + jet.times(-1.0)
+                _mend_far_hazards(jet.value, logsf, family, whole, log_time)
+            elif self.age:
+                jet = jet + term(LOGSF, whole, order, np.log(self.age)).times(-1.0)
+            jet = space.restrict(jet)
             return jet.complement() if letter == "F" and self.age else jet
 
         return Exponential(Smooth(self.name, log), np.inf if letter == "h" else 1.0)
@@ -153,18 +155,19 @@ class _Life:
             # At a great age that sum is lost to rounding, and the remaining life is exponential.
             so_far = family.each(LOGSF, points, log_age).value
             hazard = family.each(LOGPDF, points, log_age).value - so_far
-            _mend_far_hazards(hazard, family, points, log_age)
+            _mend_far_hazards(hazard, so_far, family, points, log_age)
             result[some] = np.where(so_far < -1e8, -hazard, log_sum_exp(logs, axis=1) - so_far)
         return result
 
 
-def _mend_far_hazards(logs: Array, family: Any, whole: Array, log_time: float) -> None:
+def _mend_far_hazards(
+    logs: Array, logsf: Array, family: Any, whole: Array, log_time: float
+) -> None:
     """Far out, log f − log R cancels; the slope of the log cumulative hazard does not."""
-    cumhaz = -family.each(LOGSF, whole, log_time).value
-    if len(far := np.flatnonzero(cumhaz > 1e6)):
+    if len(far := np.flatnonzero(logsf < -1e6)):
         before, after = (family.each(LOGSF, whole[far], log_time + x).value for x in (-1e-5, 1e-5))
         slope = np.nan_to_num(np.log(after / before) / 2e-5, nan=np.inf, posinf=np.inf)
-        logs[far] = np.log(cumhaz[far]) + np.log(slope) - log_time
+        logs[far] = np.log(-logsf[far]) + np.log(slope) - log_time
 
 
 def _product(name: str, factors: list[str], space: Space) -> Quantity:

@@ -4,11 +4,12 @@ import concurrent.futures as futures
 import contextlib
 import time
 import warnings
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Generator, Iterator
+from functools import cache, lru_cache
 from typing import Any
 
 import cloudpickle
+from threadpoolctl import ThreadpoolController
 
 from ._design import Design, Task
 from ._tally import Tally
@@ -23,9 +24,21 @@ def _unpack(packed: bytes) -> Design:
     return cloudpickle.loads(packed)
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _single_threaded() -> Any:
+    """A study's matrices are small: threads in BLAS gain nothing, and on a busy machine they
+    wait for one another so long that the study takes several times as long."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 def _work(packed: bytes, task: Task) -> list[Tally]:
     # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
-    return _unpack(packed).run(task)
+    with _single_threaded():
+        return _unpack(packed).run(task)
 
 
 def check_executor(executor: Any) -> None:
@@ -35,25 +48,29 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def execute(design: Design, tasks: list[Task], executor: Any) -> Iterator[tuple[int, list[Tally]]]:
+def execute(
+    design: Design, tasks: list[Task], executor: Any
+) -> Generator[tuple[int, list[Tally]], None, None]:
     """Each task's number and result, as it finishes."""
-    if executor is not None and executor != "serial":
+    with _single_threaded():
+        if executor is None or executor == "serial":
+            yield from _locally(design, tasks, may_spread=executor is None)
+            return
         pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         yield from _through(pool, design, dict(enumerate(tasks)))
-        return
+
+
+def _locally(
+    design: Design, tasks: list[Task], *, may_spread: bool
+) -> Iterator[tuple[int, list[Tally]]]:
     import loky
 
     cores, start = loky.cpu_count(), 0.0
     for number, task in enumerate(tasks):
         # The first task may have had to compile, so it is left out of the pace.
         pace = (time.perf_counter() - start) / (number - 1) if number > 1 else 0.0
-        if executor is None and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
-            single = dict.fromkeys(
-                ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-            )
-            pool = loky.ProcessPoolExecutor(
-                min(cores, len(tasks) - number), env=single, initializer=_hush
-            )
+        if may_spread and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
+            pool = loky.ProcessPoolExecutor(min(cores, len(tasks) - number), initializer=_hush)
             try:
                 yield from _through(pool, design, dict(enumerate(tasks[number:], number)))
             finally:
