@@ -38,11 +38,13 @@ class _Integrated(Marginal):
         self._quadrature, self._quantity, self._logged = quadrature, quantity, logged
         self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
         lattice = quadrature.lattice
-        self._reach = min(6.0, np.sqrt(2 * lattice.cut) - 1.2)
+        self._reach = min(6.0, np.sqrt(2 * lattice.cut[0]) - 1.2)
         self._log_quantity = quantity.log() if quantity.low >= 0 else None
-        self._logs = None if self._log_quantity is None else on_nodes(lattice, self._log_quantity)
+        self._logs = (
+            None if self._log_quantity is None else lattice.evaluate(self._log_quantity.values)
+        )
         plain = self._logs is None or not isinstance(quantity, Exponential)
-        self.values = on_nodes(lattice, quantity) if plain else np.exp(self._logs)  # type: ignore[arg-type]
+        self.values = lattice.evaluate(quantity.values) if plain else np.exp(self._logs)  # type: ignore[arg-type]
         self.bulk = lattice.log_weights > lattice.log_weights.max() - VALLEYS[-1]
         weights = np.exp(lattice.log_weights[self.bulk])
         low, self.median, high = weighted_quantile(
@@ -65,9 +67,10 @@ class _Integrated(Marginal):
         """E[function(g - median)], with its errors from the step and from the edge."""
         weights = np.exp(lattice.log_weights)
         terms = np.where(weights > 0, weights * function(values - self.median), 0)
-        terms[np.isnan(values) & (lattice.log_weights < -lattice.cut)] = 0
+        terms[np.isnan(values) & (lattice.log_weights < -lattice.cut[0])] = 0
         average = terms.sum()
-        return average, *lattice.errors((terms - average * weights).sum(axis=1))
+        (aliasing,), (rim,) = lattice.errors((terms - average * weights).sum(axis=1))
+        return average, aliasing, rim
 
     def _expect(
         self, function: Callable[[Array], Array], envelope: Callable[[Array], Array], unit: float
@@ -89,7 +92,7 @@ class _Integrated(Marginal):
             return np.logaddexp(0, envelope(self._quantity.values(points) - self.median) - excess)
 
         lattice = quadrature.cover(quadrature.frame, tilt, quadrature.seeds)
-        values = on_nodes(lattice, self._quantity)
+        values = lattice.evaluate(self._quantity.values)
         average, aliasing, rim = self._average(lattice, values, function)
         if not np.isfinite(average):
             raise DivergenceError
@@ -212,7 +215,7 @@ class _Integrated(Marginal):
             def tilt(points: Array) -> Array:
                 return s * (self._quantity.values(points) - self.median)
 
-            frame, top = quadrature.summit(tilt, quadrature.frame.centre, quadrature.frame.axes)
+            frame, top = quadrature.summit(tilt, quadrature.frame)
             offset = top - quadrature.top
             near = abs(offset) < 3
         if near:
@@ -227,14 +230,14 @@ class _Integrated(Marginal):
 
     def _level_sets(self, lattice: Lattice, nodes: Any) -> LevelSets:
         logs = None if self._logs is None else self._logs[nodes]
-        return LevelSets(lattice, lattice.log_weights, self.values[nodes], logs, self.high == 1)
+        return LevelSets(lattice, self.values[nodes], logs, self.high == 1)
 
     def quantile(self, p: float) -> float:
         return self._levels.quantile(p)[0]
 
     def quantile_moment(self, p: float) -> Moment:
         value = self.quantile(p)
-        coarse = self._level_sets(*self._quadrature.lattice.coarsened()).quantile(p)[0]
+        coarse = self._level_sets(*self._quadrature.lattice.coarsened).quantile(p)[0]
         return self._moment(
             value, abs(value - coarse) + self.width * np.sqrt(self._quadrature.relative_error) / 100
         )
@@ -249,21 +252,11 @@ class _Integrated(Marginal):
     def probability(self, x: float) -> Moment:
         if not self.low < x < self.high:
             return Moment(float(x >= self.high), 0.0)
-        value, lattice = self._levels.cdf(x), self._quadrature.lattice
-        coarse = self._level_sets(*lattice.coarsened()).cdf(x)
+        value, lattice = self._levels.cdf(np.array([x]))[0], self._quadrature.lattice
+        coarse = self._level_sets(*lattice.coarsened).cdf(np.array([x]))[0]
         return Moment(value, abs(value - coarse) + np.sqrt(self._quadrature.relative_error) / 300)
 
     def density(self, x: float) -> float:
         if self._levels.discrete:
             raise ValueError(f"{self.name} takes only the values of the prior's grid; see .weights")
         return self._levels.density(x) if self.low < x < self.high else 0.0
-
-
-def on_nodes(lattice: Lattice, quantity: Quantity) -> Array:
-    """A quantity at the nodes (N, C); NaN at those of no density."""
-    values = np.full(lattice.logs.size, np.nan)
-    live = np.flatnonzero(lattice.logs.ravel() > -np.inf)
-    for first in range(0, len(live), 200_000):
-        some = live[first : first + 200_000]
-        values[some] = quantity.values(lattice.flat_points[some])
-    return values.reshape(lattice.logs.shape)

@@ -1,14 +1,13 @@
-"""The trapezoid rule on a lattice that grows outward from a peak to wherever the mass is.
+"""The trapezoid rule on a sparse lattice, for one integrand or for many at once.
 
-The rule converges exponentially for a smooth integrand. Flood filling makes it follow skewed and
-curved shapes, and stop at a deep valley. Its coordinates are whitened, and stretched by sinh so
-that a heavy tail takes few nodes.
+The rule converges exponentially for a smooth integrand. Its coordinates are whitened, and stretched
+by sinh so that a heavy tail takes few nodes. Each integrand, an *owner*, has its own frame, step
+and nodes, so its result does not depend on which others share the arrays.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,13 @@ from scipy.sparse import csc_array
 
 from ._numerics import Array, log_sum_exp, quiet
 
-Region = Callable[[Array], tuple[Array, Array]]
-"""From coordinates (N, d): the log-density in each cell (N, C), and the points (N, C, p)."""
-
-Tilt = Callable[[Array], Array]
-"""From points (M, p): the log of a factor on the density."""
+Region = Callable[[Array, Array], tuple[Array, Array]]
+"""From coordinates (N, d) and their owners: each cell's log-density (N, C) and point (N, C, p)."""
 
 _STRETCH = 3.0  # the lattice is close to even within this many standard deviations
-EDGE = 690.0  # a coordinate beyond which its exponential leaves double precision
-_BATCH = 100_000
+_OWNER_SHIFT = 52
+MAX_OWNERS = 2 ** (63 - _OWNER_SHIFT)
+BATCH = 100_000
 
 
 class DivergenceError(Exception):
@@ -36,52 +33,75 @@ class TooLargeError(Exception):
     """The integrand needs more nodes than memory allows."""
 
 
+def own(values: Array, owners: Array) -> Array:
+    """Each node's entry of an array by owner. A lone owner's is left to broadcast."""
+    return values if len(values) == 1 else values.take(owners, axis=0)
+
+
 @dataclass(frozen=True)
 class Frame:
+    """A centre (S, d) and axes (S, d, d) for each owner.
+
+    The axes are lower triangular, so a line of the lattice along the last axis moves the last
+    coordinate alone.
+    """
+
     centre: Array
     axes: Array
 
-    def place(self, tau: Array) -> tuple[Array, Array]:
+    @classmethod
+    def of(cls, centre: Array, root: Array) -> "Frame":
+        """From any square root of each covariance."""
+        lower = np.linalg.qr(root.mT).R.mT
+        return cls(centre, lower * np.sign(np.linalg.diagonal(lower))[:, None])
+
+    def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
         """The coordinates at lattice positions, and the log Jacobian of that map."""
         whitened = _STRETCH * np.sinh(tau / _STRETCH)
         # Not a matrix product, whose rounding could differ between two nodes on one line.
-        moves = sum(whitened[:, [j]] * self.axes[:, j] for j in range(len(self.centre)))
-        return self.centre + moves, np.log(np.cosh(tau / _STRETCH)).sum(axis=1) + self._log_volume
+        moves = sum(whitened[:, [j]] * own(self.axes[:, :, j], owners) for j in range(tau.shape[1]))
+        log_slope = np.log(np.cosh(tau / _STRETCH).prod(axis=1))
+        return own(self.centre, owners) + moves, log_slope + own(self._log_volume, owners)
 
-    def locate(self, coordinates: Array) -> Array:
-        whitened = np.linalg.solve(self.axes, (coordinates - self.centre).T).T
+    def locate(self, coordinates: Array, owners: Array) -> Array:
+        moves = coordinates - self.centre[owners]
+        whitened = np.linalg.solve(self.axes[owners], moves[..., None])[..., 0]
         return _STRETCH * np.arcsinh(whitened / _STRETCH)
 
     @cached_property
-    def _log_volume(self) -> float:
+    def _log_volume(self) -> Array:
         return np.linalg.slogdet(self.axes)[1]
 
 
 @cache
 def _shifts(size: int) -> tuple[Array, int]:
-    bits = min(60 // size, 30)
+    bits = min(_OWNER_SHIFT // size, 30)
     return bits * np.arange(size, dtype=np.int64), 1 << (bits - 1)
 
 
-@cache
-def _signs(size: int) -> Array:
-    return hadamard(2**size, dtype=float)[1:]
+def strides(size: int) -> Array:
+    """What a step along each axis adds to a key."""
+    return np.int64(1) << _shifts(size)[0]
 
 
-def _encode(indices: Array) -> Array:
-    """One integer for each node, such that a step along an axis adds a constant."""
+def encode(indices: Array, owners: Array) -> Array:
+    """One integer for each node. In order, they run through one owner's nodes after another's."""
     shifts, middle = _shifts(indices.shape[1])
     if np.abs(indices).max(initial=0) >= middle - 2:
         raise TooLargeError
-    return ((indices + middle) << shifts).sum(axis=1)
+    return ((indices + middle) << shifts).sum(axis=1) + (owners << _OWNER_SHIFT)
 
 
-def _decode(keys: Array, size: int) -> Array:
+def decode(keys: Array, size: int) -> Array:
     shifts, middle = _shifts(size)
     return ((keys[:, None] >> shifts) & (2 * middle - 1)) - middle
 
 
-def _find(keys: Array, wanted: Array) -> Array:
+def owners_of(keys: Array) -> Array:
+    return keys >> _OWNER_SHIFT
+
+
+def find(keys: Array, wanted: Array) -> Array:
     """The position of each wanted key among sorted keys, or -1."""
     if not len(keys):
         return np.full(len(wanted), -1)
@@ -89,13 +109,21 @@ def _find(keys: Array, wanted: Array) -> Array:
     return np.where(keys[at] == wanted, at, -1)
 
 
+@cache
+def _signs(size: int) -> Array:
+    return hadamard(2**size, dtype=float)[:, 1:]
+
+
 @dataclass(frozen=True)
 class Lattice:
-    """Nodes with their log-density ``logs`` (N, C), and the ``heights`` that the fill followed."""
+    """Nodes with their log-density ``logs`` (N, C), and the ``heights`` that the fill followed.
+
+    ``step`` and ``cut`` are by owner. An owner may have no nodes; its results are then NaN.
+    """
 
     frame: Frame
-    step: float
-    cut: float
+    step: Array
+    cut: Array
     keys: Array
     logs: Array
     points: Array
@@ -103,142 +131,143 @@ class Lattice:
 
     @property
     def size(self) -> int:
-        return len(self.frame.centre)
+        return self.frame.centre.shape[1]
 
     @property
     def indices(self) -> Array:
-        return _decode(self.keys, self.size)
+        return decode(self.keys, self.size)
+
+    @cached_property
+    def owners(self) -> Array:
+        return owners_of(self.keys)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.diff(np.searchsorted(self.owners, np.arange(len(self.step) + 1)))
 
     @property
     def flat_points(self) -> Array:
         return self.points.reshape(-1, self.points.shape[-1])
 
-    def log_integral(self, logs: Array) -> float:
-        return float(log_sum_exp(logs)) + self.size * np.log(self.step)
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """Each owner's sum or maximum, say, of values (N,) or (N, C)."""
+        result, present = np.full(len(self.counts), np.nan), self.counts > 0
+        if values.size:
+            starts = (np.cumsum(self.counts) - self.counts)[present] * (values.size // len(values))
+            result[present] = operation.reduceat(values.ravel(), starts)
+        return result
+
+    def spread(self, values: Array) -> Array:
+        """From one value for each owner to one for each node."""
+        return values if len(values) == 1 else np.repeat(values, self.counts)
+
+    def log_sum(self, logs: Array) -> Array:
+        top = self.reduce(np.maximum, logs)
+        return top + np.log(self.reduce(np.add, np.exp(logs.T - self.spread(top)).T))
+
+    def log_integral(self, logs: Array) -> Array:
+        return self.log_sum(logs) + self.size * np.log(self.step)
 
     @cached_property
     def log_weights(self) -> Array:
-        return self.logs - log_sum_exp(self.logs)
+        return self.logs - self.spread(self.log_sum(self.logs))[:, None]
 
+    @cached_property
+    def depths(self) -> Array:
+        """How far each node lies below its owner's highest."""
+        return self.spread(self.reduce(np.maximum, self.heights)) - self.heights
+
+    def _take(self, nodes: Array, **changes: Any) -> "Lattice":
+        parts = {name: getattr(self, name)[nodes] for name in _BY_NODE}
+        return replace(self, **parts | changes)
+
+    def only(self, wanted: Array) -> "Lattice":
+        """With the nodes of the owners in a mask."""
+        return self if wanted[self.counts > 0].all() else self._take(wanted[self.owners])
+
+    @classmethod
+    def merge(cls, parts: Sequence["Lattice"]) -> "Lattice":
+        """One lattice from several that have no owner in common."""
+        first, *others = [part for part in parts if len(part.keys)] or parts[:1]
+        if not others:
+            return first
+        step, cut = first.step, first.cut
+        for part in others:
+            step, cut = np.where(part.counts > 0, [part.step, part.cut], [step, cut])
+        joined = [np.concatenate([getattr(x, name) for x in (first, *others)]) for name in _BY_NODE]
+        return cls(first.frame, step, cut, *joined)._take(np.argsort(joined[0], kind="stable"))
+
+    @cached_property
     def coarsened(self) -> tuple["Lattice", Array]:
         """The lattice with twice the step, and which of these nodes it has."""
-        indices = self.indices
-        even = np.flatnonzero(~(indices % 2).any(axis=1))
-        parts = (x[even] for x in (self.logs, self.points, self.heights))
-        return Lattice(
-            self.frame, 2 * self.step, self.cut, _encode(indices[even] // 2), *parts
-        ), even
+        even = np.flatnonzero(self._classes % 2**self.size == 0)
+        keys = encode(decode(self.keys[even], self.size) // 2, self.owners[even])
+        return self._take(even, keys=keys, step=2 * self.step), even
 
-    def neighbours(self, axis: int, offset: int, nodes: Array | slice = slice(None)) -> Array:
-        """The node ``offset`` steps along an axis from each; -1 where there is none."""
-        return _find(self.keys, self.keys[nodes] + (offset << int(_shifts(self.size)[0][axis])))
+    def neighbours(self, axis: int, direction: int) -> Array:
+        """The node one step up (+1) or down (-1) an axis from each; -1 where there is none."""
+        if axis not in self._neighbours:
+            after = find(self.keys, self.keys + strides(self.size)[axis]).astype(np.int32)
+            before = np.full(len(after) + 1, -1, dtype=np.int32)
+            before[after] = np.arange(len(after))
+            self._neighbours[axis] = before[:-1], after
+        return self._neighbours[axis][direction > 0]
 
     @cached_property
-    def _parities(self) -> Any:
-        """Sums the nodes of each pattern of odd and even indices."""
-        shifts, count = _shifts(self.size)[0], len(self.keys)
+    def _neighbours(self) -> dict[int, tuple[Array, Array]]:
+        return {}
+
+    @cached_property
+    def _classes(self) -> Array:
+        """Each node's owner and pattern of odd and even indices, as one number."""
+        shifts = _shifts(self.size)[0]
         parity = sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
-        return csc_array((np.ones(count), parity, np.arange(count + 1)), (2**self.size, count))
+        return parity + (self.owners << self.size)
 
     @cached_property
-    def _rim(self) -> Array:
-        return self.heights < self.heights.max() - self.cut + 1
+    def _sums(self) -> tuple[Any, Any]:
+        """Matrices that sum each class of nodes, and the nodes on each owner's rim."""
+        count, nodes = len(self.counts), len(self.keys)
+        rim = self.depths > self.spread(self.cut) - 1
+        by_class = np.ones(nodes), self._classes, np.arange(nodes + 1)
+        on_rim = np.ones(rim.sum()), self.owners[rim], np.append(0, np.cumsum(rim))
+        return csc_array(by_class, (count << self.size, nodes)), csc_array(on_rim, (count, nodes))
 
-    def errors(self, terms: Array) -> tuple[Any, Any]:
-        """Bounds on the error of the sum of terms (N, ...): from the step, and from the edge.
+    def errors(self, terms: Array) -> tuple[Array, Array]:
+        """Bounds on the error of each owner's sum of terms (N,): from the step, and from the edge.
 
         Summing with alternating signs, in every pattern, gives the error of the rules with twice
         the step. That bounds the error here, which is about its square or less.
         """
-        aliasing = np.abs(_signs(self.size) @ (self._parities @ terms)).sum(axis=0)
-        return aliasing, 4 * np.abs(terms[self._rim]).sum(axis=0)
+        by_class, on_rim = self._sums
+        sums = (by_class @ terms).reshape(len(self.counts), -1)
+        return np.abs(sums @ _signs(self.size)).sum(axis=1), 4 * (on_rim @ np.abs(terms))
+
+    @cached_property
+    def relative_errors(self) -> tuple[Array, Array]:
+        """Those bounds for the integrand that the fill followed, as shares of its integral."""
+        shares = np.exp(-self.depths)
+        aliasing, rim = self.errors(shares) / self.reduce(np.add, shares)
+        return aliasing, rim
+
+    def evaluate(self, function: Callable[[Array], Array]) -> Array:
+        """A function of points at the nodes (N, C); NaN at those of no density."""
+        values, live = np.full(self.logs.size, np.nan), self.logs.ravel() > -np.inf
+        for first in range(0, len(live), BATCH):
+            some: Any = slice(first, first + BATCH)
+            if not live[some].all():
+                some = first + np.flatnonzero(live[some])
+            if len(points := self.flat_points[some]):
+                values[some] = function(points)
+        return values.reshape(self.logs.shape)
 
 
-@dataclass(frozen=True)
-class Filler:
-    """Builds lattices for one integrand: the region's density times exp(tilt)."""
-
-    region: Region
-    frame: Frame
-    tilt: Tilt | None
-    cut: float
-    most: int
-    edge: Any = EDGE
-
-    def start(self, seeds: Array, step: float) -> Lattice:
-        indices = np.rint(self.frame.locate(seeds) / step).astype(np.int64)
-        return self._fill(step, np.unique(_encode(indices)), None)
-
-    def refine(self, coarse: Lattice) -> Lattice:
-        """Halve the step, keeping the nodes already computed."""
-        doubled = _encode(2 * coarse.indices)
-        known = replace(coarse, keys=doubled)
-        inside = doubled[coarse.heights > coarse.heights.max() - self.cut]
-        corners = np.array(list(product((0, 1), repeat=coarse.size))) << _shifts(coarse.size)[0]
-        seeds = np.sort((inside[:, None] + corners.sum(axis=1)).ravel())
-        return self._fill(coarse.step / 2, seeds, known)
-
-    @quiet
-    def _fill(self, step: float, frontier: Array, known: Lattice | None) -> Lattice:
-        strides = np.int64(1) << _shifts(len(self.frame.centre))[0]
-        strides = np.concatenate([strides, -strides])
-        seen, top, ceiling, layers = frontier, -np.inf, np.inf, []
-        while len(frontier):
-            if len(seen) > self.most:
-                raise TooLargeError
-            layer = self._nodes(step, frontier, known)
-            layers.append((frontier, *layer))
-            top = max(top, np.nanmax(layer[-1], initial=-np.inf))
-            # The fill starts at the peaks, so a great rise can only be a wall.
-            ceiling = top + (30 if self.tilt else 200) if len(layers) == 1 else ceiling
-            if not (top <= ceiling and abs(top) < 1e12):
-                raise DivergenceError
-            inside = frontier[layer[-1] > top - self.cut]
-            around = np.concatenate([x[_find(seen, x) < 0] for x in inside + strides[:, None]])
-            frontier = np.unique(around)
-            seen = np.insert(seen, np.searchsorted(seen, frontier), frontier)
-        parts = list(zip(*layers, strict=True))
-        del layers
-        order = np.argsort(np.concatenate(parts[0]), kind="stable")
-        keys, logs, points, heights = (np.concatenate(parts.pop(0))[order] for _ in range(4))
-        lost = np.isnan(heights)
-        if lost.any():
-            # Mass that runs up to where nothing can be computed has not died away.
-            beside = _find(keys, (keys[lost][:, None] + strides).ravel())
-            if np.any(heights[beside[beside >= 0]] > top - min(self.cut, 14.0)):
-                raise DivergenceError
-            logs[lost], heights[lost] = -np.inf, -np.inf
-        return Lattice(self.frame, step, self.cut, keys, logs, points, heights)
-
-    def _nodes(self, step: float, keys: Array, known: Lattice | None) -> tuple[Array, ...]:
-        if known is None:
-            return self._compute(step, keys)
-        at = _find(known.keys, keys)
-        results = known.logs[at], known.points[at], known.heights[at]
-        new = np.flatnonzero(at < 0)
-        batch = max(1, _BATCH // known.logs.shape[1])
-        for first in range(0, len(new), batch):
-            some = new[first : first + batch]
-            for result, part in zip(results, self._compute(step, keys[some]), strict=True):
-                result[some] = part
-        return results
-
-    def _compute(self, step: float, keys: Array) -> tuple[Array, Array, Array]:
-        coordinates, log_jacobian = self.frame.place(step * _decode(keys, len(self.frame.centre)))
-        logs, points = self.region(coordinates)
-        logs = logs + log_jacobian[:, None]
-        lost = np.isnan(logs).all(axis=1) | (np.abs(coordinates) > self.edge).any(axis=1)
-        tilted = logs = np.where(np.isnan(logs), -np.inf, logs)
-        if self.tilt is not None:
-            live = (logs > -np.inf) & ~lost[:, None]
-            tilted = logs.copy()
-            tilted[live] += self.tilt(points[live])
-        return logs, points, np.where(lost, np.nan, log_sum_exp(tilted, axis=1))
+_BY_NODE = ("keys", "logs", "points", "heights")
 
 
 @quiet
 def draw(lattice: Lattice, region: Region, count: int, rng: np.random.Generator) -> Array:
-    """Independent points, by rejection under a step function laid over the lattice."""
+    """Independent points, by rejection under a step function laid over a lone owner's lattice."""
     heights = log_sum_exp(lattice.logs, axis=1)
     # Within a node's box, a log-concave density rises at most half as much as it drops next door.
     ceiling = heights + 0.05
@@ -247,14 +276,14 @@ def draw(lattice: Lattice, region: Region, count: int, rng: np.random.Generator)
         changes = [np.where(at < 0, 0, np.abs(heights[at] - heights)) for at in sides]
         ceiling += np.fmin(np.maximum(*changes), 6.0) / 2
     chance = np.exp(ceiling - log_sum_exp(ceiling))
-    batch = max(1, min(2 * count, _BATCH // lattice.logs.shape[1]))
-    kept, total = [], 0
+    batch = max(1, min(2 * count, BATCH // lattice.logs.shape[1]))
+    kept, total, owners = [], 0, np.zeros(batch, dtype=int)
     while total < count:
         node = rng.choice(len(chance), batch, p=chance)
         jitter = rng.uniform(-0.5, 0.5, (batch, lattice.size))
-        indices = _decode(lattice.keys[node], lattice.size)
-        coordinates, log_jacobian = lattice.frame.place(lattice.step * (indices + jitter))
-        logs, points = region(coordinates)
+        tau = lattice.step * (decode(lattice.keys[node], lattice.size) + jitter)
+        coordinates, log_jacobian = lattice.frame.place(tau, owners)
+        logs, points = region(coordinates, owners)
         logs = np.where(np.isnan(logs), -np.inf, logs)
         slack = ceiling[node] - log_sum_exp(logs, axis=1) - log_jacobian
         accept = rng.standard_exponential(batch) > slack

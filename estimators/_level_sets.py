@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy.special import expit, logit
 
-from ._lattice import Lattice
+from ._lattice import Lattice, own
 from ._numerics import Array, quiet
 from ._quantity import logit_of_log
 
@@ -28,51 +28,77 @@ def weighted_quantile(values: Array, weights: Array, p: Array | float) -> Array:
     return values[order][np.minimum(np.searchsorted(total, p * total[-1]), len(values) - 1)]
 
 
+def _grouped_quantiles(
+    values: Array, weights: Array, groups: Array, count: int, *p: float
+) -> Array:
+    """``weighted_quantile`` within each of ``count`` groups, as (p, group); NaN in an empty one."""
+    totals = np.bincount(groups, weights, count)
+    if not len(values):
+        return np.full((len(p), count), np.nan)
+    order = np.argsort(values)
+    order = order[np.argsort(groups[order].astype(np.int16), kind="stable")]
+    at = np.searchsorted(
+        np.cumsum(weights[order]), np.cumsum(totals) - np.outer(1 - np.array(p), totals)
+    )
+    return np.where(totals > 0, values[order[np.minimum(at, len(order) - 1)]], np.nan)
+
+
+def _stencils(lattice: Lattice, axes: Array) -> Array:
+    """The nodes at each of the offsets from every node, along its owner's axis; or -1."""
+    before, after = np.full((2, len(lattice.keys) + 1), -1, dtype=np.int32)
+    for axis in np.unique(axes):
+        along = lattice.spread(axes == axis)
+        np.copyto(before[:-1], lattice.neighbours(axis, -1), where=along)
+        np.copyto(after[:-1], lattice.neighbours(axis, 1), where=along)
+    here = np.arange(len(after), dtype=np.int32)
+    return np.array([before[before], before, here, after, after[after], after[after[after]]])
+
+
 class LevelSets:
     """For ``values`` (N, C) at the nodes. A segment joins a node to the next along one axis.
 
-    Given their ``logs``, it works on the log scale, or the logit scale for a ``probability``,
-    where the quantity is smoothest. If ``separate``, each cell is a posterior of its own.
+    Given their ``logs``, its levels are on the log scale, or the logit scale for a
+    ``probability``, where the quantity is smoothest. Each of the lattice's owners is a group.
     """
 
     @quiet
     def __init__(
         self,
         lattice: Lattice,
-        log_weights: Array,
         values: Array,
         logs: Array | None,
         probability: bool,
-        *,
-        separate: bool = False,
+        depth: float = 24.0,
     ) -> None:
         self._link: Any = np.asarray if logs is None else logit if probability else np.log
         self._back: Any = np.asarray if logs is None else expit if probability else np.exp
         linked = values if logs is None else logit_of_log(logs)[0] if probability else logs
-        self._logs, self._values = log_weights, np.clip(linked, -_HUGE, _HUGE)
-        self._groups = values.shape[1] if separate else 1
-        top = log_weights.max(axis=0 if separate else None)
-        depth = 13.0 if separate else min(lattice.cut, 24.0)
-        node, cell = np.nonzero((log_weights > top - depth) & ~np.isnan(linked))
-        weights, here = np.exp(log_weights[node, cell]), self._values[node, cell]
-        self.atoms = values[node, cell], weights / weights.sum()
-        some = slice(None, None, len(node) // 20_000 + 1)
+        self._logs, self._values = lattice.log_weights, np.clip(linked, -_HUGE, _HUGE)
+        self._groups = len(lattice.counts)
+        floor = lattice.reduce(np.maximum, self._logs) - np.minimum(lattice.cut, depth)
+        node, cell = np.nonzero((self._logs > lattice.spread(floor)[:, None]) & ~np.isnan(linked))
+        weights, here = np.exp(self._logs[node, cell]), self._values[node, cell]
+        group = lattice.owners[node]
+        self.atoms, self._atom_groups = (values[node, cell], weights / weights.sum()), group
+        some = np.flatnonzero(
+            weights > 1e-3 * np.exp(floor + np.minimum(lattice.cut, depth))[group]
+        )
+        some = some[:: len(some) // (20_000 * self._groups) + 1]
 
-        def variation(axis: int) -> float:
-            after = lattice.neighbours(axis, 1, node[some])
+        def variation(axis: int) -> Array:
+            after = lattice.neighbours(axis, 1)[node[some]]
             change = np.where(after < 0, 0, np.abs(self._values[after, cell[some]] - here[some]))
-            return float(weighted_quantile(np.nan_to_num(change), weights[some], 0.5))
+            arguments = np.nan_to_num(change), weights[some], group[some], self._groups
+            return np.nan_to_num(_grouped_quantiles(*arguments, 0.5)[0])
 
-        variations = [variation(axis) for axis in range(lattice.size)]
-        self.discrete = max(variations) == 0 and not separate
+        variations = np.array([variation(axis) for axis in range(lattice.size)])
+        self.discrete = not variations.any()
         if self.discrete:
             return
-        axis = int(np.argmax(variations))
-        self._line = np.array([lattice.neighbours(axis, int(k)) for k in _OFFSETS], dtype=np.int32)
+        self._line = _stencils(lattice, variations.argmax(axis=0))
         after = self._line[3, node]
         joined = (after >= 0) & ~np.isnan(linked[after, cell])
-        self._node, self._cell = node[joined], cell[joined]
-        self._group = self._cell if separate else np.zeros_like(self._cell)
+        self._node, self._cell, self._group = node[joined], cell[joined], group[joined]
         self._first, self._second = here[joined], self._values[after, cell][joined]
         blocks = np.array_split(np.arange(len(self._node)), len(self._node) // _CHUNK + 1)
         self._mass = np.concatenate([_integral(self._curves(self._logs, b), 1.0) for b in blocks])
@@ -97,9 +123,7 @@ class LevelSets:
 
     def _below(self, levels: Array) -> tuple[Array, Array]:
         """For each group, the probability below its level and the density there."""
-        level = (
-            levels[self._group] if self._groups > 1 else np.broadcast_to(levels, self._low.shape)
-        )
+        level = np.broadcast_to(own(levels, self._group), self._low.shape)
         wholly = self._high <= level
         crossing = np.flatnonzero((self._low <= level) & ~wholly)
         level, first, second = level[crossing], self._first[crossing], self._second[crossing]
@@ -116,12 +140,6 @@ class LevelSets:
         return below / self._total, self._sum(crossing, density) / self._total
 
     @quiet
-    def cdf(self, x: float) -> float:
-        if self.discrete:
-            return float(self.atoms[1] @ (self.atoms[0] <= x))
-        return float(self._below(self._link(np.array([x])))[0][0])
-
-    @quiet
     def density(self, x: float) -> float:
         slope = 1.0 if self._link is np.asarray else x * (1 - x) if self._link is logit else x
         return float(self._below(self._link(np.array([x])))[1][0]) / slope
@@ -133,21 +151,24 @@ class LevelSets:
         np.minimum.at(low, self._group, self._low)
         np.maximum.at(high, self._group, self._high)
         middle = (self._low + self._high) / 2
-        if self._groups == 1:
-            first, centre, last = weighted_quantile(middle, self._mass, np.array([0.27, 0.5, 0.73]))
-            return low, high, np.array([centre]), np.array([(last - first) / 2])
-        centre = self._sum(slice(None), self._mass * middle) / self._total
-        spread = self._sum(slice(None), self._mass * np.abs(middle - centre[self._group]))
-        return low, high, centre, 0.7 * spread / self._total
+        first, centre, last = _grouped_quantiles(
+            middle, self._mass, self._group, self._groups, 0.27, 0.5, 0.73
+        )
+        return low, high, centre, np.where(last > first, (last - first) / 2, high - low)
 
     @quiet
     def quantile(self, p: float) -> Array:
-        """One for each group, by Newton's method on the log odds, within a bracket."""
+        """One for each group."""
         if self.discrete:
-            return weighted_quantile(*self.atoms, np.array([p]))
+            return _grouped_quantiles(*self.atoms, self._atom_groups, self._groups, p)[0]
+        level = self._level(p)
+        return self._back(np.where(np.abs(level) > _HUGE / 1e10, level * np.inf, level))
+
+    def _level(self, p: float) -> Array:
+        """By Newton's method on the log odds, within a bracket."""
         low, high, centre, spread = self._extent
-        spread = np.where(spread > 0, spread, high - low)
         level, goal = np.clip(centre + spread * logit(p), low, high), logit(p)
+        done = np.zeros(self._groups, dtype=bool)
         for _ in range(80):
             below, density = self._below(level)
             low, high = np.where(below < p, level, low), np.where(below < p, high, level)
@@ -156,10 +177,20 @@ class LevelSets:
             middle = np.sinh(
                 (np.arcsinh((low - centre) / spread) + np.arcsinh((high - centre) / spread)) / 2
             )
-            level = np.where(trusted, level + step, centre + spread * middle)
-            if np.all((trusted & (np.abs(step) < 1e-4 * spread)) | ~(high - low > 1e-10 * spread)):
+            level = np.where(done, level, np.where(trusted, level + step, centre + spread * middle))
+            done |= (trusted & (np.abs(step) < 1e-4 * spread)) | ~(high - low > 1e-10 * spread)
+            if done.all():
                 break
-        return self._back(np.where(np.abs(level) > _HUGE / 1e10, level * np.inf, level))
+        return level
+
+    @quiet
+    def cdf(self, values: Array) -> Array:
+        """Each group's probability below its own value."""
+        if self.discrete:
+            groups, (atoms, weights) = self._atom_groups, self.atoms
+            parts = (weights * (atoms <= values[groups]), weights)
+            return np.divide(*(np.bincount(groups, part, self._groups) for part in parts))
+        return self._below(self._link(values))[0]
 
 
 def _integral(logs: Array, upper: Array | float) -> Any:

@@ -1,120 +1,199 @@
-"""Many posteriors on one lattice: each is a cell, in its own whitened coordinates."""
+"""Many posteriors integrated at once, each on its own part of one lattice.
 
+The steps are coarser than a lone posterior's. So a result counts only if its error bounds are
+small, and an integral is called infinite only where a finer lattice would agree. All else comes
+out NaN, to be integrated alone.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from ._lattice import Filler, Frame, Lattice, Region
+from ._integrand import Effort, Integrand, Tilt
+from ._lattice import Frame, Lattice
 from ._level_sets import LevelSets
 from ._marginal import Marginal, Moment
 from ._notes import Note
-from ._numerics import Array, log_sum_exp, quiet
+from ._numerics import Array, quiet
+from ._quadrature import VALLEYS
 from ._quantity import Exponential, Quantity
 
-_STEPS = {1: 0.35, 2: 0.55, 3: 0.75, 4: 0.9}
-_CUTS = {1: 26.0, 2: 22.0, 3: 15.0, 4: 15.0}
-# The largest error bounds, from the step and from the edge, in posterior standard deviations.
-_ALIASING, _RIM = 0.2, 1e-3
+# By dimension. A tolerance is on the error of twice the step; the true error is about its square.
+EFFORTS = {
+    1: Effort(step=0.3, cut=36, tolerance=1e-3, nodes=600),
+    2: Effort(step=0.5, cut=32, tolerance=1e-2, nodes=12_000),
+    3: Effort(step=0.75, cut=18, tolerance=1e-1, nodes=24_000),
+    4: Effort(step=0.9, cut=15, tolerance=3e-1, nodes=60_000),
+}
+_RIMS = {1: 1e-9, 2: 1e-7, 3: 1e-4, 4: 1e-3}
+_TILTED_CUT = 24.0
+# Within this much of the least depth of a valley, the verdict could depend on the lattice.
+_MARGIN = 0.75
+_SURE_VALLEYS = (*VALLEYS[:-1], VALLEYS[-1] + _MARGIN)
+# How far, as a normal score, twice the step may move a quantile.
+_SCORES = {1: 0.05, 2: 0.05, 3: 0.3, 4: 0.5}
 
-UNSETTLED = Note("unsettled", "This integral needs a lattice of its own.")
+UNSETTLED = Note("unsettled", "This integral needs a finer lattice.")
+
+
+@dataclass(frozen=True)
+class Verdict(Note):
+    """A note that holds for those of a stack's posteriors that ``where`` marks."""
+
+    where: Any
 
 
 class StackedQuadrature:
-    """What the shared lattice cannot settle comes out NaN, to be integrated alone."""
-
     @quiet
-    def __init__(self, region: Region, size: int, most: int) -> None:
-        origin = np.zeros((1, size))
-        peaks = region(origin)[0]
+    def __init__(
+        self, density: Integrand, frame: Frame, seeds: Array, owners: Array, *, fine: bool = False
+    ) -> None:
+        size = frame.centre.shape[1]
+        self._density, self._frame, self._seeds, self.fine = density, frame, (seeds, owners), fine
+        self.effort, self.rim = EFFORTS[size], _RIMS[size]
+        effort = replace(self.effort, step=self.effort.step / 2) if fine else self.effort
+        lattice = density.cover(frame, seeds, owners, effort, _SURE_VALLEYS)[0]
+        aliasing, rim = lattice.relative_errors
+        self.lattice = lattice.only(aliasing < self.effort.tolerance / 10)
+        self.error = aliasing**2 + rim
+        logs = self.lattice.log_weights
+        floor = self.lattice.reduce(np.maximum, logs) - _SURE_VALLEYS[-1]
+        self.weights, self.bulk = np.exp(logs), logs > self.lattice.spread(floor)[:, None]
 
-        def levelled(coordinates: Array) -> tuple[Array, Array]:
-            logs, points = region(coordinates)
-            return logs - peaks, points
-
-        # The cut is measured from the sum over the cells, so allow for their number.
-        cut = _CUTS[size] + np.log(peaks.size)
-        filler = Filler(levelled, Frame(origin[0], np.eye(size)), None, cut, most)
-        self.lattice = filler.start(origin, _STEPS[size])
-        self.log_weights = self.lattice.logs - log_sum_exp(self.lattice.logs, axis=0)
-        self.weights = np.exp(self.log_weights)
-        self._live = self.weights > 1e-200
+    def refined(self, wanted: Array) -> "StackedQuadrature":
+        """Some of the posteriors, with half the step."""
+        seeds, owners = (x[wanted[self._seeds[1]]] for x in self._seeds)
+        return StackedQuadrature(self._density, self._frame, seeds, owners, fine=True)
 
     @quiet
     def marginal(self, quantity: Quantity) -> Marginal:
-        logs = self._on_nodes(self.lattice, quantity.log()) if quantity.low >= 0 else None
-        exact = logs is not None and isinstance(quantity, Exponential)
-        values = np.exp(logs) if exact else self._on_nodes(self.lattice, quantity)  # type: ignore[arg-type]
-        marginal = _Columns(self, quantity.name, values, logs)
-        marginal.low, marginal.high = quantity.low, quantity.high
-        return marginal
+        logs = self.lattice.evaluate(quantity.log().values) if quantity.low >= 0 else None
+        if logs is not None and isinstance(quantity, Exponential):
+            return _Stacked(self, quantity, np.exp(logs), logs)
+        return _Stacked(self, quantity, self.lattice.evaluate(quantity.values), logs)
 
-    def _on_nodes(self, lattice: Lattice, quantity: Quantity) -> Array:
-        """Nodes of no weight take the value at the peak, so that no inf or NaN meets a zero."""
-        live = self._live
-        if live.all():
-            return quantity.values(lattice.flat_points).reshape(live.shape)
-        values = np.zeros(live.shape)
-        values[live] = quantity.values(lattice.points[live])
-        return np.where(live, values, values[self.lattice.heights.argmax()])
+    def log_expectation(self, tilt: Tilt, wanted: Array, unit: Array) -> tuple[Array, Array]:
+        """log E[exp(tilt)] on lattices of its own, NaN if unsettled; and where it is infinite."""
+        integrand = self._density.tilted(tilt)
+        frame, heights = integrand.summit(self._frame, np.flatnonzero(wanted))
+        tolerance, peaked = self.effort.tolerance * unit, ~np.isnan(heights)
 
+        def cover(which: Array, cut: float, *valleys: float) -> tuple[Lattice, Array]:
+            effort = replace(self.effort, cut=cut, tolerance=10 * tolerance)
+            seeds = frame.centre[which], np.flatnonzero(which)
+            return integrand.cover(frame, *seeds, effort, valleys)
 
-class _Columns(Marginal):
-    def __init__(
-        self, stack: StackedQuadrature, name: str, values: Array, logs: Array | None
-    ) -> None:
-        self._stack, self.name, self._values, self._logs = stack, name, values, logs
-        self._centre = values[stack.lattice.heights.argmax()]
-        self._deviations = values - self._centre
-        self._width = np.einsum("nc,nc->c", stack.weights, np.abs(self._deviations))
-
-    def _average(self, terms: Array, unit: Any, *, for_log: bool = False) -> Array:
-        """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
-        weights = self._stack.weights
-        average = np.einsum("nc,nc->c", weights, terms)
-        aliasing, rim = self._stack.lattice.errors(weights * (terms - average))
-        unit = unit * (1 + average) if for_log else unit
-        return np.where((aliasing <= _ALIASING * unit) & (rim <= _RIM * unit), average, np.nan)
+        logs, doubtful = np.full(len(wanted), np.nan), wanted & ~peaked
+        if peaked.any():
+            lattice, diverged = cover(peaked, max(self.effort.cut, _TILTED_CUT), *_SURE_VALLEYS)
+            settled = (lattice.relative_errors[0] < tolerance) & (self.error < 1e-2 * tolerance)
+            logs[settled] = (lattice.log_integral(lattice.heights) - self._log_evidence)[settled]
+            doubtful |= diverged
+        return logs, cover(doubtful, VALLEYS[-1] - _MARGIN)[1] if doubtful.any() else doubtful
 
     @cached_property
-    def _shift(self) -> Array:
-        return self._average(self._deviations, self._width)
+    def _log_evidence(self) -> Array:
+        return self.lattice.log_integral(self.lattice.heights)
+
+
+class _Stacked(Marginal):
+    """A quantity's marginal in each posterior. It gives estimates, but not their risks."""
+
+    def __init__(
+        self, stack: StackedQuadrature, quantity: Quantity, values: Array, logs: Array | None
+    ) -> None:
+        self._stack, self._quantity, self._values, self._logs = stack, quantity, values, logs
+        self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
+        lattice, weights = stack.lattice, stack.weights
+        peaks = np.flatnonzero(lattice.depths == 0)
+        self._centre = np.full(len(lattice.counts), np.nan)
+        self._centre[lattice.owners[peaks]] = values[peaks, weights[peaks].argmax(axis=1)]
+        # No inf or NaN may meet a weight of zero.
+        self._deviations = values - lattice.spread(self._centre)[:, None]
+        self._deviations[weights == 0] = 0
+        # About a standard deviation if the marginal is normal, but not inflated by a heavy tail.
+        roots = np.sqrt(np.abs(self._deviations), where=stack.bulk, out=np.zeros(values.shape))
+        self._width = 1.5 * lattice.reduce(np.add, weights * roots) ** 2
+        self._width[self._width == np.inf] = np.nan
+
+    def _average(self, terms: Array, unit: Array, *, for_log: bool = False) -> Array:
+        """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
+        stack, lattice = self._stack, self._stack.lattice
+        terms = stack.weights * terms
+        average = lattice.reduce(np.add, terms)
+        terms -= stack.weights * lattice.spread(average)[:, None]
+        aliasing, rim = lattice.errors(terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0])
+        unit = unit * (1 + average) if for_log else unit
+        settled = aliasing <= stack.effort.tolerance * unit
+        settled &= rim <= np.maximum(stack.rim, 30 * lattice.relative_errors[1]) * unit
+        return np.where(settled & np.isfinite(average + unit), average, np.nan)
+
+    def _rest(self, values: Array, tilt: Tilt, unit: Array, bounded: bool) -> tuple[Array, Any]:
+        """log E[exp(tilt)] where the posterior's own lattice left ``values`` NaN, and notes."""
+        wanted = np.isnan(values) & np.isfinite(self._width)
+        if not wanted.any():
+            return np.full(len(values), np.nan), (UNSETTLED,)
+        wanted &= ~np.isnan(self._stack.lattice.reduce(np.maximum, self._deviations))
+        logs, infinite = self._stack.log_expectation(tilt, wanted, unit)
+        verdict = Verdict("infinite_expectation", "It is infinite.", infinite & (not bounded))
+        return logs, (UNSETTLED, verdict)
+
+    @cached_property
+    def _mean(self) -> Moment:
+        mean = self._centre + self._average(self._deviations, self._width)
+        if self._logs is None:
+            return Moment.checked(mean, UNSETTLED)
+        unit = np.minimum(self._width / self._centre, 1.0)
+        logs, notes = self._rest(mean, self._quantity.log().values, unit, self.high < np.inf)
+        return Moment(np.where(np.isnan(mean), np.exp(logs), mean), notes=notes)
 
     def mean(self) -> Moment:
-        return Moment.checked(self._centre + self._shift, UNSETTLED)
+        return self._mean
 
-    def variance(self) -> Array:
-        return self._average((self._deviations - self._shift) ** 2, 10 * self._width**2)
+    def variance(self) -> float:
+        return np.nan
 
-    def tilted(self, s: float) -> tuple[Moment, Array]:
-        excess = self._average(np.expm1(s * self._deviations), abs(s) * self._width, for_log=True)
-        log = np.log1p(np.where(excess > -0.999, excess, np.nan))
-        return Moment.checked(self._centre + log / s, UNSETTLED), log - s * self._shift
+    def tilted(self, s: float) -> tuple[Moment, float]:
+        unit = np.minimum(abs(s) * self._width, 1.0)
+        excess = self._average(np.expm1(s * self._deviations), unit, for_log=True)
+        value = self._centre + np.log1p(np.where(excess > -0.999, excess, np.nan)) / s
+        bounded = np.isfinite(self.high if s > 0 else self.low)
+        logs, notes = self._rest(value, lambda x: s * self._quantity.values(x), unit, bounded)
+        return Moment(np.where(np.isnan(value), logs / s, value), notes=notes), np.nan
 
-    def _log(self) -> Marginal | None:
+    def _log(self) -> Marginal:
         logs = np.log(self._values) if self._logs is None else self._logs
-        return (
-            None
-            if np.isnan(logs).any(axis=0).all()
-            else _Columns(self._stack, self.name, logs, None)
-        )
+        return _Stacked(self._stack, self._quantity.log(), logs, None)
 
     @cached_property
-    def _levels(self) -> LevelSets:
-        stack = self._stack
-        return LevelSets(
-            stack.lattice,
-            stack.log_weights,
-            self._values,
-            self._logs,
-            self.high == 1,
-            separate=True,
-        )
+    def _levels(self) -> list[LevelSets]:
+        """On the lattice, and on the one with twice the step."""
+        lattice, logs = self._stack.lattice, self._logs
+        return [
+            LevelSets(
+                each, self._values[at], None if logs is None else logs[at], self.high == 1, 13.0
+            )
+            for each, at in ((lattice, slice(None)), lattice.coarsened)
+        ]
 
     def quantile(self, p: float) -> Array:
-        if not self._width.any():
-            return self._centre
-        return self._levels.quantile(p)
+        if not np.any(self._width > 0):
+            return np.where(self._width == 0, self._centre, np.nan)
+        fine, coarse = self._levels
+        value = fine.quantile(p)
+        if fine.discrete:
+            return value
+        miss = np.abs(ndtri(coarse.cdf(value)) - ndtri(p))
+        value[~(miss <= _SCORES[self._stack.lattice.size])] = np.nan
+        if (wanted := np.isnan(value) & (self._width > 0)).any() and not self._stack.fine:
+            value[wanted] = self._stack.refined(wanted).marginal(self._quantity).quantile(p)[wanted]
+        return value
+
+    def quantile_moment(self, p: float) -> Moment:
+        return Moment.checked(self.quantile(p), UNSETTLED)
 
     @cached_property
     def atoms(self) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -36,13 +37,15 @@ class Chart:
     A coordinate is the model's own, except that a prior's bounds are mapped to infinity. And
     under the default prior, a parameter whose unit is another parameter's power of time is taken in
     the sample's own unit: otherwise a large unit would bend the posterior into a thin curve.
+
+    For a stack of samples, the cells are numbered through, one sample's after another's.
     """
 
     @quiet
     def __init__(self, likelihood: Likelihood, prior: PriorDensity, data: Data | None) -> None:
         self.likelihood, self.prior, self._data = likelihood, prior, data
         self.space = space = likelihood.space
-        self.cells = prior.cells
+        self.samples, self.cells = prior.samples, prior.cells
         self.continuous = np.flatnonzero([name not in prior.grid_values for name in space.names])
         self.size = len(self.continuous)
         self._grid = np.zeros((self.cells, space.size))
@@ -64,6 +67,9 @@ class Chart:
         ]
         self.plain = not (self._any_bounded or self._bends or prior.grid_values)
 
+    def _sample(self, cell: Any) -> Any:
+        return cell if cell is None or self.cells == 1 else cell // self.cells
+
     def _squeeze(self, z: Array) -> Array:
         """The map into the bounds: a logistic between two, a softplus beyond one."""
         below, above = self._below, self._above
@@ -75,7 +81,7 @@ class Chart:
     def _bend(self, points: Array, by: int, sign: float, cell: Array | None) -> tuple[Array, Array]:
         """The shift that the unit of time gives a coordinate, and its slope along ``by``."""
         unit = self.prior.log_centre
-        unit = sign * (unit[cell] if np.ndim(unit) else unit)
+        unit = sign * (unit[self._sample(cell)] if np.ndim(unit) else unit)
         if self.space.logged[by]:
             return (unit * np.exp(points[:, by]),) * 2
         return unit * points[:, by], unit + 0 * points[:, by]
@@ -99,7 +105,7 @@ class Chart:
     def points(self, z: Array, cell: Array | None = None) -> Array:
         if self.plain:
             return z
-        points = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell]
+        points = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
         points[:, self.continuous] = self._squeeze(z) if self._any_bounded else z
         for index, by, sign in self._bends:
             points[:, index] += self._bend(points, by, sign, cell)[0]
@@ -112,7 +118,7 @@ class Chart:
         points = self.points(z, cell)
         jet = self.prior(points, order, cell)
         if data:
-            jet = jet + self.likelihood(points, order, cell)
+            jet = jet + self.likelihood(points, order, self._sample(cell))
         jet.value += points[:, self.continuous] @ self._slope
         if order:
             jet.gradient[:, self.continuous] += self._slope
@@ -140,21 +146,18 @@ class Chart:
             result.hessian += diagonal[:, :, None] * np.eye(self.size)
         return result
 
-    def each_cell(self, z: Array) -> tuple[Array, Array]:
-        """Every pair of a coordinate and a cell, the cells running fastest.
+    def each_cell(self, z: Array, samples: Array | None = None) -> tuple[Array, Array]:
+        """Every pair of a coordinate and a cell of its sample, the cells running fastest."""
+        first = np.zeros(len(z), dtype=int) if samples is None else samples * self.cells
+        if self.cells == 1:
+            return z, first
+        return np.repeat(z, self.cells, axis=0), np.add.outer(first, np.arange(self.cells)).ravel()
 
-        The coordinates are shared (N, d), or each cell's own (N, cells, d).
-        """
-        pairs = (
-            np.repeat(z, self.cells, axis=0)
-            if z.ndim == 2
-            else z.reshape(len(z) * self.cells, z.shape[2])
-        )
-        return pairs, np.tile(np.arange(self.cells), len(z))
-
-    def region(self, z: Array, *, data: bool = True) -> tuple[Array, Array]:
+    def region(
+        self, z: Array, samples: Array | None = None, *, data: bool = True
+    ) -> tuple[Array, Array]:
         """The log-density (N, cells) and the points (N, cells, p)."""
-        pairs, cell = self.each_cell(z)
+        pairs, cell = self.each_cell(z, samples)
         logs = self.log_density(pairs, 0, cell, data=data).value
         return logs.reshape(len(z), -1), self.points(pairs, cell).reshape(len(z), self.cells, -1)
 

@@ -34,10 +34,10 @@ class Conjugate:
         return z[..., self._others]
 
     @quiet
-    def given(self, rest: Array) -> tuple[Array, Array]:
+    def given(self, rest: Array, samples: Array | None = None) -> tuple[Array, Array]:
         """The log rate, and the log-density with the parameter integrated out: each (N, cells)."""
         chart, count = self.chart, len(rest)
-        rest, cell = chart.each_cell(rest)
+        rest, cell = chart.each_cell(rest, samples)
         x, results = self._near[cell], np.full((2, len(rest)), np.nan)
         at = np.arange(len(rest))
         for attempt in range(30):
@@ -66,11 +66,11 @@ class Conjugate:
 
 @quiet
 def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
-    """Look around the posterior's peak, or around each cell's own."""
+    """Look around the posterior's peak, or around each sample's own."""
     spread = np.minimum(np.sqrt(np.linalg.diagonal(peak.covariance)), 1.0)
-    centres = np.broadcast_to(peak.point, (chart.cells, chart.size))
+    centres = np.broadcast_to(peak.point, (chart.samples, chart.size))
     places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, chart.size))
-    z, cell = chart.each_cell(places)
+    z, cell = chart.each_cell(places.reshape(-1, chart.size), np.tile(np.arange(chart.samples), 3))
     for axis in reversed(range(chart.size)):
         if chart.bounded[axis] or not chart.space.logged[chart.continuous[axis]]:
             continue
@@ -80,12 +80,12 @@ def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
         moved = z[:, None, :] + _PROBES[:, None] * np.eye(chart.size)[axis]
         found = chart.log_density(moved.reshape(-1, chart.size), 0, np.repeat(cell, len(_PROBES)))
         expected = jet.value[:, None] + np.outer(shape, _PROBES) - np.outer(mass, np.expm1(_PROBES))
-        shapes = shape.reshape(len(places), chart.cells)
+        shapes = shape.reshape(len(places), -1)
         if (
             np.all(mass > 0)
             and np.all(shapes > 1e-9)
             and np.allclose(shapes, shapes[0], rtol=1e-9, atol=0)
             and np.allclose(found.value, expected.ravel(), rtol=1e-10, atol=1e-9 * shape.max())
         ):
-            return Conjugate(chart, axis, shapes[0], centres[:, axis])
+            return Conjugate(chart, axis, shapes[0], np.repeat(centres[:, axis], chart.cells))
     return None

@@ -1,18 +1,20 @@
 """The exact posterior: in closed form where a parameter is gamma, and by quadrature beyond."""
 
-from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln
 
 from estimators import MethodError, Note
 from estimators._gamma_mixture import GammaMixture
+from estimators._integrand import EDGE, Effort, Integrand
 from estimators._integrated import integrated
-from estimators._lattice import EDGE, DivergenceError, TooLargeError, draw
+from estimators._lattice import DivergenceError, TooLargeError, draw, find, own
 from estimators._marginal import Certain, Marginal
 from estimators._numerics import Array, exp_remainder, log_sum_exp, quiet
-from estimators._quadrature import MAX_DIMENSIONS, Effort, Quadrature
+from estimators._quadrature import MAX_DIMENSIONS, Quadrature
 from estimators._quantity import Quantity
 
 from ._chart import Chart
@@ -56,38 +58,51 @@ class Standardised:
     known, so the likelihood is evaluated once for each line of the lattice.
     """
 
-    def __init__(self, conjugate: Conjugate, place: Callable[[Array], Array] | None = None) -> None:
-        """``place`` gives each cell its own values (N, cells, rest) of the other coordinates."""
+    def __init__(self, conjugate: Conjugate) -> None:
         self._conjugate = conjugate
-        self._place = place or (
-            lambda rest: np.repeat(rest[:, None], conjugate.chart.cells, axis=1)
-        )
-        self._slots: dict[bytes, int] = {}
+        self._lines = np.empty(0, dtype=np.uint64)
         self._known = np.empty((2, 0, conjugate.chart.cells))
-
-    def _given(self, rest: Array) -> Array:
-        keys = [b""] * len(rest)
-        if rest.size:
-            keys = np.ascontiguousarray(rest).view(f"V{rest[0].nbytes}").ravel().tolist()
-        if len(self._slots) * self._known.shape[2] > 500_000:
-            self._slots, self._known = {}, self._known[:, :0]
-        new = {key: row for row, key in enumerate(keys) if key not in self._slots}
-        if new:
-            self._slots.update(zip(new, range(len(self._slots), 2**62), strict=False))
-            fresh = self._conjugate.given(self._place(rest[list(new.values())]))
-            self._known = np.concatenate([self._known, fresh], axis=1)
-        return self._known[:, [self._slots[key] for key in keys]]
-
-    def __call__(self, coordinates: Array) -> tuple[Array, Array]:
-        conjugate, chart, shape = self._conjugate, self._conjugate.chart, self._conjugate.shape
-        log_rate, log_marginal = self._given(coordinates[:, :-1])
+        shape = conjugate.shape.reshape(-1, conjugate.chart.cells)
         sharpness = np.sqrt(np.maximum(shape, 1))
-        x = coordinates[:, -1:] / sharpness
         constant = shape * np.log(shape) - shape - gammaln(shape) - np.log(sharpness)
-        rest, cell = chart.each_cell(self._place(coordinates[:, :-1]))
-        points = chart.points(conjugate.join(rest, (x + np.log(shape) - log_rate).ravel()), cell)
+        self._constants = shape, np.log(shape), sharpness, constant
+
+    def _given(self, rest: Array, samples: Array) -> Array:
+        # A line is known by a hash of 64 bits: sorting those is far faster than comparing rows.
+        hashes = pd.util.hash_array(samples + 1)
+        for column in rest.T:
+            hashes = pd.util.hash_array(hashes ^ column.view(np.uint64))
+        if self._known[0].size > 500_000:
+            self._lines, self._known = self._lines[:0], self._known[:, :0]
+        which, lines = pd.factorize(hashes, sort=True)
+        first = np.empty(len(lines), dtype=int)
+        first[which] = np.arange(len(which))
+        if (new := find(self._lines, lines) < 0).any():
+            fresh = self._conjugate.given(rest[first[new]], samples[first[new]])
+            at = np.searchsorted(self._lines, lines[new])
+            self._lines = np.insert(self._lines, at, lines[new])
+            self._known = np.insert(self._known, at, fresh, axis=1)
+        return self._known.take(np.searchsorted(self._lines, lines)[which], axis=1)
+
+    def __call__(self, coordinates: Array, samples: Array) -> tuple[Array, Array]:
+        conjugate, chart = self._conjugate, self._conjugate.chart
+        shape, log_shape, sharpness, constant = (own(x, samples) for x in self._constants)
+        log_rate, log_marginal = self._given(coordinates[:, :-1], samples)
+        x = coordinates[:, -1:] / sharpness
+        rest, cell = chart.each_cell(coordinates[:, :-1], samples)
+        points = chart.points(conjugate.join(rest, (x + log_shape - log_rate).ravel()), cell)
         logs = log_marginal + constant - shape * exp_remainder(x)
         return logs, points.reshape(len(coordinates), chart.cells, -1)
+
+
+def density(chart: Chart, conjugate: Conjugate | None, modes: Array) -> tuple[Integrand, Array]:
+    """The posterior in the coordinates that suit a lattice, and the chart's modes in those."""
+    if conjugate is None:
+        return Integrand(chart.region), modes
+    # The standardised variable's density is known however far out, as a tiny shape needs.
+    edge = np.append(np.full(chart.size - 1, EDGE), 1e7)
+    seeds = np.column_stack([conjugate.split(modes), np.zeros(len(modes))])
+    return Integrand(Standardised(conjugate), edge), seeds
 
 
 class Exact:
@@ -112,17 +127,11 @@ class Exact:
     def _quadrature(self) -> Quadrature:
         chart, conjugate, effort = self._chart, self._conjugate, self._effort
         assert chart.modes is not None
-        seeds, region = chart.modes.points, chart.region
-        edge = np.full(chart.size, EDGE)
-        if conjugate is not None:
-            edge[-1] = 1e7  # its density is known however far out, as a tiny shape needs
-            seeds = np.column_stack([conjugate.split(seeds), np.zeros(len(seeds))])
-            region = Standardised(conjugate)  # type: ignore[assignment]
         affordable = max(int(2e9) // chart.likelihood.cost, 20 * _TYPICAL_NODES[chart.size])
         nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // chart.cells)
         try:
             return Quadrature(
-                region, seeds, Effort(effort.step, effort.cut, effort.tolerance, nodes), edge
+                *density(chart, conjugate, chart.modes.points), replace(effort, nodes=nodes)
             )
         except (TooLargeError, DivergenceError) as error:
             if isinstance(error, DivergenceError) and not self._cells:
@@ -161,13 +170,13 @@ class Exact:
         """The nodes that matter, and their weights."""
         lattice = self._quadrature.lattice
         if lattice.logs.size > 100_000 and self._quadrature.relative_error < 1e-3:
-            lattice = lattice.coarsened()[0]
+            lattice = lattice.coarsened[0]
         weights = np.exp(lattice.log_weights).ravel()
         keep = weights > 1e-10 * weights.max()
         return lattice.flat_points[keep], weights[keep] / weights[keep].sum()
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        return draw(self._quadrature.lattice, self._quadrature.region, count, rng)
+        return draw(self._quadrature.lattice, self._quadrature.density.region, count, rng)
 
 
 @quiet
@@ -178,9 +187,9 @@ def log_prior_mass(chart: Chart) -> float:
     assert chart.modes is not None
     try:
         prior = Quadrature(
-            lambda z: chart.region(z, data=False), chart.modes.points, _FINE[chart.size]
+            Integrand(partial(chart.region, data=False)), chart.modes.points, _FINE[chart.size]
         )
     except (DivergenceError, TooLargeError):
         return np.inf
     # A basin is good enough for a posterior, but a prior that rises again is simply improper.
-    return prior.log_evidence if prior.lattice.cut == prior.effort.cut else np.inf
+    return prior.log_evidence if prior.lattice.cut[0] == prior.effort.cut else np.inf

@@ -14,6 +14,7 @@ from estimators._newton import Peak, climb
 from estimators._numerics import Array, quiet
 from estimators._quadrature import MAX_DIMENSIONS
 from estimators._quantity import Quantity
+from estimators._stacked_quadrature import Verdict
 from estimators._tierney_kadane import TierneyKadane
 
 from .._compare import attempt
@@ -45,6 +46,7 @@ class Answers:
         shape = len(question.quantities), len(question.losses), count
         self.values, self.ends = np.full(shape, np.nan), np.full((shape[0], 2, count), np.nan)
         self.reasons = np.full(shape, "unsettled", dtype=object)
+        self.open = np.zeros(count, dtype=bool)
 
     @quiet
     def record(self, which: Array, marginal_of: Callable[[Quantity], Marginal]) -> None:
@@ -57,19 +59,22 @@ class Answers:
                 self.reasons[q, index, which] = (
                     moment.notes[0].code if moment.notes else "undefined"
                 )
+                for note in moment.notes:
+                    if isinstance(note, Verdict):
+                        self.reasons[q, index, which[note.where]] = note.code
             if question.prob is not None:
                 for end, p in enumerate(((1 - question.prob) / 2, (1 + question.prob) / 2)):
                     self.ends[q, end, which] = marginal.quantile(p)
 
     def unsettled(self) -> Array:
         return np.flatnonzero(
-            (np.isnan(self.values) & (self.reasons == "unsettled")).any(axis=(0, 1))
+            (np.isnan(self.values) & (self.reasons == "unsettled")).any(axis=(0, 1)) | self.open
         )
 
 
 def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], Any]) -> Answers:
     answers, prior = Answers(question, len(stack)), question.model._prior
-    stackable = not prior.grid_values and all(loss._stacks for loss in question.losses)
+    stackable = all(loss._stacks for loss in question.losses)
     try:
         if method == "mle":
             _mle(question, stack, answers)
@@ -77,9 +82,14 @@ def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], 
             _lindley(stack, question, answers)
         elif method in ("laplace", "tierney_kadane") and stackable:
             _about_mode(stack, question, answers, Laplace if method == "laplace" else TierneyKadane)
-        elif method == "exact" and stackable and stack.space.size <= MAX_DIMENSIONS:
+        elif (
+            method == "exact"
+            and stackable
+            and stack.space.size - len(prior.grid_values) <= MAX_DIMENSIONS
+        ):
             for group, lattice in stack.lattices(prior):
                 answers.record(group, lattice.marginal)
+            answers.open |= np.isnan(answers.ends).any(axis=(0, 1)) & (question.prob is not None)
     except MethodError:
         answers.reasons[:] = "not_applicable"
     for index in answers.unsettled():
@@ -122,9 +132,10 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
 
 @quiet
 def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: Any) -> None:
-    chart, rough = stack.modes(question.model._prior)
+    everyone = np.arange(len(stack))
+    chart = stack.chart(question.model._prior, everyone)
     target = NamedTarget(chart, lambda quantity: quantity)
-    starts = chart.points(rough.points, np.arange(len(stack)))
+    starts = chart.points(stack.modes(chart, everyone).points, everyone)
     top = climb(lambda points, which: target.logpost(points, 2, which), starts)
     if len(which := np.flatnonzero(top.regular)):
         target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)

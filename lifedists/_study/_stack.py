@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from estimators._lattice import DivergenceError, TooLargeError
+from estimators._lattice import MAX_OWNERS, Frame
 from estimators._newton import Climb, Peak, climb
 from estimators._numerics import Array, quiet
 from estimators._stacked_quadrature import StackedQuadrature
@@ -15,7 +14,7 @@ from estimators._stacked_quadrature import StackedQuadrature
 from .._chart import Chart
 from .._conjugate import find_conjugate
 from .._errors import DataError, NoMaximumError
-from .._exact import Standardised
+from .._exact import density
 from .._likelihood import Likelihood
 from .._maximum import WIDE, Maximum, maximise, null_space, redundant
 from .._space import Space
@@ -24,9 +23,9 @@ from .._walk import climb_pinned
 from ..plans._plan import Samples
 from ..priors._density import PriorDensity
 
-# How many posteriors share a lattice, by dimension, and how many points it may then hold.
-_LATTICE_CELLS = {1: 2000, 2: 500, 3: 80, 4: 10}
-_LATTICE_POINTS = 2_000_000
+# How many nodes and cells a lattice should hold: about what suits the processor's cache.
+_LATTICE_POINTS = 150_000
+_TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Stack:
         )
 
     def chart(self, prior: PriorDensity, which: Array) -> Chart:
-        """The posteriors of some samples, each as a cell."""
+        """The posteriors of some samples."""
         likelihood = Likelihood(self.space, self.terms.take(which))
         return Chart(likelihood, prior.centred_at(self.log_centres[which]), None)
 
@@ -110,45 +109,36 @@ class Stack:
         return Maxima(found, Maximum(top.peak(found), pinned[found], unseen), reasons)
 
     @quiet
-    def modes(self, prior: PriorDensity) -> tuple[Chart, Climb]:
-        """The peak of each posterior, in the chart's coordinates."""
-        chart = self.chart(prior, np.arange(len(self)))
-        starts = chart.locate(self.starts, np.arange(len(self)))
-        return chart, climb(lambda z, which: chart.log_density(z, 2, which), starts, iterations=60)
+    def modes(self, chart: Chart, which: Array) -> Climb:
+        """The peak of some samples' posteriors in each cell, in the chart's coordinates."""
+        samples = np.arange(len(which))
+        starts, cell = chart.each_cell(
+            chart.locate(self.starts[which], samples * chart.cells), samples
+        )
+        return climb(lambda z, at: chart.log_density(z, 2, cell[at]), starts, iterations=60)
 
     def lattices(self, prior: PriorDensity) -> Iterator[tuple[Array, StackedQuadrature]]:
-        """Groups of samples with their shared lattice. Those left out must be integrated alone."""
-        top = self.modes(prior)[1]
-        found, cells = np.flatnonzero(top.regular), _LATTICE_CELLS[self.space.size]
-        # Alike posteriors need alike nodes, so group them by their volume.
-        found = found[np.argsort(np.linalg.slogdet(-top.jet.hessian[found])[1], kind="stable")]
-        groups = [found[first : first + cells] for first in range(0, len(found), cells)]
-        while groups:
-            group = groups.pop()
-            try:
-                region = _whitened(self.chart(prior, group), top.peak(group))
-                yield (
-                    group,
-                    StackedQuadrature(region, self.space.size, _LATTICE_POINTS // len(group)),
-                )
-            except (DivergenceError, TooLargeError):
-                groups += np.array_split(group, 4) if len(group) >= 16 else []
+        """Groups of samples with their lattice. Those left out must be integrated alone."""
+        nodes = _TYPICAL_NODES[self.space.size - len(prior.grid_values)] * prior.cells
+        size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
+        for first in range(0, len(self), size) if size > 1 else ():
+            group = np.arange(first, min(first + size, len(self)))
+            top = self.modes(self.chart(prior, group), group)
+            heights = np.where(top.regular, top.jet.value, np.nan).reshape(len(group), -1)
+            if len(found := np.flatnonzero(~np.isnan(heights).any(axis=1))):
+                cells = np.add.outer(found * prior.cells, np.arange(prior.cells))
+                peak = top.peak(cells[np.arange(len(found)), heights[found].argmax(axis=1)])
+                chart = self.chart(prior, group[found])
+                yield group[found], _quadrature(chart, peak, top.points[cells.ravel()])
 
 
-def _whitened(chart: Chart, peak: Peak) -> Any:
-    """A region in which each cell has its own centre and axes."""
-    conjugate = find_conjugate(chart, peak)
-    centres, covariance = peak.point, peak.short_axes @ peak.short_axes.mT
+def _quadrature(chart: Chart, peak: Peak, modes: Array) -> StackedQuadrature:
+    """Each sample's lattice is framed at its highest ``peak``, and grows from every cell's mode."""
+    conjugate, axes = find_conjugate(chart, peak), peak.short_axes
+    integrand, seeds = density(chart, conjugate, np.vstack([peak.point, modes]))
     if conjugate is not None:
-        centres, covariance = (
-            conjugate.split(centres),
-            conjugate.split(conjugate.split(covariance).mT),
-        )
-    axes = np.linalg.cholesky(covariance)
-
-    def place(whitened: Array) -> Array:
-        return centres + np.einsum("cij,nj->nci", axes, whitened)
-
-    if conjugate is not None:
-        return Standardised(conjugate, place)
-    return lambda whitened: chart.region(place(whitened))
+        rest, axes = conjugate.split(axes.mT), np.tile(np.eye(chart.size), (chart.samples, 1, 1))
+        axes[:, :-1, :-1] = np.linalg.cholesky(rest.mT @ rest)
+    samples = np.arange(chart.samples)
+    owners = np.append(samples, np.repeat(samples, chart.cells))
+    return StackedQuadrature(integrand, Frame.of(seeds[: chart.samples], axes), seeds, owners)

@@ -88,20 +88,27 @@ class PriorDensity:
     @cached_property
     def rows(self) -> Array:
         """The kernel's table of one row; with several cells, a table for each."""
-        columns = (self.log_centre, *self._cell_constants.T, *self._compiled[1])
-        rows = make_rows(0, np.ones(self.cells), *columns)
-        return rows if self.cells == 1 else rows[:, None]
+        cells = np.arange(self.samples * self.cells)
+        centres, constants = np.ravel(self.log_centre), self._cell_constants[cells % self.cells]
+        rows = make_rows(0, 1.0, centres[cells // self.cells], *constants.T, *self._compiled[1])
+        return rows if len(cells) == 1 else rows[:, None]
+
+    @property
+    def samples(self) -> int:
+        return np.size(self.log_centre)
 
     def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
         return self.kernel(points, self.rows, order, cell)
 
     def centred_at(self, log_centre: Any) -> "PriorDensity":
-        """The prior for another sample, or with an array for many at once: a cell for each."""
+        """The prior for another sample, or with an array for many at once.
+
+        Their cells are then numbered through, one sample's after another's.
+        """
         other = copy.copy(self)
         for stale in ("rows", "factors"):
             vars(other).pop(stale, None)
         other._compiled, other.log_centre = self._compiled, log_centre
-        other.cells = len(log_centre) if np.ndim(log_centre) else self.cells
         return other
 
     @property
