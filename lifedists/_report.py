@@ -99,6 +99,9 @@ class Report(ABC):
     @abstractmethod
     def _sheet(self) -> Sheet: ...
 
+    def _for_csv(self) -> pd.DataFrame:
+        return self.table
+
     def __repr__(self) -> str:
         sheet = self._sheet()
         widths = [max(len(mark) for _, mark in column) for column in zip(*sheet.rows, strict=True)]
@@ -158,7 +161,7 @@ class Report(ABC):
         def inert(cell: Any) -> Any:
             return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
 
-        return _deliver(self.table.map(inert).to_csv(index=False, lineterminator="\n"), path)
+        return _deliver(self._for_csv().map(inert).to_csv(index=False, lineterminator="\n"), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """The heading, and the tidy rows with their notes' codes. NaN becomes null."""

@@ -42,7 +42,7 @@ def add_to(subcommands: Any) -> None:
 
 
 def _measures(texts: list[str] | None) -> list[str]:
-    known = [*_MEASURES, "failed", *(f"{name}_se" for name in _MEASURES)]
+    known = [*_MEASURES, "failed", "no_interval", *(f"{name}_se" for name in _MEASURES)]
     for name in (measures := split(texts)):
         if name not in known:
             raise ValueError(f"--pivot: there is no measure {name!r}; {suggestion(name, known)}")

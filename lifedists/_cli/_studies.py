@@ -19,6 +19,13 @@ class Studies(Report):
     def _sheet(self) -> Sheet:
         return self.parts[0]._sheet()
 
+    def _for_csv(self) -> pd.DataFrame:
+        """With the column of notes that a pivot adds where replicates failed."""
+        tables = [part._for_csv() for part in self.parts]
+        if not any("note" in table for table in tables):
+            return self.table
+        return self.table.assign(note=pd.concat(tables, ignore_index=True)["note"])
+
     def __repr__(self) -> str:
         return "\n\n\n".join(map(repr, self.parts))
 
@@ -30,7 +37,8 @@ def combine(finished: Sequence[tuple[str, Report]], *, many: bool, partial: bool
     """``many`` is whether the file has several studies, whatever number of them finished."""
     parts, tables = [], []
     for number, (name, part) in enumerate(finished, 1):
-        name = name or f"study {number}" * many
+        repeated = bool(name) and [other for other, _ in finished].count(name) > 1
+        name = name + f" ({number})" * repeated or f"study {number}" * many
         unmarked = partial and "\nPARTIAL" not in part.heading and number == len(finished)
         lines = [name, part.heading, _PARTIAL * unmarked]
         parts.append(replace(part, heading="\n".join(filter(None, lines))))

@@ -1,6 +1,7 @@
 """Study files: TOML whose keys are the arguments of ``simulate``."""
 
 import os
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ._priors import build_prior, parse_priors
-from ._syntax import parse_call, split, suggestion
+from ._syntax import Call, parse_call, split, suggestion
 
 
 def _is_text(value: Any) -> bool:
@@ -88,10 +89,24 @@ def _check_keys(keys: Mapping[str, Any], others: Iterable[str] = ()) -> None:
             raise ValueError(f"{key} is {keys[key]!r}; it must be {form}")
 
 
+def _scipy_distribution(call: Call) -> Any:
+    from scipy import stats
+
+    known = {name: x for name, x in vars(stats).items() if isinstance(x, stats.rv_continuous)}
+    with _located(call.origin):
+        _check_names([call.name], known, "SciPy distribution")
+        return known[call.name](*call.args, **call.kwargs)
+
+
 def _plan(text: str) -> Any:
     from .. import plans
 
-    call = parse_call(text, f"plan {text!r}", "type2(n=20, r=15)")
+    origin, inner = f"plan {text!r}", re.search(r"\bby\s*=\s*(\w+\s*\([^()]*\))", text)
+    call = parse_call(
+        text.replace(inner[1], "none") if inner else text, origin, "type2(n=20, r=15)"
+    )
+    if inner:
+        call.kwargs["by"] = _scipy_distribution(parse_call(inner[1], origin, "by=uniform(0, 6)"))
     known = {name: getattr(plans, name) for name in plans.__all__ if name.islower()}
     return call.apply(call.choose(known))
 
@@ -136,8 +151,9 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .. import families
     from .._compare import chosen_losses, chosen_methods, labelled
     from .._model import Model
+    from .._sampling import Run
     from .._space import Space
-    from .._study._design import FROM_PRIOR, expand_truths
+    from .._study._truths import FROM_PRIOR, check_drawable, expand_truths
 
     keys = dict(entry.keys)
     with _located(entry.where):
@@ -150,12 +166,15 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         methods, options = chosen_methods(None, {}), keys.get("options", {})
         _check_names([*keys.get("methods", ()), *options], methods, "method")
         chosen_methods(keys.get("methods"), options)
+        for name in options.get("mle", ()):
+            raise ValueError(f"mle has no option {name!r}; it takes none")
+        for own in options.values():
+            Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         for prior in keys["prior"]:
             model = Model(family, [1.0], prior, fixed)
             labelled(model, keys.get("quantities"), None)
-            proper = not model._prior.defaults and model._prior.normalised
-            if FROM_PRIOR in _listed(keys["truth"]) and not proper:
-                raise ValueError('truth = "prior" needs a proper prior on every free parameter')
+            if FROM_PRIOR in _listed(keys["truth"]):
+                check_drawable(model)
     return keys

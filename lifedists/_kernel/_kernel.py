@@ -23,6 +23,7 @@ from ._source import Source, output_layout
 
 _loaded: dict[str, "Kernel"] = {}
 _compiled: list[str] = []
+_building = threading.Lock()  # PyTensor's settings are not safe to first read in two threads
 
 
 def compilations() -> int:
@@ -176,7 +177,8 @@ def build_kernel(
     that graphs which differ only in their constants share a kernel.
     """
     try:
-        return _build_native(terms, params, columns, hoist)
+        with _building:
+            return _build_native(terms, params, columns, hoist)
     except NotScalarError:
         return _Portable(terms, params, columns), []
 

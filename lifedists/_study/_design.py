@@ -7,22 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from estimators import Loss
 from estimators._numerics import Array, quiet
 
 from .._compare import label_quantities
 from .._model import Model
-from .._pymc_model import declare_priors
-from .._space import Space
 from ..plans import Plan
 from ..plans._plan import Samples, Source
-from ._solve import SAMPLERS, Question, solve
+from ._pace import block_size, task_size
+from ._solve import Question, solve
 from ._stack import Stack
 from ._tally import Tally
-
-FROM_PRIOR = "prior"
+from ._truths import FROM_PRIOR, from_prior
 
 
 @dataclass(frozen=True)
@@ -33,18 +30,6 @@ class Task:
     first: int
     last: int
     truths: Array
-
-
-def expand_truths(truth: Any) -> list[Any]:
-    """Each true value: a dict of parameters, or "prior". Lists inside a dict span a grid."""
-    if isinstance(truth, str) and truth == FROM_PRIOR:
-        return [truth]
-    if isinstance(truth, Mapping):
-        axes = [list(values) if np.ndim(values) else [values] for values in truth.values()]
-        return [dict(zip(truth, values, strict=True)) for values in itertools.product(*axes)]
-    if isinstance(truth, list | tuple):
-        return [each for part in truth for each in expand_truths(part)]
-    raise ValueError(f'truth is {truth!r}; give a dict of parameters, a list of them, or "prior"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +62,12 @@ class Design:
         """With nothing fixed, since the truth may differ from what the analysis takes as known."""
         return Model(self.family, [1.0])
 
+    def compile(self) -> None:
+        """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
+        _ = self._whole._space.compiled
+        if set(self.methods) != {"mle"}:
+            _ = [model._prior.kernel for model in self.models]
+
     def labels(self, model: Model) -> dict[str, Any]:
         quantities = self.models[0]._space.names if self.quantities is None else self.quantities
         return label_quantities(quantities, model._quantity, model._space.size)
@@ -91,12 +82,7 @@ class Design:
         space, given = self._whole._space, self.truths[truth]
         if given != FROM_PRIOR:
             return space.locate({**(self.fixed or {}), **given})[None]
-        return _from_prior(self.models[prior], space, self.replicates, self._rng(0, truth, prior))
-
-    @staticmethod
-    def _block(plan: Plan) -> int:
-        """Samples are drawn in blocks that depend on the plan alone, so any cut gives the same."""
-        return int(np.clip(100_000 // plan._rows, 1, 500))
+        return from_prior(self.models[prior], space, self.replicates, self._rng(0, truth, prior))
 
     def tasks(self) -> list[Task]:
         tasks, points = [], {}
@@ -104,10 +90,11 @@ class Design:
             truth, plan, prior = setting
             if (truth, prior) not in points:
                 points[truth, prior] = self.true_points(truth, prior)
-            block = self._block(self.plans[plan])
-            size = block * (1 if "exact" in self.methods or "tierney_kadane" in self.methods else 5)
-            if set(self.methods) & set(SAMPLERS):
-                size = next(n for n in (5, 4, 3, 2, 1) if block % n == 0)
+            rows = self.plans[plan]._rows
+            block, size = (
+                block_size(rows),
+                task_size(self.models[prior], rows, self.methods, self.losses),
+            )
             for first in range(0, self.replicates, size):
                 last, truths = min(first + size, self.replicates), points[truth, prior]
                 if len(truths) > 1:
@@ -118,7 +105,7 @@ class Design:
     def samples(self, task: Task) -> tuple[Samples, Array]:
         """A task's samples, and their true points."""
         truth, index, _ = task.setting
-        plan, block = self.plans[index], self._block(self.plans[index])
+        plan, block = self.plans[index], block_size(self.plans[index]._rows)
         numbers = range(task.first // block, -(-task.last // block))
         # Whole blocks, so that more replicates only add to the samples that fewer would have.
         truths = np.resize(task.truths, (len(numbers) * block, task.truths.shape[1]))
@@ -154,39 +141,3 @@ class Design:
             Tally.of(question, solve(question, stack, method, seeds), truths)
             for method in self.methods
         ]
-
-
-@quiet
-def _from_prior(model: Model, whole: Space, count: int, rng: np.random.Generator) -> Array:
-    prior, space = model._prior, model._space
-    if prior.defaults or not all(f.normalised and f.declare for f in prior.factors):
-        raise ValueError(
-            'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
-            "or ld.priors; the default prior depends on the data, so it cannot make them"
-        )
-    with pm.Model(model=None):
-        named = declare_priors(space, prior)
-    # One call of a compiled function for each replicate would take far longer than the study.
-    draws = _draw_many([named[name] for name in whole.names], count, rng)
-    return np.where(whole.logged, np.log(draws), draws)
-
-
-def _draw_many(variables: list[Any], count: int, rng: np.random.Generator) -> Array:
-    from pymc.distributions.shape_utils import change_dist_size
-    from pymc.logprob.abstract import MeasurableOp
-    from pytensor.graph.replace import vectorize_graph
-    from pytensor.graph.traversal import toposort
-
-    wide: dict[Any, Any] = {}
-    for node in toposort(variables):
-        if isinstance(node.op, MeasurableOp):
-            variable = node.default_output()
-            known = wide.keys() & {x for n in toposort(node.inputs) for x in n.outputs}
-            wide[variable] = (
-                vectorize_graph(variable, {x: wide[x] for x in known})
-                if known
-                else change_dist_size(variable, (count,))
-            )
-    outputs = [wide[x] if x in wide else vectorize_graph(x, wide) for x in variables]
-    draws = pm.draw(outputs, random_seed=rng, mode="FAST_COMPILE")
-    return np.column_stack([np.broadcast_to(column, count) for column in draws])

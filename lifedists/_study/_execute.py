@@ -2,6 +2,9 @@
 
 import concurrent.futures as futures
 import contextlib
+import itertools
+import textwrap
+import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator
@@ -17,11 +20,14 @@ from ._tally import Tally
 # Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
 _WORTH_WORKERS = 12.0
 _IN_FLIGHT = 512
+_unpacking = threading.Lock()
 
 
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> Design:
-    return cloudpickle.loads(packed)
+    design = cloudpickle.loads(packed)
+    design.compile()
+    return design
 
 
 @cache
@@ -37,8 +43,10 @@ def _single_threaded() -> Any:
 
 def _work(packed: bytes, task: Task) -> list[Tally]:
     # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
+    with _unpacking:
+        design = _unpack(packed)
     with _single_threaded():
-        return _unpack(packed).run(task)
+        return design.run(task)
 
 
 def check_executor(executor: Any) -> None:
@@ -57,7 +65,13 @@ def execute(
             yield from _locally(design, tasks, may_spread=executor is None)
             return
         pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        yield from _through(pool, design, dict(enumerate(tasks)))
+        running: dict[Any, int] = {}
+        try:
+            yield from _through(pool, design, dict(enumerate(tasks)), running)
+        finally:
+            for future in running:
+                with contextlib.suppress(Exception):
+                    future.cancel()
 
 
 def _locally(
@@ -72,7 +86,7 @@ def _locally(
         if may_spread and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
             pool = loky.ProcessPoolExecutor(min(cores, len(tasks) - number), initializer=_hush)
             try:
-                yield from _through(pool, design, dict(enumerate(tasks[number:], number)))
+                yield from _through(pool, design, dict(enumerate(tasks[number:], number)), {})
             finally:
                 pool.shutdown(kill_workers=True)
             return
@@ -88,36 +102,28 @@ def _hush() -> None:
 
 
 def _through(
-    pool: Any, design: Design, tasks: dict[int, Task]
+    pool: Any, design: Design, tasks: dict[int, Task], running: dict[Any, int]
 ) -> Iterator[tuple[int, list[Tally]]]:
+    """``running`` holds the futures under way, for the caller to cancel."""
     packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False
-    running: dict[Any, int] = {}
-    try:
-        while True:
-            for number in waiting:
-                running[_submit(pool, packed, tasks[number])] = number
-                if len(running) >= _IN_FLIGHT:
-                    break
-            if not running:
-                return
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                number = running.pop(future)
-                try:
-                    result = future.result()
-                except Exception as error:
-                    # A lost worker costs nothing but time; a fault of the task's own recurs here.
-                    result = design.run(tasks[number])
-                    if not warned:
-                        message = (
-                            f"A worker failed ({type(error).__name__}); its tasks were run here."
-                        )
-                        warnings.warn(message, RuntimeWarning, stacklevel=5)
-                    warned = True
-                yield number, result
-    finally:
-        for future in running:
-            with contextlib.suppress(Exception):
-                future.cancel()
+    while True:
+        for number in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+            running[_submit(pool, packed, tasks[number])] = number
+        if not running:
+            return
+        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+            number = running.pop(future)
+            try:
+                result = future.result()
+            except Exception as error:
+                # A lost worker costs nothing but time; a fault of the task's own recurs here.
+                result = design.run(tasks[number])
+                if not warned:
+                    why = textwrap.shorten(f"{type(error).__name__}: {error}", 200)
+                    message = f"A worker failed ({why}); its tasks were run here."
+                    warnings.warn(message, RuntimeWarning, stacklevel=5)
+                warned = True
+            yield number, result
 
 
 def _submit(pool: Any, packed: bytes, task: Task) -> Any:

@@ -12,8 +12,9 @@ from estimators import Note
 
 from .._report import Report, Sheet
 from .._text import figure
-from ._design import FROM_PRIOR, Design
+from ._design import Design
 from ._tally import MEASURES, Tally
+from ._truths import FROM_PRIOR
 
 _FIRST = ["quantity", "loss", "method", "mean", "bias", "mae", "mse", "mse_se", "risk", "failed"]
 _LATER = [
@@ -27,6 +28,7 @@ _LATER = [
     "length_se",
 ]
 _LAST = ["truth", "replicates"]
+_COUNTS = ("failed", "no_interval")
 
 
 def _label(value: Any) -> str:
@@ -52,21 +54,28 @@ class Pivot(Report):
     """A study laid out as in a paper: a row for each setting, a column for each estimator."""
 
     _labels: int
+    _marks: tuple[Mapping[str, Sequence[str]], ...]  # each row's footnotes, by column
+    _counts: tuple[bool, ...]  # which rows hold whole numbers
 
     def _sheet(self) -> Sheet:
         sheet, body = Sheet(self._labels), self.table.iloc[:, self._labels :]
         sheet.add(map(str, self.table.columns))
         cells = [
             [
-                (figure(value, 4), [note.text for note in notes if note.code == column])
+                (f"{value:.0f}" if whole else figure(value, 4), marks.get(column, ()))
                 for column, value in row.items()
             ]
-            for row, notes in zip(body.to_dict("records"), self._marks, strict=True)
+            for row, marks, whole in zip(
+                body.to_dict("records"), self._marks, self._counts, strict=True
+            )
         ]
         _add_rows(sheet, self.table.iloc[:, : self._labels], cells)
         return sheet
 
-    _marks: tuple[tuple[Note, ...], ...] = ()
+    def _for_csv(self) -> pd.DataFrame:
+        """With a column of notes if there are any, since CSV has no footnotes."""
+        texts = [" ".join(note.text for note in row) for row in self.notes]
+        return self.table.assign(note=texts) if any(texts) else self.table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +87,8 @@ class Study(Report):
     table : a row for each setting, quantity, loss and method. It has the estimates' ``mean``,
         ``bias``, ``mae``, ``mse`` and ``risk`` under their own loss, and the intervals'
         ``coverage`` and ``length``, each with a standard error ending in ``_se``; how many
-        replicates ``failed`` and are left out of those; the ``truth``; and the setting.
+        replicates ``failed`` to give an estimate, and are left out of all those; the ``truth``;
+        the setting; and how many more gave ``no_interval``.
     failures : how many replicates failed in each cell, by reason.
     partial : whether the study was interrupted.
     seed, prob, seconds : the seed used, the intervals' level, and the time taken.
@@ -96,10 +106,10 @@ class Study(Report):
         table = self.table
         setting = [
             c
-            for c in table.columns[len(_FIRST + _LATER + _LAST) :]
+            for c in table.columns[len(_FIRST + _LATER + _LAST) : -1]
             if table[c].nunique(dropna=False) > 1
         ]
-        redundant = "plan" if table["plan"].nunique() == table["n"].nunique() else "n"
+        redundant = "plan" if table["plan"].str.fullmatch(r"complete\(n=\d+\)").all() else "n"
         return [column for column in setting if column != redundant]
 
     def _sheet(self) -> Sheet:
@@ -114,7 +124,7 @@ class Study(Report):
         cells = [
             [
                 *(figure(row[c], 2 if c == "mse_se" else 4) for c in shown),
-                (str(row["failed"]), map(_general, notes)),
+                (str(row["failed"]), _omitted(row, notes, "coverage")),
             ]
             for row, notes in zip(table.to_dict("records"), self.notes, strict=True)
         ]
@@ -124,7 +134,7 @@ class Study(Report):
     def pivot(self, values: str | Sequence[str] = "mse", quantity: str | None = None) -> Pivot:
         """A paper-style table of one or more columns of ``table``; it prints and exports too."""
         table, values = self.table, [values] if isinstance(values, str) else list(values)
-        known = _FIRST[3:] + _LATER
+        known = [*_FIRST[3:], *_LATER, "no_interval"]
         for value in values:
             if value not in known:
                 raise ValueError(f"there is no measure {value!r}; choose from {', '.join(known)}")
@@ -136,29 +146,44 @@ class Study(Report):
         by_loss = {"risk", "risk_se"} & set(values)
         many = table["loss"].nunique() > 1
         rows: dict[Any, dict[str, Any]] = {}
-        notes: dict[Any, list[Note]] = {}
+        marks: dict[Any, dict[str, list[str]]] = {}
+        notes: dict[Any, dict[str, Note]] = {}
         for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
             for value in values if quantity in (None, row["quantity"]) else ():
                 named = many and (row["method"] != "mle" or by_loss)
                 column = row["method"] + f" {row['loss']}" * bool(named)
-                key = {name: row[name] for name in labels} | (
-                    {"measure": value} if len(values) > 1 else {}
+                key = {name: row[name] for name in labels}
+                index = *map(repr, key.values()), value
+                rows.setdefault(index, key | ({"measure": value} if len(values) > 1 else {}))
+                rows[index][column] = row[value]
+                omitted = {} if value in _COUNTS else _omitted(row, doubts, value)
+                marks.setdefault(index, {})[column] = list(omitted)
+                notes.setdefault(index, {}).update(
+                    (column + text, Note("failed_replicates", f"{column}: {count}"))
+                    for text, count in omitted.items()
                 )
-                index = tuple(map(_label, key.values()))
-                rows.setdefault(index, key)[column] = row[value]
-                notes.setdefault(index, []).extend(Note(column, _general(note)) for note in doubts)
-        marks = tuple(tuple(dict.fromkeys(row)) for row in notes.values())
-        coded = tuple(
-            tuple(Note("failed_replicates", f"{m.code}: {m.text}") for m in row) for row in marks
-        )
-        heading = f"{self.heading}\nshowing: {', '.join(values)}"
         return Pivot(
-            pd.DataFrame(rows.values()), coded, heading, len(labels) + (len(values) > 1), marks
+            pd.DataFrame(rows.values()),
+            tuple(tuple(row.values()) for row in notes.values()),
+            f"{self.heading}\nshowing: {', '.join(values)}",
+            len(labels) + (len(values) > 1),
+            tuple(marks.values()),
+            tuple(index[-1] in _COUNTS for index in rows),
         )
 
 
-def _general(note: Note) -> str:
-    return f"Leaves out replicates that gave no estimate ({note.code})."
+def _omitted(row: Mapping[Any, Any], notes: Sequence[Note], measure: str) -> dict[str, str]:
+    """Footnotes on the replicates that a measure leaves out, each with the row's own count."""
+    found = {
+        f"Leaves out replicates that gave no estimate ({note.code}), as counted in failed.": (
+            f"{note.text.removesuffix('.')} ({note.code})."
+        )
+        for note in notes
+    }
+    if row["no_interval"] and measure.startswith(("coverage", "length")):
+        text = "Leaves out replicates that gave no interval, as counted in no_interval."
+        found[text] = f"{row['no_interval']} replicates gave no interval."
+    return found
 
 
 def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
@@ -168,17 +193,24 @@ def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
         design.models[setting[2]],
     )
     values = {} if truth == FROM_PRIOR else truth
-    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count"}
+    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", "no_interval"}
     columns: dict[str, Any] = {
         f"true_{name}" if name in taken else name: float(
             {**model.fixed, **values}.get(name, np.nan)
         )
         for name in design.family.params
     }
-    prior = model._prior_label
-    if sum(other._prior_label == prior for other in design.models) > 1:
-        prior += f" ({setting[2] + 1})"
-    return columns | {"n": plan.n, "plan": plan.label, "prior": prior}
+    plans, priors = [x.label for x in design.plans], [x._prior_label for x in design.models]
+    return columns | {
+        "n": plan.n,
+        "plan": _told_apart(plans, setting[1]),
+        "prior": _told_apart(priors, setting[2]),
+    }
+
+
+def _told_apart(labels: Sequence[str], index: int) -> str:
+    """A label, with its place in the list if another is the same."""
+    return labels[index] + f" ({index + 1})" * (labels.count(labels[index]) > 1)
 
 
 def assemble(
@@ -198,6 +230,7 @@ def assemble(
                 key[2]: count for key, count in sorted(tally.failures.items()) if key[:2] == (q, i)
             }
             row = cell | where | {"failed": sum(reasons.values()), "replicates": tally.replicates}
+            row["no_interval"] = int(tally.no_interval[q, i])
             row |= dict(zip(MEASURES, means[:, q, i], strict=True))
             rows.append(
                 row | {f"{name}_se": x for name, x in zip(MEASURES, errors[:, q, i], strict=True)}
@@ -212,7 +245,7 @@ def assemble(
                 cell | {"reason": code, "count": count} | where for code, count in reasons.items()
             ]
     setting_columns = list(_setting(design, (0, 0, 0)))
-    table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns])
+    table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, "no_interval"])
     failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
     lines = [
         f"{design.family.__name__}: {design.replicates:,} replicates a setting, seed {design.seed}"

@@ -17,10 +17,11 @@ from .. import families
 from .._compare import chosen_losses, chosen_methods
 from .._errors import whole_number
 from ..plans import Plan
-from ._design import Design, expand_truths
+from ._design import Design
 from ._execute import check_executor, execute
 from ._result import Study, assemble
-from ._tally import Tally
+from ._tally import Totals
+from ._truths import expand_truths
 
 
 def simulate(
@@ -86,7 +87,7 @@ def simulate(
     design.labels(design.models[0])
     tasks = design.tasks()
 
-    finished: dict[int, list[Tally]] = {}
+    totals = Totals([task.setting for task in tasks])
     total = sum(task.last - task.first for task in tasks)
     bar = tqdm(
         total=total,
@@ -102,17 +103,10 @@ def simulate(
         contextlib.closing(execute(design, tasks, executor)) as results,
     ):
         for number, tallies in results:
-            finished[number] = tallies
+            totals.add(number, tallies)
             bar.update(tallies[0].replicates)
 
-    # Summed in the tasks' own order, so that rounding cannot depend on which finished first.
-    totals: dict[tuple[int, int, int], list[Tally]] = {}
-    for number in sorted(finished):
-        setting, new = tasks[number].setting, finished[number]
-        totals[setting] = (
-            [a + b for a, b in zip(totals[setting], new, strict=True)] if setting in totals else new
-        )
-    study = assemble(design, totals, len(finished) < len(tasks), time.perf_counter() - start)
+    study = assemble(design, totals.by_setting(), totals.partial, time.perf_counter() - start)
     notes = []
     if study.partial:
         notes.append(
@@ -120,6 +114,10 @@ def simulate(
         )
     if len(study.failures):
         notes.append(Note("failed_replicates", "Some replicates gave no estimate; see .failures."))
+    if study.table["no_interval"].any():
+        notes.append(
+            Note("failed_replicates", "Some gave no interval; see the column no_interval.")
+        )
     warn("simulate", notes)
     return study
 

@@ -66,6 +66,10 @@ class Answers:
                 for end, p in enumerate(((1 - question.prob) / 2, (1 + question.prob) / 2)):
                     self.ends[q, end, which] = marginal.quantile(p)
 
+    def fail(self, which: Any, reason: str) -> None:
+        self.values[..., which] = self.ends[..., which] = np.nan
+        self.reasons[..., which] = reason
+
     def unsettled(self) -> Array:
         return np.flatnonzero(
             (np.isnan(self.values) & (self.reasons == "unsettled")).any(axis=(0, 1)) | self.open
@@ -99,7 +103,7 @@ def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], 
 
 def _without_maximum(stack: Stack, answers: Answers) -> None:
     for index, reason in stack.maxima.reasons.items():
-        answers.reasons[..., index] = reason
+        answers.fail(index, reason)
 
 
 @quiet
@@ -111,7 +115,9 @@ def _mle(question: Question, stack: Stack, answers: Answers) -> None:
         if moves_along(maximum.unidentified, quantity, stack.starts[0]):
             answers.reasons[q, :, found] = "not_identified"
             continue
-        answers.values[q, :, found] = quantity.values(maximum.peak.point)[:, None]
+        values = quantity.values(maximum.peak.point)
+        answers.values[q, :, found] = values[:, None]
+        answers.reasons[q, :, found[np.isinf(values)]] = "infinite"
         if question.prob is not None:
             answers.ends[q, :, found] = np.transpose(
                 wald_interval(maximum, quantity, question.prob)
@@ -151,11 +157,12 @@ def _alone(
     try:
         model = question.model._with_data(stack.samples.data(index))
     except DataError:
-        answers.reasons[..., index] = "bad_sample"
+        answers.fail(index, "bad_sample")
         return
-    posterior = attempt(model, method, seed, options)
+    improper = model._audit.improper if method in SAMPLERS else None
+    posterior = improper or attempt(model, method, seed, options)
     if isinstance(posterior, Note):
-        answers.values[..., index], answers.reasons[..., index] = np.nan, posterior.code
+        answers.fail(index, posterior.code)
         return
     for q, quantity in enumerate(question.quantities):
         marginal = posterior._marginal(quantity)

@@ -21,6 +21,12 @@ def _times(name: str, values: ArrayLike) -> Array:
     return times
 
 
+def _time(name: str, value: Any) -> Array:
+    if np.size(value) != 1:
+        raise ValueError(f"plan: {name} is {value!r}; it must be one time")
+    return _times(name, value)
+
+
 def _removals(removed: Any, *, may_be_empty: bool = False) -> Array:
     counts = np.atleast_1d(np.asarray(removed, dtype=float))
     if (
@@ -74,7 +80,7 @@ def complete(n: int) -> Plan:
 
 def type1(n: int, end: float) -> Plan:
     """``n`` units on test until the time ``end``."""
-    n, stop = whole_number("plan: n", n), _times("end", end)
+    n, stop = whole_number("plan: n", n), _time("end", end)
 
     def collect(source: Source) -> Samples:
         return _stopped(source.times(source.exponentials(n)), stop, n)
@@ -150,7 +156,7 @@ def progressive_type1(n: int, times: ArrayLike, removed: ArrayLike) -> Plan:
 
 def adaptive_progressive(removed: ArrayLike, threshold: float) -> Plan:
     """Progressive Type II, with no removal after the time ``threshold`` until the last failure."""
-    counts, limit = _removals(removed), _times("threshold", threshold)
+    counts, limit = _removals(removed), _time("threshold", threshold)
     at_risk, order = _at_risk(counts), np.arange(len(counts))
 
     def collect(source: Source) -> Samples:
@@ -168,7 +174,7 @@ def adaptive_progressive(removed: ArrayLike, threshold: float) -> Plan:
 
 def hybrid_type1(n: int, r: int, end: float) -> Plan:
     """``n`` units on test until the ``r``-th failure or the time ``end``, whichever comes first."""
-    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _times("end", end)
+    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _time("end", end)
 
     def collect(source: Source) -> Samples:
         times = source.failures(n - np.arange(r))
@@ -179,7 +185,7 @@ def hybrid_type1(n: int, r: int, end: float) -> Plan:
 
 def hybrid_type2(n: int, r: int, end: float) -> Plan:
     """``n`` units on test until the ``r``-th failure or the time ``end``, whichever comes last."""
-    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _times("end", end)
+    n, r, stop = whole_number("plan: n", n), whole_number("plan: r", r, 1, n), _time("end", end)
 
     def collect(source: Source) -> Samples:
         times = source.failures(n - np.arange(n))
@@ -190,7 +196,7 @@ def hybrid_type2(n: int, r: int, end: float) -> Plan:
 
 def progressive_hybrid(removed: ArrayLike, end: float) -> Plan:
     """Progressive Type II censoring, cut short at the time ``end``."""
-    counts, stop = _removals(removed), _times("end", end)
+    counts, stop = _removals(removed), _time("end", end)
     at_risk = _at_risk(counts)
 
     def collect(source: Source) -> Samples:
@@ -240,11 +246,19 @@ def random_censoring(n: int, share: float | None = None, *, by: Any = None) -> P
     def collect(source: Source) -> Samples:
         lives = source.times(source.exponentials(n))
         if share is None:
-            return censored(lives, by.rvs(size=lives.shape, random_state=source.rng))
+            # A unit withdrawn before the start is censored at age 0.
+            return censored(lives, by.rvs(size=lives.shape, random_state=source.rng).clip(0))
         return censored(lives, source.times(source.exponentials(n) * (1 - share) / share))
 
-    shown = {"share": share} if by is None else {"by": f"median {by.median():.4g}"}
+    shown = {"share": share} if by is None else {"by": _spell_distribution(by)}
     return _plan("random_censoring", "random censoring", n, n, collect, n=n, **shown)
+
+
+def _spell_distribution(frozen: Any) -> str:
+    if not hasattr(frozen, "kwds"):
+        return type(frozen).__name__
+    arguments = [*(f"{x:g}" for x in frozen.args), *(f"{k}={x:g}" for k, x in frozen.kwds.items())]
+    return f"{frozen.dist.name}({', '.join(arguments)})"
 
 
 def inspections(n: int, times: ArrayLike) -> Plan:
@@ -262,6 +276,10 @@ def inspections(n: int, times: ArrayLike) -> Plan:
 def truncated(n: int, entry: ArrayLike = 0.0, cutoff: ArrayLike = np.inf) -> Plan:
     """``n`` failures, each seen only because it fell between its ``entry`` and ``cutoff``."""
     n = whole_number("plan: n", n)
+    if {np.size(entry), np.size(cutoff)} - {1, n}:
+        raise ValueError(
+            f"plan: entry and cutoff must each be one time, or one for each of {n} units"
+        )
     low, high = (np.broadcast_to(np.asarray(x, dtype=float), n) for x in (entry, cutoff))
     if not np.all((low >= 0) & (low < high)):
         raise ValueError("plan: each entry must be 0 or more, and before its cutoff")

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from estimators._numerics import Array
 
 from .._space import Space
@@ -36,6 +38,7 @@ class Factor:
     declare : adds the parameters to the current PyMC model as random variables, given those
         already there. Without it they become flat variables and a potential.
     bounds : the support of any parameter for which that is narrower than its domain.
+    draw : gives many values of the parameters at once, as the truths of a study.
     """
 
     names: tuple[str, ...]
@@ -45,6 +48,7 @@ class Factor:
     declare: Callable[[Parameters], Parameters] | None = None
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     grid: Grid | None = None
+    draw: Callable[[int, np.random.Generator], Mapping[str, Array]] | None = None
 
 
 class Prior(ABC):

@@ -105,8 +105,18 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
             return {name: pm.HalfFlat(name) if flat else pm.Truncated(name, _copy(dist), lower=0)}
         return {name: pm.modelcontext(None).register_rv(_copy(dist), name)}
 
+    def draw(count: int, rng: np.random.Generator) -> Parameters:
+        kept = np.empty(0)
+        for _ in range(100):
+            many = change_dist_size(dist, (max(count, 100_000 * cut),))
+            draws = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
+            if len(kept := np.append(kept, draws[draws > 0] if cut else draws)) >= count:
+                return {name: kept[:count]}
+        raise ValueError(f"the prior of {name} has too little mass on positive values to draw from")
+
     text = f"{name} ~ {_spell(dist)}{', improper' if flat else ', truncated at 0' * cut}"
-    return Factor((name,), text, logp, not flat, declare, {name: (low, high)})
+    bounds = {name: (low, high)}
+    return Factor((name,), text, logp, not flat, declare, bounds, draw=None if flat else draw)
 
 
 def _copy(dist: Tensor) -> Tensor:

@@ -111,10 +111,14 @@ class _AlHussainiJaheen(Prior):
             c = pm.Gamma("c", as_double(self.delta), as_double(1 / self.beta))
             return {"c": c, "k": pm.Gamma("k", as_double(self.alpha + 1), c / self.gamma)}
 
-        whole = len(names) == 2
-        return [
-            Factor(names, f"{', '.join(names)} ~ {self}", logp, whole, declare if whole else None)
-        ]
+        def draw(count: int, rng: np.random.Generator) -> Parameters:
+            c = rng.gamma(self.delta, self.beta, count)
+            return {"c": c, "k": rng.gamma(self.alpha + 1, self.gamma / c)}
+
+        text = f"{', '.join(names)} ~ {self}"
+        if len(names) < 2:
+            return [Factor(names, text, logp)]
+        return [Factor(names, text, logp, True, declare, draw=draw)]
 
 
 def al_hussaini_jaheen(alpha: float, delta: float, gamma: float, beta: float) -> Prior:

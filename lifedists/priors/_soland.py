@@ -52,8 +52,13 @@ class _Soland(Prior):
             grid = {k: pm.Deterministic(k, pt.as_tensor(v)[cell]) for k, v in self.values.items()}
             return {**grid, self.parameter: pm.Gamma(self.parameter, shape, rate)}
 
+        def draw(count: int, rng: np.random.Generator) -> Parameters:
+            cell = rng.choice(len(self.weights), count, p=self.weights)
+            gamma = rng.gamma(self.shape[cell], 1 / self.rate[cell])
+            return {name: v[cell] for name, v in self.values.items()} | {self.parameter: gamma}
+
         grid = Grid(self.values, np.column_stack([self.shape, self.rate, self.weights]))
-        return [Factor(names, repr(self), logp, True, declare, grid=grid)]
+        return [Factor(names, repr(self), logp, True, declare, grid=grid, draw=draw)]
 
 
 def _per_cell(name: str, given: Any, cells: tuple[int, ...], *, may_be_zero: bool = False) -> Array:
