@@ -17,6 +17,7 @@ from estimators._quantity import Quantity
 from estimators._tierney_kadane import TierneyKadane
 
 from . import _identification
+from ._chart import Chart
 from ._errors import NoMaximumError
 from ._exact import Exact, is_cheap
 from ._maximum import barren_note, null_space
@@ -41,6 +42,19 @@ TOO_DIFFUSE = Note(
     "The posterior is all but improper: it spreads beyond the range of floating-point numbers; "
     "use a tighter prior, or fix a parameter.",
 )
+
+
+def level_tails(chart: Chart, peak: Peak, cells: Array) -> Array:
+    """For a peak in a cell, or a stack of them: whether a ridge carries mass without end."""
+    if chart.prior.normalised or chart.size < 3:
+        return np.zeros(len(cells), dtype=bool)
+    surface = fenced(
+        lambda z, order, owners: chart.log_density(z, order, cells[owners]),
+        peak.point,
+        chart.space.shapes[chart.continuous],
+    )
+    paths = walk(surface, peak, 12, np.zeros(chart.size, dtype=bool), marginal=True)
+    return np.isin(np.arange(len(cells)), paths.owners)
 
 
 class Audit:
@@ -80,17 +94,13 @@ class Audit:
     def level_tail(self) -> Note | None:
         """A note if a ridge, too thin for a lattice to follow, carries mass without end."""
         chart = self._chart
-        if chart.prior.normalised or chart.size < 3 or chart.modes is None:
+        if chart.modes is None:
             return None
-        cell = chart.modes.cell
-        peak = chart.modes.peak
-        surface = fenced(
-            lambda z, order: chart.log_density(z, order, np.full(len(z), cell)),
-            peak.point,
-            chart.space.shapes[chart.continuous],
+        return (
+            IMPROPER
+            if level_tails(chart, chart.modes.peak, np.array([chart.modes.cell]))[0]
+            else None
         )
-        paths = walk(surface, peak, 12, np.zeros(chart.size, dtype=bool), marginal=True)
-        return IMPROPER if len(paths.level) else None
 
     @property
     def improper(self) -> Note | None:

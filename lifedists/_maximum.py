@@ -16,12 +16,12 @@ from ._likelihood import Likelihood
 from ._regression import RegressionSpace
 from ._space import Space
 from ._starts import best_starts, candidates, start_count
-from ._walk import climb_pinned, fenced, walk
+from ._walk import Walk, climb_pinned, fenced, walk
 
 # A ridge that stays this close to the peak leaves the 95% profile interval without an end.
 _LEVEL = chdtri(1, 0.05) / 2
 # Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
-WIDE = 0.25
+_WIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,12 @@ class Maximum:
     @property
     def covariance(self) -> Array:
         return self.peak.covariance * (~self.pinned[..., None] & ~self.pinned[..., None, :])
+
+    @property
+    def may_have_rivals(self) -> Array:
+        """Whether a ridge or a higher peak is plausible enough to look for."""
+        wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
+        return wide | (np.sum(~self.pinned, axis=-1) > 2)
 
 
 @quiet
@@ -105,17 +111,21 @@ def _exceeds(value: float, peak: Peak | None) -> bool:
     return peak is None or value > peak.value + 1e-7 + 1e-12 * abs(peak.value)
 
 
+def walk_profiles(likelihood: Likelihood, peak: Peak, pinned: Array) -> Walk:
+    """From a peak, or from each of a stack, until every profile has fallen well below it."""
+    return walk(fenced(likelihood, peak.point, likelihood.space.shapes), peak, 6, pinned)
+
+
 def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     origin = starts[0]
     pinned = redundant(likelihood, origin)
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):
         peak = best.peak
-        wide = np.diag(best.covariance).max() > WIDE
-        if best.on_boundary.any() or not (wide or np.sum(~pinned) > 2):
+        if best.on_boundary.any() or not best.may_have_rivals:
             break
-        paths = walk(fenced(likelihood, peak.point, likelihood.space.shapes), peak, 6, pinned)
-        highest = paths.highest[None]
+        paths = walk_profiles(likelihood, peak, pinned)
+        highest = paths.highest
         if not _exceeds(_sure_value(likelihood, highest[0]), peak):
             level = paths.drops < _LEVEL
             best = replace(best, ridges=paths.level[level], drops=paths.drops[level])

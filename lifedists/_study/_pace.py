@@ -13,8 +13,8 @@ from .._model import Model
 
 # Rough milliseconds for a sample of 50 rows, with one, two, three, and more free parameters.
 _MILLISECONDS = {
-    "mle": (0.05, 0.05, 8, 30),
-    "lindley": (0.05, 0.05, 8, 30),
+    "mle": (0.05, 0.05, 8, 200),
+    "lindley": (0.05, 0.05, 8, 200),
     "laplace": (0.1, 0.1, 1, 2),
     "tierney_kadane": (1, 1, 8, 20),
     "exact": (2, 3, 10, 150),

@@ -11,12 +11,13 @@ from estimators._newton import Climb, Peak, climb
 from estimators._numerics import Array, quiet
 from estimators._stacked_quadrature import StackedQuadrature
 
+from .._audit import level_tails
 from .._chart import Chart
 from .._conjugate import find_conjugate
 from .._errors import DataError, NoMaximumError
 from .._exact import density
 from .._likelihood import Likelihood
-from .._maximum import WIDE, Maximum, maximise, null_space, redundant
+from .._maximum import Maximum, maximise, null_space, redundant, walk_profiles
 from .._space import Space
 from .._terms import Terms
 from .._walk import climb_pinned
@@ -83,13 +84,22 @@ class Stack:
     @cached_property
     @quiet
     def maxima(self) -> Maxima:
-        likelihood, size = Likelihood(self.space, self.terms), self.space.size
-        pinned = np.tile(redundant(self._ideal, self.starts[0]), (len(self), 1))
-        top = climb_pinned(likelihood, self.starts, pinned, stacked=True, iterations=40)
-        plain = top.regular
-        variances = np.linalg.diagonal(np.linalg.inv(-top.jet.hessian[plain])) * ~pinned[plain]
-        # Where a ridge or a rival peak is plausible, the sample gets the full search.
-        plain[plain] = variances.max(axis=1) < (WIDE if size - pinned[0].sum() > 2 else 4.0)
+        likelihood, held = (
+            Likelihood(self.space, self.terms),
+            redundant(self._ideal, self.starts[0]),
+        )
+        pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
+        top = climb_pinned(likelihood, self.starts, pinned, np.arange(len(self)), iterations=40)
+        # With four parameters, only the many starts of a single fit find every rival peak.
+        plain = top.regular & (np.sum(~held) < 4)
+        wide = np.flatnonzero(plain)[
+            Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals
+        ]
+        if len(wide):
+            highest = walk_profiles(
+                Likelihood(self.space, self.terms.take(wide)), top.peak(wide), held
+            ).highest
+            plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
         reasons = {}
         for index in np.flatnonzero(~plain):
             try:
@@ -105,7 +115,6 @@ class Stack:
             top.points[index], top.jet.value[index] = alone.peak.point, alone.peak.value
             top.jet.hessian[index], pinned[index] = alone.peak.hessian, alone.pinned
         found = np.setdiff1d(np.arange(len(self)), list(reasons))
-        unseen = null_space(self._ideal, self.starts[0])
         return Maxima(found, Maximum(top.peak(found), pinned[found], unseen), reasons)
 
     @quiet
@@ -123,13 +132,15 @@ class Stack:
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         for first in range(0, len(self), size) if size > 1 else ():
             group = np.arange(first, min(first + size, len(self)))
-            top = self.modes(self.chart(prior, group), group)
-            heights = np.where(top.regular, top.jet.value, np.nan).reshape(len(group), -1)
-            if len(found := np.flatnonzero(~np.isnan(heights).any(axis=1))):
-                cells = np.add.outer(found * prior.cells, np.arange(prior.cells))
-                peak = top.peak(cells[np.arange(len(found)), heights[found].argmax(axis=1)])
-                chart = self.chart(prior, group[found])
-                yield group[found], _quadrature(chart, peak, top.points[cells.ravel()])
+            chart = self.chart(prior, group)
+            top = self.modes(chart, group)
+            cells = np.arange(len(top.points)).reshape(len(group), -1)
+            cells = cells[top.regular[cells].all(axis=1)]
+            best = cells[:, 0] + top.jet.value[cells].argmax(axis=1)
+            proper = ~level_tails(chart, top.peak(best), best) if len(best) else slice(None)
+            if len(best := best[proper]):
+                group, modes = group[best // prior.cells], top.points[cells[proper].ravel()]
+                yield group, _quadrature(self.chart(prior, group), top.peak(best), modes)
 
 
 def _quadrature(chart: Chart, peak: Peak, modes: Array) -> StackedQuadrature:
