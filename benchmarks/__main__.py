@@ -82,9 +82,9 @@ def race(
 
 def study() -> None:
     ours = run("study", 50, 5)
-    peer = min((run(name, 50, 200) for name in MLE_PEERS), key=lambda other: other["seconds"])
-    np.testing.assert_allclose(np.mean(peer["answers"], 0), np.mean(ours["answers"], 0), rtol=0.03)
-    loop = peer | {"seconds": 5000 * peer["seconds"]}
+    fastest = min(MLE_PEERS, key=lambda name: run(name, 50, 200)["seconds"])
+    loop = run(f"loop_{fastest}", 50, 1)
+    np.testing.assert_allclose(loop["answers"][0], ours["answers"][0], rtol=1e-4)
     report(
         "5,000 replicates, MLE and Lindley, nine losses",
         ours,

@@ -11,6 +11,7 @@ import numpy as np
 Sample = tuple[Any, Any, Any]
 """Times, whether each is a failure, and covariates or None."""
 
+REPLICATES = 5000
 NINE_LOSSES = ["squared_error"] + [
     f"{name}({constant})"
     for name in ("linex", "general_entropy")
@@ -95,13 +96,17 @@ def comparison(data: Sample) -> Any:
     return _model(data).compare(["k", "scale", "R(1)"], losses, seed=1).results["nuts"].idata
 
 
-def study(data: Sample, replicates: int = 5000) -> list[float]:
+def _study_setting(data: Sample) -> tuple[Any, ...]:
+    import lifedists as ld
+
+    return ld.Weibull, {"k": 1.5, "scale": 2}, ld.plans.random_censoring(len(data[0]), 0.25)
+
+
+def study(data: Sample, replicates: int = REPLICATES) -> list[float]:
     import lifedists as ld
 
     table = ld.simulate(
-        ld.Weibull,
-        {"k": 1.5, "scale": 2},
-        ld.plans.random_censoring(len(data[0]), 0.25),
+        *_study_setting(data),
         ld.priors.extended_jeffreys(0.4),
         methods=["mle", "lindley"],
         losses=NINE_LOSSES,
@@ -113,8 +118,19 @@ def study(data: Sample, replicates: int = 5000) -> list[float]:
     return list(table[table["method"] == "mle"].groupby("quantity")["mean"].first())
 
 
+def study_samples(data: Sample) -> list[Sample]:
+    """The very samples that ``study`` draws, for a peer to loop over."""
+    from lifedists._study._design import Design
+
+    family, truth, plan = _study_setting(data)
+    settings = family, [truth], [plan], [None], None, ["mle"], None, [], None, {}
+    design = Design(*settings, REPLICATES, int(1e6 * data[0][0]))
+    columns = [design.samples(task)[0].columns() for task in design.tasks()]
+    return [(t, end < np.inf, None) for part in columns for t, end in zip(*part[:2], strict=True)]
+
+
 def study_tenfold(data: Sample) -> list[float]:
-    return study(data, 50_000)
+    return study(data, 10 * REPLICATES)
 
 
 def study_of_a_million(data: Sample) -> list[float]:

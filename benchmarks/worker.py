@@ -12,14 +12,16 @@ from . import work
 
 
 def main(name: str, n: int, repeats: int, covariates: int) -> None:
-    """With no repeats, the work is done once and cold."""
+    """With no repeats, the work is done once and cold. A name may begin with "loop_"."""
     warnings.simplefilter("ignore")
-    function, seconds, answers, effective = getattr(work, name), [], [], []
+    function, seconds, answers, effective = getattr(work, name.removeprefix("loop_")), [], [], []
     if repeats:
         function(work.sample(min(n, 2000), 0, covariates))
     for seed in range(1, max(repeats, 1) + 1):
-        data, start = work.sample(n, seed, covariates), time.perf_counter()
-        answer = function(data)
+        data = work.sample(n, seed, covariates)
+        samples = work.study_samples(data) if name.startswith("loop_") else None
+        start = time.perf_counter()
+        answer = list(np.mean([function(x) for x in samples], 0)) if samples else function(data)
         seconds.append(time.perf_counter() - start)
         if not isinstance(answer, list):
             import arviz as az

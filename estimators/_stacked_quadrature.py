@@ -59,6 +59,8 @@ class StackedQuadrature:
         aliasing, rim = lattice.relative_errors
         self.lattice = lattice.only(aliasing < self.effort.tolerance / 10)
         self.error = aliasing**2 + rim
+        # A posterior that needed a finer step may have a cliff, where errors fall only slowly.
+        self.tolerance = self.effort.tolerance * np.where(lattice.step < self.effort.step, 0.1, 1)
         logs = self.lattice.log_weights
         floor = self.lattice.reduce(np.maximum, logs) - _SURE_VALLEYS[-1]
         self.weights, self.bulk = np.exp(logs), logs > self.lattice.spread(floor)[:, None]
@@ -79,7 +81,7 @@ class StackedQuadrature:
         """log E[exp(tilt)] on lattices of its own, NaN if unsettled; and where it is infinite."""
         integrand = self._density.tilted(tilt)
         frame, heights = integrand.summit(self._frame, np.flatnonzero(wanted))
-        tolerance, peaked = self.effort.tolerance * unit, ~np.isnan(heights)
+        tolerance, peaked = self.tolerance * unit, ~np.isnan(heights)
 
         def cover(which: Array, cut: float, *valleys: float) -> tuple[Lattice, Array]:
             effort = replace(self.effort, cut=cut, tolerance=10 * tolerance)
@@ -127,7 +129,7 @@ class _Stacked(Marginal):
         terms -= stack.weights * lattice.spread(average)[:, None]
         aliasing, rim = lattice.errors(terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0])
         unit = unit * (1 + average) if for_log else unit
-        settled = aliasing <= stack.effort.tolerance * unit
+        settled = aliasing <= stack.tolerance * unit
         settled &= rim <= np.maximum(stack.rim, 30 * lattice.relative_errors[1]) * unit
         return np.where(settled & np.isfinite(average + unit), average, np.nan)
 

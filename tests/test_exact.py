@@ -369,3 +369,9 @@ def test_simulation_based_calibration(method, scheme):
         )
     for column in np.transpose(ranks):
         assert stats.chisquare(np.bincount(column // 5, minlength=8)).pvalue > 0.002
+
+
+def test_a_gamma_parameter_costs_one_likelihood_for_each_line():
+    posterior = papers.model("burr12", papers.KIM).posterior("exact", check=False)
+    quadrature = posterior._exact._quadrature
+    assert 5 * len(quadrature.density.region._lines) < len(quadrature.lattice.keys)

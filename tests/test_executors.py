@@ -2,6 +2,10 @@
 
 import concurrent.futures as futures
 import os
+import re
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -104,3 +108,60 @@ def test_a_damaged_or_shared_cache(tmp_path, monkeypatch):
     assert _library.build("cut", source, []).answer() == 42
     monkeypatch.setattr(_library, "_directory", lambda: Path(whole) / "cannot be made")
     assert _library.build("key", source, []).answer() == 42
+
+
+STUDY = """
+import concurrent.futures as futures, sys, warnings
+import lifedists as ld
+warnings.simplefilter("error", RuntimeWarning)
+def study(replicates, executor, **options):
+    setting = "weibull", dict(k=1.5, scale=2), ld.plans.complete(20)
+    return ld.simulate(
+        *setting, methods="lindley", replicates=replicates, seed=1, executor=executor, **options
+    )
+"""
+
+
+@pytest.mark.slow
+def test_new_processes_with_threads_on_a_shared_and_then_damaged_cache(tmp_path):
+    code = STUDY + "print(study(10_000, futures.ThreadPoolExecutor(3)).to_csv())"
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+
+    def start():
+        return subprocess.Popen(
+            [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE
+        )
+
+    first, second = (process.communicate()[0] for process in [start(), start()])
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert any(path.suffix == ".so" for path in files)
+    for path in files:
+        path.write_bytes(path.read_bytes()[:100])
+    assert b"lindley" in first
+    assert first == second == start().communicate()[0]
+
+
+@pytest.mark.slow
+def test_ctrl_c_on_the_local_cores():
+    code = (
+        STUDY
+        + """
+import signal
+from lifedists._study import _execute, _tally
+signal.signal(signal.SIGINT, signal.default_int_handler)
+_execute._WORTH_WORKERS, add = 0, _tally.Totals.add
+_tally.Totals.add = lambda self, n, x: (add(self, n, x), n == 5 and print("now", flush=True))
+result = study(10**7, None, progress=True)
+print(result.partial, result.table["replicates"][0])
+"""
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        assert process.stdout.readline() == "now\n"
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate()
+    partial, replicates = out.split()
+    assert partial == "True"
+    assert 10_000 <= int(replicates) < 10**7
+    assert "Traceback" not in err
+    assert re.search(r"\[\d\d:\d\d<\d\d:\d\d", err)  # the time taken, and the time left

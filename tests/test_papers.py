@@ -1,5 +1,7 @@
 """Every figure of the five papers' models."""
 
+from pathlib import Path
+
 import numpy as np
 import papers
 import pytest
@@ -7,6 +9,7 @@ from papers import CARBON, GAMMA, KIM, LOGNORMAL, REFERENCE
 from pytest import approx
 
 import lifedists as ld
+from lifedists._cli._study_file import arguments_of, read_studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 
@@ -84,3 +87,30 @@ def test_kims_shortcut():
     posterior = papers.model("burr12", KIM).posterior("tierney_kadane")
     for (a, d), published in {(5, 5): 1.2087, (2, 2): 1.2791, (-5, 5): 1.4612}.items():
         assert round(posterior.estimate("c", ld.Squarex(a, d, shortcut=True)).value, 4) == published
+
+
+@pytest.mark.parametrize(
+    ("cell", "name", "replicates"),
+    [(0, "guure", 20_000), (1, "kim", 5000), (2, "rastogi_oguntunde", 1500)],
+)
+def test_the_first_setting_of_each_study_file(cell, name, replicates):
+    expected = list(REFERENCE["studies"].values())[cell]
+    path = Path(__file__).parents[1] / "studies" / f"{name}.toml"
+    keys = arguments_of(read_studies(str(path))[0])
+    assert set(expected) <= set(keys["methods"])
+    assert set(expected["mle"]) <= set(keys["quantities"])
+    keys |= {
+        "truth": {key: np.ravel(values)[0] for key, values in keys["truth"].items()},
+        "plan": keys["plan"][0],
+        "prior": keys["prior"][0],
+        "losses": keys["losses"][0],
+        "methods": list(expected),
+        "quantities": list(expected["mle"]),
+        "replicates": replicates,
+    }
+    for row in ld.simulate(**keys, executor="serial").table.itertuples():
+        figures = expected[row.method][row.quantity]
+        assert row.mse == approx(figures["mse"], abs=3 * np.hypot(row.mse_se, figures["mse_se"]))
+        assert row.mean == approx(
+            figures["mean"], abs=3 * row.mean_se * np.sqrt(1 + replicates / 20_000)
+        )

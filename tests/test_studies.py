@@ -3,7 +3,6 @@
 import tracemalloc
 
 import numpy as np
-import papers
 import pymc as pm
 import pytest
 from pytest import approx
@@ -78,82 +77,12 @@ def test_the_share_of_random_censoring():
     assert data.failures / data.n == approx(0.7, abs=0.01)
 
 
-GAMMAS = {"a": pm.Gamma.dist(1, 5), "b": pm.Gamma.dist(2, 5), "lam": pm.Gamma.dist(4, 8)}
-KIE = ("kumaraswamy_inverse_exponential", {"a": 0.2, "b": 0.4, "lam": 0.5})
 BURR = (
     "burr12",
     {"c": 4.9195, "k": 7.6922},
     plans.type2(20, 15),
     ld.priors.al_hussaini_jaheen(6, 3, 5, 7),
 )
-
-
-@pytest.mark.parametrize(
-    ("setting", "fixed"),
-    [
-        (("weibull", TRUTH, plans.random_censoring(25, 0.2), None), None),
-        (("weibull", TRUTH, plans.inspections(40, [0.5, 1, 2, 3]), None), None),
-        (BURR, {"scale": 1}),
-        ((*KIE, plans.complete(20), GAMMAS), None),
-    ],
-    ids=["default prior", "intervals", "conjugate", "redundant"],
-)
-def test_a_batch_gives_the_numbers_of_single_fits(setting, fixed):
-    from lifedists._study._solve import solve
-    from lifedists._study._stack import Stack
-
-    methods, quantities = (
-        ["mle", "laplace", "lindley", "tierney_kadane", "exact"],
-        ["R(0.7)", "F(0.9)"],
-    )
-    study = design(*setting, methods, quantities, [2, -1], 6, fixed)
-    samples, points = study.samples(study.tasks()[0])
-    space = study.models[0]._space
-    for method in methods:
-        answers = solve(
-            study.question(0), Stack(space, samples, points[:, space.free]), method, None
-        )
-        for index in range(6):
-            model = ld.Model(setting[0], samples.data(index), setting[3], fixed)
-            single = model.compare(quantities, study.losses, method)
-            expected = approx(
-                single.table["estimate"].values,
-                rel=2e-5 if method == "exact" else 1e-7,
-                nan_ok=True,
-            )
-            assert answers.values[..., index].ravel() == expected
-            if method in single.results:
-                assert answers.ends[0, :, index] == approx(
-                    single.results[method].interval("R(0.7)", 0.9), abs=2e-4
-                )
-
-
-@pytest.mark.parametrize(
-    ("cell", "setting", "fixed", "replicates"),
-    [
-        (0, ("weibull", {"k": 0.8, "scale": 0.5}, plans.complete(25), None), None, 20_000),
-        (1, BURR, {"scale": 1}, 5000),
-        (2, (*KIE, plans.complete(20), GAMMAS), None, 1500),
-    ],
-)
-def test_the_papers_studies(cell, setting, fixed, replicates):
-    expected = list(papers.REFERENCE["studies"].values())[cell]
-    table = ld.simulate(
-        *setting,
-        fixed,
-        list(expected),
-        list(expected["mle"]),
-        replicates=replicates,
-        seed=1,
-        executor="serial",
-        prob=None,
-    ).table
-    for row in table.itertuples():
-        figures = expected[row.method][row.quantity]
-        assert row.mse == approx(figures["mse"], abs=3 * np.hypot(row.mse_se, figures["mse_se"]))
-        assert row.mean == approx(
-            figures["mean"], abs=3 * row.mean_se * np.sqrt(1 + replicates / 20_000)
-        )
 
 
 def test_measures_against_closed_forms():
@@ -187,7 +116,7 @@ def test_measures_against_closed_forms():
     wide = study.pivot(["mean", "mse"])
     assert wide.table["exact"].values[1::2] == approx(study.table["mse"].values)
     assert wide.to_latex().count("\\\\\n") == 9
-    assert wide.to_csv().startswith("rate,n,quantity,measure,exact\n")
+    assert wide.to_csv().startswith("rate,n,plan,quantity,measure,exact\n")
 
 
 def test_truths_from_the_prior_are_calibrated():
@@ -197,6 +126,88 @@ def test_truths_from_the_prior_are_calibrated():
     assert table["coverage"].values == approx(0.95, abs=0.017)
     assert np.all(table["bias"].abs() < 3.5 * table["bias_se"])
     assert table["truth"].values[0] == approx(21, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("family", "prior", "fixed", "mean"),
+    [
+        ("weibull", ld.priors.soland("scale", [2, 6], 2, {"k": [1, 2]}, [1, 3]), None, 2.5),
+        (
+            "weibull",
+            {"scale": pm.Normal.dist(1, 1)},
+            {"k": 2},
+            stats.truncnorm(-1, np.inf, 1).mean(),
+        ),
+        pytest.param(
+            *("weibull", {"scale": pm.Mixture.dist([0.3, 0.7], pm.Gamma.dist([20, 3], 2))}),
+            *({"k": 2}, 4.05),
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["Soland", "cut at zero", "mixture"],
+)
+def test_truths_from_other_priors(family, prior, fixed, mean):
+    (row,) = ld.simulate(
+        family, "prior", plans.records(6), prior, fixed, "exact", "scale", replicates=1500, seed=1
+    ).table.itertuples()
+    assert row.truth == approx(mean, abs=3.5 * np.hypot(row.mean_se, row.bias_se))
+    assert abs(row.bias) < 3.5 * row.bias_se
+    assert row.coverage == approx(0.95, abs=3.5 * row.coverage_se)
+
+
+def test_a_pivot_keeps_every_setting():
+    alike = [plans.progressive([0] * 59 + [9]), plans.progressive([0] * 58 + [9, 0])]
+    study = ld.simulate("weibull", TRUTH, alike, quantities="k", replicates=20, seed=1)
+    assert list(study.pivot().table["mle"]) == list(study.table["mse"])
+    mixed = [plans.type2(20, 10), plans.complete(50)]
+    table = (
+        ld.simulate("weibull", TRUTH, mixed, quantities="k", replicates=20, seed=1).pivot().table
+    )
+    assert list(table["plan"]) == ["type2(n=20, r=10)", "complete(n=50)"]
+
+
+def test_every_export_of_a_pivot_owns_up_to_failures():
+    study = ld.simulate(
+        "weibull", TRUTH, plans.type1(10, 0.6), quantities="k", replicates=50, seed=1
+    )
+    failed, wide = study.table["failed"][0], study.pivot(["mse", "failed"])
+    assert failed > 0
+    assert f"mle: {failed} replicates gave no estimate (no_maximum)" in wide.to_csv()
+    assert f"failed & {failed} " in wide.to_latex()
+    assert "no_maximum" in str(wide)
+
+
+def test_missing_intervals_are_counted():
+    with pytest.warns(ld.EstimateWarning, match="no_interval"):
+        table = ld.simulate(
+            *("weibull", TRUTH, plans.type2(10, 3), ld.priors.extended_jeffreys(2)),
+            methods="tierney_kadane",
+            losses=["squared_error", "absolute_error"],
+            quantities="k",
+            replicates=100,
+            seed=1,
+        ).table
+    assert table["no_interval"][0] > 0
+    assert (table["failed"][1], table["no_interval"][1]) == (100, 0)
+    assert np.isnan(table["coverage"][1])
+
+
+def test_an_infinite_mle_is_named():
+    study = ld.simulate(
+        *("lomax", {"alpha": 0.5}, plans.complete(99), None, {"scale": 1}),
+        quantities="mean",
+        replicates=5,
+        seed=1,
+    )
+    assert list(study.failures[["reason", "count"]].values[0]) == ["infinite", 5]
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: plans.type1(2, [1, 2]), lambda: plans.truncated(5, [1, 2])]
+)
+def test_a_plan_refuses_a_list_for_one_time(make):
+    with pytest.raises(ValueError, match="one time"):
+        make()
 
 
 def test_failures_are_counted_with_their_reason():
@@ -229,6 +240,17 @@ def test_a_fixed_quantity_is_certain():
     assert table[["mean", "mse", "coverage", "failed"]].values == approx(
         np.tile([3, 0, 1, 0], (4, 1))
     )
+
+
+def test_slow_methods_get_small_tasks():
+    def sizes(family, truth, method):
+        tasks = design(family, truth, plans.complete(50), None, [method], None, [1], 5000).tasks()
+        assert [task.first for task in tasks] == [0] + [task.last for task in tasks[:-1]]
+        return tasks[0].last
+
+    three = {"c": 2, "k": 2, "scale": 1}
+    assert sizes("weibull", TRUTH, "mle") > 5 * sizes("burr12", three, "mle") > 0
+    assert sizes("weibull", TRUTH, "metropolis") == 1
 
 
 def test_samplers_run_without_compiling_again():

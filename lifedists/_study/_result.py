@@ -109,8 +109,10 @@ class Study(Report):
             for c in table.columns[len(_FIRST + _LATER + _LAST) : -1]
             if table[c].nunique(dropna=False) > 1
         ]
-        redundant = "plan" if table["plan"].str.fullmatch(r"complete\(n=\d+\)").all() else "n"
-        return [column for column in setting if column != redundant]
+        if table["plan"].nunique() > table["n"].nunique():
+            return [column for column in setting if column != "n"]
+        plain = table["plan"].str.fullmatch(r"complete\(n=\d+\)").all()
+        return [column for column in setting if not (plain and column == "plan")]
 
     def _sheet(self) -> Sheet:
         table, labels = self.table, [*self._varying, "quantity", "loss", "method"]

@@ -112,12 +112,12 @@ def simulate(
         notes.append(
             Note("partial", "It was interrupted, so the table covers only what had finished.")
         )
-    if len(study.failures):
-        notes.append(Note("failed_replicates", "Some replicates gave no estimate; see .failures."))
-    if study.table["no_interval"].any():
-        notes.append(
-            Note("failed_replicates", "Some gave no interval; see the column no_interval.")
-        )
+    gaps = ["Some replicates gave no estimate; see .failures."] * bool(len(study.failures))
+    gaps += ["Some replicates gave no interval; see no_interval in .table."] * any(
+        study.table["no_interval"]
+    )
+    if gaps:
+        notes.append(Note("failed_replicates", " ".join(gaps)))
     warn("simulate", notes)
     return study
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lifedists as ld
 from lifedists._cli import main
@@ -48,6 +49,25 @@ def test_it_gives_the_librarys_table(run):
     assert "seed 4" in err
 
 
+def test_censoring_by_a_distribution(run):
+    out = run(
+        ONE.replace("type2(n=20, r=15)", "random_censoring(20, by=uniform(0, scale=3))"),
+        "--format",
+        "csv",
+    )[1]
+    plan = ld.plans.random_censoring(20, by=stats.uniform(0, scale=3))
+    assert (
+        out
+        == ld.simulate("weibull", {"k": [1, 2], "scale": 1}, plan, replicates=20, seed=3).to_csv()
+    )
+
+
+def test_a_pivots_csv_counts_the_failures_of_each_study(run):
+    text = TWO + 'name = "first"\nplan = "type1(5, 1)"'
+    table = pd.read_csv(io.StringIO(run(text, "--format", "csv", "--pivot", "mse")[1]))
+    assert table.groupby("study")["note"].count().to_dict() == {"first (1)": 0, "first (2)": 2}
+
+
 def test_several_studies_in_each_format(run):
     table = pd.read_csv(io.StringIO(run(TWO, "--format", "csv")[1]))
     assert table.groupby("study")["k"].agg(set).to_dict() == {"first": {1, 2}, "study 2": {3}}
@@ -68,6 +88,9 @@ def test_several_studies_in_each_format(run):
         (TWO + 'quantities = ["R(-1)"]', "positive number"),
         (TWO + 'losses = ["linex"]', "linex"),
         (TWO + "options = { nuts.draw = 5 }", "no option 'draw'"),
+        (TWO + "options = { mle.draws = 5 }", "mle has no option 'draws'"),
+        (TWO + "options = { nuts.chains = 0 }", "study 2: chains is 0"),
+        (TWO + 'plan = "random_censoring(9, by=unifrm(0, 1))"', "did you mean 'uniform'?"),
         (TWO + 'plan = "type2(n=5, r=9)"', "r is 9"),
         (TWO + 'plan = "complete(2 + 3)"', "cannot read it"),
         (TWO + "replicates = 0.5", "a whole number"),
