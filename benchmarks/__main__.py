@@ -112,6 +112,8 @@ def full_size() -> None:
         f"\nA million replicates: {million['seconds']:.0f} s, {million['megabytes']:.0f} MB",
         flush=True,
     )
+    four = run("exact_of_four", 50, 0)
+    print(f"Exact, four parameters, cold: {four['seconds']:.0f} s, {four['megabytes']:.0f} MB")
     for path in sorted((ROOT / "studies").glob("*.toml")):
         print(f"{path.name}: {_timed(*LIFEDISTS, 'simulate', str(path))[0]:.0f} s", flush=True)
 
@@ -150,6 +152,7 @@ ROWS: dict[str, Callable[[], None]] = {
         0,
     ),
     "command": command_line,
+    "replicate": lambda: print(_timed(sys.executable, "-m", "benchmarks.studies")[1], end=""),
     "full": full_size,
 }
 

@@ -154,6 +154,14 @@ def regression_lifelines(data: Sample) -> list[float]:
     return [*found.loc[list(data[2]), "coef"], *found.loc[list(data[2]), "se(coef)"]]
 
 
+def exact_of_four(_: Sample) -> list[float]:
+    import lifedists as ld
+
+    model = ld.Model(ld.BetaBirnbaumSaunders, ld.datasets.load("air_conditioning"))
+    posterior = model.posterior("exact")
+    return [posterior.estimate("R(30)", "linex(1)").value, *posterior.interval("R(30)")]
+
+
 def beta_form(_: Sample) -> list[float]:
     import lifedists as ld
 

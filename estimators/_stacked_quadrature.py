@@ -22,7 +22,7 @@ from ._quadrature import VALLEYS
 from ._quantity import Exponential, Quantity
 
 # By dimension. A tolerance is on the error of twice the step; the true error is about its square.
-EFFORTS = {
+_EFFORTS = {
     1: Effort(step=0.3, cut=36, tolerance=1e-3, nodes=600),
     2: Effort(step=0.5, cut=32, tolerance=1e-2, nodes=12_000),
     3: Effort(step=0.75, cut=18, tolerance=1e-1, nodes=24_000),
@@ -53,7 +53,7 @@ class StackedQuadrature:
     ) -> None:
         size = frame.centre.shape[1]
         self._density, self._frame, self._seeds, self.fine = density, frame, (seeds, owners), fine
-        self.effort, self.rim = EFFORTS[size], _RIMS[size]
+        self.effort, self.rim = _EFFORTS[size], _RIMS[size]
         effort = replace(self.effort, step=self.effort.step / 2) if fine else self.effort
         lattice = density.cover(frame, seeds, owners, effort, _SURE_VALLEYS)[0]
         aliasing, rim = lattice.relative_errors

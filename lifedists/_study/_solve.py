@@ -12,13 +12,13 @@ from estimators._lindley import Lindley
 from estimators._marginal import Marginal
 from estimators._newton import Peak, climb
 from estimators._numerics import Array, quiet
-from estimators._quadrature import MAX_DIMENSIONS
 from estimators._quantity import Quantity
 from estimators._stacked_quadrature import Verdict
 from estimators._tierney_kadane import TierneyKadane
 
 from .._compare import attempt
 from .._errors import DataError
+from .._exact import check_size
 from .._identification import moves_along, wald_interval
 from .._model import Model
 from .._target import NamedTarget
@@ -46,7 +46,7 @@ class Answers:
         shape = len(question.quantities), len(question.losses), count
         self.values, self.ends = np.full(shape, np.nan), np.full((shape[0], 2, count), np.nan)
         self.reasons = np.full(shape, "unsettled", dtype=object)
-        self.open = np.zeros(count, dtype=bool)
+        self.open_ended = np.zeros(count, dtype=bool)  # whose intervals need a single fit
 
     @quiet
     def record(self, which: Array, marginal_of: Callable[[Quantity], Marginal]) -> None:
@@ -71,13 +71,12 @@ class Answers:
         self.reasons[..., which] = reason
 
     def unsettled(self) -> Array:
-        return np.flatnonzero(
-            (np.isnan(self.values) & (self.reasons == "unsettled")).any(axis=(0, 1)) | self.open
-        )
+        values = np.isnan(self.values) & (self.reasons == "unsettled")
+        return np.flatnonzero(values.any(axis=(0, 1)) | self.open_ended)
 
 
 def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], Any]) -> Answers:
-    answers, prior = Answers(question, len(stack)), question.model._prior
+    answers = Answers(question, len(stack))
     stackable = all(loss._stacks for loss in question.losses)
     try:
         if method == "mle":
@@ -86,14 +85,8 @@ def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], 
             _lindley(stack, question, answers)
         elif method in ("laplace", "tierney_kadane") and stackable:
             _about_mode(stack, question, answers, Laplace if method == "laplace" else TierneyKadane)
-        elif (
-            method == "exact"
-            and stackable
-            and stack.space.size - len(prior.grid_values) <= MAX_DIMENSIONS
-        ):
-            for group, lattice in stack.lattices(prior):
-                answers.record(group, lattice.marginal)
-            answers.open |= np.isnan(answers.ends).any(axis=(0, 1)) & (question.prob is not None)
+        elif method == "exact" and stackable:
+            _exact(stack, question, answers)
     except MethodError:
         answers.reasons[:] = "not_applicable"
     for index in answers.unsettled():
@@ -146,6 +139,14 @@ def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: A
     if len(which := np.flatnonzero(top.regular)):
         target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)
         answers.record(which, expansion(target, top.peak(which)).marginal)
+
+
+def _exact(stack: Stack, question: Question, answers: Answers) -> None:
+    check_size(stack.chart(question.model._prior, np.arange(1)))
+    for group, lattice in stack.lattices(question.model._prior):
+        answers.record(group, lattice.marginal)
+    if question.prob is not None:
+        answers.open_ended = np.isnan(answers.ends).any(axis=(0, 1))
 
 
 def _alone(

@@ -84,21 +84,16 @@ class Stack:
     @cached_property
     @quiet
     def maxima(self) -> Maxima:
-        likelihood, held = (
-            Likelihood(self.space, self.terms),
-            redundant(self._ideal, self.starts[0]),
-        )
+        held = redundant(self._ideal, self.starts[0])
         pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
-        top = climb_pinned(likelihood, self.starts, pinned, np.arange(len(self)), iterations=40)
+        likelihood, everyone = Likelihood(self.space, self.terms), np.arange(len(self))
+        top = climb_pinned(likelihood, self.starts, pinned, everyone, iterations=40)
         # With four parameters, only the many starts of a single fit find every rival peak.
         plain = top.regular & (np.sum(~held) < 4)
-        wide = np.flatnonzero(plain)[
-            Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals
-        ]
-        if len(wide):
-            highest = walk_profiles(
-                Likelihood(self.space, self.terms.take(wide)), top.peak(wide), held
-            ).highest
+        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals
+        if len(wide := everyone[plain][doubtful]):
+            own = Likelihood(self.space, self.terms.take(wide))
+            highest = walk_profiles(own, top.peak(wide), held).highest
             plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
         reasons = {}
         for index in np.flatnonzero(~plain):
@@ -121,9 +116,8 @@ class Stack:
     def modes(self, chart: Chart, which: Array) -> Climb:
         """The peak of some samples' posteriors in each cell, in the chart's coordinates."""
         samples = np.arange(len(which))
-        starts, cell = chart.each_cell(
-            chart.locate(self.starts[which], samples * chart.cells), samples
-        )
+        starts = chart.locate(self.starts[which], samples * chart.cells)
+        starts, cell = chart.each_cell(starts, samples)
         return climb(lambda z, at: chart.log_density(z, 2, cell[at]), starts, iterations=60)
 
     def lattices(self, prior: PriorDensity) -> Iterator[tuple[Array, StackedQuadrature]]:
