@@ -1,6 +1,7 @@
 """The marginal of a quantity by quadrature: each expectation with a bound on its error."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,10 @@ from ._notes import Note, infinite_mean, infinite_tilt
 from ._numerics import Array, log_sum_exp, quiet, weighted_cumulant
 from ._quadrature import VALLEYS, Quadrature
 from ._quantity import Exponential, Quantity
+
+
+class _UnderflowError(TooLargeError):
+    """The integrand has mass where the posterior's own weights are below the smallest double."""
 
 
 @quiet
@@ -92,6 +97,8 @@ class _Integrated(Marginal):
             return np.logaddexp(0, envelope(self._quantity.values(points) - self.median) - excess)
 
         lattice = quadrature.cover(quadrature.frame, tilt, quadrature.seeds)
+        if np.any((lattice.log_weights.max(axis=1) < -700) & (lattice.depths < VALLEYS[0])):
+            raise _UnderflowError
         values = lattice.evaluate(self._quantity.values)
         average, aliasing, rim = self._average(lattice, values, function)
         if not np.isfinite(average):
@@ -209,18 +216,20 @@ class _Integrated(Marginal):
         tilted = np.where(
             base.logs > -np.inf, base.log_weights + s * (self.values - self.median), -np.inf
         )
-        offset, near = 0.0, True
-        if not log_sum_exp(tilted) < 3 or not log_sum_exp(tilted) > -3:
 
-            def tilt(points: Array) -> Array:
-                return s * (self._quantity.values(points) - self.median)
+        def tilt(points: Array) -> Array:
+            return s * (self._quantity.values(points) - self.median)
 
+        frame, offset = None, 0.0
+        if not -3 < log_sum_exp(tilted) < 3:
             frame, top = quadrature.summit(tilt, quadrature.frame)
             offset = top - quadrature.top
-            near = abs(offset) < 3
-        if near:
-            excess, error = self._expect(lambda x: np.expm1(s * x), lambda x: s * x - offset, unit)
-            return np.log1p(excess), error / (1 + excess)
+        if abs(offset) < 3:
+            with suppress(_UnderflowError):
+                excess, error = self._expect(
+                    lambda x: np.expm1(s * x), lambda x: s * x - offset, unit
+                )
+                return np.log1p(excess), error / (1 + excess)
         # The loss has moved the integrand into a tail, so it gets a lattice of its own.
         return quadrature.log_expectation(tilt, frame)
 

@@ -18,6 +18,7 @@ from ._quantity import logit_of_log
 _OFFSETS = np.arange(-2, 4)
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_OFFSETS.astype(float), len(_OFFSETS) - 1))
 _NODES, _WEIGHTS = legendre.leggauss(3)
+_UNFIT = 0.05  # the size of a curve's last two terms, against its rise over two steps
 _CHUNK = 50_000
 _HUGE = 1e150
 
@@ -101,7 +102,9 @@ class LevelSets:
         self._node, self._cell, self._group = node[joined], cell[joined], group[joined]
         self._first, self._second = here[joined], self._values[after, cell][joined]
         blocks = np.array_split(np.arange(len(self._node)), len(self._node) // _CHUNK + 1)
-        self._mass = np.concatenate([_integral(self._curves(self._logs, b), 1.0) for b in blocks])
+        self._mass = np.concatenate(
+            [_integral(self._curves(self._logs, b)[0], 1.0) for b in blocks]
+        )
         self._total = self._sum(slice(None), self._mass)
         self._low = np.minimum(self._first, self._second)
         self._high = np.maximum(self._first, self._second)
@@ -109,17 +112,18 @@ class LevelSets:
     def _sum(self, segments: Any, terms: Array) -> Array:
         return np.bincount(self._group[segments], terms, self._groups)
 
-    def _curves(self, field: Array, segments: Array) -> Array:
-        """Coefficients (6, segments) along each; a straight line where the stencil is unfit."""
+    def _curves(self, field: Array, segments: Array) -> tuple[Array, Array]:
+        """Coefficients (6, segments) along each, and its roughness; a line if it is too rough."""
         at = self._line[:, self._node[segments]]
         stencil = np.where(at < 0, np.nan, np.maximum(field[at, self._cell[segments]], -_HUGE))
         powers = _TO_POWERS @ (stencil - stencil[2])
         rise = stencil[3] - stencil[2]
         typical = np.abs(stencil[1] - stencil[2]) + np.abs(rise)
-        unfit = ~(np.abs(powers[4]) + np.abs(powers[5]) < 0.05 * typical)
+        rough = np.fmin((np.abs(powers[4]) + np.abs(powers[5])) / typical, _UNFIT)
+        unfit = rough == _UNFIT
         powers[:, unfit] = 0
         powers[0], powers[1, unfit] = stencil[2], rise[unfit]
-        return powers
+        return powers, rough
 
     def _below(self, levels: Array) -> tuple[Array, Array]:
         """For each group, the probability below its level and the density there."""
@@ -127,7 +131,7 @@ class LevelSets:
         wholly = self._high <= level
         crossing = np.flatnonzero((self._low <= level) & ~wholly)
         level, first, second = level[crossing], self._first[crossing], self._second[crossing]
-        curve, logs = self._curves(self._values, crossing), self._curves(self._logs, crossing)
+        curve, logs = (self._curves(field, crossing)[0] for field in (self._values, self._logs))
         slope, at = polynomial.polyder(curve), (level - first) / (second - first)
         for _ in range(4):
             steepness = polynomial.polyval(at, slope, tensor=False)
@@ -138,6 +142,14 @@ class LevelSets:
         below = self._sum(slice(None), self._mass * wholly) + self._sum(crossing, partial)
         density = np.exp(polynomial.polyval(at, logs, tensor=False)) / np.abs(steepness)
         return below / self._total, self._sum(crossing, density) / self._total
+
+    @quiet
+    def roughness(self, values: Array) -> Array:
+        """The mean roughness of each group's lines, where they cross its value."""
+        level = own(self._link(values), self._group)
+        crossing = np.flatnonzero((self._low <= level) & (level < self._high))
+        mass, rough = self._mass[crossing], self._curves(self._values, crossing)[1]
+        return self._sum(crossing, mass * rough) / self._sum(crossing, mass)
 
     @quiet
     def density(self, x: float) -> float:

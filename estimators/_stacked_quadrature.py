@@ -35,6 +35,7 @@ _MARGIN = 0.75
 _SURE_VALLEYS = (*VALLEYS[:-1], VALLEYS[-1] + _MARGIN)
 # How far, as a normal score, twice the step may move a quantile.
 _SCORES = {1: 0.05, 2: 0.05, 3: 0.3, 4: 0.5}
+_ROUGH = 0.005  # beyond this, a kink may lie close to the quantile
 
 UNSETTLED = Note("unsettled", "This integral needs a finer lattice.")
 
@@ -184,12 +185,14 @@ class _Stacked(Marginal):
     def quantile(self, p: float) -> Array:
         if not np.any(self._width > 0):
             return np.where(self._width == 0, self._centre, np.nan)
-        fine, coarse = self._levels
-        value = fine.quantile(p)
-        if fine.discrete:
-            return value
+        (fine, coarse), lattice = self._levels, self._stack.lattice
+        value = np.where(np.isnan(self._width), np.nan, fine.quantile(p))
+        if fine.discrete:  # which is exact only if the cell alone decides the quantity
+            lasts = self._values[np.cumsum(lattice.counts)[lattice.owners] - 1]
+            varies = lattice.reduce(np.maximum, 1.0 * (np.abs(self._values - lasts) > 0))
+            return np.where(varies == 0, value, np.nan)
         miss = np.abs(ndtri(coarse.cdf(value)) - ndtri(p))
-        value[~(miss <= _SCORES[self._stack.lattice.size])] = np.nan
+        value[~((miss <= _SCORES[lattice.size]) & (fine.roughness(value) < _ROUGH))] = np.nan
         if (wanted := np.isnan(value) & (self._width > 0)).any() and not self._stack.fine:
             value[wanted] = self._stack.refined(wanted).marginal(self._quantity).quantile(p)[wanted]
         return value

@@ -156,6 +156,12 @@ class Posterior(Forecasts, estimators.Posterior):
         return getattr(quantity, "name", quantity) in self.model.fixed
 
 
+def _usable(exact: Exact | Note) -> Exact:
+    if isinstance(exact, Note):
+        raise MethodError(exact.text)
+    return exact
+
+
 class ExactPosterior(Posterior):
     """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
 
@@ -169,16 +175,15 @@ class ExactPosterior(Posterior):
                 return Certain(quantity.name, np.nan)
             return exact.marginal(quantity)
 
+        # These closures must not hold self: a cycle would keep the lattice long after its use.
         notes = (exact,) if isinstance(exact, Note) else ()
         super().__init__(
-            model, "exact", marginal_of, notes, lambda: trace(self._exact), check=check
+            model, "exact", marginal_of, notes, lambda: trace(_usable(exact)), check=check
         )
 
     @property
     def _exact(self) -> Exact:
-        if isinstance(self._exact_or_why, Note):
-            raise MethodError(self._exact_or_why.text)
-        return self._exact_or_why
+        return _usable(self._exact_or_why)
 
     def _weighted_points(self) -> tuple[Array, Array]:
         return self._exact.weighted_points()

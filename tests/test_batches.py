@@ -138,6 +138,28 @@ def test_exact_with_hardly_any_failures(plan):
                 )
 
 
+def test_quantiles_of_kinks_steps_and_holes():
+    quantities = {
+        "kink": lambda p: np.minimum(p["k"], 1.5),
+        "floor": lambda p: np.maximum(p["k"] - 1.5, 0),
+        "step": lambda p: 1.0 * (p["k"] > 1.5),
+        "hole": lambda p: np.sqrt(p["k"] - 0.6),
+    }
+    batch = Batch(10, *WEIBULL, plans.complete(20))
+    values = batch.solve("exact", quantities, ["absolute_error"]).values
+    for index, model in enumerate(batch.models):
+        single = model.posterior("exact", check=False)
+        expected = [single.estimate(q, "absolute_error").value for q in quantities.values()]
+        assert values[:, 0, index] == approx(expected, abs=2e-3, nan_ok=True)
+
+
+def test_one_inspection_determines_only_the_reliability_there():
+    batch = Batch(5, *WEIBULL, plans.inspections(30, [2]))
+    answers = batch.solve("mle", ["R(2)", "k"], ["squared_error"])
+    assert answers.values[0, 0] == approx([1 - m.data.failures / 30 for m in batch.models])
+    assert set(answers.reasons[1, 0]) == {"not_identified"}
+
+
 def test_a_result_does_not_depend_on_the_rest_of_the_batch():
     batch = Batch(30, *WEIBULL, plans.type2(10, 5))
     few, many = (batch.solve("exact", ["k", "B10"], ["linex(-1)"], count) for count in (3, 30))

@@ -1,6 +1,8 @@
 """Exact posteriors, and the notes on what cannot be trusted."""
 
+import gc
 import warnings
+import weakref
 
 import numpy as np
 import papers
@@ -375,3 +377,32 @@ def test_a_gamma_parameter_costs_one_likelihood_for_each_line():
     posterior = papers.model("burr12", papers.KIM).posterior("exact", check=False)
     quadrature = posterior._exact._quadrature
     assert 5 * len(quadrature.density.region._lines) < len(quadrature.lattice.keys)
+
+
+def test_a_lattice_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        posterior = papers.model("burr12", papers.KIM).posterior("exact", check=False)
+        posterior.estimate("R(0.5)", "general_entropy(1)"), posterior.interval("c")
+        lattice = weakref.ref(posterior._exact._quadrature.lattice)
+        del posterior
+        assert lattice() is None
+    finally:
+        gc.enable()
+
+
+def test_a_tilt_that_cancels_the_likelihood():
+    """E[1 / R(t)] at the total time on test is one over the marginal likelihood."""
+    prior = {"rate": pm.LogNormal.dist(-7.6, 2.5)}
+    posterior = ld.Model("exponential", ld.Data([2000] * 5, 0), prior).posterior("exact")
+    with warnings.catch_warnings(action="ignore"):
+        estimate = posterior.estimate("R(1e4)", "general_entropy(1)")
+    expected = stats.norm(-7.6, 2.5).expect(lambda x: np.exp(-1e4 * np.exp(min(x, 9))))
+    assert estimate.value == approx(expected, rel=1e-5)
+
+
+def test_a_prior_with_many_constants():
+    prior = {name: pm.Gamma.dist(8, 8) for name in ld.BetaBirnbaumSaunders.params}
+    point = np.log([[0.5, 1, 2, 1.5]])
+    found = ld.Model(ld.BetaBirnbaumSaunders, [1, 2], prior)._prior(point, 0).value
+    assert found == approx(stats.gamma(8, scale=1 / 8).logpdf(np.exp(point)).sum())

@@ -33,7 +33,9 @@ def compilations() -> int:
 
 def make_rows(term: Any, weight: Any, *columns: Any) -> Array:
     """Rows for a kernel, from arrays that broadcast together."""
-    rows = np.empty((*np.broadcast(term, weight, *columns).shape, 2 + len(columns)))
+    # np.broadcast takes at most 64 arrays, and a prior may have more constants than that.
+    shape = np.broadcast(term, weight, *(x for x in columns if not isinstance(x, float))).shape
+    rows = np.empty((*shape, 2 + len(columns)))
     for index, column in enumerate((term, weight, *columns)):
         rows[..., index] = column
     return rows

@@ -19,6 +19,7 @@ from estimators._tierney_kadane import TierneyKadane
 from .._compare import attempt
 from .._errors import DataError
 from .._exact import check_size
+from .._fit import Fit
 from .._identification import moves_along, wald_interval
 from .._model import Model
 from .._target import NamedTarget
@@ -104,6 +105,9 @@ def _mle(question: Question, stack: Stack, answers: Answers) -> None:
     found, maximum = stack.maxima.found, stack.maxima.maximum
     answers.reasons[:] = "undefined"
     _without_maximum(stack, answers)
+    for index, reason in stack.maxima.reasons.items():
+        if reason == "not_identified":
+            _tangled_mle(question, stack, index, answers)
     for q, quantity in enumerate(question.quantities if len(found) else ()):
         if moves_along(maximum.unidentified, quantity, stack.starts[0]):
             answers.reasons[q, :, found] = "not_identified"
@@ -115,6 +119,16 @@ def _mle(question: Question, stack: Stack, answers: Answers) -> None:
             answers.ends[q, :, found] = np.transpose(
                 wald_interval(maximum, quantity, question.prob)
             )
+
+
+def _tangled_mle(question: Question, stack: Stack, index: int, answers: Answers) -> None:
+    """A sample that cannot tell the parameters apart may still determine some quantities."""
+    model = question.model._with_data(stack.samples.data(index))
+    fit = Fit(model, model._maximum)
+    for q, quantity in enumerate(question.quantities):
+        answers.values[q, :, index] = fit._estimate(quantity).value
+        if question.prob is not None:
+            answers.ends[q, :, index] = fit._interval(quantity, question.prob, "wald")[0]
 
 
 def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
