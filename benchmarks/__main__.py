@@ -20,6 +20,7 @@ import numpy as np
 
 ROOT = Path(__file__).parent.parent
 MLE_PEERS = ("mle_surpyval", "mle_lifelines", "mle_scipy")
+TURNS = 2
 LIFEDISTS = (sys.executable, "-m", "lifedists")
 
 
@@ -41,8 +42,11 @@ def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
 
 
 @cache
-def run(name: str, n: int, repeats: int, covariates: int = 0) -> dict[str, Any]:
-    """With no repeats, the time is that of the whole process on an empty cache."""
+def run(name: str, n: int, repeats: int, covariates: int = 0, turn: int = 0) -> dict[str, Any]:
+    """With no repeats, the time is that of the whole process on an empty cache.
+
+    Each ``turn`` measures afresh.
+    """
     arguments = map(str, (name, n, repeats, covariates))
     seconds, output = _timed(
         sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats
@@ -67,10 +71,18 @@ def report(
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def best_turn(names: tuple[str, ...], *size: int) -> list[dict[str, Any]]:
+    """The contenders take turns, so that a slow spell of the machine cannot decide the race."""
+    turns = [
+        [run(name, *size, turn=turn) for name in names] for turn in range(TURNS if size[1] else 1)
+    ]
+    return [min(own, key=lambda result: result["seconds"]) for own in zip(*turns, strict=True)]
+
+
 def race(
     work: str, name: str, peers: tuple[str, ...], goal: float, tolerance: float, *size: int
 ) -> None:
-    ours, others = run(name, *size), [run(peer, *size) for peer in peers]
+    ours, *others = best_turn((name, *peers), *size)
     for other in others:
         np.testing.assert_allclose(
             other["answers"], ours["answers"], rtol=tolerance, err_msg=other["name"]
@@ -82,7 +94,7 @@ def race(
 
 def study() -> None:
     ours = run("study", 50, 5)
-    fastest = min(MLE_PEERS, key=lambda name: run(name, 50, 200)["seconds"])
+    fastest = min(MLE_PEERS, key=lambda name: run(name, 50, 100, turn=0)["seconds"])
     loop = run(f"loop_{fastest}", 50, 1)
     np.testing.assert_allclose(loop["answers"][0], ours["answers"][0], rtol=1e-4)
     report(
@@ -120,10 +132,10 @@ def full_size() -> None:
 
 NUTS_GOAL = 15 if version("pymc").startswith("5.") else 5
 ROWS: dict[str, Callable[[], None]] = {
-    "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 8, 1e-3, 50, 200),
+    "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 8, 1e-3, 50, 100),
     "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS, 3, 1e-3, 10**6, 3),
     "exact": lambda: race(
-        "exact posterior and an estimate", "exact", ("exact_surpyval",), 5, 1e-3, 50, 11
+        "exact posterior and an estimate", "exact", ("exact_surpyval",), 5, 1e-3, 50, 5
     ),
     "nuts": lambda: race(
         "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3

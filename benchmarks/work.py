@@ -184,9 +184,13 @@ def beta_form_nested(_: Sample) -> list[float]:
     slope = (pt.sqrt(t / beta) + pt.sqrt(beta / t)) / (2 * alpha * t)
     low, high = (pt.log(pt.erfc(sign * v / np.sqrt(2)) / 2) for sign in (-1, 1))
     terms = pt.log(slope) - v**2 / 2 + (a - 1) * low + (b - 1) * high - pt.special.betaln(a, b)
-    second = [x for first in pt.grad(terms.sum(), theta) for x in pt.grad(first, theta)]
+
+    def slopes(outputs: list[Any]) -> list[Any]:
+        return [x for y in outputs for x in pt.grad(y, theta, disconnected_inputs="ignore")]
+
+    second = slopes(slopes([terms.sum()]))
     hessian = pytensor.function([t, *theta], second)
-    pytensor.function([t, *theta], [x for entry in second for x in pt.grad(entry, theta)])
+    pytensor.function([t, *theta], slopes(second))
     at = hessian(
         ld.datasets.load("air_conditioning").lower, 1.548698, 9.5752301, 1.705307, 0.39405276
     )

@@ -50,11 +50,10 @@ class Maximum:
     def covariance(self) -> Array:
         return self.peak.covariance * (~self.pinned[..., None] & ~self.pinned[..., None, :])
 
-    @property
-    def may_have_rivals(self) -> Array:
+    def may_have_rivals(self, space: Space) -> Array:
         """Whether a ridge or a higher peak is plausible enough to look for."""
         wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
-        return wide | (np.sum(~self.pinned, axis=-1) > 2)
+        return wide | (np.sum(~self.pinned[..., : space.family_size], axis=-1) > 2)
 
 
 @quiet
@@ -122,7 +121,7 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):
         peak = best.peak
-        if best.on_boundary.any() or not best.may_have_rivals:
+        if best.on_boundary.any() or not best.may_have_rivals(likelihood.space):
             break
         paths = walk_profiles(likelihood, peak, pinned)
         highest = paths.highest

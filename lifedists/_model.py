@@ -1,6 +1,7 @@
 """The model: a family, a sample and a prior."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -29,6 +30,7 @@ from ._regression._design import Design
 from ._sensitivity import Sensitivity, sensitivity
 from ._space import Space
 from ._text import Text
+from ._threads import single_threaded
 from .priors._density import PriorDensity
 
 
@@ -205,7 +207,8 @@ class Model:
     @cached_property
     def _search(self) -> Maximum | str:
         try:
-            return maximise(self._likelihood, self.data)
+            with single_threaded() if self.formula else nullcontext():
+                return maximise(self._likelihood, self.data)
         except NoMaximumError as error:
             return str(error)
 

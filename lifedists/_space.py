@@ -23,6 +23,7 @@ class Space:
     ----------
     params : every parameter: the family's, then any coefficients of a formula.
     names : the free ones, in the order of a point's coordinates.
+    family_size : how many of those are the family's own.
     scales : for a coefficient, the factor by which its coordinate exceeds it.
     centred : the parameters whose coordinates refer to the mean of the covariates.
     """
@@ -44,6 +45,7 @@ class Space:
             raise ValueError("every parameter is fixed; leave at least one to estimate")
         self.size = len(self.names)
         self.free = np.array([self.params.index(name) for name in self.names])
+        self.family_size = int(np.sum(self.free < len(family.params)))
         self._logged = np.array([self.domain(name) != "real" for name in self.params])
         self.logged = self._logged[self.free]
         values = np.array([self.fixed.get(name, 1.0) for name in self.params])

@@ -81,5 +81,4 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
 
 
 def start_count(space: Space) -> int:
-    size = space.family_size if isinstance(space, RegressionSpace) else space.size
-    return 3 if size < 3 else 7 * size
+    return 3 if space.family_size < 3 else 7 * space.family_size

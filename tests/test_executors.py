@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
+import threadpoolctl
 
 import lifedists as ld
 from lifedists import plans
@@ -55,6 +56,18 @@ def fatal_once(marker):
         return p["lam"]
 
     return quantity
+
+
+def test_the_users_blas_threads_are_given_back():
+    def threads():
+        return {
+            x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"
+        }
+
+    with threadpoolctl.threadpool_limits(2, "blas"), futures.ThreadPoolExecutor(3) as pool:
+        before = threads()
+        notebook_study(pool)
+        assert threads() == before
 
 
 def test_threads_give_the_same_table():

@@ -140,7 +140,7 @@ class Design:
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
                 raise DataError(f"{name} is the same in every row, so it has no effect to estimate")
         scaled = matrix - matrix.mean(axis=0)
-        scaled /= np.linalg.norm(scaled, axis=0)
+        scaled /= np.sqrt(np.einsum("nk,nk->k", scaled, scaled))
         if np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-6:
             return  # clearly independent, so the slower and more exact test is not needed
         padding = np.zeros((len(self.names),) * 2)

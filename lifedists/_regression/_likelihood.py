@@ -32,7 +32,8 @@ class RegressionLikelihood(Likelihood):
         kind = kinds(lower, upper)
         keep = kind != CERTAIN
         self._rows, self._kind, self._weight = np.tile(rows, 2)[keep], kind[keep], weight[keep]
-        self._design = space.rows.take(self._rows, axis=0)
+        every_row = np.array_equal(self._rows, np.arange(len(data)))
+        self._design = space.rows if every_row else space.rows.T.take(self._rows, axis=1).T
         self._log_time, self._width = log_bounds(lower[keep], upper[keep])
 
     @property
@@ -82,8 +83,8 @@ class RegressionLikelihood(Likelihood):
         chosen = [rng.choice(used, _SKETCH_ROWS, replace=False)]
         failed = used[self._data.upper[used] < np.inf]
         for part in np.array_split(failed, 5) if len(failed) > 10 else ():
-            design = self.space.rows[part, :-1]
-            chosen += [part[design.argmin(axis=0)], part[design.argmax(axis=0)]]
+            design = self.space.rows.T[:-1].take(part, axis=1)
+            chosen += [part[design.argmin(axis=1)], part[design.argmax(axis=1)]]
         return RegressionLikelihood(self.space, self._data, np.unique(np.concatenate(chosen)))
 
     def term_gradients(self, point: Array) -> Array:

@@ -61,10 +61,11 @@ class RegressionSpace(Space):
             raise DataError(f"the covariate {clash.pop()} has the name of a quantity; rename it")
         super().__init__(family, fixed, design.names)
         self.design, self._own = design, len(family.params)
-        self.family_size = int(np.sum(self.free < self._own))
         shares = data.count / data.count.sum()
-        mean = shares @ design.matrix
-        spread = np.sqrt(shares @ (design.matrix - mean) ** 2)
+        # Column by column, and without BLAS, whose threads cost more here than they save.
+        mean = np.einsum("n,nk->k", shares, design.matrix)
+        squares = ((column - m) ** 2 for column, m in zip(design.matrix.T, mean, strict=True))
+        spread = np.sqrt([np.einsum("n,n->", shares, column) for column in squares])
         self._spread = np.where(np.isin(design.names, list(self.fixed)), 1.0, spread)
         self.scales = dict(zip(design.names, map(float, self._spread), strict=True))
         # A known value of the time scale is its value at x = 0, so there is nothing to centre.
@@ -77,9 +78,11 @@ class RegressionSpace(Space):
 
     def _standardised(self, matrix: Array, offset: Any) -> Array:
         """Design rows for the coordinates, with the offset as a last column."""
-        return np.ascontiguousarray(
-            np.column_stack([(matrix - self._mean) / self._spread, offset - self._mean_offset])
-        )
+        rows = np.empty((len(matrix), matrix.shape[1] + 1), order="F")
+        np.subtract(matrix, self._mean, out=rows[:, :-1])
+        rows[:, :-1] /= self._spread
+        rows[:, -1] = offset - self._mean_offset
+        return rows
 
     def _stretch(self, whole: Array, rows: Array) -> Array:
         return whole[:, self._own :] @ rows[:, :-1].T + rows[:, -1]
@@ -160,8 +163,8 @@ class RegressionSpace(Space):
         known = self._stretch(self._fill(point), self.rows[use])[0]
         columns = self.rows[use][:, self.free[self.family_size :] - self._own]
         matrix = np.column_stack([columns, np.ones(len(use))])
-        point[0, self.family_size :] = np.linalg.lstsq(matrix, np.log(data._times[use]) - known)[0][
-            :-1
-        ]
-        shrink = np.exp(-self._stretch(self._fill(point), self.rows)[0])
+        moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - known)
+        point[0, self.family_size :] = np.linalg.lstsq(*moments)[0][:-1]
+        weights = np.append(self._fill(point)[0, self._own :], 1.0)
+        shrink = np.exp(-np.einsum("nk,k->n", self.rows, weights))
         return point[0], Data.intervals(data.lower * shrink, data.upper * shrink, data.count)

@@ -8,12 +8,12 @@ import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
+from .._threads import single_threaded
 from ._design import Design, Task
 from ._tally import Tally
 
@@ -30,22 +30,11 @@ def _unpack(packed: bytes) -> Design:
     return design
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _single_threaded() -> Any:
-    """A study's matrices are small: threads in BLAS gain nothing, and on a busy machine they
-    wait for one another so long that the study takes several times as long."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
 def _work(packed: bytes, task: Task) -> list[Tally]:
     # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
     with _unpacking:
         design = _unpack(packed)
-    with _single_threaded():
+    with single_threaded():
         return design.run(task)
 
 
@@ -60,7 +49,7 @@ def execute(
     design: Design, tasks: list[Task], executor: Any
 ) -> Generator[tuple[int, list[Tally]], None, None]:
     """Each task's number and result, as it finishes."""
-    with _single_threaded():
+    with single_threaded():
         if executor is None or executor == "serial":
             yield from _locally(design, tasks, may_spread=executor is None)
             return

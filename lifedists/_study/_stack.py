@@ -90,7 +90,7 @@ class Stack:
         top = climb_pinned(likelihood, self.starts, pinned, everyone, iterations=40)
         # With four parameters, only the many starts of a single fit find every rival peak.
         plain = top.regular & (np.sum(~held) < 4)
-        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals
+        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.space)
         if len(wide := everyone[plain][doubtful]):
             own = Likelihood(self.space, self.terms.take(wide))
             highest = walk_profiles(own, top.peak(wide), held).highest
