@@ -37,4 +37,4 @@ if __name__ == "__main__":
                 executor="serial",
                 progress=False,
             )
-        print(f"| {name} | {1000 * study.seconds / replicates:.3g} |", flush=True)
+        print(f"| {name} | {1000 * study.seconds / replicates:.2f} |", flush=True)
