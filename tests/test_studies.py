@@ -166,6 +166,12 @@ def test_a_pivot_keeps_every_setting():
     assert list(table["plan"]) == ["type2(n=20, r=10)", "complete(n=50)"]
 
 
+def test_n_alone_labels_plans_that_differ_in_nothing_else():
+    sizes = [plans.records(5), plans.records(8)]
+    study = ld.simulate("exponential", {"rate": 1}, sizes, replicates=20, seed=1)
+    assert list(study.pivot().table) == ["n", "quantity", "mle"]
+
+
 def test_every_export_of_a_pivot_owns_up_to_failures():
     study = ld.simulate(
         "weibull", TRUTH, plans.type1(10, 0.6), quantities="k", replicates=50, seed=1

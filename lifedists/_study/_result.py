@@ -111,7 +111,10 @@ class Study(Report):
         ]
         if table["plan"].nunique() > table["n"].nunique():
             return [column for column in setting if column != "n"]
-        plain = table["plan"].str.fullmatch(r"complete\(n=\d+\)").all()
+        # Within one scheme, n stands for a plan that adds nothing to it, or is too long to show.
+        rest = table["plan"].str.replace(r"\bn=\d+", "", regex=True)
+        one_scheme = rest.str.partition("(")[0].nunique() == 1 if len(rest) else True
+        plain = one_scheme and (rest.nunique() == 1 or rest.str.len().max() > 40)
         return [column for column in setting if not (plain and column == "plan")]
 
     def _sheet(self) -> Sheet:
