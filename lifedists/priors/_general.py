@@ -78,8 +78,8 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
             f"the prior of {name} must be one continuous distribution; "
             "for a finite set of values use ld.priors.soland"
         )
-    inner = ancestors([pm.logp(dist, pt.dscalar())])
-    if any(x.owner and isinstance(x.owner.op, MeasurableOp) for x in inner):
+    at_one = pm.logp(dist, as_double(1.0))
+    if any(x.owner and isinstance(x.owner.op, MeasurableOp) for x in ancestors([at_one])):
         raise ValueError(
             f"the prior of {name} depends on another random variable; "
             "write a joint log-density, or extend model.to_pymc()"
@@ -89,7 +89,7 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
     if cut and high <= 0:
         raise ValueError(f"the prior of {name} has no mass on positive values")
     try:
-        _evaluate(pm.logp(dist, as_double(1.0)))
+        _evaluate(at_one)
     except ParameterValueError as error:
         raise ValueError(f"the prior of {name} has invalid constants; it needs {error}") from None
     except NotImplementedError:  # some operations exist only in compiled form
