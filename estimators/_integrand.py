@@ -41,10 +41,14 @@ class Effort:
 
 @dataclass(frozen=True)
 class Integrand:
-    """Each owner's density times exp(tilt), within ``edge`` of the origin."""
+    """Each owner's density times exp(tilt), within ``edge`` of the origin.
+
+    It is ``confined`` if a coordinate stands for a parameter with a bounded prior.
+    """
 
     region: Region
     edge: Any = EDGE
+    confined: bool = False
     tilt: Tilt | None = None
 
     def tilted(self, tilt: Tilt | None) -> "Integrand":

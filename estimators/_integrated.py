@@ -153,7 +153,7 @@ class _Integrated(Marginal):
             return (
                 self._unsettled()
                 if self.high < np.inf
-                else Moment.missing(infinite_mean(self.name))
+                else Moment.missing(infinite_mean(self.name, self._quadrature.density.confined))
             )
         except TooLargeError:
             return self._unsettled()
@@ -192,7 +192,8 @@ class _Integrated(Marginal):
         except DivergenceError:
             if bounded:
                 return self._unsettled(), np.nan
-            return Moment.missing(infinite_tilt(self.name, self._logged)), np.nan
+            note = infinite_tilt(self.name, self._logged, self._quadrature.density.confined)
+            return Moment.missing(note), np.nan
         except TooLargeError:
             return self._unsettled(), np.nan
         mean = self._mean.value

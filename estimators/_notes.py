@@ -50,15 +50,21 @@ def warn(subject: str, notes: Iterable[Note]) -> None:
     warnings.warn(warning, stacklevel=level)
 
 
-def infinite(name: str, what: str, remedy: str) -> Note:
-    text = f"The posterior {what} of {name} is infinite, so this estimate does not exist; {remedy}."
-    return Note("infinite_expectation", text)
+def infinite(name: str, what: str, remedy: str, confined: bool = False) -> Note:
+    """``confined``: the prior has a bound, which may be all that stops the integrand's rise."""
+    verdict = (
+        "infinite, or finite only through a far bound of the prior, so no estimate is given"
+        if confined
+        else "infinite, so this estimate does not exist"
+    )
+    return Note("infinite_expectation", f"The posterior {what} of {name} is {verdict}; {remedy}.")
 
 
-def infinite_mean(name: str) -> Note:
-    return infinite(name, "mean", "use an interval, another loss or a prior with a lighter tail")
+def infinite_mean(name: str, confined: bool = False) -> Note:
+    remedy = "use an interval, another loss or a prior with a lighter tail"
+    return infinite(name, "mean", remedy, confined)
 
 
-def infinite_tilt(name: str, logged: bool) -> Note:
+def infinite_tilt(name: str, logged: bool, confined: bool = False) -> Note:
     what = "expectation of this power" if logged else "expectation of this exponential"
-    return infinite(name, what, "move the loss constant towards zero or change its sign")
+    return infinite(name, what, "move the loss constant towards zero or change its sign", confined)

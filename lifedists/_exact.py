@@ -97,12 +97,13 @@ class Standardised:
 
 def density(chart: Chart, conjugate: Conjugate | None, modes: Array) -> tuple[Integrand, Array]:
     """The posterior in the coordinates that suit a lattice, and the chart's modes in those."""
+    confined = bool(chart.bounded.any())
     if conjugate is None:
-        return Integrand(chart.region), modes
+        return Integrand(chart.region, confined=confined), modes
     # The standardised variable's density is known however far out, as a tiny shape needs.
     edge = np.append(np.full(chart.size - 1, EDGE), 1e7)
     seeds = np.column_stack([conjugate.split(modes), np.zeros(len(modes))])
-    return Integrand(Standardised(conjugate), edge), seeds
+    return Integrand(Standardised(conjugate), edge, confined), seeds
 
 
 class Exact:

@@ -299,6 +299,26 @@ def test_one_failure_or_none(event):
     assert f"about {3 / (3 + sum(event)):.0%}" in estimate.note
 
 
+def test_an_expectation_that_only_the_priors_bound_keeps_finite():
+    times = 2 * np.random.default_rng(1).weibull(1.5, 10)
+
+    def estimate(prior):
+        model = ld.Model("weibull", times, {"scale": prior}, {"k": 1.5})
+        return model.posterior("exact").estimate("scale", "linex(-1)")
+
+    def integral(tilt):
+        def height(scale):
+            return np.exp(tilt * scale + stats.weibull_min.logpdf(times, 1.5, scale=scale).sum())
+
+        return integrate.quad(height, 0, 20, epsabs=0, points=[2])[0]
+
+    assert estimate(pm.Uniform.dist(0, 20)).value == approx(np.log(integral(1) / integral(0)))
+    far = estimate(pm.Uniform.dist(0, 100))
+    assert np.isnan(far.value)
+    assert "finite only through a far bound" in far.note
+    assert "does not exist" in estimate(pm.LogNormal.dist(0, 3)).note
+
+
 def test_a_second_mode_is_integrated():
     def prior(p):
         x = pt.log(p["rate"])
