@@ -27,6 +27,11 @@ BURR = (
     ld.priors.al_hussaini_jaheen(6, 3, 5, 7),
     {"scale": 1},
 )
+EXPONENTIATED = (
+    "exponentiated_birnbaum_saunders",
+    {"alpha": 0.5, "beta": 1, "a": 2},
+    plans.complete(30),
+)
 RECORDS = "modified_inverse_weibull", {"alpha": 2, "beta": 0.7, "lam": 0.2}, plans.records(7)
 SOLAND = ld.priors.soland("alpha", [2, 3, 4], 1, {"beta": [0.4, 0.7, 1.0]}, [1, 2, 1])
 
@@ -168,9 +173,7 @@ def test_a_result_does_not_depend_on_the_rest_of_the_batch():
 
 
 def test_an_improper_ridge_is_seen_in_a_batch():
-    truth = {"alpha": 0.5, "beta": 1, "a": 2}
-    setting = "exponentiated_birnbaum_saunders", truth, plans.complete(30), ld.priors.xu_tang(1)
-    batch = Batch(4, *setting)
+    batch = Batch(4, *EXPONENTIATED, ld.priors.xu_tang(1))
     assert all(model._audit.level_tail for model in batch.models)
     assert set(batch.solve("exact", ["R(1)"], ["squared_error"]).reasons.ravel()) == {
         "improper_posterior"
@@ -192,3 +195,11 @@ def test_the_same_samples_have_no_maximum(setting, monkeypatch):
     values = batch.solve("mle", ["B10"], ["squared_error"]).values[0, 0]
     assert values == approx(expected, rel=1e-7, nan_ok=True)
     assert 0 < len(searched) == np.isnan(values).sum()
+
+
+def test_a_local_peak_below_a_ridge_is_no_maximum():
+    batch = Batch(8, *EXPONENTIATED)  # from the truth, samples 1 and 3 climb to such a peak
+    expected = [m.compare("B10", methods="mle").table["estimate"][0] for m in batch.models]
+    answers = batch.solve("mle", ["B10"], ["squared_error"])
+    assert answers.values[0, 0] == approx(expected, rel=1e-7, nan_ok=True)
+    assert list(answers.reasons[0, 0, [1, 3]]) == ["no_maximum"] * 2
