@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint notebooks docs bench clean
+.PHONY: demo test test-slow test-again lint notebooks docs bench clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/lifedists fit electronic_components --family burr12 --fixed scale=1 \
@@ -17,6 +17,9 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
+
+test-again: $(VENV)/.installed-dev
+	$(PYTEST) -m "not once"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -348,6 +348,7 @@ def test_sensitivity():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_slice_of_the_sweep():
     shares = sweep.score(sweep.run(range(0, len(sweep.PROBLEMS), 11)))["share"]
     assert shares["exact: the stated error covers the true one"] >= 0.99
@@ -356,6 +357,7 @@ def test_a_slice_of_the_sweep():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize("method", ["exact", "nuts", "metropolis"])
 @pytest.mark.parametrize("scheme", ["censored", "records"])
 def test_simulation_based_calibration(method, scheme):

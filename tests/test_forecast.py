@@ -141,6 +141,7 @@ def test_refusals(ask, message):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_intervals_reach_their_coverage():
     rng, hits = np.random.default_rng(3), []
     prior = {"k": pm.Gamma.dist(8, 4), "scale": pm.Gamma.dist(6, 2)}

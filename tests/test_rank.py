@@ -55,6 +55,7 @@ def test_bootstrap_and_loo():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     "plan",
     [

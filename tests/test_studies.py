@@ -295,6 +295,7 @@ def test_interruption_returns_what_has_finished():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_memory_does_not_grow_with_the_replicates():
     tracemalloc.start()
     ld.simulate(
