@@ -1,11 +1,13 @@
 """Studies on threads, processes and Dask, and the compile cache that they share."""
 
 import concurrent.futures as futures
+import contextlib
 import os
 import re
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -108,6 +110,44 @@ def test_dask_with_a_worker_lost_midway(tmp_path):
     pd.testing.assert_frame_equal(table, notebook_study("serial", quantity), check_exact=True)
 
 
+@pytest.mark.parametrize("moment", range(1, 13))
+def test_ctrl_c_leaves_no_future_locked(moment):
+    """The signal comes just as the caller has taken a future's lock, each time a later one."""
+    taken, made = [], []
+
+    class Lock(threading.Condition):
+        def __init__(self):
+            super().__init__()
+            self.acquire = self.__enter__
+
+        def __enter__(self):
+            super().__enter__()
+            if threading.current_thread() is threading.main_thread():
+                taken.append(self)
+                if len(taken) == moment:
+                    signal.raise_signal(signal.SIGINT)
+
+    class Pool:
+        def submit(self, function, *arguments):
+            made.append(futures.Future())
+            made[-1].set_result(function(*arguments))
+            made[-1]._condition = Lock()
+            return made[-1]
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        sizes = [plans.complete(n) for n in range(10, 16)]
+        with contextlib.suppress(KeyboardInterrupt):  # raised if nothing has finished
+            assert ld.simulate(
+                "weibull", TRUTH, sizes, replicates=5, seed=1, executor=Pool()
+            ).partial
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(taken) >= moment
+    assert not any(future._condition._is_owned() for future in made)
+
+
 def test_a_damaged_or_shared_cache(tmp_path, monkeypatch):
     source = 'extern "C" int answer() { return 42; }'
     monkeypatch.setattr(_library, "_directory", lambda: tmp_path / "cache")
@@ -172,7 +212,10 @@ print(result.partial, result.table["replicates"][0])
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
         assert process.stdout.readline() == "now\n"
         process.send_signal(signal.SIGINT)
-        out, err = process.communicate()
+        try:
+            out, err = process.communicate(timeout=120)
+        finally:
+            process.kill()
     partial, replicates = out.split()
     assert partial == "True"
     assert 10_000 <= int(replicates) < 10**7

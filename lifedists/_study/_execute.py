@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
+import queue
 import textwrap
 import threading
 import time
@@ -15,6 +16,7 @@ import cloudpickle
 
 from .._threads import single_threaded
 from ._design import Design, Task
+from ._interrupts import leave_to_parent, uninterrupted
 from ._tally import Tally
 
 # Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
@@ -59,7 +61,7 @@ def execute(
             yield from _through(pool, design, dict(enumerate(tasks)), running)
         finally:
             for future in running:
-                with contextlib.suppress(Exception):
+                with contextlib.suppress(Exception), uninterrupted():
                     future.cancel()
 
 
@@ -73,7 +75,9 @@ def _locally(
         # The first task may have had to compile, so it is left out of the pace.
         pace = (time.perf_counter() - start) / (number - 1) if number > 1 else 0.0
         if may_spread and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
-            pool = loky.ProcessPoolExecutor(min(cores, len(tasks) - number), initializer=_hush)
+            pool = loky.ProcessPoolExecutor(
+                min(cores, len(tasks) - number), initializer=leave_to_parent
+            )
             try:
                 yield from _through(pool, design, dict(enumerate(tasks[number:], number)), {})
             finally:
@@ -83,36 +87,35 @@ def _locally(
         start = start or time.perf_counter()
 
 
-def _hush() -> None:
-    """Leave Ctrl-C to the parent, which stops the workers and returns what has finished."""
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
 def _through(
     pool: Any, design: Design, tasks: dict[int, Task], running: dict[Any, int]
 ) -> Iterator[tuple[int, list[Tally]]]:
     """``running`` holds the futures under way, for the caller to cancel."""
     packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False
+    # Unlike futures.wait, this queue holds no lock that Ctrl-C could leave locked.
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while True:
         for number in itertools.islice(waiting, _IN_FLIGHT - len(running)):
-            running[_submit(pool, packed, tasks[number])] = number
+            with uninterrupted():
+                future = _submit(pool, packed, tasks[number])
+                running[future] = number
+                future.add_done_callback(finished.put)
         if not running:
             return
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-            number = running.pop(future)
-            try:
+        future = finished.get()
+        number = running.pop(future)
+        try:
+            with uninterrupted():
                 result = future.result()
-            except Exception as error:
-                # A lost worker costs nothing but time; a fault of the task's own recurs here.
-                result = design.run(tasks[number])
-                if not warned:
-                    why = textwrap.shorten(f"{type(error).__name__}: {error}", 200)
-                    message = f"A worker failed ({why}); its tasks were run here."
-                    warnings.warn(message, RuntimeWarning, stacklevel=5)
-                warned = True
-            yield number, result
+        except Exception as error:
+            # A lost worker costs nothing but time; a fault of the task's own recurs here.
+            result = design.run(tasks[number])
+            if not warned:
+                why = textwrap.shorten(f"{type(error).__name__}: {error}", 200)
+                message = f"A worker failed ({why}); its tasks were run here."
+                warnings.warn(message, RuntimeWarning, stacklevel=5)
+            warned = True
+        yield number, result
 
 
 def _submit(pool: Any, packed: bytes, task: Task) -> Any:
