@@ -220,4 +220,4 @@ print(result.partial, result.table["replicates"][0])
     assert partial == "True"
     assert 10_000 <= int(replicates) < 10**7
     assert "Traceback" not in err
-    assert re.search(r"\[\d\d:\d\d<\d\d:\d\d", err)  # the time taken, and the time left
+    assert re.search(r"\[\d\d:\d\d<(\d+:)?\d\d:\d\d", err)  # the time taken, and the time left
