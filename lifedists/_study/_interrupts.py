@@ -1,4 +1,4 @@
-"""Keep Ctrl-C away from the places where it would hang a study or spoil its result."""
+"""Keep Ctrl-C away from the places where it would hang a study or stop its workers."""
 
 import signal
 import threading
