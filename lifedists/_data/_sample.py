@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from estimators import Note
 from estimators._numerics import Array
 
 from .._errors import DataError
@@ -47,6 +48,7 @@ class Data(Schemes):
     covariates: pd.DataFrame | None
     unit: str | None
     source: str | None = None
+    notes: tuple[Note, ...] = ()
     _plan: Plan | None = None
 
     def __init__(
