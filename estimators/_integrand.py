@@ -98,15 +98,22 @@ class Integrand:
         One that diverges only beyond a valley as deep as one of the ``valleys`` is given its
         basin. One that needs too many nodes from the start gets none.
         """
-        keys = encode(np.rint(frame.locate(seeds, owners) / effort.step).astype(np.int64), owners)
-        keys, parts = _distinct(keys), []
+        positions, parts = frame.locate(seeds, owners), []
+
+        def nearest(step: float, wanted: Array) -> Array:
+            indices = np.rint(positions[wanted[owners]] / step).astype(np.int64)
+            return _distinct(encode(indices, owners[wanted[owners]]))
+
+        keys = nearest(effort.step, np.ones(len(frame.centre), dtype=bool))
         for cut in (effort.cut, *(depth for depth in valleys if depth < effort.cut)):
             filler = _Filler(self, frame, cut, 2 * effort.nodes)
             lattice, diverged = filler.fill(effort.step, keys, None)
             for _ in range(9):
                 if not (rough := _is_rough(lattice, effort)).any():
                     break
-                finer, walled = filler.refine(lattice.only(rough))
+                finer, walled = filler.refine(
+                    lattice.only(rough), nearest(lattice.step[0] / 2, rough)
+                )
                 parts.append(lattice.only(~walled & (finer.counts == 0)))
                 lattice, diverged = finer, diverged | walled
             parts.append(lattice)
@@ -138,11 +145,14 @@ class _Filler:
     cut: float
     most: int
 
-    def refine(self, coarse: Lattice) -> tuple[Lattice, Array]:
-        """Halve the step, keeping the nodes already computed."""
+    def refine(self, coarse: Lattice, seeds: Array) -> tuple[Lattice, Array]:
+        """Halve the step, keeping the nodes already computed.
+
+        The ``seeds`` stay however low they are: a quantity may be huge at a low peak.
+        """
         doubled = encode(2 * coarse.indices, coarse.owners)
         corners = np.array(list(product((0, 1), repeat=coarse.size))) @ strides(coarse.size)
-        seeds = np.sort((doubled[coarse.depths < self.cut, None] + corners).ravel())
+        seeds = _distinct(np.append(doubled[coarse.depths < self.cut, None] + corners, seeds))
         return self.fill(coarse.step[0] / 2, seeds, replace(coarse, keys=doubled))
 
     def fill(self, step: float, frontier: Array, known: Lattice | None) -> tuple[Lattice, Array]:

@@ -89,8 +89,8 @@ class _Integrated(Marginal):
             return average, aliasing + rim
 
         # The wider lattice must hold the posterior and the integrand alike, so level their peaks.
-        weights = quadrature.lattice.log_weights[self.bulk]
-        heights = weights + envelope(self.values[self.bulk] - self.median)
+        weights = quadrature.lattice.log_weights[quadrature.landmarks]
+        heights = weights + envelope(self.values[quadrature.landmarks] - self.median)
         excess = np.max(heights, where=np.isfinite(heights), initial=weights.max()) - weights.max()
 
         def tilt(points: Array) -> Array:
@@ -221,9 +221,9 @@ class _Integrated(Marginal):
         def tilt(points: Array) -> Array:
             return s * (self._quantity.values(points) - self.median)
 
-        frame, offset = None, 0.0
+        peaks, offset = None, 0.0
         if not -3 < log_sum_exp(tilted) < 3:
-            frame, top = quadrature.summit(tilt, quadrature.frame)
+            peaks, top = quadrature.summits(tilt)
             offset = top - quadrature.top
         if abs(offset) < 3:
             with suppress(_UnderflowError):
@@ -232,7 +232,7 @@ class _Integrated(Marginal):
                 )
                 return np.log1p(excess), error / (1 + excess)
         # The loss has moved the integrand into a tail, so it gets a lattice of its own.
-        return quadrature.log_expectation(tilt, frame)
+        return quadrature.log_expectation(tilt, peaks)
 
     @cached_property
     def _levels(self) -> LevelSets:

@@ -90,6 +90,11 @@ class Jet:
         return Jet(self.value, gradient, hessian)
 
     @classmethod
+    def join(cls, jets: list["Jet"]) -> "Jet":
+        """The points of several jets, one after another."""
+        return cls(*map(np.concatenate, zip(*(jet._parts() for jet in jets), strict=True)))
+
+    @classmethod
     def linear(cls, points: Array, slope: Array, order: int) -> "Jet":
         """The jet of ``points @ slope``."""
         count, size = points.shape

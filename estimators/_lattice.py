@@ -73,6 +73,69 @@ class Frame:
         return np.linalg.slogdet(self.axes)[1]
 
 
+@dataclass(frozen=True)
+class JointFrame(Frame):
+    """A lone owner's frame that is as fine at each of several ``peaks`` as that peak's own.
+
+    A position is the sum of the positions in the peaks' frames, so their densities of nodes add
+    up. Each frame is triangular, so the sum is undone one coordinate at a time.
+    """
+
+    peaks: Frame
+
+    @classmethod
+    def at(cls, peaks: Frame) -> Frame:
+        """From a frame with an entry for each peak, the highest first."""
+        return peaks if len(peaks.centre) == 1 else cls(peaks.centre[:1], peaks.axes[:1], peaks)
+
+    def locate(self, coordinates: Array, owners: Array) -> Array:
+        return sum(self.peaks.locate(coordinates, owners + j) for j in range(self._count))
+
+    def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
+        centre, axes = self.peaks.centre, self.peaks.axes
+        coordinates, log_jacobian = np.empty(tau.shape), np.zeros(len(tau))
+        centres = np.tile(centre.T[:, :, None], len(tau))  # given the earlier coordinates
+        for axis in range(tau.shape[1]):
+            widths = axes[:, axis, axis, None]
+            x, density = _undo_sum(tau[:, axis] / _STRETCH, centres[axis], _STRETCH * widths)
+            coordinates[:, axis] = x
+            log_jacobian -= np.log(_STRETCH * density)
+            centres[axis + 1 :] += axes[:, axis + 1 :, axis].T[:, :, None] * (
+                (x - centres[axis]) / widths
+            )
+        return coordinates, log_jacobian
+
+    @property
+    def _count(self) -> int:
+        return len(self.peaks.centre)
+
+
+def _undo_sum(goal: Array, centres: Array, widths: Array) -> tuple[Array, Array]:
+    """The x at which the sum of arcsinh((x - centre) / width) is the goal, and the slope there.
+
+    By Newton's method within a bracket. Each x stops alone, so equal inputs give equal results.
+    """
+    ends = centres + widths * np.sinh(goal / len(widths))
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    x, slope, stride = (low + high) / 2, np.empty(len(goal)), high - low
+    at = np.arange(len(goal))
+    for _ in range(200):
+        here, away = x[at], x[at] - centres[:, at]
+        miss = np.arcsinh(away / widths).sum(axis=0) - goal[at]
+        slope[at] = (1 / np.hypot(away, widths)).sum(axis=0)
+        low[at], high[at] = np.where(miss < 0, [here, high[at]], [low[at], here])
+        step = -miss / slope[at]
+        going = (np.abs(miss) > 1e-13) & (np.abs(step) > 4e-16 * np.abs(here))
+        trusted = (low[at] <= here + step) & (here + step <= high[at])
+        trusted &= np.abs(step) < 0.7 * stride[at]
+        moved = np.where(trusted, here + step, (low[at] + high[at]) / 2)
+        stride[at] = np.abs(moved - here)
+        x[at[going]] = moved[going]
+        if not len(at := at[going]):
+            break
+    return x, slope
+
+
 @cache
 def _shifts(size: int) -> tuple[Array, int]:
     bits = min(_OWNER_SHIFT // size, 30)

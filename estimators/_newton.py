@@ -71,6 +71,20 @@ class Climb:
         return self.peak(found[self.jet.value[found].argmax()]) if len(found) else None
 
 
+def distinct_peaks(points: Array, axes: Array, heights: Array) -> Array:
+    """The index of one search for each peak that was reached, the highest peak first.
+
+    Two ends are one peak if they lie within half a standard deviation, by its ``axes``.
+    """
+    order = np.argsort(-heights, kind="stable")
+    order, kept = order[np.isfinite(heights[order])], []
+    while len(order):
+        kept.append(first := order[0])
+        apart = np.linalg.solve(axes[first], (points[order] - points[first]).T)
+        order = order[np.linalg.norm(apart, axis=0) > 0.5]
+    return np.array(kept, dtype=int)
+
+
 def _usable(jet: Jet) -> Array:
     return np.isfinite(jet.value + (jet.gradient + jet.hessian.sum(axis=2)).sum(axis=1))
 

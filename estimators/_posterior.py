@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -75,9 +76,14 @@ class Posterior:
         self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
     ) -> None:
         self.method = method
-        self.notes = tuple(notes)
+        self._method_notes = tuple(notes)
         self._marginal_of = marginal_of
         self._marginals: dict[str | Quantity, Marginal] = {}
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The doubts that bear on every estimate."""
+        return self._method_notes
 
     def estimate(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Estimate:
         """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
@@ -127,7 +133,7 @@ class Posterior:
     @quiet
     def _estimate(self, marginal: Marginal, loss: Loss) -> Estimate:
         moment, risk = loss._solve(marginal)
-        notes = [*self.notes, *marginal.notes(), *moment.notes]
+        notes = [*self._method_notes, *marginal.notes(), *moment.notes]
         if not np.isfinite(moment.value):
             text = f"The formula for {marginal.name} has no finite value here; try another method."
             return Estimate(np.nan, notes=distinct(notes or [Note("undefined", text)]))
@@ -148,7 +154,7 @@ class Posterior:
             low, high = marginal.shortest_interval(prob)
         else:
             low, high = marginal.quantile((1 - prob) / 2), marginal.quantile((1 + prob) / 2)
-        notes = [*self.notes, *marginal.notes(), *self._range_notes(marginal, low, high)]
+        notes = [*self._method_notes, *marginal.notes(), *self._range_notes(marginal, low, high)]
         if np.isnan(high - low) and not notes:
             text = f"This method gives no interval for {marginal.name} here; try another."
             notes.append(Note("undefined", text))

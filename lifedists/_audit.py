@@ -18,9 +18,11 @@ from estimators._tierney_kadane import TierneyKadane
 
 from . import _identification
 from ._chart import Chart
+from ._conflict import conflict_note
 from ._errors import NoMaximumError
 from ._exact import Exact, is_cheap
 from ._maximum import barren_note, null_space
+from ._several_peaks import PeakShares
 from ._target import ChartTarget
 from ._walk import fenced, walk
 
@@ -60,6 +62,7 @@ def level_tails(chart: Chart, peak: Peak, cells: Array) -> Array:
 class Audit:
     def __init__(self, model: "Model") -> None:
         self._model, self._chart = model, model._chart
+        self._rough: Exact | None = None
 
     @property
     def divergence_note(self) -> Note:
@@ -77,7 +80,7 @@ class Audit:
             return self.divergence_note
         if is_cheap(chart):
             try:
-                exact = Exact(chart, model._conjugate, rough=True)
+                exact = self._rough = Exact(chart, model._conjugate, rough=True)
                 return Posterior(
                     "exact", lambda quantity: exact.marginal(model._quantity(quantity))
                 )
@@ -110,6 +113,19 @@ class Audit:
     def rough_exact(self) -> Posterior | None:
         referee = self._referee
         return referee if isinstance(referee, Posterior) and referee.method == "exact" else None
+
+    @cached_property
+    def conflict(self) -> Note | None:
+        modes = self._chart.modes
+        return None if modes is None else conflict_note(self._chart, modes)
+
+    @cached_property
+    def peaks(self) -> PeakShares | None:
+        """None unless the posterior has several."""
+        modes = self._chart.modes
+        if modes is None or len(modes.peaks.value) == 1 or self.improper:
+            return None
+        return PeakShares(self._chart, self._rough and self._rough.weighted_points())
 
     @cached_property
     def _unseen(self) -> Array:
@@ -163,7 +179,8 @@ class Audit:
     def quantity_notes(self, quantity: Quantity) -> list[Note]:
         """Doubts that hold for every method, because they lie in the model and the data."""
         model, name = self._model, quantity.name
-        share, notes = self.prior_share(quantity), []
+        share = self.prior_share(quantity)
+        notes = list(_identification.range_notes(model._space, quantity, self._mode))
         if self._barren and share > 0.25:
             notes.append(self._barren)
         elif model.data.failures <= 1 and not np.isnan(share):

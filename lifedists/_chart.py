@@ -1,6 +1,5 @@
 """The posterior over coordinates that range over the whole line, for samplers and quadrature."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,27 +7,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimators._jet import Jet
-from estimators._newton import Peak, climb
-from estimators._numerics import Array, log_sum_exp, quiet
+from estimators._numerics import Array, quiet
 
 from ._data import Data
 from ._likelihood import Likelihood
-from ._starts import best_starts, candidates, start_count
+from ._peaks import Modes, find_modes, starting_points
 from .families._powers import split_power
 from .families._time_scale import time_powers
 from .priors._density import PriorDensity
 
 _CHUNK = 200_000
-
-
-@dataclass(frozen=True)
-class Modes:
-    """The highest peak and its cell, and every peak found: ``points`` in ``cells``."""
-
-    peak: Peak
-    cell: int
-    points: Array
-    cells: Array
 
 
 class Chart:
@@ -168,46 +156,19 @@ class Chart:
         pairs, cell = self.each_cell(z)
         return self.log_density(pairs, order, cell).log_sum_exp_blocks(len(z))
 
+    def sketch(self) -> "Chart":
+        """Nearly the same posterior, from few enough terms to search it quickly."""
+        sketch = self.likelihood.sketch()
+        return self if sketch is self.likelihood else Chart(sketch, self.prior, self._data)
+
     @cached_property
-    @quiet
     def starts(self) -> Array:
         assert self._data is not None  # a stack of samples brings its own starts
-        sketch = self.likelihood.sketch()
-        rough = Chart(sketch, self.prior, self._data)
-        some = np.unique(np.linspace(0, self.cells - 1, 8).astype(int))
-
-        def height(z: Array, order: int) -> Jet:
-            logs = [rough.log_density(z, 0, np.full(len(z), cell)).value for cell in some]
-            return Jet(log_sum_exp(np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf), axis=0))
-
-        points = self.locate(candidates(self.space, self._data))
-        # A narrow prior may be far from the data, so search along each coordinate as well.
-        best = best_starts(height, points, 1)
-        origin = best[0] if len(best) else points[0]
-        moves = np.sinh(np.linspace(-4, 4, 81))[:, None, None] * np.eye(self.size)
-        points = np.vstack([points, (origin + moves).reshape(-1, self.size)])
-        starts = best_starts(height, points, start_count(self.space))
-        if self.cells > 1 or not len(starts) or sketch is self.likelihood:
-            return starts
-        top = climb(lambda z, _: rough.log_density(z, 2), starts)
-        return best_starts(height, top.points, 2)
+        return starting_points(self, self._data)
 
     @cached_property
-    @quiet
     def modes(self) -> Modes | None:
-        """None if the density has no peak, as when the posterior is improper."""
-        if not len(self.starts):
-            return None
-        starts, cell = self.each_cell(self.starts[: max(1, 200 // self.cells)])
-        top = climb(
-            lambda z, which: self.log_density(z, 2, cell[which]), starts, merge=self.cells == 1
-        )
-        found = np.flatnonzero(top.regular)
-        if not len(found):
-            return None
-        found = found[np.argsort(-top.jet.value[found], kind="stable")]
-        found = found[top.jet.value[found] > top.jet.value[found[0]] - 30]
-        return Modes(top.peak(found[0]), int(cell[found[0]]), top.points[found], cell[found])
+        return find_modes(self, self.starts)
 
     def in_chunks(self, z: Array) -> list[Array]:
         """Coordinates in pieces small enough to pair with every cell."""

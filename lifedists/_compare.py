@@ -219,7 +219,7 @@ def estimates_of(result: Any, quantity: Any, losses: list[Loss]) -> list[Estimat
 def _reference(model: "Model", results: Mapping[str, Any]) -> Any:
     """Exact integration wherever it applies, even if it was not asked for; else a sampler."""
     if "exact" in results:
-        return None if results["exact"].notes else results["exact"]
+        return None if results["exact"]._method_notes else results["exact"]
     if model._audit.improper:
         return None
     return model._audit.rough_exact or results.get("nuts") or results.get("metropolis")

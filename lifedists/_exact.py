@@ -19,6 +19,7 @@ from estimators._quantity import Quantity
 
 from ._chart import Chart
 from ._conjugate import Conjugate
+from ._peaks import bridge, prior_summits
 
 # By the number of continuous parameters. The fine ones keep memory under 1 GB.
 _FINE = {
@@ -130,10 +131,10 @@ class Exact:
         assert chart.modes is not None
         affordable = max(int(2e9) // chart.likelihood.cost, 20 * _TYPICAL_NODES[chart.size])
         nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // chart.cells)
+        peaks = chart.modes.peaks.point
+        integrand, seeds = density(chart, conjugate, np.vstack([peaks, chart.modes.seeds]))
         try:
-            return Quadrature(
-                *density(chart, conjugate, chart.modes.points), replace(effort, nodes=nodes)
-            )
+            return Quadrature(integrand, seeds[: len(peaks)], seeds, replace(effort, nodes=nodes))
         except (TooLargeError, DivergenceError) as error:
             if isinstance(error, DivergenceError) and not self._cells:
                 raise
@@ -186,9 +187,11 @@ def log_prior_mass(chart: Chart) -> float:
     if chart.prior.normalised:
         return 0.0
     assert chart.modes is not None
+    point, cell = chart.modes.peak.point, chart.modes.cell
+    peaks = bridge(prior_summits(chart, point, cell), point[None])[0]
     try:
         prior = Quadrature(
-            Integrand(partial(chart.region, data=False)), chart.modes.points, _FINE[chart.size]
+            Integrand(partial(chart.region, data=False)), peaks, peaks[:0], _FINE[chart.size]
         )
     except (DivergenceError, TooLargeError):
         return np.inf

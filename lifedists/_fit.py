@@ -9,7 +9,7 @@ import pandas as pd
 
 from estimators import Estimate, Note
 from estimators._jet import change_per_step
-from estimators._notes import warn
+from estimators._notes import distinct, warn
 from estimators._numerics import quiet
 from estimators._posterior import QuantityLike, check_probability
 from estimators._quantity import Quantity
@@ -83,7 +83,12 @@ class Fit:
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
-        return _identification.fit_notes(self.model._space, self._maximum)
+        space, point = self.model._space, self._maximum.peak.point
+        notes = [*_identification.fit_notes(space, self._maximum), *self.model.data.notes]
+        if np.abs(space.coordinates(point[None])).max() > 700:
+            for name in space.names:
+                notes += _identification.range_notes(space, self.model._quantity(name), point)
+        return distinct(notes)
 
     def estimate(
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
@@ -163,9 +168,17 @@ class Fit:
     def __repr__(self) -> str:
         return str(self.summary())
 
-    @quiet
     def _estimate(self, quantity: Quantity) -> Estimate:
-        value = float(quantity.values(self._maximum.peak.point[None])[0])
+        return self._at_maximum(quantity)._with(self.model.data.notes)
+
+    @quiet
+    def _at_maximum(self, quantity: Quantity) -> Estimate:
+        point = self._maximum.peak.point
+        value = float(quantity.values(point[None])[0])
+        if not 1e-300 < abs(value) < np.inf and (
+            beyond := _identification.range_notes(self.model._space, quantity, point)
+        ):
+            return Estimate(value, notes=beyond)
         if not np.isfinite(value):
             code, state = (
                 ("infinite", "infinite") if np.isinf(value) else ("undefined", "undefined")

@@ -137,9 +137,9 @@ class Forecasts:
         below = marginal.probability(
             level if match[2] in ("<=", "≤", ">") else np.nextafter(level, -np.inf)
         )
-        notes = [*self.notes, *marginal.notes()]
-        if self._check and not self._is_fixed(quantity):
-            notes += self.model._audit.quantity_notes(quantity)
+        notes = [*self._method_notes, *marginal.notes()]
+        if not self._is_fixed(quantity):
+            notes += self._model_notes(quantity)
         warn(f"probability of {requirement}", notes)
         value = below.value if match[2] in ("<=", "≤", "<") else 1 - below.value
         return Estimate(float(value), error=marginal.error(below), notes=distinct(notes))

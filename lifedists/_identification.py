@@ -12,6 +12,8 @@ from estimators._quantity import Quantity
 from ._maximum import Maximum, drift
 from ._space import Space
 
+_LOG_LARGEST = -np.log(np.finfo(float).tiny)
+
 
 def listed(names: tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
@@ -114,3 +116,21 @@ def quantity_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[
     if maximum.on_boundary.any():
         return (_boundary_note(space, maximum),)
     return ridge_notes(space, maximum, quantity)
+
+
+@quiet
+def range_notes(space: Space, quantity: Quantity, point: Array) -> tuple[Note, ...]:
+    """A note if a positive quantity is too small or too large for a floating-point number."""
+    if (quantity.low, quantity.high) != (0, np.inf):
+        return ()
+    log = quantity.log().values(point[None])[0]
+    if not _LOG_LARGEST < abs(log) < np.inf:
+        return ()
+    remedy = "use its logarithm, or another unit of time"
+    if space.scales and " at " not in quantity.name:
+        remedy = "it refers to covariates of zero, so centre them, or ask for it with at="
+    text = (
+        f"The value of {quantity.name} is about 1e{log / np.log(10):+.0f}, beyond the range of "
+        f"floating-point numbers, and shows as {'0' if log < 0 else 'inf'}; {remedy}."
+    )
+    return (Note("beyond_floating_point", text),)

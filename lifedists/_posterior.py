@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 import estimators
 from estimators import Estimate, Loss, MethodError, Note, SquaredError
 from estimators._marginal import Certain, Marginal
-from estimators._notes import warn
+from estimators._notes import distinct, warn
 from estimators._numerics import Array, quiet
 from estimators._posterior import QuantityLike
 from estimators._quantity import Quantity
@@ -45,6 +45,24 @@ class Posterior(Forecasts, estimators.Posterior):
         super().__init__(method, lambda quantity: marginal_of(model._quantity(quantity)), notes)
         self.model, self._trace, self._check = model, trace, check
         self._points = points
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The doubts that bear on every estimate: of the method, the sample and the prior."""
+        return distinct([*self._method_notes, *self._model_notes(None)])
+
+    def _model_notes(self, quantity: Quantity | None) -> list[Note]:
+        """The doubts that lie in the model, for one quantity or for any."""
+        notes: list[Note | None] = [*self.model.data.notes]
+        if self._check:
+            audit = self.model._audit
+            notes += audit.quantity_notes(quantity) if quantity else []
+            notes.append(audit.conflict)
+            if self.method in _FORMULAS and audit.peaks:
+                notes.append(audit.peaks.approximation_note(conflict=bool(audit.conflict)))
+            elif self._points is not None and audit.peaks:
+                notes.append(audit.peaks.sampler_note(self._points, quantity))
+        return [note for note in notes if note]
 
     def estimate(
         self,
@@ -122,7 +140,7 @@ class Posterior(Forecasts, estimators.Posterior):
                 notes.setdefault(note.text, []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
         head = f"{self.model.summary()}\nmethod: {self.method}"
-        sound = not self.notes and not (self._check and self.model._audit.improper)
+        sound = not self._method_notes and not (self._check and self.model._audit.improper)
         words = in_words(self.model, self._centre_and_interval, "credible") if sound else ""
         return Text.of(head, layout(rows), words, *remarks)
 
@@ -136,21 +154,22 @@ class Posterior(Forecasts, estimators.Posterior):
         return str(self.summary())
 
     def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
-        if not self._check or self._is_fixed(quantity):
+        if self._is_fixed(quantity):
             return estimate
-        audit = self.model._audit
-        if self.method != "exact":
-            estimate = audit.review(quantity, loss, estimate, formula=self.method in _FORMULAS)
-        return estimate._with(audit.quantity_notes(self.model._quantity(quantity)))
+        if self._check and self.method != "exact":
+            formula = self.method in _FORMULAS
+            estimate = self.model._audit.review(quantity, loss, estimate, formula=formula)
+        return estimate._with(self._model_notes(self.model._quantity(quantity)))
 
     def _review_interval(
         self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
     ) -> list[Note]:
-        if not self._check or self._is_fixed(quantity):
+        if self._is_fixed(quantity):
             return []
-        audit = self.model._audit
-        notes = [] if self.method == "exact" else audit.review_interval(quantity, prob, kind, ends)
-        return notes + audit.quantity_notes(self.model._quantity(quantity))
+        notes = []
+        if self._check and self.method != "exact":
+            notes = self.model._audit.review_interval(quantity, prob, kind, ends)
+        return notes + self._model_notes(self.model._quantity(quantity))
 
     def _is_fixed(self, quantity: Any) -> bool:
         return getattr(quantity, "name", quantity) in self.model.fixed
@@ -197,7 +216,7 @@ class ExactPosterior(Posterior):
         quantity = self._resolve(quantity, at, None)
         marginal = self._marginal(quantity)
         if not hasattr(marginal, "density"):
-            reasons = [note.text for note in (*self.notes, *marginal.notes())]
+            reasons = [note.text for note in (*self._method_notes, *marginal.notes())]
             raise ValueError(" ".join(reasons) or f"{marginal.name} is a constant, with no density")
         warn(f"density of {marginal.name}", self._review_interval(quantity, 0.5, "", (0, 0)))
         return np.vectorize(marginal.density, otypes=[float])(x)[()]

@@ -90,7 +90,7 @@ def rank(
         except (TypeError, ValueError) as error:  # a declaration that is not a distribution
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
-        notes += [fit] if isinstance(fit, Note) else fit.notes
+        notes += [fit, *data.notes] if isinstance(fit, Note) else fit.notes
         if isinstance(fit, Fit):
             fits[name] = fit
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}

@@ -40,7 +40,7 @@ class NamedTarget(Target):
 
     def mode(self) -> Peak:
         chart = self._chart
-        starts = chart.points(chart.starts if chart.modes is None else chart.modes.points)
+        starts = chart.points(chart.starts if chart.modes is None else chart.modes.peaks.point)
         peak = climb(lambda points, _: self.logpost(points, 2), starts).best()
         if peak is not None:
             return peak

@@ -32,6 +32,11 @@ def layout(rows: Sequence[Sequence[str]], labels: int = 1) -> str:
     )
 
 
+def short(value: float) -> str:
+    """A number to three significant digits, as it would be said."""
+    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
 def figure(value: float, digits: int = 5) -> str:
     """A number to so many significant digits, trailing zeros included; a dash if it is missing."""
     if math.isnan(value):

@@ -9,16 +9,13 @@ from estimators._numerics import Array, quiet
 from estimators._quantity import Exponential, Quantity
 
 from ._regression import RegressionSpace
+from ._text import short
 
 if TYPE_CHECKING:
     from ._model import Model
 
 Summarise = Callable[[Quantity], tuple[float, float, float, bool]]
 """A quantity's central value, its 95% interval, and whether there is a reason to doubt them."""
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= value < 1e9 else f"{value:.3g}"
 
 
 @quiet
@@ -29,7 +26,7 @@ def in_words(model: "Model", summarise: Summarise, kind: str) -> str:
     def spell(quantity: Quantity, unit: str) -> str:
         centre, low, high, doubtful = summarise(quantity)
         doubts.append(doubtful or np.isnan(centre + low + high))
-        return f"{_short(centre)}{unit} ({_short(low)} to {_short(high)})"
+        return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
     if isinstance(space, RegressionSpace):
         names = [name for name in space.design.names if name not in space.fixed and ":" not in name]
@@ -76,14 +73,14 @@ def _ageing(model: "Model", summarise: Summarise) -> str:
         return np.round(last.values(points) - first.values(points), 13)
 
     centre, low, high, _ = summarise(Exponential(Quantity("the ratio of hazards", log_ratio)))
-    span = f"from age {_short(early)} to {_short(late)}"
+    span = f"from age {short(early)} to {short(late)}"
     if np.isnan(centre):
         return ""
     if abs(centre - 1) < 1e-9:
         return "The hazard is constant in this family."
     if low > 1 or high < 1:
         verdict = "rises, as with wear-out," if low > 1 else "falls, as with early failures,"
-        return f"The hazard {verdict} {span}, by a factor of {_short(max(centre, 1 / centre))}."
+        return f"The hazard {verdict} {span}, by a factor of {short(max(centre, 1 / centre))}."
     return f"The data do not show whether the hazard rises or falls {span}."
 
 

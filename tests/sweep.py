@@ -1,6 +1,6 @@
 """A seeded sweep of problems, checked against an integration that shares no code with the package.
 
-`python tests/sweep.py` runs all 360 problems and prints the figures of docs/methods.md.
+`python tests/sweep.py` runs all the problems and prints the figures of docs/methods.md.
 """
 
 import itertools
@@ -36,9 +36,26 @@ FAMILIES = [
         lambda s, a: (stats.exponweib, a, 1.5, 0, s),
     ),
 ]
+THREE_PARAMETERS = [
+    ("burr12", {}, {"c": 2.0, "k": 1.5, "scale": 1.0}, lambda c, k, s: (stats.burr12, c, k, 0, s)),
+    (
+        "exponentiated_weibull",
+        {},
+        {"k": 1.5, "scale": 1.0, "a": 2.0},
+        lambda k, s, a: (stats.exponweib, a, k, 0, s),
+    ),
+]
 SIZES = (3, 5, 10, 20, 50, 200)
 CENSORING = ("complete", "type2", "random")
-PROBLEMS = list(itertools.product(range(len(FAMILIES)), SIZES, CENSORING, ("gamma", "default")))
+PRIORS = ("gamma", "default")
+# The family, the size, the censoring, the prior, and whether a covariate stretches the lifetimes.
+PROBLEMS = [
+    *itertools.product(FAMILIES, SIZES, CENSORING, PRIORS, [False]),
+    *itertools.product(FAMILIES, (10, 50), ["type2"], ["conflicting"], [False]),
+    *itertools.product(THREE_PARAMETERS, (20, 50), CENSORING, PRIORS, [False]),
+    *itertools.product([FAMILIES[i] for i in (0, 4, 7)], (20, 50), CENSORING[::2], PRIORS, [True]),
+]
+SLOPE = 0.5
 LOSSES = ("squared_error", "linex(2)", "linex(-1)", "general_entropy(1.5)", "general_entropy(-2)")
 QUIET = {"progress": False}
 FORMULAS = ("laplace", "lindley", "tierney_kadane")
@@ -47,24 +64,49 @@ FORMULAS = ("laplace", "lindley", "tierney_kadane")
 class Independent:
     """Composite Gauss–Legendre quadrature on a fixed, very wide grid in the log parameters."""
 
-    def __init__(self, scipy_family, truth, times, failed, log_prior, panels):
+    def __init__(self, scipy_family, starts, times, failed, covariate, log_prior, panels):
+        """With a ``covariate``, whose mean is 0, the last coordinate is its coefficient."""
+        own = len(starts[0]) - (covariate is not None)
+
         def call(method, x, logs):
-            family, *args = scipy_family(*np.exp(logs))
+            family, *args = scipy_family(*np.exp(logs[:own]))
             return getattr(family, method)(x, *args)
 
         def log_posterior(logs):
             total = log_prior(logs)
-            for t, event in zip(times, failed, strict=True):
-                total = total + call("logpdf" if event else "logsf", t, logs)
+            for row, (t, event) in enumerate(zip(times, failed, strict=True)):
+                shift = 0.0 if covariate is None else covariate[row] * logs[-1]
+                term = call("logpdf" if event else "logsf", t * np.exp(-shift), logs)
+                total = total + term - event * shift
             return np.where(np.isfinite(total), total, -np.inf)
 
-        mode = optimize.minimize(lambda x: -log_posterior(x), np.log(truth), method="Nelder-Mead").x
+        def depth(x):
+            return -log_posterior(x)
+
+        found = (optimize.minimize(depth, x, method="Nelder-Mead") for x in starts)
+        mode = min(found, key=lambda result: result.fun).x
+        width, axes = 2 / np.sqrt(len(times)), np.eye(len(mode))
+        reach = min(22, 25 * width)
+        if len(mode) > 2:  # few nodes can be afforded, so they follow the posterior's own axes
+            h = 1e-2 * axes
+            curvature = [
+                [
+                    sum(s * r * depth(mode + s * a + r * b) for s in (1, -1) for r in (1, -1))
+                    for a in h
+                ]
+                for b in h
+            ]
+            width, reach, axes = (
+                2,
+                30,
+                np.linalg.cholesky(np.linalg.inv(np.divide(curvature, 4e-4))),
+            )
         nodes, weights = np.polynomial.legendre.leggauss(8)
-        width = 2 / np.sqrt(len(times))
-        edges = np.linspace(-1, 1, panels + 1) * np.arcsinh(min(22, 25 * width) / width)
+        edges = np.linspace(-1, 1, panels + 1) * np.arcsinh(reach / width)
         x = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
         log_weight = np.log(np.tile(weights, panels) * np.cosh(x))
-        self.logs = np.array(np.meshgrid(*(m + width * np.sinh(x) for m in mode), indexing="ij"))
+        moves = np.stack(np.meshgrid(*[width * np.sinh(x)] * len(mode), indexing="ij"), axis=-1)
+        self.logs = np.ascontiguousarray(np.moveaxis(mode + moves @ axes.T, -1, 0))
         self.log_weight = sum(np.meshgrid(*[log_weight] * len(mode), indexing="ij"))
         self.density, self.call = log_posterior(self.logs), call
 
@@ -83,6 +125,7 @@ class Independent:
             labels, _ = ndimage.label(height >= height[at] - depth)
             basin = labels == labels[at]
             if not (basin & rim).any():
+                basin = (labels > 0) & ~np.isin(labels, labels[rim])  # with any other peaks
                 return special.logsumexp((height + self.log_weight)[basin]) if depth > 8 else np.nan
         return np.inf if height[basin & rim].max() >= height[at] else np.nan
 
@@ -108,52 +151,70 @@ class Independent:
 
 
 def rows(number):
-    index, n, censoring, prior_name = PROBLEMS[number]
-    name, fixed, truth, scipy_family = FAMILIES[index]
+    (name, fixed, truth, scipy_family), n, censoring, prior_name, stretched = PROBLEMS[number]
     rng = np.random.default_rng([2026, number])
     family, *args = scipy_family(*truth.values())
+    covariate = np.linspace(-1, 1, n) if stretched else None
     lives, limit = family.rvs(*args, size=n, random_state=rng), np.inf
+    lives *= np.exp(SLOPE * covariate) if stretched else 1
     if censoring == "type2":
         limit = np.sort(lives)[max(1, round(0.6 * n) - 1)]
     elif censoring == "random":
         limit = 1.8 * family.rvs(*args, size=n, random_state=rng)
     times, failed = np.minimum(lives, limit), lives <= limit
 
-    def log_prior(logs):
-        if prior_name == "gamma":
-            return np.sum(2 * logs - np.exp(logs), axis=0)
-        powers = [{"scale": 1, "beta": 1, "rate": -1}.get(key, 0) for key in truth]
-        centre = np.log(times).mean()
-        pairs = zip(logs, powers, strict=True)
-        return sum(stats.norm.logpdf(x, p * centre, 2.5 if p else 1.5) for x, p in pairs)
+    # The last parameter's conflicting prior is 24 times too small, as if in days for hours.
+    starts = [np.log(list(truth.values()))]
+    prior, in_days = {}, starts[0][-1] - np.log(24)
+    if prior_name == "gamma":
+        prior = {key: pm.Gamma.dist(2, 1) for key in truth}
+    elif prior_name == "conflicting":
+        prior = {list(truth)[-1]: pm.LogNormal.dist(in_days, 0.2)}
+        starts.append(np.append(starts[0][:-1] - 1.5, in_days))
+    if stretched:
+        prior["x"], starts = pm.Normal.dist(0, 2), [np.append(starts[0], SLOPE)]
 
-    prior = {key: pm.Gamma.dist(2, 1) for key in truth} if prior_name == "gamma" else None
-    model = ld.Model(name, ld.Data(times, failed), prior, fixed)
+    def log_prior(logs):
+        total = stats.norm.logpdf(logs[-1], 0, 2) if stretched else 0.0
+        for key, x in zip(truth, logs, strict=False):
+            power = {"scale": 1, "beta": 1, "rate": -1}.get(key, 0)
+            if key not in prior:
+                total += stats.norm.logpdf(x, power * np.log(times).mean(), 2.5 if power else 1.5)
+            else:
+                total += 2 * x - np.exp(x) if prior_name == "gamma" else -12.5 * (x - in_days) ** 2
+        return total
+
+    data = ld.Data(times, failed, covariates={"x": covariate} if stretched else None)
+    model = ld.Model(name, data, prior or None, fixed, formula="x" if stretched else None)
     parameter, time = list(truth)[number % len(truth)], round(family.ppf(0.3, *args), 2)
     methods = [*FORMULAS, "exact", "nuts", *["metropolis"] * (number % 23 == 0)]
     table = model.compare(
         [parameter, f"R({time})", "B10"],
         LOSSES,
         methods,
+        at={"x": 0} if stretched else None,
         seed=number,
         options={"nuts": QUIET, "metropolis": QUIET},
     )
 
     def reference(panels):
-        grid = Independent(scipy_family, list(truth.values()), times, failed, log_prior, panels)
+        grid = Independent(scipy_family, starts, times, failed, covariate, log_prior, panels)
         return {
             parameter: grid.answers(grid.logs[list(truth).index(parameter)]),
             f"R({time})": grid.answers(grid.call("logsf", time, grid.logs)),
             "B10": grid.answers(np.log(grid.call("ppf", 0.1, grid.logs))),
         }
 
-    fine, coarse = (reference(panels) for panels in ((30, 24) if n > 20 else (56, 44)))
+    panels = (8, 6) if len(starts[0]) > 2 else (30, 24) if n > 20 else (56, 44)
+    fine, coarse = map(reference, panels)
     for row, notes in zip(table.table.to_dict("records"), table.notes, strict=True):
-        (found, sd), loss = fine[row["quantity"]], row["loss"]
-        slack = abs(found[loss] - coarse[row["quantity"]][0][loss]) + 1e-11 * abs(found[loss])
+        quantity, loss = row["quantity"].partition(" at ")[0], row["loss"]
+        found, sd = fine[quantity]
+        slack = abs(found[loss] - coarse[quantity][0][loss]) + 1e-11 * abs(found[loss])
         codes = ",".join(note.code for note in notes)
         yield row | {
             "problem": number,
+            "conflicting": prior_name == "conflicting",
             "true": found[loss],
             "slack": slack,
             "sd": sd,
@@ -175,6 +236,8 @@ def score(table):
     gap, exact = miss / given["sd"], given["method"] == "exact"
     sampled = given["method"].isin(["nuts", "metropolis"]) & np.isfinite(miss) & ~noted
     finite = known[(known["method"] == "exact") & np.isfinite(known["true"])]
+    posed = table.drop_duplicates("problem")
+    said = posed["codes"].str.contains("prior_conflict")
     shares = {
         "exact: the stated error covers the true one": (miss <= given["error"] + given["slack"])[
             exact
@@ -184,7 +247,9 @@ def score(table):
             sampled
         ],
         "over 0.25 sd wrong: carries a note": noted[gap > 0.25],
-        "within 0.02 sd: carries a note": noted[gap <= 0.02],
+        "within 0.02 sd: carries a note": noted[(gap <= 0.02) & ~given["conflicting"]],
+        "a conflicting prior: says so": said[posed["conflicting"]],
+        "any other prior: says that it conflicts": said[~posed["conflicting"]],
         "the reference itself could decide": table.index.isin(known.index),
     }
     return pd.DataFrame({k: {"share": np.mean(v), "of": len(v)} for k, v in shares.items()}).T

@@ -18,6 +18,8 @@ def test_a_slice_of_the_sweep():
     assert shares["exact: the stated error covers the true one"] >= 0.99
     assert shares["over 0.25 sd wrong: carries a note"] >= 0.95
     assert shares["within 0.02 sd: carries a note"] <= 0.05
+    assert shares["a conflicting prior: says so"] == 1
+    assert shares["any other prior: says that it conflicts"] < 0.02
 
 
 @pytest.mark.slow

@@ -25,8 +25,8 @@ def _best(model: Model, comparison: Comparison) -> Any:
     results = comparison.results
     if set(results) - {"mle"} and model._audit.improper:
         return results.get("mle")
-    usable = (m for m in _BEST_FIRST if m in results and not (m == "exact" and results[m].notes))
-    return results.get(next(usable, ""))
+    unusable = "exact" if "exact" in results and results["exact"]._method_notes else None
+    return next((results[m] for m in _BEST_FIRST if m in results and m != unusable), None)
 
 
 def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Drawing]:

@@ -148,9 +148,10 @@ def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: A
     everyone = np.arange(len(stack))
     chart = stack.chart(question.model._prior, everyone)
     target = NamedTarget(chart, lambda quantity: quantity)
-    starts = chart.points(stack.modes(chart, everyone).points, everyone)
+    modes = stack.modes(chart, everyone)
+    starts = chart.points(modes.points, everyone)
     top = climb(lambda points, which: target.logpost(points, 2, which), starts)
-    if len(which := np.flatnonzero(top.regular)):
+    if len(which := np.flatnonzero(top.regular & modes.converged)):
         target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)
         answers.record(which, expansion(target, top.peak(which)).marginal)
 

@@ -18,6 +18,7 @@ from .._errors import DataError, NoMaximumError
 from .._exact import density
 from .._likelihood import Likelihood
 from .._maximum import Maximum, maximise, null_space, redundant, walk_profiles
+from .._peaks import crossings, disagrees, prior_summits
 from .._space import Space
 from .._terms import Terms
 from .._walk import climb_pinned
@@ -114,11 +115,29 @@ class Stack:
 
     @quiet
     def modes(self, chart: Chart, which: Array) -> Climb:
-        """The peak of some samples' posteriors in each cell, in the chart's coordinates."""
+        """The peak of some samples' posteriors in each cell, in the chart's coordinates.
+
+        A sample with a rival peak counts as not converged, which leaves it to a single fit.
+        """
+
+        def search(starts: Array, cell: Array) -> Climb:
+            return climb(lambda z, at: chart.log_density(z, 2, cell[at]), starts, iterations=60)
+
         samples = np.arange(len(which))
-        starts = chart.locate(self.starts[which], samples * chart.cells)
-        starts, cell = chart.each_cell(starts, samples)
-        return climb(lambda z, at: chart.log_density(z, 2, cell[at]), starts, iterations=60)
+        truths = chart.locate(self.starts[which], samples * chart.cells)
+        top = search(*chart.each_cell(truths, samples))
+        best = samples * chart.cells + top.jet.value.reshape(len(which), -1).argmax(axis=1)
+        summits = prior_summits(chart, truths[0], best[0])
+        tense = disagrees(chart, summits, truths, best)
+        tense |= disagrees(chart, summits, top.points[best], best)
+        if len(best := best[tense := tense & top.converged[best]]):
+            starts = crossings(chart, summits, truths[tense], best)
+            cell = np.repeat(best, starts.shape[1])
+            others = search(starts.reshape(-1, chart.size), cell)
+            away = others.points - top.points[cell]
+            apart = -np.vecdot(away, (top.jet.hessian[cell] @ away[..., None])[..., 0]) > 0.25
+            top.converged[cell[others.regular & apart]] = False
+        return top
 
     def lattices(self, prior: PriorDensity) -> Iterator[tuple[Array, StackedQuadrature]]:
         """Groups of samples with their lattice. Those left out must be integrated alone."""
