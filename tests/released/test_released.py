@@ -1,0 +1,68 @@
+"""What version 0.1.0 offered and wrote still works. The files here were made by that version."""
+
+import csv
+import io
+import json
+from pathlib import Path
+
+import arviz as az
+import interface
+import pytest
+from pytest import approx
+
+import estimators
+import lifedists as ld
+from lifedists._cli import main
+
+HERE = Path(__file__).parent
+
+
+def test_every_released_name_signature_and_flag_remains():
+    now = interface.describe()
+    for name, released in json.loads((HERE / "interface.json").read_text()).items():
+        assert name in now
+        if released is None:
+            continue
+        positional = [p for p in released if "POSITIONAL" in p]
+        assert now[name][: len(positional)] == positional, name
+        assert set(released) <= set(now[name]), name
+        for added in set(now[name]) - set(released):
+            assert len(added.split()) > 2 or "VAR_" in added, f"{name} now requires {added}"
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("nuts", "draws tune chains sampler target_accept log_likelihood predictive progress"),
+        ("metropolis", "draws tune chains gibbs log_likelihood predictive progress"),
+        ("exact", "draws chains log_likelihood predictive"),
+    ],
+)
+def test_every_released_option_remains(method, options):
+    with pytest.raises(TypeError, match="choose from") as refusal:
+        ld.Model(ld.Weibull, [1, 2, 3]).posterior(method, unheard_of=1)
+    assert set(options.split()) <= set(str(refusal.value).replace(",", "").split())
+
+
+@pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+def test_a_released_trace_opens_and_has_todays_layout():
+    trace = az.from_netcdf(HERE / "trace.nc")
+    model = ld.Model(ld.Weibull, ld.datasets.load("electronic_components"))
+    exact = model.posterior("exact", seed=1, draws=10, log_likelihood=True, predictive=True)
+    stored = estimators.from_draws(trace).estimate("k")
+    assert stored.value == approx(exact.estimate("k").value, abs=4 * stored.error)
+    groups = "posterior observed_data constant_data log_likelihood posterior_predictive"
+    for group in groups.split():
+        for name, variable in trace[group].data_vars.items():
+            assert exact.idata[group][name].dims == variable.dims
+
+
+def test_a_released_study_file_gives_the_released_table(capsys):
+    assert main(["simulate", str(HERE / "study.toml"), "--format", "csv"]) == 0
+    now = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    released = list(csv.DictReader(io.StringIO((HERE / "study.csv").read_text())))
+    assert list(now[0])[: len(released[0])] == list(released[0])
+    for row, old in zip(now, released, strict=True):
+        assert [row[key] for key in ("plan", "method")] == [old["plan"], old["method"]]
+        for key in ("mean", "mse", "coverage"):
+            assert float(row[key]) == approx(float(old[key]), rel=1e-6)
