@@ -17,7 +17,7 @@ SCHEMES = (
 _COLUMNS = {
     "time": "the age at failure, or so far",
     "event": "1 or yes for a failure",
-    "censored": "1 or yes for a unit still running",
+    "censored": "1 or yes for a unit still running; or the survivors' ages, beside the failures'",
     "count": "how many units a row stands for",
     "entry": "the age on coming under observation",
     "cutoff": "the age after which a failure would go unrecorded",
@@ -34,8 +34,8 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a CSV, TSV or xlsx file, - for standard input, or the name of a shipped data set "
-        "such as glass_fibres",
+        help="a CSV, TSV, xlsx or xls file, perhaps gzipped; - for standard input; or the name of "
+        "a shipped data set such as glass_fibres",
     )
     parser.add_argument(
         "--scheme",

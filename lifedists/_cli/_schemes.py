@@ -52,9 +52,10 @@ def apply_scheme(
     grouped = "k" in takes and "removed" in takes
     if len(ages) and not grouped and not np.array_equal(_survivors(result), (ages, survivors)):
         raise DataError(
-            f"{call.origin} does not leave the survivors that the data list ({data}); "
+            f"{call.origin} does not leave the survivors that the data list ({data.summary}); "
             "correct the scheme, or give it a file of the failures alone"
         )
+    result.notes, result.read_from = data.notes, data.read_from
     return result
 
 

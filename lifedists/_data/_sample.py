@@ -34,6 +34,9 @@ class Data(Schemes):
     Whatever the scheme, a sample is rows of ``lower``, ``upper``, ``count``, ``entry`` and
     ``cutoff``. See :meth:`intervals`, and the constructors named after each scheme.
 
+    A sample from a file also has ``read_from``, pairs of a role and the column that was taken for
+    it, and ``notes``, the doubts about that reading. ``print`` shows both below its ``summary``.
+
     Examples
     --------
     >>> Data([120, 340, 500], event=[1, 1, 0], count=[1, 1, 8])
@@ -49,6 +52,7 @@ class Data(Schemes):
     unit: str | None
     source: str | None = None
     notes: tuple[Note, ...] = ()
+    read_from: tuple[tuple[str, str], ...] = ()
     _plan: Plan | None = None
 
     def __init__(
@@ -171,7 +175,9 @@ class Data(Schemes):
             columns["cutoff"] = self.cutoff
         return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
 
-    def __str__(self) -> str:
+    @property
+    def summary(self) -> str:
+        """One line that counts the units of each kind."""
         if self._plan and self._plan.records:
             ends = f"{self._times[0]:g} to {self._times[-1]:g}"
             return f"{self.n} {self._plan.scheme}{'s' * (self.n > 1)}, {ends}"
@@ -191,13 +197,28 @@ class Data(Schemes):
         remarks = [self._plan.scheme if self._plan else "", self.unit and f"time in {self.unit}"]
         return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
 
+    @property
+    def description(self) -> str:
+        """The summary, and which column of its file was taken for what."""
+        if not self.read_from:
+            return self.summary
+        parts = [f"{role} from {name[:60]!r}" for role, name in self.read_from]
+        others = [] if self.covariates is None else [repr(name[:60]) for name in self.covariates]
+        listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
+        rest = f"; covariate{'s' * (len(others) > 1)} {listed}" if others else ""
+        return f"{self.summary}\ncolumns: {', '.join(parts)}{rest}"
+
+    def __str__(self) -> str:
+        return "\n".join([self.description, *(f"note: {note.text}" for note in self.notes)])
+
     def __repr__(self) -> str:
-        return f"<Data: {self}>"
+        return f"<Data: {self.summary}>"
 
     def _repr_html_(self) -> str:
         source = f"<p><small>{html.escape(self.source)}</small></p>" if self.source else ""
         rows = self.to_frame().to_html(max_rows=6, border=0)
-        return f"<div><p>{html.escape(str(self))}</p>{rows}{source}</div>"
+        lines = "<br>".join(map(html.escape, str(self).splitlines()))
+        return f"<div><p>{lines}</p>{rows}{source}</div>"
 
     @cached_property
     def _observed(self) -> tuple[Array, Array]:

@@ -10,18 +10,23 @@ import pandas as pd
 from estimators._numerics import Array
 
 from .._data import Data
-from .._data._columns import Columns, RowError, check_lifetimes, reject
+from .._data._columns import Columns, RowError, reject
 from .._errors import DataError
 from . import _dates
+from ._bounds import around_time, from_bounds
+from ._doubts import doubtful_reading, doubts_of
 from ._names import same_unit, understand
 from ._numbers import Numerals, covariate, decimal_mark
 from ._refusals import option, shown
 from ._roles import Roles
-from ._status import failures
+from ._status import row_kinds
 from ._table import TEXT, Column, Table, spell
+from ._words import Kind
 
-_AGES = ("time", "lower", "upper", "entry", "cutoff")
-_BLANK_MEANS = {"lower": 0.0, "upper": np.inf, "entry": 0.0, "cutoff": np.inf, "removed": 0.0}
+_AGES = ("time", "lower", "upper", "inspected", "entry", "cutoff")
+_BLANK_MEANS = {"entry": 0.0, "cutoff": np.inf, "removed": 0.0}
+_MAY_BE_BLANK = ("lower", "upper", "inspected")
+_PRINTED = {"inspected": "last inspection", "either status": "status", "mode": "failure mode"}
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,28 @@ class Conventions:
     until: Any
     unit: str | None
 
+    def refuse(self, names: Sequence[str], reason: str) -> None:
+        """Refuse any of these options that was given, since it would have no effect."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise DataError(f"{name} is given, but {reason}; leave it out")
+
 
 def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
     columns = dict(roles.columns)
     _check_widths(table, [*columns.values(), *(column for column, _ in roles.status)])
     dated = "start" in columns and _dates.holds_dates(columns["start"], compact=True)
     dates = (columns.pop("start"), columns.pop("end")) if dated else None
+    if not dates:
+        said.refuse(("until", "dayfirst"), "the lifetimes are not read from start and end dates")
     clocks = {r: c for r, c in columns.items() if r in _AGES and _dates.holds_clock_readings(c)}
     numerals = {r: Numerals(c, marks=r == "time") for r, c in columns.items() if r not in clocks}
     point = said.decimal or decimal_mark(list(numerals.values()), table.delimiter, roles.others)
     values = {role: column.values(point or ".") for role, column in numerals.items()}
 
-    unit = _unit(columns, numerals, said.unit, converted=clocks.keys())
+    timed = {role: column for role, column in columns.items() if role in (*_AGES, "start", "end")}
+    named = [column for role, column in timed.items() if not (role in clocks and said.unit)]
+    unit = common_unit(named, list(numerals.values()), said.unit)
     running = early = np.zeros(len(table), bool)
     if dates or clocks:
         unit = unit or "days"
@@ -59,16 +74,18 @@ def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
     if "time" in numerals:
         running, early = running | numerals["time"].running, early | numerals["time"].early
 
-    failed = _failed(roles, said.failed, optional="lower" in values)
-    if failed is not None:
-        status = roles.status[0][0]
-        reject(
-            np.where(failed, running, early),
-            lambda i: f"{status} holds {shown(status.text[i])}, which its time contradicts",
-        )
-        running = ~failed
-    lower, upper = _bounds(values, running, early, failed)
-    return _sample(lower, upper, values, _covariates(table, roles.others, point), unit)
+    spans = values["lower"] != values["upper"] if "lower" in values else None
+    kinds = _kinds(roles, said.failed, spans)
+    if "lower" in values:
+        lower, upper = from_bounds(values, kinds, roles)
+    else:
+        lower, upper = around_time(values, _with_marks(kinds, running, early, roles), roles)
+    data = _sample(lower, upper, values, covariates(table, roles.others, point), unit)
+    data.notes = doubtful_reading(doubts_of(table, roles, values, upper < np.inf))
+    if table.headed or len(table.columns) > 1:
+        taken = [*roles.columns.items(), *((role, column) for column, role in roles.status)]
+        data.read_from = tuple((_PRINTED.get(role, role), table.label(c)) for role, c in taken)
+    return data
 
 
 def _check_widths(table: Table, used: Sequence[Column]) -> None:
@@ -84,17 +101,16 @@ def _check_widths(table: Table, used: Sequence[Column]) -> None:
         )
 
 
-def _unit(
-    columns: dict[str, Column], numerals: dict[str, Numerals], given: str | None, converted: Any
+def common_unit(
+    times: Sequence[Column], numerals: Sequence[Numerals], given: str | None
 ) -> str | None:
     """The one unit of all the times. Numbers are never converted, so they must agree on it."""
     stated = [] if given is None else [(given, "the option unit")]
-    for role, column in columns.items():
+    for column in times:
         unit = understand(column.name).unit
-        if role in (*_AGES, "start", "end") and unit and not (role in converted and given):
-            stated += [(unit, str(column))] * (":" not in unit and "=" not in unit)
-        if role in numerals:
-            stated += [(suffix, f"a cell of {column}") for suffix in numerals[role].units]
+        if unit and ":" not in unit and "=" not in unit:
+            stated.append((unit, str(column)))
+    stated += [(unit, f"a cell of {cells.column}") for cells in numerals for unit in cells.units]
     for unit, where in stated[1:]:
         if not same_unit(unit, stated[0][0]):
             raise DataError(
@@ -119,63 +135,56 @@ def _until(said: Conventions) -> Column | None:
 
 
 def _fill_blanks(values: dict[str, Array], columns: dict[str, Column]) -> None:
-    if "lower" in values:
-        reject(
-            np.isnan(values["lower"]) & np.isnan(values["upper"]),
-            lambda i: "both bounds are blank; give one, or delete the row if it is not a unit",
-        )
     for role, column in columns.items():
         blank = np.isnan(values[role])
         if role in _BLANK_MEANS:
             values[role][blank] = _BLANK_MEANS[role]
-        elif blank.any():
+        elif role not in _MAY_BE_BLANK and blank.any():
             problem = f"{column} has no value; give one, or delete the row if it is not a unit"
+            if role in ("start", "end"):
+                bounds = f"{option('lower')} and {option('upper')}"
+                problem = f"{column} has no value; give one, or use {bounds} if these are bounds"
             raise RowError(int(np.argmax(blank)), problem, int(blank.sum()) - 1)
 
 
-def _failed(roles: Roles, failed: Sequence[Any] | None, *, optional: bool) -> Array | None:
-    """Which rows failed, by every status column; None if there is none."""
+def _kinds(roles: Roles, failed: Sequence[Any] | None, spans: Array | None) -> Array | None:
+    """The kind of each row, by every status column; None if there is none."""
     if not roles.status:
         if failed is not None:
             raise DataError(f"failed is given, but not its column; name it with {option('event')}")
         return None
     (first, role), *rest = roles.status
-    # Bounds already tell the kinds of censoring apart, so a column that names them adds nothing.
-    if optional and any("interval" in x.lower() or "left" in x.lower() for x in first.levels[1]):
-        return None
     if rest and failed is not None:
         raise DataError(f"failed could refer to {first} or {rest[0][0]}; give {option('event')}")
-    result = failures(first, role, failed)
+    kinds = row_kinds(first, role, failed, spans)
     for column, role in rest:
-        if (differ := failures(column, role, None) != result).any():
+        others = row_kinds(column, role, None, spans)
+        # "Failed" agrees with any word that adds when.
+        differ = (others != kinds) & (np.minimum(others, kinds) != Kind.FAILED)
+        if differ.any():
             raise RowError(
                 int(np.argmax(differ)),
                 f"{first} and {column} disagree on whether the unit failed; choose one with "
                 f"{option('event')} or {option('censored')}",
             )
-    return result
+        kinds = np.maximum(kinds, others)
+    return kinds
 
 
-def _bounds(
-    values: dict[str, Array], running: Array, early: Array, failed: Array | None
-) -> tuple[Array, Array]:
-    if "time" in values:
-        time = values["time"]
-        check_lifetimes("time", time, ~running)
-        return np.where(early, 0.0, time), np.where(running, np.inf, time)
-    lower, upper = values["lower"], values["upper"]
-    if failed is not None:
+def _with_marks(kinds: Array | None, running: Array, early: Array, roles: Roles) -> Array:
+    """The kinds, with what the times say themselves: 120+, <120, or no end date."""
+    if kinds is None:
+        kinds = np.where(running, Kind.RUNNING, Kind.FAILED)
+    else:
+        status = roles.status[0][0]
         reject(
-            np.where(failed, upper == np.inf, (upper < np.inf) & (upper != lower)),
-            lambda i: (
-                f"the status contradicts the bounds {lower[i]:g} and {upper[i]:g}; a failure has "
-                f"an upper bound and a survivor has none, so correct it or give {option('ignore')}"
-            ),
+            np.where(kinds == Kind.RUNNING, early, running),
+            lambda i: f"{status} holds {shown(status.text[i])}, which its time contradicts",
         )
-    return lower, np.where(running, np.inf, upper)
+    return np.where(early, Kind.LEFT, kinds)
 
 
-def _covariates(table: Table, others: Sequence[Column], point: str | None) -> pd.DataFrame | None:
+def covariates(table: Table, others: Sequence[Column], point: str | None) -> pd.DataFrame | None:
     columns: dict[str, Any] = {}
     for column in others:
         name = column.name
@@ -186,7 +195,7 @@ def _covariates(table: Table, others: Sequence[Column], point: str | None) -> pd
             if not pd.api.types.is_string_dtype(original.dtype):  # categories and dates stay so
                 columns[name] = original.reset_index(drop=True)
                 continue
-        columns[name] = covariate(column, point, table.delimiter)
+        columns[name] = covariate(column, point, table)
     return pd.DataFrame(columns) if columns else None
 
 

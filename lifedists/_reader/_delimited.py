@@ -21,6 +21,7 @@ _BATCH = 300  # so few rows are freed before the garbage collector would start t
 _NONE = "\0"  # text never holds it, so it leaves each line as one cell
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ONE_NUMBER = re.compile(r"(\d+([. ]\d{3})*(,\d+)?|\d+([, ]\d{3})*(\.\d+)?)\+?")
+_GAP = re.compile(rb" {2,}")
 _BREAK = re.compile(r"\r\n|\r|\n")
 
 
@@ -35,7 +36,8 @@ def _head(content: bytes, delimiter: str) -> tuple[list[list[str]], list[int]]:
     try:
         for row in reader:
             if any(cells := [cell.strip() for cell in row]):
-                rows.append(cells)
+                # A space at the end of a line parts nothing.
+                rows.append(cells[:-1] if delimiter == " " and not cells[-1] else cells)
                 lines.append(line)
             if len(rows) == HEAD_ROWS:
                 break
@@ -72,9 +74,11 @@ def _merit(
         return ()
     header = find_header(rows, asked)
     body, known = rows[header.body :] or rows, header.score > 0
-    width = len(header.names or body[0])
+    row_names = _has_row_names(content, delimiter, header.names, body)
+    width = len(header.names or body[0]) + row_names
+    known |= row_names
     # Spaces and commas also occur within a name and within a number.
-    lone = all(_ONE_NUMBER.fullmatch(delimiter.join(row)) for row in body)
+    lone = not row_names and all(_ONE_NUMBER.fullmatch(delimiter.join(row)) for row in body)
     if delimiter == " " and (lone or not known or any(len(row) != width for row in body[:5])):
         return ()
     if delimiter == "," and lone and may_be_lone:
@@ -90,6 +94,45 @@ def _merit(
     else:
         fits = sum(len(row) > 1 for row in body) >= len(body) / 2
     return known and fits, known, header.score, fits, width > 1
+
+
+def _aligned_as_tabs(content: bytes, asked: Collection[str]) -> bytes:
+    """Text whose columns are set apart by wide gaps, while a cell may hold single spaces."""
+    start = content[:65536]
+    if b"  " not in start or re.search(rb'[\t;|"]', start):
+        return content
+    rows = [
+        cells
+        for line in start.splitlines()[:HEAD_ROWS]
+        if (cells := _GAP.split(line.strip())) != [b""]
+    ]
+    if not rows or any(
+        cell.endswith(b",") or cell.startswith(b",") for row in rows for cell in row
+    ):
+        return content
+    texts = [[cell.decode(errors="replace") for cell in row] for row in rows]
+    header = find_header(texts, asked)
+    names, body = header.names or [], texts[header.body :][:20]
+    spaced = any(re.search(r"[^\W\d] +\S", cell) for row in [names, *body] for cell in row)
+    fits = len(names) > 1 and all(len(row) == len(names) for row in body)
+    if not (header.score and spaced and fits):
+        return content
+    return _GAP.sub(b"\t", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
+
+
+def _has_row_names(
+    content: bytes, delimiter: str, names: list[str] | None, body: list[list[str]]
+) -> bool:
+    """Whether each row begins with a name that the header has no cell for, as R writes them."""
+    if not names or len(body) < 2 or any(len(row) != len(names) + 1 for row in body):
+        return False
+    first = [row[0] for row in body]
+    quoted = re.search(rb'[\r\n]"%s"' % re.escape(first[0].encode()), content[:65536])
+    # Unquoted, 1,5 and 2,7 are more likely decimal commas, and 1 200 and 2 500 thousands.
+    numbered = first == [str(n + 1) for n in range(len(body))] and delimiter != ","
+    grouped = delimiter == " " and all(_ONE_NUMBER.fullmatch(" ".join(row)) for row in body)
+    filled = any(row[-1] for row in body) and len(set(first)) == len(first)
+    return filled and ((bool(quoted) and first[0].isdecimal()) or (numbered and not grouped))
 
 
 def _joins_names(name: str) -> bool:
@@ -162,6 +205,7 @@ def read_delimited(
     check_rows(max(content.count(b"\n"), content.count(b"\r")), allowance=HEAD_ROWS)
     given = delimiter is not None
     if delimiter is None:
+        content = _aligned_as_tabs(content, asked)
         delimiter = _detect(content, asked, decimal)
     delimiter = _NAMED.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter in '"\r\n':
@@ -169,6 +213,8 @@ def read_delimited(
     rows, lines = _head(content, delimiter)
     header = locate_header(rows, lines, asked, header_line, "line")
     names = header.names or [str(n + 1) for n in range(max(map(len, rows[header.body :])))]
+    if _has_row_names(content, delimiter, header.names, rows[header.body :]):
+        names = ["", *names]
     first = lines[header.body] if header.body < len(lines) else lines[-1] + 1
     collector = Collector(names, typed=False)
     for batch, numbers in _batches(content, delimiter, first, len(names)):
@@ -186,8 +232,10 @@ def _check_one_column(table: Table, *, named: bool) -> None:
     cells = table.columns[0].text
     pair = r"[1-9]\d*,[01]" if named else r"[1-9]\d*,(0|[1-9]\d*)"
     if all(re.fullmatch(pair, cell) for cell in cells):
+        grouped = all(re.fullmatch(r"\d{1,3},\d{3}", cell) for cell in cells)
+        thousands = f"{option('decimal', '.')} for thousands, " * grouped
         raise DataError(
             f"{table.place(0)}: {shown(cells[0])} may be one number or two columns; give "
-            f"{option('decimal', ',')} for decimal commas, {option('decimal', '.')} for thousands, "
+            f"{option('decimal', ',')} for decimal commas, {thousands}"
             "or add a header that names both columns"
         )

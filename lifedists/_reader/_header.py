@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from .._errors import DataError
-from ._names import UNITS, plain, understand
+from ._names import UNITS, plain, side_of, understand
+from ._periods import names_shipments, period
 from ._refusals import option, shown
 from ._table import MISSING
 
@@ -15,7 +17,7 @@ _SPOILT = re.compile(
     r"(?i)\W*\d\S*( \S+)?|#\S+[!?]|-?inf(inity)?|(\S+ )?\S*\d[.,]\d+|[lo]\d+"
     r"|(about|approx|around|ca|circa|over|under)\W*\d+"
 )
-_TIMES = {"time", "maybe time", "lower", "upper", "start", "end"}
+_TIMES = {"time", "maybe time", "lower", "upper", "inspected", "start", "end"}
 
 Row = Sequence[str]
 
@@ -42,7 +44,21 @@ def _score(row: Row, asked: Collection[str]) -> int:
     if 2 * sum(map(is_figure, cells)) >= len(cells):
         return 0
     roles = ["time" if plain(cell) in asked else understand(cell).role for cell in cells]
-    return sum(role is not None for role in roles) if _TIMES.intersection(roles) else 0
+    paired = {"failures", "survivors"} <= set(map(side_of, cells))
+    timed = paired or _TIMES.intersection(roles) or {"maybe start", "maybe end"} <= set(roles)
+    return sum(role is not None for role in roles) if timed else 0
+
+
+def _heads_a_chart(row: Row) -> bool:
+    """Whether a row names shipments and then periods, which may well look like data."""
+    cells = [cell for cell in row[:500] if cell and plain(cell) != "total"]
+    for index, cell in enumerate(cells[:4]):
+        if names_shipments(cell):
+            later = [x for x in cells[index + 1 :] if is_figure(x) or period(x)]
+            distinct = len(set(later)) == len(later) >= max(2, len(cells) - index - 2)
+            numbers = [int(x) for x in later if x.isdecimal() and len(x) < 5]
+            return distinct and all(b == a + 1 for a, b in pairwise(numbers))
+    return False
 
 
 def _has_digit(row: Row) -> bool:
@@ -54,6 +70,12 @@ def find_header(rows: Sequence[Row], asked: Collection[str], chosen: int | None 
     scores = [_score(row, asked) for row in rows]
     if chosen is not None:
         return _with_units(rows, chosen, scores[chosen])
+
+    widths = [sum(map(bool, row)) for row in rows]
+    widest = widths.index(max(widths))
+    for index in range(max(0, widest - 1), widest + 1):
+        if _heads_a_chart(rows[index]) and not any(s > 1 for s in scores[:index]):
+            return Header(list(rows[index]), index + 1, widths[index])
 
     def merit(index: int) -> tuple[bool, bool, int, int, bool]:
         row, leads = rows[index], any(map(_has_digit, rows[index + 1 : index + 2]))
@@ -96,7 +118,9 @@ def _unknown_header(rows: Sequence[Row]) -> Header:
         )
         if spoilt or any(map(is_figure, filled)):
             above = rows[index - 1] if index else []
-            if above and (usual == 1 or sum(map(bool, above)) > 1):
+            # R and pandas leave the name above their row names blank.
+            row_names = len(above) == len(row) == len(filled) == 2 and not above[0]
+            if above and (usual == 1 or row_names or sum(map(bool, above)) > 1):
                 return Header(list(above), index)
             return Header(None, index)
     return Header(list(rows[0]), 1)

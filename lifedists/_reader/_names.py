@@ -34,29 +34,59 @@ _ROLES = _spellings(
     {
         "time": "time, times, life, lives, lifetime, lifetimes, lifespan, duration, durations, "
         "ttf, tte, tbf, futime, stime, runtime, uptime, mileage, odometer, exit",
-        "maybe time": "t, age, survival, follow up, followup, distance, usage, tenure",
+        "maybe time": "t, age, survival, follow up, followup, distance, usage, tenure, zeit, "
+        "lebensdauer, laufzeit, stunden, betriebsstunden, zyklen, temps, duree, heures, tiempo, "
+        "horas, ciclos, tempo, durata, tijd, uren",
         "event": "event, events, status, failed, fail, failure, failures, dead, death, died, "
         "fustat, uncensored, f s, f or s, state f or s, event observed, observed event, "
         "failure status, event status, failed suspended",
         "maybe event": "state, outcome, result, observed, delta, e, condition, event type",
+        "failure flag": "returned, return, claim, claimed, warranty claim, warranty return, "
+        "broken, broke, defective, fractured, ruptured, ausfall, ausgefallen, defekt, zustand, "
+        "panne, defaillance, defaillant, etat, statut, falla, fallo, estado, falha, guasto, stato",
+        "survivor flag": "working, still working, still in service, intact, "
+        "surviving, unfailed, not failed, still alive, zensiert, censure, censurado, durchlaufer",
+        "mode": "failure mode, failure modes, fail mode, mode of failure, cause, failure cause, "
+        "cause of failure, cause of death, root cause, failure type, type of failure, "
+        "failure reason, reason for failure, failure mechanism, failed part, failed component, "
+        "failure description, fault, fault code, fault type, defect, defect code, defect type, "
+        "return reason, reason for return, ausfallart, ausfallursache, fehlerart, ursache, "
+        "mode de defaillance, cause de defaillance, modo de falla, modo de fallo, modo de falha, "
+        "causa",
+        "maybe mode": "mode, modes, reason, mechanism, modo",
         "censored": "censored, right censored, suspended, suspension, survived, survivor, "
         "running, still running, alive, runout, run out",
         "either status": "cens, censor, censoring, censor status, censoring status, censor type, "
-        "censoring type, censored status",
+        "censoring type, censored status, type of censoring, censoring kind",
         "count": "count, counts, qty, quantity, freq, frequency, number in state, number of units, "
         "no of units, num units, n units, number of items, multiplicity",
-        "maybe count": "n, number, num, units",
+        "tally": "number failed, number of failures, n failed, no failed, num failed, "
+        "no of failures, n failures, num failures, failure count, qty failed, quantity failed, "
+        "units failed, number of deaths, deaths",
+        "maybe count": "n, number, num, units, number of events, number of observations, "
+        "number in group, anzahl, menge, effectif, quantite, cantidad, quantidade, aantal",
         "entry": "entry, late entry, entry age, age at entry, left truncation, truncation, entered",
         "cutoff": "cutoff, cut off, right truncation",
-        "lower": "lower, left, lower bound, lower limit, interval start, last inspected, from, lo",
-        "upper": "upper, right, upper bound, upper limit, interval end, to, hi",
+        "lower": "lower, left, lower bound, lower limit, lower endpoint, left endpoint, "
+        "interval start, from, lo",
+        "upper": "upper, right, upper bound, upper limit, upper endpoint, right endpoint, "
+        "interval end, to, hi",
+        "inspected": "last inspected, last inspection, previous inspection, prior inspection, "
+        "last good inspection, last known good, last seen ok, last seen working, last ok, "
+        "last good",
         "removed": "removed, removals, withdrawn, withdrawals, suspensions, survivors, "
         "number removed, n removed",
+        "survivor tally": "number suspended, number of suspensions, number censored, n censored, "
+        "number of survivors, number withdrawn, number right censored, number of right censored",
         "start": "start, started, begin, installed, install, installation, in service, "
         "commissioned, commissioning",
         "end": "end, ended, stop, stopped, finish, finished, last seen, removal, out of service",
+        "maybe start": "ship, shipped, shipment, shipping, sale, sold, purchase, purchased, "
+        "delivery, delivered, deployed, deployment, einbau, einbaudatum, inbetriebnahme",
+        "maybe end": "rma, replaced, replacement, repair, ausbau, ausbaudatum, ausfalldatum",
     }
 )
+_BOUNDS = ("lower", "upper", "inspected")
 _FILLERS = {"is", "has", "was", "unit", "flag", "indicator", "code"}
 _ABOUT_TIME = {
     *("to", "at", "of", "in", "on", "until", "till", "between", "or", "total", "elapsed"),
@@ -67,6 +97,11 @@ _ABOUT_TIME = {
 # A lone letter is seldom a unit, and a column named "year" is most often the calendar's.
 _CALENDAR = {"day", "week", "month", "year", "hour", "cycle"}
 _SELDOM_UNITS = {"s", "d", "y", "mo", "mi", "ms", "min", "sec", "second", "minute"}
+_SURVIVORS = (
+    r"\b(cens[ou]r|susp|survivors?\b|survived|surviving|run ?outs?\b|still running|^running$"
+    r"|unfailed|(non|not) ?fail|zensiert|durchlaufer|survivants)"
+)
+_FAILURES = r"\b(fail|ttf\b|deaths?\b|uncensored|ausf[ae]ll|defaillance|pannes?\b|fall[ao]s?\b)"
 
 
 @dataclass(frozen=True)
@@ -98,7 +133,7 @@ def understand(name: str) -> Name:
     words = plain(name).split()
     if len(words) > 1 and words[-1] in UNITS and " ".join(words) not in _ROLES:
         rest = words[:-2] if words[-2] == "in" and len(words) > 2 else words[:-1]
-        if _role(rest) in ("time", "maybe time", "entry", "cutoff", "lower", "upper"):
+        if _role(rest) in ("time", "maybe time", "entry", "cutoff", *_BOUNDS):
             words, unit = rest, unit or words[-1]
         elif _role(rest) in ("start", "end"):
             return Name(" ".join(words), _role(rest), words[-1])
@@ -115,22 +150,44 @@ def _role(words: list[str]) -> str | None:
     if role := _ROLES.get(" ".join(words)):
         return role
     role = _ROLES.get(" ".join(word for word in words if word not in _FILLERS), "")
-    if role in ("event", "censored", "either status", "count", "time"):
+    if role in ("event", "censored", "either status", "count", "time", "mode"):
+        return role
+    if role in ("failure flag", "survivor flag"):
         return role
     role = _ROLES.get(" ".join(word for word in words if word not in ("time", "age")), "")
-    if role in ("entry", "cutoff", "lower", "upper", "start", "end"):
+    if role in ("entry", "cutoff", "start", "end", *_BOUNDS):
         return role
     if {"date", "datetime", "timestamp"} & set(words) or words[-1:] in (["at"], ["on"]):
         fillers = ("date", "datetime", "timestamp", "time", "of", "at", "on")
         role = _ROLES.get(" ".join(word for word in words if word not in fillers), "")
         if role in ("start", "entry", "lower"):
             return "start"
+        if role in ("maybe start", "maybe end", "failure flag", "inspected"):
+            return "maybe end" if role == "failure flag" else role
         return "end" if role in ("end", "event", "removed", "upper") or "exit" in words else None
     core = [word for word in words if word not in _ABOUT_TIME]
     kinds = {_time_word(word) for word in core}
     if not core or None in kinds:
-        return None
+        past = {"prior", "previous", "previously", "ever", "not", "never", "non"} & set(words)
+        flag = len(words) == 2 and words[1] in ("failed", "returned") and not past
+        return "failure flag" if flag else None
     return "time" if "time" in kinds or len(words) > 1 else "maybe time"
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a name is that of a serial number or a row number."""
+    pattern = r"\b(id|serial|index|unnamed|rownames)\b|(^| )(no|nr)$|\w (number|num)$"
+    return re.search(pattern, plain(name)) is not None
+
+
+def side_of(name: str) -> str | None:
+    """Whose times or counts a column holds, if it is named for failures or for survivors."""
+    words = understand(name).words
+    if re.search(r"\b(left|interval)\b", words):
+        return "others" if "cens" in words else None
+    if re.search(_SURVIVORS, words):
+        return "survivors"
+    return "failures" if re.search(_FAILURES, words) else None
 
 
 def _time_word(word: str) -> str | None:

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from estimators._numerics import Array
 
 from .._data._columns import RowError
 from ._names import UNITS
 from ._refusals import option, shown
-from ._table import MISSING, TEXT, Column
+from ._table import MISSING, TEXT, Column, Table
 
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans("", "", "0123456789.,\n")
@@ -153,15 +154,25 @@ def decimal_mark(
     )
 
 
-def covariate(column: Column, point: str | None, delimiter: str | None) -> Array:
+def holds_numbers(column: Column) -> bool:
+    """Whether the first cells look like numbers, under either convention."""
+    number = r"[-+<>]?[.,]?\d[\d\s.,']*(?:[eE][-+]?\d+)?\+?"
+    return bool(column.sample) and all(re.fullmatch(number, cell) for cell in column.sample)
+
+
+def covariate(column: Column, point: str | None, table: Table) -> Array | pd.Categorical:
     """Numbers if every cell is one, and otherwise text. Blanks are missing values in both."""
     if all(re.search(r"\d|(?i:inf)", cell) for cell in column.sample):
         numerals = Numerals(column)
         try:
-            return numerals.values(point or decimal_mark([numerals], delimiter) or ".")
+            return numerals.values(point or decimal_mark([numerals], table.delimiter) or ".")
         except RowError:
             pass
-    if len(set(column.sample)) > 40:  # serial numbers and the like have no strings to share
+    # Serial numbers and the like have no strings to share.
+    if len(set(column.sample)) > 40 and not table.long_texts:
         return np.where(column.text == "", np.array(None), column.text.astype(object))
     codes, texts = column.levels
-    return np.array([text or None for text in texts], dtype=object)[codes]
+    whole = np.array([table.long_texts.get(text, text) or None for text in texts], dtype=object)
+    if any(text in table.long_texts for text in texts):
+        return pd.Categorical(whole).take(codes)  # as strings, pandas would copy it for each row
+    return whole[codes]

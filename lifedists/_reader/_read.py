@@ -1,20 +1,27 @@
 """The reader's one entrance: from a source and its options to a sample."""
 
+import codecs
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
+from estimators._notes import warn
+from estimators._numerics import Array
+
 from .._data import Data
 from .._data._columns import RowError
 from .._errors import DataError
 from ._assemble import Conventions, assemble
+from ._console import is_console_output, read_console
 from ._delimited import read_delimited
 from ._names import plain
-from ._roles import Label, assign
-from ._source import as_utf8, fetch, name_of
+from ._nevada import read_nevada
+from ._roles import Label, assign, find
+from ._side_by_side import read_side_by_side
+from ._source import as_utf8, fetch, name_of, unpacked
 from ._table import Table, from_frame
-from ._workbook import read_workbook
+from ._workbook import is_workbook, read_workbook
 
 _ROLES = (
     *("time", "event", "censored", "count", "entry", "cutoff"),
@@ -47,18 +54,21 @@ def read(
     header: int | None = None,
     sheet: str | int | None = None,
 ) -> Data:
-    """A sample from CSV, TSV, a bare column of numbers, an xlsx workbook or a DataFrame.
+    """A sample from CSV, TSV, a bare column of numbers, an xlsx or xls workbook or a DataFrame.
 
-    Columns are recognised by their usual names, and any others become covariates. No option is
-    needed unless the file can be read in two ways; then a :class:`DataError` names the one that
-    settles it. A file may have up to 10 million rows and 1 GB.
+    Columns are recognised by their names and their values, and any others become covariates.
+    Print the sample to see which was taken for what. No option is needed unless the file can be
+    read in two ways; then a :class:`DataError` names the one that settles it. A lesser doubt is a
+    ``doubtful_reading`` in the sample's ``notes``, and a warning. An option that does not apply
+    is refused. A file may be gzipped, and have up to 10 million rows and 1 GB.
 
     Parameters
     ----------
     source : a path, ``"-"`` for standard input, an open file or a DataFrame.
     time, event, count, entry, cutoff : the column of each, as :class:`Data` defines them. A
         column is given by its name, or by its number from 1.
-    censored : a column that means the opposite of ``event``.
+    censored : a column that means the opposite of ``event``, or that lists the survivors'
+        ages beside the failure times.
     lower, upper : the columns of bounds on each lifetime, in place of ``time``.
     start, end : the columns of dates, or of readings, whose difference is the lifetime.
     removed : the column of survivors that were withdrawn at each row's time.
@@ -79,7 +89,13 @@ def read(
     >>> read(io.StringIO("Time (h);Status\\n120,5;F\\n340;F\\n500;S"))
     <Data: 3 units: 2 failed, 1 still running (time in h)>
     """
-    return read_located(source, locals())[0]
+    data = read_located(source, locals())[0]
+    warn(_name(source) or "the table", data.notes)
+    return data
+
+
+def _name(source: Any) -> str | None:
+    return None if isinstance(source, pd.DataFrame | pd.Series) else name_of(source)
 
 
 def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callable[[int], str]]:
@@ -92,18 +108,34 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
         raise DataError(f"dayfirst is {dayfirst!r}; it must be True or False")
     failed = _several(options.get("failed"))
     said = Conventions(failed, decimal, dayfirst, options.get("until"), options.get("unit"))
-    name = None if isinstance(source, pd.DataFrame | pd.Series) else name_of(source)
+    name = _name(source)
     prefix = f"{name}: " if name else ""
     try:
         table = _table(source, {plain(str(label)) for label in given.values()}, options)
-        data = assemble(table, assign(table, given, _several(options.get("ignore")) or []), said)
+        data, lines = _sample(table, given, _several(options.get("ignore")) or [], said)
     except RowError as error:
         problem = str(error).partition(": ")[2]
         raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
     except DataError as error:
         raise DataError(f"{prefix}{error}") from error.__cause__
-    noun, lines = table.noun, table.lines  # not the table, whose cells can now be freed
+    noun = table.noun  # not the table, whose cells can now be freed
     return data, lambda index: f"{prefix}{noun} {lines[index]}"
+
+
+def _sample(
+    table: Table, given: Mapping[str, Label], ignore: Iterable[Label], said: Conventions
+) -> tuple[Data, Array]:
+    """The sample in whichever layout the table has, and the line that each row came from."""
+    chosen = {role: find(table, role, label) for role, label in given.items()}
+    ignored = [find(table, "ignore", label) for label in ignore]
+    for role, column in chosen.items():
+        if [*chosen.values(), *ignored].count(column) > 1:
+            raise DataError(f"{column} is given as {role} and as something else; choose one")
+    for layout in (read_nevada, read_side_by_side):
+        if found := layout(table, chosen, ignored, said):
+            return found[0], table.lines[found[1]]
+    roles = assign(table, chosen, ignored, failed=said.failed is not None)
+    return assemble(table, roles, said), table.lines
 
 
 def _several(value: Any) -> list[Any] | None:
@@ -112,19 +144,38 @@ def _several(value: Any) -> list[Any] | None:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    for name in names:
+        if options.get(name) is not None:
+            raise DataError(f"{name} is {options[name]!r}, but {reason}; leave it out")
+
+
+def _decoded_as(source: Any, encoding: str | None) -> bool:
+    try:
+        return codecs.lookup(encoding or "") == codecs.lookup(getattr(source, "encoding", "") or "")
+    except LookupError:
+        return False
+
+
 def _table(source: Any, asked: set[str], options: Mapping[str, Any]) -> Table:
     if isinstance(source, pd.DataFrame | pd.Series):
+        _refuse(options, ("delimiter", "encoding", "header", "sheet"), "this is a DataFrame")
         table = from_frame(pd.DataFrame(source))
         if not len(table):
             raise DataError("there are no rows; the table is empty")
         return table
     content, decoded = fetch(source)
-    header, sheet = options.get("header"), options.get("sheet")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(content, asked, sheet=sheet, header_line=header)
-    if sheet is not None:
-        raise DataError(f"sheet is {sheet!r}, but this is not an xlsx workbook")
+    content, header = unpacked(content), options.get("header")
+    if is_workbook(content):
+        _refuse(options, ("delimiter", "encoding"), "this is a workbook")
+        return read_workbook(content, asked, sheet=options.get("sheet"), header_line=header)
+    _refuse(options, ("sheet",), "this is not an xlsx workbook or an xls one")
+    if decoded and not _decoded_as(source, options.get("encoding")):
+        _refuse(options, ("encoding",), "the stream gives text that is already decoded")
     content = as_utf8(content, None if decoded else options.get("encoding"))
+    if is_console_output(content):
+        _refuse(options, ("delimiter", "header"), "this is the output of R's console")
+        return read_console(content)
     return read_delimited(
         content,
         asked,

@@ -1,10 +1,12 @@
 """The bytes of a path, a stream or standard input, and their text."""
 
 import codecs
+import gzip
 import io
 import os
 import re
 import sys
+import zlib
 from itertools import islice
 from typing import Any
 
@@ -12,6 +14,7 @@ from .._errors import DataError
 from ._refusals import check_bytes, option
 
 _BLOCK = 1 << 22
+_GZIP = b"\x1f\x8b"
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -22,8 +25,8 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    _GZIP: "compressed twice with gzip; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first, or use gzip",
     b"%PDF": "a PDF; export its table as CSV or xlsx",
     b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame",
 }
@@ -67,6 +70,21 @@ def _drain(stream: Any) -> tuple[bytes, bool]:
     return content.getvalue(), decoded
 
 
+def unpacked(content: bytes) -> bytes:
+    """The content, out of gzip if it is in it."""
+    if not content.startswith(_GZIP):
+        return content
+    try:
+        # The size that the file states may be false, so a first pass counts and keeps nothing.
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            while stream.read(_BLOCK):
+                check_bytes(stream.tell(), "unpacked, the file")
+            stream.seek(0)
+            return _drain(stream)[0]
+    except (OSError, EOFError, zlib.error):
+        raise DataError("this gzip file is damaged or cut short; make or fetch it again") from None
+
+
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without a byte-order mark."""
     for magic, what in _OTHER_FORMATS.items():
@@ -78,7 +96,7 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")  # DOS's end-of-file mark
     if b"\0" in content:
         raise DataError(
-            "this is not a text file or an xlsx workbook; save it as one, or name its encoding "
+            "this is not a text file or a workbook; save it as one, or name its encoding "
             f"with {option('encoding', placeholder='NAME')}"
         )
     if not content.isascii():

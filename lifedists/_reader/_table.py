@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress, zip_longest
 from numbers import Real
@@ -14,12 +14,16 @@ import pandas as pd
 from estimators._numerics import Array
 
 from .._errors import DataError
-from ._refusals import MAX_COLUMNS, check_rows, shown
+from ._refusals import MAX_COLUMNS, check_bytes, check_rows, shown
 
 TEXT = np.dtypes.StringDType()
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "-", "–", "—", "?", ".")
+MISSING = (
+    *("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat"),
+    *("-", "–", "—", "?", ".", "*"),
+)
 
 _MAX_ABSENT_CELLS = 50_000_000
+_BYTES_A_CELL = 24  # the place of a workbook's cell among the texts and among the numbers
 
 
 def spell(cell: Any) -> str:
@@ -48,6 +52,7 @@ class Column:
 
     def __init__(self, name: str, text: Array | None, stored: Array | None = None) -> None:
         self.name, self.stored = name, stored
+        self._numeric = text is None
         if text is not None:
             self.text = text
 
@@ -59,13 +64,18 @@ class Column:
     @cached_property
     def levels(self) -> tuple[Array, list[str]]:
         """Each row's index among the distinct texts, and those texts."""
+        if self._numeric:
+            codes, numbers = pd.factorize(self.stored, use_na_sentinel=False)
+            return codes, Column("", None, numbers).text.tolist()
         codes, texts = pd.factorize(self.text.astype(object))
         return codes, list(texts)
 
     @cached_property
     def sample(self) -> list[str]:
         """The first few cells that hold something."""
-        first = self.text[self.text != ""][:50].tolist()
+        if self._numeric and self.stored is not None:
+            return self.stored[~np.isnan(self.stored)][:50].astype(TEXT).tolist()
+        first = self.text[np.flatnonzero(self.text != "")[:50]].tolist()
         return [cell for cell in first if cell.casefold() not in MISSING]
 
     def __str__(self) -> str:
@@ -74,7 +84,10 @@ class Column:
 
 @dataclass
 class Table:
-    """Columns, with each row's number in the source and the cells that it had."""
+    """Columns, with each row's number in the source and the cells that it had.
+
+    ``long_texts`` gives the whole of each text that a workbook's columns hold cut short.
+    """
 
     columns: list[Column]
     lines: Array
@@ -83,9 +96,14 @@ class Table:
     headed: bool = True
     widths: Array | None = None
     frame: pd.DataFrame | None = None
+    long_texts: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def label(self, column: Column) -> str:
+        """What an option would call a column: its name, or else its number."""
+        return column.name or str(self.columns.index(column) + 1)
 
     def place(self, index: int) -> str:
         return f"{self.noun} {self.lines[index]}"
@@ -117,7 +135,7 @@ class Collector:
         self._stored: list[list[Array]] = [[] for _ in names]
         self._lines: list[Array] = []
         self._widths: list[Array] = []
-        self._absent = 0
+        self._absent = self._size = 0
 
     def add(self, rows: list[Any], lines: Array) -> None:
         """Take in rows, each no wider than the header. Those with nothing in them are no units."""
@@ -130,6 +148,10 @@ class Collector:
         cells += [("",) * len(rows)] * (len(self._names) - len(cells))
         clean = spell if self._typed else str.strip
         texts = [np.array(list(map(clean, column)), TEXT) for column in cells]
+        if self._typed:
+            self._size += sum(int(np.strings.str_len(text).sum()) for text in texts)
+            self._size += _BYTES_A_CELL * len(rows) * len(texts)
+            check_bytes(self._size, "with every cell written out, the sheet")
         filled = np.logical_or.reduce([text != "" for text in texts])
         for index, text in enumerate(texts):
             self._text[index].append(text if filled.all() else text[filled])

@@ -1,10 +1,6 @@
-"""A sheet of an xlsx workbook as a table."""
+"""A sheet of an xlsx or xls workbook as a table."""
 
-import io
-import warnings
-import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import closing
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,55 +8,72 @@ import numpy as np
 
 from .._errors import DataError
 from ._header import find_header, locate_header
-from ._refusals import HEAD_ROWS, check_bytes, check_rows, listed, option
+from ._refusals import HEAD_ROWS, listed, option
+from ._sheet import UNSAVED, Sheet
 from ._table import Collector, Table, spell
 
-_BATCH = 2000
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_BATCH = 20_000  # cells
+_LONG = 255  # no number, date or status is longer
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_XLSX, _XLS))
 
 
 def read_workbook(
     content: bytes, asked: Collection[str], *, sheet: str | int | None, header_line: int | None
 ) -> Table:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_bytes(sum(part.file_size for part in archive.infolist()), "unpacked, the file")
-        with warnings.catch_warnings():
-            # They are about styles and extensions, which would be lost only on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            with closing(_open(content, formulas=False)) as book:
-                return _table(content, _choose(book, sheet, asked), asked, header_line)
+        return _table(_choose(_sheets(content), sheet, asked), asked, header_line)
     except (DataError, ImportError, MemoryError):
         raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+    except Exception as error:  # the readers of zip, XML and xls raise errors of many kinds
+        zipped = content.startswith(_XLSX)
+        other = (
+            "a zip file of another kind"
+            if zipped
+            else "a very old or password-protected Excel file"
+        )
         raise DataError(
-            f"this is a damaged workbook, or a zip file of another kind ({type(error).__name__}); "
-            "save it again as xlsx or CSV"
+            f"this is a damaged workbook, or {other} ({type(error).__name__}); "
+            "save it again as plain xlsx or CSV"
         ) from error
 
 
-def _open(content: bytes, *, formulas: bool) -> Any:
-    import openpyxl
+def _sheets(content: bytes) -> list[Sheet]:
+    # Imported here, so that reading text does not wait for their libraries.
+    if content.startswith(_XLS):
+        from ._xls import xls_sheets
 
-    source = io.BytesIO(content)
-    return openpyxl.load_workbook(source, read_only=True, data_only=not formulas, keep_links=False)
+        return xls_sheets(content)
+    from ._xlsx import xlsx_sheets
 
-
-def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
-    sheet.reset_dimensions()  # some programs state too small a range, which would cut rows off
-    for line, cells in enumerate(sheet.iter_rows(), 1):
-        check_rows(line, allowance=HEAD_ROWS)
-        if cells:
-            yield line, cells
+    return xlsx_sheets(content)
 
 
-def _head(sheet: Any) -> tuple[list[list[str]], list[int]]:
-    rows = ((line, [spell(cell.value) for cell in cells]) for line, cells in _cells(sheet))
+def _rows(sheet: Sheet, short: dict[str, str]) -> Iterator[tuple[int, list[Any]]]:
+    """The rows, with a short stand-in for each long text, which many cells may share."""
+    for line, row in sheet.rows():
+        for index, cell in enumerate(row):
+            if isinstance(cell, str) and len(cell) > _LONG:
+                if cell not in short:
+                    text = cell.strip()
+                    short[cell] = text if len(text) <= _LONG else f"{text[:40]}... [{len(short)}]"
+                row[index] = short[cell]
+        yield line, row
+
+
+def _head(sheet: Sheet) -> tuple[list[list[str]], list[int]]:
+    rows = (
+        (line, ["0" if cell is UNSAVED else spell(cell) for cell in row])
+        for line, row in _rows(sheet, {})
+    )
     head = list(islice(((line, row) for line, row in rows if any(row)), HEAD_ROWS))
     return [row for _, row in head], [line for line, _ in head]
 
 
-def _choose(book: Any, wanted: str | int | None, asked: Collection[str]) -> Any:
-    sheets = book.worksheets
+def _choose(sheets: Sequence[Sheet], wanted: str | int | None, asked: Collection[str]) -> Sheet:
     if wanted is not None:
         by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         if isinstance(wanted, str):
@@ -69,7 +82,7 @@ def _choose(book: Any, wanted: str | int | None, asked: Collection[str]) -> Any:
             titles = listed(sheet.title for sheet in sheets)
             raise DataError(f"there is no sheet {wanted!r}; choose from {titles}, or count from 1")
         return by_name[key]
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
     if len(visible) == 1:
         return visible[0]
     filled, likely = [], []
@@ -88,7 +101,7 @@ def _choose(book: Any, wanted: str | int | None, asked: Collection[str]) -> Any:
     return choices[0]
 
 
-def _table(content: bytes, sheet: Any, asked: Collection[str], header_line: int | None) -> Table:
+def _table(sheet: Sheet, asked: Collection[str], header_line: int | None) -> Table:
     head, lines = _head(sheet)
     header = locate_header(head, lines, asked, header_line, "row")
     width = max(map(len, head))
@@ -96,29 +109,31 @@ def _table(content: bytes, sheet: Any, asked: Collection[str], header_line: int 
     # One nameless column more gathers any remarks to the right, so that their rows are not blank.
     names = [*names, *[""] * (width + 1 - len(names))]
     last_title = lines[header.body - 1] if header.body else 0
-    collector, unsure = Collector(names, typed=True), set()
-    body = ((line, cells) for line, cells in _cells(sheet) if line > last_title)
-    while batch := list(islice(body, _BATCH)):
-        rows = []
-        for line, cells in batch:
-            row = [cell.value for cell in cells]
+    collector, short = Collector(names, typed=True), dict[str, str]()
+
+    def body() -> Iterator[tuple[int, list[Any]]]:
+        for line, row in _rows(sheet, short):
+            if line >= last_title and UNSAVED in row:
+                raise _unsaved(line, row.index(UNSAVED))
             if len(row) > width:
-                row[width:] = ["".join(map(spell, row[width:]))]
-            if row.count(None) == len(row) and all(cell.data_type == "n" for cell in cells):
-                unsure.add(line)
-            rows.append(row)
-        collector.add(rows, np.array([line for line, _ in batch]))
-    if unsure:
-        _check_formulas(content, sheet.title, unsure)
-    return collector.table(headed=header.names is not None)
+                row[width:] = [
+                    "".join(spell(cell) for cell in row[width:] if cell is not None)[:_LONG]
+                ]
+            if line > last_title:
+                yield line, row
+
+    rows = body()
+    while batch := list(islice(rows, 1 + _BATCH // len(names))):
+        collector.add([row for _, row in batch], np.array([line for line, _ in batch]))
+    whole = {stand_in: text.strip() for text, stand_in in short.items()}
+    return collector.table(headed=header.names is not None, long_texts=whole)
 
 
-def _check_formulas(content: bytes, title: str, blank: set[int]) -> None:
-    """A formula that was never calculated reads as nothing, and its row would vanish."""
-    with closing(_open(content, formulas=True)) as book:
-        for line, cells in _cells(book[title]):
-            if line in blank and any(cell.data_type == "f" for cell in cells):
-                raise DataError(
-                    f"row {line}: its formulas have no saved values; open the workbook in a "
-                    "spreadsheet program and save it again"
-                )
+def _unsaved(line: int, index: int) -> DataError:
+    from openpyxl.utils.cell import get_column_letter
+
+    cell = f"{get_column_letter(index + 1)}{line}"
+    return DataError(
+        f"row {line}: its formulas have no saved values, starting with cell {cell}; open the "
+        "workbook in a spreadsheet program and save it again as xlsx"
+    )

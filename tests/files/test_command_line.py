@@ -119,7 +119,7 @@ def loaded(*arguments):
 def test_schemes(file, text):
     data = loaded(file("hours\n1\n2\n4"), "--scheme", text)
     expected = getattr(ld.Data, text.partition("(")[0])(TIMES, *SCHEME_CASES[text], unit="hours")
-    assert str(data) == str(expected)
+    assert data.summary == str(expected)
     assert data.to_frame().equals(expected.to_frame())
 
 

@@ -202,11 +202,11 @@ def test_intervals_counts_and_truncation():
 def test_removals():
     data = read("time,removed,rig\n1,2,a\n2,,b\n4,3,c")
     expected = ld.Data.progressive([1, 2, 4], [2, 0, 3])
-    assert str(data) == str(expected)
+    assert data.summary == str(expected)
     assert data.to_frame().iloc[:, :3].equals(expected.to_frame())
     assert data.covariates["rig"].tolist() == list("abcac")
     life_table = read("time,failures,suspensions\n1,2,1\n2,0,4")
-    assert str(life_table) == "7 units: 2 failed, 5 still running"
+    assert life_table.summary == "7 units: 2 failed, 5 still running"
 
 
 def test_other_columns_become_covariates():
