@@ -141,7 +141,12 @@ def _fill_blanks(values: dict[str, Array], columns: dict[str, Column]) -> None:
             values[role][blank] = _BLANK_MEANS[role]
         elif role not in _MAY_BE_BLANK and blank.any():
             problem = f"{column} has no value; give one, or delete the row if it is not a unit"
-            if role in ("start", "end"):
+            if role == "end" and "date" in understand(column.name).words:
+                problem = (
+                    f"{column} has no value; if the unit is still running, format both columns as "
+                    f"dates and give {option('until', placeholder='DATE')}"
+                )
+            elif role in ("start", "end"):
                 bounds = f"{option('lower')} and {option('upper')}"
                 problem = f"{column} has no value; give one, or use {bounds} if these are bounds"
             raise RowError(int(np.argmax(blank)), problem, int(blank.sum()) - 1)

@@ -12,7 +12,7 @@ import numpy as np
 from estimators._numerics import Array
 
 from .._errors import DataError
-from ._header import find_header, is_figure, locate_header
+from ._header import Header, find_header, is_figure, locate_header
 from ._names import UNITS
 from ._refusals import HEAD_ROWS, check_rows, option, shown
 from ._table import Collector, Table
@@ -72,13 +72,14 @@ def _merit(
         return ()
     if not rows:
         return ()
-    header = find_header(rows, asked)
-    body, known = rows[header.body :] or rows, header.score > 0
-    row_names = _has_row_names(content, delimiter, header.names, body)
-    width = len(header.names or body[0]) + row_names
-    known |= row_names
+    as_written = find_header(rows, asked)
+    header = _with_row_names(content, delimiter, as_written, rows)
+    row_names = header is not as_written
+    body, known = rows[header.body :] or rows, header.score > 0 or row_names
+    width = len(header.names or body[0])
     # Spaces and commas also occur within a name and within a number.
-    lone = not row_names and all(_ONE_NUMBER.fullmatch(delimiter.join(row)) for row in body)
+    indexed = row_names or (len(rows[0]) > 1 and not rows[0][0] and delimiter == ",")
+    lone = not indexed and all(_ONE_NUMBER.fullmatch(delimiter.join(row)) for row in body)
     if delimiter == " " and (lone or not known or any(len(row) != width for row in body[:5])):
         return ()
     if delimiter == "," and lone and may_be_lone:
@@ -120,19 +121,27 @@ def _aligned_as_tabs(content: bytes, asked: Collection[str]) -> bytes:
     return _GAP.sub(b"\t", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
 
 
-def _has_row_names(
-    content: bytes, delimiter: str, names: list[str] | None, body: list[list[str]]
-) -> bool:
-    """Whether each row begins with a name that the header has no cell for, as R writes them."""
+def _with_row_names(
+    content: bytes, delimiter: str, header: Header, rows: list[list[str]]
+) -> Header:
+    """The header, with a blank name added if the rows begin with names, as R writes them."""
+    if header.names is None and header.body == 1 and content.startswith(f'""{delimiter}'.encode()):
+        return Header(rows[0], 1)
+    # Above unfamiliar columns, a header that is one cell short has passed for a title.
+    quoted_top = header.body == 1 and content.startswith(b'"')
+    names, body = header.names or (rows[0] if quoted_top else []), rows[header.body :]
     if not names or len(body) < 2 or any(len(row) != len(names) + 1 for row in body):
-        return False
+        return header
     first = [row[0] for row in body]
-    quoted = re.search(rb'[\r\n]"%s"' % re.escape(first[0].encode()), content[:65536])
+    row_name = re.escape(f'"{first[0]}"{delimiter}'.encode())
+    quoted = re.search(rb"[\r\n]" + row_name, content[:65536])
     # Unquoted, 1,5 and 2,7 are more likely decimal commas, and 1 200 and 2 500 thousands.
     numbered = first == [str(n + 1) for n in range(len(body))] and delimiter != ","
     grouped = delimiter == " " and all(_ONE_NUMBER.fullmatch(" ".join(row)) for row in body)
     filled = any(row[-1] for row in body) and len(set(first)) == len(first)
-    return filled and ((bool(quoted) and first[0].isdecimal()) or (numbered and not grouped))
+    if filled and ((quoted and first[0].isdecimal()) or (numbered and not grouped)):
+        return Header(["", *names], header.body, header.score)
+    return header
 
 
 def _joins_names(name: str) -> bool:
@@ -212,9 +221,8 @@ def read_delimited(
         raise DataError(f"delimiter is {delimiter!r}; give one character, or tab or space")
     rows, lines = _head(content, delimiter)
     header = locate_header(rows, lines, asked, header_line, "line")
+    header = _with_row_names(content, delimiter, header, rows)
     names = header.names or [str(n + 1) for n in range(max(map(len, rows[header.body :])))]
-    if _has_row_names(content, delimiter, header.names, rows[header.body :]):
-        names = ["", *names]
     first = lines[header.body] if header.body < len(lines) else lines[-1] + 1
     collector = Collector(names, typed=False)
     for batch, numbers in _batches(content, delimiter, first, len(names)):

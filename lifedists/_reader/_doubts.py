@@ -16,7 +16,7 @@ from ._refusals import listed, option
 from ._roles import Roles
 from ._status import few_codes, has_blanks, is_plainly_status, modes_in
 from ._table import MISSING, Column, Table
-from ._words import Kind, code_of, is_sure, kind_of
+from ._words import ANSWERS, Kind, code_of, is_sure, kind_of
 
 _ROWS = 2000  # enough rows to tell what a column of numbers looks like
 _WEAK = {"age", "year", "month", "week", "day", "distance", "usage", "tenure"}
@@ -24,7 +24,10 @@ _COUNT = re.compile(
     r"\b(counts?|qty|quantity|freq|frequency|pcs|pieces|units|items|replicates|repeats|cases"
     r"|how many|group size|multiplier|occurrences|weights)\b|^(number|num|no|nb|n) \w"
 )
-_BOUND = re.compile(r"inspe[ck]|check|visit|\b(last|prev|previous)\b|^(time|t) ?[012]$|^tstart$")
+_BOUND = re.compile(
+    r"inspect(ed|ion)\b|inspektion|\b(check|checked|visit)\b|^(time|t) ?[012]$|^tstart$"
+    r"|^(last|prev|previous)( (time|seen|obs|read|test|known|age|hours).*)?$"
+)
 
 
 def doubtful_reading(doubts: Sequence[str]) -> tuple[Note, ...]:
@@ -41,7 +44,8 @@ def doubts_of(table: Table, roles: Roles, values: dict[str, Array], failed: Arra
     unused = {column: _numbers(column, rows) for column in roles.unused}
     doubts = list(_about_status(table, roles))
     if failed.all() and not roles.status and "removed" not in values:
-        doubts += _about_survivors(table, roles.unused)
+        time = values.get("time", np.arange(len(table)))
+        doubts += _about_survivors(table, roles.unused, time == time.max())
     if "time" in roles.columns:
         time = values["time"][rows]
         if "time" not in roles.given:
@@ -77,12 +81,15 @@ def _settle(table: Table, role: str, columns: Sequence[Column]) -> str:
     return option(role, table.label(columns[0]) if len(columns) == 1 else None)
 
 
-def _about_survivors(table: Table, unused: Sequence[Column]) -> Iterator[str]:
-    if flags := [column for column in unused if _may_mark_survivors(column, len(table))]:
+def _about_survivors(table: Table, unused: Sequence[Column], last: Array) -> Iterator[str]:
+    if flags := [column for column in unused if _may_mark_survivors(column, last)]:
+        answers = any(few_codes(column) <= ANSWERS.keys() for column in flags)
+        sense = f"or {_settle(table, 'censored', flags)}"
+        values = f"with {option('failed', placeholder='VALUE')}"
         yield (
             f"every unit was read as failed, but {_named(table, flags)} may mark survivors, so "
-            f"give {_settle(table, 'event', flags)} or {_settle(table, 'censored', flags)} if it "
-            f"does, or {_settle(table, 'ignore', flags)} if not"
+            f"give {_settle(table, 'event', flags)} {sense if answers else values} if it does, or "
+            f"{_settle(table, 'ignore', flags)} if not"
         )
     for column in unused:
         ended = understand(column.name).role in ("end", "maybe end") and holds_dates(column)
@@ -94,7 +101,8 @@ def _about_survivors(table: Table, unused: Sequence[Column]) -> Iterator[str]:
             )
 
 
-def _may_mark_survivors(column: Column, rows: int) -> bool:
+def _may_mark_survivors(column: Column, last: Array) -> bool:
+    """``last`` marks the rows that have the longest time."""
     codes = few_codes(column)
     if not codes:
         return False
@@ -103,11 +111,15 @@ def _may_mark_survivors(column: Column, rows: int) -> bool:
         return True
     if "0" in codes and (role == "maybe mode" or re.search("cens|stat|event", plain(column.name))):
         return True
+    # The units that outlast a test share its last time, and a label that no failure has.
+    levels = column.levels[0]
+    if 1 < last.sum() < len(last) and np.array_equal(levels == levels[np.argmax(last)], last):
+        return True
     if len(codes) == 1:
         return has_blanks(column)
     # No one codes a status as 150 and 170, and any two rows have two labels.
     measured = any(re.fullmatch(r"[-+]?\d[\d.,]+", code) and code != "-1" for code in codes)
-    return len(codes) == 2 and not measured and role != "mode" and (rows > 2 or "0" in codes)
+    return len(codes) == 2 and not measured and role != "mode" and (len(last) > 2 or "0" in codes)
 
 
 def _about_status(table: Table, roles: Roles) -> Iterator[str]:

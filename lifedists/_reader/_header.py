@@ -100,12 +100,26 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
         for name, unit in zip(names, units, strict=False)
     )
     bracketed = any(below) and all(cell[0] + cell[-1] in ("()", "[]") for cell in below if cell)
-    if not (timed or bracketed) or any(map(is_figure, units)):
+    ruled = len(below) > 1 and all(cell and not cell.strip("-") for cell in below)
+    if not (timed or bracketed or ruled) or any(map(is_figure, units)):
         return Header(names, index + 1, score)
     for column, (name, unit) in enumerate(zip(names, units, strict=False)):
-        if unit and understand(name).role in _TIMES | {"entry", "cutoff"}:
+        if unit.strip("-") and understand(name).role in _TIMES | {"entry", "cutoff"}:
             names[column] = f"{name} ({unit})"
     return Header(names, index + 2, score)
+
+
+def _beside_row_names(names: Row, body: Sequence[Row]) -> bool:
+    """Whether a lone name is a header: R and pandas leave the one above their row names blank."""
+    others = {
+        tuple(i for i, cell in enumerate(row) if cell and not any(names[i:][:1])) for row in body
+    }
+    if len(others) != 1 or len(places := others.pop()) != 1 or places[0] >= len(names):
+        return False
+    labels = [row[places[0]] for row in body]
+    numbered = any(labels == [str(n + first) for n in range(len(body))] for first in (0, 1))
+    worded = places == (0,) and not any(map(is_figure, labels))
+    return len(body) > 1 and (numbered or worded)
 
 
 def _unknown_header(rows: Sequence[Row]) -> Header:
@@ -118,9 +132,8 @@ def _unknown_header(rows: Sequence[Row]) -> Header:
         )
         if spoilt or any(map(is_figure, filled)):
             above = rows[index - 1] if index else []
-            # R and pandas leave the name above their row names blank.
-            row_names = len(above) == len(row) == len(filled) == 2 and not above[0]
-            if above and (usual == 1 or row_names or sum(map(bool, above)) > 1):
+            named = sum(map(bool, above))
+            if above and (usual == 1 or named > 1 or _beside_row_names(above, rows[index:])):
                 return Header(list(above), index)
             return Header(None, index)
     return Header(list(rows[0]), 1)

@@ -28,15 +28,18 @@ UNITS = _spellings(
     }
 )
 
+FOREIGN_TIMES = (
+    *("zeit", "lebensdauer", "laufzeit", "stunden", "betriebsstunden", "zyklen", "temps", "duree"),
+    *("heures", "tiempo", "horas", "ciclos", "tempo", "durata", "tijd", "uren"),
+)
 # A name that is only "maybe" a role has it when the column's cells, or the lack of a better
 # column, bear that out.
 _ROLES = _spellings(
     {
         "time": "time, times, life, lives, lifetime, lifetimes, lifespan, duration, durations, "
         "ttf, tte, tbf, futime, stime, runtime, uptime, mileage, odometer, exit",
-        "maybe time": "t, age, survival, follow up, followup, distance, usage, tenure, zeit, "
-        "lebensdauer, laufzeit, stunden, betriebsstunden, zyklen, temps, duree, heures, tiempo, "
-        "horas, ciclos, tempo, durata, tijd, uren",
+        "maybe time": "t, age, survival, follow up, followup, distance, usage, tenure, "
+        + ", ".join(FOREIGN_TIMES),
         "event": "event, events, status, failed, fail, failure, failures, dead, death, died, "
         "fustat, uncensored, f s, f or s, state f or s, event observed, observed event, "
         "failure status, event status, failed suspended",
@@ -44,16 +47,16 @@ _ROLES = _spellings(
         "failure flag": "returned, return, claim, claimed, warranty claim, warranty return, "
         "broken, broke, defective, fractured, ruptured, ausfall, ausgefallen, defekt, zustand, "
         "panne, defaillance, defaillant, etat, statut, falla, fallo, estado, falha, guasto, stato",
-        "survivor flag": "working, still working, still in service, intact, "
+        "survivor flag": "still working, still in service, intact, "
         "surviving, unfailed, not failed, still alive, zensiert, censure, censurado, durchlaufer",
         "mode": "failure mode, failure modes, fail mode, mode of failure, cause, failure cause, "
         "cause of failure, cause of death, root cause, failure type, type of failure, "
         "failure reason, reason for failure, failure mechanism, failed part, failed component, "
-        "failure description, fault, fault code, fault type, defect, defect code, defect type, "
+        "failure description, fault, fault code, fault type, defect code, "
         "return reason, reason for return, ausfallart, ausfallursache, fehlerart, ursache, "
         "mode de defaillance, cause de defaillance, modo de falla, modo de fallo, modo de falha, "
         "causa",
-        "maybe mode": "mode, modes, reason, mechanism, modo",
+        "maybe mode": "mode, modes, reason, mechanism, defect, defect type, modo",
         "censored": "censored, right censored, suspended, suspension, survived, survivor, "
         "running, still running, alive, runout, run out",
         "either status": "cens, censor, censoring, censor status, censoring status, censor type, "
@@ -97,6 +100,11 @@ _ABOUT_TIME = {
 # A lone letter is seldom a unit, and a column named "year" is most often the calendar's.
 _CALENDAR = {"day", "week", "month", "year", "hour", "cycle"}
 _SELDOM_UNITS = {"s", "d", "y", "mo", "mi", "ms", "min", "sec", "second", "minute"}
+_ABOUT_SIDES = {
+    *_ABOUT_TIME,
+    *("right", "exact", "data", "ages", "units", "items", "values", "de", "des", "der"),
+    *("num", "no", "n", "count", "counts", "qty", "quantity", "freq", "frequency", "anzahl"),
+}
 _SURVIVORS = (
     r"\b(cens[ou]r|susp|survivors?\b|survived|surviving|run ?outs?\b|still running|^running$"
     r"|unfailed|(non|not) ?fail|zensiert|durchlaufer|survivants)"
@@ -185,9 +193,12 @@ def side_of(name: str) -> str | None:
     words = understand(name).words
     if re.search(r"\b(left|interval)\b", words):
         return "others" if "cens" in words else None
-    if re.search(_SURVIVORS, words):
-        return "survivors"
-    return "failures" if re.search(_FAILURES, words) else None
+    for side, pattern in (("survivors", _SURVIVORS), ("failures", _FAILURES)):
+        rest, found = re.subn(rf"(?:{pattern})\w*", "", words)
+        # Any other word makes it something else, such as a suspension's stiffness.
+        if found and all(word in _ABOUT_SIDES or _time_word(word) for word in rest.split()):
+            return side
+    return None
 
 
 def _time_word(word: str) -> str | None:

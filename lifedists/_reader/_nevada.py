@@ -33,7 +33,8 @@ def _is_staircase(returns: Sequence[Column]) -> bool:
 def _parts(free: Sequence[Column], count: Column | None) -> tuple[Column, list[Column]] | None:
     """The column of shipments and those of returns, if the table is such a chart."""
     roles = {understand(c.name).role for c in free if not period(c.name) and holds_numbers(c)}
-    if roles & {"time", "lower", "upper"}:
+    status = {understand(column.name).role for column in free} & {"event", "censored"}
+    if status or roles & {"time", "lower", "upper"}:
         return None
     numeric = [c for c in free if c.name and (holds_numbers(c) or not c.sample)]
     numeric = [column for column in numeric if not SUMMARY.fullmatch(plain(column.name))]
@@ -71,7 +72,9 @@ def _ages_by_label(label: Column, returns: Sequence[Column]) -> tuple[Array, str
             starts = _unwound(shipped[::-1], cycle, starts[-1])[::-1]
         else:
             starts = _unwound(shipped, cycle, starts[0])
+        within_a_year = starts.min() + (ends - starts.min()) % cycle
         ends = _unwound(returned, cycle, starts.min())
+        ends = ends if (np.diff(ends) == 1).all() else within_a_year
     if not (np.diff(np.sort(ends)) == 1).all():
         return None
     unit = next(iter(units - {None}), None) or understand(label.name).unit

@@ -155,14 +155,16 @@ def decimal_mark(
 
 
 def holds_numbers(column: Column) -> bool:
-    """Whether the first cells look like numbers, under either convention."""
+    """Whether most of the first cells look like numbers, under either convention."""
     number = r"[-+<>]?[.,]?\d[\d\s.,']*(?:[eE][-+]?\d+)?\+?"
-    return bool(column.sample) and all(re.fullmatch(number, cell) for cell in column.sample)
+    numbers = sum(re.fullmatch(number, cell) is not None for cell in column.sample)
+    return numbers > len(column.sample) / 2
 
 
 def covariate(column: Column, point: str | None, table: Table) -> Array | pd.Categorical:
     """Numbers if every cell is one, and otherwise text. Blanks are missing values in both."""
-    if all(re.search(r"\d|(?i:inf)", cell) for cell in column.sample):
+    starred = not column.sample and "*" in column.levels[1]  # with no numbers, a star is a mark
+    if not starred and all(re.search(r"\d|(?i:inf)", cell) for cell in column.sample):
         numerals = Numerals(column)
         try:
             return numerals.values(point or decimal_mark([numerals], table.delimiter) or ".")

@@ -61,7 +61,7 @@ def period(label: str) -> Period | None:
         index, cycle, unit = _MONTH[names[0]], 12, "months"
     elif re.fullmatch("q[1-4]", names[0]):
         index, cycle, unit = int(names[0][1]) - 1, 4, "quarters"
-    elif numbers and names[0] in ("month", "week", "year", "day", "period", "m", "w", "mis"):
+    elif numbers and names[0] in ("month", "week", "year", "day", "period", "mis"):
         return Period(numbers[0], UNITS.get(names[0]))
     else:
         return None

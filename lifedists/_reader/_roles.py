@@ -10,7 +10,7 @@ import numpy as np
 from .._data._columns import RowError
 from .._errors import DataError
 from ._dates import holds_dates
-from ._names import is_identifier, plain, understand
+from ._names import plain, understand
 from ._numbers import holds_numbers
 from ._refusals import listed, option, shown
 from ._status import (
@@ -88,7 +88,7 @@ def _guess(column: Column) -> str | None:
             return "maybe end" if name.role == "failure flag" else name.role
         return "end" if name.role in ("upper", "removed", "event") or "exit" in name.words else None
     if name.role in ("maybe start", "maybe end"):
-        dated = "date" in name.words and (not column.sample or holds_dates(column, compact=True))
+        dated = "date" in name.words and (not column.sample or holds_numbers(column))
         return name.role if dated else None
     if name.role in ("maybe event", "failure flag", "survivor flag"):
         return name.role if could_be_status(column) else None
@@ -243,9 +243,9 @@ def _assign_times(
             )
     starts, ends = found["start"] or found["maybe start"], found["end"] or found["maybe end"]
     found["start"], found["end"] = starts, ends
-    numeric = any(holds_numbers(c) and not is_identifier(c.name) for c in found[None])
-    if not ways and starts and ends and holds_dates(starts[0], compact=not numeric):
-        ways = [_WAYS[2]]
+    if not ways and starts and ends:
+        named = all("date" in plain(column.name) for column in (starts[0], ends[0]))
+        ways = [_WAYS[2]] if named or holds_dates(starts[0]) else []
     if not ways:
         columns["time"] = _last_resort(table, found)
         return
@@ -298,7 +298,7 @@ def _last_resort(table: Table, found: dict[str | None, list[Column]]) -> Column:
 def _is_no_time(column: Column) -> bool:
     """Whether a column's name or cells give it some other purpose."""
     reserved = _guess(column) in _RESERVES
-    row_names = re.fullmatch(r"Unnamed: 0|rownames|\.\.\.1", column.name) is not None
+    row_names = re.fullmatch(r"(?i)unnamed: 0|rownames|\.\.\.1", column.name) is not None
     return reserved or row_names or is_plainly_status(column) or bool(modes_in(column))
 
 

@@ -11,7 +11,7 @@ from .._data import Data
 from .._data._columns import Columns, RowError, check_lifetimes, reject
 from .._errors import DataError
 from ._assemble import Conventions, common_unit, covariates
-from ._names import is_identifier, side_of, understand
+from ._names import UNITS, is_identifier, side_of, understand
 from ._numbers import Numerals, decimal_mark, holds_numbers
 from ._refusals import option
 from ._roles import check_footer
@@ -63,17 +63,16 @@ def _pair(free: Sequence[Column], chosen: Mapping[str, Column]) -> tuple[Column,
     if any(understand(column.name).role in (*_TIMES, "event") for column in rest):
         return None
     if role == "event" and "time" not in chosen:
+        rest = [column for column in rest if not side_of(column.name)]
         timed = any(holds_numbers(c) and c.name and not is_identifier(c.name) for c in rest)
         return None if timed and not _exclusive(failed, running) else (failed, running)
     if has_blanks(failed) or any(map(_is_count, free)):
         return failed, running
     # Each failure may have its number of removals, or each unit its own censoring time.
     other = understand(running.name)
-    if other.role == "removed" and "time" not in chosen:
+    if other.role == "removed" and role != "event" and (other.unit or "").lower() not in UNITS:
         whole = all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in running.sample)
         return None if whole else (failed, running)
-    if other.role == "removed":
-        return (failed, running) if role == "event" else None
     per_unit = re.search(r"\bcensor(ing)?\b", other.words) and not has_blanks(running)
     return None if per_unit else (failed, running)
 

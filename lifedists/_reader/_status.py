@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ._table import MISSING, Column
 from ._words import ANSWERS, Kind, code_of, is_sure, kind_of
 
 _NO_MODE = {"0", "no", "nil", "keine", "kein", "aucun", "aucune", "ninguno", "ninguna", "nessuno"}
-# These also describe a specimen, so they make a status only among other words of status.
+# These also describe a specimen, so they are no evidence of a status.
 _LOOSE = {
     *("good", "active", "complete", "intact", "operational", "in use", "left", "interval"),
     *("defect", "defective", "fracture", "fractured", "returned", "vivo", "tot", "links"),
@@ -42,8 +43,7 @@ def could_be_status(column: Column) -> bool:
     codes = few_codes(column)
     kinds = {code: kind_of(code) for code in codes if len(code) > 2}
     spelt = any(kind is not None and code not in _LOOSE for code, kind in kinds.items())
-    both = {Kind.RUNNING} < set(kinds.values()) and None not in kinds.values()
-    return spelt or both or (bool(codes) and codes <= {*ANSWERS, "2", "f", "s", "c", "ok"})
+    return spelt or (bool(codes) and codes <= {*ANSWERS, "2", "f", "s", "c", "ok"})
 
 
 def is_plainly_status(column: Column) -> bool:
@@ -82,6 +82,7 @@ def marks_survivors(column: Column, *, blanks: bool) -> bool:
     codes = {code_of(text) for text in column.levels[1] if text.casefold() not in MISSING}
     if understand(column.name).role == "maybe mode":  # of operation, perhaps: 0, 1 or "active"
         worded = any(map(is_sure, codes)) or bool(codes & {"suspension", "running", "ok"})
+        blanks = blanks and understand(column.name).words in ("mode", "modes")
     else:
         worded = any(map(_marks_survivor, codes))
     return worded or (blanks and bool(codes) and has_blanks(column))
@@ -112,7 +113,9 @@ def row_kinds(
         kinds: list[Kind | None] = [
             _failure_kind(code) if code in wanted else Kind.RUNNING for code in codes
         ]
-        blank &= np.array([role != "mode" and code not in wanted for code in codes])
+        # A blank is the other value of a column that holds only marks, such as x.
+        marks = role == "mode" or wanted >= set(compress(codes, ~blank))
+        blank &= np.array([not marks and code not in wanted for code in codes])
     elif role == "mode":
         kinds = [
             Kind.RUNNING if absent or _marks_survivor(code) else _mode_kind(code)
@@ -132,7 +135,9 @@ def row_kinds(
             for kind, absent in zip(kinds, blank, strict=True)
         ]
     else:
-        reject(blank[rows], lambda i: f"{column} is blank; say whether the unit failed")
+        others = f", or name the failures' values with {option('failed', placeholder='VALUE')}"
+        advice = others * (role == "mode" or len(set(compress(codes, ~blank))) == 1)
+        reject(blank[rows], lambda i: f"{column} is blank; say whether the unit failed{advice}")
     if unknown.any():
         row = int(np.argmax(unknown))
         raise RowError(

@@ -38,6 +38,14 @@ BETWEEN = {(2, 5): 1, (3, 7): 1}
 NOTED = [
     (FLAG, "col7", FLAGGED.values()),
     (
+        "hours,z\n5,a\n7,b\n9,heil\n9,heil",
+        "'z'",
+        [
+            ({"event": "z", "failed": ["a", "b"]}, exact(5, 7) | {(9, INF): 2}),
+            ({"ignore": "z"}, exact(5, 7) | {(9, 9): 2}),
+        ],
+    ),
+    (
         "age,rectime,event\n44,5,1\n57,7,1\n39,9,0",
         "'age'.*'rectime'",
         [
@@ -112,7 +120,8 @@ NOTED = [
     ),
 ]
 REFUSED = [
-    ("time,status\n5,1\n6,2", [({"failed": 2}, running(5) | exact(6))]),
+    ("time,failed\n5,x\n7,", [({"failed": "x"}, exact(5) | running(7))]),
+    ("time,mode\n5,seal\n6,\n7,Censored", [({"failed": ["seal", ""]}, exact(5, 6) | running(7))]),
     ("time,censor\n5,1\n6,2\n7,0", [({"failed": [1, 2]}, exact(5, 6) | running(7))]),
     (
         "time,cens\n5,1\n6,0",

@@ -116,6 +116,7 @@ LAYOUTS = [
         CHART,
     ),
     ("Month,Shipments,1,2,3\nJan,200,4,6,9\nFeb,260,3,8,\nMar,310,5,,", CHART),
+    ("Month,Apr,Shipments,Feb,Mar\nJan,9,200,4,6\nFeb,8,260,,3\nMar,5,310,,", CHART),
     ("Date sold,Date returned\n2025-01-01,2025-01-06", {(5, 5): 1}),
 ]
 
@@ -134,6 +135,10 @@ def test_layouts(text, expected, form):
         ('"x"\n"1" 5\n"2" 7\n"3" 9', {(5, 5): 1, (7, 7): 1, (9, 9): 1}),
         ("  time status\n1    5      1\n2    7      1\n3    9      0", PLAIN),
         ('"";"x"\n"1";5,5\n"2";7', {(5.5, 5.5): 1, (7, 7): 1}),
+        ('"","x"\n"3",125\n"7",301', {(125, 125): 1, (301, 301): 1}),
+        ("x,\n125,1\n301,2", {(125, 125): 1, (301, 301): 1}),
+        (",x,\n0,125,\n1,301,", {(125, 125): 1, (301, 301): 1}),
+        ("hours,status\n-----,------\n5,F\n7,F\n9,S", PLAIN),
         ("Days Event\n5 F \n7 F \n9 C ", PLAIN),
         ("Test hours   Result\n 5   Failed\n 7   Failed\n 9   Right Censored", PLAIN),
         (
@@ -160,6 +165,7 @@ def test_late_entry_from_the_console():
         "time,status,returned\n5,1,0\n7,1,1\n9,0,1",
         "time,status,condition\n5,1,intact\n7,1,notched\n9,0,intact",
         "t,event,load,lot number\n5,1,2.5,11\n7,1,3,40\n9,0,4,12",
+        "time to failure,suspension stiffness\n5,30\n7,\n9+,45",
         "age,event,id\n5,1,101\n7,1,340\n9,0,77",
         "time,event,age,weight\n5,1,60,80\n7,1,45,72\n9,0,51,66",
     ],
