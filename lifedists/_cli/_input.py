@@ -70,7 +70,8 @@ def load(arguments: argparse.Namespace) -> "Data":
     if scheme:
         scheme.choose(dict.fromkeys(SCHEMES))
     options = {name: getattr(arguments, name) for name in (*_COLUMNS, *_OTHERS, "header", "sheet")}
-    options["failed"] = split(options["failed"]) or None
+    if (values := options["failed"]) is not None:
+        options["failed"] = split(filter(None, values)) + [""] * ("" in values)  # a blank cell
 
     from .. import datasets
     from .._reader._read import read_located

@@ -83,7 +83,7 @@ def _settle(table: Table, role: str, columns: Sequence[Column]) -> str:
 
 def _about_survivors(table: Table, unused: Sequence[Column], last: Array) -> Iterator[str]:
     if flags := [column for column in unused if _may_mark_survivors(column, last)]:
-        answers = any(few_codes(column) <= ANSWERS.keys() for column in flags)
+        answers = any(few_codes(c) <= ANSWERS.keys() and not has_blanks(c) for c in flags)
         sense = f"or {_settle(table, 'censored', flags)}"
         values = f"with {option('failed', placeholder='VALUE')}"
         yield (
@@ -104,8 +104,8 @@ def _about_survivors(table: Table, unused: Sequence[Column], last: Array) -> Ite
 def _may_mark_survivors(column: Column, last: Array) -> bool:
     """``last`` marks the rows that have the longest time."""
     codes = few_codes(column)
-    if not codes:
-        return False
+    if not codes or holds_dates(column):
+        return not column.sample and {"*", ""} <= set(column.levels[1])
     role = understand(column.name).role
     if any(len(code) > 1 and kind_of(code) is Kind.RUNNING for code in codes):
         return True
@@ -115,11 +115,12 @@ def _may_mark_survivors(column: Column, last: Array) -> bool:
     levels = column.levels[0]
     if 1 < last.sum() < len(last) and np.array_equal(levels == levels[np.argmax(last)], last):
         return True
-    if len(codes) == 1:
+    if len(codes) == 1 or (role == "maybe mode" and has_blanks(column)):
         return has_blanks(column)
     # No one codes a status as 150 and 170, and any two rows have two labels.
     measured = any(re.fullmatch(r"[-+]?\d[\d.,]+", code) and code != "-1" for code in codes)
-    return len(codes) == 2 and not measured and role != "mode" and (len(last) > 2 or "0" in codes)
+    labelled = len(last) > 2 or ("0" in codes and column.name != "")
+    return len(codes) == 2 and not measured and role != "mode" and labelled
 
 
 def _about_status(table: Table, roles: Roles) -> Iterator[str]:

@@ -27,7 +27,7 @@ def _blank(column: Column) -> Array:
 def _is_staircase(returns: Sequence[Column]) -> bool:
     """Whether each row's returns begin one column after those of the row above."""
     blank = np.column_stack([_blank(column) for column in returns])
-    return len(blank) > 1 and np.array_equal(blank, np.tri(*blank.shape, -1, dtype=bool))
+    return len(blank) > 1 and np.array_equal(blank, np.tril(np.ones_like(blank), -1))
 
 
 def _parts(free: Sequence[Column], count: Column | None) -> tuple[Column, list[Column]] | None:

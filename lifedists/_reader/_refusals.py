@@ -7,6 +7,7 @@ from .._errors import DataError
 
 MAX_BYTES = 1_000_000_000
 MAX_COLUMNS = 16_384
+BYTES_A_CELL = 24  # the place of a workbook's cell among the texts and among the numbers
 HEAD_ROWS = 200
 """The header is looked for in this many rows."""
 

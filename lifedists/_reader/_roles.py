@@ -10,7 +10,7 @@ import numpy as np
 from .._data._columns import RowError
 from .._errors import DataError
 from ._dates import holds_dates
-from ._names import plain, understand
+from ._names import FOREIGN_TIMES, plain, understand
 from ._numbers import holds_numbers
 from ._refusals import listed, option, shown
 from ._status import (
@@ -218,7 +218,9 @@ def _assign_times(
         found["lower"] = found["inspected"]
     if "lower" in columns and not found["upper"] and len(found["time"]) == 1:
         found["upper"] = found["time"]
-    times = found["time"] or found["maybe time"]
+    # Beside an English name, "temps" and "tempo" are English words too.
+    english = [c for c in found["maybe time"] if understand(c.name).words not in FOREIGN_TIMES]
+    times = found["time"] or english or found["maybe time"]
     if found["time"] and not any("time" in understand(c.name).words for c in times):
         times = times + [c for c in found["maybe time"] if understand(c.name).words == "age"]
     found["time"] = times

@@ -14,7 +14,7 @@ import pandas as pd
 from estimators._numerics import Array
 
 from .._errors import DataError
-from ._refusals import MAX_COLUMNS, check_bytes, check_rows, shown
+from ._refusals import BYTES_A_CELL, MAX_COLUMNS, check_bytes, check_rows, shown
 
 TEXT = np.dtypes.StringDType()
 MISSING = (
@@ -23,7 +23,6 @@ MISSING = (
 )
 
 _MAX_ABSENT_CELLS = 50_000_000
-_BYTES_A_CELL = 24  # the place of a workbook's cell among the texts and among the numbers
 
 
 def spell(cell: Any) -> str:
@@ -150,7 +149,7 @@ class Collector:
         texts = [np.array(list(map(clean, column)), TEXT) for column in cells]
         if self._typed:
             self._size += sum(int(np.strings.str_len(text).sum()) for text in texts)
-            self._size += _BYTES_A_CELL * len(rows) * len(texts)
+            self._size += BYTES_A_CELL * len(rows) * len(texts)
             check_bytes(self._size, "with every cell written out, the sheet")
         filled = np.logical_or.reduce([text != "" for text in texts])
         for index, text in enumerate(texts):

@@ -18,7 +18,7 @@ from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from .._errors import DataError
-from ._refusals import HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
+from ._refusals import BYTES_A_CELL, HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
 from ._sheet import UNSAVED, Sheet
 
 _BLOCK = 1 << 16
@@ -77,18 +77,23 @@ class _Book:
             n: is_timedelta_format(f) for n, f in BUILTIN_FORMATS.items() if is_date_format(f)
         }
         self._epoch, self._uncalculated = WINDOWS_EPOCH, False
-        main = next(part for kind, part in self._links("").values() if kind == "officeDocument")
+        main = self._find(self._links(""), "officeDocument", "xl/workbook.xml")
         links = self._links(main)
-        for kind, part in links.values():
-            if kind == "sharedStrings" and part in self.archive.namelist():
-                self._read_strings(part)
-            elif kind == "styles" and part in self.archive.namelist():
-                self._read_styles(part)
+        if strings := self._find(links, "sharedStrings", "xl/sharedStrings.xml"):
+            self._read_strings(strings)
+        if styles := self._find(links, "styles", "xl/styles.xml"):
+            self._read_styles(styles)
         self._read_sheets(main, links)
 
     def _keep(self, size: int) -> None:
         self._size += size
         check_bytes(self._size, "with its strings and styles read, the workbook")
+
+    def _find(self, links: dict[str, tuple[str, str]], kind: str, usual: str) -> str:
+        """The path of a part, by its link or in its usual place; empty if there is none."""
+        paths = [path for linked, path in links.values() if linked == kind]
+        present = {name.casefold(): name for name in self.archive.namelist()}
+        return next((present[p.casefold()] for p in (*paths, usual) if p.casefold() in present), "")
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
         """The kind and the path of each part that this one refers to."""
@@ -143,6 +148,7 @@ class _Book:
     def _rows(self, part: str) -> Iterator[tuple[int, list[Any]]]:
         row: list[Any] = []
         line, column, formula, saved, runs = 0, 0, False, None, io.StringIO()
+        cells = 0
         placeholders = self._uncalculated and self._only_zeros(part)
         for parent, tag, attributes, text in _elements(self.archive, part):
             if parent == "c" and tag in ("v", "f", "is"):
@@ -166,6 +172,8 @@ class _Book:
             elif tag == "row" and parent == "sheetData":
                 line = int(float(attributes.get("r", line + 1)))
                 check_rows(line, allowance=HEAD_ROWS)
+                cells += len(row)
+                check_bytes(BYTES_A_CELL * cells, "with every cell written out, the sheet")
                 if row:
                     yield line, row
                 row, column = [], 0

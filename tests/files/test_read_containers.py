@@ -85,6 +85,12 @@ def test_dates_count_from_the_workbooks_own_epoch():
     assert read(file.getvalue(), until="2025-01-04").lower.tolist() == [3]
 
 
+def test_the_gaps_in_a_sheet_count_towards_the_limit(monkeypatch):
+    monkeypatch.setattr("lifedists._reader._refusals.MAX_BYTES", 1_000_000)
+    with pytest.raises(ld.DataError, match="the sheet is over the limit"):
+        read(xlsx('<row><c r="XFD1"><v>1</v></c></row>' * 10))
+
+
 def test_gzip(monkeypatch):
     packed = gzip.compress(b"time\n" + b"5\n" * 1000)
     assert read(gzip.compress(as_xlsx("time\n5"))).n == 1

@@ -38,6 +38,22 @@ BETWEEN = {(2, 5): 1, (3, 7): 1}
 NOTED = [
     (FLAG, "col7", FLAGGED.values()),
     (
+        "hours,z\n5,\n7,\n9,*",
+        "'z'",
+        [
+            ({"event": "z", "failed": ""}, exact(5, 7) | running(9)),
+            ({"ignore": "z"}, exact(5, 7, 9)),
+        ],
+    ),
+    (
+        "hours,reason\n5,a\n7,b\n9,",
+        "'reason'",
+        [
+            ({"event": "reason", "failed": ["a", "b"]}, exact(5, 7) | running(9)),
+            ({"ignore": "reason"}, exact(5, 7, 9)),
+        ],
+    ),
+    (
         "hours,z\n5,a\n7,b\n9,heil\n9,heil",
         "'z'",
         [
@@ -214,6 +230,12 @@ def test_an_unused_flag_keeps_the_reading_and_is_printed(cells, form):
 def test_several_doubts_share_one_note():
     with pytest.warns(EstimateWarning, match="'censrec'.*'age'.*'rectime'"):
         assert len(ld.read(SAMPLES / "age_taken_for_time.csv").notes) == 1
+
+
+def test_the_command_line_can_name_a_blank_as_a_failure(tmp_path):
+    (tmp_path / "starred.csv").write_text("hours,z\n5,\n9,*")
+    words = ["rank", str(tmp_path / "starred.csv"), "--event", "z", "--failed", ""]
+    assert units(load(_parser().parse_args(words))) == exact(5) | running(9)
 
 
 def test_a_scheme_keeps_the_note():
