@@ -37,7 +37,8 @@ FOREIGN_TIMES = (
 _ROLES = _spellings(
     {
         "time": "time, times, life, lives, lifetime, lifetimes, lifespan, duration, durations, "
-        "ttf, tte, tbf, futime, stime, runtime, uptime, mileage, odometer, exit",
+        "ttf, tte, tbf, futime, stime, runtime, uptime, mileage, odometer, exit, "
+        "time to f or s",
         "maybe time": "t, age, survival, follow up, followup, distance, usage, tenure, "
         + ", ".join(FOREIGN_TIMES),
         "event": "event, events, status, failed, fail, failure, failures, dead, death, died, "
@@ -85,7 +86,8 @@ _ROLES = _spellings(
         "commissioned, commissioning",
         "end": "end, ended, stop, stopped, finish, finished, last seen, removal, out of service",
         "maybe start": "ship, shipped, shipment, shipping, sale, sold, purchase, purchased, "
-        "delivery, delivered, deployed, deployment, einbau, einbaudatum, inbetriebnahme",
+        "delivery, delivered, deployed, deployment, manufacture, manufactured, "
+        "einbau, einbaudatum, inbetriebnahme",
         "maybe end": "rma, replaced, replacement, repair, ausbau, ausbaudatum, ausfalldatum",
     }
 )
@@ -173,6 +175,8 @@ def _role(words: list[str]) -> str | None:
         if role in ("maybe start", "maybe end", "failure flag", "inspected"):
             return "maybe end" if role == "failure flag" else role
         return "end" if role in ("end", "event", "removed", "upper") or "exit" in words else None
+    if re.search(r"\b(fail|failed|failure) (mode|cause|reason|mechanism)", " ".join(words)):
+        return None if {"time", "count", "number", "rate"} & set(words) else "mode"
     core = [word for word in words if word not in _ABOUT_TIME]
     kinds = {_time_word(word) for word in core}
     if not core or None in kinds:

@@ -24,10 +24,17 @@ def _blank(column: Column) -> Array:
     return np.array([text.casefold() in MISSING for text in texts])[rows]
 
 
-def _is_staircase(returns: Sequence[Column]) -> bool:
-    """Whether each row's returns begin one column after those of the row above."""
+def _is_staircase(returns: Sequence[Column], *, zeros: bool = False) -> bool:
+    """Whether each row's returns begin one column after those of the row above.
+
+    With ``zeros``, the cells before them may hold 0.
+    """
     blank = np.column_stack([_blank(column) for column in returns])
-    return len(blank) > 1 and np.array_equal(blank, np.tril(np.ones_like(blank), -1))
+    empty = blank | np.column_stack([np.isin(column.text, ["0", "0.0"]) for column in returns])
+    before = np.tril(np.ones_like(blank), -1)
+    if zeros and not empty.diagonal().all():
+        blank = blank | (empty & before)
+    return len(blank) > 1 and np.array_equal(blank, before)
 
 
 def _parts(free: Sequence[Column], count: Column | None) -> tuple[Column, list[Column]] | None:
@@ -41,7 +48,10 @@ def _parts(free: Sequence[Column], count: Column | None) -> tuple[Column, list[C
     returns = [column for column in numeric if period(column.name)]
     rest = [column for column in numeric if column not in returns and column.sample]
     named = [count] if count else [column for column in rest if names_shipments(column.name)]
-    if len(returns) > 1 and (len(named) == 1 or (len(rest) == 1 and _is_staircase(returns))):
+    rest = [column for column in rest if understand(column.name).role != "maybe time"]
+    if len(returns) > 1 and (
+        len(named) == 1 or (len(rest) == 1 and _is_staircase(returns, zeros=True))
+    ):
         return (named or rest)[0], returns
     if len(named) == 1:
         after = numeric[numeric.index(named[0]) + 1 :] if named[0] in numeric else []
@@ -97,7 +107,7 @@ def _ages(
     for label in labels:
         if found := _ages_by_label(label, returns):
             return *found, label
-    if _is_staircase(returns):
+    if _is_staircase(returns, zeros=True):
         return np.arange(1, len(returns) + 1) - np.arange(len(blank))[:, None], None, None
     raise DataError(
         "this looks like a Nevada chart, but the age of its returns is not clear; label the rows "

@@ -185,11 +185,16 @@ def _named_for_modes(column: Column) -> bool:
 
 def _holds_modes(column: Column) -> bool:
     """Whether a status column names each failure's mode, where others would say "failed"."""
+    codes, modes = few_codes(column), modes_in(column)
     if _named_for_modes(column):
-        codes = few_codes(column)
         answers = len(codes) > 1 and codes <= ANSWERS.keys()
         return not (answers or is_plainly_status(column)) and marks_survivors(column, blanks=True)
-    modes = modes_in(column)
+    if (
+        understand(column.name).words in ("failure", "failure code")
+        and len(codes) > 1
+        and not modes
+    ):
+        return has_blanks(column) and not any(c in ANSWERS or kind_of(c) is not None for c in codes)
     # Beside "failed", another word may be a slip, or a way to leave the test unfailed.
     plain_failure = modes & {"f", "fail", "failed", "failure", "dead", "died", "death", "event"}
     return not plain_failure and any(kind_of(code) is None for code in modes)

@@ -67,14 +67,16 @@ def modes_in(column: Column) -> set[str]:
     codes = few_codes(column)
     if not any(is_sure(code) and kind_of(code) is Kind.RUNNING for code in codes):
         return set()
-    return {code for code in codes if not _marks_survivor(code)}
+    return codes - _no_modes(codes)
 
 
-def _marks_survivor(code: str) -> bool:
-    """Among failure modes, a letter or a side is more likely a mode than a status."""
-    if len(code) == 1 or code in ("right", "rc"):
-        return code in _NO_MODE
-    return code in _NO_MODE or kind_of(code) is Kind.RUNNING
+def _no_modes(codes: set[str]) -> set[str]:
+    """The values that mark a survivor among failure modes."""
+    marks = {code for code in codes if code in _NO_MODE or kind_of(code) is Kind.RUNNING}
+    # S is a mode among other letters, and Right is one beside Left.
+    if any(len(code) == 1 for code in codes - marks):
+        marks -= {"s", "c"}
+    return marks - {"r", "rc"} - ({"right"} if "left" in codes else set())
 
 
 def marks_survivors(column: Column, *, blanks: bool) -> bool:
@@ -84,7 +86,7 @@ def marks_survivors(column: Column, *, blanks: bool) -> bool:
         worded = any(map(is_sure, codes)) or bool(codes & {"suspension", "running", "ok"})
         blanks = blanks and understand(column.name).words in ("mode", "modes")
     else:
-        worded = any(map(_marks_survivor, codes))
+        worded = bool(_no_modes(codes))
     return worded or (blanks and bool(codes) and has_blanks(column))
 
 
@@ -117,14 +119,20 @@ def row_kinds(
         marks = role == "mode" or wanted >= set(compress(codes, ~blank))
         blank &= np.array([not marks and code not in wanted for code in codes])
     elif role == "mode":
+        survivors = _no_modes(set(codes))
         kinds = [
-            Kind.RUNNING if absent or _marks_survivor(code) else _mode_kind(code)
+            Kind.RUNNING if absent or code in survivors else _mode_kind(code)
             for code, absent in zip(codes, blank, strict=True)
         ]
         # Where a word marks the survivors, a blank may be a failure of unknown mode.
         blank &= any(is_sure(code) and kind_of(code) is Kind.RUNNING for code in codes)
     else:
         meanings = _meanings(column, role, set(codes))
+        # A column of remarks may mark its run-outs, and leave the failures blank.
+        remarks = understand(column.name).role in (None, "censored") and not blank.all()
+        if remarks and spans is None and all(map(is_sure, compress(codes, ~blank))):
+            meanings |= dict.fromkeys(compress(codes, blank), Kind.FAILED)
+            blank[:] = False
         kinds = [meanings.get(code, kind_of(code)) for code in codes]
     unknown = np.array([kind is None for kind in kinds])[rows]
     if spans is not None and {Kind.LEFT, Kind.INTERVAL}.intersection(kinds):
@@ -135,7 +143,8 @@ def row_kinds(
             for kind, absent in zip(kinds, blank, strict=True)
         ]
     else:
-        others = f", or name the failures' values with {option('failed', placeholder='VALUE')}"
+        naming = option("failed", placeholder="VALUE")
+        others = f", or name the values that mean failure with {naming}, where '' is a blank"
         advice = others * (role == "mode" or len(set(compress(codes, ~blank))) == 1)
         reject(blank[rows], lambda i: f"{column} is blank; say whether the unit failed{advice}")
     if unknown.any():

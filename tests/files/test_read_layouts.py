@@ -69,6 +69,10 @@ LAYOUTS = [
             ("Failure Mode", "seal", "No failure"),
             ("Mode", "A", "Suspended"),
             ("Cause", 2, 0),
+            ("Remark", "", "Run-out"),
+            ("Failure Mode", "seal", "S"),
+            ("Failure Mode", "seal", "Right"),
+            ("Failure mode description", "seal", ""),
         ]
     ),
     ("Mode,Cycles\nL,5\nright bearing,7\nRun-out,9", PLAIN),
@@ -117,6 +121,9 @@ LAYOUTS = [
     ),
     ("Month,Shipments,1,2,3\nJan,200,4,6,9\nFeb,260,3,8,\nMar,310,5,,", CHART),
     ("Month,Apr,Shipments,Feb,Mar\nJan,9,200,4,6\nFeb,8,260,,3\nMar,5,310,,", CHART),
+    ("Month,Volumen,Feb,Mar,Apr\n1,200,4,6,9\n2,260,0,3,8\n3,310,0,0,5", CHART),
+    ("Miles,Failure Code\n5,A1\n7,B2\n9,", PLAIN),
+    ("Time to F or S,State F or S,Subset ID\n5,F,a\n7,F,a\n9,S,b", PLAIN),
     ("Date sold,Date returned\n2025-01-01,2025-01-06", {(5, 5): 1}),
 ]
 
@@ -166,6 +173,7 @@ def test_late_entry_from_the_console():
         "time,status,condition\n5,1,intact\n7,1,notched\n9,0,intact",
         "t,event,load,lot number\n5,1,2.5,11\n7,1,3,40\n9,0,4,12",
         "time to failure,suspension stiffness\n5,30\n7,\n9+,45",
+        "time,failure mode\n5,A\n7,C\n9+,B",
         "age,event,id\n5,1,101\n7,1,340\n9,0,77",
         "time,event,age,weight\n5,1,60,80\n7,1,45,72\n9,0,51,66",
     ],
