@@ -1,11 +1,15 @@
 """Every difference between PyMC 5 and PyMC 6, and their PyTensor and ArviZ, in one place."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from importlib import import_module
 from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import get_mode, optdb
+from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.scalar import ScalarOp
 
 _PYTENSOR_3 = int(pytensor.__version__.partition(".")[0]) >= 3
@@ -36,6 +40,10 @@ class DoubleOp(Differentiable, ScalarOp):
     def resolve_dtypes(self, input_dtypes: Any) -> tuple[Any, Any]:
         return ("float64",) * len(input_dtypes), ("float64",)
 
+    def on_arrays(self, *args: Any) -> Any:
+        """The result, elementwise in NumPy arrays that broadcast."""
+        raise NotImplementedError
+
 
 def register_with_numba(op_type: type, source: Callable[[Any], tuple[Any, str]]) -> None:
     """Teach the Numba back end an Op; ``source(op)`` gives a Python function and a cache key."""
@@ -58,15 +66,54 @@ def call_from_numba(op_type: type) -> None:
             return basic.generate_fallback_impl(op, node), None
 
 
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Under ``floatX=float32``, PyTensor rounds every plain number that enters a graph."""
+    # The setting is the whole process's, so it is left alone where it can be.
+    single = pytensor.config.floatX != "float64"
+    with pytensor.config.change_flags(floatX="float64") if single else nullcontext():
+        yield
+
+
+def import_before_jax(module: str) -> None:
+    """Import a module whenever a graph is rewritten for JAX, which is optional and slow to load."""
+
+    class Import(GraphRewriter):
+        def apply(self, fgraph: Any) -> None:
+            import_module(module)
+
+    optdb.register(module, Import(), "jax", position=0)
+
+
+def mode_without_compiler() -> Any:
+    """The mode for PyTensor functions on a machine that cannot compile C."""
+    if _PYTENSOR_3:
+        return None  # its default is Numba
+    # The full rewrites join operations until they pass the 32 operands that Python's can take.
+    return get_mode("FAST_COMPILE").including("stabilize")
+
+
 def trace_from_groups(groups: Mapping[str, Any], dims: Mapping[str, list[str]]) -> Any:
-    """An InferenceData under ArviZ 0.x, a DataTree under 1.x."""
+    """An InferenceData under ArviZ 0.x, a DataTree under 1.x.
+
+    ``dims`` does not apply to the posterior, where a parameter may have the name of a datum.
+    """
     import arviz as az
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
+    def build(groups: Mapping[str, Any], dims: Mapping[str, list[str]]) -> Any:
         if az.__version__.startswith("0."):
             return az.from_dict(**groups, dims=dims)
         return az.from_dict(groups, dims=dims)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
+        trace = build({"posterior": groups["posterior"]}, {})
+        others = build({name: x for name, x in groups.items() if name != "posterior"}, dims)
+    if az.__version__.startswith("0."):
+        trace.extend(others)
+    else:
+        trace.update(others.children)
+    return trace
 
 
 def start_chain(step: Any, rng: Any, tune: int, draws: int) -> None:

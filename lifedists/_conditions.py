@@ -24,6 +24,11 @@ def conditions(at: Any) -> tuple[list[Any], bool]:
     return table.to_dict("records"), True
 
 
+def _beside(condition: Mapping[str, Any], results: Mapping[str, Any]) -> dict[str, Any]:
+    """One row of a table. A covariate with the name of a result becomes ``at risk``, say."""
+    return {f"at {k}" if k in results else k: x for k, x in condition.items()} | dict(results)
+
+
 def estimates_at(at: Any, estimate: Any) -> Any:
     """``estimate(condition)``, or a table of those beside their conditions."""
 
@@ -36,11 +41,15 @@ def estimates_at(at: Any, estimate: Any) -> Any:
         }
 
     each, many = conditions(at)
-    return pd.DataFrame([c | columns(estimate(c)) for c in each]) if many else estimate(each[0])
+    if not many:
+        return estimate(each[0])
+    return pd.DataFrame([_beside(c, columns(estimate(c))) for c in each])
 
 
 def intervals_at(at: Any, interval: Any) -> Any:
     each, many = conditions(at)
     if not many:
         return interval(each[0])
-    return pd.DataFrame([c | dict(zip(("low", "high"), interval(c), strict=True)) for c in each])
+    return pd.DataFrame(
+        [_beside(c, dict(zip(("low", "high"), interval(c), strict=True))) for c in each]
+    )

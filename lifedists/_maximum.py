@@ -89,7 +89,7 @@ def maximise(whole: Likelihood, data: Data) -> Maximum:
 
 def barren_note(space: Space, data: Data) -> Note | None:
     """A note if the formula gives a coefficient to a group in which no unit failed."""
-    if not isinstance(space, RegressionSpace) or space.fixed.keys() & set(space.design.names):
+    if not isinstance(space, RegressionSpace) or space.fixed.keys() & set(space.coefficients):
         return None
     for column, level in space.design.barren_groups(data):
         text = (

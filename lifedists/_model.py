@@ -163,6 +163,9 @@ class Model:
     def to_pymc(self, effect: Callable[[], Any] | None = None) -> Any:
         """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``.
 
+        ``time`` has an entry for each unit, as in a posterior's ``idata``, so ArviZ can compare
+        the two. Its predictive draws lie between each unit's entry and cutoff.
+
         ``effect()`` is called inside the model, and what it returns is added to each row's log
         time scale: the place for a random effect.
         """

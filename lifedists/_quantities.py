@@ -50,8 +50,7 @@ def resolve(
         name = function_name(quantity) + context
         return Quantity(name, lambda points: apply_to_points(quantity, view.named(points)))
     text = str(quantity).strip()
-    factors = [text] if text in space.params else re.split(r"\s*([*/])\s*", text)
-    if all(factor in space.params for factor in factors[::2]):
+    if factors := _factors(str(quantity), space.params) or _factors(text, space.params):
         return _product(text + context, factors, view)
     name = text + context + (f" after {survived:g}" if survived else "")
     resolved = _Life(name, view, log_centre, survived or 0.0).parse(text)
@@ -62,6 +61,18 @@ def resolve(
         )
     view.embed(np.zeros((0, space.size)))  # with covariates, this asks for at= now
     return resolved
+
+
+def _factors(text: str, params: tuple[str, ...]) -> list[str] | None:
+    """The names in a product or ratio, with the signs between them. A name may hold a sign."""
+    for name in sorted(params, key=len, reverse=True):
+        for spelling in (name, f"`{name}`"):
+            if text == spelling:
+                return [name]
+            match = re.fullmatch(rf"(?s){re.escape(spelling)}\s*([*/])\s*(.+)", text)
+            if match and (rest := _factors(match[2], params)):
+                return [name, match[1], *rest]
+    return None
 
 
 def _acceleration(factor: _AccelerationFactor, space: Space) -> Quantity:

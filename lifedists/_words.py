@@ -32,7 +32,7 @@ def in_words(model: "Model", summarise: Summarise, kind: str) -> str:
         return f"{_short(centre)}{unit} ({_short(low)} to {_short(high)})"
 
     if isinstance(space, RegressionSpace):
-        names = [name for name in space.design.names if name not in space.fixed and ":" not in name]
+        names = [name for name in space.coefficients if name not in space.fixed and ":" not in name]
         sentences = []
         for name in names[:8]:
             coefficient = model._quantity(name)

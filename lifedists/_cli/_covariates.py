@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ._syntax import split
+from ._syntax import assignment, split
 
 
 def _value(text: str) -> Any:
@@ -31,9 +31,12 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     for text in arguments.at or ():
         condition = {}
         for item in split([text]):
-            name, _, value = (part.strip() for part in item.partition("="))
+            name, value = assignment(item)
             if not (name and value):
-                raise ValueError(f"--at {text!r}: write names and values, as in age=60,sex=1")
+                raise ValueError(
+                    f"--at {text!r}: write names and values, as in age=60,sex=1, with backticks "
+                    "around any that holds a comma, an equals sign or an open bracket"
+                )
             if name in condition:
                 raise ValueError(
                     f"--at {text!r} gives {name} twice; repeat --at for each condition"

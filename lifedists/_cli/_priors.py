@@ -1,11 +1,10 @@
 """Priors and fixed values from the text of ``--prior`` and ``--fixed``."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from ._syntax import Call, parse_call, split
+from ._syntax import Call, assignment, parse_call, split
 
 # The arguments are named here, because PyMC would take gamma(shape=2) as an array's shape.
 _DISTRIBUTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -33,9 +32,9 @@ def parse_priors(texts: Iterable[str] | None, origin: str = "--prior") -> list[P
     """Each prior, with its parameter if it is for one. This much needs no PyMC."""
     priors = []
     for text in split(texts):
-        match = re.fullmatch(r"(?s)(\w+)\s*[=~](.*)", text)
-        call = parse_call(match[2] if match else text, f"{origin} {text!r}", "k=gamma(2, 0.5)")
-        if match:
+        name, distribution = assignment(text, "=~", last=True)
+        call = parse_call(distribution or text, f"{origin} {text!r}", "k=gamma(2, 0.5)")
+        if distribution:
             _, *constants = call.apply(call.choose(_DISTRIBUTIONS))
             if not all(isinstance(x, int | float) and abs(x) < 1e308 for x in constants):
                 raise ValueError(f"{call.origin}: its constants must be finite numbers")
@@ -43,7 +42,7 @@ def parse_priors(texts: Iterable[str] | None, origin: str = "--prior") -> list[P
             raise ValueError(f'{call.origin}: say which parameter it is for, as in "k={text}"')
         else:
             call.choose(dict.fromkeys(_PUBLISHED))
-        priors.append((match[1] if match else None, call))
+        priors.append((name if distribution else None, call))
     return priors
 
 
@@ -65,7 +64,7 @@ def build_prior(parsed: Sequence[Parsed]) -> Any:
 def parse_fixed(texts: Iterable[str] | None) -> dict[str, float]:
     fixed = {}
     for text in split(texts):
-        name, _, number = (part.strip() for part in text.partition("="))
+        name, number = assignment(text, last=True)
         try:
             value = float(number)
         except ValueError:

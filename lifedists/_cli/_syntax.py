@@ -4,21 +4,41 @@ import argparse
 import ast
 import difflib
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 
+def _outside(text: str, signs: str) -> list[int]:
+    """Where these signs stand outside brackets and backticks."""
+    depth, found = 0, []
+    for match in re.finditer(r"(?s)`[^`]*`|.", text):
+        sign = match[0]
+        depth = max(0, depth + (sign in "([{") - (sign in ")]}"))
+        if sign in signs and depth == 0:
+            found.append(match.start())
+    return found
+
+
+def assignment(text: str, signs: str = "=", *, last: bool = False) -> tuple[str, str]:
+    """The two sides of the first or last sign, less any backticks around them; or text and ""."""
+    found = _outside(text, signs) or [len(text)]
+    index = found[-1 if last else 0]
+    name, value = (
+        re.sub(r"^`([^`]*)`$", r"\1", x.strip()) for x in (text[:index], text[index + 1 :])
+    )
+    return name, value
+
+
 def split(texts: Iterable[str] | None) -> list[str]:
-    """The items of a repeated option, each also parted at commas outside brackets."""
+    """The items of a repeated option, each also parted at commas outside brackets and backticks."""
     items = []
     for text in texts or ():
-        depth = start = 0
-        for index, sign in enumerate(text):
-            depth += (sign in "([{") - (sign in ")]}")
-            if sign == "," and depth == 0:
-                items.append(text[start:index])
-                start = index + 1
+        start = 0
+        for index in _outside(text, ","):
+            items.append(text[start:index])
+            start = index + 1
         items.append(text[start:])
     if not all(item.strip() for item in items):
         raise ValueError(f"{','.join(texts or ())!r} has an empty item; give it or drop the comma")

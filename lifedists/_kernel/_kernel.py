@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
@@ -17,11 +18,13 @@ from pytensor.graph.replace import vectorize_graph
 from estimators._jet import Jet
 from estimators._numerics import Array, quiet
 
+from .._compat import double_precision, mode_without_compiler
 from . import _library
+from ._arrays import array_function
 from ._scalar import NotScalarError, ScalarGraph, derivatives
 from ._source import Source, output_layout
 
-_loaded: dict[str, "Kernel"] = {}
+_loaded: dict[tuple[str, str], "Kernel"] = {}
 _compiled: list[str] = []
 _building = threading.Lock()  # PyTensor's settings are not safe to first read in two threads
 
@@ -116,10 +119,10 @@ class _Native(Kernel):
         )
 
 
-class _Portable(Kernel):
-    """Ordinary PyTensor functions, for formulas that use arrays and machines with no compiler."""
+class _Vectorised(Kernel):
+    """The slow path: a function of arrays for each term and order, whose results are summed."""
 
-    _CHUNK = 200_000
+    _CHUNK: int
 
     def __init__(self, terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any]) -> None:
         super().__init__(len(params))
@@ -127,19 +130,13 @@ class _Portable(Kernel):
         self._functions: dict[tuple[int, int], Any] = {}
         self._lock = threading.Lock()  # a PyTensor function keeps its arguments in itself
 
+    @abstractmethod
+    def _make(self, term: int, order: int) -> Any:
+        """From an array for each input to one for each distinct derivative."""
+
     def _function(self, term: int, order: int) -> Any:
         if (term, order) not in self._functions:
-            outputs = [self._terms[term]]
-            if order:
-                outputs = derivatives(outputs[0], self._params, lambda slope: slope)
-            vectors = {scalar: pt.dvector() for scalar in self._inputs}
-            distinct = vectorize_graph(
-                outputs[: max(output_layout(self._size, order)) + 1], vectors
-            )
-            self._functions[term, order] = pytensor.function(
-                list(vectors.values()), distinct, on_unused_input="ignore"
-            )
-            _compiled.append("portable")
+            self._functions[term, order] = self._make(term, order)
         return self._functions[term, order]
 
     @quiet
@@ -157,10 +154,49 @@ class _Portable(Kernel):
             chunk = rows[which[owner], position]
             for term in np.unique(chunk[:, 0]).astype(int):
                 use = (chunk[:, 0] == term) & (chunk[:, 1] != 0)
-                with self._lock:
+                with self._lock, double_precision():
                     values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)
                 for j, source in enumerate(output_layout(self._size, order)):
                     out[:, j] += np.bincount(owner[use], chunk[use, 1] * values[source], len(out))
+
+
+class _Interpreted(_Vectorised):
+    """For machines with no compiler: NumPy runs each term's scalar graphs of its derivatives."""
+
+    _CHUNK = 10_000  # every node of the graph holds an array this long
+
+    def _make(self, term: int, order: int) -> Any:
+        count = max(output_layout(self._size, order)) + 1
+        return array_function(self._inputs, self._terms[term][:count])
+
+
+class _Portable(_Vectorised):
+    """Ordinary PyTensor functions, for formulas that use arrays."""
+
+    _CHUNK = 200_000
+
+    def _make(self, term: int, order: int) -> Any:
+        outputs = [self._terms[term]]
+        if order:
+            outputs = derivatives(outputs[0], self._params, lambda slope: slope)
+        vectors = {scalar: pt.dvector() for scalar in self._inputs}
+        distinct = vectorize_graph(outputs[: max(output_layout(self._size, order)) + 1], vectors)
+        _compiled.append("portable")
+        return pytensor.function(
+            list(vectors.values()),
+            distinct,
+            mode=None if pytensor.config.cxx else mode_without_compiler(),
+            on_unused_input="ignore",
+        )
+
+
+@cache
+def _say_slow(reason: str) -> None:
+    warnings.warn(
+        f"{reason}, so lifedists runs its formulas in NumPy. The results are the same, but come "
+        "many times more slowly; install g++, or check PyTensor's cxx and gcc__cxxflags.",
+        stacklevel=1,
+    )
 
 
 @cache
@@ -179,17 +215,15 @@ def build_kernel(
     that graphs which differ only in their constants share a kernel.
     """
     try:
-        with _building:
-            return _build_native(terms, params, columns, hoist)
+        with _building, double_precision():
+            return _build_scalar(terms, params, columns, hoist)
     except NotScalarError:
         return _Portable(terms, params, columns), []
 
 
-def _build_native(
+def _build_scalar(
     terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any], hoist: bool
 ) -> tuple[Kernel, list[float]]:
-    if not pytensor.config.cxx:
-        raise NotScalarError
     graph = ScalarGraph()
     twins = {tensor: ps.float64() for tensor in (*params, *columns)}
     hoisted: dict[Any, float] = {}
@@ -200,12 +234,14 @@ def _build_native(
 
     values = [graph.lower(term, twins, new_column if hoist else graph.constant) for term in terms]
     by = [twins[param] for param in params]
-    source = Source(by, [*(twins[column] for column in columns), *hoisted])
+    scalar_columns = [*(twins[column] for column in columns), *hoisted]
+    source = Source(by, scalar_columns)
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.
     key = _library.digest(_fingerprint() + str(source).encode())
-    if key not in _loaded:
-        library = _library.load(key)
+    compiler = pytensor.config.cxx
+    if (compiler, key) not in _loaded:
+        library = _library.load(key) if compiler else None
         if library is None:
             try:
                 jets = [derivatives(value, by, graph.tidy) for value in values]
@@ -213,9 +249,11 @@ def _build_native(
                 raise NotScalarError from error
             source.add(jets, order=1)
             source.add(jets, order=2)
-            library = _library.build(key, str(source), source.include_dirs)
+            library = _library.build(key, str(source), source.include_dirs) if compiler else None
         if library is None:
-            raise NotScalarError
-        _loaded[key] = _Native(len(params), library)
+            _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
+            _loaded[compiler, key] = _Interpreted(jets, by, scalar_columns)
+        else:
+            _loaded[compiler, key] = _Native(len(params), library)
         _compiled.append(key)
-    return _loaded[key], list(hoisted.values())
+    return _loaded[compiler, key], list(hoisted.values())

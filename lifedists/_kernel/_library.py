@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import hashlib
 import os
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -11,9 +12,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pytensor
+from pytensor.link.c import cmodule
 
 # No flag here may depend on the processor or reorder arithmetic: caches get shared.
-_FLAGS = ["-O2", "-fno-math-errno", "-ffp-contract=off", "-shared", "-fPIC", "-w", "-x", "c++"]
+_FLAGS = ["-O2", "-fno-math-errno", "-ffp-contract=off", "-shared", "-fPIC", "-w"]
 
 
 def digest(content: bytes) -> str:
@@ -24,12 +26,30 @@ def _directory() -> Path:
     return Path(pytensor.config.compiledir) / "lifedists"
 
 
+def _user_flags() -> list[str]:
+    """PyTensor's ``gcc__cxxflags``, without which some compilers cannot find their own headers."""
+    # A backslash is part of a path on Windows, and no escape.
+    flags = pytensor.config.gcc__cxxflags
+    return shlex.split(flags.replace("\\", "\\\\") if os.name == "nt" else flags)
+
+
+def _stem(key: str) -> str:
+    """Other flags make another library."""
+    return digest(" ".join([key, *_user_flags()]).encode())
+
+
+def _open(path: Path) -> ctypes.CDLL:
+    with cmodule.add_gcc_dll_directory():  # on Windows, where the compiler's run time is
+        return ctypes.CDLL(str(path))
+
+
 def load(key: str) -> ctypes.CDLL | None:
     """The cached library, if there is a sound one. Its name holds its checksum."""
+    stem = _stem(key)
     with contextlib.suppress(OSError):
-        for path in _directory().glob(f"{key}-*.so"):
-            if path.stem == f"{key}-{digest(path.read_bytes())}":
-                return ctypes.CDLL(str(path))
+        for path in _directory().glob(f"{stem}-*.so"):
+            if path.stem == f"{stem}-{digest(path.read_bytes())}":
+                return _open(path)
     return None
 
 
@@ -38,11 +58,12 @@ def build(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | N
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         built = Path(scratch) / "kernel.so"
         includes = [f"-I{directory}" for directory in include_dirs]
-        command = [pytensor.config.cxx.strip('"'), *_FLAGS, *includes, "-", "-o", str(built)]
+        flags = [*_FLAGS, *includes, *_user_flags()]
+        command = [pytensor.config.cxx.strip('"'), *flags, "-x", "c++", "-", "-o", str(built)]
         try:
             subprocess.run(command, input=source.encode(), capture_output=True, check=True)
             _store(key, built)
-            return load(key) or ctypes.CDLL(str(built))
+            return load(key) or _open(built)
         except (OSError, subprocess.CalledProcessError):
             return None
 
@@ -53,4 +74,4 @@ def _store(key: str, built: Path) -> None:
         _directory().mkdir(parents=True, exist_ok=True)
         staged = _directory() / f"{built.parent.name}.part"
         shutil.copy(built, staged)
-        os.replace(staged, _directory() / f"{key}-{digest(built.read_bytes())}.so")
+        os.replace(staged, _directory() / f"{_stem(key)}-{digest(built.read_bytes())}.so")

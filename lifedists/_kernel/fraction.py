@@ -28,13 +28,14 @@ _SIGNS = {ps.Add: " + ", ps.Sub: " - ", ps.Mul: " * ", ps.TrueDiv: " / "}
 
 # The depth doubles until the wanted derivative itself has settled: at a whole-numbered shape
 # the fraction ends early, and its derivatives do not.
+FIRST_DEPTH, MOST_DEPTH, TOLERANCE = 6, 1e6, 1e-13
 _C = """
 static double {name}({arguments}) {{
   double last = NAN;
-  for (double depth = 6; depth < 1e6; depth *= 2) {{
+  for (double depth = {first}; depth < {most}; depth *= 2) {{
     double {start};
     for (double m = depth; m >= 0; m--) {{ {body} }}
-    if (!(fabs({result} - last) > 1e-13 * fabs({result})) && depth > 6) return {result};
+    if (!(fabs({result} - last) > {tolerance} * fabs({result})) && depth > {first}) return {result};
     last = {result};
   }}
   return NAN;
@@ -42,21 +43,27 @@ static double {name}({arguments}) {{
 """
 _PYTHON = """
 def {name}({arguments}):
-    last, depth = nan, 6.0
-    while depth < 1e6:
+    last, depth = nan, {first}.0
+    while depth < {most}:
         {start}
         m = depth
         while m >= 0:
             {body}
             m -= 1
-        if not abs({result} - last) > 1e-13 * abs({result}) and depth > 6:
+        if not abs({result} - last) > {tolerance} * abs({result}) and depth > {first}:
             return {result}
         last, depth = {result}, depth * 2
     return nan
 """
+_ADVANCE = """
+def advance(state, m, {arguments}):
+    {state}, = state
+    {body}
+    return {state},
+"""
 
 
-class _Fraction(DoubleOp):
+class Fraction(DoubleOp):
     """One partial derivative of a fraction; ``orders`` counts the derivatives in each argument."""
 
     def __init__(self, step: Step, orders: tuple[int, ...]) -> None:
@@ -65,7 +72,7 @@ class _Fraction(DoubleOp):
         self.name = f"fraction{step.__name__}_{''.join(map(str, orders))}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Fraction) and self.name == other.name
+        return isinstance(other, Fraction) and self.name == other.name
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -73,11 +80,12 @@ class _Fraction(DoubleOp):
     def __reduce__(self) -> tuple[Any, ...]:
         return _fraction, (self.step, self.orders)
 
+    def partial(self, axis: int) -> "Fraction":
+        """The derivative in one argument."""
+        return _fraction(self.step, _bump(self.orders, axis, 1))
+
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
-        return [
-            gradients[0] * _fraction(self.step, _bump(self.orders, axis, 1))(*inputs)
-            for axis in range(self.nin)
-        ]
+        return [gradients[0] * self.partial(axis)(*inputs) for axis in range(self.nin)]
 
     @cached_property
     def _assignments(self) -> tuple[list[tuple[str, str]], list[str]]:
@@ -128,7 +136,11 @@ class _Fraction(DoubleOp):
             arguments=", ".join(f"{kind}x{i}" for i in range(self.nin)),
             start=separator.join(f"{name} = {float(i == 0)}" for i, name in enumerate(state)),
             body=" ".join(body),
+            state=", ".join(state),
             result=state[-1],
+            first=FIRST_DEPTH,
+            most=MOST_DEPTH,
+            tolerance=TOLERANCE,
         )
 
     @cached_property
@@ -140,6 +152,33 @@ class _Fraction(DoubleOp):
 
     def impl(self, *args: float) -> float:
         return self.python[0](*map(np.float64, args))
+
+    @property
+    def start(self) -> list[float]:
+        """The state at the deepest level: the fraction and its derivatives, the result last."""
+        return [1.0] + [0.0] * (len(self._assignments[1]) - 1)
+
+    @cached_property
+    def advance(self) -> Callable[..., Any]:
+        """``advance(state, m, *args)``: one step, in arithmetic that any kind of array can do."""
+        scope: dict[str, Any] = {}
+        exec(self._source(_ADVANCE, "", "; "), scope)
+        return scope["advance"]
+
+    def on_arrays(self, *args: Any) -> Any:
+        shape = np.broadcast_shapes(*map(np.shape, args))
+        columns = [np.broadcast_to(x, shape).astype(float).ravel() for x in args]
+        result = np.full(len(columns[0]), np.nan)
+        moving, depth = np.arange(len(result)), FIRST_DEPTH
+        while len(moving) and depth < MOST_DEPTH:
+            state, own = np.array(self.start), [x[moving] for x in columns]
+            for level in np.arange(depth, -1.0, -1.0):
+                state = self.advance(state, level, *own)
+            moved = np.abs(state[-1] - result[moving]) > TOLERANCE * np.abs(state[-1])
+            result[moving] = state[-1]
+            moving, depth = moving[moved | (depth == FIRST_DEPTH)], 2 * depth
+        result[moving] = np.nan
+        return result.reshape(shape)
 
     def c_support_code(self, **kwargs: Any) -> str:
         return self._source(_C, "double ", ", ")
@@ -157,13 +196,13 @@ def _bump(index: tuple[int, ...], axis: int, by: int) -> tuple[int, ...]:
 
 @cache
 def _teach_numba() -> None:
-    register_with_numba(_Fraction, lambda op: op.python)
+    register_with_numba(Fraction, lambda op: op.python)
 
 
 @cache
-def _fraction(step: Step, orders: tuple[int, ...]) -> _Fraction:
+def _fraction(step: Step, orders: tuple[int, ...]) -> Fraction:
     _teach_numba()
-    return _Fraction(step, orders)
+    return Fraction(step, orders)
 
 
 def continued_fraction(step: Step, *args: Any) -> Any:

@@ -1,8 +1,8 @@
 """From a formula and a table of covariates to a design matrix, by way of Formulaic."""
 
-import ast
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from estimators._numerics import Array, quiet
 from .._data import Data
 from .._data._columns import reject
 from .._errors import DataError
+from ._formula import Formula
 
 _BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
 
@@ -51,63 +52,26 @@ class _LifeStress:
         return {"sqrt": np.sqrt, **{name: getattr(self, name) for name in names}}
 
 
-def _columns_used(formula: Any, columns: list[str]) -> list[str]:
-    """The formula's columns. Its Python may call the known functions on them, and nothing else."""
-    from formulaic.transforms import TRANSFORMS
-
-    functions, used = {*TRANSFORMS, *_LifeStress().context()}, []
-    for factor in (factor for term in formula for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            used.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            used += re.findall(r"`([^`]*)`", factor.expr)
-            for node in ast.walk(ast.parse(re.sub(r"`[^`]*`", "0", factor.expr), mode="eval")):
-                if isinstance(node, ast.Name) and (node.id in columns or node.id not in functions):
-                    used.append(node.id)
-                elif isinstance(node, ast.Attribute) and not _is_harmless(node):
-                    raise DataError(f"formula: {ast.unparse(node)} is not a known function")
-    if unknown := [name for name in used if name not in columns]:
-        raise DataError(
-            f"formula: there is no column {unknown[0]!r}; choose from {', '.join(columns)}"
-        )
-    return list(dict.fromkeys(used))
-
-
 def _require(sound: Array, problem: str) -> None:
     reject(~sound, lambda _: problem)
-
-
-def _is_harmless(node: ast.Attribute) -> bool:
-    owner = getattr(node.value, "id", None)
-    if owner == "np":
-        return isinstance(getattr(np, node.attr, None), np.ufunc)
-    return owner == "contr" and not node.attr.startswith("_")
 
 
 class Design:
     """``matrix`` has a column for each of ``names``. The time scale stands for the intercept."""
 
     def __init__(self, formula: str, data: Data) -> None:
-        import formulaic
-
         if data.covariates is None or not len(data.covariates.columns):
             raise DataError("a formula needs covariates; pass them to Data as covariates=")
         self.formula = str(formula).strip().removeprefix("~").strip()
-        if "~" in self.formula:
-            raise DataError('formula: give only the right-hand side, as in "age + sex"')
-        try:
-            parsed = formulaic.Formula(self.formula)
-            self.columns = _columns_used(parsed, list(data.covariates.columns))
-        except (formulaic.errors.FormulaicError, SyntaxError, AttributeError) as error:
-            reason = str(error).partition("\n")[0]
-            raise DataError(f"cannot read the formula {formula!r}: {reason}") from None
+        self._formula = Formula(self.formula, list(data.covariates), _LifeStress().context())
+        self.columns = self._formula.columns
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")
         self._table = table = data.covariates[self.columns].infer_objects()
         for name, column in table.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.cat.remove_unused_categories()
-        self._spec: Any = parsed
+        self._spec: Any = self._formula.parsed
         self._unused = set(data.covariates.columns) - set(self.columns)
         self.matrix, self.offset = self._evaluate(table)
         self._check_rank(data.count > 0)
@@ -119,15 +83,27 @@ class Design:
         for name, column in table.items():
             _require(column.notna().to_numpy(), f"the covariate {name} is missing")
         terms = _LifeStress()
+        context = terms.context() | self._formula.values(table)
         try:
-            frame = self._spec.get_model_matrix(table, context=terms.context(), na_action="ignore")
-        except formulaic.errors.FormulaicError as error:
+            with warnings.catch_warnings():
+                # Formulaic would go on, and treat an unknown level as the baseline.
+                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
+                frame = self._spec.get_model_matrix(table[[]], context=context, na_action="ignore")
+            labels = [label for label in frame.columns if label != "Intercept"]
+            matrix = np.asarray(frame[labels], dtype=float)
+        except formulaic.errors.DataMismatchWarning as warning:
+            levels = re.search(r"\{(.*)\}", str(warning), re.DOTALL)
+            unknown = re.sub(r"np\.\w+\((.*?)\)", r"\1", levels[1]) if levels else "of this value"
+            raise DataError(
+                f"the formula {self.formula!r} has no level {self._formula.spell(unknown)}; "
+                "its levels are those of the data, or those in levels= if that is given"
+            ) from None
+        except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
             if isinstance(error.__cause__, DataError):
                 raise error.__cause__ from None
-            raise DataError(f"formula: {error}") from None
+            raise DataError(f"formula: {self._formula.spell(str(error))}") from None
         self._spec = frame.model_spec
-        self.names = tuple(name for name in frame.columns if name != "Intercept")
-        matrix = np.asarray(frame[list(self.names)], dtype=float)
+        self.names = self._formula.coefficient_names(labels)
         for name, column in zip(self.names, matrix.T, strict=True):
             _require(np.isfinite(column), f"{name} is not a finite number")
         return matrix, np.broadcast_to(terms.offset, len(table))
@@ -154,13 +130,8 @@ class Design:
                 "drop one of them from the formula"
             )
 
-    def _categorical(self) -> Iterator[str]:
-        """The columns that the formula takes for categories, as they are or through C()."""
-        for text, (kind, _) in self._spec.encoder_state.items():
-            if kind.value == "categorical":
-                match = re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", text)
-                if (name := match[1] if match else text) in self.columns:
-                    yield name
+    def _categorical(self) -> set[str]:
+        return self._formula.categories(self._spec.encoder_state)
 
     def row(self, condition: Mapping[str, Any]) -> tuple[Array, float]:
         """The design's row and the offset at one condition."""
@@ -173,7 +144,7 @@ class Design:
                 raise DataError(
                     f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}"
                 )
-        values, categorical = dict(condition), set(self._categorical())
+        values, categorical = dict(condition), self._categorical()
         for name, value in condition.items():
             if name in categorical:
                 levels = self._table[name].unique()
@@ -194,7 +165,7 @@ class Design:
 
     def barren_groups(self, data: Data) -> list[tuple[str, Any]]:
         """Each column and level, of a category or a two-valued number, in which no unit failed."""
-        categorical, failed = set(self._categorical()), data.count * (data.upper < np.inf)
+        categorical, failed = self._categorical(), data.count * (data.upper < np.inf)
         found = []
         for name, column in self._table.items():
             if name in categorical or (column[:50].nunique() <= 2 and column.nunique() == 2):

@@ -12,13 +12,13 @@ from estimators._jet import Jet
 from estimators._numerics import Array
 
 from .._data import Data
-from .._errors import DataError
 from .._space import Space, Tensors
 from ..families import Family
 from ..families._compiled import CompiledFamily, compiled
 from ..families._powers import split_power
 from ..families._time_scale import rescale, time_powers
 from ._design import Design
+from ._names import coefficient_names
 
 
 @cache
@@ -57,17 +57,16 @@ class RegressionSpace(Space):
         self, family: Any, fixed: Any, design: Design, data: Data, uncentred: Any = ()
     ) -> None:
         family = family if time_powers(family) else accelerated(family, "Intercept")
-        if clash := set(design.names) & {*family.params, "mean", "median"}:
-            raise DataError(f"the covariate {clash.pop()} has the name of a quantity; rename it")
-        super().__init__(family, fixed, design.names)
+        self.coefficients = coefficient_names(design.names, family.params)
+        super().__init__(family, fixed, self.coefficients)
         self.design, self._own = design, len(family.params)
         shares = data.count / data.count.sum()
         # Column by column, and without BLAS, whose threads cost more here than they save.
         mean = np.einsum("n,nk->k", shares, design.matrix)
         squares = ((column - m) ** 2 for column, m in zip(design.matrix.T, mean, strict=True))
         spread = np.sqrt([np.einsum("n,n->", shares, column) for column in squares])
-        self._spread = np.where(np.isin(design.names, list(self.fixed)), 1.0, spread)
-        self.scales = dict(zip(design.names, map(float, self._spread), strict=True))
+        self._spread = np.where(np.isin(self.coefficients, list(self.fixed)), 1.0, spread)
+        self.scales = dict(zip(self.coefficients, map(float, self._spread), strict=True))
         # A known value of the time scale is its value at x = 0, so there is nothing to centre.
         if not time_powers(family).keys() & {*self.fixed, *uncentred}:
             self.centred = frozenset(time_powers(family))
@@ -138,7 +137,7 @@ class RegressionSpace(Space):
 
     def recentre(self, params: Tensors, sign: int) -> Tensors:
         terms = (
-            mean * params[name] for name, mean in zip(self.design.names, self._mean, strict=True)
+            mean * params[name] for name, mean in zip(self.coefficients, self._mean, strict=True)
         )
         amount, moved = sign * (self._mean_offset + sum(terms)), dict(params)
         for name in self.centred:
@@ -151,7 +150,7 @@ class RegressionSpace(Space):
 
     def predictor(self, params: Mapping[str, Any]) -> Any:
         """The symbolic log stretch of each row, from the mean condition."""
-        columns = zip(self.design.names, self.rows.T, self._spread, strict=False)
+        columns = zip(self.coefficients, self.rows.T, self._spread, strict=False)
         return self.rows[:, -1] + sum(params[name] * (column * sd) for name, column, sd in columns)
 
     def least_squares(self, data: Data) -> tuple[Array, Data]:

@@ -72,8 +72,6 @@ def native_model(
     chart: Chart, centre: Array, axes: Array, start: Callable[[int], Array], counter: Array
 ) -> Any:
     """A model for ``nutpie.sample`` that counts its draws in ``counter``, if one can be made."""
-    from nutpie.compile_pymc import CompiledPyMCModel
-
     likelihood, space, size = chart.likelihood, chart.space, chart.size
     if type(likelihood) is not Likelihood or len(likelihood.terms.intervals) or not chart.plain:
         return None
@@ -93,6 +91,8 @@ def native_model(
         return SimpleNamespace(address=ctypes.cast(getattr(_driver(), name), ctypes.c_void_p).value)
 
     try:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
         return CompiledPyMCModel(
             dims={},
             compiled_logp_func=entry("density"),
@@ -109,5 +109,9 @@ def native_model(
             _coords={},
             **{name: {} for name in CompiledPyMCModel.__annotations__ if name == "shared_var_keys"},
         )
-    except TypeError:  # this constructor is not part of nutpie's promised interface
+    except (
+        ImportError,
+        AttributeError,
+        TypeError,
+    ):  # this class is not part of nutpie's promised interface
         return None

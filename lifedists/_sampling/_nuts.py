@@ -10,6 +10,7 @@ from estimators._compat import group
 from estimators._numerics import Array, quiet
 
 from .._chart import Chart
+from ._callbacks import own_errors
 from ._native import native_model
 from ._run import Run, Sample, complete, scattered_start, whitening
 from ._steps import Density, run_steps
@@ -52,17 +53,17 @@ def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, dept
         def start(seed: int) -> Array:
             return scattered_start(lambda x: density(x)[0], chart.size, np.random.default_rng(seed))
 
-        model = native_model(chart, centre, axes, start, counter)
-        # More than one core would only queue for the interpreter lock, if Python is called.
-        settings: dict[str, Any] = {"cores": 1} if model is None else {}
-        settings |= {
+        settings: dict[str, Any] = {
             "seed": int(rng.integers(2**63)),
             "target_accept": target_accept,
             "maxdepth": depth,
         }
-        draws, stats = _nutpie(
-            model or _python_model(density, chart.size, start, counter), run, counter, settings
-        )
+        with own_errors() as watch:
+            model = native_model(chart, centre, axes, watch(start), counter)
+            if model is None:
+                model = _python_model(watch(density), chart.size, watch(start), counter)
+                settings["cores"] = 1  # more would only queue for the interpreter lock
+            draws, stats = _nutpie(model, run, counter, settings)
     points = complete(chart, centre + draws.reshape(-1, chart.size) @ axes.T, rng)
     stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
     kept = {name: values for name, values in stats.items() if name in _KEPT}

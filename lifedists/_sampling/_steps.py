@@ -18,7 +18,7 @@ from pytensor.tensor import dscalar
 
 from estimators._numerics import Array
 
-from .._compat import Differentiable, start_chain
+from .._compat import Differentiable, double_precision, start_chain
 from ._run import Run, scattered_start
 
 Density = Callable[[Array], tuple[float, Array]]
@@ -61,6 +61,7 @@ def _step(method: Any, size: int, options: dict[str, Any]) -> tuple[Any, _Callba
     return step, callback
 
 
+@double_precision()
 def run_steps(
     method: Any,
     options: dict[str, Any],

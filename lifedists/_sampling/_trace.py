@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from estimators._numerics import Array, quiet
+from estimators._variables import stored_name
 
 from .._compat import trace_from_groups
 from .._data import Data
@@ -16,26 +17,29 @@ _MOST_UNITS = 100_000
 _MOST_VALUES = 100_000_000
 
 
+def pointwise_rows(data: Data) -> tuple[Array, bool]:
+    """The row of each entry of a pointwise log-likelihood, and whether an entry is one unit.
+
+    Leave-one-out must leave out one unit, so there is an entry for each. A sample too large for
+    that keeps its rows, with their counts.
+    """
+    rows, by_unit = np.arange(len(data)), bool(data.count.sum() <= _MOST_UNITS)
+    return (np.repeat(rows, data.count.astype(int)) if by_unit else rows), by_unit
+
+
 def build_trace(
     space: Space, data: Data, sample: Sample, *, log_likelihood: bool, predictive: Any | None
 ) -> Any:
-    """``predictive`` is a random generator if predictive draws are wanted.
-
-    Leave-one-out must leave out one unit, so the trace has an entry for each. A sample too
-    large for that keeps its rows, with their counts.
-    """
+    """``predictive`` is a random generator if predictive draws are wanted."""
     chains, draws, size = sample.points.shape
     points = sample.points.reshape(-1, size)
-    by_unit = data.count.sum() <= _MOST_UNITS
-    rows = (
-        np.repeat(np.arange(len(data)), data.count.astype(int)) if by_unit else np.arange(len(data))
-    )
+    rows, by_unit = pointwise_rows(data)
     constant = {"event": (data.upper < np.inf)[rows].astype(int), "lower": data.lower[rows]}
     if not by_unit:
         constant["count"] = data.count
     named = space.named(points)
     groups = {
-        "posterior": {name: named[name].reshape(chains, draws) for name in space.names},
+        "posterior": {stored_name(n): named[n].reshape(chains, draws) for n in space.names},
         "observed_data": {"time": data._times[rows]},
         "constant_data": constant,
     }

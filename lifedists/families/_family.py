@@ -12,6 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
 
+from .._compat import double_precision
 from . import _random_variable
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
@@ -195,6 +196,7 @@ def _broadcasting(formula: Formula, names: tuple[str, ...]) -> Formula:
     )
 
     @wraps(formula)
+    @double_precision()
     def broadcast(*args: Any, **kwargs: Any) -> Tensor:
         tensors = [as_double(value) for value in signature.bind(*args, **kwargs).args]
         if not any(tensor.ndim for tensor in tensors):

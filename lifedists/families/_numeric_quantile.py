@@ -9,7 +9,10 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from estimators._numerics import Array, quiet
+
 from .._compat import Differentiable, call_from_numba
+from .._terms import LOGCDF, LOGPDF, LOGSF
 from ._compiled import compiled
 
 
@@ -30,12 +33,27 @@ class NumericQuantile(Differentiable, Op):
         return Apply(self, tensors, [pt.add(*tensors).astype("float64").type()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = self.times(*inputs)
+
+    @quiet
+    def times(self, *inputs: Array) -> Array:
+        """The operation itself, on arrays of one shape."""
         logcdf, logsf, *params = (np.ravel(x) for x in inputs)
         family = compiled(self.family)
         points = family.coordinates(np.column_stack(params))
-        with np.errstate(over="ignore"):
-            times = np.exp(family.log_quantile(points, logcdf, logsf))
-        outputs[0][0] = times.reshape(np.shape(inputs[0]))
+        return np.exp(family.log_quantile(points, logcdf, logsf)).reshape(np.shape(inputs[0]))
+
+    @quiet
+    def slope(self, axis: int, times: Array, *inputs: Array) -> Array:
+        """The derivative of those times in one input, for JAX, which does not use ``pullback``."""
+        logcdf, logsf, *params = (np.ravel(x) for x in inputs)
+        family, lower, log_times = compiled(self.family), logcdf < logsf, np.log(times).ravel()
+        points = family.coordinates(np.column_stack(params))
+        tail = family.each(np.where(lower, LOGCDF, LOGSF), points, log_times, 1)
+        by_tail = np.exp(tail.value - family.each(LOGPDF, points, log_times).value)
+        by_params = -tail.gradient.T / np.where(family.logged[:, None], params, 1.0)
+        slopes = np.where(lower, by_tail, -by_tail) * [lower, ~lower, *by_params][axis]
+        return slopes.reshape(np.shape(times))
 
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
         # By the implicit function theorem, in the tail that the root was found in.

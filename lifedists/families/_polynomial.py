@@ -61,6 +61,9 @@ class Polynomial(DoubleOp):
     def impl(self, *args: Any) -> Any:
         return self.python(*args)
 
+    def on_arrays(self, *args: Any) -> Any:
+        return self.python(*args)
+
     def c_code(self, node: Any, name: str, inputs: Any, outputs: Any, sub: Any) -> str:
         return f"{outputs[0]} = {_horner(self.coefficients, [f'({x})' for x in inputs])};"
 

@@ -1,5 +1,6 @@
 """A family's PyMC random variable. Support and parameter checks are written here, once."""
 
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +11,13 @@ from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resi
 from pymc.distributions.transforms import _default_transform, log
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.utils import normalize_size_param
 
-from .._compat import standard_exponential
+from .._compat import import_before_jax, standard_exponential
 from ._logspace import LOG_2, Tensor, log1mexp
+
+import_before_jax(f"{__package__}._jax")
 
 
 class LifetimeRV(SymbolicRandomVariable):
@@ -28,16 +32,25 @@ class LifetimeRV(SymbolicRandomVariable):
         # Placeholders, so that one variable may serve as two of the parameters.
         inner = [param.type() for param in params]
         next_rng, cumhaz = standard_exponential(size, rng)
-        draws = cls.family.quantile(log1mexp(-cumhaz), -cumhaz, *inner)
+        logsf = -cumhaz.astype("float64")
+        draws = cls.family.quantile(log1mexp(logsf), logsf, *inner)
+        conditions, message = cls.conditions(inner)
+        if conditions:
+            # JAX cannot raise, and drops the check; there such a draw is NaN.
+            draws = pt.switch(reduce(pt.and_, conditions), draws, np.nan)
+            check = CheckAndRaise(ValueError, f"{cls.family.__name__} needs {message}")
+            draws = check(draws, *map(pt.all, conditions))
+        draws = draws.astype(cumhaz.dtype)  # floatX, which PyMC's samplers ask of a variable
         draws = pt.specify_shape(draws, cumhaz.type.shape) if draws.type != cumhaz.type else draws
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
 
-    def conditions(self, params: Any) -> tuple[list[Tensor], str]:
+    @classmethod
+    def conditions(cls, params: Any) -> tuple[list[Tensor], str]:
         signs = {"positive": (pt.gt, ">"), "nonnegative": (pt.ge, ">=")}
         bounded = [
-            (name, param, *signs[self.family._domain(name)])
-            for name, param in zip(self.family.params, params, strict=True)
-            if self.family._domain(name) in signs
+            (name, param, *signs[cls.family._domain(name)])
+            for name, param in zip(cls.family.params, params, strict=True)
+            if cls.family._domain(name) in signs
         ]
         conditions = [compare(param, 0) for _, param, compare, _ in bounded]
         return conditions, ", ".join(f"{name} {sign} 0" for name, _, _, sign in bounded)
@@ -98,7 +111,7 @@ def _(op: LifetimeRV, value: Tensor, rng: Any, size: Any, *params: Any, **kwargs
 
 @_support_point.register(LifetimeRV)
 def _(op: LifetimeRV, rv: Tensor, rng: Any, size: Any, *params: Any) -> Tensor:
-    return maybe_resize(op.family.quantile(-LOG_2, -LOG_2, *params), size)
+    return maybe_resize(op.family.quantile(-LOG_2, -LOG_2, *params).astype(rv.dtype), size)
 
 
 @_default_transform.register(LifetimeRV)

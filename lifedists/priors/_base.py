@@ -15,6 +15,8 @@ from .._space import Space
 
 Tensor = Any
 Parameters = Mapping[str, Tensor]
+Label = Callable[[str], str]
+"""From a parameter's name to that of its variable in a PyMC model."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Factor:
     logp : its log-density, from all the parameters and then any constants of a grid's cell.
     normalised : whether it is known to integrate to one over those parameters.
     declare : adds the parameters to the current PyMC model as random variables, given those
-        already there. Without it they become flat variables and a potential.
+        already there and their labels. Without it they become flat variables and a potential.
     bounds : the support of any parameter for which that is narrower than its domain.
     draw : gives many values of the parameters at once, as the truths of a study.
     """
@@ -45,7 +47,7 @@ class Factor:
     text: str
     logp: Callable[..., Tensor]
     normalised: bool = False
-    declare: Callable[[Parameters], Parameters] | None = None
+    declare: Callable[[Parameters, Label], Parameters] | None = None
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     grid: Grid | None = None
     draw: Callable[[int, np.random.Generator], Mapping[str, Array]] | None = None

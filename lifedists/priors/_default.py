@@ -10,7 +10,7 @@ from ..families._family import as_double
 from ..families._logspace import LOG_ROOT_2PI
 from ..families._powers import split_power
 from ..families._time_scale import time_powers
-from ._base import Factor, Parameters, Tensor
+from ._base import Factor, Label, Parameters, Tensor
 
 # Standard deviations of a parameter's logarithm. With 95% probability a shape lies between
 # 1/19 and 19, and a scale within a factor of 134 of the times in the sample. One standard
@@ -39,10 +39,9 @@ def default_factor(space: Space, name: str, log_centre: Any) -> Factor:
         density = -pt.sqr((x - centre(p)) / sd) / 2 - pt.log(as_double(sd)) - LOG_ROOT_2PI
         return density if real else density - x
 
-    label = f"{name}_at_mean" if name in space.centred else name
-
-    def declare(p: Parameters) -> Parameters:
-        return {name: (pm.Normal if real else pm.LogNormal)(label, centre(p), as_double(sd))}
+    def declare(p: Parameters, label: Label) -> Parameters:
+        variable = f"{name}_at_mean" if name in space.centred else label(name)
+        return {name: (pm.Normal if real else pm.LogNormal)(variable, centre(p), as_double(sd))}
 
     text = ""
     if isinstance(log_centre, float):

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from estimators._jet import Jet
 from estimators._numerics import Array, quiet
 
+from .._compat import double_precision
 from .._kernel import Kernel, build_kernel, make_rows
 from .._space import Space
 from ..families._family import as_double
@@ -63,6 +64,7 @@ class PriorDensity:
         return low, high
 
     @cached_property
+    @double_precision()
     def _compiled(self) -> tuple[Kernel, list[float]]:
         space = self._space
         point, log_centre = [pt.dscalar(name) for name in space.names], pt.dscalar()

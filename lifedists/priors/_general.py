@@ -8,54 +8,31 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.utils import ParameterValueError
-from pytensor.graph.traversal import ancestors, toposort
-from pytensor.scalar import Reciprocal
+from pytensor.graph.traversal import ancestors
 
-from estimators._numerics import quiet
 from estimators._quantity import Variables, function_name
 
 from .._space import Space
 from ..families._family import as_double
-from ._base import Factor, Parameters, Prior, Tensor
-
-
-@quiet
-def _evaluate(tensor: Tensor) -> Any:
-    """The value of a graph of constants, without compiling it."""
-    values: dict[Any, Any] = {}
-
-    def value(variable: Any) -> Any:
-        if variable.owner:
-            return values[variable]
-        return variable.get_value() if hasattr(variable, "get_value") else variable.data
-
-    for node in toposort([tensor]):
-        storage: list[list[Any]] = [[None] for _ in node.outputs]
-        inputs = [value(x) for x in node.inputs]
-        if isinstance(getattr(node.op, "scalar_op", None), Reciprocal):
-            inputs = [np.asarray(inputs[0], dtype=float)]  # NumPy's reciprocal of an integer is 0
-        node.op.perform(node, inputs, storage)
-        values.update(zip(node.outputs, (cell[0] for cell in storage), strict=True))
-    return value(tensor)
-
-
-def _support(dist: Tensor) -> tuple[float, float]:
-    transform = _default_transform(dist.owner.op, dist)
-    if transform is None:
-        return -np.inf, np.inf
-    ends = (as_double(-1e300), as_double(1e300))
-    low, high = sorted(float(_evaluate(transform.backward(x, *dist.owner.inputs))) for x in ends)
-    return (low if low > -1e299 else -np.inf), (high if high < 1e299 else np.inf)
+from ._base import Factor, Label, Parameters, Prior, Tensor
+from ._pymc_density import (
+    evaluate,
+    has_foreign_operations,
+    has_two_derivatives,
+    log_density,
+    log_mass_above_zero,
+    point_masses,
+    support,
+)
 
 
 def _spell(dist: Tensor) -> str:
     op = dist.owner.op
     name = getattr(op, "_print_name", [str(op)])[0]
     try:
-        constants = [float(_evaluate(x)) for x in op.dist_params(dist.owner)]
+        constants = [float(evaluate(x)) for x in op.dist_params(dist.owner)]
     except (AttributeError, TypeError, ValueError, NotImplementedError):
         return name
     # PyMC stores these two by their scale, though users give them a rate.
@@ -73,9 +50,14 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
             f"the prior of {name} is {dist!r}; give a PyMC distribution such as "
             "pm.Gamma.dist(2, 0.5), or put a known value in fixed="
         )
-    if dist.ndim or not dist.dtype.startswith("float"):
+    positive = space.domain(name) != "real"
+    if (
+        dist.ndim
+        or not dist.dtype.startswith("float")
+        or any(x > 0 or not positive for x in point_masses(dist))
+    ):
         raise ValueError(
-            f"the prior of {name} must be one continuous distribution; "
+            f"the prior of {name} must be one continuous distribution, with no point mass; "
             "for a finite set of values use ld.priors.soland"
         )
     at_one = pm.logp(dist, as_double(1.0))
@@ -84,32 +66,50 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
             f"the prior of {name} depends on another random variable; "
             "write a joint log-density, or extend model.to_pymc()"
         )
-    low, high = _support(dist)
-    cut = low < 0 and space.domain(name) != "real"
+    if has_foreign_operations(at_one) and not has_two_derivatives(dist):
+        raise ValueError(
+            f"the prior of {name}, {_spell(dist)}, has no second derivative in PyMC, and every "
+            "method needs one; use a smooth distribution such as pm.Gamma or pm.NormalMixture"
+        )
+    low, high = support(dist)
+    cut = low < 0 and positive
     if cut and high <= 0:
         raise ValueError(f"the prior of {name} has no mass on positive values")
     try:
-        _evaluate(at_one)
+        evaluate(at_one)
     except ParameterValueError as error:
         raise ValueError(f"the prior of {name} has invalid constants; it needs {error}") from None
     except NotImplementedError:  # some operations exist only in compiled form
         pass
     flat = type(op).__name__ in ("FlatRV", "HalfFlatRV")
 
-    def logp(p: Parameters) -> Tensor:
-        density = pm.logp(dist, p[name])
-        return density - pm.logccdf(dist, as_double(0)) if cut and not flat else density
+    log_mass = log_mass_above_zero(dist) if cut and not flat else None
 
-    def declare(_: Parameters) -> Parameters:
-        if cut:
-            return {name: pm.HalfFlat(name) if flat else pm.Truncated(name, _copy(dist), lower=0)}
-        return {name: pm.modelcontext(None).register_rv(_copy(dist), name)}
+    def logp(p: Parameters) -> Tensor:
+        density = log_density(dist, p[name])
+        return density if log_mass is None else density - log_mass
+
+    def declare(_: Parameters, label: Label) -> Parameters:
+        if not cut:
+            return {name: pm.modelcontext(None).register_rv(_copy(dist), label(name))}
+        if not flat and _can_truncate(dist):
+            return {name: pm.Truncated(label(name), _copy(dist), lower=0)}
+        variable = pm.HalfFlat(label(name))
+        if not flat:
+            pm.Potential(f"{label(name)}_prior", logp({name: variable}))
+        return {name: variable}
 
     def draw(count: int, rng: np.random.Generator) -> Parameters:
         kept = np.empty(0)
         for _ in range(100):
             many = change_dist_size(dist, (max(count, 100_000 * cut),))
-            draws = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
+            try:
+                draws = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
+            except (NotImplementedError, OverflowError) as error:
+                raise ValueError(
+                    f"PyMC cannot draw from the prior of {name}, {_spell(dist)}; "
+                    "give another distribution, or fixed true values"
+                ) from error
             if len(kept := np.append(kept, draws[draws > 0] if cut else draws)) >= count:
                 return {name: kept[:count]}
         raise ValueError(f"the prior of {name} has too little mass on positive values to draw from")
@@ -117,6 +117,15 @@ def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
     text = f"{name} ~ {_spell(dist)}{', improper' if flat else ', truncated at 0' * cut}"
     bounds = {name: (low, high)}
     return Factor((name,), text, logp, not flat, declare, bounds, draw=None if flat else draw)
+
+
+def _can_truncate(dist: Tensor) -> bool:
+    try:
+        pm.logcdf(dist, as_double(1))
+        pm.logp(pm.Truncated.dist(_copy(dist), lower=0), as_double(1))
+    except NotImplementedError:
+        return False
+    return True
 
 
 def _copy(dist: Tensor) -> Tensor:

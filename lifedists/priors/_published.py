@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from .._space import Space
 from ..families._family import as_double
-from ._base import Factor, Parameters, Prior, Tensor, constant
+from ._base import Factor, Label, Parameters, Prior, Tensor, constant
 
 
 def gamma_logp(x: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
@@ -107,9 +107,9 @@ class _AlHussainiJaheen(Prior):
             given_c = gamma_logp(k, self.alpha + 1, c / self.gamma)
             return gamma_logp(c, self.delta, 1 / self.beta) + given_c
 
-        def declare(_: Parameters) -> Parameters:
-            c = pm.Gamma("c", as_double(self.delta), as_double(1 / self.beta))
-            return {"c": c, "k": pm.Gamma("k", as_double(self.alpha + 1), c / self.gamma)}
+        def declare(_: Parameters, label: Label) -> Parameters:
+            c = pm.Gamma(label("c"), as_double(self.delta), as_double(1 / self.beta))
+            return {"c": c, "k": pm.Gamma(label("k"), as_double(self.alpha + 1), c / self.gamma)}
 
         def draw(count: int, rng: np.random.Generator) -> Parameters:
             c = rng.gamma(self.delta, self.beta, count)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from estimators._numerics import Array
 
 from .._space import Space
-from ._base import Factor, Grid, Parameters, Prior, Tensor
+from ._base import Factor, Grid, Label, Parameters, Prior, Tensor
 from ._published import gamma_logp
 
 _MAX_CELLS = 10_000
@@ -46,11 +46,13 @@ class _Soland(Prior):
         def logp(p: Parameters, shape: Tensor, rate: Tensor, weight: Tensor) -> Tensor:
             return pt.log(weight) + gamma_logp(p[self.parameter], shape, rate)
 
-        def declare(_: Parameters) -> Parameters:
+        def declare(_: Parameters, label: Label) -> Parameters:
             cell = pm.Categorical("cell", self.weights) if self.values else 0
             shape, rate = pt.as_tensor(self.shape)[cell], pt.as_tensor(self.rate)[cell]
-            grid = {k: pm.Deterministic(k, pt.as_tensor(v)[cell]) for k, v in self.values.items()}
-            return {**grid, self.parameter: pm.Gamma(self.parameter, shape, rate)}
+            grid = {
+                k: pm.Deterministic(label(k), pt.as_tensor(v)[cell]) for k, v in self.values.items()
+            }
+            return {**grid, self.parameter: pm.Gamma(label(self.parameter), shape, rate)}
 
         def draw(count: int, rng: np.random.Generator) -> Parameters:
             cell = rng.choice(len(self.weights), count, p=self.weights)

@@ -143,6 +143,25 @@ def test_draws_broadcast_and_follow_the_family(name):
         assert stats.kstest(shares, "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.usefixtures("no_compiler")
+def test_draws_refuse_invalid_parameters(name):
+    family, params, _ = setting(name)
+    inputs = [pt.dvector() for _ in params]
+    function = pm.compile(inputs, family.dist(*inputs), mode=PLAIN, random_seed=1)
+    for i, param in enumerate(family.params):
+        if family._domain(param) != "real":
+            wrong = np.where(np.arange(len(params)) == i, -2.0, params)
+            with np.errstate(all="ignore"), pytest.raises(ValueError, match=f"needs .*{param} >"):
+                function(*np.transpose([params, wrong]))
+
+
+@pytest.mark.slow
+def test_draws_refuse_invalid_constants_on_the_default_back_end():
+    with pytest.raises(ValueError, match="Weibull needs k > 0, scale > 0"):
+        pm.draw(ld.Weibull.dist(-2, 3), random_seed=1)
+
+
 @pytest.mark.parametrize("name", often(["weibull", "lindley"]))
 @pytest.mark.usefixtures("no_compiler")
 def test_observed_censored_and_truncated(name):
