@@ -53,7 +53,8 @@ def test_any_column_in_a_formula_and_a_condition(name):
         ("C(ph.ecog)", ["C(ph.ecog)[T.1]", "C(ph.ecog)[T.2]"]),
         ("C(`ph.ecog`)", ["C(`ph.ecog`)[T.1]", "C(`ph.ecog`)[T.2]"]),
         ("log(µm) + `a b`:µm", ["log(µm)", "a b:µm"]),
-        ("{`a b`*µm} + Q('a b')", ["Q('a b') * µm", "a b"]),
+        ("{`a b`*µm} + Q('a b')", ["`a b` * µm", "Q('a b')"]),
+        ("(`scale` + scale) + log(`scale`) + exp(scale)", ["scale", "log(`scale`)", "exp(scale)"]),
         (
             "poly(µm, degree=2) + degree",
             ["poly(µm, degree=2)[1]", "poly(µm, degree=2)[2]", "degree"],

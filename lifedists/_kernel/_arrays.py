@@ -39,11 +39,10 @@ def array_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..
             return variable.data if isinstance(variable, Constant) else known[variable]
 
         for function, node in steps:
-            # NumPy would add two truth values as a logical or, and refuse to subtract them.
-            kind = float if node.outputs[0].dtype.startswith("float") else node.outputs[0].dtype
             arguments = [value(x) for x in node.inputs]
             if isinstance(node.op, ps.Add | ps.Sub | ps.Neg):
-                arguments = [np.asarray(x, dtype=kind) for x in arguments]
+                # NumPy would add two truth values as a logical or, and refuse to subtract them.
+                arguments = [np.asarray(x, dtype=node.outputs[0].dtype) for x in arguments]
             known[node.outputs[0]] = function(*arguments)
         shape = np.broadcast_shapes(*map(np.shape, arrays))
         return [np.broadcast_to(value(output), shape) for output in outputs]

@@ -103,7 +103,7 @@ class Design:
                 raise error.__cause__ from None
             raise DataError(f"formula: {self._formula.spell(str(error))}") from None
         self._spec = frame.model_spec
-        self.names = self._formula.coefficient_names(labels)
+        self.names = tuple(map(self._formula.spell, labels))
         for name, column in zip(self.names, matrix.T, strict=True):
             _require(np.isfinite(column), f"{name} is not a finite number")
         return matrix, np.broadcast_to(terms.offset, len(table))

@@ -7,7 +7,7 @@ and the user's own words are put back into what it returns.
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Formula:
         self._columns: dict[str, str] = {}
         self._texts: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
+        self._depth = 0  # of brackets that hold Python, at the point that has been read
         try:
             plain = self._with_stand_ins(text)
             if "~" in plain:
@@ -53,13 +54,6 @@ class Formula:
             reason = self.spell(str(error).partition("\n")[0])
             raise DataError(f"cannot read the formula {text!r}: {reason}") from None
         self.columns = list(dict.fromkeys(used))
-        self._factor_names = {
-            factor.expr: self._columns[factor.expr]
-            if factor.eval_method.value == "lookup"
-            else self.spell(factor.expr)
-            for factor in factors
-            if factor.eval_method.value != "literal"
-        }
 
     def _with_stand_ins(self, text: str) -> str:
         # The known names come first, so that one may itself hold a backtick.
@@ -69,12 +63,18 @@ class Formula:
             rf"|Q\(\s*(?P<patsy>{_TEXT})\s*\)"
             rf"|(?P<text>{_TEXT})"
             r"|(?P<word>[\w.]+)(?P<not_a_value>(?=\(|\s*=(?!=)))?"
+            r"|(?P<opens_python>\{|(?<=[\w.])[(\[])|(?P<opens>[(\[])|(?P<closes>[)\]}])"
         )
         return re.sub(pattern, self._replace, text)
 
     def _replace(self, match: re.Match[str]) -> str:
+        if match["opens_python"] or (self._depth and match["opens"]):
+            self._depth += 1
+        elif self._depth and match["closes"]:
+            self._depth -= 1
         if (name := match["quoted"]) is not None:
-            return self._column(name, name if name.isidentifier() else match[0])
+            # Formulaic keeps the backticks in a coefficient's name only within Python.
+            return self._column(name, match[0] if self._depth else name)
         if match["patsy"]:
             name = ast.literal_eval(match["patsy"])
             return self._column(name, f"Q({name!r})")
@@ -82,10 +82,8 @@ class Formula:
             value = ast.literal_eval(match["text"])
             return self._stand_in(self._texts, _shield(value), repr(value))
         word = match["word"]
-        is_number = re.fullmatch(r"[0-9.]+", word)
-        if word in self._available and not is_number and match["not_a_value"] is None:
-            return self._column(word, word)
-        return word
+        is_value = word and match["not_a_value"] is None and not re.fullmatch(r"[0-9.]+", word)
+        return self._column(word, word) if is_value and word in self._available else match[0]
 
     def _column(self, name: str, spelling: str) -> str:
         if name not in self._available:
@@ -93,19 +91,16 @@ class Formula:
         return self._stand_in(self._columns, name, spelling)
 
     def _stand_in(self, known: dict[str, str], value: str, spelling: str) -> str:
-        new = f"_lifedists_{len(self._spellings)}_"
-        key = next((key for key, other in known.items() if other == value), new)
-        known[key] = value
-        self._spellings[key] = max(self._spellings.get(key, ""), spelling, key=len)
+        same = (key for key in known if (known[key], self._spellings[key]) == (value, spelling))
+        key = next(same, f"_lifedists_{len(self._spellings)}_")
+        known[key], self._spellings[key] = value, spelling
         return f" {key} "
 
     def _no_column(self, name: str) -> DataError:
         choices = ", ".join(self._available)
-        return DataError(
-            f"formula: there is no column {name!r}; choose from {choices}"
-            + ", with backticks around a name that is not one word"
-            * any(not re.fullmatch(r"[\w.]+", column) for column in self._available)
-        )
+        if any(not re.fullmatch(r"[\w.]+", column) for column in self._available):
+            choices += ", with backticks around a name that is not one word"
+        return DataError(f"formula: there is no column {name!r}; choose from {choices}")
 
     def _check(self, factor: Any) -> list[str]:
         """The factor's columns. Its Python may compute with them, and do nothing else."""
@@ -141,20 +136,9 @@ class Formula:
         return self._texts | {key: _shield_levels(table[name]) for key, name in used.items()}
 
     def spell(self, text: str) -> str:
-        """Code or a message from Formulaic, in the user's words."""
+        """A name, code or a message from Formulaic, in the user's words."""
         spelled = _STAND_IN.sub(lambda match: self._spellings.get(match[0], match[0]), text)
         return spelled.replace(_UNDERSCORES, "__")
-
-    def coefficient_names(self, labels: Iterable[str]) -> tuple[str, ...]:
-        """The names of Formulaic's columns, had it been given the user's words."""
-        longest_first = sorted(self._factor_names, key=len, reverse=True)
-        factor = re.compile("|".join(map(re.escape, longest_first)))
-        return tuple(
-            factor.sub(lambda match: self._factor_names[match[0]], label).replace(
-                _UNDERSCORES, "__"
-            )
-            for label in labels
-        )
 
     def categories(self, encoder_state: Mapping[str, Any]) -> set[str]:
         """The columns that Formulaic took for categories, as they are or through C()."""

@@ -196,15 +196,14 @@ def _broadcasting(formula: Formula, names: tuple[str, ...]) -> Formula:
     )
 
     @wraps(formula)
-    @double_precision()
     def broadcast(*args: Any, **kwargs: Any) -> Tensor:
         tensors = [as_double(value) for value in signature.bind(*args, **kwargs).args]
-        if not any(tensor.ndim for tensor in tensors):
-            return as_double(formula(*tensors))
-        scalars = [pt.dscalar() for _ in tensors]
-        return vectorize_graph(
-            as_double(formula(*scalars)), dict(zip(scalars, tensors, strict=True))
-        )
+        with double_precision():
+            if not any(tensor.ndim for tensor in tensors):
+                return as_double(formula(*tensors))
+            scalars = [pt.dscalar() for _ in tensors]
+            result = as_double(formula(*scalars))
+        return vectorize_graph(result, dict(zip(scalars, tensors, strict=True)))
 
     broadcast.__signature__ = signature  # type: ignore[attr-defined]
     return broadcast
