@@ -2,13 +2,16 @@
 
 import contextlib
 import sys
+import tomllib
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from packaging.requirements import Requirement
 from pytensor.link.c import cmodule
 from pytest import approx
 from scipy import stats
@@ -29,6 +32,26 @@ def rate_model():
     """An exponential model, and its rate's posterior."""
     model = ld.Model("exponential", TIMES, {"rate": pm.Gamma.dist(2, 1)})
     return model, stats.gamma(32, scale=1 / (1 + TIMES.sum()))
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        ("formulaic", "1.2.0"),
+        ("openpyxl", "3.1.2"),
+        ("threadpoolctl", "3.4"),
+        ("nutpie", "0.16.9"),
+        ("nutpie", "0.17"),
+    ],
+)
+def test_versions_that_cannot_be_installed_beside_pymc_6(name, version):
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+    (needed,) = (
+        x
+        for x in map(Requirement, project["project"]["dependencies"])
+        if x.name == name and (not x.marker or x.marker.evaluate({"python_version": "3.12"}))
+    )
+    assert version not in needed.specifier
 
 
 def test_without_a_compiler():
