@@ -135,7 +135,7 @@ ROWS: dict[str, Callable[[], None]] = {
     "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 8, 1e-3, 50, 100),
     "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS, 3, 1e-3, 10**6, 3),
     "exact": lambda: race(
-        "exact posterior and an estimate", "exact", ("exact_surpyval",), 5, 1e-3, 50, 5
+        "exact posterior and an estimate", "exact", ("exact_surpyval",), 4, 1e-3, 50, 5
     ),
     "nuts": lambda: race(
         "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3

@@ -157,7 +157,7 @@ class Fit:
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
-        head = f"{self.model.data}\n{self.model._title} by maximum likelihood"
+        head = f"{self.model.data.description}\n{self.model._title} by maximum likelihood"
         words = in_words(self.model, self._centre_and_interval, "confidence")
         return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
 

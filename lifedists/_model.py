@@ -176,7 +176,7 @@ class Model:
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
         priors = "\n       ".join(factor.text for factor in self._prior.factors)
         family = self._title + (f", with {fixed}" if fixed else "")
-        return Text(f"{self.data}\nfamily: {family}\nprior: {priors}")
+        return Text(f"{self.data.description}\nfamily: {family}\nprior: {priors}")
 
     def __repr__(self) -> str:
         return str(self.summary())

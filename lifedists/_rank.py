@@ -103,7 +103,7 @@ def rank(
     table, row_notes = tabulate(
         sorted(rows, key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
     )
-    return Ranking(table, row_notes, str(data), fits)
+    return Ranking(table, row_notes, data.description, fits)
 
 
 def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[Note]:

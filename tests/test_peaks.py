@@ -133,3 +133,17 @@ def test_a_scale_beyond_floating_point_has_a_note():
         assert "floating-point" in result.summary()
         near = result.estimate("scale", at={"year": 20_000})
         assert (near.value, near.codes) == (approx(1, abs=0.15), ())
+
+
+def test_a_doubtful_reading_follows_the_sample(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("hours,flag\n" + "".join(f"{t:.0f},{i % 2}\n" for i, t in enumerate(HOURS)))
+    data = ld.read(path)
+    (note,), model = data.notes, ld.Model(ld.Weibull, data)
+    assert note.code == "doubtful_reading"
+    for result in (model.mle(), model.posterior("laplace", check=False)):
+        assert note in result.notes
+        assert note in result.estimate("B10").notes
+        assert " ".join(result.summary().split()).count(note.text) == 1
+    tables = model.compare("k", methods="mle"), ld.rank(data, "weibull"), model.sensitivity("k")
+    assert all(note in row for table in tables for row in table.notes)

@@ -69,8 +69,9 @@ def _what_was_read(model: Model, name: str) -> str:
     shown = (
         f"The first {len(rows)} of {len(frame):,} rows" if len(rows) < len(frame) else "The rows"
     )
+    read = "".join(map(_paragraph, f"{name}: {model.data}".splitlines()))
     meaning = f"{shown}. Each life lies between lower and upper; inf means still running."
-    return _paragraph(f"{name}: {model.data}.") + _paragraph(meaning) + _table(frame.columns, rows)
+    return read + _paragraph(meaning) + _table(frame.columns, rows)
 
 
 def _model(model: Model, comparison: Comparison) -> str:
