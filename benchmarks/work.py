@@ -122,7 +122,7 @@ def study(data: Sample, replicates: int = REPLICATES) -> list[float]:
 
 def study_samples(data: Sample) -> list[Sample]:
     """The very samples that ``study`` draws, for a peer to loop over."""
-    from lifedists._study._design import Design
+    from lifedists._studies.settings import Design
 
     family, truth, plan = _study_setting(data)
     settings = family, [truth], [plan], [None], None, ["mle"], None, [], None, {}

@@ -5,12 +5,12 @@ Give it an ArviZ trace (:func:`from_draws`) or a continuous PyMC model (:func:`l
 ``.interval(quantity)``.
 """
 
-from ._approximate import laplace, lindley, tierney_kadane
 from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
-from ._draws import from_draws
+from ._estimate import Estimate, Posterior
+from ._from_draws import from_draws
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
-from ._notes import EstimateWarning, MethodError, Note
-from ._posterior import Estimate, Posterior
+from .approximations import laplace, lindley, tierney_kadane
+from .marginals import EstimateWarning, MethodError, Note
 
 __all__ = [
     "AbsoluteError",

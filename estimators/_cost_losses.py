@@ -8,12 +8,10 @@ import numpy as np
 import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 
-from ._level_sets import weighted_quantile
 from ._losses import Loss, not_positive, spell
-from ._marginal import Marginal, Moment
-from ._notes import Note
-from ._numerics import Array
-from ._quantity import function_name
+from .marginals import Marginal, Moment, Note
+from .numerics import Array, function_name
+from .quadrature import weighted_quantile
 
 
 def _unserved(loss: Loss) -> tuple[Moment, Any]:

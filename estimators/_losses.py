@@ -11,9 +11,8 @@ import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from ._marginal import Marginal, Moment
-from ._notes import Note
-from ._numerics import exp_remainder
+from .marginals import Marginal, Moment, Note
+from .numerics import exp_remainder
 
 
 class Loss(ABC):

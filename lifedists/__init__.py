@@ -12,18 +12,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "estimators": "Estimate EstimateWarning GeneralEntropy Linex Loss MethodError Note "
     "SquaredError Squarex AbsoluteError CustomLoss Pinball Precautionary WeightedSquaredError",
-    "lifedists._compare": "Comparison",
+    "lifedists._comparison.by_method": "Comparison",
     "lifedists._data": "Data",
     "lifedists._errors": "DataError NoMaximumError",
-    "lifedists._fit": "Fit",
-    "lifedists._forecast": "CountForecast RemainingLife TimeForecast",
+    "lifedists._results.fit": "Fit",
+    "lifedists._results.forecast": "CountForecast RemainingLife TimeForecast",
     "lifedists._model": "Model",
-    "lifedists._posterior": "ExactPosterior Posterior",
-    "lifedists._quantities": "acceleration_factor",
-    "lifedists._rank": "Ranking rank",
-    "lifedists._reader": "read",
-    "lifedists._sensitivity": "Sensitivity",
-    "lifedists._study": "Study simulate",
+    "lifedists._results.posterior": "ExactPosterior Posterior",
+    "lifedists._problem.quantities": "acceleration_factor",
+    "lifedists._studies.ranking": "Ranking rank",
+    "lifedists._files": "read",
+    "lifedists._comparison.by_prior": "Sensitivity",
+    "lifedists._studies": "Study simulate",
     "lifedists.families": "BetaBirnbaumSaunders BirnbaumSaunders BurrXII "
     "ExponentiatedBirnbaumSaunders Family InverseExponential InverseRayleigh InverseWeibull "
     "KumaraswamyInverseExponential KumaraswamyInverseRayleigh ModifiedInverseWeibull Weibull "

@@ -7,31 +7,32 @@ from types import MappingProxyType
 from typing import Any
 
 from estimators import Loss
-from estimators._notes import warn
-from estimators._quantity import Quantity
+from estimators.marginals import warn
+from estimators.numerics import Quantity
 
 from . import families
-from ._audit import Audit
-from ._chart import Chart
-from ._compare import Comparison, Quantities, compare, labelled
-from ._conjugate import Conjugate, find_conjugate
+from ._comparison.by_method import Comparison, Quantities, compare, labelled
+from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
-from ._data._sample import as_data
+from ._data.sample import as_data
 from ._errors import NoMaximumError
-from ._fit import Fit
-from ._likelihood import Likelihood
-from ._maximum import Maximum, maximise
-from ._methods import METHODS, check_options
-from ._posterior import Posterior
-from ._pymc_model import to_pymc
-from ._quantities import resolve
-from ._regression import RegressionLikelihood, RegressionSpace
-from ._regression._design import Design
-from ._sensitivity import Sensitivity, sensitivity
-from ._space import Space
+from ._inference.checks import Audit
+from ._inference.conjugate import Conjugate, find_conjugate
+from ._inference.maximum import Maximum, maximise
+from ._inference.methods import METHODS, check_options
+from ._inference.threads import single_threaded
+from ._problem.covariates import RegressionSpace
+from ._problem.formula import Design
+from ._problem.likelihood import Likelihood
+from ._problem.parameters import Space
+from ._problem.prior import PriorDensity
+from ._problem.problem import Chart
+from ._problem.pymc_model import to_pymc
+from ._problem.quantities import resolve
+from ._problem.regression_likelihood import RegressionLikelihood
+from ._results.fit import Fit
+from ._results.posterior import Posterior
 from ._text import Text
-from ._threads import single_threaded
-from .priors._density import PriorDensity
 
 
 class Model:

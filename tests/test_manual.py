@@ -49,7 +49,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     "module",
     [
         "estimators._losses",
-        "lifedists._data._sample",
+        "lifedists._data.sample",
         "lifedists.datasets",
         "lifedists.priors._soland",
     ],

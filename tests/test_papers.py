@@ -9,7 +9,7 @@ from papers import CARBON, GAMMA, KIM, LOGNORMAL, REFERENCE
 from pytest import approx
 
 import lifedists as ld
-from lifedists._cli._study_file import arguments_of, read_studies
+from lifedists._cli.study_file import arguments_of, read_studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 

@@ -4,6 +4,6 @@ These modules import pandas and PyMC only inside functions, so that help and mis
 are answered at once, and a bad file before PyMC has loaded.
 """
 
-from ._main import main
+from .program import main
 
 __all__ = ["main"]

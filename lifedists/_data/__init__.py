@@ -1,5 +1,5 @@
 """Samples of lifetimes under any censoring scheme."""
 
-from ._sample import Data
+from .sample import Data
 
 __all__ = ["Data"]

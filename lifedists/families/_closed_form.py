@@ -5,10 +5,10 @@ from typing import Any
 
 import pytensor.scalar as ps
 
-from estimators._numerics import Array
+from estimators.numerics import Array
 
-from .._kernel._arrays import array_function
-from .._kernel._scalar import NotScalarError, ScalarGraph
+from .._kernels.arrays import array_function
+from .._kernels.scalar import NotScalarError, ScalarGraph
 
 
 def on_arrays(output: Any, inputs: Sequence[Any]) -> Callable[..., Array] | None:

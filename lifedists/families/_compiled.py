@@ -11,11 +11,10 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import toposort
 from pytensor.scalar.math import BetaInc, GammaInc, GammaIncC
 
-from estimators._jet import Jet
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, Jet, quiet
 
-from .._kernel import build_kernel, make_rows
-from .._terms import LOGCDF, LOGPDF, LOGSF
+from .._kernels import build_kernel, make_rows
+from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ._closed_form import on_arrays
 from ._mean import integrate_log_mean
 from ._validity import check, is_built_in

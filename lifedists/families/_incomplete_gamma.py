@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from .._kernel.fraction import continued_fraction
+from .._kernels.fraction import continued_fraction
 from ._logspace import LOG_ROOT_2PI, Tails, Tensor, mills_ratio, stirling_error
 from ._polynomial import polynomial
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from .._kernel.fraction import continued_fraction
+from .._kernels.fraction import continued_fraction
 from ._family import Family
 from ._logspace import LOG_ROOT_2PI, Tails, Tensor, mills_ratio
 from ._weibull import log_power

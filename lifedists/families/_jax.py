@@ -11,7 +11,7 @@ import pytensor.scalar as ps
 from jax.scipy import special
 from pytensor.link.jax.dispatch import jax_funcify
 
-from .._kernel.fraction import FIRST_DEPTH, MOST_DEPTH, TOLERANCE, Fraction
+from .._kernels.fraction import FIRST_DEPTH, MOST_DEPTH, TOLERANCE, Fraction
 from ._numeric_quantile import NumericQuantile
 from ._polynomial import Polynomial
 

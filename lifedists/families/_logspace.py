@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from .._kernel.fraction import continued_fraction
+from .._kernels.fraction import continued_fraction
 from ._polynomial import polynomial
 
 Tensor = Any

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators._numerics import Array, log_sum_exp, quiet
+from estimators.numerics import Array, log_sum_exp, quiet
 
-from .._terms import LOGPDF, LOGSF
+from .._kernels.terms import LOGPDF, LOGSF
 
 Grid = Callable[[int, Array, Array], Array]
 """``grid(term, points, log_times)``: a term at each point's own row of times."""

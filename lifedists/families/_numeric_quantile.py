@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
 from .._compat import Differentiable, call_from_numba
-from .._terms import LOGCDF, LOGPDF, LOGSF
+from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ._compiled import compiled
 
 

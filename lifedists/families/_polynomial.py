@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyder
 from pytensor.tensor.elemwise import Elemwise
 
 from .._compat import DoubleOp, register_with_numba
-from .._kernel._library import digest
+from .._kernels.library import digest
 
 
 def _horner(coefficients: Any, names: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
 Powers = Mapping[str, float | str]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
-from .._terms import LOGPDF, LOGSF
+from .._kernels.terms import LOGPDF, LOGSF
 from ._compiled import compiled
 from ._powers import Powers, negated, power_at, shifted
 from ._validity import valid_points

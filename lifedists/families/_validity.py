@@ -13,9 +13,9 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
-from .._terms import LOGPDF
+from .._kernels.terms import LOGPDF
 from ._mean import integrate_log_mean
 from ._powers import shifted
 

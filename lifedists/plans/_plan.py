@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators._numerics import Array, other_tail, quiet
+from estimators.numerics import Array, other_tail, quiet
 
-from .._terms import LOGCDF, LOGSF
+from .._kernels.terms import LOGCDF, LOGSF
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Plan:
     def draw(self, family: Any, truth: Mapping[str, float], seed: Any = None) -> Any:
         """One simulated sample, as ``Data``, from a family at these values of its parameters."""
         from .. import families
-        from .._space import Space
+        from .._problem.parameters import Space
 
         space = Space(families.get(family), None)
         source = Source(space.compiled, space.locate(truth)[None], np.random.default_rng(seed))

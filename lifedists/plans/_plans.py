@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators._numerics import Array, other_tail
+from estimators.numerics import Array, other_tail
 
 from .._errors import whole_number
 from ._plan import Plan, Samples, Source

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from estimators._loss_text import as_loss
-from estimators._numerics import quiet
+from estimators.interface import as_loss
+from estimators.numerics import quiet
 
-from .._compare import Comparison, _reference, estimates_of
+from .._comparison.by_method import Comparison, _reference, estimates_of
 from ._results import model_of, quantity_of
 from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, plain, quantity_label, remark
 

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter
 
-from estimators._numerics import Array, quiet
-from estimators._posterior import check_probability
+from estimators.interface import check_probability
+from estimators.numerics import Array, quiet
 
-from .._compare import Comparison
+from .._comparison.by_method import Comparison
 from .._model import Model
-from .._posterior import Posterior
+from .._results.posterior import Posterior
 from ._results import draws_of, model_of, posteriors
 from ._style import COLORS, NAMES, axes, legend, quantity_label, remark
 

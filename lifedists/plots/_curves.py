@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
 from .._data import Data
 from ._empirical import binned_hazard, last_time, sample_at, steps_of, survival_path

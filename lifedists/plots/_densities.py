@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from estimators import MethodError
-from estimators._numerics import quiet
+from estimators.numerics import quiet
 
-from .._compare import Comparison
+from .._comparison.by_method import Comparison
 from .._model import Model
 from ._marginals import density_of, histogram, window
 from ._results import model_of, posteriors, quantity_of

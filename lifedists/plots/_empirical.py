@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators._numerics import Array
+from estimators.numerics import Array
 
 from .._data import Data
-from .._nonparametric import Steps, nonparametric
+from .._data.nonparametric import Steps, nonparametric
 from ._results import Result, central_point, over_time
 
 _MOST_STEPS = 1000

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._quantities import resolve
+from .._problem.quantities import resolve
 from ._curves import draw_band
 from ._empirical import rescaled, row_stretch
 from ._results import Result, band, central_point, method_of, one_condition, typical_condition

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from estimators import Estimate, GeneralEntropy, Linex, Loss, MethodError, SquaredError, Squarex
-from estimators._loss_text import as_loss
-from estimators._numerics import quiet
-from estimators._quantity import Quantity
+from estimators.interface import as_loss
+from estimators.numerics import Quantity, quiet
 
-from .._posterior import Posterior
+from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._results import check_posterior, one_condition
 from ._style import COLORS, GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark

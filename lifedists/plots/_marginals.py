@@ -6,12 +6,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
-from estimators._jet import Jet
-from estimators._newton import climb
-from estimators._numerics import Array
-from estimators._quantity import Quantity
+from estimators.numerics import Array, Jet, Quantity, climb
 
-from .._posterior import Posterior
+from .._results.posterior import Posterior
 
 # Where the Tierney–Kadane density is computed, in standard deviations on the unbounded scale.
 _REACH = 3 * np.sinh(np.linspace(-2.4, 2.4, 161))

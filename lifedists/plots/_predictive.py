@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from estimators import MethodError
-from estimators._numerics import Array, other_tail, quiet
+from estimators.numerics import Array, other_tail, quiet
 
 from .._data import Data
 from .._errors import DataError
-from .._goodness import plan_of
-from .._likelihood import log_probabilities
+from .._inference.sampling.trace import _lifetimes
 from .._model import Model
-from .._posterior import Posterior
-from .._sampling._trace import _lifetimes
+from .._problem.likelihood import log_probabilities
+from .._results.posterior import Posterior
+from .._studies.goodness import plan_of
 from ..plans._plan import Source
 from ._empirical import last_time, steps_of, survival_path
 from ._results import check_posterior, draws_of, has_draws

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 from scipy.special import ndtr, ndtri
 
-from estimators._numerics import Array, quiet
+from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._nonparametric import Steps
+from .._data.nonparametric import Steps
 from ._curves import draw_band, empirical_label, heading, is_new
 from ._empirical import last_time, rescaled, sample_at, steps_of
 from ._results import Result, band, method_of, one_condition, over_time, typical_condition

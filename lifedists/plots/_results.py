@@ -8,16 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from estimators import MethodError, Note
-from estimators._numerics import Array
-from estimators._posterior import check_probability
-from estimators._quantity import Quantity
+from estimators.interface import check_probability
+from estimators.numerics import Array, Quantity
 
-from .._compare import Comparison, attempt, chosen_methods
-from .._conditions import conditions
-from .._fit import Fit
+from .._comparison.by_method import Comparison, attempt, chosen_methods
 from .._model import Model
-from .._posterior import ExactPosterior, Posterior
-from .._quantities import resolve
+from .._problem.quantities import resolve
+from .._results.conditions import conditions
+from .._results.fit import Fit
+from .._results.posterior import ExactPosterior, Posterior
 
 Result = Fit | Posterior
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._study import Study
+from .._studies import Study
 from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
 
 _MEASURES = {

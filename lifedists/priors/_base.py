@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators._numerics import Array
+from estimators.numerics import Array
 
-from .._space import Space
+from .._problem.parameters import Space
 
 Tensor = Any
 Parameters = Mapping[str, Tensor]

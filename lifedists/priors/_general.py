@@ -12,9 +12,9 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 
-from estimators._quantity import Variables, function_name
+from estimators.numerics import Variables, function_name
 
-from .._space import Space
+from .._problem.parameters import Space
 from ..families._family import as_double
 from ._base import Factor, Label, Parameters, Prior, Tensor
 from ._pymc_density import (

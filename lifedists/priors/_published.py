@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._space import Space
+from .._problem.parameters import Space
 from ..families._family import as_double
 from ._base import Factor, Label, Parameters, Prior, Tensor, constant
 

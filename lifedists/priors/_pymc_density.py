@@ -17,7 +17,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar import Reciprocal
 from scipy.integrate import quad
 
-from estimators._numerics import quiet
+from estimators.numerics import quiet
 
 from ..families._family import as_double
 from ._base import Tensor

@@ -9,9 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from estimators._numerics import Array
+from estimators.numerics import Array
 
-from .._space import Space
+from .._problem.parameters import Space
 from ._base import Factor, Grid, Label, Parameters, Prior, Tensor
 from ._published import gamma_logp
 

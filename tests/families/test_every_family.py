@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import lifedists as ld
-from lifedists._terms import LOGCDF, LOGPDF, LOGSF
+from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from lifedists.families._compiled import compiled
 from lifedists.families._mean import integrate_log_mean
 from lifedists.families._time_scale import _discover, rescale, time_powers

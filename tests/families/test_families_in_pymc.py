@@ -15,7 +15,7 @@ from pytensor.compile.mode import Mode, get_mode
 from scipy import stats
 
 import lifedists as ld
-from lifedists._terms import LOGCDF, LOGPDF, LOGSF
+from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from lifedists.families._compiled import compiled
 
 NAMES = ld.families.names()

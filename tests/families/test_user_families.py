@@ -17,7 +17,7 @@ from pytensor.compile.mode import Mode
 from scipy import special, stats
 
 import lifedists as ld
-from lifedists._terms import LOGCDF, LOGPDF, LOGSF
+from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from lifedists.families._compiled import compiled
 from lifedists.families._time_scale import rescale, time_powers
 

@@ -86,7 +86,7 @@ def test_dates_count_from_the_workbooks_own_epoch():
 
 
 def test_the_gaps_in_a_sheet_count_towards_the_limit(monkeypatch):
-    monkeypatch.setattr("lifedists._reader._refusals.MAX_BYTES", 1_000_000)
+    monkeypatch.setattr("lifedists._files.refusals.MAX_BYTES", 1_000_000)
     with pytest.raises(ld.DataError, match="the sheet is over the limit"):
         read(xlsx('<row><c r="XFD1"><v>1</v></c></row>' * 10))
 
@@ -98,7 +98,7 @@ def test_gzip(monkeypatch):
         read(packed[:-9])
     with pytest.raises(ld.DataError, match="compressed twice"):
         read(gzip.compress(packed))
-    monkeypatch.setattr("lifedists._reader._refusals.MAX_BYTES", 1000)
+    monkeypatch.setattr("lifedists._files.refusals.MAX_BYTES", 1000)
     with pytest.raises(ld.DataError, match="unpacked, the file is over the limit"):
         read(packed)
 

@@ -11,8 +11,8 @@ from saving import FORMS, as_xlsx, read, units
 
 import lifedists as ld
 from estimators import EstimateWarning
-from lifedists._cli._input import load
-from lifedists._cli._main import _parser
+from lifedists._cli.input import load
+from lifedists._cli.program import _parser
 
 INF = np.inf
 SAMPLES = Path(__file__).parent / "samples"

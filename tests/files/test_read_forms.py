@@ -273,6 +273,6 @@ def test_workbook_refusals(rows, message):
 
 def test_workbook_limit_is_on_the_unpacked_size(monkeypatch):
     content = workbook(Sheet=[["time"], *[[1]] * 3000])
-    monkeypatch.setattr("lifedists._reader._refusals.MAX_BYTES", 2 * len(content))
+    monkeypatch.setattr("lifedists._files.refusals.MAX_BYTES", 2 * len(content))
     with pytest.raises(ld.DataError, match="unpacked, the file is over the limit"):
         read(content)

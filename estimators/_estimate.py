@@ -1,0 +1,171 @@
+"""What every method returns: a posterior that gives estimates and intervals."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._loss_text import as_loss
+from ._losses import Loss
+from .marginals import Marginal, Note, distinct, warn
+from .numerics import Quantity, quiet
+
+QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
+
+_INTERVAL_KINDS = ("equal_tailed", "hdi")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A point estimate. What cannot be computed is NaN, with a note.
+
+    Attributes
+    ----------
+    value : the estimate; ``float(estimate)`` gives it too.
+    risk : the posterior expected loss at ``value``.
+    error : the Monte Carlo standard error or the quadrature's error bound. It is NaN for an
+        analytic approximation, which cannot measure its own error.
+    notes : the reasons to doubt the value, each with a ``code`` and a ``text``.
+    """
+
+    value: float
+    risk: float = np.nan
+    error: float = np.nan
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def note(self) -> str:
+        """The notes as text; empty unless there is a reason to doubt the value."""
+        return " ".join(note.text for note in self.notes)
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """The stable code of each note."""
+        return tuple(note.code for note in self.notes)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        note = f", note={self.note!r}" if self.notes else ""
+        return (
+            f"Estimate(value={self.value:.8g}, risk={self.risk:.4g}, error={self.error:.2g}{note})"
+        )
+
+    def _with(self, notes: Iterable[Note]) -> "Estimate":
+        return replace(self, notes=distinct((*self.notes, *notes)))
+
+
+def check_probability(prob: float) -> None:
+    if not 0 < prob < 1:
+        raise ValueError(f"prob is {prob}; it must lie between 0 and 1, such as 0.95")
+
+
+class Posterior:
+    """A posterior as one method sees it.
+
+    It is returned by :func:`from_draws`, :func:`lindley`, :func:`tierney_kadane` and
+    :func:`laplace`, and is not built directly.
+    """
+
+    def __init__(
+        self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
+    ) -> None:
+        self.method = method
+        self._method_notes = tuple(notes)
+        self._marginal_of = marginal_of
+        self._marginals: dict[str | Quantity, Marginal] = {}
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The doubts that bear on every estimate."""
+        return self._method_notes
+
+    def estimate(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Estimate:
+        """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
+        loss = as_loss(loss)
+        marginal = self._marginal(quantity)
+        estimate = self._review(quantity, loss, self._estimate(marginal, loss))
+        warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
+        return estimate
+
+    @quiet
+    def interval(
+        self, quantity: QuantityLike, prob: float = 0.95, kind: str = "equal_tailed"
+    ) -> tuple[float, float]:
+        """A credible interval: ``kind`` is ``"equal_tailed"``, or ``"hdi"`` for highest density."""
+        check_probability(prob)
+        if kind not in _INTERVAL_KINDS:
+            raise ValueError(f"unknown interval {kind!r}; choose from {', '.join(_INTERVAL_KINDS)}")
+        marginal = self._marginal(quantity)
+        ends, notes = self._interval(marginal, prob, kind)
+        notes += self._review_interval(quantity, prob, kind, ends)
+        warn(f"{self.method} interval of {marginal.name}", notes)
+        return ends
+
+    def __repr__(self) -> str:
+        return f"<posterior by {self.method}>"
+
+    def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
+        """A posterior that knows its model can find further doubts."""
+        return estimate
+
+    def _review_interval(
+        self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
+    ) -> list[Note]:
+        return []
+
+    @quiet
+    def _marginal(self, quantity: Any) -> Marginal:
+        # A function may close over something that changes, so it is not remembered.
+        if not isinstance(quantity, str | Quantity):
+            return self._marginal_of(quantity)
+        if quantity not in self._marginals:
+            if len(self._marginals) >= 16:  # each may hold a value for a million nodes
+                del self._marginals[next(iter(self._marginals))]
+            self._marginals[quantity] = self._marginal_of(quantity)
+        return self._marginals[quantity]
+
+    @quiet
+    def _estimate(self, marginal: Marginal, loss: Loss) -> Estimate:
+        moment, risk = loss._solve(marginal)
+        notes = [*self._method_notes, *marginal.notes(), *moment.notes]
+        if not np.isfinite(moment.value):
+            text = f"The formula for {marginal.name} has no finite value here; try another method."
+            return Estimate(np.nan, notes=distinct(notes or [Note("undefined", text)]))
+        notes += self._range_notes(marginal, moment.value)
+        if risk < 0:
+            text = (
+                f"The approximation gives {marginal.name} a negative variance or risk, "
+                "so it has broken down; use exact integration or NUTS."
+            )
+            notes.append(Note("negative_variance", text))
+        return Estimate(float(moment.value), float(risk), marginal.error(moment), distinct(notes))
+
+    @quiet
+    def _interval(
+        self, marginal: Marginal, prob: float, kind: str
+    ) -> tuple[tuple[float, float], list[Note]]:
+        if kind == "hdi":
+            low, high = marginal.shortest_interval(prob)
+        else:
+            low, high = marginal.quantile((1 - prob) / 2), marginal.quantile((1 + prob) / 2)
+        notes = [*self._method_notes, *marginal.notes(), *self._range_notes(marginal, low, high)]
+        if np.isnan(high - low) and not notes:
+            text = f"This method gives no interval for {marginal.name} here; try another."
+            notes.append(Note("undefined", text))
+        return (float(low), float(high)), notes
+
+    @staticmethod
+    def _range_notes(marginal: Marginal, *values: float) -> list[Note]:
+        return [
+            Note(
+                "out_of_range",
+                f"The approximation puts {marginal.name} at {value:.6g}, outside its range "
+                f"[{marginal.low:g}, {marginal.high:g}]; use exact integration or NUTS.",
+            )
+            for value in values
+            if value < marginal.low or value > marginal.high * (1 + 1e-14)
+        ]

@@ -1,0 +1,9 @@
+"""Lindley's, Tierney and Kadane's and Laplace's approximations to posterior expectations."""
+
+from ._laplace import Laplace
+from ._lindley import Lindley
+from ._pymc import laplace, lindley, tierney_kadane
+from ._target import Target
+from ._tierney_kadane import TierneyKadane
+
+__all__ = ["Laplace", "Lindley", "Target", "TierneyKadane", "laplace", "lindley", "tierney_kadane"]

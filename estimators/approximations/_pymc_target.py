@@ -1,0 +1,130 @@
+"""Any continuous PyMC model as a target for the analytic approximations."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import join_nonshared_inputs, rewrite_pregrad
+
+from ..marginals import MethodError, select
+from ..numerics import Array, Jet, Peak, Quantity, climb
+from ._target import Target
+
+
+class PyMCTarget(Target):
+    """Observed variables and potentials are the likelihood; a potential named *prior is not."""
+
+    def __init__(self, model: Any) -> None:
+        if not isinstance(model, pm.Model):
+            raise TypeError(f"expected a pm.Model, not {type(model).__name__}")
+        if not model.free_RVs:
+            raise MethodError("The model has no free variables to estimate.")
+        if discrete := [variable.name for variable in model.discrete_value_vars]:
+            raise MethodError(
+                f"This method needs continuous parameters, and {', '.join(discrete)} is discrete; "
+                "sample the model and use from_draws."
+            )
+        priors = [term for term in model.potentials if term.name.endswith("prior")]
+        likelihood = [t for t in model.observed_RVs + model.potentials if t not in priors]
+        named = model.free_RVs + model.deterministics
+        start = model.initial_point(random_seed=0)
+
+        def total(terms: list[Any], *, jacobian: bool = False) -> Any:
+            return model.logp(terms, jacobian=jacobian) if terms else pt.constant(np.float64(0))
+
+        parts = [
+            total(likelihood),
+            total(model.free_RVs + priors),
+            total(model.free_RVs, jacobian=True) - total(model.free_RVs),
+        ]
+        graphs, point = join_nonshared_inputs(
+            start, [*parts, *model.replace_rvs_by_values(named)], model.value_vars
+        )
+        self._start = np.concatenate([np.ravel(start[v.name]) for v in model.value_vars])
+        self._names = [variable.name for variable in named]
+        self._variables = _compile([point], graphs[3:])
+        self._labels = {
+            name: _labels(model, name, np.shape(value))
+            for name, value in zip(self._names, self._variables(self._start), strict=True)
+        }
+        self._bounds = {variable.name: _bounds(model, variable) for variable in model.free_RVs}
+        # One function serves every sum of the three parts, and gives a Hessian column by column.
+        weights, direction = pt.dvector("weights"), point.type("direction")
+        value = sum(
+            pt.switch(weights[index] > 0, rewrite_pregrad(part), 0.0)
+            for index, part in enumerate(graphs[:3])
+        )
+        gradient = pytensor.grad(value, point, disconnected_inputs="ignore")
+        column = pytensor.grad((gradient * direction).sum(), point, disconnected_inputs="ignore")
+        self._evaluate = _compile([point, direction, weights], [value, gradient, column])
+
+    def _jet(self, points: Array, order: int, *weights: float) -> Jet:
+        count, size = points.shape
+        jet = Jet(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
+        for row, point in enumerate(points):
+            for column, direction in enumerate(np.eye(size)[: size if order > 1 else 1]):
+                jet.value[row], jet.gradient[row], jet.hessian[row, column] = self._evaluate(
+                    point, direction, np.array(weights, dtype=float)
+                )
+        return Jet(*(jet.value, jet.gradient, jet.hessian)[: order + 1])
+
+    def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self._jet(points, order, 1, 0, 0)
+
+    def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self._jet(points, order, 0, 1, 0)
+
+    def logpost(self, points: Array, order: int, which: Any = None) -> Jet:
+        return self._jet(points, order, 1, 1, 0)
+
+    def log_jacobian(self, points: Array, order: int) -> Jet:
+        return self._jet(points, order, 0, 0, 1)
+
+    def quantity(self, quantity: Any) -> Quantity:
+        name, function = select(quantity, self._labels)
+
+        def values(points: Array) -> Array:
+            columns = zip(*(self._variables(point) for point in points), strict=True)
+            return function(dict(zip(self._names, map(np.array, columns), strict=True)))
+
+        return Quantity(name, values, *self._bounds.get(name.partition("[")[0], ()))
+
+    def _peak(self, surface: Callable[[Array, int], Jet]) -> Peak | None:
+        top = climb(lambda points, _: surface(points, 2), self._centre[None], iterations=500)
+        return top.peak(0) if top.converged[0] else None
+
+    @cached_property
+    def _centre(self) -> Array:
+        """The mode with the Jacobian, which exists when the others may not: a safe start."""
+        top = climb(lambda points, _: self._jet(points, 2, 1, 1, 1), self._start[None])
+        return top.points[0] if top.converged[0] else self._start
+
+    def likelihood_peak(self) -> Peak | None:
+        return self._peak(self.loglik)
+
+    def mode(self) -> Peak:
+        if (peak := self._peak(self.logpost)) is None:
+            raise MethodError(
+                "The posterior has no single mode inside its support to expand about; "
+                "sample the model and use from_draws."
+            )
+        return peak
+
+
+def _compile(inputs: list[Any], outputs: list[Any]) -> Any:
+    return pm.compile(inputs, outputs, on_unused_input="ignore")
+
+
+def _labels(model: Any, name: str, shape: tuple[int, ...]) -> list[Any]:
+    dims = model.named_vars_to_dims.get(name) or [None] * len(shape)
+    return [model.coords.get(dim) or range(size) for dim, size in zip(dims, shape, strict=True)]
+
+
+def _bounds(model: Any, variable: Any) -> tuple[float, float]:
+    transform = getattr(model.rvs_to_transforms.get(variable), "name", None)
+    known = {"log": (0.0, np.inf), "logodds": (0.0, 1.0), "simplex": (0.0, 1.0)}
+    return known.get(str(transform), (-np.inf, np.inf))

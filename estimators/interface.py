@@ -1,0 +1,6 @@
+"""What ``lifedists`` uses of the top layer of ``estimators``, beside its public names."""
+
+from ._estimate import QuantityLike, check_probability
+from ._loss_text import as_loss
+
+__all__ = ["QuantityLike", "as_loss", "check_probability"]

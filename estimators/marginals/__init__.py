@@ -1,0 +1,36 @@
+"""The posterior of one quantity, as a loss reads it, and the notes that may come with it."""
+
+from ._compat import group
+from ._draws import draws_marginal, sampler_notes
+from ._marginal import Certain, Marginal, Moment
+from ._notes import (
+    EstimateWarning,
+    MethodError,
+    Note,
+    distinct,
+    infinite,
+    infinite_mean,
+    infinite_tilt,
+    warn,
+)
+from ._variables import as_coefficient, select, stored_name
+
+__all__ = [
+    "Certain",
+    "EstimateWarning",
+    "Marginal",
+    "MethodError",
+    "Moment",
+    "Note",
+    "as_coefficient",
+    "distinct",
+    "draws_marginal",
+    "group",
+    "infinite",
+    "infinite_mean",
+    "infinite_tilt",
+    "sampler_notes",
+    "select",
+    "stored_name",
+    "warn",
+]

@@ -1,0 +1,31 @@
+"""Every difference between ArviZ 0.x (PyMC 5) and ArviZ 1.x (PyMC 6) that this package meets."""
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array
+
+
+def group(idata: Any, name: str) -> Any:
+    """A group of an InferenceData or a DataTree as a Dataset; None if it has no such group."""
+    found: Any = getattr(idata, name, None)
+    return found.to_dataset() if hasattr(found, "children") else found
+
+
+def mean_error(values: Array) -> float:
+    """The Monte Carlo error of the mean of (chain, draw) values, allowing for autocorrelation."""
+    import arviz as az
+
+    return np.asarray(az.mcse(values, method="mean")).item()
+
+
+def pareto_k(log_weights: Array) -> float:
+    """The shape of the generalized Pareto tail of importance weights."""
+    import arviz as az
+
+    if hasattr(az, "psislw"):
+        return float(az.psislw(log_weights.copy())[1])
+    from arviz_stats.base import array_stats
+
+    return float(array_stats.psislw(-log_weights)[1])

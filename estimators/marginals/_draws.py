@@ -1,0 +1,153 @@
+"""A quantity's posterior draws, with their Monte Carlo error and diagnostics."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array, weighted_cumulant
+from ._compat import group, mean_error, pareto_k
+from ._marginal import Certain, Marginal, Moment
+from ._notes import Note
+
+# The thresholds of Vehtari et al. (2021) for R-hat and effective size, and (2024) for Pareto k.
+_MAX_RHAT = 1.01
+_MIN_EFFECTIVE = 400
+_MAX_PARETO_K = 0.7
+_FEWEST_DRAWS = 4
+
+
+class _Draws(Marginal):
+    def __init__(self, name: str, values: Array, logs: Callable[[], Array] | None = None) -> None:
+        self.name, self._shape, self._values, self._logs = name, values.shape, values.ravel(), logs
+        self._log_weights = np.full(values.size, -np.log(values.size))
+        self._mean = self._values.mean()
+
+    def mean(self) -> Moment:
+        deviations = self._values - self._mean
+        return Moment(self._mean, deviations, self._dominance(np.log(np.abs(deviations))))
+
+    def variance(self) -> float:
+        return self._values.var()
+
+    def tilted(self, s: float) -> tuple[Moment, float]:
+        value, cumulant = weighted_cumulant(self._values, self._log_weights, self._mean, s)
+        tilt = s * (self._values - value)
+        return Moment(value, np.expm1(tilt) / s, self._dominance(tilt)), cumulant
+
+    def _log(self) -> Marginal | None:
+        logs = self._logs() if self._logs else np.log(self._values)
+        return _Draws(self.name, logs.reshape(self._shape)) if np.isfinite(logs).all() else None
+
+    def quantile(self, p: float) -> float:
+        return float(np.quantile(self._values, p))
+
+    def quantile_moment(self, p: float) -> Moment:
+        value, window = self.quantile(p), min(p, 1 - p) / 4
+        sparsity = (self.quantile(p + window) - self.quantile(p - window)) / (2 * window)
+        return Moment(value, (p - (self._values <= value)) * sparsity)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        return self._values, np.exp(self._log_weights)
+
+    def minimum_noise(self, influence: Array) -> Any:
+        return influence
+
+    def probability(self, x: float) -> Moment:
+        below = (self._values <= x).astype(float)
+        share = below.mean()
+        if share in (0, 1):  # no draw on one side shows only that the chance is small
+            below[0] = 1 - share
+        return Moment(share, below - below.mean())
+
+    def shortest_interval(self, prob: float) -> tuple[float, float]:
+        import arviz as az
+
+        low, high = az.hdi(self._values, prob)
+        return low, high
+
+    def difference(self, first: Any, second: Any) -> Any:
+        return first - second
+
+    def error(self, moment: Moment) -> float:
+        scale = np.abs(moment.noise).max()
+        if scale == 0 or not np.isfinite(scale):
+            return float(scale)
+        if self._shape[1] < _FEWEST_DRAWS:
+            return np.nan
+        # ArviZ takes a series that varies by less than 1e-15 for a constant.
+        return float(scale * mean_error(moment.noise.reshape(self._shape) / scale))
+
+    def notes(self) -> tuple[Note, ...]:
+        return self._mixing
+
+    @cached_property
+    def _mixing(self) -> tuple[Note, ...]:
+        import arviz as az
+
+        chains, length = self._shape
+        effective, notes = float(self._values.size), []
+        if length >= _FEWEST_DRAWS:
+            values = self._values.reshape(self._shape) / np.ptp(self._values)
+            effective = float(az.ess(values))
+            if chains > 1 and (rhat := float(az.rhat(values))) > _MAX_RHAT:
+                text = (
+                    f"The chains disagree about {self.name} (R-hat {rhat:.3f}); "
+                    "run them for longer."
+                )
+                notes.append(Note("rhat", text))
+        if effective < _MIN_EFFECTIVE:
+            text = (
+                f"The draws of {self.name} are worth only {effective:.0f} independent ones; "
+                "take more draws."
+            )
+            notes.append(Note("low_ess", text))
+        return tuple(notes)
+
+    def _dominance(self, log_terms: Array) -> tuple[Note, ...]:
+        """A note if a few draws make up the average of exp(log_terms)."""
+        log_terms = log_terms[np.isfinite(log_terms)]
+        if len(log_terms) < 50:
+            return ()
+        log_terms = log_terms - log_terms.max()
+        largest_share = 1 / np.exp(log_terms).sum()
+        # Pareto k ignores scale, so it can be large for terms that are all but equal.
+        if largest_share < max(0.005, 5 / len(log_terms)):
+            return ()
+        try:
+            k = pareto_k(log_terms)
+        except ValueError:  # the tail is too short or too tied to fit
+            k = np.inf if largest_share > 0.1 else 0.0
+        if k <= _MAX_PARETO_K and largest_share < 0.1:
+            return ()
+        text = (
+            f"A few draws dominate this average for {self.name} (Pareto k {k:.2f}), so its error "
+            "is understated; use exact integration, more draws or a smaller loss constant."
+        )
+        return (Note("pareto_k", text),)
+
+
+def draws_marginal(name: str, values: Array, logs: Callable[[], Array] | None = None) -> Marginal:
+    """The marginal of (chain, draw) values; ``logs`` gives their logarithms more precisely."""
+    if bad := np.count_nonzero(~np.isfinite(values)):
+        text = (
+            f"The value of {name} is infinite or undefined in {bad} of {values.size} draws, so it "
+            "has no Bayes estimate; choose another quantity, such as a quantile."
+        )
+        return Certain(name, np.nan, Note("undefined", text))
+    if np.ptp(values) == 0:
+        return Certain(name, values.flat[0])
+    return _Draws(name, values, logs)
+
+
+def sampler_notes(idata: Any) -> list[Note]:
+    stats = group(idata, "sample_stats")
+    if stats is None or "diverging" not in stats or not (count := int(stats["diverging"].sum())):
+        return []
+    text = (
+        f"The sampler diverged in {count} of {stats['diverging'].size} draws and may have missed "
+        "part of the posterior; raise target_accept or use a tighter prior."
+    )
+    return [Note("divergences", text)]

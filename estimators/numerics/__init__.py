@@ -1,0 +1,38 @@
+"""Arrays, derivatives and Newton's method: what the approximations and quadrature stand on."""
+
+from ._arrays import Array, exp_remainder, log_sum_exp, other_tail, quiet, weighted_cumulant
+from ._jet import Jet, Surface, change_per_step, differentiate
+from ._newton import Climb, Peak, climb, distinct_peaks
+from ._quantity import (
+    Exponential,
+    Quantity,
+    Smooth,
+    Variables,
+    apply_to_points,
+    function_name,
+    logit_of_log,
+)
+
+__all__ = [
+    "Array",
+    "Climb",
+    "Exponential",
+    "Jet",
+    "Peak",
+    "Quantity",
+    "Smooth",
+    "Surface",
+    "Variables",
+    "apply_to_points",
+    "change_per_step",
+    "climb",
+    "differentiate",
+    "distinct_peaks",
+    "exp_remainder",
+    "function_name",
+    "log_sum_exp",
+    "logit_of_log",
+    "other_tail",
+    "quiet",
+    "weighted_cumulant",
+]

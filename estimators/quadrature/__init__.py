@@ -1,0 +1,29 @@
+"""Exact integration of a posterior of a few parameters, by the trapezoid rule on a lattice."""
+
+from ._gamma_mixture import GammaMixture
+from ._integrand import EDGE, Effort, Integrand
+from ._integrated import integrated
+from ._lattice import MAX_OWNERS, DivergenceError, Frame, TooLargeError, draw, find, own
+from ._level_sets import weighted_quantile
+from ._quadrature import MAX_DIMENSIONS, Quadrature
+from ._stacked import StackedQuadrature, Verdict
+
+__all__ = [
+    "EDGE",
+    "MAX_DIMENSIONS",
+    "MAX_OWNERS",
+    "DivergenceError",
+    "Effort",
+    "Frame",
+    "GammaMixture",
+    "Integrand",
+    "Quadrature",
+    "StackedQuadrature",
+    "TooLargeError",
+    "Verdict",
+    "draw",
+    "find",
+    "integrated",
+    "own",
+    "weighted_quantile",
+]

@@ -1,0 +1,356 @@
+"""The trapezoid rule on a sparse lattice, for one integrand or for many at once.
+
+The rule converges exponentially for a smooth integrand. Its coordinates are whitened, and stretched
+by sinh so that a heavy tail takes few nodes. Each integrand, an *owner*, has its own frame, step
+and nodes, so its result does not depend on which others share the arrays.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import hadamard
+from scipy.sparse import csc_array
+
+from ..numerics import Array, log_sum_exp, quiet
+
+Region = Callable[[Array, Array], tuple[Array, Array]]
+"""From coordinates (N, d) and their owners: each cell's log-density (N, C) and point (N, C, p)."""
+
+_STRETCH = 3.0  # the lattice is close to even within this many standard deviations
+_OWNER_SHIFT = 52
+MAX_OWNERS = 2 ** (63 - _OWNER_SHIFT)
+BATCH = 100_000
+
+
+class DivergenceError(Exception):
+    """The integrand does not die away."""
+
+
+class TooLargeError(Exception):
+    """The integrand needs more nodes than memory allows."""
+
+
+def own(values: Array, owners: Array) -> Array:
+    """Each node's entry of an array by owner. A lone owner's is left to broadcast."""
+    return values if len(values) == 1 else values.take(owners, axis=0)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A centre (S, d) and axes (S, d, d) for each owner.
+
+    The axes are lower triangular, so a line of the lattice along the last axis moves the last
+    coordinate alone.
+    """
+
+    centre: Array
+    axes: Array
+
+    @classmethod
+    def of(cls, centre: Array, root: Array) -> "Frame":
+        """From any square root of each covariance."""
+        lower = np.linalg.qr(root.mT).R.mT
+        return cls(centre, lower * np.sign(np.linalg.diagonal(lower))[:, None])
+
+    def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
+        """The coordinates at lattice positions, and the log Jacobian of that map."""
+        whitened = _STRETCH * np.sinh(tau / _STRETCH)
+        # Not a matrix product, whose rounding could differ between two nodes on one line.
+        moves = sum(whitened[:, [j]] * own(self.axes[:, :, j], owners) for j in range(tau.shape[1]))
+        log_slope = np.log(np.cosh(tau / _STRETCH).prod(axis=1))
+        return own(self.centre, owners) + moves, log_slope + own(self._log_volume, owners)
+
+    def locate(self, coordinates: Array, owners: Array) -> Array:
+        moves = coordinates - self.centre[owners]
+        whitened = np.linalg.solve(self.axes[owners], moves[..., None])[..., 0]
+        return _STRETCH * np.arcsinh(whitened / _STRETCH)
+
+    @cached_property
+    def _log_volume(self) -> Array:
+        return np.linalg.slogdet(self.axes)[1]
+
+
+@dataclass(frozen=True)
+class JointFrame(Frame):
+    """A lone owner's frame that is as fine at each of several ``peaks`` as that peak's own.
+
+    A position is the sum of the positions in the peaks' frames, so their densities of nodes add
+    up. Each frame is triangular, so the sum is undone one coordinate at a time.
+    """
+
+    peaks: Frame
+
+    @classmethod
+    def at(cls, peaks: Frame) -> Frame:
+        """From a frame with an entry for each peak, the highest first."""
+        return peaks if len(peaks.centre) == 1 else cls(peaks.centre[:1], peaks.axes[:1], peaks)
+
+    def locate(self, coordinates: Array, owners: Array) -> Array:
+        return sum(self.peaks.locate(coordinates, owners + j) for j in range(self._count))
+
+    def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
+        centre, axes = self.peaks.centre, self.peaks.axes
+        coordinates, log_jacobian = np.empty(tau.shape), np.zeros(len(tau))
+        centres = np.tile(centre.T[:, :, None], len(tau))  # given the earlier coordinates
+        for axis in range(tau.shape[1]):
+            widths = axes[:, axis, axis, None]
+            x, density = _undo_sum(tau[:, axis] / _STRETCH, centres[axis], _STRETCH * widths)
+            coordinates[:, axis] = x
+            log_jacobian -= np.log(_STRETCH * density)
+            centres[axis + 1 :] += axes[:, axis + 1 :, axis].T[:, :, None] * (
+                (x - centres[axis]) / widths
+            )
+        return coordinates, log_jacobian
+
+    @property
+    def _count(self) -> int:
+        return len(self.peaks.centre)
+
+
+def _undo_sum(goal: Array, centres: Array, widths: Array) -> tuple[Array, Array]:
+    """The x at which the sum of arcsinh((x - centre) / width) is the goal, and the slope there.
+
+    By Newton's method within a bracket. Each x stops alone, so equal inputs give equal results.
+    """
+    ends = centres + widths * np.sinh(goal / len(widths))
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    x, slope, stride = (low + high) / 2, np.empty(len(goal)), high - low
+    at = np.arange(len(goal))
+    for _ in range(200):
+        here, away = x[at], x[at] - centres[:, at]
+        miss = np.arcsinh(away / widths).sum(axis=0) - goal[at]
+        slope[at] = (1 / np.hypot(away, widths)).sum(axis=0)
+        low[at], high[at] = np.where(miss < 0, [here, high[at]], [low[at], here])
+        step = -miss / slope[at]
+        going = (np.abs(miss) > 1e-13) & (np.abs(step) > 4e-16 * np.abs(here))
+        trusted = (low[at] <= here + step) & (here + step <= high[at])
+        trusted &= np.abs(step) < 0.7 * stride[at]
+        moved = np.where(trusted, here + step, (low[at] + high[at]) / 2)
+        stride[at] = np.abs(moved - here)
+        x[at[going]] = moved[going]
+        if not len(at := at[going]):
+            break
+    return x, slope
+
+
+@cache
+def _shifts(size: int) -> tuple[Array, int]:
+    bits = min(_OWNER_SHIFT // size, 30)
+    return bits * np.arange(size, dtype=np.int64), 1 << (bits - 1)
+
+
+def strides(size: int) -> Array:
+    """What a step along each axis adds to a key."""
+    return np.int64(1) << _shifts(size)[0]
+
+
+def encode(indices: Array, owners: Array) -> Array:
+    """One integer for each node. In order, they run through one owner's nodes after another's."""
+    shifts, middle = _shifts(indices.shape[1])
+    if np.abs(indices).max(initial=0) >= middle - 2:
+        raise TooLargeError
+    return ((indices + middle) << shifts).sum(axis=1) + (owners << _OWNER_SHIFT)
+
+
+def decode(keys: Array, size: int) -> Array:
+    shifts, middle = _shifts(size)
+    return ((keys[:, None] >> shifts) & (2 * middle - 1)) - middle
+
+
+def owners_of(keys: Array) -> Array:
+    return keys >> _OWNER_SHIFT
+
+
+def find(keys: Array, wanted: Array) -> Array:
+    """The position of each wanted key among sorted keys, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[at] == wanted, at, -1)
+
+
+@cache
+def _signs(size: int) -> Array:
+    return hadamard(2**size, dtype=float)[:, 1:]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Nodes with their log-density ``logs`` (N, C), and the ``heights`` that the fill followed.
+
+    ``step`` and ``cut`` are by owner. An owner may have no nodes; its results are then NaN.
+    """
+
+    frame: Frame
+    step: Array
+    cut: Array
+    keys: Array
+    logs: Array
+    points: Array
+    heights: Array
+
+    @property
+    def size(self) -> int:
+        return self.frame.centre.shape[1]
+
+    @property
+    def indices(self) -> Array:
+        return decode(self.keys, self.size)
+
+    @cached_property
+    def owners(self) -> Array:
+        return owners_of(self.keys)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.diff(np.searchsorted(self.owners, np.arange(len(self.step) + 1)))
+
+    @property
+    def flat_points(self) -> Array:
+        return self.points.reshape(-1, self.points.shape[-1])
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """Each owner's sum or maximum, say, of values (N,) or (N, C)."""
+        result, present = np.full(len(self.counts), np.nan), self.counts > 0
+        if values.size:
+            starts = (np.cumsum(self.counts) - self.counts)[present] * (values.size // len(values))
+            result[present] = operation.reduceat(values.ravel(), starts)
+        return result
+
+    def spread(self, values: Array) -> Array:
+        """From one value for each owner to one for each node."""
+        return values if len(values) == 1 else np.repeat(values, self.counts)
+
+    def log_sum(self, logs: Array) -> Array:
+        top = self.reduce(np.maximum, logs)
+        return top + np.log(self.reduce(np.add, np.exp(logs.T - self.spread(top)).T))
+
+    def log_integral(self, logs: Array) -> Array:
+        return self.log_sum(logs) + self.size * np.log(self.step)
+
+    @cached_property
+    def log_weights(self) -> Array:
+        return self.logs - self.spread(self.log_sum(self.logs))[:, None]
+
+    @cached_property
+    def depths(self) -> Array:
+        """How far each node lies below its owner's highest."""
+        return self.spread(self.reduce(np.maximum, self.heights)) - self.heights
+
+    def _take(self, nodes: Array, **changes: Any) -> "Lattice":
+        parts = {name: getattr(self, name)[nodes] for name in _BY_NODE}
+        return replace(self, **parts | changes)
+
+    def only(self, wanted: Array) -> "Lattice":
+        """With the nodes of the owners in a mask."""
+        return self if wanted[self.counts > 0].all() else self._take(wanted[self.owners])
+
+    @classmethod
+    def merge(cls, parts: Sequence["Lattice"]) -> "Lattice":
+        """One lattice from several that have no owner in common."""
+        first, *others = [part for part in parts if len(part.keys)] or parts[:1]
+        if not others:
+            return first
+        step, cut = first.step, first.cut
+        for part in others:
+            step, cut = np.where(part.counts > 0, [part.step, part.cut], [step, cut])
+        joined = [np.concatenate([getattr(x, name) for x in (first, *others)]) for name in _BY_NODE]
+        return cls(first.frame, step, cut, *joined)._take(np.argsort(joined[0], kind="stable"))
+
+    @cached_property
+    def coarsened(self) -> tuple["Lattice", Array]:
+        """The lattice with twice the step, and which of these nodes it has."""
+        even = np.flatnonzero(self._classes % 2**self.size == 0)
+        keys = encode(decode(self.keys[even], self.size) // 2, self.owners[even])
+        return self._take(even, keys=keys, step=2 * self.step), even
+
+    def neighbours(self, axis: int, direction: int) -> Array:
+        """The node one step up (+1) or down (-1) an axis from each; -1 where there is none."""
+        if axis not in self._neighbours:
+            after = find(self.keys, self.keys + strides(self.size)[axis]).astype(np.int32)
+            before = np.full(len(after) + 1, -1, dtype=np.int32)
+            before[after] = np.arange(len(after))
+            self._neighbours[axis] = before[:-1], after
+        return self._neighbours[axis][direction > 0]
+
+    @cached_property
+    def _neighbours(self) -> dict[int, tuple[Array, Array]]:
+        return {}
+
+    @cached_property
+    def _classes(self) -> Array:
+        """Each node's owner and pattern of odd and even indices, as one number."""
+        shifts = _shifts(self.size)[0]
+        parity = sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
+        return parity + (self.owners << self.size)
+
+    @cached_property
+    def _sums(self) -> tuple[Any, Any]:
+        """Matrices that sum each class of nodes, and the nodes on each owner's rim."""
+        count, nodes = len(self.counts), len(self.keys)
+        rim = self.depths > self.spread(self.cut) - 1
+        by_class = np.ones(nodes), self._classes, np.arange(nodes + 1)
+        on_rim = np.ones(rim.sum()), self.owners[rim], np.append(0, np.cumsum(rim))
+        return csc_array(by_class, (count << self.size, nodes)), csc_array(on_rim, (count, nodes))
+
+    def errors(self, terms: Array) -> tuple[Array, Array]:
+        """Bounds on the error of each owner's sum of terms (N,): from the step, and from the edge.
+
+        Summing with alternating signs, in every pattern, gives the error of the rules with twice
+        the step. That bounds the error here, which is about its square or less.
+        """
+        by_class, on_rim = self._sums
+        sums = (by_class @ terms).reshape(len(self.counts), -1)
+        return np.abs(sums @ _signs(self.size)).sum(axis=1), 4 * (on_rim @ np.abs(terms))
+
+    @cached_property
+    def relative_errors(self) -> tuple[Array, Array]:
+        """Those bounds for the integrand that the fill followed, as shares of its integral."""
+        shares = np.exp(-self.depths)
+        aliasing, rim = self.errors(shares) / self.reduce(np.add, shares)
+        return aliasing, rim
+
+    def evaluate(self, function: Callable[[Array], Array]) -> Array:
+        """A function of points at the nodes (N, C); NaN at those of no density."""
+        values, live = np.full(self.logs.size, np.nan), self.logs.ravel() > -np.inf
+        for first in range(0, len(live), BATCH):
+            some: Any = slice(first, first + BATCH)
+            if not live[some].all():
+                some = first + np.flatnonzero(live[some])
+            if len(points := self.flat_points[some]):
+                values[some] = function(points)
+        return values.reshape(self.logs.shape)
+
+
+_BY_NODE = ("keys", "logs", "points", "heights")
+
+
+@quiet
+def draw(lattice: Lattice, region: Region, count: int, rng: np.random.Generator) -> Array:
+    """Independent points, by rejection under a step function laid over a lone owner's lattice."""
+    heights = log_sum_exp(lattice.logs, axis=1)
+    # Within a node's box, a log-concave density rises at most half as much as it drops next door.
+    ceiling = heights + 0.05
+    for axis in range(lattice.size):
+        sides = (lattice.neighbours(axis, offset) for offset in (-1, 1))
+        changes = [np.where(at < 0, 0, np.abs(heights[at] - heights)) for at in sides]
+        ceiling += np.fmin(np.maximum(*changes), 6.0) / 2
+    chance = np.exp(ceiling - log_sum_exp(ceiling))
+    batch = max(1, min(2 * count, BATCH // lattice.logs.shape[1]))
+    kept, total, owners = [], 0, np.zeros(batch, dtype=int)
+    while total < count:
+        node = rng.choice(len(chance), batch, p=chance)
+        jitter = rng.uniform(-0.5, 0.5, (batch, lattice.size))
+        tau = lattice.step * (decode(lattice.keys[node], lattice.size) + jitter)
+        coordinates, log_jacobian = lattice.frame.place(tau, owners)
+        logs, points = region(coordinates, owners)
+        logs = np.where(np.isnan(logs), -np.inf, logs)
+        slack = ceiling[node] - log_sum_exp(logs, axis=1) - log_jacobian
+        accept = rng.standard_exponential(batch) > slack
+        cell = np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
+        kept.append(points[np.arange(batch), cell][accept])
+        total += len(kept[-1])
+    return np.concatenate(kept)[:count]

@@ -1,0 +1,203 @@
+"""Many posteriors integrated at once, each on its own part of one lattice.
+
+The steps are coarser than a lone posterior's. So a result counts only if its error bounds are
+small, and an integral is called infinite only where a finer lattice would agree. All else comes
+out NaN, to be integrated alone.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..marginals import Marginal, Moment, Note
+from ..numerics import Array, Exponential, Quantity, quiet
+from ._integrand import Effort, Integrand, Tilt
+from ._lattice import Frame, Lattice
+from ._level_sets import LevelSets
+from ._quadrature import VALLEYS
+
+# By dimension. A tolerance is on the error of twice the step; the true error is about its square.
+_EFFORTS = {
+    1: Effort(step=0.3, cut=36, tolerance=1e-3, nodes=600),
+    2: Effort(step=0.5, cut=32, tolerance=1e-2, nodes=12_000),
+    3: Effort(step=0.75, cut=18, tolerance=1e-1, nodes=24_000),
+    4: Effort(step=0.9, cut=15, tolerance=3e-1, nodes=60_000),
+}
+_RIMS = {1: 1e-9, 2: 1e-7, 3: 1e-4, 4: 1e-3}
+_TILTED_CUT = 24.0
+# Within this much of the least depth of a valley, the verdict could depend on the lattice.
+_MARGIN = 0.75
+_SURE_VALLEYS = (*VALLEYS[:-1], VALLEYS[-1] + _MARGIN)
+# How far, as a normal score, twice the step may move a quantile.
+_SCORES = {1: 0.05, 2: 0.05, 3: 0.3, 4: 0.5}
+_ROUGH = 0.005  # beyond this, a kink may lie close to the quantile
+
+UNSETTLED = Note("unsettled", "This integral needs a finer lattice.")
+
+
+@dataclass(frozen=True)
+class Verdict(Note):
+    """A note that holds for those of a stack's posteriors that ``where`` marks."""
+
+    where: Any
+
+
+class StackedQuadrature:
+    @quiet
+    def __init__(
+        self, density: Integrand, frame: Frame, seeds: Array, owners: Array, *, fine: bool = False
+    ) -> None:
+        size = frame.centre.shape[1]
+        self._density, self._frame, self._seeds, self.fine = density, frame, (seeds, owners), fine
+        self.effort, self.rim = _EFFORTS[size], _RIMS[size]
+        effort = replace(self.effort, step=self.effort.step / 2) if fine else self.effort
+        lattice = density.cover(frame, seeds, owners, effort, _SURE_VALLEYS)[0]
+        aliasing, rim = lattice.relative_errors
+        self.lattice = lattice.only(aliasing < self.effort.tolerance / 10)
+        self.error = aliasing**2 + rim
+        # A posterior that needed a finer step may have a cliff, where errors fall only slowly.
+        self.tolerance = self.effort.tolerance * np.where(lattice.step < self.effort.step, 0.1, 1)
+        logs = self.lattice.log_weights
+        floor = self.lattice.reduce(np.maximum, logs) - _SURE_VALLEYS[-1]
+        self.weights, self.bulk = np.exp(logs), logs > self.lattice.spread(floor)[:, None]
+
+    def refined(self, wanted: Array) -> "StackedQuadrature":
+        """Some of the posteriors, with half the step."""
+        seeds, owners = (x[wanted[self._seeds[1]]] for x in self._seeds)
+        return StackedQuadrature(self._density, self._frame, seeds, owners, fine=True)
+
+    @quiet
+    def marginal(self, quantity: Quantity) -> Marginal:
+        logs = self.lattice.evaluate(quantity.log().values) if quantity.low >= 0 else None
+        if logs is not None and isinstance(quantity, Exponential):
+            return _Stacked(self, quantity, np.exp(logs), logs)
+        return _Stacked(self, quantity, self.lattice.evaluate(quantity.values), logs)
+
+    def log_expectation(self, tilt: Tilt, wanted: Array, unit: Array) -> tuple[Array, Array]:
+        """log E[exp(tilt)] on lattices of its own, NaN if unsettled; and where it is infinite."""
+        integrand = self._density.tilted(tilt)
+        frame, heights = integrand.summit(self._frame, np.flatnonzero(wanted))
+        tolerance, peaked = self.tolerance * unit, ~np.isnan(heights)
+
+        def cover(which: Array, cut: float, *valleys: float) -> tuple[Lattice, Array]:
+            effort = replace(self.effort, cut=cut, tolerance=10 * tolerance)
+            seeds = frame.centre[which], np.flatnonzero(which)
+            return integrand.cover(frame, *seeds, effort, valleys)
+
+        logs, doubtful = np.full(len(wanted), np.nan), wanted & ~peaked
+        if peaked.any():
+            lattice, diverged = cover(peaked, max(self.effort.cut, _TILTED_CUT), *_SURE_VALLEYS)
+            settled = (lattice.relative_errors[0] < tolerance) & (self.error < 1e-2 * tolerance)
+            logs[settled] = (lattice.log_integral(lattice.heights) - self._log_evidence)[settled]
+            doubtful |= diverged
+        return logs, cover(doubtful, VALLEYS[-1] - _MARGIN)[1] if doubtful.any() else doubtful
+
+    @cached_property
+    def _log_evidence(self) -> Array:
+        return self.lattice.log_integral(self.lattice.heights)
+
+
+class _Stacked(Marginal):
+    """A quantity's marginal in each posterior. It gives estimates, but not their risks."""
+
+    def __init__(
+        self, stack: StackedQuadrature, quantity: Quantity, values: Array, logs: Array | None
+    ) -> None:
+        self._stack, self._quantity, self._values, self._logs = stack, quantity, values, logs
+        self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
+        lattice, weights = stack.lattice, stack.weights
+        peaks = np.flatnonzero(lattice.depths == 0)
+        self._centre = np.full(len(lattice.counts), np.nan)
+        self._centre[lattice.owners[peaks]] = values[peaks, weights[peaks].argmax(axis=1)]
+        # No inf or NaN may meet a weight of zero.
+        self._deviations = values - lattice.spread(self._centre)[:, None]
+        self._deviations[weights == 0] = 0
+        # About a standard deviation if the marginal is normal, but not inflated by a heavy tail.
+        roots = np.sqrt(np.abs(self._deviations), where=stack.bulk, out=np.zeros(values.shape))
+        self._width = 1.5 * lattice.reduce(np.add, weights * roots) ** 2
+        self._width[self._width == np.inf] = np.nan
+
+    def _average(self, terms: Array, unit: Array, *, for_log: bool = False) -> Array:
+        """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
+        stack, lattice = self._stack, self._stack.lattice
+        terms = stack.weights * terms
+        average = lattice.reduce(np.add, terms)
+        terms -= stack.weights * lattice.spread(average)[:, None]
+        aliasing, rim = lattice.errors(terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0])
+        unit = unit * (1 + average) if for_log else unit
+        settled = aliasing <= stack.tolerance * unit
+        settled &= rim <= np.maximum(stack.rim, 30 * lattice.relative_errors[1]) * unit
+        return np.where(settled & np.isfinite(average + unit), average, np.nan)
+
+    def _rest(self, values: Array, tilt: Tilt, unit: Array, bounded: bool) -> tuple[Array, Any]:
+        """log E[exp(tilt)] where the posterior's own lattice left ``values`` NaN, and notes."""
+        wanted = np.isnan(values) & np.isfinite(self._width)
+        if not wanted.any():
+            return np.full(len(values), np.nan), (UNSETTLED,)
+        wanted &= ~np.isnan(self._stack.lattice.reduce(np.maximum, self._deviations))
+        logs, infinite = self._stack.log_expectation(tilt, wanted, unit)
+        verdict = Verdict("infinite_expectation", "It is infinite.", infinite & (not bounded))
+        return logs, (UNSETTLED, verdict)
+
+    @cached_property
+    def _mean(self) -> Moment:
+        mean = self._centre + self._average(self._deviations, self._width)
+        if self._logs is None:
+            return Moment.checked(mean, UNSETTLED)
+        unit = np.minimum(self._width / self._centre, 1.0)
+        logs, notes = self._rest(mean, self._quantity.log().values, unit, self.high < np.inf)
+        return Moment(np.where(np.isnan(mean), np.exp(logs), mean), notes=notes)
+
+    def mean(self) -> Moment:
+        return self._mean
+
+    def variance(self) -> float:
+        return np.nan
+
+    def tilted(self, s: float) -> tuple[Moment, float]:
+        unit = np.minimum(abs(s) * self._width, 1.0)
+        excess = self._average(np.expm1(s * self._deviations), unit, for_log=True)
+        value = self._centre + np.log1p(np.where(excess > -0.999, excess, np.nan)) / s
+        bounded = np.isfinite(self.high if s > 0 else self.low)
+        logs, notes = self._rest(value, lambda x: s * self._quantity.values(x), unit, bounded)
+        return Moment(np.where(np.isnan(value), logs / s, value), notes=notes), np.nan
+
+    def _log(self) -> Marginal:
+        logs = np.log(self._values) if self._logs is None else self._logs
+        return _Stacked(self._stack, self._quantity.log(), logs, None)
+
+    @cached_property
+    def _levels(self) -> list[LevelSets]:
+        """On the lattice, and on the one with twice the step."""
+        lattice, logs = self._stack.lattice, self._logs
+        return [
+            LevelSets(
+                each, self._values[at], None if logs is None else logs[at], self.high == 1, 13.0
+            )
+            for each, at in ((lattice, slice(None)), lattice.coarsened)
+        ]
+
+    def quantile(self, p: float) -> Array:
+        if not np.any(self._width > 0):
+            return np.where(self._width == 0, self._centre, np.nan)
+        (fine, coarse), lattice = self._levels, self._stack.lattice
+        value = np.where(np.isnan(self._width), np.nan, fine.quantile(p))
+        if fine.discrete:  # which is exact only if the cell alone decides the quantity
+            lasts = self._values[np.cumsum(lattice.counts)[lattice.owners] - 1]
+            varies = lattice.reduce(np.maximum, 1.0 * (np.abs(self._values - lasts) > 0))
+            return np.where(varies == 0, value, np.nan)
+        miss = np.abs(ndtri(coarse.cdf(value)) - ndtri(p))
+        value[~((miss <= _SCORES[lattice.size]) & (fine.roughness(value) < _ROUGH))] = np.nan
+        if (wanted := np.isnan(value) & (self._width > 0)).any() and not self._stack.fine:
+            value[wanted] = self._stack.refined(wanted).marginal(self._quantity).quantile(p)[wanted]
+        return value
+
+    def quantile_moment(self, p: float) -> Moment:
+        return Moment.checked(self.quantile(p), UNSETTLED)
+
+    @cached_property
+    def atoms(self) -> None:
+        return None

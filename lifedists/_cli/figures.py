@@ -1,0 +1,81 @@
+"""The pictures of a report."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from .. import plots
+from .._comparison.by_method import Comparison
+from .._model import Model
+from ..plots._results import has_draws, typical_condition
+
+_BEST_FIRST = ("exact", "nuts", "metropolis", "tierney_kadane", "mle", "lindley", "laplace")
+_MOST_QUANTITIES = 6
+_MOST_CONDITIONS = 3
+
+Drawing = tuple[str, Callable[..., Any]]
+
+
+def _best(model: Model, comparison: Comparison) -> Any:
+    results = comparison.results
+    if set(results) - {"mle"} and model._audit.improper:
+        return results.get("mle")
+    unusable = "exact" if "exact" in results and results["exact"]._method_notes else None
+    return next((results[m] for m in _BEST_FIRST if m in results and m != unusable), None)
+
+
+def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Drawing]:
+    """Only the methods that were asked for are drawn, so that nothing slow runs unasked."""
+    table, names = comparison.table, model._space.names
+    methods = list(table["method"].unique())
+    quantities = list(table["quantity"].unique())[:_MOST_QUANTITIES]
+    shaped = set(comparison.results) - {"mle", "lindley"}
+    options: Any = {"methods": methods, "seed": seed}
+    for name in quantities:
+        if len(methods) > 1 and table.loc[table["quantity"] == name, "estimate"].notna().any():
+            yield f"{name} by each method", partial(plots.comparison, comparison, name)
+        if shaped and name not in model.fixed:
+            yield f"The posterior of {name}", partial(plots.densities, comparison, name, **options)
+    if shaped - {"tierney_kadane"} and len(names) > 1:
+        draw = partial(plots.contours, comparison, *names[:2], **options)
+        yield f"The joint posterior of {names[0]} and {names[1]}", draw
+
+
+def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> Iterator[Drawing]:
+    best = _best(model, comparison)
+    paper = "lognormal" if model.family.__name__ == "LogNormal" else "weibull"
+    if best is None:
+        yield "Reliability, from the data alone", partial(plots.reliability, model.data)
+        yield "Probability plot of the data", partial(plots.probability, model.data, paper)
+        return
+    conditions = at[:_MOST_CONDITIONS] or [typical_condition(model) if model.formula else None]
+    for condition in conditions:
+        yield "Reliability", partial(plots.reliability, best, at=condition)
+        yield "Hazard", partial(plots.hazard, best, at=condition)
+    yield "Probability plot", partial(plots.probability, best, paper)
+    if has_draws(best):
+        yield "The sample among replicated tests", partial(plots.predictive_check, best, seed=seed)
+    if model.formula:
+        design = model._space.design  # type: ignore[attr-defined]
+        stresses = [
+            name
+            for name, column in design._table.items()
+            if column.dtype.kind in "iuf" and name not in set(design._categorical())
+        ]
+        for name in stresses[:_MOST_CONDITIONS]:
+            draw = partial(plots.life_stress, best, name, at=at[0] if at else None)
+            yield f"Life against {name}", draw
+
+
+def picture(draw: Callable[..., Any]) -> str:
+    """A PNG as a data address. It needs no display, and ignores the user's Matplotlib settings."""
+    with style.context("default"), io.BytesIO() as file:
+        figure = Figure((6.4, 4.0), dpi=140, layout="constrained")
+        draw(ax=figure.add_subplot())
+        figure.savefig(file, format="png", metadata={"Software": None})
+        return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

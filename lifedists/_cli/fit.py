@@ -1,0 +1,135 @@
+"""``lifedists fit``: one family, by each method, under each loss."""
+
+import argparse
+import inspect
+import secrets
+import sys
+from pathlib import Path
+from typing import Any
+
+from .covariates import in_option_words, parse_conditions
+from .input import add_reading_options, add_source, load
+from .output import Exit, add_output_options, check_output, deliver, save
+from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
+from .syntax import split, whole_number
+
+_SAMPLER_OPTIONS = ("draws", "tune", "chains", "sampler", "target_accept", "gibbs", "progress")
+
+
+def add_to(subcommands: Any) -> None:
+    parser = subcommands.add_parser(
+        "fit",
+        help="estimate one family by several methods, side by side",
+        usage="%(prog)s FILE --family NAME [options]",
+        description="Estimates by each method, under each loss, of each quantity. To give several "
+        "methods, losses, quantities, priors or fixed values, repeat the option or use commas.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    add_source(parser)
+
+    add = parser.add_argument_group("model").add_argument
+    add("--family", metavar="NAME", required=True, help="such as weibull, lognormal or burr12")
+    add("--prior", action="append", help=PRIOR_HELP)
+    add("--fixed", metavar="NAME=VALUE", action="append", help="a known parameter, as in scale=1")
+    add("--formula", help='covariates, as in "age + sex" or "arrhenius(temp)"')
+
+    add = parser.add_argument_group("estimates").add_argument
+    add(
+        "--method",
+        action="append",
+        help="mle, laplace, lindley, tierney_kadane, nuts, metropolis or exact (default: all)",
+    )
+    add(
+        "--loss",
+        action="append",
+        help="squared_error (the default), linex(a), general_entropy(q) or squarex(a,d)",
+    )
+    add(
+        "--quantity",
+        action="append",
+        help="a parameter, R(t), F(t), h(t), B10, median or mean (default: the parameters)",
+    )
+    add(
+        "--at",
+        metavar="NAME=VALUE,...",
+        action="append",
+        help="the covariates' values, as in age=60,sex=1; repeat it for several conditions",
+    )
+
+    add = parser.add_argument_group("sampling").add_argument
+    add("--seed", metavar="N", type=whole_number(0), help="makes the draws reproducible")
+    add("--draws", metavar="N", type=whole_number(1), help="draws in each chain")
+    add("--tune", metavar="N", type=whole_number(0), help="tuning steps in each chain")
+    add("--chains", metavar="N", type=whole_number(1), help="the number of chains")
+    add("--sampler", choices=("nutpie", "pymc"), help="for nuts (default: nutpie)")
+    add("--target-accept", metavar="RATE", type=float, help="for nuts")
+    add("--no-gibbs", dest="gibbs", action="store_const", const=False, help="for metropolis")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="a progress bar (default: for a long run in a terminal)",
+    )
+    add = add_output_options(parser).add_argument
+    add("--report", metavar="FILE", help="also write one HTML page, with plots and diagnostics")
+    add_reading_options(parser)
+
+
+def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """Each method gets those of the sampling options that it has."""
+    from .._inference.methods import METHODS
+
+    given = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
+    if given["progress"] is None and not (sys.stderr and sys.stderr.isatty()):
+        given["progress"] = False
+    return {
+        name: {
+            option: value
+            for option, value in given.items()
+            if value is not None and option in inspect.signature(method).parameters
+        }
+        for name, method in METHODS.items()
+    }
+
+
+def _check_report(arguments: argparse.Namespace) -> None:
+    report, output = arguments.report, arguments.output
+    if report in ("", "-"):
+        raise ValueError("--report needs the name of a file, as in --report out.html")
+    if report and output and Path(report).resolve() == Path(output).resolve():
+        raise ValueError(f"--report and --output both name {report}; give each its own file")
+    check_output(report, arguments.file, "--report")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
+    quantities, losses = split(arguments.quantity), split(arguments.loss)
+    methods = [name.lower().replace("-", "_") for name in split(arguments.method)]
+    check_output(arguments.output, arguments.file)
+    _check_report(arguments)
+    conditions = parse_conditions(arguments)
+    data, seed = load(arguments), arguments.seed
+    if seed is None and arguments.report:
+        seed = secrets.randbits(32)  # the page shows it, so that the run can be repeated
+
+    import pandas as pd
+
+    from .._model import Model
+
+    with in_option_words():
+        model = Model(arguments.family, data, build_prior(priors), fixed, formula=arguments.formula)
+        comparison = model.compare(
+            quantities or None,
+            losses or "squared_error",
+            methods or None,
+            at=pd.DataFrame(conditions, dtype=object) if conditions else None,
+            seed=seed,
+            options=_method_options(arguments),
+        )
+    # The page first: it is still wanted if the reader of the table goes away.
+    if arguments.report:
+        from .page import page
+
+        save(arguments.report, page(model, comparison, arguments.file, conditions, seed))
+    deliver(comparison, str(data), arguments)
+    return Exit.DONE if comparison.table["estimate"].notna().any() else Exit.NO_ESTIMATE

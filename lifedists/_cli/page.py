@@ -1,0 +1,169 @@
+"""``--report``: one HTML page that needs no other file, no script and no network."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from html import escape
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .._comparison.by_method import Comparison
+from .._model import Model
+from .._text import figure
+from . import figures as _figures
+
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "matplotlib")
+_ROWS_SHOWN = 8
+_HEAD = """\
+<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.6rem }
+h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap }
+th { border-bottom: 1px solid }
+th:first-child, td:first-child { text-align: left; padding-left: 0 }
+.figures { display: grid; gap: 1.5rem;
+           grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
+figure { margin: 0; break-inside: avoid }
+figcaption { font-weight: 600 }
+img { width: 100% }
+</style>
+"""
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def _table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
+    def line(cells: Iterable[Any], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = line(header, "th") + "".join(line(row, "td") for row in rows)
+    return f'<div class="wide"><table>{body}</table></div>'
+
+
+def _what_was_read(model: Model, name: str) -> str:
+    frame = model.data.to_frame()
+    rows = [
+        [f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row]
+        for row in frame.head(_ROWS_SHOWN).itertuples(index=False)
+    ]
+    shown = (
+        f"The first {len(rows)} of {len(frame):,} rows" if len(rows) < len(frame) else "The rows"
+    )
+    read = "".join(map(_paragraph, f"{name}: {model.data}".splitlines()))
+    meaning = f"{shown}. Each life lies between lower and upper; inf means still running."
+    return read + _paragraph(meaning) + _table(frame.columns, rows)
+
+
+def _model(model: Model, comparison: Comparison) -> str:
+    fixed = "".join(f", with {name} = {value:g}" for name, value in model.fixed.items())
+    if set(comparison.table["method"]) == {"mle"}:
+        return _paragraph(f"{model._title}{fixed}. Maximum likelihood uses no prior.")
+    factors = (factor.text for factor in model._prior.factors)
+    return _paragraph(f"{model._title}{fixed}. The prior:") + _list(factors)
+
+
+def _notes(comparison: Comparison) -> str:
+    cells: dict[str, list[Any]] = {}
+    for row, notes in zip(comparison.table.to_dict("records"), comparison.notes, strict=True):
+        for note in notes:
+            cells.setdefault(note.text, []).append(row)
+    if not cells:
+        return _paragraph("No check found a reason to doubt an estimate.")
+
+    def where(rows: list[Any]) -> str:
+        quantity, loss, method = (
+            ", ".join(dict.fromkeys(row[key] for row in rows))
+            for key in ("quantity", "loss", "method")
+        )
+        return f"{quantity} by {method}, under {loss}"
+
+    return _list(f"{where(rows)}: {text}" for text, rows in cells.items())
+
+
+def _pictures(drawings: Iterable[_figures.Drawing]) -> str:
+    parts = []
+    for caption, draw in drawings:
+        try:
+            body = f'<img alt="{escape(caption)}" src="{_figures.picture(draw)}">'
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            body = _paragraph(f"Not drawn: {error}")  # one picture must not cost the whole page
+        parts.append(f"<figure><figcaption>{escape(caption)}</figcaption>{body}</figure>")
+    return f'<div class="figures">{"".join(parts)}</div>' if parts else ""
+
+
+def _diagnostics(comparison: Comparison) -> str:
+    import arviz as az
+
+    rows = []
+    for method in ("nuts", "metropolis"):
+        if method not in comparison.results:
+            continue
+        trace = comparison.results[method].idata
+        divergences = int(trace.sample_stats["diverging"].sum()) if method == "nuts" else "-"
+        for name, variable in trace.posterior.data_vars.items():
+            # ArviZ takes a series of very small numbers for a constant.
+            values = variable.to_numpy() / (np.ptp(variable.to_numpy()) or 1)
+            chains, draws = values.shape
+            rhat = float(az.rhat(values)) if chains > 1 and draws >= 4 else np.nan
+            sizes = [np.nan, np.nan]
+            if draws >= 4:
+                sizes = [az.ess(values), az.ess(values, method="tail", prob=(0.05, 0.95))]
+            shown = (f"{float(size):,.0f}" if np.isfinite(size) else "-" for size in sizes)
+            rows.append(
+                [method, name, f"{chains} × {draws:,}", figure(rhat, 4), *shown, divergences]
+            )
+    if not rows:
+        return _paragraph("No sampler was run.")
+    header = ["method", "parameter", "draws", "R-hat", "effective size", "in the tails"]
+    advice = "Look for an R-hat under 1.01, effective sizes over 400, and no divergences."
+    return _table([*header, "divergences"], rows) + _paragraph(advice)
+
+
+def _versions(seed: int) -> str:
+    found = [f"lifedists {__version__}", f"Python {platform.python_version()}"]
+    for name in _LIBRARIES:
+        try:
+            found.append(f"{name} {version(name)}")
+        except PackageNotFoundError:
+            continue
+    repeat = f"The seed was {seed}; give --seed {seed} to repeat this run."
+    return _paragraph(repeat) + _paragraph(", ".join(found))
+
+
+def page(model: Model, comparison: Comparison, source: str, at: Sequence[Any], seed: int) -> str:
+    # The page is for passing on, so it names the file without its folders.
+    name = "standard input" if source == "-" else os.path.basename(source)
+    title = escape(f"{model._title} fitted to {name}")
+    sections = {
+        "What was read": _what_was_read(model, name),
+        "Model and prior": _model(model, comparison),
+        "Comparison": f'<div class="wide">{replace(comparison, heading="")._repr_html_()}</div>',
+        "Notes": _notes(comparison),
+        "The fit": _pictures(_figures.of_fit(model, comparison, list(at), seed)),
+        "The estimates": _pictures(_figures.of_estimates(model, comparison, seed)),
+        "Sampler diagnostics": _diagnostics(comparison),
+        "Versions and seed": _versions(seed),
+    }
+    body = "".join(f"<h2>{head}</h2>\n{html}\n" for head, html in sections.items() if html)
+    text = f"{_HEAD}<title>{title}</title>\n<h1>{title}</h1>\n{body}</html>\n"
+    return text.encode(errors="replace").decode()  # a file's name need not be valid Unicode

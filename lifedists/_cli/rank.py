@@ -1,0 +1,48 @@
+"""``lifedists rank``: several families, in order of fit."""
+
+import argparse
+from typing import Any
+
+from .input import add_reading_options, add_source, load
+from .output import Exit, add_output_options, check_output, deliver
+from .syntax import split, whole_number
+
+
+def add_to(subcommands: Any) -> None:
+    parser = subcommands.add_parser(
+        "rank",
+        help="put families in order of how well they fit",
+        usage="%(prog)s FILE [options]",
+        description="The log-likelihood, the information criteria and a goodness-of-fit distance "
+        "of each family.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    add_source(parser)
+    add = parser.add_argument_group("ranking").add_argument
+    add("--family", metavar="NAME", action="append", help="repeat it, or use commas, for several")
+    add(
+        "--bootstrap",
+        metavar="N",
+        type=whole_number(0),
+        default=0,
+        help="add a p-value for the distance, from so many simulated samples",
+    )
+    add("--loo", action="store_true", help="add leave-one-out cross-validation")
+    add("--seed", metavar="N", type=whole_number(0), help="makes those two reproducible")
+    add_output_options(parser)
+    add_reading_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    families = split(arguments.family) or None
+    check_output(arguments.output, arguments.file)
+    data = load(arguments)
+
+    from .._studies.ranking import rank
+
+    ranking = rank(
+        data, families, bootstrap=arguments.bootstrap, loo=arguments.loo, seed=arguments.seed
+    )
+    deliver(ranking, str(data), arguments)
+    return Exit.DONE if ranking.table["loglik"].notna().any() else Exit.NO_ESTIMATE

@@ -1,0 +1,90 @@
+"""``lifedists simulate``: the simulation studies of a TOML file."""
+
+import argparse
+import secrets
+import sys
+from typing import Any
+
+from .output import Exit, add_output_options, check_output, complain, deliver
+from .study_file import arguments_of, read_studies
+from .syntax import split, suggestion, whole_number
+
+_MEASURES = ("mean", "bias", "mae", "mse", "risk", "coverage", "length")
+
+
+def add_to(subcommands: Any) -> None:
+    parser = subcommands.add_parser(
+        "simulate",
+        help="compare estimators on simulated samples",
+        usage="%(prog)s FILE [options]",
+        description="Run the studies of a TOML file, whose keys are the arguments of ld.simulate: "
+        "family, truth, plan, prior, fixed, methods, quantities, losses, replicates, seed and so "
+        "on. Ctrl-C gives what has finished, marked as partial.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("file", metavar="FILE", help="a TOML file, or - for standard input")
+    add = parser.add_argument_group("instead of the file's own").add_argument
+    add("--replicates", metavar="N", type=whole_number(1), help="samples for each setting")
+    add("--seed", metavar="N", type=whole_number(0), help="fixes the table")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="a progress bar (default: for a long run in a terminal)",
+    )
+    add_output_options(parser).add_argument(
+        "--pivot",
+        metavar="MEASURE",
+        action="append",
+        help=f"a column for each estimator, as in a paper, showing {', '.join(_MEASURES)}, the "
+        "standard error of one, as in mse_se, or failed; repeat it, or use commas, for several",
+    )
+
+
+def _measures(texts: list[str] | None) -> list[str]:
+    known = [*_MEASURES, "failed", "no_interval", *(f"{name}_se" for name in _MEASURES)]
+    for name in (measures := split(texts)):
+        if name not in known:
+            raise ValueError(f"--pivot: there is no measure {name!r}; {suggestion(name, known)}")
+    return measures
+
+
+def run(arguments: argparse.Namespace) -> int:
+    measures = _measures(arguments.pivot)
+    check_output(arguments.output, arguments.file)
+    entries = read_studies(arguments.file)
+    checked = [arguments_of(entry) for entry in entries]
+
+    from .._studies import simulate
+    from .studies import combine
+
+    # One drawn seed serves the whole file, so that --seed can repeat the run.
+    defaults: Any = {"seed": secrets.randbits(32), "progress": None if _in_terminal() else False}
+    given = {name: getattr(arguments, name) for name in ("replicates", "seed", "progress")}
+    given = {name: value for name, value in given.items() if value is not None}
+    studies, partial = [], False
+    try:
+        for keys in checked:
+            study = simulate(**defaults | keys | given)
+            studies += [study] if len(study.table) else []
+            if partial := study.partial:
+                break
+    except KeyboardInterrupt:
+        partial = True
+    if not studies:
+        raise KeyboardInterrupt
+
+    finished = [
+        (entry.name, study.pivot(measures) if measures else study)
+        for entry, study in zip(entries, studies, strict=False)
+    ]
+    result = combine(finished, many=len(entries) > 1, partial=partial)
+    deliver(result, result.heading.replace("\n", "; "), arguments)
+    if partial:
+        complain("interrupted; the table is partial")
+        return Exit.INTERRUPTED
+    return Exit.DONE if any(s.table["mean"].notna().any() for s in studies) else Exit.NO_ESTIMATE
+
+
+def _in_terminal() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())

@@ -1,0 +1,180 @@
+"""Study files: TOML whose keys are the arguments of ``simulate``."""
+
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .priors import build_prior, parse_priors
+from .syntax import Call, parse_call, split, suggestion
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _some(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: value != [] and all(map(test, _listed(value)))
+
+
+def _table_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, dict) and all(map(test, value.values()))
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+_KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "name": (_is_text, "text"),
+    "family": (_is_text, 'a name, such as "weibull"'),
+    "truth": (
+        _some(lambda x: x == "prior" or _table_of(_some(_is_number))(x)),
+        'a table such as { k = [1, 2], scale = 1 }, a list of them, or "prior"',
+    ),
+    "plan": (_some(_is_text), 'text such as "type2(n=20, r=15)", or a list of such'),
+    "prior": (
+        _some(_is_text),
+        'text such as "k=gamma(2, 1), scale=gamma(1, 1)", or a list of such',
+    ),
+    "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
+    "methods": (_some(_is_text), 'a list such as ["mle", "lindley"]'),
+    "quantities": (_some(_is_text), 'a list such as ["k", "R(0.5)"]'),
+    "losses": (_some(_is_text), 'a list such as ["squared_error", "linex(1)"]'),
+    "replicates": (lambda x: type(x) is int and x > 0, "a whole number, at least 1"),
+    "seed": (lambda x: type(x) is int and x >= 0, "a whole number, 0 or more"),
+    "executor": (lambda x: x == "serial", '"serial", or be left out to use the local cores'),
+    "prob": (lambda x: x is False or (_is_number(x) and 0 < x < 1), "between 0 and 1, or false"),
+    "options": (_table_of(lambda x: isinstance(x, dict)), "a table such as { nuts.draws = 500 }"),
+    "progress": (lambda x: isinstance(x, bool), "true or false"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One study of a file. ``where`` starts each message about it."""
+
+    where: str
+    name: str
+    keys: dict[str, Any]
+
+
+@contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def _check_names(names: Iterable[str], choices: Iterable[str], what: str) -> None:
+    for name in names:
+        if name not in choices:
+            raise ValueError(f"unknown {what} {name!r}; {suggestion(name, choices)}")
+
+
+def _check_keys(keys: Mapping[str, Any], others: Iterable[str] = ()) -> None:
+    _check_names(keys, [*_KEYS, *others], "key")
+    for key, (test, form) in _KEYS.items():
+        if key in keys and not test(keys[key]):
+            raise ValueError(f"{key} is {keys[key]!r}; it must be {form}")
+
+
+def _scipy_distribution(call: Call) -> Any:
+    from scipy import stats
+
+    known = {name: x for name, x in vars(stats).items() if isinstance(x, stats.rv_continuous)}
+    with _located(call.origin):
+        _check_names([call.name], known, "SciPy distribution")
+        return known[call.name](*call.args, **call.kwargs)
+
+
+def _plan(text: str) -> Any:
+    from .. import plans
+
+    origin, inner = f"plan {text!r}", re.search(r"\bby\s*=\s*(\w+\s*\([^()]*\))", text)
+    call = parse_call(
+        text.replace(inner[1], "none") if inner else text, origin, "type2(n=20, r=15)"
+    )
+    if inner:
+        call.kwargs["by"] = _scipy_distribution(parse_call(inner[1], origin, "by=uniform(0, 6)"))
+    known = {name: getattr(plans, name) for name in plans.__all__ if name.islower()}
+    return call.apply(call.choose(known))
+
+
+def read_studies(source: str) -> list[Entry]:
+    """Every study of the file, checked as far as it can be without PyMC."""
+    content = (
+        sys.stdin.buffer.read() if source == "-" else Path(os.path.expanduser(source)).read_bytes()
+    )
+    try:
+        shared = tomllib.loads(content.decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"{source} is not valid TOML: {error}") from None
+    with _located(source):
+        _check_keys(shared, ["study"])
+        tables = shared.pop("study", [{}])
+        if not (isinstance(tables, list) and _some(lambda x: isinstance(x, dict))(tables)):
+            raise ValueError("start each study with [[study]], in double brackets")
+    entries = []
+    for number, table in enumerate(tables, 1):
+        where, keys = source + f", study {number}" * bool(table), shared | table
+        with _located(where):
+            _check_keys(table)
+            for key in ("family", "truth", "plan"):
+                if key not in keys:
+                    raise ValueError(f"there is no {key}; give it as {_KEYS[key][1]}")
+            keys["plan"] = [_plan(text) for text in _listed(keys["plan"])]
+            keys["prior"] = [
+                [] if text == "default" else parse_priors([text], "prior")
+                for text in _listed(keys.get("prior", "default"))
+            ]
+            for key in keys.keys() & {"methods", "quantities", "losses"}:
+                keys[key] = split(_listed(keys[key]))
+        if keys.get("prob") is False:
+            keys["prob"] = None
+        entries.append(Entry(where, keys.pop("name", ""), keys))
+    return entries
+
+
+def arguments_of(entry: Entry) -> dict[str, Any]:
+    """The arguments of ``simulate``, checked now so that no study fails after another has run."""
+    from .. import families
+    from .._comparison.by_method import chosen_losses, chosen_methods, labelled
+    from .._inference.sampling import Run
+    from .._model import Model
+    from .._problem.parameters import Space
+    from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
+
+    keys = dict(entry.keys)
+    with _located(entry.where):
+        family, fixed = families.get(keys["family"]), keys.get("fixed", {})
+        _check_names(fixed, family.params, "fixed parameter")
+        for truth in expand_truths(keys["truth"]):
+            if truth != FROM_PRIOR:
+                _check_names(truth, family.params, "parameter of truth")
+                Space(family, None).locate(fixed | truth)
+        methods, options = chosen_methods(None, {}), keys.get("options", {})
+        _check_names([*keys.get("methods", ()), *options], methods, "method")
+        chosen_methods(keys.get("methods"), options)
+        for name in options.get("mle", ()):
+            raise ValueError(f"mle has no option {name!r}; it takes none")
+        for own in options.values():
+            Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
+        chosen_losses(keys.get("losses", "squared_error"))
+        keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
+        for prior in keys["prior"]:
+            model = Model(family, [1.0], prior, fixed)
+            labelled(model, keys.get("quantities"), None)
+            if FROM_PRIOR in _listed(keys["truth"]):
+                check_drawable(model)
+    return keys

@@ -1,0 +1,1 @@
+"""Many estimates of one model side by side: by method, and by prior."""

@@ -1,0 +1,115 @@
+"""How far estimates move with the prior and with the loss constant."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimators import Estimate, GeneralEntropy, Linex, Loss, Note, SquaredError, Squarex
+from estimators.interface import as_loss
+from estimators.numerics import Quantity, quiet
+from estimators.quadrature import MAX_DIMENSIONS
+
+from .._results.tables import Report, Sheet
+from .._text import figure
+from ..priors import extended_jeffreys
+from .by_method import attempt, tabulate, warn_once
+
+if TYPE_CHECKING:
+    from .._model import Model
+
+_OWN = "as given"
+_MULTIPLES = (-2.0, -1.0, -0.5, 0.0, 0.5, 2.0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Report):
+    """The result of :meth:`Model.sensitivity`.
+
+    Its ``table`` has ``quantity, prior, loss, estimate, error, shift, note``. ``shift`` is the move
+    from the quantity's first row, in the model's own posterior standard deviations.
+    """
+
+    def _sheet(self) -> Sheet:
+        sheet, previous = Sheet(labels=3), None
+        sheet.add(["quantity", "prior", "loss", "estimate", "shift (sd)"])
+        for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
+            shift = "-" if np.isnan(row["shift"]) else f"{row['shift']:+.2f}"
+            estimate = figure(row["estimate"]), [note.text for note in notes]
+            label = row["quantity"] if row["quantity"] != previous else ""
+            sheet.add([label, row["prior"], row["loss"], estimate, shift])
+            previous = row["quantity"]
+        return sheet
+
+
+def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Loss]]:
+    if isinstance(loss, SquaredError):
+        loss, constants = Linex(1), () if constants is None else constants
+    if not isinstance(loss, Linex | GeneralEntropy | Squarex):
+        if constants is not None:
+            raise ValueError(f"the loss {loss} has no constant to sweep")
+        return []
+    name = fields(loss)[0].name  # type: ignore[arg-type]
+    own = getattr(loss, name)
+    swept: list[tuple[str, Loss]] = []
+    for value in (own * multiple for multiple in _MULTIPLES) if constants is None else constants:
+        # Zero is no loss at all, but the estimate has a limit there.
+        change: dict[str, Any] = {name: value or 1e-100}
+        changed = replace(loss, **change)
+        swept.append((str(changed).replace("1e-100", "0"), changed))
+    return swept
+
+
+def _other_models(model: "Model", priors: Any) -> dict[str, "Model"]:
+    def under(prior: Any) -> "Model":
+        return type(model)(model.family, model.data, prior, model.fixed, formula=model.formula)
+
+    if priors is None:
+        priors = {"default": None, "flat in the logs": extended_jeffreys(0.5)}
+        return {k: m for k, p in priors.items() if (m := under(p)).summary() != model.summary()}
+    if isinstance(priors, Mapping) and not priors.keys() & set(model._space.params):
+        return {str(label): under(prior) for label, prior in priors.items()}
+    models: dict[str, Model] = {}
+    for prior in priors if isinstance(priors, list | tuple) else [priors]:
+        other = under(prior)
+        label = other._prior_label
+        models[f"{label} ({len(models) + 1})" if label in models else label] = other
+    return models
+
+
+@quiet
+def sensitivity(
+    model: "Model",
+    labels: Mapping[str, Quantity],
+    loss: Loss | str,
+    priors: Any,
+    constants: Iterable[float] | None,
+    method: str | None,
+    seed: Any,
+) -> Sensitivity:
+    loss = as_loss(loss)
+    method = method or ("exact" if model._chart.size <= MAX_DIMENSIONS else "nuts")
+    others, swept = _other_models(model, priors), _sweep(loss, constants)
+    own = model.posterior(method, seed=seed)
+    cases = [(_OWN, own, str(loss), loss)]
+    cases += [(name, attempt(m, method, seed, {}), str(loss), loss) for name, m in others.items()]
+    cases += [(_OWN, own, *changed) for changed in swept]
+
+    rows = []
+    for label, quantity in labels.items():
+        sd, estimates = own._marginal(quantity).standard_deviation(), []
+        for prior, posterior, loss_name, case in cases:
+            if isinstance(posterior, Note):
+                estimate = Estimate(np.nan, notes=(posterior,))
+            else:
+                estimate = posterior._estimate(posterior._marginal(quantity), case)
+                estimate = posterior._review(quantity, case, estimate)
+            estimates.append(estimate.value)
+            move = estimate.value - estimates[0]
+            row = {"quantity": label, "prior": prior, "loss": loss_name, "estimate": estimate.value}
+            row |= {"error": estimate.error, "shift": float(np.divide(move, sd)) if move else 0.0}
+            rows.append((row, estimate))
+    table, notes = tabulate(rows)
+    warn_once("sensitivity", notes)
+    return Sensitivity(table, notes, f"{model.summary()}\nmethod: {method}")

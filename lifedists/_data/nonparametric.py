@@ -1,0 +1,103 @@
+"""The distribution as the data alone show it: Kaplan–Meier, Turnbull, or Nelson–Aalen for records.
+
+SciPy's ``ecdf`` takes neither counts, late entry nor intervals, so these are written here.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.numerics import Array, quiet
+
+from . import Data
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A distribution that puts its mass in intervals (``left``, ``right``], often single points.
+
+    ``cdf`` is its value at each right end, given a lifetime inside ``window``.
+    """
+
+    name: str
+    left: Array
+    right: Array
+    cdf: Array
+    window: tuple[float, float]
+
+    @property
+    def before(self) -> Array:
+        """The value just before each left end."""
+        return np.append(0.0, self.cdf[:-1])[: len(self.cdf)]
+
+
+@quiet
+def nonparametric(data: Data) -> Steps:
+    if data._plan is not None and data._plan.records:
+        return _records(data)
+    use = data.count > 0
+    lower, upper, count, entry, cutoff = (
+        x[use] for x in (*data._observed, data.count, data.entry, data.cutoff)
+    )
+    window = float(entry.min()), float(cutoff.max())
+    if np.all((lower == upper) | (upper == np.inf)) and np.isinf(cutoff).all():
+        times, index = np.unique(lower[lower == upper], return_inverse=True)
+        failed = np.bincount(index, count[lower == upper], len(times))
+        at_risk = _weight_below(entry, count, times) - _weight_below(lower, count, times)
+        return Steps("Kaplan–Meier", times, times, 1 - np.cumprod(1 - failed / at_risk), window)
+    return _turnbull(lower, upper, count, entry, cutoff, window)
+
+
+def _weight_below(values: Array, weights: Array, limits: Array) -> Array:
+    order = np.argsort(values)
+    return np.append(0, np.cumsum(weights[order]))[np.searchsorted(values[order], limits)]
+
+
+def _records(data: Data) -> Steps:
+    """Each record adds 1 / k, on average, to the cumulative hazard of its own tail."""
+    times = data._times[: data.n]
+    hazards = np.arange(1, data.n + 1) * data.n / data.count.sum()
+    if data._plan is not None and data._plan.scheme.startswith("upper"):
+        return Steps("Nelson–Aalen", times, times, -np.expm1(-hazards), (0.0, np.inf))
+    cdf = np.exp(hazards[0] - hazards[::-1])
+    return Steps("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))
+
+
+def _turnbull(
+    lower: Array,
+    upper: Array,
+    count: Array,
+    entry: Array,
+    cutoff: Array,
+    window: tuple[float, float],
+) -> Steps:
+    """Turnbull's (1976) self-consistency algorithm, on a support that allows for truncation."""
+    # Intervals are open on the left, so an exact time starts just before itself.
+    start = np.where(lower == upper, np.nextafter(lower, 0), lower)
+    lefts, rights = (
+        np.unique([*start, *cutoff[cutoff < np.inf]]),
+        np.unique([*upper, *entry[entry > 0]]),
+    )
+    following = np.searchsorted(rights, lefts, side="right")
+    innermost = (following < len(rights)) & (following != np.append(following[1:], -1))
+    left, right = lefts[innermost], rights[following[innermost]]
+
+    def span(low: Array, high: Array) -> tuple[Array, Array]:
+        return np.searchsorted(left, low), np.searchsorted(right, high, side="right")
+
+    def spread(cdf: Array, first: Array, last: Array) -> Array:
+        """For each piece of the support, the sum of count / probability over the spans it is in."""
+        share, size = count / np.maximum(cdf[last] - cdf[first], 1e-300), len(cdf)
+        return np.cumsum(np.bincount(first, share, size) - np.bincount(last, share, size))[:-1]
+
+    seen, possible, cdf = span(start, upper), span(entry, cutoff), np.linspace(0, 1, len(left) + 1)
+    for _ in range(20_000):
+        mass = np.nan_to_num(
+            np.diff(cdf) * np.maximum(spread(cdf, *seen), 0) / spread(cdf, *possible), posinf=0
+        )
+        previous, cdf = cdf, np.append(0, np.cumsum(mass) / mass.sum())
+        if np.abs(cdf - previous).max() < 1e-8:
+            break
+    keep = (np.diff(cdf) > 1e-7) & (right < np.inf)
+    left = np.where(np.nextafter(left, np.inf) == right, right, left)
+    return Steps("Turnbull", left[keep], right[keep], cdf[1:][keep], window)

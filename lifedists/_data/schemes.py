@@ -1,0 +1,245 @@
+"""Censoring schemes: each checks its own consistency and lays the sample out as rows."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from estimators.numerics import Array
+
+from .. import plans
+from .._errors import DataError, whole_number
+from .columns import Columns, reject
+
+
+def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
+    """Failure times whose order matters, because removals are paired with them."""
+    times = columns.lifetimes("failure time", failures, may_be_empty=may_be_empty)
+    reject(
+        np.diff(times, prepend=0) < 0,
+        lambda i: (
+            f"failure time {times[i]:g} comes after {times[i - 1]:g}; "
+            "list the failures in the order they happened"
+        ),
+    )
+    return times
+
+
+def _survivors(n: Any, accounted: int, what: str = "failures") -> int:
+    if accounted > whole_number("n", n, error=DataError):
+        raise DataError(f"there are {accounted} {what} but only n = {n} units on test")
+    return int(n) - accounted
+
+
+def _none_after(times: Array, end: float) -> None:
+    reject(times > end, lambda i: f"failure time {times[i]:g} is after the test ended at {end:g}")
+
+
+class Schemes:
+    """The constructors of :class:`Data` for planned life tests and for records.
+
+    Each takes ``unit=`` as ``Data`` does. Log-likelihoods leave out combinatorial constants.
+    """
+
+    _plan: plans.Plan | None
+
+    @classmethod
+    def _test(
+        cls,
+        columns: Columns,
+        plan: plans.Plan,
+        failures: Array,
+        ages: Any,
+        withdrawn: Any,
+        *,
+        unseen: int = 0,
+    ) -> Self:
+        """Failures, survivors withdrawn at some ages, and failures unseen before the first."""
+        ages, withdrawn = np.atleast_1d(ages), np.atleast_1d(withdrawn)
+        ages, withdrawn = ages[withdrawn > 0], withdrawn[withdrawn > 0]
+        early = failures[: int(unseen > 0)]
+        count = np.concatenate([np.full(len(early), unseen), np.ones(len(failures)), withdrawn])
+        data = cls.intervals(  # type: ignore[attr-defined]
+            np.concatenate([0 * early, failures, ages]),
+            np.concatenate([early, failures, np.full(len(ages), np.inf)]),
+            count,
+            unit=columns.unit,
+        )
+        data._plan = plan
+        return data
+
+    @classmethod
+    def type1(cls, failures: Any, n: int, end: Any, *, unit: str | None = None) -> Self:
+        """Type I censoring: ``n`` units on test until the fixed time ``end``."""
+        columns = Columns(unit)
+        times = columns.lifetimes("failure time", failures, may_be_empty=True)
+        end = columns.time("end", end)
+        _none_after(times, end)
+        left = _survivors(n, len(times))
+        return cls._test(columns, plans.type1(n, end), times, end, left)
+
+    @classmethod
+    def type2(cls, failures: Any, n: int, *, unit: str | None = None) -> Self:
+        """Type II censoring: ``n`` units on test until the last of these failures."""
+        columns = Columns(unit)
+        times = columns.lifetimes("failure time", failures)
+        left = _survivors(n, len(times))
+        return cls._test(columns, plans.type2(n, len(times)), times, times.max(), left)
+
+    @classmethod
+    def doubly_censored(
+        cls, failures: Any, n: int, unseen: int, *, unit: str | None = None
+    ) -> Self:
+        """Type II censoring in which the first ``unseen`` failures went unobserved."""
+        columns = Columns(unit)
+        times = np.sort(columns.lifetimes("failure time", failures))
+        unseen = whole_number("unseen", unseen, least=0, error=DataError)
+        left = _survivors(n, len(times) + unseen, "failures, seen and unseen,")
+        return cls._test(
+            columns,
+            plans.doubly_censored(n, len(times), unseen),
+            times,
+            times[-1],
+            left,
+            unseen=unseen,
+        )
+
+    @classmethod
+    def progressive(cls, failures: Any, removed: Any, *, unit: str | None = None) -> Self:
+        """Progressive Type II censoring: ``removed[i]`` survivors leave at the i-th failure."""
+        return cls.progressive_first_failure(failures, removed, 1, unit=unit)
+
+    @classmethod
+    def progressive_first_failure(
+        cls, failures: Any, removed: Any, k: int, *, unit: str | None = None
+    ) -> Self:
+        """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` others."""
+        columns = Columns(unit)
+        times, k = _in_order(columns, failures), whole_number("k", k, error=DataError)
+        removed = columns.counts("removed", removed, len(times))
+        plan = plans.progressive_first_failure(removed, k)
+        return cls._test(columns, plan, times, times, k * (removed + 1) - 1)
+
+    @classmethod
+    def progressive_type1(
+        cls,
+        failures: Any,
+        times: Any,
+        removed: Any,
+        n: int | None = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """Progressive Type I censoring: ``removed[j]`` survivors leave at the fixed ``times[j]``.
+
+        The test ends at the last of those times. ``n``, if given, is checked against the rest.
+        """
+        columns = Columns(unit)
+        failed = columns.lifetimes("failure time", failures, may_be_empty=True)
+        stages = columns.lifetimes("removal time", times)
+        reject(
+            np.diff(stages, prepend=0) <= 0,
+            lambda i: f"removal time {stages[i]:g} is not after {stages[i - 1]:g}",
+        )
+        removed = columns.counts("removed", removed, len(stages))
+        _none_after(failed, stages[-1])
+        total = len(failed) + int(removed.sum())
+        if n is not None and whole_number("n", n, error=DataError) != total:
+            raise DataError(f"the failures and removals add up to {total} units, but n = {n}")
+        return cls._test(
+            columns, plans.progressive_type1(total, stages, removed[:-1]), failed, stages, removed
+        )
+
+    @classmethod
+    def adaptive_progressive(
+        cls, failures: Any, removed: Any, threshold: Any, *, unit: str | None = None
+    ) -> Self:
+        """Adaptive progressive Type II censoring, with ``removed`` as planned.
+
+        Once the time ``threshold`` has passed, no unit is removed until the last failure.
+        """
+        columns = Columns(unit)
+        times, threshold = _in_order(columns, failures), columns.time("threshold", threshold)
+        planned = columns.counts("removed", removed, len(times))
+        actual = np.where(times <= threshold, planned, 0)
+        actual[-1] += planned.sum() - actual.sum()
+        return cls._test(
+            columns, plans.adaptive_progressive(planned, threshold), times, times, actual
+        )
+
+    @classmethod
+    def hybrid_type1(
+        cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
+    ) -> Self:
+        """Type I hybrid censoring: stop at the ``r``-th failure or at ``end``, if sooner."""
+        return cls._hybrid(Columns(unit), failures, n, r, end, first=True)
+
+    @classmethod
+    def hybrid_type2(
+        cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
+    ) -> Self:
+        """Type II hybrid censoring: stop at the ``r``-th failure or at ``end``, if later."""
+        return cls._hybrid(Columns(unit), failures, n, r, end, first=False)
+
+    @classmethod
+    def _hybrid(
+        cls, columns: Columns, failures: Any, n: int, r: int, end: Any, *, first: bool
+    ) -> Self:
+        times = columns.lifetimes("failure time", failures, may_be_empty=True)
+        r, end = whole_number("r", r, error=DataError), columns.time("end", end)
+        _survivors(n, r, "failures to wait for")
+        left = _survivors(n, len(times))
+        if len(times) > r if first else len(times) < r:
+            rule = (
+                "stops at failure {} at the latest" if first else "runs until failure {} at least"
+            )
+            raise DataError(f"there are {len(times)} failures, but the test {rule.format(r)}")
+        rth = np.sort(times)[r - 1] if len(times) >= r else np.inf
+        stop = min(rth, end) if first else max(rth, end)
+        _none_after(times, stop)
+        plan = (plans.hybrid_type1 if first else plans.hybrid_type2)(n, r, end)
+        return cls._test(columns, plan, times, stop, left)
+
+    @classmethod
+    def progressive_hybrid(
+        cls, failures: Any, removed: Any, end: Any, *, unit: str | None = None
+    ) -> Self:
+        """A progressive Type II test, with ``removed`` as planned, cut short at ``end``."""
+        columns = Columns(unit)
+        times, end = _in_order(columns, failures, may_be_empty=True), columns.time("end", end)
+        planned, seen = columns.counts("removed", removed), len(times)
+        if seen > len(planned):
+            raise DataError(f"there are {seen} failures, but removed plans for only {len(planned)}")
+        _none_after(times, end)
+        withdrawn = np.append(planned[:seen], np.sum(planned[seen:] + 1))
+        ages = np.append(times, end)
+        return cls._test(columns, plans.progressive_hybrid(planned, end), times, ages, withdrawn)
+
+    @classmethod
+    def records(
+        cls, values: Any, kind: str = "lower", k: int = 1, *, unit: str | None = None
+    ) -> Self:
+        """Successive ``"lower"`` or ``"upper"`` records; with ``k``, those of the k-th extreme."""
+        if kind not in ("lower", "upper"):
+            raise DataError(f"kind is {kind!r}; choose from lower, upper")
+        columns, k, lower = Columns(unit), whole_number("k", k, error=DataError), kind == "lower"
+        times = columns.lifetimes("record", values)
+        previous = np.append(np.inf if lower else 0.0, times[:-1])
+        reject(
+            times >= previous if lower else times <= previous,
+            lambda i: (
+                f"record {times[i]:g} is not {'below' if lower else 'above'} {previous[i]:g}; "
+                f"{kind} records must be in {'decreasing' if lower else 'increasing'} order"
+            ),
+        )
+        # A record is the extreme of k lifetimes, each truncated at the record before.
+        copies = 1 if k == 1 else 2
+        others = (0 * times, times) if lower else (times, times + np.inf)
+        data = cls.intervals(  # type: ignore[attr-defined]
+            np.concatenate([times, others[0]][:copies]),
+            np.concatenate([times, others[1]][:copies]),
+            np.repeat([1, k - 1][:copies], len(times)),
+            unit=columns.unit,
+            **{"cutoff" if lower else "entry": np.tile(previous, copies)},
+        )
+        data._plan = plans.records(len(times), kind, k)
+        return data

@@ -1,0 +1,5 @@
+"""Samples from the files that people keep: delimited text, workbooks and DataFrames."""
+
+from .reader import read
+
+__all__ = ["read"]

@@ -1,0 +1,165 @@
+"""Tell the header from the titles above it and the data below."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from .._errors import DataError
+from .names import UNITS, plain, side_of, understand
+from .periods import names_shipments, period
+from .refusals import option, shown
+from .table import MISSING
+
+_FIGURES = re.compile(r"""[-+−<>≥'="\s]*[.,]?\d[\d\s.,:/'’+\-eETZ"]*""")
+# At the top of a bare column, "12O" or "about 12" is a bad value and must not pass for a name.
+_SPOILT = re.compile(
+    r"(?i)\W*\d\S*( \S+)?|#\S+[!?]|-?inf(inity)?|(\S+ )?\S*\d[.,]\d+|[lo]\d+"
+    r"|(about|approx|around|ca|circa|over|under)\W*\d+"
+)
+_TIMES = {"time", "maybe time", "lower", "upper", "inspected", "start", "end"}
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of the columns, if they have any, and the index of the row where data begin.
+
+    ``score`` counts the names that are understood, provided that one of them is a time.
+    """
+
+    names: list[str] | None
+    body: int
+    score: int = 0
+
+
+def is_figure(cell: str) -> bool:
+    """Whether a cell looks like a number or a date."""
+    return _FIGURES.fullmatch(cell) is not None
+
+
+def _score(row: Row, asked: Collection[str]) -> int:
+    cells = [cell for cell in row[:500] if cell]
+    if 2 * sum(map(is_figure, cells)) >= len(cells):
+        return 0
+    roles = ["time" if plain(cell) in asked else understand(cell).role for cell in cells]
+    paired = {"failures", "survivors"} <= set(map(side_of, cells))
+    timed = paired or _TIMES.intersection(roles) or {"maybe start", "maybe end"} <= set(roles)
+    return sum(role is not None for role in roles) if timed else 0
+
+
+def _heads_a_chart(row: Row) -> bool:
+    """Whether a row names shipments and then periods, which may well look like data."""
+    cells = [cell for cell in row[:500] if cell and plain(cell) != "total"]
+    for index, cell in enumerate(cells[:4]):
+        if names_shipments(cell):
+            later = [x for x in cells[index + 1 :] if is_figure(x) or period(x)]
+            distinct = len(set(later)) == len(later) >= max(2, len(cells) - index - 2)
+            numbers = [int(x) for x in later if x.isdecimal() and len(x) < 5]
+            return distinct and all(b == a + 1 for a, b in pairwise(numbers))
+    return False
+
+
+def _has_digit(row: Row) -> bool:
+    return any(re.search(r"\d", cell) for cell in row)
+
+
+def find_header(rows: Sequence[Row], asked: Collection[str], chosen: int | None = None) -> Header:
+    """The header among the first rows, none of them blank. ``asked`` are names the user gave."""
+    scores = [_score(row, asked) for row in rows]
+    if chosen is not None:
+        return _with_units(rows, chosen, scores[chosen])
+
+    widths = [sum(map(bool, row)) for row in rows]
+    widest = widths.index(max(widths))
+    for index in range(max(0, widest - 1), widest + 1):
+        if _heads_a_chart(rows[index]) and not any(s > 1 for s in scores[:index]):
+            return Header(list(rows[index]), index + 1, widths[index])
+
+    def merit(index: int) -> tuple[bool, bool, int, int, bool]:
+        row, leads = rows[index], any(map(_has_digit, rows[index + 1 : index + 2]))
+        wordy = not any(map(is_figure, row))
+        return scores[index] > 0, wordy, scores[index], sum(map(bool, row)), leads
+
+    best = max(range(len(rows)), key=merit)
+    # A title such as "Hours to failure" stands alone above a wider table.
+    wider = any(sum(map(bool, row)) > 1 and not _has_digit(row) for row in rows[best + 1 :][:1])
+    if scores[best] and not (wider and sum(map(bool, rows[best])) == 1):
+        return _with_units(rows, best, scores[best])
+    return _unknown_header(rows)
+
+
+def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
+    """The header at this row, joined with a row of units if one follows."""
+    names = [name.lstrip("#").strip() or name for name in rows[index]]
+    below = rows[index + 1] if index + 1 < len(rows) else []
+    units = [cell.strip("()[] ") for cell in below]
+    timed = any(
+        unit.lower() in UNITS and understand(name).role in _TIMES
+        for name, unit in zip(names, units, strict=False)
+    )
+    bracketed = any(below) and all(cell[0] + cell[-1] in ("()", "[]") for cell in below if cell)
+    ruled = len(below) > 1 and all(cell and not cell.strip("-") for cell in below)
+    if not (timed or bracketed or ruled) or any(map(is_figure, units)):
+        return Header(names, index + 1, score)
+    for column, (name, unit) in enumerate(zip(names, units, strict=False)):
+        if unit.strip("-") and understand(name).role in _TIMES | {"entry", "cutoff"}:
+            names[column] = f"{name} ({unit})"
+    return Header(names, index + 2, score)
+
+
+def _beside_row_names(names: Row, body: Sequence[Row]) -> bool:
+    """Whether a lone name is a header: R and pandas leave the one above their row names blank."""
+    others = {
+        tuple(i for i, cell in enumerate(row) if cell and not any(names[i:][:1])) for row in body
+    }
+    if len(others) != 1 or len(places := others.pop()) != 1 or places[0] >= len(names):
+        return False
+    labels = [row[places[0]] for row in body]
+    numbered = any(labels == [str(n + first) for n in range(len(body))] for first in (0, 1))
+    worded = places == (0,) and not any(map(is_figure, labels))
+    return len(body) > 1 and (numbered or worded)
+
+
+def _unknown_header(rows: Sequence[Row]) -> Header:
+    """With no familiar name to go by, the header is the last row of words before the numbers."""
+    usual = sorted(sum(map(bool, row)) for row in rows)[len(rows) // 2]
+    for index, row in enumerate(rows):
+        filled = [cell for cell in row if cell]
+        spoilt = len(filled) == usual == 1 and (
+            filled[0].casefold() in MISSING or _SPOILT.fullmatch(filled[0][:100])
+        )
+        if spoilt or any(map(is_figure, filled)):
+            above = rows[index - 1] if index else []
+            named = sum(map(bool, above))
+            if above and (usual == 1 or named > 1 or _beside_row_names(above, rows[index:])):
+                return Header(list(above), index)
+            return Header(None, index)
+    return Header(list(rows[0]), 1)
+
+
+def locate_header(
+    rows: Sequence[Row], lines: Sequence[int], asked: Collection[str], line: int | None, noun: str
+) -> Header:
+    """The header, on the line that the user gave or else where it seems to be."""
+    if not rows:
+        raise DataError("there are no rows; it is empty")
+    if line is not None:
+        if line not in lines:
+            raise DataError(f"header is {line!r}, but that {noun} is blank or too far down")
+        return find_header(rows, asked, lines.index(line))
+    header = find_header(rows, asked)
+    if header.body < len(rows):
+        pattern = [is_figure(cell) for cell in rows[header.body] if cell]
+        for row, number in zip(rows[: header.body], lines, strict=False):
+            filled = [cell for cell in row if cell]
+            alike = [is_figure(cell) for cell in filled] == pattern and any(pattern)
+            # A label and its value, as in "Units on test, 30", belong to the title.
+            if alike and (pattern[0] or len(pattern) > 2):
+                raise DataError(
+                    f"{noun} {number}: {shown(' '.join(filled))} looks like data, but is above the "
+                    f"header; if it is a title, give the header's {noun} with "
+                    f"{option('header', placeholder='NUMBER')}"
+                )
+    return header

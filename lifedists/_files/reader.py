@@ -1,0 +1,185 @@
+"""The reader's one entrance: from a source and its options to a sample."""
+
+import codecs
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from estimators.marginals import warn
+from estimators.numerics import Array
+
+from .._data import Data
+from .._data.columns import RowError
+from .._errors import DataError
+from .assembly import Conventions, assemble
+from .console import is_console_output, read_console
+from .delimited import read_delimited
+from .names import plain
+from .nevada import read_nevada
+from .roles import Label, assign, find
+from .side_by_side import read_side_by_side
+from .source import as_utf8, fetch, name_of, unpacked
+from .table import Table, from_frame
+from .workbook import is_workbook, read_workbook
+
+_ROLES = (
+    *("time", "event", "censored", "count", "entry", "cutoff"),
+    *("lower", "upper", "start", "end", "removed"),
+)
+
+
+def read(
+    source: Any,
+    *,
+    time: Label | None = None,
+    event: Label | None = None,
+    censored: Label | None = None,
+    count: Label | None = None,
+    entry: Label | None = None,
+    cutoff: Label | None = None,
+    lower: Label | None = None,
+    upper: Label | None = None,
+    start: Label | None = None,
+    end: Label | None = None,
+    removed: Label | None = None,
+    ignore: Label | Iterable[Label] | None = None,
+    failed: Any = None,
+    until: Any = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+) -> Data:
+    """A sample from CSV, TSV, a bare column of numbers, an xlsx or xls workbook or a DataFrame.
+
+    Columns are recognised by their names and their values, and any others become covariates.
+    Print the sample to see which was taken for what. No option is needed unless the file can be
+    read in two ways; then a :class:`DataError` names the one that settles it. A lesser doubt is a
+    ``doubtful_reading`` in the sample's ``notes``, and a warning. An option that does not apply
+    is refused. A file may be gzipped, and have up to 10 million rows and 1 GB.
+
+    Parameters
+    ----------
+    source : a path, ``"-"`` for standard input, an open file or a DataFrame.
+    time, event, count, entry, cutoff : the column of each, as :class:`Data` defines them. A
+        column is given by its name, or by its number from 1.
+    censored : a column that means the opposite of ``event``, or that lists the survivors'
+        ages beside the failure times.
+    lower, upper : the columns of bounds on each lifetime, in place of ``time``.
+    start, end : the columns of dates, or of readings, whose difference is the lifetime.
+    removed : the column of survivors that were withdrawn at each row's time.
+    ignore : columns that are only covariates, whatever their names suggest.
+    failed : the status value, or the values, that mean failure. Any other is a survivor.
+    until : the date up to which units with no end date are known to have run.
+    unit : the unit of time. Dates and durations are counted in it, by default in days.
+    decimal : the decimal mark, ``"."`` or ``","``.
+    dayfirst : whether 03/04/2025 is the third of April.
+    delimiter : the character between cells, or ``"tab"`` or ``"space"``.
+    encoding : the encoding of a text file, such as ``"cp1251"``.
+    header : the number of the line that names the columns, from 1.
+    sheet : a workbook's sheet, by its name or its number from 1.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("Time (h);Status\\n120,5;F\\n340;F\\n500;S"))
+    <Data: 3 units: 2 failed, 1 still running (time in h)>
+    """
+    data = read_located(source, locals())[0]
+    warn(_name(source) or "the table", data.notes)
+    return data
+
+
+def _name(source: Any) -> str | None:
+    return None if isinstance(source, pd.DataFrame | pd.Series) else name_of(source)
+
+
+def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callable[[int], str]]:
+    """The sample, and a function that says where in the source one of its rows is."""
+    given = {role: options[role] for role in _ROLES if options.get(role) is not None}
+    decimal, dayfirst = options.get("decimal"), options.get("dayfirst")
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal is {decimal!r}; it must be '.' or ','")
+    if dayfirst not in (None, True, False):
+        raise DataError(f"dayfirst is {dayfirst!r}; it must be True or False")
+    failed = _several(options.get("failed"))
+    said = Conventions(failed, decimal, dayfirst, options.get("until"), options.get("unit"))
+    name = _name(source)
+    prefix = f"{name}: " if name else ""
+    try:
+        table = _table(source, {plain(str(label)) for label in given.values()}, options)
+        data, lines = _sample(table, given, _several(options.get("ignore")) or [], said)
+    except RowError as error:
+        problem = str(error).partition(": ")[2]
+        raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
+    except DataError as error:
+        raise DataError(f"{prefix}{error}") from error.__cause__
+    noun = table.noun  # not the table, whose cells can now be freed
+    return data, lambda index: f"{prefix}{noun} {lines[index]}"
+
+
+def _sample(
+    table: Table, given: Mapping[str, Label], ignore: Iterable[Label], said: Conventions
+) -> tuple[Data, Array]:
+    """The sample in whichever layout the table has, and the line that each row came from."""
+    chosen = {role: find(table, role, label) for role, label in given.items()}
+    ignored = [find(table, "ignore", label) for label in ignore]
+    for role, column in chosen.items():
+        if [*chosen.values(), *ignored].count(column) > 1:
+            raise DataError(f"{column} is given as {role} and as something else; choose one")
+    for layout in (read_nevada, read_side_by_side):
+        if found := layout(table, chosen, ignored, said):
+            return found[0], table.lines[found[1]]
+    roles = assign(table, chosen, ignored, failed=said.failed is not None)
+    return assemble(table, roles, said), table.lines
+
+
+def _several(value: Any) -> list[Any] | None:
+    if value is None:
+        return None
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    for name in names:
+        if options.get(name) is not None:
+            raise DataError(f"{name} is {options[name]!r}, but {reason}; leave it out")
+
+
+def _decoded_as(source: Any, encoding: str | None) -> bool:
+    try:
+        return codecs.lookup(encoding or "") == codecs.lookup(getattr(source, "encoding", "") or "")
+    except LookupError:
+        return False
+
+
+def _table(source: Any, asked: set[str], options: Mapping[str, Any]) -> Table:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        _refuse(options, ("delimiter", "encoding", "header", "sheet"), "this is a DataFrame")
+        table = from_frame(pd.DataFrame(source))
+        if not len(table):
+            raise DataError("there are no rows; the table is empty")
+        return table
+    content, decoded = fetch(source)
+    content, header = unpacked(content), options.get("header")
+    if is_workbook(content):
+        _refuse(options, ("delimiter", "encoding"), "this is a workbook")
+        return read_workbook(content, asked, sheet=options.get("sheet"), header_line=header)
+    _refuse(options, ("sheet",), "this is not an xlsx workbook or an xls one")
+    if decoded and not _decoded_as(source, options.get("encoding")):
+        _refuse(options, ("encoding",), "the stream gives text that is already decoded")
+    content = as_utf8(content, None if decoded else options.get("encoding"))
+    if is_console_output(content):
+        _refuse(options, ("delimiter", "header"), "this is the output of R's console")
+        return read_console(content)
+    return read_delimited(
+        content,
+        asked,
+        delimiter=options.get("delimiter"),
+        header_line=header,
+        decimal=options.get("decimal"),
+    )

@@ -1,0 +1,222 @@
+"""The cells of an xlsx workbook, as a stream.
+
+openpyxl builds an object for every style, string and cell of a row before it returns any, so a
+small file can fill the memory. Here each part passes through expat, and only values are kept.
+"""
+
+import io
+import posixpath
+import zipfile
+from array import array
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+from xml.parsers import expat
+
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
+from openpyxl.utils.cell import column_index_from_string
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
+
+from .._errors import DataError
+from .refusals import BYTES_A_CELL, HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
+from .sheet import UNSAVED, Sheet
+
+_BLOCK = 1 << 16
+_MOST_DEPTH = 100
+_LONGEST = 10_000_000  # of a tag or a text; a spreadsheet's own limit is 32,767 characters
+_BYTES_AN_ITEM = 100  # about what Python takes to keep a short string in a list or a dict
+
+Attributes = dict[str, str]
+
+
+def _elements(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[str, str, Attributes, str]]:
+    """Each element as it closes: its parent's name, and its own name, attributes and text."""
+    parser = expat.ParserCreate(intern=None)
+    opened: list[tuple[str, Attributes]] = [("", {})]
+    closed: list[tuple[str, str, Attributes, str]] = []
+    text: list[str] = []
+
+    def start(name: str, attributes: Attributes) -> None:
+        opened.append((name.rpartition(":")[2], attributes))
+        text.clear()
+
+    def end(_: str) -> None:
+        name, attributes = opened.pop()
+        closed.append((opened[-1][0], name, attributes, "".join(text)))
+        text.clear()
+
+    def doctype(*_: Any) -> None:
+        raise ValueError("a workbook declares no entities")
+
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = text.append, doctype
+    unclosed = 0
+    with archive.open(part) as stream:
+        while block := stream.read(_BLOCK):
+            parser.Parse(block, False)
+            unclosed = 0 if closed else unclosed + len(block)
+            if len(opened) > _MOST_DEPTH or unclosed > _LONGEST:
+                raise ValueError("an element is too deep or too long")
+            yield from closed
+            closed.clear()
+    parser.Parse(b"", True)
+    yield from closed
+
+
+class _Book:
+    """What the sheets share: strings, the styles that make a number a date, and the epoch."""
+
+    def __init__(self, content: bytes) -> None:
+        self.archive, self._size = zipfile.ZipFile(io.BytesIO(content)), 0
+        check_bytes(sum(part.file_size for part in self.archive.infolist()), "unpacked, the file")
+        self.sheets: list[Sheet] = []
+        self._strings: list[str] = []
+        self._styles = array("I")
+        self._dated = {
+            n: is_timedelta_format(f) for n, f in BUILTIN_FORMATS.items() if is_date_format(f)
+        }
+        self._epoch, self._uncalculated = WINDOWS_EPOCH, False
+        main = self._find(self._links(""), "officeDocument", "xl/workbook.xml")
+        links = self._links(main)
+        if strings := self._find(links, "sharedStrings", "xl/sharedStrings.xml"):
+            self._read_strings(strings)
+        if styles := self._find(links, "styles", "xl/styles.xml"):
+            self._read_styles(styles)
+        self._read_sheets(main, links)
+
+    def _keep(self, size: int) -> None:
+        self._size += size
+        check_bytes(self._size, "with its strings and styles read, the workbook")
+
+    def _find(self, links: dict[str, tuple[str, str]], kind: str, usual: str) -> str:
+        """The path of a part, by its link or in its usual place; empty if there is none."""
+        paths = [path for linked, path in links.values() if linked == kind]
+        present = {name.casefold(): name for name in self.archive.namelist()}
+        return next((present[p.casefold()] for p in (*paths, usual) if p.casefold() in present), "")
+
+    def _links(self, part: str) -> dict[str, tuple[str, str]]:
+        """The kind and the path of each part that this one refers to."""
+        folder, name = posixpath.split(part)
+        links = {}
+        for _, tag, link, _ in _elements(
+            self.archive, posixpath.join(folder, "_rels", f"{name}.rels")
+        ):
+            if tag == "Relationship":
+                path = posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/")
+                links[link["Id"]] = link["Type"].rpartition("/")[2], path
+                self._keep(10 * _BYTES_AN_ITEM + len(path))
+        return links
+
+    def _read_sheets(self, main: str, links: dict[str, tuple[str, str]]) -> None:
+        for _, tag, attributes, _ in _elements(self.archive, main):
+            if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
+                self._epoch = MAC_EPOCH
+            elif tag == "calcPr":
+                self._uncalculated = attributes.get("fullCalcOnLoad") in ("1", "true")
+            elif tag == "sheet":
+                link = next((v for key, v in attributes.items() if key.endswith(":id")), "")
+                kind, part = links.get(link, ("", ""))
+                if kind == "worksheet":
+                    visible = attributes.get("state", "visible") == "visible"
+                    self.sheets.append(
+                        Sheet(attributes["name"], visible, partial(self._rows, part))
+                    )
+                    self._keep(10 * _BYTES_AN_ITEM)
+
+    def _read_strings(self, part: str) -> None:
+        runs = io.StringIO()
+        for parent, tag, _, text in _elements(self.archive, part):
+            if tag == "t" and parent != "rPh":  # which is a guide to pronunciation
+                runs.write(text)
+            elif tag == "si":
+                self._strings.append(runs.getvalue().replace("x005F_", ""))
+                self._keep(_BYTES_AN_ITEM + runs.tell())
+                runs = io.StringIO()
+
+    def _read_styles(self, part: str) -> None:
+        for parent, tag, attributes, _ in _elements(self.archive, part):
+            if tag == "xf" and parent == "cellXfs":
+                self._styles.append(int(attributes.get("numFmtId", 0)))
+            elif tag == "numFmt" and parent == "numFmts":
+                number, form = int(attributes["numFmtId"]), attributes.get("formatCode", "")[:255]
+                self._dated.pop(number, None)
+                if is_date_format(form):
+                    self._dated[number] = is_timedelta_format(form)
+                    self._keep(_BYTES_AN_ITEM)
+
+    def _rows(self, part: str) -> Iterator[tuple[int, list[Any]]]:
+        row: list[Any] = []
+        line, column, formula, saved, runs = 0, 0, False, None, io.StringIO()
+        cells = 0
+        placeholders = self._uncalculated and self._only_zeros(part)
+        for parent, tag, attributes, text in _elements(self.archive, part):
+            if parent == "c" and tag in ("v", "f", "is"):
+                formula |= tag == "f"
+                if tag == "is":
+                    saved, runs = runs.getvalue(), io.StringIO()
+                elif tag == "v":
+                    saved = text if saved is None else saved
+            elif tag == "t" and parent in ("is", "r"):
+                runs.write(text)
+            elif tag == "c" and parent == "row":
+                letters = attributes.get("r", "").rstrip("0123456789")
+                column = column_index_from_string(letters) if letters else column + 1
+                # A formula may well give an empty text, and then its type says so.
+                empty = saved is None or (saved == "" and attributes.get("t") != "str")
+                if formula and (empty or placeholders):
+                    _put(row, column, UNSAVED)
+                elif saved:
+                    _put(row, column, self._value(saved, attributes))
+                formula, saved = False, None
+            elif tag == "row" and parent == "sheetData":
+                line = int(float(attributes.get("r", line + 1)))
+                check_rows(line, allowance=HEAD_ROWS)
+                cells += len(row)
+                check_bytes(BYTES_A_CELL * cells, "with every cell written out, the sheet")
+                if row:
+                    yield line, row
+                row, column = [], 0
+
+    def _only_zeros(self, part: str) -> bool:
+        """Whether every formula gives 0, which some writers save in place of a calculation."""
+        with self.archive.open(part) as stream:
+            if not any(b"</f>" in block for block in iter(partial(stream.read, 1 << 22), b"")):
+                return False
+        previous = ""
+        for _, tag, _, text in _elements(self.archive, part):
+            if previous == "f" and tag == "v" and text != "0":
+                return False
+            previous = tag
+        return True
+
+    def _value(self, saved: str, attributes: Attributes) -> Any:
+        kind = attributes.get("t", "n")
+        if kind == "s":
+            return self._strings[int(saved)]
+        if kind == "b":
+            return saved in ("1", "true")
+        if kind == "d":
+            return from_ISO8601(saved)
+        if kind != "n":
+            return saved
+        number = int(saved) if saved.lstrip("-").isdecimal() else float(saved)
+        style = int(attributes.get("s") or 0)
+        form = self._styles[style] if style < len(self._styles) else 0
+        if form not in self._dated:
+            return number
+        try:
+            return from_excel(number, self._epoch, timedelta=self._dated[form])
+        except (OverflowError, ValueError):
+            return "#VALUE!"
+
+
+def _put(row: list[Any], column: int, value: Any) -> None:
+    if column > MAX_COLUMNS:
+        raise DataError(f"there are over {MAX_COLUMNS:,} columns; put each unit on a row")
+    row.extend([None] * (column - len(row)))
+    row[column - 1] = value
+
+
+def xlsx_sheets(content: bytes) -> list[Sheet]:
+    return _Book(content).sheets

@@ -1,0 +1,90 @@
+"""Find a parameter that is gamma given the others, and integrate it out.
+
+In x = log θ, a gamma density's logarithm is shape × x − rate × exp(x) + a constant. That form is
+looked for in the compiled posterior itself, so it is found for any family, data and prior.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from estimators.numerics import Array, Peak, quiet
+
+from .._problem.problem import Chart
+
+_LOG_2 = np.log(2.0)
+_PROBES = np.array([-25.0, -9.0, -3.0, -1.0, 0.5, 1.5, 3.0, 7.0, 20.0])
+
+
+class Conjugate:
+    """The chart's coordinate ``axis`` is log-gamma, with a ``shape`` for each cell."""
+
+    def __init__(self, chart: Chart, axis: int, shape: Array, near: Array) -> None:
+        self.chart, self.axis, self.shape, self._near = chart, axis, shape, near
+        self.name = chart.space.names[chart.continuous[axis]]
+        self._others = np.delete(np.arange(chart.size), axis)
+        self._log_gamma = gammaln(shape)
+
+    def join(self, rest: Array, x: Array) -> Array:
+        z = np.empty((len(rest), self.chart.size))
+        z[:, self._others], z[:, self.axis] = rest, x
+        return z
+
+    def split(self, z: Array) -> Array:
+        return z[..., self._others]
+
+    @quiet
+    def given(self, rest: Array, samples: Array | None = None) -> tuple[Array, Array]:
+        """The log rate, and the log-density with the parameter integrated out: each (N, cells)."""
+        chart, count = self.chart, len(rest)
+        rest, cell = chart.each_cell(rest, samples)
+        x, results = self._near[cell], np.full((2, len(rest)), np.nan)
+        at = np.arange(len(rest))
+        for attempt in range(30):
+            # Two values give the rate, with all its digits once x is near the conditional peak.
+            z = self.join(rest[at], x[at])
+            z = np.concatenate([z, z])
+            z[len(at) :, self.axis] += _LOG_2
+            values = chart.log_density(z, 0, np.concatenate([cell[at]] * 2)).value
+            here, shape = values[: len(at)], self.shape[cell[at]]
+            mass = shape * _LOG_2 - (values[len(at) :] - here)
+            log_mass = np.log(mass)
+            results[0, at] = log_mass - x[at]
+            results[1, at] = here + mass - shape * log_mass + self._log_gamma[cell[at]]
+            move = np.where(mass > 0, np.log(shape) - log_mass, 25.0)
+            again = (np.abs(move) > 3) & np.isfinite(here)
+            # Where the density is far too small to matter, rounding can hide the rate.
+            hidden = (mass < 1e-9 * np.abs(here)) & (np.abs(here) > 1e8) & (attempt > 0)
+            results[1, at[hidden | (here == -np.inf)]] = -np.inf
+            again &= ~hidden
+            if not again.any():
+                break
+            at = at[again]
+            x[at] += move[again]
+        return results[0].reshape(count, -1), results[1].reshape(count, -1)
+
+
+@quiet
+def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
+    """Look around the posterior's peak, or around each sample's own."""
+    spread = np.minimum(np.sqrt(np.linalg.diagonal(peak.covariance)), 1.0)
+    centres = np.broadcast_to(peak.point, (chart.samples, chart.size))
+    places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, chart.size))
+    z, cell = chart.each_cell(places.reshape(-1, chart.size), np.tile(np.arange(chart.samples), 3))
+    for axis in reversed(range(chart.size)):
+        if chart.bounded[axis] or not chart.space.logged[chart.continuous[axis]]:
+            continue
+        jet = chart.log_density(z, 2, cell)
+        mass = -jet.hessian[:, axis, axis]
+        shape = jet.gradient[:, axis] + mass
+        moved = z[:, None, :] + _PROBES[:, None] * np.eye(chart.size)[axis]
+        found = chart.log_density(moved.reshape(-1, chart.size), 0, np.repeat(cell, len(_PROBES)))
+        expected = jet.value[:, None] + np.outer(shape, _PROBES) - np.outer(mass, np.expm1(_PROBES))
+        shapes = shape.reshape(len(places), -1)
+        if (
+            np.all(mass > 0)
+            and np.all(shapes > 1e-9)
+            and np.allclose(shapes, shapes[0], rtol=1e-9, atol=0)
+            and np.allclose(found.value, expected.ravel(), rtol=1e-10, atol=1e-9 * shape.max())
+        ):
+            return Conjugate(chart, axis, shapes[0], np.repeat(centres[:, axis], chart.cells))
+    return None

@@ -1,0 +1,135 @@
+"""Notes on what the likelihood can and cannot tell: redundancy, boundaries and ridges."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from estimators import Note
+from estimators.numerics import Array, Quantity, quiet
+
+from .._problem.parameters import Space
+from .maximum import Maximum, drift
+
+_LOG_LARGEST = -np.log(np.finfo(float).tiny)
+
+
+def listed(names: tuple[str, ...]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def tangled(space: Space, null: Array) -> tuple[str, ...]:
+    """The parameters that move along directions which the data cannot see."""
+    moves = np.abs(null).max(axis=1, initial=0.0) > 1e-6
+    return tuple(name for name, moved in zip(space.names, moves, strict=True) if moved)
+
+
+@quiet
+def moves_along(null: Array, quantity: Quantity, point: Array) -> bool:
+    """Whether the quantity changes in a direction that the data cannot see."""
+    if not null.size:
+        return False
+    scaled = quantity.log() if quantity.low >= 0 else quantity
+    gradient = scaled.jet(point[None], 1e-3 * np.eye(len(point))).gradient[0]
+    return bool(np.abs(gradient @ null).max() > 1e-6 * np.abs(gradient).max())
+
+
+@quiet
+def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
+    """By the delta method, for one maximum or a stack."""
+    peak = maximum.peak
+    gradient = quantity.jet(np.atleast_2d(peak.point), peak.steps).gradient.reshape(
+        peak.point.shape
+    )
+    return np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
+
+
+@quiet
+def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
+    """Normal on the scale where the quantity's range is the whole line."""
+    linked, back = quantity.unbounded(maximum.peak)
+    reach = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
+    centre = linked.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
+    value = quantity.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
+    low, high = np.where(reach == 0, value, [back(centre - reach), back(centre + reach)])
+    return low, high
+
+
+def _redundancy_note(space: Space, maximum: Maximum) -> Note:
+    names = tangled(space, maximum.unidentified)
+    verdict = "are not identified: the data cannot tell them apart"
+    if len(names) == 1:
+        verdict = "is not identified: the likelihood does not depend on it"
+    text = (
+        f"The parameter{'s' * (len(names) > 1)} {listed(names)} {verdict}; "
+        "fix one, or estimate a quantity that the data do determine."
+    )
+    return Note("not_identified", text)
+
+
+def _boundary_note(space: Space, maximum: Maximum) -> Note:
+    names = tuple(np.array(space.names)[maximum.on_boundary])
+    text = (
+        f"The maximum lies on the boundary where {listed(names)} = 0, so standard errors take "
+        "that as known; use a profile interval or a Bayesian method."
+    )
+    return Note("boundary", text)
+
+
+def _ridge_note(space: Space, maximum: Maximum, index: int) -> Note:
+    text = (
+        f"The log-likelihood stays within {maximum.drops[index]:.2g} of its peak along a ridge on "
+        f"which {drift(space, maximum.peak.point, maximum.ridges[index])}, so the data set no "
+        "limit that way; use a simpler family or an informative prior."
+    )
+    return Note("ridge", text)
+
+
+def fit_notes(space: Space, maximum: Maximum) -> tuple[Note, ...]:
+    notes = []
+    if maximum.unidentified.size:
+        notes.append(_redundancy_note(space, maximum))
+    if maximum.on_boundary.any():
+        notes.append(_boundary_note(space, maximum))
+    if len(maximum.ridges):
+        notes.append(_ridge_note(space, maximum, int(maximum.drops.argmin())))
+    return tuple(notes)
+
+
+@quiet
+def ridge_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[Note, ...]:
+    """A note if a level ridge carries the quantity far beyond its standard error."""
+    if not len(maximum.ridges):
+        return ()
+    linked, _ = quantity.unbounded(maximum.peak)
+    moves = np.abs(linked.values(maximum.ridges) - linked.values(maximum.peak.point[None]))
+    carried = np.flatnonzero(~(moves <= min(4 * standard_error(maximum, linked), 5.0)))
+    if not len(carried):
+        return ()
+    return (_ridge_note(space, maximum, carried[maximum.drops[carried].argmin()]),)
+
+
+def quantity_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[Note, ...]:
+    if moves_along(maximum.unidentified, quantity, maximum.peak.point):
+        return (_redundancy_note(space, maximum),)
+    if maximum.on_boundary.any():
+        return (_boundary_note(space, maximum),)
+    return ridge_notes(space, maximum, quantity)
+
+
+@quiet
+def range_notes(space: Space, quantity: Quantity, point: Array) -> tuple[Note, ...]:
+    """A note if a positive quantity is too small or too large for a floating-point number."""
+    if (quantity.low, quantity.high) != (0, np.inf):
+        return ()
+    log = quantity.log().values(point[None])[0]
+    if not _LOG_LARGEST < abs(log) < np.inf:
+        return ()
+    remedy = "use its logarithm, or another unit of time"
+    if space.scales and " at " not in quantity.name:
+        remedy = "it refers to covariates of zero, so centre them, or ask for it with at="
+    text = (
+        f"The value of {quantity.name} is about 1e{log / np.log(10):+.0f}, beyond the range of "
+        f"floating-point numbers, and shows as {'0' if log < 0 else 'inf'}; {remedy}."
+    )
+    return (Note("beyond_floating_point", text),)

@@ -1,0 +1,210 @@
+"""Find the maximum of the likelihood, or find out why there is none."""
+
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtri
+
+from estimators import Note
+from estimators.numerics import Array, Peak, quiet
+
+from .._data import Data
+from .._errors import NoMaximumError
+from .._problem.covariates import RegressionSpace
+from .._problem.likelihood import Likelihood
+from .._problem.parameters import Space
+from .._problem.starts import best_starts, candidates, start_count
+from .ridges import Walk, climb_pinned, fenced, walk
+
+# A ridge that stays this close to the peak leaves the 95% profile interval without an end.
+_LEVEL = chdtri(1, 0.05) / 2
+# Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
+_WIDE = 0.25
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of a likelihood.
+
+    Attributes
+    ----------
+    peak : the peak, in which pinned coordinates have unit curvature and no correlation.
+    pinned : the coordinates held still: at a closed boundary, or to pick one point of a ridge.
+    unidentified : columns that span the directions in which the likelihood is exactly constant.
+    ridges, drops : far points at which it has levelled out, and how far below the peak.
+    """
+
+    peak: Peak
+    pinned: Array
+    unidentified: Array
+    ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
+    drops: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def on_boundary(self) -> Array:
+        return np.isinf(self.peak.point)
+
+    @property
+    def covariance(self) -> Array:
+        return self.peak.covariance * (~self.pinned[..., None] & ~self.pinned[..., None, :])
+
+    def may_have_rivals(self, space: Space) -> Array:
+        """Whether a ridge or a higher peak is plausible enough to look for."""
+        wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
+        return wide | (np.sum(~self.pinned[..., : space.family_size], axis=-1) > 2)
+
+
+@quiet
+def maximise(whole: Likelihood, data: Data) -> Maximum:
+    """The global maximum."""
+    space = whole.space
+    if not (data.failures or space.fixed or np.isfinite(data.cutoff).any()):
+        raise NoMaximumError(
+            "No unit failed, so the likelihood keeps rising as life grows and has no maximum; "
+            "use a Bayesian method with a proper prior."
+        )
+    if note := barren_note(space, data):
+        raise NoMaximumError(note.text)
+    sketch = whole.sketch()
+    starts = best_starts(sketch, candidates(space, data), start_count(space))
+    if not len(starts):
+        raise NoMaximumError(
+            f"The likelihood of {space.family.__name__} is zero or undefined at every starting "
+            "value; check the fixed parameters and the unit of time."
+        )
+    if sketch is not whole:
+        try:
+            rough = _search(sketch, starts)
+        except NoMaximumError:
+            pass
+        else:
+            peak = climb_pinned(whole, rough.peak.point[None], rough.pinned).best()
+            if peak is not None and not len(rough.ridges) and not rough.on_boundary.any():
+                return replace(rough, peak=peak)
+        starts = starts[:3]
+    return _search(whole, starts)
+
+
+def barren_note(space: Space, data: Data) -> Note | None:
+    """A note if the formula gives a coefficient to a group in which no unit failed."""
+    if not isinstance(space, RegressionSpace) or space.fixed.keys() & set(space.coefficients):
+        return None
+    for column, level in space.design.barren_groups(data):
+        text = (
+            f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
+            "a prior can limit that group's life; merge it, or use an informative prior."
+        )
+        return Note("group_without_failures", text)
+    return None
+
+
+def _sure_value(likelihood: Likelihood, point: Array) -> float:
+    """The least value right beside a point: far out, a search may have climbed rounding noise."""
+    nudges = 1e-12 * np.random.default_rng(0).standard_normal((8, len(point)))
+    return float(np.nan_to_num(likelihood(point + nudges, 0).value, nan=-np.inf).min())
+
+
+def _exceeds(value: float, peak: Peak | None) -> bool:
+    return peak is None or value > peak.value + 1e-7 + 1e-12 * abs(peak.value)
+
+
+def walk_profiles(likelihood: Likelihood, peak: Peak, pinned: Array) -> Walk:
+    """From a peak, or from each of a stack, until every profile has fallen well below it."""
+    return walk(fenced(likelihood, peak.point, likelihood.space.shapes), peak, 6, pinned)
+
+
+def _search(likelihood: Likelihood, starts: Array) -> Maximum:
+    origin = starts[0]
+    pinned = redundant(likelihood, origin)
+    best = _best_peak(likelihood, starts, pinned)
+    for _ in range(6):
+        peak = best.peak
+        if best.on_boundary.any() or not best.may_have_rivals(likelihood.space):
+            break
+        paths = walk_profiles(likelihood, peak, pinned)
+        highest = paths.highest
+        if not _exceeds(_sure_value(likelihood, highest[0]), peak):
+            level = paths.drops < _LEVEL
+            best = replace(best, ridges=paths.level[level], drops=paths.drops[level])
+            break
+        best = _best_peak(likelihood, highest, pinned, origin)
+    if pinned.any():
+        # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
+        near = fenced(likelihood, best.peak.point, likelihood.space.shapes)
+        free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
+        if _exceeds(_sure_value(likelihood, free.points[0]), best.peak):
+            raise _escape(likelihood.space, origin, free.points[0])
+        best = replace(best, unidentified=null_space(likelihood, best.peak.point, best.on_boundary))
+    return best
+
+
+def _best_peak(
+    likelihood: Likelihood, starts: Array, pinned: Array, origin: Array | None = None
+) -> Maximum:
+    """The highest peak, inside or on a closed boundary, unless a search escaped higher."""
+    space = likelihood.space
+    origin = starts[0] if origin is None else origin
+    if pinned.any():
+        starts = np.where(pinned, origin, starts)
+    top = climb_pinned(likelihood, starts, pinned, merge=True)
+    peak, held = top.best(), pinned
+    closed = [i for i, name in enumerate(space.names) if space.domain(name) == "nonnegative"]
+    for count in range(1, len(closed) + 1):
+        for chosen in combinations(closed, count):
+            zero = np.isin(np.arange(space.size), chosen)
+            ends = np.where(zero, -np.inf, np.vstack([starts, top.points]))
+            edge = climb_pinned(likelihood, ends, pinned | zero).best()
+            if edge is not None and _exceeds(edge.value, peak):
+                peak, held = edge, pinned | zero
+    if peak is not None and _exceeds(top.jet.value.max(), peak):
+        top = climb_pinned(fenced(likelihood, origin, space.shapes), starts, pinned)
+    for index in np.argsort(-top.jet.value, kind="stable"):
+        if not _exceeds(top.jet.value[index], peak):
+            break
+        if _exceeds(_sure_value(likelihood, top.points[index]), peak):
+            raise _escape(space, origin, top.points[index])
+    assert peak is not None
+    return Maximum(peak, held, np.empty((space.size, 0)))
+
+
+def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:
+    """The directions in which no term of the likelihood changes, as orthonormal columns."""
+    gradients = likelihood.sketch().term_gradients(point)
+    if ignored is not None:
+        gradients = np.vstack([gradients, np.eye(len(point))[ignored]])
+    lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
+    gradients = np.nan_to_num(gradients / lengths, posinf=0, neginf=0)
+    _, sizes, axes = np.linalg.svd(np.vstack([gradients, np.zeros((len(point),) * 2)]), False)
+    return axes[sizes <= 1e-11 * sizes[0]].T
+
+
+def redundant(likelihood: Likelihood, point: Array) -> Array:
+    """Coordinates that the data cannot tell from the others; shapes go before time scales."""
+    space = likelihood.space
+    null = null_space(likelihood, point)
+    pinned = np.zeros(space.size, dtype=bool)
+    for index in np.argsort(~space.shapes, kind="stable"):
+        pinned[index] = True
+        if not null.size or np.linalg.matrix_rank(null[pinned], tol=1e-4) < pinned.sum():
+            pinned[index] = False
+    return pinned
+
+
+def drift(space: Space, start: Array, end: Array) -> str:
+    """In words, which way the parameters go from one point towards another far away."""
+    move = np.nan_to_num(end - start)
+    words = [
+        f"{name} {'grows' if step > 0 else 'falls to 0' if logged else 'falls'}"
+        for name, step, logged in zip(space.names, move, space.logged, strict=True)
+        if abs(step) >= min(3.0, 0.5 * np.abs(move).max())
+    ]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _escape(space: Space, start: Array, end: Array) -> NoMaximumError:
+    return NoMaximumError(
+        f"The likelihood of {space.family.__name__} has no maximum: it keeps rising as "
+        f"{drift(space, start, end)}; fix a parameter, choose a simpler family, "
+        "or use a Bayesian method with a proper prior."
+    )

@@ -1,0 +1,96 @@
+"""Profile-likelihood intervals for any quantity."""
+
+import numpy as np
+import scipy  # its optimize module then loads only when used
+from scipy.special import chdtri
+
+from estimators import Note
+from estimators.numerics import Array, Jet, Quantity
+
+from .._problem.likelihood import Likelihood
+from .identification import standard_error
+from .maximum import Maximum
+from .ridges import climb_pinned
+
+
+def profile_interval(
+    likelihood: Likelihood, maximum: Maximum, quantity: Quantity, prob: float
+) -> tuple[tuple[float, float], tuple[Note, ...]]:
+    """The values of the quantity that the likelihood-ratio test does not reject."""
+    profile = _Profile(likelihood, maximum, quantity, prob)
+    low, high = profile.end(-1), profile.end(1)
+    notes: tuple[Note, ...] = ()
+    if np.isnan(low) or np.isnan(high):
+        text = f"The profile of {quantity.name} could not be followed; use a Bayesian interval."
+        notes = (Note("undefined", text),)
+    elif np.isinf([low, high]).any() and not maximum.on_boundary.any():
+        text = (
+            f"The likelihood never falls enough to bound {quantity.name} on one side, so the "
+            "interval reaches the end of its range; use a simpler family or more data."
+        )
+        notes = (Note("unbounded", text),)
+    return (float(profile.back(low)), float(profile.back(high))), notes
+
+
+class _Profile:
+    """A stiff spring draws the quantity towards a goal.
+
+    Wherever it comes to rest is exactly on the profile, so no constraint has to be solved.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, maximum: Maximum, quantity: Quantity, prob: float
+    ) -> None:
+        self._likelihood, self._steps = likelihood, maximum.peak.steps
+        self._floor = maximum.peak.value - chdtri(1, 1 - prob) / 2
+        self._pinned = maximum.pinned & ~maximum.on_boundary
+        self._start = self._inside(maximum)
+        self._linked, self.back = quantity.unbounded(maximum.peak)
+        if quantity.low >= 0 and np.isinf(quantity.high):
+            self._linked, self.back = quantity.log(), np.exp
+        self._centre = self._linked.values(self._start[None])[0]
+        self._scale = standard_error(maximum, self._linked)
+        if not self._scale > 0 and maximum.on_boundary.any():
+            self._scale = 1.0
+
+    def _inside(self, maximum: Maximum) -> Array:
+        """The maximum, moved off any boundary until the likelihood just begins to notice."""
+        if not maximum.on_boundary.any():
+            return maximum.peak.point
+        points = np.where(
+            maximum.on_boundary, np.arange(-200.0, 200.0)[:, None], maximum.peak.point
+        )
+        noticed = ~(self._likelihood(points, 0).value > maximum.peak.value - 1e-3)
+        return points[max(int(noticed.argmax()) - 1, 0)]
+
+    def _rest(self, start: Array, goal: float) -> tuple[Array, float]:
+        stiffness = 100 / min(self._scale, 1.0) ** 2
+
+        def surface(points: Array, order: int) -> Jet:
+            jet = self._linked.jet(points, self._steps)
+            miss = jet.value - goal
+            spring = jet.through(miss**2 / 2, miss, np.ones_like(miss)).times(-stiffness)
+            return self._likelihood(points, 2) + spring
+
+        starts = np.vstack([start, np.where(start < self._start - 5, self._start, start)])
+        top = climb_pinned(surface, np.unique(starts, axis=0), self._pinned, iterations=400)
+        point = top.points[top.jet.value.argmax()]
+        return point, self._likelihood(point[None], 0).value[0] - self._floor
+
+    def end(self, side: int) -> float:
+        if self._scale == 0:
+            return self._centre
+        point, near, stride = self._start, self._centre, 0.7 * min(self._scale, 1.0)
+        while abs(near - self._centre) < max(25.0, 25 * self._scale):
+            far = near + side * stride
+            further, height = self._rest(point, far)
+            if np.isnan(height):
+                return np.nan
+            if height < 0:
+                goal = scipy.optimize.brentq(
+                    lambda x, at=point: self._rest(at, x)[1], near, far, xtol=1e-9 * stride
+                )
+                point, height = self._rest(point, goal)
+                return self._linked.values(point[None])[0] if abs(height) < 1e-4 else np.nan
+            point, near, stride = further, far, 1.3 * stride
+        return side * np.inf

@@ -1,0 +1,119 @@
+"""The No-U-Turn sampler: nutpie's, or PyMC's own."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from estimators import MethodError
+from estimators.marginals import group
+from estimators.numerics import Array, quiet
+
+from ..._problem.problem import Chart
+from .callbacks import own_errors
+from .native import native_model
+from .run import Run, Sample, complete, scattered_start, whitening
+from .steps import Density, run_steps
+
+# Each sampler's names for the statistics, and ArviZ's.
+_RENAMED = {
+    "depth": "tree_depth",
+    "logp": "lp",
+    "model_logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "tree_size": "n_steps",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+_KEPT = {"diverging", "energy", "energy_error", "step_size", *_RENAMED.values()}
+
+
+@quiet
+def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, depth: int) -> Sample:
+    if sampler not in ("nutpie", "pymc"):
+        raise ValueError(f"unknown sampler {sampler!r}; choose from nutpie, pymc")
+    if not 0 < target_accept < 1:
+        raise ValueError(f"target_accept is {target_accept}; it must lie between 0 and 1")
+    centre, covariance = whitening(chart)
+    axes, rng = np.linalg.cholesky(covariance), np.random.default_rng(run.seed)
+
+    @quiet
+    def density(x: Array) -> tuple[float, Array]:
+        jet = chart.mixture((centre + axes @ x)[None], 1)
+        value, gradient = float(jet.value[0]), jet.gradient[0] @ axes
+        if not abs(value + gradient.sum()) < np.inf:
+            return -np.inf, np.zeros(len(x))
+        return value, gradient
+
+    if sampler == "pymc":
+        options = {"target_accept": target_accept, "max_treedepth": depth}
+        draws, stats = run_steps(pm.NUTS, options, density, chart.size, run, rng)
+    else:
+        counter = np.zeros(1, dtype=np.int64)
+
+        def start(seed: int) -> Array:
+            return scattered_start(lambda x: density(x)[0], chart.size, np.random.default_rng(seed))
+
+        settings: dict[str, Any] = {
+            "seed": int(rng.integers(2**63)),
+            "target_accept": target_accept,
+            "maxdepth": depth,
+        }
+        with own_errors() as watch:
+            model = native_model(chart, centre, axes, watch(start), counter)
+            if model is None:
+                model = _python_model(watch(density), chart.size, watch(start), counter)
+                settings["cores"] = 1  # more would only queue for the interpreter lock
+            draws, stats = _nutpie(model, run, counter, settings)
+    points = complete(chart, centre + draws.reshape(-1, chart.size) @ axes.T, rng)
+    stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
+    kept = {name: values for name, values in stats.items() if name in _KEPT}
+    return Sample(points.reshape(run.chains, run.draws, -1), kept, {"sampler": f"{sampler} NUTS"})
+
+
+def _python_model(density: Density, size: int, start: Any, counter: Array) -> Any:
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def record(x: Array) -> dict[str, Array]:
+        counter[0] += 1
+        return {"x": x}
+
+    layout = [np.dtype("float64")], [(size,)], ["x"]
+    return from_pyfunc(
+        size, lambda: density, lambda *_: record, *layout, make_initial_point_fn=start
+    )
+
+
+def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array, dict[str, Array]]:
+    import nutpie
+
+    if not run.tune:
+        raise ValueError("tune is 0; nutpie needs some tuning steps")
+    running = nutpie.sample(
+        model,
+        draws=run.draws,
+        tune=run.tune,
+        chains=run.chains,
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,
+        **settings,
+    )
+    with run.bar("nuts") as bar:
+        while True:
+            try:
+                trace = running.wait(timeout=0.2)
+                break
+            except TimeoutError:
+                bar.update(int(counter[0]) - bar.n)
+            except KeyboardInterrupt:  # nutpie itself would return ragged chains as if complete
+                running.cancel()
+                raise
+            except BaseException as error:  # a Rust panic is not an Exception
+                if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
+                    raise
+                raise MethodError(
+                    "NUTS broke down, as it does on a posterior that is improper or nearly so; "
+                    "use a tighter prior, or another method."
+                ) from error
+    stats = {str(name): values.values for name, values in group(trace, "sample_stats").items()}
+    return group(trace, "posterior")["x"].values, stats

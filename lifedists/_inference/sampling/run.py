@@ -1,0 +1,88 @@
+"""What the samplers share: their settings, starting points, coordinates and progress bar."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from estimators import MethodError
+from estimators.numerics import Array
+
+from ..._problem.problem import Chart
+
+
+@dataclass(frozen=True)
+class Run:
+    draws: int
+    tune: int
+    chains: int
+    seed: Any
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < least:
+                raise ValueError(
+                    f"{name} is {value!r}; it must be a whole number, at least {least}"
+                )
+        if isinstance(self.seed, Integral) and self.seed < 0:
+            raise ValueError(f"seed is {self.seed}; it must not be negative")
+
+    def bar(self, method: str) -> Any:
+        """By default the bar appears only once a run has proved long."""
+        return tqdm(
+            total=self.chains * (self.tune + self.draws),
+            desc=method,
+            unit="draw",
+            leave=False,
+            mininterval=0.5,
+            delay=0 if self.progress else 3,
+            disable=self.progress is False,
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Points (chain, draw, p), and the sampler's statistics, each (chain, draw)."""
+
+    points: Array
+    stats: dict[str, Array] = field(default_factory=dict)
+    attrs: dict[str, str] = field(default_factory=dict)
+
+
+def whitening(chart: Chart) -> tuple[Array, Array]:
+    """A centre and a covariance, in which the posterior is about a standard normal."""
+    if not len(chart.starts):
+        raise MethodError(
+            "The posterior is zero or undefined at every starting value; "
+            "check the prior, the fixed parameters and the unit of time."
+        )
+    if chart.modes is None:
+        return chart.starts[0], np.eye(chart.size)
+    peak = chart.modes.peak
+    return peak.point, peak.short_axes @ peak.short_axes.T
+
+
+def scattered_start(logp: Callable[[Array], float], size: int, rng: np.random.Generator) -> Array:
+    """A point wider of the mode than the posterior is, so that R-hat can see a stuck chain."""
+    start, floor = 1.5 * rng.standard_normal(size), logp(np.zeros(size)) - 20 - 3 * size
+    while not logp(start) > floor and np.abs(start).max() > 1e-6:
+        start = start / 2
+    return start
+
+
+def choose_cells(logs: Array, rng: np.random.Generator) -> Array:
+    """For each row of log-densities (N, cells), a cell drawn in proportion."""
+    return np.argmax(np.where(np.isnan(logs), -np.inf, logs) + rng.gumbel(size=logs.shape), axis=1)
+
+
+def complete(chart: Chart, z: Array, rng: np.random.Generator) -> Array:
+    """The model's points for draws in which the cells of a grid were summed out."""
+    if chart.cells == 1:
+        return chart.points(z)
+    cells = [choose_cells(chart.region(part)[0], rng) for part in chart.in_chunks(z)]
+    return chart.points(z, np.concatenate(cells))

@@ -1,0 +1,95 @@
+"""Run PyMC's own step methods on a compiled log-density.
+
+``pm.sample`` would compile the model again for each data set. Here a step method is built once
+for each dimension, on a model whose only term calls whichever density is current.
+"""
+
+import copy
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.tensor import dscalar
+
+from estimators.numerics import Array
+
+from ..._compat import Differentiable, double_precision, start_chain
+from .run import Run, scattered_start
+
+Density = Callable[[Array], tuple[float, Array]]
+"""The log-density at one point, and its gradient if the sampler needs one."""
+
+_built = threading.local()
+
+
+class _Callback(Differentiable, Op):
+    density: Density | None = None
+
+    def make_node(self, x: Any) -> Apply:
+        return Apply(self, [x], [dscalar(), x.type()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        value, gradient = self.density(inputs[0]) if self.density else (0.0, 0 * inputs[0])
+        outputs[0][0], outputs[1][0] = np.asarray(value), gradient
+
+    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
+        return [gradients[0] * outputs[1]]
+
+
+def _step(method: Any, size: int, options: dict[str, Any]) -> tuple[Any, _Callback]:
+    """The step method, in the state in which it was built."""
+    steps, key = vars(_built), f"{method.__name__}{size}{options}"
+    if key not in steps:
+        callback = _Callback()
+        with pm.Model(model=None):
+            x = pm.Flat("x", shape=size)
+            pm.Potential("density", callback(x)[0])
+            step = method(
+                [x],
+                initial_point={"x": np.zeros(size)},
+                compile_kwargs={"mode": Mode("py", "fast_compile")},
+                **options,
+            )
+        steps[key] = step, callback, copy.deepcopy(step.sampling_state)
+    step, callback, state = steps[key]
+    step.sampling_state = copy.deepcopy(state)
+    return step, callback
+
+
+@double_precision()
+def run_steps(
+    method: Any,
+    options: dict[str, Any],
+    density: Density,
+    size: int,
+    run: Run,
+    rng: np.random.Generator,
+) -> tuple[Array, dict[str, Array]]:
+    """The draws (chain, draw, size), and the step method's numeric statistics."""
+    draws, records = np.empty((run.chains, run.draws, size)), []
+    with run.bar(method.name) as bar:
+        for chain, chain_rng in enumerate(rng.spawn(run.chains)):
+            step, callback = _step(method, size, options)
+            callback.density = density
+            if method is pm.Metropolis:  # its own ratio calls the same density, at thrice the cost
+                step.delta_logp = lambda new, old: density(new)[0] - density(old)[0]
+            try:
+                start_chain(step, chain_rng, run.tune, run.draws)
+                point = {"x": scattered_start(lambda x: density(x)[0], size, chain_rng)}
+                for index in range(-run.tune, run.draws):
+                    if index == 0:
+                        step.stop_tuning()
+                    point, (stats,) = step.step(point)
+                    if index >= 0:
+                        draws[chain, index] = point["x"]
+                        records.append(stats)
+                    bar.update()
+            finally:
+                callback.density = None
+    names = [name for name in records[0] if name not in ("warning", "tune")]
+    return draws, {n: np.reshape([r[n] for r in records], draws.shape[:2]) for n in names}

@@ -1,5 +1,0 @@
-"""Compile per-observation PyTensor formulas, with their derivatives, into weighted sums."""
-
-from ._kernel import Kernel, build_kernel, compilations, make_rows
-
-__all__ = ["Kernel", "build_kernel", "compilations", "make_rows"]

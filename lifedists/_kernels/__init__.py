@@ -1,0 +1,5 @@
+"""Compile per-observation PyTensor formulas, with their derivatives, into weighted sums."""
+
+from .kernel import Kernel, build_kernel, compilations, make_rows
+
+__all__ = ["Kernel", "build_kernel", "compilations", "make_rows"]

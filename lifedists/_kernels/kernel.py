@@ -1,0 +1,258 @@
+"""Kernels: sums over rows of weight × term(point, row), with derivatives in the point."""
+
+import ctypes
+import threading
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from pytensor.graph.replace import vectorize_graph
+
+from estimators.numerics import Array, Jet, quiet
+
+from .._compat import double_precision, mode_without_compiler
+from . import library as _library
+from .arrays import array_function
+from .scalar import NotScalarError, ScalarGraph, derivatives
+from .source import Source, output_layout
+
+_loaded: dict[tuple[str, str], "Kernel"] = {}
+_compiled: list[str] = []
+_building = threading.Lock()  # PyTensor's settings are not safe to first read in two threads
+
+
+def compilations() -> int:
+    """How many kernels this process has had to compile, or fetch from the disk."""
+    return len(_compiled)
+
+
+def make_rows(term: Any, weight: Any, *columns: Any) -> Array:
+    """Rows for a kernel, from arrays that broadcast together."""
+    # np.broadcast takes at most 64 arrays, and a prior may have more constants than that.
+    shape = np.broadcast(term, weight, *(x for x in columns if not isinstance(x, float))).shape
+    rows = np.empty((*shape, 2 + len(columns)))
+    for index, column in enumerate((term, weight, *columns)):
+        rows[..., index] = column
+    return rows
+
+
+class Kernel(ABC):
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._widths = [len(output_layout(size, order)) for order in range(3)]
+
+    def __call__(self, points: Array, rows: Array, order: int, which: Any = None) -> Jet:
+        """At points (B, p), the sum over shared rows (n, c) or each point's own (B, n, c).
+
+        With ``which``, a point's own rows are ``rows[which[b]]``.
+        """
+        if rows.ndim == 2 or which is None:
+            which = None
+            fits = rows.ndim == 2 or len(rows) == len(points)
+        else:
+            which = np.ascontiguousarray(which, dtype=np.int64)
+            fits = len(which) == len(points) and bool(np.all((which >= 0) & (which < len(rows))))
+        if not fits or points.shape[1] != self._size:
+            raise ValueError(f"points {points.shape} do not suit rows {rows.shape}")
+        size = self._size
+        out = np.empty((len(points), self._widths[order]))
+        if out.size:
+            self._fill(
+                out,
+                np.ascontiguousarray(points, dtype=float),
+                np.ascontiguousarray(rows, dtype=float),
+                which,
+                order,
+            )
+        return Jet(
+            out[:, 0],
+            out[:, 1 : 1 + size] if order > 0 else None,
+            out[:, 1 + size :].reshape(len(out), size, size) if order > 1 else None,
+        )
+
+    def address(self, order: int) -> int | None:
+        """Where native code can call this kernel, if it can."""
+        return None
+
+    @abstractmethod
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
+
+
+def _address(array: Any) -> int:
+    """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # read-only or empty
+        return array.ctypes.data
+
+
+class _Native(Kernel):
+    """One fused C loop, which stores nothing for each row and releases the interpreter lock."""
+
+    def __init__(self, size: int, library: ctypes.CDLL) -> None:
+        super().__init__(size)
+        self._functions = [getattr(library, f"order{order}") for order in range(3)]
+        for function in self._functions:
+            function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3 + [ctypes.c_void_p]
+            function.restype = None
+
+    def address(self, order: int) -> int | None:
+        return ctypes.cast(self._functions[order], ctypes.c_void_p).value
+
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
+        self._functions[order](
+            len(points),
+            _address(points),
+            rows.shape[-2],
+            _address(rows),
+            0 if rows.ndim == 2 else rows[0].size,
+            None if which is None else _address(which),
+            _address(out),
+        )
+
+
+class _Vectorised(Kernel):
+    """The slow path: a function of arrays for each term and order, whose results are summed."""
+
+    _CHUNK: int
+
+    def __init__(self, terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any]) -> None:
+        super().__init__(len(params))
+        self._terms, self._params, self._inputs = terms, params, [*params, *columns]
+        self._functions: dict[tuple[int, int], Any] = {}
+        self._lock = threading.Lock()  # a PyTensor function keeps its arguments in itself
+
+    @abstractmethod
+    def _make(self, term: int, order: int) -> Any:
+        """From an array for each input to one for each distinct derivative."""
+
+    def _function(self, term: int, order: int) -> Any:
+        if (term, order) not in self._functions:
+            self._functions[term, order] = self._make(term, order)
+        return self._functions[term, order]
+
+    @quiet
+    def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
+        if which is None:
+            rows, which = (
+                np.broadcast_to(rows, (len(points), *rows.shape[-2:])),
+                np.arange(len(points)),
+            )
+        out[:] = 0
+        length = rows.shape[1]
+        for start in range(0, len(points) * length, self._CHUNK):
+            stop = min(start + self._CHUNK, len(points) * length)
+            owner, position = np.divmod(np.arange(start, stop), length)
+            chunk = rows[which[owner], position]
+            for term in np.unique(chunk[:, 0]).astype(int):
+                use = (chunk[:, 0] == term) & (chunk[:, 1] != 0)
+                with self._lock, double_precision():
+                    values = self._function(term, order)(*points[owner[use]].T, *chunk[use, 2:].T)
+                for j, source in enumerate(output_layout(self._size, order)):
+                    out[:, j] += np.bincount(owner[use], chunk[use, 1] * values[source], len(out))
+
+
+class _Interpreted(_Vectorised):
+    """For machines with no compiler: NumPy runs each term's scalar graphs of its derivatives."""
+
+    _CHUNK = 10_000  # every node of the graph holds an array this long
+
+    def _make(self, term: int, order: int) -> Any:
+        count = max(output_layout(self._size, order)) + 1
+        return array_function(self._inputs, self._terms[term][:count])
+
+
+class _Portable(_Vectorised):
+    """Ordinary PyTensor functions, for formulas that use arrays."""
+
+    _CHUNK = 200_000
+
+    def _make(self, term: int, order: int) -> Any:
+        outputs = [self._terms[term]]
+        if order:
+            outputs = derivatives(outputs[0], self._params, lambda slope: slope)
+        vectors = {scalar: pt.dvector() for scalar in self._inputs}
+        distinct = vectorize_graph(outputs[: max(output_layout(self._size, order)) + 1], vectors)
+        _compiled.append("portable")
+        return pytensor.function(
+            list(vectors.values()),
+            distinct,
+            mode=None if pytensor.config.cxx else mode_without_compiler(),
+            on_unused_input="ignore",
+        )
+
+
+@cache
+def _say_slow(reason: str) -> None:
+    warnings.warn(
+        f"{reason}, so lifedists runs its formulas in NumPy. The results are the same, but come "
+        "many times more slowly; install g++, or check PyTensor's cxx and gcc__cxxflags.",
+        stacklevel=1,
+    )
+
+
+@cache
+def _fingerprint() -> bytes:
+    """Changes whenever the same formulas would give other code."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
+
+
+def build_kernel(
+    terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any], *, hoist: bool = False
+) -> tuple[Kernel, list[float]]:
+    """The kernel of some 0-d graphs, compiled only if no kernel has the same form.
+
+    With ``hoist``, the graphs' numbers become further columns, whose values are returned, so
+    that graphs which differ only in their constants share a kernel.
+    """
+    try:
+        with _building, double_precision():
+            return _build_scalar(terms, params, columns, hoist)
+    except NotScalarError:
+        return _Portable(terms, params, columns), []
+
+
+def _build_scalar(
+    terms: Sequence[Any], params: Sequence[Any], columns: Sequence[Any], hoist: bool
+) -> tuple[Kernel, list[float]]:
+    graph = ScalarGraph()
+    twins = {tensor: ps.float64() for tensor in (*params, *columns)}
+    hoisted: dict[Any, float] = {}
+
+    def new_column(value: Any) -> Any:
+        hoisted[column := ps.float64()] = float(value)
+        return column
+
+    values = [graph.lower(term, twins, new_column if hoist else graph.constant) for term in terms]
+    by = [twins[param] for param in params]
+    scalar_columns = [*(twins[column] for column in columns), *hoisted]
+    source = Source(by, scalar_columns)
+    source.add([[value] for value in values], order=0)
+    # The values' code identifies the kernel, so a cached one is found without differentiating.
+    key = _library.digest(_fingerprint() + str(source).encode())
+    compiler = pytensor.config.cxx
+    if (compiler, key) not in _loaded:
+        library = _library.load(key) if compiler else None
+        if library is None:
+            try:
+                jets = [derivatives(value, by, graph.tidy) for value in values]
+            except TypeError as error:  # a derivative that needs whole numbers or loops
+                raise NotScalarError from error
+            source.add(jets, order=1)
+            source.add(jets, order=2)
+            library = _library.build(key, str(source), source.include_dirs) if compiler else None
+        if library is None:
+            _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
+            _loaded[compiler, key] = _Interpreted(jets, by, scalar_columns)
+        else:
+            _loaded[compiler, key] = _Native(len(params), library)
+        _compiled.append(key)
+    return _loaded[compiler, key], list(hoisted.values())

@@ -1,0 +1,1 @@
+"""A model as one compiled problem: its parameters, parts, prior and quantities."""

@@ -1,0 +1,1 @@
+"""What a user gets back: fits, posteriors, forecasts and tables."""

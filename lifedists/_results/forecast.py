@@ -1,0 +1,271 @@
+"""Forecasts of what has yet to be observed, with the posterior's uncertainty carried through."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy  # its optimize module then loads only when used
+from numpy.typing import ArrayLike
+
+from estimators import Estimate, MethodError, Note
+from estimators.interface import check_probability
+from estimators.marginals import distinct, warn
+from estimators.numerics import Array, other_tail, quiet
+
+from .._errors import DataError
+from .._kernels.terms import LOGCDF, LOGSF
+from .._problem.likelihood import log_probabilities
+from .._text import Text
+
+_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Forecast:
+    name: str
+    notes: tuple[Note, ...]
+
+    def quantile(self, p: float) -> float:
+        raise NotImplementedError
+
+    @property
+    def median(self) -> float:
+        return self.quantile(0.5)
+
+    def interval(self, prob: float = 0.95) -> tuple[float, float]:
+        """An equal-tailed prediction interval."""
+        check_probability(prob)
+        return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        span = f"95% prediction interval {low:.4g} to {high:.4g}"
+        line = f"{self.name}: median {self.median:.5g}, {span}"
+        return str(Text.of(line, *(note.text for note in self.notes)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TimeForecast(_Forecast):
+    """The predictive distribution of a time."""
+
+    _cdf: Callable[[float], float]
+    _log_guess: float
+
+    @quiet
+    def cdf(self, time: ArrayLike) -> Any:
+        """The probability that the time is at most this."""
+        return np.vectorize(lambda x: self._cdf(x) if x > 0 else 0.0, otypes=[float])(time)[()]
+
+    @quiet
+    def quantile(self, p: float) -> float:
+        check_probability(p)
+
+        def miss(log: float) -> float:
+            return self._cdf(np.exp(log)) - p
+
+        side = 1 if miss(self._log_guess) < 0 else -1
+        near, stride = self._log_guess, 1.0
+        while side * miss(far := np.clip(near + side * stride, -700, 700)) < 0:
+            if abs(far) == 700:
+                return np.inf if side > 0 else 0.0
+            near, stride = far, 2 * stride
+        return float(np.exp(scipy.optimize.brentq(miss, near, far, xtol=1e-12)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RemainingLife(TimeForecast):
+    """The predictive distribution of one unit's further life."""
+
+    _mean: Callable[[], Estimate]
+
+    @property
+    def mean(self) -> float:
+        """NaN, with a warning, if it is infinite."""
+        return self._mean().value
+
+    def reliability(self, time: ArrayLike) -> Any:
+        """The probability of lasting this much longer."""
+        return 1 - self.cdf(time)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CountForecast(_Forecast):
+    """The predictive distribution of a number of failures: ``pmf[k]`` is the chance of k."""
+
+    mean: float
+    pmf: Array = field(repr=False)
+
+    def cdf(self, count: int) -> float:
+        return float(self.pmf[: max(int(count) + 1, 0)].sum())
+
+    def quantile(self, p: float) -> int:
+        """The least count that is not exceeded with probability p: the spares to stock."""
+        check_probability(p)
+        return min(int(np.searchsorted(np.cumsum(self.pmf), p - 1e-12)), len(self.pmf) - 1)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(": median", f": mean {self.mean:.4g}, median", 1)
+
+
+class Forecasts:
+    """The forecasting methods of a posterior. They need ``exact``, ``nuts`` or ``metropolis``."""
+
+    def _forecast_notes(self: Any, name: str) -> tuple[Note, ...]:
+        """The doubts about the draws or the model that bear on any forecast."""
+        notes = list(self.notes)
+        for parameter in self.model._space.names:
+            notes += self._marginal(parameter).notes()
+        if self._check and self.model.data.failures <= 1:
+            text = "With so few failures this forecast owes much to the prior; try others."
+            notes.append(Note("prior_decides", text))
+        warn(name, notes)
+        return distinct(notes)
+
+    def probability(
+        self: Any, requirement: str, *, at: Any = None, survived: float | None = None
+    ) -> Estimate:
+        """The posterior probability that a requirement such as ``"R(1000) >= 0.99"`` is met."""
+        match = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤|>|<)\s*([-+.\deE]+)\s*", str(requirement))
+        if match is None:
+            raise ValueError(f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'")
+        self._weighted_points()  # only to refuse a method that has no distribution
+        quantity, level = self.model._quantity(match[1], at, survived), float(match[3])
+        marginal = self._marginal(quantity)
+        # The level itself matters only for a quantity that takes few values.
+        below = marginal.probability(
+            level if match[2] in ("<=", "≤", ">") else np.nextafter(level, -np.inf)
+        )
+        notes = [*self._method_notes, *marginal.notes()]
+        if not self._is_fixed(quantity):
+            notes += self._model_notes(quantity)
+        warn(f"probability of {requirement}", notes)
+        value = below.value if match[2] in ("<=", "≤", "<") else 1 - below.value
+        return Estimate(float(value), error=marginal.error(below), notes=distinct(notes))
+
+    def remaining_life(self: Any, age: float = 0.0, *, at: Any = None) -> RemainingLife:
+        """The further life of a unit that has reached ``age``; by default, of a new one."""
+        self.model._quantity("median", at, age)
+        points, weights = self._weighted_points()
+        space = self.model._space if at is None else self.model._space.at(at)
+        whole = space.embed(points)
+        so_far = space.compiled.each(LOGSF, whole, np.log(age)).value if age else 0.0
+
+        def cdf(time: float) -> float:
+            logs = space.compiled.each(LOGSF, whole, np.log(age + time)).value - so_far
+            return weights @ -np.expm1(np.nan_to_num(logs, nan=-np.inf))
+
+        name = f"remaining life at age {age:g}" if age else "life of a new unit"
+        return RemainingLife(
+            name,
+            self._forecast_notes(name),
+            cdf,
+            self.model.data._log_centre,
+            lambda: self.estimate("mean", at=at, survived=age),
+        )
+
+    def _running(self: Any) -> tuple[Array, Array]:
+        """The rows of the units still running, alike ones merged, and how many each stands for."""
+        data = self.model.data
+        running = (data.upper == np.inf) & (data.count > 0) & (data.cutoff == np.inf)
+        if data._plan is not None and data._plan.scheme != "random censoring":
+            # Those withdrawn on the way have left the test.
+            running &= (data.lower == data._times.max()) & (not data._plan.records)
+        rows = np.flatnonzero(running)
+        if not len(rows):
+            raise DataError("no unit is still running; for a new unit use remaining_life()")
+        if self.model.formula:
+            return rows, data.count[rows]
+        _, first, index = np.unique(data.lower[rows], return_index=True, return_inverse=True)
+        return rows[first], np.bincount(index, data.count[rows])
+
+    @quiet
+    def _log_survivals(self: Any, points: Array, rows: Array, horizon: float) -> Any:
+        """In blocks of points, the log-probability that each row's unit lasts the horizon."""
+        ages, space = self.model.data.lower[rows], self.model._space
+        for block in np.array_split(
+            points, min(len(points), len(points) * len(rows) // _CHUNK + 1)
+        ):
+            later, now = (
+                log_probabilities(space, block, rows, x, ages + np.inf)
+                for x in (ages + horizon, ages)
+            )
+            with np.errstate(invalid="ignore"):
+                yield np.minimum(np.nan_to_num(later - now, nan=-1e300, neginf=-1e300), 0)
+
+    def time_to_next_failure(self: Any) -> TimeForecast:
+        """The further time until the first failure among the units still running."""
+        (points, weights), (rows, counts) = self._weighted_points(), self._running()
+
+        def cdf(wait: float) -> float:
+            logs = np.concatenate([x @ counts for x in self._log_survivals(points, rows, wait)])
+            return weights @ -np.expm1(logs)
+
+        name = f"time to the next failure among {counts.sum():,.0f} running"
+        guess = self.model.data._log_centre - np.log(counts.sum())
+        return TimeForecast(name, self._forecast_notes(name), cdf, guess)
+
+    @quiet
+    def failures_within(self: Any, horizon: float) -> CountForecast:
+        """How many of the units still running will fail within a further ``horizon``.
+
+        The distribution is exact for up to 200 failures, and beyond that is simulated from a
+        fixed seed.
+        """
+        if not 0 < horizon < np.inf:
+            raise ValueError(f"horizon is {horizon}; it must be a positive time")
+        (points, weights), (rows, counts) = self._weighted_points(), self._running()
+
+        def chances(at: Array) -> Any:
+            return (-np.expm1(logs) for logs in self._log_survivals(at, rows, horizon))
+
+        means = np.concatenate([block @ counts for block in chances(points)])
+        largest = means[weights > 1e-7 * weights.max()].max()
+        most = int(min(counts.sum(), largest + 8 * np.sqrt(largest) + 15))
+        if most > 10_000_000:
+            raise MethodError(
+                "Over ten million units may fail, which is too many to count one by one; "
+                f"estimate their share, F({horizon:g}), with survived= instead."
+            )
+        if most <= 200 and len(points) * len(rows) * most <= 3e8:
+            pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
+        else:
+            rng = np.random.default_rng(0)
+            draws = self._independent_points(rng)
+            repeats = range(int(np.clip(2e7 // (len(draws) * len(rows)), 1, 25)))
+            totals = [
+                rng.binomial(counts.astype(np.int64), p).sum(axis=1)
+                for p in chances(draws)
+                for _ in repeats
+            ]
+            pmf = np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
+        name = f"failures within {horizon:g} among {counts.sum():,.0f} running"
+        return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
+
+    def next_record(self: Any) -> TimeForecast:
+        """The value of the record that follows the last one in the data."""
+        data, space = self.model.data, self.model._space
+        if data._plan is None or not data._plan.records:
+            raise MethodError("The data are not records; build them with Data.records.")
+        points, weights = self._weighted_points()
+        lower, k = data._plan.scheme.startswith("lower"), data.count.sum() / data.n
+        term, last, whole = LOGCDF if lower else LOGSF, np.log(data._times[-1]), space.embed(points)
+        so_far = space.compiled.each(term, whole, last).value
+
+        def cdf(value: float) -> float:
+            logs = space.compiled.each(term, whole, np.log(value)).value - so_far
+            beyond = k * np.minimum(np.nan_to_num(logs, nan=-np.inf), 0)
+            return weights @ np.exp(beyond if lower else other_tail(beyond))
+
+        name = f"next {data._plan.scheme}"
+        return TimeForecast(name, self._forecast_notes(name), cdf, last)
+
+
+def _count_pmf(chances: Array, counts: Array, most: int) -> Array:
+    """For each row of chances, the distribution of a sum of binomials, by its Fourier transform."""
+    roots = np.exp(-2j * np.pi * np.arange((most + 1) // 2 + 1) / (most + 1))
+    transform = np.ones((len(chances), len(roots)), dtype=complex)
+    for chance, count in zip(chances.T, counts, strict=True):
+        transform *= (1 + np.outer(chance, roots - 1)) ** count
+    return np.fft.irfft(transform, most + 1).clip(0)

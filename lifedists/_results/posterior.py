@@ -1,0 +1,243 @@
+"""The posterior of a lifetime model, by one method."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import estimators
+from estimators import Estimate, Loss, MethodError, Note, SquaredError
+from estimators.interface import QuantityLike
+from estimators.marginals import Certain, Marginal, distinct, warn
+from estimators.numerics import Array, Quantity, quiet
+
+from .._inference.exact import Exact, log_prior_mass
+from .._text import Text, figure, layout
+from .conditions import estimates_at, intervals_at
+from .forecast import Forecasts
+from .summary import in_words
+
+if TYPE_CHECKING:
+    from .._model import Model
+
+_FORMULAS = ("lindley", "tierney_kadane", "laplace")
+
+
+class Posterior(Forecasts, estimators.Posterior):
+    """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
+
+    def __init__(
+        self,
+        model: "Model",
+        method: str,
+        marginal_of: Callable[[Quantity], Marginal],
+        notes: tuple[Note, ...] = (),
+        trace: Callable[[], Any] | None = None,
+        *,
+        check: bool = True,
+        points: Array | None = None,
+    ) -> None:
+        super().__init__(method, lambda quantity: marginal_of(model._quantity(quantity)), notes)
+        self.model, self._trace, self._check = model, trace, check
+        self._points = points
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The doubts that bear on every estimate: of the method, the sample and the prior."""
+        return distinct([*self._method_notes, *self._model_notes(None)])
+
+    def _model_notes(self, quantity: Quantity | None) -> list[Note]:
+        """The doubts that lie in the model, for one quantity or for any."""
+        notes: list[Note | None] = [*self.model.data.notes]
+        if self._check:
+            audit = self.model._audit
+            notes += audit.quantity_notes(quantity) if quantity else []
+            notes.append(audit.conflict)
+            if self.method in _FORMULAS and audit.peaks:
+                notes.append(audit.peaks.approximation_note(conflict=bool(audit.conflict)))
+            elif self._points is not None and audit.peaks:
+                notes.append(audit.peaks.sampler_note(self._points, quantity))
+        return [note for note in notes if note]
+
+    def estimate(
+        self,
+        quantity: QuantityLike,
+        loss: Any = "squared_error",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> Any:
+        """The Bayes estimate of a quantity under a loss: an :class:`Estimate`.
+
+        Parameters
+        ----------
+        at : the covariates' values, as a dict. For a table of them (a DataFrame, or a dict of
+            lists) the result is a DataFrame, with a row for each.
+        survived : an age already reached. The quantity is then one of the remaining life:
+            ``"R(100)"`` is the chance of lasting 100 more, and ``"B10"`` is counted from now.
+        """
+        one = super().estimate
+        return estimates_at(at, lambda x: one(self._resolve(quantity, x, survived), loss))
+
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> Any:
+        """A credible interval (low, high); ``kind`` may also be ``"hdi"``, for highest density."""
+        one = super().interval
+        return intervals_at(at, lambda x: one(self._resolve(quantity, x, survived), prob, kind))
+
+    def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
+        plain = isinstance(quantity, str) and at is None and survived is None
+        return quantity if plain else self.model._quantity(quantity, at, survived)
+
+    def _weighted_points(self) -> tuple[Array, Array]:
+        if self._points is None:
+            raise MethodError(
+                f"A forecast needs the whole posterior, and {self.method} gives only "
+                "expectations; use exact, nuts or metropolis."
+            )
+        if self._check and (improper := self.model._audit.improper):
+            raise MethodError(improper.text)
+        return self._points, np.full(len(self._points), 1 / len(self._points))
+
+    def _independent_points(self, rng: np.random.Generator) -> Array:
+        return self._weighted_points()[0]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, as an ``InferenceData`` under PyMC 5 and a ``DataTree`` under PyMC 6."""
+        if self._trace is None:
+            raise AttributeError(
+                f"{self.method} makes no draws; use nuts, metropolis or exact for an ArviZ object"
+            )
+        return self._trace()
+
+    @quiet
+    def summary(self) -> str:
+        """The data, the prior, and each parameter's mean and 95% interval, and what they imply."""
+        rows = [["", "mean", "std. dev.", "95% interval"]]
+        notes: dict[str, list[str]] = {}
+        for name in self.model._space.names:
+            marginal = self._marginal(name)
+            estimate = self._review(name, SquaredError(), self._estimate(marginal, SquaredError()))
+            (low, high), _ = self._interval(marginal, 0.95, "equal_tailed")
+            interval = f"{figure(low, 4)} to {figure(high, 4)}"
+            if "improper_posterior" in estimate.codes:
+                interval = "-"
+            rows.append([name, figure(estimate.value), figure(np.sqrt(estimate.risk), 3), interval])
+            for note in estimate.notes:
+                notes.setdefault(note.text, []).append(name)
+        remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
+        head = f"{self.model.summary()}\nmethod: {self.method}"
+        sound = not self._method_notes and not (self._check and self.model._audit.improper)
+        words = in_words(self.model, self._centre_and_interval, "credible") if sound else ""
+        return Text.of(head, layout(rows), words, *remarks)
+
+    def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
+        marginal = self._marginal(quantity)
+        ends, notes = self._interval(marginal, 0.95, "equal_tailed")
+        notes += self._review_interval(quantity, 0.95, "equal_tailed", ends)
+        return float(marginal.quantile(0.5)), *ends, bool(notes)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
+        if self._is_fixed(quantity):
+            return estimate
+        if self._check and self.method != "exact":
+            formula = self.method in _FORMULAS
+            estimate = self.model._audit.review(quantity, loss, estimate, formula=formula)
+        return estimate._with(self._model_notes(self.model._quantity(quantity)))
+
+    def _review_interval(
+        self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
+    ) -> list[Note]:
+        if self._is_fixed(quantity):
+            return []
+        notes = []
+        if self._check and self.method != "exact":
+            notes = self.model._audit.review_interval(quantity, prob, kind, ends)
+        return notes + self._model_notes(self.model._quantity(quantity))
+
+    def _is_fixed(self, quantity: Any) -> bool:
+        return getattr(quantity, "name", quantity) in self.model.fixed
+
+
+def _usable(exact: Exact | Note) -> Exact:
+    if isinstance(exact, Note):
+        raise MethodError(exact.text)
+    return exact
+
+
+class ExactPosterior(Posterior):
+    """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
+
+    def __init__(
+        self, model: "Model", exact: Exact | Note, trace: Callable[[Exact], Any], *, check: bool
+    ) -> None:
+        self._exact_or_why = exact
+
+        def marginal_of(quantity: Quantity) -> Marginal:
+            if isinstance(exact, Note):
+                return Certain(quantity.name, np.nan)
+            return exact.marginal(quantity)
+
+        # These closures must not hold self: a cycle would keep the lattice long after its use.
+        notes = (exact,) if isinstance(exact, Note) else ()
+        super().__init__(
+            model, "exact", marginal_of, notes, lambda: trace(_usable(exact)), check=check
+        )
+
+    @property
+    def _exact(self) -> Exact:
+        return _usable(self._exact_or_why)
+
+    def _weighted_points(self) -> tuple[Array, Array]:
+        return self._exact.weighted_points()
+
+    def _independent_points(self, rng: np.random.Generator) -> Array:
+        return self._exact.draw(20_000, rng)
+
+    @quiet
+    def density(self, quantity: QuantityLike, x: ArrayLike, *, at: Any = None) -> Any:
+        """The marginal posterior density of a quantity at ``x``, a number or an array."""
+        quantity = self._resolve(quantity, at, None)
+        marginal = self._marginal(quantity)
+        if not hasattr(marginal, "density"):
+            reasons = [note.text for note in (*self._method_notes, *marginal.notes())]
+            raise ValueError(" ".join(reasons) or f"{marginal.name} is a constant, with no density")
+        warn(f"density of {marginal.name}", self._review_interval(quantity, 0.5, "", (0, 0)))
+        return np.vectorize(marginal.density, otypes=[float])(x)[()]
+
+    @cached_property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the likelihood averaged over the prior, without combinatorial constants.
+
+        Raises MethodError for an improper prior, under which it has no meaning.
+        """
+        evidence, mass = self._exact.log_evidence, log_prior_mass(self.model._chart)
+        if mass == np.inf:
+            raise MethodError(
+                "The marginal likelihood needs a proper prior, and this one is improper; "
+                "give each parameter a PyMC distribution."
+            )
+        return evidence - mass
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The prior and posterior weight of each cell of a Soland prior's grid."""
+        prior = self.model._prior
+        if not prior.grid_values:
+            raise AttributeError("only a Soland prior with a grid has weights")
+        columns = {"prior": prior.cell_weights, "posterior": self._exact.cell_weights}
+        return pd.DataFrame({**prior.grid_values, **columns})

@@ -1,0 +1,127 @@
+"""Run a study's tasks here, on the local cores, or through a user's executor."""
+
+import concurrent.futures as futures
+import contextlib
+import itertools
+import queue
+import textwrap
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from .._inference.threads import single_threaded
+from .interrupts import leave_to_parent, uninterrupted
+from .settings import Design, Task
+from .tally import Tally
+
+# Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
+_WORTH_WORKERS = 12.0
+_IN_FLIGHT = 512
+_unpacking = threading.Lock()
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Design:
+    design = cloudpickle.loads(packed)
+    design.compile()
+    return design
+
+
+def _work(packed: bytes, task: Task) -> list[Tally]:
+    # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
+    with _unpacking:
+        design = _unpack(packed)
+    with single_threaded():
+        return design.run(task)
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or executor == "serial" or hasattr(executor, "submit")):
+        raise TypeError(
+            f'executor is {executor!r}; give a concurrent.futures one, a Dask client or "serial"'
+        )
+
+
+def execute(
+    design: Design, tasks: list[Task], executor: Any
+) -> Generator[tuple[int, list[Tally]], None, None]:
+    """Each task's number and result, as it finishes."""
+    with single_threaded():
+        if executor is None or executor == "serial":
+            yield from _locally(design, tasks, may_spread=executor is None)
+            return
+        pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        running: dict[Any, int] = {}
+        try:
+            yield from _through(pool, design, dict(enumerate(tasks)), running)
+        finally:
+            for future in running:
+                with contextlib.suppress(Exception), uninterrupted():
+                    future.cancel()
+
+
+def _locally(
+    design: Design, tasks: list[Task], *, may_spread: bool
+) -> Iterator[tuple[int, list[Tally]]]:
+    import loky
+
+    cores, start = loky.cpu_count(), 0.0
+    for number, task in enumerate(tasks):
+        # The first task may have had to compile, so it is left out of the pace.
+        pace = (time.perf_counter() - start) / (number - 1) if number > 1 else 0.0
+        if may_spread and cores > 1 and pace * (len(tasks) - number) > _WORTH_WORKERS:
+            pool = loky.ProcessPoolExecutor(
+                min(cores, len(tasks) - number), initializer=leave_to_parent
+            )
+            try:
+                yield from _through(pool, design, dict(enumerate(tasks[number:], number)), {})
+            finally:
+                pool.shutdown(kill_workers=True)
+            return
+        yield number, design.run(task)
+        start = start or time.perf_counter()
+
+
+def _through(
+    pool: Any, design: Design, tasks: dict[int, Task], running: dict[Any, int]
+) -> Iterator[tuple[int, list[Tally]]]:
+    """``running`` holds the futures under way, for the caller to cancel."""
+    packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False
+    # Unlike futures.wait, this queue holds no lock that Ctrl-C could leave locked.
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    while True:
+        for number in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+            with uninterrupted():
+                future = _submit(pool, packed, tasks[number])
+                running[future] = number
+                future.add_done_callback(finished.put)
+        if not running:
+            return
+        future = finished.get()
+        number = running.pop(future)
+        try:
+            with uninterrupted():
+                result = future.result()
+        except Exception as error:
+            # A lost worker costs nothing but time; a fault of the task's own recurs here.
+            result = design.run(tasks[number])
+            if not warned:
+                why = textwrap.shorten(f"{type(error).__name__}: {error}", 200)
+                message = f"A worker failed ({why}); its tasks were run here."
+                warnings.warn(message, RuntimeWarning, stacklevel=5)
+            warned = True
+        yield number, result
+
+
+def _submit(pool: Any, packed: bytes, task: Task) -> Any:
+    try:
+        return pool.submit(_work, packed, task)
+    except futures.BrokenExecutor as error:
+        failed: futures.Future[Any] = futures.Future()
+        failed.set_exception(error)
+        return failed

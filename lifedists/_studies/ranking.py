@@ -1,0 +1,132 @@
+"""Choosing a family."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from estimators import Estimate, MethodError, Note
+from estimators.marginals import distinct
+
+from .. import families as known
+from .._comparison.by_method import attempt, tabulate
+from .._compat import loo_elpd
+from .._data.sample import as_data
+from .._model import Model
+from .._results.fit import Fit
+from .._results.tables import Report, Sheet
+from .goodness import bootstrap as p_value
+from .goodness import distance, plan_of
+
+_CRITERIA = ("loglik", "aic", "aicc", "bic")
+_DECIMALS = {"n_params": 0, "distance": 4, "p_value": 3}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ranking(Report):
+    """The result of :func:`rank`.
+
+    Attributes
+    ----------
+    table : ``family, n_params, loglik, aic, aicc, bic, distance``, on request ``p_value`` and
+        ``elpd_loo, elpd_loo_se``, and ``note``. The lowest AIC comes first.
+    fits : each family's :class:`Fit`, if it has one.
+    """
+
+    fits: Mapping[str, Fit]
+
+    def _sheet(self) -> Sheet:
+        sheet, columns = Sheet(labels=1), list(self.table.columns[1:-1])
+        sheet.add(["family", *columns])
+        for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
+            cells = (
+                "-" if np.isnan(row[c]) else f"{row[c]:.{_DECIMALS.get(c, 2)}f}" for c in columns
+            )
+            sheet.add([(row["family"], [note.text for note in notes]), *cells])
+        return sheet
+
+
+def rank(
+    data: Any,
+    families: Iterable[Any] | None = None,
+    *,
+    bootstrap: int = 0,
+    loo: bool = False,
+    seed: Any = None,
+) -> Ranking:
+    """Fit several families by maximum likelihood, and order them by AIC.
+
+    Parameters
+    ----------
+    families : families or their names; by default every built-in one of up to two parameters.
+    bootstrap : the number of simulated tests behind a p-value for the distance, which is
+        Kolmogorov and Smirnov's, from the nonparametric estimate.
+    loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
+
+    A family that cannot be fitted gets a row that says why.
+    """
+    data = as_data(data)
+    if not isinstance(bootstrap, Integral) or bootstrap < 0:
+        raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
+    names = {known.get(name): name for name in known.names()}
+    if families is None:
+        families = [family for family in names if len(family.params) <= 2]
+    single = isinstance(families, str | type)
+    chosen = list(dict.fromkeys(map(known.get, [families] if single else families)))
+    if not chosen:
+        raise ValueError("there are no families to rank")
+    columns = ["n_params", *_CRITERIA, "distance", *["p_value"] * bool(bootstrap)]
+    columns += ["elpd_loo", "elpd_loo_se"] * loo
+    rows, fits = [], {}
+    for family in chosen:
+        name = names.get(family, family.__name__)
+        row: dict[str, Any] = {"family": name, **dict.fromkeys(columns, np.nan)}
+        model, notes = Model(family, data), []
+        try:
+            fit = attempt(model, "mle", None, {})
+        except (TypeError, ValueError) as error:  # a declaration that is not a distribution
+            rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
+            continue
+        notes += [fit, *data.notes] if isinstance(fit, Note) else fit.notes
+        if isinstance(fit, Fit):
+            fits[name] = fit
+            row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
+            row["distance"] = distance(model._space, fit._maximum.peak.point, data)
+            if bootstrap:
+                notes += _add_p_value(row, fit, int(bootstrap), seed)
+        if loo:
+            notes += _add_loo(row, model, seed)
+        rows.append((row, Estimate(np.nan, notes=distinct(notes))))
+    table, row_notes = tabulate(
+        sorted(rows, key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
+    )
+    return Ranking(table, row_notes, data.description, fits)
+
+
+def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[Note]:
+    try:
+        plan = plan_of(fit.model.data)
+    except MethodError as error:
+        return [Note("not_applicable", str(error))]
+    rng = np.random.default_rng(seed)
+    row["p_value"], failed = p_value(
+        fit.model._space, fit._maximum, plan, row["distance"], count, rng
+    )
+    text = f"The p-value leaves out {failed} of {count} simulated tests that could not be fitted."
+    return [Note("failed_replicates", text)] if failed else []
+
+
+def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
+    method = "exact" if model._space.size <= 3 else "nuts"
+    try:
+        posterior = model.posterior(method, seed=seed, log_likelihood=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # its warning of a high Pareto k becomes a note
+            row["elpd_loo"], row["elpd_loo_se"], doubtful = loo_elpd(posterior.idata)
+    except ValueError as error:
+        return [Note("not_applicable", str(error))]
+    text = "Some units sway the posterior too much for this leave-one-out score to be reliable."
+    return [*posterior.notes, *[Note("pareto_k", text)] * doubtful]

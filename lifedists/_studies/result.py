@@ -1,0 +1,272 @@
+"""A study's table, and its paper-style layouts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators import Note
+
+from .._results.tables import Report, Sheet
+from .._text import figure
+from .settings import Design
+from .tally import MEASURES, Tally
+from .truths import FROM_PRIOR
+
+_FIRST = ["quantity", "loss", "method", "mean", "bias", "mae", "mse", "mse_se", "risk", "failed"]
+_LATER = [
+    "coverage",
+    "length",
+    "mean_se",
+    "bias_se",
+    "mae_se",
+    "risk_se",
+    "coverage_se",
+    "length_se",
+]
+_LAST = ["truth", "replicates"]
+_COUNTS = ("failed", "no_interval")
+
+
+def _label(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _add_rows(sheet: Sheet, labels: pd.DataFrame, cells: Sequence[Sequence[Any]]) -> None:
+    """Rows whose leading labels are left blank while they repeat."""
+    previous: list[str] = []
+    for row, figures in zip(labels.itertuples(index=False), cells, strict=True):
+        texts = [_label(value) for value in row]
+        sheet.add(
+            [
+                *("" if texts[: i + 1] == previous[: i + 1] else t for i, t in enumerate(texts)),
+                *figures,
+            ]
+        )
+        previous = texts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Pivot(Report):
+    """A study laid out as in a paper: a row for each setting, a column for each estimator."""
+
+    _labels: int
+    _marks: tuple[Mapping[str, Sequence[str]], ...]  # each row's footnotes, by column
+    _counts: tuple[bool, ...]  # which rows hold whole numbers
+
+    def _sheet(self) -> Sheet:
+        sheet, body = Sheet(self._labels), self.table.iloc[:, self._labels :]
+        sheet.add(map(str, self.table.columns))
+        cells = [
+            [
+                (f"{value:.0f}" if whole else figure(value, 4), marks.get(column, ()))
+                for column, value in row.items()
+            ]
+            for row, marks, whole in zip(
+                body.to_dict("records"), self._marks, self._counts, strict=True
+            )
+        ]
+        _add_rows(sheet, self.table.iloc[:, : self._labels], cells)
+        return sheet
+
+    def _for_csv(self) -> pd.DataFrame:
+        """With a column of notes if there are any, since CSV has no footnotes."""
+        texts = [" ".join(note.text for note in row) for row in self.notes]
+        return self.table.assign(note=texts) if any(texts) else self.table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Report):
+    """The result of :func:`simulate`.
+
+    Attributes
+    ----------
+    table : a row for each setting, quantity, loss and method. It has the estimates' ``mean``,
+        ``bias``, ``mae``, ``mse`` and ``risk`` under their own loss, and the intervals'
+        ``coverage`` and ``length``, each with a standard error ending in ``_se``; how many
+        replicates ``failed`` to give an estimate, and are left out of all those; the ``truth``;
+        the setting; and how many more gave ``no_interval``.
+    failures : how many replicates failed in each cell, by reason.
+    partial : whether the study was interrupted.
+    seed, prob, seconds : the seed used, the intervals' level, and the time taken.
+    """
+
+    failures: pd.DataFrame
+    partial: bool
+    seed: int
+    prob: float | None
+    seconds: float
+
+    @property
+    def _varying(self) -> list[str]:
+        """The columns of the setting that tell its rows apart."""
+        table = self.table
+        setting = [
+            c
+            for c in table.columns[len(_FIRST + _LATER + _LAST) : -1]
+            if table[c].nunique(dropna=False) > 1
+        ]
+        if table["plan"].nunique() > table["n"].nunique():
+            return [column for column in setting if column != "n"]
+        # Within one scheme, n stands for a plan that adds nothing to it, or is too long to show.
+        rest = table["plan"].str.replace(r"\bn=\d+", "", regex=True)
+        one_scheme = rest.str.partition("(")[0].nunique() == 1 if len(rest) else True
+        plain = one_scheme and (rest.nunique() == 1 or rest.str.len().max() > 40)
+        return [column for column in setting if not (plain and column == "plan")]
+
+    def _sheet(self) -> Sheet:
+        table, labels = self.table, [*self._varying, "quantity", "loss", "method"]
+        shown = [
+            c
+            for c in ("mean", "bias", "mse", "mse_se", "risk", "coverage", "length")
+            if table[c].notna().any()
+        ]
+        sheet = Sheet(len(labels))
+        sheet.add([*labels, *shown, "failed"])
+        cells = [
+            [
+                *(figure(row[c], 2 if c == "mse_se" else 4) for c in shown),
+                (str(row["failed"]), _omitted(row, notes, "coverage")),
+            ]
+            for row, notes in zip(table.to_dict("records"), self.notes, strict=True)
+        ]
+        _add_rows(sheet, table[labels], cells)
+        return sheet
+
+    def pivot(self, values: str | Sequence[str] = "mse", quantity: str | None = None) -> Pivot:
+        """A paper-style table of one or more columns of ``table``; it prints and exports too."""
+        table, values = self.table, [values] if isinstance(values, str) else list(values)
+        known = [*_FIRST[3:], *_LATER, "no_interval"]
+        for value in values:
+            if value not in known:
+                raise ValueError(f"there is no measure {value!r}; choose from {', '.join(known)}")
+        if quantity is not None and quantity not in set(table["quantity"]):
+            names = ", ".join(table["quantity"].unique())
+            raise ValueError(f"there is no quantity {quantity!r}; choose from {names}")
+        labels = [*self._varying, "quantity"]
+        # The MLE does not depend on the loss, though its risk does.
+        by_loss = {"risk", "risk_se"} & set(values)
+        many = table["loss"].nunique() > 1
+        rows: dict[Any, dict[str, Any]] = {}
+        marks: dict[Any, dict[str, list[str]]] = {}
+        notes: dict[Any, dict[str, Note]] = {}
+        for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
+            for value in values if quantity in (None, row["quantity"]) else ():
+                named = many and (row["method"] != "mle" or by_loss)
+                column = row["method"] + f" {row['loss']}" * bool(named)
+                key = {name: row[name] for name in labels}
+                index = *map(repr, key.values()), value
+                rows.setdefault(index, key | ({"measure": value} if len(values) > 1 else {}))
+                rows[index][column] = row[value]
+                omitted = {} if value in _COUNTS else _omitted(row, doubts, value)
+                marks.setdefault(index, {})[column] = list(omitted)
+                notes.setdefault(index, {}).update(
+                    (column + text, Note("failed_replicates", f"{column}: {count}"))
+                    for text, count in omitted.items()
+                )
+        return Pivot(
+            pd.DataFrame(rows.values()),
+            tuple(tuple(row.values()) for row in notes.values()),
+            f"{self.heading}\nshowing: {', '.join(values)}",
+            len(labels) + (len(values) > 1),
+            tuple(marks.values()),
+            tuple(index[-1] in _COUNTS for index in rows),
+        )
+
+
+def _omitted(row: Mapping[Any, Any], notes: Sequence[Note], measure: str) -> dict[str, str]:
+    """Footnotes on the replicates that a measure leaves out, each with the row's own count."""
+    found = {
+        f"Leaves out replicates that gave no estimate ({note.code}), as counted in failed.": (
+            f"{note.text.removesuffix('.')} ({note.code})."
+        )
+        for note in notes
+    }
+    if row["no_interval"] and measure.startswith(("coverage", "length")):
+        text = "Leaves out replicates that gave no interval, as counted in no_interval."
+        found[text] = f"{row['no_interval']} replicates gave no interval."
+    return found
+
+
+def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
+    truth, plan, model = (
+        design.truths[setting[0]],
+        design.plans[setting[1]],
+        design.models[setting[2]],
+    )
+    values = {} if truth == FROM_PRIOR else truth
+    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", "no_interval"}
+    columns: dict[str, Any] = {
+        f"true_{name}" if name in taken else name: float(
+            {**model.fixed, **values}.get(name, np.nan)
+        )
+        for name in design.family.params
+    }
+    plans, priors = [x.label for x in design.plans], [x._prior_label for x in design.models]
+    return columns | {
+        "n": plan.n,
+        "plan": _told_apart(plans, setting[1]),
+        "prior": _told_apart(priors, setting[2]),
+    }
+
+
+def _told_apart(labels: Sequence[str], index: int) -> str:
+    """A label, with its place in the list if another is the same."""
+    return labels[index] + f" ({index + 1})" * (labels.count(labels[index]) > 1)
+
+
+def assemble(
+    design: Design,
+    totals: Mapping[tuple[int, int, int], list[Tally]],
+    partial: bool,
+    seconds: float,
+) -> Study:
+    labels, rows, notes, failures = list(design.labels(design.models[0])), [], [], []
+    for setting, tallies in totals.items():
+        where, summaries = _setting(design, setting), [tally.summary() for tally in tallies]
+        cells = product(enumerate(labels), enumerate(design.losses), enumerate(design.methods))
+        for (q, quantity), (i, loss), (m, method) in cells:
+            (means, errors), tally = summaries[m], tallies[m]
+            cell = {"quantity": quantity, "loss": str(loss), "method": method}
+            reasons = {
+                key[2]: count for key, count in sorted(tally.failures.items()) if key[:2] == (q, i)
+            }
+            row = cell | where | {"failed": sum(reasons.values()), "replicates": tally.replicates}
+            row["no_interval"] = int(tally.no_interval[q, i])
+            row |= dict(zip(MEASURES, means[:, q, i], strict=True))
+            rows.append(
+                row | {f"{name}_se": x for name, x in zip(MEASURES, errors[:, q, i], strict=True)}
+            )
+            notes.append(
+                tuple(
+                    Note(code, f"{count} replicates gave no estimate.")
+                    for code, count in reasons.items()
+                )
+            )
+            failures += [
+                cell | {"reason": code, "count": count} | where for code, count in reasons.items()
+            ]
+    setting_columns = list(_setting(design, (0, 0, 0)))
+    table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, "no_interval"])
+    failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
+    lines = [
+        f"{design.family.__name__}: {design.replicates:,} replicates a setting, seed {design.seed}"
+    ]
+    same = {c: table[c].iloc[0] for c in setting_columns if table[c].nunique(dropna=False) == 1}
+    if FROM_PRIOR in design.truths:
+        lines.append("truths drawn from the prior")
+    elif values := [f"{name} = {same[name]:g}" for name in setting_columns[:-3] if name in same]:
+        lines.append(f"truth: {', '.join(values)}")
+    lines += [
+        f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + (design.methods != ["mle"])] if c in same
+    ]
+    if partial:
+        done = sum(tallies[0].replicates for tallies in totals.values())
+        planned = design.replicates * len(list(design.settings()))
+        lines.append(f"PARTIAL: interrupted after {done:,} of {planned:,} replicates in all")
+    return Study(
+        table, tuple(notes), "\n".join(lines), failed, partial, design.seed, design.prob, seconds
+    )

@@ -1,0 +1,143 @@
+"""A study's settings, and the tasks that it is cut into."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimators import Loss
+from estimators.numerics import Array, quiet
+
+from .._comparison.by_method import label_quantities
+from .._model import Model
+from ..plans import Plan
+from ..plans._plan import Samples, Source
+from .answers import Question, solve
+from .pace import block_size, task_size
+from .stack import Stack
+from .tally import Tally
+from .truths import FROM_PRIOR, from_prior
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some replicates of one setting. ``truths`` holds their true points, or one for them all."""
+
+    setting: tuple[int, int, int]
+    first: int
+    last: int
+    truths: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """All that a worker needs. A setting is the index of a truth, a plan and a prior."""
+
+    family: Any
+    truths: Sequence[Any]
+    plans: Sequence[Plan]
+    priors: Sequence[Any]
+    fixed: Mapping[str, float] | None
+    methods: Sequence[str]
+    quantities: Any
+    losses: Sequence[Loss]
+    prob: float | None
+    options: Mapping[str, Mapping[str, Any]]
+    replicates: int
+    seed: int
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def models(self) -> list[Model]:
+        """One for each prior, on a stand-in sample that each replicate replaces."""
+        return [Model(self.family, [1.0], prior, self.fixed) for prior in self.priors]
+
+    @cached_property
+    def _whole(self) -> Model:
+        """With nothing fixed, since the truth may differ from what the analysis takes as known."""
+        return Model(self.family, [1.0])
+
+    def compile(self) -> None:
+        """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
+        _ = self._whole._space.compiled
+        if set(self.methods) != {"mle"}:
+            _ = [model._prior.kernel for model in self.models]
+
+    def labels(self, model: Model) -> dict[str, Any]:
+        quantities = self.models[0]._space.names if self.quantities is None else self.quantities
+        return label_quantities(quantities, model._quantity, model._space.size)
+
+    def settings(self) -> Iterator[tuple[int, int, int]]:
+        return itertools.product(*(range(len(x)) for x in (self.truths, self.plans, self.priors)))  # type: ignore[return-value]
+
+    def _rng(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def true_points(self, truth: int, prior: int) -> Array:
+        space, given = self._whole._space, self.truths[truth]
+        if given != FROM_PRIOR:
+            return space.locate({**(self.fixed or {}), **given})[None]
+        return from_prior(self.models[prior], space, self.replicates, self._rng(0, truth, prior))
+
+    def tasks(self) -> list[Task]:
+        tasks, points = [], {}
+        for setting in self.settings():
+            truth, plan, prior = setting
+            if (truth, prior) not in points:
+                points[truth, prior] = self.true_points(truth, prior)
+            rows = self.plans[plan]._rows
+            block, size = (
+                block_size(rows),
+                task_size(self.models[prior], rows, self.methods, self.losses),
+            )
+            for first in range(0, self.replicates, size):
+                last, truths = min(first + size, self.replicates), points[truth, prior]
+                if len(truths) > 1:
+                    truths = truths[first // block * block : -(-last // block) * block]
+                tasks.append(Task(setting, first, last, truths))
+        return tasks
+
+    def samples(self, task: Task) -> tuple[Samples, Array]:
+        """A task's samples, and their true points."""
+        truth, index, _ = task.setting
+        plan, block = self.plans[index], block_size(self.plans[index]._rows)
+        numbers = range(task.first // block, -(-task.last // block))
+        # Whole blocks, so that more replicates only add to the samples that fewer would have.
+        truths = np.resize(task.truths, (len(numbers) * block, task.truths.shape[1]))
+        family = self._whole._space.compiled
+        parts = [
+            plan._collect(Source(family, points, self._rng(1, truth, index, number)))
+            for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True)
+        ]
+        wanted = slice(task.first % block, task.first % block + task.last - task.first)
+        return Samples.join(parts, 0).take(wanted), truths[wanted]
+
+    def question(self, prior: int) -> Question:
+        model = self.models[prior]
+        quantities = list(self.labels(model).values())
+        return Question(model, quantities, self.losses, self.prob, self.options)
+
+    @quiet
+    def run(self, task: Task) -> list[Tally]:
+        """A tally for each method."""
+        question, (samples, points) = self.question(task.setting[2]), self.samples(task)
+        space = question.model._space
+        stack = Stack(space, samples, points[:, space.free])
+        distinct = points[:1] if len(task.truths) == 1 else points
+        truths = np.array(
+            [quantity.values(distinct) for quantity in self.labels(self._whole).values()]
+        )
+        truths = np.broadcast_to(truths, (len(truths), len(points)))
+
+        def seeds(index: int) -> int:
+            return int(self._rng(2, *task.setting, task.first + int(index)).integers(2**63))
+
+        return [
+            Tally.of(question, solve(question, stack, method, seeds), truths)
+            for method in self.methods
+        ]

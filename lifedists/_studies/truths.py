@@ -1,0 +1,45 @@
+"""The true values of a study: on a grid, or drawn from the prior."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, quiet
+
+from .._model import Model
+from .._problem.parameters import Space
+
+FROM_PRIOR = "prior"
+
+
+def expand_truths(truth: Any) -> list[Any]:
+    """Each true value: a dict of parameters, or "prior". Lists inside a dict span a grid."""
+    if isinstance(truth, str) and truth == FROM_PRIOR:
+        return [truth]
+    if isinstance(truth, Mapping):
+        axes = [list(values) if np.ndim(values) else [values] for values in truth.values()]
+        return [dict(zip(truth, values, strict=True)) for values in itertools.product(*axes)]
+    if isinstance(truth, list | tuple):
+        return [each for part in truth for each in expand_truths(part)]
+    raise ValueError(f'truth is {truth!r}; give a dict of parameters, a list of them, or "prior"')
+
+
+def check_drawable(model: Model) -> None:
+    if not all(factor.draw for factor in model._prior.factors):
+        raise ValueError(
+            'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
+            "or ld.priors; the default prior depends on the data, so it cannot make them"
+        )
+
+
+@quiet
+def from_prior(model: Model, whole: Space, count: int, rng: np.random.Generator) -> Array:
+    """Points of the ``whole`` family."""
+    check_drawable(model)
+    named: dict[str, Any] = dict(model.fixed)
+    for factor in model._prior.factors:
+        named |= factor.draw(count, rng) if factor.draw else {}
+    draws = np.column_stack([np.broadcast_to(named[name], count) for name in whole.names])
+    return np.where(whole.logged, np.log(draws), draws)
