@@ -9,6 +9,7 @@ import numpy as np
 
 from ._loss_text import as_loss
 from ._losses import Loss
+from ._pickling import ByValue
 from .marginals import Marginal, Note, distinct, warn
 from .numerics import Quantity, quiet
 
@@ -77,6 +78,9 @@ class Posterior:
         self._method_notes = tuple(notes)
         self._marginal_of = marginal_of
         self._marginals: dict[str | Quantity, Marginal] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_marginal_of": ByValue(self._marginal_of), "_marginals": {}}
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:

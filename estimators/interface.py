@@ -2,5 +2,6 @@
 
 from ._estimate import QuantityLike, check_probability
 from ._loss_text import as_loss
+from ._pickling import ByValue
 
-__all__ = ["QuantityLike", "as_loss", "check_probability"]
+__all__ = ["ByValue", "QuantityLike", "as_loss", "check_probability"]

@@ -44,3 +44,7 @@ def figure(value: float, digits: int = 5) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e9:
         return f"{value:.0f}"
     return f"{value:#.{digits}g}".removesuffix(".")
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

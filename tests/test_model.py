@@ -271,7 +271,7 @@ def test_the_censored_beta_form():
 
 
 def pymc_logp(model, pymc_model, point):
-    values = dict(zip(model._space.names, point, strict=True))
+    values = dict(zip(model._problem.parameters.names, point, strict=True))
     start = {v.name: values[v.name.partition("_")[0]] for v in pymc_model.value_vars}
     return pymc_model.compile_logp(mode=pytensor.compile.Mode("py", "fast_compile"))(start)
 
@@ -287,7 +287,7 @@ def pymc_logp(model, pymc_model, point):
 )
 def test_to_pymc_has_the_same_posterior(data, prior):
     model, point = ld.Model("burr12", data, prior), np.array([0.3, -0.2, 0.1])
-    expected = model._chart.log_density(point[None], 0).value[0]
+    expected = model._problem.log_density(point[None], 0).value[0]
     assert pymc_logp(model, model.to_pymc(), point) == approx(expected, rel=1e-12)
 
 

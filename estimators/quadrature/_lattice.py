@@ -89,7 +89,8 @@ class JointFrame(Frame):
         return peaks if len(peaks.centre) == 1 else cls(peaks.centre[:1], peaks.axes[:1], peaks)
 
     def locate(self, coordinates: Array, owners: Array) -> Array:
-        return sum(self.peaks.locate(coordinates, owners + j) for j in range(self._count))
+        each = [self.peaks.locate(coordinates, owners + j) for j in range(self._count)]
+        return np.sum(each, axis=0)
 
     def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
         centre, axes = self.peaks.centre, self.peaks.axes

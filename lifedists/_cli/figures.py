@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from .._comparison.by_method import Comparison
-from .._model import Model
+from .._inference.checks import checks
+from .._model import Model, problem_of
 from ..plots._results import has_draws, typical_condition
 
 _BEST_FIRST = ("exact", "nuts", "metropolis", "tierney_kadane", "mle", "lindley", "laplace")
@@ -23,7 +24,7 @@ Drawing = tuple[str, Callable[..., Any]]
 
 def _best(model: Model, comparison: Comparison) -> Any:
     results = comparison.results
-    if set(results) - {"mle"} and model._audit.improper:
+    if set(results) - {"mle"} and checks(problem_of(model)).improper:
         return results.get("mle")
     unusable = "exact" if "exact" in results and results["exact"]._method_notes else None
     return next((results[m] for m in _BEST_FIRST if m in results and m != unusable), None)
@@ -31,7 +32,7 @@ def _best(model: Model, comparison: Comparison) -> Any:
 
 def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Drawing]:
     """Only the methods that were asked for are drawn, so that nothing slow runs unasked."""
-    table, names = comparison.table, model._space.names
+    table, names = comparison.table, problem_of(model).parameters.names
     methods = list(table["method"].unique())
     quantities = list(table["quantity"].unique())[:_MOST_QUANTITIES]
     shaped = set(comparison.results) - {"mle", "lindley"}
@@ -42,7 +43,7 @@ def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Dr
         if shaped and name not in model.fixed:
             yield f"The posterior of {name}", partial(plots.densities, comparison, name, **options)
     if shaped - {"tierney_kadane"} and len(names) > 1:
-        draw = partial(plots.contours, comparison, *names[:2], **options)
+        draw = partial(plots.contours, comparison, names[0], names[1], **options)
         yield f"The joint posterior of {names[0]} and {names[1]}", draw
 
 
@@ -53,21 +54,15 @@ def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> It
         yield "Reliability, from the data alone", partial(plots.reliability, model.data)
         yield "Probability plot of the data", partial(plots.probability, model.data, paper)
         return
-    conditions = at[:_MOST_CONDITIONS] or [typical_condition(model) if model.formula else None]
+    conditions = at[:_MOST_CONDITIONS] or [typical_condition(problem_of(model))]
     for condition in conditions:
         yield "Reliability", partial(plots.reliability, best, at=condition)
         yield "Hazard", partial(plots.hazard, best, at=condition)
     yield "Probability plot", partial(plots.probability, best, paper)
     if has_draws(best):
         yield "The sample among replicated tests", partial(plots.predictive_check, best, seed=seed)
-    if model.formula:
-        design = model._space.design  # type: ignore[attr-defined]
-        stresses = [
-            name
-            for name, column in design._table.items()
-            if column.dtype.kind in "iuf" and name not in set(design._categorical())
-        ]
-        for name in stresses[:_MOST_CONDITIONS]:
+    if covariates := problem_of(model).structure.covariates:
+        for name in covariates.stresses[:_MOST_CONDITIONS]:
             draw = partial(plots.life_stress, best, name, at=at[0] if at else None)
             yield f"Life against {name}", draw
 

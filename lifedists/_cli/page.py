@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import __version__
 from .._comparison.by_method import Comparison
-from .._model import Model
+from .._model import Model, problem_of
 from .._text import figure
 from . import figures as _figures
 
@@ -77,9 +77,11 @@ def _what_was_read(model: Model, name: str) -> str:
 def _model(model: Model, comparison: Comparison) -> str:
     fixed = "".join(f", with {name} = {value:g}" for name, value in model.fixed.items())
     if set(comparison.table["method"]) == {"mle"}:
-        return _paragraph(f"{model._title}{fixed}. Maximum likelihood uses no prior.")
-    factors = (factor.text for factor in model._prior.factors)
-    return _paragraph(f"{model._title}{fixed}. The prior:") + _list(factors)
+        return _paragraph(
+            f"{problem_of(model).structure.title}{fixed}. Maximum likelihood uses no prior."
+        )
+    factors = problem_of(model).prior.lines
+    return _paragraph(f"{problem_of(model).structure.title}{fixed}. The prior:") + _list(factors)
 
 
 def _notes(comparison: Comparison) -> str:
@@ -153,7 +155,7 @@ def _versions(seed: int) -> str:
 def page(model: Model, comparison: Comparison, source: str, at: Sequence[Any], seed: int) -> str:
     # The page is for passing on, so it names the file without its folders.
     name = "standard input" if source == "-" else os.path.basename(source)
-    title = escape(f"{model._title} fitted to {name}")
+    title = escape(f"{problem_of(model).structure.title} fitted to {name}")
     sections = {
         "What was read": _what_was_read(model, name),
         "Model and prior": _model(model, comparison),

@@ -151,9 +151,9 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .. import families
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
     from .._inference.sampling import Run
-    from .._model import Model
-    from .._problem.parameters import Space
+    from .._model import Model, problem_of
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
+    from ..families._compiled import compiled
 
     keys = dict(entry.keys)
     with _located(entry.where):
@@ -162,7 +162,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         for truth in expand_truths(keys["truth"]):
             if truth != FROM_PRIOR:
                 _check_names(truth, family.params, "parameter of truth")
-                Space(family, None).locate(fixed | truth)
+                compiled(family).point(fixed | truth)
         methods, options = chosen_methods(None, {}), keys.get("options", {})
         _check_names([*keys.get("methods", ()), *options], methods, "method")
         chosen_methods(keys.get("methods"), options)
@@ -173,8 +173,8 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         for prior in keys["prior"]:
-            model = Model(family, [1.0], prior, fixed)
-            labelled(model, keys.get("quantities"), None)
+            problem = problem_of(Model(family, [1.0], prior, fixed))
+            labelled(problem, keys.get("quantities"), None)
             if FROM_PRIOR in _listed(keys["truth"]):
-                check_drawable(model)
+                check_drawable(problem)
     return keys

@@ -3,26 +3,26 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 import estimators
-from estimators import Estimate, Loss, MethodError, Note
+from estimators import Estimate, Loss, Note
 from estimators.interface import QuantityLike, as_loss
 from estimators.marginals import distinct, warn
 from estimators.numerics import Quantity, quiet
 
-from .._errors import NoMaximumError
+from .._inference.checks import checks
 from .._inference.methods import METHODS, check_options
+from .._inference.peaks import starts_of
+from .._problem.problem import Problem
+from .._results.attempts import attempt
 from .._results.conditions import conditions
 from .._results.fit import Fit
 from .._results.tables import Report, Sheet
 from .._text import figure
-
-if TYPE_CHECKING:
-    from .._model import Model
 
 Quantities: TypeAlias = Iterable[QuantityLike] | Mapping[str, QuantityLike] | QuantityLike
 
@@ -103,9 +103,9 @@ def label_quantities(
     return labels
 
 
-def labelled(model: "Model", quantities: Quantities | None, at: Any) -> dict[str, Quantity]:
-    quantities = model._space.names if quantities is None else quantities
-    return label_quantities(quantities, model._quantity, model._space.size, at)
+def labelled(problem: Problem, quantities: Quantities | None, at: Any) -> dict[str, Quantity]:
+    quantities = problem.parameters.names if quantities is None else quantities
+    return label_quantities(quantities, problem.quantity, problem.parameters.size, at)
 
 
 def chosen_losses(losses: Any) -> list[Loss]:
@@ -127,20 +127,6 @@ def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> li
     return chosen
 
 
-def attempt(model: "Model", method: str, seed: Any, options: Mapping[str, Any]) -> Any:
-    """A method's result, or the note that says why it has none."""
-    try:
-        if method == "mle":
-            return Fit(model, model._maximum)
-        return model.posterior(method, seed=seed, **options)
-    except NoMaximumError as error:
-        return Note("no_maximum", str(error))
-    except MethodError as error:
-        return Note("not_applicable", str(error))
-    except (ArithmeticError, RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
-        return Note("failed", f"The method failed ({type(error).__name__}: {error}); try another.")
-
-
 def tabulate(rows: list[tuple[dict[str, Any], Estimate]]) -> tuple[pd.DataFrame, Any]:
     """The tidy table with its column of notes, and the notes of each row."""
     table = pd.DataFrame([{**row, "note": estimate.note} for row, estimate in rows])
@@ -156,7 +142,8 @@ def warn_once(subject: str, notes: Iterable[Iterable[Note]]) -> None:
 
 @quiet
 def compare(
-    model: "Model",
+    model: Any,
+    problem: Problem,
     labels: Mapping[str, Quantity],
     losses: Iterable[Loss | str] | Loss | str,
     methods: Iterable[str] | str | None,
@@ -165,11 +152,11 @@ def compare(
 ) -> Comparison:
     chosen, methods = chosen_losses(losses), chosen_methods(methods, options)
     bayesian = methods != ["mle"]
-    _ = model._space.compiled, bayesian and model._chart.starts  # no one method's seconds
+    _ = problem.likelihood, bayesian and starts_of(problem)  # no one method's seconds
     results, seconds, estimates = {}, {}, {}
     for method in methods:
         start = time.perf_counter()
-        result = attempt(model, method, seed, options.get(method, {}))
+        result = attempt(model, problem, method, seed, options.get(method, {}))
         found = {label: estimates_of(result, q, chosen) for label, q in labels.items()}
         seconds[method] = time.perf_counter() - start
         for label, quantity in labels.items():
@@ -180,7 +167,7 @@ def compare(
         if not isinstance(result, Note):
             results[method] = result
 
-    reference = _reference(model, results) if bayesian else None
+    reference = _reference(problem, results) if bayesian else None
     rows = []
     for label, quantity in labels.items():
         sd = reference._marginal(quantity).standard_deviation() if reference else np.nan
@@ -201,7 +188,7 @@ def compare(
                 rows.append((row, estimate))
     table, notes = tabulate(rows)
     warn_once("compare", notes)
-    heading = model.summary() if bayesian else model.summary().partition("\nprior:")[0]
+    heading = problem.summary() if bayesian else problem.summary().partition("\nprior:")[0]
     return Comparison(table, notes, str(heading), reference and reference.method, results)
 
 
@@ -214,10 +201,10 @@ def estimates_of(result: Any, quantity: Any, losses: list[Loss]) -> list[Estimat
     return [result._estimate(marginal, loss) for loss in losses]
 
 
-def _reference(model: "Model", results: Mapping[str, Any]) -> Any:
+def _reference(problem: Problem, results: Mapping[str, Any]) -> Any:
     """Exact integration wherever it applies, even if it was not asked for; else a sampler."""
     if "exact" in results:
         return None if results["exact"]._method_notes else results["exact"]
-    if model._audit.improper:
+    if checks(problem).improper:
         return None
-    return model._audit.rough_exact or results.get("nuts") or results.get("metropolis")
+    return checks(problem).rough_exact or results.get("nuts") or results.get("metropolis")

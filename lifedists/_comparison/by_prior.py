@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,12 @@ from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
 
+from .._problem.problem import Problem
+from .._results.attempts import attempt, posterior_by
 from .._results.tables import Report, Sheet
 from .._text import figure
 from ..priors import extended_jeffreys
-from .by_method import attempt, tabulate, warn_once
-
-if TYPE_CHECKING:
-    from .._model import Model
+from .by_method import tabulate, warn_once
 
 _OWN = "as given"
 _MULTIPLES = (-2.0, -1.0, -0.5, 0.0, 0.5, 2.0)
@@ -61,26 +60,24 @@ def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Los
     return swept
 
 
-def _other_models(model: "Model", priors: Any) -> dict[str, "Model"]:
-    def under(prior: Any) -> "Model":
-        return type(model)(model.family, model.data, prior, model.fixed, formula=model.formula)
-
+def _under_other_priors(problem: Problem, priors: Any) -> dict[str, Problem]:
     if priors is None:
         priors = {"default": None, "flat in the logs": extended_jeffreys(0.5)}
-        return {k: m for k, p in priors.items() if (m := under(p)).summary() != model.summary()}
-    if isinstance(priors, Mapping) and not priors.keys() & set(model._space.params):
-        return {str(label): under(prior) for label, prior in priors.items()}
-    models: dict[str, Model] = {}
+        others = {label: problem.with_prior(prior) for label, prior in priors.items()}
+        return {k: other for k, other in others.items() if other.prior.lines != problem.prior.lines}
+    if isinstance(priors, Mapping) and not priors.keys() & set(problem.parameters.params):
+        return {str(label): problem.with_prior(prior) for label, prior in priors.items()}
+    others = {}
     for prior in priors if isinstance(priors, list | tuple) else [priors]:
-        other = under(prior)
-        label = other._prior_label
-        models[f"{label} ({len(models) + 1})" if label in models else label] = other
-    return models
+        other = problem.with_prior(prior)
+        label = other.prior.label
+        others[f"{label} ({len(others) + 1})" if label in others else label] = other
+    return others
 
 
 @quiet
 def sensitivity(
-    model: "Model",
+    problem: Problem,
     labels: Mapping[str, Quantity],
     loss: Loss | str,
     priors: Any,
@@ -89,11 +86,13 @@ def sensitivity(
     seed: Any,
 ) -> Sensitivity:
     loss = as_loss(loss)
-    method = method or ("exact" if model._chart.size <= MAX_DIMENSIONS else "nuts")
-    others, swept = _other_models(model, priors), _sweep(loss, constants)
-    own = model.posterior(method, seed=seed)
+    method = method or ("exact" if problem.size <= MAX_DIMENSIONS else "nuts")
+    others, swept = _under_other_priors(problem, priors), _sweep(loss, constants)
+    own = posterior_by(None, problem, method, seed)
     cases = [(_OWN, own, str(loss), loss)]
-    cases += [(name, attempt(m, method, seed, {}), str(loss), loss) for name, m in others.items()]
+    cases += [
+        (name, attempt(None, m, method, seed, {}), str(loss), loss) for name, m in others.items()
+    ]
     cases += [(_OWN, own, *changed) for changed in swept]
 
     rows = []
@@ -112,4 +111,4 @@ def sensitivity(
             rows.append((row, estimate))
     table, notes = tabulate(rows)
     warn_once("sensitivity", notes)
-    return Sensitivity(table, notes, f"{model.summary()}\nmethod: {method}")
+    return Sensitivity(table, notes, f"{problem.summary()}\nmethod: {method}")

@@ -33,7 +33,7 @@ class Steps:
 
 @quiet
 def nonparametric(data: Data) -> Steps:
-    if data._plan is not None and data._plan.records:
+    if data._scheme is not None and data._scheme.records:
         return _records(data)
     use = data.count > 0
     lower, upper, count, entry, cutoff = (
@@ -57,7 +57,7 @@ def _records(data: Data) -> Steps:
     """Each record adds 1 / k, on average, to the cumulative hazard of its own tail."""
     times = data._times[: data.n]
     hazards = np.arange(1, data.n + 1) * data.n / data.count.sum()
-    if data._plan is not None and data._plan.scheme.startswith("upper"):
+    if data._scheme is not None and data._scheme.title.startswith("upper"):
         return Steps("Nelson–Aalen", times, times, -np.expm1(-hazards), (0.0, np.inf))
     cdf = np.exp(hazards[0] - hazards[::-1])
     return Steps("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))

@@ -11,10 +11,8 @@ from estimators import Note
 from estimators.numerics import Array
 
 from .._errors import DataError
-from .._kernels.terms import Terms
-from ..plans._plan import Plan
 from .columns import Columns, check_lifetimes, covariate_table, reject
-from .schemes import Schemes
+from .schemes import Scheme, Schemes
 
 
 class Data(Schemes):
@@ -53,7 +51,7 @@ class Data(Schemes):
     source: str | None = None
     notes: tuple[Note, ...] = ()
     read_from: tuple[tuple[str, str], ...] = ()
-    _plan: Plan | None = None
+    _scheme: Scheme | None = None
 
     def __init__(
         self,
@@ -159,7 +157,7 @@ class Data(Schemes):
     @cached_property
     def n(self) -> int:
         """The number of units, or of records."""
-        return self._plan.n if self._plan else int(self.count.sum())
+        return self._scheme.n if self._scheme else int(self.count.sum())
 
     @cached_property
     def failures(self) -> int:
@@ -178,9 +176,9 @@ class Data(Schemes):
     @property
     def summary(self) -> str:
         """One line that counts the units of each kind."""
-        if self._plan and self._plan.records:
+        if self._scheme and self._scheme.records:
             ends = f"{self._times[0]:g} to {self._times[-1]:g}"
-            return f"{self.n} {self._plan.scheme}{'s' * (self.n > 1)}, {ends}"
+            return f"{self.n} {self._scheme.title}{'s' * (self.n > 1)}, {ends}"
         exact, running = self.lower == self.upper, self.upper == np.inf
         early = (self.lower == 0) & ~running
         kinds = {
@@ -194,7 +192,7 @@ class Data(Schemes):
         totals = {kind: int(self.count[rows].sum()) for kind, rows in kinds.items()}
         parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
         text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
-        remarks = [self._plan.scheme if self._plan else "", self.unit and f"time in {self.unit}"]
+        remarks = [self._scheme.title if self._scheme else "", self.unit and f"time in {self.unit}"]
         return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
 
     @property
@@ -224,16 +222,6 @@ class Data(Schemes):
     def _observed(self) -> tuple[Array, Array]:
         """The bounds on each lifetime, narrowed to the window in which it could be seen."""
         return np.maximum(self.lower, self.entry), np.minimum(self.upper, self.cutoff)
-
-    @cached_property
-    def _terms(self) -> Terms:
-        lower, upper = self._observed
-        cut = (self.entry > 0) | (self.cutoff < np.inf)
-        return Terms.collect(
-            np.concatenate([lower, self.entry[cut]]),
-            np.concatenate([upper, self.cutoff[cut]]),
-            np.concatenate([self.count, -self.count[cut]]),
-        )
 
     @cached_property
     def _times(self) -> Array:

@@ -1,14 +1,31 @@
 """Censoring schemes: each checks its own consistency and lays the sample out as rows."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from estimators.numerics import Array
 
-from .. import plans
 from .._errors import DataError, whole_number
 from .columns import Columns, reject
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How a sample of ``n`` units was collected.
+
+    ``plan`` is a plan of ``lifedists.plans`` that would collect another like it, or the name of one
+    of that module's functions with its arguments.
+    """
+
+    title: str
+    n: int
+    plan: Any
+
+    @property
+    def records(self) -> bool:
+        return self.title.endswith("record")
 
 
 def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
@@ -40,13 +57,13 @@ class Schemes:
     Each takes ``unit=`` as ``Data`` does. Log-likelihoods leave out combinatorial constants.
     """
 
-    _plan: plans.Plan | None
+    _scheme: Scheme | None
 
     @classmethod
     def _test(
         cls,
         columns: Columns,
-        plan: plans.Plan,
+        scheme: Scheme,
         failures: Array,
         ages: Any,
         withdrawn: Any,
@@ -64,7 +81,7 @@ class Schemes:
             count,
             unit=columns.unit,
         )
-        data._plan = plan
+        data._scheme = scheme
         return data
 
     @classmethod
@@ -75,7 +92,7 @@ class Schemes:
         end = columns.time("end", end)
         _none_after(times, end)
         left = _survivors(n, len(times))
-        return cls._test(columns, plans.type1(n, end), times, end, left)
+        return cls._test(columns, Scheme("Type I", int(n), ("type1", n, end)), times, end, left)
 
     @classmethod
     def type2(cls, failures: Any, n: int, *, unit: str | None = None) -> Self:
@@ -83,7 +100,9 @@ class Schemes:
         columns = Columns(unit)
         times = columns.lifetimes("failure time", failures)
         left = _survivors(n, len(times))
-        return cls._test(columns, plans.type2(n, len(times)), times, times.max(), left)
+        return cls._test(
+            columns, Scheme("Type II", int(n), ("type2", n, len(times))), times, times.max(), left
+        )
 
     @classmethod
     def doubly_censored(
@@ -96,7 +115,7 @@ class Schemes:
         left = _survivors(n, len(times) + unseen, "failures, seen and unseen,")
         return cls._test(
             columns,
-            plans.doubly_censored(n, len(times), unseen),
+            Scheme("doubly censored", int(n), ("doubly_censored", n, len(times), unseen)),
             times,
             times[-1],
             left,
@@ -116,7 +135,10 @@ class Schemes:
         columns = Columns(unit)
         times, k = _in_order(columns, failures), whole_number("k", k, error=DataError)
         removed = columns.counts("removed", removed, len(times))
-        plan = plans.progressive_first_failure(removed, k)
+        title = "progressive Type II" if k == 1 else f"progressive first-failure, groups of {k}"
+        plan = Scheme(
+            title, k * int(np.sum(removed + 1)), ("progressive_first_failure", removed, k)
+        )
         return cls._test(columns, plan, times, times, k * (removed + 1) - 1)
 
     @classmethod
@@ -146,7 +168,11 @@ class Schemes:
         if n is not None and whole_number("n", n, error=DataError) != total:
             raise DataError(f"the failures and removals add up to {total} units, but n = {n}")
         return cls._test(
-            columns, plans.progressive_type1(total, stages, removed[:-1]), failed, stages, removed
+            columns,
+            Scheme("progressive Type I", total, ("progressive_type1", total, stages, removed[:-1])),
+            failed,
+            stages,
+            removed,
         )
 
     @classmethod
@@ -163,7 +189,15 @@ class Schemes:
         actual = np.where(times <= threshold, planned, 0)
         actual[-1] += planned.sum() - actual.sum()
         return cls._test(
-            columns, plans.adaptive_progressive(planned, threshold), times, times, actual
+            columns,
+            Scheme(
+                "adaptive progressive",
+                int(np.sum(planned + 1)),
+                ("adaptive_progressive", planned, threshold),
+            ),
+            times,
+            times,
+            actual,
         )
 
     @classmethod
@@ -196,7 +230,9 @@ class Schemes:
         rth = np.sort(times)[r - 1] if len(times) >= r else np.inf
         stop = min(rth, end) if first else max(rth, end)
         _none_after(times, stop)
-        plan = (plans.hybrid_type1 if first else plans.hybrid_type2)(n, r, end)
+        plan = Scheme(
+            f"Type {'I' if first else 'II'} hybrid", int(n), (f"hybrid_type{2 - first}", n, r, end)
+        )
         return cls._test(columns, plan, times, stop, left)
 
     @classmethod
@@ -212,7 +248,15 @@ class Schemes:
         _none_after(times, end)
         withdrawn = np.append(planned[:seen], np.sum(planned[seen:] + 1))
         ages = np.append(times, end)
-        return cls._test(columns, plans.progressive_hybrid(planned, end), times, ages, withdrawn)
+        return cls._test(
+            columns,
+            Scheme(
+                "progressive hybrid", int(np.sum(planned + 1)), ("progressive_hybrid", planned, end)
+            ),
+            times,
+            ages,
+            withdrawn,
+        )
 
     @classmethod
     def records(
@@ -241,5 +285,6 @@ class Schemes:
             unit=columns.unit,
             **{"cutoff" if lower else "entry": np.tile(previous, copies)},
         )
-        data._plan = plans.records(len(times), kind, k)
+        title = f"{kind} {f'{k}-' * (k > 1)}record"
+        data._scheme = Scheme(title, len(times), ("records", len(times), kind, k))
         return data

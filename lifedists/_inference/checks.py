@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +14,16 @@ from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 from estimators.quadrature import DivergenceError
 
 from .._errors import NoMaximumError
-from .._problem.problem import Chart
-from . import identification as _identification
+from .._problem.problem import Problem, remembered
+from .._text import listed
+from . import identification
 from .conflict import conflict_note
 from .exact import Exact, is_cheap
-from .expansions import ChartTarget
-from .maximum import barren_note, null_space
-from .ridges import fenced, walk
+from .expansions import UnconstrainedTarget
+from .maximum import barren_note, maximum_of, null_space
+from .peaks import modes_of, starts_of
+from .ridges import fenced, follow_profiles
 from .several_peaks import PeakShares
-
-if TYPE_CHECKING:
-    from .._model import Model
 
 # In posterior standard deviations. A little under 0.25, to allow for the referee's own error.
 _FAR = 0.2
@@ -43,27 +42,29 @@ TOO_DIFFUSE = Note(
 )
 
 
-def level_tails(chart: Chart, peak: Peak, cells: Array) -> Array:
+def level_tails(problem: Problem, peak: Peak, cells: Array) -> Array:
     """For a peak in a cell, or a stack of them: whether a ridge carries mass without end."""
-    if chart.prior.normalised or chart.size < 3:
+    if problem.prior.normalised or problem.size < 3:
         return np.zeros(len(cells), dtype=bool)
     surface = fenced(
-        lambda z, order, owners: chart.log_density(z, order, cells[owners]),
+        lambda z, order, owners: problem.log_density(z, order, cells[owners]),
         peak.point,
-        chart.space.shapes[chart.continuous],
+        problem.parameters.shapes[problem.continuous],
     )
-    paths = walk(surface, peak, 12, np.zeros(chart.size, dtype=bool), marginal=True)
+    paths = follow_profiles(surface, peak, 12, np.zeros(problem.size, dtype=bool), marginal=True)
     return np.isin(np.arange(len(cells)), paths.owners)
 
 
-class Audit:
-    def __init__(self, model: "Model") -> None:
-        self._model, self._chart = model, model._chart
+class Checks:
+    """Each finding is made when it is first needed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._modes = problem, modes_of(problem)
         self._rough: Exact | None = None
 
     @property
     def divergence_note(self) -> Note:
-        return TOO_DIFFUSE if self._chart.prior.normalised else IMPROPER
+        return TOO_DIFFUSE if self._problem.prior.normalised else IMPROPER
 
     @cached_property
     @quiet
@@ -72,33 +73,33 @@ class Audit:
 
         A note takes its place if the posterior is improper.
         """
-        chart, model = self._chart, self._model
-        if chart.modes is None or self.level_tail:
+        problem = self._problem
+        if self._modes is None or self.level_tail:
             return self.divergence_note
-        if is_cheap(chart):
+        if is_cheap(problem):
             try:
-                exact = self._rough = Exact(chart, model._conjugate, rough=True)
+                exact = self._rough = Exact(problem, rough=True)
                 return Posterior(
-                    "exact", lambda quantity: exact.marginal(model._quantity(quantity))
+                    "exact", lambda quantity: exact.marginal(problem.quantity(quantity))
                 )
             except DivergenceError:
                 return self.divergence_note
             except MethodError:
                 pass
-        if chart.prior.grid_values:
+        if problem.prior.grid_values:
             return None
-        target = ChartTarget(chart, model._quantity)
+        target = UnconstrainedTarget(problem)
         return Posterior("tierney_kadane", TierneyKadane(target, target.mode()).marginal)
 
     @cached_property
     def level_tail(self) -> Note | None:
         """A note if a ridge, too thin for a lattice to follow, carries mass without end."""
-        chart = self._chart
-        if chart.modes is None:
+        problem = self._problem
+        if self._modes is None:
             return None
         return (
             IMPROPER
-            if level_tails(chart, chart.modes.peak, np.array([chart.modes.cell]))[0]
+            if level_tails(problem, self._modes.peak, np.array([self._modes.cell]))[0]
             else None
         )
 
@@ -113,58 +114,58 @@ class Audit:
 
     @cached_property
     def conflict(self) -> Note | None:
-        modes = self._chart.modes
-        return None if modes is None else conflict_note(self._chart, modes)
+        modes = self._modes
+        return None if modes is None else conflict_note(self._problem, modes)
 
     @cached_property
     def peaks(self) -> PeakShares | None:
         """None unless the posterior has several."""
-        modes = self._chart.modes
+        modes = self._modes
         if modes is None or len(modes.peaks.value) == 1 or self.improper:
             return None
-        return PeakShares(self._chart, self._rough and self._rough.weighted_points())
+        return PeakShares(
+            self._problem, modes, self._rough.weighted_points() if self._rough else None
+        )
 
     @cached_property
     def _unseen(self) -> Array:
         """The directions, among the continuous parameters, that the data cannot see."""
-        gridded = ~np.isin(np.arange(self._chart.space.size), self._chart.continuous)
-        return null_space(self._chart.likelihood, self._mode, gridded)
+        gridded = ~np.isin(np.arange(self._problem.parameters.size), self._problem.continuous)
+        return null_space(self._problem.likelihood, self._mode, gridded)
 
     @cached_property
     def _mode(self) -> Array:
-        chart, modes = self._chart, self._chart.modes
+        problem, modes = self._problem, self._modes
         if modes is None:
-            return chart.points(chart.starts[:1])[0]
-        return chart.points(modes.peak.point[None], np.array([modes.cell]))[0]
+            return problem.points(starts_of(problem)[:1])[0]
+        return problem.points(modes.peak.point[None], np.array([modes.cell]))[0]
 
     @cached_property
     def _barren(self) -> Note | None:
-        return (
-            barren_note(self._model._space, self._model.data) if self._model.data.failures else None
-        )
+        return barren_note(self._problem) if self._problem.data.failures else None
 
     @cached_property
     def _loosened(self) -> Peak | None:
         """The peak under a slightly weaker prior."""
-        chart, modes = self._chart, self._chart.modes
+        problem, modes = self._problem, self._modes
         if modes is None:
             return None
         cell = np.array([modes.cell])
 
         def weakened(z: Array, _: Array) -> Jet:
-            prior = chart.log_density(z, 2, cell, data=False)
-            return chart.log_density(z, 2, cell) + prior.times(_WEAKER - 1)
+            prior = problem.log_density(z, 2, cell, data=False)
+            return problem.log_density(z, 2, cell) + prior.times(_WEAKER - 1)
 
         return climb(weakened, modes.peak.point[None]).best()
 
     def prior_share(self, quantity: Quantity) -> float:
         """The prior's share of a quantity's precision: its elasticity in the prior's power."""
-        chart, modes = self._chart, self._chart.modes
+        problem, modes = self._problem, self._modes
         if modes is None or self._loosened is None:
             return np.nan
         scaled = quantity.log() if quantity.low >= 0 else quantity
         on_chart = Quantity(
-            "", lambda z: scaled.values(chart.points(z, np.full(len(z), modes.cell)))
+            "", lambda z: scaled.values(problem.points(z, np.full(len(z), modes.cell)))
         )
         gradient = on_chart.jet(modes.peak.point[None], modes.peak.steps).gradient[0]
         tight, loose = (
@@ -175,23 +176,23 @@ class Audit:
     @quiet
     def quantity_notes(self, quantity: Quantity) -> list[Note]:
         """Doubts that hold for every method, because they lie in the model and the data."""
-        model, name = self._model, quantity.name
+        problem, name = self._problem, quantity.name
         share = self.prior_share(quantity)
-        notes = list(_identification.range_notes(model._space, quantity, self._mode))
+        notes = list(identification.range_notes(problem.parameters, quantity, self._mode))
         if self._barren and share > 0.25:
             notes.append(self._barren)
-        elif model.data.failures <= 1 and not np.isnan(share):
-            shares = {p: self.prior_share(model._quantity(p)) for p in model._space.names}
+        elif problem.data.failures <= 1 and not np.isnan(share):
+            shares = {p: self.prior_share(problem.quantity(p)) for p in problem.parameters.names}
             most = max(shares, key=lambda p: np.nan_to_num(shares[p]))
             also = f", as is {shares[most]:.0%} for {most}" * (shares[most] > share + 0.3)
             text = (
-                f"With {'one failure' if model.data.failures else 'no failures'}, about "
+                f"With {'one failure' if problem.data.failures else 'no failures'}, about "
                 f"{share:.0%} of what is known of {name} is owed directly to the prior{also}; "
                 "see how it moves with model.sensitivity."
             )
             notes.append(Note("prior_decides", text))
-        elif _identification.moves_along(self._unseen, quantity, self._mode):
-            tangled = _identification.listed(_identification.tangled(model._space, self._unseen))
+        elif identification.moves_along(self._unseen, quantity, self._mode):
+            tangled = listed(identification.tangled(problem.parameters, self._unseen))
             text = (
                 f"The quantity {name} is not identified: the data cannot separate {tangled}, so "
                 "the prior decides it; fix a parameter, or estimate what the data do determine."
@@ -204,9 +205,13 @@ class Audit:
             )
             notes.append(Note("prior_decides", text))
         # A proper prior that has little say in the quantity shows that the ridge carries no mass.
-        if not self._chart.prior.grid_values and not (self._chart.prior.normalised and share < 0.5):
+        if not self._problem.prior.grid_values and not (
+            self._problem.prior.normalised and share < 0.5
+        ):
             with suppress(NoMaximumError):
-                notes += _identification.ridge_notes(model._space, model._maximum, quantity)
+                notes += identification.ridge_notes(
+                    problem.parameters, maximum_of(problem), quantity
+                )
         return notes
 
     @quiet
@@ -262,6 +267,9 @@ class Audit:
             f"spread of {yardstick:.2g}; use exact or nuts instead."
         )
         return [Note("far_from_exact", text)]
+
+
+checks = remembered(Checks)
 
 
 def _overrule(estimate: Estimate, note: Note, formula: bool) -> Estimate:

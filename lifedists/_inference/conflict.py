@@ -14,8 +14,8 @@ from scipy.special import chdtri
 from estimators import Note
 from estimators.numerics import Array, quiet
 
-from .._text import short
-from .identification import listed
+from .._problem.problem import Problem
+from .._text import listed, short
 from .peaks import Modes, climb_likelihood, prior_summits
 from .ridges import climb_pinned
 
@@ -24,18 +24,18 @@ _MOVED = 1.0  # the square of the prior's pull, in the likelihood's standard dev
 
 
 @quiet
-def conflict_note(chart: Any, modes: Modes) -> Note | None:
+def conflict_note(problem: Problem, modes: Modes) -> Note | None:
     cell, peak = np.array([modes.cell]), modes.peak
-    mode = chart.points(peak.point[None], cell)
-    likeliest = climb_likelihood(chart, mode[0])
-    pull = 2 * (likeliest.jet.value[0] - chart.likelihood(mode, 0).value[0])
+    mode = problem.points(peak.point[None], cell)
+    likeliest = climb_likelihood(problem, mode[0])
+    pull = 2 * (likeliest.jet.value[0] - problem.likelihood(mode, 0).value[0])
     if not pull > _MOVED:
         return None
 
     def prior(z: Array, order: int) -> Any:
-        return chart.log_density(z, order, cell.repeat(len(z)), data=False)
+        return problem.log_density(z, order, cell.repeat(len(z)), data=False)
 
-    summits = prior_summits(chart, peak.point, modes.cell)
+    summits = prior_summits(problem, peak.point, modes.cell)
     flat = np.array([not len(tops) for tops in summits])
     # The nearest peak: data that agree with any one of a mixture's are no surprise.
     nearest = [
@@ -46,31 +46,34 @@ def conflict_note(chart: Any, modes: Modes) -> Note | None:
     surprise = 2 * max(centre.jet.value[0] - prior(peak.point[None], 0).value[0], 0)
     # A likelihood without bound, as of one failure, could outweigh any prior.
     bounded = likeliest.converged[0] or np.abs(likeliest.jet.gradient).max() < 0.1
-    if not surprise + pull * bounded > chdtri(chart.space.size, _FALSE_ALARMS):
+    if not surprise + pull * bounded > chdtri(problem.parameters.size, _FALSE_ALARMS):
         return None
 
-    space, by_prior = chart.space, chart.points(centre.points, cell)
-    spread = np.ones(space.size)
-    spread[chart.continuous] = np.sqrt(np.diagonal(peak.covariance))
-    strain = np.abs(prior(chart.locate(likeliest.points), 1).gradient[0])
+    parameters, by_prior = problem.parameters, problem.points(centre.points, cell)
+    spread = np.ones(parameters.size)
+    spread[problem.continuous] = np.sqrt(np.diagonal(peak.covariance))
+    strain = np.abs(prior(problem.locate(likeliest.points), 1).gradient[0])
     gaps = np.abs(by_prior - likeliest.points)[0]
-    blame = np.zeros(space.size)
-    blame[chart.continuous] = np.nan_to_num(strain, nan=np.inf) * gaps[chart.continuous]
+    blame = np.zeros(parameters.size)
+    blame[problem.continuous] = np.nan_to_num(strain, nan=np.inf) * gaps[problem.continuous]
     moved = np.abs(mode - likeliest.points)[0] / spread
     order = dict.fromkeys([blame.argmax(), *(i for i in np.argsort(-moved) if moved[i] > 1)])
-    names = [space.names[i] for i in list(order)[:3]]
+    names = [parameters.names[i] for i in list(order)[:3]]
 
     def spell(point: Array, *, labelled: bool = False) -> str:
-        named = space.named(point)
+        named = parameters.named(point)
         return listed(tuple(f"{name} near " * labelled + short(named[name][0]) for name in names))
 
     # Where the prior is flat, its centre is only where the posterior was.
     if likeliest.converged[0]:
-        likeliest = climb_pinned(chart.likelihood, likeliest.points, np.zeros(space.size, bool))
+        likeliest = climb_pinned(
+            problem.likelihood, likeliest.points, np.zeros(parameters.size, bool)
+        )
     data = "alone give" if likeliest.converged[0] else "alone would go beyond"
+    defaults = len(problem.prior.defaults) == parameters.size
     text = (
         f"The prior conflicts with the data: it puts {spell(by_prior, labelled=True)}, where the "
         f"data {data} {spell(likeliest.points)}; check the prior and its unit of time, or "
-        f"{'give one of your own' if chart.prior.defaults == list(space.names) else 'widen it'}."
+        f"{'give one of your own' if defaults else 'widen it'}."
     )
     return Note("prior_conflict", text)

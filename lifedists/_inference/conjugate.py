@@ -9,23 +9,24 @@ from scipy.special import gammaln
 
 from estimators.numerics import Array, Peak, quiet
 
-from .._problem.problem import Chart
+from .._problem.problem import Problem, remembered
+from .peaks import modes_of
 
 _LOG_2 = np.log(2.0)
 _PROBES = np.array([-25.0, -9.0, -3.0, -1.0, 0.5, 1.5, 3.0, 7.0, 20.0])
 
 
 class Conjugate:
-    """The chart's coordinate ``axis`` is log-gamma, with a ``shape`` for each cell."""
+    """The problem's coordinate ``axis`` is log-gamma, with a ``shape`` for each cell."""
 
-    def __init__(self, chart: Chart, axis: int, shape: Array, near: Array) -> None:
-        self.chart, self.axis, self.shape, self._near = chart, axis, shape, near
-        self.name = chart.space.names[chart.continuous[axis]]
-        self._others = np.delete(np.arange(chart.size), axis)
+    def __init__(self, problem: Problem, axis: int, shape: Array, near: Array) -> None:
+        self.problem, self.axis, self.shape, self._near = problem, axis, shape, near
+        self.name = problem.parameters.names[problem.continuous[axis]]
+        self._others = np.delete(np.arange(problem.size), axis)
         self._log_gamma = gammaln(shape)
 
     def join(self, rest: Array, x: Array) -> Array:
-        z = np.empty((len(rest), self.chart.size))
+        z = np.empty((len(rest), self.problem.size))
         z[:, self._others], z[:, self.axis] = rest, x
         return z
 
@@ -35,8 +36,8 @@ class Conjugate:
     @quiet
     def given(self, rest: Array, samples: Array | None = None) -> tuple[Array, Array]:
         """The log rate, and the log-density with the parameter integrated out: each (N, cells)."""
-        chart, count = self.chart, len(rest)
-        rest, cell = chart.each_cell(rest, samples)
+        problem, count = self.problem, len(rest)
+        rest, cell = problem.each_cell(rest, samples)
         x, results = self._near[cell], np.full((2, len(rest)), np.nan)
         at = np.arange(len(rest))
         for attempt in range(30):
@@ -44,7 +45,7 @@ class Conjugate:
             z = self.join(rest[at], x[at])
             z = np.concatenate([z, z])
             z[len(at) :, self.axis] += _LOG_2
-            values = chart.log_density(z, 0, np.concatenate([cell[at]] * 2)).value
+            values = problem.log_density(z, 0, np.concatenate([cell[at]] * 2)).value
             here, shape = values[: len(at)], self.shape[cell[at]]
             mass = shape * _LOG_2 - (values[len(at) :] - here)
             log_mass = np.log(mass)
@@ -64,20 +65,25 @@ class Conjugate:
 
 
 @quiet
-def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
+def find_conjugate(problem: Problem, peak: Peak) -> Conjugate | None:
     """Look around the posterior's peak, or around each sample's own."""
     spread = np.minimum(np.sqrt(np.linalg.diagonal(peak.covariance)), 1.0)
-    centres = np.broadcast_to(peak.point, (chart.samples, chart.size))
-    places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, chart.size))
-    z, cell = chart.each_cell(places.reshape(-1, chart.size), np.tile(np.arange(chart.samples), 3))
-    for axis in reversed(range(chart.size)):
-        if chart.bounded[axis] or not chart.space.logged[chart.continuous[axis]]:
+    centres = np.broadcast_to(peak.point, (problem.count, problem.size))
+    places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, problem.size))
+    z, cell = problem.each_cell(
+        places.reshape(-1, problem.size), np.tile(np.arange(problem.count), 3)
+    )
+    domains = problem.parameters.domains
+    for axis in reversed(range(problem.size)):
+        if problem.bounded[axis] or not domains[problem.continuous[axis]].is_logged:
             continue
-        jet = chart.log_density(z, 2, cell)
+        jet = problem.log_density(z, 2, cell)
         mass = -jet.hessian[:, axis, axis]
         shape = jet.gradient[:, axis] + mass
-        moved = z[:, None, :] + _PROBES[:, None] * np.eye(chart.size)[axis]
-        found = chart.log_density(moved.reshape(-1, chart.size), 0, np.repeat(cell, len(_PROBES)))
+        moved = z[:, None, :] + _PROBES[:, None] * np.eye(problem.size)[axis]
+        found = problem.log_density(
+            moved.reshape(-1, problem.size), 0, np.repeat(cell, len(_PROBES))
+        )
         expected = jet.value[:, None] + np.outer(shape, _PROBES) - np.outer(mass, np.expm1(_PROBES))
         shapes = shape.reshape(len(places), -1)
         if (
@@ -86,5 +92,11 @@ def find_conjugate(chart: Chart, peak: Peak) -> Conjugate | None:
             and np.allclose(shapes, shapes[0], rtol=1e-9, atol=0)
             and np.allclose(found.value, expected.ravel(), rtol=1e-10, atol=1e-9 * shape.max())
         ):
-            return Conjugate(chart, axis, shapes[0], np.repeat(centres[:, axis], chart.cells))
+            return Conjugate(problem, axis, shapes[0], np.repeat(centres[:, axis], problem.cells))
     return None
+
+
+@remembered
+def conjugate_of(problem: Problem) -> Conjugate | None:
+    modes = modes_of(problem)
+    return None if modes is None else find_conjugate(problem, modes.peak)

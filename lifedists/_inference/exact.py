@@ -25,9 +25,9 @@ from estimators.quadrature import (
     own,
 )
 
-from .._problem.problem import Chart
-from .conjugate import Conjugate
-from .peaks import bridge, prior_summits
+from .._problem.problem import Problem
+from .conjugate import Conjugate, conjugate_of
+from .peaks import bridge, modes_of, prior_summits
 
 # By the number of continuous parameters. The fine ones keep memory under 1 GB.
 _FINE = {
@@ -46,22 +46,22 @@ _TYPICAL_NODES = {1: 100, 2: 1_000, 3: 10_000, 4: 100_000}
 _MOST_POINTS = 2_000_000
 
 
-def check_size(chart: Chart) -> None:
-    if chart.size > MAX_DIMENSIONS:
+def check_size(problem: Problem) -> None:
+    if problem.size > MAX_DIMENSIONS:
         raise MethodError(
             f"Exact integration handles up to {MAX_DIMENSIONS} free parameters and this model has "
-            f"{chart.size}; use nuts, or fix a parameter."
+            f"{problem.size}; use nuts, or fix a parameter."
         )
 
 
-def is_cheap(chart: Chart) -> bool:
+def is_cheap(problem: Problem) -> bool:
     """Whether a rough integration takes no more than a second or two."""
-    cost = (chart.likelihood.cost + 10) * chart.cells
-    return chart.size <= MAX_DIMENSIONS and cost * _TYPICAL_NODES[chart.size] < 5e7
+    cost = (problem.likelihood.cost + 10) * problem.cells
+    return problem.size <= MAX_DIMENSIONS and cost * _TYPICAL_NODES[problem.size] < 5e7
 
 
 class Standardised:
-    """The chart with its gamma parameter last, as a standardised log-gamma variable.
+    """The problem with its gamma parameter last, as a standardised log-gamma variable.
 
     That variable is independent of the rest, which straightens the posterior, and its density is
     known, so the likelihood is evaluated once for each line of the lattice.
@@ -70,8 +70,8 @@ class Standardised:
     def __init__(self, conjugate: Conjugate) -> None:
         self._conjugate = conjugate
         self._lines = np.empty(0, dtype=np.uint64)
-        self._known = np.empty((2, 0, conjugate.chart.cells))
-        shape = conjugate.shape.reshape(-1, conjugate.chart.cells)
+        self._known = np.empty((2, 0, conjugate.problem.cells))
+        shape = conjugate.shape.reshape(-1, conjugate.problem.cells)
         sharpness = np.sqrt(np.maximum(shape, 1))
         constant = shape * np.log(shape) - shape - gammaln(shape) - np.log(sharpness)
         self._constants = shape, np.log(shape), sharpness, constant
@@ -94,23 +94,23 @@ class Standardised:
         return self._known.take(np.searchsorted(self._lines, lines)[which], axis=1)
 
     def __call__(self, coordinates: Array, samples: Array) -> tuple[Array, Array]:
-        conjugate, chart = self._conjugate, self._conjugate.chart
+        conjugate, problem = self._conjugate, self._conjugate.problem
         shape, log_shape, sharpness, constant = (own(x, samples) for x in self._constants)
         log_rate, log_marginal = self._given(coordinates[:, :-1], samples)
         x = coordinates[:, -1:] / sharpness
-        rest, cell = chart.each_cell(coordinates[:, :-1], samples)
-        points = chart.points(conjugate.join(rest, (x + log_shape - log_rate).ravel()), cell)
+        rest, cell = problem.each_cell(coordinates[:, :-1], samples)
+        points = problem.points(conjugate.join(rest, (x + log_shape - log_rate).ravel()), cell)
         logs = log_marginal + constant - shape * exp_remainder(x)
-        return logs, points.reshape(len(coordinates), chart.cells, -1)
+        return logs, points.reshape(len(coordinates), problem.cells, -1)
 
 
-def density(chart: Chart, conjugate: Conjugate | None, modes: Array) -> tuple[Integrand, Array]:
-    """The posterior in the coordinates that suit a lattice, and the chart's modes in those."""
-    confined = bool(chart.bounded.any())
+def density(problem: Problem, conjugate: Conjugate | None, modes: Array) -> tuple[Integrand, Array]:
+    """The posterior in the coordinates that suit a lattice, and the problem's modes in those."""
+    confined = bool(problem.bounded.any())
     if conjugate is None:
-        return Integrand(chart.region, confined=confined), modes
+        return Integrand(problem.region, confined=confined), modes
     # The standardised variable's density is known however far out, as a tiny shape needs.
-    edge = np.append(np.full(chart.size - 1, EDGE), 1e7)
+    edge = np.append(np.full(problem.size - 1, EDGE), 1e7)
     seeds = np.column_stack([conjugate.split(modes), np.zeros(len(modes))])
     return Integrand(Standardised(conjugate), edge, confined), seeds
 
@@ -119,14 +119,15 @@ class Exact:
     """Raises DivergenceError if the posterior cannot be normalised."""
 
     @quiet
-    def __init__(self, chart: Chart, conjugate: Conjugate | None, *, rough: bool = False) -> None:
-        check_size(chart)
-        if chart.modes is None:
+    def __init__(self, problem: Problem, *, rough: bool = False) -> None:
+        check_size(problem)
+        if (modes := modes_of(problem)) is None:
             raise DivergenceError
-        self._chart, self._conjugate = chart, conjugate
-        self._effort = (_ROUGH if rough else _FINE)[chart.size]
+        self._modes, conjugate = modes, conjugate_of(problem)
+        self._problem, self._conjugate = problem, conjugate
+        self._effort = (_ROUGH if rough else _FINE)[problem.size]
         self._cells: tuple[Array, Array] | None = None
-        if conjugate is not None and chart.size == 1:
+        if conjugate is not None and problem.size == 1:
             log_rate, log_marginal = conjugate.given(np.empty((1, 0)))
             self._cells = log_rate[0], log_marginal[0]
         else:
@@ -135,12 +136,11 @@ class Exact:
     @cached_property
     @quiet
     def _quadrature(self) -> Quadrature:
-        chart, conjugate, effort = self._chart, self._conjugate, self._effort
-        assert chart.modes is not None
-        affordable = max(int(2e9) // chart.likelihood.cost, 20 * _TYPICAL_NODES[chart.size])
-        nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // chart.cells)
-        peaks = chart.modes.peaks.point
-        integrand, seeds = density(chart, conjugate, np.vstack([peaks, chart.modes.seeds]))
+        problem, conjugate, effort = self._problem, self._conjugate, self._effort
+        affordable = max(int(2e9) // problem.likelihood.cost, 20 * _TYPICAL_NODES[problem.size])
+        nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // problem.cells)
+        peaks = self._modes.peaks.point
+        integrand, seeds = density(problem, conjugate, np.vstack([peaks, self._modes.seeds]))
         try:
             return Quadrature(integrand, seeds[: len(peaks)], seeds, replace(effort, nodes=nodes))
         except (TooLargeError, DivergenceError) as error:
@@ -165,7 +165,7 @@ class Exact:
     def marginal(self, quantity: Quantity) -> Marginal:
         conjugate = self._conjugate
         if self._cells and conjugate is not None and quantity.name == conjugate.name:
-            probe = self._chart.points(np.zeros((1, 1)) + 0.5)
+            probe = self._problem.points(np.zeros((1, 1)) + 0.5)
             if quantity.values(probe)[0] == np.exp(0.5):  # and not a function of the same name
                 log_rate, log_marginal = self._cells
                 live = log_marginal > -np.inf
@@ -190,16 +190,17 @@ class Exact:
 
 
 @quiet
-def log_prior_mass(chart: Chart) -> float:
+def log_prior_mass(problem: Problem) -> float:
     """The log of the prior's integral; inf if it is improper."""
-    if chart.prior.normalised:
+    if problem.prior.normalised:
         return 0.0
-    assert chart.modes is not None
-    point, cell = chart.modes.peak.point, chart.modes.cell
-    peaks = bridge(prior_summits(chart, point, cell), point[None])[0]
+    modes = modes_of(problem)
+    assert modes is not None
+    point, cell = modes.peak.point, modes.cell
+    peaks = bridge(prior_summits(problem, point, cell), point[None])[0]
     try:
         prior = Quadrature(
-            Integrand(partial(chart.region, data=False)), peaks, peaks[:0], _FINE[chart.size]
+            Integrand(partial(problem.region, data=False)), peaks, peaks[:0], _FINE[problem.size]
         )
     except (DivergenceError, TooLargeError):
         return np.inf

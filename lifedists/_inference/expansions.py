@@ -1,43 +1,48 @@
-"""A lifetime model as the analytic approximations see it."""
+"""A problem as the analytic approximations see it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from estimators import MethodError
-from estimators.approximations import Target
-from estimators.numerics import Array, Jet, Peak, Quantity, climb
+from estimators.approximations import Laplace, Lindley, Target, TierneyKadane
+from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 
-from .._problem.problem import Chart
+from .._problem.problem import Problem
+from .._text import listed
+from .identification import tangled
+from .maximum import maximum_of
+from .peaks import modes_of, starts_of
 
 
 class NamedTarget(Target):
     """The posterior of the parameters as named."""
 
-    def __init__(self, chart: Chart, resolve: Callable[[Any], Quantity]) -> None:
-        if chart.prior.grid_values:
+    def __init__(self, problem: Problem) -> None:
+        if problem.prior.grid_values:
             raise MethodError(
                 "This method needs a smooth prior, and Soland's puts "
-                f"{', '.join(chart.prior.grid_values)} on a grid; use exact, nuts or metropolis."
+                f"{', '.join(problem.prior.grid_values)} on a grid; use exact, nuts or metropolis."
             )
-        self._chart, self._resolve = chart, resolve
+        self._problem = problem
 
     def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
-        return self._chart.likelihood(points, order, which)
+        return self._problem.likelihood(points, order, which)
 
+    @quiet
     def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
-        return self._chart.prior(points, order, which)
+        of_coordinates = self._problem.prior(points, order, which)
+        return of_coordinates + self.log_jacobian(points, order).times(-1.0)
 
     def log_jacobian(self, points: Array, order: int) -> Jet:
-        return self._chart.space.log_jacobian(points, order)
+        return self._problem.parameters.log_jacobian(points, order)
 
     def quantity(self, quantity: Any) -> Quantity:
-        return self._resolve(quantity)
+        return self._problem.quantity(quantity)
 
     def mode(self) -> Peak:
-        chart = self._chart
-        starts = chart.points(chart.starts if chart.modes is None else chart.modes.peaks.point)
+        problem, modes = self._problem, modes_of(self._problem)
+        starts = problem.points(starts_of(problem) if modes is None else modes.peaks.point)
         peak = climb(lambda points, _: self.logpost(points, 2), starts).best()
         if peak is not None:
             return peak
@@ -47,11 +52,11 @@ class NamedTarget(Target):
         )
 
 
-class ChartTarget(NamedTarget):
-    """The posterior of the chart's coordinates, which is closer to normal and has no edges."""
+class UnconstrainedTarget(NamedTarget):
+    """The posterior of the problem's z, which is closer to normal and has no edges."""
 
     def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
-        return self._chart.log_density(points, order)
+        return self._problem.log_density(points, order)
 
     def logprior(self, points: Array, order: int, which: Any = None) -> Jet:
         return Jet.linear(points, np.zeros(points.shape[1]), order)
@@ -59,13 +64,36 @@ class ChartTarget(NamedTarget):
     log_jacobian = logprior
 
     def quantity(self, quantity: Any) -> Quantity:
-        named = self._resolve(quantity)
-        if self._chart.plain:
+        named, problem = self._problem.quantity(quantity), self._problem
+        if not len(problem.transform.changed):
             return named
         return Quantity(
-            named.name, lambda z: named.values(self._chart.points(z)), named.low, named.high
+            named.name, lambda z: named.values(problem.points(z)), named.low, named.high
         )
 
     def mode(self) -> Peak:
-        assert self._chart.modes is not None
-        return self._chart.modes.peak
+        modes = modes_of(self._problem)
+        assert modes is not None
+        return modes.peak
+
+
+def normal_at_mode(problem: Problem) -> Laplace:
+    target = NamedTarget(problem)
+    return Laplace(target, target.mode())
+
+
+def about_mode(problem: Problem) -> TierneyKadane:
+    target = NamedTarget(problem)
+    return TierneyKadane(target, target.mode())
+
+
+def about_likelihood(problem: Problem) -> Lindley:
+    target, maximum = NamedTarget(problem), maximum_of(problem)
+    if maximum.pinned.any():
+        names = tangled(problem.parameters, maximum.unidentified)
+        why = f"the data do not identify {listed(names)}" if names else ""
+        raise MethodError(
+            "Lindley's formula expands about a regular maximum of the likelihood, and "
+            f"{why or 'the maximum lies on a boundary'}; fix a parameter, or use exact or nuts."
+        )
+    return Lindley(target, maximum.peak)

@@ -8,20 +8,17 @@ from scipy.special import ndtri
 from estimators import Note
 from estimators.numerics import Array, Quantity, quiet
 
-from .._problem.parameters import Space
+from .._problem.parameters import Parameters
+from .._text import listed
 from .maximum import Maximum, drift
 
 _LOG_LARGEST = -np.log(np.finfo(float).tiny)
 
 
-def listed(names: tuple[str, ...]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def tangled(space: Space, null: Array) -> tuple[str, ...]:
+def tangled(parameters: Parameters, null: Array) -> tuple[str, ...]:
     """The parameters that move along directions which the data cannot see."""
     moves = np.abs(null).max(axis=1, initial=0.0) > 1e-6
-    return tuple(name for name, moved in zip(space.names, moves, strict=True) if moved)
+    return tuple(name for name, moved in zip(parameters.names, moves, strict=True) if moved)
 
 
 @quiet
@@ -55,8 +52,8 @@ def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[An
     return low, high
 
 
-def _redundancy_note(space: Space, maximum: Maximum) -> Note:
-    names = tangled(space, maximum.unidentified)
+def _redundancy_note(parameters: Parameters, maximum: Maximum) -> Note:
+    names = tangled(parameters, maximum.unidentified)
     verdict = "are not identified: the data cannot tell them apart"
     if len(names) == 1:
         verdict = "is not identified: the likelihood does not depend on it"
@@ -67,8 +64,8 @@ def _redundancy_note(space: Space, maximum: Maximum) -> Note:
     return Note("not_identified", text)
 
 
-def _boundary_note(space: Space, maximum: Maximum) -> Note:
-    names = tuple(np.array(space.names)[maximum.on_boundary])
+def _boundary_note(parameters: Parameters, maximum: Maximum) -> Note:
+    names = tuple(np.array(parameters.names)[maximum.on_boundary])
     text = (
         f"The maximum lies on the boundary where {listed(names)} = 0, so standard errors take "
         "that as known; use a profile interval or a Bayesian method."
@@ -76,28 +73,28 @@ def _boundary_note(space: Space, maximum: Maximum) -> Note:
     return Note("boundary", text)
 
 
-def _ridge_note(space: Space, maximum: Maximum, index: int) -> Note:
+def _ridge_note(parameters: Parameters, maximum: Maximum, index: int) -> Note:
     text = (
         f"The log-likelihood stays within {maximum.drops[index]:.2g} of its peak along a ridge on "
-        f"which {drift(space, maximum.peak.point, maximum.ridges[index])}, so the data set no "
+        f"which {drift(parameters, maximum.peak.point, maximum.ridges[index])}, so the data set no "
         "limit that way; use a simpler family or an informative prior."
     )
     return Note("ridge", text)
 
 
-def fit_notes(space: Space, maximum: Maximum) -> tuple[Note, ...]:
+def fit_notes(parameters: Parameters, maximum: Maximum) -> tuple[Note, ...]:
     notes = []
     if maximum.unidentified.size:
-        notes.append(_redundancy_note(space, maximum))
+        notes.append(_redundancy_note(parameters, maximum))
     if maximum.on_boundary.any():
-        notes.append(_boundary_note(space, maximum))
+        notes.append(_boundary_note(parameters, maximum))
     if len(maximum.ridges):
-        notes.append(_ridge_note(space, maximum, int(maximum.drops.argmin())))
+        notes.append(_ridge_note(parameters, maximum, int(maximum.drops.argmin())))
     return tuple(notes)
 
 
 @quiet
-def ridge_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[Note, ...]:
+def ridge_notes(parameters: Parameters, maximum: Maximum, quantity: Quantity) -> tuple[Note, ...]:
     """A note if a level ridge carries the quantity far beyond its standard error."""
     if not len(maximum.ridges):
         return ()
@@ -106,19 +103,21 @@ def ridge_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[Not
     carried = np.flatnonzero(~(moves <= min(4 * standard_error(maximum, linked), 5.0)))
     if not len(carried):
         return ()
-    return (_ridge_note(space, maximum, carried[maximum.drops[carried].argmin()]),)
+    return (_ridge_note(parameters, maximum, carried[maximum.drops[carried].argmin()]),)
 
 
-def quantity_notes(space: Space, maximum: Maximum, quantity: Quantity) -> tuple[Note, ...]:
+def quantity_notes(
+    parameters: Parameters, maximum: Maximum, quantity: Quantity
+) -> tuple[Note, ...]:
     if moves_along(maximum.unidentified, quantity, maximum.peak.point):
-        return (_redundancy_note(space, maximum),)
+        return (_redundancy_note(parameters, maximum),)
     if maximum.on_boundary.any():
-        return (_boundary_note(space, maximum),)
-    return ridge_notes(space, maximum, quantity)
+        return (_boundary_note(parameters, maximum),)
+    return ridge_notes(parameters, maximum, quantity)
 
 
 @quiet
-def range_notes(space: Space, quantity: Quantity, point: Array) -> tuple[Note, ...]:
+def range_notes(parameters: Parameters, quantity: Quantity, point: Array) -> tuple[Note, ...]:
     """A note if a positive quantity is too small or too large for a floating-point number."""
     if (quantity.low, quantity.high) != (0, np.inf):
         return ()
@@ -126,7 +125,7 @@ def range_notes(space: Space, quantity: Quantity, point: Array) -> tuple[Note, .
     if not _LOG_LARGEST < abs(log) < np.inf:
         return ()
     remedy = "use its logarithm, or another unit of time"
-    if space.scales and " at " not in quantity.name:
+    if parameters.scales and " at " not in quantity.name:
         remedy = "it refers to covariates of zero, so centre them, or ask for it with at="
     text = (
         f"The value of {quantity.name} is about 1e{log / np.log(10):+.0f}, beyond the range of "

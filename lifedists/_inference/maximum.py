@@ -1,5 +1,6 @@
 """Find the maximum of the likelihood, or find out why there is none."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -9,13 +10,14 @@ from scipy.special import chdtri
 from estimators import Note
 from estimators.numerics import Array, Peak, quiet
 
-from .._data import Data
 from .._errors import NoMaximumError
-from .._problem.covariates import RegressionSpace
 from .._problem.likelihood import Likelihood
-from .._problem.parameters import Space
+from .._problem.parameters import Parameters
+from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
-from .ridges import Walk, climb_pinned, fenced, walk
+from .._text import listed
+from .ridges import Profiles, climb_pinned, fenced, follow_profiles
+from .threads import single_threaded
 
 # A ridge that stays this close to the peak leaves the 95% profile interval without an end.
 _LEVEL = chdtri(1, 0.05) / 2
@@ -49,28 +51,45 @@ class Maximum:
     def covariance(self) -> Array:
         return self.peak.covariance * (~self.pinned[..., None] & ~self.pinned[..., None, :])
 
-    def may_have_rivals(self, space: Space) -> Array:
+    def may_have_rivals(self, parameters: Parameters) -> Array:
         """Whether a ridge or a higher peak is plausible enough to look for."""
         wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
-        return wide | (np.sum(~self.pinned[..., : space.family_size], axis=-1) > 2)
+        own = [name in parameters.owners for name in parameters.names]
+        return wide | (parameters.most_in_a_family - np.sum(self.pinned & own, axis=-1) > 2)
+
+
+@remembered
+def _outcome(problem: Problem) -> Maximum | str:
+    try:
+        with single_threaded() if problem.structure.covariates else nullcontext():
+            return _maximise(problem)
+    except NoMaximumError as error:
+        return str(error)
+
+
+def maximum_of(problem: Problem) -> Maximum:
+    """The global maximum. Raises NoMaximumError if there is none."""
+    if isinstance(outcome := _outcome(problem), str):
+        raise NoMaximumError(outcome)
+    return outcome
 
 
 @quiet
-def maximise(whole: Likelihood, data: Data) -> Maximum:
-    """The global maximum."""
-    space = whole.space
-    if not (data.failures or space.fixed or np.isfinite(data.cutoff).any()):
+def _maximise(problem: Problem) -> Maximum:
+    parameters, data = problem.parameters, problem.data
+    if not (data.failures or parameters.fixed or np.isfinite(data.cutoff).any()):
         raise NoMaximumError(
             "No unit failed, so the likelihood keeps rising as life grows and has no maximum; "
             "use a Bayesian method with a proper prior."
         )
-    if note := barren_note(space, data):
+    if note := barren_note(problem):
         raise NoMaximumError(note.text)
+    whole = problem.likelihood
     sketch = whole.sketch()
-    starts = best_starts(sketch, candidates(space, data), start_count(space))
+    starts = best_starts(sketch, candidates(problem), start_count(parameters))
     if not len(starts):
         raise NoMaximumError(
-            f"The likelihood of {space.family.__name__} is zero or undefined at every starting "
+            f"The likelihood of {parameters.title} is zero or undefined at every starting "
             "value; check the fixed parameters and the unit of time."
         )
     if sketch is not whole:
@@ -86,11 +105,12 @@ def maximise(whole: Likelihood, data: Data) -> Maximum:
     return _search(whole, starts)
 
 
-def barren_note(space: Space, data: Data) -> Note | None:
+def barren_note(problem: Problem) -> Note | None:
     """A note if the formula gives a coefficient to a group in which no unit failed."""
-    if not isinstance(space, RegressionSpace) or space.fixed.keys() & set(space.coefficients):
+    parameters, covariates = problem.parameters, problem.structure.covariates
+    if covariates is None or parameters.fixed.keys() & parameters.scales.keys():
         return None
-    for column, level in space.design.barren_groups(data):
+    for column, level in covariates.groups_without_failures(problem.data):
         text = (
             f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
             "a prior can limit that group's life; merge it, or use an informative prior."
@@ -109,9 +129,11 @@ def _exceeds(value: float, peak: Peak | None) -> bool:
     return peak is None or value > peak.value + 1e-7 + 1e-12 * abs(peak.value)
 
 
-def walk_profiles(likelihood: Likelihood, peak: Peak, pinned: Array) -> Walk:
+def likelihood_profiles(likelihood: Likelihood, peak: Peak, pinned: Array) -> Profiles:
     """From a peak, or from each of a stack, until every profile has fallen well below it."""
-    return walk(fenced(likelihood, peak.point, likelihood.space.shapes), peak, 6, pinned)
+    return follow_profiles(
+        fenced(likelihood, peak.point, likelihood.parameters.shapes), peak, 6, pinned
+    )
 
 
 def _search(likelihood: Likelihood, starts: Array) -> Maximum:
@@ -120,9 +142,9 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):
         peak = best.peak
-        if best.on_boundary.any() or not best.may_have_rivals(likelihood.space):
+        if best.on_boundary.any() or not best.may_have_rivals(likelihood.parameters):
             break
-        paths = walk_profiles(likelihood, peak, pinned)
+        paths = likelihood_profiles(likelihood, peak, pinned)
         highest = paths.highest
         if not _exceeds(_sure_value(likelihood, highest[0]), peak):
             level = paths.drops < _LEVEL
@@ -131,10 +153,10 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
         best = _best_peak(likelihood, highest, pinned, origin)
     if pinned.any():
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
-        near = fenced(likelihood, best.peak.point, likelihood.space.shapes)
+        near = fenced(likelihood, best.peak.point, likelihood.parameters.shapes)
         free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
         if _exceeds(_sure_value(likelihood, free.points[0]), best.peak):
-            raise _escape(likelihood.space, origin, free.points[0])
+            raise _escape(likelihood.parameters, origin, free.points[0])
         best = replace(best, unidentified=null_space(likelihood, best.peak.point, best.on_boundary))
     return best
 
@@ -143,29 +165,29 @@ def _best_peak(
     likelihood: Likelihood, starts: Array, pinned: Array, origin: Array | None = None
 ) -> Maximum:
     """The highest peak, inside or on a closed boundary, unless a search escaped higher."""
-    space = likelihood.space
+    parameters = likelihood.parameters
     origin = starts[0] if origin is None else origin
     if pinned.any():
         starts = np.where(pinned, origin, starts)
     top = climb_pinned(likelihood, starts, pinned, merge=True)
     peak, held = top.best(), pinned
-    closed = [i for i, name in enumerate(space.names) if space.domain(name) == "nonnegative"]
+    closed = [i for i, domain in enumerate(parameters.domains) if domain.closed]
     for count in range(1, len(closed) + 1):
         for chosen in combinations(closed, count):
-            zero = np.isin(np.arange(space.size), chosen)
+            zero = np.isin(np.arange(parameters.size), chosen)
             ends = np.where(zero, -np.inf, np.vstack([starts, top.points]))
             edge = climb_pinned(likelihood, ends, pinned | zero).best()
             if edge is not None and _exceeds(edge.value, peak):
                 peak, held = edge, pinned | zero
     if peak is not None and _exceeds(top.jet.value.max(), peak):
-        top = climb_pinned(fenced(likelihood, origin, space.shapes), starts, pinned)
+        top = climb_pinned(fenced(likelihood, origin, parameters.shapes), starts, pinned)
     for index in np.argsort(-top.jet.value, kind="stable"):
         if not _exceeds(top.jet.value[index], peak):
             break
         if _exceeds(_sure_value(likelihood, top.points[index]), peak):
-            raise _escape(space, origin, top.points[index])
+            raise _escape(parameters, origin, top.points[index])
     assert peak is not None
-    return Maximum(peak, held, np.empty((space.size, 0)))
+    return Maximum(peak, held, np.empty((parameters.size, 0)))
 
 
 def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:
@@ -181,30 +203,30 @@ def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = Non
 
 def redundant(likelihood: Likelihood, point: Array) -> Array:
     """Coordinates that the data cannot tell from the others; shapes go before time scales."""
-    space = likelihood.space
+    parameters = likelihood.parameters
     null = null_space(likelihood, point)
-    pinned = np.zeros(space.size, dtype=bool)
-    for index in np.argsort(~space.shapes, kind="stable"):
+    pinned = np.zeros(parameters.size, dtype=bool)
+    for index in np.argsort(~parameters.shapes, kind="stable"):
         pinned[index] = True
         if not null.size or np.linalg.matrix_rank(null[pinned], tol=1e-4) < pinned.sum():
             pinned[index] = False
     return pinned
 
 
-def drift(space: Space, start: Array, end: Array) -> str:
+def drift(parameters: Parameters, start: Array, end: Array) -> str:
     """In words, which way the parameters go from one point towards another far away."""
     move = np.nan_to_num(end - start)
     words = [
-        f"{name} {'grows' if step > 0 else 'falls to 0' if logged else 'falls'}"
-        for name, step, logged in zip(space.names, move, space.logged, strict=True)
+        f"{name} {'grows' if step > 0 else 'falls' + f' to {domain.low:g}' * (not domain.is_real)}"
+        for name, step, domain in zip(parameters.names, move, parameters.domains, strict=True)
         if abs(step) >= min(3.0, 0.5 * np.abs(move).max())
     ]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return listed(words)
 
 
-def _escape(space: Space, start: Array, end: Array) -> NoMaximumError:
+def _escape(parameters: Parameters, start: Array, end: Array) -> NoMaximumError:
     return NoMaximumError(
-        f"The likelihood of {space.family.__name__} has no maximum: it keeps rising as "
-        f"{drift(space, start, end)}; fix a parameter, choose a simpler family, "
+        f"The likelihood of {parameters.title} has no maximum: it keeps rising as "
+        f"{drift(parameters, start, end)}; fix a parameter, choose a simpler family, "
         "or use a Bayesian method with a proper prior."
     )

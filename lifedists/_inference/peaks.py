@@ -6,13 +6,12 @@ a second search starts from the prior, and from along the way between it and the
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array, Climb, Jet, Peak, climb, distinct_peaks, log_sum_exp, quiet
 
-from .._data import Data
+from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
 from .ridges import climb_pinned, fenced
 
@@ -35,51 +34,53 @@ class Modes:
         return Peak(self.peaks.point[0], self.peaks.value[0], self.peaks.hessian[0])
 
 
+@remembered
 @quiet
-def starting_points(chart: Any, data: Data) -> Array:
+def starts_of(problem: Problem) -> Array:
     """Coordinates from which to climb, the most promising first."""
-    rough = chart.sketch()
-    some = np.unique(np.linspace(0, chart.cells - 1, 8).astype(int))
+    rough = problem.sketch()
+    some = np.unique(np.linspace(0, problem.cells - 1, 8).astype(int))
 
     def height(z: Array, order: int) -> Jet:
         logs = [rough.log_density(z, 0, np.full(len(z), cell)).value for cell in some]
         return Jet(log_sum_exp(np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf), axis=0))
 
-    points = chart.locate(candidates(chart.space, data))
+    points = problem.locate(candidates(problem))
     # A narrow prior may be far from the data, so search along each coordinate as well.
     best = best_starts(height, points, 1)
     origin = best[0] if len(best) else points[0]
-    moves = _SCAN[::25, None, None] * np.eye(chart.size)
-    points = np.vstack([points, (origin + moves).reshape(-1, chart.size)])
-    starts = best_starts(height, points, start_count(chart.space))
-    if chart.cells > 1 or not len(starts) or rough is chart:
+    moves = _SCAN[::25, None, None] * np.eye(problem.size)
+    points = np.vstack([points, (origin + moves).reshape(-1, problem.size)])
+    starts = best_starts(height, points, start_count(problem.parameters))
+    if problem.cells > 1 or not len(starts) or rough is problem:
         return starts
     top = climb(lambda z, _: rough.log_density(z, 2), starts)
     return best_starts(height, top.points, 2)
 
 
+@remembered
 @quiet
-def find_modes(chart: Any, starts: Array) -> Modes | None:
+def modes_of(problem: Problem) -> Modes | None:
     """None if the density has no peak, as when the posterior is improper."""
-    if not len(starts):
+    if not len(starts := starts_of(problem)):
         return None
-    starts, cells = chart.each_cell(starts[: max(1, 200 // chart.cells)])
-    top = _climb(chart, starts, cells)
+    starts, cells = problem.each_cell(starts[: max(1, 200 // problem.cells)])
+    top = _climb(problem, starts, cells)
     best = np.where(top.regular, top.jet.value, -np.inf).argmax()
     point, cell = top.points[best] if top.regular[best] else starts[0], cells[best]
 
-    summits = prior_summits(chart, point, cell)
-    likeliest = climb_likelihood(chart, chart.points(point[None], cells[[best]])[0]).points
-    ends = np.vstack([point, chart.locate(likeliest)])
-    if disagrees(chart, summits, ends, cells[[best, best]]).any():
-        more = crossings(rough := chart.sketch(), summits, ends[1:], cells[[best]])[0]
-        if rough is not chart:
+    summits = prior_summits(problem, point, cell)
+    likeliest = climb_likelihood(problem, problem.points(point[None], cells[[best]])[0]).points
+    ends = np.vstack([point, problem.locate(likeliest)])
+    if disagrees(problem, summits, ends, cells[[best, best]]).any():
+        more = crossings(rough := problem.sketch(), summits, ends[1:], cells[[best]])[0]
+        if rough is not problem:
             more = np.unique(_climb(rough, more, np.full(len(more), cell)).points.round(3), axis=0)
         more, more_cells = (
-            chart.each_cell(more) if chart.cells <= 200 else (more, [cell] * len(more))
+            problem.each_cell(more) if problem.cells <= 200 else (more, [cell] * len(more))
         )
         top, cells = (
-            _join(top, _climb(chart, more, np.array(more_cells))),
+            _join(top, _climb(problem, more, np.array(more_cells))),
             np.append(cells, more_cells),
         )
 
@@ -95,9 +96,9 @@ def find_modes(chart: Any, starts: Array) -> Modes | None:
     return Modes(top.peak(kept), cell, top.points[found[heights > heights.max() - 30]])
 
 
-def _climb(chart: Any, starts: Array, cells: Array) -> Climb:
+def _climb(problem: Problem, starts: Array, cells: Array) -> Climb:
     return climb(
-        lambda z, which: chart.log_density(z, 2, cells[which]), starts, merge=chart.cells == 1
+        lambda z, which: problem.log_density(z, 2, cells[which]), starts, merge=problem.cells == 1
     )
 
 
@@ -109,22 +110,22 @@ def _join(first: Climb, second: Climb) -> Climb:
     )
 
 
-def climb_likelihood(chart: Any, point: Array) -> Climb:
+def climb_likelihood(problem: Problem, point: Array) -> Climb:
     """Where the data alone would take a point: to a peak, or some way along a rising ridge."""
-    surface = fenced(chart.likelihood, point, chart.space.shapes)
+    surface = fenced(problem.likelihood, point, problem.parameters.shapes)
     return climb(lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2)
 
 
 @quiet
-def prior_summits(chart: Any, point: Array, cell: int) -> list[Array]:
+def prior_summits(problem: Problem, point: Array, cell: int) -> list[Array]:
     """Along each coordinate through a point, where the prior peaks: the highest place first."""
     found = []
-    for axis in np.eye(chart.size):
+    for axis in np.eye(problem.size):
         # About the origin too, since a point that the data chose may be far from the prior.
         places = np.append(_SCAN + point @ axis, _SCAN[::25] * 20)
         places = np.unique(places.round(6))
         line = point + (places - point @ axis)[:, None] * axis
-        logs = chart.log_density(line, 0, np.full(len(line), cell), data=False).value
+        logs = problem.log_density(line, 0, np.full(len(line), cell), data=False).value
         logs = np.where(np.isnan(logs), -np.inf, logs)
         # The margin keeps the rounding in a flat prior from passing for peaks.
         rise, margin = np.diff(logs), 1e-13 * np.maximum(1, np.abs(logs[1:]))
@@ -145,10 +146,10 @@ def _at_summits(summits: list[Array], points: Array) -> Array:
 
 
 @quiet
-def disagrees(chart: Any, summits: list[Array], points: Array, cells: Array) -> Array:
+def disagrees(problem: Problem, summits: list[Array], points: Array, cells: Array) -> Array:
     """For each point, whether the prior would much rather be somewhere else."""
     there, here = (
-        chart.log_density(z, 0, cells, data=False).value
+        problem.log_density(z, 0, cells, data=False).value
         for z in (_at_summits(summits, points), points)
     )
     return ~(there - here < _TENSION) | any(len(tops) > 1 for tops in summits)
@@ -167,19 +168,24 @@ def bridge(summits: list[Array], points: Array) -> Array:
     return np.stack(starts, axis=1)
 
 
-def crossings(chart: Any, summits: list[Array], points: Array, cells: Array) -> Array:
+def crossings(problem: Problem, summits: list[Array], points: Array, cells: Array) -> Array:
     """The ``bridge``, and its points again after the other coordinates have adapted to each one.
 
     A peak where the prior wins for the scale may need a shape that neither side would choose.
     """
     starts = bridge(summits, points)
     axes = [axis for axis, tops in enumerate(summits) if len(tops)]
-    if chart.size == 1 or not axes:
+    if problem.size == 1 or not axes:
         return starts
     held = np.repeat(starts[:, :4], len(axes), axis=1)
-    pinned = np.tile(np.eye(chart.size, dtype=bool)[axes], (4 * len(points), 1))
+    pinned = np.tile(np.eye(problem.size, dtype=bool)[axes], (4 * len(points), 1))
     owners = np.repeat(cells, held.shape[1])
     adapted = climb_pinned(
-        chart.log_density, held.reshape(pinned.shape), pinned, owners, iterations=30, tolerance=0.01
+        problem.log_density,
+        held.reshape(pinned.shape),
+        pinned,
+        owners,
+        iterations=30,
+        tolerance=0.01,
     )
     return np.concatenate([starts, adapted.points.reshape(held.shape)], axis=1)

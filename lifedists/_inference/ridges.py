@@ -1,4 +1,9 @@
-"""Walk outward from a peak along each coordinate, keeping the others at their best."""
+"""Look for ridges: directions in which a likelihood or a posterior levels out instead of falling.
+
+From a peak, each coordinate in turn is pushed outward while the others are kept at their best.
+That traces its profile. A profile that stays high however far it goes is a ridge, and one that
+rises again has found a rival peak.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -52,7 +57,7 @@ def fenced(surface: Any, centre: Array, shapes: Array) -> Any:
 
 
 @dataclass(frozen=True)
-class Walk:
+class Profiles:
     """``highest`` is the best point met from each peak; ``level`` holds the level paths' far ends.
 
     ``drops`` and ``owners`` say how far each of those is below its peak, and which peak that is.
@@ -65,7 +70,9 @@ class Walk:
 
 
 @quiet
-def walk(surface: Any, peak: Peak, depth: float, held: Array, *, marginal: bool = False) -> Walk:
+def follow_profiles(
+    surface: Any, peak: Peak, depth: float, held: Array, *, marginal: bool = False
+) -> Profiles:
     """Follow each profile until it is ``depth`` below the peak, or far enough to call it level.
 
     The coordinates marked in ``held`` stay as they are. With ``marginal``, a path's height is its
@@ -109,4 +116,4 @@ def walk(surface: Any, peak: Peak, depth: float, held: Array, *, marginal: bool 
         alive = alive[~(far & flat)]
         if not len(alive):
             break
-    return Walk(highest, points[level], drop[level], owners[level])
+    return Profiles(highest, points[level], drop[level], owners[level])

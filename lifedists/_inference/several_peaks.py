@@ -1,14 +1,14 @@
 """Whether a method has seen all of a posterior that has separate peaks."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import softmax
 
 from estimators import Note
 from estimators.numerics import Array, Quantity, quiet
 
+from .._problem.problem import Problem
 from .._text import short
+from .peaks import Modes
 
 # An approximation may ignore a peak with less of the mass than this.
 _NEGLIGIBLE = 1e-6
@@ -22,10 +22,12 @@ class PeakShares:
     """
 
     @quiet
-    def __init__(self, chart: Any, weighted: tuple[Array, Array] | None) -> None:
-        self._chart, self._peaks = chart, chart.modes.peaks
-        self._points = chart.points(
-            self._peaks.point, np.full(len(self._peaks.point), chart.modes.cell)
+    def __init__(
+        self, problem: Problem, modes: Modes, weighted: tuple[Array, Array] | None
+    ) -> None:
+        self._problem, self._peaks = problem, modes.peaks
+        self._points = problem.points(
+            modes.peaks.point, np.full(len(modes.peaks.point), modes.cell)
         )
         self.shares = softmax(self._peaks.value - np.linalg.slogdet(-self._peaks.hessian)[1] / 2)
         if weighted is not None:
@@ -35,15 +37,15 @@ class PeakShares:
     def _count(self, points: Array, weights: Array) -> Array:
         """The weight of the points that belong to each peak."""
         peaks = self._peaks
-        away = self._chart.locate(points)[None] - peaks.point[:, None]
+        away = self._problem.locate(points)[None] - peaks.point[:, None]
         heights = peaks.value[:, None] + np.vecdot(away @ peaks.hessian, away) / 2
         return np.bincount(heights.argmax(axis=0), weights, len(peaks.value)) / weights.sum()
 
     def _where(self, first: int, second: int) -> tuple[str, str, str]:
         """The parameter that best tells two peaks apart, and its value at each."""
-        space = self._chart.space
-        name = space.names[np.abs(self._points[first] - self._points[second]).argmax()]
-        values = space.named(self._points[[first, second]])[name]
+        parameters = self._problem.parameters
+        name = parameters.names[np.abs(self._points[first] - self._points[second]).argmax()]
+        values = parameters.named(self._points[[first, second]])[name]
         return name, short(values[0]), short(values[1])
 
     def approximation_note(self, *, conflict: bool) -> Note | None:

@@ -18,7 +18,7 @@ from pytensor.graph.replace import vectorize_graph
 from estimators.numerics import Array, Jet, quiet
 
 from .._compat import double_precision, mode_without_compiler
-from . import library as _library
+from . import library
 from .arrays import array_function
 from .scalar import NotScalarError, ScalarGraph, derivatives
 from .source import Source, output_layout
@@ -43,10 +43,23 @@ def make_rows(term: Any, weight: Any, *columns: Any) -> Array:
     return rows
 
 
+def jet_width(size: int, order: int) -> int:
+    """How many numbers there are in a value and its derivatives up to this order."""
+    return 1 + (order > 0) * size + (order > 1) * size * size
+
+
+def as_jet(out: Array, size: int, order: int) -> Jet:
+    """From a row of those numbers for each point."""
+    return Jet(
+        out[:, 0],
+        out[:, 1 : 1 + size] if order > 0 else None,
+        out[:, 1 + size :].reshape(len(out), size, size) if order > 1 else None,
+    )
+
+
 class Kernel(ABC):
     def __init__(self, size: int) -> None:
         self._size = size
-        self._widths = [len(output_layout(size, order)) for order in range(3)]
 
     def __call__(self, points: Array, rows: Array, order: int, which: Any = None) -> Jet:
         """At points (B, p), the sum over shared rows (n, c) or each point's own (B, n, c).
@@ -61,8 +74,7 @@ class Kernel(ABC):
             fits = len(which) == len(points) and bool(np.all((which >= 0) & (which < len(rows))))
         if not fits or points.shape[1] != self._size:
             raise ValueError(f"points {points.shape} do not suit rows {rows.shape}")
-        size = self._size
-        out = np.empty((len(points), self._widths[order]))
+        out = np.empty((len(points), jet_width(self._size, order)))
         if out.size:
             self._fill(
                 out,
@@ -71,11 +83,7 @@ class Kernel(ABC):
                 which,
                 order,
             )
-        return Jet(
-            out[:, 0],
-            out[:, 1 : 1 + size] if order > 0 else None,
-            out[:, 1 + size :].reshape(len(out), size, size) if order > 1 else None,
-        )
+        return as_jet(out, self._size, order)
 
     def address(self, order: int) -> int | None:
         """Where native code can call this kernel, if it can."""
@@ -85,7 +93,7 @@ class Kernel(ABC):
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
 
-def _address(array: Any) -> int:
+def address_of(array: Any) -> int:
     """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
@@ -102,19 +110,20 @@ class _Native(Kernel):
         for function in self._functions:
             function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3 + [ctypes.c_void_p]
             function.restype = None
+        self._addresses = [ctypes.cast(f, ctypes.c_void_p).value for f in self._functions]
 
     def address(self, order: int) -> int | None:
-        return ctypes.cast(self._functions[order], ctypes.c_void_p).value
+        return self._addresses[order]
 
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
         self._functions[order](
             len(points),
-            _address(points),
+            address_of(points),
             rows.shape[-2],
-            _address(rows),
+            address_of(rows),
             0 if rows.ndim == 2 else rows[0].size,
-            None if which is None else _address(which),
-            _address(out),
+            None if which is None else address_of(which),
+            address_of(out),
         )
 
 
@@ -201,7 +210,7 @@ def _say_slow(reason: str) -> None:
 @cache
 def _fingerprint() -> bytes:
     """Changes whenever the same formulas would give other code."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
+    files = [Path(__file__).with_name(f"{name}.py") for name in ("scalar", "source", "fraction")]
     return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
 
 
@@ -237,22 +246,22 @@ def _build_scalar(
     source = Source(by, scalar_columns)
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.
-    key = _library.digest(_fingerprint() + str(source).encode())
+    key = library.digest(_fingerprint() + str(source).encode())
     compiler = pytensor.config.cxx
     if (compiler, key) not in _loaded:
-        library = _library.load(key) if compiler else None
-        if library is None:
+        built = library.load(key) if compiler else None
+        if built is None:
             try:
                 jets = [derivatives(value, by, graph.tidy) for value in values]
             except TypeError as error:  # a derivative that needs whole numbers or loops
                 raise NotScalarError from error
             source.add(jets, order=1)
             source.add(jets, order=2)
-            library = _library.build(key, str(source), source.include_dirs) if compiler else None
-        if library is None:
+            built = library.build(key, str(source), source.include_dirs) if compiler else None
+        if built is None:
             _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
             _loaded[compiler, key] = _Interpreted(jets, by, scalar_columns)
         else:
-            _loaded[compiler, key] = _Native(len(params), library)
+            _loaded[compiler, key] = _Native(len(params), built)
         _compiled.append(key)
     return _loaded[compiler, key], list(hoisted.values())

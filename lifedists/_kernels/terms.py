@@ -8,6 +8,8 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 LOGPDF, LOGCDF, LOGSF, INTERVAL, CERTAIN = range(5)
+# The columns of a table of terms.
+KIND, WEIGHT, LOG_TIME, WIDTH, ROW = range(5)
 
 
 def kinds(lower: Array, upper: Array) -> Array:
@@ -21,6 +23,13 @@ def kinds(lower: Array, upper: Array) -> Array:
 def log_bounds(lower: Array, upper: Array) -> tuple[Array, Array]:
     """The log time of each term and, for an interval, its width in log time to full precision."""
     return np.log(np.where(lower == 0, upper, lower)), np.log1p((upper - lower) / lower)
+
+
+def term_table(lower: Array, upper: Array, weight: Any, row: Any) -> Array:
+    """A term for each pair of bounds. One that is certain has no weight."""
+    kind = kinds(lower, upper)
+    columns = kind, weight * (kind != CERTAIN), *log_bounds(lower, upper), row
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def _merged(keys: Array, weights: Array) -> tuple[Array, Array]:
@@ -37,16 +46,41 @@ def _merged(keys: Array, weights: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Terms:
-    """``rows`` hold (term, weight, log time); ``intervals`` hold (weight, log lower, log width)."""
+    """The terms of one sample, or with a leading axis those of a stack of samples.
 
-    rows: Array
-    intervals: Array
+    Attributes
+    ----------
+    summed : kind, weight and log time of the terms that a family's kernel adds up in one call.
+    single : the terms that are taken one by one: intervals, and any term with covariates. They
+        also have a width in log time, and the row of the design that belongs to them.
+    """
+
+    summed: Array
+    single: Array
 
     def __len__(self) -> int:
-        return len(self.rows) + len(self.intervals)
+        return self.summed.shape[-2] + self.single.shape[-2]
 
     @classmethod
-    def collect(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
+    def of(cls, lower: Array, upper: Array, weight: Array, row: Array | None = None) -> "Terms":
+        """From bounds on lifetimes and, if their parameters differ, their rows of the design."""
+        if row is None and lower.ndim == 1:
+            return cls._distinct(lower, upper, weight)
+        table = term_table(lower, upper, weight, 0 if row is None else row)
+
+        def block(use: Array, width: int) -> Array:
+            use = use & (table[..., WEIGHT] != 0)
+            needed = use.reshape(-1, use.shape[-1]).any(axis=0)
+            chosen = table[..., :width] if needed.all() else table[..., needed, :width]
+            if not (use := use[..., needed]).all():  # in a stack, a term may be another sample's
+                chosen = np.where(use[..., None] | (np.arange(width) == ROW), chosen, 0.0)
+            return np.ascontiguousarray(chosen)
+
+        summed = (table[..., KIND] < INTERVAL) & (row is None)
+        return cls(block(summed, 3), block(~summed, 5))
+
+    @classmethod
+    def _distinct(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
         """Merge equal terms, so that ties, row order and counts make no difference."""
         kind = kinds(lower, upper)
         blocks = [np.empty((0, 3))]
@@ -54,51 +88,35 @@ class Terms:
             if (use := kind == term).any():
                 times, total = _merged((upper if term == LOGCDF else lower)[use], weight[use])
                 blocks.append(np.column_stack([np.full(len(times), term), total, np.log(times)]))
-        intervals = np.empty((0, 3))
+        intervals = np.empty((0, 5))
         if (use := kind == INTERVAL).any():
             bounds, total = _merged(lower[use] + 1j * upper[use], weight[use])
-            intervals = np.column_stack([total, *log_bounds(bounds.real, bounds.imag)])
+            intervals = term_table(bounds.real, bounds.imag, total, 0)
         return cls(np.concatenate(blocks), intervals)
 
-    @classmethod
-    def stack(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
-        """Many samples at once, from arrays with a row for each. Unused terms have no weight."""
-        kind, (log_time, width) = kinds(lower, upper), log_bounds(lower, upper)
-
-        def block(use: Array, *columns: Any) -> Array:
-            use = use & (weight != 0)
-            needed = use.any(axis=0)
-            return np.stack([np.where(use, x, 0.0)[:, needed] for x in columns], axis=-1)
-
-        rows = block(kind < INTERVAL, kind, weight, log_time)
-        return cls(rows, block(kind == INTERVAL, weight, log_time, width))
-
     def take(self, samples: Array) -> "Terms":
-        return Terms(self.rows[samples], self.intervals[samples])
+        return Terms(self.summed[samples], self.single[samples])
 
-    def thinned(self, most: int) -> "Terms":
-        """About ``most`` terms with nearly the same sum: enough to find the way to a peak."""
-        if len(self) <= most:
-            return self
+    def as_single(self) -> Array:
+        """All the terms of one sample in one table."""
+        return np.vstack([np.pad(self.summed, ((0, 0), (0, 2))), self.single])
+
+    def pooled(self, most: int) -> "Terms":
+        """About ``most`` terms with nearly the same sum, by averaging neighbours of a kind."""
         stride = -(-len(self) // most)
 
-        def pool(block: Array, weight: int) -> Array:
+        def pool(block: Array) -> Array:
             if len(block) <= stride:
                 return block
             starts = np.arange(0, len(block), stride)
-            total = np.add.reduceat(block[:, weight], starts)
-            pooled = np.add.reduceat(block * block[:, weight, None], starts) / total[:, None]
-            pooled[:, weight] = total
+            total = np.add.reduceat(block[:, WEIGHT], starts)
+            pooled = np.add.reduceat(block * block[:, WEIGHT, None], starts) / total[:, None]
+            pooled[:, KIND], pooled[:, WEIGHT] = block[0, KIND], total
             return pooled
 
-        rows, intervals = self.rows, self.intervals
-        pooled = np.concatenate(
-            [
-                pool(rows[(rows[:, 0] == term) & (sign * rows[:, 1] > 0)], 1)
-                for term in (LOGPDF, LOGCDF, LOGSF)
-                for sign in (1, -1)
-            ]
-        )
-        pooled[:, 0] = np.round(pooled[:, 0])
-        parts = [pool(intervals[sign * intervals[:, 0] > 0], 0) for sign in (1, -1)]
-        return Terms(pooled, np.concatenate(parts))
+        def by_kind(table: Array, *present: int) -> Array:
+            kind, weight = table[:, KIND], table[:, WEIGHT]
+            alike = ((kind == term) & (sign * weight > 0) for term in present for sign in (1, -1))
+            return np.concatenate([pool(table[use]) for use in alike])
+
+        return Terms(by_kind(self.summed, LOGPDF, LOGCDF, LOGSF), by_kind(self.single, INTERVAL))

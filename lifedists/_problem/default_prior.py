@@ -1,16 +1,14 @@
 """The default prior: proper, weakly informative, and the same in any unit."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import pymc as pm
 import pytensor.tensor as pt
 
 from ..families._family import as_double
 from ..families._logspace import LOG_ROOT_2PI
-from ..families._powers import split_power
-from ..families._time_scale import time_powers
-from ..priors._base import Factor, Label, Parameters, Tensor
-from .parameters import Space
+from .parameters import Parameters
 
 # Standard deviations of a parameter's logarithm. With 95% probability a shape lies between
 # 1/19 and 19, and a scale within a factor of 134 of the times in the sample. One standard
@@ -19,33 +17,50 @@ _SHAPE_SD = 1.5
 _SCALE_SD = 2.5
 
 
-def default_factor(space: Space, name: str, log_centre: Any) -> Factor:
-    """A normal prior on the parameter's coordinate, with time measured in the sample's own unit.
+@dataclass(frozen=True)
+class DefaultPrior:
+    """A normal prior on a coordinate. Its mean is ``location``, times the parameter ``by``."""
+
+    parameters: Parameters
+    name: str
+    location: Any
+    by: str | None
+    sd: Any
+
+    def mean(self, coordinates: Mapping[str, Any]) -> Any:
+        factor = self.parameters.value(self.by, coordinates[self.by]) if self.by else 1.0
+        return as_double(self.location) * factor
+
+    def logp(self, coordinates: Mapping[str, Any]) -> Any:
+        score = (coordinates[self.name] - self.mean(coordinates)) / as_double(self.sd)
+        return -pt.sqr(score) / 2 - pt.log(as_double(self.sd)) - LOG_ROOT_2PI
+
+    def __str__(self) -> str:
+        name, domain = self.name, self.parameters.domain(self.name)
+        subject = f"{name} at the mean covariates" if name in self.parameters.centred else name
+        law = "Normal" if domain.is_real else "LogitNormal" if domain.is_bounded else "LogNormal"
+        location = f"{self.location + 0:.4g}" + (f" × {self.by}" if self.by else "")
+        sd = self.sd / self.parameters.scales.get(name, 1.0)
+        span = "" if domain.is_real or domain.is_logged else f" {domain}"
+        return f"{subject} ~ {law}({location}, {sd:.4g}){span}, the default"
+
+
+def default_priors(
+    parameters: Parameters, names: Iterable[str], log_centre: Any
+) -> list[DefaultPrior]:
+    """With time in the sample's own unit, and each after those that it depends on.
 
     ``log_centre`` may be symbolic, so that one compiled prior serves every sample.
     """
-    powers = time_powers(space.family)
-    (slope, by), real = split_power(powers.get(name, 0)), space.domain(name) == "real"
-    # With no time scale, any parameter may have to take up the size of the times.
-    sd = _SCALE_SD * abs(slope) or (_SHAPE_SD if powers else _SHAPE_SD + abs(log_centre))
-    if name in space.scales:
-        sd = _SCALE_SD / space.scales[name]
 
-    def centre(p: Parameters) -> Tensor:
-        return as_double(slope * log_centre) * (p[by] if by else 1.0)
+    def one(name: str) -> DefaultPrior:
+        if name in parameters.scales:
+            return DefaultPrior(parameters, name, 0.0, None, _SCALE_SD)
+        power, by = parameters.time_power(name)
+        # With no time scale, any parameter may have to take up the size of the times.
+        shape_sd = _SHAPE_SD if parameters.owners[name].powers else _SHAPE_SD + abs(log_centre)
+        return DefaultPrior(
+            parameters, name, power * log_centre, by, _SCALE_SD * abs(power) or shape_sd
+        )
 
-    def logp(p: Parameters) -> Tensor:
-        x = p[name] if real else pt.log(p[name])
-        density = -pt.sqr((x - centre(p)) / sd) / 2 - pt.log(as_double(sd)) - LOG_ROOT_2PI
-        return density if real else density - x
-
-    def declare(p: Parameters, label: Label) -> Parameters:
-        variable = f"{name}_at_mean" if name in space.centred else label(name)
-        return {name: (pm.Normal if real else pm.LogNormal)(variable, centre(p), as_double(sd))}
-
-    text = ""
-    if isinstance(log_centre, float):
-        location = f"{slope * log_centre + 0:.4g}" + (f" × {by}" if by else "")
-        subject = f"{name} at the mean covariates" if name in space.centred else name
-        text = f"{subject} ~ {'Normal' if real else 'LogNormal'}({location}, {sd:.4g}), the default"
-    return Factor((name,), text, logp, True, declare)
+    return sorted(map(one, names), key=lambda prior: prior.by is not None)

@@ -67,7 +67,7 @@ class Design:
         self.columns = self._formula.columns
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")
-        self._table = table = data.covariates[self.columns].infer_objects()
+        self.table = table = data.covariates[self.columns].infer_objects()
         for name, column in table.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.cat.remove_unused_categories()
@@ -130,7 +130,7 @@ class Design:
                 "drop one of them from the formula"
             )
 
-    def _categorical(self) -> set[str]:
+    def categories(self) -> set[str]:
         return self._formula.categories(self._spec.encoder_state)
 
     def row(self, condition: Mapping[str, Any]) -> tuple[Array, float]:
@@ -144,16 +144,16 @@ class Design:
                 raise DataError(
                     f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}"
                 )
-        values, categorical = dict(condition), self._categorical()
+        values, categorical = dict(condition), self.categories()
         for name, value in condition.items():
             if name in categorical:
-                levels = self._table[name].unique()
+                levels = self.table[name].unique()
                 same = [level for level in levels if level == value or str(level) == str(value)]
                 if not same:
                     known = ", ".join(sorted(map(str, levels)))
                     raise DataError(f"at=: {name} has no level {value!r}; choose from {known}")
-                values[name] = pd.Series(same[:1], dtype=self._table[name].dtype)
-            elif pd.api.types.is_numeric_dtype(self._table[name]):
+                values[name] = pd.Series(same[:1], dtype=self.table[name].dtype)
+            elif pd.api.types.is_numeric_dtype(self.table[name]):
                 values[name] = pd.to_numeric(value, errors="coerce")
                 if pd.isna(values[name]):
                     raise DataError(f"at=: {name} is {value!r}; it must be a number")
@@ -162,13 +162,3 @@ class Design:
         except DataError as error:
             raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
         return matrix[0], float(offset[0])
-
-    def barren_groups(self, data: Data) -> list[tuple[str, Any]]:
-        """Each column and level, of a category or a two-valued number, in which no unit failed."""
-        categorical, failed = self._categorical(), data.count * (data.upper < np.inf)
-        found = []
-        for name, column in self._table.items():
-            if name in categorical or (column[:50].nunique() <= 2 and column.nunique() == 2):
-                totals = pd.Series(failed).groupby(column, observed=True).sum()
-                found += [(str(name), level) for level in totals.index[totals == 0]]
-        return found

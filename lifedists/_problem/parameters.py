@@ -1,136 +1,208 @@
-"""The free parameters of a model, and the unconstrained coordinates that stand for them."""
+"""A model's parameters, and the points that stand for them.
 
-from collections.abc import Iterable, Mapping
+A *point* has a coordinate for each free parameter: its value, through the link of its domain.
+With covariates, the coordinates are those of covariates that have been centred and scaled, which
+keeps them nearly independent. They are reported for the covariates as the user gave them.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
-from ..families._compiled import CompiledFamily, compiled
+from ..families._domains import REAL, Domain
+from ..families._powers import split_power
 from ..families._time_scale import time_powers
 
-Tensors = dict[str, Any]
+
+@dataclass(frozen=True)
+class Component:
+    """One use of a family, with the model's name for each of the family's parameters."""
+
+    family: Any
+    names: tuple[str, ...]
+
+    @property
+    def name_of(self) -> dict[str, str]:
+        return dict(zip(self.family.params, self.names, strict=True))
+
+    @cached_property
+    def powers(self) -> dict[str, tuple[float, str | None]]:
+        """For each parameter with a unit: the power of time, and any parameter multiplying it."""
+        split = {own: split_power(power) for own, power in time_powers(self.family).items()}
+        return {self.name_of[own]: (x, by and self.name_of[by]) for own, (x, by) in split.items()}
 
 
-class Space:
-    """A point holds the log of each free positive parameter, and each real one as it is.
+@dataclass(frozen=True)
+class Shift:
+    """How covariates move the coordinate of a ``target``: by a power times a linear predictor.
+
+    The power is ``factor``, times the parameter ``by`` if there is one. Each of the ``terms`` is
+    a coefficient, or None for an offset, and its column of the design.
+    """
+
+    target: str
+    factor: float
+    by: str | None
+    terms: tuple[tuple[str | None, int], ...]
+    centred: bool
+
+
+class Parameters:
+    """The parameters of some components, and then any coefficients.
 
     Attributes
     ----------
-    params : every parameter: the family's, then any coefficients of a formula.
+    params : every parameter.
     names : the free ones, in the order of a point's coordinates.
-    family_size : how many of those are the family's own.
-    scales : for a coefficient, the factor by which its coordinate exceeds it.
-    centred : the parameters whose coordinates refer to the mean of the covariates.
+    scales : for each coefficient, the factor by which its coordinate exceeds it.
+    origin : the row of the design at which the covariates, as given, are zero.
     """
 
-    scales: Mapping[str, float] = {}
-    centred: frozenset[str] = frozenset()
-
-    @quiet
     def __init__(
-        self, family: Any, fixed: Mapping[str, float] | None, coefficients: tuple[str, ...] = ()
+        self,
+        components: Sequence[Component],
+        fixed: Mapping[str, float] | None,
+        scales: Mapping[str, float] | None = None,
+        shifts: Sequence[Shift] = (),
+        origin: Array | None = None,
     ) -> None:
         if not isinstance(fixed, Mapping | None):
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
-        self.family, self.params = family, family.params + coefficients
+        self.components, self.shifts, self.origin = components, shifts, origin
+        self.scales = dict(scales or {})
+        self.owners = {name: c for c in reversed(components) for name in c.names}
+        self._domains = {
+            name: component.family._domain(own)
+            for component in components
+            for own, name in component.name_of.items()
+        } | dict.fromkeys(self.scales, REAL)
+        self.params = tuple(self._domains)
         self.check_names(fixed or {}, "fixed")
         self.fixed = {k: self.check_value(k, v, "fixed") for k, v in (fixed or {}).items()}
         self.names = tuple(name for name in self.params if name not in self.fixed)
         if not self.names:
             raise ValueError("every parameter is fixed; leave at least one to estimate")
         self.size = len(self.names)
-        self.free = np.array([self.params.index(name) for name in self.names])
-        self.family_size = int(np.sum(self.free < len(family.params)))
-        self._logged = np.array([self.domain(name) != "real" for name in self.params])
-        self.logged = self._logged[self.free]
-        values = np.array([self.fixed.get(name, 1.0) for name in self.params])
-        self._template = np.where(self._logged, np.log(values), values)
+        self.domains = [self._domains[name] for name in self.names]
+        self.fixed_coordinates = {k: self.coordinate(k, x) for k, x in self.fixed.items()}
+        self.centred = frozenset(shift.target for shift in shifts if shift.centred)
 
-    def domain(self, name: str) -> str:
-        return self.family._domain(name) if name in self.family.params else "real"
+    def domain(self, name: str) -> Domain:
+        return self._domains[name]
+
+    def coordinate(self, name: str, value: Any) -> Any:
+        return (
+            value * self.scales[name]
+            if name in self.scales
+            else self.domain(name).coordinate(value)
+        )
+
+    def value(self, name: str, coordinate: Any) -> Any:
+        if name in self.scales:
+            return coordinate / self.scales[name]
+        return self.domain(name).value(coordinate)
+
+    @property
+    def title(self) -> str:
+        return " and ".join(dict.fromkeys(c.family.__name__ for c in self.components))
 
     def check_names(self, names: Iterable[str], where: str) -> None:
         for name in names:
             if name not in self.params:
                 raise ValueError(
-                    f"{where}: {self.family.__name__} has no parameter {name!r}; "
+                    f"{where}: {self.title} has no parameter {name!r}; "
                     f"choose from {', '.join(self.params)}"
                 )
 
     def check_value(self, name: str, value: Any, where: str) -> float:
-        domain = self.domain(name)
-        number = float(value) if isinstance(value, Real) else np.nan
-        allowed = {"positive": number > 0, "nonnegative": number >= 0, "real": True}[domain]
-        if not (allowed and np.isfinite(number)):
-            raise ValueError(f"{where}: {name} is {value!r}; it must be a finite, {domain} number")
-        return number
+        return self.domain(name).check(name, value, where)
 
-    @cached_property
-    def compiled(self) -> CompiledFamily:
-        return compiled(self.family)
+    def time_power(self, name: str) -> tuple[float, str | None]:
+        return (
+            self.owners[name].powers.get(name, (0.0, None)) if name in self.owners else (0.0, None)
+        )
 
     @cached_property
     def shapes(self) -> Array:
-        """Which coordinates are the family's, and do not depend on the unit of time."""
-        shapes = set(self.family.params) - set(time_powers(self.family))
-        return np.array([name in shapes for name in self.names])
+        """Which coordinates belong to a family, and do not depend on the unit of time."""
+        return np.array([n in self.owners and not self.time_power(n)[0] for n in self.names])
+
+    @cached_property
+    def most_in_a_family(self) -> int:
+        """The most free parameters of any one family: beyond two, ridges and rival peaks abound."""
+        return max(sum(name not in self.fixed for name in c.names) for c in self.components)
+
+    def by_name(self, points: Any) -> dict[str, Any]:
+        """The coordinates of every parameter. ``points`` has a column for each free one."""
+        return dict(zip(self.names, points, strict=True)) | self.fixed_coordinates
+
+    def move(self, shift: Shift, coordinates: Mapping[str, Any], row: Array) -> Any:
+        """What a shift adds to its target's coordinate, from the mean covariates to a row."""
+        amount = sum(row[k] * (coordinates[name] if name else 1.0) for name, k in shift.terms)
+        power = self.value(shift.by, coordinates[shift.by]) if shift.by else 1.0
+        return shift.factor * power * amount
+
+    def at_row(self, coordinates: Mapping[str, Any], row: Array | None = None) -> dict[str, Any]:
+        """Numeric or symbolic coordinates, moved to a row of the design; by default, its origin."""
+        moved = dict(coordinates)
+        for shift in self.shifts:
+            if shift.centred or row is not None:
+                where: Any = self.origin if row is None else row
+                moved[shift.target] = moved[shift.target] + self.move(shift, moved, where)
+        return moved
+
+    def constants(self, row: Array | None = None) -> set[str]:
+        """The parameters that have the same value at every point."""
+        return set(self.fixed) - {shift.target for shift in self.shifts if row is not None}
+
+    @quiet
+    def reported(self, points: Array, row: Array | None = None) -> dict[str, Array]:
+        """The linked value of every parameter, for the covariates as they were given."""
+        moved = self.at_row(self.by_name(points.T), row)
+        return {
+            name: np.broadcast_to(moved[name] / self.scales.get(name, 1.0), len(points))
+            for name in self.params
+        }
+
+    @quiet
+    def named(self, points: Array, row: Array | None = None) -> dict[str, Array]:
+        """The value of every parameter, at each point."""
+        named = {
+            k: np.array(self.domain(k).value(x)) for k, x in self.reported(points, row).items()
+        }
+        return named | {k: np.full(len(points), self.fixed[k]) for k in self.constants(row)}
 
     @quiet
     def locate(self, values: Mapping[str, Any]) -> Array:
-        """The point at which the free parameters have these true values."""
+        """The points at which the free parameters have these values: the inverse of ``named``."""
+        outer = {name: self.coordinate(name, values[name]) for name in self.names}
+        outer |= self.fixed_coordinates
+        inner = dict(outer)
+        for shift in self.shifts:
+            if shift.centred:
+                inner[shift.target] = inner[shift.target] - self.move(shift, outer, self.origin)  # type: ignore[arg-type]
+        return np.stack(np.broadcast_arrays(*(inner[name] for name in self.names)), axis=-1)
+
+    def true_point(self, values: Mapping[str, Any]) -> Array:
+        """As ``locate``, for values that a user gave as the truth."""
         self.check_names(values, "truth")
         if missing := [name for name in self.names if name not in values]:
             raise ValueError(f"truth: there is no value for {', '.join(missing)}")
-        point = np.array([self.check_value(name, values[name], "truth") for name in self.names])
-        return np.where(self.logged, np.log(point), point)
-
-    def _fill(self, points: Array) -> Array:
-        if not self.fixed:
-            return points
-        whole = np.empty((len(points), len(self._template)))
-        whole[:] = self._template
-        whole[:, self.free] = points
-        return whole
-
-    def embed(self, points: Array) -> Array:
-        """Points of the compiled family, with the fixed parameters filled in."""
-        return self._fill(points)
-
-    def embed_rows(self, points: Array, rows: Array) -> Array:
-        """As ``embed``, for every pair of a point and a row of the data, the rows fastest."""
-        return np.repeat(self.embed(points), len(rows), axis=0)
-
-    def restrict(self, jet: Jet) -> Jet:
-        """From derivatives in the embedded point to those in the model's."""
-        return jet.along(self.free) if self.fixed else jet
-
-    def at(self, condition: Any) -> "Space":
-        """The space as seen by a unit with these covariates."""
-        raise ValueError("at= needs a model with covariates; give Model a formula")
-
-    def coordinates(self, points: Array) -> Array:
-        """Every parameter in the user's units, as a logarithm if it is positive."""
-        return self._fill(points)
-
-    @quiet
-    def named(self, points: Array) -> dict[str, Array]:
-        """Every parameter by name, at each point."""
-        whole = self.coordinates(points)
-        named = dict(zip(self.params, np.where(self._logged, np.exp(whole), whole).T, strict=True))
-        return named | {name: np.full(len(points), self.fixed[name]) for name in self.constants}
-
-    @property
-    def constants(self) -> set[str]:
-        """The parameters that have the same value at every point."""
-        return set(self.fixed)
-
-    def recentre(self, params: Tensors, sign: int) -> Tensors:
-        """Symbolic parameters moved from zero covariates to their mean (+1), or back (-1)."""
-        return params
+        return self.locate({n: self.check_value(n, values[n], "truth") for n in self.names})
 
     def log_jacobian(self, points: Array, order: int) -> Jet:
-        return Jet.linear(points, self.logged.astype(float), order)
+        """Of the links, which take each coordinate to its parameter."""
+        jet = Jet.linear(np.zeros(points.shape), np.zeros(self.size), order)
+        for index, (domain, x) in enumerate(zip(self.domains, points.T, strict=True)):
+            jet.value += domain.log_slope(x)
+            slope, curvature = domain.log_slope_derivatives(x)
+            if order > 0:
+                jet.gradient[:, index] = slope
+            if order > 1:
+                jet.hessian[:, index, index] = curvature
+        return jet

@@ -1,4 +1,4 @@
-"""A prior bound to one model: a compiled log-density over its free parameters."""
+"""A prior bound to one model: a compiled log-density of its coordinates."""
 
 import copy
 from functools import cached_property
@@ -7,78 +7,87 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.numerics import Array, Jet
 
 from .._compat import double_precision
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
-from ..families._time_scale import time_powers
 from ..priors._base import Factor
 from ..priors._general import as_prior
-from .default_prior import default_factor
-from .parameters import Space
+from .default_prior import DefaultPrior, default_priors
+from .parameters import Parameters
 
 
 class PriorDensity:
-    """The log-density of the parameters as named. A continuous prior has a single cell."""
+    """The user's ``given`` factors, and the ``defaults`` for the parameters that those leave out.
 
-    def __init__(self, prior: Any, space: Space, log_centre: Any) -> None:
-        self._space, self.log_centre = space, log_centre
-        self._given = [factor for factor in as_prior(prior)._factors(space) if factor.names]
-        covered = [name for factor in self._given for name in factor.names]
+    A prior that puts some parameters on a grid has a cell for each of its points. Any other has
+    a single cell.
+    """
+
+    def __init__(self, prior: Any, parameters: Parameters, log_centre: Any) -> None:
+        self.parameters, self.log_centre = parameters, log_centre
+        self.given: list[Factor] = [f for f in as_prior(prior)._factors(parameters) if f.names]
+        covered = [name for factor in self.given for name in factor.names]
         for name in covered:
-            if name in space.fixed:
+            if name in parameters.fixed:
                 raise ValueError(f"{name} is both fixed and given a prior; drop one of the two")
             if covered.count(name) > 1:
                 raise ValueError(f"{name} has more than one prior")
-        self.defaults = [name for name in space.names if name not in covered]
-        grids = [factor.grid for factor in self._given if factor.grid]
+        self.defaults = [name for name in parameters.names if name not in covered]
+        grids = [factor.grid for factor in self.given if factor.grid]
         if len(grids) > 1:
             raise ValueError("a model can have one Soland prior; put every grid in it")
         self.grid_values = grids[0].values if grids else {}
         self._cell_constants = grids[0].constants if grids else np.empty((1, 0))
         self.cells = len(self._cell_constants)
-        self.normalised = all(factor.normalised for factor in self._given)
+        self.normalised = all(factor.normalised for factor in self.given)
+
+    @property
+    def by_default(self) -> list[DefaultPrior]:
+        return default_priors(self.parameters, self.defaults, self.log_centre)
+
+    @property
+    def lines(self) -> list[str]:
+        """Each factor in words."""
+        return [factor.text for factor in self.given] + [str(x) for x in self.by_default]
+
+    @property
+    def label(self) -> str:
+        """The prior in one line, without the default's constants, which depend on the data."""
+        given = [factor.text.removesuffix(", improper") for factor in self.given]
+        return "; ".join(given + ["default"] * bool(self.defaults))
 
     @cached_property
-    def factors(self) -> list[Factor]:
-        """Each after those that it depends on."""
-        return self._given + self._default_factors(self.log_centre)
-
-    def _default_factors(self, log_centre: Any) -> list[Factor]:
-        powers = time_powers(self._space.family) if self.defaults else {}
-        names = sorted(self.defaults, key=lambda name: isinstance(powers.get(name), str))
-        return [default_factor(self._space, name, log_centre) for name in names]
-
-    @cached_property
-    @quiet
     def bounds(self) -> tuple[Array, Array]:
         """The least and greatest coordinates that the prior allows."""
-        known = {name: ends for factor in self._given for name, ends in factor.bounds.items()}
-        space, free = self._space, (-np.inf, np.inf)
-        # A bound on the time scale at zero covariates is no bound on its coordinate.
-        ends = np.array([free if n in space.centred else known.get(n, free) for n in space.names]).T
-        ends = ends * [space.scales.get(name, 1.0) for name in space.names]
-        low, high = np.where(space.logged, np.log(np.maximum(ends, 0)), ends)
-        return low, high
+        parameters = self.parameters
+        bounds = np.tile([-np.inf, np.inf], (parameters.size, 1))
+        for name, ends in (pair for factor in self.given for pair in factor.bounds.items()):
+            # A bound on a parameter at zero covariates is no bound on its coordinate.
+            if name not in parameters.centred:
+                domain = parameters.domain(name)
+                inside = np.clip(ends, domain.low, domain.high)
+                bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
+        return bounds[:, 0], bounds[:, 1]
 
     @cached_property
     @double_precision()
     def _compiled(self) -> tuple[Kernel, list[float]]:
-        space = self._space
-        point, log_centre = [pt.dscalar(name) for name in space.names], pt.dscalar()
-        inner = {name: as_double(value) for name, value in space.fixed.items()}
-        for name, x, log in zip(space.names, point, space.logged, strict=True):
-            inner[name] = (
-                pt.exp(x) if log else x / space.scales[name] if name in space.scales else x
-            )
-        outer, constants = space.recentre(inner, -1), [pt.dscalar() for _ in self._cell_constants.T]
-        terms = [f.logp(outer, *(constants if f.grid else ())) for f in self._given]
-        terms += [factor.logp(inner) for factor in self._default_factors(log_centre)]
-        # The Jacobians of scaling the coefficients and of centring the time scale.
-        terms += [-np.log(scale) for scale in space.scales.values()]
-        for name in sorted(space.centred.difference(self.defaults)):
-            terms += [pt.log(outer[name]) - pt.log(inner[name])] * (space.domain(name) != "real")
+        parameters = self.parameters
+        point, log_centre = [pt.dscalar(name) for name in parameters.names], pt.dscalar()
+        constants = [pt.dscalar() for _ in self._cell_constants.T]
+        # A user's prior is for covariates of zero, and the default for their mean. The move from
+        # one to the other has a Jacobian of 1.
+        inner = parameters.by_name(point)
+        outer = parameters.at_row(inner)
+        values = {name: parameters.value(name, outer[name]) for name in parameters.names}
+        values |= {name: as_double(value) for name, value in parameters.fixed.items()}
+        terms = [f.logp(values, *(constants if f.grid else ())) for f in self.given]
+        for name in (name for f in self.given for name in f.names if name not in self.grid_values):
+            slope = parameters.domain(name).log_slope(outer[name])
+            terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
+        terms += [x.logp(inner) for x in default_priors(parameters, self.defaults, log_centre)]
         total = as_double(sum(terms[1:], terms[0]))
         return build_kernel([total], point, [log_centre, *constants], hoist=True)
 
@@ -107,8 +116,7 @@ class PriorDensity:
         Their cells are then numbered through, one sample's after another's.
         """
         other = copy.copy(self)
-        for stale in ("rows", "factors"):
-            vars(other).pop(stale, None)
+        vars(other).pop("rows", None)
         other._compiled, other.log_centre = self._compiled, log_centre
         return other
 

@@ -1,140 +1,171 @@
-"""The posterior over coordinates that range over the whole line, for samplers and quadrature."""
+"""The problem: all that a method, a check, a forecast or a study may know of a model."""
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import expit, logit
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.interface import ByValue
+from estimators.numerics import Array, Jet, Quantity, quiet
 
 from .._data import Data
-from .._inference.peaks import Modes, find_modes, starting_points
-from ..families._powers import split_power
-from ..families._time_scale import time_powers
+from .._kernels.driver import Struct
+from .._text import Text
 from .likelihood import Likelihood
 from .prior import PriorDensity
+from .quantities import resolve
+from .structure import build_structure
+from .transform import Transform
 
 _CHUNK = 200_000
+_T = TypeVar("_T")
 
 
-class Chart:
-    """Coordinates for the continuous parameters; those on a prior's grid are set by the cell.
+@dataclass(frozen=True)
+class Specification:
+    """A model as its user described it."""
 
-    A coordinate is the model's own, except that a prior's bounds are mapped to infinity. And
-    under the default prior, a parameter whose unit is another parameter's power of time is taken in
-    the sample's own unit: otherwise a large unit would bend the posterior into a thin curve.
+    family: Any
+    data: Data
+    prior: Any = None
+    fixed: Mapping[str, float] | None = None
+    formula: str | None = None
 
-    For a stack of samples, the cells are numbered through, one sample's after another's.
+
+class Problem:
+    """The log posterior of a model: the sum of its parts, and its prior.
+
+    It is a function of ``z``, which has ``size`` coordinates that range over the whole line. The
+    parameters that a prior puts on a grid are not among them, but are set by a *cell*.
+
+    A problem may also be a stack of ``count`` simulated samples under one model. Its cells are then
+    numbered through, one sample's after another's.
     """
 
-    @quiet
-    def __init__(self, likelihood: Likelihood, prior: PriorDensity, data: Data | None) -> None:
-        self.likelihood, self.prior, self._data = likelihood, prior, data
-        self.space = space = likelihood.space
-        self.samples, self.cells = prior.samples, prior.cells
-        self.continuous = np.flatnonzero([name not in prior.grid_values for name in space.names])
-        self.size = len(self.continuous)
-        self._grid = np.zeros((self.cells, space.size))
-        for name, values in prior.grid_values.items():
-            index = space.names.index(name)
-            self._grid[:, index] = np.log(values) if space.logged[index] else values
-        self._low, self._high = (bound[self.continuous] for bound in prior.bounds)
-        self.bounded = np.isfinite(self._low) | np.isfinite(self._high)
-        self._any_bounded = bool(self.bounded.any())
-        self._slope = space.logged[self.continuous].astype(float)
-        self._below, self._above = np.isfinite(self._low), np.isfinite(self._high)
-        self._width = np.where(self._below & self._above, self._high - self._low, 1.0)
-        self._origin = np.where(self._below, self._low, np.where(self._above, self._high, 0.0))
-        powers = time_powers(space.family) if prior.defaults else {}
-        self._bends = [
-            (space.names.index(name), space.names.index(by), sign)
-            for name, (sign, by) in zip(powers, map(split_power, powers.values()), strict=True)
-            if name in prior.defaults and by in space.names
-        ]
-        self.plain = not (self._any_bounded or self._bends or prior.grid_values)
+    def __init__(self, specification: Specification) -> None:
+        self.specification = given = specification
+        self.data: Data = given.data
+        self.samples: Sequence[Any] = (given.data,)
+        self._bind(())
+        if self.parameters.centred & self.prior.grid_values.keys():
+            self._bind(self.prior.grid_values)
+        gridded = [name in self.prior.grid_values for name in self.parameters.names]
+        self.continuous = np.flatnonzero(np.logical_not(gridded))
+        self.size, self.cells = len(self.continuous), self.prior.cells
+        self.memory: dict[Any, Any] = {}
+
+    def _bind(self, uncentred: Any) -> None:
+        given = self.specification
+        self.structure = build_structure(
+            given.family, given.data, given.fixed, given.formula, uncentred
+        )
+        self.parameters = self.structure.parameters
+        self.prior = PriorDensity(given.prior, self.parameters, self.data._log_centre)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code cannot be stored, so a copy starts again from the specification."""
+        return Problem, (ByValue(self.specification),)
+
+    def with_prior(self, prior: Any) -> "Problem":
+        return Problem(replace(self.specification, prior=prior))
+
+    def _but(self, **changes: Any) -> "Problem":
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), memory={})
+        for stale in ("likelihood", "transform"):
+            vars(other).pop(stale, None)
+        vars(other).update(changes)
+        return other
+
+    def with_samples(self, samples: Sequence[Data]) -> "Problem":
+        """The same model, already compiled, for other samples of the same units."""
+        (data,) = samples
+        return self._but(samples=samples, data=data, prior=self.prior.centred_at(data._log_centre))
+
+    def stacked(self, likelihood: Likelihood, log_centres: Array) -> "Problem":
+        """The same model for a stack of samples."""
+        return self._but(likelihood=likelihood, prior=self.prior.centred_at(log_centres))
+
+    def sketch(self) -> "Problem":
+        """Nearly the same posterior, from few enough terms to search it quickly."""
+        sketch = self.likelihood.sketch()
+        return self if sketch is self.likelihood else self._but(likelihood=sketch)
+
+    def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
+        pairs = zip(self.structure.cohorts, samples, strict=True)
+        return Likelihood(self.parameters, [part for c, x in pairs for part in c.parts(x)])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.likelihood_of(self.samples)
+
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.prior)
+
+    @property
+    def count(self) -> int:
+        return self.prior.samples
+
+    @property
+    def bounded(self) -> Array:
+        """Which of the continuous coordinates have been stretched from a bound."""
+        return self.transform.bounded[self.continuous]
+
+    @cached_property
+    def _grid(self) -> Array:
+        """For each cell, a point that holds its parameters."""
+        grid = np.zeros((self.cells, self.parameters.size))
+        for name, values in self.prior.grid_values.items():
+            grid[:, self.parameters.names.index(name)] = self.parameters.coordinate(name, values)
+        return grid
+
+    def summary(self) -> Text:
+        """The data, the family, the fixed values and the prior."""
+        fixed = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.fixed.items())
+        family = self.structure.title + (f", with {fixed}" if fixed else "")
+        priors = "\n       ".join(self.prior.lines)
+        return Text(f"{self.data.description}\nfamily: {family}\nprior: {priors}")
+
+    def quantity(self, quantity: Any, at: Any = None, survived: float | None = None) -> Quantity:
+        return resolve(quantity, self.structure, self.data._log_centre, at, survived)
 
     def _sample(self, cell: Any) -> Any:
         return cell if cell is None or self.cells == 1 else cell // self.cells
 
-    def _squeeze(self, z: Array) -> Array:
-        """The map into the bounds: a logistic between two, a softplus beyond one."""
-        below, above = self._below, self._above
-        inside = np.where(below, np.logaddexp(0, z), -np.logaddexp(0, -z))
-        inside = np.where(below & above, self._width * expit(z), inside)
-        return np.where(self.bounded, self._origin + inside, z)
-
-    @quiet
-    def _bend(self, points: Array, by: int, sign: float, cell: Array | None) -> tuple[Array, Array]:
-        """The shift that the unit of time gives a coordinate, and its slope along ``by``."""
-        unit = self.prior.log_centre
-        unit = sign * (unit[self._sample(cell)] if np.ndim(unit) else unit)
-        if self.space.logged[by]:
-            return (unit * np.exp(points[:, by]),) * 2
-        return unit * points[:, by], unit + 0 * points[:, by]
-
-    @quiet
-    def locate(self, points: Array, cell: Array | None = None) -> Array:
-        """The coordinates of the model's points; one outside the bounds is moved inside."""
-        points, below, above = points.copy(), self._below, self._above
-        for index, by, sign in self._bends:
-            points[:, index] -= self._bend(points, by, sign, cell)[0]
-        u = points[:, self.continuous]
-
-        def unfold(gap: Array) -> Array:
-            gap = np.maximum(gap, 0.05)
-            return gap + np.log(-np.expm1(-gap))
-
-        share = np.clip((u - self._low) / (self._high - self._low), 0.02, 0.98)
-        choices = [logit(share), unfold(u - self._low), -unfold(self._high - u)]
-        return np.select([below & above, below, above], choices, u)
+    def _transformed(self, z: Array, order: int, cell: Array | None) -> tuple[Array, list[Jet]]:
+        if self.size < self.parameters.size:
+            whole = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
+            whole[:, self.continuous] = z
+            z = whole
+        return self.transform(z, order, self._sample(cell))
 
     def points(self, z: Array, cell: Array | None = None) -> Array:
-        if self.plain:
-            return z
-        points = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
-        points[:, self.continuous] = self._squeeze(z) if self._any_bounded else z
-        for index, by, sign in self._bends:
-            points[:, index] += self._bend(points, by, sign, cell)[0]
-        return points
+        return self._transformed(z, 0, cell)[0]
+
+    def locate(self, points: Array, cell: Array | None = None) -> Array:
+        """The z of some points; one outside the prior's bounds is moved inside."""
+        return self.transform.invert(points, self._sample(cell))[:, self.continuous]
+
+    @quiet
+    def _evaluate(self, z: Array, order: int, cell: Array | None, data: bool) -> tuple[Jet, Array]:
+        points, changes = self._transformed(z, order, cell)
+        jet = self.prior(points, order, cell)
+        if data:
+            jet = jet + self.likelihood(points, order, self._sample(cell))
+        jet = self.transform.pull_back(jet, changes)
+        return jet.along(self.continuous) if self.size < self.parameters.size else jet, points
 
     def log_density(
         self, z: Array, order: int, cell: Array | None = None, *, data: bool = True
     ) -> Jet:
         """Likelihood × prior × Jacobian; without ``data``, the prior alone."""
-        points = self.points(z, cell)
-        jet = self.prior(points, order, cell)
-        if data:
-            jet = jet + self.likelihood(points, order, self._sample(cell))
-        jet.value += points[:, self.continuous] @ self._slope
-        if order:
-            jet.gradient[:, self.continuous] += self._slope
-            for index, by, sign in self._bends:
-                slope, pull = self._bend(points, by, sign, cell)[1], jet.gradient[:, index]
-                matrix = np.tile(np.eye(self.space.size), (len(z), 1, 1))
-                matrix[:, index, by] = slope
-                jet = jet.mapped(matrix)
-                if order > 1 and self.space.logged[by]:
-                    jet.hessian[:, by, by] += pull * slope
-        if self.size < self.space.size:
-            jet = jet.along(self.continuous)
-        return self._through_bounds(jet, z) if self._any_bounded else jet
-
-    def _through_bounds(self, jet: Jet, z: Array) -> Jet:
-        below, above, share = self._below, self._above, expit(z)
-        log_slope = np.log(self._width) - below * np.logaddexp(0, -z) - above * np.logaddexp(0, z)
-        result = Jet(jet.value + log_slope.sum(axis=1))
-        if jet.gradient is not None:
-            slope, bend = np.exp(log_slope), below * (1 - share) - above * share
-            result.gradient = jet.gradient * slope + bend
-        if jet.hessian is not None:
-            diagonal = jet.gradient * slope * bend - (1.0 * below + above) * share * (1 - share)
-            result.hessian = jet.hessian * slope[:, :, None] * slope[:, None, :]
-            result.hessian += diagonal[:, :, None] * np.eye(self.size)
-        return result
+        return self._evaluate(z, order, cell, data)[0]
 
     def each_cell(self, z: Array, samples: Array | None = None) -> tuple[Array, Array]:
-        """Every pair of a coordinate and a cell of its sample, the cells running fastest."""
+        """Every pair of a z and a cell of its sample, the cells running fastest."""
         first = np.zeros(len(z), dtype=int) if samples is None else samples * self.cells
         if self.cells == 1:
             return z, first
@@ -145,8 +176,8 @@ class Chart:
     ) -> tuple[Array, Array]:
         """The log-density (N, cells) and the points (N, cells, p)."""
         pairs, cell = self.each_cell(z, samples)
-        logs = self.log_density(pairs, 0, cell, data=data).value
-        return logs.reshape(len(z), -1), self.points(pairs, cell).reshape(len(z), self.cells, -1)
+        jet, points = self._evaluate(pairs, 0, cell, data)
+        return jet.value.reshape(len(z), -1), points.reshape(len(z), self.cells, -1)
 
     def mixture(self, z: Array, order: int) -> Jet:
         """The log-density with the cells summed out."""
@@ -155,20 +186,39 @@ class Chart:
         pairs, cell = self.each_cell(z)
         return self.log_density(pairs, order, cell).log_sum_exp_blocks(len(z))
 
-    def sketch(self) -> "Chart":
-        """Nearly the same posterior, from few enough terms to search it quickly."""
-        sketch = self.likelihood.sketch()
-        return self if sketch is self.likelihood else Chart(sketch, self.prior, self._data)
-
-    @cached_property
-    def starts(self) -> Array:
-        assert self._data is not None  # a stack of samples brings its own starts
-        return starting_points(self, self._data)
-
-    @cached_property
-    def modes(self) -> Modes | None:
-        return find_modes(self, self.starts)
-
     def in_chunks(self, z: Array) -> list[Array]:
         """Coordinates in pieces small enough to pair with every cell."""
         return np.array_split(z, len(z) * self.cells // _CHUNK + 1)
+
+    def compiled(self, centre: Array, axes: Array, counter: Array) -> Struct | None:
+        """``mixture`` at centre + axes x, as the driver's ``log_posterior`` of x takes it.
+
+        It is None if a formula has no C code, or there is no compiler.
+        """
+        parts, prior, transform = self.likelihood.sum.packed, self.prior, self.transform
+        change = transform.kernel.address(1) if len(transform.changed) else 0
+        if parts is None or prior.kernel.address(1) is None or change is None:
+            return None
+        return Struct(
+            [
+                *(parts, len(self.likelihood.parts), self.parameters.size, self.cells),
+                *(self._grid, self.continuous),
+                *(prior.kernel.address(1), prior.rows, prior.rows.shape[-1]),
+                *(change, transform.table, transform.table.shape[-1]),
+                *(transform.changed, len(transform.changed)),
+                *(transform.involved, len(transform.involved)),
+                *(centre, axes, counter),
+            ]
+        )
+
+
+def remembered(function: Callable[[Problem], _T]) -> Callable[[Problem], _T]:
+    """Compute a function of a problem once, and keep the result with that problem."""
+
+    @wraps(function)
+    def recall(problem: Problem) -> _T:
+        if function not in problem.memory:
+            problem.memory[function] = function(problem)
+        return problem.memory[function]
+
+    return recall

@@ -1,4 +1,4 @@
-"""A lifetime model as a plain PyMC model."""
+"""A problem as a plain PyMC model."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,24 +10,26 @@ import pytensor.tensor as pt
 from estimators.marginals import as_coefficient, stored_name
 
 from .._data import Data
-from .._inference.sampling.trace import pointwise_rows
+from .._kernels.part import NARROW, NODES, WEIGHTS
 from .._kernels.terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
+from ..families._acceleration import accelerated
 from ..families._family import as_double
 from ..families._logspace import Tensor, log1mexp
-from ..priors._base import Label
-from .covariates import RegressionSpace, accelerated
-from .likelihood import NARROW, NODES, WEIGHTS
-from .parameters import Space, Tensors
+from .law import Law
+from .pointwise import pointwise_rows
 from .prior import PriorDensity
+from .problem import Problem
+
+Tensors = dict[str, Tensor]
 
 
-def _labels(space: Space, prior: PriorDensity, dim: str) -> dict[str, str]:
+def _labels(prior: PriorDensity, dim: str) -> dict[str, str]:
     """Each parameter's name in the PyMC model, where variables and dimensions share their names."""
     taken = {"time", "row", dim, "log_time_scale"}
-    taken |= {f"{name}_at_mean" for name in space.centred}
-    taken |= {"prior" for factor in prior.factors if factor.declare is None}
-    taken |= {"cell" for factor in prior.factors if factor.grid}
-    wanted = {name: stored_name(name) for name in space.names}
+    taken |= {f"{name}_at_mean" for name in prior.parameters.centred}
+    taken |= {"prior" for factor in prior.given if factor.declare is None}
+    taken |= {"cell" for factor in prior.given if factor.grid}
+    wanted = {name: stored_name(name) for name in prior.parameters.names}
     labels = {}
     for name, label in wanted.items():
         # PyMC hides a name that ends in two underscores, and reads a colon as a nested model's.
@@ -39,61 +41,101 @@ def _labels(space: Space, prior: PriorDensity, dim: str) -> dict[str, str]:
     return labels
 
 
-def declare_priors(space: Space, prior: PriorDensity, label: Label) -> Tensors:
-    """Add the parameters to the current model; those returned refer to the mean covariates."""
-    named = {name: as_double(value) for name, value in space.fixed.items()}
-    for factor in prior.factors:
+def _declare(prior: PriorDensity, labels: dict[str, str]) -> Tensors:
+    """Add the parameters to the current model. Those returned are for the mean covariates."""
+    parameters = prior.parameters
+    values = {name: as_double(value) for name, value in parameters.fixed.items()}
+
+    def coordinates() -> Tensors:
+        return {name: parameters.coordinate(name, value) for name, value in values.items()}
+
+    for factor in prior.given:
         if factor.declare is not None:
-            named |= factor.declare(named, label)
+            values |= factor.declare(values, labels.__getitem__)
             continue
         for name in factor.names:
-            named[name] = (pm.Flat if space.domain(name) == "real" else pm.HalfFlat)(label(name))
-    # A default prior is on the time scale at the mean covariates, a user's on that at zero.
-    by_default = space.centred.intersection(prior.defaults)
-    reported = named | {n: x for n, x in space.recentre(named, -1).items() if n in by_default}
-    for name in sorted(by_default):
-        pm.Deterministic(label(name), reported[name])
-    if densities := [f.logp(reported) for f in prior.factors if f.declare is None]:
+            values[name] = parameters.domain(name).flat_variable(labels[name])
+    for default in prior.by_default:
+        name = default.name
+        label = f"{name}_at_mean" if name in parameters.centred else labels[name]
+        sd = as_double(default.sd / parameters.scales.get(name, 1.0))
+        values[name] = parameters.domain(name).normal_variable(
+            label, default.mean(coordinates()), sd
+        )
+
+    # A default prior is on a parameter at the mean covariates, and a user's on that at zero.
+    at_mean = dict(values)
+    for shift in (shift for shift in parameters.shifts if shift.centred):
+        name, known = shift.target, coordinates()
+        move = parameters.move(shift, known, parameters.origin)  # type: ignore[arg-type]
+        if name in prior.defaults:
+            values[name] = parameters.value(name, known[name] + move)
+        else:
+            at_mean[name] = parameters.value(
+                name, parameters.coordinate(name, at_mean[name]) - move
+            )
+    for name in sorted(parameters.centred.intersection(prior.defaults)):
+        pm.Deterministic(labels[name], values[name])
+    if densities := [factor.logp(values) for factor in prior.given if factor.declare is None]:
         pm.Potential("prior", as_double(sum(densities)))
-    return space.recentre(named, 1) | {name: named[name] for name in by_default}
+    return at_mean
 
 
-def to_pymc(space: Space, data: Data, prior: PriorDensity, effect: Callable[[], Any] | None) -> Any:
-    family = space.family
+def _family_parameters(law: Law, values: Tensors, rows: Any) -> list[Tensor]:
+    """Each of the family's parameters: one value, or one for each row."""
+    found = []
+    for slot, own in enumerate(law.family.params):
+        entries = [entry for entry in law.entries if entry.slot == slot]
+        if len(entries) == 1 and entries[0].column is None:
+            found.append(values[entries[0].parameter])  # type: ignore[index]
+            continue
+        total = as_double(0)
+        for _, name, column in entries:
+            coordinate = law.parameters.coordinate(name, values[name]) if name else as_double(1)
+            total += coordinate if column is None else coordinate * law.design[rows, column]
+        found.append(law.family._domain(own).value(total))
+    return found
+
+
+def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
+    (cohort,), data = problem.structure.cohorts, problem.data
     rows, by_unit = pointwise_rows(data)
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"
     coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
     with pm.Model(coords=coords, model=None) as model:
-        named = declare_priors(space, prior, _labels(space, prior, dim).__getitem__)
-        params = [named[name] for name in family.params]
-        if effect is not None or isinstance(space, RegressionSpace):
-            stretch = pt.zeros(len(data), dtype="float64") + (effect() if effect else 0.0)
-            if isinstance(space, RegressionSpace):
-                stretch = stretch + space.predictor(named)
-            family = accelerated(family)
-            params.append(pm.Deterministic("log_time_scale", stretch, dims="row"))
-        truncated = data.entry.any() or np.isfinite(data.cutoff).any()
-        if np.all((data.lower == data.upper) & (data.count == 1)) and not truncated:
-            family("time", *params, observed=data.lower, dims="row")
-            return model
-
-        def logp(value: Tensor, *params: Tensor) -> Tensor:
-            seen = _log_probabilities(family, params, *data._observed)
-            if truncated:
-                seen = seen - _log_probabilities(family, params, data.entry, data.cutoff)
-            return seen[rows] if by_unit else data.count * seen
-
-        def lifetimes(*arguments: Tensor) -> Tensor:
-            *params, size = arguments
-            own = [param[..., rows] if param.ndim else param for param in params]
-            if truncated:
-                return _within(family, own, data.entry[rows], data.cutoff[rows], size)
-            return family.dist(*own, size=size)
-
-        pm.CustomDist(
-            "time", *params, logp=logp, dist=lifetimes, observed=data._times[rows], dims=dim
+        values = _declare(problem.prior, _labels(problem.prior, dim))
+        family, params = (
+            cohort.law.family,
+            _family_parameters(cohort.law, values, cohort.rows(data)),
         )
+        if effect is not None and problem.structure.covariates is None:
+            family, params = accelerated(family), [*params, pt.zeros(len(data), dtype="float64")]
+        if params[-1].ndim:
+            stretch = params[-1] + (effect() if effect else 0.0)
+            params[-1] = pm.Deterministic("log_time_scale", stretch, dims="row")
+        _observe(family, params, data, cohort.pieces(data), dim)
     return model
+
+
+def _observe(family: Any, params: list[Tensor], data: Data, pieces: Any, dim: str) -> None:
+    rows, by_unit = pointwise_rows(data)
+    truncated = len(pieces) > 1
+    if np.all((data.lower == data.upper) & (data.count == 1)) and not truncated:
+        family("time", *params, observed=data.lower, dims="row")
+        return
+
+    def logp(value: Tensor, *params: Tensor) -> Tensor:
+        each = sum(x * _log_probabilities(family, params, *ends) for _, *ends, x in pieces)
+        return each[rows] if by_unit else data.count * each  # type: ignore[index]
+
+    def lifetimes(*arguments: Tensor) -> Tensor:
+        *params, size = arguments
+        own = [param[..., rows] if param.ndim else param for param in params]
+        if truncated:
+            return _within(family, own, data.entry[rows], data.cutoff[rows], size)
+        return family.dist(*own, size=size)
+
+    pm.CustomDist("time", *params, logp=logp, dist=lifetimes, observed=data._times[rows], dims=dim)
 
 
 def _within(family: Any, params: Any, entry: Any, cutoff: Any, size: Any) -> Tensor:

@@ -22,8 +22,9 @@ from estimators.numerics import (
 
 from .._kernels import make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from .covariates import RegressionSpace
-from .parameters import Space
+from .law import Lifetime
+from .parameters import Parameters
+from .structure import Structure
 
 # The trapezoid rule for the mean remaining life, in log time = centre + width × sinh(τ).
 _STEP = 1 / 20
@@ -42,34 +43,35 @@ def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any]) -> Any:
 
 
 def resolve(
-    quantity: Any, space: Space, log_centre: float, at: Any = None, survived: float | None = None
+    quantity: Any,
+    structure: Structure,
+    log_centre: float,
+    at: Any = None,
+    survived: float | None = None,
 ) -> Quantity:
     """The quantity as a function of points. Text is parsed, and never evaluated."""
     if isinstance(quantity, Quantity):
         return quantity
     if isinstance(quantity, _AccelerationFactor):
-        return _acceleration(quantity, space)
+        return _acceleration(quantity, structure)
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    view = space if at is None else space.at(at)
-    context = ""
-    if isinstance(view, RegressionSpace) and at is not None:
-        context = f" at {', '.join(f'{name}={at[name]}' for name in view.design.columns)}"
+    parameters, row, context = structure.parameters, structure.row(at), ""
+    if structure.covariates is not None and at is not None:
+        context = f" at {', '.join(f'{name}={at[name]}' for name in structure.covariates.columns)}"
     if callable(quantity):
         name = function_name(quantity) + context
-        return Quantity(name, lambda points: apply_to_points(quantity, view.named(points)))
-    text = str(quantity).strip()
-    if factors := _factors(str(quantity), space.params) or _factors(text, space.params):
-        return _product(text + context, factors, view)
-    name = text + context + (f" after {survived:g}" if survived else "")
-    resolved = _Life(name, view, log_centre, survived or 0.0).parse(text)
-    if resolved is None:
+        return Quantity(name, lambda x: apply_to_points(quantity, parameters.named(x, row)))
+    text, params = str(quantity).strip(), parameters.params
+    if factors := _factors(str(quantity), params) or _factors(text, params):
+        return _product(text + context, factors, parameters, row)
+    if not re.fullmatch(r"[RFh]\s*\(.*\)|mean|median|B[-+.\d].*", text):
         raise ValueError(
-            f"unknown quantity {quantity!r}; choose from {', '.join(space.params)}, R(t), F(t), "
+            f"unknown quantity {quantity!r}; choose from {', '.join(params)}, R(t), F(t), "
             "h(t), B10 (any percentage), median, mean, or a function of a dict of the parameters"
         )
-    view.embed(np.zeros((0, space.size)))  # with covariates, this asks for at= now
-    return resolved
+    name = text + context + (f" after {survived:g}" if survived else "")
+    return Life(name, structure.lifetime(row), log_centre, survived or 0.0).parse(text)
 
 
 def _factors(text: str, params: tuple[str, ...]) -> list[str] | None:
@@ -84,10 +86,10 @@ def _factors(text: str, params: tuple[str, ...]) -> list[str] | None:
     return None
 
 
-def _acceleration(factor: _AccelerationFactor, space: Space) -> Quantity:
-    if not isinstance(space, RegressionSpace):
+def _acceleration(factor: _AccelerationFactor, structure: Structure) -> Quantity:
+    if structure.covariates is None:
         raise ValueError("an acceleration factor needs a model with a formula")
-    test, use = space.at(factor.test), space.at(factor.use)
+    test, use = (structure.lifetime(structure.row(at)) for at in (factor.test, factor.use))
     name = "acceleration factor"
     return Exponential(Quantity(name, lambda x: use.log_stretch(x) - test.log_stretch(x)))
 
@@ -103,68 +105,65 @@ def _number(text: str, digits: str, high: float, rule: str) -> float:
 
 
 @dataclass(frozen=True)
-class _Life:
+class Life:
     """Quantities of the life that remains to a unit of some ``age``."""
 
     name: str
-    space: Space
+    lifetime: Lifetime
     log_centre: float
     age: float
 
-    def parse(self, text: str) -> Quantity | None:
+    def parse(self, text: str) -> Quantity:
         if match := re.fullmatch(r"([RFh])\s*\((.*)\)", text):
-            time = _number(
-                text, match[2], np.inf, "the time must be a positive number, as in R(100)"
-            )
-            return self._function(match[1], self.age + time)
+            rule = "the time must be a positive number, as in R(100)"
+            return self.function(match[1], self.age + _number(text, match[2], np.inf, rule))
         if text == "mean":
             return self._from_logs(self._log_mean)
-        if match := re.fullmatch(r"B([-+.\d].*)", "B50" if text == "median" else text):
-            share = _number(text, match[1], 100, "the percentage must lie between 0 and 100") / 100
-            return self._from_logs(lambda whole: self._log_quantile(whole, -np.log1p(-share)))
-        return None
+        digits = "50" if text == "median" else text[1:]
+        share = _number(text, digits, 100, "the percentage must lie between 0 and 100") / 100
+        return self._from_logs(lambda slots: self._log_quantile(slots, -np.log1p(-share)))
 
     def _from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
-        return Exponential(Quantity(self.name, lambda points: logs(self.space.embed(points))))
+        return Exponential(Quantity(self.name, lambda points: logs(self.lifetime.slots(points))))
 
-    def _function(self, letter: str, time: float) -> Quantity:
+    def function(self, letter: str, time: float) -> Quantity:
         """R, F and h are sums of the likelihood's own terms, so they share its derivatives."""
-        space, family, log_time = self.space, self.space.compiled, np.log(time)
+        lifetime, family, log_time = self.lifetime, self.lifetime.family, np.log(time)
 
-        def term(kind: int, whole: Array, order: int, at: float = log_time) -> Jet:
-            return family.kernel(whole, make_rows([kind], 1, at), order)
+        def term(kind: int, slots: Array, order: int, at: float = log_time) -> Jet:
+            return family.kernel(slots, make_rows([kind], 1, at), order)
 
         @quiet
         def log(points: Array, order: int) -> Jet:
-            whole = space.embed(points)
-            jet = term(LOGCDF if letter == "F" and not self.age else LOGSF, whole, order)
+            slots = lifetime.slots(points)
+            jet = term(LOGCDF if letter == "F" and not self.age else LOGSF, slots, order)
             if letter == "h":
-                logsf, jet = jet.value, term(LOGPDF, whole, order) + jet.times(-1.0)
-                _mend_far_hazards(jet.value, logsf, family, whole, log_time)
+                logsf, jet = jet.value, term(LOGPDF, slots, order) + jet.times(-1.0)
+                _mend_far_hazards(jet.value, logsf, family, slots, log_time)
             elif self.age:
-                jet = jet + term(LOGSF, whole, order, np.log(self.age)).times(-1.0)
-            jet = space.restrict(jet)
+                jet = jet + term(LOGSF, slots, order, np.log(self.age)).times(-1.0)
+            jet = lifetime.in_model(jet)
             return jet.complement() if letter == "F" and self.age else jet
 
         return Exponential(Smooth(self.name, log), np.inf if letter == "h" else 1.0)
 
     @quiet
-    def _log_quantile(self, whole: Array, hazard: Any) -> Array:
+    def _log_quantile(self, slots: Array, hazard: Any) -> Array:
         """The log of the further time in which this much hazard accumulates."""
-        family = self.space.compiled
+        family = self.lifetime.family
         if not self.age:
-            return family.log_quantile(whole, other_tail(-hazard), -hazard, self.log_centre)
+            return family.log_quantile(slots, other_tail(-hazard), -hazard, self.log_centre)
         log_age = np.log(self.age)
-        logsf = family.each(LOGSF, whole, log_age).value - hazard
-        log_time = family.log_quantile(whole, other_tail(logsf), logsf, log_age)
+        logsf = family.each(LOGSF, slots, log_age).value - hazard
+        log_time = family.log_quantile(slots, other_tail(logsf), logsf, log_age)
         return log_time + other_tail(np.minimum(log_age - log_time, 0))
 
     @quiet
-    def _log_mean(self, whole: Array) -> Array:
-        result = self.space.compiled.log_mean(whole, self.log_centre)
+    def _log_mean(self, slots: Array) -> Array:
+        result = self.lifetime.family.log_mean(slots, self.log_centre)
         finite = np.flatnonzero(np.isfinite(result) & (self.age > 0))
         for some in np.array_split(finite, len(finite) // 2000 + 1) if len(finite) else ():
-            points, family, log_age = whole[some], self.space.compiled, np.log(self.age)
+            points, family, log_age = slots[some], self.lifetime.family, np.log(self.age)
             early, late = (self._log_quantile(points, -np.log(share)) for share in (0.75, 0.25))
             width = (late - early)[:, None] / 2
             x = (early + late)[:, None] / 2 + width * np.sinh(_TAU)
@@ -181,27 +180,34 @@ class _Life:
 
 
 def _mend_far_hazards(
-    logs: Array, logsf: Array, family: Any, whole: Array, log_time: float
+    logs: Array, logsf: Array, family: Any, slots: Array, log_time: float
 ) -> None:
     """Far out, log f − log R cancels; the slope of the log cumulative hazard does not."""
     if len(far := np.flatnonzero(logsf < -1e6)):
-        before, after = (family.each(LOGSF, whole[far], log_time + x).value for x in (-1e-5, 1e-5))
+        before, after = (family.each(LOGSF, slots[far], log_time + x).value for x in (-1e-5, 1e-5))
         slope = np.nan_to_num(np.log(after / before) / 2e-5, nan=np.inf, posinf=np.inf)
         logs[far] = np.log(-logsf[far]) + np.log(slope) - log_time
 
 
-def _product(name: str, factors: list[str], space: Space) -> Quantity:
+def _product(name: str, factors: list[str], parameters: Parameters, row: Array | None) -> Quantity:
     """One parameter, or a product or ratio of them such as "a*lam"."""
     names, powers = factors[::2], [1.0] + [1.0 if sign == "*" else -1.0 for sign in factors[1::2]]
-    positive = all(space.domain(factor) != "real" for factor in names)
-    if positive and not space.constants.issuperset(names):
-        columns = [space.params.index(factor) for factor in names]
-        return Exponential(Quantity(name, lambda x: space.coordinates(x)[:, columns] @ powers))
+    pairs, domains = list(zip(names, powers, strict=True)), [parameters.domain(n) for n in names]
+    if all(domain.is_logged for domain in domains) and not parameters.constants(row) >= set(names):
+
+        def logs(points: Array) -> Array:
+            reported = parameters.reported(points, row)
+            return np.sum([power * reported[factor] for factor, power in pairs], axis=0)
+
+        return Exponential(Quantity(name, logs))
 
     def values(points: Array) -> Array:
-        named = space.named(points)
-        return np.prod([named[n] ** power for n, power in zip(names, powers, strict=True)], axis=0)
+        named = parameters.named(points, row)
+        return np.prod([named[factor] ** power for factor, power in pairs], axis=0)
 
+    positive = all(domain.low >= 0 for domain in domains)
     quantity = Quantity(name, values, 0.0 if positive else -np.inf)
+    if len(names) == 1:
+        quantity.low, quantity.high = domains[0].low, domains[0].high
     quantity.location = not positive
     return quantity

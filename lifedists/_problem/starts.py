@@ -1,16 +1,19 @@
-"""Starting values for any family, from the data alone."""
+"""Starting values for any model, from the data alone."""
 
+from collections.abc import Mapping
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array, Surface, quiet
 
 from .._data import Data
+from ..families._compiled import compiled
 from ..families._time_scale import rescale, time_powers
-from .covariates import RegressionSpace
-from .parameters import Space
+from .parameters import Parameters
+from .problem import Problem
 
 
 @cache
@@ -20,16 +23,10 @@ def _scatter(size: int) -> Array:
     return widths * np.random.default_rng(size).standard_normal((len(widths), size))
 
 
-@quiet
-def candidates(space: Space, data: Data) -> Array:
-    """Many shapes, each moved in time to where the failures are."""
-    if isinstance(space, RegressionSpace):
-        point, adjusted = space.least_squares(data)
-        if not space.family_size:
-            return point[None]
-        fixed = {k: v for k, v in space.fixed.items() if k in space.family.params}
-        own = candidates(Space(space.family, fixed), adjusted)
-        return np.hstack([own, np.tile(point[space.family_size :], (len(own), 1))])
+def _for_family(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
+    """Points of a family: many shapes, each moved in time to where the failures are."""
+    free = [index for index, name in enumerate(family.params) if name not in fixed]
+    size, powers = len(free), time_powers(family)
     use = (data.upper < np.inf) & (data.count > 0)
     centre, spread = data._log_centre, 1.0
     if use.any():
@@ -39,35 +36,66 @@ def candidates(space: Space, data: Data) -> Array:
     sharpness = np.log(np.clip(spread, 1e-6, 1e3))
     levels = [0.0, sharpness, -sharpness]
     # An extreme fixed shape usually takes others with it.
-    known = [
-        np.log(x)
-        for name, x in space.fixed.items()
-        if name not in time_powers(space.family) and x > 0
-    ]
+    known = [np.log(x) for name, x in fixed.items() if name not in powers and x > 0]
     if abs(extreme := max(known, key=abs, default=0.0)) > 2:
         levels += [extreme, extreme / 2]
-    corners = list(product(levels, repeat=min(space.size, 4)))
-    points = np.vstack(
-        [np.pad(corners, ((0, 0), (0, max(space.size - 4, 0)))), _scatter(space.size)]
-    )
-
-    powers = time_powers(space.family)
-    if not powers or not powers.keys() <= set(space.names):
+    corners = np.array(list(product(levels, repeat=min(size, 4))))
+    shapes = np.vstack([np.pad(corners, ((0, 0), (0, max(size - 4, 0)))), _scatter(size)])
+    scalable = bool(powers) and powers.keys().isdisjoint(fixed)
+    if not scalable:
         # Any parameter may have to take up the size of the times.
         reach = np.log(np.maximum(abs(centre), 1.0))
-        moves = [step * axis for axis in np.eye(space.size) for step in (centre, -centre, -reach)]
-        return np.vstack([points, *(points + move for move in moves)])
-    whole = space.embed(points)
+        moves = [step * axis for axis in np.eye(size) for step in (centre, -centre, -reach)]
+        shapes = np.vstack([shapes, *(shapes + move for move in moves)])
+    template = [family._domain(name).coordinate(fixed.get(name, 1.0)) for name in family.params]
+    points = np.tile(template, (len(shapes), 1)).astype(float)
+    points[:, free] = shapes
+    if not scalable:
+        return points
     share = max(data.failures, 0.5) / data.n / 2
-    now = space.compiled.log_quantile(whole, np.log(share), np.log1p(-share))
-    return rescale(space.family, whole, centre - now)[:, space.free]
+    now = compiled(family).log_quantile(points, np.log(share), np.log1p(-share))
+    return rescale(family, points, centre - now)
+
+
+def _least_squares(problem: Problem) -> tuple[dict[str, float], Data]:
+    """Rough coefficients from the log times, and the sample with their effect taken out."""
+    data, parameters, covariates = problem.data, problem.parameters, problem.structure.covariates
+    if covariates is None:
+        return {}, data
+    terms, known = parameters.shifts[-1].terms, parameters.fixed_coordinates
+    weights = np.zeros(covariates.rows.shape[1])
+    free = {name: column for name, column in terms if name and name not in known}
+    for name, column in terms:
+        weights[column] = known.get(name, 0.0) if name else 1.0
+    seen = np.flatnonzero(data._times > 0)
+    failed = seen[data.upper[seen] < np.inf]
+    use = (failed if len(failed) > 3 * parameters.size else seen)[:: len(seen) // 5_000 + 1]
+    rows = covariates.rows[use]
+    matrix = np.column_stack([rows[:, list(free.values())], np.ones(len(use))])
+    moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - rows @ weights)
+    weights[list(free.values())] = np.linalg.lstsq(*moments)[0][:-1]
+    shrink = np.exp(-np.einsum("nk,k->n", covariates.rows, weights))
+    adjusted = Data.intervals(data.lower * shrink, data.upper * shrink, data.count)
+    return {name: weights[column] for name, column in free.items()}, adjusted
+
+
+@quiet
+def candidates(problem: Problem) -> Array:
+    """Many points from which a search might start."""
+    parameters, (coefficients, data) = problem.parameters, _least_squares(problem)
+    (component,) = parameters.components
+    names = component.name_of
+    fixed = {own: parameters.fixed[names[own]] for own in names if names[own] in parameters.fixed}
+    points = _for_family(component.family, fixed, data)
+    found = dict(zip(component.names, points.T, strict=True)) | coefficients
+    return np.column_stack([np.broadcast_to(found[n], len(points)) for n in parameters.names])
 
 
 @quiet
 def best_starts(surface: Surface, points: Array, count: int) -> Array:
     """The highest of the points, passing over any that is close to a higher one.
 
-    The later ones must lie further apart, to explore other basins.
+    The later ones must lie further apart, to explore other peaks.
     """
     values = surface(points, 0).value
     finite = np.isfinite(values)
@@ -79,5 +107,5 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
     return np.array(chosen).reshape(-1, points.shape[1])
 
 
-def start_count(space: Space) -> int:
-    return 3 if space.family_size < 3 else 7 * space.family_size
+def start_count(parameters: Parameters) -> int:
+    return 3 if parameters.most_in_a_family < 3 else 7 * parameters.most_in_a_family

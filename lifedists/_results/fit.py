@@ -1,8 +1,8 @@
 """The maximum likelihood fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,30 +10,31 @@ import pandas as pd
 from estimators import Estimate, Note
 from estimators.interface import QuantityLike, check_probability
 from estimators.marginals import distinct, warn
-from estimators.numerics import Quantity, change_per_step, quiet
+from estimators.numerics import Array, Quantity, change_per_step, quiet
 
-from .._inference import identification as _identification
+from .._inference import identification
 from .._inference.maximum import Maximum
 from .._inference.profile import profile_interval
+from .._problem.problem import Problem
 from .._text import Text, layout
 from .conditions import estimates_at, intervals_at
 from .summary import in_words
 
-if TYPE_CHECKING:
-    from .._model import Model
+_M = TypeVar("_M")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Generic[_M]):
     """The maximum likelihood estimate, from :meth:`Model.mle`."""
 
-    model: "Model"
-    _maximum: Maximum = field(repr=False)
+    model: _M
+    _problem: Problem
+    _maximum: Maximum
 
     @property
     def params(self) -> dict[str, float]:
         """Every parameter, fixed ones too. Those in ``unidentified`` are one choice among many."""
-        named = self.model._space.named(self._maximum.peak.point[None])
+        named = self._problem.parameters.named(self._maximum.peak.point[None])
         return {name: float(values[0]) for name, values in named.items()}
 
     @property
@@ -44,12 +45,12 @@ class Fit:
     @property
     def unidentified(self) -> tuple[str, ...]:
         """The parameters that the data cannot tell apart."""
-        return _identification.tangled(self.model._space, self._maximum.unidentified)
+        return identification.tangled(self._problem.parameters, self._maximum.unidentified)
 
     @property
     def n_params(self) -> int:
         """How many parameters the criteria count: the free ones, less any that are redundant."""
-        return self.model._space.size - self._maximum.unidentified.shape[1]
+        return self._problem.parameters.size - self._maximum.unidentified.shape[1]
 
     @property
     def aic(self) -> float:
@@ -58,34 +59,40 @@ class Fit:
     @property
     def aicc(self) -> float:
         """AIC corrected for a small sample; inf unless there are two more units than parameters."""
-        k, spare = self.n_params, self.model.data.n - self.n_params - 1
+        k, spare = self.n_params, self._problem.data.n - self.n_params - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
     @property
     def bic(self) -> float:
         """With the number of units, censored or not, as the sample size."""
-        return float(self.n_params * np.log(self.model.data.n) - 2 * self.loglik)
+        return float(self.n_params * np.log(self._problem.data.n) - 2 * self.loglik)
 
     @property
     @quiet
     def cov(self) -> pd.DataFrame:
         """The inverse observed information of the free parameters; NaN where it has no meaning."""
-        space, point = self.model._space, self._maximum.peak.point[None]
-        at = np.where(self._maximum.on_boundary, 0.0, point).repeat(space.size, axis=0)
-        change = change_per_step(space.coordinates, at, 1e-2 * np.eye(space.size))[:, space.free]
-        slope = np.where(space.logged, np.exp(space.coordinates(point)[0, space.free]), 1.0)
-        slope[np.isin(space.names, self.unidentified) | self._maximum.on_boundary] = np.nan
+        parameters, point = self._problem.parameters, self._maximum.peak.point[None]
+
+        def reported(points: Array) -> Array:
+            linked = parameters.reported(points)
+            return np.column_stack([linked[name] for name in parameters.names])
+
+        at = np.where(self._maximum.on_boundary, 0.0, point).repeat(parameters.size, axis=0)
+        change = change_per_step(reported, at, 1e-2 * np.eye(parameters.size))
+        pairs = zip(parameters.domains, reported(point)[0], strict=True)
+        slope = np.exp([domain.log_slope(x) for domain, x in pairs])
+        slope[np.isin(parameters.names, self.unidentified) | self._maximum.on_boundary] = np.nan
         matrix = 1e4 * change.T @ self._maximum.covariance @ change * np.outer(slope, slope)
-        return pd.DataFrame(matrix, index=space.names, columns=space.names)
+        return pd.DataFrame(matrix, index=parameters.names, columns=parameters.names)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
-        space, point = self.model._space, self._maximum.peak.point
-        notes = [*_identification.fit_notes(space, self._maximum), *self.model.data.notes]
-        if np.abs(space.coordinates(point[None])).max() > 700:
-            for name in space.names:
-                notes += _identification.range_notes(space, self.model._quantity(name), point)
+        parameters, point = self._problem.parameters, self._maximum.peak.point
+        notes = [*identification.fit_notes(parameters, self._maximum), *self._problem.data.notes]
+        if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
+            for name in parameters.names:
+                notes += identification.range_notes(parameters, self._problem.quantity(name), point)
         return distinct(notes)
 
     def estimate(
@@ -97,7 +104,7 @@ class Fit:
         """
 
         def one(condition: Any) -> Estimate:
-            resolved = self.model._quantity(quantity, condition, survived)
+            resolved = self._problem.quantity(quantity, condition, survived)
             estimate = self._estimate(resolved)
             warn(f"MLE of {resolved.name}", estimate.notes)
             return estimate
@@ -108,7 +115,7 @@ class Fit:
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
     ) -> float:
         """The standard error by the delta method, at one condition."""
-        resolved = self.model._quantity(quantity, at, survived)
+        resolved = self._problem.quantity(quantity, at, survived)
         estimate = self._estimate(resolved)
         warn(f"standard error of {resolved.name}", estimate.notes)
         return self._standard_error(resolved) if np.isfinite(estimate.value) else np.nan
@@ -132,7 +139,7 @@ class Fit:
             raise ValueError(f"unknown interval {kind!r}; choose from wald, profile")
 
         def one(condition: Any) -> tuple[float, float]:
-            resolved = self.model._quantity(quantity, condition, survived)
+            resolved = self._problem.quantity(quantity, condition, survived)
             ends, notes = self._interval(resolved, prob, kind)
             warn(f"interval of {resolved.name}", notes)
             return ends
@@ -143,9 +150,9 @@ class Fit:
         """The data, the parameters with their 95% intervals, the criteria and any notes."""
         rows = [["", "estimate", "std. error", "95% interval"]]
         for name, value in self.params.items():
-            quantity = self.model._quantity(name)
-            if name in self.model.fixed or name in self.unidentified:
-                fixed = name in self.model.fixed
+            quantity = self._problem.quantity(name)
+            if name in self._problem.parameters.fixed or name in self.unidentified:
+                fixed = name in self._problem.parameters.fixed
                 rows.append([name, f"{value:g} (fixed)" if fixed else "not identified", "", ""])
             else:
                 (low, high), _ = self._interval(quantity, 0.95, "wald")
@@ -155,8 +162,9 @@ class Fit:
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
-        head = f"{self.model.data.description}\n{self.model._title} by maximum likelihood"
-        words = in_words(self.model, self._centre_and_interval, "confidence")
+        problem = self._problem
+        head = f"{problem.data.description}\n{problem.structure.title} by maximum likelihood"
+        words = in_words(self._problem, self._centre_and_interval, "confidence")
         return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
@@ -167,14 +175,14 @@ class Fit:
         return str(self.summary())
 
     def _estimate(self, quantity: Quantity) -> Estimate:
-        return self._at_maximum(quantity)._with(self.model.data.notes)
+        return self._at_maximum(quantity)._with(self._problem.data.notes)
 
     @quiet
     def _at_maximum(self, quantity: Quantity) -> Estimate:
         point = self._maximum.peak.point
         value = float(quantity.values(point[None])[0])
         if not 1e-300 < abs(value) < np.inf and (
-            beyond := _identification.range_notes(self.model._space, quantity, point)
+            beyond := identification.range_notes(self._problem.parameters, quantity, point)
         ):
             return Estimate(value, notes=beyond)
         if not np.isfinite(value):
@@ -186,12 +194,12 @@ class Fit:
                 "use another quantity, such as the median."
             )
             return Estimate(value, notes=(Note(code, text),))
-        notes = _identification.quantity_notes(self.model._space, self._maximum, quantity)
+        notes = identification.quantity_notes(self._problem.parameters, self._maximum, quantity)
         lost = any(note.code == "not_identified" for note in notes)
         return Estimate(np.nan if lost else value, notes=notes)
 
     def _standard_error(self, quantity: Quantity) -> float:
-        return float(_identification.standard_error(self._maximum, quantity))
+        return float(identification.standard_error(self._maximum, quantity))
 
     @quiet
     def _interval(
@@ -201,7 +209,7 @@ class Fit:
         if not np.isfinite(estimate.value):
             return (np.nan, np.nan), estimate.notes
         if kind == "profile":
-            ends, notes = profile_interval(self.model._likelihood, self._maximum, quantity, prob)
+            ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
-        low, high = _identification.wald_interval(self._maximum, quantity, prob)
+        low, high = identification.wald_interval(self._maximum, quantity, prob)
         return (float(low), float(high)), estimate.notes

@@ -10,13 +10,12 @@ import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 
 from estimators import Estimate, MethodError, Note
-from estimators.interface import check_probability
+from estimators.interface import ByValue, check_probability
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, other_tail, quiet
 
 from .._errors import DataError
 from .._kernels.terms import LOGCDF, LOGSF
-from .._problem.likelihood import log_probabilities
 from .._text import Text
 
 _CHUNK = 2_000_000
@@ -26,6 +25,9 @@ _CHUNK = 2_000_000
 class _Forecast:
     name: str
     notes: tuple[Note, ...]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: ByValue(x) if callable(x) else x for name, x in vars(self).items()}
 
     def quantile(self, p: float) -> float:
         raise NotImplementedError
@@ -115,9 +117,9 @@ class Forecasts:
     def _forecast_notes(self: Any, name: str) -> tuple[Note, ...]:
         """The doubts about the draws or the model that bear on any forecast."""
         notes = list(self.notes)
-        for parameter in self.model._space.names:
+        for parameter in self._problem.parameters.names:
             notes += self._marginal(parameter).notes()
-        if self._check and self.model.data.failures <= 1:
+        if self._check and self._problem.data.failures <= 1:
             text = "With so few failures this forecast owes much to the prior; try others."
             notes.append(Note("prior_decides", text))
         warn(name, notes)
@@ -131,7 +133,7 @@ class Forecasts:
         if match is None:
             raise ValueError(f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'")
         self._weighted_points()  # only to refuse a method that has no distribution
-        quantity, level = self.model._quantity(match[1], at, survived), float(match[3])
+        quantity, level = self._problem.quantity(match[1], at, survived), float(match[3])
         marginal = self._marginal(quantity)
         # The level itself matters only for a quantity that takes few values.
         below = marginal.probability(
@@ -146,14 +148,14 @@ class Forecasts:
 
     def remaining_life(self: Any, age: float = 0.0, *, at: Any = None) -> RemainingLife:
         """The further life of a unit that has reached ``age``; by default, of a new one."""
-        self.model._quantity("median", at, age)
+        self._problem.quantity("median", at, age)
         points, weights = self._weighted_points()
-        space = self.model._space if at is None else self.model._space.at(at)
-        whole = space.embed(points)
-        so_far = space.compiled.each(LOGSF, whole, np.log(age)).value if age else 0.0
+        structure = self._problem.structure
+        lifetime = structure.lifetime(structure.row(at))
+        so_far = lifetime.log(LOGSF, points, np.log(age)) if age else 0.0
 
         def cdf(time: float) -> float:
-            logs = space.compiled.each(LOGSF, whole, np.log(age + time)).value - so_far
+            logs = lifetime.log(LOGSF, points, np.log(age + time)) - so_far
             return weights @ -np.expm1(np.nan_to_num(logs, nan=-np.inf))
 
         name = f"remaining life at age {age:g}" if age else "life of a new unit"
@@ -161,21 +163,21 @@ class Forecasts:
             name,
             self._forecast_notes(name),
             cdf,
-            self.model.data._log_centre,
+            self._problem.data._log_centre,
             lambda: self.estimate("mean", at=at, survived=age),
         )
 
     def _running(self: Any) -> tuple[Array, Array]:
         """The rows of the units still running, alike ones merged, and how many each stands for."""
-        data = self.model.data
+        data = self._problem.data
         running = (data.upper == np.inf) & (data.count > 0) & (data.cutoff == np.inf)
-        if data._plan is not None and data._plan.scheme != "random censoring":
+        if data._scheme is not None and data._scheme.title != "random censoring":
             # Those withdrawn on the way have left the test.
-            running &= (data.lower == data._times.max()) & (not data._plan.records)
+            running &= (data.lower == data._times.max()) & (not data._scheme.records)
         rows = np.flatnonzero(running)
         if not len(rows):
             raise DataError("no unit is still running; for a new unit use remaining_life()")
-        if self.model.formula:
+        if self._problem.structure.covariates:
             return rows, data.count[rows]
         _, first, index = np.unique(data.lower[rows], return_index=True, return_inverse=True)
         return rows[first], np.bincount(index, data.count[rows])
@@ -183,12 +185,12 @@ class Forecasts:
     @quiet
     def _log_survivals(self: Any, points: Array, rows: Array, horizon: float) -> Any:
         """In blocks of points, the log-probability that each row's unit lasts the horizon."""
-        ages, space = self.model.data.lower[rows], self.model._space
+        ages, (cohort,) = self._problem.data.lower[rows], self._problem.structure.cohorts
         for block in np.array_split(
             points, min(len(points), len(points) * len(rows) // _CHUNK + 1)
         ):
             later, now = (
-                log_probabilities(space, block, rows, x, ages + np.inf)
+                cohort.law.log_probabilities(block, rows, x, ages + np.inf)
                 for x in (ages + horizon, ages)
             )
             with np.errstate(invalid="ignore"):
@@ -203,7 +205,7 @@ class Forecasts:
             return weights @ -np.expm1(logs)
 
         name = f"time to the next failure among {counts.sum():,.0f} running"
-        guess = self.model.data._log_centre - np.log(counts.sum())
+        guess = self._problem.data._log_centre - np.log(counts.sum())
         return TimeForecast(name, self._forecast_notes(name), cdf, guess)
 
     @quiet
@@ -232,7 +234,7 @@ class Forecasts:
             pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
         else:
             rng = np.random.default_rng(0)
-            draws = self._independent_points(rng)
+            draws = self._solution.draw(20_000, rng)
             repeats = range(int(np.clip(2e7 // (len(draws) * len(rows)), 1, 25)))
             totals = [
                 rng.binomial(counts.astype(np.int64), p).sum(axis=1)
@@ -245,20 +247,21 @@ class Forecasts:
 
     def next_record(self: Any) -> TimeForecast:
         """The value of the record that follows the last one in the data."""
-        data, space = self.model.data, self.model._space
-        if data._plan is None or not data._plan.records:
+        data = self._problem.data
+        if data._scheme is None or not data._scheme.records:
             raise MethodError("The data are not records; build them with Data.records.")
         points, weights = self._weighted_points()
-        lower, k = data._plan.scheme.startswith("lower"), data.count.sum() / data.n
-        term, last, whole = LOGCDF if lower else LOGSF, np.log(data._times[-1]), space.embed(points)
-        so_far = space.compiled.each(term, whole, last).value
+        lower, k = data._scheme.title.startswith("lower"), data.count.sum() / data.n
+        term, last = LOGCDF if lower else LOGSF, np.log(data._times[-1])
+        lifetime = self._problem.structure.lifetime(None)
+        so_far = lifetime.log(term, points, last)
 
         def cdf(value: float) -> float:
-            logs = space.compiled.each(term, whole, np.log(value)).value - so_far
+            logs = lifetime.log(term, points, np.log(value)) - so_far
             beyond = k * np.minimum(np.nan_to_num(logs, nan=-np.inf), 0)
             return weights @ np.exp(beyond if lower else other_tail(beyond))
 
-        name = f"next {data._plan.scheme}"
+        name = f"next {data._scheme.title}"
         return TimeForecast(name, self._forecast_notes(name), cdf, last)
 
 

@@ -1,8 +1,7 @@
 """The posterior of a lifetime model, by one method."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,38 +10,30 @@ from numpy.typing import ArrayLike
 import estimators
 from estimators import Estimate, Loss, MethodError, Note, SquaredError
 from estimators.interface import QuantityLike
-from estimators.marginals import Certain, Marginal, distinct, warn
+from estimators.marginals import Marginal, distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 
-from .._inference.exact import Exact, log_prior_mass
+from .._inference.checks import checks
+from .._inference.exact import log_prior_mass
+from .._inference.solutions import Integrated, Solution
 from .._text import Text, figure, layout
 from .conditions import estimates_at, intervals_at
 from .forecast import Forecasts
 from .summary import in_words
 
-if TYPE_CHECKING:
-    from .._model import Model
-
-_FORMULAS = ("lindley", "tierney_kadane", "laplace")
+_M = TypeVar("_M")
 
 
-class Posterior(Forecasts, estimators.Posterior):
+class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
     """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
 
-    def __init__(
-        self,
-        model: "Model",
-        method: str,
-        marginal_of: Callable[[Quantity], Marginal],
-        notes: tuple[Note, ...] = (),
-        trace: Callable[[], Any] | None = None,
-        *,
-        check: bool = True,
-        points: Array | None = None,
-    ) -> None:
-        super().__init__(method, lambda quantity: marginal_of(model._quantity(quantity)), notes)
-        self.model, self._trace, self._check = model, trace, check
-        self._points = points
+    def __init__(self, model: _M, solution: Solution, *, check: bool = True) -> None:
+        super().__init__(solution.method, partial(_marginal_of, solution), solution.notes)
+        self.model, self._solution, self._check = model, solution, check
+        self._problem = solution.problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_marginals": {}}
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -51,16 +42,13 @@ class Posterior(Forecasts, estimators.Posterior):
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
-        notes: list[Note | None] = [*self.model.data.notes]
+        notes = list(self._problem.data.notes)
         if self._check:
-            audit = self.model._audit
-            notes += audit.quantity_notes(quantity) if quantity else []
-            notes.append(audit.conflict)
-            if self.method in _FORMULAS and audit.peaks:
-                notes.append(audit.peaks.approximation_note(conflict=bool(audit.conflict)))
-            elif self._points is not None and audit.peaks:
-                notes.append(audit.peaks.sampler_note(self._points, quantity))
-        return [note for note in notes if note]
+            found = checks(self._problem)
+            notes += found.quantity_notes(quantity) if quantity else []
+            notes += [found.conflict] if found.conflict else []
+            notes += self._solution.doubts(quantity)
+        return notes
 
     def estimate(
         self,
@@ -97,36 +85,25 @@ class Posterior(Forecasts, estimators.Posterior):
 
     def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
         plain = isinstance(quantity, str) and at is None and survived is None
-        return quantity if plain else self.model._quantity(quantity, at, survived)
+        return quantity if plain else self._problem.quantity(quantity, at, survived)
 
     def _weighted_points(self) -> tuple[Array, Array]:
-        if self._points is None:
-            raise MethodError(
-                f"A forecast needs the whole posterior, and {self.method} gives only "
-                "expectations; use exact, nuts or metropolis."
-            )
-        if self._check and (improper := self.model._audit.improper):
+        weighted = self._solution.weighted_points()
+        if self._check and self.method != "exact" and (improper := checks(self._problem).improper):
             raise MethodError(improper.text)
-        return self._points, np.full(len(self._points), 1 / len(self._points))
-
-    def _independent_points(self, rng: np.random.Generator) -> Array:
-        return self._weighted_points()[0]
+        return weighted
 
     @cached_property
     def idata(self) -> Any:
         """The draws, as an ``InferenceData`` under PyMC 5 and a ``DataTree`` under PyMC 6."""
-        if self._trace is None:
-            raise AttributeError(
-                f"{self.method} makes no draws; use nuts, metropolis or exact for an ArviZ object"
-            )
-        return self._trace()
+        return self._solution.trace
 
     @quiet
     def summary(self) -> str:
         """The data, the prior, and each parameter's mean and 95% interval, and what they imply."""
         rows = [["", "mean", "std. dev.", "95% interval"]]
         notes: dict[str, list[str]] = {}
-        for name in self.model._space.names:
+        for name in self._problem.parameters.names:
             marginal = self._marginal(name)
             estimate = self._review(name, SquaredError(), self._estimate(marginal, SquaredError()))
             (low, high), _ = self._interval(marginal, 0.95, "equal_tailed")
@@ -137,9 +114,9 @@ class Posterior(Forecasts, estimators.Posterior):
             for note in estimate.notes:
                 notes.setdefault(note.text, []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
-        head = f"{self.model.summary()}\nmethod: {self.method}"
-        sound = not self._method_notes and not (self._check and self.model._audit.improper)
-        words = in_words(self.model, self._centre_and_interval, "credible") if sound else ""
+        head = f"{self._problem.summary()}\nmethod: {self.method}"
+        sound = not self._method_notes and not (self._check and checks(self._problem).improper)
+        words = in_words(self._problem, self._centre_and_interval, "credible") if sound else ""
         return Text.of(head, layout(rows), words, *remarks)
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
@@ -155,9 +132,9 @@ class Posterior(Forecasts, estimators.Posterior):
         if self._is_fixed(quantity):
             return estimate
         if self._check and self.method != "exact":
-            formula = self.method in _FORMULAS
-            estimate = self.model._audit.review(quantity, loss, estimate, formula=formula)
-        return estimate._with(self._model_notes(self.model._quantity(quantity)))
+            formula = not self._solution.has_draws
+            estimate = checks(self._problem).review(quantity, loss, estimate, formula=formula)
+        return estimate._with(self._model_notes(self._problem.quantity(quantity)))
 
     def _review_interval(
         self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
@@ -166,47 +143,21 @@ class Posterior(Forecasts, estimators.Posterior):
             return []
         notes = []
         if self._check and self.method != "exact":
-            notes = self.model._audit.review_interval(quantity, prob, kind, ends)
-        return notes + self._model_notes(self.model._quantity(quantity))
+            notes = checks(self._problem).review_interval(quantity, prob, kind, ends)
+        return notes + self._model_notes(self._problem.quantity(quantity))
 
     def _is_fixed(self, quantity: Any) -> bool:
-        return getattr(quantity, "name", quantity) in self.model.fixed
+        return getattr(quantity, "name", quantity) in self._problem.parameters.fixed
 
 
-def _usable(exact: Exact | Note) -> Exact:
-    if isinstance(exact, Note):
-        raise MethodError(exact.text)
-    return exact
+def _marginal_of(solution: Solution, quantity: Any) -> Marginal:
+    return solution.marginal(solution.problem.quantity(quantity))
 
 
-class ExactPosterior(Posterior):
+class ExactPosterior(Posterior[_M]):
     """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
 
-    def __init__(
-        self, model: "Model", exact: Exact | Note, trace: Callable[[Exact], Any], *, check: bool
-    ) -> None:
-        self._exact_or_why = exact
-
-        def marginal_of(quantity: Quantity) -> Marginal:
-            if isinstance(exact, Note):
-                return Certain(quantity.name, np.nan)
-            return exact.marginal(quantity)
-
-        # These closures must not hold self: a cycle would keep the lattice long after its use.
-        notes = (exact,) if isinstance(exact, Note) else ()
-        super().__init__(
-            model, "exact", marginal_of, notes, lambda: trace(_usable(exact)), check=check
-        )
-
-    @property
-    def _exact(self) -> Exact:
-        return _usable(self._exact_or_why)
-
-    def _weighted_points(self) -> tuple[Array, Array]:
-        return self._exact.weighted_points()
-
-    def _independent_points(self, rng: np.random.Generator) -> Array:
-        return self._exact.draw(20_000, rng)
+    _solution: Integrated
 
     @quiet
     def density(self, quantity: QuantityLike, x: ArrayLike, *, at: Any = None) -> Any:
@@ -225,7 +176,7 @@ class ExactPosterior(Posterior):
 
         Raises MethodError for an improper prior, under which it has no meaning.
         """
-        evidence, mass = self._exact.log_evidence, log_prior_mass(self.model._chart)
+        evidence, mass = self._solution.exact.log_evidence, log_prior_mass(self._problem)
         if mass == np.inf:
             raise MethodError(
                 "The marginal likelihood needs a proper prior, and this one is improper; "
@@ -236,8 +187,8 @@ class ExactPosterior(Posterior):
     @property
     def weights(self) -> pd.DataFrame:
         """The prior and posterior weight of each cell of a Soland prior's grid."""
-        prior = self.model._prior
+        prior = self._problem.prior
         if not prior.grid_values:
             raise AttributeError("only a Soland prior with a grid has weights")
-        columns = {"prior": prior.cell_weights, "posterior": self._exact.cell_weights}
+        columns = {"prior": prior.cell_weights, "posterior": self._solution.exact.cell_weights}
         return pd.DataFrame({**prior.grid_values, **columns})

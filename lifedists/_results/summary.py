@@ -1,37 +1,35 @@
 """An engineer's first questions, answered in words."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from estimators.numerics import Array, Exponential, Quantity, quiet
 
-from .._problem.covariates import RegressionSpace
+from .._problem.problem import Problem
 from .._text import short
-
-if TYPE_CHECKING:
-    from .._model import Model
 
 Summarise = Callable[[Quantity], tuple[float, float, float, bool]]
 """A quantity's central value, its 95% interval, and whether there is a reason to doubt them."""
 
 
 @quiet
-def in_words(model: "Model", summarise: Summarise, kind: str) -> str:
+def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
     """How long units last and whether they wear out; with covariates, what each does to life."""
-    space, doubts = model._space, []
+    parameters, doubts = problem.parameters, []
 
     def spell(quantity: Quantity, unit: str) -> str:
         centre, low, high, doubtful = summarise(quantity)
         doubts.append(doubtful or np.isnan(centre + low + high))
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
-    if isinstance(space, RegressionSpace):
-        names = [name for name in space.coefficients if name not in space.fixed and ":" not in name]
+    if parameters.scales:
+        names = [
+            name for name in parameters.scales if name not in parameters.fixed and ":" not in name
+        ]
         sentences = []
         for name in names[:8]:
-            coefficient = model._quantity(name)
+            coefficient = problem.quantity(name)
             if name.startswith(("arrhenius(", "eyring(")):
                 sentences.append(f"The activation energy is {spell(coefficient, ' eV')}.")
             elif name.startswith("inverse_power("):
@@ -50,23 +48,23 @@ def in_words(model: "Model", summarise: Summarise, kind: str) -> str:
         if not sentences:
             return ""
     else:
-        unit = f" {model.data.unit}" if model.data.unit else ""
-        tenth, half = (spell(model._quantity(name), unit) for name in ("B10", "median"))
+        unit = f" {problem.data.unit}" if problem.data.unit else ""
+        tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
         sentences = [
             f"One unit in ten fails by {tenth}, and half by {half}.",
-            _ageing(model, summarise),
+            _ageing(problem, summarise),
         ]
     caution = " Some of these figures carry a note; ask for each to see it." * any(doubts)
     return f"{' '.join(filter(None, sentences))} The ranges are 95% {kind} intervals.{caution}"
 
 
-def _ageing(model: "Model", summarise: Summarise) -> str:
-    data = model.data
+def _ageing(problem: Problem, summarise: Summarise) -> str:
+    data = problem.data
     times = data._times[(data.upper < np.inf) & (data.count > 0)]
     early, late = map(_rounded, np.quantile(times, [0.1, 0.9])) if len(times) else (0, 0)
     if not early < late:
         return ""
-    first, last = (model._quantity(f"h({time})").log() for time in (early, late))
+    first, last = (problem.quantity(f"h({time})").log() for time in (early, late))
 
     def log_ratio(points: Array) -> Array:
         return np.round(last.values(points) - first.values(points), 13)

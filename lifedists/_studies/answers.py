@@ -12,12 +12,14 @@ from estimators.marginals import Marginal
 from estimators.numerics import Array, Peak, Quantity, climb, quiet
 from estimators.quadrature import Verdict
 
-from .._comparison.by_method import attempt
 from .._errors import DataError
+from .._inference.checks import checks
 from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.identification import moves_along, wald_interval
-from .._model import Model
+from .._inference.maximum import maximum_of
+from .._problem.problem import Problem
+from .._results.attempts import attempt
 from .._results.fit import Fit
 from .stack import Stack
 
@@ -26,9 +28,9 @@ SAMPLERS = ("nuts", "metropolis")
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked of each sample; ``model`` gives the family, the prior and the fixed values."""
+    """What is asked of each sample; ``problem`` gives the model and the prior."""
 
-    model: Model
+    problem: Problem
     quantities: Sequence[Quantity]
     losses: Sequence[Loss]
     prob: float | None
@@ -119,8 +121,8 @@ def _mle(question: Question, stack: Stack, answers: Answers) -> None:
 
 def _tangled_mle(question: Question, stack: Stack, index: int, answers: Answers) -> None:
     """A sample that cannot tell the parameters apart may still determine some quantities."""
-    model = question.model._with_data(stack.samples.data(index))
-    fit = Fit(model, model._maximum)
+    problem = stack.alone(index)
+    fit = Fit(None, problem, maximum_of(problem))
     for q, quantity in enumerate(question.quantities):
         answers.values[q, :, index] = fit._estimate(quantity).value
         if question.prob is not None:
@@ -132,9 +134,9 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
     answers.reasons[:] = "not_applicable"
     _without_maximum(stack, answers)
     regular, peak = ~maxima.maximum.pinned.any(axis=1), maxima.maximum.peak
-    if regular.any() and not question.model._prior.grid_values:
+    if regular.any() and not question.problem.prior.grid_values:
         which = maxima.found[regular]
-        target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)
+        target = NamedTarget(stack.posteriors(which))
         peak = Peak(peak.point[regular], peak.value[regular], peak.hessian[regular])
         answers.record(which, Lindley(target, peak).marginal)
 
@@ -142,19 +144,19 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
 @quiet
 def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: Any) -> None:
     everyone = np.arange(len(stack))
-    chart = stack.chart(question.model._prior, everyone)
-    target = NamedTarget(chart, lambda quantity: quantity)
-    modes = stack.modes(chart, everyone)
-    starts = chart.points(modes.points, everyone)
+    problem = stack.posteriors(everyone)
+    target = NamedTarget(problem)
+    modes = stack.modes(problem, everyone)
+    starts = problem.points(modes.points, everyone)
     top = climb(lambda points, which: target.logpost(points, 2, which), starts)
     if len(which := np.flatnonzero(top.regular & modes.converged)):
-        target = NamedTarget(stack.chart(question.model._prior, which), lambda quantity: quantity)
+        target = NamedTarget(stack.posteriors(which))
         answers.record(which, expansion(target, top.peak(which)).marginal)
 
 
 def _exact(stack: Stack, question: Question, answers: Answers) -> None:
-    check_size(stack.chart(question.model._prior, np.arange(1)))
-    for group, lattice in stack.lattices(question.model._prior):
+    check_size(question.problem)
+    for group, lattice in stack.lattices():
         answers.record(group, lattice.marginal)
     if question.prob is not None:
         answers.open_ended = np.isnan(answers.ends).any(axis=(0, 1))
@@ -167,12 +169,12 @@ def _alone(
     options = dict(question.options.get(method, {}), check=method in SAMPLERS)
     options |= {"progress": False} if method in SAMPLERS else {}
     try:
-        model = question.model._with_data(stack.samples.data(index))
+        problem = stack.alone(index)
     except DataError:
         answers.fail(index, "bad_sample")
         return
-    improper = model._audit.improper if method in SAMPLERS else None
-    posterior = improper or attempt(model, method, seed, options)
+    improper = checks(problem).improper if method in SAMPLERS else None
+    posterior = improper or attempt(None, problem, method, seed, options)
     if isinstance(posterior, Note):
         answers.fail(index, posterior.code)
         return
@@ -183,7 +185,7 @@ def _alone(
                 continue
             estimate = posterior._estimate(marginal, loss)
             if method in SAMPLERS:
-                estimate = model._audit.review(quantity, loss, estimate, formula=False)
+                estimate = checks(problem).review(quantity, loss, estimate, formula=False)
             answers.values[q, position, index] = estimate.value
             answers.reasons[q, position, index] = (*estimate.codes, "undefined")[0]
         if question.prob is not None and np.isnan(answers.ends[q, :, index]).any():

@@ -8,16 +8,17 @@ from estimators.numerics import Array, quiet
 from .. import plans
 from .._data import Data
 from .._data.nonparametric import nonparametric
+from .._data.schemes import Scheme
 from .._errors import DataError
 from .._inference.maximum import Maximum
-from .._problem.likelihood import log_probabilities
-from .._problem.parameters import Space
+from .._problem.law import Law
+from .._problem.problem import Problem
 from ..plans._plan import Plan, Samples, Source
 from .stack import Stack
 
 
 @quiet
-def distance(space: Space, point: Array, data: Data) -> float:
+def distance(law: Law, point: Array, data: Data) -> float:
     """The Kolmogorov–Smirnov distance between the fit and the nonparametric estimate.
 
     For records it is that of each one's probability, given the one before, from uniform.
@@ -25,14 +26,12 @@ def distance(space: Space, point: Array, data: Data) -> float:
 
     def probability(lower: Array, upper: Array) -> Array:
         lower, upper = np.broadcast_arrays(lower, upper)
-        logs = log_probabilities(space, point[None], np.zeros(len(lower), dtype=int), lower, upper)[
-            0
-        ]
+        logs = law.log_probabilities(point[None], np.zeros(len(lower), dtype=int), lower, upper)[0]
         return np.where(lower < upper, logs, -np.inf)
 
-    if data._plan is not None and data._plan.records:
+    if data._scheme is not None and data._scheme.records:
         times, ends = data._times[: data.n], (data.entry[: data.n], data.cutoff[: data.n])
-        beyond = (0.0, times) if data._plan.scheme.startswith("lower") else (times, np.inf)
+        beyond = (0.0, times) if data._scheme.title.startswith("lower") else (times, np.inf)
         uniform = np.sort(
             np.exp(data.count.sum() / data.n * (probability(*beyond) - probability(*ends)))
         )
@@ -51,8 +50,9 @@ def distance(space: Space, point: Array, data: Data) -> float:
 
 def plan_of(data: Data) -> Plan:
     """The sample's plan, or one that its rows imply. Raises MethodError if they imply none."""
-    if data._plan is not None:
-        return data._plan
+    if data._scheme is not None:
+        plan = data._scheme.plan
+        return plan if isinstance(plan, Plan) else getattr(plans, plan[0])(*plan[1:])
     exact, running = data.lower == data.upper, data.upper == np.inf
     early, plain = (
         (data.lower == 0) & ~running,
@@ -98,7 +98,7 @@ def plan_of(data: Data) -> Plan:
 
 @quiet
 def bootstrap(
-    space: Space,
+    problem: Problem,
     maximum: Maximum,
     plan: Plan,
     observed: float,
@@ -106,18 +106,19 @@ def bootstrap(
     rng: np.random.Generator,
 ) -> tuple[float, int]:
     """The p-value of the observed distance, and how many of the refits failed."""
+    lifetime = problem.structure.lifetime(None)
     distances, size = [], max(1, 200_000 // plan._rows)
     for first in range(0, count, size):
         starts = np.tile(maximum.peak.point, (min(size, count - first), 1))
-        samples = plan._collect(Source(space.compiled, space.embed(starts), rng))
-        maxima = Stack(space, samples, starts).maxima
+        samples = plan._collect(Source(lifetime.family, lifetime.slots(starts), rng))
+        maxima = Stack(problem, samples, starts).maxima
         for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
             try:
                 data = samples.data(index)
             except DataError:
                 continue
-            data._plan = plan
-            distances.append(distance(space, point, data))
+            data._scheme = Scheme(plan.scheme, plan.n, plan)
+            distances.append(distance(lifetime.law, point, data))
     known = np.array(distances)[~np.isnan(distances)]
     p = (1 + np.sum(known >= observed - 1e-9)) / (1 + len(known)) if len(known) else np.nan
     return float(p), count - len(known)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from estimators import Loss
 
-from .._model import Model
+from .._problem.problem import Problem
 
 # Rough milliseconds for a sample of 50 rows, with one, two, three, and more free parameters.
 _MILLISECONDS = {
@@ -30,11 +30,11 @@ def block_size(rows: int) -> int:
     return min(max(100_000 // rows, 1), 500)
 
 
-def task_size(model: Model, rows: int, methods: Sequence[str], losses: Sequence[Loss]) -> int:
-    space = model._space
+def task_size(problem: Problem, rows: int, methods: Sequence[str], losses: Sequence[Loss]) -> int:
+    parameters = problem.parameters
     # A maximum on a closed boundary needs the full search, as a third parameter's ridge does.
-    closed = any(space.domain(name) == "nonnegative" for name in space.names)
-    column = min(max(space.size, 3 * closed), 4) - 1
+    closed = any(domain.closed for domain in parameters.domains)
+    column = min(max(parameters.size, 3 * closed), 4) - 1
     each = sum(_MILLISECONDS[method][column] for method in methods)
     if "exact" in methods and not all(loss._stacks for loss in losses):
         each += 30 * _MILLISECONDS["exact"][column]

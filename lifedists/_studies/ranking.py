@@ -12,10 +12,11 @@ from estimators import Estimate, MethodError, Note
 from estimators.marginals import distinct
 
 from .. import families as known
-from .._comparison.by_method import attempt, tabulate
+from .._comparison.by_method import tabulate
 from .._compat import loo_elpd
 from .._data.sample import as_data
-from .._model import Model
+from .._model import Model, problem_of
+from .._results.attempts import attempt
 from .._results.fit import Fit
 from .._results.tables import Report, Sheet
 from .goodness import bootstrap as p_value
@@ -86,7 +87,7 @@ def rank(
         row: dict[str, Any] = {"family": name, **dict.fromkeys(columns, np.nan)}
         model, notes = Model(family, data), []
         try:
-            fit = attempt(model, "mle", None, {})
+            fit = attempt(model, problem_of(model), "mle", None, {})
         except (TypeError, ValueError) as error:  # a declaration that is not a distribution
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
@@ -94,7 +95,9 @@ def rank(
         if isinstance(fit, Fit):
             fits[name] = fit
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
-            row["distance"] = distance(model._space, fit._maximum.peak.point, data)
+            row["distance"] = distance(
+                fit._problem.structure.cohorts[0].law, fit._maximum.peak.point, data
+            )
             if bootstrap:
                 notes += _add_p_value(row, fit, int(bootstrap), seed)
         if loo:
@@ -112,15 +115,13 @@ def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[N
     except MethodError as error:
         return [Note("not_applicable", str(error))]
     rng = np.random.default_rng(seed)
-    row["p_value"], failed = p_value(
-        fit.model._space, fit._maximum, plan, row["distance"], count, rng
-    )
+    row["p_value"], failed = p_value(fit._problem, fit._maximum, plan, row["distance"], count, rng)
     text = f"The p-value leaves out {failed} of {count} simulated tests that could not be fitted."
     return [Note("failed_replicates", text)] if failed else []
 
 
 def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
-    method = "exact" if model._space.size <= 3 else "nuts"
+    method = "exact" if problem_of(model).size <= 3 else "nuts"
     try:
         posterior = model.posterior(method, seed=seed, log_likelihood=True)
         with warnings.catch_warnings():

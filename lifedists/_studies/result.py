@@ -192,20 +192,20 @@ def _omitted(row: Mapping[Any, Any], notes: Sequence[Note], measure: str) -> dic
 
 
 def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
-    truth, plan, model = (
+    truth, plan, problem = (
         design.truths[setting[0]],
         design.plans[setting[1]],
-        design.models[setting[2]],
+        design.problems[setting[2]],
     )
     values = {} if truth == FROM_PRIOR else truth
     taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", "no_interval"}
     columns: dict[str, Any] = {
         f"true_{name}" if name in taken else name: float(
-            {**model.fixed, **values}.get(name, np.nan)
+            {**problem.parameters.fixed, **values}.get(name, np.nan)
         )
         for name in design.family.params
     }
-    plans, priors = [x.label for x in design.plans], [x._prior_label for x in design.models]
+    plans, priors = [x.label for x in design.plans], [x.prior.label for x in design.problems]
     return columns | {
         "n": plan.n,
         "plan": _told_apart(plans, setting[1]),
@@ -224,7 +224,7 @@ def assemble(
     partial: bool,
     seconds: float,
 ) -> Study:
-    labels, rows, notes, failures = list(design.labels(design.models[0])), [], [], []
+    labels, rows, notes, failures = list(design.labels(design.problems[0])), [], [], []
     for setting, tallies in totals.items():
         where, summaries = _setting(design, setting), [tally.summary() for tally in tallies]
         cells = product(enumerate(labels), enumerate(design.losses), enumerate(design.methods))

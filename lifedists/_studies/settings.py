@@ -11,8 +11,10 @@ import numpy as np
 from estimators import Loss
 from estimators.numerics import Array, quiet
 
-from .._comparison.by_method import label_quantities
-from .._model import Model
+from .._comparison.by_method import labelled
+from .._data import Data
+from .._problem.problem import Problem, Specification
+from ..families._compiled import compiled
 from ..plans import Plan
 from ..plans._plan import Samples, Source
 from .answers import Question, solve
@@ -53,24 +55,30 @@ class Design:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
-    def models(self) -> list[Model]:
+    def problems(self) -> list[Problem]:
         """One for each prior, on a stand-in sample that each replicate replaces."""
-        return [Model(self.family, [1.0], prior, self.fixed) for prior in self.priors]
+        return [self._stand_in(prior, self.fixed) for prior in self.priors]
 
     @cached_property
-    def _whole(self) -> Model:
+    def _whole(self) -> Problem:
         """With nothing fixed, since the truth may differ from what the analysis takes as known."""
-        return Model(self.family, [1.0])
+        return self._stand_in(None, None)
+
+    def _stand_in(self, prior: Any, fixed: Mapping[str, float] | None) -> Problem:
+        return Problem(Specification(self.family, Data([1.0]), prior, fixed))
 
     def compile(self) -> None:
         """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
-        _ = self._whole._space.compiled
+        _ = self._whole.likelihood
         if set(self.methods) != {"mle"}:
-            _ = [model._prior.kernel for model in self.models]
+            _ = [
+                problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
+                for problem in self.problems
+            ]
 
-    def labels(self, model: Model) -> dict[str, Any]:
-        quantities = self.models[0]._space.names if self.quantities is None else self.quantities
-        return label_quantities(quantities, model._quantity, model._space.size)
+    def labels(self, problem: Problem) -> dict[str, Any]:
+        names = self.problems[0].parameters.names
+        return labelled(problem, names if self.quantities is None else self.quantities, None)
 
     def settings(self) -> Iterator[tuple[int, int, int]]:
         return itertools.product(*(range(len(x)) for x in (self.truths, self.plans, self.priors)))  # type: ignore[return-value]
@@ -79,10 +87,12 @@ class Design:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def true_points(self, truth: int, prior: int) -> Array:
-        space, given = self._whole._space, self.truths[truth]
+        parameters, given = self._whole.parameters, self.truths[truth]
         if given != FROM_PRIOR:
-            return space.locate({**(self.fixed or {}), **given})[None]
-        return from_prior(self.models[prior], space, self.replicates, self._rng(0, truth, prior))
+            return parameters.true_point({**(self.fixed or {}), **given})[None]
+        return from_prior(
+            self.problems[prior], parameters, self.replicates, self._rng(0, truth, prior)
+        )
 
     def tasks(self) -> list[Task]:
         tasks, points = [], {}
@@ -93,7 +103,7 @@ class Design:
             rows = self.plans[plan]._rows
             block, size = (
                 block_size(rows),
-                task_size(self.models[prior], rows, self.methods, self.losses),
+                task_size(self.problems[prior], rows, self.methods, self.losses),
             )
             for first in range(0, self.replicates, size):
                 last, truths = min(first + size, self.replicates), points[truth, prior]
@@ -109,7 +119,7 @@ class Design:
         numbers = range(task.first // block, -(-task.last // block))
         # Whole blocks, so that more replicates only add to the samples that fewer would have.
         truths = np.resize(task.truths, (len(numbers) * block, task.truths.shape[1]))
-        family = self._whole._space.compiled
+        family = compiled(self.family)
         parts = [
             plan._collect(Source(family, points, self._rng(1, truth, index, number)))
             for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True)
@@ -118,16 +128,16 @@ class Design:
         return Samples.join(parts, 0).take(wanted), truths[wanted]
 
     def question(self, prior: int) -> Question:
-        model = self.models[prior]
-        quantities = list(self.labels(model).values())
-        return Question(model, quantities, self.losses, self.prob, self.options)
+        problem = self.problems[prior]
+        quantities = list(self.labels(problem).values())
+        return Question(problem, quantities, self.losses, self.prob, self.options)
 
     @quiet
     def run(self, task: Task) -> list[Tally]:
         """A tally for each method."""
         question, (samples, points) = self.question(task.setting[2]), self.samples(task)
-        space = question.model._space
-        stack = Stack(space, samples, points[:, space.free])
+        named = self._whole.parameters.named(points)
+        stack = Stack(question.problem, samples, question.problem.parameters.locate(named))
         distinct = points[:1] if len(task.truths) == 1 else points
         truths = np.array(
             [quantity.values(distinct) for quantity in self.labels(self._whole).values()]

@@ -13,9 +13,9 @@ from estimators import Note
 from estimators.interface import check_probability
 from estimators.marginals import warn
 
-from .. import families
 from .._comparison.by_method import chosen_losses, chosen_methods
 from .._errors import whole_number
+from ..families import get as family_named
 from ..plans import Plan
 from .executors import check_executor, execute
 from .result import Study, assemble
@@ -71,7 +71,7 @@ def simulate(
         check_probability(prob)
     check_executor(executor)
     design = Design(
-        families.get(family),
+        family_named(family),
         truths,
         plans,
         priors,
@@ -84,7 +84,7 @@ def simulate(
         whole_number("replicates", replicates),
         _whole_seed(seed),
     )
-    design.labels(design.models[0])
+    design.labels(design.problems[0])
     tasks = design.tasks()
 
     totals = Totals([task.setting for task in tasks])

@@ -13,14 +13,12 @@ from .._errors import DataError, NoMaximumError
 from .._inference.checks import level_tails
 from .._inference.conjugate import find_conjugate
 from .._inference.exact import density
-from .._inference.maximum import Maximum, maximise, null_space, redundant, walk_profiles
+from .._inference.maximum import Maximum, likelihood_profiles, maximum_of, null_space, redundant
 from .._inference.peaks import crossings, disagrees, prior_summits
 from .._inference.ridges import climb_pinned
 from .._kernels.terms import Terms
 from .._problem.likelihood import Likelihood
-from .._problem.parameters import Space
-from .._problem.prior import PriorDensity
-from .._problem.problem import Chart
+from .._problem.problem import Problem
 from ..plans._plan import Samples
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
@@ -40,22 +38,21 @@ class Maxima:
 class Stack:
     """Each search starts from its row of ``starts``: the truth, in a simulation."""
 
-    def __init__(self, space: Space, samples: Samples, starts: Array) -> None:
-        self.space, self.samples = space, samples
-        self.starts = np.where(np.isinf(starts), -5.0, starts)
+    def __init__(self, problem: Problem, samples: Samples, starts: Array) -> None:
+        self.problem, self.parameters, self.samples = problem, problem.parameters, samples
+        self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     @cached_property
     @quiet
-    def terms(self) -> Terms:
-        lower, upper, count, entry, cutoff = self.samples.columns()
-        columns = [np.maximum(lower, entry), np.minimum(upper, cutoff), count]
-        if np.any(self.samples.entry) or np.any(np.isfinite(self.samples.cutoff)):
-            pairs = zip(columns, (entry, cutoff, -count), strict=True)
-            columns = [np.hstack(pair) for pair in pairs]
-        return Terms.stack(*columns)
+    def likelihood(self) -> Likelihood:
+        return self.problem.likelihood_of([Samples(*self.samples.columns())])
+
+    def alone(self, index: int) -> Problem:
+        """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
+        return self.problem.with_samples([self.samples.data(index)])
 
     @cached_property
     @quiet
@@ -67,38 +64,38 @@ class Stack:
             axis=1
         )
 
-    def chart(self, prior: PriorDensity, which: Array) -> Chart:
-        """The posteriors of some samples."""
-        likelihood = Likelihood(self.space, self.terms.take(which))
-        return Chart(likelihood, prior.centred_at(self.log_centres[which]), None)
+    def posteriors(self, which: Array) -> Problem:
+        """Some of the samples, as one stacked problem."""
+        return self.problem.stacked(self.likelihood.take(which), self.log_centres[which])
 
     @cached_property
     def _ideal(self) -> Likelihood:
-        """A sample with no quirks, to show what the family itself cannot identify."""
-        shares = np.linspace(0.05, 0.95, 19)
-        points = np.repeat(self.space.embed(self.starts[:1]), len(shares), axis=0)
-        times = np.exp(self.space.compiled.log_quantile(points, np.log(shares), np.log1p(-shares)))
-        return Likelihood(self.space, Terms.collect(times, times, np.ones(len(times))))
+        """A sample with no quirks, to show what the model itself cannot identify."""
+        parts = []
+        for law in (cohort.law for cohort in self.problem.structure.cohorts):
+            rows = np.resize(np.arange(len(law.design)), max(19, 3 * len(law.design)))
+            shares = np.linspace(0.05, 0.95, len(rows))[None]
+            times = law.quantiles(self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0)[0]
+            parts.append(law.part(Terms.of(times, times, np.ones(len(rows)), rows)))
+        return Likelihood(self.parameters, parts)
 
     @cached_property
     @quiet
     def maxima(self) -> Maxima:
         held = redundant(self._ideal, self.starts[0])
         pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
-        likelihood, everyone = Likelihood(self.space, self.terms), np.arange(len(self))
+        likelihood, everyone = self.likelihood, np.arange(len(self))
         top = climb_pinned(likelihood, self.starts, pinned, everyone, iterations=40)
         # With four parameters, only the many starts of a single fit find every rival peak.
-        plain = top.regular & (np.sum(~held) < 4)
-        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.space)
+        plain = top.regular & (self.parameters.most_in_a_family - held.sum() < 4)
+        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.parameters)
         if len(wide := everyone[plain][doubtful]):
-            own = Likelihood(self.space, self.terms.take(wide))
-            highest = walk_profiles(own, top.peak(wide), held).highest
+            highest = likelihood_profiles(likelihood.take(wide), top.peak(wide), held).highest
             plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
         reasons = {}
-        for index in np.flatnonzero(~plain):
+        for index in np.flatnonzero(~plain).tolist():
             try:
-                data = self.samples.data(index)
-                alone = maximise(Likelihood(self.space, data._terms), data)
+                alone = maximum_of(self.alone(index))
             except (NoMaximumError, DataError) as error:
                 reasons[int(index)] = (
                     "no_maximum" if isinstance(error, NoMaximumError) else "bad_sample"
@@ -112,55 +109,56 @@ class Stack:
         return Maxima(found, Maximum(top.peak(found), pinned[found], unseen), reasons)
 
     @quiet
-    def modes(self, chart: Chart, which: Array) -> Climb:
-        """The peak of some samples' posteriors in each cell, in the chart's coordinates.
+    def modes(self, problem: Problem, which: Array) -> Climb:
+        """The peak of some samples' posteriors in each cell, in the problem's coordinates.
 
         A sample with a rival peak counts as not converged, which leaves it to a single fit.
         """
 
         def search(starts: Array, cell: Array) -> Climb:
-            return climb(lambda z, at: chart.log_density(z, 2, cell[at]), starts, iterations=60)
+            return climb(lambda z, at: problem.log_density(z, 2, cell[at]), starts, iterations=60)
 
         samples = np.arange(len(which))
-        truths = chart.locate(self.starts[which], samples * chart.cells)
-        top = search(*chart.each_cell(truths, samples))
-        best = samples * chart.cells + top.jet.value.reshape(len(which), -1).argmax(axis=1)
-        summits = prior_summits(chart, truths[0], best[0])
-        tense = disagrees(chart, summits, truths, best)
-        tense |= disagrees(chart, summits, top.points[best], best)
+        truths = problem.locate(self.starts[which], samples * problem.cells)
+        top = search(*problem.each_cell(truths, samples))
+        best = samples * problem.cells + top.jet.value.reshape(len(which), -1).argmax(axis=1)
+        summits = prior_summits(problem, truths[0], best[0])
+        tense = disagrees(problem, summits, truths, best)
+        tense |= disagrees(problem, summits, top.points[best], best)
         if len(best := best[tense := tense & top.converged[best]]):
-            starts = crossings(chart, summits, truths[tense], best)
+            starts = crossings(problem, summits, truths[tense], best)
             cell = np.repeat(best, starts.shape[1])
-            others = search(starts.reshape(-1, chart.size), cell)
+            others = search(starts.reshape(-1, problem.size), cell)
             away = others.points - top.points[cell]
             apart = -np.vecdot(away, (top.jet.hessian[cell] @ away[..., None])[..., 0]) > 0.25
             top.converged[cell[others.regular & apart]] = False
         return top
 
-    def lattices(self, prior: PriorDensity) -> Iterator[tuple[Array, StackedQuadrature]]:
+    def lattices(self) -> Iterator[tuple[Array, StackedQuadrature]]:
         """Groups of samples with their lattice. Those left out must be integrated alone."""
-        nodes = _TYPICAL_NODES[self.space.size - len(prior.grid_values)] * prior.cells
+        prior = self.problem.prior
+        nodes = _TYPICAL_NODES[self.parameters.size - len(prior.grid_values)] * prior.cells
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         for first in range(0, len(self), size) if size > 1 else ():
             group = np.arange(first, min(first + size, len(self)))
-            chart = self.chart(prior, group)
-            top = self.modes(chart, group)
+            problem = self.posteriors(group)
+            top = self.modes(problem, group)
             cells = np.arange(len(top.points)).reshape(len(group), -1)
             cells = cells[top.regular[cells].all(axis=1)]
             best = cells[:, 0] + top.jet.value[cells].argmax(axis=1)
-            proper = ~level_tails(chart, top.peak(best), best) if len(best) else slice(None)
+            proper = ~level_tails(problem, top.peak(best), best) if len(best) else slice(None)
             if len(best := best[proper]):
                 group, modes = group[best // prior.cells], top.points[cells[proper].ravel()]
-                yield group, _quadrature(self.chart(prior, group), top.peak(best), modes)
+                yield group, _quadrature(self.posteriors(group), top.peak(best), modes)
 
 
-def _quadrature(chart: Chart, peak: Peak, modes: Array) -> StackedQuadrature:
+def _quadrature(problem: Problem, peak: Peak, modes: Array) -> StackedQuadrature:
     """Each sample's lattice is framed at its highest ``peak``, and grows from every cell's mode."""
-    conjugate, axes = find_conjugate(chart, peak), peak.short_axes
-    integrand, seeds = density(chart, conjugate, np.vstack([peak.point, modes]))
+    conjugate, axes = find_conjugate(problem, peak), peak.short_axes
+    integrand, seeds = density(problem, conjugate, np.vstack([peak.point, modes]))
     if conjugate is not None:
-        rest, axes = conjugate.split(axes.mT), np.tile(np.eye(chart.size), (chart.samples, 1, 1))
+        rest, axes = conjugate.split(axes.mT), np.tile(np.eye(problem.size), (problem.count, 1, 1))
         axes[:, :-1, :-1] = np.linalg.cholesky(rest.mT @ rest)
-    samples = np.arange(chart.samples)
-    owners = np.append(samples, np.repeat(samples, chart.cells))
-    return StackedQuadrature(integrand, Frame.of(seeds[: chart.samples], axes), seeds, owners)
+    samples = np.arange(problem.count)
+    owners = np.append(samples, np.repeat(samples, problem.cells))
+    return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)

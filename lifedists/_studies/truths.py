@@ -8,8 +8,8 @@ import numpy as np
 
 from estimators.numerics import Array, quiet
 
-from .._model import Model
-from .._problem.parameters import Space
+from .._problem.parameters import Parameters
+from .._problem.problem import Problem
 
 FROM_PRIOR = "prior"
 
@@ -26,8 +26,8 @@ def expand_truths(truth: Any) -> list[Any]:
     raise ValueError(f'truth is {truth!r}; give a dict of parameters, a list of them, or "prior"')
 
 
-def check_drawable(model: Model) -> None:
-    if not all(factor.draw for factor in model._prior.factors):
+def check_drawable(problem: Problem) -> None:
+    if problem.prior.defaults or not all(factor.draw for factor in problem.prior.given):
         raise ValueError(
             'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
             "or ld.priors; the default prior depends on the data, so it cannot make them"
@@ -35,11 +35,10 @@ def check_drawable(model: Model) -> None:
 
 
 @quiet
-def from_prior(model: Model, whole: Space, count: int, rng: np.random.Generator) -> Array:
+def from_prior(problem: Problem, whole: Parameters, count: int, rng: np.random.Generator) -> Array:
     """Points of the ``whole`` family."""
-    check_drawable(model)
-    named: dict[str, Any] = dict(model.fixed)
-    for factor in model._prior.factors:
+    check_drawable(problem)
+    named: dict[str, Any] = dict(problem.parameters.fixed)
+    for factor in problem.prior.given:
         named |= factor.draw(count, rng) if factor.draw else {}
-    draws = np.column_stack([np.broadcast_to(named[name], count) for name in whole.names])
-    return np.where(whole.logged, np.log(draws), draws)
+    return whole.locate({name: np.broadcast_to(named[name], count) for name in whole.names})

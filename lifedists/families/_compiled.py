@@ -3,6 +3,7 @@
 A point holds the logarithm of each positive parameter and each real one as it is.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -30,7 +31,7 @@ _ONCE_DIFFERENTIABLE = {
 class CompiledFamily:
     def __init__(self, family: Any) -> None:
         self.family = family
-        self.logged = np.array([family._domain(name) != "real" for name in family.params])
+        self.logged = np.array([family._domain(name).is_logged for name in family.params])
         point, log_time = [pt.dscalar(name) for name in family.params], pt.dscalar("log_time")
         params = [pt.exp(x) if log else x for x, log in zip(point, self.logged, strict=True)]
         formulas = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}
@@ -39,6 +40,22 @@ class CompiledFamily:
         self.kernel, _ = build_kernel(terms, point, [log_time])
         self._point, self._params = point, params
         self._closed_forms: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compiled, (self.family,)
+
+    def point(self, values: Mapping[str, Any]) -> Array:
+        """From the true value of each parameter, as a user gave them."""
+        family = self.family
+        if unknown := [name for name in values if name not in family.params]:
+            raise ValueError(
+                f"truth: {family.__name__} has no parameter {unknown[0]!r}; "
+                f"choose from {', '.join(family.params)}"
+            )
+        if missing := [name for name in family.params if name not in values]:
+            raise ValueError(f"truth: there is no value for {', '.join(missing)}")
+        checked = [family._domain(n).check(n, values[n], "truth") for n in family.params]
+        return self.coordinates(np.array(checked))
 
     @quiet
     def coordinates(self, params: Array) -> Array:

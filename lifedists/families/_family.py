@@ -14,6 +14,7 @@ from pytensor.graph.replace import vectorize_graph
 
 from .._compat import double_precision
 from . import _random_variable
+from ._domains import BY_NAME, Domain
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
 from ._validity import check
@@ -22,7 +23,6 @@ Formula = Callable[..., Tensor]
 
 _DEFINING = ("logsf", "logcdf", "cumhaz")
 _FORMULAS = (*_DEFINING, "logpdf", "loghazard", "logreversed", "quantile", "logmean")
-_DOMAINS = ("positive", "nonnegative", "real")
 _RESERVED = {"name", "shape", "size", "dims", "observed", "rng", "initval", "transform", "dtype"}
 _RESERVED |= {"mean", "median", "total_size", "default_transform", "chain", "draw"}
 
@@ -92,6 +92,8 @@ class Family(pm.Continuous, metaclass=_Described):
     # For a generated family: what it was made from, and whether it is a law of 1 / T.
     _base: ClassVar[Any] = None
     _inverts: ClassVar[bool] = False
+    # False if the density jumps or is a mass, so that it cannot be integrated over an interval.
+    _smooth: ClassVar[bool] = True
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -142,8 +144,8 @@ class Family(pm.Continuous, metaclass=_Described):
         return pm.icdf(cls.dist(*params), as_double(value))
 
     @classmethod
-    def _domain(cls, name: str) -> str:
-        return cls.domains.get(name, "positive")
+    def _domain(cls, name: str) -> Domain:
+        return BY_NAME[cls.domains.get(name, "positive")]
 
     @staticmethod
     def _leading(formula: str) -> tuple[str, ...]:
@@ -172,8 +174,8 @@ def _check_declaration(family: type[Family]) -> None:
     for param in (*family.domains, *(family.time_powers or {})):
         if param not in params:
             raise TypeError(f"{name}: {param!r} is not one of params: {', '.join(params)}")
-        if family._domain(param) not in _DOMAINS:
-            raise TypeError(f"{name}: the domain of {param} must be one of {', '.join(_DOMAINS)}")
+        if family.domains.get(param, "positive") not in tuple(BY_NAME):
+            raise TypeError(f"{name}: the domain of {param} must be one of {', '.join(BY_NAME)}")
     if not family._declared.keys() & _DEFINING:
         raise TypeError(f"{name}: define logsf, logcdf or cumhaz, as a static method")
     for key, formula in family._declared.items():

@@ -31,7 +31,7 @@ def power_at(family: Any, power: float | str, points: Array) -> Any:
     if name is None:
         return factor
     column = points[:, family.params.index(name)]
-    return factor * (column if family._domain(name) == "real" else np.exp(column))
+    return factor * (column if family._domain(name).is_real else np.exp(column))
 
 
 def shifted(family: Any, powers: Powers, points: Array, log_factor: Any) -> Array:

@@ -48,9 +48,9 @@ class LifetimeRV(SymbolicRandomVariable):
     def conditions(cls, params: Any) -> tuple[list[Tensor], str]:
         signs = {"positive": (pt.gt, ">"), "nonnegative": (pt.ge, ">=")}
         bounded = [
-            (name, param, *signs[cls.family._domain(name)])
+            (name, param, *signs[str(cls.family._domain(name))])
             for name, param in zip(cls.family.params, params, strict=True)
-            if cls.family._domain(name) in signs
+            if str(cls.family._domain(name)) in signs
         ]
         conditions = [compare(param, 0) for _, param, compare, _ in bounded]
         return conditions, ", ".join(f"{name} {sign} 0" for name, _, _, sign in bounded)

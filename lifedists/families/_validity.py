@@ -44,7 +44,7 @@ class _Formulas:
 
     def __init__(self, family: Any) -> None:
         self.family, self._functions = family, dict[str, Any]()
-        self.logged = np.array([family._domain(name) != "real" for name in family.params])
+        self.logged = np.array([family._domain(name).is_logged for name in family.params])
         self.tail = next(key for key in ("logsf", "cumhaz", "logcdf") if key in family._declared)
         for key in family._declared:
             self._trace(key)

@@ -8,7 +8,11 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
+from .._data import Data
+from .._data.schemes import Scheme
 from .._kernels.terms import LOGCDF, LOGSF
+from ..families import get as family_named
+from ..families._compiled import compiled
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,6 @@ class Samples:
         return cls(*(np.concatenate(columns, axis=axis) for columns in each))
 
     def data(self, index: Any) -> Any:
-        from .._data import Data
-
         lower, upper, count, entry, cutoff = (column[index] for column in self.columns())
         use = count > 0
         return Data.intervals(lower[use], upper[use], count[use], entry[use], cutoff=cutoff[use])
@@ -100,11 +102,8 @@ class Plan:
 
     def draw(self, family: Any, truth: Mapping[str, float], seed: Any = None) -> Any:
         """One simulated sample, as ``Data``, from a family at these values of its parameters."""
-        from .. import families
-        from .._problem.parameters import Space
-
-        space = Space(families.get(family), None)
-        source = Source(space.compiled, space.locate(truth)[None], np.random.default_rng(seed))
+        formulas = compiled(family_named(family))
+        source = Source(formulas, formulas.point(truth)[None], np.random.default_rng(seed))
         data = self._collect(source).data(0)
-        data._plan = self
+        data._scheme = Scheme(self.scheme, self.n, self)
         return data

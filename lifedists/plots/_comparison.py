@@ -10,6 +10,7 @@ from estimators.interface import as_loss
 from estimators.numerics import quiet
 
 from .._comparison.by_method import Comparison, _reference, estimates_of
+from .._model import problem_of
 from ._results import model_of, quantity_of
 from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, plain, quantity_label, remark
 
@@ -29,7 +30,7 @@ def _anchor(comparison: Comparison, rows: pd.DataFrame) -> tuple[float, float]:
         loss = as_loss(rows["loss"].iloc[0])
     except ValueError:  # the user's own labels cannot be read back
         return own.iloc[0] if len(own) else np.nan, np.nan
-    reference = _reference(model_of(comparison), comparison.results)
+    reference = _reference(problem_of(model_of(comparison)), comparison.results)
     value = estimates_of(reference, quantity, [loss])[0].value
     return value, reference._marginal(quantity).standard_deviation()
 

@@ -11,7 +11,7 @@ from estimators.interface import check_probability
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import Comparison
-from .._model import Model
+from .._model import Model, problem_of
 from .._results.posterior import Posterior
 from ._results import draws_of, model_of, posteriors
 from ._style import COLORS, NAMES, axes, legend, quantity_label, remark
@@ -22,18 +22,18 @@ _BANDWIDTH = 0.2
 
 def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Array, Array, Array]:
     """A grid that follows the posterior's slant: its nodes, their log-density, and their mass."""
-    model, space = exact.model, exact.model._space
-    columns = [space.params.index(name) for name in names]
-    logged = space._logged[columns]
-    draws = space.coordinates(draws_of(exact, 4000 if direct else 60_000))[:, columns]
+    problem, parameters = exact._problem, exact._problem.parameters
+    domains = [parameters.domain(name) for name in names]
+    linked = parameters.reported(draws_of(exact, 4000 if direct else 60_000))
+    draws = np.column_stack([linked[name] for name in names])
     centre, root = draws.mean(axis=0), np.linalg.cholesky(np.cov(draws.T))
     middles = (_EDGES[1:] + _EDGES[:-1]) / 2
     nodes = centre + np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1) @ root.T
-    jacobian = nodes @ logged
+    jacobian = sum(domain.log_slope(nodes[..., i]) for i, domain in enumerate(domains))
     if direct:
-        points = nodes.reshape(-1, 2)[:, np.argsort(columns)]
-        logs = model._likelihood(points, 0).value + model._prior(points, 0).value
-        logs = np.where(np.isfinite(logs), logs, -np.inf).reshape(jacobian.shape) + jacobian
+        points = nodes.reshape(-1, 2)[:, np.argsort([parameters.names.index(n) for n in names])]
+        logs = problem.likelihood(points, 0).value + problem.prior(points, 0).value
+        logs = np.where(np.isfinite(logs), logs, -np.inf).reshape(nodes.shape[:2])
         mass = np.exp(logs - logs.max())
     else:
         # Shrunk beforehand by as much variance as the smoothing adds.
@@ -41,12 +41,12 @@ def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Ar
         cells = _BANDWIDTH / (_EDGES[1] - _EDGES[0])
         mass = gaussian_filter(np.histogram2d(white[0], white[1], [_EDGES, _EDGES])[0], cells)
     logs = np.log(np.maximum(mass, 1e-300)) - jacobian
-    return np.where(logged, np.exp(nodes), nodes), logs, mass / mass.sum()
+    values = np.stack([domain.value(nodes[..., i]) for i, domain in enumerate(domains)], axis=-1)
+    return values, logs, mass / mass.sum()
 
 
 def _draw_exact(ax: Axes, exact: Posterior, names: list[str], probs: Sequence[float]) -> Array:
-    model = exact.model
-    direct = model._space.size == 2 and not model.formula
+    direct = exact._problem.parameters.size == 2 and not exact._problem.structure.covariates
     nodes, logs, mass = _exact_surface(exact, names, direct)
     order = np.argsort(-logs, axis=None)
     inside = np.searchsorted(np.cumsum(mass.ravel()[order]), probs).clip(max=mass.size - 1)
@@ -86,23 +86,23 @@ def contours(
     ``probs`` are the regions' probabilities. With covariates or further parameters, the exact
     regions are smoothed from 60,000 independent draws. The rest is as for :func:`densities`.
     """
-    model, names = model_of(source), [x, y]
-    if x == y or not set(names) <= set(model._space.names):
-        free = ", ".join(model._space.names)
+    problem, names = problem_of(model_of(source)), [x, y]
+    if x == y or not set(names) <= set(problem.parameters.names):
+        free = ", ".join(problem.parameters.names)
         raise ValueError(f"x is {x!r} and y is {y!r}; choose two different ones from {free}")
     for prob in probs if len(probs) else [np.nan]:
         check_probability(prob)
     found = posteriors(source, ["exact", "laplace"], methods, seed)
     ax, extents, missing = axes(ax), [], []
     for method, posterior in found.items():
-        if posterior is None or (method == "exact" and set(names) & set(model._prior.grid_values)):
+        if posterior is None or (method == "exact" and set(names) & set(problem.prior.grid_values)):
             missing.append(NAMES[method])
         elif method == "exact":
             extents.append(_draw_exact(ax, posterior, names, probs))
         elif method == "laplace":
             extents.append(_draw_laplace(ax, posterior, names, probs))
         else:
-            named = model._space.named(draws_of(posterior, 2000))
+            named = problem.parameters.named(draws_of(posterior, 2000))
             look: Any = {"color": COLORS[method], "alpha": 0.3, "markeredgewidth": 0, "zorder": 1}
             ax.plot(named[x], named[y], "o", ms=3, label=f"{NAMES[method]} draws", **look)
             extents.append(np.quantile([named[x], named[y]], [0.01, 0.99], axis=1))
@@ -113,7 +113,7 @@ def contours(
         margin = np.where(high > low, 0.12 * (high - low), 1.0)
         ax.set_xlim(low[0] - margin[0], high[0] + margin[0])
         ax.set_ylim(low[1] - margin[1], high[1] + margin[1])
-    ax.set(xlabel=quantity_label(x, model.data), ylabel=quantity_label(y, model.data))
+    ax.set(xlabel=quantity_label(x, problem.data), ylabel=quantity_label(y, problem.data))
     regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
     heading = f"{regions} regions" if found.get("exact") or found.get("laplace") else None
     legend(ax, beside=True, title=heading, title_fontsize="small")

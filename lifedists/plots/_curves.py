@@ -49,7 +49,7 @@ def _draw_survival(ax: Axes, data: Data, result: Result | None, at: Any) -> None
     times, survival = survival_path(steps, data)
     ax.plot(times, survival, color=GREY, linewidth=1.1, label=label)
     ages = np.unique(data.lower[(data.upper == np.inf) & (data.count > 0)])
-    if 0 < len(ages) <= 100 and not (data._plan and data._plan.records):
+    if 0 < len(ages) <= 100 and not (data._scheme and data._scheme.records):
         heights = survival[np.maximum(np.searchsorted(times, ages, side="right") - 1, 0)]
         ax.plot(ages, heights, "|", color=GREY, markersize=7, label="still running")
 
@@ -79,7 +79,7 @@ def reliability(
         method, at = method_of(result), one_condition(at)
         data = sample_at(result, at)
         times = _times(data, until)
-        found = band(result, over_time(result.model, "R", times, at), prob)
+        found = band(result, over_time(result._problem, "R", times, at), prob)
         ax = axes(ax)
         draw_band(ax, times, found, method)
         _draw_survival(ax, data, result, at)
@@ -108,7 +108,7 @@ def hazard(
     method, at = method_of(result), one_condition(at)
     data = sample_at(result, at)
     times, steps = _times(data, until), steps_of(data, result, at)
-    found = band(result, over_time(result.model, "h", times, at), prob)
+    found = band(result, over_time(result._problem, "h", times, at), prob)
     edges, rates = binned_hazard(steps, data.failures)
     top = ax.get_ylim()[1] if ax is not None and ax.has_data() else 0.0
     ax = axes(ax)

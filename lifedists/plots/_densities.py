@@ -46,7 +46,7 @@ def densities(
         if posterior is None:
             missing.append(name)
         elif method not in _LINES:
-            bars = histogram(resolved.values(posterior._points), low, high)
+            bars = histogram(resolved.values(posterior._solution.chain), low, high)
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=f"{name} draws")
             notes += [*posterior.notes, *posterior._marginal(resolved).notes()]
         elif np.isfinite(density := density_of(posterior, resolved, x)).any():

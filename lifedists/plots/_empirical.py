@@ -16,8 +16,8 @@ _MOST_STEPS = 1000
 
 def row_stretch(result: Result) -> Array:
     """The fitted log factor on each row's lifetime."""
-    space: Any = result.model._space
-    return space._stretch(space._fill(central_point(result)), space.rows)[0]
+    (cohort,) = result._problem.structure.cohorts
+    return cohort.law.at(cohort.law.design).log_stretch(central_point(result))
 
 
 def rescaled(data: Data, factor: Any, rows: Any = slice(None)) -> Data:
@@ -32,7 +32,8 @@ def sample_at(result: Result, at: Any) -> Data:
     model = result.model
     if not model.formula and at is None:
         return model.data
-    view: Any = model._space if at is None else model._space.at(at)
+    structure = result._problem.structure
+    view = structure.lifetime(structure.row(at))
     return rescaled(
         model.data, np.exp(view.log_stretch(central_point(result)) - row_stretch(result))
     )
@@ -54,7 +55,7 @@ def steps_of(data: Data, result: Result | None = None, at: Any = None) -> Steps:
         return replace(steps, name=f"{steps.name}, given a life {given}")
     point = central_point(result)
     first, last = (
-        over_time(result.model, "F", np.array([end]), at)[0].values(point)[0]
+        over_time(result._problem, "F", np.array([end]), at)[0].values(point)[0]
         if 0 < end < np.inf
         else float(end > 0)
         for end in steps.window

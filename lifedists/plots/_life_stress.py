@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._problem.quantities import resolve
+from .._problem.quantities import Life
 from ._curves import draw_band
 from ._empirical import rescaled, row_stretch
-from ._results import Result, band, central_point, method_of, one_condition, typical_condition
+from ._results import Result, band, central_point, method_of, one_condition
 from ._style import COLORS, GREY, axes, condition_text, legend, log_axis, plain, title, with_unit
 
 
@@ -38,28 +38,33 @@ def life_stress(
     it. Other covariates are held at their values in ``at``, or at typical ones, and the data are
     moved to those by the fitted effects.
     """
-    method, model = method_of(result), result.model
-    if not model.formula:
+    method, problem = method_of(result), result._problem
+    structure, covariates = problem.structure, problem.structure.covariates
+    if covariates is None:
         raise ValueError("a life-stress plot needs covariates; give Model a formula")
-    space: Any = model._space
-    table, categories = space.design._table, set(space.design._categorical())
-    numeric = [name for name in table if name not in categories and table[name].dtype.kind in "iuf"]
+    table, numeric = covariates.table, covariates.stresses
     if stress not in numeric:
         choices = f"choose from {', '.join(numeric)}" if numeric else "it has none"
         raise ValueError(f"{stress!r} is not a numeric covariate of the formula; {choices}")
     given = dict(one_condition(at) or {})
-    held = typical_condition(model) | given
-    space.at(held)  # a wrong name or value is refused here, in the model's own words
+    held = covariates.typical() | given
+    covariates.row(held)  # a wrong name or value is refused here, in the model's own words
     use, tested = float(held.pop(stress)), table[stress].to_numpy(float)
-    logged = re.search(rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", model.formula)
+    logged = re.search(
+        rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", result.model.formula
+    )
     spacing: Any = np.geomspace if logged else np.linspace
     grid = spacing(min(use, tested.min()), max(use, tested.max()), 30)
-    views = [space.at(held | {stress: x}) for x in grid]
+    views = [structure.lifetime(covariates.row(held | {stress: x})) for x in grid]
     median, early, late = (
-        band(result, [resolve(name, view, model.data._log_centre) for view in views], prob)
+        band(
+            result,
+            [Life(name, view, problem.data._log_centre, 0.0).parse(name) for view in views],
+            prob,
+        )
         for name in ("median", "B10", "B90")
     )
-    data = model.data
+    data = problem.data
     if held:
         point = central_point(result)
         target = np.interp(tested, grid, [view.log_stretch(point)[0] for view in views])
@@ -79,6 +84,6 @@ def life_stress(
         margin = (grid[-1] / grid[0]) ** 0.04
         log_axis(ax, "x", grid[0] / margin, grid[-1] * margin)
     ax.set(xlabel=plain(stress), ylabel=with_unit("life", data))
-    title(ax, model._title + (f", with times moved to {condition_text(held)}" if held else ""))
+    title(ax, structure.title + (f", with times moved to {condition_text(held)}" if held else ""))
     legend(ax)
     return ax

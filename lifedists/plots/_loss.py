@@ -10,6 +10,7 @@ from estimators import Estimate, GeneralEntropy, Linex, Loss, MethodError, Squar
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 
+from .._inference.checks import checks
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._results import check_posterior, one_condition
@@ -24,9 +25,9 @@ def _estimate(posterior: Posterior, quantity: Quantity, loss: Loss) -> Estimate:
 
 def _resolve(posterior: Posterior, quantity: Any, at: Any) -> Quantity:
     check_posterior(posterior)
-    if posterior._check and (improper := posterior.model._audit.improper):
+    if posterior._check and (improper := checks(posterior._problem).improper):
         raise MethodError(improper.text)
-    return posterior.model._quantity(quantity, one_condition(at))
+    return posterior._problem.quantity(quantity, one_condition(at))
 
 
 @quiet
@@ -39,11 +40,11 @@ def loss(
     if not np.isfinite(estimate.value):
         raise MethodError(f"There is no estimate under {chosen} to draw. {estimate.note}")
     low, high = window(posterior, resolved)
-    if posterior._points is None:
+    if posterior._solution.chain is None:
         support = np.linspace(low, high, 161)[1:-1]
         shape = density_of(posterior, resolved, support)
     else:
-        heights, edges = histogram(resolved.values(posterior._points), low, high)
+        heights, edges = histogram(resolved.values(posterior._solution.chain), low, high)
         support, shape = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
     margin = 0.05 * (high - low)
     low = min(low, max(estimate.value - margin, resolved.low))

@@ -10,10 +10,9 @@ from estimators import MethodError
 from estimators.numerics import Array, other_tail, quiet
 
 from .._data import Data
+from .._data.schemes import Scheme
 from .._errors import DataError
-from .._inference.sampling.trace import _lifetimes
-from .._model import Model
-from .._problem.likelihood import log_probabilities
+from .._problem.problem import Problem
 from .._results.posterior import Posterior
 from .._studies.goodness import plan_of
 from ..plans._plan import Source
@@ -25,20 +24,20 @@ from ._style import COLORS, NAMES, axes, legend, title, with_unit
 class _WithCovariates(Source):
     """Lifetimes of the sample's own units. Only the plans that rows imply need be served."""
 
-    def __init__(self, model: Model, points: Array, rng: np.random.Generator) -> None:
-        super().__init__(model._space.compiled, points, rng)
-        self._space, self._data = model._space, model.data
+    def __init__(self, problem: Problem, points: Array, rng: np.random.Generator) -> None:
+        self._law, self._data = problem.structure.cohorts[0].law, problem.data
+        super().__init__(self._law.compiled, points, rng)
 
     def within(self, entry: Array, cutoff: Array) -> Array:
         rows = np.repeat(np.arange(len(self._data)), self._data.count.astype(int))
-        return _lifetimes(self._space, self._points, self._data, rows, self.rng)
+        return self._law.draw(self._points, rows, entry, cutoff, self._data._log_centre, self.rng)
 
     def tails(self, times: Array) -> tuple[Array, Array]:
         rows, weights = np.arange(len(self._data)), self._data.count / self._data.count.sum()
 
         def failed(time: float) -> Array:
             bounds = np.zeros(len(rows)), np.full(len(rows), time)
-            return np.exp(log_probabilities(self._space, self._points, rows, *bounds)) @ weights
+            return np.exp(self._law.log_probabilities(self._points, rows, *bounds)) @ weights
 
         shares = [failed(time) if time else np.zeros(self.size) for time in times]
         logcdf = np.log(np.column_stack(shares).clip(0, 1))
@@ -46,22 +45,23 @@ class _WithCovariates(Source):
 
 
 def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
-    model, rng = posterior.model, np.random.default_rng(seed)
-    plan = plan_of(model.data)
+    problem, rng = posterior._problem, np.random.default_rng(seed)
+    plan = plan_of(problem.data)
     count = min(count, max(5, 2_000_000 // plan._rows))
     draws = draws_of(posterior, max(count, 2000))
     points = draws[rng.choice(len(draws), count, replace=count > len(draws))]
-    if model.formula:
-        source: Source = _WithCovariates(model, points, rng)
+    if problem.structure.covariates:
+        source: Source = _WithCovariates(problem, points, rng)
     else:
-        source = Source(model._space.compiled, model._space.embed(points), rng)
+        lifetime = problem.structure.lifetime(None)
+        source = Source(lifetime.family, lifetime.slots(points), rng)
     samples, found = plan._collect(source), []
     for index in range(count):
         try:
             data = samples.data(index)
         except DataError:  # a lifetime that overflowed, under a very wide posterior
             continue
-        data._plan = plan
+        data._scheme = Scheme(plan.scheme, plan.n, plan)
         found.append(data)
     return found
 
@@ -96,6 +96,6 @@ def predictive_check(
     ax.plot(*survival_path(steps, data), color="black", lw=2, label=f"observed, {steps.name}")
     end = max(last_time(data), np.median([path[-1, 0] for path in paths] or 0))
     ax.set(xlim=(0, 1.1 * end), xlabel=with_unit("time", data), ylabel="reliability, R(t)")
-    title(ax, f"Predictive check of {posterior.model._title}")
+    title(ax, f"Predictive check of {posterior._problem.structure.title}")
     legend(ax)
     return ax

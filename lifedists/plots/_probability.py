@@ -52,7 +52,7 @@ def _span(times: Array, data: Data) -> tuple[float, float]:
 
 def _groups(result: Result) -> list[tuple[dict[str, Any], Array]]:
     """Each condition of the test with its rows, or none if there are too many to tell apart."""
-    table = result.model._space.design._table  # type: ignore[attr-defined]
+    table = result._problem.structure.covariates.table  # type: ignore[union-attr]
     table = table[result.model.data.count > 0]
     groups = table.groupby(list(table.columns), observed=True)
     if groups.ngroups > _MOST_GROUPS:
@@ -68,10 +68,10 @@ def _draw_groups(ax: Axes, result: Result, groups: list[Any], prob: float) -> tu
     span = _span(times, result.model.data)
     grid, colors = np.geomspace(*span, 40), colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
     for (at, _), point, color, marker in zip(groups, points, colors, "os^vDPX*", strict=False):
-        middle = band(result, over_time(result.model, "F", grid, at), prob).middle
+        middle = band(result, over_time(result._problem, "F", grid, at), prob).middle
         ax.plot(grid, middle, color=color, linewidth=1.3)
         ax.plot(*point, marker, color=color, markersize=4, label=plain(condition_text(at)))
-    title(ax, result.model._title)
+    title(ax, result._problem.structure.title)
     return span, shares
 
 
@@ -112,7 +112,7 @@ def probability(
     method, at, groups = method_of(result) if result else "", one_condition(at), []
     data: Any = result.model.data if result else data_or_result
     if result and result.model.formula and at is None and not (groups := _groups(result)):
-        at = typical_condition(result.model)
+        at = typical_condition(result._problem)
     if result and groups:
         span, shares = _draw_groups(ax := axes(ax), result, groups, prob)
     else:
@@ -122,7 +122,9 @@ def probability(
         span, ax = _span(times, data), axes(ax)
         if result:
             grid = np.geomspace(*span, 60)
-            draw_band(ax, grid, band(result, over_time(result.model, "F", grid, at), prob), method)
+            draw_band(
+                ax, grid, band(result, over_time(result._problem, "F", grid, at), prob), method
+            )
             title(ax, heading(result, at))
         if not len(times):
             remark(ax, "no failures to plot")

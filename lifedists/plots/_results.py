@@ -11,18 +11,21 @@ from estimators import MethodError, Note
 from estimators.interface import check_probability
 from estimators.numerics import Array, Quantity
 
-from .._comparison.by_method import Comparison, attempt, chosen_methods
-from .._model import Model
-from .._problem.quantities import resolve
+from .._comparison.by_method import Comparison, chosen_methods
+from .._inference.checks import checks
+from .._model import Model, problem_of
+from .._problem.problem import Problem
+from .._problem.quantities import Life
+from .._results.attempts import attempt
 from .._results.conditions import conditions
 from .._results.fit import Fit
-from .._results.posterior import ExactPosterior, Posterior
+from .._results.posterior import Posterior
 
 Result = Fit | Posterior
 
 _BAND_DRAWS = 8000
 # Exact draws can take a second, and one picture may need them several times.
-_DRAWN: WeakKeyDictionary[ExactPosterior, Array] = WeakKeyDictionary()
+_DRAWN: WeakKeyDictionary[Posterior, Array] = WeakKeyDictionary()
 
 
 def method_of(result: Any) -> str:
@@ -48,33 +51,25 @@ def one_condition(at: Any) -> Any:
     return each[0]
 
 
-def typical_condition(model: Model) -> dict[str, Any]:
-    """The median of each numeric covariate, and the commonest level of each category."""
-    design = model._space.design  # type: ignore[attr-defined]
-    categories = set(design._categorical())
-    return {
-        name: column.quantile(0.5, interpolation="lower").item()
-        if name not in categories and column.dtype.kind in "iuf"
-        else column.mode().tolist()[0]
-        for name, column in design._table.items()
-    }
+def typical_condition(problem: Problem) -> dict[str, Any] | None:
+    covariates = problem.structure.covariates
+    return covariates.typical() if covariates else None
 
 
 def draws_of(posterior: Posterior, count: int) -> Array:
     """At most so many draws. Raises MethodError if there are none, or they mean nothing."""
-    if isinstance(posterior, ExactPosterior):
-        rng = np.random.default_rng(0)
-        if count > _BAND_DRAWS:
-            return posterior._exact.draw(count, rng)
-        if posterior not in _DRAWN:
-            _DRAWN[posterior] = posterior._exact.draw(_BAND_DRAWS, rng)
-        return _DRAWN[posterior][:count]
-    points = posterior._weighted_points()[0]
-    return points[np.linspace(0, len(points) - 1, min(count, len(points))).astype(int)]
+    solution, rng = posterior._solution, np.random.default_rng(0)
+    if solution.chain is not None:
+        posterior._weighted_points()
+    if solution.chain is not None or count > _BAND_DRAWS:
+        return solution.draw(count, rng)
+    if posterior not in _DRAWN:
+        _DRAWN[posterior] = solution.draw(_BAND_DRAWS, rng)
+    return _DRAWN[posterior][:count]
 
 
 def has_draws(result: Result) -> bool:
-    return isinstance(result, ExactPosterior) or getattr(result, "_points", None) is not None
+    return isinstance(result, Posterior) and result._solution.has_draws
 
 
 def central_point(result: Result) -> Array:
@@ -83,14 +78,16 @@ def central_point(result: Result) -> Array:
         return result._maximum.peak.point[None]
     if has_draws(result):
         return np.median(draws_of(result, 2000), axis=0, keepdims=True)
-    names = result.model._space.names
-    return result._marginal(names[0]).peak.point[None]  # type: ignore[attr-defined]
+    return result._solution.expansion.peak.point[None]  # type: ignore[attr-defined]
 
 
-def over_time(model: Model, letter: str, times: Array, at: Any) -> list[Quantity]:
+def over_time(problem: Problem, letter: str, times: Array, at: Any) -> list[Quantity]:
     """R, F or h at each time. The formula is evaluated once for them all."""
-    view = model._space if at is None else model._space.at(at)
-    return [resolve(f"{letter}({float(t)!r})", view, model.data._log_centre) for t in times]
+    lifetime = problem.structure.lifetime(problem.structure.row(at))
+    centre = problem.data._log_centre
+    return [
+        Life(f"{letter}({float(t)!r})", lifetime, centre, 0.0).function(letter, t) for t in times
+    ]
 
 
 @dataclass(frozen=True)
@@ -147,7 +144,7 @@ def posteriors(source: Any, methods: Sequence[str], only: Any, seed: Any) -> Map
     A comparison's own results are reused, and whatever it left out is run now.
     """
     model = model_of(source)
-    if improper := model._audit.improper:
+    if improper := checks(problem_of(model)).improper:
         raise MethodError(improper.text)
     known = source.results if isinstance(source, Comparison) else {}
     tried = set(source.table["method"] if isinstance(source, Comparison) else ())
@@ -159,8 +156,12 @@ def posteriors(source: Any, methods: Sequence[str], only: Any, seed: Any) -> Map
         raise ValueError(f"methods needs one of nuts, metropolis, {', '.join(methods)}")
     found = {}
     for method in wanted:
-        result = known.get(method) if method in tried else attempt(model, method, seed, {})
-        lost = isinstance(result, Note) or isinstance(getattr(result, "_exact_or_why", 0), Note)
+        result = (
+            known.get(method)
+            if method in tried
+            else attempt(model, problem_of(model), method, seed, {})
+        )
+        lost = isinstance(result, Note) or (method == "exact" and result and result._method_notes)
         found[method] = None if lost else result
     return found
 
@@ -172,4 +173,4 @@ def quantity_of(source: Any, quantity: Any, at: Any = None) -> Quantity:
             for known in getattr(result, "_marginals", ()):
                 if isinstance(known, Quantity) and known.name == quantity:
                     return known
-    return model_of(source)._quantity(quantity, one_condition(at))
+    return problem_of(model_of(source)).quantity(quantity, one_condition(at))

@@ -2,21 +2,34 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from estimators.numerics import Array
 
-from .._problem.parameters import Space
+from ..families._domains import Domain
 
 Tensor = Any
 Parameters = Mapping[str, Tensor]
 Label = Callable[[str], str]
 """From a parameter's name to that of its variable in a PyMC model."""
+
+
+class Unknowns(Protocol):
+    """What a prior may ask about a model's parameters: ``names`` are the free ones."""
+
+    params: tuple[str, ...]
+    names: tuple[str, ...]
+
+    def domain(self, name: str) -> Domain: ...
+
+    def check_names(self, names: Iterable[str], where: str) -> None: ...
+
+    def check_value(self, name: str, value: Any, where: str) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -57,7 +70,7 @@ class Prior(ABC):
     """A prior from :mod:`lifedists.priors`, to pass to ``Model``."""
 
     @abstractmethod
-    def _factors(self, space: Space) -> list[Factor]:
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
         """The factors over the free parameters that this prior speaks of."""
 
 

@@ -14,9 +14,8 @@ from pytensor.graph.traversal import ancestors
 
 from estimators.numerics import Variables, function_name
 
-from .._problem.parameters import Space
 from ..families._family import as_double
-from ._base import Factor, Label, Parameters, Prior, Tensor
+from ._base import Factor, Label, Parameters, Prior, Tensor, Unknowns
 from ._pymc_density import (
     evaluate,
     has_foreign_operations,
@@ -43,14 +42,14 @@ def _spell(dist: Tensor) -> str:
     return f"{name}({', '.join(f'{x:.6g}' for x in constants)})"
 
 
-def _distribution_factor(space: Space, name: str, dist: Any) -> Factor:
+def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
     op = getattr(getattr(dist, "owner", None), "op", None)
     if not isinstance(op, MeasurableOp):
         raise TypeError(
             f"the prior of {name} is {dist!r}; give a PyMC distribution such as "
             "pm.Gamma.dist(2, 0.5), or put a known value in fixed="
         )
-    positive = space.domain(name) != "real"
+    positive = not unknowns.domain(name).is_real
     if (
         dist.ndim
         or not dist.dtype.startswith("float")
@@ -140,16 +139,16 @@ class _Distributions(Prior):
     def __repr__(self) -> str:
         return "; ".join(f"{name} ~ {_spell(dist)}" for name, dist in self.distributions.items())
 
-    def _factors(self, space: Space) -> list[Factor]:
-        space.check_names(self.distributions, "prior")
-        return [_distribution_factor(space, *item) for item in self.distributions.items()]
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
+        unknowns.check_names(self.distributions, "prior")
+        return [_distribution_factor(unknowns, *item) for item in self.distributions.items()]
 
 
 @dataclass(frozen=True)
 class _Joint(Prior):
     function: Callable[[Parameters], Tensor]
 
-    def _factors(self, space: Space) -> list[Factor]:
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
         def logp(p: Parameters) -> Tensor:
             try:
                 value = as_double(self.function(Variables(p)))
@@ -163,9 +162,11 @@ class _Joint(Prior):
                 raise ValueError("a joint log-density must return one number; sum its terms")
             return value
 
-        logp({name: pt.dscalar(name) for name in space.params})
-        text = f"{', '.join(space.names)} ~ the joint log-density of {function_name(self.function)}"
-        return [Factor(space.names, text, logp)]
+        logp({name: pt.dscalar(name) for name in unknowns.params})
+        text = (
+            f"{', '.join(unknowns.names)} ~ the joint log-density of {function_name(self.function)}"
+        )
+        return [Factor(unknowns.names, text, logp)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,8 +176,8 @@ class _Combined(Prior):
     def __repr__(self) -> str:
         return "; ".join(map(repr, self.parts))
 
-    def _factors(self, space: Space) -> list[Factor]:
-        return [factor for part in self.parts for factor in part._factors(space)]
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
+        return [factor for part in self.parts for factor in part._factors(unknowns)]
 
 
 def combine(*priors: Any) -> Prior:

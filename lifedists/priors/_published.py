@@ -6,9 +6,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._problem.parameters import Space
 from ..families._family import as_double
-from ._base import Factor, Label, Parameters, Prior, Tensor, constant
+from ._base import Factor, Label, Parameters, Prior, Tensor, Unknowns, constant
 
 
 def gamma_logp(x: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
@@ -16,8 +15,8 @@ def gamma_logp(x: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
     return shape * pt.log(rate) - pt.gammaln(shape) + (shape - 1) * pt.log(x) - rate * x
 
 
-def _free(space: Space, *names: str) -> tuple[str, ...]:
-    return tuple(name for name in names if name in space.names)
+def _free(unknowns: Unknowns, *names: str) -> tuple[str, ...]:
+    return tuple(name for name in names if name in unknowns.names)
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,13 +26,13 @@ class _ExtendedJeffreys(Prior):
     def __repr__(self) -> str:
         return f"extended_jeffreys(c={self.c:g})"
 
-    def _factors(self, space: Space) -> list[Factor]:
-        positive = [name for name, log in zip(space.names, space.logged, strict=True) if log]
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
+        positive = [name for name in unknowns.names if unknowns.domain(name).is_logged]
 
         def logp(p: Parameters) -> Tensor:
             return -2 * self.c * sum(pt.log(p[name]) for name in positive)
 
-        return [Factor(space.names, f"{', '.join(space.names)} ~ {self}, improper", logp)]
+        return [Factor(unknowns.names, f"{', '.join(unknowns.names)} ~ {self}, improper", logp)]
 
 
 def extended_jeffreys(c: float) -> Prior:
@@ -56,12 +55,12 @@ class _XuTang(Prior):
     def __repr__(self) -> str:
         return "xu_tang(delta={:g}, a1={:g}, b1={:g}, a2={:g}, b2={:g})".format(*astuple(self))
 
-    def _factors(self, space: Space) -> list[Factor]:
-        space.check_names(("alpha", "beta"), "xu_tang")
-        names = _free(space, "alpha", "beta", "a", "b")
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
+        unknowns.check_names(("alpha", "beta"), "xu_tang")
+        names = _free(unknowns, "alpha", "beta", "a", "b")
 
         def logp(p: Parameters) -> Tensor:
-            log = {name: pt.log(p[name]) for name in ("alpha", "beta", *_free(space, "a", "b"))}
+            log = {name: pt.log(p[name]) for name in ("alpha", "beta", *_free(unknowns, "a", "b"))}
             # Both scenarios in one expression, so that they share one compiled function.
             first = -self.a2 * log["beta"] - self.b2 / p["beta"]
             second = -(2 * self.a1 + 1) * log["alpha"] - self.b1 / p["alpha"] ** 2
@@ -98,9 +97,9 @@ class _AlHussainiJaheen(Prior):
         form = "al_hussaini_jaheen(alpha={:g}, delta={:g}, gamma={:g}, beta={:g})"
         return form.format(*astuple(self))
 
-    def _factors(self, space: Space) -> list[Factor]:
-        space.check_names(("c", "k"), "al_hussaini_jaheen")
-        names = _free(space, "c", "k")
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
+        unknowns.check_names(("c", "k"), "al_hussaini_jaheen")
+        names = _free(unknowns, "c", "k")
 
         def logp(p: Parameters) -> Tensor:
             c, k = p["c"], p["k"]

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from estimators.numerics import Array
 
-from .._problem.parameters import Space
-from ._base import Factor, Grid, Label, Parameters, Prior, Tensor
+from ._base import Factor, Grid, Label, Parameters, Prior, Tensor, Unknowns
 from ._published import gamma_logp
 
 _MAX_CELLS = 10_000
@@ -34,14 +33,14 @@ class _Soland(Prior):
         gamma = f"{self.parameter} ~ Gamma(shape {spell(self.shape)}, rate {spell(self.rate)})"
         return f"soland: {gamma}{grid if self.values else ''}"
 
-    def _factors(self, space: Space) -> list[Factor]:
+    def _factors(self, unknowns: Unknowns) -> list[Factor]:
         names = (self.parameter, *self.values)
-        space.check_names(names, "soland")
-        if space.domain(self.parameter) == "real":
+        unknowns.check_names(names, "soland")
+        if unknowns.domain(self.parameter).is_real:
             raise ValueError(f"soland: {self.parameter} can be negative, so it cannot be gamma")
         for name, values in self.values.items():
             for value in np.unique(values):
-                space.check_value(name, float(value), "soland")
+                unknowns.check_value(name, float(value), "soland")
 
         def logp(p: Parameters, shape: Tensor, rate: Tensor, weight: Tensor) -> Tensor:
             return pt.log(weight) + gamma_logp(p[self.parameter], shape, rate)

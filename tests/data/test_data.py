@@ -17,7 +17,7 @@ GONE = np.array([2, 0, 1, 3])
 
 
 def loglik(data, order=0):
-    return ld.Model(ld.Weibull, data)._likelihood(np.log([[1.7, 3.0]]), order)
+    return ld.Model(ld.Weibull, data)._problem.likelihood(np.log([[1.7, 3.0]]), order)
 
 
 def between(low, high):

@@ -124,7 +124,7 @@ def test_support_and_parameter_checks(name):
     with np.errstate(all="ignore"):
         assert_allclose(function(*params), [[never] * 3, [never, never, 0], [0, 0, never]])
         for i, param in enumerate(family.params):
-            if family._domain(param) != "real":
+            if not family._domain(param).is_real:
                 with pytest.raises(ParameterValueError, match=f"{param} >"):
                     function(*np.where(np.arange(len(params)) == i, -1.0, params))
 
@@ -150,7 +150,7 @@ def test_draws_refuse_invalid_parameters(name):
     inputs = [pt.dvector() for _ in params]
     function = pm.compile(inputs, family.dist(*inputs), mode=PLAIN, random_seed=1)
     for i, param in enumerate(family.params):
-        if family._domain(param) != "real":
+        if not family._domain(param).is_real:
             wrong = np.where(np.arange(len(params)) == i, -2.0, params)
             with np.errstate(all="ignore"), pytest.raises(ValueError, match=f"needs .*{param} >"):
                 function(*np.transpose([params, wrong]))

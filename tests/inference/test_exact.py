@@ -13,6 +13,7 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import lifedists as ld
+from lifedists._inference.expansions import NamedTarget
 
 GLASS = ld.datasets.load("glass_fibres")
 RECORDS = papers.data("modified_inverse_weibull")
@@ -209,7 +210,7 @@ def test_a_second_mode_is_integrated():
 
 def test_a_gamma_parameter_costs_one_likelihood_for_each_line():
     posterior = papers.model("burr12", papers.KIM).posterior("exact", check=False)
-    quadrature = posterior._exact._quadrature
+    quadrature = posterior._solution.exact._quadrature
     assert 5 * len(quadrature.density.region._lines) < len(quadrature.lattice.keys)
 
 
@@ -218,7 +219,7 @@ def test_a_lattice_is_freed_without_the_garbage_collector():
     try:
         posterior = papers.model("burr12", papers.KIM).posterior("exact", check=False)
         posterior.estimate("R(0.5)", "general_entropy(1)"), posterior.interval("c")
-        lattice = weakref.ref(posterior._exact._quadrature.lattice)
+        lattice = weakref.ref(posterior._solution.exact._quadrature.lattice)
         del posterior
         assert lattice() is None
     finally:
@@ -238,5 +239,9 @@ def test_a_tilt_that_cancels_the_likelihood():
 def test_a_prior_with_many_constants():
     prior = {name: pm.Gamma.dist(8, 8) for name in ld.BetaBirnbaumSaunders.params}
     point = np.log([[0.5, 1, 2, 1.5]])
-    found = ld.Model(ld.BetaBirnbaumSaunders, [1, 2], prior)._prior(point, 0).value
+    found = (
+        NamedTarget(ld.Model(ld.BetaBirnbaumSaunders, [1, 2], prior)._problem)
+        .logprior(point, 0)
+        .value
+    )
     assert found == approx(stats.gamma(8, scale=1 / 8).logpdf(np.exp(point)).sum())

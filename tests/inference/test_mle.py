@@ -71,7 +71,7 @@ def test_it_beats_the_truth_and_is_a_peak(family):
     params = ld.families.get(family).params
     truth = dict(zip(params, [1.6, 0.8, 1.3, 0.7], strict=False))
     model = ld.Model(family, ld.plans.type2(2000, 1800).draw(family, truth, seed=7))
-    at_truth = model._likelihood(model._space.locate(truth)[None], 0).value[0]
+    at_truth = model._problem.likelihood(model._problem.parameters.locate(truth)[None], 0).value[0]
     assert 0 <= model.mle().loglik - at_truth < 9
 
 

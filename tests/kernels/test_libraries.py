@@ -128,7 +128,7 @@ def test_nutpies_private_class_may_move(change, monkeypatch):
 @pytest.mark.parametrize(("native", "calls"), [(True, 0), (False, 0), (False, 50)])
 def test_an_error_in_a_callback_is_raised_as_itself(native, calls, monkeypatch):
     model, allowed, mixture = rate_model()[0], iter(range(calls)), Chart.mixture
-    assert model._chart.modes
+    assert model._problem.modes
 
     def failing(*args):
         if next(allowed, None) is None:

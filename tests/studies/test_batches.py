@@ -8,6 +8,7 @@ from pytest import approx
 import lifedists as ld
 from estimators._loss_text import as_loss
 from lifedists import plans
+from lifedists._inference.checks import checks
 from lifedists._studies import answers as _solve
 from lifedists._studies import stack as _stack
 from lifedists._studies.settings import Design
@@ -53,8 +54,11 @@ class Batch:
 
     def solve(self, method, quantities, losses, count=None):
         question = self._design(method, quantities, losses).question(0)
-        space, some = question.model._space, slice(count)
-        stack = _stack.Stack(space, self._samples.take(some), self._points[some, space.free])
+        parameters, some = question.problem.parameters, slice(count)
+        free = [parameters.params.index(name) for name in parameters.names]
+        stack = _stack.Stack(
+            question.problem, self._samples.take(some), self._points[some][:, free]
+        )
         return _solve.solve(question, stack, method, int)
 
 
@@ -175,7 +179,7 @@ def test_a_result_does_not_depend_on_the_rest_of_the_batch():
 
 def test_an_improper_ridge_is_seen_in_a_batch():
     batch = Batch(4, *EXPONENTIATED, ld.priors.xu_tang(1))
-    assert all(model._audit.level_tail for model in batch.models)
+    assert all(checks(model._problem).level_tail for model in batch.models)
     assert set(batch.solve("exact", ["R(1)"], ["squared_error"]).reasons.ravel()) == {
         "improper_posterior"
     }

@@ -58,18 +58,18 @@ def design(family, truth, plan, prior, methods, quantities, losses, replicates, 
 @pytest.mark.parametrize(("plan", "rebuild"), PLANS, ids=[str(plan) for plan, _ in PLANS])
 def test_each_plan(plan, rebuild):
     """Under the right sampling scheme the score at the truth has mean zero."""
-    from lifedists._problem.likelihood import Likelihood
     from lifedists._studies.stack import Stack
 
     study = design("weibull", TRUTH, plan, None, ["mle"], None, [1], 2500)
     samples, points = study.samples(study.tasks()[0])
-    space = study.models[0]._space
-    jet = Likelihood(space, Stack(space, samples, points).terms)(points, 2, np.arange(2500))
+    jet = Stack(study.problems[0], samples, points).likelihood(points, 2, np.arange(2500))
     assert np.all(np.abs(jet.gradient.mean(axis=0)) < 3.5 * stats.sem(jet.gradient))
     assert np.diag(np.cov(jet.gradient.T)) == approx(-np.diag(jet.hessian.mean(axis=0)), rel=0.2)
     for index in range(20 if rebuild else 0):
         model = ld.Model("weibull", rebuild(failures(samples.data(index))))
-        assert model._likelihood(points[:1], 0).value[0] == approx(jet.value[index], rel=1e-10)
+        assert model._problem.likelihood(points[:1], 0).value[0] == approx(
+            jet.value[index], rel=1e-10
+        )
 
 
 def test_the_share_of_random_censoring():

@@ -8,33 +8,33 @@ import pymc as pm
 
 from estimators.numerics import Array, log_sum_exp, quiet
 
-from ..._problem.problem import Chart
-from ..conjugate import Conjugate
+from ..._problem.problem import Problem
+from ..conjugate import Conjugate, conjugate_of
 from .run import Run, Sample, choose_cells, complete, whitening
 from .steps import run_steps
 
 
 @quiet
-def sample_metropolis(chart: Chart, conjugate: Conjugate | None, run: Run) -> Sample:
+def sample_metropolis(problem: Problem, run: Run, *, gibbs: bool) -> Sample:
     """The gamma parameter is integrated out of the Metropolis ratio, and then drawn exactly.
 
     That collapsed form mixes far faster than alternating the two steps, because the gamma
     parameter is usually tied closely to the others.
     """
     rng = np.random.default_rng(run.seed)
-    centre, covariance = whitening(chart)
-    if conjugate is None:
-        z, stats = _walk(lambda z: chart.mixture(z, 0).value[0], centre, covariance, run, rng)
-        points, attrs = complete(chart, z, rng), {"sampler": "PyMC Metropolis"}
+    centre, covariance = whitening(problem)
+    if (conjugate := conjugate_of(problem) if gibbs else None) is None:
+        z, stats = _walk(lambda z: problem.mixture(z, 0).value[0], centre, covariance, run, rng)
+        points, attrs = complete(problem, z, rng), {"sampler": "PyMC Metropolis"}
     else:
 
         def collapsed(rest: Array) -> float:
             logs = conjugate.given(rest)[1]
-            return logs[0, 0] if chart.cells == 1 else log_sum_exp(logs)
+            return logs[0, 0] if problem.cells == 1 else log_sum_exp(logs)
 
         covariance = conjugate.split(conjugate.split(covariance).T)
         rest, stats = _walk(collapsed, conjugate.split(centre), covariance, run, rng)
-        points = np.concatenate([_gibbs(conjugate, part, rng) for part in chart.in_chunks(rest)])
+        points = np.concatenate([_gibbs(conjugate, part, rng) for part in problem.in_chunks(rest)])
         attrs = {"sampler": "PyMC Metropolis with a Gibbs step", "gibbs": conjugate.name}
     return Sample(points.reshape(run.chains, run.draws, -1), stats, attrs)
 
@@ -70,7 +70,7 @@ def _walk(
 
 
 def _gibbs(conjugate: Conjugate, rest: Array, rng: np.random.Generator) -> Array:
-    shape = len(rest), conjugate.chart.cells
+    shape = len(rest), conjugate.problem.cells
     log_rate, logs = (
         np.broadcast_to(x, shape) for x in conjugate.given(rest if rest.size else rest[:1])
     )
@@ -79,4 +79,4 @@ def _gibbs(conjugate: Conjugate, rest: Array, rng: np.random.Generator) -> Array
     a = conjugate.shape[cell]
     log_gamma = np.log(rng.standard_gamma(a + 1)) - rng.standard_exponential(len(a)) / a
     x = log_gamma - log_rate[np.arange(len(cell)), cell]
-    return conjugate.chart.points(conjugate.join(rest, x), cell)
+    return conjugate.problem.points(conjugate.join(rest, x), cell)

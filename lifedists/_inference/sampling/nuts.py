@@ -9,7 +9,7 @@ from estimators import MethodError
 from estimators.marginals import group
 from estimators.numerics import Array, quiet
 
-from ..._problem.problem import Chart
+from ..._problem.problem import Problem
 from .callbacks import own_errors
 from .native import native_model
 from .run import Run, Sample, complete, scattered_start, whitening
@@ -28,17 +28,19 @@ _KEPT = {"diverging", "energy", "energy_error", "step_size", *_RENAMED.values()}
 
 
 @quiet
-def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, depth: int) -> Sample:
+def sample_nuts(
+    problem: Problem, run: Run, sampler: str, target_accept: float, depth: int
+) -> Sample:
     if sampler not in ("nutpie", "pymc"):
         raise ValueError(f"unknown sampler {sampler!r}; choose from nutpie, pymc")
     if not 0 < target_accept < 1:
         raise ValueError(f"target_accept is {target_accept}; it must lie between 0 and 1")
-    centre, covariance = whitening(chart)
+    centre, covariance = whitening(problem)
     axes, rng = np.linalg.cholesky(covariance), np.random.default_rng(run.seed)
 
     @quiet
     def density(x: Array) -> tuple[float, Array]:
-        jet = chart.mixture((centre + axes @ x)[None], 1)
+        jet = problem.mixture((centre + axes @ x)[None], 1)
         value, gradient = float(jet.value[0]), jet.gradient[0] @ axes
         if not abs(value + gradient.sum()) < np.inf:
             return -np.inf, np.zeros(len(x))
@@ -46,12 +48,14 @@ def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, dept
 
     if sampler == "pymc":
         options = {"target_accept": target_accept, "max_treedepth": depth}
-        draws, stats = run_steps(pm.NUTS, options, density, chart.size, run, rng)
+        draws, stats = run_steps(pm.NUTS, options, density, problem.size, run, rng)
     else:
         counter = np.zeros(1, dtype=np.int64)
 
         def start(seed: int) -> Array:
-            return scattered_start(lambda x: density(x)[0], chart.size, np.random.default_rng(seed))
+            return scattered_start(
+                lambda x: density(x)[0], problem.size, np.random.default_rng(seed)
+            )
 
         settings: dict[str, Any] = {
             "seed": int(rng.integers(2**63)),
@@ -59,12 +63,12 @@ def sample_nuts(chart: Chart, run: Run, sampler: str, target_accept: float, dept
             "maxdepth": depth,
         }
         with own_errors() as watch:
-            model = native_model(chart, centre, axes, watch(start), counter)
+            model = native_model(problem, centre, axes, watch(start), counter)
             if model is None:
-                model = _python_model(watch(density), chart.size, watch(start), counter)
+                model = _python_model(watch(density), problem.size, watch(start), counter)
                 settings["cores"] = 1  # more would only queue for the interpreter lock
             draws, stats = _nutpie(model, run, counter, settings)
-    points = complete(chart, centre + draws.reshape(-1, chart.size) @ axes.T, rng)
+    points = complete(problem, centre + draws.reshape(-1, problem.size) @ axes.T, rng)
     stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
     kept = {name: values for name, values in stats.items() if name in _KEPT}
     return Sample(points.reshape(run.chains, run.draws, -1), kept, {"sampler": f"{sampler} NUTS"})

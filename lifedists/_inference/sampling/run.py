@@ -11,7 +11,8 @@ from tqdm import tqdm
 from estimators import MethodError
 from estimators.numerics import Array
 
-from ..._problem.problem import Chart
+from ..._problem.problem import Problem
+from ..peaks import modes_of, starts_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Run:
     chains: int
     seed: Any
     progress: bool | None
+    log_likelihood: bool = False
+    predictive: bool = False
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
@@ -54,16 +57,16 @@ class Sample:
     attrs: dict[str, str] = field(default_factory=dict)
 
 
-def whitening(chart: Chart) -> tuple[Array, Array]:
+def whitening(problem: Problem) -> tuple[Array, Array]:
     """A centre and a covariance, in which the posterior is about a standard normal."""
-    if not len(chart.starts):
+    if not len(starts_of(problem)):
         raise MethodError(
             "The posterior is zero or undefined at every starting value; "
             "check the prior, the fixed parameters and the unit of time."
         )
-    if chart.modes is None:
-        return chart.starts[0], np.eye(chart.size)
-    peak = chart.modes.peak
+    if (modes := modes_of(problem)) is None:
+        return starts_of(problem)[0], np.eye(problem.size)
+    peak = modes.peak
     return peak.point, peak.short_axes @ peak.short_axes.T
 
 
@@ -80,9 +83,9 @@ def choose_cells(logs: Array, rng: np.random.Generator) -> Array:
     return np.argmax(np.where(np.isnan(logs), -np.inf, logs) + rng.gumbel(size=logs.shape), axis=1)
 
 
-def complete(chart: Chart, z: Array, rng: np.random.Generator) -> Array:
+def complete(problem: Problem, z: Array, rng: np.random.Generator) -> Array:
     """The model's points for draws in which the cells of a grid were summed out."""
-    if chart.cells == 1:
-        return chart.points(z)
-    cells = [choose_cells(chart.region(part)[0], rng) for part in chart.in_chunks(z)]
-    return chart.points(z, np.concatenate(cells))
+    if problem.cells == 1:
+        return problem.points(z)
+    cells = [choose_cells(problem.region(part)[0], rng) for part in problem.in_chunks(z)]
+    return problem.points(z, np.concatenate(cells))

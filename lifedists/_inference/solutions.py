@@ -1,0 +1,158 @@
+"""What a method makes of a problem. Every result is read through this one interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimators import MethodError, Note
+from estimators.marginals import Certain, Marginal, draws_marginal, sampler_notes
+from estimators.numerics import Array, Quantity
+from estimators.quadrature import DivergenceError
+
+from .._problem.problem import Problem
+from .checks import checks
+from .exact import Exact
+from .sampling import Run, Sample, build_trace
+
+
+class Solution(ABC):
+    """``notes`` are the method's own doubts, and ``chain`` holds a Markov chain's points."""
+
+    notes: tuple[Note, ...] = ()
+    chain: Array | None = None
+    has_draws = True
+
+    def __init__(self, problem: Problem, method: str) -> None:
+        self.problem, self.method = problem, method
+
+    @abstractmethod
+    def marginal(self, quantity: Quantity) -> Marginal: ...
+
+    @abstractmethod
+    def weighted_points(self) -> tuple[Array, Array]:
+        """Points and weights that stand for the whole posterior."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Points of equal weight; a Markov chain has at most its own."""
+
+    @property
+    @abstractmethod
+    def trace(self) -> Any: ...
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        """Those that the model casts on this kind of method, for one quantity or for any."""
+        return []
+
+
+class Approximated(Solution):
+    """An expansion about a peak, which gives expectations and nothing more."""
+
+    has_draws = False
+
+    def __init__(self, problem: Problem, method: str, expand: Callable[[Problem], Any]) -> None:
+        super().__init__(problem, method)
+        self._expand, self.expansion = expand, expand(problem)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Approximated, (self.problem, self.method, self._expand)
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        return self.expansion.marginal(quantity)
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        raise MethodError(
+            f"A forecast needs the whole posterior, and {self.method} gives only "
+            "expectations; use exact, nuts or metropolis."
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.weighted_points()[0]
+
+    @property
+    def trace(self) -> Any:
+        raise AttributeError(
+            f"{self.method} makes no draws; use nuts, metropolis or exact for an ArviZ object"
+        )
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        found = checks(self.problem)
+        note = found.peaks and found.peaks.approximation_note(conflict=bool(found.conflict))
+        return [note] if note else []
+
+
+class Sampled(Solution):
+    chain: Array
+
+    def __init__(self, problem: Problem, method: str, sample: Sample, run: Run) -> None:
+        super().__init__(problem, method)
+        self._shape, self.chain = sample.points.shape[:2], np.concatenate(sample.points)
+        self._trace = build_trace(problem, sample, run)
+        self.notes = tuple(sampler_notes(self._trace))
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        chain = self.chain
+        values = quantity.values(chain).reshape(self._shape)
+        return draws_marginal(quantity.name, values, lambda: quantity.log().values(chain))
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        return self.chain, np.full(len(self.chain), 1 / len(self.chain))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        length = len(self.chain)
+        return self.chain[np.linspace(0, length - 1, min(count, length)).astype(int)]
+
+    @property
+    def trace(self) -> Any:
+        return self._trace
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        peaks = checks(self.problem).peaks
+        note = peaks and peaks.sampler_note(self.chain, quantity)
+        return [note] if note else []
+
+
+class Integrated(Solution):
+    """Exact integration. If the posterior is improper there is only a note."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        super().__init__(problem, "exact")
+        self._run = run
+        self.notes = (self._result,) if isinstance(self._result, Note) else ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_result"}
+
+    @cached_property
+    def _result(self) -> Exact | Note:
+        try:
+            return checks(self.problem).level_tail or Exact(self.problem)
+        except DivergenceError:
+            return checks(self.problem).divergence_note
+
+    @property
+    def exact(self) -> Exact:
+        if isinstance(self._result, Note):
+            raise MethodError(self._result.text)
+        return self._result
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        return Certain(quantity.name, np.nan) if self.notes else self.exact.marginal(quantity)
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        return self.exact.weighted_points()
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.exact.draw(count, rng)
+
+    @cached_property
+    def trace(self) -> Any:
+        run = self._run
+        points = self.draw(run.chains * run.draws, np.random.default_rng(run.seed))
+        sample = Sample(
+            points.reshape(run.chains, run.draws, -1), attrs={"sampler": "independent draws"}
+        )
+        return build_trace(self.problem, sample, run)

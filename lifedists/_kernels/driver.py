@@ -1,0 +1,113 @@
+"""Evaluate parts in compiled code, or in NumPy where they cannot be compiled.
+
+``driver.cpp`` is the same for every model, so it is built once. It is handed the addresses of the
+model's kernels and arrays, packed in the order of its structs.
+"""
+
+import ctypes
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, Jet
+
+from . import in_numpy, library
+from .kernel import address_of, as_jet, jet_width
+from .part import NARROW, NODES, WEIGHTS, Part
+
+_NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
+_INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
+
+
+@cache
+def driver() -> Any:
+    """The library, or None if the compiler will not have it."""
+    source = Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")
+    key = library.digest(source.encode())
+    if (built := library.load(key) or library.build(key, source, [])) is not None:
+        built.sum_parts.argtypes = [_POINTER, *[_INT] * 4, *[_POINTER] * 3]
+        built.each_term.argtypes = [_POINTER, *[_INT] * 3, *[_POINTER] * 2]
+        built.sum_parts.restype = built.each_term.restype = None
+    return built
+
+
+class Struct:
+    """Whole numbers, addresses and arrays as the fields of a C struct. It keeps them alive."""
+
+    def __init__(self, fields: Iterable[Any]) -> None:
+        self._kept, words = [], []
+        for field in fields:
+            if isinstance(field, np.ndarray):
+                field = np.ascontiguousarray(field, float if field.dtype.kind == "f" else np.int64)
+            self._kept.append(field)
+            words.append(
+                address_of(field)
+                if isinstance(field, np.ndarray)
+                else getattr(field, "address", field)
+            )
+        self.words = np.array(words, dtype=np.int64)
+        self.address = address_of(self.words)
+
+
+def _fields(part: Part) -> list[Any]:
+    def table(terms: Array) -> list[Any]:
+        return [terms, terms.shape[-2], terms[0].size if terms.ndim == 3 else 0]
+
+    linear = part.map
+    return [
+        *(part.kernel.address(order) for order in range(3)),
+        *(linear.size, len(linear.slot), linear.moving),
+        *(linear.slot, linear.source, linear.column, linear.factor),
+        *(part.design, part.design.shape[1]),
+        *table(part.terms.summed),
+        *table(part.terms.single),
+        *(_NARROW_RULE, len(NODES), part.smooth),
+    ]
+
+
+def pack(parts: Sequence[Part]) -> Struct | None:
+    """The parts for the driver; None if any of them cannot run in compiled code."""
+    if not (all(part.kernel.address(0) for part in parts) and driver()):
+        return None
+    return Struct(field for part in parts for field in _fields(part))
+
+
+class Sum:
+    """The sum of some parts at points (B, p). In a stack, ``which`` names each point's sample."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self.parts, self.packed = parts, pack(parts)
+        self._samples = max(len(p.terms.single) if p.terms.single.ndim == 3 else 0 for p in parts)
+
+    def __call__(self, points: Array, order: int, which: Any = None) -> Jet:
+        count, size = points.shape
+        if not self._samples:
+            which = None
+        elif count:
+            which = np.ascontiguousarray(np.arange(count) if which is None else which, np.int64)
+            if len(which) != count or which.min() < 0 or which.max() >= self._samples:
+                raise ValueError(f"{count} points do not suit a stack of {self._samples} samples")
+        if self.packed is None:
+            return in_numpy.sum_parts(self.parts, points, order, which)
+        out = np.zeros((count, jet_width(size, order)))
+        if count:
+            points = np.ascontiguousarray(points, dtype=float)
+            driver().sum_parts(
+                *(self.packed.address, len(self.parts), order, count, size, address_of(points)),
+                *(None if which is None else address_of(which), address_of(out)),
+            )
+        return as_jet(out, size, order)
+
+
+def each_term(part: Part, points: Array, order: int) -> Jet:
+    """Each of a part's single terms at each point, the terms running fastest."""
+    if (packed := pack([part])) is None:
+        return in_numpy.each_term(part, points, order)
+    (count, size), points = points.shape, np.ascontiguousarray(points, dtype=float)
+    out = np.zeros((count * len(part.terms.single), jet_width(size, order)))
+    if out.size:
+        driver().each_term(packed.address, order, count, size, address_of(points), address_of(out))
+    return as_jet(out, size, order)

@@ -1,0 +1,43 @@
+"""Run any method, and turn its refusal into a note."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from estimators import MethodError, Note
+
+from .._errors import NoMaximumError
+from .._inference.maximum import maximum_of
+from .._inference.methods import solve
+from .._inference.solutions import Integrated
+from .._problem.problem import Problem
+from .fit import Fit
+from .posterior import ExactPosterior, Posterior
+
+_M = TypeVar("_M")
+
+
+def posterior_by(
+    model: _M, problem: Problem, method: str, seed: Any = None, check: bool = True, **options: Any
+) -> Posterior[_M]:
+    """``model`` is only what the result shows as its own."""
+    solution = solve(problem, method, seed, check, **options)
+    kind = ExactPosterior if isinstance(solution, Integrated) else Posterior
+    return kind(model, solution, check=check)
+
+
+def attempt(
+    model: Any, problem: Problem, method: str, seed: Any, options: Mapping[str, Any]
+) -> Any:
+    """A method's result, or the note that says why it has none."""
+    try:
+        if method == "mle":
+            return Fit(model, problem, maximum_of(problem))
+        return posterior_by(model, problem, method, seed, **options)
+    except NoMaximumError as error:
+        return Note("no_maximum", str(error))
+    except MethodError as error:
+        return Note("not_applicable", str(error))
+    except (ArithmeticError, RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
+        return Note("failed", f"The method failed ({type(error).__name__}: {error}); try another.")
