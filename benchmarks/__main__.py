@@ -106,6 +106,15 @@ def study() -> None:
     )
 
 
+def off_the_plain_path() -> None:
+    """The same number of draws, so the ratio is of seconds."""
+    kinds = ("a covariate", "intervals", "a bounded prior")
+    names = (f"nuts_with_{kind.replace(' ', '_')}" for kind in kinds)
+    plain, *others = (x | {"effective": 1.0} for x in best_turn(("nuts", *names), 50, 5))
+    for kind, other in zip(kinds, others, strict=True):
+        report(f"NUTS with {kind}", other, plain | {"name": "the plain model"}, 1 / 3)
+
+
 def command_line() -> None:
     def median(*command: str) -> dict[str, Any]:
         seconds = np.median([_timed(*command)[0] for _ in range(6)][1:])
@@ -140,6 +149,7 @@ ROWS: dict[str, Callable[[], None]] = {
     "nuts": lambda: race(
         "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3
     ),
+    "paths": off_the_plain_path,
     "study": study,
     "regression": lambda: race(
         "Weibull regression, 100,000 × 10",

@@ -80,7 +80,36 @@ def _model(data: Sample) -> Any:
 
 
 def nuts(data: Sample) -> Any:
-    return _model(data).posterior("nuts", seed=1, progress=False).idata
+    return _sampled(lambda ld: ld.Data(*data[:2]))
+
+
+def nuts_with_a_covariate(data: Sample) -> Any:
+    covariate = {"x": np.random.default_rng(0).standard_normal(len(data[0]))}
+    return _sampled(lambda ld: ld.Data(*data[:2], covariates=covariate), formula="x")
+
+
+def nuts_with_intervals(data: Sample) -> Any:
+    """Inspections every quarter of a unit of time, each unit's starting at a time of its own."""
+    times, failed, _ = data
+    lower = np.maximum(times - 0.25 * np.random.default_rng(0).random(len(times)), 0)
+    upper = np.where(failed, lower + 0.25, np.inf)
+    return _sampled(lambda ld: ld.Data.intervals(np.where(failed, lower, times), upper))
+
+
+def nuts_with_a_bounded_prior(data: Sample) -> Any:
+    import pymc as pm
+
+    return _sampled(lambda ld: ld.Data(*data[:2]), k=pm.Uniform.dist(0.1, 10))
+
+
+def _sampled(sample: Any, formula: str | None = None, **priors: Any) -> Any:
+    import pymc as pm
+
+    import lifedists as ld
+
+    prior = {"k": pm.Gamma.dist(2, 1), "scale": pm.Gamma.dist(2, 0.5)} | priors
+    model = ld.Model(ld.Weibull, sample(ld), prior, formula=formula)
+    return model.posterior("nuts", seed=1, progress=False).idata
 
 
 def nuts_pymc(data: Sample) -> Any:

@@ -20,6 +20,8 @@ from .peaks import Modes, climb_likelihood, prior_summits
 from .ridges import climb_pinned
 
 _FALSE_ALARMS = 0.002
+# Survivors alone give no value to set against the prior's, and have a note of their own.
+_WITHOUT_FAILURES = 1e-9
 _MOVED = 1.0  # the square of the prior's pull, in the likelihood's standard deviations
 
 
@@ -46,7 +48,8 @@ def conflict_note(problem: Problem, modes: Modes) -> Note | None:
     surprise = 2 * max(centre.jet.value[0] - prior(peak.point[None], 0).value[0], 0)
     # A likelihood without bound, as of one failure, could outweigh any prior.
     bounded = likeliest.converged[0] or np.abs(likeliest.jet.gradient).max() < 0.1
-    if not surprise + pull * bounded > chdtri(problem.parameters.size, _FALSE_ALARMS):
+    level = _FALSE_ALARMS if problem.data.failures else _WITHOUT_FAILURES
+    if not surprise + pull * bounded > chdtri(problem.parameters.size, level):
         return None
 
     parameters, by_prior = problem.parameters, problem.points(centre.points, cell)

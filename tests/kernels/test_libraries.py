@@ -21,7 +21,7 @@ from lifedists._inference.sampling import nuts as _nuts
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels import kernel as _kernel
 from lifedists._kernels import library as _library
-from lifedists._problem.problem import Chart
+from lifedists._problem.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 
@@ -127,7 +127,7 @@ def test_nutpies_private_class_may_move(change, monkeypatch):
 
 @pytest.mark.parametrize(("native", "calls"), [(True, 0), (False, 0), (False, 50)])
 def test_an_error_in_a_callback_is_raised_as_itself(native, calls, monkeypatch):
-    model, allowed, mixture = rate_model()[0], iter(range(calls)), Chart.mixture
+    model, allowed, mixture = rate_model()[0], iter(range(calls)), Problem.mixture
     assert model._problem.modes
 
     def failing(*args):
@@ -135,7 +135,7 @@ def test_an_error_in_a_callback_is_raised_as_itself(native, calls, monkeypatch):
             raise ZeroDivisionError("from the callback")
         return mixture(*args)
 
-    monkeypatch.setattr(Chart, "mixture", failing)
+    monkeypatch.setattr(Problem, "mixture", failing)
     if not native:
         monkeypatch.setattr(_nuts, "native_model", lambda *args: None)
     with pytest.raises(ZeroDivisionError, match="from the callback"):

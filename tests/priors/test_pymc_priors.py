@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 import lifedists as ld
+from lifedists._inference.expansions import NamedTarget
 
 PLAIN = pytensor.compile.Mode("py", None)
 TIMES = [1.0, 2.0, 0.7]
@@ -52,7 +53,7 @@ def test_the_prior_is_the_distribution_above_zero(name):
     def expected(x):
         return np.log(density(np.exp(x)) / integral(density))
 
-    jet, h = model._prior(np.array([[-0.3]]), 2), 1e-3
+    jet, h = NamedTarget(model._problem).logprior(np.array([[-0.3]]), 2), 1e-3
     assert jet.value[0] == approx(expected(-0.3), rel=1e-8)
     curvature = (expected(-0.3 + h) - 2 * expected(-0.3) + expected(-0.3 - h)) / h**2
     assert jet.hessian.item() == approx(curvature, rel=1e-5)
@@ -71,7 +72,11 @@ def test_the_posterior(name):
 
 def test_a_narrow_prior_far_from_zero():
     prior = {"rate": pm.SkewNormal.dist(mu=1e6, sigma=0.5, alpha=3.0)}
-    value = ld.Model("exponential", TIMES, prior)._prior(np.log([[1e6]]), 0).value[0]
+    value = (
+        NamedTarget(ld.Model("exponential", TIMES, prior)._problem)
+        .logprior(np.log([[1e6]]), 0)
+        .value[0]
+    )
     assert value == approx(stats.skewnorm(3, 1e6, 0.5).logpdf(1e6), abs=1e-7)
 
 

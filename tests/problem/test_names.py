@@ -10,6 +10,7 @@ from pytest import approx
 
 import estimators
 import lifedists as ld
+from estimators.marginals import group
 from lifedists._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -150,7 +151,7 @@ def test_any_name_in_pymc(awkward, tmp_path):
         mode = pytensor.compile.Mode("py", None)
         trace = pm.sample_prior_predictive(4, random_seed=1, compile_kwargs={"mode": mode})
     trace.to_netcdf(tmp_path / "trace.nc")
-    prior_draws = estimators._compat.group(az.from_netcdf(tmp_path / "trace.nc"), "prior")
+    prior_draws = group(az.from_netcdf(tmp_path / "trace.nc"), "prior")
     again = estimators.from_draws(prior_draws)
     for name, value in values.items():
         quantity = f"coef({name})" if name in ("mu_at_mean", "log_time_scale") else name

@@ -194,8 +194,8 @@ def test_an_improper_ridge_is_seen_in_a_batch():
     ids=["three parameters", "two"],
 )
 def test_the_same_samples_have_no_maximum(setting, monkeypatch):
-    batch, searched, original = Batch(40, *setting), [], _stack.maximise
-    monkeypatch.setattr(_stack, "maximise", lambda *x: (searched.append(x), original(*x))[1])
+    batch, searched, original = Batch(40, *setting), [], _stack.maximum_of
+    monkeypatch.setattr(_stack, "maximum_of", lambda *x: (searched.append(x), original(*x))[1])
     expected = [m.compare("B10", methods="mle").table["estimate"][0] for m in batch.models]
     values = batch.solve("mle", ["B10"], ["squared_error"]).values[0, 0]
     assert values == approx(expected, rel=1e-7, nan_ok=True)
