@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, TypeAlias, Unpack, overload
+
+from numpy.typing import ArrayLike
 
 from estimators import Loss
 from estimators.marginals import warn
@@ -16,8 +18,14 @@ from ._problem.problem import Problem, Specification
 from ._problem.pymc_model import to_pymc
 from ._results.attempts import posterior_by
 from ._results.fit import Fit
-from ._results.posterior import Posterior
+from ._results.posterior import ExactPosterior, Posterior
+from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
+from .families import Family
 from .families import get as family_named
+from .priors import Prior
+
+FamilyLike: TypeAlias = type[Family] | str
+PriorLike: TypeAlias = Prior | Mapping[str, Any] | Callable[[Mapping[str, Any]], Any] | None
 
 
 class Model:
@@ -41,9 +49,9 @@ class Model:
 
     def __init__(
         self,
-        family: Any,
-        data: Any,
-        prior: Any = None,
+        family: FamilyLike,
+        data: Data | ArrayLike,
+        prior: PriorLike = None,
         fixed: Mapping[str, float] | None = None,
         *,
         formula: str | None = None,
@@ -52,7 +60,7 @@ class Model:
         self._problem = Problem(given)
 
     @property
-    def family(self) -> Any:
+    def family(self) -> type[Family]:
         return self._problem.specification.family
 
     @property
@@ -73,6 +81,37 @@ class Model:
         warn(f"MLE of {self._problem.parameters.title}", fit.notes)
         return fit
 
+    @overload
+    def posterior(
+        self,
+        method: Literal["exact"],
+        *,
+        seed: Any = None,
+        check: bool = True,
+        **options: Unpack[ExactOptions],
+    ) -> "ExactPosterior[Model]": ...
+    @overload
+    def posterior(
+        self,
+        method: Literal["nuts"] = "nuts",
+        *,
+        seed: Any = None,
+        check: bool = True,
+        **options: Unpack[NutsOptions],
+    ) -> "Posterior[Model]": ...
+    @overload
+    def posterior(
+        self,
+        method: Literal["metropolis"],
+        *,
+        seed: Any = None,
+        check: bool = True,
+        **options: Unpack[MetropolisOptions],
+    ) -> "Posterior[Model]": ...
+    @overload
+    def posterior(
+        self, method: str, *, seed: Any = None, check: bool = True
+    ) -> "Posterior[Model]": ...
     def posterior(
         self, method: str = "nuts", *, seed: Any = None, check: bool = True, **options: Any
     ) -> "Posterior[Model]":

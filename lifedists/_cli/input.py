@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 SCHEMES = (
     *("type1", "type2", "doubly_censored", "progressive", "progressive_type1"),
     *("progressive_first_failure", "adaptive_progressive", "progressive_hybrid"),
-    *("hybrid_type1", "hybrid_type2", "records"),
+    *("hybrid_type1", "hybrid_type2", "records", "custom"),
+    *("generalized_hybrid_type1", "generalized_hybrid_type2", "unified_hybrid"),
+    *("generalized_progressive_hybrid_type1", "generalized_progressive_hybrid_type2"),
+    *("improved_adaptive_progressive", "general_progressive", "progressive_interval"),
+    *("binomial_removals", "ranked_set"),
 )
 _COLUMNS = {
     "time": "the age at failure, or so far",

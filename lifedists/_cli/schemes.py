@@ -18,6 +18,8 @@ from .syntax import Call
 def apply_scheme(
     call: Call, constructor: Callable[..., Data], data: Data, place: Callable[[int], str]
 ) -> Data:
+    if constructor == Data.progressive_interval:
+        return _inspected(call, data)
     exact, running = data.lower == data.upper, data.upper == np.inf
     if not (exact | running).all() or data.entry.any() or np.isfinite(data.cutoff).any():
         raise DataError(
@@ -55,6 +57,33 @@ def apply_scheme(
             f"{call.origin} does not leave the survivors that the data list ({data.summary}); "
             "correct the scheme, or give it a file of the failures alone"
         )
+    result.notes, result.read_from = data.notes, data.read_from
+    return result
+
+
+def _inspected(call: Call, data: Data) -> Data:
+    """The file's intervals give the failures at each inspection, and its survivors the removals."""
+    ends = np.unique([data.lower, data.upper])
+    times = ends[(ends > 0) & (ends < np.inf)]
+
+    def build(times: Any, removed: Any = None) -> Data:
+        stages, running = np.atleast_1d(np.asarray(times, dtype=float)), data.upper == np.inf
+        between = (data.lower == np.append(0, stages[:-1])[:, None]) & (
+            data.upper == stages[:, None]
+        )
+        left = running & (data.lower == stages[:, None])
+        if not (between | left).any(axis=0).all() or data.entry.any() or data.cutoff.min() < np.inf:
+            raise DataError(
+                f"{call.origin} needs each failure to lie between two successive inspections, "
+                "each survivor to leave at one, and no truncation"
+            )
+        listed = left @ data.count
+        if removed is not None and running.any() and not np.array_equal(removed, listed):
+            raise DataError(f"{call.origin} does not leave the survivors that the data list")
+        removed = listed if removed is None else removed
+        return Data.progressive_interval(between @ data.count, stages, removed, unit=data.unit)
+
+    result = call.apply(build, {"times": times})
     result.notes, result.read_from = data.notes, data.read_from
     return result
 

@@ -34,6 +34,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+_COLUMNS = _table_of(_some(lambda x: isinstance(x, str | int | float)))
 _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "name": (_is_text, "text"),
     "family": (_is_text, 'a name, such as "weibull"'),
@@ -47,6 +48,10 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
         'text such as "k=gamma(2, 1), scale=gamma(1, 1)", or a list of such',
     ),
     "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
+    "formula": (_is_text, 'text such as "log(volts)"'),
+    "covariates": (_COLUMNS, "a table with a value for each unit, such as { volts = [2, 2, 3] }"),
+    "levels": (_COLUMNS, "a table with a value for each test, such as { volts = [2, 3] }"),
+    "at": (_some(_COLUMNS), "a table such as { volts = 1 }, or a list of them"),
     "methods": (_some(_is_text), 'a list such as ["mle", "lindley"]'),
     "quantities": (_some(_is_text), 'a list such as ["k", "R(0.5)"]'),
     "losses": (_some(_is_text), 'a list such as ["squared_error", "linex(1)"]'),
@@ -98,7 +103,7 @@ def _scipy_distribution(call: Call) -> Any:
         return known[call.name](*call.args, **call.kwargs)
 
 
-def _plan(text: str) -> Any:
+def _plan(text: str, levels: Any) -> Any:
     from .. import plans
 
     origin, inner = f"plan {text!r}", re.search(r"\bby\s*=\s*(\w+\s*\([^()]*\))", text)
@@ -108,7 +113,9 @@ def _plan(text: str) -> Any:
     if inner:
         call.kwargs["by"] = _scipy_distribution(parse_call(inner[1], origin, "by=uniform(0, 6)"))
     known = {name: getattr(plans, name) for name in plans.__all__ if name.islower()}
-    return call.apply(call.choose(known))
+    del known["at_levels"]  # a plan cannot be an argument in text, so it has the key levels
+    plan = call.apply(call.choose(known))
+    return plan if levels is None else plans.at_levels(plan, levels)
 
 
 def read_studies(source: str) -> list[Entry]:
@@ -133,7 +140,8 @@ def read_studies(source: str) -> list[Entry]:
             for key in ("family", "truth", "plan"):
                 if key not in keys:
                     raise ValueError(f"there is no {key}; give it as {_KEYS[key][1]}")
-            keys["plan"] = [_plan(text) for text in _listed(keys["plan"])]
+            levels = keys.pop("levels", None)
+            keys["plan"] = [_plan(text, levels) for text in _listed(keys["plan"])]
             keys["prior"] = [
                 [] if text == "default" else parse_priors([text], "prior")
                 for text in _listed(keys.get("prior", "default"))
@@ -150,19 +158,24 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
     from .. import families
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
+    from .._data import Data
     from .._inference.sampling import Run
     from .._model import Model, problem_of
+    from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
-    from ..families._compiled import compiled
 
     keys = dict(entry.keys)
     with _located(entry.where):
         family, fixed = families.get(keys["family"]), keys.get("fixed", {})
-        _check_names(fixed, family.params, "fixed parameter")
+        formula = keys.get("formula")
+        plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
+        data = Data([1.0] * (plan.n if formula else 1), covariates=plan._covariates)
+        parameters = problem_of(Model(family, data, formula=formula)).parameters
+        _check_names(fixed, parameters.params, "fixed parameter")
         for truth in expand_truths(keys["truth"]):
             if truth != FROM_PRIOR:
-                _check_names(truth, family.params, "parameter of truth")
-                compiled(family).point(fixed | truth)
+                _check_names(truth, parameters.params, "parameter of truth")
+                parameters.true_point(fixed | truth)
         methods, options = chosen_methods(None, {}), keys.get("options", {})
         _check_names([*keys.get("methods", ()), *options], methods, "method")
         chosen_methods(keys.get("methods"), options)
@@ -173,8 +186,8 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         for prior in keys["prior"]:
-            problem = problem_of(Model(family, [1.0], prior, fixed))
-            labelled(problem, keys.get("quantities"), None)
+            problem = problem_of(Model(family, data, prior, fixed, formula=formula))
+            labelled(problem, keys.get("quantities"), keys.get("at"))
             if FROM_PRIOR in _listed(keys["truth"]):
                 check_drawable(problem)
     return keys

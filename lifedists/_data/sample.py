@@ -12,7 +12,8 @@ from estimators.numerics import Array
 
 from .._errors import DataError
 from .columns import Columns, check_lifetimes, covariate_table, reject
-from .schemes import Scheme, Schemes
+from .layout import Scheme
+from .schemes import Schemes
 
 
 class Data(Schemes):

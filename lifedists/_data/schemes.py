@@ -1,154 +1,138 @@
 """Censoring schemes: each checks its own consistency and lays the sample out as rows."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from estimators.numerics import Array
 
 from .._errors import DataError, whole_number
 from .columns import Columns, reject
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How a sample of ``n`` units was collected.
-
-    ``plan`` is a plan of ``lifedists.plans`` that would collect another like it, or the name of one
-    of that module's functions with its arguments.
-    """
-
-    title: str
-    n: int
-    plan: Any
-
-    @property
-    def records(self) -> bool:
-        return self.title.endswith("record")
-
-
-def _in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
-    """Failure times whose order matters, because removals are paired with them."""
-    times = columns.lifetimes("failure time", failures, may_be_empty=may_be_empty)
-    reject(
-        np.diff(times, prepend=0) < 0,
-        lambda i: (
-            f"failure time {times[i]:g} comes after {times[i - 1]:g}; "
-            "list the failures in the order they happened"
-        ),
-    )
-    return times
-
-
-def _survivors(n: Any, accounted: int, what: str = "failures") -> int:
-    if accounted > whole_number("n", n, error=DataError):
-        raise DataError(f"there are {accounted} {what} but only n = {n} units on test")
-    return int(n) - accounted
+from .joint_schemes import JointSchemes
+from .layout import Scheme, in_order, in_sets, stages_of, survivors, unit_table
+from .partly_seen import PartlySeenSchemes
+from .ruled_schemes import RuledSchemes
 
 
 def _none_after(times: Array, end: float) -> None:
     reject(times > end, lambda i: f"failure time {times[i]:g} is after the test ended at {end:g}")
 
 
-class Schemes:
+class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
     """The constructors of :class:`Data` for planned life tests and for records.
 
-    Each takes ``unit=`` as ``Data`` does. Log-likelihoods leave out combinatorial constants.
+    Each takes ``unit=`` as ``Data`` does. Its ``covariates=`` are single values for the whole test,
+    or a row for each unit: the failures in the order given, then the withdrawn in order.
+    Log-likelihoods leave out combinatorial constants.
     """
 
-    _scheme: Scheme | None
-
     @classmethod
-    def _test(
+    def type1(
         cls,
-        columns: Columns,
-        scheme: Scheme,
-        failures: Array,
-        ages: Any,
-        withdrawn: Any,
+        failures: ArrayLike,
+        n: int,
+        end: Any,
         *,
-        unseen: int = 0,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
-        """Failures, survivors withdrawn at some ages, and failures unseen before the first."""
-        ages, withdrawn = np.atleast_1d(ages), np.atleast_1d(withdrawn)
-        ages, withdrawn = ages[withdrawn > 0], withdrawn[withdrawn > 0]
-        early = failures[: int(unseen > 0)]
-        count = np.concatenate([np.full(len(early), unseen), np.ones(len(failures)), withdrawn])
-        data = cls.intervals(  # type: ignore[attr-defined]
-            np.concatenate([0 * early, failures, ages]),
-            np.concatenate([early, failures, np.full(len(ages), np.inf)]),
-            count,
-            unit=columns.unit,
-        )
-        data._scheme = scheme
-        return data
-
-    @classmethod
-    def type1(cls, failures: Any, n: int, end: Any, *, unit: str | None = None) -> Self:
         """Type I censoring: ``n`` units on test until the fixed time ``end``."""
         columns = Columns(unit)
         times = columns.lifetimes("failure time", failures, may_be_empty=True)
         end = columns.time("end", end)
         _none_after(times, end)
-        left = _survivors(n, len(times))
-        return cls._test(columns, Scheme("Type I", int(n), ("type1", n, end)), times, end, left)
+        left = survivors(n, len(times))
+        return cls._test(
+            columns, Scheme("Type I", int(n), ("type1", n, end)), times, end, left, covariates
+        )
 
     @classmethod
-    def type2(cls, failures: Any, n: int, *, unit: str | None = None) -> Self:
+    def type2(
+        cls, failures: ArrayLike, n: int, *, covariates: Any = None, unit: str | None = None
+    ) -> Self:
         """Type II censoring: ``n`` units on test until the last of these failures."""
         columns = Columns(unit)
         times = columns.lifetimes("failure time", failures)
-        left = _survivors(n, len(times))
+        left = survivors(n, len(times))
         return cls._test(
-            columns, Scheme("Type II", int(n), ("type2", n, len(times))), times, times.max(), left
+            columns,
+            Scheme("Type II", int(n), ("type2", n, len(times))),
+            times,
+            times.max(),
+            left,
+            covariates,
         )
 
     @classmethod
     def doubly_censored(
-        cls, failures: Any, n: int, unseen: int, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        n: int,
+        unseen: int,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Type II censoring in which the first ``unseen`` failures went unobserved."""
         columns = Columns(unit)
-        times = np.sort(columns.lifetimes("failure time", failures))
+        times = columns.lifetimes("failure time", failures)
         unseen = whole_number("unseen", unseen, least=0, error=DataError)
-        left = _survivors(n, len(times) + unseen, "failures, seen and unseen,")
+        left = survivors(n, len(times) + unseen, "failures, seen and unseen,")
         return cls._test(
             columns,
             Scheme("doubly censored", int(n), ("doubly_censored", n, len(times), unseen)),
-            times,
-            times[-1],
+            np.sort(times) if covariates is None else times,
+            times.max(),
             left,
+            covariates,
             unseen=unseen,
         )
 
     @classmethod
-    def progressive(cls, failures: Any, removed: Any, *, unit: str | None = None) -> Self:
+    def progressive(
+        cls,
+        failures: ArrayLike,
+        removed: ArrayLike,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
+    ) -> Self:
         """Progressive Type II censoring: ``removed[i]`` survivors leave at the i-th failure."""
-        return cls.progressive_first_failure(failures, removed, 1, unit=unit)
+        return cls.progressive_first_failure(failures, removed, 1, covariates=covariates, unit=unit)
 
     @classmethod
     def progressive_first_failure(
-        cls, failures: Any, removed: Any, k: int, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        removed: ArrayLike,
+        k: int,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` others."""
         columns = Columns(unit)
-        times, k = _in_order(columns, failures), whole_number("k", k, error=DataError)
+        times, k = in_order(columns, failures), whole_number("k", k, error=DataError)
         removed = columns.counts("removed", removed, len(times))
         title = "progressive Type II" if k == 1 else f"progressive first-failure, groups of {k}"
         plan = Scheme(
             title, k * int(np.sum(removed + 1)), ("progressive_first_failure", removed, k)
         )
-        return cls._test(columns, plan, times, times, k * (removed + 1) - 1)
+        withdrawn = k * (removed + 1) - 1
+        scheme = in_sets(plan, withdrawn, covariates)
+        return cls._test(columns, scheme, times, times, withdrawn, covariates)
 
     @classmethod
     def progressive_type1(
         cls,
-        failures: Any,
+        failures: ArrayLike,
         times: Any,
-        removed: Any,
+        removed: ArrayLike,
         n: int | None = None,
         *,
+        covariates: Any = None,
         unit: str | None = None,
     ) -> Self:
         """Progressive Type I censoring: ``removed[j]`` survivors leave at the fixed ``times[j]``.
@@ -157,11 +141,7 @@ class Schemes:
         """
         columns = Columns(unit)
         failed = columns.lifetimes("failure time", failures, may_be_empty=True)
-        stages = columns.lifetimes("removal time", times)
-        reject(
-            np.diff(stages, prepend=0) <= 0,
-            lambda i: f"removal time {stages[i]:g} is not after {stages[i - 1]:g}",
-        )
+        stages = stages_of(columns, "removal time", times)
         removed = columns.counts("removed", removed, len(stages))
         _none_after(failed, stages[-1])
         total = len(failed) + int(removed.sum())
@@ -173,18 +153,25 @@ class Schemes:
             failed,
             stages,
             removed,
+            covariates,
         )
 
     @classmethod
     def adaptive_progressive(
-        cls, failures: Any, removed: Any, threshold: Any, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        removed: ArrayLike,
+        threshold: Any,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Adaptive progressive Type II censoring, with ``removed`` as planned.
 
         Once the time ``threshold`` has passed, no unit is removed until the last failure.
         """
         columns = Columns(unit)
-        times, threshold = _in_order(columns, failures), columns.time("threshold", threshold)
+        times, threshold = in_order(columns, failures), columns.time("threshold", threshold)
         planned = columns.counts("removed", removed, len(times))
         actual = np.where(times <= threshold, planned, 0)
         actual[-1] += planned.sum() - actual.sum()
@@ -198,30 +185,53 @@ class Schemes:
             times,
             times,
             actual,
+            covariates,
         )
 
     @classmethod
     def hybrid_type1(
-        cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        n: int,
+        r: int,
+        end: Any,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Type I hybrid censoring: stop at the ``r``-th failure or at ``end``, if sooner."""
-        return cls._hybrid(Columns(unit), failures, n, r, end, first=True)
+        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, first=True)
 
     @classmethod
     def hybrid_type2(
-        cls, failures: Any, n: int, r: int, end: Any, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        n: int,
+        r: int,
+        end: Any,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Type II hybrid censoring: stop at the ``r``-th failure or at ``end``, if later."""
-        return cls._hybrid(Columns(unit), failures, n, r, end, first=False)
+        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, first=False)
 
     @classmethod
     def _hybrid(
-        cls, columns: Columns, failures: Any, n: int, r: int, end: Any, *, first: bool
+        cls,
+        columns: Columns,
+        failures: ArrayLike,
+        n: int,
+        r: int,
+        end: Any,
+        covariates: Any,
+        *,
+        first: bool,
     ) -> Self:
         times = columns.lifetimes("failure time", failures, may_be_empty=True)
         r, end = whole_number("r", r, error=DataError), columns.time("end", end)
-        _survivors(n, r, "failures to wait for")
-        left = _survivors(n, len(times))
+        survivors(n, r, "failures to wait for")
+        left = survivors(n, len(times))
         if len(times) > r if first else len(times) < r:
             rule = (
                 "stops at failure {} at the latest" if first else "runs until failure {} at least"
@@ -233,15 +243,21 @@ class Schemes:
         plan = Scheme(
             f"Type {'I' if first else 'II'} hybrid", int(n), (f"hybrid_type{2 - first}", n, r, end)
         )
-        return cls._test(columns, plan, times, stop, left)
+        return cls._test(columns, plan, times, stop, left, covariates)
 
     @classmethod
     def progressive_hybrid(
-        cls, failures: Any, removed: Any, end: Any, *, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        removed: ArrayLike,
+        end: Any,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """A progressive Type II test, with ``removed`` as planned, cut short at ``end``."""
         columns = Columns(unit)
-        times, end = _in_order(columns, failures, may_be_empty=True), columns.time("end", end)
+        times, end = in_order(columns, failures, may_be_empty=True), columns.time("end", end)
         planned, seen = columns.counts("removed", removed), len(times)
         if seen > len(planned):
             raise DataError(f"there are {seen} failures, but removed plans for only {len(planned)}")
@@ -256,11 +272,18 @@ class Schemes:
             times,
             ages,
             withdrawn,
+            covariates,
         )
 
     @classmethod
     def records(
-        cls, values: Any, kind: str = "lower", k: int = 1, *, unit: str | None = None
+        cls,
+        values: Any,
+        kind: str = "lower",
+        k: int = 1,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Self:
         """Successive ``"lower"`` or ``"upper"`` records; with ``k``, those of the k-th extreme."""
         if kind not in ("lower", "upper"):
@@ -278,10 +301,15 @@ class Schemes:
         # A record is the extreme of k lifetimes, each truncated at the record before.
         copies = 1 if k == 1 else 2
         others = (0 * times, times) if lower else (times, times + np.inf)
+        if covariates is not None:
+            covariates = pd.concat(
+                [unit_table(covariates, len(times), ", which is a record")] * copies
+            )
         data = cls.intervals(  # type: ignore[attr-defined]
             np.concatenate([times, others[0]][:copies]),
             np.concatenate([times, others[1]][:copies]),
             np.repeat([1, k - 1][:copies], len(times)),
+            covariates=covariates,
             unit=columns.unit,
             **{"cutoff" if lower else "entry": np.tile(previous, copies)},
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from .._problem.problem import Problem
 from .._text import Text, layout
 from .conditions import estimates_at, intervals_at
 from .summary import in_words
+from .types import Condition, Conditions
 
 _M = TypeVar("_M")
 
@@ -95,6 +96,14 @@ class Fit(Generic[_M]):
                 notes += identification.range_notes(parameters, self._problem.quantity(name), point)
         return distinct(notes)
 
+    @overload
+    def estimate(
+        self, quantity: QuantityLike, *, at: Condition = None, survived: float | None = None
+    ) -> Estimate: ...
+    @overload
+    def estimate(
+        self, quantity: QuantityLike, *, at: Conditions, survived: float | None = None
+    ) -> pd.DataFrame: ...
     def estimate(
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
     ) -> Any:
@@ -120,6 +129,26 @@ class Fit(Generic[_M]):
         warn(f"standard error of {resolved.name}", estimate.notes)
         return self._standard_error(resolved) if np.isfinite(estimate.value) else np.nan
 
+    @overload
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "wald",
+        *,
+        at: Condition = None,
+        survived: float | None = None,
+    ) -> tuple[float, float]: ...
+    @overload
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "wald",
+        *,
+        at: Conditions,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
     def interval(
         self,
         quantity: QuantityLike,

@@ -1,7 +1,7 @@
 """The posterior of a lifetime model, by one method."""
 
 from functools import cached_property, partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from .._text import Text, figure, layout
 from .conditions import estimates_at, intervals_at
 from .forecast import Forecasts
 from .summary import in_words
+from .types import Condition, Conditions
 
 _M = TypeVar("_M")
 
@@ -50,10 +51,28 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
             notes += self._solution.doubts(quantity)
         return notes
 
+    @overload
     def estimate(
         self,
         quantity: QuantityLike,
-        loss: Any = "squared_error",
+        loss: Loss | str = "squared_error",
+        *,
+        at: Condition = None,
+        survived: float | None = None,
+    ) -> Estimate: ...
+    @overload
+    def estimate(
+        self,
+        quantity: QuantityLike,
+        loss: Loss | str = "squared_error",
+        *,
+        at: Conditions,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
+    def estimate(
+        self,
+        quantity: QuantityLike,
+        loss: Loss | str = "squared_error",
         *,
         at: Any = None,
         survived: float | None = None,
@@ -70,6 +89,26 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         one = super().estimate
         return estimates_at(at, lambda x: one(self._resolve(quantity, x, survived), loss))
 
+    @overload
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        at: Condition = None,
+        survived: float | None = None,
+    ) -> tuple[float, float]: ...
+    @overload
+    def interval(
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        at: Conditions,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
     def interval(
         self,
         quantity: QuantityLike,

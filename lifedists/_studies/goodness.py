@@ -7,14 +7,18 @@ from estimators.numerics import Array, quiet
 
 from .. import plans
 from .._data import Data
+from .._data.layout import Scheme
 from .._data.nonparametric import nonparametric
-from .._data.schemes import Scheme
+from .._data.rules import Rules
 from .._errors import DataError
 from .._inference.maximum import Maximum
 from .._problem.law import Law
 from .._problem.problem import Problem
-from ..plans._plan import Plan, Samples, Source
+from ..plans._plan import Plan, ruled
+from ..plans._samples import Samples
+from ..plans._source import Units
 from .stack import Stack
+from .units import run_plan
 
 
 @quiet
@@ -50,8 +54,10 @@ def distance(law: Law, point: Array, data: Data) -> float:
 
 def plan_of(data: Data) -> Plan:
     """The sample's plan, or one that its rows imply. Raises MethodError if they imply none."""
-    if data._scheme is not None:
-        plan = data._scheme.plan
+    plan = data._scheme.plan if data._scheme else None
+    if isinstance(plan, Rules):
+        return ruled(plan.title, plan)
+    if plan is not None:
         return plan if isinstance(plan, Plan) else getattr(plans, plan[0])(*plan[1:])
     exact, running = data.lower == data.upper, data.upper == np.inf
     early, plain = (
@@ -84,16 +90,15 @@ def plan_of(data: Data) -> Plan:
     )
     passed = np.append(0.0, limits.cdf)[np.searchsorted(limits.right, times)]
 
-    def collect(source: Source) -> Samples:
-        lives = source.within(entry, cutoff)
-        share = passed + (1 - passed) * source.rng.random(lives.shape)
+    def observe(lives: Array, units: Units) -> Samples:
+        share = passed + (1 - passed) * units.rng.random(lives.shape)
         drawn = np.append(limits.right, np.inf)[np.searchsorted(limits.cdf, share)]
         first, last = (times, times) if once else (floor, np.where(running[rows], times, drawn))
         lower = np.where(lives <= first, 0.0, np.minimum(lives, last))
         upper = np.where(lives <= first, first, np.where(lives <= last, lives, np.inf))
         return Samples(lower, upper, 1.0, entry, cutoff)
 
-    return Plan("as observed", data.n, "", 2 * data.n, collect)
+    return Plan("as observed", data.n, "", 2 * data.n, observe, _window=(entry, cutoff))
 
 
 @quiet
@@ -110,7 +115,7 @@ def bootstrap(
     distances, size = [], max(1, 200_000 // plan._rows)
     for first in range(0, count, size):
         starts = np.tile(maximum.peak.point, (min(size, count - first), 1))
-        samples = plan._collect(Source(lifetime.family, lifetime.slots(starts), rng))
+        samples = run_plan(plan, problem, starts, rng)
         maxima = Stack(problem, samples, starts).maxima
         for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
             try:

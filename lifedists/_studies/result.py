@@ -203,7 +203,7 @@ def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
         f"true_{name}" if name in taken else name: float(
             {**problem.parameters.fixed, **values}.get(name, np.nan)
         )
-        for name in design.family.params
+        for name in problem.parameters.params
     }
     plans, priors = [x.label for x in design.plans], [x.prior.label for x in design.problems]
     return columns | {
@@ -253,7 +253,7 @@ def assemble(
     table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, "no_interval"])
     failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
     lines = [
-        f"{design.family.__name__}: {design.replicates:,} replicates a setting, seed {design.seed}"
+        f"{design.problems[0].structure.title}: {design.replicates:,} replicates a setting, seed {design.seed}"
     ]
     same = {c: table[c].iloc[0] for c in setting_columns if table[c].nunique(dropna=False) == 1}
     if FROM_PRIOR in design.truths:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +14,14 @@ from estimators.numerics import Array, quiet
 from .._comparison.by_method import labelled
 from .._data import Data
 from .._problem.problem import Problem, Specification
-from ..families._compiled import compiled
 from ..plans import Plan
-from ..plans._plan import Samples, Source
+from ..plans._samples import Samples
 from .answers import Question, solve
 from .pace import block_size, task_size
 from .stack import Stack
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
+from .units import run_plan
 
 
 @dataclass(frozen=True)
@@ -50,35 +50,47 @@ class Design:
     options: Mapping[str, Mapping[str, Any]]
     replicates: int
     seed: int
+    formula: str | None = None
+    at: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
+    def _stand_ins(self) -> list[tuple[Problem, list[Problem]]]:
+        """For each plan, problems on a stand-in sample that each replicate replaces.
+
+        The first has nothing fixed, since the truth may differ from what the analysis takes as
+        known. Then there is one for each prior.
+        """
+
+        def on(data: Data) -> tuple[Problem, list[Problem]]:
+            whole = Specification(self.family, data, formula=self.formula)
+            each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
+            return Problem(whole), list(map(Problem, each))
+
+        if self.formula is None:
+            return [on(Data([1.0]))] * len(self.plans)
+        return [on(Data(np.ones(plan.n), covariates=plan._covariates)) for plan in self.plans]
+
+    @property
     def problems(self) -> list[Problem]:
-        """One for each prior, on a stand-in sample that each replicate replaces."""
-        return [self._stand_in(prior, self.fixed) for prior in self.priors]
+        """One for each prior, under the first plan."""
+        return self._stand_ins[0][1]
 
-    @cached_property
-    def _whole(self) -> Problem:
-        """With nothing fixed, since the truth may differ from what the analysis takes as known."""
-        return self._stand_in(None, None)
-
-    def _stand_in(self, prior: Any, fixed: Mapping[str, float] | None) -> Problem:
-        return Problem(Specification(self.family, Data([1.0]), prior, fixed))
+    def _whole(self, plan: int) -> Problem:
+        return self._stand_ins[plan][0]
 
     def compile(self) -> None:
         """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
-        _ = self._whole.likelihood
-        if set(self.methods) != {"mle"}:
-            _ = [
+        for whole, problems in self._stand_ins[: None if self.formula else 1]:
+            _ = whole.likelihood
+            for problem in problems if set(self.methods) != {"mle"} else ():
                 problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
-                for problem in self.problems
-            ]
 
     def labels(self, problem: Problem) -> dict[str, Any]:
         names = self.problems[0].parameters.names
-        return labelled(problem, names if self.quantities is None else self.quantities, None)
+        return labelled(problem, names if self.quantities is None else self.quantities, self.at)
 
     def settings(self) -> Iterator[tuple[int, int, int]]:
         return itertools.product(*(range(len(x)) for x in (self.truths, self.plans, self.priors)))  # type: ignore[return-value]
@@ -86,27 +98,25 @@ class Design:
     def _rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def true_points(self, truth: int, prior: int) -> Array:
-        parameters, given = self._whole.parameters, self.truths[truth]
+    def true_points(self, truth: int, plan: int, prior: int) -> Array:
+        (whole, problems), given = self._stand_ins[plan], self.truths[truth]
         if given != FROM_PRIOR:
-            return parameters.true_point({**(self.fixed or {}), **given})[None]
-        return from_prior(
-            self.problems[prior], parameters, self.replicates, self._rng(0, truth, prior)
-        )
+            return whole.parameters.true_point({**(self.fixed or {}), **given})[None]
+        rng = self._rng(0, truth, prior)
+        return from_prior(problems[prior], whole.parameters, self.replicates, rng)
 
     def tasks(self) -> list[Task]:
-        tasks, points = [], {}
+        tasks = []
         for setting in self.settings():
-            truth, plan, prior = setting
-            if (truth, prior) not in points:
-                points[truth, prior] = self.true_points(truth, prior)
+            _, plan, prior = setting
+            points = self.true_points(*setting)
             rows = self.plans[plan]._rows
             block, size = (
                 block_size(rows),
                 task_size(self.problems[prior], rows, self.methods, self.losses),
             )
             for first in range(0, self.replicates, size):
-                last, truths = min(first + size, self.replicates), points[truth, prior]
+                last, truths = min(first + size, self.replicates), points
                 if len(truths) > 1:
                     truths = truths[first // block * block : -(-last // block) * block]
                 tasks.append(Task(setting, first, last, truths))
@@ -119,28 +129,28 @@ class Design:
         numbers = range(task.first // block, -(-task.last // block))
         # Whole blocks, so that more replicates only add to the samples that fewer would have.
         truths = np.resize(task.truths, (len(numbers) * block, task.truths.shape[1]))
-        family = compiled(self.family)
         parts = [
-            plan._collect(Source(family, points, self._rng(1, truth, index, number)))
+            run_plan(plan, self._whole(index), points, self._rng(1, truth, index, number))
             for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True)
         ]
         wanted = slice(task.first % block, task.first % block + task.last - task.first)
         return Samples.join(parts, 0).take(wanted), truths[wanted]
 
-    def question(self, prior: int) -> Question:
-        problem = self.problems[prior]
+    def question(self, prior: int, plan: int = 0) -> Question:
+        problem = self._stand_ins[plan][1][prior]
         quantities = list(self.labels(problem).values())
         return Question(problem, quantities, self.losses, self.prob, self.options)
 
     @quiet
     def run(self, task: Task) -> list[Tally]:
         """A tally for each method."""
-        question, (samples, points) = self.question(task.setting[2]), self.samples(task)
-        named = self._whole.parameters.named(points)
+        _, plan, prior = task.setting
+        question, (samples, points) = self.question(prior, plan), self.samples(task)
+        named = self._whole(plan).parameters.named(points)
         stack = Stack(question.problem, samples, question.problem.parameters.locate(named))
         distinct = points[:1] if len(task.truths) == 1 else points
         truths = np.array(
-            [quantity.values(distinct) for quantity in self.labels(self._whole).values()]
+            [quantity.values(distinct) for quantity in self.labels(self._whole(plan)).values()]
         )
         truths = np.broadcast_to(truths, (len(truths), len(points)))
 

@@ -2,21 +2,23 @@
 
 import contextlib
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from estimators import Note
+from estimators import Loss, Note
 from estimators.interface import check_probability
 from estimators.marginals import warn
 
-from .._comparison.by_method import chosen_losses, chosen_methods
+from .._comparison.by_method import Quantities, chosen_losses, chosen_methods
 from .._errors import whole_number
+from .._model import FamilyLike, PriorLike
 from ..families import get as family_named
 from ..plans import Plan
+from ..plans._levels import with_covariates
 from .executors import check_executor, execute
 from .result import Study, assemble
 from .settings import Design
@@ -25,18 +27,21 @@ from .truths import expand_truths
 
 
 def simulate(
-    family: Any,
-    truth: Any,
-    plan: Plan | list[Plan],
-    prior: Any = None,
+    family: FamilyLike,
+    truth: Mapping[str, Any] | Sequence[Mapping[str, Any] | str] | str,
+    plan: Plan | Sequence[Plan],
+    prior: PriorLike | Sequence[PriorLike] = None,
     fixed: Mapping[str, float] | None = None,
-    methods: Any = "mle",
-    quantities: Any = None,
-    losses: Any = "squared_error",
+    methods: Iterable[str] | str | None = "mle",
+    quantities: Quantities | None = None,
+    losses: Iterable[Loss | str] | Loss | str = "squared_error",
     replicates: int = 1000,
     seed: int | None = None,
     executor: Any = None,
     *,
+    formula: str | None = None,
+    covariates: Any = None,
+    at: Any = None,
     prob: float | None = 0.95,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     progress: bool | None = None,
@@ -45,10 +50,12 @@ def simulate(
 
     Parameters
     ----------
-    family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
+    family, fixed, methods, quantities, losses, options, formula, at : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
     plan : a plan from ``ld.plans``, or a list of them.
+    covariates : a row for each of the plan's units, which are tested together. For a separate test
+        at each level of stress, see ``ld.plans.at_levels``. The truth includes the coefficients.
     prior : a prior, or a list of them.
     seed : fixes the table, whatever the executor. Without one, ``Study.seed`` has the one used.
     executor : a ``concurrent.futures`` executor, a Dask client, or ``"serial"``. By default a
@@ -59,14 +66,11 @@ def simulate(
     On Ctrl-C it returns the replicates that have finished, with ``Study.partial`` set.
     """
     start = time.perf_counter()
-    plans = list(plan) if isinstance(plan, list | tuple) else [plan]
+    plans = chosen_plans(plan, formula, covariates)
     priors = list(prior) if isinstance(prior, list | tuple) else [prior]
     truths = expand_truths(truth)
     if not (plans and priors and truths):
         raise ValueError("a study needs at least one truth, one plan and one prior")
-    for each in plans:
-        if not isinstance(each, Plan):
-            raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")
     if prob is not None:
         check_probability(prob)
     check_executor(executor)
@@ -83,6 +87,8 @@ def simulate(
         options or {},
         whole_number("replicates", replicates),
         _whole_seed(seed),
+        formula,
+        at,
     )
     design.labels(design.problems[0])
     tasks = design.tasks()
@@ -120,6 +126,20 @@ def simulate(
         notes.append(Note("failed_replicates", " ".join(gaps)))
     warn("simulate", notes)
     return study
+
+
+def chosen_plans(plan: Any, formula: str | None, covariates: Any) -> list[Plan]:
+    """The plans of a study, each with its units' covariates."""
+    plans = []
+    for each in plan if isinstance(plan, list | tuple) else [plan]:
+        if not isinstance(each, Plan):
+            raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")
+        plans.append(each if covariates is None else with_covariates(each, covariates))
+        if formula is None and plans[-1]._covariates is not None:
+            raise ValueError("covariates and levels need a formula, which says how they act")
+        if formula is not None and plans[-1]._covariates is None:
+            raise ValueError(f"a formula needs covariates; give them, or levels, for {each}")
+    return plans
 
 
 def _whole_seed(seed: Any) -> int:

@@ -19,7 +19,7 @@ from .._inference.ridges import climb_pinned
 from .._kernels.terms import Terms
 from .._problem.likelihood import Likelihood
 from .._problem.problem import Problem
-from ..plans._plan import Samples
+from ..plans._samples import Samples
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
 _LATTICE_POINTS = 150_000

@@ -1,39 +1,70 @@
-"""Test plans for :func:`lifedists.simulate`: how each simulated sample is collected."""
+"""Test plans: how a sample is collected, for :func:`lifedists.simulate` and the bootstrap."""
 
-from ._plan import Plan
-from ._plans import (
+from .._data.rules import Failure
+from ._levels import at_levels
+from ._ordered import (
     adaptive_progressive,
-    complete,
     doubly_censored,
+    general_progressive,
     hybrid_type1,
     hybrid_type2,
-    inspections,
     progressive,
     progressive_first_failure,
     progressive_hybrid,
+    records,
+    type2,
+)
+from ._plan import Expectation, Plan
+from ._ruled import (
+    binomial_removals,
+    complete,
+    custom,
+    generalized_hybrid_type1,
+    generalized_hybrid_type2,
+    generalized_progressive_hybrid_type1,
+    generalized_progressive_hybrid_type2,
+    improved_adaptive_progressive,
+    type1,
+    unified_hybrid,
+)
+from ._watched import (
+    inspections,
+    progressive_interval,
     progressive_type1,
     random_censoring,
-    records,
+    ranked_set,
     truncated,
-    type1,
-    type2,
 )
 
 __all__ = [
+    "Expectation",
+    "Failure",
     "Plan",
     "adaptive_progressive",
+    "at_levels",
+    "binomial_removals",
     "complete",
+    "custom",
     "doubly_censored",
+    "general_progressive",
+    "generalized_hybrid_type1",
+    "generalized_hybrid_type2",
+    "generalized_progressive_hybrid_type1",
+    "generalized_progressive_hybrid_type2",
     "hybrid_type1",
     "hybrid_type2",
+    "improved_adaptive_progressive",
     "inspections",
     "progressive",
     "progressive_first_failure",
     "progressive_hybrid",
+    "progressive_interval",
     "progressive_type1",
     "random_censoring",
+    "ranked_set",
     "records",
     "truncated",
     "type1",
     "type2",
+    "unified_hybrid",
 ]

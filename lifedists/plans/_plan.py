@@ -1,86 +1,38 @@
 """A plan turns a source of lifetimes into many samples at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from estimators.numerics import Array, other_tail, quiet
+from estimators.interface import ByValue
+from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.schemes import Scheme
-from .._kernels.terms import LOGCDF, LOGSF
+from .._data.columns import Columns
+from .._data.layout import Scheme
+from .._data.rules import Rules
+from .._errors import whole_number
+from ..families import Family
 from ..families import get as family_named
 from ..families._compiled import compiled
+from ._samples import Samples, censored
+from ._source import Source, Units, Window
+
+_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Samples:
-    """The columns of ``Data``, each with a row for every sample. A count of 0 is padding."""
+class Expectation:
+    """A plan's mean ``duration`` and number of ``failures``, with their Monte Carlo errors."""
 
-    lower: Any
-    upper: Any
-    count: Any = 1.0
-    entry: Any = 0.0
-    cutoff: Any = np.inf
-
-    def columns(self) -> list[Array]:
-        return list(np.broadcast_arrays(*(getattr(self, column.name) for column in fields(self))))
-
-    def take(self, index: Any) -> "Samples":
-        return Samples(*(column[index] for column in self.columns()))
-
-    @classmethod
-    def join(cls, parts: list["Samples"], axis: int) -> "Samples":
-        each = zip(*(part.columns() for part in parts), strict=True)
-        return cls(*(np.concatenate(columns, axis=axis) for columns in each))
-
-    def data(self, index: Any) -> Any:
-        lower, upper, count, entry, cutoff = (column[index] for column in self.columns())
-        use = count > 0
-        return Data.intervals(lower[use], upper[use], count[use], entry[use], cutoff=cutoff[use])
-
-
-class Source:
-    """Lifetimes of a compiled family, with one of its ``points`` for each sample."""
-
-    def __init__(self, family: Any, points: Array, rng: np.random.Generator) -> None:
-        self._family, self._points, self.rng, self.size = family, points, rng, len(points)
-
-    def exponentials(self, length: int) -> Array:
-        return self.rng.standard_exponential((self.size, length))
-
-    @quiet
-    def quantile(self, logcdf: Array, logsf: Array) -> Array:
-        points = np.repeat(self._points, logsf.shape[1], axis=0)
-        logs = self._family.log_quantile(points, logcdf.ravel(), logsf.ravel())
-        return np.exp(logs).reshape(logsf.shape)
-
-    def times(self, hazards: Array) -> Array:
-        """The times at which the cumulative hazard reaches these values."""
-        return self.quantile(other_tail(-hazards), -hazards)
-
-    def failures(self, at_risk: Array) -> Array:
-        """In cumulative hazard, the wait for each failure is exponential at the number at risk."""
-        return self.times(np.cumsum(self.exponentials(len(at_risk)) / at_risk, axis=1))
-
-    @quiet
-    def tails(self, times: Array) -> tuple[Array, Array]:
-        """log F and log R at times that the samples share, from 0 to inf."""
-        logs = np.log(np.where((times > 0) & (times < np.inf), times, 1.0))
-        logcdf, logsf = (self._family.grid(term, self._points, logs) for term in (LOGCDF, LOGSF))
-        ends = [times == 0, times == np.inf]
-        return np.select(ends, [-np.inf, 0.0], logcdf), np.select(ends, [0.0, -np.inf], logsf)
-
-    @quiet
-    def within(self, entry: Array, cutoff: Array) -> Array:
-        """A lifetime for each unit, given that it lies between its entry and cutoff."""
-        share = self.rng.random((self.size, len(entry)))
-        pairs = zip(self.tails(entry), self.tails(cutoff), strict=True)
-        return self.quantile(
-            *(np.logaddexp(a + np.log1p(-share), b + np.log(share)) for a, b in pairs)
-        )
+    duration: float
+    failures: float
+    duration_se: float
+    failures_se: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,8 +42,15 @@ class Plan:
     label: str
     n: int
     scheme: str = field(compare=False)
+    # About how many columns a sample has. It sets the blocks in which a seed's samples are drawn.
     _rows: int = field(compare=False)
-    _collect: Callable[[Source], Samples] = field(compare=False)
+    # From lifetimes (samples, units) to what is seen of them, with a column for each unit.
+    _observe: Callable[[Array, Units], Samples] = field(compare=False)
+    # A cheaper way to samples of the same distribution, when the units are alike.
+    _shortcut: Callable[[Source], Samples] | None = field(default=None, compare=False)
+    _window: Window = field(default=None, compare=False)
+    _rules: Rules | None = field(default=None, compare=False)
+    _covariates: pd.DataFrame | None = field(default=None, compare=False)
 
     @property
     def records(self) -> bool:
@@ -100,10 +59,94 @@ class Plan:
     def __repr__(self) -> str:
         return self.label
 
-    def draw(self, family: Any, truth: Mapping[str, float], seed: Any = None) -> Any:
-        """One simulated sample, as ``Data``, from a family at these values of its parameters."""
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: ByValue(x) if callable(x) else x for name, x in vars(self).items()}
+
+    def _run(self, units: Units) -> Samples:
+        """Samples with a column for each unit, in the units' order."""
+        return self._observe(units.lifetimes(self._window), units)
+
+    def _collect(self, source: Source) -> Samples:
+        """Samples of units that are alike, in whatever columns are cheapest."""
+        return self._shortcut(source) if self._shortcut else self._run(source.units(self.n))
+
+    def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
         formulas = compiled(family_named(family))
-        source = Source(formulas, formulas.point(truth)[None], np.random.default_rng(seed))
-        data = self._collect(source).data(0)
+        return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
+
+    def draw(
+        self, family: type[Family] | str, truth: Mapping[str, float], seed: Any = None
+    ) -> Data:
+        """One simulated sample, as ``Data``, from a family at these values of its parameters."""
+        samples = self._simulated(family, truth, 1, np.random.default_rng(seed))
+        data = samples.data(0, self._covariates)
         data._scheme = Scheme(self.scheme, self.n, self)
         return data
+
+    def data(
+        self,
+        failures: ArrayLike,
+        removed: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
+    ) -> Data:
+        """The sample of a test that followed this plan's rules and saw these failures.
+
+        If the removals are random, ``removed`` has those that were made at each failure.
+        """
+        if self._rules is None:
+            raise ValueError(
+                f"{self.label} is not a removal rule and a stopping rule; "
+                "build its sample with a constructor of Data"
+            )
+        return Data._ruled(Columns(unit), self._rules, failures, removed, covariates)
+
+    @quiet
+    def expected(
+        self,
+        family: type[Family] | str,
+        truth: Mapping[str, float],
+        replicates: int = 20_000,
+        seed: Any = 0,
+    ) -> Expectation:
+        """The mean duration and number of failures, over simulated tests at this truth.
+
+        A test lasts until its last unit is seen to have failed or is withdrawn.
+        """
+        if self.records:
+            raise ValueError(
+                f"{self.label} has {self.n} records, and is not a test with a duration"
+            )
+        replicates, rng = whole_number("replicates", replicates, 2), np.random.default_rng(seed)
+        size, found = max(_CELLS_AT_ONCE // self._rows, 1), []
+        for first in range(0, replicates, size):
+            samples = self._simulated(family, truth, min(size, replicates - first), rng)
+            lower, upper, count, *_ = samples.columns()
+            ends = np.where(count > 0, np.where(upper < np.inf, upper, lower), 0.0)
+            found.append([ends.max(axis=1), np.sum(count * (upper < np.inf), axis=1)])
+        values = np.concatenate(found, axis=1)
+        errors = values.std(axis=1, ddof=1) / np.sqrt(replicates)
+        return Expectation(*values.mean(axis=1).tolist(), *errors.tolist())
+
+
+def label(name: str, /, **shown: Any) -> str:
+    def spell(value: Any) -> str:
+        if callable(value):
+            return getattr(value, "__name__", "function").strip("<>")
+        if np.ndim(value):
+            return f"[{', '.join(map(spell, value[:50]))}{', ...' * (len(value) > 50)}]"
+        return value if isinstance(value, str) else f"{value:.10g}"
+
+    return f"{name}({', '.join(f'{key}={spell(value)}' for key, value in shown.items())})"
+
+
+def ruled(
+    name: str, rules: Rules, rows: int = 0, shortcut: Callable[[Source], Samples] | None = None
+) -> Plan:
+    """The plan that follows some rules."""
+
+    def observe(lives: Array, units: Units) -> Samples:
+        return censored(lives, units.at_random(lambda x: rules.withdrawals(x, units.rng), lives))
+
+    return Plan(name, rules.n, rules.title, rows or rules.n, observe, shortcut, _rules=rules)

@@ -7,41 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from estimators import MethodError
-from estimators.numerics import Array, other_tail, quiet
+from estimators.numerics import quiet
 
 from .._data import Data
-from .._data.schemes import Scheme
+from .._data.layout import Scheme
 from .._errors import DataError
-from .._problem.problem import Problem
 from .._results.posterior import Posterior
 from .._studies.goodness import plan_of
-from ..plans._plan import Source
+from .._studies.units import run_plan
 from ._empirical import last_time, steps_of, survival_path
 from ._results import check_posterior, draws_of, has_draws
 from ._style import COLORS, NAMES, axes, legend, title, with_unit
-
-
-class _WithCovariates(Source):
-    """Lifetimes of the sample's own units. Only the plans that rows imply need be served."""
-
-    def __init__(self, problem: Problem, points: Array, rng: np.random.Generator) -> None:
-        self._law, self._data = problem.structure.cohorts[0].law, problem.data
-        super().__init__(self._law.compiled, points, rng)
-
-    def within(self, entry: Array, cutoff: Array) -> Array:
-        rows = np.repeat(np.arange(len(self._data)), self._data.count.astype(int))
-        return self._law.draw(self._points, rows, entry, cutoff, self._data._log_centre, self.rng)
-
-    def tails(self, times: Array) -> tuple[Array, Array]:
-        rows, weights = np.arange(len(self._data)), self._data.count / self._data.count.sum()
-
-        def failed(time: float) -> Array:
-            bounds = np.zeros(len(rows)), np.full(len(rows), time)
-            return np.exp(self._law.log_probabilities(self._points, rows, *bounds)) @ weights
-
-        shares = [failed(time) if time else np.zeros(self.size) for time in times]
-        logcdf = np.log(np.column_stack(shares).clip(0, 1))
-        return logcdf, other_tail(logcdf)
 
 
 def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
@@ -50,12 +26,7 @@ def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
     count = min(count, max(5, 2_000_000 // plan._rows))
     draws = draws_of(posterior, max(count, 2000))
     points = draws[rng.choice(len(draws), count, replace=count > len(draws))]
-    if problem.structure.covariates:
-        source: Source = _WithCovariates(problem, points, rng)
-    else:
-        lifetime = problem.structure.lifetime(None)
-        source = Source(lifetime.family, lifetime.slots(points), rng)
-    samples, found = plan._collect(source), []
+    samples, found = run_plan(plan, problem, points, rng), []
     for index in range(count):
         try:
             data = samples.data(index)

@@ -108,6 +108,11 @@ SCHEME_CASES = {
     "hybrid_type1(n=8, r=4, end=5)": (8, 4, 5),
     "hybrid_type2(n=8, r=2, end=5)": (8, 2, 5),
     "records(upper, k=2)": ("upper", 2),
+    "unified_hybrid(9, 2, 4, early=3, late=5)": (9, 2, 4, 3, 5),
+    "generalized_progressive_hybrid_type1([1,0,0,2], least=2, end=5)": ([1, 0, 0, 2], 2, 5),
+    "custom(9, remove=[1,2], stop='min(x(4), 5)')": (9, [1, 2], "min(x(4), 5)"),
+    "binomial_removals([1,0,2])": ([1, 0, 2],),
+    "ranked_set(3)": (3,),
 }
 
 
@@ -124,7 +129,7 @@ def test_schemes(file, text):
 
 
 def test_every_constructor_is_a_scheme():
-    assert set(SCHEMES) == {name for name in vars(Schemes) if not name.startswith("_")}
+    assert set(SCHEMES) == {name for name in dir(Schemes) if not name.startswith(("_", "joint"))}
 
 
 def test_survivors_in_the_file_complete_a_scheme(file):

@@ -1,0 +1,95 @@
+"""Several products on one test, which stops or withdraws units at the failures of any."""
+
+from collections.abc import Mapping
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.numerics import Array
+
+from .._errors import DataError
+from .columns import Columns, reject
+from .layout import Layout, Scheme, in_order, survivors
+
+_Label = TypeVar("_Label")
+
+
+def _owners(labels: Any, count: int, name: str, known: Any) -> dict[Any, Array]:
+    """For each label, which of the failures are its own."""
+    if not isinstance(known, Mapping) or not known:
+        raise DataError(f"{name} is {known!r}; it must be a dict with an entry for each label")
+    given = np.atleast_1d(np.asarray(labels, dtype=object)).tolist()
+    if len(given) != count:
+        raise DataError(f"labels has {len(given)} values for {count} failures")
+    reject(
+        np.array([label not in known for label in given]),
+        lambda i: f"label is {given[i]!r}, but {name} has only {', '.join(map(repr, known))}",
+    )
+    return {label: np.array([own == label for own in given]) for label in known}
+
+
+class JointSchemes(Layout):
+    """The constructors that give a sample for each label. Their ``covariates`` are by label too."""
+
+    @classmethod
+    def _by_label(
+        cls, columns: Columns, title: str, tests: Mapping[Any, tuple[Any, ...]], covariates: Any
+    ) -> dict[Any, Self]:
+        if covariates is not None and set(covariates) != set(tests):
+            raise DataError(f"covariates must have an entry for each of the labels {list(tests)}")
+        samples = {}
+        for label, (failures, ages, withdrawn) in tests.items():
+            if not (n := len(failures) + int(np.sum(withdrawn))):
+                raise DataError(f"{label!r} has no units; leave it out")
+            table = None if covariates is None else covariates[label]
+            # No plan repeats one label's test, since it depends on the others' failures.
+            scheme = Scheme(title, n, None)
+            samples[label] = cls._test(columns, scheme, failures, ages, withdrawn, table)
+        return samples
+
+    @classmethod
+    def joint_type2(
+        cls,
+        failures: ArrayLike,
+        labels: ArrayLike,
+        n: Mapping[_Label, int],
+        *,
+        covariates: Mapping[_Label, Any] | None = None,
+        unit: str | None = None,
+    ) -> dict[_Label, Self]:
+        """Joint Type II censoring: ``n[label]`` units of each kind, until the last failure given."""
+        columns = Columns(unit)
+        times = columns.lifetimes("failure time", failures)
+        tests = {
+            label: (
+                times[own],
+                times.max(),
+                survivors(n[label], own.sum(), f"failures of {label!r}"),
+            )
+            for label, own in _owners(labels, len(times), "n", n).items()
+        }
+        return cls._by_label(columns, "joint Type II", tests, covariates)
+
+    @classmethod
+    def joint_progressive(
+        cls,
+        failures: ArrayLike,
+        labels: ArrayLike,
+        removed: Mapping[_Label, ArrayLike],
+        *,
+        covariates: Mapping[_Label, Any] | None = None,
+        unit: str | None = None,
+    ) -> dict[_Label, Self]:
+        """Joint progressive censoring: ``removed[label][i]`` leave at the i-th failure of any."""
+        columns = Columns(unit)
+        times = in_order(columns, failures)
+        tests = {
+            label: (
+                times[own],
+                times,
+                columns.counts(f"removed[{label!r}]", removed[label], len(times)),
+            )
+            for label, own in _owners(labels, len(times), "removed", removed).items()
+        }
+        return cls._by_label(columns, "joint progressive", tests, covariates)

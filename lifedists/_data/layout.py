@@ -1,0 +1,132 @@
+"""Lay a planned test out as the rows of a sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics import Array
+
+from .._errors import DataError, whole_number
+from .columns import Columns, covariate_table, reject
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How a sample of ``n`` units was collected.
+
+    ``plan`` would collect another like it. It is a plan of ``lifedists.plans``, the ``Rules`` of
+    one, the name of one of that module's functions with its arguments, or None if there is none.
+    Where a plan tests units in sets, ``order`` lists the sample's units set by set.
+    """
+
+    title: str
+    n: int
+    plan: Any
+    order: Array | None = field(default=None, compare=False)
+
+    @property
+    def records(self) -> bool:
+        return self.title.endswith("record")
+
+
+def in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
+    """Failure times whose order matters, because removals are paired with them."""
+    times = columns.lifetimes("failure time", failures, may_be_empty=may_be_empty)
+    reject(
+        np.diff(times, prepend=0) < 0,
+        lambda i: (
+            f"failure time {times[i]:g} comes after {times[i - 1]:g}; "
+            "list the failures in the order they happened"
+        ),
+    )
+    return times
+
+
+def stages_of(columns: Columns, name: str, times: Any) -> Array:
+    stages = columns.lifetimes(name, times)
+    reject(
+        np.diff(stages, prepend=0) <= 0,
+        lambda i: f"{name} {stages[i]:g} is not after {stages[i - 1]:g}",
+    )
+    return stages
+
+
+def survivors(n: Any, accounted: int, what: str = "failures") -> int:
+    if accounted > whole_number("n", n, error=DataError):
+        raise DataError(f"there are {accounted} {what} but only n = {n} units on test")
+    return int(n) - accounted
+
+
+def in_sets(scheme: Scheme, others: Array, covariates: Any) -> Scheme:
+    """For a test in which each failure comes in a set with some of the other units, in turn."""
+    if covariates is None:
+        return scheme
+    sets = np.arange(len(others))
+    sets = np.append(sets, np.repeat(sets, others.astype(int)))
+    return replace(scheme, order=np.argsort(sets, kind="stable"))
+
+
+def unit_table(covariates: Any, n: int, order: str = "") -> pd.DataFrame:
+    """A row for each of ``n`` units, from columns that may also be single values."""
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_frame()
+    if not isinstance(covariates, Mapping | pd.DataFrame):
+        raise DataError("covariates must be a DataFrame or a dict of named columns")
+    columns = {}
+    for name, values in covariates.items():
+        if np.ndim(values) > 1 or np.size(values) not in (1, n):
+            raise DataError(
+                f"covariate {name!r} has {np.size(values)} values for {n} units; give one value "
+                f"for the whole test, or one for each unit{order}"
+            )
+        column = pd.Series(values if np.ndim(values) else [values])
+        columns[name] = column.repeat(n // len(column))
+    return covariate_table(columns, n)
+
+
+class Layout:
+    """What the constructors of planned tests share."""
+
+    _scheme: Scheme | None
+
+    @classmethod
+    def _from_rows(
+        cls, columns: Columns, scheme: Scheme, lower: Array, upper: Array, count: Array, table: Any
+    ) -> Self:
+        """With covariates, each unit gets a row of its own."""
+        count = count.astype(int)
+        lower, upper, count = lower[count > 0], upper[count > 0], count[count > 0]
+        if table is not None:
+            order = ": the failures in the order given, then the withdrawn in order"
+            table = unit_table(table, int(count.sum()), order)
+            lower, upper = np.repeat(lower, count), np.repeat(upper, count)
+            count = np.ones(len(lower))
+        data = cls.intervals(  # type: ignore[attr-defined]
+            lower, upper, count, covariates=table, unit=columns.unit
+        )
+        data._scheme = scheme
+        return data
+
+    @classmethod
+    def _test(
+        cls,
+        columns: Columns,
+        scheme: Scheme,
+        failures: Array,
+        ages: Any,
+        withdrawn: Any,
+        covariates: Any,
+        *,
+        unseen: int = 0,
+    ) -> Self:
+        """Failures, survivors withdrawn at some ages, and failures unseen before the first."""
+        ages, withdrawn = np.atleast_1d(ages), np.atleast_1d(withdrawn)
+        early = [0.0], [failures.min(initial=np.inf)], [unseen]
+        seen = failures, failures, np.ones(len(failures))
+        blocks: list[Any] = [early, seen] if covariates is None else [seen, early]
+        blocks.append((ages, np.full(len(ages), np.inf), withdrawn))
+        lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
+        return cls._from_rows(columns, scheme, lower, upper, count, covariates)
