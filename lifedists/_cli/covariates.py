@@ -22,11 +22,6 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     """A dict for each ``--at``, after refusing the options that cannot go together."""
     if arguments.formula is None and arguments.at:
         raise ValueError("--at needs a model with covariates; give --formula too")
-    if arguments.formula is not None and arguments.scheme:
-        raise ValueError(
-            "--scheme takes the units as alike, so it cannot keep the covariates of --formula; "
-            "drop it, and give each survivor a row with its own covariates"
-        )
     conditions: list[dict[str, Any]] = []
     for text in arguments.at or ():
         condition = {}

@@ -93,4 +93,6 @@ def load(arguments: argparse.Namespace) -> "Data":
     if scheme is None:
         return data
     constructor = getattr(type(data), scheme.choose({name: name for name in SCHEMES}))
-    return apply_scheme(scheme, constructor, data, place or (lambda i: f"{source}: row {i + 1}"))
+    place = place or (lambda i: f"{source}: row {i + 1}")
+    covariates = getattr(arguments, "formula", None) is not None and data.covariates is not None
+    return apply_scheme(scheme, constructor, data, place, covariates=covariates)

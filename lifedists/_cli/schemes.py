@@ -16,10 +16,15 @@ from .syntax import Call
 
 
 def apply_scheme(
-    call: Call, constructor: Callable[..., Data], data: Data, place: Callable[[int], str]
+    call: Call,
+    constructor: Callable[..., Data],
+    data: Data,
+    place: Callable[[int], str],
+    *,
+    covariates: bool,
 ) -> Data:
     if constructor == Data.progressive_interval:
-        return _inspected(call, data)
+        return _inspected(call, data, covariates=covariates)
     exact, running = data.lower == data.upper, data.upper == np.inf
     if not (exact | running).all() or data.entry.any() or np.isfinite(data.cutoff).any():
         raise DataError(
@@ -34,6 +39,8 @@ def apply_scheme(
     # Survivors in the file supply the arguments that they determine.
     takes = inspect.signature(constructor).parameters
     defaults: dict[str, Any] = {"unit": data.unit}
+    if covariates:
+        defaults["covariates"] = _by_unit(call, data, np.where(running, data.lower, 0.0))
     if len(ages):
         defaults["n"] = data.n
         if "times" in takes:
@@ -42,7 +49,9 @@ def apply_scheme(
             defaults["removed"] = np.zeros(len(failures))
             defaults["removed"][np.searchsorted(failures, ages, side="right") - 1] = survivors
     try:
-        result = call.apply(partial(constructor, failures), defaults)
+        units = call.apply(partial(constructor, failures), defaults | {"covariates": None})
+        _check_listed(units, data, covariates=covariates)
+        result = call.apply(partial(constructor, failures), defaults) if covariates else units
     except RowError as error:
         about_file = error.problem.startswith(("failure time", "record"))
         where = place(rows[error.index]) if about_file else f"{call.origin}, item {error.index + 1}"
@@ -61,7 +70,24 @@ def apply_scheme(
     return result
 
 
-def _inspected(call: Call, data: Data) -> Data:
+def _by_unit(call: Call, data: Data, order: Array) -> Any:
+    """The covariates of each unit, with the rows sorted by ``order``."""
+    if data.n > MAX_ROWS:
+        raise DataError(f"{call.origin} takes covariates for at most {MAX_ROWS:,} units")
+    table: Any = data.covariates
+    rows = np.argsort(order, kind="stable")
+    return table.iloc[np.repeat(rows, data.count[rows].astype(int))]
+
+
+def _check_listed(result: Data, data: Data, *, covariates: bool) -> None:
+    if covariates and result.n != data.n:
+        raise DataError(
+            f"the scheme has {result.n} units and the data list {data.n}, so it cannot keep the "
+            "covariates of --formula; give each survivor a row with its own covariates"
+        )
+
+
+def _inspected(call: Call, data: Data, *, covariates: bool) -> Data:
     """The file's intervals give the failures at each inspection, and its survivors the removals."""
     ends = np.unique([data.lower, data.upper])
     times = ends[(ends > 0) & (ends < np.inf)]
@@ -81,7 +107,14 @@ def _inspected(call: Call, data: Data) -> Data:
         if removed is not None and running.any() and not np.array_equal(removed, listed):
             raise DataError(f"{call.origin} does not leave the survivors that the data list")
         removed = listed if removed is None else removed
-        return Data.progressive_interval(between @ data.count, stages, removed, unit=data.unit)
+        failures = between @ data.count
+        _check_listed(
+            Data.progressive_interval(failures, stages, removed), data, covariates=covariates
+        )
+        table = _by_unit(call, data, running * stages[-1] + data.lower) if covariates else None
+        return Data.progressive_interval(
+            failures, stages, removed, covariates=table, unit=data.unit
+        )
 
     result = call.apply(build, {"times": times})
     result.notes, result.read_from = data.notes, data.read_from

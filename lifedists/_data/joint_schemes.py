@@ -58,7 +58,7 @@ class JointSchemes(Layout):
         covariates: Mapping[_Label, Any] | None = None,
         unit: str | None = None,
     ) -> dict[_Label, Self]:
-        """Joint Type II censoring: ``n[label]`` units of each kind, until the last failure given."""
+        """Joint Type II censoring: ``n[label]`` units of each, until the last failure given."""
         columns = Columns(unit)
         times = columns.lifetimes("failure time", failures)
         tests = {

@@ -42,7 +42,7 @@ class PartlySeenSchemes(Layout):
         covariates: Any = None,
         unit: str | None = None,
     ) -> Self:
-        """The inspection at ``times[j]`` finds ``failures[j]`` failed, and removes ``removed[j]``."""
+        """A look at ``times[j]`` finds ``failures[j]`` failed, and removes ``removed[j]``."""
         columns = Columns(unit)
         stages = stages_of(columns, "inspection time", times)
         failed = columns.counts("failures", failures, len(stages))
@@ -67,7 +67,7 @@ class PartlySeenSchemes(Layout):
     ) -> Self:
         """Ranked set sampling: each value is the ``ranks[i]``-th shortest of its own ``k`` units.
 
-        By default the ranks run from 1 to ``k``, cycle after cycle. The ranking is taken as perfect.
+        By default the ranks run from 1 to ``k``, cycle after cycle. The ranking is perfect.
         """
         columns, k = Columns(unit), whole_number("k", k, error=DataError)
         times = columns.lifetimes("failure time", failures)

@@ -3,10 +3,15 @@
 import ast
 import operator
 from collections.abc import Callable, Collection, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+
+
+def _over(function: Callable[..., Any], *values: Any) -> Any:
+    return reduce(function, values)
+
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -20,9 +25,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "max": lambda *values: reduce(np.maximum, values),
-    "min": lambda *values: reduce(np.minimum, values),
-    "floor": lambda value: np.floor(value),
+    "max": partial(_over, np.maximum),
+    "min": partial(_over, np.minimum),
+    "floor": np.floor,
 }
 Expression = Callable[[Mapping[str, Any]], Any]
 

@@ -67,7 +67,7 @@ class RuledSchemes(Layout):
         covariates: Any = None,
         unit: str | None = None,
     ) -> Self:
-        """Stop at the ``r``-th failure or at ``end``, if sooner, but not before failure ``least``."""
+        """Stop at failure ``r`` or at ``end``, if sooner, but not before failure ``least``."""
         columns = Columns(unit)
         rules = _checked(
             named_rules.generalized_hybrid_type1, n, least, r, columns.time("end", end)

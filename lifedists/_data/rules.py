@@ -169,7 +169,7 @@ class Rules:
 
     @quiet
     def withdrawals(self, lives: Array, rng: np.random.Generator) -> Array:
-        """When each unit would leave if it had not failed. Those withdrawn are the first running."""
+        """When each unit would leave if it had not failed. It withdraws the first running."""
         tests, leaves = np.arange(len(lives)), np.full(lives.shape, np.inf)
         running, failures = np.ones(lives.shape, dtype=bool), np.full(lives.shape, np.inf)
         for number in range(1, self._last_removal + 1):

@@ -252,9 +252,8 @@ def assemble(
     setting_columns = list(_setting(design, (0, 0, 0)))
     table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, "no_interval"])
     failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
-    lines = [
-        f"{design.problems[0].structure.title}: {design.replicates:,} replicates a setting, seed {design.seed}"
-    ]
+    title = design.problems[0].structure.title
+    lines = [f"{title}: {design.replicates:,} replicates a setting, seed {design.seed}"]
     same = {c: table[c].iloc[0] for c in setting_columns if table[c].nunique(dropna=False) == 1}
     if FROM_PRIOR in design.truths:
         lines.append("truths drawn from the prior")

@@ -54,8 +54,9 @@ def simulate(
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
     plan : a plan from ``ld.plans``, or a list of them.
-    covariates : a row for each of the plan's units, which are tested together. For a separate test
-        at each level of stress, see ``ld.plans.at_levels``. The truth includes the coefficients.
+    covariates : a row for each of the plan's units, which are tested together. For a
+        separate test at each level of stress, see ``ld.plans.at_levels``. The truth then includes
+        the coefficients.
     prior : a prior, or a list of them.
     seed : fixes the table, whatever the executor. Without one, ``Study.seed`` has the one used.
     executor : a ``concurrent.futures`` executor, a Dask client, or ``"serial"``. By default a

@@ -47,7 +47,7 @@ def type1(n: int, end: float) -> Plan:
 
 
 def generalized_hybrid_type1(n: int, least: int, r: int, end: float) -> Plan:
-    """Stop at the ``r``-th failure or at ``end``, if sooner, but not before failure ``least``."""
+    """Stop at failure ``r`` or at ``end``, if sooner, but not before failure ``least``."""
     rules = named_rules.generalized_hybrid_type1(n, least, r, end)
     return ruled(label("generalized_hybrid_type1", n=n, least=least, r=r, end=end), rules)
 
@@ -90,6 +90,6 @@ def improved_adaptive_progressive(removed: ArrayLike, early: float, late: float)
 
 
 def binomial_removals(n: int, r: int, p: float) -> Plan:
-    """Stop at failure ``r``. At each before, every unit that can be spared leaves with chance ``p``."""
+    """Stop at failure ``r``. At each before, every spare unit leaves with chance ``p``."""
     rules = named_rules.binomial_removals(n, r, p)
     return ruled(label("binomial_removals", n=n, r=r, p=p), rules)

@@ -264,3 +264,16 @@ def test_a_seed_and_sampler_options_reach_the_samplers(run):
     expected = model.compare(methods=methods, seed=3, options=dict.fromkeys(methods, each))
     assert estimates(out) == pytest.approx(expected.table["estimate"])
     assert err.count("\n") == 1
+
+
+def test_a_scheme_keeps_the_covariates_of_a_formula(file):
+    path = file("time,failed,load\n4,0,1\n1,1,2\n1,0,3\n4,1,4")
+    options = ["fit", path, "--family", "weibull", "--formula", "load", "--scheme", "progressive"]
+    data = load(_parser().parse_args(options))
+    assert (data.lower.tolist(), data.covariates["load"].tolist()) == ([1, 4, 1, 4], [2, 4, 3, 1])
+
+
+def test_intervals_in_the_file_complete_a_progressive_interval_scheme(file):
+    path = file("lower,upper,count\n0,3,2\n3,,1\n3,5,1\n5,,2")
+    expected = ld.Data.progressive_interval([2, 1], [3, 5], [1, 2])
+    assert loaded(path, "--scheme", "progressive_interval").summary == expected.summary
