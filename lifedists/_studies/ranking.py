@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -121,7 +121,7 @@ def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[N
 
 
 def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
-    method = "exact" if problem_of(model).size <= 3 else "nuts"
+    method: Literal["exact", "nuts"] = "exact" if problem_of(model).size <= 3 else "nuts"
     try:
         posterior = model.posterior(method, seed=seed, log_likelihood=True)
         with warnings.catch_warnings():

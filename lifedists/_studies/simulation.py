@@ -50,7 +50,8 @@ def simulate(
 
     Parameters
     ----------
-    family, fixed, methods, quantities, losses, options, formula, at : as for ``Model`` and ``compare``.
+    formula, at : as for ``Model`` and ``compare``.
+    family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
     plan : a plan from ``ld.plans``, or a list of them.

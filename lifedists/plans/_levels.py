@@ -40,7 +40,7 @@ def at_levels(plan: Plan | Sequence[Plan], levels: Mapping[str, Any] | pd.DataFr
         raise ValueError(
             f"plan: levels is {levels!r}; give lists of one length: {{'volts': [2, 3]}}"
         )
-    plans = list(plan) if isinstance(plan, list | tuple) else [plan] * len(table)
+    plans: list[Any] = list(plan) if isinstance(plan, list | tuple) else [plan] * len(table)
     if len(plans) != len(table) or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give one plan, or one for each of the {len(table)} levels")
     tests = [
