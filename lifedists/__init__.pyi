@@ -27,7 +27,7 @@ from ._errors import DataError as DataError
 from ._errors import NoMaximumError as NoMaximumError
 from ._files import read as read
 from ._model import Model as Model
-from ._problem.quantities import acceleration_factor as acceleration_factor
+from ._problem.expressions import acceleration_factor as acceleration_factor
 from ._results.fit import Fit as Fit
 from ._results.forecast import CountForecast as CountForecast
 from ._results.forecast import RemainingLife as RemainingLife

@@ -93,21 +93,26 @@ def mode_without_compiler() -> Any:
     return get_mode("FAST_COMPILE").including("stabilize")
 
 
-def trace_from_groups(groups: Mapping[str, Any], dims: Mapping[str, list[str]]) -> Any:
+def trace_from_groups(
+    groups: Mapping[str, Any],
+    dims: Mapping[str, list[str]],
+    posterior_dims: Mapping[str, list[str]],
+    coords: Mapping[str, Any],
+) -> Any:
     """An InferenceData under ArviZ 0.x, a DataTree under 1.x.
 
-    ``dims`` does not apply to the posterior, where a parameter may have the name of a datum.
+    The posterior has dimensions of its own, since a parameter may have the name of a datum.
     """
     import arviz as az
 
     def build(groups: Mapping[str, Any], dims: Mapping[str, list[str]]) -> Any:
         if az.__version__.startswith("0."):
-            return az.from_dict(**groups, dims=dims)
-        return az.from_dict(groups, dims=dims)
+            return az.from_dict(**groups, dims=dims, coords=coords)
+        return az.from_dict(groups, dims=dims, coords=coords)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
-        trace = build({"posterior": groups["posterior"]}, {})
+        trace = build({"posterior": groups["posterior"]}, posterior_dims)
         others = build({name: x for name, x in groups.items() if name != "posterior"}, dims)
     if az.__version__.startswith("0."):
         trace.extend(others)

@@ -12,16 +12,16 @@ from estimators.marginals import warn
 from ._comparison.by_method import Comparison, Quantities, compare, labelled
 from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
-from ._data.sample import as_data
 from ._inference.maximum import maximum_of
-from ._problem.problem import Problem, Specification
+from ._problem.building import specify
+from ._problem.problem import Problem
 from ._problem.pymc_model import to_pymc
 from ._results.attempts import posterior_by
+from ._results.conditions import conditions
 from ._results.fit import Fit
 from ._results.posterior import ExactPosterior, Posterior
 from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
 from .families import Family
-from .families import get as family_named
 from .priors import Prior
 
 FamilyLike: TypeAlias = type[Family] | str
@@ -29,50 +29,62 @@ PriorLike: TypeAlias = Prior | Mapping[str, Any] | Callable[[Mapping[str, Any]],
 
 
 class Model:
-    """A lifetime family fitted to a sample.
+    """A lifetime family fitted to a sample; or several, to competing causes or several samples.
 
     Parameters
     ----------
-    family : a family such as ``ld.Weibull``, or its name.
-    data : a :class:`Data`, or a plain sequence of failure times.
+    family : a family such as ``ld.Weibull``, or its name. A dict of them gives one to each
+        cause of failure, or to each sample.
+    data : a :class:`Data`, or a plain sequence of failure times. A dict of them is several samples.
     prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
         A parameter without one gets a proper, weakly informative default; see :meth:`summary`.
     fixed : known values of any parameters.
     formula : covariates that act on the log of the time scale, such as ``"age + sex"``. Beside
         Formulaic's own terms it knows ``arrhenius(temp)`` and ``eyring(temp)`` (in °C, or with
         ``"K"`` as a second argument; their coefficients are in eV) and ``inverse_power(stress)``.
+        ``(1|batch)`` adds a random effect. A dict puts formulas on any parameters, through their
+        links, or on ``"hazard"`` for proportional hazards.
+    shared : the parameters that all the causes or samples have in common. The others carry a
+        label, as in ``k[wear]``.
 
     A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
-    ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"B10"`` (any percentage), ``"median"``, ``"mean"``, or a
-    function of a dict of the parameters.
+    ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"`` (any percentage), ``"median"``,
+    ``"mean"``, or a function of a dict of the parameters. With labels there are also
+    ``"B10[A]"``, ``"B10[A]/B10[B]"``, ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
     """
 
     def __init__(
         self,
-        family: FamilyLike,
-        data: Data | ArrayLike,
+        family: FamilyLike | Mapping[Any, FamilyLike],
+        data: Data | ArrayLike | Mapping[Any, Data | ArrayLike],
         prior: PriorLike = None,
         fixed: Mapping[str, float] | None = None,
         *,
-        formula: str | None = None,
+        formula: str | Mapping[str, str] | None = None,
+        shared: Iterable[str] | str = (),
     ) -> None:
-        given = Specification(family_named(family), as_data(data), prior, fixed, formula)
-        self._problem = Problem(given)
+        self._problem = Problem(specify(family, data, prior, fixed, formula, shared))
 
     @property
-    def family(self) -> type[Family]:
+    def family(self) -> type[Family] | Any:
+        """The family, or a dict of them by label."""
         return self._problem.specification.family
 
     @property
-    def data(self) -> Data:
+    def data(self) -> Data | Any:
+        """The sample, or a dict of them by label."""
         return self._problem.specification.data
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return tuple(self._problem.specification.shared)
 
     @property
     def fixed(self) -> Mapping[str, float]:
         return MappingProxyType(self._problem.parameters.fixed)
 
     @property
-    def formula(self) -> str | None:
+    def formula(self) -> str | Mapping[str, str] | None:
         return self._problem.specification.formula
 
     def mle(self) -> "Fit[Model]":
@@ -150,8 +162,9 @@ class Model:
         them. ``options`` holds each method's own, as in ``{"nuts": {"draws": 5000}}``. A method
         that cannot apply says why in its rows.
         """
-        labels = labelled(self._problem, quantities, at)
-        return compare(self, self._problem, labels, losses, methods, seed, options or {})
+        problem = self._problem.suited_to(conditions(at)[0])
+        labels = labelled(problem, quantities, at)
+        return compare(self, problem, labels, losses, methods, seed, options or {})
 
     def sensitivity(
         self,
@@ -174,8 +187,9 @@ class Model:
             LINEX's. If left out, they run from −2 to 2 times the loss's own.
         method : by default ``exact`` where it applies, and ``nuts`` elsewhere.
         """
-        labels = labelled(self._problem, quantities, at)
-        return sensitivity(self._problem, labels, loss, priors, constants, method, seed)
+        problem = self._problem.suited_to(conditions(at)[0])
+        labels = labelled(problem, quantities, at)
+        return sensitivity(problem, labels, loss, priors, constants, method, seed)
 
     def to_pymc(self, effect: Callable[[], Any] | None = None) -> Any:
         """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``.

@@ -1,6 +1,8 @@
 """The one representation of a sample: bounds on each lifetime, counts and truncation."""
 
+import copy
 import html
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,8 +14,13 @@ from estimators.numerics import Array
 
 from .._errors import DataError
 from .columns import Columns, check_lifetimes, covariate_table, reject
+from .labels import MISSING, coded
 from .layout import Scheme
+from .repairs import previous_events
 from .schemes import Schemes
+from .steps import Steps, read_steps
+
+_COLUMNS = ("lower", "upper", "count", "entry", "cutoff")
 
 
 class Data(Schemes):
@@ -28,6 +35,11 @@ class Data(Schemes):
     entry : the age at which a unit came under observation (late entry, or left truncation).
     covariates : a DataFrame or a dict of columns, for a model's formula.
     cutoff : the age after which a failure would have gone unrecorded (right truncation).
+    cause : what each unit failed of, for a model with a family for each cause. A failure whose
+        cause is None is masked. A survivor's is ignored.
+    steps : for a step-stress test, a table such as ``{"until": [250, 400], "volts": [2, 3]}``, or
+        a list with one for each row. A step includes the time at which it ends.
+    weights : case weights, which multiply each row's log-likelihood and need not be whole.
     unit : a label for the unit of time. Timedeltas are counted in it, by default in days.
 
     Whatever the scheme, a sample is rows of ``lower``, ``upper``, ``count``, ``entry`` and
@@ -52,7 +64,12 @@ class Data(Schemes):
     source: str | None = None
     notes: tuple[Note, ...] = ()
     read_from: tuple[tuple[str, str], ...] = ()
+    causes: tuple[str, ...] = ()
     _scheme: Scheme | None = None
+    _cause_codes: Array | None = None
+    _steps: Steps | None = None
+    _weights: Array | None = None
+    _systems: Array | None = None
 
     def __init__(
         self,
@@ -64,10 +81,13 @@ class Data(Schemes):
         *,
         cutoff: Any = None,
         unit: str | None = None,
+        cause: Any = None,
+        steps: Any = None,
+        weights: Any = None,
     ) -> None:
         columns = Columns(unit)
         if type(time).__name__ == "CensoredData":
-            others = (event, count, covariates)
+            others = (event, count, covariates, cause, steps, weights)
             if any(x is not None for x in others) or np.ndim(entry) or np.ndim(cutoff):
                 raise DataError("CensoredData reorders its rows, so it takes no other columns")
             self._set_bounds(columns, *_censored_data_bounds(time), None, entry, cutoff, None)
@@ -82,6 +102,7 @@ class Data(Schemes):
         self._set(
             columns, time, np.where(event == 1, time, np.inf), count, entry, cutoff, covariates
         )
+        self._set_extras(columns, cause, steps, weights)
 
     @classmethod
     def intervals(
@@ -94,6 +115,9 @@ class Data(Schemes):
         *,
         cutoff: Any = None,
         unit: str | None = None,
+        cause: Any = None,
+        steps: Any = None,
+        weights: Any = None,
     ) -> Self:
         """Lifetimes known to lie between two ages, with any mix of censoring.
 
@@ -101,7 +125,109 @@ class Data(Schemes):
         ``inf`` or None is a unit still running.
         """
         data = cls.__new__(cls)
-        data._set_bounds(Columns(unit), lower, upper, count, entry, cutoff, covariates)
+        data._set_bounds(columns := Columns(unit), lower, upper, count, entry, cutoff, covariates)
+        data._set_extras(columns, cause, steps, weights)
+        return data
+
+    @classmethod
+    def repairs(
+        cls,
+        time: Any,
+        event: Any = None,
+        system: Any = None,
+        covariates: Any = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """The histories of repairable systems, under minimal repair.
+
+        A row has a ``system``'s age at a repair (event 1), or at the end of its observation
+        (event 0). A system with no such end was watched until its last repair. ``system`` is also
+        a covariate of that name, for a formula such as ``"(1|system)"``.
+
+        Examples
+        --------
+        >>> Data.repairs([5, 9, 12, 7, 10], event=[1, 1, 0, 1, 0], system=list("aaabb"))
+        <Data: 2 systems: 3 repairs>
+        """
+        data = cls(time, event, covariates=covariates, unit=unit)
+        data.entry, data._systems = previous_events(data.lower, data.upper < np.inf, system)
+        data.entry.flags.writeable = False
+        if np.ndim(system) and (data.covariates is None or "system" not in data.covariates):
+            own = covariate_table({"system": system}, len(data))
+            data.covariates = pd.concat([data.covariates, own], axis=1)
+        return data
+
+    def _set_extras(self, columns: Columns, cause: Any, steps: Any, weights: Any) -> None:
+        if cause is not None:
+            codes, labels = coded("cause", cause, len(self))
+            self._set_causes(np.where(self.upper < np.inf, codes, MISSING), labels)
+        if steps is not None:
+            self._steps = read_steps(columns, steps, self._times)
+            if self.covariates is not None and (both := {*self.covariates} & {*self._steps.table}):
+                raise DataError(f"{both.pop()} is in both steps and covariates; drop one of them")
+        if weights is not None:
+            self._weights = own = columns.read("weights", weights, len(self))
+            reject(
+                (own < 0) | np.isinf(own),
+                lambda i: f"weights is {own[i]:g}; a weight must be a finite number, 0 or more",
+            )
+            if not self._weight.any():
+                raise DataError("there are no units: every weight is 0")
+
+    def _set_causes(self, codes: Array, labels: Sequence[str]) -> None:
+        """Keep only the labels that some failure has."""
+        used = np.setdiff1d(codes, MISSING)
+        self.causes = tuple(labels[code] for code in used)
+        self._cause_codes = np.where(codes == MISSING, MISSING, np.searchsorted(used, codes))
+
+    @property
+    def cause(self) -> Array | None:
+        """Each row's cause, which is None for a survivor or a masked failure."""
+        if self._cause_codes is None:
+            return None
+        return np.array([*self.causes, None], dtype=object)[self._cause_codes]
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self)) if self._weights is None else self._weights
+
+    def with_causes(self, cause: Any) -> Self:
+        """The same sample with a ``cause`` for each row, or for each of the rows that failed.
+
+        This gives causes to a sample of any scheme, as in ``Data.type2(...).with_causes(...)``.
+        """
+        failed, other = self.upper < np.inf, copy.copy(self)
+        by_row = np.ndim(cause) and len(cause) == len(self)
+        codes = np.full(len(self), MISSING)
+        own, labels = coded("cause", cause, len(self) if by_row else int(failed.sum()))
+        codes[failed] = own[failed] if by_row else own
+        other._set_causes(codes, labels)
+        return other
+
+    def split(self, column: str) -> dict[str, Self]:
+        """A sample for each value of a covariate, for a model of several samples."""
+        if self.covariates is None or column not in self.covariates:
+            names = ", ".join([] if self.covariates is None else self.covariates)
+            choices = f"choose from {names}" if names else "the sample has no covariates"
+            raise DataError(f"there is no column {column!r} to split by; {choices}")
+        codes, labels = coded(column, self.covariates[column], len(self))
+        reject(codes == MISSING, lambda i: f"{column} is missing; give it or drop the row")
+        rows = {label: np.flatnonzero(codes == code) for code, label in enumerate(labels)}
+        return {label: self._take(own) for label, own in rows.items() if self.count[own].any()}
+
+    def _take(self, rows: Array) -> Self:
+        """Some of the rows. They no longer follow the scheme that the whole sample did."""
+        data = type(self).__new__(type(self))
+        data.unit, data.source, data.notes = self.unit, self.source, self.notes
+        data.read_from = self.read_from
+        for name in (*_COLUMNS, "_weights", "_systems"):
+            setattr(data, name, None if (own := getattr(self, name)) is None else own[rows])
+        table = self.covariates
+        data.covariates = None if table is None else table.iloc[rows].reset_index(drop=True)
+        data._steps = self._steps and self._steps.take(rows)
+        if self._cause_codes is not None:
+            data._set_causes(self._cause_codes[rows], self.causes)
         return data
 
     def _set_bounds(self, columns: Columns, lower: Any, upper: Any, *others: Any) -> None:
@@ -172,6 +298,10 @@ class Data(Schemes):
             columns["entry"] = self.entry
         if np.isfinite(self.cutoff).any():
             columns["cutoff"] = self.cutoff
+        if self.cause is not None and (self.covariates is None or "cause" not in self.covariates):
+            columns["cause"] = self.cause
+        if self._weights is not None:
+            columns["weights"] = self._weights
         return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
 
     @property
@@ -180,6 +310,11 @@ class Data(Schemes):
         if self._scheme and self._scheme.records:
             ends = f"{self._times[0]:g} to {self._times[-1]:g}"
             return f"{self.n} {self._scheme.title}{'s' * (self.n > 1)}, {ends}"
+        if self._systems is not None:
+            systems, repairs = len(np.unique(self._systems)), self.failures
+            text = f"{systems:,} system{'s' * (systems != 1)}: {repairs:,} repair"
+            text += "s" * (repairs != 1)
+            return text + f" (time in {self.unit})" * bool(self.unit)
         exact, running = self.lower == self.upper, self.upper == np.inf
         early = (self.lower == 0) & ~running
         kinds = {
@@ -194,6 +329,7 @@ class Data(Schemes):
         parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
         text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
         remarks = [self._scheme.title if self._scheme else "", self.unit and f"time in {self.unit}"]
+        remarks += ["step stress" * bool(self._steps), "weighted" * (self._weights is not None)]
         return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
 
     @property
@@ -224,6 +360,11 @@ class Data(Schemes):
         """The bounds on each lifetime, narrowed to the window in which it could be seen."""
         return np.maximum(self.lower, self.entry), np.minimum(self.upper, self.cutoff)
 
+    @property
+    def _weight(self) -> Array:
+        """What each row counts for in the likelihood."""
+        return self.count if self._weights is None else self.count * self._weights
+
     @cached_property
     def _times(self) -> Array:
         """One time for each row: a failure's, a survivor's age, or the end of an interval."""
@@ -232,10 +373,10 @@ class Data(Schemes):
     @cached_property
     def _log_centre(self) -> float:
         """The log of the units' geometric mean time: it moves with the unit of time."""
-        seen = (self._times > 0) & (self.count > 0)
+        seen = (self._times > 0) & (self._weight > 0)
         if not seen.any():
             return 0.0
-        return float(np.average(np.log(self._times[seen]), weights=self.count[seen]))
+        return float(np.average(np.log(self._times[seen]), weights=self._weight[seen]))
 
 
 def _censored_data_bounds(data: Any) -> tuple[Array, Array]:

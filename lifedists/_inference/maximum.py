@@ -106,14 +106,11 @@ def _maximise(problem: Problem) -> Maximum:
 
 
 def barren_note(problem: Problem) -> Note | None:
-    """A note if the formula gives a coefficient to a group in which no unit failed."""
-    parameters, covariates = problem.parameters, problem.structure.covariates
-    if covariates is None or parameters.fixed.keys() & parameters.scales.keys():
-        return None
-    for column, level in covariates.groups_without_failures(problem.data):
+    """A note if a group in which no unit failed has a parameter of its own."""
+    for where, remedy in problem.structure.without_failures(problem.samples).items():
         text = (
-            f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
-            "a prior can limit that group's life; merge it, or use an informative prior."
+            f"No unit failed {where}, so the likelihood has no maximum and only a prior can "
+            f"limit {remedy}, or use an informative prior."
         )
         return Note("group_without_failures", text)
     return None

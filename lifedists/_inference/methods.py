@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from .._problem.problem import Problem
@@ -100,4 +101,6 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
 
 def solve(problem: Problem, method: str, seed: Any, check: bool, **options: Any) -> Solution:
     check_options(method, options)
-    return METHODS[method](problem, seed, check, **options)
+    solution = METHODS[method](problem, seed, check, **options)
+    solution.again = partial(solve, method=method, seed=seed, check=check, **options)
+    return solution

@@ -24,6 +24,7 @@ class Solution(ABC):
     notes: tuple[Note, ...] = ()
     chain: Array | None = None
     has_draws = True
+    again: Callable[[Problem], "Solution"]  # the same method and options, for another problem
 
     def __init__(self, problem: Problem, method: str) -> None:
         self.problem, self.method = problem, method
@@ -58,7 +59,7 @@ class Approximated(Solution):
         self._expand, self.expansion = expand, expand(problem)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Approximated, (self.problem, self.method, self._expand)
+        return Approximated, (self.problem, self.method, self._expand), {"again": self.again}
 
     def marginal(self, quantity: Quantity) -> Marginal:
         return self.expansion.marginal(quantity)

@@ -16,9 +16,11 @@ from estimators.numerics import Array, Jet
 
 from . import in_numpy, library
 from .kernel import address_of, as_jet, jet_width
-from .part import NARROW, NODES, WEIGHTS, Part
+from .part import NARROW, NODES, NONE, WEIGHTS, WIDE_LOG_WEIGHTS, WIDE_SHARES, Part, hermite
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
+_WIDE_RULE = np.concatenate([WIDE_SHARES, WIDE_LOG_WEIGHTS])
+_EFFECT = -2
 _INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
 
 
@@ -29,8 +31,9 @@ def driver() -> Any:
     key = library.digest(source.encode())
     if (built := library.load(key) or library.build(key, source, [])) is not None:
         built.sum_parts.argtypes = [_POINTER, *[_INT] * 4, *[_POINTER] * 3]
-        built.each_term.argtypes = [_POINTER, *[_INT] * 3, *[_POINTER] * 2]
-        built.sum_parts.restype = built.each_term.restype = None
+        built.each_term.argtypes = [_POINTER, *[_INT] * 3, *[_POINTER] * 3]
+        built.effect_peaks.argtypes = [_POINTER, *[_INT] * 2, *[_POINTER] * 2]
+        built.sum_parts.restype = built.each_term.restype = built.effect_peaks.restype = None
     return built
 
 
@@ -56,15 +59,26 @@ def _fields(part: Part) -> list[Any]:
     def table(terms: Array) -> list[Any]:
         return [terms, terms.shape[-2], terms[0].size if terms.ndim == 3 else 0]
 
-    linear = part.map
+    linear, steps, effect = part.map, part.exposure, part.effect
+    entries = [linear.slot, linear.source, linear.column, linear.factor]
+    groups: list[Any] = [0, 0, 0, NONE, 0, 0]
+    if effect:
+        entries = [
+            np.append(*pair)
+            for pair in zip((effect.slot, _EFFECT, NONE, 1.0), entries, strict=True)
+        ]
+        first_term = np.searchsorted(part.groups, np.arange(effect.count + 1))
+        rule = np.concatenate([[effect.log_sd], *hermite(effect.nodes)])
+        groups = [effect.group_of_row, first_term, effect.count, effect.source, rule, effect.nodes]
     return [
         *(part.kernel.address(order) for order in range(3)),
-        *(linear.size, len(linear.slot), linear.moving),
-        *(linear.slot, linear.source, linear.column, linear.factor),
+        *(linear.size, len(entries[0]), linear.moving + bool(effect), *entries),
         *(part.design, part.design.shape[1]),
         *table(part.terms.summed),
         *table(part.terms.single),
-        *(_NARROW_RULE, len(NODES), part.smooth),
+        *(_NARROW_RULE, len(NODES), part.rule, _WIDE_RULE, len(WIDE_SHARES)),
+        *((steps.first, steps.until, steps.clock) if steps else (0, 0, NONE)),
+        *groups,
     ]
 
 
@@ -102,12 +116,31 @@ class Sum:
         return as_jet(out, size, order)
 
 
-def each_term(part: Part, points: Array, order: int) -> Jet:
-    """Each of a part's single terms at each point, the terms running fastest."""
+def each_term(part: Part, points: Array, order: int, effects: Array | None = None) -> Jet:
+    """Each of a part's single terms at each point, the terms running fastest.
+
+    A random effect is taken from ``effects`` (B, groups), or else integrated out of each term.
+    """
     if (packed := pack([part])) is None:
-        return in_numpy.each_term(part, points, order)
+        return in_numpy.each_term(part, points, order, effects)
     (count, size), points = points.shape, np.ascontiguousarray(points, dtype=float)
+    effects = None if effects is None else np.ascontiguousarray(effects, dtype=float)
     out = np.zeros((count * len(part.terms.single), jet_width(size, order)))
     if out.size:
-        driver().each_term(packed.address, order, count, size, address_of(points), address_of(out))
+        driver().each_term(
+            *(packed.address, order, count, size, address_of(points)),
+            *(None if effects is None else address_of(effects), address_of(out)),
+        )
     return as_jet(out, size, order)
+
+
+def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
+    """For each point and group, the likeliest random effect and the width of that peak."""
+    assert part.effect is not None
+    if (packed := pack([part])) is None:
+        return in_numpy.effect_peaks(part, points)
+    points = np.ascontiguousarray(points, dtype=float)
+    out = np.zeros((len(points), part.effect.count, 2))
+    if out.size:
+        driver().effect_peaks(packed.address, *points.shape, address_of(points), address_of(out))
+    return out[..., 0], out[..., 1]

@@ -1,36 +1,93 @@
-"""The sums of ``driver.cpp`` in NumPy, for no compiler or for formulas that use arrays."""
+"""The sums of ``driver.cpp`` in NumPy, for no compiler or for formulas that use arrays.
+
+Here a point has one more coordinate than the model's: a random effect, or else 0.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.numerics import Array, Jet, climb, quiet
 
 from .kernel import make_rows
-from .part import NARROW, NODES, WEIGHTS, Part
-from .terms import INTERVAL, LOGCDF, LOGPDF, LOGSF
+from .part import (
+    INTEGRAL,
+    NARROW,
+    NODES,
+    NONE,
+    SMOOTH,
+    WEIGHTS,
+    WIDE_LOG_WEIGHTS,
+    WIDE_SHARES,
+    Part,
+    hermite,
+)
+from .terms import INTERVAL, LOGCDF, LOGPDF, LOGSF, ROW
 
 _CHUNK = 20_000
 
 
-def _zeros(points: Array, order: int) -> Jet:
-    return Jet.linear(np.zeros(points.shape), np.zeros(points.shape[1]), order)
+def _zeros(count: int, size: int, order: int) -> Jet:
+    return Jet.linear(np.zeros((count, size)), np.zeros(size), order)
+
+
+def _mapped(part: Part, points: Array, design: Array) -> tuple[Array, Array]:
+    """The family's coordinates, and their derivatives in the point's."""
+    slots, matrix = part.map(points, design), part.map.matrix(design, points.shape[-1])
+    if part.effect:
+        slots[..., part.effect.slot] += points[..., -1]
+        matrix[..., part.effect.slot, -1] = 1
+    return slots, matrix
 
 
 def _at(part: Part, points: Array, kind: Any, log_time: Array, row: Array, order: int) -> Jet:
     """Each point's own log f, log F or log R."""
-    design = part.design[row]
     terms = make_rows(kind, np.ones(len(points)), log_time)[:, None]
-    jet = part.kernel(part.map(points, design), terms, order)
-    return jet.mapped(part.map.matrix(design, points.shape[1])) if order else jet
+    if part.exposure is None:
+        slots, matrix = _mapped(part, points, part.design[row])
+        return part.kernel(slots, terms, order).mapped(matrix)
+    (steps, starts, ends), clock = part.exposure.padded(row), part.exposure.clock
+    slots, matrix = _mapped(part, points[:, None], part.design[steps])
+    begun = log_time[:, None] > np.log(starts) + 1e-14
+    lengths = np.where(begun, np.minimum(np.exp(log_time)[:, None], ends) - starts, 0)
+    each = _zeros(steps.size, points.shape[1], 2)
+    each.value[:] = (np.log(lengths) - slots[..., clock]).ravel()
+    each.gradient[:] = -matrix[:, :, clock].reshape(steps.size, -1)
+    exposure, now = each.log_sum_exp_blocks(len(row)), (np.arange(len(row)), begun.sum(axis=1) - 1)
+    slots, matrix, dense = slots[now], matrix[now], (kind == LOGPDF) * np.ones(len(row))
+    own_time = log_time - exposure.value - slots[:, clock], -exposure.gradient - matrix[:, clock]
+    slots[:, clock], matrix[:, clock] = log_time - exposure.value, -exposure.gradient
+    inner = part.kernel(slots, terms, order)
+    jet = inner.mapped(matrix)
+    jet.value = jet.value + dense * own_time[0]
+    if order > 0:
+        jet.gradient += dense[:, None] * own_time[1]
+    if order > 1:
+        jet.hessian -= (inner.gradient[:, clock] + dense)[:, None, None] * exposure.hessian
+    return jet
+
+
+def _integral(
+    part: Part, points: Array, nodes: Array, weights: Array, row: Array, order: int
+) -> Jet:
+    """Of the density, from each point's own log times and log weights."""
+    each = np.repeat(np.arange(len(points)), nodes.shape[1])
+    logs = _at(part, points[each], LOGPDF, nodes.ravel(), row[each], order)
+    logs.value = logs.value + weights.ravel()
+    return logs.log_sum_exp_blocks(len(points))
 
 
 def _interval(
     part: Part, points: Array, log_time: Array, width: Array, row: Array, order: int
 ) -> Jet:
     """A difference in either tail or, where both would cancel, the integral of the density."""
-    result, left = _zeros(points, order), np.arange(len(points))
+    if part.rule == INTEGRAL:
+        log_upper, length = (log_time + width)[:, None], -np.expm1(-width)[:, None]
+        nodes = log_upper + np.log(np.exp(-width)[:, None] + length * WIDE_SHARES)
+        weights = log_upper + np.log(length) + WIDE_LOG_WEIGHTS
+        return _integral(part, points, nodes, weights, row, order)
+    result, left = _zeros(len(points), points.shape[1], order), np.arange(len(points))
     for tail, direction in ((LOGSF, 1), (LOGCDF, -1)):
         ends = (log_time[left], (log_time + width)[left])[::direction]
         larger, smaller = (_at(part, points[left], tail, x, row[left], order) for x in ends)
@@ -38,20 +95,18 @@ def _interval(
         matters = ratio.value > -700
         larger[matters] += ratio[matters].complement()
         result[left] = larger
-        left = left[ratio.value > -NARROW]
-    if len(left) and part.smooth:
-        nodes = (log_time[left, None] + width[left, None] * (NODES + 1) / 2).ravel()
-        each = np.repeat(left, len(NODES))
-        logs = _at(part, points[each], LOGPDF, nodes, row[each], order)
-        logs.value += nodes + np.log(np.outer(width[left], WEIGHTS / 2)).ravel()
-        result[left] = logs.log_sum_exp_blocks(len(left))
+        if not len(left := left[ratio.value > -NARROW]):
+            return result
+    if part.rule == SMOOTH:
+        nodes = log_time[left, None] + width[left, None] * (NODES + 1) / 2
+        weights = nodes + np.log(np.outer(width[left], WEIGHTS / 2))
+        result[left] = _integral(part, points[left], nodes, weights, row[left], order)
     return result
 
 
-@quiet
 def _paired(part: Part, points: Array, terms: Array, order: int) -> Jet:
     """Each point's own weighted term."""
-    result = _zeros(points, order)
+    result = _zeros(len(points), points.shape[1], order)
     for first in range(0, len(points), _CHUNK):
         kind, weight, log_time, width, row = terms[first : first + _CHUNK].T
         row = row.astype(int)
@@ -64,25 +119,85 @@ def _paired(part: Part, points: Array, terms: Array, order: int) -> Jet:
     return result
 
 
-def each_term(part: Part, points: Array, order: int) -> Jet:
+def _blocks(part: Part, points: Array, effects: Any, terms: Array, order: int) -> Jet:
+    """For each point and its effect, the sum of its own block of ``terms`` (B, n, 5)."""
+    extended = np.column_stack([points, np.broadcast_to(effects, len(points))])
+    repeated = np.repeat(extended, terms.shape[1], axis=0)
+    return _paired(part, repeated, terms.reshape(-1, 5), order).sum_blocks(len(points))
+
+
+def _peaks(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
+    assert part.effect is not None
+    precision = np.exp(-2 * np.maximum(part.effect.log_sds(points), -100))
+
+    def height(effect: Array, at: Array) -> Jet:
+        jet = _blocks(part, points[at], effect[:, 0], terms[at], 2).along(np.array([-1]))
+        own = precision[at, None]
+        return jet + Jet(-(own * effect**2)[:, 0] / 2, -own * effect, -own[:, None])
+
+    top = climb(height, np.zeros((len(points), 1)))
+    return top.points[:, 0], np.fmax(-top.jet.hessian[:, 0, 0], precision) ** -0.5
+
+
+def _integrated(part: Part, points: Array, terms: Array, order: int) -> Jet:
+    """As ``_blocks``, in the model's coordinates, and with any effect integrated out."""
+    own, effect = np.arange(points.shape[1]), part.effect
+    if effect is None:
+        return _blocks(part, points, 0.0, terms, order).along(own)
+    (nodes, weights), (mode, width) = hermite(effect.nodes), _peaks(part, points, terms)
+    each = np.repeat(np.arange(len(points)), len(nodes))
+    effects = (mode[:, None] + width[:, None] * nodes).ravel()
+    log_sd = np.maximum(effect.log_sds(points), -100)[each]
+    square = (effects * np.exp(-log_sd)) ** 2
+    jet = _blocks(part, points[each], effects, terms[each], order).along(own)
+    jet.value += np.log(width)[each] - log_sd - square / 2 + np.tile(weights, len(points))
+    if order > 0 and effect.source != NONE:
+        jet.gradient[:, effect.source] += square - 1
+    if order > 1 and effect.source != NONE:
+        jet.hessian[:, effect.source, effect.source] -= 2 * square
+    return jet.log_sum_exp_blocks(len(points))
+
+
+@quiet
+def each_term(part: Part, points: Array, order: int, effects: Array | None) -> Jet:
     terms = part.terms.single
-    pairs = np.repeat(points, len(terms), axis=0), np.tile(terms, (len(points), 1))
-    return _paired(part, *pairs, order)
+    repeated, own = np.repeat(points, len(terms), axis=0), np.tile(terms, (len(points), 1))[:, None]
+    if effects is None:
+        return _integrated(part, repeated, own, order)
+    given = effects[:, part.groups].ravel()
+    return _blocks(part, repeated, given, own, order).along(np.arange(points.shape[1]))
+
+
+@quiet
+def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
+    assert part.effect is not None
+    found = []
+    for group in range(part.effect.count):
+        terms = part.terms.single[part.groups == group]
+        terms = terms if len(terms) else np.zeros((1, ROW + 1))
+        found.append(_peaks(part, points, np.broadcast_to(terms, (len(points), *terms.shape))))
+    modes, widths = np.moveaxis(np.array(found), 0, -1)
+    return modes, widths
 
 
 @quiet
 def sum_parts(parts: Sequence[Part], points: Array, order: int, which: Any) -> Jet:
-    total = _zeros(points, order)
+    total = _zeros(len(points), points.shape[1], order)
     for part in parts:
-        summed, single, row = part.terms.summed, part.terms.single, part.design[0]
+        summed, single = part.terms.summed, part.terms.single
         if summed.shape[-2]:
-            jet = part.kernel(part.map(points, row), summed, order, which)
-            total += jet.mapped(part.map.matrix(row, points.shape[1]))
-        batch = max(_CHUNK // max(single.shape[-2], 1), 1)
-        for first in range(0, len(points), batch) if single.shape[-2] else ():
-            some = slice(first, first + batch)
-            count = len(points[some])
-            own = np.tile(single, (count, 1)) if which is None else single[which[some]]
-            repeated = np.repeat(points[some], single.shape[-2], axis=0)
-            total[some] += _paired(part, repeated, own.reshape(-1, 5), order).sum_blocks(count)
+            slots, matrix = _mapped(part, points, part.design[0])
+            total += part.kernel(slots, summed, order, which).mapped(matrix)
+        groups = part.groups if part.effect else np.zeros(single.shape[-2])
+        for terms in (single[..., groups == group, :] for group in np.unique(groups)):
+            batch = max(_CHUNK // terms.shape[-2], 1)
+            for first in range(0, len(points), batch):
+                some = slice(first, first + batch)
+                shared = (
+                    np.broadcast_to(terms, (len(points[some]), *terms.shape[-2:]))
+                    if which is None
+                    else None
+                )
+                own = terms[which[some]] if shared is None else shared
+                total[some] += _integrated(part, points[some], own, order)
     return total

@@ -1,9 +1,10 @@
 """A part of a model: a family's kernel, its terms, and the map to that family's coordinates."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from estimators.numerics import Array
 
@@ -15,8 +16,26 @@ from .terms import INTERVAL, KIND, LOGSF, ROW, WEIGHT, Terms
 NARROW = 0.01
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 
+# How an interval's probability is found: as just said; by a difference alone, where the density
+# jumps; or by an integral alone, where there is nothing but a density.
+SMOOTH, DIFFERENCE, INTEGRAL = range(3)
 NONE = -1
 _SKETCH_TERMS = 1000
+
+# The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.
+_TAU = np.arange(-5.5, 3.01, 1 / 24)
+WIDE_SHARES = expit(np.pi * np.sinh(_TAU))
+WIDE_LOG_WEIGHTS = np.log(np.pi / 24 * np.cosh(_TAU) * WIDE_SHARES * expit(-np.pi * np.sinh(_TAU)))
+
+
+@cache
+def hermite(count: int) -> tuple[Array, Array]:
+    """Nodes and log weights for the integral of a function that is near a standard normal's.
+
+    The weights leave out the normal's constant, which the density of an effect would bring.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, np.log(weights / weights.sum()) + nodes**2 / 2
 
 
 @dataclass(frozen=True)
@@ -63,6 +82,44 @@ class LinearMap:
 
 
 @dataclass(frozen=True)
+class Exposure:
+    """Steps of stress. A term's row i has the design's rows from ``first[i]`` up to the next.
+
+    Each lasts ``until`` a time, and the last for ever. They differ only in the slot ``clock``,
+    which stretches time.
+    """
+
+    first: Array
+    until: Array
+    clock: int
+
+    def padded(self, rows: Array) -> tuple[Array, Array, Array]:
+        """For each row its steps, their starts and their ends; spare ones start at infinity."""
+        first, last = self.first[rows, None], self.first[rows + 1, None] - 1
+        steps = first + np.arange((last - first).max(initial=0) + 1)
+        ends = np.where(steps < last, self.until[np.minimum(steps, last)], np.inf)
+        return np.minimum(steps, last), np.insert(ends[:, :-1], 0, 0.0, axis=1), ends
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A normal random effect that is added to a ``slot``, one for each of ``count`` groups.
+
+    The log of its standard deviation is the point's coordinate ``source``, or else ``log_sd``.
+    """
+
+    slot: int
+    source: int
+    log_sd: float
+    group_of_row: Array
+    count: int
+    nodes: int = 25
+
+    def log_sds(self, points: Array) -> Array:
+        return np.full(len(points), self.log_sd) if self.source == NONE else points[:, self.source]
+
+
+@dataclass(frozen=True)
 class Part:
     """The log-likelihood of a model is the sum of its parts'."""
 
@@ -70,19 +127,42 @@ class Part:
     map: LinearMap
     design: Array
     terms: Terms
-    smooth: bool = True
+    rule: int = SMOOTH
+    exposure: Exposure | None = None
+    effect: Effect | None = None
+
+    @property
+    def groups(self) -> Array:
+        """The group of each single term. To be summed, they must be in the order of those."""
+        assert self.effect is not None
+        rows = self.terms.single[..., ROW]
+        return self.effect.group_of_row[(rows[0] if rows.ndim > 1 else rows).astype(int)]
+
+    def by_group(self) -> "Part":
+        if self.effect is None:
+            return self
+        single = self.terms.single[..., np.argsort(self.groups, kind="stable"), :]
+        return replace(self, terms=Terms(self.terms.summed, single))
 
     @property
     def cost(self) -> int:
         """The work of one evaluation, in terms of the simplest kind."""
         single = self.terms.single
         intervals = (single[..., KIND] == INTERVAL).reshape(-1, single.shape[-2] or 1).any(axis=0)
-        return self.terms.summed.shape[-2] + 3 * single.shape[-2] + 5 * int(intervals.sum())
+        each = 3 * single.shape[-2] + (600 if self.rule == INTEGRAL else 5) * int(intervals.sum())
+        steps = len(self.design) // (len(self.exposure.first) - 1) if self.exposure else 1
+        return self.terms.summed.shape[-2] + each * steps * (
+            self.effect.nodes if self.effect else 1
+        )
 
     def sketch(self) -> "Part":
         """Nearly the same sum from about a thousand terms: enough to find the way to a peak."""
-        if len(self.terms) <= _SKETCH_TERMS * (3 if self.map.varies else 1):
+        if len(self.terms) <= _SKETCH_TERMS * (3 if self.map.varies else 1) or self.exposure:
             return self
+        if self.effect:
+            stride = min(len(self.terms) // _SKETCH_TERMS, self.effect.count // 50)
+            fewer = Terms(self.terms.summed, self.terms.single[self.groups % max(stride, 1) == 0])
+            return self if stride < 2 else replace(self, terms=fewer)
         if not self.map.varies:
             return replace(self, terms=self.terms.pooled(_SKETCH_TERMS))
         table = self.terms.single

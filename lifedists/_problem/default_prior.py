@@ -56,6 +56,8 @@ def default_priors(
     def one(name: str) -> DefaultPrior:
         if name in parameters.scales:
             return DefaultPrior(parameters, name, 0.0, None, _SCALE_SD)
+        if extra := parameters.extras.get(name):
+            return DefaultPrior(parameters, name, extra.mean, None, extra.sd)
         power, by = parameters.time_power(name)
         # With no time scale, any parameter may have to take up the size of the times.
         shape_sd = _SHAPE_SD if parameters.owners[name].powers else _SHAPE_SD + abs(log_centre)

@@ -11,7 +11,6 @@ from scipy.constants import physical_constants, zero_Celsius
 
 from estimators.numerics import Array, quiet
 
-from .._data import Data
 from .._data.columns import reject
 from .._errors import DataError
 from .formula_syntax import Formula
@@ -59,22 +58,20 @@ def _require(sound: Array, problem: str) -> None:
 class Design:
     """``matrix`` has a column for each of ``names``. The time scale stands for the intercept."""
 
-    def __init__(self, formula: str, data: Data) -> None:
-        if data.covariates is None or not len(data.covariates.columns):
-            raise DataError("a formula needs covariates; pass them to Data as covariates=")
+    def __init__(self, formula: str, covariates: pd.DataFrame, seen: Array) -> None:
         self.formula = str(formula).strip().removeprefix("~").strip()
-        self._formula = Formula(self.formula, list(data.covariates), _LifeStress().context())
+        self._formula = Formula(self.formula, list(covariates), _LifeStress().context())
         self.columns = self._formula.columns
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")
-        self.table = table = data.covariates[self.columns].infer_objects()
+        self.table = table = covariates[self.columns].infer_objects()
         for name, column in table.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = column.cat.remove_unused_categories()
         self._spec: Any = self._formula.parsed
-        self._unused = set(data.covariates.columns) - set(self.columns)
+        self._unused = set(covariates.columns) - set(self.columns)
         self.matrix, self.offset = self._evaluate(table)
-        self._check_rank(data.count > 0)
+        self._check_rank(seen)
 
     @quiet
     def _evaluate(self, table: pd.DataFrame) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from estimators.numerics import Array, Jet
 from .._kernels.driver import Sum, each_term
 from .._kernels.part import Part
 from .._kernels.terms import Terms
+from .effects import one_batch
 from .parameters import Parameters
 
 
@@ -46,4 +47,9 @@ class Likelihood:
     def term_gradients(self, point: Array) -> Array:
         """The gradient of each distinct term: they span what the data can tell about."""
         apart = (replace(p, terms=Terms(np.empty((0, 3)), p.terms.as_single())) for p in self.parts)
-        return np.vstack([each_term(part, point[None], 1).gradient for part in apart])
+        gradients = [each_term(part, point[None], 1).gradient for part in apart]
+        # Only a batch's terms together tell its effect from the spread within it.
+        for part in (part for part in self.parts if part.effect):
+            largest = np.argsort(-np.bincount(part.groups))[:20].tolist()
+            gradients += [Sum([one_batch(part, i)])(point[None], 1).gradient for i in largest]
+        return np.vstack(gradients)

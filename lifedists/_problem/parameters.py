@@ -8,7 +8,7 @@ keeps them nearly independent. They are reported for the covariates as the user 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,16 @@ class Shift:
     centred: bool
 
 
+class Extra(NamedTuple):
+    """A parameter that no family has, with the mean and sd of its coordinate by default."""
+
+    domain: Domain
+    mean: float
+    sd: float
+
+
 class Parameters:
-    """The parameters of some components, and then any coefficients.
+    """The parameters of some components, and then any coefficients and ``extras``.
 
     Attributes
     ----------
@@ -61,6 +69,8 @@ class Parameters:
     names : the free ones, in the order of a point's coordinates.
     scales : for each coefficient, the factor by which its coordinate exceeds it.
     origin : the row of the design at which the covariates, as given, are zero.
+    layout : for a name such as k[wear], its plain name and its label.
+    aliases : other names that users may give.
     """
 
     def __init__(
@@ -70,20 +80,30 @@ class Parameters:
         scales: Mapping[str, float] | None = None,
         shifts: Sequence[Shift] = (),
         origin: Array | None = None,
+        extras: Mapping[str, Extra] | None = None,
+        layout: Mapping[str, tuple[str, str]] | None = None,
+        aliases: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(fixed, Mapping | None):
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
         self.components, self.shifts, self.origin = components, shifts, origin
-        self.scales = dict(scales or {})
+        self.scales, self.extras, self.layout = dict(scales or {}), extras or {}, layout or {}
+        self.label_of = {name: label for name, (_, label) in self.layout.items()}
         self.owners = {name: c for c in reversed(components) for name in c.names}
         self._domains = {
             name: component.family._domain(own)
             for component in components
             for own, name in component.name_of.items()
         } | dict.fromkeys(self.scales, REAL)
+        self._domains |= {name: extra.domain for name, extra in self.extras.items()}
         self.params = tuple(self._domains)
-        self.check_names(fixed or {}, "fixed")
-        self.fixed = {k: self.check_value(k, v, "fixed") for k, v in (fixed or {}).items()}
+        # A formula's terms are respaced as they are read, so I(x**2) is named I(x ** 2).
+        self._other_names = {name.replace(" ", ""): name for name in self.scales} | dict(
+            aliases or {}
+        )
+        self.aliases = {k: name for k, name in self._other_names.items() if name in self._domains}
+        fixed = self.by_parameter(fixed or {}, "fixed")
+        self.fixed = {k: self.check_value(k, v, "fixed") for k, v in fixed.items()}
         self.names = tuple(name for name in self.params if name not in self.fixed)
         if not self.names:
             raise ValueError("every parameter is fixed; leave at least one to estimate")
@@ -118,6 +138,17 @@ class Parameters:
                     f"{where}: {self.title} has no parameter {name!r}; "
                     f"choose from {', '.join(self.params)}"
                 )
+
+    def by_parameter(self, given: Mapping[str, Any], where: str) -> dict[str, Any]:
+        """What a user gave by name. A plain name, such as k, serves both k[wear] and k[surge]."""
+        given = {
+            k if k in self._domains else self._other_names.get(k, k): x for k, x in given.items()
+        }
+        plain = {name: given[own] for name, (own, _) in self.layout.items() if own in given}
+        spent = {self.layout[name][0] for name in plain}.difference(self._domains)
+        found = plain | {name: value for name, value in given.items() if name not in spent}
+        self.check_names(found, where)
+        return found
 
     def check_value(self, name: str, value: Any, where: str) -> float:
         return self.domain(name).check(name, value, where)
@@ -190,7 +221,7 @@ class Parameters:
 
     def true_point(self, values: Mapping[str, Any]) -> Array:
         """As ``locate``, for values that a user gave as the truth."""
-        self.check_names(values, "truth")
+        values = self.by_parameter(values, "truth")
         if missing := [name for name in self.names if name not in values]:
             raise ValueError(f"truth: there is no value for {', '.join(missing)}")
         return self.locate({n: self.check_value(n, values[n], "truth") for n in self.names})

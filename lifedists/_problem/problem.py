@@ -1,7 +1,7 @@
 """The problem: all that a method, a check, a forecast or a study may know of a model."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -11,27 +11,17 @@ from estimators.interface import ByValue
 from estimators.numerics import Array, Jet, Quantity, quiet
 
 from .._data import Data
+from .._data.several import pooled
 from .._kernels.driver import Struct
 from .._text import Text
+from .building import Specification, build_structure
+from .expressions import resolve
 from .likelihood import Likelihood
 from .prior import PriorDensity
-from .quantities import resolve
-from .structure import build_structure
 from .transform import Transform
 
 _CHUNK = 200_000
 _T = TypeVar("_T")
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A model as its user described it."""
-
-    family: Any
-    data: Data
-    prior: Any = None
-    fixed: Mapping[str, float] | None = None
-    formula: str | None = None
 
 
 class Problem:
@@ -46,8 +36,9 @@ class Problem:
 
     def __init__(self, specification: Specification) -> None:
         self.specification = given = specification
-        self.data: Data = given.data
-        self.samples: Sequence[Any] = (given.data,)
+        several = isinstance(given.data, dict)
+        self.samples: Sequence[Any] = tuple(given.data.values()) if several else (given.data,)
+        self.data = pooled(self.samples)
         self._bind(())
         if self.parameters.centred & self.prior.grid_values.keys():
             self._bind(self.prior.grid_values)
@@ -58,9 +49,7 @@ class Problem:
 
     def _bind(self, uncentred: Any) -> None:
         given = self.specification
-        self.structure = build_structure(
-            given.family, given.data, given.fixed, given.formula, uncentred
-        )
+        self.structure = build_structure(given, self.data, uncentred)
         self.parameters = self.structure.parameters
         self.prior = PriorDensity(given.prior, self.parameters, self.data._log_centre)
 
@@ -70,6 +59,11 @@ class Problem:
 
     def with_prior(self, prior: Any) -> "Problem":
         return Problem(replace(self.specification, prior=prior))
+
+    def suited_to(self, conditions: Sequence[Any]) -> "Problem":
+        """This problem or, if a condition names a known batch, one that has that batch's score."""
+        known = any(map(self.structure.names_a_known_batch, conditions))
+        return _scored(self) if known and not self.specification.scored else self
 
     def _but(self, **changes: Any) -> "Problem":
         other = object.__new__(Problem)
@@ -81,7 +75,7 @@ class Problem:
 
     def with_samples(self, samples: Sequence[Data]) -> "Problem":
         """The same model, already compiled, for other samples of the same units."""
-        (data,) = samples
+        data = pooled(samples)
         return self._but(samples=samples, data=data, prior=self.prior.centred_at(data._log_centre))
 
     def stacked(self, likelihood: Likelihood, log_centres: Array) -> "Problem":
@@ -95,7 +89,8 @@ class Problem:
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
         pairs = zip(self.structure.cohorts, samples, strict=True)
-        return Likelihood(self.parameters, [part for c, x in pairs for part in c.parts(x)])
+        parts = [part for cohort, sample in pairs for part in cohort.parts(sample)]
+        return Likelihood(self.parameters, parts + self.structure.other_parts())
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -122,12 +117,30 @@ class Problem:
             grid[:, self.parameters.names.index(name)] = self.parameters.coordinate(name, values)
         return grid
 
+    @property
+    def description(self) -> str:
+        """The data, with a line for each sample, or the count of each cause's failures."""
+        labels, data = self.structure.labels, self.data
+        if self.structure.kind == "sample":
+            return "\n".join(
+                f"{k}: {x.description}" for k, x in zip(labels, self.samples, strict=True)
+            )
+        if not labels:
+            return data.description
+        failed, cause = data.count * (data.upper < np.inf), data.cause
+        counts = {label: failed[cause == label].sum() for label in labels}
+        masked = failed.sum() - sum(counts.values())
+        words = [f"{count:,.0f} {label}" for label, count in counts.items()]
+        return f"{data.description}\ncauses: {', '.join(words)}" + f", {masked:,.0f} masked" * bool(
+            masked
+        )
+
     def summary(self) -> Text:
         """The data, the family, the fixed values and the prior."""
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.fixed.items())
         family = self.structure.title + (f", with {fixed}" if fixed else "")
         priors = "\n       ".join(self.prior.lines)
-        return Text(f"{self.data.description}\nfamily: {family}\nprior: {priors}")
+        return Text(f"{self.description}\nfamily: {family}\nprior: {priors}")
 
     def quantity(self, quantity: Any, at: Any = None, survived: float | None = None) -> Quantity:
         return resolve(quantity, self.structure, self.data._log_centre, at, survived)
@@ -222,3 +235,8 @@ def remembered(function: Callable[[Problem], _T]) -> Callable[[Problem], _T]:
         return problem.memory[function]
 
     return recall
+
+
+@remembered
+def _scored(problem: Problem) -> Problem:
+    return Problem(replace(problem.specification, scored=True))

@@ -1,6 +1,8 @@
 """A problem as a plain PyMC model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,15 @@ import pytensor.tensor as pt
 from estimators.marginals import as_coefficient, stored_name
 
 from .._data import Data
-from .._kernels.part import NARROW, NODES, WEIGHTS
-from .._kernels.terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
 from ..families._acceleration import accelerated
 from ..families._family import as_double
-from ..families._logspace import Tensor, log1mexp
+from ..families._logspace import Tensor
+from .cohort import Cohort
 from .law import Law
 from .pointwise import pointwise_rows
 from .prior import PriorDensity
 from .problem import Problem
+from .symbolic import SymbolicLaw
 
 Tensors = dict[str, Tensor]
 
@@ -81,102 +83,115 @@ def _declare(prior: PriorDensity, labels: dict[str, str]) -> Tensors:
     return at_mean
 
 
-def _family_parameters(law: Law, values: Tensors, rows: Any) -> list[Tensor]:
-    """Each of the family's parameters: one value, or one for each row."""
-    found = []
+def _family_parameters(law: Law, values: Tensors, effects: Any) -> list[Tensor]:
+    """Each of the family's parameters: one value, or one for each row of the design."""
+    found, batches = [], law.batches
     for slot, own in enumerate(law.family.params):
         entries = [entry for entry in law.entries if entry.slot == slot]
-        if len(entries) == 1 and entries[0].column is None:
-            found.append(values[entries[0].parameter])  # type: ignore[index]
-            continue
         total = as_double(0)
+        if batches is not None and batches.slot == slot:
+            total = effects[np.repeat(batches.of_row, np.diff(law.steps[0]) if law.steps else 1)]
+        elif len(entries) == 1 and entries[0].column is None:
+            found.append(values[str(entries[0].parameter)])
+            continue
         for _, name, column in entries:
             coordinate = law.parameters.coordinate(name, values[name]) if name else as_double(1)
-            total += coordinate if column is None else coordinate * law.design[rows, column]
+            total += coordinate if column is None else coordinate * law.design[:, column]
         found.append(law.family._domain(own).value(total))
     return found
 
 
+def _effects(cohort: Cohort, values: Tensors) -> Tensor | None:
+    """A random effect for each batch, from standard scores, which NUTS explores more easily."""
+    if (batches := cohort.law.batches) is None:
+        return None
+    suffix = "" if cohort.label is None else f"[{cohort.label}]"
+    dim = stored_name(batches.column + suffix)
+    pm.modelcontext(None).add_coord(dim, batches.labels)
+    score = pm.Normal(stored_name(f"effect_score{suffix}"), dims=dim)
+    return pm.Deterministic(stored_name(f"effect{suffix}"), values[batches.sd] * score, dims=dim)
+
+
 def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
-    (cohort,), data = problem.structure.cohorts, problem.data
+    cohorts, data = problem.structure.cohorts, problem.data
     rows, by_unit = pointwise_rows(data)
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"
     coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
     with pm.Model(coords=coords, model=None) as model:
-        values = _declare(problem.prior, _labels(problem.prior, dim))
-        family, params = (
-            cohort.law.family,
-            _family_parameters(cohort.law, values, cohort.rows(data)),
-        )
-        if effect is not None and problem.structure.covariates is None:
-            family, params = accelerated(family), [*params, pt.zeros(len(data), dtype="float64")]
-        if params[-1].ndim:
-            stretch = params[-1] + (effect() if effect else 0.0)
-            params[-1] = pm.Deterministic("log_time_scale", stretch, dims="row")
-        _observe(family, params, data, cohort.pieces(data), dim)
+        values, laws = _declare(problem.prior, _labels(problem.prior, dim)), {}
+        for cohort, sample in zip(cohorts, problem.samples, strict=True):
+            effects = _effects(cohort, values)
+            used = [*(piece.law for piece in cohort.pieces(sample)), *_drawn_from(cohort, sample)]
+            for law in dict.fromkeys(used):
+                laws[law] = SymbolicLaw(law, _family_parameters(law, values, effects))
+        if len(laws) == 1 and data._steps is None:
+            laws = {law: _with_effect(own, effect, len(data)) for law, own in laws.items()}
+        elif effect is not None:
+            raise ValueError(
+                "effect= serves a model of one family and one sample, without steps; "
+                "for a batch effect put (1|batch) in the formula"
+            )
+        _observe(problem, laws, dim)
     return model
 
 
-def _observe(family: Any, params: list[Tensor], data: Data, pieces: Any, dim: str) -> None:
+def _drawn_from(cohort: Cohort, sample: Data) -> list[Law]:
+    return [cohort.law] if np.isfinite(sample.cutoff).any() else cohort.laws
+
+
+def _with_effect(own: SymbolicLaw, effect: Callable[[], Any] | None, length: int) -> SymbolicLaw:
+    """With the user's effect on each row's log time scale, which gets a name of its own."""
+    law, params = own.law, list(own.params)
+    if law.clock is None:
+        if effect is None:
+            return own
+        law, params = replace(law, family=accelerated(law.family)), [*params, 0.0]
+    stretch = pt.zeros(length, dtype="float64") + params[-1] + (effect() if effect else 0.0)
+    return SymbolicLaw(law, [*params[:-1], pm.Deterministic("log_time_scale", stretch, dims="row")])
+
+
+def _observe(problem: Problem, laws: Mapping[Law, SymbolicLaw], dim: str) -> None:
+    data, pairs = problem.data, list(zip(problem.structure.cohorts, problem.samples, strict=True))
     rows, by_unit = pointwise_rows(data)
-    truncated = len(pieces) > 1
-    if np.all((data.lower == data.upper) & (data.count == 1)) and not truncated:
-        family("time", *params, observed=data.lower, dims="row")
+    whole = not data.entry.any() and np.isinf(data.cutoff).all()
+    alone = next(iter(laws.values())) if len(laws) == 1 and whole and not data._steps else None
+    if alone and np.all((data.lower == data.upper) & (data._weight == 1) & (data.count == 1)):
+        alone.law.family("time", *alone.params, observed=data.lower, dims="row")
         return
 
+    def rebuilt(arguments: Any) -> dict[Law, SymbolicLaw]:
+        given = iter(arguments)
+        return {
+            k: replace(own, params=[next(given) for _ in own.params]) for k, own in laws.items()
+        }
+
     def logp(value: Tensor, *params: Tensor) -> Tensor:
-        each = sum(x * _log_probabilities(family, params, *ends) for _, *ends, x in pieces)
-        return each[rows] if by_unit else data.count * each  # type: ignore[index]
+        own, each = rebuilt(params), pt.zeros(len(data), dtype="float64")
+        for cohort, sample in pairs:
+            for law, lower, upper, factor in cohort.pieces(sample):
+                use = np.flatnonzero(factor := factor * sample.weights)
+                at = cohort.first + use
+                each = each[at].inc(
+                    factor[use] * own[law].log_probabilities(lower[use], upper[use], at)
+                )
+        return each[rows] if by_unit else data.count * each
 
     def lifetimes(*arguments: Tensor) -> Tensor:
-        *params, size = arguments
-        own = [param[..., rows] if param.ndim else param for param in params]
-        if truncated:
-            return _within(family, own, data.entry[rows], data.cutoff[rows], size)
-        return family.dist(*own, size=size)
+        own, size, found = rebuilt(arguments[:-1]), arguments[-1], []
+        if alone:
+            (only,) = own.values()
+            return only.law.family.dist(*only.at(rows), size=size)
+        for cohort, sample in pairs:
+            units = np.flatnonzero((rows >= cohort.first) & (rows < cohort.first + len(sample)))
+            window = data.entry[rows[units]], data.cutoff[rows[units]], rows[units]
+            lives = [
+                own[law].lifetimes(
+                    as_double(pm.Uniform.dist(0.0, 1.0, size=size))[..., units], *window
+                )
+                for law in _drawn_from(cohort, sample)
+            ]
+            found.append(reduce(pt.minimum, lives))
+        return found[0] if len(found) == 1 else pt.concatenate(found, axis=-1)
 
+    params = [param for own in laws.values() for param in own.params]
     pm.CustomDist("time", *params, logp=logp, dist=lifetimes, observed=data._times[rows], dims=dim)
-
-
-def _within(family: Any, params: Any, entry: Any, cutoff: Any, size: Any) -> Tensor:
-    """Random lifetimes between entry and cutoff. Both tails are kept, since either may be tiny."""
-    share = as_double(pm.Uniform.dist(0.0, 1.0, size=size))
-
-    def tail(formula: Any, at_zero: float, at_infinity: float) -> Tensor:
-        late, bounded = entry > 0, cutoff < np.inf
-        first = pt.switch(late, formula(np.where(late, entry, 1.0), *params), at_zero)
-        last = pt.switch(bounded, formula(np.where(bounded, cutoff, 1.0), *params), at_infinity)
-        first, last = first + pt.log1p(-share), last + pt.log(share)
-        return pt.maximum(first, last) + pt.log1p(pt.exp(-abs(first - last)))
-
-    tails = tail(family.logcdf, -np.inf, 0.0), tail(family.logsf, 0.0, -np.inf)
-    return pt.clip(family.quantile(*tails, *params), entry, cutoff)
-
-
-def _log_probabilities(family: Any, params: Any, lower: Any, upper: Any) -> Tensor:
-    """Each row's term, computed only for the rows that need it."""
-    kind, result = kinds(lower, upper), pt.zeros(len(lower), dtype="float64")
-    for term in np.setdiff1d(kind, CERTAIN):
-        rows = np.flatnonzero(kind == term)
-        own = [pt.broadcast_to(param, (len(lower),))[rows] for param in params]
-        if term == INTERVAL:
-            values = _interval(family, lower[rows], upper[rows], own)
-        else:
-            formula = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}[term]
-            values = formula((upper if term == LOGCDF else lower)[rows], *own)
-        result = result[rows].set(values)
-    return result
-
-
-def _interval(family: Any, lower: Any, upper: Any, params: Any) -> Tensor:
-    """The symbolic form of the compiled likelihood's rule for an interval."""
-    later, earlier = family.logcdf(upper, *params), family.logsf(lower, *params)
-    below, above = family.logcdf(lower, *params) - later, family.logsf(upper, *params) - earlier
-    ratio = pt.switch(below < above, below, above)
-    narrow = ratio > -NARROW
-    wide = pt.switch(below < above, later, earlier) + log1mexp(pt.switch(narrow, -1.0, ratio))
-    log_lower, width = log_bounds(lower, upper)
-    nodes = log_lower + width * (NODES[:, None] + 1) / 2
-    logs = family.logpdf(np.exp(nodes), *params) + nodes + np.log(width * WEIGHTS[:, None] / 2)
-    top = logs.max(axis=0)
-    return pt.switch(narrow, top + pt.log(pt.exp(logs - top).sum(axis=0)), wide)

@@ -1,7 +1,7 @@
-"""Quantities of a lifetime model, from text such as "R(100)" or from a function."""
+"""Quantities of a lifetime model, such as R(100), B10 or a product of parameters."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,6 @@ from estimators.numerics import (
     Jet,
     Quantity,
     Smooth,
-    apply_to_points,
-    function_name,
     log_sum_exp,
     other_tail,
     quiet,
@@ -22,79 +20,15 @@ from estimators.numerics import (
 
 from .._kernels import make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from .law import Lifetime
+from .lifetime import Lifetime
 from .parameters import Parameters
-from .structure import Structure
 
 # The trapezoid rule for the mean remaining life, in log time = centre + width × sinh(τ).
 _STEP = 1 / 20
 _TAU = np.arange(-5, 8, _STEP)
 
 
-@dataclass(frozen=True, eq=False)
-class _AccelerationFactor:
-    test: Mapping[str, Any]
-    use: Mapping[str, Any]
-
-
-def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any]) -> Any:
-    """A quantity: how many times longer a unit lives at the ``use`` condition than at ``test``."""
-    return _AccelerationFactor(dict(test), dict(use))
-
-
-def resolve(
-    quantity: Any,
-    structure: Structure,
-    log_centre: float,
-    at: Any = None,
-    survived: float | None = None,
-) -> Quantity:
-    """The quantity as a function of points. Text is parsed, and never evaluated."""
-    if isinstance(quantity, Quantity):
-        return quantity
-    if isinstance(quantity, _AccelerationFactor):
-        return _acceleration(quantity, structure)
-    if survived is not None and not 0 <= survived < np.inf:
-        raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    parameters, row, context = structure.parameters, structure.row(at), ""
-    if structure.covariates is not None and at is not None:
-        context = f" at {', '.join(f'{name}={at[name]}' for name in structure.covariates.columns)}"
-    if callable(quantity):
-        name = function_name(quantity) + context
-        return Quantity(name, lambda x: apply_to_points(quantity, parameters.named(x, row)))
-    text, params = str(quantity).strip(), parameters.params
-    if factors := _factors(str(quantity), params) or _factors(text, params):
-        return _product(text + context, factors, parameters, row)
-    if not re.fullmatch(r"[RFh]\s*\(.*\)|mean|median|B[-+.\d].*", text):
-        raise ValueError(
-            f"unknown quantity {quantity!r}; choose from {', '.join(params)}, R(t), F(t), "
-            "h(t), B10 (any percentage), median, mean, or a function of a dict of the parameters"
-        )
-    name = text + context + (f" after {survived:g}" if survived else "")
-    return Life(name, structure.lifetime(row), log_centre, survived or 0.0).parse(text)
-
-
-def _factors(text: str, params: tuple[str, ...]) -> list[str] | None:
-    """The names in a product or ratio, with the signs between them. A name may hold a sign."""
-    for name in sorted(params, key=len, reverse=True):
-        for spelling in (name, f"`{name}`"):
-            if text == spelling:
-                return [name]
-            match = re.fullmatch(rf"(?s){re.escape(spelling)}\s*([*/])\s*(.+)", text)
-            if match and (rest := _factors(match[2], params)):
-                return [name, match[1], *rest]
-    return None
-
-
-def _acceleration(factor: _AccelerationFactor, structure: Structure) -> Quantity:
-    if structure.covariates is None:
-        raise ValueError("an acceleration factor needs a model with a formula")
-    test, use = (structure.lifetime(structure.row(at)) for at in (factor.test, factor.use))
-    name = "acceleration factor"
-    return Exponential(Quantity(name, lambda x: use.log_stretch(x) - test.log_stretch(x)))
-
-
-def _number(text: str, digits: str, high: float, rule: str) -> float:
+def number_in(text: str, digits: str, high: float, rule: str) -> float:
     try:
         value = float(digits)
     except ValueError:
@@ -114,20 +48,20 @@ class Life:
     age: float
 
     def parse(self, text: str) -> Quantity:
-        if match := re.fullmatch(r"([RFh])\s*\((.*)\)", text):
+        if match := re.fullmatch(r"([RFhH])\s*\((.*)\)", text):
             rule = "the time must be a positive number, as in R(100)"
-            return self.function(match[1], self.age + _number(text, match[2], np.inf, rule))
+            return self.function(match[1], self.age + number_in(text, match[2], np.inf, rule))
         if text == "mean":
             return self._from_logs(self._log_mean)
         digits = "50" if text == "median" else text[1:]
-        share = _number(text, digits, 100, "the percentage must lie between 0 and 100") / 100
+        share = number_in(text, digits, 100, "the percentage must lie between 0 and 100") / 100
         return self._from_logs(lambda slots: self._log_quantile(slots, -np.log1p(-share)))
 
     def _from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
         return Exponential(Quantity(self.name, lambda points: logs(self.lifetime.slots(points))))
 
     def function(self, letter: str, time: float) -> Quantity:
-        """R, F and h are sums of the likelihood's own terms, so they share its derivatives."""
+        """R, F, h and H come from the likelihood's own terms, so they share its derivatives."""
         lifetime, family, log_time = self.lifetime, self.lifetime.family, np.log(time)
 
         def term(kind: int, slots: Array, order: int, at: float = log_time) -> Jet:
@@ -143,9 +77,14 @@ class Life:
             elif self.age:
                 jet = jet + term(LOGSF, slots, order, np.log(self.age)).times(-1.0)
             jet = lifetime.in_model(jet)
+            if letter == "H":
+                return jet.through(np.log(-jet.value), 1 / jet.value, -1 / jet.value**2)
             return jet.complement() if letter == "F" and self.age else jet
 
-        return Exponential(Smooth(self.name, log), np.inf if letter == "h" else 1.0)
+        logs: Quantity = Smooth(self.name, log)
+        if not lifetime.is_linear:
+            logs = Quantity(self.name, logs.values)
+        return Exponential(logs, np.inf if letter in "hH" else 1.0)
 
     @quiet
     def _log_quantile(self, slots: Array, hazard: Any) -> Array:
@@ -189,7 +128,7 @@ def _mend_far_hazards(
         logs[far] = np.log(-logsf[far]) + np.log(slope) - log_time
 
 
-def _product(name: str, factors: list[str], parameters: Parameters, row: Array | None) -> Quantity:
+def product(name: str, factors: list[str], parameters: Parameters, row: Array | None) -> Quantity:
     """One parameter, or a product or ratio of them such as "a*lam"."""
     names, powers = factors[::2], [1.0] + [1.0 if sign == "*" else -1.0 for sign in factors[1::2]]
     pairs, domains = list(zip(names, powers, strict=True)), [parameters.domain(n) for n in names]

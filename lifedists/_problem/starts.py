@@ -1,6 +1,6 @@
 """Starting values for any model, from the data alone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import product
 from typing import Any
@@ -12,6 +12,7 @@ from estimators.numerics import Array, Surface, quiet
 from .._data import Data
 from ..families._compiled import compiled
 from ..families._time_scale import rescale, time_powers
+from .law import Law
 from .parameters import Parameters
 from .problem import Problem
 
@@ -57,38 +58,71 @@ def _for_family(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     return rescale(family, points, centre - now)
 
 
-def _least_squares(problem: Problem) -> tuple[dict[str, float], Data]:
+def _least_squares(law: Law, rows: Array, data: Data) -> tuple[dict[str, float], Data]:
     """Rough coefficients from the log times, and the sample with their effect taken out."""
-    data, parameters, covariates = problem.data, problem.parameters, problem.structure.covariates
-    if covariates is None:
+    terms = [(name, column) for slot, name, column in law.entries if slot == law.clock]
+    # Under steps of stress the later failures are at the higher stresses, which would mislead.
+    if not terms or law.steps:
         return {}, data
-    terms, known = parameters.shifts[-1].terms, parameters.fixed_coordinates
-    weights = np.zeros(covariates.rows.shape[1])
-    free = {name: column for name, column in terms if name and name not in known}
+    known, weights = law.parameters.fixed_coordinates, np.zeros(law.design.shape[1])
+    free: dict[str, Any] = {name: column for name, column in terms if name and name not in known}
     for name, column in terms:
         weights[column] = known.get(name, 0.0) if name else 1.0
     seen = np.flatnonzero(data._times > 0)
     failed = seen[data.upper[seen] < np.inf]
-    use = (failed if len(failed) > 3 * parameters.size else seen)[:: len(seen) // 5_000 + 1]
-    rows = covariates.rows[use]
-    matrix = np.column_stack([rows[:, list(free.values())], np.ones(len(use))])
-    moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - rows @ weights)
+    use = (failed if len(failed) > 3 * len(law.entries) else seen)[:: len(seen) // 5_000 + 1]
+    design = law.design[rows[0] : rows[-1] + 1]
+    matrix = np.column_stack([design[use][:, list(free.values())], np.ones(len(use))])
+    moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - design[use] @ weights)
     weights[list(free.values())] = np.linalg.lstsq(*moments)[0][:-1]
-    shrink = np.exp(-np.einsum("nk,k->n", covariates.rows, weights))
+    shrink = np.exp(-np.einsum("nk,k->n", design, weights))
     adjusted = Data.intervals(data.lower * shrink, data.upper * shrink, data.count)
     return {name: weights[column] for name, column in free.items()}, adjusted
+
+
+def _own_samples(problem: Problem) -> Iterator[tuple[Law, Array, Data]]:
+    """Each component's law, rows and data. To a cause, the others' failures are survivors."""
+    for cohort, sample in zip(problem.structure.cohorts, problem.samples, strict=True):
+        if not cohort.causes:
+            yield cohort.law, cohort.rows(sample), sample
+        for name, law in cohort.causes.items():
+            own = sample.cause == name
+            if not own.any():  # any failure shows where its times may lie
+                own = sample.upper < np.inf
+            lower, upper = (
+                np.where(own, sample.lower, sample._times),
+                np.where(own, sample.upper, np.inf),
+            )
+            yield law, cohort.rows(sample), Data.intervals(lower, upper, sample.count)
 
 
 @quiet
 def candidates(problem: Problem) -> Array:
     """Many points from which a search might start."""
-    parameters, (coefficients, data) = problem.parameters, _least_squares(problem)
-    (component,) = parameters.components
-    names = component.name_of
-    fixed = {own: parameters.fixed[names[own]] for own in names if names[own] in parameters.fixed}
-    points = _for_family(component.family, fixed, data)
-    found = dict(zip(component.names, points.T, strict=True)) | coefficients
-    return np.column_stack([np.broadcast_to(found[n], len(points)) for n in parameters.names])
+    parameters, each = problem.parameters, []
+    for component, seen in zip(parameters.components, _own_samples(problem), strict=True):
+        (coefficients, data), names = _least_squares(*seen), component.name_of
+        fixed = {k: parameters.fixed[name] for k, name in names.items() if name in parameters.fixed}
+        points = _for_family(component.family, fixed, data)
+        each.append(dict(zip(component.names, points.T, strict=True)) | coefficients)
+
+    def varied(point: Array, own: Mapping[str, Any]) -> Array:
+        columns = (own.get(name, x) for name, x in zip(parameters.names, point, strict=True))
+        count = max(map(np.size, own.values()))
+        return np.column_stack([np.broadcast_to(column, count) for column in columns])
+
+    best = np.array(
+        [parameters.extras[n].mean if n in parameters.extras else 0.0 for n in parameters.names]
+    )
+    if len(each) == 1:
+        return varied(best, each[0])
+    # Each component's candidates are tried beside the best so far of the others.
+    for own in each:
+        best = varied(best, own)[0]
+    for own in each:
+        ranked = best_starts(problem.likelihood.sketch(), varied(best, own), 1)
+        best = ranked[0] if len(ranked) else best
+    return np.vstack([varied(best, own) for own in each])
 
 
 @quiet

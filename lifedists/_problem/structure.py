@@ -1,130 +1,140 @@
 """The structure of a model: its parameters, and the law of the units in each of its samples."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array
 
 from .._data import Data
+from .._data.labels import label_of
+from .._errors import DataError
 from .._kernels.part import Part
 from .._kernels.terms import Terms
-from ..families._acceleration import accelerated
-from ..families._time_scale import time_powers
+from ..families import LogNormal
+from .cohort import Cohort
 from .covariates import Covariates
-from .formula import Design
-from .law import NO_COVARIATES, Entry, Law, Lifetime
-from .names import coefficient_names
-from .parameters import Component, Parameters, Shift
+from .effects import one_batch
+from .law import NO_COVARIATES, Batches, Entry, Law
+from .lifetime import InKnownBatch, InNewBatch, Lifetime
+from .parameters import Parameters
 
-
-class Piece(NamedTuple):
-    """Each row of a sample adds ``factor`` times a law's log-probability between two bounds."""
-
-    law: Law
-    lower: Array
-    upper: Array
-    factor: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Cohort:
-    """The units of one sample, which follow one ``law``.
-
-    A sample is ``Data``, or a stack of simulated samples with the same columns.
-    """
-
-    law: Law
-
-    def rows(self, sample: Any) -> Array:
-        """The rows of the design that belong to those of the sample."""
-        return np.arange(np.shape(sample.lower)[-1])
-
-    def pieces(self, sample: Any) -> list[Piece]:
-        """What was seen of each unit, less the chance that it could be seen at all."""
-        lower, upper, entry, cutoff = np.broadcast_arrays(
-            sample.lower, sample.upper, sample.entry, sample.cutoff
-        )
-        if not (entry.any() or cutoff.min() < np.inf):
-            return [Piece(self.law, lower, upper, 1.0)]
-        seen = Piece(self.law, np.maximum(lower, entry), np.minimum(upper, cutoff), 1.0)
-        return [seen, Piece(self.law, entry, cutoff, -1.0)]
-
-    def parts(self, sample: Any) -> list[Part]:
-        """A part for each law that the pieces use."""
-        columns: dict[Law, list[Any]] = {}
-        for law, lower, upper, factor in self.pieces(sample):
-            own = [lower, upper, sample.count * factor] + [self.rows(sample)] * law.map.varies
-            columns.setdefault(law, []).append(np.broadcast_arrays(*own))
-        return [
-            law.part(
-                Terms.of(*(each[0] if len(each) == 1 else map(np.hstack, zip(*each, strict=True))))
-            )
-            for law, each in columns.items()
-        ]
-
-    def pointwise(self, sample: Data, points: Array) -> Array:
-        """For each point and row, the log-likelihood of one of that row's units."""
-        rows, pieces = self.rows(sample), self.pieces(sample)
-        return np.sum(
-            [x * law.log_probabilities(points, rows, *ends) for law, *ends, x in pieces], 0
-        )
+SCORE = "score of the batch"
+TYPICAL = "typical"
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """``kind`` says what the ``labels`` are: "cause" or "sample". It is None if there are none."""
+
     title: str
     parameters: Parameters
     cohorts: tuple[Cohort, ...]
+    samples: tuple[Data, ...]
     covariates: Covariates | None = None
+    kind: str | None = None
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        own = tuple(cohort.label for cohort in self.cohorts if cohort.label is not None)
+        return own or tuple(self.cohorts[0].causes)
+
+    @property
+    def batches(self) -> Batches | None:
+        return self.cohorts[0].law.batches
+
+    def check_label(self, label: Any) -> str:
+        if (text := label_of(label)) not in self.labels:
+            if self.kind is None:
+                raise ValueError(f"there is no cause or sample {text!r}; this model has only one")
+            raise ValueError(
+                f"there is no {self.kind} {text!r}; choose from {', '.join(self.labels)}"
+            )
+        return text
+
+    def select(self, label: Any = None) -> tuple[int, Law]:
+        """A cause's or a sample's law, with its cohort's index. By default, a whole unit's."""
+        if label is None:
+            if len(self.cohorts) > 1:
+                raise ValueError(
+                    f"this depends on the sample; say which of {', '.join(self.labels)}, as in "
+                    f"'B10[{self.labels[0]}]' for a quantity, or of={self.labels[0]!r}"
+                )
+            return 0, self.cohorts[0].law
+        label = self.check_label(label)
+        if self.kind == "cause":
+            return 0, self.cohorts[0].causes[label]
+        return self.labels.index(label), self.cohorts[self.labels.index(label)].law
+
+    def batch(self, at: Any) -> str | None:
+        """The batch that a condition names. It is None for a new one."""
+        if self.batches is None or not hasattr(at, "get"):
+            return None
+        given = at.get(self.batches.column)
+        return None if given is None or given != given else label_of(given)
+
+    def names_a_known_batch(self, at: Any) -> bool:
+        batch = self.batch(at)
+        return any(c.law.batches and batch in c.law.batches.labels for c in self.cohorts)
 
     def row(self, at: Any) -> Array | None:
         """The row of the design for a condition, if one was given."""
         if at is None:
             return None
-        if self.covariates is None:
+        if self.covariates is not None:
+            return self.covariates.row(at)
+        if self.batches is None:
             raise ValueError("at= needs a model with covariates; give Model a formula")
-        return self.covariates.row(at)
+        if unused := [name for name in at if name != self.batches.column]:
+            raise DataError(f"at= has no use for {unused[0]!r}; give only {self.batches.column!r}")
+        return None
 
-    def lifetime(self, row: Array | None) -> Lifetime:
-        """The life of a unit with the covariates in this row."""
+    def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
+        """The life of a unit under a condition, from one sample or with only one cause acting."""
+        (index, law), row, batch = self.select(label), self.row(at), self.batch(at)
         if row is None and self.covariates is not None:
             example = ", ".join(f"{name!r}: ..." for name in self.covariates.columns)
             raise ValueError(f"this quantity depends on the covariates; give at={{{example}}}")
-        return self.cohorts[0].law.at(NO_COVARIATES[0] if row is None else row)
+        row = NO_COVARIATES[0] if row is None else row
+        if law.batches is None or (batch == TYPICAL and batch not in law.batches.labels):
+            return Lifetime(law, row)
+        if batch is None:
+            return InNewBatch(law, row)
+        column, labels = law.batches.column, law.batches.labels
+        if batch not in labels:
+            raise DataError(
+                f"at=: {column} has no level {batch!r}; choose from {', '.join(labels[:20])}, "
+                f"give {TYPICAL!r} for no effect, or leave it out for a new one"
+            )
+        if SCORE not in self.parameters.names:
+            raise ValueError(f"a known {column} cannot be asked for here; leave it out of at=")
+        (part,) = self.cohorts[index].parts(self.samples[index])
+        return InKnownBatch(law, row, one_batch(part, labels.index(batch)))
 
+    def other_parts(self) -> list[Part]:
+        """A known batch's score is standard normal: the density of a lognormal at 1 says so."""
+        if SCORE not in self.parameters.names:
+            return []
+        one = np.ones(1)
+        return [
+            Law(LogNormal, (Entry(0, SCORE),), self.parameters, NO_COVARIATES).part(
+                Terms.of(one, one, one)
+            )
+        ]
 
-def build_structure(
-    family: Any,
-    data: Data,
-    fixed: Mapping[str, float] | None,
-    formula: str | None,
-    uncentred: Iterable[str] = (),
-) -> Structure:
-    """Covariates stretch lifetimes by exp(x'β). A family with no time scale gains an Intercept.
-
-    A time scale that is fixed or ``uncentred`` keeps its value at x = 0 as its coordinate.
-    """
-    title = family.__name__ + (f" on {formula}" if formula else "")
-    if formula is not None and not time_powers(family):
-        family = accelerated(family, "Intercept")
-    component = Component(family, family.params)
-    entries = [Entry(slot, name) for slot, name in enumerate(component.names)]
-    if formula is None:
-        parameters = Parameters([component], fixed)
-        law = Law(family, tuple(entries), parameters, NO_COVARIATES)
-        return Structure(title, parameters, (Cohort(law),))
-
-    known = fixed if isinstance(fixed, Mapping) else {}
-    centred = component.powers.keys().isdisjoint([*known, *uncentred])
-    covariates = Covariates(Design(formula, data), data, centred=centred)
-    names = coefficient_names(covariates.names, family.params)
-    terms = tuple((name, column) for column, name in enumerate([*names, None]))
-    shifts = [Shift(name, *power, terms, centred) for name, power in component.powers.items()]
-    scales = dict(zip(names, map(float, covariates.spreads), strict=True))
-    parameters = Parameters([component], fixed, scales, shifts, covariates.origin)
-    entries += [Entry(len(family.params), *term) for term in terms]
-    law = Law(accelerated(family), tuple(entries), parameters, covariates.rows)
-    return Structure(title, parameters, (Cohort(law),), covariates)
+    def without_failures(self, samples: Any) -> Mapping[str, str]:
+        """The groups that have a parameter of their own but no failure, in words, with a remedy."""
+        parameters, found = self.parameters, {}
+        if self.covariates and not parameters.fixed.keys() & parameters.scales.keys():
+            for column, level in self.covariates.groups_without_failures():
+                found[f"where {column} is {level}"] = "that group's life; merge it"
+        for index, label in enumerate(self.labels):
+            component, sample = parameters.components[index], samples[index % len(samples)]
+            failed = label in sample.causes if self.kind == "cause" else sample.failures
+            own = {name for name in parameters.names if parameters.label_of.get(name) == label}
+            if not failed and own & set(component.powers or component.names):
+                where = "of the cause" if self.kind == "cause" else "in the sample"
+                found[f"{where} {label}"] = f"that {self.kind}'s life; leave it out"
+        return found

@@ -13,11 +13,11 @@ from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, change_per_step, quiet
 
 from .._inference import identification
-from .._inference.maximum import Maximum
+from .._inference.maximum import Maximum, maximum_of
 from .._inference.profile import profile_interval
 from .._problem.problem import Problem
 from .._text import Text, layout
-from .conditions import estimates_at, intervals_at
+from .conditions import conditions, estimates_at, intervals_at
 from .summary import in_words
 from .types import Condition, Conditions
 
@@ -112,6 +112,9 @@ class Fit(Generic[_M]):
         ``at`` and ``survived`` are as for :meth:`Posterior.estimate`.
         """
 
+        if (own := self._suited_to(at)) is not self:
+            return own.estimate(quantity, at=at, survived=survived)
+
         def one(condition: Any) -> Estimate:
             resolved = self._problem.quantity(quantity, condition, survived)
             estimate = self._estimate(resolved)
@@ -124,6 +127,8 @@ class Fit(Generic[_M]):
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
     ) -> float:
         """The standard error by the delta method, at one condition."""
+        if (own := self._suited_to(at)) is not self:
+            return own.standard_error(quantity, at=at, survived=survived)
         resolved = self._problem.quantity(quantity, at, survived)
         estimate = self._estimate(resolved)
         warn(f"standard error of {resolved.name}", estimate.notes)
@@ -167,6 +172,9 @@ class Fit(Generic[_M]):
         if kind not in ("wald", "profile"):
             raise ValueError(f"unknown interval {kind!r}; choose from wald, profile")
 
+        if (own := self._suited_to(at)) is not self:
+            return own.interval(quantity, prob, kind, at=at, survived=survived)
+
         def one(condition: Any) -> tuple[float, float]:
             resolved = self._problem.quantity(quantity, condition, survived)
             ends, notes = self._interval(resolved, prob, kind)
@@ -174,6 +182,11 @@ class Fit(Generic[_M]):
             return ends
 
         return intervals_at(at, one)
+
+    def _suited_to(self, at: Any) -> "Fit[_M]":
+        """This fit or, for a known batch, the same one with that batch's score in it."""
+        problem = self._problem.suited_to(conditions(at)[0])
+        return self if problem is self._problem else Fit(self.model, problem, maximum_of(problem))
 
     def summary(self) -> str:
         """The data, the parameters with their 95% intervals, the criteria and any notes."""
@@ -192,7 +205,7 @@ class Fit(Generic[_M]):
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
         problem = self._problem
-        head = f"{problem.data.description}\n{problem.structure.title} by maximum likelihood"
+        head = f"{problem.description}\n{problem.structure.title} by maximum likelihood"
         words = in_words(self._problem, self._centre_and_interval, "confidence")
         return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
 

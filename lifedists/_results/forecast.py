@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
+from scipy.special import gammaln, xlogy
 
 from estimators import Estimate, MethodError, Note
 from estimators.interface import ByValue, check_probability
 from estimators.marginals import distinct, warn
-from estimators.numerics import Array, other_tail, quiet
+from estimators.numerics import Array, Quantity, other_tail, quiet
 
-from .._errors import DataError
 from .._kernels.terms import LOGCDF, LOGSF
 from .._text import Text
-
-_CHUNK = 2_000_000
+from .fleet import Fleet, Outlook
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -129,11 +128,25 @@ class Forecasts:
         self: Any, requirement: str, *, at: Any = None, survived: float | None = None
     ) -> Estimate:
         """The posterior probability that a requirement such as ``"R(1000) >= 0.99"`` is met."""
-        match = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤|>|<)\s*([-+.\deE]+)\s*", str(requirement))
+        if (own := self._suited_to(at)) is not self:
+            return own.probability(requirement, at=at, survived=survived)
+        # A sign inside brackets is not the requirement's, since P(a < b) is itself a quantity.
+        match = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤|>|<)(?![^(]*\))\s*(\S.*?)\s*", str(requirement))
+        unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
         if match is None:
-            raise ValueError(f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'")
+            raise ValueError(unreadable)
         self._weighted_points()  # only to refuse a method that has no distribution
-        quantity, level = self._problem.quantity(match[1], at, survived), float(match[3])
+        quantity = self._problem.quantity(match[1], at, survived)
+        if re.fullmatch(r"[-+.\deE]+", match[3]):
+            level = float(match[3])
+        else:
+            try:
+                quantity, level = (
+                    _excess(quantity, self._problem.quantity(match[3], at, survived)),
+                    0.0,
+                )
+            except ValueError as error:
+                raise ValueError(f"{unreadable} ({error})") from None
         marginal = self._marginal(quantity)
         # The level itself matters only for a quantity that takes few values.
         below = marginal.probability(
@@ -146,12 +159,19 @@ class Forecasts:
         value = below.value if match[2] in ("<=", "≤", "<") else 1 - below.value
         return Estimate(float(value), error=marginal.error(below), notes=distinct(notes))
 
-    def remaining_life(self: Any, age: float = 0.0, *, at: Any = None) -> RemainingLife:
-        """The further life of a unit that has reached ``age``; by default, of a new one."""
-        self._problem.quantity("median", at, age)
+    def remaining_life(
+        self: Any, age: float = 0.0, *, at: Any = None, of: Any = None
+    ) -> RemainingLife:
+        """The further life of a unit that has reached ``age``; by default, of a new one.
+
+        ``of`` names its sample, or the one cause that is to act.
+        """
+        if (own := self._suited_to(at)) is not self:
+            return own.remaining_life(age, at=at, of=of)
+        label = "" if of is None else f"[{self._problem.structure.check_label(of)}]"
+        self._problem.quantity(f"median{label}", at, age)
         points, weights = self._weighted_points()
-        structure = self._problem.structure
-        lifetime = structure.lifetime(structure.row(at))
+        lifetime = self._problem.structure.lifetime(at, of)
         so_far = lifetime.log(LOGSF, points, np.log(age)) if age else 0.0
 
         def cdf(time: float) -> float:
@@ -164,65 +184,54 @@ class Forecasts:
             self._forecast_notes(name),
             cdf,
             self._problem.data._log_centre,
-            lambda: self.estimate("mean", at=at, survived=age),
+            lambda: self.estimate(f"mean{label}", at=at, survived=age),
         )
 
-    def _running(self: Any) -> tuple[Array, Array]:
-        """The rows of the units still running, alike ones merged, and how many each stands for."""
-        data = self._problem.data
-        running = (data.upper == np.inf) & (data.count > 0) & (data.cutoff == np.inf)
-        if data._scheme is not None and data._scheme.title != "random censoring":
-            # Those withdrawn on the way have left the test.
-            running &= (data.lower == data._times.max()) & (not data._scheme.records)
-        rows = np.flatnonzero(running)
-        if not len(rows):
-            raise DataError("no unit is still running; for a new unit use remaining_life()")
-        if self._problem.structure.covariates:
-            return rows, data.count[rows]
-        _, first, index = np.unique(data.lower[rows], return_index=True, return_inverse=True)
-        return rows[first], np.bincount(index, data.count[rows])
+    def _outlook(self: Any, of: Any) -> tuple[Fleet, Outlook, Array]:
+        """The running units, with the posterior's points and their weights."""
+        points, weights = self._weighted_points()
+        if self._problem.structure.batches:  # each point gets one draw of the effects
+            points = self._solution.draw(20_000, np.random.default_rng(0))
+            weights = np.full(len(points), 1 / len(points))
+        fleet = Fleet(self._problem, of)
+        return fleet, fleet.given(points), weights
 
-    @quiet
-    def _log_survivals(self: Any, points: Array, rows: Array, horizon: float) -> Any:
-        """In blocks of points, the log-probability that each row's unit lasts the horizon."""
-        ages, (cohort,) = self._problem.data.lower[rows], self._problem.structure.cohorts
-        for block in np.array_split(
-            points, min(len(points), len(points) * len(rows) // _CHUNK + 1)
-        ):
-            later, now = (
-                cohort.law.log_probabilities(block, rows, x, ages + np.inf)
-                for x in (ages + horizon, ages)
-            )
-            with np.errstate(invalid="ignore"):
-                yield np.minimum(np.nan_to_num(later - now, nan=-1e300, neginf=-1e300), 0)
+    def time_to_next_failure(self: Any, *, of: Any = None) -> TimeForecast:
+        """The further time until the first failure among the units still running.
 
-    def time_to_next_failure(self: Any) -> TimeForecast:
-        """The further time until the first failure among the units still running."""
-        (points, weights), (rows, counts) = self._weighted_points(), self._running()
+        With several samples, ``of`` names one; by default they are all counted.
+        """
+        fleet, outlook, weights = self._outlook(of)
 
         def cdf(wait: float) -> float:
-            logs = np.concatenate([x @ counts for x in self._log_survivals(points, rows, wait)])
+            logs = np.concatenate([x @ fleet.counts for x in outlook.log_survivals(wait)])
             return weights @ -np.expm1(logs)
 
-        name = f"time to the next failure among {counts.sum():,.0f} running"
-        guess = self._problem.data._log_centre - np.log(counts.sum())
+        name = f"time to the next failure among {fleet}"
+        guess = self._problem.data._log_centre - np.log(fleet.counts.sum())
         return TimeForecast(name, self._forecast_notes(name), cdf, guess)
 
     @quiet
-    def failures_within(self: Any, horizon: float) -> CountForecast:
+    def failures_within(self: Any, horizon: float, *, of: Any = None) -> CountForecast:
         """How many of the units still running will fail within a further ``horizon``.
 
-        The distribution is exact for up to 200 failures, and beyond that is simulated from a
-        fixed seed.
+        For repairable systems it is the number of repairs. The distribution is exact for up to
+        200 failures, and beyond that is simulated from a fixed seed. With several samples, ``of``
+        names one; by default they are all counted.
         """
         if not 0 < horizon < np.inf:
             raise ValueError(f"horizon is {horizon}; it must be a positive time")
-        (points, weights), (rows, counts) = self._weighted_points(), self._running()
+        fleet, outlook, weights = self._outlook(of)
+        counts, name = fleet.counts, f"failures within {horizon:g} among {fleet}"
+        if fleet.is_repaired:
+            means = -np.concatenate([logs @ counts for logs in outlook.log_survivals(horizon)])
+            pmf = _poisson_pmf(means, weights)
+            return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
 
-        def chances(at: Array) -> Any:
-            return (-np.expm1(logs) for logs in self._log_survivals(at, rows, horizon))
+        def chances(at: Outlook) -> Any:
+            return (-np.expm1(logs) for logs in at.log_survivals(horizon))
 
-        means = np.concatenate([block @ counts for block in chances(points)])
+        means = np.concatenate([block @ counts for block in chances(outlook)])
         largest = means[weights > 1e-7 * weights.max()].max()
         most = int(min(counts.sum(), largest + 8 * np.sqrt(largest) + 15))
         if most > 10_000_000:
@@ -230,30 +239,29 @@ class Forecasts:
                 "Over ten million units may fail, which is too many to count one by one; "
                 f"estimate their share, F({horizon:g}), with survived= instead."
             )
-        if most <= 200 and len(points) * len(rows) * most <= 3e8:
-            pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
+        if most <= 200 and len(weights) * len(counts) * most <= 3e8:
+            pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(outlook)])
         else:
             rng = np.random.default_rng(0)
             draws = self._solution.draw(20_000, rng)
-            repeats = range(int(np.clip(2e7 // (len(draws) * len(rows)), 1, 25)))
+            repeats = range(int(np.clip(2e7 // (len(draws) * len(counts)), 1, 25)))
             totals = [
                 rng.binomial(counts.astype(np.int64), p).sum(axis=1)
-                for p in chances(draws)
+                for p in chances(fleet.given(draws))
                 for _ in repeats
             ]
             pmf = np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
-        name = f"failures within {horizon:g} among {counts.sum():,.0f} running"
         return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
 
-    def next_record(self: Any) -> TimeForecast:
-        """The value of the record that follows the last one in the data."""
-        data = self._problem.data
+    def next_record(self: Any, *, of: Any = None) -> TimeForecast:
+        """The value of the record that follows the last one in the data, or in sample ``of``."""
+        data = self._problem.samples[self._problem.structure.select(of)[0]]
         if data._scheme is None or not data._scheme.records:
             raise MethodError("The data are not records; build them with Data.records.")
         points, weights = self._weighted_points()
         lower, k = data._scheme.title.startswith("lower"), data.count.sum() / data.n
         term, last = LOGCDF if lower else LOGSF, np.log(data._times[-1])
-        lifetime = self._problem.structure.lifetime(None)
+        lifetime = self._problem.structure.lifetime(None, of)
         so_far = lifetime.log(term, points, last)
 
         def cdf(value: float) -> float:
@@ -272,3 +280,32 @@ def _count_pmf(chances: Array, counts: Array, most: int) -> Array:
     for chance, count in zip(chances.T, counts, strict=True):
         transform *= (1 + np.outer(chance, roots - 1)) ** count
     return np.fft.irfft(transform, most + 1).clip(0)
+
+
+def _poisson_pmf(means: Array, weights: Array) -> Array:
+    """A mixture of Poisson distributions."""
+    order = np.argsort(means)
+    largest = means[order][
+        np.searchsorted(np.cumsum(weights[order]), 1 - 1e-7).clip(0, len(means) - 1)
+    ]
+    if not largest < 1e7:
+        raise MethodError("Over ten million repairs may be needed; estimate H(t) instead.")
+    counts = np.arange(int(largest + 8 * np.sqrt(largest) + 15) + 1)
+    if len(counts) * len(means) > 1e8:
+        rng = np.random.default_rng(0)
+        return (
+            np.bincount(rng.poisson(rng.choice(means.clip(0, largest), 10**6, p=weights))) / 10**6
+        )
+    blocks = np.array_split(np.arange(len(means)), len(counts) * len(means) // 10**6 + 1)
+    logs = (
+        (b, xlogy(counts, means[b, None]) - means[b, None] - gammaln(counts + 1)) for b in blocks
+    )
+    return np.sum([weights[block] @ np.exp(log) for block, log in logs], axis=0)
+
+
+def _excess(left: Quantity, right: Quantity) -> Quantity:
+    """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
+    name = f"{left.name} against {right.name}"
+    if left.low >= 0 and right.low >= 0:
+        left, right = left.log(), right.log()
+    return Quantity(name, lambda points: left.values(points) - right.values(points))

@@ -1,7 +1,7 @@
 """The posterior of a lifetime model, by one method."""
 
 from functools import cached_property, partial
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from .._inference.checks import checks
 from .._inference.exact import log_prior_mass
 from .._inference.solutions import Integrated, Solution
 from .._text import Text, figure, layout
-from .conditions import estimates_at, intervals_at
+from .conditions import conditions, estimates_at, intervals_at
 from .forecast import Forecasts
 from .summary import in_words
 from .types import Condition, Conditions
@@ -32,6 +32,7 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         super().__init__(solution.method, partial(_marginal_of, solution), solution.notes)
         self.model, self._solution, self._check = model, solution, check
         self._problem = solution.problem
+        self._scored: Self | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_marginals": {}}
@@ -86,8 +87,9 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         survived : an age already reached. The quantity is then one of the remaining life:
             ``"R(100)"`` is the chance of lasting 100 more, and ``"B10"`` is counted from now.
         """
-        one = super().estimate
-        return estimates_at(at, lambda x: one(self._resolve(quantity, x, survived), loss))
+        own = self._suited_to(at)
+        one = super(Posterior, own).estimate
+        return estimates_at(at, lambda x: one(own._resolve(quantity, x, survived), loss))
 
     @overload
     def interval(
@@ -119,8 +121,17 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         survived: float | None = None,
     ) -> Any:
         """A credible interval (low, high); ``kind`` may also be ``"hdi"``, for highest density."""
-        one = super().interval
-        return intervals_at(at, lambda x: one(self._resolve(quantity, x, survived), prob, kind))
+        own = self._suited_to(at)
+        one = super(Posterior, own).interval
+        return intervals_at(at, lambda x: one(own._resolve(quantity, x, survived), prob, kind))
+
+    def _suited_to(self, at: Any) -> Self:
+        """This posterior or, for a known batch, the same one with that batch's score in it."""
+        if (problem := self._problem.suited_to(conditions(at)[0])) is self._problem:
+            return self
+        if self._scored is None:
+            self._scored = type(self)(self.model, self._solution.again(problem), check=self._check)
+        return self._scored
 
     def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
         plain = isinstance(quantity, str) and at is None and survived is None
@@ -201,6 +212,8 @@ class ExactPosterior(Posterior[_M]):
     @quiet
     def density(self, quantity: QuantityLike, x: ArrayLike, *, at: Any = None) -> Any:
         """The marginal posterior density of a quantity at ``x``, a number or an array."""
+        if (own := self._suited_to(at)) is not self:
+            return own.density(quantity, x, at=at)
         quantity = self._resolve(quantity, at, None)
         marginal = self._marginal(quantity)
         if not hasattr(marginal, "density"):

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.numerics import Array, Exponential, Quantity, quiet
 
 from .._problem.problem import Problem
-from .._text import short
+from .._text import listed, short
 
 Summarise = Callable[[Quantity], tuple[float, float, float, bool]]
 """A quantity's central value, its 95% interval, and whether there is a reason to doubt them."""
@@ -23,6 +23,7 @@ def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
         doubts.append(doubtful or np.isnan(centre + low + high))
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
+    labels = problem.structure.labels
     if parameters.scales:
         names = [
             name for name in parameters.scales if name not in parameters.fixed and ":" not in name
@@ -30,7 +31,19 @@ def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
         sentences = []
         for name in names[:8]:
             coefficient = problem.quantity(name)
-            if name.startswith(("arrhenius(", "eyring(")):
+            name, label = parameters.layout.get(name, (name, ""))
+            target, _, term = name.rpartition("~")
+            if target == "hazard":
+                ratio = spell(Exponential(coefficient), "")
+                change = (
+                    f"Against the first level, {term}"
+                    if "[T." in term
+                    else f"One unit more of {term}"
+                )
+                sentences.append(f"{change} multiplies the hazard by {ratio}.")
+            elif target:
+                continue
+            elif name.startswith(("arrhenius(", "eyring(")):
                 sentences.append(f"The activation energy is {spell(coefficient, ' eV')}.")
             elif name.startswith("inverse_power("):
                 sentences.append(
@@ -45,13 +58,22 @@ def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
                 sentences.append(
                     f"{change} multiplies life by {spell(Exponential(coefficient), '')}."
                 )
+            if label:
+                sentences[-1] = f"For {label}: {sentences[-1][0].lower()}{sentences[-1][1:]}"
         if not sentences:
             return ""
+    elif problem.structure.kind == "sample":
+        unit = f" {problem.data.unit}" if problem.data.unit else ""
+        tenths = (f"{spell(problem.quantity(f'B10[{x}]'), unit)} for {x}" for x in labels[:8])
+        sentences = [f"One unit in ten fails by {listed(list(tenths))}."]
     else:
         unit = f" {problem.data.unit}" if problem.data.unit else ""
+        subject = "fails" if problem.data._systems is None else "needs its first repair"
+        if batches := problem.structure.batches:
+            subject = f"of a new {batches.column} {subject}"
         tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
         sentences = [
-            f"One unit in ten fails by {tenth}, and half by {half}.",
+            f"One unit in ten {subject} by {tenth}, and half by {half}.",
             _ageing(problem, summarise),
         ]
     caution = " Some of these figures carry a note; ask for each to see it." * any(doubts)

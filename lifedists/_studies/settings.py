@@ -13,7 +13,8 @@ from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
 from .._data import Data
-from .._problem.problem import Problem, Specification
+from .._problem.building import Specification
+from .._problem.problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
 from .answers import Question, solve

@@ -6,8 +6,8 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
+from .._problem.cohort import Cohort
 from .._problem.problem import Problem
-from .._problem.structure import Cohort
 from ..plans import Plan
 from ..plans._samples import Samples
 from ..plans._source import Source, Units, Window
@@ -33,7 +33,7 @@ def lifetimes(
 def run_plan(plan: Plan, problem: Problem, points: Array, rng: np.random.Generator) -> Samples:
     """A test at each of the model's points. With covariates, it has a column for each unit."""
     data, (cohort,) = problem.data, problem.structure.cohorts
-    if not cohort.law.map.varies:
+    if not cohort.law.by_row:
         lifetime = problem.structure.lifetime(None)
         return plan._collect(Source(lifetime.family, lifetime.slots(points), rng))
     rows = np.repeat(np.arange(len(data)), data.count.astype(int))

@@ -20,6 +20,10 @@ class Samples:
     entry: Any = 0.0
     cutoff: Any = np.inf
 
+    @property
+    def _weight(self) -> Any:
+        return self.count
+
     def columns(self) -> list[Array]:
         return list(np.broadcast_arrays(*(getattr(self, column.name) for column in fields(self))))
 

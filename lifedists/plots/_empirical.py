@@ -17,7 +17,7 @@ _MOST_STEPS = 1000
 def row_stretch(result: Result) -> Array:
     """The fitted log factor on each row's lifetime."""
     (cohort,) = result._problem.structure.cohorts
-    return cohort.law.at(cohort.law.design).log_stretch(central_point(result))
+    return cohort.law.map(central_point(result), cohort.law.design)[:, -1]
 
 
 def rescaled(data: Data, factor: Any, rows: Any = slice(None)) -> Data:
@@ -33,9 +33,9 @@ def sample_at(result: Result, at: Any) -> Data:
     if not model.formula and at is None:
         return model.data
     structure = result._problem.structure
-    view = structure.lifetime(structure.row(at))
+    view = structure.lifetime(at)
     return rescaled(
-        model.data, np.exp(view.log_stretch(central_point(result)) - row_stretch(result))
+        model.data, np.exp(view.slots(central_point(result))[:, -1] - row_stretch(result))
     )
 
 

@@ -55,7 +55,7 @@ def life_stress(
     )
     spacing: Any = np.geomspace if logged else np.linspace
     grid = spacing(min(use, tested.min()), max(use, tested.max()), 30)
-    views = [structure.lifetime(covariates.row(held | {stress: x})) for x in grid]
+    views = [structure.lifetime(held | {stress: x}) for x in grid]
     median, early, late = (
         band(
             result,
@@ -67,7 +67,7 @@ def life_stress(
     data = problem.data
     if held:
         point = central_point(result)
-        target = np.interp(tested, grid, [view.log_stretch(point)[0] for view in views])
+        target = np.interp(tested, grid, [view.slots(point)[0, -1] for view in views])
         data = rescaled(data, np.exp(target - row_stretch(result)))
 
     ax = axes(ax)

@@ -83,7 +83,7 @@ def central_point(result: Result) -> Array:
 
 def over_time(problem: Problem, letter: str, times: Array, at: Any) -> list[Quantity]:
     """R, F or h at each time. The formula is evaluated once for them all."""
-    lifetime = problem.structure.lifetime(problem.structure.row(at))
+    lifetime = problem.structure.lifetime(at)
     centre = problem.data._log_centre
     return [
         Life(f"{letter}({float(t)!r})", lifetime, centre, 0.0).function(letter, t) for t in times

@@ -140,8 +140,8 @@ class _Distributions(Prior):
         return "; ".join(f"{name} ~ {_spell(dist)}" for name, dist in self.distributions.items())
 
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
-        unknowns.check_names(self.distributions, "prior")
-        return [_distribution_factor(unknowns, *item) for item in self.distributions.items()]
+        distributions = unknowns.by_parameter(self.distributions, "prior")
+        return [_distribution_factor(unknowns, *item) for item in distributions.items()]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pytest import approx
 from scipy import stats
 
 import lifedists as ld
+from lifedists._inference.peaks import modes_of
 from lifedists._inference.sampling import nuts as _nuts
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels import kernel as _kernel
@@ -128,7 +129,7 @@ def test_nutpies_private_class_may_move(change, monkeypatch):
 @pytest.mark.parametrize(("native", "calls"), [(True, 0), (False, 0), (False, 50)])
 def test_an_error_in_a_callback_is_raised_as_itself(native, calls, monkeypatch):
     model, allowed, mixture = rate_model()[0], iter(range(calls)), Problem.mixture
-    assert model._problem.modes
+    assert modes_of(model._problem)
 
     def failing(*args):
         if next(allowed, None) is None:

@@ -39,7 +39,8 @@ def test_every_result(model, duplicate):
     assert np.array_equal(duplicate(exact).idata.posterior["k"].values, draws)
     for forecast in exact.remaining_life(3), exact.time_to_next_failure(), exact.failures_within(2):
         assert duplicate(forecast).interval() == forecast.interval()
-    assert duplicate(exact.remaining_life(3)).mean == exact.remaining_life(3).mean
+    forecast = comparison.results["nuts"].remaining_life(3)
+    np.testing.assert_equal(duplicate(forecast).mean, forecast.mean)
     for table in model.sensitivity("k"), ld.rank(DATA, ["weibull", "exponential"]):
         assert str(duplicate(table)) == str(table)
     general = estimators.from_draws(exact.idata)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from estimators.marginals import stored_name
+from estimators.numerics import Array
 
 from ..._compat import trace_from_groups
 from ..._problem.pointwise import pointwise_rows
@@ -14,42 +15,96 @@ from .run import Run, Sample
 _MOST_VALUES = 100_000_000
 
 
+class _Layout:
+    """The variables of a trace, with their dimensions and the labels along those."""
+
+    def __init__(self) -> None:
+        self.posterior: dict[str, Array] = {}
+        self.dims: dict[str, list[str]] = {}
+        self.coords: dict[str, list[str]] = {}
+
+    def add(self, name: str, values: Array, dim: str, labels: list[str]) -> None:
+        name, dim = stored_name(name), stored_name(dim)
+        while name in self.posterior or name in self.coords:
+            name += "_"
+        while self.coords.get(dim, labels) != labels or dim in (
+            name,
+            "unit",
+            "row",
+            *self.posterior,
+        ):
+            dim = f"{name}_{dim}"
+        self.posterior[name], self.dims[name], self.coords[dim] = values, [dim], labels
+
+
+def _parameters(problem: Problem, points: Array) -> _Layout:
+    """k[wear] and k[surge] are one variable, k, along the dimension of the causes."""
+    parameters, layout = problem.parameters, _Layout()
+    labelled: dict[str, dict[str, Array]] = {}
+    named = parameters.named(points)
+    for name in parameters.names:
+        if name in parameters.layout:
+            plain, label = parameters.layout[name]
+            labelled.setdefault(plain, {})[label] = named[name]
+        else:
+            layout.posterior[stored_name(name)] = named[name]
+    for plain, own in labelled.items():
+        # ArviZ keeps the name "sample" for its chains and draws stacked together.
+        dim = "cause" if problem.structure.kind == "cause" else "group"
+        layout.add(plain, np.column_stack(list(own.values())), dim, list(own))
+    return layout
+
+
 def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     chains, draws, size = sample.points.shape
-    points, data, (cohort,) = (
-        sample.points.reshape(-1, size),
-        problem.data,
-        problem.structure.cohorts,
-    )
+    points, data = sample.points.reshape(-1, size), problem.data
     rows, by_unit = pointwise_rows(data)
-    constant = {"event": (data.upper < np.inf)[rows].astype(int), "lower": data.lower[rows]}
-    if not by_unit:
-        constant["count"] = data.count
-    named, names = problem.parameters.named(points), problem.parameters.names
-    groups = {
-        "posterior": {stored_name(name): named[name].reshape(chains, draws) for name in names},
-        "observed_data": {"time": data._times[rows]},
-        "constant_data": constant,
-    }
-    if sample.stats:
-        groups["sample_stats"] = sample.stats
     if (run.log_likelihood or run.predictive) and len(points) * len(rows) > _MOST_VALUES:
         raise ValueError(
             f"{len(points):,} draws for each of {len(rows):,} units would not fit in memory; "
             "take fewer draws, or leave out log_likelihood and predictive"
         )
-    if run.log_likelihood:
-        pointwise = cohort.pointwise(data, points)
-        pointwise = pointwise[:, rows] if by_unit else pointwise * data.count
-        groups["log_likelihood"] = {"time": pointwise.reshape(chains, draws, -1)}
-    if run.predictive:
-        # A stream of its own, so that asking for predictive draws changes no other draw.
-        rng = np.random.default_rng(run.seed).spawn(run.chains + 1)[-1]
-        units = rows, data.entry[rows], data.cutoff[rows], data._log_centre
-        blocks = np.array_split(points, len(points) * len(rows) // 100_000 + 1)
-        lifetimes = np.concatenate([cohort.law.draw(block, *units, rng) for block in blocks])
-        groups["posterior_predictive"] = {"time": lifetimes.reshape(chains, draws, -1)}
+    # Streams of their own, so that asking for more changes no other draw.
+    *_, predictive_rng, effect_rng = np.random.default_rng(run.seed).spawn(run.chains + 2)
+    layout, pointwise, lifetimes = _parameters(problem, points), [], []
+    for cohort, own in zip(problem.structure.cohorts, problem.samples, strict=True):
+        effects = cohort.likely_effects(own, points, effect_rng)
+        if effects is not None and (batches := cohort.law.batches):
+            name = "effect" if cohort.label is None else f"effect[{cohort.label}]"
+            layout.add(name, effects, batches.column, list(batches.labels))
+        if run.log_likelihood:
+            pointwise.append(cohort.pointwise(own, points, effects))
+        if run.predictive:
+            units = rows[(rows >= cohort.first) & (rows < cohort.first + len(own))]
+            window = (data.entry[units], data.cutoff[units]), data._log_centre, predictive_rng
+            blocks = np.array_split(np.arange(len(points)), len(points) * len(units) // 100_000 + 1)
+            drawn = [
+                cohort.draw(points[b], units, *window, None if effects is None else effects[b])[0]
+                for b in blocks
+            ]
+            lifetimes.append(np.concatenate(drawn))
+
+    def by_chain(values: Array) -> Array:
+        return values.reshape(chains, draws, *values.shape[1:])
+
+    constant = {"event": (data.upper < np.inf)[rows].astype(int), "lower": data.lower[rows]}
+    if not by_unit:
+        constant["count"] = data.count
+    groups = {
+        "posterior": {name: by_chain(values) for name, values in layout.posterior.items()},
+        "observed_data": {"time": data._times[rows]},
+        "constant_data": constant,
+    }
+    if sample.stats:
+        groups["sample_stats"] = sample.stats
+    if pointwise:
+        each = np.hstack(pointwise)
+        groups["log_likelihood"] = {
+            "time": by_chain(each[:, rows] if by_unit else each * data.count)
+        }
+    if lifetimes:
+        groups["posterior_predictive"] = {"time": by_chain(np.hstack(lifetimes))}
     dims = {name: ["unit" if by_unit else "row"] for name in ("time", *constant)}
-    trace = trace_from_groups(groups, dims)
+    trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
     trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)
     return trace

@@ -1,0 +1,40 @@
+"""Families that models use inside: for proportional hazards, and for one of several causes."""
+
+from functools import cache
+from typing import Any
+
+from ._family import Family
+from ._generators import _derive, _raise_tail
+from ._logspace import Tensor
+from ._series import series
+
+
+@cache
+def proportional(base: Any) -> Any:
+    """The family whose hazard is the base's times a last, positive parameter."""
+    family = _derive(base, "", ("hazard_ratio",), "R = (1 − G)^{}", _raise_tail(base, "logsf"))
+    family._smooth = base._smooth
+    return family
+
+
+@cache
+def first_to_fail(families: tuple[Any, ...], index: int) -> Any:
+    """Its ``logpdf`` is the density with which one of the families fails before all the others.
+
+    That does not integrate to 1, and has no tails in closed form, so nothing else of it is used.
+    """
+    system, first = series(*families), sum(len(family.params) for family in families[:index])
+    own = families[index]
+
+    def logpdf(t: Tensor, *params: Tensor) -> Tensor:
+        return own.loghazard(t, *params[first : first + len(own.params)]) + system.logsf(t, *params)
+
+    body = {
+        "__module__": __name__,
+        "params": system.params,
+        "domains": system.domains,
+        "logpdf": staticmethod(logpdf),
+        **dict.fromkeys(("logsf", "logcdf"), staticmethod(lambda t, *params: 0 * t)),
+    }
+    metaclass: Any = type(Family)
+    return metaclass(f"{own.__name__}First", (Family,), body)
