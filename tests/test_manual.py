@@ -51,6 +51,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         "estimators._losses",
         "lifedists._data.sample",
         "lifedists.datasets",
+        "lifedists.plans._ruled",
         "lifedists.priors._soland",
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # An ignore comment marks a line that must be an error: an unused one fails the check.
 PROGRAM = """
-from typing import assert_type
+from typing import Any, assert_type
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ assert_type(exact.remaining_life(3), ld.RemainingLife)
 assert_type(exact.failures_within(3).quantile(0.9), int)
 
 ld.Wiebull  # type: ignore[attr-defined]
-text: str = ld.Weibull  # type: ignore[assignment]
+assert_type(ld.Weibull, Any)  # type: ignore[assert-type]
 ld.Model(3, data)  # type: ignore[arg-type]
 ld.Model(ld.Weibull, data, prior=3)  # type: ignore[arg-type]
 model.posterior("exact", tune=5)  # type: ignore[call-overload]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,11 @@ from .._data.columns import Columns
 from .._data.layout import Scheme
 from .._data.rules import Rules
 from .._errors import whole_number
-from ..families import Family
-from ..families import get as family_named
-from ..families._compiled import compiled
 from ._samples import Samples, censored
 from ._source import Source, Units, Window
+
+if TYPE_CHECKING:
+    from ..families import Family
 
 _CELLS_AT_ONCE = 1_000_000
 
@@ -71,11 +71,15 @@ class Plan:
         return self._shortcut(source) if self._shortcut else self._run(source.units(self.n))
 
     def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
+        # Imported late, so that the plans of a study file are checked without waiting for PyMC.
+        from ..families import get as family_named
+        from ..families._compiled import compiled
+
         formulas = compiled(family_named(family))
         return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
 
     def draw(
-        self, family: type[Family] | str, truth: Mapping[str, float], seed: Any = None
+        self, family: "type[Family] | str", truth: Mapping[str, float], seed: Any = None
     ) -> Data:
         """One simulated sample, as ``Data``, from a family at these values of its parameters."""
         samples = self._simulated(family, truth, 1, np.random.default_rng(seed))
@@ -105,7 +109,7 @@ class Plan:
     @quiet
     def expected(
         self,
-        family: type[Family] | str,
+        family: "type[Family] | str",
         truth: Mapping[str, float],
         replicates: int = 20_000,
         seed: Any = 0,

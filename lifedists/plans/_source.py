@@ -8,8 +8,6 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
-from .._kernels.terms import LOGCDF, LOGSF
-
 Window: TypeAlias = tuple[Array, Array] | None
 
 
@@ -64,6 +62,8 @@ class Source:
     @quiet
     def tails(self, times: Array) -> tuple[Array, Array]:
         """log F and log R at times that the samples share, from 0 to inf."""
+        from .._kernels.terms import LOGCDF, LOGSF  # late, since it brings in PyTensor
+
         logs = np.log(np.where((times > 0) & (times < np.inf), times, 1.0))
         logcdf, logsf = (self._family.grid(term, self._points, logs) for term in (LOGCDF, LOGSF))
         ends = [times == 0, times == np.inf]
