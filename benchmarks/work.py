@@ -156,7 +156,7 @@ def study_samples(data: Sample) -> list[Sample]:
     family, truth, plan = _study_setting(data)
     settings = family, [truth], [plan], [None], None, ["mle"], None, [], None, {}
     design = Design(*settings, REPLICATES, int(1e6 * data[0][0]))
-    columns = [design.samples(task)[0].columns() for task in design.tasks()]
+    columns = [design.samples(task)[0][0].columns() for task in design.tasks()]
     return [(t, end < np.inf, None) for part in columns for t, end in zip(*part[:2], strict=True)]
 
 

@@ -37,18 +37,31 @@ def _listed(value: Any) -> list[Any]:
 _COLUMNS = _table_of(_some(lambda x: isinstance(x, str | int | float)))
 _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "name": (_is_text, "text"),
-    "family": (_is_text, 'a name, such as "weibull"'),
+    "family": (
+        lambda x: _is_text(x) or _table_of(_is_text)(x),
+        'a name, such as "weibull", or a table with one for each cause or sample',
+    ),
+    "shared": (_some(_is_text), 'a list such as ["k"]'),
     "truth": (
         _some(lambda x: x == "prior" or _table_of(_some(_is_number))(x)),
         'a table such as { k = [1, 2], scale = 1 }, a list of them, or "prior"',
     ),
-    "plan": (_some(_is_text), 'text such as "type2(n=20, r=15)", or a list of such'),
+    "plan": (
+        _some(lambda x: _is_text(x) or _table_of(_is_text)(x)),
+        'text such as "type2(n=20, r=15)", a table with one for each sample, or a list of such',
+    ),
+    "sizes": (_table_of(_is_number), "a table such as { A = 10, B = 10 }"),
+    "masked": (_is_number, "a share, such as 0.2"),
+    "steps": (_COLUMNS, "a table such as { until = [10, 20], volts = [2, 3] }"),
     "prior": (
         _some(_is_text),
         'text such as "k=gamma(2, 1), scale=gamma(1, 1)", or a list of such',
     ),
     "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
-    "formula": (_is_text, 'text such as "log(volts)"'),
+    "formula": (
+        lambda x: _is_text(x) or _table_of(_is_text)(x),
+        'text such as "log(volts)", or a table such as { k = "volts" }',
+    ),
     "covariates": (_COLUMNS, "a table with a value for each unit, such as { volts = [2, 2, 3] }"),
     "levels": (_COLUMNS, "a table with a value for each test, such as { volts = [2, 3] }"),
     "at": (_some(_COLUMNS), "a table such as { volts = 1 }, or a list of them"),
@@ -103,9 +116,20 @@ def _scipy_distribution(call: Call) -> Any:
         return known[call.name](*call.args, **call.kwargs)
 
 
-def _plan(text: str, levels: Any) -> Any:
+# A plan cannot be an argument in text, so each function that takes one has a key of its own.
+_AROUND_A_PLAN = {
+    "levels": "at_levels",
+    "steps": "step_stress",
+    "masked": "masked",
+    "sizes": "jointly",
+}
+
+
+def _plan(text: str | Mapping[str, str], around: Mapping[str, Any]) -> Any:
     from .. import plans
 
+    if not isinstance(text, str):
+        return plans.separately({label: _plan(own, around) for label, own in text.items()})
     origin, inner = f"plan {text!r}", re.search(r"\bby\s*=\s*(\w+\s*\([^()]*\))", text)
     call = parse_call(
         text.replace(inner[1], "none") if inner else text, origin, "type2(n=20, r=15)"
@@ -113,9 +137,12 @@ def _plan(text: str, levels: Any) -> Any:
     if inner:
         call.kwargs["by"] = _scipy_distribution(parse_call(inner[1], origin, "by=uniform(0, 6)"))
     known = {name: getattr(plans, name) for name in plans.__all__ if name.islower()}
-    del known["at_levels"]  # a plan cannot be an argument in text, so it has the key levels
+    for name in (*_AROUND_A_PLAN.values(), "separately"):
+        del known[name]
     plan = call.apply(call.choose(known))
-    return plan if levels is None else plans.at_levels(plan, levels)
+    for key, value in around.items():
+        plan = getattr(plans, _AROUND_A_PLAN[key])(plan, value)
+    return plan
 
 
 def read_studies(source: str) -> list[Entry]:
@@ -140,8 +167,8 @@ def read_studies(source: str) -> list[Entry]:
             for key in ("family", "truth", "plan"):
                 if key not in keys:
                     raise ValueError(f"there is no {key}; give it as {_KEYS[key][1]}")
-            levels = keys.pop("levels", None)
-            keys["plan"] = [_plan(text, levels) for text in _listed(keys["plan"])]
+            around = {key: keys.pop(key) for key in _AROUND_A_PLAN if key in keys}
+            keys["plan"] = [_plan(text, around) for text in _listed(keys["plan"])]
             keys["prior"] = [
                 [] if text == "default" else parse_priors([text], "prior")
                 for text in _listed(keys.get("prior", "default"))
@@ -156,25 +183,25 @@ def read_studies(source: str) -> list[Entry]:
 
 def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
-    from .. import families
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
-    from .._data import Data
     from .._inference.sampling import Run
     from .._model import Model, problem_of
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
+    from .._studies.units import stand_in
 
     keys = dict(entry.keys)
     with _located(entry.where):
-        family, fixed = families.get(keys["family"]), keys.get("fixed", {})
-        formula = keys.get("formula")
+        family, fixed = keys["family"], keys.get("fixed", {})
+        formula, shared = keys.get("formula"), keys.get("shared", ())
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
-        data = Data([1.0] * (plan.n if formula else 1), covariates=plan._covariates)
-        parameters = problem_of(Model(family, data, formula=formula)).parameters
-        _check_names(fixed, parameters.params, "fixed parameter")
+        data = stand_in(plan, family)
+        parameters = problem_of(Model(family, data, formula=formula, shared=shared)).parameters
+        names = [*parameters.params, *(plain for plain, _ in parameters.layout.values())]
+        _check_names(fixed, names, "fixed parameter")
         for truth in expand_truths(keys["truth"]):
             if truth != FROM_PRIOR:
-                _check_names(truth, parameters.params, "parameter of truth")
+                _check_names(truth, names, "parameter of truth")
                 parameters.true_point(fixed | truth)
         methods, options = chosen_methods(None, {}), keys.get("options", {})
         _check_names([*keys.get("methods", ()), *options], methods, "method")
@@ -186,7 +213,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         for prior in keys["prior"]:
-            problem = problem_of(Model(family, data, prior, fixed, formula=formula))
+            problem = problem_of(Model(family, data, prior, fixed, formula=formula, shared=shared))
             labelled(problem, keys.get("quantities"), keys.get("at"))
             if FROM_PRIOR in _listed(keys["truth"]):
                 check_drawable(problem)

@@ -181,6 +181,10 @@ class Data(Schemes):
         self.causes = tuple(labels[code] for code in used)
         self._cause_codes = np.where(codes == MISSING, MISSING, np.searchsorted(used, codes))
 
+    def _causes_among(self, causes: Sequence[str]) -> Array:
+        """Each row's cause as an index into these."""
+        return np.array([*map(list(causes).index, self.causes), MISSING])[self._cause_codes]
+
     @property
     def cause(self) -> Array | None:
         """Each row's cause, which is None for a survivor or a masked failure."""

@@ -76,8 +76,7 @@ class Cohort:
             return [Piece(self.law, lower, upper, sign)]
         cause = np.full(lower.shape, MISSING)
         if sample is not None:
-            order = [*map(list(self.causes).index, sample.causes), MISSING]
-            cause[...] = np.array(order)[sample._cause_codes]
+            cause[...] = sample._causes_among(list(self.causes))
         exact, running = lower == upper, upper == np.inf
         apart, pieces = running | (exact & (cause != MISSING)), []
         for index, (name, law) in enumerate(self.causes.items()):

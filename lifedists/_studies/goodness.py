@@ -54,6 +54,8 @@ def distance(law: Law, point: Array, data: Data) -> float:
 
 def plan_of(data: Data) -> Plan:
     """The sample's plan, or one that its rows imply. Raises MethodError if they imply none."""
+    if data._systems is not None:
+        raise MethodError("Histories of repairs are not a life test; plot them against H(t).")
     plan = data._scheme.plan if data._scheme else None
     if isinstance(plan, Rules):
         return ruled(plan.title, plan)
@@ -119,7 +121,7 @@ def bootstrap(
         maxima = Stack(problem, samples, starts).maxima
         for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
             try:
-                data = samples.data(index)
+                data = samples[0].data(index)
             except DataError:
                 continue
             data._scheme = Scheme(plan.scheme, plan.n, plan)

@@ -197,7 +197,7 @@ def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
         design.plans[setting[1]],
         design.problems[setting[2]],
     )
-    values = {} if truth == FROM_PRIOR else truth
+    values = {} if truth == FROM_PRIOR else problem.parameters.by_parameter(truth, "truth")
     taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", "no_interval"}
     columns: dict[str, Any] = {
         f"true_{name}" if name in taken else name: float(

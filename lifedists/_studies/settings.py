@@ -12,8 +12,7 @@ from estimators import Loss
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
-from .._data import Data
-from .._problem.building import Specification
+from .._problem.building import specify
 from .._problem.problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
@@ -22,7 +21,7 @@ from .pace import block_size, task_size
 from .stack import Stack
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
-from .units import run_plan
+from .units import run_plan, stand_in
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,9 @@ class Design:
     options: Mapping[str, Mapping[str, Any]]
     replicates: int
     seed: int
-    formula: str | None = None
+    formula: Any = None
     at: Any = None
+    shared: Any = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -65,14 +65,16 @@ class Design:
         known. Then there is one for each prior.
         """
 
-        def on(data: Data) -> tuple[Problem, list[Problem]]:
-            whole = Specification(self.family, data, formula=self.formula)
+        def on(plan: Plan) -> tuple[Problem, list[Problem]]:
+            data = stand_in(plan, self.family)
+            whole = specify(self.family, data, None, None, self.formula, self.shared)
             each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
             return Problem(whole), list(map(Problem, each))
 
-        if self.formula is None:
-            return [on(Data([1.0]))] * len(self.plans)
-        return [on(Data(np.ones(plan.n), covariates=plan._covariates)) for plan in self.plans]
+        several = any(plan._separate or plan._sizes or plan._steps for plan in self.plans)
+        if self.formula or several or isinstance(self.family, Mapping):
+            return list(map(on, self.plans))
+        return [on(self.plans[0])] * len(self.plans)
 
     @property
     def problems(self) -> list[Problem]:
@@ -84,7 +86,7 @@ class Design:
 
     def compile(self) -> None:
         """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
-        for whole, problems in self._stand_ins[: None if self.formula else 1]:
+        for whole, problems in self._stand_ins:
             _ = whole.likelihood
             for problem in problems if set(self.methods) != {"mle"} else ():
                 problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
@@ -123,8 +125,8 @@ class Design:
                 tasks.append(Task(setting, first, last, truths))
         return tasks
 
-    def samples(self, task: Task) -> tuple[Samples, Array]:
-        """A task's samples, and their true points."""
+    def samples(self, task: Task) -> tuple[list[Samples], Array]:
+        """A task's samples of each cohort, and their true points."""
         truth, index, _ = task.setting
         plan, block = self.plans[index], block_size(self.plans[index]._rows)
         numbers = range(task.first // block, -(-task.last // block))
@@ -135,7 +137,9 @@ class Design:
             for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True)
         ]
         wanted = slice(task.first % block, task.first % block + task.last - task.first)
-        return Samples.join(parts, 0).take(wanted), truths[wanted]
+        return [
+            Samples.join(list(own), 0).take(wanted) for own in zip(*parts, strict=True)
+        ], truths[wanted]
 
     def question(self, prior: int, plan: int = 0) -> Question:
         problem = self._stand_ins[plan][1][prior]

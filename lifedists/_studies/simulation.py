@@ -19,6 +19,7 @@ from .._model import FamilyLike, PriorLike
 from ..families import get as family_named
 from ..plans import Plan
 from ..plans._levels import with_covariates
+from ..plans._parts import separately
 from .executors import check_executor, execute
 from .result import Study, assemble
 from .settings import Design
@@ -27,9 +28,9 @@ from .truths import expand_truths
 
 
 def simulate(
-    family: FamilyLike,
+    family: FamilyLike | Mapping[Any, FamilyLike],
     truth: Mapping[str, Any] | Sequence[Mapping[str, Any] | str] | str,
-    plan: Plan | Sequence[Plan],
+    plan: Plan | Mapping[Any, Plan] | Sequence[Plan | Mapping[Any, Plan]],
     prior: PriorLike | Sequence[PriorLike] = None,
     fixed: Mapping[str, float] | None = None,
     methods: Iterable[str] | str | None = "mle",
@@ -39,7 +40,8 @@ def simulate(
     seed: int | None = None,
     executor: Any = None,
     *,
-    formula: str | None = None,
+    formula: str | Mapping[str, str] | None = None,
+    shared: Iterable[str] | str = (),
     covariates: Any = None,
     at: Any = None,
     prob: float | None = 0.95,
@@ -50,11 +52,11 @@ def simulate(
 
     Parameters
     ----------
-    formula, at : as for ``Model`` and ``compare``.
+    formula, shared, at : as for ``Model`` and ``compare``.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
-    plan : a plan from ``ld.plans``, or a list of them.
+    plan : a plan from ``ld.plans``, or a list of them. A dict of plans makes several samples.
     covariates : a row for each of the plan's units, which are tested together. For a
         separate test at each level of stress, see ``ld.plans.at_levels``. The truth then includes
         the coefficients.
@@ -77,7 +79,7 @@ def simulate(
         check_probability(prob)
     check_executor(executor)
     design = Design(
-        family_named(family),
+        dict(family) if isinstance(family, Mapping) else family_named(family),
         truths,
         plans,
         priors,
@@ -91,6 +93,7 @@ def simulate(
         _whole_seed(seed),
         formula,
         at,
+        (shared,) if isinstance(shared, str) else tuple(shared),
     )
     design.labels(design.problems[0])
     tasks = design.tasks()
@@ -130,16 +133,21 @@ def simulate(
     return study
 
 
-def chosen_plans(plan: Any, formula: str | None, covariates: Any) -> list[Plan]:
+def chosen_plans(plan: Any, formula: Any, covariates: Any) -> list[Plan]:
     """The plans of a study, each with its units' covariates."""
     plans = []
     for each in plan if isinstance(plan, list | tuple) else [plan]:
+        each = separately(each) if isinstance(each, Mapping) else each
         if not isinstance(each, Plan):
             raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")
+        if each._separate and covariates is not None:
+            raise ValueError("with a plan for each sample, give the covariates through at_levels")
         plans.append(each if covariates is None else with_covariates(each, covariates))
-        if formula is None and plans[-1]._covariates is not None:
+        parts = (plans[-1]._separate or {"": plans[-1]}).values()
+        varied = [part._covariates is not None or part._steps is not None for part in parts]
+        if formula is None and any(varied):
             raise ValueError("covariates and levels need a formula, which says how they act")
-        if formula is not None and plans[-1]._covariates is None:
+        if formula is not None and not all(varied):
             raise ValueError(f"a formula needs covariates; give them, or levels, for {each}")
     return plans
 

@@ -1,6 +1,6 @@
 """Many samples under one model, solved at once by the code that solves a single one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,7 +38,7 @@ class Maxima:
 class Stack:
     """Each search starts from its row of ``starts``: the truth, in a simulation."""
 
-    def __init__(self, problem: Problem, samples: Samples, starts: Array) -> None:
+    def __init__(self, problem: Problem, samples: Sequence[Samples], starts: Array) -> None:
         self.problem, self.parameters, self.samples = problem, problem.parameters, samples
         self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
 
@@ -48,16 +48,17 @@ class Stack:
     @cached_property
     @quiet
     def likelihood(self) -> Likelihood:
-        return self.problem.likelihood_of([Samples(*self.samples.columns())])
+        return self.problem.likelihood_of([Samples(*own.columns()) for own in self.samples])
 
     def alone(self, index: int) -> Problem:
         """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
-        return self.problem.with_samples([self.samples.data(index)])
+        causes = tuple(self.problem.structure.cohorts[0].causes)
+        return self.problem.with_samples([own.data(index, None, causes) for own in self.samples])
 
     @cached_property
     @quiet
     def log_centres(self) -> Array:
-        lower, upper, count, *_ = self.samples.columns()
+        lower, upper, count, *_ = Samples.join(list(self.samples), 1).columns()
         times = np.where(upper < np.inf, upper, lower)
         weights = count * (times > 0)
         return np.sum(weights * np.log(np.where(weights > 0, times, 1)), axis=1) / weights.sum(
@@ -72,11 +73,17 @@ class Stack:
     def _ideal(self) -> Likelihood:
         """A sample with no quirks, to show what the model itself cannot identify."""
         parts = []
-        for law in (cohort.law for cohort in self.problem.structure.cohorts):
-            rows = np.resize(np.arange(len(law.design)), max(19, 3 * len(law.design)))
+        for cohort, sample in zip(
+            self.problem.structure.cohorts, self.problem.samples, strict=True
+        ):
+            rows = np.resize(cohort.rows(sample), max(19, 3 * len(sample) * cohort.law.by_row))
             shares = np.linspace(0.05, 0.95, len(rows))[None]
-            times = law.quantiles(self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0)[0]
-            parts.append(law.part(Terms.of(times, times, np.ones(len(rows)), rows)))
+            for law in cohort.laws:
+                times = law.quantiles(
+                    self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0
+                )[0]
+                terms = Terms.of(times, times, np.ones(len(rows)), rows * law.by_row)
+                parts.append(law.part(terms).by_group())
         return Likelihood(self.parameters, parts)
 
     @cached_property

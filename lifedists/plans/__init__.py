@@ -14,6 +14,7 @@ from ._ordered import (
     records,
     type2,
 )
+from ._parts import jointly, masked, repairs, separately, step_stress
 from ._plan import Expectation, Plan
 from ._ruled import (
     binomial_removals,
@@ -55,6 +56,8 @@ __all__ = [
     "hybrid_type2",
     "improved_adaptive_progressive",
     "inspections",
+    "jointly",
+    "masked",
     "progressive",
     "progressive_first_failure",
     "progressive_hybrid",
@@ -63,6 +66,9 @@ __all__ = [
     "random_censoring",
     "ranked_set",
     "records",
+    "repairs",
+    "separately",
+    "step_stress",
     "truncated",
     "type1",
     "type2",

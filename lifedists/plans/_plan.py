@@ -15,6 +15,7 @@ from .._data import Data
 from .._data.columns import Columns
 from .._data.layout import Scheme
 from .._data.rules import Rules
+from .._data.steps import Steps
 from .._errors import whole_number
 from ._samples import Samples, censored
 from ._source import Source, Units, Window
@@ -51,6 +52,11 @@ class Plan:
     _window: Window = field(default=None, compare=False)
     _rules: Rules | None = field(default=None, compare=False)
     _covariates: pd.DataFrame | None = field(default=None, compare=False)
+    _steps: Steps | None = field(default=None, compare=False)
+    _masked: float = field(default=0.0, compare=False)
+    # For several samples: a plan for each, or their sizes if they are tested together.
+    _separate: Mapping[str, "Plan"] | None = field(default=None, compare=False)
+    _sizes: Mapping[str, int] | None = field(default=None, compare=False)
 
     @property
     def records(self) -> bool:
@@ -75,6 +81,8 @@ class Plan:
         from ..families import get as family_named
         from ..families._compiled import compiled
 
+        if self._separate or self._sizes or self._steps or self._masked:
+            raise ValueError(f"{self.label} needs more than one family's truth; use ld.simulate")
         formulas = compiled(family_named(family))
         return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
 

@@ -26,7 +26,7 @@ def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
     count = min(count, max(5, 2_000_000 // plan._rows))
     draws = draws_of(posterior, max(count, 2000))
     points = draws[rng.choice(len(draws), count, replace=count > len(draws))]
-    samples, found = run_plan(plan, problem, points, rng), []
+    samples, found = run_plan(plan, problem, points, rng)[0], []
     for index in range(count):
         try:
             data = samples.data(index)

@@ -45,7 +45,7 @@ class Batch:
         self._setting = ld.families.get(family), [truth], [plan], [prior], fixed
         self.count = count
         design = self._design("mle", None, [])
-        self._samples, self._points = design.samples(design.tasks()[0])
+        (self._samples,), self._points = design.samples(design.tasks()[0])
         self.models = [ld.Model(family, self._samples.data(i), prior, fixed) for i in range(count)]
 
     def _design(self, method, quantities, losses):
@@ -57,7 +57,7 @@ class Batch:
         parameters, some = question.problem.parameters, slice(count)
         free = [parameters.params.index(name) for name in parameters.names]
         stack = _stack.Stack(
-            question.problem, self._samples.take(some), self._points[some][:, free]
+            question.problem, [self._samples.take(some)], self._points[some][:, free]
         )
         return _solve.solve(question, stack, method, int)
 

@@ -271,7 +271,7 @@ def test_a_study_with_covariates_agrees_with_single_fits():
     )
     own = chosen_plans(plan, "x", table)
     design = Design(ld.Weibull, [truth], own, [None], None, ["mle"], None, [], None, {}, 3, 1, "x")
-    samples, _ = design.samples(design.tasks()[0])
+    (samples,), _ = design.samples(design.tasks()[0])
     models = [ld.Model("weibull", samples.data(i, table), formula="x") for i in range(3)]
     for method, mean in zip(methods, study.table["mean"], strict=True):
         fits = [m.mle() if method == "mle" else m.posterior(method) for m in models]
@@ -284,7 +284,7 @@ def test_a_replicate_keeps_the_groups_of_a_first_failure_test():
     data = Data.progressive_first_failure([1, 2], [0, 0], 2, covariates={"x": [0, 1, 0, 1]})
     problem = ld.Model("weibull", data, formula="x")._problem
     point = problem.parameters.true_point({"k": 5, "scale": 1, "x": 9})[None]
-    samples = run_plan(plan_of(data), problem, point, np.random.default_rng(1))
+    (samples,) = run_plan(plan_of(data), problem, point, np.random.default_rng(1))
     assert (samples.lower[0] > 100).tolist() == [False, False, True, True]
 
 

@@ -61,8 +61,8 @@ def test_each_plan(plan, rebuild):
     from lifedists._studies.stack import Stack
 
     study = design("weibull", TRUTH, plan, None, ["mle"], None, [1], 2500)
-    samples, points = study.samples(study.tasks()[0])
-    jet = Stack(study.problems[0], samples, points).likelihood(points, 2, np.arange(2500))
+    (samples,), points = study.samples(study.tasks()[0])
+    jet = Stack(study.problems[0], [samples], points).likelihood(points, 2, np.arange(2500))
     assert np.all(np.abs(jet.gradient.mean(axis=0)) < 3.5 * stats.sem(jet.gradient))
     assert np.diag(np.cov(jet.gradient.T)) == approx(-np.diag(jet.hessian.mean(axis=0)), rel=0.2)
     for index in range(20 if rebuild else 0):
