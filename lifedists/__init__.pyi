@@ -70,3 +70,15 @@ from .families import kumaraswamy as kumaraswamy
 from .families import marshall_olkin as marshall_olkin
 
 __version__: str
+from .families import Kumaraswamy as Kumaraswamy
+from .families import Maxwell as Maxwell
+from .families import Pareto as Pareto
+from .families import SignedGompertz as SignedGompertz
+from .families import cured as cured
+from .families import discrete as discrete
+from .families import mixture as mixture
+from .families import piecewise as piecewise
+from .families import series as series
+from .families import shifted as shifted
+from .families import spline as spline
+from .families import transmuted as transmuted

@@ -1,5 +1,6 @@
 """Exact integration of a posterior of a few parameters, by the trapezoid rule on a lattice."""
 
+from ._budget import spend
 from ._gamma_mixture import GammaMixture
 from ._integrand import EDGE, Effort, Integrand
 from ._integrated import integrated
@@ -25,5 +26,6 @@ __all__ = [
     "find",
     "integrated",
     "own",
+    "spend",
     "weighted_quantile",
 ]

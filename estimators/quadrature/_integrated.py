@@ -10,6 +10,7 @@ from scipy.special import exprel
 
 from ..marginals import Certain, Marginal, Moment, Note, infinite_mean, infinite_tilt
 from ..numerics import Array, Exponential, Quantity, log_sum_exp, quiet, weighted_cumulant
+from ._budget import budget
 from ._lattice import DivergenceError, Lattice, TooLargeError
 from ._level_sets import LevelSets, weighted_quantile
 from ._quadrature import VALLEYS, Quadrature
@@ -21,7 +22,12 @@ class _UnderflowError(TooLargeError):
 
 @quiet
 def integrated(quadrature: Quadrature, quantity: Quantity) -> Marginal:
-    marginal = _Integrated(quadrature, quantity, logged=False)
+    try:
+        with budget():
+            marginal = _Integrated(quadrature, quantity, logged=False)
+    except TooLargeError:
+        text = f"The value of {quantity.name} takes too much work to integrate; use NUTS."
+        return Certain(quantity.name, np.nan, Note("inaccurate", text))
     values = marginal.values[marginal.bulk]
     if np.isnan(values).any():
         text = (
@@ -140,6 +146,7 @@ class _Integrated(Marginal):
         return np.exp(log), np.exp(log) * (error + 1e-12)
 
     @cached_property
+    @budget()
     def _mean(self) -> Moment:
         try:
             if self._is_remote:
@@ -161,6 +168,7 @@ class _Integrated(Marginal):
         return self._mean
 
     @cached_property
+    @budget()
     def _variance(self) -> float:
         shift = self._mean.value - self.median
         if np.isnan(shift):
@@ -181,6 +189,7 @@ class _Integrated(Marginal):
     def variance(self) -> float:
         return self._variance
 
+    @budget()
     def tilted(self, s: float) -> tuple[Moment, float]:
         bounded = np.isfinite(self.high if s > 0 else self.low)
         try:

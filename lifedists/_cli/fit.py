@@ -29,7 +29,12 @@ def add_to(subcommands: Any) -> None:
     add_source(parser)
 
     add = parser.add_argument_group("model").add_argument
-    add("--family", metavar="NAME", required=True, help="such as weibull, lognormal or burr12")
+    add(
+        "--family",
+        metavar="NAME",
+        required=True,
+        help="such as weibull, burr12 or 'cured(weibull)'",
+    )
     add("--prior", action="append", help=PRIOR_HELP)
     add("--fixed", metavar="NAME=VALUE", action="append", help="a known parameter, as in scale=1")
     add("--formula", help='covariates, as in "age + sex" or "arrhenius(temp)"')

@@ -28,6 +28,7 @@ def add_to(subcommands: Any) -> None:
         default=0,
         help="add a p-value for the distance, from so many simulated samples",
     )
+    add("--extended", action="store_true", help="add thresholds, cured shares and mixtures")
     add("--loo", action="store_true", help="add leave-one-out cross-validation")
     add("--seed", metavar="N", type=whole_number(0), help="makes those two reproducible")
     add_output_options(parser)
@@ -42,7 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
     from .._studies.ranking import rank
 
     ranking = rank(
-        data, families, bootstrap=arguments.bootstrap, loo=arguments.loo, seed=arguments.seed
+        data,
+        families,
+        bootstrap=arguments.bootstrap,
+        loo=arguments.loo,
+        seed=arguments.seed,
+        extended=arguments.extended,
     )
     deliver(ranking, str(data), arguments)
     return Exit.DONE if ranking.table["loglik"].notna().any() else Exit.NO_ESTIMATE

@@ -53,6 +53,7 @@ class Data(Schemes):
     notes: tuple[Note, ...] = ()
     read_from: tuple[tuple[str, str], ...] = ()
     _scheme: Scheme | None = None
+    _stands_in = False  # for the samples of a study, before there are any
 
     def __init__(
         self,
@@ -103,6 +104,30 @@ class Data(Schemes):
         data = cls.__new__(cls)
         data._set_bounds(Columns(unit), lower, upper, count, entry, cutoff, covariates)
         return data
+
+    @classmethod
+    def discrete(
+        cls,
+        cycles: Any,
+        event: Any = None,
+        count: Any = None,
+        covariates: Any = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """Whole-numbered lifetimes, which may be 0, for a family from ``ld.discrete``.
+
+        A unit still running at x has a life of more than x. A failure at 0 is kept as one by 0.5.
+        """
+        columns = Columns(unit)
+        x = columns.read("cycles", cycles)
+        reject(
+            (x < 0) | (x % 1 != 0),
+            lambda i: f"cycles is {x[i]:g}; it must be a whole number, 0 or more",
+        )
+        data = cls(np.maximum(x, 0.5), event, count, unit=unit)
+        lower = np.where(data.upper == 0.5, 0.0, data.lower)
+        return cls.intervals(lower, data.upper, data.count, covariates=covariates, unit=unit)
 
     def _set_bounds(self, columns: Columns, lower: Any, upper: Any, *others: Any) -> None:
         lower = columns.read("lower", lower)
@@ -244,6 +269,13 @@ def _censored_data_bounds(data: Any) -> tuple[Array, Array]:
     lower = np.concatenate([exact, np.zeros(len(left)), right, interval[:, 0]])
     upper = np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]])
     return lower, upper
+
+
+def stand_in(rows: int = 1, covariates: Any = None) -> Data:
+    """A sample from which to build a model whose real samples are yet to be simulated."""
+    data = Data(np.ones(rows), covariates=covariates)
+    data._stands_in = True
+    return data
 
 
 def as_data(data: Any) -> Data:

@@ -153,7 +153,7 @@ class Checks:
         cell = np.array([modes.cell])
 
         def weakened(z: Array, _: Array) -> Jet:
-            prior = problem.log_density(z, 2, cell, data=False)
+            prior = problem.log_prior(z, 2, cell)
             return problem.log_density(z, 2, cell) + prior.times(_WEAKER - 1)
 
         return climb(weakened, modes.peak.point[None]).best()

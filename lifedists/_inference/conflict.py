@@ -6,6 +6,7 @@ data that come from the prior it is chi-squared: Box's (1980) check. A conflict 
 that is far out and the prior also moves the answer.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ _MOVED = 1.0  # the square of the prior's pull, in the likelihood's standard dev
 def conflict_note(problem: Problem, modes: Modes) -> Note | None:
     cell, peak = np.array([modes.cell]), modes.peak
     mode = problem.points(peak.point[None], cell)
+    if problem.likelihood.limits:
+        problem = problem.without_limits()
+        peak = replace(peak, point=problem.locate(mode)[0])
     likeliest = climb_likelihood(problem, mode[0])
     pull = 2 * (likeliest.jet.value[0] - problem.likelihood(mode, 0).value[0])
     if not pull > _MOVED:

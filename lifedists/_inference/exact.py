@@ -197,6 +197,9 @@ def log_prior_mass(problem: Problem) -> float:
     modes = modes_of(problem)
     assert modes is not None
     point, cell = modes.peak.point, modes.cell
+    if problem.likelihood.limits:
+        mode, problem = problem.points(point[None], np.array([cell])), problem.without_limits()
+        point = problem.locate(mode)[0]
     peaks = bridge(prior_summits(problem, point, cell), point[None])[0]
     try:
         prior = Quadrature(

@@ -10,7 +10,7 @@ from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 
 from .._problem.problem import Problem
 from .._text import listed
-from .identification import tangled
+from .identification import steepness, tangled
 from .maximum import maximum_of
 from .peaks import modes_of, starts_of
 
@@ -95,5 +95,10 @@ def about_likelihood(problem: Problem) -> Lindley:
         raise MethodError(
             "Lindley's formula expands about a regular maximum of the likelihood, and "
             f"{why or 'the maximum lies on a boundary'}; fix a parameter, or use exact or nuts."
+        )
+    if maximum.steep:
+        raise MethodError(
+            "Lindley's formula expands about a regular maximum of the likelihood, and "
+            f"{steepness(problem.parameters, maximum)}; use exact or nuts."
         )
     return Lindley(target, maximum.peak)

@@ -38,7 +38,11 @@ def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
     gradient = quantity.jet(np.atleast_2d(peak.point), peak.steps).gradient.reshape(
         peak.point.shape
     )
-    return np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
+    error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
+    # A threshold at the first failure is not known exactly, though the curvature says so.
+    return np.where((error == 0) & np.any(np.atleast_1d(maximum.limited), axis=-1), np.nan, error)[
+        ()
+    ]
 
 
 @quiet
@@ -65,12 +69,31 @@ def _redundancy_note(parameters: Parameters, maximum: Maximum) -> Note:
 
 
 def _boundary_note(parameters: Parameters, maximum: Maximum) -> Note:
-    names = tuple(np.array(parameters.names)[maximum.on_boundary])
+    named, ends = parameters.named(maximum.peak.point[None]), dict[float, list[str]]()
+    for name in np.array(parameters.names)[maximum.on_boundary].tolist():
+        ends.setdefault(float(named[name][0]), []).append(name)
+    where = listed([f"{listed(names)} = {value:g}" for value, names in ends.items()])
+    doubt = "standard errors take that as known"
+    if np.any(maximum.limited):
+        doubt = f"its slope is not 0, Wald's formula does not apply, and {doubt}"
     text = (
-        f"The maximum lies on the boundary where {listed(names)} = 0, so standard errors take "
-        "that as known; use a profile interval or a Bayesian method."
+        f"The maximum lies on the boundary where {where}, so {doubt}; use a profile interval or a "
+        "Bayesian method."
     )
     return Note("boundary", text)
+
+
+def steepness(parameters: Parameters, maximum: Maximum) -> str:
+    names = listed([parameters.names[index] for index in maximum.steep])
+    return f"the density rises so steeply from {names} that its estimate is not normal"
+
+
+def _irregular_note(parameters: Parameters, maximum: Maximum) -> Note:
+    text = (
+        f"At the maximum, {steepness(parameters, maximum)}, so Wald's standard errors and "
+        "intervals do not apply; use exact or nuts."
+    )
+    return Note("irregular", text)
 
 
 def _ridge_note(parameters: Parameters, maximum: Maximum, index: int) -> Note:
@@ -88,6 +111,8 @@ def fit_notes(parameters: Parameters, maximum: Maximum) -> tuple[Note, ...]:
         notes.append(_redundancy_note(parameters, maximum))
     if maximum.on_boundary.any():
         notes.append(_boundary_note(parameters, maximum))
+    elif maximum.steep:
+        notes.append(_irregular_note(parameters, maximum))
     if len(maximum.ridges):
         notes.append(_ridge_note(parameters, maximum, int(maximum.drops.argmin())))
     return tuple(notes)
@@ -113,6 +138,8 @@ def quantity_notes(
         return (_redundancy_note(parameters, maximum),)
     if maximum.on_boundary.any():
         return (_boundary_note(parameters, maximum),)
+    if maximum.steep:
+        return (_irregular_note(parameters, maximum),)
     return ridge_notes(parameters, maximum, quantity)
 
 

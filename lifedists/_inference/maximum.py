@@ -2,20 +2,22 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
 from estimators import Note
-from estimators.numerics import Array, Peak, quiet
+from estimators.numerics import Array, Climb, Peak, quiet
 
 from .._errors import NoMaximumError
 from .._problem.likelihood import Likelihood
+from .._problem.mixtures import in_order, orders_of
 from .._problem.parameters import Parameters
 from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
+from .edges import at_limits, edges, is_true_peak, is_unbounded, steep_ends
 from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .threads import single_threaded
 
@@ -35,6 +37,8 @@ class Maximum:
     pinned : the coordinates held still: at a closed boundary, or to pick one point of a ridge.
     unidentified : columns that span the directions in which the likelihood is exactly constant.
     ridges, drops : far points at which it has levelled out, and how far below the peak.
+    limited : the coordinates at a limit that the data set, as a threshold at the first failure.
+    steep : the indices of any thresholds whose estimates are not asymptotically normal.
     """
 
     peak: Peak
@@ -42,10 +46,12 @@ class Maximum:
     unidentified: Array
     ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
     drops: Array = field(default_factory=lambda: np.empty(0))
+    limited: Array | bool = False
+    steep: tuple[int, ...] = ()
 
     @property
     def on_boundary(self) -> Array:
-        return np.isinf(self.peak.point)
+        return np.isinf(self.peak.point) | self.limited
 
     @property
     def covariance(self) -> Array:
@@ -62,7 +68,8 @@ class Maximum:
 def _outcome(problem: Problem) -> Maximum | str:
     try:
         with single_threaded() if problem.structure.covariates else nullcontext():
-            return _maximise(problem)
+            best = _maximise(problem)
+            return replace(best, steep=tuple(steep_ends(problem.likelihood, best.peak.point)))
     except NoMaximumError as error:
         return str(error)
 
@@ -101,6 +108,8 @@ def _maximise(problem: Problem) -> Maximum:
             peak = climb_pinned(whole, rough.peak.point[None], rough.pinned).best()
             if peak is not None and not len(rough.ridges) and not rough.on_boundary.any():
                 return replace(rough, peak=peak)
+            if is_unbounded(parameters):  # only some starts lead to a peak
+                starts = np.vstack([np.clip(rough.peak.point, -30, np.inf), starts])
         starts = starts[:3]
     return _search(whole, starts)
 
@@ -150,7 +159,14 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
             level = paths.drops < _LEVEL
             best = replace(best, ridges=paths.level[level], drops=paths.drops[level])
             break
-        best = _best_peak(likelihood, highest, pinned, origin)
+        if not is_unbounded(likelihood.parameters):
+            best = _best_peak(likelihood, highest, pinned, origin)
+        elif (rival := _local_peak(likelihood, highest, pinned)[0]) and _exceeds(
+            rival.peak.value, peak
+        ):
+            best = rival
+        else:
+            break
     if pinned.any():
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
         near = fenced(likelihood, best.peak.point, likelihood.parameters.shapes)
@@ -161,24 +177,55 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     return best
 
 
+def _local_peak(
+    likelihood: Likelihood, starts: Array, pinned: Array
+) -> tuple[Maximum | None, Climb]:
+    """The highest peak, inside or on an edge, and where the searches inside ended."""
+    parameters, unbounded = likelihood.parameters, is_unbounded(likelihood.parameters)
+
+    def highest(top: Climb) -> Peak | None:
+        if not unbounded:
+            return top.best()
+        found = np.flatnonzero(top.regular)
+        for index in found[np.argsort(-top.jet.value[found], kind="stable")]:
+            if is_true_peak(likelihood, top.points[index]):
+                return top.peak(index)
+        return None
+
+    top = climb_pinned(likelihood, starts, pinned, merge=not unbounded)
+    peak, held = highest(top), pinned
+    for ends in map(dict, edges(likelihood, top)):
+        moved, on_edge = np.vstack([starts, top.points]), np.isin(np.arange(len(pinned)), [*ends])
+        moved[:, list(ends)] = list(ends.values())
+        edge = highest(
+            climb_pinned(likelihood, moved, pinned | on_edge, iterations=60 if unbounded else 200)
+        )
+        if edge is not None and _exceeds(edge.value, peak):
+            peak, held = edge, pinned | on_edge
+    if peak is None:
+        return None, top
+    if orders_of(parameters):
+        point = in_order(parameters, peak.point[None])
+        held = pinned | np.isinf(point[0]) | at_limits(likelihood, point[0])
+        peak = climb_pinned(likelihood, point, held).best() or peak
+    limited = at_limits(likelihood, peak.point)
+    return Maximum(peak, held, np.empty((parameters.size, 0)), limited=limited), top
+
+
 def _best_peak(
     likelihood: Likelihood, starts: Array, pinned: Array, origin: Array | None = None
 ) -> Maximum:
-    """The highest peak, inside or on a closed boundary, unless a search escaped higher."""
+    """The highest peak, unless a search escaped higher and the likelihood should have a bound."""
     parameters = likelihood.parameters
     origin = starts[0] if origin is None else origin
     if pinned.any():
         starts = np.where(pinned, origin, starts)
-    top = climb_pinned(likelihood, starts, pinned, merge=True)
-    peak, held = top.best(), pinned
-    closed = [i for i, domain in enumerate(parameters.domains) if domain.closed]
-    for count in range(1, len(closed) + 1):
-        for chosen in combinations(closed, count):
-            zero = np.isin(np.arange(parameters.size), chosen)
-            ends = np.where(zero, -np.inf, np.vstack([starts, top.points]))
-            edge = climb_pinned(likelihood, ends, pinned | zero).best()
-            if edge is not None and _exceeds(edge.value, peak):
-                peak, held = edge, pinned | zero
+    best, top = _local_peak(likelihood, starts, pinned)
+    if is_unbounded(parameters):
+        if best is None:
+            raise _no_peak(likelihood, origin, top.points[top.jet.value.argmax()])
+        return best
+    peak = best and best.peak
     if peak is not None and _exceeds(top.jet.value.max(), peak):
         top = climb_pinned(fenced(likelihood, origin, parameters.shapes), starts, pinned)
     for index in np.argsort(-top.jet.value, kind="stable"):
@@ -186,8 +233,8 @@ def _best_peak(
             break
         if _exceeds(_sure_value(likelihood, top.points[index]), peak):
             raise _escape(parameters, origin, top.points[index])
-    assert peak is not None
-    return Maximum(peak, held, np.empty((parameters.size, 0)))
+    assert best is not None
+    return best
 
 
 def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:
@@ -216,8 +263,13 @@ def redundant(likelihood: Likelihood, point: Array) -> Array:
 def drift(parameters: Parameters, start: Array, end: Array) -> str:
     """In words, which way the parameters go from one point towards another far away."""
     move = np.nan_to_num(end - start)
+
+    def way(step: float, domain: Any) -> str:
+        verb, last = ("grows", domain.high) if step > 0 else ("falls", domain.low)
+        return verb + f" to {last:g}" * bool(np.isfinite(last))
+
     words = [
-        f"{name} {'grows' if step > 0 else 'falls' + f' to {domain.low:g}' * (not domain.is_real)}"
+        f"{name} {way(step, domain)}"
         for name, step, domain in zip(parameters.names, move, parameters.domains, strict=True)
         if abs(step) >= min(3.0, 0.5 * np.abs(move).max())
     ]
@@ -229,4 +281,22 @@ def _escape(parameters: Parameters, start: Array, end: Array) -> NoMaximumError:
         f"The likelihood of {parameters.title} has no maximum: it keeps rising as "
         f"{drift(parameters, start, end)}; fix a parameter, choose a simpler family, "
         "or use a Bayesian method with a proper prior."
+    )
+
+
+def _no_peak(likelihood: Likelihood, start: Array, end: Array) -> NoMaximumError:
+    parameters = likelihood.parameters
+    near = [x for x in likelihood.limits if abs(end[x.index] - x.coordinate[0]) < 1e-3]
+    if near:
+        name = parameters.names[near[0].index]
+        why = (
+            f"it keeps rising as {name} nears the {'first' if near[0].side > 0 else 'last'} failure"
+        )
+    elif likelihood.limits:
+        return _escape(parameters, start, end)
+    else:
+        why = "its components merge, vanish, or close in on a few failures"
+    return NoMaximumError(
+        f"The likelihood of {parameters.title} has no maximum: {why}; fix a parameter, choose a "
+        "simpler family, or use a Bayesian method with a proper prior."
     )

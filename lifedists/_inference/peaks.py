@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.numerics import Array, Climb, Jet, Peak, climb, distinct_peaks, log_sum_exp, quiet
 
+from .._problem.mixtures import in_order
 from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
 from .ridges import climb_pinned, fenced
@@ -45,7 +46,7 @@ def starts_of(problem: Problem) -> Array:
         logs = [rough.log_density(z, 0, np.full(len(z), cell)).value for cell in some]
         return Jet(log_sum_exp(np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf), axis=0))
 
-    points = problem.locate(candidates(problem))
+    points = problem.locate(in_order(problem.parameters, candidates(problem)))
     # A narrow prior may be far from the data, so search along each coordinate as well.
     best = best_starts(height, points, 1)
     origin = best[0] if len(best) else points[0]

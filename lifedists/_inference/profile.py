@@ -44,6 +44,7 @@ class _Profile:
         self._likelihood, self._steps = likelihood, maximum.peak.steps
         self._floor = maximum.peak.value - chdtri(1, 1 - prob) / 2
         self._pinned = maximum.pinned & ~maximum.on_boundary
+        self._limits = [x for x in likelihood.limits if maximum.on_boundary[x.index]]
         self._start = self._inside(maximum)
         self._linked, self.back = quantity.unbounded(maximum.peak)
         if quantity.low >= 0 and np.isinf(quantity.high):
@@ -55,10 +56,11 @@ class _Profile:
 
     def _inside(self, maximum: Maximum) -> Array:
         """The maximum, moved off any boundary until the likelihood just begins to notice."""
-        if not maximum.on_boundary.any():
-            return maximum.peak.point
+        point = maximum.peak.point
+        if not np.isinf(point).any():
+            return point
         points = np.where(
-            maximum.on_boundary, np.arange(-200.0, 200.0)[:, None], maximum.peak.point
+            np.isinf(point), np.outer(np.arange(200.0, -200.0, -1), np.sign(point)), point
         )
         noticed = ~(self._likelihood(points, 0).value > maximum.peak.value - 1e-3)
         return points[max(int(noticed.argmax()) - 1, 0)]
@@ -74,7 +76,15 @@ class _Profile:
 
         starts = np.vstack([start, np.where(start < self._start - 5, self._start, start)])
         top = climb_pinned(surface, np.unique(starts, axis=0), self._pinned, iterations=400)
-        point = top.points[top.jet.value.argmax()]
+        point, height = top.points[top.jet.value.argmax()], top.jet.value.max()
+        # A free search stalls against a limit, where the likelihood drops to zero.
+        for limit in self._limits:
+            held = np.arange(len(point)) == limit.index
+            edge = climb_pinned(
+                surface, np.where(held, limit.coordinate, starts), self._pinned | held
+            )
+            if edge.jet.value.max() > height:
+                point, height = edge.points[edge.jet.value.argmax()], edge.jet.value.max()
         return point, self._likelihood(point[None], 0).value[0] - self._floor
 
     def end(self, side: int) -> float:
@@ -86,6 +96,9 @@ class _Profile:
             further, height = self._rest(point, far)
             if np.isnan(height):
                 return np.nan
+            moved = np.abs(self._linked.values(np.array([point, further])) @ [1, -1])
+            if self._limits and height >= 0 and moved < 1e-12:  # it has come up against a limit
+                return self._linked.values(further[None])[0]
             if height < 0:
                 goal = scipy.optimize.brentq(
                     lambda x, at=point: self._rest(at, x)[1], near, far, xtol=1e-9 * stride

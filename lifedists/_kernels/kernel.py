@@ -210,7 +210,10 @@ def _say_slow(reason: str) -> None:
 @cache
 def _fingerprint() -> bytes:
     """Changes whenever the same formulas would give other code."""
-    files = [Path(__file__).with_name(f"{name}.py") for name in ("scalar", "source", "fraction")]
+    files = [
+        Path(__file__).with_name(f"{name}.py")
+        for name in ("scalar", "source", "fraction", "integral")
+    ]
     return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
 
 

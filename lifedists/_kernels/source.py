@@ -19,7 +19,8 @@ _PRELUDE = """
 typedef double npy_float64; typedef double npy_double; typedef float npy_float32;
 typedef int8_t npy_int8; typedef int16_t npy_int16; typedef int32_t npy_int32;
 typedef int64_t npy_int64; typedef unsigned char npy_bool;
-
+"""
+_POLYGAMMA = """
 static inline double polygamma(int n, double x) {
     static const double bernoulli[] = {1./6, -1./30, 1./42, -1./30, 5./66, -691./2730, 7./6};
     if (!(x > 0)) return NAN;
@@ -79,7 +80,7 @@ class Source:
         self.include_dirs: set[str] = set()
 
     def __str__(self) -> str:
-        return "\n".join([_PRELUDE, *self._support, *self._functions])
+        return "\n".join([_PRELUDE, _POLYGAMMA, *self._support, *self._functions])
 
     def add(self, terms: Sequence[Sequence[Any]], order: int) -> None:
         """Add the function for one order; each term lists its distinct derivatives."""
@@ -112,6 +113,13 @@ class Source:
             )
         )
 
+    def of_one_point(self, name: str, outputs: Sequence[Any]) -> str:
+        """A function ``name(point, out)``, after all that it calls."""
+        lines = [self._statement(node) for node in toposort(outputs)]
+        lines += [f"out[{i}] = {self._name(x)};" for i, x in enumerate(outputs)]
+        head = f"static inline void {name}(const double* point, double* out) {{"
+        return "\n".join([_POLYGAMMA, *self._support, head, *lines, "}"])
+
     def _name(self, variable: Any) -> str:
         if isinstance(variable, Constant):
             value = float(variable.data)
@@ -133,3 +141,7 @@ class Source:
         self._support[op.c_support_code()] = None
         self.include_dirs.update(op.c_header_dirs())
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
+
+
+def scalar_function(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
+    return Source(inputs, []).of_one_point(name, outputs)

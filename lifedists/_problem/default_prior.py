@@ -6,6 +6,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 
+from ..families._domains import SIGNED
 from ..families._family import as_double
 from ..families._logspace import LOG_ROOT_2PI
 from .parameters import Parameters
@@ -39,6 +40,8 @@ class DefaultPrior:
         name, domain = self.name, self.parameters.domain(self.name)
         subject = f"{name} at the mean covariates" if name in self.parameters.centred else name
         law = "Normal" if domain.is_real else "LogitNormal" if domain.is_bounded else "LogNormal"
+        if domain == SIGNED:
+            return f"asinh({name}) ~ Normal({self.location + 0:.4g}, {self.sd:.4g}), the default"
         location = f"{self.location + 0:.4g}" + (f" × {self.by}" if self.by else "")
         sd = self.sd / self.parameters.scales.get(name, 1.0)
         span = "" if domain.is_real or domain.is_logged else f" {domain}"
@@ -56,9 +59,15 @@ def default_priors(
     def one(name: str) -> DefaultPrior:
         if name in parameters.scales:
             return DefaultPrior(parameters, name, 0.0, None, _SCALE_SD)
+        owner = parameters.owners[name]
+        if own := owner.family._traits.defaults.get(owner.family.params[owner.names.index(name)]):
+            return DefaultPrior(
+                parameters, name, own.location + own.power * log_centre, None, own.sd
+            )
         power, by = parameters.time_power(name)
         # With no time scale, any parameter may have to take up the size of the times.
-        shape_sd = _SHAPE_SD if parameters.owners[name].powers else _SHAPE_SD + abs(log_centre)
+        is_shape = owner.powers or parameters.domain(name).is_bounded
+        shape_sd = _SHAPE_SD if is_shape else _SHAPE_SD + abs(log_centre)
         return DefaultPrior(
             parameters, name, power * log_centre, by, _SCALE_SD * abs(power) or shape_sd
         )

@@ -12,6 +12,7 @@ from estimators.numerics import Array, Jet
 from .._kernels.driver import Sum, each_term
 from .._kernels.part import Part
 from .._kernels.terms import Terms
+from .limits import Limit, limits_of
 from .parameters import Parameters
 
 
@@ -28,6 +29,10 @@ class Likelihood:
         """The work of one evaluation, in terms of the simplest kind."""
         return 1 + sum(part.cost for part in self.parts)
 
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        return limits_of(self.parameters, self.parts)
+
     def take(self, samples: Array) -> "Likelihood":
         """For some of the samples of a stack."""
         parts = [replace(part, terms=part.terms.take(samples)) for part in self.parts]
@@ -37,7 +42,11 @@ class Likelihood:
     def _sketch(self) -> "Likelihood | None":
         parts = [part.sketch() for part in self.parts]
         same = all(new is old for new, old in zip(parts, self.parts, strict=True))
-        return None if same else Likelihood(self.parameters, parts)
+        if same:
+            return None
+        sketch = Likelihood(self.parameters, parts)
+        sketch.limits = self.limits
+        return sketch
 
     def sketch(self) -> "Likelihood":
         """Nearly the same function from few terms: enough to find the way to a peak."""

@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from math import lgamma
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..families._family import as_double
 from ..priors._base import Factor
 from ..priors._general import as_prior
 from .default_prior import DefaultPrior, default_priors
+from .mixtures import orders_of
 from .parameters import Parameters
 
 
@@ -50,7 +52,8 @@ class PriorDensity:
     @property
     def lines(self) -> list[str]:
         """Each factor in words."""
-        return [factor.text for factor in self.given] + [str(x) for x in self.by_default]
+        orders = [f"restricted to {' < '.join(x.rising)}" for x in orders_of(self.parameters)]
+        return [factor.text for factor in self.given] + [str(x) for x in self.by_default] + orders
 
     @property
     def label(self) -> str:
@@ -88,6 +91,9 @@ class PriorDensity:
             slope = parameters.domain(name).log_slope(outer[name])
             terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
         terms += [x.logp(inner) for x in default_priors(parameters, self.defaults, log_centre)]
+        # Like components have like defaults, so ordering them keeps 1 / m! of the mass.
+        ordered = [x.keys for x in orders_of(parameters) if set(x.keys) <= set(self.defaults)]
+        terms += [np.float64(lgamma(len(keys) + 1)) for keys in ordered]
         total = as_double(sum(terms[1:], terms[0]))
         return build_kernel([total], point, [log_centre, *constants], hoist=True)
 

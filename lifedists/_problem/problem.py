@@ -14,6 +14,7 @@ from .._data import Data
 from .._kernels.driver import Struct
 from .._text import Text
 from .likelihood import Likelihood
+from .limits import check_rows
 from .prior import PriorDensity
 from .quantities import resolve
 from .structure import build_structure
@@ -55,6 +56,8 @@ class Problem:
         self.continuous = np.flatnonzero(np.logical_not(gridded))
         self.size, self.cells = len(self.continuous), self.prior.cells
         self.memory: dict[Any, Any] = {}
+        for cohort, sample in zip(self.structure.cohorts, self.samples, strict=True):
+            check_rows(cohort.law, sample)
 
     def _bind(self, uncentred: Any) -> None:
         given = self.specification
@@ -103,7 +106,24 @@ class Problem:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.prior)
+        return Transform(self.prior, self.likelihood.limits)
+
+    def without_limits(self) -> "Problem":
+        """The same density in coordinates that owe nothing to the data, to study the prior in."""
+        return (
+            self._but(likelihood=self.likelihood, transform=Transform(self.prior))
+            if self.likelihood.limits
+            else self
+        )
+
+    def log_prior(self, z: Array, order: int, cell: Array | None = None) -> Jet:
+        """The prior's part in ``log_density``. Stretching out a limit is the data's doing."""
+        jet = self.log_density(z, order, cell, data=False)
+        if not self.likelihood.limits:
+            return jet
+        points, changes = self._transformed(z, order, cell)
+        nothing = Jet.linear(points, np.zeros(points.shape[1]), order)
+        return jet + self.transform.pull_back(nothing, changes).along(self.continuous).times(-1.0)
 
     @property
     def count(self) -> int:

@@ -138,6 +138,9 @@ class Life:
             slots = lifetime.slots(points)
             jet = term(LOGCDF if letter == "F" and not self.age else LOGSF, slots, order)
             if letter == "h":
+                if family.traits.continuous:  # the units at risk are those that reach this time
+                    reached = np.ceil(time) - 0.5
+                    jet = term(LOGSF, slots, order, np.log(reached))
                 logsf, jet = jet.value, term(LOGPDF, slots, order) + jet.times(-1.0)
                 _mend_far_hazards(jet.value, logsf, family, slots, log_time)
             elif self.age:
@@ -160,6 +163,8 @@ class Life:
 
     @quiet
     def _log_mean(self, slots: Array) -> Array:
+        if self.age and self.lifetime.family.is_rough:
+            return self.lifetime.family.log_mean_beyond(slots, self.age, self.log_centre)
         result = self.lifetime.family.log_mean(slots, self.log_centre)
         finite = np.flatnonzero(np.isfinite(result) & (self.age > 0))
         for some in np.array_split(finite, len(finite) // 2000 + 1) if len(finite) else ():

@@ -12,6 +12,7 @@ from estimators.numerics import Array, Surface, quiet
 from .._data import Data
 from ..families._compiled import compiled
 from ..families._time_scale import rescale, time_powers
+from .guesses import guesses
 from .parameters import Parameters
 from .problem import Problem
 
@@ -24,6 +25,10 @@ def _scatter(size: int) -> Array:
 
 
 def _for_family(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
+    return guesses(family, fixed, data, _cloud)
+
+
+def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     """Points of a family: many shapes, each moved in time to where the failures are."""
     free = [index for index, name in enumerate(family.params) if name not in fixed]
     size, powers = len(free), time_powers(family)

@@ -108,6 +108,11 @@ def build_structure(
     A time scale that is fixed or ``uncentred`` keeps its value at x = 0 as its coordinate.
     """
     title = family.__name__ + (f" on {formula}" if formula else "")
+    if formula is not None and family._traits.rigid:
+        raise ValueError(
+            f"covariates cannot stretch the lives of {family.__name__}, since {family._traits.rigid}; "
+            "choose a family with a time scale"
+        )
     if formula is not None and not time_powers(family):
         family = accelerated(family, "Intercept")
     component = Component(family, family.params)

@@ -1,27 +1,34 @@
 """From coordinates that range over the whole line, as samplers and quadrature need, to a point.
 
-Most are the model's own. Two kinds are not:
+Most are the model's own. Three kinds are not:
 
 - A prior's bounds are moved to infinity: by a logistic between two, and a softplus beyond one.
+  So are the limits that a sample sets to a threshold.
+- Like components of a mixture are in order, so each is bounded by the one before.
 - Under the default prior, a parameter whose unit is another parameter's power of time is taken in
   the sample's own unit. Otherwise a large unit would bend the posterior into a thin curve.
 
 The changes are written once in PyTensor, so their derivatives need no code here.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import logit
 
+from estimators import MethodError
 from estimators.numerics import Array, Jet, quiet
 
 from .._compat import double_precision
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
 from ..families._logspace import softplus
+from .limits import Limit
+from .mixtures import orders_of
 from .prior import PriorDensity
 
 
@@ -37,15 +44,19 @@ def _squeeze(z: Any, low: Any, high: Any) -> tuple[Any, Any]:
 
 
 @quiet
-def _unsqueeze(x: Array, low: Array, high: Array) -> Array:
-    """The inverse, after moving a point that is at or beyond a bound a little way inside."""
+def _unsqueeze(x: Array, low: Array, high: Array, exact: Any) -> Array:
+    """The inverse, after moving a point that is at or beyond a bound a little way inside.
+
+    Unless it is to be ``exact``, so is one that is merely close.
+    """
+    margin = np.where(exact & (low < x) & (x < high), 0.0, 0.02)
 
     def unfold(gap: Array) -> Array:
-        gap = np.maximum(gap, 0.05)
+        gap = np.maximum(gap, 2.5 * margin)
         return gap + np.log(-np.expm1(-gap))
 
     below, above = np.isfinite(low), np.isfinite(high)
-    between = logit(np.clip((x - low) / (high - low), 0.02, 0.98))
+    between = logit(np.clip((x - low) / (high - low), margin, 1 - margin))
     return np.select(
         [below & above, below, above], [between, unfold(x - low), -unfold(high - x)], x
     )
@@ -56,11 +67,23 @@ class Transform:
     are those with any others that they depend on.
     """
 
-    def __init__(self, prior: PriorDensity) -> None:
+    def __init__(self, prior: PriorDensity, limits: Sequence[Limit] = ()) -> None:
         parameters = prior.parameters
         self._parameters, self._units = parameters, np.ravel(prior.log_centre)
-        self._low, self._high = prior.bounds
-        self.bounded = np.isfinite(self._low) | np.isfinite(self._high)
+        self._low, self._high = (np.tile(x, (len(self._units), 1)) for x in prior.bounds)
+        self._limited = np.zeros(parameters.size, dtype=bool)
+        for limit in limits:
+            if parameters.names[limit.index] not in prior.grid_values:
+                self._confine(limit)
+        self._before: dict[int, int] = {}
+        for order in orders_of(parameters):
+            if prior.grid_values.keys().isdisjoint(order.keys):
+                self._chain([parameters.names.index(name) for name in order.rising])
+        self._known = np.isfinite([self._low[0], self._high[0]])
+        self.bounded = self._known.any(axis=0)
+        self.bounded[list(self._before)] = True
+        self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
+        self._squeezed += self._before
         powers = {name: parameters.time_power(name) for name in prior.defaults}
         self._in_own_unit = [
             (parameters.names.index(name), parameters.names.index(by), power)
@@ -70,8 +93,36 @@ class Transform:
         changed = {*np.flatnonzero(self.bounded), *(index for index, *_ in self._in_own_unit)}
         self.changed = np.array(sorted(changed), dtype=int)
         self.involved = np.array(
-            sorted(changed | {by for _, by, _ in self._in_own_unit}), dtype=int
+            sorted(changed | {by for _, by, _ in self._in_own_unit} | {*self._before.values()}),
+            dtype=int,
         )
+
+    def _confine(self, limit: Limit) -> None:
+        index, side = limit.index, limit.side
+        # Every sample of a stack has the same kinds of bound, so one with no limit gets a far one.
+        far = side * (np.max(side * limit.coordinate[np.isfinite(limit.coordinate)]) + 30)
+        ends, tighter = (self._high, np.minimum) if side > 0 else (self._low, np.maximum)
+        ends[:, index] = tighter(ends[:, index], tighter(limit.coordinate, far))
+        self._limited[index] = True
+        if len(ends) == 1 and not self._low[0, index] < self._high[0, index]:
+            name = self._parameters.names[index]
+            raise MethodError(
+                f"The data need {name} to be {'below' if side > 0 else 'above'} "
+                f"{self._parameters.value(name, limit.coordinate[0]):g}, where its prior has no "
+                "mass; widen the prior."
+            )
+
+    def _chain(self, rising: list[int]) -> None:
+        """Bound each coordinate by the one before, and leave room for those after it."""
+        self._before |= {later: earlier for earlier, later in pairwise(rising)}
+        self._high[:, rising[::-1]] = np.minimum.accumulate(self._high[:, rising[::-1]], axis=1)
+        self._limited[rising[1:]] = True
+        if np.any(self._low[:, rising] >= self._high[:, rising]):
+            names = " < ".join(self._parameters.names[index] for index in rising)
+            raise MethodError(
+                f"Like components are ordered so that {names}, where the prior has no mass; "
+                "swap the components' priors."
+            )
 
     @cached_property
     @double_precision()
@@ -79,10 +130,13 @@ class Transform:
         """Its first term is the log Jacobian, and each of the others a changed coordinate."""
         z, unit = {index: pt.dscalar() for index in self.involved}, pt.dscalar()
         x, log_jacobian, columns = dict(z), as_double(0), [unit]
-        for index in np.flatnonzero(self.bounded).tolist():
+        for index in self._squeezed:
             columns += (ends := [pt.dscalar(), pt.dscalar()])
-            known = np.isfinite([self._low[index], self._high[index]])
-            x[index], log_slope = _squeeze(z[index], *np.where(known, ends, None))  # type: ignore[call-overload]
+            low, high = np.where(self._known[:, index], ends, None)  # type: ignore[call-overload]
+            if index in self._before:
+                last = x[self._before[index]]
+                low = last if low is None else pt.switch(last > low, last, low)
+            x[index], log_slope = _squeeze(z[index], low, high)
             log_jacobian += log_slope
         for index, by, power in self._in_own_unit:
             x[index] += power * unit * self._parameters.domains[by].value(x[by])
@@ -92,7 +146,7 @@ class Transform:
     @cached_property
     def table(self) -> Array:
         """The kernel's row for each sample and term."""
-        bounds = np.column_stack([self._low, self._high])[self.bounded].ravel().tolist()
+        bounds = [ends[:, [i]] for i in self._squeezed for ends in (self._low, self._high)]
         return make_rows(np.arange(1 + len(self.changed)), 1.0, self._units[:, None], *bounds)
 
     def __call__(self, z: Array, order: int, samples: Array | None) -> tuple[Array, list[Jet]]:
@@ -129,7 +183,13 @@ class Transform:
     @quiet
     def invert(self, points: Array, samples: Array | None) -> Array:
         z = points.copy()
-        unit = self._units[0 if samples is None or len(self._units) == 1 else samples]
+        own = 0 if samples is None or len(self._units) == 1 else samples
+        unit = self._units[own]
         for index, by, power in self._in_own_unit:
             z[:, index] -= power * unit * self._parameters.domains[by].value(points[:, by])
-        return _unsqueeze(z, self._low, self._high) if self.bounded.any() else z
+        if not self.bounded.any():
+            return z
+        low = np.broadcast_to(self._low[own], z.shape).copy()
+        for index, before in self._before.items():
+            low[:, index] = np.maximum(low[:, index], z[:, before])
+        return _unsqueeze(z, low, self._high[own], self._limited)

@@ -215,12 +215,14 @@ class Fit(Generic[_M]):
         ):
             return Estimate(value, notes=beyond)
         if not np.isfinite(value):
+            cured = any(c.family._traits.defective for c in self._problem.parameters.components)
             code, state = (
                 ("infinite", "infinite") if np.isinf(value) else ("undefined", "undefined")
             )
-            text = (
-                f"At the fitted parameters {quantity.name} is {state}; "
-                "use another quantity, such as the median."
+            text = f"At the fitted parameters {quantity.name} is {state}; " + (
+                "a share of the units never fails, so use F(t) or an earlier quantile."
+                if cured
+                else "use another quantity, such as the median."
             )
             return Estimate(value, notes=(Note(code, text),))
         notes = identification.quantity_notes(self._problem.parameters, self._maximum, quantity)

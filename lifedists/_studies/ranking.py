@@ -23,6 +23,12 @@ from .goodness import bootstrap as p_value
 from .goodness import distance, plan_of
 
 _CRITERIA = ("loglik", "aic", "aicc", "bic")
+_EXTENDED = (
+    *("pareto", "maxwell", "signed_gompertz"),
+    *("shifted(exponential)", "shifted(weibull)", "shifted(lognormal)"),
+    *("cured(weibull)", "cured(lognormal)"),
+    *("mixture(weibull, weibull)", "series(weibull, weibull)"),
+)
 _DECIMALS = {"n_params": 0, "distance": 4, "p_value": 3}
 
 
@@ -57,12 +63,16 @@ def rank(
     bootstrap: int = 0,
     loo: bool = False,
     seed: Any = None,
+    extended: bool = False,
 ) -> Ranking:
     """Fit several families by maximum likelihood, and order them by AIC.
 
     Parameters
     ----------
-    families : families or their names; by default every built-in one of up to two parameters.
+    families : families or their names; by default the built-in ones of up to two parameters, but
+        for Kumaraswamy's and those that ``extended`` adds.
+    extended : whether to add Pareto's, Maxwell's and the signed Gompertz, and the usual families
+        with a threshold, a cured share, or two modes of failure.
     bootstrap : the number of simulated tests behind a p-value for the distance, which is
         Kolmogorov and Smirnov's, from the nonparametric estimate.
     loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
@@ -74,9 +84,12 @@ def rank(
         raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
     names = {known.get(name): name for name in known.names()}
     if families is None:
-        families = [family for family in names if len(family.params) <= 2]
+        others = {*_EXTENDED, "kumaraswamy"}
+        families = [x for x, name in names.items() if len(x.params) <= 2 and name not in others]
     single = isinstance(families, str | type)
-    chosen = list(dict.fromkeys(map(known.get, [families] if single else families)))
+    asked = [*([families] if single else families), *_EXTENDED * extended]
+    chosen = list(dict.fromkeys(map(known.get, asked)))
+    names = {known.get(x): x.strip() for x in asked if isinstance(x, str)} | names
     if not chosen:
         raise ValueError("there are no families to rank")
     columns = ["n_params", *_CRITERIA, "distance", *["p_value"] * bool(bootstrap)]
@@ -85,10 +98,11 @@ def rank(
     for family in chosen:
         name = names.get(family, family.__name__)
         row: dict[str, Any] = {"family": name, **dict.fromkeys(columns, np.nan)}
-        model, notes = Model(family, data), []
+        notes = []
         try:
+            model = Model(family, data)
             fit = attempt(model, problem_of(model), "mle", None, {})
-        except (TypeError, ValueError) as error:  # a declaration that is not a distribution
+        except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
         notes += [fit, *data.notes] if isinstance(fit, Note) else fit.notes

@@ -5,15 +5,21 @@ from ._birnbaum_saunders import (
     BirnbaumSaunders,
     ExponentiatedBirnbaumSaunders,
 )
+from ._bounded import Kumaraswamy, Pareto
 from ._burr import BurrXII, LogLogistic, Lomax
+from ._discrete import discrete
 from ._family import Family
-from ._gamma import Gamma, GeneralizedGamma
+from ._gamma import Gamma, GeneralizedGamma, Maxwell
 from ._generators import beta_generated, exponentiated, inverse, kumaraswamy, marshall_olkin
-from ._gompertz import Chen, Gompertz
+from ._gompertz import Chen, Gompertz, SignedGompertz
 from ._inverse_gaussian import InverseGaussian
+from ._knotted import piecewise, spline
 from ._lindley import Lindley
 from ._lognormal import LogNormal
+from ._mixture import mixture
+from ._modifiers import cured, shifted, transmuted
 from ._registry import get, names
+from ._series import series
 from ._weibull import (
     Exponential,
     ExponentiatedWeibull,
@@ -45,20 +51,32 @@ __all__ = [
     "InverseGaussian",
     "InverseRayleigh",
     "InverseWeibull",
+    "Kumaraswamy",
     "KumaraswamyInverseExponential",
     "KumaraswamyInverseRayleigh",
     "Lindley",
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "Maxwell",
     "ModifiedInverseWeibull",
+    "Pareto",
     "Rayleigh",
+    "SignedGompertz",
     "Weibull",
     "beta_generated",
+    "cured",
+    "discrete",
     "exponentiated",
     "get",
     "inverse",
     "kumaraswamy",
     "marshall_olkin",
+    "mixture",
     "names",
+    "piecewise",
+    "series",
+    "shifted",
+    "spline",
+    "transmuted",
 ]

@@ -1,6 +1,6 @@
 """A family's formulas, compiled: log-probabilities, quantiles and mean life for many points.
 
-A point holds the logarithm of each positive parameter and each real one as it is.
+A point holds each parameter's coordinate: its value, through the link of its domain.
 """
 
 from collections.abc import Mapping
@@ -9,34 +9,32 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.traversal import toposort
-from pytensor.scalar.math import BetaInc, GammaInc, GammaIncC
 
 from estimators.numerics import Array, Jet, quiet
+from estimators.quadrature import spend
 
 from .._kernels import build_kernel, make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ._closed_form import on_arrays
+from ._domains import by_column
 from ._mean import integrate_log_mean
-from ._validity import check, is_built_in
+from ._rough_mean import integrate_survival, sum_survival
+from ._validity import check, may_round
 
 _BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
-_ONCE_DIFFERENTIABLE = {
-    GammaInc: "ld.Gamma.logcdf(x, k, 1)",
-    GammaIncC: "ld.Gamma.logsf(x, k, 1)",
-    BetaInc: "ld.beta_generated",
-}
+_LAST_LOG_TIME = 690.0
 
 
 class CompiledFamily:
     def __init__(self, family: Any) -> None:
         self.family = family
-        self.logged = np.array([family._domain(name).is_logged for name in family.params])
+        self.traits = family._traits
         point, log_time = [pt.dscalar(name) for name in family.params], pt.dscalar("log_time")
-        params = [pt.exp(x) if log else x for x, log in zip(point, self.logged, strict=True)]
+        params = [
+            family._domain(name).value(x) for name, x in zip(family.params, point, strict=True)
+        ]
         formulas = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}
         terms = [formulas[term](pt.exp(log_time), *params) for term in sorted(formulas)]
-        _check_differentiable(family, terms)
         self.kernel, _ = build_kernel(terms, point, [log_time])
         self._point, self._params = point, params
         self._closed_forms: dict[str, Any] = {}
@@ -59,14 +57,34 @@ class CompiledFamily:
 
     @quiet
     def coordinates(self, params: Array) -> Array:
-        return np.where(self.logged, np.log(params), params)
+        return by_column(self.family, "coordinate", params)
 
     @quiet
     def parameters(self, points: Array) -> Array:
-        return np.where(self.logged, np.exp(points), points)
+        return by_column(self.family, "value", points)
+
+    def span(self, points: Array) -> Array:
+        """For each point, the ends of the support, and then any times where the density bends."""
+        if self.traits.span is None:
+            return np.tile([0.0, np.inf], (len(points), 1))
+        if "span" not in self._closed_forms:
+            times = (
+                pt.as_tensor_variable(np.float64(x) if isinstance(x, float) else x)
+                for x in self.traits.span(*self._params)
+            )
+            self._closed_forms["span"] = [on_arrays(time, self._point) for time in times]
+        return np.column_stack([function(*points.T) for function in self._closed_forms["span"]])
+
+    def log_never(self, points: Array) -> Array:
+        """The log of the share of the units that never fail."""
+        if not self.traits.defective:
+            return np.full(len(points), -np.inf)
+        logs = self.each(LOGSF, points, _LAST_LOG_TIME).value
+        return np.where(logs > -_LAST_LOG_TIME, logs, -np.inf)
 
     def each(self, term: Any, points: Array, log_times: Any, order: int = 0) -> Jet:
         """One term for each point, at that point's own time."""
+        spend(len(points))
         rows = make_rows(term, np.ones(len(points)), log_times)
         return self.kernel(points, rows[:, None], order)
 
@@ -79,9 +97,16 @@ class CompiledFamily:
     @quiet
     def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:
         """The log time at which each point has these log-probabilities."""
+        if self.traits.continuous:
+            logs = compiled(self.traits.continuous).log_quantile(points, logcdf, logsf, start)
+            return np.log(np.maximum(np.ceil(np.exp(logs) * (1 - 1e-13)) - 1, 0))
         result = np.log(self._closed("quantile", points, logcdf, logsf))
         # A closed form gives the time itself, which may over- or underflow where its log does not.
-        if len(at := np.flatnonzero(~(np.abs(result) < 700))):
+        unknown = ~(np.abs(result) < 700)
+        if self.traits.defective:
+            never = logsf <= self.log_never(points)
+            result[never], unknown[never] = np.inf, False
+        if len(at := np.flatnonzero(unknown)):
             tails = (np.broadcast_to(x, len(points))[at] for x in (logcdf, logsf))
             result[at] = self._solve(points[at], *tails, start=start)
         return result
@@ -122,17 +147,42 @@ class CompiledFamily:
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         """The log of the mean life; inf where the tail is too heavy to have one."""
+        if self.traits.continuous:
+            return self.log_mean_beyond(points, 0.0, start)
         result = self._closed("logmean", points)
+        result[self.log_never(points) > -np.inf] = np.inf
         rest = np.flatnonzero(np.isnan(result) & ~np.isnan(points).any(axis=1))
+        if self.is_rough:
+            result[rest] = self.log_mean_beyond(points[rest], 0.0, start)
+            return result
         early, late = np.log([0.25, 0.75])
         for begin in range(0, len(rest), 2000):
             at = rest[begin : begin + 2000]
             first = self.log_quantile(points[at], early, late, start)
             third = self.log_quantile(points[at], late, early, start)
             result[at] = integrate_log_mean(
-                self.grid, points[at], first, third, may_round=not is_built_in(self.family)
+                self.grid, points[at], first, third, may_round=may_round(self.family)
             )
         return result
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the density has ends, jumps or separate peaks, which one smooth rule would miss."""
+        mixed = any(mixture.weights for mixture in self.traits.mixtures)
+        return bool(self.traits.span or self.traits.continuous or mixed)
+
+    @quiet
+    def log_mean_beyond(self, points: Array, age: float, start: float = 0.0) -> Array:
+        """The log of the mean life that remains at an age, for a family that ``is_rough``."""
+        result = np.full(len(points), np.inf)
+        ending = np.flatnonzero(self.log_never(points) == -np.inf)
+        for begin in range(0, len(ending), 2000):
+            at = ending[begin : begin + 2000]
+            if self.traits.continuous:
+                result[at] = sum_survival(compiled(self.traits.continuous), points[at], age, start)
+            else:
+                result[at] = integrate_survival(self, points[at], np.full(len(at), age), start)
+        return np.log(result)
 
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
         """A closed form at each point; NaN if the family has none."""
@@ -147,16 +197,6 @@ class CompiledFamily:
                 own = (x[at] if np.size(x) > 1 else x for x in leading)
                 result[at] = function(*own, *points[at].T)
         return result
-
-
-def _check_differentiable(family: Any, terms: list[Any]) -> None:
-    for node in toposort(terms):
-        op = getattr(node.op, "scalar_op", None)
-        if instead := _ONCE_DIFFERENTIABLE.get(type(op)):
-            raise TypeError(
-                f"{family.__name__} cannot be differentiated twice, because PyTensor's "
-                f"{type(op).__name__.lower()} cannot; build it on {instead}"
-            )
 
 
 @cache

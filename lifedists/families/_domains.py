@@ -71,7 +71,7 @@ class Domain:
         """A value that a user gave, as a number."""
         number = float(value) if isinstance(value, Real) else np.nan
         if not (self.contains(number) and np.isfinite(number)):
-            plain = self.is_real or self.is_logged
+            plain = str(self) in BY_NAME
             rule = f"a finite, {self} number" if plain else f"a number {self}"
             raise ValueError(f"{where}: {name} is {value!r}; it must be {rule}")
         return number
@@ -114,14 +114,79 @@ class Domain:
         share = expit(coordinate)
         return 1 - 2 * share, -2 * share * (1 - share)
 
+    def _transform(self) -> Any:
+        low, high = (float(end) if np.isfinite(end) else None for end in (self.low, self.high))
+        return None if low is high is None else pm.distributions.transforms.Interval(low, high)
+
     def flat_variable(self, label: str) -> Any:
         """A variable of the current PyMC model, with a constant density over the range."""
-        return (pm.Flat if self.is_real else pm.HalfFlat)(label)
+        if self.is_logged:
+            return pm.HalfFlat(label)
+        start = None if self.is_real else self.value(0.0)
+        return pm.Flat(label, default_transform=self._transform(), initval=start)
 
     def normal_variable(self, label: str, mean: Any, sd: Any) -> Any:
         """A variable of the current PyMC model, whose coordinate is normal."""
-        return (pm.Normal if self.is_real else pm.LogNormal)(label, mean, sd)
+        if self.is_real or self.is_logged:
+            return (pm.Normal if self.is_real else pm.LogNormal)(label, mean, sd)
+
+        def logp(value: Any, mean: Any, sd: Any) -> Any:
+            coordinate = self.coordinate(value)
+            return pm.logp(pm.Normal.dist(mean, sd), coordinate) - self.log_slope(coordinate)
+
+        return pm.CustomDist(
+            label,
+            mean,
+            sd,
+            dist=lambda mean, sd, size: self.value(pm.Normal.dist(mean, sd, size=size)),
+            logp=logp,
+            support_point=lambda rv, size, mean, sd: self.value(mean),
+            default_transform=self._transform(),
+        )
+
+
+class _Signed(Domain):
+    """The whole line, for a parameter of either sign that may span orders of magnitude."""
+
+    is_real = False
+
+    def __str__(self) -> str:
+        return "real"
+
+    @quiet
+    def value(self, coordinate: Any) -> Any:
+        return (pt if _is_symbolic(coordinate) else np).sinh(coordinate)
+
+    def coordinate(self, value: Any) -> Any:
+        return (pt if _is_symbolic(value) else np).arcsinh(value)
+
+    @quiet
+    def log_slope(self, coordinate: Any) -> Any:
+        library = pt if _is_symbolic(coordinate) else np
+        return library.log(library.cosh(coordinate))
+
+    def log_slope_derivatives(self, coordinate: Array) -> tuple[Any, Any]:
+        return np.tanh(coordinate), 1 - np.tanh(coordinate) ** 2
 
 
 REAL, POSITIVE, NONNEGATIVE = Domain(), Domain(0.0), Domain(0.0, closed=True)
+SIGNED = _Signed()
 BY_NAME = {"positive": POSITIVE, "nonnegative": NONNEGATIVE, "real": REAL}
+
+
+def as_domain(declared: Any) -> Domain | None:
+    """From a name, or a pair of ends that belong to the range; None if it is neither."""
+    if isinstance(declared, Domain | str):
+        return BY_NAME.get(declared) if isinstance(declared, str) else declared
+    if not (isinstance(declared, tuple | list) and len(declared) == 2):
+        return None
+    low, high = (x if end is None else end for end, x in zip(declared, (-inf, inf), strict=True))
+    if not (isinstance(low, Real) and isinstance(high, Real) and low < high):
+        return None
+    return Domain(float(low), float(high), closed=(low, high) != (-inf, inf))
+
+
+def by_column(family: Any, method: str, array: Array) -> Array:
+    """A method of each parameter's domain, on that parameter's column of an array."""
+    columns = zip(family.params, np.moveaxis(array, -1, 0), strict=True)
+    return np.stack([getattr(family._domain(name), method)(x) for name, x in columns], axis=-1)

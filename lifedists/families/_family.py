@@ -13,11 +13,14 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
 
 from .._compat import double_precision
-from . import _random_variable
-from ._domains import BY_NAME, Domain
+from . import _random_variable, _support
+from ._domains import BY_NAME, Domain, as_domain
+from ._from_density import tails_from
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
-from ._validity import check
+from ._special import differentiable
+from ._traits import Traits
+from ._validity import check, is_built_in
 
 Formula = Callable[..., Tensor]
 
@@ -49,8 +52,9 @@ class _Described(type(pm.Continuous)):  # type: ignore[misc]
 class Family(pm.Continuous, metaclass=_Described):
     """A lifetime distribution: its parameter names and its formulas, written once in PyTensor.
 
-    A subclass sets ``params`` and defines one of ``logsf``, ``logcdf`` and ``cumhaz`` as a static
-    method of ``(t, *params)``. Everything else follows, and the subclass is a PyMC distribution::
+    A subclass sets ``params`` and defines one of ``logsf``, ``logcdf``, ``cumhaz`` and ``logpdf``
+    as a static method of ``(t, *params)``. Everything else follows, and the subclass is a PyMC
+    distribution::
 
         class Chen(ld.Family):
             params = ("lam", "beta")
@@ -69,7 +73,10 @@ class Family(pm.Continuous, metaclass=_Described):
     Attributes
     ----------
     params : the parameters' names, in order.
-    domains : ``"real"`` or ``"nonnegative"`` for any parameter that is not ``"positive"``.
+    domains : for any parameter that is not ``"positive"``: ``"real"``, ``"nonnegative"``, or a
+        range such as ``(-1, 1)`` or ``(1, None)``, which includes its ends.
+    support : the least and the greatest life, each a number, a parameter's name or None. The
+        formulas need only hold between them.
     time_powers : for each parameter that depends on the unit of time, the power of that unit:
         1 for a scale, −1 for a rate, or ``"k"`` or ``"-k"`` if the power is a parameter. A real
         parameter shifts by the power times the log of the unit. ``{}`` means that there is no
@@ -77,7 +84,8 @@ class Family(pm.Continuous, metaclass=_Described):
     """
 
     params: ClassVar[tuple[str, ...]] = ()
-    domains: ClassVar[Mapping[str, str]] = {}
+    domains: ClassVar[Mapping[str, Any]] = {}
+    support: ClassVar[tuple[float | str | None, float | str | None]] = _support.WHOLE
     time_powers: ClassVar[Mapping[str, float | str] | None] = None
 
     logsf: ClassVar[Formula]
@@ -88,9 +96,11 @@ class Family(pm.Continuous, metaclass=_Described):
     logreversed: ClassVar[Formula]
     quantile: ClassVar[Formula]
     logmean: ClassVar[Formula]
+    logtotal: ClassVar[Formula]
+    _traits: ClassVar[Traits] = Traits()
     _declared: ClassVar[dict[str, Formula]] = {}
     # For a generated family: what it was made from, and whether it is a law of 1 / T.
-    _base: ClassVar[Any] = None
+    _bases: ClassVar[tuple[Any, ...]] = ()
     _inverts: ClassVar[bool] = False
     # False if the density jumps or is a mass, so that it cannot be integrated over an interval.
     _smooth: ClassVar[bool] = True
@@ -98,7 +108,7 @@ class Family(pm.Continuous, metaclass=_Described):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         own = {name: getattr(cls, name) for name in _FORMULAS if name in vars(cls)}
-        if not own and "params" not in vars(cls):
+        if not own and not vars(cls).keys() & {"params", "support"}:
             if not cls.params:
                 return  # an abstract class, or the empty shell that cloudpickle fills in
         elif own.keys() & _DEFINING:
@@ -109,6 +119,13 @@ class Family(pm.Continuous, metaclass=_Described):
             cls._declared = cls._declared | own
         _check_declaration(cls)
         cls.params = tuple(cls.params)
+        if "_traits" not in vars(cls) and (own.keys() & _DEFINING or not cls._bases):
+            if cls.support is _support.WHOLE and not is_built_in(cls):
+                found = _support.detect(cls, cls._declared)
+                cls.support = cls.support if _support.is_whole(found) else found
+            cls._traits = _support.traits_of(cls.support, cls.params)
+        if hasattr(cls.dist, "__signature__") or cls.dist.__func__ is Family.dist.__func__:  # type: ignore[attr-defined]
+            cls.dist = _named_dist(cls.params)  # type: ignore[method-assign]
         for name, formula in _complete(cls).items():
             setattr(cls, name, staticmethod(formula))
         cls.rv_type = _random_variable.op_type(cls)
@@ -145,12 +162,29 @@ class Family(pm.Continuous, metaclass=_Described):
 
     @classmethod
     def _domain(cls, name: str) -> Domain:
-        return BY_NAME[cls.domains.get(name, "positive")]
+        return as_domain(cls.domains.get(name, "positive"))  # type: ignore[return-value]
 
     @staticmethod
     def _leading(formula: str) -> tuple[str, ...]:
         """The arguments that a formula takes before the parameters."""
         return {"quantile": ("logcdf", "logsf"), "logmean": ()}.get(formula, ("t",))
+
+
+def _named_dist(params: tuple[str, ...]) -> Any:
+    """``dist``, with a signature that shows a family's parameters."""
+
+    def dist(cls: Any, /, *args: Any, **kwargs: Any) -> Tensor:
+        return Family.dist.__func__(cls, *args, **kwargs)  # type: ignore[attr-defined]
+
+    kind = inspect.Parameter
+    first, last = (
+        kind("_cls", kind.POSITIONAL_ONLY),
+        kind("_" * ("kwargs" in params) + "kwargs", kind.VAR_KEYWORD),
+    )
+    named = [kind(name, kind.POSITIONAL_OR_KEYWORD) for name in params]
+    dist.__signature__ = inspect.Signature([first, *named, last])  # type: ignore[attr-defined]
+    dist.__doc__ = Family.dist.__doc__
+    return classmethod(dist)
 
 
 def _check_declaration(family: type[Family]) -> None:
@@ -174,10 +208,16 @@ def _check_declaration(family: type[Family]) -> None:
     for param in (*family.domains, *(family.time_powers or {})):
         if param not in params:
             raise TypeError(f"{name}: {param!r} is not one of params: {', '.join(params)}")
-        if family.domains.get(param, "positive") not in tuple(BY_NAME):
-            raise TypeError(f"{name}: the domain of {param} must be one of {', '.join(BY_NAME)}")
-    if not family._declared.keys() & _DEFINING:
-        raise TypeError(f"{name}: define logsf, logcdf or cumhaz, as a static method")
+        if as_domain(family.domains.get(param, "positive")) is None:
+            raise TypeError(
+                f"{name}: the domain of {param} must be one of {', '.join(BY_NAME)}, or a range "
+                "such as (-1, 1)"
+            )
+    _support.check_support(name, family.support, tuple(params))
+    if not family._declared.keys() & {*_DEFINING, "logpdf"}:
+        raise TypeError(
+            f"{name}: define logsf, logcdf or cumhaz, or else logpdf, as a static method"
+        )
     for key, formula in family._declared.items():
         leading = family._leading(key)
         try:
@@ -191,20 +231,24 @@ def _check_declaration(family: type[Family]) -> None:
             raise TypeError(f"{name}.{key} must be a static method of ({expected})")
 
 
-def _broadcasting(formula: Formula, names: tuple[str, ...]) -> Formula:
+def _broadcasting(formula: Formula, names: tuple[str, ...], users: bool) -> Formula:
     """A formula for scalars, made to take numbers or tensors of any shapes that broadcast."""
     signature = inspect.Signature(
         [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
     )
+
+    def on_scalars(*scalars: Tensor) -> Tensor:
+        result = as_double(formula(*scalars))
+        return differentiable(result, scalars) if users else result
 
     @wraps(formula)
     def broadcast(*args: Any, **kwargs: Any) -> Tensor:
         tensors = [as_double(value) for value in signature.bind(*args, **kwargs).args]
         with double_precision():
             if not any(tensor.ndim for tensor in tensors):
-                return as_double(formula(*tensors))
+                return on_scalars(*tensors)
             scalars = [pt.dscalar() for _ in tensors]
-            result = as_double(formula(*scalars))
+            result = on_scalars(*scalars)
         return vectorize_graph(result, dict(zip(scalars, tensors, strict=True)))
 
     broadcast.__signature__ = signature  # type: ignore[attr-defined]
@@ -238,6 +282,8 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
             'estimate "mean"'
         )
 
+    if not f.keys() & _DEFINING:
+        f |= tails_from(f["logpdf"], family.support, family.params)
     if "cumhaz" in f:
         f.setdefault("logsf", lambda *x: -f["cumhaz"](*x))
     if not f.keys() & {"logpdf", "loghazard", "logreversed"}:
@@ -258,10 +304,13 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
 
     time = "t" if "t" not in family.params else "_t"
     quantile, logmean = f.pop("quantile", None), f.pop("logmean", None)
-    complete = {key: _broadcasting(formula, (time, *family.params)) for key, formula in f.items()}
+    users, anywhere = not (is_built_in(family) or vars(family).get("_bases")), dict(f)
+    if not _support.is_whole(family.support):
+        anywhere = {key: _support.guarded(key, f[key], family.support, family.params) for key in f}
+    complete = {key: _broadcasting(x, (time, *family.params), users) for key, x in anywhere.items()}
     if quantile is None:
         complete["quantile"] = lambda *x: NumericQuantile(family)(*map(as_double, x))
     else:
-        complete["quantile"] = _broadcasting(quantile, ("logcdf", "logsf", *family.params))
-    complete["logmean"] = _broadcasting(logmean, family.params) if logmean else no_logmean
+        complete["quantile"] = _broadcasting(quantile, ("logcdf", "logsf", *family.params), users)
+    complete["logmean"] = _broadcasting(logmean, family.params, users) if logmean else no_logmean
     return complete

@@ -1,10 +1,11 @@
 """The gamma family, and Prentice's generalized gamma."""
 
+import numpy as np
 import pytensor.tensor as pt
 
 from ._family import Family
 from ._incomplete_gamma import half_deviance, log_density, tails
-from ._logspace import Tensor, if_tail_allows, stirling_error
+from ._logspace import Tails, Tensor, if_tail_allows, stirling_error
 
 
 def _gamma(t: Tensor, k: Tensor, scale: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -46,6 +47,40 @@ class Gamma(Family):
 
 def _prentice(t: Tensor, mu: Tensor, sigma: Tensor, Q: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return (pt.log(t) - mu) / sigma, Q, -pt.log(sigma) - pt.log(t)
+
+
+class Maxwell(Family):
+    """f = √(2 / π) t² exp(−t² / (2 scale²)) / scale³, the length of a normal vector in space."""
+
+    params = ("scale",)
+    time_powers = {"scale": 1}
+
+    @staticmethod
+    def logpdf(t: Tensor, scale: Tensor) -> Tensor:
+        return _maxwell(t, scale).logpdf
+
+    @staticmethod
+    def logcdf(t: Tensor, scale: Tensor) -> Tensor:
+        return _maxwell(t, scale).logcdf()
+
+    @staticmethod
+    def logsf(t: Tensor, scale: Tensor) -> Tensor:
+        return _maxwell(t, scale).logsf()
+
+    @staticmethod
+    def loghazard(t: Tensor, scale: Tensor) -> Tensor:
+        return _maxwell(t, scale).loghazard()
+
+    @staticmethod
+    def logmean(scale: Tensor) -> Tensor:
+        return pt.log(scale) + np.log(8 / np.pi) / 2
+
+
+def _maxwell(t: Tensor, scale: Tensor) -> Tails:
+    """t² / (2 scale²) is gamma with shape 3/2."""
+    root = np.sqrt(1.5)
+    w = (2 * (pt.log(t) - pt.log(scale)) - np.log(3.0)) * root
+    return tails(w, pt.constant(1 / root, dtype="float64"), np.log(2 * root) - pt.log(t))
 
 
 class GeneralizedGamma(Family):

@@ -1,17 +1,19 @@
 """Generators: each makes a new family from any other."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
-from itertools import count
+from dataclasses import replace
+from functools import wraps
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
+from ._assembly import SHAPE, generator, new_family, numbered
+from ._discrete import made_discrete, refuse_discrete
 from ._family import Family, Formula
 from ._logspace import Tensor, beta_logcdf, log_beta, log_complement, log_neg_log, softplus
 from ._powers import negated
-
-_new_class: Any = type(Family)
+from ._traits import Fitter, Lives
 
 
 def _derive(
@@ -25,35 +27,28 @@ def _derive(
     **attributes: Any,
 ) -> type[Family]:
     """A family with parameters added after the base's, or ``first``; numbered if names clash."""
-    names = list(base.params)
-    for name in added:
-        numbered = (name + (str(n) if n > 1 else "") for n in count(1))
-        names.append(next(candidate for candidate in numbered if candidate not in names))
-    new = tuple(names[len(base.params) :])
+    new, traits = numbered(base.params, added), base._traits.extended(len(added), first=first)
+    if traits.defaults:
+        traits = replace(traits, defaults={**traits.defaults, **dict.fromkeys(new, SHAPE)})
     body = {
-        "_base": base,
-        "__doc__": f"{definition.format(*new)}, where G is {base.__name__}.",
-        "__module__": base.__module__,
         "params": new + base.params if first else base.params + new,
         "domains": base.domains,
         "time_powers": base.time_powers,
-        **{key: staticmethod(formula) for key, formula in formulas.items()},
+        "_traits": traits,
         **attributes,
     }
-    return _new_class(prefix + base.__name__, (Family,), body)
+    definition = f"{definition.format(*new)}, where G is {base.__name__}."
+    return new_family(prefix + base.__name__, definition, [base], formulas, **body)
 
 
 def _generator(build: Callable[[type[Family]], type[Family]]) -> Callable[[Any], type[Family]]:
-    """Check the base, and give the same class each time so that it is compiled once."""
-    remembered: Callable[[Any], type[Family]] = cache(build)
+    """For a function of G alone, which applies to a discrete family through its continuous one."""
 
-    def generate(base: Any) -> type[Family]:
-        if not (isinstance(base, type) and issubclass(base, Family) and base.params):
-            raise TypeError(f"{build.__name__} takes a family, such as ld.Weibull, not {base!r}")
-        return remembered(base)
+    @generator
+    @wraps(build)
+    def generate(base: type[Family]) -> type[Family]:
+        return made_discrete(generate, [base]) or build(base)
 
-    generate.__name__ = generate.__qualname__ = build.__name__
-    generate.__doc__ = build.__doc__
     return generate
 
 
@@ -130,12 +125,22 @@ def beta_generated(base: type[Family]) -> type[Family]:
     return _derive(base, "Beta", ("a", "b"), "F = I_G({}, {})", formulas)
 
 
-@_generator
+@generator
 def inverse(base: type[Family]) -> type[Family]:
     """The family of 1 / T, F(t) = 1 − G(1 / t), with the parameters of G.
 
     They keep their meaning for G, so a scale of G is a rate of the new family.
     """
+    refuse_discrete("inverse", base)
+    if (own := base._traits).defective:
+        raise TypeError(f"inverse needs lives that all end, and those of {base.__name__} may not")
+
+    def span(*params: Tensor) -> list[Tensor]:
+        low, high, *joints = own.span(*params)  # type: ignore[misc]
+        return [pt.true_div(np.float64(1), time) for time in (high, low, *joints)]
+
+    def guess(lives: Lives, fit: Fitter) -> Any:
+        return fit(base, Lives(1 / lives.time[::-1], lives.failed[::-1], lives.units[::-1]))
 
     def mirror(formula: Formula, is_rate: bool = False) -> Formula:
         def mirrored(t: Tensor, *params: Tensor) -> Tensor:
@@ -156,7 +161,16 @@ def inverse(base: type[Family]) -> type[Family]:
         formulas["quantile"] = lambda logcdf, logsf, *x: 1 / base.quantile(logsf, logcdf, *x)
     powers = base.time_powers and negated(base.time_powers)
     definition = "F(t) = 1 − G(1 / t)"
-    return _derive(base, "Inverse", (), definition, formulas, time_powers=powers, _inverts=True)
+    traits = replace(
+        own,
+        span=own.span and span,
+        starts_at=(),
+        ends_at=(),
+        defaults={name: x._replace(power=-x.power) for name, x in own.defaults.items()},
+        guess=guess if own.guess or own.span else None,
+    )
+    changes: dict[str, Any] = {"time_powers": powers, "_inverts": True, "_traits": traits}
+    return _derive(base, "Inverse", (), definition, formulas, **changes)
 
 
 @_generator
@@ -210,14 +224,14 @@ def special_case(
 
     def restrict(key: str) -> Any:
         leading, formula = len(base._leading(key)), getattr(base, key)
-        return staticmethod(lambda *x: formula(*x[:leading], *embed(*x[leading:])))
+        return lambda *x: formula(*x[:leading], *embed(*x[leading:]))
 
-    body = {
-        "__doc__": definition,
-        "__module__": embed.__module__,
-        "params": tuple(time_powers),
-        "time_powers": {param: power for param, power in time_powers.items() if power},
-        **{key: restrict(key) for key in base._declared},
-        **{key: staticmethod(formula) for key, formula in formulas.items()},
-    }
-    return _new_class(name, (Family,), body)
+    return new_family(
+        name,
+        definition,
+        [],
+        {key: restrict(key) for key in base._declared} | formulas,
+        params=tuple(time_powers),
+        time_powers={param: power for param, power in time_powers.items() if power},
+        __module__=embed.__module__,
+    )

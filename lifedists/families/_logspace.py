@@ -30,6 +30,23 @@ def log1mexp(x: Tensor) -> Tensor:
     return split(x, -LOG_2, lambda x: pt.log1p(-pt.exp(x)), lambda x: pt.log(-pt.expm1(x)))
 
 
+def log_add(a: Tensor, b: Tensor) -> Tensor:
+    """log(exp(a) + exp(b)); either may be infinite."""
+    larger, smaller = pt.switch(a < b, b, a), pt.switch(a < b, a, b)
+    return larger + pt.log1p(pt.exp(pt.switch(smaller > larger - 800, smaller - larger, -800.0)))
+
+
+def log_tail(logp: Tensor, logq: Tensor) -> Tensor:
+    """log p, taken from q = 1 − p where that is the smaller and so has the digits."""
+    small = logq < -1
+    return pt.switch(small, pt.log1p(-pt.exp(pt.switch(small, logq, -1.0))), logp)
+
+
+def log_or_least(x: Tensor) -> Tensor:
+    """log x, which is −inf at 0 and yet has a finite gradient there."""
+    return pt.switch(x > 0, pt.log(pt.switch(x > 0, x, 1.0)), -np.inf)
+
+
 def log_complement(z: Tensor) -> Tensor:
     """log(1 − p), given z = log(−log p)."""
 

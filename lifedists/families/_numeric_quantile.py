@@ -14,6 +14,7 @@ from estimators.numerics import Array, quiet
 from .._compat import Differentiable, call_from_numba
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ._compiled import compiled
+from ._domains import by_column
 
 
 class NumericQuantile(Differentiable, Op):
@@ -51,7 +52,7 @@ class NumericQuantile(Differentiable, Op):
         points = family.coordinates(np.column_stack(params))
         tail = family.each(np.where(lower, LOGCDF, LOGSF), points, log_times, 1)
         by_tail = np.exp(tail.value - family.each(LOGPDF, points, log_times).value)
-        by_params = -tail.gradient.T / np.where(family.logged[:, None], params, 1.0)
+        by_params = -tail.gradient.T / np.exp(by_column(self.family, "log_slope", points)).T
         slopes = np.where(lower, by_tail, -by_tail) * [lower, ~lower, *by_params][axis]
         return slopes.reshape(np.shape(times))
 

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from estimators.numerics import Array, quiet
 
 Powers = Mapping[str, float | str]
@@ -31,7 +29,7 @@ def power_at(family: Any, power: float | str, points: Array) -> Any:
     if name is None:
         return factor
     column = points[:, family.params.index(name)]
-    return factor * (column if family._domain(name).is_real else np.exp(column))
+    return factor * family._domain(name).value(column)
 
 
 def shifted(family: Any, powers: Powers, points: Array, log_factor: Any) -> Array:

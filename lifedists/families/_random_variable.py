@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
-from pymc.distributions.transforms import _default_transform, log
+from pymc.distributions.transforms import Interval, _default_transform, log
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.raise_op import CheckAndRaise
@@ -40,27 +40,44 @@ class LifetimeRV(SymbolicRandomVariable):
             draws = pt.switch(reduce(pt.and_, conditions), draws, np.nan)
             check = CheckAndRaise(ValueError, f"{cls.family.__name__} needs {message}")
             draws = check(draws, *map(pt.all, conditions))
-        draws = draws.astype(cumhaz.dtype)  # floatX, which PyMC's samplers ask of a variable
-        draws = pt.specify_shape(draws, cumhaz.type.shape) if draws.type != cumhaz.type else draws
+        traits = cls.family._traits
+        # PyMC's samplers ask floatX of a continuous variable, and an integer cannot be inf.
+        draws = draws.astype(
+            "int64" if traits.continuous and not traits.defective else cumhaz.dtype
+        )
+        if draws.type.shape != cumhaz.type.shape:
+            draws = pt.specify_shape(draws, cumhaz.type.shape)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
 
     @classmethod
     def conditions(cls, params: Any) -> tuple[list[Tensor], str]:
-        signs = {"positive": (pt.gt, ">"), "nonnegative": (pt.ge, ">=")}
-        bounded = [
-            (name, param, *signs[str(cls.family._domain(name))])
-            for name, param in zip(cls.family.params, params, strict=True)
-            if str(cls.family._domain(name)) in signs
-        ]
-        conditions = [compare(param, 0) for _, param, compare, _ in bounded]
-        return conditions, ", ".join(f"{name} {sign} 0" for name, _, _, sign in bounded)
+        conditions, words = [], []
+        for name, param in zip(cls.family.params, params, strict=True):
+            domain = cls.family._domain(name)
+            above, below = (pt.ge, pt.le) if domain.closed else (pt.gt, pt.lt)
+            for end, compare, sign in ((domain.low, above, ">"), (domain.high, below, "<")):
+                if np.isfinite(end):
+                    conditions.append(compare(param, end))
+                    words.append(f"{name} {sign}{'=' * domain.closed} {end:g}")
+        return conditions, ", ".join(words)
+
+    def ends(self, params: Any) -> list[Tensor]:
+        """The least and the greatest life."""
+        traits = self.family._traits
+        ends = traits.span(*params)[:2] if traits.span else [0.0, np.inf]
+        if traits.continuous:
+            ends = [pt.floor(end) for end in ends]
+        return [ends[0], np.inf if traits.defective else ends[1]]
 
     def guarded(
         self, formula: str, value: Tensor, inputs: Any, ends: tuple[float, float]
     ) -> Tensor:
         """A formula inside the support, and its limits ``ends`` at or beyond 0 and infinity."""
         _, size, *params = inputs
-        before, after = value <= 0, pt.eq(value, np.inf)
+        is_discrete = bool(self.family._traits.continuous)
+        before, after = value < 0 if is_discrete else value <= 0, pt.eq(value, np.inf)
+        if is_discrete and formula == "logpdf":
+            before |= pt.neq(value, pt.floor(value))
         inside = getattr(self.family, formula)(pt.switch(before | after, 1.0, value), *params)
         result = pt.switch(before, ends[0], pt.switch(after, ends[1], inside))
         conditions, message = self.conditions(params)
@@ -103,7 +120,8 @@ def _(op: LifetimeRV, value: Tensor, *inputs: Any, **kwargs: Any) -> Tensor:
 def _(op: LifetimeRV, value: Tensor, rng: Any, size: Any, *params: Any, **kwargs: Any) -> Tensor:
     p = pt.switch((value > 0) & (value < 1), value, 0.5).astype("float64")
     time = op.family.quantile(pt.log(p), pt.log1p(-p), *params)
-    time = pt.switch(pt.eq(value, 0), 0.0, pt.switch(pt.eq(value, 1), np.inf, time))
+    low, high = op.ends(params)
+    time = pt.switch(pt.eq(value, 0), low, pt.switch(pt.eq(value, 1), high, time))
     conditions, message = op.conditions(params)
     checked = check_icdf_parameters(check_icdf_value(time, value), *conditions, msg=message)
     return maybe_resize(checked, size)
@@ -111,9 +129,20 @@ def _(op: LifetimeRV, value: Tensor, rng: Any, size: Any, *params: Any, **kwargs
 
 @_support_point.register(LifetimeRV)
 def _(op: LifetimeRV, rv: Tensor, rng: Any, size: Any, *params: Any) -> Tensor:
-    return maybe_resize(op.family.quantile(-LOG_2, -LOG_2, *params).astype(rv.dtype), size)
+    logcdf = logsf = -LOG_2
+    if op.family._traits.defective:  # the median of the units that fail
+        logcdf = op.family.logcdf(np.float64(1e100), *params) - LOG_2
+        logsf = log1mexp(logcdf)
+    return maybe_resize(op.family.quantile(logcdf, logsf, *params).astype(rv.dtype), size)
 
 
 @_default_transform.register(LifetimeRV)
 def _(op: LifetimeRV, rv: Tensor) -> Any:
-    return log
+    traits = op.family._traits
+    if traits.continuous or not traits.span:
+        return None if traits.continuous else log
+
+    def bounds(rng: Any, size: Any, *params: Any) -> list[Any]:
+        return [None if isinstance(x, float) and x == np.inf else x for x in op.ends(params)]
+
+    return Interval(bounds_fn=bounds)

@@ -1,57 +1,80 @@
 """The first of several independent lifetimes."""
 
 from functools import cache, reduce
-from itertools import count
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
+from estimators.numerics import Array
+
+from ._assembly import Together, check_families, new_family
+from ._discrete import made_discrete
 from ._family import Family
-from ._logspace import LOG_2, Tensor, log1mexp
+from ._grouping import groupings
+from ._logspace import Tensor, log_add, log_tail
+from ._traits import Fitter, Lives, Mixed
 
 
-def _log_add(a: Tensor, b: Tensor) -> Tensor:
-    larger, smaller = pt.switch(a < b, b, a), pt.switch(a < b, a, b)
-    return larger + pt.log1p(pt.exp(pt.switch(smaller > larger - 800, smaller - larger, -800.0)))
+def series(*families: Any) -> type[Family]:
+    """The first of independent lifetimes, R = R1 R2 ..., with each one's parameters in turn.
+
+    A name that is taken gets a number. Components of one family are ordered by their time scale.
+    """
+    check_families("series", families)
+    if not families:
+        raise TypeError("series takes families, as in series(ld.Weibull, ld.Exponential)")
+    return _series(*families)
 
 
 @cache
-def series(*families: Any) -> type[Family]:
-    """The first of independent lifetimes, R = R1 R2 ..., with each one's parameters in turn."""
-    names: list[str] = []
-    spans, domains = [], {}
-    for family in families:
-        for own in family.params:
-            numbered = (own + (str(n) if n > 1 else "") for n in count(1))
-            names.append(next(name for name in numbered if name not in names))
-            if own in family.domains:
-                domains[names[-1]] = family.domains[own]
-        spans.append(slice(len(names) - len(family.params), len(names)))
-
-    def each(key: str, t: Tensor, params: Any) -> list[Tensor]:
-        return [getattr(f, key)(t, *params[at]) for f, at in zip(families, spans, strict=True)]
+def _series(*families: Any) -> type[Family]:
+    if rounded := made_discrete(series, families):
+        return rounded
+    parts = Together(families)
 
     def logsf(t: Tensor, *params: Tensor) -> Tensor:
-        return reduce(pt.add, each("logsf", t, params))
+        return reduce(pt.add, parts.each("logsf", params, t))
 
     def logcdf(t: Tensor, *params: Tensor) -> Tensor:
         # F = F1 + R1 F2 + R1 R2 F3 + ... keeps its digits where R rounds to 1.
-        lower, upper = each("logcdf", t, params), each("logsf", t, params)
-        early = reduce(_log_add, [sum(upper[:i], x) for i, x in enumerate(lower)])
-        total = reduce(pt.add, upper)
-        late = total < -LOG_2
-        return pt.switch(late, log1mexp(pt.switch(late, total, -1.0)), early)
+        lower, upper = parts.each("logcdf", params, t), parts.each("logsf", params, t)
+        early = reduce(log_add, [sum(upper[:i], x) for i, x in enumerate(lower)])
+        return log_tail(early, reduce(pt.add, upper))
 
     def loghazard(t: Tensor, *params: Tensor) -> Tensor:
-        return reduce(_log_add, each("loghazard", t, params))
+        return reduce(log_add, parts.each("loghazard", params, t))
 
-    body = {
-        "__doc__": "The first of independent lifetimes.",
-        "__module__": __name__,
-        "_smooth": all(family._smooth for family in families),
-        "params": tuple(names),
-        "domains": domains,
-        **{formula.__name__: staticmethod(formula) for formula in (logsf, logcdf, loghazard)},
-    }
-    metaclass: Any = type(Family)
-    return metaclass(f"Series({', '.join(f.__name__ for f in families)})", (Family,), body)
+    def span(*params: Tensor) -> list[Tensor]:
+        spans = parts.spans(params)
+        ends = [reduce(pt.minimum, [own[side] for own in spans]) for side in (0, 1)]
+        return [*ends, *(time for own in spans for time in own)]
+
+    def guess(lives: Lives, fit: Fitter) -> Array:
+        def start(groups: Array) -> Array:
+            own = (
+                lives._replace(failed=lives.failed & (groups == i)) for i in range(len(families))
+            )
+            return np.concatenate([fit(f, x)[0] for f, x in zip(families, own, strict=True)])
+
+        return np.array([start(groups) for groups in groupings(lives, families)])
+
+    has_ends = any(family._traits.span for family in families)
+    traits = parts.traits(
+        span=span if has_ends else None,
+        ends_at=tuple(new[own] for family, new in parts.pairs for own in family._traits.ends_at),
+        defective=all(family._traits.defective for family in families),
+        guess=guess,
+        mixtures=(*parts.traits().mixtures, Mixed(families, tuple(parts.names), ())),
+    )
+    return new_family(
+        f"Series({parts.title})",
+        f"The first of independent lifetimes that follow {parts.title}.",
+        families,
+        {"logsf": logsf, "logcdf": logcdf, "loghazard": loghazard},
+        params=parts.params,
+        domains=parts.domains,
+        time_powers=parts.powers,
+        _smooth=not has_ends,
+        _traits=traits,
+    )

@@ -20,7 +20,7 @@ def time_powers(family: Any) -> Powers:
     """The declared powers, or those found numerically; empty if there is no time scale."""
     if family.time_powers is not None:
         return family.time_powers
-    if base := vars(family).get("_base"):
+    for base in vars(family).get("_bases", ()):
         return negated(time_powers(base)) if family._inverts else time_powers(base)
     return _discover(family)
 

@@ -10,19 +10,27 @@ from typing import Any
 
 import numpy as np
 import pytensor
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors, toposort
 
 from estimators.numerics import Array, quiet
 
 from .._kernels.terms import LOGPDF
+from ._closed_form import on_arrays
+from ._domains import by_column
 from ._mean import integrate_log_mean
 from ._powers import shifted
+from ._support import ADVICE
 
 _LOG_TIMES = np.sinh(np.linspace(-7.24, 7.24, 161))  # times from 1e-302 to 1e302
 _SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _ORDINARY = 16
 _TOLERANCE = 1e-4
+_TAILS = ("logsf", "cumhaz", "logcdf")
+_STEPS = (ps.Floor, ps.Ceil, ps.Trunc, ps.RoundHalfToEven, ps.RoundHalfAwayFromZero, ps.IntDiv)
+_DISCRETE = "for whole-numbered lives, write the continuous tail and pass the family to ld.discrete"
 _LEVELS_OFF = "R(t) does not fall to 0"
 
 
@@ -33,10 +41,18 @@ def is_built_in(family: Any) -> bool:
 
 def check(family: Any) -> None:
     """Raise unless the family is a distribution. The built-in ones are known to be."""
-    if base := vars(family).get("_base"):
-        check(base)
+    if bases := vars(family).get("_bases"):
+        for base in bases:
+            check(base)
     elif not is_built_in(family):
         valid_points(family)
+
+
+def may_round(family: Any) -> bool:
+    """Whether a user wrote its tail, perhaps as 1 − F, which has no digits far out."""
+    if bases := vars(family).get("_bases"):
+        return any(map(may_round, bases))
+    return not is_built_in(family) and not family._declared.keys().isdisjoint(_TAILS)
 
 
 class _Formulas:
@@ -44,45 +60,69 @@ class _Formulas:
 
     def __init__(self, family: Any) -> None:
         self.family, self._functions = family, dict[str, Any]()
-        self.logged = np.array([family._domain(name).is_logged for name in family.params])
-        self.tail = next(key for key in ("logsf", "cumhaz", "logcdf") if key in family._declared)
+        self.tail = next((key for key in _TAILS if key in family._declared), "logpdf")
         for key in family._declared:
             self._trace(key)
 
     def _trace(self, key: str) -> None:
         count = len(self.family.params) + len(self.family._leading(key))
         name = f"{self.family.__name__}.{key}"
+        inputs = [pt.dscalar() for _ in range(count)]
         try:
-            ndim = getattr(self.family, key)(*(pt.dscalar() for _ in range(count))).ndim
+            output = getattr(self.family, key)(*inputs)
         except Exception as error:
             raise TypeError(
                 f"{name} fails on PyTensor variables ({type(error).__name__}: {error}). It must "
                 "return an expression built with pytensor.tensor: pt.exp and pt.switch, in "
                 "place of math, NumPy, SciPy and `if`"
             ) from error
-        if ndim:
+        for node in toposort([output]) if self.family._leading(key) == ("t",) else ():
+            is_step = isinstance(getattr(node.op, "scalar_op", None), _STEPS)
+            if is_step and inputs[0] in ancestors(node.inputs):
+                raise TypeError(
+                    f"{name} rounds the time, so it is a step function. Write the tail of the "
+                    f"lifetime before it is rounded down, and use ld.discrete({self.family.__name__})"
+                )
+        if output.ndim:
             raise TypeError(f"{name} must give one number for one time, not an array")
 
     def __call__(self, key: str, points: Array, *leading: Array) -> Array:
         arrays = np.broadcast_arrays(*leading, *self.parameters(points).T[:, :, None])
         if key not in self._functions:
-            inputs = [pt.dvector() for _ in arrays]
-            output = getattr(self.family, key)(*inputs)
-            self._functions[key] = pytensor.function(
-                inputs, output, mode=Mode("py", None), on_unused_input="ignore"
-            )
+            self._functions[key] = self._function(getattr(self.family, key), len(arrays))
         values = self._functions[key](*(array.flatten() for array in arrays))
         return np.broadcast_to(values, arrays[0].size).reshape(arrays[0].shape)
 
+    @staticmethod
+    def _function(formula: Any, count: int) -> Any:
+        scalars, vectors = ([kind() for _ in range(count)] for kind in (pt.dscalar, pt.dvector))
+        return on_arrays(formula(*scalars), scalars) or pytensor.function(
+            vectors, formula(*vectors), mode=Mode("py", None), on_unused_input="ignore"
+        )
+
     def parameters(self, points: Array) -> Array:
-        return np.where(self.logged, np.exp(points), points)
+        return by_column(self.family, "value", points)
 
     def survival(self, points: Array, log_times: Array) -> Array:
         """R from the defining formula alone, which may lie outside [0, 1]."""
-        values = self(self.tail, points, np.exp(log_times))
+        values = self("logsf" if self.tail == "logpdf" else self.tail, points, np.exp(log_times))
         if self.tail == "logcdf":
             return -np.expm1(values)
-        return np.exp(values if self.tail == "logsf" else -values)
+        return np.exp(-values if self.tail == "cumhaz" else values)
+
+    def faults(self, points: Array, grid: Array, survival: Array) -> list[str]:
+        """For each point, why the family is no distribution there; empty if it is one."""
+        faults = [_fault(x, r, self.tail) for x, r in zip(grid, survival, strict=True)]
+        if self.tail == "logpdf":
+            heights = np.nan_to_num(self("logpdf", points, np.exp(grid)) + grid, nan=-np.inf)
+            peaks = np.take_along_axis(grid, heights.argmax(axis=1)[:, None], axis=1)
+            for i, total in enumerate(np.exp(self("logtotal", points, np.exp(peaks))[:, 0])):
+                if not abs(total - 1) < 1e-6:
+                    faults[i] = (
+                        f"the density integrates to {total:.6g}, not to 1. Check its constant; "
+                        f"{ADVICE}; {_DISCRETE}"
+                    )
+        return faults
 
     def survey(self, points: Array) -> tuple[Array, Array]:
         """Log times over the whole range, denser where each point's R falls, and R at them."""
@@ -123,14 +163,16 @@ def valid_points(family: Any) -> Array:
     points[:4] = -np.abs(points[:4])  # for parameters that are probabilities
     for count in (_ORDINARY, len(points)):
         grid, survival = formulas.survey(points[:count])
-        faults = [_fault(x, r, formulas.tail) for x, r in zip(grid, survival, strict=True)]
+        faults = formulas.faults(points[:count], grid, survival)
         valid = np.flatnonzero([not fault for fault in faults])[:7]
         if len(valid) >= 3:
             break
     # Extreme parameters can push a plateau below rounding, so they do not excuse one.
     level = [i for i in range(_ORDINARY) if faults[i].startswith(_LEVELS_OFF)]
-    if not len(valid) or (level and valid[0] >= _ORDINARY):
-        shown = level[0] if level else 0
+    # Likewise, a wrong constant in a density is close to 1 somewhere.
+    few = formulas.tail == "logpdf" and sum(not fault for fault in faults[:_ORDINARY]) < 2
+    if few or not len(valid) or (level and valid[0] >= _ORDINARY):
+        shown = level[0] if level else next(i for i, fault in enumerate(faults) if fault)
         raise ValueError(
             f"{family.__name__}.{formulas.tail} does not describe a lifetime distribution: at "
             f"{formulas.describe(points[shown])}, {faults[shown]}"
@@ -148,6 +190,8 @@ def valid_points(family: Any) -> Array:
                 f"{family.__name__}.{key} disagrees with its {formulas.tail}: at "
                 f"{formulas.describe(points[i])}{time} it gives {what}{found[i, j]:.6g}, "
                 f"not {expected[i, j]:.6g}. Correct it, or leave it out to have it derived"
+                + f"; {_DISCRETE}"
+                * (key == "logpdf")
             )
     return points
 
@@ -169,10 +213,10 @@ def _fault(grid: Array, survival: Array, tail: str) -> str:
     if (outside := (values > 1 + 1e-9) | (values < -1e-9)).any():
         i = _most_ordinary(times, outside)
         sign = "negative" if tail == "cumhaz" else "positive"
-        return f"it is {sign} at t = {times[i]:.3g}, so a probability exceeds 1; check its sign"
+        return f"it is {sign} at t = {times[i]:.3g}, so a probability exceeds 1; check its sign or, {ADVICE}"
     if len(seen) < 2 or missing.any():
         i = _most_ordinary(times, missing if missing.any() else ~known)
-        return f"it is NaN at t = {times[i]:.3g}"
+        return f"it is NaN at t = {times[i]:.3g}; {ADVICE}"
     if (rises := np.diff(seen) > 1e-9).any():
         i = int(np.argmax(np.diff(seen) * rises))
         return (
@@ -181,9 +225,12 @@ def _fault(grid: Array, survival: Array, tail: str) -> str:
         )
     # A tail as slow as 1 / log t is still on its way at the end of the grid.
     if seen[0] < 1 - 1e-9 and (seen[0] < 0.99 or seen[0] - seen[1] < 1e-3 * (1 - seen[0])):
-        return f"R(t) starts at {seen[0]:.6g}, not at 1"
+        return f"R(t) starts at {seen[0]:.6g}, not at 1; {_DISCRETE}"
     if seen[-1] > 1e-9 and (seen[-1] > 0.01 or seen[-2] - seen[-1] < 1e-3 * seen[-1]):
-        return f"{_LEVELS_OFF}: it is still {seen[-1]:.6g} at t = {times[known][-1]:.3g}"
+        return (
+            f"{_LEVELS_OFF}: it is still {seen[-1]:.6g} at t = {times[known][-1]:.3g}; if some "
+            "units never fail, write the family of those that do and pass it to ld.cured"
+        )
     return ""
 
 
@@ -204,11 +251,11 @@ def _comparisons(
     implied = {"logcdf": logcdf, "cumhaz": -logsf, "logpdf": logpdf}
     implied |= {"loghazard": logpdf - logsf, "logreversed": logpdf - logcdf}
     for key, expected in implied.items():
-        if key in family._declared:
+        if key in family._declared and key != formulas.tail:
             yield key, formulas(key, points, times), expected
     if "quantile" in family._declared:
         yield "quantile", np.log(formulas("quantile", points, logcdf, logsf)), log_times
-    if "logmean" in family._declared:
+    if "logmean" in family._declared and not family._traits.span:
 
         def grid(term: int, some: Array, x: Array) -> Array:
             return formulas("logpdf" if term == LOGPDF else "logsf", some, np.exp(x))

@@ -12,6 +12,8 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 
+from estimators import Note
+from estimators.marginals import warn
 from estimators.numerics import Variables, function_name
 
 from ..families._family import as_double
@@ -21,10 +23,12 @@ from ._pymc_density import (
     has_foreign_operations,
     has_two_derivatives,
     log_density,
-    log_mass_above_zero,
+    log_mass_between,
     point_masses,
     support,
 )
+
+_MUCH = 0.2
 
 
 def _spell(dist: Tensor) -> str:
@@ -49,11 +53,11 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
             f"the prior of {name} is {dist!r}; give a PyMC distribution such as "
             "pm.Gamma.dist(2, 0.5), or put a known value in fixed="
         )
-    positive = not unknowns.domain(name).is_real
+    domain = unknowns.domain(name)
     if (
         dist.ndim
         or not dist.dtype.startswith("float")
-        or any(x > 0 or not positive for x in point_masses(dist))
+        or any(domain.low < x < domain.high for x in point_masses(dist))
     ):
         raise ValueError(
             f"the prior of {name} must be one continuous distribution, with no point mass; "
@@ -71,9 +75,11 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
             "method needs one; use a smooth distribution such as pm.Gamma or pm.NormalMixture"
         )
     low, high = support(dist)
-    cut = low < 0 and positive
-    if cut and high <= 0:
-        raise ValueError(f"the prior of {name} has no mass on positive values")
+    ends = {"lower": domain.low} if low < domain.low - 1e-12 * abs(domain.low) else {}
+    ends |= {"upper": domain.high} if high > domain.high + 1e-12 * abs(domain.high) else {}
+    cut, values = bool(ends), "positive values" if domain.is_logged else f"values {domain}"
+    if high <= domain.low or low >= domain.high:
+        raise ValueError(f"the prior of {name} has no mass on {values}")
     try:
         evaluate(at_one)
     except ParameterValueError as error:
@@ -82,7 +88,11 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
         pass
     flat = type(op).__name__ in ("FlatRV", "HalfFlatRV")
 
-    log_mass = log_mass_above_zero(dist) if cut and not flat else None
+    log_mass = log_mass_between(dist, domain.low, domain.high) if cut and not flat else None
+    if log_mass is not None:
+        _warn_of_loss(
+            name, dist, log_mass, values, is_open=np.isinf([low, high]).all() and len(ends) == 1
+        )
 
     def logp(p: Parameters) -> Tensor:
         density = log_density(dist, p[name])
@@ -92,8 +102,8 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
         if not cut:
             return {name: pm.modelcontext(None).register_rv(_copy(dist), label(name))}
         if not flat and _can_truncate(dist):
-            return {name: pm.Truncated(label(name), _copy(dist), lower=0)}
-        variable = pm.HalfFlat(label(name))
+            return {name: pm.Truncated(label(name), _copy(dist), **ends)}
+        variable = domain.flat_variable(label(name))
         if not flat:
             pm.Potential(f"{label(name)}_prior", logp({name: variable}))
         return {name: variable}
@@ -109,13 +119,32 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
                     f"PyMC cannot draw from the prior of {name}, {_spell(dist)}; "
                     "give another distribution, or fixed true values"
                 ) from error
-            if len(kept := np.append(kept, draws[draws > 0] if cut else draws)) >= count:
+            if (
+                len(kept := np.append(kept, draws[domain.contains(draws)] if cut else draws))
+                >= count
+            ):
                 return {name: kept[:count]}
-        raise ValueError(f"the prior of {name} has too little mass on positive values to draw from")
+        raise ValueError(f"the prior of {name} has too little mass on {values} to draw from")
 
-    text = f"{name} ~ {_spell(dist)}{', improper' if flat else ', truncated at 0' * cut}"
+    truncated = f", truncated at {' and '.join(f'{end:g}' for end in ends.values())}" * cut
+    text = f"{name} ~ {_spell(dist)}{', improper' if flat else truncated}"
     bounds = {name: (low, high)}
     return Factor((name,), text, logp, not flat, declare, bounds, draw=None if flat else draw)
+
+
+def _warn_of_loss(name: str, dist: Tensor, log_mass: Tensor, values: str, *, is_open: bool) -> None:
+    """Half of a distribution on the whole line, such as a normal about 0, is taken as meant."""
+    try:
+        lost = -np.expm1(float(evaluate(log_mass)))
+    except NotImplementedError:  # some operations exist only in compiled form
+        return
+    if lost > _MUCH and not (is_open and abs(lost - 0.5) < 1e-6):
+        text = (
+            f"{_spell(dist)} loses {lost:.0%} of its mass, because {name} takes only {values}; "
+            "give a prior inside that range or, in a family of your own, declare a wider one in "
+            "its domains."
+        )
+        warn(f"prior of {name}", [Note("prior_truncated", text)])
 
 
 def _can_truncate(dist: Tensor) -> bool:

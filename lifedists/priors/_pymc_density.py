@@ -1,5 +1,6 @@
-"""What a prior needs to know of a PyMC distribution: its density, support and mass above zero."""
+"""What a prior needs to know of a PyMC distribution: its density, support and mass in a range."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -98,20 +99,24 @@ def has_two_derivatives(dist: Tensor) -> bool:
     return True
 
 
-def log_mass_above_zero(dist: Tensor) -> Tensor:
-    try:
-        return pm.logccdf(dist, as_double(0))
-    except NotImplementedError:
-        return as_double(_integrate_above_zero(dist))
+def log_mass_between(dist: Tensor, low: float, high: float) -> Tensor:
+    if high == np.inf:
+        with suppress(NotImplementedError):
+            return pm.logccdf(dist, as_double(low))
+    return as_double(_integrate(dist, low, high))
 
 
 @quiet
-def _integrate_above_zero(dist: Tensor) -> float:
+def _integrate(dist: Tensor, low: float, high: float) -> float:
     """In pieces that double in width away from the distribution's centre, whatever its scale."""
     x = pt.dvector()
     density = pytensor.function([x], pm.logp(dist, x), mode=Mode("py", None))
-    centre, steps = max(float(evaluate(support_point(dist))), 0.0), 2.0 ** np.arange(-100, 200)
-    edges = np.unique(np.clip([*(centre - steps), *(centre + steps)], 0, support(dist)[1]))
+    ends = np.clip(support(dist), low, high)
+    centre, steps = (
+        np.clip(float(evaluate(support_point(dist))), *ends),
+        2.0 ** np.arange(-100, 200),
+    )
+    edges = np.unique(np.clip([*(centre - steps), *(centre + steps)], *ends))
     widths = np.diff(edges)
 
     def logs(share: float) -> Any:

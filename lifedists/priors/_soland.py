@@ -36,7 +36,7 @@ class _Soland(Prior):
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
         names = (self.parameter, *self.values)
         unknowns.check_names(names, "soland")
-        if unknowns.domain(self.parameter).is_real:
+        if not unknowns.domain(self.parameter).is_logged:
             raise ValueError(f"soland: {self.parameter} can be negative, so it cannot be gamma")
         for name, values in self.values.items():
             for value in np.unique(values):

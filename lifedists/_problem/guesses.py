@@ -1,0 +1,78 @@
+"""Starting values for a family that has a way of its own to find them, or ends to its support."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, climb
+
+from .._data import Data
+from .._kernels import make_rows
+from .._kernels.terms import LOGPDF, LOGSF
+from ..families._compiled import compiled
+from ..families._traits import Lives
+
+Cloud = Callable[[Any, Mapping[str, float], Data], Array]
+_MOST_ROWS = 400
+
+
+def _lives(data: Data) -> Lives:
+    failed = data.upper < np.inf
+    times = np.where(failed, (data.lower + data.upper) / 2, data.lower)
+    order = np.argsort(times, kind="stable")
+    lives = Lives(times, failed, data.count).where(order[((times > 0) & (data.count > 0))[order]])
+    if len(lives.time) <= _MOST_ROWS:
+        return lives
+    kept, units = np.zeros(len(lives.time), dtype=bool), np.zeros(len(lives.time))
+    for rows in (np.flatnonzero(lives.failed), np.flatnonzero(~lives.failed)):
+        firsts = np.arange(0, len(rows), len(rows) // _MOST_ROWS + 1)
+        if len(rows):
+            kept[rows[firsts]], units[rows[firsts]] = (
+                True,
+                np.add.reduceat(lives.units[rows], firsts),
+            )
+    return lives._replace(units=units).where(kept)
+
+
+def _inside(family: Any, points: Array, lives: Lives) -> Array:
+    """Copies of some points, with each end of the support at a few distances from the sample."""
+    copies = [points]
+    for factor in (0.5, 0.9, 0.99):
+        moved = points.copy()
+        ends = dict.fromkeys(family._traits.starts_at, lives.first_failure * factor)
+        for name, time in (
+            ends | dict.fromkeys(family._traits.ends_at, lives.time[-1] / factor)
+        ).items():
+            moved[:, family.params.index(name)] = family._domain(name).coordinate(time)
+        copies.append(moved)
+    return np.vstack(copies)
+
+
+def guesses(family: Any, fixed: Mapping[str, float], data: Data, cloud: Cloud) -> Array:
+    """Points of a family. ``cloud`` gives those of one about which nothing special is known."""
+
+    def points_of(own: Any, lives: Lives, known: Mapping[str, float]) -> Array:
+        if own._traits.guess:
+            return own._traits.guess(lives, fit)
+        points = cloud(own, known, Data(lives.time, lives.failed, np.ceil(lives.units)))
+        return _inside(own, points, lives) if own._traits.span else points
+
+    def fit(own: Any, lives: Lives) -> Array:
+        points, kernel = points_of(own, lives, {}), compiled(own).kernel
+        rows = make_rows(np.where(lives.failed, LOGPDF, LOGSF), lives.units, np.log(lives.time))
+        heights = np.nan_to_num(kernel(points, rows, 0).value, nan=-np.inf)
+        best = points[np.argsort(-heights, kind="stable")[:2]]
+        top = climb(lambda x, _: kernel(x, rows, 2), best[:1], iterations=12, tolerance=0.01)
+        return np.vstack([top.points[top.converged], best])[:2]
+
+    traits = family._traits
+    if not (traits.guess or traits.span) or not len((lives := _lives(data)).time):
+        return cloud(family, fixed, data)
+    points = points_of(family, lives, fixed)
+    if traits.guess:
+        nudges = np.random.default_rng(0).normal(0, 0.5, (3, *points.shape))
+        points = np.vstack([points, *(points + nudges)])
+    for name, value in fixed.items():
+        points[:, family.params.index(name)] = family._domain(name).coordinate(value)
+    return points

@@ -1,0 +1,116 @@
+"""Components of one family can swap their labels, so they are kept in order of their time scale."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_expit
+
+from estimators.numerics import Array, log_sum_exp, quiet
+
+from ..families._compiled import compiled
+from ..families._time_scale import time_powers
+from ..families._traits import Mixed
+from .parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Order:
+    """Some ``members`` of a mixture, whose ``keys`` rise (``sign`` 1) or fall (−1) in turn."""
+
+    mixture: Mixed
+    members: tuple[int, ...]
+    keys: tuple[str, ...]
+    sign: int
+
+    @property
+    def rising(self) -> tuple[str, ...]:
+        return self.keys[:: self.sign]
+
+
+def mixtures_of(parameters: Parameters) -> list[Mixed]:
+    return [m.renamed(c.name_of) for c in parameters.components for m in c.family._traits.mixtures]
+
+
+def _like(mixture: Mixed, parameters: Parameters) -> Iterator[tuple[int, ...]]:
+    """Groups of components that nothing but their labels tells apart."""
+    if parameters.fixed.keys() & mixture.weights:
+        return
+    groups: dict[object, list[int]] = {}
+    for i, (family, names) in enumerate(zip(mixture.families, mixture.names, strict=True)):
+        groups.setdefault((family, *map(parameters.fixed.get, names)), []).append(i)
+    yield from (tuple(members) for members in groups.values() if len(members) > 1)
+
+
+def orders_of(parameters: Parameters) -> list[Order]:
+    """Each is by the first free parameter with a power of time, or else by the first free one."""
+    orders: list[Order] = []
+    for mixture in mixtures_of(parameters):
+        for members in _like(mixture, parameters):
+            family, names = mixture.families[members[0]], mixture.names[members[0]]
+            powers = {own: x.power for own, x in family._traits.defaults.items()}
+            powers |= {own: x for own, x in time_powers(family).items() if not isinstance(x, str)}
+            free = [i for i, name in enumerate(names) if name in parameters.names]
+            for at in sorted(free, key=lambda i: not powers.get(family.params[i]))[:1]:
+                keys = tuple(mixture.names[member][at] for member in members)
+                if not any(set(keys) & set(order.keys) for order in orders):
+                    sign = -1 if powers.get(family.params[at], 0) < 0 else 1
+                    orders.append(Order(mixture, members, keys, sign))
+    return orders
+
+
+def _log_shares(mixture: Mixed, coordinates: dict[str, Array]) -> Array:
+    """Of each component, from the logits of its share of what the earlier ones leave."""
+    logs, left = [], 0.0
+    for name in mixture.weights:
+        logs.append(left + log_expit(coordinates[name]))
+        left = left + log_expit(-coordinates[name])
+    return np.array(np.broadcast_arrays(*logs, left))
+
+
+@quiet
+def in_order(parameters: Parameters, points: Array) -> Array:
+    """The same distributions, with like components relabelled."""
+    points = points.copy()
+    for order in orders_of(parameters):
+        named, mixture = parameters.by_name(points.T.copy()), order.mixture
+        ranks = np.argsort([order.sign * named[key] for key in order.keys], axis=0, kind="stable")
+        for names in zip(*(mixture.names[member] for member in order.members), strict=True):
+            if names[0] in parameters.names:
+                columns = [parameters.names.index(name) for name in names]
+                points[:, columns] = np.take_along_axis(points[:, columns], ranks.T, axis=1)
+        if mixture.weights:
+            logs, members = _log_shares(mixture, named), list(order.members)
+            logs[members] = np.take_along_axis(logs[members], ranks, axis=0)
+            for i, name in enumerate(mixture.weights):
+                points[:, parameters.names.index(name)] = logs[i] - log_sum_exp(
+                    logs[i + 1 :], axis=0
+                )
+    return points
+
+
+@quiet
+def has_spike(parameters: Parameters, point: Array, units: float) -> bool:
+    """Whether a narrow component sits on a few failures that happen to be close.
+
+    Any sample has such peaks, as near as its closest pair is to a tie.
+    """
+    named, (early, late) = parameters.by_name(point), np.log([0.25, 0.75])
+    for mixture in mixtures_of(parameters):
+        widths = []
+        for family, names in zip(mixture.families, mixture.names, strict=True):
+            own = np.tile([named[name] for name in names], (2, 1))
+            formulas = compiled(family._traits.continuous or family)
+            widths.append(
+                np.ptp(formulas.log_quantile(own, np.array([early, late]), np.array([late, early])))
+            )
+        widths = np.where(np.isfinite(widths), widths, np.nan)
+        narrowness = np.fmax.reduce(widths) / widths
+        if not mixture.weights:  # in series, a spike is a wall at the last failure
+            if np.any(narrowness > 300):
+                return True
+            continue
+        held = units * np.exp(_log_shares(mixture, named))
+        if np.any((held < 2.5) & (narrowness > 4) | (held < 6) & (narrowness > 20)):
+            return True
+    return False
