@@ -158,7 +158,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
     from .. import families
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
-    from .._data import Data
+    from .._data.sample import stand_in
     from .._inference.sampling import Run
     from .._model import Model, problem_of
     from .._studies.simulation import chosen_plans
@@ -169,7 +169,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         family, fixed = families.get(keys["family"]), keys.get("fixed", {})
         formula = keys.get("formula")
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
-        data = Data([1.0] * (plan.n if formula else 1), covariates=plan._covariates)
+        data = stand_in(plan.n if formula else 1, plan._covariates)
         parameters = problem_of(Model(family, data, formula=formula)).parameters
         _check_names(fixed, parameters.params, "fixed parameter")
         for truth in expand_truths(keys["truth"]):

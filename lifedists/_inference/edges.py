@@ -48,6 +48,15 @@ def at_limits(likelihood: Likelihood, point: Array) -> Array:
     return found
 
 
+def reach_an_end(parameters: Parameters, start: Array, far: Array) -> Array:
+    """Which paths only take parameters to ends that they may have, and so are no ridges."""
+    moves = np.reshape(far, (-1, len(start))) - start
+    allowed = [
+        np.isin(x * np.inf, d.ends) for x, d in zip(moves.T, parameters.domains, strict=True)
+    ]
+    return np.all(np.transpose(allowed) | (np.abs(moves) < 3), axis=1)
+
+
 def _falls_inwards(likelihood: Likelihood, point: Array, index: int) -> bool:
     """Whether the likelihood is continuous at this edge, and first falls on leaving it."""
     if np.isinf(point[index]):

@@ -17,7 +17,7 @@ from .._problem.parameters import Parameters
 from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
-from .edges import at_limits, edges, is_true_peak, is_unbounded, steep_ends
+from .edges import at_limits, edges, is_true_peak, is_unbounded, reach_an_end, steep_ends
 from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .threads import single_threaded
 
@@ -115,14 +115,11 @@ def _maximise(problem: Problem) -> Maximum:
 
 
 def barren_note(problem: Problem) -> Note | None:
-    """A note if the formula gives a coefficient to a group in which no unit failed."""
-    parameters, covariates = problem.parameters, problem.structure.covariates
-    if covariates is None or parameters.fixed.keys() & parameters.scales.keys():
-        return None
-    for column, level in covariates.groups_without_failures(problem.data):
+    """A note if a group in which no unit failed has a parameter of its own."""
+    for where, remedy in problem.structure.without_failures(problem.samples).items():
         text = (
-            f"No unit failed where {column} is {level}, so the likelihood has no maximum and only "
-            "a prior can limit that group's life; merge it, or use an informative prior."
+            f"No unit failed {where}, so the likelihood has no maximum and only a prior can "
+            f"limit {remedy}, or use an informative prior."
         )
         return Note("group_without_failures", text)
     return None
@@ -156,7 +153,9 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
         paths = likelihood_profiles(likelihood, peak, pinned)
         highest = paths.highest
         if not _exceeds(_sure_value(likelihood, highest[0]), peak):
-            level = paths.drops < _LEVEL
+            level = (paths.drops < _LEVEL) & ~reach_an_end(
+                likelihood.parameters, peak.point, paths.level
+            )
             best = replace(best, ridges=paths.level[level], drops=paths.drops[level])
             break
         if not is_unbounded(likelihood.parameters):

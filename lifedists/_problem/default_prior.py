@@ -59,6 +59,8 @@ def default_priors(
     def one(name: str) -> DefaultPrior:
         if name in parameters.scales:
             return DefaultPrior(parameters, name, 0.0, None, _SCALE_SD)
+        if extra := parameters.extras.get(name):
+            return DefaultPrior(parameters, name, extra.mean, None, extra.sd)
         owner = parameters.owners[name]
         if own := owner.family._traits.defaults.get(owner.family.params[owner.names.index(name)]):
             return DefaultPrior(

@@ -13,7 +13,9 @@ from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
 from .._data import Data
-from .._problem.problem import Problem, Specification
+from .._data.sample import stand_in
+from .._problem.building import Specification
+from .._problem.problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
 from .answers import Question, solve
@@ -70,8 +72,8 @@ class Design:
             return Problem(whole), list(map(Problem, each))
 
         if self.formula is None:
-            return [on(Data([1.0]))] * len(self.plans)
-        return [on(Data(np.ones(plan.n), covariates=plan._covariates)) for plan in self.plans]
+            return [on(stand_in())] * len(self.plans)
+        return [on(stand_in(plan.n, plan._covariates)) for plan in self.plans]
 
     @property
     def problems(self) -> list[Problem]:

@@ -75,6 +75,9 @@ class Stack:
         for law in (cohort.law for cohort in self.problem.structure.cohorts):
             rows = np.resize(np.arange(len(law.design)), max(19, 3 * len(law.design)))
             shares = np.linspace(0.05, 0.95, len(rows))[None]
+            if law.family._traits.defective:
+                slots = law.map(self.starts[:1], law.design[:1])
+                shares *= -np.expm1(law.compiled.log_never(slots))
             times = law.quantiles(self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0)[0]
             parts.append(law.part(Terms.of(times, times, np.ones(len(rows)), rows)))
         return Likelihood(self.parameters, parts)

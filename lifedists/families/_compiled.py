@@ -167,7 +167,7 @@ class CompiledFamily:
 
     @property
     def is_rough(self) -> bool:
-        """Whether the density has ends, jumps or separate peaks, which one smooth rule would miss."""
+        """Whether the density has ends, jumps or separate peaks, which one rule would miss."""
         mixed = any(mixture.weights for mixture in self.traits.mixtures)
         return bool(self.traits.span or self.traits.continuous or mixed)
 

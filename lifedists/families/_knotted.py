@@ -92,7 +92,7 @@ def _spline(knots: tuple[float, ...]) -> type[Family]:
     defaults = {name: Default(0.0, mean, 3.0) for name, mean in zip(names, means, strict=True)}
     return new_family(
         f"Spline({_spelt(knots)})",
-        f"log H is a natural cubic spline in log t, with the values {', '.join(names)} at the knots.",
+        f"log H is a natural cubic spline in log t, which is {', '.join(names)} at the knots.",
         [],
         formulas,
         params=names,

@@ -81,7 +81,7 @@ class _Formulas:
             if is_step and inputs[0] in ancestors(node.inputs):
                 raise TypeError(
                     f"{name} rounds the time, so it is a step function. Write the tail of the "
-                    f"lifetime before it is rounded down, and use ld.discrete({self.family.__name__})"
+                    f"lifetime before its rounding, and use ld.discrete({self.family.__name__})"
                 )
         if output.ndim:
             raise TypeError(f"{name} must give one number for one time, not an array")
@@ -213,7 +213,8 @@ def _fault(grid: Array, survival: Array, tail: str) -> str:
     if (outside := (values > 1 + 1e-9) | (values < -1e-9)).any():
         i = _most_ordinary(times, outside)
         sign = "negative" if tail == "cumhaz" else "positive"
-        return f"it is {sign} at t = {times[i]:.3g}, so a probability exceeds 1; check its sign or, {ADVICE}"
+        where = f"it is {sign} at t = {times[i]:.3g}"
+        return f"{where}, so a probability exceeds 1; check its sign or, {ADVICE}"
     if len(seen) < 2 or missing.any():
         i = _most_ordinary(times, missing if missing.any() else ~known)
         return f"it is NaN at t = {times[i]:.3g}; {ADVICE}"

@@ -1,8 +1,8 @@
 """A plan turns a source of lifetimes into many samples at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,11 @@ from .._data.columns import Columns
 from .._data.layout import Scheme
 from .._data.rules import Rules
 from .._errors import whole_number
-from ..families import Family
-from ..families import get as family_named
-from ..families._compiled import compiled
 from ._samples import Samples, censored
 from ._source import Source, Units, Window
+
+if TYPE_CHECKING:
+    from ..families import Family
 
 _CELLS_AT_ONCE = 1_000_000
 
@@ -64,18 +64,34 @@ class Plan:
 
     def _run(self, units: Units) -> Samples:
         """Samples with a column for each unit, in the units' order."""
-        return self._observe(units.lifetimes(self._window), units)
+        samples = self._observe(units.lifetimes(self._window), units)
+        if np.any(np.isinf(samples.lower) & (samples.count > 0)):
+            raise ValueError(
+                f"some units never fail, so a test under {self.label} may never end; "
+                "use a plan that stops at a time, such as type1"
+            )
+        if units.discrete:  # as Data.discrete keeps a failure at 0
+            samples = replace(samples, upper=np.where(samples.upper == 0, 0.5, samples.upper))
+        return samples
 
     def _collect(self, source: Source) -> Samples:
         """Samples of units that are alike, in whatever columns are cheapest."""
-        return self._shortcut(source) if self._shortcut else self._run(source.units(self.n))
+        # A shortcut takes it that lives are finite, and that no two are equal.
+        plain = not (source.traits.continuous or source.traits.defective)
+        if self._shortcut and (plain or self.records):
+            return self._shortcut(source)
+        return self._run(source.units(self.n))
 
     def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
+        # Imported late, so that the plans of a study file are checked without waiting for PyMC.
+        from ..families import get as family_named
+        from ..families._compiled import compiled
+
         formulas = compiled(family_named(family))
         return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
 
     def draw(
-        self, family: type[Family] | str, truth: Mapping[str, float], seed: Any = None
+        self, family: "type[Family] | str", truth: Mapping[str, float], seed: Any = None
     ) -> Data:
         """One simulated sample, as ``Data``, from a family at these values of its parameters."""
         samples = self._simulated(family, truth, 1, np.random.default_rng(seed))
@@ -105,7 +121,7 @@ class Plan:
     @quiet
     def expected(
         self,
-        family: type[Family] | str,
+        family: "type[Family] | str",
         truth: Mapping[str, float],
         replicates: int = 20_000,
         seed: Any = 0,

@@ -8,8 +8,6 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
-from .._kernels.terms import LOGCDF, LOGSF
-
 Window: TypeAlias = tuple[Array, Array] | None
 
 
@@ -25,6 +23,7 @@ class Units:
     which: Array
     rng: np.random.Generator
     alike: bool = False
+    discrete: bool = False
 
     def lifetimes(self, window: Window = None, hazard: float = 1.0) -> Array:
         return self.draw(self.which, window, hazard)
@@ -43,6 +42,7 @@ class Source:
 
     def __init__(self, family: Any, points: Array, rng: np.random.Generator) -> None:
         self._family, self._points, self.rng, self.size = family, points, rng, len(points)
+        self.traits = family.traits
 
     def exponentials(self, length: int) -> Array:
         return self.rng.standard_exponential((self.size, length))
@@ -64,6 +64,8 @@ class Source:
     @quiet
     def tails(self, times: Array) -> tuple[Array, Array]:
         """log F and log R at times that the samples share, from 0 to inf."""
+        from .._kernels.terms import LOGCDF, LOGSF  # late, since it brings in PyTensor
+
         logs = np.log(np.where((times > 0) & (times < np.inf), times, 1.0))
         logcdf, logsf = (self._family.grid(term, self._points, logs) for term in (LOGCDF, LOGSF))
         ends = [times == 0, times == np.inf]
@@ -84,4 +86,6 @@ class Source:
                 return self.within(*window)
             return self.times(self.exponentials(len(which)) / hazard)
 
-        return Units(draw, np.arange(n), self.rng, alike=True)
+        return Units(
+            draw, np.arange(n), self.rng, alike=True, discrete=bool(self.traits.continuous)
+        )
