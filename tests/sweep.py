@@ -45,6 +45,16 @@ THREE_PARAMETERS = [
         lambda k, s, a: (stats.exponweib, a, k, 0, s),
     ),
 ]
+MADE = [
+    ("maxwell", {}, {"scale": 1.2}, lambda s: (stats.maxwell, 0, s)),
+    ("pareto", {"scale": 1}, {"alpha": 3.0}, lambda a: (stats.pareto, a, 0, 1)),
+    (
+        "shifted(weibull)",
+        {"threshold": 0.5},
+        {"k": 1.8, "scale": 2.0},
+        lambda k, s: (stats.weibull_min, k, 0.5, s),
+    ),
+]
 SIZES = (3, 5, 10, 20, 50, 200)
 CENSORING = ("complete", "type2", "random")
 PRIORS = ("gamma", "default")
@@ -54,6 +64,7 @@ PROBLEMS = [
     *itertools.product(FAMILIES, (10, 50), ["type2"], ["conflicting"], [False]),
     *itertools.product(THREE_PARAMETERS, (20, 50), CENSORING, PRIORS, [False]),
     *itertools.product([FAMILIES[i] for i in (0, 4, 7)], (20, 50), CENSORING[::2], PRIORS, [True]),
+    *itertools.product(MADE, (10, 50), CENSORING[::2], PRIORS, [False]),
 ]
 SLOPE = 0.5
 LOSSES = ("squared_error", "linex(2)", "linex(-1)", "general_entropy(1.5)", "general_entropy(-2)")

@@ -216,6 +216,11 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
         )
     builder, components = _Builder(given, data, uncentred), []
     for label, family in families.items():
+        if TIME in acting and (why := family._traits.rigid):
+            raise ValueError(
+                f"covariates cannot stretch the lives of {family.__name__}, since {why}; "
+                'let them act on the hazard, as in formula={"hazard": "x"}'
+            )
         if TIME in acting and not time_powers(family):
             family = accelerated(family, "Intercept")
         components.append(Component(family, tuple(builder.name(p, label) for p in family.params)))

@@ -16,6 +16,7 @@ from ..families._acceleration import accelerated
 from ..families._family import as_double
 from ..families._logspace import Tensor
 from .cohort import Cohort
+from .confinement import confine
 from .law import Law
 from .pointwise import pointwise_rows
 from .prior import PriorDensity
@@ -118,7 +119,7 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"
     coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
     with pm.Model(coords=coords, model=None) as model:
-        values, laws = _declare(problem.prior, _labels(problem.prior, dim)), {}
+        values, laws = _declare(problem.prior, labels := _labels(problem.prior, dim)), {}
         for cohort, sample in zip(cohorts, problem.samples, strict=True):
             effects = _effects(cohort, values)
             used = [*(piece.law for piece in cohort.pieces(sample)), *_drawn_from(cohort, sample)]
@@ -132,6 +133,7 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
                 "for a batch effect put (1|batch) in the formula"
             )
         _observe(problem, laws, dim)
+        confine(model, problem, values, labels)
     return model
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+from ._discrete import made_discrete
 from ._family import Family
 from ._generators import _derive, _raise_tail
 from ._logspace import Tensor
@@ -12,8 +13,9 @@ from ._series import series
 @cache
 def proportional(base: Any) -> Any:
     """The family whose hazard is the base's times a last, positive parameter."""
+    if rounded := made_discrete(proportional, [base]):
+        return rounded
     family = _derive(base, "", ("hazard_ratio",), "R = (1 − G)^{}", _raise_tail(base, "logsf"))
-    family._smooth = base._smooth
     return family
 
 
