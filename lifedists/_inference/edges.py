@@ -73,7 +73,7 @@ def _falls_inwards(likelihood: Likelihood, point: Array, index: int) -> bool:
 def is_true_peak(likelihood: Likelihood, point: Array) -> bool:
     """Whether a point at which a search has ended is a local maximum, and no spike."""
     held = np.flatnonzero(np.isinf(point) | at_limits(likelihood, point))
-    if not all(_falls_inwards(likelihood, point, index) for index in held):
+    if not all(_falls_inwards(likelihood, point, index) for index in held.tolist()):
         return False
     tables = [(part.terms.summed[:, 1], part.terms.single[:, 1]) for part in likelihood.parts]
     units = max(np.maximum(np.concatenate(weights), 0).sum() for weights in tables)

@@ -224,7 +224,7 @@ def _best_peak(
         if best is None:
             raise _no_peak(likelihood, origin, top.points[top.jet.value.argmax()])
         return best
-    peak = best and best.peak
+    peak = best.peak if best else None
     if peak is not None and _exceeds(top.jet.value.max(), peak):
         top = climb_pinned(fenced(likelihood, origin, parameters.shapes), starts, pinned)
     for index in np.argsort(-top.jet.value, kind="stable"):

@@ -97,14 +97,14 @@ def has_spike(parameters: Parameters, point: Array, units: float) -> bool:
     """
     named, (early, late) = parameters.by_name(point), np.log([0.25, 0.75])
     for mixture in mixtures_of(parameters):
-        widths = []
+        spreads = []
         for family, names in zip(mixture.families, mixture.names, strict=True):
             own = np.tile([named[name] for name in names], (2, 1))
             formulas = compiled(family._traits.continuous or family)
-            widths.append(
+            spreads.append(
                 np.ptp(formulas.log_quantile(own, np.array([early, late]), np.array([late, early])))
             )
-        widths = np.where(np.isfinite(widths), widths, np.nan)
+        widths = np.where(np.isfinite(spreads), spreads, np.nan)
         narrowness = np.fmax.reduce(widths) / widths
         if not mixture.weights:  # in series, a spike is a wall at the last failure
             if np.any(narrowness > 300):

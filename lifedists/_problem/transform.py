@@ -80,7 +80,7 @@ class Transform:
             if prior.grid_values.keys().isdisjoint(order.keys):
                 self._chain([parameters.names.index(name) for name in order.rising])
         self._known = np.isfinite([self._low[0], self._high[0]])
-        self.bounded = self._known.any(axis=0)
+        self.bounded: Array = np.array(self._known.any(axis=0))
         self.bounded[list(self._before)] = True
         self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
         self._squeezed += self._before

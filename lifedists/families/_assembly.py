@@ -105,7 +105,7 @@ class Together:
 
     def traits(self, **changes: Any) -> Traits:
         """Those that any combination inherits."""
-        defaults = {}
+        defaults: dict[str, Default] = {}
         for family, new in self.pairs:
             # Beside a family with no time scale, this one's own powers would be forgotten.
             if (powers := time_powers(family)) and not self.powers:

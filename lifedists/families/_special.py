@@ -1,6 +1,6 @@
 """PyTensor's incomplete gamma and beta functions have no second derivatives; the package's do."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pytensor.tensor as pt
 from pytensor.graph.traversal import toposort
@@ -19,7 +19,7 @@ def _gamma(k: Tensor, x: Tensor) -> Tails:
     return tails((_log(x) - pt.log(k)) * pt.sqrt(k), 1 / pt.sqrt(k), pt.zeros_like(k))
 
 
-_LOGARITHMS = {
+_LOGARITHMS: dict[type, Callable[..., Tensor]] = {
     GammaInc: lambda k, x: _gamma(k, x).logcdf(),
     GammaIncC: lambda k, x: _gamma(k, x).logsf(),
     BetaInc: lambda a, b, x: beta_logcdf(a, b, _log(x), _log(1 - x)),

@@ -91,7 +91,11 @@ def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
     log_mass = log_mass_between(dist, domain.low, domain.high) if cut and not flat else None
     if log_mass is not None:
         _warn_of_loss(
-            name, dist, log_mass, values, is_open=np.isinf([low, high]).all() and len(ends) == 1
+            name,
+            dist,
+            log_mass,
+            values,
+            is_open=(low, high) == (-np.inf, np.inf) and len(ends) == 1,
         )
 
     def logp(p: Parameters) -> Tensor:
