@@ -77,8 +77,11 @@ class Stack:
             self.problem.structure.cohorts, self.problem.samples, strict=True
         ):
             rows = np.resize(cohort.rows(sample), max(19, 3 * len(sample) * cohort.law.by_row))
-            shares = np.linspace(0.05, 0.95, len(rows))[None]
             for law in cohort.laws:
+                shares = np.linspace(0.05, 0.95, len(rows))[None]
+                if law.family._traits.defective:
+                    slots = law.map(self.starts[:1], law.design[:1])
+                    shares *= -np.expm1(law.compiled.log_never(slots))
                 times = law.quantiles(
                     self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0
                 )[0]

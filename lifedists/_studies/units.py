@@ -19,8 +19,15 @@ from ..plans._source import Source, Units, Window
 
 def stand_in(plan: Plan, family: Any) -> Data | dict[str, Data]:
     """Data with the plan's units, to build a model whose samples each replicate will replace."""
+    data = _units(plan, family)
+    for sample in data.values() if isinstance(data, dict) else [data]:
+        sample._stands_in = True
+    return data
+
+
+def _units(plan: Plan, family: Any) -> Data | dict[str, Data]:
     if plan._separate:
-        return {label: stand_in(own, None) for label, own in plan._separate.items()}  # type: ignore[misc]
+        return {label: _units(own, None) for label, own in plan._separate.items()}  # type: ignore[misc]
     causes = isinstance(family, Mapping) and not plan._sizes
     if not (causes or plan._sizes or plan._steps or plan._covariates is not None):
         return Data([1.0])

@@ -1,7 +1,7 @@
 """A plan turns a source of lifetimes into many samples at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,11 +70,23 @@ class Plan:
 
     def _run(self, units: Units) -> Samples:
         """Samples with a column for each unit, in the units' order."""
-        return self._observe(units.lifetimes(self._window), units)
+        samples = self._observe(units.lifetimes(self._window), units)
+        if np.any(np.isinf(samples.lower) & (samples.count > 0)):
+            raise ValueError(
+                f"some units never fail, so a test under {self.label} may never end; "
+                "use a plan that stops at a time, such as type1"
+            )
+        if units.discrete:  # as Data.discrete keeps a failure at 0
+            samples = replace(samples, upper=np.where(samples.upper == 0, 0.5, samples.upper))
+        return samples
 
     def _collect(self, source: Source) -> Samples:
         """Samples of units that are alike, in whatever columns are cheapest."""
-        return self._shortcut(source) if self._shortcut else self._run(source.units(self.n))
+        # A shortcut takes it that lives are finite, and that no two are equal.
+        plain = not (source.traits.continuous or source.traits.defective)
+        if self._shortcut and (plain or self.records):
+            return self._shortcut(source)
+        return self._run(source.units(self.n))
 
     def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
         # Imported late, so that the plans of a study file are checked without waiting for PyMC.

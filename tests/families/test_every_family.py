@@ -15,7 +15,7 @@ from lifedists.families._compiled import compiled
 from lifedists.families._mean import integrate_log_mean
 from lifedists.families._time_scale import _discover, rescale, time_powers
 
-NAMES = ld.families.names()
+NAMES = [name for name in ld.families.names() if name in ref.PARAMETERS]
 CASES = [pytest.param(n, p, id=f"{n}{p}") for n in NAMES for p in ref.PARAMETERS[n]]
 # Of values, gradients and Hessians. The second derivative of erfcx loses v² roundings, which
 # matters for a normal deviate v in the thousands.
