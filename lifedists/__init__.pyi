@@ -33,6 +33,7 @@ from ._results.forecast import CountForecast as CountForecast
 from ._results.forecast import RemainingLife as RemainingLife
 from ._results.forecast import TimeForecast as TimeForecast
 from ._results.posterior import ExactPosterior as ExactPosterior
+from ._results.posterior import ImportancePosterior as ImportancePosterior
 from ._results.posterior import Posterior as Posterior
 from ._studies import Study as Study
 from ._studies import simulate as simulate

@@ -19,7 +19,7 @@ from ._problem.pymc_model import to_pymc
 from ._results.attempts import posterior_by
 from ._results.conditions import conditions
 from ._results.fit import Fit
-from ._results.posterior import ExactPosterior, Posterior
+from ._results.posterior import ExactPosterior, ImportancePosterior, Posterior
 from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
 from .families import Family
 from .priors import Prior
@@ -105,6 +105,15 @@ class Model:
     @overload
     def posterior(
         self,
+        method: Literal["importance"],
+        *,
+        seed: Any = None,
+        check: bool = True,
+        **options: Unpack[ExactOptions],
+    ) -> "ImportancePosterior[Model]": ...
+    @overload
+    def posterior(
+        self,
         method: Literal["nuts"] = "nuts",
         *,
         seed: Any = None,
@@ -131,13 +140,14 @@ class Model:
 
         Parameters
         ----------
-        method : ``"nuts"``, ``"metropolis"``, ``"exact"``, ``"lindley"``, ``"tierney_kadane"`` or
-            ``"laplace"``.
+        method : ``"nuts"``, ``"metropolis"``, ``"exact"``, ``"importance"``, ``"lindley"``,
+            ``"tierney_kadane"`` or ``"laplace"``.
         seed : makes the draws reproducible.
         check : whether to check each estimate against the model, for infinite expectations, an
             improper posterior and the like. Turn it off only inside a loop that you have checked.
-        draws, chains, log_likelihood, predictive : for ``nuts``, ``metropolis`` and ``exact``.
-            The last two add pointwise log-likelihoods and predictive lifetimes to ``idata``.
+        draws, chains, log_likelihood, predictive : for all but the approximations. The last two
+            add pointwise log-likelihoods and predictive lifetimes to ``idata``. ``importance``
+            weighs four draws for each one in ``idata``.
         tune, progress : for both samplers. By default a bar appears after three seconds.
         sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``. Unless
             ``target_accept`` is given it is 0.8, and a run that diverges is repeated at 0.98.
@@ -157,7 +167,8 @@ class Model:
     ) -> Comparison:
         """Estimates by each method, under each loss, of each quantity, in one table.
 
-        By default the quantities are the free parameters, and every method runs. A dict of
+        By default the quantities are the free parameters, and every method runs, though
+        ``importance`` only beyond the four parameters that ``exact`` can take. A dict of
         quantities labels them by its keys. ``at`` gives the covariates' values, or a table of
         them. ``options`` holds each method's own, as in ``{"nuts": {"draws": 5000}}``. A method
         that cannot apply says why in its rows.

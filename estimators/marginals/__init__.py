@@ -1,6 +1,6 @@
 """The posterior of one quantity, as a loss reads it, and the notes that may come with it."""
 
-from ._compat import group
+from ._compat import group, pareto_smoothed
 from ._draws import draws_marginal, sampler_notes
 from ._marginal import Certain, Marginal, Moment
 from ._notes import (
@@ -14,6 +14,7 @@ from ._notes import (
     warn,
 )
 from ._variables import as_coefficient, select, stored_name
+from ._weighted import weighted_marginal
 
 __all__ = [
     "Certain",
@@ -29,8 +30,10 @@ __all__ = [
     "infinite",
     "infinite_mean",
     "infinite_tilt",
+    "pareto_smoothed",
     "sampler_notes",
     "select",
     "stored_name",
     "warn",
+    "weighted_marginal",
 ]

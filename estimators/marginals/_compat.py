@@ -20,12 +20,14 @@ def mean_error(values: Array) -> float:
     return np.asarray(az.mcse(values, method="mean")).item()
 
 
-def pareto_k(log_weights: Array) -> float:
-    """The shape of the generalized Pareto tail of importance weights."""
+def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
+    """Importance weights whose largest follow a fitted generalized Pareto tail, and its shape."""
     import arviz as az
 
     if hasattr(az, "psislw"):
-        return float(az.psislw(log_weights.copy())[1])
-    from arviz_stats.base import array_stats
+        smoothed, k = az.psislw(log_weights.copy())
+    else:
+        from arviz_stats.base import array_stats
 
-    return float(array_stats.psislw(-log_weights)[1])
+        smoothed, k = array_stats.psislw(-log_weights)
+    return np.asarray(smoothed), float(k)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, weighted_cumulant
-from ._compat import group, mean_error, pareto_k
+from ._compat import group, mean_error, pareto_smoothed
 from ._marginal import Certain, Marginal, Moment
 from ._notes import Note
 
@@ -117,7 +117,7 @@ class _Draws(Marginal):
         if largest_share < max(0.005, 5 / len(log_terms)):
             return ()
         try:
-            k = pareto_k(log_terms)
+            k = pareto_smoothed(log_terms)[1]
         except ValueError:  # the tail is too short or too tied to fit
             k = np.inf if largest_share > 0.1 else 0.0
         if k <= _MAX_PARETO_K and largest_share < 0.1:

@@ -13,6 +13,7 @@ from estimators import Estimate, Loss, Note
 from estimators.interface import QuantityLike, as_loss
 from estimators.marginals import distinct, warn
 from estimators.numerics import Quantity, quiet
+from estimators.quadrature import MAX_DIMENSIONS
 
 from .._inference.checks import checks
 from .._inference.methods import METHODS, check_options
@@ -150,6 +151,8 @@ def compare(
     seed: Any,
     options: Mapping[str, Mapping[str, Any]],
 ) -> Comparison:
+    if methods is None:
+        methods = [m for m in _ALL if m != "importance" or problem.size > MAX_DIMENSIONS]
     chosen, methods = chosen_losses(losses), chosen_methods(methods, options)
     bayesian = methods != ["mle"]
     _ = problem.likelihood, bayesian and starts_of(problem)  # no one method's seconds
@@ -202,9 +205,12 @@ def estimates_of(result: Any, quantity: Any, losses: list[Loss]) -> list[Estimat
 
 
 def _reference(problem: Problem, results: Mapping[str, Any]) -> Any:
-    """Exact integration wherever it applies, even if it was not asked for; else a sampler."""
+    """Exact integration wherever it applies, even if unasked; else importance, or a sampler."""
     if "exact" in results:
         return None if results["exact"]._method_notes else results["exact"]
     if checks(problem).improper:
         return None
-    return checks(problem).rough_exact or results.get("nuts") or results.get("metropolis")
+    weighted = results.get("importance")
+    sound = weighted if weighted and not weighted._method_notes else None
+    whole = checks(problem).rough_exact or sound or checks(problem).yardstick
+    return whole or results.get("nuts") or results.get("metropolis")

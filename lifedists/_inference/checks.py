@@ -20,6 +20,7 @@ from . import identification
 from .conflict import conflict_note
 from .exact import Exact, is_cheap
 from .expansions import UnconstrainedTarget
+from .importance import MOST_PARAMETERS, Importance, sample_by_importance
 from .maximum import barren_note, maximum_of, null_space
 from .peaks import modes_of, starts_of
 from .ridges import fenced, follow_profiles
@@ -29,6 +30,12 @@ from .several_peaks import PeakShares
 _FAR = 0.2
 _PRIOR_DECIDES = 0.9
 _WEAKER = 0.999
+_REFEREE_DRAWS = 12_000
+_REFEREES = {
+    "exact": "exact integration",
+    "importance": "importance sampling",
+    "tierney_kadane": "a higher-order approximation",
+}
 
 IMPROPER = Note(
     "improper_posterior",
@@ -113,6 +120,26 @@ class Checks:
         return referee if isinstance(referee, Posterior) and referee.method == "exact" else None
 
     @cached_property
+    def _importance(self) -> Importance | None:
+        """Weighted draws, where exact integration cannot go and these are cheap and sound."""
+        problem = self._problem
+        work = (problem.likelihood.cost + 10) * problem.cells * _REFEREE_DRAWS
+        if self.improper or self.rough_exact or problem.size > MOST_PARAMETERS or work > 5e7:
+            return None
+        with suppress(MethodError):
+            found = sample_by_importance(problem, _REFEREE_DRAWS, np.random.default_rng(0))
+            return None if found.notes else found
+        return None
+
+    @cached_property
+    def yardstick(self) -> Posterior | None:
+        """The whole posterior, roughly: by exact integration, or else by importance sampling."""
+        problem, found = self._problem, self._importance
+        if found is None:
+            return self.rough_exact
+        return Posterior("importance", lambda quantity: found.marginal(problem.quantity(quantity)))
+
+    @cached_property
     def conflict(self) -> Note | None:
         modes = self._modes
         return None if modes is None else conflict_note(self._problem, modes)
@@ -123,9 +150,8 @@ class Checks:
         modes = self._modes
         if modes is None or len(modes.peaks.value) == 1 or self.improper:
             return None
-        return PeakShares(
-            self._problem, modes, self._rough.weighted_points() if self._rough else None
-        )
+        whole = self._rough or self._importance
+        return PeakShares(self._problem, modes, whole.weighted_points() if whole else None)
 
     @cached_property
     def _unseen(self) -> Array:
@@ -220,51 +246,61 @@ class Checks:
         referee = self._referee
         if isinstance(referee, Note):
             return _overrule(estimate, referee, formula)
+        referee = referee or self.yardstick
         if referee is None:
             return estimate
         marginal = referee._marginal(quantity)
         truth = referee._estimate(marginal, loss)
         if np.isnan(truth.value):
-            if referee.method != "exact" and "undefined" in truth.codes:
+            if referee.method == "tierney_kadane" and "undefined" in truth.codes:
                 remedy = "move the loss constant towards zero, or use a prior with a lighter tail"
                 note = infinite(marginal.name, "expectation for this loss", remedy)
                 return _overrule(estimate, note, formula)
-            verdicts = [
-                n for n in truth.notes if n.code in ("infinite_expectation", "not_positive")
-            ]
-            return _overrule(estimate, verdicts[0], formula) if verdicts else estimate
+            for note in truth.notes:
+                if note.code in ("infinite_expectation", "not_positive"):
+                    return _overrule(estimate, note, formula)
         if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
             estimate = replace(estimate, risk=np.inf)
-        slack = truth.error if "inaccurate" in truth.codes else 0.0
-        return estimate._with(self._far(marginal, [estimate.value], [truth.value], _FAR, slack))
+        slack = truth.error / 10 if "inaccurate" in truth.codes else 0.0
+        # Draws cannot show that an expectation is infinite, but they measure a finite one better.
+        if (yardstick := self.yardstick) and yardstick is not referee:
+            drawn = yardstick._estimate(weighted := yardstick._marginal(quantity), loss)
+            if not drawn.notes:
+                referee, marginal, truth, slack = yardstick, weighted, drawn, 2 * drawn.error
+        if np.isnan(truth.value):
+            return estimate
+        far = self._far(referee, marginal, [estimate.value], [truth.value], _FAR, slack)
+        return estimate._with(far)
 
     @quiet
     def review_interval(
         self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
     ) -> list[Note]:
-        referee = self._referee
+        referee = self.yardstick or self._referee
         if not isinstance(referee, Posterior):
             return [referee] if referee else []
         marginal = referee._marginal(quantity)
         truth, _ = referee._interval(marginal, prob, kind)
-        return self._far(marginal, ends, truth, 2.5 * _FAR, 0.0)
+        return self._far(referee, marginal, ends, truth, 2.5 * _FAR, 0.0)
 
+    @staticmethod
     def _far(
-        self, marginal: Any, values: Any, truths: Any, limit: float, slack: float
+        referee: Posterior, marginal: Any, values: Any, truths: Any, limit: float, slack: float
     ) -> list[Note]:
         misses = np.abs(np.subtract(values, truths))
         worst, sd = int(np.argmax(misses)), marginal.standard_deviation()
         # A heavy tail can make the standard deviation far wider than the bulk of the posterior.
-        yardstick, truth = sd, truths[worst]
+        spread, truth = sd, truths[worst]
         if hasattr(marginal, "width"):
-            yardstick = min(sd, max(1.25 * marginal.width, abs(truth - marginal.median)))
-        if not (sd > 0 and misses[worst] > limit * yardstick + slack / 10):
+            spread = min(sd, max(1.25 * marginal.width, abs(truth - marginal.median)))
+        if not (sd > 0 and misses[worst] > limit * spread + slack):
             return []
         spelt = f"1 − {1 - truth:.3g}" if 0.999 < truth < 1 else f"{truth:.5g}"
-        by = "exact integration" if self.rough_exact else "a higher-order approximation"
+        by = _REFEREES[referee.method]
+        better = "importance" if referee.method == "importance" else "exact"
         text = (
             f"This is far from {spelt}, the value by {by}, against a posterior "
-            f"spread of {yardstick:.2g}; use exact or nuts instead."
+            f"spread of {spread:.2g}; use {better} or nuts instead."
         )
         return [Note("far_from_exact", text)]
 

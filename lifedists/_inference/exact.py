@@ -50,7 +50,7 @@ def check_size(problem: Problem) -> None:
     if problem.size > MAX_DIMENSIONS:
         raise MethodError(
             f"Exact integration handles up to {MAX_DIMENSIONS} free parameters and this model has "
-            f"{problem.size}; use nuts, or fix a parameter."
+            f"{problem.size}; use nuts or importance, or fix a parameter."
         )
 
 
@@ -125,7 +125,8 @@ class Exact:
             raise DivergenceError
         self._modes, conjugate = modes, conjugate_of(problem)
         self._problem, self._conjugate = problem, conjugate
-        self._effort = (_ROUGH if rough else _FINE)[problem.size]
+        effort = (_ROUGH if rough else _FINE)[problem.size]
+        self._effort = replace(effort, tolerance=max(effort.tolerance, problem.precision))
         self._cells: tuple[Array, Array] | None = None
         if conjugate is not None and problem.size == 1:
             log_rate, log_marginal = conjugate.given(np.empty((1, 0)))

@@ -10,7 +10,7 @@ from .checks import checks
 from .exact import check_size
 from .expansions import about_likelihood, about_mode, normal_at_mode
 from .sampling import Run, sample_metropolis, sample_nuts
-from .solutions import Approximated, Integrated, Sampled, Solution
+from .solutions import Approximated, Integrated, Sampled, Solution, Weighted
 
 
 def laplace(problem: Problem, seed: Any, check: bool) -> Solution:
@@ -82,9 +82,22 @@ def exact(
     return Integrated(problem, run)
 
 
+def importance(
+    problem: Problem,
+    seed: Any,
+    check: bool,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    log_likelihood: bool = False,
+    predictive: bool = False,
+) -> Solution:
+    return Weighted(problem, Run(draws, 0, chains, seed, False, log_likelihood, predictive))
+
+
 METHODS: dict[str, Callable[..., Solution]] = {
     method.__name__: method
-    for method in (laplace, lindley, tierney_kadane, nuts, metropolis, exact)
+    for method in (laplace, lindley, tierney_kadane, nuts, metropolis, importance, exact)
 }
 
 

@@ -5,6 +5,7 @@ from scipy.special import softmax
 
 from estimators import Note
 from estimators.numerics import Array, Quantity, quiet
+from estimators.quadrature import MAX_DIMENSIONS
 
 from .._problem.problem import Problem
 from .._text import short
@@ -17,7 +18,7 @@ _NEGLIGIBLE = 1e-6
 class PeakShares:
     """How the posterior's mass is divided among its peaks.
 
-    ``weighted`` holds points and weights from exact integration. Without it each peak is taken
+    ``weighted`` holds points and weights for the whole posterior. Without it each peak is taken
     to be normal.
     """
 
@@ -26,6 +27,7 @@ class PeakShares:
         self, problem: Problem, modes: Modes, weighted: tuple[Array, Array] | None
     ) -> None:
         self._problem, self._peaks = problem, modes.peaks
+        self._remedy = "exact" if problem.size <= MAX_DIMENSIONS else "importance"
         self._points = problem.points(
             modes.peaks.point, np.full(len(modes.peaks.point), modes.cell)
         )
@@ -56,7 +58,7 @@ class PeakShares:
         name, here, there = self._where(first, second)
         text = (
             f"The posterior has separate peaks, with {name} near {here} and near {there}, and an "
-            "approximation sees only one; use exact."
+            f"approximation sees only one; use {self._remedy}."
         )
         return Note("several_peaks", text)
 
@@ -77,6 +79,6 @@ class PeakShares:
         text = (
             f"The posterior has separate peaks, and the one with {name} near {there} has "
             f"{100 * self.shares[worst]:.2g}% of the mass but {100 * seen[worst]:.2g}% of the "
-            "draws; use exact, or a prior that leaves one peak."
+            f"draws; use {self._remedy}, or a prior that leaves one peak."
         )
         return Note("several_peaks", text)

@@ -15,6 +15,7 @@ from estimators.quadrature import DivergenceError
 from .._problem.problem import Problem
 from .checks import checks
 from .exact import Exact
+from .importance import sample_by_importance
 from .sampling import Run, Sample, build_trace
 
 
@@ -116,12 +117,60 @@ class Sampled(Solution):
         return [note] if note else []
 
 
-class Integrated(Solution):
-    """Exact integration. If the posterior is improper there is only a note."""
+class Normalised(Solution):
+    """A method that also integrates the posterior. Its trace is drawn only when asked for."""
+
+    source: str
+
+    def __init__(self, problem: Problem, method: str, run: Run) -> None:
+        super().__init__(problem, method)
+        self._run = run
+
+    @property
+    @abstractmethod
+    def log_evidence(self) -> float:
+        """The log of the integral of likelihood × prior, with the prior as it was given."""
+
+    @cached_property
+    def trace(self) -> Any:
+        run = self._run
+        points = self.draw(run.chains * run.draws, np.random.default_rng(run.seed))
+        sample = Sample(points.reshape(run.chains, run.draws, -1), attrs={"sampler": self.source})
+        return build_trace(self.problem, sample, run)
+
+
+class Weighted(Normalised):
+    """Importance sampling, with several weighted draws for each one that the trace will have."""
+
+    source = "resampled importance draws"
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        super().__init__(problem, "exact")
-        self._run = run
+        super().__init__(problem, "importance", run)
+        count = max(4 * run.chains * run.draws, 200)
+        self.importance = sample_by_importance(problem, count, np.random.default_rng(run.seed))
+        self.notes = self.importance.notes
+
+    @property
+    def log_evidence(self) -> float:
+        return self.importance.log_evidence
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        return self.importance.marginal(quantity)
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        return self.importance.weighted_points()
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.importance.draw(count, rng)
+
+
+class Integrated(Normalised):
+    """Exact integration. If the posterior is improper there is only a note."""
+
+    source = "independent draws"
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        super().__init__(problem, "exact", run)
         self.notes = (self._result,) if isinstance(self._result, Note) else ()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,11 +198,6 @@ class Integrated(Solution):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.exact.draw(count, rng)
 
-    @cached_property
-    def trace(self) -> Any:
-        run = self._run
-        points = self.draw(run.chains * run.draws, np.random.default_rng(run.seed))
-        sample = Sample(
-            points.reshape(run.chains, run.draws, -1), attrs={"sampler": "independent draws"}
-        )
-        return build_trace(self.problem, sample, run)
+    @property
+    def log_evidence(self) -> float:
+        return self.exact.log_evidence

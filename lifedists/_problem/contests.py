@@ -14,8 +14,8 @@ from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from .lifetime import Lifetime
 
 _BLOCK = 2000
-# The trapezoid rule in normal scores, out to probabilities of 1e-23.
-_SCORES = np.arange(-10, 10.01, 1 / 8)
+# The trapezoid rule in normal scores, out to probabilities of 1e-38.
+_SCORES = np.arange(-13, 13.01, 1 / 8)
 _LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
 
 

@@ -125,6 +125,11 @@ class Problem:
         return self.prior.samples
 
     @property
+    def precision(self) -> float:
+        """How finely its quantities are known: a known batch's effect is interpolated."""
+        return 1e-4 if self.specification.scored else 0.0
+
+    @property
     def bounded(self) -> Array:
         """Which of the continuous coordinates have been stretched from a bound."""
         return self.transform.bounded[self.continuous]

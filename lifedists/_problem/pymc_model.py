@@ -188,7 +188,8 @@ def _observe(problem: Problem, laws: Mapping[Law, SymbolicLaw], dim: str) -> Non
             window = data.entry[rows[units]], data.cutoff[rows[units]], rows[units]
             lives = [
                 own[law].lifetimes(
-                    as_double(pm.Uniform.dist(0.0, 1.0, size=size))[..., units], *window
+                    as_double(pm.Uniform.dist(np.zeros(len(rows)), 1.0, size=size))[..., units],
+                    *window,
                 )
                 for law in _drawn_from(cohort, sample)
             ]

@@ -114,15 +114,17 @@ class Structure:
         return InKnownBatch(law, row, one_batch(part, labels.index(batch)))
 
     def other_parts(self) -> list[Part]:
-        """A known batch's score is standard normal: the density of a lognormal at 1 says so."""
+        """A known batch's score is standard normal, as two halves of a lognormal failure say.
+
+        One whole failure would have no slope at the peak, and so seem to say nothing.
+        """
         if SCORE not in self.parameters.names:
             return []
-        one = np.ones(1)
-        return [
-            Law(LogNormal, (Entry(0, SCORE),), self.parameters, NO_COVARIATES).part(
-                Terms.of(one, one, one)
-            )
-        ]
+        times, law = (
+            np.exp([-1.0, 1.0]),
+            Law(LogNormal, (Entry(0, SCORE),), self.parameters, NO_COVARIATES),
+        )
+        return [law.part(Terms.of(times, times, np.full(2, 0.5)))]
 
     def without_failures(self, samples: Any) -> Mapping[str, str]:
         """The groups that have a parameter of their own but no failure, in words, with a remedy."""

@@ -10,12 +10,12 @@ from estimators import MethodError, Note
 from .._errors import NoMaximumError
 from .._inference.maximum import maximum_of
 from .._inference.methods import solve
-from .._inference.solutions import Integrated
 from .._problem.problem import Problem
 from .fit import Fit
-from .posterior import ExactPosterior, Posterior
+from .posterior import ExactPosterior, ImportancePosterior, Posterior
 
 _M = TypeVar("_M")
+_KINDS: dict[str, type[Posterior]] = {"exact": ExactPosterior, "importance": ImportancePosterior}
 
 
 def posterior_by(
@@ -23,8 +23,7 @@ def posterior_by(
 ) -> Posterior[_M]:
     """``model`` is only what the result shows as its own."""
     solution = solve(problem, method, seed, check, **options)
-    kind = ExactPosterior if isinstance(solution, Integrated) else Posterior
-    return kind(model, solution, check=check)
+    return _KINDS.get(method, Posterior)(model, solution, check=check)
 
 
 def attempt(

@@ -15,7 +15,7 @@ from estimators.numerics import Array, Quantity, quiet
 
 from .._inference.checks import checks
 from .._inference.exact import log_prior_mass
-from .._inference.solutions import Integrated, Solution
+from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._text import Text, figure, layout
 from .conditions import conditions, estimates_at, intervals_at
 from .forecast import Forecasts
@@ -204,7 +204,47 @@ def _marginal_of(solution: Solution, quantity: Any) -> Marginal:
     return solution.marginal(solution.problem.quantity(quantity))
 
 
-class ExactPosterior(Posterior[_M]):
+class _NormalisedPosterior(Posterior[_M]):
+    _solution: Normalised
+
+    @cached_property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the likelihood averaged over the prior, without combinatorial constants.
+
+        Raises MethodError for an improper prior, under which it has no meaning.
+        """
+        evidence, mass = self._solution.log_evidence, log_prior_mass(self._problem)
+        if mass == np.inf:
+            raise MethodError(
+                "The marginal likelihood needs a proper prior, and this one is improper; "
+                "give each parameter a PyMC distribution."
+            )
+        warn("marginal likelihood", self._method_notes)
+        return evidence - mass
+
+
+class ImportancePosterior(_NormalisedPosterior[_M]):
+    """The posterior by ``importance``, which also gives the marginal likelihood."""
+
+    _solution: Weighted
+
+    @property
+    def log_marginal_likelihood_error(self) -> float:
+        """The Monte Carlo standard error of ``log_marginal_likelihood``."""
+        return self._solution.importance.evidence_error
+
+    @property
+    def pareto_k(self) -> float:
+        """The shape of the weights' tail. Above 0.7 the estimates cannot be trusted."""
+        return self._solution.importance.pareto_k
+
+    @property
+    def effective_size(self) -> float:
+        """The number of independent draws that the weighted ones are worth."""
+        return self._solution.importance.effective
+
+
+class ExactPosterior(_NormalisedPosterior[_M]):
     """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
 
     _solution: Integrated
@@ -221,20 +261,6 @@ class ExactPosterior(Posterior[_M]):
             raise ValueError(" ".join(reasons) or f"{marginal.name} is a constant, with no density")
         warn(f"density of {marginal.name}", self._review_interval(quantity, 0.5, "", (0, 0)))
         return np.vectorize(marginal.density, otypes=[float])(x)[()]
-
-    @cached_property
-    def log_marginal_likelihood(self) -> float:
-        """The log of the likelihood averaged over the prior, without combinatorial constants.
-
-        Raises MethodError for an improper prior, under which it has no meaning.
-        """
-        evidence, mass = self._solution.exact.log_evidence, log_prior_mass(self._problem)
-        if mass == np.inf:
-            raise MethodError(
-                "The marginal likelihood needs a proper prior, and this one is improper; "
-                "give each parameter a PyMC distribution."
-            )
-        return evidence - mass
 
     @property
     def weights(self) -> pd.DataFrame:

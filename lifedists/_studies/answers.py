@@ -166,14 +166,15 @@ def _alone(
     question: Question, stack: Stack, method: str, seed: Any, index: int, answers: Answers
 ) -> None:
     """One sample through an ordinary model: for a sampler, or where the stack could not cope."""
-    options = dict(question.options.get(method, {}), check=method in SAMPLERS)
+    drawn = method in (*SAMPLERS, "importance")
+    options = dict(question.options.get(method, {}), check=drawn)
     options |= {"progress": False} if method in SAMPLERS else {}
     try:
         problem = stack.alone(index)
     except DataError:
         answers.fail(index, "bad_sample")
         return
-    improper = checks(problem).improper if method in SAMPLERS else None
+    improper = checks(problem).improper if drawn else None
     posterior = improper or attempt(None, problem, method, seed, options)
     if isinstance(posterior, Note):
         answers.fail(index, posterior.code)
@@ -184,7 +185,7 @@ def _alone(
             if not np.isnan(answers.values[q, position, index]):
                 continue
             estimate = posterior._estimate(marginal, loss)
-            if method in SAMPLERS:
+            if drawn:
                 estimate = checks(problem).review(quantity, loss, estimate, formula=False)
             answers.values[q, position, index] = estimate.value
             answers.reasons[q, position, index] = (*estimate.codes, "undefined")[0]

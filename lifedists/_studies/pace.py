@@ -18,6 +18,7 @@ _MILLISECONDS = {
     "laplace": (0.1, 0.1, 1, 2),
     "tierney_kadane": (1, 1, 8, 20),
     "exact": (2, 3, 10, 150),
+    "importance": (40, 40, 60, 100),
     "nuts": (200, 200, 500, 1000),
     "metropolis": (2000, 2000, 2000, 2000),
 }
