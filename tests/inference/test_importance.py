@@ -26,13 +26,14 @@ def test_estimates_and_the_marginal_likelihood_lie_within_their_errors(count):
     model, rates = exponentials(count)
     posterior, law = model.posterior("importance", seed=1), stats.gamma(5, scale=1 / rates[0])
     assert posterior.notes == ()
+    assert posterior.effective_size > 2500
     for loss, truth in {
         "squared_error": law.mean(),
         "linex(2)": 2.5 * np.log1p(2 / rates[0]),
         "general_entropy(1)": 4 / rates[0],
     }.items():
         estimate = posterior.estimate("rate[s0]", loss)
-        assert abs(estimate.value - truth) < 4 * estimate.error < 0.06 * law.std()
+        assert abs(estimate.value - truth) < 4 * estimate.error
     assert posterior.interval("rate[s0]") == approx(law.interval(0.95), abs=0.1 * law.std())
     assert posterior.probability(f"rate[s0] < {law.median()}").value == approx(0.5, abs=0.025)
     evidence = np.sum(special.gammaln(5) - 5 * np.log(rates))
