@@ -14,6 +14,7 @@ from estimators.numerics import Array
 
 from .._errors import DataError
 from .columns import Columns, check_lifetimes, covariate_table, reject
+from .describing import description_of, summary_of
 from .labels import MISSING, coded
 from .layout import Scheme
 from .repairs import previous_events
@@ -336,41 +337,12 @@ class Data(Schemes):
     @property
     def summary(self) -> str:
         """One line that counts the units of each kind."""
-        if self._scheme and self._scheme.records:
-            ends = f"{self._times[0]:g} to {self._times[-1]:g}"
-            return f"{self.n} {self._scheme.title}{'s' * (self.n > 1)}, {ends}"
-        if self._systems is not None:
-            systems, repairs = len(np.unique(self._systems)), self.failures
-            text = f"{systems:,} system{'s' * (systems != 1)}: {repairs:,} repair"
-            text += "s" * (repairs != 1)
-            return text + f" (time in {self.unit})" * bool(self.unit)
-        exact, running = self.lower == self.upper, self.upper == np.inf
-        early = (self.lower == 0) & ~running
-        kinds = {
-            "failed": exact,
-            "failed before the first inspection": early,
-            "failed between inspections": ~(exact | running | early),
-            "still running": running,
-            "entered late": self.entry > 0,
-            "right truncated": self.cutoff < np.inf,
-        }
-        totals = {kind: int(self.count[rows].sum()) for kind, rows in kinds.items()}
-        parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
-        text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
-        remarks = [self._scheme.title if self._scheme else "", self.unit and f"time in {self.unit}"]
-        remarks += ["step stress" * bool(self._steps), "weighted" * (self._weights is not None)]
-        return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
+        return summary_of(self)
 
     @property
     def description(self) -> str:
         """The summary, and which column of its file was taken for what."""
-        if not self.read_from:
-            return self.summary
-        parts = [f"{role} from {name[:60]!r}" for role, name in self.read_from]
-        others = [] if self.covariates is None else [repr(name[:60]) for name in self.covariates]
-        listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
-        rest = f"; covariate{'s' * (len(others) > 1)} {listed}" if others else ""
-        return f"{self.summary}\ncolumns: {', '.join(parts)}{rest}"
+        return description_of(self)
 
     def __str__(self) -> str:
         return "\n".join([self.description, *(f"note: {note.text}" for note in self.notes)])

@@ -18,6 +18,7 @@ from .._problem.problem import Problem, remembered
 from .._text import listed
 from . import identification
 from .conflict import conflict_note
+from .edges import loose_end
 from .exact import Exact, is_cheap
 from .expansions import UnconstrainedTarget
 from .importance import MOST_PARAMETERS, Importance, sample_by_importance
@@ -71,7 +72,15 @@ class Checks:
 
     @property
     def divergence_note(self) -> Note:
-        return TOO_DIFFUSE if self._problem.prior.normalised else IMPROPER
+        return self._unfollowed or (TOO_DIFFUSE if self._problem.prior.normalised else IMPROPER)
+
+    @cached_property
+    def _unfollowed(self) -> Note | None:
+        """A note if a cliff in the likelihood, and not its spread, is what defeats integration."""
+        if not (self._problem.prior.normalised and (why := loose_end(self._problem.likelihood))):
+            return None
+        text = f"Integration and expansions cannot follow this posterior's edge, since {why}."
+        return Note("inaccurate", text)
 
     @cached_property
     @quiet
@@ -82,7 +91,7 @@ class Checks:
         """
         problem = self._problem
         if self._modes is None or self.level_tail:
-            return self.divergence_note
+            return None if self._unfollowed else self.divergence_note
         if is_cheap(problem):
             try:
                 exact = self._rough = Exact(problem, rough=True)
@@ -90,7 +99,7 @@ class Checks:
                     "exact", lambda quantity: exact.marginal(problem.quantity(quantity))
                 )
             except DivergenceError:
-                return self.divergence_note
+                return None if self._unfollowed else self.divergence_note
             except MethodError:
                 pass
         if problem.prior.grid_values:
@@ -248,7 +257,7 @@ class Checks:
             return _overrule(estimate, referee, formula)
         referee = referee or self.yardstick
         if referee is None:
-            return estimate
+            return estimate._with([self._unfollowed]) if formula and self._unfollowed else estimate
         marginal = referee._marginal(quantity)
         truth = referee._estimate(marginal, loss)
         if np.isnan(truth.value):

@@ -5,11 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from estimators.numerics import Array, Climb
+from estimators.numerics import Array, Climb, quiet
 
 from .._problem.likelihood import Likelihood
 from .._problem.mixtures import has_spike, mixtures_of
 from .._problem.parameters import Parameters
+from ..families._validity import has_hidden_end
 
 End = tuple[int, float]
 """An index, and a coordinate that the parameter there may reach but not pass."""
@@ -72,6 +73,9 @@ def _falls_inwards(likelihood: Likelihood, point: Array, index: int) -> bool:
 
 def is_true_peak(likelihood: Likelihood, point: Array) -> bool:
     """Whether a point at which a search has ended is a local maximum, and no spike."""
+    # A free search that has run into a limit stalls there; the search along that edge decides.
+    if any(0 < abs(point[x.index] - x.coordinate[0]) < 1e-10 for x in likelihood.limits):
+        return False
     held = np.flatnonzero(np.isinf(point) | at_limits(likelihood, point))
     if not all(_falls_inwards(likelihood, point, index) for index in held.tolist()):
         return False
@@ -80,15 +84,65 @@ def is_true_peak(likelihood: Likelihood, point: Array) -> bool:
     return not has_spike(likelihood.parameters, point, units)
 
 
+@quiet
 def steep_ends(likelihood: Likelihood, point: Array) -> list[int]:
     """The thresholds from which the density rises at least as steeply as a straight line.
 
     Their information is infinite, so the estimate is not normal however large the sample.
     """
     found = []
-    for limit in (limit for limit in likelihood.limits if limit.ties[0] > 0):
+    cliffs = [(x.index, x.side, x.coordinate[0], x.ties[0]) for x in likelihood.limits]
+    cliffs += [
+        (i, side, _cliff(likelihood, point, i, side), 1) for i, side in moving_ends(likelihood)
+    ]
+    for index, side, coordinate, ties in cliffs:
         line = np.tile(point, (2, 1))
-        line[:, limit.index] = limit.coordinate[0] - limit.side * np.array([1e-11, 1e-9])
-        if np.diff(likelihood(line, 0).value)[0] / np.log(100) / limit.ties[0] <= 1:
-            found.append(limit.index)
+        line[:, index] = coordinate - side * np.array([1e-11, 1e-9])
+        if ties > 0 and np.diff(likelihood(line, 0).value)[0] / np.log(100) / ties <= 1:
+            found.append(index)
     return found
+
+
+def _cliff(likelihood: Likelihood, point: Array, index: int, side: int) -> float:
+    """The coordinate beyond which the likelihood is zero, with the others held; NaN if none."""
+
+    def is_possible(x: float) -> bool:
+        moved = np.where(np.arange(len(point)) == index, x, point)
+        return bool(likelihood(moved[None], 0).value[0] > -np.inf)
+
+    inside, outside = point[index], point[index] + 30 * side
+    if not np.isfinite(inside) or is_possible(outside):
+        return np.nan
+    for _ in range(55):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if is_possible(middle) else (inside, middle)
+    return float(inside)
+
+
+def moving_ends(likelihood: Likelihood) -> list[tuple[int, int]]:
+    """The index and side of each end of a support that differs from row to row."""
+    parameters, followed = likelihood.parameters, {x.index for x in likelihood.limits}
+    if not any(part.map.varies or part.effect for part in likelihood.parts):
+        return []
+    ends = [
+        (c.name_of[x], side) for c in parameters.components for x, side in c.family._traits.ends
+    ]
+    free = [(parameters.names.index(name), side) for name, side in ends if name in parameters.names]
+    return [(index, side) for index, side in free if index not in followed]
+
+
+def loose_end(likelihood: Likelihood) -> str:
+    """If the support has an end that no limit describes: which it is, and what to do."""
+    parameters = likelihood.parameters
+    for index, _ in moving_ends(likelihood):
+        return (
+            f"{parameters.names[index]} is an end of the support that moves from row to row; let "
+            "the formula act on the hazard or on another parameter, or use metropolis"
+        )
+    for family in (component.family for component in parameters.components):
+        if has_hidden_end(family):
+            return (
+                f"the lives of {family.__name__} begin or end at a time that it does not declare; "
+                'make that time a parameter, and declare it as in support = (0, "end")'
+            )
+    return ""

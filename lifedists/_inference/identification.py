@@ -9,6 +9,7 @@ from estimators import Note
 from estimators.numerics import Array, Quantity, quiet
 
 from .._problem.parameters import Parameters
+from .._problem.quantities import Rounded
 from .._text import listed
 from .maximum import Maximum, drift
 
@@ -34,20 +35,22 @@ def moves_along(null: Array, quantity: Quantity, point: Array) -> bool:
 @quiet
 def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
     """By the delta method, for one maximum or a stack."""
-    peak = maximum.peak
+    peak, quantity = maximum.peak, quantity.smooth if isinstance(quantity, Rounded) else quantity
     gradient = quantity.jet(np.atleast_2d(peak.point), peak.steps).gradient.reshape(
         peak.point.shape
     )
     error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
     # A threshold at the first failure is not known exactly, though the curvature says so.
-    return np.where((error == 0) & np.any(np.atleast_1d(maximum.limited), axis=-1), np.nan, error)[
-        ()
-    ]
+    is_limited = np.any(np.atleast_1d(maximum.limited), axis=-1)
+    return np.where((error == 0) & is_limited, np.nan, error)[()]
 
 
 @quiet
 def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
     """Normal on the scale where the quantity's range is the whole line."""
+    if isinstance(quantity, Rounded):
+        low, high = wald_interval(maximum, quantity.smooth, prob)
+        return quantity.round(low), quantity.round(high)
     linked, back = quantity.unbounded(maximum.peak)
     reach = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
     centre = linked.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))

@@ -17,7 +17,7 @@ from .._problem.parameters import Parameters
 from .._problem.problem import Problem, remembered
 from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
-from .edges import at_limits, edges, is_true_peak, is_unbounded, reach_an_end, steep_ends
+from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
 from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .threads import single_threaded
 
@@ -231,6 +231,8 @@ def _best_peak(
         if not _exceeds(top.jet.value[index], peak):
             break
         if _exceeds(_sure_value(likelihood, top.points[index]), peak):
+            if why := loose_end(likelihood):
+                raise _no_interior_peak(parameters, why)
             raise _escape(parameters, origin, top.points[index])
     assert best is not None
     return best
@@ -239,6 +241,9 @@ def _best_peak(
 def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:
     """The directions in which no term of the likelihood changes, as orthonormal columns."""
     gradients = likelihood.sketch().term_gradients(point)
+    # A limit is the data's word on a threshold, even where no slope is.
+    limited = [limit.index for limit in likelihood.limits]
+    gradients = np.vstack([gradients, np.eye(len(point))[limited]])
     if ignored is not None:
         gradients = np.vstack([gradients, np.eye(len(point))[ignored]])
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
@@ -283,8 +288,17 @@ def _escape(parameters: Parameters, start: Array, end: Array) -> NoMaximumError:
     )
 
 
+def _no_interior_peak(parameters: Parameters, why: str) -> NoMaximumError:
+    return NoMaximumError(
+        f"The likelihood of {parameters.title} has no interior maximum, and its edge cannot be "
+        f"searched, since {why}."
+    )
+
+
 def _no_peak(likelihood: Likelihood, start: Array, end: Array) -> NoMaximumError:
     parameters = likelihood.parameters
+    if why := loose_end(likelihood):
+        return _no_interior_peak(parameters, why)
     near = [x for x in likelihood.limits if abs(end[x.index] - x.coordinate[0]) < 1e-3]
     if near:
         name = parameters.names[near[0].index]

@@ -8,6 +8,7 @@ from estimators import Note
 from estimators.numerics import Array, Jet, Quantity
 
 from .._problem.likelihood import Likelihood
+from .._problem.quantities import Rounded
 from .identification import standard_error
 from .maximum import Maximum
 from .ridges import climb_pinned
@@ -17,6 +18,9 @@ def profile_interval(
     likelihood: Likelihood, maximum: Maximum, quantity: Quantity, prob: float
 ) -> tuple[tuple[float, float], tuple[Note, ...]]:
     """The values of the quantity that the likelihood-ratio test does not reject."""
+    if isinstance(quantity, Rounded):
+        ends, doubts = profile_interval(likelihood, maximum, quantity.smooth, prob)
+        return (float(quantity.round(ends[0])), float(quantity.round(ends[1]))), doubts
     profile = _Profile(likelihood, maximum, quantity, prob)
     low, high = profile.end(-1), profile.end(1)
     notes: tuple[Note, ...] = ()

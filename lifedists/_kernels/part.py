@@ -121,7 +121,10 @@ class Effect:
 
 @dataclass(frozen=True)
 class Part:
-    """The log-likelihood of a model is the sum of its parts'."""
+    """The log-likelihood of a model is the sum of its parts'.
+
+    ``ends`` has each slot that no lifetime can be below (side 1) or above (−1), with that side.
+    """
 
     kernel: Kernel
     map: LinearMap
@@ -130,6 +133,7 @@ class Part:
     rule: int = SMOOTH
     exposure: Exposure | None = None
     effect: Effect | None = None
+    ends: tuple[tuple[int, int], ...] = ()
 
     @property
     def groups(self) -> Array:

@@ -20,6 +20,7 @@ typedef double npy_float64; typedef double npy_double; typedef float npy_float32
 typedef int8_t npy_int8; typedef int16_t npy_int16; typedef int32_t npy_int32;
 typedef int64_t npy_int64; typedef unsigned char npy_bool;
 """
+_NUMPY = "#define NPY_NAN NAN"
 _POLYGAMMA = """
 static inline double polygamma(int n, double x) {
     static const double bernoulli[] = {1./6, -1./30, 1./42, -1./30, 5./66, -691./2730, 7./6};
@@ -138,7 +139,8 @@ class Source:
             code = op.c_code(node, output, inputs, [output], {"fail": "", "id": output})
         except (MethodNotDefined, NotImplementedError) as error:
             raise NotScalarError from error
-        self._support[op.c_support_code()] = None
+        # Some of PyTensor's C asks for NumPy's header, which needs Python's, only for its NaN.
+        self._support[op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)] = None
         self.include_dirs.update(op.c_header_dirs())
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
 

@@ -48,6 +48,19 @@ class Specification:
     scored: bool = False
 
 
+def _with_zeros(family: Any, data: Any) -> Any:
+    """A plain sequence of counts may hold zeros, which ``Data`` itself refuses as lifetimes."""
+    if isinstance(data, Mapping):
+        return {
+            key: _with_zeros(family.get(label_of(key)) if isinstance(family, dict) else family, own)
+            for key, own in data.items()
+        }
+    is_discrete = isinstance(family, type) and family._traits.continuous  # type: ignore[attr-defined]
+    if is_discrete and np.ndim(data) == 1 and np.any(np.asarray(data) == 0):
+        return Data.discrete(data)
+    return data
+
+
 def specify(
     family: Any, data: Any, prior: Any, fixed: Any, formula: Any, shared: Any
 ) -> Specification:
@@ -58,7 +71,9 @@ def specify(
         family = family_named(family)
     formula = dict(formula) or None if isinstance(formula, Mapping) else formula
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
-    return Specification(family, as_samples(data), prior, fixed, formula, shared)
+    return Specification(
+        family, as_samples(_with_zeros(family, data)), prior, fixed, formula, shared
+    )
 
 
 def _families(given: Specification) -> tuple[str | None, dict[Any, Any]]:
@@ -214,6 +229,7 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
         raise DataError(
             "a random effect cannot be joined to competing causes; fit each cause alone"
         )
+    _check_discrete(kind, families, data)
     builder, components = _Builder(given, data, uncentred), []
     for label, family in families.items():
         if TIME in acting and (why := family._traits.rigid):
@@ -290,6 +306,24 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
     else:
         cohorts = tuple(map(Cohort, laws, families, firsts))  # type: ignore[assignment]
     return Structure(title, parameters, cohorts, samples, covariates, kind)
+
+
+def _check_discrete(kind: str | None, families: Mapping[Any, Any], data: Data) -> None:
+    for family in (family for family in families.values() if family._traits.continuous):
+        remedy = (
+            f"use {family._traits.continuous.__name__} itself, and give a failure at x as "
+            "Data.intervals(x, x + 1)"
+        )
+        if kind == "cause":
+            raise ValueError(
+                f"{family.__name__} cannot be a competing cause, since whole-numbered lives can "
+                f"tie; {remedy}"
+            )
+        if data._steps is not None:
+            raise ValueError(
+                f"{family.__name__} cannot be used under steps of stress, since the exposure "
+                f"is not a whole number; {remedy}"
+            )
 
 
 def _in_series(laws: Sequence[Law]) -> Law:

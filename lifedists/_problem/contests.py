@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, betaincinv, betaln, log_ndtr
+from scipy.special import betainc, betaincinv, betaln, log_expit, log_ndtr
 
 from estimators.numerics import Array, Exponential, Quantity, log_sum_exp, other_tail, quiet
 
@@ -17,6 +17,11 @@ _BLOCK = 2000
 # The trapezoid rule in normal scores, out to probabilities of 1e-38.
 _SCORES = np.arange(-13, 13.01, 1 / 8)
 _LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
+# The tanh-sinh rule on (0, 1), and the normal scores at which to cut the range for it.
+_TAU = np.arange(-30, 31) / 8
+_LOG_SHARES = log_expit(np.pi * np.sinh(_TAU))
+_LOG_SHARE_WEIGHTS = np.log(np.pi / 8 * np.cosh(_TAU)) + _LOG_SHARES + _LOG_SHARES[::-1]
+_MARKS = np.array([-2.0, 0.0, 2.0])
 
 
 def _probability(name: str, logs: Callable[[Array], Array]) -> Quantity:
@@ -34,18 +39,29 @@ def incidence(
     """The chance that a unit of some ``age`` fails of one cause within a further ``time``."""
 
     def logs(points: Array) -> Array:
-        slots, end = system.slots(points), np.full(len(points), age + time)
+        family, slots, end = system.family, system.slots(points), np.full(len(points), age + time)
         so_far = system.log(LOGSF, points, np.log(age)) if age else np.zeros(len(points))
         # Nodes beyond the last failure would be wasted.
         left = system.log(LOGSF, points, np.log(min(age + time, 1e300))) - so_far
         late = ~(left > -36) | np.isinf(end)
-        goal = so_far[late] - 36
-        last = np.exp(system.family.log_quantile(slots[late], other_tail(goal), goal, near))
-        end[late] = np.fmin(end[late], last)
-        nodes = np.log(age + (end - age)[:, None] * WIDE_SHARES)
-        density = first.family.grid(LOGPDF, slots, nodes)
-        density[np.isnan(density)] = -np.inf
-        return log_sum_exp(density + WIDE_LOG_WEIGHTS, axis=1) + np.log(end - age) - so_far
+        late |= family.traits.defective
+        goal = np.logaddexp(so_far[late] - 36, family.log_never(slots[late]) * (1 - 1e-12))
+        last = np.exp(family.log_quantile(slots[late], other_tail(goal), goal, near))
+        end[late] = np.fmin(end[late], np.maximum(last, age))
+        # A rule for each stretch between the times at which the density jumps or bends.
+        edges = np.sort(
+            np.column_stack([np.full(len(end), age), family.span(slots), end]).clip(
+                age, end[:, None]
+            )
+        )
+        total = np.full(len(points), -np.inf)
+        for start, length in zip(edges.T, np.diff(edges).T, strict=False):
+            at = np.flatnonzero(length > 0)
+            nodes = np.log(start[at, None] + np.outer(length[at], WIDE_SHARES))
+            density = np.fmax(first.family.grid(LOGPDF, slots[at], nodes), -np.inf)
+            own = log_sum_exp(density + WIDE_LOG_WEIGHTS, axis=1) + np.log(length[at])
+            total[at] = np.logaddexp(total[at], own)
+        return total - so_far
 
     return _probability(name, logs)
 
@@ -103,25 +119,58 @@ class Contestant:
 
     def against(self, other: "Contestant", points: Array) -> tuple[Array, Array]:
         """The log-probabilities that this ends first, and that the other does."""
-        nodes, early, weights = self._nodes, np.full(len(points), -np.inf), _LOG_WEIGHTS
-        if getattr(other.lifetime.law.family, "support", (None,))[0]:
-            # The other's distribution has a corner where it starts, so the nodes begin there.
-            start = other.log_times(points, (np.array([-300.0]), np.array([-np.exp(-300)])))
-            before, after = self.tails(points, start)
-            logcdf = np.logaddexp(before, after + log_ndtr(_SCORES))
-            nodes = self._for_one_unit(logcdf, after + log_ndtr(-_SCORES))
-            early, weights = before[:, 0], weights + after
-        logcdf, logsf = other.tails(points, self.log_times(points, nodes))
+        logcdf, logsf = other.tails(points, self.log_times(points, self._nodes))
         first, second = (
-            log_sum_exp(np.fmax(x, -np.inf) + weights, axis=1) for x in (logsf, logcdf)
+            log_sum_exp(np.fmax(x, -np.inf) + _LOG_WEIGHTS, axis=1) for x in (logsf, logcdf)
         )
-        return np.logaddexp(first, early), second
+        return first, second
+
+    def in_stretches(self, other: "Contestant", points: Array) -> tuple[Array, Array]:
+        """The log-probabilities that this ends first and that it does not, for rough families.
+
+        The integral is over this one's probability, with a rule between any two corners.
+        """
+        marks = other.log_times(points, other._for_one_unit(log_ndtr(_MARKS), log_ndtr(-_MARKS)))
+        spans = [np.log(x.lifetime.family.span(x.lifetime.slots(points))) for x in (self, other)]
+        times = np.sort(np.hstack([marks, *spans, np.tile([-np.inf, np.inf], (len(points), 1))]))
+        failed, alive = self.tails(points, times.clip(-600, 600))
+        is_lost = np.isnan(failed + alive)  # a formula may overflow so far out
+        for where, tails in (
+            ((times == -np.inf) | is_lost & (times < self.near), (-np.inf, 0.0)),
+            (is_lost & (times > self.near), (0.0, -np.inf)),
+        ):
+            failed[where], alive[where] = tails
+        wins, losses = np.full(len(points), -np.inf), alive[:, -1].copy()
+        for i in range(times.shape[1] - 1):
+            is_early = failed[:, i + 1] < alive[:, i]
+            larger = np.where(is_early, failed[:, i + 1], alive[:, i])
+            mass = larger + other_tail(np.where(is_early, failed[:, i], alive[:, i + 1]) - larger)
+            if not len(at := np.flatnonzero(mass > -np.inf)):
+                continue
+            nodes = (
+                np.logaddexp(x[at, i, None] + _LOG_SHARES[::-1], x[at, i + 1, None] + _LOG_SHARES)
+                for x in (failed, alive)
+            )
+            own = self.log_times(points[at], self._for_one_unit(*nodes))
+            for total, tail in zip((losses, wins), other.tails(points[at], own), strict=True):
+                average = log_sum_exp(np.fmax(tail, -np.inf) + _LOG_SHARE_WEIGHTS, axis=1)
+                total[at] = np.logaddexp(total[at], average + mass[at])
+        return wins, losses
 
 
 def ends_first(name: str, one: Contestant, other: Contestant) -> Quantity:
     """P(one < other). The nodes follow the narrower of the two, over which the other is smooth."""
+    families = one.lifetime.family, other.lifetime.family
+    if any(family.traits.continuous for family in families):
+        raise ValueError(
+            f"{name} needs continuous families, since whole-numbered lives can tie; fit those "
+            "that they round down, and give a failure at x as Data.intervals(x, x + 1)"
+        )
 
     def logs(points: Array) -> Array:
+        if any(family.is_rough or family.traits.defective for family in families):
+            wins, losses = one.in_stretches(other, points)
+            return np.where(wins < losses, wins, other_tail(losses))
         narrower = ~(one.spread(points) > other.spread(points))
         wins, losses = np.empty((2, len(points)))
         if narrower.any():

@@ -100,8 +100,9 @@ class Law:
 
     def part(self, terms: Terms) -> Part:
         rule = INTEGRAL if self.density_only else SMOOTH if self.family._smooth else DIFFERENCE
-        kernel = self.compiled.kernel
-        return Part(kernel, self.map, self.design, terms, rule, self.exposure, self.effect)
+        kernel, family = self.compiled.kernel, self.family
+        ends = tuple((family.params.index(name), side) for name, side in family._traits.ends)
+        return Part(kernel, self.map, self.design, terms, rule, self.exposure, self.effect, ends)
 
     def new_effects(self, points: Array, rng: np.random.Generator) -> Array | None:
         """For each point, the effects of as many new batches as there are old ones."""

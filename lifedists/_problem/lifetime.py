@@ -70,10 +70,27 @@ class _OverEffects(CompiledFamily):
             points, order
         )
 
+    @property
+    def unrounded(self) -> CompiledFamily:
+        return _OverEffects(self._inner.unrounded, self._slot)
+
+    def span(self, points: Array) -> Array:
+        """The effect may move the ends, so those of a typical batch only mark where R may bend."""
+        whole = np.tile([0.0, np.inf], (len(points), 1))
+        return np.hstack([whole, self._inner.span(points[:, :-1])])
+
     @quiet
-    def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:
-        tails = (np.broadcast_to(x, len(points)) for x in (logcdf, logsf))
-        return self._solve(points, *tails, start=start)
+    def log_never(self, points: Array) -> Array:
+        if not self.traits.defective:
+            return super().log_never(points)
+        scores, weights = hermite(self._NODES)
+        moved = np.repeat(points[:, None, :-1], len(scores), axis=1)
+        moved[..., self._slot] += np.exp(points[:, -1:]) * scores
+        logs = self._inner.log_never(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:2])
+        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+
+    def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
+        return np.full(len(points), np.nan)
 
     @quiet
     def log_mean(self, points: Array, start: float = 0.0) -> Array:

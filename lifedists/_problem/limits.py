@@ -15,7 +15,6 @@ from estimators.numerics import Array, quiet
 from .._data.columns import reject
 from .._kernels.part import NONE, Part
 from .._kernels.terms import INTERVAL, KIND, LOG_TIME, LOGCDF, LOGPDF, LOGSF, WEIGHT, WIDTH
-from ..families._compiled import compiled
 from .parameters import Parameters
 
 
@@ -32,12 +31,14 @@ class Limit:
     ties: Array
 
 
-def _reads(part: Part, family: Any, own: str, index: int) -> bool:
-    """Whether a part is of this family, and takes that parameter as the model has it."""
+def _plain_source(part: Part, slot: int) -> int | None:
+    """The model's coordinate that every row has in this slot, if there is one."""
     linear = part.map
-    entries = np.flatnonzero(linear.slot == family.params.index(own))
-    is_plain = [(linear.source[i], linear.column[i]) for i in entries] == [(index, NONE)]
-    return is_plain and part.kernel is compiled(family).kernel
+    entries = np.flatnonzero(linear.slot == slot)
+    if len(entries) != 1 or (part.effect and part.effect.slot == slot):
+        return None
+    source, column = linear.source[entries[0]], linear.column[entries[0]]
+    return int(source) if source != NONE and column == NONE else None
 
 
 def _bounds(part: Part, side: int) -> Iterator[tuple[Array, Array]]:
@@ -53,13 +54,10 @@ def _bounds(part: Part, side: int) -> Iterator[tuple[Array, Array]]:
 @quiet
 def limits_of(parameters: Parameters, parts: Sequence[Part]) -> tuple[Limit, ...]:
     found: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
-    for component in parameters.components:
-        family, traits = component.family, component.family._traits
-        for own, side in [(x, 1) for x in traits.starts_at] + [(x, -1) for x in traits.ends_at]:
-            if (name := component.name_of[own]) in parameters.names:
-                index = parameters.names.index(name)
-                for part in (part for part in parts if _reads(part, family, own, index)):
-                    found.setdefault((index, side), []).extend(_bounds(part, side))
+    for part in parts:
+        for slot, side in part.ends:
+            if (index := _plain_source(part, slot)) is not None:
+                found.setdefault((index, side), []).extend(_bounds(part, side))
     limits = []
     for (index, side), tables in found.items():
         times, ties = (np.atleast_2d(np.concatenate(x, -1)) for x in zip(*tables, strict=True))

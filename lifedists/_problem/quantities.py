@@ -20,6 +20,7 @@ from estimators.numerics import (
 
 from .._kernels import make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
+from ..families._compiled import whole_quantile
 from .lifetime import Lifetime
 from .parameters import Parameters
 
@@ -36,6 +37,20 @@ def number_in(text: str, digits: str, high: float, rule: str) -> float:
     if not 0 < value < high:
         raise ValueError(f"cannot read the quantity {text!r}: {rule}")
     return value
+
+
+class Rounded(Quantity):
+    """A discrete family's quantile, less an age.
+
+    It has no slope, so a confidence interval is found for the ``smooth`` one and then rounded.
+    """
+
+    def __init__(self, smooth: Quantity, age: float) -> None:
+        self.smooth, self._age = smooth, age
+        super().__init__(smooth.name, lambda points: self.round(smooth.values(points)), 0.0)
+
+    def round(self, time: Any) -> Any:
+        return whole_quantile(time) - self._age
 
 
 @dataclass(frozen=True)
@@ -55,7 +70,17 @@ class Life:
             return self._from_logs(self._log_mean)
         digits = "50" if text == "median" else text[1:]
         share = number_in(text, digits, 100, "the percentage must lie between 0 and 100") / 100
-        return self._from_logs(lambda slots: self._log_quantile(slots, -np.log1p(-share)))
+        hazard = -np.log1p(-share)
+        if self.lifetime.family.traits.continuous:
+            return Rounded(self._from_logs(lambda slots: self._unrounded(slots, hazard)), self.age)
+        return self._from_logs(lambda slots: self._log_quantile(slots, hazard))
+
+    @quiet
+    def _unrounded(self, slots: Array, hazard: float) -> Array:
+        """The log age at which a discrete family's quantile lies, before it is rounded down."""
+        family = self.lifetime.family
+        logsf = (family.each(LOGSF, slots, np.log(self.age)).value if self.age else 0.0) - hazard
+        return family.unrounded.log_quantile(slots, other_tail(logsf), logsf, self.log_centre)
 
     def _from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
         return Exponential(Quantity(self.name, lambda points: logs(self.lifetime.slots(points))))

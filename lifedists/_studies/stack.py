@@ -102,7 +102,7 @@ class Stack:
         if len(wide := everyone[plain][doubtful]):
             highest = likelihood_profiles(likelihood.take(wide), top.peak(wide), held).highest
             plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
-        reasons = {}
+        reasons, limited = {}, np.zeros_like(pinned)
         for index in np.flatnonzero(~plain).tolist():
             try:
                 alone = maximum_of(self.alone(index))
@@ -115,8 +115,10 @@ class Stack:
                 reasons[int(index)] = "not_identified"
             top.points[index], top.jet.value[index] = alone.peak.point, alone.peak.value
             top.jet.hessian[index], pinned[index] = alone.peak.hessian, alone.pinned
+            limited[index] = alone.limited
         found = np.setdiff1d(np.arange(len(self)), list(reasons))
-        return Maxima(found, Maximum(top.peak(found), pinned[found], unseen), reasons)
+        maximum = Maximum(top.peak(found), pinned[found], unseen, limited=limited[found])
+        return Maxima(found, maximum, reasons)
 
     @quiet
     def modes(self, problem: Problem, which: Array) -> Climb:

@@ -19,16 +19,23 @@ from ._closed_form import on_arrays
 from ._domains import by_column
 from ._mean import integrate_log_mean
 from ._rough_mean import integrate_survival, sum_survival
-from ._validity import check, may_round
+from ._validity import check, has_integrated_tails, may_round
 
 _BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
 _LAST_LOG_TIME = 690.0
+_INTEGRAL_COST = 30  # of a tail that is integrated, against one in closed form
+
+
+def whole_quantile(time: Any) -> Any:
+    """The quantile of floor(T), from that of T."""
+    return np.maximum(np.ceil(time * (1 - 1e-13)) - 1, 0)
 
 
 class CompiledFamily:
     def __init__(self, family: Any) -> None:
         self.family = family
         self.traits = family._traits
+        self.integrates_tails = has_integrated_tails(family)
         point, log_time = [pt.dscalar(name) for name in family.params], pt.dscalar("log_time")
         params = [
             family._domain(name).value(x) for name, x in zip(family.params, point, strict=True)
@@ -41,6 +48,11 @@ class CompiledFamily:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return compiled, (self.family,)
+
+    @property
+    def unrounded(self) -> "CompiledFamily":
+        """For a discrete family, the one whose lifetimes it rounds down."""
+        return compiled(self.traits.continuous)
 
     def point(self, values: Mapping[str, Any]) -> Array:
         """From the true value of each parameter, as a user gave them."""
@@ -84,7 +96,8 @@ class CompiledFamily:
 
     def each(self, term: Any, points: Array, log_times: Any, order: int = 0) -> Jet:
         """One term for each point, at that point's own time."""
-        spend(len(points))
+        is_costly = self.integrates_tails and np.any(term != LOGPDF)
+        spend(len(points) * (_INTEGRAL_COST if is_costly else 1))
         rows = make_rows(term, np.ones(len(points)), log_times)
         return self.kernel(points, rows[:, None], order)
 
@@ -98,8 +111,8 @@ class CompiledFamily:
     def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:
         """The log time at which each point has these log-probabilities."""
         if self.traits.continuous:
-            logs = compiled(self.traits.continuous).log_quantile(points, logcdf, logsf, start)
-            return np.log(np.maximum(np.ceil(np.exp(logs) * (1 - 1e-13)) - 1, 0))
+            logs = self.unrounded.log_quantile(points, logcdf, logsf, start)
+            return np.log(whole_quantile(np.exp(logs)))
         result = np.log(self._closed("quantile", points, logcdf, logsf))
         # A closed form gives the time itself, which may over- or underflow where its log does not.
         unknown = ~(np.abs(result) < 700)
@@ -179,7 +192,7 @@ class CompiledFamily:
         for begin in range(0, len(ending), 2000):
             at = ending[begin : begin + 2000]
             if self.traits.continuous:
-                result[at] = sum_survival(compiled(self.traits.continuous), points[at], age, start)
+                result[at] = sum_survival(self.unrounded, points[at], age, start)
             else:
                 result[at] = integrate_survival(self, points[at], np.full(len(at), age), start)
         return np.log(result)

@@ -138,6 +138,13 @@ def _piecewise(breaks: tuple[float, ...]) -> type[Family]:
             left -= rate * width
         return time
 
+    def logmean(*rates: Tensor) -> Tensor:
+        total = 1 / rates[-1]
+        for rate, width in zip(rates[-2::-1], widths[-2::-1], strict=True):
+            within = pt.switch(rate > 0, -pt.expm1(-rate * width) / rate, width)
+            total = within + pt.switch(pt.isinf(total), np.inf, pt.exp(-rate * width) * total)
+        return pt.log(total)
+
     def guess(lives: Lives, fit: Fitter) -> Array:
         exposure = lives.units @ np.clip(lives.time[:, None] - starts, 0, widths)
         piece = np.searchsorted(breaks, lives.time)
@@ -150,6 +157,7 @@ def _piecewise(breaks: tuple[float, ...]) -> type[Family]:
         "logcdf": lambda *x: log1mexp(logsf(*x)),
         "loghazard": loghazard,
         "quantile": quantile,
+        "logmean": logmean,
     }
     return new_family(
         f"Piecewise({_spelt(breaks)})",

@@ -23,6 +23,26 @@ def _log_survival(family: Any, points: Array, times: Array) -> Array:
     return np.where(times <= 0, 0.0, np.where(np.isnan(logs) | np.isinf(times), -np.inf, logs))
 
 
+def _log_density(family: Any, points: Array, times: Array) -> Array:
+    logs = family.grid(LOGPDF, points, np.log(times))
+    return np.where(logs < np.inf, logs, -np.inf)
+
+
+def _by_parts(
+    family: Any, points: Array, left: Array, length: Array, high: Array, so_far: Array
+) -> Array:
+    """The integral of R over a stretch, from the density and one value of R.
+
+    The density may be infinite at an end of the support, so it is weighted by the distance to that.
+    """
+    is_last = left + length >= high * (1 - 1e-15)
+    logs = _log_density(family, points, left[:, None] + np.outer(length, _SHARES))
+    distances = np.where(is_last[:, None], -_SHARES[::-1], _SHARES)
+    moment = length * ((np.exp(logs - so_far) * distances) @ _SHARE_WEIGHTS)
+    other_end = np.where(is_last, left, left + length)[:, None]
+    return length * (np.exp(_log_survival(family, points, other_end) - so_far)[:, 0] + moment)
+
+
 @quiet
 def integrate_survival(family: Any, points: Array, age: Array, start: float) -> Array:
     """The integral of R(t) / R(age) beyond each point's age, between the times where R bends."""
@@ -36,11 +56,18 @@ def integrate_survival(family: Any, points: Array, age: Array, start: float) -> 
     total = np.zeros(len(points))
     for left, length in zip(edges.T, np.diff(edges).T, strict=False):
         at = np.flatnonzero(length > 0)
+        if family.integrates_tails:
+            total[at] += _by_parts(family, points[at], left[at], length[at], high[at], so_far[at])
+            continue
         logs = _log_survival(family, points[at], left[at, None] + np.outer(length[at], _SHARES))
         total[at] += length[at] * (np.exp(logs - so_far[at]) @ _SHARE_WEIGHTS)
     at = np.flatnonzero(np.isinf(high))
-    times = edges[at, -1:] + np.outer(width[at], np.exp(_LOG_REACHES))
-    terms = np.exp(_log_survival(family, points[at], times) - so_far[at] + _LOG_REACH_WEIGHTS)
+    reaches = np.outer(width[at], np.exp(_LOG_REACHES))
+    if family.integrates_tails:
+        logs = _log_density(family, points[at], edges[at, -1:] + reaches) + np.log(reaches)
+    else:
+        logs = _log_survival(family, points[at], edges[at, -1:] + reaches)
+    terms = np.exp(logs - so_far[at] + _LOG_REACH_WEIGHTS)
     endless = (terms[:, -1] > 1e-3 * terms.sum(axis=1)) | np.isinf(marks[2][at])
     total[at] += np.where(endless, np.inf, width[at] * terms.sum(axis=1))
     return np.where(np.isfinite(so_far[:, 0]), total, np.nan)

@@ -76,6 +76,11 @@ class Traits:
     guess: Callable[[Lives, Fitter], Array] | None = None
     rigid: str = ""
 
+    @property
+    def ends(self) -> list[tuple[str, int]]:
+        """Each of those parameters, with 1 if the data limit it from above and −1 if from below."""
+        return [(name, 1) for name in self.starts_at] + [(name, -1) for name in self.ends_at]
+
     def extended(self, added: int, *, first: bool = False) -> "Traits":
         """For a family with the same support and further parameters, last or ``first``."""
         span, guess = self.span, self.guess

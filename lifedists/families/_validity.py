@@ -55,6 +55,41 @@ def may_round(family: Any) -> bool:
     return not is_built_in(family) and not family._declared.keys().isdisjoint(_TAILS)
 
 
+def has_integrated_tails(family: Any) -> bool:
+    """Whether it rests on a density alone, so that each value of a tail is an integral."""
+    if bases := vars(family).get("_bases"):
+        return any(map(has_integrated_tails, bases))
+    return family._declared.keys().isdisjoint(_TAILS)
+
+
+def has_hidden_end(family: Any) -> bool:
+    """Whether its lives begin or end at a time that is neither declared nor a parameter."""
+    if bases := vars(family).get("_bases"):
+        return any(map(has_hidden_end, bases))
+    return not (is_built_in(family) or has_integrated_tails(family)) and _stops_short(family)
+
+
+@cache
+@quiet
+def _stops_short(family: Any) -> bool:
+    """At an end a tail vanishes as a power of the distance, which underflow does not mimic."""
+    formulas, points = _Formulas(family), valid_points(family)
+    medians = formulas.log_times(points, *formulas.survey(points))[:, 2:3]
+    for end, tail, side in zip(family.support, ("logcdf", "logsf"), (-1, 1), strict=True):
+        if end:
+            continue
+        inside, outside = medians, medians + 30 * side
+        for _ in range(50):
+            middle = (inside + outside) / 2
+            alive = formulas(tail, points, np.exp(middle)) > -np.inf
+            inside, outside = np.where(alive, middle, inside), np.where(alive, outside, middle)
+        logs = formulas(tail, points, np.exp(inside - side * np.array([1e-10, 1e-7, 1e-4])))
+        steps = np.diff(logs)
+        if np.any((steps[:, 0] > 0.1) & (np.abs(steps[:, 1] / steps[:, 0] - 1) < 0.05)):
+            return True
+    return False
+
+
 class _Formulas:
     """A family's formulas at (B, p) points and (B, n) values, without compiling any C."""
 

@@ -1,0 +1,44 @@
+"""A sample in words."""
+
+from typing import Any
+
+import numpy as np
+
+
+def summary_of(data: Any) -> str:
+    """One line that counts the units of each kind."""
+    if data._scheme and data._scheme.records:
+        ends = f"{data._times[0]:g} to {data._times[-1]:g}"
+        return f"{data.n} {data._scheme.title}{'s' * (data.n > 1)}, {ends}"
+    if data._systems is not None:
+        systems, repairs = len(np.unique(data._systems)), data.failures
+        text = f"{systems:,} system{'s' * (systems != 1)}: {repairs:,} repair"
+        text += "s" * (repairs != 1)
+        return text + f" (time in {data.unit})" * bool(data.unit)
+    exact, running = data.lower == data.upper, data.upper == np.inf
+    early = (data.lower == 0) & ~running
+    kinds = {
+        "failed": exact,
+        "failed before the first inspection": early,
+        "failed between inspections": ~(exact | running | early),
+        "still running": running,
+        "entered late": data.entry > 0,
+        "right truncated": data.cutoff < np.inf,
+    }
+    totals = {kind: int(data.count[rows].sum()) for kind, rows in kinds.items()}
+    parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
+    text = f"{data.n:,} unit{'s' * (data.n != 1)}: {', '.join(parts)}"
+    remarks = [data._scheme.title if data._scheme else "", data.unit and f"time in {data.unit}"]
+    remarks += ["step stress" * bool(data._steps), "weighted" * (data._weights is not None)]
+    return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
+
+
+def description_of(data: Any) -> str:
+    """The summary, and which column of its file was taken for what."""
+    if not data.read_from:
+        return data.summary
+    parts = [f"{role} from {name[:60]!r}" for role, name in data.read_from]
+    others = [] if data.covariates is None else [repr(name[:60]) for name in data.covariates]
+    listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
+    rest = f"; covariate{'s' * (len(others) > 1)} {listed}" if others else ""
+    return f"{data.summary}\ncolumns: {', '.join(parts)}{rest}"
