@@ -1,4 +1,4 @@
-"""The distribution as the data alone show it: Kaplan–Meier, Turnbull, or Nelson–Aalen for records.
+"""The distribution as the data alone show it: Kaplan–Meier, Turnbull, Nelson–Aalen, Aalen–Johansen.
 
 SciPy's ``ecdf`` takes neither counts, late entry nor intervals, so these are written here.
 """
@@ -35,17 +35,54 @@ class Steps:
 def nonparametric(data: Data) -> Steps:
     if data._scheme is not None and data._scheme.records:
         return _records(data)
-    use = data.count > 0
+    use = data._weight > 0
     lower, upper, count, entry, cutoff = (
-        x[use] for x in (*data._observed, data.count, data.entry, data.cutoff)
+        x[use] for x in (*data._observed, data._weight, data.entry, data.cutoff)
     )
     window = float(entry.min()), float(cutoff.max())
-    if np.all((lower == upper) | (upper == np.inf)) and np.isinf(cutoff).all():
-        times, index = np.unique(lower[lower == upper], return_inverse=True)
-        failed = np.bincount(index, count[lower == upper], len(times))
-        at_risk = _weight_below(entry, count, times) - _weight_below(lower, count, times)
-        return Steps("Kaplan–Meier", times, times, 1 - np.cumprod(1 - failed / at_risk), window)
+    if data._systems is not None:
+        times, repairs = mean_cumulative(data)
+        return Steps("Nelson–Aalen", times, times, -np.expm1(-repairs), window)
+    if has_exact_times(data):
+        times, hazards = _hazards(data)
+        return Steps("Kaplan–Meier", times, times, 1 - _survival(hazards), window)
     return _turnbull(lower, upper, count, entry, cutoff, window)
+
+
+def has_exact_times(data: Data) -> bool:
+    """Whether each unit failed at a known time or is still running, with no right truncation."""
+    lower, upper = data._observed
+    plain = ((lower == upper) | (upper == np.inf)) & np.isinf(data.cutoff)
+    return bool(plain[data._weight > 0].all())
+
+
+def _hazards(data: Data, shares: Array | float = 1.0) -> tuple[Array, Array]:
+    """Each time of failure, and those of the units at risk that failed then, times ``shares``."""
+    weight, (lower, upper) = data._weight, data._observed
+    failed = (lower == upper) & (weight > 0)
+    times, index = np.unique(lower[failed], return_inverse=True)
+    at_risk = _weight_below(data.entry, weight, times) - _weight_below(lower, weight, times)
+    return times, np.bincount(index, (weight * shares)[failed], len(times)) / at_risk
+
+
+def _survival(hazards: Array) -> Array:
+    # Sums of weights that are not whole can leave the last hazard a rounding error above 1.
+    return np.cumprod(1 - np.fmin(hazards, 1))
+
+
+@quiet
+def mean_cumulative(data: Data) -> tuple[Array, Array]:
+    """The times of the repairs, and the mean number for a system up to each."""
+    times, hazards = _hazards(data)
+    return times, np.cumsum(hazards)
+
+
+@quiet
+def aalen_johansen(data: Data, shares: Array) -> tuple[Array, Array]:
+    """The times of failure, and the incidence of the cause that has ``shares`` of each row."""
+    times, hazards = _hazards(data)
+    alive = np.append(1.0, _survival(hazards))[:-1]
+    return times, np.cumsum(alive * _hazards(data, shares)[1])
 
 
 def _weight_below(values: Array, weights: Array, limits: Array) -> Array:

@@ -15,6 +15,7 @@ from .._errors import DataError
 from . import dates as _dates
 from .bounds import around_time, from_bounds
 from .doubts import doubtful_reading, doubts_of
+from .labels import causes_in, histories
 from .names import same_unit, understand
 from .numbers import Numerals, covariate, decimal_mark
 from .refusals import option, shown
@@ -81,9 +82,18 @@ def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
     else:
         lower, upper = around_time(values, _with_marks(kinds, running, early, roles), roles)
     data = _sample(lower, upper, values, covariates(table, roles.others, point), unit)
+    if roles.system:
+        data = histories(data, roles, values.get("weights"))
+    if roles.cause:
+        # Rows for removed units come after the file's own.
+        data = data.with_causes(
+            np.append(causes_in(roles.cause), [None] * (len(data) - len(table)))
+        )
     data.notes = doubtful_reading(doubts_of(table, roles, values, upper < np.inf))
     if table.headed or len(table.columns) > 1:
         taken = [*roles.columns.items(), *((role, column) for column, role in roles.status)]
+        labels = {"system": roles.system, "cause": roles.cause}
+        taken += [(r, c) for r, c in labels.items() if c and ("mode", c) not in taken]
         data.read_from = tuple((_PRINTED.get(role, role), table.label(c)) for role, c in taken)
     return data
 
@@ -211,7 +221,9 @@ def _sample(
     covariates: pd.DataFrame | None,
     unit: str | None,
 ) -> Data:
-    extra = {role: values[role] for role in ("count", "entry", "cutoff") if role in values}
+    extra = {
+        role: values[role] for role in ("count", "entry", "cutoff", "weights") if role in values
+    }
     if "removed" not in values:
         return Data.intervals(lower, upper, covariates=covariates, unit=unit, **extra)
     # Removed units get rows of their own, after the file's, as survivors of their row's last time.

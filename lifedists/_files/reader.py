@@ -26,6 +26,7 @@ from .workbook import is_workbook, read_workbook
 _ROLES = (
     *("time", "event", "censored", "count", "entry", "cutoff"),
     *("lower", "upper", "start", "end", "removed"),
+    *("cause", "weights", "system"),
 )
 
 
@@ -43,6 +44,9 @@ def read(
     start: Label | None = None,
     end: Label | None = None,
     removed: Label | None = None,
+    cause: Label | None = None,
+    weights: Label | None = None,
+    system: Label | None = None,
     ignore: Label | Iterable[Label] | None = None,
     failed: Any = None,
     until: Any = None,
@@ -72,6 +76,10 @@ def read(
     lower, upper : the columns of bounds on each lifetime, in place of ``time``.
     start, end : the columns of dates, or of readings, whose difference is the lifetime.
     removed : the column of survivors that were withdrawn at each row's time.
+    cause : the column of failure modes, for ``data.cause``. It stays a covariate too.
+    weights : the column of case weights.
+    system : the column that names each row's system. The rows are then repair histories, as for
+        :meth:`Data.repairs`.
     ignore : columns that are only covariates, whatever their names suggest.
     failed : the status value, or the values, that mean failure. Any other is a survivor.
     until : the date up to which units with no end date are known to have run.
@@ -128,10 +136,13 @@ def _sample(
     """The sample in whichever layout the table has, and the line that each row came from."""
     chosen = {role: find(table, role, label) for role, label in given.items()}
     ignored = [find(table, "ignore", label) for label in ignore]
-    for role, column in chosen.items():
-        if [*chosen.values(), *ignored].count(column) > 1:
+    # One column may say both whether a unit failed and of what.
+    apart = {r: c for r, c in chosen.items() if r != "cause" or c is not chosen.get("event")}
+    for role, column in apart.items():
+        if [*apart.values(), *ignored].count(column) > 1:
             raise DataError(f"{column} is given as {role} and as something else; choose one")
-    for layout in (read_nevada, read_side_by_side):
+    by_unit = chosen.keys() & {"cause", "weights", "system"}
+    for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
             return found[0], table.lines[found[1]]
     roles = assign(table, chosen, ignored, failed=said.failed is not None)

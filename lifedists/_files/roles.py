@@ -50,6 +50,8 @@ class Roles:
     others: list[Column]
     unused: list[Column]
     given: set[str]
+    cause: Column | None = None
+    system: Column | None = None
 
 
 def find(table: Table, what: str, label: Label) -> Column:
@@ -112,11 +114,13 @@ def assign(
     table: Table, chosen: Mapping[str, Column], ignored: Sequence[Column], *, failed: bool
 ) -> Roles:
     """``chosen`` are the columns that options name, and ``failed`` whether that option is given."""
-    columns, taken = dict(chosen), [*chosen.values(), *ignored]
+    columns = dict(chosen)
+    cause = columns.pop("cause", None)
+    taken, system = [*columns.values(), *ignored], columns.pop("system", None)
     free = [c for c in table.columns if c not in taken and (c.name or not table.headed)]
     found: dict[str | None, list[Column]] = defaultdict(list)
     for column in free:
-        guess = _guess(column)
+        guess = "mode" if column is cause else _guess(column)
         found[guess].append(column)
         if guess in _RESERVES:
             found[None].append(column)
@@ -140,9 +144,14 @@ def assign(
     rest = [column for column in table.columns if column not in used]
     check_footer(table, rest)
     modes = [column for column, role in status if role == "mode" or _named_for_modes(column)]
+    # A column that is only "maybe" of modes counts where it also marks the survivors.
+    named = [c for c in found["mode"] if c in rest] + [
+        c for c in found["maybe mode"] if c in rest and marks_survivors(c, blanks=True)
+    ]
+    cause = cause or next(iter([column for column, role in status if role == "mode"] + named), None)
     others = [c for c in table.columns if (c in rest or c in modes) and c.name and table.headed]
-    unused = [column for column in rest if column not in ignored]
-    return Roles(columns, status, others, unused, {*chosen, *["failed"] * failed})
+    unused = [column for column in rest if column not in (*ignored, *chosen.values())]
+    return Roles(columns, status, others, unused, {*chosen, *["failed"] * failed}, cause, system)
 
 
 def _find_status(

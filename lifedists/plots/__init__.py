@@ -1,13 +1,15 @@
 """Plots in Matplotlib. Each draws on ``ax``, or on a new figure, and returns the axes.
 
+Each takes ``label``, a name for the legend, and ``color``.
 ``COLORS`` holds each method's colour, which is the same in every plot. For traces, ranks and
 pairs, give a posterior's ``idata`` to ArviZ.
 """
 
 from ._comparison import comparison
 from ._contours import contours
-from ._curves import hazard, reliability
+from ._curves import hazard, reliability, repairs
 from ._densities import densities
+from ._incidence import incidence
 from ._life_stress import life_stress
 from ._loss import loss, loss_constant
 from ._predictive import predictive_check
@@ -21,11 +23,13 @@ __all__ = [
     "contours",
     "densities",
     "hazard",
+    "incidence",
     "life_stress",
     "loss",
     "loss_constant",
     "predictive_check",
     "probability",
     "reliability",
+    "repairs",
     "study",
 ]

@@ -10,9 +10,19 @@ from estimators.interface import as_loss
 from estimators.numerics import quiet
 
 from .._comparison.by_method import Comparison, _reference, estimates_of
-from .._model import problem_of
-from ._results import model_of, quantity_of
-from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, plain, quantity_label, remark
+from ._pens import MethodPen, given_colors
+from ._results import problem_for, quantity_of
+from ._style import (
+    GREY,
+    MARKERS,
+    NAMES,
+    axes,
+    is_new,
+    legend,
+    plain,
+    quantity_label,
+    remark,
+)
 
 _CLOSE = 0.2  # in posterior standard deviations: beyond this an estimate gets a note
 
@@ -26,17 +36,24 @@ def _anchor(comparison: Comparison, rows: pd.DataFrame) -> tuple[float, float]:
         widest = apart.loc[apart["gap"].idxmax()]
         return own.iloc[0], abs(widest["estimate"] - own.iloc[0]) / widest["gap"]
     try:
-        quantity = quantity_of(comparison, rows["quantity"].iloc[0])
+        quantity = quantity_of(comparison, problem_for(comparison), rows["quantity"].iloc[0])
         loss = as_loss(rows["loss"].iloc[0])
     except ValueError:  # the user's own labels cannot be read back
         return own.iloc[0] if len(own) else np.nan, np.nan
-    reference = _reference(problem_of(model_of(comparison)), comparison.results)
+    reference = _reference(problem_for(comparison), comparison.results)
     value = estimates_of(reference, quantity, [loss])[0].value
     return value, reference._marginal(quantity).standard_deviation()
 
 
 @quiet
-def comparison(comparison: Comparison, quantity: str | None = None, ax: Axes | None = None) -> Axes:
+def comparison(
+    comparison: Comparison,
+    quantity: str | None = None,
+    ax: Axes | None = None,
+    *,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """Each method's estimate under each loss, with two errors either side; hollow if doubtful.
 
     The line is the reference, shaded to 0.2 posterior standard deviations. ``quantity`` is one of
@@ -62,8 +79,10 @@ def comparison(comparison: Comparison, quantity: str | None = None, ax: Axes | N
         groups = [group for group in groups if group[0]["quantity"].iloc[0] == quantity]
     methods = list(table["method"].unique())
     height = 1.0 + len(groups) * (0.2 + 0.11 * len(methods))
+    given_colors(color, 1)
     ax = axes(ax, (7.2, float(np.clip(height, 3.0, 14))))
 
+    pen = MethodPen(ax, methods, label, color)
     offsets = dict(zip(methods, np.linspace(-0.45, 0.45, len(methods) + 2)[1:], strict=False))
     drawn, labels, any_doubt = set(), [], False
     for place, (rows, value, sd) in enumerate(groups):
@@ -78,7 +97,7 @@ def comparison(comparison: Comparison, quantity: str | None = None, ax: Axes | N
             method, x = row["method"], (row["estimate"] - origin) / unit
             if not np.isfinite(x):
                 continue
-            y, color = place + offsets[method], COLORS[method]
+            y, color = place + offsets[method], pen.color(method)
             if np.isfinite(error := 2 * row["error"] / unit):
                 ax.hlines(y, x - error, x + error, color=color, linewidth=1.3)
             face = "white" if row["note"] else color
@@ -88,15 +107,17 @@ def comparison(comparison: Comparison, quantity: str | None = None, ax: Axes | N
 
     for method in methods:
         if method in drawn:
-            ax.plot([], [], MARKERS[method], color=COLORS[method], label=NAMES[method])
+            ax.plot(
+                [], [], MARKERS[method], color=pen.color(method), label=pen.label(NAMES[method])
+            )
         else:
             remark(ax, f"{NAMES[method]}: no estimate")
-    if any_doubt:
+    if any_doubt and is_new(ax, "doubtful; see its note"):
         ax.plot([], [], "o", color=GREY, mfc="white", label="doubtful; see its note")
     if comparison.reference and any(np.isfinite(value) for _, value, _ in groups):
-        label = f"reference ({NAMES[comparison.reference]}),\nshaded to ±{_CLOSE} sd"
-        ax.plot([], [], "|", color=GREY, ms=12, label=label)
-    data: Any = model_of(comparison).data if comparison.results else None
+        text = f"reference ({NAMES[comparison.reference]}),\nshaded to ±{_CLOSE} sd"
+        ax.plot([], [], "|", color=GREY, ms=12, label=text if is_new(ax, text) else None)
+    data: Any = problem_for(comparison).data if comparison.results else None
     ax.set_yticks(range(len(groups)), labels)
     ax.tick_params(axis="y", length=0)
     ax.set(ylim=(len(groups) - 0.5, -0.5), ylabel="quantity and loss" if relative else "loss")

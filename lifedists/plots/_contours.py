@@ -11,10 +11,11 @@ from estimators.interface import check_probability
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import Comparison
-from .._model import Model, problem_of
+from .._model import Model
 from .._results.posterior import Posterior
-from ._results import draws_of, model_of, posteriors
-from ._style import COLORS, NAMES, axes, legend, quantity_label, remark
+from ._pens import MethodPen, given_colors
+from ._results import draws_of, posteriors, problem_for
+from ._style import NAMES, axes, legend, quantity_label, remark
 
 _EDGES = np.linspace(-7, 7, 202)
 _BANDWIDTH = 0.2
@@ -45,19 +46,28 @@ def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Ar
     return values, logs, mass / mass.sum()
 
 
-def _draw_exact(ax: Axes, exact: Posterior, names: list[str], probs: Sequence[float]) -> Array:
+def _draw_exact(
+    ax: Axes, pen: MethodPen, exact: Posterior, names: list[str], probs: Sequence[float]
+) -> Array:
     direct = exact._problem.parameters.size == 2 and not exact._problem.structure.covariates
     nodes, logs, mass = _exact_surface(exact, names, direct)
     order = np.argsort(-logs, axis=None)
     inside = np.searchsorted(np.cumsum(mass.ravel()[order]), probs).clip(max=mass.size - 1)
     levels = np.unique(logs.ravel()[order[inside]])
-    look: Any = {"colors": COLORS["exact"], "linewidths": 1.5, "linestyles": "-"}
+    look: Any = {"colors": [pen.color("exact")], "linewidths": 1.5, "linestyles": "-"}
     ax.contour(nodes[..., 0], nodes[..., 1], logs, levels, **look)
-    ax.plot([], [], color=COLORS["exact"], label="exact" + ", from its draws" * (not direct))
+    ax.plot(
+        [],
+        [],
+        color=pen.color("exact"),
+        label=pen.label("exact" + ", from its draws" * (not direct)),
+    )
     return nodes[logs >= levels[0]]
 
 
-def _draw_laplace(ax: Axes, laplace: Any, names: list[str], probs: Sequence[float]) -> Array:
+def _draw_laplace(
+    ax: Axes, pen: MethodPen, laplace: Any, names: list[str], probs: Sequence[float]
+) -> Array:
     marginals = [laplace._marginal(name) for name in names]
     slopes = np.array([marginal.gradient for marginal in marginals])
     root, angles = np.linalg.qr(slopes.T, mode="r"), np.linspace(0, 2 * np.pi, 200)
@@ -66,7 +76,12 @@ def _draw_laplace(ax: Axes, laplace: Any, names: list[str], probs: Sequence[floa
         ellipse = [marginal.value for marginal in marginals] + np.sqrt(
             -2 * np.log1p(-prob)
         ) * circle
-        ax.plot(*ellipse.T, "-.", color=COLORS["laplace"], label=None if index else "Laplace")
+        ax.plot(
+            *ellipse.T,
+            "-.",
+            color=pen.color("laplace"),
+            label=None if index else pen.label("Laplace"),
+        )
     return ellipse
 
 
@@ -80,39 +95,52 @@ def contours(
     probs: Sequence[float] = (0.5, 0.95),
     seed: Any = None,
     methods: Iterable[str] | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The draws of two parameters, with the exact and the Laplace regions of highest density.
 
     ``probs`` are the regions' probabilities. With covariates or further parameters, the exact
     regions are smoothed from 60,000 independent draws. The rest is as for :func:`densities`.
     """
-    problem, names = problem_of(model_of(source)), [x, y]
+    problem, names = problem_for(source), [x, y]
     if x == y or not set(names) <= set(problem.parameters.names):
         free = ", ".join(problem.parameters.names)
         raise ValueError(f"x is {x!r} and y is {y!r}; choose two different ones from {free}")
     for prob in probs if len(probs) else [np.nan]:
         check_probability(prob)
     found = posteriors(source, ["exact", "laplace"], methods, seed)
+    given_colors(color, 1)
+    earlier = ax is not None and ax.has_data()
     ax, extents, missing = axes(ax), [], []
+    pen, before = MethodPen(ax, found, label, color), np.array([ax.get_xlim(), ax.get_ylim()]).T
     for method, posterior in found.items():
         if posterior is None or (method == "exact" and set(names) & set(problem.prior.grid_values)):
             missing.append(NAMES[method])
         elif method == "exact":
-            extents.append(_draw_exact(ax, posterior, names, probs))
+            extents.append(_draw_exact(ax, pen, posterior, names, probs))
         elif method == "laplace":
-            extents.append(_draw_laplace(ax, posterior, names, probs))
+            extents.append(_draw_laplace(ax, pen, posterior, names, probs))
         else:
             named = problem.parameters.named(draws_of(posterior, 2000))
-            look: Any = {"color": COLORS[method], "alpha": 0.3, "markeredgewidth": 0, "zorder": 1}
-            ax.plot(named[x], named[y], "o", ms=3, label=f"{NAMES[method]} draws", **look)
+            look: Any = {
+                "color": pen.color(method),
+                "alpha": 0.3,
+                "markeredgewidth": 0,
+                "zorder": 1,
+            }
+            ax.plot(
+                named[x], named[y], "o", ms=3, label=pen.label(f"{NAMES[method]} draws"), **look
+            )
             extents.append(np.quantile([named[x], named[y]], [0.01, 0.99], axis=1))
     for name in missing:
         remark(ax, f"{name}: does not apply")
     if extents:
         low, high = np.vstack(extents).min(axis=0), np.vstack(extents).max(axis=0)
         margin = np.where(high > low, 0.12 * (high - low), 1.0)
-        ax.set_xlim(low[0] - margin[0], high[0] + margin[0])
-        ax.set_ylim(low[1] - margin[1], high[1] + margin[1])
+        corners = np.vstack([low - margin, high + margin, *[before] * earlier])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set(xlabel=quantity_label(x, problem.data), ylabel=quantity_label(y, problem.data))
     regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
     heading = f"{regions} regions" if found.get("exact") or found.get("laplace") else None

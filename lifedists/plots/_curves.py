@@ -1,5 +1,6 @@
-"""Reliability and hazard against time."""
+"""Reliability, hazard and the number of repairs against time."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,88 +9,94 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from ._empirical import binned_hazard, last_time, sample_at, steps_of, survival_path
-from ._results import Band, Result, band, method_of, one_condition, over_time
-from ._style import COLORS, GREY, NAMES, axes, condition_text, doubts, legend, title, with_unit
+from .._data.nonparametric import mean_cumulative
+from ._empirical import binned_hazard, empirical_label, last_time, steps_of, survival_path, thinned
+from ._moving import sample_of
+from ._pens import Pen, given_colors, heading, pens
+from ._results import Band, Result, band, method_of
+from ._style import axes, legend, with_unit
+from ._subjects import Subject, subjects
 
 
-def draw_band(ax: Axes, x: Array, found: Band, method: str, what: str = "") -> None:
-    label = NAMES[method] + (f", {what}" if what else ", posterior median" * (method != "mle"))
-    ax.plot(x, found.middle, color=COLORS[method], linewidth=1.8, label=label, zorder=3)
-    ax.fill_between(
-        x, found.low, found.high, color=COLORS[method], alpha=0.15, linewidth=0, label=found.label
-    )
-    doubts(ax, found.notes)
-
-
-def heading(result: Result, at: Any) -> str:
-    return result.model.family.__name__ + (f" at {condition_text(at)}" if at else "")
-
-
-def empirical_label(name: str, at: Any) -> str:
-    return name + ", times moved to this condition" * (at is not None)
-
-
-def is_new(ax: Axes, label: str) -> bool:
-    """Results drawn over one another share one picture of the data."""
-    return label not in ax.get_legend_handles_labels()[1]
-
-
-def _times(data: Data, until: float | None) -> Array:
+def time_grid(samples: Sequence[Data], until: float | None, count: int = 80) -> Array:
     if until is not None and not 0 < until < np.inf:
         raise ValueError(f"until is {until}; it must be a positive time")
     # Closer together at the start, where a falling hazard changes fastest.
-    return (until or 1.05 * last_time(data)) * np.linspace(0, 1, 81)[1:] ** 1.5
+    return (until or 1.05 * max(map(last_time, samples))) * np.linspace(0, 1, count + 1)[1:] ** 1.5
 
 
-def _draw_survival(ax: Axes, data: Data, result: Result | None, at: Any) -> None:
-    steps = steps_of(data, result, at)
-    if not is_new(ax, label := empirical_label(steps.name, at)):
-        return
+def bands(each: Sequence[Subject], letter: str, times: Array, prob: float) -> list[Any]:
+    """A band for each subject, or None for a bare sample."""
+    return [x.result and band(x.result, x.over_time(letter, times), prob) for x in each]
+
+
+def finish(drawn: Sequence[Pen], end: float, until: float | None, ylabel: str) -> Axes:
+    """The time axis reaches as far as any curve on it, unless ``until`` was given."""
+    ax = drawn[0].ax
+    ends = [np.max(line.get_xdata(), initial=0) for line in ax.lines]
+    ax.set(xlim=(0, until or max(end, *ends)), ylabel=ylabel)
+    ax.set_xlabel(with_unit("time", drawn[0].subject.sample))
+    heading(drawn)
+    legend(ax)
+    return ax
+
+
+def _draw_survival(pen: Pen, data: Data) -> None:
+    steps = steps_of(data, pen.subject)
     times, survival = survival_path(steps, data)
-    ax.plot(times, survival, color=GREY, linewidth=1.1, label=label)
-    ages = np.unique(data.lower[(data.upper == np.inf) & (data.count > 0)])
-    if 0 < len(ages) <= 100 and not (data._scheme and data._scheme.records):
+    pen.data(times, survival, "-", empirical_label(steps.name, pen.subject), linewidth=1.1)
+    ages = np.unique(data.lower[(data.upper == np.inf) & (data._weight > 0)])
+    records = data._scheme and data._scheme.records
+    if 0 < len(ages) <= 100 and not (records or pen.subject.is_cause):
         heights = survival[np.maximum(np.searchsorted(times, ages, side="right") - 1, 0)]
-        ax.plot(ages, heights, "|", color=GREY, markersize=7, label="still running")
+        pen.data(ages, heights, "|", "still running", markersize=7)
 
 
 @quiet
 def reliability(
-    result: Result | Data,
+    result: Result | Data | Mapping[Any, Data],
     ax: Axes | None = None,
     *,
     at: Any = None,
+    of: Any = None,
     prob: float = 0.95,
     until: float | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """R(t) with a pointwise band, over the nonparametric estimate that suits the data.
 
     Parameters
     ----------
-    result : a fit or a posterior; or a sample, for the nonparametric estimate alone.
-    at : the covariates' values. The data are moved to them by the fitted effects.
+    result : a fit or a posterior; or a sample or a dict of them, for that estimate alone.
+    at : the covariates' values, or a table of them. The fit moves the data to each condition.
+    of : a cause or a sample, or a list of them; ``"system"`` is all the causes acting together.
+        By default each has a curve.
     prob : the level of the band.
     until : the last time to draw; by default, just beyond the data.
+    label : the curve's name in the legend. With several curves it goes before each one's own.
+    color : a Matplotlib colour, or a list with one for each curve.
     """
-    if isinstance(result, Data):
-        data, times, ax = result, _times(result, until), axes(ax)
-        _draw_survival(ax, data, None, None)
-    else:
-        method, at = method_of(result), one_condition(at)
-        data = sample_at(result, at)
-        times = _times(data, until)
-        found = band(result, over_time(result._problem, "R", times, at), prob)
-        ax = axes(ax)
-        draw_band(ax, times, found, method)
-        _draw_survival(ax, data, result, at)
-        title(ax, heading(result, at))
-    ax.set(xlim=(0, times[-1]), xlabel=with_unit("time", data), ylabel="reliability, R(t)")
+    each = subjects(result, at, of)
+    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    found = bands(each, "R", times := time_grid(samples, until), prob)
+    drawn = pens(ax := axes(ax), each, label, colors)
+    for pen, data, curve in zip(drawn, samples, found, strict=True):
+        if curve:
+            pen.curve(times, curve)
+        _draw_survival(pen, data)
     # With few failures everything happens near 1, and the rest of the scale would be empty.
     lowest = ax.dataLim.y0 if 0.5 < ax.dataLim.y0 < 1 else 0.0
     ax.set_ylim(max(0, lowest - 0.1 * (1 - lowest)), 1 + 0.03 * (1 - lowest))
-    legend(ax)
-    return ax
+    return finish(drawn, times[-1], until, "reliability, R(t)")
+
+
+def _height(times: Array, found: Band, rates: Array) -> float:
+    """A hazard that is infinite at zero must not flatten the rest."""
+    later = times > 0.03 * times[-1]
+    upper = np.fmin(found.high[later], 3 * np.nanmax(found.middle[later], initial=0))
+    heights = np.append(upper if len(rates) else found.high[later], rates)
+    return 1.08 * heights[np.isfinite(heights)].max(initial=0)
 
 
 @quiet
@@ -98,30 +105,62 @@ def hazard(
     ax: Axes | None = None,
     *,
     at: Any = None,
+    of: Any = None,
     prob: float = 0.95,
     until: float | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """h(t) with a pointwise band, over the nonparametric estimate's mean hazard in bins.
 
     The options are those of :func:`reliability`.
     """
-    method, at = method_of(result), one_condition(at)
-    data = sample_at(result, at)
-    times, steps = _times(data, until), steps_of(data, result, at)
-    found = band(result, over_time(result._problem, "h", times, at), prob)
-    edges, rates = binned_hazard(steps, data.failures)
+    method_of(result)
+    each = subjects(result, at, of)
+    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    found = bands(each, "h", times := time_grid(samples, until), prob)
     top = ax.get_ylim()[1] if ax is not None and ax.has_data() else 0.0
-    ax = axes(ax)
-    draw_band(ax, times, found, method)
-    if len(rates) and is_new(ax, label := empirical_label(f"{steps.name}, binned", at)):
-        ax.stairs(rates, edges, baseline=None, color=GREY, linewidth=1.1, label=label)
-    # A hazard that is infinite at zero must not flatten the rest.
-    later = times > 0.03 * times[-1]
-    upper = np.fmin(found.high[later], 3 * np.nanmax(found.middle[later], initial=0))
-    heights = np.append(upper if len(rates) else found.high[later], rates)
-    top = max(top, 1.08 * heights[np.isfinite(heights)].max(initial=0))
-    ax.set(xlim=(0, times[-1]), ylim=(0, top or 1), xlabel=with_unit("time", data))
-    ax.set_ylabel(with_unit("hazard, h(t)", data, "1 / {}"))
-    title(ax, heading(result, at))
-    legend(ax)
-    return ax
+    drawn = pens(ax := axes(ax), each, label, colors)
+    for pen, data, curve in zip(drawn, samples, found, strict=True):
+        steps = steps_of(data, pen.subject)
+        edges, rates = binned_hazard(steps, data)
+        pen.curve(times, curve)
+        if len(rates):
+            pen.stairs(rates, edges, empirical_label(f"{steps.name}, binned", pen.subject))
+        top = max(top, _height(times, curve, rates))
+    ax.set_ylim(0, top or 1)
+    return finish(drawn, times[-1], until, with_unit("hazard, h(t)", samples[0], "1 / {}"))
+
+
+@quiet
+def repairs(
+    result: Result | Data | Mapping[Any, Data],
+    ax: Axes | None = None,
+    *,
+    at: Any = None,
+    of: Any = None,
+    prob: float = 0.95,
+    until: float | None = None,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
+    """A system's expected number of repairs, H(t), over the mean cumulative function.
+
+    The options are those of :func:`reliability`.
+    """
+    each = subjects(result, at, of)
+    if any(subject.sample._systems is None for subject in each):
+        raise ValueError("this plot needs the histories of repairable systems, from Data.repairs")
+    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    found = bands(each, "H", times := time_grid(samples, until), prob)
+    drawn = pens(ax := axes(ax), each, label, colors)
+    for pen, data, curve in zip(drawn, samples, found, strict=True):
+        if curve:
+            pen.curve(times, curve)
+        ages, counts = mean_cumulative(data)
+        keep = thinned(len(ages))
+        x, y = [0, *ages[keep], last_time(data)], [0, *counts[keep], counts.max(initial=0)]
+        name = empirical_label("mean cumulative function", pen.subject)
+        pen.data(x, y, "-", name, linewidth=1.1, drawstyle="steps-post")
+    ax.set_ylim(0, 1.05 * ax.dataLim.y1 or 1)
+    return finish(drawn, times[-1], until, "repairs of a system, H(t)")

@@ -1,21 +1,45 @@
 """The sampled, the exact and the approximated posterior of one quantity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from estimators import MethodError
-from estimators.numerics import quiet
+from estimators.numerics import Quantity, quiet
 
 from .._comparison.by_method import Comparison
 from .._model import Model
+from .._results.conditions import conditions
 from ._marginals import density_of, histogram, window
-from ._results import model_of, posteriors, quantity_of
-from ._style import COLORS, NAMES, axes, doubts, legend, quantity_label, remark
+from ._pens import MethodPen, free_colors, given_colors, joined
+from ._results import posteriors, problem_for, quantity_of
+from ._style import NAMES, axes, doubts, legend, quantity_label, remark
 
 _LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}
+
+
+def _draw(
+    ax: Axes, pen: MethodPen, found: Mapping[str, Any], quantity: Quantity, span: Any
+) -> None:
+    x, missing, notes = np.linspace(span[0], span[1], 161)[1:-1], [], []
+    for method, posterior in found.items():
+        name, color = NAMES[method], pen.color(method)
+        if posterior is None:
+            missing.append(name)
+        elif method not in _LINES:
+            bars = histogram(quantity.values(posterior._solution.chain), *span)
+            label = pen.label(f"{name} draws")
+            ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
+            notes += [*posterior.notes, *posterior._marginal(quantity).notes()]
+        elif np.isfinite(density := density_of(posterior, quantity, x)).any():
+            ax.plot(x, density, _LINES[method], color=color, linewidth=1.8, label=pen.label(name))
+        else:
+            missing.append(name)
+    for name in missing:
+        remark(ax, f"{name}: does not apply")
+    doubts(ax, notes)
 
 
 @quiet
@@ -27,36 +51,38 @@ def densities(
     at: Any = None,
     seed: Any = None,
     methods: Iterable[str] | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The draws, the exact marginal, and the Laplace and Tierney–Kadane densities.
 
     A comparison's results are reused, and a method that it did not include is run with ``seed``.
     A method that cannot apply is left out, and the legend says so. ``methods`` draws only some.
+    A list of quantities, or a table of conditions in ``at``, has a colour for each.
     """
-    resolved, found = (
-        quantity_of(source, quantity, at),
-        posteriors(source, list(_LINES), methods, seed),
+    problem, asked = (
+        problem_for(source, at),
+        quantity if isinstance(quantity, list | tuple) else [quantity],
+    )
+    each = [quantity_of(source, problem, q, x) for q in asked for x in conditions(at)[0]]
+    if not each:
+        raise ValueError("there are no quantities to draw")
+    colors, found = (
+        given_colors(color, len(each)),
+        posteriors(source, list(_LINES), methods, seed, at),
     )
     if (best := found.get("exact") or next(filter(None, found.values()), None)) is None:
         raise MethodError("No method gives this model a posterior; model.compare() says why.")
-    low, high = window(best, resolved)
-    x, ax, missing, notes = np.linspace(low, high, 161)[1:-1], axes(ax), [], []
-    for method, posterior in found.items():
-        name, color = NAMES[method], COLORS[method]
-        if posterior is None:
-            missing.append(name)
-        elif method not in _LINES:
-            bars = histogram(resolved.values(posterior._solution.chain), low, high)
-            ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=f"{name} draws")
-            notes += [*posterior.notes, *posterior._marginal(resolved).notes()]
-        elif np.isfinite(density := density_of(posterior, resolved, x)).any():
-            ax.plot(x, density, _LINES[method], color=color, linewidth=1.8, label=name)
-        else:
-            missing.append(name)
-    for name in missing:
-        remark(ax, f"{name}: does not apply")
-    doubts(ax, notes)
-    ax.set(xlim=(low, high), ylim=(0, None), ylabel="posterior density")
-    ax.set_xlabel(quantity_label(resolved.name, model_of(source).data))
+    spans, several = [window(best, resolved) for resolved in each], len(each) > 1
+    ends = np.append(spans, ax.get_xlim() if ax is not None and ax.has_data() else [])
+    ax = axes(ax)
+    colors = colors or (free_colors(ax, len(each)) if several else [None])
+    for resolved, span, own in zip(each, spans, colors, strict=True):
+        name = joined(label, resolved.name) if several else label
+        _draw(ax, MethodPen(ax, found, name, own), found, resolved, span)
+    ax.set(xlim=(ends.min(), ends.max()), ylabel="posterior density")
+    ax.set_ylim(0, 1.05 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
+    names = dict.fromkeys(x.name.partition(" at ")[0] if several else x.name for x in each)
+    ax.set_xlabel(", ".join(quantity_label(name, problem.data) for name in names))
     legend(ax)
     return ax

@@ -1,61 +1,44 @@
 """The nonparametric estimate, made comparable with a fitted curve."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array
 
 from .._data import Data
-from .._data.nonparametric import Steps, nonparametric
-from ._results import Result, central_point, over_time
+from .._data.nonparametric import Steps, mean_cumulative, nonparametric
+from ._moving import is_moved
+from ._subjects import Subject
 
 _MOST_STEPS = 1000
 
 
-def row_stretch(result: Result) -> Array:
-    """The fitted log factor on each row's lifetime."""
-    (cohort,) = result._problem.structure.cohorts
-    return cohort.law.map(central_point(result), cohort.law.design)[:, -1]
+def thinned(count: int) -> Array:
+    """Which of so many steps to draw. They are closest in the tails, which paper stretches."""
+    if count <= _MOST_STEPS:
+        return np.arange(count)
+    share = (1 - np.cos(np.linspace(0, np.pi, _MOST_STEPS))) / 2
+    return np.unique(np.rint(share * (count - 1)).astype(int))
 
 
-def rescaled(data: Data, factor: Any, rows: Any = slice(None)) -> Data:
-    lower, upper, entry, cutoff = (
-        (column * factor)[rows] for column in (data.lower, data.upper, data.entry, data.cutoff)
-    )
-    return Data.intervals(lower, upper, data.count[rows], entry, cutoff=cutoff, unit=data.unit)
+def empirical_label(name: str, subject: Subject) -> str:
+    return name + ", times moved to this condition" * is_moved(subject)
 
 
-def sample_at(result: Result, at: Any) -> Data:
-    """The data. With covariates, each time is moved to the condition by the fitted effects."""
-    model = result.model
-    if not model.formula and at is None:
-        return model.data
-    structure = result._problem.structure
-    view = structure.lifetime(at)
-    return rescaled(
-        model.data, np.exp(view.slots(central_point(result))[:, -1] - row_stretch(result))
-    )
-
-
-def steps_of(data: Data, result: Result | None = None, at: Any = None) -> Steps:
+def steps_of(data: Data, subject: Subject | None = None) -> Steps:
     """Truncated data show only the shape inside their window, so a fit supplies its mass."""
     steps = nonparametric(data)
-    if len(steps.cdf) > _MOST_STEPS:
-        # Closest in the tails, which probability paper stretches.
-        share = (1 - np.cos(np.linspace(0, np.pi, _MOST_STEPS))) / 2
-        keep = np.unique(np.rint(share * (len(steps.cdf) - 1)).astype(int))
-        steps = replace(steps, left=steps.left[keep], right=steps.right[keep], cdf=steps.cdf[keep])
+    keep = thinned(len(steps.cdf))
+    steps = replace(steps, left=steps.left[keep], right=steps.right[keep], cdf=steps.cdf[keep])
     entry, cutoff = steps.window
     if (entry, cutoff) == (0, np.inf):
         return steps
-    if result is None:
+    if subject is None or subject.result is None:
         given = f"beyond {entry:.4g}" if cutoff == np.inf else f"from {entry:.4g} to {cutoff:.4g}"
         return replace(steps, name=f"{steps.name}, given a life {given}")
-    point = central_point(result)
     first, last = (
-        over_time(result._problem, "F", np.array([end]), at)[0].values(point)[0]
+        subject.over_time("F", np.array([end]))[0].values(subject.point)[0]
         if 0 < end < np.inf
         else float(end > 0)
         for end in steps.window
@@ -86,14 +69,19 @@ def survival_path(steps: Steps, data: Data) -> tuple[Array, Array]:
 
 
 def last_time(data: Data) -> float:
-    return float(data._times[data.count > 0].max()) or 1.0
+    return float(data._times[data._weight > 0].max()) or 1.0
 
 
-def binned_hazard(steps: Steps, failures: int) -> tuple[Array, Array]:
+def binned_hazard(steps: Steps, data: Data) -> tuple[Array, Array]:
     """Edges that hold about equally many failures, and the mean hazard between them."""
-    inside = steps.cdf < 1 - 1e-9
-    times = np.append(steps.window[0], steps.right[inside])
-    cdf = np.append(start_of(steps), steps.cdf[inside])
-    bins = int(np.clip(np.sqrt(failures), 1, 20))
-    edges = np.unique(np.abs(cdf - np.linspace(cdf[0], cdf[-1], bins + 1)[:, None]).argmin(axis=1))
-    return times[edges], -np.diff(np.log1p(-cdf[edges])) / np.diff(times[edges])
+    if data._systems is None:
+        inside = steps.cdf < 1 - 1e-9
+        times, progress = steps.right[inside], np.append(start_of(steps), steps.cdf[inside])
+        cumulative = -np.log1p(-progress)
+    else:  # after many repairs the distribution is too close to 1 to tell them apart
+        times, counts = mean_cumulative(data)
+        progress = cumulative = np.append(0.0, counts)
+    times, bins = np.append(steps.window[0], times), int(np.clip(np.sqrt(data.failures), 1, 20))
+    targets = np.linspace(progress[0], progress[-1], bins + 1)
+    edges = np.unique(np.abs(progress - targets[:, None]).argmin(axis=1))
+    return times[edges], np.diff(cumulative[edges]) / np.diff(times[edges])

@@ -1,6 +1,7 @@
 """Life against one stress, for a model with covariates."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,82 +9,119 @@ from matplotlib.axes import Axes
 
 from estimators.numerics import Array, quiet
 
-from .._data import Data
 from .._problem.quantities import Life
-from ._curves import draw_band
-from ._empirical import rescaled, row_stretch
-from ._results import Result, band, central_point, method_of, one_condition
-from ._style import COLORS, GREY, axes, condition_text, legend, log_axis, plain, title, with_unit
+from .._results.conditions import conditions
+from ._moving import cause_shares, moved_times, shown_rows
+from ._pens import Pen, given_colors, heading, pens
+from ._results import Band, Result, band, method_of
+from ._style import GREY, axes, condition_text, is_new, legend, log_axis, plain, with_unit
+from ._subjects import Subject, subjects
+
+_MOST_UNITS = 5000
+_LEVELS = 30
 
 
-def _draw_units(ax: Axes, stress: Array, data: Data) -> None:
-    shown = (
-        (data.count > 0) & (data._times > 0) & (np.arange(len(data)) % (len(data) // 5000 + 1) == 0)
-    )
-    exact, running = data.lower == data.upper, data.upper == np.inf
-    kinds = [("failed", exact, "o"), ("still running", running, "^")]
-    for label, rows, marker in [*kinds, ("failed by this time", ~exact & ~running, "v")]:
-        if (rows := rows & shown).any():
-            look: Any = {"color": GREY, "fillstyle": "full" if marker == "o" else "none"}
-            ax.plot(stress[rows], data._times[rows], marker, ms=4, alpha=0.7, label=label, **look)
+def _at_stress(subject: Subject, stress: str, values: Array) -> list[Any]:
+    return [replace(subject, at=subject.at | {stress: x}).lifetime for x in values]
+
+
+def _lives(subject: Subject, stress: str, grid: Array, prob: float) -> list[Band]:
+    views, centre = _at_stress(subject, stress, grid), subject.problem.data._log_centre
+    return [
+        band(subject.result, [Life(name, view, centre, 0.0).parse(name) for view in views], prob)
+        for name in ("median", "B10", "B90")
+    ]
+
+
+def _draw_units(pen: Pen, stress: str, *, moved: bool) -> Array:
+    """Each unit at its own stress, or at the last of its steps. Returns the times drawn."""
+    subject, data = pen.subject, pen.subject.sample
+    rows = shown_rows(subject)
+    rows = rows[((data._weight > 0) & (data._times > 0))[rows]][:: len(rows) // _MOST_UNITS + 1]
+    x, times = subject.covariates()[stress].to_numpy(float)[rows], data._times[rows]
+    if moved and len(rows):
+        levels = np.unique(x)
+        levels = levels if len(levels) <= _LEVELS else np.quantile(x, np.linspace(0, 1, _LEVELS))
+        known = np.vstack([v.slots(subject.point) for v in _at_stress(subject, stress, levels)])
+        slots = np.column_stack([np.interp(x, levels, column) for column in known.T])
+        times = moved_times(replace(subject, at=subject.at | {stress: x[0]}), rows, times, slots)
+    exact, failed = (data.lower == data.upper)[rows], data.upper[rows] < np.inf
+    own = cause_shares(subject, rows) > 0.5 if subject.is_cause else failed
+    kinds = [("failed", own & exact, "o"), ("still running", ~failed, "^")]
+    for label, some, marker in [*kinds, ("failed by this time", own & ~exact, "v")]:
+        if some.any():
+            fill = "full" if marker == "o" else "none"
+            pen.data(x[some], times[some], marker, label, ms=4, alpha=0.7, fillstyle=fill)
+    return times
 
 
 @quiet
 def life_stress(
-    result: Result, stress: str, ax: Axes | None = None, *, at: Any = None, prob: float = 0.95
+    result: Result,
+    stress: str,
+    ax: Axes | None = None,
+    *,
+    at: Any = None,
+    of: Any = None,
+    prob: float = 0.95,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The median life with its band, and B10 and B90, against the covariate ``stress``.
 
     A value of the stress itself in ``at`` is the condition of use, and the curves reach out to
     it. Other covariates are held at their values in ``at``, or at typical ones, and the data are
-    moved to those by the fitted effects.
+    moved to those by the fit. A unit under steps of stress is drawn at the last that it saw, with
+    the life that it would have had there throughout. The rest is as for :func:`reliability`.
     """
-    method, problem = method_of(result), result._problem
-    structure, covariates = problem.structure, problem.structure.covariates
+    method_of(result)
+    structure, covariates = result._problem.structure, result._problem.structure.covariates
     if covariates is None:
         raise ValueError("a life-stress plot needs covariates; give Model a formula")
     table, numeric = covariates.table, covariates.stresses
     if stress not in numeric:
         choices = f"choose from {', '.join(numeric)}" if numeric else "it has none"
         raise ValueError(f"{stress!r} is not a numeric covariate of the formula; {choices}")
-    given = dict(one_condition(at) or {})
-    held = covariates.typical() | given
-    covariates.row(held)  # a wrong name or value is refused here, in the model's own words
-    use, tested = float(held.pop(stress)), table[stress].to_numpy(float)
-    logged = re.search(
-        rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", result.model.formula
-    )
+    given = [dict(condition or {}) for condition in conditions(at)[0]]
+    whole = [covariates.typical() | condition for condition in given]
+    for condition in whole:
+        covariates.row(condition)  # a wrong name or value is refused here, in the model's own words
+    uses = sorted({float(condition[stress]) for condition in given if stress in condition})
+    ends = [*uses, table[stress].min(), table[stress].max()]
+    logged = re.search(rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", structure.title)
     spacing: Any = np.geomspace if logged else np.linspace
-    grid = spacing(min(use, tested.min()), max(use, tested.max()), 30)
-    views = [structure.lifetime(held | {stress: x}) for x in grid]
-    median, early, late = (
-        band(
-            result,
-            [Life(name, view, problem.data._log_centre, 0.0).parse(name) for view in views],
-            prob,
-        )
-        for name in ("median", "B10", "B90")
-    )
-    data = problem.data
-    if held:
-        point = central_point(result)
-        target = np.interp(tested, grid, [view.slots(point)[0, -1] for view in views])
-        data = rescaled(data, np.exp(target - row_stretch(result)))
+    grid = spacing(min(ends), max(ends), _LEVELS)
+    others = [{name: x for name, x in condition.items() if name != stress} for condition in whole]
+    held = list({condition_text(condition): condition for condition in others}.values())
+    of = structure.labels or None if of is None else of
+    each = subjects(result, held if len(held) > 1 else held[0], of)
+    colors = given_colors(color, len(each))
+    found = [_lives(subject, stress, grid, prob) for subject in each]
 
-    ax = axes(ax)
-    draw_band(ax, grid, median, method, "median life")
-    for found, label in ((early, "B10 and B90"), (late, None)):
-        ax.plot(grid, found.middle, "--", color=COLORS[method], linewidth=1, label=label)
-    _draw_units(ax, tested, data)
-    if stress in given:
+    shown = [ax.get_ylim()] if ax is not None and ax.has_data() else []
+    drawn, lives = pens(ax := axes(ax), each, label, colors), list[Any]()
+    for pen, (median, early, late) in zip(drawn, found, strict=True):
+        pen.curve(grid, median, "median life")
+        for curve in (early, late):
+            name = "B10 and B90" if is_new(ax, "B10 and B90") else None
+            ax.plot(grid, curve.middle, "--", color=pen.color, linewidth=1, label=name)
+        moved = bool(pen.subject.at) or pen.subject.sample._steps is not None
+        times = _draw_units(pen, stress, moved=moved)
+        lives += [times, early.middle, late.middle, median.low, median.high]
+    for use in uses:
         ax.axvline(use, color=GREY, linestyle=":", linewidth=1, label=f"use, {use:g}")
-    lives = np.concatenate([data._times, early.middle, late.middle, median.low, median.high])
-    if len(lives := lives[(lives > 0) & (lives < 1e300)]):
-        log_axis(ax, "y", lives.min() / 1.5, lives.max() * 1.5)
+    every = np.concatenate(lives)
+    if len(every := every[(every > 0) & (every < 1e300)]):
+        limits = np.append(shown, [every.min() / 1.5, every.max() * 1.5])
+        log_axis(ax, "y", limits[limits > 0].min(), limits.max())
     if logged:
-        margin = (grid[-1] / grid[0]) ** 0.04
-        log_axis(ax, "x", grid[0] / margin, grid[-1] * margin)
-    ax.set(xlabel=plain(stress), ylabel=with_unit("life", data))
-    title(ax, structure.title + (f", with times moved to {condition_text(held)}" if held else ""))
+        low, high = ax.dataLim.intervalx
+        margin = (high / low) ** 0.04
+        log_axis(ax, "x", low / margin, high * margin)
+    ax.set(xlabel=plain(stress), ylabel=with_unit("life", each[0].sample))
+    remark = (
+        f", with times moved to {condition_text(held[0])}" if len(held) == 1 and held[0] else ""
+    )
+    heading(drawn, remark + ", with each life at its last step" * bool(each[0].sample._steps))
     legend(ax)
     return ax

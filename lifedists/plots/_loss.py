@@ -13,8 +13,9 @@ from estimators.numerics import Quantity, quiet
 from .._inference.checks import checks
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
+from ._pens import MethodPen, given_colors
 from ._results import check_posterior, one_condition
-from ._style import COLORS, GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark
+from ._style import GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark
 
 
 def _estimate(posterior: Posterior, quantity: Quantity, loss: Loss) -> Estimate:
@@ -23,19 +24,28 @@ def _estimate(posterior: Posterior, quantity: Quantity, loss: Loss) -> Estimate:
     return posterior._review(quantity, loss, estimate)
 
 
-def _resolve(posterior: Posterior, quantity: Any, at: Any) -> Quantity:
+def _resolve(posterior: Posterior, quantity: Any, at: Any) -> tuple[Posterior, Quantity]:
     check_posterior(posterior)
+    posterior = posterior._suited_to(at)
     if posterior._check and (improper := checks(posterior._problem).improper):
         raise MethodError(improper.text)
-    return posterior._problem.quantity(quantity, one_condition(at))
+    return posterior, posterior._problem.quantity(quantity, one_condition(at))
 
 
 @quiet
 def loss(
-    posterior: Posterior, quantity: Any, loss: Any, ax: Axes | None = None, *, at: Any = None
+    posterior: Posterior,
+    quantity: Any,
+    loss: Any,
+    ax: Axes | None = None,
+    *,
+    at: Any = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The Bayes estimate, and what it costs at each true value, over the posterior's shape."""
-    resolved, chosen = _resolve(posterior, quantity, at), as_loss(loss)
+    given_colors(color, 1)
+    (posterior, resolved), chosen = _resolve(posterior, quantity, at), as_loss(loss)
     estimate, mean = (_estimate(posterior, resolved, each) for each in (chosen, SquaredError()))
     if not np.isfinite(estimate.value):
         raise MethodError(f"There is no estimate under {chosen} to draw. {estimate.note}")
@@ -50,26 +60,39 @@ def loss(
     low = min(low, max(estimate.value - margin, resolved.low))
     high = max(high, min(estimate.value + margin, resolved.high))
     x = np.linspace(low, high, 401)[1:-1]
+    earlier = (ax.get_xlim(), ax.get_ylim()[1]) if ax is not None and ax.has_data() else None
     costs = np.asarray(chosen(estimate.value, x), dtype=float)
 
-    ax, color = axes(ax), COLORS[posterior.method]
+    pen = MethodPen(ax := axes(ax), [posterior.method], label, color)
+    color = pen.color(posterior.method)
     # The vertical scale is the loss's, so the posterior is a backdrop that fills the height.
     look: Any = {"color": color, "alpha": 0.18, "lw": 0, "transform": ax.get_xaxis_transform()}
-    label = f"posterior ({NAMES[posterior.method]})"
+    label = pen.label(f"posterior ({NAMES[posterior.method]})")
     ax.fill_between(support, 0.8 * shape / np.max(shape), label=label, **look)
-    ax.plot(x, costs, color=color, linewidth=1.8, label=f"loss, {plain(chosen)}")
+    ax.plot(x, costs, color=color, linewidth=1.8, label=pen.label(f"loss, {plain(chosen)}"))
     ax.axvline(
-        estimate.value, color=color, ls="--", lw=1.2, label=f"estimate, {estimate.value:.4g}"
+        estimate.value,
+        color=color,
+        ls="--",
+        lw=1.2,
+        label=pen.label(f"estimate, {estimate.value:.4g}"),
     )
     if np.isfinite(mean.value) and chosen != SquaredError():
         ax.axvline(
-            mean.value, color=GREY, ls=":", lw=1.2, label=f"posterior mean, {mean.value:.4g}"
+            mean.value,
+            color=GREY,
+            ls=":",
+            lw=1.2,
+            label=pen.label(f"posterior mean, {mean.value:.4g}"),
         )
     doubts(ax, estimate.notes)
     # An exponential side would flatten the rest of the curve.
     top = min(costs[np.isfinite(costs)].max(initial=0), np.fmin(15 * abs(estimate.risk), np.inf))
+    if earlier:
+        low, high = min(low, earlier[0][0]), max(high, earlier[0][1])
+        top = max(top, earlier[1] / 1.05)
     ax.set(xlim=(low, high), ylim=(0, 1.05 * top or 1), ylabel="loss of reporting the estimate")
-    ax.set_xlabel(f"true {quantity_label(resolved.name, posterior.model.data)}")
+    ax.set_xlabel(f"true {quantity_label(resolved.name, posterior._problem.data)}")
     legend(ax)
     return ax
 
@@ -97,6 +120,8 @@ def loss_constant(
     ax: Axes | None = None,
     *,
     at: Any = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The estimate as the loss's constant varies; hollow marks are doubtful.
 
@@ -104,7 +129,8 @@ def loss_constant(
     whose first constant varies. By default the constants run to twice that one either way, or far
     enough to move the estimate by about a posterior standard deviation.
     """
-    resolved, (name, make, given) = _resolve(posterior, quantity, at), _losses(loss)
+    given_colors(color, 1)
+    (posterior, resolved), (name, make, given) = _resolve(posterior, quantity, at), _losses(loss)
     if constants is None:
         low, high = (posterior._marginal(resolved).quantile(p) for p in (0.16, 0.84))
         width = np.log(high / low) if make is GeneralEntropy and low > 0 else high - low
@@ -116,9 +142,18 @@ def loss_constant(
     estimates = [_estimate(posterior, resolved, make(c)) for c in values]
     y, noted = np.array([e.value for e in estimates]), np.array([bool(e.notes) for e in estimates])
 
-    ax, color = axes(ax), COLORS[posterior.method]
+    pen = MethodPen(ax := axes(ax), [posterior.method], label, color)
+    color = pen.color(posterior.method)
     sound = np.flatnonzero(~noted).tolist()
-    ax.plot(values, y, "o-", color=color, ms=4, markevery=sound, label=NAMES[posterior.method])
+    ax.plot(
+        values,
+        y,
+        "o-",
+        color=color,
+        ms=4,
+        markevery=sound,
+        label=pen.label(NAMES[posterior.method]),
+    )
     if (hollow := noted & np.isfinite(y)).any():
         label = None if "doubtful" in ax.get_legend_handles_labels()[1] else "doubtful"
         ax.plot(values[hollow], y[hollow], "o", color=color, ms=4.5, mfc="white", label=label)
@@ -128,6 +163,6 @@ def loss_constant(
         label = None if "posterior mean" in ax.get_legend_handles_labels()[1] else "posterior mean"
         ax.axhline(mean, color=color, linestyle=":", linewidth=1, label=label)
     ax.set_xlabel(f"{name} (above 0, overestimating costs more)")
-    ax.set_ylabel(f"estimate of {quantity_label(resolved.name, posterior.model.data)}")
+    ax.set_ylabel(f"estimate of {quantity_label(resolved.name, posterior._problem.data)}")
     legend(ax)
     return ax

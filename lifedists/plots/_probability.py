@@ -1,9 +1,10 @@
 """Probability paper, on which a Weibull or a lognormal distribution is a straight line."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 from scipy.special import ndtr, ndtri
@@ -12,10 +13,13 @@ from estimators.numerics import Array, quiet
 
 from .._data import Data
 from .._data.nonparametric import Steps
-from ._curves import draw_band, empirical_label, heading, is_new
-from ._empirical import last_time, rescaled, sample_at, steps_of
-from ._results import Result, band, method_of, one_condition, over_time, typical_condition
-from ._style import GREY, axes, condition_text, legend, log_axis, plain, remark, title, with_unit
+from ._curves import bands
+from ._empirical import empirical_label, last_time, steps_of
+from ._moving import sample_of
+from ._pens import given_colors, heading, pens
+from ._results import Result, typical_condition
+from ._style import axes, condition_text, legend, log_axis, remark, with_unit
+from ._subjects import Subject, subjects
 
 _MOST_GROUPS = 8
 _TICKS = (
@@ -39,40 +43,31 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 def _positions(steps: Steps) -> tuple[Array, Array]:
     """A failure goes at the middle of its step; an interval at its end, where F is known."""
     shares = np.where(steps.left == steps.right, (steps.before + steps.cdf) / 2, steps.cdf)
-    keep = (shares > 0) & (shares < 1 - 1e-9)
+    keep = (shares > 0) & (shares < 1 - 1e-9) & (steps.right > 0)
     return steps.right[keep], shares[keep]
 
 
-def _span(times: Array, data: Data) -> tuple[float, float]:
-    last = last_time(data)
+def _span(times: Array, samples: list[Data]) -> tuple[float, float]:
+    last = max(map(last_time, samples))
     first = times.min() if len(times) else last / 100
     margin = max((last / first) ** 0.06, 1.02) if last > first else 2.0
     return first / margin, last * margin
 
 
-def _groups(result: Result) -> list[tuple[dict[str, Any], Array]]:
-    """Each condition of the test with its rows, or none if there are too many to tell apart."""
-    table = result._problem.structure.covariates.table  # type: ignore[union-attr]
-    table = table[result.model.data.count > 0]
-    groups = table.groupby(list(table.columns), observed=True)
-    if groups.ngroups > _MOST_GROUPS:
-        return []
-    rows = np.flatnonzero(result.model.data.count > 0)
-    return [(table.iloc[i[:1]].to_dict("records")[0], rows[i]) for i in groups.indices.values()]
-
-
-def _draw_groups(ax: Axes, result: Result, groups: list[Any], prob: float) -> tuple[Any, Array]:
-    samples = [rescaled(result.model.data, 1.0, rows) for _, rows in groups]
-    points = [_positions(steps_of(s, result, g[0])) for s, g in zip(samples, groups, strict=True)]
-    times, shares = map(np.concatenate, zip(*points, strict=True))
-    span = _span(times, result.model.data)
-    grid, colors = np.geomspace(*span, 40), colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
-    for (at, _), point, color, marker in zip(groups, points, colors, "os^vDPX*", strict=False):
-        middle = band(result, over_time(result._problem, "F", grid, at), prob).middle
-        ax.plot(grid, middle, color=color, linewidth=1.3)
-        ax.plot(*point, marker, color=color, markersize=4, label=plain(condition_text(at)))
-    title(ax, result._problem.structure.title)
-    return span, shares
+def _groups(each: list[Subject]) -> list[Subject]:
+    """A subject for each condition of the test, or none if there are too many to tell apart."""
+    found: list[Subject] = []
+    for subject in each:
+        rows = np.flatnonzero(subject.sample._weight > 0)
+        table = subject.covariates().iloc[rows]
+        groups = table.groupby(list(table.columns), observed=True)
+        if len(found) + groups.ngroups > _MOST_GROUPS or subject.sample._steps:
+            return []
+        for own in groups.indices.values():
+            at: Any = table.iloc[own[:1]].to_dict("records")[0]
+            name = ", ".join(filter(None, [subject.name, condition_text(at)]))
+            found.append(replace(subject, at=at | (subject.at or {}), name=name, only=rows[own]))
+    return found
 
 
 def _rule(ax: Axes, paper: str, shares: Array) -> None:
@@ -94,44 +89,49 @@ def _rule(ax: Axes, paper: str, shares: Array) -> None:
 
 @quiet
 def probability(
-    data_or_result: Data | Result,
+    data_or_result: Result | Data | Mapping[Any, Data],
     paper: str = "weibull",
     ax: Axes | None = None,
     *,
     at: Any = None,
+    of: Any = None,
     prob: float = 0.95,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The failures on ``"weibull"`` or ``"lognormal"`` paper, with any fit and its band.
 
     With covariates, the data are moved to the condition ``at``. Without ``at``, each of up to
-    eight conditions of the test has its own line; more are moved to a typical one.
+    eight conditions of the test has its own line; more, or steps of stress, are moved to a typical
+    one. The options are those of :func:`reliability`.
     """
     if paper not in _PAPERS:
         raise ValueError(f"unknown paper {paper!r}; choose from {', '.join(_PAPERS)}")
-    result = None if isinstance(data_or_result, Data) else data_or_result
-    method, at, groups = method_of(result) if result else "", one_condition(at), []
-    data: Any = result.model.data if result else data_or_result
-    if result and result.model.formula and at is None and not (groups := _groups(result)):
-        at = typical_condition(result._problem)
-    if result and groups:
-        span, shares = _draw_groups(ax := axes(ax), result, groups, prob)
-    else:
-        data = sample_at(result, at) if result else data
-        steps = steps_of(data, result, at)
-        times, shares = _positions(steps)
-        span, ax = _span(times, data), axes(ax)
-        if result:
-            grid = np.geomspace(*span, 60)
-            draw_band(
-                ax, grid, band(result, over_time(result._problem, "F", grid, at), prob), method
-            )
-            title(ax, heading(result, at))
-        if not len(times):
-            remark(ax, "no failures to plot")
-        elif is_new(ax, label := empirical_label(steps.name, at)):
-            ax.plot(times, shares, "o", color=GREY, markersize=3.5, label=label)
-    log_axis(ax, "x", *span)
+    each, groups = subjects(data_or_result, at, of), []
+    if at is None and each[0].result and (typical := typical_condition(each[0].problem)):
+        each = (groups := _groups(each)) or subjects(data_or_result, typical, of)
+    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    estimates = list(map(steps_of, samples, each))
+    points = list(map(_positions, estimates))
+    times, shares = map(np.concatenate, zip(*points, strict=True))
+    low, high = _span(times, samples)
+    found = bands(each, "F", grid := np.geomspace(low, high, 60), prob)
+    if ax is not None and ax.get_yscale() == "function":  # keep an earlier call's points in view
+        low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
+        marks: Any = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "None"]
+        shares = np.concatenate([shares, *marks])
+    drawn = pens(ax := axes(ax), each, label, colors)
+    for pen, steps, point, curve in zip(drawn, estimates, points, found, strict=True):
+        if curve:
+            pen.curve(grid, curve, banded=not groups)
+        if len(point[0]):
+            name = None if groups else empirical_label(steps.name, pen.subject)
+            pen.data(*point, "o", name, markersize=3.5)
+    if not len(times):
+        remark(ax, "no failures to plot")
+    heading(drawn)
+    log_axis(ax, "x", low, high)
     _rule(ax, paper, shares)
-    ax.set_xlabel(with_unit("time", data))
+    ax.set_xlabel(with_unit("time", samples[0]))
     legend(ax, beside=bool(groups), loc="upper left")
     return ax

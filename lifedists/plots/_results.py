@@ -15,7 +15,6 @@ from .._comparison.by_method import Comparison, chosen_methods
 from .._inference.checks import checks
 from .._model import Model, problem_of
 from .._problem.problem import Problem
-from .._problem.quantities import Life
 from .._results.attempts import attempt
 from .._results.conditions import conditions
 from .._results.fit import Fit
@@ -81,15 +80,6 @@ def central_point(result: Result) -> Array:
     return result._solution.expansion.peak.point[None]  # type: ignore[attr-defined]
 
 
-def over_time(problem: Problem, letter: str, times: Array, at: Any) -> list[Quantity]:
-    """R, F or h at each time. The formula is evaluated once for them all."""
-    lifetime = problem.structure.lifetime(at)
-    centre = problem.data._log_centre
-    return [
-        Life(f"{letter}({float(t)!r})", lifetime, centre, 0.0).function(letter, t) for t in times
-    ]
-
-
 @dataclass(frozen=True)
 class Band:
     """The MLE or the posterior median of some quantities, with pointwise intervals."""
@@ -101,7 +91,9 @@ class Band:
     notes: tuple[Note, ...]
 
 
-def band(result: Result, quantities: Sequence[Quantity], prob: float) -> Band:
+def band(
+    result: Result, quantities: Sequence[Quantity], prob: float, draws: int = _BAND_DRAWS
+) -> Band:
     check_probability(prob)
     levels, rows = [0.5, (1 - prob) / 2, (1 + prob) / 2], []
     if isinstance(result, Fit):
@@ -110,7 +102,8 @@ def band(result: Result, quantities: Sequence[Quantity], prob: float) -> Band:
                 [result._estimate(quantity).value, *result._interval(quantity, prob, "")[0]]
             )
     elif has_draws(result):
-        points = draws_of(result, _BAND_DRAWS)
+        # With a random effect, each value is an integral over it.
+        points = draws_of(result, 1000 if result._problem.structure.batches else draws)
         rows = [np.quantile(q.values(points), levels).tolist() for q in quantities]
     else:
         marginals = map(result._marginal_of, quantities)
@@ -138,7 +131,17 @@ def model_of(source: Any) -> Model:
     return next(iter(source.results.values())).model
 
 
-def posteriors(source: Any, methods: Sequence[str], only: Any, seed: Any) -> Mapping[str, Any]:
+def problem_for(source: Any, at: Any = None) -> Problem:
+    """The problem that a source's results solve, and in which ``at`` can be asked for."""
+    problem = problem_of(model_of(source))
+    if isinstance(source, Comparison):
+        problem = next(iter(source.results.values()))._problem
+    return problem.suited_to(conditions(at)[0])
+
+
+def posteriors(
+    source: Any, methods: Sequence[str], only: Any, seed: Any, at: Any = None
+) -> Mapping[str, Any]:
     """A sampler's posterior and each method's, or None where it cannot apply.
 
     A comparison's own results are reused, and whatever it left out is run now.
@@ -157,20 +160,20 @@ def posteriors(source: Any, methods: Sequence[str], only: Any, seed: Any) -> Map
     found = {}
     for method in wanted:
         result = (
-            known.get(method)
+            known.get(method) and known[method]._suited_to(at)
             if method in tried
-            else attempt(model, problem_of(model), method, seed, {})
+            else attempt(model, problem_for(source, at), method, seed, {})
         )
         lost = isinstance(result, Note) or (method == "exact" and result and result._method_notes)
         found[method] = None if lost else result
     return found
 
 
-def quantity_of(source: Any, quantity: Any, at: Any = None) -> Quantity:
+def quantity_of(source: Any, problem: Problem, quantity: Any, at: Any = None) -> Quantity:
     """A quantity, which for a comparison may be one of its labels, such as "B10 at age=60"."""
     if isinstance(source, Comparison) and isinstance(quantity, str) and at is None:
         for result in source.results.values():
             for known in getattr(result, "_marginals", ()):
                 if isinstance(known, Quantity) and known.name == quantity:
                     return known
-    return problem_of(model_of(source)).quantity(quantity, one_condition(at))
+    return problem.quantity(quantity, at)

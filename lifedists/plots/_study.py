@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._studies import Study
-from ._style import COLORS, GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
+from ._pens import MethodPen, given_colors
+from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
 
 _MEASURES = {
     "mse": "mean squared error",
@@ -49,6 +50,8 @@ def study(
     *,
     loss: Any = None,
     where: Mapping[str, Any] | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """A measure against the sample size, with two Monte Carlo errors either side.
 
@@ -66,18 +69,20 @@ def study(
         raise ValueError(f"the study has no {measure}; check its prob= and its .failures")
     given = {"quantity": quantity, "loss": loss and str(loss)}
     table, chosen = _select(study, {k: v for k, v in given.items() if v} | dict(where or {}))
+    given_colors(color, 1)
     ax, sizes = axes(ax), np.unique(table["n"])
+    pen = MethodPen(ax, table["method"].unique(), label, color)
     # Plans of one size, such as heavier and lighter censoring, make separate lines.
     variant = table.groupby(["method", "n"]).cumcount()
     styles = ["-", "--", ":", "-."]
     for method, own in table.groupby("method", sort=False):
         for (index, part), style in zip(own.groupby(variant), cycle(styles)):
-            rows, color = part.sort_values("n"), COLORS[str(method)]
+            rows, color = part.sort_values("n"), pen.color(str(method))
             n, y, error = rows["n"], rows[measure], 2 * rows[f"{measure}_se"]
             if y.isna().all():
                 remark(ax, f"{NAMES[str(method)]}: no estimate")
                 continue
-            label = None if index else NAMES[str(method)]
+            label = None if index else pen.label(NAMES[str(method)])
             ax.plot(n, y, ls=style, marker=MARKERS[str(method)], ms=5, color=color, label=label)
             ax.vlines(n, y - error, y + error, color=color, linewidth=1)
     if variant.max():
@@ -94,7 +99,8 @@ def study(
     ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
     ax.set_xticks([], minor=True)
     if measure in ("mse", "mae", "risk", "length") and table[measure].min() > 0:
-        low, high = table[measure].min(), table[measure].max()
+        drawn: Any = [line.get_ydata() for line in ax.lines]  # an earlier call's too
+        low, high = np.nanmin(values := np.concatenate(drawn)), np.nanmax(values)
         log_axis(ax, "y", max(ax.dataLim.y0, low / 3) / 1.1, min(ax.dataLim.y1, 3 * high) * 1.1)
     name = plain(chosen.pop("quantity"))
     ax.set(xlabel="sample size, n", ylabel=f"{_MEASURES[measure]} of {name}")

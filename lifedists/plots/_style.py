@@ -66,9 +66,14 @@ def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
         ax.legend(**look | options)
 
 
+def is_new(ax: Axes, label: str) -> bool:
+    return label not in ax.get_legend_handles_labels()[1]
+
+
 def remark(ax: Axes, text: str) -> None:
     """A line of the legend with no mark."""
-    ax.plot([], [], " ", label=text)
+    if is_new(ax, text):
+        ax.plot([], [], " ", label=text)
 
 
 def doubts(ax: Axes, notes: Iterable[Note]) -> None:
@@ -81,7 +86,7 @@ def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
 
 
 def quantity_label(name: str, data: Data | None) -> str:
-    if re.match(r"(B[\d.]+|median|mean|scale)( at | after |$)", name):
+    if re.match(r"(B[\d.]+|median|mean|scale)(\[[^]]*\])?( at | after |$)", name):
         return with_unit(plain(name), data)
     return with_unit(plain(name), data, "1 / {}") if name.startswith("h(") else plain(name)
 

@@ -245,7 +245,7 @@ def test_study():
     ("draw", "message"),
     [
         (lambda: plots.reliability(accelerated().mle()), "give at="),
-        (lambda: plots.hazard(accelerated().mle(), at={"kv": [1, 2]}), "one condition"),
+        (lambda: plots.hazard(accelerated().mle(), at={"kv": [1, 2]}, color=["r"]), "list of 2"),
         (lambda: plots.hazard(conjugate()), "not a Model"),
         (lambda: plots.life_stress(accelerated().mle(), "volts"), "choose from kv"),
         (lambda: plots.probability(DATA, "gumbel"), "choose from weibull"),

@@ -1,0 +1,53 @@
+"""Columns of labels: what each unit failed of, and which system each repair was of."""
+
+import numpy as np
+
+from estimators.numerics import Array
+
+from .._data import Data
+from .._data.columns import reject
+from .._errors import DataError
+from .refusals import option
+from .roles import Roles
+from .table import MISSING, Column
+
+_UNKNOWN = {
+    *MISSING,
+    *("unknown", "unk", "masked", "undetermined", "unidentified", "unspecified", "unclear", "tbd"),
+    *("not known", "not determined", "not identified", "not recorded", "unknown cause", "??"),
+    *("unknown mode", "cause unknown", "failed", "failure", "unbekannt", "inconnu", "inconnue"),
+    *("desconocido", "desconocida", "desconhecido", "desconhecida", "sconosciuto", "sconosciuta"),
+    "onbekend",
+}
+
+
+def _spelt(column: Column) -> list[str]:
+    """The distinct texts. A DataFrame's whole numbers are held as floats, so 1.0 is 1."""
+    return [x[:-2] if x.endswith(".0") and x[:-2].isdecimal() else x for x in column.levels[1]]
+
+
+def causes_in(column: Column) -> Array:
+    """Each row's mode, in its first spelling whatever the case; None where it is unknown."""
+    first: dict[str, str | None] = dict.fromkeys(_UNKNOWN)
+    causes = [first.setdefault(text.casefold(), text) for text in _spelt(column)]
+    return np.array(causes, dtype=object)[column.levels[0]]
+
+
+def histories(data: Data, roles: Roles, weights: Array | None) -> Data:
+    """The same rows as repairs, and as the ends of each system's observation."""
+    assert roles.system is not None
+    for role in ("count", "entry", "cutoff", "removed"):
+        if column := roles.columns.get(role):
+            raise DataError(
+                f"{column} was read as {role}, which repair histories cannot have; give "
+                f"{option('ignore', column.name)} if it is something else"
+            )
+    repaired = data.upper < np.inf
+    reject(repaired & (data.lower < data.upper), lambda _: "a repair needs its exact time")
+    labels = np.array(
+        [None if x.casefold() in MISSING else x for x in _spelt(roles.system)], object
+    )
+    systems = labels[roles.system.levels[0]]
+    found = Data.repairs(data.lower, repaired, systems, data.covariates, unit=data.unit)
+    found._weights = weights
+    return found
