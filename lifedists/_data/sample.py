@@ -70,6 +70,7 @@ class Data(Schemes):
     _steps: Steps | None = None
     _weights: Array | None = None
     _systems: Array | None = None
+    _stands_in = False  # for the samples of a study, before there are any
 
     def __init__(
         self,
@@ -181,6 +182,10 @@ class Data(Schemes):
         self.causes = tuple(labels[code] for code in used)
         self._cause_codes = np.where(codes == MISSING, MISSING, np.searchsorted(used, codes))
 
+    def _causes_among(self, causes: Sequence[str]) -> Array:
+        """Each row's cause as an index into these."""
+        return np.array([*map(list(causes).index, self.causes), MISSING])[self._cause_codes]
+
     @property
     def cause(self) -> Array | None:
         """Each row's cause, which is None for a survivor or a masked failure."""
@@ -229,6 +234,30 @@ class Data(Schemes):
         if self._cause_codes is not None:
             data._set_causes(self._cause_codes[rows], self.causes)
         return data
+
+    @classmethod
+    def discrete(
+        cls,
+        cycles: Any,
+        event: Any = None,
+        count: Any = None,
+        covariates: Any = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """Whole-numbered lifetimes, which may be 0, for a family from ``ld.discrete``.
+
+        A unit still running at x has a life of more than x. A failure at 0 is kept as one by 0.5.
+        """
+        columns = Columns(unit)
+        x = columns.read("cycles", cycles)
+        reject(
+            (x < 0) | (x % 1 != 0),
+            lambda i: f"cycles is {x[i]:g}; it must be a whole number, 0 or more",
+        )
+        data = cls(np.maximum(x, 0.5), event, count, unit=unit)
+        lower = np.where(data.upper == 0.5, 0.0, data.lower)
+        return cls.intervals(lower, data.upper, data.count, covariates=covariates, unit=unit)
 
     def _set_bounds(self, columns: Columns, lower: Any, upper: Any, *others: Any) -> None:
         lower = columns.read("lower", lower)

@@ -1,7 +1,7 @@
 """A plan turns a source of lifetimes into many samples at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._data import Data
 from .._data.columns import Columns
 from .._data.layout import Scheme
 from .._data.rules import Rules
+from .._data.steps import Steps
 from .._errors import whole_number
 from ._samples import Samples, censored
 from ._source import Source, Units, Window
@@ -51,6 +52,11 @@ class Plan:
     _window: Window = field(default=None, compare=False)
     _rules: Rules | None = field(default=None, compare=False)
     _covariates: pd.DataFrame | None = field(default=None, compare=False)
+    _steps: Steps | None = field(default=None, compare=False)
+    _masked: float = field(default=0.0, compare=False)
+    # For several samples: a plan for each, or their sizes if they are tested together.
+    _separate: Mapping[str, "Plan"] | None = field(default=None, compare=False)
+    _sizes: Mapping[str, int] | None = field(default=None, compare=False)
 
     @property
     def records(self) -> bool:
@@ -64,17 +70,31 @@ class Plan:
 
     def _run(self, units: Units) -> Samples:
         """Samples with a column for each unit, in the units' order."""
-        return self._observe(units.lifetimes(self._window), units)
+        samples = self._observe(units.lifetimes(self._window), units)
+        if np.any(np.isinf(samples.lower) & (samples.count > 0)):
+            raise ValueError(
+                f"some units never fail, so a test under {self.label} may never end; "
+                "use a plan that stops at a time, such as type1"
+            )
+        if units.discrete:  # as Data.discrete keeps a failure at 0
+            samples = replace(samples, upper=np.where(samples.upper == 0, 0.5, samples.upper))
+        return samples
 
     def _collect(self, source: Source) -> Samples:
         """Samples of units that are alike, in whatever columns are cheapest."""
-        return self._shortcut(source) if self._shortcut else self._run(source.units(self.n))
+        # A shortcut takes it that lives are finite, and that no two are equal.
+        plain = not (source.traits.continuous or source.traits.defective)
+        if self._shortcut and (plain or self.records):
+            return self._shortcut(source)
+        return self._run(source.units(self.n))
 
     def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
         # Imported late, so that the plans of a study file are checked without waiting for PyMC.
         from ..families import get as family_named
         from ..families._compiled import compiled
 
+        if self._separate or self._sizes or self._steps or self._masked:
+            raise ValueError(f"{self.label} needs more than one family's truth; use ld.simulate")
         formulas = compiled(family_named(family))
         return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
 

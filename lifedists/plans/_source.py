@@ -23,6 +23,7 @@ class Units:
     which: Array
     rng: np.random.Generator
     alike: bool = False
+    discrete: bool = False
 
     def lifetimes(self, window: Window = None, hazard: float = 1.0) -> Array:
         return self.draw(self.which, window, hazard)
@@ -41,6 +42,7 @@ class Source:
 
     def __init__(self, family: Any, points: Array, rng: np.random.Generator) -> None:
         self._family, self._points, self.rng, self.size = family, points, rng, len(points)
+        self.traits = family.traits
 
     def exponentials(self, length: int) -> Array:
         return self.rng.standard_exponential((self.size, length))
@@ -84,4 +86,6 @@ class Source:
                 return self.within(*window)
             return self.times(self.exponentials(len(which)) / hazard)
 
-        return Units(draw, np.arange(n), self.rng, alike=True)
+        return Units(
+            draw, np.arange(n), self.rng, alike=True, discrete=bool(self.traits.continuous)
+        )
