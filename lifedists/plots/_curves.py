@@ -1,6 +1,7 @@
 """Reliability, hazard and the number of repairs against time."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,15 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.nonparametric import mean_cumulative
-from ._empirical import binned_hazard, empirical_label, last_time, steps_of, survival_path, thinned
+from .._results.fit import Fit
+from ._empirical import (
+    binned_hazard,
+    empirical_label,
+    last_time,
+    repairs_path,
+    steps_of,
+    survival_path,
+)
 from ._moving import sample_of
 from ._pens import Pen, given_colors, heading, pens
 from ._results import Band, Result, band, method_of
@@ -25,9 +33,29 @@ def time_grid(samples: Sequence[Data], until: float | None, count: int = 80) -> 
     return (until or 1.05 * max(map(last_time, samples))) * np.linspace(0, 1, count + 1)[1:] ** 1.5
 
 
+def whole_numbers(times: Array, each: Sequence[Subject]) -> Array:
+    """A discrete family's curves are known at whole numbers, and the time below 1 stands for 0."""
+    if not each[0].is_discrete:
+        return times
+    return np.unique(np.maximum(np.floor(times), min(times[0], 0.5)))
+
+
+def _monotone(found: Band, letter: str) -> Band:
+    """Far in a tail Wald's limit turns back, although the nearer one bounds the curve there too."""
+    if letter == "h":  # and where no unit fails any more, it says nothing
+        lost = found.middle < 1e-9 * np.fmax.accumulate(found.middle)
+        return replace(found, high=np.where(lost, np.nan, found.high))
+    order = slice(None, None, -1 if letter == "R" else 1)
+    low = np.fmax.accumulate(found.low[order])[order]
+    high = np.fmin.accumulate(found.high[order][::-1])[::-1][order]
+    known = ~np.isnan(found.low + found.high)
+    return replace(found, low=np.where(known, low, np.nan), high=np.where(known, high, np.nan))
+
+
 def bands(each: Sequence[Subject], letter: str, times: Array, prob: float) -> list[Any]:
     """A band for each subject, or None for a bare sample."""
-    return [x.result and band(x.result, x.over_time(letter, times), prob) for x in each]
+    found = [x.result and band(x.result, x.over_time(letter, times), prob) for x in each]
+    return [_monotone(x, letter) for x in found] if isinstance(each[0].result, Fit) else found
 
 
 def finish(drawn: Sequence[Pen], end: float, until: float | None, ylabel: str) -> Axes:
@@ -79,23 +107,26 @@ def reliability(
     """
     each = subjects(result, at, of)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
-    found = bands(each, "R", times := time_grid(samples, until), prob)
+    grid = time_grid(samples, until)
+    found = bands(each, "R", times := whole_numbers(grid, each), prob)
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, data, curve in zip(drawn, samples, found, strict=True):
         if curve:
-            pen.curve(times, curve)
+            pen.curve(times, curve, stepped=pen.subject.is_discrete)
         _draw_survival(pen, data)
     # With few failures everything happens near 1, and the rest of the scale would be empty.
     lowest = ax.dataLim.y0 if 0.5 < ax.dataLim.y0 < 1 else 0.0
     ax.set_ylim(max(0, lowest - 0.1 * (1 - lowest)), 1 + 0.03 * (1 - lowest))
-    return finish(drawn, times[-1], until, "reliability, R(t)")
+    return finish(drawn, grid[-1], until, "reliability, R(t)")
 
 
-def _height(times: Array, found: Band, rates: Array) -> float:
-    """A hazard that is infinite at zero must not flatten the rest."""
-    later = times > 0.03 * times[-1]
-    upper = np.fmin(found.high[later], 3 * np.nanmax(found.middle[later], initial=0))
-    heights = np.append(upper if len(rates) else found.high[later], rates)
+def _height(times: Array, found: Band, rates: Array, end: float) -> float:
+    """A hazard that is infinite at either end of its range must not flatten the rest."""
+    shown = (times > 0.03 * end) & (times <= end)
+    upper = np.fmin(found.high[shown], 3 * np.nanmax(found.middle[shown], initial=0))
+    if len(rates) > 2 and end <= times[-1] / 1.04:
+        upper = np.minimum(upper, 5 * rates.max())
+    heights = np.append(upper if len(rates) else found.high[shown], rates)
     return 1.08 * heights[np.isfinite(heights)].max(initial=0)
 
 
@@ -118,18 +149,20 @@ def hazard(
     method_of(result)
     each = subjects(result, at, of)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
-    found = bands(each, "h", times := time_grid(samples, until), prob)
+    grid = time_grid(samples, until)
+    times = np.unique(np.ceil(grid)) if each[0].is_discrete else grid
+    found = bands(each, "h", times, prob)
     top = ax.get_ylim()[1] if ax is not None and ax.has_data() else 0.0
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, data, curve in zip(drawn, samples, found, strict=True):
         steps = steps_of(data, pen.subject)
-        edges, rates = binned_hazard(steps, data)
+        edges, rates = binned_hazard(steps, data, discrete=pen.subject.is_discrete)
         pen.curve(times, curve)
         if len(rates):
             pen.stairs(rates, edges, empirical_label(f"{steps.name}, binned", pen.subject))
-        top = max(top, _height(times, curve, rates))
+        top = max(top, _height(times, curve, rates, until or last_time(data)))
     ax.set_ylim(0, top or 1)
-    return finish(drawn, times[-1], until, with_unit("hazard, h(t)", samples[0], "1 / {}"))
+    return finish(drawn, grid[-1], until, with_unit("hazard, h(t)", samples[0], "1 / {}"))
 
 
 @quiet
@@ -157,10 +190,7 @@ def repairs(
     for pen, data, curve in zip(drawn, samples, found, strict=True):
         if curve:
             pen.curve(times, curve)
-        ages, counts = mean_cumulative(data)
-        keep = thinned(len(ages))
-        x, y = [0, *ages[keep], last_time(data)], [0, *counts[keep], counts.max(initial=0)]
         name = empirical_label("mean cumulative function", pen.subject)
-        pen.data(x, y, "-", name, linewidth=1.1, drawstyle="steps-post")
+        pen.data(*repairs_path(data), "-", name, linewidth=1.1)
     ax.set_ylim(0, 1.05 * ax.dataLim.y1 or 1)
     return finish(drawn, times[-1], until, "repairs of a system, H(t)")

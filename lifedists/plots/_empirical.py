@@ -68,20 +68,33 @@ def survival_path(steps: Steps, data: Data) -> tuple[Array, Array]:
     return np.array(times), 1 - np.repeat(cdf, 2)
 
 
+def repairs_path(data: Data) -> tuple[Array, Array]:
+    """The corners of the mean cumulative function."""
+    ages, counts = mean_cumulative(data)
+    keep = thinned(len(ages))
+    times = np.concatenate([[0], np.repeat(ages[keep], 2), [last_time(data)]])
+    return times, np.repeat(np.append(0.0, counts[keep]), 2)
+
+
 def last_time(data: Data) -> float:
     return float(data._times[data._weight > 0].max()) or 1.0
 
 
-def binned_hazard(steps: Steps, data: Data) -> tuple[Array, Array]:
-    """Edges that hold about equally many failures, and the mean hazard between them."""
+def binned_hazard(steps: Steps, data: Data, *, discrete: bool = False) -> tuple[Array, Array]:
+    """Edges that hold about equally many failures, and the mean hazard between them.
+
+    A ``discrete`` hazard is a probability, and its edges lie between whole numbers.
+    """
     if data._systems is None:
         inside = steps.cdf < 1 - 1e-9
         times, progress = steps.right[inside], np.append(start_of(steps), steps.cdf[inside])
         cumulative = -np.log1p(-progress)
     else:  # after many repairs the distribution is too close to 1 to tell them apart
         times, counts = mean_cumulative(data)
-        progress = cumulative = np.append(0.0, counts)
+        progress, cumulative = np.arange(len(times) + 1.0), np.append(0.0, counts)
     times, bins = np.append(steps.window[0], times), int(np.clip(np.sqrt(data.failures), 1, 20))
     targets = np.linspace(progress[0], progress[-1], bins + 1)
     edges = np.unique(np.abs(progress - targets[:, None]).argmin(axis=1))
-    return times[edges], np.diff(cumulative[edges]) / np.diff(times[edges])
+    ends = np.where(times > 0, np.floor(times) + 0.5, -0.5)[edges] if discrete else times[edges]
+    rates = np.diff(cumulative[edges]) / np.diff(ends)
+    return ends, -np.expm1(-rates) if discrete else rates

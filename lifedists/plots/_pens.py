@@ -14,7 +14,7 @@ from matplotlib.colors import is_color_like, to_hex
 from estimators.numerics import Array
 
 from ._results import Band, method_of
-from ._style import COLORS, GREY, NAMES, condition_text, doubts, is_new, plain, title
+from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, is_new, plain, title
 from ._subjects import Subject
 
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
@@ -104,15 +104,18 @@ class Pen:
         unsaid = "" if self.name else self.subject.description
         self._drawn = _Drawn(self.subject.key, self.color, unsaid)
 
-    def curve(self, x: Array, found: Band, what: str = "", *, banded: bool = True) -> None:
+    def curve(
+        self, x: Array, found: Band, what: str = "", *, banded: bool = True, stepped: bool = False
+    ) -> None:
         method = method_of(self.subject.result)
         usual = NAMES[method] + (f", {what}" if what else ", posterior median" * (method != "mle"))
         label = self.name or (usual if self.alone else joined(usual, self.subject.description))
-        look = {"color": self.color, "linewidth": 1.8, "zorder": 3}
+        look: Any = {"color": self.color, "linewidth": 1.8, "zorder": 3, "gid": CURVE}
+        look |= {"drawstyle": "steps-post"} if stepped else {}
         (line,) = self.ax.plot(x, found.middle, label=unused(self.ax, label), **look)
         _CURVES[line] = self._drawn if self.alone else _Drawn(self._drawn.key, self.color, "")
         if banded:
-            look = {"alpha": 0.15, "linewidth": 0}
+            look = {"alpha": 0.15, "linewidth": 0, "step": "post" if stepped else None}
             shade = self.ax.fill_between(x, found.low, found.high, color=self.color, **look)
             if self.alone:
                 shade.set_label(found.label)
@@ -130,7 +133,7 @@ class Pen:
             return
         if self.subject.result is None and self._drawn not in map(_CURVES.get, self.ax.lines):
             # With no fit, the data are the curve.
-            line.set_label(unused(self.ax, self.name or label))
+            line.set(label=unused(self.ax, self.name or label), gid=CURVE)
             _CURVES[line] = self._drawn
         elif self.alone and is_new(self.ax, label):
             line.set_label(label)

@@ -1,5 +1,7 @@
 """The sample beside replicates of the same test from the posterior."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from estimators import MethodError
-from estimators.numerics import quiet
+from estimators.numerics import Array, other_tail, quiet
 
 from .._data import Data
 from .._data.layout import Scheme
@@ -15,36 +17,103 @@ from .._errors import DataError
 from .._results.posterior import Posterior
 from .._studies.goodness import plan_of
 from .._studies.units import run_plan
-from ._empirical import last_time, steps_of, survival_path
+from ..plans import separately
+from ._empirical import last_time, repairs_path, steps_of, survival_path
+from ._moving import sample_of
+from ._pens import MethodPen, free_colors, given_colors, joined, unused
 from ._results import check_posterior, draws_of, has_draws
-from ._style import COLORS, NAMES, axes, legend, title, with_unit
+from ._style import CURVE, GREY, NAMES, axes, is_new, legend, title, with_unit
+from ._subjects import Subject, subjects
+
+_MOST_ROWS = 2_000_000
 
 
-def _replicates(posterior: Posterior, count: int, seed: Any) -> list[Data]:
-    problem, rng = posterior._problem, np.random.default_rng(seed)
-    plan = plan_of(problem.data)
-    count = min(count, max(5, 2_000_000 // plan._rows))
+def _points(posterior: Posterior, count: int, rows: int, rng: np.random.Generator) -> Array:
+    count = min(count, max(5, _MOST_ROWS // rows))
     draws = draws_of(posterior, max(count, 2000))
-    points = draws[rng.choice(len(draws), count, replace=count > len(draws))]
-    samples, found = run_plan(plan, problem, points, rng)[0], []
-    for index in range(count):
-        try:
-            data = samples.data(index)
-        except DataError:  # a lifetime that overflowed, under a very wide posterior
-            continue
-        data._scheme = Scheme(plan.scheme, plan.n, plan)
-        found.append(data)
+    return draws[rng.choice(len(draws), count, replace=count > len(draws))]
+
+
+def _tests(posterior: Posterior, count: int, rng: np.random.Generator) -> list[list[Data]]:
+    """The replicates of each sample."""
+    problem = posterior._problem
+    plans, cohorts = [plan_of(sample) for sample in problem.samples], problem.structure.cohorts
+    whole = plans[0]
+    if cohorts[0].label is not None:
+        whole = separately(dict(zip(problem.structure.labels, plans, strict=True)))
+    results = run_plan(whole, problem, points := _points(posterior, count, whole._rows, rng), rng)
+    found: list[list[Data]] = [[] for _ in plans]
+    for own, samples, plan, cohort in zip(found, results, plans, cohorts, strict=True):
+        for index in range(len(points)):
+            with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
+                own.append(samples.data(index, causes=list(cohort.causes)))
+                own[-1]._scheme = Scheme(plan.scheme, plan.n, plan)
     return found
+
+
+def _histories(subject: Subject, count: int, rng: np.random.Generator) -> list[Data]:
+    """The same systems again, each watched until the same age, or for as many repairs."""
+    sample, law, near = subject.sample, subject.cohort.law, subject.problem.data._log_centre
+    points = _points(subject.result, count, len(sample), rng)
+    effects, systems = law.new_effects(points, rng), sample._systems
+    order = np.lexsort((sample.upper, sample.lower, systems))  # type: ignore[arg-type]
+    last = order[np.append(np.diff(systems[order]) != 0, True)]  # type: ignore[index]
+    rows, ends, timed = (
+        subject.cohort.first + last,
+        sample.lower[last],
+        sample.upper[last] == np.inf,
+    )
+    expected = -law.log_probabilities(points, rows, ends, ends + np.inf, effects)
+    seen, found = np.unique(systems, return_counts=True)[1], []  # type: ignore[arg-type]
+    for index, mean in enumerate(expected):
+        if not mean[timed].sum() < _MOST_ROWS:
+            continue
+        # In cumulative hazard the repairs are a Poisson process: uniform, given their number.
+        reach = np.where(timed, mean, rng.standard_gamma(seen))
+        owners = np.repeat(
+            np.arange(len(last)), np.where(timed, rng.poisson(mean * timed), seen - 1)
+        )
+        logsf = -np.append(reach[owners] * rng.random(len(owners)), reach)[None]
+        owners, at = np.append(owners, np.arange(len(last))), slice(index, index + 1)
+        own = None if effects is None else effects[at]
+        times = law.quantiles(points[at], rows[owners], other_tail(logsf), logsf, near, own)[0]
+        times[-len(last) :][timed] = ends[timed]
+        with suppress(DataError):
+            repaired = np.append(np.ones(len(times) - len(last), dtype=bool), ~timed)
+            found.append(
+                Data.repairs(
+                    np.fmin(times, np.where(timed, ends, np.inf)[owners]), repaired, owners
+                )
+            )
+    return found
+
+
+def _path(subject: Subject, sample: Data) -> tuple[str, Array]:
+    """The estimate that a sample is judged by, with its name. No time is moved."""
+    if sample._systems is not None:
+        return "mean cumulative function", np.column_stack(repairs_path(sample))
+    data = sample_of(replace(subject, sample=sample, at=None))
+    steps = steps_of(data)
+    return steps.name, np.column_stack(survival_path(steps, data))
 
 
 @quiet
 def predictive_check(
-    posterior: Posterior, ax: Axes | None = None, seed: Any = None, *, replicates: int = 60
+    posterior: Posterior,
+    ax: Axes | None = None,
+    seed: Any = None,
+    *,
+    replicates: int = 60,
+    of: Any = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The sample's nonparametric reliability among those of replicated tests.
 
     Each replicate takes a draw from the posterior and repeats the test with the same scheme,
-    censoring, truncation and covariates. A good model leaves the sample looking like the rest.
+    censoring, truncation and covariates, and with new batches. A good model leaves the sample
+    looking like the rest. Repairable systems are judged by their mean cumulative function.
+    ``of``, ``label`` and ``color`` are as for :func:`reliability`.
     """
     check_posterior(posterior)
     if not has_draws(posterior):
@@ -54,19 +123,37 @@ def predictive_check(
         )
     if not isinstance(replicates, int | np.integer) or replicates < 1:
         raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
-    data, steps = posterior.model.data, steps_of(posterior.model.data)
-    paths = [
-        np.column_stack(survival_path(steps_of(each), each))
-        for each in _replicates(posterior, replicates, seed)
-    ]
-    ax, method = axes(ax), posterior.method
-    label = f"{len(paths)} replicated tests ({NAMES[method]})"
-    ax.add_collection(
-        LineCollection(paths, colors=COLORS[method], alpha=0.18, linewidths=0.8, label=label)
-    )
-    ax.plot(*survival_path(steps, data), color="black", lw=2, label=f"observed, {steps.name}")
-    end = max(last_time(data), np.median([path[-1, 0] for path in paths] or 0))
-    ax.set(xlim=(0, 1.1 * end), xlabel=with_unit("time", data), ylabel="reliability, R(t)")
-    title(ax, f"Predictive check of {posterior._problem.structure.title}")
+    structure, rng = posterior._problem.structure, np.random.default_rng(seed)
+    each = subjects(posterior, None, structure.labels or None if of is None else of)
+    colors, repaired = given_colors(color, len(each)), each[0].sample._systems is not None
+    if repaired:
+        repeated = [_histories(subject, replicates, rng) for subject in each]
+    else:
+        tests = _tests(posterior, replicates, rng)
+        repeated = [tests[structure.select(subject.of)[0]] for subject in each]
+
+    earlier = ax is not None and ax.has_data()
+    ax, method, alone = axes(ax), posterior.method, len(each) == 1 and not earlier
+    ends = [ax.get_xlim()[1] / 1.1] * earlier
+    usual = [MethodPen(ax, [method], None, None).color(method)] if alone else None
+    colors = colors or usual or free_colors(ax, len(each))
+    for subject, samples, own in zip(each, repeated, colors, strict=True):
+        (name, seen), paths = (
+            _path(subject, subject.sample),
+            [_path(subject, x)[1] for x in samples],
+        )
+        text = f"{len(paths)} replicated tests ({NAMES[method]})"
+        lines = LineCollection(paths, colors=own, alpha=0.18, linewidths=0.8)
+        ax.add_collection(lines)
+        if alone:
+            lines.set_label(text)
+        elif is_new(ax, text):
+            ax.plot([], [], color=GREY, alpha=0.4, linewidth=0.8, label=text)
+        text = unused(ax, joined(label, subject.name, f"observed, {name}"))
+        ax.plot(*seen.T, color="black" if alone else own, lw=2, zorder=3, label=text, gid=CURVE)
+        ends += [last_time(subject.sample), np.median([path[-1, 0] for path in paths] or 0)]
+    ax.set(xlim=(0, 1.1 * max(ends)), xlabel=with_unit("time", each[0].sample))
+    ax.set_ylabel("repairs of a system" if repaired else "reliability, R(t)")
+    title(ax, f"Predictive check of {structure.title}" if not earlier else "Predictive check")
     legend(ax)
     return ax

@@ -13,7 +13,7 @@ from estimators.numerics import Array, quiet
 
 from .._data import Data
 from .._data.nonparametric import Steps
-from ._curves import bands
+from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, steps_of
 from ._moving import sample_of
 from ._pens import given_colors, heading, pens
@@ -40,10 +40,13 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 }
 
 
-def _positions(steps: Steps) -> tuple[Array, Array]:
-    """A failure goes at the middle of its step; an interval at its end, where F is known."""
-    shares = np.where(steps.left == steps.right, (steps.before + steps.cdf) / 2, steps.cdf)
-    keep = (shares > 0) & (shares < 1 - 1e-9) & (steps.right > 0)
+def _positions(steps: Steps, subject: Subject) -> tuple[Array, Array]:
+    """A failure goes at the middle of its step; an interval or a count at its end, where F is known."""
+    exact = (steps.left == steps.right) & (not subject.is_discrete)
+    shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)
+    # A masked failure gives each cause a share, however small, which would stretch the paper.
+    least = 0.2 / subject.sample.n if subject.is_cause else 0
+    keep = (shares > least) & (shares < 1 - 1e-9) & (steps.right > 0)
     return steps.right[keep], shares[keep]
 
 
@@ -112,10 +115,10 @@ def probability(
         each = (groups := _groups(each)) or subjects(data_or_result, typical, of)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
     estimates = list(map(steps_of, samples, each))
-    points = list(map(_positions, estimates))
+    points = list(map(_positions, estimates, each))
     times, shares = map(np.concatenate, zip(*points, strict=True))
     low, high = _span(times, samples)
-    found = bands(each, "F", grid := np.geomspace(low, high, 60), prob)
+    found = bands(each, "F", grid := whole_numbers(np.geomspace(low, high, 80), each), prob)
     if ax is not None and ax.get_yscale() == "function":  # keep an earlier call's points in view
         low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
         marks: Any = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "None"]

@@ -37,6 +37,7 @@ NAMES = {
 }
 MARKERS = dict(zip(COLORS, "s^vDoPX", strict=True))
 GREY = "#6b6b6b"
+CURVE = "curve"
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -58,12 +59,18 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(textwrap.fill(plain(text), 70), loc="left", fontsize="medium")
 
 
+def _after_curves(entry: tuple[Any, str]) -> bool:
+    return entry[0].get_gid() != CURVE
+
+
 def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
     if beside:
         options |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
-    if ax.get_legend_handles_labels()[0]:
+    # The curves' own entries come before those that explain the marks of them all.
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=_after_curves)
+    if entries:
         look = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7, "loc": "best"}
-        ax.legend(**look | options)
+        ax.legend(*zip(*entries, strict=True), **look | options)
 
 
 def is_new(ax: Axes, label: str) -> bool:

@@ -61,6 +61,10 @@ class Subject:
         return self.of is not None and bool(self.result) and self.problem.structure.kind == "cause"
 
     @property
+    def is_discrete(self) -> bool:
+        return bool(self.result and self.lifetime.family.traits.continuous)
+
+    @property
     def description(self) -> str:
         return ", ".join(filter(None, [self.of, self.at and condition_text(self.at)]))
 
@@ -116,7 +120,7 @@ def subjects(source: Any, at: Any = None, of: Any = None) -> list[Subject]:
     problem, each, labels = result._problem, conditions(at)[0], list[Any]()
     structure = problem.structure
     if of is None:
-        labels = [None] * (structure.kind != "sample") + list(structure.labels)
+        labels = [*structure.labels, *[None] * (structure.kind != "sample")]
     for label in [] if of is None else _listed(of):
         whole = label == SYSTEM and structure.kind == "cause" and label not in structure.labels
         labels.append(None if whole else structure.check_label(label))
