@@ -8,6 +8,22 @@ from typing import Any
 
 from .syntax import assignment, split
 
+_WORDS = {
+    "pass them to Data as covariates=": "the data have no further columns",
+    r"^(shared|steps)[:=]": r"--\1:",
+    r": needs a family for each cause, or a dict of several samples": " needs --cause or --by",
+    r"formula=\{.hazard.: .x.\}": '--formula "hazard ~ x"',
+    r"such as formula=": "such as --formula ",
+    r" for a quantity, or of=.*": "",
+    r"name it in at=": "name it in --at",
+}
+
+
+def number_or_text(text: str) -> Any:
+    with suppress(ValueError):
+        return float(text)
+    return text
+
 
 def _value(text: str) -> Any:
     """A number if it reads back the same. The rest stays text: 007 may be a category's level."""
@@ -23,11 +39,13 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     if arguments.formula is None and arguments.at:
         raise ValueError("--at needs a model with covariates; give --formula too")
     conditions: list[dict[str, Any]] = []
+    # A condition that leaves out the batch, or leaves it blank, is about a new one.
+    batch = set(re.findall(r"\|\s*`?([^()`|]+?)`?\s*\)", " ".join(arguments.formula or ())))
     for text in arguments.at or ():
         condition = {}
         for item in split([text]):
             name, value = assignment(item)
-            if not (name and value):
+            if not (name and (value or (name in batch and item.endswith("=")))):
                 raise ValueError(
                     f"--at {text!r}: write names and values, as in age=60,sex=1, with backticks "
                     "around any that holds a comma, an equals sign or an open bracket"
@@ -36,8 +54,8 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
                 raise ValueError(
                     f"--at {text!r} gives {name} twice; repeat --at for each condition"
                 )
-            condition[name] = _value(value)
-        if conditions and condition.keys() != conditions[0].keys():
+            condition[name] = _value(value) if value else None
+        if conditions and condition.keys() - batch != conditions[0].keys() - batch:
             raise ValueError(
                 f"--at {text!r} names other covariates than the first --at; each is one whole "
                 "condition, as in --at age=60,sex=1 --at age=70,sex=1"
@@ -57,5 +75,6 @@ def in_option_words() -> Iterator[None]:
             lambda match: "give --at " + re.sub(r"'(.*?)': \.\.\.(,?) ?", r"\1=VALUE\2", match[1]),
             re.sub(r"^at=", "--at", str(error)),
         )
-        text = text.replace("pass them to Data as covariates=", "the data have no further columns")
+        for pattern, replacement in _WORDS.items():
+            text = re.sub(pattern, replacement, text)
         raise ValueError(text) from None

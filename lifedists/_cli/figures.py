@@ -48,23 +48,33 @@ def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Dr
 
 
 def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> Iterator[Drawing]:
-    best = _best(model, comparison)
-    paper = "lognormal" if model.family.__name__ == "LogNormal" else "weibull"
+    best, problem = _best(model, comparison), problem_of(model)
+    families = {component.family.__name__ for component in problem.parameters.components}
+    paper = "lognormal" if families == {"LogNormal"} else "weibull"
+    repaired = problem.samples[0]._systems is not None
     if best is None:
+        if repaired:
+            yield "Repairs, from the data alone", partial(plots.repairs, model.data)
         yield "Reliability, from the data alone", partial(plots.reliability, model.data)
         yield "Probability plot of the data", partial(plots.probability, model.data, paper)
         return
-    conditions = at[:_MOST_CONDITIONS] or [typical_condition(problem_of(model))]
-    for condition in conditions:
-        yield "Reliability", partial(plots.reliability, best, at=condition)
-        yield "Hazard", partial(plots.hazard, best, at=condition)
+    structure = problem.structure
+    condition = at[:_MOST_CONDITIONS] or typical_condition(problem)
+    curves = {"Repairs": plots.repairs} if repaired else {}
+    curves |= {"Reliability": plots.reliability, "Hazard": plots.hazard}
+    curves |= {"Cumulative incidence": plots.incidence} if structure.kind == "cause" else {}
+    # Causes or samples already share each axes, so each condition then has its own.
+    for own in condition if structure.labels and isinstance(condition, list) else [condition]:
+        for caption, plot in curves.items():
+            yield caption, partial(plot, best, at=own)
     yield "Probability plot", partial(plots.probability, best, paper)
     if has_draws(best):
         yield "The sample among replicated tests", partial(plots.predictive_check, best, seed=seed)
-    if covariates := problem_of(model).structure.covariates:
-        for name in covariates.stresses[:_MOST_CONDITIONS]:
-            draw = partial(plots.life_stress, best, name, at=at[0] if at else None)
-            yield f"Life against {name}", draw
+    for name in structure.covariates.stresses[:_MOST_CONDITIONS] if structure.covariates else ():
+        yield (
+            f"Life against {name}",
+            partial(plots.life_stress, best, name, at=at[0] if at else None),
+        )
 
 
 def picture(draw: Callable[..., Any]) -> str:

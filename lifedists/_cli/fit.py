@@ -9,7 +9,8 @@ from typing import Any
 
 from .covariates import in_option_words, parse_conditions
 from .input import add_reading_options, add_source, load
-from .output import Exit, add_output_options, check_output, deliver, save
+from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
+from .parts import family_for, parse_families, parse_formulas
 from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
 from .syntax import split, whole_number
 
@@ -32,12 +33,30 @@ def add_to(subcommands: Any) -> None:
     add(
         "--family",
         metavar="NAME",
+        action="append",
         required=True,
-        help="such as weibull, burr12 or 'cured(weibull)'",
+        help="such as weibull, burr12 or 'cured(weibull)'; or one for each cause or sample, as in "
+        "wear=weibull,surge=exponential",
+    )
+    add("--by", metavar="COLUMN", help="a sample for each value of this column")
+    add(
+        "--shared",
+        metavar="NAME",
+        action="append",
+        help="a parameter that all the causes or samples have in common",
     )
     add("--prior", action="append", help=PRIOR_HELP)
     add("--fixed", metavar="NAME=VALUE", action="append", help="a known parameter, as in scale=1")
-    add("--formula", help='covariates, as in "age + sex" or "arrhenius(temp)"')
+    add(
+        "--formula",
+        action="append",
+        help='covariates on the time scale, as in "age + sex" or "arrhenius(temp) + (1|batch)"; '
+        'or on a parameter or the hazard, as in "k ~ load" or "hazard ~ age"',
+    )
+    add(
+        "--steps",
+        help='steps of stress, as in "until=[250,400],volts=[2,3]"; or a file with those columns',
+    )
 
     add = parser.add_argument_group("estimates").add_argument
     add(
@@ -53,7 +72,8 @@ def add_to(subcommands: Any) -> None:
     add(
         "--quantity",
         action="append",
-        help="a parameter, R(t), F(t), h(t), B10, median or mean (default: the parameters)",
+        help="a parameter, R(t), F(t), h(t), H(t), B10, median or mean; with labels, also B10[A], "
+        "B10[A]/B10[B], incidence(t)[wear] or P(A < B) (default: the parameters)",
     )
     add(
         "--at",
@@ -112,17 +132,21 @@ def run(arguments: argparse.Namespace) -> int:
     methods = [name.lower().replace("-", "_") for name in split(arguments.method)]
     check_output(arguments.output, arguments.file)
     _check_report(arguments)
-    conditions = parse_conditions(arguments)
+    conditions, families = parse_conditions(arguments), parse_families(arguments.family)
+    formula, shared = parse_formulas(arguments.formula), split(arguments.shared)
+    if arguments.by is not None and arguments.cause is not None:
+        raise ValueError("a model has several samples or competing causes; drop --by or --cause")
     data, seed = load(arguments), arguments.seed
+    family = family_for(families, data, arguments)
     if seed is None and arguments.report:
         seed = secrets.randbits(32)  # the page shows it, so that the run can be repeated
 
     import pandas as pd
 
-    from .._model import Model
+    from .._model import Model, problem_of
 
     with in_option_words():
-        model = Model(arguments.family, data, build_prior(priors), fixed, formula=arguments.formula)
+        model = Model(family, data, build_prior(priors), fixed, formula=formula, shared=shared)
         comparison = model.compare(
             quantities or None,
             losses or "squared_error",
@@ -136,5 +160,5 @@ def run(arguments: argparse.Namespace) -> int:
         from .page import page
 
         save(arguments.report, page(model, comparison, arguments.file, conditions, seed))
-    deliver(comparison, str(data), arguments)
+    deliver(comparison, "\n".join(what_was_read(problem_of(model))), arguments)
     return Exit.DONE if comparison.table["estimate"].notna().any() else Exit.NO_ESTIMATE

@@ -2,9 +2,11 @@
 
 import argparse
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-from .syntax import parse_call, split, whole_number
+from .parts import JOINT, by_label
+from .syntax import Call, parse_call, split, whole_number
 
 if TYPE_CHECKING:
     from .._data import Data
@@ -30,6 +32,9 @@ _COLUMNS = {
     "start": "the date on which a life began",
     "end": "the date on which it ended",
     "removed": "how many survivors were withdrawn at a row's time",
+    "cause": "what each unit failed of; fit then gives each cause a family of its own",
+    "weights": "case weights, which need not be whole",
+    "system": "the system that each repair was of, for histories of repairs",
 }
 _OTHERS = ("ignore", "failed", "until", "unit", "decimal", "dayfirst", "delimiter", "encoding")
 
@@ -43,7 +48,9 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--scheme",
-        help=f'how the failures were collected, as in "type2(n=30)": {", ".join(SCHEMES)}',
+        action="append",
+        help=f'how the failures were collected, as in "type2(n=30)": {", ".join(SCHEMES)}. With '
+        f'--by, also one for each sample, as in "A=type2(n=30)", or {" or ".join(JOINT)}',
     )
 
 
@@ -68,31 +75,44 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
 
 
-def load(arguments: argparse.Namespace) -> "Data":
-    text, source = arguments.scheme, arguments.file
-    scheme = None if text is None else parse_call(text, f"--scheme {text!r}", "type2(n=30)")
-    if scheme:
-        scheme.choose(dict.fromkeys(SCHEMES))
+def _read(arguments: argparse.Namespace) -> tuple["Data", Callable[[int], str]]:
+    source = arguments.file
     options = {name: getattr(arguments, name) for name in (*_COLUMNS, *_OTHERS, "header", "sheet")}
     if (values := options["failed"]) is not None:
         options["failed"] = split(filter(None, values)) + [""] * ("" in values)  # a blank cell
 
     from .. import datasets
     from .._files.reader import read_located
-    from .schemes import apply_scheme
 
     if source in datasets.names() and not os.path.isfile(source):
         if given := [name for name, value in options.items() if value is not None]:
             raise ValueError(f"--{given[0]} is for reading a file, and {source} is a data set")
-        data, place = datasets.load(source), None
-    elif source != "-" and not os.path.exists(os.path.expanduser(source)):
+        return datasets.load(source), lambda i: f"{source}: row {i + 1}"
+    if source != "-" and not os.path.exists(os.path.expanduser(source)):
         names = ", ".join(datasets.names())
         raise ValueError(f"{source}: there is no such file; the shipped data sets are {names}")
-    else:
-        data, place = read_located(source, options)
-    if scheme is None:
-        return data
-    constructor = getattr(type(data), scheme.choose({name: name for name in SCHEMES}))
-    place = place or (lambda i: f"{source}: row {i + 1}")
-    covariates = getattr(arguments, "formula", None) is not None and data.covariates is not None
-    return apply_scheme(scheme, constructor, data, place, covariates=covariates)
+    return read_located(source, options | {"by": getattr(arguments, "by", None)})
+
+
+def _schemes(texts: list[str] | None, by: str | None) -> dict[str | None, Call]:
+    found = {}
+    for label, text in by_label(texts or (), "--scheme", "A=type2(n=30)").items():
+        found[label] = call = parse_call(text, f"--scheme {text!r}", "type2(n=30)")
+        joint = call.choose({name: name in JOINT for name in (*SCHEMES, *JOINT)})
+        if by is None and (joint or label is not None):
+            raise ValueError(f"{call.origin} is for several samples; give fit --by COLUMN too")
+        if joint and (label is not None or len(texts or ()) > 1):
+            raise ValueError(f"{call.origin} covers all the samples; give it alone, with no label")
+    return found
+
+
+def load(arguments: argparse.Namespace) -> Any:
+    """The sample, or with ``--by`` a dict of them."""
+    by, steps = getattr(arguments, "by", None), getattr(arguments, "steps", None)
+    schemes = _schemes(arguments.scheme, by)
+    data, place = _read(arguments)
+
+    from .samples import arrange
+
+    formula = " ".join(getattr(arguments, "formula", None) or ())
+    return arrange(data, place, schemes, by, steps, formula)

@@ -53,12 +53,17 @@ def check_output(output: str | None, source: str, option: str = "--output") -> N
     raise ValueError(f"cannot write {output}: {problem}; choose another {option}")
 
 
-def deliver(report: Any, what_was_read: str, arguments: argparse.Namespace) -> None:
+def what_was_read(problem: Any) -> list[str]:
+    notes = (f"note: {note.text}" for note in problem.data.notes)
+    return [*problem.description.splitlines(), *notes]
+
+
+def deliver(report: Any, heading: str, arguments: argparse.Namespace) -> None:
     output = arguments.output
     form = arguments.format or _SUFFIXES.get(Path(output or "").suffix.lower(), "table")
     text = f"{report!r}\n" if form == "table" else getattr(report, f"to_{form}")()
     if form == "csv":  # the one format that has no heading
-        tell(what_was_read)
+        tell(heading)
     if output in (None, "-"):
         emit(text)
     else:

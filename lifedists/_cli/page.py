@@ -2,22 +2,26 @@
 
 import os
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import __version__
 from .._comparison.by_method import Comparison
 from .._model import Model, problem_of
 from .._text import figure
 from . import figures as _figures
+from .output import what_was_read
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "matplotlib")
 _ROWS_SHOWN = 8
+_SAMPLES_SHOWN = 4
+_EFFECTS_SHOWN = 20
 _HEAD = """\
 <!doctype html>
 <html lang="en">
@@ -60,18 +64,36 @@ def _table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return f'<div class="wide"><table>{body}</table></div>'
 
 
-def _what_was_read(model: Model, name: str) -> str:
-    frame = model.data.to_frame()
+def _first_rows(frame: pd.DataFrame, whose: str, meaning: str) -> str:
     rows = [
-        [f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row]
+        ["" if pd.isna(x) else f"{x:.10g}" if isinstance(x, float) else x for x in row]
         for row in frame.head(_ROWS_SHOWN).itertuples(index=False)
     ]
     shown = (
         f"The first {len(rows)} of {len(frame):,} rows" if len(rows) < len(frame) else "The rows"
     )
-    read = "".join(map(_paragraph, f"{name}: {model.data}".splitlines()))
-    meaning = f"{shown}. Each life lies between lower and upper; inf means still running."
-    return read + _paragraph(meaning) + _table(frame.columns, rows)
+    return _paragraph(f"{shown}{whose}. {meaning}".strip()) + _table(frame.columns, rows)
+
+
+def _what_was_read(model: Model, name: str) -> str:
+    problem = problem_of(model)
+    first, *rest = what_was_read(problem)
+    parts = list(map(_paragraph, [f"{name}: {first}", *rest]))
+    meaning = "Each life lies between lower and upper; inf means still running."
+    if problem.samples[0]._systems is not None:
+        meaning = "A row runs from entry to a repair; inf marks the end of a system's observation."
+    for cohort, sample in list(zip(problem.structure.cohorts, problem.samples, strict=True))[
+        :_SAMPLES_SHOWN
+    ]:
+        parts.append(
+            _first_rows(sample.to_frame(), f" of {cohort.label}" * bool(cohort.label), meaning)
+        )
+        meaning = ""
+    if steps := problem.data._steps:
+        own = steps.take(np.zeros(1, dtype=int))
+        frame = pd.concat([pd.Series(own.until, name="until"), own.table], axis=1)
+        parts.append(_first_rows(frame, " of the first unit's steps", ""))
+    return "".join(parts)
 
 
 def _model(model: Model, comparison: Comparison) -> str:
@@ -113,6 +135,16 @@ def _pictures(drawings: Iterable[_figures.Drawing]) -> str:
     return f'<div class="figures">{"".join(parts)}</div>' if parts else ""
 
 
+def _scalars(trace: Any) -> Iterator[tuple[str, Any]]:
+    """Each variable's draws by chain, and those of each of its labels, as in k[wear]."""
+    for name, variable in trace.posterior.data_vars.items():
+        if variable.ndim == 2:
+            yield name, variable.to_numpy()
+            continue
+        for index, label in enumerate(variable[variable.dims[2]].to_numpy()[:_EFFECTS_SHOWN]):
+            yield f"{name}[{label}]", variable.to_numpy()[..., index]
+
+
 def _diagnostics(comparison: Comparison) -> str:
     import arviz as az
 
@@ -122,9 +154,9 @@ def _diagnostics(comparison: Comparison) -> str:
             continue
         trace = comparison.results[method].idata
         divergences = int(trace.sample_stats["diverging"].sum()) if method == "nuts" else "-"
-        for name, variable in trace.posterior.data_vars.items():
+        for name, draws_of_it in _scalars(trace):
             # ArviZ takes a series of very small numbers for a constant.
-            values = variable.to_numpy() / (np.ptp(variable.to_numpy()) or 1)
+            values = draws_of_it / (np.ptp(draws_of_it) or 1)
             chains, draws = values.shape
             rhat = float(az.rhat(values)) if chains > 1 and draws >= 4 else np.nan
             sizes = [np.nan, np.nan]

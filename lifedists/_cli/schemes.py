@@ -23,6 +23,7 @@ def apply_scheme(
     *,
     covariates: bool,
 ) -> Data:
+    check_plain(call, data)
     if constructor == Data.progressive_interval:
         return _inspected(call, data, covariates=covariates)
     exact, running = data.lower == data.upper, data.upper == np.inf
@@ -67,7 +68,25 @@ def apply_scheme(
             "correct the scheme, or give it a file of the failures alone"
         )
     result.notes, result.read_from = data.notes, data.read_from
-    return result
+    return result if data.cause is None else _with_causes(result, failures, data.cause[rows])
+
+
+def check_plain(call: Call, data: Data) -> None:
+    for option, column in (("--system", data._systems), ("--weights", data._weights)):
+        if column is not None:
+            raise DataError(f"{call.origin} lays out a test of whole units; drop it or {option}")
+
+
+def _with_causes(result: Data, failures: Array, causes: Array) -> Data:
+    """A scheme may reorder the failures. Any that it adds, as unseen ones, are masked."""
+    exact = np.flatnonzero(result.lower == result.upper)
+    if len(exact) != len(failures):
+        return result
+    own = np.full(len(result), None)
+    own[exact[np.argsort(result.lower[exact], kind="stable")]] = causes[
+        np.argsort(failures, kind="stable")
+    ]
+    return result.with_causes(own)
 
 
 def _by_unit(call: Call, data: Data, order: Array) -> Any:

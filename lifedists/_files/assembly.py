@@ -15,7 +15,7 @@ from .._errors import DataError
 from . import dates as _dates
 from .bounds import around_time, from_bounds
 from .doubts import doubtful_reading, doubts_of
-from .labels import causes_in, histories
+from .labels import causes_in, histories, repair_words
 from .names import same_unit, understand
 from .numbers import Numerals, covariate, decimal_mark
 from .refusals import option, shown
@@ -76,7 +76,7 @@ def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
         running, early = running | numerals["time"].running, early | numerals["time"].early
 
     spans = values["lower"] != values["upper"] if "lower" in values else None
-    kinds = _kinds(roles, said.failed, spans)
+    kinds = _kinds(roles, repair_words(roles) if said.failed is None else said.failed, spans)
     if "lower" in values:
         lower, upper = from_bounds(values, kinds, roles)
     else:

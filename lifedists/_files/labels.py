@@ -19,6 +19,18 @@ _UNKNOWN = {
     *("desconocido", "desconocida", "desconhecido", "desconhecida", "sconosciuto", "sconosciuta"),
     "onbekend",
 }
+_REPAIRS = {"repair", "repaired", "replacement", "replaced", "failure", "failed", "fail", "f"}
+_ENDS = {"end", "e", "end of observation", "end of test", "retired", "suspended", "censored", "s"}
+
+
+def repair_words(roles: Roles) -> list[str] | None:
+    """The words that mean a repair, if a history's status has only those and words for its end."""
+    if roles.system is None or len(roles.status) != 1:
+        return None
+    words = list(roles.status[0][0].levels[1])
+    repairs = [word for word in words if word.casefold() in _REPAIRS]
+    understood = all(word in repairs or word.casefold() in _ENDS for word in words)
+    return repairs if repairs and understood else None
 
 
 def _spelt(column: Column) -> list[str]:

@@ -12,11 +12,12 @@ from estimators.numerics import Array
 from .._data import Data
 from .._data.columns import RowError
 from .._errors import DataError
-from .assembly import Conventions, assemble
+from .assembly import Conventions, assemble, covariates
 from .console import is_console_output, read_console
 from .delimited import read_delimited
 from .names import plain
 from .nevada import read_nevada
+from .numbers import Numerals, decimal_mark
 from .roles import Label, assign, find
 from .side_by_side import read_side_by_side
 from .source import as_utf8, fetch, name_of, unpacked
@@ -120,7 +121,9 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
     prefix = f"{name}: " if name else ""
     try:
         table = _table(source, {plain(str(label)) for label in given.values()}, options)
-        data, lines = _sample(table, given, _several(options.get("ignore")) or [], said)
+        data, lines = _sample(
+            table, given, _several(options.get("ignore")) or [], said, options.get("by")
+        )
     except RowError as error:
         problem = str(error).partition(": ")[2]
         raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
@@ -130,10 +133,33 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
     return data, lambda index: f"{prefix}{noun} {lines[index]}"
 
 
+def read_columns(source: Any, needed: str) -> pd.DataFrame:
+    """A table that holds no lifetimes, such as steps of stress. Its header names ``needed``."""
+    try:
+        table = _table(source, {plain(needed)}, {})
+        column = find(table, "the column that it needs", needed)
+        point = decimal_mark([Numerals(column)], table.delimiter, table.columns)
+        frame = covariates(table, [own for own in table.columns if own.name], point)
+    except RowError as error:
+        problem = str(error).partition(": ")[2]
+        raise DataError(f"{_name(source)}: {table.place(error.index)}: {problem}") from None
+    except DataError as error:
+        raise DataError(f"{_name(source)}: {error}") from None
+    assert frame is not None
+    return frame.rename(columns={column.name: needed})
+
+
 def _sample(
-    table: Table, given: Mapping[str, Label], ignore: Iterable[Label], said: Conventions
+    table: Table,
+    given: Mapping[str, Label],
+    ignore: Iterable[Label],
+    said: Conventions,
+    by: str | None,
 ) -> tuple[Data, Array]:
-    """The sample in whichever layout the table has, and the line that each row came from."""
+    """The sample in whichever layout the table has, and the line that each row came from.
+
+    The sample is going to be split ``by`` a column, which so has a purpose and raises no doubt.
+    """
     chosen = {role: find(table, role, label) for role, label in given.items()}
     ignored = [find(table, "ignore", label) for label in ignore]
     # One column may say both whether a unit failed and of what.
@@ -146,6 +172,7 @@ def _sample(
         if found := layout(table, chosen, ignored, said):
             return found[0], table.lines[found[1]]
     roles = assign(table, chosen, ignored, failed=said.failed is not None)
+    roles.unused = [c for c in roles.unused if by is None or plain(c.name) != plain(by)]
     return assemble(table, roles, said), table.lines
 
 

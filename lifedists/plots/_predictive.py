@@ -48,6 +48,10 @@ def _tests(posterior: Posterior, count: int, rng: np.random.Generator) -> list[l
             with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
                 own.append(samples.data(index, causes=list(cohort.causes)))
                 own[-1]._scheme = Scheme(plan.scheme, plan.n, plan)
+    for own, sample in zip(found, problem.samples, strict=True):
+        for data in own if sample._weights is not None else ():
+            if len(data) == sample.n:  # a row for each unit, which keeps its weight
+                data._weights = np.repeat(sample._weights, sample.count.astype(int))
     return found
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,21 @@ from ._results import Result, central_point, method_of
 from ._style import condition_text
 
 SYSTEM = "system"
+
+
+class _Remembering:
+    """A known batch's effect takes an integral for each draw, and is the same at every time."""
+
+    def __init__(self, lifetime: Lifetime) -> None:
+        self._lifetime, self._found = lifetime, dict[bytes, Array]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._lifetime, name)
+
+    def slots(self, points: Array) -> Array:
+        if (key := points.tobytes()) not in self._found:
+            self._found[key] = self._lifetime.slots(points)
+        return self._found[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +65,8 @@ class Subject:
 
     @cached_property
     def lifetime(self) -> Lifetime:
-        return self.problem.structure.lifetime(self.at, self.of)
+        own = self.problem.structure.lifetime(self.at, self.of)
+        return own if own.is_linear else cast(Lifetime, _Remembering(own))
 
     @cached_property
     def point(self) -> Array:
