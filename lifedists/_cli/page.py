@@ -14,6 +14,7 @@ import pandas as pd
 from .. import __version__
 from .._comparison.by_method import Comparison
 from .._model import Model, problem_of
+from .._problem.structure import SCORE
 from .._text import figure
 from . import figures as _figures
 from .output import what_was_read
@@ -138,6 +139,8 @@ def _pictures(drawings: Iterable[_figures.Drawing]) -> str:
 def _scalars(trace: Any) -> Iterator[tuple[str, Any]]:
     """Each variable's draws by chain, and those of each of its labels, as in k[wear]."""
     for name, variable in trace.posterior.data_vars.items():
+        if name == SCORE:  # a device for the estimates of a known batch, whose effect is listed
+            continue
         if variable.ndim == 2:
             yield name, variable.to_numpy()
             continue

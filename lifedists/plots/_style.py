@@ -99,7 +99,9 @@ def quantity_label(name: str, data: Data | None) -> str:
 
 
 def condition_text(at: Mapping[str, Any]) -> str:
-    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in at.items())
+    """A batch that is left blank is a new one."""
+    shown = {name: "new" if x is None or x != x else x for name, x in at.items()}
+    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in shown.items())
 
 
 def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
