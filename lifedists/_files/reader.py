@@ -12,11 +12,12 @@ from estimators.numerics import Array
 from .._data import Data
 from .._data.columns import RowError
 from .._errors import DataError
-from .assembly import Conventions, assemble
+from .assembly import Conventions, assemble, covariates
 from .console import is_console_output, read_console
 from .delimited import read_delimited
 from .names import plain
 from .nevada import read_nevada
+from .numbers import Numerals, decimal_mark
 from .roles import Label, assign, find
 from .side_by_side import read_side_by_side
 from .source import as_utf8, fetch, name_of, unpacked
@@ -26,6 +27,7 @@ from .workbook import is_workbook, read_workbook
 _ROLES = (
     *("time", "event", "censored", "count", "entry", "cutoff"),
     *("lower", "upper", "start", "end", "removed"),
+    *("cause", "weights", "system"),
 )
 
 
@@ -43,6 +45,9 @@ def read(
     start: Label | None = None,
     end: Label | None = None,
     removed: Label | None = None,
+    cause: Label | None = None,
+    weights: Label | None = None,
+    system: Label | None = None,
     ignore: Label | Iterable[Label] | None = None,
     failed: Any = None,
     until: Any = None,
@@ -72,6 +77,10 @@ def read(
     lower, upper : the columns of bounds on each lifetime, in place of ``time``.
     start, end : the columns of dates, or of readings, whose difference is the lifetime.
     removed : the column of survivors that were withdrawn at each row's time.
+    cause : the column of failure modes, for ``data.cause``. It stays a covariate too.
+    weights : the column of case weights.
+    system : the column that names each row's system. The rows are then repair histories, as for
+        :meth:`Data.repairs`.
     ignore : columns that are only covariates, whatever their names suggest.
     failed : the status value, or the values, that mean failure. Any other is a survivor.
     until : the date up to which units with no end date are known to have run.
@@ -112,7 +121,9 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
     prefix = f"{name}: " if name else ""
     try:
         table = _table(source, {plain(str(label)) for label in given.values()}, options)
-        data, lines = _sample(table, given, _several(options.get("ignore")) or [], said)
+        data, lines = _sample(
+            table, given, _several(options.get("ignore")) or [], said, options.get("by")
+        )
     except RowError as error:
         problem = str(error).partition(": ")[2]
         raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
@@ -122,19 +133,46 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
     return data, lambda index: f"{prefix}{noun} {lines[index]}"
 
 
+def read_columns(source: Any, needed: str) -> pd.DataFrame:
+    """A table that holds no lifetimes, such as steps of stress. Its header names ``needed``."""
+    try:
+        table = _table(source, {plain(needed)}, {})
+        column = find(table, "the column that it needs", needed)
+        point = decimal_mark([Numerals(column)], table.delimiter, table.columns)
+        frame = covariates(table, [own for own in table.columns if own.name], point)
+    except RowError as error:
+        problem = str(error).partition(": ")[2]
+        raise DataError(f"{_name(source)}: {table.place(error.index)}: {problem}") from None
+    except DataError as error:
+        raise DataError(f"{_name(source)}: {error}") from None
+    assert frame is not None
+    return frame.rename(columns={column.name: needed})
+
+
 def _sample(
-    table: Table, given: Mapping[str, Label], ignore: Iterable[Label], said: Conventions
+    table: Table,
+    given: Mapping[str, Label],
+    ignore: Iterable[Label],
+    said: Conventions,
+    by: str | None,
 ) -> tuple[Data, Array]:
-    """The sample in whichever layout the table has, and the line that each row came from."""
+    """The sample in whichever layout the table has, and the line that each row came from.
+
+    The sample is going to be split ``by`` a column, which so has a purpose and raises no doubt.
+    """
     chosen = {role: find(table, role, label) for role, label in given.items()}
     ignored = [find(table, "ignore", label) for label in ignore]
-    for role, column in chosen.items():
-        if [*chosen.values(), *ignored].count(column) > 1:
+    # One column may say both whether a unit failed and of what.
+    apart = {r: c for r, c in chosen.items() if r != "cause" or c is not chosen.get("event")}
+    for role, column in apart.items():
+        if [*apart.values(), *ignored].count(column) > 1:
             raise DataError(f"{column} is given as {role} and as something else; choose one")
-    for layout in (read_nevada, read_side_by_side):
+    by_unit = chosen.keys() & {"cause", "weights", "system"}
+    for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
             return found[0], table.lines[found[1]]
     roles = assign(table, chosen, ignored, failed=said.failed is not None)
+    roles.unused = [c for c in roles.unused if by is None or plain(c.name) != plain(by)]
     return assemble(table, roles, said), table.lines
 
 

@@ -37,6 +37,7 @@ NAMES = {
 }
 MARKERS = dict(zip(COLORS, "s^vDoPX", strict=True))
 GREY = "#6b6b6b"
+CURVE = "curve"
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -58,17 +59,28 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(textwrap.fill(plain(text), 70), loc="left", fontsize="medium")
 
 
+def _after_curves(entry: tuple[Any, str]) -> bool:
+    return entry[0].get_gid() != CURVE
+
+
 def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
     if beside:
         options |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
-    if ax.get_legend_handles_labels()[0]:
+    # The curves' own entries come before those that explain the marks of them all.
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=_after_curves)
+    if entries:
         look = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7, "loc": "best"}
-        ax.legend(**look | options)
+        ax.legend(*zip(*entries, strict=True), **look | options)
+
+
+def is_new(ax: Axes, label: str) -> bool:
+    return label not in ax.get_legend_handles_labels()[1]
 
 
 def remark(ax: Axes, text: str) -> None:
     """A line of the legend with no mark."""
-    ax.plot([], [], " ", label=text)
+    if is_new(ax, text):
+        ax.plot([], [], " ", label=text)
 
 
 def doubts(ax: Axes, notes: Iterable[Note]) -> None:
@@ -81,13 +93,15 @@ def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
 
 
 def quantity_label(name: str, data: Data | None) -> str:
-    if re.match(r"(B[\d.]+|median|mean|scale)( at | after |$)", name):
+    if re.match(r"(B[\d.]+|median|mean|scale)(\[[^]]*\])?( at | after |$)", name):
         return with_unit(plain(name), data)
     return with_unit(plain(name), data, "1 / {}") if name.startswith("h(") else plain(name)
 
 
 def condition_text(at: Mapping[str, Any]) -> str:
-    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in at.items())
+    """A batch that is left blank is a new one."""
+    shown = {name: "new" if x is None or x != x else x for name, x in at.items()}
+    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in shown.items())
 
 
 def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
