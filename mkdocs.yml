@@ -17,6 +17,7 @@ nav:
   - losses.md
   - notes.md
   - covariates.md
+  - parts.md
   - forecasts.md
   - studies.md
   - plots.md

@@ -55,31 +55,31 @@ from .families import InverseExponential as InverseExponential
 from .families import InverseGaussian as InverseGaussian
 from .families import InverseRayleigh as InverseRayleigh
 from .families import InverseWeibull as InverseWeibull
+from .families import Kumaraswamy as Kumaraswamy
 from .families import KumaraswamyInverseExponential as KumaraswamyInverseExponential
 from .families import KumaraswamyInverseRayleigh as KumaraswamyInverseRayleigh
 from .families import Lindley as Lindley
 from .families import LogLogistic as LogLogistic
 from .families import LogNormal as LogNormal
 from .families import Lomax as Lomax
+from .families import Maxwell as Maxwell
 from .families import ModifiedInverseWeibull as ModifiedInverseWeibull
+from .families import Pareto as Pareto
 from .families import Rayleigh as Rayleigh
+from .families import SignedGompertz as SignedGompertz
 from .families import Weibull as Weibull
 from .families import beta_generated as beta_generated
+from .families import cured as cured
+from .families import discrete as discrete
 from .families import exponentiated as exponentiated
 from .families import inverse as inverse
 from .families import kumaraswamy as kumaraswamy
 from .families import marshall_olkin as marshall_olkin
-
-__version__: str
-from .families import Kumaraswamy as Kumaraswamy
-from .families import Maxwell as Maxwell
-from .families import Pareto as Pareto
-from .families import SignedGompertz as SignedGompertz
-from .families import cured as cured
-from .families import discrete as discrete
 from .families import mixture as mixture
 from .families import piecewise as piecewise
 from .families import series as series
 from .families import shifted as shifted
 from .families import spline as spline
 from .families import transmuted as transmuted
+
+__version__: str

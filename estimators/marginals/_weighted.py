@@ -39,7 +39,7 @@ class _Weighted(_Draws):
 
     def probability(self, x: float) -> Moment:
         below = self._values <= x
-        share = min(self._weights @ below, 1.0)
+        share = min(float(self._weights @ below), 1.0)
         if below.all() or not below.any():  # that shows only that the other side's chance is small
             return Moment(float(below[0]), np.full(len(below), np.sqrt(self._weights.max())))
         return Moment(share, below - share)

@@ -15,7 +15,10 @@ from .._inference.checks import checks
 from .._model import Model, problem_of
 from ..plots._results import has_draws, typical_condition
 
-_BEST_FIRST = ("exact", "nuts", "metropolis", "tierney_kadane", "mle", "lindley", "laplace")
+_BEST_FIRST = (
+    *("exact", "nuts", "importance", "metropolis"),
+    *("tierney_kadane", "mle", "lindley", "laplace"),
+)
 _MOST_QUANTITIES = 6
 _MOST_CONDITIONS = 3
 
@@ -60,7 +63,7 @@ def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> It
         return
     structure = problem.structure
     condition = at[:_MOST_CONDITIONS] or typical_condition(problem)
-    curves = {"Repairs": plots.repairs} if repaired else {}
+    curves: dict[str, Any] = {"Repairs": plots.repairs} if repaired else {}
     curves |= {"Reliability": plots.reliability, "Hazard": plots.hazard}
     curves |= {"Cumulative incidence": plots.incidence} if structure.kind == "cause" else {}
     # Causes or samples already share each axes, so each condition then has its own.

@@ -62,7 +62,8 @@ def add_to(subcommands: Any) -> None:
     add(
         "--method",
         action="append",
-        help="mle, laplace, lindley, tierney_kadane, nuts, metropolis or exact (default: all)",
+        help="mle, laplace, lindley, tierney_kadane, nuts, metropolis, importance or exact "
+        "(default: all, with importance only beyond four parameters)",
     )
     add(
         "--loss",

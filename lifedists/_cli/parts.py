@@ -97,7 +97,7 @@ def _profile(text: str) -> dict[str, list[Any]]:
         name, values = assignment(item)
         if not (name and re.fullmatch(r"\[.+\]", values)) or name in profile:
             raise ValueError(
-                f"--steps {text!r} is neither a file nor lists of ends and stresses such as {_STEPS}"
+                f"--steps {text!r} is not a file, or ends and stresses such as {_STEPS}"
             )
         profile[name] = [number_or_text(value) for value in split([values[1:-1]])]
     return profile

@@ -1,7 +1,7 @@
 """The exact posterior: in closed form where a parameter is gamma, and by quadrature beyond."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,10 +27,10 @@ from estimators.quadrature import (
 
 from .._problem.problem import Problem
 from .conjugate import Conjugate, conjugate_of
-from .peaks import bridge, modes_of, prior_summits
+from .peaks import modes_of
 
 # By the number of continuous parameters. The fine ones keep memory under 1 GB.
-_FINE = {
+FINE = {
     1: Effort(step=0.5, cut=36, tolerance=1e-10, nodes=20_000),
     2: Effort(step=1.0, cut=32, tolerance=1e-7, nodes=400_000),
     3: Effort(step=1.0, cut=24, tolerance=2e-3, nodes=1_000_000),
@@ -125,7 +125,7 @@ class Exact:
             raise DivergenceError
         self._modes, conjugate = modes, conjugate_of(problem)
         self._problem, self._conjugate = problem, conjugate
-        effort = (_ROUGH if rough else _FINE)[problem.size]
+        effort = (_ROUGH if rough else FINE)[problem.size]
         self._effort = replace(effort, tolerance=max(effort.tolerance, problem.precision))
         self._cells: tuple[Array, Array] | None = None
         if conjugate is not None and problem.size == 1:
@@ -188,25 +188,3 @@ class Exact:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return draw(self._quadrature.lattice, self._quadrature.density.region, count, rng)
-
-
-@quiet
-def log_prior_mass(problem: Problem) -> float:
-    """The log of the prior's integral; inf if it is improper."""
-    if problem.prior.normalised:
-        return 0.0
-    modes = modes_of(problem)
-    assert modes is not None
-    point, cell = modes.peak.point, modes.cell
-    if problem.likelihood.limits:
-        mode, problem = problem.points(point[None], np.array([cell])), problem.without_limits()
-        point = problem.locate(mode)[0]
-    peaks = bridge(prior_summits(problem, point, cell), point[None])[0]
-    try:
-        prior = Quadrature(
-            Integrand(partial(problem.region, data=False)), peaks, peaks[:0], _FINE[problem.size]
-        )
-    except (DivergenceError, TooLargeError):
-        return np.inf
-    # A basin is good enough for a posterior, but a prior that rises again is simply improper.
-    return prior.log_evidence if prior.lattice.cut[0] == prior.effort.cut else np.inf

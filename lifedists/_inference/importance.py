@@ -5,6 +5,7 @@ rounds of weighted EM then fit the mixture to the posterior. The largest final w
 by a Pareto tail (Vehtari et al. 2024), whose shape says whether the result can be trusted.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -148,6 +149,38 @@ def _tempered(logs: Array, least: float) -> Array:
     return weights
 
 
+def weighted_draws(
+    log_density: Callable[[Array], Array], mixture: Mixture, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draws from the mixture once it has been fitted to the density, and their log weights."""
+
+    def weigh(mixture: Mixture, count: int) -> tuple[Array, Array]:
+        proposal = mixture.defended()
+        z = proposal.draw(count, rng)
+        logs = log_density(z) - log_sum_exp(proposal.components(z)[0], axis=0)
+        return z, np.where(np.isfinite(logs), logs, -np.inf)
+
+    size = mixture.centres.shape[1]
+    for number in range(_MOST_ROUNDS):
+        z, logs = weigh(mixture, max(_ROUND, 150 * size))
+        worth = 1 / np.sum(softmax(logs) ** 2) / len(z)
+        if number and worth < _GOOD_ENOUGH and len(mixture.shares) < _MOST_COMPONENTS:
+            mixture = mixture.split()
+        weights = _tempered(logs, 0.1 * len(z))
+        for _ in range(4):
+            mixture = mixture.refitted(z, weights)
+        if worth > _GOOD_ENOUGH:
+            break
+    return weigh(mixture, count)
+
+
+def evidence(logs: Array) -> tuple[float, float]:
+    """From log weights: the log of the density's integral, and its Monte Carlo error."""
+    shares = softmax(logs)
+    variance = max(shares @ shares - 1 / len(logs), 0)
+    return float(log_sum_exp(logs) - np.log(len(logs))), float(np.sqrt(variance))
+
+
 @quiet
 def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator) -> Importance:
     if (modes := modes_of(problem)) is None:
@@ -159,25 +192,7 @@ def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator)
     def log_density(z: Array) -> Array:
         return np.concatenate([problem.mixture(some, 0).value for some in problem.in_chunks(z)])
 
-    def weigh(mixture: Mixture, count: int) -> tuple[Array, Array]:
-        proposal = mixture.defended()
-        z = proposal.draw(count, rng)
-        logs = log_density(z) - log_sum_exp(proposal.components(z)[0], axis=0)
-        return z, np.where(np.isfinite(logs), logs, -np.inf)
-
-    mixture, size = Mixture.at(modes.peaks), problem.size
-    for number in range(_MOST_ROUNDS):
-        z, logs = weigh(mixture, max(_ROUND, 150 * size))
-        worth = 1 / np.sum(softmax(logs) ** 2) / len(z)
-        if number and worth < _GOOD_ENOUGH and len(mixture.shares) < _MOST_COMPONENTS:
-            mixture = mixture.split()
-        weights = _tempered(logs, 0.1 * len(z))
-        for _ in range(4):
-            mixture = mixture.refitted(z, weights)
-        if worth > _GOOD_ENOUGH:
-            break
-    z, logs = weigh(mixture, count)
-    total, shares = log_sum_exp(logs), softmax(logs)
+    z, logs = weighted_draws(log_density, Mixture.at(modes.peaks), count, rng)
     use = logs > logs.max() - 60
     if use.sum() < 50:
         raise MethodError("Importance sampling found too little of the posterior; use nuts.")
@@ -188,6 +203,5 @@ def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator)
         complete(problem, z[use][kept], rng),
         smoothed[kept] - log_sum_exp(smoothed[kept]),
         k,
-        float(total - np.log(count)),
-        float(np.sqrt(max(shares @ shares - 1 / count, 0))),
+        *evidence(logs),
     )

@@ -14,7 +14,7 @@ from estimators.marginals import Marginal, distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 
 from .._inference.checks import checks
-from .._inference.exact import log_prior_mass
+from .._inference.prior_mass import log_prior_mass
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._text import Text, figure, layout
 from .conditions import conditions, estimates_at, intervals_at
@@ -213,7 +213,7 @@ class _NormalisedPosterior(Posterior[_M]):
 
         Raises MethodError for an improper prior, under which it has no meaning.
         """
-        evidence, mass = self._solution.log_evidence, log_prior_mass(self._problem)
+        evidence, mass = self._solution.log_evidence, log_prior_mass(self._problem)[0]
         if mass == np.inf:
             raise MethodError(
                 "The marginal likelihood needs a proper prior, and this one is improper; "
@@ -231,7 +231,8 @@ class ImportancePosterior(_NormalisedPosterior[_M]):
     @property
     def log_marginal_likelihood_error(self) -> float:
         """The Monte Carlo standard error of ``log_marginal_likelihood``."""
-        return self._solution.importance.evidence_error
+        own = self._solution.importance.evidence_error
+        return float(np.hypot(own, log_prior_mass(self._problem)[1]))
 
     @property
     def pareto_k(self) -> float:

@@ -97,10 +97,9 @@ def _together(
     lives = _Lives(cohorts, points, problem.data._log_centre, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
     if cohorts[0].causes:
-        known = (samples.columns()[1] < np.inf) & (
-            rng.random(np.shape(lives.causes)) >= plan._masked
-        )
-        samples = replace(samples, cause=np.where(known, lives.causes, MISSING))  # type: ignore[arg-type]
+        assert lives.causes is not None
+        known = (samples.columns()[1] < np.inf) & (rng.random(lives.causes.shape) >= plan._masked)
+        samples = replace(samples, cause=np.where(known, lives.causes, MISSING))
     members = np.split(np.arange(sum(map(len, rows))), np.cumsum(list(map(len, rows)))[:-1])
     return [samples] if len(rows) == 1 else [samples.take((slice(None), own)) for own in members]
 

@@ -15,7 +15,9 @@ class Pareto(Family):
 
     @staticmethod
     def logsf(t: Tensor, alpha: Tensor, scale: Tensor) -> Tensor:
-        return -alpha * pt.log1p((t - scale) / scale)
+        is_near = t < 2 * scale  # further out, the ratio may overflow
+        near = pt.log1p((pt.switch(is_near, t, scale) - scale) / scale)
+        return -alpha * pt.switch(is_near, near, pt.log(t) - pt.log(scale))
 
     @staticmethod
     def loghazard(t: Tensor, alpha: Tensor, scale: Tensor) -> Tensor:

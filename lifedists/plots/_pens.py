@@ -161,7 +161,7 @@ def _make_room(ax: Axes) -> None:
             if line not in _CURVES and not label.startswith("_"):
                 look: Any = {"linestyle": line.get_linestyle(), "marker": line.get_marker()}
                 ax.plot([], [], color=GREY, label=label, lw=1.1, ms=line.get_markersize(), **look)
-                line.set_label(None)
+                line.set_label("_nolegend_")
             line.set_color(drawn.color)
         if (drawn := _CURVES.get(line)) and drawn.unsaid:
             line.set_label(f"{label}, {plain(drawn.unsaid)}")

@@ -68,7 +68,7 @@ def _histories(subject: Subject, count: int, rng: np.random.Generator) -> list[D
         sample.upper[last] == np.inf,
     )
     expected = -law.log_probabilities(points, rows, ends, ends + np.inf, effects)
-    seen, found = np.unique(systems, return_counts=True)[1], []  # type: ignore[arg-type]
+    seen, found = np.unique(np.asarray(systems), return_counts=True)[1], []
     for index, mean in enumerate(expected):
         if not mean[timed].sum() < _MOST_ROWS:
             continue

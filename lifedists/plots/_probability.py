@@ -41,7 +41,7 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 
 
 def _positions(steps: Steps, subject: Subject) -> tuple[Array, Array]:
-    """A failure goes at the middle of its step; an interval or a count at its end, where F is known."""
+    """A failure goes at the middle of its step; an interval at its end, where F is known."""
     exact = (steps.left == steps.right) & (not subject.is_discrete)
     shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)
     # A masked failure gives each cause a share, however small, which would stretch the paper.

@@ -153,10 +153,11 @@ def posteriors(
     tried = set(source.table["method"] if isinstance(source, Comparison) else ())
     allowed = chosen_methods(only, {})
     samplers = sorted(
-        {"nuts", "metropolis"} & set(allowed), key=lambda m: (m not in known, m != "nuts")
+        (m for m in ("nuts", "metropolis", "importance") if m in allowed),
+        key=lambda m: m not in known,
     )
     if not (wanted := [*samplers[:1], *(method for method in methods if method in allowed)]):
-        raise ValueError(f"methods needs one of nuts, metropolis, {', '.join(methods)}")
+        raise ValueError(f"methods needs one of nuts, metropolis, importance, {', '.join(methods)}")
     found = {}
     for method in wanted:
         result = (

@@ -24,6 +24,7 @@ COLORS: Mapping[str, str] = MappingProxyType(
         "nuts": "#0072B2",
         "metropolis": "#56B4E9",
         "exact": "#000000",
+        "importance": "#882255",
     }
 )
 NAMES = {
@@ -34,8 +35,9 @@ NAMES = {
     "nuts": "NUTS",
     "metropolis": "Metropolis",
     "exact": "exact",
+    "importance": "importance sampling",
 }
-MARKERS = dict(zip(COLORS, "s^vDoPX", strict=True))
+MARKERS = dict(zip(COLORS, "s^vDoPX*", strict=True))
 GREY = "#6b6b6b"
 CURVE = "curve"
 

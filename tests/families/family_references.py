@@ -127,6 +127,10 @@ TAILS = {
     "exponentiated_weibull": lambda t, k, scale, a: exponentiated(weibull(t, k, scale), a),
     "lindley": lindley,
     "chen": lambda t, lam, beta: from_cumhaz(lam * mp.expm1(t**beta)),
+    "pareto": lambda t, alpha, scale: from_cumhaz(alpha * mp.log(t / scale)),
+    "kumaraswamy": lambda t, a, b: kumaraswamy((t, 1 - t), a, b),
+    "maxwell": lambda t, scale: gamma((t / scale) ** 2 / 2, mp.mpf(3) / 2),
+    "signed_gompertz": lambda t, growth, rate: from_cumhaz(mp.expm1(growth * rate * t) / growth),
 }
 
 # The first of each is ordinary; the others have extreme shapes and units of time.
@@ -155,7 +159,13 @@ PARAMETERS = {
     "exponentiated_weibull": [(1.7, 3.0, 0.6), (0.05, 1e-9, 500), (500, 1e14, 0.05)],
     "lindley": [(0.8,), (1e9,), (1e-14,)],
     "chen": [(0.3, 0.7), (1e-6, 0.05), (500, 500)],
+    "pareto": [(2.5, 3.0), (1.5, 1e-9)],
+    "kumaraswamy": [(1.7, 2.5), (0.05, 500)],
+    "maxwell": [(2.0,), (1e14,)],
+    "signed_gompertz": [(0.6, 0.4), (1e-6, 1e-14), (500, 1e9)],
 }
+# The tail that ends at a time other than 0 or infinity. Times near that end have few digits.
+BOUNDED = {"pareto": 0, "kumaraswamy": 1}
 
 SCIPY = {
     "weibull": lambda k, scale: stats.weibull_min(k, scale=scale),
@@ -177,6 +187,9 @@ SCIPY = {
     "lomax": lambda alpha, scale: stats.lomax(alpha, scale=scale),
     "generalized_exponential": lambda rate, a: stats.exponweib(a, 1, scale=1 / rate),
     "exponentiated_weibull": lambda k, scale, a: stats.exponweib(a, k, scale=scale),
+    "pareto": lambda alpha, scale: stats.pareto(alpha, scale=scale),
+    "maxwell": lambda scale: stats.maxwell(scale=scale),
+    "signed_gompertz": lambda growth, rate: stats.gompertz(1 / growth, scale=1 / (growth * rate)),
 }
 
 
@@ -189,16 +202,27 @@ def log_terms(tails, t, params):
     return np.array([mp.log(density), -neg_log(*here), -neg_log(*here[::-1])])
 
 
-def jets(tails, logged, point, log_time):
+def links(family):
+    """For each parameter, the function that gives it from its coordinate."""
+    return [
+        mp.sinh if name == "growth" else mp.mpf if family._domain(name).is_real else mp.exp
+        for name in family.params
+    ]
+
+
+def link_slopes(kernel, params):
+    pairs = zip(links(kernel.family), kernel.coordinates(params), strict=True)
+    return np.array([float(mp.diff(link, x)) for link, x in pairs])
+
+
+def jets(tails, links, point, log_time):
     """The three terms (3,), their gradients (3, p) and Hessians (3, p, p) in the coordinates."""
     with mp.workdps(DIGITS):
         size, h, t = len(point), mp.mpf(10) ** -15, mp.exp(log_time)
 
         def at(move):
             moved = [mp.mpf(x) + h * int(m) for x, m in zip(point, move, strict=True)]
-            return log_terms(
-                tails, t, [mp.exp(x) if log else x for x, log in zip(moved, logged, strict=True)]
-            )
+            return log_terms(tails, t, [link(x) for x, link in zip(moved, links, strict=True)])
 
         axes, centre = np.eye(size), at(np.zeros(size))
         up, down = np.array([at(axis) for axis in axes]), np.array([at(-axis) for axis in axes])
@@ -211,25 +235,27 @@ def jets(tails, logged, point, log_time):
         return centre.astype(float), ((up - down).T / (2 * h)).astype(float), hessian
 
 
-def tail_probabilities(levels):
+def tail_probabilities(levels, name=None):
     """(log F, log R) with each level in the early tail, and then in the late one."""
-    levels = np.asarray(levels, dtype=float)
-    other = np.log1p(-np.exp(levels))
-    return np.concatenate([levels, other]), np.concatenate([other, levels])
+    early, late = (
+        np.maximum(levels, -5 if BOUNDED.get(name) == side else -np.inf) for side in (0, 1)
+    )
+    logcdf = np.concatenate([early, np.log1p(-np.exp(late))])
+    return logcdf, np.concatenate([np.log1p(-np.exp(early)), late])
 
 
-def kernel_errors(kernel, tails, params, levels=(-1e6, -2e3, -40, -5, -0.8)):
+def kernel_errors(kernel, tails, params, levels=(-1e6, -2e3, -40, -5, -0.8), name=None):
     """The worst relative errors of a compiled family's values, gradients and Hessians.
 
     A derivative is measured against the largest entry of its own or a lower order.
     """
     point = kernel.coordinates(np.array(params, dtype=float))
-    logcdf, logsf = tail_probabilities(levels)
+    logcdf, logsf = tail_probabilities(levels, name)
     log_times = kernel.log_quantile(np.tile(point, (len(logcdf), 1)), logcdf, logsf)
     errors = []
     for log_time in log_times[~(np.abs(log_times) > 690)]:
         found = kernel.each(np.arange(3), np.tile(point, (3, 1)), log_time, 2)
-        expected = jets(tails, kernel.logged, point, log_time)
+        expected = jets(tails, links(kernel.family), point, log_time)
         size, row = np.array([1, 1e-290, 1e-290]), []
         for got, want in zip((found.value, found.gradient, found.hessian), expected, strict=True):
             size = np.maximum(size, np.abs(want).reshape(3, -1).max(axis=1))

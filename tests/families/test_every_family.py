@@ -13,9 +13,10 @@ import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from lifedists.families._compiled import compiled
 from lifedists.families._mean import integrate_log_mean
+from lifedists.families._rough_mean import integrate_survival
 from lifedists.families._time_scale import _discover, rescale, time_powers
 
-NAMES = [name for name in ld.families.names() if name in ref.PARAMETERS]
+NAMES = ld.families.names()
 CASES = [pytest.param(n, p, id=f"{n}{p}") for n in NAMES for p in ref.PARAMETERS[n]]
 # Of values, gradients and Hessians. The second derivative of erfcx loses v² roundings, which
 # matters for a normal deviate v in the thousands.
@@ -44,6 +45,8 @@ def at(name, params, count=1):
 
 
 def by_quadrature(kernel, points):
+    if kernel.is_rough:
+        return np.log(integrate_survival(kernel, points, np.zeros(len(points)), 0.0))
     early, late = np.log([0.25, 0.75])
     quartiles = kernel.log_quantile(points, early, late), kernel.log_quantile(points, late, early)
     return integrate_log_mean(kernel.grid, points, *quartiles)
@@ -60,7 +63,7 @@ def test_names(name):
 
 @pytest.mark.parametrize(("name", "params"), CASES)
 def test_values_and_derivatives_far_into_both_tails(name, params):
-    errors = ref.kernel_errors(at(name, params)[0], ref.TAILS[name], params)
+    errors = ref.kernel_errors(at(name, params)[0], ref.TAILS[name], params, name=name)
     assert np.all(errors < TOLERANCES), errors
 
 
@@ -94,7 +97,7 @@ def test_scipy_agrees(name):
 
 @pytest.mark.parametrize(("name", "params"), CASES)
 def test_quantiles_invert_the_tails(name, params):
-    logcdf, logsf = ref.tail_probabilities([-1e6, -800, -30, -2, -0.7])
+    logcdf, logsf = ref.tail_probabilities([-1e6, -800, -30, -2, -0.7], name)
     kernel, points = at(name, params, len(logcdf))
     log_times = kernel.log_quantile(points, logcdf, logsf)
     assert not np.isnan(log_times).any()
@@ -171,7 +174,7 @@ def test_time_powers(name):
     kernel, points = at(name, ref.PARAMETERS[name][0], 3)
     family, log_times = kernel.family, np.array([-1.0, 0.3, 1.5])
     assert _discover(family) == time_powers(family)
-    assert bool(time_powers(family)) == (name not in ("lindley", "chen"))
+    assert bool(time_powers(family)) == (name not in ("lindley", "chen", "kumaraswamy"))
     if time_powers(family):
         moved = kernel.each(LOGSF, rescale(family, points, 25.0), log_times + 25.0)
         assert_allclose(moved.value, kernel.each(LOGSF, points, log_times).value, rtol=1e-10)

@@ -20,10 +20,12 @@ pytestmark = [
 CASES = {name: (ld.families.get(name), ref.PARAMETERS[name][0]) for name in ld.families.names()}
 CASES |= {
     "exponentiated": (ld.exponentiated(ld.Lindley), (0.7, 2.0)),
-    "kumaraswamy": (ld.kumaraswamy(ld.LogNormal), (2.0, 0.6, 0.3, 1.2)),
+    "kumaraswamy_generated": (ld.kumaraswamy(ld.LogNormal), (2.0, 0.6, 0.3, 1.2)),
     "beta_generated": (ld.beta_generated(ld.Weibull), (1.5, 2.0, 3.0, 0.7)),
     "inverse": (ld.inverse(ld.InverseGaussian), (1.5, 2.0)),
     "marshall_olkin": (ld.marshall_olkin(ld.Lindley), (0.7, 2.0)),
+    "shifted": (ld.shifted(ld.Weibull), (1.5, 2.0, 1e-30)),
+    "series": (ld.series(ld.Weibull, ld.Exponential), (1.5, 2.0, 0.3)),
 }
 
 
@@ -46,7 +48,7 @@ def test_log_probabilities_and_gradients(name, jax):
     family, params = CASES[name]
     kernel, params = compiled(family), np.array(params, dtype=float)
     points = np.tile(kernel.coordinates(params), (6, 1))
-    log_times = kernel.log_quantile(points, *ref.tail_probabilities([-40, -5, -0.8]))
+    log_times = kernel.log_quantile(points, *ref.tail_probabilities([-40, -5, -0.8], name))
     inputs = [pt.dvector() for _ in params]
     variable, times = family.dist(*inputs), np.exp(log_times)
     terms = pt.stack([f(variable, times) for f in (pm.logp, pm.logcdf, pm.logccdf)])
@@ -61,7 +63,7 @@ def test_log_probabilities_and_gradients(name, jax):
         slopes, logs = gradient(columns, weights)
         expected = kernel.each(term, points, log_times, 1)
         assert_allclose(logs[term], expected.value, rtol=1e-9)
-        slopes = np.transpose(slopes) * np.where(kernel.logged, params, 1)
+        slopes = np.transpose(slopes) * ref.link_slopes(kernel, params)
         size = np.abs(expected.gradient).max(axis=1, keepdims=True)
         assert_allclose(slopes / size, expected.gradient / size, rtol=0, atol=1e-7)
 

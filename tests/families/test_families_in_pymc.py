@@ -31,6 +31,10 @@ LARGE = {
     "beta_birnbaum_saunders",
     "kumaraswamy_inverse_rayleigh",
     "generalized_exponential",
+    "generalized_gamma",
+    "kumaraswamy_inverse_exponential",
+    "exponentiated_weibull",
+    "maxwell",
 }
 
 
@@ -59,7 +63,7 @@ def terms(kernel, term, params, times, order=0):
 def check_far_tails(name, mode):
     """The kernel is the reference, since it has been tested against mpmath."""
     family, params, kernel = setting(name)
-    logcdf, logsf = ref.tail_probabilities([-1e6, -2e3, -40, -5, -0.8])
+    logcdf, logsf = ref.tail_probabilities([-1e6, -2e3, -40, -5, -0.8], name)
     log_times = kernel.log_quantile(np.tile(kernel.coordinates(params), (10, 1)), logcdf, logsf)
     times = np.exp(log_times[np.abs(log_times) < 300])
     value, inputs = pt.dvector(), [pt.dvector() for _ in params]
@@ -74,7 +78,7 @@ def check_far_tails(name, mode):
     for term, (logs, *slopes) in enumerate(np.reshape(found, (3, -1, len(times)))):
         expected = terms(kernel, term, params, times, 1)
         assert_allclose(logs, expected.value, rtol=1e-10, atol=1e-290)
-        slopes = np.transpose(slopes) * np.where(kernel.logged, params, 1)
+        slopes = np.transpose(slopes) * ref.link_slopes(kernel, params)
         size = np.abs(expected.gradient).max(axis=1, keepdims=True) + 1e-290
         # PyTensor's digamma, in C, has eight digits.
         assert_allclose(slopes / size, expected.gradient / size, rtol=0, atol=1e-7)
@@ -97,6 +101,8 @@ def test_far_tails_on_the_default_back_end(name):
 def test_icdf_and_its_gradient(name):
     family, params, kernel = setting(name)
     shares = np.array([1e-100, 1e-9, 0.3, 0.9, 1 - 1e-12])
+    if name in ref.BOUNDED:
+        shares = np.array([0.01, 0.1, 0.3, 0.9, 0.99])
     value, inputs = pt.dvector(), [pt.dvector() for _ in params]
     time = pm.icdf(family.dist(*inputs), value)
     outputs = [time, *pytensor.grad(time.sum(), [value, *inputs])]
@@ -104,12 +110,13 @@ def test_icdf_and_its_gradient(name):
     with np.errstate(all="ignore"):
         times, by_share, *slopes = function(shares, *np.outer(params, np.ones(5)))
         ends = function([0, 1, -0.1, 1.1], *np.outer(params, np.ones(4)))[0]
-    assert_allclose(ends, [0, np.inf, np.nan, np.nan])
+    support = {"pareto": (params[-1], np.inf), "kumaraswamy": (0, 1)}.get(name, (0, np.inf))
+    assert_allclose(ends, [*support, np.nan, np.nan])
     logcdf, logpdf = terms(kernel, LOGCDF, params, times, 1), terms(kernel, LOGPDF, params, times)
     assert_allclose(logcdf.value, np.log(shares), rtol=1e-9)
     assert_allclose(by_share, np.exp(-logpdf.value), rtol=1e-8)
     expected = -logcdf.gradient * (shares * by_share / times)[:, None]
-    found = np.transpose(slopes) * np.where(kernel.logged, params, 1) / times[:, None]
+    found = np.transpose(slopes) * ref.link_slopes(kernel, params) / times[:, None]
     assert_allclose(found, expected, rtol=1e-7, atol=1e-10)
 
 
@@ -124,7 +131,7 @@ def test_support_and_parameter_checks(name):
     with np.errstate(all="ignore"):
         assert_allclose(function(*params), [[never] * 3, [never, never, 0], [0, 0, never]])
         for i, param in enumerate(family.params):
-            if not family._domain(param).is_real:
+            if str(family._domain(param)) != "real":
                 with pytest.raises(ParameterValueError, match=f"{param} >"):
                     function(*np.where(np.arange(len(params)) == i, -1.0, params))
 
@@ -150,7 +157,7 @@ def test_draws_refuse_invalid_parameters(name):
     inputs = [pt.dvector() for _ in params]
     function = pm.compile(inputs, family.dist(*inputs), mode=PLAIN, random_seed=1)
     for i, param in enumerate(family.params):
-        if not family._domain(param).is_real:
+        if str(family._domain(param)) != "real":
             wrong = np.where(np.arange(len(params)) == i, -2.0, params)
             with np.errstate(all="ignore"), pytest.raises(ValueError, match=f"needs .*{param} >"):
                 function(*np.transpose([params, wrong]))
@@ -237,6 +244,7 @@ def assert_near(draws, fit, name):
     assert abs(draws.mean() - fit.params[name]) < 0.6 * draws.std()
 
 
+@pytest.mark.slow
 def test_sampling_and_prediction():
     times = stats.gamma(2, scale=1.5).rvs(200, random_state=1)
     with pm.Model(coords={"unit": range(200)}):

@@ -164,11 +164,11 @@ def test_a_bounded_support():
     assert_allclose(np.exp(compiled(power).log_mean(points)), [2.0, 1e6 / 3], rtol=1e-4)
 
 
-def test_a_formula_without_second_derivatives_is_explained():
+def test_the_incomplete_gamma_function_in_a_formula():
     gamma = declare(logsf=lambda t, k, scale: pt.log(pt.gammaincc(k, t / scale)))
     assert_allclose(pm.logccdf(gamma.dist(2, 1), 3.0).eval(mode=PLAIN), np.log(4) - 3)
-    with pytest.raises(TypeError, match="cannot be differentiated twice"):
-        ld.Model(gamma, ld.Data([1.0, 2.0, 4.0])).mle()
+    data = ld.Data([1.0, 2.0, 4.0, 5.0], [1, 1, 1, 0])
+    assert_allclose(ld.Model(gamma, data).mle().cov, ld.Model(ld.Gamma, data).mle().cov, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_a_malformed_class_is_refused_at_once(body, message):
         ({"cumhaz": lambda t, k, scale: k * pt.exp(t / scale)}, "starts at.*not at 1"),
         ({"logsf": lambda t, k, scale: k * pt.expm1(-t / scale)}, "does not fall to 0"),
         ({"logsf": lambda t, k, scale: k * pt.log(-t / scale)}, "NaN at t"),
-        ({"cumhaz": lambda t, k, scale: pt.sqrt(pt.log(t / scale)) * k}, "NaN at t"),
+        ({"cumhaz": lambda t, k, scale: pt.sqrt(pt.log(t / scale) - 1) * k}, "NaN at t"),
         ({"logsf": lambda t, k, scale: -math.pow(t / scale, k)}, "logsf fails on.*pt.exp"),
         ({"logsf": lambda t, k, scale: special.log_ndtr(-t)}, "logsf fails on"),
         ({"logsf": lambda t, k, scale: -t if t < scale else -k * t}, "logsf fails on"),
@@ -313,7 +313,7 @@ def test_generated_families_far_into_both_tails(name):
 @pytest.mark.parametrize("name", ld.families.names())
 def test_the_rates_that_generators_build_on(name):
     family, params = ld.families.get(name), ref.PARAMETERS[name][0]
-    kernel, tails = compiled(family), ref.tail_probabilities([-50, -3, -0.8])
+    kernel, tails = compiled(family), ref.tail_probabilities([-50, -3, -0.8], name)
     points = np.tile(kernel.coordinates(np.array(params)), (6, 1))
     log_times = kernel.log_quantile(points, *tails)
     logpdf = kernel.each(LOGPDF, points, log_times).value

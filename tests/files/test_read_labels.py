@@ -17,7 +17,7 @@ def read(text, **options):
     ("text", "options"),
     [
         ("hours,Failure Mode\n1,Seal\n2,shaft\n3,\n4,SEAL \n5,unknown", {}),
-        ("hours,Mode\n1,Seal\n2,shaft\n3,Censored\n4,Seal\n5,?", {}),
+        ("hours,Mode\n1,Seal\n2,shaft\n3,Censored\n4,Seal\n5,unknown", {}),
         ("hours;status;cause\n1;F;Seal\n2;F;shaft\n3;S;\n4;F;Seal\n5;F;", {}),
         ("hours,cause\n1,Seal\n2,shaft\n3+,\n4,Seal\n5,", {}),
         ("hours,status,part\n1,1,Seal\n2,1,shaft\n3,0,Seal\n4,1,Seal\n5,1,", {"cause": "part"}),

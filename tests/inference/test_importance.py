@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from pytest import approx
 from scipy import special, stats
@@ -38,7 +39,8 @@ def test_estimates_and_the_marginal_likelihood_lie_within_their_errors(count):
     assert posterior.probability(f"rate[s0] < {law.median()}").value == approx(0.5, abs=0.025)
     evidence = np.sum(special.gammaln(5) - 5 * np.log(rates))
     miss = abs(posterior.log_marginal_likelihood - evidence)
-    assert miss < 4 * posterior.log_marginal_likelihood_error < 0.05
+    assert miss < 4 * posterior.log_marginal_likelihood_error
+    assert posterior.log_marginal_likelihood_error < posterior.effective_size**-0.5
     draws = posterior.idata.posterior["rate"].sel(group="s0")
     assert draws.shape == (4, 1000)
     assert float(draws.mean()) == approx(law.mean(), abs=0.08 * law.std())
@@ -88,3 +90,17 @@ def test_a_study_can_use_it():
     )
     weighted, exact = study.table["mean"]
     assert weighted == approx(exact, rel=0.01)
+
+
+def test_the_marginal_likelihood_under_a_prior_with_no_constant():
+    model, rates = exponentials(5)
+
+    def under(prior):
+        return ld.Model("exponential", model.data, prior).posterior("importance", seed=1)
+
+    posterior = under(lambda p: 7 + sum(pt.log(x) - x for x in p.values()))
+    miss = posterior.log_marginal_likelihood - np.sum(special.gammaln(5) - 5 * np.log(rates))
+    assert abs(miss) < 4 * posterior.log_marginal_likelihood_error
+    for improper in (ld.priors.extended_jeffreys(0.5), lambda p: -(sum(p.values()) ** 0.0)):
+        with pytest.raises(ld.MethodError, match="needs a proper prior"):
+            _ = under(improper).log_marginal_likelihood

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import lifedists as ld
 
 HARD = json.loads((papers.FIGURES / "hard_inputs.json").read_text())
-SCALED = [name for name in ld.families.names() if name not in ("lindley", "chen")]
+SCALED = [name for name in ld.families.names() if name not in ("lindley", "chen", "kumaraswamy")]
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 

@@ -44,7 +44,7 @@ def test_leave_one_out_leaves_out_a_unit(count):
     model = ld.Model("weibull", ld.Data(times, failed, count, entry=0.5))
     ours = model.posterior("exact", seed=1, draws=100, chains=2, log_likelihood=True).idata
     k, scale = (ours.posterior[name].values for name in ("k", "scale"))
-    theirs = trace_from_groups({"posterior": {"k": k, "scale": scale}}, {})
+    theirs = trace_from_groups({"posterior": {"k": k, "scale": scale}}, {}, {}, {})
     with np.errstate(all="ignore"):
         pm.compute_log_likelihood(
             theirs, model=model.to_pymc(), progressbar=False, compile_kwargs={"mode": PLAIN}

@@ -73,7 +73,7 @@ def rows(data):
 def test_released_plans_draw_the_released_samples():
     released = json.loads((Path(__file__).parents[1] / "released/plans.json").read_text())
     for text, (columns, total) in released.items():
-        plan = _plan(text, None)
+        plan = _plan(text, {})
         drawn = [plan.draw("weibull", {"k": 1.5, "scale": 2}, seed) for seed in range(3)]
         found = sum(d.count @ (d.lower + np.where(d.upper < np.inf, d.upper, 0)) for d in drawn)
         assert (plan.label, plan._rows, found) == (text, columns, approx(total, abs=1e-8))
