@@ -24,6 +24,7 @@ _DEGREES = 7
 _ROUND = 1500
 _MOST_ROUNDS = 10
 _MOST_COMPONENTS = 6
+_MOST_PATCHES, _LIGHT_TAIL = 3, 0.6
 _GOOD_ENOUGH = 0.55  # the share of the draws that they should be worth
 # A few draws from a far wider copy of the mixture keep the weights in the tails bounded.
 _DEFENCE, _WIDER = 0.08, 2.5
@@ -80,6 +81,21 @@ class Mixture:
             np.vstack([centres, centres[index] + 2 * move]),
             np.concatenate([self.roots, self.roots[[index]]]),
         )
+
+    def patched(self, z: Array, logs: Array) -> "Mixture":
+        """With new components where the weights are largest, which is where it is too thin."""
+        mixture = self
+        for _ in range(2):
+            worst = z[logs.argmax()]
+            nearest = mixture.components(worst[None])[0].argmax()
+            before = log_sum_exp(mixture.defended().components(z)[0], axis=0)
+            mixture = Mixture(
+                np.append(0.96 * mixture.shares, 0.04),
+                np.vstack([mixture.centres, worst]),
+                np.concatenate([mixture.roots, mixture.roots[[nearest]]]),
+            )
+            logs = logs + before - log_sum_exp(mixture.defended().components(z)[0], axis=0)
+        return mixture
 
     def refitted(self, z: Array, weights: Array) -> "Mixture":
         """One step of EM. A component that few draws speak for mostly keeps its old shape."""
@@ -171,7 +187,21 @@ def weighted_draws(
             mixture = mixture.refitted(z, weights)
         if worth > _GOOD_ENOUGH:
             break
-    return weigh(mixture, count)
+    z, logs = weigh(mixture, count)
+    for _ in range(_MOST_PATCHES):
+        if tail_shape(logs) < _LIGHT_TAIL:
+            break
+        mixture = mixture.patched(z, logs)
+        for _ in range(2):
+            mixture = mixture.refitted(z, _tempered(logs, 0.02 * len(z)))
+        z, logs = weigh(mixture, count)
+    return z, logs
+
+
+def tail_shape(logs: Array) -> float:
+    """Pareto's k of some log weights."""
+    kept = logs[logs > logs.max() - 60]
+    return pareto_smoothed(kept)[1] if len(kept) >= 50 else np.inf
 
 
 def evidence(logs: Array) -> tuple[float, float]:

@@ -4,13 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from estimators.marginals import pareto_smoothed
 from estimators.numerics import Array, log_sum_exp, quiet
 from estimators.quadrature import DivergenceError, Integrand, Quadrature, TooLargeError
 
 from .._problem.problem import Problem, remembered
 from .exact import FINE
-from .importance import Mixture, evidence, weighted_draws
+from .importance import Mixture, evidence, tail_shape, weighted_draws
 from .peaks import bridge, modes_of, prior_summits
 
 _DRAWS = 100_000
@@ -39,8 +38,7 @@ def log_prior_mass(problem: Problem) -> tuple[float, float]:
         centre = np.array([[tops[0] for tops in summits]])
         start = Mixture(np.ones(1), centre, np.eye(problem.size)[None])
         logs = weighted_draws(log_density, start, _DRAWS, np.random.default_rng(0))[1]
-        is_heavy = not pareto_smoothed(logs[logs > logs.max() - 60])[1] < 0.7
-        return (np.inf, 0.0) if is_heavy else evidence(logs)
+        return evidence(logs) if tail_shape(logs) < 0.7 else (np.inf, 0.0)
     peaks = bridge(summits, point[None])[0]
     try:
         prior = Quadrature(Integrand(region), peaks, peaks[:0], FINE[problem.size])

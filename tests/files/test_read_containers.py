@@ -121,7 +121,7 @@ BOMBS = {
 }
 UNDER_A_CAP = """
 import io, os, resource
-import lifedists as ld, lifedists._reader._xlsx
+import lifedists as ld, lifedists._files.xlsx
 ld.read(io.StringIO("time,note\\n5,a"))
 used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
 resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)

@@ -98,7 +98,7 @@ def test_a_cause_is_drawn_over_its_own_kaplan_meier():
 def test_incidence_of_a_complete_sample_is_the_share_that_failed_so():
     fit = causes().mle()
     (t, fitted), (steps, shares) = curve_and_data(plots.incidence(fit), "surge")
-    assert shares == approx([np.mean((FIRST <= x) & (CAUSE == "surge")) for x in steps])
+    assert shares == approx([np.mean((x >= FIRST) & (CAUSE == "surge")) for x in steps])
     wear, surge = (
         stats.weibull_min(fit.params[f"k[{c}]"], scale=fit.params[f"scale[{c}]"])
         for c in ("wear", "surge")

@@ -200,10 +200,10 @@ def test_ctrl_c_on_the_local_cores():
         STUDY
         + """
 import signal
-from lifedists._study import _execute, _tally
+from lifedists._studies import executors, tally
 signal.signal(signal.SIGINT, signal.default_int_handler)
-_execute._WORTH_WORKERS, add = 0, _tally.Totals.add
-_tally.Totals.add = lambda self, n, x: (add(self, n, x), n == 5 and print("now", flush=True))
+executors._WORTH_WORKERS, add = 0, tally.Totals.add
+tally.Totals.add = lambda self, n, x: (add(self, n, x), n == 5 and print("now", flush=True))
 result = study(10**7, None, progress=True)
 print(result.partial, result.table["replicates"][0])
 """
