@@ -115,6 +115,11 @@ def off_the_plain_path() -> None:
         report(f"NUTS with {kind}", other, plain | {"name": "the plain model"}, 1 / 3)
 
 
+def many_batches() -> None:
+    fewer, more = best_turn(("batches_mle",), 10**4, 3) + best_turn(("batches_mle",), 10**5, 3)
+    report("MLE with 10,000 batches", more, fewer | {"name": "1,000 batches"}, 1 / 12)
+
+
 def command_line() -> None:
     def median(*command: str) -> dict[str, Any]:
         seconds = np.median([_timed(*command)[0] for _ in range(6)][1:])
@@ -150,6 +155,13 @@ ROWS: dict[str, Callable[[], None]] = {
         "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3
     ),
     "paths": off_the_plain_path,
+    "causes": lambda: race(
+        "MLE of two causes, n = 100", "causes", ("causes_surpyval",), 5, 1e-6, 100, 30
+    ),
+    "batches": lambda: race(
+        "NUTS on 50 batches, per effective draw", "batches", ("batches_pymc",), 5, 0.03, 500, 1
+    ),
+    "linear": many_batches,
     "study": study,
     "regression": lambda: race(
         "Weibull regression, 100,000 × 10",

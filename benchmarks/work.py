@@ -185,6 +185,66 @@ def regression_lifelines(data: Sample) -> list[float]:
     return [*found.loc[list(data[2]), "coef"], *found.loc[list(data[2]), "se(coef)"]]
 
 
+def _causes(data: Sample) -> Any:
+    """The later a failure, the likelier it is to be of wear."""
+    times, failed, _ = data
+    is_wear = np.random.default_rng(0).random(len(times)) < times / (times + 1.3)
+    return np.where(failed, np.where(is_wear, "wear", "surge"), None)
+
+
+def causes(data: Sample) -> list[float]:
+    import lifedists as ld
+
+    sample = ld.Data(data[0], data[1], cause=_causes(data))
+    return [ld.Model({"wear": ld.Weibull, "surge": ld.Weibull}, sample).mle().loglik]
+
+
+def causes_surpyval(data: Sample) -> list[float]:
+    from surpyval.univariate.competing_risks import ParametricCompetingRisks
+
+    fit = ParametricCompetingRisks.fit(data[0], _causes(data), (~data[1]).astype(int))
+    return [-float(fit.neg_ll())]
+
+
+def _batched(data: Sample) -> tuple[Any, Any]:
+    """Batches of ten units: their times, and the batch of each."""
+    batch = np.arange(len(data[0])) // 10
+    effects = 0.4 * np.random.default_rng(0).standard_normal(batch[-1] + 1)
+    return data[0] * np.exp(effects[batch]), batch
+
+
+def _batch_model(data: Sample) -> Any:
+    import pymc as pm
+
+    import lifedists as ld
+
+    times, batch = _batched(data)
+    prior = {"k": pm.Gamma.dist(2, 1), "scale": pm.Gamma.dist(2, 0.5)}
+    prior["sd(batch)"] = pm.HalfNormal.dist(1)
+    sample = ld.Data(times, data[1], covariates={"batch": batch})
+    return ld.Model(ld.Weibull, sample, prior, formula="(1|batch)")
+
+
+def batches(data: Sample) -> Any:
+    return _batch_model(data).posterior("nuts", seed=1, progress=False).idata
+
+
+def batches_pymc(data: Sample) -> Any:
+    import pymc as pm
+
+    times, batch = _batched(data)
+    with pm.Model():
+        effect = pm.HalfNormal("sd(batch)", 1) * pm.Normal("score", shape=batch[-1] + 1)
+        scale = pm.Gamma("scale", 2, 0.5) * pm.math.exp(effect)[batch]
+        life = pm.Weibull.dist(pm.Gamma("k", 2, 1), scale)
+        pm.Censored("time", life, None, np.where(data[1], np.inf, times), observed=times)
+        return pm.sample(1000, chains=4, random_seed=1, progressbar=False)
+
+
+def batches_mle(data: Sample) -> list[float]:
+    return [_batch_model(data).mle().loglik]
+
+
 def exact_of_four(_: Sample) -> list[float]:
     import lifedists as ld
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from . import work
 
+_SAMPLED = ("k", "scale", "sd(batch)")
+
 
 def main(name: str, n: int, repeats: int, covariates: int) -> None:
     """With no repeats, the work is done once and cold. A name may begin with "loop_"."""
@@ -28,7 +30,7 @@ def main(name: str, n: int, repeats: int, covariates: int) -> None:
         if not isinstance(answer, list):
             import arviz as az
 
-            draws = [answer.posterior[name].values for name in ("k", "scale")]
+            draws = [answer.posterior[name].values for name in _SAMPLED if name in answer.posterior]
             effective.append(min(float(az.ess(x)) for x in draws))
             answer = [x.mean() for x in draws]
         answers.append([float(x) for x in answer])

@@ -1,40 +1,24 @@
 """Evaluate parts in compiled code, or in NumPy where they cannot be compiled.
 
-``driver.cpp`` is the same for every model, so it is built once. It is handed the addresses of the
-model's kernels and arrays, packed in the order of its structs.
+The driver is handed the addresses of the model's kernels and arrays, packed in the order of its
+structs.
 """
 
-import ctypes
 from collections.abc import Iterable, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estimators.numerics import Array, Jet
 
-from . import in_numpy, library
+from . import in_numpy
 from .kernel import address_of, as_jet, jet_width
+from .machine import driver, threads
 from .part import NARROW, NODES, NONE, WEIGHTS, WIDE_LOG_WEIGHTS, WIDE_SHARES, Part, hermite
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _WIDE_RULE = np.concatenate([WIDE_SHARES, WIDE_LOG_WEIGHTS])
 _EFFECT = -2
-_INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
-
-
-@cache
-def driver() -> Any:
-    """The library, or None if the compiler will not have it."""
-    source = Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")
-    key = library.digest(source.encode())
-    if (built := library.load(key) or library.build(key, source, [])) is not None:
-        built.sum_parts.argtypes = [_POINTER, *[_INT] * 4, *[_POINTER] * 3]
-        built.each_term.argtypes = [_POINTER, *[_INT] * 3, *[_POINTER] * 3]
-        built.effect_peaks.argtypes = [_POINTER, *[_INT] * 2, *[_POINTER] * 2]
-        built.sum_parts.restype = built.each_term.restype = built.effect_peaks.restype = None
-    return built
 
 
 class Struct:
@@ -71,8 +55,8 @@ def _fields(part: Part) -> list[Any]:
         rule = np.concatenate([[effect.log_sd], *hermite(effect.nodes)])
         groups = [effect.group_of_row, first_term, effect.count, effect.source, rule, effect.nodes]
     return [
-        *(part.kernel.address(order) for order in range(3)),
-        *(linear.size, len(entries[0]), linear.moving + bool(effect), *entries),
+        part.kernel.address,
+        *(len(entries[0]), linear.moving + bool(effect), *entries),
         *(part.design, part.design.shape[1]),
         *table(part.terms.summed),
         *table(part.terms.single),
@@ -84,7 +68,7 @@ def _fields(part: Part) -> list[Any]:
 
 def pack(parts: Sequence[Part]) -> Struct | None:
     """The parts for the driver; None if any of them cannot run in compiled code."""
-    if not (all(part.kernel.address(0) for part in parts) and driver()):
+    if not all(part.kernel.address for part in parts):
         return None
     return Struct(field for part in parts for field in _fields(part))
 
@@ -111,7 +95,7 @@ class Sum:
             points = np.ascontiguousarray(points, dtype=float)
             driver().sum_parts(
                 *(self.packed.address, len(self.parts), order, count, size, address_of(points)),
-                *(None if which is None else address_of(which), address_of(out)),
+                *(None if which is None else address_of(which), threads(), address_of(out)),
             )
         return as_jet(out, size, order)
 
@@ -129,7 +113,7 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
     if out.size:
         driver().each_term(
             *(packed.address, order, count, size, address_of(points)),
-            *(None if effects is None else address_of(effects), address_of(out)),
+            *(None if effects is None else address_of(effects), threads(), address_of(out)),
         )
     return as_jet(out, size, order)
 
@@ -142,5 +126,7 @@ def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
     points = np.ascontiguousarray(points, dtype=float)
     out = np.zeros((len(points), part.effect.count, 2))
     if out.size:
-        driver().effect_peaks(packed.address, *points.shape, address_of(points), address_of(out))
+        driver().effect_peaks(
+            packed.address, *points.shape, address_of(points), threads(), address_of(out)
+        )
     return out[..., 0], out[..., 1]

@@ -18,7 +18,7 @@ from pytensor.graph.replace import vectorize_graph
 from estimators.numerics import Array, Jet, quiet
 
 from .._compat import double_precision, mode_without_compiler
-from . import library
+from . import library, machine
 from .arrays import array_function
 from .scalar import NotScalarError, ScalarGraph, derivatives
 from .source import Source, output_layout
@@ -58,6 +58,9 @@ def as_jet(out: Array, size: int, order: int) -> Jet:
 
 
 class Kernel(ABC):
+    address: int | None = None
+    """Where native code finds this kernel, if it can."""
+
     def __init__(self, size: int) -> None:
         self._size = size
 
@@ -85,10 +88,6 @@ class Kernel(ABC):
             )
         return as_jet(out, self._size, order)
 
-    def address(self, order: int) -> int | None:
-        """Where native code can call this kernel, if it can."""
-        return None
-
     @abstractmethod
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
@@ -106,23 +105,20 @@ class _Native(Kernel):
 
     def __init__(self, size: int, library: ctypes.CDLL) -> None:
         super().__init__(size)
-        self._functions = [getattr(library, f"order{order}") for order in range(3)]
-        for function in self._functions:
-            function.argtypes = [ctypes.c_int64, ctypes.c_void_p] * 3 + [ctypes.c_void_p]
-            function.restype = None
-        self._addresses = [ctypes.cast(f, ctypes.c_void_p).value for f in self._functions]
-
-    def address(self, order: int) -> int | None:
-        return self._addresses[order]
+        self._library = library
+        self.address = ctypes.addressof(ctypes.c_char.in_dll(library, "kernel"))
 
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
-        self._functions[order](
+        machine.driver().sum_rows(
+            self.address,
+            order,
             len(points),
             address_of(points),
             rows.shape[-2],
             address_of(rows),
             0 if rows.ndim == 2 else rows[0].size,
             None if which is None else address_of(which),
+            machine.threads(),
             address_of(out),
         )
 
@@ -213,7 +209,7 @@ def _fingerprint() -> bytes:
     files = [
         Path(__file__).with_name(f"{name}.py")
         for name in ("scalar", "source", "fraction", "integral")
-    ]
+    ] + [machine.SOURCES / "lanes.h"]
     return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
 
 
@@ -252,7 +248,7 @@ def _build_scalar(
     key = library.digest(_fingerprint() + str(source).encode())
     compiler = pytensor.config.cxx
     if (compiler, key) not in _loaded:
-        built = library.load(key) if compiler else None
+        built = machine.load_kernel(key) if compiler else None
         if built is None:
             try:
                 jets = [derivatives(value, by, graph.tidy) for value in values]
@@ -260,7 +256,8 @@ def _build_scalar(
                 raise NotScalarError from error
             source.add(jets, order=1)
             source.add(jets, order=2)
-            built = library.build(key, str(source), source.include_dirs) if compiler else None
+            if compiler:
+                built = machine.compile_kernel(key, str(source), source.include_dirs)
         if built is None:
             _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
             _loaded[compiler, key] = _Interpreted(jets, by, scalar_columns)

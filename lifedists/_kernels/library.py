@@ -8,13 +8,13 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pytensor
 from pytensor.link.c import cmodule
 
-# No flag here may depend on the processor or reorder arithmetic: caches get shared.
+# No flag may reorder arithmetic.
 _FLAGS = ["-O2", "-fno-math-errno", "-ffp-contract=off", "-shared", "-fPIC", "-w"]
 
 
@@ -33,9 +33,9 @@ def _user_flags() -> list[str]:
     return shlex.split(flags.replace("\\", "\\\\") if os.name == "nt" else flags)
 
 
-def _stem(key: str) -> str:
+def _stem(key: str, flags: Sequence[str]) -> str:
     """Other flags make another library."""
-    return digest(" ".join([key, *_user_flags()]).encode())
+    return digest(" ".join([key, *flags, *_user_flags()]).encode())
 
 
 def _open(path: Path) -> ctypes.CDLL:
@@ -43,9 +43,9 @@ def _open(path: Path) -> ctypes.CDLL:
         return ctypes.CDLL(str(path))
 
 
-def load(key: str) -> ctypes.CDLL | None:
+def load(key: str, flags: Sequence[str] = ()) -> ctypes.CDLL | None:
     """The cached library, if there is a sound one. Its name holds its checksum."""
-    stem = _stem(key)
+    stem = _stem(key, flags)
     with contextlib.suppress(OSError):
         for path in _directory().glob(f"{stem}-*.so"):
             if path.stem == f"{stem}-{digest(path.read_bytes())}":
@@ -53,25 +53,27 @@ def load(key: str) -> ctypes.CDLL | None:
     return None
 
 
-def build(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
+def build(
+    key: str, source: str, include_dirs: Iterable[str], flags: Sequence[str] = ()
+) -> ctypes.CDLL | None:
     """Compile and cache a library; None if the compiler will not have it."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         built = Path(scratch) / "kernel.so"
         includes = [f"-I{directory}" for directory in include_dirs]
-        flags = [*_FLAGS, *includes, *_user_flags()]
-        command = [pytensor.config.cxx.strip('"'), *flags, "-x", "c++", "-", "-o", str(built)]
+        options = [*_FLAGS, *includes, *flags, *_user_flags()]
+        command = [pytensor.config.cxx.strip('"'), "-x", "c++", "-", *options, "-o", str(built)]
         try:
             subprocess.run(command, input=source.encode(), capture_output=True, check=True)
-            _store(key, built)
-            return load(key) or _open(built)
+            _store(_stem(key, flags), built)
+            return load(key, flags) or _open(built)
         except (OSError, subprocess.CalledProcessError):
             return None
 
 
-def _store(key: str, built: Path) -> None:
+def _store(stem: str, built: Path) -> None:
     # Renaming is atomic, so processes that share the cache need no lock.
     with contextlib.suppress(OSError):
         _directory().mkdir(parents=True, exist_ok=True)
         staged = _directory() / f"{built.parent.name}.part"
         shutil.copy(built, staged)
-        os.replace(staged, _directory() / f"{_stem(key)}-{digest(built.read_bytes())}.so")
+        os.replace(staged, _directory() / f"{stem}-{digest(built.read_bytes())}.so")

@@ -113,7 +113,7 @@ class Effect:
     log_sd: float
     group_of_row: Array
     count: int
-    nodes: int = 25
+    nodes: int = 28
 
     def log_sds(self, points: Array) -> Array:
         return np.full(len(points), self.log_sd) if self.source == NONE else points[:, self.source]

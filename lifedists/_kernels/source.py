@@ -1,9 +1,13 @@
-"""The C source of a kernel: PyTensor's code for each operation, inside a weighted sum."""
+"""The C++ source of a kernel: each of PyTensor's operations, on several lanes at once.
+
+The common operations have a vector form. Any other runs PyTensor's own C, lane by lane.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import pytensor.scalar as ps
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
@@ -13,9 +17,7 @@ from .scalar import NotScalarError
 
 # PyTensor's own C digamma and trigamma have as few as eight digits, and its polygamma has no C.
 _PRELUDE = """
-#include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
+#include "lanes.h"
 typedef double npy_float64; typedef double npy_double; typedef float npy_float32;
 typedef int8_t npy_int8; typedef int16_t npy_int16; typedef int32_t npy_int32;
 typedef int64_t npy_int64; typedef unsigned char npy_bool;
@@ -37,28 +39,34 @@ static inline double polygamma(int n, double x) {
 }
 """
 
-# A row is: which term, its weight, then the columns. Each point sums one table of rows: the one
-# that `which` names, or else its own, unless `stride` is 0 and they all share the first.
-_FUNCTION = """
-extern "C" void order{order}(int64_t count, const double* point, int64_t length,
-                             const double* tables, int64_t stride, const int64_t* which,
-                             double* out) {{
-  for (int64_t b = 0; b < count; b++, point += {size}, out += {width}) {{
-    const double* rows = tables + stride * (which ? which[b] : b);
-    {per_point}
-    long double value = 0;
-    double sum[{sums}] = {{0}};
-    for (const double* row = rows; row < rows + length * {row_width}; row += {row_width}) {{
-      const double weight = row[1];
-      if (weight == 0) continue;
-      switch ((int) row[0]) {{ {cases} }}
-    }}
-    sum[0] = (double) value;
-    static const int source[] = {{{layout}}};
-    for (int j = 0; j < {width}; j++) out[j] = sum[source[j]];
-  }}
+_FUNCTIONS = """
+static void prepare{order}(M active, const V* point, V* kept) {{
+{prepare}
+}}
+static void term{order}(Int kind, M active, const V* point, const V* kept,
+                        const V* columns, V* out) {{
+switch (kind) {{ {cases} }}
 }}
 """
+
+# Truth values are held as 0 and 1.
+_VECTOR = {
+    ps.Sub: "{} - {}",
+    ps.TrueDiv: "{} / {}",
+    ps.Neg: "-{}",
+    ps.Sqr: "{0} * {0}",
+    ps.Reciprocal: "1 / {}",
+    ps.Pow: "v_pow({}, {})",
+    ps.Switch: "{} != 0 ? {} : {}",
+    ps.Abs: "v_fabs({})",
+    ps.Sigmoid: "1 / (1 + v_exp(-{}))",
+    **{
+        op: f"v_{op.__name__.lower()}({{}})"
+        for op in (ps.Exp, ps.Log, ps.Log1p, ps.Expm1, ps.Sqrt, ps.Erf, ps.Erfc)
+    },
+}
+_TESTS = {ps.LT: "<", ps.LE: "<=", ps.GT: ">", ps.GE: ">=", ps.EQ: "==", ps.NEQ: "!="}
+_LOGIC = {ps.AND: "{} * {}", ps.OR: "{} + {} != 0 ? all(1) : all(0)", ps.Invert: "1 - {}"}
 
 
 def output_layout(size: int, order: int) -> list[int]:
@@ -69,69 +77,35 @@ def output_layout(size: int, order: int) -> list[int]:
     return [position for part in parts[: order + 1] for position in part]
 
 
-class Source:
-    """Collects one function for each order of derivative."""
+def _number(constant: Any) -> str:
+    value = float(constant.data)
+    if math.isfinite(value):
+        return f"({value!r})"
+    return "NAN" if math.isnan(value) else f"({'-' * (value < 0)}INFINITY)"
 
-    def __init__(self, params: Sequence[Any], columns: Sequence[Any]) -> None:
-        self._size, self._columns = len(params), columns
-        self._names = {x: f"point[{i}]" for i, x in enumerate(params)}
-        self._names |= {x: f"row[{i + 2}]" for i, x in enumerate(columns)}
-        self._support: dict[str, None] = {}
-        self._functions: list[str] = []
+
+def _vector_form(node: Any, inputs: Sequence[str]) -> str | None:
+    op, dtype = type(node.op), node.outputs[0].dtype
+    if op in _TESTS:
+        return f"{inputs[0]} {_TESTS[op]} {inputs[1]} ? all(1) : all(0)"
+    if dtype == "bool":
+        return _LOGIC[op].format(*inputs) if op in _LOGIC else None
+    if op in (ps.Add, ps.Mul):
+        return (" + " if op is ps.Add else " * ").join(inputs)
+    if op is ps.Cast and dtype == "float64":
+        return inputs[0]
+    return _VECTOR[op].format(*inputs) if op in _VECTOR else None
+
+
+class _ScalarCode:
+    """PyTensor's C for operations on single numbers, and all that it calls."""
+
+    def __init__(self) -> None:
+        self.support: dict[str, None] = {}
         self.include_dirs: set[str] = set()
 
-    def __str__(self) -> str:
-        return "\n".join([_PRELUDE, _POLYGAMMA, *self._support, *self._functions])
-
-    def add(self, terms: Sequence[Sequence[Any]], order: int) -> None:
-        """Add the function for one order; each term lists its distinct derivatives."""
-        layout = output_layout(self._size, order)
-        sums = max(layout) + 1
-        varies = set(self._columns)
-        per_point: dict[Any, str] = {}
-        cases = []
-        for index, outputs in enumerate(terms):
-            lines = []
-            for node in toposort(outputs[:sums]):
-                if varies.intersection(node.inputs):
-                    varies.add(node.outputs[0])
-                    lines.append(self._statement(node))
-                elif node not in per_point:
-                    per_point[node] = self._statement(node)
-            for j, output in enumerate(outputs[:sums]):
-                lines.append(f"{f'sum[{j}]' if j else 'value'} += weight * {self._name(output)};")
-            cases.append(f"case {index}: {{\n" + "\n".join(lines) + "\nbreak; }")
-        self._functions.append(
-            _FUNCTION.format(
-                order=order,
-                size=self._size,
-                width=len(layout),
-                sums=sums,
-                row_width=2 + len(self._columns),
-                per_point="\n".join(per_point.values()),
-                cases="\n".join(cases),
-                layout=", ".join(map(str, layout)),
-            )
-        )
-
-    def of_one_point(self, name: str, outputs: Sequence[Any]) -> str:
-        """A function ``name(point, out)``, after all that it calls."""
-        lines = [self._statement(node) for node in toposort(outputs)]
-        lines += [f"out[{i}] = {self._name(x)};" for i, x in enumerate(outputs)]
-        head = f"static inline void {name}(const double* point, double* out) {{"
-        return "\n".join([_POLYGAMMA, *self._support, head, *lines, "}"])
-
-    def _name(self, variable: Any) -> str:
-        if isinstance(variable, Constant):
-            value = float(variable.data)
-            if math.isfinite(value):
-                return f"({value!r})"
-            return "NAN" if math.isnan(value) else f"({'-' * (value < 0)}INFINITY)"
-        return self._names.setdefault(variable, f"v{len(self._names)}")
-
-    def _statement(self, node: Any) -> str:
-        op, inputs = node.op, [self._name(x) for x in node.inputs]
-        output = self._name(node.outputs[0])
+    def statement(self, node: Any, inputs: Sequence[str], output: str) -> str:
+        op = node.op
         if isinstance(op, Psi | TriGamma | PolyGamma):
             order = inputs[0] if len(inputs) == 2 else int(isinstance(op, TriGamma))
             return f"double {output} = polygamma({order}, {inputs[-1]});"
@@ -140,10 +114,94 @@ class Source:
         except (MethodNotDefined, NotImplementedError) as error:
             raise NotScalarError from error
         # Some of PyTensor's C asks for NumPy's header, which needs Python's, only for its NaN.
-        self._support[op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)] = None
+        self.support[op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)] = None
         self.include_dirs.update(op.c_header_dirs())
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
 
 
+class Source:
+    """Collects the formulas of a ``Kernel`` in lanes.h, for each order of derivative."""
+
+    def __init__(self, params: Sequence[Any], columns: Sequence[Any]) -> None:
+        self._params, self._columns = params, columns
+        self._scalar = _ScalarCode()
+        self._by_lane: dict[str, str] = {}
+        self._functions: list[str] = []
+        self._formulas: list[str] = []
+        self._kinds = 0
+
+    @property
+    def include_dirs(self) -> set[str]:
+        return self._scalar.include_dirs
+
+    def __str__(self) -> str:
+        by_lane = (
+            f"static double {name}(const double* x) {{ {body} return result; }}"
+            for body, name in self._by_lane.items()
+        )
+        sizes = f"{len(self._params)}, {len(self._columns)}, {self._kinds}"
+        kernel = f'extern "C" const Kernel kernel = {{{sizes}, {{{", ".join(self._formulas)}}}}};'
+        support = self._scalar.support
+        return "\n".join([_PRELUDE, _POLYGAMMA, *support, *by_lane, *self._functions, kernel])
+
+    def add(self, terms: Sequence[Sequence[Any]], order: int) -> None:
+        """Add the functions for the next order; each term lists its distinct derivatives."""
+        count = max(output_layout(len(self._params), order)) + 1
+        names = {x: f"point[{i}]" for i, x in enumerate(self._params)}
+        names |= {x: f"columns[{i}]" for i, x in enumerate(self._columns)}
+        varies, kept = set(self._columns), dict[Any, int]()
+        prepare: dict[Any, str] = {}
+
+        def name(x: Any) -> str:
+            if isinstance(x, Constant):
+                return f"all({_number(x)})"
+            return names.setdefault(x, f"v{len(names)}")
+
+        def in_term(x: Any) -> str:
+            return f"kept[{kept.setdefault(x, len(kept))}]" if x in prepare else name(x)
+
+        cases = []
+        for index, outputs in enumerate(terms):
+            lines = []
+            for node in toposort(outputs[:count]):
+                if varies.intersection(node.inputs):
+                    varies.add(output := node.outputs[0])
+                    value = self._value(node, list(map(in_term, node.inputs)))
+                    lines.append(f"const V {name(output)} = {value};")
+                elif (output := node.outputs[0]) not in prepare:
+                    value = self._value(node, list(map(name, node.inputs)))
+                    prepare[output] = f"const V {name(output)} = {value};"
+            lines += [f"out[{j}] = {in_term(x)};" for j, x in enumerate(outputs[:count])]
+            cases.append(f"case {index}: {{\n" + "\n".join(lines) + "\nbreak; }")
+        lines = [*prepare.values(), *(f"kept[{i}] = {name(x)};" for x, i in kept.items())]
+        self._functions.append(
+            _FUNCTIONS.format(order=order, prepare="\n".join(lines), cases="\n".join(cases))
+        )
+        self._formulas.append(f"{{prepare{order}, term{order}, {len(kept)}}}")
+        self._kinds = len(terms)
+
+    def _value(self, node: Any, inputs: Sequence[str]) -> str:
+        if isinstance(node.op, ps.Pow) and inputs[1] in ("all((2.0))", "all((1.0))"):
+            return " * ".join([inputs[0]] * int(node.inputs[1].data))
+        if (form := _vector_form(node, inputs)) is not None:
+            return form
+        scalars = [f"((npy_{x.dtype}) x[{i}])" for i, x in enumerate(node.inputs)]
+        body = self._scalar.statement(node, scalars, "result")
+        function = self._by_lane.setdefault(body, f"operation{len(self._by_lane)}")
+        return f"by_lane<{function}, {len(inputs)}>(active, {{{', '.join(inputs)}}})"
+
+
 def scalar_function(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
-    return Source(inputs, []).of_one_point(name, outputs)
+    """A plain function ``name(point, out)``, after all that it calls."""
+    code, names = _ScalarCode(), {x: f"point[{i}]" for i, x in enumerate(inputs)}
+
+    def named(x: Any) -> str:
+        return _number(x) if isinstance(x, Constant) else names.setdefault(x, f"v{len(names)}")
+
+    lines = [
+        code.statement(node, list(map(named, node.inputs)), named(node.outputs[0]))
+        for node in toposort(outputs)
+    ]
+    lines += [f"out[{i}] = {named(x)};" for i, x in enumerate(outputs)]
+    head = f"static inline void {name}(const double* point, double* out) {{"
+    return "\n".join([_POLYGAMMA, *code.support, head, *lines, "}"])

@@ -234,14 +234,14 @@ class Problem:
         It is None if a formula has no C code, or there is no compiler.
         """
         parts, prior, transform = self.likelihood.sum.packed, self.prior, self.transform
-        change = transform.kernel.address(1) if len(transform.changed) else 0
-        if parts is None or prior.kernel.address(1) is None or change is None:
+        change = transform.kernel.address if len(transform.changed) else 0
+        if parts is None or prior.kernel.address is None or change is None:
             return None
         return Struct(
             [
                 *(parts, len(self.likelihood.parts), self.parameters.size, self.cells),
                 *(self._grid, self.continuous),
-                *(prior.kernel.address(1), prior.rows, prior.rows.shape[-1]),
+                *(prior.kernel.address, prior.rows, prior.rows.shape[-1]),
                 *(change, transform.table, transform.table.shape[-1]),
                 *(transform.changed, len(transform.changed)),
                 *(transform.involved, len(transform.involved)),

@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 
 from .._inference.threads import single_threaded
+from .._kernels.machine import using_threads
 from .interrupts import leave_to_parent, uninterrupted
 from .settings import Design, Task
 from .tally import Tally
@@ -36,7 +37,7 @@ def _work(packed: bytes, task: Task) -> list[Tally]:
     # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
     with _unpacking:
         design = _unpack(packed)
-    with single_threaded():
+    with single_threaded(), using_threads(1):
         return design.run(task)
 
 
@@ -51,7 +52,7 @@ def execute(
     design: Design, tasks: list[Task], executor: Any
 ) -> Generator[tuple[int, list[Tally]], None, None]:
     """Each task's number and result, as it finishes."""
-    with single_threaded():
+    with single_threaded(), using_threads(1):
         if executor is None or executor == "serial":
             yield from _locally(design, tasks, may_spread=executor is None)
             return

@@ -11,7 +11,7 @@ from scipy import stats
 import lifedists as ld
 from estimators.numerics import differentiate
 from lifedists._kernels import in_numpy
-from lifedists._kernels.driver import driver
+from lifedists._kernels.machine import driver
 
 LOWER = np.array([1.0, 2.0, 0.0, 0.5, 3.0, 1e-3, 2.0, 1.5])
 UPPER = np.array([1.0, np.inf, 0.7, 2.5, 3.0001, 2e-3, 2.0, 4.0])

@@ -7,7 +7,7 @@ from typing import Any
 
 from estimators.numerics import Array
 
-from ..._kernels.driver import driver
+from ..._kernels.machine import driver
 from ..._problem.problem import Problem
 
 

@@ -1,0 +1,128 @@
+// The log-likelihood of a model's parts.
+
+#include "effects.h"
+
+// Add a jet in the entries to one in the model's coordinates. `read` takes each out of its lanes.
+template <class Read>
+static void scatter(const Work& w, Read read, double value, const V* jet, Int size, double* out) {
+  const Part& p = w.part;
+  out[0] += value;
+  for (Int e = 0; e < w.size && w.order > 0; e++) {
+    const Int to = p.source[e] == EFFECT ? p.spread_source : p.source[e];
+    if (to == NONE) continue;
+    out[1 + to] += read(jet[1 + e]);
+    for (Int f = e; f < w.size && w.order > 1; f++) {
+      const double entry = read(jet[1 + w.size * (1 + e) + f]);
+      out[1 + size * (1 + to) + (f > e ? p.source[f] : to)] += entry;
+      if (f > e) out[1 + size * (1 + p.source[f]) + to] += entry;
+    }
+  }
+}
+
+// A large part is summed in pieces of about this many terms, whatever the number of threads.
+enum { PIECE = 16384 };
+
+static Int cost_of(const Part& p) {
+  return 2 + p.summed_length + 3 * p.single_length * (p.groups ? p.hermite_nodes : 1);
+}
+
+static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, Int size,
+                      const double* point, double* out) {
+  const Part& p = w.part;
+  const double* single = p.single + sample * p.single_stride;
+  Int begin, end;
+  auto share = [&](Int whole) {
+    begin = pieces > 1 ? whole * piece / pieces : 0;
+    end = pieces > 1 ? whole * (piece + 1) / pieces : whole;
+    return end > begin;
+  };
+  long double value = 0;
+  V* jet = w.jet(TOTAL);
+  w.move_to(point, size);
+  if (share(p.summed_length)) {
+    map_rows(w, all_index(0));
+    prepare(w);
+    value += w.call.add_rows(p.summed + sample * p.summed_stride + 3 * begin, end - begin);
+    chain(w, jet);
+  }
+  if (!p.groups && share(p.single_length)) value += add_table(w, single + begin * COLUMNS, end - begin, jet);
+  if (share(p.groups)) {
+    finder.move_to(point, size);
+    for (const Int* first = p.first_term + begin; first < p.first_term + end; first++)
+      if (first[1] > *first) value += add_group(w, finder, single + *first * COLUMNS, first[1] - *first, jet);
+  }
+  scatter(w, plain_total, (double) value, jet, size, out);
+}
+
+// At each point, add the parts' log-likelihood of the sample that `which` names to `out`.
+extern "C" void sum_parts(const Part* parts, Int part_count, Int order, Int count, Int size,
+                          const double* points, const Int* which, Int threads, double* out) {
+  const Int width = jet_width(size, order);
+  for (const Part* p = parts; p < parts + part_count; p++) {
+    const Int pieces = cost_of(*p) / PIECE + 1, most = pieces > 1 ? 1 + (1 << 20) / (pieces * width) : count;
+    for (Int done = 0; done < count; done += most) {
+      const Int now = most < count - done ? most : count - done;
+      double* own = pieces > 1 ? (double*) calloc(now * pieces * width, 8) : out + done * width;
+      if (!own) abort();
+      share_out(now * pieces, cost_of(*p) / pieces, threads, [&](Int begin, Int end) {
+        Work w(*p, order, p->moving, size), finder(*p, p->groups ? 2 : 0, 1, size);
+        for (Int task = begin; task < end; task++) {
+          const Int b = done + (pieces > 1 ? task / pieces : task), piece = task - (b - done) * pieces;
+          add_piece(w, finder, which ? which[b] : 0, piece, pieces, size, points + b * size, own + task * width);
+        }
+      });
+      if (pieces == 1) continue;
+      for (Int i = 0; i < now * width; i++) {
+        long double sum = 0;
+        for (Int piece = 0; piece < pieces; piece++) sum += own[(i / width * pieces + piece) * width + i % width];
+        out[done * width + i] += (double) sum;
+      }
+      free(own);
+    }
+  }
+}
+
+// Each of a part's single terms apart, at each point. A random effect is taken from that point's
+// row of `effects`, or if there are none, integrated out of the term as for a new group.
+extern "C" void each_term(const Part* p, Int order, Int count, Int size, const double* points,
+                          const double* effects, Int threads, double* out) {
+  const Int length = p->single_length, width = jet_width(size, order);
+  const bool integrate = p->groups && !effects;
+  share_out(count * length, integrate ? 3 * p->hermite_nodes : 3, threads, [&](Int begin, Int end) {
+    Work w(*p, order, p->moving, size), finder(*p, 2, 1, size);
+    for (Int task = begin; task < end && integrate; task++) {
+      V* jet = w.jet(TOTAL);
+      w.move_to(points + task / length * size, size), finder.move_to(points + task / length * size, size);
+      const double value = add_group(w, finder, p->single + task % length * COLUMNS, 1, jet);
+      scatter(w, plain_total, value, jet, size, out + task * width);
+    }
+    for (Int task = begin; task < end && !integrate; task += LANES) {
+      const M own = each_index([=](int i) { return task + i < end ? task + i : task; });
+      const M b = own / length, term = own - b * length;
+      const Terms t = terms_from(first_lanes(end - task), [&](Int c) {
+        return each_lane([&](int i) { return p->single[lane(term, i) * COLUMNS + c]; });
+      });
+      for (Int j = 0; j < size; j++) w.point[j] = each_lane([&](int i) { return points[lane(b, i) * size + j]; });
+      if (effects)
+        w.effect = each_lane([&](int i) { return effects[lane(b, i) * p->groups + p->group_of_row[lane(t.row, i)]]; });
+      V* jet = w.jet(TOTAL);
+      add_terms(w, t, jet);
+      for (int i = 0; i < LANES && task + i < end; i++)
+        scatter(w, [=](V x) { return lane(x, i); }, lane(jet[0], i), jet, size, out + (task + i) * width);
+    }
+  });
+}
+
+// For each point and group: the likeliest effect, and the width of that peak.
+extern "C" void effect_peaks(const Part* p, Int count, Int size, const double* points, Int threads,
+                             double* out) {
+  share_out(count, 12 * p->single_length, threads, [&](Int begin, Int end) {
+    Work w(*p, 2, 1, size);
+    double* to = out + 2 * begin * p->groups;
+    for (Int b = begin; b < end; b++) {
+      w.move_to(points + b * size, size);
+      for (const Int* first = p->first_term; first < p->first_term + p->groups; first++, to += 2)
+        find_effect(w, p->single + *first * COLUMNS, first[1] - *first, to, to + 1);
+    }
+  });
+}

@@ -1,0 +1,141 @@
+// A kernel's sum over rows, each of which is a kind of term, its weight, and its columns.
+
+#include "lanes.h"
+#include "threads.h"
+
+// A jet is a value, its gradient and its Hessian.
+static Int jet_width(Int size, Int order) {
+  return 1 + (order > 0) * size + (order > 1) * size * size;
+}
+
+static inline long double total(V x) {
+  long double sum = 0;
+  for (int i = 0; i < LANES; i++) sum += lane(x, i);
+  return sum;
+}
+
+static inline double plain_total(V x) {
+  double sum = lane(x, 0);
+  for (int i = 1; i < LANES; i++) sum += lane(x, i);
+  return sum;
+}
+
+// A column of the next rows. Lanes beyond the last row repeat it.
+static inline V column(const double* first, Int stride, Int left) {
+  if (left >= LANES) return each_lane([=](int i) { return first[i * stride]; });
+  return each_lane([=](int i) { return first[(i < left ? i : left - 1) * stride]; });
+}
+
+// A long sum moves to extended precision after this many rows.
+enum { RUN = 8 * LANES };
+
+// Working space, which is on the stack unless it is large.
+class Scratch {
+  V small[128];
+  void* large;
+
+ public:
+  V* start;
+  Scratch(Int count) : large(count > 128 ? malloc((count + 1) * sizeof(V)) : 0) {
+    if (count > 128 && !large) abort();
+    start = large ? (V*) (((uintptr_t) large / sizeof(V) + 1) * sizeof(V)) : small;
+  }
+  ~Scratch() { free(large); }
+};
+
+// One kernel at work, with a point in each lane.
+struct Call {
+  const Kernel& kernel;
+  const Formulas& formulas;
+  const Int order, distinct;
+  Scratch scratch;
+  V *point, *kept, *columns, *term, *sum;
+
+  Call(const Kernel& k, Int order)
+      : kernel(k), formulas(k.order[order]), order(order),
+        distinct(1 + (order > 0) * k.size + (order > 1) * k.size * (k.size + 1) / 2),
+        scratch(k.size + formulas.kept + k.columns + 2 * distinct) {
+    point = scratch.start, kept = point + k.size, columns = kept + formulas.kept;
+    term = columns + k.columns, sum = term + distinct;
+  }
+
+  // Where the second derivative in two coordinates is.
+  Int pair(Int i, Int j) const {
+    return i > j ? pair(j, i) : 1 + kernel.size * (1 + i) - i * (i + 1) / 2 + j;
+  }
+
+  void clear() {
+    for (Int j = 0; j < distinct; j++) sum[j] = all(0);
+  }
+
+  void add(M active, V kind, V weight) {
+    for (Int k = 0; k < kernel.kinds; k++) {
+      const M here = active & (kind == (double) k);
+      if (!any(here)) continue;
+      formulas.term(k, here, point, kept, columns, term);
+      for (Int j = 0; j < distinct; j++) sum[j] += here ? weight * term[j] : all(0);
+    }
+  }
+
+  // With one point in all the lanes. The value is returned, and the derivatives are left in `sum`.
+  long double add_rows(const double* rows, Int length) {
+    const Int width = 2 + kernel.columns;
+    long double value = 0;
+    clear();
+    for (Int left = length; left > 0; left -= LANES, rows += LANES * width) {
+      const V weight = column(rows + 1, width, left);
+      for (Int c = 0; c < kernel.columns; c++) columns[c] = column(rows + 2 + c, width, left);
+      add(first_lanes(left) & (weight != 0), column(rows, width, left), weight);
+      if (left <= LANES || (length - left) % RUN == RUN - LANES) value += total(sum[0]), sum[0] = all(0);
+    }
+    return value;
+  }
+
+  // The whole jet, of which `read` takes each entry out of its lanes.
+  template <class Read> void write(Read read, double* out) const {
+    const Int size = kernel.size;
+    for (Int j = 0; j <= (order > 0) * size; j++) *out++ = read(sum[j]);
+    for (Int i = 0; i < size && order > 1; i++)
+      for (Int j = 0; j < size; j++) *out++ = read(sum[pair(i, j)]);
+  }
+
+  // A few points with a few rows each: a lane for each point. `tables` has each one's rows.
+  void by_point(Int count, const double* points, Int length, const double* const* tables, double* out) {
+    const M active = first_lanes(count);
+    for (Int j = 0; j < kernel.size; j++) point[j] = column(points + j, kernel.size, count);
+    formulas.prepare(active, point, kept);
+    clear();
+    for (Int at = 0, width = 2 + kernel.columns; at < length * width; at += width) {
+      auto read = [&](Int c) { return each_lane([&](int i) { return tables[i < count ? i : 0][at + c]; }); };
+      for (Int c = 0; c < kernel.columns; c++) columns[c] = read(2 + c);
+      const V weight = read(1);
+      add(active & (weight != 0), read(0), weight);
+    }
+    for (int i = 0; i < count && i < LANES; i++)
+      write([=](V x) { return lane(x, i); }, out + i * jet_width(kernel.size, order));
+  }
+};
+
+// Each point sums one table of rows: the one that `which` names, or else its own, unless `stride`
+// is 0 and they all share the first. How the lanes are used depends on the length alone, so that a
+// point's sum owes nothing to the other points.
+extern "C" void sum_rows(const Kernel* kernel, Int order, Int count, const double* points, Int length,
+                         const double* tables, Int stride, const Int* which, Int threads, double* out) {
+  const Int size = kernel->size, width = jet_width(size, order);
+  auto table = [=](Int b) { return tables + stride * (which ? which[b] : b); };
+  share_out(count, length + 2, threads, [&](Int begin, Int end) {
+    Call call(*kernel, order);
+    for (Int b = begin; b < end && length < 4; b += LANES) {
+      const double* own[LANES];
+      for (int i = 0; i < LANES && b + i < end; i++) own[i] = table(b + i);
+      call.by_point(end - b, points + b * size, length, own, out + b * width);
+    }
+    for (Int b = begin; b < end && length >= 4; b++) {
+      for (Int j = 0; j < size; j++) call.point[j] = all(points[b * size + j]);
+      call.formulas.prepare(EVERY, call.point, call.kept);
+      const long double value = call.add_rows(table(b), length);
+      call.write(plain_total, out + b * width);
+      out[b * width] = (double) value;
+    }
+  });
+}

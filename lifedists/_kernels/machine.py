@@ -1,0 +1,93 @@
+"""What this machine can do: build the driver, run vector instructions, and share work out.
+
+The driver in ``cpp`` is the same for every model, so it is built once. It takes four lanes at a
+time on Linux with AVX2, where glibc has vector forms of exp and log, and one lane elsewhere.
+"""
+
+import contextlib
+import ctypes
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from . import library
+
+SOURCES = Path(__file__).with_name("cpp")
+_INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
+_SIGNATURES = {
+    "sum_rows": "piipipipip",
+    "sum_parts": "piiiippip",
+    "each_term": "piiippip",
+    "effect_peaks": "piipip",
+}
+_driver: list[Any] = []
+_local = threading.local()
+
+
+def _flags(lanes: int) -> list[str]:
+    """They are part of a library's name, so a cache that machines share has one for each kind."""
+    vector = ["-mavx2", "-mfma", "-lmvec"] if lanes > 1 else []
+    return ["-std=gnu++17", f"-DLANES={lanes}", *vector, *["-pthread"] * (os.name == "posix")]
+
+
+def _has_vectors() -> bool:
+    if os.environ.get("LIFEDISTS_VECTORS") == "0":
+        return False
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        return {"avx2", "fma"} <= set(next(x for x in lines if x.startswith("flags")).split())
+    return False
+
+
+@cache
+def fingerprint() -> bytes:
+    return b"".join(path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file())
+
+
+def driver() -> Any:
+    """The library, or None if the compiler will not have it."""
+    if _driver:
+        return _driver[0]
+    key, source = library.digest(fingerprint()), '#include "driver.cpp"'
+    for flags in map(_flags, (4, 1) if _has_vectors() else (1,)):
+        if built := library.load(key, flags) or library.build(key, source, [str(SOURCES)], flags):
+            for name, kinds in _SIGNATURES.items():
+                function = getattr(built, name)
+                function.argtypes = [_INT if kind == "i" else _POINTER for kind in kinds]
+                function.restype = None
+            _driver.append(built)
+            return built
+    return None
+
+
+def load_kernel(key: str) -> ctypes.CDLL | None:
+    return driver() and library.load(key, _flags(driver().lanes()))
+
+
+def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
+    folders = [str(SOURCES), *include_dirs]
+    return driver() and library.build(key, source, folders, _flags(driver().lanes()))
+
+
+@cache
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(int(asked), 1) if asked.isdecimal() else cores or 1
+
+
+def threads() -> int:
+    """How many threads a large sum may take."""
+    return getattr(_local, "threads", None) or _cores()
+
+
+@contextlib.contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """For the sums that this thread starts."""
+    before, _local.threads = getattr(_local, "threads", None), count
+    try:
+        yield
+    finally:
+        _local.threads = before
