@@ -234,7 +234,7 @@ def batches_pymc(data: Sample) -> Any:
 
     times, batch = _batched(data)
     with pm.Model():
-        effect = pm.HalfNormal("sd(batch)", 1) * pm.Normal("score", shape=batch[-1] + 1)
+        effect = pm.HalfNormal("sd(batch)", 1) * pm.Normal("score", shape=int(batch[-1]) + 1)
         scale = pm.Gamma("scale", 2, 0.5) * pm.math.exp(effect)[batch]
         life = pm.Weibull.dist(pm.Gamma("k", 2, 1), scale)
         pm.Censored("time", life, None, np.where(data[1], np.inf, times), observed=times)

@@ -1,10 +1,13 @@
 """A seeded sweep of problems, checked against an integration that shares no code with the package.
 
-`python tests/sweep.py` runs all the problems and prints the figures of docs/methods.md.
+`python tests/sweep.py` runs all the problems and prints the figures of docs/methods.md. Name a
+file after it to keep every estimate as CSV.
 """
 
 import itertools
+import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -45,6 +48,51 @@ THREE_PARAMETERS = [
         lambda k, s, a: (stats.exponweib, a, k, 0, s),
     ),
 ]
+
+
+class Made:
+    """SciPy's interface, for a family given by its density and survival function."""
+
+    def __init__(self, pdf, sf):
+        self.logpdf = lambda t, *p: np.log(pdf(t, *p))
+        self.logsf = lambda t, *p: np.log(sf(t, *p))
+
+    def ppf(self, share, *params):
+        low, high = -40.0, 40.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            early = self.logsf(np.exp(middle), *params) > np.log1p(-share)
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return np.exp(high)[()]
+
+    def rvs(self, *params, size, random_state):
+        return self.ppf(random_state.random(size), *params)
+
+
+CURED = Made(lambda t, r: 0.8 * r * np.exp(-r * t), lambda t, r: 0.2 + 0.8 * np.exp(-r * t))
+MIXED = Made(
+    lambda t, r, s: 0.4 * r * np.exp(-r * t) + 0.6 * t / s**2 * np.exp(-((t / s) ** 2) / 2),
+    lambda t, r, s: 0.4 * np.exp(-r * t) + 0.6 * np.exp(-((t / s) ** 2) / 2),
+)
+SERIES = Made(
+    lambda t, r, s: (r + t / s**2) * np.exp(-r * t - (t / s) ** 2 / 2),
+    lambda t, r, s: np.exp(-r * t - (t / s) ** 2 / 2),
+)
+TRANSMUTED = Made(
+    lambda t, r: r * np.exp(-r * t) * (0.5 + np.exp(-r * t)),
+    lambda t, r: np.exp(-r * t) * (0.5 + 0.5 * np.exp(-r * t)),
+)
+MADE_WITH_GAMMA_PRIORS = [
+    ("cured(exponential)", {"cured": 0.2}, {"rate": 0.6}, lambda r: (CURED, r)),
+    (
+        "mixture(exponential, rayleigh)",
+        {"weight": 0.4},
+        {"rate": 3.0, "scale": 2.0},
+        lambda r, s: (MIXED, r, s),
+    ),
+    ("series(exponential, rayleigh)", {}, {"rate": 0.4, "scale": 1.5}, lambda *p: (SERIES, *p)),
+    ("transmuted(exponential)", {"lam": 0.5}, {"rate": 0.6}, lambda r: (TRANSMUTED, r)),
+]
 MADE = [
     ("maxwell", {}, {"scale": 1.2}, lambda s: (stats.maxwell, 0, s)),
     ("pareto", {"scale": 1}, {"alpha": 3.0}, lambda a: (stats.pareto, a, 0, 1)),
@@ -65,6 +113,7 @@ PROBLEMS = [
     *itertools.product(THREE_PARAMETERS, (20, 50), CENSORING, PRIORS, [False]),
     *itertools.product([FAMILIES[i] for i in (0, 4, 7)], (20, 50), CENSORING[::2], PRIORS, [True]),
     *itertools.product(MADE, (10, 50), CENSORING[::2], PRIORS, [False]),
+    *itertools.product(MADE_WITH_GAMMA_PRIORS, (10, 20, 50), ["type2"], ["gamma"], [False]),
 ]
 SLOPE = 0.5
 LOSSES = ("squared_error", "linex(2)", "linex(-1)", "general_entropy(1.5)", "general_entropy(-2)")
@@ -267,5 +316,8 @@ def score(table):
 
 
 if __name__ == "__main__":
-    results = run(range(len(PROBLEMS)))
+    with ProcessPoolExecutor(2) as pool:
+        results = pd.concat(pool.map(run, ([i] for i in range(len(PROBLEMS)))), ignore_index=True)
+    if sys.argv[1:]:
+        results.to_csv(sys.argv[1])
     print(f"{results['problem'].nunique()} problems\n{score(results).to_string()}")

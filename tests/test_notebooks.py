@@ -56,7 +56,12 @@ def test_warnings_and_errors_are_complaints():
     assert complaints(notebook) == ["cell 3: a warning", "cell 3: KeyError: 'k'"]
 
 
+def marks(path):
+    """Only what calls PyMC's samplers or ArviZ itself needs both of their versions."""
+    return [] if re.search(r"\baz\.|pm\.sample", path.read_text("utf-8")) else [pytest.mark.once]
+
+
 @pytest.mark.slow
-@each_notebook
+@pytest.mark.parametrize("path", [pytest.param(x, marks=marks(x), id=x.stem) for x in find()])
 def test_notebook_runs_cleanly(path):
     assert complaints(execute(path)) == []

@@ -254,6 +254,7 @@ def test_a_whole_process_is_silent_even_on_a_closed_pipe():
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 def test_a_seed_and_sampler_options_reach_the_samplers(run):
     options = ("--draws", 200, "--tune", 100, "--chains", 2, "--seed", 3, "--format", "csv")

@@ -123,6 +123,7 @@ def test_the_same_expectations_are_infinite(alone):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 @pytest.mark.parametrize(
     "plan",
     [plans.type1(8, 0.3), plans.progressive_type1(10, [0.2, 0.5], [3]), plans.records(3)],

@@ -86,6 +86,7 @@ def test_the_local_cores_give_the_same_table(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_a_broken_process_pool(tmp_path):
     import multiprocessing
 
@@ -97,6 +98,7 @@ def test_a_broken_process_pool(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_dask_with_a_worker_lost_midway(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -176,6 +178,7 @@ def study(replicates, executor, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_new_processes_with_threads_on_a_shared_and_then_damaged_cache(tmp_path):
     code = STUDY + "print(study(10_000, futures.ThreadPoolExecutor(3)).to_csv())"
     environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
@@ -195,6 +198,7 @@ def test_new_processes_with_threads_on_a_shared_and_then_damaged_cache(tmp_path)
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_ctrl_c_on_the_local_cores():
     code = (
         STUDY

@@ -56,7 +56,23 @@ static double join_lanes(const Work& w, V* jet, V* to) {
   return top + log(sum);
 }
 
-// Here each lane is a node. In the derivatives, entry 0 stands for the log of the effect's spread.
+// Each term in turn, with a value of the effect in each lane.
+static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
+  const Part& p = w.part;
+  bool alike = p.clock == NONE;  // if so, the chain rule can wait for the sum
+  for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
+  for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
+  if (alike) map_rows(w, all_index(0)), prepare(w), w.call.clear();
+  for (const double* term = terms; term < terms + length * COLUMNS; term += COLUMNS) {
+    if (term[WEIGHT] == 0) continue;
+    w.call.columns[0] = all(term[LOG_TIME]);
+    if (alike) w.call.add_kind((Int) term[KIND], EVERY, all(term[WEIGHT]));
+    else add_terms(w, terms_from(EVERY, [=](Int c) { return all(term[c]); }), jet);
+  }
+  if (alike) chain(w, jet);
+}
+
+// In the derivatives, entry 0 stands for the log of the effect's spread.
 static double add_group(Work& w, Work& finder, const double* terms, Int length, V* jet) {
   const Part& p = w.part;
   const double log_sd = log_spread(w);
@@ -75,8 +91,7 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
   for (Int at = 0; at < nodes; at += LANES) {
     V* node = w.jet(NODE);
     w.effect = mode + width * column(p.hermite + 1 + at, 1, nodes - at);
-    for (const double* term = terms; term < terms + length * COLUMNS; term += COLUMNS)
-      add_terms(w, terms_from(EVERY, [=](Int c) { return all(term[c]); }), node);
+    add_at_nodes(w, terms, length, node);
     const V square = w.effect * per_sd * (w.effect * per_sd);
     node[0] += constant - square / 2 + column(p.hermite + 1 + nodes + at, 1, nodes - at);
     if (w.order > 0) node[1] = square - 1;

@@ -68,13 +68,14 @@ struct Call {
     for (Int j = 0; j < distinct; j++) sum[j] = all(0);
   }
 
+  void add_kind(Int kind, M active, V weight) {
+    formulas.term(kind, active, point, kept, columns, term);
+    for (Int j = 0; j < distinct; j++) sum[j] += active ? weight * term[j] : all(0);
+  }
+
   void add(M active, V kind, V weight) {
-    for (Int k = 0; k < kernel.kinds; k++) {
-      const M here = active & (kind == (double) k);
-      if (!any(here)) continue;
-      formulas.term(k, here, point, kept, columns, term);
-      for (Int j = 0; j < distinct; j++) sum[j] += here ? weight * term[j] : all(0);
-    }
+    for (Int k = 0; k < kernel.kinds; k++)
+      if (const M here = active & (kind == (double) k); any(here)) add_kind(k, here, weight);
   }
 
   // With one point in all the lanes. The value is returned, and the derivatives are left in `sum`.
