@@ -1,6 +1,7 @@
 """Analyses of the kinds that papers make, against values from plain NumPy and SciPy."""
 
 import json
+import warnings
 from pathlib import Path
 
 import pymc as pm
@@ -90,9 +91,10 @@ def test_a_bounded_parameter(family):
 
 def test_a_prior_that_an_undeclared_range_cuts_is_noted():
     data = case("bounded_parameter")[0]["failures"]
-    for prior, is_noted in ((pm.Uniform.dist(-1, 1), True), (pm.Normal.dist(0, 0.3), False)):
-        posterior = ld.Model(Undeclared, data, {"lam": prior}).posterior("laplace")
-        assert ("prior_truncated" in posterior.estimate("lam").codes) == is_noted
+    with pytest.warns(ld.EstimateWarning, match="loses 50% of its mass"):
+        ld.Model(Undeclared, data, {"lam": pm.Uniform.dist(-1, 1)})
+    with warnings.catch_warnings(action="error"):
+        ld.Model(Undeclared, data, {"lam": pm.Normal.dist(0, 0.3)})
 
 
 class RateWeibull(ld.Family):

@@ -86,6 +86,7 @@ def follow_profiles(
     variances = np.abs(direction[pinned])
     direction /= variances[:, None]
     start, origin = highest[owners], record[owners]
+    summit, reached = origin.copy(), origin.copy()
     if marginal:
         origin -= (np.ravel(np.linalg.slogdet(-peak.hessian)[1])[owners] + np.log(variances)) / 2
     points, drop, slope = start.copy(), np.zeros(len(owners)), np.zeros(len(owners))
@@ -101,7 +102,7 @@ def follow_profiles(
         top = climb_pinned(
             surface, starts, pinned[alive] | held, whose, iterations=30, tolerance=1e-2
         )
-        height = top.jet.value.copy()
+        reached[alive] = height = top.jet.value.copy()
         np.maximum.at(record, whose, height)
         highest[whose[height == record[whose]]] = top.points[height == record[whose]]
         if marginal:
@@ -111,6 +112,9 @@ def follow_profiles(
         points[alive], drop[alive] = top.points, origin[alive] - height
         alive = alive[drop[alive] < depth]
         far = np.abs(points[alive] - start[alive]).max(axis=1) >= _DISTANCES[-1] - 1e-9
+        if marginal and distance >= 4:
+            # Rounding can make a peak far out on a plateau, beyond which nothing can be measured.
+            far |= np.abs(summit[alive] - reached[alive]) < 0.05
         flat = slope[alive] < 0.02
         level += list(alive[far & flat])
         alive = alive[~(far & flat)]

@@ -51,6 +51,12 @@ def integrate_survival(family: Any, points: Array, age: Array, start: float) -> 
     goals = (so_far[:, 0] + np.log(share) for share in (0.75, 0.25, 0.01))
     marks = [np.exp(family.log_quantile(points, other_tail(x), x, start)) for x in goals]
     width = marks[2] - marks[1]
+    # Where the end is far off, the mean may lie deep in the tail, across many orders of magnitude.
+    far = (high < np.inf) & (high > 100 * marks[2])
+    for depth in range(8, 81, 4) if far.any() else ():
+        marks.append(np.zeros(len(points)))
+        goal = so_far[far, 0] - depth
+        marks[-1][far] = np.exp(family.log_quantile(points[far], other_tail(goal), goal, start))
     edges = np.column_stack([age, low, *marks, *joints, high])
     edges = np.sort(np.clip(np.where(np.isfinite(edges), edges, 0), age[:, None], high[:, None]))
     total = np.zeros(len(points))

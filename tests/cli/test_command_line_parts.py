@@ -136,7 +136,7 @@ def test_the_column_of_the_samples_raises_no_doubt(run, tmp_path):
         ("all.csv --steps steps.csv", "such as --formula 'hot'"),
         ("all.csv --steps until=[9,2],v=[1,2] --formula v", "step 2 ends at 2"),
         ("failures.csv --steps until=[1,3],v=[1,2] --formula v", "line 5: the time is 4"),
-        ("all.csv --steps none.csv --formula v", "neither a file"),
+        ("all.csv --steps none.csv --formula v", "is not a file"),
         ("repairs.csv --family a=weibull,b=weibull", "give --cause COLUMN"),
     ],
 )

@@ -149,6 +149,8 @@ def test_exact_with_hardly_any_failures(plan):
                 )
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_quantiles_of_kinks_steps_and_holes():
     quantities = {
         "kink": lambda p: np.minimum(p["k"], 1.5),
