@@ -25,6 +25,7 @@ from .threads import single_threaded
 _LEVEL = chdtri(1, 0.05) / 2
 # Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
 _WIDE = 0.25
+_SMALL = 2000  # terms, whose sum takes less time than Python takes to choose a step
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,9 @@ def _local_peak(
                 return top.peak(index)
         return None
 
-    top = climb_pinned(likelihood, starts, pinned, merge=not unbounded)
+    is_plain = not (unbounded or pinned.any()) and parameters.most_in_a_family < 3
+    nearer = likelihood.sum.approach(starts) if is_plain and likelihood.cost < _SMALL else starts
+    top = climb_pinned(likelihood, nearer, pinned, merge=not unbounded)
     peak, held = highest(top), pinned
     for ends in map(dict, edges(likelihood, top)):
         moved, on_edge = np.vstack([starts, top.points]), np.isin(np.arange(len(pinned)), [*ends])

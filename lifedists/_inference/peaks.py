@@ -44,7 +44,7 @@ def starts_of(problem: Problem) -> Array:
 
     def height(z: Array, order: int) -> Jet:
         logs = [rough.log_density(z, 0, np.full(len(z), cell)).value for cell in some]
-        return Jet(log_sum_exp(np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf), axis=0))
+        return Jet(logs[0] if len(logs) == 1 else log_sum_exp(np.fmax(logs, -np.inf), axis=0))
 
     points = problem.locate(in_order(problem.parameters, candidates(problem)))
     # A narrow prior may be far from the data, so search along each coordinate as well.

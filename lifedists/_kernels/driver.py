@@ -29,14 +29,15 @@ class Struct:
         for field in fields:
             if isinstance(field, np.ndarray):
                 field = np.ascontiguousarray(field, float if field.dtype.kind == "f" else np.int64)
+                words.append(address_of(field) if field.size else 0)
+            else:
+                words.append(field.address if type(field) is Struct else field)
             self._kept.append(field)
-            words.append(
-                address_of(field)
-                if isinstance(field, np.ndarray)
-                else getattr(field, "address", field)
-            )
         self.words = np.array(words, dtype=np.int64)
         self.address = address_of(self.words)
+
+
+_RULES = address_of(_NARROW_RULE), address_of(_WIDE_RULE)
 
 
 def _fields(part: Part) -> list[Any]:
@@ -60,7 +61,7 @@ def _fields(part: Part) -> list[Any]:
         *(part.design, part.design.shape[1]),
         *table(part.terms.summed),
         *table(part.terms.single),
-        *(_NARROW_RULE, len(NODES), part.rule, _WIDE_RULE, len(WIDE_SHARES)),
+        *(_RULES[0], len(NODES), part.rule, _RULES[1], len(WIDE_SHARES)),
         *((steps.first, steps.until, steps.clock) if steps else (0, 0, NONE)),
         *groups,
     ]
@@ -98,6 +99,13 @@ class Sum:
                 *(None if which is None else address_of(which), threads(), address_of(out)),
             )
         return as_jet(out, size, order)
+
+    def approach(self, points: Array) -> Array:
+        """The points, moved towards their peaks by a few steps in compiled code, if there is any."""
+        moved = np.array(points, dtype=float, order="C")
+        if self.packed is not None and moved.size and not self._samples:
+            driver().approach(self.packed.address, len(self.parts), *moved.shape, address_of(moved))
+        return moved
 
 
 def each_term(part: Part, points: Array, order: int, effects: Array | None = None) -> Jet:

@@ -21,6 +21,7 @@ _SIGNATURES = {
     "sum_rows": "piipipipip",
     "sum_parts": "piiiippip",
     "each_term": "piiippip",
+    "approach": "piiip",
     "effect_peaks": "piipip",
 }
 _driver: list[Any] = []

@@ -99,7 +99,9 @@ class Terms:
 
     def as_single(self) -> Array:
         """All the terms of one sample in one table."""
-        return np.vstack([np.pad(self.summed, ((0, 0), (0, 2))), self.single])
+        table = np.zeros((len(self), 5))
+        table[: len(self.summed), :3], table[len(self.summed) :] = self.summed, self.single
+        return table
 
     def pooled(self, most: int) -> "Terms":
         """About ``most`` terms with nearly the same sum, by averaging neighbours of a kind."""

@@ -93,7 +93,8 @@ class Cohort:
         columns: dict[Law, list[Any]] = {}
         for law, lower, upper, factor in self.pieces(sample):
             own = [lower, upper, sample._weight * factor, *[self.rows(sample)] * law.by_row]
-            columns.setdefault(law, []).append(np.broadcast_arrays(*own))
+            alike = all(np.shape(column) == np.shape(lower) for column in own)
+            columns.setdefault(law, []).append(own if alike else np.broadcast_arrays(*own))
         parts = []
         for law, each in columns.items():
             joined = each[0] if len(each) == 1 else map(np.hstack, zip(*each, strict=True))

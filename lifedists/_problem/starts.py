@@ -37,16 +37,17 @@ def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     centre, spread = data._log_centre, 1.0
     if use.any():
         logs, weights = np.log(data.upper[use]), data.count[use]
-        centre = np.average(logs, weights=weights)
-        spread = np.sqrt(np.average((logs - centre) ** 2, weights=weights)) or 1.0
-    sharpness = np.log(np.clip(spread, 1e-6, 1e3))
+        shares = weights / weights.sum()
+        centre = np.sum(shares * logs)
+        spread = np.sqrt(np.sum(shares * (logs - centre) ** 2)) or 1.0
+    sharpness = np.log(min(max(spread, 1e-6), 1e3))
     levels = [0.0, sharpness, -sharpness]
     # An extreme fixed shape usually takes others with it.
     known = [np.log(x) for name, x in fixed.items() if name not in powers and x > 0]
     if abs(extreme := max(known, key=abs, default=0.0)) > 2:
         levels += [extreme, extreme / 2]
-    corners = np.array(list(product(levels, repeat=min(size, 4))))
-    shapes = np.vstack([np.pad(corners, ((0, 0), (0, max(size - 4, 0)))), _scatter(size)])
+    corners = list(product(*[levels] * min(size, 4), *[[0.0]] * (size - 4)))
+    shapes = np.concatenate([corners, _scatter(size)])
     scalable = bool(powers) and powers.keys().isdisjoint(fixed)
     if not scalable:
         # Any parameter may have to take up the size of the times.
@@ -113,8 +114,10 @@ def candidates(problem: Problem) -> Array:
 
     def varied(point: Array, own: Mapping[str, Any]) -> Array:
         columns = (own.get(name, x) for name, x in zip(parameters.names, point, strict=True))
-        count = max(map(np.size, own.values()))
-        return np.column_stack([np.broadcast_to(column, count) for column in columns])
+        points = np.empty((max(map(np.size, own.values())), len(point)))
+        for index, column in enumerate(columns):
+            points[:, index] = column
+        return points
 
     best = np.array(
         [parameters.extras[n].mean if n in parameters.extras else 0.0 for n in parameters.names]

@@ -2,6 +2,7 @@
 // family or a prior: their formulas and derivatives come from the kernels that PyTensor wrote.
 // in_numpy.py does the same sums for a machine with no compiler; driver.py fills the structs.
 
+#include "approach.h"
 #include "parts.h"
 
 // The log posterior of x, where the continuous coordinates are centre + axes x.

@@ -1,5 +1,7 @@
 // A group's terms with its normal effect integrated out, by adaptive Gauss–Hermite quadrature.
 
+#pragma once
+
 #include "terms.h"
 
 static double log_spread(const Work& w) {

@@ -1,6 +1,8 @@
 // What the kernels and the driver share. A value V has a double in each of LANES lanes, which the
 // processor works on at once; a mask M says which lanes are meant. With one lane it is plain C++.
 
+#pragma once
+
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>

@@ -1,5 +1,7 @@
 // The log-likelihood of a model's parts.
 
+#pragma once
+
 #include "effects.h"
 
 // Add a jet in the entries to one in the model's coordinates. `read` takes each out of its lanes.

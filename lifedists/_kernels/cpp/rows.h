@@ -1,5 +1,7 @@
 // A kernel's sum over rows, each of which is a kind of term, its weight, and its columns.
 
+#pragma once
+
 #include "lanes.h"
 #include "threads.h"
 

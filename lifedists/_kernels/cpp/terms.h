@@ -1,6 +1,8 @@
 // The terms of one part, with a term in each lane: the map to the family's coordinates, steps of
 // stress, and intervals.
 
+#pragma once
+
 #include "rows.h"
 
 enum { LOGPDF, LOGCDF, LOGSF, INTERVAL };

@@ -1,5 +1,7 @@
 // Share tasks among threads. Each task has a result of its own, so their number changes nothing.
 
+#pragma once
+
 #if defined(__unix__) || defined(__APPLE__)
 #include <pthread.h>
 #define MOST_THREADS 64
