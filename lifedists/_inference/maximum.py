@@ -171,7 +171,10 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
         near = fenced(likelihood, best.peak.point, likelihood.parameters.shapes)
         free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
-        if _exceeds(_sure_value(likelihood, free.points[0]), best.peak):
+        # At its far end a spike may be too sharp to be sure of, so look along the way too.
+        move = np.nan_to_num(free.points[0] - best.peak.point)
+        on_the_way = (best.peak.point + share * move for share in (1, 0.5, 0.1))
+        if any(_exceeds(_sure_value(likelihood, point), best.peak) for point in on_the_way):
             raise _escape(likelihood.parameters, origin, free.points[0])
         best = replace(best, unidentified=null_space(likelihood, best.peak.point, best.on_boundary))
     return best

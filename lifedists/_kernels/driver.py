@@ -101,7 +101,7 @@ class Sum:
         return as_jet(out, size, order)
 
     def approach(self, points: Array) -> Array:
-        """The points, moved towards their peaks by a few steps in compiled code, if there is any."""
+        """The points, moved towards their peaks in compiled code, if there is any."""
         moved = np.array(points, dtype=float, order="C")
         if self.packed is not None and moved.size and not self._samples:
             driver().approach(self.packed.address, len(self.parts), *moved.shape, address_of(moved))

@@ -1,6 +1,7 @@
 """A fit that can be relied on."""
 
 import json
+from itertools import product
 
 import numpy as np
 import papers
@@ -151,6 +152,13 @@ def test_a_maximum_on_a_closed_boundary():
 def test_no_maximum(family, data, words):
     with pytest.raises(ld.NoMaximumError, match=words):
         ld.Model(family, data).mle()
+
+
+@pytest.mark.parametrize("family", ["weibull", "loglogistic", "inverse_weibull", "lognormal"])
+def test_ties_alone_have_no_maximum_however_they_round(family):
+    for time, count in product([1e-7, 0.3, 1, 5, 77.7, 1e9], [1, 2, 3, 10]):
+        with pytest.raises(ld.NoMaximumError):
+            ld.Model(family, [time] * count).mle()
 
 
 @pytest.mark.parametrize("a", [100, 1e4])
