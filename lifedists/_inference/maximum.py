@@ -169,6 +169,9 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
             break
     if pinned.any():
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
+        beside = _sure_value(likelihood, best.peak.point)
+        if beside < best.peak.value - 1 and not best.on_boundary.any():  # only rounding stopped it
+            raise _escape(likelihood.parameters, origin, best.peak.point)
         near = fenced(likelihood, best.peak.point, likelihood.parameters.shapes)
         free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
         # At its far end a spike may be too sharp to be sure of, so look along the way too.
