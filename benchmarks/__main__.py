@@ -125,6 +125,8 @@ def command_line() -> None:
         seconds = np.median([_timed(*command)[0] for _ in range(6)][1:])
         return {"seconds": seconds, "effective": 1.0, "name": "import pymc"}
 
+    # An installed package has its bytecode, as PyMC has; a checkout may not.
+    _timed(sys.executable, "-m", "compileall", "-q", "lifedists", "estimators")
     methods = "--method=mle,laplace,lindley,tierney_kadane,exact"
     ours = median(*LIFEDISTS, "fit", "glass_fibres", "--family=weibull", methods)
     report(

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import scipy  # its integrate is slow to load, and so is left until it is used
 from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import _default_transform
 from pytensor.compile.mode import Mode
@@ -16,7 +17,6 @@ from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar import Reciprocal
-from scipy.integrate import quad
 
 from estimators.numerics import quiet
 
@@ -125,5 +125,7 @@ def _integrate(dist: Tensor, low: float, high: float) -> float:
 
     if (top := logs(0.5).max()) == -np.inf:
         return -np.inf
-    total = quad(lambda share: np.exp(logs(share) - top).sum(), 0, 1, epsabs=0, epsrel=1e-10)[0]
+    total = scipy.integrate.quad(
+        lambda share: np.exp(logs(share) - top).sum(), 0, 1, epsabs=0, epsrel=1e-10
+    )[0]
     return float(top + np.log(total))
