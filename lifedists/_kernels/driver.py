@@ -34,7 +34,7 @@ class Struct:
                 words.append(field.address if type(field) is Struct else field)
             self._kept.append(field)
         self.words = np.array(words, dtype=np.int64)
-        self.address = address_of(self.words)
+        self.address: int = address_of(self.words)
 
 
 _RULES = address_of(_NARROW_RULE), address_of(_WIDE_RULE)
