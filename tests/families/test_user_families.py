@@ -164,6 +164,7 @@ def test_a_bounded_support():
     assert_allclose(np.exp(compiled(power).log_mean(points)), [2.0, 1e6 / 3], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_incomplete_gamma_function_in_a_formula():
     gamma = declare(logsf=lambda t, k, scale: pt.log(pt.gammaincc(k, t / scale)))
     assert_allclose(pm.logccdf(gamma.dist(2, 1), 3.0).eval(mode=PLAIN), np.log(4) - 3)
@@ -344,6 +345,7 @@ def test_a_generated_users_family_can_be_fitted():
     assert_allclose(mine.loglik, theirs.loglik, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_generated_families_travel_to_another_process():
     local = declare(logsf=lambda t, k, scale: -((t / scale) ** k))
     families = [ld.inverse(ld.marshall_olkin(local)), ld.inverse(ld.Weibull), ld.Lomax]

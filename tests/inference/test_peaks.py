@@ -112,6 +112,8 @@ def test_the_default_prior_can_conflict():
     assert "prior_conflict" in ld.Model(ld.LogNormal, data).posterior("exact").estimate("mu").codes
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_data_drawn_from_the_prior_seldom_conflict_with_it():
     rng, prior = np.random.default_rng(3), {"k": pm.Gamma.dist(8, 4), "scale": pm.Gamma.dist(8, 2)}
     alarms = 0

@@ -86,6 +86,8 @@ def test_covariates_on_a_cure_fraction():
     assert fit.params["cured~x"] == approx(special.logit(0.25) - special.logit(0.75))
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_a_threshold_and_a_cure_fraction_as_causes():
     data = ld.Data([3, 4, 6, 1, 2, 50], [1, 1, 1, 1, 1, 0], cause=[*"aaabb", None])
     fixed = {"threshold[a]": 2.5, "rate[b]": 0.5}
@@ -103,6 +105,8 @@ def test_whole_numbers_cannot_compete():
         ld.Model({"a": ld.discrete(E), "b": E}, ld.Data([1, 2, 3], cause=[*"aba"]))
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_command_line_and_the_ranking(capsys):
     assert main(["fit", "electronic_components", "--family=cured(weibull)", "--method=mle"]) == 0
     assert "cured" in capsys.readouterr().out

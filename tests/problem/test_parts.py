@@ -280,6 +280,8 @@ def test_a_partially_accelerated_test_is_one_step():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_new_typical_and_known_batches():
     model = MODELS["batches"][0]()
     fit = model.mle()

@@ -47,6 +47,7 @@ def test_every_result(model, duplicate):
     assert duplicate(general).estimate("k") == general.estimate("k")
 
 
+@pytest.mark.slow
 def test_a_users_family_prior_and_formula_reach_another_process(tmp_path):
     class Mine(ld.Family):
         params = ("rate",)

@@ -183,6 +183,8 @@ def test_every_export_of_a_pivot_owns_up_to_failures():
     assert "no_maximum" in str(wide)
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_missing_intervals_are_counted():
     with pytest.warns(ld.EstimateWarning, match="no_interval"):
         table = ld.simulate(
