@@ -1,6 +1,14 @@
 """Arrays, derivatives and Newton's method: what the approximations and quadrature stand on."""
 
-from ._arrays import Array, exp_remainder, log_sum_exp, other_tail, quiet, weighted_cumulant
+from ._arrays import (
+    Array,
+    exp_remainder,
+    log_sum_exp,
+    other_tail,
+    quiet,
+    tanh_sinh,
+    weighted_cumulant,
+)
 from ._jet import Jet, Surface, change_per_step, differentiate
 from ._newton import Climb, Peak, climb, distinct_peaks
 from ._quantity import (
@@ -34,5 +42,6 @@ __all__ = [
     "logit_of_log",
     "other_tail",
     "quiet",
+    "tanh_sinh",
     "weighted_cumulant",
 ]

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, log_expit
 
 Array = NDArray[Any]
 _P = ParamSpec("_P")
@@ -63,3 +64,14 @@ def weighted_cumulant(
     origin = values[np.argmax(log_weights + s * values)]
     excess = float(log_sum_exp(log_weights + s * (values - origin)))
     return origin + excess / s, excess + s * (origin - mean)
+
+
+def tanh_sinh(first: float, last: float, per_unit: int) -> tuple[Array, Array]:
+    """Nodes and log weights on (0, 1) that crowd at the ends, where an integrand may be infinite.
+
+    The nodes are evenly spaced in tau, where the logit of a node is pi sinh(tau).
+    """
+    tau = np.arange(round(first * per_unit), round(last * per_unit) + 1) / per_unit
+    logits = np.pi * np.sinh(tau)
+    slopes = np.log(np.pi / per_unit * np.cosh(tau))
+    return expit(logits), slopes + log_expit(logits) + log_expit(-logits)

@@ -25,6 +25,7 @@ _ROUND = 1500
 _MOST_ROUNDS = 10
 _MOST_COMPONENTS = 6
 _MOST_PATCHES, _LIGHT_TAIL = 3, 0.6
+_DEPTH, _FEWEST = 60, 50  # a tail is fitted to log weights this near the largest, if so many
 _GOOD_ENOUGH = 0.55  # the share of the draws that they should be worth
 # A few draws from a far wider copy of the mixture keep the weights in the tails bounded.
 _DEFENCE, _WIDER = 0.08, 2.5
@@ -68,6 +69,9 @@ class Mixture:
         own += constant - size / 2 * np.log(_DEGREES * np.pi)
         return own[:, None] - (_DEGREES + size) / 2 * np.log1p(distances / _DEGREES), distances
 
+    def log_density(self, z: Array) -> Array:
+        return log_sum_exp(self.components(z)[0], axis=0)
+
     def split(self) -> "Mixture":
         """The largest component becomes two along its longest axis, to follow a bend or a skew."""
         index = self.shares.argmax()
@@ -84,17 +88,15 @@ class Mixture:
 
     def patched(self, z: Array, logs: Array) -> "Mixture":
         """With new components where the weights are largest, which is where it is too thin."""
-        mixture = self
+        mixture, target = self, logs + self.defended().log_density(z)
         for _ in range(2):
-            worst = z[logs.argmax()]
+            worst = z[(target - mixture.defended().log_density(z)).argmax()]
             nearest = mixture.components(worst[None])[0].argmax()
-            before = log_sum_exp(mixture.defended().components(z)[0], axis=0)
             mixture = Mixture(
                 np.append(0.96 * mixture.shares, 0.04),
                 np.vstack([mixture.centres, worst]),
                 np.concatenate([mixture.roots, mixture.roots[[nearest]]]),
             )
-            logs = logs + before - log_sum_exp(mixture.defended().components(z)[0], axis=0)
         return mixture
 
     def refitted(self, z: Array, weights: Array) -> "Mixture":
@@ -173,7 +175,7 @@ def weighted_draws(
     def weigh(mixture: Mixture, count: int) -> tuple[Array, Array]:
         proposal = mixture.defended()
         z = proposal.draw(count, rng)
-        logs = log_density(z) - log_sum_exp(proposal.components(z)[0], axis=0)
+        logs = log_density(z) - proposal.log_density(z)
         return z, np.where(np.isfinite(logs), logs, -np.inf)
 
     size = mixture.centres.shape[1]
@@ -200,8 +202,8 @@ def weighted_draws(
 
 def tail_shape(logs: Array) -> float:
     """Pareto's k of some log weights."""
-    kept = logs[logs > logs.max() - 60]
-    return pareto_smoothed(kept)[1] if len(kept) >= 50 else np.inf
+    kept = logs[logs > logs.max() - _DEPTH]
+    return pareto_smoothed(kept)[1] if len(kept) >= _FEWEST else np.inf
 
 
 def evidence(logs: Array) -> tuple[float, float]:
@@ -223,8 +225,8 @@ def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator)
         return np.concatenate([problem.mixture(some, 0).value for some in problem.in_chunks(z)])
 
     z, logs = weighted_draws(log_density, Mixture.at(modes.peaks), count, rng)
-    use = logs > logs.max() - 60
-    if use.sum() < 50:
+    use = logs > logs.max() - _DEPTH
+    if use.sum() < _FEWEST:
         raise MethodError("Importance sampling found too little of the posterior; use nuts.")
     smoothed, k = pareto_smoothed(logs[use])
     # Draws of no weight go, since a quantity may have no value so far out.

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import expit
 
-from estimators.numerics import Array
+from estimators.numerics import Array, tanh_sinh
 
 from .kernel import Kernel
 from .terms import INTERVAL, KIND, LOGSF, ROW, WEIGHT, Terms
@@ -23,9 +22,7 @@ NONE = -1
 _SKETCH_TERMS = 1000
 
 # The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.
-_TAU = np.arange(-5.5, 3.01, 1 / 24)
-WIDE_SHARES = expit(np.pi * np.sinh(_TAU))
-WIDE_LOG_WEIGHTS = np.log(np.pi / 24 * np.cosh(_TAU) * WIDE_SHARES * expit(-np.pi * np.sinh(_TAU)))
+WIDE_SHARES, WIDE_LOG_WEIGHTS = tanh_sinh(-5.5, 3, 24)
 
 
 @cache

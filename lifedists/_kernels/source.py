@@ -92,6 +92,8 @@ def _vector_form(node: Any, inputs: Sequence[str]) -> str | None:
         return _LOGIC[op].format(*inputs) if op in _LOGIC else None
     if op in (ps.Add, ps.Mul):
         return (" + " if op is ps.Add else " * ").join(inputs)
+    if op is ps.Pow and isinstance(power := node.inputs[1], Constant) and power.data in (1, 2):
+        return " * ".join([inputs[0]] * int(power.data))
     if op is ps.Cast and dtype == "float64":
         return inputs[0]
     return _VECTOR[op].format(*inputs) if op in _VECTOR else None
@@ -181,8 +183,6 @@ class Source:
         self._kinds = len(terms)
 
     def _value(self, node: Any, inputs: Sequence[str]) -> str:
-        if isinstance(node.op, ps.Pow) and inputs[1] in ("all((2.0))", "all((1.0))"):
-            return " * ".join([inputs[0]] * int(node.inputs[1].data))
         if (form := _vector_form(node, inputs)) is not None:
             return form
         scalars = [f"((npy_{x.dtype}) x[{i}])" for i, x in enumerate(node.inputs)]

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, betaincinv, betaln, log_expit, log_ndtr
+from scipy.special import betainc, betaincinv, betaln, log_ndtr
 
-from estimators.numerics import Array, Exponential, Quantity, log_sum_exp, other_tail, quiet
+from estimators.numerics import (
+    Array,
+    Exponential,
+    Quantity,
+    log_sum_exp,
+    other_tail,
+    quiet,
+    tanh_sinh,
+)
 
 from .._kernels.part import WIDE_LOG_WEIGHTS, WIDE_SHARES
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
@@ -18,9 +26,8 @@ _BLOCK = 2000
 _SCORES = np.arange(-13, 13.01, 1 / 8)
 _LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
 # The tanh-sinh rule on (0, 1), and the normal scores at which to cut the range for it.
-_TAU = np.arange(-30, 31) / 8
-_LOG_SHARES = log_expit(np.pi * np.sinh(_TAU))
-_LOG_SHARE_WEIGHTS = np.log(np.pi / 8 * np.cosh(_TAU)) + _LOG_SHARES + _LOG_SHARES[::-1]
+_SHARES, _LOG_SHARE_WEIGHTS = tanh_sinh(-3.75, 3.75, 8)
+_LOG_SHARES = np.log(_SHARES)
 _MARKS = np.array([-2.0, 0.0, 2.0])
 
 

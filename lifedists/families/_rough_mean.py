@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, other_tail, quiet
+from estimators.numerics import Array, other_tail, quiet, tanh_sinh
 
 from .._kernels.terms import LOGPDF, LOGSF
 
 # Double-exponential rules, which crowd their nodes at the ends: for (0, 1), and for (0, ∞).
-_TAU = np.arange(-24, 25) / 8
-_SHARES = 1 / (1 + np.exp(-np.pi * np.sinh(_TAU)))
-_SHARE_WEIGHTS = np.pi / 8 * np.cosh(_TAU) * _SHARES * _SHARES[::-1]
+_SHARES, _LOG_SHARE_WEIGHTS = tanh_sinh(-3, 3, 8)
+_SHARE_WEIGHTS = np.exp(_LOG_SHARE_WEIGHTS)
 _FAR_TAU = np.arange(-54, 104) / 16
 _LOG_REACHES = np.pi / 2 * np.sinh(_FAR_TAU)
 _LOG_REACH_WEIGHTS = np.log(np.pi / 32 * np.cosh(_FAR_TAU)) + _LOG_REACHES
