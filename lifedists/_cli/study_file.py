@@ -184,11 +184,11 @@ def read_studies(source: str) -> list[Entry]:
 def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
+    from .._inference.replicates.units import stand_in
     from .._inference.sampling import Run
     from .._model import Model, problem_of
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
-    from .._studies.units import stand_in
 
     keys = dict(entry.keys)
     with _located(entry.where):

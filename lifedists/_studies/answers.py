@@ -18,10 +18,10 @@ from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.identification import moves_along, wald_interval
 from .._inference.maximum import maximum_of
+from .._inference.replicates.stack import Stack
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.fit import Fit
-from .stack import Stack
 
 SAMPLERS = ("nuts", "metropolis")
 

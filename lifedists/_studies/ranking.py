@@ -15,12 +15,13 @@ from .. import families as known
 from .._comparison.by_method import tabulate
 from .._compat import loo_elpd
 from .._data.sample import as_data
+from .._inference.replicates.own_plan import plan_of
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from .._results.fit import Fit
 from .._results.tables import Report, Sheet
 from .goodness import bootstrap as p_value
-from .goodness import distance, plan_of
+from .goodness import distance
 
 _CRITERIA = ("loglik", "aic", "aicc", "bic")
 _EXTENDED = (

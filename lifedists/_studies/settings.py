@@ -12,16 +12,16 @@ from estimators import Loss
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
+from .._inference.replicates.stack import Stack
+from .._inference.replicates.units import run_plan, stand_in
 from .._problem.building import specify
 from .._problem.problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
 from .answers import Question, solve
 from .pace import block_size, task_size
-from .stack import Stack
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
-from .units import run_plan, stand_in
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from estimators.numerics import Array, other_tail, quiet
 from .._data import Data
 from .._data.layout import Scheme
 from .._errors import DataError
+from .._inference.replicates.own_plan import plan_of
+from .._inference.replicates.units import run_plan
 from .._results.posterior import Posterior
-from .._studies.goodness import plan_of
-from .._studies.units import run_plan
 from ..plans import separately
 from ._empirical import last_time, repairs_path, steps_of, survival_path
 from ._moving import sample_of

@@ -9,8 +9,8 @@ import lifedists as ld
 from estimators._loss_text import as_loss
 from lifedists import plans
 from lifedists._inference.checks import checks
+from lifedists._inference.replicates import stack as _stack
 from lifedists._studies import answers as _solve
-from lifedists._studies import stack as _stack
 from lifedists._studies.settings import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")

@@ -18,8 +18,8 @@ import lifedists as ld
 from lifedists import Data, plans
 from lifedists._cli import main
 from lifedists._cli.study_file import _plan
-from lifedists._studies.goodness import plan_of
-from lifedists._studies.units import run_plan
+from lifedists._inference.replicates.own_plan import plan_of
+from lifedists._inference.replicates.units import run_plan
 from lifedists.plans._source import Units
 
 TRUTH = {"k": 1.5, "scale": 8}

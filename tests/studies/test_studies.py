@@ -58,7 +58,7 @@ def design(family, truth, plan, prior, methods, quantities, losses, replicates, 
 @pytest.mark.parametrize(("plan", "rebuild"), PLANS, ids=[str(plan) for plan, _ in PLANS])
 def test_each_plan(plan, rebuild):
     """Under the right sampling scheme the score at the truth has mean zero."""
-    from lifedists._studies.stack import Stack
+    from lifedists._inference.replicates.stack import Stack
 
     study = design("weibull", TRUTH, plan, None, ["mle"], None, [1], 2500)
     (samples,), points = study.samples(study.tasks()[0])

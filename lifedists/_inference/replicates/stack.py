@@ -9,17 +9,17 @@ import numpy as np
 from estimators.numerics import Array, Climb, Peak, climb, quiet
 from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
-from .._errors import DataError, NoMaximumError
-from .._inference.checks import level_tails
-from .._inference.conjugate import find_conjugate
-from .._inference.exact import density
-from .._inference.maximum import Maximum, likelihood_profiles, maximum_of, null_space, redundant
-from .._inference.peaks import crossings, disagrees, prior_summits
-from .._inference.ridges import climb_pinned
-from .._kernels.terms import Terms
-from .._problem.likelihood import Likelihood
-from .._problem.problem import Problem
-from ..plans._samples import Samples
+from ..._errors import DataError, NoMaximumError
+from ..._kernels.terms import Terms
+from ..._problem.likelihood import Likelihood
+from ..._problem.problem import Problem
+from ...plans._samples import Samples
+from ..checks import level_tails
+from ..conjugate import find_conjugate
+from ..exact import density
+from ..maximum import Maximum, likelihood_profiles, maximum_of, null_space, redundant
+from ..peaks import crossings, disagrees, prior_summits
+from ..ridges import climb_pinned
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
 _LATTICE_POINTS = 150_000

@@ -1,0 +1,1 @@
+"""Simulated repeats of a test, and their fits: what studies and the bootstrap stand on."""
