@@ -8,16 +8,21 @@ Give it an ArviZ trace (:func:`from_draws`) or a continuous PyMC model (:func:`l
 from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
 from ._estimate import Estimate, Posterior
 from ._from_draws import from_draws
+from ._loss_text import Balanced
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
+from ._ratio_losses import DeGroot, KLoss, SquaredLogError
 from .approximations import laplace, lindley, tierney_kadane
 from .marginals import EstimateWarning, MethodError, Note
 
 __all__ = [
     "AbsoluteError",
+    "Balanced",
     "CustomLoss",
+    "DeGroot",
     "Estimate",
     "EstimateWarning",
     "GeneralEntropy",
+    "KLoss",
     "Linex",
     "Loss",
     "MethodError",
@@ -26,6 +31,7 @@ __all__ = [
     "Posterior",
     "Precautionary",
     "SquaredError",
+    "SquaredLogError",
     "Squarex",
     "WeightedSquaredError",
     "from_draws",

@@ -1,5 +1,6 @@
 """What every method returns: a posterior that gives estimates and intervals."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,12 +11,14 @@ import numpy as np
 from ._loss_text import as_loss
 from ._losses import Loss
 from ._pickling import ByValue
+from ._sides import Level
 from .marginals import Marginal, Note, distinct, warn
 from .numerics import Quantity, quiet
 
 QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
 
-_INTERVAL_KINDS = ("equal_tailed", "hdi")
+CREDIBLE = ("equal_tailed", "hdi")
+_OTHER_KINDS = {"hpd": "hdi", "eti": "equal_tailed", "percentile": "bootstrap"}
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,12 @@ class Estimate:
         return replace(self, notes=distinct((*self.notes, *notes)))
 
 
-def check_probability(prob: float) -> None:
-    if not 0 < prob < 1:
-        raise ValueError(f"prob is {prob}; it must lie between 0 and 1, such as 0.95")
+def interval_kind(kind: Any, known: Iterable[str]) -> str:
+    """The kind's own name, however it was typed."""
+    name = re.sub(r"[ -]", "_", str(kind).lower())
+    if (name := _OTHER_KINDS.get(name, name)) not in known:
+        raise ValueError(f"unknown interval {kind!r}; choose from {', '.join(known)}")
+    return name
 
 
 class Posterior:
@@ -95,19 +101,34 @@ class Posterior:
         warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
         return estimate
 
-    @quiet
     def interval(
-        self, quantity: QuantityLike, prob: float = 0.95, kind: str = "equal_tailed"
+        self,
+        quantity: QuantityLike,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        side: str = "both",
     ) -> tuple[float, float]:
-        """A credible interval: ``kind`` is ``"equal_tailed"``, or ``"hdi"`` for highest density."""
-        check_probability(prob)
-        if kind not in _INTERVAL_KINDS:
-            raise ValueError(f"unknown interval {kind!r}; choose from {', '.join(_INTERVAL_KINDS)}")
-        marginal = self._marginal(quantity)
-        ends, notes = self._interval(marginal, prob, kind)
-        notes += self._review_interval(quantity, prob, kind, ends)
-        warn(f"{self.method} interval of {marginal.name}", notes)
+        """A credible interval: ``kind`` is ``"equal_tailed"``, or ``"hdi"`` for highest density.
+
+        With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
+        """
+        ends, notes = self._bounds(quantity, Level(prob, side), interval_kind(kind, CREDIBLE))
+        warn(f"{self.method} interval of {self._marginal(quantity).name}", notes)
         return ends
+
+    @quiet
+    def _bounds(
+        self, quantity: Any, level: Level, kind: str
+    ) -> tuple[tuple[float, float], list[Note]]:
+        kind = kind if level.side == "both" else "equal_tailed"
+        ends, notes = self._interval(self._marginal(quantity), level.central, kind)
+        notes += self._review_interval(quantity, level.central, kind, ends)
+        return level.of(ends, self._limits(quantity)), notes
+
+    def _limits(self, quantity: Any) -> Any:
+        """Something with the ``low`` and ``high`` of the quantity's range."""
+        return self._marginal(quantity)
 
     def __repr__(self) -> str:
         return f"<posterior by {self.method}>"
@@ -134,7 +155,7 @@ class Posterior:
 
     @quiet
     def _estimate(self, marginal: Marginal, loss: Loss) -> Estimate:
-        moment, risk = loss._solve(marginal)
+        moment, risk = marginal.decide(loss._solve)
         notes = [*self._method_notes, *marginal.notes(), *moment.notes]
         if not np.isfinite(moment.value):
             text = f"The formula for {marginal.name} has no finite value here; try another method."

@@ -1,12 +1,72 @@
-"""Losses from their text."""
+"""Losses from their text, and the balanced loss, which is made of any other."""
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
+from ._ratio_losses import DeGroot, KLoss, SquaredLogError
+from .marginals import Marginal, Moment, Note, WithAtom
+
+
+@dataclass(frozen=True)
+class Balanced(Loss):
+    """``weight`` times a loss against the MLE, plus the rest of it against the truth.
+
+    The Bayes estimate is that loss's own, once the MLE has been given ``weight`` of the posterior
+    probability. A ``target`` takes the MLE's place, as it must for a bare trace.
+    """
+
+    loss: Any
+    weight: float
+    target: Any = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "loss", as_loss(self.loss))
+        self._keep_constant("weight", may_be_zero=True)
+        if not 0 <= self.weight <= 1:
+            raise ValueError(f"Balanced: weight is {self.weight:g}; it must be from 0 to 1")
+        if isinstance(self.loss, Balanced):
+            raise ValueError(f"Balanced: {self.loss} is balanced already; use one weight")
+        if not isinstance(self.target, np.ndarray | None):
+            self._keep_constant("target", may_be_zero=True)
+        object.__setattr__(self, "_stacks", self.loss._stacks)
+        object.__setattr__(self, "_needs_mle", self.target is None)
+
+    def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
+        if self.target is None:
+            raise ValueError(f"the value of {self} depends on the MLE; give that as target=")
+        near, far = self.loss(estimate, self.target), self.loss(estimate, truth)
+        return self.weight * near + (1 - self.weight) * far
+
+    def __str__(self) -> str:
+        target = f",{self.target:.6g}" if isinstance(self.target, float) else ""
+        return f"balanced({self.loss},{self.weight:.6g}{target})"
+
+    def _about(self, mle: Any) -> Loss:
+        return replace(self, target=np.asarray(mle)) if self._needs_mle else self
+
+    def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
+        if self.weight == 0:
+            return self.loss._solve(marginal)
+        if self.target is not None:
+            target = Moment(self.target, 0.0)
+        elif marginal.mle is not None:
+            target = marginal.mle()
+        else:
+            text = f"The loss {self} needs an MLE, and this posterior has none; give it a target."
+            target = Moment.missing(Note("loss_not_supported", text))
+        if self.weight == 1 or not np.isfinite(target.value).any():
+            return target, 0.0
+        moment, risk = self.loss._solve(WithAtom(marginal, target.value, self.weight))
+        return replace(moment, notes=moment.notes + target.notes), risk
+
 
 _FORMS: dict[str, Callable[..., Loss]] = {
     "squared_error": SquaredError,
@@ -19,12 +79,20 @@ _FORMS: dict[str, Callable[..., Loss]] = {
     "precautionary": Precautionary,
     "weighted_squared_error": WeightedSquaredError,
     "weighted_squared_error(power)": WeightedSquaredError,
+    "squared_log_error": SquaredLogError,
+    "k_loss": KLoss,
+    "degroot": DeGroot,
+    "balanced(loss,weight)": Balanced,
+    "balanced(loss,weight,target)": Balanced,
 }
+_OTHER_NAMES = {"squared_log": "squared_log_error", "k": "k_loss", "de_groot": "degroot"}
 
 
 def _parts(text: str) -> tuple[str, list[str]]:
-    match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text)
-    return (match[1].lower(), match[2].split(",") if match[2] else []) if match else ("", [])
+    if not (match := re.fullmatch(r"\s*(\w[\w -]*?)\s*(?:\((.*)\))?\s*", text)):
+        return "", []
+    name = re.sub(r"[ -]", "_", match[1].lower())
+    return _OTHER_NAMES.get(name, name), re.split(r",(?![^(]*\))", match[2]) if match[2] else []
 
 
 def as_loss(loss: Any) -> Loss:
@@ -41,8 +109,9 @@ def as_loss(loss: Any) -> Loss:
         raise ValueError(f"unknown loss {loss!r}; choose from {', '.join(_FORMS)}")
     try:
         (form,) = (form for form in forms if len(_parts(form)[1]) == len(constants))
-        numbers = [float(constant) for constant in constants]
+        pairs = zip(_parts(form)[1], constants, strict=True)
+        arguments = [text if role == "loss" else float(text) for role, text in pairs]
     except ValueError:
         message = f"cannot read the loss {loss!r}; write it as {' or '.join(forms)}, with numbers"
         raise ValueError(message) from None
-    return _FORMS[form](*numbers)
+    return _FORMS[form](*arguments)

@@ -19,6 +19,7 @@ class Loss(ABC):
     """A loss function. ``loss(estimate, truth)`` evaluates it; ``str(loss)`` spells it as text."""
 
     _stacks = True  # whether it can solve a stack of posteriors at once
+    _needs_mle = False
 
     @abstractmethod
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
@@ -27,6 +28,10 @@ class Loss(ABC):
     @abstractmethod
     def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         """The Bayes estimate and its posterior risk."""
+
+    def _about(self, mle: Any) -> "Loss":
+        """The loss once the MLE is known, for one that depends on it."""
+        return self
 
     def _keep_constant(self, name: str, *, may_be_zero: bool = False) -> None:
         value, loss = getattr(self, name), type(self).__name__

@@ -1,10 +1,13 @@
 # The public names. Type checkers read this file, and __init__.py loads each name that it lists.
 
 from estimators import AbsoluteError as AbsoluteError
+from estimators import Balanced as Balanced
 from estimators import CustomLoss as CustomLoss
+from estimators import DeGroot as DeGroot
 from estimators import Estimate as Estimate
 from estimators import EstimateWarning as EstimateWarning
 from estimators import GeneralEntropy as GeneralEntropy
+from estimators import KLoss as KLoss
 from estimators import Linex as Linex
 from estimators import Loss as Loss
 from estimators import MethodError as MethodError
@@ -12,6 +15,7 @@ from estimators import Note as Note
 from estimators import Pinball as Pinball
 from estimators import Precautionary as Precautionary
 from estimators import SquaredError as SquaredError
+from estimators import SquaredLogError as SquaredLogError
 from estimators import Squarex as Squarex
 from estimators import WeightedSquaredError as WeightedSquaredError
 
@@ -35,6 +39,7 @@ from ._results.forecast import TimeForecast as TimeForecast
 from ._results.posterior import ExactPosterior as ExactPosterior
 from ._results.posterior import ImportancePosterior as ImportancePosterior
 from ._results.posterior import Posterior as Posterior
+from ._results.prediction import Prediction as Prediction
 from ._studies import Study as Study
 from ._studies import simulate as simulate
 from ._studies.ranking import Ranking as Ranking

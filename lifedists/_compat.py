@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -34,6 +35,8 @@ class Differentiable:
 class DoubleOp(Differentiable, ScalarOp):
     """A scalar Op with one result, in double precision."""
 
+    has_c_code = True
+
     def output_types(self, types: Any) -> list[Any]:
         return [pytensor.scalar.float64]
 
@@ -53,6 +56,26 @@ def register_with_numba(op_type: type, source: Callable[[Any], tuple[Any, str]])
     def funcify(op: Any, node: Any, **kwargs: Any) -> tuple[Any, str]:
         function, key = source(op)
         return basic.numba_njit(function), key
+
+
+def _through_python(op: Any) -> tuple[Any, Any]:
+    import numba
+
+    arguments = ", ".join(f"x{i}" for i in range(op.nin))
+    scope: dict[str, Any] = {"numba": numba, "impl": lambda *x: op.impl(*x)}
+    lines = [
+        f"def call({arguments}):",
+        "with numba.objmode(y='float64'):",
+        f" y = impl({arguments})",
+    ]
+    exec("\n ".join([*lines, "return y"]), scope)
+    return scope["call"], None
+
+
+@cache
+def numba_through_python(op_type: type) -> None:
+    """Let Numba call a scalar Op's ``impl``."""
+    register_with_numba(op_type, _through_python)
 
 
 def call_from_numba(op_type: type) -> None:

@@ -9,16 +9,24 @@ from numpy.typing import ArrayLike
 from estimators import Loss
 from estimators.marginals import warn
 
-from ._comparison.by_method import Comparison, Quantities, compare, labelled
+from ._comparison.by_method import (
+    Comparison,
+    Quantities,
+    chosen_methods,
+    compare,
+    labelled,
+    usual_methods,
+)
 from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
-from ._inference.maximum import maximum_of
+from ._inference.hyperpriors import settled
 from ._problem.building import specify
 from ._problem.problem import Problem
 from ._problem.pymc_model import to_pymc
-from ._results.attempts import posterior_by
+from ._results.attempts import fit_by, posterior_by
 from ._results.conditions import conditions
 from ._results.fit import Fit
+from ._results.intervals import Intervals
 from ._results.posterior import ExactPosterior, ImportancePosterior, Posterior
 from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
 from .families import Family
@@ -46,10 +54,13 @@ class Model:
         links, or on ``"hazard"`` for proportional hazards.
     shared : the parameters that all the causes or samples have in common. The others carry a
         label, as in ``k[wear]``.
+    likelihood : ``"spacings"`` puts the product of spacings in the likelihood's place in every
+        posterior.
 
     A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
     ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"`` (any percentage), ``"median"``,
-    ``"mean"``, or a function of a dict of the parameters. With labels there are also
+    ``"mean"``, ``"mrl(t)"``, ``"cv"``, ``"entropy"``, an observation to come such as
+    ``"order(2 of 5)"``, or a function of a dict of the parameters. With labels there are also
     ``"B10[A]"``, ``"B10[A]/B10[B]"``, ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
     """
 
@@ -62,8 +73,10 @@ class Model:
         *,
         formula: str | Mapping[str, str] | None = None,
         shared: Iterable[str] | str = (),
+        likelihood: Literal["likelihood", "spacings"] = "likelihood",
     ) -> None:
-        self._problem = Problem(specify(family, data, prior, fixed, formula, shared))
+        given = specify(family, data, prior, fixed, formula, shared, likelihood)
+        self._problem = settled(Problem(given))
 
     @property
     def family(self) -> type[Family] | Any:
@@ -89,8 +102,18 @@ class Model:
 
     def mle(self) -> "Fit[Model]":
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""
-        fit = Fit(self, self._problem, maximum_of(self._problem))
-        warn(f"MLE of {self._problem.parameters.title}", fit.notes)
+        return self._fit("mle")
+
+    def spacings(self) -> "Fit[Model]":
+        """The fit by the maximum product of spacings, which a threshold has even with no MLE.
+
+        Raises MethodError unless each sample's failures follow one continuous distribution.
+        """
+        return self._fit("spacings")
+
+    def _fit(self, method: str) -> "Fit[Model]":
+        fit = fit_by(self, self._problem, method)
+        warn(f"{fit._name} of {self._problem.parameters.title}", fit.notes)
         return fit
 
     @overload
@@ -164,6 +187,10 @@ class Model:
         at: Any = None,
         seed: Any = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
+        prob: float | None = None,
+        side: str = "both",
+        interval: Iterable[str] | str | None = None,
+        bootstrap: int = 2000,
     ) -> Comparison:
         """Estimates by each method, under each loss, of each quantity, in one table.
 
@@ -171,11 +198,18 @@ class Model:
         ``importance`` only beyond the four parameters that ``exact`` can take. A dict of
         quantities labels them by its keys. ``at`` gives the covariates' values, or a table of
         them. ``options`` holds each method's own, as in ``{"nuts": {"draws": 5000}}``. A method
-        that cannot apply says why in its rows.
+        that cannot apply says why in its rows. ``"spacings"`` runs only if it is named.
+
+        With ``prob``, ``side`` or ``interval`` the table has bounds too. ``interval`` names a kind
+        for the fits, a kind for the posteriors, or both; a bootstrap takes ``bootstrap`` refits.
         """
         problem = self._problem.suited_to(conditions(at)[0])
         labels = labelled(problem, quantities, at)
-        return compare(self, problem, labels, losses, methods, seed, options or {})
+        chosen = usual_methods(problem) if methods is None else methods
+        chosen = chosen_methods(chosen, options or {})
+        prob = 0.95 if prob is None and (interval or side != "both") else prob
+        intervals = Intervals.asked(prob, side, interval, bootstrap, chosen)
+        return compare(self, problem, labels, losses, chosen, seed, options or {}, intervals)
 
     def sensitivity(
         self,

@@ -16,8 +16,8 @@ class Text(str):
         return cls("\n\n".join(p if "\n" in p else wrap(p) for p in paragraphs if p))
 
 
-def wrap(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False)
+def wrap(text: str, indent: str = "", width: int = 100) -> str:
+    return textwrap.fill(text, width, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def layout(rows: Sequence[Sequence[str]], labels: int = 1) -> str:

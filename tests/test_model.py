@@ -39,8 +39,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
         (lambda: ld.Model("weibull", GLASS, {"k": pm.Poisson.dist(2)}), "soland"),
         (lambda: ld.Model("weibull", GLASS, {"k": pm.Gamma.dist(-1, 1)}), "invalid constants"),
         (
-            lambda: ld.Model("weibull", GLASS, {"k": pm.Gamma.dist(pm.Gamma.dist(1, 1), 1)}),
-            "another random",
+            lambda: ld.Model("weibull", GLASS, {"k": pm.Gamma.dist(pm.Poisson.dist(4), 1)}),
+            "one continuous distribution",
         ),
         (lambda: ld.Model("weibull", GLASS, {"k": pm.Gamma.dist(1, 1)}, {"k": 1}), "both fixed"),
         (lambda: ld.Model("weibull", GLASS, ld.priors.xu_tang(1)), "no parameter 'alpha'"),

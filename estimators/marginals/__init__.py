@@ -1,7 +1,9 @@
 """The posterior of one quantity, as a loss reads it, and the notes that may come with it."""
 
+from ._averaged import Averaged
 from ._compat import group, pareto_smoothed
 from ._draws import draws_marginal, sampler_notes
+from ._equal_density import equal_density_interval
 from ._marginal import Certain, Marginal, Moment
 from ._notes import (
     EstimateWarning,
@@ -15,17 +17,21 @@ from ._notes import (
 )
 from ._variables import as_coefficient, select, stored_name
 from ._weighted import weighted_marginal
+from ._with_atom import WithAtom
 
 __all__ = [
+    "Averaged",
     "Certain",
     "EstimateWarning",
     "Marginal",
     "MethodError",
     "Moment",
     "Note",
+    "WithAtom",
     "as_coefficient",
     "distinct",
     "draws_marginal",
+    "equal_density_interval",
     "group",
     "infinite",
     "infinite_mean",

@@ -1,6 +1,7 @@
 """The posterior of one quantity: all that a loss needs to know about a method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import scipy  # its optimize module then loads only when used
 from scipy.special import ndtr, softmax
 
 from ..numerics import Array
+from ._equal_density import equal_density_interval
 from ._notes import Note
 
 
@@ -59,6 +61,11 @@ class Marginal(ABC):
     high: float = np.inf
     has_quantiles = True  # False if they are only a by-product of the first few moments
     _reach = 6.5  # the normal score out to which quantiles can be trusted
+    mle: Callable[[], Moment] | None = None  # for a balanced loss, where the model is known
+
+    def decide(self, rule: Callable[["Marginal"], tuple[Moment, Any]]) -> tuple[Moment, Any]:
+        """The estimate and the risk that a loss's rule gives."""
+        return rule(self)
 
     @abstractmethod
     def mean(self) -> Moment:
@@ -83,6 +90,11 @@ class Marginal(ABC):
     def quantile_moment(self, p: float) -> Moment:
         """A quantile with its uncertainty, for a loss whose estimate it is."""
         return Moment(self.quantile(p))
+
+    def quantile_and_density(self, p: Any) -> tuple[Any, Any]:
+        """A quantile, and the density there."""
+        step = 1e-4 * np.minimum(p, 1 - p)
+        return self.quantile(p), 2 * step / (self.quantile(p + step) - self.quantile(p - step))
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -130,6 +142,10 @@ class Marginal(ABC):
     def notes(self) -> tuple[Note, ...]:
         """Doubts that bear on everything computed for this quantity."""
         return ()
+
+    def shortest_intervals(self, prob: float) -> Array:
+        """The highest-density intervals (2, ...) of a stack of posteriors."""
+        return equal_density_interval(self, prob)
 
     def shortest_interval(self, prob: float) -> tuple[float, float]:
         """The highest-density interval, found as the shortest with that probability."""

@@ -7,7 +7,7 @@ from ._integrated import integrated
 from ._lattice import MAX_OWNERS, DivergenceError, Frame, TooLargeError, draw, find, own
 from ._level_sets import weighted_quantile
 from ._quadrature import MAX_DIMENSIONS, Quadrature
-from ._stacked import StackedQuadrature, Verdict
+from ._stacked import OnNodes, StackedQuadrature, Verdict
 
 __all__ = [
     "EDGE",
@@ -18,6 +18,7 @@ __all__ = [
     "Frame",
     "GammaMixture",
     "Integrand",
+    "OnNodes",
     "Quadrature",
     "StackedQuadrature",
     "TooLargeError",

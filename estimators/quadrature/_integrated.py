@@ -151,8 +151,9 @@ class _Integrated(Marginal):
         try:
             if self._is_remote:
                 return self._moment(*self._remote(lambda log: log), width=0.0)
+            # The envelope must have no kink, or its lattice would be refined to the limit.
             shift, error = self._expect(
-                lambda x: x, lambda x: np.log(np.abs(x) / self.width), self.width
+                lambda x: x, lambda x: np.log(np.hypot(x / self.width, 1)), self.width
             )
         except DivergenceError:
             return (
@@ -276,4 +277,4 @@ class _Integrated(Marginal):
     def density(self, x: float) -> float:
         if self._levels.discrete:
             raise ValueError(f"{self.name} takes only the values of the prior's grid; see .weights")
-        return self._levels.density(x) if self.low < x < self.high else 0.0
+        return float(self._levels.density(np.array([x]))[0]) if self.low < x < self.high else 0.0

@@ -151,9 +151,10 @@ class LevelSets:
         return self._sum(crossing, mass * rough) / self._sum(crossing, mass)
 
     @quiet
-    def density(self, x: float) -> float:
+    def density(self, x: Array) -> Array:
+        """Each group's, at its own value."""
         slope = 1.0 if self._link is np.asarray else x * (1 - x) if self._link is logit else x
-        return float(self._below(self._link(np.array([x])))[1][0]) / slope
+        return self._below(self._link(x))[1] / slope
 
     @cached_property
     def _extent(self) -> tuple[Array, Array, Array, Array]:

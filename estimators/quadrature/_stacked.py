@@ -5,6 +5,7 @@ small, and an integral is called infinite only where a finer lattice would agree
 out NaN, to be integrated alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..marginals import Marginal, Moment, Note
-from ..numerics import Array, Exponential, Quantity, quiet
+from ..marginals import Marginal, Moment, Note, equal_density_interval
+from ..numerics import Array, Exponential, Quantity, quiet, weighted_cumulant
 from ._integrand import Effort, Integrand, Tilt
 from ._lattice import Frame, Lattice
 from ._level_sets import LevelSets
@@ -75,6 +76,13 @@ class StackedQuadrature:
         if logs is not None and isinstance(quantity, Exponential):
             return _Stacked(self, quantity, np.exp(logs), logs)
         return _Stacked(self, quantity, self.lattice.evaluate(quantity.values), logs)
+
+    def nodes(self, owner: int) -> tuple[Array, Array]:
+        """One posterior's points and weights; none if it was not settled."""
+        first, last = np.searchsorted(self.lattice.owners, [owner, owner + 1])
+        weights = self.weights[first:last]
+        keep = weights > 1e-10 * weights.max(initial=0)
+        return self.lattice.points[first:last][keep], weights[keep] / weights[keep].sum()
 
     def log_expectation(self, tilt: Tilt, wanted: Array, unit: Array) -> tuple[Array, Array]:
         """log E[exp(tilt)] on lattices of its own, NaN if unsettled; and where it is infinite."""
@@ -183,17 +191,40 @@ class _Stacked(Marginal):
     def quantile(self, p: float) -> Array:
         if not np.any(self._width > 0):
             return np.where(self._width == 0, self._centre, np.nan)
-        (fine, coarse), lattice = self._levels, self._stack.lattice
+        fine, lattice = self._levels[0], self._stack.lattice
         value = np.where(np.isnan(self._width), np.nan, fine.quantile(p))
         if fine.discrete:  # which is exact only if the cell alone decides the quantity
             lasts = self._values[np.cumsum(lattice.counts)[lattice.owners] - 1]
             varies = lattice.reduce(np.maximum, 1.0 * (np.abs(self._values - lasts) > 0))
             return np.where(varies == 0, value, np.nan)
+        return self._or_finer(value, self._is_sure(value, p), lambda finer: finer.quantile(p))
+
+    def _is_sure(self, value: Array, p: Any) -> Array:
+        """Whether twice the step bears out these quantiles, with no kink near them."""
+        fine, coarse = self._levels
         miss = np.abs(ndtri(coarse.cdf(value)) - ndtri(p))
-        value[~((miss <= _SCORES[lattice.size]) & (fine.roughness(value) < _ROUGH))] = np.nan
-        if (wanted := np.isnan(value) & (self._width > 0)).any() and not self._stack.fine:
-            value[wanted] = self._stack.refined(wanted).marginal(self._quantity).quantile(p)[wanted]
-        return value
+        return (miss <= _SCORES[self._stack.lattice.size]) & (fine.roughness(value) < _ROUGH)
+
+    def _or_finer(self, values: Array, sure: Array, again: Callable[[Any], Array]) -> Array:
+        values[..., ~sure] = np.nan
+        if (wanted := ~sure & (self._width > 0)).any() and not self._stack.fine:
+            finer = self._stack.refined(wanted).marginal(self._quantity)
+            values[..., wanted] = again(finer)[..., wanted]
+        return values
+
+    def quantile_and_density(self, p: Any) -> tuple[Array, Array]:
+        value = self._levels[0].quantile(p)
+        return value, self._levels[0].density(value)
+
+    def shortest_intervals(self, prob: float) -> Array:
+        if not np.any(self._width > 0) or self._levels[0].discrete:
+            return np.tile(np.where(self._width == 0, self._centre, np.nan), (2, 1))
+        ends = np.where(np.isnan(self._width), np.nan, equal_density_interval(self, prob, 1e-3))
+        shares = np.array([self._levels[0].cdf(end) for end in ends])
+        # An end with next to no probability beyond it cannot be checked, and matters little.
+        outer = np.minimum(shares, 1 - shares) < 1e-4
+        sure = np.all(outer | list(map(self._is_sure, ends, shares)), axis=0)
+        return self._or_finer(ends, sure, lambda finer: finer.shortest_intervals(prob))
 
     def quantile_moment(self, p: float) -> Moment:
         return Moment.checked(self.quantile(p), UNSETTLED)
@@ -201,3 +232,32 @@ class _Stacked(Marginal):
     @cached_property
     def atoms(self) -> None:
         return None
+
+
+class OnNodes(Marginal):
+    """Expectations over one of a stack's posteriors; NaN if its faintest nodes would sway them."""
+
+    def __init__(self, quantity: Quantity, points: Array, weights: Array) -> None:
+        self.name, self._values, self._weights = quantity.name, quantity.values(points), weights
+
+    def _checked(self, value: Any, terms: Array) -> Moment:
+        faint = self._weights < 1e-8 * self._weights.max()
+        sure = np.isfinite(value) and terms[faint].sum() <= 1e-4 * terms.sum()
+        return Moment(value) if sure else Moment.missing(UNSETTLED)
+
+    def mean(self) -> Moment:
+        return self._checked(self._weights @ self._values, self._weights * np.abs(self._values))
+
+    def variance(self) -> float:
+        return np.nan
+
+    def tilted(self, s: float) -> tuple[Moment, float]:
+        centre = self._weights @ self._values
+        value = weighted_cumulant(self._values, np.log(self._weights), centre, s)[0]
+        return self._checked(value, self._weights * np.exp(s * (self._values - value))), np.nan
+
+    def _log(self) -> None:
+        return None
+
+    def quantile(self, p: float) -> float:
+        return np.nan

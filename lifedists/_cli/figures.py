@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from .. import plots
 from .._comparison.by_method import Comparison
 from .._inference.checks import checks
+from .._inference.maximum import FITS
 from .._model import Model, problem_of
 from ..plots._results import has_draws, typical_condition
 
 _BEST_FIRST = (
     *("exact", "nuts", "importance", "metropolis"),
-    *("tierney_kadane", "mle", "lindley", "laplace"),
+    *("tierney_kadane", "mle", "spacings", "lindley", "laplace"),
 )
 _MOST_QUANTITIES = 6
 _MOST_CONDITIONS = 3
@@ -27,8 +28,8 @@ Drawing = tuple[str, Callable[..., Any]]
 
 def _best(model: Model, comparison: Comparison) -> Any:
     results = comparison.results
-    if set(results) - {"mle"} and checks(problem_of(model)).improper:
-        return results.get("mle")
+    if set(results) - set(FITS) and checks(problem_of(model)).improper:
+        return results.get("mle") or results.get("spacings")
     unusable = "exact" if "exact" in results and results["exact"]._method_notes else None
     return next((results[m] for m in _BEST_FIRST if m in results and m != unusable), None)
 
@@ -38,7 +39,7 @@ def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Dr
     table, names = comparison.table, problem_of(model).parameters.names
     methods = list(table["method"].unique())
     quantities = list(table["quantity"].unique())[:_MOST_QUANTITIES]
-    shaped = set(comparison.results) - {"mle", "lindley"}
+    shaped = set(comparison.results) - {*FITS, "lindley"}
     options: Any = {"methods": methods, "seed": seed}
     for name in quantities:
         if len(methods) > 1 and table.loc[table["quantity"] == name, "estimate"].notna().any():

@@ -9,6 +9,7 @@ from typing import Any
 
 from .covariates import in_option_words, parse_conditions
 from .input import add_reading_options, add_source, load
+from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
 from .parts import family_for, parse_families, parse_formulas
 from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
@@ -58,22 +59,30 @@ def add_to(subcommands: Any) -> None:
         help='steps of stress, as in "until=[250,400],volts=[2,3]"; or a file with those columns',
     )
 
+    add(
+        "--likelihood",
+        choices=("likelihood", "spacings"),
+        default="likelihood",
+        help="spacings puts their product in the likelihood's place in every posterior",
+    )
     add = parser.add_argument_group("estimates").add_argument
     add(
         "--method",
         action="append",
-        help="mle, laplace, lindley, tierney_kadane, nuts, metropolis, importance or exact "
-        "(default: all, with importance only beyond four parameters)",
+        help="mle, spacings, laplace, lindley, tierney_kadane, nuts, metropolis, importance or "
+        "exact (default: all but spacings, with importance only beyond four parameters)",
     )
     add(
         "--loss",
         action="append",
-        help="squared_error (the default), linex(a), general_entropy(q) or squarex(a,d)",
+        help="squared_error (the default), linex(a), general_entropy(q), squarex(a,d), "
+        "balanced(linex(a),weight), or another from the manual",
     )
     add(
         "--quantity",
         action="append",
-        help="a parameter, R(t), F(t), h(t), H(t), B10, median or mean; with labels, also B10[A], "
+        help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), cv, entropy, "
+        "order(2 of 5) or record(1); with labels, also B10[A], "
         "B10[A]/B10[B], incidence(t)[wear] or P(A < B) (default: the parameters)",
     )
     add(
@@ -83,6 +92,7 @@ def add_to(subcommands: Any) -> None:
         help="the covariates' values, as in age=60,sex=1; repeat it for several conditions",
     )
 
+    add_interval_options(parser)
     add = parser.add_argument_group("sampling").add_argument
     add("--seed", metavar="N", type=whole_number(0), help="makes the draws reproducible")
     add("--draws", metavar="N", type=whole_number(1), help="draws in each chain")
@@ -146,8 +156,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     from .._model import Model, problem_of
 
+    intervals: dict[str, Any] = {"prob": 0.95} | interval_options(arguments)
     with in_option_words():
-        model = Model(family, data, build_prior(priors), fixed, formula=formula, shared=shared)
+        model = Model(
+            family,
+            data,
+            build_prior(priors),
+            fixed,
+            formula=formula,
+            shared=shared,
+            likelihood=arguments.likelihood,
+        )
         comparison = model.compare(
             quantities or None,
             losses or "squared_error",
@@ -155,6 +174,7 @@ def run(arguments: argparse.Namespace) -> int:
             at=pd.DataFrame(conditions, dtype=object) if conditions else None,
             seed=seed,
             options=_method_options(arguments),
+            **intervals,
         )
     # The page first: it is still wanted if the reader of the table goes away.
     if arguments.report:

@@ -2,9 +2,9 @@
 
 import argparse
 import secrets
-import sys
 from typing import Any
 
+from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, complain, deliver
 from .study_file import arguments_of, read_studies
 from .syntax import split, suggestion, whole_number
@@ -32,6 +32,12 @@ def add_to(subcommands: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="a progress bar (default: for a long run in a terminal)",
     )
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        help="keeps what has finished, so that the same command goes on from there after a crash",
+    )
+    add_interval_options(parser)
     add_output_options(parser).add_argument(
         "--pivot",
         metavar="MEASURE",
@@ -56,16 +62,20 @@ def run(arguments: argparse.Namespace) -> int:
     checked = [arguments_of(entry) for entry in entries]
 
     from .._studies import simulate
+    from .._studies.checkpoint import stored_seed
     from .studies import combine
 
     # One drawn seed serves the whole file, so that --seed can repeat the run.
-    defaults: Any = {"seed": secrets.randbits(32), "progress": None if _in_terminal() else False}
+    kept = _checkpoints(arguments, len(entries))
+    seed = next((x for x in map(stored_seed, kept) if x is not None), secrets.randbits(32))
+    defaults: Any = {"seed": seed}
     given = {name: getattr(arguments, name) for name in ("replicates", "seed", "progress")}
     given = {name: value for name, value in given.items() if value is not None}
+    given |= interval_options(arguments)
     studies, partial = [], False
     try:
-        for keys in checked:
-            study = simulate(**defaults | keys | given)
+        for keys, checkpoint in zip(checked, kept, strict=True):
+            study = simulate(**defaults | keys | given, checkpoint=checkpoint)
             studies += [study] if len(study.table) else []
             if partial := study.partial:
                 break
@@ -86,5 +96,11 @@ def run(arguments: argparse.Namespace) -> int:
     return Exit.DONE if any(s.table["mean"].notna().any() for s in studies) else Exit.NO_ESTIMATE
 
 
-def _in_terminal() -> bool:
-    return bool(sys.stderr and sys.stderr.isatty())
+def _checkpoints(arguments: argparse.Namespace, count: int) -> list[str | None]:
+    """A file for each study. Those after the first end in their number."""
+    if (name := arguments.checkpoint) is None:
+        return [None] * count
+    check_output(name, arguments.file, "--checkpoint")
+    if name in ("-", arguments.output):
+        raise ValueError("--checkpoint needs a file of its own")
+    return [name, *(f"{name}.{number}" for number in range(2, count + 1))]

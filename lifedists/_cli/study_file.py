@@ -72,6 +72,10 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "seed": (lambda x: type(x) is int and x >= 0, "a whole number, 0 or more"),
     "executor": (lambda x: x == "serial", '"serial", or be left out to use the local cores'),
     "prob": (lambda x: x is False or (_is_number(x) and 0 < x < 1), "between 0 and 1, or false"),
+    "side": (lambda x: x in ("both", "lower", "upper"), '"both", "lower" or "upper"'),
+    "interval": (_some(_is_text), 'a list such as ["bootstrap", "hdi"]'),
+    "bootstrap": (lambda x: type(x) is int and x > 1, "a whole number, at least 2"),
+    "likelihood": (lambda x: x in ("likelihood", "spacings"), '"likelihood" or "spacings"'),
     "options": (_table_of(lambda x: isinstance(x, dict)), "a table such as { nuts.draws = 500 }"),
     "progress": (lambda x: isinstance(x, bool), "true or false"),
 }
@@ -173,7 +177,7 @@ def read_studies(source: str) -> list[Entry]:
                 [] if text == "default" else parse_priors([text], "prior")
                 for text in _listed(keys.get("prior", "default"))
             ]
-            for key in keys.keys() & {"methods", "quantities", "losses"}:
+            for key in keys.keys() & {"methods", "quantities", "losses", "interval"}:
                 keys[key] = split(_listed(keys[key]))
         if keys.get("prob") is False:
             keys["prob"] = None
@@ -184,9 +188,14 @@ def read_studies(source: str) -> list[Entry]:
 def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
     from .._comparison.by_method import chosen_losses, chosen_methods, labelled
+    from .._inference.maximum import FITS
+    from .._inference.methods import method_name
     from .._inference.replicates.units import stand_in
     from .._inference.sampling import Run
     from .._model import Model, problem_of
+    from .._problem.building import specify
+    from .._problem.problem import Problem
+    from .._results.intervals import Intervals
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
 
@@ -203,17 +212,20 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
             if truth != FROM_PRIOR:
                 _check_names(truth, names, "parameter of truth")
                 parameters.true_point(fixed | truth)
-        methods, options = chosen_methods(None, {}), keys.get("options", {})
-        _check_names([*keys.get("methods", ()), *options], methods, "method")
-        chosen_methods(keys.get("methods"), options)
-        for name in options.get("mle", ()):
-            raise ValueError(f"mle has no option {name!r}; it takes none")
+        methods, options = [*chosen_methods(None, {}), "spacings"], keys.get("options", {})
+        _check_names(map(method_name, [*keys.get("methods", ()), *options]), methods, "method")
+        chosen = chosen_methods(keys.get("methods", "mle"), options)
+        Intervals.asked(keys.get("prob", 0.95), "both", keys.get("interval"), 2, chosen)
+        for method in FITS:
+            for name in options.get(method, ()):
+                raise ValueError(f"{method} has no option {name!r}; it takes none")
         for own in options.values():
             Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         for prior in keys["prior"]:
-            problem = problem_of(Model(family, data, prior, fixed, formula=formula, shared=shared))
+            likelihood = keys.get("likelihood", "likelihood")
+            problem = Problem(specify(family, data, prior, fixed, formula, shared, likelihood))
             labelled(problem, keys.get("quantities"), keys.get("at"))
             if FROM_PRIOR in _listed(keys["truth"]):
                 check_drawable(problem)

@@ -5,7 +5,7 @@ import ast
 import difflib
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +57,8 @@ def whole_number(least: int) -> Callable[[str], int]:
 def suggestion(name: str, choices: Iterable[str]) -> str:
     """What to write instead of an unknown name."""
     choices = list(choices)
-    close = difflib.get_close_matches(name.lower(), choices, n=1)
+    swapped = [choice for choice in choices if sorted(choice) == sorted(name.lower())]
+    close = swapped or difflib.get_close_matches(name.lower(), choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
 
 
@@ -93,18 +94,22 @@ class Call:
             raise ValueError(f"{self.origin}: an argument is of the wrong kind ({error})") from None
 
 
-def parse_call(text: str, origin: str, example: str) -> Call:
-    """A call whose arguments are numbers, words, lists and dicts. A bare name has none."""
+def parse_call(text: str, origin: str, example: str, inner: Container[str] = ()) -> Call:
+    """A call whose arguments are numbers, words, lists, dicts, or calls of ``inner`` names."""
     try:
         node = ast.parse(text.strip().replace("−", "-"), mode="eval").body
         if isinstance(node, ast.Name):
             return Call(origin, node.id, (), {})
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             kwargs = {
-                keyword.arg: _value(keyword.value) for keyword in node.keywords if keyword.arg
+                keyword.arg: _value(keyword.value, inner)
+                for keyword in node.keywords
+                if keyword.arg
             }
             if len(kwargs) == len(node.keywords):
-                return Call(origin, node.func.id, tuple(map(_value, node.args)), kwargs)
+                return Call(
+                    origin, node.func.id, tuple(_value(x, inner) for x in node.args), kwargs
+                )
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
     raise ValueError(
@@ -113,7 +118,7 @@ def parse_call(text: str, origin: str, example: str) -> Call:
     )
 
 
-def _value(node: ast.expr | None) -> Any:
+def _value(node: ast.expr | None, inner: Container[str] = ()) -> Any:
     match node:
         case ast.Constant(value=int() | float() | str() | None as value):
             return value
@@ -121,6 +126,9 @@ def _value(node: ast.expr | None) -> Any:
             return -value
         case ast.Name(id=word):
             return None if word == "none" else word
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=named) if name in inner:
+            kwargs = {str(keyword.arg): _value(keyword.value) for keyword in named}
+            return Call(ast.unparse(node), name, tuple(map(_value, args)), kwargs)
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [_value(item) for item in items]
         case ast.Dict(keys=keys, values=values):

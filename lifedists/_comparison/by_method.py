@@ -3,25 +3,28 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 import estimators
-from estimators import Estimate, Loss, Note
+from estimators import Estimate, Loss, MethodError, Note
 from estimators.interface import QuantityLike, as_loss
 from estimators.marginals import distinct, warn
 from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
 
 from .._inference.checks import checks
-from .._inference.methods import METHODS, check_options
+from .._inference.maximum import FITS
+from .._inference.methods import METHODS, check_options, method_name
 from .._inference.peaks import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.conditions import conditions
 from .._results.fit import Fit
+from .._results.intervals import Intervals
 from .._results.tables import Report, Sheet
 from .._text import figure
 
@@ -38,13 +41,26 @@ class Comparison(Report):
     ----------
     table : ``quantity, loss, method, estimate, risk, error, gap, seconds, note``. ``gap`` is the
         distance from the reference in posterior standard deviations. ``seconds`` is the time that
-        the method took for all its rows, its checks aside.
+        the method took for all its rows, its checks aside. If intervals were asked for,
+        ``lower, upper, interval, interval_note`` follow.
     reference : the method that gaps are measured from, or None.
     results : each method's :class:`Fit` or :class:`Posterior`, if it could be applied.
     """
 
     reference: str | None
     results: Mapping[str, Any]
+    _intervals: Intervals | None = None
+    _interval_notes: tuple[tuple[Note, ...], ...] = ()
+
+    def _add_ends(self, sheet: Sheet, rows: slice) -> None:
+        """The bounds go beneath a quantity's estimates, since they do not depend on the loss."""
+        assert self._intervals is not None
+        level = self._intervals.level
+        for end in ("lower", "upper") if level.side == "both" else (level.side,):
+            notes = ([_general(note) for note in row] for row in self._interval_notes[rows])
+            cells = zip(map(figure, self.table[end].iloc[rows]), notes, strict=True)
+            name = f"{level}, {end}" if level.side == "both" else str(level)
+            sheet.add(["", name, *cells])
 
     def _sheet(self) -> Sheet:
         table, sheet = self.table, Sheet(labels=2)
@@ -57,9 +73,13 @@ class Comparison(Report):
             notes = ([_general(note) for note in row] for row in self.notes[first:])
             cells = zip(map(figure, rows["estimate"]), notes, strict=False)
             sheet.add([quantity if quantity != previous else "", loss, *cells])
-            previous = quantity
+            previous, following = quantity, table["quantity"].get(first + len(methods))
+            if self._intervals and following != quantity:
+                self._add_ends(sheet, slice(first, first + len(methods)))
         sheet.body_end = len(sheet.rows)
         by_method = table.groupby("method", sort=False)
+        if self._intervals and self._intervals.kinds:
+            sheet.add(["interval", "", *by_method["interval"].first()])
         if self.reference:
             gaps = ("-" if np.isnan(gap) else f"{gap:.3f}" for gap in by_method["gap"].max())
             sheet.add(["worst gap", f"sd from {self.reference}", *gaps])
@@ -119,13 +139,17 @@ def chosen_losses(losses: Any) -> list[Loss]:
 
 def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
     methods = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
-    chosen = list(dict.fromkeys(methods))
+    chosen = list(dict.fromkeys(map(method_name, methods)))
     for method in (*(chosen or [None]), *options):
-        if method not in _ALL:
-            raise ValueError(f"unknown method {method!r}; choose from {', '.join(_ALL)}")
-        if method != "mle":
+        if method not in (known := (*_ALL, "spacings")):
+            raise ValueError(f"unknown method {method!r}; choose from {', '.join(known)}")
+        if method not in FITS:
             check_options(method, options.get(method, {}))
     return chosen
+
+
+def usual_methods(problem: Problem) -> list[str]:
+    return [method for method in _ALL if method != "importance" or problem.size > MAX_DIMENSIONS]
 
 
 def tabulate(rows: list[tuple[dict[str, Any], Estimate]]) -> tuple[pd.DataFrame, Any]:
@@ -147,14 +171,15 @@ def compare(
     problem: Problem,
     labels: Mapping[str, Quantity],
     losses: Iterable[Loss | str] | Loss | str,
-    methods: Iterable[str] | str | None,
+    methods: list[str],
     seed: Any,
     options: Mapping[str, Mapping[str, Any]],
+    intervals: Intervals | None,
 ) -> Comparison:
-    if methods is None:
-        methods = [m for m in _ALL if m != "importance" or problem.size > MAX_DIMENSIONS]
-    chosen, methods = chosen_losses(losses), chosen_methods(methods, options)
-    bayesian = methods != ["mle"]
+    chosen, bayesian = chosen_losses(losses), not FITS.keys() >= set(methods)
+    for method in methods if intervals else ():
+        if intervals and len(kinds := intervals.kinds_for(method)) > 1:
+            raise ValueError(f"{' and '.join(kinds)} are both intervals of {method}; choose one")
     _ = problem.likelihood, bayesian and starts_of(problem)  # no one method's seconds
     results, seconds, estimates = {}, {}, {}
     for method in methods:
@@ -191,8 +216,41 @@ def compare(
                 rows.append((row, estimate))
     table, notes = tabulate(rows)
     warn_once("compare", notes)
+    doubts = _add_bounds(table, labels, results, intervals, seed) if intervals else ()
     heading = problem.summary() if bayesian else problem.summary().partition("\nprior:")[0]
-    return Comparison(table, notes, str(heading), reference and reference.method, results)
+    return Comparison(
+        table, notes, str(heading), reference and reference.method, results, intervals, doubts
+    )
+
+
+def _add_bounds(
+    table: pd.DataFrame,
+    labels: Mapping[str, Quantity],
+    results: Mapping[str, Any],
+    intervals: Intervals,
+    seed: Any,
+) -> tuple[tuple[Note, ...], ...]:
+    """Add the columns of the intervals, and return the notes on each row's."""
+    seed = seed if isinstance(seed, int) else int(np.random.default_rng(seed).integers(2**63))
+
+    @cache
+    def bounds(label: str, method: str) -> tuple[Any, ...]:
+        kind, result = intervals.kinds_for(method)[0], results.get(method)
+        if result is None:
+            return np.nan, np.nan, kind, ()
+        refits = (intervals.refits, seed) if method in FITS else ()
+        try:
+            ends, notes = result._bounds(labels[label], intervals.level, kind, *refits)
+        except MethodError as error:
+            ends, notes = (np.nan, np.nan), [Note("not_applicable", str(error))]
+        lost = any(note.code == "improper_posterior" for note in notes)
+        return *((np.nan, np.nan) if lost else ends), kind, distinct(notes)
+
+    *columns, notes = zip(*map(bounds, table["quantity"], table["method"]), strict=True)
+    table["lower"], table["upper"], table["interval"] = columns
+    table["interval_note"] = [" ".join(note.text for note in own) for own in notes]
+    warn_once("the intervals of compare", notes)
+    return notes
 
 
 def estimates_of(result: Any, quantity: Any, losses: list[Loss]) -> list[Estimate]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators import Estimate, GeneralEntropy, Linex, Loss, Note, SquaredError, Squarex
+from estimators import Balanced, Estimate, GeneralEntropy, Linex, Loss, Note, SquaredError, Squarex
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
@@ -43,6 +43,9 @@ class Sensitivity(Report):
 
 
 def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Loss]]:
+    if isinstance(loss, Balanced):
+        swept = [(name, replace(loss, loss=own)) for name, own in _sweep(loss.loss, constants)]
+        return [(str(own).replace(str(own.loss), name), own) for name, own in swept]
     if isinstance(loss, SquaredError):
         loss, constants = Linex(1), () if constants is None else constants
     if not isinstance(loss, Linex | GeneralEntropy | Squarex):
@@ -51,13 +54,13 @@ def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Los
         return []
     name = fields(loss)[0].name  # type: ignore[arg-type]
     own = getattr(loss, name)
-    swept: list[tuple[str, Loss]] = []
+    found: list[tuple[str, Loss]] = []
     for value in (own * multiple for multiple in _MULTIPLES) if constants is None else constants:
         # Zero is no loss at all, but the estimate has a limit there.
         change: dict[str, Any] = {name: value or 1e-100}
         changed = replace(loss, **change)
-        swept.append((str(changed).replace("1e-100", "0"), changed))
-    return swept
+        found.append((str(changed).replace("1e-100", "0"), changed))
+    return found
 
 
 def _under_other_priors(problem: Problem, priors: Any) -> dict[str, Problem]:

@@ -34,7 +34,12 @@ class JointSchemes(Layout):
 
     @classmethod
     def _by_label(
-        cls, columns: Columns, title: str, tests: Mapping[Any, tuple[Any, ...]], covariates: Any
+        cls,
+        columns: Columns,
+        title: str,
+        joint: Any,
+        tests: Mapping[Any, tuple[Any, ...]],
+        covariates: Any,
     ) -> dict[Any, Self]:
         if covariates is not None and set(covariates) != set(tests):
             raise DataError(f"covariates must have an entry for each of the labels {list(tests)}")
@@ -44,7 +49,7 @@ class JointSchemes(Layout):
                 raise DataError(f"{label!r} has no units; leave it out")
             table = None if covariates is None else covariates[label]
             # No plan repeats one label's test, since it depends on the others' failures.
-            scheme = Scheme(title, n, None)
+            scheme = Scheme(title, n, None, joint=joint)
             samples[label] = cls._test(columns, scheme, failures, ages, withdrawn, table)
         return samples
 
@@ -69,7 +74,8 @@ class JointSchemes(Layout):
             )
             for label, own in _owners(labels, len(times), "n", n).items()
         }
-        return cls._by_label(columns, "joint Type II", tests, covariates)
+        joint = "type2", int(sum(n.values())), len(times)
+        return cls._by_label(columns, "joint Type II", joint, tests, covariates)
 
     @classmethod
     def joint_progressive(
@@ -92,4 +98,5 @@ class JointSchemes(Layout):
             )
             for label, own in _owners(labels, len(times), "removed", removed).items()
         }
-        return cls._by_label(columns, "joint progressive", tests, covariates)
+        joint = "progressive", tuple(np.sum([test[2] for test in tests.values()], axis=0).tolist())
+        return cls._by_label(columns, "joint progressive", joint, tests, covariates)

@@ -19,13 +19,15 @@ class Scheme:
 
     ``plan`` would collect another like it. It is a plan of ``lifedists.plans``, the ``Rules`` of
     one, the name of one of that module's functions with its arguments, or None if there is none.
-    Where a plan tests units in sets, ``order`` lists the sample's units set by set.
+    Where a plan tests units in sets, ``order`` lists the sample's units set by set. A sample
+    that was tested together with others has the plan of them all as ``joint``.
     """
 
     title: str
     n: int
     plan: Any
     order: Array | None = field(default=None, compare=False)
+    joint: Any = None
 
     @property
     def records(self) -> bool:

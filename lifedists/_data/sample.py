@@ -71,6 +71,7 @@ class Data(Schemes):
     _steps: Steps | None = None
     _weights: Array | None = None
     _systems: Array | None = None
+    _design_rows: Array | None = None  # for a replicate, whose rows are not the design's own
     _stands_in = False  # for the samples of a study, before there are any
 
     def __init__(

@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from estimators import Estimate, Loss, MethodError, Note, Posterior, SquaredError, Squarex
 from estimators.approximations import TierneyKadane
-from estimators.marginals import infinite
+from estimators.marginals import Averaged, Marginal, infinite
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 from estimators.quadrature import DivergenceError
 
@@ -21,9 +21,11 @@ from .conflict import conflict_note
 from .edges import loose_end
 from .exact import Exact, is_cheap
 from .expansions import UnconstrainedTarget
+from .hyperpriors import Members, members_of
 from .importance import MOST_PARAMETERS, Importance, sample_by_importance
 from .maximum import barren_note, maximum_of, null_space
 from .peaks import modes_of, starts_of
+from .reading import read
 from .ridges import fenced, follow_profiles
 from .several_peaks import PeakShares
 
@@ -96,7 +98,7 @@ class Checks:
             try:
                 exact = self._rough = Exact(problem, rough=True)
                 return Posterior(
-                    "exact", lambda quantity: exact.marginal(problem.quantity(quantity))
+                    "exact", partial(read, problem, exact.marginal, exact.weighted_points)
                 )
             except DivergenceError:
                 return None if self._unfollowed else self.divergence_note
@@ -105,7 +107,8 @@ class Checks:
         if problem.prior.grid_values:
             return None
         target = UnconstrainedTarget(problem)
-        return Posterior("tierney_kadane", TierneyKadane(target, target.mode()).marginal)
+        expansion = TierneyKadane(target, target.mode())
+        return Posterior("tierney_kadane", partial(read, problem, expansion.marginal, None))
 
     @cached_property
     def level_tail(self) -> Note | None:
@@ -146,12 +149,25 @@ class Checks:
         problem, found = self._problem, self._importance
         if found is None:
             return self.rough_exact
-        return Posterior("importance", lambda quantity: found.marginal(problem.quantity(quantity)))
+        return Posterior(
+            "importance", partial(read, problem, found.marginal, found.weighted_points)
+        )
 
     @cached_property
     def conflict(self) -> Note | None:
         modes = self._modes
         return None if modes is None else conflict_note(self._problem, modes)
+
+    @cached_property
+    def rough_prior(self) -> Note | None:
+        """A note if a hierarchical prior has too few nodes for where the posterior lies."""
+        if not self._problem.prior.hyperpriors or self._problem.prior.roughness(self._mode) < 0.1:
+            return None
+        text = (
+            "The prior is too narrow, beside the distributions of its constants, to be averaged "
+            "over them well; narrow those, or sample model.to_pymc()."
+        )
+        return Note("inaccurate", text)
 
     @cached_property
     def peaks(self) -> PeakShares | None:
@@ -314,7 +330,33 @@ class Checks:
         return [Note("far_from_exact", text)]
 
 
-checks = remembered(Checks)
+class _AveragedChecks(Checks):
+    """For E-Bayes, whose referee is the average of its members' own."""
+
+    peaks = _importance = rough_prior = None
+
+    def __init__(self, problem: Problem, members: Members) -> None:
+        super().__init__(problem)
+        self._members = members
+
+    @cached_property
+    def _referee(self) -> Posterior | Note | None:
+        members = self._members
+        each: list[Any] = [checks(problem)._referee for problem in members.problems]
+        if others := [referee for referee in each if not isinstance(referee, Posterior)]:
+            return others[0]
+
+        def marginal(quantity: Any) -> Marginal:
+            parts = [referee._marginal(quantity) for referee in each]
+            return Averaged(parts, members.weights, members.probes)
+
+        return Posterior(max(referee.method for referee in each), marginal)
+
+
+@remembered
+def checks(problem: Problem) -> Checks:
+    members = members_of(problem)
+    return Checks(problem) if members is None else _AveragedChecks(problem, members)
 
 
 def _overrule(estimate: Estimate, note: Note, formula: bool) -> Estimate:

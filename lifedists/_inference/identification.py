@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from estimators import Note
+from estimators import Estimate, Note
 from estimators.numerics import Array, Quantity, quiet
 
 from .._problem.parameters import Parameters
@@ -162,3 +162,24 @@ def range_notes(parameters: Parameters, quantity: Quantity, point: Array) -> tup
         f"floating-point numbers, and shows as {'0' if log < 0 else 'inf'}; {remedy}."
     )
     return (Note("beyond_floating_point", text),)
+
+
+@quiet
+def estimate_at(parameters: Parameters, maximum: Maximum, quantity: Quantity) -> Estimate:
+    """The quantity at the maximum, with its notes."""
+    point = maximum.peak.point
+    value = float(quantity.values(point[None])[0])
+    if not 1e-300 < abs(value) < np.inf and (beyond := range_notes(parameters, quantity, point)):
+        return Estimate(value, notes=beyond)
+    if not np.isfinite(value):
+        cured = any(c.family._traits.defective for c in parameters.components)
+        code, state = ("infinite", "infinite") if np.isinf(value) else ("undefined", "undefined")
+        text = f"At the fitted parameters {quantity.name} is {state}; " + (
+            "a share of the units never fails, so use F(t) or an earlier quantile."
+            if cured
+            else "use another quantity, such as the median."
+        )
+        return Estimate(value, notes=(Note(code, text),))
+    notes = quantity_notes(parameters, maximum, quantity)
+    lost = any(note.code == "not_identified" for note in notes)
+    return Estimate(np.nan if lost else value, notes=notes)

@@ -15,6 +15,7 @@ from .._problem.likelihood import Likelihood
 from .._problem.mixtures import in_order, orders_of
 from .._problem.parameters import Parameters
 from .._problem.problem import Problem, remembered
+from .._problem.spacings import LIKELIHOOD, SPACINGS
 from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
 from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
@@ -26,6 +27,8 @@ _LEVEL = chdtri(1, 0.05) / 2
 # Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
 _WIDE = 0.25
 _SMALL = 2000  # terms, whose sum takes less time than Python takes to choose a step
+FITS = {"mle": LIKELIHOOD, "spacings": SPACINGS}
+"""The methods that maximise something, and what each one maximises."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ def _outcome(problem: Problem) -> Maximum | str:
     try:
         with single_threaded() if problem.structure.covariates else nullcontext():
             best = _maximise(problem)
-            return replace(best, steep=tuple(steep_ends(problem.likelihood, best.peak.point)))
+            steep = steep_ends(problem.using(LIKELIHOOD).likelihood, best.peak.point)
+            return replace(best, steep=tuple(steep))
     except NoMaximumError as error:
         return str(error)
 

@@ -1,16 +1,22 @@
 """The ways to a posterior, by name. A method's keyword arguments are its options."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from .._problem.problem import Problem
 from .checks import checks
 from .exact import check_size
 from .expansions import about_likelihood, about_mode, normal_at_mode
+from .hyperpriors import members_of, settled
+from .maximum import FITS
 from .sampling import Run, sample_metropolis, sample_nuts
-from .solutions import Approximated, Integrated, Sampled, Solution, Weighted
+from .solutions import Approximated, EBayes, Integrated, Sampled, Solution, Weighted
 
 
 def laplace(problem: Problem, seed: Any, check: bool) -> Solution:
@@ -101,9 +107,14 @@ METHODS: dict[str, Callable[..., Solution]] = {
 }
 
 
+def method_name(method: Any) -> Any:
+    """However it was typed: "NUTS" and "Tierney–Kadane" are nuts and tierney_kadane."""
+    return re.sub(r"[\s\-–]+", "_", method.strip().lower()) if isinstance(method, str) else method
+
+
 def check_options(method: str, options: Mapping[str, Any]) -> None:
     if method not in METHODS:
-        hint = "; for maximum likelihood call model.mle()" if method == "mle" else ""
+        hint = f"; for that fit call model.{method}()" if method in FITS else ""
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}{hint}")
     known = list(inspect.signature(METHODS[method]).parameters)[3:]
     for name in options:
@@ -114,6 +125,13 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
 
 def solve(problem: Problem, method: str, seed: Any, check: bool, **options: Any) -> Solution:
     check_options(method, options)
-    solution = METHODS[method](problem, seed, check, **options)
+    if (members := members_of(problem := settled(problem))) is None:
+        solution = METHODS[method](problem, seed, check, **options)
+    else:
+        rng, kept = np.random.default_rng(seed), ("draws", "chains", "log_likelihood", "predictive")
+        run = replace(Run(1000, 0, 4, seed, False), **{k: options[k] for k in kept if k in options})
+        own = {name: x for name, x in options.items() if name not in kept[2:]}
+        parts = [solve(x, method, int(rng.integers(2**63)), check, **own) for x in members.problems]
+        solution = EBayes(problem, members, parts, run)
     solution.again = partial(solve, method=method, seed=seed, check=check, **options)
     return solution

@@ -5,7 +5,7 @@ import scipy  # its optimize module then loads only when used
 from scipy.special import chdtri
 
 from estimators import Note
-from estimators.numerics import Array, Jet, Quantity
+from estimators.numerics import Array, Jet, Peak, Quantity, quiet
 
 from .._problem.likelihood import Likelihood
 from .._problem.quantities import Rounded
@@ -111,3 +111,44 @@ class _Profile:
                 return self._linked.values(point[None])[0] if abs(height) < 1e-4 else np.nan
             point, near, stride = further, far, 1.3 * stride
         return side * np.inf
+
+
+@quiet
+def profile_ends(likelihood: Likelihood, peak: Peak, quantity: Quantity, prob: float) -> Array:
+    """The ends (2, samples) for a stack of regular maxima; NaN where the full search is needed.
+
+    This is Venzon and Moolgavkar's (1988) method: from each of Wald's ends, Newton's steps to where
+    the likelihood has fallen far enough, with its gradient along the quantity's.
+    """
+    (count, size), fall = peak.point.shape, chdtri(1, 1 - prob) / 2
+    linked, back = quantity.unbounded(peak)
+    which, sides = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
+    axes, slope = peak.axes[which], linked.at_peak(peak).gradient[which]
+    # In standard deviations, with the multiplier last.
+    length = np.linalg.norm(slope, axis=1, keepdims=True)
+    x = np.sqrt(2 * fall) * sides[:, None] * np.hstack([slope / length, np.ones_like(length)])
+    ends, at = np.full(2 * count, np.nan), np.flatnonzero(np.isfinite(x).all(axis=1))
+    for _ in range(25):
+        if not len(at):
+            break
+        points = peak.point[which[at]] + (axes[at] @ x[at, :-1, None])[..., 0]
+        own = likelihood(points, 2, which[at]).mapped(axes[at])
+        jet = linked.jet(points, peak.steps[which[at]]).mapped(axes[at])
+        pull = jet.times(1 / length[at, 0])
+        matrix = np.zeros((len(at), size + 1, size + 1))
+        matrix[:, :-1, :-1] = own.hessian + x[at, -1, None, None] * pull.hessian
+        matrix[:, :-1, -1], matrix[:, -1, :-1] = pull.gradient, own.gradient
+        height = own.value - peak.value[which[at]] + fall
+        miss = np.column_stack([own.gradient + x[at, -1:] * pull.gradient, height])
+        sound = np.abs(np.linalg.slogdet(np.nan_to_num(matrix))[1] + matrix.sum((1, 2)) * 0) < 40
+        at, matrix, miss, value = at[sound], matrix[sound], miss[sound], jet.value[sound]
+        step = -np.linalg.solve(matrix, miss[..., None])[..., 0]
+        done = (reach := np.abs(step).max(axis=1)) < 1e-7
+        # An end is the furthest point of its contour only if just one direction curves upwards.
+        matrix[:, -1, :-1] = matrix[:, :-1, -1]
+        furthest = done & (np.sum(np.linalg.eigvalsh(matrix) > 0, axis=1) == 1)
+        furthest &= x[at, -1] * sides[at] > 0
+        ends[at[furthest]] = back(value[furthest])
+        x[at] += step / np.maximum(reach, 1)[:, None]
+        at = at[~done]
+    return ends.reshape(2, count)

@@ -8,14 +8,23 @@ from typing import Any
 import numpy as np
 
 from estimators import MethodError, Note
-from estimators.marginals import Certain, Marginal, draws_marginal, sampler_notes
-from estimators.numerics import Array, Quantity
+from estimators.marginals import (
+    Averaged,
+    Certain,
+    Marginal,
+    distinct,
+    draws_marginal,
+    sampler_notes,
+)
+from estimators.numerics import Array, Quantity, log_sum_exp
 from estimators.quadrature import DivergenceError
 
 from .._problem.problem import Problem
 from .checks import checks
 from .exact import Exact
+from .hyperpriors import Members
 from .importance import sample_by_importance
+from .reading import read
 from .sampling import Run, Sample, build_trace
 
 
@@ -32,6 +41,11 @@ class Solution(ABC):
 
     @abstractmethod
     def marginal(self, quantity: Quantity) -> Marginal: ...
+
+    def read(self, quantity: Any) -> Marginal:
+        """The marginal as a loss reads it, of a quantity or its text."""
+        whole = self.has_draws and not any(x.code == "improper_posterior" for x in self.notes)
+        return read(self.problem, self.marginal, self.weighted_points if whole else None, quantity)
 
     @abstractmethod
     def weighted_points(self) -> tuple[Array, Array]:
@@ -64,6 +78,10 @@ class Approximated(Solution):
 
     def marginal(self, quantity: Quantity) -> Marginal:
         return self.expansion.marginal(quantity)
+
+    @property
+    def centre(self) -> Array:
+        return self.expansion.peak.point
 
     def weighted_points(self) -> tuple[Array, Array]:
         raise MethodError(
@@ -201,3 +219,49 @@ class Integrated(Normalised):
     @property
     def log_evidence(self) -> float:
         return self.exact.log_evidence
+
+
+class EBayes(Normalised):
+    """One method's solutions under many priors. Its draws are of their average posterior."""
+
+    source = "draws of the average of the posteriors"
+
+    def __init__(self, problem: Problem, members: Members, parts: list[Solution], run: Run) -> None:
+        super().__init__(problem, parts[0].method, run)
+        self._parts, self._weights, self._probes = parts, members.weights, members.probes
+        self.has_draws = parts[0].has_draws
+        self.notes = distinct(note for part in parts for note in part.notes)
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        parts = [part.read(quantity) for part in self._parts]
+        marginal = Averaged(parts, self._weights, self._probes)
+        marginal.mle = parts[0].mle
+        return marginal
+
+    def read(self, quantity: Any) -> Marginal:
+        return self.marginal(self.problem.quantity(quantity))
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        points, weights = zip(*(part.weighted_points() for part in self._parts), strict=True)
+        return np.vstack(points), np.concatenate(list(map(np.multiply, weights, self._weights)))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        counts = rng.multinomial(count, self._weights / self._weights.sum())
+        each = [(x.draw(n, rng), n) for x, n in zip(self._parts, counts, strict=True) if n]
+        return rng.permutation(np.vstack([np.resize(x, (n, x.shape[1])) for x, n in each]))
+
+    @property
+    def centre(self) -> Array:
+        return self._weights @ [part.centre for part in self._parts]  # type: ignore[attr-defined]
+
+    @property
+    def trace(self) -> Any:
+        return super().trace if self.has_draws else self._parts[0].trace
+
+    @property
+    def log_evidence(self) -> float:
+        logs = [part.log_evidence for part in self._parts]  # type: ignore[attr-defined]
+        return float(log_sum_exp(np.log(self._weights) + logs))
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        return [note for part in self._parts for note in part.doubts(quantity)]

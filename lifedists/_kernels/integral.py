@@ -6,7 +6,7 @@ Each is one loop of a double-exponential rule (Ooura and Mori's x = exp(τ − e
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from pytensor.tensor.elemwise import Elemwise
 
 from estimators.numerics import Array, quiet
 
-from .._compat import DoubleOp, register_with_numba
+from .._compat import DoubleOp, numba_through_python
 from .arrays import array_function
 from .library import digest
 from .scalar import ScalarGraph
@@ -98,7 +98,7 @@ class Integral(DoubleOp):
 
     def __init__(self, density: Density, kind: str, axes: tuple[int, ...]) -> None:
         super().__init__()
-        _teach_numba()
+        numba_through_python(Integral)
         self.density, self.kind, self.axes = density, kind, tuple(sorted(axes))
         self.nin = 1 + len(density.inputs)
         self.name = "_".join(map(str, (kind, density.key, *self.axes)))
@@ -182,22 +182,3 @@ class Integral(DoubleOp):
 
     def c_code_cache_version(self) -> tuple[int, ...]:
         return (int(digest(self.c_support_code().encode())[:8], 16),)
-
-
-def _through_python(op: Integral) -> tuple[Any, Any]:
-    import numba
-
-    arguments = ", ".join(f"x{i}" for i in range(op.nin))
-    scope: dict[str, Any] = {"numba": numba, "impl": lambda *x: op.impl(*x)}
-    lines = [
-        f"def call({arguments}):",
-        "with numba.objmode(y='float64'):",
-        f" y = impl({arguments})",
-    ]
-    exec("\n ".join([*lines, "return y"]), scope)
-    return scope["call"], None
-
-
-@cache
-def _teach_numba() -> None:
-    register_with_numba(Integral, _through_python)

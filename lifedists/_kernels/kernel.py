@@ -14,6 +14,7 @@ import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import toposort
 
 from estimators.numerics import Array, Jet, quiet
 
@@ -88,6 +89,15 @@ class Kernel(ABC):
             )
         return as_jet(out, self._size, order)
 
+    def mixed(self, points: Array, rows: Array, order: int) -> Jet:
+        """At each point, the log of the sum over the rows of exp(term). Weights are not used."""
+        jets = []
+        for some in np.array_split(points, len(points) * len(rows) // 100_000 + 1):
+            own = np.tile(np.arange(len(rows)), len(some))
+            each = self(np.repeat(some, len(rows), axis=0), rows[:, None], order, own)
+            jets.append(each.log_sum_exp_blocks(len(some)) if len(some) else each)
+        return Jet.join(jets)
+
     @abstractmethod
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
@@ -121,6 +131,15 @@ class _Native(Kernel):
             machine.threads(),
             address_of(out),
         )
+
+    def mixed(self, points: Array, rows: Array, order: int) -> Jet:
+        points = np.ascontiguousarray(points, dtype=float)
+        out = np.zeros((len(points), jet_width(self._size, order)))
+        machine.driver().mix_rows(
+            *(self.address, order, len(points), address_of(points), len(rows), address_of(rows)),
+            *(machine.threads(), address_of(out)),
+        )
+        return as_jet(out, self._size, order)
 
 
 class _Vectorised(Kernel):
@@ -165,7 +184,7 @@ class _Vectorised(Kernel):
 
 
 class _Interpreted(_Vectorised):
-    """For machines with no compiler: NumPy runs each term's scalar graphs of its derivatives."""
+    """With no compiler or no C code: NumPy runs each term's scalar graphs of its derivatives."""
 
     _CHUNK = 10_000  # every node of the graph holds an array this long
 
@@ -242,6 +261,9 @@ def _build_scalar(
     values = [graph.lower(term, twins, new_column if hoist else graph.constant) for term in terms]
     by = [twins[param] for param in params]
     scalar_columns = [*(twins[column] for column in columns), *hoisted]
+    if not all(getattr(node.op, "has_c_code", True) for node in toposort(values)):
+        jets = [derivatives(value, by, graph.tidy) for value in values]
+        return _Interpreted(jets, by, scalar_columns), list(hoisted.values())
     source = Source(by, scalar_columns)
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.

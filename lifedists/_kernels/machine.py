@@ -19,6 +19,7 @@ SOURCES = Path(__file__).with_name("cpp")
 _INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
 _SIGNATURES = {
     "sum_rows": "piipipipip",
+    "mix_rows": "piipipip",
     "sum_parts": "piiiippip",
     "each_term": "piiippip",
     "approach": "piiip",

@@ -29,6 +29,7 @@ from .formula import Design
 from .law import NO_COVARIATES, Batches, Entry, Law
 from .names import coefficient_names
 from .parameters import Component, Extra, Parameters, Shift
+from .spacings import LIKELIHOOD, SPACINGS
 from .structure import SCORE, Structure
 
 TIME, HAZARD = "", "hazard"
@@ -37,7 +38,14 @@ _EFFECT = re.compile(r"\+?\s*\(\s*1\s*\|\s*(?:`([^`]+)`|([^()`|]+?))\s*\)\s*")
 
 @dataclass(frozen=True)
 class Specification:
-    """A model as its user described it. ``scored`` adds the score of a known batch."""
+    """A model as its user described it, and what has been settled since.
+
+    Attributes
+    ----------
+    likelihood : "likelihood", or "spacings" for their product in its place.
+    scored : whether it has the score of a known batch.
+    constants : values for the constants that the prior leaves open, in their order.
+    """
 
     family: Any
     data: Any
@@ -45,7 +53,9 @@ class Specification:
     fixed: Mapping[str, float] | None = None
     formula: str | Mapping[str, str] | None = None
     shared: Sequence[str] = ()
+    likelihood: str = "likelihood"
     scored: bool = False
+    constants: Sequence[float] = ()
 
 
 def _with_zeros(family: Any, data: Any) -> Any:
@@ -62,7 +72,13 @@ def _with_zeros(family: Any, data: Any) -> Any:
 
 
 def specify(
-    family: Any, data: Any, prior: Any, fixed: Any, formula: Any, shared: Any
+    family: Any,
+    data: Any,
+    prior: Any,
+    fixed: Any,
+    formula: Any,
+    shared: Any,
+    likelihood: Any = "likelihood",
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
@@ -71,8 +87,10 @@ def specify(
         family = family_named(family)
     formula = dict(formula) or None if isinstance(formula, Mapping) else formula
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
+    if likelihood not in (LIKELIHOOD, SPACINGS):
+        raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
     return Specification(
-        family, as_samples(_with_zeros(family, data)), prior, fixed, formula, shared
+        family, as_samples(_with_zeros(family, data)), prior, fixed, formula, shared, likelihood
     )
 
 

@@ -58,6 +58,8 @@ class Cohort:
         }
 
     def rows(self, sample: Any) -> Array:
+        if sample._design_rows is not None:
+            return sample._design_rows
         return self.first + np.arange(np.shape(sample.lower)[-1])
 
     def pieces(self, sample: Any) -> list[Piece]:

@@ -11,11 +11,12 @@ from estimators.numerics import Array, Exponential, Quantity, apply_to_points, f
 
 from .contests import Contestant, ends_first, incidence
 from .lifetime import InKnownBatch, Lifetime
+from .predictions import predicted
 from .quantities import Life, number_in, product
 from .structure import Structure
 
 _NUMBER = r"\s*[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|inf)\s*"
-_OF_LIFE = r"(?:[RFhH]|incidence)\s*\({0}\)|mean|median|effect|B{1}"
+_OF_LIFE = r"(?:[RFhH]|incidence|mrl)\s*\({0}\)|mean|median|entropy|cv|effect|B{1}"
 # The loose form lets a mistyped number be refused for what it is.
 _STRICT, _LOOSE = _OF_LIFE.format(_NUMBER, _NUMBER), _OF_LIFE.format(".*", r"[-+.\d].*?")
 
@@ -56,6 +57,8 @@ def resolve(
         name = function_name(quantity) + reader.context
         return Quantity(name, lambda points: apply_to_points(quantity, named(points, row)))
     text = str(quantity)
+    if found := reader.prediction(text.strip()):
+        return found
     if found := reader.expression(text) or reader.of_life(text.strip(), _LOOSE):
         return found
     labels = structure.labels
@@ -66,7 +69,8 @@ def resolve(
     )
     raise ValueError(
         f"unknown quantity {quantity!r}; choose from {', '.join(structure.parameters.params)}, "
-        f"R(t), F(t), h(t), H(t), B10 (any percentage), median, mean, {more}"
+        f"R(t), F(t), h(t), H(t), B10 (any percentage), median, mean, mrl(t), cv, entropy, "
+        f"order(2 of 5), record(1), {more}"
         "or a function of a dict of the parameters"
     )
 
@@ -145,6 +149,20 @@ class _Reader:
         quantity = Quantity(name, lifetime.effects)
         quantity.location = True
         return quantity
+
+    def prediction(self, text: str) -> Quantity | None:
+        match = re.fullmatch(r"((?:order|record)\s*\([^()]*\))(?:\[([^][]+)\])?", text)
+        if not match or text in self.structure.parameters.params:
+            return None
+        if self.age:
+            raise ValueError(
+                f"{text} takes no survived=; write the age as in order(2 of 5 after 3)"
+            )
+        lifetime, cohort = (
+            self.structure.lifetime(self.at, match[2]),
+            self.structure.select(match[2]),
+        )
+        return predicted(self.name(text), match[1], lifetime, cohort[0], self.log_centre)
 
     def contest(self, text: str) -> Quantity | None:
         """P(stress < strength), or with a system on either side, P(stress < 2 of 4 strength)."""

@@ -1,6 +1,7 @@
 """A prior bound to one model: a compiled log-density of its coordinates."""
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 from math import lgamma
 from typing import Any
@@ -8,28 +9,61 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from estimators.numerics import Array, Jet
+from estimators.numerics import Array, Jet, log_sum_exp
 
 from .._compat import double_precision
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
-from ..priors._base import Factor
+from ..priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
 from ..priors._general import as_prior
 from .default_prior import DefaultPrior, default_priors
 from .mixtures import orders_of
 from .parameters import Parameters
+
+# By the number of a factor's open constants: the step between their normal scores, and the reach.
+_RULES = {1: (1 / 32, 6.0), 2: (1 / 4, 5.5), 3: (1 / 2, 5.0), 4: (3 / 4, 4.5)}
+
+
+def _settled(factors: list[Factor], constants: Sequence[float]) -> list[Factor]:
+    """A hierarchical factor stays as it is, and each other open one takes its own constants."""
+    values, found = iter(constants), []
+    for factor in factors:
+        if (own := factor.hyperprior) and own.reading != HIERARCHICAL:
+            found += own.given([next(values) for _ in own.ranges])
+        else:
+            found.append(factor)
+    return found
+
+
+def _nodes(hyperprior: Hyperprior) -> tuple[Array, Array]:
+    """The trapezoid rule's log weight and constants, by rows; and its rows for twice the step."""
+    count = len(hyperprior.ranges)
+    step, reach = _RULES[count]
+    half = 0 if hyperprior.reading == EMPIRICAL_BAYES else int(reach / step)
+    values = hyperprior.quantiles(step * np.arange(-half, half + 1))
+    indices = np.indices([2 * half + 1] * count).reshape(count, -1)
+    logs = -np.sum((step * (indices - half)) ** 2, axis=0) / 2
+    keep = logs >= -(reach**2) / 2
+    rows = np.vstack([logs - log_sum_exp(logs[keep]), np.take_along_axis(values, indices, axis=1)])
+    return rows.T[keep], np.all(indices[:, keep] % 2 == half % 2, axis=0)
 
 
 class PriorDensity:
     """The user's ``given`` factors, and the ``defaults`` for the parameters that those leave out.
 
     A prior that puts some parameters on a grid has a cell for each of its points. Any other has
-    a single cell.
+    a single cell. A factor whose constants are open is averaged over their distribution, unless
+    ``constants`` settle them.
     """
 
-    def __init__(self, prior: Any, parameters: Parameters, log_centre: Any) -> None:
+    def __init__(
+        self, prior: Any, parameters: Parameters, log_centre: Any, constants: Sequence[float] = ()
+    ) -> None:
         self.parameters, self.log_centre = parameters, log_centre
         self.given: list[Factor] = [f for f in as_prior(prior)._factors(parameters) if f.names]
+        if constants:
+            self.given = _settled(self.given, constants)
+        self.hyperpriors = [factor.hyperprior for factor in self.given if factor.hyperprior]
         covered = [name for factor in self.given for name in factor.names]
         for name in covered:
             if name in parameters.fixed:
@@ -74,19 +108,49 @@ class PriorDensity:
                 bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
         return bounds[:, 0], bounds[:, 1]
 
+    def _symbols(self) -> tuple[list[Any], dict[str, Any], dict[str, Any]]:
+        """A symbolic point, its coordinates at covariates of zero, and every parameter there.
+
+        A user's prior is for covariates of zero, and the default for their mean. The move from one
+        to the other has a Jacobian of 1.
+        """
+        parameters = self.parameters
+        point = [pt.dscalar(name) for name in parameters.names]
+        outer = parameters.at_row(parameters.by_name(point))
+        values = {name: parameters.value(name, outer[name]) for name in parameters.names}
+        return point, outer, values | {k: as_double(x) for k, x in parameters.fixed.items()}
+
+    @cached_property
+    @double_precision()
+    def mixtures(self) -> list[tuple[Kernel, Array]]:
+        """For each factor with open constants: its kernel, and rows of log weight and constants."""
+        found = []
+        for factor in self.given:
+            if factor.hyperprior:
+                (point, _, values), rows = self._symbols(), _nodes(factor.hyperprior)[0]
+                columns = [pt.dscalar() for _ in rows.T]
+                term = columns[0] + factor.logp(values, *columns[1:])
+                found.append((build_kernel([term], point, columns)[0], make_rows(0, 1.0, *rows.T)))
+        return found
+
+    def roughness(self, point: Array) -> float:
+        """How far twice the step over the open constants would move the log-density at a point."""
+        total = 0.0
+        for hyperprior, (kernel, rows) in zip(self.hyperpriors, self.mixtures, strict=True):
+            coarse = rows[_nodes(hyperprior)[1]]
+            fine, rough = (kernel.mixed(point[None], x, 0).value[0] for x in (rows, coarse))
+            total += abs(rough - log_sum_exp(coarse[:, 2]) - fine)
+        return total
+
     @cached_property
     @double_precision()
     def _compiled(self) -> tuple[Kernel, list[float]]:
         parameters = self.parameters
-        point, log_centre = [pt.dscalar(name) for name in parameters.names], pt.dscalar()
-        constants = [pt.dscalar() for _ in self._cell_constants.T]
-        # A user's prior is for covariates of zero, and the default for their mean. The move from
-        # one to the other has a Jacobian of 1.
-        inner = parameters.by_name(point)
-        outer = parameters.at_row(inner)
-        values = {name: parameters.value(name, outer[name]) for name in parameters.names}
-        values |= {name: as_double(value) for name, value in parameters.fixed.items()}
-        terms = [f.logp(values, *(constants if f.grid else ())) for f in self.given]
+        (point, outer, values), log_centre = self._symbols(), pt.dscalar()
+        inner, constants = parameters.by_name(point), [pt.dscalar() for _ in self._cell_constants.T]
+        terms = [
+            f.logp(values, *(constants if f.grid else ())) for f in self.given if not f.hyperprior
+        ]
         for name in (name for f in self.given for name in f.names if name not in self.grid_values):
             slope = parameters.domain(name).log_slope(outer[name])
             terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
@@ -114,7 +178,10 @@ class PriorDensity:
         return np.size(self.log_centre)
 
     def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
-        return self.kernel(points, self.rows, order, cell)
+        jet = self.kernel(points, self.rows, order, cell)
+        for kernel, rows in self.mixtures:
+            jet = jet + kernel.mixed(points, rows, order)
+        return jet
 
     def centred_at(self, log_centre: Any) -> "PriorDensity":
         """The prior for another sample, or with an array for many at once.
@@ -123,7 +190,8 @@ class PriorDensity:
         """
         other = copy.copy(self)
         vars(other).pop("rows", None)
-        other._compiled, other.log_centre = self._compiled, log_centre
+        other._compiled, other.mixtures = self._compiled, self.mixtures
+        other.log_centre = log_centre
         return other
 
     @property

@@ -18,7 +18,9 @@ from .building import Specification, build_structure
 from .expressions import resolve
 from .likelihood import Likelihood
 from .limits import check_rows
+from .predictions import Predicted
 from .prior import PriorDensity
+from .spacings import LIKELIHOOD, SPACINGS, check_spacings, spaced
 from .transform import Transform
 
 _CHUNK = 200_000
@@ -49,19 +51,58 @@ class Problem:
         self.memory: dict[Any, Any] = {}
         for cohort, sample in zip(self.structure.cohorts, self.samples, strict=True):
             check_rows(cohort.law, sample)
+        if self.is_spaced:
+            check_spacings(self.structure)
 
     def _bind(self, uncentred: Any) -> None:
         given = self.specification
         self.structure = build_structure(given, self.data, uncentred)
         self.parameters = self.structure.parameters
-        self.prior = PriorDensity(given.prior, self.parameters, self.data._log_centre)
+        self.prior = PriorDensity(
+            given.prior, self.parameters, self.data._log_centre, given.constants
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code cannot be stored, so a copy starts again from the specification."""
         return Problem, (ByValue(self.specification),)
 
     def with_prior(self, prior: Any) -> "Problem":
-        return Problem(replace(self.specification, prior=prior))
+        return Problem(replace(self.specification, prior=prior, constants=()))
+
+    def with_constants(self, constants: Sequence[float]) -> "Problem":
+        """With values for the constants that the prior leaves open."""
+        given = replace(self.specification, constants=tuple(map(float, constants)))
+        prior = PriorDensity(given.prior, self.parameters, self.prior.log_centre, given.constants)
+        return self._but(specification=given, prior=prior, likelihood=self.likelihood)
+
+    @property
+    def is_spaced(self) -> bool:
+        """Whether the product of spacings stands in for the likelihood."""
+        return self.specification.likelihood == SPACINGS
+
+    def using(self, likelihood: str) -> "Problem":
+        """The same model with the "likelihood" itself, or with "spacings" in its place."""
+        if likelihood == self.specification.likelihood:
+            return self
+        if likelihood not in self.memory:
+            if likelihood == SPACINGS:
+                check_spacings(self.structure)
+            given = replace(self.specification, likelihood=likelihood)
+            self.memory[likelihood] = self._but(specification=given)
+        return self.memory[likelihood]
+
+    def as_intervals(self) -> "Problem":
+        """The same posterior, with any spacings written out as the rows of its samples."""
+        if not self.is_spaced:
+            return self
+        samples = [spaced(sample).data(slice(None)) for sample in self.samples]
+        firsts = np.cumsum([0, *map(len, samples)]).tolist()
+        cohorts = [
+            replace(x, first=i) for x, i in zip(self.structure.cohorts, firsts, strict=False)
+        ]
+        structure = replace(self.structure, cohorts=tuple(cohorts))
+        plain = self.using(LIKELIHOOD)
+        return plain._but(samples=samples, data=pooled(samples), structure=structure)
 
     def suited_to(self, conditions: Sequence[Any]) -> "Problem":
         """This problem or, if a condition names a known batch, one that has that batch's score."""
@@ -91,6 +132,7 @@ class Problem:
         return self if sketch is self.likelihood else self._but(likelihood=sketch)
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
+        samples = list(map(spaced, samples)) if self.is_spaced else samples
         pairs = zip(self.structure.cohorts, samples, strict=True)
         parts = [part for cohort, sample in pairs for part in cohort.parts(sample)]
         return Likelihood(self.parameters, parts + self.structure.other_parts())
@@ -164,11 +206,17 @@ class Problem:
         """The data, the family, the fixed values and the prior."""
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.fixed.items())
         family = self.structure.title + (f", with {fixed}" if fixed else "")
+        family += ", by the product of spacings" * self.is_spaced
         priors = "\n       ".join(self.prior.lines)
         return Text(f"{self.description}\nfamily: {family}\nprior: {priors}")
 
     def quantity(self, quantity: Any, at: Any = None, survived: float | None = None) -> Quantity:
-        return resolve(quantity, self.structure, self.data._log_centre, at, survived)
+        found = resolve(quantity, self.structure, self.data._log_centre, at, survived)
+        return (
+            found.on(self.samples)
+            if isinstance(found, Predicted) and found is not quantity
+            else found
+        )
 
     def _sample(self, cell: Any) -> Any:
         return cell if cell is None or self.cells == 1 else cell // self.cells
@@ -235,13 +283,15 @@ class Problem:
         """
         parts, prior, transform = self.likelihood.sum.packed, self.prior, self.transform
         change = transform.kernel.address if len(transform.changed) else 0
-        if parts is None or prior.kernel.address is None or change is None:
+        mixtures = [(kernel.address, rows, len(rows)) for kernel, rows in prior.mixtures]
+        if parts is None or None in (prior.kernel.address, change, *(x[0] for x in mixtures)):
             return None
         return Struct(
             [
                 *(parts, len(self.likelihood.parts), self.parameters.size, self.cells),
                 *(self._grid, self.continuous),
                 *(prior.kernel.address, prior.rows, prior.rows.shape[-1]),
+                *(Struct(field for mixture in mixtures for field in mixture), len(mixtures)),
                 *(change, transform.table, transform.table.shape[-1]),
                 *(transform.changed, len(transform.changed)),
                 *(transform.involved, len(transform.involved)),

@@ -9,12 +9,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from estimators import MethodError
 from estimators.marginals import as_coefficient, stored_name
 
 from .._data import Data
 from ..families._acceleration import accelerated
 from ..families._family import as_double
 from ..families._logspace import Tensor
+from ..priors._base import E_BAYES
 from .cohort import Cohort
 from .confinement import confine
 from .law import Law
@@ -114,6 +116,12 @@ def _effects(cohort: Cohort, values: Tensors) -> Tensor | None:
 
 
 def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
+    if any(hyperprior.reading == E_BAYES for hyperprior in problem.prior.hyperpriors):
+        raise MethodError(
+            "E-Bayes averages the estimates of many posteriors, so it is no one PyMC model; "
+            "use ld.priors.hierarchical."
+        )
+    problem = problem.as_intervals()
     cohorts, data = problem.structure.cohorts, problem.data
     rows, by_unit = pointwise_rows(data)
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from estimators.numerics import (
 from .._kernels import make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ..families._compiled import whole_quantile
+from ..families._expectation import BLOCK, Beyond, average, log_average, refuse_discrete
 from .lifetime import Lifetime
 from .parameters import Parameters
 
@@ -66,6 +67,13 @@ class Life:
         if match := re.fullmatch(r"([RFhH])\s*\((.*)\)", text):
             rule = "the time must be a positive number, as in R(100)"
             return self.function(match[1], self.age + number_in(text, match[2], np.inf, rule))
+        if match := re.fullmatch(r"mrl\s*\((.*)\)", text):
+            rule = "the age must be a number, 0 or more, as in mrl(100)"
+            is_zero = re.fullmatch(r"\s*0+\.?0*\s*", match[1])
+            more = 0.0 if is_zero else number_in(text, match[1], np.inf, rule)
+            return replace(self, age=self.age + more).parse("mean")
+        if text in ("entropy", "cv"):
+            return self._entropy() if text == "entropy" else self._variation()
         if text == "mean":
             return self._from_logs(self._log_mean)
         digits = "50" if text == "median" else text[1:]
@@ -84,6 +92,42 @@ class Life:
 
     def _from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
         return Exponential(Quantity(self.name, lambda points: logs(self.lifetime.slots(points))))
+
+    def _over_nodes(self, function: Callable[[Array, Array, Array], Array]) -> Quantity:
+        """From a function of the family's points, and of their nodes' log times and log weights."""
+        refuse_discrete(self.lifetime.family, self.name)
+        life = Beyond(self.lifetime.family, self.log_centre, self.age)
+
+        @quiet
+        def values(points: Array) -> Array:
+            blocks = np.array_split(self.lifetime.slots(points), len(points) // BLOCK + 1)
+            return np.concatenate([function(slots, *life.nodes(slots)) for slots in blocks])
+
+        return Quantity(self.name, values)
+
+    def _entropy(self) -> Quantity:
+        family = self.lifetime.family
+        if family.traits.defective:
+            raise ValueError(f"{self.name} has no meaning where a share of the units never fails")
+
+        def entropy(slots: Array, times: Array, weights: Array) -> Array:
+            logs = family.grid(LOGPDF, slots, times.reshape(len(slots), -1)).reshape(times.shape)
+            # Beside an end of the support, rounding can put a node of no weight outside it.
+            logs[~np.isfinite(logs) & (weights < -8)] = 0
+            return Beyond(family, start=self.age).so_far(slots) - average(logs, weights)
+
+        quantity = self._over_nodes(entropy)
+        quantity.location = True
+        return quantity
+
+    def _variation(self) -> Quantity:
+        def log_cv(slots: Array, times: Array, weights: Array) -> Array:
+            logs = times + other_tail(np.minimum(np.log(self.age) - times, 0))
+            ratios = logs - (mean := log_average(logs, weights))[:, None, None]
+            misses = np.maximum(ratios, 0) + other_tail(-np.abs(ratios))
+            return np.where(mean == np.inf, np.inf, log_average(2 * misses, weights) / 2)
+
+        return Exponential(self._over_nodes(log_cv))
 
     def function(self, letter: str, time: float) -> Quantity:
         """R, F, h and H come from the likelihood's own terms, so they share its derivatives."""

@@ -77,7 +77,7 @@ def _least_squares(law: Law, rows: Array, data: Data) -> tuple[dict[str, float],
     seen = np.flatnonzero(data._times > 0)
     failed = seen[data.upper[seen] < np.inf]
     use = (failed if len(failed) > 3 * len(law.entries) else seen)[:: len(seen) // 5_000 + 1]
-    design = law.design[rows[0] : rows[-1] + 1]
+    design = law.design[slice(rows[0], rows[-1] + 1) if data._design_rows is None else rows]
     matrix = np.column_stack([design[use][:, list(free.values())], np.ones(len(use))])
     moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - design[use] @ weights)
     weights[list(free.values())] = np.linalg.lstsq(*moments)[0][:-1]

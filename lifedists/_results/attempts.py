@@ -8,7 +8,7 @@ import numpy as np
 from estimators import MethodError, Note
 
 from .._errors import NoMaximumError
-from .._inference.maximum import maximum_of
+from .._inference.maximum import FITS, maximum_of
 from .._inference.methods import solve
 from .._problem.problem import Problem
 from .fit import Fit
@@ -26,13 +26,18 @@ def posterior_by(
     return _KINDS.get(method, Posterior)(model, solution, check=check)
 
 
+def fit_by(model: _M, problem: Problem, method: str) -> Fit[_M]:
+    problem = problem.using(FITS[method])
+    return Fit(model, problem, maximum_of(problem))
+
+
 def attempt(
     model: Any, problem: Problem, method: str, seed: Any, options: Mapping[str, Any]
 ) -> Any:
     """A method's result, or the note that says why it has none."""
     try:
-        if method == "mle":
-            return Fit(model, problem, maximum_of(problem))
+        if method in FITS:
+            return fit_by(model, problem, method)
         return posterior_by(model, problem, method, seed, **options)
     except NoMaximumError as error:
         return Note("no_maximum", str(error))

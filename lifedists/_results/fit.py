@@ -1,4 +1,4 @@
-"""The maximum likelihood fit."""
+"""The fit by maximum likelihood, or by the maximum product of spacings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +8,34 @@ import numpy as np
 import pandas as pd
 
 from estimators import Estimate, Note
-from estimators.interface import QuantityLike, check_probability
+from estimators.interface import Level, QuantityLike, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, change_per_step, quiet
 
+from .._errors import whole_number
 from .._inference import identification
 from .._inference.maximum import Maximum, maximum_of
 from .._inference.profile import profile_interval
+from .._inference.replicates.bootstrap import Refits, refit
+from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.spacings import LIKELIHOOD
 from .._text import Text, layout
 from .conditions import conditions, estimates_at, intervals_at
+from .intervals import CONFIDENCE
 from .summary import in_words
 from .types import Condition, Conditions
 
 _M = TypeVar("_M")
+_PLUG_IN = Note(
+    "plug_in",
+    "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Generic[_M]):
-    """The maximum likelihood estimate, from :meth:`Model.mle`."""
+    """The estimate from :meth:`Model.mle` or :meth:`Model.spacings`."""
 
     model: _M
     _problem: Problem
@@ -40,8 +49,20 @@ class Fit(Generic[_M]):
 
     @property
     def loglik(self) -> float:
-        """The maximised log-likelihood, without combinatorial constants."""
-        return float(self._maximum.peak.value)
+        """The log-likelihood at the estimate, without combinatorial constants."""
+        peak, plain = self._maximum.peak, self._problem.using(LIKELIHOOD)
+        return float(
+            peak.value if plain is self._problem else plain.likelihood(peak.point[None], 0).value[0]
+        )
+
+    @property
+    def method(self) -> str:
+        """``"mle"`` or ``"spacings"``."""
+        return "spacings" if self._problem.is_spaced else "mle"
+
+    @property
+    def _name(self) -> str:
+        return "spacings estimate" if self._problem.is_spaced else "MLE"
 
     @property
     def unidentified(self) -> tuple[str, ...]:
@@ -118,7 +139,7 @@ class Fit(Generic[_M]):
         def one(condition: Any) -> Estimate:
             resolved = self._problem.quantity(quantity, condition, survived)
             estimate = self._estimate(resolved)
-            warn(f"MLE of {resolved.name}", estimate.notes)
+            warn(f"{self._name} of {resolved.name}", estimate.notes)
             return estimate
 
         return estimates_at(at, one)
@@ -141,6 +162,9 @@ class Fit(Generic[_M]):
         prob: float = 0.95,
         kind: str = "wald",
         *,
+        side: str = "both",
+        replicates: int = 2000,
+        seed: Any = None,
         at: Condition = None,
         survived: float | None = None,
     ) -> tuple[float, float]: ...
@@ -151,6 +175,9 @@ class Fit(Generic[_M]):
         prob: float = 0.95,
         kind: str = "wald",
         *,
+        side: str = "both",
+        replicates: int = 2000,
+        seed: Any = None,
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
@@ -160,6 +187,9 @@ class Fit(Generic[_M]):
         prob: float = 0.95,
         kind: str = "wald",
         *,
+        side: str = "both",
+        replicates: int = 2000,
+        seed: Any = None,
         at: Any = None,
         survived: float | None = None,
     ) -> Any:
@@ -167,21 +197,36 @@ class Fit(Generic[_M]):
 
         ``"wald"`` is normal on the log scale, or the logit scale for a probability.
         ``"profile"`` inverts the likelihood-ratio test, and is the better one in small samples.
+        ``"bootstrap"`` (percentile) and ``"bootstrap_t"`` repeat the sample's own test
+        ``replicates`` times. With ``side="lower"`` it is (bound, the quantity's upper limit), and
+        ``"upper"`` likewise.
         """
-        check_probability(prob)
-        if kind not in ("wald", "profile"):
-            raise ValueError(f"unknown interval {kind!r}; choose from wald, profile")
-
-        if (own := self._suited_to(at)) is not self:
-            return own.interval(quantity, prob, kind, at=at, survived=survived)
+        level, kind = Level(prob, side), interval_kind(kind, CONFIDENCE)
+        own, replicates = self._suited_to(at), whole_number("replicates", replicates, 2)
 
         def one(condition: Any) -> tuple[float, float]:
-            resolved = self._problem.quantity(quantity, condition, survived)
-            ends, notes = self._interval(resolved, prob, kind)
+            resolved = own._problem.quantity(quantity, condition, survived)
+            ends, notes = own._bounds(resolved, level, kind, replicates, seed)
             warn(f"interval of {resolved.name}", notes)
             return ends
 
         return intervals_at(at, one)
+
+    def _bounds(
+        self, quantity: Quantity, level: Level, kind: str, replicates: int, seed: Any
+    ) -> tuple[tuple[float, float], tuple[Note, ...]]:
+        ends, notes = self._interval(quantity, level.central, kind, (replicates, seed))
+        return level.of(ends, quantity), notes
+
+    def _refits(self, count: int, seed: Any) -> Refits:
+        """Under one seed they serve every quantity."""
+        key, memory = (
+            ("refits", count, seed if isinstance(seed, int) else None),
+            self._problem.memory,
+        )
+        if key not in memory or key[-1] is None:
+            memory[key] = refit(self._problem, self._maximum, count, np.random.default_rng(seed))
+        return memory[key]
 
     def _suited_to(self, at: Any) -> "Fit[_M]":
         """This fit or, for a known batch, the same one with that batch's score in it."""
@@ -205,7 +250,8 @@ class Fit(Generic[_M]):
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
         problem = self._problem
-        head = f"{problem.description}\n{problem.structure.title} by maximum likelihood"
+        what = "product of spacings" if problem.is_spaced else "likelihood"
+        head = f"{problem.description}\n{problem.structure.title} by maximum {what}"
         words = in_words(self._problem, self._centre_and_interval, "confidence")
         return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
 
@@ -217,41 +263,29 @@ class Fit(Generic[_M]):
         return str(self.summary())
 
     def _estimate(self, quantity: Quantity) -> Estimate:
-        return self._at_maximum(quantity)._with(self._problem.data.notes)
-
-    @quiet
-    def _at_maximum(self, quantity: Quantity) -> Estimate:
-        point = self._maximum.peak.point
-        value = float(quantity.values(point[None])[0])
-        if not 1e-300 < abs(value) < np.inf and (
-            beyond := identification.range_notes(self._problem.parameters, quantity, point)
-        ):
-            return Estimate(value, notes=beyond)
-        if not np.isfinite(value):
-            cured = any(c.family._traits.defective for c in self._problem.parameters.components)
-            code, state = (
-                ("infinite", "infinite") if np.isinf(value) else ("undefined", "undefined")
-            )
-            text = f"At the fitted parameters {quantity.name} is {state}; " + (
-                "a share of the units never fails, so use F(t) or an earlier quantile."
-                if cured
-                else "use another quantity, such as the median."
-            )
-            return Estimate(value, notes=(Note(code, text),))
-        notes = identification.quantity_notes(self._problem.parameters, self._maximum, quantity)
-        lost = any(note.code == "not_identified" for note in notes)
-        return Estimate(np.nan if lost else value, notes=notes)
+        estimate = identification.estimate_at(self._problem.parameters, self._maximum, quantity)
+        return estimate._with(self._problem.data.notes)
 
     def _standard_error(self, quantity: Quantity) -> float:
         return float(identification.standard_error(self._maximum, quantity))
 
     @quiet
     def _interval(
-        self, quantity: Quantity, prob: float, kind: str
+        self, quantity: Quantity, prob: float, kind: str, refits: tuple[int, Any] = (0, None)
     ) -> tuple[tuple[float, float], tuple[Note, ...]]:
         estimate = self._estimate(quantity)
         if not np.isfinite(estimate.value):
             return (np.nan, np.nan), estimate.notes
+        if isinstance(quantity, Predicted):
+            points = np.tile(self._maximum.peak.point, (2, 1))
+            low, high = quantity.quantile(points, 0.5 + np.array([-prob, prob]) / 2).tolist()
+            return (low, high), (*estimate.notes, _PLUG_IN)
+        if kind.startswith("bootstrap"):
+            error = self._standard_error(quantity)
+            ends, notes = self._refits(*refits).interval(
+                quantity, estimate.value, error, prob, kind
+            )
+            return ends, estimate.notes + notes
         if kind == "profile":
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes

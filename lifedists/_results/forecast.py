@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from estimators import Estimate, MethodError, Note
 from estimators.interface import ByValue, check_probability
 from estimators.marginals import distinct, warn
-from estimators.numerics import Array, Quantity, other_tail, quiet
+from estimators.numerics import Array, Quantity, quiet
 
-from .._kernels.terms import LOGCDF, LOGSF
+from .._inference.predictive import positive_quantile
+from .._kernels.terms import LOGSF
 from .._text import Text
 from .fleet import Fleet, Outlook
 
@@ -62,17 +62,7 @@ class TimeForecast(_Forecast):
     @quiet
     def quantile(self, p: float) -> float:
         check_probability(p)
-
-        def miss(log: float) -> float:
-            return self._cdf(np.exp(log)) - p
-
-        side = 1 if miss(self._log_guess) < 0 else -1
-        near, stride = self._log_guess, 1.0
-        while side * miss(far := np.clip(near + side * stride, -700, 700)) < 0:
-            if abs(far) == 700:
-                return np.inf if side > 0 else 0.0
-            near, stride = far, 2 * stride
-        return float(np.exp(scipy.optimize.brentq(miss, near, far, xtol=1e-12)))
+        return positive_quantile(self._cdf, p, self._log_guess)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -252,25 +242,6 @@ class Forecasts:
             ]
             pmf = np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
         return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
-
-    def next_record(self: Any, *, of: Any = None) -> TimeForecast:
-        """The value of the record that follows the last one in the data, or in sample ``of``."""
-        data = self._problem.samples[self._problem.structure.select(of)[0]]
-        if data._scheme is None or not data._scheme.records:
-            raise MethodError("The data are not records; build them with Data.records.")
-        points, weights = self._weighted_points()
-        lower, k = data._scheme.title.startswith("lower"), data.count.sum() / data.n
-        term, last = LOGCDF if lower else LOGSF, np.log(data._times[-1])
-        lifetime = self._problem.structure.lifetime(None, of)
-        so_far = lifetime.log(term, points, last)
-
-        def cdf(value: float) -> float:
-            logs = lifetime.log(term, points, np.log(value)) - so_far
-            beyond = k * np.minimum(np.nan_to_num(logs, nan=-np.inf), 0)
-            return weights @ np.exp(beyond if lower else other_tail(beyond))
-
-        name = f"next {data._scheme.title}"
-        return TimeForecast(name, self._forecast_notes(name), cdf, last)
 
 
 def _count_pmf(chances: Array, counts: Array, most: int) -> Array:

@@ -1,6 +1,6 @@
 """The posterior of a lifetime model, by one method."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import estimators
 from estimators import Estimate, Loss, MethodError, Note, SquaredError
 from estimators.interface import QuantityLike
-from estimators.marginals import Marginal, distinct, warn
+from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 
 from .._inference.checks import checks
@@ -19,17 +19,18 @@ from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._text import Text, figure, layout
 from .conditions import conditions, estimates_at, intervals_at
 from .forecast import Forecasts
+from .prediction import Predictions
 from .summary import in_words
 from .types import Condition, Conditions
 
 _M = TypeVar("_M")
 
 
-class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
+class Posterior(Forecasts, Predictions, estimators.Posterior, Generic[_M]):
     """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
 
     def __init__(self, model: _M, solution: Solution, *, check: bool = True) -> None:
-        super().__init__(solution.method, partial(_marginal_of, solution), solution.notes)
+        super().__init__(solution.method, solution.read, solution.notes)
         self.model, self._solution, self._check = model, solution, check
         self._problem = solution.problem
         self._scored: Self | None = None
@@ -48,7 +49,7 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         if self._check:
             found = checks(self._problem)
             notes += found.quantity_notes(quantity) if quantity else []
-            notes += [found.conflict] if found.conflict else []
+            notes += filter(None, [found.conflict, found.rough_prior])
             notes += self._solution.doubts(quantity)
         return notes
 
@@ -98,6 +99,7 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         prob: float = 0.95,
         kind: str = "equal_tailed",
         *,
+        side: str = "both",
         at: Condition = None,
         survived: float | None = None,
     ) -> tuple[float, float]: ...
@@ -108,6 +110,7 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         prob: float = 0.95,
         kind: str = "equal_tailed",
         *,
+        side: str = "both",
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
@@ -117,13 +120,22 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         prob: float = 0.95,
         kind: str = "equal_tailed",
         *,
+        side: str = "both",
         at: Any = None,
         survived: float | None = None,
     ) -> Any:
-        """A credible interval (low, high); ``kind`` may also be ``"hdi"``, for highest density."""
+        """A credible interval (low, high); ``kind`` may also be ``"hdi"``, for highest density.
+
+        With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
+        """
         own = self._suited_to(at)
         one = super(Posterior, own).interval
-        return intervals_at(at, lambda x: one(own._resolve(quantity, x, survived), prob, kind))
+        return intervals_at(
+            at, lambda x: one(own._resolve(quantity, x, survived), prob, kind, side=side)
+        )
+
+    def _limits(self, quantity: Any) -> Quantity:
+        return self._problem.quantity(quantity)
 
     def _suited_to(self, at: Any) -> Self:
         """This posterior or, for a known batch, the same one with that batch's score in it."""
@@ -200,10 +212,6 @@ class Posterior(Forecasts, estimators.Posterior, Generic[_M]):
         return getattr(quantity, "name", quantity) in self._problem.parameters.fixed
 
 
-def _marginal_of(solution: Solution, quantity: Any) -> Marginal:
-    return solution.marginal(solution.problem.quantity(quantity))
-
-
 class _NormalisedPosterior(Posterior[_M]):
     _solution: Normalised
 
@@ -229,20 +237,26 @@ class ImportancePosterior(_NormalisedPosterior[_M]):
     _solution: Weighted
 
     @property
+    def _importance(self) -> Any:
+        if not isinstance(self._solution, Weighted):
+            raise AttributeError("E-Bayes has one set of weights for each prior; see its notes")
+        return self._solution.importance
+
+    @property
     def log_marginal_likelihood_error(self) -> float:
         """The Monte Carlo standard error of ``log_marginal_likelihood``."""
-        own = self._solution.importance.evidence_error
+        own = self._importance.evidence_error
         return float(np.hypot(own, log_prior_mass(self._problem)[1]))
 
     @property
     def pareto_k(self) -> float:
         """The shape of the weights' tail. Above 0.7 the estimates cannot be trusted."""
-        return self._solution.importance.pareto_k
+        return self._importance.pareto_k
 
     @property
     def effective_size(self) -> float:
         """The number of independent draws that the weighted ones are worth."""
-        return self._solution.importance.effective
+        return self._importance.effective
 
 
 class ExactPosterior(_NormalisedPosterior[_M]):

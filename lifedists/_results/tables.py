@@ -7,8 +7,9 @@ import re
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,13 @@ _LATEX = {
     "–": "--",
     "−": "$-$",
     "×": r"$\times$",
+    "|": r"\textbar{}",
+    "²": "$^2$",
+    "χ": r"$\chi$",
+    "≥": r"$\ge$",
+    "≤": r"$\le$",
+    "±": r"$\pm$",
+    "∞": r"$\infty$",
     "\n": " ",
     "\r": " ",
 }
@@ -39,12 +47,37 @@ _LATEX = {
 
 @dataclass
 class Sheet:
-    """A table laid out for people. A cell is its text and the numbers of its footnotes."""
+    """A table laid out for people. A cell is its text and the numbers of its footnotes.
+
+    Attributes
+    ----------
+    wraps : whether a table that is too wide goes on below, with its labels repeated.
+    groups : for each column, the first word of its heading, which LaTeX sets above its fellows.
+    keys : the short names that stand in for long labels.
+    """
 
     labels: int
     rows: list[list[tuple[str, str]]] = field(default_factory=list)
     body_end: int | None = None
     footnotes: dict[str, int] = field(default_factory=dict)
+    wraps: bool = False
+    groups: list[str] = field(default_factory=list)
+    keys: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def legend(self) -> list[str]:
+        return [f"{key}: {label}" for label, key in self.keys.items()]
+
+    def blocks(self, widths: Sequence[int], room: int) -> list[list[int]]:
+        """The columns of each piece of the table. Each is two characters from the next."""
+        labels = list(range(self.labels))
+        blocks = [[*labels]]
+        for column in range(self.labels, len(widths)):
+            needed = sum(widths[i] + 2 for i in blocks[-1]) + widths[column]
+            if self.wraps and needed > room and blocks[-1] != labels:
+                blocks.append([*labels])
+            blocks[-1].append(column)
+        return blocks
 
     def add(self, cells: Iterable[str | tuple[str, Iterable[str]]]) -> None:
         row = []
@@ -53,6 +86,42 @@ class Sheet:
             marks = [self.footnotes.setdefault(note, len(self.footnotes) + 1) for note in notes]
             row.append((text, ",".join(map(str, marks))))
         self.rows.append(row)
+
+
+# With booktabs loaded these do nothing, and without it they draw plain rules.
+_RULES = (
+    "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
+    + r"\providecommand{\cmidrule}[1]{\cline{#1}}"
+)
+_LATEX_ROOM = 72  # characters across a page
+
+
+def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    alignment = "".join("l" if column < sheet.labels else "r" for column in columns)
+    lines, rows = [f"\\begin{{tabular}}{{{alignment}}}", r"\toprule"], list(sheet.rows)
+    if any(under := _subheadings(sheet)):
+        spans = [(name, len(list(own))) for name, own in groupby(sheet.groups[i] for i in columns)]
+        lines.append(
+            line(f"\\multicolumn{{{size}}}{{c}}{{{_latex(name)}}}" for name, size in spans)
+        )
+        ends = zip(spans, accumulate(size for _, size in spans), strict=True)
+        lines.append("".join(f"\\cmidrule{{{end - n + 1}-{end}}}" for (x, n), end in ends if x))
+        rows[0] = [*rows[0][: sheet.labels], *((text, "") for text in under)]
+    for index, row in enumerate(rows):
+        lines += [r"\midrule"] * (index in (1, sheet.body_end))
+        cells = (row[column] for column in columns)
+        lines.append(
+            line(_latex(text) + (f"$^{{{mark}}}$" if mark else "") for text, mark in cells)
+        )
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _subheadings(sheet: Sheet) -> list[str]:
+    pairs = list(zip(sheet.rows[0], sheet.groups, strict=False))[sheet.labels :]
+    return [text.removeprefix(group).strip() for (text, _), group in pairs]
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
@@ -112,13 +181,19 @@ class Report(ABC):
             ]
             for row in sheet.rows
         ]
-        lines = layout(rows, sheet.labels).split("\n")
-        rule = "-" * max(map(len, lines))
-        if sheet.body_end is not None:
-            lines.insert(sheet.body_end, rule)
-        lines.insert(1, rule)
-        notes = "\n".join(wrap(f"[{n}] {text}", "    ") for text, n in sheet.footnotes.items())
-        text = "\n\n".join(filter(None, [self.heading, "\n".join(lines), notes]))
+        room, tables = shutil.get_terminal_size((100, 24)).columns, []
+        for columns in sheet.blocks([max(map(len, x)) for x in zip(*rows, strict=True)], room):
+            lines = layout([[row[i] for i in columns] for row in rows], sheet.labels).split("\n")
+            rule = "-" * max(map(len, lines))
+            if sheet.body_end is not None:
+                lines.insert(sheet.body_end, rule)
+            tables.append("\n".join([lines[0], rule, *lines[1:]]))
+        notes = [*sheet.legend, *(f"[{n}] {text}" for text, n in sheet.footnotes.items())]
+        heading, width = self.heading, room if sheet.wraps else 100
+        if sheet.wraps:
+            heading = "\n".join(wrap(line, "    ", room) for line in heading.splitlines())
+        below = "\n".join(wrap(note, "    ", width) for note in notes)
+        text = "\n\n".join(filter(None, [heading, *tables, below]))
         return re.sub(
             r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text
         )  # a file must not drive the terminal
@@ -136,21 +211,20 @@ class Report(ABC):
                 cells.append(f'<{tag} style="{style}">{html.escape(text)}{raised}</{tag}>')
             lines.append(f"<tr>{''.join(cells)}</tr>")
         notes = "".join(f"<li>{html.escape(text)}</li>" for text in sheet.footnotes)
-        heading = html.escape(self.heading).replace("\n", "<br>")
+        heading = html.escape("\n".join([self.heading, *sheet.legend])).replace("\n", "<br>")
         table = f"<table><thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody></table>"
         return f"<div><p>{heading}</p>{table}{f'<ol>{notes}</ol>' if notes else ''}</div>"
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """A ``tabular`` that needs no package, followed by its notes."""
+        """A ``tabular`` in the style of booktabs, which it does not need, and then its notes."""
         sheet = self._sheet()
-        columns = "l" * sheet.labels + "r" * (len(sheet.rows[0]) - sheet.labels)
-        lines = [f"% {line}" for line in self.heading.splitlines()]
-        lines += [f"\\begin{{tabular}}{{{columns}}}", r"\hline"]
-        for index, row in enumerate(sheet.rows):
-            lines += [r"\hline"] * (index in (1, sheet.body_end))
-            cells = (_latex(text) + (f"$^{{{mark}}}$" if mark else "") for text, mark in row)
-            lines.append(" & ".join(cells) + r" \\")
-        lines += [r"\hline", r"\end{tabular}"]
+        body = [[len(text) + len(mark) for text, mark in row] for row in sheet.rows]
+        if any(under := _subheadings(sheet)):
+            body[0][sheet.labels :] = map(len, under)
+        lines = [*(f"% {line}" for line in self.heading.splitlines()), _RULES]
+        for number, columns in enumerate(sheet.blocks(np.max(body, axis=0).tolist(), _LATEX_ROOM)):
+            lines += [r"\par\medskip"] * bool(number) + _tabular(sheet, columns)
+        lines += [f"\\par{{\\footnotesize {_latex(text)}}}" for text in sheet.legend]
         for text, number in sheet.footnotes.items():
             lines.append(f"\\par{{\\footnotesize $^{{{number}}}$ {_latex(text)}}}")
         return _deliver("\n".join(lines) + "\n", path)

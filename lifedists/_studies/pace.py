@@ -7,9 +7,11 @@ seed must give the same table on any machine.
 
 from collections.abc import Sequence
 
-from estimators import Loss
-
-from .._problem.problem import Problem
+from .._inference.hyperpriors import members_of, open_as
+from .._inference.maximum import FITS
+from .._problem.predictions import Predicted
+from ..priors._base import EMPIRICAL_BAYES
+from .answers import Question
 
 # Rough milliseconds for a sample of 50 rows, with one, two, three, and more free parameters.
 _MILLISECONDS = {
@@ -31,13 +33,28 @@ def block_size(rows: int) -> int:
     return min(max(100_000 // rows, 1), 500)
 
 
-def task_size(problem: Problem, rows: int, methods: Sequence[str], losses: Sequence[Loss]) -> int:
-    parameters = problem.parameters
+def _milliseconds(question: Question, method: str, column: int) -> float:
+    """For one sample."""
+    kinds = question.intervals.kinds_for(method) if question.intervals else []
+    predictions = sum(isinstance(quantity, Predicted) for quantity in question.quantities)
+    if method in FITS:
+        each = _MILLISECONDS["mle"][column]
+        if question.intervals and any(kind.startswith("bootstrap") for kind in kinds):
+            each *= question.intervals.refits
+        return each * (1 + 5 * ("profile" in kinds)) + predictions
+    each = _MILLISECONDS[method][column] * (1 + 2 * ("hdi" in kinds))
+    if method == "exact" and not all(loss._stacks for loss in question.losses):
+        each *= 31
+    each += 20 * predictions + 200 * bool(open_as(question.problem, EMPIRICAL_BAYES))
+    members = members_of(question.problem)
+    return each * (len(members.weights) if members else 1)
+
+
+def task_size(question: Question, rows: int, methods: Sequence[str]) -> int:
+    parameters = question.problem.parameters
     # A maximum on a closed boundary needs the full search, as a third parameter's ridge does.
     closed = any(domain.closed for domain in parameters.domains)
     column = min(max(parameters.size, 3 * closed), 4) - 1
-    each = sum(_MILLISECONDS[method][column] for method in methods)
-    if "exact" in methods and not all(loss._stacks for loss in losses):
-        each += 30 * _MILLISECONDS["exact"][column]
+    each = sum(_milliseconds(question, method, column) for method in methods)
     size, block = max(int(_TASK_MILLISECONDS / (each * max(rows / 50, 1))), 1), block_size(rows)
     return size if size < block else block * min(size // block, _MOST_BLOCKS)

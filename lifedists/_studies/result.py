@@ -10,6 +10,8 @@ import pandas as pd
 
 from estimators import Note
 
+from .._inference.maximum import FITS
+from .._problem.predictions import Predicted
 from .._results.tables import Report, Sheet
 from .._text import figure
 from .settings import Design
@@ -28,7 +30,10 @@ _LATER = [
     "length_se",
 ]
 _LAST = ["truth", "replicates"]
+_AFTER_SETTING = ["no_interval", "interval"]
 _COUNTS = ("failed", "no_interval")
+_OF_INTERVALS = ("coverage", "length", "no_interval")
+_LONGEST_LABEL = 26
 
 
 def _label(value: Any) -> str:
@@ -40,6 +45,10 @@ def _add_rows(sheet: Sheet, labels: pd.DataFrame, cells: Sequence[Sequence[Any]]
     previous: list[str] = []
     for row, figures in zip(labels.itertuples(index=False), cells, strict=True):
         texts = [_label(value) for value in row]
+        for index, column in enumerate(labels.columns):
+            if column in ("plan", "prior") and len(texts[index]) > _LONGEST_LABEL:
+                number = list(labels[column].unique()).index(texts[index]) + 1
+                texts[index] = sheet.keys[texts[index]] = f"{column} {number}"
         sheet.add(
             [
                 *("" if texts[: i + 1] == previous[: i + 1] else t for i, t in enumerate(texts)),
@@ -58,8 +67,9 @@ class Pivot(Report):
     _counts: tuple[bool, ...]  # which rows hold whole numbers
 
     def _sheet(self) -> Sheet:
-        sheet, body = Sheet(self._labels), self.table.iloc[:, self._labels :]
+        sheet, body = Sheet(self._labels, wraps=True), self.table.iloc[:, self._labels :]
         sheet.add(map(str, self.table.columns))
+        sheet.groups = [""] * self._labels + [str(name).split()[0] for name in body.columns]
         cells = [
             [
                 (f"{value:.0f}" if whole else figure(value, 4), marks.get(column, ()))
@@ -88,7 +98,8 @@ class Study(Report):
         ``bias``, ``mae``, ``mse`` and ``risk`` under their own loss, and the intervals'
         ``coverage`` and ``length``, each with a standard error ending in ``_se``; how many
         replicates ``failed`` to give an estimate, and are left out of all those; the ``truth``;
-        the setting; and how many more gave ``no_interval``.
+        the setting; and how many more gave ``no_interval``. A method has a row for each kind of
+        ``interval``, which differ only in the columns about intervals.
     failures : how many replicates failed in each cell, by reason.
     partial : whether the study was interrupted.
     seed, prob, seconds : the seed used, the intervals' level, and the time taken.
@@ -106,7 +117,7 @@ class Study(Report):
         table = self.table
         setting = [
             c
-            for c in table.columns[len(_FIRST + _LATER + _LAST) : -1]
+            for c in table.columns[len(_FIRST + _LATER + _LAST) : -len(_AFTER_SETTING)]
             if table[c].nunique(dropna=False) > 1
         ]
         if table["plan"].nunique() > table["n"].nunique():
@@ -117,14 +128,20 @@ class Study(Report):
         plain = one_scheme and (rest.nunique() == 1 or rest.str.len().max() > 40)
         return [column for column in setting if not (plain and column == "plan")]
 
+    @property
+    def _names_intervals(self) -> bool:
+        """Whether any method has an interval that is not its usual one."""
+        return not set(self.table["interval"]) <= {"", "wald", "equal_tailed", "plug_in"}
+
     def _sheet(self) -> Sheet:
         table, labels = self.table, [*self._varying, "quantity", "loss", "method"]
+        labels += ["interval"] * self._names_intervals
         shown = [
             c
             for c in ("mean", "bias", "mse", "mse_se", "risk", "coverage", "length")
             if table[c].notna().any()
         ]
-        sheet = Sheet(len(labels))
+        sheet = Sheet(len(labels), wraps=True)
         sheet.add([*labels, *shown, "failed"])
         cells = [
             [
@@ -150,16 +167,21 @@ class Study(Report):
         # The MLE does not depend on the loss, though its risk does.
         by_loss = {"risk", "risk_se"} & set(values)
         many = table["loss"].nunique() > 1
+        by_kind = self._names_intervals
+        only_intervals = by_kind and all(value.startswith(_OF_INTERVALS) for value in values)
         rows: dict[Any, dict[str, Any]] = {}
         marks: dict[Any, dict[str, list[str]]] = {}
         notes: dict[Any, dict[str, Note]] = {}
         for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
             for value in values if quantity in (None, row["quantity"]) else ():
-                named = many and (row["method"] != "mle" or by_loss)
-                column = row["method"] + f" {row['loss']}" * bool(named)
+                named = many and (row["method"] not in FITS or by_loss)
+                column = row["method"] + f" {row['loss']}" * bool(named and not only_intervals)
+                kind = row["interval"] if value.startswith(_OF_INTERVALS) and by_kind else ""
+                column += f" {kind}" * only_intervals
+                measure = f"{value} ({kind})" if kind and not only_intervals else value
                 key = {name: row[name] for name in labels}
-                index = *map(repr, key.values()), value
-                rows.setdefault(index, key | ({"measure": value} if len(values) > 1 else {}))
+                index = *map(repr, key.values()), measure, value
+                rows.setdefault(index, key | ({"measure": measure} if len(values) > 1 else {}))
                 rows[index][column] = row[value]
                 omitted = {} if value in _COUNTS else _omitted(row, doubts, value)
                 marks.setdefault(index, {})[column] = list(omitted)
@@ -198,7 +220,7 @@ def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
         design.problems[setting[2]],
     )
     values = {} if truth == FROM_PRIOR else problem.parameters.by_parameter(truth, "truth")
-    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", "no_interval"}
+    taken = {*_FIRST, *_LATER, *_LAST, "n", "plan", "prior", "reason", "count", *_AFTER_SETTING}
     columns: dict[str, Any] = {
         f"true_{name}" if name in taken else name: float(
             {**problem.parameters.fixed, **values}.get(name, np.nan)
@@ -224,18 +246,24 @@ def assemble(
     partial: bool,
     seconds: float,
 ) -> Study:
-    labels, rows, notes, failures = list(design.labels(design.problems[0])), [], [], []
+    labels, rows, notes, failures = design.labels(design.problems[0]), [], [], []
+    columns = design.columns
     for setting, tallies in totals.items():
         where, summaries = _setting(design, setting), [tally.summary() for tally in tallies]
-        cells = product(enumerate(labels), enumerate(design.losses), enumerate(design.methods))
-        for (q, quantity), (i, loss), (m, method) in cells:
+        cells = product(enumerate(labels), enumerate(design.losses), enumerate(columns))
+        for (q, quantity), (i, loss), (m, (method, kind)) in cells:
+            is_first = m == 0 or columns[m - 1][0] != method
+            if method in FITS and kind and isinstance(labels[quantity], Predicted):
+                kind = "plug_in"
+                if not is_first:
+                    continue
             (means, errors), tally = summaries[m], tallies[m]
             cell = {"quantity": quantity, "loss": str(loss), "method": method}
             reasons = {
                 key[2]: count for key, count in sorted(tally.failures.items()) if key[:2] == (q, i)
             }
             row = cell | where | {"failed": sum(reasons.values()), "replicates": tally.replicates}
-            row["no_interval"] = int(tally.no_interval[q, i])
+            row |= {"no_interval": int(tally.no_interval[q, i]), "interval": kind}
             row |= dict(zip(MEASURES, means[:, q, i], strict=True))
             rows.append(
                 row | {f"{name}_se": x for name, x in zip(MEASURES, errors[:, q, i], strict=True)}
@@ -247,10 +275,14 @@ def assemble(
                 )
             )
             failures += [
-                cell | {"reason": code, "count": count} | where for code, count in reasons.items()
+                cell | {"reason": code, "count": count} | where
+                for code, count in reasons.items()
+                if is_first
             ]
     setting_columns = list(_setting(design, (0, 0, 0)))
-    table = pd.DataFrame(rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, "no_interval"])
+    table = pd.DataFrame(
+        rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, *_AFTER_SETTING]
+    )
     failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
     title = design.problems[0].structure.title
     lines = [f"{title}: {design.replicates:,} replicates a setting, seed {design.seed}"]
@@ -259,13 +291,21 @@ def assemble(
         lines.append("truths drawn from the prior")
     elif values := [f"{name} = {same[name]:g}" for name in setting_columns[:-3] if name in same]:
         lines.append(f"truth: {', '.join(values)}")
-    lines += [
-        f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + (design.methods != ["mle"])] if c in same
-    ]
+    lines += [f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + design.is_bayesian] if c in same]
+    lines += ["posteriors from the product of spacings"] * design.problems[0].is_spaced
+    if (level := design.intervals.level if design.intervals else None) and level.side != "both":
+        lines.append(f"coverage is that of a {level}")
     if partial:
         done = sum(tallies[0].replicates for tallies in totals.values())
         planned = design.replicates * len(list(design.settings()))
         lines.append(f"PARTIAL: interrupted after {done:,} of {planned:,} replicates in all")
     return Study(
-        table, tuple(notes), "\n".join(lines), failed, partial, design.seed, design.prob, seconds
+        table,
+        tuple(notes),
+        "\n".join(lines),
+        failed,
+        partial,
+        design.seed,
+        level.prob if level else None,
+        seconds,
     )

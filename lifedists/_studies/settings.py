@@ -2,24 +2,32 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from estimators import Loss
+from estimators import Loss, MethodError
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
+from .._errors import DataError
+from .._inference.maximum import FITS
+from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan, stand_in
 from .._problem.building import specify
+from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.spacings import LIKELIHOOD
+from .._results.intervals import Intervals
 from ..plans import Plan
 from ..plans._samples import Samples
-from .answers import Question, solve
+from .answers import Question
 from .pace import block_size, task_size
+from .solving import solve
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
 
@@ -46,13 +54,14 @@ class Design:
     methods: Sequence[str]
     quantities: Any
     losses: Sequence[Loss]
-    prob: float | None
+    intervals: Intervals | None
     options: Mapping[str, Mapping[str, Any]]
     replicates: int
     seed: int
     formula: Any = None
     at: Any = None
     shared: Any = ()
+    likelihood: str = LIKELIHOOD
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -67,11 +76,15 @@ class Design:
 
         def on(plan: Plan) -> tuple[Problem, list[Problem]]:
             data = stand_in(plan, self.family)
-            whole = specify(self.family, data, None, None, self.formula, self.shared)
+            whole = specify(
+                self.family, data, None, None, self.formula, self.shared, self.likelihood
+            )
             each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
             return Problem(whole), list(map(Problem, each))
 
-        several = any(plan._separate or plan._sizes or plan._steps for plan in self.plans)
+        several = any(
+            plan._separate or plan._sizes or plan._steps or plan.records for plan in self.plans
+        )
         if self.formula or several or isinstance(self.family, Mapping):
             return list(map(on, self.plans))
         return [on(self.plans[0])] * len(self.plans)
@@ -81,6 +94,20 @@ class Design:
         """One for each prior, under the first plan."""
         return self._stand_ins[0][1]
 
+    @property
+    def is_bayesian(self) -> bool:
+        return not FITS.keys() >= set(self.methods)
+
+    @property
+    def columns(self) -> list[tuple[str, str]]:
+        """Each method with each of its kinds of interval. A task gives a tally for each."""
+        intervals = self.intervals
+        return [
+            (m, kind)
+            for m in self.methods
+            for kind in (intervals.kinds_for(m) if intervals else [""])
+        ]
+
     def _whole(self, plan: int) -> Problem:
         return self._stand_ins[plan][0]
 
@@ -88,7 +115,7 @@ class Design:
         """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
         for whole, problems in self._stand_ins:
             _ = whole.likelihood
-            for problem in problems if set(self.methods) != {"mle"} else ():
+            for problem in problems if self.is_bayesian else ():
                 problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
 
     def labels(self, problem: Problem) -> dict[str, Any]:
@@ -108,16 +135,17 @@ class Design:
         rng = self._rng(0, truth, prior)
         return from_prior(problems[prior], whole.parameters, self.replicates, rng)
 
-    def tasks(self) -> list[Task]:
+    def task_sizes(self) -> list[int]:
+        """For each setting, the replicates in a task."""
+        return [
+            task_size(self.question(prior, plan), self.plans[plan]._rows, self.methods)
+            for _, plan, prior in self.settings()
+        ]
+
+    def tasks(self, sizes: Sequence[int] = ()) -> list[Task]:
         tasks = []
-        for setting in self.settings():
-            _, plan, prior = setting
-            points = self.true_points(*setting)
-            rows = self.plans[plan]._rows
-            block, size = (
-                block_size(rows),
-                task_size(self.problems[prior], rows, self.methods, self.losses),
-            )
+        for setting, size in zip(self.settings(), sizes or self.task_sizes(), strict=True):
+            points, block = self.true_points(*setting), block_size(self.plans[setting[1]]._rows)
             for first in range(0, self.replicates, size):
                 last, truths = min(first + size, self.replicates), points
                 if len(truths) > 1:
@@ -144,25 +172,50 @@ class Design:
     def question(self, prior: int, plan: int = 0) -> Question:
         problem = self._stand_ins[plan][1][prior]
         quantities = list(self.labels(problem).values())
-        return Question(problem, quantities, self.losses, self.prob, self.options)
+        return Question(problem, quantities, self.losses, self.intervals, self.options)
+
+    def _truths(self, task: Task, stack: Stack, points: Array) -> Array:
+        """Each quantity's true value in each sample. That of a prediction is drawn."""
+        quantities = list(self.labels(self._whole(task.setting[1])).values())
+        truths = np.full((len(quantities), len(points)), np.nan)
+        for q, quantity in enumerate(quantities):
+            if not isinstance(quantity, Predicted):
+                truths[q] = quantity.values(points[:1] if len(task.truths) == 1 else points)
+                continue
+            for index, point in enumerate(points):
+                share = self._rng(3, *task.setting[:2], task.first + index).random()
+                with suppress(MethodError, DataError):
+                    truths[q, index] = quantity.on(stack.data(index)).quantile(point[None], share)[
+                        0
+                    ]
+        return truths
 
     @quiet
     def run(self, task: Task) -> list[Tally]:
-        """A tally for each method."""
-        _, plan, prior = task.setting
-        question, (samples, points) = self.question(prior, plan), self.samples(task)
-        named = self._whole(plan).parameters.named(points)
+        """A tally for each of the ``columns``."""
+        plan, prior = self.plans[task.setting[1]], task.setting[2]
+        question, (samples, points) = self.question(prior, task.setting[1]), self.samples(task)
+        named = self._whole(task.setting[1]).parameters.named(points)
         stack = Stack(question.problem, samples, question.problem.parameters.locate(named))
-        distinct = points[:1] if len(task.truths) == 1 else points
-        truths = np.array(
-            [quantity.values(distinct) for quantity in self.labels(self._whole(plan)).values()]
-        )
-        truths = np.broadcast_to(truths, (len(truths), len(points)))
+        truths = self._truths(task, stack, points)
 
         def seeds(index: int) -> int:
             return int(self._rng(2, *task.setting, task.first + int(index)).integers(2**63))
 
-        return [
-            Tally.of(question, solve(question, stack, method, seeds), truths)
-            for method in self.methods
-        ]
+        def refits(problem: Problem, point: Array, index: int) -> Refits:
+            assert self.intervals is not None
+            rng = self._rng(4, *task.setting[:2], task.first + int(index))
+            count = self.intervals.refits
+            return Refits.of(
+                problem, point, count, plan._rows, lambda x: run_plan(plan, problem, x, rng)
+            )
+
+        if any(loss._needs_mle for loss in self.losses):
+            mles = solve(replace(question, intervals=None), stack, "mle", seeds).values[:, 0]
+            question = replace(question, mles=mles)
+        question, tallies = replace(question, refits=refits), []
+        for method in self.methods:
+            answers = solve(question, stack, method, seeds)
+            kinds = range(max(len(answers.kinds), 1))
+            tallies += [Tally.of(question, answers, truths, kind) for kind in kinds]
+        return tallies

@@ -1,25 +1,27 @@
 """The entry point of a simulation study."""
 
 import contextlib
+import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from tqdm import tqdm
 
 from estimators import Loss, Note
-from estimators.interface import check_probability
 from estimators.marginals import warn
 
 from .._comparison.by_method import Quantities, chosen_losses, chosen_methods
 from .._errors import whole_number
 from .._model import FamilyLike, PriorLike
+from .._results.intervals import Intervals
 from ..families import get as family_named
 from ..plans import Plan
 from ..plans._levels import with_covariates
 from ..plans._parts import separately
+from .checkpoint import Checkpoint, stored_seed
 from .executors import check_executor, execute
 from .result import Study, assemble
 from .settings import Design
@@ -47,12 +49,17 @@ def simulate(
     prob: float | None = 0.95,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     progress: bool | None = None,
+    interval: Iterable[str] | str | None = None,
+    side: str = "both",
+    bootstrap: int = 1000,
+    likelihood: Literal["likelihood", "spacings"] = "likelihood",
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Study:
     """Compare estimators on simulated samples. Every method and prior sees the same ones.
 
     Parameters
     ----------
-    formula, shared, at : as for ``Model`` and ``compare``.
+    formula, shared, at, likelihood : as for ``Model`` and ``compare``.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
@@ -64,7 +71,13 @@ def simulate(
     seed : fixes the table, whatever the executor. Without one, ``Study.seed`` has the one used.
     executor : a ``concurrent.futures`` executor, a Dask client, or ``"serial"``. By default a
         long study moves on to the local cores.
-    prob : the level of the intervals; None leaves them out, which is faster.
+    prob, side : the level of the intervals, and which side is a bound. A ``prob`` of None leaves
+        them out, which is faster.
+    interval : one or more kinds. A posterior has ``"equal_tailed"`` and ``"hdi"``, and a fit
+        ``"wald"``, ``"profile"``, ``"bootstrap"`` and ``"bootstrap_t"``. A method has rows for
+        each that is its own, or else for its first.
+    bootstrap : the refits behind each bootstrap interval.
+    checkpoint : a file that keeps what has finished. The same call goes on from it.
     progress : by default a bar appears after two seconds.
 
     On Ctrl-C it returns the replicates that have finished, with ``Study.partial`` set.
@@ -75,8 +88,7 @@ def simulate(
     truths = expand_truths(truth)
     if not (plans and priors and truths):
         raise ValueError("a study needs at least one truth, one plan and one prior")
-    if prob is not None:
-        check_probability(prob)
+    chosen = chosen_methods(methods, options or {})
     check_executor(executor)
     design = Design(
         dict(family) if isinstance(family, Mapping) else family_named(family),
@@ -84,22 +96,26 @@ def simulate(
         plans,
         priors,
         fixed and dict(fixed),
-        chosen_methods(methods, options or {}),
+        chosen,
         quantities,
         chosen_losses(losses),
-        prob,
+        Intervals.asked(prob, side, interval, bootstrap, chosen),
         options or {},
         whole_number("replicates", replicates),
-        _whole_seed(seed),
+        _whole_seed(stored_seed(checkpoint) if seed is None else seed),
         formula,
         at,
         (shared,) if isinstance(shared, str) else tuple(shared),
+        likelihood,
     )
     design.labels(design.problems[0])
-    tasks = design.tasks()
-
+    kept = None if checkpoint is None else Checkpoint(checkpoint, design)
+    tasks, done = design.tasks(kept.task_sizes if kept else ()), kept.done if kept else {}
     totals = Totals([task.setting for task in tasks])
-    total = sum(task.last - task.first for task in tasks)
+    for number, tallies in sorted(done.items()):
+        totals.add(number, tallies)
+    left = [number for number in range(len(tasks)) if number not in done]
+    total = sum(tasks[number].last - tasks[number].first for number in left)
     bar = tqdm(
         total=total,
         unit="replicate",
@@ -111,10 +127,12 @@ def simulate(
     with (
         contextlib.suppress(KeyboardInterrupt),
         bar,
-        contextlib.closing(execute(design, tasks, executor)) as results,
+        contextlib.closing(execute(design, [tasks[i] for i in left], executor)) as results,
     ):
         for number, tallies in results:
-            totals.add(number, tallies)
+            totals.add(left[number], tallies)
+            if kept:
+                kept.add(left[number], tallies)
             bar.update(tallies[0].replicates)
 
     study = assemble(design, totals.by_setting(), totals.partial, time.perf_counter() - start)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from estimators.numerics import Array, quiet
 from .answers import Answers, Question
 
 MEASURES = ("mean", "bias", "mae", "mse", "risk", "coverage", "length", "truth")
+_UNLIMITED = SimpleNamespace(low=-np.inf, high=np.inf)
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,19 @@ class Tally:
 
     @classmethod
     @quiet
-    def of(cls, question: Question, answers: Answers, truths: Array) -> "Tally":
-        """``truths`` is (quantity, sample)."""
+    def of(cls, question: Question, answers: Answers, truths: Array, kind: int) -> "Tally":
+        """``truths`` is (quantity, sample), and ``kind`` counts among the answers' intervals."""
         failed = ~np.isfinite(answers.values)
         values, truths = np.where(failed, np.nan, answers.values), truths[:, None]
-        low, high = (np.where(failed, np.nan, answers.ends[:, [end]]) for end in (0, 1))
+        low = high = np.full(values.shape, np.nan)
+        if intervals := question.intervals:
+            ends = np.where(failed, np.nan, answers.ends[kind].swapaxes(0, 1)[:, :, None])
+            low, high = intervals.level.of(ends, _UNLIMITED)
         errors = values - truths
-        risks = [loss(values[:, i], truths[:, 0]) for i, loss in enumerate(question.losses)]
+        risks = [question.loss(i, ...)(values[:, i], truths[:, 0]) for i in range(values.shape[1])]
         slack = 1e-13 * np.abs(truths)  # an interval may be a single value, and the truth rounded
         inside = (low <= truths + slack) & (truths - slack <= high)
-        covered = np.where(np.isnan(low + high), np.nan, inside)
+        covered = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)
         measures = (
             values,
             errors,
@@ -47,7 +52,7 @@ class Tally:
             errors**2,
             np.stack(risks, 1),
             covered,
-            high - low,
+            (high - low) * (1 if intervals and intervals.level.side == "both" else np.nan),
             truths,
         )
         count, mean, squares = np.empty((3, len(MEASURES), *values.shape[:2]))
@@ -61,7 +66,7 @@ class Tally:
         failures = Counter(
             zip(where[0].tolist(), where[1].tolist(), answers.reasons[failed], strict=True)
         )
-        no_interval = (np.isnan(covered) & ~failed).sum(axis=-1) * (question.prob is not None)
+        no_interval = (np.isnan(covered) & ~failed).sum(axis=-1) * bool(intervals)
         return cls(values.shape[-1], count, mean, squares, failures, no_interval)
 
     @quiet

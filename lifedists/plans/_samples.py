@@ -22,6 +22,7 @@ class Samples:
     entry: Any = 0.0
     cutoff: Any = np.inf
     cause: Any = MISSING  # the index of each failure's cause among the model's
+    _design_rows: Array | None = None  # each column's, unless they are in the design's own order
 
     @property
     def _weight(self) -> Any:
@@ -31,7 +32,9 @@ class Samples:
         return self.cause
 
     def columns(self) -> list[Array]:
-        return list(np.broadcast_arrays(*(getattr(self, column.name) for column in fields(self))))
+        return list(
+            np.broadcast_arrays(*(getattr(self, column.name) for column in fields(self)[:-1]))
+        )
 
     def take(self, index: Any) -> "Samples":
         return Samples(*(column[index] for column in self.columns()))
@@ -56,6 +59,8 @@ class Samples:
         data = Data.intervals(
             lower[use], upper[use], count[use], entry[use], covariates, cutoff=cutoff[use]
         )
+        if self._design_rows is not None:
+            data._design_rows = self._design_rows[use]
         if causes:
             data._set_causes(cause[use], causes)
         return data

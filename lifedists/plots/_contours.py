@@ -11,6 +11,7 @@ from estimators.interface import check_probability
 from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import Comparison
+from .._inference.hyperpriors import members_of
 from .._model import Model
 from .._results.posterior import Posterior
 from ._pens import MethodPen, given_colors
@@ -49,7 +50,10 @@ def _exact_surface(exact: Posterior, names: list[str], direct: bool) -> tuple[Ar
 def _draw_exact(
     ax: Axes, pen: MethodPen, exact: Posterior, names: list[str], probs: Sequence[float]
 ) -> Array:
-    direct = exact._problem.parameters.size == 2 and not exact._problem.structure.covariates
+    problem = exact._problem
+    direct = problem.parameters.size == 2 and not (
+        problem.structure.covariates or members_of(problem)
+    )
     nodes, logs, mass = _exact_surface(exact, names, direct)
     order = np.argsort(-logs, axis=None)
     inside = np.searchsorted(np.cumsum(mass.ravel()[order]), probs).clip(max=mass.size - 1)
@@ -115,7 +119,13 @@ def contours(
     ax, extents, missing = axes(ax), [], []
     pen, before = MethodPen(ax, found, label, color), np.array([ax.get_xlim(), ax.get_ylim()]).T
     for method, posterior in found.items():
-        if posterior is None or (method == "exact" and set(names) & set(problem.prior.grid_values)):
+        # E-Bayes has no one peak, nor the density of the problem's own prior.
+        averaged = members_of(problem) is not None
+        if (
+            posterior is None
+            or (averaged and method == "laplace")
+            or (method == "exact" and set(names) & set(problem.prior.grid_values))
+        ):
             missing.append(NAMES[method])
         elif method == "exact":
             extents.append(_draw_exact(ax, pen, posterior, names, probs))

@@ -14,7 +14,7 @@ from .._model import Model
 from .._results.conditions import conditions
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, free_colors, given_colors, joined
-from ._results import posteriors, problem_for, quantity_of
+from ._results import drawn_values, posteriors, problem_for, quantity_of
 from ._style import NAMES, axes, doubts, legend, quantity_label, remark
 
 _LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}
@@ -29,7 +29,7 @@ def _draw(
         if posterior is None:
             missing.append(name)
         elif method not in _LINES:
-            bars = histogram(quantity.values(posterior._solution.chain), *span)
+            bars = histogram(drawn_values(posterior, quantity), *span)
             label = pen.label(f"{name} draws")
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
             notes += [*posterior.notes, *posterior._marginal(quantity).notes()]

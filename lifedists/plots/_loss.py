@@ -1,12 +1,22 @@
 """How a loss turns a posterior into an estimate."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from estimators import Estimate, GeneralEntropy, Linex, Loss, MethodError, SquaredError, Squarex
+from estimators import (
+    Balanced,
+    Estimate,
+    GeneralEntropy,
+    Linex,
+    Loss,
+    MethodError,
+    SquaredError,
+    Squarex,
+)
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 
@@ -14,7 +24,7 @@ from .._inference.checks import checks
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, given_colors
-from ._results import check_posterior, one_condition
+from ._results import check_posterior, drawn_values, has_draws, one_condition
 from ._style import GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark
 
 
@@ -50,17 +60,19 @@ def loss(
     if not np.isfinite(estimate.value):
         raise MethodError(f"There is no estimate under {chosen} to draw. {estimate.note}")
     low, high = window(posterior, resolved)
-    if posterior._solution.chain is None:
+    if posterior.method == "exact" or not has_draws(posterior):
         support = np.linspace(low, high, 161)[1:-1]
         shape = density_of(posterior, resolved, support)
     else:
-        heights, edges = histogram(resolved.values(posterior._solution.chain), low, high)
+        heights, edges = histogram(drawn_values(posterior, resolved), low, high)
         support, shape = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
     margin = 0.05 * (high - low)
     low = min(low, max(estimate.value - margin, resolved.low))
     high = max(high, min(estimate.value + margin, resolved.high))
     x = np.linspace(low, high, 401)[1:-1]
     earlier = (ax.get_xlim(), ax.get_ylim()[1]) if ax is not None and ax.has_data() else None
+    if chosen._needs_mle and (mle := posterior._marginal(resolved).mle):
+        chosen = chosen._about(mle().value)
     costs = np.asarray(chosen(estimate.value, x), dtype=float)
 
     pen = MethodPen(ax := axes(ax), [posterior.method], label, color)
@@ -77,7 +89,7 @@ def loss(
         lw=1.2,
         label=pen.label(f"estimate, {estimate.value:.4g}"),
     )
-    if np.isfinite(mean.value) and chosen != SquaredError():
+    if np.isfinite(mean.value) and not isinstance(chosen, SquaredError):
         ax.axvline(
             mean.value,
             color=GREY,
@@ -101,6 +113,9 @@ def _losses(loss: Any) -> tuple[str, Callable[[float], Loss], float | None]:
     """The constant's name, the loss at any value of it, and the value that was given."""
     bare = isinstance(loss, str) and loss in ("linex", "general_entropy")
     given = as_loss(f"{loss}(1)" if bare else loss)
+    if isinstance(given, Balanced):
+        name, make, constant = _losses(given.loss)
+        return name, lambda x: replace(given, loss=make(x)), constant
     if isinstance(given, Linex):
         return "LINEX constant, a", Linex, None if bare else given.a
     if isinstance(given, GeneralEntropy):

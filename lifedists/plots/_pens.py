@@ -13,6 +13,7 @@ from matplotlib.colors import is_color_like, to_hex
 
 from estimators.numerics import Array
 
+from .._inference.maximum import FITS
 from ._results import Band, method_of
 from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, is_new, plain, title
 from ._subjects import Subject
@@ -108,7 +109,9 @@ class Pen:
         self, x: Array, found: Band, what: str = "", *, banded: bool = True, stepped: bool = False
     ) -> None:
         method = method_of(self.subject.result)
-        usual = NAMES[method] + (f", {what}" if what else ", posterior median" * (method != "mle"))
+        usual = NAMES[method] + (
+            f", {what}" if what else ", posterior median" * (method not in FITS)
+        )
         label = self.name or (usual if self.alone else joined(usual, self.subject.description))
         look: Any = {"color": self.color, "linewidth": 1.8, "zorder": 3, "gid": CURVE}
         look |= {"drawstyle": "steps-post"} if stepped else {}

@@ -9,15 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from estimators import MethodError
-from estimators.numerics import Array, other_tail, quiet
+from estimators.numerics import Array, quiet
 
 from .._data import Data
 from .._data.layout import Scheme
 from .._errors import DataError
-from .._inference.replicates.own_plan import plan_of
-from .._inference.replicates.units import run_plan
+from .._inference.replicates.own_plan import plan_of, repeat, repeat_histories
 from .._results.posterior import Posterior
-from ..plans import separately
 from ._empirical import last_time, repairs_path, steps_of, survival_path
 from ._moving import sample_of
 from ._pens import MethodPen, free_colors, given_colors, joined, unused
@@ -38,10 +36,8 @@ def _tests(posterior: Posterior, count: int, rng: np.random.Generator) -> list[l
     """The replicates of each sample."""
     problem = posterior._problem
     plans, cohorts = [plan_of(sample) for sample in problem.samples], problem.structure.cohorts
-    whole = plans[0]
-    if cohorts[0].label is not None:
-        whole = separately(dict(zip(problem.structure.labels, plans, strict=True)))
-    results = run_plan(whole, problem, points := _points(posterior, count, whole._rows, rng), rng)
+    points = _points(posterior, count, sum(plan._rows for plan in plans), rng)
+    results = repeat(problem, points, rng)
     found: list[list[Data]] = [[] for _ in plans]
     for own, samples, plan, cohort in zip(found, results, plans, cohorts, strict=True):
         for index in range(len(points)):
@@ -56,39 +52,12 @@ def _tests(posterior: Posterior, count: int, rng: np.random.Generator) -> list[l
 
 
 def _histories(subject: Subject, count: int, rng: np.random.Generator) -> list[Data]:
-    """The same systems again, each watched until the same age, or for as many repairs."""
-    sample, law, near = subject.sample, subject.cohort.law, subject.problem.data._log_centre
-    points = _points(subject.result, count, len(sample), rng)
-    effects, systems = law.new_effects(points, rng), sample._systems
-    order = np.lexsort((sample.upper, sample.lower, systems))  # type: ignore[arg-type]
-    last = order[np.append(np.diff(systems[order]) != 0, True)]  # type: ignore[index]
-    rows, ends, timed = (
-        subject.cohort.first + last,
-        sample.lower[last],
-        sample.upper[last] == np.inf,
-    )
-    expected = -law.log_probabilities(points, rows, ends, ends + np.inf, effects)
-    seen, found = np.unique(np.asarray(systems), return_counts=True)[1], []
-    for index, mean in enumerate(expected):
-        if not mean[timed].sum() < _MOST_ROWS:
-            continue
-        # In cumulative hazard the repairs are a Poisson process: uniform, given their number.
-        reach = np.where(timed, mean, rng.standard_gamma(seen))
-        owners = np.repeat(
-            np.arange(len(last)), np.where(timed, rng.poisson(mean * timed), seen - 1)
-        )
-        logsf = -np.append(reach[owners] * rng.random(len(owners)), reach)[None]
-        owners, at = np.append(owners, np.arange(len(last))), slice(index, index + 1)
-        own = None if effects is None else effects[at]
-        times = law.quantiles(points[at], rows[owners], other_tail(logsf), logsf, near, own)[0]
-        times[-len(last) :][timed] = ends[timed]
+    points, found = _points(subject.result, count, len(subject.sample), rng), []
+    for point in points:
+        own = repeat_histories(subject.cohort, subject.sample, point[None], rng)
         with suppress(DataError):
-            repaired = np.append(np.ones(len(times) - len(last), dtype=bool), ~timed)
-            found.append(
-                Data.repairs(
-                    np.fmin(times, np.where(timed, ends, np.inf)[owners]), repaired, owners
-                )
-            )
+            rows = own.data(0)
+            found.append(Data.repairs(rows.lower, rows.upper < np.inf, rows._design_rows))
     return found
 
 

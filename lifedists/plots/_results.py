@@ -14,6 +14,7 @@ from estimators.numerics import Array, Quantity
 from .._comparison.by_method import Comparison, chosen_methods
 from .._inference.checks import checks
 from .._model import Model, problem_of
+from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.conditions import conditions
@@ -33,7 +34,7 @@ def method_of(result: Any) -> str:
             f"this plot needs the result of model.mle() or model.posterior(), "
             f"not a {type(result).__name__}"
         )
-    return "mle" if isinstance(result, Fit) else result.method
+    return result.method
 
 
 def check_posterior(posterior: Any) -> None:
@@ -67,6 +68,15 @@ def draws_of(posterior: Posterior, count: int) -> Array:
     return _DRAWN[posterior][:count]
 
 
+def drawn_values(posterior: Posterior, quantity: Quantity) -> Array:
+    """A quantity at each draw. An observation to come is drawn too."""
+    chain = posterior._solution.chain
+    points = draws_of(posterior, _BAND_DRAWS) if chain is None else chain
+    if isinstance(quantity, Predicted):
+        return quantity.quantile(points, np.random.default_rng(0).random(len(points)))
+    return quantity.values(points)
+
+
 def has_draws(result: Result) -> bool:
     return isinstance(result, Posterior) and result._solution.has_draws
 
@@ -77,7 +87,7 @@ def central_point(result: Result) -> Array:
         return result._maximum.peak.point[None]
     if has_draws(result):
         return np.median(draws_of(result, 2000), axis=0, keepdims=True)
-    return result._solution.expansion.peak.point[None]  # type: ignore[attr-defined]
+    return result._solution.centre[None]  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,11 @@ def _select(study: Study, wanted: Mapping[str, Any]) -> tuple[pd.DataFrame, dict
     setting = list(table.columns[table.columns.get_loc("replicates") + 1 :])
     if unknown := [name for name in wanted if name not in ("quantity", "loss", *setting)]:
         raise ValueError(f"where= has no use for {unknown[0]!r}; choose from {', '.join(setting)}")
-    others = [c for c in ("quantity", "loss", *setting) if c not in (*wanted, "n", "plan")]
+    others = [
+        c
+        for c in ("quantity", "loss", *setting)
+        if c not in (*wanted, "n", "plan", "no_interval", "interval")
+    ]
     for name in (*wanted, *others):
         values = table[name].drop_duplicates().tolist()
         value = wanted.get(name, values[0])
@@ -73,18 +77,27 @@ def study(
     ax, sizes = axes(ax), np.unique(table["n"])
     pen = MethodPen(ax, table["method"].unique(), label, color)
     # Plans of one size, such as heavier and lighter censoring, make separate lines.
-    variant = table.groupby(["method", "n"]).cumcount()
+    if measure not in ("coverage", "length"):
+        table = table.drop_duplicates(["method", "plan"])
+    variant = table.groupby(["method", "n", "interval"]).cumcount()
     styles = ["-", "--", ":", "-."]
-    for method, own in table.groupby("method", sort=False):
+    kinds = table.groupby("method")["interval"].unique().map(list)
+    for (method, kind), own in table.groupby(["method", "interval"], sort=False):
+        # Further kinds of interval are hollow, and then half filled.
+        fill = ["full", "none", "left", "right"][kinds[method].index(kind)]
+        text = NAMES[str(method)] + f", {kind}" * (len(kinds[method]) > 1)
         for (index, part), style in zip(own.groupby(variant), cycle(styles)):
             rows, color = part.sort_values("n"), pen.color(str(method))
             n, y, error = rows["n"], rows[measure], 2 * rows[f"{measure}_se"]
             if y.isna().all():
                 remark(ax, f"{NAMES[str(method)]}: no estimate")
                 continue
-            label = None if index else pen.label(NAMES[str(method)])
-            ax.plot(n, y, ls=style, marker=MARKERS[str(method)], ms=5, color=color, label=label)
+            label = None if index else pen.label(text)
+            look: Any = {"marker": MARKERS[str(method)], "ms": 5, "fillstyle": fill}
+            ax.plot(n, y, ls=style, color=color, label=label, **look)
             ax.vlines(n, y - error, y + error, color=color, linewidth=1)
+    if measure == "bias":
+        ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
     if variant.max():
         for (_, part), style in zip(table.groupby(variant), cycle(styles)):
             plans = part["plan"].unique()

@@ -25,6 +25,7 @@ COLORS: Mapping[str, str] = MappingProxyType(
         "metropolis": "#56B4E9",
         "exact": "#000000",
         "importance": "#882255",
+        "spacings": "#999933",
     }
 )
 NAMES = {
@@ -36,8 +37,9 @@ NAMES = {
     "metropolis": "Metropolis",
     "exact": "exact",
     "importance": "importance sampling",
+    "spacings": "spacings",
 }
-MARKERS = dict(zip(COLORS, "s^vDoPX*", strict=True))
+MARKERS = dict(zip(COLORS, "s^vDoPX*p", strict=True))
 GREY = "#6b6b6b"
 CURVE = "curve"
 
@@ -95,7 +97,9 @@ def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
 
 
 def quantity_label(name: str, data: Data | None) -> str:
-    if re.match(r"(B[\d.]+|median|mean|scale)(\[[^]]*\])?( at | after |$)", name):
+    if re.match(
+        r"(B[\d.]+|median|mean|scale|(?:mrl|order|record)\(.*?\))(\[[^]]*\])?( at | after |$)", name
+    ):
         return with_unit(plain(name), data)
     return with_unit(plain(name), data, "1 / {}") if name.startswith("h(") else plain(name)
 

@@ -6,8 +6,20 @@ here. Any free parameter that the prior leaves out gets the weakly informative d
 """
 
 from ._base import Prior
-from ._general import combine
+from ._general import combine, e_bayes, empirical_bayes, hierarchical
+from ._jeffreys import jeffreys
 from ._published import al_hussaini_jaheen, extended_jeffreys, xu_tang
 from ._soland import soland
 
-__all__ = ["Prior", "al_hussaini_jaheen", "combine", "extended_jeffreys", "soland", "xu_tang"]
+__all__ = [
+    "Prior",
+    "al_hussaini_jaheen",
+    "combine",
+    "e_bayes",
+    "empirical_bayes",
+    "extended_jeffreys",
+    "hierarchical",
+    "jeffreys",
+    "soland",
+    "xu_tang",
+]

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Protocol
@@ -24,6 +24,9 @@ class Unknowns(Protocol):
 
     params: tuple[str, ...]
     names: tuple[str, ...]
+    components: Sequence[Any]
+    scales: dict[str, float]
+    fixed: dict[str, float]
 
     def domain(self, name: str) -> Domain: ...
 
@@ -42,6 +45,26 @@ class Grid:
     constants: Array
 
 
+HIERARCHICAL, E_BAYES, EMPIRICAL_BAYES = "hierarchical", "e_bayes", "empirical_bayes"
+
+
+@dataclass(frozen=True)
+class Hyperprior:
+    """The distributions of a factor's constants, and the ``reading`` that is made of them.
+
+    Attributes
+    ----------
+    ranges : the least and the greatest value of each constant.
+    quantiles : from normal scores to the values of each constant, as rows.
+    given : from a value for each constant to the plain factors that they make.
+    """
+
+    reading: str
+    ranges: Array
+    quantiles: Callable[[Array], Array]
+    given: Callable[[Sequence[float]], list["Factor"]]
+
+
 @dataclass(frozen=True)
 class Factor:
     """One factor of a prior.
@@ -56,6 +79,7 @@ class Factor:
         already there and their labels. Without it they become flat variables and a potential.
     bounds : the support of any parameter for which that is narrower than its domain.
     draw : gives many values of the parameters at once, as the truths of a study.
+    hyperprior : for constants that are left open, which ``logp`` then takes as a cell's.
     """
 
     names: tuple[str, ...]
@@ -66,6 +90,7 @@ class Factor:
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     grid: Grid | None = None
     draw: Callable[[int, np.random.Generator], Mapping[str, Array]] | None = None
+    hyperprior: Hyperprior | None = None
 
 
 class Prior(ABC):

@@ -4,177 +4,75 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.abstract import MeasurableOp
-from pymc.logprob.utils import ParameterValueError
-from pytensor.graph.traversal import ancestors
 
-from estimators import Note
-from estimators.marginals import warn
 from estimators.numerics import Variables, function_name
 
 from ..families._family import as_double
-from ._base import Factor, Label, Parameters, Prior, Tensor, Unknowns
-from ._pymc_density import (
-    evaluate,
-    has_foreign_operations,
-    has_two_derivatives,
-    log_density,
-    log_mass_between,
-    point_masses,
-    support,
+from ._base import (
+    E_BAYES,
+    EMPIRICAL_BAYES,
+    HIERARCHICAL,
+    Factor,
+    Parameters,
+    Prior,
+    Tensor,
+    Unknowns,
 )
-
-_MUCH = 0.2
-
-
-def _spell(dist: Tensor) -> str:
-    op = dist.owner.op
-    name = getattr(op, "_print_name", [str(op)])[0]
-    try:
-        constants = [float(evaluate(x)) for x in op.dist_params(dist.owner)]
-    except (AttributeError, TypeError, ValueError, NotImplementedError):
-        return name
-    # PyMC stores these two by their scale, though users give them a rate.
-    if name == "Gamma":
-        return f"Gamma(shape {constants[0]:.6g}, rate {1 / constants[1]:.6g})"
-    if name == "Exponential":
-        return f"Exponential(rate {1 / constants[0]:.6g})"
-    return f"{name}({', '.join(f'{x:.6g}' for x in constants)})"
-
-
-def _distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
-    op = getattr(getattr(dist, "owner", None), "op", None)
-    if not isinstance(op, MeasurableOp):
-        raise TypeError(
-            f"the prior of {name} is {dist!r}; give a PyMC distribution such as "
-            "pm.Gamma.dist(2, 0.5), or put a known value in fixed="
-        )
-    domain = unknowns.domain(name)
-    if (
-        dist.ndim
-        or not dist.dtype.startswith("float")
-        or any(domain.low < x < domain.high for x in point_masses(dist))
-    ):
-        raise ValueError(
-            f"the prior of {name} must be one continuous distribution, with no point mass; "
-            "for a finite set of values use ld.priors.soland"
-        )
-    at_one = pm.logp(dist, as_double(1.0))
-    if any(x.owner and isinstance(x.owner.op, MeasurableOp) for x in ancestors([at_one])):
-        raise ValueError(
-            f"the prior of {name} depends on another random variable; "
-            "write a joint log-density, or extend model.to_pymc()"
-        )
-    if has_foreign_operations(at_one) and not has_two_derivatives(dist):
-        raise ValueError(
-            f"the prior of {name}, {_spell(dist)}, has no second derivative in PyMC, and every "
-            "method needs one; use a smooth distribution such as pm.Gamma or pm.NormalMixture"
-        )
-    low, high = support(dist)
-    ends = {"lower": domain.low} if low < domain.low - 1e-12 * abs(domain.low) else {}
-    ends |= {"upper": domain.high} if high > domain.high + 1e-12 * abs(domain.high) else {}
-    cut, values = bool(ends), "positive values" if domain.is_logged else f"values {domain}"
-    if high <= domain.low or low >= domain.high:
-        raise ValueError(f"the prior of {name} has no mass on {values}")
-    try:
-        evaluate(at_one)
-    except ParameterValueError as error:
-        raise ValueError(f"the prior of {name} has invalid constants; it needs {error}") from None
-    except NotImplementedError:  # some operations exist only in compiled form
-        pass
-    flat = type(op).__name__ in ("FlatRV", "HalfFlatRV")
-
-    log_mass = log_mass_between(dist, domain.low, domain.high) if cut and not flat else None
-    if log_mass is not None:
-        _warn_of_loss(
-            name,
-            dist,
-            log_mass,
-            values,
-            is_open=(low, high) == (-np.inf, np.inf) and len(ends) == 1,
-        )
-
-    def logp(p: Parameters) -> Tensor:
-        density = log_density(dist, p[name])
-        return density if log_mass is None else density - log_mass
-
-    def declare(_: Parameters, label: Label) -> Parameters:
-        if not cut:
-            return {name: pm.modelcontext(None).register_rv(_copy(dist), label(name))}
-        if not flat and _can_truncate(dist):
-            return {name: pm.Truncated(label(name), _copy(dist), **ends)}
-        variable = domain.flat_variable(label(name))
-        if not flat:
-            pm.Potential(f"{label(name)}_prior", logp({name: variable}))
-        return {name: variable}
-
-    def draw(count: int, rng: np.random.Generator) -> Parameters:
-        kept = np.empty(0)
-        for _ in range(100):
-            many = change_dist_size(dist, (max(count, 100_000 * cut),))
-            try:
-                draws = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
-            except (NotImplementedError, OverflowError) as error:
-                raise ValueError(
-                    f"PyMC cannot draw from the prior of {name}, {_spell(dist)}; "
-                    "give another distribution, or fixed true values"
-                ) from error
-            if (
-                len(kept := np.append(kept, draws[domain.contains(draws)] if cut else draws))
-                >= count
-            ):
-                return {name: kept[:count]}
-        raise ValueError(f"the prior of {name} has too little mass on {values} to draw from")
-
-    truncated = f", truncated at {' and '.join(f'{end:g}' for end in ends.values())}" * cut
-    text = f"{name} ~ {_spell(dist)}{', improper' if flat else truncated}"
-    bounds = {name: (low, high)}
-    return Factor((name,), text, logp, not flat, declare, bounds, draw=None if flat else draw)
-
-
-def _warn_of_loss(name: str, dist: Tensor, log_mass: Tensor, values: str, *, is_open: bool) -> None:
-    """Half of a distribution on the whole line, such as a normal about 0, is taken as meant."""
-    try:
-        lost = -np.expm1(float(evaluate(log_mass)))
-    except NotImplementedError:  # some operations exist only in compiled form
-        return
-    if lost > _MUCH and not (is_open and abs(lost - 0.5) < 1e-6):
-        text = (
-            f"{_spell(dist)} loses {lost:.0%} of its mass, because {name} takes only {values}; "
-            "give a prior inside that range or, in a family of your own, declare a wider one in "
-            "its domains."
-        )
-        warn(f"prior of {name}", [Note("prior_truncated", text)])
-
-
-def _can_truncate(dist: Tensor) -> bool:
-    try:
-        pm.logcdf(dist, as_double(1))
-        pm.logp(pm.Truncated.dist(_copy(dist), lower=0), as_double(1))
-    except NotImplementedError:
-        return False
-    return True
-
-
-def _copy(dist: Tensor) -> Tensor:
-    """The same distribution with a generator of its own: one may serve several parameters."""
-    return change_dist_size(dist, ())
+from ._distribution import distribution_factor, spell
+from ._hyperpriors import open_constants, open_factors
 
 
 @dataclass(frozen=True, repr=False)
 class _Distributions(Prior):
     distributions: Mapping[str, Any]
+    reading: str = HIERARCHICAL
 
     def __repr__(self) -> str:
-        return "; ".join(f"{name} ~ {_spell(dist)}" for name, dist in self.distributions.items())
+        return "; ".join(f"{name} ~ {spell(dist)}" for name, dist in self.distributions.items())
 
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
         distributions = unknowns.by_parameter(self.distributions, "prior")
-        return [_distribution_factor(unknowns, *item) for item in distributions.items()]
+        nested = {name: x for name, x in distributions.items() if open_constants(x)}
+        plain = [item for item in distributions.items() if item[0] not in nested]
+        factors = [distribution_factor(unknowns, *item) for item in plain]
+        return factors + open_factors(unknowns, nested, self.reading)
+
+
+def _with_open_constants(reading: str, distributions: Any) -> Prior:
+    if not (
+        isinstance(distributions, Mapping) and any(map(open_constants, distributions.values()))
+    ):
+        raise ValueError(
+            f"{reading} needs a dict of distributions with another in place of some constant, as "
+            'in {"rate": pm.Gamma.dist(2, pm.Uniform.dist(0, 50))}'
+        )
+    return _Distributions(dict(distributions), reading)
+
+
+def hierarchical(distributions: Mapping[str, Any]) -> Prior:
+    """A prior whose constants have distributions of their own, which the data update.
+
+    Write each as a PyMC distribution in the constant's place, as in
+    ``{"rate": pm.Gamma.dist(2, pm.Uniform.dist(0, 50))}``. The plain dict means the same.
+    """
+    return _with_open_constants(HIERARCHICAL, distributions)
+
+
+def e_bayes(distributions: Mapping[str, Any]) -> Prior:
+    """As :func:`hierarchical`, but each Bayes *estimate* is averaged over the constants.
+
+    The data have no say in that average. The ends of an interval are averaged likewise.
+    """
+    return _with_open_constants(E_BAYES, distributions)
+
+
+def empirical_bayes(distributions: Mapping[str, Any]) -> Prior:
+    """As :func:`hierarchical`, but the constants are those of the greatest marginal likelihood.
+
+    A constant's distribution gives only its range; ``pm.HalfFlat.dist()`` allows any positive one.
+    """
+    return _with_open_constants(EMPIRICAL_BAYES, distributions)
 
 
 @dataclass(frozen=True)

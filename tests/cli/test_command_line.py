@@ -149,7 +149,7 @@ def test_survivors_in_the_file_complete_a_scheme(file):
         (["--fixed", "k"], "as in scale=1.5"),
         (["--fixed", "k=1,k=2"], "twice"),
         (["--fixed", "c=1"], "'c'"),
-        (["--prior", "jeffreys"], "choose from al_hussaini_jaheen"),
+        (["--prior", "reference"], "choose from al_hussaini_jaheen"),
         (["--prior", "gamma(1,1)"], "which parameter"),
         (["--prior", "k=gamma(1)"], "gamma(shape, rate)"),
         (["--prior", "k=gamma(a,b)"], "finite numbers"),

@@ -7,10 +7,12 @@ from pytest import approx
 
 import lifedists as ld
 from estimators._loss_text import as_loss
+from estimators.interface import Level
 from lifedists import plans
 from lifedists._inference.checks import checks
 from lifedists._inference.replicates import stack as _stack
-from lifedists._studies import answers as _solve
+from lifedists._results.intervals import Intervals
+from lifedists._studies import solving as _solve
 from lifedists._studies.settings import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -50,7 +52,9 @@ class Batch:
 
     def _design(self, method, quantities, losses):
         losses = list(map(as_loss, losses))
-        return Design(*self._setting, [method], quantities, losses, 0.9, {}, self.count, 1)
+        return Design(
+            *self._setting, [method], quantities, losses, Intervals(Level(0.9)), {}, self.count, 1
+        )
 
     def solve(self, method, quantities, losses, count=None):
         question = self._design(method, quantities, losses).question(0)
@@ -94,7 +98,7 @@ def test_a_batch_gives_the_numbers_of_single_fits(setting, alone):
                 nan_ok=True,
             )
             if method in single.results:
-                assert answers.ends[0, :, index] == approx(
+                assert answers.ends[0][0, :, index] == approx(
                     single.results[method].interval("R(0.7)", 0.9), abs=2e-4, nan_ok=True
                 )
     assert not alone
@@ -107,7 +111,7 @@ def test_a_parameter_on_a_grid(alone):
         single = model.posterior("exact")
         expected = [single.estimate("beta", loss).value for loss in losses]
         assert answers.values[0, :, index] == approx(expected, rel=1e-9)
-        assert answers.ends[0, :, index] == approx(single.interval("beta", 0.9))
+        assert answers.ends[0][0, :, index] == approx(single.interval("beta", 0.9))
     assert not alone
 
 
@@ -142,7 +146,10 @@ def test_exact_with_hardly_any_failures(plan):
             assert answers.values[q, :, index] == approx(expected, rel=1e-3, nan_ok=True)
             marginal = single._marginal(quantity)
             for end, ours, p in zip(
-                single.interval(quantity, 0.9), answers.ends[q, :, index], (0.05, 0.95), strict=True
+                single.interval(quantity, 0.9),
+                answers.ends[0][q, :, index],
+                (0.05, 0.95),
+                strict=True,
             ):
                 assert ours == approx(end) or marginal.probability(ours).value == approx(
                     p, abs=0.005

@@ -9,8 +9,10 @@ from pytest import approx
 from scipy import stats
 
 import lifedists as ld
+from estimators.interface import Level
 from lifedists import Data, plans
 from lifedists._kernels import compilations
+from lifedists._results.intervals import Intervals
 from lifedists._studies.settings import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -51,7 +53,18 @@ PLANS = [
 def design(family, truth, plan, prior, methods, quantities, losses, replicates, fixed=None):
     family, losses = ld.families.get(family), list(map(ld.Linex, losses))
     return Design(
-        family, [truth], [plan], [prior], fixed, methods, quantities, losses, 0.9, {}, replicates, 1
+        family,
+        [truth],
+        [plan],
+        [prior],
+        fixed,
+        methods,
+        quantities,
+        losses,
+        Intervals(Level(0.9)),
+        {},
+        replicates,
+        1,
     )
 
 

@@ -1,17 +1,24 @@
 """The plan under which a sample was collected, so that its test can be repeated."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimators import MethodError
-from estimators.numerics import Array
+from estimators.numerics import Array, other_tail, quiet
 
 from ... import plans
 from ..._data import Data
 from ..._data.nonparametric import nonparametric
 from ..._data.rules import Rules
+from ..._problem.cohort import Cohort
+from ..._problem.problem import Problem
 from ...plans._plan import Plan, ruled
 from ...plans._samples import Samples
 from ...plans._source import Units
+from .units import rows_by_unit, run_plan
+
+_MOST_REPAIRS = 100_000
 
 
 def plan_of(data: Data) -> Plan:
@@ -63,3 +70,63 @@ def plan_of(data: Data) -> Plan:
         return Samples(lower, upper, 1.0, entry, cutoff)
 
     return Plan("as observed", data.n, "", 2 * data.n, observe, _window=(entry, cutoff))
+
+
+def whole_plan(problem: Problem) -> Plan:
+    """That of all a model's samples, with the share of masked causes that they show."""
+    samples, labels, data = problem.samples, problem.structure.labels, problem.data
+    if problem.structure.kind == "cause":
+        known = data.count[np.not_equal(data.cause, None)].sum()  # type: ignore[call-overload]
+        return replace(plan_of(data), _masked=1 - known / max(data.failures, 1))
+    if problem.structure.kind is None:
+        return plan_of(data)
+    joints = {sample._scheme and sample._scheme.joint for sample in samples}
+    if len(joints) == 1 and (joint := joints.pop()):
+        plan = getattr(plans, joint[0])(*joint[1:])
+        if plan.n == data.n:
+            return plans.jointly(plan, {k: x.n for k, x in zip(labels, samples, strict=True)})
+    return plans.separately({k: plan_of(x) for k, x in zip(labels, samples, strict=True)})
+
+
+@quiet
+def repeat_histories(
+    cohort: Cohort, sample: Data, points: Array, rng: np.random.Generator
+) -> Samples:
+    """Repairable systems again, each watched until the same age, or for as many repairs."""
+    law, systems = cohort.law, np.asarray(sample._systems)
+    order = np.lexsort((sample.upper, sample.lower, systems))
+    last = order[np.append(np.diff(systems[order]) != 0, True)]
+    rows, ages, timed = cohort.first + last, sample.lower[last], sample.upper[last] == np.inf
+    effects, seen = law.new_effects(points, rng), np.unique(systems, return_counts=True)[1]
+    expected = -law.log_probabilities(points, rows, ages, ages + np.inf, effects)
+    # One absurd point must not set the size for all. Its histories come out undefined.
+    lost = ~(expected[:, timed].sum(axis=1) < _MOST_REPAIRS)
+    reach = np.where(timed & ~lost[:, None], expected, 0).max(axis=0)
+    lengths = np.where(timed, reach + 8 * np.sqrt(reach) + 15, seen).astype(int)
+    owners = np.repeat(np.arange(len(last)), lengths)
+    firsts = np.cumsum(lengths) - lengths
+    # In cumulative hazard, each system's repairs come as a Poisson process of rate 1.
+    totals = np.cumsum(rng.standard_exponential((len(points), len(owners))), axis=1)
+    logsf = np.insert(totals, 0, 0.0, axis=1)[:, firsts[owners]] - totals
+    times = law.quantiles(
+        points, rows[owners], other_tail(logsf), logsf, sample._log_centre, effects
+    )
+    previous = np.roll(times, 1, axis=1)
+    previous[:, firsts] = 0
+    ends = np.where(timed, ages, np.inf)[owners]
+    repaired, watched = times <= ends, previous < ends
+    lower = np.where(lost[:, None], np.nan, np.where(watched, np.minimum(times, ends), 1.0))
+    upper, entry = np.where(repaired, times, np.inf), np.where(watched, previous, 0.0)
+    return Samples(lower, upper, 1.0 * watched, entry, _design_rows=rows[owners])
+
+
+def repeat(problem: Problem, points: Array, rng: np.random.Generator) -> list[Samples]:
+    """The model's own test at each of the points: a stack for each of its samples."""
+    pairs = list(zip(problem.structure.cohorts, problem.samples, strict=True))
+    if all(sample._systems is not None and not cohort.causes for cohort, sample in pairs):
+        return [repeat_histories(*pair, points, rng) for pair in pairs]
+    stacks = run_plan(whole_plan(problem), problem, points, rng)
+    return [
+        replace(own, _design_rows=rows_by_unit(cohort, sample)) if cohort.law.by_row else own
+        for own, (cohort, sample) in zip(stacks, pairs, strict=True)
+    ]

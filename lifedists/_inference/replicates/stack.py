@@ -1,5 +1,6 @@
 """Many samples under one model, solved at once by the code that solves a single one."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from estimators.numerics import Array, Climb, Peak, climb, quiet
 from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
+from ..._data import Data
 from ..._errors import DataError, NoMaximumError
 from ..._kernels.terms import Terms
 from ..._problem.likelihood import Likelihood
@@ -41,6 +43,7 @@ class Stack:
     def __init__(self, problem: Problem, samples: Sequence[Samples], starts: Array) -> None:
         self.problem, self.parameters, self.samples = problem, problem.parameters, samples
         self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
+        self._others: dict[str, Stack] = {}
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -48,12 +51,33 @@ class Stack:
     @cached_property
     @quiet
     def likelihood(self) -> Likelihood:
-        return self.problem.likelihood_of([Samples(*own.columns()) for own in self.samples])
+        whole = [Samples(*own.columns(), own._design_rows) for own in self.samples]  # type: ignore[call-arg]
+        return self.problem.likelihood_of(whole)
+
+    def using(self, likelihood: str) -> "Stack":
+        """The same samples with the "likelihood" itself, or with "spacings" in its place."""
+        if (problem := self.problem.using(likelihood)) is self.problem:
+            return self
+        if likelihood not in self._others:
+            self._others[likelihood] = Stack(problem, self.samples, self.starts)
+        return self._others[likelihood]
+
+    def under(self, problem: Problem) -> "Stack":
+        """The same samples under another prior, which changes no maximum."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
 
     def alone(self, index: int) -> Problem:
         """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
+        return self.problem.with_samples(self.data(index))
+
+    def data(self, index: int) -> list[Data]:
         causes = tuple(self.problem.structure.cohorts[0].causes)
-        return self.problem.with_samples([own.data(index, None, causes) for own in self.samples])
+        samples = [own.data(index, None, causes) for own in self.samples]
+        for sample, model in zip(samples, self.problem.samples, strict=True):
+            sample._scheme = model._scheme if model._scheme and model._scheme.records else None
+        return samples
 
     @cached_property
     @quiet

@@ -10,6 +10,7 @@ from estimators.numerics import Array, other_tail, quiet
 
 from ..._data import Data
 from ..._data.labels import MISSING
+from ..._data.layout import Scheme
 from ..._problem.cohort import Cohort
 from ..._problem.problem import Problem
 from ...plans import Plan
@@ -29,6 +30,10 @@ def _units(plan: Plan, family: Any) -> Data | dict[str, Data]:
     if plan._separate:
         return {label: _units(own, None) for label, own in plan._separate.items()}  # type: ignore[misc]
     causes = isinstance(family, Mapping) and not plan._sizes
+    if plan.records:
+        data = Data([1.0])
+        data._scheme = Scheme(plan.scheme, plan.n, plan)
+        return data
     if not (causes or plan._sizes or plan._steps or plan._covariates is not None):
         return Data([1.0])
     data = Data(np.ones(plan.n), covariates=plan._covariates)
@@ -79,7 +84,7 @@ class _Lives:
         return times
 
 
-def _rows_by_unit(cohort: Cohort, data: Data) -> Array:
+def rows_by_unit(cohort: Cohort, data: Data) -> Array:
     rows = np.repeat(cohort.rows(data), data.count.astype(int))
     in_order = data._scheme is None or data._scheme.order is None
     return rows if in_order else rows[data._scheme.order]  # type: ignore[union-attr]
@@ -93,7 +98,7 @@ def _together(
     if len(cohorts) == 1 and not (cohorts[0].law.by_row or cohorts[0].causes):
         lifetime = problem.structure.lifetime(None, cohorts[0].label)
         return [plan._collect(Source(lifetime.family, lifetime.slots(points), rng))]
-    rows = [_rows_by_unit(c, problem.samples[i]) for c, i in zip(cohorts, chosen, strict=True)]
+    rows = [rows_by_unit(c, problem.samples[i]) for c, i in zip(cohorts, chosen, strict=True)]
     lives = _Lives(cohorts, points, problem.data._log_centre, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
     if cohorts[0].causes:

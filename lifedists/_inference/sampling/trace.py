@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.marginals import stored_name
 from estimators.numerics import Array
 
@@ -59,6 +60,8 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     chains, draws, size = sample.points.shape
     points, data = sample.points.reshape(-1, size), problem.data
     rows, by_unit = pointwise_rows(data)
+    if run.log_likelihood and problem.is_spaced:
+        raise MethodError("Spacings give no term to each unit, so leave out log_likelihood.")
     if (run.log_likelihood or run.predictive) and len(points) * len(rows) > _MOST_VALUES:
         raise ValueError(
             f"{len(points):,} draws for each of {len(rows):,} units would not fit in memory; "

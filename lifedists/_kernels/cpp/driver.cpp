@@ -3,7 +3,15 @@
 // in_numpy.py does the same sums for a machine with no compiler; driver.py fills the structs.
 
 #include "approach.h"
+#include "mixed.h"
 #include "parts.h"
+
+// A factor of the prior that is averaged over the rows of its constants.
+struct Mixture {
+  const Kernel* kernel;
+  const double* rows;
+  Int length;
+};
 
 // The log posterior of x, where the continuous coordinates are centre + axes x.
 struct Posterior {
@@ -14,6 +22,8 @@ struct Posterior {
   const Kernel* prior;
   const double* constants;
   Int constants_length;
+  const Mixture* mixtures;
+  Int mixture_count;
   const Kernel* transform;  // its first term is the log Jacobian, and each other a changed coordinate
   const double* table;
   Int table_width;
@@ -40,6 +50,10 @@ static void in_cell(const Posterior& p, const double* z, Int cell, double* jet) 
     if (j) point[p.changed[j - 1]] = changes[j * width];
   }
   one_row(p.prior, point, p.constants + cell * p.constants_length, jet);
+  for (const Mixture* m = p.mixtures; m < p.mixtures + p.mixture_count; m++) {
+    Call call(*m->kernel, 1);
+    add_mixed(call, point, m->rows, m->length, jet);
+  }
   sum_parts(p.parts, p.part_count, 1, 1, p.size, point, 0, 1, jet);
   if (terms) jet[0] += changes[0];
   pulls[0] = 1;

@@ -1,0 +1,40 @@
+"""From what a method knows of functions of the parameters to the marginal that a loss reads."""
+
+from collections.abc import Callable
+
+from estimators import Note
+from estimators.marginals import Marginal, Moment
+from estimators.numerics import Quantity
+
+from .._errors import NoMaximumError
+from .._problem.predictions import Predicted
+from .._problem.problem import Problem
+from .._problem.spacings import LIKELIHOOD
+from .identification import estimate_at
+from .maximum import maximum_of
+from .predictive import Predictive, Weighted
+
+
+def read(
+    problem: Problem,
+    marginal_of: Callable[[Quantity], Marginal],
+    weighted: Weighted | None,
+    quantity: Quantity | str,
+) -> Marginal:
+    """It may be of an observation to come, and it can find the MLE for a balanced loss."""
+    resolved = problem.quantity(quantity)
+
+    def mle() -> Moment:
+        try:
+            maximum = maximum_of(problem.using(LIKELIHOOD))
+        except NoMaximumError as error:
+            return Moment.missing(Note("no_maximum", f"A balanced loss needs the MLE. {error}"))
+        estimate = estimate_at(problem.parameters, maximum, resolved)
+        return Moment(estimate.value, 0.0, estimate.notes)
+
+    if isinstance(resolved, Predicted):
+        marginal: Marginal = Predictive(resolved, marginal_of, weighted)
+    else:
+        marginal = marginal_of(resolved)
+    marginal.mle = mle
+    return marginal

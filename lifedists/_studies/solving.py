@@ -1,0 +1,150 @@
+"""Every estimate and interval that one method gives for a stack of samples."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from estimators import MethodError, Note
+from estimators.approximations import Laplace, Lindley, TierneyKadane
+from estimators.numerics import Peak, climb, quiet
+from estimators.quadrature import OnNodes
+
+from .._errors import DataError, NoMaximumError
+from .._inference.checks import checks
+from .._inference.exact import check_size
+from .._inference.expansions import NamedTarget
+from .._inference.hyperpriors import members_of, open_as, settled
+from .._inference.maximum import FITS
+from .._inference.predictive import Predictive
+from .._inference.replicates.stack import Stack
+from .._problem.predictions import Predicted
+from .._results.attempts import attempt
+from ..priors._base import EMPIRICAL_BAYES
+from .answers import Answers, Question
+from .fitting import fit, without_maximum
+
+SAMPLERS = ("nuts", "metropolis")
+
+
+def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], Any]) -> Answers:
+    answers = Answers(question, method, len(stack))
+    try:
+        if method in FITS:
+            fit(question, stack.using(FITS[method]), answers)
+        elif members := members_of(question.problem):
+            _ = stack.likelihood, method == "lindley" and stack.maxima  # once for them all
+            each = ((replace(question, problem=x), stack.under(x)) for x in members.problems)
+            answers.average([solve(*own, method, seeds) for own in each], members.weights)
+            return answers
+        elif not open_as(question.problem, EMPIRICAL_BAYES):  # which has a prior for each sample
+            _together(question, stack, method, answers)
+    except MethodError:
+        answers.reasons[:] = "not_applicable"
+    for index in answers.unsettled():
+        _alone(question, stack, method, seeds(index), index, answers)
+    return answers
+
+
+def _together(question: Question, stack: Stack, method: str, answers: Answers) -> None:
+    stackable = all(loss._stacks for loss in question.losses)
+    if method == "lindley":
+        _lindley(stack, question, answers)
+    elif method in ("laplace", "tierney_kadane") and stackable:
+        _about_mode(stack, question, answers, Laplace if method == "laplace" else TierneyKadane)
+    elif method == "exact" and stackable:
+        _exact(stack, question, answers)
+
+
+def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
+    maxima = stack.maxima
+    answers.reasons[:] = "not_applicable"
+    without_maximum(stack, answers)
+    regular, peak = ~maxima.maximum.pinned.any(axis=1), maxima.maximum.peak
+    if regular.any() and not question.problem.prior.grid_values:
+        which = maxima.found[regular]
+        target = NamedTarget(stack.posteriors(which))
+        peak = Peak(peak.point[regular], peak.value[regular], peak.hessian[regular])
+        answers.record(which, Lindley(target, peak).marginal)
+
+
+@quiet
+def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: Any) -> None:
+    everyone = np.arange(len(stack))
+    problem = stack.posteriors(everyone)
+    target = NamedTarget(problem)
+    modes = stack.modes(problem, everyone)
+    starts = problem.points(modes.points, everyone)
+    top = climb(lambda points, which: target.logpost(points, 2, which), starts)
+    if len(which := np.flatnonzero(top.regular & modes.converged)):
+        target = NamedTarget(stack.posteriors(which))
+        answers.record(which, expansion(target, top.peak(which)).marginal)
+
+
+def _exact(stack: Stack, question: Question, answers: Answers) -> None:
+    check_size(question.problem)
+    predicted = {q: x for q, x in enumerate(question.quantities) if isinstance(x, Predicted)}
+    for group, lattice in stack.lattices():
+        answers.record(group, lattice.marginal)
+        for owner, index in enumerate(group if predicted else ()):
+            if len((nodes := lattice.nodes(owner))[1]):
+                _predict(predicted, stack, index, nodes, answers)
+    missing = np.isnan(answers.ends).any(axis=(0, 2)) & (answers.reasons[:, 0] != "not_applicable")
+    answers.open_ended = missing.any(axis=0)
+
+
+def _predict(
+    quantities: Mapping[int, Predicted], stack: Stack, index: int, nodes: Any, answers: Answers
+) -> None:
+    samples, on_nodes = stack.data(index), partial(OnNodes, points=nodes[0], weights=nodes[1])
+    for q, quantity in quantities.items():
+        try:
+            answers.record_one(q, index, Predictive(quantity.on(samples), on_nodes, lambda: nodes))
+        except MethodError:
+            answers.fail(index, "not_applicable", q)
+
+
+@quiet
+def _alone(
+    question: Question, stack: Stack, method: str, seed: Any, index: int, answers: Answers
+) -> None:
+    """One sample through an ordinary model: for a sampler, or where the stack could not cope."""
+    drawn = method in (*SAMPLERS, "importance")
+    options = dict(question.options.get(method, {}), check=drawn)
+    options |= {"progress": False} if method in SAMPLERS else {}
+    try:
+        problem = settled(stack.alone(index))
+    except (DataError, NoMaximumError, MethodError) as error:
+        codes = {NoMaximumError: "no_maximum", MethodError: "not_applicable"}
+        answers.fail(index, codes.get(type(error), "bad_sample"))
+        return
+    improper = checks(problem).improper if drawn else None
+    posterior = improper or attempt(None, problem, method, seed, options)
+    if isinstance(posterior, Note):
+        answers.fail(index, posterior.code)
+        return
+    for q, quantity in enumerate(question.quantities):
+        if not (
+            np.isnan(answers.values[q, :, index]).any()
+            or np.isnan(answers.ends[:, q, :, index]).any()
+        ):
+            continue
+        try:
+            quantity = quantity.on(problem.samples) if isinstance(quantity, Predicted) else quantity
+        except MethodError:
+            answers.fail(index, "not_applicable", q)
+            continue
+        marginal = posterior._marginal(quantity)
+        for position, loss in enumerate(question.losses):
+            if not np.isnan(answers.values[q, position, index]):
+                continue
+            estimate = posterior._estimate(marginal, loss)
+            if drawn:
+                estimate = checks(problem).review(quantity, loss, estimate, formula=False)
+            answers.values[q, position, index] = estimate.value
+            answers.reasons[q, position, index] = (*estimate.codes, "undefined")[0]
+        for ends, kind in zip(answers.ends, answers.credible_kinds(), strict=True):
+            if np.isnan(ends[q, :, index]).any():
+                ends[q, :, index] = posterior._interval(marginal, answers.prob, kind)[0]

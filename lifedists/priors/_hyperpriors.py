@@ -1,0 +1,161 @@
+"""Priors whose constants are left open: PyMC distributions that have others as their arguments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph.replace import graph_replace, vectorize_graph
+from scipy.special import log_ndtr
+
+from estimators.numerics import Array, quiet
+
+from ..families._closed_form import on_arrays
+from ..families._domains import Domain
+from ..families._family import as_double
+from ._base import EMPIRICAL_BAYES, Factor, Hyperprior, Label, Parameters, Tensor, Unknowns
+from ._distribution import distribution_factor, random_inputs, spell
+from ._pymc_density import log_density, support
+
+_MOST_CONSTANTS = 4
+_WORDS = {
+    "hierarchical": "hierarchical",
+    "e_bayes": "E-Bayes",
+    "empirical_bayes": "empirical Bayes",
+}
+
+
+def open_constants(dist: Any) -> list[Tensor]:
+    """The random variables on which a distribution's density depends."""
+    if not isinstance(getattr(getattr(dist, "owner", None), "op", None), MeasurableOp):
+        return []
+    # A mixture's components are among its inputs too, but they leave no trace in its density.
+    if not any(map(random_inputs, dist.owner.inputs)) or dist.ndim:
+        return []
+    return random_inputs(pm.logp(dist, as_double(1.0)))
+
+
+def _is_flat(constant: Tensor) -> bool:
+    return type(constant.owner.op).__name__ in ("FlatRV", "HalfFlatRV")
+
+
+def _check(names: str, constants: Sequence[Tensor], reading: str) -> None:
+    if len(constants) > _MOST_CONSTANTS:
+        raise ValueError(
+            f"the prior of {names} leaves {len(constants)} constants open, and the most is "
+            f"{_MOST_CONSTANTS}; give some a value, or extend model.to_pymc()"
+        )
+    for constant in constants:
+        if constant.ndim or not constant.dtype.startswith("float") or open_constants(constant):
+            raise ValueError(
+                f"a constant in the prior of {names} is {spell(constant)}; it must be one "
+                "continuous distribution, whose own constants are numbers"
+            )
+        if _is_flat(constant) and reading != EMPIRICAL_BAYES:
+            raise ValueError(
+                f"a constant in the prior of {names} is flat, so nothing can be averaged over it; "
+                "give it a proper distribution, or use ld.priors.empirical_bayes"
+            )
+        if not (low := support(constant)[0]) < (high := support(constant)[1]):
+            raise ValueError(f"a constant in the prior of {names} runs from {low:g} to {high:g}")
+
+
+@quiet
+def _quantiles(constant: Tensor, scores: Array) -> Array:
+    """By bisection, since PyMC lacks the inverse of many distribution functions."""
+    domain, x = Domain(*support(constant)), pt.dscalar()
+    if _is_flat(constant):
+        return domain.value(scores)
+    try:
+        logcdf = on_arrays(pm.logcdf(constant, x), [x])
+    except NotImplementedError:
+        logcdf = None
+    if logcdf is None:
+        raise ValueError(
+            f"PyMC has no plain distribution function for {spell(constant)}, which a prior's "
+            "constant needs; use one such as pm.Gamma, pm.Beta or pm.Uniform"
+        )
+    middle, goal = np.zeros(len(scores)), log_ndtr(scores)
+    for step in 3.6 / 2 ** np.arange(55):
+        middle += np.where(logcdf(domain.value(np.sinh(middle))) < goal, step, -step)
+    values = domain.value(np.sinh(middle))
+    if not np.allclose(np.exp(logcdf(values)), np.exp(goal), rtol=0, atol=1e-3):
+        raise ValueError(f"{spell(constant)}, a constant's distribution, has invalid constants")
+    return values
+
+
+def _factor(
+    unknowns: Unknowns, dists: Mapping[str, Tensor], constants: list[Tensor], reading: str
+) -> Factor:
+    names = ", ".join(dists)
+    _check(names, constants, reading)
+
+    def replaced(dist: Tensor, values: Sequence[Any]) -> Tensor:
+        own = {x: pt.as_tensor(y).astype(x.dtype) for x, y in zip(constants, values, strict=True)}
+        return graph_replace(dist, own, strict=False)
+
+    def given(values: Sequence[float]) -> list[Factor]:
+        numbers = list(map(as_double, values))
+        found = [distribution_factor(unknowns, k, replaced(x, numbers)) for k, x in dists.items()]
+        origin = ", by empirical Bayes" * (reading == EMPIRICAL_BAYES)
+        return [replace(factor, text=factor.text + origin) for factor in found]
+
+    @cache
+    def rows(scores: tuple[float, ...]) -> Array:
+        return np.array([_quantiles(x, np.array(scores, dtype=float)) for x in constants])
+
+    bounds = {}
+    for name, dist in dists.items():
+        ends = {support(replaced(dist, list(map(as_double, x)))) for x in rows((-1, 1)).T}
+        domain, (low, high) = unknowns.domain(name), min(ends)
+        if len(ends) > 1 or low < domain.low or high > domain.high:
+            raise ValueError(
+                f"the prior of {name} has open constants, so its range must be fixed, and lie "
+                f"within that of {name}, which is {domain}"
+            )
+        bounds[name] = low, high
+    given(rows((0,))[:, 0].tolist())  # only for the checks that a plain prior gets
+
+    def logp(p: Parameters, *values: Tensor) -> Tensor:
+        return sum(log_density(replaced(dist, values), p[name]) for name, dist in dists.items())
+
+    def declare(_: Parameters, label: Label) -> Parameters:
+        register, first = pm.modelcontext(None).register_rv, label(next(iter(dists)))
+        own = [
+            register(change_dist_size(x, ()), f"{first}_constant{number}")
+            for number, x in enumerate(constants, 1)
+        ]
+        return {
+            k: register(change_dist_size(replaced(x, own), ()), label(k)) for k, x in dists.items()
+        }
+
+    def draw(count: int, rng: np.random.Generator) -> Parameters:
+        many, each = {x: change_dist_size(x, (count,)) for x in constants}, []
+        for op, node in ((x.owner.op, x.owner) for x in dists.values()):
+            params = vectorize_graph(list(op.dist_params(node)), many)
+            each.append(getattr(op, "rv_op", op)(*params, size=(count,)))
+        drawn = pm.draw(each, random_seed=rng, mode="FAST_COMPILE")
+        return dict(zip(dists, drawn, strict=True))
+
+    text = "; ".join(f"{name} ~ {spell(x)}" for name, x in dists.items()) + f", {_WORDS[reading]}"
+    ranges = np.array([support(x) for x in constants])
+    hyperprior = Hyperprior(reading, ranges, lambda scores: rows(tuple(scores)), given)
+    drawn = None if reading == EMPIRICAL_BAYES else draw
+    return Factor(tuple(dists), text, logp, True, declare, bounds, None, drawn, hyperprior)
+
+
+def open_factors(unknowns: Unknowns, dists: Mapping[str, Tensor], reading: str) -> list[Factor]:
+    """A factor for each group of parameters that have some constant in common."""
+    groups: list[tuple[dict[str, Tensor], list[Tensor]]] = []
+    for name, dist in dists.items():
+        members, constants = {name: dist}, open_constants(dist)
+        for group in [group for group in groups if set(group[1]) & set(constants)]:
+            groups = [other for other in groups if other is not group]
+            members, constants = group[0] | members, list(dict.fromkeys(group[1] + constants))
+        groups.append((members, constants))
+    return [_factor(unknowns, *group, reading) for group in groups]
