@@ -27,10 +27,11 @@ class Estimate:
 
     Attributes
     ----------
-    value : the estimate; ``float(estimate)`` gives it too.
+    value : the estimate; ``float(estimate)`` gives it too, and it formats and rounds as that.
     risk : the posterior expected loss at ``value``.
     error : the Monte Carlo standard error or the quadrature's error bound. It is NaN for an
-        analytic approximation, which cannot measure its own error.
+        analytic approximation, which cannot measure its own error. It says how well the value was
+        computed, and not how well the quantity is known: for that, ask for an interval.
     notes : the reasons to doubt the value, each with a ``code`` and a ``text``.
     """
 
@@ -52,11 +53,22 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
     def __repr__(self) -> str:
-        note = f", note={self.note!r}" if self.notes else ""
-        return (
-            f"Estimate(value={self.value:.8g}, risk={self.risk:.4g}, error={self.error:.2g}{note})"
-        )
+        parts = [f"value={self.value:.8g}", *[f"risk={self.risk:.4g}"] * (not np.isnan(self.risk))]
+        parts += [f"numerical_error={self.error:.2g}"] * (not np.isnan(self.error))
+        parts += [f"note={self.note!r}"] * bool(self.notes)
+        return f"Estimate({', '.join(parts)})"
+
+    @property
+    def numerical_error(self) -> float:
+        """The same as ``error``."""
+        return self.error
 
     def _with(self, notes: Iterable[Note]) -> "Estimate":
         return replace(self, notes=distinct((*self.notes, *notes)))

@@ -32,6 +32,12 @@ from ._errors import NoMaximumError as NoMaximumError
 from ._files import read as read
 from ._model import Model as Model
 from ._problem.expressions import acceleration_factor as acceleration_factor
+from ._restoring import from_draws as from_draws
+from ._restoring import load as load
+from ._results.decisions import Demonstration as Demonstration
+from ._results.decisions import Replacement as Replacement
+from ._results.decisions import Returns as Returns
+from ._results.decisions import Warranty as Warranty
 from ._results.fit import Fit as Fit
 from ._results.forecast import CountForecast as CountForecast
 from ._results.forecast import RemainingLife as RemainingLife
@@ -42,6 +48,8 @@ from ._results.posterior import Posterior as Posterior
 from ._results.prediction import Prediction as Prediction
 from ._studies import Study as Study
 from ._studies import simulate as simulate
+from ._studies.best_plan import PlanChoice as PlanChoice
+from ._studies.best_plan import best_plan as best_plan
 from ._studies.ranking import Ranking as Ranking
 from ._studies.ranking import rank as rank
 from .families import BetaBirnbaumSaunders as BetaBirnbaumSaunders

@@ -133,10 +133,11 @@ def trace_from_groups(
             return az.from_dict(**groups, dims=dims, coords=coords)
         return az.from_dict(groups, dims=dims, coords=coords)
 
+    own = "posterior", "prior"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
-        trace = build({"posterior": groups["posterior"]}, posterior_dims)
-        others = build({name: x for name, x in groups.items() if name != "posterior"}, dims)
+        trace = build({name: x for name, x in groups.items() if name in own}, posterior_dims)
+        others = build({name: x for name, x in groups.items() if name not in own}, dims)
     if az.__version__.startswith("0."):
         trace.extend(others)
     else:
@@ -161,3 +162,19 @@ def loo_elpd(trace: Any) -> tuple[float, float, bool]:
     result = az.loo(trace)
     elpd = result.elpd if hasattr(result, "elpd") else result.elpd_loo
     return float(elpd), float(result.se), bool(result.warning)
+
+
+def groups_of(trace: Any) -> dict[str, Any]:
+    """Each group of an InferenceData or a DataTree, as a Dataset."""
+    if hasattr(trace, "children"):
+        return {name: child.to_dataset() for name, child in trace.children.items()}
+    return {name: trace[name] for name in trace.groups()}
+
+
+def trace_of(groups: Mapping[str, Any]) -> Any:
+    """The other way."""
+    import arviz as az
+    import xarray as xr
+
+    is_old = az.__version__.startswith("0.")
+    return az.InferenceData(**groups) if is_old else xr.DataTree.from_dict(groups)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, Literal, TypeAlias, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -20,6 +20,8 @@ from ._comparison.by_method import (
 from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
 from ._inference.hyperpriors import settled
+from ._inference.methods import prior_alone
+from ._manners.spelling import forgiving
 from ._problem.building import specify
 from ._problem.problem import Problem
 from ._problem.pymc_model import to_pymc
@@ -44,7 +46,10 @@ class Model:
     family : a family such as ``ld.Weibull``, or its name. A dict of them gives one to each
         cause of failure, or to each sample.
     data : a :class:`Data`, or a plain sequence of failure times. A dict of them is several samples.
+        With None there are no data, and every posterior is the prior.
     prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
+        In the dict, a pair is a central 95% range, and a quantity such as ``"B10"`` may stand in
+        for the time scale.
         A parameter without one gets a proper, weakly informative default; see :meth:`summary`.
     fixed : known values of any parameters.
     formula : covariates that act on the log of the time scale, such as ``"age + sex"``. Beside
@@ -64,10 +69,11 @@ class Model:
     ``"B10[A]"``, ``"B10[A]/B10[B]"``, ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
     """
 
+    @forgiving
     def __init__(
         self,
         family: FamilyLike | Mapping[Any, FamilyLike],
-        data: Data | ArrayLike | Mapping[Any, Data | ArrayLike],
+        data: Data | ArrayLike | Mapping[Any, Data | ArrayLike] | None,
         prior: PriorLike = None,
         fixed: Mapping[str, float] | None = None,
         *,
@@ -156,6 +162,7 @@ class Model:
     def posterior(
         self, method: str, *, seed: Any = None, check: bool = True
     ) -> "Posterior[Model]": ...
+    @forgiving
     def posterior(
         self, method: str = "nuts", *, seed: Any = None, check: bool = True, **options: Any
     ) -> "Posterior[Model]":
@@ -171,13 +178,23 @@ class Model:
         draws, chains, log_likelihood, predictive : for all but the approximations. The last two
             add pointwise log-likelihoods and predictive lifetimes to ``idata``. ``importance``
             weighs four draws for each one in ``idata``.
-        tune, progress : for both samplers. By default a bar appears after three seconds.
+        prior : likewise; it adds the groups ``prior`` and ``prior_predictive``.
+        tune, progress : for both samplers. By default a bar appears after three seconds, in a
+            terminal or a notebook.
         sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``. Unless
             ``target_accept`` is given it is 0.8, and a run that diverges is repeated at 0.98.
         gibbs : for ``metropolis``; False turns the Gibbs step off.
         """
         return posterior_by(self, self._problem, method, seed, check, **options)
 
+    def prior_only(self, *, seed: Any = 0) -> "Posterior[Model]":
+        """What the prior alone implies, with all that a posterior offers.
+
+        Raises MethodError if the prior is improper.
+        """
+        return Posterior(self, prior_alone(self._problem, seed), check=False)
+
+    @forgiving
     def compare(
         self,
         quantities: Quantities | None = None,
@@ -211,6 +228,7 @@ class Model:
         intervals = Intervals.asked(prob, side, interval, bootstrap, chosen)
         return compare(self, problem, labels, losses, chosen, seed, options or {}, intervals)
 
+    @forgiving
     def sensitivity(
         self,
         quantities: Quantities | None = None,
@@ -254,7 +272,20 @@ class Model:
     def __repr__(self) -> str:
         return str(self.summary())
 
+    if not TYPE_CHECKING:  # a type checker would then accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            advice = "; call model.mle() for maximum likelihood, or model.posterior()"
+            raise AttributeError(f"a Model has no {name!r}" + advice * (name in ("fit", "sample")))
+
 
 def problem_of(model: Model) -> Problem:
     """For the layers above, which may not see inside a model but may have its problem."""
     return model._problem
+
+
+def model_of(problem: Problem) -> Model:
+    """The other way, for a problem that was not built from a user's arguments."""
+    model = object.__new__(Model)
+    model._problem = problem
+    return model

@@ -39,7 +39,7 @@ def test_committed_notebook_is_executed_and_clean(path):
 
 
 def test_notebooks_are_found_by_the_start_of_their_names():
-    assert [path.name[:2] for path in find()] == [f"{number:02}" for number in range(1, 15)]
+    assert [path.name[:2] for path in find()] == [f"{number:02}" for number in range(1, 16)]
     assert find(["01", "notebooks/01-workflow.ipynb"]) == find()[:1]
     with pytest.raises(ValueError, match="choose from 01-workflow"):
         find(["99"])

@@ -2,8 +2,8 @@
 
 from ._budget import spend
 from ._gamma_mixture import GammaMixture
-from ._integrand import EDGE, Effort, Integrand
-from ._integrated import integrated
+from ._integrand import EDGE, Effort, Integrand, Tilt
+from ._integrated import integrated, probability_after
 from ._lattice import MAX_OWNERS, DivergenceError, Frame, TooLargeError, draw, find, own
 from ._level_sets import weighted_quantile
 from ._quadrature import MAX_DIMENSIONS, Quadrature
@@ -21,12 +21,14 @@ __all__ = [
     "OnNodes",
     "Quadrature",
     "StackedQuadrature",
+    "Tilt",
     "TooLargeError",
     "Verdict",
     "draw",
     "find",
     "integrated",
     "own",
+    "probability_after",
     "spend",
     "weighted_quantile",
 ]

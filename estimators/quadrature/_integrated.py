@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,8 @@ from scipy.special import exprel
 from ..marginals import Certain, Marginal, Moment, Note, infinite_mean, infinite_tilt
 from ..numerics import Array, Exponential, Quantity, log_sum_exp, quiet, weighted_cumulant
 from ._budget import budget
-from ._lattice import DivergenceError, Lattice, TooLargeError
+from ._integrand import Tilt
+from ._lattice import DivergenceError, JointFrame, Lattice, TooLargeError
 from ._level_sets import LevelSets, weighted_quantile
 from ._quadrature import VALLEYS, Quadrature
 
@@ -278,3 +280,14 @@ class _Integrated(Marginal):
         if self._levels.discrete:
             raise ValueError(f"{self.name} takes only the values of the prior's grid; see .weights")
         return float(self._levels.density(np.array([x]))[0]) if self.low < x < self.high else 0.0
+
+
+@quiet
+def probability_after(quadrature: Quadrature, quantity: Quantity, x: float, tilt: Tilt) -> float:
+    """That the quantity is at most x, under the posterior times exp(tilt)."""
+    peaks = quadrature.summits(tilt)[0]
+    lattice = quadrature.cover(JointFrame.at(peaks), tilt, peaks.centre)
+    lattice = replace(lattice, logs=np.fmax(lattice.logs + lattice.evaluate(tilt), -np.inf))
+    logs = lattice.evaluate(quantity.log().values) if quantity.low >= 0 else None
+    levels = LevelSets(lattice, lattice.evaluate(quantity.values), logs, quantity.high == 1)
+    return float(levels.cdf(np.array([x]))[0])

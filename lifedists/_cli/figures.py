@@ -26,7 +26,7 @@ _MOST_CONDITIONS = 3
 Drawing = tuple[str, Callable[..., Any]]
 
 
-def _best(model: Model, comparison: Comparison) -> Any:
+def best_of(model: Model, comparison: Comparison) -> Any:
     results = comparison.results
     if set(results) - set(FITS) and checks(problem_of(model)).improper:
         return results.get("mle") or results.get("spacings")
@@ -52,16 +52,19 @@ def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Dr
 
 
 def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> Iterator[Drawing]:
-    best, problem = _best(model, comparison), problem_of(model)
+    best, problem = best_of(model, comparison), problem_of(model)
     families = {component.family.__name__ for component in problem.parameters.components}
     paper = "lognormal" if families == {"LogNormal"} else "weibull"
     repaired = problem.samples[0]._systems is not None
     if best is None:
-        if repaired:
+        if not repaired:
+            yield "Probability plot of the data", partial(plots.probability, model.data, paper)
+        else:
             yield "Repairs, from the data alone", partial(plots.repairs, model.data)
         yield "Reliability, from the data alone", partial(plots.reliability, model.data)
-        yield "Probability plot of the data", partial(plots.probability, model.data, paper)
         return
+    if not repaired:  # repairs have a plot of their own, which comes first
+        yield "Probability plot", partial(plots.probability, best, paper)
     structure = problem.structure
     condition = at[:_MOST_CONDITIONS] or typical_condition(problem)
     curves: dict[str, Any] = {"Repairs": plots.repairs} if repaired else {}
@@ -71,7 +74,6 @@ def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> It
     for own in condition if structure.labels and isinstance(condition, list) else [condition]:
         for caption, plot in curves.items():
             yield caption, partial(plot, best, at=own)
-    yield "Probability plot", partial(plots.probability, best, paper)
     if has_draws(best):
         yield "The sample among replicated tests", partial(plots.predictive_check, best, seed=seed)
     for name in structure.covariates.stresses[:_MOST_CONDITIONS] if structure.covariates else ():

@@ -3,7 +3,6 @@
 import argparse
 import inspect
 import secrets
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -116,8 +115,6 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     from .._inference.methods import METHODS
 
     given = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
-    if given["progress"] is None and not (sys.stderr and sys.stderr.isatty()):
-        given["progress"] = False
     return {
         name: {
             option: value
@@ -140,7 +137,7 @@ def _check_report(arguments: argparse.Namespace) -> None:
 def run(arguments: argparse.Namespace) -> int:
     priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
     quantities, losses = split(arguments.quantity), split(arguments.loss)
-    methods = [name.lower().replace("-", "_") for name in split(arguments.method)]
+    methods = split(arguments.method)
     check_output(arguments.output, arguments.file)
     _check_report(arguments)
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)

@@ -6,16 +6,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimators.marginals import distinct
+
 from .. import __version__
 from .._comparison.by_method import Comparison
+from .._data import Data
+from .._inference.maximum import FITS
 from .._model import Model, problem_of
 from .._problem.structure import SCORE
 from .._text import figure
+from ..plots._style import NAMES
 from . import figures as _figures
 from .output import what_was_read
 
@@ -45,6 +51,14 @@ th:first-child, td:first-child { text-align: left; padding-left: 0 }
 figure { margin: 0; break-inside: avoid }
 figcaption { font-weight: 600 }
 img { width: 100% }
+.lead { font-size: 1.1rem }
+.narrow { display: none }
+@media (max-width: 46rem) {
+  .broad { display: none }
+  .narrow { display: block }
+  table { font-size: 13px }
+  th, td { padding: .15rem .35rem; white-space: normal; overflow-wrap: normal }
+}
 </style>
 """
 
@@ -65,41 +79,92 @@ def _table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return f'<div class="wide"><table>{body}</table></div>'
 
 
-def _first_rows(frame: pd.DataFrame, whose: str, meaning: str) -> str:
+def _first_rows(frame: pd.DataFrame, whose: str) -> str:
     rows = [
-        ["" if pd.isna(x) else f"{x:.10g}" if isinstance(x, float) else x for x in row]
+        [
+            "" if pd.isna(x) or x == np.inf else f"{x:.10g}" if isinstance(x, float) else x
+            for x in row
+        ]
         for row in frame.head(_ROWS_SHOWN).itertuples(index=False)
     ]
     shown = (
         f"The first {len(rows)} of {len(frame):,} rows" if len(rows) < len(frame) else "The rows"
     )
-    return _paragraph(f"{shown}{whose}. {meaning}".strip()) + _table(frame.columns, rows)
+    return _paragraph(f"{shown}{whose}.") + _table(frame.columns, rows)
+
+
+def _rows_in_words(sample: Data) -> pd.DataFrame:
+    frame, is_repaired = sample.to_frame(), sample._systems is not None
+    running, exact = sample.upper == np.inf, sample.lower == sample.upper
+    states = ["observation ended", "repaired"] if is_repaired else ["still running", "failed"]
+    frame.isetitem(1, np.select([running, exact], states, "failed by then"))
+    frame.isetitem(0, sample._times)
+    frame.columns = ["age", "state", *frame.columns[2:]]
+    if (between := ~(running | exact)).any():
+        last = np.where(between & (sample.lower > 0), sample.lower, np.nan)
+        frame.insert(2, "last seen working", last, allow_duplicates=True)
+    return frame
+
+
+def _answer(comparison: Comparison, best: Any) -> str:
+    """The best method's own words, and its estimates with their bounds."""
+    if best is None:
+        return _paragraph("No method gave an estimate.")
+    table, level = comparison.table, comparison._intervals and comparison._intervals.level
+    rows = table[table["method"] == best.method]
+    ends = [x for x in ("lower", "upper") if level and level.side in ("both", x)]
+    labels = ["quantity", *["loss"] * (rows["loss"].nunique() > 1)]
+    cells = [
+        [*(x[k] for k in labels), *(figure(x[k]) for k in ("estimate", *ends))]
+        for x in rows.to_dict("records")
+    ]
+    caption = (
+        f"By {NAMES[best.method]}"
+        + " integration" * (best.method == "exact")
+        + (f", each with its {level}." if level else ".")
+    )
+    lead = f'<p class="lead">{escape(words)}</p>' if (words := best._in_words()) else ""
+    return lead + _table([*labels, "estimate", *ends], cells) + _paragraph(caption)
+
+
+def _comparison(comparison: Comparison) -> str:
+    """A screen too narrow for a column for each method gets a row for each."""
+    wide, parts = replace(comparison, heading="")._repr_html_(), []
+    level = comparison._intervals and comparison._intervals.level
+    columns = ["estimate", *(x for x in ("lower", "upper") if level and level.side in ("both", x))]
+    for (quantity, loss), own in comparison.table.groupby(["quantity", "loss"], sort=False):
+        rows = [
+            [x["method"] + " *" * bool(x["note"]), *(figure(x[k]) for k in columns)]
+            for x in own.to_dict("records")
+        ]
+        title = escape(f"{quantity}, under {loss}")
+        parts.append(f"<p><b>{title}</b></p>{_table(['method', *columns], rows)}")
+    starred = _paragraph("* See the doubts above.") * any(comparison.table["note"])
+    return (
+        f'<div class="wide broad">{wide}</div><div class="narrow">{"".join(parts)}{starred}</div>'
+    )
 
 
 def _what_was_read(model: Model, name: str) -> str:
     problem = problem_of(model)
     first, *rest = what_was_read(problem)
     parts = list(map(_paragraph, [f"{name}: {first}", *rest]))
-    meaning = "Each life lies between lower and upper; inf means still running."
-    if problem.samples[0]._systems is not None:
-        meaning = "A row runs from entry to a repair; inf marks the end of a system's observation."
     for cohort, sample in list(zip(problem.structure.cohorts, problem.samples, strict=True))[
         :_SAMPLES_SHOWN
     ]:
         parts.append(
-            _first_rows(sample.to_frame(), f" of {cohort.label}" * bool(cohort.label), meaning)
+            _first_rows(_rows_in_words(sample), f" of {cohort.label}" * bool(cohort.label))
         )
-        meaning = ""
     if steps := problem.data._steps:
         own = steps.take(np.zeros(1, dtype=int))
         frame = pd.concat([pd.Series(own.until, name="until"), own.table], axis=1)
-        parts.append(_first_rows(frame, " of the first unit's steps", ""))
+        parts.append(_first_rows(frame, " of the first unit's steps"))
     return "".join(parts)
 
 
 def _model(model: Model, comparison: Comparison) -> str:
     fixed = "".join(f", with {name} = {value:g}" for name, value in model.fixed.items())
-    if set(comparison.table["method"]) == {"mle"}:
+    if FITS.keys() >= set(comparison.table["method"]):
         return _paragraph(
             f"{problem_of(model).structure.title}{fixed}. Maximum likelihood uses no prior."
         )
@@ -109,8 +174,11 @@ def _model(model: Model, comparison: Comparison) -> str:
 
 def _notes(comparison: Comparison) -> str:
     cells: dict[str, list[Any]] = {}
-    for row, notes in zip(comparison.table.to_dict("records"), comparison.notes, strict=True):
-        for note in notes:
+    rows = comparison.table.to_dict("records")
+    for row, notes, more in zip_longest(
+        rows, comparison.notes, comparison._interval_notes, fillvalue=()
+    ):
+        for note in distinct([*notes, *more]):
             cells.setdefault(note.text, []).append(row)
     if not cells:
         return _paragraph("No check found a reason to doubt an estimate.")
@@ -173,7 +241,11 @@ def _diagnostics(comparison: Comparison) -> str:
         return _paragraph("No sampler was run.")
     header = ["method", "parameter", "draws", "R-hat", "effective size", "in the tails"]
     advice = "Look for an R-hat under 1.01, effective sizes over 400, and no divergences."
-    return _table([*header, "divergences"], rows) + _paragraph(advice)
+    wide = _table([*header, "divergences"], rows)
+    narrow = _table(
+        ["", "R-hat", "size", "tails", "diverged"], [[" ".join(x[:2]), *x[3:]] for x in rows]
+    )
+    return f'<div class="broad">{wide}</div><div class="narrow">{narrow}</div>{_paragraph(advice)}'
 
 
 def _versions(seed: int) -> str:
@@ -192,11 +264,12 @@ def page(model: Model, comparison: Comparison, source: str, at: Sequence[Any], s
     name = "standard input" if source == "-" else os.path.basename(source)
     title = escape(f"{problem_of(model).structure.title} fitted to {name}")
     sections = {
+        "The answer": _answer(comparison, _figures.best_of(model, comparison)),
+        "Doubts": _notes(comparison),
+        "The fit": _pictures(_figures.of_fit(model, comparison, list(at), seed)),
         "What was read": _what_was_read(model, name),
         "Model and prior": _model(model, comparison),
-        "Comparison": f'<div class="wide">{replace(comparison, heading="")._repr_html_()}</div>',
-        "Notes": _notes(comparison),
-        "The fit": _pictures(_figures.of_fit(model, comparison, list(at), seed)),
+        "The methods compared": _comparison(comparison),
         "The estimates": _pictures(_figures.of_estimates(model, comparison, seed)),
         "Sampler diagnostics": _diagnostics(comparison),
         "Versions and seed": _versions(seed),

@@ -39,6 +39,8 @@ def description_of(data: Any) -> str:
         return data.summary
     parts = [f"{role} from {name[:60]!r}" for role, name in data.read_from]
     others = [] if data.covariates is None else [repr(name[:60]) for name in data.covariates]
+    if data._systems is not None and len(others) > 1:  # it is there under its own name too
+        others = [name for name in others if name != "'system'"]
     listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
     rest = f"; covariate{'s' * (len(others) > 1)} {listed}" if others else ""
     return f"{data.summary}\ncolumns: {', '.join(parts)}{rest}"

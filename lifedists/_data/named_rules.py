@@ -1,5 +1,7 @@
 """The rules of the named tests, shared by the constructors of ``Data`` and by the plans."""
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,18 @@ from estimators.numerics import Array
 
 from .._errors import whole_number
 from .rules import Failure, Rules, planned_counts, planned_time
+
+
+def _named(build: Callable[..., Rules]) -> Callable[..., Rules]:
+    """The rules remember the call that made them, which is also a call of ``ld.plans``."""
+
+    @wraps(build)
+    def named(*arguments: Any) -> Rules:
+        rules = build(*arguments)
+        object.__setattr__(rules, "call", (build.__name__, *arguments))
+        return rules
+
+    return named
 
 
 def _between(
@@ -37,43 +51,53 @@ def _progressive(title: str, removed: Any, least: Any, early: float, late: float
     return _between(title, np.sum(counts + 1), least, len(counts), early, late, counts[:-1])
 
 
+@_named
 def type2(n: Any, r: Any) -> Rules:
     return _between("Type II", n, None, r, 0.0, np.inf, None)
 
 
+@_named
 def hybrid_type1(n: Any, r: Any, end: Any) -> Rules:
     return _between("Type I hybrid", n, None, r, 0.0, planned_time("end", end), None)
 
 
+@_named
 def hybrid_type2(n: Any, r: Any, end: Any) -> Rules:
     return _between("Type II hybrid", n, None, r, planned_time("end", end), np.inf, None)
 
 
+@_named
 def progressive(removed: Any) -> Rules:
     return _progressive("progressive Type II", removed, None, 0.0, np.inf)
 
 
+@_named
 def progressive_hybrid(removed: Any, end: Any) -> Rules:
     return _progressive("progressive hybrid", removed, None, 0.0, planned_time("end", end))
 
 
+@_named
 def generalized_hybrid_type1(n: Any, least: Any, r: Any, end: Any) -> Rules:
     return _between("generalized Type I hybrid", n, least, r, 0.0, planned_time("end", end), None)
 
 
+@_named
 def generalized_hybrid_type2(n: Any, r: Any, early: Any, late: Any) -> Rules:
     return _between("generalized Type II hybrid", n, None, r, *_two_times(early, late), None)
 
 
+@_named
 def unified_hybrid(n: Any, least: Any, r: Any, early: Any, late: Any) -> Rules:
     return _between("unified hybrid", n, least, r, *_two_times(early, late), None)
 
 
+@_named
 def generalized_progressive_hybrid_type1(removed: Any, least: Any, end: Any) -> Rules:
     title = "generalized Type I progressive hybrid"
     return _progressive(title, removed, least, 0.0, planned_time("end", end))
 
 
+@_named
 def generalized_progressive_hybrid_type2(removed: Any, early: Any, late: Any) -> Rules:
     title = "generalized Type II progressive hybrid"
     return _progressive(title, removed, None, *_two_times(early, late))
@@ -88,14 +112,17 @@ def _adaptive(title: str, removed: Any, early: float, late: float) -> Rules:
     return _between(title, np.sum(counts + 1), None, len(counts), 0.0, late, remove)
 
 
+@_named
 def adaptive_progressive(removed: Any, threshold: Any) -> Rules:
     return _adaptive("adaptive progressive", removed, planned_time("threshold", threshold), np.inf)
 
 
+@_named
 def improved_adaptive_progressive(removed: Any, early: Any, late: Any) -> Rules:
     return _adaptive("improved adaptive progressive", removed, *_two_times(early, late))
 
 
+@_named
 def binomial_removals(n: Any, r: Any, p: Any) -> Rules:
     if not (np.ndim(p) == 0 and 0 <= p <= 1):
         raise ValueError(f"plan: p is {p!r}; it must be a probability, from 0 to 1")

@@ -76,6 +76,7 @@ class Rules:
     n: int
     remove: Removal = None
     stop: Stopping = None
+    call: tuple[Any, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("plan: n", self.n))
@@ -88,7 +89,7 @@ class Rules:
         self.stopping_times(np.ones((1, self.n)).cumsum(axis=1))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Rules, (self.title, self.n, ByValue(self.remove), ByValue(self.stop))
+        return Rules, (self.title, self.n, ByValue(self.remove), ByValue(self.stop), self.call)
 
     @cached_property
     def _counts(self) -> Array | None:

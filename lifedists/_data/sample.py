@@ -13,6 +13,7 @@ from estimators import Note
 from estimators.numerics import Array
 
 from .._errors import DataError
+from .._manners.spelling import forgiving
 from .columns import Columns, check_lifetimes, covariate_table, reject
 from .describing import description_of, summary_of
 from .labels import MISSING, coded
@@ -74,6 +75,7 @@ class Data(Schemes):
     _design_rows: Array | None = None  # for a replicate, whose rows are not the design's own
     _stands_in = False  # for the samples of a study, before there are any
 
+    @forgiving
     def __init__(
         self,
         time: Any,
@@ -353,7 +355,7 @@ class Data(Schemes):
 
     def _repr_html_(self) -> str:
         source = f"<p><small>{html.escape(self.source)}</small></p>" if self.source else ""
-        rows = self.to_frame().to_html(max_rows=6, border=0)
+        rows = self.to_frame().to_html(max_rows=6, border=0, na_rep="")
         lines = "<br>".join(map(html.escape, str(self).splitlines()))
         return f"<div><p>{lines}</p>{rows}{source}</div>"
 

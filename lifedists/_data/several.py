@@ -41,7 +41,7 @@ def pooled(samples: Sequence[Data]) -> Data:
         setattr(data, name, np.concatenate([getattr(sample, name) for sample in samples]))
     data.unit = units[0] if units else None
     data.notes = distinct(note for sample in samples for note in sample.notes)
-    data.covariates = None
+    data.covariates, data._stands_in = None, samples[0]._stands_in
     if any(sample.covariates is not None for sample in samples):
         empty = (pd.DataFrame(index=range(len(sample))) for sample in samples)
         tables = [

@@ -228,6 +228,8 @@ class Checks:
     def quantity_notes(self, quantity: Quantity) -> list[Note]:
         """Doubts that hold for every method, because they lie in the model and the data."""
         problem, name = self._problem, quantity.name
+        if not problem.has_data:
+            return []
         share = self.prior_share(quantity)
         notes = list(identification.range_notes(problem.parameters, quantity, self._mode))
         if self._barren and share > 0.25:

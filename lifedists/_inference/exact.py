@@ -18,11 +18,13 @@ from estimators.quadrature import (
     GammaMixture,
     Integrand,
     Quadrature,
+    Tilt,
     TooLargeError,
     draw,
     find,
     integrated,
     own,
+    probability_after,
 )
 
 from .._problem.problem import Problem
@@ -185,6 +187,14 @@ class Exact:
         weights = np.exp(lattice.log_weights).ravel()
         keep = weights > 1e-10 * weights.max()
         return lattice.flat_points[keep], weights[keep] / weights[keep].sum()
+
+    def probability_after(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> float:
+        try:
+            return probability_after(self._quadrature, quantity, x, log_likelihood)
+        except (TooLargeError, DivergenceError):
+            raise MethodError(
+                "The posterior after that test cannot be integrated; use nuts."
+            ) from None
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return draw(self._quadrature.lattice, self._quadrature.density.region, count, rng)

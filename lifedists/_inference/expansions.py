@@ -9,6 +9,7 @@ from estimators.approximations import Laplace, Lindley, Target, TierneyKadane
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 
 from .._problem.problem import Problem
+from .._problem.spacings import LIKELIHOOD
 from .._text import listed
 from .identification import steepness, tangled
 from .maximum import maximum_of
@@ -88,6 +89,7 @@ def about_mode(problem: Problem) -> TierneyKadane:
 
 
 def about_likelihood(problem: Problem) -> Lindley:
+    problem.using(LIKELIHOOD)  # refuses a model with no data
     target, maximum = NamedTarget(problem), maximum_of(problem)
     if maximum.pinned.any():
         names = tangled(problem.parameters, maximum.unidentified)

@@ -103,7 +103,7 @@ def settled(problem: Problem) -> Problem:
     start = np.concatenate([own.quantiles(np.zeros(1))[:, 0] for own in hyperpriors])
     logged = ranges[:, 0] >= 0
     limits = np.where(logged[:, None], np.log(ranges), np.arcsinh(ranges))
-    x = origin = np.where(logged, np.log(start), np.arcsinh(start))
+    x = np.where(logged, np.log(start), np.arcsinh(start))
 
     def constants(x: Array) -> Array:
         return np.where(logged, np.exp(x), np.sinh(x)).clip(*ranges.T)

@@ -15,8 +15,10 @@ from .exact import check_size
 from .expansions import about_likelihood, about_mode, normal_at_mode
 from .hyperpriors import members_of, settled
 from .maximum import FITS
+from .prior_draws import MOST_EXACT, without_data
 from .sampling import Run, sample_metropolis, sample_nuts
 from .solutions import Approximated, EBayes, Integrated, Sampled, Solution, Weighted
+from .trace import build_trace
 
 
 def laplace(problem: Problem, seed: Any, check: bool) -> Solution:
@@ -43,9 +45,10 @@ def nuts(
     target_accept: float | None = None,
     log_likelihood: bool = False,
     predictive: bool = False,
+    prior: bool = False,
     progress: bool | None = None,
 ) -> Solution:
-    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive)
+    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior)
     # On an improper posterior every trajectory would run to the limit, for many minutes.
     depth = 5 if check and checks(problem).improper else 10
     sample = sample_nuts(
@@ -53,7 +56,7 @@ def nuts(
     )
     if target_accept is None and depth == 10 and sample.stats["diverging"].any():
         sample = sample_nuts(problem, run, sampler, 0.98, depth)
-    return Sampled(problem, "nuts", sample, run)
+    return Sampled(problem, "nuts", sample, build_trace(problem, sample, run))
 
 
 def metropolis(
@@ -67,10 +70,12 @@ def metropolis(
     gibbs: bool = True,
     log_likelihood: bool = False,
     predictive: bool = False,
+    prior: bool = False,
     progress: bool | None = None,
 ) -> Solution:
-    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive)
-    return Sampled(problem, "metropolis", sample_metropolis(problem, run, gibbs=gibbs), run)
+    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior)
+    sample = sample_metropolis(problem, run, gibbs=gibbs)
+    return Sampled(problem, "metropolis", sample, build_trace(problem, sample, run))
 
 
 def exact(
@@ -82,8 +87,9 @@ def exact(
     chains: int = 4,
     log_likelihood: bool = False,
     predictive: bool = False,
+    prior: bool = False,
 ) -> Solution:
-    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive)
+    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior)
     check_size(problem)
     return Integrated(problem, run)
 
@@ -97,8 +103,9 @@ def importance(
     chains: int = 4,
     log_likelihood: bool = False,
     predictive: bool = False,
+    prior: bool = False,
 ) -> Solution:
-    return Weighted(problem, Run(draws, 0, chains, seed, False, log_likelihood, predictive))
+    return Weighted(problem, Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior))
 
 
 METHODS: dict[str, Callable[..., Solution]] = {
@@ -124,14 +131,24 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
 
 
 def solve(problem: Problem, method: str, seed: Any, check: bool, **options: Any) -> Solution:
-    check_options(method, options)
+    check_options(method := method_name(method), options)
     if (members := members_of(problem := settled(problem))) is None:
         solution = METHODS[method](problem, seed, check, **options)
     else:
-        rng, kept = np.random.default_rng(seed), ("draws", "chains", "log_likelihood", "predictive")
+        rng, kept = (
+            np.random.default_rng(seed),
+            ("draws", "chains", "log_likelihood", "predictive", "prior"),
+        )
         run = replace(Run(1000, 0, 4, seed, False), **{k: options[k] for k in kept if k in options})
         own = {name: x for name, x in options.items() if name not in kept[2:]}
         parts = [solve(x, method, int(rng.integers(2**63)), check, **own) for x in members.problems]
         solution = EBayes(problem, members, parts, run)
     solution.again = partial(solve, method=method, seed=seed, check=check, **options)
+    solution.asked = {"seed": seed, **options}
     return solution
+
+
+def prior_alone(problem: Problem, seed: Any) -> Solution:
+    """Raises MethodError if the prior is improper."""
+    alone = without_data(problem)
+    return solve(alone, "exact" if alone.size <= MOST_EXACT else "importance", seed, False)

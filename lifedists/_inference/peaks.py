@@ -49,9 +49,9 @@ def starts_of(problem: Problem) -> Array:
     points = problem.locate(in_order(problem.parameters, candidates(problem)))
     # A narrow prior may be far from the data, so search along each coordinate as well.
     best = best_starts(height, points, 1)
-    origin = best[0] if len(best) else points[0]
+    origins = best if len(best) else [points[0], np.zeros(problem.size)]
     moves = _SCAN[::25, None, None] * np.eye(problem.size)
-    points = np.vstack([points, (origin + moves).reshape(-1, problem.size)])
+    points = np.vstack([points, *((x + moves).reshape(-1, problem.size) for x in origins)])
     starts = best_starts(height, points, start_count(problem.parameters))
     if problem.cells > 1 or not len(starts) or rough is problem:
         return starts

@@ -1,31 +1,34 @@
 """What a method makes of a problem. Every result is read through this one interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from estimators import MethodError, Note
 from estimators.marginals import (
     Averaged,
     Certain,
     Marginal,
+    Moment,
     distinct,
     draws_marginal,
     sampler_notes,
 )
-from estimators.numerics import Array, Quantity, log_sum_exp
-from estimators.quadrature import DivergenceError
+from estimators.numerics import Array, Quantity, log_sum_exp, quiet
+from estimators.quadrature import DivergenceError, Tilt
 
 from .._problem.problem import Problem
 from .checks import checks
 from .exact import Exact
 from .hyperpriors import Members
-from .importance import sample_by_importance
+from .importance import Importance, sample_by_importance
 from .reading import read
-from .sampling import Run, Sample, build_trace
+from .sampling import Run, Sample
+from .trace import build_trace
 
 
 class Solution(ABC):
@@ -35,6 +38,7 @@ class Solution(ABC):
     chain: Array | None = None
     has_draws = True
     again: Callable[[Problem], "Solution"]  # the same method and options, for another problem
+    asked: Mapping[str, Any] = {}  # those options, and the seed
 
     def __init__(self, problem: Problem, method: str) -> None:
         self.problem, self.method = problem, method
@@ -59,6 +63,19 @@ class Solution(ABC):
     @abstractmethod
     def trace(self) -> Any: ...
 
+    def probability_after(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> Moment:
+        """That the quantity is at most x, once the posterior has taken in some further data."""
+        return self.reweighted_probability(quantity, x, log_likelihood)
+
+    @quiet
+    def reweighted_probability(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> Moment:
+        points, weights = self.weighted_points()
+        weights = softmax(np.log(weights) + np.fmax(log_likelihood(points), -np.inf))
+        share = weights @ (below := quantity.values(points) <= x)
+        text = "The test would leave few draws with any weight; take more, or use exact."
+        notes = (Note("low_ess", text),) * bool(weights @ weights > 1 / 200)
+        return Moment(share, np.hypot.reduce(weights * (below - share)), notes)
+
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         """Those that the model casts on this kind of method, for one quantity or for any."""
         return []
@@ -74,7 +91,11 @@ class Approximated(Solution):
         self._expand, self.expansion = expand, expand(problem)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Approximated, (self.problem, self.method, self._expand), {"again": self.again}
+        return (
+            Approximated,
+            (self.problem, self.method, self._expand),
+            {"again": self.again, "asked": self.asked},
+        )
 
     def marginal(self, quantity: Quantity) -> Marginal:
         return self.expansion.marginal(quantity)
@@ -107,10 +128,10 @@ class Approximated(Solution):
 class Sampled(Solution):
     chain: Array
 
-    def __init__(self, problem: Problem, method: str, sample: Sample, run: Run) -> None:
+    def __init__(self, problem: Problem, method: str, sample: Sample, trace: Any) -> None:
         super().__init__(problem, method)
         self._shape, self.chain = sample.points.shape[:2], np.concatenate(sample.points)
-        self._trace = build_trace(problem, sample, run)
+        self._trace = trace
         self.notes = tuple(sampler_notes(self._trace))
 
     def marginal(self, quantity: Quantity) -> Marginal:
@@ -149,8 +170,16 @@ class Normalised(Solution):
     def log_evidence(self) -> float:
         """The log of the integral of likelihood × prior, with the prior as it was given."""
 
-    @cached_property
+    def keep(self, trace: Any) -> None:
+        """Take a stored trace as its own."""
+        self._drawn = trace
+
+    @property
     def trace(self) -> Any:
+        return self._drawn
+
+    @cached_property
+    def _drawn(self) -> Any:
         run = self._run
         points = self.draw(run.chains * run.draws, np.random.default_rng(run.seed))
         sample = Sample(points.reshape(run.chains, run.draws, -1), attrs={"sampler": self.source})
@@ -162,10 +191,10 @@ class Weighted(Normalised):
 
     source = "resampled importance draws"
 
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, problem: Problem, run: Run, known: Importance | None = None) -> None:
         super().__init__(problem, "importance", run)
-        count = max(4 * run.chains * run.draws, 200)
-        self.importance = sample_by_importance(problem, count, np.random.default_rng(run.seed))
+        count, rng = max(4 * run.chains * run.draws, 200), np.random.default_rng(run.seed)
+        self.importance = known or sample_by_importance(problem, count, rng)
         self.notes = self.importance.notes
 
     @property
@@ -215,6 +244,9 @@ class Integrated(Normalised):
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.exact.draw(count, rng)
+
+    def probability_after(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> Moment:
+        return Moment(self.exact.probability_after(quantity, x, log_likelihood))
 
     @property
     def log_evidence(self) -> float:

@@ -79,7 +79,9 @@ class Sum:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts, self.packed = parts, pack(parts)
-        self._samples = max(len(p.terms.single) if p.terms.single.ndim == 3 else 0 for p in parts)
+        self._samples = max(
+            (len(p.terms.single) for p in parts if p.terms.single.ndim == 3), default=0
+        )
 
     def __call__(self, points: Array, order: int, which: Any = None) -> Jet:
         count, size = points.shape

@@ -20,7 +20,7 @@ from .._compat import DoubleOp, numba_through_python
 from .arrays import array_function
 from .library import digest
 from .scalar import ScalarGraph
-from .source import scalar_function
+from .source import ScalarFunction
 
 _FIRST, _LAST, _EDGE, _NUDGE = -3.5, 24.0, 700.0, 1e-3
 _STEP = 1 / 32  # in NumPy; the compiled rule halves its step until it has settled
@@ -69,7 +69,7 @@ class Density:
         self._graph, twins = ScalarGraph(), {x: ps.float64() for x in inputs}
         self.inputs = list(twins.values())
         self.logs = self._graph.lower(logs, twins, self._graph.constant)
-        self.key = digest(scalar_function("inner", self.inputs, [self.logs]).encode())[:16]
+        self.key = ScalarFunction(self.inputs, [self.logs]).key
         self._ratios: dict[tuple[int, ...], Any] = {(): self._graph.constant(1)}
 
     def ratio(self, axes: tuple[int, ...]) -> Any:
@@ -167,10 +167,16 @@ class Integral(DoubleOp):
         logs = at + np.log(np.where(unit < 1e-9, unit, mass * _STEP))
         return np.where(np.isfinite(at), logs, -np.inf)
 
+    @cached_property
+    def _function(self) -> ScalarFunction:
+        return ScalarFunction(self.density.inputs, self._outputs)
+
+    def c_header_dirs(self, **kwargs: Any) -> list[str]:
+        return self._function.include_dirs
+
     def c_support_code(self, **kwargs: Any) -> str:
-        inner = scalar_function("inner", self.density.inputs, self._outputs)
         rules = _C.format(first=_FIRST, last=_LAST, edge=_EDGE, nudge=_NUDGE)
-        return f"namespace {self.name} {{\n{inner}\n{rules}\n}}"
+        return self._function.within(self.name, rules)
 
     def c_code(self, node: Any, name: str, inputs: Any, outputs: Any, sub: Any) -> str:
         result = {

@@ -13,6 +13,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
 from pytensor.scalar.math import PolyGamma, Psi, TriGamma
 
+from .library import digest
 from .scalar import NotScalarError
 
 # PyTensor's own C digamma and trigamma have as few as eight digits, and its polygamma has no C.
@@ -99,6 +100,12 @@ def _vector_form(node: Any, inputs: Sequence[str]) -> str | None:
     return _VECTOR[op].format(*inputs) if op in _VECTOR else None
 
 
+def _once(code: str) -> str:
+    """Several operations may bring the same code."""
+    guard = f"ONCE_{digest(code.encode())}"
+    return f"#ifndef {guard}\n#define {guard}\n{code}\n#endif" if code else ""
+
+
 class _ScalarCode:
     """PyTensor's C for operations on single numbers, and all that it calls."""
 
@@ -116,7 +123,8 @@ class _ScalarCode:
         except (MethodNotDefined, NotImplementedError) as error:
             raise NotScalarError from error
         # Some of PyTensor's C asks for NumPy's header, which needs Python's, only for its NaN.
-        self.support[op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)] = None
+        support = op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)
+        self.support[_once(support)] = None
         self.include_dirs.update(op.c_header_dirs())
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
 
@@ -144,7 +152,9 @@ class Source:
         sizes = f"{len(self._params)}, {len(self._columns)}, {self._kinds}"
         kernel = f'extern "C" const Kernel kernel = {{{sizes}, {{{", ".join(self._formulas)}}}}};'
         support = self._scalar.support
-        return "\n".join([_PRELUDE, _POLYGAMMA, *support, *by_lane, *self._functions, kernel])
+        return "\n".join(
+            [_PRELUDE, _once(_POLYGAMMA), *support, *by_lane, *self._functions, kernel]
+        )
 
     def add(self, terms: Sequence[Sequence[Any]], order: int) -> None:
         """Add the functions for the next order; each term lists its distinct derivatives."""
@@ -191,17 +201,28 @@ class Source:
         return f"by_lane<{function}, {len(inputs)}>(active, {{{', '.join(inputs)}}})"
 
 
-def scalar_function(name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
-    """A plain function ``name(point, out)``, after all that it calls."""
-    code, names = _ScalarCode(), {x: f"point[{i}]" for i, x in enumerate(inputs)}
+class ScalarFunction:
+    """``inner(point, out)`` in plain C++, for an operation whose own code calls it in a loop."""
 
-    def named(x: Any) -> str:
-        return _number(x) if isinstance(x, Constant) else names.setdefault(x, f"v{len(names)}")
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        code, names = _ScalarCode(), {x: f"point[{i}]" for i, x in enumerate(inputs)}
 
-    lines = [
-        code.statement(node, list(map(named, node.inputs)), named(node.outputs[0]))
-        for node in toposort(outputs)
-    ]
-    lines += [f"out[{i}] = {named(x)};" for i, x in enumerate(outputs)]
-    head = f"static inline void {name}(const double* point, double* out) {{"
-    return "\n".join([_POLYGAMMA, *code.support, head, *lines, "}"])
+        def named(x: Any) -> str:
+            return _number(x) if isinstance(x, Constant) else names.setdefault(x, f"v{len(names)}")
+
+        self._lines = [
+            code.statement(node, list(map(named, node.inputs)), named(node.outputs[0]))
+            for node in toposort(outputs)
+        ]
+        self._lines += [f"out[{i}] = {named(x)};" for i, x in enumerate(outputs)]
+        self._support, self.include_dirs = (
+            [_once(_POLYGAMMA), *code.support],
+            sorted(code.include_dirs),
+        )
+        self.key = digest(self.within("", "").encode())[:16]
+
+    def within(self, namespace: str, caller: str) -> str:
+        """With the code that calls it. What it calls stays outside, as that may include files."""
+        head = f"namespace {namespace} {{\n"
+        head += "static inline void inner(const double* point, double* out) {"
+        return "\n".join([*self._support, head, *self._lines, "}", caller, "}"])

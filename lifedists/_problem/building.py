@@ -29,7 +29,7 @@ from .formula import Design
 from .law import NO_COVARIATES, Batches, Entry, Law
 from .names import coefficient_names
 from .parameters import Component, Extra, Parameters, Shift
-from .spacings import LIKELIHOOD, SPACINGS
+from .spacings import LIKELIHOOD, NO_DATA, SPACINGS
 from .structure import SCORE, Structure
 
 TIME, HAZARD = "", "hazard"
@@ -42,7 +42,8 @@ class Specification:
 
     Attributes
     ----------
-    likelihood : "likelihood", or "spacings" for their product in its place.
+    likelihood : "likelihood"; "spacings" for their product in its place; or "none" for
+        the prior alone.
     scored : whether it has the score of a known batch.
     constants : values for the constants that the prior leaves open, in their order.
     """
@@ -89,6 +90,9 @@ def specify(
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
+    if data is None:  # one row stands in, for the model to be built on
+        data, likelihood = Data([1.0], [0]), NO_DATA
+        data._stands_in = True
     return Specification(
         family, as_samples(_with_zeros(family, data)), prior, fixed, formula, shared, likelihood
     )
@@ -310,7 +314,16 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
     ordered = [shifts[key] for key in sorted(shifts, key=lambda key: key[0])]
     origin = covariates and covariates.origin
     parameters = Parameters(
-        components, given.fixed, scales, ordered, origin, extras, builder.layout, aliases
+        components,
+        given.fixed,
+        scales,
+        ordered,
+        origin,
+        extras,
+        builder.layout,
+        aliases,
+        list(families) * bool(kind),
+        kind == "cause",
     )
     design = (
         covariates.rows if covariates else np.zeros((len(data), 0)) if effect else NO_COVARIATES

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.numerics import Array, Exponential, Quantity, apply_to_points, function_name, quiet
 
+from .._manners.spelling import usual_spelling
 from .contests import Contestant, ends_first, incidence
 from .lifetime import InKnownBatch, Lifetime
 from .predictions import predicted
@@ -61,6 +62,8 @@ def resolve(
         return found
     if found := reader.expression(text) or reader.of_life(text.strip(), _LOOSE):
         return found
+    if (respelt := usual_spelling(text)) != text:
+        return resolve(respelt, structure, log_centre, at, survived)
     labels = structure.labels
     more = (
         f"any of those with a label as in B10[{labels[0]}], P({labels[0]} < {labels[-1]}), "

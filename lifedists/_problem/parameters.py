@@ -71,6 +71,7 @@ class Parameters:
     origin : the row of the design at which the covariates, as given, are zero.
     layout : for a name such as k[wear], its plain name and its label.
     aliases : other names that users may give.
+    labels, competing : the components' labels, if they have any, and whether they are causes.
     """
 
     def __init__(
@@ -83,9 +84,12 @@ class Parameters:
         extras: Mapping[str, Extra] | None = None,
         layout: Mapping[str, tuple[str, str]] | None = None,
         aliases: Mapping[str, str] | None = None,
+        labels: Sequence[str] = (),
+        competing: bool = False,
     ) -> None:
         if not isinstance(fixed, Mapping | None):
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
+        self.labels, self.competing = tuple(labels), competing
         self.components, self.shifts, self.origin = components, shifts, origin
         self.scales, self.extras, self.layout = dict(scales or {}), extras or {}, layout or {}
         self.label_of = {name: label for name, (_, label) in self.layout.items()}
@@ -211,7 +215,14 @@ class Parameters:
     @quiet
     def locate(self, values: Mapping[str, Any]) -> Array:
         """The points at which the free parameters have these values: the inverse of ``named``."""
-        outer = {name: self.coordinate(name, values[name]) for name in self.names}
+        return self.from_reported(
+            {name: self.domain(name).coordinate(values[name]) for name in self.names}
+        )
+
+    @quiet
+    def from_reported(self, linked: Mapping[str, Any]) -> Array:
+        """The inverse of ``reported``."""
+        outer = {name: linked[name] * self.scales.get(name, 1.0) for name in self.names}
         outer |= self.fixed_coordinates
         inner = dict(outer)
         for shift in self.shifts:

@@ -11,7 +11,9 @@ from estimators.interface import ByValue
 from estimators.numerics import Array, Jet, Quantity, quiet
 
 from .._data import Data
+from .._data.durations import as_time
 from .._data.several import pooled
+from .._errors import NoMaximumError
 from .._kernels.driver import Struct
 from .._text import Text
 from .building import Specification, build_structure
@@ -20,7 +22,7 @@ from .likelihood import Likelihood
 from .limits import check_rows
 from .predictions import Predicted
 from .prior import PriorDensity
-from .spacings import LIKELIHOOD, SPACINGS, check_spacings, spaced
+from .spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
 from .transform import Transform
 
 _CHUNK = 200_000
@@ -51,6 +53,11 @@ class Problem:
         self.memory: dict[Any, Any] = {}
         for cohort, sample in zip(self.structure.cohorts, self.samples, strict=True):
             check_rows(cohort.law, sample)
+        if not self.has_data and self.data._stands_in and self.prior.defaults:
+            raise ValueError(
+                f"with no data, {self.prior.defaults[0]} needs a prior or a fixed value, since the "
+                "default prior takes its unit of time from the data"
+            )
         if self.is_spaced:
             check_spacings(self.structure)
 
@@ -80,10 +87,16 @@ class Problem:
         """Whether the product of spacings stands in for the likelihood."""
         return self.specification.likelihood == SPACINGS
 
+    @property
+    def has_data(self) -> bool:
+        return self.specification.likelihood != NO_DATA
+
     def using(self, likelihood: str) -> "Problem":
-        """The same model with the "likelihood" itself, or with "spacings" in its place."""
+        """The same model with the "likelihood" itself, with "spacings" in its place, or "none"."""
         if likelihood == self.specification.likelihood:
             return self
+        if not self.has_data and self.data._stands_in:
+            raise NoMaximumError("The model has no data, and so no likelihood; use its prior.")
         if likelihood not in self.memory:
             if likelihood == SPACINGS:
                 check_spacings(self.structure)
@@ -93,6 +106,8 @@ class Problem:
 
     def as_intervals(self) -> "Problem":
         """The same posterior, with any spacings written out as the rows of its samples."""
+        if not self.has_data:
+            raise ValueError("a model with no data has no PyMC form; give it a sample")
         if not self.is_spaced:
             return self
         samples = [spaced(sample).data(slice(None)) for sample in self.samples]
@@ -132,6 +147,8 @@ class Problem:
         return self if sketch is self.likelihood else self._but(likelihood=sketch)
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
+        if not self.has_data:
+            return Likelihood(self.parameters, self.structure.other_parts())
         samples = list(map(spaced, samples)) if self.is_spaced else samples
         pairs = zip(self.structure.cohorts, samples, strict=True)
         parts = [part for cohort, sample in pairs for part in cohort.parts(sample)]
@@ -188,6 +205,8 @@ class Problem:
     def description(self) -> str:
         """The data, with a line for each sample, or the count of each cause's failures."""
         labels, data = self.structure.labels, self.data
+        if not self.has_data:
+            return "no data: the prior alone"
         if self.structure.kind == "sample":
             return "\n".join(
                 f"{k}: {x.description}" for k, x in zip(labels, self.samples, strict=True)
@@ -211,6 +230,7 @@ class Problem:
         return Text(f"{self.description}\nfamily: {family}\nprior: {priors}")
 
     def quantity(self, quantity: Any, at: Any = None, survived: float | None = None) -> Quantity:
+        survived = survived and as_time("survived", survived, self.data.unit)
         found = resolve(quantity, self.structure, self.data._log_centre, at, survived)
         return (
             found.on(self.samples)

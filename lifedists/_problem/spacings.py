@@ -14,7 +14,7 @@ from estimators import MethodError
 from ..plans._samples import Samples
 from .structure import Structure
 
-LIKELIHOOD, SPACINGS = "likelihood", "spacings"
+LIKELIHOOD, SPACINGS, NO_DATA = "likelihood", "spacings", "none"
 
 
 def _refuse(why: str) -> MethodError:

@@ -1,17 +1,18 @@
 """From coordinates that range over the whole line, as samplers and quadrature need, to a point.
 
-Most are the model's own. Three kinds are not:
+Most are the model's own. Four kinds are not:
 
 - A prior's bounds are moved to infinity: by a logistic between two, and a softplus beyond one.
   So are the limits that a sample sets to a threshold.
 - Like components of a mixture are in order, so each is bounded by the one before.
 - Under the default prior, a parameter whose unit is another parameter's power of time is taken in
   the sample's own unit. Otherwise a large unit would bend the posterior into a thin curve.
+- So would a tight prior on a quantity such as B10. That quantity is then the coordinate.
 
 The changes are written once in PyTensor, so their derivatives need no code here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -79,6 +80,13 @@ class Transform:
         for order in orders_of(parameters):
             if prior.grid_values.keys().isdisjoint(order.keys):
                 self._chain([parameters.names.index(name) for name in order.rising])
+        self._stand_ins = {
+            parameters.names.index(factor.names[0]): own
+            for factor in prior.given
+            if (own := factor.stand_in) and own.coordinate and self._is_free(own.names, prior)
+        }
+        for index, own in self._stand_ins.items():
+            self._low[:, index], self._high[:, index] = own.bounds
         self._known = np.isfinite([self._low[0], self._high[0]])
         self.bounded: Array = np.array(self._known.any(axis=0))
         self.bounded[list(self._before)] = True
@@ -91,11 +99,40 @@ class Transform:
             if by in parameters.names
         ]
         changed = {*np.flatnonzero(self.bounded), *(index for index, *_ in self._in_own_unit)}
+        changed |= self._stand_ins.keys()
+        others = {
+            i
+            for i, name in enumerate(parameters.names)
+            for own in self._stand_ins.values()
+            if name in own.names
+        }
         self.changed = np.array(sorted(changed), dtype=int)
         self.involved = np.array(
-            sorted(changed | {by for _, by, _ in self._in_own_unit} | {*self._before.values()}),
+            sorted(
+                changed | others | {by for _, by, _ in self._in_own_unit} | {*self._before.values()}
+            ),
             dtype=int,
         )
+
+    def _is_free(self, names: Sequence[str], prior: PriorDensity) -> bool:
+        """Whether a stand-in's parameters are their own coordinates, whatever the data."""
+        parameters = self._parameters
+        moved = parameters.centred or orders_of(parameters) or prior.grid_values
+        limited = [name for name, x in zip(parameters.names, self._limited, strict=True) if x]
+        return not (moved or set(limited) & set(names))
+
+    def _values(self, x: Mapping[int, Any]) -> dict[str, Any]:
+        parameters = self._parameters
+        free = {parameters.names[i]: parameters.domains[i].value(own) for i, own in x.items()}
+        return free | {name: as_double(value) for name, value in parameters.fixed.items()}
+
+    @cached_property
+    @double_precision()
+    def _linked(self) -> Kernel:
+        """From the coordinates that are involved, a term for each stand-in's linked value."""
+        x = {index: pt.dscalar() for index in self.involved}
+        terms = [own.linked(self._values(x)) for own in self._stand_ins.values()]
+        return build_kernel(terms, list(x.values()), [])[0]
 
     def _confine(self, limit: Limit) -> None:
         index, side = limit.index, limit.side
@@ -140,6 +177,10 @@ class Transform:
             log_jacobian += log_slope
         for index, by, power in self._in_own_unit:
             x[index] += power * unit * self._parameters.domains[by].value(x[by])
+        for index, own in self._stand_ins.items():
+            assert own.coordinate is not None
+            x[index] = own.coordinate(x[index], self._values(x))
+            log_jacobian -= own.log_slope(self._values(x))
         terms = [log_jacobian, *(x[index] for index in self.changed)]
         return build_kernel(terms, list(z.values()), columns)[0]
 
@@ -187,6 +228,8 @@ class Transform:
         unit = self._units[own]
         for index, by, power in self._in_own_unit:
             z[:, index] -= power * unit * self._parameters.domains[by].value(points[:, by])
+        for term, index in enumerate(self._stand_ins):
+            z[:, index] = self._linked(points[:, self.involved], make_rows([term], 1.0), 0).value
         if not self.bounded.any():
             return z
         low = np.broadcast_to(self._low[own], z.shape).copy()

@@ -10,6 +10,7 @@ from estimators import MethodError, Note
 from .._errors import NoMaximumError
 from .._inference.maximum import FITS, maximum_of
 from .._inference.methods import solve
+from .._inference.solutions import Solution
 from .._problem.problem import Problem
 from .fit import Fit
 from .posterior import ExactPosterior, ImportancePosterior, Posterior
@@ -23,7 +24,11 @@ def posterior_by(
 ) -> Posterior[_M]:
     """``model`` is only what the result shows as its own."""
     solution = solve(problem, method, seed, check, **options)
-    return _KINDS.get(method, Posterior)(model, solution, check=check)
+    return as_posterior(model, solution, check)
+
+
+def as_posterior(model: _M, solution: Solution, check: bool) -> Posterior[_M]:
+    return _KINDS.get(solution.method, Posterior)(model, solution, check=check)
 
 
 def fit_by(model: _M, problem: Problem, method: str) -> Fit[_M]:

@@ -17,6 +17,7 @@ from .._inference import identification
 from .._inference.maximum import Maximum, maximum_of
 from .._inference.profile import profile_interval
 from .._inference.replicates.bootstrap import Refits, refit
+from .._manners.spelling import forgiving
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._problem.spacings import LIKELIHOOD
@@ -181,6 +182,7 @@ class Fit(Generic[_M]):
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
+    @forgiving
     def interval(
         self,
         quantity: QuantityLike,
@@ -252,8 +254,12 @@ class Fit(Generic[_M]):
         problem = self._problem
         what = "product of spacings" if problem.is_spaced else "likelihood"
         head = f"{problem.description}\n{problem.structure.title} by maximum {what}"
-        words = in_words(self._problem, self._centre_and_interval, "confidence")
-        return Text.of(head, layout(rows), criteria, words, *(note.text for note in self.notes))
+        return Text.of(
+            head, layout(rows), criteria, self._in_words(), *(note.text for note in self.notes)
+        )
+
+    def _in_words(self) -> str:
+        return in_words(self._problem, self._centre_and_interval, "confidence")
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         ends, notes = self._interval(quantity, 0.95, "wald")

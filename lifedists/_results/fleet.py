@@ -48,7 +48,8 @@ class Fleet:
             self._members.append((cohort, sample, rows))
             counts.append(own)
         self.counts = np.concatenate(counts)
-        if not len(self.counts):
+        self.ages = np.concatenate([sample.lower[rows] for _, sample, rows in self._members])
+        if not len(self.counts) or not problem.has_data:
             raise DataError("no unit is still running; for a new unit use remaining_life()")
         kinds = {sample._systems is not None for _, sample, _ in self._members}
         if len(kinds) > 1:
@@ -75,18 +76,20 @@ class Outlook:
     def __init__(self, fleet: Fleet, points: Array, effects: list[Array | None]) -> None:
         self._fleet, self._points, self._effects = fleet, points, effects
 
-    def log_survivals(self, horizon: float) -> Iterator[Array]:
-        """In blocks of points, the log-probability that each row's unit lasts the horizon."""
-        size = max(_CHUNK // len(self._fleet.counts), 1)
+    def log_survivals(self, horizon: Any) -> Iterator[Array]:
+        """In blocks of points, the log-probability that each row's unit lasts its horizon."""
+        size, members = max(_CHUNK // len(self._fleet.counts), 1), self._fleet._members
+        firsts = np.cumsum([len(rows) for *_, rows in members])[:-1]
+        horizons = np.split(np.broadcast_to(horizon, self._fleet.counts.shape), firsts)
         for first in range(0, len(self._points), size):
             some, logs = slice(first, first + size), []
-            for (cohort, sample, rows), effects in zip(
-                self._fleet._members, self._effects, strict=True
+            for (cohort, sample, rows), effects, more in zip(
+                members, self._effects, horizons, strict=True
             ):
                 ages, own = sample.lower[rows], None if effects is None else effects[some]
                 later, now = (
                     cohort.log_survival(self._points[some], cohort.first + rows, x, own)
-                    for x in (ages + horizon, ages)
+                    for x in (ages + more, ages)
                 )
                 with np.errstate(invalid="ignore"):
                     logs.append(np.nan_to_num(later - now, nan=-1e300, neginf=-1e300))

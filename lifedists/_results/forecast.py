@@ -1,6 +1,5 @@
 """Forecasts of what has yet to be observed, with the posterior's uncertainty carried through."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,14 +9,17 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from estimators import Estimate, MethodError, Note
-from estimators.interface import ByValue, check_probability
+from estimators.interface import ByValue, Level, check_probability
 from estimators.marginals import distinct, warn
-from estimators.numerics import Array, Quantity, quiet
+from estimators.numerics import Array, quiet
 
+from .._data.durations import as_time
 from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
 from .._text import Text
+from ..families._domains import POSITIVE
 from .fleet import Fleet, Outlook
+from .requirements import read_requirement
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,10 +37,11 @@ class _Forecast:
     def median(self) -> float:
         return self.quantile(0.5)
 
-    def interval(self, prob: float = 0.95) -> tuple[float, float]:
-        """An equal-tailed prediction interval."""
-        check_probability(prob)
-        return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
+    def interval(self, prob: float = 0.95, *, side: str = "both") -> tuple[float, float]:
+        """An equal-tailed prediction interval, or a bound on one ``side``."""
+        level = Level(prob, side)
+        ends = self.quantile((1 - level.central) / 2), self.quantile((1 + level.central) / 2)
+        return level.of(ends, POSITIVE)
 
     def __repr__(self) -> str:
         low, high = self.interval()
@@ -108,7 +111,7 @@ class Forecasts:
         notes = list(self.notes)
         for parameter in self._problem.parameters.names:
             notes += self._marginal(parameter).notes()
-        if self._check and self._problem.data.failures <= 1:
+        if self._check and self._problem.has_data and self._problem.data.failures <= 1:
             text = "With so few failures this forecast owes much to the prior; try others."
             notes.append(Note("prior_decides", text))
         warn(name, notes)
@@ -120,37 +123,20 @@ class Forecasts:
         """The posterior probability that a requirement such as ``"R(1000) >= 0.99"`` is met."""
         if (own := self._suited_to(at)) is not self:
             return own.probability(requirement, at=at, survived=survived)
-        # A sign inside brackets is not the requirement's, since P(a < b) is itself a quantity.
-        match = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤|>|<)(?![^(]*\))\s*(\S.*?)\s*", str(requirement))
-        unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
-        if match is None:
-            raise ValueError(unreadable)
         self._weighted_points()  # only to refuse a method that has no distribution
-        quantity = self._problem.quantity(match[1], at, survived)
-        if re.fullmatch(r"[-+.\deE]+", match[3]):
-            level = float(match[3])
-        else:
-            try:
-                quantity, level = (
-                    _excess(quantity, self._problem.quantity(match[3], at, survived)),
-                    0.0,
-                )
-            except ValueError as error:
-                raise ValueError(f"{unreadable} ({error})") from None
+        quantity, sign, level = read_requirement(self._problem, requirement, at, survived)
         marginal = self._marginal(quantity)
         # The level itself matters only for a quantity that takes few values.
-        below = marginal.probability(
-            level if match[2] in ("<=", "≤", ">") else np.nextafter(level, -np.inf)
-        )
+        below = marginal.probability(level if sign in ("<=", ">") else np.nextafter(level, -np.inf))
         notes = [*self._method_notes, *marginal.notes()]
         if not self._is_fixed(quantity):
             notes += self._model_notes(quantity)
         warn(f"probability of {requirement}", notes)
-        value = below.value if match[2] in ("<=", "≤", "<") else 1 - below.value
+        value = below.value if sign in ("<=", "<") else 1 - below.value
         return Estimate(float(value), error=marginal.error(below), notes=distinct(notes))
 
     def remaining_life(
-        self: Any, age: float = 0.0, *, at: Any = None, of: Any = None
+        self: Any, age: Any = 0.0, *, at: Any = None, of: Any = None
     ) -> RemainingLife:
         """The further life of a unit that has reached ``age``; by default, of a new one.
 
@@ -158,6 +144,7 @@ class Forecasts:
         """
         if (own := self._suited_to(at)) is not self:
             return own.remaining_life(age, at=at, of=of)
+        age = as_time("age", age, self._problem.data.unit)
         label = "" if of is None else f"[{self._problem.structure.check_label(of)}]"
         self._problem.quantity(f"median{label}", at, age)
         points, weights = self._weighted_points()
@@ -202,13 +189,15 @@ class Forecasts:
         return TimeForecast(name, self._forecast_notes(name), cdf, guess)
 
     @quiet
-    def failures_within(self: Any, horizon: float, *, of: Any = None) -> CountForecast:
+    def failures_within(self: Any, horizon: Any, *, of: Any = None) -> CountForecast:
         """How many of the units still running will fail within a further ``horizon``.
 
-        For repairable systems it is the number of repairs. The distribution is exact for up to
+        It may be text such as ``"1 year"``, or a timedelta, if the data have a unit. For
+        repairable systems it is the number of repairs. The distribution is exact for up to
         200 failures, and beyond that is simulated from a fixed seed. With several samples, ``of``
         names one; by default they are all counted.
         """
+        horizon = as_time("horizon", horizon, self._problem.data.unit)
         if not 0 < horizon < np.inf:
             raise ValueError(f"horizon is {horizon}; it must be a positive time")
         fleet, outlook, weights = self._outlook(of)
@@ -272,11 +261,3 @@ def _poisson_pmf(means: Array, weights: Array) -> Array:
         (b, xlogy(counts, means[b, None]) - means[b, None] - gammaln(counts + 1)) for b in blocks
     )
     return np.sum([weights[block] @ np.exp(log) for block, log in logs], axis=0)
-
-
-def _excess(left: Quantity, right: Quantity) -> Quantity:
-    """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
-    name = f"{left.name} against {right.name}"
-    if left.low >= 0 and right.low >= 0:
-        left, right = left.log(), right.log()
-    return Quantity(name, lambda points: left.values(points) - right.values(points))

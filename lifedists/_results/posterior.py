@@ -1,5 +1,6 @@
 """The posterior of a lifetime model, by one method."""
 
+import os
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, overload
 
@@ -16,8 +17,10 @@ from estimators.numerics import Array, Quantity, quiet
 from .._inference.checks import checks
 from .._inference.prior_mass import log_prior_mass
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
+from .._storage.posteriors import save
 from .._text import Text, figure, layout
 from .conditions import conditions, estimates_at, intervals_at
+from .decisions import Decisions
 from .forecast import Forecasts
 from .prediction import Predictions
 from .summary import in_words
@@ -26,7 +29,7 @@ from .types import Condition, Conditions
 _M = TypeVar("_M")
 
 
-class Posterior(Forecasts, Predictions, estimators.Posterior, Generic[_M]):
+class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic[_M]):
     """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
 
     def __init__(self, model: _M, solution: Solution, *, check: bool = True) -> None:
@@ -160,6 +163,10 @@ class Posterior(Forecasts, Predictions, estimators.Posterior, Generic[_M]):
         """The draws, as an ``InferenceData`` under PyMC 5 and a ``DataTree`` under PyMC 6."""
         return self._solution.trace
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, whole or not at all, for :func:`lifedists.load` and for ArviZ."""
+        save(self._solution, path, check=self._check)
+
     @quiet
     def summary(self) -> str:
         """The data, the prior, and each parameter's mean and 95% interval, and what they imply."""
@@ -177,9 +184,11 @@ class Posterior(Forecasts, Predictions, estimators.Posterior, Generic[_M]):
                 notes.setdefault(note.text, []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
         head = f"{self._problem.summary()}\nmethod: {self.method}"
+        return Text.of(head, layout(rows), self._in_words(), *remarks)
+
+    def _in_words(self) -> str:
         sound = not self._method_notes and not (self._check and checks(self._problem).improper)
-        words = in_words(self._problem, self._centre_and_interval, "credible") if sound else ""
-        return Text.of(head, layout(rows), words, *remarks)
+        return in_words(self._problem, self._centre_and_interval, "credible") if sound else ""
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         marginal = self._marginal(quantity)

@@ -5,12 +5,10 @@ import json
 import os
 import re
 import shutil
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ import pandas as pd
 
 from estimators import Note
 
+from .._files.whole import write_whole
 from .._text import layout, wrap
 
 _LATEX = {
@@ -122,24 +121,6 @@ def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
 def _subheadings(sheet: Sheet) -> list[str]:
     pairs = list(zip(sheet.rows[0], sheet.groups, strict=False))[sheet.labels :]
     return [text.removeprefix(group).strip() for (text, _), group in pairs]
-
-
-def write_whole(path: str | os.PathLike[str], text: str) -> None:
-    """Write a file whole or not at all."""
-    target = Path(path).resolve()
-    if target.exists() and not (target.is_file() or target.is_dir()):
-        target.write_text(text, encoding="utf-8")  # a pipe or a device cannot be replaced
-        return
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
-    if target.is_dir():
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
-        staged = Path(scratch) / target.name
-        staged.write_text(text, encoding="utf-8")
-        if target.exists():
-            shutil.copymode(target, staged)
-        os.replace(staged, target)
 
 
 def _deliver(text: str, path: str | os.PathLike[str] | None) -> str | None:

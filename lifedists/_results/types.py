@@ -16,6 +16,7 @@ class ExactOptions(TypedDict, total=False):
     chains: int
     log_likelihood: bool
     predictive: bool
+    prior: bool
 
 
 class _SamplerOptions(ExactOptions, total=False):

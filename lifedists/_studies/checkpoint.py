@@ -15,7 +15,7 @@ import numpy as np
 
 from estimators.numerics import quiet
 
-from .._results.tables import write_whole
+from .._files.whole import write_whole
 from .settings import Design
 from .tally import Tally
 

@@ -8,7 +8,7 @@ import textwrap
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -49,25 +49,37 @@ def check_executor(executor: Any) -> None:
 
 
 def execute(
-    design: Design, tasks: list[Task], executor: Any
+    design: Design, tasks: list[Task], executor: Any, up_to_speed: Callable[[], None] = lambda: None
 ) -> Generator[tuple[int, list[Tally]], None, None]:
-    """Each task's number and result, as it finishes."""
+    """Each task's number and result, as it finishes.
+
+    ``up_to_speed`` is called after each result whose time went partly on starting a worker.
+    """
     with single_threaded(), using_threads(1):
         if executor is None or executor == "serial":
-            yield from _locally(design, tasks, may_spread=executor is None)
+            yield from _locally(design, tasks, up_to_speed, may_spread=executor is None)
             return
         pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         running: dict[Any, int] = {}
         try:
-            yield from _through(pool, design, dict(enumerate(tasks)), running)
+            yield from _starting(
+                _through(pool, design, dict(enumerate(tasks)), running), 2, up_to_speed
+            )
         finally:
             for future in running:
                 with contextlib.suppress(Exception), uninterrupted():
                     future.cancel()
 
 
+def _starting(results: Iterator[Any], workers: int, up_to_speed: Callable[[], None]) -> Any:
+    for count, result in enumerate(results):
+        yield result
+        if count < workers:
+            up_to_speed()
+
+
 def _locally(
-    design: Design, tasks: list[Task], *, may_spread: bool
+    design: Design, tasks: list[Task], up_to_speed: Callable[[], None], *, may_spread: bool
 ) -> Iterator[tuple[int, list[Tally]]]:
     import loky
 
@@ -80,7 +92,8 @@ def _locally(
                 min(cores, len(tasks) - number), initializer=leave_to_parent
             )
             try:
-                yield from _through(pool, design, dict(enumerate(tasks[number:], number)), {})
+                rest = _through(pool, design, dict(enumerate(tasks[number:], number)), {})
+                yield from _starting(rest, cores, up_to_speed)
             finally:
                 pool.shutdown(kill_workers=True)
             return

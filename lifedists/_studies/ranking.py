@@ -16,6 +16,7 @@ from .._comparison.by_method import tabulate
 from .._compat import loo_elpd
 from .._data.sample import as_data
 from .._inference.replicates.own_plan import plan_of
+from .._manners.spelling import forgiving
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from .._results.fit import Fit
@@ -57,6 +58,7 @@ class Ranking(Report):
         return sheet
 
 
+@forgiving
 def rank(
     data: Any,
     families: Iterable[Any] | None = None,

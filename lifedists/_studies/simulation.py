@@ -8,13 +8,14 @@ from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-from tqdm import tqdm
 
 from estimators import Loss, Note
 from estimators.marginals import warn
 
 from .._comparison.by_method import Quantities, chosen_losses, chosen_methods
 from .._errors import whole_number
+from .._manners.progress import Bar
+from .._manners.spelling import forgiving
 from .._model import FamilyLike, PriorLike
 from .._results.intervals import Intervals
 from ..families import get as family_named
@@ -29,6 +30,7 @@ from .tally import Totals
 from .truths import expand_truths
 
 
+@forgiving
 def simulate(
     family: FamilyLike | Mapping[Any, FamilyLike],
     truth: Mapping[str, Any] | Sequence[Mapping[str, Any] | str] | str,
@@ -78,7 +80,7 @@ def simulate(
         each that is its own, or else for its first.
     bootstrap : the refits behind each bootstrap interval.
     checkpoint : a file that keeps what has finished. The same call goes on from it.
-    progress : by default a bar appears after two seconds.
+    progress : by default a bar appears after two seconds, in a terminal or a notebook.
 
     On Ctrl-C it returns the replicates that have finished, with ``Study.partial`` set.
     """
@@ -116,18 +118,13 @@ def simulate(
         totals.add(number, tallies)
     left = [number for number in range(len(tasks)) if number not in done]
     total = sum(tasks[number].last - tasks[number].first for number in left)
-    bar = tqdm(
-        total=total,
-        unit="replicate",
-        leave=False,
-        mininterval=0.5,
-        delay=0 if progress else 2,
-        disable=progress is False,
-    )
+    bar = Bar(progress, 2, total=total, unit="replicate")
     with (
         contextlib.suppress(KeyboardInterrupt),
         bar,
-        contextlib.closing(execute(design, [tasks[i] for i in left], executor)) as results,
+        contextlib.closing(
+            execute(design, [tasks[i] for i in left], executor, bar.measure_from_now)
+        ) as results,
     ):
         for number, tallies in results:
             totals.add(left[number], tallies)

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.numerics import Array, quiet
 
+from .._inference.prior_draws import prior_draws
 from .._problem.parameters import Parameters
 from .._problem.problem import Problem
 
@@ -27,7 +28,8 @@ def expand_truths(truth: Any) -> list[Any]:
 
 
 def check_drawable(problem: Problem) -> None:
-    if problem.prior.defaults or not all(factor.draw for factor in problem.prior.given):
+    factors = problem.prior.given
+    if problem.prior.defaults or not all(x.draw or x.stand_in for x in factors):
         raise ValueError(
             'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
             "or ld.priors; the default prior depends on the data, so it cannot make them"
@@ -38,6 +40,8 @@ def check_drawable(problem: Problem) -> None:
 def from_prior(problem: Problem, whole: Parameters, count: int, rng: np.random.Generator) -> Array:
     """Points of the ``whole`` family."""
     check_drawable(problem)
+    if any(factor.stand_in for factor in problem.prior.given):
+        return whole.locate(problem.parameters.named(prior_draws(problem, count, rng)))
     named: dict[str, Any] = dict(problem.parameters.fixed)
     for factor in problem.prior.given:
         named |= factor.draw(count, rng) if factor.draw else {}

@@ -48,6 +48,13 @@ def new_family(
     return metaclass(name, (Family,), body)
 
 
+def made_by(maker: str, arguments: Sequence[Any], family: Any) -> type[Family]:
+    """Note how a family was made, so that a file can say so."""
+    if "_recipe" not in vars(family) and family not in arguments:
+        family._recipe = maker, tuple(arguments)
+    return family
+
+
 def generator(build: Callable[[type[Family]], type[Family]]) -> Callable[[Any], type[Family]]:
     """Check the base, and give the same class each time so that it is compiled once."""
     remembered: Callable[[Any], type[Family]] = cache(build)
@@ -55,7 +62,7 @@ def generator(build: Callable[[type[Family]], type[Family]]) -> Callable[[Any], 
     @wraps(build)
     def generate(base: Any) -> type[Family]:
         check_families(build.__name__, [base])
-        return remembered(base)
+        return made_by(build.__name__, [base], remembered(base))
 
     return generate
 

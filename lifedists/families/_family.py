@@ -137,6 +137,13 @@ class Family(pm.Continuous, metaclass=_Described):
         given = dict(zip(cls.params, args, strict=False))
         named = {name: kwargs.pop(name) for name in cls.params if name in kwargs}
         unknown = kwargs.keys() - _RESERVED - {"return_next_rng"}
+        missing = [name for name in cls.params if name not in given | named]
+        if len(missing) == 1 and len(odd := [*unknown, *kwargs.keys() & {"shape"}]) == 1:
+            why = "is PyMC's word for an array's size" if odd == ["shape"] else "is not one of them"
+            raise TypeError(
+                f"{cls.__name__} takes the parameters {', '.join(cls.params)}, each once, and "
+                f"{odd[0]} {why}; write {missing[0]}={kwargs[odd[0]]!r}"
+            )
         if unknown or len(args) + len(named) != len(cls.params) or given.keys() & named.keys():
             raise TypeError(
                 f"{cls.__name__} takes the parameters {', '.join(cls.params)}, each once; got "

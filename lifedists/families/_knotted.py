@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
-from ._assembly import SCALE, new_family
+from ._assembly import SCALE, made_by, new_family
 from ._family import Family
 from ._logspace import Tensor, log1mexp, log_complement
 from ._traits import Default, Fitter, Lives, Traits
@@ -44,7 +44,8 @@ def spline(knots: Iterable[float]) -> type[Family]:
     The knots are times, the two outer ones included. The parameters ``eta0``, ``eta1``, ... are
     log H at the knots, and are confined to splines that rise. With two knots it is the Weibull.
     """
-    return _spline(_times("spline", knots, 2, "[94, 160, 291]"))
+    times = _times("spline", knots, 2, "[94, 160, 291]")
+    return made_by("spline", times, _spline(times))
 
 
 @cache
@@ -112,7 +113,8 @@ def piecewise(breaks: Iterable[float]) -> type[Family]:
 
     A piece includes its end, and the last one has none.
     """
-    return _piecewise(_times("piecewise", breaks, 1, "[100, 500]"))
+    times = _times("piecewise", breaks, 1, "[100, 500]")
+    return made_by("piecewise", times, _piecewise(times))
 
 
 @cache

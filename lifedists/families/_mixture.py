@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
-from ._assembly import SHAPE, Together, check_families, new_family, numbered
+from ._assembly import SHAPE, Together, check_families, made_by, new_family, numbered
 from ._discrete import made_discrete
 from ._domains import Domain
 from ._family import Family
@@ -27,7 +27,7 @@ def mixture(*families: Any) -> type[Family]:
     check_families("mixture", families)
     if len(families) < 2:
         raise TypeError("mixture takes two or more families, as in mixture(ld.Weibull, ld.Weibull)")
-    return _mixture(*families)
+    return made_by("mixture", families, _mixture(*families))
 
 
 @cache

@@ -127,3 +127,15 @@ def get(name: Any) -> type[Family]:
     raise ValueError(
         f"unknown family {name!r}; choose from {', '.join(_BUILT_IN)}, or subclass lifedists.Family"
     )
+
+
+def text_of(family: Any) -> str | None:
+    """The text from which ``get`` gives the family; None if any part of it is a user's own."""
+    for name, known in _BUILT_IN.items():
+        if known is family:
+            return name
+    if "_recipe" not in vars(family):
+        return None
+    maker, arguments = family._recipe
+    parts = [text_of(x) if isinstance(x, type) else repr(float(x)) for x in arguments]
+    return None if None in parts else f"{maker}({', '.join(map(str, parts))})"

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
-from ._assembly import Together, check_families, new_family
+from ._assembly import Together, check_families, made_by, new_family
 from ._discrete import made_discrete
 from ._family import Family
 from ._grouping import groupings
@@ -24,7 +24,7 @@ def series(*families: Any) -> type[Family]:
     check_families("series", families)
     if not families:
         raise TypeError("series takes families, as in series(ld.Weibull, ld.Exponential)")
-    return _series(*families)
+    return made_by("series", families, _series(*families))
 
 
 @cache

@@ -17,6 +17,7 @@ from .._data.layout import Scheme
 from .._data.rules import Rules
 from .._data.steps import Steps
 from .._errors import whole_number
+from .._manners.spelling import forgiving
 from ._samples import Samples, censored
 from ._source import Source, Units, Window
 
@@ -98,6 +99,7 @@ class Plan:
         formulas = compiled(family_named(family))
         return self._collect(Source(formulas, np.tile(formulas.point(truth), (count, 1)), rng))
 
+    @forgiving
     def draw(
         self, family: "type[Family] | str", truth: Mapping[str, float], seed: Any = None
     ) -> Data:

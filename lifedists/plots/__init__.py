@@ -8,11 +8,13 @@ pairs, give a posterior's ``idata`` to ArviZ.
 from ._comparison import comparison
 from ._contours import contours
 from ._curves import hazard, reliability, repairs
+from ._decision import decision
 from ._densities import densities
 from ._incidence import incidence
 from ._life_stress import life_stress
 from ._loss import loss, loss_constant
 from ._predictive import predictive_check
+from ._prior import prior
 from ._probability import probability
 from ._study import study
 from ._style import COLORS
@@ -21,6 +23,7 @@ __all__ = [
     "COLORS",
     "comparison",
     "contours",
+    "decision",
     "densities",
     "hazard",
     "incidence",
@@ -28,6 +31,7 @@ __all__ = [
     "loss",
     "loss_constant",
     "predictive_check",
+    "prior",
     "probability",
     "reliability",
     "repairs",

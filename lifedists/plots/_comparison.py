@@ -120,6 +120,7 @@ def comparison(
     data: Any = problem_for(comparison).data if comparison.results else None
     ax.set_yticks(range(len(groups)), labels)
     ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=4)
     ax.set(ylim=(len(groups) - 0.5, -0.5), ylabel="quantity and loss" if relative else "loss")
     ax.set_xlabel(
         "estimate − reference (posterior standard deviations)"

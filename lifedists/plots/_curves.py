@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
+from .._problem.quantities import Life
 from .._results.fit import Fit
 from ._empirical import (
     binned_hazard,
@@ -31,6 +32,14 @@ def time_grid(samples: Sequence[Data], until: float | None, count: int = 80) -> 
         raise ValueError(f"until is {until}; it must be a positive time")
     # Closer together at the start, where a falling hazard changes fastest.
     return (until or 1.05 * max(map(last_time, samples))) * np.linspace(0, 1, count + 1)[1:] ** 1.5
+
+
+def _without_data(subject: Subject) -> float | None:
+    """Where to stop if there is no sample to say so."""
+    if not subject.sample._stands_in:
+        return None
+    tail = Life("", subject.lifetime, 0.0, 0.0).parse("B95").values(subject.point)[0]
+    return float(tail) if tail < np.inf else None
 
 
 def whole_numbers(times: Array, each: Sequence[Subject]) -> Array:
@@ -107,7 +116,7 @@ def reliability(
     """
     each = subjects(result, at, of)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
-    grid = time_grid(samples, until)
+    grid = time_grid(samples, until or _without_data(each[0]))
     found = bands(each, "R", times := whole_numbers(grid, each), prob)
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, data, curve in zip(drawn, samples, found, strict=True):
@@ -149,7 +158,7 @@ def hazard(
     method_of(result)
     each = subjects(result, at, of)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
-    grid = time_grid(samples, until)
+    grid = time_grid(samples, until := until or _without_data(each[0]))
     times = np.unique(np.ceil(grid)) if each[0].is_discrete else grid
     found = bands(each, "h", times, prob)
     top = ax.get_ylim()[1] if ax is not None and ax.has_data() else 0.0

@@ -112,6 +112,7 @@ class Pen:
         usual = NAMES[method] + (
             f", {what}" if what else ", posterior median" * (method not in FITS)
         )
+        usual = usual if self.subject.problem.has_data else "prior median"
         label = self.name or (usual if self.alone else joined(usual, self.subject.description))
         look: Any = {"color": self.color, "linewidth": 1.8, "zorder": 3, "gid": CURVE}
         look |= {"drawstyle": "steps-post"} if stepped else {}
@@ -176,6 +177,7 @@ def pens(ax: Axes, subjects: Sequence[Subject], label: Any, colors: Any) -> list
     keys, result = [subject.key for subject in subjects], subjects[0].result
     earlier = {drawn.key for line in ax.lines if (drawn := _CURVES.get(line))}
     shown = {drawn.key for x in ax.get_children() if (drawn := _DATA.get(x))}
+    shown |= set(keys) if result and result._problem.data._stands_in else set()
     alone = len(subjects) == 1 and earlier <= set(keys)
     if not alone:
         _make_room(ax)

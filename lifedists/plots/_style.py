@@ -26,6 +26,7 @@ COLORS: Mapping[str, str] = MappingProxyType(
         "exact": "#000000",
         "importance": "#882255",
         "spacings": "#999933",
+        "draws": "#332288",
     }
 )
 NAMES = {
@@ -38,8 +39,9 @@ NAMES = {
     "exact": "exact",
     "importance": "importance sampling",
     "spacings": "spacings",
+    "draws": "draws",
 }
-MARKERS = dict(zip(COLORS, "s^vDoPX*p", strict=True))
+MARKERS = dict(zip(COLORS, "s^vDoPX*ph", strict=True))
 GREY = "#6b6b6b"
 CURVE = "curve"
 

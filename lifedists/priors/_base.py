@@ -27,6 +27,8 @@ class Unknowns(Protocol):
     components: Sequence[Any]
     scales: dict[str, float]
     fixed: dict[str, float]
+    labels: tuple[str, ...]
+    competing: bool
 
     def domain(self, name: str) -> Domain: ...
 
@@ -66,6 +68,24 @@ class Hyperprior:
 
 
 @dataclass(frozen=True)
+class StandIn:
+    """A quantity that has the prior in a parameter's place.
+
+    Attributes
+    ----------
+    names, bounds : the parameters that it depends on, and the ends of its linked value.
+    linked, log_slope : that value, and the log of its slope in the parameter's coordinate.
+    coordinate : the parameter's coordinate from it and the others, if that has a closed form.
+    """
+
+    names: tuple[str, ...]
+    bounds: Array
+    linked: Callable[[Parameters], Tensor]
+    log_slope: Callable[[Parameters], Tensor]
+    coordinate: Callable[[Tensor, Parameters], Tensor] | None
+
+
+@dataclass(frozen=True)
 class Factor:
     """One factor of a prior.
 
@@ -80,6 +100,7 @@ class Factor:
     bounds : the support of any parameter for which that is narrower than its domain.
     draw : gives many values of the parameters at once, as the truths of a study.
     hyperprior : for constants that are left open, which ``logp`` then takes as a cell's.
+    coordinate_logp : for a range, the log-density of the coordinate itself.
     """
 
     names: tuple[str, ...]
@@ -91,6 +112,8 @@ class Factor:
     grid: Grid | None = None
     draw: Callable[[int, np.random.Generator], Mapping[str, Array]] | None = None
     hyperprior: Hyperprior | None = None
+    stand_in: StandIn | None = None
+    coordinate_logp: Callable[[Tensor], Tensor] | None = None
 
 
 class Prior(ABC):

@@ -1,5 +1,6 @@
 """The prior of one parameter, from a PyMC distribution."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import graph_replace
+from scipy.special import ndtri
 
 from estimators import Note
 from estimators.marginals import warn
 
+from ..families._domains import Domain
 from ..families._family import as_double
+from ..families._logspace import LOG_ROOT_2PI
 from ._base import Factor, Label, Parameters, Tensor, Unknowns
 from ._pymc_density import (
     evaluate,
@@ -29,6 +33,8 @@ _MUCH = 0.2
 
 
 def spell(dist: Tensor) -> str:
+    if is_range(dist):
+        return str(tuple(dist))
     op = dist.owner.op
     name = getattr(op, "_print_name", [str(op)])[0]
     try:
@@ -58,12 +64,50 @@ def _constant(tensor: Tensor, *, inverted: bool = False) -> str:
     return "~ " + "a function of " * (not is_itself) + " and ".join(map(spell, inner))
 
 
+def is_range(given: Any) -> bool:
+    return isinstance(given, tuple | list | np.ndarray) and len(given) == 2
+
+
+def _range_factor(domain: Domain, name: str, ends: Any) -> Factor:
+    """A normal on the coordinate, with 2.5% beyond each end."""
+    numbers = np.array([x if isinstance(x, Real) else np.nan for x in ends], dtype=float)
+    low, high = np.asarray(domain.coordinate(numbers))
+    if not -np.inf < low < high < np.inf:
+        hint = "; write a share as 0.9, not 90" * bool(domain.high == 1 and numbers[1] > 1)
+        raise ValueError(
+            f"the range of {name} is {ends!r}; it must be two numbers, the smaller first, that are "
+            f"{'strictly ' * domain.is_bounded}{'positive' if domain.is_logged else domain}{hint}"
+        )
+    mean, sd = (low + high) / 2, (high - low) / 2 / ndtri(0.975)
+
+    def normal(coordinate: Tensor) -> Tensor:
+        return -pt.sqr((coordinate - mean) / sd) / 2 - (np.log(sd) + LOG_ROOT_2PI)
+
+    def logp(p: Parameters) -> Tensor:
+        return normal(x := domain.coordinate(p[name])) - domain.log_slope(x)
+
+    law = "LogitNormal" if domain.is_bounded else "LogNormal" if domain.is_logged else "Normal"
+    return Factor(
+        (name,),
+        f"{name} ~ {law}({mean:.4g}, {sd:.4g}), 95% from {numbers[0]:g} to {numbers[1]:g}",
+        logp,
+        True,
+        lambda _, label: {
+            name: domain.normal_variable(label(name), as_double(mean), as_double(sd))
+        },
+        draw=lambda count, rng: {name: domain.value(rng.normal(mean, sd, count))},
+        coordinate_logp=normal,
+    )
+
+
 def distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
+    if is_range(dist):
+        return _range_factor(unknowns.domain(name), name, dist)
     op = getattr(getattr(dist, "owner", None), "op", None)
     if not isinstance(op, MeasurableOp):
         raise TypeError(
             f"the prior of {name} is {dist!r}; give a PyMC distribution such as "
-            "pm.Gamma.dist(2, 0.5), or put a known value in fixed="
+            "pm.Gamma.dist(2, 0.5) or a range such as (1.5, 3), or put a known value in fixed="
         )
     domain = unknowns.domain(name)
     if (

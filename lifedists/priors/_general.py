@@ -21,6 +21,7 @@ from ._base import (
 )
 from ._distribution import distribution_factor, spell
 from ._hyperpriors import open_constants, open_factors
+from ._quantities import is_quantity, quantity_factors
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,11 +33,16 @@ class _Distributions(Prior):
         return "; ".join(f"{name} ~ {spell(dist)}" for name, dist in self.distributions.items())
 
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
-        distributions = unknowns.by_parameter(self.distributions, "prior")
+        of_life = {k: x for k, x in self.distributions.items() if is_quantity(unknowns, k)}
+        if vague := [name for name, x in of_life.items() if open_constants(x)]:
+            raise ValueError(f"the prior of {vague[0]} needs numbers as its constants")
+        own = {name: x for name, x in self.distributions.items() if name not in of_life}
+        distributions = unknowns.by_parameter(own, "prior")
         nested = {name: x for name, x in distributions.items() if open_constants(x)}
         plain = [item for item in distributions.items() if item[0] not in nested]
         factors = [distribution_factor(unknowns, *item) for item in plain]
-        return factors + open_factors(unknowns, nested, self.reading)
+        factors += open_factors(unknowns, nested, self.reading)
+        return factors + quantity_factors(unknowns, of_life, factors)
 
 
 def _with_open_constants(reading: str, distributions: Any) -> Prior:
@@ -113,7 +119,20 @@ class _Combined(Prior):
 
 def combine(*priors: Any) -> Prior:
     """The product of priors on different parameters, such as a published one and a dict."""
-    return _Combined(tuple(map(as_prior, priors)))
+    parts: list[Prior] = []
+    for part in map(as_prior, priors):
+        last = parts[-1] if parts else None
+        # A quantity chooses its parameter among those that its own dict leaves open.
+        if (
+            isinstance(last, _Distributions)
+            and isinstance(part, _Distributions)
+            and last.reading == part.reading
+            and last.distributions.keys().isdisjoint(part.distributions)
+        ):
+            parts[-1] = _Distributions({**last.distributions, **part.distributions}, part.reading)
+        else:
+            parts.append(part)
+    return _Combined(tuple(parts))
 
 
 def as_prior(prior: Any) -> Prior:

@@ -40,6 +40,8 @@ class Maxima:
 class Stack:
     """Each search starts from its row of ``starts``: the truth, in a simulation."""
 
+    log_centre: float | None = None  # that of the default prior, if it is not each sample's own
+
     def __init__(self, problem: Problem, samples: Sequence[Samples], starts: Array) -> None:
         self.problem, self.parameters, self.samples = problem, problem.parameters, samples
         self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
@@ -70,7 +72,10 @@ class Stack:
 
     def alone(self, index: int) -> Problem:
         """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
-        return self.problem.with_samples(self.data(index))
+        problem = self.problem.with_samples(self.data(index))
+        if self.log_centre is not None:
+            problem.prior = problem.prior.centred_at(self.log_centre)
+        return problem
 
     def data(self, index: int) -> list[Data]:
         causes = tuple(self.problem.structure.cohorts[0].causes)
@@ -82,6 +87,8 @@ class Stack:
     @cached_property
     @quiet
     def log_centres(self) -> Array:
+        if self.log_centre is not None:
+            return np.full(len(self), self.log_centre)
         lower, upper, count, *_ = Samples.join(list(self.samples), 1).columns()
         times = np.where(upper < np.inf, upper, lower)
         weights = count * (times > 0)

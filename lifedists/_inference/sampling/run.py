@@ -6,11 +6,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from estimators import MethodError
 from estimators.numerics import Array
 
+from ..._manners.progress import Bar
 from ..._problem.problem import Problem
 from ..peaks import modes_of, starts_of
 
@@ -24,6 +24,7 @@ class Run:
     progress: bool | None
     log_likelihood: bool = False
     predictive: bool = False
+    prior: bool = False
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
@@ -37,14 +38,8 @@ class Run:
 
     def bar(self, method: str) -> Any:
         """By default the bar appears only once a run has proved long."""
-        return tqdm(
-            total=self.chains * (self.tune + self.draws),
-            desc=method,
-            unit="draw",
-            leave=False,
-            mininterval=0.5,
-            delay=0 if self.progress else 3,
-            disable=self.progress is False,
+        return Bar(
+            self.progress, 3, total=self.chains * (self.tune + self.draws), desc=method, unit="draw"
         )
 
 

@@ -8,10 +8,13 @@ from estimators import MethodError
 from estimators.marginals import stored_name
 from estimators.numerics import Array
 
-from ..._compat import trace_from_groups
-from ..._problem.pointwise import pointwise_rows
-from ..._problem.problem import Problem
-from .run import Run, Sample
+from .._compat import trace_from_groups
+from .._data import Data
+from .._problem.cohort import Cohort
+from .._problem.pointwise import pointwise_rows
+from .._problem.problem import Problem
+from .prior_draws import prior_draws
+from .sampling import Run, Sample
 
 _MOST_VALUES = 100_000_000
 
@@ -56,19 +59,48 @@ def _parameters(problem: Problem, points: Array) -> _Layout:
     return layout
 
 
+def _lifetimes(
+    problem: Problem, cohort: Cohort, sample: Data, points: Array, effects: Any, rng: Any
+) -> Array:
+    """For each point, an uncensored lifetime for each of the sample's units."""
+    data, rows = problem.data, pointwise_rows(problem.data)[0]
+    units = rows[(rows >= cohort.first) & (rows < cohort.first + len(sample))]
+    window = (data.entry[units], data.cutoff[units]), data._log_centre, rng
+    blocks = np.array_split(np.arange(len(points)), len(points) * len(units) // 100_000 + 1)
+    each = [(points[b], units, *window, None if effects is None else effects[b]) for b in blocks]
+    return np.concatenate([cohort.draw(*own)[0] for own in each])
+
+
+def _from_the_prior(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Any]:
+    """The two groups, each as one chain."""
+    points = prior_draws(problem, count, rng)
+    lifetimes = [
+        _lifetimes(problem, cohort, own, points, cohort.law.new_effects(points, rng), rng)
+        for cohort, own in zip(problem.structure.cohorts, problem.samples, strict=True)
+    ]
+    return {
+        "prior": {name: x[None] for name, x in _parameters(problem, points).posterior.items()},
+        "prior_predictive": {"time": np.hstack(lifetimes)[None]},
+    }
+
+
 def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     chains, draws, size = sample.points.shape
     points, data = sample.points.reshape(-1, size), problem.data
     rows, by_unit = pointwise_rows(data)
     if run.log_likelihood and problem.is_spaced:
         raise MethodError("Spacings give no term to each unit, so leave out log_likelihood.")
-    if (run.log_likelihood or run.predictive) and len(points) * len(rows) > _MOST_VALUES:
+    if (run.log_likelihood or run.predictive or run.prior) and len(points) * len(
+        rows
+    ) > _MOST_VALUES:
         raise ValueError(
             f"{len(points):,} draws for each of {len(rows):,} units would not fit in memory; "
-            "take fewer draws, or leave out log_likelihood and predictive"
+            "take fewer draws, or leave out log_likelihood, predictive and prior"
         )
     # Streams of their own, so that asking for more changes no other draw.
-    *_, predictive_rng, effect_rng = np.random.default_rng(run.seed).spawn(run.chains + 2)
+    *_, predictive_rng, effect_rng, prior_rng = np.random.default_rng(run.seed).spawn(
+        run.chains + 3
+    )
     layout, pointwise, lifetimes = _parameters(problem, points), [], []
     for cohort, own in zip(problem.structure.cohorts, problem.samples, strict=True):
         effects = cohort.likely_effects(own, points, effect_rng)
@@ -78,14 +110,7 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
         if run.log_likelihood:
             pointwise.append(cohort.pointwise(own, points, effects))
         if run.predictive:
-            units = rows[(rows >= cohort.first) & (rows < cohort.first + len(own))]
-            window = (data.entry[units], data.cutoff[units]), data._log_centre, predictive_rng
-            blocks = np.array_split(np.arange(len(points)), len(points) * len(units) // 100_000 + 1)
-            drawn = [
-                cohort.draw(points[b], units, *window, None if effects is None else effects[b])[0]
-                for b in blocks
-            ]
-            lifetimes.append(np.concatenate(drawn))
+            lifetimes.append(_lifetimes(problem, cohort, own, points, effects, predictive_rng))
 
     def by_chain(values: Array) -> Array:
         return values.reshape(chains, draws, *values.shape[1:])
@@ -107,6 +132,8 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
         }
     if lifetimes:
         groups["posterior_predictive"] = {"time": by_chain(np.hstack(lifetimes))}
+    if run.prior:
+        groups |= _from_the_prior(problem, len(points), prior_rng)
     dims = {name: ["unit" if by_unit else "row"] for name in ("time", *constant)}
     trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
     trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)

@@ -1,0 +1,34 @@
+"""The prior on its own: a posterior whose likelihood has no terms."""
+
+import numpy as np
+
+from estimators import MethodError
+from estimators.numerics import Array
+from estimators.quadrature import DivergenceError
+
+from .._problem.problem import Problem
+from .._problem.spacings import NO_DATA
+from .exact import Exact
+from .importance import sample_by_importance
+from .peaks import modes_of
+
+MOST_EXACT = 3  # parameters; beyond that, weighted draws are far cheaper
+_IMPROPER = "The prior is improper, so on its own it implies nothing; give a proper one."
+
+
+def without_data(problem: Problem) -> Problem:
+    """Raises MethodError if the prior has no peak, as an improper one has not."""
+    alone = problem.using(NO_DATA)
+    if modes_of(alone) is None:
+        raise MethodError(_IMPROPER)
+    return alone
+
+
+def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    alone = without_data(problem)
+    if alone.size > MOST_EXACT:
+        return sample_by_importance(alone, max(4 * count, 4000), rng).draw(count, rng)
+    try:
+        return Exact(alone, rough=True).draw(count, rng)
+    except DivergenceError:
+        raise MethodError(_IMPROPER) from None

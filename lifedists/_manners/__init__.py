@@ -1,0 +1,1 @@
+"""How the package meets a person: forgiving what is typed, and showing progress."""

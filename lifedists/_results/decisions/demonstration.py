@@ -1,0 +1,251 @@
+"""A test that would show a requirement to be met.
+
+It passes if no more than the allowed number of its units fail. It is large enough if, even with
+that many failures, the posterior after it would give the requirement the confidence that is asked.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy  # its optimize module then loads only when used
+from scipy.special import betainc, betaincinv
+
+from estimators import MethodError
+from estimators.interface import Level
+from estimators.marginals import Moment, distinct, warn
+from estimators.numerics import Array, Quantity, other_tail, quiet
+
+from ..._errors import whole_number
+from ..._kernels.terms import LOGSF
+from ..._problem.lifetime import Lifetime
+from ..requirements import read_requirement
+from .base import Decision, duration, plug_in_point, spelt, time_label
+
+_MOST_UNITS = 10**8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Demonstration(Decision):
+    """The result of :meth:`Posterior.demonstration`.
+
+    Attributes
+    ----------
+    n, test_time, failures : the units, how long each runs, and how many may fail.
+    probability, probability_before : that the requirement is met, after the worst result that
+        passes and before the test.
+    assurance, plug_in_assurance : that the test will pass, over the posterior and at the MLE.
+    classical_n, classical_test_time : the classical plan, which uses no earlier knowledge but takes
+        the shape as known. It is NaN for a requirement that a time scale cannot meet.
+    """
+
+    n: int
+    test_time: float
+    failures: int
+    probability: float
+    probability_before: float
+    assurance: float
+    plug_in_assurance: float
+    classical_n: float
+    classical_test_time: float
+
+
+def _least(is_enough: Callable[[int], bool], start: int, floor: int) -> int:
+    """The least whole number from ``floor`` that is enough, searching outward from ``start``."""
+    low, high, stride = start - 1, start, 1
+    while not is_enough(high):
+        if high > _MOST_UNITS:
+            raise MethodError(
+                "No number of units would show that in so short a test; run them for longer, or "
+                "say more in the prior."
+            )
+        low, high, stride = high, high + stride, 2 * stride
+    while low >= floor and is_enough(low):
+        high, low, stride = low, max(low - stride, floor - 1), 2 * stride
+    while high > low + 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high
+
+
+def _passes(logsf: Array, n: int, failures: int) -> Array:
+    return betainc(n - failures, failures + 1, np.exp(logsf)) if n > failures else 1 + 0 * logsf
+
+
+@dataclass(frozen=True)
+class _Test:
+    solution: Any
+    lifetime: Lifetime
+    quantity: Quantity
+    above: bool
+    level: float
+    failures: int
+
+    def logsf(self, points: Array, time: float) -> Array:
+        return np.fmax(self.lifetime.log(LOGSF, points, np.log(time)), -1e300)
+
+    def confidence(self, n: int, time: float, *, rough: bool = False) -> Moment:
+        failures = min(self.failures, n)
+
+        def log_likelihood(points: Array) -> Array:
+            logs = self.logsf(points, time)
+            return (n - failures) * logs + (failures * other_tail(logs) if failures else 0.0)
+
+        find = self.solution.reweighted_probability if rough else self.solution.probability_after
+        below = find(self.quantity, self.level, log_likelihood)
+        return Moment(1 - below.value if self.above else below.value, below.noise, below.notes)
+
+    def stretch(self, point: Array, near: float) -> float:
+        """The factor on a point's lifetimes at which it would just meet the requirement."""
+        name, family, slots = self.quantity.name, self.lifetime.family, self.lifetime.slots(point)
+        if re.match(r"B[\d.]|mean|median", name) and self.above:
+            return self.level / self.quantity.values(point)[0]
+        if (mission := _mission(name)) is None or self.above != name.startswith("R"):
+            return np.nan
+        logsf = {"R": np.log(self.level), "F": np.log1p(-self.level), "H": -self.level}[name[0]]
+        logs = np.array([logsf])
+        return mission / np.exp(family.log_quantile(slots, other_tail(logs), logs, near)[0])
+
+
+def _mission(name: str) -> float | None:
+    match = re.match(r"[RFH]\s*\(([^()]+)\)", name)
+    return float(match[1]) if match else None
+
+
+def _classical(
+    test: _Test, point: Array, near: float, confidence: float, n: int | None, time: float | None
+) -> tuple[float, float]:
+    """The least test that a product which only just fails the requirement would seldom pass."""
+    if np.isnan(stretch := test.stretch(point, near)):
+        return np.nan, np.nan
+    if time is not None:
+        logsf = test.logsf(point, time / stretch)
+        if not logsf[0] < -1e-7:
+            return np.inf, time
+        return _least(lambda x: _passes(logsf, x, test.failures)[0] <= 1 - confidence, 1, 1), time
+    assert n is not None
+    logs = np.log([betaincinv(n - test.failures, test.failures + 1, 1 - confidence)])
+    own = test.lifetime.family.log_quantile(
+        test.lifetime.slots(point), other_tail(logs), logs, near
+    )
+    return n, float(stretch * np.exp(own[0]))
+
+
+def _least_time(test: _Test, n: int, confidence: float, guess: float) -> float:
+    def excess(log: float, rough: bool) -> float:
+        return test.confidence(n, np.exp(log), rough=rough).value - confidence
+
+    centre = np.log(guess)
+    for rough, stride in ((True, 0.5), (False, 0.05)):
+        side = -1 if excess(centre, rough) > 0 else 1
+        while side * excess(centre + side * stride, rough) < 0:
+            centre, stride = centre + side * stride, 1.5 * stride
+            if abs(centre - np.log(guess)) > 40:
+                raise MethodError(f"No length of test with {n} units would show that; use more.")
+        centre = scipy.optimize.brentq(excess, centre, centre + side * stride, (rough,), xtol=1e-7)
+    return float(np.exp(centre))
+
+
+class Demonstrations:
+    @quiet
+    def demonstration(
+        self: Any,
+        requirement: str,
+        confidence: float = 0.9,
+        *,
+        test_time: Any = None,
+        n: int | None = None,
+        failures: int = 0,
+        at: Any = None,
+    ) -> Demonstration:
+        """The smallest test whose passing would show a requirement, such as ``"R(22) >= 0.9"``.
+
+        Give ``test_time`` to find the number of units, or ``n`` to find how long each must run.
+        With neither, they run for the requirement's own time. Up to ``failures`` of them may fail.
+        For a plan from a prior alone, use ``Model(family, None, prior).posterior("exact")``.
+        """
+        own, confidence = self._suited_to(at), Level(confidence).prob
+        problem, (points, weights) = own._problem, own._weighted_points()
+        quantity, sign, level = read_requirement(problem, requirement, at)
+        label = re.search(r"\[([^][]+)\]", requirement)
+        lifetime = problem.structure.lifetime(at, label and label[1])
+        allowed, near = whole_number("failures", failures, 0), problem.data._log_centre
+        test = _Test(own._solution, lifetime, quantity, sign[0] == ">", level, allowed)
+        if n is not None and test_time is not None:
+            raise ValueError("give test_time or n, and the other is found")
+        usual = _mission(quantity.name) or (level if re.match(r"B|me", quantity.name) else None)
+        if (given := usual if test_time is None else test_time) is None:
+            raise ValueError(f"{requirement!r} names no time; give test_time")
+        time, before = (
+            duration("test_time", given, problem),
+            own.probability(requirement, at=at).value,
+        )
+        point = plug_in_point(problem)
+        typical = points[[weights.argmax()]] if point is None else point
+        if point is None and np.ptp(weights) == 0:
+            typical = np.median(points, axis=0, keepdims=True)
+        is_shown = before >= confidence and not allowed
+        if n is None:
+            classical = _classical(test, typical, near, confidence, None, time)
+            units = floor = allowed + 1
+            for rough in (True, False) if not is_shown else ():
+                is_enough = cache(
+                    lambda x, r=rough: test.confidence(x, time, rough=r).value >= confidence
+                )
+                units = _least(is_enough, units, floor)
+            units *= not is_shown
+        else:
+            units = whole_number("n", n, allowed + 1)
+            classical = _classical(test, typical, near, confidence, units, None)
+            time = 0.0 if is_shown else _least_time(test, units, confidence, time)
+
+        def assurance(count: int, length: float, at: Any = points, weights: Any = weights) -> float:
+            return (
+                float(weights @ _passes(test.logsf(at, length), count, allowed)) if length else 1.0
+            )
+
+        after = Moment(before) if is_shown else test.confidence(units, time)
+        chance = assurance(units, time)
+        plug_in = np.nan if point is None else assurance(units, time, point, np.ones(1))
+        if n is None:
+            sizes = np.unique(
+                np.linspace(allowed + 1, max(2 * units, allowed + 10), 14).astype(int)
+            )
+            axis, choices, tests = "units on test", sizes, [(int(size), time) for size in sizes]
+        else:
+            choices = np.linspace(0.25, 1.75, 13) * (time or duration("test_time", given, problem))
+            axis, tests = time_label("length of the test", problem), [(units, x) for x in choices]
+        curve = {
+            axis: choices,
+            "requirement met, if it passes": [
+                test.confidence(*x, rough=problem.size > 2).value for x in tests
+            ],
+            "test passes": [assurance(*x) for x in tests],
+        }
+        if point is not None:
+            curve["test passes, plug-in"] = [assurance(*x, point, np.ones(1)) for x in tests]
+        chosen = units if n is None else time
+        marks = dict(zip(list(curve)[1:], [(chosen, after.value), (chosen, chance)], strict=False))
+        words = (
+            f"Run {units:,} units for {spelt(time, problem)} each, with "
+            f"{f'at most {allowed}' if allowed else 'no'} failure{'s' * (allowed != 1)}. A pass "
+            f"takes the probability of {requirement} from {before:.1%} to {after.value:.1%}, "
+            f"and has a chance of {chance:.1%}"
+            + f" ({plug_in:.1%} at the MLE)" * (point is not None)
+            + "."
+        )
+        if is_shown:
+            words = f"No test is needed: {requirement} already has a probability of {before:.1%}."
+        if np.isfinite(classical).all():
+            words += (
+                f" The classical test is {classical[0]:,} units for {spelt(classical[1], problem)}."
+            )
+        warn("demonstration", after.notes)
+        notes = distinct([*own._forecast_notes("demonstration"), *after.notes])
+        shown = pd.DataFrame(curve), notes, words, "probability", marks
+        numbers = float(after.value), before, chance, plug_in, *classical
+        return Demonstration(*shown, units, time, allowed, *numbers)

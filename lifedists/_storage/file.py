@@ -1,0 +1,81 @@
+"""The file itself: written whole or not at all, and checked as it is read."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array
+
+from .._errors import DataError
+from .._files.whole import written_whole
+
+GROUP, VERSION = "lifedists", 1
+
+
+def _checksum(text: str, arrays: Mapping[str, Array], groups: Mapping[str, Any]) -> str:
+    total = hashlib.sha256(text.encode())
+    named = {f"{GROUP}/{name}": x for name, x in arrays.items()}
+    named |= {
+        f"{g}/{name}": x.values for g, own in groups.items() for name, x in own.data_vars.items()
+    }
+    for name in sorted(named):
+        total.update(name.encode() + np.ascontiguousarray(named[name], dtype="<f8").tobytes())
+    return total.hexdigest()
+
+
+def write(
+    path: str | os.PathLike[str],
+    description: Any,
+    arrays: Mapping[str, Array],
+    groups: Mapping[str, Any],
+) -> None:
+    import xarray as xr
+
+    # Only the groups that are ours to begin with are summed, so that a user may add others.
+    text = json.dumps(description | {"groups": {g: list(x.data_vars) for g, x in groups.items()}})
+    attrs = {"format_version": VERSION, "checksum": _checksum(text, arrays, groups)}
+    variables = {k: ([f"{k}_{axis}" for axis in range(x.ndim)], x) for k, x in arrays.items()}
+    own = xr.Dataset(variables, attrs=attrs | {"description": text})
+    with written_whole(path) as staged:
+        for number, (name, group) in enumerate({**groups, GROUP: own}.items()):
+            group.to_netcdf(staged, mode="a" if number else "w", group=name, engine="h5netcdf")
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array], dict[str, Any]]:
+    """The description, our arrays, and ArviZ's groups."""
+    import xarray as xr
+
+    if not os.path.isfile(path := os.path.expanduser(path)):
+        raise FileNotFoundError(f"{path}: there is no such file")
+    damaged = f"{path} is damaged, or is no netCDF file; restore it from a copy"
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
+        raise DataError(f"{damaged} ({str(error)[:80]})") from None
+    if GROUP not in groups:
+        raise DataError(
+            f"{path} is a trace with no model in it; read it with ld.from_draws(path, family)"
+        )
+    own = groups.pop(GROUP)
+    try:
+        if (version := int(own.attrs["format_version"])) > VERSION:
+            raise DataError(
+                f"{path} is of format {version}, and this release reads up to {VERSION}; "
+                "upgrade lifedists"
+            )
+        arrays, text = (
+            {str(k): x.values for k, x in own.data_vars.items()},
+            own.attrs["description"],
+        )
+        description = json.loads(text)
+        summed = {name: groups[name][names] for name, names in description["groups"].items()}
+        if _checksum(text, arrays, summed) == own.attrs["checksum"]:
+            return description, arrays, groups
+    except (KeyError, TypeError, json.JSONDecodeError):
+        pass
+    raise DataError(f"{path} is damaged: it does not match its checksum; restore it from a copy")

@@ -1,0 +1,159 @@
+"""What a file says of a model and of its solution, and how both are made again from that."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, quiet
+
+from .._compat import groups_of, trace_of
+from .._errors import DataError
+from .._inference.importance import Importance
+from .._inference.methods import solve
+from .._inference.sampling import Run, Sample
+from .._inference.solutions import Normalised, Sampled, Solution, Weighted
+from .._problem.building import Specification
+from .._problem.problem import Problem
+from ..families import get as family_named
+from ..families._registry import text_of
+from ..priors._described import NoPlainFormError, describe_prior, read_prior
+from . import file
+from .samples import Arrays, describe_sample, plain, read_sample
+
+
+def _each(value: Any, function: Any) -> Any:
+    """For one family or sample, or a dict of them by label."""
+    if isinstance(value, Mapping):
+        return {"by_label": {label: function(own) for label, own in value.items()}}
+    return {"one": function(value)}
+
+
+def _read_each(stored: Mapping[str, Any], function: Any) -> Any:
+    if "one" in stored:
+        return function(stored["one"], None)
+    return {label: function(own, label) for label, own in stored["by_label"].items()}
+
+
+def _linked(problem: Problem, points: Array) -> Array:
+    """Points in terms that owe nothing to how this release centres its covariates."""
+    reported = problem.parameters.reported(points)
+    return np.column_stack([reported[name] for name in problem.parameters.names])
+
+
+def _points(problem: Problem, names: list[str], linked: Array) -> Array:
+    return problem.parameters.from_reported(dict(zip(names, linked.T, strict=True)))
+
+
+@quiet
+def _heights(problem: Problem, points: Array) -> dict[str, list[float]]:
+    """By which a user's own family or prior is known again."""
+    jets = {
+        "family": problem.likelihood(points, 0),
+        "prior": problem.prior(points, 0, np.zeros(len(points), dtype=int)),
+    }
+    return {name: jet.value.tolist() for name, jet in jets.items()}
+
+
+def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> None:
+    problem, arrays = solution.problem, Arrays()
+    given, seed = problem.specification, solution.asked.get("seed")
+    try:
+        prior = plain(describe_prior(given.prior))
+    except NoPlainFormError:
+        prior = None
+    has_trace = solution.has_draws and "improper_posterior" not in [x.code for x in solution.notes]
+    rng = np.random.default_rng(0)
+    probes = (
+        solution.draw(3, rng) if has_trace else rng.normal(0, 0.3, (3, problem.parameters.size))
+    )
+    description = {
+        "family": _each(given.family, lambda x: {"text": text_of(x), "name": x.__name__}),
+        "data": _each(given.data, partial(describe_sample, arrays=arrays)),
+        "prior": prior,
+        "prior_in_words": problem.prior.label,
+        **{name: plain(getattr(given, name)) for name in _PLAIN},
+        "method": solution.method,
+        "check": check,
+        "options": plain({**solution.asked, "seed": seed if isinstance(seed, Integral) else None}),
+        "parameters": list(problem.parameters.names),
+        "probes": arrays.put(_linked(problem, probes)),
+        "heights": _heights(problem, probes),
+    }
+    if isinstance(solution, Sampled):
+        description["chain"] = [arrays.put(_linked(problem, solution.chain)), solution._shape[0]]
+    if isinstance(solution, Weighted):
+        own = solution.importance
+        drawn = [arrays.put(_linked(problem, own.points)), arrays.put(own.log_weights)]
+        description["weighted"] = [*drawn, own.pareto_k, own.log_evidence, own.evidence_error]
+    file.write(path, description, arrays.stored, groups_of(solution.trace) if has_trace else {})
+
+
+_PLAIN = ("fixed", "formula", "shared", "likelihood", "scored", "constants")
+
+
+def _problem(path: Any, stored: dict[str, Any], arrays: Arrays, family: Any, prior: Any) -> Problem:
+    own = {"family": False, "prior": stored["prior"] is None}
+
+    def read_family(known: Mapping[str, Any], label: str | None) -> Any:
+        given = family.get(label) if isinstance(family, Mapping) else family
+        if known["text"] is not None:
+            return family_named(known["text"])
+        if given is None:
+            argument = known["name"] if label is None else f"{{{label!r}: {known['name']}}}"
+            raise DataError(
+                f"{path} needs {known['name']}, a family of your own, which a file cannot hold; "
+                f"pass it, as in ld.load(path, family={argument})"
+            )
+        own["family"] = True
+        return family_named(given)
+
+    families = _read_each(stored["family"], read_family)
+    if own["prior"] and prior is None:
+        raise DataError(
+            f"{path} needs a prior of your own ({stored['prior_in_words']}), which a file cannot "
+            "hold; pass it, as in ld.load(path, prior=...)"
+        )
+    data = _read_each(stored["data"], lambda sample, _: read_sample(sample, arrays))
+    chosen = prior if own["prior"] else read_prior(stored["prior"])
+    problem = Problem(Specification(families, data, chosen, **{k: stored[k] for k in _PLAIN}))
+    same = set(problem.parameters.names) == set(stored["parameters"])
+    for what in (what for what in own if own[what]):
+        probes: Any = same and _points(problem, stored["parameters"], arrays.get(stored["probes"]))
+        if not same or not np.allclose(
+            _heights(problem, probes)[what], stored["heights"][what], 1e-6, 1e-6, True
+        ):
+            raise DataError(f"that {what} is not the one that {path} was made with; pass the same")
+    return problem
+
+
+def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solution, bool]:
+    """The solution, and whether it checks its estimates."""
+    stored, found, groups = file.read(path)
+    problem = _problem(path, stored, arrays := Arrays(found), family, prior)
+    method, check, options = stored["method"], stored["check"], dict(stored["options"])
+    seed, trace = options.pop("seed"), trace_of(groups) if groups else None
+
+    def points(name: str) -> Array:
+        return _points(problem, stored["parameters"], arrays.get(name))
+
+    solution: Solution
+    if "chain" in stored:
+        chain, chains = points(stored["chain"][0]), stored["chain"][1]
+        solution = Sampled(
+            problem, method, Sample(chain.reshape(chains, -1, chain.shape[1])), trace
+        )
+    elif "weighted" in stored:
+        drawn, weights, *others = stored["weighted"]
+        known = Importance(points(drawn), arrays.get(weights), *others)
+        solution = Weighted(problem, Run(1000, 0, 4, seed, False), known)
+    else:  # integrals and formulas are found again
+        solution = solve(problem, method, seed, check, **options)
+    if isinstance(solution, Normalised) and trace is not None:
+        solution.keep(trace)
+    solution.again = partial(solve, method=method, seed=seed, check=check, **options)
+    solution.asked = {"seed": seed, **options}
+    return solution, check

@@ -1,0 +1,137 @@
+"""A sample as plain values and named arrays, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators import Note
+from estimators.numerics import Array
+
+from .._data import Data
+from .._data.layout import Scheme
+from .._data.rules import Rules
+from .._data.steps import Steps
+
+# The file's name for each array, and the sample's.
+_ARRAYS = {name: name for name in ("lower", "upper", "count", "entry", "cutoff")}
+_ARRAYS |= {"causes": "_cause_codes", "weights": "_weights", "systems": "_systems"}
+
+
+class Arrays:
+    """Large values stay out of the description, which names them instead."""
+
+    def __init__(self, stored: Mapping[str, Array] | None = None) -> None:
+        self.stored = dict(stored or {})
+
+    def put(self, values: Any) -> str | None:
+        if values is None:
+            return None
+        array = np.asarray(values)
+        self.stored[name := f"array_{len(self.stored)}"] = (
+            array.astype("i1") if array.dtype == bool else array
+        )
+        return name
+
+    def get(self, name: str | None) -> Any:
+        return None if name is None else self.stored[name]
+
+
+def plain(value: Any) -> Any:
+    """With NumPy's numbers and arrays as Python's."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(x) for key, x in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Series | pd.Index):
+        return [plain(x) for x in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _column(column: pd.Series, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufmM":
+        values = column.to_numpy()
+        numbers = values.view("i8") if column.dtype.kind in "mM" else values
+        return {"dtype": str(column.dtype), "values": arrays.put(numbers)}
+    if is_category := isinstance(column.dtype, pd.CategoricalDtype):
+        codes, levels = column.cat.codes, column.cat.categories
+    else:
+        codes, levels = pd.factorize(column)
+    known = [x if isinstance(x, str | int | float) else str(x) for x in plain(list(levels))]
+    found = {"dtype": str(column.dtype), "values": arrays.put(codes), "levels": known}
+    return found | ({"ordered": bool(column.cat.ordered)} if is_category else {})
+
+
+def _read_column(stored: Mapping[str, Any], arrays: Arrays) -> pd.Series:
+    values, dtype = arrays.get(stored["values"]), stored["dtype"]
+    if "levels" not in stored:
+        return pd.Series(values.astype(dtype))
+    if dtype == "category":
+        return pd.Series(pd.Categorical.from_codes(values, stored["levels"], stored["ordered"]))
+    column = pd.Series(np.array([*stored["levels"], None], dtype=object)[values], dtype=object)
+    return column.astype(dtype) if dtype[0].isupper() or dtype == "boolean" else column
+
+
+def _table(table: pd.DataFrame | None, arrays: Arrays) -> Any:
+    return None if table is None else {str(k): _column(x, arrays) for k, x in table.items()}
+
+
+def _read_table(stored: Any, arrays: Arrays, length: int) -> Any:
+    columns = {name: _read_column(x, arrays) for name, x in (stored or {}).items()}
+    return None if stored is None else pd.DataFrame(columns, index=pd.RangeIndex(length))
+
+
+def _plan(data: Data) -> Any:
+    """A call of ``ld.plans``; None for one that holds functions of a user's own."""
+    assert data._scheme is not None
+    plan = getattr(data._scheme.plan, "_rules", None) or data._scheme.plan
+    if isinstance(plan, Rules):
+        is_plain = not (callable(plan.remove) or callable(plan.stop))
+        plan = plan.call or (("custom", plan.n, plan.remove, plan.stop) if is_plain else None)
+    if data._scheme.records:
+        plan = "records", data.n, data._scheme.title.split()[0], round(data.count.sum() / data.n)
+    return plain(plan) if isinstance(plan, tuple) else None
+
+
+def describe_sample(data: Data, arrays: Arrays) -> dict[str, Any]:
+    found = {name: arrays.put(getattr(data, own)) for name, own in _ARRAYS.items()}
+    scheme, steps = data._scheme, data._steps
+    return found | {
+        "unit": data.unit,
+        "source": data.source,
+        "notes": [[note.code, note.text] for note in data.notes],
+        "read_from": plain(data.read_from),
+        "cause_labels": list(data.causes),
+        "stands_in": data._stands_in,
+        "covariates": _table(data.covariates, arrays),
+        "steps": steps
+        and [arrays.put(steps.first), arrays.put(steps.until), _table(steps.table, arrays)],
+        "scheme": scheme
+        and [
+            scheme.title,
+            int(scheme.n),
+            _plan(data),
+            arrays.put(scheme.order),
+            plain(scheme.joint),
+        ],
+    }
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
+    lower, upper, count, entry, cutoff, *others = (arrays.get(stored[name]) for name in _ARRAYS)
+    data = Data.intervals(lower, upper, count, entry, cutoff=cutoff, unit=stored["unit"])
+    data._cause_codes, data._weights, data._systems = others
+    data.source, data.causes = stored["source"], tuple(stored["cause_labels"])
+    data.notes = tuple(Note(*note) for note in stored["notes"])
+    data.read_from, data._stands_in = _tuples(stored["read_from"]), stored["stands_in"]
+    data.covariates = _read_table(stored["covariates"], arrays, len(data))
+    if stored["steps"]:
+        first, until = map(arrays.get, stored["steps"][:2])
+        data._steps = Steps(first, until, _read_table(stored["steps"][2], arrays, len(until)))
+    if stored["scheme"]:
+        title, n, plan, order, joint = stored["scheme"]
+        data._scheme = Scheme(title, n, _tuples(plan), arrays.get(order), _tuples(joint))
+    return data

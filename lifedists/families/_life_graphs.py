@@ -1,0 +1,38 @@
+"""A family's quantiles and mean as scalar graphs, whether or not it has closed forms for them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+
+from .._kernels.integral import Density
+from .._kernels.root import root_of
+from ._closed_form import on_arrays
+from ._family import as_double
+from ._logspace import Tensor
+
+
+def _symbols(family: Any) -> tuple[Tensor, list[Tensor]]:
+    return pt.dscalar(), [pt.dscalar() for _ in family.params]
+
+
+def log_quantile(family: Any, params: Sequence[Tensor], logcdf: Tensor, logsf: Tensor) -> Tensor:
+    (u, own), goal = _symbols(family), pt.dscalar()
+    is_closed = "quantile" in family._declared
+    if is_closed and on_arrays(family.quantile(u, goal, *own), [u, goal, *own]):
+        return pt.log(family.quantile(logcdf, logsf, *params))
+    excess = family.logsf(pt.exp(u), *own) - goal
+    return root_of(excess, [u, goal, *own], as_double(logsf), *params)
+
+
+def log_mean(family: Any, params: Sequence[Tensor]) -> Tensor:
+    if "logmean" in family._declared:
+        return family.logmean(*params)
+    u, own = _symbols(family)
+    half = pt.log(as_double(0.5))
+    # The integral of R, on either side of the median.
+    area = Density(family.logsf(pt.exp(u), *own) + u, [u, *own])
+    median = disconnected_grad(log_quantile(family, params, half, half))
+    below, above = (area.log_tail(as_double(side), median, *params) for side in (-1, 1))
+    return below + pt.log1p(pt.exp(above - below))

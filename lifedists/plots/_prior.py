@@ -1,0 +1,62 @@
+"""What the data have done to the prior."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from estimators.numerics import Array, Quantity, quiet
+
+from .._inference.methods import prior_alone
+from .._results.posterior import Posterior
+from ._marginals import density_of, histogram, window
+from ._pens import MethodPen
+from ._results import check_posterior, drawn_values, has_draws, one_condition
+from ._style import GREY, NAMES, axes, doubts, legend, quantity_label
+
+
+def _shape(result: Posterior, quantity: Quantity, low: float, high: float) -> tuple[Array, Array]:
+    if result.method == "exact" or not has_draws(result):
+        x = np.linspace(low, high, 242)[1:-1]
+        return x, density_of(result, quantity, x)
+    heights, edges = histogram(drawn_values(result, quantity), low, high)
+    return np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+
+
+@quiet
+def prior(
+    posterior: Posterior,
+    quantity: Any,
+    ax: Axes | None = None,
+    *,
+    at: Any = None,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
+    """A quantity's prior density over its posterior's.
+
+    For what the prior alone implies for R(t), give ``model.prior_only()`` to :func:`reliability`.
+    """
+    check_posterior(posterior)
+    posterior = posterior._suited_to(at)
+    before = Posterior(posterior.model, prior_alone(posterior._problem, 0), check=False)
+    resolved = posterior._problem.quantity(quantity, one_condition(at))
+    (low, high), (first, last) = window(posterior, resolved), window(before, resolved)
+    # A vague prior must not squeeze the posterior into a line.
+    reach = 1.5 * (high - low)
+    low, high = min(low, max(first, low - reach)), max(high, min(last, high + reach))
+    pen = MethodPen(ax := axes(ax), [posterior.method], label, color)
+    own, text = pen.color(posterior.method), f"posterior ({NAMES[posterior.method]})"
+    x, density = _shape(posterior, resolved, low, high)
+    ax.fill_between(x, density, color=own, alpha=0.2, linewidth=0)
+    ax.plot(x, density, color=own, linewidth=1.8, label=pen.label(text))
+    ax.plot(*_shape(before, resolved, low, high), "--", color=GREY, label=pen.label("prior"))
+    doubts(ax, posterior.notes)
+    ax.set(
+        xlim=(low, high),
+        ylim=(0, min(ax.dataLim.y1, 3 * np.nanmax(density)) * 1.05),
+        ylabel="density",
+    )
+    ax.set_xlabel(quantity_label(resolved.name, posterior._problem.data))
+    legend(ax)
+    return ax
