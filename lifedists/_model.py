@@ -181,8 +181,10 @@ class Model:
         prior : likewise; it adds the groups ``prior`` and ``prior_predictive``.
         tune, progress : for both samplers. By default a bar appears after three seconds, in a
             terminal or a notebook.
-        sampler, target_accept : for ``nuts``; the sampler is ``"nutpie"`` or ``"pymc"``. Unless
-            ``target_accept`` is given it is 0.8, and a run that diverges is repeated at 0.98.
+        sampler : ``"pymc"`` runs PyMC's own step, in place of ``"nutpie"`` for ``nuts`` and of
+            ``"compiled"`` for ``metropolis``.
+        target_accept : for ``nuts``. Unless it is given it is 0.8, and a run that diverges is
+            repeated at 0.98.
         gibbs : for ``metropolis``; False turns the Gibbs step off.
         """
         return posterior_by(self, self._problem, method, seed, check, **options)

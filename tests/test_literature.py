@@ -164,7 +164,9 @@ def test_order_statistics():
 @pytest.mark.parametrize("method", ["nuts", "metropolis", "importance"])
 def test_order_statistics_from_draws(method):
     expected = case("predict_order_statistics")[1]
-    own = fluid(ld.GeneralizedExponential).posterior(method, seed=1).order_statistic(2, stage=3)
+    draws = {"draws": 8000} if method == "metropolis" else {}
+    posterior = fluid(ld.GeneralizedExponential).posterior(method, seed=1, **draws)
+    own = posterior.order_statistic(2, stage=3)
     for key, loss in [
         ("linex(0.2)",) * 2,
         ("mean", "squared_error"),

@@ -38,7 +38,7 @@ class _Draws(Marginal):
 
     def _log(self) -> Marginal | None:
         logs = self._logs() if self._logs else np.log(self._values)
-        return _Draws(self.name, logs.reshape(self._shape)) if np.isfinite(logs).all() else None
+        return type(self)(self.name, logs.reshape(self._shape)) if np.isfinite(logs).all() else None
 
     def quantile(self, p: float) -> float:
         return float(np.quantile(self._values, p))
@@ -67,6 +67,9 @@ class _Draws(Marginal):
 
         low, high = az.hdi(self._values, prob)
         return low, high
+
+    def shortest_intervals(self, prob: float) -> Array:
+        return np.array(self.shortest_interval(prob))
 
     def difference(self, first: Any, second: Any) -> Any:
         return first - second
@@ -129,8 +132,22 @@ class _Draws(Marginal):
         return (Note("pareto_k", text),)
 
 
-def draws_marginal(name: str, values: Array, logs: Callable[[], Array] | None = None) -> Marginal:
-    """The marginal of (chain, draw) values; ``logs`` gives their logarithms more precisely."""
+class _BareDraws(_Draws):
+    def mean(self) -> Moment:
+        return Moment(self._mean)
+
+    def tilted(self, s: float) -> tuple[Moment, float]:
+        value, cumulant = weighted_cumulant(self._values, self._log_weights, self._mean, s)
+        return Moment(value), cumulant
+
+
+def draws_marginal(
+    name: str, values: Array, logs: Callable[[], Array] | None = None, *, bare: bool = False
+) -> Marginal:
+    """The marginal of (chain, draw) values; ``logs`` gives their logarithms more precisely.
+
+    A ``bare`` one spares the errors and diagnostics of its averages, which a study never reads.
+    """
     if bad := np.count_nonzero(~np.isfinite(values)):
         text = (
             f"The value of {name} is infinite or undefined in {bad} of {values.size} draws, so it "
@@ -139,7 +156,7 @@ def draws_marginal(name: str, values: Array, logs: Callable[[], Array] | None = 
         return Certain(name, np.nan, Note("undefined", text))
     if np.ptp(values) == 0:
         return Certain(name, values.flat[0])
-    return _Draws(name, values, logs)
+    return (_BareDraws if bare else _Draws)(name, values, logs)
 
 
 def sampler_notes(idata: Any) -> list[Note]:

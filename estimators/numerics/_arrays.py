@@ -57,7 +57,10 @@ def weighted_cumulant(
     """
     tilt = s * (values - mean)
     if np.max(tilt) < 30:
-        cumulant = float(np.log1p(np.exp(log_weights) @ exp_remainder(tilt)))
+        weights = np.exp(log_weights)
+        if (excess := weights @ (np.expm1(tilt) - tilt)) < 1e-3:  # or no digit that counts is lost
+            excess = weights @ exp_remainder(tilt)
+        cumulant = float(np.log1p(excess))
         if cumulant < 1:
             return mean + cumulant / s, cumulant
     # Measured from the dominant point, since a heavy tail can make the mean itself enormous.

@@ -97,7 +97,12 @@ def add_to(subcommands: Any) -> None:
     add("--draws", metavar="N", type=whole_number(1), help="draws in each chain")
     add("--tune", metavar="N", type=whole_number(0), help="tuning steps in each chain")
     add("--chains", metavar="N", type=whole_number(1), help="the number of chains")
-    add("--sampler", choices=("nutpie", "pymc"), help="for nuts (default: nutpie)")
+    add(
+        "--sampler",
+        choices=("nutpie", "pymc"),
+        help="pymc runs PyMC's own steps, for both samplers "
+        "(default: nutpie, and a compiled Metropolis)",
+    )
     add("--target-accept", metavar="RATE", type=float, help="for nuts")
     add("--no-gibbs", dest="gibbs", action="store_const", const=False, help="for metropolis")
     add(
@@ -115,6 +120,8 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     from .._inference.methods import METHODS
 
     given = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
+    if given["sampler"] == "nutpie":  # it is the default, and has no meaning for Metropolis
+        given["sampler"] = None
     return {
         name: {
             option: value

@@ -81,7 +81,7 @@ class Columns:
             reject(np.isnan(column), lambda i: f"{name} is missing (NaN); give it or drop the row")
         else:
             column[np.isnan(column)] = missing
-        return column if length is None else np.broadcast_to(column, length)
+        return column if length in (None, len(column)) else np.broadcast_to(column, length)
 
     def _numbers(self, name: str, array: Array) -> Array:
         if array.dtype.kind in "biuf":
@@ -123,8 +123,9 @@ class Columns:
 
     def counts(self, name: str, values: Any, length: int | None = None) -> Array:
         counts = self.read(name, values, length)
+        own = counts if counts.strides[0] else counts[:1]  # one value may stand for every row
         reject(
-            (counts < 0) | (counts != np.floor(counts)) | np.isinf(counts),
+            np.broadcast_to((own < 0) | (own != np.floor(own)) | np.isinf(own), counts.shape),
             lambda i: f"{name} is {counts[i]:g}; it must be a whole number, 0 or more",
         )
         return counts
@@ -139,6 +140,21 @@ def check_lifetimes(name: str, times: Array, failed: Any) -> None:
             f"{name} is 0; lifetimes must be positive, so record a failure on arrival as "
             "left censored at the first inspection"
         ),
+    )
+
+
+def check_window(lower: Array, upper: Array, entry: Array, cutoff: Array) -> None:
+    """Each lifetime must be one that could have been seen."""
+    reject(entry < 0, lambda i: f"entry is {entry[i]:g}; it must not be negative")
+    failed, left_censored = lower == upper, (lower == 0) & (upper < np.inf)
+    last_seen = np.where(left_censored, upper, lower)
+    reject(
+        (entry > last_seen) | ((entry == upper) & (failed | left_censored)),
+        lambda i: f"entry is {entry[i]:g}, but must come before the time {last_seen[i]:g}",
+    )
+    reject(
+        np.where(upper < np.inf, cutoff < upper, cutoff <= lower),
+        lambda i: f"cutoff is {cutoff[i]:g}, so this lifetime could not have been recorded",
     )
 
 

@@ -14,7 +14,7 @@ from estimators.numerics import Array
 
 from .._errors import DataError
 from .._manners.spelling import forgiving
-from .columns import Columns, check_lifetimes, covariate_table, reject
+from .columns import Columns, check_lifetimes, check_window, covariate_table, reject
 from .describing import description_of, summary_of
 from .labels import MISSING, coded
 from .layout import Scheme
@@ -288,22 +288,14 @@ class Data(Schemes):
         length = len(lower)
         if not length:
             raise DataError("there are no rows; a sample needs at least one lifetime")
-        count = columns.counts("count", 1 if count is None else count, length)
+        is_truncated = entry is not None or cutoff is not None
+        count = _same(1.0, length) if count is None else columns.counts("count", count, length)
         if not count.any():
             raise DataError("there are no units: every count is 0")
-        entry = columns.read("entry", 0 if entry is None else entry, length)
-        cutoff = columns.read("cutoff", np.inf if cutoff is None else cutoff, length)
-        reject(entry < 0, lambda i: f"entry is {entry[i]:g}; it must not be negative")
-        failed, left_censored = lower == upper, (lower == 0) & (upper < np.inf)
-        last_seen = np.where(left_censored, upper, lower)
-        reject(
-            (entry > last_seen) | ((entry == upper) & (failed | left_censored)),
-            lambda i: f"entry is {entry[i]:g}, but must come before the time {last_seen[i]:g}",
-        )
-        reject(
-            np.where(upper < np.inf, cutoff < upper, cutoff <= lower),
-            lambda i: f"cutoff is {cutoff[i]:g}, so this lifetime could not have been recorded",
-        )
+        entry = _same(0.0, length) if entry is None else columns.read("entry", entry, length)
+        cutoff = _same(np.inf, length) if cutoff is None else columns.read("cutoff", cutoff, length)
+        if is_truncated:
+            check_window(lower, upper, entry, cutoff)
         self.lower, self.upper, self.count = lower, upper, count
         self.entry, self.cutoff, self.unit = entry, cutoff, columns.unit
         self.covariates = None if covariates is None else covariate_table(covariates, length)
@@ -377,10 +369,15 @@ class Data(Schemes):
     @cached_property
     def _log_centre(self) -> float:
         """The log of the units' geometric mean time: it moves with the unit of time."""
-        seen = (self._times > 0) & (self._weight > 0)
-        if not seen.any():
-            return 0.0
-        return float(np.average(np.log(self._times[seen]), weights=self._weight[seen]))
+        times, weight = self._times, self._weight
+        if not (seen := (times > 0) & (weight > 0)).all():
+            times, weight = times[seen], weight[seen]
+        return float((np.log(times) * weight).sum() / weight.sum()) if len(times) else 0.0
+
+
+def _same(value: float, length: int) -> Array:
+    """A column that takes no memory."""
+    return np.ndarray(length, float, np.array([value]), strides=(0,))
 
 
 def _censored_data_bounds(data: Any) -> tuple[Array, Array]:

@@ -147,7 +147,7 @@ def _until(said: Conventions) -> Column | None:
 def _fill_blanks(values: dict[str, Array], columns: dict[str, Column]) -> None:
     for role, column in columns.items():
         blank = np.isnan(values[role])
-        if role in _BLANK_MEANS:
+        if role in _BLANK_MEANS and blank.any():
             values[role][blank] = _BLANK_MEANS[role]
         elif role not in _MAY_BE_BLANK and blank.any():
             problem = f"{column} has no value; give one, or delete the row if it is not a unit"
@@ -189,14 +189,14 @@ def _kinds(roles: Roles, failed: Sequence[Any] | None, spans: Array | None) -> A
 def _with_marks(kinds: Array | None, running: Array, early: Array, roles: Roles) -> Array:
     """The kinds, with what the times say themselves: 120+, <120, or no end date."""
     if kinds is None:
-        kinds = np.where(running, Kind.RUNNING, Kind.FAILED)
+        kinds = np.where(running, Kind.RUNNING, Kind.FAILED).astype(np.int8)
     else:
         status = roles.status[0][0]
         reject(
             np.where(kinds == Kind.RUNNING, early, running),
             lambda i: f"{status} holds {shown(status.text[i])}, which its time contradicts",
         )
-    return np.where(early, Kind.LEFT, kinds)
+    return np.where(early, Kind.LEFT, kinds) if early.any() else kinds
 
 
 def covariates(table: Table, others: Sequence[Column], point: str | None) -> pd.DataFrame | None:

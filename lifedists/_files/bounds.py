@@ -15,7 +15,7 @@ def around_time(values: dict[str, Array], kinds: Array, roles: Roles) -> tuple[A
     """From one time a row, and perhaps the last inspection before it."""
     time, running = values["time"], kinds == Kind.RUNNING
     check_lifetimes("time", time, ~running)
-    lower = np.where(kinds == Kind.LEFT, 0.0, time)
+    lower = np.where(left, 0.0, time) if (left := kinds == Kind.LEFT).any() else time
     inspected = values.get("inspected", np.broadcast_to(np.nan, len(time)))
     reject(
         (kinds == Kind.INTERVAL) & np.isnan(inspected),

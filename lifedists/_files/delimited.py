@@ -15,6 +15,7 @@ from .._errors import DataError
 from .header import Header, find_header, is_figure, locate_header
 from .names import UNITS
 from .refusals import HEAD_ROWS, check_rows, option, shown
+from .regular import read_regular
 from .table import Collector, Table
 
 _BATCH = 300  # so few rows are freed before the garbage collector would start to scan them
@@ -202,6 +203,15 @@ def _trim(rows: list[list[str]], lines: Array, width: int, delimiter: str) -> No
             del row[width:]
 
 
+def _cell_by_cell(content: bytes, first: int, delimiter: str, names: list[str]) -> Table:
+    collector = Collector(names, typed=False)
+    for batch, numbers in _batches(content, delimiter, first, len(names)):
+        if max(map(len, batch), default=0) > len(names):
+            _trim(batch, numbers, len(names), delimiter)
+        collector.add(batch, numbers)
+    return collector.table(noun="line", delimiter=delimiter)
+
+
 def read_delimited(
     content: bytes,
     asked: Collection[str],
@@ -224,13 +234,11 @@ def read_delimited(
     header = _with_row_names(content, delimiter, header, rows)
     names = header.names or [str(n + 1) for n in range(max(map(len, rows[header.body :])))]
     first = lines[header.body] if header.body < len(lines) else lines[-1] + 1
-    collector = Collector(names, typed=False)
-    for batch, numbers in _batches(content, delimiter, first, len(names)):
-        if max(map(len, batch), default=0) > len(names):
-            _trim(batch, numbers, len(names), delimiter)
-        collector.add(batch, numbers)
-    table = collector.table(noun="line", delimiter=delimiter, headed=header.names is not None)
-    if len(names) == 1 and not (given or decimal):
+    table = read_regular(content, first, delimiter, names, decimal)
+    table = table or _cell_by_cell(content, first, delimiter, names)
+    check_rows(len(table))
+    table.headed = header.names is not None
+    if len(names) == 1 and not (given or decimal) and table.columns[0].stored is None:
         _check_one_column(table, named=header.score > 0)
     return table
 

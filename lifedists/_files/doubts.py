@@ -61,7 +61,7 @@ def doubts_of(table: Table, roles: Roles, values: dict[str, Array], failed: Arra
 
 def _numbers(column: Column, rows: Array) -> Array:
     """The numbers in some rows, or all NaN for a column of another kind."""
-    if column.stored is not None and not np.isnan(column.stored[rows]).all():
+    if column.stored is not None and (column.all_stored or not np.isnan(column.stored[rows]).all()):
         return column.stored[rows]
     if holds_numbers(column):
         numerals = Numerals(Column(column.name, column.text[rows]), marks=True)

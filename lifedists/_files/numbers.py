@@ -50,8 +50,8 @@ class Numerals:
         self.running: Array = np.zeros(1, bool)
         self.early: Array = np.zeros(1, bool)
         self._typed = None if column.stored is None else ~np.isnan(column.stored)
-        if self._typed is not None and self._typed.all():
-            self._text = "\n" * (len(self._typed) - 1)
+        if self._typed is not None and (column.all_stored or self._typed.all()):
+            self._text = ""
             return
         cells = column.text if self._typed is None else np.where(self._typed, "", column.text)
         text = "\n".join(cells.tolist())
@@ -107,7 +107,7 @@ class Numerals:
         """The numbers, with NaN for the blanks."""
         stored, text = self.column.stored, self._text
         if stored is not None and not text.strip("\n"):
-            return stored.copy()
+            return stored.copy() if np.isnan(stored).any() else stored  # blanks may be filled
         if bad := _NOT_A_NUMBER[point].search(text):
             raise self._refusal(self._row(bad), point)
         for separator in (_OTHER[point], " ", "'"):

@@ -49,9 +49,11 @@ class Column:
     Those need no decimal convention, though text beside them may.
     """
 
+    all_stored = False  # whether each cell is known to be one of those, or blank
+
     def __init__(self, name: str, text: Array | None, stored: Array | None = None) -> None:
         self.name, self.stored = name, stored
-        self._numeric = text is None
+        self._numeric = self.all_stored = text is None
         if text is not None:
             self.text = text
 

@@ -23,7 +23,7 @@ class Conjugate:
         self.problem, self.axis, self.shape, self._near = problem, axis, shape, near
         self.name = problem.parameters.names[problem.continuous[axis]]
         self._others = np.delete(np.arange(problem.size), axis)
-        self._log_gamma = gammaln(shape)
+        self.log_gamma = gammaln(shape)
 
     def join(self, rest: Array, x: Array) -> Array:
         z = np.empty((len(rest), self.problem.size))
@@ -32,6 +32,12 @@ class Conjugate:
 
     def split(self, z: Array) -> Array:
         return z[..., self._others]
+
+    def draw(self, cell: Array, log_rate: Array, rng: np.random.Generator) -> Array:
+        """The coordinate, given the others."""
+        # Gamma(a) is Gamma(a + 1) U^(1/a), whose logarithm does not underflow for a small shape.
+        a = self.shape[cell]
+        return np.log(rng.standard_gamma(a + 1)) - rng.standard_exponential(len(a)) / a - log_rate
 
     @quiet
     def given(self, rest: Array, samples: Array | None = None) -> tuple[Array, Array]:
@@ -50,7 +56,7 @@ class Conjugate:
             mass = shape * _LOG_2 - (values[len(at) :] - here)
             log_mass = np.log(mass)
             results[0, at] = log_mass - x[at]
-            results[1, at] = here + mass - shape * log_mass + self._log_gamma[cell[at]]
+            results[1, at] = here + mass - shape * log_mass + self.log_gamma[cell[at]]
             move = np.where(mass > 0, np.log(shape) - log_mass, 25.0)
             again = (np.abs(move) > 3) & np.isfinite(here)
             # Where the density is far too small to matter, rounding can hide the rate.

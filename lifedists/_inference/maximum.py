@@ -1,6 +1,6 @@
 """Find the maximum of the likelihood, or find out why there is none."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -147,8 +147,21 @@ def likelihood_profiles(likelihood: Likelihood, peak: Peak, pinned: Array) -> Pr
     )
 
 
+def _sharp_peak(likelihood: Likelihood, starts: Array) -> Maximum | None:
+    """The common case: a peak so well curved that nothing is redundant, and no rival plausible."""
+    parameters = likelihood.parameters
+    if parameters.most_in_a_family < 3 and not is_unbounded(parameters):
+        with suppress(NoMaximumError):
+            best = _best_peak(likelihood, starts, np.zeros(parameters.size, dtype=bool))
+            if not (best.on_boundary.any() or best.may_have_rivals(parameters)):
+                return best
+    return None
+
+
 def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     origin = starts[0]
+    if sharp := _sharp_peak(likelihood, starts):
+        return sharp
     pinned = redundant(likelihood, origin)
     best = _best_peak(likelihood, starts, pinned)
     for _ in range(6):

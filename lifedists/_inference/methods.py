@@ -68,13 +68,14 @@ def metropolis(
     tune: int = 500,
     chains: int = 4,
     gibbs: bool = True,
+    sampler: str = "compiled",
     log_likelihood: bool = False,
     predictive: bool = False,
     prior: bool = False,
     progress: bool | None = None,
 ) -> Solution:
     run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior)
-    sample = sample_metropolis(problem, run, gibbs=gibbs)
+    sample = sample_metropolis(problem, run, sampler, gibbs=gibbs)
     return Sampled(problem, "metropolis", sample, build_trace(problem, sample, run))
 
 

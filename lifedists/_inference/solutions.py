@@ -125,6 +125,13 @@ class Approximated(Solution):
         return [note] if note else []
 
 
+def chain_marginal(points: Array, quantity: Quantity, *, bare: bool = False) -> Marginal:
+    """From points (chain, draw, p)."""
+    flat = points.reshape(-1, points.shape[-1])
+    values = quantity.values(flat).reshape(points.shape[:2])
+    return draws_marginal(quantity.name, values, lambda: quantity.log().values(flat), bare=bare)
+
+
 class Sampled(Solution):
     chain: Array
 
@@ -135,9 +142,7 @@ class Sampled(Solution):
         self.notes = tuple(sampler_notes(self._trace))
 
     def marginal(self, quantity: Quantity) -> Marginal:
-        chain = self.chain
-        values = quantity.values(chain).reshape(self._shape)
-        return draws_marginal(quantity.name, values, lambda: quantity.log().values(chain))
+        return chain_marginal(self.chain.reshape(*self._shape, -1), quantity)
 
     def weighted_points(self) -> tuple[Array, Array]:
         return self.chain, np.full(len(self.chain), 1 / len(self.chain))

@@ -27,24 +27,26 @@ def _array_function(op: Any) -> Callable[..., Any]:
     return (lambda *x: reduce(function, x)) if isinstance(op, ps.Add | ps.Mul) else function
 
 
+def _for_node(node: Any) -> Callable[..., Any]:
+    function, dtype = _array_function(node.op), node.outputs[0].dtype
+    if isinstance(node.op, ps.Add | ps.Sub | ps.Neg) and any(x.dtype != dtype for x in node.inputs):
+        # NumPy would add two truth values as a logical or, and refuse to subtract them.
+        return lambda *arguments: function(*(np.asarray(x, dtype=dtype) for x in arguments))
+    return function
+
+
 def array_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:
     """Scalar outputs as a function of arrays that broadcast, one for each input."""
-    steps = [(_array_function(node.op), node) for node in toposort(outputs)]
+    steps = [(_for_node(node), node.inputs, node.outputs[0]) for node in toposort(outputs)]
+    used = [*outputs, *(x for _, own, _ in steps for x in own)]
+    constants = {x: x.data for x in used if isinstance(x, Constant)}
 
     @quiet
     def evaluate(*arrays: Any) -> list[Array]:
-        known = dict(zip(inputs, arrays, strict=True))
-
-        def value(variable: Any) -> Any:
-            return variable.data if isinstance(variable, Constant) else known[variable]
-
-        for function, node in steps:
-            arguments = [value(x) for x in node.inputs]
-            if isinstance(node.op, ps.Add | ps.Sub | ps.Neg):
-                # NumPy would add two truth values as a logical or, and refuse to subtract them.
-                arguments = [np.asarray(x, dtype=node.outputs[0].dtype) for x in arguments]
-            known[node.outputs[0]] = function(*arguments)
+        known = constants | dict(zip(inputs, arrays, strict=True))
+        for function, arguments, result in steps:
+            known[result] = function(*[known[x] for x in arguments])
         shape = np.broadcast_shapes(*map(np.shape, arrays))
-        return [np.broadcast_to(value(output), shape) for output in outputs]
+        return [np.broadcast_to(known[output], shape) for output in outputs]
 
     return evaluate

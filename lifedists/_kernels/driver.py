@@ -140,3 +140,15 @@ def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
             packed.address, *points.shape, address_of(points), threads(), address_of(out)
         )
     return out[..., 0], out[..., 1]
+
+
+def walk(chains: Struct, x: Array, noise: Array, cost: int) -> tuple[Array, Array]:
+    """The records of Metropolis's steps from points x, as walk.h lays them out; and the heights."""
+    (count, steps, width), noise = noise.shape, np.ascontiguousarray(noise)
+    states, out = np.zeros((count, x.shape[1] + 1)), np.empty((count, steps, width + 1))
+    states[:, :-1] = x
+    given, written = (address_of(array) if steps else None for array in (noise, out))
+    driver().walk(
+        chains.address, count, steps, address_of(states), given, cost + 20, threads(), written
+    )
+    return out, states[:, -1]

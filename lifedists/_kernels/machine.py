@@ -23,6 +23,7 @@ _SIGNATURES = {
     "sum_parts": "piiiippip",
     "each_term": "piiippip",
     "approach": "piiip",
+    "walk": "piippiip",
     "effect_peaks": "piipip",
 }
 _driver: list[Any] = []

@@ -1,5 +1,6 @@
 """Any sample as a weighted sum of four terms: log f, log F, log R and an interval's probability."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,13 @@ from estimators.numerics import Array, quiet
 LOGPDF, LOGCDF, LOGSF, INTERVAL, CERTAIN = range(5)
 # The columns of a table of terms.
 KIND, WEIGHT, LOG_TIME, WIDTH, ROW = range(5)
+_KIND_OF_CASE = np.array([INTERVAL, LOGCDF, LOGSF, CERTAIN, LOGPDF, LOGPDF, LOGSF], np.int8)
 
 
 def kinds(lower: Array, upper: Array) -> Array:
     """The term that gives the probability, or density, of a lifetime between two bounds."""
-    open_below, open_above = lower == 0, upper == np.inf
-    if_bounded = np.where(lower == upper, LOGPDF, np.where(open_below, LOGCDF, INTERVAL))
-    return np.where(open_above, np.where(open_below, CERTAIN, LOGSF), if_bounded)
+    case = (lower == 0) + np.int8(2) * (upper == np.inf) + np.int8(4) * (lower == upper)
+    return _KIND_OF_CASE.take(case)
 
 
 @quiet
@@ -32,16 +33,21 @@ def term_table(lower: Array, upper: Array, weight: Any, row: Any) -> Array:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def _merged(keys: Array, weights: Array) -> tuple[Array, Array]:
-    """The distinct keys in order, with their total weights, less those that cancel."""
-    if np.ptp(weights) == 0:  # sorting alone is several times faster than sorting indices
-        keys = np.sort(keys)
+def _merged(weights: Array, rows: Array, *bounds: Array) -> list[Array]:
+    """Some rows' total weights and distinct bounds, in order, less those that cancel."""
+    weights, columns = weights.take(rows), [bound.take(rows) for bound in bounds]
+    if len(columns) == 1 and weights.min() == weights.max():
+        columns[0].sort()  # several times faster than sorting indices
     else:
-        order = np.argsort(keys)
-        keys, weights = keys[order], weights[order]
-    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        # An irrational mix of two bounds brings equal intervals together, and parts the others.
+        order = np.argsort(columns[0] if len(columns) == 1 else columns[0] + columns[1] / np.pi)
+        weights, columns = weights.take(order), [column.take(order) for column in columns]
+    differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    if differs.all() and weights.all():
+        return [weights, *columns]
+    starts = np.flatnonzero(np.append(True, differs))
     total = np.add.reduceat(weights, starts)
-    return keys[starts[total != 0]], total[total != 0]
+    return [total[total != 0], *(column[starts[total != 0]] for column in columns)]
 
 
 @dataclass(frozen=True)
@@ -83,16 +89,19 @@ class Terms:
     def _distinct(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
         """Merge equal terms, so that ties, row order and counts make no difference."""
         kind = kinds(lower, upper)
-        blocks = [np.empty((0, 3))]
+        summed, filled = np.empty((np.count_nonzero(kind < INTERVAL), 3)), 0
         for term in (LOGPDF, LOGCDF, LOGSF):
-            if (use := kind == term).any():
-                times, total = _merged((upper if term == LOGCDF else lower)[use], weight[use])
-                blocks.append(np.column_stack([np.full(len(times), term), total, np.log(times)]))
+            if len(rows := (kind == term).nonzero()[0]):
+                total, times = _merged(weight, rows, upper if term == LOGCDF else lower)
+                block = summed[filled : (filled := filled + len(times))]
+                block[:, KIND], block[:, WEIGHT], block[:, LOG_TIME] = term, total, np.log(times)
         intervals = np.empty((0, 5))
-        if (use := kind == INTERVAL).any():
-            bounds, total = _merged(lower[use] + 1j * upper[use], weight[use])
-            intervals = term_table(bounds.real, bounds.imag, total, 0)
-        return cls(np.concatenate(blocks), intervals)
+        if len(rows := (kind == INTERVAL).nonzero()[0]):
+            total, *bounds = _merged(weight, rows, lower, upper)
+            intervals = np.zeros((len(total), 5))
+            intervals[:, KIND], intervals[:, WEIGHT] = INTERVAL, total
+            intervals[:, LOG_TIME], intervals[:, WIDTH] = log_bounds(*bounds)
+        return cls(summed if filled == len(summed) else summed[:filled].copy(), intervals)
 
     def take(self, samples: Array) -> "Terms":
         return Terms(self.summed[samples], self.single[samples])
@@ -104,21 +113,28 @@ class Terms:
         return table
 
     def pooled(self, most: int) -> "Terms":
-        """About ``most`` terms with nearly the same sum, by averaging neighbours of a kind."""
+        """About ``most`` terms with nearly the same sum, by averaging neighbours of a kind.
+
+        It is for the terms of one sample with no covariates, which are in order.
+        """
         stride = -(-len(self) // most)
 
         def pool(block: Array) -> Array:
             if len(block) <= stride:
                 return block
-            starts = np.arange(0, len(block), stride)
-            total = np.add.reduceat(block[:, WEIGHT], starts)
-            pooled = np.add.reduceat(block * block[:, WEIGHT, None], starts) / total[:, None]
-            pooled[:, KIND], pooled[:, WEIGHT] = block[0, KIND], total
+            starts, weight = np.arange(0, len(block), stride), block[:, WEIGHT]
+            pooled = block[starts]
+            pooled[:, WEIGHT] = total = np.add.reduceat(weight, starts)
+            for column in range(LOG_TIME, min(block.shape[1], ROW)):
+                pooled[:, column] = np.add.reduceat(block[:, column] * weight, starts) / total
             return pooled
 
-        def by_kind(table: Array, *present: int) -> Array:
-            kind, weight = table[:, KIND], table[:, WEIGHT]
-            alike = ((kind == term) & (sign * weight > 0) for term in present for sign in (1, -1))
-            return np.concatenate([pool(table[use]) for use in alike])
+        def by_kind(table: Array) -> Array:
+            firsts = [bisect_left(table[:, KIND], term) for term in (LOGCDF, LOGSF)]
+            blocks = [table[:0]]
+            for block in np.split(table, firsts):
+                positive = block[:, WEIGHT] > 0
+                blocks += [block] if positive.all() else [block[positive], block[~positive]]
+            return np.concatenate(list(map(pool, blocks)))
 
-        return Terms(by_kind(self.summed, LOGPDF, LOGCDF, LOGSF), by_kind(self.single, INTERVAL))
+        return Terms(by_kind(self.summed), by_kind(self.single))

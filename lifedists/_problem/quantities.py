@@ -202,6 +202,18 @@ def _mend_far_hazards(
         logs[far] = np.log(-logsf[far]) + np.log(slope) - log_time
 
 
+class _Linear(Quantity):
+    """A linear function of the coordinates, whose derivatives need no differences."""
+
+    def __init__(self, name: str, values: Callable[[Array], Array], slope: Array) -> None:
+        super().__init__(name, values)
+        self._slope = slope
+
+    @quiet
+    def jet(self, points: Array, steps: Array) -> Jet:
+        return replace(Jet.linear(points, self._slope, 2), value=self.values(points))
+
+
 def product(name: str, factors: list[str], parameters: Parameters, row: Array | None) -> Quantity:
     """One parameter, or a product or ratio of them such as "a*lam"."""
     names, powers = factors[::2], [1.0] + [1.0 if sign == "*" else -1.0 for sign in factors[1::2]]
@@ -210,9 +222,12 @@ def product(name: str, factors: list[str], parameters: Parameters, row: Array | 
 
         def logs(points: Array) -> Array:
             reported = parameters.reported(points, row)
-            return np.sum([power * reported[factor] for factor, power in pairs], axis=0)
+            return sum(power * reported[factor] for factor, power in pairs)
 
-        return Exponential(Quantity(name, logs))
+        if parameters.shifts:
+            return Exponential(Quantity(name, logs))
+        slope = np.array([sum(x for own, x in pairs if own == n) for n in parameters.names], float)
+        return Exponential(_Linear(name, logs, slope))
 
     def values(points: Array) -> Array:
         named = parameters.named(points, row)

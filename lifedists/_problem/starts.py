@@ -33,9 +33,10 @@ def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     """Points of a family: many shapes, each moved in time to where the failures are."""
     free = [index for index, name in enumerate(family.params) if name not in fixed]
     size, powers = len(free), time_powers(family)
-    use = (data.upper < np.inf) & (data.count > 0)
+    use = ((data.upper < np.inf) & (data.count > 0)).nonzero()[0]
+    use = use[:: len(use) // 5_000 + 1]
     centre, spread = data._log_centre, 1.0
-    if use.any():
+    if len(use):
         logs, weights = np.log(data.upper[use]), data.count[use]
         shares = weights / weights.sum()
         centre = np.sum(shares * logs)

@@ -31,3 +31,4 @@ class NutsOptions(_SamplerOptions, total=False):
 
 class MetropolisOptions(_SamplerOptions, total=False):
     gibbs: bool
+    sampler: Literal["compiled", "pymc"]

@@ -22,7 +22,7 @@ _MILLISECONDS = {
     "exact": (2, 3, 10, 150),
     "importance": (40, 40, 60, 100),
     "nuts": (200, 200, 500, 1000),
-    "metropolis": (2000, 2000, 2000, 2000),
+    "metropolis": (5, 10, 40, 300),
 }
 _TASK_MILLISECONDS = 2000
 _MOST_BLOCKS = 5
@@ -43,8 +43,10 @@ def _milliseconds(question: Question, method: str, column: int) -> float:
             each *= question.intervals.refits
         return each * (1 + 5 * ("profile" in kinds)) + predictions
     each = _MILLISECONDS[method][column] * (1 + 2 * ("hdi" in kinds))
-    if method == "exact" and not all(loss._stacks for loss in question.losses):
-        each *= 31
+    if question.options.get(method, {}).get("sampler") == "pymc":
+        each = _TASK_MILLISECONDS
+    if method in ("exact", "metropolis") and not all(loss._stacks for loss in question.losses):
+        each += 30 * each if method == "exact" else 50
     each += 20 * predictions + 200 * bool(open_as(question.problem, EMPIRICAL_BAYES))
     members = members_of(question.problem)
     return each * (len(members.weights) if members else 1)

@@ -1,5 +1,6 @@
 """Every estimate and interval that one method gives for a stack of samples."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -7,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators import MethodError, Note
+from estimators import Estimate, MethodError, Note
 from estimators.approximations import Laplace, Lindley, TierneyKadane
 from estimators.numerics import Peak, climb, quiet
-from estimators.quadrature import OnNodes
+from estimators.quadrature import MAX_DIMENSIONS, OnNodes
 
 from .._errors import DataError, NoMaximumError
 from .._inference.checks import checks
@@ -18,8 +19,11 @@ from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.hyperpriors import members_of, open_as, settled
 from .._inference.maximum import FITS
+from .._inference.methods import metropolis
 from .._inference.predictive import Predictive
 from .._inference.replicates.stack import Stack
+from .._inference.sampling import Run, run_chains
+from .._inference.solutions import chain_marginal
 from .._problem.predictions import Predicted
 from .._results.attempts import attempt
 from ..priors._base import EMPIRICAL_BAYES
@@ -40,7 +44,7 @@ def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], 
             answers.average([solve(*own, method, seeds) for own in each], members.weights)
             return answers
         elif not open_as(question.problem, EMPIRICAL_BAYES):  # which has a prior for each sample
-            _together(question, stack, method, answers)
+            _together(question, stack, method, seeds, answers)
     except MethodError:
         answers.reasons[:] = "not_applicable"
     for index in answers.unsettled():
@@ -48,7 +52,9 @@ def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], 
     return answers
 
 
-def _together(question: Question, stack: Stack, method: str, answers: Answers) -> None:
+def _together(
+    question: Question, stack: Stack, method: str, seeds: Callable[[int], Any], answers: Answers
+) -> None:
     stackable = all(loss._stacks for loss in question.losses)
     if method == "lindley":
         _lindley(stack, question, answers)
@@ -56,6 +62,8 @@ def _together(question: Question, stack: Stack, method: str, answers: Answers) -
         _about_mode(stack, question, answers, Laplace if method == "laplace" else TierneyKadane)
     elif method == "exact" and stackable:
         _exact(stack, question, answers)
+    elif method == "metropolis" and stackable:
+        _metropolis(stack, question, seeds, answers)
 
 
 def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
@@ -86,13 +94,50 @@ def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: A
 def _exact(stack: Stack, question: Question, answers: Answers) -> None:
     check_size(question.problem)
     predicted = {q: x for q, x in enumerate(question.quantities) if isinstance(x, Predicted)}
-    for group, lattice in stack.lattices():
-        answers.record(group, lattice.marginal)
-        for owner, index in enumerate(group if predicted else ()):
+    for group in stack.groups():
+        answers.record(group.which, (lattice := group.lattice()).marginal)
+        for owner, index in enumerate(group.which if predicted else ()):
             if len((nodes := lattice.nodes(owner))[1]):
                 _predict(predicted, stack, index, nodes, answers)
     missing = np.isnan(answers.ends).any(axis=(0, 2)) & (answers.reasons[:, 0] != "not_applicable")
     answers.open_ended = missing.any(axis=0)
+
+
+def _metropolis(
+    stack: Stack, question: Question, seeds: Callable[[int], Any], answers: Answers
+) -> None:
+    """Draws cannot show that an expectation is infinite, so the lattice referees them."""
+    options = {
+        **inspect.getfullargspec(metropolis).kwonlydefaults,
+        **question.options.get("metropolis", {}),
+    }  # type: ignore[dict-item]
+    predicts = any(isinstance(quantity, Predicted) for quantity in question.quantities)
+    if options["sampler"] != "compiled" or predicts or question.problem.size > MAX_DIMENSIONS:
+        return
+    run = Run(options["draws"], options["tune"], options["chains"], None, False)
+    referee = Answers(replace(question, intervals=None), "exact", len(stack))
+    for group in stack.groups():
+        axes, conjugate = group.peak.short_axes, group.conjugate if options["gibbs"] else None
+        own = [seeds(index) for index in group.which.tolist()]
+        chains = run_chains(group.problem, conjugate, group.peak.point, axes @ axes.mT, run, own)
+        if chains is None:
+            return
+        referee.record(group.which, group.lattice().marginal)
+        for index, points in zip(group.which, chains[0], strict=True):
+            for q, quantity in enumerate(question.quantities):
+                answers.record_one(q, index, chain_marginal(points, quantity, bare=True))
+    lacking = np.isnan(referee.values) & ~np.isnan(answers.values)
+    unsure = lacking & (referee.reasons == "unsettled")
+    for index in np.flatnonzero(unsure.any(axis=(0, 1))):
+        found = checks(stack.alone(index))
+        for q, loss in np.argwhere(unsure[..., index]):
+            drawn = Estimate(answers.values[q, loss, index])
+            drawn = found.review(
+                question.quantities[q], question.losses[loss], drawn, formula=False
+            )
+            lacking[q, loss, index] = np.isnan(drawn.value)
+            referee.reasons[q, loss, index] = (*drawn.codes, "undefined")[0]
+    answers.values[lacking], answers.reasons[lacking] = np.nan, referee.reasons[lacking]
 
 
 def _predict(
@@ -110,7 +155,7 @@ def _predict(
 def _alone(
     question: Question, stack: Stack, method: str, seed: Any, index: int, answers: Answers
 ) -> None:
-    """One sample through an ordinary model: for a sampler, or where the stack could not cope."""
+    """One sample through an ordinary model: for NUTS, or where the stack could not cope."""
     drawn = method in (*SAMPLERS, "importance")
     options = dict(question.options.get(method, {}), check=drawn)
     options |= {"progress": False} if method in SAMPLERS else {}

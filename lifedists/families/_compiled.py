@@ -200,6 +200,7 @@ class CompiledFamily:
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
         """A closed form at each point; NaN if the family has none."""
         result = np.full(len(points), np.nan)
+        alike = len(points) > 1 and not points.strides[0]  # one point, broadcast
         if formula in self.family._declared and formula not in self._closed_forms:
             first = [pt.dscalar() for _ in leading]
             output = getattr(self.family, formula)(*first, *self._params)
@@ -208,7 +209,7 @@ class CompiledFamily:
             for begin in range(0, len(points), _BLOCK):
                 at = slice(begin, begin + _BLOCK)
                 own = (x[at] if np.size(x) > 1 else x for x in leading)
-                result[at] = function(*own, *points[at].T)
+                result[at] = function(*own, *(points[0] if alike else points[at].T))
         return result
 
 

@@ -49,7 +49,10 @@ class Source:
 
     @quiet
     def quantile(self, logcdf: Array, logsf: Array) -> Array:
-        points = np.repeat(self._points, logsf.shape[1], axis=0)
+        if (self._points == self._points[0]).all():
+            points = np.broadcast_to(self._points[0], (logsf.size, self._points.shape[1]))
+        else:
+            points = np.repeat(self._points, logsf.shape[1], axis=0)
         logs = self._family.log_quantile(points, logcdf.ravel(), logsf.ravel())
         return np.exp(logs).reshape(logsf.shape)
 

@@ -145,7 +145,10 @@ def test_an_error_in_a_callback_is_raised_as_itself(native, calls, monkeypatch):
 
 @pytest.mark.parametrize(
     ("method", "options"),
-    [("nuts", {"sampler": "pymc", "target_accept": 0.81}), ("metropolis", {"gibbs": False})],
+    [
+        ("nuts", {"sampler": "pymc", "target_accept": 0.81}),
+        ("metropolis", {"gibbs": False, "sampler": "pymc"}),
+    ],
 )
 def test_pymcs_samplers_in_single_precision(method, options, monkeypatch):
     monkeypatch.setattr("lifedists._inference.sampling.steps._built", type("Built", (), {})())

@@ -271,7 +271,7 @@ def test_slow_methods_get_small_tasks():
 
     three = {"c": 2, "k": 2, "scale": 1}
     assert sizes("weibull", TRUTH, "mle") > 5 * sizes("burr12", three, "mle") > 0
-    assert sizes("weibull", TRUTH, "metropolis") == 1
+    assert sizes("weibull", TRUTH, "nuts") <= 10 < sizes("weibull", TRUTH, "metropolis")
 
 
 def test_samplers_run_without_compiling_again():

@@ -17,7 +17,7 @@ from ..._problem.likelihood import Likelihood
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
 from ..checks import level_tails
-from ..conjugate import find_conjugate
+from ..conjugate import Conjugate, find_conjugate
 from ..exact import density
 from ..maximum import Maximum, likelihood_profiles, maximum_of, null_space, redundant
 from ..peaks import crossings, disagrees, prior_summits
@@ -177,8 +177,8 @@ class Stack:
             top.converged[cell[others.regular & apart]] = False
         return top
 
-    def lattices(self) -> Iterator[tuple[Array, StackedQuadrature]]:
-        """Groups of samples with their lattice. Those left out must be integrated alone."""
+    def groups(self) -> Iterator["Group"]:
+        """The samples whose posteriors are proper and have one peak. The rest need a single fit."""
         prior = self.problem.prior
         nodes = _TYPICAL_NODES[self.parameters.size - len(prior.grid_values)] * prior.cells
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
@@ -192,16 +192,30 @@ class Stack:
             proper = ~level_tails(problem, top.peak(best), best) if len(best) else slice(None)
             if len(best := best[proper]):
                 group, modes = group[best // prior.cells], top.points[cells[proper].ravel()]
-                yield group, _quadrature(self.posteriors(group), top.peak(best), modes)
+                problem, peak = self.posteriors(group), top.peak(best)
+                yield Group(group, problem, peak, modes, find_conjugate(problem, peak))
 
 
-def _quadrature(problem: Problem, peak: Peak, modes: Array) -> StackedQuadrature:
-    """Each sample's lattice is framed at its highest ``peak``, and grows from every cell's mode."""
-    conjugate, axes = find_conjugate(problem, peak), peak.short_axes
-    integrand, seeds = density(problem, conjugate, np.vstack([peak.point, modes]))
-    if conjugate is not None:
-        rest, axes = conjugate.split(axes.mT), np.tile(np.eye(problem.size), (problem.count, 1, 1))
-        axes[:, :-1, :-1] = np.linalg.cholesky(rest.mT @ rest)
-    samples = np.arange(problem.count)
-    owners = np.append(samples, np.repeat(samples, problem.cells))
-    return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)
+@dataclass(frozen=True)
+class Group:
+    """Some of a stack's samples as one problem, with the highest peak of each and every cell's."""
+
+    which: Array
+    problem: Problem
+    peak: Peak
+    modes: Array
+    conjugate: Conjugate | None
+
+    def lattice(self) -> StackedQuadrature:
+        """Each sample's is framed at its highest peak, and grows from every cell's mode."""
+        problem, conjugate, axes = self.problem, self.conjugate, self.peak.short_axes
+        integrand, seeds = density(problem, conjugate, np.vstack([self.peak.point, self.modes]))
+        if conjugate is not None:
+            rest, axes = (
+                conjugate.split(axes.mT),
+                np.tile(np.eye(problem.size), (problem.count, 1, 1)),
+            )
+            axes[:, :-1, :-1] = np.linalg.cholesky(rest.mT @ rest)
+        samples = np.arange(problem.count)
+        owners = np.append(samples, np.repeat(samples, problem.cells))
+        return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)

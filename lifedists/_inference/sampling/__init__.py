@@ -1,7 +1,7 @@
 """Markov chains on the compiled posterior."""
 
-from .metropolis import sample_metropolis
+from .metropolis import run_chains, sample_metropolis
 from .nuts import sample_nuts
 from .run import Run, Sample
 
-__all__ = ["Run", "Sample", "sample_metropolis", "sample_nuts"]
+__all__ = ["Run", "Sample", "run_chains", "sample_metropolis", "sample_nuts"]

@@ -14,6 +14,9 @@ from ..._manners.progress import Bar
 from ..._problem.problem import Problem
 from ..peaks import modes_of, starts_of
 
+# In standard deviations, the best random-walk step for a normal in one dimension.
+FIRST_JUMP = 2.4
+
 
 @dataclass(frozen=True)
 class Run:
@@ -65,12 +68,16 @@ def whitening(problem: Problem) -> tuple[Array, Array]:
     return peak.point, peak.short_axes @ peak.short_axes.T
 
 
+def pulled_in(logp: Callable[[Array], Array], normals: Array) -> Array:
+    """Points wider of the mode than the posterior is, so that R-hat can see a stuck chain."""
+    starts, floor = 1.5 * normals, logp(0 * normals) - 20 - 3 * normals.shape[1]
+    while (far := ~(logp(starts) > floor) & (np.abs(starts) > 1e-6).any(axis=1)).any():
+        starts[far] /= 2
+    return starts
+
+
 def scattered_start(logp: Callable[[Array], float], size: int, rng: np.random.Generator) -> Array:
-    """A point wider of the mode than the posterior is, so that R-hat can see a stuck chain."""
-    start, floor = 1.5 * rng.standard_normal(size), logp(np.zeros(size)) - 20 - 3 * size
-    while not logp(start) > floor and np.abs(start).max() > 1e-6:
-        start = start / 2
-    return start
+    return pulled_in(lambda x: np.array([logp(x[0])]), rng.standard_normal((1, size)))[0]
 
 
 def choose_cells(logs: Array, rng: np.random.Generator) -> Array:

@@ -1,0 +1,109 @@
+// A model's whole log posterior: its parts, its prior and the transform to the whole line.
+
+#pragma once
+
+#include "mixed.h"
+#include "parts.h"
+
+// A factor of the prior that is averaged over the rows of its constants.
+struct Mixture {
+  const Kernel* kernel;
+  const double* rows;
+  Int length;
+};
+
+// The log posterior of x, where the continuous coordinates are centre + axes x. In a stack of
+// samples, each has its own centre and axes, and the cells are numbered through.
+struct Posterior {
+  const Part* parts;
+  Int part_count, size, cells;
+  const double* grid;
+  const Int* continuous;
+  const Kernel* prior;
+  const double* constants;
+  Int constants_length;
+  const Mixture* mixtures;
+  Int mixture_count;
+  const Kernel* transform;  // its first term is the log Jacobian, and each other a changed coordinate
+  const double* table;
+  Int table_width;
+  const Int* changed;
+  Int changed_count;
+  const Int* involved;
+  Int involved_count;
+  const double *centre, *axes;
+  Int* draws;
+};
+
+static void one_row(const Kernel* kernel, Int order, const double* point, const double* row, double* out) {
+  Call(*kernel, order).by_point(1, point, 1, &row, out);
+}
+
+// The coordinates, before the transform, for a cell of the prior's grid and the first `used` of x.
+static void place(const Posterior& p, Int size, Int used, const double* x, Int cell, double* z) {
+  const Int first = cell / p.cells * size;
+  memcpy(z, p.grid + cell % p.cells * p.size, 8 * p.size);
+  for (Int i = 0; i < size; i++) {
+    double& coordinate = z[p.continuous[i]] = p.centre[first + i];
+    for (Int j = 0; j < used; j++) coordinate += p.axes[(first + i) * size + j] * x[j];
+  }
+}
+
+// The value there and, at order 1, the gradient.
+static void in_cell(const Posterior& p, Int order, const double* z, Int cell, double* jet) {
+  const Int width = 1 + order * p.involved_count, terms = p.changed_count ? 1 + p.changed_count : 0;
+  const Int sample = cell / p.cells;
+  double point[p.size], involved[1 + p.involved_count], changes[terms * width + 1], pulls[terms + 1];
+  memcpy(point, z, 8 * p.size);
+  for (Int i = 0; i < p.involved_count; i++) involved[i] = z[p.involved[i]];
+  for (Int j = 0; j < terms; j++) {
+    one_row(p.transform, order, involved, p.table + (sample * terms + j) * p.table_width, changes + j * width);
+    if (j) point[p.changed[j - 1]] = changes[j * width];
+  }
+  one_row(p.prior, order, point, p.constants + cell * p.constants_length, jet);
+  for (const Mixture* m = p.mixtures; m < p.mixtures + p.mixture_count; m++) {
+    Call call(*m->kernel, order);
+    add_mixed(call, point, m->rows, m->length, jet);
+  }
+  sum_parts(p.parts, p.part_count, order, 1, p.size, point, &sample, 1, jet);
+  if (terms) jet[0] += changes[0];
+  if (!order) return;
+  pulls[0] = 1;
+  for (Int j = 1; j < terms; j++) pulls[j] = jet[1 + p.changed[j - 1]], jet[1 + p.changed[j - 1]] = 0;
+  for (Int j = 0; j < terms; j++)
+    for (Int i = 0; i < p.involved_count; i++)
+      jet[1 + p.involved[i]] += pulls[j] * changes[j * width + 1 + i];
+}
+
+// The sum becomes log(exp(sum) + exp(cell)), with its gradient.
+static void add_cell(Int size, double* sum, const double* cell) {
+  const double gap = cell[0] - sum[0], smaller = exp(-fabs(gap));
+  if (cell[0] == -INFINITY || gap < -700) return;
+  if (gap > 700) return (void) memcpy(sum, cell, 8 * (1 + size));
+  for (Int j = 1; j <= size; j++) sum[j] += (gap > 0 ? 1 : smaller) / (1 + smaller) * (cell[j] - sum[j]);
+  sum[0] = (gap > 0 ? cell[0] : sum[0]) + log1p(smaller);
+}
+
+// This has the form that nutpie calls, for which a positive result is a divergence.
+extern "C" int log_posterior(uint64_t size, const double* x, double* gradient, double* value,
+                             const Posterior* p) {
+  double z[p->size], sum[1 + p->size], jet[1 + p->size];
+  for (Int cell = 0; cell < p->cells; cell++) {
+    place(*p, size, size, x, cell, z);
+    in_cell(*p, 1, z, cell, cell ? jet : sum);
+    if (cell) add_cell(p->size, sum, jet);
+  }
+  double check = *value = sum[0];
+  for (uint64_t j = 0; j < size; j++) {
+    gradient[j] = 0;
+    for (uint64_t i = 0; i < size; i++) gradient[j] += sum[1 + p->continuous[i]] * p->axes[i * size + j];
+    check += gradient[j];
+  }
+  return isfinite(check) ? 0 : 4;
+}
+
+extern "C" int record_draw(uint64_t size, uint64_t, const double* x, double* out, const Posterior* p) {
+  memcpy(out, x, 8 * size);
+  __atomic_add_fetch(p->draws, 1, __ATOMIC_RELAXED);
+  return 0;
+}
