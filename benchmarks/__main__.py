@@ -6,6 +6,7 @@
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,13 +19,18 @@ from typing import Any
 
 import numpy as np
 
+from . import in_r
+
 ROOT = Path(__file__).parent.parent
 MLE_PEERS = ("mle_surpyval", "mle_lifelines", "mle_scipy")
 TURNS = 2
+FIRST_RELEASE = "68336c3"
 LIFEDISTS = (sys.executable, "-m", "lifedists")
 
 
-def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
+def _timed(
+    *command: str, cold: bool = False, root: Path = ROOT, **settings: str
+) -> tuple[float, str]:
     with tempfile.TemporaryDirectory() as empty:
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
         start = time.perf_counter()
@@ -32,8 +38,8 @@ def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
             command,
             capture_output=True,
             text=True,
-            cwd=ROOT,
-            env=os.environ | (caches if cold else {}),
+            cwd=root,
+            env=os.environ | settings | (caches if cold else {}),
         )
         seconds = time.perf_counter() - start
     if done.returncode:
@@ -42,14 +48,28 @@ def _timed(*command: str, cold: bool = False) -> tuple[float, str]:
 
 
 @cache
+def first_release() -> Any:
+    """A folder with its code, from the git history, and today's benchmarks."""
+    folder = tempfile.TemporaryDirectory()
+    archive = Path(folder.name, "release.zip")
+    _timed("git", "archive", "-o", str(archive), FIRST_RELEASE, "lifedists", "estimators")
+    shutil.unpack_archive(archive, folder.name)
+    shutil.copytree(ROOT / "benchmarks", Path(folder.name, "benchmarks"))
+    return folder
+
+
+@cache
 def run(name: str, n: int, repeats: int, covariates: int = 0, turn: int = 0) -> dict[str, Any]:
     """With no repeats, the time is that of the whole process on an empty cache.
 
     Each ``turn`` measures afresh.
     """
-    arguments = map(str, (name, n, repeats, covariates))
+    if name in in_r.PACKAGES:
+        return in_r.measure(name, n, repeats) | {"name": name}
+    root = Path(first_release().name) if name.endswith("_release") else ROOT
+    arguments = map(str, (name.removesuffix("_release"), n, repeats, covariates))
     seconds, output = _timed(
-        sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats
+        sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats, root=root
     )
     result = json.loads(output.splitlines()[-1]) | {"name": name.rpartition("_")[2]}
     return result if repeats else result | {"seconds": seconds, "effective": 1.0}
@@ -80,7 +100,13 @@ def best_turn(names: tuple[str, ...], *size: int) -> list[dict[str, Any]]:
 
 
 def race(
-    work: str, name: str, peers: tuple[str, ...], goal: float, tolerance: float, *size: int
+    work: str,
+    name: str,
+    peers: tuple[str, ...],
+    goal: float,
+    tolerance: float,
+    *size: int,
+    grow: bool = True,
 ) -> None:
     ours, *others = best_turn((name, *peers), *size)
     for other in others:
@@ -88,7 +114,7 @@ def race(
             other["answers"], ours["answers"], rtol=tolerance, err_msg=other["name"]
         )
     n, repeats, *rest = size
-    tenfold = run(name, 10 * n, 1 if n > 1000 else repeats, *rest) if repeats else None
+    tenfold = run(name, 10 * n, 1 if n > 1000 else repeats, *rest) if repeats and grow else None
     report(work, ours, min(others, key=lambda other: other["seconds"]), goal, tenfold)
 
 
@@ -101,9 +127,65 @@ def study() -> None:
         "5,000 replicates, MLE and Lindley, nine losses",
         ours,
         loop,
-        200,
+        1000,
         run("study_tenfold", 50, 1),
     )
+
+
+def study_by_metropolis() -> None:
+    """Per replicate, since it has a tenth as many as the peer's loop."""
+    ours, loop = run("study_by_metropolis", 50, 2), run("loop_mle_surpyval", 50, 1)
+    report(
+        "500 replicates by Metropolis, nine losses",
+        ours,
+        loop | {"seconds": loop["seconds"] / 10},
+        1,
+    )
+
+
+def against_r() -> None:
+    for name in in_r.PACKAGES:
+        if why := in_r.why_not(name):
+            print(f"| censored Weibull MLE | | {name} was not run: {why} | | | | |")
+        else:
+            race("censored Weibull MLE, n = 50", "mle", (name,), 1.2, 1e-3, 50, 100, grow=False)
+
+
+def against_our_own(work: str, name: str, other: str, goal: float, *size: int) -> None:
+    """The ratio is of seconds, whatever the effective draws."""
+    ours, theirs = (x | {"effective": 1.0} for x in best_turn((name, other), *size))
+    report(work, ours, theirs | {"name": f"our {other}"}, goal)
+
+
+def reading() -> None:
+    race("reading a million-row CSV", "read", ("read_pandas",), 1 / 5, 1e-12, 10**6, 3)
+    megabytes = run("read", 10**7, 1)["megabytes"]
+    print(f"| the same, ten million rows | | | | 1,000 MB | {megabytes:.0f} | |", flush=True)
+
+
+def papers_study() -> None:
+    command = *LIFEDISTS, "simulate", str(ROOT / "studies" / "rastogi_oguntunde.toml")
+    results = []
+    for root in (ROOT, Path(first_release().name)):
+        _timed(*command, "--replicates=2", root=root)  # to fill the cache
+        seconds = _timed(*command, "--replicates=2000", root=root)[0]
+        results.append({"seconds": seconds, "effective": 1.0, "name": "release"})
+    report("`rastogi_oguntunde.toml`, a fifth of its replicates", *results, 5)
+
+
+def kernels() -> None:
+    ways = {"LIFEDISTS_VECTORS": "0", "OMP_NUM_THREADS": "1"}, {"OMP_NUM_THREADS": "1"}, {}
+    columns = [_module("passes", "kernels", **way).split() for way in ways]
+    print(
+        "\n| a million terms, ms | scalar | vector | with threads | gain |\n|---|---|---|---|---|"
+    )
+    for name, *cells in zip(("Weibull", "a user's family", "a mixture"), *columns, strict=True):
+        times = list(map(float, cells))
+        print(f"| {name} | {' | '.join(f'{x:.1f}' for x in times)} | {times[0] / times[2]:.1f}× |")
+
+
+def _module(name: str, *arguments: str, **settings: Any) -> str:
+    return _timed(sys.executable, "-m", f"benchmarks.{name}", *arguments, **settings)[1]
 
 
 def off_the_plain_path() -> None:
@@ -140,21 +222,46 @@ def full_size() -> None:
         f"\nA million replicates: {million['seconds']:.0f} s, {million['megabytes']:.0f} MB",
         flush=True,
     )
-    four = run("exact_of_four", 50, 0)
-    print(f"Exact, four parameters, cold: {four['seconds']:.0f} s, {four['megabytes']:.0f} MB")
     for path in sorted((ROOT / "studies").glob("*.toml")):
         print(f"{path.name}: {_timed(*LIFEDISTS, 'simulate', str(path))[0]:.0f} s", flush=True)
 
 
 NUTS_GOAL = 15 if version("pymc").startswith("5.") else 5
 ROWS: dict[str, Callable[[], None]] = {
-    "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 8, 1e-3, 50, 100),
-    "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS, 3, 1e-3, 10**6, 3),
+    "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 20, 1e-3, 50, 100),
+    "r": against_r,
+    "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS[:1], 15, 1e-3, 10**6, 3),
+    "intervals": lambda: against_our_own(
+        "a million interval rows", "mle_of_intervals", "mle", 1 / 4, 10**6, 3
+    ),
     "exact": lambda: race(
-        "exact posterior and an estimate", "exact", ("exact_surpyval",), 4, 1e-3, 50, 5
+        "exact posterior and an estimate", "exact", ("exact_surpyval",), 15, 1e-3, 50, 5
     ),
     "nuts": lambda: race(
         "NUTS, per effective draw", "nuts", ("nuts_pymc",), NUTS_GOAL, 0.02, 50, 3
+    ),
+    "metropolis": lambda: against_our_own(
+        "Metropolis at its defaults", "metropolis", "nuts", 1, 50, 5
+    ),
+    "large": lambda: race(
+        "NUTS, n = 100,000, per effective draw",
+        "nuts",
+        ("nuts_release",),
+        4,
+        1e-3,
+        10**5,
+        1,
+        grow=False,
+    ),
+    "four": lambda: race(
+        "exact with four parameters",
+        "exact_of_four",
+        ("exact_of_four_release",),
+        3,
+        1e-3,
+        50,
+        1,
+        grow=False,
     ),
     "paths": off_the_plain_path,
     "causes": lambda: race(
@@ -165,6 +272,9 @@ ROWS: dict[str, Callable[[], None]] = {
     ),
     "linear": many_batches,
     "study": study,
+    "mcmc": study_by_metropolis,
+    "paper": papers_study,
+    "read": reading,
     "regression": lambda: race(
         "Weibull regression, 100,000 × 10",
         "regression",
@@ -188,7 +298,10 @@ ROWS: dict[str, Callable[[], None]] = {
         0,
     ),
     "command": command_line,
-    "replicate": lambda: print(_timed(sys.executable, "-m", "benchmarks.studies")[1], end=""),
+    "replicate": lambda: print(_module("studies"), end=""),
+    "floors": lambda: print(_module("passes"), end=""),
+    "kernels": kernels,
+    "dask": lambda: print(_module("workers"), end=""),
     "full": full_size,
 }
 

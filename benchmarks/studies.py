@@ -17,7 +17,7 @@ STUDIES = {
     "the same, `tierney_kadane`": ((*WEIBULL, complete(50)), "tierney_kadane", 1, 5000),
     "the same, `exact`": ((*WEIBULL, complete(50)), "exact", 1, 3000),
     "the same, `nuts`": ((*WEIBULL, complete(50)), "nuts", 1, 30),
-    "the same, `metropolis`": ((*WEIBULL, complete(50)), "metropolis", 1, 2),
+    "the same, `metropolis`": ((*WEIBULL, complete(50)), "metropolis", 1, 300),
     "n = 25, `exact`, LINEX(−1): often infinite": ((*WEIBULL, complete(25)), "exact", -1, 500),
     "seven records, a Soland prior, `exact`": (SOLAND, "exact", 1, 5000),
     "three-parameter Burr XII, n = 50, `mle`": (BURR, "mle", 1, 1000),

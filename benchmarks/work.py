@@ -70,7 +70,7 @@ def exact_surpyval(data: Sample) -> Any:
     return lambda: [float(fit.sf(1.0))]
 
 
-def _model(data: Sample) -> Any:
+def with_priors(data: Sample) -> Any:
     import pymc as pm
 
     import lifedists as ld
@@ -88,12 +88,41 @@ def nuts_with_a_covariate(data: Sample) -> Any:
     return _sampled(lambda ld: ld.Data(*data[:2], covariates=covariate), formula="x")
 
 
-def nuts_with_intervals(data: Sample) -> Any:
+def inspected(data: Sample) -> Any:
     """Inspections every quarter of a unit of time, each unit's starting at a time of its own."""
+    import lifedists as ld
+
     times, failed, _ = data
     lower = np.maximum(times - 0.25 * np.random.default_rng(0).random(len(times)), 0)
     upper = np.where(failed, lower + 0.25, np.inf)
-    return _sampled(lambda ld: ld.Data.intervals(np.where(failed, lower, times), upper))
+    return ld.Data.intervals(np.where(failed, lower, times), upper)
+
+
+def mle_of_intervals(data: Sample) -> list[float]:
+    import lifedists as ld
+
+    return list(ld.Model(ld.Weibull, inspected(data)).mle().params.values())
+
+
+def nuts_with_intervals(data: Sample) -> Any:
+    return _sampled(lambda ld: inspected(data))
+
+
+def metropolis(data: Sample) -> Any:
+    return with_priors(data).posterior("metropolis", seed=1, progress=False).idata
+
+
+def read(path: str) -> list[float]:
+    import lifedists as ld
+
+    data = ld.read(path)
+    return [data.lower.sum(), data.failures]
+
+
+def read_pandas(path: str) -> list[float]:
+    import pandas as pd
+
+    return list(pd.read_csv(path).sum())
 
 
 def nuts_with_a_bounded_prior(data: Sample) -> Any:
@@ -124,7 +153,7 @@ def nuts_pymc(data: Sample) -> Any:
 
 def comparison(data: Sample) -> Any:
     losses = ["squared_error", "linex(1)", "general_entropy(1)", "squarex(1,1)"]
-    return _model(data).compare(["k", "scale", "R(1)"], losses, seed=1).results["nuts"].idata
+    return with_priors(data).compare(["k", "scale", "R(1)"], losses, seed=1).results["nuts"].idata
 
 
 def _study_setting(data: Sample) -> tuple[Any, ...]:
@@ -133,13 +162,15 @@ def _study_setting(data: Sample) -> tuple[Any, ...]:
     return ld.Weibull, {"k": 1.5, "scale": 2}, ld.plans.random_censoring(len(data[0]), 0.25)
 
 
-def study(data: Sample, replicates: int = REPLICATES) -> list[float]:
+def study(
+    data: Sample, replicates: int = REPLICATES, methods: Any = ("mle", "lindley")
+) -> list[float]:
     import lifedists as ld
 
     table = ld.simulate(
         *_study_setting(data),
         ld.priors.extended_jeffreys(0.4),
-        methods=["mle", "lindley"],
+        methods=methods,
         losses=NINE_LOSSES,
         replicates=replicates,
         seed=int(1e6 * data[0][0]),
@@ -160,6 +191,10 @@ def study_samples(data: Sample) -> list[Sample]:
     return [(t, end < np.inf, None) for part in columns for t, end in zip(*part[:2], strict=True)]
 
 
+def study_by_metropolis(data: Sample) -> list[float]:
+    return study(data, REPLICATES // 10, ("mle", "metropolis"))
+
+
 def study_tenfold(data: Sample) -> list[float]:
     return study(data, 10 * REPLICATES)
 
@@ -168,11 +203,15 @@ def study_of_a_million(data: Sample) -> list[float]:
     return study(data, 1_000_000)
 
 
-def regression(data: Sample) -> list[float]:
+def regression_model(data: Sample) -> Any:
     import lifedists as ld
 
     sample = ld.Data(data[0], data[1], covariates=data[2])
-    fit = ld.Model(ld.Weibull, sample, formula=" + ".join(data[2])).mle()
+    return ld.Model(ld.Weibull, sample, formula=" + ".join(data[2]))
+
+
+def regression(data: Sample) -> list[float]:
+    fit = regression_model(data).mle()
     return [*(fit.params[x] for x in data[2]), *(np.sqrt(fit.cov.loc[x, x]) for x in data[2])]
 
 

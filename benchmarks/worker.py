@@ -3,24 +3,39 @@
 import json
 import resource
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 from . import work
 
 _SAMPLED = ("k", "scale", "sd(batch)")
+_FOLDER = tempfile.TemporaryDirectory()
+
+
+def _as_file(n: int, seed: int, _: int) -> str:
+    """It is written in pieces, so that writing adds nothing to the peak of memory."""
+    path = Path(_FOLDER.name, "sample.csv")
+    with path.open("w") as file:
+        file.write("time,event\n")
+        for first in range(0, n, 100_000):
+            times, failed, _ = work.sample(min(n - first, 100_000), seed + first)
+            file.writelines(map("{!r},{:d}\n".format, times.tolist(), failed.tolist()))
+    return str(path)
 
 
 def main(name: str, n: int, repeats: int, covariates: int) -> None:
     """With no repeats, the work is done once and cold. A name may begin with "loop_"."""
     warnings.simplefilter("ignore")
     function, seconds, answers, effective = getattr(work, name.removeprefix("loop_")), [], [], []
+    sample = _as_file if name.startswith("read") else work.sample
     if repeats:
-        function(work.sample(min(n, 2000), 0, covariates))
+        function(sample(min(n, 2000), 0, covariates))
     for seed in range(1, max(repeats, 1) + 1):
-        data = work.sample(n, seed, covariates)
+        data = sample(n, seed, covariates)
         samples = work.study_samples(data) if name.startswith("loop_") else None
         start = time.perf_counter()
         answer = list(np.mean([function(x) for x in samples], 0)) if samples else function(data)

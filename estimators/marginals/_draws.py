@@ -137,8 +137,10 @@ class _BareDraws(_Draws):
         return Moment(self._mean)
 
     def tilted(self, s: float) -> tuple[Moment, float]:
-        value, cumulant = weighted_cumulant(self._values, self._log_weights, self._mean, s)
-        return Moment(value), cumulant
+        tilt = s * (self._values - self._mean)
+        if 1e-3 < (cumulant := np.log(np.exp(tilt).mean())) < 30:  # with 12 digits or more
+            return Moment(self._mean + cumulant / s), cumulant
+        return super().tilted(s)
 
 
 def draws_marginal(

@@ -36,7 +36,12 @@ def exp_remainder(x: Any) -> Any:
 @quiet
 def other_tail(log: Any) -> Any:
     """log(1 − p), given log p."""
-    return np.where(log < -0.7, np.log1p(-np.exp(log)), np.log(-np.expm1(log)))
+    if np.size(log) < 1000:
+        return np.where(log < -0.7, np.log1p(-np.exp(log)), np.log(-np.expm1(log)))
+    flat, result = np.ravel(log), np.empty(np.size(log))
+    small, large = (flat < -0.7).nonzero(), (~(flat < -0.7)).nonzero()
+    result[small], result[large] = np.log1p(-np.exp(flat[small])), np.log(-np.expm1(flat[large]))
+    return result.reshape(np.shape(log))
 
 
 @quiet

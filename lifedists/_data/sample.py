@@ -314,7 +314,7 @@ class Data(Schemes):
     @cached_property
     def failures(self) -> int:
         """The number of units known to have failed, at an exact time or between two."""
-        return min(self.n, int(self.count[self.upper < np.inf].sum()))
+        return min(self.n, int((self.count * (self.upper < np.inf)).sum()))
 
     def to_frame(self) -> pd.DataFrame:
         """The rows; ``entry`` and ``cutoff`` appear if any row has one."""

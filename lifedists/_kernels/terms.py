@@ -83,7 +83,12 @@ class Terms:
             return np.ascontiguousarray(chosen)
 
         summed = (table[..., KIND] < INTERVAL) & (row is None)
-        return cls(block(summed, 3), block(~summed, 5))
+        together = block(summed, 3)
+        if together.ndim == 3 and together.size:  # lanes that hold one kind of term go fastest
+            order = np.argsort(together[..., KIND].astype(np.int8), axis=1, kind="stable")
+            order += together.shape[1] * np.arange(len(together))[:, None]
+            together = together.reshape(-1, 3).take(order, axis=0)
+        return cls(together, block(~summed, 5))
 
     @classmethod
     def _distinct(cls, lower: Array, upper: Array, weight: Array) -> "Terms":

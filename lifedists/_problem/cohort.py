@@ -94,7 +94,8 @@ class Cohort:
         """A part for each law that the pieces use."""
         columns: dict[Law, list[Any]] = {}
         for law, lower, upper, factor in self.pieces(sample):
-            own = [lower, upper, sample._weight * factor, *[self.rows(sample)] * law.by_row]
+            own = [lower, upper, sample._weight * factor]
+            own += [self.rows(sample)] if law.by_row else []
             alike = all(np.shape(column) == np.shape(lower) for column in own)
             columns.setdefault(law, []).append(own if alike else np.broadcast_arrays(*own))
         parts = []

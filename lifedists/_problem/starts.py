@@ -17,6 +17,8 @@ from .law import Law
 from .parameters import Parameters
 from .problem import Problem
 
+_NO_ROWS = np.empty(0, dtype=int)
+
 
 @cache
 def _scatter(size: int) -> Array:
@@ -91,7 +93,7 @@ def _own_samples(problem: Problem) -> Iterator[tuple[Law, Array, Data]]:
     """Each component's law, rows and data. To a cause, the others' failures are survivors."""
     for cohort, sample in zip(problem.structure.cohorts, problem.samples, strict=True):
         if not cohort.causes:
-            yield cohort.law, cohort.rows(sample), sample
+            yield cohort.law, cohort.rows(sample) if cohort.law.by_row else _NO_ROWS, sample
         for name, law in cohort.causes.items():
             own = sample.cause == name
             if not own.any():  # any failure shows where its times may lie

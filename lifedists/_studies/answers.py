@@ -53,7 +53,8 @@ class Answers:
         shape = len(question.quantities), len(question.losses), count
         self.values = np.full(shape, np.nan)
         self.ends = np.full((len(self.kinds), shape[0], 2, count), np.nan)
-        self.reasons = np.full(shape, "unsettled", dtype=object)
+        self.reasons = np.empty(shape, dtype=object)
+        self.reasons.fill("unsettled")
         self.open_ended = np.zeros(count, dtype=bool)  # whose intervals need a single fit
 
     def credible_kinds(self) -> list[str]:
@@ -94,7 +95,8 @@ class Answers:
         self.reasons[q, :, which] = reason
 
     def unsettled(self) -> Array:
-        values = np.isnan(self.values) & (self.reasons == "unsettled")
+        values = np.isnan(self.values)
+        values[values] = self.reasons[values] == "unsettled"
         return np.flatnonzero(values.any(axis=(0, 1)) | self.open_ended)
 
     def average(self, parts: Sequence["Answers"], weights: Array) -> None:

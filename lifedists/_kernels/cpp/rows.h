@@ -82,14 +82,25 @@ struct Call {
 
   // With one point in all the lanes. The value is returned, and the derivatives are left in `sum`.
   long double add_rows(const double* rows, Int length) {
-    const Int width = 2 + kernel.columns;
+    if (kernel.columns == 1 && distinct == 1) return add_rows<1, 1>(rows, length);
+    return kernel.columns == 1 ? add_rows<1, 0>(rows, length) : add_rows<0, 0>(rows, length);
+  }
+
+  // A count of 0 is left to run time. Fixing a family's lets the compiler unroll the loops.
+  template <int COLUMN_COUNT, int TERM_COUNT> long double add_rows(const double* rows, Int length) {
+    const Int count = COLUMN_COUNT ? COLUMN_COUNT : kernel.columns, width = 2 + count;
+    const Int terms = TERM_COUNT ? TERM_COUNT : distinct;
+    V *const given = columns, *const own = term, *const sums = sum;
     long double value = 0;
     clear();
     for (Int left = length; left > 0; left -= LANES, rows += LANES * width) {
-      const V weight = column(rows + 1, width, left);
-      for (Int c = 0; c < kernel.columns; c++) columns[c] = column(rows + 2 + c, width, left);
-      add(first_lanes(left) & (weight != 0), column(rows, width, left), weight);
-      if (left <= LANES || (length - left) % RUN == RUN - LANES) value += total(sum[0]), sum[0] = all(0);
+      const V kind = column(rows, width, left), weight = column(rows + 1, width, left);
+      for (Int c = 0; c < count; c++) given[c] = column(rows + 2 + c, width, left);
+      if (left >= LANES && !any((kind != rows[0]) | (weight == 0)) && rows[0] < kernel.kinds) {
+        formulas.term((Int) rows[0], EVERY, point, kept, given, own);
+        for (Int j = 0; j < terms; j++) sums[j] += weight * own[j];
+      } else add(first_lanes(left) & (weight != 0), kind, weight);
+      if (left <= LANES || (length - left) % RUN == RUN - LANES) value += total(sums[0]), sums[0] = all(0);
     }
     return value;
   }
