@@ -12,11 +12,13 @@ from ._loss_text import Balanced
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
 from ._ratio_losses import DeGroot, KLoss, SquaredLogError
 from .approximations import laplace, lindley, tierney_kadane
+from .comparing import Comparison
 from .marginals import EstimateWarning, MethodError, Note
 
 __all__ = [
     "AbsoluteError",
     "Balanced",
+    "Comparison",
     "CustomLoss",
     "DeGroot",
     "Estimate",

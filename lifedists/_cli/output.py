@@ -71,7 +71,7 @@ def deliver(report: Any, heading: str, arguments: argparse.Namespace) -> None:
 
 
 def save(output: str, text: str) -> None:
-    from .._files.whole import write_whole
+    from estimators.tables import write_whole
 
     try:
         write_whole(output, text)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.marginals import distinct
+from estimators.tables import figure
 
 from .. import __version__
 from .._comparison.by_method import Comparison
@@ -20,7 +21,6 @@ from .._data import Data
 from .._inference.maximum import FITS
 from .._model import Model, problem_of
 from .._problem.structure import SCORE
-from .._text import figure
 from ..plots._style import NAMES
 from . import figures as _figures
 from .output import what_was_read

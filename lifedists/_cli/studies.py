@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from .._results.tables import Report, Sheet
+from estimators.tables import Report, Sheet
 
 _PARTIAL = "PARTIAL: interrupted; only what had finished is shown"
 

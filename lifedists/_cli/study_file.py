@@ -187,7 +187,9 @@ def read_studies(source: str) -> list[Entry]:
 
 def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
-    from .._comparison.by_method import chosen_losses, chosen_methods, labelled
+    from estimators.comparing import chosen_losses
+
+    from .._comparison.by_method import chosen_methods, labelled
     from .._inference.maximum import FITS
     from .._inference.methods import method_name
     from .._inference.replicates.units import stand_in

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from estimators import Balanced, Estimate, GeneralEntropy, Linex, Loss, Note, SquaredError, Squarex
+from estimators.comparing import tabulate, warn_once
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
+from estimators.tables import Report, Sheet, figure
 
 from .._problem.problem import Problem
 from .._results.attempts import attempt, posterior_by
-from .._results.tables import Report, Sheet
-from .._text import figure
 from ..priors import extended_jeffreys
-from .by_method import tabulate, warn_once
 
 _OWN = "as given"
 _MULTIPLES = (-2.0, -1.0, -0.5, 0.0, 0.5, 2.0)

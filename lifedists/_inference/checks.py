@@ -1,15 +1,15 @@
 """Check estimates against what the model and the data imply, whichever method made them."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from estimators import Estimate, Loss, MethodError, Note, Posterior, SquaredError, Squarex
+from estimators import Estimate, Loss, MethodError, Note, Posterior
 from estimators.approximations import TierneyKadane
-from estimators.marginals import Averaged, Marginal, infinite
+from estimators.comparing import FAR, IMPROPER, far_notes, judge, overrule
+from estimators.marginals import Averaged, Marginal
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 from estimators.quadrature import DivergenceError
 
@@ -29,22 +29,10 @@ from .reading import read
 from .ridges import fenced, follow_profiles
 from .several_peaks import PeakShares
 
-# In posterior standard deviations. A little under 0.25, to allow for the referee's own error.
-_FAR = 0.2
 _PRIOR_DECIDES = 0.9
 _WEAKER = 0.999
 _REFEREE_DRAWS = 12_000
-_REFEREES = {
-    "exact": "exact integration",
-    "importance": "importance sampling",
-    "tierney_kadane": "a higher-order approximation",
-}
 
-IMPROPER = Note(
-    "improper_posterior",
-    "The posterior is improper: its density does not die away, so it has no estimates; "
-    "use a proper prior, or fix a parameter.",
-)
 TOO_DIFFUSE = Note(
     "improper_posterior",
     "The posterior is all but improper: it spreads beyond the range of floating-point numbers; "
@@ -272,32 +260,11 @@ class Checks:
         """The estimate with its notes. A ``formula``'s value is kept even where it is false."""
         referee = self._referee
         if isinstance(referee, Note):
-            return _overrule(estimate, referee, formula)
+            return overrule(estimate, referee, formula)
         referee = referee or self.yardstick
         if referee is None:
             return estimate._with([self._unfollowed]) if formula and self._unfollowed else estimate
-        marginal = referee._marginal(quantity)
-        truth = referee._estimate(marginal, loss)
-        if np.isnan(truth.value):
-            if referee.method == "tierney_kadane" and "undefined" in truth.codes:
-                remedy = "move the loss constant towards zero, or use a prior with a lighter tail"
-                note = infinite(marginal.name, "expectation for this loss", remedy)
-                return _overrule(estimate, note, formula)
-            for note in truth.notes:
-                if note.code in ("infinite_expectation", "not_positive"):
-                    return _overrule(estimate, note, formula)
-        if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
-            estimate = replace(estimate, risk=np.inf)
-        slack = truth.error / 10 if "inaccurate" in truth.codes else 0.0
-        # Draws cannot show that an expectation is infinite, but they measure a finite one better.
-        if (yardstick := self.yardstick) and yardstick is not referee:
-            drawn = yardstick._estimate(weighted := yardstick._marginal(quantity), loss)
-            if not drawn.notes:
-                referee, marginal, truth, slack = yardstick, weighted, drawn, 2 * drawn.error
-        if np.isnan(truth.value):
-            return estimate
-        far = self._far(referee, marginal, [estimate.value], [truth.value], _FAR, slack)
-        return estimate._with(far)
+        return judge(estimate, quantity, loss, referee, lambda: self.yardstick, formula=formula)
 
     @quiet
     def review_interval(
@@ -308,28 +275,7 @@ class Checks:
             return [referee] if referee else []
         marginal = referee._marginal(quantity)
         truth, _ = referee._interval(marginal, prob, kind)
-        return self._far(referee, marginal, ends, truth, 2.5 * _FAR, 0.0)
-
-    @staticmethod
-    def _far(
-        referee: Posterior, marginal: Any, values: Any, truths: Any, limit: float, slack: float
-    ) -> list[Note]:
-        misses = np.abs(np.subtract(values, truths))
-        worst, sd = int(np.argmax(misses)), marginal.standard_deviation()
-        # A heavy tail can make the standard deviation far wider than the bulk of the posterior.
-        spread, truth = sd, truths[worst]
-        if hasattr(marginal, "width"):
-            spread = min(sd, max(1.25 * marginal.width, abs(truth - marginal.median)))
-        if not (sd > 0 and misses[worst] > limit * spread + slack):
-            return []
-        spelt = f"1 − {1 - truth:.3g}" if 0.999 < truth < 1 else f"{truth:.5g}"
-        by = _REFEREES[referee.method]
-        better = "importance" if referee.method == "importance" else "exact"
-        text = (
-            f"This is far from {spelt}, the value by {by}, against a posterior "
-            f"spread of {spread:.2g}; use {better} or nuts instead."
-        )
-        return [Note("far_from_exact", text)]
+        return far_notes(referee, marginal, ends, truth, 2.5 * FAR, 0.0)
 
 
 class _AveragedChecks(Checks):
@@ -359,7 +305,3 @@ class _AveragedChecks(Checks):
 def checks(problem: Problem) -> Checks:
     members = members_of(problem)
     return Checks(problem) if members is None else _AveragedChecks(problem, members)
-
-
-def _overrule(estimate: Estimate, note: Note, formula: bool) -> Estimate:
-    return estimate._with([note]) if formula else Estimate(np.nan, notes=(note,))

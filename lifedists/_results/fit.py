@@ -11,6 +11,7 @@ from estimators import Estimate, Note
 from estimators.interface import Level, QuantityLike, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, change_per_step, quiet
+from estimators.tables import layout
 
 from .._errors import whole_number
 from .._inference import identification
@@ -21,7 +22,7 @@ from .._manners.spelling import forgiving
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._problem.spacings import LIKELIHOOD
-from .._text import Text, layout
+from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .intervals import CONFIDENCE
 from .summary import in_words

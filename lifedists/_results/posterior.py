@@ -13,12 +13,13 @@ from estimators import Estimate, Loss, MethodError, Note, SquaredError
 from estimators.interface import QuantityLike
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
+from estimators.tables import figure, layout
 
 from .._inference.checks import checks
 from .._inference.prior_mass import log_prior_mass
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._storage.posteriors import save
-from .._text import Text, figure, layout
+from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .decisions import Decisions
 from .forecast import Forecasts

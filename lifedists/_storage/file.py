@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from estimators.numerics import Array
+from estimators.tables import written_whole
 
 from .._errors import DataError
-from .._files.whole import written_whole
 
 GROUP, VERSION = "lifedists", 1
 

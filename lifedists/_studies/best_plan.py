@@ -15,6 +15,7 @@ from estimators import Loss, MethodError, Note
 from estimators.interface import QuantityLike, as_loss
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, quiet
+from estimators.tables import figure, layout
 
 from .._errors import whole_number
 from .._inference.maximum import FITS
@@ -27,7 +28,7 @@ from .._problem.spacings import LIKELIHOOD
 from .._results.decisions import Decision
 from .._results.decisions.base import amount, plug_in_point
 from .._results.posterior import Posterior
-from .._text import Text, figure, layout
+from .._text import Text
 from ..plans import Plan
 from ..plans._samples import Samples
 from .answers import Question

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from estimators.numerics import quiet
+from estimators.tables import write_whole
 
-from .._files.whole import write_whole
 from .settings import Design
 from .tally import Tally
 

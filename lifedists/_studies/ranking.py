@@ -9,10 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from estimators import Estimate, MethodError, Note
+from estimators.comparing import tabulate
 from estimators.marginals import distinct
+from estimators.tables import Report, Sheet
 
 from .. import families as known
-from .._comparison.by_method import tabulate
 from .._compat import loo_elpd
 from .._data.sample import as_data
 from .._inference.replicates.own_plan import plan_of
@@ -20,7 +21,6 @@ from .._manners.spelling import forgiving
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from .._results.fit import Fit
-from .._results.tables import Report, Sheet
 from .goodness import bootstrap as p_value
 from .goodness import distance
 

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from estimators import Note
+from estimators.tables import Report, Sheet, figure
 
 from .._inference.maximum import FITS
 from .._problem.predictions import Predicted
-from .._results.tables import Report, Sheet
-from .._text import figure
 from .settings import Design
 from .tally import MEASURES, Tally
 from .truths import FROM_PRIOR

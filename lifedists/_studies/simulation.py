@@ -10,9 +10,10 @@ from typing import Any, Literal
 import numpy as np
 
 from estimators import Loss, Note
+from estimators.comparing import chosen_losses
 from estimators.marginals import warn
 
-from .._comparison.by_method import Quantities, chosen_losses, chosen_methods
+from .._comparison.by_method import Quantities, chosen_methods
 from .._errors import whole_number
 from .._manners.progress import Bar
 from .._manners.spelling import forgiving

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from estimators.comparing import estimates_of
 from estimators.interface import as_loss
 from estimators.numerics import quiet
 
-from .._comparison.by_method import Comparison, _reference, estimates_of
+from .._comparison.by_method import Comparison, _reference
 from ._pens import MethodPen, given_colors
 from ._results import problem_for, quantity_of
 from ._style import (

@@ -9,11 +9,12 @@ import pandas as pd
 
 from estimators.interface import Level
 from estimators.numerics import Array, quiet
+from estimators.tables import figure, layout
 
 from ..._data import Data
 from ..._errors import DataError, whole_number
 from ..._kernels.terms import LOGSF
-from ..._text import Text, figure, layout, short
+from ..._text import Text, short
 from ..fleet import Fleet
 from .base import Decision, amount, duration, fewer, plug_in_point, spelt, time_label
 

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators import Note
-
-from .._files.whole import write_whole
-from .._text import layout, wrap
+from ..marginals import Note
+from ._text import layout, wrap
+from ._whole import write_whole
 
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
