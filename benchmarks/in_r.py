@@ -17,7 +17,7 @@ _SCRIPT = """
 suppressMessages(library({package}))
 for (one in split(rows <- read.csv('{path}'), rows$sample)) {{
   start <- Sys.time()
-  fit <- {name}(Surv(time, failed) ~ 1, one, dist = 'weibull')
+  fit <- {name}(Surv(time, failed) ~ 1, data = one, dist = 'weibull')
   cat(format(c(as.numeric(Sys.time() - start, units = 'secs'), {answers}), digits = 12), '\\n')
 }}
 """
