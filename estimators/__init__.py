@@ -2,7 +2,7 @@
 
 Give it an ArviZ trace (:func:`from_draws`) or a continuous PyMC model (:func:`lindley`,
 :func:`tierney_kadane`, :func:`laplace`), then ask for ``.estimate(quantity, loss)`` or
-``.interval(quantity)``.
+``.interval(quantity)``. :func:`compare` sets all the methods side by side.
 """
 
 from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
@@ -11,8 +11,9 @@ from ._from_draws import from_draws
 from ._loss_text import Balanced
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
 from ._ratio_losses import DeGroot, KLoss, SquaredLogError
-from .approximations import laplace, lindley, tierney_kadane
+from .approximations import compare, laplace, lindley, tierney_kadane
 from .comparing import Comparison
+from .explaining import Explanation
 from .marginals import EstimateWarning, MethodError, Note
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "DeGroot",
     "Estimate",
     "EstimateWarning",
+    "Explanation",
     "GeneralEntropy",
     "KLoss",
     "Linex",
@@ -36,6 +38,7 @@ __all__ = [
     "SquaredLogError",
     "Squarex",
     "WeightedSquaredError",
+    "compare",
     "from_draws",
     "laplace",
     "lindley",

@@ -9,7 +9,7 @@ import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 
 from ._losses import Loss, not_positive, spell
-from .marginals import Marginal, Moment, Note
+from .marginals import Formula, Marginal, Moment, Note
 from .numerics import Array, function_name
 from .quadrature import weighted_quantile
 
@@ -44,6 +44,12 @@ class Pinball(Loss):
         miss = np.subtract(estimate, truth)
         return np.maximum(self.over * miss, -self.under * miss)
 
+    def _rule(self) -> Formula:
+        return Formula(
+            "the quantile at under / (under + over)",
+            r"\text{the quantile at under / (under + over)}",
+        )
+
     def __str__(self) -> str:
         return spell("pinball", self.over, self.under)
 
@@ -62,10 +68,13 @@ class Pinball(Loss):
 
 @dataclass(frozen=True)
 class AbsoluteError(Loss):
-    """|D|. The Bayes estimate is the posterior median."""
+    """|estimate − truth|. The Bayes estimate is the posterior median."""
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.abs(np.subtract(estimate, truth))
+
+    def _rule(self) -> Formula:
+        return Formula("the median", r"\text{the median}")
 
     def __str__(self) -> str:
         return "absolute_error"
@@ -76,10 +85,16 @@ class AbsoluteError(Loss):
 
 @dataclass(frozen=True)
 class Precautionary(Loss):
-    """D² / estimate, which guards against underestimating. The Bayes estimate is √E[g²]."""
+    """(estimate − truth)² / estimate, which guards against underestimating.
+
+    The Bayes estimate of a quantity g is √E[g²].
+    """
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.subtract(estimate, truth) ** 2 / estimate
+
+    def _rule(self) -> Formula:
+        return Formula("√E[g²]", r"\sqrt{E[g^2]}")
 
     def __str__(self) -> str:
         return "precautionary"
@@ -93,9 +108,9 @@ class Precautionary(Loss):
 
 @dataclass(frozen=True)
 class WeightedSquaredError(Loss):
-    """D² / truth^power. The Bayes estimate is E[g^(1 − power)] / E[g^−power].
+    """(estimate − truth)² / truth^power. A power of 2 is the squared relative error.
 
-    The default gives 1 / E[1 / g]; a power of 2 is the squared relative error.
+    The Bayes estimate of a quantity g is E[g^(1 − power)] / E[g^−power].
     """
 
     power: float = 1.0
@@ -105,6 +120,11 @@ class WeightedSquaredError(Loss):
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.subtract(estimate, truth) ** 2 / np.power(truth, self.power)
+
+    def _rule(self) -> Formula:
+        return Formula(
+            "E[g^(1 − power)] / E[g^−power]", r"E[g^{1 - \text{power}}] / E[g^{-\text{power}}]"
+        )
 
     def __str__(self) -> str:
         return spell("weighted_squared_error", self.power).removesuffix("(1)")

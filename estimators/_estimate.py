@@ -12,7 +12,8 @@ from ._loss_text import as_loss
 from ._losses import Loss
 from ._pickling import ByValue
 from ._sides import Level
-from .marginals import Marginal, Note, distinct, warn
+from .explaining import Explanation, explain
+from .marginals import Marginal, MethodError, Note, distinct, warn
 from .numerics import Quantity, quiet
 
 QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
@@ -112,6 +113,21 @@ class Posterior:
         estimate = self._review(quantity, loss, self._estimate(marginal, loss))
         warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
         return estimate
+
+    def explain(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Explanation:
+        """The working of an estimate, step by step, with the exact value beside it."""
+        loss, marginal = as_loss(loss), self._marginal(quantity)
+        estimate = self._review(quantity, loss, self._estimate(marginal, loss))
+        exact: Any
+        try:
+            integrated = self if self.method == "exact" else self._exact()
+            exact = (truth := integrated._marginal(quantity)), integrated._estimate(truth, loss)
+        except MethodError as error:
+            exact = f"There is no exact value. {error}"
+        return explain(self.method, marginal, loss, estimate, exact)
+
+    def _exact(self) -> "Posterior":
+        raise MethodError("Draws alone do not give the model that they came from.")
 
     def interval(
         self,

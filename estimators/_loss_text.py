@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, WeightedSquaredError
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
 from ._ratio_losses import DeGroot, KLoss, SquaredLogError
-from .marginals import Marginal, Moment, Note, WithAtom
+from .marginals import Formula, Marginal, Moment, Note, WithAtom
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ class Balanced(Loss):
     def __str__(self) -> str:
         target = f",{self.target:.6g}" if isinstance(self.target, float) else ""
         return f"balanced({self.loss},{self.weight:.6g}{target})"
+
+    def _rule(self) -> Formula:
+        rule, centre = self.loss._rule(), "MLE" if self._needs_mle else "target"
+        rest = f", once the {centre} has {self.weight:g} of the probability"
+        return Formula(rule.plain + rest, rf"{rule.latex} \text{{{rest}}}")
 
     def _about(self, mle: Any) -> Loss:
         return replace(self, target=np.asarray(mle)) if self._needs_mle else self

@@ -11,7 +11,7 @@ import scipy  # its optimize module then loads only when used
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from .marginals import Marginal, Moment, Note
+from .marginals import Formula, Marginal, Moment, Note
 from .numerics import exp_remainder
 
 
@@ -28,6 +28,10 @@ class Loss(ABC):
     @abstractmethod
     def _solve(self, marginal: Marginal) -> tuple[Moment, Any]:
         """The Bayes estimate and its posterior risk."""
+
+    def _rule(self) -> Formula:
+        """The Bayes estimate of a quantity g, in symbols."""
+        return Formula("the x with the least E[loss(x, g)]", r"\arg\min_x E[\text{loss}(x, g)]")
 
     def _about(self, mle: Any) -> "Loss":
         """The loss once the MLE is known, for one that depends on it."""
@@ -59,10 +63,13 @@ def spell(name: str, *constants: float) -> str:
 
 @dataclass(frozen=True)
 class SquaredError(Loss):
-    """D², with D = estimate − truth. The Bayes estimate is the posterior mean."""
+    """(estimate − truth)². The Bayes estimate is the posterior mean."""
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.subtract(estimate, truth) ** 2
+
+    def _rule(self) -> Formula:
+        return Formula("E[g]", r"E[g]")
 
     def __str__(self) -> str:
         return "squared_error"
@@ -73,9 +80,9 @@ class SquaredError(Loss):
 
 @dataclass(frozen=True)
 class Linex(Loss):
-    """exp(aD) − aD − 1. With ``a`` > 0, overestimating costs more than underestimating.
+    """exp(aD) − aD − 1, with D = estimate − truth. If ``a`` > 0, overestimating costs more.
 
-    The Bayes estimate is −log E[exp(−a g)] / a. The constant is in units of 1 / quantity.
+    The Bayes estimate of a quantity g is −log E[exp(−a g)] / a. The unit of ``a`` is 1 / that of g.
     """
 
     a: float
@@ -111,6 +118,9 @@ class Linex(Loss):
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return exp_remainder(self.a * np.subtract(estimate, truth))[()]
 
+    def _rule(self) -> Formula:
+        return Formula("−log E[exp(−a g)] / a", r"-\tfrac1a \log E[e^{-a g}]")
+
     def __str__(self) -> str:
         return spell("linex", self.a)
 
@@ -122,7 +132,7 @@ class Linex(Loss):
 class GeneralEntropy(Loss):
     """r^q − q log r − 1, with r = estimate / truth: LINEX on the log scale.
 
-    The Bayes estimate is E[g^−q]^(−1/q). With ``q`` > 0, overestimating costs more.
+    The Bayes estimate of a quantity g is E[g^−q]^(−1/q). With ``q`` > 0, overestimating costs more.
     """
 
     q: float
@@ -132,6 +142,9 @@ class GeneralEntropy(Loss):
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return exp_remainder(self.q * np.log(np.divide(estimate, truth)))[()]
+
+    def _rule(self) -> Formula:
+        return Formula("E[g^−q]^(−1/q)", r"E[g^{-q}]^{-1/q}")
 
     def __str__(self) -> str:
         return spell("general_entropy", self.q)
@@ -145,10 +158,11 @@ class GeneralEntropy(Loss):
 
 @dataclass(frozen=True)
 class Squarex(Loss):
-    """exp(aD) + d D² − aD − 1: LINEX plus ``d`` times squared error.
+    """exp(aD) + d D² − aD − 1, with D = estimate − truth: LINEX plus ``d`` times squared error.
 
-    The Bayes estimate is the root x of exp(a (x − LINEX)) + (2d / a)(x − E[g]) = 1. With
-    ``shortcut=True`` it is the weighted mean (a² LINEX + 2d E[g]) / (a² + 2d) instead.
+    Let y be the LINEX estimate of a quantity g. The Bayes estimate is the root x of
+    exp(a (x − y)) + (2d / a)(x − E[g]) = 1. With ``shortcut=True`` it is the weighted mean
+    (a² y + 2d E[g]) / (a² + 2d) instead.
     """
 
     a: float
@@ -163,6 +177,15 @@ class Squarex(Loss):
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return Linex(self.a)(estimate, truth) + self.d * SquaredError()(estimate, truth)
+
+    def _rule(self) -> Formula:
+        linex = Linex(self.a)._rule()
+        if self.shortcut:
+            plain, latex = "(a² y + 2d E[g]) / (a² + 2d)", r"\frac{a^2 y + 2d E[g]}{a^2 + 2d}"
+        else:
+            plain = "the root x of exp(a (x − y)) + (2d / a)(x − E[g]) = 1"
+            latex = r"\text{the root } x \text{ of } e^{a(x - y)} + \tfrac{2d}{a}(x - E[g]) = 1"
+        return Formula(f"{plain}, with y = {linex.plain}", rf"{latex}, \ y = {linex.latex}")
 
     def __str__(self) -> str:
         return spell("squarex_shortcut" if self.shortcut else "squarex", self.a, self.d)

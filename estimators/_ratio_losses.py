@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._losses import Loss, not_positive
-from .marginals import Marginal, Moment
+from .marginals import Formula, Marginal, Moment
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,9 @@ class SquaredLogError(Loss):
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.log(np.divide(estimate, truth)) ** 2
+
+    def _rule(self) -> Formula:
+        return Formula("exp E[log g]", r"\exp E[\log g]")
 
     def __str__(self) -> str:
         return "squared_log_error"
@@ -28,10 +31,13 @@ class SquaredLogError(Loss):
 
 @dataclass(frozen=True)
 class KLoss(Loss):
-    """(estimate − truth)² / (estimate × truth). The Bayes estimate is √(E[g] / E[1 / g])."""
+    """(estimate − truth)² / (estimate × truth). The Bayes estimate of g is √(E[g] / E[1 / g])."""
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.subtract(estimate, truth) ** 2 / np.multiply(estimate, truth)
+
+    def _rule(self) -> Formula:
+        return Formula("√(E[g] / E[1 / g])", r"\sqrt{E[g] / E[1/g]}")
 
     def __str__(self) -> str:
         return "k_loss"
@@ -46,10 +52,13 @@ class KLoss(Loss):
 
 @dataclass(frozen=True)
 class DeGroot(Loss):
-    """((estimate − truth) / estimate)². The Bayes estimate is E[g²] / E[g]."""
+    """((estimate − truth) / estimate)². The Bayes estimate of a quantity g is E[g²] / E[g]."""
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return (np.subtract(estimate, truth) / estimate) ** 2
+
+    def _rule(self) -> Formula:
+        return Formula("E[g²] / E[g]", r"E[g^2] / E[g]")
 
     def __str__(self) -> str:
         return "degroot"

@@ -6,6 +6,7 @@ from estimators import CustomLoss as CustomLoss
 from estimators import DeGroot as DeGroot
 from estimators import Estimate as Estimate
 from estimators import EstimateWarning as EstimateWarning
+from estimators import Explanation as Explanation
 from estimators import GeneralEntropy as GeneralEntropy
 from estimators import KLoss as KLoss
 from estimators import Linex as Linex
@@ -94,5 +95,6 @@ from .families import series as series
 from .families import shifted as shifted
 from .families import spline as spline
 from .families import transmuted as transmuted
+from .plots._explore import explore as explore
 
 __version__: str

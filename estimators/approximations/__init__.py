@@ -3,7 +3,17 @@
 from ._laplace import Laplace
 from ._lindley import Lindley
 from ._pymc import laplace, lindley, tierney_kadane
+from ._pymc_compare import compare
 from ._target import Target
 from ._tierney_kadane import TierneyKadane
 
-__all__ = ["Laplace", "Lindley", "Target", "TierneyKadane", "laplace", "lindley", "tierney_kadane"]
+__all__ = [
+    "Laplace",
+    "Lindley",
+    "Target",
+    "TierneyKadane",
+    "compare",
+    "laplace",
+    "lindley",
+    "tierney_kadane",
+]

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import exprel, ndtri
 
 from ..marginals import Certain, Marginal, Note
-from ..numerics import Peak, Quantity
+from ..numerics import Jet, Peak, Quantity
 from ._target import Target
 
 
@@ -20,6 +21,20 @@ class Expansion:
 
     def __init__(self, target: Target, peak: Peak) -> None:
         self.target, self.peak = target, peak
+
+    def named(self, peak: Peak) -> tuple[list[str], Jet]:
+        """The parameters at a peak. The gradients are a square root of their covariance."""
+        parameters = self.target.parameters()
+        jets = [parameter.at_peak(peak)[None] for parameter in parameters]
+        return [parameter.name for parameter in parameters], Jet.join(jets)
+
+    def table(self, centre: str) -> pd.DataFrame:
+        """The parameters at the peak, and then their covariance."""
+        names, jet = self.named(self.peak)
+        columns = [centre, *(f"covariance with {name}" for name in names)]
+        return pd.DataFrame(
+            np.column_stack([jet.value, jet.gradient @ jet.gradient.T]), names, columns
+        )
 
     def marginal(self, quantity: Any) -> Marginal:
         resolved = self.target.quantity(quantity)

@@ -1,12 +1,13 @@
 """The plain normal approximation at the posterior mode."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..marginals import Marginal, Moment
+from ..marginals import Formula, Marginal, Moment, Working
 from ..numerics import Array
 from ._expansion import ExpandedMarginal, Expansion
 
@@ -30,6 +31,17 @@ class _Normal(Marginal):
     def shortest_interval(self, prob: float) -> tuple[float, float]:
         return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
 
+    def working(self, s: float, origin: float) -> Working:
+        terms = {"mean": self.value, "variance": self.spread}
+        if not s:
+            return Working(self.value, terms)
+        formula = Formula(
+            "for a normal x,  E[exp(s x)] = exp(s mean + s² variance / 2)",
+            r"\text{for a normal } x, \quad E[e^{s x}] = "
+            r"\exp(s \cdot \text{mean} + s^2 \cdot \text{variance} / 2)",
+        )
+        return Working(np.exp(s * (self.tilted(s)[0].value - origin)), terms, [formula])
+
     def _log(self) -> Marginal | None:
         # A normal variable has no logarithm, so take the lognormal of the same mean and variance.
         log = _Normal()
@@ -42,6 +54,14 @@ class _LaplaceMarginal(_Normal, ExpandedMarginal):
     """The quantity is normal too, by the delta method."""
 
     has_quantiles = True
+
+    def working(self, s: float, origin: float) -> Working:
+        text = (
+            "The posterior is taken to be normal about its mode. So is the quantity, by the delta "
+            "method: its mean is its value there, and its variance follows from its slopes."
+        )
+        normal = super().working(s, origin)
+        return replace(normal, steps=[text, self.expansion.table("mode"), *normal.steps])
 
     def _log(self) -> Marginal | None:
         return super()._log() if self.quantity.is_positive(self.peak) else None

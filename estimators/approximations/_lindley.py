@@ -5,10 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..marginals import MethodError, Moment, Note
+from ..marginals import Formula, MethodError, Moment, Note, Working
 from ..numerics import Peak, change_per_step, exp_remainder, quiet
 from ._expansion import ExpandedMarginal, Expansion
 from ._target import Target
+
+_FORMULA = Formula(
+    "E[u] ≈ u + ½ Σ u_ij σ_ij + Σ u_i ρ_j σ_ij + ½ Σ L_ijk σ_ij σ_kl u_l",
+    r"E[u] \approx u + \underbrace{\tfrac12 \sum u_{ij}\sigma_{ij}}_{\text{curvature}}"
+    r" + \underbrace{\sum u_i \rho_j \sigma_{ij}}_{\text{prior}}"
+    r" + \underbrace{\tfrac12 \sum L_{ijk}\sigma_{ij}\sigma_{kl} u_l}_{\text{skewness}}",
+)
 
 
 class _LindleyMarginal(ExpandedMarginal):
@@ -34,6 +41,33 @@ class _LindleyMarginal(ExpandedMarginal):
         moment = Moment.checked(self.value + log / s, Note("undefined", text))
         return moment, second - exp_remainder(log)
 
+    def working(self, s: float, origin: float) -> Working:
+        """The sum is the same in any coordinates, but its terms are those of the named ones."""
+        expansion, u, slope, bend = self.expansion, self.value, self.gradient, self.hessian
+        if s:
+            u = np.exp(s * (u - origin))
+            slope, bend = s * u * slope, s * u * (bend + s * np.outer(slope, slope))
+        named = expansion.named(self.peak)[1]
+        sizes = np.linalg.norm(named.gradient, axis=1)
+        inverse = np.linalg.inv(named.gradient / sizes[:, None]) / sizes
+        link_bend = slope @ inverse @ np.linalg.trace(named.hessian) / 2
+        link_slope = slope @ np.einsum("jm,mjk->k", inverse, named.hessian)
+        centre = "mode" if expansion.about_mode else "MLE"
+        terms = {
+            f"at the {centre}": u,
+            "curvature": np.trace(bend) / 2 - link_bend,
+            "prior": slope @ expansion.prior_slope - link_slope,
+            "skewness": slope @ np.linalg.trace(expansion.third) / 2 + link_bend + link_slope,
+        }
+        roles = "the log-likelihood and ρ the log prior"
+        text = (
+            f"Lindley's formula expands about the {centre}. L is "
+            f"{'the log posterior, which leaves ρ at 0' if expansion.about_mode else roles}. "
+            "Subscripts are derivatives in the parameters, and the covariance σ is the inverse of "
+            "minus the second derivatives of L."
+        )
+        return Working(sum(terms.values()), terms, [text, expansion.table(centre), _FORMULA])
+
     def shape(self) -> tuple[Any, Any, Any]:
         g = self.gradient
         third = np.einsum("...ijk,...i,...j,...k", self.expansion.third, g, g, g)
@@ -53,6 +87,7 @@ class Lindley(Expansion):
     @quiet
     def __init__(self, target: Target, peak: Peak, *, about_mode: bool = False) -> None:
         super().__init__(target, peak)
+        self.about_mode = about_mode
         surface = target.logpost if about_mode else target.loglik
         points = np.atleast_2d(peak.point)
         which = np.arange(len(points))
@@ -74,5 +109,5 @@ class Lindley(Expansion):
             per_axis = np.linalg.norm(axis, axis=-1) / np.linalg.norm(step, axis=-1)
             slices.append(peak.axes.mT @ change @ peak.axes * np.reshape(per_axis, (-1, 1, 1)))
         self.third = np.stack(slices, axis=1).reshape(*peak.hessian.shape, -1)
-        slope = rest.mapped(peak.axes).gradient.reshape(peak.point.shape)
-        self.drift = slope + np.linalg.trace(self.third) / 2
+        self.prior_slope = rest.mapped(peak.axes).gradient.reshape(peak.point.shape)
+        self.drift = self.prior_slope + np.linalg.trace(self.third) / 2

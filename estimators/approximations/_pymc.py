@@ -1,18 +1,115 @@
-"""The analytic approximations, for any continuous PyMC model."""
+"""The analytic approximations for any continuous PyMC model, and its exact integral."""
 
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._estimate import Posterior
-from ..marginals import Note
+from .._pickling import ByValue
+from ..comparing import IMPROPER
+from ..marginals import Certain, Marginal, MethodError, Note
+from ..numerics import Array, quiet
+from ..quadrature import (
+    MAX_DIMENSIONS,
+    DivergenceError,
+    Effort,
+    Integrand,
+    Quadrature,
+    TooLargeError,
+    integrated,
+)
 from ._laplace import Laplace
 from ._lindley import Lindley
 from ._tierney_kadane import TierneyKadane
 
+# By the number of parameters. Each node is a call from Python, so there are fewer than a compiled
+# likelihood could afford.
+_EFFORTS = {
+    1: Effort(step=0.5, cut=36, tolerance=1e-10, nodes=20_000),
+    2: Effort(step=1.0, cut=32, tolerance=1e-6, nodes=60_000),
+    3: Effort(step=1.0, cut=24, tolerance=2e-2, nodes=200_000),
+    4: Effort(step=1.1, cut=18, tolerance=1e-1, nodes=400_000),
+}
 
-def _target(model: Any) -> Any:
-    from ._pymc_target import PyMCTarget  # importing PyMC takes seconds
 
-    return PyMCTarget(model)
+class Solver:
+    """The methods for one PyMC model, which is compiled once for them all."""
+
+    def __init__(self, model: Any) -> None:
+        from ._pymc_target import PyMCTarget  # importing PyMC takes seconds
+
+        self.target = PyMCTarget(model)
+
+    def posterior(
+        self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
+    ) -> Posterior:
+        return OfModel(self, method, marginal_of, notes)
+
+    def lindley(self) -> Posterior:
+        target = self.target
+        if (peak := target.likelihood_peak()) is not None:
+            return self.posterior("lindley", Lindley(target, peak).marginal)
+        text = (
+            "The likelihood has no single maximum, so Lindley's formula was expanded about the "
+            "posterior mode; check it against draws."
+        )
+        expansion = Lindley(target, target.mode(), about_mode=True)
+        return self.posterior("lindley", expansion.marginal, [Note("about_mode", text)])
+
+    def tierney_kadane(self) -> Posterior:
+        expansion = TierneyKadane(self.target, self.target.mode())
+        return self.posterior("tierney_kadane", expansion.marginal)
+
+    def laplace(self) -> Posterior:
+        return self.posterior("laplace", Laplace(self.target, self.target.mode()).marginal)
+
+    def exact(self) -> Posterior:
+        if self.target.size > MAX_DIMENSIONS:
+            raise MethodError(
+                f"Exact integration handles up to {MAX_DIMENSIONS} free parameters and this model "
+                f"has {self.target.size}; use nuts."
+            )
+        return self._integral
+
+    @cached_property
+    @quiet
+    def _integral(self) -> Posterior:
+        target = self.target
+
+        def region(points: Array, _: Array) -> tuple[Array, Array]:
+            return target.heights(points)[:, None], points[:, None]
+
+        def marginal(quantity: Any) -> Marginal:
+            resolved = target.quantity(quantity)
+            if quadrature is None:
+                return Certain(resolved.name, np.nan)
+            try:
+                return integrated(quadrature, resolved)
+            except MethodError as error:
+                return Certain(resolved.name, np.nan, Note("inaccurate", str(error)))
+
+        try:
+            peaks, effort = target.peaks, _EFFORTS[target.size]
+            quadrature = Quadrature(Integrand(region), peaks, peaks, effort) if len(peaks) else None
+        except DivergenceError:
+            quadrature = None
+        except TooLargeError:
+            raise MethodError("The posterior is too spread out to integrate; use nuts.") from None
+        return self.posterior("exact", marginal, [] if quadrature else [IMPROPER])
+
+
+class OfModel(Posterior):
+    def __init__(self, solver: Solver, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._solver: Any = solver
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_solver": ByValue(self._solver)}
+
+    def _exact(self) -> Posterior:
+        return self._solver.exact()
 
 
 def lindley(model: Any) -> Posterior:
@@ -25,15 +122,7 @@ def lindley(model: Any) -> Posterior:
     A quantity is the name of a free or deterministic variable, one entry such as
     ``"beta[0]"``, or a function of a dict of the variables.
     """
-    target = _target(model)
-    if (peak := target.likelihood_peak()) is not None:
-        return Posterior("lindley", Lindley(target, peak).marginal)
-    text = (
-        "The likelihood has no single maximum, so Lindley's formula was expanded about the "
-        "posterior mode; check it against draws."
-    )
-    expansion = Lindley(target, target.mode(), about_mode=True)
-    return Posterior("lindley", expansion.marginal, [Note("about_mode", text)])
+    return Solver(model).lindley()
 
 
 def tierney_kadane(model: Any) -> Posterior:
@@ -42,11 +131,9 @@ def tierney_kadane(model: Any) -> Posterior:
     The integrals are over the parameters as named, whatever transforms PyMC samples them
     with. Quantities are as in :func:`lindley`, and may be negative.
     """
-    target = _target(model)
-    return Posterior("tierney_kadane", TierneyKadane(target, target.mode()).marginal)
+    return Solver(model).tierney_kadane()
 
 
 def laplace(model: Any) -> Posterior:
     """The normal approximation at the mode of a continuous ``pm.Model``, with the delta method."""
-    target = _target(model)
-    return Posterior("laplace", Laplace(target, target.mode()).marginal)
+    return Solver(model).laplace()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import pytensor.tensor as pt
 from pymc.pytensorf import join_nonshared_inputs, rewrite_pregrad
 
 from ..marginals import MethodError, select
-from ..numerics import Array, Jet, Peak, Quantity, climb
+from ..numerics import Array, Jet, Peak, Quantity, climb, distinct_peaks
 from ._target import Target
+
+_CHUNK = 2000
 
 
 class PyMCTarget(Target):
@@ -46,7 +49,11 @@ class PyMCTarget(Target):
         )
         self._start = np.concatenate([np.ravel(start[v.name]) for v in model.value_vars])
         self._names = [variable.name for variable in named]
+        self._free = self._names[: len(model.free_RVs)]
+        self._sizes = [np.size(start[model.rvs_to_values[x].name]) for x in model.free_RVs]
+        self._point, self._parts, self._graphs = point, graphs[:3], graphs[3:]
         self._variables = _compile([point], graphs[3:])
+        self._known: dict[int, dict[str, Array]] = {}
         self._labels = {
             name: _labels(model, name, np.shape(value))
             for name, value in zip(self._names, self._variables(self._start), strict=True)
@@ -84,14 +91,67 @@ class PyMCTarget(Target):
     def log_jacobian(self, points: Array, order: int) -> Jet:
         return self._jet(points, order, 0, 0, 1)
 
+    def entries(self, name: Any) -> list[Any]:
+        """Each element of a variable, such as beta[0]. Any other quantity stands alone."""
+        if not (isinstance(name, str) and self._labels.get(name)):
+            return [name]
+        return [f"{name}[{', '.join(map(str, key))}]" for key in product(*self._labels[name])]
+
+    @property
+    def free(self) -> list[str]:
+        return self._free
+
+    @property
+    def size(self) -> int:
+        return len(self._start)
+
+    def parameters(self) -> list[Quantity]:
+        """The last element of a simplex follows from the others, and is left out."""
+        pairs = zip(self._free, self._sizes, strict=True)
+        return [self.quantity(x) for name, size in pairs for x in self.entries(name)[:size]]
+
+    def _at(self, points: Array, names: list[str]) -> dict[str, Array]:
+        columns = zip(*(self._variables(point)[: len(names)] for point in points), strict=True)
+        return dict(zip(names, map(np.array, columns), strict=True))
+
+    def _free_at(self, points: Array) -> dict[str, Array]:
+        """Each quantity is read at the same nodes of an integral, so those are remembered."""
+        if len(points) < _CHUNK:
+            return self._at(points, self._free)
+        if (key := hash(points.tobytes())) not in self._known:
+            self._known = dict(list(self._known.items())[-8:]) | {key: self._at(points, self._free)}
+        return self._known[key]
+
     def quantity(self, quantity: Any) -> Quantity:
         name, function = select(quantity, self._labels)
+        variable = name.partition("[")[0] if isinstance(quantity, str) else ""
 
         def values(points: Array) -> Array:
-            columns = zip(*(self._variables(point) for point in points), strict=True)
-            return function(dict(zip(self._names, map(np.array, columns), strict=True)))
+            if variable in self._free or self._names == self._free:
+                return function(self._free_at(points))
+            chunks = np.array_split(points, len(points) // _CHUNK + 1)
+            return np.concatenate([function(self._at(chunk, self._names)) for chunk in chunks])
 
-        return Quantity(name, values, *self._bounds.get(name.partition("[")[0], ()))
+        return Quantity(name, values, *self._bounds.get(variable, ()))
+
+    @cached_property
+    def _value(self) -> Any:
+        function = _compile([self._point], [sum(self._parts)])
+        function.trust_input = self._point.dtype == "float64"
+        return function
+
+    def heights(self, points: Array) -> Array:
+        """The log-density of the coordinates, with no derivatives."""
+        return np.array([self._value(point)[0] for point in np.ascontiguousarray(points)], float)
+
+    @cached_property
+    def peaks(self) -> Array:
+        """Those of the coordinates' density that scattered starts lead to, the highest first."""
+        moves = 2 * np.random.default_rng(0).standard_normal((6 * self.size, self.size))
+        starts = np.vstack([self._centre, self._start + moves, self._centre + moves])
+        top = climb(lambda points, _: self._jet(points, 2, 1, 1, 1), starts, merge=True)
+        found = top.peak(top.regular)
+        return found.point[distinct_peaks(found.point, found.short_axes, found.value)]
 
     def _peak(self, surface: Callable[[Array, int], Jet]) -> Peak | None:
         top = climb(lambda points, _: surface(points, 2), self._centre[None], iterations=500)

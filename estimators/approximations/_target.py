@@ -29,6 +29,10 @@ class Target(ABC):
     def quantity(self, quantity: Any) -> Quantity: ...
 
     @abstractmethod
+    def parameters(self) -> list[Quantity]:
+        """The parameters as named, one for each coordinate."""
+
+    @abstractmethod
     def mode(self) -> Peak:
         """The peak of ``logpost``. Raises MethodError if there is none."""
 

@@ -1,5 +1,6 @@
 """Methods × losses × quantities in one table."""
 
+import re
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -68,6 +69,11 @@ def footnote(note: Note) -> str:
     return note.text
 
 
+def method_name(method: Any) -> Any:
+    """However it was typed: "NUTS" and "Tierney–Kadane" are nuts and tierney_kadane."""
+    return re.sub(r"[\s\-–]+", "_", method.strip().lower()) if isinstance(method, str) else method
+
+
 def chosen_losses(losses: Any) -> list[Loss]:
     one = isinstance(losses, str) or not isinstance(losses, Iterable)
     chosen = list(dict.fromkeys(map(as_loss, [losses] if one else losses)))
@@ -108,19 +114,19 @@ def side_by_side(
     methods: list[str],
 ) -> Comparison:
     """Run each method in turn. The comparison has no heading yet."""
-    results, seconds, estimates = {}, {}, {}
+    tried, seconds, estimates = {}, {}, {}
     for method in methods:
         start = time.perf_counter()
-        result = attempt(method)
-        found = {label: estimates_of(result, q, chosen) for label, q in labels.items()}
-        seconds[method] = time.perf_counter() - start
+        tried[method] = attempt(method)
         for label, quantity in labels.items():
-            for loss, estimate in zip(chosen, found[label], strict=True):
-                if isinstance(result, Posterior):
-                    estimate = result._review(quantity, loss, estimate)
-                estimates[label, loss, method] = estimate
-        if not isinstance(result, Note):
-            results[method] = result
+            found = zip(chosen, estimates_of(tried[method], quantity, chosen), strict=True)
+            estimates |= {(label, loss, method): estimate for loss, estimate in found}
+        seconds[method] = time.perf_counter() - start
+    # Only now, since a check may run another method, which would then seem to take no time.
+    for (label, loss, method), estimate in estimates.items():
+        if isinstance(result := tried[method], Posterior):
+            estimates[label, loss, method] = result._review(labels[label], loss, estimate)
+    results = {method: result for method, result in tried.items() if not isinstance(result, Note)}
 
     reference = reference_among(results)
     rows = []

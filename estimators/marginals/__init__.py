@@ -18,16 +18,19 @@ from ._notes import (
 from ._variables import as_coefficient, select, stored_name
 from ._weighted import weighted_marginal
 from ._with_atom import WithAtom
+from ._working import Formula, Working
 
 __all__ = [
     "Averaged",
     "Certain",
     "EstimateWarning",
+    "Formula",
     "Marginal",
     "MethodError",
     "Moment",
     "Note",
     "WithAtom",
+    "Working",
     "as_coefficient",
     "distinct",
     "draws_marginal",

@@ -10,6 +10,7 @@ from ..numerics import Array, weighted_cumulant
 from ._compat import group, mean_error, pareto_smoothed
 from ._marginal import Certain, Marginal, Moment
 from ._notes import Note
+from ._working import Formula, Working
 
 # The thresholds of Vehtari et al. (2021) for R-hat and effective size, and (2024) for Pareto k.
 _MAX_RHAT = 1.01
@@ -35,6 +36,32 @@ class _Draws(Marginal):
         value, cumulant = weighted_cumulant(self._values, self._log_weights, self._mean, s)
         tilt = s * (self._values - value)
         return Moment(value, np.expm1(tilt) / s, self._dominance(tilt)), cumulant
+
+    def working(self, s: float, origin: float) -> Working:
+        values, weights = self.atoms
+        u = np.exp(s * (values - origin)) if s else values
+        average = weights @ u
+        error, spread = (
+            self.error(Moment(average, u - average)),
+            np.sqrt(weights @ (u - average) ** 2),
+        )
+        terms = {
+            "draws": len(u),
+            "average": average,
+            "standard deviation": spread,
+            "effective size": (spread / error) ** 2,
+            "Monte Carlo error": error,
+        }
+        text = (
+            "The expectation is the average of u over the draws, with their weights if they have "
+            "any. They are worth as much as a number of independent ones, the effective size."
+        )
+        formula = Formula(
+            "E[u] ≈ Σ w_i u(θ_i),   Monte Carlo error = sd(u) / √(effective size)",
+            r"E[u] \approx \sum_i w_i\, u(\theta_i), \qquad \text{Monte Carlo error} = "
+            r"\frac{\operatorname{sd}(u)}{\sqrt{\text{effective size}}}",
+        )
+        return Working(average, terms, [text, formula])
 
     def _log(self) -> Marginal | None:
         logs = self._logs() if self._logs else np.log(self._values)

@@ -13,6 +13,7 @@ from scipy.special import ndtr, softmax
 from ..numerics import Array
 from ._equal_density import equal_density_interval
 from ._notes import Note
+from ._working import Working
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,16 @@ class Marginal(ABC):
     @abstractmethod
     def quantile(self, p: float) -> Any:
         """The value that g stays below with probability p."""
+
+    def working(self, s: float, origin: float) -> Working:
+        """For E[u], where u is exp(s (g - origin)), or g itself if s is 0."""
+        moment = self.tilted(s)[0] if s else self.mean()
+        value, error = moment.value, self.error(moment)
+        if s:
+            value = np.exp(s * (value - origin))
+            error *= abs(s) * value
+        text = "The expectation is the integral of u over the posterior, with no expansion."
+        return Working(value, {"integral": value, "bound on its error": error}, [text])
 
     def quantile_moment(self, p: float) -> Moment:
         """A quantile with its uncertainty, for a loss whose estimate it is."""

@@ -41,6 +41,9 @@ class NamedTarget(Target):
     def quantity(self, quantity: Any) -> Quantity:
         return self._problem.quantity(quantity)
 
+    def parameters(self) -> list[Quantity]:
+        return [self.quantity(name) for name in self._problem.parameters.names]
+
     def mode(self) -> Peak:
         problem, modes = self._problem, modes_of(self._problem)
         starts = problem.points(starts_of(problem) if modes is None else modes.peaks.point)

@@ -1,7 +1,6 @@
 """The ways to a posterior, by name. A method's keyword arguments are its options."""
 
 import inspect
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.problem import Problem
+from estimators.comparing import method_name
+
+from .._problem.problem import Problem, remembered
 from .checks import checks
 from .exact import check_size
 from .expansions import about_likelihood, about_mode, normal_at_mode
@@ -115,11 +116,6 @@ METHODS: dict[str, Callable[..., Solution]] = {
 }
 
 
-def method_name(method: Any) -> Any:
-    """However it was typed: "NUTS" and "Tierney–Kadane" are nuts and tierney_kadane."""
-    return re.sub(r"[\s\-–]+", "_", method.strip().lower()) if isinstance(method, str) else method
-
-
 def check_options(method: str, options: Mapping[str, Any]) -> None:
     if method not in METHODS:
         hint = f"; for that fit call model.{method}()" if method in FITS else ""
@@ -147,6 +143,11 @@ def solve(problem: Problem, method: str, seed: Any, check: bool, **options: Any)
     solution.again = partial(solve, method=method, seed=seed, check=check, **options)
     solution.asked = {"seed": seed, **options}
     return solution
+
+
+@remembered
+def integrated(problem: Problem) -> Solution:
+    return solve(problem, "exact", 0, False)
 
 
 def prior_alone(problem: Problem, seed: Any) -> Solution:

@@ -56,6 +56,8 @@ class PriorDensity:
     ``constants`` settle them.
     """
 
+    power = 1.0  # of the density of the coordinates
+
     def __init__(
         self, prior: Any, parameters: Parameters, log_centre: Any, constants: Sequence[float] = ()
     ) -> None:
@@ -170,7 +172,9 @@ class PriorDensity:
         """The kernel's table of one row; with several cells, a table for each."""
         cells = np.arange(self.samples * self.cells)
         centres, constants = np.ravel(self.log_centre), self._cell_constants[cells % self.cells]
-        rows = make_rows(0, 1.0, centres[cells // self.cells], *constants.T, *self._compiled[1])
+        rows = make_rows(
+            0, self.power, centres[cells // self.cells], *constants.T, *self._compiled[1]
+        )
         return rows if len(cells) == 1 else rows[:, None]
 
     @property
@@ -183,7 +187,7 @@ class PriorDensity:
             jet = jet + kernel.mixed(points, rows, order)
         return jet
 
-    def centred_at(self, log_centre: Any) -> "PriorDensity":
+    def centred_at(self, log_centre: Any, power: float | None = None) -> "PriorDensity":
         """The prior for another sample, or with an array for many at once.
 
         Their cells are then numbered through, one sample's after another's.
@@ -191,7 +195,7 @@ class PriorDensity:
         other = copy.copy(self)
         vars(other).pop("rows", None)
         other._compiled, other.mixtures = self._compiled, self.mixtures
-        other.log_centre = log_centre
+        other.log_centre, other.power = log_centre, self.power if power is None else power
         return other
 
     @property

@@ -137,6 +137,14 @@ class Problem:
         data = pooled(samples)
         return self._but(samples=samples, data=data, prior=self.prior.centred_at(data._log_centre))
 
+    def varied(self, samples: Sequence[Data], power: float) -> "Problem":
+        """For other samples of the same units, under a power of this very prior."""
+        prior = self.prior.centred_at(self.prior.log_centre, power)
+        other = self._but(samples=samples, data=pooled(samples), prior=prior)
+        if not self.likelihood.limits:
+            other.transform = self.transform
+        return other
+
     def stacked(self, likelihood: Likelihood, log_centres: Array) -> "Problem":
         """The same model for a stack of samples."""
         return self._but(likelihood=likelihood, prior=self.prior.centred_at(log_centres))

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import estimators
-from estimators import Estimate, Loss, MethodError, Note, SquaredError
+from estimators import Estimate, Explanation, Loss, MethodError, Note, SquaredError
 from estimators.interface import QuantityLike
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 from estimators.tables import figure, layout
 
 from .._inference.checks import checks
+from .._inference.methods import integrated
 from .._inference.prior_mass import log_prior_mass
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._storage.posteriors import save
@@ -137,6 +138,23 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return intervals_at(
             at, lambda x: one(own._resolve(quantity, x, survived), prob, kind, side=side)
         )
+
+    def explain(
+        self,
+        quantity: QuantityLike,
+        loss: Loss | str = "squared_error",
+        *,
+        at: Condition = None,
+        survived: float | None = None,
+    ) -> Explanation:
+        """The working of an estimate, step by step, with the exact value beside it."""
+        own = self._suited_to(at)
+        return super(Posterior, own).explain(own._resolve(quantity, at, survived), loss)
+
+    def _exact(self) -> estimators.Posterior:
+        if self.method == "draws":
+            return super()._exact()
+        return Posterior(self.model, integrated(self._problem), check=False)
 
     def _limits(self, quantity: Any) -> Quantity:
         return self._problem.quantity(quantity)

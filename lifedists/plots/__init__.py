@@ -7,9 +7,11 @@ pairs, give a posterior's ``idata`` to ArviZ.
 
 from ._comparison import comparison
 from ._contours import contours
+from ._convergence import convergence, efficiency
 from ._curves import hazard, reliability, repairs
 from ._decision import decision
 from ._densities import densities
+from ._first_steps import first_steps
 from ._incidence import incidence
 from ._life_stress import life_stress
 from ._loss import loss, loss_constant
@@ -23,8 +25,11 @@ __all__ = [
     "COLORS",
     "comparison",
     "contours",
+    "convergence",
     "decision",
     "densities",
+    "efficiency",
+    "first_steps",
     "hazard",
     "incidence",
     "life_stress",

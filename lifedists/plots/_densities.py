@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from estimators import MethodError
+from estimators import MethodError, SquaredError
 from estimators.numerics import Quantity, quiet
 
 from .._comparison.by_method import Comparison
@@ -17,7 +17,7 @@ from ._pens import MethodPen, free_colors, given_colors, joined
 from ._results import drawn_values, posteriors, problem_for, quantity_of
 from ._style import NAMES, axes, doubts, legend, quantity_label, remark
 
-_LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}
+_LINES: dict[str, Any] = {"exact": "-", "laplace": "-.", "tierney_kadane": "--", "lindley": None}
 
 
 def _draw(
@@ -33,6 +33,13 @@ def _draw(
             label = pen.label(f"{name} draws")
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
             notes += [*posterior.notes, *posterior._marginal(quantity).notes()]
+        elif method == "lindley":  # it gives expectations, and no density
+            mean = posterior._estimate(posterior._marginal(quantity), SquaredError()).value
+            if not span[0] <= mean <= span[1]:
+                remark(ax, f"Lindley's mean: {mean:.4g}, off the scale")
+                continue
+            look: Any = {"color": color, "ms": 9, "clip_on": False, "zorder": 4}
+            ax.plot([mean], [0], "^", label=pen.label("Lindley's mean"), **look)
         elif np.isfinite(density := density_of(posterior, quantity, x)).any():
             ax.plot(x, density, _LINES[method], color=color, linewidth=1.8, label=pen.label(name))
         else:
@@ -54,7 +61,7 @@ def densities(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """The draws, the exact marginal, and the Laplace and Tierney–Kadane densities.
+    """The draws, the exact, Laplace and Tierney–Kadane densities, and a mark at Lindley's mean.
 
     A comparison's results are reused, and a method that it did not include is run with ``seed``.
     A method that cannot apply is left out, and the legend says so. ``methods`` draws only some.

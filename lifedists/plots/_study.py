@@ -12,6 +12,7 @@ from .._studies import Study
 from ._pens import MethodPen, given_colors
 from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
 
+_APART = 1.03  # the methods stand side by side at each size, so that no error bar hides another
 _MEASURES = {
     "mse": "mean squared error",
     "coverage": "interval coverage",
@@ -82,6 +83,7 @@ def study(
     variant = table.groupby(["method", "n", "interval"]).cumcount()
     styles = ["-", "--", ":", "-."]
     kinds = table.groupby("method")["interval"].unique().map(list)
+    series = list(dict.fromkeys(zip(table["method"], table["interval"], strict=True)))
     for (method, kind), own in table.groupby(["method", "interval"], sort=False):
         # Further kinds of interval are hollow, and then half filled.
         fill = ["full", "none", "left", "right"][kinds[method].index(kind)]
@@ -92,6 +94,7 @@ def study(
             if y.isna().all():
                 remark(ax, f"{NAMES[str(method)]}: no estimate")
                 continue
+            n = n * _APART ** (series.index((method, kind)) - (len(series) - 1) / 2)
             label = None if index else pen.label(text)
             look: Any = {"marker": MARKERS[str(method)], "ms": 5, "fillstyle": fill}
             ax.plot(n, y, ls=style, color=color, label=label, **look)

@@ -83,6 +83,7 @@ def _advance(
 
     no_steps = np.empty((count, 0, 2 * size + 1))
     x = pulled_in(lambda x: walk(chains, x, no_steps, cost)[1], drawn("standard_normal", size))
+    x = x if run.start is None else np.tile(run.start, (count, 1))
     scaling, kept, accepted = np.full((count, 1, size), FIRST_JUMP), [], []
     firsts = [*range(-run.tune, 0, _BLOCK), *range(0, run.draws, _BLOCK), run.draws]
     with run.bar("metropolis") as bar:

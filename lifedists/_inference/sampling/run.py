@@ -28,6 +28,7 @@ class Run:
     log_likelihood: bool = False
     predictive: bool = False
     prior: bool = False
+    start: Any = None  # in standard deviations from the mode; by default, scattered about it
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):

@@ -80,7 +80,8 @@ def run_steps(
                 step.delta_logp = lambda new, old: density(new)[0] - density(old)[0]
             try:
                 start_chain(step, chain_rng, run.tune, run.draws)
-                point = {"x": scattered_start(lambda x: density(x)[0], size, chain_rng)}
+                start = scattered_start(lambda x: density(x)[0], size, chain_rng)
+                point = {"x": start if run.start is None else run.start}
                 for index in range(-run.tune, run.draws):
                     if index == 0:
                         step.stop_tuning()

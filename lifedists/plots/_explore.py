@@ -1,0 +1,221 @@
+"""Sliders in Jupyter, which redraw every method's posterior and estimate."""
+
+import html
+import io
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+
+from estimators import Linex, MethodError, Note, SquaredError
+from estimators.comparing import estimates_of, footnote, judge, overrule
+from estimators.numerics import Quantity, quiet
+from estimators.tables import figure
+
+from .._comparison.what_if import what_if
+from .._inference.maximum import FITS
+from .._model import Model, problem_of
+from .._results.attempts import attempt
+from ._marginals import density_of, histogram, window
+from ._results import drawn_values, one_condition
+from ._style import COLORS, MARKERS, NAMES, axes, quantity_label
+
+# Short chains, so that a redraw keeps up with the hand.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "mle": {},
+    "laplace": {},
+    "lindley": {},
+    "tierney_kadane": {},
+    "nuts": {"draws": 500, "tune": 150, "chains": 2, "target_accept": 0.9, "progress": False},
+    "metropolis": {"draws": 1000, "tune": 200, "progress": False},
+    "exact": {},
+}
+_CURVES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}
+_SAMPLERS = ("nuts", "metropolis")
+
+
+class _Picture:
+    """One figure, whose artists only get new data: building axes would take most of a redraw."""
+
+    def __init__(self, label: str) -> None:
+        self.figure = Figure((8.0, 5.2), dpi=90)
+        self._canvas = FigureCanvasAgg(self.figure)
+        self._top = axes(self.figure.add_axes((0.19, 0.45, 0.78, 0.52)))
+        self._bottom = axes(self.figure.add_axes((0.19, 0.1, 0.78, 0.32)))
+        self._lines, self._marks = {}, {}
+        for method in (*_SAMPLERS, *_CURVES):
+            look: Any = {"drawstyle": "steps-mid", "lw": 1} if method in _SAMPLERS else {"lw": 1.8}
+            look |= {"color": COLORS[method], "label": NAMES[method]}
+            (self._lines[method],) = self._top.plot([], [], _CURVES.get(method, "-"), **look)
+        for method in _OPTIONS:
+            look = {"color": COLORS[method], "ms": 8, "clip_on": False}
+            (self._marks[method],) = self._bottom.plot([], [], MARKERS[method], **look)
+        self._truth = self._bottom.axvline(np.nan, color=COLORS["exact"], linewidth=0.6)
+        self._top.set(xticks=[], yticks=[], ylabel="posterior density")
+        self._top.legend(loc="upper right", fontsize="small", frameon=False)
+        self._bottom.set(xlabel=label, ylim=(len(_OPTIONS) - 0.5, -0.5))
+        self._bottom.set_yticks(range(len(_OPTIONS)), [NAMES[method] for method in _OPTIONS])
+
+    def png(self, span: Any, curves: dict[str, Any], estimates: dict[str, Any]) -> bytes:
+        for method, line in self._lines.items():
+            line.set_data(*curves.get(method, ([], [])))
+        for row, (method, mark) in enumerate(self._marks.items()):
+            value = estimates[method].value
+            mark.set_data([np.clip(value, *span)], [row])
+            mark.set_marker("<" if value < span[0] else ">" if value > span[1] else MARKERS[method])
+            mark.set_fillstyle("none" if estimates[method].notes else "full")
+        self._truth.set_xdata([estimates["exact"].value] * 2)
+        heights = [np.nanmax(y, initial=0) for _, y in curves.values()]
+        self._top.set(xlim=span, ylim=(0, 1.05 * max(heights, default=0) or 1))
+        self._bottom.set_xlim(span)
+        self._canvas.draw()
+        file, pixels = io.BytesIO(), np.asarray(self._canvas.buffer_rgba())
+        imsave(file, pixels, format="png", pil_kwargs={"compress_level": 1})
+        return file.getvalue()
+
+
+class _Scene:
+    """The posteriors at one setting of the sliders. The loss constant changes none of them."""
+
+    @quiet
+    def __init__(self, problem: Any, quantity: Quantity, seed: int) -> None:
+        self._quantity, self.curves, self.span = quantity, {}, (0.0, 1.0)
+        self._results = {
+            method: attempt(
+                None, problem, method, seed, own | ({} if method in FITS else {"check": False})
+            )
+            for method, own in _OPTIONS.items()
+        }
+        found = {k: x for k, x in self._results.items() if not isinstance(x, Note)}
+        self._exact = found.get("exact")
+        self._improper = self._exact and next(iter(self._exact._method_notes), None)
+        self.best = None if self._improper else self._exact or found.get("nuts")
+        if self.best is None:
+            return
+        self.span = window(self.best, quantity)
+        x = np.linspace(*self.span, 82)[1:-1]
+        for method in found.keys() & _CURVES.keys():
+            self.curves[method] = x, density_of(found[method], quantity, x)
+        for method in found.keys() & _SAMPLERS:
+            heights, edges = histogram(drawn_values(found[method], quantity), *self.span)
+            self.curves[method] = (edges[1:] + edges[:-1]) / 2, heights
+
+    def spread(self) -> float:
+        return self.best._marginal(self._quantity).standard_deviation() if self.best else np.nan
+
+    def estimates(self, loss: Any) -> dict[str, Any]:
+        found = {k: estimates_of(x, self._quantity, [loss])[0] for k, x in self._results.items()}
+        for method in found.keys() - {"mle", "exact"}:
+            formula = method not in _SAMPLERS
+            if self._improper:
+                found[method] = overrule(found[method], self._improper, formula)
+            elif self.best and (formula or self._exact):
+                asked = self._quantity, loss, self.best
+                found[method] = judge(found[method], *asked, lambda: None, formula=formula)
+        return found
+
+
+def _table(loss: Any, estimates: dict[str, Any]) -> str:
+    rows = (
+        f"<tr><td>{NAMES[method]}</td><td style='text-align:right;padding:0 1em'>"
+        f"{figure(x.value)}</td><td>{html.escape(' '.join(map(footnote, x.notes)))}</td></tr>"
+        for method, x in estimates.items()
+    )
+    caption = f"<caption style='text-align:left'>{loss}</caption>"
+    return f"<table style='line-height:1.4'>{caption}{''.join(rows)}</table>"
+
+
+def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0) -> Any:
+    """Sliders for Jupyter that redraw the posterior and the estimate of every method.
+
+    It needs the extra ``explore``. The quantity is by default the first free parameter.
+
+    - **sample size** weights the model's own rows, as if there were so many units like them.
+    - **censoring** stops the test early enough to lose that share of its failures.
+    - **prior strength** is a power of the prior's density on the log scale of each positive
+      parameter. A Gamma(a, b) prior becomes Gamma(sa, sb), which has the same mean.
+    - **loss constant** is LINEX's; at 0 the loss is squared error.
+
+    The widget has its ``sliders`` by name, its ``figure``, and the ``estimates`` now on show.
+    """
+    try:
+        import ipywidgets as widgets
+    except ImportError:
+        raise ImportError(
+            'explore needs ipywidgets; in the clone, run pip install ".[explore]"'
+        ) from None
+    if not isinstance(model, Model):
+        raise TypeError(f"explore needs a Model, not a {type(model).__name__}")
+    problem = problem_of(model).suited_to([at := one_condition(at)])
+    if not problem.has_data:
+        raise ValueError("explore needs a model with data")
+    resolved = problem.quantity(problem.parameters.names[0] if quantity is None else quantity, at)
+    size, own_seed = problem.data.n, int(np.random.default_rng(seed).integers(2**63))
+
+    @lru_cache(maxsize=8)
+    def scene(n: int, censoring: float, strength: float) -> _Scene:
+        return _Scene(what_if(problem, n, censoring, strength), resolved, own_seed)
+
+    if not (spread := scene(size, 0.0, 1.0).spread()) > 0:
+        raise MethodError("This model has no posterior to explore; model.compare() says why.")
+    step = float(f"{0.1 / spread:.0e}")
+    look = {
+        "continuous_update": False,
+        "style": {"description_width": "8em"},
+        "layout": {"width": "26em"},
+    }
+    sliders = {
+        "n": widgets.IntSlider(
+            size, min=min(3, size), max=max(200, 4 * size), description="sample size", **look
+        ),
+        "censoring": widgets.FloatSlider(
+            0, min=0, max=0.9, step=0.05, readout_format=".0%", description="censoring", **look
+        ),
+        "strength": widgets.FloatLogSlider(
+            1, min=-1, max=2, step=0.1, description="prior strength", **look
+        ),
+        "constant": widgets.FloatSlider(
+            0,
+            min=-20 * step,
+            max=20 * step,
+            step=step,
+            readout_format=".3g",
+            description="loss constant",
+            **look,
+        ),
+    }
+    if problem.prior.hyperpriors:
+        sliders["strength"].disabled = True
+        sliders["strength"].tooltip = "A prior with open constants has no one strength."
+    picture = _Picture(quantity_label(resolved.name, problem.data))
+    image, table = widgets.Image(format="png", layout={"max_width": "720px"}), widgets.HTML()
+    controls = widgets.Box(
+        list(sliders.values()), layout={"flex_flow": "row wrap", "max_width": "60em"}
+    )
+    box = widgets.VBox([controls, image, table])
+    box.sliders, box.figure = sliders, picture.figure
+
+    def redraw(_: Any = None) -> None:
+        *setting, constant = (slider.value for slider in sliders.values())
+        loss = Linex(constant) if abs(constant) > step / 2 else SquaredError()
+        try:
+            now = scene(*setting)
+            estimates = now.estimates(loss)
+        except ValueError as error:  # a widget would swallow it
+            table.value = html.escape(str(error))
+            return
+        image.value, table.value = (
+            picture.png(now.span, now.curves, estimates),
+            _table(loss, estimates),
+        )
+        rows = {method: {"estimate": x.value, "note": x.note} for method, x in estimates.items()}
+        box.estimates = pd.DataFrame.from_dict(rows, orient="index")
+
+    for slider in sliders.values():
+        slider.observe(redraw, "value")
+    redraw()
+    return box
