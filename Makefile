@@ -16,7 +16,7 @@ test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not built"
 
 test-again: $(VENV)/.installed-dev
 	$(PYTEST) -m "not once"

@@ -1,6 +1,6 @@
 """Execute the notebooks in place, so that their outputs are those of the current code.
 
-Run ``python notebooks/execute.py`` for all of them, or add names, such as ``03`` or ``04-kim``.
+Run ``python notebooks/execute.py`` for all of them, or add names, such as ``03`` or ``kim``.
 """
 
 import argparse
@@ -25,11 +25,12 @@ _METADATA = {
 # Two notices under PyMC 5 concern the installation and not a notebook: ArviZ's daily one about its
 # next version, and PyTensor's on a machine without BLAS.
 _IGNORED = "ignore::FutureWarning:arviz,ignore:PyTensor could not link to a BLAS"
+_WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def find(names: Sequence[str] = ()) -> list[Path]:
     """The notebooks whose file names start with any of ``names``; by default, all."""
-    everything = sorted(FOLDER.glob("*.ipynb"))
+    everything = sorted([*FOLDER.glob("*.ipynb"), *FOLDER.glob("papers/*.ipynb")])
     chosen: list[Path] = []
     for name in names:
         matches = [path for path in everything if path.name.startswith(Path(name).name)]
@@ -40,9 +41,13 @@ def find(names: Sequence[str] = ()) -> list[Path]:
     return sorted(set(chosen)) or everything
 
 
-def execute(path: Path, timeout: int = 600) -> NotebookNode:
-    """The notebook with fresh outputs and no volatile metadata. The file is left as it is."""
+def execute(path: Path, timeout: int = 600, *, then: str = "") -> NotebookNode:
+    """The notebook with fresh outputs and no volatile metadata. The file is left as it is.
+
+    ``then`` is the code of one more cell, such as the solutions of its exercises.
+    """
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells += [nbformat.v4.new_code_cell(then)] * bool(then)
     # With no folders to search, "python3" is this interpreter, whatever kernels are installed.
     kernels = KernelSpecManager(kernel_dirs=[])
     manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
@@ -52,11 +57,13 @@ def execute(path: Path, timeout: int = 600) -> NotebookNode:
         timeout=timeout,
         record_timing=False,
         coalesce_streams=True,
-        resources={"metadata": {"path": str(FOLDER)}},
+        resources={"metadata": {"path": str(path.parent)}},
     ).execute(cleanup_kc=True, env={**os.environ, "PYTHONWARNINGS": _IGNORED})
     notebook.metadata = nbformat.from_dict(_METADATA)
     for cell in notebook.cells:
         cell.metadata = NotebookNode()
+        if "outputs" in cell:  # a widget shows nothing without its kernel
+            cell.outputs = [x for x in cell.outputs if _WIDGET not in x.get("data", {})]
     return notebook
 
 

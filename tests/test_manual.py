@@ -11,13 +11,15 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
+import estimators
 import lifedists as ld
 from lifedists._cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, languages):
@@ -28,7 +30,12 @@ def blocks(page, languages):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python|sh")], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.built] * (page.parent != ROOT))
+        for page in PAGES
+        if blocks(page, "python|sh")
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
@@ -41,6 +48,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         for line in code.replace("\\\n", " ").splitlines() if language == "sh" else ():
             if line.startswith("lifedists "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    plt.close("all")
     if page.name == "README.md":
         assert blocks(page, "text")[0][1] in capsys.readouterr().out
 
@@ -63,6 +71,23 @@ def test_docstrings(module):
 def test_every_public_name_loads():
     assert all(getattr(ld, name) is not None for name in ld.__all__)
     assert set(ld.families.__all__) - set(ld.__all__) == {"get", "names"}
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
+    listed = {*re.findall(r"^::: \w+\.(\w+)$", text, re.M), *ld.families.__all__}
+    assert {*ld.__all__, *estimators.__all__} <= listed
+
+
+def test_the_gallery_has_every_plot():
+    drawn = re.findall(r"ld\.plots\.(\w+)\(", (ROOT / "docs" / "gallery.md").read_text("utf-8"))
+    assert set(drawn) == set(ld.plots.__all__) - {"COLORS"}
+
+
+def test_the_version_is_the_same_everywhere():
+    for name in ("pyproject.toml", "CITATION.cff"):
+        version = re.search(r"^version\W+([\d.]+)", (ROOT / name).read_text("utf-8"), re.M)[1]
+        assert version == ld.__version__
 
 
 def test_every_code_is_documented():
@@ -94,7 +119,7 @@ def test_the_demo(capsys):
 
 
 @pytest.mark.slow
-def test_the_wheel_runs_outside_the_checkout(tmp_path):
+def test_the_wheel_runs_the_tutorial_outside_the_checkout(tmp_path):
     install = [
         sys.executable,
         "-m",
@@ -107,15 +132,16 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         ROOT,
     ]
     subprocess.run(install, check=True)
-    code = (
+    code = "".join(code for _, code in blocks(ROOT / "docs" / "tutorial.md", "python")) + (
         "import estimators, lifedists as ld;"
         "fit = ld.Model('weibull', ld.datasets.load('glass_fibres')).mle();"
         "print(ld.__file__, estimators.__file__, fit.loglik)"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "MPLBACKEND": "Agg"}
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    *files, loglik = done.stdout.split()
+    *files, loglik = done.stdout.splitlines()[-1].split()
+    assert "B10 is about 687 hours" in done.stdout
     assert all(Path(file).is_relative_to(tmp_path) for file in files)
     assert float(loglik) == pytest.approx(-15.20684)

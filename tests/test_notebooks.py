@@ -39,10 +39,27 @@ def test_committed_notebook_is_executed_and_clean(path):
 
 
 def test_notebooks_are_found_by_the_start_of_their_names():
-    assert [path.name[:2] for path in find()] == [f"{number:02}" for number in range(1, 16)]
+    assert [path.name[:2] for path in find()[:11]] == [f"{number:02}" for number in range(1, 12)]
+    assert [path.parent.name for path in find()[11:]] == ["papers"] * 5
     assert find(["01", "notebooks/01-workflow.ipynb"]) == find()[:1]
     with pytest.raises(ValueError, match="choose from 01-workflow"):
         find(["99"])
+
+
+@pytest.mark.parametrize("path", find()[:11], ids=lambda path: path.stem)
+def test_a_lesson_opens_with_its_question_and_ends_with_exercises(path):
+    first, *_, last = (cell.source for cell in nbformat.read(path, as_version=4).cells)
+    assert first.startswith(f"# {int(path.name[:2])}. ")
+    assert "?**" in first
+    assert last.startswith("## Exercises")
+    exercises = re.findall(r"^\d\.", last, re.M)
+    assert len(exercises) >= 2
+    assert re.findall(r"^# (\d\.)", solutions(path), re.M) == exercises
+
+
+def solutions(path):
+    own = path.parent / "solutions" / f"{path.name[:2]}.py"
+    return own.read_text("utf-8") if own.exists() else ""
 
 
 def test_warnings_and_errors_are_complaints():
@@ -63,5 +80,5 @@ def marks(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", [pytest.param(x, marks=marks(x), id=x.stem) for x in find()])
-def test_notebook_runs_cleanly(path):
-    assert complaints(execute(path)) == []
+def test_notebook_runs_cleanly_with_its_solutions(path):
+    assert complaints(execute(path, then=solutions(path))) == []

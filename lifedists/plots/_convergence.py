@@ -95,7 +95,7 @@ def convergence(
 
     A sample is evenly spaced quantiles at the ``truth``, so that chance does not blur the slopes.
     A sampler's error is the root mean square over so many ``runs``. Dotted lines have the slopes
-    that theory predicts, and the legend has those measured on the larger half of the ``sizes``.
+    that theory predicts. The legend has those measured, for a formula on the larger ``sizes``.
     """
     family, chosen = (
         family_named(family),
@@ -123,10 +123,12 @@ def convergence(
             remark(ax, f"{name}: {'does not apply' if np.isnan(error).all() else 'no error'}")
             continue
         order, late = _ORDERS.get(method, -0.5), np.flatnonzero(known)[(known.sum() - 1) // 2 :]
+        late = np.flatnonzero(known) if method in _DRAWN else late  # their slope holds throughout
         if len(late) > 1:
             slope = np.polyfit(np.log(n[late]), np.log(error[late]), 1)[0]
             name += f": slope {slope:.2f} (theory {order:g})".replace("-", "−")
         look: Any = {"color": pen.color(method), "marker": MARKERS[method], "ms": 5}
+        look |= {"ms": 10, "linewidth": 3.5} if method == "lindley" else {}  # often under the next
         ax.plot(n, np.where(known, error, np.nan), label=pen.label(name), **look)
         level = np.exp(np.mean(np.log(error[late]) - order * np.log(n[late])))
         ax.plot(n, level * n**order, ":", color=pen.color(method), linewidth=1)

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from scipy.interpolate import Akima1DInterpolator
 
 from estimators import Linex, MethodError, Note, SquaredError
 from estimators.comparing import estimates_of, footnote, judge, overrule
@@ -97,9 +98,11 @@ class _Scene:
         if self.best is None:
             return
         self.span = window(self.best, quantity)
-        x = np.linspace(*self.span, 82)[1:-1]
+        # The exact density is dear, so each curve goes smoothly through a few points.
+        few, x = np.linspace(*self.span, 38)[1:-1], np.linspace(*self.span, 200)
         for method in found.keys() & _CURVES.keys():
-            self.curves[method] = x, density_of(found[method], quantity, x)
+            if np.isfinite(heights := density_of(found[method], quantity, few)).all():
+                self.curves[method] = x, Akima1DInterpolator(few, heights)(x)
         for method in found.keys() & _SAMPLERS:
             heights, edges = histogram(drawn_values(found[method], quantity), *self.span)
             self.curves[method] = (edges[1:] + edges[:-1]) / 2, heights

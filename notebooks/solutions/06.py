@@ -1,0 +1,12 @@
+"""Solutions for lesson 6. They use its variables, so run them after its last cell."""
+
+# 1. Each failure has exactly one cause.
+causes = ld.Model({"surge": ld.Exponential, "wear": ld.Weibull}, data).mle()
+shares = [causes.estimate(f"incidence(300)[{name}]").value for name in ("surge", "wear")]
+assert np.isclose(sum(shares), causes.estimate("F(300)").value)
+
+# 2. It widens, since B10 leans heavily on the shape.
+apart = ld.Model(ld.Weibull, samples).posterior("nuts", seed=1, progress=False)
+shared_ends, own_ends = (x.interval("B10[B]/B10[A]") for x in (posterior, apart))
+print(np.round(shared_ends, 2), np.round(own_ends, 2))
+assert own_ends[1] / own_ends[0] > 1.3 * shared_ends[1] / shared_ends[0]

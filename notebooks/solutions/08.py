@@ -1,0 +1,11 @@
+"""Solutions for lesson 8. They use its variables, so run them after its last cell."""
+
+# 1. Only to within a factor of about three between the interval's ends.
+low, high = posterior.interval("sd(batch)")
+print(f"sd(batch) is between {low:.2f} and {high:.2f}")
+assert 2 < high / low < 4
+
+# 2. The spread between batches is then taken for spread within one.
+within, ignoring = posterior.estimate("k").value, pooled.estimate("k").value
+print(f"k is {within:.1f} within a batch, and {ignoring:.1f} with the batches ignored")
+assert ignoring < 0.8 * within
