@@ -22,5 +22,7 @@ class AsHelpShows(griffe.Extension):
         family = getattr(ld.families, obj.name, None) if "families." in obj.path else None
         if inspect.isclass(family) and obj.parent.is_module:
             obj.docstring = griffe.Docstring(inspect.getdoc(family) or "", parent=obj)
+            if obj.is_attribute:  # made from another family, in code that would only distract
+                obj.value, obj.labels = None, set()
         if obj.docstring:
             obj.docstring.value = _markdown(obj.docstring.value)

@@ -42,6 +42,10 @@ class Solver:
 
         self.target = PyMCTarget(model)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Its posteriors point back to it, so a copy works them out again."""
+        return {name: x for name, x in vars(self).items() if not isinstance(x, Posterior)}
+
     def posterior(
         self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
     ) -> Posterior:

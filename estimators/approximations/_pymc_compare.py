@@ -45,7 +45,7 @@ class _Contest(Solver):
 
     def __init__(self, model: Any, seed: Any, options: Mapping[str, Mapping[str, Any]]) -> None:
         super().__init__(model)
-        self._model, self._options, self._drawn = model, options, dict[str, Posterior]()
+        self._model, self._options, self._drawn = model, options, dict[str, Any]()
         self._seeds = dict(
             zip(_SAMPLERS, np.random.default_rng(seed).integers(2**30, size=2), strict=True)
         )
@@ -89,13 +89,15 @@ class _Contest(Solver):
             try:
                 with self._model:
                     step = {"step": pm.Metropolis()} if method == "metropolis" else {}
-                    idata = pm.sample(**options | step | dict(self._options.get(method, {})))
+                    self._drawn[method] = pm.sample(
+                        **options | step | dict(self._options.get(method, {}))
+                    )
             finally:
                 logger.setLevel(level)
-            drawn = from_draws(idata)
-            self._drawn[method] = self.posterior(method, drawn._marginal_of, drawn.notes)
-            self._drawn[method].idata = idata  # type: ignore[attr-defined]
-        return self._drawn[method]
+        drawn = from_draws(self._drawn[method])
+        posterior: Any = self.posterior(method, drawn._marginal_of, drawn.notes)
+        posterior.idata = self._drawn[method]
+        return posterior
 
     def attempt(self, method: str) -> Any:
         try:
@@ -117,8 +119,9 @@ class _Contest(Solver):
     def reference(self, results: Mapping[str, Any]) -> Posterior | None:
         if (referee := self._referee) and referee.method == "exact":
             return None if referee.notes else referee
-        return self._yardstick()
+        return self._yardstick
 
+    @cached_property
     def _yardstick(self) -> Posterior | None:
         return None if isinstance(drawn := self.attempt("nuts"), Note) else drawn
 
@@ -130,7 +133,7 @@ class _Contest(Solver):
             return overrule(estimate, referee.notes[0], formula)
         if referee.method == "exact":
             return judge(estimate, quantity, loss, referee, lambda: None, formula=formula)
-        judged = judge(estimate, quantity, loss, referee, self._yardstick, formula=formula)
+        judged = judge(estimate, quantity, loss, referee, lambda: self._yardstick, formula=formula)
         # An expansion can show that an expectation is infinite, but not that draws are wrong.
         return judged if formula or np.isnan(judged.value) else estimate
 

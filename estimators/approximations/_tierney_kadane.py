@@ -20,7 +20,7 @@ _TILTS = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0])
 
 _FORMULA = Formula(
     "E[u] ≈ √(det Σ* / det Σ) exp(l*(θ*) − l(θ̂))",
-    r"E[u] \approx \sqrt{\frac{\det \Sigma^*}{\det \Sigma}}\;"
+    r"E[u] \approx \sqrt{\det \Sigma^* / \det \Sigma}\;"
     r"\exp\left(l^*(\theta^*) - l(\hat\theta)\right)",
 )
 
@@ -108,7 +108,7 @@ class _TierneyKadaneMarginal(ExpandedMarginal):
             f"taken as the slope at 0 of log E[exp(s (g − {self.value:.6g}))], plus that constant. "
             f"Here is that expectation at s = {s:.6g}."
         )
-        near, mean = self.working(s, self.value), self.mean().value
+        near, mean = self.working(s, float(self.value)), self.mean().value
         terms = {**near.terms, "slope at 0": mean - self.value}
         return replace(near, expectation=mean, terms=terms, steps=[text, *near.steps])
 

@@ -114,7 +114,7 @@ def side_by_side(
     methods: list[str],
 ) -> Comparison:
     """Run each method in turn. The comparison has no heading yet."""
-    tried, seconds, estimates = {}, {}, {}
+    tried, seconds, estimates = {}, {}, dict[Any, Estimate]()
     for method in methods:
         start = time.perf_counter()
         tried[method] = attempt(method)

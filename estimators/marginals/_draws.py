@@ -40,7 +40,7 @@ class _Draws(Marginal):
     def working(self, s: float, origin: float) -> Working:
         values, weights = self.atoms
         u = np.exp(s * (values - origin)) if s else values
-        average = weights @ u
+        average = float(weights @ u)
         error, spread = (
             self.error(Moment(average, u - average)),
             np.sqrt(weights @ (u - average) ** 2),

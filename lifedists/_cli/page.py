@@ -224,7 +224,7 @@ def _diagnostics(comparison: Comparison) -> str:
         if method not in comparison.results:
             continue
         trace = comparison.results[method].idata
-        divergences = int(trace.sample_stats["diverging"].sum()) if method == "nuts" else "-"
+        divergences = str(int(trace.sample_stats["diverging"].sum())) if method == "nuts" else "-"
         for name, draws_of_it in _scalars(trace):
             # ArviZ takes a series of very small numbers for a constant.
             values = draws_of_it / (np.ptp(draws_of_it) or 1)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -222,7 +223,7 @@ def product(name: str, factors: list[str], parameters: Parameters, row: Array | 
 
         def logs(points: Array) -> Array:
             reported = parameters.reported(points, row)
-            return sum(power * reported[factor] for factor, power in pairs)
+            return reduce(np.add, (power * reported[factor] for factor, power in pairs))
 
         if parameters.shifts:
             return Exponential(Quantity(name, logs))

@@ -107,10 +107,8 @@ def _metropolis(
     stack: Stack, question: Question, seeds: Callable[[int], Any], answers: Answers
 ) -> None:
     """Draws cannot show that an expectation is infinite, so the lattice referees them."""
-    options = {
-        **inspect.getfullargspec(metropolis).kwonlydefaults,
-        **question.options.get("metropolis", {}),
-    }  # type: ignore[dict-item]
+    defaults = inspect.getfullargspec(metropolis).kwonlydefaults or {}
+    options = {**defaults, **question.options.get("metropolis", {})}
     predicts = any(isinstance(quantity, Predicted) for quantity in question.quantities)
     if options["sampler"] != "compiled" or predicts or question.problem.size > MAX_DIMENSIONS:
         return
@@ -128,7 +126,7 @@ def _metropolis(
                 answers.record_one(q, index, chain_marginal(points, quantity, bare=True))
     lacking = np.isnan(referee.values) & ~np.isnan(answers.values)
     unsure = lacking & (referee.reasons == "unsettled")
-    for index in np.flatnonzero(unsure.any(axis=(0, 1))):
+    for index in np.flatnonzero(unsure.any(axis=(0, 1))).tolist():
         found = checks(stack.alone(index))
         for q, loss in np.argwhere(unsure[..., index]):
             drawn = Estimate(answers.values[q, loss, index])
