@@ -43,11 +43,23 @@ class _Normal(Marginal):
         return Working(np.exp(s * (self.tilted(s)[0].value - origin)), terms, [formula])
 
     def _log(self) -> Marginal | None:
-        # A normal variable has no logarithm, so take the lognormal of the same mean and variance.
-        log = _Normal()
+        log = _Logarithm()
+        log.whole = self
         log.name, log.spread = self.name, np.log1p(self.spread / self.value**2)
         log.value = np.log(self.value) - log.spread / 2
         return log
+
+
+class _Logarithm(_Normal):
+    whole: _Normal
+
+    def working(self, s: float, origin: float) -> Working:
+        text = (
+            "A normal variable has no logarithm, so g is taken to be the lognormal with its mean, "
+            f"{self.whole.value:.7g}, and variance, {self.whole.spread:.7g}. Below, x is log g."
+        )
+        normal = super().working(s, origin)
+        return replace(normal, steps=[*self.whole.working(0, 0).steps, text, *normal.steps])
 
 
 class _LaplaceMarginal(_Normal, ExpandedMarginal):

@@ -260,7 +260,9 @@ class Fit(Generic[_M]):
         )
 
     def _in_words(self) -> str:
-        return in_words(self._problem, self._centre_and_interval, "confidence")
+        return in_words(
+            self._problem, self._centre_and_interval, "The ranges are 95% confidence intervals."
+        )
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         ends, notes = self._interval(quantity, 0.95, "wald")

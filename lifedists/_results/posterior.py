@@ -207,7 +207,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
     def _in_words(self) -> str:
         sound = not self._method_notes and not (self._check and checks(self._problem).improper)
-        return in_words(self._problem, self._centre_and_interval, "credible") if sound else ""
+        key = "These are posterior medians, with 95% credible intervals."
+        return in_words(self._problem, self._centre_and_interval, key) if sound else ""
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         marginal = self._marginal(quantity)

@@ -14,8 +14,11 @@ Summarise = Callable[[Quantity], tuple[float, float, float, bool]]
 
 
 @quiet
-def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
-    """How long units last and whether they wear out; with covariates, what each does to life."""
+def in_words(problem: Problem, summarise: Summarise, key: str) -> str:
+    """How long units last and whether they wear out; with covariates, what each does to life.
+
+    ``key`` is the sentence that says what the figures are.
+    """
     parameters, doubts = problem.parameters, []
 
     def spell(quantity: Quantity, unit: str) -> str:
@@ -77,7 +80,7 @@ def in_words(problem: Problem, summarise: Summarise, kind: str) -> str:
             _ageing(problem, summarise),
         ]
     caution = " Some of these figures carry a note; ask for each to see it." * any(doubts)
-    return f"{' '.join(filter(None, sentences))} The ranges are 95% {kind} intervals.{caution}"
+    return f"{' '.join(filter(None, sentences))} {key}{caution}"
 
 
 def _ageing(problem: Problem, summarise: Summarise) -> str:

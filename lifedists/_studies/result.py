@@ -1,5 +1,6 @@
 """A study's table, and its paper-style layouts."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -47,7 +48,7 @@ def _add_rows(sheet: Sheet, labels: pd.DataFrame, cells: Sequence[Sequence[Any]]
         for index, column in enumerate(labels.columns):
             if column in ("plan", "prior") and len(texts[index]) > _LONGEST_LABEL:
                 number = list(labels[column].unique()).index(texts[index]) + 1
-                texts[index] = sheet.keys[texts[index]] = f"{column} {number}"
+                texts[index] = sheet.keys.setdefault(texts[index], f"{column} {number}")
         sheet.add(
             [
                 *("" if texts[: i + 1] == previous[: i + 1] else t for i, t in enumerate(texts)),
@@ -145,7 +146,7 @@ class Study(Report):
         cells = [
             [
                 *(figure(row[c], 2 if c == "mse_se" else 4) for c in shown),
-                (str(row["failed"]), _omitted(row, notes, "coverage")),
+                (str(row["failed"]), map(_footnote, _omitted(row, notes, "coverage"))),
             ]
             for row, notes in zip(table.to_dict("records"), self.notes, strict=True)
         ]
@@ -171,6 +172,7 @@ class Study(Report):
         rows: dict[Any, dict[str, Any]] = {}
         marks: dict[Any, dict[str, list[str]]] = {}
         notes: dict[Any, dict[str, Note]] = {}
+        most: Counter[str] = Counter()
         for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
             for value in values if quantity in (None, row["quantity"]) else ():
                 named = many and (row["method"] not in FITS or by_loss)
@@ -185,31 +187,41 @@ class Study(Report):
                 omitted = {} if value in _COUNTS else _omitted(row, doubts, value)
                 marks.setdefault(index, {})[column] = list(omitted)
                 notes.setdefault(index, {}).update(
-                    (column + text, Note("failed_replicates", f"{column}: {count}"))
-                    for text, count in omitted.items()
+                    (
+                        column + lack,
+                        Note("failed_replicates", f"{column}: {count} replicates gave {lack}."),
+                    )
+                    for lack, count in omitted.items()
                 )
+                most |= Counter(omitted)
+        footnotes = {
+            lack: f"Leaves out replicates that gave {lack}: up to {count:,} in a cell."
+            for lack, count in most.items()
+        }
         return Pivot(
             pd.DataFrame(rows.values()),
             tuple(tuple(row.values()) for row in notes.values()),
             f"{self.heading}\nshowing: {', '.join(values)}",
             len(labels) + (len(values) > 1),
-            tuple(marks.values()),
+            tuple(
+                {column: [footnotes[lack] for lack in lacks] for column, lacks in row.items()}
+                for row in marks.values()
+            ),
             tuple(index[-1] in _COUNTS for index in rows),
         )
 
 
-def _omitted(row: Mapping[Any, Any], notes: Sequence[Note], measure: str) -> dict[str, str]:
-    """Footnotes on the replicates that a measure leaves out, each with the row's own count."""
-    found = {
-        f"Leaves out replicates that gave no estimate ({note.code}), as counted in failed.": (
-            f"{note.text.removesuffix('.')} ({note.code})."
-        )
-        for note in notes
-    }
+def _omitted(row: Mapping[Any, Any], notes: Sequence[Note], measure: str) -> dict[str, int]:
+    """How many replicates a measure leaves out, by what they lack."""
+    found = {f"no estimate ({note.code})": int(note.text.split()[0]) for note in notes}
     if row["no_interval"] and measure.startswith(("coverage", "length")):
-        text = "Leaves out replicates that gave no interval, as counted in no_interval."
-        found[text] = f"{row['no_interval']} replicates gave no interval."
+        found["no interval"] = row["no_interval"]
     return found
+
+
+def _footnote(lack: str) -> str:
+    column = "no_interval" if lack == "no interval" else "failed"
+    return f"Leaves out replicates that gave {lack}, as counted in {column}."
 
 
 def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:

@@ -109,3 +109,10 @@ def test_doubts_and_the_want_of_an_exact_value_are_said():
     working = posterior.explain("B10", at=dict.fromkeys("uvw", 0.5))
     assert working.terms["value"].sum() == approx(working.estimate)
     assert "There is no exact value" in str(working)
+
+
+def test_laplace_says_that_it_takes_a_lognormal():
+    posterior = RATE.posterior("laplace")
+    working = posterior.explain("rate", "general_entropy(1)")
+    assert "lognormal with its mean, 0.8333333," in " ".join(str(working).split())
+    assert working.terms["value"]["variance"] == approx(np.log1p(1 / 10))

@@ -193,7 +193,15 @@ def test_every_export_of_a_pivot_owns_up_to_failures():
     assert failed > 0
     assert f"mle: {failed} replicates gave no estimate (no_maximum)" in wide.to_csv()
     assert f"failed & {failed} " in wide.to_latex()
-    assert "no_maximum" in str(wide)
+    assert f"(no_maximum): up to {failed} in a cell" in str(wide)
+
+
+def test_the_key_spells_out_long_labels():
+    both = [plans.progressive(GONE), plans.progressive(GONE[::-1])]
+    study = ld.simulate("exponential", {"rate": 1}, both, replicates=20, seed=1)
+    for text in (str(study), str(study.pivot()), study.pivot()._repr_html_()):
+        assert f"plan 1: {both[0].label}" in text
+        assert f"plan 2: {both[1].label}" in text
 
 
 @pytest.mark.slow

@@ -40,7 +40,8 @@ class Returns(Decision):
             own, total = (f"{x[f'{a}lower']:,} to {x[f'{a}upper']:,}" for a in ("", "total_"))
             numbers = (figure(x[name], 3) for name in ("mean", "plug_in", "total_mean"))
             mean, plug_in, so_far = numbers
-            rows.append([str(x["period"]), short(x["until"]), mean, own, plug_in, so_far, total])
+            until = f"{x['until']:,.6g}"
+            rows.append([str(x["period"]), until, mean, own, plug_in, so_far, total])
         return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
 
 
