@@ -45,7 +45,7 @@ class _Draws(Marginal):
             self.error(Moment(average, u - average)),
             np.sqrt(weights @ (u - average) ** 2),
         )
-        terms = {
+        terms: dict[str, Any] = {
             "draws": len(u),
             "average": average,
             "standard deviation": spread,
