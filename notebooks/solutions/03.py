@@ -1,5 +1,7 @@
 """Solutions for lesson 3. They use its variables, so run them after its last cell."""
 
+import numpy as np
+
 # 1. Here u' = -1 / λ² and u'' = 2 / λ³. The curvature and the skewness cancel.
 rate = n / T
 sigma, slope = rate**2 / n, (a - 1) / rate - b
