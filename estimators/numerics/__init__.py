@@ -3,6 +3,7 @@
 from ._arrays import (
     Array,
     exp_remainder,
+    in_blocks,
     log_sum_exp,
     other_tail,
     quiet,
@@ -38,6 +39,7 @@ __all__ = [
     "distinct_peaks",
     "exp_remainder",
     "function_name",
+    "in_blocks",
     "log_sum_exp",
     "logit_of_log",
     "other_tail",

@@ -1,6 +1,6 @@
 """Small numerical pieces that keep their digits where the obvious formula does not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from math import factorial
 from typing import Any, ParamSpec, TypeVar
@@ -25,6 +25,11 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
             return function(*args, **kwargs)
 
     return wrapper
+
+
+def in_blocks(length: int) -> Iterator[slice]:
+    """Slices that fit the processor's cache. Fresh memory for a long array costs more than sums."""
+    return (slice(first, first + 2**13) for first in range(0, length, 2**13))
 
 
 @quiet

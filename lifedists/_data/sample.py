@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import Note
-from estimators.numerics import Array
+from estimators.numerics import Array, in_blocks
 
 from .._errors import DataError
 from .._manners.spelling import forgiving
@@ -369,10 +369,14 @@ class Data(Schemes):
     @cached_property
     def _log_centre(self) -> float:
         """The log of the units' geometric mean time: it moves with the unit of time."""
-        times, weight = self._times, self._weight
-        if not (seen := (times > 0) & (weight > 0)).all():
-            times, weight = times[seen], weight[seen]
-        return float((np.log(times) * weight).sum() / weight.sum()) if len(times) else 0.0
+        weights, total, units = self._weight, 0.0, 0.0
+        for rows in in_blocks(len(weights)):
+            upper, weight = self.upper[rows], weights[rows]
+            times = np.where(upper < np.inf, upper, self.lower[rows])
+            if not (seen := (times > 0) & (weight > 0)).all():
+                times, weight = times[seen], weight[seen]
+            total, units = total + (np.log(times) * weight).sum(), units + weight.sum()
+        return float(total / units) if units else 0.0
 
 
 def _same(value: float, length: int) -> Array:

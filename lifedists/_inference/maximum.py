@@ -200,6 +200,13 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
     return best
 
 
+def approached(likelihood: Likelihood, starts: Array, pinned: Array) -> Array:
+    """The starts, brought close to their peaks in compiled code if the problem is a plain one."""
+    parameters = likelihood.parameters
+    is_plain = not (is_unbounded(parameters) or pinned.any()) and parameters.most_in_a_family < 3
+    return likelihood.sum.approach(starts) if is_plain and likelihood.cost < _SMALL else starts
+
+
 def _local_peak(
     likelihood: Likelihood, starts: Array, pinned: Array
 ) -> tuple[Maximum | None, Climb]:
@@ -215,8 +222,7 @@ def _local_peak(
                 return top.peak(index)
         return None
 
-    is_plain = not (unbounded or pinned.any()) and parameters.most_in_a_family < 3
-    nearer = likelihood.sum.approach(starts) if is_plain and likelihood.cost < _SMALL else starts
+    nearer = approached(likelihood, starts, pinned)
     top = climb_pinned(likelihood, nearer, pinned, merge=not unbounded)
     peak, held = highest(top), pinned
     for ends in map(dict, edges(likelihood, top)):

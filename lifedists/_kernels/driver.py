@@ -103,9 +103,12 @@ class Sum:
         return as_jet(out, size, order)
 
     def approach(self, points: Array) -> Array:
-        """The points, moved towards their peaks in compiled code, if there is any."""
+        """The points, moved towards their peaks in compiled code, if there is any.
+
+        A stack takes one point for each sample.
+        """
         moved = np.array(points, dtype=float, order="C")
-        if self.packed is not None and moved.size and not self._samples:
+        if self.packed is not None and moved.size and self._samples in (0, len(moved)):
             driver().approach(self.packed.address, len(self.parts), *moved.shape, address_of(moved))
         return moved
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, in_blocks, quiet
 
 LOGPDF, LOGCDF, LOGSF, INTERVAL, CERTAIN = range(5)
 # The columns of a table of terms.
@@ -35,8 +35,9 @@ def term_table(lower: Array, upper: Array, weight: Any, row: Any) -> Array:
 
 def _merged(weights: Array, rows: Array, *bounds: Array) -> list[Array]:
     """Some rows' total weights and distinct bounds, in order, less those that cancel."""
-    weights, columns = weights.take(rows), [bound.take(rows) for bound in bounds]
-    if len(columns) == 1 and weights.min() == weights.max():
+    alike, columns = weights.min() == weights.max(), [bound.take(rows) for bound in bounds]
+    weights = weights[: len(rows)] if alike else weights.take(rows)
+    if len(columns) == 1 and (alike or weights.min() == weights.max()):
         columns[0].sort()  # several times faster than sorting indices
     else:
         # An irrational mix of two bounds brings equal intervals together, and parts the others.
@@ -98,8 +99,10 @@ class Terms:
         for term in (LOGPDF, LOGCDF, LOGSF):
             if len(rows := (kind == term).nonzero()[0]):
                 total, times = _merged(weight, rows, upper if term == LOGCDF else lower)
-                block = summed[filled : (filled := filled + len(times))]
-                block[:, KIND], block[:, WEIGHT], block[:, LOG_TIME] = term, total, np.log(times)
+                own = summed[filled : (filled := filled + len(times))]
+                for at in in_blocks(len(own)):
+                    own[at, KIND], own[at, WEIGHT] = term, total[at]
+                    own[at, LOG_TIME] = np.log(times[at])
         intervals = np.empty((0, 5))
         if len(rows := (kind == INTERVAL).nonzero()[0]):
             total, *bounds = _merged(weight, rows, lower, upper)

@@ -154,7 +154,7 @@ def test_bad_files(tmp_path, monkeypatch):
 def test_the_trace_of_a_hierarchical_model():
     rng = np.random.default_rng(0)
     k, eta = rng.gamma(40, 0.05, (2, 600)), rng.gamma(30, [20, 40, 30], (2, 600, 3))
-    groups = {"posterior": {"k": k, "eta": eta}, "observed_data": {"y": [1.0]}}
+    groups = {"posterior": {"k": k, "eta": eta}, "observed_data": {"y": np.ones(1)}}
     trace = trace_from_groups(groups, {}, {"eta": ["site"]}, {"site": list("ABC")})
     posterior, lives = (
         ld.from_draws(trace, ld.Weibull, {"scale": "eta"}),

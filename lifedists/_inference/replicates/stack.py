@@ -19,7 +19,7 @@ from ...plans._samples import Samples
 from ..checks import level_tails
 from ..conjugate import Conjugate, find_conjugate
 from ..exact import density
-from ..maximum import Maximum, likelihood_profiles, maximum_of, null_space, redundant
+from ..maximum import Maximum, approached, likelihood_profiles, maximum_of, null_space, redundant
 from ..peaks import crossings, disagrees, prior_summits
 from ..ridges import climb_pinned
 
@@ -126,7 +126,8 @@ class Stack:
         held = redundant(self._ideal, self.starts[0])
         pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
         likelihood, everyone = self.likelihood, np.arange(len(self))
-        top = climb_pinned(likelihood, self.starts, pinned, everyone, iterations=40)
+        starts = approached(likelihood, self.starts, held)
+        top = climb_pinned(likelihood, starts, pinned, everyone, iterations=40)
         # With four parameters, only the many starts of a single fit find every rival peak.
         plain = top.regular & (self.parameters.most_in_a_family - held.sum() < 4)
         doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.parameters)

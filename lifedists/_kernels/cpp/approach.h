@@ -28,14 +28,15 @@ static bool newton_step(Int size, const double* jet, double damping, double* ste
   return true;
 }
 
+// In a stack of samples, point b belongs to sample b.
 extern "C" void approach(const Part* parts, Int part_count, Int count, Int size, double* points) {
   double jet[jet_width(size, 2)], trial[size], step[size];
-  for (double* point = points; point < points + count * size; point += size) {
-    double best = -INFINITY, length = 1;
+  for (Int b = 0; b < count; b++) {
+    double *point = points + b * size, best = -INFINITY, length = 1;
     memcpy(trial, point, sizeof trial);
     for (int i = 0; i < 15 && length > 1e-7; i++) {
       memset(jet, 0, sizeof jet);
-      sum_parts(parts, part_count, 2, 1, size, trial, 0, 1, jet);
+      sum_parts(parts, part_count, 2, 1, size, trial, &b, 1, jet);
       if (!(jet[0] > best && isfinite(jet[0]))) {
         for (Int j = 0; j < size; j++) trial[j] = point[j] + (trial[j] - point[j]) / 4;
         length /= 4;
