@@ -118,29 +118,20 @@ def race(
     report(work, ours, min(others, key=lambda other: other["seconds"]), goal, tenfold)
 
 
-def study() -> None:
-    ours = run("study", 50, 5)
-    fastest = min(MLE_PEERS, key=lambda name: run(name, 50, 100, turn=0)["seconds"])
-    loop = run(f"loop_{fastest}", 50, 1)
-    np.testing.assert_allclose(loop["answers"][0], ours["answers"][0], rtol=1e-4)
-    report(
-        "5,000 replicates, MLE and Lindley, nine losses",
-        ours,
-        loop,
-        1000,
-        run("study_tenfold", 50, 1),
+def studies() -> None:
+    """The peer's loop takes minutes, so our time is the mean of a turn before it and one after."""
+    names = {"study": 5, "study_by_metropolis": 1}
+    before = [run(name, 50, repeats) for name, repeats in names.items()]
+    loop = run("loop_mle_surpyval", 50, 1)
+    after = [run(name, 50, repeats, turn=1) for name, repeats in names.items()]
+    formulas, chains = (
+        first | {"seconds": (first["seconds"] + second["seconds"]) / 2}
+        for first, second in zip(before, after, strict=True)
     )
-
-
-def study_by_metropolis() -> None:
-    """Per replicate, since it has a tenth as many as the peer's loop."""
-    ours, loop = run("study_by_metropolis", 50, 2), run("loop_mle_surpyval", 50, 1)
-    report(
-        "500 replicates by Metropolis, nine losses",
-        ours,
-        loop | {"seconds": loop["seconds"] / 10},
-        1,
-    )
+    np.testing.assert_allclose(loop["answers"][0], formulas["answers"][0], rtol=1e-4)
+    tenfold, tenth = run("study_tenfold", 50, 1), loop | {"seconds": loop["seconds"] / 10}
+    report("5,000 replicates, MLE and Lindley, nine losses", formulas, loop, 1000, tenfold)
+    report("500 replicates by Metropolis, nine losses", chains, tenth, 1)
 
 
 def against_r() -> None:
@@ -271,8 +262,7 @@ ROWS: dict[str, Callable[[], None]] = {
         "NUTS on 50 batches, per effective draw", "batches", ("batches_pymc",), 5, 0.03, 500, 1
     ),
     "linear": many_batches,
-    "study": study,
-    "mcmc": study_by_metropolis,
+    "study": studies,
     "paper": papers_study,
     "read": reading,
     "regression": lambda: race(
