@@ -47,6 +47,7 @@ class TwoParameterExponential(ld.Family):
 
 
 @pytest.mark.parametrize("family", [ld.shifted(ld.Exponential), TwoParameterExponential])
+@pytest.mark.slow
 def test_a_threshold(family):
     data, expected = case("threshold_exponential")
     prior = {"rate": GAMMA(2, 2000), "threshold": pm.Uniform.dist(0, 500)}
@@ -81,6 +82,7 @@ class Undeclared(Transmuted):
 
 
 @pytest.mark.parametrize("family", [ld.transmuted(ld.Weibull), Transmuted])
+@pytest.mark.slow
 def test_a_bounded_parameter(family):
     data, expected = case("bounded_parameter")
     prior = {"k": GAMMA(2, 0.5), "scale": GAMMA(2, 1), "lam": pm.Uniform.dist(-1, 1)}
@@ -105,6 +107,7 @@ class RateWeibull(ld.Family):
         return lam * t**k
 
 
+@pytest.mark.slow
 def test_stress_and_strength_under_joint_censoring():
     data, expected = case("two_samples_stress_strength")
     failures = sorted((t, label) for label in "XY" for t in data[f"{label}_failures"])
@@ -136,6 +139,7 @@ def check_simulated(name, found):
         assert value == approx(CASES[name]["expected"][key], abs=CASES[name]["absolute"][key]), key
 
 
+@pytest.mark.slow
 def test_order_statistics():
     expected, exact = (
         case("predict_order_statistics")[1],
@@ -162,6 +166,7 @@ def test_order_statistics():
 
 
 @pytest.mark.parametrize("method", ["nuts", "metropolis", "importance"])
+@pytest.mark.slow
 def test_order_statistics_from_draws(method):
     expected = case("predict_order_statistics")[1]
     draws = {"draws": 8000} if method == "metropolis" else {}
@@ -186,6 +191,7 @@ def test_generalized_progressive_hybrid_data(end, seen):
 
 
 @pytest.mark.parametrize(("kind", "name"), [("hdi", "hpd"), ("equal_tailed", "equal-tailed")])
+@pytest.mark.slow
 def test_hpd_intervals_in_a_study(kind, name):
     setting = ld.Exponential, {"rate": 0.5}, ld.plans.type2(10, 5), {"rate": GAMMA(2, 1)}, None
     asked = {"replicates": 20_000, "seed": 1, "interval": kind, "executor": "serial"}
@@ -237,6 +243,7 @@ def chen(prior):
 
 
 @pytest.mark.parametrize("shape", ["flat", "falling", "rising"])
+@pytest.mark.slow
 def test_e_bayes_and_hierarchical_bayes(shape):
     expected = case("e_bayes")[1]
     rate = {

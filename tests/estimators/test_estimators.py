@@ -191,6 +191,7 @@ def test_notes_on_draws(draws, values):
     assert codes(es.from_draws(tree), "g") == ("divergences",)
 
 
+@pytest.mark.slow
 def test_lindley_on_a_pymc_model(approximations):
     # For a Poisson mean with a Gamma(2, 1) prior, the formula is m + (2 - m) / n.
     m, n, lindley = COUNTS.mean(), len(COUNTS), approximations["lindley"]
@@ -199,6 +200,7 @@ def test_lindley_on_a_pymc_model(approximations):
     assert lindley.estimate("rate", "linex(0.5)").value == approx(linex, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_tierney_kadane_on_a_pymc_model(approximations):
     def stirling(shape):
         return (shape - 0.5) * np.log(shape - 1) - (shape - 1) - shape * np.log(RATE)
@@ -214,6 +216,7 @@ def test_tierney_kadane_on_a_pymc_model(approximations):
 
 
 @pytest.mark.parametrize("method", ["tierney_kadane", "laplace"])
+@pytest.mark.slow
 def test_a_negative_quantity(approximations, method):
     variance = 1 / (len(Y) + 0.25)
     mean, posterior = Y.sum() * variance, approximations[method]
@@ -225,6 +228,7 @@ def test_a_negative_quantity(approximations, method):
 
 
 @pytest.mark.parametrize(("method", "slack"), [("lindley", 0.05), ("tierney_kadane", 0.002)])
+@pytest.mark.slow
 def test_intervals_of_the_approximations(approximations, method, slack):
     exact = stats.gamma(SHAPE, scale=1 / RATE).interval(0.95)
     assert approximations[method].interval("rate") == approx(exact, rel=slack)

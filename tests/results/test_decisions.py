@@ -73,6 +73,7 @@ def test_returns_and_the_warranty(exact):
     assert own == approx(1000 * (1 - surviving(0, 200)) + 10 * (1 - surviving(50, 200)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_demonstration_from_a_prior_alone():
     """The figures are closed forms for a gamma prior on H and a beta prior on R."""
     prior = ld.Model(ld.Weibull, None, {"H(1000)": pm.Gamma.dist(2, 25)}, {"k": 2}).posterior(
