@@ -23,6 +23,9 @@ LEAST_BYTES = 100_000
 _HEAD = 1000
 _NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 _DATE = re.compile(r"(19|2\d)\d{6}")
+# From 3.1, pandas always rounds correctly, and warns if it is asked to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EVERY_DIGIT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 class _Body:
@@ -38,7 +41,7 @@ class _Body:
             names=range(self._width),
             dtype=dtype,
             keep_default_na=False,
-            float_precision="round_trip",
+            **_EVERY_DIGIT,
             **options,
         )
 
@@ -127,7 +130,8 @@ def _columns(
     for index, cells in enumerate(head):
         measured = point_is_sure and len(cells) >= 50 and _are_numbers(cells, True)
         repeats = len(set(cells)) <= len(cells) / 4
-        kinds[index] = "category" if repeats else float if measured else object
+        # Not "category", for which pandas may turn the text into numbers.
+        kinds[index] = float if measured and not repeats else object
     frame = body.parse(kinds, na_values={i: [""] for i, kind in kinds.items() if kind is float})
     columns: list[_Measured | _Coded] = []
     for index, name in enumerate(names if len(frame) == rows else ()):

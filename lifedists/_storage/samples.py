@@ -68,7 +68,9 @@ def _read_column(stored: Mapping[str, Any], arrays: Arrays) -> pd.Series:
     if dtype == "category":
         return pd.Series(pd.Categorical.from_codes(values, stored["levels"], stored["ordered"]))
     column = pd.Series(np.array([*stored["levels"], None], dtype=object)[values], dtype=object)
-    return column.astype(dtype) if dtype[0].isupper() or dtype == "boolean" else column
+    if dtype == "str":  # which pandas 2 lacks, and would make "None" of a blank
+        return column.infer_objects()
+    return column.astype(dtype) if dtype[0].isupper() or dtype in ("boolean", "string") else column
 
 
 def _table(table: pd.DataFrame | None, arrays: Arrays) -> Any:
