@@ -69,6 +69,7 @@ def test_bad_requests(build, message):
         "kumaraswamy_inverse_rayleigh",
     ],
 )
+@pytest.mark.slow
 def test_the_default_prior_ignores_the_unit(family):
     def estimates(unit):
         posterior = ld.Model(family, GLASS.lower[:12] * unit).posterior("exact")
@@ -129,6 +130,7 @@ def test_priors_with_other_supports(prior, scipy_prior, method):
 
 
 @pytest.mark.parametrize("options", [{}, {"sampler": "pymc"}, {"method": "metropolis"}], ids=str)
+@pytest.mark.slow
 def test_arviz_works_on_the_trace(options):
     model, options = papers.model("burr12", KIM), {"draws": 300, **options}
     idata = model.posterior(seed=3, log_likelihood=True, predictive=True, **options).idata

@@ -73,6 +73,7 @@ def test_exact_with_four_parameters():
         ("metropolis", {"gibbs": False}),
     ],
 )
+@pytest.mark.slow
 def test_samplers_match_exact_within_their_error(case, prior, method, options):
     posterior = papers.model(case, prior).posterior(method, seed=1, **options)
     scores = []

@@ -35,6 +35,7 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("reading", list(EXPECTED))
+@pytest.mark.slow
 def test_every_method(reading):
     model = ld.Model(ld.Exponential, TIMES, getattr(ld.priors, reading)(nested()))
     methods = ["lindley", "tierney_kadane", "nuts", "metropolis", "importance", "exact"]
@@ -115,6 +116,7 @@ JEFFREYS = {
 
 
 @pytest.mark.parametrize("family", list(JEFFREYS))
+@pytest.mark.slow
 def test_jeffreys_against_closed_forms(family):
     problem = problem_of(ld.Model(family, TIMES, ld.priors.jeffreys()))
     points = np.random.default_rng(1).normal(size=(6, problem.size))

@@ -50,6 +50,7 @@ def test_the_default_prior_ignores_the_unit(text):
     assert median(1e6) == approx(1e6 * median(1), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mixture_is_ordered_and_every_method_finds_it():
     def loglik(k, scale, k2, scale2, weight):
         one, other = stats.weibull_min(k, scale=scale), stats.weibull_min(k2, scale=scale2)

@@ -120,6 +120,7 @@ def awkward():
     return data, dict(zip(COLUMNS, np.linspace(-1, 1, len(COLUMNS)), strict=True))
 
 
+@pytest.mark.slow
 def test_any_name_in_a_trace_and_its_file(awkward, tmp_path):
     data, truth = awkward
     names = ["Ni/Cr", "chain", "draw", "Intercept", "time", "event", "unit", "mu", "."]
@@ -140,6 +141,7 @@ def test_any_name_in_a_trace_and_its_file(awkward, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_any_name_in_pymc(awkward, tmp_path):
     data, truth = awkward
     formula = " + ".join(f"`{name}`" for name in COLUMNS)

@@ -63,6 +63,7 @@ def test_what_cannot_be_predicted(text, words):
         ld.Model(ld.Exponential, ld.Data.type2([1, 2], 5)).mle().estimate(text)
 
 
+@pytest.mark.slow
 def test_a_study_scores_predictions():
     asked = {"methods": ["mle", "exact"], "replicates": 400, "seed": 1, "prob": 0.8}
     for plan, text in [
