@@ -49,9 +49,9 @@ class PyMCTarget(Target):
         )
         self._start = np.concatenate([np.ravel(start[v.name]) for v in model.value_vars])
         self._names = [variable.name for variable in named]
-        self._free = self._names[: len(model.free_RVs)]
+        self.free = self._names[: len(model.free_RVs)]
         self._sizes = [np.size(start[model.rvs_to_values[x].name]) for x in model.free_RVs]
-        self._point, self._parts, self._graphs = point, graphs[:3], graphs[3:]
+        self._point, self._parts = point, graphs[:3]
         self._variables = _compile([point], graphs[3:])
         self._known: dict[int, dict[str, Array]] = {}
         self._labels = {
@@ -98,16 +98,12 @@ class PyMCTarget(Target):
         return [f"{name}[{', '.join(map(str, key))}]" for key in product(*self._labels[name])]
 
     @property
-    def free(self) -> list[str]:
-        return self._free
-
-    @property
     def size(self) -> int:
         return len(self._start)
 
     def parameters(self) -> list[Quantity]:
         """The last element of a simplex follows from the others, and is left out."""
-        pairs = zip(self._free, self._sizes, strict=True)
+        pairs = zip(self.free, self._sizes, strict=True)
         return [self.quantity(x) for name, size in pairs for x in self.entries(name)[:size]]
 
     def _at(self, points: Array, names: list[str]) -> dict[str, Array]:
@@ -117,9 +113,9 @@ class PyMCTarget(Target):
     def _free_at(self, points: Array) -> dict[str, Array]:
         """Each quantity is read at the same nodes of an integral, so those are remembered."""
         if len(points) < _CHUNK:
-            return self._at(points, self._free)
+            return self._at(points, self.free)
         if (key := hash(points.tobytes())) not in self._known:
-            self._known = dict(list(self._known.items())[-8:]) | {key: self._at(points, self._free)}
+            self._known = dict(list(self._known.items())[-8:]) | {key: self._at(points, self.free)}
         return self._known[key]
 
     def quantity(self, quantity: Any) -> Quantity:
@@ -127,7 +123,7 @@ class PyMCTarget(Target):
         variable = name.partition("[")[0] if isinstance(quantity, str) else ""
 
         def values(points: Array) -> Array:
-            if variable in self._free or self._names == self._free:
+            if variable in self.free or self._names == self.free:
                 return function(self._free_at(points))
             chunks = np.array_split(points, len(points) // _CHUNK + 1)
             return np.concatenate([function(self._at(chunk, self._names)) for chunk in chunks])

@@ -110,6 +110,8 @@ def importance(
     return Weighted(problem, Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior))
 
 
+SAMPLERS = ("nuts", "metropolis")
+DRAWN = (*SAMPLERS, "importance")
 METHODS: dict[str, Callable[..., Solution]] = {
     method.__name__: method
     for method in (laplace, lindley, tierney_kadane, nuts, metropolis, importance, exact)

@@ -19,7 +19,7 @@ from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.hyperpriors import members_of, open_as, settled
 from .._inference.maximum import FITS
-from .._inference.methods import metropolis
+from .._inference.methods import DRAWN, SAMPLERS, metropolis
 from .._inference.predictive import Predictive
 from .._inference.replicates.stack import Stack
 from .._inference.sampling import Run, run_chains
@@ -29,8 +29,6 @@ from .._results.attempts import attempt
 from ..priors._base import EMPIRICAL_BAYES
 from .answers import Answers, Question
 from .fitting import fit, without_maximum
-
-SAMPLERS = ("nuts", "metropolis")
 
 
 def solve(question: Question, stack: Stack, method: str, seeds: Callable[[int], Any]) -> Answers:
@@ -154,7 +152,7 @@ def _alone(
     question: Question, stack: Stack, method: str, seed: Any, index: int, answers: Answers
 ) -> None:
     """One sample through an ordinary model: for NUTS, or where the stack could not cope."""
-    drawn = method in (*SAMPLERS, "importance")
+    drawn = method in DRAWN
     options = dict(question.options.get(method, {}), check=drawn)
     options |= {"progress": False} if method in SAMPLERS else {}
     try:

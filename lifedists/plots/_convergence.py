@@ -16,6 +16,7 @@ from .._comparison.by_method import chosen_methods
 from .._data import Data
 from .._errors import whole_number
 from .._inference.maximum import FITS
+from .._inference.methods import DRAWN, SAMPLERS
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
@@ -27,7 +28,6 @@ from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark,
 
 # The power of n in each error. A sampler's is the posterior's spread over a constant.
 _ORDERS = dict.fromkeys((*FITS, "laplace"), -1.0) | {"lindley": -2.0, "tierney_kadane": -2.0}
-_DRAWN = ("nuts", "metropolis", "importance")
 _USUAL = ("laplace", "lindley", "tierney_kadane", "nuts", "metropolis")
 
 
@@ -46,7 +46,7 @@ def _run(problem: Problem, method: str, asked: Any, seed: Any, **options: Any) -
     """An estimate from nothing but the compiled model, and the seconds that it took."""
     fresh, start = problem.with_samples(problem.samples), time.perf_counter()
     options |= {} if method in FITS else {"check": False}
-    options |= {"progress": False} if method in ("nuts", "metropolis") else {}
+    options |= {"progress": False} if method in SAMPLERS else {}
     (quantity, loss), result = asked, attempt(None, fresh, method, seed, options)
     return estimates_of(result, quantity, [loss])[0], time.perf_counter() - start
 
@@ -113,7 +113,7 @@ def convergence(
         exact = _truth(problem, asked)
         for method, found in errors.items():
             found.append(
-                _measure(problem, method, asked, exact, own if method in _DRAWN else own[:1])[0]
+                _measure(problem, method, asked, exact, own if method in DRAWN else own[:1])[0]
             )
     ax = axes(ax, (7.6, 4.2))
     pen = MethodPen(ax, errors, label, color)
@@ -123,7 +123,7 @@ def convergence(
             remark(ax, f"{name}: {'does not apply' if np.isnan(error).all() else 'no error'}")
             continue
         order, late = _ORDERS.get(method, -0.5), np.flatnonzero(known)[(known.sum() - 1) // 2 :]
-        late = np.flatnonzero(known) if method in _DRAWN else late  # their slope holds throughout
+        late = np.flatnonzero(known) if method in DRAWN else late  # their slope holds throughout
         if len(late) > 1:
             slope = np.polyfit(np.log(n[late]), np.log(error[late]), 1)[0]
             name += f": slope {slope:.2f} (theory {order:g})".replace("-", "−")
@@ -167,7 +167,7 @@ def efficiency(
     exact, ax = _truth(problem, asked), axes(ax, (7.6, 4.2))
     pen = MethodPen(ax, chosen, label, color)
     for method in (method for method in chosen if method != "exact"):
-        efforts = [{"draws": count} for count in draws] if method in _DRAWN else [{}]
+        efforts = [{"draws": count} for count in draws] if method in DRAWN else [{}]
         points = [_measure(problem, method, asked, exact, seeds, **own) for own in efforts]
         error, seconds = np.transpose(points)
         if np.isnan(error).all():

@@ -15,9 +15,9 @@ from .._results.conditions import conditions
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, free_colors, given_colors, joined
 from ._results import drawn_values, posteriors, problem_for, quantity_of
-from ._style import NAMES, axes, doubts, legend, quantity_label, remark
+from ._style import LINES, NAMES, axes, doubts, legend, quantity_label, remark
 
-_LINES: dict[str, Any] = {"exact": "-", "laplace": "-.", "tierney_kadane": "--", "lindley": None}
+_SHOWN = (*LINES, "lindley")
 
 
 def _draw(
@@ -28,7 +28,7 @@ def _draw(
         name, color = NAMES[method], pen.color(method)
         if posterior is None:
             missing.append(name)
-        elif method not in _LINES:
+        elif method not in _SHOWN:
             bars = histogram(drawn_values(posterior, quantity), *span)
             label = pen.label(f"{name} draws")
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
@@ -41,7 +41,7 @@ def _draw(
             look: Any = {"color": color, "ms": 9, "clip_on": False, "zorder": 4}
             ax.plot([mean], [0], "^", label=pen.label("Lindley's mean"), **look)
         elif np.isfinite(density := density_of(posterior, quantity, x)).any():
-            ax.plot(x, density, _LINES[method], color=color, linewidth=1.8, label=pen.label(name))
+            ax.plot(x, density, LINES[method], color=color, linewidth=1.8, label=pen.label(name))
         else:
             missing.append(name)
     for name in missing:
@@ -76,7 +76,7 @@ def densities(
         raise ValueError("there are no quantities to draw")
     colors, found = (
         given_colors(color, len(each)),
-        posteriors(source, list(_LINES), methods, seed, at),
+        posteriors(source, list(_SHOWN), methods, seed, at),
     )
     if (best := found.get("exact") or next(filter(None, found.values()), None)) is None:
         raise MethodError("No method gives this model a posterior; model.compare() says why.")

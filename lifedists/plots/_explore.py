@@ -19,11 +19,12 @@ from estimators.tables import figure
 
 from .._comparison.what_if import what_if
 from .._inference.maximum import FITS
+from .._inference.methods import SAMPLERS
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from ._marginals import density_of, histogram, window
 from ._results import drawn_values, one_condition
-from ._style import COLORS, MARKERS, NAMES, axes, quantity_label
+from ._style import COLORS, LINES, MARKERS, NAMES, axes, quantity_label
 
 # Short chains, so that a redraw keeps up with the hand.
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -35,8 +36,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "metropolis": {"draws": 1000, "tune": 200, "progress": False},
     "exact": {},
 }
-_CURVES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}
-_SAMPLERS = ("nuts", "metropolis")
 
 
 class _Picture:
@@ -48,10 +47,10 @@ class _Picture:
         self._top = axes(self.figure.add_axes((0.19, 0.45, 0.78, 0.52)))
         self._bottom = axes(self.figure.add_axes((0.19, 0.1, 0.78, 0.32)))
         self._lines, self._marks = {}, {}
-        for method in (*_SAMPLERS, *_CURVES):
-            look: Any = {"drawstyle": "steps-mid", "lw": 1} if method in _SAMPLERS else {"lw": 1.8}
+        for method in (*SAMPLERS, *LINES):
+            look: Any = {"drawstyle": "steps-mid", "lw": 1} if method in SAMPLERS else {"lw": 1.8}
             look |= {"color": COLORS[method], "label": NAMES[method]}
-            (self._lines[method],) = self._top.plot([], [], _CURVES.get(method, "-"), **look)
+            (self._lines[method],) = self._top.plot([], [], LINES.get(method, "-"), **look)
         for method in _OPTIONS:
             look = {"color": COLORS[method], "ms": 8, "clip_on": False}
             (self._marks[method],) = self._bottom.plot([], [], MARKERS[method], **look)
@@ -100,10 +99,10 @@ class _Scene:
         self.span = window(self.best, quantity)
         # The exact density is dear, so each curve goes smoothly through a few points.
         few, x = np.linspace(*self.span, 38)[1:-1], np.linspace(*self.span, 200)
-        for method in found.keys() & _CURVES.keys():
+        for method in found.keys() & LINES.keys():
             if np.isfinite(heights := density_of(found[method], quantity, few)).all():
                 self.curves[method] = x, Akima1DInterpolator(few, heights)(x)
-        for method in found.keys() & _SAMPLERS:
+        for method in found.keys() & SAMPLERS:
             heights, edges = histogram(drawn_values(found[method], quantity), *self.span)
             self.curves[method] = (edges[1:] + edges[:-1]) / 2, heights
 
@@ -113,7 +112,7 @@ class _Scene:
     def estimates(self, loss: Any) -> dict[str, Any]:
         found = {k: estimates_of(x, self._quantity, [loss])[0] for k, x in self._results.items()}
         for method in found.keys() - {"mle", "exact"}:
-            formula = method not in _SAMPLERS
+            formula = method not in SAMPLERS
             if self._improper:
                 found[method] = overrule(found[method], self._improper, formula)
             elif self.best and (formula or self._exact):

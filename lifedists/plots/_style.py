@@ -41,6 +41,7 @@ NAMES = {
     "spacings": "spacings",
     "draws": "draws",
 }
+LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}  # the methods with a density
 MARKERS = dict(zip(COLORS, "s^vDoPX*ph", strict=True))
 GREY = "#6b6b6b"
 CURVE = "curve"
