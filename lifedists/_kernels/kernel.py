@@ -21,8 +21,9 @@ from estimators.numerics import Array, Jet, quiet
 from .._compat import double_precision, mode_without_compiler
 from . import library, machine
 from .arrays import array_function
-from .scalar import NotScalarError, ScalarGraph, derivatives
+from .scalar import ScalarGraph, derivatives
 from .source import Source, output_layout
+from .unrolling import NotScalarError
 
 _loaded: dict[tuple[str, str], "Kernel"] = {}
 _compiled: list[str] = []
@@ -194,7 +195,7 @@ class _Interpreted(_Vectorised):
 
 
 class _Portable(_Vectorised):
-    """Ordinary PyTensor functions, for formulas that use arrays."""
+    """Ordinary PyTensor functions, for formulas with large arrays or operations that have no C."""
 
     _CHUNK = 200_000
 

@@ -5,24 +5,18 @@ identities applied here stand in for PyTensor's rewriter, which is slow on neste
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.scalar as ps
-from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
-from pytensor.raise_op import CheckAndRaise
 from pytensor.scalar.math import PolyGamma
-from pytensor.tensor.basic import ScalarFromTensor, TensorFromScalar
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from pytensor.tensor.elemwise import Elemwise
 
-_TRANSPARENT = (CAReduce, CheckAndRaise, DimShuffle, ScalarFromTensor, TensorFromScalar, ViewOp)
-
-
-class NotScalarError(Exception):
-    """The formula uses arrays, or an operation that has no C code."""
+from .unrolling import UNCHANGING, NotScalarError, unrolled
 
 
 def derivatives(term: Any, params: Sequence[Any], tidy: Callable[[Any], Any]) -> list[Any]:
@@ -39,6 +33,12 @@ def derivatives(term: Any, params: Sequence[Any], tidy: Callable[[Any], Any]) ->
 
 def _is(variable: Any, value: float) -> bool:
     return isinstance(variable, Constant) and variable.data == value
+
+
+def _summands(scalar: Any) -> list[Any]:
+    if scalar.owner and isinstance(scalar.owner.op, ps.Add):
+        return [x for part in scalar.owner.inputs for x in _summands(part)]
+    return [scalar]
 
 
 class ScalarGraph:
@@ -67,11 +67,11 @@ class ScalarGraph:
                 return number(variable.data)
             op = variable.owner.op if variable.owner else None
             if isinstance(op, Elemwise) and op.scalar_op.nout == 1:
-                result = self._apply(op.scalar_op, [visit(x) for x in variable.owner.inputs])
-            elif isinstance(op, _TRANSPARENT):
+                result = self._stable(op.scalar_op, [visit(x) for x in variable.owner.inputs])
+            elif isinstance(op, UNCHANGING):
                 result = visit(variable.owner.inputs[0])
             else:
-                raise NotScalarError
+                result = visit(unrolled(variable, inputs))
             done[variable] = result
             return result
 
@@ -94,6 +94,21 @@ class ScalarGraph:
                 raise NotScalarError
             done[node.outputs[0]] = self._apply(node.op, [twin(x) for x in node.inputs])
         return twin(scalar)
+
+    def _stable(self, op: Any, inputs: list[Any]) -> Any:
+        """PyTensor 2 writes logsumexp naively, and counts on a rewrite that is skipped here."""
+        parts = _summands(inputs[0]) if isinstance(op, ps.Log) else []
+        if len(parts) < 2 or not all(x.owner and isinstance(x.owner.op, ps.Exp) for x in parts):
+            return self._apply(op, inputs)
+
+        def call(op: Any, *arguments: Any) -> Any:
+            return self._apply(op, list(arguments))
+
+        logs = [x.owner.inputs[0] for x in parts]
+        top = reduce(lambda a, b: call(ps.switch, call(ps.gt, a, b), a, b), logs)
+        top = call(ps.switch, call(ps.isinf, top), self.constant(0), top)
+        total = call(ps.add, *(call(ps.exp, call(ps.sub, x, top)) for x in logs))
+        return call(ps.add, top, call(ps.log, total))
 
     def _apply(self, op: Any, inputs: list[Any]) -> Any:
         if isinstance(op, ps.Mul | ps.Add):

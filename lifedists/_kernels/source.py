@@ -14,7 +14,7 @@ from pytensor.graph.utils import MethodNotDefined
 from pytensor.scalar.math import PolyGamma, Psi, TriGamma
 
 from .library import digest
-from .scalar import NotScalarError
+from .unrolling import NotScalarError
 
 # PyTensor's own C digamma and trigamma have as few as eight digits, and its polygamma has no C.
 _PRELUDE = """

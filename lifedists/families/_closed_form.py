@@ -8,11 +8,12 @@ import pytensor.scalar as ps
 from estimators.numerics import Array
 
 from .._kernels.arrays import array_function
-from .._kernels.scalar import NotScalarError, ScalarGraph
+from .._kernels.scalar import ScalarGraph
+from .._kernels.unrolling import NotScalarError
 
 
 def on_arrays(output: Any, inputs: Sequence[Any]) -> Callable[..., Array] | None:
-    """A 0-d graph as a function of arrays that broadcast; None if it uses arrays itself."""
+    """A 0-d graph as a function of arrays that broadcast; None if it holds large arrays itself."""
     graph, twins = ScalarGraph(), {tensor: ps.float64() for tensor in inputs}
     try:
         result = graph.lower(output, twins, graph.constant)

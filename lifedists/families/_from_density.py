@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .._kernels.integral import Density
-from .._kernels.scalar import NotScalarError
+from .._kernels.unrolling import NotScalarError
 from ._logspace import Tensor, log1mexp, softplus
 from ._special import differentiable
 from ._support import ends_of
@@ -28,7 +28,7 @@ def _stretched(logpdf: Callable[..., Tensor], support: Any, names: tuple[str, ..
     try:
         return Density(differentiable(logs, [u, *params]), [u, *params])
     except NotScalarError:
-        raise TypeError("a density that uses arrays cannot be integrated; add logsf") from None
+        raise TypeError("a density with large arrays cannot be integrated; add logsf") from None
 
 
 def tails_from(

@@ -14,7 +14,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
-from .._kernels.scalar import NotScalarError
+from .._kernels.unrolling import NotScalarError
 from .._manners.spelling import usual_spelling
 from ..families._closed_form import on_arrays
 from ..families._compiled import compiled
@@ -222,6 +222,6 @@ def quantity_factors(
                 found.append(_factor(unknowns, full, value, components[own], covered))
             except NotScalarError:
                 raise ValueError(
-                    f"a prior on {text} needs a family whose formulas use no arrays"
+                    f"a prior on {text} needs a family whose formulas use no large arrays"
                 ) from None
     return found[len(others) :]
