@@ -108,6 +108,7 @@ class RateWeibull(ld.Family):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_stress_and_strength_under_joint_censoring():
     data, expected = case("two_samples_stress_strength")
     failures = sorted((t, label) for label in "XY" for t in data[f"{label}_failures"])
@@ -140,6 +141,7 @@ def check_simulated(name, found):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_order_statistics():
     expected, exact = (
         case("predict_order_statistics")[1],
@@ -167,6 +169,7 @@ def test_order_statistics():
 
 @pytest.mark.parametrize("method", ["nuts", "metropolis", "importance"])
 @pytest.mark.slow
+@pytest.mark.once
 def test_order_statistics_from_draws(method):
     expected = case("predict_order_statistics")[1]
     draws = {"draws": 8000} if method == "metropolis" else {}
@@ -192,6 +195,7 @@ def test_generalized_progressive_hybrid_data(end, seen):
 
 @pytest.mark.parametrize(("kind", "name"), [("hdi", "hpd"), ("equal_tailed", "equal-tailed")])
 @pytest.mark.slow
+@pytest.mark.once
 def test_hpd_intervals_in_a_study(kind, name):
     setting = ld.Exponential, {"rate": 0.5}, ld.plans.type2(10, 5), {"rate": GAMMA(2, 1)}, None
     asked = {"replicates": 20_000, "seed": 1, "interval": kind, "executor": "serial"}

@@ -28,11 +28,18 @@ def blocks(page, languages):
     )
 
 
+def marks(page):
+    """Only what hands a graph to PyMC, or a trace to ArviZ, needs both of their versions."""
+    code = "".join(code for _, code in blocks(page, "python|sh"))
+    differs = re.search(r"\b(az|pt)\.|pm\.(Model|sample|draw)|to_pymc|idata|\.save\(", code)
+    return [pytest.mark.built] * (page.parent != ROOT) + [pytest.mark.once] * (not differs)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.built] * (page.parent != ROOT))
+        pytest.param(page, id=page.name, marks=marks(page))
         for page in PAGES
         if blocks(page, "python|sh")
     ],

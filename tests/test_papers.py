@@ -95,6 +95,7 @@ def test_kims_shortcut():
     [(0, "guure", 20_000), (1, "kim", 5000), (2, "rastogi_oguntunde", 1500)],
 )
 @pytest.mark.slow
+@pytest.mark.once
 def test_the_first_setting_of_each_study_file(cell, name, replicates):
     expected = list(REFERENCE["studies"].values())[cell]
     path = Path(__file__).parents[1] / "studies" / f"{name}.toml"

@@ -242,7 +242,8 @@ def build_kernel(
     that graphs which differ only in their constants share a kernel.
     """
     try:
-        with _building, double_precision():
+        # Recording the line that made each variable would be a third of the differentiating.
+        with _building, double_precision(), pytensor.config.change_flags(traceback__limit=0):
             return _build_scalar(terms, params, columns, hoist)
     except NotScalarError:
         return _Portable(terms, params, columns), []

@@ -30,10 +30,15 @@ _driver: list[Any] = []
 _local = threading.local()
 
 
-def _flags(lanes: int) -> list[str]:
+def _flags(lanes: int, standard: int = 17) -> list[str]:
     """They are part of a library's name, so a cache that machines share has one for each kind."""
     vector = ["-mavx2", "-mfma", "-lmvec"] if lanes > 1 else []
-    return ["-std=gnu++17", f"-DLANES={lanes}", *vector, *["-pthread"] * (os.name == "posix")]
+    return [
+        f"-std=gnu++{standard}",
+        f"-DLANES={lanes}",
+        *vector,
+        *["-pthread"] * (os.name == "posix"),
+    ]
 
 
 def _has_vectors() -> bool:
@@ -65,13 +70,18 @@ def driver() -> Any:
     return None
 
 
+def _kernel_flags() -> list[str]:
+    """Under C++17, reading math.h would be half the time of a small kernel's build."""
+    return _flags(driver().lanes(), standard=14)
+
+
 def load_kernel(key: str) -> ctypes.CDLL | None:
-    return driver() and library.load(key, _flags(driver().lanes()))
+    return driver() and library.load(key, _kernel_flags())
 
 
 def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
     folders = [str(SOURCES), *include_dirs]
-    return driver() and library.build(key, source, folders, _flags(driver().lanes()))
+    return driver() and library.build(key, source, folders, _kernel_flags())
 
 
 @cache
