@@ -34,8 +34,9 @@ def _draw(
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
             notes += [*posterior.notes, *posterior._marginal(quantity).notes()]
         elif method == "lindley":  # it gives expectations, and no density
-            mean = posterior._estimate(posterior._marginal(quantity), SquaredError()).value
-            if not span[0] <= mean <= span[1]:
+            estimate = posterior._estimate(posterior._marginal(quantity), loss := SquaredError())
+            notes += posterior._review(quantity, loss, estimate).notes
+            if not span[0] <= (mean := estimate.value) <= span[1]:
                 remark(ax, f"Lindley's mean: {mean:.4g}, off the scale")
                 continue
             look: Any = {"color": color, "ms": 9, "clip_on": False, "zorder": 4}

@@ -126,6 +126,16 @@ def test_tierney_kadane_density_is_close_to_exact(quantity):
     assert heights @ np.diff(edges) == pytest.approx(np.trapezoid(exact, x), abs=0.01)
 
 
+@pytest.mark.parametrize(("n", "is_far"), [(8, True), (200, False)])
+def test_lindleys_mean_is_doubted_where_it_is_far_off(n, is_far):
+    times = 100 * np.random.default_rng(1).weibull(1.5, n)
+    model = ld.Model("weibull", times, {"k": pm.Gamma.dist(12, 4)})
+    exact, lindley = (model.posterior(method).estimate("B10") for method in ("exact", "lindley"))
+    assert (abs(lindley.value - exact.value) > 0.2 * np.sqrt(exact.risk)) == is_far
+    words = " ".join(legend(plots.densities(model, "B10", methods=["exact", "lindley"]))).split()
+    assert ("Lindley's" in words, "far" in words) == (True, is_far)
+
+
 def test_a_method_that_cannot_apply_is_named():
     prior = ld.priors.soland("scale", shape=2, rate=1, grid={"k": [0.8, 1.0]})
     ax = plots.densities(ld.Model("weibull", DATA, prior), "scale", methods=["exact", "laplace"])
