@@ -142,3 +142,8 @@ def test_each_has_a_plot(exact):
 def test_refusals(exact, ask, words):
     with pytest.raises(ValueError, match=words):
         ask(exact)
+
+
+def test_a_given_time_is_repeated_with_its_digits(exact):
+    assert "periods of 8,766 days" in str(exact.returns(8766, 2))
+    assert "A warranty of 1,095.75 days" in str(exact.warranty(1095.75))

@@ -44,8 +44,10 @@ def duration(name: str, value: Any, problem: Problem) -> float:
     return amount(name, as_time(name, value, problem.data.unit))
 
 
-def spelt(time: float, problem: Problem) -> str:
-    return short(time) + (f" {problem.data.unit}" if problem.data.unit else "")
+def spelt(time: float, problem: Problem, *, given: bool = False) -> str:
+    """An answer has three digits, and a time that the user has ``given`` keeps up to six."""
+    number = f"{float(f'{time:.6g}'):,.10g}" if given else short(time)
+    return number + (f" {problem.data.unit}" if problem.data.unit else "")
 
 
 def time_label(name: str, problem: Problem) -> str:

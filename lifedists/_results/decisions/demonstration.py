@@ -231,7 +231,7 @@ class Demonstrations:
         chosen = units if n is None else time
         marks = dict(zip(list(curve)[1:], [(chosen, after.value), (chosen, chance)], strict=False))
         words = (
-            f"Run {units:,} units for {spelt(time, problem)} each, with "
+            f"Run {units:,} units for {spelt(time, problem, given=n is None)} each, with "
             f"{f'at most {allowed}' if allowed else 'no'} failure{'s' * (allowed != 1)}. A pass "
             f"takes the probability of {requirement} from {before:.1%} to {after.value:.1%}, "
             f"and has a chance of {chance:.1%}"

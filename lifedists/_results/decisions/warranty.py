@@ -180,8 +180,9 @@ class Warranties:
         limit = np.inf if warranty is None else duration("warranty", warranty, problem)
         table = _table(own, units, step * np.arange(1, count + 1), limit, level)
         words = (
-            f"Returns among {units.counts.sum():,.0f} units, in periods of {spelt(step, problem)}"
-            + f", up to an age of {spelt(limit, problem)}" * (limit < np.inf)
+            f"Returns among {units.counts.sum():,.0f} units, "
+            f"in periods of {spelt(step, problem, given=True)}"
+            + f", up to an age of {spelt(limit, problem, given=True)}" * (limit < np.inf)
             + f", with {level}s."
         )
         names = {"period": "period", "mean": "posterior mean", "plug_in": "plug-in"}
@@ -222,7 +223,8 @@ class Warranties:
         text = f"{'H' if new.is_repaired else 'F'}({limit!r})" + f"[{of}]" * (of is not None)
         low, high = (cost * end for end in own.interval(text, prob, at=at))
         words = (
-            f"A warranty of {spelt(limit, problem)} costs {short(each)} for each new unit "
+            f"A warranty of {spelt(limit, problem, given=True)} "
+            f"costs {short(each)} for each new unit "
             f"({level} {short(low)} to {short(high)})"
             + f"; the MLE alone would say {short(plug_in)}" * (point is not None)
             + "."
