@@ -35,8 +35,6 @@ class Differentiable:
 class DoubleOp(Differentiable, ScalarOp):
     """A scalar Op with one result, in double precision."""
 
-    has_c_code = True
-
     def output_types(self, types: Any) -> list[Any]:
         return [pytensor.scalar.float64]
 

@@ -4,7 +4,7 @@ import ctypes
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,6 @@ import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.traversal import toposort
 
 from estimators.numerics import Array, Jet, quiet
 
@@ -22,7 +21,7 @@ from .._compat import double_precision, mode_without_compiler
 from . import library, machine
 from .arrays import array_function
 from .scalar import ScalarGraph, derivatives
-from .source import Source, output_layout
+from .source import NoCodeError, Source, output_layout
 from .unrolling import NotScalarError
 
 _loaded: dict[tuple[str, str], "Kernel"] = {}
@@ -195,7 +194,7 @@ class _Interpreted(_Vectorised):
 
 
 class _Portable(_Vectorised):
-    """Ordinary PyTensor functions, for formulas with large arrays or operations that have no C."""
+    """Ordinary PyTensor functions, for formulas with large arrays or loops."""
 
     _CHUNK = 200_000
 
@@ -263,29 +262,39 @@ def _build_scalar(
     values = [graph.lower(term, twins, new_column if hoist else graph.constant) for term in terms]
     by = [twins[param] for param in params]
     scalar_columns = [*(twins[column] for column in columns), *hoisted]
-    if not all(getattr(node.op, "has_c_code", True) for node in toposort(values)):
-        jets = [derivatives(value, by, graph.tidy) for value in values]
-        return _Interpreted(jets, by, scalar_columns), list(hoisted.values())
-    source = Source(by, scalar_columns)
+
+    @cache
+    def jets() -> list[list[Any]]:
+        try:
+            return [derivatives(value, by, graph.tidy) for value in values]
+        except TypeError as error:  # a derivative that needs whole numbers or loops
+            raise NotScalarError from error
+
+    try:
+        kernel = _from_source(values, jets, by, scalar_columns)
+    except NoCodeError:
+        kernel = _Interpreted(jets(), by, scalar_columns)
+    return kernel, list(hoisted.values())
+
+
+def _from_source(
+    values: Sequence[Any], jets: Callable[[], Any], params: Sequence[Any], columns: Sequence[Any]
+) -> Kernel:
+    source = Source(params, columns)
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.
     key = library.digest(_fingerprint() + str(source).encode())
     compiler = pytensor.config.cxx
     if (compiler, key) not in _loaded:
         built = machine.load_kernel(key) if compiler else None
-        if built is None:
-            try:
-                jets = [derivatives(value, by, graph.tidy) for value in values]
-            except TypeError as error:  # a derivative that needs whole numbers or loops
-                raise NotScalarError from error
-            source.add(jets, order=1)
-            source.add(jets, order=2)
-            if compiler:
-                built = machine.compile_kernel(key, str(source), source.include_dirs)
+        if built is None and compiler:
+            source.add(jets(), order=1)
+            source.add(jets(), order=2)
+            built = machine.compile_kernel(key, str(source), source.include_dirs)
         if built is None:
             _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
-            _loaded[compiler, key] = _Interpreted(jets, by, scalar_columns)
+            _loaded[compiler, key] = _Interpreted(jets(), params, columns)
         else:
             _loaded[compiler, key] = _Native(len(params), built)
         _compiled.append(key)
-    return _loaded[compiler, key], list(hoisted.values())
+    return _loaded[compiler, key]

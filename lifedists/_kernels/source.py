@@ -70,6 +70,10 @@ _TESTS = {ps.LT: "<", ps.LE: "<=", ps.GT: ">", ps.GE: ">=", ps.EQ: "==", ps.NEQ:
 _LOGIC = {ps.AND: "{} * {}", ps.OR: "{} + {} != 0 ? all(1) : all(0)", ps.Invert: "1 - {}"}
 
 
+class NoCodeError(NotScalarError):
+    """PyTensor has no C for one of the operations."""
+
+
 def output_layout(size: int, order: int) -> list[int]:
     """For the value, gradient and full Hessian, the position among the distinct derivatives."""
     triangle = [(i, j) for i in range(size) for j in range(i, size)]
@@ -121,7 +125,7 @@ class _ScalarCode:
         try:
             code = op.c_code(node, output, inputs, [output], {"fail": "", "id": output})
         except (MethodNotDefined, NotImplementedError) as error:
-            raise NotScalarError from error
+            raise NoCodeError from error
         # Some of PyTensor's C asks for NumPy's header, which needs Python's, only for its NaN.
         support = op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)
         self.support[_once(support)] = None

@@ -28,7 +28,7 @@ _MOVING = (AdvancedSubtensor, Alloc, DimShuffle, Reshape, Subtensor)
 
 
 class NotScalarError(Exception):
-    """The formula uses large arrays, or an operation that has no C code."""
+    """The formula cannot be written as operations on single numbers."""
 
 
 def unrolled(tensor: Any, inputs: Collection[Any]) -> Any:

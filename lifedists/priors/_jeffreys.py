@@ -69,8 +69,6 @@ def _derivatives(family: Any, free: tuple[int, ...], packed: bytes, axes: tuple[
 class _Information(DoubleOp):
     """The log of Jeffreys's density of a family's coordinates, or its derivative along ``axes``."""
 
-    has_c_code = False
-
     def __init__(self, family: Any, free: tuple[int, ...], axes: tuple[int, ...] = ()) -> None:
         super().__init__()
         numba_through_python(_Information)

@@ -20,6 +20,7 @@ from pytensor.scalar import Reciprocal
 
 from estimators.numerics import quiet
 
+from ..families._closed_form import on_arrays
 from ..families._family import as_double
 from ._base import Tensor
 
@@ -109,8 +110,11 @@ def log_mass_between(dist: Tensor, low: float, high: float) -> Tensor:
 @quiet
 def _integrate(dist: Tensor, low: float, high: float) -> float:
     """In pieces that double in width away from the distribution's centre, whatever its scale."""
-    x = pt.dvector()
-    density = pytensor.function([x], pm.logp(dist, x), mode=Mode("py", None))
+    # As the kernels compute it: PyTensor would keep a constant such as 1.5 in single precision.
+    one, many = pt.dscalar(), pt.dvector()
+    density = on_arrays(log_density(dist, one), [one]) or pytensor.function(
+        [many], pm.logp(dist, many), mode=Mode("py", None)
+    )
     ends = np.clip(support(dist), low, high)
     centre, steps = (
         np.clip(float(evaluate(support_point(dist))), *ends),

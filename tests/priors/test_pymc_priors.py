@@ -36,7 +36,7 @@ TWINS = {
 
 @pytest.fixture(autouse=True)
 def in_python():
-    """The priors that need PyTensor functions would take seconds each to compile."""
+    """PyMC would take seconds to compile each model."""
     with pytensor.config.change_flags(mode=PLAIN):
         yield
 

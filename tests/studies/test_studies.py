@@ -151,11 +151,10 @@ def test_truths_from_the_prior_are_calibrated():
             {"k": 2},
             stats.truncnorm(-1, np.inf, 1).mean(),
         ),
-        (
-            "weibull",
-            {"scale": pm.Mixture.dist([0.3, 0.7], pm.Gamma.dist([20, 3], 2))},
-            {"k": 2},
-            4.05,
+        pytest.param(
+            *("weibull", {"scale": pm.Mixture.dist([0.3, 0.7], pm.Gamma.dist([20, 3], 2))}),
+            *({"k": 2}, 4.05),
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["Soland", "cut at zero", "mixture"],
