@@ -7,6 +7,8 @@ lifedists' own kernels are compiled as they are for users.
 import gc
 import os
 
+import pytest
+
 # No record of the line that made each variable, and no optimising of PyTensor's own C modules.
 _FLAGS = "traceback__limit=0,cmodule__remove_gxx_opt=True"
 if _FLAGS not in (_own := os.environ.get("PYTENSOR_FLAGS", "")):
@@ -19,3 +21,12 @@ def pytest_collection_finish():
     """What has been imported stays, so the garbage collector need not keep walking through it."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def in_python():
+    """For graphs that Python runs, whose inner graphs would otherwise still be compiled."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode=pytensor.compile.Mode("py", None)):
+        yield

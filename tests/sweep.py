@@ -134,10 +134,15 @@ class Independent:
 
         def log_posterior(logs):
             total = log_prior(logs)
-            for row, (t, event) in enumerate(zip(times, failed, strict=True)):
-                shift = 0.0 if covariate is None else covariate[row] * logs[-1]
-                term = call("logpdf" if event else "logsf", t * np.exp(-shift), logs)
-                total = total + term - event * shift
+            # SciPy's time goes in the call for a point, and in the arithmetic for a grid.
+            is_point = np.ndim(logs) == 1
+            for event in (True, False):
+                rows = np.flatnonzero(failed == event)
+                for row in [rows] if is_point else rows:
+                    shift = 0.0 if covariate is None else covariate[row] * logs[-1]
+                    term = call("logpdf" if event else "logsf", times[row] * np.exp(-shift), logs)
+                    term = term - event * shift
+                    total = total + (np.sum(term) if is_point else term)
             return np.where(np.isfinite(total), total, -np.inf)
 
         def depth(x):

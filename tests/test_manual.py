@@ -126,6 +126,7 @@ def test_the_demo(capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.once
 def test_the_wheel_runs_the_tutorial_outside_the_checkout(tmp_path):
     install = [
         sys.executable,

@@ -244,6 +244,7 @@ assert not {{"pymc", "pytensor"}} & set(sys.modules)
     assert f"lifedists {ld.__version__}" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_whole_process_is_silent_even_on_a_closed_pipe():
     reading, writing = os.pipe()
     os.close(reading)

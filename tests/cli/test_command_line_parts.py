@@ -11,6 +11,7 @@ from pytest import approx
 import lifedists as ld
 from lifedists._cli import main
 
+pytestmark = pytest.mark.once
 ROWS = np.arange(24)
 TABLE = pd.DataFrame(
     {

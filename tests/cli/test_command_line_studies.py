@@ -15,6 +15,7 @@ from lifedists._cli import main
 from lifedists._cli.study_file import arguments_of, read_studies
 from lifedists._studies import simulation as _simulate
 
+pytestmark = pytest.mark.once
 STUDIES = Path(__file__).parents[2] / "studies"
 ONE = """\
 family = "weibull"

@@ -10,6 +10,7 @@ from scipy import stats
 import lifedists as ld
 from lifedists import Data
 
+pytestmark = pytest.mark.once
 W = stats.weibull_min(1.7, scale=3.0)
 f, F, R = W.logpdf, W.logcdf, W.logsf
 T = np.array([0.6, 1.1, 1.9, 2.4])

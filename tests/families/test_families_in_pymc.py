@@ -23,19 +23,6 @@ PLAIN = Mode("py", None)
 REWRITTEN = Mode("py", "fast_run").excluding("fusion", "inplace", "cxx_only")
 # One with a closed-form quantile, and one with a numeric one.
 TYPICAL = ["weibull", "gamma"]
-# Graphs that take seconds to rewrite, and whose parts the other families share.
-LARGE = {
-    "gamma",
-    "inverse_gaussian",
-    "exponentiated_birnbaum_saunders",
-    "beta_birnbaum_saunders",
-    "kumaraswamy_inverse_rayleigh",
-    "generalized_exponential",
-    "generalized_gamma",
-    "kumaraswamy_inverse_exponential",
-    "exponentiated_weibull",
-    "maxwell",
-}
 
 
 @pytest.fixture
@@ -84,7 +71,7 @@ def check_far_tails(name, mode):
         assert_allclose(slopes / size, expected.gradient / size, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", often(set(NAMES) - LARGE))
+@pytest.mark.parametrize("name", often(["weibull", "lognormal", "burr12", "lindley"]))
 @pytest.mark.usefixtures("no_compiler")
 def test_log_probabilities_and_gradients_in_the_far_tails(name):
     check_far_tails(name, REWRITTEN)

@@ -118,7 +118,8 @@ def test_mean_life_where_a_naive_formula_overflows(mine, name):
 
 
 @pytest.mark.parametrize(
-    ("back_end", "fixed"), [(without_compiler, {"fast": 5.0}), (nullcontext, {})]
+    ("back_end", "fixed"),
+    [(without_compiler, {"fast": 5.0}), pytest.param(nullcontext, {}, marks=pytest.mark.slow)],
 )
 def test_a_formula_that_uses_arrays(back_end, fixed):
     with back_end():

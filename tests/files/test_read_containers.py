@@ -15,6 +15,7 @@ from saving import as_xls, as_xlsx, read
 
 import lifedists as ld
 
+pytestmark = pytest.mark.once
 SAMPLES = Path(__file__).parent / "samples"
 HEADER = '<row><c t="str"><v>time</v></c><c t="str"><v>{}</v></c></row>'
 
@@ -133,7 +134,6 @@ except ld.DataError as error:
 
 
 @pytest.mark.slow
-@pytest.mark.once
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is set from Linux's /proc")
 @pytest.mark.parametrize("bomb", BOMBS)
 def test_a_small_file_cannot_fill_the_memory(bomb):

@@ -14,6 +14,7 @@ from estimators import EstimateWarning
 from lifedists._cli.input import load
 from lifedists._cli.program import _parser
 
+pytestmark = pytest.mark.once
 INF = np.inf
 SAMPLES = Path(__file__).parent / "samples"
 

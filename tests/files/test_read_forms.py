@@ -11,6 +11,7 @@ import pytest
 
 import lifedists as ld
 
+pytestmark = pytest.mark.once
 INF = np.inf
 CLEAN = "time,event\n120.5,1\n1340.25,1\n2500,0\n"
 BOUNDS = [[120.5, 120.5], [1340.25, 1340.25], [2500, INF]]

@@ -8,6 +8,8 @@ from pytest import approx
 
 import lifedists as ld
 
+pytestmark = pytest.mark.once
+
 
 def read(text, **options):
     return ld.read(io.StringIO(text), **options)

@@ -12,7 +12,7 @@ from saving import FORMS, read, units
 import lifedists as ld
 from lifedists._cli import main
 
-pytestmark = pytest.mark.filterwarnings("error::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("error::estimators.EstimateWarning")]
 
 INF = np.inf
 SAMPLES = Path(__file__).parent / "samples"

@@ -9,6 +9,7 @@ import pytest
 import lifedists as ld
 from lifedists._files import delimited, regular
 
+pytestmark = pytest.mark.once
 ROWS = 15_000
 RNG = np.random.default_rng(1)
 TIMES = [repr(x) for x in (100 * RNG.weibull(1.5, ROWS)).tolist()]

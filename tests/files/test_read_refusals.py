@@ -11,6 +11,8 @@ import pytest
 
 import lifedists as ld
 
+pytestmark = pytest.mark.once
+
 
 def read(text, **options):
     return ld.read(io.BytesIO(text.encode() if isinstance(text, str) else text), **options)
@@ -137,7 +139,6 @@ def test_reading_does_not_import_pymc():
 
 
 @pytest.mark.slow
-@pytest.mark.once
 def test_a_million_rows_need_modest_memory():
     times = np.random.default_rng(0).uniform(1, 1000, 1_000_000).round(4)
     content = ("time,status\n" + "".join(f"{t},F\n" for t in times.tolist())).encode()

@@ -18,7 +18,7 @@ from lifedists._inference.expansions import NamedTarget
 GLASS = ld.datasets.load("glass_fibres")
 RECORDS = papers.data("modified_inverse_weibull")
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 
 @pytest.fixture(scope="module", params=["closed form", "quadrature"])

@@ -14,7 +14,7 @@ import lifedists as ld
 HARD = json.loads((papers.FIGURES / "hard_inputs.json").read_text())
 SCALED = [name for name in ld.families.names() if name not in ("lindley", "chen", "kumaraswamy")]
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 
 @pytest.mark.parametrize("case", HARD, ids=lambda case: case["id"])
@@ -155,6 +155,7 @@ def test_no_maximum(family, data, words):
 
 
 @pytest.mark.parametrize("family", ["weibull", "loglogistic", "inverse_weibull", "lognormal"])
+@pytest.mark.slow
 def test_ties_alone_have_no_maximum_however_they_round(family):
     for time, count in product([1e-7, 0.3, 1, 5, 77.7, 1e9], [1, 2, 3, 10]):
         with pytest.raises(ld.NoMaximumError):

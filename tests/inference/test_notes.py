@@ -14,7 +14,7 @@ import lifedists as ld
 
 GLASS = ld.datasets.load("glass_fibres")
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 
 def notes(model, method, quantity, loss="squared_error"):

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import lifedists as ld
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 HOURS = 13000 * (-np.log(1 - (np.arange(60) + 0.5) / 300)) ** (1 / 1.7)
 TEST = ld.Data.type2(HOURS, n=300)
@@ -113,7 +113,6 @@ def test_the_default_prior_can_conflict():
 
 
 @pytest.mark.slow
-@pytest.mark.once
 def test_data_drawn_from_the_prior_seldom_conflict_with_it():
     rng, prior = np.random.default_rng(3), {"k": pm.Gamma.dist(8, 4), "scale": pm.Gamma.dist(8, 2)}
     alarms = 0

@@ -81,6 +81,15 @@ def test_a_mixture_prior_is_conjugate_and_compiles_once():
     assert compilations() == before
 
 
+def test_true_values_are_drawn_from_a_mixture_prior():
+    prior = {"rate": pm.Mixture.dist([0.3, 0.7], pm.Gamma.dist([20, 3], 2))}
+    study = ld.simulate(
+        "exponential", "prior", ld.plans.complete(5), prior, methods="mle", replicates=4000, seed=1
+    )
+    sd = np.sqrt(0.3 * 20 * 21 / 4 + 0.7 * 3 * 4 / 4 - 4.05**2)
+    assert_allclose(study.table["truth"], 4.05, atol=3.5 * sd / np.sqrt(4000), rtol=0)
+
+
 @pytest.mark.parametrize(
     "flags",
     [

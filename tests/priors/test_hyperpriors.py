@@ -134,6 +134,7 @@ def test_jeffreys_against_closed_forms(family):
 
 @pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 @pytest.mark.slow
+@pytest.mark.once
 def test_jeffreys_in_the_methods_and_its_check():
     model = ld.Model(ld.Lindley, TIMES, ld.priors.jeffreys())
     options = {"nuts": {"draws": 200, "chains": 2}, "metropolis": {"draws": 400, "chains": 2}}

@@ -11,7 +11,7 @@ from lifedists._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 DATA = ld.Data([3100, 4700, 6200, 8000], [1, 1, 1, 0], [1, 1, 1, 20])
-slow = pytest.mark.slow
+slow, once = pytest.mark.slow, pytest.mark.once
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ slow = pytest.mark.slow
         ("weibull", {"k": (1.5, 3)}, "R(1000)", (0.9, 0.999)),
         ("lognormal", {"sigma": (0.3, 1)}, "MTTF", (5000, 20_000)),
         pytest.param("gamma", {"k": (1.5, 3)}, "B10", (3000, 8000), marks=slow),
-        pytest.param("gamma", {"k": (1.5, 3)}, "F(1000)", (0.001, 0.1), marks=slow),
+        pytest.param("gamma", {"k": (1.5, 3)}, "F(1000)", (0.001, 0.1), marks=[slow, once]),
         pytest.param("gompertz", None, "mean", (5000, 20_000), marks=slow),
         pytest.param("lindley", {}, "B50", (5000, 20_000), marks=slow),
     ],

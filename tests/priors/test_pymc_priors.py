@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import lifedists as ld
 from lifedists._inference.expansions import NamedTarget
 
+pytestmark = pytest.mark.usefixtures("in_python")
 PLAIN = pytensor.compile.Mode("py", None)
 TIMES = [1.0, 2.0, 0.7]
 TWINS = {
@@ -32,13 +33,6 @@ TWINS = {
         lambda x: stats.norm(0).pdf(x) + stats.norm(2).pdf(x),
     ),
 }
-
-
-@pytest.fixture(autouse=True)
-def in_python():
-    """PyMC would take seconds to compile each model."""
-    with pytensor.config.change_flags(mode=PLAIN):
-        yield
 
 
 def integral(function):

@@ -158,6 +158,7 @@ def test_the_likelihood_and_its_maximum(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.usefixtures("in_python")
 def test_the_pymc_model(name):
     build, loglik = MODELS[name]
     model = build()

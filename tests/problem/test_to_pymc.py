@@ -22,6 +22,7 @@ PLAIN = pytensor.compile.Mode("py", None)
     ],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_python")
 def test_predictive_lifetimes_lie_between_entry_and_cutoff(family, twin, formula):
     entry, cutoff, x = np.array([0, 2, 60, 0, 1]), np.array([np.inf] * 3 + [1e-3, 4]), np.arange(5)
     data = ld.Data([1, 3, 61, 1e-4, 2], 1, [1, 2, 1, 1, 0], entry, {"x": x}, cutoff=cutoff)

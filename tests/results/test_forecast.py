@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import lifedists as ld
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 PRIOR = {"rate": pm.Gamma.dist(2, 10)}
 DATA = ld.Data.type2([1, 3, 4, 8], 10)
@@ -141,7 +141,6 @@ def test_refusals(ask, message):
 
 
 @pytest.mark.slow
-@pytest.mark.once
 def test_intervals_reach_their_coverage():
     rng, hits = np.random.default_rng(3), []
     prior = {"k": pm.Gamma.dist(8, 4), "scale": pm.Gamma.dist(6, 2)}

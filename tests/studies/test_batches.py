@@ -15,7 +15,7 @@ from lifedists._results.intervals import Intervals
 from lifedists._studies import solving as _solve
 from lifedists._studies.settings import Design
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 WEIBULL = "weibull", {"k": 1.5, "scale": 2.0}
 KIE = (
@@ -86,6 +86,7 @@ def alone(monkeypatch):
     ],
     ids=["default prior", "intervals", "conjugate", "redundant", "Soland", "Soland and more"],
 )
+@pytest.mark.slow
 def test_a_batch_gives_the_numbers_of_single_fits(setting, alone):
     batch, quantities, losses = Batch(6, *setting), ["R(0.7)", "F(0.9)"], ["linex(2)", "linex(-1)"]
     for method in ("mle", "laplace", "lindley", "tierney_kadane", "exact"):
@@ -127,7 +128,6 @@ def test_the_same_expectations_are_infinite(alone):
 
 
 @pytest.mark.slow
-@pytest.mark.once
 @pytest.mark.parametrize(
     "plan",
     [plans.type1(8, 0.3), plans.progressive_type1(10, [0.2, 0.5], [3]), plans.records(3)],
@@ -157,7 +157,6 @@ def test_exact_with_hardly_any_failures(plan):
 
 
 @pytest.mark.slow
-@pytest.mark.once
 def test_quantiles_of_kinks_steps_and_holes():
     quantities = {
         "kink": lambda p: np.minimum(p["k"], 1.5),

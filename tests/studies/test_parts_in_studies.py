@@ -11,7 +11,7 @@ import lifedists as ld
 from lifedists import plans
 from lifedists._cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
 W = ld.Weibull
 CAUSES = {"k[a]": 0.8, "scale[a]": 3.0, "k[b]": 3.0, "scale[b]": 2.0}

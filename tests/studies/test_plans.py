@@ -22,6 +22,7 @@ from lifedists._inference.replicates.own_plan import plan_of
 from lifedists._inference.replicates.units import run_plan
 from lifedists.plans._source import Units
 
+pytestmark = pytest.mark.once
 TRUTH = {"k": 1.5, "scale": 8}
 FLUID, GONE = [0.19, 0.78, 0.96, 1.31, 2.78, 4.85, 6.5, 7.35], [0, 0, 3, 0, 3, 0, 0, 5]
 RULED = {
@@ -241,7 +242,6 @@ def test_plans_samples_and_studies_can_be_copied():
 
 
 @pytest.mark.slow
-@pytest.mark.once
 @pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 def test_a_study_at_two_levels_has_the_exact_moments(tmp_path, capsys):
     """With k = 1 and r failures at each level, the coefficient's error is log F(2r, 2r)."""
@@ -259,7 +259,6 @@ def test_a_study_at_two_levels_has_the_exact_moments(tmp_path, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.once
 @pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 def test_a_study_with_covariates_agrees_with_single_fits():
     from lifedists._studies.settings import Design
@@ -282,7 +281,6 @@ def test_a_study_with_covariates_agrees_with_single_fits():
 
 
 @pytest.mark.slow
-@pytest.mark.once
 def test_a_replicate_keeps_the_groups_of_a_first_failure_test():
     data = Data.progressive_first_failure([1, 2], [0, 0], 2, covariates={"x": [0, 1, 0, 1]})
     problem = ld.Model("weibull", data, formula="x")._problem

@@ -154,7 +154,7 @@ def test_truths_from_the_prior_are_calibrated():
         pytest.param(
             *("weibull", {"scale": pm.Mixture.dist([0.3, 0.7], pm.Gamma.dist([20, 3], 2))}),
             *({"k": 2}, 4.05),
-            marks=pytest.mark.slow,
+            marks=[pytest.mark.slow, pytest.mark.once],
         ),
     ],
     ids=["Soland", "cut at zero", "mixture"],
