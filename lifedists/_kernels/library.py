@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import hashlib
 import os
-import platform
 import shlex
 import shutil
 import subprocess
@@ -44,20 +43,13 @@ def _open(path: Path) -> ctypes.CDLL:
         return ctypes.CDLL(str(path))
 
 
-def _sound(directory: Path, stem: str) -> Path | None:
-    """A library's name holds its checksum."""
-    with contextlib.suppress(OSError):
-        for path in directory.glob(f"{stem}-*.so"):
-            if path.stem == f"{stem}-{digest(path.read_bytes())}":
-                return path
-    return None
-
-
 def load(key: str, flags: Sequence[str] = ()) -> ctypes.CDLL | None:
-    """The cached library, if there is a sound one."""
+    """The cached library, if there is a sound one. Its name holds its checksum."""
+    stem = _stem(key, flags)
     with contextlib.suppress(OSError):
-        if path := _sound(_directory(), _stem(key, flags)):
-            return _open(path)
+        for path in _directory().glob(f"{stem}-*.so"):
+            if path.stem == f"{stem}-{digest(path.read_bytes())}":
+                return _open(path)
     return None
 
 
@@ -65,38 +57,23 @@ def build(
     key: str, source: str, include_dirs: Iterable[str], flags: Sequence[str] = ()
 ) -> ctypes.CDLL | None:
     """Compile and cache a library; None if the compiler will not have it."""
-    includes = [f"-I{directory}" for directory in include_dirs]
-    options = [*_FLAGS, *includes, *flags, *_user_flags()]
-
-    cxx = pytensor.config.cxx.strip('"')
-
-    def compiler(*more: str) -> bytes:
-        command = [cxx, "-x", "c++", "-", *options, *more]
-        done = subprocess.run(command, input=source.encode(), capture_output=True, check=True)
-        return done.stdout
-
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         built = Path(scratch) / "kernel.so"
+        includes = [f"-I{directory}" for directory in include_dirs]
+        options = [*_FLAGS, *includes, *flags, *_user_flags()]
+        command = [pytensor.config.cxx.strip('"'), "-x", "c++", "-", *options, "-o", str(built)]
         try:
-            # No library calls Python, so the same code need not be compiled for each environment.
-            code = digest(compiler("--version") + compiler("-E", "-P"))
-            common = Path(pytensor.config.base_compiledir) / "lifedists"
-            stem = _stem(code, [cxx, platform.platform(), *_FLAGS, *flags])
-            if known := _sound(common, stem):
-                shutil.copy(known, built)
-            else:
-                compiler("-o", str(built))
-                _store(common, stem, built)
-            _store(_directory(), _stem(key, flags), built)
+            subprocess.run(command, input=source.encode(), capture_output=True, check=True)
+            _store(_stem(key, flags), built)
             return load(key, flags) or _open(built)
         except (OSError, subprocess.CalledProcessError):
             return None
 
 
-def _store(directory: Path, stem: str, built: Path) -> None:
+def _store(stem: str, built: Path) -> None:
     # Renaming is atomic, so processes that share the cache need no lock.
     with contextlib.suppress(OSError):
-        directory.mkdir(parents=True, exist_ok=True)
-        staged = directory / f"{built.parent.name}.part"
+        _directory().mkdir(parents=True, exist_ok=True)
+        staged = _directory() / f"{built.parent.name}.part"
         shutil.copy(built, staged)
-        os.replace(staged, directory / f"{stem}-{digest(built.read_bytes())}.so")
+        os.replace(staged, _directory() / f"{stem}-{digest(built.read_bytes())}.so")

@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import time
 import tomllib
 import warnings
 from pathlib import Path
@@ -90,23 +89,6 @@ def test_a_compiler_that_fails():
     assert [jet.value[0], jet.gradient[0, 0], jet.hessian[0, 0, 0]] == approx(
         [0.123, -2 * np.euler_gamma, np.pi**2 / 3]
     )
-
-
-def test_another_environment_reuses_a_library_unless_a_header_differs(tmp_path, monkeypatch):
-    builds, run = [], _library.subprocess.run
-
-    def counted(command, **options):
-        builds.append("-o" in command)
-        return run(command, **options)
-
-    monkeypatch.setattr(_library.subprocess, "run", counted)
-    name = f"f{time.time_ns()}"  # never cached
-    source = f'#include "number.h"\nextern "C" int {name}() {{ return NUMBER; }}'
-    for environment, number, total in [("first", 3, 1), ("second", 3, 1), ("third", 4, 2)]:
-        monkeypatch.setattr(_library, "_directory", lambda own=tmp_path / environment: own)
-        (tmp_path / "number.h").write_text(f"#define NUMBER {number}")
-        assert getattr(_library.build("key", source, [str(tmp_path)]), name)() == number
-        assert sum(builds) == total
 
 
 def test_the_compilers_flags_and_run_time(tmp_path, monkeypatch):
