@@ -10,6 +10,7 @@ from typing import Any
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import get_mode, optdb
+from pytensor.graph.basic import clone
 from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.scalar import ScalarOp
 
@@ -21,6 +22,13 @@ def standard_exponential(size: Any, rng: Any) -> tuple[Any, Any]:
     if _PYTENSOR_3:
         return pt.random.exponential(size=size, rng=rng, return_next_rng=True)
     return tuple(pt.random.exponential(size=size, rng=rng).owner.outputs)
+
+
+def joined_parts(node: Any) -> tuple[Any, list[Any]]:
+    """The axis of a ``Join``, as a tensor, and what it joins."""
+    if hasattr(node.op, "axis"):
+        return pt.constant(node.op.axis), node.inputs
+    return node.inputs[0], node.inputs[1:]
 
 
 class Differentiable:
@@ -112,6 +120,13 @@ def mode_without_compiler() -> Any:
         return None  # its default is Numba
     # The full rewrites join operations until they pass the 32 operands that Python's can take.
     return get_mode("FAST_COMPILE").including("stabilize")
+
+
+def safe_to_compile(outputs: list[Any], inputs: list[Any]) -> list[Any]:
+    """PyTensor 2 rewrites a vectorised loop's body in place, after which it has no gradient."""
+    if _PYTENSOR_3:
+        return outputs
+    return clone(inputs, outputs, copy_inputs=False, clone_inner_graphs=True)[1]
 
 
 def trace_from_groups(

@@ -15,11 +15,9 @@ from estimators.numerics import Array, quiet
 from .._compat import DoubleOp
 
 
-def _array_function(op: Any) -> Callable[..., Any]:
+def _numpy_function(op: Any) -> Callable[..., Any]:
     if isinstance(op, DoubleOp):
         return op.on_arrays
-    if isinstance(op, ps.Cast):
-        return lambda x: np.asarray(x, dtype=op.o_type.dtype)
     if not getattr(op, "nfunc_spec", None):
         return np.vectorize(op.impl, otypes=[float])
     module, _, name = op.nfunc_spec[0].rpartition(".")
@@ -27,12 +25,19 @@ def _array_function(op: Any) -> Callable[..., Any]:
     return (lambda *x: reduce(function, x)) if isinstance(op, ps.Add | ps.Mul) else function
 
 
+def on_arrays_of(op: Any, given: Sequence[str], result: str) -> Callable[..., Any]:
+    """A scalar operation as a function of arrays, for these dtypes of arguments and result."""
+    if isinstance(op, ps.Cast):
+        return lambda x: np.asarray(x, dtype=result)
+    function, promoted = _numpy_function(op), [np.result_type(x, result).name for x in given]
+    if promoted == list(given) or isinstance(op, ps.Switch):
+        return function
+    # NumPy's reciprocal of an integer is an integer, and its sum of truth values a logical or.
+    return lambda *arguments: function(*map(np.asarray, arguments, promoted))
+
+
 def _for_node(node: Any) -> Callable[..., Any]:
-    function, dtype = _array_function(node.op), node.outputs[0].dtype
-    if isinstance(node.op, ps.Add | ps.Sub | ps.Neg) and any(x.dtype != dtype for x in node.inputs):
-        # NumPy would add two truth values as a logical or, and refuse to subtract them.
-        return lambda *arguments: function(*(np.asarray(x, dtype=dtype) for x in arguments))
-    return function
+    return on_arrays_of(node.op, [x.dtype for x in node.inputs], node.outputs[0].dtype)
 
 
 def array_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:

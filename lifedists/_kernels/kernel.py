@@ -17,9 +17,10 @@ from pytensor.graph.replace import vectorize_graph
 
 from estimators.numerics import Array, Jet, quiet
 
-from .._compat import double_precision, mode_without_compiler
+from .._compat import double_precision, mode_without_compiler, safe_to_compile
 from . import library, machine
 from .arrays import array_function
+from .constants import folded
 from .scalar import ScalarGraph, derivatives
 from .source import NoCodeError, Source, output_layout
 from .unrolling import NotScalarError
@@ -199,11 +200,12 @@ class _Portable(_Vectorised):
     _CHUNK = 200_000
 
     def _make(self, term: int, order: int) -> Any:
-        outputs = [self._terms[term]]
+        outputs = [folded(self._terms[term], self._inputs)]
         if order:
             outputs = derivatives(outputs[0], self._params, lambda slope: slope)
         vectors = {scalar: pt.dvector() for scalar in self._inputs}
-        distinct = vectorize_graph(outputs[: max(output_layout(self._size, order)) + 1], vectors)
+        outputs = outputs[: max(output_layout(self._size, order)) + 1]
+        distinct = vectorize_graph(safe_to_compile(outputs, self._inputs), vectors)
         _compiled.append("portable")
         return pytensor.function(
             list(vectors.values()),

@@ -14,12 +14,16 @@ import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, TensorFromScalar
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.math import Dot
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
+
+from .._compat import joined_parts
+from .constants import evaluate, perform
 
 _LARGEST = 16  # entries; the time to differentiate and compile grows with each
 
@@ -54,20 +58,11 @@ def _constants(values: Any) -> Any:
     return _each(pt.constant, np.asarray(values))
 
 
-def _perform(node: Any, inputs: list[Any], index: int = 0) -> Any:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
-    with np.errstate(all="ignore"):
-        node.op.perform(node, inputs, storage)
-    return storage[index][0]
-
-
 def _value(entry: Any) -> Any:
     """Of an entry that must be known beforehand, such as an index or a length."""
-    if isinstance(entry, Constant):
-        return entry.data
-    if entry.owner is None:
+    if not all(isinstance(x, Constant) for x in graph_inputs([entry])):
         raise NotScalarError
-    return _perform(entry.owner, [_value(x) for x in entry.owner.inputs])
+    return evaluate(entry)
 
 
 def _reduced(scalar_op: Any, array: Any, axis: Any) -> Any:
@@ -93,8 +88,7 @@ class _Unrolling:
     def _known(self, variable: Any) -> Any:
         if isinstance(variable, Constant):
             return variable.data
-        values = _each(_value, self.entries(variable)).astype(variable.dtype)
-        return values[()] if isinstance(variable.type, ps.ScalarType) else values
+        return np.array(_each(_value, self.entries(variable)).tolist())[()]
 
     def _new_entries(self, variable: Any) -> Any:
         if isinstance(variable, Constant):
@@ -116,7 +110,7 @@ class _Unrolling:
             return self._from_first(node, self.entries(node.inputs[0]))
         try:
             known = list(map(self._known, node.inputs))
-            return _constants(_perform(node, known, node.outputs.index(variable)))
+            return _constants(perform(node, known)[node.outputs.index(variable)])
         except NotImplementedError as error:  # some operations exist only in compiled form
             raise NotScalarError from error
 
@@ -126,8 +120,11 @@ class _Unrolling:
         if isinstance(node.op, CAReduce):
             typed = _each(lambda x: x.astype(node.outputs[0].dtype), first)
             return _reduced(node.op.scalar_op, typed, node.op.axis)
-        positions = np.arange(first.size, dtype=float).reshape(first.shape)
-        found = _perform(node, [positions, *map(self._known, node.inputs[1:])])
+        # The entries may be truth values, which could not hold their positions.
+        op, (own, *rest) = node.op, node.inputs
+        moving = op.make_node(pt.tensor(dtype="int64", shape=getattr(own.type, "shape", ())), *rest)
+        positions = np.arange(first.size).reshape(first.shape)
+        (found,) = perform(moving, [positions, *map(self._known, rest)])
         if isinstance(node.op, Shape | Shape_i):
             return _constants(found)
         return _each(lambda at: first.flat[int(at)], np.asarray(found))
@@ -135,6 +132,5 @@ class _Unrolling:
     def _joined(self, node: Any) -> Any:
         if isinstance(node.op, MakeVector):
             return np.stack(list(map(self.entries, node.inputs)))
-        has_axis = hasattr(node.op, "axis")  # or else the axis is the first input
-        axis = node.op.axis if has_axis else int(self._known(node.inputs[0]))
-        return np.concatenate(list(map(self.entries, node.inputs[not has_axis :])), axis)
+        axis, parts = joined_parts(node)
+        return np.concatenate(list(map(self.entries, parts)), int(self._known(axis)))

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
 
 from .._compat import double_precision
+from .._kernels.constants import folded
 from . import _random_variable, _support
 from ._domains import BY_NAME, Domain, as_domain
 from ._from_density import tails_from
@@ -246,7 +247,7 @@ def _broadcasting(formula: Formula, names: tuple[str, ...], users: bool) -> Form
 
     def on_scalars(*scalars: Tensor) -> Tensor:
         result = as_double(formula(*scalars))
-        return differentiable(result, scalars) if users else result
+        return differentiable(folded(result, scalars), scalars) if users else result
 
     @wraps(formula)
     def broadcast(*args: Any, **kwargs: Any) -> Tensor:

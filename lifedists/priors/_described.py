@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.replace import graph_replace
 
+from .._kernels.constants import evaluate
 from ..families._family import as_double
 from ._base import Prior
 from ._distribution import is_range, random_inputs
 from ._general import _Combined, _Distributions, as_prior
 from ._jeffreys import _Jeffreys
 from ._published import _AlHussainiJaheen, _ExtendedJeffreys, _XuTang
-from ._pymc_density import evaluate
 from ._soland import _Soland
 
 _KINDS: dict[str, Any] = {

@@ -15,12 +15,12 @@ from scipy.special import ndtri
 from estimators import Note
 from estimators.marginals import warn
 
+from .._kernels.constants import evaluate
 from ..families._domains import Domain
 from ..families._family import as_double
 from ..families._logspace import LOG_ROOT_2PI
 from ._base import Factor, Label, Parameters, Tensor, Unknowns
 from ._pymc_density import (
-    evaluate,
     has_foreign_operations,
     has_two_derivatives,
     log_density,

@@ -16,33 +16,13 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
 from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import Reciprocal
 
 from estimators.numerics import quiet
 
+from .._kernels.constants import evaluate, folded
 from ..families._closed_form import on_arrays
 from ..families._family import as_double
 from ._base import Tensor
-
-
-@quiet
-def evaluate(tensor: Tensor) -> Any:
-    """The value of a graph of constants, without compiling it."""
-    values: dict[Any, Any] = {}
-
-    def value(variable: Any) -> Any:
-        if variable.owner:
-            return values[variable]
-        return variable.get_value() if hasattr(variable, "get_value") else variable.data
-
-    for node in toposort([tensor]):
-        storage: list[list[Any]] = [[None] for _ in node.outputs]
-        inputs = [value(x) for x in node.inputs]
-        if isinstance(getattr(node.op, "scalar_op", None), Reciprocal):
-            inputs = [np.asarray(inputs[0], dtype=float)]  # NumPy's reciprocal of an integer is 0
-        node.op.perform(node, inputs, storage)
-        values.update(zip(node.outputs, (cell[0] for cell in storage), strict=True))
-    return value(tensor)
 
 
 def support(dist: Tensor) -> tuple[float, float]:
@@ -110,10 +90,9 @@ def log_mass_between(dist: Tensor, low: float, high: float) -> Tensor:
 @quiet
 def _integrate(dist: Tensor, low: float, high: float) -> float:
     """In pieces that double in width away from the distribution's centre, whatever its scale."""
-    # As the kernels compute it: PyTensor would keep a constant such as 1.5 in single precision.
     one, many = pt.dscalar(), pt.dvector()
     density = on_arrays(log_density(dist, one), [one]) or pytensor.function(
-        [many], pm.logp(dist, many), mode=Mode("py", None)
+        [many], folded(pm.logp(dist, many), [many]), mode=Mode("py", None)
     )
     ends = np.clip(support(dist), low, high)
     centre, steps = (

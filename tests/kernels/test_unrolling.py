@@ -110,3 +110,13 @@ def test_a_formula_with_a_large_array(flags):
         fit = model.mle()
     assert_allclose(fit.params["rate"], 1 / times.mean(), rtol=1e-9)
     assert_allclose(fit.loglik, stats.expon(scale=times.mean()).logpdf(times).sum(), rtol=1e-12)
+
+
+@pytensor.config.change_flags(cxx="", mode=pytensor.compile.Mode("vm", "fast_run"))
+def test_a_loop_still_has_its_gradient_after_its_value_was_asked_for():
+    x, two = pt.dscalar(), pt.ones(()) * 2
+    steps = pytensor.scan(lambda y, x: y * x - x, None, [two], [x], 3, return_updates=False)
+    kernel, _ = build_kernel([steps[-1]], [x], [])
+    point, rows = np.array([[3.0]]), make_rows(0, np.ones(1))
+    assert kernel(point, rows, 0).value.item() == 15  # x³ − x² − x
+    assert kernel(point, rows, 1).gradient.item() == 20
