@@ -110,14 +110,14 @@ class Posterior:
         """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
         loss = as_loss(loss)
         marginal = self._marginal(quantity)
-        estimate = self._review(quantity, loss, self._estimate(marginal, loss))
+        estimate = self._reviewed(quantity, loss, marginal)
         warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
         return estimate
 
     def explain(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Explanation:
         """The working of an estimate, step by step, with the exact value beside it."""
         loss, marginal = as_loss(loss), self._marginal(quantity)
-        estimate = self._review(quantity, loss, self._estimate(marginal, loss))
+        estimate = self._reviewed(quantity, loss, marginal)
         exact: Any
         try:
             integrated = self if self.method == "exact" else self._exact()
@@ -160,6 +160,11 @@ class Posterior:
 
     def __repr__(self) -> str:
         return f"<posterior by {self.method}>"
+
+    def _reviewed(self, quantity: Any, loss: Loss, marginal: Marginal | None = None) -> Estimate:
+        """The estimate with all its notes, and no warning."""
+        marginal = self._marginal(quantity) if marginal is None else marginal
+        return self._review(quantity, loss, self._estimate(marginal, loss))
 
     def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
         """A posterior that knows its model can find further doubts."""

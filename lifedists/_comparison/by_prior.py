@@ -104,8 +104,7 @@ def sensitivity(
             if isinstance(posterior, Note):
                 estimate = Estimate(np.nan, notes=(posterior,))
             else:
-                estimate = posterior._estimate(posterior._marginal(quantity), case)
-                estimate = posterior._review(quantity, case, estimate)
+                estimate = posterior._reviewed(quantity, case)
             estimates.append(estimate.value)
             move = estimate.value - estimates[0]
             row = {"quantity": label, "prior": prior, "loss": loss_name, "estimate": estimate.value}

@@ -34,8 +34,8 @@ def _draw(
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
             notes += [*posterior.notes, *posterior._marginal(quantity).notes()]
         elif method == "lindley":  # it gives expectations, and no density
-            estimate = posterior._estimate(posterior._marginal(quantity), loss := SquaredError())
-            notes += posterior._review(quantity, loss, estimate).notes
+            estimate = posterior._reviewed(quantity, SquaredError())
+            notes += estimate.notes
             if not span[0] <= (mean := estimate.value) <= span[1]:
                 remark(ax, f"Lindley's mean: {mean:.4g}, off the scale")
                 continue

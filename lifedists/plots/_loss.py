@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from estimators import (
     Balanced,
-    Estimate,
     GeneralEntropy,
     Linex,
     Loss,
@@ -26,12 +25,6 @@ from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, given_colors
 from ._results import check_posterior, drawn_values, has_draws, one_condition
 from ._style import GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark
-
-
-def _estimate(posterior: Posterior, quantity: Quantity, loss: Loss) -> Estimate:
-    """With its notes, which the picture shows in place of a warning."""
-    estimate = posterior._estimate(posterior._marginal(quantity), loss)
-    return posterior._review(quantity, loss, estimate)
 
 
 def _resolve(posterior: Posterior, quantity: Any, at: Any) -> tuple[Posterior, Quantity]:
@@ -56,7 +49,7 @@ def loss(
     """The Bayes estimate, and what it costs at each true value, over the posterior's shape."""
     given_colors(color, 1)
     (posterior, resolved), chosen = _resolve(posterior, quantity, at), as_loss(loss)
-    estimate, mean = (_estimate(posterior, resolved, each) for each in (chosen, SquaredError()))
+    estimate, mean = (posterior._reviewed(resolved, each) for each in (chosen, SquaredError()))
     if not np.isfinite(estimate.value):
         raise MethodError(f"There is no estimate under {chosen} to draw. {estimate.note}")
     low, high = window(posterior, resolved)
@@ -154,7 +147,7 @@ def loss_constant(
     values = np.array(sorted(c for c in map(float, constants) if c != 0))
     if not len(values):
         raise ValueError("constants needs a value other than 0, at which no error costs anything")
-    estimates = [_estimate(posterior, resolved, make(c)) for c in values]
+    estimates = [posterior._reviewed(resolved, make(c)) for c in values]
     y, noted = np.array([e.value for e in estimates]), np.array([bool(e.notes) for e in estimates])
 
     pen = MethodPen(ax := axes(ax), [posterior.method], label, color)
@@ -174,7 +167,7 @@ def loss_constant(
         ax.plot(values[hollow], y[hollow], "o", color=color, ms=4.5, mfc="white", label=label)
     if len(lost := values[np.isnan(y)]):
         remark(ax, f"{NAMES[posterior.method]}: none at {len(lost)} of {len(values)} constants")
-    if np.isfinite(mean := _estimate(posterior, resolved, SquaredError()).value):
+    if np.isfinite(mean := posterior._reviewed(resolved, SquaredError()).value):
         label = None if "posterior mean" in ax.get_legend_handles_labels()[1] else "posterior mean"
         ax.axhline(mean, color=color, linestyle=":", linewidth=1, label=label)
     ax.set_xlabel(f"{name} (above 0, overestimating costs more)")

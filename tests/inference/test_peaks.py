@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import lifedists as ld
 
-pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 
 HOURS = 13000 * (-np.log(1 - (np.arange(60) + 0.5) / 300)) ** (1 / 1.7)
 TEST = ld.Data.type2(HOURS, n=300)

@@ -12,7 +12,7 @@ from pytest import approx
 import estimators
 import lifedists as ld
 
-pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 TIMES = np.array([0.2, 0.4, 0.6, 0.9, 1.2, 1.5, 2.1, 3.1])
 RATE = ld.Model(ld.Exponential, TIMES, {"rate": pm.Gamma.dist(3, 2)})
 WEIBULL = ld.Model(ld.Weibull, TIMES, {"k": pm.Gamma.dist(2, 1), "scale": pm.Gamma.dist(3, 2)})
