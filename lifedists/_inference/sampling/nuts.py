@@ -6,7 +6,6 @@ import numpy as np
 import pymc as pm
 
 from estimators import MethodError
-from estimators.marginals import group
 from estimators.numerics import Array, quiet
 
 from ..._problem.problem import Problem
@@ -100,6 +99,7 @@ def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array,
         progress_bar=False,
         save_warmup=False,
         blocking=False,
+        return_raw_trace=True,  # its own ArviZ object would take longer than a small model's draws
         **settings,
     )
     with run.bar("nuts") as bar:
@@ -119,5 +119,11 @@ def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array,
                     "NUTS broke down, as it does on a posterior that is improper or nearly so; "
                     "use a tighter prior, or another method."
                 ) from error
-    stats = {str(name): values.values for name, values in group(trace, "sample_stats").items()}
-    return group(trace, "posterior")["x"].values, stats
+    # An Arrow table for each chain, which begins with the tuning steps.
+    draws, stats = trace.get_arrow_trace()
+    points = np.array([chain.column("x").to_pylist()[run.tune :] for chain in draws])
+    return points, {
+        name: np.array([chain.column(name).to_numpy()[run.tune :] for chain in stats])
+        for name in stats[0].column_names
+        if _RENAMED.get(name, name) in _KEPT
+    }
