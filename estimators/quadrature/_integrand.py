@@ -131,7 +131,9 @@ def _is_rough(lattice: Lattice, effort: Effort) -> Array:
 def _distinct(keys: Array) -> Array:
     """Several times faster than ``np.unique``, on keys that come in sorted runs."""
     keys = np.sort(keys, kind="stable")
-    return keys[np.diff(keys, prepend=-1) > 0]
+    first = np.ones(len(keys), dtype=bool)
+    first[1:] = keys[1:] != keys[:-1]
+    return keys[first]
 
 
 @dataclass(frozen=True)
@@ -167,12 +169,11 @@ class _Filler:
                 ceiling = top + (30 if self.integrand.tilt else 200)
             diverged |= (sizes > 0) & ~((top <= ceiling) & (np.abs(top) < 1e12))
             inside = frontier[layer[-1] > own(np.where(diverged, np.inf, top - self.cut), owners)]
-            frontier = _distinct(
-                np.concatenate([x[find(seen, x) < 0] for x in inside + moves[:, None]])
-            )
+            frontier = _distinct((inside + moves[:, None]).ravel())
+            frontier = frontier[find(seen, frontier) < 0]
             sizes += np.bincount(owners_of(frontier), minlength=count)
             frontier = frontier[(sizes <= self.most)[owners_of(frontier)]]
-            seen = np.insert(seen, np.searchsorted(seen, frontier), frontier)
+            seen = np.sort(np.concatenate([seen, frontier]), kind="stable")  # merges two runs
         parts = list(zip(*layers, strict=True))
         del layers
         order = np.argsort(np.concatenate(parts[0]), kind="stable")
