@@ -1,8 +1,9 @@
 """Every difference between PyMC 5 and PyMC 6, and their PyTensor and ArviZ, in one place."""
 
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import ContextDecorator, contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -102,6 +103,30 @@ def double_precision() -> Iterator[None]:
     single = pytensor.config.floatX != "float64"
     with pytensor.config.change_flags(floatX="float64") if single else nullcontext():
         yield
+
+
+class _Untraced(ContextDecorator):
+    """Recording the line that made each variable is a third of the time to build a graph.
+
+    The setting is the whole process's, so the last thread to leave restores it.
+    """
+
+    _lock, _inside, _limit = threading.Lock(), 0, 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit, pytensor.config.traceback__limit = pytensor.config.traceback__limit, 0
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                pytensor.config.traceback__limit = self._limit
+
+
+untraced = _Untraced()
 
 
 def import_before_jax(module: str) -> None:

@@ -17,7 +17,7 @@ from pytensor.graph.replace import vectorize_graph
 
 from estimators.numerics import Array, Jet, quiet
 
-from .._compat import double_precision, mode_without_compiler, safe_to_compile
+from .._compat import double_precision, mode_without_compiler, safe_to_compile, untraced
 from . import library, machine
 from .arrays import array_function
 from .constants import folded
@@ -243,8 +243,7 @@ def build_kernel(
     that graphs which differ only in their constants share a kernel.
     """
     try:
-        # Recording the line that made each variable would be a third of the differentiating.
-        with _building, double_precision(), pytensor.config.change_flags(traceback__limit=0):
+        with _building, double_precision(), untraced:
             return _build_scalar(terms, params, columns, hoist)
     except NotScalarError:
         return _Portable(terms, params, columns), []

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array, Jet, log_sum_exp
 
-from .._compat import double_precision
+from .._compat import double_precision, untraced
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
 from ..priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
@@ -124,6 +124,7 @@ class PriorDensity:
 
     @cached_property
     @double_precision()
+    @untraced
     def mixtures(self) -> list[tuple[Kernel, Array]]:
         """For each factor with open constants: its kernel, and rows of log weight and constants."""
         found = []
@@ -146,6 +147,7 @@ class PriorDensity:
 
     @cached_property
     @double_precision()
+    @untraced
     def _compiled(self) -> tuple[Kernel, list[float]]:
         parameters = self.parameters
         (point, outer, values), log_centre = self._symbols(), pt.dscalar()

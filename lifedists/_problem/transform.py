@@ -24,7 +24,7 @@ from scipy.special import logit
 from estimators import MethodError
 from estimators.numerics import Array, Jet, quiet
 
-from .._compat import double_precision
+from .._compat import double_precision, untraced
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
 from ..families._logspace import softplus
@@ -128,6 +128,7 @@ class Transform:
 
     @cached_property
     @double_precision()
+    @untraced
     def _linked(self) -> Kernel:
         """From the coordinates that are involved, a term for each stand-in's linked value."""
         x = {index: pt.dscalar() for index in self.involved}
@@ -163,6 +164,7 @@ class Transform:
 
     @cached_property
     @double_precision()
+    @untraced
     def kernel(self) -> Kernel:
         """Its first term is the log Jacobian, and each of the others a changed coordinate."""
         z, unit = {index: pt.dscalar() for index in self.involved}, pt.dscalar()

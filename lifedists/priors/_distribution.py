@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from estimators import Note
 from estimators.marginals import warn
 
+from .._compat import untraced
 from .._kernels.constants import evaluate
 from ..families._domains import Domain
 from ..families._family import as_double
@@ -100,6 +101,7 @@ def _range_factor(domain: Domain, name: str, ends: Any) -> Factor:
     )
 
 
+@untraced
 def distribution_factor(unknowns: Unknowns, name: str, dist: Any) -> Factor:
     if is_range(dist):
         return _range_factor(unknowns.domain(name), name, dist)

@@ -4,7 +4,9 @@ import contextlib
 import sys
 import tomllib
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pymc as pm
@@ -17,6 +19,7 @@ from pytest import approx
 from scipy import stats
 
 import lifedists as ld
+from lifedists._compat import untraced
 from lifedists._inference.peaks import modes_of
 from lifedists._inference.sampling import nuts as _nuts
 from lifedists._kernels import build_kernel, make_rows
@@ -189,3 +192,25 @@ def test_single_precision_leaves_a_fit_in_double():
 
         rate = ld.Model(Tenth, TIMES).mle().params["rate"]
     assert rate == approx(10 / TIMES.mean(), rel=1e-9)
+
+
+def test_pytensors_tracebacks_come_back_whichever_thread_ends_first(monkeypatch):
+    monkeypatch.setattr(pytensor.config, "traceback__limit", 5)
+    inside, leave = Event(), Event()
+
+    @untraced
+    def build():
+        inside.set()
+        leave.wait(60)
+        return pt.dscalar().tag.trace
+
+    with ThreadPoolExecutor(1) as pool:
+        with untraced:
+            other = pool.submit(build)
+            inside.wait(60)
+        leave.set()
+    assert not any(other.result())
+    with pytest.raises(ValueError, match="invalid constants"):
+        ld.Model(ld.Weibull, [1.0, 2.0], {"k": pm.Gamma.dist(-1, 1)})
+    assert pytensor.config.traceback__limit == 5
+    assert any(pt.dscalar().tag.trace)
