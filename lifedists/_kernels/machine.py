@@ -9,7 +9,8 @@ import ctypes
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,11 @@ def _has_vectors() -> bool:
     return False
 
 
+def _lanes() -> tuple[int, ...]:
+    """The numbers of lanes to try, the best first."""
+    return (4, 1) if _has_vectors() else (1,)
+
+
 @cache
 def fingerprint() -> bytes:
     return b"".join(path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file())
@@ -59,7 +65,7 @@ def driver() -> Any:
     if _driver:
         return _driver[0]
     key, source = library.digest(fingerprint()), '#include "driver.cpp"'
-    for flags in map(_flags, (4, 1) if _has_vectors() else (1,)):
+    for flags in map(_flags, _lanes()):
         if built := library.load(key, flags) or library.build(key, source, [str(SOURCES)], flags):
             for name, kinds in _SIGNATURES.items():
                 function = getattr(built, name)
@@ -71,17 +77,26 @@ def driver() -> Any:
 
 
 def _kernel_flags() -> list[str]:
-    """Under C++17, reading math.h would be half the time of a small kernel's build."""
-    return _flags(driver().lanes(), standard=14)
+    """With the driver's lanes or, until it is loaded, those that it is likely to have.
+
+    Under C++17, reading math.h would be half the time of a small kernel's build.
+    """
+    return _flags(_driver[0].lanes() if _driver else _lanes()[0], standard=14)
 
 
 def load_kernel(key: str) -> ctypes.CDLL | None:
-    return driver() and library.load(key, _kernel_flags())
+    found = library.load(key, flags := _kernel_flags())
+    return found if found and driver() and flags == _kernel_flags() else None
 
 
 def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
-    folders = [str(SOURCES), *include_dirs]
-    return driver() and library.build(key, source, folders, _kernel_flags())
+    """A process's first kernel is built beside the driver, and again if their lanes differ."""
+    build = partial(library.build, key, source, [str(SOURCES), *include_dirs])
+    if not _driver:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(build, _kernel_flags())
+            driver()
+    return load_kernel(key) or (build(_kernel_flags()) if _driver else None)
 
 
 @cache

@@ -25,6 +25,7 @@ from lifedists._inference.sampling import nuts as _nuts
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels import kernel as _kernel
 from lifedists._kernels import library as _library
+from lifedists._kernels import machine as _machine
 from lifedists._problem.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -92,6 +93,28 @@ def test_a_compiler_that_fails():
     assert [jet.value[0], jet.gradient[0, 0], jet.hessian[0, 0, 0]] == approx(
         [0.123, -2 * np.euler_gamma, np.pi**2 / 3]
     )
+
+
+@pytest.mark.once
+def test_a_first_kernel_takes_the_lanes_of_a_driver_that_falls_back(tmp_path, monkeypatch):
+    build, kernels = _library.build, []
+
+    def without_a_vector_driver(key, source, folders, flags):
+        if "driver.cpp" not in source:
+            kernels.append(flags[1])
+        elif "-DLANES=4" in flags:
+            return None
+        return build(key, source, folders, flags)
+
+    monkeypatch.setattr(_library, "_directory", lambda: tmp_path)
+    monkeypatch.setattr(_library, "build", without_a_vector_driver)
+    monkeypatch.setattr(_machine, "_driver", [])
+    monkeypatch.setattr(_kernel, "_loaded", {})
+    x, y = pt.dscalars("x", "y")
+    kernel, _ = build_kernel([x**2 * y], [x], [y])
+    jet = kernel(np.array([[3.0]]), make_rows([0] * 9, 1.0, np.arange(9.0)), 2)
+    assert [jet.value[0], jet.gradient[0, 0], jet.hessian[0, 0, 0]] == [9 * 36, 6 * 36, 2 * 36]
+    assert kernels == [f"-DLANES={lanes}" for lanes in _machine._lanes()]
 
 
 def test_the_compilers_flags_and_run_time(tmp_path, monkeypatch):
