@@ -193,7 +193,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         notes: dict[str, list[str]] = {}
         for name in self._problem.parameters.names:
             marginal = self._marginal(name)
-            estimate = self._reviewed(name, SquaredError())
+            estimate = self._reviewed(name, SquaredError(), marginal)
             (low, high), _ = self._interval(marginal, 0.95, "equal_tailed")
             interval = f"{figure(low, 4)} to {figure(high, 4)}"
             if "improper_posterior" in estimate.codes:
