@@ -23,7 +23,7 @@ from ._inference.hyperpriors import settled
 from ._inference.methods import prior_alone
 from ._manners.spelling import forgiving
 from ._problem.building import specify
-from ._problem.problem import Problem
+from ._problem.problem import Problem, check_prior_at
 from ._problem.pymc_model import to_pymc
 from ._results.attempts import fit_by, posterior_by
 from ._results.conditions import conditions
@@ -61,6 +61,9 @@ class Model:
         label, as in ``k[wear]``.
     likelihood : ``"spacings"`` puts the product of spacings in the likelihood's place in every
         posterior.
+    prior_at : the covariates at which your priors on the time scale, on a quantity, or on any
+        parameter with a formula hold, such as ``{"celsius": 10}``. Without it they hold where
+        every term of the formula is zero.
 
     A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
     ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"`` (any percentage), ``"median"``,
@@ -80,9 +83,11 @@ class Model:
         formula: str | Mapping[str, str] | None = None,
         shared: Iterable[str] | str = (),
         likelihood: Literal["likelihood", "spacings"] = "likelihood",
+        prior_at: Mapping[str, Any] | None = None,
     ) -> None:
-        given = specify(family, data, prior, fixed, formula, shared, likelihood)
-        self._problem = settled(Problem(given))
+        given = specify(family, data, prior, fixed, formula, shared, likelihood, prior_at)
+        check_prior_at([problem := Problem(given)])
+        self._problem = settled(problem)
 
     @property
     def family(self) -> type[Family] | Any:
@@ -105,6 +110,11 @@ class Model:
     @property
     def formula(self) -> str | Mapping[str, str] | None:
         return self._problem.specification.formula
+
+    @property
+    def prior_at(self) -> Mapping[str, Any] | None:
+        condition = self._problem.specification.prior_at
+        return None if condition is None else MappingProxyType(condition)
 
     def mle(self) -> "Fit[Model]":
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""

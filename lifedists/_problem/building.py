@@ -46,6 +46,7 @@ class Specification:
         the prior alone.
     scored : whether it has the score of a known batch.
     constants : values for the constants that the prior leaves open, in their order.
+    prior_at : the covariates at which the user's priors hold, if that is not at zero.
     """
 
     family: Any
@@ -57,6 +58,7 @@ class Specification:
     likelihood: str = "likelihood"
     scored: bool = False
     constants: Sequence[float] = ()
+    prior_at: Mapping[str, Any] | None = None
 
 
 def _with_zeros(family: Any, data: Any) -> Any:
@@ -80,6 +82,7 @@ def specify(
     formula: Any,
     shared: Any,
     likelihood: Any = "likelihood",
+    prior_at: Any = None,
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
@@ -93,8 +96,12 @@ def specify(
     if data is None:  # one row stands in, for the model to be built on
         data, likelihood = Data([1.0], [0]), NO_DATA
         data._stands_in = True
+    if prior_at is not None and not hasattr(prior_at, "items"):
+        raise TypeError(f"prior_at must be a dict such as {{'celsius': 10}}, not {prior_at!r}")
+    samples = as_samples(_with_zeros(family, data))
+    condition = None if prior_at is None else dict(prior_at.items())
     return Specification(
-        family, as_samples(_with_zeros(family, data)), prior, fixed, formula, shared, likelihood
+        family, samples, prior, fixed, formula, shared, likelihood, prior_at=condition
     )
 
 

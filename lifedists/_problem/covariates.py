@@ -1,7 +1,8 @@
 """The design of a model with covariates, centred and scaled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,18 @@ class Covariates:
             rows += mean - self._centre
         rows /= self.spreads
         self.rows, self.origin = rows, -self._centre / self.spreads
+        self.mean_row, self._shares = (mean - self._centre) / self.spreads, shares
+
+    @cached_property
+    def root(self) -> Array:
+        """A small matrix whose columns have the same covariances as the design's over the units."""
+        deviations = (self.rows - self.mean_row) * np.sqrt(self._shares)[:, None]
+        return np.linalg.qr(deviations, mode="r")
+
+    def distances(self, rows: Array, columns: Sequence[int]) -> Array:
+        """Mahalanobis's distance of some rows from the mean, in these columns."""
+        deviations = (rows - self.mean_row)[:, columns]
+        return np.linalg.norm(deviations @ np.linalg.pinv(self.root[:, columns]), axis=1)
 
     def _side_by_side(self, parts: Mapping[str, tuple[Array, Any]]) -> Array:
         count = len(next(iter(parts.values()))[0])

@@ -1,77 +1,163 @@
-"""The default prior: proper, weakly informative, and the same in any unit."""
+"""The default prior: proper, weakly informative, and placed where the failures are.
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+Version 1 is the special case that takes every unit for a failure, ignores where covariates on the
+hazard lie, and makes the coefficients independent.
+"""
 
-import pytensor.tensor as pt
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
-from ..families._domains import SIGNED
-from ..families._family import as_double
-from ..families._logspace import LOG_ROOT_2PI
-from .parameters import Parameters
+import numpy as np
+
+from estimators.numerics import Array, quiet
+
+from ..families._early_tail import EarlyTail
+from .anchors import Anchors, anchors_of, pooled_anchors
+from .coefficient_prior import CoefficientPrior, coefficient_prior
+from .moves import Move, Moves, laws_of
+from .normals import Centre, Normal, Reach
+from .structure import Structure
 
 # Standard deviations of a parameter's logarithm. With 95% probability a shape lies between
-# 1/19 and 19, and a scale within a factor of 134 of the times in the sample. One standard
+# 1/19 and 19, and a typical failure's age within a factor of 134 of the sample's. One standard
 # deviation of a covariate may change the scale as much.
 _SHAPE_SD = 1.5
 _SCALE_SD = 2.5
+# The rest are multiples of the rarity.
+_LONGEST_REACH = 10.0  # a Weibull's at k = 0.1
+_SCALE_SLACK = 3.0  # enough for a reach that is anything from none to a Weibull's at k = 0.3
+_MULTIPLIER_SLACK = 0.5
+# With fewer failures than this there is little for the prior to bias, and it is widened less.
+_ENOUGH_FAILURES = 6.0
+
+_early_tail = lru_cache(maxsize=256)(EarlyTail)
 
 
-@dataclass(frozen=True)
-class DefaultPrior:
-    """A normal prior on a coordinate. Its mean is ``location``, times the parameter ``by``."""
+class _Part(NamedTuple):
+    """What one component would have as the prior of one of its parameters."""
 
-    parameters: Parameters
-    name: str
     location: Any
-    by: str | None
     sd: Any
-
-    def mean(self, coordinates: Mapping[str, Any]) -> Any:
-        factor = self.parameters.value(self.by, coordinates[self.by]) if self.by else 1.0
-        return as_double(self.location) * factor
-
-    def logp(self, coordinates: Mapping[str, Any]) -> Any:
-        score = (coordinates[self.name] - self.mean(coordinates)) / as_double(self.sd)
-        return -pt.sqr(score) / 2 - pt.log(as_double(self.sd)) - LOG_ROOT_2PI
-
-    def __str__(self) -> str:
-        name, domain = self.name, self.parameters.domain(self.name)
-        subject = f"{name} at the mean covariates" if name in self.parameters.centred else name
-        law = "Normal" if domain.is_real else "LogitNormal" if domain.is_bounded else "LogNormal"
-        if domain == SIGNED:
-            return f"asinh({name}) ~ Normal({self.location + 0:.4g}, {self.sd:.4g}), the default"
-        location = f"{self.location + 0:.4g}" + (f" × {self.by}" if self.by else "")
-        sd = self.sd / self.parameters.scales.get(name, 1.0)
-        span = "" if domain.is_real or domain.is_logged else f" {domain}"
-        return f"{subject} ~ {law}({location}, {sd:.4g}){span}, the default"
+    centre: Centre | None = None
 
 
-def default_priors(
-    parameters: Parameters, names: Iterable[str], log_centre: Any
-) -> list[DefaultPrior]:
-    """With time in the sample's own unit, and each after those that it depends on.
+class DefaultPrior:
+    """The prior of the parameters in ``names``, for any samples of one model."""
 
-    ``log_centre`` may be symbolic, so that one compiled prior serves every sample.
-    """
+    def __init__(
+        self, structure: Structure, moves: Moves, names: Sequence[str], version: int
+    ) -> None:
+        self._structure, self._parameters, self._moves = structure, structure.parameters, moves
+        self.names, self.version = names, version
 
-    def one(name: str) -> DefaultPrior:
-        if name in parameters.scales:
-            return DefaultPrior(parameters, name, 0.0, None, _SCALE_SD)
-        if extra := parameters.extras.get(name):
-            return DefaultPrior(parameters, name, extra.mean, None, extra.sd)
-        owner = parameters.owners[name]
-        if own := owner.family._traits.defaults.get(owner.family.params[owner.names.index(name)]):
-            return DefaultPrior(
-                parameters, name, own.location + own.power * log_centre, None, own.sd
-            )
-        power, by = parameters.time_power(name)
-        # With no time scale, any parameter may have to take up the size of the times.
-        is_shape = owner.powers or parameters.domain(name).is_bounded
-        shape_sd = _SHAPE_SD if is_shape else _SHAPE_SD + abs(log_centre)
-        return DefaultPrior(
-            parameters, name, power * log_centre, by, _SCALE_SD * abs(power) or shape_sd
+    def anchors(self, samples: Sequence[Any]) -> Anchors:
+        """From each cohort's ``Data``, or from its stack of simulated samples."""
+        find = pooled_anchors if self.version == 1 else anchors_of
+        return find(self._structure.cohorts, samples)
+
+    @cached_property
+    def _move(self) -> Move:
+        return Move(self._parameters) if self.version == 1 else self._moves.to_mean()
+
+    @cached_property
+    def _coefficients(self) -> CoefficientPrior:
+        return coefficient_prior(self._structure, set(self.names), independent=self.version == 1)
+
+    def coefficients(self, anchors: Anchors) -> CoefficientPrior:
+        return self._coefficients.spread(_SCALE_SD, _SCALE_SLACK * _doubt(anchors))
+
+    def normals(self, anchors: Anchors) -> list[Normal]:
+        """For all but the coefficients, each after those that its mean depends on."""
+        names = [name for name in self.names if name not in self._parameters.scales]
+        normals = [self._normal(name, anchors) for name in names]
+        return sorted(normals, key=lambda normal: bool(normal.centres))
+
+    def _normal(self, name: str, anchors: Anchors) -> Normal:
+        """A parameter that is shared has the average of what each component would give it."""
+        ones = np.ones(len(anchors.log_time))
+        if extra := self._parameters.extras.get(name):
+            return Normal(name, extra.mean * ones, extra.sd * ones, (), self._move)
+        users = [i for i, own in enumerate(self._parameters.components) if name in own.names]
+        users = users[:1] if self.version == 1 else users
+        locations, sds, centres = zip(
+            *(self._part(name, index, anchors.of_component(index)) for index in users), strict=True
         )
+        count = len(users)
+        centres = tuple(replace(own, power=own.power / count) for own in centres if own)
+        location, sd = sum(locations) / count * ones, sum(sds) / count * ones
+        return Normal(name, location, sd, centres, self._move)
 
-    return sorted(map(one, names), key=lambda prior: prior.by is not None)
+    def _part(self, name: str, index: int, anchor: Anchors) -> _Part:
+        component = self._parameters.components[index]
+        own_name = component.family.params[component.names.index(name)]
+        doubt = np.hypot(_doubt(anchor), self._distance_of_baseline(index))
+        if declared := component.family._traits.defaults.get(own_name):
+            centre = Centre(declared.power, None, anchor.log_time) if declared.power else None
+            location = declared.location + declared.shift * anchor.rarity
+            return _Part(location, np.hypot(declared.sd, declared.slack * doubt), centre)
+        if component.powers.get(name, (0, None))[0]:
+            return self._with_unit(name, own_name, index, anchor, doubt)
+        return self._shape(name, own_name, index, anchor, doubt)
+
+    def _with_unit(
+        self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array
+    ) -> _Part:
+        component, tail = self._parameters.components[index], self._tail(index)
+        power, by = component.powers[name]
+        centre, sd = Centre(power, by, anchor.log_time), _SCALE_SD * abs(power)
+        if self.version == 1 or own_name not in tail.scales:  # a threshold lies near the failures
+            return _Part(0.0, sd, centre)
+        wide = np.hypot(sd, _SCALE_SLACK * abs(power) * doubt)
+        if not tail.has_reach:
+            return _Part(power * anchor.rarity, wide, centre)
+        # Units that differ have no one share failed, so their reach is known only roughly too.
+        are_alike = not laws_of(self._structure)[index].by_row
+        is_known = not doubt.any() or (are_alike and tail.is_log_linear)
+        reach = _reach(tail, component.name_of, anchor.rarity)
+        return _Part(0.0, sd if is_known else wide, replace(centre, reach=reach))
+
+    def _shape(self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array) -> _Part:
+        component, tail = self._parameters.components[index], self._tail(index)
+        sd: Any = _SHAPE_SD
+        if not (component.powers or self._parameters.domain(name).is_bounded):
+            sd = sd + np.abs(anchor.log_time)  # with no time scale, it may have to serve as one
+        if not (anchor.rarity.any() or doubt.any()) or own_name not in tail.multipliers:
+            return _Part(0.0, sd)
+        # Failures may be rare because this multiplier is small, or because a scale is long.
+        scales = (component.name_of[scale] for scale in tail.scales)
+        share = 0.5 if any(scale in self._parameters.names for scale in scales) else 1.0
+        location = -tail.multipliers[own_name] * share * anchor.rarity
+        return _Part(location, np.hypot(sd, _MULTIPLIER_SLACK * doubt))
+
+    def _tail(self, index: int) -> EarlyTail:
+        component, fixed = self._parameters.components[index], self._parameters.fixed_coordinates
+        pairs = component.name_of.items()
+        known = tuple((own, float(fixed[name])) for own, name in pairs if name in fixed)
+        return _early_tail(component.family, known)
+
+    def _distance_of_baseline(self, index: int) -> float:
+        """How far from the data a baseline hazard is, if no parameter can carry it to them.
+
+        It is in standard deviations of the covariates.
+        """
+        if self.version == 1 or index not in self._moves.left_over:
+            return 0.0
+        covariates = self._structure.covariates
+        assert covariates is not None
+        columns = [column for name, column in self._moves.left_over[index] if name]
+        return float(covariates.distances(covariates.origin[None], columns)[0])
+
+
+def _doubt(anchors: Anchors) -> Array:
+    """The size of the rarity, where there are failures enough to be biased by a narrow prior."""
+    return np.abs(anchors.rarity) * np.minimum(anchors.failures / _ENOUGH_FAILURES, 1)
+
+
+@quiet
+def _reach(tail: EarlyTail, name_of: dict[str, str], rarity: Array) -> Reach:
+    size, slopes = tail.reach(rarity)
+    limit = np.fmax(np.log(_LONGEST_REACH * rarity / size), 1.0)
+    shapes = [name_of[shape] for shape in tail.shapes]
+    return Reach(size, limit, dict(zip(shapes, slopes.T, strict=True)))

@@ -18,6 +18,9 @@ from ..families._domains import REAL, Domain
 from ..families._powers import split_power
 from ..families._time_scale import time_powers
 
+Terms = tuple[tuple[str | None, int], ...]
+"""A linear predictor: each coefficient, or None for an offset, and its column of the design."""
+
 
 @dataclass(frozen=True)
 class Component:
@@ -41,15 +44,19 @@ class Component:
 class Shift:
     """How covariates move the coordinate of a ``target``: by a power times a linear predictor.
 
-    The power is ``factor``, times the parameter ``by`` if there is one. Each of the ``terms`` is
-    a coefficient, or None for an offset, and its column of the design.
+    The power is ``factor``, times the parameter ``by`` to its ``exponent`` if there is one.
     """
 
     target: str
     factor: float
     by: str | None
-    terms: tuple[tuple[str | None, int], ...]
+    terms: Terms
     centred: bool
+    exponent: int = 1
+
+
+def linear_predictor(terms: Terms, coordinates: Mapping[str, Any], row: Array) -> Any:
+    return sum(row[column] * (coordinates[name] if name else 1.0) for name, column in terms)
 
 
 class Extra(NamedTuple):
@@ -70,6 +77,7 @@ class Parameters:
     scales : for each coefficient, the factor by which its coordinate exceeds it.
     origin : the row of the design at which the covariates, as given, are zero.
     layout : for a name such as k[wear], its plain name and its label.
+    lives : the components as a prior on a quantity sees them, which may be with a hazard ratio.
     aliases : other names that users may give.
     labels, competing : the components' labels, if they have any, and whether they are causes.
     """
@@ -91,6 +99,7 @@ class Parameters:
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
         self.labels, self.competing = tuple(labels), competing
         self.components, self.shifts, self.origin = components, shifts, origin
+        self.lives = components
         self.scales, self.extras, self.layout = dict(scales or {}), extras or {}, layout or {}
         self.label_of = {name: label for name, (_, label) in self.layout.items()}
         self.owners = {name: c for c in reversed(components) for name in c.names}
@@ -178,9 +187,9 @@ class Parameters:
 
     def move(self, shift: Shift, coordinates: Mapping[str, Any], row: Array) -> Any:
         """What a shift adds to its target's coordinate, from the mean covariates to a row."""
-        amount = sum(row[k] * (coordinates[name] if name else 1.0) for name, k in shift.terms)
+        amount = linear_predictor(shift.terms, coordinates, row)
         power = self.value(shift.by, coordinates[shift.by]) if shift.by else 1.0
-        return shift.factor * power * amount
+        return shift.factor * (power if shift.exponent > 0 else 1 / power) * amount
 
     def at_row(self, coordinates: Mapping[str, Any], row: Array | None = None) -> dict[str, Any]:
         """Numeric or symbolic coordinates, moved to a row of the design; by default, its origin."""

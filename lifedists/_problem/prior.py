@@ -1,7 +1,7 @@
 """A prior bound to one model: a compiled log-density of its coordinates."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import lgamma
 from typing import Any
@@ -15,10 +15,16 @@ from .._compat import double_precision, untraced
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
 from ..priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
-from ..priors._general import as_prior
-from .default_prior import DefaultPrior, default_priors
+from ..priors._default import LATEST_DEFAULT
+from ..priors._general import as_prior, default_version
+from .anchors import Anchors
+from .coefficient_prior import CoefficientPrior
+from .default_prior import DefaultPrior
 from .mixtures import orders_of
-from .parameters import Parameters
+from .moves import Moves
+from .normals import Normal
+from .prior_at import PriorCondition
+from .structure import Structure
 
 # By the number of a factor's open constants: the step between their normal scores, and the reach.
 _RULES = {1: (1 / 32, 6.0), 2: (1 / 4, 5.5), 3: (1 / 2, 5.0), 4: (3 / 4, 4.5)}
@@ -53,16 +59,23 @@ class PriorDensity:
 
     A prior that puts some parameters on a grid has a cell for each of its points. Any other has
     a single cell. A factor whose constants are open is averaged over their distribution, unless
-    ``constants`` settle them.
+    ``constants`` settle them. The user's factors hold at the covariates ``at``, or else at zero.
     """
 
     power = 1.0  # of the density of the coordinates
 
     def __init__(
-        self, prior: Any, parameters: Parameters, log_centre: Any, constants: Sequence[float] = ()
+        self,
+        prior: Any,
+        structure: Structure,
+        at: Mapping[str, Any] | None = None,
+        constants: Sequence[float] = (),
     ) -> None:
-        self.parameters, self.log_centre = parameters, log_centre
-        self.given: list[Factor] = [f for f in as_prior(prior)._factors(parameters) if f.names]
+        self.parameters = parameters = structure.parameters
+        self._structure, moves = structure, Moves(structure)
+        self.condition = PriorCondition(structure, moves, at)
+        factors = as_prior(prior)._factors(self.condition.unknowns)
+        self.given: list[Factor] = [factor for factor in factors if factor.names]
         if constants:
             self.given = _settled(self.given, constants)
         self.hyperpriors = [factor.hyperprior for factor in self.given if factor.hyperprior]
@@ -77,50 +90,66 @@ class PriorDensity:
         if len(grids) > 1:
             raise ValueError("a model can have one Soland prior; put every grid in it")
         self.grid_values = grids[0].values if grids else {}
+        if at is not None and (moved := self.condition.move.targets & self.grid_values.keys()):
+            raise ValueError(
+                f"prior_at: a grid of {min(moved)} can hold only at covariates of zero; subtract "
+                "the condition from the covariates instead, as in the term I(x - 10)"
+            )
         self._cell_constants = grids[0].constants if grids else np.empty((1, 0))
         self.cells = len(self._cell_constants)
         self.normalised = all(factor.normalised for factor in self.given)
+        self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
+        # Compiled changes of coordinates, by their form. Every copy of this prior shares them.
+        self.transforms: dict[Any, Kernel] = {}
 
-    @property
-    def by_default(self) -> list[DefaultPrior]:
-        return default_priors(self.parameters, self.defaults, self.log_centre)
+    @cached_property
+    def anchors(self) -> Anchors:
+        """Where the data are, which places the default."""
+        return self.default.anchors(self._structure.samples)
+
+    @cached_property
+    def normals(self) -> list[Normal]:
+        """The default priors of all but the coefficients."""
+        return self.default.normals(self.anchors)
+
+    @cached_property
+    def coefficients(self) -> CoefficientPrior:
+        return self.default.coefficients(self.anchors)
 
     @property
     def lines(self) -> list[str]:
         """Each factor in words."""
+        defaults = [*map(str, self.normals), *self.coefficients.lines]
         orders = [f"restricted to {' < '.join(x.rising)}" for x in orders_of(self.parameters)]
-        return [factor.text for factor in self.given] + [str(x) for x in self.by_default] + orders
+        given = [self.condition.spell(factor) for factor in self.given]
+        return given + [line + self._version for line in defaults] + orders
+
+    @property
+    def _version(self) -> str:
+        version = self.default.version
+        return "" if version == LATEST_DEFAULT else f" (version {version})"
 
     @property
     def label(self) -> str:
         """The prior in one line, without the default's constants, which depend on the data."""
         given = [factor.text.removesuffix(", improper") for factor in self.given]
-        return "; ".join(given + ["default"] * bool(self.defaults))
+        return "; ".join([*given, f"default{self._version}"] if self.defaults else given)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        """The least and greatest coordinates that the prior allows."""
+        """The least and greatest coordinates that the prior allows, at the place where it holds."""
         parameters = self.parameters
         bounds = np.tile([-np.inf, np.inf], (parameters.size, 1))
         for name, ends in (pair for factor in self.given for pair in factor.bounds.items()):
-            # A bound on a parameter at zero covariates is no bound on its coordinate.
-            if name not in parameters.centred:
-                domain = parameters.domain(name)
-                inside = np.clip(ends, domain.low, domain.high)
-                bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
+            domain = parameters.domain(name)
+            inside = np.clip(ends, domain.low, domain.high)
+            bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
         return bounds[:, 0], bounds[:, 1]
 
-    def _symbols(self) -> tuple[list[Any], dict[str, Any], dict[str, Any]]:
-        """A symbolic point, its coordinates at covariates of zero, and every parameter there.
-
-        A user's prior is for covariates of zero, and the default for their mean. The move from one
-        to the other has a Jacobian of 1.
-        """
-        parameters = self.parameters
-        point = [pt.dscalar(name) for name in parameters.names]
-        outer = parameters.at_row(parameters.by_name(point))
-        values = {name: parameters.value(name, outer[name]) for name in parameters.names}
-        return point, outer, values | {k: as_double(x) for k, x in parameters.fixed.items()}
+    def _symbols(self) -> tuple[list[Any], dict[str, Any]]:
+        """A symbolic point, and every parameter at the place where the user's priors hold."""
+        point = [pt.dscalar(name) for name in self.parameters.names]
+        return point, self.condition.values(self.parameters.by_name(point))
 
     @cached_property
     @double_precision()
@@ -130,7 +159,7 @@ class PriorDensity:
         found = []
         for factor in self.given:
             if factor.hyperprior:
-                (point, _, values), rows = self._symbols(), _nodes(factor.hyperprior)[0]
+                (point, values), rows = self._symbols(), _nodes(factor.hyperprior)[0]
                 columns = [pt.dscalar() for _ in rows.T]
                 term = columns[0] + factor.logp(values, *columns[1:])
                 found.append((build_kernel([term], point, columns)[0], make_rows(0, 1.0, *rows.T)))
@@ -150,20 +179,22 @@ class PriorDensity:
     @untraced
     def _compiled(self) -> tuple[Kernel, list[float]]:
         parameters = self.parameters
-        (point, outer, values), log_centre = self._symbols(), pt.dscalar()
+        point, values = self._symbols()
         inner, constants = parameters.by_name(point), [pt.dscalar() for _ in self._cell_constants.T]
+        outer = self.condition.move(inner)
         terms = [
             f.logp(values, *(constants if f.grid else ())) for f in self.given if not f.hyperprior
         ]
         for name in (name for f in self.given for name in f.names if name not in self.grid_values):
             slope = parameters.domain(name).log_slope(outer[name])
             terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
-        terms += [x.logp(inner) for x in default_priors(parameters, self.defaults, log_centre)]
+        columns = [pt.dscalar()]  # the constant of the coefficients' default
+        terms += [columns[0], *(x.symbolic(columns).logp(inner) for x in self.normals)]
         # Like components have like defaults, so ordering them keeps 1 / m! of the mass.
         ordered = [x.keys for x in orders_of(parameters) if set(x.keys) <= set(self.defaults)]
         terms += [np.float64(lgamma(len(keys) + 1)) for keys in ordered]
         total = as_double(sum(terms[1:], terms[0]))
-        return build_kernel([total], point, [log_centre, *constants], hoist=True)
+        return build_kernel([total], point, [*columns, *constants], hoist=True)
 
     @property
     def kernel(self) -> Kernel:
@@ -173,31 +204,50 @@ class PriorDensity:
     def rows(self) -> Array:
         """The kernel's table of one row; with several cells, a table for each."""
         cells = np.arange(self.samples * self.cells)
-        centres, constants = np.ravel(self.log_centre), self._cell_constants[cells % self.cells]
-        rows = make_rows(
-            0, self.power, centres[cells // self.cells], *constants.T, *self._compiled[1]
+        of_normals = [values for normal in self.normals for values in normal.constants()]
+        by_sample = np.column_stack([self.coefficients.log_constant, *of_normals])
+        head, hoisted = [0, self.power], self._compiled[1]
+        rows = np.hstack(
+            [
+                np.tile(head, (len(cells), 1)),
+                by_sample[cells // self.cells],
+                self._cell_constants[cells % self.cells],
+                np.tile(hoisted, (len(cells), 1)),
+            ]
         )
         return rows if len(cells) == 1 else rows[:, None]
 
+    @cached_property
+    def precisions(self) -> Array:
+        """For each sample, those of the coefficients' scores."""
+        return self.power / self.coefficients.sds**2
+
     @property
     def samples(self) -> int:
-        return np.size(self.log_centre)
+        return len(self.anchors.log_time)
 
     def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
         jet = self.kernel(points, self.rows, order, cell)
         for kernel, rows in self.mixtures:
             jet = jet + kernel.mixed(points, rows, order)
+        if self.coefficients.names:
+            precisions = self.precisions
+            if self.samples > 1 and cell is not None:
+                precisions = precisions[cell // self.cells]
+            jet = jet + self.coefficients(points, order, precisions)
         return jet
 
-    def centred_at(self, log_centre: Any, power: float | None = None) -> "PriorDensity":
-        """The prior for another sample, or with an array for many at once.
+    def placed_at(self, anchors: Anchors, power: float | None = None) -> "PriorDensity":
+        """The prior for another sample, or for a stack of them.
 
         Their cells are then numbered through, one sample's after another's.
         """
+        compiled, mixtures = self._compiled, self.mixtures
         other = copy.copy(self)
-        vars(other).pop("rows", None)
-        other._compiled, other.mixtures = self._compiled, self.mixtures
-        other.log_centre, other.power = log_centre, self.power if power is None else power
+        for stale in ("normals", "coefficients", "precisions", "rows"):
+            vars(other).pop(stale, None)
+        other._compiled, other.mixtures = compiled, mixtures
+        other.anchors, other.power = anchors, self.power if power is None else power
         return other
 
     @property

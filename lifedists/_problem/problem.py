@@ -16,6 +16,7 @@ from .._data.several import pooled
 from .._errors import NoMaximumError
 from .._kernels.driver import Struct
 from .._text import Text
+from .anchors import Anchors
 from .building import Specification, build_structure
 from .expressions import resolve
 from .likelihood import Likelihood
@@ -65,9 +66,7 @@ class Problem:
         given = self.specification
         self.structure = build_structure(given, self.data, uncentred)
         self.parameters = self.structure.parameters
-        self.prior = PriorDensity(
-            given.prior, self.parameters, self.data._log_centre, given.constants
-        )
+        self.prior = PriorDensity(given.prior, self.structure, given.prior_at, given.constants)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code cannot be stored, so a copy starts again from the specification."""
@@ -79,7 +78,8 @@ class Problem:
     def with_constants(self, constants: Sequence[float]) -> "Problem":
         """With values for the constants that the prior leaves open."""
         given = replace(self.specification, constants=tuple(map(float, constants)))
-        prior = PriorDensity(given.prior, self.parameters, self.prior.log_centre, given.constants)
+        prior = PriorDensity(given.prior, self.structure, given.prior_at, given.constants)
+        prior.anchors = self.prior.anchors
         return self._but(specification=given, prior=prior, likelihood=self.likelihood)
 
     @property
@@ -134,20 +134,20 @@ class Problem:
 
     def with_samples(self, samples: Sequence[Data]) -> "Problem":
         """The same model, already compiled, for other samples of the same units."""
-        data = pooled(samples)
-        return self._but(samples=samples, data=data, prior=self.prior.centred_at(data._log_centre))
+        prior = self.prior.placed_at(self.prior.default.anchors(samples))
+        return self._but(samples=samples, data=pooled(samples), prior=prior)
 
     def varied(self, samples: Sequence[Data], power: float) -> "Problem":
         """For other samples of the same units, under a power of this very prior."""
-        prior = self.prior.centred_at(self.prior.log_centre, power)
+        prior = self.prior.placed_at(self.prior.anchors, power)
         other = self._but(samples=samples, data=pooled(samples), prior=prior)
         if not self.likelihood.limits:
             other.transform = self.transform
         return other
 
-    def stacked(self, likelihood: Likelihood, log_centres: Array) -> "Problem":
+    def stacked(self, likelihood: Likelihood, anchors: Anchors) -> "Problem":
         """The same model for a stack of samples."""
-        return self._but(likelihood=likelihood, prior=self.prior.centred_at(log_centres))
+        return self._but(likelihood=likelihood, prior=self.prior.placed_at(anchors))
 
     def sketch(self) -> "Problem":
         """Nearly the same posterior, from few enough terms to search it quickly."""
@@ -312,6 +312,7 @@ class Problem:
         parts, prior, transform = self.likelihood.sum.packed, self.prior, self.transform
         change = transform.kernel.address if len(transform.changed) else 0
         mixtures = [(kernel.address, rows, len(rows)) for kernel, rows in prior.mixtures]
+        scores = prior.coefficients
         if parts is None or None in (prior.kernel.address, change, *(x[0] for x in mixtures)):
             return None
         return Struct(
@@ -320,11 +321,23 @@ class Problem:
                 *(self._grid, self.continuous),
                 *(prior.kernel.address, prior.rows, prior.rows.shape[-1]),
                 *(Struct(field for mixture in mixtures for field in mixture), len(mixtures)),
+                *(*scores.matrix.shape, scores.indices),
+                *(scores.matrix, scores.offset, prior.precisions),
                 *(change, transform.table, transform.table.shape[-1]),
                 *(transform.changed, len(transform.changed)),
                 *(transform.involved, len(transform.involved)),
                 *(centre, axes, counter),
             ]
+        )
+
+
+def check_prior_at(problems: Sequence[Problem]) -> None:
+    """Refuse a ``prior_at`` that none of these problems' priors would heed."""
+    priors = [problem.prior for problem in problems if problem.prior.condition.at is not None]
+    if priors and not any(prior.condition.matters_to(prior.given) for prior in priors):
+        raise ValueError(
+            "prior_at= says where your priors hold, but none of them depends on the covariates; "
+            'give one on a quantity such as "B10", or drop prior_at'
         )
 
 

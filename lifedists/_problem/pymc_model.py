@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from estimators import MethodError
-from estimators.marginals import as_coefficient, stored_name
+from estimators.marginals import stored_name
 
 from .._data import Data
 from ..families._acceleration import accelerated
@@ -21,69 +21,11 @@ from .cohort import Cohort
 from .confinement import confine
 from .law import Law
 from .pointwise import pointwise_rows
-from .prior import PriorDensity
 from .problem import Problem
+from .pymc_prior import declare
 from .symbolic import SymbolicLaw
 
 Tensors = dict[str, Tensor]
-
-
-def _labels(prior: PriorDensity, dim: str) -> dict[str, str]:
-    """Each parameter's name in the PyMC model, where variables and dimensions share their names."""
-    taken = {"time", "row", dim, "log_time_scale"}
-    taken |= {f"{name}_at_mean" for name in prior.parameters.centred}
-    taken |= {"prior" for factor in prior.given if factor.declare is None}
-    taken |= {"cell" for factor in prior.given if factor.grid}
-    wanted = {name: stored_name(name) for name in prior.parameters.names}
-    labels = {}
-    for name, label in wanted.items():
-        # PyMC hides a name that ends in two underscores, and reads a colon as a nested model's.
-        if label in taken or label.endswith(("__", ":")) or "::" in label:
-            label = as_coefficient(label)
-            while label in wanted.values():
-                label = as_coefficient(label)
-        labels[name] = label
-    return labels
-
-
-def _declare(prior: PriorDensity, labels: dict[str, str]) -> Tensors:
-    """Add the parameters to the current model. Those returned are for the mean covariates."""
-    parameters = prior.parameters
-    values = {name: as_double(value) for name, value in parameters.fixed.items()}
-
-    def coordinates() -> Tensors:
-        return {name: parameters.coordinate(name, value) for name, value in values.items()}
-
-    for factor in prior.given:
-        if factor.declare is not None:
-            values |= factor.declare(values, labels.__getitem__)
-            continue
-        for name in factor.names:
-            values[name] = parameters.domain(name).flat_variable(labels[name])
-    for default in prior.by_default:
-        name = default.name
-        label = f"{name}_at_mean" if name in parameters.centred else labels[name]
-        sd = as_double(default.sd / parameters.scales.get(name, 1.0))
-        values[name] = parameters.domain(name).normal_variable(
-            label, default.mean(coordinates()), sd
-        )
-
-    # A default prior is on a parameter at the mean covariates, and a user's on that at zero.
-    at_mean = dict(values)
-    for shift in (shift for shift in parameters.shifts if shift.centred):
-        name, known = shift.target, coordinates()
-        move = parameters.move(shift, known, parameters.origin)  # type: ignore[arg-type]
-        if name in prior.defaults:
-            values[name] = parameters.value(name, known[name] + move)
-        else:
-            at_mean[name] = parameters.value(
-                name, parameters.coordinate(name, at_mean[name]) - move
-            )
-    for name in sorted(parameters.centred.intersection(prior.defaults)):
-        pm.Deterministic(labels[name], values[name])
-    if densities := [factor.logp(values) for factor in prior.given if factor.declare is None]:
-        pm.Potential("prior", as_double(sum(densities)))
-    return at_mean
 
 
 def _family_parameters(law: Law, values: Tensors, effects: Any) -> list[Tensor]:
@@ -127,7 +69,7 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"
     coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
     with pm.Model(coords=coords, model=None) as model:
-        values, laws = _declare(problem.prior, labels := _labels(problem.prior, dim)), {}
+        (values, labels), laws = declare(problem.prior, dim), {}
         for cohort, sample in zip(cohorts, problem.samples, strict=True):
             effects = _effects(cohort, values)
             used = [*(piece.law for piece in cohort.pieces(sample)), *_drawn_from(cohort, sample)]

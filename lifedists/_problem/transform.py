@@ -5,14 +5,15 @@ Most are the model's own. Four kinds are not:
 - A prior's bounds are moved to infinity: by a logistic between two, and a softplus beyond one.
   So are the limits that a sample sets to a threshold.
 - Like components of a mixture are in order, so each is bounded by the one before.
-- Under the default prior, a parameter whose unit is another parameter's power of time is taken in
-  the sample's own unit. Otherwise a large unit would bend the posterior into a thin curve.
-- So would a tight prior on a quantity such as B10. That quantity is then the coordinate.
+- A default prior's mean may depend on other parameters, as a scale's does on the shape when few
+  units have failed. The posterior then follows a thin curve, so the coordinate is the distance
+  from that mean.
+- A tight prior on a quantity such as B10 would bend it too. That quantity is then the coordinate.
 
 The changes are written once in PyTensor, so their derivatives need no code here.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -30,6 +31,7 @@ from ..families._family import as_double
 from ..families._logspace import softplus
 from .limits import Limit
 from .mixtures import orders_of
+from .normals import Normal
 from .prior import PriorDensity
 
 
@@ -70,20 +72,23 @@ class Transform:
 
     def __init__(self, prior: PriorDensity, limits: Sequence[Limit] = ()) -> None:
         parameters = prior.parameters
-        self._parameters, self._units = parameters, np.ravel(prior.log_centre)
-        self._low, self._high = (np.tile(x, (len(self._units), 1)) for x in prior.bounds)
+        self._prior, self._parameters, names = prior, parameters, parameters.names
+        self._low, self._high = (np.tile(x, (prior.samples, 1)) for x in prior.bounds)
         self._limited = np.zeros(parameters.size, dtype=bool)
+        limits = [limit for limit in limits if names[limit.index] not in prior.grid_values]
+        orders = [x for x in orders_of(parameters) if prior.grid_values.keys().isdisjoint(x.keys)]
+        self._offsets = self._bounded_elsewhere(
+            {*(names[limit.index] for limit in limits), *(key for x in orders for key in x.keys)}
+        )
         for limit in limits:
-            if parameters.names[limit.index] not in prior.grid_values:
-                self._confine(limit)
+            self._confine(limit)
         self._before: dict[int, int] = {}
-        for order in orders_of(parameters):
-            if prior.grid_values.keys().isdisjoint(order.keys):
-                self._chain([parameters.names.index(name) for name in order.rising])
+        for order in orders:
+            self._chain([names.index(name) for name in order.rising])
         self._stand_ins = {
-            parameters.names.index(factor.names[0]): own
+            names.index(factor.names[0]): own
             for factor in prior.given
-            if (own := factor.stand_in) and own.coordinate and self._is_free(own.names, prior)
+            if (own := factor.stand_in) and own.coordinate and self._is_free(own.names)
         }
         for index, own in self._stand_ins.items():
             self._low[:, index], self._high[:, index] = own.bounds
@@ -92,48 +97,65 @@ class Transform:
         self.bounded[list(self._before)] = True
         self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
         self._squeezed += self._before
-        powers = {name: parameters.time_power(name) for name in prior.defaults}
-        self._in_own_unit = [
-            (parameters.names.index(name), parameters.names.index(by), power)
-            for name, (power, by) in powers.items()
-            if by in parameters.names
-        ]
-        changed = {*np.flatnonzero(self.bounded), *(index for index, *_ in self._in_own_unit)}
-        changed |= self._stand_ins.keys()
-        others = {
-            i
-            for i, name in enumerate(parameters.names)
-            for own in self._stand_ins.values()
-            if name in own.names
-        }
-        self.changed = np.array(sorted(changed), dtype=int)
-        self.involved = np.array(
-            sorted(
-                changed | others | {by for _, by, _ in self._in_own_unit} | {*self._before.values()}
-            ),
-            dtype=int,
+        for normal in (normal.where_bent() for normal in prior.normals):
+            if normal.inputs and not self.bounded[names.index(normal.name)]:
+                self._offsets.append(normal)
+        # A time scale's offset may depend on a shape that has an offset of its own.
+        self._offsets.sort(key=lambda offset: bool(parameters.time_power(offset.name)[0]))
+        changed = {*self._squeezed, *self._stand_ins, *(names.index(x.name) for x in self._offsets)}
+        inputs = set().union(
+            *(offset.inputs for offset in self._offsets),
+            *(prior.condition.inputs(own.names) for own in self._stand_ins.values()),
         )
+        involved = {*changed, *map(names.index, inputs), *self._before.values()}
+        self.changed = np.array(sorted(changed), dtype=int)
+        self.involved = np.array(sorted(involved), dtype=int)
 
-    def _is_free(self, names: Sequence[str], prior: PriorDensity) -> bool:
+    def _bounded_elsewhere(self, confined: Collection[str]) -> list[Normal]:
+        """Offsets for the parameters that a prior bounds at other covariates than their own.
+
+        One that is ``confined`` by the data or by an order cannot follow both, and loses its bounds.
+        """
+        move, offsets = self._prior.condition.move, []
+        nothing = np.zeros(self._prior.samples)
+        for index, name in enumerate(self._parameters.names):
+            if name in move.targets and name in confined:
+                self._low[:, index], self._high[:, index] = -np.inf, np.inf
+            elif name in move.targets and np.isfinite([self._low[0, index], self._high[0, index]]).any():
+                offsets.append(Normal(name, nothing, nothing, (), move))
+        return offsets
+
+    def _is_free(self, names: Sequence[str]) -> bool:
         """Whether a stand-in's parameters are their own coordinates, whatever the data."""
         parameters = self._parameters
-        moved = parameters.centred or orders_of(parameters) or prior.grid_values
         limited = [name for name, x in zip(parameters.names, self._limited, strict=True) if x]
-        return not (moved or set(limited) & set(names))
+        return not (orders_of(parameters) or self._prior.grid_values or set(limited) & set(names))
 
-    def _values(self, x: Mapping[int, Any]) -> dict[str, Any]:
-        parameters = self._parameters
-        free = {parameters.names[i]: parameters.domains[i].value(own) for i, own in x.items()}
-        return free | {name: as_double(value) for name, value in parameters.fixed.items()}
+    def _by_name(self, x: Mapping[int, Any]) -> dict[str, Any]:
+        """From the coordinates that are involved. Nothing reads the others."""
+        unused = as_double(0)
+        return self._parameters.by_name([x.get(i, unused) for i in range(self._parameters.size)])
+
+    def _shared(self, purpose: str, build: Callable[[], Kernel]) -> Kernel:
+        """A kernel, which is built once for all the samples that need the same changes."""
+        offsets = tuple((offset.name, len(offset.constants())) for offset in self._offsets)
+        form = purpose, self._known.tobytes(), tuple(self._stand_ins), offsets
+        if form not in self._prior.transforms:
+            with double_precision(), untraced:
+                self._prior.transforms[form] = build()
+        return self._prior.transforms[form]
 
     @cached_property
-    @double_precision()
-    @untraced
     def _linked(self) -> Kernel:
         """From the coordinates that are involved, a term for each stand-in's linked value."""
-        x = {index: pt.dscalar() for index in self.involved}
-        terms = [own.linked(self._values(x)) for own in self._stand_ins.values()]
-        return build_kernel(terms, list(x.values()), [])[0]
+
+        def build() -> Kernel:
+            x = {index: pt.dscalar() for index in self.involved}
+            values = self._prior.condition.values(self._by_name(x))
+            terms = [own.linked(values) for own in self._stand_ins.values()]
+            return build_kernel(terms, list(x.values()), [])[0]
+
+        return self._shared("linked", build)
 
     def _confine(self, limit: Limit) -> None:
         index, side = limit.index, limit.side
@@ -163,12 +185,15 @@ class Transform:
             )
 
     @cached_property
-    @double_precision()
-    @untraced
     def kernel(self) -> Kernel:
         """Its first term is the log Jacobian, and each of the others a changed coordinate."""
-        z, unit = {index: pt.dscalar() for index in self.involved}, pt.dscalar()
-        x, log_jacobian, columns = dict(z), as_double(0), [unit]
+        return self._shared("changes", self._build)
+
+    def _build(self) -> Kernel:
+        names, condition = self._parameters.names, self._prior.condition
+        z = {index: pt.dscalar() for index in self.involved}
+        x, log_jacobian = dict(z), as_double(0)
+        columns: list[Any] = []
         for index in self._squeezed:
             columns += (ends := [pt.dscalar(), pt.dscalar()])
             low, high = np.where(self._known[:, index], ends, None)  # type: ignore[call-overload]
@@ -177,20 +202,25 @@ class Transform:
                 low = last if low is None else pt.switch(last > low, last, low)
             x[index], log_slope = _squeeze(z[index], low, high)
             log_jacobian += log_slope
-        for index, by, power in self._in_own_unit:
-            x[index] += power * unit * self._parameters.domains[by].value(x[by])
+        for offset in self._offsets:
+            x[names.index(offset.name)] += offset.symbolic(columns).mean(self._by_name(x))
         for index, own in self._stand_ins.items():
             assert own.coordinate is not None
-            x[index] = own.coordinate(x[index], self._values(x))
-            log_jacobian -= own.log_slope(self._values(x))
+            there = own.coordinate(x[index], condition.values(self._by_name(x)))
+            x[index] = there - condition.move.amount(names[index], self._by_name(x))
+            log_jacobian -= own.log_slope(condition.values(self._by_name(x)))
         terms = [log_jacobian, *(x[index] for index in self.changed)]
         return build_kernel(terms, list(z.values()), columns)[0]
 
     @cached_property
     def table(self) -> Array:
         """The kernel's row for each sample and term."""
-        bounds = [ends[:, [i]] for i in self._squeezed for ends in (self._low, self._high)]
-        return make_rows(np.arange(1 + len(self.changed)), 1.0, self._units[:, None], *bounds)
+        columns = [ends[:, i] for i in self._squeezed for ends in (self._low, self._high)]
+        columns += [values for offset in self._offsets for values in offset.constants()]
+        table = np.ones((self._prior.samples, 1 + len(self.changed), 2 + len(columns)))
+        table[..., 0] = np.arange(1 + len(self.changed))
+        table[..., 2:] = np.transpose(columns)[..., None, :]
+        return table
 
     def __call__(self, z: Array, order: int, samples: Array | None) -> tuple[Array, list[Jet]]:
         """The points, and the jet of each of the kernel's terms."""
@@ -226,10 +256,11 @@ class Transform:
     @quiet
     def invert(self, points: Array, samples: Array | None) -> Array:
         z = points.copy()
-        own = 0 if samples is None or len(self._units) == 1 else samples
-        unit = self._units[own]
-        for index, by, power in self._in_own_unit:
-            z[:, index] -= power * unit * self._parameters.domains[by].value(points[:, by])
+        own = 0 if samples is None or self._prior.samples == 1 else samples
+        coordinates = self._parameters.by_name(points.T)
+        for offset in self._offsets:
+            mean = offset.mapped(lambda values: values[own]).mean(coordinates)
+            z[:, self._parameters.names.index(offset.name)] -= mean
         for term, index in enumerate(self._stand_ins):
             z[:, index] = self._linked(points[:, self.involved], make_rows([term], 1.0), 0).value
         if not self.bounded.any():

@@ -94,7 +94,7 @@ def _outcomes(question: Question, plan: Plan, truths: Array, method: str, seed: 
             rows = np.tile(old.lower, (len(points), 1)), old.upper, old.count, old.entry, old.cutoff
             samples = Samples.join([samples, Samples(*rows)], 1)
         stack = Stack(analysed, [samples], points)
-        stack.log_centre = problem.prior.log_centre  # the prior stays today's
+        stack.keeps_prior = True
         answers = solve(question, stack, method, lambda _: int(rng.integers(2**63)))
         losses = question.losses[0](answers.values[0, 0], question.quantities[0].values(points))
         found.append([losses, durations])

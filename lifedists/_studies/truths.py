@@ -40,7 +40,8 @@ def check_drawable(problem: Problem) -> None:
 def from_prior(problem: Problem, whole: Parameters, count: int, rng: np.random.Generator) -> Array:
     """Points of the ``whole`` family."""
     check_drawable(problem)
-    if any(factor.stand_in for factor in problem.prior.given):
+    prior = problem.prior
+    if prior.condition.at is not None or any(factor.stand_in for factor in prior.given):
         return whole.locate(problem.parameters.named(prior_draws(problem, count, rng)))
     named: dict[str, Any] = dict(problem.parameters.fixed)
     for factor in problem.prior.given:

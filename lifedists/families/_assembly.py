@@ -16,6 +16,11 @@ SHAPE = Default(0.0, 0.0, 1.5)
 SCALE = Default(1.0, 0.0, 2.5)
 
 
+def _with_unit(power: float) -> Default:
+    """For one of several time scales, any of which may lie far beyond the failures."""
+    return Default(power, 0.0, SCALE.sd * abs(power), shift=power, slack=3 * abs(power))
+
+
 def check_families(maker: str, families: Iterable[Any]) -> None:
     for base in families:
         if not (isinstance(base, type) and issubclass(base, Family) and base.params):
@@ -118,7 +123,7 @@ class Together:
             if (powers := time_powers(family)) and not self.powers:
                 numbers = {own: powers.get(own, 0) for own in new}
                 defaults |= {
-                    new[own]: Default(x, 0.0, SCALE.sd * abs(x)) if x else SHAPE
+                    new[own]: _with_unit(x) if x else SHAPE
                     for own, x in numbers.items()
                     if not isinstance(x, str)
                 }

@@ -105,6 +105,8 @@ class Family(pm.Continuous, metaclass=_Described):
     _inverts: ClassVar[bool] = False
     # False if the density jumps or is a mass, so that it cannot be integrated over an interval.
     _smooth: ClassVar[bool] = True
+    # Parameters whose coordinates all rise by x when the hazard is multiplied by exp(x).
+    _hazard_levels: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

@@ -166,7 +166,7 @@ def inverse(base: type[Family]) -> type[Family]:
         span=own.span and span,
         starts_at=(),
         ends_at=(),
-        defaults={name: x._replace(power=-x.power) for name, x in own.defaults.items()},
+        defaults={name: x._replace(power=-x.power, shift=0.0) for name, x in own.defaults.items()},
         guess=guess if own.guess or own.span else None,
     )
     changes: dict[str, Any] = {"time_powers": powers, "_inverts": True, "_traits": traits}

@@ -68,7 +68,7 @@ class SignedGompertz(Family):
     params = ("growth", "rate")
     domains = {"growth": SIGNED}
     time_powers = {"rate": -1}
-    _traits = Traits(defective=True, defaults={"growth": Default(0.0, 0.0, 3.0)})
+    _traits = Traits(defective=True, defaults={"growth": Default(0.0, 0.0, 3.0, slack=0.5)})
 
     @staticmethod
     def logsf(t: Tensor, growth: Tensor, rate: Tensor) -> Tensor:

@@ -90,7 +90,7 @@ def _spline(knots: tuple[float, ...]) -> type[Family]:
         "loghazard": where_rising(lambda t, value, slope: value + pt.log(slope) - pt.log(t)),
     }
     means = np.linspace(-3, 1, len(knots))  # from 5% failed at the first knot to 93% at the last
-    defaults = {name: Default(0.0, mean, 3.0) for name, mean in zip(names, means, strict=True)}
+    defaults = {name: Default(0.0, mean, 3.0, shift=-1.0) for name, mean in zip(names, means, strict=True)}
     return new_family(
         f"Spline({_spelt(knots)})",
         f"log H is a natural cubic spline in log t, which is {', '.join(names)} at the knots.",
@@ -99,6 +99,7 @@ def _spline(knots: tuple[float, ...]) -> type[Family]:
         params=names,
         domains=dict.fromkeys(names, "real"),
         time_powers={},
+        _hazard_levels=names,
         _traits=Traits(
             span=lambda *eta: [0.0, np.inf, *knots],
             defaults=defaults,
@@ -169,10 +170,11 @@ def _piecewise(breaks: tuple[float, ...]) -> type[Family]:
         params=names,
         domains=dict.fromkeys(names, "nonnegative"),
         time_powers={},
+        _hazard_levels=names,
         _smooth=False,
         _traits=Traits(
             span=lambda *rates: [0.0, np.inf, *breaks],
-            defaults=dict.fromkeys(names, SCALE._replace(power=-1.0)),
+            defaults=dict.fromkeys(names, SCALE._replace(power=-1.0, shift=-1.0)),
             guess=guess,
             rigid="its breaks are fixed times",
         ),

@@ -71,7 +71,10 @@ def _mixture(*families: Any) -> type[Family]:
     traits = parts.traits(
         span=span if has_ends else None,
         defective=any(family._traits.defective for family in families),
-        defaults={x: SHAPE._replace(location=-np.log(size - i)) for i, x in enumerate(weights, 1)},
+        defaults={
+            name: SHAPE._replace(location=-np.log(size - i), slack=1.0)
+            for i, name in enumerate(weights, 1)
+        },
         guess=guess,
         mixtures=(*parts.traits().mixtures, Mixed(families, tuple(parts.names), weights)),
     )

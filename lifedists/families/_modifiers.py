@@ -104,7 +104,7 @@ def cured(base: type[Family]) -> type[Family]:
         **({"quantile": quantile} if "quantile" in base._declared else {}),
     }
     # Wider than a shape's prior, since a few bad units in a thousand are common.
-    defaults = {**traits.defaults, name: Default(0.0, 0.0, 2.5)}
+    defaults = {**traits.defaults, name: Default(0.0, 0.0, 2.5, shift=0.5, slack=0.5)}
     return new_family(
         f"Cured{base.__name__}",
         f"F = (1 − {name}) G, where G is {base.__name__}.",

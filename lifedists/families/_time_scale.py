@@ -1,5 +1,6 @@
 """How a family's parameters follow a change in the unit of time."""
 
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import combinations
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, Jet, quiet
 
 from .._kernels.terms import LOGPDF, LOGSF
 from ._compiled import compiled
@@ -44,7 +45,23 @@ def _discover(family: Any) -> Powers:
     points, systems = points[usable], [s for s, use in zip(systems, usable, strict=True) if use]
     if len(points) < 2:
         return {}
-    for count in range(1, size + 1):
+    for chosen, powers in fewest_parameters(systems, size):
+        found = {
+            family.params[i]: power
+            for i, column in zip(chosen, powers.T, strict=True)
+            if (power := _recognise(family, column, points)) is not None
+        }
+        if len(found) == len(chosen):
+            return found
+    return {}
+
+
+def fewest_parameters(
+    systems: Sequence[tuple[Array, Array]], most: int
+) -> Iterator[tuple[list[int], Array]]:
+    """Each set of columns that solves every system A p = b, the smallest first, with each p."""
+    size = systems[0][0].shape[1]
+    for count in range(1, most + 1):
         # By custom the scale comes last, which settles a tie such as that of a × lam.
         for chosen in map(sorted, combinations(reversed(range(size)), count)):
             powers = np.array([np.linalg.lstsq(a[:, chosen], b)[0] for a, b in systems])
@@ -52,22 +69,20 @@ def _discover(family: Any) -> Powers:
                 np.allclose(a[:, chosen] @ x, b, rtol=1e-8, atol=0)
                 for (a, b), x in zip(systems, powers, strict=True)
             ):
-                found = {
-                    family.params[i]: power
-                    for i, column in zip(chosen, powers.T, strict=True)
-                    if (power := _recognise(family, column, points)) is not None
-                }
-                if len(found) == count:
-                    return found
-    return {}
+                yield chosen, powers
 
 
-def _equations(family: Any, point: Array) -> tuple[Array, Array]:
+def slopes_of_survival(family: Any, point: Array) -> tuple[Array, Jet]:
+    """Log times across a point's distribution, and log R at each with its gradient."""
     kernel, shares = compiled(family), np.linspace(0.05, 0.95, 3 * len(point) + 4)
     repeated = np.tile(point, (len(shares), 1))
     log_times = kernel.log_quantile(repeated, np.log(shares), np.log1p(-shares))
-    logsf = kernel.each(LOGSF, repeated, log_times, 1)
-    logpdf = kernel.each(LOGPDF, repeated, log_times)
+    return log_times, kernel.each(LOGSF, repeated, log_times, 1)
+
+
+def _equations(family: Any, point: Array) -> tuple[Array, Array]:
+    log_times, logsf = slopes_of_survival(family, point)
+    logpdf = compiled(family).each(LOGPDF, np.tile(point, (len(log_times), 1)), log_times)
     return logsf.gradient, np.exp(logpdf.value + log_times - logsf.value)
 
 

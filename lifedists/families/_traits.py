@@ -29,11 +29,17 @@ Fitter = Callable[[Any, Lives], Array]
 
 
 class Default(NamedTuple):
-    """A normal prior on a coordinate, with the mean ``location + power × log(typical time)``."""
+    """A normal prior on a coordinate, with the mean ``location + power × log(typical time)``.
+
+    Where few units have failed, the mean moves by ``shift`` times the log of that rarity, and the
+    standard deviation widens by ``slack`` times as much.
+    """
 
     power: float
     location: float
     sd: float
+    shift: float = 0.0
+    slack: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ here. Any free parameter that the prior leaves out gets the weakly informative d
 """
 
 from ._base import Prior
+from ._default import default
 from ._general import combine, e_bayes, empirical_bayes, hierarchical
 from ._jeffreys import jeffreys
 from ._published import al_hussaini_jaheen, extended_jeffreys, xu_tang
@@ -15,6 +16,7 @@ __all__ = [
     "Prior",
     "al_hussaini_jaheen",
     "combine",
+    "default",
     "e_bayes",
     "empirical_bayes",
     "extended_jeffreys",

@@ -25,6 +25,7 @@ class Unknowns(Protocol):
     params: tuple[str, ...]
     names: tuple[str, ...]
     components: Sequence[Any]
+    lives: Sequence[Any]
     scales: dict[str, float]
     fixed: dict[str, float]
     labels: tuple[str, ...]
@@ -122,6 +123,11 @@ class Prior(ABC):
     @abstractmethod
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
         """The factors over the free parameters that this prior speaks of."""
+
+    @property
+    def _default_versions(self) -> set[int]:
+        """The versions of the default prior that it asks for."""
+        return set()
 
 
 def constant(

@@ -11,6 +11,7 @@ from pytensor.graph.replace import graph_replace
 from .._kernels.constants import evaluate
 from ..families._family import as_double
 from ._base import Prior
+from ._default import _Default
 from ._distribution import is_range, random_inputs
 from ._general import _Combined, _Distributions, as_prior
 from ._jeffreys import _Jeffreys
@@ -18,6 +19,7 @@ from ._published import _AlHussainiJaheen, _ExtendedJeffreys, _XuTang
 from ._soland import _Soland
 
 _KINDS: dict[str, Any] = {
+    "default": _Default,
     "jeffreys": _Jeffreys,
     "extended_jeffreys": _ExtendedJeffreys,
     "xu_tang": _XuTang,

@@ -19,6 +19,7 @@ from ._base import (
     Tensor,
     Unknowns,
 )
+from ._default import LATEST_DEFAULT, default
 from ._distribution import distribution_factor, spell
 from ._hyperpriors import open_constants, open_factors
 from ._quantities import is_quantity, quantity_factors
@@ -116,6 +117,10 @@ class _Combined(Prior):
     def _factors(self, unknowns: Unknowns) -> list[Factor]:
         return [factor for part in self.parts for factor in part._factors(unknowns)]
 
+    @property
+    def _default_versions(self) -> set[int]:
+        return set().union(*(part._default_versions for part in self.parts))
+
 
 def combine(*priors: Any) -> Prior:
     """The product of priors on different parameters, such as a published one and a dict."""
@@ -146,3 +151,17 @@ def as_prior(prior: Any) -> Prior:
         f"prior is {prior!r}; give a dict of PyMC distributions by parameter, "
         "a joint log-density, or a prior from ld.priors"
     )
+
+
+def default_version(prior: Any) -> int:
+    """The version of the default that serves the parameters which a prior leaves out."""
+    versions = as_prior(prior)._default_versions or {LATEST_DEFAULT}
+    if len(versions) > 1:
+        raise ValueError("the prior asks for two versions of the default; keep one")
+    return versions.pop()
+
+
+def with_default(prior: Any, version: int) -> Prior:
+    """The prior over this version of the default, unless it asks for one itself."""
+    own = as_prior(prior)
+    return own if own._default_versions else _Combined((own, default(version)))

@@ -204,7 +204,7 @@ def quantity_factors(
     """A plain name serves every sample, as a parameter's does."""
     found, components = (
         list(others),
-        dict(zip(unknowns.labels or [""], unknowns.components, strict=True)),
+        dict(zip(unknowns.labels or [""], unknowns.lives, strict=True)),
     )
     for name, value in given.items():
         text = usual_spelling(name.strip())

@@ -13,6 +13,7 @@ from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 from ..._data import Data
 from ..._errors import DataError, NoMaximumError
 from ..._kernels.terms import Terms
+from ..._problem.anchors import Anchors
 from ..._problem.likelihood import Likelihood
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
@@ -40,7 +41,7 @@ class Maxima:
 class Stack:
     """Each search starts from its row of ``starts``: the truth, in a simulation."""
 
-    log_centre: float | None = None  # that of the default prior, if it is not each sample's own
+    keeps_prior = False  # whether the default stays the problem's, and not each sample's own
 
     def __init__(self, problem: Problem, samples: Sequence[Samples], starts: Array) -> None:
         self.problem, self.parameters, self.samples = problem, problem.parameters, samples
@@ -68,13 +69,14 @@ class Stack:
         """The same samples under another prior, which changes no maximum."""
         other = copy.copy(self)
         other.problem = problem
+        vars(other).pop("_anchors", None)
         return other
 
     def alone(self, index: int) -> Problem:
         """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
         problem = self.problem.with_samples(self.data(index))
-        if self.log_centre is not None:
-            problem.prior = problem.prior.centred_at(self.log_centre)
+        if self.keeps_prior:
+            problem.prior = self.problem.prior
         return problem
 
     def data(self, index: int) -> list[Data]:
@@ -85,20 +87,15 @@ class Stack:
         return samples
 
     @cached_property
-    @quiet
-    def log_centres(self) -> Array:
-        if self.log_centre is not None:
-            return np.full(len(self), self.log_centre)
-        lower, upper, count, *_ = Samples.join(list(self.samples), 1).columns()
-        times = np.where(upper < np.inf, upper, lower)
-        weights = count * (times > 0)
-        return np.sum(weights * np.log(np.where(weights > 0, times, 1)), axis=1) / weights.sum(
-            axis=1
-        )
+    def _anchors(self) -> Anchors:
+        prior = self.problem.prior
+        if self.keeps_prior:
+            return prior.anchors.take(np.zeros(len(self), dtype=int))
+        return prior.default.anchors(self.samples)
 
     def posteriors(self, which: Array) -> Problem:
         """Some of the samples, as one stacked problem."""
-        return self.problem.stacked(self.likelihood.take(which), self.log_centres[which])
+        return self.problem.stacked(self.likelihood.take(which), self._anchors.take(which))
 
     @cached_property
     def _ideal(self) -> Likelihood:

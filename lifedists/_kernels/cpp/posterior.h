@@ -12,6 +12,25 @@ struct Mixture {
   Int length;
 };
 
+// Independent normal scores, each of them linear in some of the coordinates.
+struct Scores {
+  Int count, width;
+  const Int* indices;
+  const double *matrix, *offset;
+  const double* precisions;  // a row for each sample
+};
+
+static void add_scores(const Scores& s, Int order, const double* point, Int sample, double* jet) {
+  for (Int i = 0; i < s.count; i++) {
+    const double* row = s.matrix + i * s.width;
+    double score = s.offset[i];
+    for (Int j = 0; j < s.width; j++) score += row[j] * point[s.indices[j]];
+    const double pull = s.precisions[sample * s.count + i] * score;
+    jet[0] -= pull * score / 2;
+    for (Int j = 0; j < order * s.width; j++) jet[1 + s.indices[j]] -= pull * row[j];
+  }
+}
+
 // The log posterior of x, where the continuous coordinates are centre + axes x. In a stack of
 // samples, each has its own centre and axes, and the cells are numbered through.
 struct Posterior {
@@ -24,6 +43,7 @@ struct Posterior {
   Int constants_length;
   const Mixture* mixtures;
   Int mixture_count;
+  Scores coefficients;
   const Kernel* transform;  // its first term is the log Jacobian, and each other a changed coordinate
   const double* table;
   Int table_width;
@@ -65,6 +85,7 @@ static void in_cell(const Posterior& p, Int order, const double* z, Int cell, do
     Call call(*m->kernel, order);
     add_mixed(call, point, m->rows, m->length, jet);
   }
+  add_scores(p.coefficients, order, point, sample, jet);
   sum_parts(p.parts, p.part_count, order, 1, p.size, point, &sample, 1, jet);
   if (terms) jet[0] += changes[0];
   if (!order) return;
