@@ -16,10 +16,20 @@ MOST_REFITS = 1_000_000  # of a bootstrap
 MOST_SIMULATED_ROWS = 10_000_000  # of one sample from a plan
 
 LONGEST_QUANTITY = 1_000  # characters
+LONGEST_FORMULA = 50_000  # characters
+
+MOST_COEFFICIENTS = 5_000  # of one formula
+MOST_DESIGN_VALUES = 1_000_000_000  # rows times coefficients
+MOST_PRODUCTS = 1_000_000  # of terms, in multiplying out one operator of a formula
+MOST_DEGREE = 100  # of a polynomial or a spline
+MOST_KNOTS = 1_000  # or degrees of freedom, of a spline
+MOST_REPEATED = 10_000  # entries of a list, or characters of a text, that a formula repeats
 
 
-def check_limit(what: str, size: float, most: int, advice: str = "") -> None:
-    """Raise ValueError if ``size`` is over ``most``.
+def check_limit(
+    what: str, size: float, most: int, advice: str = "", error: type[ValueError] = ValueError
+) -> None:
+    """Raise ``error`` if ``size`` is over ``most``.
 
     ``check_limit("replicates", 10**12, MOST_REPLICATES, "take fewer")`` says
     "replicates is 1,000,000,000,000, over the limit of 100,000,000; take fewer".
@@ -27,7 +37,7 @@ def check_limit(what: str, size: float, most: int, advice: str = "") -> None:
     if size <= most:
         return
     message = f"{what} is {_in_figures(size)}, over the limit of {most:,}"
-    raise ValueError(f"{message}; {advice}" if advice else message)
+    raise error(f"{message}; {advice}" if advice else message)
 
 
 def check_length(what: str, text: str, most: int) -> None:

@@ -2,6 +2,9 @@
 
 import datetime
 from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -168,5 +171,26 @@ def covariate_table(covariates: Any, length: int) -> pd.DataFrame:
     for name, values in covariates.items():
         if np.ndim(values) != 1 or len(values) != length:
             raise DataError(f"covariate {name!r} has {np.size(values)} values for {length} rows")
-        columns[str(name)] = pd.Series(values, copy=True).reset_index(drop=True)
+        column = pd.Series(values, copy=True).reset_index(drop=True)
+        columns[str(name)] = _as_numbers(column) if _holds_exact_numbers(column) else column
     return pd.DataFrame(columns, index=pd.RangeIndex(length))
+
+
+def _holds_exact_numbers(column: pd.Series) -> bool:
+    """Whether it holds only numbers, and among them Decimals or Fractions, as from a database."""
+    if column.dtype != object:
+        return column.dtype.type is Decimal  # as in Arrow's decimal types
+    if pd.api.types.infer_dtype(column) == "string":
+        return False
+    types = set(map(type, column.dropna()))
+    all_numbers = all(issubclass(kind, Real | Decimal) for kind in types)
+    return all_numbers and any(issubclass(kind, Decimal | Fraction) for kind in types)
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    """Floats, or integers if all are whole, since a long serial number must keep every digit."""
+    values = column.astype(object).where(column.notna(), np.nan)
+    floats = values.astype(float)
+    if (floats.abs() < 2.0**63).all() and all(value == int(value) for value in values):
+        return values.map(int).astype(np.int64)
+    return floats

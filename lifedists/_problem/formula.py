@@ -1,58 +1,49 @@
 """From a formula and a table of covariates to a design matrix, by way of Formulaic."""
 
+import math
 import re
 import warnings
 from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.constants import physical_constants, zero_Celsius
 
 from estimators.numerics import Array, quiet
 
 from .._data.columns import reject
 from .._errors import DataError
+from .formula_factors import FUNCTIONS, Factors
+from .formula_limits import check_width
 from .formula_syntax import Formula
 
-_BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
-
-
-class _LifeStress:
-    """The life-stress terms. The part of Eyring's that has no coefficient goes in ``offset``."""
-
-    def __init__(self) -> None:
-        self.offset: Any = 0.0
-
-    @staticmethod
-    def _kelvin(temperature: Any, unit: str) -> Array:
-        if unit not in ("C", "K"):
-            raise DataError(f"the unit of temperature is {unit!r}; choose from 'C', 'K'")
-        kelvin = np.asarray(temperature, dtype=float) + zero_Celsius * (unit == "C")
-        name = getattr(temperature, "name", "the temperature")
-        reject(kelvin <= 0, lambda i: f"{name} is at or below absolute zero")
-        return kelvin
-
-    def arrhenius(self, temperature: Any, unit: str = "C") -> Array:
-        return 1 / (_BOLTZMANN * self._kelvin(temperature, unit))
-
-    def eyring(self, temperature: Any, unit: str = "C") -> Array:
-        self.offset = self.offset - np.log(self._kelvin(temperature, unit))
-        return self.arrhenius(temperature, unit)
-
-    @staticmethod
-    def inverse_power(stress: Any) -> Array:
-        values, name = np.asarray(stress, dtype=float), getattr(stress, "name", "the stress")
-        reject(values <= 0, lambda i: f"{name} is {values[i]:g}; inverse_power needs it positive")
-        return -np.log(values)
-
-    def context(self) -> dict[str, Any]:
-        names = ("arrhenius", "eyring", "inverse_power")
-        return {"sqrt": np.sqrt, **{name: getattr(self, name) for name in names}}
+_MOST_ROWS_CHECKED = 20
 
 
 def _require(sound: Array, problem: str) -> None:
     reject(~sound, lambda _: problem)
+
+
+def _require_values(table: pd.DataFrame) -> None:
+    for name, column in table.items():
+        _require(column.notna().to_numpy(), f"the covariate {name} is missing")
+
+
+def _in_plain_types(column: pd.Series) -> pd.Series:
+    """A column with no missing value, in a type in which Formulaic tells numbers from levels."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if not isinstance(dtype, np.dtype) and dtype != "str" and dtype.kind not in "mM":
+        is_number = dtype.kind in "biuf"
+        column = column.astype(column.to_numpy().dtype if is_number else object)
+    column = column.infer_objects()
+    if column.dtype.kind in "iu" and column.dtype.itemsize < 8:
+        return column.astype(np.int64)
+    return column
 
 
 class Design:
@@ -60,34 +51,34 @@ class Design:
 
     def __init__(self, formula: str, covariates: pd.DataFrame, seen: Array) -> None:
         self.formula = str(formula).strip().removeprefix("~").strip()
-        self._formula = Formula(self.formula, list(covariates), _LifeStress().context())
+        self._formula = Formula(self.formula, list(covariates), FUNCTIONS)
         self.columns = self._formula.columns
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")
-        self.table = table = covariates[self.columns].infer_objects()
-        for name, column in table.items():
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                table[name] = column.cat.remove_unused_categories()
-        self._spec: Any = self._formula.parsed
         self._unused = set(covariates.columns) - set(self.columns)
-        self.matrix, self.offset = self._evaluate(table)
+        _require_values(covariates[self.columns])
+        self.table = pd.DataFrame({x: _in_plain_types(covariates[x]) for x in self.columns})
+        self._factors = Factors(self._formula, len(self.table))
+        self._spec: Any = self._formula.parsed
+        self.matrix, self.offset = self._code(self.table)
         self._check_rank(seen)
 
     @quiet
-    def _evaluate(self, table: pd.DataFrame) -> tuple[Array, Array]:
+    def _code(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """The matrix and the offset for some rows. The first call, on the data, sets the coding."""
         import formulaic
 
-        for name, column in table.items():
-            _require(column.notna().to_numpy(), f"the covariate {name} is missing")
-        terms = _LifeStress()
-        context = terms.context() | self._formula.values(table)
+        values, offset = self._factors.at(table)
+        if table is self.table:
+            check_width(self._formula.parsed, values, len(table))
         try:
             with warnings.catch_warnings():
                 # Formulaic would go on, and treat an unknown level as the baseline.
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                frame = self._spec.get_model_matrix(table[[]], context=context, na_action="ignore")
+                frame = self._spec.get_model_matrix(table[[]], context=values, na_action="ignore")
             labels = [label for label in frame.columns if label != "Intercept"]
             matrix = np.asarray(frame[labels], dtype=float)
+            offset = np.broadcast_to(offset, len(table))
         except formulaic.errors.DataMismatchWarning as warning:
             levels = re.search(r"\{(.*)\}", str(warning), re.DOTALL)
             unknown = re.sub(r"np\.\w+\((.*?)\)", r"\1", levels[1]) if levels else "of this value"
@@ -96,14 +87,12 @@ class Design:
                 "its levels are those of the data, or those in levels= if that is given"
             ) from None
         except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
-            if isinstance(error.__cause__, DataError):
-                raise error.__cause__ from None
             raise DataError(f"formula: {self._formula.spell(str(error))}") from None
         self._spec = frame.model_spec
         self.names = tuple(map(self._formula.spell, labels))
         for name, column in zip(self.names, matrix.T, strict=True):
             _require(np.isfinite(column), f"{name} is not a finite number")
-        return matrix, np.broadcast_to(terms.offset, len(table))
+        return matrix, offset
 
     def _check_rank(self, use: Array) -> None:
         if not self.names:
@@ -141,21 +130,64 @@ class Design:
                 raise DataError(
                     f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}"
                 )
-        values, categorical = dict(condition), self.categories()
-        for name, value in condition.items():
-            if name in categorical:
-                levels = self.table[name].unique()
-                same = [level for level in levels if level == value or str(level) == str(value)]
-                if not same:
-                    known = ", ".join(sorted(map(str, levels)))
-                    raise DataError(f"at=: {name} has no level {value!r}; choose from {known}")
-                values[name] = pd.Series(same[:1], dtype=self.table[name].dtype)
-            elif pd.api.types.is_numeric_dtype(self.table[name]):
-                values[name] = pd.to_numeric(value, errors="coerce")
-                if pd.isna(values[name]):
-                    raise DataError(f"at=: {name} is {value!r}; it must be a number")
+        if self._miscoded:
+            raise DataError(
+                f"at=: {self._miscoded} depends on a unit's place among the rows, so it has no "
+                "value at one condition; compute it as a column first"
+            )
+        categories = self.categories()
+        table = pd.DataFrame(
+            {name: self._as_in_data(name, x, name in categories) for name, x in condition.items()}
+        )
         try:
-            matrix, offset = self._evaluate(pd.DataFrame(values, index=[0]))
+            _require_values(table)
+            matrix, offset = self._code(table)
         except DataError as error:
             raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
         return matrix[0], float(offset[0])
+
+    def _as_in_data(self, name: str, value: Any, is_category: bool) -> pd.Series:
+        """A condition's value, as a column of one row that computes as the data's column does."""
+        column = self.table[name]
+        if isinstance(value, Decimal | Fraction) and column.dtype.kind in "iuf":
+            value = float(value)
+        if is_category or column.dtype.kind == "O":
+            levels = column.unique()
+            same = [level for level in levels if level == value or str(level) == str(value)]
+            if same:
+                return pd.Series(same[:1], dtype=column.dtype)
+            if is_category or getattr(column.dtype, "ordered", False):
+                known = ", ".join(sorted(map(str, levels)))
+                raise DataError(f"at=: {name} has no level {value!r}; choose from {known}")
+            return pd.Series([value])
+        if column.dtype.kind in "mM":
+            try:
+                return pd.Series([value], dtype=column.dtype)
+            except (TypeError, ValueError):
+                raise DataError(f"at=: {name} is {value!r}; it must be a date or time") from None
+        number = pd.to_numeric(value, errors="coerce")
+        if pd.isna(number):
+            raise DataError(f"at=: {name} is {value!r}; it must be a number")
+        if column.dtype.kind == "f" or (column.dtype.kind == "b" and number in (0, 1)):
+            return pd.Series([number]).astype(column.dtype)
+        return pd.Series([float(number) if isinstance(number, bool | np.bool_) else number])
+
+    @cached_property
+    def _miscoded(self) -> str | None:
+        """What comes out otherwise when a row of the data is coded alone; None if nothing does."""
+        whole = np.column_stack([self.matrix, self.offset])
+        extremes = np.unique([0, len(whole) - 1, *whole.argmin(axis=0), *whole.argmax(axis=0)])
+        step = math.ceil(len(extremes) / _MOST_ROWS_CHECKED)
+        tolerance = 1e-6 * np.ptp(whole, axis=0) + 1e-12 * np.abs(whole).max(axis=0)
+        formula = f"the formula {self.formula!r}"
+        for index in extremes[::step]:
+            try:
+                matrix, offset = self._code(self.table.iloc[[index]].reset_index(drop=True))
+            except DataError:
+                return formula
+            if len(matrix) != 1:
+                return formula
+            differs = np.abs(np.append(matrix, offset) - whole[index]) > tolerance
+            if differs.any():
+                return (*self.names, formula)[differs.argmax()]
+        return None

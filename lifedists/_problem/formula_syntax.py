@@ -1,6 +1,6 @@
 """The text of a formula: what it may hold, and stand-ins for the names in it.
 
-Formulaic runs parts of a formula as Python, where many names cannot be written and others mean
+Formulaic reads parts of a formula as Python, where many names cannot be written and others mean
 something else. So it is handed a plain identifier for each column and each piece of quoted text,
 and the user's own words are put back into what it returns.
 """
@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._limits import LONGEST_FORMULA, check_limit
+from .formula_limits import limited_parser
 
 _NODES = (
-    *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.Attribute),
+    *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.Attribute),
     *(ast.List, ast.Tuple, ast.Dict, ast.Subscript, ast.Slice),
     *(ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.Compare, ast.cmpop),
 )
@@ -27,11 +29,17 @@ _UNDERSCORES = "_^\U0010ffff"
 
 
 class Formula:
-    """A checked formula. ``parsed`` is Formulaic's form of it, and ``columns`` those it uses."""
+    """A checked formula. ``parsed`` is Formulaic's form of it, and ``columns`` those it uses.
+
+    ``code`` has each factor that is written in Python, under its text. ``parsed`` only looks up
+    the values of those by that text, so that Formulaic computes none of them.
+    """
 
     def __init__(self, text: str, available: list[str], functions: Collection[str]) -> None:
         import formulaic
 
+        check_limit("the formula's length", len(text), LONGEST_FORMULA, error=DataError)
+        self.code: dict[str, ast.expr] = {}
         self._available = available
         self._functions = {*formulaic.transforms.TRANSFORMS, *functions} - {"np", "contr", "Q"}
         self._columns: dict[str, str] = {}
@@ -42,7 +50,7 @@ class Formula:
             plain = self._with_stand_ins(text)
             if "~" in plain:
                 raise DataError('formula: give only the right-hand side, as in "age + sex"')
-            self.parsed = formulaic.Formula(plain)
+            self.parsed = formulaic.Formula(plain, _parser=limited_parser())
             factors = [factor for term in self.parsed for factor in term.factors]
             used = [name for factor in factors for name in self._check(factor)]
         except (
@@ -50,10 +58,18 @@ class Formula:
             SyntaxError,
             AttributeError,
             RecursionError,
+            MemoryError,  # Python's parser gives this for brackets or signs nested too deeply
         ) as error:
             reason = self.spell(str(error).partition("\n")[0])
             raise DataError(f"cannot read the formula {text!r}: {reason}") from None
         self.columns = list(dict.fromkeys(used))
+        for factor in factors:
+            if factor.expr in self.code:
+                factor.eval_method = "lookup"
+        # The time scale is an intercept, even in a formula that says "- 1".
+        intercept = formulaic.Formula("1")[0]
+        if intercept not in self.parsed:
+            self.parsed.insert(0, intercept)
 
     def _with_stand_ins(self, text: str) -> str:
         # The known names come first, so that one may itself hold a backtick.
@@ -110,7 +126,8 @@ class Formula:
             if factor.expr not in self._columns:
                 raise self._no_column(self.spell(factor.expr))
             return [self._columns[factor.expr]]
-        nodes = list(ast.walk(ast.parse(factor.expr, mode="eval")))
+        self.code[factor.expr] = ast.parse(factor.expr, mode="eval").body
+        nodes = list(ast.walk(self.code[factor.expr]))
         for node in nodes:
             if not isinstance(node, _NODES) or (isinstance(node, ast.Call) and not _is_plain(node)):
                 raise DataError(
