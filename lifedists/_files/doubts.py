@@ -42,7 +42,7 @@ def doubts_of(table: Table, roles: Roles, values: dict[str, Array], failed: Arra
     """Each doubt, as a clause that names its column and the option that settles it."""
     rows = np.arange(0, len(table), max(1, len(table) // _ROWS))
     unused = {column: _numbers(column, rows) for column in roles.unused}
-    doubts = list(_about_status(table, roles))
+    doubts = [*table.doubts, *_about_status(table, roles)]
     if failed.all() and not roles.status and "removed" not in values:
         time = values.get("time", np.arange(len(table)))
         doubts += _about_survivors(table, roles.unused, time == time.max())

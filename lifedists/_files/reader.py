@@ -15,6 +15,7 @@ from .._errors import DataError
 from .assembly import Conventions, assemble, covariates
 from .console import is_console_output, read_console
 from .delimited import read_delimited
+from .doubts import doubtful_reading
 from .names import plain
 from .nevada import read_nevada
 from .numbers import Numerals, decimal_mark
@@ -146,6 +147,7 @@ def read_columns(source: Any, needed: str) -> pd.DataFrame:
     except DataError as error:
         raise DataError(f"{_name(source)}: {error}") from None
     assert frame is not None
+    warn(_name(source) or "the table", doubtful_reading(table.doubts))
     return frame.rename(columns={column.name: needed})
 
 
@@ -170,7 +172,9 @@ def _sample(
     by_unit = chosen.keys() & {"cause", "weights", "system"}
     for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
-            return found[0], table.lines[found[1]]
+            data, rows = found
+            data.notes = doubtful_reading(table.doubts)
+            return data, table.lines[rows]
     roles = assign(table, chosen, ignored, failed=said.failed is not None)
     roles.unused = [c for c in roles.unused if by is None or plain(c.name) != plain(by)]
     return assemble(table, roles, said), table.lines

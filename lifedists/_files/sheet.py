@@ -2,16 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 UNSAVED = object()
 """The value of a formula that was never calculated."""
 
 
+class Row(NamedTuple):
+    """A row's number from 1, and its values, with None for a blank cell."""
+
+    line: int
+    cells: list[Any]
+    hidden: bool  # by hand, in a folded group or by a filter
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """``rows`` gives each row's number and values from the top, with None for a blank cell."""
+    """``rows`` gives the rows that hold something, from the top."""
 
     title: str
     visible: bool
-    rows: Callable[[], Iterator[tuple[int, list[Any]]]]
+    rows: Callable[[], Iterator[Row]]

@@ -88,6 +88,7 @@ class Table:
     """Columns, with each row's number in the source and the cells that it had.
 
     ``long_texts`` gives the whole of each text that a workbook's columns hold cut short.
+    ``doubts`` are those that the source raises, whatever its columns are taken for.
     """
 
     columns: list[Column]
@@ -98,6 +99,7 @@ class Table:
     widths: Array | None = None
     frame: pd.DataFrame | None = None
     long_texts: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import DataError
 from .header import find_header, locate_header
 from .refusals import HEAD_ROWS, listed, option
-from .sheet import UNSAVED, Sheet
+from .sheet import UNSAVED, Row, Sheet
 from .table import Collector, Table, spell
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -52,22 +52,22 @@ def _sheets(content: bytes) -> list[Sheet]:
     return xlsx_sheets(content)
 
 
-def _rows(sheet: Sheet, short: dict[str, str]) -> Iterator[tuple[int, list[Any]]]:
+def _rows(sheet: Sheet, short: dict[str, str]) -> Iterator[Row]:
     """The rows, with a short stand-in for each long text, which many cells may share."""
-    for line, row in sheet.rows():
+    for line, row, hidden in sheet.rows():
         for index, cell in enumerate(row):
             if isinstance(cell, str) and len(cell) > _LONG:
                 if cell not in short:
                     text = cell.strip()
                     short[cell] = text if len(text) <= _LONG else f"{text[:40]}... [{len(short)}]"
                 row[index] = short[cell]
-        yield line, row
+        yield Row(line, row, hidden)
 
 
 def _head(sheet: Sheet) -> tuple[list[list[str]], list[int]]:
     rows = (
         (line, ["0" if cell is UNSAVED else spell(cell) for cell in row])
-        for line, row in _rows(sheet, {})
+        for line, row, _ in _rows(sheet, {})
     )
     head = list(islice(((line, row) for line, row in rows if any(row)), HEAD_ROWS))
     return [row for _, row in head], [line for line, _ in head]
@@ -110,15 +110,18 @@ def _table(sheet: Sheet, asked: Collection[str], header_line: int | None) -> Tab
     names = [*names, *[""] * (width + 1 - len(names))]
     last_title = lines[header.body - 1] if header.body else 0
     collector, short = Collector(names, typed=True), dict[str, str]()
+    hidden_lines: list[int] = []
 
     def body() -> Iterator[tuple[int, list[Any]]]:
-        for line, row in _rows(sheet, short):
+        for line, row, hidden in _rows(sheet, short):
             if line >= last_title and UNSAVED in row:
                 raise _unsaved(line, row.index(UNSAVED))
             if len(row) > width:
                 row[width:] = [
                     "".join(spell(cell) for cell in row[width:] if cell is not None)[:_LONG]
                 ]
+            if hidden:
+                hidden_lines.append(line)
             if line > last_title:
                 yield line, row
 
@@ -126,7 +129,24 @@ def _table(sheet: Sheet, asked: Collection[str], header_line: int | None) -> Tab
     while batch := list(islice(rows, 1 + _BATCH // len(names))):
         collector.add([row for _, row in batch], np.array([line for line, _ in batch]))
     whole = {stand_in: text.strip() for text, stand_in in short.items()}
-    return collector.table(headed=header.names is not None, long_texts=whole)
+    table = collector.table(headed=header.names is not None, long_texts=whole)
+    if len(hidden := table.lines[np.isin(table.lines, hidden_lines)]):
+        table.doubts.append(_about_hidden(hidden.tolist()))
+    return table
+
+
+def _about_hidden(lines: list[int]) -> str:
+    """The doubt over rows that are read, though whoever looks at the sheet does not see them."""
+    if len(lines) == 1:
+        return (
+            f"row {lines[0]} is hidden or filtered out in the sheet, but was read; "
+            "delete it if it does not belong, or else unhide it"
+        )
+    first = ", ".join(map(str, lines[:5])) + (" and others" if len(lines) > 5 else "")
+    return (
+        f"{len(lines):,} rows ({first}) are hidden or filtered out in the sheet, but were read; "
+        "delete them if they do not belong, or else unhide them"
+    )
 
 
 def _unsaved(line: int, index: int) -> DataError:

@@ -6,6 +6,7 @@ small file can fill the memory. Here each part passes through expat, and only va
 
 import io
 import posixpath
+import re
 import zipfile
 from array import array
 from collections.abc import Iterator
@@ -13,20 +14,34 @@ from functools import partial
 from typing import Any
 from xml.parsers import expat
 
-from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils.cell import column_index_from_string
-from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601
 
 from .._errors import DataError
+from .number_formats import Shown, cell_value, shown_as
 from .refusals import BYTES_A_CELL, HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
-from .sheet import UNSAVED, Sheet
+from .sheet import UNSAVED, Row, Sheet
 
 _BLOCK = 1 << 16
 _MOST_DEPTH = 100
 _LONGEST = 10_000_000  # of a tag or a text; a spreadsheet's own limit is 32,767 characters
 _BYTES_AN_ITEM = 100  # about what Python takes to keep a short string in a list or a dict
 
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+
 Attributes = dict[str, str]
+
+
+def _unescaped(text: str) -> str:
+    """With each sign that XML cannot hold put back, such as the carriage return for _x000D_."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _is_hidden(row: Attributes) -> bool:
+    return row.get("hidden") in ("1", "true") or row.get("ht") in ("0", "0.0")
 
 
 def _elements(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[str, str, Attributes, str]]:
@@ -73,9 +88,7 @@ class _Book:
         self.sheets: list[Sheet] = []
         self._strings: list[str] = []
         self._styles = array("I")
-        self._dated = {
-            n: is_timedelta_format(f) for n, f in BUILTIN_FORMATS.items() if is_date_format(f)
-        }
+        self._formats: dict[int, Shown] = {}  # those that the file spells out
         self._epoch, self._uncalculated = WINDOWS_EPOCH, False
         main = self._find(self._links(""), "officeDocument", "xl/workbook.xml")
         links = self._links(main)
@@ -120,7 +133,7 @@ class _Book:
                 if kind == "worksheet":
                     visible = attributes.get("state", "visible") == "visible"
                     self.sheets.append(
-                        Sheet(attributes["name"], visible, partial(self._rows, part))
+                        Sheet(_unescaped(attributes["name"]), visible, partial(self._rows, part))
                     )
                     self._keep(10 * _BYTES_AN_ITEM)
 
@@ -128,9 +141,9 @@ class _Book:
         runs = io.StringIO()
         for parent, tag, _, text in _elements(self.archive, part):
             if tag == "t" and parent != "rPh":  # which is a guide to pronunciation
-                runs.write(text)
+                runs.write(_unescaped(text))
             elif tag == "si":
-                self._strings.append(runs.getvalue().replace("x005F_", ""))
+                self._strings.append(runs.getvalue())
                 self._keep(_BYTES_AN_ITEM + runs.tell())
                 runs = io.StringIO()
 
@@ -139,13 +152,11 @@ class _Book:
             if tag == "xf" and parent == "cellXfs":
                 self._styles.append(int(attributes.get("numFmtId", 0)))
             elif tag == "numFmt" and parent == "numFmts":
-                number, form = int(attributes["numFmtId"]), attributes.get("formatCode", "")[:255]
-                self._dated.pop(number, None)
-                if is_date_format(form):
-                    self._dated[number] = is_timedelta_format(form)
-                    self._keep(_BYTES_AN_ITEM)
+                number, code = int(attributes["numFmtId"]), attributes.get("formatCode", "")
+                self._formats[number] = shown_as(number, _unescaped(code))
+                self._keep(_BYTES_AN_ITEM)
 
-    def _rows(self, part: str) -> Iterator[tuple[int, list[Any]]]:
+    def _rows(self, part: str) -> Iterator[Row]:
         row: list[Any] = []
         line, column, formula, saved, runs = 0, 0, False, None, io.StringIO()
         cells = 0
@@ -158,7 +169,7 @@ class _Book:
                 elif tag == "v":
                     saved = text if saved is None else saved
             elif tag == "t" and parent in ("is", "r"):
-                runs.write(text)
+                runs.write(_unescaped(text))
             elif tag == "c" and parent == "row":
                 letters = attributes.get("r", "").rstrip("0123456789")
                 column = column_index_from_string(letters) if letters else column + 1
@@ -175,7 +186,7 @@ class _Book:
                 cells += len(row)
                 check_bytes(BYTES_A_CELL * cells, "with every cell written out, the sheet")
                 if row:
-                    yield line, row
+                    yield Row(line, row, _is_hidden(attributes))
                 row, column = [], 0
 
     def _only_zeros(self, part: str) -> bool:
@@ -198,17 +209,14 @@ class _Book:
             return saved in ("1", "true")
         if kind == "d":
             return from_ISO8601(saved)
+        if kind == "str":  # a formula's text
+            return _unescaped(saved)
         if kind != "n":
             return saved
         number = int(saved) if saved.lstrip("-").isdecimal() else float(saved)
         style = int(attributes.get("s") or 0)
         form = self._styles[style] if style < len(self._styles) else 0
-        if form not in self._dated:
-            return number
-        try:
-            return from_excel(number, self._epoch, timedelta=self._dated[form])
-        except (OverflowError, ValueError):
-            return "#VALUE!"
+        return cell_value(number, self._formats.get(form) or shown_as(form), self._epoch)
 
 
 def _put(row: list[Any], column: int, value: Any) -> None:
