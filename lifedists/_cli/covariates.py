@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -16,6 +16,7 @@ _WORDS = {
     r"such as formula=": "such as --formula ",
     r" for a quantity, or of=.*": "",
     r"name it in at=": "name it in --at",
+    r"prior_at=?": "--prior-at",
 }
 
 
@@ -34,6 +35,30 @@ def _value(text: str) -> Any:
     return text
 
 
+def _condition(option: str, text: str, may_be_blank: Collection[str] = ()) -> dict[str, Any]:
+    condition = {}
+    for item in split([text]):
+        name, value = assignment(item)
+        if not (name and (value or (name in may_be_blank and item.endswith("=")))):
+            raise ValueError(
+                f"{option} {text!r}: write names and values, as in age=60,sex=1, with backticks "
+                "around any that holds a comma, an equals sign or an open bracket"
+            )
+        if name in condition:
+            remedy = "repeat --at for each condition" if option == "--at" else "keep one"
+            raise ValueError(f"{option} {text!r} gives {name} twice; {remedy}")
+        condition[name] = _value(value) if value else None
+    return condition
+
+
+def parse_prior_at(arguments: argparse.Namespace) -> dict[str, Any] | None:
+    if arguments.prior_at is None:
+        return None
+    if arguments.formula is None:
+        raise ValueError("--prior-at needs a model with covariates; give --formula too")
+    return _condition("--prior-at", arguments.prior_at)
+
+
 def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     """A dict for each ``--at``, after refusing the options that cannot go together."""
     if arguments.formula is None and arguments.at:
@@ -42,19 +67,7 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     # A condition that leaves out the batch, or leaves it blank, is about a new one.
     batch = set(re.findall(r"\|\s*`?([^()`|]+?)`?\s*\)", " ".join(arguments.formula or ())))
     for text in arguments.at or ():
-        condition = {}
-        for item in split([text]):
-            name, value = assignment(item)
-            if not (name and (value or (name in batch and item.endswith("=")))):
-                raise ValueError(
-                    f"--at {text!r}: write names and values, as in age=60,sex=1, with backticks "
-                    "around any that holds a comma, an equals sign or an open bracket"
-                )
-            if name in condition:
-                raise ValueError(
-                    f"--at {text!r} gives {name} twice; repeat --at for each condition"
-                )
-            condition[name] = _value(value) if value else None
+        condition = _condition("--at", text, batch)
         if conditions and condition.keys() - batch != conditions[0].keys() - batch:
             raise ValueError(
                 f"--at {text!r} names other covariates than the first --at; each is one whole "

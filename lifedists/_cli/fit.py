@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from .covariates import in_option_words, parse_conditions
+from .covariates import in_option_words, parse_conditions, parse_prior_at
 from .input import add_reading_options, add_source, load
 from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
@@ -46,6 +46,12 @@ def add_to(subcommands: Any) -> None:
         help="a parameter that all the causes or samples have in common",
     )
     add("--prior", action="append", help=PRIOR_HELP)
+    add(
+        "--prior-at",
+        metavar="NAME=VALUE,...",
+        help="the covariates at which a prior on the time scale or a quantity holds, as in "
+        "celsius=10 (default: where every term of the formula is zero)",
+    )
     add("--fixed", metavar="NAME=VALUE", action="append", help="a known parameter, as in scale=1")
     add(
         "--formula",
@@ -149,6 +155,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_report(arguments)
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)
     formula, shared = parse_formulas(arguments.formula), split(arguments.shared)
+    prior_at = parse_prior_at(arguments)
     if arguments.by is not None and arguments.cause is not None:
         raise ValueError("a model has several samples or competing causes; drop --by or --cause")
     data, seed = load(arguments), arguments.seed
@@ -170,6 +177,7 @@ def run(arguments: argparse.Namespace) -> int:
             formula=formula,
             shared=shared,
             likelihood=arguments.likelihood,
+            prior_at=prior_at,
         )
         comparison = model.compare(
             quantities or None,

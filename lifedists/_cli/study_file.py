@@ -57,6 +57,10 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
         _some(_is_text),
         'text such as "k=gamma(2, 1), scale=gamma(1, 1)", or a list of such',
     ),
+    "prior_at": (
+        _table_of(lambda x: isinstance(x, str | int | float)),
+        "a table such as { celsius = 10 }",
+    ),
     "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
     "formula": (
         lambda x: _is_text(x) or _table_of(_is_text)(x),
@@ -196,7 +200,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .._inference.sampling import Run
     from .._model import Model, problem_of
     from .._problem.building import specify
-    from .._problem.problem import Problem
+    from .._problem.problem import Problem, check_prior_at
     from .._results.intervals import Intervals
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
@@ -225,9 +229,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
             Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
-        for prior in keys["prior"]:
-            likelihood = keys.get("likelihood", "likelihood")
-            problem = Problem(specify(family, data, prior, fixed, formula, shared, likelihood))
+        others = fixed, formula, shared, keys.get("likelihood", "likelihood"), keys.get("prior_at")
+        problems = [Problem(specify(family, data, prior, *others)) for prior in keys["prior"]]
+        check_prior_at(problems)
+        for problem in problems:
             labelled(problem, keys.get("quantities"), keys.get("at"))
             if FROM_PRIOR in _listed(keys["truth"]):
                 check_drawable(problem)

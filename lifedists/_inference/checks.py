@@ -147,6 +147,12 @@ class Checks:
         return None if modes is None else conflict_note(self._problem, modes)
 
     @cached_property
+    def misplaced_prior(self) -> Note | None:
+        """A note if a user's prior holds at covariates far from the data."""
+        prior = self._problem.prior
+        return prior.condition.far_note(prior.given)
+
+    @cached_property
     def rough_prior(self) -> Note | None:
         """A note if a hierarchical prior has too few nodes for where the posterior lies."""
         if not self._problem.prior.hyperpriors or self._problem.prior.roughness(self._mode) < 0.1:

@@ -77,10 +77,11 @@ def conflict_note(problem: Problem, modes: Modes) -> Note | None:
             problem.likelihood, likeliest.points, np.zeros(parameters.size, bool)
         )
     data = "alone give" if likeliest.converged[0] else "alone would go beyond"
-    defaults = len(problem.prior.defaults) == parameters.size
+    subject, remedy = "prior", "check the prior and its unit of time, or widen it"
+    if names[0] in problem.prior.defaults:
+        subject, remedy = "default prior", f"give {names[0]} a prior of your own"
     text = (
-        f"The prior conflicts with the data: it puts {spell(by_prior, labelled=True)}, where the "
-        f"data {data} {spell(likeliest.points)}; check the prior and its unit of time, or "
-        f"{'give one of your own' if defaults else 'widen it'}."
+        f"The {subject} conflicts with the data: it puts {spell(by_prior, labelled=True)}, where "
+        f"the data {data} {spell(likeliest.points)}; {remedy}."
     )
     return Note("prior_conflict", text)

@@ -15,6 +15,8 @@ from .cohort import Cohort
 
 _HAZARD_AT_MEDIAN = np.log(2.0)
 _FAILURES_IF_NONE = 0.5
+_EARLIEST_IN_INTERVAL = 0.05  # of its end
+_SPREAD_IF_HIDDEN = 2.0
 _DEEPEST_TRUNCATION = 30.0  # as the log of the share that can be seen
 
 
@@ -27,11 +29,14 @@ class Anchors(NamedTuple):
     rarity : the log of the cumulative hazard at the median life, over that at a typical failure.
         It is 0 for a complete sample, about 7 if one unit in a thousand has failed, and negative
         for systems that are repaired many times.
+    spread : how far the last failure lies beyond a typical one, in log time. For a Weibull it is
+        about 1 / k. Where the data hide it, it errs on the large side.
     failures : how many there are.
     """
 
     log_time: Array
     rarity: Array
+    spread: Array
     failures: Array
 
     def take(self, samples: Any) -> "Anchors":
@@ -45,6 +50,7 @@ class _Rows(NamedTuple):
     """The columns of a sample, or of a stack of samples. ``time`` is each unit's last age."""
 
     time: Array
+    lower: Array
     failed: Array
     weight: Array
     entry: Array
@@ -55,7 +61,7 @@ class _Rows(NamedTuple):
         columns = sample.lower, sample.upper, sample._weight, sample.entry, sample.cutoff
         lower, upper, weight, entry, cutoff = np.atleast_2d(*np.broadcast_arrays(*columns))
         failed = upper < np.inf
-        return cls(np.where(failed, upper, lower), failed, weight, entry, cutoff)
+        return cls(np.where(failed, upper, lower), lower, failed, weight, entry, cutoff)
 
 
 def _mean_log(time: Array, weight: Array) -> Array:
@@ -83,7 +89,17 @@ def _log_share_seen(rows: _Rows, failures: Array, age: Array) -> Array:
     return 1 - np.minimum(np.nan_to_num(steps, nan=1.0, posinf=1.0), _DEEPEST_TRUNCATION)
 
 
-def _anchor(rows: _Rows, own: Array) -> tuple[Array, Array, Array]:
+def _spread(rows: _Rows, failures: Array) -> Array:
+    last = np.max(rows.time, axis=1, where=failures > 0, initial=0.0)
+    earliest = np.maximum(rows.lower, rows.time * _EARLIEST_IN_INTERVAL)
+    spread = np.log(last) - _mean_log(earliest, failures)
+    is_truncated = (rows.entry > 0) | (rows.cutoff < np.inf)
+    is_hidden = np.any(is_truncated & (failures > 0), axis=1)
+    spread = np.where(is_hidden, np.maximum(spread, _SPREAD_IF_HIDDEN), spread)
+    return np.where(spread > 1e-9, spread, 1.0)  # failures that are all at one age show none
+
+
+def _anchor(rows: _Rows, own: Array) -> tuple[Array, ...]:
     """For the component that has the share ``own`` of each row's failures."""
     failures = rows.weight * own
     count = failures.sum(axis=1)
@@ -98,7 +114,7 @@ def _anchor(rows: _Rows, own: Array) -> tuple[Array, Array, Array]:
     hazard = np.where(
         share_failed < 1, -np.log1p(-share_failed / 2), share_failed * _HAZARD_AT_MEDIAN
     )
-    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), count
+    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures), count
 
 
 def _shares_of_causes(rows: _Rows, cause: Array, count: int) -> list[Array]:
@@ -130,4 +146,4 @@ def pooled_anchors(cohorts: Sequence[Cohort], samples: Sequence[Any]) -> Anchors
     rows = _Rows(*map(np.hstack, zip(*map(_Rows.of, samples), strict=True)))
     components = sum(len(cohort.laws) for cohort in cohorts)
     log_time = np.tile(_mean_log(rows.time, rows.weight)[:, None], components)
-    return Anchors(log_time, np.zeros_like(log_time), np.zeros_like(log_time))
+    return Anchors(log_time, *np.zeros((3, *log_time.shape)))

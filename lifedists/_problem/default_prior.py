@@ -25,10 +25,11 @@ from .structure import Structure
 # deviation of a covariate may change the scale as much.
 _SHAPE_SD = 1.5
 _SCALE_SD = 2.5
-# The rest are multiples of the rarity.
-_LONGEST_REACH = 10.0  # a Weibull's at k = 0.1
-_SCALE_SLACK = 3.0  # enough for a reach that is anything from none to a Weibull's at k = 0.3
+# Where a parameter's place is known only roughly, its prior is widened: a scale's by a multiple
+# of the reach that the failures suggest, and a multiplier's by one of the rarity.
+_SCALE_SLACK = 1.5
 _MULTIPLIER_SLACK = 0.5
+_LEAST_SPREAD = 0.5  # for that purpose
 # With fewer failures than this there is little for the prior to bias, and it is widened less.
 _ENOUGH_FAILURES = 6.0
 
@@ -66,7 +67,7 @@ class DefaultPrior:
         return coefficient_prior(self._structure, set(self.names), independent=self.version == 1)
 
     def coefficients(self, anchors: Anchors) -> CoefficientPrior:
-        return self._coefficients.spread(_SCALE_SD, _SCALE_SLACK * _doubt(anchors))
+        return self._coefficients.spread(_SCALE_SD, _scale_slack(anchors, _doubt(anchors)))
 
     def normals(self, anchors: Anchors) -> list[Normal]:
         """For all but the coefficients, each after those that its mean depends on."""
@@ -109,13 +110,14 @@ class DefaultPrior:
         centre, sd = Centre(power, by, anchor.log_time), _SCALE_SD * abs(power)
         if self.version == 1 or own_name not in tail.scales:  # a threshold lies near the failures
             return _Part(0.0, sd, centre)
-        wide = np.hypot(sd, _SCALE_SLACK * abs(power) * doubt)
+        wide = np.hypot(sd, abs(power) * _scale_slack(anchor, doubt))
         if not tail.has_reach:
-            return _Part(power * anchor.rarity, wide, centre)
+            # A power of time that is a shape cancels that shape's effect on the reach.
+            return _Part(power * anchor.rarity * (1 if by else anchor.spread), wide, centre)
         # Units that differ have no one share failed, so their reach is known only roughly too.
         are_alike = not laws_of(self._structure)[index].by_row
         is_known = not doubt.any() or (are_alike and tail.is_log_linear)
-        reach = _reach(tail, component.name_of, anchor.rarity)
+        reach = _reach(tail, component.name_of, anchor)
         return _Part(0.0, sd if is_known else wide, replace(centre, reach=reach))
 
     def _shape(self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array) -> _Part:
@@ -155,9 +157,15 @@ def _doubt(anchors: Anchors) -> Array:
     return np.abs(anchors.rarity) * np.minimum(anchors.failures / _ENOUGH_FAILURES, 1)
 
 
+def _scale_slack(anchors: Anchors, doubt: Array) -> Array:
+    return _SCALE_SLACK * doubt * np.maximum(anchors.spread, _LEAST_SPREAD)
+
+
 @quiet
-def _reach(tail: EarlyTail, name_of: dict[str, str], rarity: Array) -> Reach:
-    size, slopes = tail.reach(rarity)
-    limit = np.fmax(np.log(_LONGEST_REACH * rarity / size), 1.0)
+def _reach(tail: EarlyTail, name_of: dict[str, str], anchor: Anchors) -> Reach:
+    """It stops growing at shapes that spread the failures several times more than they are."""
+    size, slopes = tail.reach(anchor.rarity)
+    times_more = 2 + 10 / np.maximum(anchor.failures, 3)  # beyond the end of a 95% interval
+    limit = np.log(times_more * anchor.spread / tail.spread(anchor.rarity))
     shapes = [name_of[shape] for shape in tail.shapes]
     return Reach(size, limit, dict(zip(shapes, slopes.T, strict=True)))

@@ -55,7 +55,7 @@ class Reach:
                 text += f" {'×' if slope > 0 else '/'} {name}{power}"
             elif slope:
                 text += f" × exp({slope:g} {name if domain.is_real else f'link({name})'})"
-        return text
+        return f"min({text}, {self.size * np.exp(self.limit):.3g})" if self.slopes else text
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ class Centre:
     def spell(self, parameters: Parameters) -> str:
         text = f"{self.power * self.log_time + 0:.4g}"
         if self.reach and self.reach.size:
-            scaled = replace(self.reach, size=self.power * self.reach.size)
-            text += f" + {scaled.spell(parameters)}"
+            size = self.power * self.reach.size
+            text += f" {'+' if size > 0 else '-'} {replace(self.reach, size=abs(size)).spell(parameters)}"
             text = f"({text})" if self.by else text
         return f"{text} × {self.by}" if self.by else text
 

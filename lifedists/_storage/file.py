@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from estimators.tables import written_whole
 
 from .._errors import DataError
 
-GROUP, VERSION = "lifedists", 1
+GROUP, VERSION = "lifedists", 2
 
 
 def _checksum(text: str, arrays: Mapping[str, Array], groups: Mapping[str, Any]) -> str:
@@ -27,6 +28,15 @@ def _checksum(text: str, arrays: Mapping[str, Array], groups: Mapping[str, Any])
     return total.hexdigest()
 
 
+def _labels(groups: Mapping[str, Any]) -> dict[str, str]:
+    """For each group, a checksum of its coordinates, such as the batches' names."""
+    found = {}
+    for name, group in groups.items():
+        labels = sorted((str(dim), own.values.tolist()) for dim, own in group.coords.items())
+        found[name] = hashlib.sha256(json.dumps(labels, default=str).encode()).hexdigest()
+    return found
+
+
 def write(
     path: str | os.PathLike[str],
     description: Any,
@@ -36,7 +46,8 @@ def write(
     import xarray as xr
 
     # Only the groups that are ours to begin with are summed, so that a user may add others.
-    text = json.dumps(description | {"groups": {g: list(x.data_vars) for g, x in groups.items()}})
+    variables_of = {name: list(group.data_vars) for name, group in groups.items()}
+    text = json.dumps(description | {"groups": variables_of, "labels": _labels(groups)})
     attrs = {"format_version": VERSION, "checksum": _checksum(text, arrays, groups)}
     variables = {k: ([f"{k}_{axis}" for axis in range(x.ndim)], x) for k, x in arrays.items()}
     own = xr.Dataset(variables, attrs=attrs | {"description": text})
@@ -55,27 +66,26 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
+    except Exception as error:  # what a damaged file raises depends on where the damage is
         raise DataError(f"{damaged} ({str(error)[:80]})") from None
     if GROUP not in groups:
         raise DataError(
-            f"{path} is a trace with no model in it; read it with ld.from_draws(path, family)"
+            f"{path} has no model in it. If it is a plain trace, read it with "
+            "ld.from_draws(path, family); if it was saved with a model, it is damaged"
         )
-    own = groups.pop(GROUP)
-    try:
-        if (version := int(own.attrs["format_version"])) > VERSION:
-            raise DataError(
-                f"{path} is of format {version}, and this release reads up to {VERSION}; "
-                "upgrade lifedists"
-            )
-        arrays, text = (
-            {str(k): x.values for k, x in own.data_vars.items()},
-            own.attrs["description"],
+    own, version = groups.pop(GROUP), VERSION
+    with suppress(KeyError, TypeError, ValueError, AttributeError):
+        version = int(own.attrs["format_version"])
+        if version <= VERSION:
+            arrays = {str(name): x.values for name, x in own.data_vars.items()}
+            description = json.loads(text := own.attrs["description"])
+            summed = {name: groups[name][names] for name, names in description["groups"].items()}
+            is_labelled = "labels" not in description or description["labels"] == _labels(summed)
+            if is_labelled and _checksum(text, arrays, summed) == own.attrs["checksum"]:
+                return description, arrays, groups
+    if version > VERSION:
+        raise DataError(
+            f"{path} is of format {version}, and this release reads up to {VERSION}; "
+            "upgrade lifedists"
         )
-        description = json.loads(text)
-        summed = {name: groups[name][names] for name, names in description["groups"].items()}
-        if _checksum(text, arrays, summed) == own.attrs["checksum"]:
-            return description, arrays, groups
-    except (KeyError, TypeError, json.JSONDecodeError):
-        pass
     raise DataError(f"{path} is damaged: it does not match its checksum; restore it from a copy")

@@ -21,8 +21,9 @@ from .._problem.problem import Problem
 from ..families import get as family_named
 from ..families._registry import text_of
 from ..priors._described import NoPlainFormError, describe_prior, read_prior
+from ..priors._general import with_default
 from . import file
-from .samples import Arrays, describe_sample, plain, read_sample
+from .samples import Arrays, describe_sample, plain, read_sample, strings_as_numbers
 
 
 def _each(value: Any, function: Any) -> Any:
@@ -50,7 +51,7 @@ def _points(problem: Problem, names: list[str], linked: Array) -> Array:
 
 @quiet
 def _heights(problem: Problem, points: Array) -> dict[str, list[float]]:
-    """By which a user's own family or prior is known again."""
+    """The log-densities by which the family and the prior are known again."""
     jets = {
         "family": problem.likelihood(points, 0),
         "prior": problem.prior(points, 0, np.zeros(len(points), dtype=int)),
@@ -75,6 +76,8 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
         "data": _each(given.data, partial(describe_sample, arrays=arrays)),
         "prior": prior,
         "prior_in_words": problem.prior.label,
+        "default_prior": problem.prior.default.version,
+        "text_was_number": False,
         **{name: plain(getattr(given, name)) for name in _PLAIN},
         "method": solution.method,
         "check": check,
@@ -92,47 +95,79 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
     file.write(path, description, arrays.stored, groups_of(solution.trace) if has_trace else {})
 
 
-_PLAIN = ("fixed", "formula", "shared", "likelihood", "scored", "constants")
+_PLAIN = ("fixed", "formula", "shared", "likelihood", "scored", "constants", "prior_at")
+_ADDED_IN_VERSION_2 = {"default_prior": 1, "prior_at": None, "text_was_number": True}
+
+
+def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:
+    given = passed.get(label) if isinstance(passed, Mapping) else passed
+    if given is not None and (known["text"] is None or isinstance(passed, Mapping) or not label):
+        return family_named(given)
+    if known["text"] is None:
+        argument = known["name"] if label is None else f"{{{label!r}: {known['name']}}}"
+        raise DataError(
+            f"{path} needs {known['name']}, a family of your own, which a file cannot hold; "
+            f"pass it, as in ld.load(path, family={argument})"
+        )
+    return family_named(known["text"])
+
+
+def _needs_prior(path: Any, stored: Mapping[str, Any]) -> DataError:
+    return DataError(
+        f"{path} needs a prior of your own ({stored['prior_in_words']}), which a file cannot "
+        "hold; pass it, as in ld.load(path, prior=...)"
+    )
+
+
+def _differences(problem: Problem, stored: Mapping[str, Any], arrays: Arrays) -> list[str]:
+    """Which of the "family" and the "prior" do not give the log-densities that were stored."""
+    if set(problem.parameters.names) != set(stored["parameters"]):
+        return ["family"]
+    probes = _points(problem, stored["parameters"], arrays.get(stored["probes"]))
+    found = []
+    for what, heights in _heights(problem, probes).items():
+        old = np.array(stored["heights"][what])
+        # An earlier release may have lost a value to rounding that this one keeps.
+        if not np.all(np.isclose(heights, old, 1e-6, 1e-6) | ~np.isfinite(old)):
+            found.append(what)
+    return found
 
 
 def _problem(path: Any, stored: dict[str, Any], arrays: Arrays, family: Any, prior: Any) -> Problem:
-    own = {"family": False, "prior": stored["prior"] is None}
-
-    def read_family(known: Mapping[str, Any], label: str | None) -> Any:
-        given = family.get(label) if isinstance(family, Mapping) else family
-        if known["text"] is not None:
-            return family_named(known["text"])
-        if given is None:
-            argument = known["name"] if label is None else f"{{{label!r}: {known['name']}}}"
-            raise DataError(
-                f"{path} needs {known['name']}, a family of your own, which a file cannot hold; "
-                f"pass it, as in ld.load(path, family={argument})"
-            )
-        own["family"] = True
-        return family_named(given)
-
-    families = _read_each(stored["family"], read_family)
-    if own["prior"] and prior is None:
-        raise DataError(
-            f"{path} needs a prior of your own ({stored['prior_in_words']}), which a file cannot "
-            "hold; pass it, as in ld.load(path, prior=...)"
-        )
+    """The model, which must give the stored log-densities."""
+    families = _read_each(stored["family"], partial(_family, path, passed=family))
+    if stored["prior"] is None and prior is None:
+        raise _needs_prior(path, stored)
+    chosen = read_prior(stored["prior"]) if prior is None else prior
+    chosen = with_default(chosen, stored["default_prior"])
     data = _read_each(stored["data"], lambda sample, _: read_sample(sample, arrays))
-    chosen = prior if own["prior"] else read_prior(stored["prior"])
-    problem = Problem(Specification(families, data, chosen, **{k: stored[k] for k in _PLAIN}))
-    same = set(problem.parameters.names) == set(stored["parameters"])
-    for what in (what for what in own if own[what]):
-        probes: Any = same and _points(problem, stored["parameters"], arrays.get(stored["probes"]))
-        if not same or not np.allclose(
-            _heights(problem, probes)[what], stored["heights"][what], 1e-6, 1e-6, True
-        ):
+    if stored["text_was_number"]:
+        for sample in data.values() if isinstance(data, dict) else [data]:
+            strings_as_numbers(sample, stored["parameters"])
+    try:
+        problem = Problem(Specification(families, data, chosen, **{k: stored[k] for k in _PLAIN}))
+        differences = _differences(problem, stored, arrays)
+    except ValueError:
+        if family is None and prior is None:
+            raise
+        differences = ["prior" if family is None else "family"]
+    for what, passed in (("family", family), ("prior", prior)):
+        if what in differences and passed is not None:
             raise DataError(f"that {what} is not the one that {path} was made with; pass the same")
+    if differences == ["prior"]:  # version 1 took some functions of a constant for a multiple of it
+        raise _needs_prior(path, stored)
+    if differences:
+        raise DataError(
+            f"the model in {path} does not give the likelihood that was saved with it; fit it "
+            "again, or read its draws with az.from_netcdf"
+        )
     return problem
 
 
 def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solution, bool]:
     """The solution, and whether it checks its estimates."""
     stored, found, groups = file.read(path)
+    stored = _ADDED_IN_VERSION_2 | stored
     problem = _problem(path, stored, arrays := Arrays(found), family, prior)
     method, check, options = stored["method"], stored["check"], dict(stored["options"])
     seed, trace = options.pop("seed"), trace_of(groups) if groups else None

@@ -1,6 +1,8 @@
 """A sample as plain values and named arrays, and back."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -137,3 +139,16 @@ def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
         title, n, plan, order, joint = stored["scheme"]
         data._scheme = Scheme(title, n, _tuples(plan), arrays.get(order), _tuples(joint))
     return data
+
+
+def strings_as_numbers(data: Data, parameters: Sequence[str]) -> None:
+    """Version 1 gave a slope to a pandas ``string`` column of digits, so its numbers are restored.
+
+    A column that was taken for levels has some of them in the ``parameters``' names.
+    """
+    for name, column in () if data.covariates is None else data.covariates.items():
+        naming = [parameter for parameter in parameters if str(name) in parameter]
+        as_levels = re.compile(rf"C\(`?{re.escape(str(name))}\b|sd\({re.escape(str(name))}\)|['\"]")
+        if column.dtype == "string" and naming and not any(map(as_levels.search, naming)):
+            with suppress(ValueError):
+                data.covariates[name] = column.astype(float)  # type: ignore[index]

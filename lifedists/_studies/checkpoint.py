@@ -1,46 +1,71 @@
 """A file of a study's finished tasks, from which it can go on after a crash.
 
 It is JSON Lines. The first line says which study it is, and each of the others is one task's
-tallies. Lines are only ever added, so a crash can spoil the last one at most.
+tallies. Lines are only ever added, so a crash can spoil the last one at most. From version 2 each
+line has a checksum, which for a task covers the first line's too.
 """
 
+import hashlib
 import json
 import os
 from collections import Counter
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from estimators.numerics import quiet
 from estimators.tables import write_whole
 
+from .._errors import DataError
+from .identity import description, numbers
 from .settings import Design
 from .tally import Tally
 
-_FORMAT, _VERSION = "lifedists checkpoint", 1
+_FORMAT, _VERSION = "lifedists checkpoint", 2
+_HEADER = {"seed": int, "study": dict, "numbers": dict, "task_sizes": list}
+
+
+def _checksum(entry: dict[str, Any], key: str = "") -> str:
+    content = {name: value for name, value in entry.items() if name != "checksum"}
+    return hashlib.sha256((key + json.dumps(content)).encode()).hexdigest()[:16]
+
+
+def _line(entry: dict[str, Any], key: str = "") -> str:
+    return json.dumps(entry | {"checksum": _checksum(entry, key)}) + "\n"
+
+
+def _damaged(path: str | os.PathLike[str]) -> DataError:
+    return DataError(
+        f"{path} is damaged in its first line; restore it from a copy, or delete it to start again"
+    )
 
 
 def _header(path: str | os.PathLike[str]) -> dict[str, Any] | None:
     """None if there is no such file yet, or it is empty."""
     if not os.path.isfile(path) or not os.path.getsize(path):
         return None
+    with open(path, "rb") as file:
+        line = file.readline(10_000_000)
     try:
-        with open(path, "rb") as file:
-            header = json.loads(file.readline(10_000_000))
+        header = json.loads(line)
         is_ours = header["format"] == _FORMAT and header["version"] >= 1
-        if is_ours and header["version"] == _VERSION:
-            is_ours = header.keys() >= {"seed", "study", "numbers", "task_sizes"}
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, RecursionError):
         is_ours = False
+    if not is_ours and (_FORMAT.encode() in line or b'"task_sizes"' in line):
+        raise _damaged(path)
     if not is_ours:
-        raise ValueError(f"{path} is not the checkpoint of a study; give another name")
+        raise DataError(f"{path} is not the checkpoint of a study; give another name")
     if header["version"] > _VERSION:
-        raise ValueError(
+        raise DataError(
             f"{path} is a checkpoint of format {header['version']}, and this release reads up to "
             f"{_VERSION}; upgrade lifedists"
         )
+    if not all(isinstance(header.get(name), kind) for name, kind in _HEADER.items()):
+        raise _damaged(path)
+    has_checksum = header["version"] > 1 or "checksum" in header
+    if has_checksum and header.get("checksum") != _checksum(header):
+        raise _damaged(path)
     return header
 
 
@@ -49,38 +74,11 @@ def stored_seed(path: str | os.PathLike[str] | None) -> int | None:
     return None if header is None else header["seed"]
 
 
-def _describe(design: Design) -> dict[str, Any]:
-    problem, intervals = design.problems[0], design.intervals
-    level = intervals and [intervals.level.prob, intervals.level.side, intervals.refits]
-    return {
-        "family": problem.structure.title,
-        "fixed": problem.parameters.fixed,
-        "likelihood": design.likelihood,
-        "settings": [len(design.truths), len(design.plans), len(design.priors)],
-        "quantities": list(design.labels(problem)),
-        "losses": list(map(str, design.losses)),
-        "methods": [list(column) for column in design.columns],
-        "intervals": level,
-        "options": repr(sorted((m, sorted(x.items())) for m, x in design.options.items() if x)),
-        "replicates": design.replicates,
-        "seed": design.seed,
-    }
-
-
-@quiet
-def _numbers(design: Design) -> dict[str, list[float]]:
-    """Values that tell apart what names cannot, such as two functions both called lambda."""
-    found: dict[str, list[Any]] = {"truth or plan": [], "prior": [], "quantities": []}
-    for task in design.tasks([design.replicates] * len(list(design.settings()))):
-        samples, _ = design.samples(replace(task, last=1, truths=task.truths[:1]))
-        found["truth or plan"] += [np.sum(x.columns()[0] * x.columns()[2]) for x in samples]
-    for problem in design.problems:
-        points = np.outer([-0.7, 0.4], np.linspace(1, 2, problem.parameters.size))
-        found["prior"] += list(problem.prior(points, 0).value) if design.is_bayesian else []
-    for quantity in design.labels(problem).values():
-        found["quantities"] += list(quantity.values(points))
-    found["losses"] = [loss._about(1.1)(0.9, 1.2) for loss in design.losses]
-    return {name: [float(x) for x in values] for name, values in found.items()}
+def stored_defaults(path: str | os.PathLike[str] | None, count: int) -> list[int] | None:
+    """The version of the default under each of the priors with which a study began."""
+    header = None if path is None else _header(path)
+    versions = None if header is None else header["study"].get("default prior", [1] * count)
+    return versions if versions and len(versions) == count else None
 
 
 def _stored(tally: Tally) -> dict[str, Any]:
@@ -103,28 +101,55 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str], design: Design) -> None:
         self._path, self.done = Path(path), dict[int, list[Tally]]()
-        own = {"study": _describe(design), "numbers": _numbers(design)}
+        own = {"study": description(design), "numbers": numbers(design)}
         if (header := _header(path)) is None:
             header = {"format": _FORMAT, "version": _VERSION, "seed": design.seed, **own}
             header["task_sizes"] = design.task_sizes()
-            write_whole(path, json.dumps(header) + "\n")
+            header["checksum"] = _checksum(header)
+            write_whole(path, _line(header))
         self._check(header, own)
-        self.task_sizes = header["task_sizes"]
-        lines = self._path.read_bytes().split(b"\n")
-        self._is_open = bool(lines[-1])  # a line that a crash cut short
-        for line in lines[1:]:
-            try:
-                entry = json.loads(line)
-                self.done[entry["task"]] = list(map(_restored, entry["tallies"]))
-            except (ValueError, TypeError, KeyError):
-                continue  # its task is simply run again
+        self.task_sizes, self._key = header["task_sizes"], header.get("checksum", "")
+        content = self._path.read_bytes()
+        *lines, unfinished = content.split(b"\n")
+        if not lines:
+            raise _damaged(path)
+        self._length = len(content) - len(unfinished)  # a line that a crash cut short is dropped
+        for number, line in enumerate(lines[1:], 2):
+            if line.strip():
+                self._read(line, number, design)
+
+    def _read(self, line: bytes, number: int, design: Design) -> None:
+        try:
+            entry = json.loads(line)
+        except (ValueError, RecursionError):
+            if not self._key:  # version 1 left in place the lines that a crash cut short
+                return
+            entry = None
+        try:
+            tallies = list(map(_restored, entry["tallies"]))
+            is_checked = self._key or "checksum" in entry
+            is_sound = not is_checked or entry["checksum"] == _checksum(entry, self._key)
+            tasks = sum(-(-design.replicates // size) for size in self.task_sizes)
+            is_sound &= entry["task"] in range(tasks) and len(tallies) == len(design.columns)
+        except (ValueError, TypeError, KeyError, ZeroDivisionError):
+            is_sound = False
+        if not is_sound:
+            raise DataError(
+                f"{self._path} is damaged in line {number}; delete that line, and its replicates "
+                "will be run again"
+            )
+        self.done[entry["task"]] = tallies
 
     def _check(self, header: dict[str, Any], own: dict[str, Any]) -> None:
-        different = [name for name, x in header["study"].items() if own["study"][name] != x]
-        for name, old in header["numbers"].items() if not different else ():
-            new = own["numbers"][name]
-            if len(old) != len(new) or not np.allclose(old, new, 1e-9, 0, equal_nan=True):
-                different.append(name)
+        """A file of an earlier version is checked on all that it holds."""
+        try:
+            different = [name for name, x in header["study"].items() if own["study"][name] != x]
+            for name, old in header["numbers"].items() if not different else ():
+                new = own["numbers"][name]
+                if len(old) != len(new) or not np.allclose(old, new, 1e-9, 0, equal_nan=True):
+                    different.append(name)
+        except (KeyError, TypeError):
+            raise _damaged(self._path) from None
         if different:
             raise ValueError(
                 f"{self._path} is the checkpoint of a study that differs in its {different[0]}; "
@@ -132,7 +157,9 @@ class Checkpoint:
             )
 
     def add(self, number: int, tallies: list[Tally]) -> None:
-        line = json.dumps({"task": number, "tallies": list(map(_stored, tallies))})
-        with self._path.open("a", encoding="utf-8") as file:
-            file.write("\n" * self._is_open + line + "\n")
-        self._is_open = False
+        line = _line({"task": number, "tallies": list(map(_stored, tallies))}, self._key).encode()
+        with self._path.open("r+b") as file:
+            file.truncate(self._length)
+            file.seek(self._length)
+            file.write(line)
+        self._length += len(line)

@@ -18,6 +18,7 @@ from .._inference.maximum import FITS
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan, stand_in
+from .._limits import check_limit
 from .._problem.building import specify
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
@@ -30,6 +31,8 @@ from .pace import block_size, task_size
 from .solving import solve
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
+
+_MOST_TASKS = 1_000_000  # each takes about a second
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Design:
     at: Any = None
     shared: Any = ()
     likelihood: str = LIKELIHOOD
+    prior_at: Mapping[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -77,7 +81,7 @@ class Design:
         def on(plan: Plan) -> tuple[Problem, list[Problem]]:
             data = stand_in(plan, self.family)
             whole = specify(
-                self.family, data, None, None, self.formula, self.shared, self.likelihood
+                self.family, data, None, None, self.formula, self.shared, self.likelihood, self.prior_at
             )
             each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
             return Problem(whole), list(map(Problem, each))
@@ -143,8 +147,10 @@ class Design:
         ]
 
     def tasks(self, sizes: Sequence[int] = ()) -> list[Task]:
-        tasks = []
-        for setting, size in zip(self.settings(), sizes or self.task_sizes(), strict=True):
+        tasks, sizes = [], sizes or self.task_sizes()
+        count = sum(-(-self.replicates // size) for size in sizes)
+        check_limit("the study's number of tasks", count, _MOST_TASKS, "take fewer replicates")
+        for setting, size in zip(self.settings(), sizes, strict=True):
             points, block = self.true_points(*setting), block_size(self.plans[setting[1]]._rows)
             for first in range(0, self.replicates, size):
                 last, truths = min(first + size, self.replicates), points

@@ -15,15 +15,18 @@ from estimators.marginals import warn
 
 from .._comparison.by_method import Quantities, chosen_methods
 from .._errors import whole_number
+from .._limits import MOST_REPLICATES, check_limit
 from .._manners.progress import Bar
 from .._manners.spelling import forgiving
 from .._model import FamilyLike, PriorLike
+from .._problem.problem import check_prior_at
 from .._results.intervals import Intervals
 from ..families import get as family_named
 from ..plans import Plan
 from ..plans._levels import with_covariates
 from ..plans._parts import separately
-from .checkpoint import Checkpoint, stored_seed
+from ..priors._general import with_default
+from .checkpoint import Checkpoint, stored_defaults, stored_seed
 from .executors import check_executor, execute
 from .result import Study, assemble
 from .settings import Design
@@ -57,12 +60,13 @@ def simulate(
     bootstrap: int = 1000,
     likelihood: Literal["likelihood", "spacings"] = "likelihood",
     checkpoint: str | os.PathLike[str] | None = None,
+    prior_at: Mapping[str, Any] | None = None,
 ) -> Study:
     """Compare estimators on simulated samples. Every method and prior sees the same ones.
 
     Parameters
     ----------
-    formula, shared, at, likelihood : as for ``Model`` and ``compare``.
+    formula, shared, at, likelihood, prior_at : as for ``Model`` and ``compare``.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
@@ -91,6 +95,10 @@ def simulate(
     truths = expand_truths(truth)
     if not (plans and priors and truths):
         raise ValueError("a study needs at least one truth, one plan and one prior")
+    if versions := stored_defaults(checkpoint, len(priors)):
+        priors = list(map(with_default, priors, versions))
+    replicates = whole_number("replicates", replicates)
+    check_limit("replicates", replicates, MOST_REPLICATES, "take fewer")
     chosen = chosen_methods(methods, options or {})
     check_executor(executor)
     design = Design(
@@ -104,13 +112,15 @@ def simulate(
         chosen_losses(losses),
         Intervals.asked(prob, side, interval, bootstrap, chosen),
         options or {},
-        whole_number("replicates", replicates),
+        replicates,
         _whole_seed(stored_seed(checkpoint) if seed is None else seed),
         formula,
         at,
         (shared,) if isinstance(shared, str) else tuple(shared),
         likelihood,
+        prior_at,
     )
+    check_prior_at(design.problems)
     design.labels(design.problems[0])
     kept = None if checkpoint is None else Checkpoint(checkpoint, design)
     tasks, done = design.tasks(kept.task_sizes if kept else ()), kept.done if kept else {}

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from .._inference.prior_draws import prior_draws
+from .._limits import check_limit
 from .._problem.parameters import Parameters
 from .._problem.problem import Problem
 
 FROM_PRIOR = "prior"
+_MOST_TRUTHS = 100_000
 
 
 def expand_truths(truth: Any) -> list[Any]:
@@ -21,6 +24,7 @@ def expand_truths(truth: Any) -> list[Any]:
         return [truth]
     if isinstance(truth, Mapping):
         axes = [list(values) if np.ndim(values) else [values] for values in truth.values()]
+        check_limit("the number of truths", prod(map(len, axes)), _MOST_TRUTHS, "use a coarser grid")
         return [dict(zip(truth, values, strict=True)) for values in itertools.product(*axes)]
     if isinstance(truth, list | tuple):
         return [each for part in truth for each in expand_truths(part)]

@@ -88,6 +88,16 @@ class EarlyTail:
         reach = np.where(np.isfinite(middle[:, 0]), middle[:, 0], distinct)
         return reach[which], slopes[which]
 
+    @quiet
+    def spread(self, rarity: Array) -> Array:
+        """For each rarity, the log time in which the cumulative hazard grows by a factor of e."""
+        if not rarity.any():
+            return np.ones(len(rarity))
+        distinct, which = np.unique(rarity, return_inverse=True)
+        centre = self._points(np.zeros((1, len(self.shapes))))
+        later, earlier = self._log_ages(centre, np.append(distinct, distinct + 1)).reshape(2, -1)
+        return np.where(later > earlier, later - earlier, 1.0)[which]
+
     @cached_property
     @quiet
     def is_log_linear(self) -> bool:

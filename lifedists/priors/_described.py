@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.scalar as ps
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import toposort
 
 from .._kernels.constants import evaluate
 from ..families._family import as_double
@@ -44,6 +46,7 @@ _ARGUMENTS = {
     "Logistic": "mu s",
     "Pareto": "alpha m",
 }
+_SCALINGS = (ps.Mul, ps.TrueDiv, ps.Reciprocal, ps.Neg, ps.Cast, ps.Identity)
 
 
 class NoPlainFormError(Exception):
@@ -58,7 +61,7 @@ def _constant(tensor: Any, inverted: bool, seen: list[Any]) -> Any:
 
     if not (inner := random_inputs(tensor)):
         return value(tensor)
-    if len(inner) == 1:
+    if len(inner) == 1 and _is_multiple(tensor, inner[0]):
         one, two = (
             value(graph_replace(tensor, {inner[0]: as_double(x).astype(inner[0].dtype)}))
             for x in (1, 2)
@@ -66,6 +69,13 @@ def _constant(tensor: Any, inverted: bool, seen: list[Any]) -> Any:
         if np.isclose(two, 2 * one, rtol=1e-12):
             return _distribution(inner[0], seen) | {"times": one}
     raise NoPlainFormError
+
+
+def _is_multiple(tensor: Any, variable: Any) -> bool:
+    """Whether a graph only multiplies and divides, so that it is a constant times some power."""
+    nodes = toposort([tensor], blockers=[variable])
+    users = (node for node in nodes if any(random_inputs(x) for x in node.inputs))
+    return all(isinstance(getattr(node.op, "scalar_op", None), _SCALINGS) for node in users)
 
 
 def _distribution(dist: Any, seen: list[Any]) -> dict[str, Any]:

@@ -1,0 +1,113 @@
+"""What tells one study from every other: its description, and some numbers that it gives."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics import Array, quiet
+
+from ..plans import Plan
+from ..plans._samples import Samples
+from ..priors._default import LATEST_DEFAULT
+from ..priors._described import NoPlainFormError, describe_prior
+from ..priors._general import with_default
+from .pace import block_size
+from .settings import Design
+
+
+def _plain(value: Any) -> Any:
+    """For JSON: tables and arrays in full, and a function by its kind alone."""
+    if isinstance(value, pd.DataFrame):
+        return {str(name): column.tolist() for name, column in value.items()}
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return "a function" if callable(value) else str(value)
+
+
+def _digest(value: Any) -> str:
+    """A short stand-in for something that may be long, such as a table of covariates."""
+    return hashlib.sha256(json.dumps(value, default=_plain).encode()).hexdigest()[:16]
+
+
+def _whole_plan(plan: Plan) -> list[Any]:
+    """With all that its label may leave out or cut short."""
+    steps, rules = plan._steps, plan._rules
+    return [
+        *(plan.label, plan._covariates, plan._masked, plan._sizes, plan._window),
+        steps and [steps.first, steps.until, steps.table],
+        rules and [rules.remove, rules.stop],
+        {label: _whole_plan(own) for label, own in (plan._separate or {}).items()},
+    ]
+
+
+def _whole_prior(prior: Any) -> Any:
+    """None for a user's own code, which only its numbers can tell apart."""
+    with suppress(NoPlainFormError):
+        return describe_prior(prior)
+    return None
+
+
+def description(design: Design) -> dict[str, Any]:
+    """Plain values, under the words by which an error names them."""
+    problem, intervals = design.problems[0], design.intervals
+    level = intervals and [intervals.level.prob, intervals.level.side, intervals.refits]
+    priors = [_whole_prior(with_default(prior, LATEST_DEFAULT)) for prior in design.priors]
+    return {
+        "family": problem.structure.title,
+        "fixed": problem.parameters.fixed,
+        "likelihood": design.likelihood,
+        "settings": [len(design.truths), len(design.plans), len(design.priors)],
+        "quantities": list(design.labels(problem)),
+        "losses": list(map(str, design.losses)),
+        "methods": [list(column) for column in design.columns],
+        "intervals": level,
+        "options": repr(sorted((m, sorted(x.items())) for m, x in design.options.items() if x)),
+        "replicates": design.replicates,
+        "seed": design.seed,
+        "parameters": list(problem.parameters.names),
+        "truth": _digest([_sorted_numbers(truth) for truth in design.truths]),
+        "plan": _digest([_whole_plan(plan) for plan in design.plans]),
+        "prior": _digest([priors, design.prior_at] if design.is_bayesian else None),
+        "default prior": [own.prior.default.version for own in design.problems],
+    }
+
+
+def _sorted_numbers(truth: Any) -> Any:
+    if isinstance(truth, str):
+        return truth
+    return sorted((name, float(value)) for name, value in truth.items())
+
+
+def _sums(samples: Samples) -> Array:
+    """A number for each column, which depends on the place of every entry in it."""
+    columns = np.arcsinh(np.nan_to_num(samples.columns(), posinf=-1.0))
+    places = np.linspace(1, 2, columns[0].size)
+    return np.einsum("cn,n->c", columns.reshape(len(columns), -1), places)
+
+
+@quiet
+def numbers(design: Design) -> dict[str, list[float]]:
+    """Values that tell apart what words cannot, such as two functions both called lambda."""
+    found: dict[str, list[Any]] = {"truth or plan": [], "prior": [], "quantities": []}
+    found["family or plan"] = []
+    for task in design.tasks([design.replicates] * len(list(design.settings()))):
+        samples, _ = design.samples(replace(task, last=1, truths=task.truths[:1]))
+        found["truth or plan"] += [np.sum(x.columns()[0] * x.columns()[2]) for x in samples]
+        block = block_size(design.plans[task.setting[1]]._rows)
+        samples, _ = design.samples(replace(task, last=block, truths=task.truths[:1]))
+        found["family or plan"] += [x for own in samples for x in _sums(own)]
+    for problem in design.problems:
+        points = np.outer([-0.7, 0.4], np.linspace(1, 2, problem.parameters.size))
+        found["prior"] += list(problem.prior(points, 0).value) if design.is_bayesian else []
+    for quantity in design.labels(problem).values():
+        found["quantities"] += list(quantity.values(points))
+    found["losses"] = [loss._about(1.1)(0.9, 1.2) for loss in design.losses]
+    return {name: [float(x) for x in values] for name, values in found.items()}
