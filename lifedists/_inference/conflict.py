@@ -30,8 +30,8 @@ _MOVED = 1.0  # the square of the prior's pull, in the likelihood's standard dev
 def conflict_note(problem: Problem, modes: Modes) -> Note | None:
     cell, peak = np.array([modes.cell]), modes.peak
     mode = problem.points(peak.point[None], cell)
-    if problem.likelihood.limits:
-        problem = problem.without_limits()
+    if problem.transform.follows_data:
+        problem = problem.in_priors_coordinates()
         peak = replace(peak, point=problem.locate(mode)[0])
     likeliest = climb_likelihood(problem, mode[0])
     pull = 2 * (likeliest.jet.value[0] - problem.likelihood(mode, 0).value[0])

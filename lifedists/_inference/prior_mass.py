@@ -24,8 +24,11 @@ def log_prior_mass(problem: Problem) -> tuple[float, float]:
     modes = modes_of(problem)
     assert modes is not None
     point, cell = modes.peak.point, modes.cell
-    if problem.likelihood.limits:
-        mode, problem = problem.points(point[None], np.array([cell])), problem.without_limits()
+    if problem.transform.follows_data:
+        mode, problem = (
+            problem.points(point[None], np.array([cell])),
+            problem.in_priors_coordinates(),
+        )
         point = problem.locate(mode)[0]
     summits, region = prior_summits(problem, point, cell), partial(problem.region, data=False)
     if problem.size not in FINE:

@@ -62,6 +62,7 @@ def as_jet(out: Array, size: int, order: int) -> Jet:
 class Kernel(ABC):
     address: int | None = None
     """Where native code finds this kernel, if it can."""
+    is_scalar = True
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -198,6 +199,7 @@ class _Portable(_Vectorised):
     """Ordinary PyTensor functions, for formulas with large arrays or loops."""
 
     _CHUNK = 200_000
+    is_scalar = False
 
     def _make(self, term: int, order: int) -> Any:
         outputs = [folded(self._terms[term], self._inputs)]

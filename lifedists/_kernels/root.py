@@ -18,16 +18,23 @@ from .library import digest
 from .scalar import ScalarGraph
 from .source import ScalarFunction
 
-# Bisection in asinh(u) covers every log time. Where the function overflows, it turns back.
-_REACH, _HALVINGS = 3.6, 56
+# The secant method, within a bracket that covers every log time. A step that would leave the
+# bracket gives way to bisection in asinh(u), as do all steps after the first few dozen. Where the
+# function overflows, the search turns back.
+_REACH, _SECANTS, _STEPS, _TOLERANCE = 700.0, 30, 90, 1e-11
 _C = """
 static double root(double* x) {{
-  double middle = 0, height, step = {reach};
-  for (int i = 0; i < {halvings}; i++, step /= 2) {{
-    x[0] = sinh(middle); inner(x, &height);
-    middle += (height == height ? height > 0 : middle < 0) ? step : -step;
+  double low = -{reach}, high = {reach}, u = 0, height, before = NAN, height_before = NAN;
+  for (int i = 0; i < {steps}; i++) {{
+    x[0] = u; inner(x, &height);
+    ((height == height ? height > 0 : u < 0) ? low : high) = u;
+    const double secant = u - height * (u - before) / (height - height_before);
+    const bool usable = i < {secants} && fabs(height_before) < INFINITY && low <= secant && secant <= high;
+    if (usable && fabs(secant - u) + fabs(height) * 1e-4 < {tolerance}) return secant;
+    before = u, height_before = height;
+    u = usable && secant != u ? secant : sinh((asinh(low) + asinh(high)) / 2);
   }}
-  return sinh(middle);
+  return u;
 }}
 """
 
@@ -72,17 +79,29 @@ class Root(DoubleOp):
 
     @quiet
     def on_arrays(self, *args: Any) -> Any:
-        middle = np.zeros(np.broadcast_shapes(*map(np.shape, args)))
-        for step in _REACH / 2.0 ** np.arange(_HALVINGS):
-            (height,) = self._inner(np.sinh(middle), *args)
-            middle += np.where(np.where(np.isnan(height), middle < 0, height > 0), step, -step)
-        return np.sinh(middle)
+        u = np.zeros(np.broadcast_shapes(*map(np.shape, args)))
+        low, high, before, height_before = u - _REACH, u + _REACH, u + np.nan, u + np.nan
+        done = np.zeros(u.shape, dtype=bool)
+        for step in range(_STEPS):
+            (height,) = self._inner(u, *args)
+            is_short = np.where(np.isnan(height), u < 0, height > 0)
+            low, high = np.where(is_short, u, low), np.where(is_short, high, u)
+            secant = u - height * (u - before) / (height - height_before)
+            usable = np.isfinite(height_before) & (low <= secant) & (secant <= high)
+            usable &= step < _SECANTS
+            arrived = usable & (np.abs(secant - u) + np.abs(height) * 1e-4 < _TOLERANCE)
+            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+            ahead = np.where(arrived | (usable & (secant != u)), secant, middle)
+            before, height_before, u = u, height, np.where(done, u, ahead)
+            if (done := done | arrived).all():
+                break
+        return u
 
     def c_header_dirs(self, **kwargs: Any) -> list[str]:
         return self._source.include_dirs
 
     def c_support_code(self, **kwargs: Any) -> str:
-        rule = _C.format(reach=_REACH, halvings=_HALVINGS)
+        rule = _C.format(reach=_REACH, secants=_SECANTS, steps=_STEPS, tolerance=_TOLERANCE)
         return self._source.within(self.name, rule)
 
     def c_code(self, node: Any, name: str, inputs: Any, outputs: Any, sub: Any) -> str:

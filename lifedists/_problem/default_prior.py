@@ -16,6 +16,7 @@ from estimators.numerics import Array, quiet
 from ..families._early_tail import EarlyTail
 from .anchors import Anchors, anchors_of, pooled_anchors
 from .coefficient_prior import CoefficientPrior, coefficient_prior
+from .hazard_coordinate import HazardCoordinate
 from .moves import Move, Moves, laws_of
 from .normals import Centre, Normal, Reach
 from .structure import Structure
@@ -32,6 +33,7 @@ _MULTIPLIER_SLACK = 0.5
 _LEAST_SPREAD = 0.5  # for that purpose
 # With fewer failures than this there is little for the prior to bias, and it is widened less.
 _ENOUGH_FAILURES = 6.0
+_RARE = 2.0  # about one failure in six
 
 _early_tail = lru_cache(maxsize=256)(EarlyTail)
 
@@ -75,13 +77,30 @@ class DefaultPrior:
         normals = [self._normal(name, anchors) for name in names]
         return sorted(normals, key=lambda normal: bool(normal.centres))
 
+    def hazard_coordinates(self, anchors: Anchors) -> list[HazardCoordinate]:
+        """For each time scale with this prior that lies far beyond the failures of some sample."""
+        found = []
+        for index, component in enumerate(self._parameters.components):
+            anchor = anchors.of_component(index)
+            is_used = (np.abs(anchor.rarity) > _RARE) & (anchor.failures > 0)
+            if not (is_used.any() and (tail := self._tail(index)).has_reach and tail.shapes):
+                continue
+            name = component.name_of[tail.scales[0]]
+            if name in self.names and len(self._users(name)) == 1 and tail.formulas.is_scalar:
+                found.append(
+                    HazardCoordinate(name, component, tail, self._move, anchor.log_time, is_used)
+                )
+        return found
+
+    def _users(self, name: str) -> list[int]:
+        return [i for i, own in enumerate(self._parameters.components) if name in own.names]
+
     def _normal(self, name: str, anchors: Anchors) -> Normal:
         """A parameter that is shared has the average of what each component would give it."""
         ones = np.ones(len(anchors.log_time))
         if extra := self._parameters.extras.get(name):
             return Normal(name, extra.mean * ones, extra.sd * ones, (), self._move)
-        users = [i for i, own in enumerate(self._parameters.components) if name in own.names]
-        users = users[:1] if self.version == 1 else users
+        users = self._users(name)[:1] if self.version == 1 else self._users(name)
         locations, sds, centres = zip(
             *(self._part(name, index, anchors.of_component(index)) for index in users), strict=True
         )

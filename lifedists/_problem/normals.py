@@ -18,7 +18,6 @@ from .parameters import Parameters
 
 Coordinates = Mapping[str, Any]
 _SHARPNESS = 4.0  # of the bend where a reach meets its limit
-_STRAIGHT = 1.0  # a shorter reach than this hardly bends the posterior
 
 
 @dataclass(frozen=True)
@@ -80,12 +79,6 @@ class Centre:
         reach = self.reach and self.reach.mapped(change)
         return replace(self, log_time=change(self.log_time), reach=reach)
 
-    def where_bent(self) -> "Centre":
-        """Without the reach, in each sample where that is short."""
-        if self.reach is None or not np.any(is_long := np.abs(self.reach.size) > _STRAIGHT):
-            return replace(self, reach=None)
-        return replace(self, reach=replace(self.reach, size=self.reach.size * is_long))
-
     def spell(self, parameters: Parameters) -> str:
         text = f"{self.power * self.log_time + 0:.4g}"
         if self.reach and self.reach.size:
@@ -144,8 +137,8 @@ class Normal:
     def of_first_sample(self) -> "Normal":
         return self.mapped(lambda values: np.float64(values[0]))
 
-    def where_bent(self) -> "Normal":
-        return replace(self, centres=tuple(centre.where_bent() for centre in self.centres))
+    def without_reach(self) -> "Normal":
+        return replace(self, centres=tuple(replace(own, reach=None) for own in self.centres))
 
     def __str__(self) -> str:
         parameters, name, own = self.move.parameters, self.name, self.of_first_sample()

@@ -168,20 +168,18 @@ class Problem:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.prior, self.likelihood.limits)
+        return Transform(self.prior, self.likelihood.limits if self.has_data else None)
 
-    def without_limits(self) -> "Problem":
-        """The same density in coordinates that owe nothing to the data, to study the prior in."""
-        return (
-            self._but(likelihood=self.likelihood, transform=Transform(self.prior))
-            if self.likelihood.limits
-            else self
-        )
+    def in_priors_coordinates(self) -> "Problem":
+        """The same density in coordinates that owe nothing to the likelihood."""
+        if not self.transform.follows_data:
+            return self
+        return self._but(likelihood=self.likelihood, transform=Transform(self.prior))
 
     def log_prior(self, z: Array, order: int, cell: Array | None = None) -> Jet:
-        """The prior's part in ``log_density``. Stretching out a limit is the data's doing."""
+        """The prior's part in ``log_density``, without any stretching that is the data's doing."""
         jet = self.log_density(z, order, cell, data=False)
-        if not self.likelihood.limits:
+        if not self.transform.follows_data:
             return jet
         points, changes = self._transformed(z, order, cell)
         nothing = Jet.linear(points, np.zeros(points.shape[1]), order)

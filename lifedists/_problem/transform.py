@@ -5,9 +5,9 @@ Most are the model's own. Four kinds are not:
 - A prior's bounds are moved to infinity: by a logistic between two, and a softplus beyond one.
   So are the limits that a sample sets to a threshold.
 - Like components of a mixture are in order, so each is bounded by the one before.
-- A default prior's mean may depend on other parameters, as a scale's does on the shape when few
-  units have failed. The posterior then follows a thin curve, so the coordinate is the distance
-  from that mean.
+- A default prior's mean may depend on other parameters, as in a parameter whose unit is another's
+  power of time. The posterior then follows a thin curve, so the coordinate is the distance from
+  that mean. Where few units have failed, a time scale gives way to the hazard at the failures.
 - A tight prior on a quantity such as B10 would bend it too. That quantity is then the coordinate.
 
 The changes are written once in PyTensor, so their derivatives need no code here.
@@ -67,15 +67,17 @@ def _unsqueeze(x: Array, low: Array, high: Array, exact: Any) -> Array:
 
 class Transform:
     """It acts on whole points. ``changed`` are the coordinates that it moves, and ``involved``
-    are those with any others that they depend on.
+    are those with any others that they depend on. With no ``limits`` at all, not even an empty
+    list, it is for the prior alone and owes nothing to the likelihood.
     """
 
-    def __init__(self, prior: PriorDensity, limits: Sequence[Limit] = ()) -> None:
+    def __init__(self, prior: PriorDensity, limits: Sequence[Limit] | None = None) -> None:
         parameters = prior.parameters
         self._prior, self._parameters, names = prior, parameters, parameters.names
         self._low, self._high = (np.tile(x, (prior.samples, 1)) for x in prior.bounds)
         self._limited = np.zeros(parameters.size, dtype=bool)
-        limits = [limit for limit in limits if names[limit.index] not in prior.grid_values]
+        has_data = limits is not None
+        limits = [limit for limit in limits or () if names[limit.index] not in prior.grid_values]
         orders = [x for x in orders_of(parameters) if prior.grid_values.keys().isdisjoint(x.keys)]
         self._offsets = self._bounded_elsewhere(
             {*(names[limit.index] for limit in limits), *(key for x in orders for key in x.keys)}
@@ -97,14 +99,21 @@ class Transform:
         self.bounded[list(self._before)] = True
         self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
         self._squeezed += self._before
-        for normal in (normal.where_bent() for normal in prior.normals):
-            if normal.inputs and not self.bounded[names.index(normal.name)]:
+        hazards = prior.default.hazard_coordinates(prior.anchors) if has_data else []
+        self._hazards = {
+            own.name: own for own in hazards if not self.bounded[names.index(own.name)]
+        }
+        self.follows_data = bool(limits or self._hazards)
+        for normal in (normal.without_reach() for normal in prior.normals):
+            is_curved = normal.inputs or normal.name in self._hazards
+            if is_curved and not self.bounded[names.index(normal.name)]:
                 self._offsets.append(normal)
         # A time scale's offset may depend on a shape that has an offset of its own.
         self._offsets.sort(key=lambda offset: bool(parameters.time_power(offset.name)[0]))
         changed = {*self._squeezed, *self._stand_ins, *(names.index(x.name) for x in self._offsets)}
         inputs = set().union(
             *(offset.inputs for offset in self._offsets),
+            *(hazard.inputs for hazard in self._hazards.values()),
             *(prior.condition.inputs(own.names) for own in self._stand_ins.values()),
         )
         involved = {*changed, *map(names.index, inputs), *self._before.values()}
@@ -121,7 +130,10 @@ class Transform:
         for index, name in enumerate(self._parameters.names):
             if name in move.targets and name in confined:
                 self._low[:, index], self._high[:, index] = -np.inf, np.inf
-            elif name in move.targets and np.isfinite([self._low[0, index], self._high[0, index]]).any():
+            elif (
+                name in move.targets
+                and np.isfinite([self._low[0, index], self._high[0, index]]).any()
+            ):
                 offsets.append(Normal(name, nothing, nothing, (), move))
         return offsets
 
@@ -139,7 +151,7 @@ class Transform:
     def _shared(self, purpose: str, build: Callable[[], Kernel]) -> Kernel:
         """A kernel, which is built once for all the samples that need the same changes."""
         offsets = tuple((offset.name, len(offset.constants())) for offset in self._offsets)
-        form = purpose, self._known.tobytes(), tuple(self._stand_ins), offsets
+        form = purpose, self._known.tobytes(), tuple(self._stand_ins), offsets, tuple(self._hazards)
         if form not in self._prior.transforms:
             with double_precision(), untraced:
                 self._prior.transforms[form] = build()
@@ -203,7 +215,15 @@ class Transform:
             x[index], log_slope = _squeeze(z[index], low, high)
             log_jacobian += log_slope
         for offset in self._offsets:
-            x[names.index(offset.name)] += offset.symbolic(columns).mean(self._by_name(x))
+            index, coordinates = names.index(offset.name), self._by_name(x)
+            z_own = x[index]
+            x[index] += offset.symbolic(columns).mean(coordinates)
+            if hazard := self._hazards.get(offset.name):
+                columns += [log_time := pt.dscalar(), is_used := pt.dscalar()]
+                log_hazard = pt.switch(is_used > 0, z_own, 0.0)
+                scale, log_slope = hazard.scale(log_hazard, log_time, coordinates)
+                x[index] = pt.switch(is_used > 0, scale, x[index])
+                log_jacobian += pt.switch(is_used > 0, log_slope, 0.0)
         for index, own in self._stand_ins.items():
             assert own.coordinate is not None
             there = own.coordinate(x[index], condition.values(self._by_name(x)))
@@ -216,7 +236,10 @@ class Transform:
     def table(self) -> Array:
         """The kernel's row for each sample and term."""
         columns = [ends[:, i] for i in self._squeezed for ends in (self._low, self._high)]
-        columns += [values for offset in self._offsets for values in offset.constants()]
+        for offset in self._offsets:
+            columns += offset.constants()
+            if hazard := self._hazards.get(offset.name):
+                columns += [hazard.log_time, hazard.is_used]
         table = np.ones((self._prior.samples, 1 + len(self.changed), 2 + len(columns)))
         table[..., 0] = np.arange(1 + len(self.changed))
         table[..., 2:] = np.transpose(columns)[..., None, :]
@@ -259,8 +282,11 @@ class Transform:
         own = 0 if samples is None or self._prior.samples == 1 else samples
         coordinates = self._parameters.by_name(points.T)
         for offset in self._offsets:
-            mean = offset.mapped(lambda values: values[own]).mean(coordinates)
-            z[:, self._parameters.names.index(offset.name)] -= mean
+            index = self._parameters.names.index(offset.name)
+            z[:, index] -= offset.mapped(lambda values: values[own]).mean(coordinates)
+            if hazard := self._hazards.get(offset.name):
+                log_hazard = hazard.log_hazard(coordinates, own)
+                z[:, index] = np.where(hazard.is_used[own], log_hazard, z[:, index])
         for term, index in enumerate(self._stand_ins):
             z[:, index] = self._linked(points[:, self.involved], make_rows([term], 1.0), 0).value
         if not self.bounded.any():

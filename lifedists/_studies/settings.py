@@ -81,7 +81,14 @@ class Design:
         def on(plan: Plan) -> tuple[Problem, list[Problem]]:
             data = stand_in(plan, self.family)
             whole = specify(
-                self.family, data, None, None, self.formula, self.shared, self.likelihood, self.prior_at
+                self.family,
+                data,
+                None,
+                None,
+                self.formula,
+                self.shared,
+                self.likelihood,
+                self.prior_at,
             )
             each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
             return Problem(whole), list(map(Problem, each))

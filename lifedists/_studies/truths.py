@@ -24,7 +24,9 @@ def expand_truths(truth: Any) -> list[Any]:
         return [truth]
     if isinstance(truth, Mapping):
         axes = [list(values) if np.ndim(values) else [values] for values in truth.values()]
-        check_limit("the number of truths", prod(map(len, axes)), _MOST_TRUTHS, "use a coarser grid")
+        check_limit(
+            "the number of truths", prod(map(len, axes)), _MOST_TRUTHS, "use a coarser grid"
+        )
         return [dict(zip(truth, values, strict=True)) for values in itertools.product(*axes)]
     if isinstance(truth, list | tuple):
         return [each for part in truth for each in expand_truths(part)]

@@ -50,6 +50,11 @@ class CompiledFamily:
         return compiled, (self.family,)
 
     @property
+    def is_scalar(self) -> bool:
+        """False if its formulas hold large arrays or loops."""
+        return self.kernel.is_scalar
+
+    @property
     def unrounded(self) -> "CompiledFamily":
         """For a discrete family, the one whose lifetimes it rounds down."""
         return compiled(self.traits.continuous)

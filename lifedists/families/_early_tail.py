@@ -3,7 +3,7 @@
 All is found numerically, so it holds for a user's own family too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from estimators.numerics import Array, other_tail, quiet
 
 from .._kernels.terms import LOGCDF
-from ._compiled import compiled
+from ._compiled import CompiledFamily, compiled
 from ._time_scale import time_powers
 
 _NO_THRESHOLD = -40.0  # a coordinate
@@ -49,25 +49,33 @@ class EarlyTail:
         traits = self.family._traits
         return len(self.scales) == 1 and not (traits.defective or traits.mixtures)
 
-    def _points(self, shapes: Array) -> Array:
-        """The family's points, from a row of the shapes' coordinates for each."""
+    def coordinates(self, shapes: Iterable[Any]) -> list[Any]:
+        """All the family's, from those of the shapes. The scales' are 0, with no threshold."""
         values: dict[str, Any] = dict(self.known)
         values |= dict.fromkeys(time_powers(self.family), 0.0)
         if self.scales:
             values |= dict.fromkeys(self.family._traits.starts_at, _NO_THRESHOLD)
-        values |= dict(zip(self.shapes, shapes.T, strict=True))
-        columns = [np.broadcast_to(values[name], len(shapes)) for name in self.family.params]
-        return np.column_stack(columns)
+        values |= dict(zip(self.shapes, shapes, strict=True))
+        return [values[name] for name in self.family.params]
+
+    def _points(self, shapes: Array) -> Array:
+        return np.column_stack(
+            [np.broadcast_to(x, len(shapes)) for x in self.coordinates(shapes.T)]
+        )
 
     @property
-    def _formulas(self) -> Any:
-        return compiled(self.family._traits.continuous or self.family)
+    def continuous(self) -> Any:
+        return self.family._traits.continuous or self.family
+
+    @property
+    def formulas(self) -> CompiledFamily:
+        return compiled(self.continuous)
 
     def _log_ages(self, points: Array, rarity: Array) -> Array:
         """For each rarity (rows) and point (columns)."""
         logsf = np.repeat(-np.log(2) * np.exp(-rarity), len(points))
         repeated = np.tile(points, (len(rarity), 1))
-        ages = self._formulas.log_quantile(repeated, other_tail(logsf), logsf)
+        ages = self.formulas.log_quantile(repeated, other_tail(logsf), logsf)
         return ages.reshape(len(rarity), len(points))
 
     def _reaches(self, shapes: Array, rarity: Array) -> Array:
@@ -118,7 +126,7 @@ class EarlyTail:
             return {}
         point = self._points(np.zeros((1, len(self.shapes))))
         ages = self._log_ages(point, 2 * _RARITIES)[:, 0]
-        early, earlier = self._formulas.each(LOGCDF, point.repeat(2, axis=0), ages, 1).gradient
+        early, earlier = self.formulas.each(LOGCDF, point.repeat(2, axis=0), ages, 1).gradient
         is_level = (np.abs(early) > 0.1) & (np.abs(earlier - early) < 0.02 * np.abs(early))
         return {
             name: float(np.sign(early[index]))

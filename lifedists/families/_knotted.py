@@ -90,7 +90,9 @@ def _spline(knots: tuple[float, ...]) -> type[Family]:
         "loghazard": where_rising(lambda t, value, slope: value + pt.log(slope) - pt.log(t)),
     }
     means = np.linspace(-3, 1, len(knots))  # from 5% failed at the first knot to 93% at the last
-    defaults = {name: Default(0.0, mean, 3.0, shift=-1.0) for name, mean in zip(names, means, strict=True)}
+    defaults = {
+        name: Default(0.0, mean, 3.0, shift=-1.0) for name, mean in zip(names, means, strict=True)
+    }
     return new_family(
         f"Spline({_spelt(knots)})",
         f"log H is a natural cubic spline in log t, which is {', '.join(names)} at the knots.",

@@ -22,8 +22,9 @@ def log_quantile(family: Any, params: Sequence[Tensor], logcdf: Tensor, logsf: T
     is_closed = "quantile" in family._declared
     if is_closed and on_arrays(family.quantile(u, goal, *own), [u, goal, *own]):
         return pt.log(family.quantile(logcdf, logsf, *params))
-    excess = family.logsf(pt.exp(u), *own) - goal
-    return root_of(excess, [u, goal, *own], as_double(logsf), *params)
+    # The log cumulative hazard is close to a straight line in log time.
+    shortfall = goal - pt.log(-family.logsf(pt.exp(u), *own))
+    return root_of(shortfall, [u, goal, *own], pt.log(-as_double(logsf)), *params)
 
 
 def log_mean(family: Any, params: Sequence[Tensor]) -> Tensor:
