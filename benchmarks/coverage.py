@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 import lifedists as ld
 
@@ -94,7 +95,10 @@ def cells() -> Iterator[Cell]:
     """Covariates and causes need a row for every unit, so their fleets stop at 20,000."""
     for units, failures, shape in itertools.product(UNITS, FAILURES, SHAPES):
         if failures < units:
-            yield from (_plain(family, units, failures, shape) for family in PLAIN)
+            each = (_plain(family, units, failures, shape) for family in PLAIN)
+            # Three parameters take a hundred times as long, so they have a few of the cells.
+            is_chosen = failures == 25 and shape == 0.5
+            yield from (cell for cell in each if cell.parameters == 2 or is_chosen)
         units = min(units, 20_000)
         if failures < units:
             yield from (_with_covariate(x, units, failures, shape) for x in ("time", "hazard"))
@@ -134,7 +138,9 @@ def main() -> None:
     parser.add_argument("--output", help="a CSV file for every cell")
     arguments = parser.parse_args()
     chosen = [(seed, cell) for seed, cell in enumerate(cells()) if arguments.model in cell.model]
-    table = pd.concat(coverage(cell, arguments.replicates, seed) for seed, cell in chosen)
+    table = pd.concat(
+        coverage(cell, arguments.replicates, seed, progress=False) for seed, cell in tqdm(chosen)
+    )
     table["errors_outside"] = errors_outside(table["coverage"], arguments.replicates)
     if arguments.output:
         table.to_csv(arguments.output, index=False)

@@ -15,8 +15,9 @@ from estimators.quadrature import DivergenceError
 
 from .._errors import NoMaximumError
 from .._problem.problem import Problem, remembered
+from .._problem.starts import candidates
 from .._text import listed
-from . import identification
+from . import identification, rounding
 from .conflict import conflict_note
 from .edges import loose_end
 from .exact import Exact, is_cheap
@@ -62,7 +63,40 @@ class Checks:
 
     @property
     def divergence_note(self) -> Note:
-        return self._unfollowed or (TOO_DIFFUSE if self._problem.prior.normalised else IMPROPER)
+        cause = self.rounding or self._unfollowed
+        return cause or (TOO_DIFFUSE if self._problem.prior.normalised else IMPROPER)
+
+    @cached_property
+    @quiet
+    def rounding(self) -> Note | None:
+        """A note if a user's formula is noisy where the posterior has mass."""
+        problem = self._problem
+        if not (problem.has_data and rounding.typed_families(problem.parameters)):
+            return None
+        z = self._surroundings()
+        cell = np.full(len(z), self._modes.cell if self._modes else 0)
+        heights, noise = rounding.likelihood_noise(problem.likelihood, problem.points(z, cell))
+        heights += np.nan_to_num(problem.log_density(z, 0, cell, data=False).value, nan=-np.inf)
+        # The points are spread wider than the posterior, so a root of its density weighs them.
+        weights = np.nan_to_num(np.exp(0.75 * (heights - heights.max())))
+        if weights @ np.minimum(noise, 1) <= rounding.NOISY / 10 * weights.sum():
+            return None
+        return rounding.rounding_note(problem.parameters, "the posterior")
+
+    def _surroundings(self) -> Array:
+        """Coordinates in and around the posterior's bulk; with no peak, where a search begins."""
+        problem = self._problem
+        if self._modes is None:
+            starts = starts_of(problem)
+            if not len(starts):
+                return problem.locate(candidates(problem))
+            return rounding.nearby_summits(problem.sketch().mixture, starts)
+        peak, rng = self._modes.peak, np.random.default_rng(0)
+        widths = np.repeat([1.0, 2.0, 4.0], 100)[:, None]
+        return (
+            peak.point
+            + widths * rng.standard_normal((len(widths), problem.size)) @ peak.short_axes.T
+        )
 
     @cached_property
     def _unfollowed(self) -> Note | None:
@@ -105,7 +139,7 @@ class Checks:
         if self._modes is None:
             return None
         return (
-            IMPROPER
+            (self.rounding or IMPROPER)
             if level_tails(problem, self._modes.peak, np.array([self._modes.cell]))[0]
             else None
         )
@@ -147,10 +181,13 @@ class Checks:
         return None if modes is None else conflict_note(self._problem, modes)
 
     @cached_property
-    def misplaced_prior(self) -> Note | None:
-        """A note if a user's prior holds at covariates far from the data."""
+    def model_notes(self) -> list[Note]:
+        """The doubts that bear on every quantity."""
         prior = self._problem.prior
-        return prior.condition.far_note(prior.given)
+        misplaced = prior.condition.far_note(prior.given)
+        return [
+            note for note in (misplaced, self.conflict, self.rough_prior, self.rounding) if note
+        ]
 
     @cached_property
     def rough_prior(self) -> Note | None:
@@ -226,6 +263,7 @@ class Checks:
             return []
         share = self.prior_share(quantity)
         notes = list(identification.range_notes(problem.parameters, quantity, self._mode))
+        notes += rounding.quantity_notes(problem.parameters, quantity, self._mode)
         if self._barren and share > 0.25:
             notes.append(self._barren)
         elif problem.data.failures <= 1 and not np.isnan(share):

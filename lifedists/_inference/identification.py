@@ -11,6 +11,7 @@ from estimators.numerics import Array, Quantity, quiet
 from .._problem.parameters import Parameters
 from .._problem.quantities import Rounded
 from .._text import listed
+from . import rounding
 from .maximum import Maximum, drift
 
 _LOG_LARGEST = -np.log(np.finfo(float).tiny)
@@ -79,6 +80,8 @@ def _boundary_note(parameters: Parameters, maximum: Maximum) -> Note:
     doubt = "standard errors take that as known"
     if np.any(maximum.limited):
         doubt = f"its slope is not 0, Wald's formula does not apply, and {doubt}"
+    if maximum.constraint:
+        where, doubt = maximum.constraint, "its slope is not 0 and Wald's formula does not apply"
     text = (
         f"The maximum lies on the boundary where {where}, so {doubt}; use a profile interval or a "
         "Bayesian method."
@@ -109,7 +112,7 @@ def _ridge_note(parameters: Parameters, maximum: Maximum, index: int) -> Note:
 
 
 def fit_notes(parameters: Parameters, maximum: Maximum) -> tuple[Note, ...]:
-    notes = []
+    notes = [rounding.rounding_note(parameters, "the maximum")] if maximum.is_noisy else []
     if maximum.unidentified.size:
         notes.append(_redundancy_note(parameters, maximum))
     if maximum.on_boundary.any():
@@ -137,6 +140,8 @@ def ridge_notes(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
 def quantity_notes(
     parameters: Parameters, maximum: Maximum, quantity: Quantity
 ) -> tuple[Note, ...]:
+    if maximum.is_noisy:
+        return (rounding.rounding_note(parameters, "the maximum"),)
     if moves_along(maximum.unidentified, quantity, maximum.peak.point):
         return (_redundancy_note(parameters, maximum),)
     if maximum.on_boundary.any():
@@ -169,6 +174,10 @@ def estimate_at(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
     """The quantity at the maximum, with its notes."""
     point = maximum.peak.point
     value = float(quantity.values(point[None])[0])
+    if not np.any(maximum.limited) and (
+        noisy := rounding.quantity_notes(parameters, quantity, point)
+    ):
+        return Estimate(value, notes=noisy)
     if not 1e-300 < abs(value) < np.inf and (beyond := range_notes(parameters, quantity, point)):
         return Estimate(value, notes=beyond)
     if not np.isfinite(value):

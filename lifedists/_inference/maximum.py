@@ -18,7 +18,16 @@ from .._problem.problem import Problem, remembered
 from .._problem.spacings import LIKELIHOOD, SPACINGS
 from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
+from .constraints import along_constraint, constraint_of
 from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
+from .rounding import (
+    NOISY,
+    RoundingError,
+    likelihood_noise,
+    rounding_note,
+    stopped_by_rounding,
+    typed_families,
+)
 from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .threads import single_threaded
 
@@ -43,6 +52,8 @@ class Maximum:
     ridges, drops : far points at which it has levelled out, and how far below the peak.
     limited : the coordinates at a limit that the data set, as a threshold at the first failure.
     steep : the indices of any thresholds whose estimates are not asymptotically normal.
+    constraint : what happens there, if it lies on an edge that ties the parameters together.
+    is_noisy : whether rounding in a user's formula decides where it lies.
     """
 
     peak: Peak
@@ -52,6 +63,8 @@ class Maximum:
     drops: Array = field(default_factory=lambda: np.empty(0))
     limited: Array | bool = False
     steep: tuple[int, ...] = ()
+    constraint: str = ""
+    is_noisy: bool = False
 
     @property
     def on_boundary(self) -> Array:
@@ -69,20 +82,39 @@ class Maximum:
 
 
 @remembered
-def _outcome(problem: Problem) -> Maximum | str:
+def _outcome(problem: Problem) -> Maximum | NoMaximumError:
+    parameters = problem.parameters
     try:
         with single_threaded() if problem.structure.covariates else nullcontext():
             best = _maximise(problem)
             steep = steep_ends(problem.using(LIKELIHOOD).likelihood, best.peak.point)
-            return replace(best, steep=tuple(steep))
     except NoMaximumError as error:
-        return str(error)
+        if _is_rounding(problem):
+            return RoundingError(rounding_note(parameters, "the search for a maximum").text)
+        return NoMaximumError(str(error))
+    if typed_families(parameters) and not np.any(best.limited):
+        noise = likelihood_noise(problem.likelihood, best.peak.point[None])[1][0]
+        best = replace(best, is_noisy=bool(noise > NOISY))
+    return replace(best, steep=tuple(steep))
+
+
+@quiet
+def _is_rounding(problem: Problem) -> bool:
+    """Whether that is why no maximum was found. At an end of a support, any formula is noisy."""
+    likelihood, parameters = problem.likelihood, problem.parameters
+    if not (typed_families(parameters) and problem.data.failures) or barren_note(problem):
+        return False
+    if is_unbounded(parameters) or loose_end(likelihood):
+        return False
+    points = candidates(problem)
+    starts = best_starts(likelihood.sketch(), points, 3)
+    return stopped_by_rounding(likelihood, starts if len(starts) else points)
 
 
 def maximum_of(problem: Problem) -> Maximum:
     """The global maximum. Raises NoMaximumError if there is none."""
-    if isinstance(outcome := _outcome(problem), str):
-        raise NoMaximumError(outcome)
+    if isinstance(outcome := _outcome(problem), NoMaximumError):
+        raise type(outcome)(str(outcome))
     return outcome
 
 
@@ -265,9 +297,26 @@ def _best_peak(
         if _exceeds(_sure_value(likelihood, top.points[index]), peak):
             if why := loose_end(likelihood):
                 raise _no_interior_peak(parameters, why)
+            if not pinned.any() and (edge := _on_constraint(likelihood, top.points[index])):
+                return edge
             raise _escape(parameters, origin, top.points[index])
     assert best is not None
     return best
+
+
+def _on_constraint(likelihood: Likelihood, point: Array) -> Maximum | None:
+    """The maximum along a constraint of the family, if a search has stalled against one."""
+    parameters = likelihood.parameters
+    top = along_constraint(parameters, likelihood, point)
+    if top is None:
+        return None
+    # The slope is not 0 there, so the curvature need not be a peak's. It gives only the scale.
+    jet = likelihood(top[None], 2)
+    curvatures, axes = np.linalg.eigh(-jet.hessian[0])
+    peak = Peak(top, jet.value[0], -(axes * np.maximum(np.abs(curvatures), 1e-6)) @ axes.T)
+    every = np.ones(parameters.size, dtype=bool)
+    unidentified = np.empty((parameters.size, 0))
+    return Maximum(peak, ~every, unidentified, limited=every, constraint=constraint_of(parameters))
 
 
 def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = None) -> Array:

@@ -14,6 +14,8 @@ from estimators.numerics import Array, quiet
 
 from .._compat import DoubleOp
 
+_EXACT = (ps.Switch, ps.Neg, ps.Abs, ps.Cast, ps.Floor, ps.Ceil, ps.Clip, ps.Sign)
+
 
 def _numpy_function(op: Any) -> Callable[..., Any]:
     if isinstance(op, DoubleOp):
@@ -40,9 +42,23 @@ def _for_node(node: Any) -> Callable[..., Any]:
     return on_arrays_of(node.op, [x.dtype for x in node.inputs], node.outputs[0].dtype)
 
 
-def array_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:
-    """Scalar outputs as a function of arrays that broadcast, one for each input."""
-    steps = [(_for_node(node), node.inputs, node.outputs[0]) for node in toposort(outputs)]
+def _then(function: Callable[..., Any], rounded: Callable[[Array], Array]) -> Callable[..., Any]:
+    return lambda *arguments: rounded(function(*arguments))
+
+
+def array_function(
+    inputs: Sequence[Any], outputs: Sequence[Any], rounded: Callable[[Array], Array] | None = None
+) -> Callable[..., list[Array]]:
+    """Scalar outputs as a function of arrays that broadcast, one for each input.
+
+    ``rounded`` is applied to the result of every operation that is not exact.
+    """
+    steps = []
+    for node in toposort(outputs):
+        function, result = _for_node(node), node.outputs[0]
+        if rounded and result.dtype == "float64" and not isinstance(node.op, _EXACT):
+            function = _then(function, rounded)
+        steps.append((function, node.inputs, result))
     used = [*outputs, *(x for _, own, _ in steps for x in own)]
     constants = {x: x.data for x in used if isinstance(x, Constant)}
 

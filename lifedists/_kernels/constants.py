@@ -85,11 +85,12 @@ def folded(tensor: Any, inputs: Collection[Any]) -> Any:
                 results = perform(node, [values[x] for x in node.inputs])
                 values.update(zip(node.outputs, results, strict=True))
                 continue
-        rebuilt.update(zip(node.outputs, _remade(node, list(map(twin, node.inputs))), strict=True))
+        rebuilt.update(zip(node.outputs, remade(node, list(map(twin, node.inputs))), strict=True))
     return twin(tensor)
 
 
-def _remade(node: Any, inputs: list[Any]) -> list[Any]:
+def remade(node: Any, inputs: list[Any]) -> list[Any]:
+    """The outputs of the same operation on other inputs."""
     try:
         return node.clone_with_new_inputs(inputs, strict=False).outputs
     except (TypeError, ValueError):  # it takes only the types that it was built for

@@ -144,7 +144,7 @@ class _Native(Kernel):
         return as_jet(out, self._size, order)
 
 
-class _Vectorised(Kernel):
+class Vectorised(Kernel):
     """The slow path: a function of arrays for each term and order, whose results are summed."""
 
     _CHUNK: int
@@ -185,7 +185,7 @@ class _Vectorised(Kernel):
                     out[:, j] += np.bincount(owner[use], chunk[use, 1] * values[source], len(out))
 
 
-class _Interpreted(_Vectorised):
+class _Interpreted(Vectorised):
     """With no compiler or no C code: NumPy runs each term's scalar graphs of its derivatives."""
 
     _CHUNK = 10_000  # every node of the graph holds an array this long
@@ -195,7 +195,7 @@ class _Interpreted(_Vectorised):
         return array_function(self._inputs, self._terms[term][:count])
 
 
-class _Portable(_Vectorised):
+class _Portable(Vectorised):
     """Ordinary PyTensor functions, for formulas with large arrays or loops."""
 
     _CHUNK = 200_000

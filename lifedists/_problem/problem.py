@@ -27,6 +27,7 @@ from .spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
 from .transform import Transform
 
 _CHUNK = 200_000
+_ORDINARY_SHAPE, _ORDINARY_COORDINATE = 15.0, 300.0
 _T = TypeVar("_T")
 
 
@@ -267,8 +268,21 @@ class Problem:
         jet = self.prior(points, order, cell)
         if data:
             jet = jet + self.likelihood(points, order, self._sample(cell))
+            self._zero_where_undefined(jet.value, points)
         jet = self.transform.pull_back(jet, changes)
         return jet.along(self.continuous) if self.size < self.parameters.size else jet, points
+
+    def _zero_where_undefined(self, logs: Array, points: Array) -> None:
+        """A NaN at ordinary parameters marks an edge of the family, beyond which there is no mass.
+
+        Far out it stays NaN: there it is overflow, and mass that runs up to it has not died away.
+        """
+        undefined = np.flatnonzero(np.isnan(logs))
+        if not len(undefined):
+            return
+        is_near = self.parameters.shapes & (not self.prior.normalised)
+        limits = np.where(is_near, _ORDINARY_SHAPE, _ORDINARY_COORDINATE)
+        logs[undefined[np.all(np.abs(points[undefined]) < limits, axis=1)]] = -np.inf
 
     def log_density(
         self, z: Array, order: int, cell: Array | None = None, *, data: bool = True

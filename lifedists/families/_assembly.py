@@ -131,4 +131,6 @@ class Together:
         mixtures = tuple(m.renamed(new) for f, new in self.pairs for m in f._traits.mixtures)
         rigid = next((f._traits.rigid for f in self.families if f._traits.rigid), "")
         defaults |= changes.pop("defaults", {})
-        return replace(Traits(mixtures=mixtures, defaults=defaults, rigid=rigid), **changes)
+        constraint = max(family._traits.constraint for family in self.families)
+        traits = Traits(mixtures=mixtures, defaults=defaults, rigid=rigid, constraint=constraint)
+        return replace(traits, **changes)

@@ -14,12 +14,13 @@ from estimators.numerics import Array, Jet, quiet
 from estimators.quadrature import spend
 
 from .._kernels import build_kernel, make_rows
+from .._kernels.shaking import Shakeable
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ._closed_form import on_arrays
 from ._domains import by_column
 from ._mean import integrate_log_mean
 from ._rough_mean import integrate_survival, sum_survival
-from ._validity import check, has_integrated_tails, may_round
+from ._validity import check, has_integrated_tails, is_typed, may_round
 
 _BLOCK = 20_000  # points at a time, so that NumPy's intermediate arrays stay in the cache
 _LAST_LOG_TIME = 690.0
@@ -43,6 +44,8 @@ class CompiledFamily:
         formulas = {LOGPDF: family.logpdf, LOGCDF: family.logcdf, LOGSF: family.logsf}
         terms = [formulas[term](pt.exp(log_time), *params) for term in sorted(formulas)]
         self.kernel, _ = build_kernel(terms, point, [log_time])
+        if is_typed(family) and self.kernel.is_scalar:
+            self.kernel = Shakeable(self.kernel, terms, point, [log_time])
         self._point, self._params = point, params
         self._closed_forms: dict[str, Any] = {}
 

@@ -20,6 +20,7 @@ from ._from_density import tails_from
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
 from ._special import differentiable
+from ._stabilising import stable
 from ._traits import Traits
 from ._validity import check, is_built_in
 
@@ -274,9 +275,19 @@ def _log_slope(formula: Formula, sign: int) -> Formula:
     return log_slope
 
 
+def _rewritten(family: type[Family], key: str, formula: Formula) -> Formula:
+    """A user's formula in a form that keeps its digits."""
+    domains = map(family._domain, family.params)
+    signs = [1 if name == "t" else -1 for name in family._leading(key)]
+    signs += [int(domain.low >= 0 and not domain.contains(0.0)) for domain in domains]
+    return stable(formula, signs)
+
+
 def _complete(family: type[Family]) -> dict[str, Formula]:
     """The declared formulas, and the others derived from them."""
     f = dict(family._declared)
+    users = not (is_built_in(family) or vars(family).get("_bases"))
+    complement = pt.log1mexp if users else log1mexp  # in a form that the rewriting knows
 
     def density(rate: str, tail: str) -> Formula:
         def logpdf(*x: Tensor) -> Tensor:
@@ -293,7 +304,8 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
         )
 
     if not f.keys() & _DEFINING:
-        f |= tails_from(f["logpdf"], family.support, family.params)
+        logpdf = _rewritten(family, "logpdf", f["logpdf"]) if users else f["logpdf"]
+        f |= tails_from(logpdf, family.support, family.params)
     if "cumhaz" in f:
         f.setdefault("logsf", lambda *x: -f["cumhaz"](*x))
     if not f.keys() & {"logpdf", "loghazard", "logreversed"}:
@@ -303,8 +315,8 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
         else:
             f["logreversed"] = _log_slope(f["logcdf"], 1)
             f["logpdf"] = density("logreversed", "logcdf")
-    f.setdefault("logsf", lambda *x: log1mexp(f["logcdf"](*x)))
-    f.setdefault("logcdf", lambda *x: log1mexp(f["logsf"](*x)))
+    f.setdefault("logsf", lambda *x: complement(f["logcdf"](*x)))
+    f.setdefault("logcdf", lambda *x: complement(f["logsf"](*x)))
     f.setdefault("cumhaz", lambda *x: -f["logsf"](*x))
     if "loghazard" in f:
         f.setdefault("logpdf", lambda *x: f["loghazard"](*x) + f["logsf"](*x))
@@ -312,9 +324,11 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
     f.setdefault("loghazard", lambda *x: f["logpdf"](*x) - f["logsf"](*x))
     f.setdefault("logreversed", lambda *x: f["logpdf"](*x) - f["logcdf"](*x))
 
+    if users:
+        f = {key: _rewritten(family, key, formula) for key, formula in f.items()}
     time = "t" if "t" not in family.params else "_t"
     quantile, logmean = f.pop("quantile", None), f.pop("logmean", None)
-    users, anywhere = not (is_built_in(family) or vars(family).get("_bases")), dict(f)
+    anywhere = dict(f)
     if not _support.is_whole(family.support):
         anywhere = {key: _support.guarded(key, f[key], family.support, family.params) for key in f}
     complete = {key: _broadcasting(x, (time, *family.params), users) for key, x in anywhere.items()}

@@ -107,6 +107,7 @@ def _spline(knots: tuple[float, ...]) -> type[Family]:
             defaults=defaults,
             guess=guess,
             rigid="its knots are fixed times",
+            constraint="the spline's hazard touches 0",
         ),
     )
 

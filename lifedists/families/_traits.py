@@ -70,6 +70,7 @@ class Traits:
     defaults : default priors that do not follow from the powers of time.
     guess : ``guess(lives, fit)`` gives points from which to search.
     rigid : why covariates cannot stretch its lifetimes, if they cannot.
+    constraint : what happens at the edge of its parameters' range, if their domains do not set it.
     """
 
     span: Callable[..., list[Any]] | None = None
@@ -81,6 +82,7 @@ class Traits:
     defaults: Mapping[str, Default] = field(default_factory=dict)
     guess: Callable[[Lives, Fitter], Array] | None = None
     rigid: str = ""
+    constraint: str = ""
 
     @property
     def ends(self) -> list[tuple[str, int]]:

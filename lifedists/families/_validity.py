@@ -48,6 +48,13 @@ def check(family: Any) -> None:
         valid_points(family)
 
 
+def is_typed(family: Any) -> bool:
+    """Whether a user wrote any of its formulas."""
+    if bases := vars(family).get("_bases"):
+        return any(map(is_typed, bases))
+    return not is_built_in(family)
+
+
 def may_round(family: Any) -> bool:
     """Whether a user wrote its tail, perhaps as 1 − F, which has no digits far out."""
     if bases := vars(family).get("_bases"):
