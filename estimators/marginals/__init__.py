@@ -5,6 +5,7 @@ from ._compat import group, pareto_smoothed
 from ._draws import draws_marginal, sampler_notes
 from ._equal_density import equal_density_interval
 from ._marginal import Certain, Marginal, Moment
+from ._mixing import Mixing
 from ._notes import (
     EstimateWarning,
     MethodError,
@@ -27,6 +28,7 @@ __all__ = [
     "Formula",
     "Marginal",
     "MethodError",
+    "Mixing",
     "Moment",
     "Note",
     "WithAtom",

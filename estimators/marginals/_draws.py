@@ -9,14 +9,11 @@ import numpy as np
 from ..numerics import Array, weighted_cumulant
 from ._compat import group, mean_error, pareto_smoothed
 from ._marginal import Certain, Marginal, Moment
+from ._mixing import FEWEST_DRAWS, Mixing
 from ._notes import Note
 from ._working import Formula, Working
 
-# The thresholds of Vehtari et al. (2021) for R-hat and effective size, and (2024) for Pareto k.
-_MAX_RHAT = 1.01
-_MIN_EFFECTIVE = 400
-_MAX_PARETO_K = 0.7
-_FEWEST_DRAWS = 4
+_MAX_PARETO_K = 0.7  # the threshold of Vehtari et al. (2024)
 
 
 class _Draws(Marginal):
@@ -106,7 +103,7 @@ class _Draws(Marginal):
         scale = np.abs(moment.noise).max()
         if scale == 0 or not np.isfinite(scale):
             return float(scale)
-        if self._shape[1] < _FEWEST_DRAWS:
+        if self._shape[1] < FEWEST_DRAWS:
             return np.nan
         # ArviZ takes a series that varies by less than 1e-15 for a constant.
         return float(scale * mean_error(moment.noise.reshape(self._shape) / scale))
@@ -116,26 +113,7 @@ class _Draws(Marginal):
 
     @cached_property
     def _mixing(self) -> tuple[Note, ...]:
-        import arviz as az
-
-        chains, length = self._shape
-        effective, notes = float(self._values.size), []
-        if length >= _FEWEST_DRAWS:
-            values = self._values.reshape(self._shape) / np.ptp(self._values)
-            effective = float(az.ess(values))
-            if chains > 1 and (rhat := float(az.rhat(values))) > _MAX_RHAT:
-                text = (
-                    f"The chains disagree about {self.name} (R-hat {rhat:.3f}); "
-                    "run them for longer."
-                )
-                notes.append(Note("rhat", text))
-        if effective < _MIN_EFFECTIVE:
-            text = (
-                f"The draws of {self.name} are worth only {effective:.0f} independent ones; "
-                "take more draws."
-            )
-            notes.append(Note("low_ess", text))
-        return tuple(notes)
+        return Mixing.of(self._values.reshape(self._shape)).notes(self.name)
 
     def _dominance(self, log_terms: Array) -> tuple[Note, ...]:
         """A note if a few draws make up the average of exp(log_terms)."""

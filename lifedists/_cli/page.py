@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.marginals import distinct
+from estimators.marginals import Mixing, distinct
 from estimators.tables import figure
 
 from .. import __version__
@@ -217,26 +217,17 @@ def _scalars(trace: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _diagnostics(comparison: Comparison) -> str:
-    import arviz as az
-
     rows = []
     for method in ("nuts", "metropolis"):
         if method not in comparison.results:
             continue
         trace = comparison.results[method].idata
         divergences = str(int(trace.sample_stats["diverging"].sum())) if method == "nuts" else "-"
-        for name, draws_of_it in _scalars(trace):
-            # ArviZ takes a series of very small numbers for a constant.
-            values = draws_of_it / (np.ptp(draws_of_it) or 1)
-            chains, draws = values.shape
-            rhat = float(az.rhat(values)) if chains > 1 and draws >= 4 else np.nan
-            sizes = [np.nan, np.nan]
-            if draws >= 4:
-                sizes = [az.ess(values), az.ess(values, method="tail", prob=(0.05, 0.95))]
-            shown = (f"{float(size):,.0f}" if np.isfinite(size) else "-" for size in sizes)
-            rows.append(
-                [method, name, f"{chains} × {draws:,}", figure(rhat, 4), *shown, divergences]
-            )
+        for name, values in _scalars(trace):
+            mixing, (chains, draws) = Mixing.of(values), values.shape
+            sizes = (f"{x:,.0f}" if np.isfinite(x) else "-" for x in (mixing.bulk, mixing.tail))
+            rhat = figure(mixing.rhat, 4)
+            rows.append([method, name, f"{chains} × {draws:,}", rhat, *sizes, divergences])
     if not rows:
         return _paragraph("No sampler was run.")
     header = ["method", "parameter", "draws", "R-hat", "effective size", "in the tails"]
