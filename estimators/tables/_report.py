@@ -15,32 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ..marginals import Note
+from ._latex import definitions, typeset
 from ._text import layout, wrap
 from ._whole import write_whole
-
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "−": "$-$",
-    "×": r"$\times$",
-    "|": r"\textbar{}",
-    "²": "$^2$",
-    "χ": r"$\chi$",
-    "≥": r"$\ge$",
-    "≤": r"$\le$",
-    "±": r"$\pm$",
-    "∞": r"$\infty$",
-    "\n": " ",
-    "\r": " ",
-}
 
 
 @dataclass
@@ -103,7 +80,7 @@ def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
     if any(under := _subheadings(sheet)):
         spans = [(name, len(list(own))) for name, own in groupby(sheet.groups[i] for i in columns)]
         lines.append(
-            line(f"\\multicolumn{{{size}}}{{c}}{{{_latex(name)}}}" for name, size in spans)
+            line(f"\\multicolumn{{{size}}}{{c}}{{{typeset(name)}}}" for name, size in spans)
         )
         ends = zip(spans, accumulate(size for _, size in spans), strict=True)
         lines.append("".join(f"\\cmidrule{{{end - n + 1}-{end}}}" for (x, n), end in ends if x))
@@ -112,7 +89,7 @@ def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
         lines += [r"\midrule"] * (index in (1, sheet.body_end))
         cells = (row[column] for column in columns)
         lines.append(
-            line(_latex(text) + (f"$^{{{mark}}}$" if mark else "") for text, mark in cells)
+            line(typeset(text) + (f"$^{{{mark}}}$" if mark else "") for text, mark in cells)
         )
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
@@ -127,10 +104,6 @@ def _deliver(text: str, path: str | os.PathLike[str] | None) -> str | None:
         return text
     write_whole(path, text)
     return None
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(sign, sign) for sign in text)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -201,12 +174,14 @@ class Report(ABC):
         body = [[len(text) + len(mark) for text, mark in row] for row in sheet.rows]
         if any(under := _subheadings(sheet)):
             body[0][sheet.labels :] = map(len, under)
-        lines = [*(f"% {line}" for line in self.heading.splitlines()), _RULES]
+        lines: list[str] = []
         for number, columns in enumerate(sheet.blocks(np.max(body, axis=0).tolist(), _LATEX_ROOM)):
             lines += [r"\par\medskip"] * bool(number) + _tabular(sheet, columns)
-        lines += [f"\\par{{\\footnotesize {_latex(text)}}}" for text in sheet.legend]
+        lines += [f"\\par{{\\footnotesize {typeset(text)}}}" for text in sheet.legend]
         for text, number in sheet.footnotes.items():
-            lines.append(f"\\par{{\\footnotesize $^{{{number}}}$ {_latex(text)}}}")
+            lines.append(f"\\par{{\\footnotesize $^{{{number}}}$ {typeset(text)}}}")
+        comments = [f"% {line}" for line in self.heading.splitlines()]
+        lines = [*comments, _RULES + definitions("".join(lines)), *lines]
         return _deliver("\n".join(lines) + "\n", path)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str | None:
