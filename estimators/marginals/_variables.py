@@ -1,5 +1,6 @@
 """Find a quantity, given as text or as a function, among a model's named variables."""
 
+import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ Labels = Mapping[str, Sequence[Sequence[Any]]]
 # A netCDF file takes a slash for a group, and ends a name at a null.
 _SIGNS = str.maketrans("/\0", "\N{DIVISION SLASH}\N{SYMBOL FOR NULL}")
 _PLAIN_SIGNS = {new: old for old, new in _SIGNS.items()}
+_LONGEST_NAME = 255  # bytes; the netCDF library cannot open a file that holds a longer one
 
 
 def as_coefficient(name: str) -> str:
@@ -24,7 +26,14 @@ def as_coefficient(name: str) -> str:
 def stored_name(name: str) -> str:
     """The name under which ArviZ, PyMC and a netCDF file can all hold a variable."""
     name = name.translate(_SIGNS)
-    return as_coefficient(name) if name in ("chain", "draw", "", ".", "..") else name
+    if name in ("chain", "draw", "", ".", ".."):
+        return as_coefficient(name)
+    encoded = name.encode(errors="replace")
+    if len(encoded) <= _LONGEST_NAME:
+        return name
+    # Both ends are kept, since a level's name is last. The digest keeps like names apart.
+    start, end = (part.decode(errors="ignore") for part in (encoded[:120], encoded[-80:]))
+    return f"{start}...{hashlib.sha256(encoded).hexdigest()[:12]}...{end}"
 
 
 def _aliases(stored: Iterable[str]) -> dict[str, str]:
@@ -45,17 +54,19 @@ def select(quantity: Any, labels: Labels) -> tuple[str, Callable[[Mapping[str, A
         return function_name(quantity), lambda variables: apply_to_points(
             quantity, {alias: variables[name] for alias, name in aliases.items()}
         )
-    match = re.fullmatch(r"(.+?)\[(.*)\]", str(quantity))
-    if quantity in aliases or match is None:
-        name, keys = quantity, []
-    else:
-        name, keys = match[1], [key.strip().strip("'\"") for key in match[2].split(",")]
-    if name not in aliases:
+
+    def variable(name: str) -> str | None:
+        return aliases.get(name, aliases.get(stored_name(name)))
+
+    name, keys = variable(str(quantity)), []
+    whole, _, entry = str(quantity).partition("[")
+    if name is None and whole and entry.endswith("]"):
+        name, keys = variable(whole), [key.strip().strip("'\"") for key in entry[:-1].split(",")]
+    if name is None:
         raise ValueError(
             f"unknown quantity {quantity!r}; choose from {', '.join(labels)}, "
             "or pass a function of a dict of them"
         )
-    name = aliases[name]
     axes = [[str(label) for label in axis] for axis in labels[name]]
     if len(keys) != len(axes):
         example = f"{name}[{', '.join(axis[0] for axis in axes)}]" if axes else name

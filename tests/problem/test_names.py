@@ -172,3 +172,21 @@ def test_any_name_on_the_command_line(tmp_path):
     beta = least_squares(X, GROUP == 1)
     found = pd.read_csv(tmp_path / "out.csv")["estimate"].values
     assert found == approx([beta[1], np.exp(beta @ [1, 2, 1])], rel=1e-6)
+
+
+@pytest.mark.parametrize("long", ["x" * 300, "温" * 100])
+def test_a_name_too_long_for_netcdf(long, tmp_path):
+    import h5py
+
+    first, second, batch = (f"{long}{middle}{long}" for middle in "abc")
+    data = ld.Data(np.exp(LOGS), covariates={first: X, second: GROUP, batch: np.arange(24) % 4})
+    model = ld.Model("lognormal", data, formula=f"{first} + {second} + (1|{batch})")
+    posterior = model.posterior("metropolis", seed=1, draws=30, tune=30, chains=1, check=False)
+    posterior.save(path := tmp_path / "fit.nc")
+    with h5py.File(path) as file:
+        paths = []
+        file.visit(paths.append)
+    assert max(len(name.encode()) for own in paths for name in own.split("/")) <= 255
+    for again in (ld.load(path), estimators.from_draws(az.from_netcdf(path))):
+        for name in (first, second, f"sd({batch})"):
+            assert again.estimate(name).value == approx(posterior.estimate(name).value)
