@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,9 @@ from .output import Exit, complain, emit
 
 # Each has add_to(subcommands), which sets a run(arguments) that returns the exit code.
 _SUBCOMMANDS = (_fit, _rank, _simulate)
+
+# Our own warnings that no table carries: no compiler, a lost worker, a doubt over a file of steps.
+_PASSED_ON = r"(?s).*runs its formulas in NumPy|A worker failed|the further table "
 
 _EXIT_CODES = """\
 exit codes:
@@ -42,15 +46,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show(message: Warning | str, *_: object, **__: object) -> None:
+    if re.match(_PASSED_ON, str(message)):
+        complain(f"warning: {message}")
+
+
 @contextmanager
 def _quiet_libraries() -> Iterator[None]:
-    """Every doubt about a result is in its table, and the rest is no concern of the user's."""
+    """Every doubt about a result is in its table, so only ``_PASSED_ON`` warnings are shown."""
     level = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:
-        # Recording also catches the warnings of a library that adds a filter of its own.
-        with warnings.catch_warnings(record=True):
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            warnings.filterwarnings("default", _PASSED_ON)
+            warnings.showwarning = _show  # since a library may add a filter of its own
             yield
     finally:
         logging.disable(level)

@@ -147,7 +147,7 @@ def read_columns(source: Any, needed: str) -> pd.DataFrame:
     except DataError as error:
         raise DataError(f"{_name(source)}: {error}") from None
     assert frame is not None
-    warn(_name(source) or "the table", doubtful_reading(table.doubts))
+    warn(f"the further table {_name(source)}", doubtful_reading(table.doubts))
     return frame.rename(columns={column.name: needed})
 
 
