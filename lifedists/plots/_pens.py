@@ -15,7 +15,7 @@ from estimators.numerics import Array
 
 from .._inference.maximum import FITS
 from ._results import Band, method_of
-from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, is_new, plain, title
+from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, entry, is_new, plain, title
 from ._subjects import Subject
 
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
@@ -53,9 +53,9 @@ def joined(*parts: Any) -> str:
 
 
 def unused(ax: Axes, text: str) -> str:
-    """The text, with a number if the legend has it already."""
+    """The text as an artist's label, with a number if the legend has it already."""
     texts = (f"{text} ({number})" if number > 1 else text for number in count(1))
-    return next(each for each in texts if is_new(ax, each))
+    return entry(next(each for each in texts if is_new(ax, each)))
 
 
 class MethodPen:

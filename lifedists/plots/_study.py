@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .._studies import Study
 from ._pens import MethodPen, given_colors
-from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
+from ._style import GREY, MARKERS, NAMES, axes, entry, legend, log_axis, plain, remark, title
 
 _APART = 1.03  # the methods stand side by side at each size, so that no error bar hides another
 _MEASURES = {
@@ -104,7 +104,8 @@ def study(
     if variant.max():
         for (_, part), style in zip(table.groupby(variant), cycle(styles)):
             plans = part["plan"].unique()
-            ax.plot([], [], style, color=GREY, label=plans[0] + ", …" * (len(plans) > 1))
+            text = plain(plans[0]) + ", …" * (len(plans) > 1)
+            ax.plot([], [], style, color=GREY, label=entry(text))
     if measure == "coverage" and (nominal := study.prob) is not None:
         ax.axhline(nominal, color=GREY, linestyle=":", linewidth=1, label=f"nominal {nominal:g}")
     if table["failed"].any():

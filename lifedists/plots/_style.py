@@ -45,6 +45,7 @@ LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}  # the methods w
 MARKERS = dict(zip(COLORS, "s^vDoPX*ph", strict=True))
 GREY = "#6b6b6b"
 CURVE = "curve"
+_NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -62,12 +63,17 @@ def plain(text: Any) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)).replace("$", r"\$")
 
 
+def entry(text: str) -> str:
+    """An artist's label for this text. Matplotlib would leave out one that begins with "_"."""
+    return _NO_WIDTH + text if text.startswith("_") else text
+
+
 def title(ax: Axes, text: str) -> None:
     ax.set_title(textwrap.fill(plain(text), 70), loc="left", fontsize="medium")
 
 
-def _after_curves(entry: tuple[Any, str]) -> bool:
-    return entry[0].get_gid() != CURVE
+def _after_curves(pair: tuple[Any, str]) -> bool:
+    return pair[0].get_gid() != CURVE
 
 
 def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
@@ -77,17 +83,19 @@ def legend(ax: Axes, *, beside: bool = False, **options: Any) -> None:
     entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=_after_curves)
     if entries:
         look = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7, "loc": "best"}
-        ax.legend(*zip(*entries, strict=True), **look | options)
+        drawn = ax.legend(*zip(*entries, strict=True), **look | options)
+        for text in drawn.get_texts():
+            text.set_text(text.get_text().removeprefix(_NO_WIDTH))
 
 
 def is_new(ax: Axes, label: str) -> bool:
-    return label not in ax.get_legend_handles_labels()[1]
+    return entry(label) not in ax.get_legend_handles_labels()[1]
 
 
 def remark(ax: Axes, text: str) -> None:
     """A line of the legend with no mark."""
     if is_new(ax, text):
-        ax.plot([], [], " ", label=text)
+        ax.plot([], [], " ", label=entry(text))
 
 
 def doubts(ax: Axes, notes: Iterable[Note]) -> None:
