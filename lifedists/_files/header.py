@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .._errors import DataError
-from .names import UNITS, plain, side_of, understand
+from .names import UNITS, plain, same_unit, side_of, understand
 from .periods import names_shipments, period
 from .refusals import option, shown
 from .table import MISSING
@@ -104,8 +104,15 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
     if not (timed or bracketed or ruled) or any(map(is_figure, units)):
         return Header(names, index + 1, score)
     for column, (name, unit) in enumerate(zip(names, units, strict=False)):
-        if unit.strip("-") and understand(name).role in _TIMES | {"entry", "cutoff"}:
+        understood = understand(name)
+        if not unit.strip("-") or understood.role not in _TIMES | {"entry", "cutoff"}:
+            continue
+        if not (understood.unit and name.endswith((")", "]"))):
             names[column] = f"{name} ({unit})"
+        elif not same_unit(understood.unit, unit):
+            raise DataError(
+                f"column {shown(name)} has the unit {shown(unit)} below it; correct one of the two"
+            )
     return Header(names, index + 2, score)
 
 

@@ -11,6 +11,7 @@ from pytest import approx
 from saving import read
 
 from estimators import EstimateWarning
+from lifedists import DataError
 
 pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("error::estimators.EstimateWarning")]
 each_kind = pytest.mark.parametrize("kind", ["xlsx", "xls"])
@@ -157,3 +158,11 @@ def test_a_hidden_row_beside_another_doubt():
     rows = [["time", "flag"], [5, 1], [7, 0], [9, 1], [12, 0]]
     with pytest.warns(EstimateWarning, match="Row 3 is hidden .*; also, .*flag"):
         read(workbook("xlsx", rows, hidden=[3]))
+
+
+@each_kind
+def test_a_row_of_units_below_names_that_have_them(kind):
+    rows = [["Time (h)", "status"], ["hours"], [5, "F"], [7, "S"]]
+    assert read(workbook(kind, rows)).unit == "h"
+    with pytest.raises(DataError, match="has the unit 'days' below it"):
+        read(workbook(kind, [rows[0], ["days"], *rows[2:]]))
