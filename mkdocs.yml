@@ -93,6 +93,7 @@ nav:
       - studies.md
       - plots.md
       - command-line.md
+      - limits.md
   - API:
       - api/model.md
       - api/data.md

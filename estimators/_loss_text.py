@@ -91,13 +91,17 @@ _FORMS: dict[str, Callable[..., Loss]] = {
     "balanced(loss,weight,target)": Balanced,
 }
 _OTHER_NAMES = {"squared_log": "squared_log_error", "k": "k_loss", "de_groot": "degroot"}
+_LONGEST = 1_000  # characters in the text of a loss
 
 
 def _parts(text: str) -> tuple[str, list[str]]:
-    if not (match := re.fullmatch(r"\s*(\w[\w -]*?)\s*(?:\((.*)\))?\s*", text)):
+    """A loss's name and the texts of its constants. The name is empty if it cannot be read."""
+    name, opens, rest = text.strip().partition("(")
+    if opens and not rest.endswith(")"):
         return "", []
-    name = re.sub(r"[ -]", "_", match[1].lower())
-    return _OTHER_NAMES.get(name, name), re.split(r",(?![^(]*\))", match[2]) if match[2] else []
+    name, inside = re.sub(r"[ -]", "_", name.strip().lower()), rest[:-1]
+    # A comma within the brackets of an inner loss belongs to that loss.
+    return _OTHER_NAMES.get(name, name), re.split(r",(?![^(]*\))", inside) if inside else []
 
 
 def as_loss(loss: Any) -> Loss:
@@ -108,14 +112,19 @@ def as_loss(loss: Any) -> Loss:
         raise ValueError(f"the loss {loss.__name__} needs calling, with any constants it takes")
     if callable(loss):
         return CustomLoss(loss)
-    name, constants = _parts(str(loss))
+    if len(text := str(loss).strip()) > _LONGEST:
+        raise ValueError(
+            f"a loss may have at most {_LONGEST:,} characters, but {text[:20]!r}... "
+            f"has {len(text):,}"
+        )
+    name, constants = _parts(text)
     forms = [form for form in _FORMS if _parts(form)[0] == name]
     if not forms:
         raise ValueError(f"unknown loss {loss!r}; choose from {', '.join(_FORMS)}")
     try:
         (form,) = (form for form in forms if len(_parts(form)[1]) == len(constants))
         pairs = zip(_parts(form)[1], constants, strict=True)
-        arguments = [text if role == "loss" else float(text) for role, text in pairs]
+        arguments = [own if role == "loss" else float(own) for role, own in pairs]
     except ValueError:
         message = f"cannot read the loss {loss!r}; write it as {' or '.join(forms)}, with numbers"
         raise ValueError(message) from None

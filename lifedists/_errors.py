@@ -16,7 +16,9 @@ class NoMaximumError(ValueError):
 def whole_number(
     name: str, value: Any, least: int = 1, most: float = inf, error: type[ValueError] = ValueError
 ) -> int:
-    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1 != 0:
+    # The comparisons are exact, since a whole number may be too large for a float.
+    number: Any = value
+    if not isinstance(value, Real) or not least <= number <= most or number == inf or number % 1:
         limit = f"from {least} to {most}" if most < inf else f"at least {least}"
         raise error(f"{name} is {value!r}; it must be a whole number, {limit}")
     return int(value)  # type: ignore[call-overload]

@@ -12,8 +12,10 @@ MOST_TUNING_STEPS = 100_000_000  # in all chains together
 MOST_VALUES = 100_000_000  # draws times parameters, or draws times units
 
 MOST_REPLICATES = 100_000_000  # of one setting of a study
-MOST_REFITS = 1_000_000  # of a bootstrap
-MOST_SIMULATED_ROWS = 10_000_000  # of one sample from a plan
+MOST_REFITS = 10_000_000  # of a bootstrap
+MOST_PLANNED_UNITS = 100_000_000  # of a plan that keeps anything for each unit
+MOST_SIMULATED_ROWS = 10_000_000  # lifetimes that are drawn for one sample
+MOST_RUNS = 100_000  # in one plot: a sampler's runs or steps, or replicated tests
 
 LONGEST_QUANTITY = 1_000  # characters
 LONGEST_FORMULA = 50_000  # characters

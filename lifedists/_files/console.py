@@ -8,7 +8,7 @@ from .._errors import DataError
 from .refusals import check_rows, shown
 from .table import TEXT, Column, Table
 
-_START = r"[ \t]*(?:##|#>)?[ \t]*"  # knitr and reprex put these before each line of output
+_START = r"[ \t]*+(?:##|#>)?[ \t]*+"  # knitr and reprex put these before each line of output
 _LINE = re.compile(rf"{_START}\[(\d{{1,9}})\]\s(.*)")
 _PROMPT = re.compile(r"\s*(?:[>+](?:\s.*)?)?")
 _ITEM = re.compile(r"[\[(][^\[\]()]*\]|\S+")

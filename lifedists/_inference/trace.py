@@ -16,8 +16,6 @@ from .._problem.problem import Problem
 from .prior_draws import prior_draws
 from .sampling import Run, Sample
 
-_MOST_VALUES = 100_000_000
-
 
 class _Layout:
     """The variables of a trace, with their dimensions and the labels along those."""
@@ -30,14 +28,14 @@ class _Layout:
     def add(self, name: str, values: Array, dim: str, labels: list[str]) -> None:
         name, dim = stored_name(name), stored_name(dim)
         while name in self.posterior or name in self.coords:
-            name += "_"
+            name = stored_name(f"{name}_")
         while self.coords.get(dim, labels) != labels or dim in (
             name,
             "unit",
             "row",
             *self.posterior,
         ):
-            dim = f"{name}_{dim}"
+            dim = stored_name(f"{name}_{dim}")
         self.posterior[name], self.dims[name], self.coords[dim] = values, [dim], labels
 
 
@@ -90,13 +88,7 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     rows, by_unit = pointwise_rows(data)
     if run.log_likelihood and problem.is_spaced:
         raise MethodError("Spacings give no term to each unit, so leave out log_likelihood.")
-    if (run.log_likelihood or run.predictive or run.prior) and len(points) * len(
-        rows
-    ) > _MOST_VALUES:
-        raise ValueError(
-            f"{len(points):,} draws for each of {len(rows):,} units would not fit in memory; "
-            "take fewer draws, or leave out log_likelihood, predictive and prior"
-        )
+    run.check_room(problem)
     # Streams of their own, so that asking for more changes no other draw.
     *_, predictive_rng, effect_rng, prior_rng = np.random.default_rng(run.seed).spawn(
         run.chains + 3

@@ -12,13 +12,14 @@ from estimators.numerics import Array
 from .._data.layout import unit_table
 from ._plan import Plan
 from ._samples import Samples
-from ._source import Units
+from ._source import Units, check_simulated
 
 
 def with_covariates(plan: Plan, covariates: Any) -> Plan:
     """The plan for units that have these covariates, beside any that it gives them itself."""
     if plan.records:
         raise ValueError(f"plan: {plan} takes no covariates, since its units must be alike")
+    check_simulated(plan.n)
     table = unit_table(covariates, plan.n, f" of {plan}")
     if plan._covariates is not None:
         if both := [name for name in table if name in plan._covariates]:
@@ -43,6 +44,7 @@ def at_levels(plan: Plan | Sequence[Plan], levels: Mapping[str, Any] | pd.DataFr
     plans: list[Any] = list(plan) if isinstance(plan, list | tuple) else [plan] * len(table)
     if len(plans) != len(table) or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give one plan, or one for each of the {len(table)} levels")
+    check_simulated(sum(each.n for each in plans))
     tests = [
         with_covariates(p, row) for p, row in zip(plans, table.to_dict("records"), strict=True)
     ]

@@ -15,7 +15,7 @@ from estimators.numerics import Array, other_tail
 from .._data import named_rules
 from .._data.rules import Rules, planned_counts
 from .._errors import whole_number
-from ._plan import Plan, label, ruled
+from ._plan import Plan, label, planned_units, ruled
 from ._samples import Samples, censored
 from ._source import Source, Units
 
@@ -64,7 +64,7 @@ def hybrid_type2(n: int, r: int, end: float) -> Plan:
 
 def general_progressive(removed: ArrayLike, unseen: int) -> Plan:
     """Progressive Type II censoring that begins after ``unseen`` failures have been missed."""
-    counts, unseen = planned_counts(removed), whole_number("plan: unseen", unseen, 0)
+    counts, unseen = planned_counts(removed), planned_units("unseen", unseen, 0)
     every = np.append(np.zeros(unseen), counts)
     whole = progressive(every)
 
@@ -84,7 +84,7 @@ def general_progressive(removed: ArrayLike, unseen: int) -> Plan:
 
 def doubly_censored(n: int, r: int, unseen: int) -> Plan:
     """``n`` units, of which the first ``unseen`` failures are missed and the next ``r`` seen."""
-    n = whole_number("plan: n", n)
+    n = planned_units("n", n)
     unseen = whole_number("plan: unseen", unseen, 0, n - 1)
     r = whole_number("plan: r", r, 1, n - unseen)
 
@@ -155,7 +155,7 @@ def progressive_hybrid(removed: ArrayLike, end: float) -> Plan:
 
 def records(n: int, kind: str = "lower", k: int = 1) -> Plan:
     """The first ``n`` lower or upper records; with ``k``, those of the k-th extreme."""
-    n, k, lower = whole_number("plan: n", n), whole_number("plan: k", k), kind == "lower"
+    n, k, lower = planned_units("n", n), whole_number("plan: k", k), kind == "lower"
     if kind not in ("lower", "upper"):
         raise ValueError(f"plan: kind is {kind!r}; choose from lower, upper")
 

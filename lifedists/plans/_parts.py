@@ -13,9 +13,9 @@ from .._data.labels import label_of
 from .._data.rules import planned_time
 from .._data.steps import read_steps
 from .._errors import whole_number
-from ._plan import Plan, label
+from ._plan import Plan, label, planned_units
 from ._samples import Samples
-from ._source import Source, Units
+from ._source import Source, Units, check_simulated
 
 _MOST_REPAIRS = 10_000
 
@@ -52,6 +52,7 @@ def jointly(plan: Plan, sizes: Mapping[Any, int]) -> Plan:
         raise ValueError(
             f"plan: the sizes add up to {sum(own.values())}, which does not suit {plan}"
         )
+    check_simulated(plan.n)
     name = f"jointly({plan}, {', '.join(f'{key}={n}' for key, n in own.items())})"
     return replace(plan, label=name, _rows=max(plan._rows, plan.n), _sizes=own)
 
@@ -70,6 +71,7 @@ def step_stress(plan: Plan, steps: Any) -> Plan:
     The last step lasts for as long as the test does.
     """
     _check(plan)
+    check_simulated(plan.n)
     own = read_steps(Columns(), steps, np.zeros(plan.n))
     until = own.until.copy()
     until[own.first[1:] - 1] = np.inf
@@ -81,11 +83,11 @@ def step_stress(plan: Plan, steps: Any) -> Plan:
 
 def repairs(systems: int, end: float | None = None, r: int | None = None) -> Plan:
     """Repairable systems, each watched until the time ``end`` or until its ``r``-th repair."""
-    systems = whole_number("plan: systems", systems)
+    systems = planned_units("systems", systems)
     if (end is None) == (r is None):
         raise ValueError("plan: give either end, a time, or r, a number of repairs")
     stop = np.array([np.inf if end is None else planned_time("end", end)], dtype=float).ravel()
-    most = _MOST_REPAIRS if r is None else whole_number("plan: r", r)
+    most = _MOST_REPAIRS if r is None else planned_units("r", r)
 
     def collect(source: Source) -> Samples:
         # In cumulative hazard, repairs come as a Poisson process of rate 1.
@@ -93,6 +95,7 @@ def repairs(systems: int, end: float | None = None, r: int | None = None) -> Pla
         if r is None and not reach < _MOST_REPAIRS:
             raise ValueError(f"plan: a system would need over {_MOST_REPAIRS:,} repairs by {end:g}")
         length, parts = most if r else int(reach + 8 * np.sqrt(reach) + 15), []
+        check_simulated(systems * length)
         for _ in range(systems):
             times = source.times(np.cumsum(source.exponentials(length), axis=1))
             seen, previous = times <= stop, np.insert(times[:, :-1], 0, 0.0, axis=1)

@@ -17,9 +17,10 @@ from .._data.layout import Scheme
 from .._data.rules import Rules
 from .._data.steps import Steps
 from .._errors import whole_number
+from .._limits import MOST_PLANNED_UNITS, MOST_REPLICATES, check_limit
 from .._manners.spelling import forgiving
 from ._samples import Samples, censored
-from ._source import Source, Units, Window
+from ._source import Source, Units, Window, check_simulated
 
 if TYPE_CHECKING:
     from ..families import Family
@@ -71,6 +72,7 @@ class Plan:
 
     def _run(self, units: Units) -> Samples:
         """Samples with a column for each unit, in the units' order."""
+        check_simulated(self.n)
         samples = self._observe(units.lifetimes(self._window), units)
         if np.any(np.isinf(samples.lower) & (samples.count > 0)):
             raise ValueError(
@@ -145,6 +147,7 @@ class Plan:
                 f"{self.label} has {self.n} records, and is not a test with a duration"
             )
         replicates, rng = whole_number("replicates", replicates, 2), np.random.default_rng(seed)
+        check_limit("replicates", replicates, MOST_REPLICATES, "take fewer")
         size, found = max(_CELLS_AT_ONCE // self._rows, 1), []
         for first in range(0, replicates, size):
             samples = self._simulated(family, truth, min(size, replicates - first), rng)
@@ -154,6 +157,13 @@ class Plan:
         values = np.concatenate(found, axis=1)
         errors = values.std(axis=1, ddof=1) / np.sqrt(replicates)
         return Expectation(*values.mean(axis=1).tolist(), *errors.tolist())
+
+
+def planned_units(name: str, value: Any, least: int = 1) -> int:
+    """A number of units, for each of which the plan will keep something."""
+    units = whole_number(f"plan: {name}", value, least)
+    check_limit(f"plan: {name}", units, MOST_PLANNED_UNITS, "plan fewer units")
+    return units
 
 
 def label(name: str, /, **shown: Any) -> str:

@@ -8,7 +8,15 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
+from .._limits import MOST_SIMULATED_ROWS, check_limit
+
 Window: TypeAlias = tuple[Array, Array] | None
+
+
+def check_simulated(lifetimes: int) -> None:
+    """Raise ValueError if one sample would need too many lifetimes to be drawn."""
+    what = "plan: the number of lifetimes in a sample"
+    check_limit(what, lifetimes, MOST_SIMULATED_ROWS, "plan fewer units")
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Source:
         self.traits = family.traits
 
     def exponentials(self, length: int) -> Array:
+        check_simulated(length)
         return self.rng.standard_exponential((self.size, length))
 
     @quiet
@@ -84,6 +93,8 @@ class Source:
         )
 
     def units(self, n: int) -> Units:
+        check_simulated(n)
+
         def draw(which: Array, window: Window, hazard: float) -> Array:
             if window is not None:
                 return self.within(*window)

@@ -9,7 +9,7 @@ from estimators.numerics import Array
 
 from .._data.rules import planned_counts, planned_times
 from .._errors import whole_number
-from ._plan import Plan, label
+from ._plan import Plan, label, planned_units
 from ._samples import Samples, censored
 from ._source import Source, Units
 
@@ -47,7 +47,7 @@ def _inspected(lives: Array, leaves: Any, stages: Array) -> Samples:
 
 def progressive_type1(n: int, times: ArrayLike, removed: ArrayLike) -> Plan:
     """Up to ``removed[j]`` survivors leave at ``times[j]``, and all the rest at the last time."""
-    n, stages = whole_number("plan: n", n), planned_times("times", times)
+    n, stages = planned_units("n", n), planned_times("times", times)
     counts = _for_each_stage("removed", planned_counts(removed, may_be_empty=True), stages)
 
     def observe(lives: Array, units: Units) -> Samples:
@@ -64,7 +64,7 @@ def progressive_interval(
 
     At each before it, up to ``removed[j]`` survivors leave, or ``shares[j]`` of them, rounded down.
     """
-    n, stages = whole_number("plan: n", n), planned_times("times", times)
+    n, stages = planned_units("n", n), planned_times("times", times)
     if (removed is None) == (shares is None):
         raise ValueError("plan: give either removed, as counts, or shares, from 0 to 1")
     counts = parts = np.zeros(len(stages) - 1)
@@ -110,7 +110,7 @@ def random_censoring(n: int, share: float | None = None, *, by: Any = None) -> P
     Give either the expected ``share`` of censored units, for which the hazard of withdrawal is
     proportional to that of failure, or ``by``, a frozen SciPy distribution of withdrawal times.
     """
-    n = whole_number("plan: n", n)
+    n = planned_units("n", n)
     if (share is None) == (by is None) or not (
         hasattr(by, "rvs") if share is None else 0 < share < 1
     ):
@@ -135,7 +135,7 @@ def _spell_distribution(frozen: Any) -> str:
 
 def truncated(n: int, entry: ArrayLike = 0.0, cutoff: ArrayLike = np.inf) -> Plan:
     """``n`` failures, each seen only because it fell between its ``entry`` and ``cutoff``."""
-    n = whole_number("plan: n", n)
+    n = planned_units("n", n)
     if {np.size(entry), np.size(cutoff)} - {1, n}:
         raise ValueError(
             f"plan: entry and cutoff must each be one time, or one for each of {n} units"
@@ -157,6 +157,8 @@ def ranked_set(k: int, cycles: int = 1, ranks: ArrayLike | None = None) -> Plan:
     A cycle has a set for each of the ``ranks``, by default 1 to ``k``. The ranking is perfect.
     """
     k, cycles = whole_number("plan: k", k), whole_number("plan: cycles", cycles)
+    set_count = cycles * (k if ranks is None else np.size(ranks))
+    planned_units("the number of units in all the sets", k * set_count, least=0)
     cycle = np.arange(1, k + 1) if ranks is None else planned_counts(ranks, "ranks").astype(int)
     if not np.all((cycle >= 1) & (cycle <= k)):
         raise ValueError(f"plan: ranks is {ranks!r}; each must be from 1 to k = {k}")

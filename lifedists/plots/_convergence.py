@@ -17,6 +17,7 @@ from .._data import Data
 from .._errors import whole_number
 from .._inference.maximum import FITS
 from .._inference.methods import DRAWN, SAMPLERS
+from .._limits import MOST_RUNS, MOST_SIMULATED_ROWS
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
@@ -101,11 +102,13 @@ def convergence(
         family_named(family),
         chosen_methods(_USUAL if methods is None else methods, {}),
     )
-    n = np.unique([whole_number("a size", size) for size in sizes])
+    n = np.unique([whole_number("a size", size, most=MOST_SIMULATED_ROWS) for size in sizes])
     if len(n) < 2 or chosen == ["exact"]:
         raise ValueError("give at least two sizes, and a method other than exact")
     errors: dict[str, list[float]] = {method: [] for method in chosen if method != "exact"}
-    seeds = np.random.default_rng(seed).integers(2**63, size=(len(n), whole_number("runs", runs)))
+    seeds = np.random.default_rng(seed).integers(
+        2**63, size=(len(n), whole_number("runs", runs, most=MOST_RUNS))
+    )
     for size, own in zip(n, seeds, strict=True):
         sample = _even_sample(family, {**(fixed or {}), **truth}, size)
         problem = problem_of(Model(family, sample, prior, fixed))
@@ -163,7 +166,9 @@ def efficiency(
     problem = problem_of(model_of(source)).suited_to([at := one_condition(at)])
     chosen = chosen_methods(_USUAL if methods is None else methods, {})
     asked = problem.quantity(quantity, at), as_loss(loss)
-    seeds = np.random.default_rng(seed).integers(2**63, size=whole_number("runs", runs))
+    seeds = np.random.default_rng(seed).integers(
+        2**63, size=whole_number("runs", runs, most=MOST_RUNS)
+    )
     exact, ax = _truth(problem, asked), axes(ax, (7.6, 4.2))
     pen = MethodPen(ax, chosen, label, color)
     for method in (method for method in chosen if method != "exact"):

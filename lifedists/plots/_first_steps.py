@@ -10,6 +10,7 @@ from estimators.numerics import quiet
 from .._errors import whole_number
 from .._inference.sampling import Run, sample_metropolis, sample_nuts
 from .._inference.sampling.run import pulled_in, whitening
+from .._limits import MOST_RUNS
 from ._contours import contours
 from ._pens import MethodPen
 from ._results import problem_for
@@ -33,7 +34,7 @@ def first_steps(
     Neither is tuned, and Metropolis takes no Gibbs step. The legend counts the steps that moved.
     """
     problem, rng = problem_for(source), np.random.default_rng(seed)
-    steps = whole_number("steps", steps)
+    steps = whole_number("steps", steps, most=MOST_RUNS)
     ax = contours(source, x, y, ax, methods=["exact"], label=label)
     centre, covariance = whitening(problem)
     root = np.linalg.cholesky(covariance)

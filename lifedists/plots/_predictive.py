@@ -15,6 +15,7 @@ from .._data import Data
 from .._data.layout import Scheme
 from .._errors import DataError
 from .._inference.replicates.own_plan import plan_of, repeat, repeat_histories
+from .._limits import MOST_RUNS, check_limit
 from .._results.posterior import Posterior
 from ._empirical import last_time, repairs_path, steps_of, survival_path
 from ._moving import sample_of
@@ -96,6 +97,7 @@ def predictive_check(
         )
     if not isinstance(replicates, int | np.integer) or replicates < 1:
         raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
+    check_limit("replicates", replicates, MOST_RUNS, "take fewer")
     structure, rng = posterior._problem.structure, np.random.default_rng(seed)
     each = subjects(posterior, None, structure.labels or None if of is None else of)
     colors, repaired = given_colors(color, len(each)), each[0].sample._systems is not None

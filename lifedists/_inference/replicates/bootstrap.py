@@ -9,6 +9,7 @@ import numpy as np
 from estimators import MethodError, Note
 from estimators.numerics import Array, Quantity, quiet
 
+from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
 from ..identification import standard_error
@@ -31,6 +32,7 @@ class Refits:
     @quiet
     def of(cls, problem: Problem, point: Array, count: int, rows: int, tests: Repeat) -> "Refits":
         """``rows`` is about the size of one sample."""
+        check_limit("the number of bootstrap refits", count, MOST_REFITS, "take fewer")
         stacks, size = [], max(1, _ROWS_AT_ONCE // rows)
         for first in range(0, count, size):
             starts = np.tile(point, (min(size, count - first), 1))

@@ -27,6 +27,7 @@ _BEST_RATE = 0.44
 def sample_metropolis(problem: Problem, run: Run, sampler: str, *, gibbs: bool) -> Sample:
     if sampler not in ("compiled", "pymc"):
         raise ValueError(f"unknown sampler {sampler!r} for metropolis; choose from compiled, pymc")
+    run.check_room(problem)
     centre, covariance = whitening(problem)
     conjugate = conjugate_of(problem) if gibbs else None
     found = sampler == "compiled" and run_chains(

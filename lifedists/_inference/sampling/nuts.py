@@ -8,6 +8,7 @@ import pymc as pm
 from estimators import MethodError
 from estimators.numerics import Array, quiet
 
+from ..._limits import MOST_DRAWS, check_limit
 from ..._problem.problem import Problem
 from .callbacks import own_errors
 from .native import native_model
@@ -34,6 +35,11 @@ def sample_nuts(
         raise ValueError(f"unknown sampler {sampler!r}; choose from nutpie, pymc")
     if not 0 < target_accept < 1:
         raise ValueError(f"target_accept is {target_accept}; it must lie between 0 and 1")
+    run.check_room(problem)
+    if sampler == "nutpie":  # which keeps its tuning steps too
+        check_limit(
+            "draws and tune, times chains,", run.kept + run.tuning, MOST_DRAWS, "take fewer"
+        )
     centre, covariance = whitening(problem)
     axes, rng = np.linalg.cholesky(covariance), np.random.default_rng(run.seed)
 

@@ -10,7 +10,9 @@ import numpy as np
 from estimators import MethodError
 from estimators.numerics import Array
 
+from ..._limits import MOST_CHAINS, MOST_DRAWS, MOST_TUNING_STEPS, MOST_VALUES, check_limit
 from ..._manners.progress import Bar
+from ..._problem.pointwise import pointwise_rows
 from ..._problem.problem import Problem
 from ..peaks import modes_of, starts_of
 
@@ -39,6 +41,34 @@ class Run:
                 )
         if isinstance(self.seed, Integral) and self.seed < 0:
             raise ValueError(f"seed is {self.seed}; it must not be negative")
+        check_limit("chains", self.chains, MOST_CHAINS, "take fewer")
+        check_limit("draws times chains", self.kept, MOST_DRAWS, "take fewer draws")
+        check_limit("tune times chains", self.tuning, MOST_TUNING_STEPS, "tune for fewer steps")
+
+    @property
+    def kept(self) -> int:
+        """The draws of all the chains."""
+        return int(self.chains) * int(self.draws)
+
+    @property
+    def tuning(self) -> int:
+        """The tuning steps of all the chains."""
+        return int(self.chains) * int(self.tune)
+
+    def check_room(self, problem: Problem) -> None:
+        """Raise ValueError if this run's trace of the problem would not fit in memory."""
+        laws = [cohort.law for cohort in problem.structure.cohorts]
+        effects = sum(len(law.batches.labels) for law in laws if law.batches)
+        values = self.kept * (problem.size + effects)
+        what = "draws times chains times parameters" + (" and effects" if effects else "")
+        check_limit(what, values, MOST_VALUES, "take fewer draws")
+        if self.log_likelihood or self.predictive or self.prior:
+            units = len(pointwise_rows(problem.data)[0])
+            advice = (
+                "that would not fit in memory, so take fewer draws, or leave out log_likelihood, "
+                "predictive and prior"
+            )
+            check_limit("draws times chains times units", self.kept * units, MOST_VALUES, advice)
 
     def bar(self, method: str) -> Any:
         """By default the bar appears only once a run has proved long."""
