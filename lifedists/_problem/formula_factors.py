@@ -78,9 +78,7 @@ class _Factor:
 
     def eyring_terms(self, names: Mapping[str, Any]) -> list[Any]:
         """The value of each call of ``eyring`` in it."""
-        calls = [node for node in ast.walk(self._code) if isinstance(node, ast.Call)]
-        own = [call for call in calls if getattr(call.func, "id", None) == "eyring"]
-        return [self._value(call, names) for call in own]
+        return [self._value(call, names) for call in _calls_of(self._code, "eyring")]
 
     def _value(self, node: Any, names: Mapping[str, Any]) -> Any:
         if node in self._constants:
@@ -138,6 +136,11 @@ class _Factor:
         return _as_spanning(value) if node in self._spanning else value
 
 
+def _calls_of(code: ast.expr, *functions: str) -> list[ast.Call]:
+    calls = [node for node in ast.walk(code) if isinstance(node, ast.Call)]
+    return [call for call in calls if getattr(call.func, "id", None) in functions]
+
+
 def _spans_intercept(value: Any, source: Any) -> bool:
     """Whether it is a spline's basis that adds up to 1, or such a basis centred or scaled."""
     if not isinstance(value, dict) or len(value) < 2:
@@ -190,7 +193,7 @@ class Factors:
         It cannot be for a category, whose levels keep their names, or in the likes of ``a & b``.
         """
         code = self._formula.code[text]
-        if getattr(getattr(code, "func", None), "id", None) not in ("C", "hashed"):
+        if not _calls_of(code, "C", "hashed"):
             self._factors[text] = _Factor(code, self._rows, in_floats=True)
             with suppress(TypeError, LookupError):
                 return self._factors[text].at(names)

@@ -101,6 +101,7 @@ def test_eyring_divides_by_the_temperature_once(formula, interacts):
         "I((x > 2) & (g == 'a')) + I(n & 1) + np.maximum(temp, 100)",
         "I(-x % 1) + I({'a': 2}['a'] * temp) + I(x * ([3] * 2)[1])",
         "0 + x + g:temp",
+        "I(C(n))",
         "hashed(n, 2):x",
     ],
 )
