@@ -190,6 +190,8 @@ class _Builder:
     def is_centred(self, target: str, components: Sequence[Component], others: Any) -> bool:
         """A known value is that at covariates of zero, so there is then nothing to centre."""
         fixed = self.given.fixed if isinstance(self.given.fixed, Mapping) else {}
+        if target == HAZARD and not any(HAZARD in own.name_of for own in components):
+            return all(self.can_centre_hazard(own, {*fixed, *self.uncentred}, others) for own in components)
         for component in components:
             own = {name: plain for plain, name in component.name_of.items()}
             for name, (_, by) in self.moved_by(target, component).items():
@@ -199,6 +201,20 @@ class _Builder:
                 ):
                     return False
         return any(self.moved_by(target, component) for component in components)
+
+    def can_centre_hazard(self, component: Component, known: set[str], others: Any) -> bool:
+        """Whether free parameters of its own can take up the hazard ratio of the mean covariates.
+
+        Like components of a mixture are in the order that they have at covariates of zero.
+        """
+        plain = {name: own for own, name in component.name_of.items()}
+        shifts = component.hazard_shifts((), centred=True)
+        for shift in shifts:
+            is_known = {shift.target, plain[shift.target]} & known
+            is_shared = plain[shift.target] in self.given.shared
+            if is_known or is_shared or (shift.by and plain[shift.by] in others):
+                return False
+        return bool(shifts) and not component.family._traits.mixtures
 
     def covariates(self, formulas: Mapping[str, str], components: Sequence[Component]) -> Any:
         steps = self.data._steps
@@ -276,6 +292,7 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
     extras: dict[str, Extra] = {}
     aliases: dict[str, str] = {}
     shifts: dict[tuple[bool, str], Shift] = {}
+    of_hazard: list[Shift] = []
     recipes = []
     firsts = np.cumsum([0, *map(len, samples)]).tolist()
     for index, (label, component) in enumerate(zip(families, components, strict=True)):
@@ -302,6 +319,8 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
             entries += [Entry(slots[target], *term) for term in named]
             for name, power in moved.items():
                 shifts[target == TIME, name] = Shift(name, *power, named, centred[target])
+            if centred[target] and target == HAZARD and not moved:
+                of_hazard += component.hazard_shifts(named, centred=True)
             for key in component.family.params if target == TIME else ():
                 if component.name_of[key] in moved:
                     aliases |= {f"{key}~{name}": name for name in (*names, *wanted)}
@@ -318,7 +337,7 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
     if given.scored:
         extras[SCORE] = Extra(REAL, 0.0, 1e6)
     # The time scale's power may be a parameter that other covariates move, so it goes last.
-    ordered = [shifts[key] for key in sorted(shifts, key=lambda key: key[0])]
+    ordered = [shifts[key] for key in sorted(shifts, key=lambda key: key[0])] + of_hazard
     origin = covariates and covariates.origin
     parameters = Parameters(
         components,

@@ -62,7 +62,7 @@ class DefaultPrior:
 
     @cached_property
     def _move(self) -> Move:
-        return Move(self._parameters) if self.version == 1 else self._moves.to_mean()
+        return self._moves.to_baseline_hazard() if self.version == 1 else self._moves.to_mean()
 
     @cached_property
     def _coefficients(self) -> CoefficientPrior:

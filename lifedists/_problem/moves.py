@@ -7,7 +7,6 @@ from typing import Any
 
 from estimators.numerics import Array
 
-from ..families._hazard_scale import hazard_powers
 from .law import Law
 from .parameters import Component, Parameters, Shift, Terms
 from .structure import Structure
@@ -64,10 +63,7 @@ def _hazard_terms(component: Component, law: Law) -> Terms:
 
 def _hazard_shifts(parameters: Parameters, component: Component, terms: Terms) -> list[Shift]:
     """Empty unless free parameters of the component can take up its hazard ratio."""
-    name_of, shifts = component.name_of, []
-    for own, power in hazard_powers(component.family).items():
-        by = power.by and name_of[power.by]
-        shifts.append(Shift(name_of[own], power.factor, by, terms, False, power.exponent))
+    shifts = component.hazard_shifts(terms, centred=False)
     for shift in shifts:
         inputs = {shift.by, *(coefficient for coefficient, _ in terms)}
         users = [other for other in parameters.components if shift.target in other.names]
@@ -92,6 +88,8 @@ class Moves:
     def _of_hazard(self) -> tuple[tuple[Shift, ...], dict[int, Terms]]:
         shifts: list[Shift] = []
         left_over = {}
+        if any(shift.on_hazard for shift in self._parameters.shifts):  # they are centred
+            return (), {}
         pairs = zip(self._parameters.components, laws_of(self._structure), strict=True)
         for index, (component, law) in enumerate(pairs):
             if terms := _hazard_terms(component, law):
@@ -112,6 +110,11 @@ class Moves:
         """To where the covariates, as they were given, are zero."""
         centred = tuple(shift for shift in self._parameters.shifts if shift.centred)
         return Move(self._parameters, centred, self._parameters.origin)
+
+    def to_baseline_hazard(self) -> Move:
+        """To where the covariates on the hazard are zero, and no others have moved."""
+        of_hazard = tuple(shift for shift in self._parameters.shifts if shift.on_hazard)
+        return Move(self._parameters, of_hazard, self._parameters.origin)
 
     def to_mean(self) -> Move:
         """To the mean covariates, where a centred coordinate is already."""

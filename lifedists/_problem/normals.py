@@ -152,7 +152,10 @@ class Normal:
             terms.append(f"{location + 0:.4g}")
         constants = f"{' + '.join(terms).replace('+ -', '- ')}, {own.sd:.4g}"
         subject = f"asinh({name})" if domain == SIGNED else name
-        if name in parameters.centred | self.move.targets:
+        # A centred shift that the move makes takes the parameter away from the mean.
+        from_mean = {shift for shift in self.move.shifts if shift.centred}
+        to_mean = {*(shift for shift in parameters.shifts if shift.centred), *self.move.shifts}
+        if any(shift.target == name for shift in to_mean - from_mean):
             subject += " at the mean covariates"
         if domain.is_real or domain == SIGNED:
             return f"{subject} ~ Normal({constants}), the default"

@@ -15,6 +15,7 @@ import numpy as np
 from estimators.numerics import Array, Jet, quiet
 
 from ..families._domains import REAL, Domain
+from ..families._hazard_scale import hazard_powers
 from ..families._powers import split_power
 from ..families._time_scale import time_powers
 
@@ -28,6 +29,14 @@ class Component:
 
     family: Any
     names: tuple[str, ...]
+
+    def hazard_shifts(self, terms: Terms, *, centred: bool) -> "list[Shift]":
+        """How a log hazard ratio moves its parameters; empty if they cannot take that up."""
+        name_of = self.name_of
+        return [
+            Shift(name_of[own], factor, by and name_of[by], terms, centred, exponent, True)
+            for own, (factor, by, exponent) in hazard_powers(self.family).items()
+        ]
 
     @property
     def name_of(self) -> dict[str, str]:
@@ -53,6 +62,7 @@ class Shift:
     terms: Terms
     centred: bool
     exponent: int = 1
+    on_hazard: bool = False  # whether the predictor is the log of a hazard ratio
 
 
 def linear_predictor(terms: Terms, coordinates: Mapping[str, Any], row: Array) -> Any:

@@ -72,7 +72,7 @@ class PriorDensity:
         constants: Sequence[float] = (),
     ) -> None:
         self.parameters = parameters = structure.parameters
-        self._structure, moves = structure, Moves(structure)
+        self._structure, self.moves = structure, (moves := Moves(structure))
         self.condition = PriorCondition(structure, moves, at)
         factors = as_prior(prior)._factors(self.condition.unknowns)
         self.given: list[Factor] = [factor for factor in factors if factor.names]

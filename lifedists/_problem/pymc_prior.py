@@ -9,6 +9,7 @@ from estimators.marginals import as_coefficient, stored_name
 
 from ..families._family import as_double
 from ..families._logspace import Tensor
+from .moves import Move
 from .prior import PriorDensity
 
 Tensors = dict[str, Tensor]
@@ -16,7 +17,8 @@ Tensors = dict[str, Tensor]
 
 def _where_declared(prior: PriorDensity) -> dict[str, str]:
     """A suffix for each parameter whose variable is not for covariates of zero."""
-    centred, condition = prior.parameters.centred, prior.condition
+    shifts, condition = prior.parameters.shifts, prior.condition
+    centred = {shift.target for shift in shifts if shift.centred and not shift.on_hazard}
     suffixes = {name: "_at_mean" for name in prior.defaults if name in centred}
     if condition.at is not None:
         stated = (name for factor in prior.given for name in factor.names)
@@ -62,6 +64,7 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
     The values are those that the design's rows start from: for the mean covariates, if centred.
     """
     parameters, move = prior.parameters, prior.condition.move
+    move_to_zero = prior.moves.to_zero()
     labels, suffixes = _labels(prior, dim), _where_declared(prior)
     declared = labels | {name: name + suffix for name, suffix in suffixes.items()}
     stated = _declare_given(prior, declared)
@@ -83,10 +86,13 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
         normal(name, pt.add(constant, *pulls) if pulls else constant, sd)
     # How far covariates move a time scale, and where its default lies, may depend on the shapes.
     for name in sorted(parameters.names, key=lambda name: bool(parameters.time_power(name)[0])):
+        to_variable = move
         if name in normals:
-            normal(name, normals[name].mean(coordinates), normals[name].sd)
-        elif name in move.targets:
-            coordinates[name] = coordinates[name] - move.amount(name, coordinates)
+            to_variable = Move(parameters) if name in suffixes else move_to_zero
+            mean = normals[name].mean(coordinates) + to_variable.amount(name, coordinates)
+            normal(name, mean, normals[name].sd)
+        if name in to_variable.targets:
+            coordinates[name] = coordinates[name] - to_variable.amount(name, coordinates)
             values[name] = parameters.value(name, coordinates[name])
 
     at_zero = parameters.at_row(coordinates)
