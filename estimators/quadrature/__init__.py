@@ -2,7 +2,7 @@
 
 from ._budget import spend
 from ._gamma_mixture import GammaMixture
-from ._integrand import EDGE, Effort, Integrand, Tilt
+from ._integrand import EDGE, LARGEST_LOG, Effort, Integrand, Tilt
 from ._integrated import integrated, probability_after
 from ._lattice import MAX_OWNERS, DivergenceError, Frame, TooLargeError, draw, find, own
 from ._level_sets import weighted_quantile
@@ -11,6 +11,7 @@ from ._stacked import OnNodes, StackedQuadrature, Verdict
 
 __all__ = [
     "EDGE",
+    "LARGEST_LOG",
     "MAX_DIMENSIONS",
     "MAX_OWNERS",
     "DivergenceError",

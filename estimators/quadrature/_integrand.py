@@ -17,6 +17,7 @@ Tilt = Callable[[Array], Array]
 """From points (M, p): the log of a factor on the density."""
 
 EDGE = 690.0  # a coordinate beyond which its exponential leaves double precision
+LARGEST_LOG = 1e14  # of a density, beyond which its rounding is over a few percent
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,15 @@ class Integrand:
                 whose = np.repeat(owners[which], len(coordinates) // len(at))
                 return self._evaluate(coordinates, whose)[2]
 
-            return differentiate(height, at, 0.03 * axes[owners[which]])
+            return differentiate(height, at, steps[which, None, None] * axes[owners[which]])
 
         heights = np.full(len(centre), np.nan)
         for _ in range(2):  # the second pass takes its differences on the peak's own scale
             if not len(owners):
                 return Frame.of(centre, axes), heights
+            # The differences must stand clear of the rounding in a large log-density.
+            size = np.nan_to_num(np.abs(self._evaluate(centre[owners], owners)[2]), posinf=0)
+            steps = np.clip(np.sqrt(1e-13 * size), 0.03, 3.0)
             top = climb(jet, centre[owners], tolerance=1e-3, iterations=100)
             peak, owners = top.peak(top.regular), owners[top.regular]
             centre[owners], axes[owners] = peak.point, peak.short_axes
@@ -167,7 +171,7 @@ class _Filler:
             np.fmax.at(top, owners, layer[-1])
             if len(layers) == 1:  # the fill starts at the peaks, so a great rise can only be a wall
                 ceiling = top + (30 if self.integrand.tilt else 200)
-            diverged |= (sizes > 0) & ~((top <= ceiling) & (np.abs(top) < 1e12))
+            diverged |= (sizes > 0) & ~((top <= ceiling) & (np.abs(top) < LARGEST_LOG))
             inside = frontier[layer[-1] > own(np.where(diverged, np.inf, top - self.cut), owners)]
             frontier = _distinct((inside + moves[:, None]).ravel())
             frontier = frontier[find(seen, frontier) < 0]

@@ -11,7 +11,7 @@ from estimators.approximations import TierneyKadane
 from estimators.comparing import FAR, IMPROPER, far_notes, judge, overrule
 from estimators.marginals import Averaged, Marginal
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
-from estimators.quadrature import DivergenceError
+from estimators.quadrature import LARGEST_LOG, DivergenceError
 
 from .._errors import NoMaximumError
 from .._problem.problem import Problem, remembered
@@ -38,6 +38,11 @@ TOO_DIFFUSE = Note(
     "improper_posterior",
     "The posterior is all but improper: it spreads beyond the range of floating-point numbers; "
     "use a tighter prior, or fix a parameter.",
+)
+_TOO_MANY = Note(
+    "rounding",
+    f"The log-likelihood is beyond {LARGEST_LOG:.0e} in size, so rounding hides its shape from "
+    "integration and sampling; with so many units, use mle or laplace.",
 )
 
 
@@ -69,8 +74,10 @@ class Checks:
     @cached_property
     @quiet
     def rounding(self) -> Note | None:
-        """A note if a user's formula is noisy where the posterior has mass."""
+        """A note if the likelihood is noisy where the posterior has mass."""
         problem = self._problem
+        if self._modes is not None and abs(self._modes.peak.value) > LARGEST_LOG:
+            return _TOO_MANY
         if not (problem.has_data and rounding.typed_families(problem.parameters)):
             return None
         z = self._surroundings()

@@ -13,6 +13,7 @@ from .._problem.problem import Problem, remembered
 from .peaks import modes_of
 
 _LOG_2 = np.log(2.0)
+_LARGEST_LOG = 1e9  # of a density whose differences still give a rate to enough digits
 _PROBES = np.array([-25.0, -9.0, -3.0, -1.0, 0.5, 1.5, 3.0, 7.0, 20.0])
 
 
@@ -73,6 +74,8 @@ class Conjugate:
 @quiet
 def find_conjugate(problem: Problem, peak: Peak) -> Conjugate | None:
     """Look around the posterior's peak, or around each sample's own."""
+    if np.max(np.abs(peak.value)) > _LARGEST_LOG:
+        return None
     spread = np.minimum(np.sqrt(np.linalg.diagonal(peak.covariance)), 1.0)
     centres = np.broadcast_to(peak.point, (problem.count, problem.size))
     places = centres + spread * np.random.default_rng(0).standard_normal((3, 1, problem.size))

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
 
@@ -20,7 +19,7 @@ from ._from_density import tails_from
 from ._logspace import Tensor, log1mexp
 from ._numeric_quantile import NumericQuantile
 from ._special import differentiable
-from ._stabilising import stable
+from ._stabilising import stable, stable_log_slope
 from ._traits import Traits
 from ._validity import check, is_built_in
 
@@ -266,28 +265,34 @@ def _broadcasting(formula: Formula, names: tuple[str, ...], users: bool) -> Form
     return broadcast
 
 
-def _log_slope(formula: Formula, sign: int) -> Formula:
-    def log_slope(t: Tensor, *params: Tensor) -> Tensor:
-        time = t.copy()  # a node of its own, in case a parameter is computed from t
-        slope = pytensor.grad(formula(time, *params), time, disconnected_inputs="ignore")
-        return pt.log(sign * slope)
-
-    return log_slope
-
-
-def _rewritten(family: type[Family], key: str, formula: Formula) -> Formula:
-    """A user's formula in a form that keeps its digits."""
+def _signs(family: type[Family], key: str) -> list[int]:
+    """Of a formula's arguments, where they are known; else 0."""
     domains = map(family._domain, family.params)
-    signs = [1 if name == "t" else -1 for name in family._leading(key)]
-    signs += [int(domain.low >= 0 and not domain.contains(0.0)) for domain in domains]
-    return stable(formula, signs)
+    leading = [1 if name == "t" else -1 for name in family._leading(key)]
+    return leading + [int(domain.low >= 0 and not domain.contains(0.0)) for domain in domains]
+
+
+def _stable_formulas(family: type[Family]) -> dict[str, Formula]:
+    """A user's formulas in forms that keep their digits, with a tail's complement and its slope."""
+    typed, signs = dict(family._declared), _signs(family, "logsf")
+    if "cumhaz" in typed:
+        typed.setdefault("logsf", lambda *x: -typed["cumhaz"](*x))
+    rates = {}
+    if not typed.keys() & {"logpdf", "loghazard", "logreversed"}:
+        if "logsf" in typed:
+            rates["loghazard"] = stable_log_slope(typed["logsf"], signs, -1)
+        else:
+            rates["logreversed"] = stable_log_slope(typed["logcdf"], signs, 1)
+    if typed.keys() & _DEFINING:
+        typed.setdefault("logsf", lambda *x: pt.log1mexp(typed["logcdf"](*x)))
+        typed.setdefault("logcdf", lambda *x: pt.log1mexp(typed["logsf"](*x)))
+    return {key: stable(formula, _signs(family, key)) for key, formula in typed.items()} | rates
 
 
 def _complete(family: type[Family]) -> dict[str, Formula]:
     """The declared formulas, and the others derived from them."""
-    f = dict(family._declared)
     users = not (is_built_in(family) or vars(family).get("_bases"))
-    complement = pt.log1mexp if users else log1mexp  # in a form that the rewriting knows
+    f = _stable_formulas(family) if users else dict(family._declared)
 
     def density(rate: str, tail: str) -> Formula:
         def logpdf(*x: Tensor) -> Tensor:
@@ -304,19 +309,12 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
         )
 
     if not f.keys() & _DEFINING:
-        logpdf = _rewritten(family, "logpdf", f["logpdf"]) if users else f["logpdf"]
-        f |= tails_from(logpdf, family.support, family.params)
-    if "cumhaz" in f:
-        f.setdefault("logsf", lambda *x: -f["cumhaz"](*x))
-    if not f.keys() & {"logpdf", "loghazard", "logreversed"}:
-        if "logsf" in f:
-            f["loghazard"] = _log_slope(f["logsf"], -1)
-            f["logpdf"] = density("loghazard", "logsf")
-        else:
-            f["logreversed"] = _log_slope(f["logcdf"], 1)
-            f["logpdf"] = density("logreversed", "logcdf")
-    f.setdefault("logsf", lambda *x: complement(f["logcdf"](*x)))
-    f.setdefault("logcdf", lambda *x: complement(f["logsf"](*x)))
+        f |= tails_from(f["logpdf"], family.support, family.params)
+    if not family._declared.keys() & {"logpdf", "loghazard", "logreversed"}:
+        rate, tail = ("loghazard", "logsf") if "loghazard" in f else ("logreversed", "logcdf")
+        f["logpdf"] = density(rate, tail)
+    f.setdefault("logsf", lambda *x: log1mexp(f["logcdf"](*x)))
+    f.setdefault("logcdf", lambda *x: log1mexp(f["logsf"](*x)))
     f.setdefault("cumhaz", lambda *x: -f["logsf"](*x))
     if "loghazard" in f:
         f.setdefault("logpdf", lambda *x: f["loghazard"](*x) + f["logsf"](*x))
@@ -324,8 +322,6 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
     f.setdefault("loghazard", lambda *x: f["logpdf"](*x) - f["logsf"](*x))
     f.setdefault("logreversed", lambda *x: f["logpdf"](*x) - f["logcdf"](*x))
 
-    if users:
-        f = {key: _rewritten(family, key, formula) for key, formula in f.items()}
     time = "t" if "t" not in family.params else "_t"
     quantile, logmean = f.pop("quantile", None), f.pop("logmean", None)
     anywhere = dict(f)

@@ -8,6 +8,7 @@ from functools import reduce, wraps
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
@@ -50,9 +51,9 @@ def _is_double(variable: Any) -> bool:
     return getattr(variable.type, "ndim", None) == 0 and variable.dtype == "float64"
 
 
-def stabilised(result: Tensor, inputs: Sequence[Tensor], signs: Sequence[int]) -> Tensor:
-    """The same function of some scalars, each of which has a known sign or else 0."""
-    result = folded(result, inputs)
+def as_number(result: Tensor, inputs: Sequence[Tensor], signs: Sequence[int]) -> Number:
+    """A graph of some scalars, each of which has a known sign or else 0."""
+    result = folded(pt.as_tensor_variable(result), inputs)
     known = {x: numbers.plain(x, sign) for x, sign in zip(inputs, signs, strict=True)}
     rebuilt: dict[Any, Any] = {}
     seen: dict[Any, Number] = {}  # so that a part which is typed twice is one number
@@ -82,7 +83,7 @@ def stabilised(result: Tensor, inputs: Sequence[Tensor], signs: Sequence[int]) -
         rebuilt.update(zip(node.outputs, outputs, strict=True))
         if operation in _PROBABILITIES and _is_double(output):
             known[output] = numbers.probability(outputs[0])
-    return tensor(result)
+    return number(result)
 
 
 def stable(formula: Callable[..., Tensor], signs: Sequence[int]) -> Callable[..., Tensor]:
@@ -90,6 +91,26 @@ def stable(formula: Callable[..., Tensor], signs: Sequence[int]) -> Callable[...
 
     @wraps(formula)
     def rewritten(*scalars: Tensor) -> Tensor:
-        return stabilised(pt.as_tensor_variable(formula(*scalars)), scalars, signs)
+        return as_number(formula(*scalars), scalars, signs).value
 
     return rewritten
+
+
+def stable_log_slope(
+    log_tail: Callable[..., Tensor], signs: Sequence[int], direction: int
+) -> Callable[..., Tensor]:
+    """The log of a log tail's slope in time, whose sign is ``direction``.
+
+    Near a probability of 1 the slope may underflow, while that of log(−log p) does not.
+    """
+
+    def log_slope(t: Tensor, *params: Tensor) -> Tensor:
+        time = t.copy()  # a node of its own, in case a parameter is computed from t
+        tail = as_number(log_tail(time, *params), [time, *params], signs)
+        if not (tail.sign < 0 and tail.better_log):
+            return pt.log(direction * pytensor.grad(tail.value, time, disconnected_inputs="ignore"))
+        log_size = tail.log_size.value
+        slope = pytensor.grad(log_size, time, disconnected_inputs="ignore")
+        return log_size + pt.log(-direction * slope)
+
+    return log_slope
