@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .labels import MISSING
+
 
 def summary_of(data: Any) -> str:
     """One line that counts the units of each kind."""
@@ -17,11 +19,13 @@ def summary_of(data: Any) -> str:
         return text + f" (time in {data.unit})" * bool(data.unit)
     exact, running = data.lower == data.upper, data.upper == np.inf
     early = (data.lower == 0) & ~running
+    has_cause = data._cause_codes is not None and data._cause_codes != MISSING
     kinds = {
         "failed": exact,
         "failed before the first inspection": early,
         "failed between inspections": ~(exact | running | early),
         "still running": running,
+        "running with a known cause": running & has_cause,
         "entered late": data.entry > 0,
         "right truncated": data.cutoff < np.inf,
     }

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import LONGEST_QUANTITY, check_length
+
 _DAYS = {
     ("year", "yr", "y"): 365.25,
     ("quarter",): 365.25 / 4,
@@ -26,6 +28,14 @@ def _days_in(unit: str) -> float | None:
     return next((days for names, days in _DAYS.items() if spellings & set(names)), None)
 
 
+def conversion(unit: str, other: str) -> float | None:
+    """How many of the ``other`` unit there are in one ``unit``; None if that is not known."""
+    if unit.strip().lower().removesuffix("s") == other.strip().lower().removesuffix("s"):
+        return 1.0
+    days, other_days = _days_in(unit), _days_in(other)
+    return None if days is None or other_days is None else days / other_days
+
+
 def as_time(name: str, value: Any, unit: str | None) -> float:
     """In the data's own ``unit``. A year is 365.25 days, and a month a twelfth of that."""
     if isinstance(value, datetime.timedelta | np.timedelta64):
@@ -33,7 +43,9 @@ def as_time(name: str, value: Any, unit: str | None) -> float:
     elif isinstance(value, Real) or (isinstance(value, np.ndarray) and not value.ndim):
         return float(value)
     else:
-        match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d+)?)?\s*([^\d\s].*?)?\s*", str(value))
+        check_length(name, str(value), LONGEST_QUANTITY)
+        pattern = r"((?:\d*\.)?\d++(?:e[-+]?\d++)?)?\s*+([^\d\s].*)?"
+        match = re.fullmatch(pattern, str(value).strip())
         number, word = (float(match[1] or 1), match[2] or "") if match and value else (0, None)
         if word == "" or (word and unit and word.lower().rstrip("s") == unit.lower().rstrip("s")):
             return number

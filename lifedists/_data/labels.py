@@ -29,3 +29,9 @@ def coded(name: str, values: Any, length: int) -> tuple[Array, tuple[str, ...]]:
     labels = tuple(dict.fromkeys(text for text in texts if text.strip()))
     position = {label: index for index, label in enumerate(labels)}
     return np.array([*(position.get(text, MISSING) for text in texts), MISSING])[codes], labels
+
+
+def labelled(codes: Array, labels: tuple[str, ...], length: int) -> pd.Categorical:
+    """The inverse of ``coded``, with missing labels added at the end to make up this length."""
+    padded = np.append(codes, np.full(length - len(codes), MISSING))
+    return pd.Categorical.from_codes(padded, pd.Index(labels))

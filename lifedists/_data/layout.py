@@ -11,6 +11,9 @@ from estimators.numerics import Array
 
 from .._errors import DataError, whole_number
 from .columns import Columns, covariate_table, reject
+from .labels import coded, labelled
+
+_ORDER = ": the failures in the order given, then the withdrawn in order"
 
 
 @dataclass(frozen=True)
@@ -96,18 +99,39 @@ class Layout:
 
     @classmethod
     def _from_rows(
-        cls, columns: Columns, scheme: Scheme, lower: Array, upper: Array, count: Array, table: Any
+        cls,
+        columns: Columns,
+        scheme: Scheme,
+        lower: Array,
+        upper: Array,
+        count: Array,
+        table: Any,
+        cause: Any,
+        given: int,
     ) -> Self:
-        """With covariates, each unit gets a row of its own."""
+        """The first units are the failures that were ``given``.
+
+        A unit with covariates or with a cause of its own gets a row of its own.
+        """
         count = count.astype(int)
         lower, upper, count = lower[count > 0], upper[count > 0], count[count > 0]
+        total, apart = int(count.sum()), 0
+        if np.ndim(cause):
+            apart = len(cause)
+            before_a_survivor = int(count[np.cumsum(upper == np.inf) == 0].sum())
+            if apart not in (given, before_a_survivor, total):
+                raise DataError(
+                    f"cause has {apart} values for {given} failures; give one for each of them, "
+                    f"or one for each of the {total} units{_ORDER}"
+                )
         if table is not None:
-            order = ": the failures in the order given, then the withdrawn in order"
-            table = unit_table(table, int(count.sum()), order)
-            lower, upper = np.repeat(lower, count), np.repeat(upper, count)
-            count = np.ones(len(lower))
+            table, apart = unit_table(table, total, _ORDER), total
+        copies = np.where(np.cumsum(count) <= apart, count, 1)
+        lower, upper, count = (np.repeat(x, copies) for x in (lower, upper, count // copies))
+        if np.ndim(cause):
+            cause = labelled(*coded("cause", cause, len(cause)), len(lower))
         data = cls.intervals(  # type: ignore[attr-defined]
-            lower, upper, count, covariates=table, unit=columns.unit
+            lower, upper, count, covariates=table, unit=columns.unit, cause=cause
         )
         data._scheme = scheme
         return data
@@ -121,6 +145,7 @@ class Layout:
         ages: Any,
         withdrawn: Any,
         covariates: Any,
+        cause: Any,
         *,
         unseen: int = 0,
     ) -> Self:
@@ -128,7 +153,10 @@ class Layout:
         ages, withdrawn = np.atleast_1d(ages), np.atleast_1d(withdrawn)
         early = [0.0], [failures.min(initial=np.inf)], [unseen]
         seen = failures, failures, np.ones(len(failures))
-        blocks: list[Any] = [early, seen] if covariates is None else [seen, early]
+        has_columns = covariates is not None or cause is not None
+        blocks: list[Any] = [seen, early] if has_columns else [early, seen]
         blocks.append((ages, np.full(len(ages), np.inf), withdrawn))
         lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
-        return cls._from_rows(columns, scheme, lower, upper, count, covariates)
+        return cls._from_rows(
+            columns, scheme, lower, upper, count, covariates, cause, len(failures)
+        )

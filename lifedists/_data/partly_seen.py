@@ -11,7 +11,7 @@ from .layout import Layout, Scheme, in_order, in_sets, stages_of
 
 
 class PartlySeenSchemes(Layout):
-    """Covariates of the failures that were not timed follow those of the failures given."""
+    """Covariates and causes of failures that were not timed follow those of the ones given."""
 
     @classmethod
     def general_progressive(
@@ -22,6 +22,7 @@ class PartlySeenSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II censoring that began after ``unseen`` failures had been missed."""
         columns = Columns(unit)
@@ -30,7 +31,7 @@ class PartlySeenSchemes(Layout):
         unseen = whole_number("unseen", unseen, least=0, error=DataError)
         n = unseen + int(np.sum(counts + 1))
         scheme = Scheme("general progressive", n, ("general_progressive", counts, unseen))
-        return cls._test(columns, scheme, times, times, counts, covariates, unseen=unseen)
+        return cls._test(columns, scheme, times, times, counts, covariates, cause, unseen=unseen)
 
     @classmethod
     def progressive_interval(
@@ -41,6 +42,7 @@ class PartlySeenSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """A look at ``times[j]`` finds ``failures[j]`` failed, and removes ``removed[j]``."""
         columns = Columns(unit)
@@ -53,7 +55,16 @@ class PartlySeenSchemes(Layout):
             np.concatenate([[0], stages[:-1], stages]),
             np.append(stages, stages + np.inf),
         )
-        return cls._from_rows(columns, scheme, lower, upper, np.append(failed, counts), covariates)
+        return cls._from_rows(
+            columns,
+            scheme,
+            lower,
+            upper,
+            np.append(failed, counts),
+            covariates,
+            cause,
+            int(failed.sum()),
+        )
 
     @classmethod
     def ranked_set(
@@ -64,6 +75,7 @@ class PartlySeenSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Ranked set sampling: each value is the ``ranks[i]``-th shortest of its own ``k`` units.
 
@@ -86,4 +98,4 @@ class PartlySeenSchemes(Layout):
             for measured, pair in zip((times, times, np.ones(len(times))), others, strict=True)
         )
         scheme = in_sets(scheme, np.full(len(times), k - 1), covariates)
-        return cls._from_rows(columns, scheme, lower, upper, count, covariates)
+        return cls._from_rows(columns, scheme, lower, upper, count, covariates, cause, len(times))

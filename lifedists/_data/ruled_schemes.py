@@ -25,7 +25,13 @@ class RuledSchemes(Layout):
 
     @classmethod
     def _ruled(
-        cls, columns: Columns, rules: Rules, failures: Any, removed: Any, covariates: Any
+        cls,
+        columns: Columns,
+        rules: Rules,
+        failures: Any,
+        removed: Any,
+        covariates: Any,
+        cause: Any = None,
     ) -> Self:
         if rules.remove is None and removed is None:
             times = columns.lifetimes("failure time", failures, may_be_empty=True)
@@ -34,7 +40,7 @@ class RuledSchemes(Layout):
         made = None if removed is None else columns.counts("removed", removed, len(times))
         ages, withdrawn = rules.survivors(np.sort(times), made)
         scheme = Scheme(rules.title, rules.n, rules)
-        return cls._test(columns, scheme, times, ages, withdrawn, covariates)
+        return cls._test(columns, scheme, times, ages, withdrawn, covariates, cause)
 
     @classmethod
     def custom(
@@ -47,13 +53,14 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """A test under your own rules, as for :func:`lifedists.plans.custom`.
 
         If the removals are random, ``removed`` has those that were made at each failure.
         """
         rules = _checked(Rules, "custom plan", n, remove, stop)
-        return cls._ruled(Columns(unit), rules, failures, removed, covariates)
+        return cls._ruled(Columns(unit), rules, failures, removed, covariates, cause)
 
     @classmethod
     def generalized_hybrid_type1(
@@ -66,13 +73,14 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Stop at failure ``r`` or at ``end``, if sooner, but not before failure ``least``."""
         columns = Columns(unit)
         rules = _checked(
             named_rules.generalized_hybrid_type1, n, least, r, columns.time("end", end)
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def generalized_hybrid_type2(
@@ -85,6 +93,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Stop at the ``r``-th failure, but not before the time ``early`` nor after ``late``."""
         columns = Columns(unit)
@@ -95,7 +104,7 @@ class RuledSchemes(Layout):
             columns.time("early", early),
             columns.time("late", late),
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def unified_hybrid(
@@ -109,6 +118,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Stop at max(X_least, min(max(X_r, early), late)), where X_i is the i-th failure."""
         columns = Columns(unit)
@@ -120,7 +130,7 @@ class RuledSchemes(Layout):
             columns.time("early", early),
             columns.time("late", late),
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def generalized_progressive_hybrid_type1(
@@ -132,6 +142,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II, cut short at ``end``, but not before failure ``least``."""
         columns = Columns(unit)
@@ -141,7 +152,7 @@ class RuledSchemes(Layout):
             least,
             columns.time("end", end),
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def generalized_progressive_hybrid_type2(
@@ -153,6 +164,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II, run on to the time ``early`` and cut short at ``late``."""
         columns = Columns(unit)
@@ -162,7 +174,7 @@ class RuledSchemes(Layout):
             columns.time("early", early),
             columns.time("late", late),
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def improved_adaptive_progressive(
@@ -174,6 +186,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II, with no removal after the time ``early``, cut short at ``late``."""
         columns = Columns(unit)
@@ -183,7 +196,7 @@ class RuledSchemes(Layout):
             columns.time("early", early),
             columns.time("late", late),
         )
-        return cls._ruled(columns, rules, failures, None, covariates)
+        return cls._ruled(columns, rules, failures, None, covariates, cause)
 
     @classmethod
     def binomial_removals(
@@ -194,6 +207,7 @@ class RuledSchemes(Layout):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II with random removals, of which ``removed`` has those that were made.
 
@@ -206,4 +220,4 @@ class RuledSchemes(Layout):
             spare = np.cumsum(made[::-1])[::-1]
             p = made[:-1].sum() / max(spare[:-1].sum(), 1)
         rules = _checked(named_rules.binomial_removals, np.sum(made + 1), len(times), p)
-        return cls._ruled(columns, rules, times, made, covariates)
+        return cls._ruled(columns, rules, times, made, covariates, cause)

@@ -3,6 +3,7 @@
 import copy
 import html
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,9 +15,10 @@ from estimators.numerics import Array, in_blocks
 
 from .._errors import DataError
 from .._manners.spelling import forgiving
+from .causes import RUNNING_CAUSE, usable_causes
 from .columns import Columns, check_lifetimes, check_window, covariate_table, reject
 from .describing import description_of, summary_of
-from .labels import MISSING, coded
+from .labels import MISSING, coded, labelled
 from .layout import Scheme
 from .repairs import previous_events
 from .schemes import Schemes
@@ -38,7 +40,8 @@ class Data(Schemes):
     covariates : a DataFrame or a dict of columns, for a model's formula.
     cutoff : the age after which a failure would have gone unrecorded (right truncation).
     cause : what each unit failed of, for a model with a family for each cause. A failure whose
-        cause is None is masked. A survivor's is ignored.
+        cause is None is masked. A running unit's is None, unless it is known what that unit will
+        fail of. A single value is that of every failure.
     steps : for a step-stress test, a table such as ``{"until": [250, 400], "volts": [2, 3]}``, or
         a list with one for each row. A step includes the time at which it ends.
     weights : case weights, which multiply each row's log-likelihood and need not be whole.
@@ -143,6 +146,7 @@ class Data(Schemes):
         covariates: Any = None,
         *,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """The histories of repairable systems, under minimal repair.
 
@@ -161,16 +165,17 @@ class Data(Schemes):
         if np.ndim(system) and (data.covariates is None or "system" not in data.covariates):
             own = covariate_table({"system": system}, len(data))
             data.covariates = pd.concat([data.covariates, own], axis=1)
+        if cause is not None:
+            data._read_causes(cause)
         return data
 
     def _set_extras(self, columns: Columns, cause: Any, steps: Any, weights: Any) -> None:
-        if cause is not None:
-            codes, labels = coded("cause", cause, len(self))
-            self._set_causes(np.where(self.upper < np.inf, codes, MISSING), labels)
         if steps is not None:
             self._steps = read_steps(columns, steps, self._times)
             if self.covariates is not None and (both := {*self.covariates} & {*self._steps.table}):
                 raise DataError(f"{both.pop()} is in both steps and covariates; drop one of them")
+        if cause is not None:
+            self._read_causes(cause)
         if weights is not None:
             self._weights = own = columns.read("weights", weights, len(self))
             reject(
@@ -180,8 +185,18 @@ class Data(Schemes):
             if not self._weight.any():
                 raise DataError("there are no units: every weight is 0")
 
+    def _read_causes(self, cause: Any) -> None:
+        """From a cause for each row, or from one for all the failures."""
+        codes, labels = coded("cause", cause, len(self))
+        if not np.ndim(cause):
+            codes[self.upper == np.inf] = MISSING
+        codes, notes = usable_causes(self, codes, labels)
+        self._set_causes(codes, labels)
+        # Notes on any earlier causes no longer hold.
+        self.notes = (*(note for note in self.notes if note.code != RUNNING_CAUSE), *notes)
+
     def _set_causes(self, codes: Array, labels: Sequence[str]) -> None:
-        """Keep only the labels that some failure has."""
+        """Keep only the labels that some row has."""
         used = np.setdiff1d(codes, MISSING)
         self.causes = tuple(labels[code] for code in used)
         self._cause_codes = np.where(codes == MISSING, MISSING, np.searchsorted(used, codes))
@@ -192,7 +207,7 @@ class Data(Schemes):
 
     @property
     def cause(self) -> Array | None:
-        """Each row's cause, which is None for a survivor or a masked failure."""
+        """Each row's cause, which is None for a masked failure, and usually for a running unit."""
         if self._cause_codes is None:
             return None
         return np.array([*self.causes, None], dtype=object)[self._cause_codes]
@@ -207,11 +222,11 @@ class Data(Schemes):
         This gives causes to a sample of any scheme, as in ``Data.type2(...).with_causes(...)``.
         """
         failed, other = self.upper < np.inf, copy.copy(self)
-        by_row = np.ndim(cause) and len(cause) == len(self)
-        codes = np.full(len(self), MISSING)
-        own, labels = coded("cause", cause, len(self) if by_row else int(failed.sum()))
-        codes[failed] = own[failed] if by_row else own
-        other._set_causes(codes, labels)
+        if np.ndim(cause) and len(cause) != len(self):
+            codes = np.full(len(self), MISSING)
+            codes[failed], labels = coded("cause", cause, int(failed.sum()))
+            cause = labelled(codes, labels, len(self))
+        other._read_causes(cause)
         return other
 
     def split(self, column: str) -> dict[str, Self]:
@@ -237,6 +252,16 @@ class Data(Schemes):
         data._steps = self._steps and self._steps.take(rows)
         if self._cause_codes is not None:
             data._set_causes(self._cause_codes[rows], self.causes)
+        return data
+
+    def _rescaled(self, factor: float, unit: str | None) -> Self:
+        """The same rows in another ``unit``, with every time multiplied by ``factor``."""
+        data = self._take(np.arange(len(self)))
+        for name in ("lower", "upper", "entry", "cutoff"):
+            setattr(data, name, factor * getattr(self, name))
+        if self._steps is not None:
+            data._steps = replace(self._steps, until=factor * self._steps.until)
+        data.unit = unit
         return data
 
     @classmethod

@@ -11,6 +11,7 @@ from estimators.numerics import Array
 from .._errors import DataError, whole_number
 from .columns import Columns, reject
 from .joint_schemes import JointSchemes
+from .labels import coded, labelled
 from .layout import Scheme, in_order, in_sets, stages_of, survivors, unit_table
 from .partly_seen import PartlySeenSchemes
 from .ruled_schemes import RuledSchemes
@@ -25,7 +26,8 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
 
     Each takes ``unit=`` as ``Data`` does. Its ``covariates=`` are single values for the whole test,
     or a row for each unit: the failures in the order given, then the withdrawn in order.
-    Log-likelihoods leave out combinatorial constants.
+    Its ``cause=`` is one value for every failure, one for each failure given, or one for each unit
+    in that same order. Log-likelihoods leave out combinatorial constants.
     """
 
     @classmethod
@@ -37,6 +39,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Type I censoring: ``n`` units on test until the fixed time ``end``."""
         columns = Columns(unit)
@@ -45,12 +48,24 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         _none_after(times, end)
         left = survivors(n, len(times))
         return cls._test(
-            columns, Scheme("Type I", int(n), ("type1", n, end)), times, end, left, covariates
+            columns,
+            Scheme("Type I", int(n), ("type1", n, end)),
+            times,
+            end,
+            left,
+            covariates,
+            cause,
         )
 
     @classmethod
     def type2(
-        cls, failures: ArrayLike, n: int, *, covariates: Any = None, unit: str | None = None
+        cls,
+        failures: ArrayLike,
+        n: int,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Type II censoring: ``n`` units on test until the last of these failures."""
         columns = Columns(unit)
@@ -63,6 +78,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
             times.max(),
             left,
             covariates,
+            cause,
         )
 
     @classmethod
@@ -74,6 +90,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Type II censoring in which the first ``unseen`` failures went unobserved."""
         columns = Columns(unit)
@@ -83,10 +100,11 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         return cls._test(
             columns,
             Scheme("doubly censored", int(n), ("doubly_censored", n, len(times), unseen)),
-            np.sort(times) if covariates is None else times,
+            np.sort(times) if covariates is None and cause is None else times,
             times.max(),
             left,
             covariates,
+            cause,
             unseen=unseen,
         )
 
@@ -98,9 +116,12 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type II censoring: ``removed[i]`` survivors leave at the i-th failure."""
-        return cls.progressive_first_failure(failures, removed, 1, covariates=covariates, unit=unit)
+        return cls.progressive_first_failure(
+            failures, removed, 1, covariates=covariates, unit=unit, cause=cause
+        )
 
     @classmethod
     def progressive_first_failure(
@@ -111,6 +132,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Groups of ``k``: one leaves at its first failure, with ``removed[i]`` others."""
         columns = Columns(unit)
@@ -122,7 +144,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         )
         withdrawn = k * (removed + 1) - 1
         scheme = in_sets(plan, withdrawn, covariates)
-        return cls._test(columns, scheme, times, times, withdrawn, covariates)
+        return cls._test(columns, scheme, times, times, withdrawn, covariates, cause)
 
     @classmethod
     def progressive_type1(
@@ -134,6 +156,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Progressive Type I censoring: ``removed[j]`` survivors leave at the fixed ``times[j]``.
 
@@ -154,6 +177,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
             stages,
             removed,
             covariates,
+            cause,
         )
 
     @classmethod
@@ -165,6 +189,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Adaptive progressive Type II censoring, with ``removed`` as planned.
 
@@ -186,6 +211,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
             times,
             actual,
             covariates,
+            cause,
         )
 
     @classmethod
@@ -198,9 +224,10 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Type I hybrid censoring: stop at the ``r``-th failure or at ``end``, if sooner."""
-        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, first=True)
+        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, cause, first=True)
 
     @classmethod
     def hybrid_type2(
@@ -212,9 +239,10 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Type II hybrid censoring: stop at the ``r``-th failure or at ``end``, if later."""
-        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, first=False)
+        return cls._hybrid(Columns(unit), failures, n, r, end, covariates, cause, first=False)
 
     @classmethod
     def _hybrid(
@@ -225,6 +253,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         r: int,
         end: Any,
         covariates: Any,
+        cause: Any,
         *,
         first: bool,
     ) -> Self:
@@ -243,7 +272,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         plan = Scheme(
             f"Type {'I' if first else 'II'} hybrid", int(n), (f"hybrid_type{2 - first}", n, r, end)
         )
-        return cls._test(columns, plan, times, stop, left, covariates)
+        return cls._test(columns, plan, times, stop, left, covariates, cause)
 
     @classmethod
     def progressive_hybrid(
@@ -254,6 +283,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """A progressive Type II test, with ``removed`` as planned, cut short at ``end``."""
         columns = Columns(unit)
@@ -273,6 +303,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
             ages,
             withdrawn,
             covariates,
+            cause,
         )
 
     @classmethod
@@ -284,6 +315,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Self:
         """Successive ``"lower"`` or ``"upper"`` records; with ``k``, those of the k-th extreme."""
         if kind not in ("lower", "upper"):
@@ -315,4 +347,7 @@ class Schemes(RuledSchemes, PartlySeenSchemes, JointSchemes):
         )
         title = f"{kind} {f'{k}-' * (k > 1)}record"
         data._scheme = Scheme(title, len(times), ("records", len(times), kind, k))
-        return data
+        if cause is None:
+            return data
+        codes, labels = coded("cause", cause, len(times))
+        return data.with_causes(labelled(codes, labels, len(data)))

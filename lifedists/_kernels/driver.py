@@ -14,10 +14,9 @@ from estimators.numerics import Array, Jet
 from . import in_numpy
 from .kernel import address_of, as_jet, jet_width
 from .machine import driver, threads
-from .part import NARROW, NODES, NONE, WEIGHTS, WIDE_LOG_WEIGHTS, WIDE_SHARES, Part, hermite
+from .part import INTEGRAL, NARROW, NODES, NONE, WEIGHTS, Part
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
-_WIDE_RULE = np.concatenate([WIDE_SHARES, WIDE_LOG_WEIGHTS])
 _EFFECT = -2
 
 
@@ -37,7 +36,7 @@ class Struct:
         self.address: int = address_of(self.words)
 
 
-_RULES = address_of(_NARROW_RULE), address_of(_WIDE_RULE)
+_NARROW_ADDRESS = address_of(_NARROW_RULE)
 
 
 def _fields(part: Part) -> list[Any]:
@@ -53,7 +52,7 @@ def _fields(part: Part) -> list[Any]:
             for pair in zip((effect.slot, _EFFECT, NONE, 1.0), entries, strict=True)
         ]
         first_term = np.searchsorted(part.groups, np.arange(effect.count + 1))
-        rule = np.concatenate([[effect.log_sd], *hermite(effect.nodes)])
+        rule = np.concatenate([[effect.log_sd], *effect.rule])
         groups = [effect.group_of_row, first_term, effect.count, effect.source, rule, effect.nodes]
     return [
         part.kernel.address,
@@ -61,7 +60,12 @@ def _fields(part: Part) -> list[Any]:
         *(part.design, part.design.shape[1]),
         *table(part.terms.summed),
         *table(part.terms.single),
-        *(_RULES[0], len(NODES), part.rule, _RULES[1], len(WIDE_SHARES)),
+        *(_NARROW_ADDRESS, len(NODES), part.rule),
+        *(
+            (np.concatenate(part.integral), len(part.integral[0]))
+            if part.rule == INTEGRAL
+            else (0, 0)
+        ),
         *((steps.first, steps.until, steps.clock) if steps else (0, 0, NONE)),
         *groups,
     ]

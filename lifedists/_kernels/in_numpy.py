@@ -18,10 +18,7 @@ from .part import (
     NONE,
     SMOOTH,
     WEIGHTS,
-    WIDE_LOG_WEIGHTS,
-    WIDE_SHARES,
     Part,
-    hermite,
 )
 from .terms import INTERVAL, LOGCDF, LOGPDF, LOGSF, ROW
 
@@ -84,8 +81,9 @@ def _interval(
     """A difference in either tail or, where both would cancel, the integral of the density."""
     if part.rule == INTEGRAL:
         log_upper, length = (log_time + width)[:, None], -np.expm1(-width)[:, None]
-        nodes = log_upper + np.log(np.exp(-width)[:, None] + length * WIDE_SHARES)
-        weights = log_upper + np.log(length) + WIDE_LOG_WEIGHTS
+        shares, log_weights = part.integral
+        nodes = log_upper + np.log(np.exp(-width)[:, None] + length * shares)
+        weights = log_upper + np.log(length) + log_weights
         return _integral(part, points, nodes, weights, row, order)
     result, left = _zeros(len(points), points.shape[1], order), np.arange(len(points))
     for tail, direction in ((LOGSF, 1), (LOGCDF, -1)):
@@ -144,7 +142,7 @@ def _integrated(part: Part, points: Array, terms: Array, order: int) -> Jet:
     own, effect = np.arange(points.shape[1]), part.effect
     if effect is None:
         return _blocks(part, points, 0.0, terms, order).along(own)
-    (nodes, weights), (mode, width) = hermite(effect.nodes), _peaks(part, points, terms)
+    (nodes, weights), (mode, width) = effect.rule, _peaks(part, points, terms)
     each = np.repeat(np.arange(len(points)), len(nodes))
     effects = (mode[:, None] + width[:, None] * nodes).ravel()
     log_sd = np.maximum(effect.log_sds(points), -100)[each]

@@ -22,7 +22,18 @@ NONE = -1
 _SKETCH_TERMS = 1000
 
 # The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.
-WIDE_SHARES, WIDE_LOG_WEIGHTS = tanh_sinh(-5.5, 3, 24)
+WIDE_SHARES, WIDE_LOG_WEIGHTS = WITHIN = tanh_sinh(-5.5, 3, 24)
+
+
+def _rule_without_end() -> tuple[Array, Array]:
+    """The trapezoid rule on (0, inf), in the logarithm, with steps that grow away from 1."""
+    step, bend = 1 / 64, 2.0
+    grid = np.arange(-9.5, 10, step)
+    logs = bend * np.sinh(grid / bend)
+    return np.exp(logs), logs + np.log(step * np.cosh(grid / bend))
+
+
+ONWARD = _rule_without_end()
 
 
 @cache
@@ -103,6 +114,7 @@ class Effect:
     """A normal random effect that is added to a ``slot``, one for each of ``count`` groups.
 
     The log of its standard deviation is the point's coordinate ``source``, or else ``log_sd``.
+    It is integrated out by a ``rule`` of nodes and log weights, laid over each group's peak.
     """
 
     slot: int
@@ -110,7 +122,11 @@ class Effect:
     log_sd: float
     group_of_row: Array
     count: int
-    nodes: int = 28
+    rule: tuple[Array, Array] = hermite(28)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.rule[0])
 
     def log_sds(self, points: Array) -> Array:
         return np.full(len(points), self.log_sd) if self.source == NONE else points[:, self.source]
@@ -121,6 +137,8 @@ class Part:
     """The log-likelihood of a model is the sum of its parts'.
 
     ``ends`` has each slot that no lifetime can be below (side 1) or above (−1), with that side.
+    An ``integral`` has nodes, as shares of an interval's length from its start, and log weights.
+    Those of ONWARD run on to infinity, so that the length only sets their scale.
     """
 
     kernel: Kernel
@@ -131,6 +149,7 @@ class Part:
     exposure: Exposure | None = None
     effect: Effect | None = None
     ends: tuple[tuple[int, int], ...] = ()
+    integral: tuple[Array, Array] = WITHIN
 
     @property
     def groups(self) -> Array:
@@ -150,7 +169,8 @@ class Part:
         """The work of one evaluation, in terms of the simplest kind."""
         single = self.terms.single
         intervals = (single[..., KIND] == INTERVAL).reshape(-1, single.shape[-2] or 1).any(axis=0)
-        each = 3 * single.shape[-2] + (600 if self.rule == INTEGRAL else 5) * int(intervals.sum())
+        per_interval = 3 * len(self.integral[0]) if self.rule == INTEGRAL else 5
+        each = 3 * single.shape[-2] + per_interval * int(intervals.sum())
         steps = len(self.design) // (len(self.exposure.first) - 1) if self.exposure else 1
         return self.terms.summed.shape[-2] + each * steps * (
             self.effect.nodes if self.effect else 1

@@ -11,7 +11,7 @@ from estimators.numerics import Array
 
 from .._data import Data
 from .._data.labels import MISSING
-from .._kernels.part import Part
+from .._kernels.part import ONWARD, WITHIN, Part
 from .._kernels.terms import Terms
 from ..families._hazards import first_to_fail
 from .effects import effect_at_score
@@ -19,6 +19,12 @@ from .law import Law
 
 # A failure before a first inspection is integrated from this share of that time.
 _NEAR_ZERO = 1e-200
+
+
+def typical_failure_time(lower: Array, upper: Array) -> float:
+    """The median of the times by which units had failed; with none, the greatest age."""
+    failed = upper < np.inf
+    return float(np.median(upper[failed])) if failed.any() else float(lower.max()) or 1.0
 
 
 class Piece(NamedTuple):
@@ -53,9 +59,20 @@ class Cohort:
         """For each cause, the density with which it comes first."""
         families = tuple(law.family for law in self.causes.values())
         return {
-            cause: replace(self.law, family=first_to_fail(families, index), density_only=True)
+            cause: replace(self.law, family=first_to_fail(families, index), integral=WITHIN)
             for index, cause in enumerate(self.causes)
         }
+
+    @cached_property
+    def _first_from_now_on(self) -> dict[str, Law]:
+        """The same densities, integrated from the start of an interval to infinity."""
+        return {cause: replace(law, integral=ONWARD) for cause, law in self.first_to_fail.items()}
+
+    def _yet_to_fail(self, cause: str, ages: Array, typical: float, factor: Any) -> Piece:
+        """Units that are running at these ages, and will fail of a known cause."""
+        length = np.maximum(ages, typical)
+        start = np.maximum(ages, _NEAR_ZERO * length)
+        return Piece(self._first_from_now_on[cause], start, start + length, factor)
 
     def rows(self, sample: Any) -> Array:
         if sample._design_rows is not None:
@@ -79,14 +96,18 @@ class Cohort:
         cause = np.full(lower.shape, MISSING)
         if sample is not None:
             cause[...] = sample._causes_among(list(self.causes))
-        exact, running = lower == upper, upper == np.inf
-        apart, pieces = running | (exact & (cause != MISSING)), []
+        exact, running, known = lower == upper, upper == np.inf, cause != MISSING
+        apart, pieces = (running & ~known) | (exact & known), []
         for index, (name, law) in enumerate(self.causes.items()):
-            pieces.append(Piece(law, lower, np.where(cause == index, upper, np.inf), sign * apart))
-            if (inspected := (cause == index) & ~apart).any():
+            own = cause == index
+            pieces.append(Piece(law, lower, np.where(own, upper, np.inf), sign * apart))
+            if (inspected := own & ~exact & ~running).any():
                 start = np.where(inspected, np.maximum(lower, _NEAR_ZERO * upper), lower)
                 pieces.append(Piece(self.first_to_fail[name], start, upper, sign * inspected))
-        if (masked := (cause == MISSING) & ~apart).any():
+            if (pending := own & running).any():
+                typical = typical_failure_time(lower, upper)
+                pieces.append(self._yet_to_fail(name, lower, typical, sign * pending))
+        if (masked := ~known & ~apart).any():
             pieces.append(Piece(self.law, lower, upper, sign * masked))
         return pieces
 
@@ -120,11 +141,30 @@ class Cohort:
             total[:, use] += factor[use] * logs
         return total
 
+    def gradients(self, sample: Data, point: Array) -> Array:
+        """For each row, the gradient of one unit's weighted log-likelihood. There is no effect."""
+        rows, total = self.rows(sample), np.zeros((len(sample), len(point)))
+        for law, lower, upper, factor in self.pieces(sample):
+            factor = factor * sample.weights * (sample.count > 0)
+            use = np.flatnonzero(factor)
+            total[use] += factor[use, None] * law.gradients(
+                point, rows[use], lower[use], upper[use]
+            )
+        return total
+
     def log_survival(self, points: Array, rows: Array, ages: Array, effects: Array | None) -> Array:
+        """For each point and row, the log-probability of lasting to that row's age."""
         each = [
             law.log_probabilities(points, rows, ages, ages + np.inf, effects) for law in self.laws
         ]
         return np.sum(each, axis=0)
+
+    def log_survival_then(
+        self, cause: str, points: Array, rows: Array, ages: Array, typical: float
+    ) -> Array:
+        """The same, and of then failing of one cause. ``typical`` is about the length of a life."""
+        law, start, end, _ = self._yet_to_fail(cause, ages, typical, 1.0)
+        return law.log_probabilities(points, rows, start, end)
 
     def draw(
         self,

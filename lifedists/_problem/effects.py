@@ -8,18 +8,25 @@ from scipy.special import ndtri, sici
 from estimators.numerics import Array, quiet
 
 from .._kernels.driver import each_term, effect_peaks
-from .._kernels.part import Part
+from .._kernels.part import NONE, Part
 from .._kernels.terms import Terms
 
 _CHUNK = 1_000_000
 _BEND = 4.0  # the nodes spread out beyond this many widths of the peak
 
 
-def one_batch(part: Part, batch: int) -> Part:
+def some_batches(part: Part, batches: Array) -> Part:
+    """The part's terms for these batches alone. They must be in order, and are numbered anew."""
     assert part.effect is not None
-    alone = replace(part.effect, group_of_row=0 * part.effect.group_of_row, count=1)
-    terms = Terms(part.terms.summed, part.terms.single[part.groups == batch])
-    return replace(part, terms=terms, effect=alone)
+    places = np.zeros(part.effect.count, dtype=int)
+    places[batches] = np.arange(len(batches))
+    fewer = replace(part.effect, group_of_row=places[part.effect.group_of_row], count=len(batches))
+    terms = Terms(part.terms.summed, part.terms.single[np.isin(part.groups, batches)])
+    return replace(part, terms=terms, effect=fewer)
+
+
+def one_batch(part: Part, batch: int) -> Part:
+    return some_batches(part, np.array([batch]))
 
 
 @quiet
@@ -31,29 +38,70 @@ def effect_at_score(part: Part, points: Array, scores: Array, nodes: int) -> Arr
     return np.concatenate(found) if found else np.empty(scores.shape)
 
 
-def _quantiles(part: Part, points: Array, scores: Array, count: int) -> Array:
+class EffectGrid:
+    """The distribution of each batch's effect, given some points and the part's terms.
+
+    Attributes
+    ----------
+    grid : evenly spaced nodes, which ``effects`` lays over each point's and batch's own peak.
+    mass : (point, batch, node), the probability of each node.
+    """
+
+    @quiet
+    def __init__(self, part: Part, points: Array, nodes: int) -> None:
+        assert part.effect is not None
+        sd = np.exp(np.maximum(part.effect.log_sds(points), -100))[:, None]
+        self._mode, self._width = effect_peaks(part, points)
+        self.grid = np.linspace(-1, 1, nodes) * (4.5 + nodes / 20)
+        logs = np.empty((len(points), part.effect.count, nodes))
+        for index, x in enumerate(self.grid):
+            effects = self.effects(x)
+            terms = each_term(part, points, 0, effects).value.reshape(len(points), -1)
+            log_prior = -((effects / sd) ** 2) / 2
+            logs[..., index] = _by_batch(part, terms) + log_prior + np.log(np.cosh(x / _BEND))
+        logs[np.isnan(logs)] = -np.inf
+        self.mass = np.exp(logs - logs.max(axis=-1, keepdims=True))
+        self.mass /= self.mass.sum(axis=-1, keepdims=True)
+
+    def effects(self, x: Array) -> Array:
+        """(point, batch): the effects at one place on the grid, or at each one's own."""
+        return self._mode + self._width * _BEND * np.sinh(x / _BEND)
+
+
+def _by_batch(part: Part, values: Array) -> Array:
+    """From a column for each of the part's terms to their sum in each batch."""
     assert part.effect is not None
-    sd = np.exp(np.maximum(part.effect.log_sds(points), -100))[:, None]
-    mode, width = effect_peaks(part, points)
     first = np.searchsorted(part.groups, np.arange(part.effect.count + 1))
-    grid = np.linspace(-1, 1, count) * (4.5 + count / 20)
+    sums = np.add.reduceat(np.pad(values, ((0, 0), (0, 1))), first[:-1], axis=1)
+    return np.where(np.diff(first) > 0, sums, 0.0)
 
-    def effects(x: Array) -> Array:
-        return mode + width * _BEND * np.sinh(x / _BEND)
 
-    logs = np.empty((*scores.shape, count))
-    for index, x in enumerate(grid):
-        terms = each_term(part, points, 0, effects(x)).value.reshape(len(points), -1)
-        sums = np.add.reduceat(np.pad(terms, ((0, 0), (0, 1))), first[:-1], axis=1)
-        own = np.where(np.diff(first) > 0, sums, 0.0)
-        logs[..., index] = own - (effects(x) / sd) ** 2 / 2 + np.log(np.cosh(x / _BEND))
-    logs[np.isnan(logs)] = -np.inf
-    mass = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    mass /= mass.sum(axis=-1, keepdims=True)
+@quiet
+def batch_gradients(part: Part, point: Array) -> Array:
+    """The gradient of each batch's log-likelihood, with its effect integrated out.
+
+    By Fisher's identity it is the mean, given the batch's data, of the gradient at a known effect.
+    """
+    assert part.effect is not None
+    given = EffectGrid(part, point[None], 81)
+    sd = np.exp(np.maximum(part.effect.log_sds(point[None]), -100))
+    total = np.zeros((len(point), part.effect.count))
+    for x, mass in zip(given.grid, given.mass[0].T, strict=True):
+        effects = given.effects(x)
+        gradients = _by_batch(part, each_term(part, point[None], 1, effects).gradient.T)
+        if part.effect.source != NONE:
+            gradients[part.effect.source] = (effects[0] / sd) ** 2 - 1
+        total += np.where(mass > 0, mass * gradients, 0.0)
+    return total.T
+
+
+def _quantiles(part: Part, points: Array, scores: Array, nodes: int) -> Array:
+    given = EffectGrid(part, points, nodes)
     # The integral of the sinc interpolant is as accurate as the trapezoid rule is for the whole.
-    lags = np.arange(count) - np.arange(count)[:, None]
-    cdf = mass @ (0.5 + sici(np.pi * lags)[0] / np.pi)
-    return effects(_invert(grid, cdf, mass / (grid[1] - grid[0]), scores))
+    lags = np.arange(nodes) - np.arange(nodes)[:, None]
+    cdf = given.mass @ (0.5 + sici(np.pi * lags)[0] / np.pi)
+    density = given.mass / (given.grid[1] - given.grid[0])
+    return given.effects(_invert(given.grid, cdf, density, scores))
 
 
 def _invert(grid: Array, cdf: Array, density: Array, scores: Array) -> Array:

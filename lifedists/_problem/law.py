@@ -1,6 +1,6 @@
 """The distribution of a lifetime, as a function of the model's parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -48,7 +48,7 @@ class Law:
     ----------
     clock : the family's slot that stretches time, if covariates or an effect do that.
     steps : under steps of stress, each unit's rows of the design and the ends of its steps.
-    density_only : whether the family has no tails, so that its density must be integrated.
+    integral : if the family has no tails, the rule by which its density is integrated.
     """
 
     family: Any
@@ -58,7 +58,7 @@ class Law:
     clock: int | None = None
     steps: tuple[Array, Array] | None = None
     batches: Batches | None = None
-    density_only: bool = False
+    integral: tuple[Array, Array] | None = None
 
     @property
     def compiled(self) -> CompiledFamily:
@@ -99,10 +99,13 @@ class Law:
         return Effect(batches.slot, source, log_sd, batches.of_row, len(batches.labels))
 
     def part(self, terms: Terms) -> Part:
-        rule = INTEGRAL if self.density_only else SMOOTH if self.family._smooth else DIFFERENCE
         kernel, family = self.compiled.kernel, self.family
+        rule = SMOOTH if family._smooth else DIFFERENCE
         ends = tuple((family.params.index(name), side) for name, side in family._traits.ends)
-        return Part(kernel, self.map, self.design, terms, rule, self.exposure, self.effect, ends)
+        part = Part(kernel, self.map, self.design, terms, rule, self.exposure, self.effect, ends)
+        if self.integral is None:
+            return part
+        return replace(part, rule=INTEGRAL, integral=self.integral)
 
     def new_effects(self, points: Array, rng: np.random.Generator) -> Array | None:
         """For each point, the effects of as many new batches as there are old ones."""
@@ -118,9 +121,15 @@ class Law:
 
         ``effects`` has those of the batches at each point. Without them each unit is of a new one.
         """
-        table = term_table(lower, upper, 1.0, rows * self.by_row)
-        part = self.part(Terms(np.empty((0, 3)), table))
+        part = self._each_row(rows, lower, upper)
         return each_term(part, points, 0, effects).value.reshape(len(points), len(rows))
+
+    def gradients(self, point: Array, rows: Array, lower: Array, upper: Array) -> Array:
+        """For each of some rows, the gradient of that log-probability at one point."""
+        return each_term(self._each_row(rows, lower, upper), point[None], 1).gradient
+
+    def _each_row(self, rows: Array, lower: Array, upper: Array) -> Part:
+        return self.part(Terms(np.empty((0, 3)), term_table(lower, upper, 1.0, rows * self.by_row)))
 
     def slots(self, points: Array, rows: Array, effects: Array | None = None) -> Array:
         """The family's coordinates for each point and row; under steps, at the first of them."""

@@ -1,28 +1,32 @@
 """The life of one unit under one condition. Quantities, forecasts and plots are read from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Jet, log_sum_exp, quiet
+from estimators.numerics import Array, Jet, quiet
 
 from .._kernels import make_rows
-from .._kernels.driver import Sum
-from .._kernels.part import NONE, Effect, LinearMap, Part, hermite
-from .._kernels.terms import Terms
+from .._kernels.part import Effect, Part
 from ..families._compiled import CompiledFamily
 from .effects import effect_at_score
-from .law import NO_COVARIATES, Law
+from .hazards import Hazards, hazards_from, log_hazard, log_survival
+from .law import Law
+from .new_batch import OverEffects, draw_scores, log_normal_average
 
 
 @dataclass(frozen=True, eq=False)
 class Lifetime:
-    """A law at a ``row`` such as those of its design, and with no random effect."""
+    """A law at a ``row`` such as those of its design, and with no random effect.
+
+    If the unit ``is_repaired``, its ``family`` is that of the time to its first repair. Its hazard
+    is then the rate of its repairs, and its cumulative hazard their expected number.
+    """
 
     law: Law
     row: Array
+    is_repaired: bool = field(default=False, kw_only=True)
     is_linear = True  # whether ``in_model`` can be used
 
     @property
@@ -45,83 +49,92 @@ class Lifetime:
         """log f, log F or log R at one time, for each of the model's points."""
         return self.family.kernel(self.slots(points), make_rows([kind], 1, log_time), 0).value
 
-
-class _OverEffects(CompiledFamily):
-    """A family averaged over a normal effect on one slot. A last slot is the log of its sd."""
-
-    _NODES = 61
-
-    def __init__(self, inner: CompiledFamily, slot: int) -> None:
-        vars(self).update(vars(inner), kernel=self._integrate)
-        self._inner, self._slot = inner, slot
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _OverEffects, (self._inner, self._slot)
-
-    def _integrate(self, points: Array, terms: Array, order: int) -> Jet:
-        size = points.shape[1] - 1
-        same = LinearMap(size, np.arange(size), np.arange(size), np.full(size, NONE), np.ones(size))
-        single = np.concatenate([terms, np.zeros((*terms.shape[:-1], 2))], axis=-1)
-        effect = Effect(self._slot, size, 0.0, np.zeros(1, dtype=int), 1, self._NODES)
-        own = Terms(np.empty((*terms.shape[:-2], 0, 3)), single)
-        if not len(points):
-            return Jet.linear(points, np.zeros(size + 1), order)
-        return Sum([Part(self._inner.kernel, same, NO_COVARIATES, own, effect=effect)])(
-            points, order
-        )
-
-    @property
-    def unrounded(self) -> CompiledFamily:
-        return _OverEffects(self._inner.unrounded, self._slot)
-
-    def span(self, points: Array) -> Array:
-        """The effect may move the ends, so those of a typical batch only mark where R may bend."""
-        whole = np.tile([0.0, np.inf], (len(points), 1))
-        return np.hstack([whole, self._inner.span(points[:, :-1])])
+    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
+        """log h at one time, for each of the family's points."""
+        return log_hazard(self.family, slots, time, order)
 
     @quiet
-    def log_never(self, points: Array) -> Array:
-        if not self.traits.defective:
-            return super().log_never(points)
-        scores, weights = hermite(self._NODES)
-        moved = np.repeat(points[:, None, :-1], len(scores), axis=1)
-        moved[..., self._slot] += np.exp(points[:, -1:]) * scores
-        logs = self._inner.log_never(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:2])
-        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
+        """The log of H(time) − H(age), for each of the family's points."""
+        logsf = log_survival(self.family, slots, age, time, order)
+        return logsf.through(np.log(-logsf.value), 1 / logsf.value, -1 / logsf.value**2)
 
-    def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
-        return np.full(len(points), np.nan)
+    def hazards_from(self, slots: Array, start: Array) -> Hazards:
+        """H(end) − H(start), for each of the family's points and its own two ages."""
+        return hazards_from(self.family, slots, start)
 
-    @quiet
-    def log_mean(self, points: Array, start: float = 0.0) -> Array:
-        nodes, weights = hermite(31)
-        moved = np.repeat(points[:, None, :-1], len(nodes), axis=1)
-        # The mean life grows about as the exponential of the effect, so the nodes follow that.
-        sd, size = np.exp(points[:, -1:]), points.shape[1] - 1
-        ends = moved[:, :2].copy()
-        ends[:, 1, self._slot] += 1
-        slope = np.diff(self._inner.log_mean(ends.reshape(-1, size), start).reshape(-1, 2))
-        scores = nodes + np.nan_to_num(slope, posinf=0, neginf=0) * sd
-        moved[..., self._slot] += sd * scores
-        logs = self._inner.log_mean(moved.reshape(-1, size), start).reshape(scores.shape)
-        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+    def drawn_hazards(
+        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+    ) -> Hazards:
+        """The same in a simulation, as the mean over the ``counts`` units that each point has."""
+        return self.hazards_from(slots, start)
 
 
 class InNewBatch(Lifetime):
     """The life of a unit from a batch of which nothing has been seen."""
 
+    @property
+    def _effect(self) -> Effect:
+        assert self.law.effect is not None
+        return self.law.effect
+
     @cached_property
     def family(self) -> CompiledFamily:
-        return _OverEffects(self.law.compiled, self.law.effect.slot)  # type: ignore[union-attr]
+        return OverEffects(self.law.compiled, self._effect.slot)
 
     def slots(self, points: Array) -> Array:
-        return np.column_stack([super().slots(points), self.law.effect.log_sds(points)])  # type: ignore[union-attr]
+        return np.column_stack([super().slots(points), self._effect.log_sds(points)])
 
     @cached_property
     def _matrix(self) -> Array:
-        size, effect = self.law.parameters.size, self.law.effect
-        last = np.arange(size) == effect.source  # type: ignore[union-attr]
+        size = self.law.parameters.size
+        last = np.arange(size) == self._effect.source
         return np.vstack([self.law.map.matrix(self.row, size), last])
+
+
+class NewSystem(InNewBatch):
+    """A repairable system whose effect is unknown.
+
+    Frail units drop out of a batch as they fail, but a frail system is repaired and goes on. So
+    its expected repairs are the average of H over the effect, which is more than −log of that of R.
+    """
+
+    is_linear = False
+
+    def _at_scores(self, slots: Array, scores: Array) -> Array:
+        """The points of the law's own family, for effects with these normal scores."""
+        moved = slots[:, :-1].copy()
+        moved[:, self._effect.slot] += np.exp(slots[:, -1]) * scores
+        return moved
+
+    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
+        def logs(which: Array, scores: Array) -> Array:
+            moved = self._at_scores(slots[which], scores)
+            return log_hazard(self.law.compiled, moved, time, 0).value
+
+        return Jet(log_normal_average(logs, len(slots)))
+
+    def _log_repairs(self, slots: Array, start: Array, end: Array) -> Array:
+        def logs(which: Array, scores: Array) -> Array:
+            moved = self._at_scores(slots[which], scores)
+            return np.log(hazards_from(self.law.compiled, moved, start[which])(end[which]))
+
+        return log_normal_average(logs, len(slots))
+
+    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
+        return Jet(self._log_repairs(slots, np.full(len(slots), age), np.full(len(slots), time)))
+
+    def hazards_from(self, slots: Array, start: Array) -> Hazards:
+        return quiet(lambda end: np.exp(self._log_repairs(slots, start, end)))
+
+    @quiet
+    def drawn_hazards(
+        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+    ) -> Hazards:
+        """Each system draws an effect of its own, and keeps it."""
+        group, scores, shares = draw_scores(counts, rng)
+        each = hazards_from(self.law.compiled, self._at_scores(slots[group], scores), start[group])
+        return lambda end: np.bincount(group, shares * each(end[group]), len(slots))
 
 
 @dataclass(frozen=True, eq=False)

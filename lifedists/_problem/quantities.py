@@ -19,10 +19,10 @@ from estimators.numerics import (
     quiet,
 )
 
-from .._kernels import make_rows
 from .._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ..families._compiled import whole_quantile
 from ..families._expectation import BLOCK, Beyond, average, log_average, refuse_discrete
+from .hazards import log_survival, mend_far_hazards, term_at
 from .lifetime import Lifetime
 from .parameters import Parameters
 
@@ -132,27 +132,22 @@ class Life:
 
     def function(self, letter: str, time: float) -> Quantity:
         """R, F, h and H come from the likelihood's own terms, so they share its derivatives."""
-        lifetime, family, log_time = self.lifetime, self.lifetime.family, np.log(time)
-
-        def term(kind: int, slots: Array, order: int, at: float = log_time) -> Jet:
-            return family.kernel(slots, make_rows([kind], 1, at), order)
+        lifetime, age = self.lifetime, self.age
 
         @quiet
         def log(points: Array, order: int) -> Jet:
             slots = lifetime.slots(points)
-            jet = term(LOGCDF if letter == "F" and not self.age else LOGSF, slots, order)
             if letter == "h":
-                if family.traits.continuous:  # the units at risk are those that reach this time
-                    reached = np.ceil(time) - 0.5
-                    jet = term(LOGSF, slots, order, np.log(reached))
-                logsf, jet = jet.value, term(LOGPDF, slots, order) + jet.times(-1.0)
-                _mend_far_hazards(jet.value, logsf, family, slots, log_time)
-            elif self.age:
-                jet = jet + term(LOGSF, slots, order, np.log(self.age)).times(-1.0)
-            jet = lifetime.in_model(jet)
-            if letter == "H":
-                return jet.through(np.log(-jet.value), 1 / jet.value, -1 / jet.value**2)
-            return jet.complement() if letter == "F" and self.age else jet
+                jet = lifetime.log_hazard(slots, time, order)
+            elif letter == "H":
+                jet = lifetime.log_cumulative_hazard(slots, age, time, order)
+            elif letter == "R":
+                jet = log_survival(lifetime.family, slots, age, time, order)
+            elif age:
+                jet = log_survival(lifetime.family, slots, age, time, order).complement()
+            else:
+                jet = term_at(lifetime.family, LOGCDF, slots, time, order)
+            return lifetime.in_model(jet)
 
         logs: Quantity = Smooth(self.name, log)
         if not lifetime.is_linear:
@@ -188,19 +183,9 @@ class Life:
             # At a great age that sum is lost to rounding, and the remaining life is exponential.
             so_far = family.each(LOGSF, points, log_age).value
             hazard = family.each(LOGPDF, points, log_age).value - so_far
-            _mend_far_hazards(hazard, so_far, family, points, log_age)
+            mend_far_hazards(hazard, so_far, family, points, log_age)
             result[some] = np.where(so_far < -1e8, -hazard, log_sum_exp(logs, axis=1) - so_far)
         return result
-
-
-def _mend_far_hazards(
-    logs: Array, logsf: Array, family: Any, slots: Array, log_time: float
-) -> None:
-    """Far out, log f − log R cancels; the slope of the log cumulative hazard does not."""
-    if len(far := np.flatnonzero(logsf < -1e6)):
-        before, after = (family.each(LOGSF, slots[far], log_time + x).value for x in (-1e-5, 1e-5))
-        slope = np.nan_to_num(np.log(after / before) / 2e-5, nan=np.inf, posinf=np.inf)
-        logs[far] = np.log(-logsf[far]) + np.log(slope) - log_time
 
 
 class _Linear(Quantity):

@@ -18,7 +18,7 @@ from .cohort import Cohort
 from .covariates import Covariates
 from .effects import one_batch
 from .law import NO_COVARIATES, Batches, Entry, Law
-from .lifetime import InKnownBatch, InNewBatch, Lifetime
+from .lifetime import InKnownBatch, InNewBatch, Lifetime, NewSystem
 from .parameters import Parameters
 
 SCORE = "score of the batch"
@@ -43,7 +43,8 @@ class Structure:
 
     @property
     def batches(self) -> Batches | None:
-        return self.cohorts[0].law.batches
+        """Those of the first sample that has a random effect. All are by the same column."""
+        return next((cohort.law.batches for cohort in self.cohorts if cohort.law.batches), None)
 
     def check_label(self, label: Any) -> str:
         if (text := label_of(label)) not in self.labels:
@@ -87,31 +88,60 @@ class Structure:
             return self.covariates.row(at)
         if self.batches is None:
             raise ValueError("at= needs a model with covariates; give Model a formula")
-        if unused := [name for name in at if name != self.batches.column]:
+        if not hasattr(at, "items") or any(np.ndim(value) for _, value in at.items()):
+            raise DataError("at= must be one condition here: a dict with a value for each column")
+        if unused := [name for name, _ in at.items() if name != self.batches.column]:
             raise DataError(f"at= has no use for {unused[0]!r}; give only {self.batches.column!r}")
         return None
 
-    def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
-        """The life of a unit under a condition, from one sample or with only one cause acting."""
-        (index, law), row, batch = self.select(label), self.row(at), self.batch(at)
+    def needed_row(self, at: Any) -> Array:
+        """As ``row``, for what cannot be known without the covariates."""
+        row = self.row(at)
         if row is None and self.covariates is not None:
             example = ", ".join(f"{name!r}: ..." for name in self.covariates.columns)
             raise ValueError(f"this quantity depends on the covariates; give at={{{example}}}")
-        row = NO_COVARIATES[0] if row is None else row
-        if law.batches is None or (batch == TYPICAL and batch not in law.batches.labels):
-            return Lifetime(law, row)
-        if batch is None:
-            return InNewBatch(law, row)
-        column, labels = law.batches.column, law.batches.labels
-        if batch not in labels:
+        return NO_COVARIATES[0] if row is None else row
+
+    def check_batch(self, at: Any, law: Law | None) -> None:
+        """Refuse a batch that the law does not have. If it has no effect, any sample's will do."""
+        batch = self.batch(at)
+        if batch is None or batch == TYPICAL:
+            return
+        laws = [law] if law and law.batches else [cohort.law for cohort in self.cohorts]
+        own = [law.batches for law in laws]
+        labels = list(dict.fromkeys(x for batches in own if batches for x in batches.labels))
+        if batch not in labels and self.batches is not None:
             raise DataError(
-                f"at=: {column} has no level {batch!r}; choose from {', '.join(labels[:20])}, "
-                f"give {TYPICAL!r} for no effect, or leave it out for a new one"
+                f"at=: {self.batches.column} has no level {batch!r}; choose from "
+                f"{', '.join(labels[:20])}, give {TYPICAL!r} for no effect, or leave it out for a "
+                "new one"
             )
+
+    def is_repaired(self, label: Any = None) -> bool:
+        """Whether the units of a cause or a sample are repairable systems."""
+        return self.samples[self.select(label)[0]]._systems is not None
+
+    def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
+        """The life of a unit under a condition, from one sample or with only one cause acting."""
+        (index, law), row, batch = self.select(label), self.needed_row(at), self.batch(at)
+        self.check_batch(at, law)
+        if law.batches is None or batch not in law.batches.labels:
+            return self.unseen_lifetime(row, label, is_typical=batch == TYPICAL)
         if SCORE not in self.parameters.names:
+            column = law.batches.column
             raise ValueError(f"a known {column} cannot be asked for here; leave it out of at=")
         (part,) = self.cohorts[index].parts(self.samples[index])
-        return InKnownBatch(law, row, one_batch(part, labels.index(batch)))
+        seen = one_batch(part, law.batches.labels.index(batch))
+        return InKnownBatch(law, row, seen, is_repaired=self.is_repaired(label))
+
+    def unseen_lifetime(self, row: Array, label: Any, *, is_typical: bool) -> Lifetime:
+        """The life at a row of the design, in a new batch or in one whose effect is 0."""
+        law, is_repaired = self.select(label)[1], self.is_repaired(label)
+        if law.batches is None or is_typical:
+            return Lifetime(law, row, is_repaired=is_repaired)
+        if is_repaired:
+            return NewSystem(law, row, is_repaired=True)
+        return InNewBatch(law, row)
 
     def other_parts(self) -> list[Part]:
         """A known batch's score is standard normal, as two halves of a lognormal failure say.
@@ -134,7 +164,9 @@ class Structure:
                 found[f"where {column} is {level}"] = "that group's life; merge it"
         for index, label in enumerate(self.labels):
             component, sample = parameters.components[index], samples[index % len(samples)]
-            failed = label in sample.causes if self.kind == "cause" else sample.failures
+            failed = sample.failures
+            if self.kind == "cause":
+                failed = sample.count[(sample.cause == label) & (sample.upper < np.inf)].sum()
             own = {name for name in parameters.names if parameters.label_of.get(name) == label}
             if not failed and own & set(component.powers or component.names):
                 where = "of the cause" if self.kind == "cause" else "in the sample"

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
-from .._kernels.part import NARROW, NODES, WEIGHTS, WIDE_LOG_WEIGHTS, WIDE_SHARES
+from .._kernels.part import NARROW, NODES, WEIGHTS
 from .._kernels.terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
 from ..families._logspace import Tensor, log1mexp
 from .law import Law
@@ -62,9 +62,10 @@ class SymbolicLaw:
 
     def _interval(self, lower: Array, upper: Array, rows: Array) -> Tensor:
         """The driver's rules for an interval."""
-        if self.law.density_only:
-            logs = self.formula("logpdf", lower + (upper - lower) * WIDE_SHARES[:, None], rows)
-            return _log_sum(logs + WIDE_LOG_WEIGHTS[:, None], 0) + np.log(upper - lower)
+        if self.law.integral is not None:
+            shares, log_weights = self.law.integral
+            logs = self.formula("logpdf", lower + (upper - lower) * shares[:, None], rows)
+            return _log_sum(logs + log_weights[:, None], 0) + np.log(upper - lower)
         later, earlier = self.formula("logcdf", upper, rows), self.formula("logsf", lower, rows)
         below = self.formula("logcdf", lower, rows) - later
         above = self.formula("logsf", upper, rows) - earlier

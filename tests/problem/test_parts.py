@@ -20,7 +20,8 @@ W = ld.Weibull
 RNG = np.random.default_rng(14)
 LIVES = np.array([3 * RNG.weibull(0.9, 60), 2 * RNG.weibull(3, 60)])
 TIME, EVENT = np.minimum(LIVES.min(axis=0), 2.2), LIVES.min(axis=0) < 2.2
-CAUSE = np.where(np.arange(60) % 4 == 0, None, np.array(["surge", "wear"])[LIVES.argmin(axis=0)])
+KNOWN = EVENT & (np.arange(60) % 4 > 0)
+CAUSE = np.where(KNOWN, np.array(["surge", "wear"])[LIVES.argmin(axis=0)], None)
 X, BATCH = RNG.standard_normal(60), np.repeat(list("abcdefghijkl"), 5)
 VARIED = np.exp(0.4 * X + 0.6 * RNG.standard_normal(12).repeat(5)) * RNG.weibull(2, 60)
 SAMPLE = ld.Data(np.minimum(VARIED, 2), VARIED < 2, covariates={"x": X, "batch": BATCH})
@@ -330,7 +331,7 @@ def test_split_keeps_each_rows_columns():
     part = data.split("lot")["b"]
     assert np.array_equal(part.lower, TIME[5:10])
     assert np.array_equal(part.weights, WEIGHTS[5:10])
-    assert list(part.cause) == list(np.where(EVENT, CAUSE, None)[5:10])
+    assert list(part.cause) == list(CAUSE[5:10])
 
 
 @pytest.mark.parametrize(
@@ -378,7 +379,8 @@ def test_simulation_based_calibration(kind):
         p = {name: rng.gamma(6, 1 / (10 if "sd" in name else 4)) for name in names}
         if kind == "causes":
             lives = np.array([weibull(p, label).rvs(15, random_state=rng) for label in BOTH])
-            cause = np.where(rng.random(15) < 0.3, None, np.array(list(BOTH))[lives.argmin(axis=0)])
+            unknown = (rng.random(15) < 0.3) | (lives.min(axis=0) >= 1.3)
+            cause = np.where(unknown, None, np.array(list(BOTH))[lives.argmin(axis=0)])
             data = ld.Data(lives.min(axis=0).clip(max=1.3), lives.min(axis=0) < 1.3, cause=cause)
             model = ld.Model(BOTH, data, prior)
         else:

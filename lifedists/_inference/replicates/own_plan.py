@@ -9,6 +9,7 @@ from estimators.numerics import Array, other_tail, quiet
 
 from ... import plans
 from ..._data import Data
+from ..._data.labels import MISSING
 from ..._data.nonparametric import nonparametric
 from ..._data.rules import Rules
 from ..._problem.cohort import Cohort
@@ -72,12 +73,19 @@ def plan_of(data: Data) -> Plan:
     return Plan("as observed", data.n, "", 2 * data.n, observe, _window=(entry, cutoff))
 
 
+def _share_with_a_cause(data: Data, rows: Array) -> float:
+    """Among the units of some rows."""
+    if data._cause_codes is None:
+        return 0.0
+    known = data.count[rows & (data._cause_codes != MISSING)].sum()
+    return float(known / max(data.count[rows].sum(), 1))
+
+
 def whole_plan(problem: Problem) -> Plan:
     """That of all a model's samples, with the share of masked causes that they show."""
     samples, labels, data = problem.samples, problem.structure.labels, problem.data
     if problem.structure.kind == "cause":
-        known = data.count[np.not_equal(data.cause, None)].sum()  # type: ignore[call-overload]
-        return replace(plan_of(data), _masked=1 - known / max(data.failures, 1))
+        return replace(plan_of(data), _masked=1 - _share_with_a_cause(data, data.upper < np.inf))
     if problem.structure.kind is None:
         return plan_of(data)
     joints = {sample._scheme and sample._scheme.joint for sample in samples}
@@ -125,7 +133,8 @@ def repeat(problem: Problem, points: Array, rng: np.random.Generator) -> list[Sa
     pairs = list(zip(problem.structure.cohorts, problem.samples, strict=True))
     if all(sample._systems is not None and not cohort.causes for cohort, sample in pairs):
         return [repeat_histories(*pair, points, rng) for pair in pairs]
-    stacks = run_plan(whole_plan(problem), problem, points, rng)
+    foreseen = _share_with_a_cause(problem.data, problem.data.upper == np.inf)
+    stacks = run_plan(whole_plan(problem), problem, points, rng, foreseen)
     return [
         replace(own, _design_rows=rows_by_unit(cohort, sample)) if cohort.law.by_row else own
         for own, (cohort, sample) in zip(stacks, pairs, strict=True)

@@ -91,7 +91,12 @@ def rows_by_unit(cohort: Cohort, data: Data) -> Array:
 
 
 def _together(
-    plan: Plan, problem: Problem, chosen: Sequence[int], points: Array, rng: np.random.Generator
+    plan: Plan,
+    problem: Problem,
+    chosen: Sequence[int],
+    points: Array,
+    rng: np.random.Generator,
+    foreseen: float = 0.0,
 ) -> list[Samples]:
     """One test of the units of the chosen cohorts."""
     cohorts = [problem.structure.cohorts[index] for index in chosen]
@@ -103,20 +108,22 @@ def _together(
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
     if cohorts[0].causes:
         assert lives.causes is not None
-        known = (samples.columns()[1] < np.inf) & (rng.random(lives.causes.shape) >= plan._masked)
+        hidden = np.where(samples.columns()[1] < np.inf, plan._masked, 1 - foreseen)
+        known = rng.random(lives.causes.shape) >= hidden
         samples = replace(samples, cause=np.where(known, lives.causes, MISSING))
     members = np.split(np.arange(sum(map(len, rows))), np.cumsum(list(map(len, rows)))[:-1])
     return [samples] if len(rows) == 1 else [samples.take((slice(None), own)) for own in members]
 
 
 def run_plan(
-    plan: Plan, problem: Problem, points: Array, rng: np.random.Generator
+    plan: Plan, problem: Problem, points: Array, rng: np.random.Generator, foreseen: float = 0.0
 ) -> list[Samples]:
     """A test at each of the model's points, with the samples of each cohort.
 
-    Where the units differ or have causes, there is a column for each.
+    Where the units differ or have causes, there is a column for each. ``foreseen`` is the share of
+    the running units whose cause is known.
     """
     if not plan._separate:
-        return _together(plan, problem, range(len(problem.samples)), points, rng)
+        return _together(plan, problem, range(len(problem.samples)), points, rng, foreseen)
     each = enumerate(plan._separate[label] for label in problem.structure.labels)
     return [_together(own, problem, [index], points, rng)[0] for index, own in each]

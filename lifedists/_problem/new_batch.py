@@ -1,0 +1,169 @@
+"""Averages over the normal effect of a batch of which nothing has been seen."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, Jet, log_sum_exp, quiet
+
+from .._kernels.driver import Sum
+from .._kernels.part import NONE, Effect, LinearMap, Part, hermite
+from .._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF, Terms
+from ..families._compiled import CompiledFamily
+from .law import NO_COVARIATES
+
+# The trapezoid rule in normal scores.
+_STEP = 0.375
+_SCORES = _STEP * np.arange(-24, 25)
+_NEGLIGIBLE = 20  # the log of the factor by which an integrand must fall towards the rule's ends
+_MOST_PASSES = 8
+_BLOCK = 20_000  # averages at a time
+
+
+def _stretched_rule(count: int, reach: float, bend: float) -> tuple[Array, Array]:
+    """A rule like ``hermite``, whose nodes spread out beyond ``bend`` widths of the peak."""
+    grid, step = np.linspace(-reach, reach, count, retstep=True)
+    weights = step * np.cosh(grid / bend) / np.sqrt(2 * np.pi)
+    return bend * np.sinh(grid / bend), np.log(weights)
+
+
+# Where batches differ far more than their units do, a tail's probability is a step in the effect.
+# The integrand is then steep on one side of its peak, and as wide as the effects on the other.
+_ONE_UNIT_RULE = _stretched_rule(96, 8.0, 1.2)
+
+
+class OverEffects(CompiledFamily):
+    """A family averaged over a normal effect on one slot. A last slot is the log of its sd."""
+
+    def __init__(self, inner: CompiledFamily, slot: int) -> None:
+        vars(self).update(vars(inner), kernel=self._term)
+        self._inner, self._slot = inner, slot
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OverEffects, (self._inner, self._slot)
+
+    @quiet
+    def _term(self, points: Array, terms: Array, order: int) -> Jet:
+        """One term of weight 1 at each point: the same for all, or each point's own."""
+        if not len(points):
+            return Jet.linear(points, np.zeros(points.shape[1]), order)
+        jet = self._integrate(points, terms, order)
+        # A probability near 1 loses the digits of its complement, and may even pass 1.
+        terms = np.broadcast_to(terms, (len(points), *terms.shape[-2:]))
+        is_large = (terms[:, 0, KIND] != LOGPDF) & (jet.value > -np.log(2))
+        if is_large.any():
+            others = terms[is_large]
+            others[..., KIND] = np.where(others[..., KIND] == LOGSF, LOGCDF, LOGSF)
+            smaller = self._integrate(points[is_large], others, order)
+            is_possible = smaller.value > -np.inf
+            jet[is_large] = smaller.complement().weighted(1.0 * is_possible)
+        return jet
+
+    def _integrate(self, points: Array, terms: Array, order: int) -> Jet:
+        size = points.shape[1] - 1
+        same = LinearMap(size, np.arange(size), np.arange(size), np.full(size, NONE), np.ones(size))
+        single = np.concatenate([terms, np.zeros((*terms.shape[:-1], 2))], axis=-1)
+        effect = Effect(self._slot, size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
+        own = Terms(np.empty((*terms.shape[:-2], 0, 3)), single)
+        part = Part(self._inner.kernel, same, NO_COVARIATES, own, effect=effect)
+        return Sum([part])(points, order)
+
+    @property
+    def unrounded(self) -> CompiledFamily:
+        return OverEffects(self._inner.unrounded, self._slot)
+
+    def span(self, points: Array) -> Array:
+        """The effect may move the ends, so those of a typical batch only mark where R may bend."""
+        whole = np.tile([0.0, np.inf], (len(points), 1))
+        return np.hstack([whole, self._inner.span(points[:, :-1])])
+
+    @quiet
+    def log_never(self, points: Array) -> Array:
+        if not self.traits.defective:
+            return super().log_never(points)
+        scores, weights = hermite(61)
+        moved = np.repeat(points[:, None, :-1], len(scores), axis=1)
+        moved[..., self._slot] += np.exp(points[:, -1:]) * scores
+        logs = self._inner.log_never(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:2])
+        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+
+    def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
+        return np.full(len(points), np.nan)
+
+    @quiet
+    def log_mean(self, points: Array, start: float = 0.0) -> Array:
+        nodes, weights = hermite(31)
+        moved = np.repeat(points[:, None, :-1], len(nodes), axis=1)
+        # The mean life grows about as the exponential of the effect, so the nodes follow that.
+        sd, size = np.exp(points[:, -1:]), points.shape[1] - 1
+        ends = moved[:, :2].copy()
+        ends[:, 1, self._slot] += 1
+        slope = np.diff(self._inner.log_mean(ends.reshape(-1, size), start).reshape(-1, 2))
+        scores = nodes + np.nan_to_num(slope, posinf=0, neginf=0) * sd
+        moved[..., self._slot] += sd * scores
+        logs = self._inner.log_mean(moved.reshape(-1, size), start).reshape(scores.shape)
+        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+
+
+LogsAtScores = Callable[[Array, Array], Array]
+"""From the indices of some functions, and a normal score for each, to the logs of their values."""
+
+
+def log_normal_average(logs_at: LogsAtScores, count: int) -> Array:
+    """The log of E[g(Z)] for each of ``count`` positive functions g, and a standard normal Z.
+
+    It is inf where the integrand rises without end.
+    """
+    blocks = np.array_split(np.arange(count), count // _BLOCK + 1)
+    return np.concatenate([_follow_the_mass(logs_at, block) for block in blocks])
+
+
+@quiet
+def _follow_the_mass(logs_at: LogsAtScores, which: Array) -> Array:
+    """Move and scale each function's nodes until they hold its integrand, and resolve it."""
+    result = np.empty(len(which))
+    pending = np.arange(len(which))
+    centre, width = np.zeros((len(which), 1)), np.ones((len(which), 1))
+    for _ in range(_MOST_PASSES):
+        scores = centre + width * _SCORES
+        logs = logs_at(np.repeat(which[pending], len(_SCORES)), scores.ravel())
+        terms = np.fmax(logs.reshape(scores.shape), -np.inf) - scores**2 / 2
+        total = log_sum_exp(terms, axis=1)
+        result[pending] = total + np.log(_STEP * width[:, 0] / np.sqrt(2 * np.pi))
+
+        shares = np.exp(terms - total[:, None])
+        mean = np.sum(shares * scores, axis=1, keepdims=True)
+        spread = np.sqrt(np.sum(shares * (scores - mean) ** 2, axis=1, keepdims=True))
+        spills = terms[:, [0, -1]].max(axis=1) > total - _NEGLIGIBLE
+        is_coarse = spread[:, 0] < 0.7 * width[:, 0]
+        again = (spills | is_coarse) & np.isfinite(total)
+        if not again.any():
+            return result
+        width = np.where(spills[:, None], 1.4 * width, np.maximum(1.2 * spread, width / 4))
+        pending, centre, width, spills = pending[again], mean[again], width[again], spills[again]
+    # A rule that still runs outwards follows an integrand that has no peak.
+    result[pending[spills & (np.abs(centre[:, 0]) > _SCORES[-1])]] = np.inf
+    return result
+
+
+def draw_scores(counts: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """A standard normal score for each unit of some groups, which have these ``counts``.
+
+    Returns
+    -------
+    group, score, share : for each distinct score, its group and its share of that group's units.
+    """
+    alone, several = np.flatnonzero(counts == 1), np.flatnonzero(counts > 1)
+    # A large group is dealt out over a grid. A random shift makes each unit's score truly normal.
+    coarse = np.arange(-5.25, 5.0, 0.75)
+    grid = coarse + 0.75 * rng.random((len(several), 1))
+    chances = np.exp(-(grid**2) / 2)
+    chances /= chances.sum(axis=1, keepdims=True)
+    dealt = rng.multinomial(counts[several].astype(np.int64), chances)
+    row, column = np.nonzero(dealt)
+    return (
+        np.append(alone, several[row]),
+        np.append(rng.standard_normal(len(alone)), grid[row, column]),
+        np.append(np.ones(len(alone)), dealt[row, column] / counts[several[row]]),
+    )
