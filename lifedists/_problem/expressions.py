@@ -1,31 +1,47 @@
 """A quantity from its text, such as "R(100)" or "B10[A]/B10[B]". The text is never evaluated."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.numerics import Array, Exponential, Quantity, apply_to_points, function_name, quiet
+from estimators.numerics import Exponential, Quantity, function_name
 
+from .._limits import LONGEST_QUANTITY, check_length
 from .._manners.spelling import usual_spelling
+from .arithmetic import Factor, cut_into_terms, multiplied, subtracted
+from .at_condition import ParametersAt
 from .contests import Contestant, ends_first, incidence
 from .lifetime import InKnownBatch, Lifetime
 from .predictions import predicted
-from .quantities import Life, number_in, product
+from .quantities import Life, number_in
 from .structure import Structure
 
-_NUMBER = r"\s*[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|inf)\s*"
-_OF_LIFE = r"(?:[RFhH]|incidence|mrl)\s*\({0}\)|mean|median|entropy|cv|effect|B{1}"
+_NUMBER = r"\s*+[-+]?(?:[\d.]++(?:[eE][-+]?\d++)?|inf)\s*+"
+_OF_LIFE = (
+    r"(?s)((?:[RFhH]|incidence|mrl)\s*+\({0}\)|mean|median|entropy|cv|effect|B{1})"
+    r"(?:\[([^][]++)\])?"
+)
+_STRICT = re.compile(_OF_LIFE.format(_NUMBER, _NUMBER))
 # The loose form lets a mistyped number be refused for what it is.
-_STRICT, _LOOSE = _OF_LIFE.format(_NUMBER, _NUMBER), _OF_LIFE.format(".*", r"[-+.\d].*?")
+_LOOSE = re.compile(_OF_LIFE.format(".*", r"[-+.\d].*?"))
+# A label may hold brackets, so the one that closes a contest is known by what follows it.
+_CONTEST = re.compile(r"P\s*+\(([^<>]++)([<>])([^<>]+?)\)(?=\s*+(?:[-−*/]|$))")
+
+
+class _Parameter(NamedTuple):
+    """An operand that is a parameter. Any other is the match of its pattern."""
+
+    name: str
 
 
 @dataclass(frozen=True, eq=False)
 class _AccelerationFactor:
-    test: Mapping[str, Any]
-    use: Mapping[str, Any]
+    test: dict[str, Any]
+    use: dict[str, Any]
     of: Any
 
 
@@ -33,7 +49,7 @@ def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any], of: Any
     """A quantity: how many times longer a unit lives at the ``use`` condition than at ``test``.
 
     Where covariates do more than stretch time, it is the ratio of the median lives. ``of`` names
-    a cause or a sample.
+    a cause or a sample. Covariates that both conditions share may be left to ``at=``.
     """
     return _AccelerationFactor(dict(test), dict(use), of)
 
@@ -48,19 +64,20 @@ def resolve(
     """The quantity as a function of points."""
     if isinstance(quantity, Quantity):
         return quantity
-    if isinstance(quantity, _AccelerationFactor):
-        return _acceleration(quantity, structure, log_centre)
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    reader = _Reader(structure, log_centre, at, structure.row(at), survived or 0.0)
+    reader = _Reader(structure, log_centre, at, survived or 0.0)
+    if isinstance(quantity, _AccelerationFactor):
+        return reader.acceleration(quantity)
     if callable(quantity):
-        named, row = structure.parameters.named, reader.row_for_parameters()
-        name = function_name(quantity) + reader.context
-        return Quantity(name, lambda points: apply_to_points(quantity, named(points, row)))
+        name = function_name(quantity)
+        reader.refuse_age(f"{name} reads the parameters, which do not change with age")
+        return reader.parameters.function(name + reader.context, quantity)
     text = str(quantity)
-    if found := reader.prediction(text.strip()):
+    check_length("a quantity", text, LONGEST_QUANTITY)
+    if found := reader.prediction(text.strip()) or reader.expression(text):
         return found
-    if found := reader.expression(text) or reader.of_life(text.strip(), _LOOSE):
+    if (match := _LOOSE.fullmatch(text.strip())) and (found := reader.of_life(match)):
         return found
     if (respelt := usual_spelling(text)) != text:
         return resolve(respelt, structure, log_centre, at, survived)
@@ -83,50 +100,80 @@ class _Reader:
     structure: Structure
     log_centre: float
     at: Any
-    row: Array | None
     age: float
 
-    @property
+    @cached_property
     def context(self) -> str:
+        """The condition in words. Raises DataError if it does not suit the model."""
         structure, columns = self.structure, []
-        if structure.covariates is not None and self.at is not None:
+        if structure.row(self.at) is not None and structure.covariates is not None:
             columns += structure.covariates.columns
-        if structure.batch(self.at) is not None:
-            columns.append(structure.batches.column)  # type: ignore[union-attr]
+        if structure.batches is not None and structure.batch(self.at) is not None:
+            columns.append(structure.batches.column)
         return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
 
     def name(self, text: str) -> str:
         return text + self.context + (f" after {self.age:g}" if self.age else "")
 
-    def row_for_parameters(self) -> Array | None:
+    def refuse_age(self, reason: str) -> None:
+        if self.age:
+            raise ValueError(f"{reason}, so it takes no survived=")
+
+    @cached_property
+    def parameters(self) -> ParametersAt:
         if self.structure.names_a_known_batch(self.at):
             raise ValueError(
                 "the parameters are those of a typical batch; for a known one ask for its "
                 "'effect', or for a quantity of life such as 'B10'"
             )
-        return self.row
+        self.structure.check_batch(self.at, None)
+        return ParametersAt(self.structure, self.structure.row(self.at))
 
     def expression(self, text: str) -> Quantity | None:
         """One quantity, or a difference, product or ratio of them. A name may hold those signs."""
+        terms = cut_into_terms(text, lambda start: self._operands(text, start))
+        if terms is None:
+            return None
+        text, operands = text.strip(), [operand for term in terms for _, operand in term]
+        names = [operand.name for operand in operands if isinstance(operand, _Parameter)]
+        if len(names) == len(operands):
+            self.refuse_age(f"{text} does not change with a unit's age")
+        name = self.name(text)
+        quantity = subtracted(name, [self._term(name, term) for term in terms])
+        return self.parameters.with_notes(quantity, names) if names else quantity
+
+    @cached_property
+    def _spellings(self) -> list[tuple[str, str]]:
+        """Each way to write a parameter, with its name; the longest first."""
         parameters = self.structure.parameters
         names = {name: name for name in parameters.params} | parameters.aliases
-        if factors := _factors(text, names) or _factors(text := text.strip(), names):
-            name = text.strip() + self.context
-            return product(name, factors, parameters, self.row_for_parameters())
-        if found := self.of_life(text, _STRICT) or self.contest(text):
-            return found
-        for signs in ("-−", "*/") if len(text) < 200 else ():
-            for at in reversed([i for i, sign in enumerate(text) if sign in signs]):
-                if (right := self.expression(text[at + 1 :])) and (
-                    left := self.expression(text[:at])
-                ):
-                    return _combined(self.name(text), left, text[at], right)
-        return None
+        longest_first = sorted(names, key=len, reverse=True)
+        return [(text, names[own]) for own in longest_first for text in (own, f"`{own}`")]
 
-    def of_life(self, text: str, pattern: str) -> Quantity | None:
-        if not (match := re.fullmatch(rf"(?s)({pattern})(?:\[([^][]+)\])?", text)):
-            return None
-        what, label, name, structure = match[1].strip(), match[2], self.name(text), self.structure
+    def _operands(self, text: str, start: int) -> Iterator[tuple[Any, int]]:
+        """What could begin at an index of the text, each with the index of its end."""
+        for spelling, name in self._spellings:
+            if text.startswith(spelling, start):
+                yield _Parameter(name), start + len(spelling)
+        for pattern in (_STRICT, _CONTEST):
+            match = pattern.match(text, start)
+            if match and (match[1] != "effect" or self.structure.batches):
+                yield match, match.end()
+
+    def _term(self, name: str, factors: list[Factor[Any]]) -> Quantity:
+        if all(isinstance(operand, _Parameter) for _, operand in factors):
+            words = [word for sign, operand in factors for word in (sign, operand.name)]
+            return self.parameters.product(name, words[1:])
+        return multiplied(name, [Factor(sign, self._operand(x)) for sign, x in factors])
+
+    def _operand(self, operand: Any) -> Any:
+        if isinstance(operand, _Parameter):
+            return self.parameters.product(operand.name, [operand.name])
+        return self.contest(operand) if operand.re is _CONTEST else self.of_life(operand)
+
+    def of_life(self, match: re.Match[str]) -> Quantity | None:
+        text, what, label = match[0].strip(), match[1].strip(), match[2]
+        name, structure = self.name(text), self.structure
         if what.startswith("incidence"):
             if structure.kind != "cause" or label is None:
                 raise ValueError(
@@ -149,6 +196,7 @@ class _Reader:
             raise ValueError(
                 f"an effect is that of a known {structure.batches.column}; name it in at="
             )
+        self.refuse_age("an effect does not change with a unit's age")
         quantity = Quantity(name, lifetime.effects)
         quantity.location = True
         return quantity
@@ -167,12 +215,10 @@ class _Reader:
         )
         return predicted(self.name(text), match[1], lifetime, cohort[0], self.log_centre)
 
-    def contest(self, text: str) -> Quantity | None:
+    def contest(self, match: re.Match[str]) -> Quantity:
         """P(stress < strength), or with a system on either side, P(stress < 2 of 4 strength)."""
-        if not (match := re.fullmatch(r"P\s*\(([^<>]+)([<>])([^<>]+)\)", text)):
-            return None
-        if self.age:
-            raise ValueError(f"{text} compares new units, so it takes no survived=")
+        text = match[0]
+        self.refuse_age(f"{text} compares new units")
         sides = [self._contestant(side.strip()) for side in (match[1], match[3])]
         return ends_first(self.name(text), *sides[:: 1 if match[2] == "<" else -1])
 
@@ -185,43 +231,25 @@ class _Reader:
                 raise ValueError(f"cannot read {system[0]!r}: between 1 and all {of} must last")
         return Contestant(self.structure.lifetime(self.at, text), self.log_centre, needed, of)
 
-
-def _factors(text: str, names: Mapping[str, str]) -> list[str] | None:
-    """The parameters in a product or ratio, with the signs between them."""
-    for name in sorted(names, key=len, reverse=True):
-        for spelling in (name, f"`{name}`"):
-            if text == spelling:
-                return [names[name]]
-            if not text.startswith(spelling):
-                continue
-            match = re.fullmatch(r"(?s)\s*([*/])\s*(.+)", text[len(spelling) :])
-            if match and (rest := _factors(match[2], names)):
-                return [names[name], match[1], *rest]
-    return None
-
-
-def _combined(name: str, left: Quantity, sign: str, right: Quantity) -> Quantity:
-    if sign in "*/" and left.low >= 0 and right.low >= 0:
-        first, second, power = left.log().values, right.log().values, 1 if sign == "*" else -1
-        return Exponential(Quantity(name, quiet(lambda x: first(x) + power * second(x))))
-    operation = {"*": np.multiply, "/": np.divide}.get(sign, np.subtract)
-    quantity = Quantity(name, quiet(lambda x: operation(left.values(x), right.values(x))))
-    quantity.location = True
-    return quantity
-
-
-def _acceleration(factor: _AccelerationFactor, structure: Structure, log_centre: float) -> Quantity:
-    if structure.covariates is None:
-        raise ValueError("an acceleration factor needs a model with a formula")
-    name = "acceleration factor"
-    test, use = (structure.lifetime(at, factor.of) for at in (factor.test, factor.use))
-    if (
-        (clock := test.law.clock) is not None
-        and len(structure.covariates.terms) == 1
-        and any(entry.slot == clock for entry in test.law.entries)
-    ):
-        return Exponential(
-            Quantity(name, lambda x: use.slots(x)[:, clock] - test.slots(x)[:, clock])
-        )
-    later, sooner = (Life(name, life, log_centre, 0.0).parse("median") for life in (use, test))
-    return _combined(name, later, "/", sooner)
+    def acceleration(self, factor: _AccelerationFactor) -> Quantity:
+        """``at`` supplies any covariates that the factor's own two conditions leave out."""
+        structure, covariates = self.structure, self.structure.covariates
+        if covariates is None:
+            raise ValueError("an acceleration factor needs a model with a formula")
+        self.refuse_age("an acceleration factor compares new units")
+        given = {} if self.at is None else dict(self.at.items())
+        test, use = (structure.lifetime(given | x, factor.of) for x in (factor.test, factor.use))
+        supplied = [
+            f"{column}={given[column]}"
+            for column in covariates.columns
+            if column not in factor.test or column not in factor.use
+        ]
+        name = "acceleration factor" + (f" at {', '.join(supplied)}" if supplied else "")
+        clock = test.law.clock
+        only_stretches = len(covariates.terms) == 1 and type(test) is type(use)
+        if only_stretches and any(entry.slot == clock for entry in test.law.entries):
+            return Exponential(
+                Quantity(name, lambda x: use.slots(x)[:, clock] - test.slots(x)[:, clock])
+            )
+        later, sooner = (Life(name, x, self.log_centre, 0.0).parse("median") for x in (use, test))
+        return multiplied(name, [Factor("*", later), Factor("/", sooner)])

@@ -6,6 +6,7 @@ from typing import Any
 from estimators import Estimate, Loss
 from estimators.interface import CREDIBLE, Level, check_probability, interval_kind
 
+from .._data.durations import as_time
 from .._errors import whole_number
 from .forecast import TimeForecast
 
@@ -78,6 +79,7 @@ class Predictions:
         at, label : their covariates, and their sample or the one cause that is to act.
         """
         rank = whole_number("rank", rank)
+        survived = survived and as_time("survived", survived, self._problem.data.unit)
         if of is None:
             if survived is not None:
                 raise ValueError("survived= needs the number of units too; give of=")

@@ -5,6 +5,8 @@ from typing import Any
 
 from estimators.numerics import Quantity
 
+from .._limits import LONGEST_QUANTITY, check_length
+from .._problem.at_condition import Doubted, notes_on
 from .._problem.problem import Problem
 
 
@@ -12,8 +14,11 @@ def read_requirement(
     problem: Problem, requirement: str, at: Any, survived: float | None = None
 ) -> tuple[Quantity, str, float]:
     """The quantity, the sign, and the level."""
+    check_length("a requirement", str(requirement), 2 * LONGEST_QUANTITY)
     # A sign inside brackets is not the requirement's, since P(a < b) is itself a quantity.
-    match = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤|>|<)(?![^(]*\))\s*(\S.*?)\s*", str(requirement))
+    match = re.fullmatch(
+        r"(.+?)\s*+(>=|<=|≥|≤|>|<)(?![^(]*\))\s*+(\S.*)", str(requirement).rstrip()
+    )
     unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
     if match is None:
         raise ValueError(unreadable)
@@ -34,7 +39,8 @@ def read_requirement(
 
 def _excess(left: Quantity, right: Quantity) -> Quantity:
     """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
-    name = f"{left.name} against {right.name}"
+    name, notes = f"{left.name} against {right.name}", (*notes_on(left), *notes_on(right))
     if left.low >= 0 and right.low >= 0:
         left, right = left.log(), right.log()
-    return Quantity(name, lambda points: left.values(points) - right.values(points))
+    excess = Quantity(name, lambda points: left.values(points) - right.values(points))
+    return Doubted(excess, notes)
