@@ -24,6 +24,14 @@ def conditions(at: Any) -> tuple[list[Any], bool]:
     return table.to_dict("records"), True
 
 
+def one_condition(at: Any) -> Any:
+    """For what takes no table of them."""
+    each, _ = conditions(at)
+    if len(each) > 1:
+        raise ValueError("at= must be one condition here: a dict with a value for each column")
+    return each[0]
+
+
 def _beside(condition: Mapping[str, Any], results: Mapping[str, Any]) -> dict[str, Any]:
     """One row of a table. A covariate with the name of a result becomes ``at risk``, say."""
     return {f"at {k}" if k in results else k: x for k, x in condition.items()} | dict(results)

@@ -1,6 +1,6 @@
 """Forecasts of what has yet to be observed, with the posterior's uncertainty carried through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +18,10 @@ from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
 from .._text import Text
 from ..families._domains import POSITIVE
-from .fleet import Fleet, Outlook
+from .fleet import Fleet, own_fleet
+from .means import drawn, mean_events, tail_notes
 from .requirements import read_requirement
+from .running import events
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,9 +108,9 @@ class CountForecast(_Forecast):
 class Forecasts:
     """The forecasting methods of a posterior. They need ``exact``, ``nuts`` or ``metropolis``."""
 
-    def _forecast_notes(self: Any, name: str) -> tuple[Note, ...]:
-        """The doubts about the draws or the model that bear on any forecast."""
-        notes = list(self.notes)
+    def _forecast_notes(self: Any, name: str, own: Iterable[Note] = ()) -> tuple[Note, ...]:
+        """The doubts about the draws or the model that bear on any forecast, and its ``own``."""
+        notes = [*self.notes, *own]
         for parameter in self._problem.parameters.names:
             notes += self._marginal(parameter).notes()
         if self._check and self._problem.has_data and self._problem.data.failures <= 1:
@@ -164,25 +166,25 @@ class Forecasts:
             lambda: self.estimate(f"mean{label}", at=at, survived=age),
         )
 
-    def _outlook(self: Any, of: Any) -> tuple[Fleet, Outlook, Array]:
-        """The running units, with the posterior's points and their weights."""
+    def _points_for_futures(self: Any) -> tuple[Array, Array]:
+        """The posterior's points and weights, where each is to get one draw of any effects."""
         points, weights = self._weighted_points()
-        if self._problem.structure.batches:  # each point gets one draw of the effects
-            points = self._solution.draw(20_000, np.random.default_rng(0))
-            weights = np.full(len(points), 1 / len(points))
-        fleet = Fleet(self._problem, of)
-        return fleet, fleet.given(points), weights
+        return (
+            drawn(self._solution, 20_000) if self._problem.structure.batches else (points, weights)
+        )
 
     def time_to_next_failure(self: Any, *, of: Any = None) -> TimeForecast:
         """The further time until the first failure among the units still running.
 
         With several samples, ``of`` names one; by default they are all counted.
         """
-        fleet, outlook, weights = self._outlook(of)
+        points, weights = self._points_for_futures()
+        fleet = own_fleet(self._problem, of)
+        outlooks, counts = list(fleet.outlooks(points, np.random.default_rng(0))), fleet.counts
 
         def cdf(wait: float) -> float:
-            logs = np.concatenate([x @ fleet.counts for x in outlook.log_survivals(wait)])
-            return weights @ -np.expm1(logs)
+            hazards = np.concatenate([outlook(wait) @ counts for outlook in outlooks])
+            return weights @ -np.expm1(-hazards)
 
         name = f"time to the next failure among {fleet}"
         guess = self._problem.data._log_centre - np.log(fleet.counts.sum())
@@ -200,17 +202,31 @@ class Forecasts:
         horizon = as_time("horizon", horizon, self._problem.data.unit)
         if not 0 < horizon < np.inf:
             raise ValueError(f"horizon is {horizon}; it must be a positive time")
-        fleet, outlook, weights = self._outlook(of)
-        counts, name = fleet.counts, f"failures within {horizon:g} among {fleet}"
+        points, weights = self._points_for_futures()
+        fleet = own_fleet(self._problem, of)
+        outlooks = fleet.outlooks(points, np.random.default_rng(0))
+        each = (events(outlook(horizon), fleet.is_repaired) for outlook in outlooks)
+        means = np.concatenate([block @ fleet.counts for block in each])
         if fleet.is_repaired:
-            means = -np.concatenate([logs @ counts for logs in outlook.log_survivals(horizon)])
-            pmf = _poisson_pmf(means, weights)
-            return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
+            pmf, doubts = _poisson_pmf(means, weights), tail_notes(means, weights)
+        else:
+            pmf, doubts = self._failures_pmf(fleet, horizon, points, weights, means), []
+        mean = weights @ means
+        if self._problem.structure.batches:  # an integral over the effects is better than a draw
+            (mean,), doubts = mean_events(self._solution, fleet, np.array([[horizon]]))
+        name = f"failures within {horizon:g} among {fleet}"
+        return CountForecast(name, self._forecast_notes(name, doubts), float(mean), pmf)
 
-        def chances(at: Outlook) -> Any:
-            return (-np.expm1(logs) for logs in at.log_survivals(horizon))
+    def _failures_pmf(
+        self: Any, fleet: Fleet, horizon: float, points: Array, weights: Array, means: Array
+    ) -> Array:
+        counts = fleet.counts
 
-        means = np.concatenate([block @ counts for block in chances(outlook)])
+        def chances(at: Array) -> Iterator[Array]:
+            """That each row's units fail, for each block of points."""
+            outlooks = fleet.outlooks(at, np.random.default_rng(0))
+            return (-np.expm1(-outlook(horizon)) for outlook in outlooks)
+
         largest = means[weights > 1e-7 * weights.max()].max()
         most = int(min(counts.sum(), largest + 8 * np.sqrt(largest) + 15))
         if most > 10_000_000:
@@ -219,18 +235,16 @@ class Forecasts:
                 f"estimate their share, F({horizon:g}), with survived= instead."
             )
         if most <= 200 and len(weights) * len(counts) * most <= 3e8:
-            pmf = weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(outlook)])
-        else:
-            rng = np.random.default_rng(0)
-            draws = self._solution.draw(20_000, rng)
-            repeats = range(int(np.clip(2e7 // (len(draws) * len(counts)), 1, 25)))
-            totals = [
-                rng.binomial(counts.astype(np.int64), p).sum(axis=1)
-                for p in chances(fleet.given(draws))
-                for _ in repeats
-            ]
-            pmf = np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
-        return CountForecast(name, self._forecast_notes(name), float(weights @ means), pmf)
+            return weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
+        rng = np.random.default_rng(0)
+        draws = self._solution.draw(20_000, rng)
+        repeats = range(int(np.clip(2e7 // (len(draws) * len(counts)), 1, 25)))
+        totals = [
+            rng.binomial(counts.astype(np.int64), p).sum(axis=1)
+            for p in chances(draws)
+            for _ in repeats
+        ]
+        return np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
 
 
 def _count_pmf(chances: Array, counts: Array, most: int) -> Array:

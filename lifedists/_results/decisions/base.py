@@ -15,6 +15,7 @@ from ..._errors import NoMaximumError
 from ..._inference.maximum import maximum_of
 from ..._problem.problem import Problem
 from ..._problem.spacings import LIKELIHOOD
+from ..._problem.structure import SCORE
 from ..._text import Text, short
 
 
@@ -62,8 +63,13 @@ def plug_in_point(problem: Problem) -> Array | None:
         return None
 
 
-def fewer(points: Array, weights: Array, lost: float = 1e-7) -> tuple[Array, Array]:
-    """Without the lightest points, which together hold no more than ``lost``."""
-    order = np.argsort(weights, kind="stable")
-    keep = np.sort(order[np.cumsum(weights[order]) > lost])
-    return points[keep], weights[keep] / weights[keep].sum()
+def plug_in_points(problem: Problem) -> tuple[Array, Array] | None:
+    """The MLE with weights, if there is one. A known batch's effect is uncertain even there."""
+    if (point := plug_in_point(problem)) is None:
+        return None
+    if not problem.specification.scored:
+        return point, np.ones(1)
+    scores, weights = np.polynomial.hermite_e.hermegauss(15)
+    points = np.repeat(point, len(scores), axis=0)
+    points[:, problem.parameters.names.index(SCORE)] = scores
+    return points, weights / weights.sum()

@@ -24,7 +24,7 @@ from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
 from ..._problem.lifetime import Lifetime
 from ..requirements import read_requirement
-from .base import Decision, duration, plug_in_point, spelt, time_label
+from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 
 _MOST_UNITS = 10**8
 
@@ -184,7 +184,7 @@ class Demonstrations:
             duration("test_time", given, problem),
             own.probability(requirement, at=at).value,
         )
-        point = plug_in_point(problem)
+        point, at_mle = plug_in_point(problem), plug_in_points(problem)
         typical = points[[weights.argmax()]] if point is None else point
         if point is None and np.ptp(weights) == 0:
             typical = np.median(points, axis=0, keepdims=True)
@@ -210,7 +210,7 @@ class Demonstrations:
 
         after = Moment(before) if is_shown else test.confidence(units, time)
         chance = assurance(units, time)
-        plug_in = np.nan if point is None else assurance(units, time, point, np.ones(1))
+        plug_in = np.nan if at_mle is None else assurance(units, time, *at_mle)
         if n is None:
             sizes = np.unique(
                 np.linspace(allowed + 1, max(2 * units, allowed + 10), 14).astype(int)
@@ -226,8 +226,8 @@ class Demonstrations:
             ],
             "test passes": [assurance(*x) for x in tests],
         }
-        if point is not None:
-            curve["test passes, plug-in"] = [assurance(*x, point, np.ones(1)) for x in tests]
+        if at_mle is not None:
+            curve["test passes, plug-in"] = [assurance(*x, *at_mle) for x in tests]
         chosen = units if n is None else time
         marks = dict(zip(list(curve)[1:], [(chosen, after.value), (chosen, chance)], strict=False))
         words = (

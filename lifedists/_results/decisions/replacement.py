@@ -5,6 +5,7 @@ C(T) = (planned R(T) + failure F(T)) / ∫₀ᵀ R for each unit of time. All th
 parameters, so the Bayes action is the T with the least posterior mean of C(T).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,8 @@ from ..._kernels.terms import LOGSF
 from ..._problem.lifetime import Lifetime
 from ..._text import short
 from ...families._expectation import refuse_discrete
-from .base import Decision, amount, fewer, plug_in_point, spelt, time_label
+from ..means import drawn, fewer, tail_notes
+from .base import Decision, amount, plug_in_points, spelt, time_label
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _LEAST_SAVING = 1e-4
@@ -59,8 +61,11 @@ class _Costs:
     lifetime: Lifetime
     planned: float
     failure: float
-    is_repaired: bool
     near: float
+
+    @property
+    def is_repaired(self) -> bool:
+        return self.lifetime.is_repaired
 
     def _edges(self, slots: Array, weights: Array) -> Array:
         """Log ages that are close together wherever a typical point's failures lie."""
@@ -81,26 +86,61 @@ class _Costs:
         logs = self.lifetime.family.grid(LOGSF, slots, nodes.ravel()).reshape(-1, *nodes.shape)
         return np.exp(np.fmax(logs, -np.inf) + nodes) @ _WEIGHTS * (last - first) / 2
 
-    def _rates(self, slots: Array, log_ages: Array, service: Array) -> Array:
-        logs = np.fmax(self.lifetime.family.grid(LOGSF, slots, log_ages), -np.inf)
-        if self.is_repaired:
-            return (self.planned - self.failure * logs) / np.exp(log_ages)
-        return (self.planned - (self.failure - self.planned) * np.expm1(logs)) / service
+    def repairs(self, slots: Array, log_ages: Array) -> Array:
+        """(point, age): a system's expected repairs by then."""
+        until = self.lifetime.hazards_from(slots, np.zeros(len(slots)))
+        return np.column_stack([until(np.full(len(slots), age)) for age in np.exp(log_ages)])
+
+    def _rates_with_repairs(self, slots: Array) -> Callable[[Array], Array]:
+        """The function from log ages to the cost rates (point, age)."""
+        return lambda x: (self.planned + self.failure * self.repairs(slots, x)) / np.exp(x)
+
+    def _rates_with_renewal(self, slots: Array, edges: Array) -> Callable[[Array], Array]:
+        """The same for a unit that is replaced when it fails."""
+        pieces = self._service(slots, edges[:-1], edges[1:])
+        at_edges = np.cumsum(np.insert(pieces, 0, np.exp(edges[0]), axis=1), axis=1)
+
+        def rates(log_ages: Array) -> Array:
+            before = np.searchsorted(edges, log_ages, "right").clip(1) - 1
+            service, between = at_edges[:, before], log_ages != edges[before]
+            if between.any():
+                start = edges[before[between]]
+                service[:, between] += self._service(slots, start, log_ages[between])
+            logs = np.fmax(self.lifetime.family.grid(LOGSF, slots, log_ages), -np.inf)
+            return (self.planned - (self.failure - self.planned) * np.expm1(logs)) / service
+
+        return rates
+
+    @quiet
+    def why_never(self, points: Array, weights: Array, never: float) -> str:
+        """The reason why no age of replacement pays, where running to failure costs ``never``."""
+        if not self.is_repaired and self.planned >= self.failure:
+            return "that costs no less than a failure does."
+        if never == 0 and not self.is_repaired:
+            cured = weights @ np.exp(self.lifetime.family.log_never(self.lifetime.slots(points)))
+            if not cured:
+                return "its mean life is infinite, so in the long run failures cost nothing."
+            return (
+                f"a cured share of the units, {100 * cured:.3g}%, never fails. Sooner or later one "
+                "of those is in place and nothing more is spent, so the long-run cost is 0. That "
+                "says nothing of the cost over a limited time."
+            )
+        return "its hazard does not rise enough to repay the cost."
 
     @quiet
     def best(self, points: Array, weights: Array) -> tuple[Policy, float, Any]:
         """The best policy, the cost rate of never replacing, and the cost rate at any ages."""
         family, slots = self.lifetime.family, self.lifetime.slots(points)
         edges = self._edges(slots, weights)
-        pieces = self._service(slots, edges[:-1], edges[1:])
-        service = np.cumsum(np.insert(pieces, 0, np.exp(edges[0]), axis=1), axis=1)
+        if self.is_repaired:
+            rates = self._rates_with_repairs(slots)
+        else:
+            rates = self._rates_with_renewal(slots, edges)
 
         def rate(log_ages: Array) -> Array:
-            before = np.searchsorted(edges, log_ages, "right").clip(1) - 1
-            total = service[:, before] + self._service(slots, edges[before], log_ages)
-            return weights @ self._rates(slots, log_ages, total)
+            return weights @ rates(log_ages)
 
-        on_grid = weights @ self._rates(slots, edges, service)
+        on_grid = rate(edges)
         index = int(np.nanargmin(on_grid[1:-1])) + 1
         found = scipy.optimize.minimize_scalar(
             lambda x: rate(np.array([x]))[0],
@@ -132,16 +172,14 @@ class Replacements:
         own, costs = self._suited_to(at), (amount("planned", planned), amount("failure", failure))
         problem, (points, weights) = own._problem, fewer(*own._weighted_points())
         if len(points) > _MOST_POINTS:
-            points = own._solution.draw(_MOST_POINTS, np.random.default_rng(0))
-            weights = np.full(len(points), 1 / len(points))
+            points, weights = drawn(own._solution, _MOST_POINTS)
         lifetime = problem.structure.lifetime(at, of)
         refuse_discrete(lifetime.family, "a replacement age")
-        is_repaired = problem.samples[problem.structure.select(of)[0]]._systems is not None
-        model = _Costs(lifetime, *costs, is_repaired, problem.data._log_centre)
+        model = _Costs(lifetime, *costs, problem.data._log_centre)
         best, never, rate = model.best(points, weights)
         plug_in, plug_in_rate = Policy(np.nan, np.nan), None
-        if (point := plug_in_point(problem)) is not None:
-            plug_in, _, plug_in_rate = model.best(point, np.ones(1))
+        if (at_mle := plug_in_points(problem)) is not None:
+            plug_in, _, plug_in_rate = model.best(*at_mle)
 
         median = np.median(
             problem.quantity("median" + f"[{of}]" * (of is not None), at).values(points)
@@ -152,25 +190,31 @@ class Replacements:
         ages = np.linspace(0.25, 3.5, 66) * middle
         curve = {time_label("age at replacement", problem): ages, "posterior mean": rate(ages)}
         curve |= {"plug-in": plug_in_rate(ages)} if plug_in_rate else {}
-        curve |= {} if is_repaired else {"run to failure": np.full(len(ages), never)}
+        curve |= {} if lifetime.is_repaired else {"run to failure": np.full(len(ages), never)}
         marks = {
             "posterior mean": (best.age, best.cost_rate),
             "plug-in": (plug_in.age, plug_in.cost_rate),
         }
-        words = _in_words(best, never, plug_in, problem, is_repaired)
-        notes = own._forecast_notes("replacement")
+        why_never = model.why_never(points, weights, never)
+        words = _in_words(best, never, why_never, plug_in, problem, lifetime.is_repaired)
+        doubts = []
+        if lifetime.is_repaired:
+            repairs = model.repairs(lifetime.slots(points), np.log([middle]))
+            doubts = tail_notes(repairs[:, 0], weights)
+        notes = own._forecast_notes("replacement", doubts)
         label = "cost for each " + (problem.data.unit or "unit of time").removesuffix("s")
         shown = pd.DataFrame(curve), notes, words, label, marks
         return Replacement(*shown, best.age, best.cost_rate, never, plug_in)
 
 
-def _in_words(best: Policy, never: float, plug_in: Policy, problem: Any, is_repaired: bool) -> str:
+def _in_words(
+    best: Policy, never: float, why_never: str, plug_in: Policy, problem: Any, is_repaired: bool
+) -> str:
     each = f"for each {(problem.data.unit or 'unit of time').removesuffix('s')}"
     if best.age == np.inf:
-        words = (
-            "Never replace a unit that works: its hazard does not rise enough to repay the cost."
-        )
-        words += f" Running to failure costs {short(never)} {each}." * (not is_repaired)
+        words = f"Never replace a unit that works: {why_never}"
+        if never > 0 and not is_repaired:
+            words += f" Running to failure costs {short(never)} {each}."
     else:
         words = f"Replace at {spelt(best.age, problem)}, for an expected cost of "
         words += f"{short(best.cost_rate)} {each}"
