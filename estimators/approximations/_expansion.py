@@ -42,6 +42,8 @@ class Expansion:
         if not (marginal.gradient.any() or marginal.hessian.any()) and np.ptp(marginal.value) == 0:
             return Certain(resolved.name, np.ravel(marginal.value)[0])
         if np.ndim(marginal.value):
+            slopes = marginal.gradient.sum(axis=-1) + marginal.hessian.sum(axis=(-2, -1))
+            marginal.value = np.where(np.isfinite(slopes), marginal.value, np.nan)
             return marginal
         if not np.isfinite(marginal.value + marginal.gradient.sum() + marginal.hessian.sum()):
             text = (

@@ -10,11 +10,12 @@ import numpy as np
 
 from estimators import Estimate, MethodError, Note
 from estimators.approximations import Laplace, Lindley, TierneyKadane
-from estimators.numerics import Peak, climb, quiet
+from estimators.numerics import Array, Peak, climb, quiet
 from estimators.quadrature import MAX_DIMENSIONS, OnNodes
 
 from .._errors import DataError, NoMaximumError
 from .._inference.checks import checks
+from .._inference.edges import is_unbounded, steep_ends
 from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.hyperpriors import members_of, open_as, settled
@@ -25,6 +26,7 @@ from .._inference.replicates.stack import Stack
 from .._inference.sampling import Run, run_chains
 from .._inference.solutions import chain_marginal
 from .._problem.predictions import Predicted
+from .._problem.spacings import LIKELIHOOD
 from .._results.attempts import attempt
 from ..priors._base import EMPIRICAL_BAYES
 from .answers import Answers, Question
@@ -64,11 +66,21 @@ def _together(
         _metropolis(stack, question, seeds, answers)
 
 
+def _are_steep(stack: Stack) -> Array:
+    """At which of the maxima the density rises so steeply from an end that they are irregular."""
+    found, points = stack.maxima.found, stack.maxima.maximum.peak.point
+    if not is_unbounded(stack.parameters):
+        return np.zeros(len(found), dtype=bool)
+    likelihoods = (stack.alone(index).using(LIKELIHOOD).likelihood for index in found)
+    return np.array([bool(steep_ends(*own)) for own in zip(likelihoods, points, strict=True)], bool)
+
+
 def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
     maxima = stack.maxima
     answers.reasons[:] = "not_applicable"
     without_maximum(stack, answers)
-    regular, peak = ~maxima.maximum.pinned.any(axis=1), maxima.maximum.peak
+    peak = maxima.maximum.peak
+    regular = ~(maxima.maximum.pinned.any(axis=1) | _are_steep(stack))
     if regular.any() and not question.problem.prior.grid_values:
         which = maxima.found[regular]
         target = NamedTarget(stack.posteriors(which))

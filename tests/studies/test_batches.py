@@ -217,3 +217,12 @@ def test_a_local_peak_below_a_ridge_is_no_maximum():
     answers = batch.solve("mle", ["B10"], ["squared_error"])
     assert answers.values[0, 0] == approx(expected, rel=1e-7, nan_ok=True)
     assert list(answers.reasons[0, 0, [1, 3]]) == ["no_maximum"] * 2
+
+
+def test_lindley_is_refused_at_an_irregular_maximum():
+    truth = {"k": 2.0, "scale": 10, "threshold": 5}
+    batch = Batch(8, ld.shifted(ld.Weibull), truth, plans.complete(100))
+    answers = batch.solve("lindley", ["threshold"], ["squared_error"])
+    single = [x.compare("threshold", methods="lindley").table["estimate"][0] for x in batch.models]
+    assert 0 < np.isnan(single).sum() < 8
+    assert answers.values[0, 0] == approx(single, rel=1e-5, nan_ok=True)
