@@ -18,7 +18,9 @@ from .._inference import identification
 from .._inference.maximum import Maximum, maximum_of
 from .._inference.profile import profile_interval
 from .._inference.replicates.bootstrap import Refits, refit
+from .._inference.sandwich import Sandwich, sandwich
 from .._manners.spelling import forgiving
+from .._problem.at_condition import notes_on
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._problem.spacings import LIKELIHOOD
@@ -32,6 +34,10 @@ _M = TypeVar("_M")
 _PLUG_IN = Note(
     "plug_in",
     "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
+)
+_WEIGHTS_AS_COUNTS = (
+    "These errors take each weight as a number of units; for sampling weights, ask for an "
+    'interval of the kind "robust".'
 )
 
 
@@ -200,6 +206,8 @@ class Fit(Generic[_M]):
 
         ``"wald"`` is normal on the log scale, or the logit scale for a probability.
         ``"profile"`` inverts the likelihood-ratio test, and is the better one in small samples.
+        ``"robust"`` is Wald's with the sandwich estimate of the covariance, which sampling weights
+        need. It takes each unit as independent, or else each repairable system or each batch.
         ``"bootstrap"`` (percentile) and ``"bootstrap_t"`` repeat the sample's own test
         ``replicates`` times. With ``side="lower"`` it is (bound, the quantity's upper limit), and
         ``"upper"`` likewise.
@@ -220,6 +228,10 @@ class Fit(Generic[_M]):
     ) -> tuple[tuple[float, float], tuple[Note, ...]]:
         ends, notes = self._interval(quantity, level.central, kind, (replicates, seed))
         return level.of(ends, quantity), notes
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        return sandwich(self._problem, self._maximum)
 
     def _refits(self, count: int, seed: Any) -> Refits:
         """Under one seed they serve every quantity."""
@@ -260,9 +272,11 @@ class Fit(Generic[_M]):
         )
 
     def _in_words(self) -> str:
-        return in_words(
-            self._problem, self._centre_and_interval, "The ranges are 95% confidence intervals."
-        )
+        key, point = "The ranges are 95% confidence intervals.", self._maximum.peak.point[None]
+        words = in_words(self._problem, self._centre_and_interval, lambda: point, key)
+        if self._problem.data._weights is None:
+            return words
+        return f"{words} {_WEIGHTS_AS_COUNTS}".strip()
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         ends, notes = self._interval(quantity, 0.95, "wald")
@@ -273,7 +287,7 @@ class Fit(Generic[_M]):
 
     def _estimate(self, quantity: Quantity) -> Estimate:
         estimate = identification.estimate_at(self._problem.parameters, self._maximum, quantity)
-        return estimate._with(self._problem.data.notes)
+        return estimate._with([*self._problem.data.notes, *notes_on(quantity)])
 
     def _standard_error(self, quantity: Quantity) -> float:
         return float(identification.standard_error(self._maximum, quantity))
@@ -298,5 +312,8 @@ class Fit(Generic[_M]):
         if kind == "profile":
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
+        if kind == "robust":
+            low, high = identification.wald_interval(self._sandwich, quantity, prob)
+            return (float(low), float(high)), estimate.notes + self._sandwich.notes
         low, high = identification.wald_interval(self._maximum, quantity, prob)
         return (float(low), float(high)), estimate.notes

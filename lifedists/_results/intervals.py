@@ -8,10 +8,12 @@ from estimators.interface import CREDIBLE, Level, interval_kind
 from .._errors import whole_number
 from .._inference.maximum import FITS
 
-CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t")
+CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t", "robust")
 
 
 def _known_to(method: str) -> tuple[str, ...]:
+    if method == "spacings":  # which gives no unit a score of its own
+        return tuple(kind for kind in CONFIDENCE if kind != "robust")
     return CONFIDENCE if method in FITS else CREDIBLE
 
 
@@ -38,7 +40,7 @@ class Intervals:
             if prob is None:
                 raise ValueError(f"the interval {kind} needs a prob, such as 0.95")
             if not any(kind in _known_to(method) for method in methods):
-                whose = "mle or spacings" if kind in CONFIDENCE else "a Bayesian method"
+                whose = " or ".join(x for x in FITS if kind in _known_to(x)) or "a Bayesian method"
                 raise ValueError(f"the interval {kind} is for {whose}; add that to the methods")
         refits = whole_number("bootstrap", refits, 2)
         return None if prob is None else cls(Level(prob, side), chosen, refits)

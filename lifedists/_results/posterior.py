@@ -17,8 +17,10 @@ from estimators.tables import figure, layout
 
 from .._inference.checks import checks
 from .._inference.methods import integrated
+from .._inference.peaks import modes_of
 from .._inference.prior_mass import log_prior_mass
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
+from .._problem.at_condition import notes_on
 from .._storage.posteriors import save
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
@@ -50,7 +52,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
-        notes = list(self._problem.data.notes)
+        notes = [*self._problem.data.notes, *notes_on(quantity)]
         if self._check:
             found = checks(self._problem)
             notes += found.quantity_notes(quantity) if quantity else []
@@ -208,7 +210,15 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
     def _in_words(self) -> str:
         sound = not self._method_notes and not (self._check and checks(self._problem).improper)
         key = "These are posterior medians, with 95% credible intervals."
-        return in_words(self._problem, self._centre_and_interval, key) if sound else ""
+        if not sound:
+            return ""
+        return in_words(self._problem, self._centre_and_interval, self._mode, key)
+
+    def _mode(self) -> Array | None:
+        """The highest point of the posterior, as a stack of one."""
+        if (modes := modes_of(self._problem)) is None:
+            return None
+        return self._problem.points(modes.peak.point[None], np.array([modes.cell]))
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         marginal = self._marginal(quantity)

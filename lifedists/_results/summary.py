@@ -8,15 +8,16 @@ from estimators.numerics import Array, Exponential, Quantity, quiet
 
 from .._problem.problem import Problem
 from .._text import listed, short
-
-Summarise = Callable[[Quantity], tuple[float, float, float, bool]]
-"""A quantity's central value, its 95% interval, and whether there is a reason to doubt them."""
+from .ageing import Summarise, ageing
 
 
 @quiet
-def in_words(problem: Problem, summarise: Summarise, key: str) -> str:
+def in_words(
+    problem: Problem, summarise: Summarise, typical: Callable[[], Array | None], key: str
+) -> str:
     """How long units last and whether they wear out; with covariates, what each does to life.
 
+    ``typical`` gives the likeliest point, and
     ``key`` is the sentence that says what the figures are.
     """
     parameters, doubts = problem.parameters, []
@@ -77,34 +78,7 @@ def in_words(problem: Problem, summarise: Summarise, key: str) -> str:
         tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
         sentences = [
             f"One unit in ten {subject} by {tenth}, and half by {half}.",
-            _ageing(problem, summarise),
+            ageing(problem, summarise, typical()),
         ]
     caution = " Some of these figures carry a note; ask for each to see it." * any(doubts)
     return f"{' '.join(filter(None, sentences))} {key}{caution}"
-
-
-def _ageing(problem: Problem, summarise: Summarise) -> str:
-    data = problem.data
-    times = data._times[(data.upper < np.inf) & (data.count > 0)]
-    early, late = map(_rounded, np.quantile(times, [0.1, 0.9])) if len(times) else (0, 0)
-    if not early < late:
-        return ""
-    first, last = (problem.quantity(f"h({time})").log() for time in (early, late))
-
-    def log_ratio(points: Array) -> Array:
-        return np.round(last.values(points) - first.values(points), 13)
-
-    centre, low, high, _ = summarise(Exponential(Quantity("the ratio of hazards", log_ratio)))
-    span = f"from age {short(early)} to {short(late)}"
-    if np.isnan(centre):
-        return ""
-    if abs(centre - 1) < 1e-9:
-        return "The hazard is constant in this family."
-    if low > 1 or high < 1:
-        verdict = "rises, as with wear-out," if low > 1 else "falls, as with early failures,"
-        return f"The hazard {verdict} {span}, by a factor of {short(max(centre, 1 / centre))}."
-    return f"The data do not show whether the hazard rises or falls {span}."
-
-
-def _rounded(time: float) -> float:
-    return float(f"{time:.3g}")
