@@ -94,7 +94,7 @@ def about_mode(problem: Problem) -> TierneyKadane:
 def about_likelihood(problem: Problem) -> Lindley:
     problem.using(LIKELIHOOD)  # refuses a model with no data
     target, maximum = NamedTarget(problem), maximum_of(problem)
-    if maximum.pinned.any():
+    if maximum.pinned.any() or maximum.on_boundary.any():
         names = tangled(problem.parameters, maximum.unidentified)
         why = f"the data do not identify {listed(names)}" if names else ""
         raise MethodError(

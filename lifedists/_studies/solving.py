@@ -79,8 +79,8 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
     maxima = stack.maxima
     answers.reasons[:] = "not_applicable"
     without_maximum(stack, answers)
-    peak = maxima.maximum.peak
-    regular = ~(maxima.maximum.pinned.any(axis=1) | _are_steep(stack))
+    peak, is_held = maxima.maximum.peak, maxima.maximum.pinned | maxima.maximum.on_boundary
+    regular = ~(is_held.any(axis=1) | _are_steep(stack))
     if regular.any() and not question.problem.prior.grid_values:
         which = maxima.found[regular]
         target = NamedTarget(stack.posteriors(which))
