@@ -1,7 +1,7 @@
 """A model's parameters as quantities, at a condition of the covariates."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from estimators import Note
@@ -35,12 +35,14 @@ class ParametersAt:
     """The parameters of the units at a ``row`` of the design; with none, as they are reported.
 
     Covariates on the hazard move a Weibull's scale. But a multiple of a lognormal's hazard is no
-    lognormal's, so its parameters can only be those of the baseline.
+    lognormal's, so its parameters can only be those of the baseline. And in a family with no time
+    scale, covariates on time move only the ``Intercept`` that it has gained.
     """
 
     def __init__(self, structure: Structure, row: Array | None) -> None:
         self._parameters, self._row = structure.parameters, row
         self._of_baseline: set[str] = set()
+        self._intercept_of: dict[str, str] = {}  # for each parameter that needs one beside it
         if row is None:
             return
         moves = Moves(structure)
@@ -49,6 +51,11 @@ class ParametersAt:
         for index, terms in moves.left_over.items():
             if any(row[column] for _, column in terms):
                 self._of_baseline.update(self._parameters.components[index].names)
+        moved = {shift.target for shift in self._parameters.shifts}
+        for component in self._parameters.components:
+            intercept = component.name_of.get("Intercept")
+            if intercept is not None and intercept in moved:
+                self._intercept_of |= dict.fromkeys(component.names[:-1], intercept)
 
     def product(self, name: str, factors: list[str]) -> Quantity:
         """From parameters' names, with "*" or "/" between them."""
@@ -56,31 +63,62 @@ class ParametersAt:
 
     def function(self, name: str, function: Callable[[Any], Any]) -> Quantity:
         """From a user's function of a dict of the parameters."""
-        of_baseline = self._of_baseline
 
-        class Guarded(Variables):
-            def __missing__(self, key: str) -> Any:
-                if key in of_baseline:
-                    raise ValueError(_why_unmoved([key]))
-                return super().__missing__(key)
-
-        def guarded(named: Mapping[str, Any]) -> Any:
-            return function(Guarded({k: x for k, x in named.items() if k not in of_baseline}))
+        def checked(named: Mapping[str, Any]) -> Any:
+            watched = _Watched(named)
+            value = function(watched)
+            if reason := self._why_unmoved(watched.read):
+                raise ValueError(reason)
+            return value
 
         def values(points: Array) -> Array:
-            return apply_to_points(guarded, self._parameters.named(points, self._row))
+            return apply_to_points(checked, self._parameters.named(points, self._row))
 
         return Quantity(name, values)
 
     def with_notes(self, quantity: Quantity, names: list[str]) -> Quantity:
         """The quantity, with a note if the condition cannot move these parameters in it."""
-        if unmoved := sorted(self._of_baseline.intersection(names)):
-            return Doubted(quantity, (Note("not_used", _why_unmoved(unmoved)),))
-        return quantity
+        reason = self._why_unmoved(set(names))
+        return Doubted(quantity, (Note("not_used", reason),)) if reason else quantity
+
+    def _why_unmoved(self, names: set[str]) -> str:
+        """Why what reads only these parameters would miss the condition; empty if it would not."""
+        advice = "drop at=, or ask for a quantity of life such as 'B10'."
+        if unmoved := sorted(names & self._of_baseline):
+            return (
+                "The covariates in at= multiply the hazard, and the model has only the baseline's "
+                f"{listed(unmoved)}, where they are 0; {advice}"
+            )
+        for name in sorted(names & self._intercept_of.keys()):
+            if (intercept := self._intercept_of[name]) not in names:
+                return (
+                    f"The covariates in at= stretch lives by exp({intercept}), and leave {name} as "
+                    f"it is; use {intercept} too, {advice}"
+                )
+        return ""
 
 
-def _why_unmoved(names: list[str]) -> str:
-    return (
-        f"The covariates in at= multiply the hazard, and the model has only the baseline's "
-        f"{listed(names)}, where they are 0; drop at=, or ask for a quantity of life such as 'B10'."
-    )
+class _Watched(Variables):
+    """The dict that a user's function is given. It records which parameters are ``read``."""
+
+    def __init__(self, named: Mapping[str, Any]) -> None:
+        super().__init__(named)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self.read.add(name)
+        return super().get(name, default)
+
+    def __iter__(self) -> Iterator[str]:
+        """With this, ``**`` and ``dict()`` read each value through ``__getitem__``."""
+        return iter(self.keys())
+
+    def values(self) -> Any:
+        return dict(self).values()
+
+    def items(self) -> Any:
+        return dict(self).items()

@@ -52,6 +52,22 @@ def test_parameters_that_a_condition_on_the_hazard_cannot_move():
     assert fit.estimate(lambda p: p["hazard~x"], at=at).value == approx(fit.params["hazard~x"])
     with pytest.raises(ValueError, match="only the baseline's mu"):
         fit.estimate(lambda p: np.exp(p["mu"]), at=at)
+    with pytest.raises(ValueError, match="only the baseline's mu and sigma"):
+        fit.estimate(lambda p: (lambda mu, **_: mu)(**p), at=at)
+
+
+def test_a_family_with_no_scale_moves_only_its_intercept():
+    fit = ld.Model(ld.Lindley, OVEN, fixed={"Intercept": 0}, formula="x").mle()
+    at = {"x": 1}
+
+    def mean(p):
+        return (p["theta"] + 2) / (p["theta"] * (p["theta"] + 1))
+
+    stretched = fit.estimate(lambda p: mean(p) * np.exp(p["Intercept"]), at=at)
+    assert stretched.value == approx(fit.estimate("mean", at=at).value)
+    assert "not_used" in fit.estimate("theta", at=at).codes
+    with pytest.raises(ValueError, match="use Intercept too"):
+        fit.estimate(mean, at=at)
 
 
 @pytest.mark.parametrize(
