@@ -65,7 +65,8 @@ def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
         raise ValueError("--at needs a model with covariates; give --formula too")
     conditions: list[dict[str, Any]] = []
     # A condition that leaves out the batch, or leaves it blank, is about a new one.
-    batch = set(re.findall(r"\|\s*`?([^()`|]+?)`?\s*\)", " ".join(arguments.formula or ())))
+    named = re.findall(r"\|\s*+`?([^()`|]++)`?\s*+\)", " ".join(arguments.formula or ()))
+    batch = {name.strip() for name in named}
     for text in arguments.at or ():
         condition = _condition("--at", text, batch)
         if conditions and condition.keys() - batch != conditions[0].keys() - batch:

@@ -92,6 +92,7 @@ def exact(
     prior: bool = False,
 ) -> Solution:
     run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior)
+    run.check_room(problem)
     check_size(problem)
     return Integrated(problem, run)
 
@@ -107,7 +108,9 @@ def importance(
     predictive: bool = False,
     prior: bool = False,
 ) -> Solution:
-    return Weighted(problem, Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior))
+    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior)
+    run.check_room(problem)
+    return Weighted(problem, run)
 
 
 SAMPLERS = ("nuts", "metropolis")

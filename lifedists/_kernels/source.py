@@ -11,7 +11,7 @@ import pytensor.scalar as ps
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
-from pytensor.scalar.math import PolyGamma, Psi, TriGamma
+from pytensor.scalar.math import Erfcinv, PolyGamma, Psi, TriGamma
 
 from .library import digest
 from .unrolling import NotScalarError
@@ -37,6 +37,19 @@ static inline double polygamma(int n, double x) {
         sum += bernoulli[k - 1] * term;
     }
     return sign * sum;
+}
+"""
+
+# Nor has its inverse of erfc. Newton's method on log erfc, which is concave, descends to the root.
+_ERFCINV = """
+static inline double inverse_erfc(double y) {
+    if (y > 1) return -inverse_erfc(2 - y);
+    double x = sqrt(-log(y)), step = y > 0;
+    for (int i = 0; i < 20 && fabs(step) > 1e-9; i++) {
+        const double tail = erfc(x);
+        x += step = log(tail / y) * tail * exp(x * x) * 0.886226925452758014;
+    }
+    return x;
 }
 """
 
@@ -122,6 +135,9 @@ class _ScalarCode:
         if isinstance(op, Psi | TriGamma | PolyGamma):
             order = inputs[0] if len(inputs) == 2 else int(isinstance(op, TriGamma))
             return f"double {output} = polygamma({order}, {inputs[-1]});"
+        if isinstance(op, Erfcinv):
+            self.support[_once(_ERFCINV)] = None
+            return f"double {output} = inverse_erfc({inputs[0]});"
         try:
             code = op.c_code(node, output, inputs, [output], {"fail": "", "id": output})
         except (MethodNotDefined, NotImplementedError) as error:

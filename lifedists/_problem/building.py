@@ -33,7 +33,9 @@ from .spacings import LIKELIHOOD, NO_DATA, SPACINGS
 from .structure import SCORE, Structure
 
 TIME, HAZARD = "", "hazard"
-_EFFECT = re.compile(r"\+?\s*\(\s*1\s*\|\s*(?:`([^`]+)`|([^()`|]+?))\s*\)\s*")
+_EFFECT = re.compile(
+    r"(?:\+|(?<!\s))\s*+\(\s*+1\s*+\|\s*+(?:`([^`]+)`|([^()`|\s]++(?:\s++[^()`|\s]++)*+))\s*+\)\s*"
+)
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,9 @@ class _Builder:
         """A known value is that at covariates of zero, so there is then nothing to centre."""
         fixed = self.given.fixed if isinstance(self.given.fixed, Mapping) else {}
         if target == HAZARD and not any(HAZARD in own.name_of for own in components):
-            return all(self.can_centre_hazard(own, {*fixed, *self.uncentred}, others) for own in components)
+            return all(
+                self.can_centre_hazard(own, {*fixed, *self.uncentred}, others) for own in components
+            )
         for component in components:
             own = {name: plain for plain, name in component.name_of.items()}
             for name, (_, by) in self.moved_by(target, component).items():

@@ -22,6 +22,7 @@ from .._inference.maximum import FITS
 from .._inference.methods import check_options, method_name
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan
+from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._problem.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
@@ -158,6 +159,7 @@ def best_plan(
         for k, x in (("loss_cost", loss_cost), ("unit_cost", unit_cost), ("time_cost", time_cost))
     ]
     count, rng = whole_number("replicates", replicates, 10), np.random.default_rng(seed)
+    check_limit("replicates", count, MOST_REFITS, "take fewer")
     posterior._weighted_points()  # refuses a method with no draws
     truths = np.resize(posterior._solution.draw(count, rng), (count, problem.parameters.size))
     question, shared = Question(problem, [resolved], [chosen], None, {}), int(rng.integers(2**63))

@@ -17,6 +17,7 @@ from .. import families as known
 from .._compat import loo_elpd
 from .._data.sample import as_data
 from .._inference.replicates.own_plan import plan_of
+from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
 from .._results.attempts import attempt
@@ -85,6 +86,7 @@ def rank(
     data = as_data(data)
     if not isinstance(bootstrap, Integral) or bootstrap < 0:
         raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
+    check_limit("bootstrap", int(bootstrap), MOST_REFITS, "take fewer")
     names = {known.get(name): name for name in known.names()}
     if families is None:
         others = {*_EXTENDED, "kumaraswamy"}

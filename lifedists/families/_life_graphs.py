@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from .._kernels.integral import Density
 from .._kernels.root import root_of
-from ._closed_form import on_arrays
+from ._closed_form import can_compile
 from ._family import as_double
 from ._logspace import Tensor
 
@@ -17,11 +18,23 @@ def _symbols(family: Any) -> tuple[Tensor, list[Tensor]]:
     return pt.dscalar(), [pt.dscalar() for _ in family.params]
 
 
+def _is(tensor: Tensor, operation: type) -> bool:
+    return isinstance(getattr(tensor.owner and tensor.owner.op, "scalar_op", None), operation)
+
+
+def _log(time: Tensor) -> Tensor:
+    """A time such as scale × exp(x) may overflow where its logarithm does not."""
+    factors = time.owner.inputs if _is(time, ps.Mul) else []
+    if len(factors) == 2 and any(_is(factor, ps.Exp) for factor in factors):
+        return pt.log(factors[0]) + pt.log(factors[1])
+    return pt.log(time)
+
+
 def log_quantile(family: Any, params: Sequence[Tensor], logcdf: Tensor, logsf: Tensor) -> Tensor:
     (u, own), goal = _symbols(family), pt.dscalar()
     is_closed = "quantile" in family._declared
-    if is_closed and on_arrays(family.quantile(u, goal, *own), [u, goal, *own]):
-        return pt.log(family.quantile(logcdf, logsf, *params))
+    if is_closed and can_compile(family.quantile(u, goal, *own), [u, goal, *own]):
+        return _log(family.quantile(logcdf, logsf, *params))
     # The log cumulative hazard is close to a straight line in log time.
     shortfall = goal - pt.log(-family.logsf(pt.exp(u), *own))
     return root_of(shortfall, [u, goal, *own], pt.log(-as_double(logsf)), *params)

@@ -123,7 +123,9 @@ def test_maximum_and_posterior_of_a_topp_leone_form():
 def test_maxima_that_rounding_hid():
     fit = ld.Model(typed("abks", kumaraswamy_weibull), ld.datasets.load("glass_fibres")).mle()
     assert fit.loglik == approx(-13.35638, abs=1e-4)
-    family = typed("sbgl", lambda m, t, s, b, g, x: (1 - m.exp(x * s * (1 - m.exp((t / s) ** b)))) ** g)
+    family = typed(
+        "sbgl", lambda m, t, s, b, g, x: (1 - m.exp(x * s * (1 - m.exp((t / s) ** b)))) ** g
+    )
     fit = ld.Model(family, AARSET).mle()
     assert fit.loglik == approx(-203.69718, abs=1e-3)
     assert fit.params["l"] < 1e-10

@@ -152,7 +152,9 @@ def test_the_first_default_can_be_asked_for():
     estimate = model.posterior("exact").estimate("k", "absolute_error")
     assert estimate.value == approx(1.04, abs=0.01)
     assert "the default (version 1)" in str(model)
-    assert "k ~ LogNormal(0.5" in str(ld.Model(ld.Weibull, data, ld.priors.combine({"k": (1, 3)}, first)))
+    assert "k ~ LogNormal(0.5" in str(
+        ld.Model(ld.Weibull, data, ld.priors.combine({"k": (1, 3)}, first))
+    )
     with pytest.raises(ValueError, match="choose from 1, 2"):
         ld.priors.default(version=3)
     with pytest.raises(ValueError, match="two versions"):
@@ -247,7 +249,9 @@ def test_to_pymc_has_the_same_density(formula, more):
         suffix = next((x for x in places if variable.name.endswith(x)), "")
         name = variable.name.removesuffix(suffix)
         coordinate = places.get(suffix, parameters.at_row(inner))[name]
-        values[pymc_model.rvs_to_values[variable].name] = coordinate / parameters.scales.get(name, 1)
+        values[pymc_model.rvs_to_values[variable].name] = coordinate / parameters.scales.get(
+            name, 1
+        )
     expected = (problem.prior(point[None], 0) + problem.likelihood(point[None], 0)).value[0]
     expected += np.log(list(parameters.scales.values())).sum()
     assert pymc_model.compile_logp(mode="FAST_COMPILE")(values) == approx(expected, abs=1e-7)

@@ -70,6 +70,8 @@ def test_a_pivot_wraps_and_loses_nothing(wide, monkeypatch):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 @pytest.mark.parametrize("preamble", ["", r"\usepackage{booktabs}"])
 def test_latex_compiles(wide, preamble, tmp_path):
+    if preamble and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+        pytest.skip("needs booktabs")
     body = rf"\documentclass{{article}}{preamble}\begin{{document}}" f"\n{wide.to_latex()}"
     (tmp_path / "t.tex").write_text(body + r"\end{document}")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, input=b"")
