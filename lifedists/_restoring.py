@@ -35,7 +35,8 @@ def load(
     """The posterior that :meth:`Posterior.save` wrote, with its model and data.
 
     A file holds no code, so a ``family`` or a ``prior`` of your own must be passed again. The
-    model is always checked against the file. Raises DataError for a file that is damaged or of a later format.
+    model is always checked against the file. Raises DataError for a file that is damaged, or of a
+    later format.
     """
     solution, check = posteriors.load(path, family, prior)
     return as_posterior(model_of(solution.problem), solution, check)

@@ -20,6 +20,7 @@ from .._problem.starts import best_starts, candidates, start_count
 from .._text import listed
 from .constraints import along_constraint, constraint_of
 from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
+from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .rounding import (
     NOISY,
     RoundingError,
@@ -28,7 +29,6 @@ from .rounding import (
     stopped_by_rounding,
     typed_families,
 )
-from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .threads import single_threaded
 
 # A ridge that stays this close to the peak leaves the 95% profile interval without an end.

@@ -1,6 +1,6 @@
 """Whether rounding, in a formula that a user typed, decides an answer.
 
-Most such formulas are rewritten into stable ones. What is left is found by shaking their arithmetic.
+Most such formulas are rewritten into stable ones. Shaking their arithmetic finds what is left.
 """
 
 from collections.abc import Callable
@@ -52,7 +52,7 @@ def _shifts(function: Callable[[], Array], shakes: int = _SHAKES) -> tuple[Array
 
 
 def likelihood_noise(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
-    """At each point, the highest that the log-likelihood could be, and how far rounding moves it."""
+    """At each point, the highest that the log-likelihood may be, and how far rounding moves it."""
     parts = likelihood.sketch().parts
     # A likelihood keeps the addresses of its kernels, so each evaluation needs a new one.
     return _shifts(lambda: Likelihood(likelihood.parameters, parts)(points, 0).value)

@@ -29,7 +29,8 @@ static double root(double* x) {{
     x[0] = u; inner(x, &height);
     ((height == height ? height > 0 : u < 0) ? low : high) = u;
     const double secant = u - height * (u - before) / (height - height_before);
-    const bool usable = i < {secants} && fabs(height_before) < INFINITY && low <= secant && secant <= high;
+    const bool inside = low <= secant && secant <= high;
+    const bool usable = inside && i < {secants} && fabs(height_before) < INFINITY;
     if (usable && fabs(secant - u) + fabs(height) * 1e-4 < {tolerance}) return secant;
     before = u, height_before = height;
     u = usable && secant != u ? secant : sinh((asinh(low) + asinh(high)) / 2);

@@ -110,7 +110,7 @@ def _lower_root(columns: Array) -> Array:
     """The lower triangular B with BᵀB = XᵀX, without the loss of digits that XᵀX would bring."""
     size = columns.shape[1]
     padded = np.vstack([columns[:, ::-1], np.zeros((size, size))])
-    root = np.linalg.qr(padded, mode="r")[::-1, ::-1]
+    root = np.asarray(np.linalg.qr(padded, mode="r"))[::-1, ::-1]
     return root * np.where(np.diagonal(root) < 0, -1, 1)[:, None]
 
 
@@ -133,7 +133,8 @@ def coefficient_prior(
                 if name is not None and name in defaults:
                     scores.setdefault(name, dict(zip(names, row, strict=True)))
                     on_time[name] += [index] if slot == law.clock else []
-    known = {None: 1.0, **parameters.fixed_coordinates}  # an offset's coefficient is 1
+    known: dict[Any, float] = dict(parameters.fixed_coordinates)
+    known[None] = 1.0  # an offset's coefficient
     matrix = [[score.get(name, 0.0) for name in free] for score in scores.values()]
     offset = [sum(x * known.get(name, 0.0) for name, x in own.items()) for own in scores.values()]
     return CoefficientPrior(

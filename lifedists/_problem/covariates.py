@@ -82,7 +82,7 @@ class Covariates:
     def root(self) -> Array:
         """A small matrix whose columns have the same covariances as the design's over the units."""
         deviations = (self.rows - self.mean_row) * np.sqrt(self._shares)[:, None]
-        return np.linalg.qr(deviations, mode="r")
+        return np.asarray(np.linalg.qr(deviations, mode="r"))
 
     def distances(self, rows: Array, columns: Sequence[int]) -> Array:
         """Mahalanobis's distance of some rows from the mean, in these columns."""

@@ -83,7 +83,8 @@ class Centre:
         text = f"{self.power * self.log_time + 0:.4g}"
         if self.reach and self.reach.size:
             size = self.power * self.reach.size
-            text += f" {'+' if size > 0 else '-'} {replace(self.reach, size=abs(size)).spell(parameters)}"
+            reach = replace(self.reach, size=abs(size)).spell(parameters)
+            text += f" + {reach}" if size > 0 else f" - {reach}"
             text = f"({text})" if self.by else text
         return f"{text} × {self.by}" if self.by else text
 

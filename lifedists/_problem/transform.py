@@ -123,7 +123,7 @@ class Transform:
     def _bounded_elsewhere(self, confined: Collection[str]) -> list[Normal]:
         """Offsets for the parameters that a prior bounds at other covariates than their own.
 
-        One that is ``confined`` by the data or by an order cannot follow both, and loses its bounds.
+        One that the data or an order have ``confined`` cannot follow both, and loses its bounds.
         """
         move, offsets = self._prior.condition.move, []
         nothing = np.zeros(self._prior.samples)

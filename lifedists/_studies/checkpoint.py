@@ -64,9 +64,14 @@ def _header(path: str | os.PathLike[str]) -> dict[str, Any] | None:
     if not all(isinstance(header.get(name), kind) for name, kind in _HEADER.items()):
         raise _damaged(path)
     has_checksum = header["version"] > 1 or "checksum" in header
-    if has_checksum and header.get("checksum") != _checksum(header):
+    if has_checksum and line.strip() != _line(header).strip().encode():
         raise _damaged(path)
     return header
+
+
+def _defaults(header: dict[str, Any], count: int) -> Any:
+    """Version 1 does not say, since there was only one."""
+    return header["study"].get("default prior", [1] * count)
 
 
 def stored_seed(path: str | os.PathLike[str] | None) -> int | None:
@@ -77,7 +82,7 @@ def stored_seed(path: str | os.PathLike[str] | None) -> int | None:
 def stored_defaults(path: str | os.PathLike[str] | None, count: int) -> list[int] | None:
     """The version of the default under each of the priors with which a study began."""
     header = None if path is None else _header(path)
-    versions = None if header is None else header["study"].get("default prior", [1] * count)
+    versions = None if header is None else _defaults(header, count)
     return versions if versions and len(versions) == count else None
 
 
@@ -128,7 +133,7 @@ class Checkpoint:
         try:
             tallies = list(map(_restored, entry["tallies"]))
             is_checked = self._key or "checksum" in entry
-            is_sound = not is_checked or entry["checksum"] == _checksum(entry, self._key)
+            is_sound = not is_checked or line.strip() == _line(entry, self._key).strip().encode()
             tasks = sum(-(-design.replicates // size) for size in self.task_sizes)
             is_sound &= entry["task"] in range(tasks) and len(tallies) == len(design.columns)
         except (ValueError, TypeError, KeyError, ZeroDivisionError):
@@ -142,8 +147,10 @@ class Checkpoint:
 
     def _check(self, header: dict[str, Any], own: dict[str, Any]) -> None:
         """A file of an earlier version is checked on all that it holds."""
+        defaults = _defaults(header, len(own["study"]["default prior"]))
+        stored = header["study"] | {"default prior": defaults}
         try:
-            different = [name for name, x in header["study"].items() if own["study"][name] != x]
+            different = [name for name, x in stored.items() if own["study"][name] != x]
             for name, old in header["numbers"].items() if not different else ():
                 new = own["numbers"][name]
                 if len(old) != len(new) or not np.allclose(old, new, 1e-9, 0, equal_nan=True):

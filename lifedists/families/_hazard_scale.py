@@ -15,7 +15,7 @@ _MOST_MOVED = 3  # parameters; a search among all sets of them would grow too fa
 
 
 class HazardPower(NamedTuple):
-    """A coordinate moves by the log hazard ratio × ``factor`` × the parameter ``by`` ^ ``exponent``.
+    """A coordinate moves by the log hazard ratio × ``factor`` × parameter ``by`` ^ ``exponent``.
 
     For the Weibull's scale that is −1 / k.
     """

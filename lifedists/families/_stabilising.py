@@ -21,7 +21,8 @@ from . import _stable_numbers as numbers
 from ._logspace import Tensor
 from ._stable_numbers import Number, constant, exp, log, negate, one_plus, power
 
-_RULES: dict[type, Callable[..., Number]] = {
+# From the numbers that an operation takes to the one that it gives.
+_RULES: dict[Any, Any] = {
     ps.Add: lambda *terms: reduce(numbers.add, terms),
     ps.Sub: lambda a, b: numbers.add(a, negate(b)),
     ps.Mul: lambda *factors: reduce(numbers.multiply, factors),

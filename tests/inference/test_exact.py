@@ -60,7 +60,7 @@ def test_a_reliability_owed_to_a_far_tail(gamma, time):
 def test_extrapolation_far_beyond_the_data():
     lives = np.random.default_rng(1).weibull(2, 25)
     times, failed = np.minimum(lives, 1.2), lives < 1.2
-    posterior = ld.Model("weibull", ld.Data(times, failed)).posterior("exact")
+    posterior = ld.Model("weibull", ld.Data(times, failed), ld.priors.default(1)).posterior("exact")
     log_k, log_scale = np.meshgrid(np.linspace(-3, 3, 500), np.linspace(-2, 7, 1500))
     weibull = stats.weibull_min(np.exp(log_k), scale=np.exp(log_scale))
     logs = sum(

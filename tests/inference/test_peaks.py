@@ -106,10 +106,12 @@ def test_a_conflict_names_both_values():
     assert model.posterior("exact", check=False).notes == ()
 
 
-def test_the_default_prior_can_conflict():
+def test_the_first_default_conflicts_with_a_life_far_beyond_the_data():
     wide = np.exp(24 + 9 * stats.norm.ppf((np.arange(400) + 0.5) / 400))
     data = ld.Data(np.minimum(wide, 2e4), wide < 2e4)
-    assert "prior_conflict" in ld.Model(ld.LogNormal, data).posterior("exact").estimate("mu").codes
+    first, latest = (ld.Model(ld.LogNormal, data, x) for x in (ld.priors.default(version=1), None))
+    assert "prior_conflict" in first.posterior("exact").estimate("mu").codes
+    assert latest.posterior("exact").estimate("mu").codes == ()
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The default prior lies where the failures are, and no conclusion depends on how data are coded."""
+"""The default prior lies where the failures are, and owes nothing to how the data are coded."""
 
 import numpy as np
 import pandas as pd
@@ -259,7 +259,7 @@ def test_to_pymc_has_the_same_density(formula, more):
 
 @SLOW
 def test_the_samplers_follow_a_fleets_posterior():
-    data = ld.Data.type1(early(8, 0.5), n=10**6, end=365)
+    data = ld.Data.type1(early(15, 0.5), n=10**6, end=365)
     curved = regression("weibull", "x + I(x**2)")
     for model, name in ((ld.Model("weibull", data), "k"), (curved, "I(x ** 2)")):
         exact = model.posterior("exact").estimate(name).value

@@ -259,7 +259,7 @@ def test_a_group_without_failures_gets_a_note():
 
 
 def test_to_pymc_with_a_random_effect():
-    model = ld.Model("weibull", CENSORED, formula="load")
+    model = ld.Model("weibull", CENSORED, ld.priors.default(version=1), formula="load")
     batch = np.arange(90) % 3
     extended = model.to_pymc(effect=lambda: pm.Normal("batch", 0, 0.3, shape=3)[batch])
     logp = extended.compile_logp(mode=pytensor.compile.Mode("py", "fast_compile"), jacobian=False)

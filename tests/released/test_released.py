@@ -1,4 +1,4 @@
-"""What version 0.1.0 offered and wrote still works. The files here were made by that version."""
+"""What earlier releases offered and wrote still works. The files here were made by them."""
 
 import csv
 import io
@@ -17,9 +17,10 @@ from lifedists._cli import main
 HERE = Path(__file__).parent
 
 
-def test_every_released_name_signature_and_flag_remains():
+@pytest.mark.parametrize("pinned", ["interface.json", "interface-0.2.json"])
+def test_every_released_name_signature_and_flag_remains(pinned):
     now = interface.describe()
-    for name, released in json.loads((HERE / "interface.json").read_text()).items():
+    for name, released in json.loads((HERE / pinned).read_text()).items():
         assert name in now
         if released is None:
             continue

@@ -97,7 +97,7 @@ def test_a_study_goes_on_after_a_crash(tmp_path, monkeypatch):
 
 def test_a_checkpoint_of_version_1_and_those_that_are_refused(tmp_path, monkeypatch):
     path = Path(shutil.copy(STORED, tmp_path))
-    fresh = study(None, seed=5).table
+    fresh = study(None, seed=5, prior=ld.priors.default(version=1)).table
     monkeypatch.setattr(Design, "run", None)
     pd.testing.assert_frame_equal(study(path).table, fresh, rtol=1e-6)
     for changes, words in [({"seed": 6}, "its seed"), ({"prior": lambda p: -p["k"]}, "its prior")]:
@@ -106,7 +106,7 @@ def test_a_checkpoint_of_version_1_and_those_that_are_refused(tmp_path, monkeypa
     assert path.read_bytes() == STORED.read_bytes()
     for text, words in [
         ("time,event", "not the checkpoint"),
-        (json.dumps({"format": "lifedists checkpoint", "version": 2}), "upgrade"),
+        (json.dumps({"format": "lifedists checkpoint", "version": 3}), "upgrade"),
     ]:
         path.write_text(text)
         with pytest.raises(ValueError, match=words):
