@@ -15,6 +15,7 @@ from .._inference.replicates.bootstrap import Refits
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._results.intervals import Intervals
+from ..plans import Plan
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Question:
     """What is asked of each sample; ``problem`` gives the model and the prior.
 
     ``mles`` (quantity, sample) are for a balanced loss. ``refits(problem, point, sample)`` repeats
-    a sample's test at a point, for its bootstrap.
+    a sample's test at a point, for its bootstrap. The ``plan`` is the one that made the samples.
     """
 
     problem: Problem
@@ -32,6 +33,7 @@ class Question:
     options: Mapping[str, Mapping[str, Any]]
     mles: Any = None
     refits: Callable[[Problem, Array, int], Refits] | None = None
+    plan: Plan | None = None
 
     def loss(self, index: int, where: Any) -> Loss:
         """A loss as it is for some of the quantities and samples."""

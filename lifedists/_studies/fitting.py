@@ -15,6 +15,7 @@ from .._inference.replicates.stack import Stack
 from .._problem.predictions import Predicted
 from .._results.fit import Fit
 from .answers import Answers, Question
+from .robust import robust_ends, sandwiches
 
 
 def without_maximum(stack: Stack, answers: Answers) -> None:
@@ -30,7 +31,10 @@ def fit(question: Question, stack: Stack, answers: Answers) -> None:
     for index, reason in stack.maxima.reasons.items():
         if reason == "not_identified":
             _tangled(question, stack, index, answers)
-    resampled = {}
+    resampled, robust = {}, []
+    if "robust" in answers.kinds:
+        assert question.plan is not None
+        robust = sandwiches(stack, question.plan)
     for q, quantity in enumerate(question.quantities if len(found) else ()):
         if moves_along(maximum.unidentified, quantity, stack.starts[0]):
             answers.reasons[q, :, found] = "not_identified"
@@ -46,6 +50,8 @@ def fit(question: Question, stack: Stack, answers: Answers) -> None:
                 ends[q][:, found] = wald_interval(maximum, quantity, answers.prob)
             elif kind == "profile":
                 ends[q][:, found] = _profiles(stack, quantity, answers.prob)
+            elif kind == "robust":
+                ends[q][:, found] = robust_ends(robust, quantity, answers.prob)
             else:
                 resampled[q] = values, standard_error(maximum, quantity)
     for place, index in enumerate(found if resampled else ()):
@@ -71,7 +77,8 @@ def _tangled(question: Question, stack: Stack, index: int, answers: Answers) -> 
         answers.values[q, :, index] = single._estimate(quantity).value
         for ends, kind in zip(answers.ends, answers.kinds, strict=True):
             if not kind.startswith("bootstrap"):
-                ends[q, :, index] = single._interval(quantity, answers.prob, kind)[0]
+                with suppress(MethodError):  # too few units for a robust interval
+                    ends[q, :, index] = single._interval(quantity, answers.prob, kind)[0]
 
 
 def _profiles(stack: Stack, quantity: Quantity, prob: float) -> Array:

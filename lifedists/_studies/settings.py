@@ -28,6 +28,7 @@ from ..plans import Plan
 from ..plans._samples import Samples
 from .answers import Question
 from .pace import block_size, task_size
+from .robust import check_plan
 from .solving import solve
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
@@ -185,7 +186,10 @@ class Design:
     def question(self, prior: int, plan: int = 0) -> Question:
         problem = self._stand_ins[plan][1][prior]
         quantities = list(self.labels(problem).values())
-        return Question(problem, quantities, self.losses, self.intervals, self.options)
+        if self.intervals and "robust" in self.intervals.kinds:
+            check_plan(self.plans[plan])
+        asked = quantities, self.losses, self.intervals, self.options
+        return Question(problem, *asked, plan=self.plans[plan])
 
     def _truths(self, task: Task, stack: Stack, points: Array) -> Array:
         """Each quantity's true value in each sample. That of a prediction is drawn."""

@@ -81,8 +81,8 @@ def simulate(
     prob, side : the level of the intervals, and which side is a bound. A ``prob`` of None leaves
         them out, which is faster.
     interval : one or more kinds. A posterior has ``"equal_tailed"`` and ``"hdi"``, and a fit
-        ``"wald"``, ``"profile"``, ``"bootstrap"`` and ``"bootstrap_t"``. A method has rows for
-        each that is its own, or else for its first.
+        ``"wald"``, ``"profile"``, ``"bootstrap"``, ``"bootstrap_t"`` and ``"robust"``. A method
+        has rows for each that is its own, or else for its first.
     bootstrap : the refits behind each bootstrap interval.
     checkpoint : a file that keeps what has finished. The same call goes on from it.
     progress : by default a bar appears after two seconds, in a terminal or a notebook.

@@ -150,3 +150,21 @@ def test_where_it_cannot_apply(fit, at, message):
 def test_few_clusters_have_a_note():
     with pytest.warns(ld.EstimateWarning, match="only 6 independent"):
         ld.Model(W, T[:6]).mle().interval("k", kind="robust")
+
+
+@pytest.mark.parametrize("plan", [ld.plans.type1(60, 1.5), ld.plans.repairs(40, end=2)])
+@pytest.mark.slow
+def test_in_a_study(plan):
+    """Where the model is right, the sandwich is close to the inverse information."""
+    asked = {"quantities": "k", "interval": ["wald", "robust"], "replicates": 1000, "seed": 1}
+    table = ld.simulate(
+        W, {"k": 1.5, "scale": 1}, plan, executor="serial", **asked
+    ).table.set_index("interval")
+    assert table["length"]["robust"] == approx(table["length"]["wald"], rel=0.05)
+    assert table["length"]["robust"] != table["length"]["wald"]
+    assert table["coverage"]["robust"] == approx(0.94, abs=0.04)
+
+
+def test_a_study_of_records_is_refused():
+    with pytest.raises(ld.MethodError, match="each record depends"):
+        ld.simulate(W, {"k": 1.5, "scale": 1}, ld.plans.records(5), interval="robust")
