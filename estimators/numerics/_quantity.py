@@ -37,19 +37,25 @@ class Quantity:
         jet = self.jet(np.atleast_2d(peak.point), peak.steps).mapped(peak.axes)
         return jet[0] if peak.point.ndim == 1 else jet
 
-    @quiet
     def is_positive(self, peak: Peak) -> bool:
         """Whether the range says so, or the quantity stays positive all around the peak."""
+        where = self.where_positive(peak)
+        return bool(where.any() if self.low >= 0 else where.all())
+
+    @quiet
+    def where_positive(self, peak: Peak) -> Array:
+        """The same for each of a stack of peaks."""
         points = np.atleast_2d(peak.point)
         if self.low >= 0:
-            return bool(np.any(self.log().values(points) > -np.inf))
+            return self.log().values(points) > -np.inf
         gradient = self.at_peak(peak).gradient[..., None]
         steepest = peak.axes @ np.nan_to_num(
             gradient / np.linalg.norm(gradient, axis=-2, keepdims=True)
         )
         directions = np.concatenate([peak.axes, steepest], axis=-1).mT
         moved = [points[:, None] + distance * directions for distance in (-6, -3, 0, 3, 6)]
-        return not np.any(self.values(np.reshape(moved, (-1, points.shape[1]))) <= 0)
+        values = self.values(np.reshape(moved, (-1, points.shape[1])))
+        return ~np.any(values.reshape(len(moved), len(points), -1) <= 0, axis=(0, 2))
 
     def unbounded(self, peak: Peak) -> tuple["Quantity", Callable[[Any], Any]]:
         """The quantity on the scale where its range is the whole line, and the way back."""

@@ -82,10 +82,24 @@ def _lindley(stack: Stack, question: Question, answers: Answers) -> None:
     peak, is_held = maxima.maximum.peak, maxima.maximum.pinned | maxima.maximum.on_boundary
     regular = ~(is_held.any(axis=1) | _are_steep(stack))
     if regular.any() and not question.problem.prior.grid_values:
-        which = maxima.found[regular]
-        target = NamedTarget(stack.posteriors(which))
         peak = Peak(peak.point[regular], peak.value[regular], peak.hessian[regular])
-        answers.record(which, Lindley(target, peak).marginal)
+        _expand(stack, question, answers, Lindley, maxima.found[regular], peak)
+
+
+def _expand(
+    stack: Stack, question: Question, answers: Answers, expansion: Any, which: Array, peak: Peak
+) -> None:
+    """A formula depends on whether its quantity is positive, so unlike samples go apart."""
+    plain = [x for x in question.quantities if not isinstance(x, Predicted)]
+    signs = np.reshape([x.where_positive(peak) for x in plain], (len(plain), len(which)))
+    for pattern in np.unique(signs, axis=1).T if plain else [signs[:, 0]]:
+        alike = np.all(signs == pattern[:, None], axis=0)
+        own = Peak(peak.point[alike], peak.value[alike], peak.hessian[alike])
+        target = NamedTarget(stack.posteriors(which[alike]))
+        try:
+            answers.record(which[alike], expansion(target, own).marginal)
+        except MethodError:
+            answers.fail(which[alike], "not_applicable")
 
 
 @quiet
@@ -97,8 +111,7 @@ def _about_mode(stack: Stack, question: Question, answers: Answers, expansion: A
     starts = problem.points(modes.points, everyone)
     top = climb(lambda points, which: target.logpost(points, 2, which), starts)
     if len(which := np.flatnonzero(top.regular & modes.converged)):
-        target = NamedTarget(stack.posteriors(which))
-        answers.record(which, expansion(target, top.peak(which)).marginal)
+        _expand(stack, question, answers, expansion, which, top.peak(which))
 
 
 def _exact(stack: Stack, question: Question, answers: Answers) -> None:

@@ -226,3 +226,12 @@ def test_lindley_is_refused_at_an_irregular_maximum():
     single = [x.compare("threshold", methods="lindley").table["estimate"][0] for x in batch.models]
     assert 0 < np.isnan(single).sum() < 8
     assert answers.values[0, 0] == approx(single, rel=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize("method", ["lindley", "tierney_kadane"])
+def test_a_sample_does_not_depend_on_the_signs_in_others(method):
+    batch = Batch(8, "lognormal", {"mu": 1.0, "sigma": 0.5}, plans.complete(10))
+    losses = ["squared_error", "general_entropy(1)"]
+    single = np.array([x.compare("mu", losses, method).table["estimate"] for x in batch.models]).T
+    assert 0 < np.isnan(single).sum() < 8
+    assert batch.solve(method, ["mu"], losses).values[0] == approx(single, rel=1e-6, nan_ok=True)
