@@ -156,7 +156,7 @@ def hazard(
     The options are those of :func:`reliability`.
     """
     method_of(result)
-    each = subjects(result, at, of)
+    each = subjects(result, at, of, of_hazard=True)
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
     grid = time_grid(samples, until := until or _without_data(each[0]))
     times = np.unique(np.ceil(grid)) if each[0].is_discrete else grid
@@ -190,7 +190,7 @@ def repairs(
 
     The options are those of :func:`reliability`.
     """
-    each = subjects(result, at, of)
+    each = subjects(result, at, of, of_hazard=True)
     if any(subject.sample._systems is None for subject in each):
         raise ValueError("this plot needs the histories of repairable systems, from Data.repairs")
     colors, samples = given_colors(color, len(each)), list(map(sample_of, each))

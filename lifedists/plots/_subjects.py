@@ -127,8 +127,13 @@ def _bare(source: Any, at: Any, of: Any) -> list[Subject]:
     return [Subject(None, samples[label], label, name=label) for label in labels]
 
 
-def subjects(source: Any, at: Any = None, of: Any = None) -> list[Subject]:
-    """Each of the causes or samples, under each of the conditions."""
+def subjects(
+    source: Any, at: Any = None, of: Any = None, *, of_hazard: bool = False
+) -> list[Subject]:
+    """Each of the causes or samples, under each of the conditions.
+
+    ``of_hazard`` says that the plot is of h or H, which for systems count all their repairs.
+    """
     if isinstance(source, Data | Mapping):
         return _bare(source, at, of)
     method_of(source)
@@ -147,8 +152,9 @@ def subjects(source: Any, at: Any = None, of: Any = None) -> list[Subject]:
             parts = [label or SYSTEM] * (len(labels) > 1)
             parts += [condition_text(condition)] if len(each) > 1 else []
             subject = Subject(result, sample, label, condition, ", ".join(parts))
-            # Averaged over systems, −log R is no longer the expected number of repairs.
-            if sample._systems is not None and structure.batches and not structure.batch(condition):
+            # The data show exp(−repairs), which is no estimate of R averaged over systems.
+            is_new_system = sample._systems is not None and not structure.batch(condition)
+            if structure.batches and is_new_system and not of_hazard:
                 typical = {**(condition or {}), structure.batches.column: TYPICAL}
                 subject = replace(subject, at=typical)
             found.append(subject)

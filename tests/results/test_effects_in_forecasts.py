@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 from scipy import special, stats
 
@@ -209,3 +210,11 @@ def test_a_known_batch_counts_in_any_sample():
     for quantity in ("B10[L]", "mu[L]"):
         with pytest.raises(ld.DataError, match="no level 'z'"):
             both.estimate(quantity, at={"batch": "z"})
+
+
+@pytest.mark.parametrize(("plot", "letter"), [("repairs", "H"), ("hazard", "h")])
+def test_plots_show_a_new_system(plot, letter):
+    fit = ld.Model(ld.Weibull, TRUCKS, formula="(1|system)").mle()
+    ax = getattr(ld.plots, plot)(fit, Figure().subplots())
+    time, height = ax.lines[0].get_xydata()[40]
+    assert height == approx(fit.estimate(f"{letter}({time})").value)
