@@ -15,7 +15,7 @@ from .._errors import DataError
 from . import dates as _dates
 from .bounds import around_time, from_bounds
 from .doubts import doubtful_reading, doubts_of
-from .labels import causes_in, histories, repair_words
+from .labels import histories, repair_words, with_modes
 from .names import same_unit, understand
 from .numbers import Numerals, covariate, decimal_mark
 from .refusals import option, shown
@@ -85,11 +85,8 @@ def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
     if roles.system:
         data = histories(data, roles, values.get("weights"))
     if roles.cause:
-        # Rows for removed units come after the file's own.
-        data = data.with_causes(
-            np.append(causes_in(roles.cause), [None] * (len(data) - len(table)))
-        )
-    data.notes = doubtful_reading(doubts_of(table, roles, values, upper < np.inf))
+        data = with_modes(data, roles.cause)
+    data.notes += doubtful_reading(doubts_of(table, roles, values, upper < np.inf))
     if table.headed or len(table.columns) > 1:
         taken = [*roles.columns.items(), *((role, column) for column, role in roles.status)]
         labels = {"system": roles.system, "cause": roles.cause}

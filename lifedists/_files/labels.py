@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from estimators import Note
 from estimators.numerics import Array
 
 from .._data import Data
+from .._data.causes import RUNNING_CAUSE
 from .._data.columns import reject
 from .._errors import DataError
 from .refusals import option
@@ -43,6 +45,24 @@ def causes_in(column: Column) -> Array:
     first: dict[str, str | None] = dict.fromkeys(_UNKNOWN)
     causes = [first.setdefault(text.casefold(), text) for text in _spelt(column)]
     return np.array(causes, dtype=object)[column.levels[0]]
+
+
+def with_modes(data: Data, column: Column) -> Data:
+    """In a file, a mode beside a running unit seldom says what that unit will fail of."""
+    modes = causes_in(column)
+    # Rows for removed units come after the file's own.
+    modes = np.append(modes, np.full(len(data) - len(modes), None))
+    running = data.upper == np.inf
+    of_running = set(modes[running])
+    modes[running] = None
+    data = data.with_causes(modes)
+    if named := [mode for mode in data.causes if mode in of_running]:
+        text = (
+            f"Some running units have the mode {named[0]!r} in {column}, which is not used; if "
+            "they are known to fail of it in the end, give that column to data.with_causes."
+        )
+        data.notes += (Note(RUNNING_CAUSE, text),)
+    return data
 
 
 def histories(data: Data, roles: Roles, weights: Array | None) -> Data:

@@ -118,6 +118,7 @@ class Plan:
         *,
         covariates: Any = None,
         unit: str | None = None,
+        cause: Any = None,
     ) -> Data:
         """The sample of a test that followed this plan's rules and saw these failures.
 
@@ -128,7 +129,7 @@ class Plan:
                 f"{self.label} is not a removal rule and a stopping rule; "
                 "build its sample with a constructor of Data"
             )
-        return Data._ruled(Columns(unit), self._rules, failures, removed, covariates)
+        return Data._ruled(Columns(unit), self._rules, failures, removed, covariates, cause)
 
     @quiet
     def expected(

@@ -1,6 +1,7 @@
 """Causes under the named schemes, and the causes of running units."""
 
 import inspect
+import io
 from itertools import pairwise
 
 import numpy as np
@@ -161,3 +162,11 @@ def test_one_cause_for_every_running_unit_may_be_a_placeholder():
     history = ld.Data.repairs(TIMES[:3], [1, 1, 0]).with_causes(list("aba"))
     assert history.cause[-1] is None
     assert "no repair" in history.notes[0].text
+
+
+def test_a_file_says_when_it_leaves_out_a_running_units_mode():
+    data = ld.read(io.StringIO("hours,status,cause\n1,1,a\n2,1,b\n3,0,a"))
+    assert (data.cause[-1], [note.code for note in data.notes]) == (None, ["running_cause"])
+    again = data.with_causes(data.covariates["cause"])
+    assert (again.cause[-1], again.notes) == ("a", ())
+    assert ld.read(io.StringIO("hours,status,cause\n1,1,a\n2,1,b\n3,0,Suspension")).notes == ()
