@@ -15,6 +15,7 @@ from estimators.interface import ByValue
 from estimators.numerics import Array, quiet
 
 from .._errors import DataError, whole_number
+from .._limits import MOST_PLANNED_UNITS, check_limit
 from .rule_text import parse_rule
 
 
@@ -80,6 +81,7 @@ class Rules:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", whole_number("plan: n", self.n))
+        check_limit("plan: n", self.n, MOST_PLANNED_UNITS, "plan fewer units")
         if self._counts is not None and (needed := np.sum(self._counts + 1)) > self.n:
             raise ValueError(
                 f"plan: remove is {self.remove!r}; those removals and their failures need "

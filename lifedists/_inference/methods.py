@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.comparing import method_name
 
 from .._problem.problem import Problem, remembered
@@ -17,6 +18,7 @@ from .expansions import about_likelihood, about_mode, normal_at_mode
 from .hyperpriors import members_of, settled
 from .maximum import FITS
 from .prior_draws import MOST_EXACT, without_data
+from .rounding import RoundingError
 from .sampling import Run, sample_metropolis, sample_nuts
 from .solutions import Approximated, EBayes, Integrated, Sampled, Solution, Weighted
 from .trace import build_trace
@@ -135,7 +137,12 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
 def solve(problem: Problem, method: str, seed: Any, check: bool, **options: Any) -> Solution:
     check_options(method := method_name(method), options)
     if (members := members_of(problem := settled(problem))) is None:
-        solution = METHODS[method](problem, seed, check, **options)
+        try:
+            solution = METHODS[method](problem, seed, check, **options)
+        except MethodError:
+            if check and (note := checks(problem).rounding):
+                raise RoundingError(note.text) from None
+            raise
     else:
         rng, kept = (
             np.random.default_rng(seed),

@@ -9,6 +9,7 @@ from estimators.numerics import Array, Jet, Peak, Quantity, quiet
 
 from .._problem.likelihood import Likelihood
 from .._problem.quantities import Rounded
+from .constraints import along_constraint
 from .identification import standard_error
 from .maximum import Maximum
 from .ridges import climb_pinned
@@ -73,6 +74,9 @@ class _Profile:
         stiffness = 100 / min(self._scale, 1.0) ** 2
 
         def surface(points: Array, order: int) -> Jet:
+            if not order:
+                miss = self._linked.values(points) - goal
+                return self._likelihood(points, 0) + Jet(-stiffness * miss**2 / 2)
             jet = self._linked.jet(points, self._steps)
             miss = jet.value - goal
             spring = jet.through(miss**2 / 2, miss, np.ones_like(miss)).times(-stiffness)
@@ -81,6 +85,10 @@ class _Profile:
         starts = np.vstack([start, np.where(start < self._start - 5, self._start, start)])
         top = climb_pinned(surface, np.unique(starts, axis=0), self._pinned, iterations=400)
         point, height = top.points[top.jet.value.argmax()], top.jet.value.max()
+        parameters = self._likelihood.parameters
+        if not top.converged[top.jet.value.argmax()]:
+            along = along_constraint(parameters, surface, point)
+            point = point if along is None else along
         # A free search stalls against a limit, where the likelihood drops to zero.
         for limit in self._limits:
             held = np.arange(len(point)) == limit.index

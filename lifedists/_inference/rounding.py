@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators import Note
+from estimators import MethodError, Note
 from estimators.numerics import Array, Jet, Quantity, Surface, climb, quiet
 
 from .._errors import NoMaximumError
@@ -21,8 +21,13 @@ _SHAKES = 3
 _NEAR = 8.0  # how far a coordinate may go from its start, and still be an ordinary value
 
 
-class RoundingError(NoMaximumError):
-    """No maximum was found, and the fault lies in the arithmetic."""
+class RoundingError(NoMaximumError, MethodError):
+    """No maximum was found or a method failed, and the fault lies in the arithmetic."""
+
+
+def code_of(error: NoMaximumError) -> str:
+    """The code of the note that stands for this error in a table."""
+    return "rounding" if isinstance(error, RoundingError) else "no_maximum"
 
 
 def typed_families(parameters: Parameters) -> list[str]:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimators import Note
 from estimators.numerics import Exponential, Quantity, function_name
 
 from .._limits import LONGEST_QUANTITY, check_length
 from .._manners.spelling import usual_spelling
 from .arithmetic import Factor, cut_into_terms, multiplied, subtracted
-from .at_condition import ParametersAt
+from .at_condition import Doubted, ParametersAt
 from .contests import Contestant, ends_first, incidence
 from .lifetime import InKnownBatch, Lifetime
 from .predictions import predicted
@@ -30,6 +31,11 @@ _STRICT = re.compile(_OF_LIFE.format(_NUMBER, _NUMBER))
 _LOOSE = re.compile(_OF_LIFE.format(".*", r"[-+.\d].*?"))
 # A label may hold brackets, so the one that closes a contest is known by what follows it.
 _CONTEST = re.compile(r"P\s*+\(([^<>]++)([<>])([^<>]+?)\)(?=\s*+(?:[-−*/]|$))")
+_JOINED_BATCHES = Note(
+    "inaccurate",
+    "A known batch has an effect in each sample, and this takes their errors to move together, so "
+    "its spread is wrong; ask for each sample alone, or sample model.to_pymc().",
+)
 
 
 class _Parameter(NamedTuple):
@@ -140,7 +146,21 @@ class _Reader:
             self.refuse_age(f"{text} does not change with a unit's age")
         name = self.name(text)
         quantity = subtracted(name, [self._term(name, term) for term in terms])
+        if self._joins_known_batches([x for x in operands if isinstance(x, re.Match)]):
+            return Doubted(quantity, (_JOINED_BATCHES,))
         return self.parameters.with_notes(quantity, names) if names else quantity
+
+    def _joins_known_batches(self, matches: list[re.Match[str]]) -> bool:
+        """Whether they read a known batch's effect in two samples, for which it has one score."""
+        if self.structure.kind != "sample" or not self.structure.names_a_known_batch(self.at):
+            return False
+        lives = []
+        for match in matches:
+            if match.re is _CONTEST:
+                lives += [self._contestant(side.strip()).lifetime for side in (match[1], match[3])]
+            else:
+                lives.append(self.structure.lifetime(self.at, match[2]))
+        return len({life.law for life in lives if isinstance(life, InKnownBatch)}) > 1
 
     @cached_property
     def _spellings(self) -> list[tuple[str, str]]:

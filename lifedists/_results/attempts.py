@@ -10,6 +10,7 @@ from estimators import MethodError, Note
 from .._errors import NoMaximumError
 from .._inference.maximum import FITS, maximum_of
 from .._inference.methods import solve
+from .._inference.rounding import code_of
 from .._inference.solutions import Solution
 from .._problem.problem import Problem
 from .fit import Fit
@@ -45,7 +46,7 @@ def attempt(
             return fit_by(model, problem, method)
         return posterior_by(model, problem, method, seed, **options)
     except NoMaximumError as error:
-        return Note("no_maximum", str(error))
+        return Note(code_of(error), str(error))
     except MethodError as error:
         return Note("not_applicable", str(error))
     except (ArithmeticError, RuntimeError, MemoryError, np.linalg.LinAlgError) as error:

@@ -7,6 +7,7 @@ from estimators.interface import CREDIBLE, Level, interval_kind
 
 from .._errors import whole_number
 from .._inference.maximum import FITS
+from .._limits import MOST_REFITS, check_limit
 
 CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t", "robust")
 
@@ -43,6 +44,7 @@ class Intervals:
                 whose = " or ".join(x for x in FITS if kind in _known_to(x)) or "a Bayesian method"
                 raise ValueError(f"the interval {kind} is for {whose}; add that to the methods")
         refits = whole_number("bootstrap", refits, 2)
+        check_limit("bootstrap", refits, MOST_REFITS, "take fewer")
         return None if prob is None else cls(Level(prob, side), chosen, refits)
 
     def kinds_for(self, method: str) -> list[str]:

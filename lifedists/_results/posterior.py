@@ -16,6 +16,7 @@ from estimators.numerics import Array, Quantity, quiet
 from estimators.tables import figure, layout
 
 from .._inference.checks import checks
+from .._inference.far_means import far_mean_notes, has_far_tail
 from .._inference.methods import integrated
 from .._inference.peaks import modes_of
 from .._inference.prior_mass import log_prior_mass
@@ -56,7 +57,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         if self._check:
             found = checks(self._problem)
             notes += found.quantity_notes(quantity) if quantity else []
-            notes += filter(None, [found.conflict, found.rough_prior])
+            notes += found.model_notes
             notes += self._solution.doubts(quantity)
         return notes
 
@@ -235,7 +236,11 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         if self._check and self.method != "exact":
             formula = not self._solution.has_draws
             estimate = checks(self._problem).review(quantity, loss, estimate, formula=formula)
-        return estimate._with(self._model_notes(self._problem.quantity(quantity)))
+        resolved = self._problem.quantity(quantity)
+        is_mean = self._solution.has_draws and isinstance(loss, SquaredError)
+        if self._check and is_mean and has_far_tail(self._problem, resolved, estimate):
+            estimate = estimate._with(far_mean_notes(self._marginal(quantity), estimate))
+        return estimate._with(self._model_notes(resolved))
 
     def _review_interval(
         self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]

@@ -396,3 +396,14 @@ def test_simulation_based_calibration(kind):
         ranks.append((draws < truths).sum(axis=0))
     for column in np.transpose(ranks):
         assert stats.chisquare(np.bincount(column // 5, minlength=8)).pvalue > 0.002
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+def test_a_known_batch_in_two_samples_at_once_has_a_note():
+    rng, batch = np.random.default_rng(1), np.repeat(list("abcd"), 6)
+    effects = np.repeat(np.exp([-1, 0, 0.5, 1]), 6)
+    data = {x: ld.Data(rng.exponential(effects), covariates={"batch": batch}) for x in "AB"}
+    fit = ld.Model("exponential", data, formula="(1|batch)", fixed={"sd(batch)": 0.8}).mle()
+    assert fit.estimate("B10[A]/B10[B]", at={"batch": "a"}).codes == ("inaccurate",)
+    assert fit.estimate("B10[A]/B50[A]", at={"batch": "a"}).codes == ()

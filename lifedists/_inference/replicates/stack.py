@@ -23,6 +23,7 @@ from ..exact import density
 from ..maximum import Maximum, approached, likelihood_profiles, maximum_of, null_space, redundant
 from ..peaks import crossings, disagrees, prior_summits
 from ..ridges import climb_pinned
+from ..rounding import code_of
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
 _LATTICE_POINTS = 150_000
@@ -137,7 +138,7 @@ class Stack:
                 alone = maximum_of(self.alone(index))
             except (NoMaximumError, DataError) as error:
                 reasons[int(index)] = (
-                    "no_maximum" if isinstance(error, NoMaximumError) else "bad_sample"
+                    code_of(error) if isinstance(error, NoMaximumError) else "bad_sample"
                 )
                 continue
             if alone.unidentified.shape[1] > pinned[index].sum():
