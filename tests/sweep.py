@@ -250,7 +250,9 @@ def rows(number):
         return total
 
     data = ld.Data(times, failed, covariates={"x": covariate} if stretched else None)
-    model = ld.Model(name, data, prior or None, fixed, formula="x" if stretched else None)
+    # The first default is the one that the reference above writes out.
+    whole = ld.priors.combine(prior, ld.priors.default(version=1))
+    model = ld.Model(name, data, whole, fixed, formula="x" if stretched else None)
     parameter, time = list(truth)[number % len(truth)], round(family.ppf(0.3, *args), 2)
     methods = [*FORMULAS, "exact", "nuts", *["metropolis"] * (number % 23 == 0)]
     table = model.compare(

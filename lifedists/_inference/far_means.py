@@ -27,9 +27,10 @@ def has_far_tail(problem: Problem, quantity: Quantity, mean: Estimate) -> bool:
 def far_mean_notes(marginal: Marginal, mean: Estimate) -> list[Note]:
     if not mean.value > marginal.quantile(_BULK):
         return []
+    median = short(marginal.quantile(0.5))
     text = (
-        f"The mean of {marginal.name} lies beyond {_BULK:.0%} of its posterior, since it comes from "
-        f"a far tail that the data do not limit; use the median, {short(marginal.quantile(0.5))}, "
-        'which is the estimate under the loss "absolute_error".'
+        f"The mean of {marginal.name} lies beyond {_BULK:.0%} of its posterior, since it comes "
+        f"from a far tail that the data do not limit; use the median, {median}, which is the "
+        'estimate under the loss "absolute_error".'
     )
     return [Note("tail_dominates", text)]

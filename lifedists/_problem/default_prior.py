@@ -131,6 +131,7 @@ class DefaultPrior:
             return _Part(0.0, sd, centre)
         wide = np.hypot(sd, abs(power) * _scale_slack(anchor, doubt))
         if not tail.has_reach:
+            wide = np.hypot(wide, abs(power) * self._sharpness(index, anchor))
             # A power of time that is a shape cancels that shape's effect on the reach.
             return _Part(power * anchor.rarity * (1 if by else anchor.spread), wide, centre)
         # Units that differ have no one share failed, so their reach is known only roughly too.
@@ -144,13 +145,24 @@ class DefaultPrior:
         sd: Any = _SHAPE_SD
         if not (component.powers or self._parameters.domain(name).is_bounded):
             sd = sd + np.abs(anchor.log_time)  # with no time scale, it may have to serve as one
-        if not (anchor.rarity.any() or doubt.any()) or own_name not in tail.multipliers:
+        if self.version == 1 or own_name not in tail.multipliers:
             return _Part(0.0, sd)
         # Failures may be rare because this multiplier is small, or because a scale is long.
         scales = (component.name_of[scale] for scale in tail.scales)
         share = 0.5 if any(scale in self._parameters.names for scale in scales) else 1.0
         location = -tail.multipliers[own_name] * share * anchor.rarity
-        return _Part(location, np.hypot(sd, _MULTIPLIER_SLACK * doubt))
+        slack = np.hypot(_MULTIPLIER_SLACK * doubt, self._sharpness(index, anchor))
+        return _Part(location, np.hypot(sd, slack))
+
+    def _sharpness(self, index: int, anchor: Anchors) -> Array:
+        """How far a parameter may have to go to bunch the failures, if no shape can do that.
+
+        Gompertz's c is about exp(−2 / spread), which for human lives is 1e-5.
+        """
+        tail = self._tail(index)
+        if set(tail.shapes) - tail.multipliers.keys():
+            return np.zeros(len(anchor.spread))
+        return 2 * np.maximum(1 / anchor.spread - 1, 0) * _evidence(anchor)
 
     def _tail(self, index: int) -> EarlyTail:
         component, fixed = self._parameters.components[index], self._parameters.fixed_coordinates
@@ -171,9 +183,13 @@ class DefaultPrior:
         return float(covariates.distances(covariates.origin[None], columns)[0])
 
 
+def _evidence(anchors: Anchors) -> Array:
+    """1 if there are failures enough to be biased by a narrow prior, and less with fewer."""
+    return np.minimum(anchors.failures / _ENOUGH_FAILURES, 1)
+
+
 def _doubt(anchors: Anchors) -> Array:
-    """The size of the rarity, where there are failures enough to be biased by a narrow prior."""
-    return np.abs(anchors.rarity) * np.minimum(anchors.failures / _ENOUGH_FAILURES, 1)
+    return np.abs(anchors.rarity) * _evidence(anchors)
 
 
 def _scale_slack(anchors: Anchors, doubt: Array) -> Array:

@@ -1,12 +1,14 @@
 """A prior bound to one model: a compiled log-density of its coordinates."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
 from math import lgamma
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 
 from estimators.numerics import Array, Jet, log_sum_exp
@@ -28,6 +30,14 @@ from .structure import Structure
 
 # By the number of a factor's open constants: the step between their normal scores, and the reach.
 _RULES = {1: (1 / 32, 6.0), 2: (1 / 4, 5.5), 3: (1 / 2, 5.0), 4: (3 / 4, 4.5)}
+_T = TypeVar("_T")
+_building = threading.RLock()  # the tasks of a study may need the same kernel at once
+
+
+@lru_cache(maxsize=256)
+def _kernels_of_default(form: Any, version: int, compiler: str) -> dict[Any, Any]:
+    """Models that differ only in their samples share these: building them is slow."""
+    return {}
 
 
 def _settled(factors: list[Factor], constants: Sequence[float]) -> list[Factor]:
@@ -99,8 +109,19 @@ class PriorDensity:
         self.cells = len(self._cell_constants)
         self.normalised = all(factor.normalised for factor in self.given)
         self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
-        # Compiled changes of coordinates, by their form. Every copy of this prior shares them.
-        self.transforms: dict[Any, Kernel] = {}
+        # Its kernels, by their purpose and form. Every copy of this prior shares them.
+        self._kernels: dict[Any, Any] = {}
+        if not self.given and structure.covariates is None:
+            form = *parameters.components, *parameters.names, *parameters.fixed.items()
+            self._kernels = _kernels_of_default(form, self.default.version, pytensor.config.cxx)
+
+    def built_once(self, purpose: Any, build: Callable[[], _T]) -> _T:
+        """For a kernel that holds nothing of the samples, which reach it as rows."""
+        if purpose not in self._kernels:
+            with _building, double_precision(), untraced:
+                if purpose not in self._kernels:
+                    self._kernels[purpose] = build()
+        return self._kernels[purpose]
 
     @cached_property
     def anchors(self) -> Anchors:
@@ -174,10 +195,11 @@ class PriorDensity:
             total += abs(rough - log_sum_exp(coarse[:, 2]) - fine)
         return total
 
-    @cached_property
-    @double_precision()
-    @untraced
+    @property
     def _compiled(self) -> tuple[Kernel, list[float]]:
+        return self.built_once("density", self._build)
+
+    def _build(self) -> tuple[Kernel, list[float]]:
         parameters = self.parameters
         point, values = self._symbols()
         inner, constants = parameters.by_name(point), [pt.dscalar() for _ in self._cell_constants.T]
@@ -242,11 +264,11 @@ class PriorDensity:
 
         Their cells are then numbered through, one sample's after another's.
         """
-        compiled, mixtures = self._compiled, self.mixtures
+        mixtures = self.mixtures
         other = copy.copy(self)
         for stale in ("normals", "coefficients", "precisions", "rows"):
             vars(other).pop(stale, None)
-        other._compiled, other.mixtures = compiled, mixtures
+        other.mixtures = mixtures
         other.anchors, other.power = anchors, self.power if power is None else power
         return other
 

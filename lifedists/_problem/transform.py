@@ -25,7 +25,6 @@ from scipy.special import logit
 from estimators import MethodError
 from estimators.numerics import Array, Jet, quiet
 
-from .._compat import double_precision, untraced
 from .._kernels import Kernel, build_kernel, make_rows
 from ..families._family import as_double
 from ..families._logspace import softplus
@@ -152,10 +151,7 @@ class Transform:
         """A kernel, which is built once for all the samples that need the same changes."""
         offsets = tuple((offset.name, len(offset.constants())) for offset in self._offsets)
         form = purpose, self._known.tobytes(), tuple(self._stand_ins), offsets, tuple(self._hazards)
-        if form not in self._prior.transforms:
-            with double_precision(), untraced:
-                self._prior.transforms[form] = build()
-        return self._prior.transforms[form]
+        return self._prior.built_once(form, build)
 
     @cached_property
     def _linked(self) -> Kernel:

@@ -93,7 +93,8 @@ def product(powers: Mapping[Number, int], coefficient: float = 1.0) -> Number:
         return reduce(add, logs, constant(coefficient).log_size)
 
     def value() -> Tensor:
-        if sign and len(extreme) > 1:  # one may overflow where another underflows
+        # One factor may overflow where another underflows, as in a × t^b for a large unit of time.
+        if sign and len(factors) > 1 and any(factor.sign > 0 for factor in extreme):
             return sign * pt.exp(result.log_size.value)
         above = [x.value for x, power in factors.items() for _ in range(power)]
         below = [x.value for x, power in factors.items() for _ in range(-power)]

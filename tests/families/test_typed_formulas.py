@@ -133,6 +133,14 @@ def test_maxima_that_rounding_hid():
 
 
 @pytest.mark.slow
+def test_a_parameter_beyond_floating_point_in_another_unit():
+    """In hundredths, one of the factors is 1e-323 at the maximum."""
+    family = typed("abcd", lambda m, t, a, b, c, d: 1 - m.exp(-a * t**b - c * t**d))
+    one, other = (ld.Model(family, unit * np.array(AARSET)).mle().loglik for unit in (1, 100))
+    assert other + 50 * np.log(100) == approx(one, abs=1e-6)
+
+
+@pytest.mark.slow
 def test_rounding_that_is_left_is_named():
     """1 − F of this sum has no digits once R is near 1e-16."""
     family = typed(("lam", "s"), transmuted, domains={"lam": (-1, 1)})

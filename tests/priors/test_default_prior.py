@@ -85,6 +85,12 @@ def test_a_few_bad_units_among_many_that_never_fail():
     assert all(agrees_with_the_data(model, name) for name in ("k", "scale", "cured"))
 
 
+@SLOW
+def test_failures_that_are_bunched_as_human_deaths_are():
+    ages = 80 + 9 * np.log(-np.log1p(-(np.arange(60) + 0.5) / 60))
+    assert agrees_with_the_data(ld.Model("gompertz", ages), "scale", "exact")
+
+
 def inspected():
     ends = np.array([5, 30, 100, 200, 365])
     counts = np.histogram(early(40, 0.6), [0, *ends])[0]
