@@ -39,6 +39,12 @@ TOO_DIFFUSE = Note(
     "The posterior is all but improper: it spreads beyond the range of floating-point numbers; "
     "use a tighter prior, or fix a parameter.",
 )
+_FAR_FROM_DATA = 20.0  # standard deviations of the covariates
+_FAR_BASELINE = Note(
+    "inaccurate",
+    "The baseline hazard is for covariates of zero, too far from the data for this posterior to be "
+    "followed; subtract a typical value from each, as in I(year - 2000).",
+)
 _TOO_MANY = Note(
     "rounding",
     f"The log-likelihood is beyond {LARGEST_LOG:.0e} in size, so rounding hides its shape from "
@@ -107,9 +113,13 @@ class Checks:
 
     @cached_property
     def _unfollowed(self) -> Note | None:
-        """A note if a cliff in the likelihood, and not its spread, is what defeats integration."""
-        if not (self._problem.prior.normalised and (why := loose_end(self._problem.likelihood))):
+        """A note if the form of the likelihood, and not its spread, is what defeats integration."""
+        problem, default = self._problem, self._problem.prior.default
+        if not problem.prior.normalised:
             return None
+        if not (why := loose_end(problem.likelihood)):
+            distances = map(default.distance_of_baseline, range(len(problem.parameters.components)))
+            return _FAR_BASELINE if max(distances) > _FAR_FROM_DATA else None
         text = f"Integration and expansions cannot follow this posterior's edge, since {why}."
         return Note("inaccurate", text)
 
@@ -226,7 +236,8 @@ class Checks:
     def _mode(self) -> Array:
         problem, modes = self._problem, self._modes
         if modes is None:
-            return problem.points(starts_of(problem)[:1])[0]
+            starts = starts_of(problem)
+            return problem.points(starts[:1])[0] if len(starts) else candidates(problem)[0]
         return problem.points(modes.peak.point[None], np.array([modes.cell]))[0]
 
     @cached_property

@@ -91,7 +91,7 @@ def _outcome(problem: Problem) -> Maximum | NoMaximumError:
     except NoMaximumError as error:
         if _is_rounding(problem):
             return RoundingError(rounding_note(parameters, "the search for a maximum").text)
-        return NoMaximumError(str(error))
+        return NoMaximumError(_undefined_slopes(problem) or str(error))
     if typed_families(parameters) and not np.any(best.limited):
         noise = likelihood_noise(problem.likelihood, best.peak.point[None])[1][0]
         best = replace(best, is_noisy=bool(noise > NOISY))
@@ -109,6 +109,22 @@ def _is_rounding(problem: Problem) -> bool:
     points = candidates(problem)
     starts = best_starts(likelihood.sketch(), points, 3)
     return stopped_by_rounding(likelihood, starts if len(starts) else points)
+
+
+@quiet
+def _undefined_slopes(problem: Problem) -> str:
+    """Why no search could start, if a user's formula has values but no derivatives."""
+    if not (names := typed_families(problem.parameters)) or not problem.data.failures:
+        return ""
+    likelihood = problem.likelihood.sketch()
+    starts = best_starts(likelihood, candidates(problem), 3)
+    if not len(starts) or np.isfinite(likelihood(starts, 2).hessian).all(axis=(1, 2)).any():
+        return ""
+    return (
+        f"No maximum can be looked for, since the derivatives of {' or '.join(names)} are NaN at "
+        "the data. A branch of pt.switch that is not taken must still be finite: write "
+        "pt.switch(t > 1, t - 1, 0)**k, not pt.switch(t > 1, (t - 1)**k, 0)."
+    )
 
 
 def maximum_of(problem: Problem) -> Maximum:

@@ -29,8 +29,9 @@ class Anchors(NamedTuple):
     rarity : the log of the cumulative hazard at the median life, over that at a typical failure.
         It is 0 for a complete sample, about 7 if one unit in a thousand has failed, and negative
         for systems that are repaired many times.
-    spread : how far the last failure lies beyond a typical one, in log time. For a Weibull it is
-        about 1 / k. Where the data hide it, it errs on the large side.
+    spread : how far beyond a typical failure, in log time, lies the last one, or the units that
+        outlasted it if they are older. For a Weibull it is about 1 / k. Where the data hide it, it
+        errs on the large side.
     failures : how many there are.
     """
 
@@ -89,10 +90,14 @@ def _log_share_seen(rows: _Rows, failures: Array, age: Array) -> Array:
     return 1 - np.minimum(np.nan_to_num(steps, nan=1.0, posinf=1.0), _DEEPEST_TRUNCATION)
 
 
-def _spread(rows: _Rows, failures: Array) -> Array:
-    last = np.max(rows.time, axis=1, where=failures > 0, initial=0.0)
+def _spread(rows: _Rows, failures: Array, age: Array) -> Array:
+    last = np.log(np.max(rows.time, axis=1, where=failures > 0, initial=0.0))
+    outlasting = (rows.weight - failures) * (rows.time > age)
+    last = np.where(
+        outlasting.any(axis=1), np.maximum(last, _mean_log(rows.time, outlasting)), last
+    )
     earliest = np.maximum(rows.lower, rows.time * _EARLIEST_IN_INTERVAL)
-    spread = np.log(last) - _mean_log(earliest, failures)
+    spread = np.where(failures.any(axis=1), last - _mean_log(earliest, failures), 0.0)
     is_truncated = (rows.entry > 0) | (rows.cutoff < np.inf)
     is_hidden = np.any(is_truncated & (failures > 0), axis=1)
     spread = np.where(is_hidden, np.maximum(spread, _SPREAD_IF_HIDDEN), spread)
@@ -114,7 +119,7 @@ def _anchor(rows: _Rows, own: Array) -> tuple[Array, ...]:
     hazard = np.where(
         share_failed < 1, -np.log1p(-share_failed / 2), share_failed * _HAZARD_AT_MEDIAN
     )
-    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures), count
+    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures, age), count
 
 
 def _shares_of_causes(rows: _Rows, cause: Array, count: int) -> list[Array]:

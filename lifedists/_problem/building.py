@@ -23,6 +23,7 @@ from ..families._domains import NONNEGATIVE, REAL
 from ..families._hazards import proportional
 from ..families._series import series
 from ..families._time_scale import time_powers
+from ..priors._general import default_version
 from .cohort import Cohort
 from .covariates import Conditions, Covariates
 from .formula import Design
@@ -49,6 +50,8 @@ class Specification:
     scored : whether it has the score of a known batch.
     constants : values for the constants that the prior leaves open, in their order.
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
+    centres_hazard : False for a model under the first default, whose approximations expand in the
+        parameters of the baseline hazard.
     """
 
     family: Any
@@ -61,6 +64,7 @@ class Specification:
     scored: bool = False
     constants: Sequence[float] = ()
     prior_at: Mapping[str, Any] | None = None
+    centres_hazard: bool = True
 
 
 def _with_zeros(family: Any, data: Any) -> Any:
@@ -103,7 +107,15 @@ def specify(
     samples = as_samples(_with_zeros(family, data))
     condition = None if prior_at is None else dict(prior_at.items())
     return Specification(
-        family, samples, prior, fixed, formula, shared, likelihood, prior_at=condition
+        family,
+        samples,
+        prior,
+        fixed,
+        formula,
+        shared,
+        likelihood,
+        prior_at=condition,
+        centres_hazard=default_version(prior) > 1,
     )
 
 
@@ -189,36 +201,47 @@ class _Builder:
             return component.powers
         return {component.name_of[target]: (1.0, None)} if target in component.name_of else {}
 
-    def is_centred(self, target: str, components: Sequence[Component], others: Any) -> bool:
+    def is_centred(self, target: str, components: Sequence[Component], designs: Any) -> bool:
         """A known value is that at covariates of zero, so there is then nothing to centre."""
         fixed = self.given.fixed if isinstance(self.given.fixed, Mapping) else {}
         if target == HAZARD and not any(HAZARD in own.name_of for own in components):
-            return all(
-                self.can_centre_hazard(own, {*fixed, *self.uncentred}, others) for own in components
-            )
+            return self.can_centre_hazard(components, {*fixed, *self.uncentred}, designs)
         for component in components:
             own = {name: plain for plain, name in component.name_of.items()}
             for name, (_, by) in self.moved_by(target, component).items():
                 known = {name, own[name]} & {*fixed, *self.uncentred}
                 if known or (
-                    by and (own[by] in others or (by in self.layout and name not in self.layout))
+                    by and (own[by] in designs or (by in self.layout and name not in self.layout))
                 ):
                     return False
         return any(self.moved_by(target, component) for component in components)
 
-    def can_centre_hazard(self, component: Component, known: set[str], others: Any) -> bool:
-        """Whether free parameters of its own can take up the hazard ratio of the mean covariates.
+    def can_centre_hazard(
+        self, components: Sequence[Component], known: set[str], designs: Mapping[str, Design]
+    ) -> bool:
+        """Whether free parameters can take up the hazard ratio of the mean covariates.
 
         Like components of a mixture are in the order that they have at covariates of zero.
         """
-        plain = {name: own for own, name in component.name_of.items()}
-        shifts = component.hazard_shifts((), centred=True)
-        for shift in shifts:
-            is_known = {shift.target, plain[shift.target]} & known
-            is_shared = plain[shift.target] in self.given.shared
-            if is_known or is_shared or (shift.by and plain[shift.by] in others):
+        if not self.given.centres_hazard:
+            return False
+        shared = set(self.given.shared)
+        is_one_model = len({own.family for own in components}) == 1 and shared.issuperset(
+            f"{HAZARD}~{name}" for name in designs[HAZARD].names
+        )
+        for component in components:
+            plain = {name: own for own, name in component.name_of.items()}
+            shifts = component.hazard_shifts((), centred=True)
+            if not shifts or component.family._traits.mixtures:
                 return False
-        return bool(shifts) and not component.family._traits.mixtures
+            for shift in shifts:
+                target, by = plain[shift.target], shift.by and plain[shift.by]
+                moves_alike = is_one_model and (by is None or by in shared)
+                if {shift.target, target} & known or by in designs:
+                    return False
+                if target in shared and not moves_alike:
+                    return False
+        return True
 
     def covariates(self, formulas: Mapping[str, str], components: Sequence[Component]) -> Any:
         steps = self.data._steps
@@ -239,7 +262,7 @@ class _Builder:
                 raise DataError(
                     f"formula: {stepped[0]} changes in steps, so it can act only on the time scale"
                 )
-        centred = {target: self.is_centred(target, components, formulas) for target in formulas}
+        centred = {target: self.is_centred(target, components, designs) for target in formulas}
         return Covariates(designs, conditions, centred), centred
 
     def batches(self, column: str, sample: Data, first: int, slot: int, sd: str) -> Batches:
@@ -341,7 +364,8 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
     if given.scored:
         extras[SCORE] = Extra(REAL, 0.0, 1e6)
     # The time scale's power may be a parameter that other covariates move, so it goes last.
-    ordered = [shifts[key] for key in sorted(shifts, key=lambda key: key[0])] + of_hazard
+    ordered = [shifts[key] for key in sorted(shifts, key=lambda key: key[0])]
+    ordered += dict.fromkeys(of_hazard)
     origin = covariates and covariates.origin
     parameters = Parameters(
         components,

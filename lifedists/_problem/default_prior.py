@@ -112,7 +112,7 @@ class DefaultPrior:
     def _part(self, name: str, index: int, anchor: Anchors) -> _Part:
         component = self._parameters.components[index]
         own_name = component.family.params[component.names.index(name)]
-        doubt = np.hypot(_doubt(anchor), self._distance_of_baseline(index))
+        doubt = np.hypot(_doubt(anchor), self.distance_of_baseline(index))
         if declared := component.family._traits.defaults.get(own_name):
             centre = Centre(declared.power, None, anchor.log_time) if declared.power else None
             location = declared.location + declared.shift * anchor.rarity
@@ -170,7 +170,7 @@ class DefaultPrior:
         known = tuple((own, float(fixed[name])) for own, name in pairs if name in fixed)
         return _early_tail(component.family, known)
 
-    def _distance_of_baseline(self, index: int) -> float:
+    def distance_of_baseline(self, index: int) -> float:
         """How far from the data a baseline hazard is, if no parameter can carry it to them.
 
         It is in standard deviations of the covariates.

@@ -107,8 +107,12 @@ class PriorCondition:
 
     def spell(self, factor: Factor) -> str:
         """A factor in words, with where it holds if that matters."""
-        terms = self._terms_behind(factor)
-        return f"{factor.text}, {self._place(terms)}" if terms else factor.text
+        words = [factor.text]
+        if terms := self._terms_behind(factor):
+            words.append(self._place(terms))
+        if factor.stand_in and (batches := self._structure.batches):
+            words.append(f"in a typical {batches.column}")
+        return ", ".join(words)
 
     def far_note(self, factors: Sequence[Factor]) -> Note | None:
         """A note if an informative prior holds at zero by default, far from every unit."""

@@ -95,8 +95,22 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
     file.write(path, description, arrays.stored, groups_of(solution.trace) if has_trace else {})
 
 
-_PLAIN = ("fixed", "formula", "shared", "likelihood", "scored", "constants", "prior_at")
-_ADDED_IN_VERSION_2 = {"default_prior": 1, "prior_at": None, "text_was_number": True}
+_PLAIN = (
+    "fixed",
+    "formula",
+    "shared",
+    "likelihood",
+    "scored",
+    "constants",
+    "prior_at",
+    "centres_hazard",
+)
+_ADDED_IN_VERSION_2 = {
+    "default_prior": 1,
+    "prior_at": None,
+    "centres_hazard": False,
+    "text_was_number": True,
+}
 
 
 def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:

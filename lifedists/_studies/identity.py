@@ -12,7 +12,6 @@ import pandas as pd
 
 from estimators.numerics import Array, quiet
 
-from .._problem.problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
 from ..priors._default import LATEST_DEFAULT
@@ -94,13 +93,6 @@ def _sums(samples: Samples) -> Array:
     return np.einsum("cn,n->c", columns.reshape(len(columns), -1), places)
 
 
-def _probes(problem: Problem) -> Array:
-    """Two points. They are set at the baseline hazard, as in the checkpoints of version 1."""
-    parameters, to_baseline = problem.parameters, problem.prior.moves.to_baseline_hazard()
-    there = parameters.by_name(np.outer(np.linspace(1, 2, parameters.size), [-0.7, 0.4]))
-    return np.column_stack([there[x] - to_baseline.amount(x, there) for x in parameters.names])
-
-
 @quiet
 def numbers(design: Design) -> dict[str, list[float]]:
     """Values that tell apart what words cannot, such as two functions both called lambda."""
@@ -113,7 +105,7 @@ def numbers(design: Design) -> dict[str, list[float]]:
         samples, _ = design.samples(replace(task, last=block, truths=task.truths[:1]))
         found["family or plan"] += [x for own in samples for x in _sums(own)]
     for problem in design.problems:
-        points = _probes(problem)
+        points = np.outer([-0.7, 0.4], np.linspace(1, 2, problem.parameters.size))
         found["prior"] += list(problem.prior(points, 0).value) if design.is_bayesian else []
     for quantity in design.labels(problem).values():
         found["quantities"] += list(quantity.values(points))

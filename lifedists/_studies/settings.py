@@ -26,6 +26,7 @@ from .._problem.spacings import LIKELIHOOD
 from .._results.intervals import Intervals
 from ..plans import Plan
 from ..plans._samples import Samples
+from ..priors._general import default_version
 from .answers import Question
 from .pace import block_size, task_size
 from .robust import check_plan
@@ -91,6 +92,7 @@ class Design:
                 self.likelihood,
                 self.prior_at,
             )
+            whole = replace(whole, centres_hazard=max(map(default_version, self.priors)) > 1)
             each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
             return Problem(whole), list(map(Problem, each))
 

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.scalar.math import BetaInc, GammaInc, GammaIncC, Log1mexp, Softplus
+from pytensor.tensor.elemwise import Elemwise
 
 from .._kernels.constants import folded, remade
 from .._kernels.unrolling import UNCHANGING
@@ -39,6 +40,7 @@ _RULES: dict[Any, Any] = {
     Log1mexp: lambda x: log(one_plus(negate(exp(x)))),
     Softplus: lambda x: log(one_plus(exp(x))),
     ps.Sigmoid: lambda x: power(one_plus(exp(negate(x))), constant(-1)),
+    ps.Tanh: numbers.tanh,
     ps.Erf: numbers.erf,
     ps.Erfc: lambda x: one_plus(negate(numbers.erf(x))),
     ps.Identity: lambda x: x,
@@ -70,7 +72,8 @@ def as_number(result: Tensor, inputs: Sequence[Tensor], signs: Sequence[int]) ->
         return seen.setdefault(variable, numbers.plain(tensor(variable).astype("float64")))
 
     for node in toposort([result], blockers=inputs):
-        output, operation = node.outputs[0], type(getattr(node.op, "scalar_op", None))
+        output = node.outputs[0]
+        operation = type(node.op.scalar_op if isinstance(node.op, Elemwise) else None)
         rule = _RULES.get(ps.Identity if isinstance(node.op, UNCHANGING) else operation)
         if rule and _is_double(output):
             arguments = tuple(

@@ -14,6 +14,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ._logspace import (
+    LOG_2,
     Tensor,
     log1mexp,
     log_add,
@@ -23,7 +24,11 @@ from ._logspace import (
     log_softplus,
     normal_logcdf,
     softplus,
+    split,
 )
+
+# It is finite, so that a square which touches 0 there still has finite derivatives.
+_LOG_OF_ZERO = np.float64(-1e100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +62,19 @@ class Number:
             return self.better_log()
         if self.is_constant and self.coefficient:
             return constant(np.log(abs(self.coefficient)))
-        return Number(lambda: pt.log(self.value if self.sign > 0 else abs(self.value)))
+        if self.sign:
+            return Number(lambda: pt.log(self.value if self.sign > 0 else -self.value))
+        return Number(lambda: _unless_at(0.0, self.value, lambda x: pt.log(abs(x))))
 
     @property
     def is_constant(self) -> bool:
         return self.factors is not None and not self.factors
+
+
+def _unless_at(zero: float, x: Tensor, log_size: Callable[[Tensor], Tensor]) -> Tensor:
+    """The log size of a number that may vanish, which it does where x is ``zero``."""
+    vanishes = pt.eq(x, zero)
+    return pt.switch(vanishes, _LOG_OF_ZERO, log_size(pt.switch(vanishes, 1.0, x)))
 
 
 def constant(value: float) -> Number:
@@ -178,7 +191,7 @@ def _log_one_plus(x: Number) -> Number:
 
 def _log_size_near_one(x: Tensor) -> Tensor:
     """log |1 + x|."""
-    return pt.log1p(pt.switch(x < -1, -2 - x, x))
+    return _unless_at(-1.0, x, lambda x: pt.log1p(pt.switch(x < -1, -2 - x, x)))
 
 
 def _one_minus_exp(x: Number) -> tuple[Callable[[], Tensor], int, Number]:
@@ -187,9 +200,8 @@ def _one_minus_exp(x: Number) -> tuple[Callable[[], Tensor], int, Number]:
     def log_if_negative() -> Tensor:
         return log_complement(x.log_size.value) if x.better_log else log1mexp(x.value)
 
-    def log_for_either_sign() -> Tensor:
-        rises = x.value > 0
-        return pt.switch(rises, x.value, 0.0) + log1mexp(pt.switch(rises, -x.value, x.value))
+    def log_for_either_sign(x: Tensor) -> Tensor:
+        return pt.switch(x > 0, x, 0.0) + log1mexp(pt.switch(x > 0, -x, x))
 
     if x.sign < 0:
         log_log = Number(lambda: log_neg_log(log_size.value, x.value))
@@ -197,7 +209,7 @@ def _one_minus_exp(x: Number) -> tuple[Callable[[], Tensor], int, Number]:
     elif x.sign > 0:
         log_size = Number(lambda: log_expm1_exp(x.log_size.value))
     else:
-        log_size = Number(log_for_either_sign)
+        log_size = Number(lambda: _unless_at(0.0, x.value, log_for_either_sign))
     return lambda: -pt.expm1(x.value), -x.sign, log_size
 
 
@@ -210,6 +222,13 @@ def log(x: Number) -> Number:
         return x.log_size
     if x.sign < 0 or not x.better_log:
         return Number(lambda: pt.log(x.value))
+    size = _log_unless_negative(x)
+    return Number(lambda: pt.switch(size.value < _LOG_OF_ZERO * 1e-20, -np.inf, size.value))
+
+
+def _log_unless_negative(x: Number) -> Number:
+    if x.sign > 0:
+        return x.log_size
     return Number(lambda: pt.switch(x.value < 0, np.nan, x.log_size.value))
 
 
@@ -225,10 +244,16 @@ def power(base: Number, exponent: Number) -> Number:
         sign = base.sign if exponent.coefficient % 2 else 1
         return Number(value, sign, lambda: multiply(exponent, base.log_size))
     if base.better_log:
-        return exp(multiply(exponent, log(base)))
+        return exp(multiply(exponent, _log_unless_negative(base)))
     if base.sign > 0:
         return Number(value, 1, lambda: multiply(exponent, base.log_size))
-    return Number(value)  # it may be exactly 0, where a logarithm would spoil the derivatives
+    return Number(value if is_whole else lambda: _power_of_anything(base.value, exponent.value))
+
+
+def _power_of_anything(base: Tensor, exponent: Tensor) -> Tensor:
+    """At a base of 0, as behind a switch, the derivatives of the plain power are NaN."""
+    is_zero = pt.eq(base, 0) & (exponent > 0)
+    return pt.switch(is_zero, 0.0, pt.switch(is_zero, 1.0, base) ** exponent)
 
 
 def probability(value: Tensor) -> Number:
@@ -243,7 +268,22 @@ def normal_probability(score: Number) -> Number:
 
 
 def erf(x: Number) -> Number:
-    return Number(lambda: pt.erf(x.value), x.sign, normal_score=product({x: 1}, np.sqrt(2)))
+    score = product({x: 1}, np.sqrt(2))
+
+    def log_value() -> Tensor:
+        return split(x.value, 0.5, lambda x: pt.log(pt.erf(x)), lambda x: pt.log1p(-pt.erfc(x)))
+
+    log_log = Number(lambda: log_neg_log(log_size.value, LOG_2 + normal_logcdf(-score.value)))
+    log_size = Number(log_value, -1, lambda: log_log)
+    better_log = (lambda: log_size) if x.sign > 0 else None
+    return Number(lambda: pt.erf(x.value), x.sign, better_log, normal_score=score)
+
+
+def tanh(x: Number) -> Number:
+    if x.sign <= 0:
+        return Number(lambda: pt.tanh(x.value), x.sign)
+    small = exp(product({x: 1}, -2.0))
+    return divide(one_plus(negate(small)), one_plus(small))
 
 
 _ONE = constant(1.0)

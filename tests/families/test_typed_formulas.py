@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 AARSET = [0.1, 0.2, 1, 1, 1, 1, 1, 2, 3, 6, 7, 11, 12, 18, 18, 18, 18, 18, 21, 32, 36, 40, 45, 46]
 AARSET += [47, 50, 55, 60, 63, 63, 67, 67, 67, 67, 72, 75, 79, 82, 82, 83, 84, 84, 84, 85, 85, 85]
 AARSET += [85, 85, 86, 86]
-MP = SimpleNamespace(exp=mp.exp, log=mp.log, erf=mp.erf, sqrt=mp.sqrt)
+MP = SimpleNamespace(exp=mp.exp, log=mp.log, erf=mp.erf, sqrt=mp.sqrt, tanh=mp.tanh)
 
 
 def typed(params, cdf, **more):
@@ -69,6 +69,15 @@ CASES = [
         *("as", (2.5, 1.5), [1e-9, 0.3, 2, 1e9]),
         id="erf",
         marks=SLOW,
+    ),
+    pytest.param(
+        lambda m, t, a, s: m.erf((t / s) ** a / m.sqrt(2)),
+        *("as", (1.2, 1.5), [1e-60, 1e-9, 0.3, 2, 20]),
+        id="half_normal",
+        marks=SLOW,
+    ),
+    pytest.param(
+        lambda m, t, a, s: m.tanh(t / s) ** a, "as", (1.7, 2), WIDE, id="tanh", marks=SLOW
     ),
     pytest.param(
         lambda m, t, a, k: 1 - (1 - t**k / (1 + t**k)) ** a,
@@ -167,3 +176,34 @@ def test_a_formula_is_still_undefined_where_it_was():
     point = formulas.coordinates(np.array([[1.5, 1.0]]))
     assert np.isnan(formulas.each(LOGPDF, point, np.log(9)).value[0])
     assert np.isfinite(formulas.each(LOGPDF, point, np.log(0.1)).value[0])
+
+
+def by_hazard(params, cumhaz, **more):
+    body = {"params": tuple(params), "cumhaz": staticmethod(cumhaz), **more}
+    return type(ld.Family)("Typed", (ld.Family,), body)
+
+
+@pytest.mark.slow
+def test_a_square_that_touches_zero():
+    times = np.array([0.2, 0.5, 1, 2, 3.5])
+    family = by_hazard("a", lambda t, a: -a * pt.log(pt.exp(-t) * (2 + (t - 1) ** 2) / 3))
+    total = np.sum(times - np.log((2 + (times - 1) ** 2) / 3))
+    assert ld.Model(family, times).mle().params["a"] == approx(5 / total, rel=1e-9)
+
+    times = np.array([0.01, 0.05, 0.1, 0.3, 1, 3, 9])
+    family = by_hazard(
+        "ab", lambda t, a, b: a * t + (pt.exp(b * t) - 1) ** 2, domains={"b": "nonnegative"}
+    )
+    for fixed in ({}, {"b": 0}):
+        fit = ld.Model(family, times, fixed=fixed).mle()
+        assert fit.loglik == approx(-7 * (1 + np.log(times.mean())), abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_power_and_a_switch():
+    times = [0.2, 0.5, 0.9, 1.4, 1.9, 2, 2.2, 2.4, 2.6]
+    family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.switch(t > 1, t - 1, 0) ** k)
+    assert ld.Model(family, times).mle().loglik == approx(-8.4473, abs=1e-3)
+    family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.switch(t > 1, (t - 1) ** k, 0))
+    with pytest.raises(ld.NoMaximumError, match="derivatives of Typed are NaN"):
+        ld.Model(family, times).mle()

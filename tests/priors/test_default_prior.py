@@ -38,7 +38,7 @@ def test_a_fleet_against_the_manuals_formula_on_a_grid():
     model = ld.Model(ld.Weibull, ld.Data.type1(times, n=n, end=365))
     centre, share = np.log(times).mean(), 15 / n
     rarity = np.log(np.log(2) / -np.log1p(-share / 2))
-    limit = rarity * (2 + 10 / 15) * (np.log(times.max()) - centre)
+    limit = rarity * (2 + 10 / 15) * (np.log(365) - centre)
     log_k, log_hazard = np.meshgrid(np.linspace(-3, 1.5, 900), np.linspace(-11, -4, 500))
     k = np.exp(log_k)
     log_scale = np.log(365) - log_hazard / k
@@ -89,6 +89,13 @@ def test_a_few_bad_units_among_many_that_never_fail():
 def test_failures_that_are_bunched_as_human_deaths_are():
     ages = 80 + 9 * np.log(-np.log1p(-(np.arange(60) + 0.5) / 60))
     assert agrees_with_the_data(ld.Model("gompertz", ages), "scale", "exact")
+
+
+@pytest.mark.parametrize(("family", "shape"), [("weibull", "k"), ("lognormal", "sigma")])
+def test_failures_that_stop_long_before_the_end(family, shape):
+    for times, end in ((np.linspace(1, 30, 30), 365), (np.linspace(10, 14, 12), 3650)):
+        model = ld.Model(family, ld.Data.type1(times, n=10_000, end=end))
+        assert agrees_with_the_data(model, shape, "exact")
 
 
 def inspected():
@@ -214,6 +221,23 @@ def test_a_hazard_ratio_owes_nothing_to_the_origin(family):
         for origin in (-4.5, 2000)
     ]
     assert found[0] == approx(found[1], rel=1e-7)
+
+
+@SLOW
+def test_nor_does_one_that_samples_share():
+    def estimate(origin):
+        data = regression("weibull", "x", origin).data
+        shared = {"shared": ["k", "scale", "hazard~x"], "formula": {"hazard": "x"}}
+        return ld.Model("weibull", data.split("lot"), **shared).posterior("exact").estimate("k")
+
+    assert estimate(2000).value == approx(estimate(0).value, rel=1e-7)
+
+
+@SLOW
+def test_a_baseline_too_far_to_integrate_is_called_so():
+    estimate = regression("lognormal", {"hazard": "x"}, 2000).posterior("exact").estimate("sigma")
+    assert "improper_posterior" not in estimate.codes
+    assert "subtract" in estimate.note
 
 
 @SLOW

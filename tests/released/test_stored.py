@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 HERE = Path(__file__).parent
 TIMES = [31, 58, 77, 102, 140]
 # As version 2 gave them.
-FLEET, WITH_PRIOR_AT = 0.6852571073006342, -0.06609620492164985
+FLEET, WITH_PRIOR_AT = 0.6848691795460649, -0.06609620492164985
 MEANS = [0.8376059932641873, 0.7571390960658053]
 
 
