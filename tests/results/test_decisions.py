@@ -32,6 +32,14 @@ def least_rate(hazards):
     return found.x, found.fun
 
 
+@pytest.mark.slow
+def test_the_best_age_is_that_of_the_draws_whatever_their_rounding():
+    for seed in range(1, 10):
+        posterior = MODEL.posterior(seed=seed)
+        hazards = posterior.idata.posterior["scale"].values.ravel() ** -2.0
+        assert posterior.replacement(100, 400).age == approx(least_rate(hazards)[0], rel=1e-5)
+
+
 def test_replacement(exact):
     found = exact.replacement(planned=100, failure=400)
     assert (found.age, found.cost_rate) == approx(least_rate(HAZARDS), rel=2e-5)

@@ -78,7 +78,9 @@ class _Costs:
         bends = np.log(family.span(typical)[0])
         outer = [logs[0] - np.arange(1, 21), logs[-1] + 0.1 * np.arange(1, 11) ** 1.5]
         inner = np.arange(logs[0], logs[-1], 0.5)
-        return np.unique(np.concatenate([logs, inner, *outer, bends[np.isfinite(bends)]]))
+        edges = np.sort(np.concatenate([logs, inner, *outer, bends[np.isfinite(bends)]]))
+        # Between two that differ by rounding alone, the costs would not show which way is down.
+        return edges[np.diff(edges, prepend=-np.inf) > 1e-7]
 
     def _service(self, slots: Array, first: Array, last: Array) -> Array:
         """The integral of R between pairs of log ages."""
