@@ -150,6 +150,6 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     *files, loglik = done.stdout.splitlines()[-1].split()
-    assert "B10 is about 687 hours" in done.stdout
+    assert "B10 is about 688 hours" in done.stdout
     assert all(Path(file).is_relative_to(tmp_path) for file in files)
     assert float(loglik) == pytest.approx(-15.20684)

@@ -1,7 +1,8 @@
 """The default prior: proper, weakly informative, and placed where the failures are.
 
 Version 1 is the special case that takes every unit for a failure, ignores where covariates on the
-hazard lie, and makes the coefficients independent.
+hazard lie, and makes the coefficients independent. docs/priors.md has the formulas, and
+benchmarks/coverage.py measures them.
 """
 
 from collections.abc import Sequence
@@ -72,10 +73,9 @@ class DefaultPrior:
         return self._coefficients.spread(_SCALE_SD, _scale_slack(anchors, _doubt(anchors)))
 
     def normals(self, anchors: Anchors) -> list[Normal]:
-        """For all but the coefficients, each after those that its mean depends on."""
+        """For all but the coefficients."""
         names = [name for name in self.names if name not in self._parameters.scales]
-        normals = [self._normal(name, anchors) for name in names]
-        return sorted(normals, key=lambda normal: bool(normal.centres))
+        return [self._normal(name, anchors) for name in names]
 
     def hazard_coordinates(self, anchors: Anchors) -> list[HazardCoordinate]:
         """For each time scale with this prior that lies far beyond the failures of some sample."""

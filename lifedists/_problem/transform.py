@@ -65,22 +65,45 @@ def _unsqueeze(x: Array, low: Array, high: Array, exact: Any) -> Array:
 
 
 class Transform:
-    """It acts on whole points. ``changed`` are the coordinates that it moves, and ``involved``
-    are those with any others that they depend on. With no ``limits`` at all, not even an empty
-    list, it is for the prior alone and owes nothing to the likelihood.
+    """The change of coordinates for one prior. It acts on whole points.
+
+    Parameters
+    ----------
+    limits : those that the likelihood sets. With None the transform is for the prior alone.
+
+    Attributes
+    ----------
+    changed, involved : the coordinates that it moves; and those with any that they depend on.
+    bounded : whether each coordinate has been stretched from a bound.
+    follows_data : whether it owes anything to the likelihood.
     """
 
     def __init__(self, prior: PriorDensity, limits: Sequence[Limit] | None = None) -> None:
-        parameters = prior.parameters
-        self._prior, self._parameters, names = prior, parameters, parameters.names
+        self._prior, self._parameters = prior, prior.parameters
+        names = prior.parameters.names
+        continuous = [x for x in limits or () if names[x.index] not in prior.grid_values]
+        self._offsets: list[Normal] = []
+        self._set_bounds(continuous)
+        self._straighten(with_data=limits is not None)
+        self.follows_data = bool(continuous or self._hazards)
+        changed = {*self._squeezed, *self._stand_ins, *(names.index(x.name) for x in self._offsets)}
+        inputs = set().union(
+            *(offset.inputs for offset in self._offsets),
+            *(hazard.inputs for hazard in self._hazards.values()),
+            *(prior.condition.inputs(own.names) for own in self._stand_ins.values()),
+        )
+        involved = {*changed, *map(names.index, inputs), *self._before.values()}
+        self.changed = np.array(sorted(changed), dtype=int)
+        self.involved = np.array(sorted(involved), dtype=int)
+
+    def _set_bounds(self, limits: Sequence[Limit]) -> None:
+        """From the prior, the data, the order of like components, and any stand-ins."""
+        prior, parameters, names = self._prior, self._parameters, self._parameters.names
         self._low, self._high = (np.tile(x, (prior.samples, 1)) for x in prior.bounds)
         self._limited = np.zeros(parameters.size, dtype=bool)
-        has_data = limits is not None
-        limits = [limit for limit in limits or () if names[limit.index] not in prior.grid_values]
         orders = [x for x in orders_of(parameters) if prior.grid_values.keys().isdisjoint(x.keys)]
-        self._offsets = self._bounded_elsewhere(
-            {*(names[limit.index] for limit in limits), *(key for x in orders for key in x.keys)}
-        )
+        ordered = {key for order in orders for key in order.keys}
+        self._offsets += self._bounded_elsewhere(ordered | {names[x.index] for x in limits})
         for limit in limits:
             self._confine(limit)
         self._before: dict[int, int] = {}
@@ -98,26 +121,18 @@ class Transform:
         self.bounded[list(self._before)] = True
         self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
         self._squeezed += self._before
-        hazards = prior.default.hazard_coordinates(prior.anchors) if has_data else []
-        self._hazards = {
-            own.name: own for own in hazards if not self.bounded[names.index(own.name)]
-        }
-        self.follows_data = bool(limits or self._hazards)
+
+    def _straighten(self, *, with_data: bool) -> None:
+        """Follow the curves along which the default prior, or a few failures, tie parameters."""
+        prior, parameters = self._prior, self._parameters
+        free = {name for name, x in zip(parameters.names, self.bounded, strict=True) if not x}
+        hazards = prior.default.hazard_coordinates(prior.anchors) if with_data else []
+        self._hazards = {hazard.name: hazard for hazard in hazards if hazard.name in free}
         for normal in (normal.without_reach() for normal in prior.normals):
-            is_curved = normal.inputs or normal.name in self._hazards
-            if is_curved and not self.bounded[names.index(normal.name)]:
+            if normal.name in free and (normal.inputs or normal.name in self._hazards):
                 self._offsets.append(normal)
         # A time scale's offset may depend on a shape that has an offset of its own.
         self._offsets.sort(key=lambda offset: bool(parameters.time_power(offset.name)[0]))
-        changed = {*self._squeezed, *self._stand_ins, *(names.index(x.name) for x in self._offsets)}
-        inputs = set().union(
-            *(offset.inputs for offset in self._offsets),
-            *(hazard.inputs for hazard in self._hazards.values()),
-            *(prior.condition.inputs(own.names) for own in self._stand_ins.values()),
-        )
-        involved = {*changed, *map(names.index, inputs), *self._before.values()}
-        self.changed = np.array(sorted(changed), dtype=int)
-        self.involved = np.array(sorted(involved), dtype=int)
 
     def _bounded_elsewhere(self, confined: Collection[str]) -> list[Normal]:
         """Offsets for the parameters that a prior bounds at other covariates than their own.
@@ -127,12 +142,12 @@ class Transform:
         move, offsets = self._prior.condition.move, []
         nothing = np.zeros(self._prior.samples)
         for index, name in enumerate(self._parameters.names):
-            if name in move.targets and name in confined:
+            is_bounded = np.isfinite([self._low[0, index], self._high[0, index]]).any()
+            if name not in move.targets or not is_bounded:
+                continue
+            if name in confined:
                 self._low[:, index], self._high[:, index] = -np.inf, np.inf
-            elif (
-                name in move.targets
-                and np.isfinite([self._low[0, index], self._high[0, index]]).any()
-            ):
+            else:
                 offsets.append(Normal(name, nothing, nothing, (), move))
         return offsets
 

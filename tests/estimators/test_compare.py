@@ -80,7 +80,8 @@ def test_the_working(comparison):
 def test_beyond_four_parameters_nuts_is_the_reference():
     with pm.Model() as model:
         pm.Poisson("count", pm.Gamma("rate", 2, 1, shape=5), observed=[1, 2, 1, 3, 40])
-    found = estimators.compare(model, methods=["laplace", "exact"], seed=1, options={"nuts": SHORT})
+    options = {"nuts": SHORT | {"draws": 1000}}  # a reference needs enough draws in its tails too
+    found = estimators.compare(model, methods=["laplace", "exact"], seed=1, options=options)
     assert found.reference == "nuts"
     assert "up to 4 free parameters" in rows(found, "squared_error", "exact")["note"].iloc[0]
     assert "the value by NUTS" in rows(found, "squared_error", "laplace")["note"].iloc[0]
