@@ -22,10 +22,7 @@ class Move:
 
     def __call__(self, coordinates: Mapping[str, Any]) -> dict[str, Any]:
         """The coordinates may be numbers, arrays or symbols."""
-        moved = dict(coordinates)
-        for shift in self.shifts:
-            moved[shift.target] = moved[shift.target] + self.parameters.move(shift, moved, self.row)
-        return moved
+        return self.parameters.shifted(coordinates, self.shifts, self.row)
 
     @cached_property
     def targets(self) -> frozenset[str]:

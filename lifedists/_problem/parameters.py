@@ -203,11 +203,18 @@ class Parameters:
 
     def at_row(self, coordinates: Mapping[str, Any], row: Array | None = None) -> dict[str, Any]:
         """Numeric or symbolic coordinates, moved to a row of the design; by default, its origin."""
+        if row is not None:
+            return self.shifted(coordinates, self.shifts, row)
+        centred = [shift for shift in self.shifts if shift.centred]
+        return self.shifted(coordinates, centred, self.origin)
+
+    def shifted(
+        self, coordinates: Mapping[str, Any], shifts: Sequence[Shift], row: Any
+    ) -> dict[str, Any]:
+        """The coordinates after each of the shifts in turn, at a row of the design."""
         moved = dict(coordinates)
-        for shift in self.shifts:
-            if shift.centred or row is not None:
-                where: Any = self.origin if row is None else row
-                moved[shift.target] = moved[shift.target] + self.move(shift, moved, where)
+        for shift in shifts:
+            moved[shift.target] = moved[shift.target] + self.move(shift, moved, row)
         return moved
 
     def constants(self, row: Array | None = None) -> set[str]:

@@ -82,7 +82,8 @@ class PriorDensity:
         constants: Sequence[float] = (),
     ) -> None:
         self.parameters = parameters = structure.parameters
-        self._structure, self.moves = structure, (moves := Moves(structure))
+        self._structure = structure
+        self.moves = moves = Moves(structure)
         self.condition = PriorCondition(structure, moves, at)
         factors = as_prior(prior)._factors(self.condition.unknowns)
         self.given: list[Factor] = [factor for factor in factors if factor.names]

@@ -98,9 +98,8 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
     at_zero = parameters.at_row(coordinates)
     for name in sorted(suffixes):
         pm.Deterministic(labels[name], parameters.value(name, at_zero[name]))
-    there = prior.condition.values(coordinates) | {
-        x: stated[x] for x in stated.keys() - parameters.fixed.keys()
-    }
-    if densities := [factor.logp(there) for factor in prior.given if factor.declare is None]:
+    free = {name: value for name, value in stated.items() if name not in parameters.fixed}
+    at_condition = prior.condition.values(coordinates) | free
+    if densities := [factor.logp(at_condition) for factor in prior.given if factor.declare is None]:
         pm.Potential("prior", as_double(sum(densities)))
     return values, labels

@@ -324,10 +324,10 @@ def _complete(family: type[Family]) -> dict[str, Formula]:
 
     time = "t" if "t" not in family.params else "_t"
     quantile, logmean = f.pop("quantile", None), f.pop("logmean", None)
-    anywhere = dict(f)
+    guarded = dict(f)  # a copy, since the formulas in f call one another without the guard
     if not _support.is_whole(family.support):
-        anywhere = {key: _support.guarded(key, f[key], family.support, family.params) for key in f}
-    complete = {key: _broadcasting(x, (time, *family.params), users) for key, x in anywhere.items()}
+        guarded = {key: _support.guarded(key, f[key], family.support, family.params) for key in f}
+    complete = {key: _broadcasting(x, (time, *family.params), users) for key, x in guarded.items()}
     if quantile is None:
         complete["quantile"] = lambda *x: NumericQuantile(family)(*map(as_double, x))
     else:
