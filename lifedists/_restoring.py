@@ -16,9 +16,9 @@ from ._data import Data
 from ._inference.sampling import Sample
 from ._inference.solutions import Sampled
 from ._model import FamilyLike, Model, PriorLike, model_of
-from ._problem.building import specify
 from ._problem.problem import Problem
 from ._problem.spacings import NO_DATA
+from ._problem.specification import specify
 from ._results.attempts import as_posterior
 from ._results.conditions import estimates_at, intervals_at
 from ._results.posterior import Posterior

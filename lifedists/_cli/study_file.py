@@ -199,8 +199,8 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .._inference.replicates.units import stand_in
     from .._inference.sampling import Run
     from .._model import Model, problem_of
-    from .._problem.building import specify
     from .._problem.problem import Problem, check_prior_at
+    from .._problem.specification import specify
     from .._results.intervals import Intervals
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths

@@ -12,7 +12,8 @@ from .._problem.parameters import Parameters
 from .._problem.quantities import Rounded
 from .._text import listed
 from . import rounding
-from .maximum import Maximum, drift
+from .maximum import Maximum
+from .no_maximum import drift
 
 _LOG_LARGEST = -np.log(np.finfo(float).tiny)
 
@@ -174,9 +175,8 @@ def estimate_at(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
     """The quantity at the maximum, with its notes."""
     point = maximum.peak.point
     value = float(quantity.values(point[None])[0])
-    if not np.any(maximum.limited) and (
-        noisy := rounding.quantity_notes(parameters, quantity, point)
-    ):
+    is_interior = not np.any(maximum.limited)
+    if is_interior and (noisy := rounding.quantity_notes(parameters, quantity, point)):
         return Estimate(value, notes=noisy)
     if not 1e-300 < abs(value) < np.inf and (beyond := range_notes(parameters, quantity, point)):
         return Estimate(value, notes=beyond)

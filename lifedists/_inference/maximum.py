@@ -2,7 +2,6 @@
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -17,9 +16,9 @@ from .._problem.parameters import Parameters
 from .._problem.problem import Problem, remembered
 from .._problem.spacings import LIKELIHOOD, SPACINGS
 from .._problem.starts import best_starts, candidates, start_count
-from .._text import listed
 from .constraints import along_constraint, constraint_of
 from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
+from .no_maximum import escape_error, no_interior_peak_error, no_peak_error
 from .ridges import Profiles, climb_pinned, fenced, follow_profiles
 from .rounding import (
     NOISY,
@@ -236,14 +235,14 @@ def _search(likelihood: Likelihood, starts: Array) -> Maximum:
         # Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
         beside = _sure_value(likelihood, best.peak.point)
         if beside < best.peak.value - 1 and not best.on_boundary.any():  # only rounding stopped it
-            raise _escape(likelihood.parameters, origin, best.peak.point)
+            raise escape_error(likelihood.parameters, origin, best.peak.point)
         near = fenced(likelihood, best.peak.point, likelihood.parameters.shapes)
         free = climb_pinned(near, best.peak.point[None], best.on_boundary, iterations=60)
         # At its far end a spike may be too sharp to be sure of, so look along the way too.
         move = np.nan_to_num(free.points[0] - best.peak.point)
         on_the_way = (best.peak.point + share * move for share in (1, 0.5, 0.1))
         if any(_exceeds(_sure_value(likelihood, point), best.peak) for point in on_the_way):
-            raise _escape(likelihood.parameters, origin, free.points[0])
+            raise escape_error(likelihood.parameters, origin, free.points[0])
         best = replace(best, unidentified=null_space(likelihood, best.peak.point, best.on_boundary))
     return best
 
@@ -302,7 +301,7 @@ def _best_peak(
     best, top = _local_peak(likelihood, starts, pinned)
     if is_unbounded(parameters):
         if best is None:
-            raise _no_peak(likelihood, origin, top.points[top.jet.value.argmax()])
+            raise no_peak_error(likelihood, origin, top.points[top.jet.value.argmax()])
         return best
     peak = best.peak if best else None
     if peak is not None and _exceeds(top.jet.value.max(), peak):
@@ -312,10 +311,10 @@ def _best_peak(
             break
         if _exceeds(_sure_value(likelihood, top.points[index]), peak):
             if why := loose_end(likelihood):
-                raise _no_interior_peak(parameters, why)
+                raise no_interior_peak_error(parameters, why)
             if not pinned.any() and (edge := _on_constraint(likelihood, top.points[index])):
                 return edge
-            raise _escape(parameters, origin, top.points[index])
+            raise escape_error(parameters, origin, top.points[index])
     assert best is not None
     return best
 
@@ -359,54 +358,3 @@ def redundant(likelihood: Likelihood, point: Array) -> Array:
         if not null.size or np.linalg.matrix_rank(null[pinned], tol=1e-4) < pinned.sum():
             pinned[index] = False
     return pinned
-
-
-def drift(parameters: Parameters, start: Array, end: Array) -> str:
-    """In words, which way the parameters go from one point towards another far away."""
-    move = np.nan_to_num(end - start)
-
-    def way(step: float, domain: Any) -> str:
-        verb, last = ("grows", domain.high) if step > 0 else ("falls", domain.low)
-        return verb + f" to {last:g}" * bool(np.isfinite(last))
-
-    words = [
-        f"{name} {way(step, domain)}"
-        for name, step, domain in zip(parameters.names, move, parameters.domains, strict=True)
-        if abs(step) >= min(3.0, 0.5 * np.abs(move).max())
-    ]
-    return listed(words)
-
-
-def _escape(parameters: Parameters, start: Array, end: Array) -> NoMaximumError:
-    return NoMaximumError(
-        f"The likelihood of {parameters.title} has no maximum: it keeps rising as "
-        f"{drift(parameters, start, end)}; fix a parameter, choose a simpler family, "
-        "or use a Bayesian method with a proper prior."
-    )
-
-
-def _no_interior_peak(parameters: Parameters, why: str) -> NoMaximumError:
-    return NoMaximumError(
-        f"The likelihood of {parameters.title} has no interior maximum, and its edge cannot be "
-        f"searched, since {why}."
-    )
-
-
-def _no_peak(likelihood: Likelihood, start: Array, end: Array) -> NoMaximumError:
-    parameters = likelihood.parameters
-    if why := loose_end(likelihood):
-        return _no_interior_peak(parameters, why)
-    near = [x for x in likelihood.limits if abs(end[x.index] - x.coordinate[0]) < 1e-3]
-    if near:
-        name = parameters.names[near[0].index]
-        why = (
-            f"it keeps rising as {name} nears the {'first' if near[0].side > 0 else 'last'} failure"
-        )
-    elif likelihood.limits:
-        return _escape(parameters, start, end)
-    else:
-        why = "its components merge, vanish, or close in on a few failures"
-    return NoMaximumError(
-        f"The likelihood of {parameters.title} has no maximum: {why}; fix a parameter, choose a "
-        "simpler family, or use a Bayesian method with a proper prior."
-    )

@@ -14,109 +14,26 @@ import numpy as np
 
 from .._data import Data
 from .._data.columns import reject
-from .._data.labels import MISSING, coded, label_of
-from .._data.several import as_samples
+from .._data.labels import MISSING, coded
 from .._errors import DataError
-from ..families import get as family_named
 from ..families._acceleration import accelerated
 from ..families._domains import NONNEGATIVE, REAL
 from ..families._hazards import proportional
 from ..families._series import series
 from ..families._time_scale import time_powers
-from ..priors._general import default_version
 from .cohort import Cohort
 from .covariates import Conditions, Covariates
 from .formula import Design
 from .law import NO_COVARIATES, Batches, Entry, Law
 from .names import coefficient_names
 from .parameters import Component, Extra, Parameters, Shift
-from .spacings import LIKELIHOOD, NO_DATA, SPACINGS
+from .specification import Specification
 from .structure import SCORE, Structure
 
 TIME, HAZARD = "", "hazard"
 _EFFECT = re.compile(
     r"(?:\+|(?<!\s))\s*+\(\s*+1\s*+\|\s*+(?:`([^`]+)`|([^()`|\s]++(?:\s++[^()`|\s]++)*+))\s*+\)\s*"
 )
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A model as its user described it, and what has been settled since.
-
-    Attributes
-    ----------
-    likelihood : "likelihood"; "spacings" for their product in its place; or "none" for
-        the prior alone.
-    scored : whether it has the score of a known batch.
-    constants : values for the constants that the prior leaves open, in their order.
-    prior_at : the covariates at which the user's priors hold, if that is not at zero.
-    centres_hazard : False for a model under the first default, whose approximations expand in the
-        parameters of the baseline hazard.
-    """
-
-    family: Any
-    data: Any
-    prior: Any = None
-    fixed: Mapping[str, float] | None = None
-    formula: str | Mapping[str, str] | None = None
-    shared: Sequence[str] = ()
-    likelihood: str = "likelihood"
-    scored: bool = False
-    constants: Sequence[float] = ()
-    prior_at: Mapping[str, Any] | None = None
-    centres_hazard: bool = True
-
-
-def _with_zeros(family: Any, data: Any) -> Any:
-    """A plain sequence of counts may hold zeros, which ``Data`` itself refuses as lifetimes."""
-    if isinstance(data, Mapping):
-        return {
-            key: _with_zeros(family.get(label_of(key)) if isinstance(family, dict) else family, own)
-            for key, own in data.items()
-        }
-    is_discrete = isinstance(family, type) and family._traits.continuous  # type: ignore[attr-defined]
-    if is_discrete and np.ndim(data) == 1 and np.any(np.asarray(data) == 0):
-        return Data.discrete(data)
-    return data
-
-
-def specify(
-    family: Any,
-    data: Any,
-    prior: Any,
-    fixed: Any,
-    formula: Any,
-    shared: Any,
-    likelihood: Any = "likelihood",
-    prior_at: Any = None,
-) -> Specification:
-    """From the arguments of ``Model``, in any of the forms that it takes."""
-    if isinstance(family, Mapping):
-        family = {label_of(label): family_named(own) for label, own in family.items()}
-    else:
-        family = family_named(family)
-    formula = dict(formula) or None if isinstance(formula, Mapping) else formula
-    shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
-    if likelihood not in (LIKELIHOOD, SPACINGS):
-        raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
-    if data is None:  # one row stands in, for the model to be built on
-        data, likelihood = Data([1.0], [0]), NO_DATA
-        data._stands_in = True
-    if prior_at is not None and not hasattr(prior_at, "items"):
-        raise TypeError(f"prior_at must be a dict such as {{'celsius': 10}}, not {prior_at!r}")
-    samples = as_samples(_with_zeros(family, data))
-    condition = None if prior_at is None else dict(prior_at.items())
-    return Specification(
-        family,
-        samples,
-        prior,
-        fixed,
-        formula,
-        shared,
-        likelihood,
-        prior_at=condition,
-        centres_hazard=default_version(prior) > 1,
-    )
 
 
 def _families(given: Specification) -> tuple[str | None, dict[Any, Any]]:

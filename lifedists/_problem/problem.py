@@ -17,13 +17,14 @@ from .._errors import NoMaximumError
 from .._kernels.driver import Struct
 from .._text import Text
 from .anchors import Anchors
-from .building import Specification, build_structure
+from .building import build_structure
 from .expressions import resolve
 from .likelihood import Likelihood
 from .limits import check_rows
 from .predictions import Predicted
 from .prior import PriorDensity
 from .spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
+from .specification import Specification
 from .transform import Transform
 
 _CHUNK = 200_000

@@ -16,8 +16,8 @@ from .._inference.importance import Importance
 from .._inference.methods import solve
 from .._inference.sampling import Run, Sample
 from .._inference.solutions import Normalised, Sampled, Solution, Weighted
-from .._problem.building import Specification
 from .._problem.problem import Problem
+from .._problem.specification import Specification
 from ..families import get as family_named
 from ..families._registry import text_of
 from ..priors._described import NoPlainFormError, describe_prior, read_prior

@@ -19,10 +19,10 @@ from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan, stand_in
 from .._limits import check_limit
-from .._problem.building import specify
 from .._problem.predictions import Predicted
 from .._problem.problem import Problem
 from .._problem.spacings import LIKELIHOOD
+from .._problem.specification import specify
 from .._results.intervals import Intervals
 from ..plans import Plan
 from ..plans._samples import Samples
