@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 import lifedists as ld
 from estimators.numerics import climb
-from lifedists._inference.maximum import maximum_of
+from lifedists._inference.search.maximum import maximum_of
 from lifedists._kernels.machine import using_threads
 from lifedists._problem.starts import best_starts, candidates
 

@@ -22,8 +22,8 @@ from ._data import Data
 from ._inference.hyperpriors import settled
 from ._inference.methods import prior_alone
 from ._manners.spelling import forgiving
+from ._problem.in_pymc.model import to_pymc
 from ._problem.problem import Problem, check_prior_at
-from ._problem.pymc_model import to_pymc
 from ._problem.specification import specify
 from ._results.attempts import fit_by, posterior_by
 from ._results.conditions import conditions

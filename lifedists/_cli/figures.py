@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from .._comparison.by_method import Comparison
-from .._inference.checks import checks
-from .._inference.maximum import FITS
+from .._inference.checks.review import checks
+from .._inference.search.maximum import FITS
 from .._model import Model, problem_of
 from ..plots._results import has_draws, typical_condition
 

@@ -18,7 +18,7 @@ from estimators.tables import figure
 from .. import __version__
 from .._comparison.by_method import Comparison
 from .._data import Data
-from .._inference.maximum import FITS
+from .._inference.search.maximum import FITS
 from .._model import Model, problem_of
 from .._problem.structure import SCORE
 from ..plots._style import NAMES

@@ -194,10 +194,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from estimators.comparing import chosen_losses
 
     from .._comparison.by_method import chosen_methods, labelled
-    from .._inference.maximum import FITS
     from .._inference.methods import method_name
     from .._inference.replicates.units import stand_in
     from .._inference.sampling import Run
+    from .._inference.search.maximum import FITS
     from .._model import Model, problem_of
     from .._problem.problem import Problem, check_prior_at
     from .._problem.specification import specify

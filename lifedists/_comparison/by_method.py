@@ -17,10 +17,10 @@ from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
 from estimators.tables import Sheet, figure
 
-from .._inference.checks import checks
-from .._inference.maximum import FITS
+from .._inference.checks.review import checks
 from .._inference.methods import METHODS, check_options, method_name
-from .._inference.peaks import starts_of
+from .._inference.search.maximum import FITS
+from .._inference.search.peaks import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.conditions import conditions

@@ -11,9 +11,9 @@ from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 from .._problem.problem import Problem
 from .._problem.spacings import LIKELIHOOD
 from .._text import listed
-from .identification import steepness, tangled
-from .maximum import maximum_of
-from .peaks import modes_of, starts_of
+from .search.identification import steepness, tangled
+from .search.maximum import maximum_of
+from .search.peaks import modes_of, starts_of
 
 
 class NamedTarget(Target):

@@ -16,8 +16,8 @@ from estimators.marginals import Marginal, pareto_smoothed, weighted_marginal
 from estimators.numerics import Array, Peak, Quantity, log_sum_exp, quiet
 
 from .._problem.problem import Problem
-from .peaks import modes_of
 from .sampling.run import complete
+from .search.peaks import modes_of
 
 MOST_PARAMETERS = 15
 _DEGREES = 7

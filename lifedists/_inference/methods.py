@@ -12,14 +12,14 @@ from estimators import MethodError
 from estimators.comparing import method_name
 
 from .._problem.problem import Problem, remembered
-from .checks import checks
+from .checks.review import checks
 from .exact import check_size
 from .expansions import about_likelihood, about_mode, normal_at_mode
 from .hyperpriors import members_of, settled
-from .maximum import FITS
 from .prior_draws import MOST_EXACT, without_data
-from .rounding import RoundingError
 from .sampling import Run, sample_metropolis, sample_nuts
+from .search.maximum import FITS
+from .search.rounding import RoundingError
 from .solutions import Approximated, EBayes, Integrated, Sampled, Solution, Weighted
 from .trace import build_trace
 

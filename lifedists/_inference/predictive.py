@@ -14,7 +14,7 @@ import scipy  # its optimize module then loads only when used
 from estimators.marginals import Marginal, Moment, Note, distinct, equal_density_interval
 from estimators.numerics import Array, Quantity, quiet
 
-from .._problem.predictions import Predicted
+from .._problem.quantities.predictions import Predicted
 
 Weighted = Callable[[], tuple[Array, Array]]
 

@@ -7,12 +7,12 @@ from estimators.marginals import Marginal, Moment
 from estimators.numerics import Quantity
 
 from .._errors import NoMaximumError
-from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
-from .identification import estimate_at
-from .maximum import maximum_of
 from .predictive import Predictive, Weighted
+from .search.identification import estimate_at
+from .search.maximum import maximum_of
 
 
 def read(

@@ -16,7 +16,7 @@ from .._data import Data
 from .._problem.cohort import Cohort
 from .._problem.effects import batch_gradients
 from .._problem.problem import Problem
-from .maximum import Maximum
+from .search.maximum import Maximum
 
 _FEW_CLUSTERS = 15
 

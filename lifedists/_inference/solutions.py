@@ -22,7 +22,7 @@ from estimators.numerics import Array, Quantity, log_sum_exp, quiet
 from estimators.quadrature import DivergenceError, Tilt
 
 from .._problem.problem import Problem
-from .checks import checks
+from .checks.review import checks
 from .exact import Exact
 from .hyperpriors import Members
 from .importance import Importance, sample_by_importance

@@ -16,14 +16,14 @@ from .._data import Data
 from .._data.columns import reject
 from .._data.labels import MISSING, coded
 from .._errors import DataError
-from ..families._acceleration import accelerated
-from ..families._domains import NONNEGATIVE, REAL
-from ..families._hazards import proportional
-from ..families._series import series
-from ..families._time_scale import time_powers
+from ..families._machinery.domains import NONNEGATIVE, REAL
+from ..families._machinery.time_scale import time_powers
+from ..families._makers.acceleration import accelerated
+from ..families._makers.hazards import proportional
+from ..families._makers.series import series
 from .cohort import Cohort
-from .covariates import Conditions, Covariates
-from .formula import Design
+from .formulas.covariates import Conditions, Covariates
+from .formulas.design import Design
 from .law import NO_COVARIATES, Batches, Entry, Law
 from .names import coefficient_names
 from .parameters import Component, Extra, Parameters, Shift

@@ -13,7 +13,7 @@ from .._data import Data
 from .._data.labels import MISSING
 from .._kernels.part import ONWARD, WITHIN, Part
 from .._kernels.terms import Terms
-from ..families._hazards import first_to_fail
+from ..families._makers.hazards import first_to_fail
 from .effects import effect_at_score
 from .law import Law
 

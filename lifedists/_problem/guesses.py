@@ -10,8 +10,8 @@ from estimators.numerics import Array, climb
 from .._data import Data
 from .._kernels import make_rows
 from .._kernels.terms import LOGPDF, LOGSF
-from ..families._compiled import compiled
-from ..families._traits import Lives
+from ..families._machinery.compiled import compiled
+from ..families._machinery.traits import Lives
 
 Cloud = Callable[[Any, Mapping[str, float], Data], Array]
 _MOST_ROWS = 400

@@ -8,7 +8,7 @@ from estimators.numerics import Array, Jet, quiet
 
 from .._kernels import make_rows
 from .._kernels.terms import LOGPDF, LOGSF
-from ..families._compiled import CompiledFamily
+from ..families._machinery.compiled import CompiledFamily
 
 Hazards = Callable[[Array], Array]
 """From a later age for each of some units to the hazard that each accumulates by then."""

@@ -12,7 +12,7 @@ from estimators.numerics import Array, quiet
 from .._kernels.driver import each_term
 from .._kernels.part import DIFFERENCE, INTEGRAL, NONE, SMOOTH, Effect, Exposure, LinearMap, Part
 from .._kernels.terms import Terms, term_table
-from ..families._compiled import CompiledFamily, compiled
+from ..families._machinery.compiled import CompiledFamily, compiled
 from .parameters import Parameters
 
 NO_COVARIATES = np.zeros((1, 0))

@@ -9,7 +9,7 @@ from estimators.numerics import Array, Jet, quiet
 
 from .._kernels import make_rows
 from .._kernels.part import Effect, Part
-from ..families._compiled import CompiledFamily
+from ..families._machinery.compiled import CompiledFamily
 from .effects import effect_at_score
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
 from .law import Law

@@ -8,9 +8,9 @@ from scipy.special import log_expit
 
 from estimators.numerics import Array, log_sum_exp, quiet
 
-from ..families._compiled import compiled
-from ..families._time_scale import time_powers
-from ..families._traits import Mixed
+from ..families._machinery.compiled import compiled
+from ..families._machinery.time_scale import time_powers
+from ..families._machinery.traits import Mixed
 from .parameters import Parameters
 
 

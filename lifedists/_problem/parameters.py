@@ -14,10 +14,10 @@ import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
-from ..families._domains import REAL, Domain
-from ..families._hazard_scale import hazard_powers
-from ..families._powers import split_power
-from ..families._time_scale import time_powers
+from ..families._machinery.domains import REAL, Domain
+from ..families._machinery.hazard_scale import hazard_powers
+from ..families._machinery.powers import split_power
+from ..families._machinery.time_scale import time_powers
 
 Terms = tuple[tuple[str | None, int], ...]
 """A linear predictor: each coefficient, or None for an offset, and its column of the design."""

@@ -16,16 +16,16 @@ from .._data.several import pooled
 from .._errors import NoMaximumError
 from .._kernels.driver import Struct
 from .._text import Text
-from .anchors import Anchors
 from .building import build_structure
-from .expressions import resolve
 from .likelihood import Likelihood
 from .limits import check_rows
-from .predictions import Predicted
-from .prior import PriorDensity
+from .priors.anchors import Anchors
+from .priors.density import PriorDensity
+from .priors.transform import Transform
+from .quantities.expressions import resolve
+from .quantities.predictions import Predicted
 from .spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
 from .specification import Specification
-from .transform import Transform
 
 _CHUNK = 200_000
 _ORDINARY_SHAPE, _ORDINARY_COORDINATE = 15.0, 300.0

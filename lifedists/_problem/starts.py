@@ -10,8 +10,8 @@ import numpy as np
 from estimators.numerics import Array, Surface, quiet
 
 from .._data import Data
-from ..families._compiled import compiled
-from ..families._time_scale import rescale, time_powers
+from ..families._machinery.compiled import compiled
+from ..families._machinery.time_scale import rescale, time_powers
 from .guesses import guesses
 from .law import Law
 from .parameters import Parameters

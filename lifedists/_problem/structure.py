@@ -15,8 +15,8 @@ from .._kernels.part import Part
 from .._kernels.terms import Terms
 from ..families import LogNormal
 from .cohort import Cohort
-from .covariates import Covariates
 from .effects import one_batch
+from .formulas.covariates import Covariates
 from .law import NO_COVARIATES, Batches, Entry, Law
 from .lifetime import InKnownBatch, InNewBatch, Lifetime, NewSystem
 from .parameters import Parameters

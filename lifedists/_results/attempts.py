@@ -8,9 +8,9 @@ import numpy as np
 from estimators import MethodError, Note
 
 from .._errors import NoMaximumError
-from .._inference.maximum import FITS, maximum_of
 from .._inference.methods import solve
-from .._inference.rounding import code_of
+from .._inference.search.maximum import FITS, maximum_of
+from .._inference.search.rounding import code_of
 from .._inference.solutions import Solution
 from .._problem.problem import Problem
 from .fit import Fit

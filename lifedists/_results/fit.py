@@ -14,15 +14,15 @@ from estimators.numerics import Array, Quantity, change_per_step, quiet
 from estimators.tables import layout
 
 from .._errors import whole_number
-from .._inference import identification
-from .._inference.maximum import Maximum, maximum_of
-from .._inference.profile import profile_interval
 from .._inference.replicates.bootstrap import Refits, refit
 from .._inference.sandwich import Sandwich, sandwich
+from .._inference.search import identification
+from .._inference.search.maximum import Maximum, maximum_of
+from .._inference.search.profile import profile_interval
 from .._manners.spelling import forgiving
-from .._problem.at_condition import notes_on
-from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.quantities.at_condition import notes_on
+from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at

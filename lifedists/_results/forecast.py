@@ -17,7 +17,7 @@ from .._data.durations import as_time
 from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
 from .._text import Text
-from ..families._domains import POSITIVE
+from ..families._machinery.domains import POSITIVE
 from .fleet import Fleet, own_fleet
 from .means import drawn, mean_events, tail_notes
 from .requirements import read_requirement

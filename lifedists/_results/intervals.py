@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from estimators.interface import CREDIBLE, Level, interval_kind
 
 from .._errors import whole_number
-from .._inference.maximum import FITS
+from .._inference.search.maximum import FITS
 from .._limits import MOST_REFITS, check_limit
 
 CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t", "robust")

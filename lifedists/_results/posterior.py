@@ -15,13 +15,13 @@ from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 from estimators.tables import figure, layout
 
-from .._inference.checks import checks
-from .._inference.far_means import far_mean_notes, has_far_tail
+from .._inference.checks.far_means import far_mean_notes, has_far_tail
+from .._inference.checks.review import checks
 from .._inference.methods import integrated
-from .._inference.peaks import modes_of
 from .._inference.prior_mass import log_prior_mass
+from .._inference.search.peaks import modes_of
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
-from .._problem.at_condition import notes_on
+from .._problem.quantities.at_condition import notes_on
 from .._storage.posteriors import save
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at

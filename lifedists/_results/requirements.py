@@ -6,8 +6,8 @@ from typing import Any
 from estimators.numerics import Quantity
 
 from .._limits import LONGEST_QUANTITY, check_length
-from .._problem.at_condition import Doubted, notes_on
 from .._problem.problem import Problem
+from .._problem.quantities.at_condition import Doubted, notes_on
 
 
 def read_requirement(

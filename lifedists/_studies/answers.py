@@ -12,8 +12,8 @@ from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Verdict
 
 from .._inference.replicates.bootstrap import Refits
-from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.quantities.predictions import Predicted
 from .._results.intervals import Intervals
 from ..plans import Plan
 

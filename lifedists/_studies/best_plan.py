@@ -18,13 +18,13 @@ from estimators.numerics import Array, quiet
 from estimators.tables import figure, layout
 
 from .._errors import whole_number
-from .._inference.maximum import FITS
 from .._inference.methods import check_options, method_name
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan
+from .._inference.search.maximum import FITS
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
-from .._problem.predictions import Predicted
+from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .._results.decisions import Decision
 from .._results.decisions.base import amount, plug_in_point

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from .._inference.threads import single_threaded
+from .._inference.search.threads import single_threaded
 from .._kernels.machine import using_threads
 from .interrupts import leave_to_parent, uninterrupted
 from .settings import Design, Task

@@ -8,11 +8,11 @@ from estimators import MethodError
 from estimators.numerics import Array, Peak, Quantity, quiet
 
 from .._errors import NoMaximumError
-from .._inference.identification import moves_along, standard_error, wald_interval
-from .._inference.maximum import maximum_of
-from .._inference.profile import profile_ends
 from .._inference.replicates.stack import Stack
-from .._problem.predictions import Predicted
+from .._inference.search.identification import moves_along, standard_error, wald_interval
+from .._inference.search.maximum import maximum_of
+from .._inference.search.profile import profile_ends
+from .._problem.quantities.predictions import Predicted
 from .._results.fit import Fit
 from .answers import Answers, Question
 from .robust import robust_ends, sandwiches

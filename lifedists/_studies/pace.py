@@ -8,8 +8,8 @@ seed must give the same table on any machine.
 from collections.abc import Sequence
 
 from .._inference.hyperpriors import members_of, open_as
-from .._inference.maximum import FITS
-from .._problem.predictions import Predicted
+from .._inference.search.maximum import FITS
+from .._problem.quantities.predictions import Predicted
 from ..priors._base import EMPIRICAL_BAYES
 from .answers import Question
 

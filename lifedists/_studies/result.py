@@ -12,8 +12,8 @@ import pandas as pd
 from estimators import Note
 from estimators.tables import Report, Sheet, figure
 
-from .._inference.maximum import FITS
-from .._problem.predictions import Predicted
+from .._inference.search.maximum import FITS
+from .._problem.quantities.predictions import Predicted
 from .settings import Design
 from .tally import MEASURES, Tally
 from .truths import FROM_PRIOR

@@ -7,10 +7,10 @@ import numpy as np
 from estimators import MethodError
 from estimators.numerics import Array, Peak, Quantity
 
-from .._inference.identification import wald_interval
-from .._inference.maximum import Maximum
 from .._inference.replicates.stack import Stack
 from .._inference.sandwich import Sandwich, check_scheme, sandwich
+from .._inference.search.identification import wald_interval
+from .._inference.search.maximum import Maximum
 from ..plans import Plan
 
 

@@ -14,13 +14,13 @@ from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
 from .._errors import DataError
-from .._inference.maximum import FITS
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan, stand_in
+from .._inference.search.maximum import FITS
 from .._limits import check_limit
-from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .._problem.specification import specify
 from .._results.intervals import Intervals

@@ -14,18 +14,18 @@ from estimators.numerics import Array, Peak, climb, quiet
 from estimators.quadrature import MAX_DIMENSIONS, OnNodes
 
 from .._errors import DataError, NoMaximumError
-from .._inference.checks import checks
-from .._inference.edges import is_unbounded, steep_ends
+from .._inference.checks.review import checks
 from .._inference.exact import check_size
 from .._inference.expansions import NamedTarget
 from .._inference.hyperpriors import members_of, open_as, settled
-from .._inference.maximum import FITS
 from .._inference.methods import DRAWN, SAMPLERS, metropolis
 from .._inference.predictive import Predictive
 from .._inference.replicates.stack import Stack
 from .._inference.sampling import Run, run_chains
+from .._inference.search.edges import is_unbounded, steep_ends
+from .._inference.search.maximum import FITS
 from .._inference.solutions import chain_marginal
-from .._problem.predictions import Predicted
+from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .._results.attempts import attempt
 from ..priors._base import EMPIRICAL_BAYES

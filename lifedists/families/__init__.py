@@ -7,19 +7,19 @@ from ._birnbaum_saunders import (
 )
 from ._bounded import Kumaraswamy, Pareto
 from ._burr import BurrXII, LogLogistic, Lomax
-from ._discrete import discrete
-from ._family import Family
 from ._gamma import Gamma, GeneralizedGamma, Maxwell
-from ._generators import beta_generated, exponentiated, inverse, kumaraswamy, marshall_olkin
 from ._gompertz import Chen, Gompertz, SignedGompertz
 from ._inverse_gaussian import InverseGaussian
 from ._knotted import piecewise, spline
 from ._lindley import Lindley
 from ._lognormal import LogNormal
-from ._mixture import mixture
-from ._modifiers import cured, shifted, transmuted
+from ._machinery.family import Family
+from ._makers.discrete import discrete
+from ._makers.generators import beta_generated, exponentiated, inverse, kumaraswamy, marshall_olkin
+from ._makers.mixture import mixture
+from ._makers.modifiers import cured, shifted, transmuted
+from ._makers.series import series
 from ._registry import get, names
-from ._series import series
 from ._weibull import (
     Exponential,
     ExponentiatedWeibull,

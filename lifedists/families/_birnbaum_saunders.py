@@ -2,9 +2,16 @@
 
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._generators import beta_generated, exponentiated
-from ._logspace import LOG_2, LOG_ROOT_2PI, Tensor, normal_logcdf, normal_quantile, softplus
+from ._functions.logspace import (
+    LOG_2,
+    LOG_ROOT_2PI,
+    Tensor,
+    normal_logcdf,
+    normal_quantile,
+    softplus,
+)
+from ._machinery.family import Family
+from ._makers.generators import beta_generated, exponentiated
 from ._weibull import log_power
 
 

@@ -2,8 +2,8 @@
 
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._logspace import Tensor, if_tail_allows, log_beta, log_complement, log_neg_log
+from ._functions.logspace import Tensor, if_tail_allows, log_beta, log_complement, log_neg_log
+from ._machinery.family import Family
 
 
 class Pareto(Family):

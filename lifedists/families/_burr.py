@@ -2,9 +2,7 @@
 
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._generators import special_case
-from ._logspace import (
+from ._functions.logspace import (
     Tensor,
     if_tail_allows,
     log_complement,
@@ -14,6 +12,8 @@ from ._logspace import (
     log_softplus,
     softplus,
 )
+from ._machinery.family import Family
+from ._makers.generators import special_case
 from ._weibull import log_power
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._incomplete_gamma import half_deviance, log_density, tails
-from ._logspace import Tails, Tensor, if_tail_allows, stirling_error
+from ._functions.incomplete_gamma import half_deviance, log_density, tails
+from ._functions.logspace import Tails, Tensor, if_tail_allows, stirling_error
+from ._machinery.family import Family
 
 
 def _gamma(t: Tensor, k: Tensor, scale: Tensor) -> tuple[Tensor, Tensor, Tensor]:

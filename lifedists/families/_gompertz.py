@@ -3,10 +3,17 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from ._domains import SIGNED
-from ._family import Family
-from ._logspace import Tensor, log1mexp, log_complement, log_expm1_exp, log_neg_log, log_softplus
-from ._traits import Default, Traits
+from ._functions.logspace import (
+    Tensor,
+    log1mexp,
+    log_complement,
+    log_expm1_exp,
+    log_neg_log,
+    log_softplus,
+)
+from ._machinery.domains import SIGNED
+from ._machinery.family import Family
+from ._machinery.traits import Default, Traits
 from ._weibull import log_power
 
 

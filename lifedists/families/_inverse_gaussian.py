@@ -6,8 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .._kernels.fraction import continued_fraction
-from ._family import Family
-from ._logspace import LOG_ROOT_2PI, Tails, Tensor, mills_ratio
+from ._functions.logspace import LOG_ROOT_2PI, Tails, Tensor, mills_ratio
+from ._machinery.family import Family
 from ._weibull import log_power
 
 

@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
-from ._assembly import SCALE, made_by, new_family
-from ._family import Family
-from ._logspace import Tensor, log1mexp, log_complement
-from ._traits import Default, Fitter, Lives, Traits
+from ._functions.logspace import Tensor, log1mexp, log_complement
+from ._machinery.family import Family
+from ._machinery.traits import Default, Fitter, Lives, Traits
+from ._makers.assembly import SCALE, made_by, new_family
 from ._weibull import Weibull
 
 

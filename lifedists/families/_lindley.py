@@ -2,9 +2,9 @@
 
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._logspace import Tensor, log_complement, split
-from ._polynomial import polynomial
+from ._functions.logspace import Tensor, log_complement, split
+from ._functions.polynomial import polynomial
+from ._machinery.family import Family
 
 _SERIES = [0.0, *(-((-1) ** n) / (n + 1) for n in range(1, 21))]  # 1 − log(1 + y) / y
 

@@ -2,8 +2,14 @@
 
 import pytensor.tensor as pt
 
-from ._family import Family
-from ._logspace import LOG_ROOT_2PI, Tensor, normal_logcdf, normal_loghazard, normal_quantile
+from ._functions.logspace import (
+    LOG_ROOT_2PI,
+    Tensor,
+    normal_logcdf,
+    normal_loghazard,
+    normal_quantile,
+)
+from ._machinery.family import Family
 
 
 class LogNormal(Family):

@@ -15,14 +15,14 @@ from . import (
     _lognormal,
     _weibull,
 )
-from ._discrete import discrete
-from ._family import Family
-from ._generators import beta_generated, exponentiated, inverse, kumaraswamy, marshall_olkin
-from ._help import document
 from ._knotted import piecewise, spline
-from ._mixture import mixture
-from ._modifiers import cured, shifted, transmuted
-from ._series import series
+from ._machinery.family import Family
+from ._machinery.help import document
+from ._makers.discrete import discrete
+from ._makers.generators import beta_generated, exponentiated, inverse, kumaraswamy, marshall_olkin
+from ._makers.mixture import mixture
+from ._makers.modifiers import cured, shifted, transmuted
+from ._makers.series import series
 
 _BUILT_IN: dict[str, type[Family]] = {
     "weibull": _weibull.Weibull,

@@ -4,10 +4,10 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import zeta
 
-from ._family import Family
-from ._generators import exponentiated, kumaraswamy, special_case
-from ._logspace import LOG_2, Tensor, if_tail_allows, log_complement, log_neg_log, split
-from ._polynomial import polynomial
+from ._functions.logspace import LOG_2, Tensor, if_tail_allows, log_complement, log_neg_log, split
+from ._functions.polynomial import polynomial
+from ._machinery.family import Family
+from ._makers.generators import exponentiated, kumaraswamy, special_case
 
 
 def log_power(t: Tensor, k: Tensor | float, scale: Tensor) -> Tensor:

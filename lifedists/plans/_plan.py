@@ -94,7 +94,7 @@ class Plan:
     def _simulated(self, family: Any, truth: Any, count: int, rng: np.random.Generator) -> Samples:
         # Imported late, so that the plans of a study file are checked without waiting for PyMC.
         from ..families import get as family_named
-        from ..families._compiled import compiled
+        from ..families._machinery.compiled import compiled
 
         if self._separate or self._sizes or self._steps or self._masked:
             raise ValueError(f"{self.label} needs more than one family's truth; use ld.simulate")

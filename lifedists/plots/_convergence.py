@@ -15,14 +15,14 @@ from estimators.numerics import Array, quiet
 from .._comparison.by_method import chosen_methods
 from .._data import Data
 from .._errors import whole_number
-from .._inference.maximum import FITS
 from .._inference.methods import DRAWN, SAMPLERS
+from .._inference.search.maximum import FITS
 from .._limits import MOST_RUNS, MOST_SIMULATED_ROWS
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from ..families import get as family_named
-from ..families._compiled import compiled
+from ..families._machinery.compiled import compiled
 from ._pens import MethodPen
 from ._results import model_of, one_condition
 from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title

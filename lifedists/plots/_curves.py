@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._problem.quantities import Life
+from .._problem.quantities.of_life import Life
 from .._results.fit import Fit
 from ._empirical import (
     binned_hazard,

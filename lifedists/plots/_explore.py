@@ -18,8 +18,8 @@ from estimators.numerics import Quantity, quiet
 from estimators.tables import figure
 
 from .._comparison.what_if import what_if
-from .._inference.maximum import FITS
 from .._inference.methods import SAMPLERS
+from .._inference.search.maximum import FITS
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from ._marginals import density_of, histogram, window

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from estimators.numerics import Array, quiet
 
-from .._problem.quantities import Life
+from .._problem.quantities.of_life import Life
 from .._results.conditions import conditions
 from ._moving import cause_shares, moved_times, shown_rows
 from ._pens import Pen, given_colors, heading, pens

@@ -19,7 +19,7 @@ from estimators import (
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 
-from .._inference.checks import checks
+from .._inference.checks.review import checks
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, given_colors

@@ -13,7 +13,7 @@ from matplotlib.colors import is_color_like, to_hex
 
 from estimators.numerics import Array
 
-from .._inference.maximum import FITS
+from .._inference.search.maximum import FITS
 from ._results import Band, method_of
 from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, entry, is_new, plain, title
 from ._subjects import Subject

@@ -12,10 +12,10 @@ from estimators.interface import check_probability
 from estimators.numerics import Array, Quantity
 
 from .._comparison.by_method import Comparison, chosen_methods
-from .._inference.checks import checks
+from .._inference.checks.review import checks
 from .._model import Model, problem_of
-from .._problem.predictions import Predicted
 from .._problem.problem import Problem
+from .._problem.quantities.predictions import Predicted
 from .._results.attempts import attempt
 from .._results.conditions import conditions
 from .._results.fit import Fit

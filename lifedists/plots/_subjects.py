@@ -16,7 +16,7 @@ from .._data.several import as_samples
 from .._problem.cohort import Cohort
 from .._problem.lifetime import Lifetime
 from .._problem.problem import Problem
-from .._problem.quantities import Life
+from .._problem.quantities.of_life import Life
 from .._problem.structure import TYPICAL
 from .._results.conditions import conditions
 from ._results import Result, central_point, method_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.numerics import Array
 
-from ..families._domains import Domain
+from ..families._machinery.domains import Domain
 
 Tensor = Any
 Parameters = Mapping[str, Tensor]

@@ -11,7 +11,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
 
 from .._kernels.constants import evaluate
-from ..families._family import as_double
+from ..families._machinery.family import as_double
 from ._base import Prior
 from ._default import _Default
 from ._distribution import is_range, random_inputs

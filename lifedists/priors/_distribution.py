@@ -17,9 +17,9 @@ from estimators.marginals import warn
 
 from .._compat import untraced
 from .._kernels.constants import evaluate
-from ..families._domains import Domain
-from ..families._family import as_double
-from ..families._logspace import LOG_ROOT_2PI
+from ..families._functions.logspace import LOG_ROOT_2PI
+from ..families._machinery.domains import Domain
+from ..families._machinery.family import as_double
 from ._base import Factor, Label, Parameters, Tensor, Unknowns
 from ._pymc_density import (
     has_foreign_operations,

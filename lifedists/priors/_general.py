@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from estimators.numerics import Variables, function_name
 
-from ..families._family import as_double
+from ..families._machinery.family import as_double
 from ._base import (
     E_BAYES,
     EMPIRICAL_BAYES,

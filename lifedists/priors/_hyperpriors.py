@@ -15,9 +15,9 @@ from scipy.special import log_ndtr
 
 from estimators.numerics import Array, quiet
 
-from ..families._closed_form import on_arrays
-from ..families._domains import Domain
-from ..families._family import as_double
+from ..families._machinery.closed_form import on_arrays
+from ..families._machinery.domains import Domain
+from ..families._machinery.family import as_double
 from ._base import EMPIRICAL_BAYES, Factor, Hyperprior, Label, Parameters, Tensor, Unknowns
 from ._distribution import distribution_factor, random_inputs, spell
 from ._pymc_density import log_density, support

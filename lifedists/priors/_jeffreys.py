@@ -14,9 +14,9 @@ from estimators.numerics import Array, change_per_step, quiet
 
 from .._compat import DoubleOp, numba_through_python
 from .._kernels.terms import LOGPDF, LOGSF
-from ..families._compiled import compiled
-from ..families._expectation import Beyond, refuse_discrete
-from ..families._family import as_double
+from ..families._machinery.compiled import compiled
+from ..families._machinery.expectation import Beyond, refuse_discrete
+from ..families._machinery.family import as_double
 from ._base import Factor, Parameters, Prior, Tensor, Unknowns
 
 _BLOCK = 500

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..families._family import as_double
+from ..families._machinery.family import as_double
 from ._base import Factor, Label, Parameters, Prior, Tensor, Unknowns, constant
 
 

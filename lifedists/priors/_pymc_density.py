@@ -20,8 +20,8 @@ from pytensor.raise_op import CheckAndRaise
 from estimators.numerics import quiet
 
 from .._kernels.constants import evaluate, folded
-from ..families._closed_form import on_arrays
-from ..families._family import as_double
+from ..families._machinery.closed_form import on_arrays
+from ..families._machinery.family import as_double
 from ._base import Tensor
 
 

@@ -16,15 +16,15 @@ from pytensor.graph.replace import graph_replace
 
 from .._kernels.unrolling import NotScalarError
 from .._manners.spelling import usual_spelling
-from ..families._closed_form import on_arrays
-from ..families._compiled import compiled
-from ..families._domains import POSITIVE, Domain
-from ..families._expectation import refuse_discrete
-from ..families._family import as_double
-from ..families._life_graphs import log_mean, log_quantile
-from ..families._logspace import log1mexp, softplus
-from ..families._powers import split_power
-from ..families._time_scale import time_powers
+from ..families._functions.logspace import log1mexp, softplus
+from ..families._machinery.closed_form import on_arrays
+from ..families._machinery.compiled import compiled
+from ..families._machinery.domains import POSITIVE, Domain
+from ..families._machinery.expectation import refuse_discrete
+from ..families._machinery.family import as_double
+from ..families._machinery.life_graphs import log_mean, log_quantile
+from ..families._machinery.powers import split_power
+from ..families._machinery.time_scale import time_powers
 from ._base import Factor, Parameters, StandIn, Tensor, Unknowns
 from ._distribution import distribution_factor
 

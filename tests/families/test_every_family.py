@@ -11,10 +11,10 @@ from scipy import integrate
 
 import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from lifedists.families._compiled import compiled
-from lifedists.families._mean import integrate_log_mean
-from lifedists.families._rough_mean import integrate_survival
-from lifedists.families._time_scale import _discover, rescale, time_powers
+from lifedists.families._machinery.compiled import compiled
+from lifedists.families._machinery.mean import integrate_log_mean
+from lifedists.families._machinery.rough_mean import integrate_survival
+from lifedists.families._machinery.time_scale import _discover, rescale, time_powers
 
 NAMES = ld.families.names()
 CASES = [pytest.param(n, p, id=f"{n}{p}") for n in NAMES for p in ref.PARAMETERS[n]]

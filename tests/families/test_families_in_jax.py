@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lifedists as ld
-from lifedists.families._compiled import compiled
+from lifedists.families._machinery.compiled import compiled
 
 pytestmark = [
     pytest.mark.slow,

@@ -16,7 +16,7 @@ from scipy import stats
 
 import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from lifedists.families._compiled import compiled
+from lifedists.families._machinery.compiled import compiled
 
 NAMES = ld.families.names()
 PLAIN = Mode("py", None)

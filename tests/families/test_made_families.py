@@ -8,7 +8,7 @@ from scipy import stats
 
 import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGSF
-from lifedists.families._compiled import compiled
+from lifedists.families._machinery.compiled import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 LIVES = 5 + 3 * np.random.default_rng(1).exponential(size=30)

@@ -11,7 +11,7 @@ from pytest import approx
 
 import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from lifedists.families._compiled import compiled
+from lifedists.families._machinery.compiled import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 AARSET = [0.1, 0.2, 1, 1, 1, 1, 1, 2, 3, 6, 7, 11, 12, 18, 18, 18, 18, 18, 21, 32, 36, 40, 45, 46]

@@ -18,8 +18,8 @@ from scipy import special, stats
 
 import lifedists as ld
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from lifedists.families._compiled import compiled
-from lifedists.families._time_scale import rescale, time_powers
+from lifedists.families._machinery.compiled import compiled
+from lifedists.families._machinery.time_scale import rescale, time_powers
 
 PLAIN = Mode("py", None)
 
@@ -352,7 +352,7 @@ def test_generated_families_travel_to_another_process():
     script = """if True:
         import pickle, sys, numpy as np, pymc as pm
         from pytensor.compile.mode import Mode
-        from lifedists.families._time_scale import time_powers
+        from lifedists.families._machinery.time_scale import time_powers
         for family, variable in pickle.load(sys.stdin.buffer):
             again = family.dist(*[2.0] * len(family.params))
             logs = [pm.logccdf(x, 0.5).eval(mode=Mode("py", None)) for x in (variable, again)]

@@ -13,7 +13,7 @@ import lifedists as ld
 from lifedists._inference.expansions import NamedTarget
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels.constants import evaluate, folded
-from lifedists.families._closed_form import on_arrays
+from lifedists.families._machinery.closed_form import on_arrays
 
 pytestmark = pytest.mark.usefixtures("in_python")
 WHOLE, HALVES = np.array([2, 3, 100], dtype="int8"), np.array([1.5, 2.5, 3], dtype="float32")

@@ -13,7 +13,7 @@ from scipy import stats
 import lifedists as ld
 from lifedists._kernels.machine import using_threads
 from lifedists._kernels.terms import LOGPDF, LOGSF
-from lifedists.families._compiled import compiled
+from lifedists.families._machinery.compiled import compiled
 
 RNG = np.random.default_rng(17)
 TIMES, EVENT = RNG.weibull(1.5, 150_001), RNG.random(150_001) < 0.7

@@ -12,7 +12,7 @@ from scipy import special, stats
 import lifedists as ld
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels.kernel import compilations
-from lifedists.families._closed_form import on_arrays
+from lifedists.families._machinery.closed_form import on_arrays
 
 W, MATRIX = np.array([0.2, 0.3, 0.5]), np.arange(6.0).reshape(2, 3)
 # Each is run by NumPy on numbers, and by PyTensor on symbols.

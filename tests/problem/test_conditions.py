@@ -12,7 +12,7 @@ from pytest import approx
 from scipy.interpolate import CubicSpline
 
 import lifedists as ld
-from lifedists._problem.formula import Design
+from lifedists._problem.formulas.design import Design
 
 pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 

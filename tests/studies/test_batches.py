@@ -9,7 +9,7 @@ import lifedists as ld
 from estimators._loss_text import as_loss
 from estimators.interface import Level
 from lifedists import plans
-from lifedists._inference.checks import checks
+from lifedists._inference.checks.review import checks
 from lifedists._inference.replicates import stack as _stack
 from lifedists._results.intervals import Intervals
 from lifedists._studies import solving as _solve

@@ -12,8 +12,8 @@ from estimators.numerics import Array, Quantity, quiet
 from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..identification import standard_error
-from ..maximum import Maximum
+from ..search.identification import standard_error
+from ..search.maximum import Maximum
 from .own_plan import repeat
 from .stack import Maxima, Stack
 

@@ -13,17 +13,24 @@ from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 from ..._data import Data
 from ..._errors import DataError, NoMaximumError
 from ..._kernels.terms import Terms
-from ..._problem.anchors import Anchors
 from ..._problem.likelihood import Likelihood
+from ..._problem.priors.anchors import Anchors
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..checks import level_tails
+from ..checks.review import level_tails
 from ..conjugate import Conjugate, find_conjugate
 from ..exact import density
-from ..maximum import Maximum, approached, likelihood_profiles, maximum_of, null_space, redundant
-from ..peaks import crossings, disagrees, prior_summits
-from ..ridges import climb_pinned
-from ..rounding import code_of
+from ..search.maximum import (
+    Maximum,
+    approached,
+    likelihood_profiles,
+    maximum_of,
+    null_space,
+    redundant,
+)
+from ..search.peaks import crossings, disagrees, prior_summits
+from ..search.ridges import climb_pinned
+from ..search.rounding import code_of
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
 _LATTICE_POINTS = 150_000

@@ -12,7 +12,7 @@ from estimators.numerics import Array
 
 from ..._data.durations import as_time
 from ..._errors import NoMaximumError
-from ..._inference.maximum import maximum_of
+from ..._inference.search.maximum import maximum_of
 from ..._problem.problem import Problem
 from ..._problem.spacings import LIKELIHOOD
 from ..._problem.structure import SCORE

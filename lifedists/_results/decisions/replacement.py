@@ -18,7 +18,7 @@ from estimators.numerics import Array, other_tail, quiet
 from ..._kernels.terms import LOGSF
 from ..._problem.lifetime import Lifetime
 from ..._text import short
-from ...families._expectation import refuse_discrete
+from ...families._machinery.expectation import refuse_discrete
 from ..means import drawn, fewer, tail_notes
 from .base import Decision, amount, plug_in_points, spelt, time_label
 

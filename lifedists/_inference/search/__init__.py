@@ -1,0 +1,1 @@
+"""The search for maxima and modes, and along profiles, ridges and edges."""

@@ -1,0 +1,141 @@
+"""The design of a model with covariates, centred and scaled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics import Array
+
+from ..._data import Data
+from ..._errors import DataError
+from .design import Design
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The covariates under which each unit was seen: a row for each, or for each of its steps.
+
+    ``seen`` marks the rows that some unit lived under, and ``weight`` counts those that ended so.
+    """
+
+    table: pd.DataFrame
+    seen: Array
+    weight: Array
+    failures: Array
+
+    @classmethod
+    def of(cls, data: Data) -> "Conditions":
+        table, steps, weight = data.covariates, data._steps, data._weight
+        failures = weight * (data.upper < np.inf)
+        if steps is None:
+            if table is None or not len(table.columns):
+                raise DataError("a formula needs covariates; pass them to Data as covariates=")
+            return cls(table, weight > 0, weight, failures)
+        owners, time = steps.owners, data._times[steps.owners]
+        own = [] if table is None else [table.iloc[owners].reset_index(drop=True)]
+        seen = (weight[owners] > 0) & (time > steps.starts)
+        last = seen & (time <= steps.until)
+        table = pd.concat([steps.table, *own], axis=1)
+        return cls(table, seen, weight[owners] * last, failures[owners] * last)
+
+
+class Covariates:
+    """The designs of a model's formulas side by side, each under the name of what it acts on.
+
+    ``rows`` has a column for each coefficient, and one for a formula's offset if it has one.
+    """
+
+    def __init__(
+        self, designs: Mapping[str, Design], conditions: Conditions, centred: Mapping[str, bool]
+    ) -> None:
+        self._designs, self._conditions = designs, conditions
+        self.columns = list(dict.fromkeys(c for design in designs.values() for c in design.columns))
+        self._offsets = {target for target, design in designs.items() if design.offset.any()}
+        # For each target: its coefficients' names, or None for an offset, and their columns.
+        self.terms: dict[str, list[tuple[str | None, int]]] = {}
+        moved: list[bool] = []
+        for target, design in designs.items():
+            names = [*design.names, *[None] * (target in self._offsets)]
+            self.terms[target] = [(name, len(moved) + i) for i, name in enumerate(names)]
+            moved += [centred[target]] * len(names)
+        rows = self._side_by_side({t: (d.matrix, d.offset) for t, d in designs.items()})
+        # Without BLAS, whose threads cost more here than they save.
+        shares = conditions.weight / conditions.weight.sum()
+        mean = np.einsum("n,nk->k", shares, rows)
+        rows -= mean
+        if not np.array_equal(conditions.seen, shares > 0):
+            shares = (shares + conditions.seen / conditions.seen.sum() / 100) / 1.01
+        self.spreads = np.sqrt(np.einsum("n,nk,nk->k", shares, rows, rows))
+        self.spreads[[k for terms in self.terms.values() for name, k in terms if name is None]] = 1
+        self._centre = mean * moved
+        if not all(moved):
+            rows += mean - self._centre
+        rows /= self.spreads
+        self.rows, self.origin = rows, -self._centre / self.spreads
+        self.mean_row, self._shares = (mean - self._centre) / self.spreads, shares
+
+    @cached_property
+    def root(self) -> Array:
+        """A small matrix whose columns have the same covariances as the design's over the units."""
+        deviations = (self.rows - self.mean_row) * np.sqrt(self._shares)[:, None]
+        return np.asarray(np.linalg.qr(deviations, mode="r"))
+
+    def distances(self, rows: Array, columns: Sequence[int]) -> Array:
+        """Mahalanobis's distance of some rows from the mean, in these columns."""
+        deviations = (rows - self.mean_row)[:, columns]
+        return np.linalg.norm(deviations @ np.linalg.pinv(self.root[:, columns]), axis=1)
+
+    def _side_by_side(self, parts: Mapping[str, tuple[Array, Any]]) -> Array:
+        count = len(next(iter(parts.values()))[0])
+        rows = np.empty((count, sum(map(len, self.terms.values()))))
+        for target, (matrix, offset) in parts.items():
+            first = self.terms[target][0][1]
+            rows[:, first : first + matrix.shape[1]] = matrix
+            if target in self._offsets:
+                rows[:, first + matrix.shape[1]] = offset
+        return rows
+
+    def row(self, condition: Mapping[str, Any]) -> Array:
+        """The row for a unit with these covariates."""
+        rows = {target: design.row(condition) for target, design in self._designs.items()}
+        joined = self._side_by_side({t: (row[None], offset) for t, (row, offset) in rows.items()})
+        return (joined[0] - self._centre) / self.spreads
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The columns that the formulas use."""
+        tables = [design.table for design in self._designs.values()]
+        return pd.DataFrame({name: column for table in tables for name, column in table.items()})
+
+    @property
+    def _categories(self) -> set[str]:
+        return {name for design in self._designs.values() for name in design.categories()}
+
+    @property
+    def stresses(self) -> list[str]:
+        """Those of the columns that they take as numbers."""
+        numeric = (str(name) for name, column in self.table.items() if column.dtype.kind in "iuf")
+        return [name for name in numeric if name not in self._categories]
+
+    def typical(self) -> dict[str, Any]:
+        """The median of each number, and the commonest level of each category."""
+        stresses = self.stresses
+        return {
+            str(name): column.quantile(0.5, interpolation="lower").item()
+            if name in stresses
+            else column.mode().tolist()[0]
+            for name, column in self.table.items()
+        }
+
+    def groups_without_failures(self) -> list[tuple[str, Any]]:
+        """Each column and level, of a category or a two-valued number, in which no unit failed."""
+        categories, found = self._categories, []
+        for name, column in self.table.items():
+            if name in categories or (column[:50].nunique() <= 2 and column.nunique() == 2):
+                totals = pd.Series(self._conditions.failures).groupby(column, observed=True).sum()
+                found += [(str(name), level) for level in totals.index[totals == 0]]
+        return found

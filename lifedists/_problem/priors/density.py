@@ -1,0 +1,278 @@
+"""A prior bound to one model: a compiled log-density of its coordinates."""
+
+import copy
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from math import lgamma
+from typing import Any, TypeVar
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from estimators.numerics import Array, Jet, log_sum_exp
+
+from ..._compat import double_precision, untraced
+from ..._kernels import Kernel, build_kernel, make_rows
+from ...families._machinery.family import as_double
+from ...priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
+from ...priors._default import LATEST_DEFAULT
+from ...priors._general import as_prior, default_version
+from ..mixtures import orders_of
+from ..structure import Structure
+from .anchors import Anchors
+from .coefficient_prior import CoefficientPrior
+from .default_prior import DefaultPrior
+from .moves import Moves
+from .normals import Normal
+from .prior_at import PriorCondition
+
+# By the number of a factor's open constants: the step between their normal scores, and the reach.
+_RULES = {1: (1 / 32, 6.0), 2: (1 / 4, 5.5), 3: (1 / 2, 5.0), 4: (3 / 4, 4.5)}
+_T = TypeVar("_T")
+_building = threading.RLock()  # the tasks of a study may need the same kernel at once
+
+
+@lru_cache(maxsize=256)
+def _kernels_of_default(form: Any, version: int, compiler: str) -> dict[Any, Any]:
+    """Models that differ only in their samples share these: building them is slow."""
+    return {}
+
+
+def _settled(factors: list[Factor], constants: Sequence[float]) -> list[Factor]:
+    """A hierarchical factor stays as it is, and each other open one takes its own constants."""
+    values, found = iter(constants), []
+    for factor in factors:
+        if (own := factor.hyperprior) and own.reading != HIERARCHICAL:
+            found += own.given([next(values) for _ in own.ranges])
+        else:
+            found.append(factor)
+    return found
+
+
+def _nodes(hyperprior: Hyperprior) -> tuple[Array, Array]:
+    """The trapezoid rule's log weight and constants, by rows; and its rows for twice the step."""
+    count = len(hyperprior.ranges)
+    step, reach = _RULES[count]
+    half = 0 if hyperprior.reading == EMPIRICAL_BAYES else int(reach / step)
+    values = hyperprior.quantiles(step * np.arange(-half, half + 1))
+    indices = np.indices([2 * half + 1] * count).reshape(count, -1)
+    logs = -np.sum((step * (indices - half)) ** 2, axis=0) / 2
+    keep = logs >= -(reach**2) / 2
+    rows = np.vstack([logs - log_sum_exp(logs[keep]), np.take_along_axis(values, indices, axis=1)])
+    return rows.T[keep], np.all(indices[:, keep] % 2 == half % 2, axis=0)
+
+
+class PriorDensity:
+    """The user's ``given`` factors, and the ``defaults`` for the parameters that those leave out.
+
+    A prior that puts some parameters on a grid has a cell for each of its points. Any other has
+    a single cell. A factor whose constants are open is averaged over their distribution, unless
+    ``constants`` settle them. The user's factors hold at the covariates ``at``, or else at zero.
+    """
+
+    power = 1.0  # of the density of the coordinates
+
+    def __init__(
+        self,
+        prior: Any,
+        structure: Structure,
+        at: Mapping[str, Any] | None = None,
+        constants: Sequence[float] = (),
+    ) -> None:
+        self.parameters = parameters = structure.parameters
+        self._structure = structure
+        self.moves = moves = Moves(structure)
+        self.condition = PriorCondition(structure, moves, at)
+        factors = as_prior(prior)._factors(self.condition.unknowns)
+        self.given: list[Factor] = [factor for factor in factors if factor.names]
+        if constants:
+            self.given = _settled(self.given, constants)
+        self.hyperpriors = [factor.hyperprior for factor in self.given if factor.hyperprior]
+        covered = [name for factor in self.given for name in factor.names]
+        for name in covered:
+            if name in parameters.fixed:
+                raise ValueError(f"{name} is both fixed and given a prior; drop one of the two")
+            if covered.count(name) > 1:
+                raise ValueError(f"{name} has more than one prior")
+        self.defaults = [name for name in parameters.names if name not in covered]
+        grids = [factor.grid for factor in self.given if factor.grid]
+        if len(grids) > 1:
+            raise ValueError("a model can have one Soland prior; put every grid in it")
+        self.grid_values = grids[0].values if grids else {}
+        if at is not None and (moved := self.condition.move.targets & self.grid_values.keys()):
+            raise ValueError(
+                f"prior_at: a grid of {min(moved)} can hold only at covariates of zero; subtract "
+                "the condition from the covariates instead, as in the term I(x - 10)"
+            )
+        self._cell_constants = grids[0].constants if grids else np.empty((1, 0))
+        self.cells = len(self._cell_constants)
+        self.normalised = all(factor.normalised for factor in self.given)
+        self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
+        # Its kernels, by their purpose and form. Every copy of this prior shares them.
+        self._kernels: dict[Any, Any] = {}
+        if not self.given and structure.covariates is None:
+            form = *parameters.components, *parameters.names, *parameters.fixed.items()
+            self._kernels = _kernels_of_default(form, self.default.version, pytensor.config.cxx)
+
+    def built_once(self, purpose: Any, build: Callable[[], _T]) -> _T:
+        """For a kernel that holds nothing of the samples, which reach it as rows."""
+        if purpose not in self._kernels:
+            with _building, double_precision(), untraced:
+                if purpose not in self._kernels:
+                    self._kernels[purpose] = build()
+        return self._kernels[purpose]
+
+    @cached_property
+    def anchors(self) -> Anchors:
+        """Where the data are, which places the default."""
+        return self.default.anchors(self._structure.samples)
+
+    @cached_property
+    def normals(self) -> list[Normal]:
+        """The default priors of all but the coefficients."""
+        return self.default.normals(self.anchors)
+
+    @cached_property
+    def coefficients(self) -> CoefficientPrior:
+        return self.default.coefficients(self.anchors)
+
+    @property
+    def lines(self) -> list[str]:
+        """Each factor in words."""
+        defaults = [*map(str, self.normals), *self.coefficients.lines]
+        orders = [f"restricted to {' < '.join(x.rising)}" for x in orders_of(self.parameters)]
+        given = [self.condition.spell(factor) for factor in self.given]
+        return given + [line + self._version for line in defaults] + orders
+
+    @property
+    def _version(self) -> str:
+        version = self.default.version
+        return "" if version == LATEST_DEFAULT else f" (version {version})"
+
+    @property
+    def label(self) -> str:
+        """The prior in one line, without the default's constants, which depend on the data."""
+        given = [factor.text.removesuffix(", improper") for factor in self.given]
+        return "; ".join([*given, f"default{self._version}"] if self.defaults else given)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and greatest coordinates that the prior allows, at the place where it holds."""
+        parameters = self.parameters
+        bounds = np.tile([-np.inf, np.inf], (parameters.size, 1))
+        for name, ends in (pair for factor in self.given for pair in factor.bounds.items()):
+            domain = parameters.domain(name)
+            inside = np.clip(ends, domain.low, domain.high)
+            bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
+        return bounds[:, 0], bounds[:, 1]
+
+    def _symbols(self) -> tuple[list[Any], dict[str, Any]]:
+        """A symbolic point, and every parameter at the place where the user's priors hold."""
+        point = [pt.dscalar(name) for name in self.parameters.names]
+        return point, self.condition.values(self.parameters.by_name(point))
+
+    @cached_property
+    @double_precision()
+    @untraced
+    def mixtures(self) -> list[tuple[Kernel, Array]]:
+        """For each factor with open constants: its kernel, and rows of log weight and constants."""
+        found = []
+        for factor in self.given:
+            if factor.hyperprior:
+                (point, values), rows = self._symbols(), _nodes(factor.hyperprior)[0]
+                columns = [pt.dscalar() for _ in rows.T]
+                term = columns[0] + factor.logp(values, *columns[1:])
+                found.append((build_kernel([term], point, columns)[0], make_rows(0, 1.0, *rows.T)))
+        return found
+
+    def roughness(self, point: Array) -> float:
+        """How far twice the step over the open constants would move the log-density at a point."""
+        total = 0.0
+        for hyperprior, (kernel, rows) in zip(self.hyperpriors, self.mixtures, strict=True):
+            coarse = rows[_nodes(hyperprior)[1]]
+            fine, rough = (kernel.mixed(point[None], x, 0).value[0] for x in (rows, coarse))
+            total += abs(rough - log_sum_exp(coarse[:, 2]) - fine)
+        return total
+
+    @property
+    def _compiled(self) -> tuple[Kernel, list[float]]:
+        return self.built_once("density", self._build)
+
+    def _build(self) -> tuple[Kernel, list[float]]:
+        parameters = self.parameters
+        point, values = self._symbols()
+        inner, constants = parameters.by_name(point), [pt.dscalar() for _ in self._cell_constants.T]
+        outer = self.condition.move(inner)
+        terms = [
+            f.logp(values, *(constants if f.grid else ())) for f in self.given if not f.hyperprior
+        ]
+        for name in (name for f in self.given for name in f.names if name not in self.grid_values):
+            slope = parameters.domain(name).log_slope(outer[name])
+            terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
+        columns = [pt.dscalar()]  # the constant of the coefficients' default
+        terms += [columns[0], *(x.symbolic(columns).logp(inner) for x in self.normals)]
+        # Like components have like defaults, so ordering them keeps 1 / m! of the mass.
+        ordered = [x.keys for x in orders_of(parameters) if set(x.keys) <= set(self.defaults)]
+        terms += [np.float64(lgamma(len(keys) + 1)) for keys in ordered]
+        total = as_double(sum(terms[1:], terms[0]))
+        return build_kernel([total], point, [*columns, *constants], hoist=True)
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._compiled[0]
+
+    @cached_property
+    def rows(self) -> Array:
+        """The kernel's table of one row; with several cells, a table for each."""
+        cells = np.arange(self.samples * self.cells)
+        of_normals = [values for normal in self.normals for values in normal.constants()]
+        by_sample = np.column_stack([self.coefficients.log_constant, *of_normals])
+        head, hoisted = [0, self.power], self._compiled[1]
+        rows = np.hstack(
+            [
+                np.tile(head, (len(cells), 1)),
+                by_sample[cells // self.cells],
+                self._cell_constants[cells % self.cells],
+                np.tile(hoisted, (len(cells), 1)),
+            ]
+        )
+        return rows if len(cells) == 1 else rows[:, None]
+
+    @cached_property
+    def precisions(self) -> Array:
+        """For each sample, those of the coefficients' scores."""
+        return self.power / self.coefficients.sds**2
+
+    @property
+    def samples(self) -> int:
+        return len(self.anchors.log_time)
+
+    def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
+        jet = self.kernel(points, self.rows, order, cell)
+        for kernel, rows in self.mixtures:
+            jet = jet + kernel.mixed(points, rows, order)
+        if self.coefficients.names:
+            precisions = self.precisions
+            if self.samples > 1 and cell is not None:
+                precisions = precisions[cell // self.cells]
+            jet = jet + self.coefficients(points, order, precisions)
+        return jet
+
+    def placed_at(self, anchors: Anchors, power: float | None = None) -> "PriorDensity":
+        """The prior for another sample, or for a stack of them.
+
+        Their cells are then numbered through, one sample's after another's.
+        """
+        mixtures = self.mixtures
+        other = copy.copy(self)
+        for stale in ("normals", "coefficients", "precisions", "rows"):
+            vars(other).pop(stale, None)
+        other.mixtures = mixtures
+        other.anchors, other.power = anchors, self.power if power is None else power
+        return other
+
+    @property
+    def cell_weights(self) -> Array:
+        return self._cell_constants[:, -1]

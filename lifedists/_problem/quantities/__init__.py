@@ -1,0 +1,1 @@
+"""What can be estimated, each as a function of the parameters."""

@@ -1,0 +1,1 @@
+"""Makers of families: each takes families, and gives a new one."""

@@ -1,0 +1,42 @@
+"""Families that models use inside: for proportional hazards, and for one of several causes."""
+
+from functools import cache
+from typing import Any
+
+from .._functions.logspace import Tensor
+from .._machinery.family import Family
+from .discrete import made_discrete
+from .generators import _derive, _raise_tail
+from .series import series
+
+
+@cache
+def proportional(base: Any) -> Any:
+    """The family whose hazard is the base's times a last, positive parameter."""
+    if rounded := made_discrete(proportional, [base]):
+        return rounded
+    family = _derive(base, "", ("hazard_ratio",), "R = (1 − G)^{}", _raise_tail(base, "logsf"))
+    return family
+
+
+@cache
+def first_to_fail(families: tuple[Any, ...], index: int) -> Any:
+    """Its ``logpdf`` is the density with which one of the families fails before all the others.
+
+    That does not integrate to 1, and has no tails in closed form, so nothing else of it is used.
+    """
+    system, first = series(*families), sum(len(family.params) for family in families[:index])
+    own = families[index]
+
+    def logpdf(t: Tensor, *params: Tensor) -> Tensor:
+        return own.loghazard(t, *params[first : first + len(own.params)]) + system.logsf(t, *params)
+
+    body = {
+        "__module__": __name__,
+        "params": system.params,
+        "domains": system.domains,
+        "logpdf": staticmethod(logpdf),
+        **dict.fromkeys(("logsf", "logcdf"), staticmethod(lambda t, *params: 0 * t)),
+    }
+    metaclass: Any = type(Family)
+    return metaclass(f"{own.__name__}First", (Family,), body)
