@@ -311,9 +311,9 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
 
 
 def _check_discrete(kind: str | None, families: Mapping[Any, Any], data: Data) -> None:
-    for family in (family for family in families.values() if family._traits.continuous):
+    for family in (family for family in families.values() if family._traits.is_discrete):
         remedy = (
-            f"use {family._traits.continuous.__name__} itself, and give a failure at x as "
+            f"use {family._traits.rounded_from.__name__} itself, and give a failure at x as "
             "Data.intervals(x, x + 1)"
         )
         if kind == "cause":

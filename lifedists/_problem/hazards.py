@@ -30,7 +30,7 @@ def log_survival(family: CompiledFamily, slots: Array, age: float, time: float, 
 @quiet
 def log_hazard(family: CompiledFamily, slots: Array, time: float, order: int) -> Jet:
     """log h at one time, for each of the family's points."""
-    is_discrete = family.traits.continuous
+    is_discrete = family.traits.is_discrete
     # Of whole-numbered lives, those at risk are the ones that reach this time.
     reached = np.ceil(time) - 0.5 if is_discrete else time
     logsf = term_at(family, LOGSF, slots, reached, order)

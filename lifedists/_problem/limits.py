@@ -74,10 +74,10 @@ def limits_of(parameters: Parameters, parts: Sequence[Part]) -> tuple[Limit, ...
 def check_rows(law: Any, data: Any) -> None:
     """Refuse a row that no value of the free parameters could explain."""
     traits, name = law.family._traits, law.family.__name__
-    if getattr(data, "_stands_in", False) or not (traits.span or traits.continuous):
+    if getattr(data, "_stands_in", False) or not (traits.span or traits.is_discrete):
         return
     lower, upper, seen = data.lower, data.upper, data.count > 0
-    if traits.continuous:
+    if traits.is_discrete:
         reject(
             seen
             & (

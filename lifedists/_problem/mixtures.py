@@ -100,7 +100,7 @@ def has_spike(parameters: Parameters, point: Array, units: float) -> bool:
         spreads = []
         for family, names in zip(mixture.families, mixture.names, strict=True):
             own = np.tile([named[name] for name in names], (2, 1))
-            formulas = compiled(family._traits.continuous or family)
+            formulas = compiled(family._traits.rounded_from or family)
             spreads.append(
                 np.ptp(formulas.log_quantile(own, np.array([early, late]), np.array([late, early])))
             )

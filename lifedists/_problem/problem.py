@@ -14,7 +14,6 @@ from .._data import Data
 from .._data.durations import as_time
 from .._data.several import pooled
 from .._errors import NoMaximumError
-from .._kernels.driver import Struct
 from .._text import Text
 from .building import build_structure
 from .likelihood import Likelihood
@@ -202,7 +201,7 @@ class Problem:
         return self.transform.bounded[self.continuous]
 
     @cached_property
-    def _grid(self) -> Array:
+    def grid(self) -> Array:
         """For each cell, a point that holds its parameters."""
         grid = np.zeros((self.cells, self.parameters.size))
         for name, values in self.prior.grid_values.items():
@@ -251,7 +250,7 @@ class Problem:
 
     def _transformed(self, z: Array, order: int, cell: Array | None) -> tuple[Array, list[Jet]]:
         if self.size < self.parameters.size:
-            whole = self._grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
+            whole = self.grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
             whole[:, self.continuous] = z
             z = whole
         return self.transform(z, order, self._sample(cell))
@@ -316,32 +315,6 @@ class Problem:
     def in_chunks(self, z: Array) -> list[Array]:
         """Coordinates in pieces small enough to pair with every cell."""
         return np.array_split(z, len(z) * self.cells // _CHUNK + 1)
-
-    def compiled(self, centre: Array, axes: Array, counter: Array) -> Struct | None:
-        """``mixture`` at centre + axes x, as the driver's ``log_posterior`` of x takes it.
-
-        It is None if a formula has no C code, or there is no compiler.
-        """
-        parts, prior, transform = self.likelihood.sum.packed, self.prior, self.transform
-        change = transform.kernel.address if len(transform.changed) else 0
-        mixtures = [(kernel.address, rows, len(rows)) for kernel, rows in prior.mixtures]
-        scores = prior.coefficients
-        if parts is None or None in (prior.kernel.address, change, *(x[0] for x in mixtures)):
-            return None
-        return Struct(
-            [
-                *(parts, len(self.likelihood.parts), self.parameters.size, self.cells),
-                *(self._grid, self.continuous),
-                *(prior.kernel.address, prior.rows, prior.rows.shape[-1]),
-                *(Struct(field for mixture in mixtures for field in mixture), len(mixtures)),
-                *(*scores.matrix.shape, scores.indices),
-                *(scores.matrix, scores.offset, prior.precisions),
-                *(change, transform.table, transform.table.shape[-1]),
-                *(transform.changed, len(transform.changed)),
-                *(transform.involved, len(transform.involved)),
-                *(centre, axes, counter),
-            ]
-        )
 
 
 def check_prior_at(problems: Sequence[Problem]) -> None:

@@ -28,7 +28,7 @@ def check_spacings(structure: Structure) -> None:
     for cohort, sample in zip(structure.cohorts, structure.samples, strict=True):
         if cohort.causes or cohort.law.by_row:
             raise _refuse(f"these differ by {'cause' if cohort.causes else 'their covariates'}")
-        if cohort.law.family._traits.continuous:
+        if cohort.law.family._traits.is_discrete:
             raise _refuse("this family is discrete")
         if sample._weights is not None:
             raise _refuse("these have weights")

@@ -49,7 +49,7 @@ def _with_zeros(family: Any, data: Any) -> Any:
             key: _with_zeros(family.get(label_of(key)) if isinstance(family, dict) else family, own)
             for key, own in data.items()
         }
-    is_discrete = isinstance(family, type) and family._traits.continuous  # type: ignore[attr-defined]
+    is_discrete = isinstance(family, type) and family._traits.is_discrete  # type: ignore[attr-defined]
     if is_discrete and np.ndim(data) == 1 and np.any(np.asarray(data) == 0):
         return Data.discrete(data)
     return data

@@ -53,7 +53,7 @@ def ageing(problem: Problem, summarise: Summarise, typical: Array | None) -> str
         return ""
 
     def rounded(ages: Array) -> list[float]:
-        ages = np.round(ages).clip(1) if life.family.traits.continuous else ages
+        ages = np.round(ages).clip(1) if life.family.traits.is_discrete else ages
         return sorted({float(f"{age:.3g}") for age in ages})
 
     def change(start: float, end: float) -> _Change:

@@ -86,7 +86,7 @@ class Plan:
     def _collect(self, source: Source) -> Samples:
         """Samples of units that are alike, in whatever columns are cheapest."""
         # A shortcut takes it that lives are finite, and that no two are equal.
-        plain = not (source.traits.continuous or source.traits.defective)
+        plain = not (source.traits.is_discrete or source.traits.defective)
         if self._shortcut and (plain or self.records):
             return self._shortcut(source)
         return self._run(source.units(self.n))

@@ -100,6 +100,4 @@ class Source:
                 return self.within(*window)
             return self.times(self.exponentials(len(which)) / hazard)
 
-        return Units(
-            draw, np.arange(n), self.rng, alike=True, discrete=bool(self.traits.continuous)
-        )
+        return Units(draw, np.arange(n), self.rng, alike=True, discrete=self.traits.is_discrete)

@@ -40,7 +40,7 @@ def _even_sample(family: Any, truth: Mapping[str, float], n: int) -> Data:
     times = np.exp(own.log_quantile(points, np.log(shares), np.log1p(-shares)))
     failed = times < np.inf
     times = np.where(failed, times, 2 * times[failed].max(initial=1.0))
-    return Data.discrete(np.round(times), failed) if own.traits.continuous else Data(times, failed)
+    return Data.discrete(np.round(times), failed) if own.traits.is_discrete else Data(times, failed)
 
 
 def _run(problem: Problem, method: str, asked: Any, seed: Any, **options: Any) -> tuple[Any, float]:

@@ -78,7 +78,7 @@ class Subject:
 
     @property
     def is_discrete(self) -> bool:
-        return bool(self.result and self.lifetime.family.traits.continuous)
+        return bool(self.result and self.lifetime.family.traits.is_discrete)
 
     @property
     def description(self) -> str:

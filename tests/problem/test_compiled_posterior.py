@@ -12,6 +12,7 @@ import lifedists as ld
 from estimators.numerics import differentiate
 from lifedists._kernels import in_numpy
 from lifedists._kernels.machine import driver
+from lifedists._problem.compiled_posterior import compiled_posterior
 
 LOWER = np.array([1.0, 2.0, 0.0, 0.5, 3.0, 1e-3, 2.0, 1.5])
 UPPER = np.array([1.0, np.inf, 0.7, 2.5, 3.0001, 2e-3, 2.0, 4.0])
@@ -56,7 +57,7 @@ def test_every_way_to_the_log_posterior(name):
     assert twin.hessian == approx(native.hessian, rel=1e-9, abs=1e-9)
 
     axes, x = np.tril(rng.random((problem.size,) * 2)), rng.random(problem.size)
-    compiled = problem.compiled(z[0] - axes @ x, axes, np.zeros(1, dtype=np.int64))
+    compiled = compiled_posterior(problem, z[0] - axes @ x, axes, np.zeros(1, dtype=np.int64))
     value, gradient = np.zeros(1), np.zeros(problem.size)
     addresses = x.ctypes.data, gradient.ctypes.data, value.ctypes.data, compiled.address
     assert driver().log_posterior(ctypes.c_uint64(len(x)), *map(ctypes.c_void_p, addresses)) == 0

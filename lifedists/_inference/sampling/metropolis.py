@@ -14,6 +14,7 @@ from estimators.numerics import Array, quiet
 
 from ..._kernels.driver import Struct, walk
 from ..._kernels.part import NONE
+from ..._problem.compiled_posterior import compiled_posterior
 from ..._problem.problem import Problem
 from ..conjugate import Conjugate, conjugate_of
 from .pymc_metropolis import by_pymc
@@ -56,7 +57,7 @@ def run_chains(
     moved = np.delete(np.arange(problem.size), [conjugate.axis] if conjugate else [])
     axes = np.zeros_like(covariances)
     axes[:, moved, : len(moved)] = np.linalg.cholesky(covariances[:, moved][:, :, moved])
-    if (posterior := problem.compiled(centres, axes, np.zeros(1, dtype=int))) is None:
+    if (posterior := compiled_posterior(problem, centres, axes, np.zeros(1, dtype=int))) is None:
         return None
     gamma: Sequence[Any] = (NONE, 0, 0)
     if conjugate:

@@ -8,6 +8,7 @@ from typing import Any
 from estimators.numerics import Array
 
 from ..._kernels.machine import driver
+from ..._problem.compiled_posterior import compiled_posterior
 from ..._problem.problem import Problem
 
 
@@ -15,7 +16,7 @@ def native_model(
     problem: Problem, centre: Array, axes: Array, start: Callable[[int], Array], counter: Array
 ) -> Any:
     """A model for ``nutpie.sample`` that counts its draws in ``counter``, if one can be made."""
-    if (posterior := problem.compiled(centre, axes, counter)) is None:
+    if (posterior := compiled_posterior(problem, centre, axes, counter)) is None:
         return None
 
     def entry(name: str) -> Any:

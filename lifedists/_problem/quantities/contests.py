@@ -168,7 +168,7 @@ class Contestant:
 def ends_first(name: str, one: Contestant, other: Contestant) -> Quantity:
     """P(one < other). The nodes follow the narrower of the two, over which the other is smooth."""
     families = one.lifetime.family, other.lifetime.family
-    if any(family.traits.continuous for family in families):
+    if any(family.traits.is_discrete for family in families):
         raise ValueError(
             f"{name} needs continuous families, since whole-numbered lives can tie; fit those "
             "that they round down, and give a failure at x as Data.intervals(x, x + 1)"

@@ -80,7 +80,7 @@ class Life:
         digits = "50" if text == "median" else text[1:]
         share = number_in(text, digits, 100, "the percentage must lie between 0 and 100") / 100
         hazard = -np.log1p(-share)
-        if self.lifetime.family.traits.continuous:
+        if self.lifetime.family.traits.is_discrete:
             return Rounded(self._from_logs(lambda slots: self._unrounded(slots, hazard)), self.age)
         return self._from_logs(lambda slots: self._log_quantile(slots, hazard))
 

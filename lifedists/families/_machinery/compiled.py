@@ -60,7 +60,7 @@ class CompiledFamily:
     @property
     def unrounded(self) -> "CompiledFamily":
         """For a discrete family, the one whose lifetimes it rounds down."""
-        return compiled(self.traits.continuous)
+        return compiled(self.traits.rounded_from)
 
     def point(self, values: Mapping[str, Any]) -> Array:
         """From the true value of each parameter, as a user gave them."""
@@ -118,7 +118,7 @@ class CompiledFamily:
     @quiet
     def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:
         """The log time at which each point has these log-probabilities."""
-        if self.traits.continuous:
+        if self.traits.is_discrete:
             logs = self.unrounded.log_quantile(points, logcdf, logsf, start)
             return np.log(whole_quantile(np.exp(logs)))
         result = np.log(self._closed("quantile", points, logcdf, logsf))
@@ -168,7 +168,7 @@ class CompiledFamily:
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         """The log of the mean life; inf where the tail is too heavy to have one."""
-        if self.traits.continuous:
+        if self.traits.is_discrete:
             return self.log_mean_beyond(points, 0.0, start)
         result = self._closed("logmean", points)
         result[self.log_never(points) > -np.inf] = np.inf
@@ -190,7 +190,7 @@ class CompiledFamily:
     def is_rough(self) -> bool:
         """Whether the density has ends, jumps or separate peaks, which one rule would miss."""
         mixed = any(mixture.weights for mixture in self.traits.mixtures)
-        return bool(self.traits.span or self.traits.continuous or mixed)
+        return bool(self.traits.span or self.traits.is_discrete or mixed)
 
     @quiet
     def log_mean_beyond(self, points: Array, age: float, start: float = 0.0) -> Array:
@@ -199,7 +199,7 @@ class CompiledFamily:
         ending = np.flatnonzero(self.log_never(points) == -np.inf)
         for begin in range(0, len(ending), 2000):
             at = ending[begin : begin + 2000]
-            if self.traits.continuous:
+            if self.traits.is_discrete:
                 result[at] = sum_survival(self.unrounded, points[at], age, start)
             else:
                 result[at] = integrate_survival(self, points[at], np.full(len(at), age), start)

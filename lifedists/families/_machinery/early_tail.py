@@ -65,7 +65,7 @@ class EarlyTail:
 
     @property
     def continuous(self) -> Any:
-        return self.family._traits.continuous or self.family
+        return self.family._traits.rounded_from or self.family
 
     @property
     def formulas(self) -> CompiledFamily:

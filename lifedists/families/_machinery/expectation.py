@@ -144,7 +144,7 @@ def log_average(logs: Array, log_weights: Array, *, bounded: bool = False) -> Ar
 
 
 def refuse_discrete(family: CompiledFamily, what: str) -> None:
-    if base := family.traits.continuous:
+    if base := family.traits.rounded_from:
         raise ValueError(
             f"{what} needs a continuous family; fit {base.__name__} itself, and give a failure at "
             "x as Data.intervals(x, x + 1)"

@@ -29,7 +29,7 @@ class HazardPower(NamedTuple):
 @quiet
 def hazard_powers(family: Any) -> Mapping[str, HazardPower]:
     """Empty if a multiple of the hazard is not in the family, as with the lognormal."""
-    family = family._traits.continuous or family
+    family = family._traits.rounded_from or family
     if family._hazard_levels:
         return dict.fromkeys(family._hazard_levels, HazardPower(1.0))
     size = len(family.params)

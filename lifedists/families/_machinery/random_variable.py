@@ -17,7 +17,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from ..._compat import import_before_jax, standard_exponential
 from .._functions.logspace import LOG_2, Tensor, log1mexp
 
-import_before_jax(f"{__package__}._jax")
+import_before_jax(f"{__package__}.jax")
 
 
 class LifetimeRV(SymbolicRandomVariable):
@@ -43,7 +43,7 @@ class LifetimeRV(SymbolicRandomVariable):
         traits = cls.family._traits
         # PyMC's samplers ask floatX of a continuous variable, and an integer cannot be inf.
         draws = draws.astype(
-            "int64" if traits.continuous and not traits.defective else cumhaz.dtype
+            "int64" if traits.is_discrete and not traits.defective else cumhaz.dtype
         )
         if draws.type.shape != cumhaz.type.shape:
             draws = pt.specify_shape(draws, cumhaz.type.shape)
@@ -65,7 +65,7 @@ class LifetimeRV(SymbolicRandomVariable):
         """The least and the greatest life."""
         traits = self.family._traits
         ends = traits.span(*params)[:2] if traits.span else [0.0, np.inf]
-        if traits.continuous:
+        if traits.is_discrete:
             ends = [pt.floor(end) for end in ends]
         return [ends[0], np.inf if traits.defective else ends[1]]
 
@@ -74,7 +74,7 @@ class LifetimeRV(SymbolicRandomVariable):
     ) -> Tensor:
         """A formula inside the support, and its limits ``ends`` at or beyond 0 and infinity."""
         _, size, *params = inputs
-        is_discrete = bool(self.family._traits.continuous)
+        is_discrete = self.family._traits.is_discrete
         before, after = value < 0 if is_discrete else value <= 0, pt.eq(value, np.inf)
         if is_discrete and formula == "logpdf":
             before |= pt.neq(value, pt.floor(value))
@@ -139,8 +139,8 @@ def _(op: LifetimeRV, rv: Tensor, rng: Any, size: Any, *params: Any) -> Tensor:
 @_default_transform.register(LifetimeRV)
 def _(op: LifetimeRV, rv: Tensor) -> Any:
     traits = op.family._traits
-    if traits.continuous or not traits.span:
-        return None if traits.continuous else log
+    if traits.is_discrete or not traits.span:
+        return None if traits.is_discrete else log
 
     def bounds(rng: Any, size: Any, *params: Any) -> list[Any]:
         return [None if isinstance(x, float) and x == np.inf else x for x in op.ends(params)]

@@ -65,7 +65,7 @@ class Traits:
         which the density is not smooth.
     starts_at, ends_at : parameters that no lifetime can be below, or above.
     defective : whether some units may never fail.
-    continuous : for a discrete family, the one whose lifetimes it rounds down.
+    rounded_from : for a discrete family, the continuous one whose lifetimes it rounds down.
     mixtures : any that it contains.
     defaults : default priors that do not follow from the powers of time.
     guess : ``guess(lives, fit)`` gives points from which to search.
@@ -77,12 +77,16 @@ class Traits:
     starts_at: tuple[str, ...] = ()
     ends_at: tuple[str, ...] = ()
     defective: bool = False
-    continuous: Any = None
+    rounded_from: Any = None
     mixtures: tuple[Mixed, ...] = ()
     defaults: Mapping[str, Default] = field(default_factory=dict)
     guess: Callable[[Lives, Fitter], Array] | None = None
     rigid: str = ""
     constraint: str = ""
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.rounded_from is not None
 
     @property
     def ends(self) -> list[tuple[str, int]]:

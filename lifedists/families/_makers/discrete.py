@@ -28,7 +28,7 @@ def discrete(base: type[Family]) -> type[Family]:
     The mass at x is G(x + 1) − G(x), R(x) is the chance of more than x, and the hazard is the mass
     over the chance of x or more. A sample that holds zeros is given by ``ld.Data.discrete``.
     """
-    if base._traits.continuous:
+    if base._traits.is_discrete:
         return base
 
     def at_least(t: Tensor, params: Any) -> tuple[Tensor, Tensor]:
@@ -74,20 +74,20 @@ def discrete(base: type[Family]) -> type[Family]:
         domains=base.domains,
         time_powers=time_powers(base),
         _smooth=False,
-        _traits=replace(base._traits, continuous=base, guess=guess, starts_at=(), ends_at=()),
+        _traits=replace(base._traits, rounded_from=base, guess=guess, starts_at=(), ends_at=()),
     )
 
 
 def made_discrete(make: Callable[..., Any], families: Sequence[Any]) -> type[Family] | None:
     """If the families are discrete, what is made of them: rounding down may as well come last."""
-    inner = [family._traits.continuous for family in families]
+    inner = [family._traits.rounded_from for family in families]
     if any(inner) and not all(inner):
         raise TypeError("discrete and continuous families cannot be combined; use one kind")
     return discrete(make(*inner)) if any(inner) else None
 
 
 def refuse_discrete(maker: str, base: Any) -> None:
-    if inner := base._traits.continuous:
+    if inner := base._traits.rounded_from:
         raise TypeError(
             f"{maker} takes a continuous family; use discrete({maker}({inner.__name__}))"
         )
