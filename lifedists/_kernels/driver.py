@@ -1,8 +1,4 @@
-"""Evaluate parts in compiled code, or in NumPy where they cannot be compiled.
-
-The driver is handed the addresses of the model's kernels and arrays, packed in the order of its
-structs.
-"""
+"""Evaluate parts in compiled code, or in NumPy where they cannot be compiled."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,12 +8,14 @@ import numpy as np
 from estimators.numerics import Array, Jet
 
 from . import in_numpy
-from .kernel import address_of, as_jet, jet_width
+from .kernel import as_jet, jet_width
 from .machine import driver, threads
-from .part import INTEGRAL, NARROW, NODES, NONE, WEIGHTS, Part
+from .part import INTEGRAL, NARROW, NODES, WEIGHTS, Part
+from .structs import NONE, Packed, PartStruct, address_of
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
-_EFFECT = -2
+_EFFECT = -2  # the source of the entry that adds a random effect
+_PRIOR_COST = 20  # the work of a prior, in terms of the simplest kind
 
 
 class Struct:
@@ -30,81 +28,125 @@ class Struct:
                 field = np.ascontiguousarray(field, float if field.dtype.kind == "f" else np.int64)
                 words.append(address_of(field) if field.size else 0)
             else:
-                words.append(field.address if type(field) is Struct else field)
+                words.append(field.address if type(field) is Packed else field)
             self._kept.append(field)
         self.words = np.array(words, dtype=np.int64)
         self.address: int = address_of(self.words)
 
 
-_NARROW_ADDRESS = address_of(_NARROW_RULE)
+def _stride(table: Array) -> int:
+    """How many numbers lie between two samples' terms in a stack; 0 if there is one sample."""
+    return table[0].size if table.ndim == 3 else 0
 
 
-def _fields(part: Part) -> list[Any]:
-    def table(terms: Array) -> list[Any]:
-        return [terms, terms.shape[-2], terms[0].size if terms.ndim == 3 else 0]
+def _as_struct(part: Part) -> PartStruct:
+    linear, summed, single = part.map, part.terms.summed, part.terms.single
+    struct = PartStruct(
+        kernel=part.kernel.address,
+        entries=len(linear.slot),
+        moving=linear.moving,
+        slot=linear.slot,
+        source=linear.source,
+        column=linear.column,
+        factor=linear.factor,
+        design=part.design,
+        design_columns=part.design.shape[1],
+        summed=summed,
+        summed_length=summed.shape[-2],
+        summed_stride=_stride(summed),
+        single=single,
+        single_length=single.shape[-2],
+        single_stride=_stride(single),
+        rule=part.rule,
+        narrow=_NARROW_RULE,
+        narrow_nodes=len(NODES),
+    )
+    if part.rule == INTEGRAL:
+        shares, log_weights = part.integral
+        struct.wide = np.concatenate([shares, log_weights])
+        struct.wide_nodes = len(shares)
+    if part.exposure:
+        struct.first_step = part.exposure.first
+        struct.until = part.exposure.until
+        struct.clock = part.exposure.clock
+    if part.effect:
+        _add_effect(struct, part)
+    return struct
 
-    linear, steps, effect = part.map, part.exposure, part.effect
-    entries = [linear.slot, linear.source, linear.column, linear.factor]
-    groups: list[Any] = [0, 0, 0, NONE, 0, 0]
-    if effect:
-        entries = [
-            np.append(*pair)
-            for pair in zip((effect.slot, _EFFECT, NONE, 1.0), entries, strict=True)
-        ]
-        first_term = np.searchsorted(part.groups, np.arange(effect.count + 1))
-        rule = np.concatenate([[effect.log_sd], *effect.rule])
-        groups = [effect.group_of_row, first_term, effect.count, effect.source, rule, effect.nodes]
-    return [
-        part.kernel.address,
-        *(len(entries[0]), linear.moving + bool(effect), *entries),
-        *(part.design, part.design.shape[1]),
-        *table(part.terms.summed),
-        *table(part.terms.single),
-        *(_NARROW_ADDRESS, len(NODES), part.rule),
-        *(
-            (np.concatenate(part.integral), len(part.integral[0]))
-            if part.rule == INTEGRAL
-            else (0, 0)
-        ),
-        *((steps.first, steps.until, steps.clock) if steps else (0, 0, NONE)),
-        *groups,
-    ]
+
+def _add_effect(struct: PartStruct, part: Part) -> None:
+    """Describe the part's random effect, and make it the first entry of the map."""
+    effect, linear = part.effect, part.map
+    assert effect is not None
+    struct.entries += 1
+    struct.moving += 1
+    struct.slot = np.append(effect.slot, linear.slot)
+    struct.source = np.append(_EFFECT, linear.source)
+    struct.column = np.append(NONE, linear.column)
+    struct.factor = np.append(1.0, linear.factor)
+
+    struct.groups = effect.count
+    struct.group_of_row = effect.group_of_row
+    struct.first_term = np.searchsorted(part.groups, np.arange(effect.count + 1))
+    struct.spread_source = effect.source
+    struct.hermite = np.concatenate([[effect.log_sd], *effect.rule])
+    struct.hermite_nodes = effect.nodes
 
 
-def pack(parts: Sequence[Part]) -> Struct | None:
+def pack(parts: Sequence[Part]) -> Packed | None:
     """The parts for the driver; None if any of them cannot run in compiled code."""
     if not all(part.kernel.address for part in parts):
         return None
-    return Struct(field for part in parts for field in _fields(part))
+    return Packed([_as_struct(part) for part in parts])
+
+
+def _address_or_null(array: Array | None) -> int | None:
+    return None if array is None else address_of(array)
 
 
 class Sum:
-    """The sum of some parts at points (B, p). In a stack, ``which`` names each point's sample."""
+    """The log-likelihood that some parts add up to."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        self.parts, self.packed = parts, pack(parts)
-        self._samples = max(
-            (len(p.terms.single) for p in parts if p.terms.single.ndim == 3), default=0
-        )
+        self.parts = parts
+        self.packed = pack(parts)
+        stacks = [part.terms.single for part in parts if part.terms.single.ndim == 3]
+        self._samples = max(map(len, stacks), default=0)
 
     def __call__(self, points: Array, order: int, which: Any = None) -> Jet:
+        """The sum at points (B, p), with its derivatives up to an order.
+
+        In a stack, ``which`` names each point's sample. By default point b has sample b.
+        """
         count, size = points.shape
         if not self._samples:
             which = None
         elif count:
-            which = np.ascontiguousarray(np.arange(count) if which is None else which, np.int64)
-            if len(which) != count or which.min() < 0 or which.max() >= self._samples:
-                raise ValueError(f"{count} points do not suit a stack of {self._samples} samples")
+            which = self._checked_samples(which, count)
         if self.packed is None:
             return in_numpy.sum_parts(self.parts, points, order, which)
         out = np.zeros((count, jet_width(size, order)))
         if count:
             points = np.ascontiguousarray(points, dtype=float)
             driver().sum_parts(
-                *(self.packed.address, len(self.parts), order, count, size, address_of(points)),
-                *(None if which is None else address_of(which), threads(), address_of(out)),
+                self.packed.address,
+                len(self.parts),
+                order,
+                count,
+                size,
+                address_of(points),
+                _address_or_null(which),
+                threads(),
+                address_of(out),
             )
         return as_jet(out, size, order)
+
+    def _checked_samples(self, which: Any, count: int) -> Array:
+        """The sample of each point. The driver would read beyond the stack for a wrong one."""
+        which = np.ascontiguousarray(np.arange(count) if which is None else which, np.int64)
+        if len(which) != count or which.min() < 0 or which.max() >= self._samples:
+            raise ValueError(f"{count} points do not suit a stack of {self._samples} samples")
+        return which
 
     def approach(self, points: Array) -> Array:
         """The points, moved towards their peaks in compiled code, if there is any.
@@ -113,7 +155,8 @@ class Sum:
         """
         moved = np.array(points, dtype=float, order="C")
         if self.packed is not None and moved.size and self._samples in (0, len(moved)):
-            driver().approach(self.packed.address, len(self.parts), *moved.shape, address_of(moved))
+            count, size = moved.shape
+            driver().approach(self.packed.address, len(self.parts), count, size, address_of(moved))
         return moved
 
 
@@ -122,15 +165,24 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
 
     A random effect is taken from ``effects`` (B, groups), or else integrated out of each term.
     """
-    if (packed := pack([part])) is None:
+    packed = pack([part])
+    if packed is None:
         return in_numpy.each_term(part, points, order, effects)
-    (count, size), points = points.shape, np.ascontiguousarray(points, dtype=float)
-    effects = None if effects is None else np.ascontiguousarray(effects, dtype=float)
+    count, size = points.shape
+    points = np.ascontiguousarray(points, dtype=float)
+    if effects is not None:
+        effects = np.ascontiguousarray(effects, dtype=float)
     out = np.zeros((count * len(part.terms.single), jet_width(size, order)))
     if out.size:
         driver().each_term(
-            *(packed.address, order, count, size, address_of(points)),
-            *(None if effects is None else address_of(effects), threads(), address_of(out)),
+            packed.address,
+            order,
+            count,
+            size,
+            address_of(points),
+            _address_or_null(effects),
+            threads(),
+            address_of(out),
         )
     return as_jet(out, size, order)
 
@@ -138,24 +190,38 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
 def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
     """For each point and group, the likeliest random effect and the width of that peak."""
     assert part.effect is not None
-    if (packed := pack([part])) is None:
+    packed = pack([part])
+    if packed is None:
         return in_numpy.effect_peaks(part, points)
+    count, size = points.shape
     points = np.ascontiguousarray(points, dtype=float)
-    out = np.zeros((len(points), part.effect.count, 2))
+    out = np.zeros((count, part.effect.count, 2))
     if out.size:
         driver().effect_peaks(
-            packed.address, *points.shape, address_of(points), threads(), address_of(out)
+            packed.address, count, size, address_of(points), threads(), address_of(out)
         )
     return out[..., 0], out[..., 1]
 
 
-def walk(chains: Struct, x: Array, noise: Array, cost: int) -> tuple[Array, Array]:
-    """The records of Metropolis's steps from points x, as walk.h lays them out; and the heights."""
-    (count, steps, width), noise = noise.shape, np.ascontiguousarray(noise)
-    states, out = np.zeros((count, x.shape[1] + 1)), np.empty((count, steps, width + 1))
+def walk(chains: Packed | Struct, x: Array, noise: Array, cost: int) -> tuple[Array, Array]:
+    """Advance Metropolis's chains, which a ``WalkStruct`` describes, from the points x.
+
+    ``noise`` has the random numbers of each chain and step, and ``cost`` is the likelihood's.
+    Returns the record of each step, as walk.h lays it out, and each chain's last log-density.
+    """
+    count, steps, width = noise.shape
+    noise = np.ascontiguousarray(noise)
+    states = np.zeros((count, x.shape[1] + 1))
     states[:, :-1] = x
-    given, written = (address_of(array) if steps else None for array in (noise, out))
+    records = np.empty((count, steps, width + 1))
     driver().walk(
-        chains.address, count, steps, address_of(states), given, cost + 20, threads(), written
+        chains.address,
+        count,
+        steps,
+        address_of(states),
+        address_of(noise) if steps else None,
+        cost + _PRIOR_COST,
+        threads(),
+        address_of(records) if steps else None,
     )
-    return out, states[:, -1]
+    return records, states[:, -1]

@@ -87,41 +87,62 @@ class Fraction(DoubleOp):
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
         return [gradients[0] * self.partial(axis)(*inputs) for axis in range(self.nin)]
 
+    def _step_graph(self, level: Any, args: list[Any]) -> tuple[list[Any], list[Any]]:
+        """The state before one step, as inputs, and the state after it, as graphs of those.
+
+        The state is the fraction and each of its partial derivatives up to ``orders``.
+        """
+        graph = ScalarGraph()
+        all_orders = product(*(range(n + 1) for n in self.orders))
+        before = {orders: ps.float64() for orders in all_orders}
+        after: dict[tuple[int, ...], Any] = {}
+        for orders, variable in before.items():
+            if not any(orders):
+                after[orders] = graph.tidy(self.step(variable, level, *args))
+                continue
+            # Differentiate the entry one order lower. The argument moves it directly, and through
+            # each entry of the state, whose own derivative is the entry one order higher.
+            axis = int(np.flatnonzero(orders)[0])
+            slope_of = {
+                entry: before[higher]
+                for own, entry in before.items()
+                if (higher := _bump(own, axis, 1)) in before
+            }
+            direct, *partials = pytensor.grad(
+                after[_bump(orders, axis, -1)],
+                [args[axis], *slope_of],
+                disconnected_inputs="ignore",
+            )
+            chained = [a * b for a, b in zip(partials, slope_of.values(), strict=True)]
+            after[orders] = graph.tidy(ps.add(direct, *chained))
+        return list(before.values()), list(after.values())
+
     @cached_property
     def _assignments(self) -> tuple[list[tuple[str, str]], list[str]]:
         """One step as (name, expression) pairs, and the names of the state, the result last."""
-        graph, level = ScalarGraph(), ps.float64()
-        args = [ps.float64() for _ in self.orders]
-        state = {index: ps.float64() for index in product(*(range(n + 1) for n in self.orders))}
-        new: dict[tuple[int, ...], Any] = {}
-        for index, variable in state.items():
-            if not any(index):
-                new[index] = graph.tidy(self.step(variable, level, *args))
-                continue
-            axis = int(np.flatnonzero(index)[0])
-            moving = {v: _bump(i, axis, 1) for i, v in state.items() if _bump(i, axis, 1) in state}
-            direct, *chained = pytensor.grad(
-                new[_bump(index, axis, -1)], [args[axis], *moving], disconnected_inputs="ignore"
-            )
-            parts = [slope * state[i] for slope, i in zip(chained, moving.values(), strict=True)]
-            new[index] = graph.tidy(ps.add(direct, *parts))
-
-        names = {level: "m"} | {x: f"x{i}" for i, x in enumerate(args)}
-        names |= {x: f"s{i}" for i, x in enumerate(state.values())}
+        level, args = ps.float64(), [ps.float64() for _ in self.orders]
+        before, after = self._step_graph(level, args)
+        names = {level: "m"}
+        names |= {x: f"x{i}" for i, x in enumerate(args)}
+        names |= {x: f"s{i}" for i, x in enumerate(before)}
 
         def name(variable: Any) -> str:
-            return (
-                f"({float(variable.data)})" if isinstance(variable, Constant) else names[variable]
-            )
+            if isinstance(variable, Constant):
+                return f"({float(variable.data)})"
+            return names[variable]
 
         lines = []
-        for node in toposort(new.values()):
+        for node in toposort(after):
             inputs = [name(x) for x in node.inputs]
-            names[node.outputs[0]] = f"v{len(names)}"
-            text = f"-{inputs[0]}" if isinstance(node.op, ps.Neg) else None
-            lines.append((names[node.outputs[0]], text or _SIGNS[type(node.op)].join(inputs)))
-        lines += [(f"n{i}", name(value)) for i, value in enumerate(new.values())]
-        return lines, [names[x] for x in state.values()]
+            if isinstance(node.op, ps.Neg):
+                expression = f"-{inputs[0]}"
+            else:
+                expression = _SIGNS[type(node.op)].join(inputs)
+            result = node.outputs[0]
+            names[result] = f"v{len(names)}"
+            lines.append((names[result], expression))
+        lines += [(f"n{i}", name(value)) for i, value in enumerate(after)]
+        return lines, [names[x] for x in before]
 
     def _source(self, template: str, kind: str, separator: str) -> str:
         lines, state = self._assignments

@@ -146,26 +146,34 @@ class Integral(DoubleOp):
         return np.concatenate([self._on_columns(*x) for x in blocks]).reshape(columns.shape[1:])
 
     def _on_columns(self, side: Array, u: Array, *params: Array) -> Array:
+        """The operation's value for each row of its arguments, which are columns."""
         logs, ratios = self._inner(u + _NUDGE * np.array([-1, 0, 1]), *params)
         below, at, above = logs.T
+        ratio = ratios[:, 1]
         if self.kind == "point":
-            return ratios[:, 1] if self.axes else at
+            return ratio if self.axes else at
         if self.kind == "downhill":
-            return np.where(
-                np.where(np.isfinite(below + above), above < below, u[:, 0] > 0), 1, -1.0
-            )
+            falls = np.where(np.isfinite(below + above), above < below, u[:, 0] > 0)
+            return np.where(falls, 1.0, -1.0)
+
+        # The rule's unit of length is that over which the log-density changes by about 1.
         rate = np.abs(above - below) / 2 + np.sqrt(np.abs(above + below - 2 * at))
         unit = np.where(np.isfinite(rate), 1 / (rate / _NUDGE + 0.02), _NUDGE)
-        tau = np.arange(_FIRST, np.log(2 * _EDGE / unit.min(initial=1.0, where=unit > 1e-4)), _STEP)
-        away = unit[:, None] * np.exp(tau - np.exp(-tau))
-        there, weights = self._inner(u + side * away, *params)
-        terms = np.exp(there - at[:, None]) * away * (1 + np.exp(-tau))
-        usable = (terms > 0) & np.isfinite(terms * weights) & (side * u + away <= _EDGE)
-        mass, moment = (np.sum(x, axis=1, where=usable) for x in (terms, terms * weights))
+        least_unit = unit.min(initial=1.0, where=unit > 1e-4)
+        tau = np.arange(_FIRST, np.log(2 * _EDGE / least_unit), _STEP)
+        distances = unit[:, None] * np.exp(tau - np.exp(-tau))
+
+        logs_there, ratios_there = self._inner(u + side * distances, *params)
+        terms = np.exp(logs_there - at[:, None]) * distances * (1 + np.exp(-tau))
+        usable = (terms > 0) & np.isfinite(terms * ratios_there) & (side * u + distances <= _EDGE)
+        mass = np.sum(terms, axis=1, where=usable)
+        is_cliff = unit < 1e-9  # the tail is then an exponential one, too short for the rule
         if self.axes:
-            return np.where(np.isfinite(at), np.where(unit < 1e-9, ratios[:, 1], moment / mass), 0)
-        logs = at + np.log(np.where(unit < 1e-9, unit, mass * _STEP))
-        return np.where(np.isfinite(at), logs, -np.inf)
+            moment = np.sum(terms * ratios_there, axis=1, where=usable)
+            average = np.where(is_cliff, ratio, moment / mass)
+            return np.where(np.isfinite(at), average, 0)
+        log_tail = at + np.log(np.where(is_cliff, unit, mass * _STEP))
+        return np.where(np.isfinite(at), log_tail, -np.inf)
 
     @cached_property
     def _function(self) -> ScalarFunction:

@@ -22,7 +22,8 @@ from . import library, machine
 from .arrays import array_function
 from .constants import folded
 from .scalar import ScalarGraph, derivatives
-from .source import NoCodeError, Source, output_layout
+from .source import KernelSource, NoCodeError, output_layout
+from .structs import address_of
 from .unrolling import NotScalarError
 
 _loaded: dict[tuple[str, str], "Kernel"] = {}
@@ -104,14 +105,6 @@ class Kernel(ABC):
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
 
 
-def address_of(array: Any) -> int:
-    """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):  # read-only or empty
-        return array.ctypes.data
-
-
 class _Native(Kernel):
     """One fused C loop, which stores nothing for each row and releases the interpreter lock."""
 
@@ -138,8 +131,14 @@ class _Native(Kernel):
         points = np.ascontiguousarray(points, dtype=float)
         out = np.zeros((len(points), jet_width(self._size, order)))
         machine.driver().mix_rows(
-            *(self.address, order, len(points), address_of(points), len(rows), address_of(rows)),
-            *(machine.threads(), address_of(out)),
+            self.address,
+            order,
+            len(points),
+            address_of(points),
+            len(rows),
+            address_of(rows),
+            machine.threads(),
+            address_of(out),
         )
         return as_jet(out, self._size, order)
 
@@ -283,7 +282,7 @@ def _build_scalar(
 def _from_source(
     values: Sequence[Any], jets: Callable[[], Any], params: Sequence[Any], columns: Sequence[Any]
 ) -> Kernel:
-    source = Source(params, columns)
+    source = KernelSource(params, columns)
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.
     key = library.digest(_fingerprint() + str(source).encode())

@@ -14,32 +14,21 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from . import library
+from . import library, structs
 
 SOURCES = Path(__file__).with_name("cpp")
-_INT, _POINTER = ctypes.c_int64, ctypes.c_void_p
-_SIGNATURES = {
-    "sum_rows": "piipipipip",
-    "mix_rows": "piipipip",
-    "sum_parts": "piiiippip",
-    "each_term": "piiippip",
-    "approach": "piiip",
-    "walk": "piippiip",
-    "effect_peaks": "piipip",
-}
 _driver: list[Any] = []
 _local = threading.local()
 
 
 def _flags(lanes: int, standard: int = 17) -> list[str]:
     """They are part of a library's name, so a cache that machines share has one for each kind."""
-    vector = ["-mavx2", "-mfma", "-lmvec"] if lanes > 1 else []
-    return [
-        f"-std=gnu++{standard}",
-        f"-DLANES={lanes}",
-        *vector,
-        *["-pthread"] * (os.name == "posix"),
-    ]
+    flags = [f"-std=gnu++{standard}", f"-DLANES={lanes}"]
+    if lanes > 1:
+        flags += ["-mavx2", "-mfma", "-lmvec"]
+    if os.name == "posix":
+        flags.append("-pthread")
+    return flags
 
 
 def _has_vectors() -> bool:
@@ -64,16 +53,22 @@ def driver() -> Any:
     """The library, or None if the compiler will not have it."""
     if _driver:
         return _driver[0]
-    key, source = library.digest(fingerprint()), '#include "driver.cpp"'
+    source = f'{structs.declarations()}\n#include "driver.cpp"'
+    key = library.digest(source.encode() + fingerprint())
     for flags in map(_flags, _lanes()):
-        if built := library.load(key, flags) or library.build(key, source, [str(SOURCES)], flags):
-            for name, kinds in _SIGNATURES.items():
-                function = getattr(built, name)
-                function.argtypes = [_INT if kind == "i" else _POINTER for kind in kinds]
-                function.restype = None
+        built = library.load(key, flags) or library.build(key, source, [str(SOURCES)], flags)
+        if built:
+            _set_signatures(built)
             _driver.append(built)
             return built
     return None
+
+
+def _set_signatures(built: ctypes.CDLL) -> None:
+    for name, arguments in structs.FUNCTIONS.items():
+        function = getattr(built, name)
+        function.argtypes = [structs.in_ctypes(argument) for argument in arguments.split(",")]
+        function.restype = None
 
 
 def _kernel_flags() -> list[str]:
@@ -85,8 +80,12 @@ def _kernel_flags() -> list[str]:
 
 
 def load_kernel(key: str) -> ctypes.CDLL | None:
-    found = library.load(key, flags := _kernel_flags())
-    return found if found and driver() and flags == _kernel_flags() else None
+    """The cached kernel, if there is one with as many lanes as the driver."""
+    expected_flags = _kernel_flags()
+    found = library.load(key, expected_flags)
+    if found and driver() and expected_flags == _kernel_flags():
+        return found
+    return None
 
 
 def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
@@ -96,7 +95,9 @@ def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes
         with ThreadPoolExecutor(1) as pool:
             pool.submit(build, _kernel_flags())
             driver()
-    return load_kernel(key) or (build(_kernel_flags()) if _driver else None)
+    if found := load_kernel(key):
+        return found
+    return build(_kernel_flags()) if _driver else None
 
 
 @cache

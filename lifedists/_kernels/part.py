@@ -8,6 +8,7 @@ import numpy as np
 from estimators.numerics import Array, tanh_sinh
 
 from .kernel import Kernel
+from .structs import NONE
 from .terms import INTERVAL, KIND, LOGSF, ROW, WEIGHT, Terms
 
 # An interval that holds less than this share of its tail is too narrow for a difference of two
@@ -18,7 +19,6 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 # How an interval's probability is found: as just said; by a difference alone, where the density
 # jumps; or by an integral alone, where there is nothing but a density.
 SMOOTH, DIFFERENCE, INTEGRAL = range(3)
-NONE = -1
 _SKETCH_TERMS = 1000
 
 # The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.

@@ -111,14 +111,16 @@ class ScalarGraph:
         return call(ps.add, top, call(ps.log, total))
 
     def _apply(self, op: Any, inputs: list[Any]) -> Any:
+        """The operation's result, simplified, and the same variable whenever it is asked again."""
         if isinstance(op, ps.Mul | ps.Add):
-            neutral = float(isinstance(op, ps.Mul))
-            if neutral and any(_is(x, 0) for x in inputs):
+            is_product = isinstance(op, ps.Mul)
+            if is_product and any(_is(x, 0) for x in inputs):
                 return self.constant(0)
+            neutral = 1.0 if is_product else 0.0
             inputs = [x for x in inputs if not _is(x, neutral)] or [self.constant(neutral)]
             if len(inputs) == 1:
                 return self._apply(ps.convert_to_float64, inputs)
-            if neutral and len(set(inputs)) < len(inputs):
+            if is_product and len(set(inputs)) < len(inputs):
                 # PyTensor's scalar product rule drops every copy of a repeated factor, so each
                 # further copy must be a node of its own. The C compiler removes the negations.
                 first, *rest = inputs

@@ -4,7 +4,8 @@ The common operations have a vector form. Any other runs PyTensor's own C, lane 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import pytensor.scalar as ps
@@ -63,6 +64,13 @@ switch (kind) {{ {cases} }}
 }}
 """
 
+_FORMULAS = "{{.prepare = prepare{order}, .term = term{order}, .kept = {kept}}}"
+_KERNEL = """
+extern "C" const Kernel kernel = {{
+  .size = {size}, .columns = {columns}, .kinds = {kinds}, .order = {{{formulas}}}
+}};
+"""
+
 # Truth values are held as 0 and 1.
 _VECTOR = {
     ps.Sub: "{} - {}",
@@ -89,17 +97,23 @@ class NoCodeError(NotScalarError):
 
 def output_layout(size: int, order: int) -> list[int]:
     """For the value, gradient and full Hessian, the position among the distinct derivatives."""
-    triangle = [(i, j) for i in range(size) for j in range(i, size)]
-    hessian = [triangle.index((min(i, j), max(i, j))) for i in range(size) for j in range(size)]
-    parts = [[0], range(1, size + 1), [1 + size + entry for entry in hessian]]
-    return [position for part in parts[: order + 1] for position in part]
+    positions = [0]
+    if order > 0:
+        positions += range(1, size + 1)
+    if order > 1:
+        triangle = [(i, j) for i in range(size) for j in range(i, size)]
+        for i, j in product(range(size), repeat=2):
+            positions.append(1 + size + triangle.index((min(i, j), max(i, j))))
+    return positions
 
 
 def _number(constant: Any) -> str:
     value = float(constant.data)
     if math.isfinite(value):
         return f"({value!r})"
-    return "NAN" if math.isnan(value) else f"({'-' * (value < 0)}INFINITY)"
+    if math.isnan(value):
+        return "NAN"
+    return "(-INFINITY)" if value < 0 else "(INFINITY)"
 
 
 def _vector_form(node: Any, inputs: Sequence[str]) -> str | None:
@@ -149,7 +163,28 @@ class _ScalarCode:
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
 
 
-class Source:
+class _Names:
+    """What the C code calls each variable of a scalar graph."""
+
+    def __init__(self, **arrays: Sequence[Any]) -> None:
+        """Each array is an argument of the C function, and holds those inputs of the graph."""
+        self._names = {
+            variable: f"{array}[{index}]"
+            for array, variables in arrays.items()
+            for index, variable in enumerate(variables)
+        }
+
+    def scalar(self, variable: Any) -> str:
+        if isinstance(variable, Constant):
+            return _number(variable)
+        return self._names.setdefault(variable, f"v{len(self._names)}")
+
+    def in_lanes(self, variable: Any) -> str:
+        name = self.scalar(variable)
+        return f"all({name})" if isinstance(variable, Constant) else name
+
+
+class KernelSource:
     """Collects the formulas of a ``Kernel`` in lanes.h, for each order of derivative."""
 
     def __init__(self, params: Sequence[Any], columns: Sequence[Any]) -> None:
@@ -165,54 +200,64 @@ class Source:
         return self._scalar.include_dirs
 
     def __str__(self) -> str:
-        by_lane = (
+        by_lane = [
             f"static double {name}(const double* x) {{ {body} return result; }}"
             for body, name in self._by_lane.items()
+        ]
+        kernel = _KERNEL.format(
+            size=len(self._params),
+            columns=len(self._columns),
+            kinds=self._kinds,
+            formulas=", ".join(self._formulas),
         )
-        sizes = f"{len(self._params)}, {len(self._columns)}, {self._kinds}"
-        kernel = f'extern "C" const Kernel kernel = {{{sizes}, {{{", ".join(self._formulas)}}}}};'
-        support = self._scalar.support
-        return "\n".join(
-            [_PRELUDE, _once(_POLYGAMMA), *support, *by_lane, *self._functions, kernel]
-        )
+        support = [_PRELUDE, _once(_POLYGAMMA), *self._scalar.support]
+        return "\n".join([*support, *by_lane, *self._functions, kernel])
 
     def add(self, terms: Sequence[Sequence[Any]], order: int) -> None:
-        """Add the functions for the next order; each term lists its distinct derivatives."""
+        """Add the functions for the next order; each term lists its distinct derivatives.
+
+        What depends on the point alone is worked out once, in ``prepare``, and kept for ``term``,
+        which runs for each row.
+        """
         count = max(output_layout(len(self._params), order)) + 1
-        names = {x: f"point[{i}]" for i, x in enumerate(self._params)}
-        names |= {x: f"columns[{i}]" for i, x in enumerate(self._columns)}
-        varies, kept = set(self._columns), dict[Any, int]()
-        prepare: dict[Any, str] = {}
+        names = _Names(point=self._params, columns=self._columns)
+        varies_by_row = set(self._columns)
+        prepared: dict[Any, str] = {}  # the statement for each variable of ``prepare``
+        kept: dict[Any, int] = {}  # the index of each of those that ``term`` reads
 
-        def name(x: Any) -> str:
-            if isinstance(x, Constant):
-                return f"all({_number(x)})"
-            return names.setdefault(x, f"v{len(names)}")
+        def name_in_term(variable: Any) -> str:
+            if variable not in prepared:
+                return names.in_lanes(variable)
+            index = kept.setdefault(variable, len(kept))
+            return f"kept[{index}]"
 
-        def in_term(x: Any) -> str:
-            return f"kept[{kept.setdefault(x, len(kept))}]" if x in prepare else name(x)
+        def statement(node: Any, name_of: Callable[[Any], str]) -> str:
+            value = self._value(node, [name_of(x) for x in node.inputs])
+            return f"const V {names.in_lanes(node.outputs[0])} = {value};"
 
         cases = []
-        for index, outputs in enumerate(terms):
-            lines = []
-            for node in toposort(outputs[:count]):
-                if varies.intersection(node.inputs):
-                    varies.add(output := node.outputs[0])
-                    value = self._value(node, list(map(in_term, node.inputs)))
-                    lines.append(f"const V {name(output)} = {value};")
-                elif (output := node.outputs[0]) not in prepare:
-                    value = self._value(node, list(map(name, node.inputs)))
-                    prepare[output] = f"const V {name(output)} = {value};"
-            lines += [f"out[{j}] = {in_term(x)};" for j, x in enumerate(outputs[:count])]
-            cases.append(f"case {index}: {{\n" + "\n".join(lines) + "\nbreak; }")
-        lines = [*prepare.values(), *(f"kept[{i}] = {name(x)};" for x, i in kept.items())]
+        for kind, derivatives in enumerate(terms):
+            outputs, lines = derivatives[:count], []
+            for node in toposort(outputs):
+                result = node.outputs[0]
+                if varies_by_row.intersection(node.inputs):
+                    varies_by_row.add(result)
+                    lines.append(statement(node, name_in_term))
+                elif result not in prepared:
+                    prepared[result] = statement(node, names.in_lanes)
+            lines += [f"out[{j}] = {name_in_term(x)};" for j, x in enumerate(outputs)]
+            cases.append("\n".join([f"case {kind}: {{", *lines, "break; }"]))
+
+        keeping = [f"kept[{index}] = {names.in_lanes(x)};" for x, index in kept.items()]
+        prepare = "\n".join([*prepared.values(), *keeping])
         self._functions.append(
-            _FUNCTIONS.format(order=order, prepare="\n".join(lines), cases="\n".join(cases))
+            _FUNCTIONS.format(order=order, prepare=prepare, cases="\n".join(cases))
         )
-        self._formulas.append(f"{{prepare{order}, term{order}, {len(kept)}}}")
+        self._formulas.append(_FORMULAS.format(order=order, kept=len(kept)))
         self._kinds = len(terms)
 
     def _value(self, node: Any, inputs: Sequence[str]) -> str:
+        """The C expression of one operation on all the lanes, from the names of its inputs."""
         if (form := _vector_form(node, inputs)) is not None:
             return form
         scalars = [f"((npy_{x.dtype}) x[{i}])" for i, x in enumerate(node.inputs)]
@@ -225,20 +270,14 @@ class ScalarFunction:
     """``inner(point, out)`` in plain C++, for an operation whose own code calls it in a loop."""
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        code, names = _ScalarCode(), {x: f"point[{i}]" for i, x in enumerate(inputs)}
-
-        def named(x: Any) -> str:
-            return _number(x) if isinstance(x, Constant) else names.setdefault(x, f"v{len(names)}")
-
-        self._lines = [
-            code.statement(node, list(map(named, node.inputs)), named(node.outputs[0]))
-            for node in toposort(outputs)
-        ]
-        self._lines += [f"out[{i}] = {named(x)};" for i, x in enumerate(outputs)]
-        self._support, self.include_dirs = (
-            [_once(_POLYGAMMA), *code.support],
-            sorted(code.include_dirs),
-        )
+        code, names = _ScalarCode(), _Names(point=inputs)
+        self._lines = []
+        for node in toposort(outputs):
+            arguments = [names.scalar(x) for x in node.inputs]
+            self._lines.append(code.statement(node, arguments, names.scalar(node.outputs[0])))
+        self._lines += [f"out[{i}] = {names.scalar(x)};" for i, x in enumerate(outputs)]
+        self._support = [_once(_POLYGAMMA), *code.support]
+        self.include_dirs = sorted(code.include_dirs)
         self.key = digest(self.within("", "").encode())[:16]
 
     def within(self, namespace: str, caller: str) -> str:

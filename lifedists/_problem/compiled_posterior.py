@@ -2,34 +2,60 @@
 
 from estimators.numerics import Array
 
-from .._kernels.driver import Struct
+from .._kernels.structs import MixtureStruct, Packed, PosteriorStruct, ScoresStruct
 from .problem import Problem
 
 
 def compiled_posterior(
     problem: Problem, centre: Array, axes: Array, counter: Array
-) -> Struct | None:
+) -> Packed | None:
     """``mixture`` at centre + axes x, as the driver's ``log_posterior`` of x takes it.
 
-    It is None if a formula has no C code, or there is no compiler.
+    The driver adds 1 to ``counter`` for each draw that nutpie keeps. The result is None if a
+    formula has no C code, or there is no compiler.
     """
-    parts, prior, transform = problem.likelihood.sum.packed, problem.prior, problem.transform
-    change = transform.kernel.address if len(transform.changed) else 0
-    mixtures = [(kernel.address, rows, len(rows)) for kernel, rows in prior.mixtures]
-    scores = prior.coefficients
-    if parts is None or None in (prior.kernel.address, change, *(x[0] for x in mixtures)):
+    prior, transform = problem.prior, problem.transform
+    parts = problem.likelihood.sum.packed
+    transform_kernel = transform.kernel.address if len(transform.changed) else 0
+    mixtures = [
+        MixtureStruct(kernel=kernel.address, rows=rows, length=len(rows))
+        for kernel, rows in prior.mixtures
+    ]
+    kernels = [prior.kernel.address, transform_kernel, *(mixture.kernel for mixture in mixtures)]
+    if parts is None or None in kernels:
         return None
-    return Struct(
-        [
-            *(parts, len(problem.likelihood.parts), problem.parameters.size, problem.cells),
-            *(problem.grid, problem.continuous),
-            *(prior.kernel.address, prior.rows, prior.rows.shape[-1]),
-            *(Struct(field for mixture in mixtures for field in mixture), len(mixtures)),
-            *(*scores.matrix.shape, scores.indices),
-            *(scores.matrix, scores.offset, prior.precisions),
-            *(change, transform.table, transform.table.shape[-1]),
-            *(transform.changed, len(transform.changed)),
-            *(transform.involved, len(transform.involved)),
-            *(centre, axes, counter),
-        ]
+
+    coefficients = prior.coefficients
+    scores = ScoresStruct(
+        count=coefficients.matrix.shape[0],
+        width=coefficients.matrix.shape[1],
+        indices=coefficients.indices,
+        matrix=coefficients.matrix,
+        offset=coefficients.offset,
+        precisions=prior.precisions,
     )
+    posterior = PosteriorStruct(
+        parts=parts,
+        part_count=len(problem.likelihood.parts),
+        size=problem.parameters.size,
+        cells=problem.cells,
+        grid=problem.grid,
+        continuous=problem.continuous,
+        prior=prior.kernel.address,
+        constants=prior.rows,
+        constants_length=prior.rows.shape[-1],
+        mixtures=Packed(mixtures) if mixtures else None,
+        mixture_count=len(mixtures),
+        coefficients=Packed([scores]),
+        transform=transform_kernel,
+        table=transform.table,
+        table_width=transform.table.shape[-1],
+        changed=transform.changed,
+        changed_count=len(transform.changed),
+        involved=transform.involved,
+        involved_count=len(transform.involved),
+        centre=centre,
+        axes=axes,
+        draws=counter,
+    )
+    return Packed([posterior])

@@ -64,7 +64,11 @@ static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
   bool alike = p.clock == NONE;  // if so, the chain rule can wait for the sum
   for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
   for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
-  if (alike) map_rows(w, all_index(0)), prepare(w), w.call.clear();
+  if (alike) {
+    map_rows(w, all_index(0));
+    prepare(w);
+    w.call.clear();
+  }
   for (const double* term = terms; term < terms + length * COLUMNS; term += COLUMNS) {
     if (term[WEIGHT] == 0) continue;
     w.call.columns[0] = all(term[LOG_TIME]);

@@ -28,79 +28,117 @@ static Int cost_of(const Part& p) {
   return 2 + p.summed_length + 3 * p.single_length * (p.groups ? p.hermite_nodes : 1);
 }
 
+// One of several nearly equal pieces of the indices below `whole`.
+struct Piece {
+  Int begin, end;
+  Piece(Int whole, Int piece, Int pieces)
+      : begin(pieces > 1 ? whole * piece / pieces : 0),
+        end(pieces > 1 ? whole * (piece + 1) / pieces : whole) {}
+  Int length() const { return end - begin; }
+};
+
+// Add one piece of a part's terms, for one sample at one point, to the jet `out`.
 static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, Int size,
                       const double* point, double* out) {
   const Part& p = w.part;
   const double* single = p.single + sample * p.single_stride;
-  Int begin, end;
-  auto share = [&](Int whole) {
-    begin = pieces > 1 ? whole * piece / pieces : 0;
-    end = pieces > 1 ? whole * (piece + 1) / pieces : whole;
-    return end > begin;
-  };
   long double value = 0;
   V* jet = w.jet(TOTAL);
   w.move_to(point, size);
-  if (share(p.summed_length)) {
+  if (const Piece rows(p.summed_length, piece, pieces); rows.length()) {
     map_rows(w, all_index(0));
     prepare(w);
-    value += w.call.add_rows(p.summed + sample * p.summed_stride + 3 * begin, end - begin);
+    value += w.call.add_rows(p.summed + sample * p.summed_stride + 3 * rows.begin, rows.length());
     chain(w, jet);
   }
-  if (!p.groups && share(p.single_length)) value += add_table(w, single + begin * COLUMNS, end - begin, jet);
-  if (share(p.groups)) {
+  if (!p.groups) {
+    const Piece rows(p.single_length, piece, pieces);
+    if (rows.length()) value += add_table(w, single + rows.begin * COLUMNS, rows.length(), jet);
+  } else {
+    const Piece groups(p.groups, piece, pieces);
     finder.move_to(point, size);
-    for (const Int* first = p.first_term + begin; first < p.first_term + end; first++)
-      if (first[1] > *first) value += add_group(w, finder, single + *first * COLUMNS, first[1] - *first, jet);
+    for (Int group = groups.begin; group < groups.end; group++) {
+      const Int first = p.first_term[group], length = p.first_term[group + 1] - first;
+      if (length) value += add_group(w, finder, single + first * COLUMNS, length, jet);
+    }
   }
   scatter(w, plain_total, (double) value, jet, size, out);
+}
+
+// Add each piece of a part at each point to a jet of its own in `out`, the pieces running fastest.
+static void add_pieces(const Part& p, Int pieces, Int order, Int count, Int size,
+                       const double* points, const Int* which, Int threads, double* out) {
+  const Int width = jet_width(size, order);
+  share_out(count * pieces, cost_of(p) / pieces, threads, [&](Int begin, Int end) {
+    Work w(p, order, p.moving, size), finder(p, p.groups ? 2 : 0, 1, size);
+    for (Int task = begin; task < end; task++) {
+      const Int b = pieces > 1 ? task / pieces : task, piece = task - b * pieces;
+      const Int sample = which ? which[b] : 0;
+      add_piece(w, finder, sample, piece, pieces, size, points + b * size, out + task * width);
+    }
+  });
+}
+
+// Add a part of several pieces to `out`. The pieces are totalled in order, whichever thread had each.
+static void add_large_part(const Part& p, Int pieces, Int order, Int count, Int size,
+                           const double* points, const Int* which, Int threads, double* out) {
+  const Int width = jet_width(size, order);
+  const Int most_points = 1 + (1 << 20) / (pieces * width);  // at a time, to bound the memory
+  for (Int done = 0; done < count; done += most_points) {
+    const Int now = most_points < count - done ? most_points : count - done;
+    double* jets = (double*) calloc(now * pieces * width, sizeof(double));
+    if (!jets) abort();
+    add_pieces(p, pieces, order, now, size, points + done * size, which ? which + done : 0, threads, jets);
+    for (Int b = 0; b < now; b++) {
+      for (Int i = 0; i < width; i++) {
+        long double sum = 0;
+        for (Int piece = 0; piece < pieces; piece++) sum += jets[(b * pieces + piece) * width + i];
+        out[(done + b) * width + i] += (double) sum;
+      }
+    }
+    free(jets);
+  }
 }
 
 // At each point, add the parts' log-likelihood of the sample that `which` names to `out`.
 extern "C" void sum_parts(const Part* parts, Int part_count, Int order, Int count, Int size,
                           const double* points, const Int* which, Int threads, double* out) {
-  const Int width = jet_width(size, order);
   for (const Part* p = parts; p < parts + part_count; p++) {
-    const Int pieces = cost_of(*p) / PIECE + 1, most = pieces > 1 ? 1 + (1 << 20) / (pieces * width) : count;
-    for (Int done = 0; done < count; done += most) {
-      const Int now = most < count - done ? most : count - done;
-      double* own = pieces > 1 ? (double*) calloc(now * pieces * width, 8) : out + done * width;
-      if (!own) abort();
-      share_out(now * pieces, cost_of(*p) / pieces, threads, [&](Int begin, Int end) {
-        Work w(*p, order, p->moving, size), finder(*p, p->groups ? 2 : 0, 1, size);
-        for (Int task = begin; task < end; task++) {
-          const Int b = done + (pieces > 1 ? task / pieces : task), piece = task - (b - done) * pieces;
-          add_piece(w, finder, which ? which[b] : 0, piece, pieces, size, points + b * size, own + task * width);
-        }
-      });
-      if (pieces == 1) continue;
-      for (Int i = 0; i < now * width; i++) {
-        long double sum = 0;
-        for (Int piece = 0; piece < pieces; piece++) sum += own[(i / width * pieces + piece) * width + i % width];
-        out[done * width + i] += (double) sum;
-      }
-      free(own);
-    }
+    const Int pieces = cost_of(*p) / PIECE + 1;
+    if (pieces == 1) add_pieces(*p, 1, order, count, size, points, which, threads, out);
+    else add_large_part(*p, pieces, order, count, size, points, which, threads, out);
   }
+}
+
+// Each single term at each point, with the random effect integrated out as for a new group.
+static void each_term_integrated(const Part& p, Int order, Int count, Int size, const double* points,
+                                 Int threads, double* out) {
+  const Int length = p.single_length, width = jet_width(size, order);
+  share_out(count * length, 3 * p.hermite_nodes, threads, [&](Int begin, Int end) {
+    Work w(p, order, p.moving, size), finder(p, 2, 1, size);
+    for (Int task = begin; task < end; task++) {
+      const double *point = points + task / length * size, *term = p.single + task % length * COLUMNS;
+      V* jet = w.jet(TOTAL);
+      w.move_to(point, size);
+      finder.move_to(point, size);
+      const double value = add_group(w, finder, term, 1, jet);
+      scatter(w, plain_total, value, jet, size, out + task * width);
+    }
+  });
 }
 
 // Each of a part's single terms apart, at each point. A random effect is taken from that point's
 // row of `effects`, or if there are none, integrated out of the term as for a new group.
 extern "C" void each_term(const Part* p, Int order, Int count, Int size, const double* points,
                           const double* effects, Int threads, double* out) {
+  if (p->groups && !effects) return each_term_integrated(*p, order, count, size, points, threads, out);
   const Int length = p->single_length, width = jet_width(size, order);
-  const bool integrate = p->groups && !effects;
-  share_out(count * length, integrate ? 3 * p->hermite_nodes : 3, threads, [&](Int begin, Int end) {
-    Work w(*p, order, p->moving, size), finder(*p, 2, 1, size);
-    for (Int task = begin; task < end && integrate; task++) {
-      V* jet = w.jet(TOTAL);
-      w.move_to(points + task / length * size, size), finder.move_to(points + task / length * size, size);
-      const double value = add_group(w, finder, p->single + task % length * COLUMNS, 1, jet);
-      scatter(w, plain_total, value, jet, size, out + task * width);
-    }
-    for (Int task = begin; task < end && !integrate; task += LANES) {
-      const M own = each_index([=](int i) { return task + i < end ? task + i : task; });
-      const M b = own / length, term = own - b * length;
+  share_out(count * length, 3, threads, [&](Int begin, Int end) {
+    Work w(*p, order, p->moving, size);
+    // Each lane takes one pair of a point, b, and a term.
+    for (Int task = begin; task < end; task += LANES) {
+      const M pair = each_index([=](int i) { return task + i < end ? task + i : task; });
+      const M b = pair / length, term = pair - b * length;
       const Terms t = terms_from(first_lanes(end - task), [&](Int c) {
         return each_lane([&](int i) { return p->single[lane(term, i) * COLUMNS + c]; });
       });

@@ -5,21 +5,6 @@
 #include "mixed.h"
 #include "parts.h"
 
-// A factor of the prior that is averaged over the rows of its constants.
-struct Mixture {
-  const Kernel* kernel;
-  const double* rows;
-  Int length;
-};
-
-// Independent normal scores, each of them linear in some of the coordinates.
-struct Scores {
-  Int count, width;
-  const Int* indices;
-  const double *matrix, *offset;
-  const double* precisions;  // a row for each sample
-};
-
 static void add_scores(const Scores& s, Int order, const double* point, Int sample, double* jet) {
   for (Int i = 0; i < s.count; i++) {
     const double* row = s.matrix + i * s.width;
@@ -30,30 +15,6 @@ static void add_scores(const Scores& s, Int order, const double* point, Int samp
     for (Int j = 0; j < order * s.width; j++) jet[1 + s.indices[j]] -= pull * row[j];
   }
 }
-
-// The log posterior of x, where the continuous coordinates are centre + axes x. In a stack of
-// samples, each has its own centre and axes, and the cells are numbered through.
-struct Posterior {
-  const Part* parts;
-  Int part_count, size, cells;
-  const double* grid;
-  const Int* continuous;
-  const Kernel* prior;
-  const double* constants;
-  Int constants_length;
-  const Mixture* mixtures;
-  Int mixture_count;
-  Scores coefficients;
-  const Kernel* transform;  // its first term is the log Jacobian, and each other a changed coordinate
-  const double* table;
-  Int table_width;
-  const Int* changed;
-  Int changed_count;
-  const Int* involved;
-  Int involved_count;
-  const double *centre, *axes;
-  Int* draws;
-};
 
 static void one_row(const Kernel* kernel, Int order, const double* point, const double* row, double* out) {
   Call(*kernel, order).by_point(1, point, 1, &row, out);
@@ -69,40 +30,62 @@ static void place(const Posterior& p, Int size, Int used, const double* x, Int c
   }
 }
 
-// The value there and, at order 1, the gradient.
-static void in_cell(const Posterior& p, Int order, const double* z, Int cell, double* jet) {
-  const Int width = 1 + order * p.involved_count, terms = p.changed_count ? 1 + p.changed_count : 0;
-  const Int sample = cell / p.cells;
-  double point[p.size], involved[1 + p.involved_count], changes[terms * width + 1], pulls[terms + 1];
-  memcpy(point, z, 8 * p.size);
-  for (Int i = 0; i < p.involved_count; i++) involved[i] = z[p.involved[i]];
-  for (Int j = 0; j < terms; j++) {
-    one_row(p.transform, order, involved, p.table + (sample * terms + j) * p.table_width, changes + j * width);
-    if (j) point[p.changed[j - 1]] = changes[j * width];
-  }
+// The jet of the prior's log-density at a point, for one cell of its grid.
+static void write_prior(const Posterior& p, Int order, const double* point, Int cell, double* jet) {
   one_row(p.prior, order, point, p.constants + cell * p.constants_length, jet);
   for (const Mixture* m = p.mixtures; m < p.mixtures + p.mixture_count; m++) {
     Call call(*m->kernel, order);
     add_mixed(call, point, m->rows, m->length, jet);
   }
-  add_scores(p.coefficients, order, point, sample, jet);
+  add_scores(*p.coefficients, order, point, cell / p.cells, jet);
+}
+
+// The log posterior at z in one cell and, at order 1, its gradient.
+static void in_cell(const Posterior& p, Int order, const double* z, Int cell, double* jet) {
+  const Int sample = cell / p.cells;
+
+  // The transform gives a jet for the log Jacobian, and then one for each changed coordinate.
+  const Int terms = p.changed_count ? 1 + p.changed_count : 0;
+  const Int width = 1 + order * p.involved_count;
+  double point[p.size], involved[1 + p.involved_count], changes[terms * width + 1];
+  memcpy(point, z, sizeof point);
+  for (Int i = 0; i < p.involved_count; i++) involved[i] = z[p.involved[i]];
+  for (Int j = 0; j < terms; j++) {
+    const double* row = p.table + (sample * terms + j) * p.table_width;
+    one_row(p.transform, order, involved, row, changes + j * width);
+    if (j > 0) point[p.changed[j - 1]] = changes[j * width];
+  }
+
+  write_prior(p, order, point, cell, jet);
   sum_parts(p.parts, p.part_count, order, 1, p.size, point, &sample, 1, jet);
   if (terms) jet[0] += changes[0];
-  if (!order) return;
-  pulls[0] = 1;
-  for (Int j = 1; j < terms; j++) pulls[j] = jet[1 + p.changed[j - 1]], jet[1 + p.changed[j - 1]] = 0;
+  if (order == 0) return;
+
+  // The chain rule takes the slopes in the changed coordinates back to z.
+  double* gradient = jet + 1;
+  double slopes[terms + 1];
+  slopes[0] = 1;
+  for (Int j = 1; j < terms; j++) {
+    slopes[j] = gradient[p.changed[j - 1]];
+    gradient[p.changed[j - 1]] = 0;
+  }
   for (Int j = 0; j < terms; j++)
     for (Int i = 0; i < p.involved_count; i++)
-      jet[1 + p.involved[i]] += pulls[j] * changes[j * width + 1 + i];
+      gradient[p.involved[i]] += slopes[j] * changes[j * width + 1 + i];
 }
 
 // The sum becomes log(exp(sum) + exp(cell)), with its gradient.
 static void add_cell(Int size, double* sum, const double* cell) {
-  const double gap = cell[0] - sum[0], smaller = exp(-fabs(gap));
+  const double gap = cell[0] - sum[0];
   if (cell[0] == -INFINITY || gap < -700) return;
-  if (gap > 700) return (void) memcpy(sum, cell, 8 * (1 + size));
-  for (Int j = 1; j <= size; j++) sum[j] += (gap > 0 ? 1 : smaller) / (1 + smaller) * (cell[j] - sum[j]);
-  sum[0] = (gap > 0 ? cell[0] : sum[0]) + log1p(smaller);
+  if (gap > 700) {
+    memcpy(sum, cell, sizeof(double) * (1 + size));
+    return;
+  }
+  const double ratio = exp(-fabs(gap));  // of the smaller to the larger
+  const double share = (gap > 0 ? 1 : ratio) / (1 + ratio);  // the cell's, in the new sum
+  for (Int j = 1; j <= size; j++) sum[j] += share * (cell[j] - sum[j]);
+  sum[0] = (gap > 0 ? cell[0] : sum[0]) + log1p(ratio);
 }
 
 // This has the form that nutpie calls, for which a positive result is a divergence.

@@ -31,6 +31,11 @@ static inline V column(const double* first, Int stride, Int left) {
 // A long sum moves to extended precision after this many rows.
 enum { RUN = 8 * LANES };
 
+// Whether the next rows are the last of a run, when `left` rows remain of `length`.
+static inline bool ends_a_run(Int length, Int left) {
+  return left <= LANES || (length - left) % RUN == RUN - LANES;
+}
+
 // Working space, which is on the stack unless it is large.
 class Scratch {
   V small[128];
@@ -100,7 +105,10 @@ struct Call {
         formulas.term((Int) rows[0], EVERY, point, kept, given, own);
         for (Int j = 0; j < terms; j++) sums[j] += weight * own[j];
       } else add(first_lanes(left) & (weight != 0), kind, weight);
-      if (left <= LANES || (length - left) % RUN == RUN - LANES) value += total(sums[0]), sums[0] = all(0);
+      if (ends_a_run(length, left)) {
+        value += total(sums[0]);
+        sums[0] = all(0);
+      }
     }
     return value;
   }

@@ -10,30 +10,6 @@ enum { KIND, WEIGHT, LOG_TIME, WIDTH, ROW, COLUMNS };
 enum { SMOOTH, DIFFERENCE, INTEGRAL };
 enum { NONE = -1, EFFECT = -2 };
 
-struct Part {
-  const Kernel* kernel;
-  Int entries, moving;
-  const Int *slot, *source, *column;
-  const double* factor;
-  const double* design;
-  Int design_columns;
-  const double* summed;
-  Int summed_length, summed_stride;
-  const double* single;
-  Int single_length, single_stride;
-  const double* narrow;  // the limit, then the nodes and the log weights on (0, 1)
-  Int narrow_nodes, rule;
-  const double* wide;  // for the rule INTEGRAL: shares of an interval, then their log weights
-  Int wide_nodes;
-  const Int* first_step;  // with steps of stress: each unit's first row of the design
-  const double* until;
-  Int clock;  // the slot that stretches time
-  const Int *group_of_row, *first_term;  // with a random effect, which is then entry 0
-  Int groups, spread_source;
-  const double* hermite;  // the log of a fixed spread, then the nodes and their log weights
-  Int hermite_nodes;
-};
-
 struct Terms {
   M active;
   V kind, weight, log_time, width;
@@ -75,7 +51,8 @@ struct Work {
   // The start of a sum of exponentials.
   V* nothing(int index) const {
     V* empty = jet(index);
-    return empty[0] = all(-INFINITY), empty;
+    empty[0] = all(-INFINITY);
+    return empty;
   }
 
   void move_to(const double* to, Int coordinates) {
@@ -99,8 +76,10 @@ static inline void map_rows(Work& w, M row) {
 // Hand the kernel those coordinates, unless it has them already.
 static inline void prepare(Work& w) {
   M moved = all_index(0);
-  for (Int i = 0; i < w.part.kernel->size; i++)
-    moved |= w.slots[i] != w.call.point[i], w.call.point[i] = w.slots[i];
+  for (Int i = 0; i < w.part.kernel->size; i++) {
+    moved |= w.slots[i] != w.call.point[i];
+    w.call.point[i] = w.slots[i];
+  }
   if (!w.prepared || any(moved)) w.call.formulas.prepare(EVERY, w.call.point, w.call.kept);
   w.prepared = true;
 }
@@ -200,9 +179,11 @@ static inline void add_at(Work& w, M active, V kind, V weight, V log_time, M row
   else add_stepped(w, active, kind, weight, log_time, row, jet);
 }
 
+// The jet of one kind of term, with weight 1, in the scratch jet `index`.
 static inline V* one(Work& w, int index, M active, Int kind, V log_time, M row) {
   V* jet = w.jet(index);
-  return add_at(w, active, all(kind), all(1), log_time, row, jet), jet;
+  add_at(w, active, all(kind), all(1), log_time, row, jet);
+  return jet;
 }
 
 // The integral of the density over intervals of any width.
@@ -247,8 +228,12 @@ static void add_intervals(Work& w, M active, const Terms& t, V* jet) {
     V* smaller = one(w, OTHER, active, tail, tail == LOGSF ? log_upper : t.log_time, t.row);
     const bool is_last = tail == LOGCDF && p.rule == DIFFERENCE;
     const M wide = is_last ? active : active & !(smaller[0] - larger[0] > -p.narrow[0]);
-    if (any(wide)) log_subtract(w, wide, larger, smaller), add(wide, larger);
-    if (!any(active &= !wide)) return;
+    if (any(wide)) {
+      log_subtract(w, wide, larger, smaller);
+      add(wide, larger);
+    }
+    active &= !wide;
+    if (!any(active)) return;
   }
   add(active, narrow_integral(w, active, t));
 }
@@ -265,7 +250,10 @@ static long double add_table(Work& w, const double* table, Int length, V* jet) {
   long double value = 0;
   for (Int left = length; left > 0; left -= LANES, table += LANES * COLUMNS) {
     add_terms(w, terms_from(first_lanes(left), [=](Int c) { return column(table + c, COLUMNS, left); }), jet);
-    if (left <= LANES || (length - left) % RUN == RUN - LANES) value += total(jet[0]), jet[0] = all(0);
+    if (ends_a_run(length, left)) {
+      value += total(jet[0]);
+      jet[0] = all(0);
+    }
   }
   return value;
 }

@@ -1,0 +1,246 @@
+"""The structs and functions that Python shares with the compiled driver, each declared once.
+
+``declarations`` writes them as C, with an assertion on the size of each struct and on the place of
+each field. So the driver does not compile unless C lays them out just as Python does.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, NamedTuple, get_type_hints
+
+import numpy as np
+
+from estimators.numerics import Array
+
+NONE = -1
+"""An index that names nothing."""
+
+
+def address_of(array: Any) -> int:
+    """Several times faster than ``array.ctypes.data``, which would be most of a small call."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # read-only or empty
+        return array.ctypes.data
+
+
+class Packed:
+    """Structs of one type as a C array. It keeps alive all that their fields point to."""
+
+    def __init__(self, structs: Sequence[Any]) -> None:
+        self._alive: list[Any] = []
+        kind: type = type(structs[0])
+        values = [self._field_values(kind, struct) for struct in structs]
+        self._memory = (_layout(kind) * len(structs))(*values)
+        self.address = ctypes.addressof(self._memory)
+
+    @property
+    def words(self) -> Array:
+        """The same memory as an array, which is how nutpie takes it."""
+        return np.frombuffer(self._memory, dtype=np.intp)
+
+    def _field_values(self, kind: type, struct: Any) -> tuple[int | None, ...]:
+        values = []
+        for name, c_type in _fields(kind):
+            value = getattr(struct, name)
+            if value is not None and c_type.dtype is not None:
+                array = np.ascontiguousarray(value, c_type.dtype)
+                self._alive.append(array)
+                value = address_of(array) if array.size else None
+            elif type(value) is Packed:
+                self._alive.append(value)
+                value = value.address
+            values.append(value)
+        return tuple(values)
+
+
+class _CType(NamedTuple):
+    """A field's type as C spells it, and the dtype of the array that it points to, if it does."""
+
+    spelling: str
+    dtype: Any = None
+
+
+Int = Annotated[int, _CType("Int")]
+Ints = Annotated[Array | None, _CType("const Int*", np.int64)]
+Doubles = Annotated[Array | None, _CType("const double*", np.float64)]
+KernelAddress = Annotated[int | None, _CType("const Kernel*")]
+
+
+@dataclass(kw_only=True, slots=True)
+class PartStruct:
+    """A ``Part``: a family's kernel, its terms, and the map to the family's coordinates."""
+
+    kernel: KernelAddress
+
+    # The entries of the ``LinearMap``. The first ``moving`` of them depend on the point.
+    entries: Int
+    moving: Int
+    slot: Ints
+    source: Ints
+    column: Ints
+    factor: Doubles
+    design: Doubles
+    design_columns: Int
+
+    # The two tables of ``Terms``. A stride leads from one sample of a stack to the next.
+    summed: Doubles
+    summed_length: Int
+    summed_stride: Int
+    single: Doubles
+    single_length: Int
+    single_stride: Int
+
+    # How an interval's probability is found.
+    rule: Int
+    narrow: Doubles  # the limit of a narrow interval, then the nodes and log weights on (0, 1)
+    narrow_nodes: Int
+    wide: Doubles = None  # for the rule INTEGRAL: shares of an interval, then their log weights
+    wide_nodes: Int = 0
+
+    # Steps of stress, as in ``Exposure``.
+    first_step: Ints = None
+    until: Doubles = None
+    clock: Int = NONE
+
+    # A random effect, which is then entry 0 of the map.
+    groups: Int = 0
+    group_of_row: Ints = None
+    first_term: Ints = None  # where each group's single terms begin
+    spread_source: Int = NONE
+    hermite: Doubles = None  # the log of a fixed spread, then the nodes and their log weights
+    hermite_nodes: Int = 0
+
+
+@dataclass(kw_only=True, slots=True)
+class MixtureStruct:
+    """A factor of the prior that is averaged over the rows of its constants."""
+
+    kernel: KernelAddress
+    rows: Doubles
+    length: Int
+
+
+@dataclass(kw_only=True, slots=True)
+class ScoresStruct:
+    """Independent normal scores, each of them linear in some of the coordinates."""
+
+    count: Int
+    width: Int
+    indices: Ints
+    matrix: Doubles
+    offset: Doubles
+    precisions: Doubles  # a row for each sample
+
+
+@dataclass(kw_only=True, slots=True)
+class PosteriorStruct:
+    """The log posterior of x, where the continuous coordinates are centre + axes x.
+
+    In a stack of samples, each has its own centre and axes, and the cells are numbered through.
+    """
+
+    parts: Annotated[Packed, _CType("const Part*")]
+    part_count: Int
+    size: Int
+
+    # The cells of a prior on a grid, and the coordinates that are not on it.
+    cells: Int
+    grid: Doubles
+    continuous: Ints
+
+    prior: KernelAddress
+    constants: Doubles  # a row for each cell
+    constants_length: Int
+    mixtures: Annotated[Packed | None, _CType("const Mixture*")]
+    mixture_count: Int
+    coefficients: Annotated[Packed, _CType("const Scores*")]
+
+    # The transform's first term is the log Jacobian, and each other is a changed coordinate.
+    transform: KernelAddress
+    table: Doubles
+    table_width: Int
+    changed: Ints
+    changed_count: Int
+    involved: Ints
+    involved_count: Int
+
+    centre: Doubles
+    axes: Doubles
+    draws: Annotated[Array, _CType("Int*", np.int64)]  # counts the draws that nutpie has made
+
+
+@dataclass(kw_only=True, slots=True)
+class WalkStruct:
+    """Metropolis's chains, which move ``moving`` of the ``size`` continuous coordinates."""
+
+    posterior: Annotated[Packed, _CType("const Posterior*")]
+    size: Int
+    moving: Int
+    chains: Int  # for each sample
+
+    # A conditionally gamma coordinate is integrated out. Each cell has its own shape.
+    gamma: Int = NONE
+    shapes: Doubles = None
+    log_gammas: Doubles = None
+
+
+_STRUCTS = (PartStruct, MixtureStruct, ScoresStruct, PosteriorStruct, WalkStruct)
+
+# The driver's functions that Python calls, with their arguments. None returns anything.
+FUNCTIONS = {
+    "sum_rows": "const Kernel* kernel, Int order, Int count, const double* points, Int length, "
+    "const double* tables, Int stride, const Int* which, Int threads, double* out",
+    "mix_rows": "const Kernel* kernel, Int order, Int count, const double* points, Int length, "
+    "const double* rows, Int threads, double* out",
+    "sum_parts": "const Part* parts, Int part_count, Int order, Int count, Int size, "
+    "const double* points, const Int* which, Int threads, double* out",
+    "each_term": "const Part* part, Int order, Int count, Int size, const double* points, "
+    "const double* effects, Int threads, double* out",
+    "effect_peaks": "const Part* part, Int count, Int size, const double* points, Int threads, "
+    "double* out",
+    "approach": "const Part* parts, Int part_count, Int count, Int size, double* points",
+    "walk": "const Walk* walk, Int count, Int steps, double* states, const double* noise, "
+    "Int cost, Int threads, double* out",
+}
+
+
+def in_ctypes(declaration: str) -> Any:
+    """The type in ctypes of a field or an argument, each of which is a pointer or an Int."""
+    return ctypes.c_void_p if "*" in declaration else ctypes.c_int64
+
+
+@cache
+def _fields(struct: type) -> list[tuple[str, _CType]]:
+    hints = get_type_hints(struct, include_extras=True)
+    return [(name, hint.__metadata__[0]) for name, hint in hints.items()]
+
+
+@cache
+def _layout(struct: type) -> Any:
+    fields = [(name, in_ctypes(c_type.spelling)) for name, c_type in _fields(struct)]
+    return type(struct.__name__, (ctypes.Structure,), {"_fields_": fields})
+
+
+def _declaration(struct: type) -> list[str]:
+    """The lines of C that declare a struct and check its layout."""
+    c_name, layout = struct.__name__.removesuffix("Struct"), _layout(struct)
+    members = [f"  {c_type.spelling} {name};" for name, c_type in _fields(struct)]
+    facts = [f"sizeof({c_name}) == {ctypes.sizeof(layout)}"]
+    for name, _ in _fields(struct):
+        field = getattr(layout, name)
+        facts.append(f"offsetof({c_name}, {name}) == {field.offset}")
+        facts.append(f"sizeof({c_name}::{name}) == {field.size}")
+    checks = [f'static_assert({fact}, "Python lays {c_name} out otherwise");' for fact in facts]
+    return [f"struct {c_name} {{", *members, "};", *checks]
+
+
+def declarations() -> str:
+    """The C that goes before the driver's own. A function defined otherwise will not compile."""
+    lines = ["#include <stddef.h>", '#include "lanes.h"']
+    for struct in _STRUCTS:
+        lines += _declaration(struct)
+    lines += [f'extern "C" void {name}({arguments});' for name, arguments in FUNCTIONS.items()]
+    return "\n".join(lines)
