@@ -20,14 +20,15 @@ from ._comparison.by_method import (
 from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
 from ._inference.hyperpriors import settled
-from ._inference.methods import prior_alone
+from ._inference.methods import MLE, SPACINGS
+from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving
 from ._problem.in_pymc.model import to_pymc
 from ._problem.problem import Problem, check_prior_at
 from ._problem.specification import specify
-from ._results.attempts import fit_by, posterior_by
+from ._results.attempts import posterior_by
 from ._results.conditions import conditions
-from ._results.fit import Fit
+from ._results.fit import Fit, fit_by
 from ._results.intervals import Intervals
 from ._results.posterior import ExactPosterior, ImportancePosterior, Posterior
 from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
@@ -118,14 +119,14 @@ class Model:
 
     def mle(self) -> "Fit[Model]":
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""
-        return self._fit("mle")
+        return self._fit(MLE.name)
 
     def spacings(self) -> "Fit[Model]":
         """The fit by the maximum product of spacings, which a threshold has even with no MLE.
 
         Raises MethodError unless each sample's failures follow one continuous distribution.
         """
-        return self._fit("spacings")
+        return self._fit(SPACINGS.name)
 
     def _fit(self, method: str) -> "Fit[Model]":
         fit = fit_by(self, self._problem, method)

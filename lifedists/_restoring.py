@@ -13,6 +13,7 @@ from estimators.interface import QuantityLike
 from estimators.marginals import group
 
 from ._data import Data
+from ._inference.methods import GIVEN_DRAWS
 from ._inference.sampling import Sample
 from ._inference.solutions import Sampled
 from ._model import FamilyLike, Model, PriorLike, model_of
@@ -135,4 +136,4 @@ def from_draws(
             f"{name}[{x}]": own for x, own in zip(labels, columns, strict=True)
         }
     points = problem.parameters.locate(values).reshape(*shape, -1)
-    return _OfGroups(None, Sampled(problem, "draws", Sample(points), trace), check=False)
+    return _OfGroups(None, Sampled(problem, GIVEN_DRAWS.name, Sample(points), trace), check=False)

@@ -10,16 +10,12 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from .. import plots
-from .._comparison.by_method import Comparison
+from .._comparison.by_method import Comparison, by_trust
 from .._inference.checks.review import checks
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS
 from .._model import Model, problem_of
 from ..plots._results import has_draws, typical_condition
 
-_BEST_FIRST = (
-    *("exact", "nuts", "importance", "metropolis"),
-    *("tierney_kadane", "mle", "spacings", "lindley", "laplace"),
-)
 _MOST_QUANTITIES = 6
 _MOST_CONDITIONS = 3
 
@@ -27,11 +23,15 @@ Drawing = tuple[str, Callable[..., Any]]
 
 
 def best_of(model: Model, comparison: Comparison) -> Any:
-    results = comparison.results
-    if set(results) - set(FITS) and checks(problem_of(model)).improper:
-        return results.get("mle") or results.get("spacings")
-    unusable = "exact" if "exact" in results and results["exact"]._method_notes else None
-    return next((results[m] for m in _BEST_FIRST if m in results and m != unusable), None)
+    """The result of the most trusted method that has a usable one, or None."""
+    for name, result in by_trust(comparison.results).items():
+        method = METHODS[name]
+        if method.is_bayesian and checks(problem_of(model)).improper:
+            continue
+        if method.is_exact and result._method_notes:
+            continue
+        return result
+    return None
 
 
 def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Drawing]:
@@ -39,14 +39,16 @@ def of_estimates(model: Model, comparison: Comparison, seed: int) -> Iterator[Dr
     table, names = comparison.table, problem_of(model).parameters.names
     methods = list(table["method"].unique())
     quantities = list(table["quantity"].unique())[:_MOST_QUANTITIES]
-    shaped = set(comparison.results) - {*FITS, "lindley"}
+    solved = [METHODS[name] for name in comparison.results]
+    has_marginals = any(method.has_draws or method.has_density for method in solved)
+    has_joint = any(method.has_draws or method.is_normal for method in solved)
     options: Any = {"methods": methods, "seed": seed}
     for name in quantities:
         if len(methods) > 1 and table.loc[table["quantity"] == name, "estimate"].notna().any():
             yield f"{name} by each method", partial(plots.comparison, comparison, name)
-        if shaped and name not in model.fixed:
+        if has_marginals and name not in model.fixed:
             yield f"The posterior of {name}", partial(plots.densities, comparison, name, **options)
-    if shaped - {"tierney_kadane"} and len(names) > 1:
+    if has_joint and len(names) > 1:
         draw = partial(plots.contours, comparison, names[0], names[1], **options)
         yield f"The joint posterior of {names[0]} and {names[1]}", draw
 

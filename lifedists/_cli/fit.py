@@ -1,7 +1,6 @@
 """``lifedists fit``: one family, by each method, under each loss."""
 
 import argparse
-import inspect
 import secrets
 from pathlib import Path
 from typing import Any
@@ -74,8 +73,9 @@ def add_to(subcommands: Any) -> None:
     add(
         "--method",
         action="append",
-        help="mle, spacings, laplace, lindley, tierney_kadane, nuts, metropolis, importance or "
-        "exact (default: all but spacings, with importance only beyond four parameters)",
+        help="such as mle, spacings, laplace, lindley, tierney_kadane, nuts, metropolis, "
+        "importance or exact (default: all but spacings, with importance only beyond four "
+        "parameters)",
     )
     add(
         "--loss",
@@ -132,7 +132,7 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
         name: {
             option: value
             for option, value in given.items()
-            if value is not None and option in inspect.signature(method).parameters
+            if value is not None and option in method.options
         }
         for name, method in METHODS.items()
     }

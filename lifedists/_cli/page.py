@@ -18,10 +18,9 @@ from estimators.tables import figure
 from .. import __version__
 from .._comparison.by_method import Comparison
 from .._data import Data
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS
 from .._model import Model, problem_of
 from .._problem.structure import SCORE
-from ..plots._style import NAMES
 from . import figures as _figures
 from .output import what_was_read
 
@@ -118,11 +117,9 @@ def _answer(comparison: Comparison, best: Any) -> str:
         [*(x[k] for k in labels), *(figure(x[k]) for k in ("estimate", *ends))]
         for x in rows.to_dict("records")
     ]
-    caption = (
-        f"By {NAMES[best.method]}"
-        + " integration" * (best.method == "exact")
-        + (f", each with its {level}." if level else ".")
-    )
+    method = METHODS[best.method]
+    caption = f"By {method.long_title or method.title}"
+    caption += f", each with its {level}." if level else "."
     lead = f'<p class="lead">{escape(words)}</p>' if (words := best._in_words()) else ""
     return lead + _table([*labels, "estimate", *ends], cells) + _paragraph(caption)
 
@@ -164,7 +161,7 @@ def _what_was_read(model: Model, name: str) -> str:
 
 def _model(model: Model, comparison: Comparison) -> str:
     fixed = "".join(f", with {name} = {value:g}" for name, value in model.fixed.items())
-    if FITS.keys() >= set(comparison.table["method"]):
+    if not any(METHODS[name].is_bayesian for name in comparison.table["method"]):
         return _paragraph(
             f"{problem_of(model).structure.title}{fixed}. Maximum likelihood uses no prior."
         )
@@ -218,11 +215,12 @@ def _scalars(trace: Any) -> Iterator[tuple[str, Any]]:
 
 def _diagnostics(comparison: Comparison) -> str:
     rows = []
-    for method in ("nuts", "metropolis"):
-        if method not in comparison.results:
+    for method, record in METHODS.items():
+        if not record.has_chains or method not in comparison.results:
             continue
         trace = comparison.results[method].idata
-        divergences = str(int(trace.sample_stats["diverging"].sum())) if method == "nuts" else "-"
+        diverging = getattr(trace, "sample_stats", {}).get("diverging")
+        divergences = "-" if diverging is None else str(int(diverging.sum()))
         for name, values in _scalars(trace):
             mixing, (chains, draws) = Mixing.of(values), values.shape
             sizes = (f"{x:,.0f}" if np.isfinite(x) else "-" for x in (mixing.bulk, mixing.tail))

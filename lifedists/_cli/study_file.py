@@ -191,13 +191,12 @@ def read_studies(source: str) -> list[Entry]:
 
 def arguments_of(entry: Entry) -> dict[str, Any]:
     """The arguments of ``simulate``, checked now so that no study fails after another has run."""
-    from estimators.comparing import chosen_losses
+    from estimators.comparing import chosen_losses, method_name
 
     from .._comparison.by_method import chosen_methods, labelled
-    from .._inference.methods import method_name
+    from .._inference.methods import METHODS, MLE
     from .._inference.replicates.units import stand_in
     from .._inference.sampling import Run
-    from .._inference.search.maximum import FITS
     from .._model import Model, problem_of
     from .._problem.problem import Problem, check_prior_at
     from .._problem.specification import specify
@@ -218,13 +217,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
             if truth != FROM_PRIOR:
                 _check_names(truth, names, "parameter of truth")
                 parameters.true_point(fixed | truth)
-        methods, options = [*chosen_methods(None, {}), "spacings"], keys.get("options", {})
+        methods, options = list(METHODS), keys.get("options", {})
         _check_names(map(method_name, [*keys.get("methods", ()), *options]), methods, "method")
-        chosen = chosen_methods(keys.get("methods", "mle"), options)
+        chosen = chosen_methods(keys.get("methods", MLE.name), options)
         Intervals.asked(keys.get("prob", 0.95), "both", keys.get("interval"), 2, chosen)
-        for method in FITS:
-            for name in options.get(method, ()):
-                raise ValueError(f"{method} has no option {name!r}; it takes none")
         for own in options.values():
             Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
         chosen_losses(keys.get("losses", "squared_error"))

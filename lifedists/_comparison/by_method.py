@@ -14,12 +14,10 @@ from estimators.comparing import chosen_losses, footnote, side_by_side, warn_onc
 from estimators.interface import QuantityLike
 from estimators.marginals import distinct
 from estimators.numerics import Quantity, quiet
-from estimators.quadrature import MAX_DIMENSIONS
 from estimators.tables import Sheet, figure
 
 from .._inference.checks.review import checks
-from .._inference.methods import METHODS, check_options, method_name
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS, chosen_method
 from .._inference.search.peaks import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
@@ -27,8 +25,6 @@ from .._results.conditions import conditions
 from .._results.intervals import Intervals
 
 Quantities: TypeAlias = Iterable[QuantityLike] | Mapping[str, QuantityLike] | QuantityLike
-
-_ALL = ("mle", *METHODS)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,18 +92,31 @@ def labelled(problem: Problem, quantities: Quantities | None, at: Any) -> dict[s
 
 
 def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    methods = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
-    chosen = list(dict.fromkeys(map(method_name, methods)))
-    for method in (*(chosen or [None]), *options):
-        if method not in (known := (*_ALL, "spacings")):
-            raise ValueError(f"unknown method {method!r}; choose from {', '.join(known)}")
-        if method not in FITS:
-            check_options(method, options.get(method, {}))
-    return chosen
+    """The names of the methods that a user asks for; None asks for all that need not be named.
+
+    Raises ValueError for an unknown method, and TypeError for an unknown option.
+    """
+    if methods is None:
+        methods = [method.name for method in METHODS.values() if not method.only_if_named]
+    elif isinstance(methods, str):
+        methods = [methods]
+    chosen = [chosen_method(text).name for text in list(methods) or [None]]
+    for name, own in options.items():
+        if name not in METHODS:
+            raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+        METHODS[name].check_options(own)
+    return list(dict.fromkeys(chosen))
 
 
 def usual_methods(problem: Problem) -> list[str]:
-    return [method for method in _ALL if method != "importance" or problem.size > MAX_DIMENSIONS]
+    """The names of the methods that a comparison runs when none is named."""
+    return [name for name in chosen_methods(None, {}) if METHODS[name].is_worth_running(problem)]
+
+
+def by_trust(results: Mapping[str, Any]) -> dict[str, Any]:
+    """Some methods' results, with the most trusted method first."""
+    names = sorted(results, key=lambda name: -METHODS[name].trust)
+    return {name: results[name] for name in names}
 
 
 @quiet
@@ -121,11 +130,11 @@ def compare(
     options: Mapping[str, Mapping[str, Any]],
     intervals: Intervals | None,
 ) -> Comparison:
-    chosen, bayesian = chosen_losses(losses), not FITS.keys() >= set(methods)
-    for method in methods if intervals else ():
-        if intervals and len(kinds := intervals.kinds_for(method)) > 1:
-            raise ValueError(f"{' and '.join(kinds)} are both intervals of {method}; choose one")
-    _ = problem.likelihood, bayesian and starts_of(problem)  # no one method's seconds
+    chosen = chosen_losses(losses)
+    bayesian = any(METHODS[name].is_bayesian for name in methods)
+    if intervals:
+        _check_one_interval_each(intervals, methods)
+    _prepare(problem, bayesian)
     found = side_by_side(
         lambda method: attempt(model, problem, method, seed, options.get(method, {})),
         lambda results: _reference(problem, results) if bayesian else None,
@@ -137,6 +146,20 @@ def compare(
     doubts = _add_bounds(table, labels, results, intervals, seed) if intervals else ()
     heading = problem.summary() if bayesian else problem.summary().partition("\nprior:")[0]
     return Comparison(table, found.notes, str(heading), found.reference, results, intervals, doubts)
+
+
+def _check_one_interval_each(intervals: Intervals, methods: list[str]) -> None:
+    for method in methods:
+        kinds = intervals.kinds_for(method)
+        if len(kinds) > 1:
+            raise ValueError(f"{' and '.join(kinds)} are both intervals of {method}; choose one")
+
+
+def _prepare(problem: Problem, is_bayesian: bool) -> None:
+    """Do the work that all methods share, so that it is not counted in the first one's seconds."""
+    problem.likelihood(np.zeros((1, problem.parameters.size)), 0)  # which compiles it
+    if is_bayesian:
+        starts_of(problem)
 
 
 def _add_bounds(
@@ -154,7 +177,7 @@ def _add_bounds(
         kind, result = intervals.kinds_for(method)[0], results.get(method)
         if result is None:
             return np.nan, np.nan, kind, ()
-        refits = (intervals.refits, seed) if method in FITS else ()
+        refits = () if METHODS[method].is_bayesian else (intervals.refits, seed)
         try:
             ends, notes = result._bounds(labels[label], intervals.level, kind, *refits)
         except MethodError as error:
@@ -171,11 +194,17 @@ def _add_bounds(
 
 def _reference(problem: Problem, results: Mapping[str, Any]) -> Any:
     """Exact integration wherever it applies, even if unasked; else importance, or a sampler."""
-    if "exact" in results:
-        return None if results["exact"]._method_notes else results["exact"]
-    if checks(problem).improper:
+    ranked = [(METHODS[name], result) for name, result in by_trust(results).items()]
+    for method, result in ranked:
+        if method.is_exact:
+            return None if result._method_notes else result
+    found = checks(problem)
+    if found.improper:
         return None
-    weighted = results.get("importance")
-    sound = weighted if weighted and not weighted._method_notes else None
-    whole = checks(problem).rough_exact or sound or checks(problem).yardstick
-    return whole or results.get("nuts") or results.get("metropolis")
+    if found.rough_exact:
+        return found.rough_exact
+    for method, result in ranked:
+        if method.has_weights and not result._method_notes:
+            return result
+    chains = (result for method, result in ranked if method.has_chains)
+    return found.yardstick or next(chains, None)

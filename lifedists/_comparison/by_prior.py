@@ -13,6 +13,7 @@ from estimators.numerics import Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
 from estimators.tables import Report, Sheet, figure
 
+from .._inference.methods import EXACT, NUTS
 from .._problem.problem import Problem
 from .._results.attempts import attempt, posterior_by
 from ..priors import extended_jeffreys
@@ -88,12 +89,13 @@ def sensitivity(
     seed: Any,
 ) -> Sensitivity:
     loss = as_loss(loss)
-    method = method or ("exact" if problem.size <= MAX_DIMENSIONS else "nuts")
+    method = method or (EXACT if problem.size <= MAX_DIMENSIONS else NUTS).name
     others, swept = _under_other_priors(problem, priors), _sweep(loss, constants)
     own = posterior_by(None, problem, method, seed)
     cases = [(_OWN, own, str(loss), loss)]
     cases += [
-        (name, attempt(None, m, method, seed, {}), str(loss), loss) for name, m in others.items()
+        (name, attempt(None, m, own.method, seed, {}), str(loss), loss)
+        for name, m in others.items()
     ]
     cases += [(_OWN, own, *changed) for changed in swept]
 

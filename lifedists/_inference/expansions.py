@@ -5,26 +5,26 @@ from typing import Any
 import numpy as np
 
 from estimators import MethodError
-from estimators.approximations import Laplace, Lindley, Target, TierneyKadane
+from estimators.approximations import Target
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 
 from .._problem.problem import Problem
-from .._problem.spacings import LIKELIHOOD
-from .._text import listed
-from .search.identification import steepness, tangled
-from .search.maximum import maximum_of
 from .search.peaks import modes_of, starts_of
+
+
+def check_smooth_prior(problem: Problem) -> None:
+    """Raise MethodError if the prior puts a parameter on a grid, where it has no derivatives."""
+    if problem.prior.grid_values:
+        raise MethodError(
+            "This method needs a smooth prior, and Soland's puts "
+            f"{', '.join(problem.prior.grid_values)} on a grid; use exact, nuts or metropolis."
+        )
 
 
 class NamedTarget(Target):
     """The posterior of the parameters as named."""
 
     def __init__(self, problem: Problem) -> None:
-        if problem.prior.grid_values:
-            raise MethodError(
-                "This method needs a smooth prior, and Soland's puts "
-                f"{', '.join(problem.prior.grid_values)} on a grid; use exact, nuts or metropolis."
-            )
         self._problem = problem
 
     def loglik(self, points: Array, order: int, which: Any = None) -> Jet:
@@ -79,31 +79,3 @@ class UnconstrainedTarget(NamedTarget):
         modes = modes_of(self._problem)
         assert modes is not None
         return modes.peak
-
-
-def normal_at_mode(problem: Problem) -> Laplace:
-    target = NamedTarget(problem)
-    return Laplace(target, target.mode())
-
-
-def about_mode(problem: Problem) -> TierneyKadane:
-    target = NamedTarget(problem)
-    return TierneyKadane(target, target.mode())
-
-
-def about_likelihood(problem: Problem) -> Lindley:
-    problem.using(LIKELIHOOD)  # refuses a model with no data
-    target, maximum = NamedTarget(problem), maximum_of(problem)
-    if maximum.pinned.any() or maximum.on_boundary.any():
-        names = tangled(problem.parameters, maximum.unidentified)
-        why = f"the data do not identify {listed(names)}" if names else ""
-        raise MethodError(
-            "Lindley's formula expands about a regular maximum of the likelihood, and "
-            f"{why or 'the maximum lies on a boundary'}; fix a parameter, or use exact or nuts."
-        )
-    if maximum.steep:
-        raise MethodError(
-            "Lindley's formula expands about a regular maximum of the likelihood, and "
-            f"{steepness(problem.parameters, maximum)}; use exact or nuts."
-        )
-    return Lindley(target, maximum.peak)

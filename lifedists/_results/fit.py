@@ -7,17 +7,19 @@ from typing import Any, Generic, TypeVar, overload
 import numpy as np
 import pandas as pd
 
-from estimators import Estimate, Note
+from estimators import Estimate, MethodError, Note
 from estimators.interface import Level, QuantityLike, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, change_per_step, quiet
 from estimators.tables import layout
 
 from .._errors import whole_number
-from .._inference.replicates.bootstrap import Refits, refit
+from .._inference.methods import FitMethod, fit_method
+from .._inference.methods.record import CONFIDENCE
+from .._inference.replicates.bootstrap import Refits, is_bootstrap, refit
 from .._inference.sandwich import Sandwich, sandwich
 from .._inference.search import identification
-from .._inference.search.maximum import Maximum, maximum_of
+from .._inference.search.maximum import Maximum
 from .._inference.search.profile import profile_interval
 from .._manners.spelling import forgiving
 from .._problem.problem import Problem
@@ -26,7 +28,6 @@ from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
-from .intervals import CONFIDENCE
 from .summary import in_words
 from .types import Condition, Conditions
 
@@ -48,6 +49,7 @@ class Fit(Generic[_M]):
     model: _M
     _problem: Problem
     _maximum: Maximum
+    _method_name: str
 
     @property
     def params(self) -> dict[str, float]:
@@ -58,19 +60,24 @@ class Fit(Generic[_M]):
     @property
     def loglik(self) -> float:
         """The log-likelihood at the estimate, without combinatorial constants."""
-        peak, plain = self._maximum.peak, self._problem.using(LIKELIHOOD)
-        return float(
-            peak.value if plain is self._problem else plain.likelihood(peak.point[None], 0).value[0]
-        )
+        peak = self._maximum.peak
+        if self._method.maximises_likelihood:
+            return float(peak.value)
+        likelihood = self._problem.using(LIKELIHOOD).likelihood
+        return float(likelihood(peak.point[None], 0).value[0])
 
     @property
     def method(self) -> str:
-        """``"mle"`` or ``"spacings"``."""
-        return "spacings" if self._problem.is_spaced else "mle"
+        """The name of the method, such as ``"mle"`` or ``"spacings"``."""
+        return self._method_name
+
+    @property
+    def _method(self) -> FitMethod:
+        return fit_method(self._method_name)
 
     @property
     def _name(self) -> str:
-        return "spacings estimate" if self._problem.is_spaced else "MLE"
+        return self._method.estimate_title
 
     @property
     def unidentified(self) -> tuple[str, ...]:
@@ -231,22 +238,26 @@ class Fit(Generic[_M]):
 
     @cached_property
     def _sandwich(self) -> Sandwich:
-        return sandwich(self._problem, self._maximum)
+        robust = sandwich(self._problem, self._maximum)
+        if "robust" not in self._method.intervals:  # the scores are those of the likelihood
+            offered = " or ".join(self._method.intervals)
+            raise MethodError(f"{self.method} has no robust interval; use {offered}.")
+        return robust
 
     def _refits(self, count: int, seed: Any) -> Refits:
         """Under one seed they serve every quantity."""
-        key, memory = (
-            ("refits", count, seed if isinstance(seed, int) else None),
-            self._problem.memory,
-        )
-        if key not in memory or key[-1] is None:
-            memory[key] = refit(self._problem, self._maximum, count, np.random.default_rng(seed))
+        is_seeded = isinstance(seed, int)
+        key = ("refits", self.method, count, seed if is_seeded else None)
+        memory = self._problem.memory
+        if key not in memory or not is_seeded:
+            rng = np.random.default_rng(seed)
+            memory[key] = refit(self._problem, self._maximum, count, rng, self._method.maxima)
         return memory[key]
 
     def _suited_to(self, at: Any) -> "Fit[_M]":
         """This fit or, for a known batch, the same one with that batch's score in it."""
         problem = self._problem.suited_to(conditions(at)[0])
-        return self if problem is self._problem else Fit(self.model, problem, maximum_of(problem))
+        return self if problem is self._problem else fit_by(self.model, problem, self.method)
 
     def summary(self) -> str:
         """The data, the parameters with their 95% intervals, the criteria and any notes."""
@@ -265,8 +276,9 @@ class Fit(Generic[_M]):
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
         problem = self._problem
-        what = "product of spacings" if problem.is_spaced else "likelihood"
-        head = f"{problem.description}\n{problem.structure.title} by maximum {what}"
+        head = (
+            f"{problem.description}\n{problem.structure.title} by maximum {self._method.objective}"
+        )
         return Text.of(
             head, layout(rows), criteria, self._in_words(), *(note.text for note in self.notes)
         )
@@ -303,13 +315,16 @@ class Fit(Generic[_M]):
             points = np.tile(self._maximum.peak.point, (2, 1))
             low, high = quantity.quantile(points, 0.5 + np.array([-prob, prob]) / 2).tolist()
             return (low, high), (*estimate.notes, _PLUG_IN)
-        if kind.startswith("bootstrap"):
+        if is_bootstrap(kind):
             error = self._standard_error(quantity)
             ends, notes = self._refits(*refits).interval(
                 quantity, estimate.value, error, prob, kind
             )
             return ends, estimate.notes + notes
         if kind == "profile":
+            if kind not in self._method.intervals:
+                offered = " or ".join(self._method.intervals)
+                raise MethodError(f"{self.method} has no profile interval; use {offered}.")
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
         if kind == "robust":
@@ -317,3 +332,14 @@ class Fit(Generic[_M]):
             return (float(low), float(high)), estimate.notes + self._sandwich.notes
         low, high = identification.wald_interval(self._maximum, quantity, prob)
         return (float(low), float(high)), estimate.notes
+
+
+def fit_by(model: _M, problem: Problem, method: str) -> Fit[_M]:
+    """The problem's fit by a named method. ``model`` is what the result shows as its own.
+
+    Raises NoMaximumError if there is no maximum, and MethodError if the method cannot apply.
+    """
+    record = fit_method(method)
+    record.check_applies(problem)
+    problem = problem.using(record.likelihood)
+    return Fit(model, problem, record.solve(problem), method)

@@ -6,21 +6,14 @@ from dataclasses import dataclass
 from estimators.interface import CREDIBLE, Level, interval_kind
 
 from .._errors import whole_number
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS
+from .._inference.methods.record import CONFIDENCE
 from .._limits import MOST_REFITS, check_limit
-
-CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t", "robust")
-
-
-def _known_to(method: str) -> tuple[str, ...]:
-    if method == "spacings":  # which gives no unit a score of its own
-        return tuple(kind for kind in CONFIDENCE if kind != "robust")
-    return CONFIDENCE if method in FITS else CREDIBLE
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Each method takes those of the ``kinds`` that it has, or else its usual one."""
+    """The intervals' ``level``, their ``kinds``, and the number of ``refits`` in a bootstrap."""
 
     level: Level
     kinds: tuple[str, ...] = ()
@@ -35,17 +28,27 @@ class Intervals:
         refits: int,
         methods: Iterable[str],
     ) -> "Intervals | None":
-        named = [kinds] if isinstance(kinds, str) else kinds or ()
-        chosen = tuple(dict.fromkeys(interval_kind(x, (*CREDIBLE, *CONFIDENCE)) for x in named))
+        """From a user's arguments; None if ``prob`` is. Each kind must be one of some method's."""
+        typed = [kinds] if isinstance(kinds, str) else kinds or ()
+        known = (*CREDIBLE, *CONFIDENCE)
+        chosen = tuple(dict.fromkeys(interval_kind(kind, known) for kind in typed))
         for kind in chosen:
             if prob is None:
                 raise ValueError(f"the interval {kind} needs a prob, such as 0.95")
-            if not any(kind in _known_to(method) for method in methods):
-                whose = " or ".join(x for x in FITS if kind in _known_to(x)) or "a Bayesian method"
+            if not any(kind in METHODS[name].intervals for name in methods):
+                whose = _who_offers(kind)
                 raise ValueError(f"the interval {kind} is for {whose}; add that to the methods")
         refits = whole_number("bootstrap", refits, 2)
         check_limit("bootstrap", refits, MOST_REFITS, "take fewer")
         return None if prob is None else cls(Level(prob, side), chosen, refits)
 
     def kinds_for(self, method: str) -> list[str]:
-        return [kind for kind in self.kinds if kind in _known_to(method)] or [_known_to(method)[0]]
+        """Those of the kinds that the method of this name has, or else its usual one."""
+        offered = METHODS[method].intervals
+        return [kind for kind in self.kinds if kind in offered] or [offered[0]]
+
+
+def _who_offers(kind: str) -> str:
+    if kind in CREDIBLE:
+        return "a Bayesian method"
+    return " or ".join(method.name for method in METHODS.values() if kind in method.intervals)

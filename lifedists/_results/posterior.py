@@ -17,10 +17,11 @@ from estimators.tables import figure, layout
 
 from .._inference.checks.far_means import far_mean_notes, has_far_tail
 from .._inference.checks.review import checks
-from .._inference.methods import integrated
+from .._inference.methods import method_named
 from .._inference.prior_mass import log_prior_mass
 from .._inference.search.peaks import modes_of
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
+from .._inference.solving import for_known_batch, integrated
 from .._problem.quantities.at_condition import notes_on
 from .._storage.posteriors import save
 from .._text import Text
@@ -50,6 +51,11 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
     def notes(self) -> tuple[Note, ...]:
         """The doubts that bear on every estimate: of the method, the sample and the prior."""
         return distinct([*self._method_notes, *self._model_notes(None)])
+
+    @property
+    def _needs_reference(self) -> bool:
+        """Whether its answers are to be checked against those of a surer method."""
+        return self._check and not method_named(self.method).is_exact
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
@@ -155,7 +161,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return super(Posterior, own).explain(own._resolve(quantity, at, survived), loss)
 
     def _exact(self) -> estimators.Posterior:
-        if self.method == "draws":
+        if self.model is None and not self._problem.has_data:  # the draws of another model
             return super()._exact()
         return Posterior(self.model, integrated(self._problem), check=False)
 
@@ -167,7 +173,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         if (problem := self._problem.suited_to(conditions(at)[0])) is self._problem:
             return self
         if self._scored is None:
-            self._scored = type(self)(self.model, self._solution.again(problem), check=self._check)
+            solution = for_known_batch(self._solution, problem)
+            self._scored = type(self)(self.model, solution, check=self._check)
         return self._scored
 
     def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
@@ -176,7 +183,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
     def _weighted_points(self) -> tuple[Array, Array]:
         weighted = self._solution.weighted_points()
-        if self._check and self.method != "exact" and (improper := checks(self._problem).improper):
+        improper = checks(self._problem).improper if self._needs_reference else None
+        if improper:
             raise MethodError(improper.text)
         return weighted
 
@@ -233,7 +241,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
     def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
         if self._is_fixed(quantity):
             return estimate
-        if self._check and self.method != "exact":
+        if self._needs_reference:
             formula = not self._solution.has_draws
             estimate = checks(self._problem).review(quantity, loss, estimate, formula=formula)
         resolved = self._problem.quantity(quantity)
@@ -248,7 +256,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         if self._is_fixed(quantity):
             return []
         notes = []
-        if self._check and self.method != "exact":
+        if self._needs_reference:
             notes = checks(self._problem).review_interval(quantity, prob, kind, ends)
         return notes + self._model_notes(self._problem.quantity(quantity))
 

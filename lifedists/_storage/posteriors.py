@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from estimators.numerics import Array, quiet
 from .._compat import groups_of, trace_of
 from .._errors import DataError
 from .._inference.importance import Importance
-from .._inference.methods import solve
 from .._inference.sampling import Run, Sample
-from .._inference.solutions import Normalised, Sampled, Solution, Weighted
+from .._inference.solutions import Normalised, Sampled, Settings, Solution, Weighted
+from .._inference.solving import solve
 from .._problem.problem import Problem
 from .._problem.specification import Specification
 from ..families import get as family_named
@@ -61,12 +60,12 @@ def _heights(problem: Problem, points: Array) -> dict[str, list[float]]:
 
 def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> None:
     problem, arrays = solution.problem, Arrays()
-    given, seed = problem.specification, solution.asked.get("seed")
+    given, settings = problem.specification, solution.settings
     try:
         prior = plain(describe_prior(given.prior))
     except NoPlainFormError:
         prior = None
-    has_trace = solution.has_draws and "improper_posterior" not in [x.code for x in solution.notes]
+    has_trace = solution.has_draws and not solution.is_improper
     rng = np.random.default_rng(0)
     probes = (
         solution.draw(3, rng) if has_trace else rng.normal(0, 0.3, (3, problem.parameters.size))
@@ -81,13 +80,13 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
         **{name: plain(getattr(given, name)) for name in _PLAIN},
         "method": solution.method,
         "check": check,
-        "options": plain({**solution.asked, "seed": seed if isinstance(seed, Integral) else None}),
+        "options": plain({"seed": settings.whole_seed, **settings.options}),
         "parameters": list(problem.parameters.names),
         "probes": arrays.put(_linked(problem, probes)),
         "heights": _heights(problem, probes),
     }
     if isinstance(solution, Sampled):
-        description["chain"] = [arrays.put(_linked(problem, solution.chain)), solution._shape[0]]
+        description["chain"] = [arrays.put(_linked(problem, solution.chain)), solution.chains]
     if isinstance(solution, Weighted):
         own = solution.importance
         drawn = [arrays.put(_linked(problem, own.points)), arrays.put(own.log_weights)]
@@ -198,11 +197,10 @@ def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solutio
     elif "weighted" in stored:
         drawn, weights, *others = stored["weighted"]
         known = Importance(points(drawn), arrays.get(weights), *others)
-        solution = Weighted(problem, Run(1000, 0, 4, seed, False), known)
+        solution = Weighted(problem, method, Run(1000, 0, 4, seed, False), known)
     else:  # integrals and formulas are found again
         solution = solve(problem, method, seed, check, **options)
     if isinstance(solution, Normalised) and trace is not None:
         solution.keep(trace)
-    solution.again = partial(solve, method=method, seed=seed, check=check, **options)
-    solution.asked = {"seed": seed, **options}
+    solution.settings = Settings(seed, check, options)
     return solution, check

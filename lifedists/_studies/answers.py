@@ -11,19 +11,28 @@ from estimators.marginals import Marginal, Moment
 from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Verdict
 
+from .._inference.methods import FitMethod
 from .._inference.replicates.bootstrap import Refits
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
 from .._results.intervals import Intervals
 from ..plans import Plan
 
+UNSETTLED = "unsettled"
+"""The reason of an answer that is still to be found, by a single fit."""
+
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked of each sample; ``problem`` gives the model and the prior.
+    """What is asked of each sample.
 
-    ``mles`` (quantity, sample) are for a balanced loss. ``refits(problem, point, sample)`` repeats
-    a sample's test at a point, for its bootstrap. The ``plan`` is the one that made the samples.
+    Attributes
+    ----------
+    problem : the model and the prior.
+    options : each method's own, by its name.
+    mles : (quantity, sample), the estimates that a balanced loss needs.
+    refits : ``refits(problem, point, index, method)`` is the bootstrap of one sample at its fit.
+    plan : the one that made the samples.
     """
 
     problem: Problem
@@ -32,74 +41,94 @@ class Question:
     intervals: Intervals | None
     options: Mapping[str, Mapping[str, Any]]
     mles: Any = None
-    refits: Callable[[Problem, Array, int], Refits] | None = None
+    refits: Callable[[Problem, Array, int, FitMethod], Refits] | None = None
     plan: Plan | None = None
 
-    def loss(self, index: int, where: Any) -> Loss:
-        """A loss as it is for some of the quantities and samples."""
+    def loss(self, index: int) -> Loss:
+        """One of the losses. If it is balanced, it is about the MLEs (quantity, sample)."""
         loss = self.losses[index]
-        return loss._about(self.mles[where]) if loss._needs_mle else loss
+        return loss._about(self.mles) if loss._needs_mle else loss
 
 
 class Answers:
-    """``values`` (quantity, loss, sample), and why any are NaN.
+    """One method's answers for ``count`` samples. A quantity is named by its index, ``q``.
 
-    The ``ends`` (kind, quantity, 2, sample) are those of a two-sided interval at ``prob``.
+    Attributes
+    ----------
+    values : (quantity, loss, sample), the estimates.
+    reasons : likewise, the code of the note that says why an estimate is NaN.
+    kinds, prob : the kinds of interval, and their probability when two-sided.
+    ends : (kind, quantity, 2, sample), the ends of those two-sided intervals.
     """
 
     def __init__(self, question: Question, method: str, count: int) -> None:
-        self._question, intervals = question, question.intervals
+        self._question = question
+        intervals = question.intervals
         self.kinds = intervals.kinds_for(method) if intervals else []
         self.prob = intervals.level.central if intervals else np.nan
-        self._is_one_sided = bool(intervals and intervals.level.side != "both")
-        shape = len(question.quantities), len(question.losses), count
-        self.values = np.full(shape, np.nan)
-        self.ends = np.full((len(self.kinds), shape[0], 2, count), np.nan)
-        self.reasons = np.empty(shape, dtype=object)
-        self.reasons.fill("unsettled")
-        self.open_ended = np.zeros(count, dtype=bool)  # whose intervals need a single fit
+        self._is_one_sided = intervals is not None and intervals.level.side != "both"
+        quantities = len(question.quantities)
+        self.values = np.full((quantities, len(question.losses), count), np.nan)
+        self.ends = np.full((len(self.kinds), quantities, 2, count), np.nan)
+        self.reasons = np.empty(self.values.shape, dtype=object)
+        self.reasons.fill(UNSETTLED)
+        self._lacks_interval = np.zeros(count, dtype=bool)
 
     def credible_kinds(self) -> list[str]:
-        """A bound on one side is a quantile, whichever kind was asked for."""
+        """The kinds as they are computed: a bound on one side is a quantile, whatever its kind."""
         return ["equal_tailed" if self._is_one_sided else kind for kind in self.kinds]
 
     def record(self, which: Array, marginal_of: Callable[[Quantity], Marginal]) -> None:
-        """For a stack of posteriors. A prediction depends on its own sample, so it is left out."""
+        """Record every quantity for some samples, from their stacked marginals.
+
+        An observation to come depends on its own sample, so it is left unsettled.
+        """
         for q, quantity in enumerate(self._question.quantities):
-            if isinstance(quantity, Predicted):
-                self.reasons[q, :, which] = "unsettled"
-            else:
+            if not isinstance(quantity, Predicted):
                 self.record_one(q, which, marginal_of(quantity))
 
     @quiet
     def record_one(self, q: int, which: Any, marginal: Marginal) -> None:
+        """Record one quantity's estimates and intervals, for one sample or for several."""
         question = self._question
         marginal.mle = lambda: Moment(question.mles[q, which], 0.0)
         for index, loss in enumerate(question.losses):
-            moment = loss._solve(marginal)[0]
-            self.values[q, index, which] = moment.value
-            self.reasons[q, index, which] = moment.notes[0].code if moment.notes else "undefined"
-            for note in moment.notes:
-                if isinstance(note, Verdict):
-                    self.reasons[q, index, which[note.where]] = note.code
+            estimate, _ = loss._solve(marginal)
+            reasons = self.reasons[q, index]
+            self.values[q, index, which] = estimate.value
+            reasons[which] = estimate.notes[0].code if estimate.notes else "undefined"
+            for note in estimate.notes:
+                if isinstance(note, Verdict):  # which holds for only some of the samples
+                    reasons[which[note.where]] = note.code
             if loss._needs_mle:
-                lost = np.ravel(which)[np.ravel(np.isnan(question.mles[q, which]))]
-                self.reasons[q, index, lost] = "no_maximum"
-        for own, kind in zip(self.ends, self.credible_kinds(), strict=True):
+                lacks_mle = np.ravel(np.isnan(question.mles[q, which]))
+                reasons[np.ravel(which)[lacks_mle]] = "no_maximum"
+        for ends, kind in zip(self.ends, self.credible_kinds(), strict=True):
             if kind == "hdi":
-                ends = marginal.shortest_intervals(self.prob)
+                low, high = marginal.shortest_intervals(self.prob)
             else:
-                ends = np.array([marginal.quantile((1 + x * self.prob) / 2) for x in (-1, 1)])
-            own[q, 0, which], own[q, 1, which] = ends
+                low = marginal.quantile((1 - self.prob) / 2)
+                high = marginal.quantile((1 + self.prob) / 2)
+            ends[q, 0, which] = low
+            ends[q, 1, which] = high
 
     def fail(self, which: Any, reason: str, q: Any = slice(None)) -> None:
-        self.values[q, :, which] = self.ends[:, q, :, which] = np.nan
+        """Record that some samples have no answer, for one quantity or for any."""
+        self.values[q, :, which] = np.nan
+        self.ends[:, q, :, which] = np.nan
         self.reasons[q, :, which] = reason
 
+    def reopen_missing_intervals(self, which: Array) -> None:
+        """Leave to a single fit any of these samples that lacks an interval it could have."""
+        is_missing = np.isnan(self.ends[..., which]).any(axis=(0, 2))
+        applies = self.reasons[:, 0, which] != "not_applicable"
+        self._lacks_interval[which] = np.any(is_missing & applies, axis=0)
+
     def unsettled(self) -> Array:
-        values = np.isnan(self.values)
-        values[values] = self.reasons[values] == "unsettled"
-        return np.flatnonzero(values.any(axis=(0, 1)) | self.open_ended)
+        """The indices of the samples that still need a single fit."""
+        is_open = np.isnan(self.values)
+        is_open[is_open] = self.reasons[is_open] == UNSETTLED
+        return np.flatnonzero(is_open.any(axis=(0, 1)) | self._lacks_interval)
 
     def average(self, parts: Sequence["Answers"], weights: Array) -> None:
         """Take the E-Bayes answers, which are missing wherever one prior's are."""

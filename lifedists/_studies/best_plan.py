@@ -18,10 +18,9 @@ from estimators.numerics import Array, quiet
 from estimators.tables import figure, layout
 
 from .._errors import whole_number
-from .._inference.methods import check_options, method_name
+from .._inference.methods import EXACT, METHODS, MLE, TIERNEY_KADANE, chosen_method
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan
-from .._inference.search.maximum import FITS
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._problem.quantities.predictions import Predicted
@@ -91,7 +90,7 @@ def _outcomes(question: Question, plan: Plan, truths: Array, method: str, seed: 
         durations = np.max(
             np.where(upper < np.inf, upper, lower), axis=1, where=count > 0, initial=0
         )
-        if problem.has_data and method != "mle":
+        if problem.has_data and METHODS[method].is_bayesian:
             rows = np.tile(old.lower, (len(points), 1)), old.upper, old.count, old.entry, old.cutoff
             samples = Samples.join([samples, Samples(*rows)], 1)
         stack = Stack(analysed, [samples], points)
@@ -147,13 +146,13 @@ def best_plan(
             "best_plan serves one family and one unweighted sample; compare plans by ld.simulate."
         )
     resolved = problem.quantity(quantity)
-    method = method_name(method or ("exact" if problem.size <= 3 else "tierney_kadane"))
-    if chosen._needs_mle or isinstance(resolved, Predicted) or method in FITS:
+    usual = EXACT if problem.size <= 3 else TIERNEY_KADANE
+    method = chosen_method(method or usual.name).name
+    if chosen._needs_mle or isinstance(resolved, Predicted) or not METHODS[method].is_bayesian:
         raise ValueError(
             "best_plan needs a Bayesian method, a quantity of the parameters, "
             "and a loss that is not balanced"
         )
-    check_options(method, {})
     prices = [
         amount(k, x, may_be_zero=True)
         for k, x in (("loss_cost", loss_cost), ("unit_cost", unit_cost), ("time_cost", time_cost))
@@ -181,7 +180,7 @@ def best_plan(
         )
         row |= {"failed": int(np.sum(~np.isfinite(losses))), "plug_in": np.nan}
         if point is not None:
-            losses, durations = _outcomes(question, plan, point.repeat(count, 0), "mle", shared)
+            losses, durations = _outcomes(question, plan, point.repeat(count, 0), MLE.name, shared)
             row["plug_in"] = _mean(prices[0] * losses + prices[1] * plan.n + prices[2] * durations)[
                 0
             ]

@@ -1,6 +1,7 @@
-"""The estimates and confidence intervals of a stack of samples, by likelihood or by spacings."""
+"""The estimates and confidence intervals of a stack of samples, by a method that gives a fit."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -8,40 +9,63 @@ from estimators import MethodError
 from estimators.numerics import Array, Peak, Quantity, quiet
 
 from .._errors import NoMaximumError
+from .._inference.methods import FitMethod
+from .._inference.replicates.bootstrap import is_bootstrap
 from .._inference.replicates.stack import Stack
+from .._inference.sandwich import Sandwich
 from .._inference.search.identification import moves_along, standard_error, wald_interval
-from .._inference.search.maximum import maximum_of
 from .._inference.search.profile import profile_ends
 from .._problem.quantities.predictions import Predicted
-from .._results.fit import Fit
+from .._results.fit import Fit, fit_by
 from .answers import Answers, Question
 from .robust import robust_ends, sandwiches
 
 
-def without_maximum(stack: Stack, answers: Answers) -> None:
-    for index, reason in stack.maxima.reasons.items():
-        answers.fail(index, reason)
-
-
 @quiet
-def fit(question: Question, stack: Stack, answers: Answers) -> None:
-    found, maximum = stack.maxima.found, stack.maxima.maximum
-    answers.reasons[:] = "undefined"
-    without_maximum(stack, answers)
-    for index, reason in stack.maxima.reasons.items():
-        if reason == "not_identified":
-            _tangled(question, stack, index, answers)
-    resampled, robust = {}, []
-    if "robust" in answers.kinds:
-        assert question.plan is not None
-        robust = sandwiches(stack, question.plan)
-    for q, quantity in enumerate(question.quantities if len(found) else ()):
-        if moves_along(maximum.unidentified, quantity, stack.starts[0]):
-            answers.reasons[q, :, found] = "not_identified"
-            continue
-        if isinstance(quantity, Predicted):
-            _plug_in(stack, quantity, q, answers)
-            continue
+def fit(question: Question, stack: Stack, method: FitMethod, answers: Answers) -> None:
+    """Fill in the ``answers`` for every sample of the stack, with a reason where there is none."""
+    _Fits(question, stack, method, answers).record()
+
+
+class _Fits:
+    """The maxima of a stack's samples, and the answers that are read from them."""
+
+    def __init__(
+        self, question: Question, stack: Stack, method: FitMethod, answers: Answers
+    ) -> None:
+        self._question = question
+        self._stack = stack
+        self._method = method
+        self._answers = answers
+        self._maxima = method.maxima(stack)
+
+    def record(self) -> None:
+        answers, maxima = self._answers, self._maxima
+        answers.reasons[:] = "undefined"
+        for index, reason in maxima.reasons.items():
+            answers.fail(index, reason)
+            if reason == "not_identified":
+                self._record_unidentified(index)
+        if not len(maxima.found):
+            return
+        estimated = []
+        for q, quantity in enumerate(self._question.quantities):
+            if moves_along(maxima.maximum.unidentified, quantity, self._stack.starts[0]):
+                answers.reasons[q, :, maxima.found] = "not_identified"
+            elif isinstance(quantity, Predicted):
+                self._record_prediction(q, quantity)
+            else:
+                self._record_quantity(q, quantity)
+                estimated.append(q)
+        if estimated and any(map(is_bootstrap, answers.kinds)):
+            self._record_bootstraps(estimated)
+
+    def _single_fit(self, index: int) -> Fit:
+        return fit_by(None, self._stack.alone(index), self._method.name)
+
+    def _record_quantity(self, q: int, quantity: Quantity) -> None:
+        """Its estimates, and every interval but the bootstrap's."""
+        answers, found, maximum = self._answers, self._maxima.found, self._maxima.maximum
         values = quantity.values(maximum.peak.point)
         answers.values[q, :, found] = values[:, None]
         answers.reasons[q, :, found[np.isinf(values)]] = "infinite"
@@ -49,59 +73,72 @@ def fit(question: Question, stack: Stack, answers: Answers) -> None:
             if kind == "wald":
                 ends[q][:, found] = wald_interval(maximum, quantity, answers.prob)
             elif kind == "profile":
-                ends[q][:, found] = _profiles(stack, quantity, answers.prob)
+                ends[q][:, found] = self._profile_ends(quantity)
             elif kind == "robust":
-                ends[q][:, found] = robust_ends(robust, quantity, answers.prob)
-            else:
-                resampled[q] = values, standard_error(maximum, quantity)
-    for place, index in enumerate(found if resampled else ()):
+                ends[q][:, found] = robust_ends(self._sandwiches, quantity, answers.prob)
+
+    @cached_property
+    def _sandwiches(self) -> list[Sandwich | None]:
+        assert self._question.plan is not None
+        return sandwiches(self._stack, self._maxima, self._question.plan)
+
+    def _profile_ends(self, quantity: Quantity) -> Array:
+        """(2, maximum): together where it is sharp, and one by one near a ridge or an edge."""
+        stack, prob = self._stack, self._answers.prob
+        found, maximum = self._maxima.found, self._maxima.maximum
+        ends = np.full((2, len(found)), np.nan)
+        is_sharp = ~maximum.pinned.any(axis=1) & (stack.parameters.most_in_a_family <= 2)
+        if is_sharp.any() and not stack.likelihood.limits:
+            peak = maximum.peak
+            sharp = Peak(peak.point[is_sharp], peak.value[is_sharp], peak.hessian[is_sharp])
+            likelihood = stack.likelihood.take(found[is_sharp])
+            ends[:, is_sharp] = profile_ends(likelihood, sharp, quantity, prob)
+        for place in np.flatnonzero(np.isnan(ends).any(axis=0)):
+            with suppress(NoMaximumError):
+                single = self._single_fit(found[place])
+                ends[:, place], _ = single._interval(quantity, prob, "profile")
+        return ends
+
+    def _record_bootstraps(self, estimated: list[int]) -> None:
+        """Each sample's test is repeated once for all the ``estimated`` quantities."""
+        question, answers, maximum = self._question, self._answers, self._maxima.maximum
         assert question.refits is not None
-        refits = question.refits(stack.problem, maximum.peak.point[place], index)
-        for ends, kind in zip(answers.ends, answers.kinds, strict=True):
-            for q, (values, errors) in resampled.items() if kind.startswith("bootstrap") else ():
-                own = question.quantities[q], values[place], errors[place], answers.prob, kind
-                ends[q, :, index] = refits.interval(*own)[0]
+        errors = {q: standard_error(maximum, question.quantities[q]) for q in estimated}
+        for place, index in enumerate(self._maxima.found):
+            point = maximum.peak.point[place]
+            refits = question.refits(self._stack.problem, point, index, self._method)
+            for ends, kind in zip(answers.ends, answers.kinds, strict=True):
+                if not is_bootstrap(kind):
+                    continue
+                for q in estimated:
+                    quantity, estimate = question.quantities[q], answers.values[q, 0, index]
+                    ends[q, :, index], _ = refits.interval(
+                        quantity, estimate, errors[q][place], answers.prob, kind
+                    )
 
+    def _record_unidentified(self, index: int) -> None:
+        """A sample that cannot tell the parameters apart may still determine some quantities."""
+        answers, single = self._answers, self._single_fit(index)
+        for q, quantity in enumerate(self._question.quantities):
+            if isinstance(quantity, Predicted):
+                continue
+            answers.values[q, :, index] = single._estimate(quantity).value
+            for ends, kind in zip(answers.ends, answers.kinds, strict=True):
+                if not is_bootstrap(kind):
+                    with suppress(MethodError):  # too few units for a robust interval
+                        ends[q, :, index], _ = single._interval(quantity, answers.prob, kind)
 
-def _alone(stack: Stack, index: int) -> Fit:
-    problem = stack.alone(index)
-    return Fit(None, problem, maximum_of(problem))
-
-
-def _tangled(question: Question, stack: Stack, index: int, answers: Answers) -> None:
-    """A sample that cannot tell the parameters apart may still determine some quantities."""
-    single = _alone(stack, index)
-    for q, quantity in enumerate(question.quantities):
-        if isinstance(quantity, Predicted):
-            continue
-        answers.values[q, :, index] = single._estimate(quantity).value
-        for ends, kind in zip(answers.ends, answers.kinds, strict=True):
-            if not kind.startswith("bootstrap"):
-                with suppress(MethodError):  # too few units for a robust interval
-                    ends[q, :, index] = single._interval(quantity, answers.prob, kind)[0]
-
-
-def _profiles(stack: Stack, quantity: Quantity, prob: float) -> Array:
-    """Together where the maximum is sharp, and one by one where a ridge or an edge is near."""
-    found, maximum = stack.maxima.found, stack.maxima.maximum
-    plain = ~(maximum.pinned.any(axis=1) | (stack.parameters.most_in_a_family > 2))
-    ends, peak = np.full((2, len(found)), np.nan), maximum.peak
-    if plain.any() and not stack.likelihood.limits:
-        peak = Peak(peak.point[plain], peak.value[plain], peak.hessian[plain])
-        ends[:, plain] = profile_ends(stack.likelihood.take(found[plain]), peak, quantity, prob)
-    for place in np.flatnonzero(np.isnan(ends).any(axis=0)):
-        with suppress(NoMaximumError):
-            ends[:, place] = _alone(stack, found[place])._interval(quantity, prob, "profile")[0]
-    return ends
-
-
-def _plug_in(stack: Stack, quantity: Predicted, q: int, answers: Answers) -> None:
-    shares = 0.5 + np.array([0, -0.5, 0.5]) * (answers.prob if answers.kinds else 0)
-    for index, point in zip(stack.maxima.found, stack.maxima.maximum.peak.point, strict=True):
-        try:
-            own = quantity.on(stack.data(index))
-        except MethodError:
-            answers.fail(index, "not_applicable", q)
-            continue
-        median, *ends = own.quantile(np.tile(point, (3, 1)), shares)
-        answers.values[q, :, index], answers.ends[:, q, :, index] = median, ends
+    def _record_prediction(self, q: int, quantity: Predicted) -> None:
+        """The median and the central interval of an observation to come, at the fitted point."""
+        answers, maxima = self._answers, self._maxima
+        prob = answers.prob if answers.kinds else 0
+        shares = 0.5 + np.array([0, -0.5, 0.5]) * prob
+        for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
+            try:
+                after_sample = quantity.on(self._stack.data(index))
+            except MethodError:
+                answers.fail(index, "not_applicable", q)
+                continue
+            median, *ends = after_sample.quantile(np.tile(point, (3, 1)), shares)
+            answers.values[q, :, index] = median
+            answers.ends[:, q, :, index] = ends

@@ -8,55 +8,67 @@ seed must give the same table on any machine.
 from collections.abc import Sequence
 
 from .._inference.hyperpriors import members_of, open_as
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS, Method
+from .._inference.replicates.bootstrap import is_bootstrap
+from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
 from ..priors._base import EMPIRICAL_BAYES
 from .answers import Question
 
-# Rough milliseconds for a sample of 50 rows, with one, two, three, and more free parameters.
-_MILLISECONDS = {
-    "mle": (0.05, 0.05, 8, 200),
-    "lindley": (0.05, 0.05, 8, 200),
-    "laplace": (0.1, 0.1, 1, 2),
-    "tierney_kadane": (1, 1, 8, 20),
-    "exact": (2, 3, 10, 150),
-    "importance": (40, 40, 60, 100),
-    "nuts": (200, 200, 500, 1000),
-    "metropolis": (5, 10, 40, 300),
-}
 _TASK_MILLISECONDS = 2000
+_USUAL_ROWS = 50  # of the sample for which a method states its cost
 _MOST_BLOCKS = 5
 
 
 def block_size(rows: int) -> int:
-    """Samples are drawn in blocks that depend on the plan alone, so any cut gives the same."""
+    """How many samples of so many rows are drawn together.
+
+    It depends on the plan alone, so that any cut into tasks gives the same samples.
+    """
     return min(max(100_000 // rows, 1), 500)
 
 
-def _milliseconds(question: Question, method: str, column: int) -> float:
-    """For one sample."""
-    kinds = question.intervals.kinds_for(method) if question.intervals else []
-    predictions = sum(isinstance(quantity, Predicted) for quantity in question.quantities)
-    if method in FITS:
-        each = _MILLISECONDS["mle"][column]
-        if question.intervals and any(kind.startswith("bootstrap") for kind in kinds):
-            each *= question.intervals.refits
-        return each * (1 + 5 * ("profile" in kinds)) + predictions
-    each = _MILLISECONDS[method][column] * (1 + 2 * ("hdi" in kinds))
-    if question.options.get(method, {}).get("sampler") == "pymc":
-        each = _TASK_MILLISECONDS
-    if method in ("exact", "metropolis") and not all(loss._stacks for loss in question.losses):
-        each += 30 * each if method == "exact" else 50
-    each += 20 * predictions + 200 * bool(open_as(question.problem, EMPIRICAL_BAYES))
-    members = members_of(question.problem)
-    return each * (len(members.weights) if members else 1)
-
-
 def task_size(question: Question, rows: int, methods: Sequence[str]) -> int:
-    parameters = question.problem.parameters
+    """The replicates in one task, for samples of so many rows that all these methods solve."""
+    milliseconds = sum(_milliseconds(question, METHODS[name]) for name in methods)
+    milliseconds *= max(rows / _USUAL_ROWS, 1)
+    size = max(int(_TASK_MILLISECONDS / milliseconds), 1)
+    block = block_size(rows)
+    if size < block:
+        return size
+    return block * min(size // block, _MOST_BLOCKS)
+
+
+def _difficulty(problem: Problem) -> int:
+    """The number of free parameters that a search feels, from 1 to 4."""
+    size = problem.parameters.size
     # A maximum on a closed boundary needs the full search, as a third parameter's ridge does.
-    closed = any(domain.closed for domain in parameters.domains)
-    column = min(max(parameters.size, 3 * closed), 4) - 1
-    each = sum(_milliseconds(question, method, column) for method in methods)
-    size, block = max(int(_TASK_MILLISECONDS / (each * max(rows / 50, 1))), 1), block_size(rows)
-    return size if size < block else block * min(size // block, _MOST_BLOCKS)
+    if any(domain.closed for domain in problem.parameters.domains):
+        size = max(size, 3)
+    return min(size, 4)
+
+
+def _milliseconds(question: Question, method: Method) -> float:
+    """Roughly how long the method takes to answer the question for one sample."""
+    intervals, cost = question.intervals, method.cost
+    kinds = intervals.kinds_for(method.name) if intervals else []
+    predictions = sum(isinstance(quantity, Predicted) for quantity in question.quantities)
+    milliseconds = cost.milliseconds[_difficulty(question.problem) - 1]
+    if not method.is_bayesian:
+        if intervals and any(map(is_bootstrap, kinds)):
+            milliseconds *= intervals.refits
+        if "profile" in kinds:
+            milliseconds *= 6
+        return milliseconds + predictions
+
+    if "hdi" in kinds:
+        milliseconds *= 3
+    if question.options.get(method.name, {}).get("sampler") == "pymc":
+        milliseconds = _TASK_MILLISECONDS
+    if not all(loss._stacks for loss in question.losses):
+        milliseconds = milliseconds * cost.unstacked_factor + cost.unstacked_extra
+    milliseconds += 20 * predictions
+    if open_as(question.problem, EMPIRICAL_BAYES):
+        milliseconds += 200
+    members = members_of(question.problem)
+    return milliseconds * len(members.weights) if members else milliseconds

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from estimators.tables import Report, Sheet
 from .. import families as known
 from .._compat import loo_elpd
 from .._data.sample import as_data
+from .._inference.methods import EXACT, MLE, NUTS
 from .._inference.replicates.own_plan import plan_of
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
-from .._results.attempts import attempt
+from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
 from .goodness import bootstrap as p_value
 from .goodness import distance
@@ -106,7 +107,7 @@ def rank(
         notes = []
         try:
             model = Model(family, data)
-            fit = attempt(model, problem_of(model), "mle", None, {})
+            fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
@@ -140,9 +141,10 @@ def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[N
 
 
 def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
-    method: Literal["exact", "nuts"] = "exact" if problem_of(model).size <= 3 else "nuts"
+    problem = problem_of(model)
+    method = EXACT if problem.size <= 3 else NUTS
     try:
-        posterior = model.posterior(method, seed=seed, log_likelihood=True)
+        posterior = posterior_by(model, problem, method.name, seed, log_likelihood=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # its warning of a high Pareto k becomes a note
             row["elpd_loo"], row["elpd_loo_se"], doubtful = loo_elpd(posterior.idata)

@@ -12,7 +12,7 @@ import pandas as pd
 from estimators import Note
 from estimators.tables import Report, Sheet, figure
 
-from .._inference.search.maximum import FITS
+from .._inference.methods import METHODS
 from .._problem.quantities.predictions import Predicted
 from .settings import Design
 from .tally import MEASURES, Tally
@@ -175,7 +175,7 @@ class Study(Report):
         most: Counter[str] = Counter()
         for row, doubts in zip(table.to_dict("records"), self.notes, strict=True):
             for value in values if quantity in (None, row["quantity"]) else ():
-                named = many and (row["method"] not in FITS or by_loss)
+                named = many and (METHODS[row["method"]].is_bayesian or by_loss)
                 column = row["method"] + f" {row['loss']}" * bool(named and not only_intervals)
                 kind = row["interval"] if value.startswith(_OF_INTERVALS) and by_kind else ""
                 column += f" {kind}" * only_intervals
@@ -264,7 +264,7 @@ def assemble(
         cells = product(enumerate(labels), enumerate(design.losses), enumerate(columns))
         for (q, quantity), (i, loss), (m, (method, kind)) in cells:
             is_first = m == 0 or columns[m - 1][0] != method
-            if method in FITS and kind and isinstance(labels[quantity], Predicted):
+            if not METHODS[method].is_bayesian and kind and isinstance(labels[quantity], Predicted):
                 kind = "plug_in"
                 if not is_first:
                     continue

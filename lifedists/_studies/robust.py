@@ -7,7 +7,7 @@ import numpy as np
 from estimators import MethodError
 from estimators.numerics import Array, Peak, Quantity
 
-from .._inference.replicates.stack import Stack
+from .._inference.replicates.stack import Maxima, Stack
 from .._inference.sandwich import Sandwich, check_scheme, sandwich
 from .._inference.search.identification import wald_interval
 from .._inference.search.maximum import Maximum
@@ -26,11 +26,11 @@ def check_plan(plan: Plan) -> None:
         check_scheme(own.scheme)
 
 
-def sandwiches(stack: Stack, plan: Plan) -> list[Sandwich | None]:
+def sandwiches(stack: Stack, maxima: Maxima, plan: Plan) -> list[Sandwich | None]:
     """One for each sample that has a maximum; None where it has too few clusters."""
-    maximum, found = stack.maxima.maximum, list[Sandwich | None]()
+    maximum, found = maxima.maximum, list[Sandwich | None]()
     peak, limited = maximum.peak, np.broadcast_to(maximum.limited, maximum.pinned.shape)
-    for place, index in enumerate(stack.maxima.found):
+    for place, index in enumerate(maxima.found):
         problem = stack.alone(index)
         for sample, own in zip(problem.samples, _plans_by_sample(plan, stack), strict=True):
             if own.scheme == "repairs":  # whose rows come system by system, each from age 0

@@ -14,10 +14,10 @@ from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import labelled
 from .._errors import DataError
+from .._inference.methods import METHODS, MLE, FitMethod
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._inference.replicates.units import run_plan, stand_in
-from .._inference.search.maximum import FITS
 from .._limits import check_limit
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
@@ -110,7 +110,7 @@ class Design:
 
     @property
     def is_bayesian(self) -> bool:
-        return not FITS.keys() >= set(self.methods)
+        return any(METHODS[name].is_bayesian for name in self.methods)
 
     @property
     def columns(self) -> list[tuple[str, str]]:
@@ -221,16 +221,21 @@ class Design:
         def seeds(index: int) -> int:
             return int(self._rng(2, *task.setting, task.first + int(index)).integers(2**63))
 
-        def refits(problem: Problem, point: Array, index: int) -> Refits:
+        def refits(problem: Problem, point: Array, index: int, method: FitMethod) -> Refits:
             assert self.intervals is not None
             rng = self._rng(4, *task.setting[:2], task.first + int(index))
             count = self.intervals.refits
             return Refits.of(
-                problem, point, count, plan._rows, lambda x: run_plan(plan, problem, x, rng)
+                problem,
+                point,
+                count,
+                plan._rows,
+                lambda x: run_plan(plan, problem, x, rng),
+                method.maxima,
             )
 
         if any(loss._needs_mle for loss in self.losses):
-            mles = solve(replace(question, intervals=None), stack, "mle", seeds).values[:, 0]
+            mles = solve(replace(question, intervals=None), stack, MLE.name, seeds).values[:, 0]
             question = replace(question, mles=mles)
         question, tallies = replace(question, refits=refits), []
         for method in self.methods:

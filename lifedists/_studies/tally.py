@@ -41,7 +41,7 @@ class Tally:
             ends = np.where(failed, np.nan, answers.ends[kind].swapaxes(0, 1)[:, :, None])
             low, high = intervals.level.of(ends, _UNLIMITED)
         errors = values - truths
-        risks = [question.loss(i, ...)(values[:, i], truths[:, 0]) for i in range(values.shape[1])]
+        risks = [question.loss(i)(values[:, i], truths[:, 0]) for i in range(values.shape[1])]
         slack = 1e-13 * np.abs(truths)  # an interval may be a single value, and the truth rounded
         inside = (low <= truths + slack) & (truths - slack <= high)
         covered = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)

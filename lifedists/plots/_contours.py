@@ -12,6 +12,7 @@ from estimators.numerics import Array, quiet
 
 from .._comparison.by_method import Comparison
 from .._inference.hyperpriors import members_of
+from .._inference.methods import METHODS
 from .._model import Model
 from .._results.posterior import Posterior
 from ._pens import MethodPen, given_colors
@@ -54,25 +55,26 @@ def _draw_exact(
     direct = problem.parameters.size == 2 and not (
         problem.structure.covariates or members_of(problem)
     )
+    name = NAMES[exact.method]
     nodes, logs, mass = _exact_surface(exact, names, direct)
     order = np.argsort(-logs, axis=None)
     inside = np.searchsorted(np.cumsum(mass.ravel()[order]), probs).clip(max=mass.size - 1)
     levels = np.unique(logs.ravel()[order[inside]])
-    look: Any = {"colors": [pen.color("exact")], "linewidths": 1.5, "linestyles": "-"}
+    look: Any = {"colors": [pen.color(exact.method)], "linewidths": 1.5, "linestyles": "-"}
     ax.contour(nodes[..., 0], nodes[..., 1], logs, levels, **look)
     ax.plot(
         [],
         [],
-        color=pen.color("exact"),
-        label=pen.label("exact" + ", from its draws" * (not direct)),
+        color=pen.color(exact.method),
+        label=pen.label(name if direct else f"{name}, from its draws"),
     )
     return nodes[logs >= levels[0]]
 
 
-def _draw_laplace(
-    ax: Axes, pen: MethodPen, laplace: Any, names: list[str], probs: Sequence[float]
+def _draw_normal(
+    ax: Axes, pen: MethodPen, normal: Any, names: list[str], probs: Sequence[float]
 ) -> Array:
-    marginals = [laplace._marginal(name) for name in names]
+    marginals = [normal._marginal(name) for name in names]
     slopes = np.array([marginal.gradient for marginal in marginals])
     root, angles = np.linalg.qr(slopes.T, mode="r"), np.linspace(0, 2 * np.pi, 200)
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ root
@@ -83,8 +85,8 @@ def _draw_laplace(
         ax.plot(
             *ellipse.T,
             "-.",
-            color=pen.color("laplace"),
-            label=None if index else pen.label("Laplace"),
+            color=pen.color(normal.method),
+            label=None if index else pen.label(NAMES[normal.method]),
         )
     return ellipse
 
@@ -113,7 +115,9 @@ def contours(
         raise ValueError(f"x is {x!r} and y is {y!r}; choose two different ones from {free}")
     for prob in probs if len(probs) else [np.nan]:
         check_probability(prob)
-    found = posteriors(source, ["exact", "laplace"], methods, seed)
+    with_regions = [name for name, method in METHODS.items() if method.is_exact]
+    with_regions += [name for name, method in METHODS.items() if method.is_normal]
+    found = posteriors(source, with_regions, methods, seed)
     given_colors(color, 1)
     earlier = ax is not None and ax.has_data()
     ax, extents, missing = axes(ax), [], []
@@ -123,14 +127,14 @@ def contours(
         averaged = members_of(problem) is not None
         if (
             posterior is None
-            or (averaged and method == "laplace")
-            or (method == "exact" and set(names) & set(problem.prior.grid_values))
+            or (averaged and METHODS[method].is_normal)
+            or (METHODS[method].is_exact and set(names) & set(problem.prior.grid_values))
         ):
             missing.append(NAMES[method])
-        elif method == "exact":
+        elif METHODS[method].is_exact:
             extents.append(_draw_exact(ax, pen, posterior, names, probs))
-        elif method == "laplace":
-            extents.append(_draw_laplace(ax, pen, posterior, names, probs))
+        elif METHODS[method].is_normal:
+            extents.append(_draw_normal(ax, pen, posterior, names, probs))
         else:
             named = problem.parameters.named(draws_of(posterior, 2000))
             look: Any = {
@@ -153,6 +157,6 @@ def contours(
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set(xlabel=quantity_label(x, problem.data), ylabel=quantity_label(y, problem.data))
     regions = " and ".join(f"{100 * prob:g}%" for prob in sorted(probs))
-    heading = f"{regions} regions" if found.get("exact") or found.get("laplace") else None
+    heading = f"{regions} regions" if any(map(found.get, with_regions)) else None
     legend(ax, beside=True, title=heading, title_fontsize="small")
     return ax

@@ -15,8 +15,7 @@ from estimators.numerics import Array, quiet
 from .._comparison.by_method import chosen_methods
 from .._data import Data
 from .._errors import whole_number
-from .._inference.methods import DRAWN, SAMPLERS
-from .._inference.search.maximum import FITS
+from .._inference.methods import EXACT, METHODS
 from .._limits import MOST_RUNS, MOST_SIMULATED_ROWS
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.problem import Problem
@@ -27,9 +26,14 @@ from ._pens import MethodPen
 from ._results import model_of, one_condition
 from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark, title
 
-# The power of n in each error. A sampler's is the posterior's spread over a constant.
-_ORDERS = dict.fromkeys((*FITS, "laplace"), -1.0) | {"lindley": -2.0, "tierney_kadane": -2.0}
-_USUAL = ("laplace", "lindley", "tierney_kadane", "nuts", "metropolis")
+
+def _measured_methods(methods: Iterable[str] | None) -> list[str]:
+    """The names of the methods asked for, or of the usual ones, but for the exact one itself."""
+    if methods is None:
+        methods = [
+            name for name, own in METHODS.items() if own.is_bayesian and own.short_run is not None
+        ]
+    return [name for name in chosen_methods(methods, {}) if not METHODS[name].is_exact]
 
 
 @quiet
@@ -46,14 +50,14 @@ def _even_sample(family: Any, truth: Mapping[str, float], n: int) -> Data:
 def _run(problem: Problem, method: str, asked: Any, seed: Any, **options: Any) -> tuple[Any, float]:
     """An estimate from nothing but the compiled model, and the seconds that it took."""
     fresh, start = problem.with_samples(problem.samples), time.perf_counter()
-    options |= {} if method in FITS else {"check": False}
-    options |= {"progress": False} if method in SAMPLERS else {}
-    (quantity, loss), result = asked, attempt(None, fresh, method, seed, options)
+    quantity, loss = asked
+    options = METHODS[method].without_progress(options)
+    result = attempt(None, fresh, method, seed, options, check=False)
     return estimates_of(result, quantity, [loss])[0], time.perf_counter() - start
 
 
 def _truth(problem: Problem, asked: Any) -> float:
-    exact = _run(problem, "exact", asked, None)[0]
+    exact = _run(problem, EXACT.name, asked, None)[0]
     if np.isnan(exact.value):
         raise MethodError(f"The errors are measured from the exact estimate. {exact.note}")
     return exact.value
@@ -100,12 +104,12 @@ def convergence(
     """
     family, chosen = (
         family_named(family),
-        chosen_methods(_USUAL if methods is None else methods, {}),
+        _measured_methods(methods),
     )
     n = np.unique([whole_number("a size", size, most=MOST_SIMULATED_ROWS) for size in sizes])
-    if len(n) < 2 or chosen == ["exact"]:
+    if len(n) < 2 or not chosen:
         raise ValueError("give at least two sizes, and a method other than exact")
-    errors: dict[str, list[float]] = {method: [] for method in chosen if method != "exact"}
+    errors: dict[str, list[float]] = {method: [] for method in chosen}
     seeds = np.random.default_rng(seed).integers(
         2**63, size=(len(n), whole_number("runs", runs, most=MOST_RUNS))
     )
@@ -116,7 +120,9 @@ def convergence(
         exact = _truth(problem, asked)
         for method, found in errors.items():
             found.append(
-                _measure(problem, method, asked, exact, own if method in DRAWN else own[:1])[0]
+                _measure(
+                    problem, method, asked, exact, own if METHODS[method].is_random else own[:1]
+                )[0]
             )
     ax = axes(ax, (7.6, 4.2))
     pen = MethodPen(ax, errors, label, color)
@@ -125,13 +131,17 @@ def convergence(
         if not (known := error > 0).any():
             remark(ax, f"{name}: {'does not apply' if np.isnan(error).all() else 'no error'}")
             continue
-        order, late = _ORDERS.get(method, -0.5), np.flatnonzero(known)[(known.sum() - 1) // 2 :]
-        late = np.flatnonzero(known) if method in DRAWN else late  # their slope holds throughout
+        order, late = METHODS[method].error_order, np.flatnonzero(known)[(known.sum() - 1) // 2 :]
+        if METHODS[method].is_random:  # its slope holds throughout
+            late = np.flatnonzero(known)
         if len(late) > 1:
             slope = np.polyfit(np.log(n[late]), np.log(error[late]), 1)[0]
             name += f": slope {slope:.2f} (theory {order:g})".replace("-", "−")
         look: Any = {"color": pen.color(method), "marker": MARKERS[method], "ms": 5}
-        look |= {"ms": 10, "linewidth": 3.5} if method == "lindley" else {}  # often under the next
+        if METHODS[method].is_bayesian and not (
+            METHODS[method].has_draws or METHODS[method].has_density
+        ):
+            look |= {"ms": 10, "linewidth": 3.5}  # a formula for moments often lies under the next
         ax.plot(n, np.where(known, error, np.nan), label=pen.label(name), **look)
         level = np.exp(np.mean(np.log(error[late]) - order * np.log(n[late])))
         ax.plot(n, level * n**order, ":", color=pen.color(method), linewidth=1)
@@ -164,15 +174,17 @@ def efficiency(
     is not timed. The upright line is the time of exact integration itself.
     """
     problem = problem_of(model_of(source)).suited_to([at := one_condition(at)])
-    chosen = chosen_methods(_USUAL if methods is None else methods, {})
+    chosen = _measured_methods(methods)
     asked = problem.quantity(quantity, at), as_loss(loss)
     seeds = np.random.default_rng(seed).integers(
         2**63, size=whole_number("runs", runs, most=MOST_RUNS)
     )
     exact, ax = _truth(problem, asked), axes(ax, (7.6, 4.2))
     pen = MethodPen(ax, chosen, label, color)
-    for method in (method for method in chosen if method != "exact"):
-        efforts = [{"draws": count} for count in draws] if method in DRAWN else [{}]
+    for method in chosen:
+        efforts = (
+            [{"draws": count} for count in draws] if "draws" in METHODS[method].options else [{}]
+        )
         points = [_measure(problem, method, asked, exact, seeds, **own) for own in efforts]
         error, seconds = np.transpose(points)
         if np.isnan(error).all():
@@ -186,9 +198,13 @@ def efficiency(
             label=pen.label(NAMES[method]),
             **look,
         )
-    seconds = _measure(problem, "exact", asked, exact, seeds[:3])[1]
+    seconds = _measure(problem, EXACT.name, asked, exact, seeds[:3])[1]
     ax.axvline(
-        seconds, color=pen.color("exact"), linestyle="--", linewidth=1, label=pen.label("exact")
+        seconds,
+        color=pen.color(EXACT.name),
+        linestyle="--",
+        linewidth=1,
+        label=pen.label(EXACT.title),
     )
     log_axis(ax, "x", ax.dataLim.x0 / 1.5, max(ax.dataLim.x1, seconds) * 1.5)
     ax.set_xlabel("seconds")

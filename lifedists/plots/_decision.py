@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .._inference.methods import MLE, TIERNEY_KADANE
 from .._results.decisions import Decision
 from ._pens import free_colors, given_colors, joined, unused
-from ._style import COLORS, GREY, axes, doubts, legend, plain
+from ._style import GREY, axes, doubts, legend, plain
 
 
 def decision(
@@ -26,10 +27,10 @@ def decision(
     x, main = curve.iloc[:, 0], (given_colors(color, 1) or free_colors(ax, 1))[0]
     if are_names := x.dtype.kind not in "if":
         x = x.map(plain)
-    others = cycle([GREY, COLORS["tierney_kadane"]])
+    others = cycle([GREY, TIERNEY_KADANE.color])
     for place, name in enumerate(x for x in curve.columns[1:] if x not in ("lower", "upper")):
         is_plug_in = "plug-in" in name
-        own = main if place == 0 else COLORS["mle"] if is_plug_in else next(others)
+        own = main if place == 0 else MLE.color if is_plug_in else next(others)
         look: Any = {
             "ls": "--" if is_plug_in else "-",
             "lw": 1.3 + 0.7 * (place == 0),

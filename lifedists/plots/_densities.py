@@ -10,39 +10,46 @@ from estimators import MethodError, SquaredError
 from estimators.numerics import Quantity, quiet
 
 from .._comparison.by_method import Comparison
+from .._inference.methods import EXACT, METHODS
 from .._model import Model
 from .._results.conditions import conditions
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, free_colors, given_colors, joined
 from ._results import drawn_values, posteriors, problem_for, quantity_of
-from ._style import LINES, NAMES, axes, doubts, legend, quantity_label, remark
+from ._style import axes, doubts, legend, quantity_label, remark
 
-_SHOWN = (*LINES, "lindley")
+
+def _without_random_draws() -> list[str]:
+    """The Bayesian methods that are not drawn as a histogram: the exact curve first, marks last."""
+    methods = [own for own in METHODS.values() if own.is_bayesian and not own.is_random]
+    methods.sort(key=lambda own: (not own.is_exact, not own.has_density))
+    return [method.name for method in methods]
 
 
 def _draw(
     ax: Axes, pen: MethodPen, found: Mapping[str, Any], quantity: Quantity, span: Any
 ) -> None:
     x, missing, notes = np.linspace(span[0], span[1], 161)[1:-1], [], []
-    for method, posterior in found.items():
-        name, color = NAMES[method], pen.color(method)
+    for key, posterior in found.items():
+        method = METHODS[key]
+        name, color = method.title, pen.color(key)
         if posterior is None:
             missing.append(name)
-        elif method not in _SHOWN:
+        elif method.is_random:
             bars = histogram(drawn_values(posterior, quantity), *span)
             label = pen.label(f"{name} draws")
             ax.stairs(*bars, fill=True, color=color, alpha=0.3, linewidth=0, label=label)
             notes += [*posterior.notes, *posterior._marginal(quantity).notes()]
-        elif method == "lindley":  # it gives expectations, and no density
+        elif not method.has_density:
             estimate = posterior._reviewed(quantity, SquaredError())
             notes += estimate.notes
             if not span[0] <= (mean := estimate.value) <= span[1]:
-                remark(ax, f"Lindley's mean: {mean:.4g}, off the scale")
+                remark(ax, f"{name}'s mean: {mean:.4g}, off the scale")
                 continue
             look: Any = {"color": color, "ms": 9, "clip_on": False, "zorder": 4}
-            ax.plot([mean], [0], "^", label=pen.label("Lindley's mean"), **look)
+            ax.plot([mean], [0], "^", label=pen.label(f"{name}'s mean"), **look)
         elif np.isfinite(density := density_of(posterior, quantity, x)).any():
-            ax.plot(x, density, LINES[method], color=color, linewidth=1.8, label=pen.label(name))
+            ax.plot(x, density, method.line, color=color, linewidth=1.8, label=pen.label(name))
         else:
             missing.append(name)
     for name in missing:
@@ -77,9 +84,9 @@ def densities(
         raise ValueError("there are no quantities to draw")
     colors, found = (
         given_colors(color, len(each)),
-        posteriors(source, list(_SHOWN), methods, seed, at),
+        posteriors(source, _without_random_draws(), methods, seed, at),
     )
-    if (best := found.get("exact") or next(filter(None, found.values()), None)) is None:
+    if (best := found.get(EXACT.name) or next(filter(None, found.values()), None)) is None:
         raise MethodError("No method gives this model a posterior; model.compare() says why.")
     spans, several = [window(best, resolved) for resolved in each], len(each) > 1
     ends = np.append(spans, ax.get_xlim() if ax is not None and ax.has_data() else [])

@@ -18,24 +18,17 @@ from estimators.numerics import Quantity, quiet
 from estimators.tables import figure
 
 from .._comparison.what_if import what_if
-from .._inference.methods import SAMPLERS
-from .._inference.search.maximum import FITS
+from .._inference.methods import EXACT, METHODS, NUTS, Method
 from .._model import Model, problem_of
 from .._results.attempts import attempt
 from ._marginals import density_of, histogram, window
 from ._results import drawn_values, one_condition
-from ._style import COLORS, LINES, MARKERS, NAMES, axes, quantity_label
+from ._style import MARKERS, NAMES, axes, quantity_label
 
-# Short chains, so that a redraw keeps up with the hand.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "mle": {},
-    "laplace": {},
-    "lindley": {},
-    "tierney_kadane": {},
-    "nuts": {"draws": 500, "tune": 150, "chains": 2, "target_accept": 0.9, "progress": False},
-    "metropolis": {"draws": 1000, "tune": 200, "progress": False},
-    "exact": {},
-}
+
+def _quick_methods() -> list[Method]:
+    """Those that can be run so briefly that a redraw keeps up with the hand."""
+    return [method for method in METHODS.values() if method.short_run is not None]
 
 
 class _Picture:
@@ -47,18 +40,20 @@ class _Picture:
         self._top = axes(self.figure.add_axes((0.19, 0.45, 0.78, 0.52)))
         self._bottom = axes(self.figure.add_axes((0.19, 0.1, 0.78, 0.32)))
         self._lines, self._marks = {}, {}
-        for method in (*SAMPLERS, *LINES):
-            look: Any = {"drawstyle": "steps-mid", "lw": 1} if method in SAMPLERS else {"lw": 1.8}
-            look |= {"color": COLORS[method], "label": NAMES[method]}
-            (self._lines[method],) = self._top.plot([], [], LINES.get(method, "-"), **look)
-        for method in _OPTIONS:
-            look = {"color": COLORS[method], "ms": 8, "clip_on": False}
-            (self._marks[method],) = self._bottom.plot([], [], MARKERS[method], **look)
-        self._truth = self._bottom.axvline(np.nan, color=COLORS["exact"], linewidth=0.6)
+        methods = _quick_methods()
+        curved = [method for method in methods if method.is_random or method.has_density]
+        for method in sorted(curved, key=lambda own: (not own.is_random, not own.is_exact)):
+            look: Any = {"drawstyle": "steps-mid", "lw": 1} if method.is_random else {"lw": 1.8}
+            look |= {"color": method.color, "label": method.title}
+            (self._lines[method.name],) = self._top.plot([], [], method.line, **look)
+        for method in methods:
+            look = {"color": method.color, "ms": 8, "clip_on": False}
+            (self._marks[method.name],) = self._bottom.plot([], [], method.marker, **look)
+        self._truth = self._bottom.axvline(np.nan, color=EXACT.color, linewidth=0.6)
         self._top.set(xticks=[], yticks=[], ylabel="posterior density")
         self._top.legend(loc="upper right", fontsize="small", frameon=False)
-        self._bottom.set(xlabel=label, ylim=(len(_OPTIONS) - 0.5, -0.5))
-        self._bottom.set_yticks(range(len(_OPTIONS)), [NAMES[method] for method in _OPTIONS])
+        self._bottom.set(xlabel=label, ylim=(len(methods) - 0.5, -0.5))
+        self._bottom.set_yticks(range(len(methods)), [method.title for method in methods])
 
     def png(self, span: Any, curves: dict[str, Any], estimates: dict[str, Any]) -> bytes:
         for method, line in self._lines.items():
@@ -68,7 +63,7 @@ class _Picture:
             mark.set_data([np.clip(value, *span)], [row])
             mark.set_marker("<" if value < span[0] else ">" if value > span[1] else MARKERS[method])
             mark.set_fillstyle("none" if estimates[method].notes else "full")
-        self._truth.set_xdata([estimates["exact"].value] * 2)
+        self._truth.set_xdata([estimates[EXACT.name].value] * 2)
         heights = [np.nanmax(y, initial=0) for _, y in curves.values()]
         self._top.set(xlim=span, ylim=(0, 1.05 * max(heights, default=0) or 1))
         self._bottom.set_xlim(span)
@@ -84,35 +79,38 @@ class _Scene:
     @quiet
     def __init__(self, problem: Any, quantity: Quantity, seed: int) -> None:
         self._quantity, self.curves, self.span = quantity, {}, (0.0, 1.0)
-        self._results = {
-            method: attempt(
-                None, problem, method, seed, own | ({} if method in FITS else {"check": False})
-            )
-            for method, own in _OPTIONS.items()
-        }
+        self._results = {}
+        for method in _quick_methods():
+            options = method.without_progress(method.short_run or {})
+            result = attempt(None, problem, method.name, seed, options, check=False)
+            self._results[method.name] = result
         found = {k: x for k, x in self._results.items() if not isinstance(x, Note)}
-        self._exact = found.get("exact")
+        self._exact = found.get(EXACT.name)
         self._improper = self._exact and next(iter(self._exact._method_notes), None)
-        self.best = None if self._improper else self._exact or found.get("nuts")
+        self.best = None if self._improper else self._exact or found.get(NUTS.name)
         if self.best is None:
             return
         self.span = window(self.best, quantity)
         # The exact density is dear, so each curve goes smoothly through a few points.
         few, x = np.linspace(*self.span, 38)[1:-1], np.linspace(*self.span, 200)
-        for method in found.keys() & LINES.keys():
-            if np.isfinite(heights := density_of(found[method], quantity, few)).all():
-                self.curves[method] = x, Akima1DInterpolator(few, heights)(x)
-        for method in found.keys() & SAMPLERS:
-            heights, edges = histogram(drawn_values(found[method], quantity), *self.span)
-            self.curves[method] = (edges[1:] + edges[:-1]) / 2, heights
+        for name, result in found.items():
+            if METHODS[name].is_random:
+                heights, edges = histogram(drawn_values(result, quantity), *self.span)
+                self.curves[name] = (edges[1:] + edges[:-1]) / 2, heights
+            elif METHODS[name].has_density:
+                heights = density_of(result, quantity, few)
+                if np.isfinite(heights).all():
+                    self.curves[name] = x, Akima1DInterpolator(few, heights)(x)
 
     def spread(self) -> float:
         return self.best._marginal(self._quantity).standard_deviation() if self.best else np.nan
 
     def estimates(self, loss: Any) -> dict[str, Any]:
         found = {k: estimates_of(x, self._quantity, [loss])[0] for k, x in self._results.items()}
-        for method in found.keys() - {"mle", "exact"}:
-            formula = method not in SAMPLERS
+        for method in self._results:
+            if METHODS[method].is_exact or not METHODS[method].is_bayesian:
+                continue
+            formula = not METHODS[method].has_draws
             if self._improper:
                 found[method] = overrule(found[method], self._improper, formula)
             elif self.best and (formula or self._exact):

@@ -20,10 +20,11 @@ from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 
 from .._inference.checks.review import checks
+from .._inference.methods import method_named
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen, given_colors
-from ._results import check_posterior, drawn_values, has_draws, one_condition
+from ._results import check_posterior, drawn_values, one_condition
 from ._style import GREY, NAMES, axes, doubts, legend, plain, quantity_label, remark
 
 
@@ -53,7 +54,7 @@ def loss(
     if not np.isfinite(estimate.value):
         raise MethodError(f"There is no estimate under {chosen} to draw. {estimate.note}")
     low, high = window(posterior, resolved)
-    if posterior.method == "exact" or not has_draws(posterior):
+    if not method_named(posterior.method).is_random:
         support = np.linspace(low, high, 161)[1:-1]
         shape = density_of(posterior, resolved, support)
     else:

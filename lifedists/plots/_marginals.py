@@ -3,60 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
-from estimators.numerics import Array, Jet, Quantity, climb
+from estimators.numerics import Array, Quantity
 
+from .._inference.methods import method_named
 from .._results.posterior import Posterior
-
-# Where the Tierney–Kadane density is computed, in standard deviations on the unbounded scale.
-_REACH = 3 * np.sinh(np.linspace(-2.4, 2.4, 161))
-_STIFFNESS = 100.0
-
-
-def tierney_kadane_density(marginal: Any, x: Array) -> Array:
-    """Tierney and Kadane's (1986) density, for any quantity as in Tierney, Kass and Kadane (1989).
-
-    At each value the posterior is maximised over the other directions, and divided by the root
-    of its Hessian's determinant along them. A stiff spring holds the quantity near each value:
-    wherever it settles is the constrained maximum for the value there, so the slack is no error.
-    """
-    target, peak = marginal.expansion.target, marginal.peak
-    linked, back = marginal.quantity.unbounded(peak)
-    local = linked.at_peak(peak)
-    sd = np.linalg.norm(local.gradient)
-
-    def standardised(points: Array) -> Jet:
-        jet = linked.jet(points, peak.steps)
-        jet.value = jet.value - local.value
-        return jet.times(1 / sd)
-
-    def held(points: Array, which: Array) -> Jet:
-        jet = standardised(points)
-        miss = jet.value - _REACH[which]
-        spring = jet.through(miss**2 / 2, miss, np.ones(len(miss)))
-        return target.logpost(points, 2) + spring.times(-_STIFFNESS)
-
-    starts = peak.point + np.outer(_REACH.clip(-3, 3), peak.axes @ local.gradient / sd)
-    top = climb(held, starts, tolerance=1e-5, iterations=100)
-    if top.converged.sum() < 10:
-        return np.full(len(x), np.nan)
-    points, curvature = top.points[top.converged], -top.jet.hessian[top.converged]
-    jet = standardised(points)
-    # The determinant along the constraint is det(H) g' H⁻¹ g, in which the spring cancels.
-    across = np.vecdot(jet.gradient, np.linalg.solve(curvature, jet.gradient[..., None])[..., 0])
-    logs = target.logpost(points, 0).value + target.log_jacobian(points, 0).value
-    logs -= (np.linalg.slogdet(curvature)[1] + np.log(across)) / 2
-    if (finite := np.isfinite(logs)).sum() < 10:
-        return np.full(len(x), np.nan)
-    z, first = np.unique(jet.value[finite], return_index=True)
-    fine = np.linspace(z[0], z[-1], 4001)
-    density = np.exp(PchipInterpolator(z, logs[finite][first] - logs[finite].max())(fine))
-    values = back(local.value + sd * fine)
-    density /= np.trapezoid(density, fine) * np.gradient(values, fine)
-    use = np.isfinite(density + values)
-    return np.interp(x, values[use], density[use], left=0, right=0)
 
 
 def density_of(posterior: Posterior, quantity: Quantity, x: Array) -> Array:
@@ -66,12 +18,10 @@ def density_of(posterior: Posterior, quantity: Quantity, x: Array) -> Array:
         return np.array([marginal.density(v) if quantity.low < v < quantity.high else 0 for v in x])
     if not hasattr(marginal, "expansion"):
         return np.full(len(x), np.nan)
-    if posterior.method == "tierney_kadane":
-        return tierney_kadane_density(marginal, x)
-    if posterior.method == "laplace":
-        variance = marginal.spread
-        return np.exp(-((x - marginal.value) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-    # Lindley's formula gives only moments, so show the density that its intervals imply.
+    method = method_named(posterior.method)
+    if method.density is not None:
+        return method.density(marginal, x)
+    # The formula gives only moments, so show the density that its intervals imply.
     shares = ndtr(np.linspace(-4.5, 4.5, 400))
     values = np.array([marginal.quantile(p) for p in shares])
     return np.interp(x, values, np.gradient(shares, values), left=0, right=0)

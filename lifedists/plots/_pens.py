@@ -13,7 +13,7 @@ from matplotlib.colors import is_color_like, to_hex
 
 from estimators.numerics import Array
 
-from .._inference.search.maximum import FITS
+from .._inference.methods import method_named
 from ._results import Band, method_of
 from ._style import COLORS, CURVE, GREY, NAMES, condition_text, doubts, entry, is_new, plain, title
 from ._subjects import Subject
@@ -110,7 +110,7 @@ class Pen:
     ) -> None:
         method = method_of(self.subject.result)
         usual = NAMES[method] + (
-            f", {what}" if what else ", posterior median" * (method not in FITS)
+            f", {what}" if what else ", posterior median" * method_named(method).is_bayesian
         )
         usual = usual if self.subject.problem.has_data else "prior median"
         label = self.name or (usual if self.alone else joined(usual, self.subject.description))

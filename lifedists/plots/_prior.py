@@ -7,16 +7,17 @@ from matplotlib.axes import Axes
 
 from estimators.numerics import Array, Quantity, quiet
 
-from .._inference.methods import prior_alone
+from .._inference.methods import method_named
+from .._inference.solving import prior_alone
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen
-from ._results import check_posterior, drawn_values, has_draws, one_condition
+from ._results import check_posterior, drawn_values, one_condition
 from ._style import GREY, NAMES, axes, doubts, legend, quantity_label
 
 
 def _shape(result: Posterior, quantity: Quantity, low: float, high: float) -> tuple[Array, Array]:
-    if result.method == "exact" or not has_draws(result):
+    if not method_named(result.method).is_random:
         x = np.linspace(low, high, 242)[1:-1]
         return x, density_of(result, quantity, x)
     heights, edges = histogram(drawn_values(result, quantity), low, high)

@@ -13,6 +13,7 @@ from estimators.numerics import Array, Quantity
 
 from .._comparison.by_method import Comparison, chosen_methods
 from .._inference.checks.review import checks
+from .._inference.methods import METHODS
 from .._model import Model, problem_of
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
@@ -162,12 +163,11 @@ def posteriors(
     known = source.results if isinstance(source, Comparison) else {}
     tried = set(source.table["method"] if isinstance(source, Comparison) else ())
     allowed = chosen_methods(only, {})
-    samplers = sorted(
-        (m for m in ("nuts", "metropolis", "importance") if m in allowed),
-        key=lambda m: m not in known,
-    )
-    if not (wanted := [*samplers[:1], *(method for method in methods if method in allowed)]):
-        raise ValueError(f"methods needs one of nuts, metropolis, importance, {', '.join(methods)}")
+    drawn = [method.name for method in METHODS.values() if method.is_random]
+    samplers = sorted((name for name in drawn if name in allowed), key=lambda x: x not in known)
+    wanted = [*samplers[:1], *(method for method in methods if method in allowed)]
+    if not wanted:
+        raise ValueError(f"methods needs one of {', '.join([*drawn, *methods])}")
     found = {}
     for method in wanted:
         result = (
@@ -175,7 +175,9 @@ def posteriors(
             if method in tried
             else attempt(model, problem_for(source, at), method, seed, {})
         )
-        lost = isinstance(result, Note) or (method == "exact" and result and result._method_notes)
+        lost = isinstance(result, Note) or (
+            METHODS[method].is_exact and result and result._method_notes
+        )
         found[method] = None if lost else result
     return found
 

@@ -2,8 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
-from types import MappingProxyType
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,36 +12,34 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from estimators import Note
 
 from .._data import Data
+from .._inference.methods import GIVEN_DRAWS, METHODS, method_named
 
-# Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
-COLORS: Mapping[str, str] = MappingProxyType(
-    {
-        "mle": "#D55E00",
-        "laplace": "#E69F00",
-        "lindley": "#CC79A7",
-        "tierney_kadane": "#009E73",
-        "nuts": "#0072B2",
-        "metropolis": "#56B4E9",
-        "exact": "#000000",
-        "importance": "#882255",
-        "spacings": "#999933",
-        "draws": "#332288",
-    }
-)
-NAMES = {
-    "mle": "MLE",
-    "laplace": "Laplace",
-    "lindley": "Lindley",
-    "tierney_kadane": "Tierney–Kadane",
-    "nuts": "NUTS",
-    "metropolis": "Metropolis",
-    "exact": "exact",
-    "importance": "importance sampling",
-    "spacings": "spacings",
-    "draws": "draws",
-}
-LINES = {"exact": "-", "laplace": "-.", "tierney_kadane": "--"}  # the methods with a density
-MARKERS = dict(zip(COLORS, "s^vDoPX*ph", strict=True))
+
+class _ByMethod(Mapping[str, str]):
+    """One field of every method's record, by the method's name."""
+
+    def __init__(self, field: str) -> None:
+        self._field = field
+
+    def __getitem__(self, name: str) -> str:
+        return getattr(method_named(name), self._field)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*METHODS, GIVEN_DRAWS.name])
+
+    def __len__(self) -> int:
+        return len(METHODS) + 1
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def copy(self) -> dict[str, str]:
+        return dict(self)
+
+
+COLORS: Mapping[str, str] = _ByMethod("color")
+NAMES: Mapping[str, str] = _ByMethod("title")
+MARKERS: Mapping[str, str] = _ByMethod("marker")
 GREY = "#6b6b6b"
 CURVE = "curve"
 _NO_WIDTH = "\N{ZERO WIDTH SPACE}"

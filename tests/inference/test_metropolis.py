@@ -73,7 +73,7 @@ def test_an_unknown_sampler_is_named():
     ids=["gibbs", "grid", "limit"],
 )
 def test_a_study_runs_its_chains_together(family, truth, prior, fixed, monkeypatch):
-    monkeypatch.setattr("lifedists._inference.methods.sample_metropolis", None)
+    monkeypatch.setattr("lifedists._inference.methods.metropolis.sample_metropolis", None)
     setting = family, truth, ld.plans.complete(30), prior, fixed, ["exact", "metropolis"]
     study = ld.simulate(*setting, replicates=40, seed=1, executor="serial", interval="hdi")
     exact, drawn = (study.table[study.table["method"] == x] for x in ("exact", "metropolis"))

@@ -20,7 +20,15 @@ from .stack import Maxima, Stack
 Repeat = Callable[[Array], list[Samples]]
 """From points to a simulated test at each."""
 
+Maximise = Callable[[Stack], Maxima]
+"""From a stack of samples to their fits, by the method whose error is wanted."""
+
 _ROWS_AT_ONCE = 200_000
+
+
+def is_bootstrap(kind: str) -> bool:
+    """Whether this kind of interval needs refits."""
+    return kind.startswith("bootstrap")
 
 
 @dataclass(frozen=True)
@@ -30,13 +38,21 @@ class Refits:
 
     @classmethod
     @quiet
-    def of(cls, problem: Problem, point: Array, count: int, rows: int, tests: Repeat) -> "Refits":
+    def of(
+        cls,
+        problem: Problem,
+        point: Array,
+        count: int,
+        rows: int,
+        tests: Repeat,
+        maximise: Maximise,
+    ) -> "Refits":
         """``rows`` is about the size of one sample."""
         check_limit("the number of bootstrap refits", count, MOST_REFITS, "take fewer")
         stacks, size = [], max(1, _ROWS_AT_ONCE // rows)
         for first in range(0, count, size):
             starts = np.tile(point, (min(size, count - first), 1))
-            stacks.append(Stack(problem, tests(starts), starts).maxima)
+            stacks.append(maximise(Stack(problem, tests(starts), starts)))
         return cls(count, stacks)
 
     @quiet
@@ -85,7 +101,9 @@ def _outside(quantity: Quantity, low: float, high: float) -> list[Note]:
     return [Note("out_of_range", text)]
 
 
-def refit(problem: Problem, maximum: Maximum, count: int, rng: np.random.Generator) -> Refits:
+def refit(
+    problem: Problem, maximum: Maximum, count: int, rng: np.random.Generator, maximise: Maximise
+) -> Refits:
     """Raises MethodError if the test cannot be repeated."""
     if problem.data._weights is not None:
         raise MethodError(
@@ -96,4 +114,6 @@ def refit(problem: Problem, maximum: Maximum, count: int, rng: np.random.Generat
             "A repeated test has new batches; for a known one use a profile interval."
         )
     rows = 4 * max(len(problem.data), min(problem.data.n, _ROWS_AT_ONCE))
-    return Refits.of(problem, maximum.peak.point, count, rows, lambda x: repeat(problem, x, rng))
+    return Refits.of(
+        problem, maximum.peak.point, count, rows, lambda x: repeat(problem, x, rng), maximise
+    )

@@ -1,7 +1,6 @@
 """Many samples under one model, solved at once by the code that solves a single one."""
 
-import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +54,7 @@ class Stack:
         self.problem, self.parameters, self.samples = problem, problem.parameters, samples
         self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
         self._others: dict[str, Stack] = {}
+        self._origin: Stack | None = None  # the same samples under another prior
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -62,6 +62,8 @@ class Stack:
     @cached_property
     @quiet
     def likelihood(self) -> Likelihood:
+        if self._origin is not None:
+            return self._origin.likelihood
         whole = [Samples(*own.columns(), own._design_rows) for own in self.samples]  # type: ignore[call-arg]
         return self.problem.likelihood_of(whole)
 
@@ -75,9 +77,9 @@ class Stack:
 
     def under(self, problem: Problem) -> "Stack":
         """The same samples under another prior, which changes no maximum."""
-        other = copy.copy(self)
-        other.problem = problem
-        vars(other).pop("_anchors", None)
+        other = Stack(problem, self.samples, self.starts)
+        other.keeps_prior = self.keeps_prior
+        other._origin = self
         return other
 
     def alone(self, index: int) -> Problem:
@@ -128,6 +130,8 @@ class Stack:
     @cached_property
     @quiet
     def maxima(self) -> Maxima:
+        if self._origin is not None:
+            return self._origin.maxima
         held = redundant(self._ideal, self.starts[0])
         pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
         likelihood, everyone = self.likelihood, np.arange(len(self))
@@ -156,6 +160,34 @@ class Stack:
         found = np.setdiff1d(np.arange(len(self)), list(reasons))
         maximum = Maximum(top.peak(found), pinned[found], unseen, limited=limited[found])
         return Maxima(found, maximum, reasons)
+
+    def maximise_each(self, solve: Callable[[Problem], Maximum]) -> Maxima:
+        """The maxima by a method that takes one sample at a time."""
+        found, maxima, reasons = [], [], {}
+        for index in range(len(self)):
+            try:
+                maximum = solve(self.alone(index))
+            except NoMaximumError as error:
+                reasons[index] = code_of(error)
+            except DataError:
+                reasons[index] = "bad_sample"
+            else:
+                if maximum.unidentified.size:
+                    reasons[index] = "not_identified"
+                else:
+                    found.append(index)
+                    maxima.append(maximum)
+        size = self.parameters.size
+        peaks = Peak(
+            np.reshape([own.peak.point for own in maxima], (-1, size)),
+            np.array([own.peak.value for own in maxima]),
+            np.reshape([own.peak.hessian for own in maxima], (-1, size, size)),
+        )
+        pinned, limited = np.zeros((2, len(maxima), size), dtype=bool)
+        for place, own in enumerate(maxima):
+            pinned[place], limited[place] = own.pinned, own.limited
+        stacked = Maximum(peaks, pinned, np.empty((size, 0)), limited=limited)
+        return Maxima(np.array(found, dtype=int), stacked, reasons)
 
     @quiet
     def modes(self, problem: Problem, which: Array) -> Climb:

@@ -14,7 +14,7 @@ from ..._problem.likelihood import Likelihood
 from ..._problem.mixtures import in_order, orders_of
 from ..._problem.parameters import Parameters
 from ..._problem.problem import Problem, remembered
-from ..._problem.spacings import LIKELIHOOD, SPACINGS
+from ..._problem.spacings import LIKELIHOOD
 from ..._problem.starts import best_starts, candidates, start_count
 from .constraints import along_constraint, constraint_of
 from .edges import at_limits, edges, is_true_peak, is_unbounded, loose_end, reach_an_end, steep_ends
@@ -35,8 +35,6 @@ _LEVEL = chdtri(1, 0.05) / 2
 # Beyond this variance of a coordinate, the quadratic at the peak may hide a ridge or a rival.
 _WIDE = 0.25
 _SMALL = 2000  # terms, whose sum takes less time than Python takes to choose a step
-FITS = {"mle": LIKELIHOOD, "spacings": SPACINGS}
-"""The methods that maximise something, and what each one maximises."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,64 @@
+"""The solution by an analytic expansion."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from estimators import MethodError, Note
+from estimators.marginals import Marginal
+from estimators.numerics import Array, Quantity
+
+from ..._problem.problem import Problem
+from ..checks.review import checks
+from .base import Solution
+
+
+class Approximated(Solution):
+    """An expansion about one point, which gives expectations and nothing more.
+
+    ``expand(problem)`` gives the expansion. A copy calls it again, so it must not be a closure.
+    """
+
+    has_draws = False
+
+    def __init__(self, problem: Problem, method: str, expand: Callable[[Problem], Any]) -> None:
+        super().__init__(problem, method)
+        self._expand = expand
+        self.expansion = expand(problem)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Approximated, (self.problem, self.method, self._expand), {"settings": self.settings}
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        return self.expansion.marginal(quantity)
+
+    @property
+    def centre(self) -> Array:
+        """The point of expansion."""
+        return self.expansion.peak.point
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        raise self._no_draws()
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        raise self._no_draws()
+
+    def _no_draws(self) -> MethodError:
+        return MethodError(
+            f"A forecast needs the whole posterior, and {self.method} gives only "
+            "expectations; use exact, nuts or metropolis."
+        )
+
+    @property
+    def trace(self) -> Any:
+        raise AttributeError(
+            f"{self.method} makes no draws; use nuts, metropolis or exact for an ArviZ object"
+        )
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        found = checks(self.problem)
+        if found.peaks is None:
+            return []
+        note = found.peaks.approximation_note(conflict=bool(found.conflict))
+        return [note] if note else []

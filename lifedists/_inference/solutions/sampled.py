@@ -1,0 +1,63 @@
+"""The solution by draws of equal weight, such as a Markov chain's."""
+
+from typing import Any
+
+import numpy as np
+
+from estimators import Note
+from estimators.marginals import Marginal, draws_marginal, sampler_notes
+from estimators.numerics import Array, Quantity
+
+from ..._problem.problem import Problem
+from ..checks.review import checks
+from ..sampling import Sample
+from .base import Solution
+
+
+def chain_marginal(points: Array, quantity: Quantity, *, bare: bool = False) -> Marginal:
+    """A quantity's marginal from points (chain, draw, parameter); if ``bare``, with no errors."""
+    flat = points.reshape(-1, points.shape[-1])
+    values = quantity.values(flat).reshape(points.shape[:2])
+    return draws_marginal(quantity.name, values, lambda: quantity.log().values(flat), bare=bare)
+
+
+class Sampled(Solution):
+    """The draws of a ``sample``, in so many ``chains``, with the ``trace`` that holds them."""
+
+    chain: Array
+
+    def __init__(self, problem: Problem, method: str, sample: Sample, trace: Any) -> None:
+        super().__init__(problem, method)
+        self.chains = len(sample.points)
+        self.chain = np.concatenate(sample.points)
+        self._trace = trace
+        self.notes = tuple(sampler_notes(trace))
+
+    def _by_chain(self, points: Array) -> Array:
+        return points.reshape(self.chains, -1, points.shape[-1])
+
+    def marginal(self, quantity: Quantity) -> Marginal:
+        return chain_marginal(self._by_chain(self.chain), quantity)
+
+    def weighted_points(self) -> tuple[Array, Array]:
+        return self.chain, np.full(len(self.chain), 1 / len(self.chain))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        length = len(self.chain)
+        evenly_spaced = np.linspace(0, length - 1, min(count, length)).astype(int)
+        return self.chain[evenly_spaced]
+
+    @property
+    def trace(self) -> Any:
+        return self._trace
+
+    def doubts(self, quantity: Quantity | None) -> list[Note]:
+        peaks = checks(self.problem).peaks
+        if peaks is None:
+            return []
+        note = peaks.sampler_note(self.chain, quantity)
+        return [note] if note else []
+
+    def with_scores(self, larger: Problem) -> "Sampled":
+        points = self._by_chain(self._beside_scores(self.chain))
+        return Sampled(larger, self.method, Sample(points), self._trace)

@@ -1,0 +1,72 @@
+"""A known batch is read from the draws that a posterior has, and no sampler runs again."""
+
+import pickle
+
+import numpy as np
+import pymc as pm
+import pytest
+from pytest import approx
+
+import lifedists as ld
+
+pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+
+LIVES = [0.8, 1.9, 1.1, 2.6, 4.0, 6.2, 2.9, 7.5, 0.2, 0.6, 0.9, 0.3, 1.0, 2.2, 1.4, 3.1]
+BATCHED = ld.Data(LIVES, covariates={"batch": list("aaaabbbbccccdddd")})
+SPREAD = {"sd(batch)": pm.LogNormal.dist(-0.5, 0.4)}
+AT = {"batch": "c"}
+
+
+@pytest.fixture(scope="module")
+def model():
+    prior = SPREAD | {"rate": pm.Gamma.dist(2, 3)}
+    return ld.Model("exponential", BATCHED, prior, formula="(1|batch)")
+
+
+@pytest.fixture(scope="module")
+def exact(model):
+    return model.posterior("exact")
+
+
+def forbid_solving(monkeypatch):
+    monkeypatch.setattr("lifedists._inference.solving.solve", None)
+
+
+def assert_agree(drawn, exact):
+    for quantity in ("effect", "R(1)"):
+        estimate, truth = (x.estimate(quantity, at=AT) for x in (drawn, exact))
+        assert estimate.value == approx(truth.value, abs=4 * estimate.error)
+        assert estimate.risk == approx(truth.risk, rel=0.1)
+        assert not estimate.notes
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis", "importance"])
+def test_draws_are_conditioned_and_match_the_exact_posterior(
+    method, model, exact, tmp_path, monkeypatch
+):
+    exact.estimate("effect", at=AT)
+    drawn = model.posterior(method, seed=1, draws=2000)
+    drawn.save(tmp_path / "drawn.nc")
+    copies = ld.load(tmp_path / "drawn.nc"), pickle.loads(pickle.dumps(drawn))
+    forbid_solving(monkeypatch)
+    assert_agree(drawn, exact)
+    # The parameters' draws are the very same.
+    assert drawn.estimate("sd(batch)", at=AT).value == drawn.estimate("sd(batch)").value
+    for copy in copies:
+        assert copy.interval("B10", at=AT) == approx(drawn.interval("B10", at=AT), rel=1e-9)
+
+
+@pytest.mark.slow
+def test_e_bayes_conditions_the_draws_under_each_prior(monkeypatch):
+    prior = ld.priors.e_bayes({"rate": pm.Gamma.dist(2, pm.Uniform.dist(1, 5))})
+    model = ld.Model("exponential", BATCHED, prior, {"sd(batch)": 0.7}, formula="(1|batch)")
+    exact, drawn = model.posterior("exact"), model.posterior("metropolis", seed=1)
+    exact.estimate("effect", at=AT)
+    forbid_solving(monkeypatch)
+    assert_agree(drawn, exact)
+
+
+def test_a_formula_works_out_the_larger_problem(model, exact):
+    truth = exact.estimate("R(1)", at=AT)
+    estimate = model.posterior("tierney_kadane").estimate("R(1)", at=AT)
+    assert estimate.value == approx(truth.value, abs=0.1 * np.sqrt(truth.risk))
