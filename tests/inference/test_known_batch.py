@@ -51,7 +51,8 @@ def test_draws_are_conditioned_and_match_the_exact_posterior(
     forbid_solving(monkeypatch)
     assert_agree(drawn, exact)
     # The parameters' draws are the very same.
-    assert drawn.estimate("sd(batch)", at=AT).value == drawn.estimate("sd(batch)").value
+    both = drawn.estimate("R(1)", at={"batch": ["c", "typical"]})["estimate"]
+    assert both[1] == approx(drawn.estimate("R(1)", at={"batch": "typical"}).value, rel=1e-12)
     for copy in copies:
         assert copy.interval("B10", at=AT) == approx(drawn.interval("B10", at=AT), rel=1e-9)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from estimators.numerics import Array, quiet
 
-from ..._kernels.driver import Struct, walk
-from ..._kernels.part import NONE
+from ..._kernels.driver import walk
+from ..._kernels.structs import Packed, WalkStruct
 from ..._problem.compiled_posterior import compiled_posterior
 from ..._problem.problem import Problem
 from ..conjugate import Conjugate, conjugate_of
@@ -59,10 +59,14 @@ def run_chains(
     axes[:, moved, : len(moved)] = np.linalg.cholesky(covariances[:, moved][:, :, moved])
     if (posterior := compiled_posterior(problem, centres, axes, np.zeros(1, dtype=int))) is None:
         return None
-    gamma: Sequence[Any] = (NONE, 0, 0)
+    struct = WalkStruct(
+        posterior=posterior, size=problem.size, moving=len(moved), chains=run.chains
+    )
     if conjugate:
-        gamma = problem.continuous[conjugate.axis], conjugate.shape, conjugate.log_gamma
-    chains = Struct([posterior, problem.size, len(moved), run.chains, *gamma])
+        struct.gamma = problem.continuous[conjugate.axis]
+        struct.shapes = conjugate.shape
+        struct.log_gammas = conjugate.log_gamma
+    chains = Packed([struct])
     rngs = [np.random.default_rng(seed) for seed in seeds]
     records, stats = _advance(chains, len(moved), problem.likelihood.cost, run, rngs)
 
@@ -76,7 +80,7 @@ def run_chains(
 
 
 def _advance(
-    chains: Struct, size: int, cost: int, run: Run, rngs: list[np.random.Generator]
+    chains: Packed, size: int, cost: int, run: Run, rngs: list[np.random.Generator]
 ) -> tuple[Array, dict[str, Array]]:
     count = len(rngs) * run.chains
 
