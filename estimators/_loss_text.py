@@ -13,6 +13,7 @@ from ._cost_losses import AbsoluteError, CustomLoss, Pinball, Precautionary, Wei
 from ._losses import GeneralEntropy, Linex, Loss, SquaredError, Squarex
 from ._ratio_losses import DeGroot, KLoss, SquaredLogError
 from .marginals import Formula, Marginal, Moment, Note, WithAtom
+from .syntax import UnreadableError, parse
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,27 @@ _OTHER_NAMES = {"squared_log": "squared_log_error", "k": "k_loss", "de_groot": "
 _LONGEST = 1_000  # characters in the text of a loss
 
 
-def _parts(text: str) -> tuple[str, list[str]]:
-    """A loss's name and the texts of its constants. The name is empty if it cannot be read."""
-    name, opens, rest = text.strip().partition("(")
-    if opens and not rest.endswith(")"):
-        return "", []
-    name, inside = re.sub(r"[ -]", "_", name.strip().lower()), rest[:-1]
-    # A comma within the brackets of an inner loss belongs to that loss.
-    return _OTHER_NAMES.get(name, name), re.split(r",(?![^(]*\))", inside) if inside else []
+def _name(text: str) -> str:
+    """The name with which a loss's text begins, in its usual spelling."""
+    name = re.sub(r"[ -]", "_", text.partition("(")[0].strip().lower())
+    return _OTHER_NAMES.get(name, name)
+
+
+def _arguments(text: str) -> list[str]:
+    """The text of each of a loss's constants. Raises UnreadableError if that is not all it has."""
+    _, bracket, rest = text.partition("(")
+    if not bracket:
+        return []
+    # An inner loss may be spelt as in "squared error" or "k-loss".
+    call = "loss(" + re.sub(r"(?<=[a-zA-Z])[ -](?=[a-zA-Z])", "_", rest)
+    tree = parse(call)
+    if tree.kind != "call":
+        raise UnreadableError.at(call, tree.children[1].start)
+    return [argument.written_in(call) for argument in tree.children]
+
+
+_ROLES = {form: _arguments(form) for form in _FORMS}
+_NAMES = {form: _name(form) for form in _FORMS}
 
 
 def as_loss(loss: Any) -> Loss:
@@ -117,13 +131,14 @@ def as_loss(loss: Any) -> Loss:
             f"a loss may have at most {_LONGEST:,} characters, but {text[:20]!r}... "
             f"has {len(text):,}"
         )
-    name, constants = _parts(text)
-    forms = [form for form in _FORMS if _parts(form)[0] == name]
+    name = _name(text)
+    forms = [form for form in _FORMS if _NAMES[form] == name]
     if not forms:
         raise ValueError(f"unknown loss {loss!r}; choose from {', '.join(_FORMS)}")
     try:
-        (form,) = (form for form in forms if len(_parts(form)[1]) == len(constants))
-        pairs = zip(_parts(form)[1], constants, strict=True)
+        constants = _arguments(text)
+        (form,) = (form for form in forms if len(_ROLES[form]) == len(constants))
+        pairs = zip(_ROLES[form], constants, strict=True)
         arguments = [own if role == "loss" else float(own) for role, own in pairs]
     except ValueError:
         message = f"cannot read the loss {loss!r}; write it as {' or '.join(forms)}, with numbers"

@@ -1,13 +1,17 @@
 """The text of options: lists, and calls such as ``type2(n=30)``. Parsed, and never evaluated."""
 
 import argparse
-import ast
 import difflib
 import inspect
 import re
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from estimators.syntax import Node
+
+_CONSTANTS = {"none": None, "None": None, "True": True, "False": False}
 
 
 def _outside(text: str, signs: str) -> list[int]:
@@ -95,22 +99,17 @@ class Call:
 
 
 def parse_call(text: str, origin: str, example: str, inner: Container[str] = ()) -> Call:
-    """A call whose arguments are numbers, words, lists, dicts, or calls of ``inner`` names."""
+    """A call whose arguments are numbers, words, lists, dicts, or calls of ``inner`` names.
+
+    The ValueError for any other text begins with its ``origin``, and shows the ``example``.
+    """
+    from estimators.syntax import parse  # late, so that --help need not wait for NumPy
+
     try:
-        node = ast.parse(text.strip().replace("−", "-"), mode="eval").body
-        if isinstance(node, ast.Name):
-            return Call(origin, node.id, (), {})
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            kwargs = {
-                keyword.arg: _value(keyword.value, inner)
-                for keyword in node.keywords
-                if keyword.arg
-            }
-            if len(kwargs) == len(node.keywords):
-                return Call(
-                    origin, node.func.id, tuple(_value(x, inner) for x in node.args), kwargs
-                )
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        tree = parse(text)
+        if tree.kind in ("word", "call"):
+            return _as_call(tree, text, origin, inner)
+    except (ValueError, TypeError):  # a list as a dict's key is a TypeError
         pass
     raise ValueError(
         f"{origin}: cannot read it; write a name with numbers, words, [lists] or {{dicts}} in "
@@ -118,19 +117,27 @@ def parse_call(text: str, origin: str, example: str, inner: Container[str] = ())
     )
 
 
-def _value(node: ast.expr | None, inner: Container[str] = ()) -> Any:
-    match node:
-        case ast.Constant(value=int() | float() | str() | None as value):
-            return value
-        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as value)):
-            return -value
-        case ast.Name(id=word):
-            return None if word == "none" else word
-        case ast.Call(func=ast.Name(id=name), args=args, keywords=named) if name in inner:
-            kwargs = {str(keyword.arg): _value(keyword.value) for keyword in named}
-            return Call(ast.unparse(node), name, tuple(map(_value, args)), kwargs)
-        case ast.List(elts=items) | ast.Tuple(elts=items):
-            return [_value(item) for item in items]
-        case ast.Dict(keys=keys, values=values):
-            return dict(zip(map(_value, keys), map(_value, values), strict=True))
-    raise ValueError
+def _as_call(node: "Node", text: str, origin: str, inner: Container[str]) -> Call:
+    args, kwargs = [], {}
+    for argument in node.children:
+        if argument.kind == "keyword":
+            kwargs[argument.value] = _value(argument.children[0], text, inner)
+        else:
+            args.append(_value(argument, text, inner))
+    return Call(origin, node.value, tuple(args), kwargs)
+
+
+def _value(node: "Node", text: str, inner: Container[str] = ()) -> Any:
+    """What an argument stands for. Raises ValueError if it would need working out."""
+    if node.kind in ("number", "string"):
+        return node.value
+    if node.kind == "word":
+        return _CONSTANTS.get(node.value, node.value)
+    if node.kind == "negative" and node.children[0].kind == "number":
+        return -node.children[0].value
+    if node.kind == "call" and node.value in inner:
+        return _as_call(node, text, node.written_in(text), ())
+    if node.kind not in ("list", "dict"):
+        raise ValueError(f"{node.written_in(text)!r} is not a plain value")
+    items = [_value(child, text) for child in node.children]
+    return items if node.kind == "list" else dict(zip(items[::2], items[1::2], strict=True))

@@ -1,6 +1,5 @@
 """A rule written as text, as in a study file or an option. It is parsed, and never executed."""
 
-import ast
 import operator
 from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
@@ -8,58 +7,74 @@ from typing import Any
 
 import numpy as np
 
+from estimators.syntax import Node, UnreadableError, parse
+
 
 def _over(function: Callable[..., Any], *values: Any) -> Any:
     return reduce(function, values)
 
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: np.true_divide,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.true_divide,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": partial(_over, np.maximum),
     "min": partial(_over, np.minimum),
     "floor": np.floor,
 }
-Expression = Callable[[Mapping[str, Any]], Any]
+_TRUTH_VALUES = {"True": True, "False": False}
 
 
-def parse_rule(what: str, text: str, values: Collection[str], calls: Collection[str]) -> Expression:
-    """A function of a dict that holds these ``values`` and the functions in ``calls``."""
+def parse_rule(
+    what: str, text: str, values: Collection[str], calls: Collection[str]
+) -> Callable[[Mapping[str, Any]], Any]:
+    """The rule as a function of a dict that holds these ``values`` and the functions in ``calls``.
 
-    def build(node: ast.expr) -> Expression:
-        function: Any
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return lambda _: number
-            case ast.Name(id=name) if name in values:
-                return lambda known: known[name]
-            case ast.BinOp(left=left, op=sign, right=right):
-                function, operands = _OPERATORS[type(sign)], [left, right]
-            case ast.Compare(left=left, ops=[test], comparators=[right]):
-                function, operands = _OPERATORS[type(test)], [left, right]
-            case ast.IfExp(test=condition, body=then, orelse=otherwise):
-                function, operands = np.where, [condition, then, otherwise]
-            case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-                function = None if name in calls else _FUNCTIONS[name]
-            case _:
-                raise SyntaxError
-        parts = [build(operand) for operand in operands]
-        return lambda known: (function or known[name])(*(part(known) for part in parts))
+    ``what`` names the rule in the ValueError for a text that cannot be read.
+    """
+
+    def is_allowed(node: Node) -> bool:
+        if node.kind == "word":
+            return node.value in values or node.value in _TRUTH_VALUES
+        if node.kind == "call":
+            return node.value in calls or node.value in _FUNCTIONS
+        return node.kind in ("number", "sum", "product", "comparison", "conditional")
 
     try:
-        return build(ast.parse(text.strip(), mode="eval").body)
-    except (SyntaxError, KeyError, ValueError, RecursionError):
+        tree = parse(text)
+    except UnreadableError:
+        tree = None
+    if tree is None or not all(map(is_allowed, tree.walk())):
         names = ", ".join([*values, *(f"{name}()" for name in (*calls, *_FUNCTIONS))])
         raise ValueError(
             f"plan: cannot read {what} = {text!r}; write it with numbers, + - * /, comparisons, "
             f"'a if condition else b' and {names}"
-        ) from None
+        )
+    return lambda known: _value(tree, {**_TRUTH_VALUES, **_FUNCTIONS, **known})
+
+
+def _value(node: Node, known: Mapping[str, Any]) -> Any:
+    if node.kind == "number":
+        return node.value
+    if node.kind == "word":
+        return known[node.value]
+    if node.kind == "conditional":
+        then, condition, otherwise = node.children
+        return np.where(*(_value(part, known) for part in (condition, then, otherwise)))
+    parts = [_value(child, known) for child in node.children]
+    if node.kind == "call":
+        return known[node.value](*parts)
+    if node.kind == "comparison":
+        return _OPERATORS[node.value](*parts)
+    result = parts[0]
+    for sign, part in zip(node.value[1:], parts[1:], strict=True):
+        result = _OPERATORS[sign](result, part)
+    return result

@@ -1,8 +1,9 @@
 """The built-in families by name, and families made of them from text."""
 
-import ast
 import re
 from typing import Any
+
+from estimators.syntax import Node, UnreadableError, parse
 
 from . import (
     _birnbaum_saunders,
@@ -81,24 +82,32 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def _made(node: ast.expr) -> type[Family]:
-    """From the syntax of a text such as "cured(shifted(weibull))", which is never evaluated."""
-    if isinstance(node, ast.Name):
-        return get(node.id)
-    if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)) or node.keywords:
-        raise SyntaxError
-    maker = next((x for key, x in _MAKERS.items() if _plain(key) == _plain(node.func.id)), None)
+def _made(node: Node, text: str) -> type[Family]:
+    """The family for a node of a text such as "cured(shifted(weibull))"."""
+    if node.kind == "word":
+        return get(node.value)
+    arguments = node.children
+    if node.kind != "call" or any(argument.kind == "keyword" for argument in arguments):
+        raise UnreadableError.at(text, node.start)
+    maker = next((x for key, x in _MAKERS.items() if _plain(key) == _plain(node.value)), None)
     if maker is None:
-        raise ValueError(f"unknown family maker {node.func.id!r}; choose from {', '.join(_MAKERS)}")
+        raise ValueError(f"unknown family maker {node.value!r}; choose from {', '.join(_MAKERS)}")
     if maker in _OF_TIMES:
-        times = [x for part in node.args for x in getattr(part, "elts", [part])]
-        return maker([x.value if isinstance(x, ast.Constant) else ast.unparse(x) for x in times])
-    if maker in _OF_ONE and len(node.args) != 1:
+        return maker(_times(arguments, text))
+    if maker in _OF_ONE and len(arguments) != 1:
         raise ValueError(f"{maker.__name__} takes one family, as in {maker.__name__}(weibull)")
     try:
-        return maker(*map(_made, node.args))
+        return maker(*(_made(argument, text) for argument in arguments))
     except TypeError as error:
         raise ValueError(str(error)) from None
+
+
+def _times(arguments: tuple[Node, ...], text: str) -> list[Any]:
+    """Knots, which may be in a list. What is no number stays as text, for the maker to refuse."""
+    nodes: list[Node] = []
+    for argument in arguments:
+        nodes += argument.children if argument.kind == "list" else [argument]
+    return [x.value if x.kind in ("number", "string") else x.written_in(text) for x in nodes]
 
 
 def get(name: Any) -> type[Family]:
@@ -109,13 +118,10 @@ def get(name: Any) -> type[Family]:
     if isinstance(name, type) and issubclass(name, Family) and name.params:
         return name
     if isinstance(name, str) and "(" in name:
+        text = re.sub(r"(?<=[a-zA-Z]{2})[- ](?=[a-zA-Z])", "_", name)  # as in "inverse weibull"
         try:
-            return _made(
-                ast.parse(
-                    re.sub(r"(?<=[a-zA-Z]{2})[- ](?=[a-zA-Z])", "_", name.strip()), mode="eval"
-                ).body
-            )
-        except SyntaxError:
+            return _made(parse(text), text)
+        except UnreadableError:
             raise ValueError(
                 f"cannot read the family {name!r}; write it as in cured(weibull), "
                 "mixture(weibull, lognormal) or piecewise(100, 500)"
