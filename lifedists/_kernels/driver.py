@@ -1,6 +1,6 @@
 """Evaluate parts in compiled code, or in NumPy where they cannot be compiled."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,22 +16,6 @@ from .structs import NONE, Packed, PartStruct, address_of
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _EFFECT = -2  # the source of the entry that adds a random effect
 _PRIOR_COST = 20  # the work of a prior, in terms of the simplest kind
-
-
-class Struct:
-    """Whole numbers, addresses and arrays as the fields of a C struct. It keeps them alive."""
-
-    def __init__(self, fields: Iterable[Any]) -> None:
-        self._kept, words = [], []
-        for field in fields:
-            if isinstance(field, np.ndarray):
-                field = np.ascontiguousarray(field, float if field.dtype.kind == "f" else np.int64)
-                words.append(address_of(field) if field.size else 0)
-            else:
-                words.append(field.address if type(field) is Packed else field)
-            self._kept.append(field)
-        self.words = np.array(words, dtype=np.int64)
-        self.address: int = address_of(self.words)
 
 
 def _stride(table: Array) -> int:
@@ -203,7 +187,7 @@ def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
     return out[..., 0], out[..., 1]
 
 
-def walk(chains: Packed | Struct, x: Array, noise: Array, cost: int) -> tuple[Array, Array]:
+def walk(chains: Packed, x: Array, noise: Array, cost: int) -> tuple[Array, Array]:
     """Advance Metropolis's chains, which a ``WalkStruct`` describes, from the points x.
 
     ``noise`` has the random numbers of each chain and step, and ``cost`` is the likelihood's.

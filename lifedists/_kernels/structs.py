@@ -31,7 +31,7 @@ class Packed:
 
     def __init__(self, structs: Sequence[Any]) -> None:
         self._alive: list[Any] = []
-        kind: type = type(structs[0])
+        kind: type = type(structs[0]) if structs else PartStruct  # a model may have no parts
         values = [self._field_values(kind, struct) for struct in structs]
         self._memory = (_layout(kind) * len(structs))(*values)
         self.address = ctypes.addressof(self._memory)
