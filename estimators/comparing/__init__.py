@@ -1,6 +1,6 @@
 """Several methods side by side, each judged by the surest of them."""
 
-from ._referee import FAR, IMPROPER, far_notes, judge, overrule
+from ._reference import FAR, IMPROPER, far_notes, judge, overrule
 from ._table import (
     Comparison,
     chosen_losses,

@@ -28,7 +28,7 @@ from ..search.maximum import barren_note, maximum_of, null_space
 from ..search.peaks import modes_of, starts_of
 from ..search.ridges import fenced, follow_profiles
 from .conflict import conflict_note
-from .several_peaks import PeakShares
+from .several_modes import PeakShares
 
 _PRIOR_DECIDES = 0.9
 _WEAKER = 0.999
