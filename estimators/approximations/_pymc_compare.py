@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,14 +11,10 @@ import numpy as np
 from .._estimate import Estimate, Posterior, QuantityLike
 from .._from_draws import from_draws
 from .._losses import Loss
-from ..comparing import Comparison, chosen_losses, judge, method_name, overrule, side_by_side
+from ..comparing import Comparison, GivenReference, chosen_losses, method_name, side_by_side
 from ..marginals import Marginal, MethodError, Moment, Note
 from ..numerics import Array
 from ._pymc import OfModel, Solver
-
-_FORMULAS = ("laplace", "lindley", "tierney_kadane")
-_SAMPLERS = {"nuts": 1000, "metropolis": 2000}  # with the draws of each chain
-_METHODS = ("mle", *_FORMULAS, *_SAMPLERS, "exact")
 
 
 @dataclass(frozen=True)
@@ -35,20 +30,32 @@ class _Maximum:
     estimate = _estimate
 
 
-class _Judged(OfModel):
+class _Checked(OfModel):
+    """A posterior whose estimates are checked against the reference of its comparison."""
+
     def _review(self, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
-        return self._solver.review(self.method, quantity, loss, estimate)
+        method = _METHODS[self.method]
+        if method.is_exact:
+            return estimate
+        formula = not method.is_sampler
+        return self._solver.reference.review(quantity, loss, estimate, formula=formula)
 
 
-class _Contest(Solver):
-    """Exact integration judges the other methods. Beyond its reach, NUTS judges the formulas."""
+class _AllMethods(Solver):
+    """The methods of one comparison, which share a reference, a seed and their draws."""
 
     def __init__(self, model: Any, seed: Any, options: Mapping[str, Mapping[str, Any]]) -> None:
         super().__init__(model)
-        self._model, self._options, self._drawn = model, options, dict[str, Any]()
-        self._seeds = dict(
-            zip(_SAMPLERS, np.random.default_rng(seed).integers(2**30, size=2), strict=True)
-        )
+        self._model = model
+        self._options = options
+        self._traces: dict[str, Any] = {}
+        seeds = np.random.default_rng(seed).integers(2**30, size=len(_samplers()))
+        self._seeds = dict(zip(_samplers(), seeds.tolist(), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state.pop("reference", None)  # it holds posteriors too
+        return state
 
     def posterior(
         self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
@@ -58,84 +65,111 @@ class _Contest(Solver):
             marginal.mle = lambda: self._mle_moment(quantity)
             return marginal
 
-        return _Judged(self, method, read, notes)
+        return _Checked(self, method, read, notes)
 
     @cached_property
-    def _maximum(self) -> _Maximum | Note:
-        if (peak := self.target.likelihood_peak()) is None:
+    def maximum(self) -> _Maximum | Note:
+        peak = self.target.likelihood_peak()
+        if peak is None:
             return Note("no_maximum", "The likelihood has no single maximum inside the support.")
         return _Maximum(self.target, peak.point)
 
     def _mle_moment(self, quantity: Any) -> Moment:
-        best = self._maximum
-        return (
-            Moment.missing(best)
-            if isinstance(best, Note)
-            else Moment(best.estimate(quantity).value, 0.0)
-        )
+        if isinstance(self.maximum, Note):
+            return Moment.missing(self.maximum)
+        return Moment(self.maximum.estimate(quantity).value, 0.0)
 
-    def _sample(self, method: str) -> Posterior:
+    def nuts(self) -> Posterior:
+        return self._sampled("nuts", draws=1000, step=None)
+
+    def metropolis(self) -> Posterior:
         import pymc as pm
 
-        if method not in self._drawn:
-            options = {"draws": _SAMPLERS[method], "chains": 4, "cores": 1, "progressbar": False}
-            options |= {
-                "random_seed": int(self._seeds[method]),
-                "compute_convergence_checks": False,
-            }
-            logger = logging.getLogger("pymc")
-            level = logger.level
-            logger.setLevel(logging.CRITICAL)  # the table's notes say what it would
-            try:
-                with self._model:
-                    step = {"step": pm.Metropolis()} if method == "metropolis" else {}
-                    self._drawn[method] = pm.sample(
-                        **options | step | dict(self._options.get(method, {}))
-                    )
-            finally:
-                logger.setLevel(level)
-        drawn = from_draws(self._drawn[method])
+        return self._sampled("metropolis", draws=2000, step=pm.Metropolis)
+
+    def _sampled(self, method: str, draws: int, step: Any) -> Posterior:
+        if method not in self._traces:
+            self._traces[method] = self._sample(method, draws, step)
+        drawn = from_draws(self._traces[method])
         posterior: Any = self.posterior(method, drawn._marginal_of, drawn.notes)
-        posterior.idata = self._drawn[method]
+        posterior.idata = self._traces[method]
         return posterior
 
-    def attempt(self, method: str) -> Any:
+    def _sample(self, method: str, draws: int, step: Any) -> Any:
+        import pymc as pm
+
+        options = {
+            "draws": draws,
+            "chains": 4,
+            "cores": 1,
+            "progressbar": False,
+            "random_seed": self._seeds[method],
+            "compute_convergence_checks": False,
+        }
+        logger = logging.getLogger("pymc")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)  # the table's notes say what it would
         try:
-            if method == "mle":
-                return self._maximum
-            return self._sample(method) if method in _SAMPLERS else getattr(self, method)()
-        except MethodError as error:
-            return Note("not_applicable", str(error))
-        except (ArithmeticError, RuntimeError, np.linalg.LinAlgError) as error:
-            return Note("failed", f"The method failed ({type(error).__name__}: {error}).")
+            with self._model:
+                if step is not None:
+                    options["step"] = step()
+                return pm.sample(**options | dict(self._options.get(method, {})))
+        finally:
+            logger.setLevel(level)
 
     @cached_property
-    def _referee(self) -> Posterior | None:
-        for method in (self.exact, self.tierney_kadane):
-            with suppress(MethodError):
-                return method()
-        return None
+    def reference(self) -> GivenReference:
+        """Integration checks the other methods. Beyond its reach, NUTS checks the formulas."""
+        return GivenReference(
+            exact=lambda: _or_none(self.exact),
+            expansion=lambda: _or_none(self.tierney_kadane),
+            nuts=lambda: _or_none(self.nuts),
+        )
 
-    def reference(self, results: Mapping[str, Any]) -> Posterior | None:
-        if (referee := self._referee) and referee.method == "exact":
-            return None if referee.notes else referee
-        return self._yardstick
 
-    @cached_property
-    def _yardstick(self) -> Posterior | None:
-        return None if isinstance(drawn := self.attempt("nuts"), Note) else drawn
+@dataclass(frozen=True)
+class _Method:
+    """``solve`` gives a posterior, a maximum, or the note that there is none."""
 
-    def review(self, method: str, quantity: Any, loss: Loss, estimate: Estimate) -> Estimate:
-        referee, formula = self._referee, method in _FORMULAS
-        if method == "exact" or referee is None:
-            return estimate
-        if referee.notes:
-            return overrule(estimate, referee.notes[0], formula)
-        if referee.method == "exact":
-            return judge(estimate, quantity, loss, referee, lambda: None, formula=formula)
-        judged = judge(estimate, quantity, loss, referee, lambda: self._yardstick, formula=formula)
-        # An expansion can show that an expectation is infinite, but not that draws are wrong.
-        return judged if formula or np.isnan(judged.value) else estimate
+    solve: Callable[[_AllMethods], Any]
+    is_sampler: bool = False
+    is_exact: bool = False
+
+
+_METHODS = {
+    "mle": _Method(lambda solver: solver.maximum),
+    "laplace": _Method(_AllMethods.laplace),
+    "lindley": _Method(_AllMethods.lindley),
+    "tierney_kadane": _Method(_AllMethods.tierney_kadane),
+    "nuts": _Method(_AllMethods.nuts, is_sampler=True),
+    "metropolis": _Method(_AllMethods.metropolis, is_sampler=True),
+    "exact": _Method(_AllMethods.exact, is_exact=True),
+}
+
+
+def _samplers() -> list[str]:
+    return [name for name, method in _METHODS.items() if method.is_sampler]
+
+
+def _attempt(solve: Callable[[], Any]) -> Any:
+    """A method's result, or the note that says why it has none."""
+    try:
+        return solve()
+    except MethodError as error:
+        return Note("not_applicable", str(error))
+    except (ArithmeticError, RuntimeError, np.linalg.LinAlgError) as error:
+        return Note("failed", f"The method failed ({type(error).__name__}: {error}).")
+
+
+def _or_none(solve: Callable[[], Posterior]) -> Posterior | None:
+    result = _attempt(solve)
+    return None if isinstance(result, Note) else result
+
+
+def _check_known(names: Iterable[Any], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"unknown method {name!r}; choose from {', '.join(known)}")
 
 
 def _labels(target: Any, quantities: Any) -> dict[str, Any]:
@@ -179,10 +213,16 @@ def compare(
     given = _METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     chosen, asked = list(dict.fromkeys(map(method_name, given))), chosen_losses(losses)
     options = {method_name(name): own for name, own in (options or {}).items()}
-    for names, known in ((chosen or [None], _METHODS), (options, tuple(_SAMPLERS))):
-        if unknown := [name for name in names if name not in known]:
-            raise ValueError(f"unknown method {unknown[0]!r}; choose from {', '.join(known)}")
-    contest = _Contest(model, seed, options)
-    labels = _labels(contest.target, quantities)
-    found = side_by_side(contest.attempt, contest.reference, labels, asked, chosen)
-    return replace(found, heading=f"A PyMC model of {', '.join(contest.target.free)}")
+    _check_known(chosen or [None], _METHODS)
+    _check_known(options, _samplers())
+    solver = _AllMethods(model, seed, options)
+
+    def attempt(name: str) -> Any:
+        return _attempt(lambda: _METHODS[name].solve(solver))
+
+    def reference(_: Mapping[str, Any]) -> Posterior | None:
+        whole = solver.reference.whole
+        return None if whole is None else whole.posterior
+
+    found = side_by_side(attempt, reference, _labels(solver.target, quantities), asked, chosen)
+    return replace(found, heading=f"A PyMC model of {', '.join(solver.target.free)}")

@@ -1,6 +1,14 @@
-"""Several methods side by side, each judged by the surest of them."""
+"""Several methods side by side, each checked against the surest of them."""
 
-from ._reference import FAR, IMPROPER, far_notes, judge, overrule
+from ._reference import (
+    BY_EXPANSION,
+    BY_IMPORTANCE,
+    BY_INTEGRATION,
+    IMPROPER,
+    GivenReference,
+    Reference,
+    Standard,
+)
 from ._table import (
     Comparison,
     chosen_losses,
@@ -13,16 +21,18 @@ from ._table import (
 )
 
 __all__ = [
-    "FAR",
+    "BY_EXPANSION",
+    "BY_IMPORTANCE",
+    "BY_INTEGRATION",
     "IMPROPER",
     "Comparison",
+    "GivenReference",
+    "Reference",
+    "Standard",
     "chosen_losses",
     "estimates_of",
-    "far_notes",
     "footnote",
-    "judge",
     "method_name",
-    "overrule",
     "side_by_side",
     "tabulate",
     "warn_once",

@@ -1,24 +1,22 @@
-"""Judge one method's estimate by a surer method's."""
+"""Check one method's estimates against those of a surer method."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._estimate import Estimate, Posterior
 from .._losses import Loss, SquaredError, Squarex
-from ..marginals import Note, infinite
+from ..marginals import Marginal, Note, infinite
 from ..numerics import quiet
 
-# In posterior standard deviations. A little under 0.25, to allow for the referee's own error.
-FAR = 0.2
-_REFEREES = {
-    "exact": "exact integration",
-    "importance": "importance sampling",
-    "nuts": "NUTS",
-    "tierney_kadane": "a higher-order approximation",
-}
+# In posterior standard deviations. A little under 0.25, to allow for the reference's own error.
+_FAR = 0.2
+_FAR_FOR_AN_INTERVAL = 2.5 * _FAR
+
 IMPROPER = Note(
     "improper_posterior",
     "The posterior is improper: its density does not die away, so it has no estimates; "
@@ -26,65 +24,196 @@ IMPROPER = Note(
 )
 
 
-@quiet
-def judge(
-    estimate: Estimate,
-    quantity: Any,
-    loss: Loss,
-    referee: Posterior,
-    yardstick_of: Callable[[], Posterior | None],
-    *,
-    formula: bool,
-) -> Estimate:
-    """The estimate, with a note if it does not exist or is far off.
+@dataclass(frozen=True)
+class Basis:
+    """A method that others can be checked against.
 
-    A ``formula``'s value is kept even where it is false. The yardstick, if any, is of draws.
+    Attributes
+    ----------
+    method, words : its name in a table, and in a note.
+    remedy : what a note advises in place of the method that is far from it.
     """
-    marginal = referee._marginal(quantity)
-    truth = referee._estimate(marginal, loss)
-    if np.isnan(truth.value):
-        if referee.method == "tierney_kadane" and "undefined" in truth.codes:
-            remedy = "move the loss constant towards zero, or use a prior with a lighter tail"
-            note = infinite(marginal.name, "expectation for this loss", remedy)
-            return overrule(estimate, note, formula)
-        for note in truth.notes:
-            if note.code in ("infinite_expectation", "not_positive"):
-                return overrule(estimate, note, formula)
-    if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
-        estimate = replace(estimate, risk=np.inf)
-    slack = truth.error / 10 if "inaccurate" in truth.codes else 0.0
-    # Draws cannot show that an expectation is infinite, but they measure a finite one better.
-    if (yardstick := yardstick_of()) and yardstick is not referee:
-        drawn = yardstick._estimate(weighted := yardstick._marginal(quantity), loss)
-        if not drawn.notes:
-            referee, marginal, truth, slack = yardstick, weighted, drawn, 2 * drawn.error
-    if np.isnan(truth.value):
-        return estimate
-    far = far_notes(referee, marginal, [estimate.value], [truth.value], FAR, slack)
-    return estimate._with(far)
+
+    method: str
+    words: str
+    remedy: str
+
+    def of(self, marginal_of: Callable[[Any], Marginal]) -> "Standard":
+        """The standard whose marginals these are."""
+        return Standard(self, Posterior(self.method, marginal_of))
 
 
-def far_notes(
-    referee: Posterior, marginal: Any, values: Any, truths: Any, limit: float, slack: float
+BY_INTEGRATION = Basis("exact", "exact integration", "exact or nuts")
+BY_EXPANSION = Basis("tierney_kadane", "a higher-order approximation", "exact or nuts")
+BY_IMPORTANCE = Basis("importance", "importance sampling", "importance or nuts")
+BY_NUTS = Basis("nuts", "NUTS", "nuts")
+
+
+@dataclass(frozen=True)
+class Standard:
+    """A posterior that others are checked against, and the basis on which it was found."""
+
+    basis: Basis
+    posterior: Posterior
+
+
+class Reference(ABC):
+    """The surest view of one model's posterior, which is worked out when it is first needed.
+
+    It has two parts. An integral or an expansion can show that an expectation is infinite, which
+    draws never can. But where there is no integral, draws measure a finite one better.
+    """
+
+    checks_draws = True
+    """Whether, with no integral, it may still call a sampler's estimate far off."""
+
+    @abstractmethod
+    def _find_analytic(self) -> Standard | Note | None:
+        """An integral, or else an expansion, or else None. A note says that it is improper."""
+
+    @abstractmethod
+    def _find_sampled(self) -> Standard | None:
+        """Draws, if sound ones can be had. They are asked for only where there is no integral."""
+
+    @cached_property
+    def analytic(self) -> Standard | Note | None:
+        return self._find_analytic()
+
+    @property
+    def improper(self) -> Note | None:
+        """The note that the posterior is improper, if it is."""
+        return self.analytic if isinstance(self.analytic, Note) else None
+
+    @property
+    def integral(self) -> Standard | None:
+        """The posterior by exact integration, if there is one."""
+        if isinstance(self.analytic, Standard) and self.analytic.basis == BY_INTEGRATION:
+            return self.analytic
+        return None
+
+    @cached_property
+    def whole(self) -> Standard | None:
+        """The whole posterior, by integration or else by draws; None if it is improper."""
+        if self.improper:
+            return None
+        return self.integral or self._find_sampled()
+
+    @quiet
+    def review(self, quantity: Any, loss: Loss, estimate: Estimate, *, formula: bool) -> Estimate:
+        """The estimate, with a note if it does not exist or is far off.
+
+        An estimate that does not exist becomes NaN, unless it is the value of a ``formula``.
+        """
+        if isinstance(self.analytic, Note):
+            return _overruled(estimate, self.analytic, formula)
+        standard = self.analytic or self.whole
+        if standard is None:
+            return estimate
+        marginal = standard.posterior._marginal(quantity)
+        truth = standard.posterior._estimate(marginal, loss)
+        nonexistence = _why_it_does_not_exist(standard, marginal, truth)
+        if nonexistence:
+            return _overruled(estimate, nonexistence, formula)
+        if not (formula or self.checks_draws or self.integral):
+            return estimate
+        if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
+            estimate = replace(estimate, risk=np.inf)
+
+        slack = truth.error / 10 if "inaccurate" in truth.codes else 0.0
+        if self.whole is not None and self.whole is not standard:
+            sampled = self.whole.posterior._marginal(quantity)
+            drawn = self.whole.posterior._estimate(sampled, loss)
+            if not drawn.notes:
+                standard, marginal, truth = self.whole, sampled, drawn
+                slack = 2 * drawn.error
+        if np.isnan(truth.value):
+            return estimate
+        notes = _far_notes(standard, marginal, [estimate.value], [truth.value], _FAR, slack)
+        return estimate._with(notes)
+
+    @quiet
+    def review_interval(
+        self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]
+    ) -> list[Note]:
+        """A note if the posterior is improper, or either end of an interval is far off."""
+        if isinstance(self.analytic, Note):
+            return [self.analytic]
+        standard = self.whole or self.analytic
+        if standard is None:
+            return []
+        marginal = standard.posterior._marginal(quantity)
+        true_ends, _ = standard.posterior._interval(marginal, prob, kind)
+        return _far_notes(standard, marginal, ends, true_ends, _FAR_FOR_AN_INTERVAL, 0.0)
+
+
+class GivenReference(Reference):
+    """For a caller that runs the methods itself.
+
+    ``exact``, ``expansion`` and ``nuts`` each give that posterior when called, or else None.
+    """
+
+    checks_draws = False  # its own draws are no surer than any other sampler's
+
+    def __init__(
+        self,
+        exact: Callable[[], Posterior | None],
+        expansion: Callable[[], Posterior | None],
+        nuts: Callable[[], Posterior | None],
+    ) -> None:
+        self._exact, self._expansion, self._nuts = exact, expansion, nuts
+
+    def _find_analytic(self) -> Standard | Note | None:
+        exact = self._exact()
+        if exact is not None:
+            return (
+                exact._method_notes[0] if exact._method_notes else Standard(BY_INTEGRATION, exact)
+            )
+        expansion = self._expansion()
+        return None if expansion is None else Standard(BY_EXPANSION, expansion)
+
+    def _find_sampled(self) -> Standard | None:
+        drawn = self._nuts()
+        return None if drawn is None else Standard(BY_NUTS, drawn)
+
+
+def _why_it_does_not_exist(standard: Standard, marginal: Marginal, truth: Estimate) -> Note | None:
+    """The note, if the standard's own estimate shows that no method could have one."""
+    if not np.isnan(truth.value):
+        return None
+    if standard.basis == BY_EXPANSION and "undefined" in truth.codes:
+        remedy = "move the loss constant towards zero, or use a prior with a lighter tail"
+        return infinite(marginal.name, "expectation for this loss", remedy)
+    for note in truth.notes:
+        if note.code in ("infinite_expectation", "not_positive"):
+            return note
+    return None
+
+
+def _overruled(estimate: Estimate, note: Note, formula: bool) -> Estimate:
+    return estimate._with([note]) if formula else Estimate(np.nan, notes=(note,))
+
+
+def _far_notes(
+    standard: Standard,
+    marginal: Any,
+    values: Sequence[float],
+    truths: Sequence[float],
+    limit: float,
+    slack: float,
 ) -> list[Note]:
+    """A note if any value is over ``limit`` posterior spreads, plus ``slack``, from its truth."""
     misses = np.abs(np.subtract(values, truths))
-    worst, sd = int(np.argmax(misses)), marginal.standard_deviation()
+    worst = int(np.argmax(misses))
+    truth = truths[worst]
+    spread = sd = marginal.standard_deviation()
     # A heavy tail can make the standard deviation far wider than the bulk of the posterior.
-    spread, truth = sd, truths[worst]
     if hasattr(marginal, "width"):
         spread = min(sd, max(1.25 * marginal.width, abs(truth - marginal.median)))
     if not (sd > 0 and misses[worst] > limit * spread + slack):
         return []
     spelt = f"1 − {1 - truth:.3g}" if 0.999 < truth < 1 else f"{truth:.5g}"
-    by = _REFEREES[referee.method]
-    better = referee.method if referee.method in ("importance", "nuts") else "exact"
-    other = " or nuts" * (better != "nuts")
     text = (
-        f"This is far from {spelt}, the value by {by}, against a posterior "
-        f"spread of {spread:.2g}; use {better}{other} instead."
+        f"This is far from {spelt}, the value by {standard.basis.words}, against a posterior "
+        f"spread of {spread:.2g}; use {standard.basis.remedy} instead."
     )
     return [Note("far_from_exact", text)]
-
-
-def overrule(estimate: Estimate, note: Note, formula: bool) -> Estimate:
-    return estimate._with([note]) if formula else Estimate(np.nan, notes=(note,))

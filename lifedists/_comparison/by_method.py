@@ -198,13 +198,14 @@ def _reference(problem: Problem, results: Mapping[str, Any]) -> Any:
     for method, result in ranked:
         if method.is_exact:
             return None if result._method_notes else result
-    found = checks(problem)
-    if found.improper:
+    reference = checks(problem).reference
+    if reference.improper:
         return None
-    if found.rough_exact:
-        return found.rough_exact
+    if reference.integral:
+        return reference.integral.posterior
     for method, result in ranked:
         if method.has_weights and not result._method_notes:
             return result
-    chains = (result for method, result in ranked if method.has_chains)
-    return found.yardstick or next(chains, None)
+    if reference.whole:
+        return reference.whole.posterior
+    return next((result for method, result in ranked if method.has_chains), None)

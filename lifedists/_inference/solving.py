@@ -8,7 +8,7 @@ import numpy as np
 from estimators import MethodError
 
 from .._problem.problem import Problem, remembered
-from .checks.review import checks
+from .checks.noise import noise_note
 from .hyperpriors import Members, members_of, settled
 from .methods import EXACT, IMPORTANCE, BayesianMethod, bayesian_method
 from .prior_draws import MOST_EXACT, without_data
@@ -43,7 +43,7 @@ def _under_one_prior(problem: Problem, method: BayesianMethod, settings: Setting
         method.check_applies(problem)
         return method.solve(problem, settings.seed, settings.check, **settings.options)
     except MethodError:
-        rounding = checks(problem).rounding if settings.check else None
+        rounding = noise_note(problem) if settings.check else None
         if rounding:
             raise RoundingError(rounding.text) from None
         raise

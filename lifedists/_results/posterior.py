@@ -257,7 +257,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
             return []
         notes = []
         if self._needs_reference:
-            notes = checks(self._problem).review_interval(quantity, prob, kind, ends)
+            notes = checks(self._problem).reference.review_interval(quantity, prob, kind, ends)
         return notes + self._model_notes(self._problem.quantity(quantity))
 
     def _is_fixed(self, quantity: Any) -> bool:

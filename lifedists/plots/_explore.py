@@ -13,7 +13,7 @@ from matplotlib.image import imsave
 from scipy.interpolate import Akima1DInterpolator
 
 from estimators import Linex, MethodError, Note, SquaredError
-from estimators.comparing import estimates_of, footnote, judge, overrule
+from estimators.comparing import GivenReference, estimates_of, footnote
 from estimators.numerics import Quantity, quiet
 from estimators.tables import figure
 
@@ -85,9 +85,13 @@ class _Scene:
             result = attempt(None, problem, method.name, seed, options, check=False)
             self._results[method.name] = result
         found = {k: x for k, x in self._results.items() if not isinstance(x, Note)}
-        self._exact = found.get(EXACT.name)
-        self._improper = self._exact and next(iter(self._exact._method_notes), None)
-        self.best = None if self._improper else self._exact or found.get(NUTS.name)
+        self._reference = GivenReference(
+            exact=lambda: found.get(EXACT.name),
+            expansion=lambda: None,
+            nuts=lambda: found.get(NUTS.name),
+        )
+        whole = self._reference.whole
+        self.best = None if whole is None else found[whole.basis.method]
         if self.best is None:
             return
         self.span = window(self.best, quantity)
@@ -111,11 +115,9 @@ class _Scene:
             if METHODS[method].is_exact or not METHODS[method].is_bayesian:
                 continue
             formula = not METHODS[method].has_draws
-            if self._improper:
-                found[method] = overrule(found[method], self._improper, formula)
-            elif self.best and (formula or self._exact):
-                asked = self._quantity, loss, self.best
-                found[method] = judge(found[method], *asked, lambda: None, formula=formula)
+            found[method] = self._reference.review(
+                self._quantity, loss, found[method], formula=formula
+            )
         return found
 
 

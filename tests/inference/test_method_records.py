@@ -122,7 +122,6 @@ PACKAGE = Path(ld.__file__).parent
 RECORDS = {name for name, value in vars(methods).items() if value in METHODS.values()}
 # Where the same words mean something else, or a sampler labels its own progress bar.
 ELSEWHERE = ("families", "_files", "_inference/methods", "_inference/sampling")
-PENDING = ("_inference/checks",)
 
 
 def asked_names(tree):
@@ -155,7 +154,7 @@ def test_nothing_outside_the_records_asks_a_methods_name():
     found = [
         f"{path.relative_to(PACKAGE)}:{line}"
         for path in sorted(PACKAGE.rglob("*.py"))
-        if not path.relative_to(PACKAGE).as_posix().startswith(ELSEWHERE + PENDING)
+        if not path.relative_to(PACKAGE).as_posix().startswith(ELSEWHERE)
         for line in asked_names(ast.parse(path.read_text()))
     ]
     assert not found

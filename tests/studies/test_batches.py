@@ -9,7 +9,7 @@ import lifedists as ld
 from estimators._loss_text import as_loss
 from estimators.interface import Level
 from lifedists import plans
-from lifedists._inference.checks.review import checks
+from lifedists._inference.checks.improper import level_tail_note
 from lifedists._inference.replicates import stack as _stack
 from lifedists._results.intervals import Intervals
 from lifedists._studies import solving as _solve
@@ -188,7 +188,7 @@ def test_a_result_does_not_depend_on_the_rest_of_the_batch():
 
 def test_an_improper_ridge_is_seen_in_a_batch():
     batch = Batch(4, *EXPONENTIATED, ld.priors.xu_tang(1))
-    assert all(checks(model._problem).level_tail for model in batch.models)
+    assert all(level_tail_note(model._problem) for model in batch.models)
     assert set(batch.solve("exact", ["R(1)"], ["squared_error"]).reasons.ravel()) == {
         "improper_posterior"
     }

@@ -1,1 +1,1 @@
-"""The checks behind the notes."""
+"""The checks behind the notes: a module for each, and ``review``, which gathers them."""

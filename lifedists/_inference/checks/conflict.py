@@ -1,87 +1,121 @@
 """Whether the prior and the data disagree.
 
-Take twice the fall of the log prior, and of the log-likelihood, from each one's own peak to the
-posterior's. If both are normal, the sum is the squared distance between the two peaks, and for
+Take twice the fall of the log prior, and of the log-likelihood, from each one's own mode to the
+posterior's. If both are normal, the sum is the squared distance between the two modes, and for
 data that come from the prior it is chi-squared: Box's (1980) check. A conflict is reported where
 that is far out and the prior also moves the answer.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
 from estimators import Note
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, Climb, Jet, Peak, quiet
 
-from ..._problem.problem import Problem
+from ..._problem.problem import Problem, remembered
 from ..._text import listed, short
-from ..search.peaks import Modes, climb_likelihood, prior_summits
+from ..search.peaks import climb_likelihood, modes_of, prior_summits
 from ..search.ridges import climb_pinned
 
 _FALSE_ALARMS = 0.002
 # Survivors alone give no value to set against the prior's, and have a note of their own.
-_WITHOUT_FAILURES = 1e-9
-_MOVED = 1.0  # the square of the prior's pull, in the likelihood's standard deviations
+_FALSE_ALARMS_WITHOUT_FAILURES = 1e-9
+_LEAST_PULL = 1.0  # the square of the prior's pull, in the likelihood's standard deviations
+_MOST_NAMED = 3
 
 
+@remembered
 @quiet
-def conflict_note(problem: Problem, modes: Modes) -> Note | None:
-    cell, peak = np.array([modes.cell]), modes.peak
-    mode = problem.points(peak.point[None], cell)
+def conflict_note(problem: Problem) -> Note | None:
+    """A note that names the parameters over which the prior and the data disagree, if they do."""
+    modes = modes_of(problem)
+    if modes is None:
+        return None
+    mode, grid_point = modes.peak, modes.cell
+    by_both = problem.points(mode.point[None], np.array([grid_point]))
     if problem.transform.follows_data:
         problem = problem.in_priors_coordinates()
-        peak = replace(peak, point=problem.locate(mode)[0])
-    likeliest = climb_likelihood(problem, mode[0])
-    pull = 2 * (likeliest.jet.value[0] - problem.likelihood(mode, 0).value[0])
-    if not pull > _MOVED:
+        mode = replace(mode, point=problem.locate(by_both)[0])
+
+    by_data = climb_likelihood(problem, by_both[0])
+    pull = 2 * (by_data.jet.value[0] - problem.likelihood(by_both, 0).value[0])
+    if not pull > _LEAST_PULL:
         return None
-
-    def prior(z: Array, order: int) -> Any:
-        return problem.log_density(z, order, cell.repeat(len(z)), data=False)
-
-    summits = prior_summits(problem, peak.point, modes.cell)
-    flat = np.array([not len(tops) for tops in summits])
-    # The nearest peak: data that agree with any one of a mixture's are no surprise.
-    nearest = [
-        tops[np.abs(tops - x).argmin()] if len(tops) else x
-        for tops, x in zip(summits, peak.point, strict=True)
-    ]
-    centre = climb_pinned(prior, np.array([nearest]), flat, iterations=40, tolerance=1e-2)
-    surprise = 2 * max(centre.jet.value[0] - prior(peak.point[None], 0).value[0], 0)
+    by_prior = _nearest_prior_mode(problem, mode.point, grid_point)
+    at_mode = _log_prior(problem, grid_point, mode.point[None], 0).value[0]
+    surprise = 2 * max(by_prior.jet.value[0] - at_mode, 0)
     # A likelihood without bound, as of one failure, could outweigh any prior.
-    bounded = likeliest.converged[0] or np.abs(likeliest.jet.gradient).max() < 0.1
-    level = _FALSE_ALARMS if problem.data.failures else _WITHOUT_FAILURES
-    if not surprise + pull * bounded > chdtri(problem.parameters.size, level):
+    is_bounded = by_data.converged[0] or np.abs(by_data.jet.gradient).max() < 0.1
+    squared_distance = surprise + pull if is_bounded else surprise
+    false_alarms = _FALSE_ALARMS if problem.data.failures else _FALSE_ALARMS_WITHOUT_FAILURES
+    if not squared_distance > chdtri(problem.parameters.size, false_alarms):
         return None
 
-    parameters, by_prior = problem.parameters, problem.points(centre.points, cell)
-    spread = np.ones(parameters.size)
-    spread[problem.continuous] = np.sqrt(np.diagonal(peak.covariance))
-    strain = np.abs(prior(problem.locate(likeliest.points), 1).gradient[0])
-    gaps = np.abs(by_prior - likeliest.points)[0]
-    blame = np.zeros(parameters.size)
-    blame[problem.continuous] = np.nan_to_num(strain, nan=np.inf) * gaps[problem.continuous]
-    moved = np.abs(mode - likeliest.points)[0] / spread
-    order = dict.fromkeys([blame.argmax(), *(i for i in np.argsort(-moved) if moved[i] > 1)])
-    names = [parameters.names[i] for i in list(order)[:3]]
+    prior_point = problem.points(by_prior.points, np.array([grid_point]))
+    names = _disputed(problem, mode, grid_point, by_both, prior_point, by_data.points)
+    return _note(problem, names, prior_point, by_data)
 
-    def spell(point: Array, *, labelled: bool = False) -> str:
-        named = parameters.named(point)
-        return listed(tuple(f"{name} near " * labelled + short(named[name][0]) for name in names))
 
-    # Where the prior is flat, its centre is only where the posterior was.
-    if likeliest.converged[0]:
-        likeliest = climb_pinned(
-            problem.likelihood, likeliest.points, np.zeros(parameters.size, bool)
-        )
-    data = "alone give" if likeliest.converged[0] else "alone would go beyond"
+def _log_prior(problem: Problem, grid_point: int, z: Array, order: int) -> Jet:
+    return problem.log_density(z, order, np.full(len(z), grid_point), data=False)
+
+
+def _nearest_prior_mode(problem: Problem, z: Array, grid_point: int) -> Climb:
+    """Data that agree with any one mode of a mixture are no surprise, so the nearest is taken.
+
+    A coordinate in which the prior is flat stays where it is in ``z``.
+    """
+    start, is_flat = z.copy(), np.ones(len(z), dtype=bool)
+    for axis, places in enumerate(prior_summits(problem, z, grid_point)):
+        if len(places):
+            start[axis] = places[np.abs(places - z[axis]).argmin()]
+            is_flat[axis] = False
+    return climb_pinned(
+        lambda z, order: _log_prior(problem, grid_point, z, order),
+        start[None],
+        is_flat,
+        iterations=40,
+        tolerance=1e-2,
+    )
+
+
+def _disputed(
+    problem: Problem, mode: Peak, grid_point: int, by_both: Array, by_prior: Array, by_data: Array
+) -> list[str]:
+    """The parameter whose prior most resists the data, and then those that it moves furthest.
+
+    The last three are points, as stacks of one: the modes of the posterior, prior and likelihood.
+    """
+    parameters, continuous = problem.parameters, problem.continuous
+    slopes = np.abs(_log_prior(problem, grid_point, problem.locate(by_data), 1).gradient[0])
+    gaps = np.abs(by_prior - by_data)[0]
+    resistance = np.zeros(parameters.size)
+    resistance[continuous] = np.nan_to_num(slopes, nan=np.inf) * gaps[continuous]
+
+    sds = np.ones(parameters.size)
+    sds[continuous] = np.sqrt(np.diagonal(mode.covariance))
+    shifts = np.abs(by_both - by_data)[0] / sds
+    shifted = [index for index in np.argsort(-shifts) if shifts[index] > 1]
+    indices = list(dict.fromkeys([resistance.argmax(), *shifted]))
+    return [parameters.names[index] for index in indices[:_MOST_NAMED]]
+
+
+def _note(problem: Problem, names: list[str], prior_point: Array, by_data: Climb) -> Note:
+    parameters = problem.parameters
+    if by_data.converged[0]:  # so far it was found only roughly
+        none_held = np.zeros(parameters.size, dtype=bool)
+        by_data = climb_pinned(problem.likelihood, by_data.points, none_held)
+    of_prior, of_data = parameters.named(prior_point), parameters.named(by_data.points)
+    prior_says = listed([f"{name} near {short(of_prior[name][0])}" for name in names])
+    data_say = listed([short(of_data[name][0]) for name in names])
+    verb = "give" if by_data.converged[0] else "would go beyond"
     subject, remedy = "prior", "check the prior and its unit of time, or widen it"
     if names[0] in problem.prior.defaults:
         subject, remedy = "default prior", f"give {names[0]} a prior of your own"
     text = (
-        f"The {subject} conflicts with the data: it puts {spell(by_prior, labelled=True)}, where "
-        f"the data {data} {spell(likeliest.points)}; {remedy}."
+        f"The {subject} conflicts with the data: it puts {prior_says}, where the data alone "
+        f"{verb} {data_say}; {remedy}."
     )
     return Note("prior_conflict", text)

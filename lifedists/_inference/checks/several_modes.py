@@ -1,4 +1,4 @@
-"""Whether a method has seen all of a posterior that has separate peaks."""
+"""Whether a method has seen all of a posterior that has separate modes."""
 
 import numpy as np
 from scipy.special import softmax
@@ -7,78 +7,101 @@ from estimators import Note
 from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import MAX_DIMENSIONS
 
-from ..._problem.problem import Problem
+from ..._problem.problem import Problem, remembered
 from ..._text import short
-from ..search.peaks import Modes
+from ..hyperpriors import members_of
+from ..search.peaks import Modes, modes_of
+from .conflict import conflict_note
+from .reference import reference_of
 
-# An approximation may ignore a peak with less of the mass than this.
+# An approximation may ignore a mode with less of the mass than this.
 _NEGLIGIBLE = 1e-6
 
 
-class PeakShares:
-    """How the posterior's mass is divided among its peaks.
+def approximation_notes(problem: Problem) -> list[Note]:
+    """A note if an expansion about one mode misses another that has mass."""
+    masses = _masses_of(problem)
+    if masses is None:
+        return []
+    first, second = np.argsort(-masses.shares, kind="stable")[:2]
+    # Under a conflict any mode counts, since Lindley's formula may be at the lowest.
+    if masses.shares[second] < _NEGLIGIBLE and not conflict_note(problem):
+        return []
+    name, here, there = masses.contrast(first, second)
+    text = (
+        f"The posterior has separate peaks, with {name} near {here} and near {there}, and an "
+        f"approximation sees only one; {_remedy(problem)}."
+    )
+    return [Note("several_peaks", text)]
 
-    ``weighted`` holds points and weights for the whole posterior. Without it each peak is taken
-    to be normal.
+
+@quiet
+def sampler_notes(problem: Problem, draws: Array, quantity: Quantity | None) -> list[Note]:
+    """A note if the draws visit a mode far less often than they should.
+
+    A mode that they never visit counts, however light, if it would move the ``quantity``.
     """
+    masses = _masses_of(problem)
+    if masses is None:
+        return []
+    due, seen = masses.shares, masses.shares_of(draws, np.ones(len(draws)))
+    lacking = np.maximum(due - seen, 0)
+    is_neglected = (lacking > 0.1) | ((seen < due / 4) & (due * len(draws) > 20))
+    if quantity is not None:
+        values = quantity.values(draws)
+        shifts = lacking * np.abs(quantity.values(masses.points) - np.median(values))
+        is_neglected |= (seen == 0) & (shifts > 0.1 * np.std(values))
+    if not is_neglected.any():
+        return []
+    worst = int(np.where(is_neglected, lacking, -1).argmax())
+    favoured = int((seen - due).argmax())
+    name, there, _ = masses.contrast(worst, favoured)
+    text = (
+        f"The posterior has separate peaks, and the one with {name} near {there} has "
+        f"{100 * due[worst]:.2g}% of the mass but {100 * seen[worst]:.2g}% of the "
+        f"draws; {_remedy(problem)}, or a prior that leaves one peak."
+    )
+    return [Note("several_peaks", text)]
+
+
+def _remedy(problem: Problem) -> str:
+    return "use exact" if problem.size <= MAX_DIMENSIONS else "use importance"
+
+
+class _Masses:
+    """The ``points`` of a posterior's modes, and each one's share of its mass, in ``shares``."""
 
     @quiet
-    def __init__(
-        self, problem: Problem, modes: Modes, weighted: tuple[Array, Array] | None
-    ) -> None:
-        self._problem, self._peaks = problem, modes.peaks
-        self._remedy = "exact" if problem.size <= MAX_DIMENSIONS else "importance"
-        self._points = problem.points(
-            modes.peaks.point, np.full(len(modes.peaks.point), modes.cell)
-        )
-        self.shares = softmax(self._peaks.value - np.linalg.slogdet(-self._peaks.hessian)[1] / 2)
-        if weighted is not None:
-            integrated = self._count(*weighted)
-            self.shares = np.where(integrated > _NEGLIGIBLE, integrated, self.shares)
+    def __init__(self, problem: Problem, modes: Modes) -> None:
+        self._problem = problem
+        self._modes = each = modes.peaks
+        self.points = problem.points(each.point, np.full(len(each.point), modes.cell))
+        # Each mode is taken to be normal, unless the whole posterior is known.
+        self.shares = softmax(each.value - np.linalg.slogdet(-each.hessian).logabsdet / 2)
+        whole = reference_of(problem).weighted_points()
+        if whole is not None:
+            measured = self.shares_of(*whole)
+            self.shares = np.where(measured > _NEGLIGIBLE, measured, self.shares)
 
-    def _count(self, points: Array, weights: Array) -> Array:
-        """The weight of the points that belong to each peak."""
-        peaks = self._peaks
-        away = self._problem.locate(points)[None] - peaks.point[:, None]
-        heights = peaks.value[:, None] + np.vecdot(away @ peaks.hessian, away) / 2
-        return np.bincount(heights.argmax(axis=0), weights, len(peaks.value)) / weights.sum()
+    def shares_of(self, points: Array, weights: Array) -> Array:
+        """For each mode, the share of the weight whose points its normal curve fits best."""
+        modes = self._modes
+        offsets = self._problem.locate(points)[None] - modes.point[:, None]
+        heights = modes.value[:, None] + np.vecdot(offsets @ modes.hessian, offsets) / 2
+        return np.bincount(heights.argmax(axis=0), weights, len(modes.value)) / weights.sum()
 
-    def _where(self, first: int, second: int) -> tuple[str, str, str]:
-        """The parameter that best tells two peaks apart, and its value at each."""
+    def contrast(self, first: int, second: int) -> tuple[str, str, str]:
+        """The parameter that best tells two modes apart, and its value at each, as text."""
         parameters = self._problem.parameters
-        name = parameters.names[np.abs(self._points[first] - self._points[second]).argmax()]
-        values = parameters.named(self._points[[first, second]])[name]
-        return name, short(values[0]), short(values[1])
+        name = parameters.names[np.abs(self.points[first] - self.points[second]).argmax()]
+        here, there = parameters.named(self.points[[first, second]])[name]
+        return name, short(here), short(there)
 
-    def approximation_note(self, *, conflict: bool) -> Note | None:
-        """Under a ``conflict`` any peak counts, since Lindley's formula may be at the lowest."""
-        first, second = np.argsort(-self.shares, kind="stable")[:2]
-        if self.shares[second] < _NEGLIGIBLE and not conflict:
-            return None
-        name, here, there = self._where(first, second)
-        text = (
-            f"The posterior has separate peaks, with {name} near {here} and near {there}, and an "
-            f"approximation sees only one; use {self._remedy}."
-        )
-        return Note("several_peaks", text)
 
-    @quiet
-    def sampler_note(self, draws: Array, quantity: Quantity | None = None) -> Note | None:
-        """A note if the draws slight a peak that has much mass, or that moves the ``quantity``."""
-        seen = self._count(draws, np.ones(len(draws)))
-        lacking = np.maximum(self.shares - seen, 0)
-        slighted = (lacking > 0.1) | ((seen < self.shares / 4) & (self.shares * len(draws) > 20))
-        if quantity is not None:
-            values = quantity.values(draws)
-            pull = lacking * np.abs(quantity.values(self._points) - np.median(values))
-            slighted |= (seen == 0) & (pull > 0.1 * np.std(values))
-        if not slighted.any():
-            return None
-        worst = int(np.where(slighted, lacking, -1).argmax())
-        name, there, _ = self._where(worst, int((seen - self.shares).argmax()))
-        text = (
-            f"The posterior has separate peaks, and the one with {name} near {there} has "
-            f"{100 * self.shares[worst]:.2g}% of the mass but {100 * seen[worst]:.2g}% of the "
-            f"draws; use {self._remedy}, or a prior that leaves one peak."
-        )
-        return Note("several_peaks", text)
+@remembered
+def _masses_of(problem: Problem) -> _Masses | None:
+    """None unless this is one proper posterior with several modes."""
+    modes = modes_of(problem)
+    if modes is None or len(modes.peaks.value) == 1 or members_of(problem) is not None:
+        return None
+    return None if reference_of(problem).improper else _Masses(problem, modes)

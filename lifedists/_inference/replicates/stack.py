@@ -16,7 +16,7 @@ from ..._problem.likelihood import Likelihood
 from ..._problem.priors.anchors import Anchors
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..checks.review import level_tails
+from ..checks.improper import have_level_tails
 from ..conjugate import Conjugate, find_conjugate
 from ..exact import density
 from ..search.maximum import (
@@ -227,7 +227,7 @@ class Stack:
             cells = np.arange(len(top.points)).reshape(len(group), -1)
             cells = cells[top.regular[cells].all(axis=1)]
             best = cells[:, 0] + top.jet.value[cells].argmax(axis=1)
-            proper = ~level_tails(problem, top.peak(best), best) if len(best) else slice(None)
+            proper = ~have_level_tails(problem, top.peak(best), best) if len(best) else slice(None)
             if len(best := best[proper]):
                 group, modes = group[best // prior.cells], top.points[cells[proper].ravel()]
                 problem, peak = self.posteriors(group), top.peak(best)

@@ -97,6 +97,16 @@ def modes_of(problem: Problem) -> Modes | None:
     return Modes(top.peak(kept), cell, top.points[found[heights > heights.max() - 30]])
 
 
+@remembered
+def central_point(problem: Problem) -> Array:
+    """The model's point at the highest mode or, with no mode, where a search would begin."""
+    modes = modes_of(problem)
+    if modes is not None:
+        return problem.points(modes.peak.point[None], np.array([modes.cell]))[0]
+    starts = starts_of(problem)
+    return problem.points(starts[:1])[0] if len(starts) else candidates(problem)[0]
+
+
 def _climb(problem: Problem, starts: Array, cells: Array) -> Climb:
     return climb(
         lambda z, which: problem.log_density(z, 2, cells[which]), starts, merge=problem.cells == 1

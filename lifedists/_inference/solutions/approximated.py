@@ -10,7 +10,7 @@ from estimators.marginals import Marginal
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
-from ..checks.review import checks
+from ..checks.several_modes import approximation_notes
 from .base import Solution
 
 
@@ -57,8 +57,4 @@ class Approximated(Solution):
         )
 
     def doubts(self, quantity: Quantity | None) -> list[Note]:
-        found = checks(self.problem)
-        if found.peaks is None:
-            return []
-        note = found.peaks.approximation_note(conflict=bool(found.conflict))
-        return [note] if note else []
+        return approximation_notes(self.problem)

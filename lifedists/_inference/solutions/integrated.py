@@ -11,7 +11,7 @@ from estimators.numerics import Array, Quantity
 from estimators.quadrature import DivergenceError, Tilt
 
 from ..._problem.problem import Problem
-from ..checks.review import checks
+from ..checks.improper import divergence_note, level_tail_note
 from ..exact import Exact
 from ..sampling import Run
 from .base import Normalised
@@ -34,9 +34,9 @@ class Integrated(Normalised):
     @cached_property
     def _integral(self) -> Exact | Note:
         try:
-            return checks(self.problem).level_tail or Exact(self.problem)
+            return level_tail_note(self.problem) or Exact(self.problem)
         except DivergenceError:
-            return checks(self.problem).divergence_note
+            return divergence_note(self.problem)
 
     @property
     def exact(self) -> Exact:

@@ -9,7 +9,7 @@ from estimators.marginals import Marginal, draws_marginal, sampler_notes
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
-from ..checks.review import checks
+from ..checks import several_modes
 from ..sampling import Sample
 from .base import Solution
 
@@ -52,11 +52,7 @@ class Sampled(Solution):
         return self._trace
 
     def doubts(self, quantity: Quantity | None) -> list[Note]:
-        peaks = checks(self.problem).peaks
-        if peaks is None:
-            return []
-        note = peaks.sampler_note(self.chain, quantity)
-        return [note] if note else []
+        return several_modes.sampler_notes(self.problem, self.chain, quantity)
 
     def with_scores(self, larger: Problem) -> "Sampled":
         points = self._by_chain(self._beside_scores(self.chain))

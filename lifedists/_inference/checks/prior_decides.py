@@ -1,0 +1,108 @@
+"""Whether it is the prior, and not the data, that decides a quantity."""
+
+import numpy as np
+
+from estimators import Note
+from estimators.numerics import Array, Jet, Peak, Quantity, climb
+
+from ..._errors import NoMaximumError
+from ..._problem.problem import Problem, remembered
+from ..._text import listed
+from ..search import identification
+from ..search.maximum import barren_note, maximum_of, null_space
+from ..search.peaks import central_point, modes_of
+
+_DECISIVE_SHARE = 0.9
+_WEAKER_POWER = 0.999
+
+
+def prior_notes(problem: Problem, quantity: Quantity) -> list[Note]:
+    """The notes on how much of what is known of a quantity the data have failed to supply."""
+    share = prior_share(problem, quantity)
+    note = _share_note(problem, quantity, share)
+    notes = [note] if note else []
+    # A proper prior that has little say in the quantity shows that a ridge carries no mass.
+    if problem.prior.grid_values or (problem.prior.normalised and share < 0.5):
+        return notes
+    try:
+        maximum = maximum_of(problem)
+    except NoMaximumError:
+        return notes
+    return [*notes, *identification.ridge_notes(problem.parameters, maximum, quantity)]
+
+
+def prior_share(problem: Problem, quantity: Quantity) -> float:
+    """The prior's share of a quantity's precision: its elasticity in the prior's power."""
+    modes, weaker_mode = modes_of(problem), _mode_under_weaker_prior(problem)
+    if modes is None or weaker_mode is None:
+        return np.nan
+    scaled = quantity.log() if quantity.low >= 0 else quantity
+    of_z = Quantity("", lambda z: scaled.values(problem.points(z, np.full(len(z), modes.cell))))
+    mode = modes.peak
+    gradient = of_z.jet(mode.point[None], mode.steps).gradient[0]
+    variance = gradient @ mode.covariance @ gradient
+    weaker_variance = gradient @ weaker_mode.covariance @ gradient
+    return float(np.clip((1 - variance / weaker_variance) / (1 - _WEAKER_POWER), 0, 1))
+
+
+@remembered
+def _mode_under_weaker_prior(problem: Problem) -> Peak | None:
+    modes = modes_of(problem)
+    if modes is None:
+        return None
+    grid_point = np.array([modes.cell])
+
+    def log_posterior(z: Array, _: Array) -> Jet:
+        log_prior = problem.log_prior(z, 2, grid_point)
+        return problem.log_density(z, 2, grid_point) + log_prior.times(_WEAKER_POWER - 1)
+
+    return climb(log_posterior, modes.peak.point[None]).best()
+
+
+def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | None:
+    """The note that best explains the prior's ``share``, if any is due."""
+    if _group_without_failures(problem) and share > 0.25:
+        return _group_without_failures(problem)
+    if problem.data.failures <= 1 and not np.isnan(share):
+        return _few_failures_note(problem, quantity, share)
+    unseen = _unseen_directions(problem)
+    if identification.moves_along(unseen, quantity, central_point(problem)):
+        tangled = listed(identification.tangled(problem.parameters, unseen))
+        text = (
+            f"The quantity {quantity.name} is not identified: the data cannot separate {tangled}, "
+            "so the prior decides it; fix a parameter, or estimate what the data do determine."
+        )
+        return Note("not_identified", text)
+    if share > _DECISIVE_SHARE:
+        text = (
+            f"The prior all but decides {quantity.name}, supplying {share:.0%} of what is known of "
+            "it; see how it moves with model.sensitivity."
+        )
+        return Note("prior_decides", text)
+    return None
+
+
+def _few_failures_note(problem: Problem, quantity: Quantity, share: float) -> Note:
+    names = problem.parameters.names
+    shares = {name: prior_share(problem, problem.quantity(name)) for name in names}
+    most = max(names, key=lambda name: np.nan_to_num(shares[name]))
+    failures = "one failure" if problem.data.failures else "no failures"
+    text = (
+        f"With {failures}, about {share:.0%} of what is known of {quantity.name} is owed directly "
+        "to the prior"
+    )
+    if shares[most] > share + 0.3:
+        text += f", as is {shares[most]:.0%} for {most}"
+    return Note("prior_decides", f"{text}; see how it moves with model.sensitivity.")
+
+
+@remembered
+def _group_without_failures(problem: Problem) -> Note | None:
+    return barren_note(problem) if problem.data.failures else None
+
+
+@remembered
+def _unseen_directions(problem: Problem) -> Array:
+    """As columns, the directions among the continuous parameters that the data cannot see."""
+    is_on_grid = ~np.isin(np.arange(problem.parameters.size), problem.continuous)
+    return null_space(problem.likelihood, central_point(problem), is_on_grid)
