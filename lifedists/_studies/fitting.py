@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from estimators import MethodError
-from estimators.numerics import Array, Peak, Quantity, quiet
+from estimators.numerics import Quantity, quiet
 
-from .._errors import NoMaximumError
 from .._inference.methods import FitMethod
 from .._inference.replicates.bootstrap import is_bootstrap
 from .._inference.replicates.stack import Stack
@@ -73,7 +72,8 @@ class _Fits:
             if kind == "wald":
                 ends[q][:, found] = wald_interval(maximum, quantity, answers.prob)
             elif kind == "profile":
-                ends[q][:, found] = self._profile_ends(quantity)
+                likelihood = self._stack.likelihood.take(found)
+                ends[q][:, found] = profile_ends(likelihood, maximum, quantity, answers.prob).ends
             elif kind == "robust":
                 ends[q][:, found] = robust_ends(self._sandwiches, quantity, answers.prob)
 
@@ -81,23 +81,6 @@ class _Fits:
     def _sandwiches(self) -> list[Sandwich | None]:
         assert self._question.plan is not None
         return sandwiches(self._stack, self._maxima, self._question.plan)
-
-    def _profile_ends(self, quantity: Quantity) -> Array:
-        """(2, maximum): together where it is sharp, and one by one near a ridge or an edge."""
-        stack, prob = self._stack, self._answers.prob
-        found, maximum = self._maxima.found, self._maxima.maximum
-        ends = np.full((2, len(found)), np.nan)
-        is_sharp = ~maximum.pinned.any(axis=1) & (stack.parameters.most_in_a_family <= 2)
-        if is_sharp.any() and not stack.likelihood.limits:
-            peak = maximum.peak
-            sharp = Peak(peak.point[is_sharp], peak.value[is_sharp], peak.hessian[is_sharp])
-            likelihood = stack.likelihood.take(found[is_sharp])
-            ends[:, is_sharp] = profile_ends(likelihood, sharp, quantity, prob)
-        for place in np.flatnonzero(np.isnan(ends).any(axis=0)):
-            with suppress(NoMaximumError):
-                single = self._single_fit(found[place])
-                ends[:, place], _ = single._interval(quantity, prob, "profile")
-        return ends
 
     def _record_bootstraps(self, estimated: list[int]) -> None:
         """Each sample's test is repeated once for all the ``estimated`` quantities."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators import MethodError
 from estimators.approximations import Lindley
-from estimators.numerics import Array, Peak
+from estimators.numerics import Array
 
 from ..._problem.problem import Problem
 from ..._problem.spacings import LIKELIHOOD
@@ -70,8 +70,7 @@ def _solve_stack(stack: Stack, request: Request) -> Iterator[Outcome]:
     is_regular = ~(_is_held(maxima.maximum) | _are_steep(stack))
     yield Refused(maxima.found[~is_regular], "not_applicable")
     if is_regular.any():
-        peak = maxima.maximum.peak
-        centres = Peak(peak.point[is_regular], peak.value[is_regular], peak.hessian[is_regular])
+        centres = maxima.maximum.take(is_regular).peak
         yield from expand_each(Lindley, stack, request, maxima.found[is_regular], centres)
 
 

@@ -177,16 +177,7 @@ class Stack:
                 else:
                     found.append(index)
                     maxima.append(maximum)
-        size = self.parameters.size
-        peaks = Peak(
-            np.reshape([own.peak.point for own in maxima], (-1, size)),
-            np.array([own.peak.value for own in maxima]),
-            np.reshape([own.peak.hessian for own in maxima], (-1, size, size)),
-        )
-        pinned, limited = np.zeros((2, len(maxima), size), dtype=bool)
-        for place, own in enumerate(maxima):
-            pinned[place], limited[place] = own.pinned, own.limited
-        stacked = Maximum(peaks, pinned, np.empty((size, 0)), limited=limited)
+        stacked = Maximum.stack(maxima, self.parameters.size)
         return Maxima(np.array(found, dtype=int), stacked, reasons)
 
     @quiet

@@ -1,7 +1,9 @@
 """Find the maximum of the likelihood, or find out why there is none."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -62,6 +64,27 @@ class Maximum:
     steep: tuple[int, ...] = ()
     constraint: str = ""
     is_noisy: bool = False
+
+    @classmethod
+    def stack(cls, maxima: Sequence["Maximum"], size: int | None = None) -> "Maximum":
+        """Several samples' maxima as one. With none, give the ``size`` of a point."""
+        size = size or len(maxima[0].pinned)
+        peaks = Peak(
+            np.reshape([own.peak.point for own in maxima], (-1, size)),
+            np.array([own.peak.value for own in maxima]),
+            np.reshape([own.peak.hessian for own in maxima], (-1, size, size)),
+        )
+        pinned, limited = np.zeros((2, len(maxima), size), dtype=bool)
+        for place, own in enumerate(maxima):
+            pinned[place] = own.pinned
+            limited[place] = own.limited
+        return cls(peaks, pinned, np.empty((size, 0)), limited=limited)
+
+    def take(self, index: Any) -> "Maximum":
+        """One of a stack of maxima, or some of them."""
+        peak = Peak(self.peak.point[index], self.peak.value[index], self.peak.hessian[index])
+        limited = np.broadcast_to(self.limited, self.pinned.shape)[index]
+        return Maximum(peak, self.pinned[index], self.unidentified, limited=limited)
 
     @property
     def on_boundary(self) -> Array:

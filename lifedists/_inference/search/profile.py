@@ -1,162 +1,251 @@
-"""Profile-likelihood intervals for any quantity."""
+"""Profile-likelihood intervals for any quantity, in one sample or in a stack of them.
+
+A stiff spring draws the quantity towards a goal. Wherever it comes to rest is exactly on the
+profile, so no constraint has to be solved. The goal moves outward until the likelihood has fallen
+too far, and an end of the interval is then the root between the last two goals.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-import scipy  # its optimize module then loads only when used
 from scipy.special import chdtri
 
 from estimators import Note
-from estimators.numerics import Array, Jet, Peak, Quantity, quiet
+from estimators.numerics import Array, Jet, Quantity, quiet
 
 from ..._problem.likelihood import Likelihood
 from ..._problem.quantities.of_life import Rounded
-from .constraints import along_constraint
+from .constraints import along_constraint, constraint_of
 from .identification import standard_error
 from .maximum import Maximum
 from .ridges import climb_pinned
+
+# Each of these is in standard errors, or on the quantity's unbounded scale if that is shorter.
+_FIRST_STRIDE = 0.7
+_SLACK = 0.1  # of the spring, under a pull of one standard error
+_GROWTH = 1.3  # from one stride to the next
+_FURTHEST = 25.0  # in standard errors, or on that scale if it is longer
 
 
 def profile_interval(
     likelihood: Likelihood, maximum: Maximum, quantity: Quantity, prob: float
 ) -> tuple[tuple[float, float], tuple[Note, ...]]:
-    """The values of the quantity that the likelihood-ratio test does not reject."""
-    if isinstance(quantity, Rounded):
-        ends, doubts = profile_interval(likelihood, maximum, quantity.smooth, prob)
-        return (float(quantity.round(ends[0])), float(quantity.round(ends[1]))), doubts
-    profile = _Profile(likelihood, maximum, quantity, prob)
-    low, high = profile.end(-1), profile.end(1)
-    notes: tuple[Note, ...] = ()
+    """The values of the quantity that the likelihood-ratio test does not reject, and any doubt."""
+    found = profile_ends(likelihood, Maximum.stack([maximum]), quantity, prob)
+    low, high = found.ends[:, 0].tolist()
     if np.isnan(low) or np.isnan(high):
         text = f"The profile of {quantity.name} could not be followed; use a Bayesian interval."
-        notes = (Note("undefined", text),)
-    elif np.isinf([low, high]).any() and not maximum.on_boundary.any():
+        return (low, high), (Note("undefined", text),)
+    if found.is_open[0] and not maximum.on_boundary.any():
         text = (
             f"The likelihood never falls enough to bound {quantity.name} on one side, so the "
             "interval reaches the end of its range; use a simpler family or more data."
         )
-        notes = (Note("unbounded", text),)
-    return (float(profile.back(low)), float(profile.back(high))), notes
+        return (low, high), (Note("unbounded", text),)
+    return (low, high), ()
 
 
-class _Profile:
-    """A stiff spring draws the quantity towards a goal.
+@dataclass(frozen=True)
+class ProfileEnds:
+    """The ``ends`` (2, sample), and for each sample whether its interval ``is_open`` on a side.
 
-    Wherever it comes to rest is exactly on the profile, so no constraint has to be solved.
+    An end is NaN if the profile could not be followed.
     """
 
-    def __init__(
-        self, likelihood: Likelihood, maximum: Maximum, quantity: Quantity, prob: float
-    ) -> None:
-        self._likelihood, self._steps = likelihood, maximum.peak.steps
-        self._floor = maximum.peak.value - chdtri(1, 1 - prob) / 2
-        self._pinned = maximum.pinned & ~maximum.on_boundary
-        self._limits = [x for x in likelihood.limits if maximum.on_boundary[x.index]]
-        self._start = self._inside(maximum)
-        self._linked, self.back = quantity.unbounded(maximum.peak)
-        if quantity.low >= 0 and np.isinf(quantity.high):
-            self._linked, self.back = quantity.log(), np.exp
-        self._centre = self._linked.values(self._start[None])[0]
-        self._scale = standard_error(maximum, self._linked)
-        if not self._scale > 0 and maximum.on_boundary.any():
-            self._scale = 1.0
-
-    def _inside(self, maximum: Maximum) -> Array:
-        """The maximum, moved off any boundary until the likelihood just begins to notice."""
-        point = maximum.peak.point
-        if not np.isinf(point).any():
-            return point
-        points = np.where(
-            np.isinf(point), np.outer(np.arange(200.0, -200.0, -1), np.sign(point)), point
-        )
-        noticed = ~(self._likelihood(points, 0).value > maximum.peak.value - 1e-3)
-        return points[max(int(noticed.argmax()) - 1, 0)]
-
-    def _rest(self, start: Array, goal: float) -> tuple[Array, float]:
-        stiffness = 100 / min(self._scale, 1.0) ** 2
-
-        def surface(points: Array, order: int) -> Jet:
-            if not order:
-                miss = self._linked.values(points) - goal
-                return self._likelihood(points, 0) + Jet(-stiffness * miss**2 / 2)
-            jet = self._linked.jet(points, self._steps)
-            miss = jet.value - goal
-            spring = jet.through(miss**2 / 2, miss, np.ones_like(miss)).times(-stiffness)
-            return self._likelihood(points, 2) + spring
-
-        starts = np.vstack([start, np.where(start < self._start - 5, self._start, start)])
-        top = climb_pinned(surface, np.unique(starts, axis=0), self._pinned, iterations=400)
-        point, height = top.points[top.jet.value.argmax()], top.jet.value.max()
-        parameters = self._likelihood.parameters
-        if not top.converged[top.jet.value.argmax()]:
-            along = along_constraint(parameters, surface, point)
-            point = point if along is None else along
-        # A free search stalls against a limit, where the likelihood drops to zero.
-        for limit in self._limits:
-            held = np.arange(len(point)) == limit.index
-            edge = climb_pinned(
-                surface, np.where(held, limit.coordinate, starts), self._pinned | held
-            )
-            if edge.jet.value.max() > height:
-                point, height = edge.points[edge.jet.value.argmax()], edge.jet.value.max()
-        return point, self._likelihood(point[None], 0).value[0] - self._floor
-
-    def end(self, side: int) -> float:
-        if self._scale == 0:
-            return self._centre
-        point, near, stride = self._start, self._centre, 0.7 * min(self._scale, 1.0)
-        while abs(near - self._centre) < max(25.0, 25 * self._scale):
-            far = near + side * stride
-            further, height = self._rest(point, far)
-            if np.isnan(height):
-                return np.nan
-            moved = np.abs(self._linked.values(np.array([point, further])) @ [1, -1])
-            if self._limits and height >= 0 and moved < 1e-12:  # it has come up against a limit
-                return self._linked.values(further[None])[0]
-            if height < 0:
-                goal = scipy.optimize.brentq(
-                    lambda x, at=point: self._rest(at, x)[1], near, far, xtol=1e-9 * stride
-                )
-                point, height = self._rest(point, goal)
-                return self._linked.values(point[None])[0] if abs(height) < 1e-4 else np.nan
-            point, near, stride = further, far, 1.3 * stride
-        return side * np.inf
+    ends: Array
+    is_open: Array
 
 
 @quiet
-def profile_ends(likelihood: Likelihood, peak: Peak, quantity: Quantity, prob: float) -> Array:
-    """The ends (2, samples) for a stack of regular maxima; NaN where the full search is needed.
+def profile_ends(
+    likelihood: Likelihood, maxima: Maximum, quantity: Quantity, prob: float
+) -> ProfileEnds:
+    """The same intervals for a stack of samples, with a maximum for each."""
+    if isinstance(quantity, Rounded):
+        smooth = profile_ends(likelihood, maxima, quantity.smooth, prob)
+        return ProfileEnds(quantity.round(smooth.ends), smooth.is_open)
+    if quantity.low >= 0 and np.isinf(quantity.high):
+        linked, back = quantity.log(), np.exp
+    else:
+        linked, back = quantity.unbounded(maxima.peak)  # type: ignore[assignment]
+    ends = _Profiles(likelihood, maxima, linked, prob).ends().reshape(2, -1)
+    return ProfileEnds(back(ends), np.isinf(ends[0]) | np.isinf(ends[1]))
 
-    This is Venzon and Moolgavkar's (1988) method: from each of Wald's ends, Newton's steps to where
-    the likelihood has fallen far enough, with its gradient along the quantity's.
+
+class _Profiles:
+    """The profiles of a ``linked`` quantity, which ranges over the whole line.
+
+    Each sample has two *paths*, one to each end. All the lower ones are numbered first.
     """
-    (count, size), fall = peak.point.shape, chdtri(1, 1 - prob) / 2
-    linked, back = quantity.unbounded(peak)
-    which, sides = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
-    axes, slope = peak.axes[which], linked.at_peak(peak).gradient[which]
-    # In standard deviations, with the multiplier last.
-    length = np.linalg.norm(slope, axis=1, keepdims=True)
-    x = np.sqrt(2 * fall) * sides[:, None] * np.hstack([slope / length, np.ones_like(length)])
-    ends, at = np.full(2 * count, np.nan), np.flatnonzero(np.isfinite(x).all(axis=1))
-    for _ in range(25):
-        if not len(at):
-            break
-        points = peak.point[which[at]] + (axes[at] @ x[at, :-1, None])[..., 0]
-        own = likelihood(points, 2, which[at]).mapped(axes[at])
-        jet = linked.jet(points, peak.steps[which[at]]).mapped(axes[at])
-        pull = jet.times(1 / length[at, 0])
-        matrix = np.zeros((len(at), size + 1, size + 1))
-        matrix[:, :-1, :-1] = own.hessian + x[at, -1, None, None] * pull.hessian
-        matrix[:, :-1, -1], matrix[:, -1, :-1] = pull.gradient, own.gradient
-        height = own.value - peak.value[which[at]] + fall
-        miss = np.column_stack([own.gradient + x[at, -1:] * pull.gradient, height])
-        sound = np.abs(np.linalg.slogdet(np.nan_to_num(matrix))[1] + matrix.sum((1, 2)) * 0) < 40
-        at, matrix, miss, value = at[sound], matrix[sound], miss[sound], jet.value[sound]
-        step = -np.linalg.solve(matrix, miss[..., None])[..., 0]
-        done = (reach := np.abs(step).max(axis=1)) < 1e-7
-        # An end is the furthest point of its contour only if just one direction curves upwards.
-        matrix[:, -1, :-1] = matrix[:, :-1, -1]
-        furthest = done & (np.sum(np.linalg.eigvalsh(matrix) > 0, axis=1) == 1)
-        furthest &= x[at, -1] * sides[at] > 0
-        ends[at[furthest]] = back(value[furthest])
-        x[at] += step / np.maximum(reach, 1)[:, None]
-        at = at[~done]
-    return ends.reshape(2, count)
+
+    def __init__(
+        self, likelihood: Likelihood, maxima: Maximum, linked: Quantity, prob: float
+    ) -> None:
+        self._likelihood = likelihood
+        self._linked = linked
+        self._critical_root = np.sqrt(chdtri(1, 1 - prob))
+        count = len(maxima.peak.point)
+        self._samples = samples = np.tile(np.arange(count), 2)
+        self._sides = np.repeat([-1.0, 1.0], count)
+
+        on_boundary = maxima.on_boundary
+        errors = standard_error(maxima, linked)
+        errors = np.where(~(errors > 0) & on_boundary.any(axis=1), 1.0, errors)
+        self._errors = errors[samples]
+        self._units = np.minimum(self._errors, 1.0)
+        self._tops = maxima.peak.value[samples]
+        self._steps = maxima.peak.steps[samples]
+        self._starts = _off_the_boundary(likelihood, maxima)[samples]
+        self._on_boundary = on_boundary[samples]
+        self._held = (maxima.pinned & ~on_boundary)[samples]
+
+    def ends(self) -> Array:
+        """Where each path ends: infinite if it never falls enough, and NaN if it was lost."""
+        centres = self._linked.values(self._starts)
+        ends = np.where(self._errors == 0, centres, np.nan)
+        has_limit = np.zeros(len(ends), dtype=bool)
+        for limit in self._likelihood.limits:
+            has_limit |= self._on_boundary[:, limit.index]
+
+        # For each path: the last goal not rejected, where it rested, and the first rejected one.
+        inner, points, outer = centres.copy(), self._starts.copy(), np.full(len(ends), np.nan)
+        inner_excess = np.full(len(ends), -self._critical_root)
+        outer_excess = np.full(len(ends), np.nan)
+        strides = _FIRST_STRIDE * self._units
+        furthest = _FURTHEST * np.maximum(self._errors, 1.0)
+        paths = np.flatnonzero((self._errors > 0) & np.isfinite(centres))
+        while len(paths):
+            goals = inner[paths] + self._sides[paths] * strides[paths]
+            rested = self._rest(paths, points[paths], goals)
+            excess = self._excess(paths, rested)
+            is_rejected, goes_on = excess > 0, excess <= 0
+            outer[paths[is_rejected]] = goals[is_rejected]
+            outer_excess[paths[is_rejected]] = excess[is_rejected]
+
+            if has_limit[paths].any():
+                reached = self._linked.values(rested)
+                has_stalled = np.abs(reached - self._linked.values(points[paths])) < 1e-12
+                at_limit = goes_on & has_limit[paths] & has_stalled
+                ends[paths[at_limit]] = reached[at_limit]
+                goes_on &= ~at_limit
+
+            paths = paths[goes_on]
+            inner[paths], points[paths] = goals[goes_on], rested[goes_on]
+            inner_excess[paths] = excess[goes_on]
+            strides[paths] *= _GROWTH
+            is_open = np.abs(inner[paths] - centres[paths]) >= furthest[paths]
+            ends[paths[is_open]] = self._sides[paths[is_open]] * np.inf
+            paths = paths[~is_open]
+
+        paths = np.flatnonzero(~np.isnan(outer))
+        if len(paths):
+            known = np.array([inner_excess[paths], outer_excess[paths]])
+            ends[paths] = self._roots(paths, points[paths], inner[paths], outer[paths], known)
+        return ends
+
+    def _roots(
+        self, paths: Array, points: Array, inner: Array, outer: Array, known: Array
+    ) -> Array:
+        """The value between two goals at which each path is just rejected.
+
+        ``points`` are where the paths rested at the inner goals, and ``known`` (2, path) has their
+        excess at both.
+        """
+        from scipy.optimize.elementwise import find_root  # loaded only when it is needed
+
+        closest, least = points.copy(), np.abs(known[0])
+
+        def excess_at(shares: Array, rows: Array) -> Array:
+            if np.all((shares == 0) | (shares == 1)):
+                return known[shares.astype(int), rows]
+            goals = inner[rows] + shares * (outer - inner)[rows]
+            rested = self._rest(paths[rows], points[rows], goals)
+            excess = self._excess(paths[rows], rested)
+            points[rows[excess <= 0]] = rested[excess <= 0]  # a nearer start for the next search
+            is_closer = np.abs(excess) < least[rows]
+            closest[rows[is_closer]] = rested[is_closer]
+            least[rows[is_closer]] = np.abs(excess[is_closer])
+            return excess
+
+        rows = np.arange(len(paths))
+        find_root(excess_at, (0.0, 1.0), args=(rows,), tolerances={"xatol": 1e-10, "fatol": 1e-9})
+        # A profile that jumps past the critical value has no root.
+        return np.where(least < 5e-5, self._linked.values(closest), np.nan)
+
+    def _excess(self, paths: Array, points: Array) -> Array:
+        """The root of the likelihood-ratio statistic, less its critical value.
+
+        It is nearly linear in the quantity, so that few steps find where it is 0.
+        """
+        fall = self._tops[paths] - self._likelihood(points, 0, self._samples[paths]).value
+        return np.sqrt(2 * np.clip(fall, 0, 1e12)) - self._critical_root
+
+    def _rest(self, paths: Array, starts: Array, goals: Array) -> Array:
+        """The points at which the springs of some paths come to rest, searched from ``starts``."""
+        stiffness = (_SLACK * self._units[paths]) ** -2
+
+        def surface(points: Array, order: int, rows: Array) -> Jet:
+            own = paths[rows]
+            likelihood = self._likelihood(points, order, self._samples[own])
+            if not order:
+                miss = self._linked.values(points) - goals[rows]
+                return likelihood + Jet(-stiffness[rows] * miss**2 / 2)
+            jet = self._linked.jet(points, self._steps[own])
+            miss = jet.value - goals[rows]
+            pull = -stiffness[rows]
+            return likelihood + jet.through(pull * miss**2 / 2, pull * miss, pull)
+
+        # A coordinate that has run far down has no slope left to return by, so it starts again too.
+        has_sunk = starts < self._starts[paths] - 5
+        again = np.flatnonzero(has_sunk.any(axis=1))
+        rows = np.append(np.arange(len(paths)), again)
+        starts = np.vstack([starts, np.where(has_sunk, self._starts[paths], starts)[again]])
+        held = self._held[paths[rows]]
+        search = climb_pinned(surface, starts, held, rows, iterations=400)
+        best = _highest(search.jet.value, rows)
+        points, heights = search.points[best], search.jet.value[best]
+
+        parameters = self._likelihood.parameters
+        if constraint_of(parameters):
+            for row in np.flatnonzero(~search.converged[best]):
+                along = along_constraint(
+                    parameters,
+                    lambda x, order, row=row: surface(x, order, np.full(len(x), row)),
+                    points[row],
+                )
+                if along is not None:
+                    points[row] = along
+
+        # A free search stalls against a limit, where the likelihood drops to zero.
+        for limit in self._likelihood.limits:
+            against = self._on_boundary[paths[rows], limit.index]
+            if not against.any():
+                continue
+            own_rows, on_limit = rows[against], np.arange(starts.shape[1]) == limit.index
+            coordinates = limit.coordinate[self._samples[paths[own_rows]], None]
+            own_starts = np.where(on_limit, coordinates, starts[against])
+            edge = climb_pinned(surface, own_starts, held[against] | on_limit, own_rows)
+            best = _highest(edge.jet.value, own_rows)
+            best = best[edge.jet.value[best] > heights[own_rows[best]]]
+            points[own_rows[best]] = edge.points[best]
+            heights[own_rows[best]] = edge.jet.value[best]
+        return points
+
+
+def _highest(values: Array, rows: Array) -> Array:
+    """For each distinct row in turn, the index of the highest of its values."""
+    order = np.lexsort((-values, rows))
+    return order[np.unique(rows[order], return_index=True)[1]]
+
+
+def _off_the_boundary(likelihood: Likelihood, maxima: Maximum) -> Array:
+    """Each maximum's point, moved in from infinity until the likelihood just begins to notice."""
+    points = maxima.peak.point.copy()
+    distances = np.arange(200.0, -200.0, -1)
+    for sample in np.flatnonzero(np.isinf(points).any(axis=1)):
+        point = points[sample]
+        line = np.where(np.isinf(point), np.outer(distances, np.sign(point)), point)
+        heights = likelihood(line, 0, np.full(len(line), sample)).value
+        is_noticed = ~(heights > maxima.peak.value[sample] - 1e-3)
+        points[sample] = line[max(int(is_noticed.argmax()) - 1, 0)]
+    return points
