@@ -15,6 +15,7 @@ class Quantity:
     """A quantity with its range. Subclasses that know their derivatives override ``jet``."""
 
     location = False  # whether its zero is arbitrary, so that its logarithm has no meaning
+    notes: tuple[Any, ...] = ()  # that come from the way in which it was asked for
 
     def __init__(
         self,
@@ -31,6 +32,15 @@ class Quantity:
 
     def log(self) -> "Quantity":
         return _Mapped(self, lambda g: (np.log(g), 1 / g, -1 / g**2))
+
+    @property
+    def smooth(self) -> "Quantity":
+        """Itself; or, if it moves in steps, a stand-in whose slopes give its standard error."""
+        return self
+
+    def round(self, value: Any) -> Any:
+        """From a value of ``smooth``, such as the end of an interval, to one of its own."""
+        return value
 
     def at_peak(self, peak: Peak) -> Jet:
         """The jet at a peak or a stack of them, with derivatives per standard deviation."""

@@ -1,46 +1,101 @@
 """A requirement such as "R(1000) >= 0.99", from its text."""
 
 import re
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from estimators.numerics import Quantity
+from estimators.syntax import UnreadableError, parse
 
 from .._limits import LONGEST_QUANTITY, check_length
 from .._problem.problem import Problem
-from .._problem.quantities.at_condition import Doubted, notes_on
+from .._problem.quantities.expressions import Expression, choices, operands_at, read_quantity
+
+_SIGNS = {">=": ">=", "≥": ">=", "<=": "<=", "≤": "<=", ">": ">", "<": "<"}
+_SIGN_AND_LEVEL = re.compile(
+    r"(?P<sign>[<>]=?|[≤≥])\s*+"
+    r"(?P<number>[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)\s*+(?P<percent>%?)\s*+\Z"
+)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """That what is on the ``left`` should stand to what is on the ``right`` as the sign says."""
+
+    left: Expression
+    sign: str
+    right: Expression | float
+
+    @classmethod
+    def of(cls, problem: Problem, requirement: str) -> "Requirement":
+        """From its text. Raises ValueError if that is no requirement on this model."""
+        text = str(requirement)
+        check_length("a requirement", text, 2 * LONGEST_QUANTITY)
+        # A number at the end is the level, even if a covariate has that for its name.
+        if end := _SIGN_AND_LEVEL.search(text):
+            left = read_quantity(text[: end.start()].rstrip(), problem.structure)
+            level = float(end["number"]) / (100 if end["percent"] else 1)
+            return cls(left, _SIGNS[end["sign"]], level)
+
+        unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
+        try:
+            tree = parse(text, partial(operands_at, problem.structure))
+            if tree.kind != "comparison" or tree.value not in _SIGNS:
+                raise ValueError(unreadable)
+            left, right = (Expression(text, side) for side in tree.children)
+        except UnreadableError as error:
+            reason = f"{error}; for a quantity, {choices(problem.structure)}"
+            raise ValueError(f"{unreadable} ({reason})") from None
+        if not left.operands:
+            raise ValueError(f"{unreadable}, with the quantity first")
+        return cls(left, tree.value, right if right.operands else right.number())
+
+    @property
+    def has_level(self) -> bool:
+        """Whether it compares a quantity with a number, and not with another quantity."""
+        return not isinstance(self.right, Expression)
+
+    @property
+    def label(self) -> str | None:
+        """That of the first operand which is about just one sample or cause."""
+        operands = self.left.operands
+        if isinstance(self.right, Expression):
+            operands += self.right.operands
+        for operand in operands:
+            if len(operand.labels) == 1 and operand.labels[0] is not None:
+                return operand.labels[0]
+        return None
+
+    def resolved(
+        self, problem: Problem, at: Any, survived: float | None = None
+    ) -> tuple[Quantity, float]:
+        """A quantity and a level, between which the sign holds just when the requirement does."""
+        quantity = problem.quantity(self.left, at, survived)
+        if isinstance(self.right, Expression):
+            return _excess(quantity, problem.quantity(self.right, at, survived)), 0.0
+        level = self.right
+        if quantity.low >= 0 and quantity.high == 1 and 1 < level <= 100:
+            raise ValueError(
+                f"{quantity.name} is a probability, so at most 1; did you mean {level / 100:g}?"
+            )
+        return quantity, level
 
 
 def read_requirement(
     problem: Problem, requirement: str, at: Any, survived: float | None = None
 ) -> tuple[Quantity, str, float]:
     """The quantity, the sign, and the level."""
-    check_length("a requirement", str(requirement), 2 * LONGEST_QUANTITY)
-    # A sign inside brackets is not the requirement's, since P(a < b) is itself a quantity.
-    match = re.fullmatch(
-        r"(.+?)\s*+(>=|<=|≥|≤|>|<)(?![^(]*\))\s*+(\S.*)", str(requirement).rstrip()
-    )
-    unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
-    if match is None:
-        raise ValueError(unreadable)
-    quantity = problem.quantity(match[1], at, survived)
-    sign = match[2].replace("≥", ">=").replace("≤", "<=")
-    if number := re.fullmatch(r"([-+.\deE]+)\s*(%?)", match[3]):
-        level = float(number[1]) / (100 if number[2] else 1)
-        if quantity.high == 1 and 1 < level <= 100:
-            raise ValueError(
-                f"{quantity.name} is a probability, so at most 1; did you mean {level / 100:g}?"
-            )
-        return quantity, sign, level
-    try:
-        return _excess(quantity, problem.quantity(match[3], at, survived)), sign, 0.0
-    except ValueError as error:
-        raise ValueError(f"{unreadable} ({error})") from None
+    read = Requirement.of(problem, requirement)
+    quantity, level = read.resolved(problem, at, survived)
+    return quantity, read.sign, level
 
 
 def _excess(left: Quantity, right: Quantity) -> Quantity:
     """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
-    name, notes = f"{left.name} against {right.name}", (*notes_on(left), *notes_on(right))
+    name, notes = f"{left.name} against {right.name}", (*left.notes, *right.notes)
     if left.low >= 0 and right.low >= 0:
         left, right = left.log(), right.log()
     excess = Quantity(name, lambda points: left.values(points) - right.values(points))
-    return Doubted(excess, notes)
+    excess.notes = notes
+    return excess

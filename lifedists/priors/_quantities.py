@@ -4,7 +4,6 @@ The quantity and the other parameters are another way to name the same distribut
 of the parameter is that of the quantity, times the quantity's slope in it.
 """
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from .._kernels.unrolling import NotScalarError
-from .._manners.spelling import usual_spelling
+from .._manners.notation import IN_BRACKETS, NOTHING, PERCENTAGE, Mention, mentions_at
 from ..families._functions.logspace import log1mexp, softplus
 from ..families._machinery.closed_form import on_arrays
 from ..families._machinery.compiled import compiled
@@ -28,7 +27,13 @@ from ..families._machinery.time_scale import time_powers
 from ._base import Factor, Parameters, StandIn, Tensor, Unknowns
 from ._distribution import distribution_factor
 
-_FORM = r"(?:([RFH])\s*\(([^()]+)\)|B([\d.]+)|(median|mean))(?:\[([^][]+)\])?"
+# The quantities that may have a prior, each with what follows its word.
+_WORDS = {
+    **dict.fromkeys("RFH", IN_BRACKETS),
+    "B": PERCENTAGE,
+    "median": NOTHING,
+    "mean": NOTHING,
+}
 
 _NEAR_ONE = 18.0  # in log odds
 
@@ -78,27 +83,32 @@ class _Life:
         return np.log(self.number) - log_quantile(self.family, params, *tails)
 
 
+def _mention(unknowns: Unknowns, name: str) -> Mention | None:
+    """The quantity that is the whole of a name, if one is."""
+    text = name.strip()
+    for word, follows in _WORDS.items():
+        for mention, end in mentions_at(text, 0, word, follows, unknowns.labels):
+            if end == len(text):
+                return mention
+    return None
+
+
 def is_quantity(unknowns: Unknowns, name: Any) -> bool:
     taken = {*unknowns.params, *(x.partition("[")[0] for x in unknowns.params)}
-    return (
-        isinstance(name, str)
-        and name not in taken
-        and bool(re.fullmatch(_FORM, usual_spelling(name.strip())))
-    )
+    return isinstance(name, str) and name not in taken and _mention(unknowns, name) is not None
 
 
-def _read(text: str, family: Any) -> _Life:
-    match = re.fullmatch(_FORM, text)
-    assert match is not None
-    if match[4]:
-        return _Life(family, "M" if match[4] == "mean" else "B", 0.5)
+def _read(mention: Mention, family: Any) -> _Life:
+    if mention.word in ("mean", "median"):
+        return _Life(family, "M" if mention.word == "mean" else "B", 0.5)
     try:
-        number = float(match[2] or match[3]) / (1 if match[1] else 100)
+        number = float(mention.argument)
     except ValueError:
         number = np.nan
-    if not 0 < number < (np.inf if match[1] else 1):
-        raise ValueError(f"prior: cannot read {text!r}; write it as in B10 or R(1000)")
-    return _Life(family, match[1] or "B", number)
+    is_percentile = mention.word == "B"
+    if not 0 < number < (100 if is_percentile else np.inf):
+        raise ValueError(f"prior: cannot read {mention.text!r}; write it as in B10 or R(1000)")
+    return _Life(family, mention.word, number / 100 if is_percentile else number)
 
 
 class _Alone:
@@ -133,10 +143,12 @@ def _replaced(life: _Life, component: Any, open_names: Collection[str], text: st
     )
 
 
-def _factor(unknowns: Unknowns, text: str, given: Any, component: Any, covered: set[str]) -> Factor:
-    family, names = component.family, component.names
+def _factor(
+    unknowns: Unknowns, mention: Mention, given: Any, component: Any, covered: set[str]
+) -> Factor:
+    text, family, names = mention.text, component.family, component.names
     refuse_discrete(compiled(family), f"a prior on {text}")
-    life = _read(text, family)
+    life = _read(mention, family)
     if family._traits.defective and life.letter in "BM":
         raise ValueError(
             f"prior: {text} may be infinite, since some units of {family.__name__} never fail; put "
@@ -207,8 +219,9 @@ def quantity_factors(
         dict(zip(unknowns.labels or [""], unknowns.lives, strict=True)),
     )
     for name, value in given.items():
-        text = usual_spelling(name.strip())
-        label = text.partition("[")[2][:-1]
+        mention = _mention(unknowns, name)
+        assert mention is not None
+        text, label = mention.text, mention.label
         if (label and label not in components) or (not label and unknowns.competing):
             choices = ", ".join(f"{text.partition('[')[0]}[{x}]" for x in components if x)
             raise ValueError(
@@ -217,7 +230,7 @@ def quantity_factors(
             )
         for own in [label] if label else components:
             covered = {x for factor in found for x in factor.names}
-            full = text if label or not own else f"{text}[{own}]"
+            full = mention if label or not own else mention._replace(text=f"{text}[{own}]")
             try:
                 found.append(_factor(unknowns, full, value, components[own], covered))
             except NotScalarError:

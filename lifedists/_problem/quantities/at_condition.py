@@ -2,33 +2,34 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from estimators import Note
-from estimators.numerics import Array, Jet, Quantity, Variables, apply_to_points
+from estimators.numerics import Array, Exponential, Jet, Quantity, Variables, apply_to_points, quiet
 
 from ..._text import listed
 from ..priors.moves import Moves
 from ..structure import Structure
-from .of_life import product
-
-
-class Doubted(Quantity):
-    """A quantity with ``notes`` that come from the way in which it was asked for."""
-
-    def __init__(self, quantity: Quantity, notes: tuple[Note, ...]) -> None:
-        super().__init__(quantity.name, quantity.values, quantity.low, quantity.high)
-        self._quantity, self.location, self.notes = quantity, quantity.location, notes
-
-    def jet(self, points: Array, steps: Array) -> Jet:
-        return self._quantity.jet(points, steps)
-
-    def log(self) -> Quantity:
-        return self._quantity.log()
 
 
 def notes_on(quantity: Quantity | None) -> tuple[Note, ...]:
-    return quantity.notes if isinstance(quantity, Doubted) else ()
+    return () if quantity is None else quantity.notes
+
+
+class _LinearInPoint(Quantity):
+    """A linear function of the coordinates, whose derivatives need no differences."""
+
+    def __init__(self, name: str, values: Callable[[Array], Array], slope: Array) -> None:
+        super().__init__(name, values)
+        self._slope = slope
+
+    @quiet
+    def jet(self, points: Array, steps: Array) -> Jet:
+        return replace(Jet.linear(points, self._slope, 2), value=self.values(points))
 
 
 class ParametersAt:
@@ -57,9 +58,40 @@ class ParametersAt:
             if intercept is not None and intercept in moved:
                 self._intercept_of |= dict.fromkeys(component.names[:-1], intercept)
 
-    def product(self, name: str, factors: list[str]) -> Quantity:
-        """From parameters' names, with "*" or "/" between them."""
-        return product(name, factors, self._parameters, self._row)
+    def product(self, name: str, factors: list[tuple[str, float]]) -> Quantity:
+        """One parameter, or a product or ratio of them: each name, with its power of 1 or −1."""
+        parameters, row = self._parameters, self._row
+        domains = [parameters.domain(factor) for factor, _ in factors]
+        is_constant = {factor for factor, _ in factors} <= parameters.constants(row)
+        if all(domain.is_logged for domain in domains) and not is_constant:
+            return Exponential(self._log_product(name, factors))
+
+        def values(points: Array) -> Array:
+            named = parameters.named(points, row)
+            return np.prod([named[factor] ** power for factor, power in factors], axis=0)
+
+        is_positive = all(domain.low >= 0 for domain in domains)
+        quantity = Quantity(name, values, 0.0 if is_positive else -np.inf)
+        if len(factors) == 1:
+            quantity.low, quantity.high = domains[0].low, domains[0].high
+        quantity.location = not is_positive
+        return quantity
+
+    def _log_product(self, name: str, factors: list[tuple[str, float]]) -> Quantity:
+        """For parameters whose coordinates are their logarithms."""
+        parameters, row = self._parameters, self._row
+
+        def logs(points: Array) -> Array:
+            reported = parameters.reported(points, row)
+            return reduce(np.add, (power * reported[factor] for factor, power in factors))
+
+        if parameters.shifts:
+            return Quantity(name, logs)
+        slope = np.zeros(parameters.size)
+        for factor, power in factors:
+            if factor in parameters.names:
+                slope[parameters.names.index(factor)] += power
+        return _LinearInPoint(name, logs, slope)
 
     def function(self, name: str, function: Callable[[Any], Any]) -> Quantity:
         """From a user's function of a dict of the parameters."""
@@ -76,10 +108,10 @@ class ParametersAt:
 
         return Quantity(name, values)
 
-    def with_notes(self, quantity: Quantity, names: list[str]) -> Quantity:
-        """The quantity, with a note if the condition cannot move these parameters in it."""
+    def notes(self, names: list[str]) -> tuple[Note, ...]:
+        """A note, if the condition cannot move a quantity that reads these parameters."""
         reason = self._why_unmoved(set(names))
-        return Doubted(quantity, (Note("not_used", reason),)) if reason else quantity
+        return (Note("not_used", reason),) if reason else ()
 
     def _why_unmoved(self, names: set[str]) -> str:
         """Why what reads only these parameters would miss the condition; empty if it would not."""

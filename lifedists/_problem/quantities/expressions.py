@@ -1,54 +1,35 @@
-"""A quantity from its text, such as "R(100)" or "B10[A]/B10[B]". The text is never evaluated."""
+"""A quantity from its text, such as "R(100)" or "1 - F(1)[A] * F(1)[B]".
 
-import re
-from collections.abc import Iterator, Mapping
+The grammar is arithmetic on numbers and operands. Each of the ``KINDS`` finds its own operands.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from estimators import Note
-from estimators.numerics import Exponential, Quantity, function_name
+from estimators.numerics import Quantity, function_name
+from estimators.syntax import Node, UnreadableError, parse
 
 from ..._limits import LONGEST_QUANTITY, check_length
-from ..._manners.spelling import usual_spelling
-from ..lifetime import InKnownBatch, Lifetime
+from ..lifetime import InKnownBatch
 from ..structure import Structure
-from .arithmetic import Factor, cut_into_terms, multiplied, subtracted
-from .at_condition import Doubted, ParametersAt
-from .contests import Contestant, ends_first, incidence
-from .of_life import Life, number_in
-from .predictions import predicted
+from .acceleration import AccelerationFactor
+from .arithmetic import FUNCTIONS, Value, added, multiplied, negated, raised
+from .inquiry import Askable, Inquiry
+from .kinds import KINDS, Operand
+from .of_life import Stepped
 
-_NUMBER = r"\s*+[-+]?(?:[\d.]++(?:[eE][-+]?\d++)?|inf)\s*+"
-_OF_LIFE = (
-    r"(?s)((?:[RFhH]|incidence|mrl)\s*+\({0}\)|mean|median|entropy|cv|effect|B{1})"
-    r"(?:\[([^][]++)\])?"
-)
-_STRICT = re.compile(_OF_LIFE.format(_NUMBER, _NUMBER))
-# The loose form lets a mistyped number be refused for what it is.
-_LOOSE = re.compile(_OF_LIFE.format(".*", r"[-+.\d].*?"))
-# A label may hold brackets, so the one that closes a contest is known by what follows it.
-_CONTEST = re.compile(r"P\s*+\(([^<>]++)([<>])([^<>]+?)\)(?=\s*+(?:[-−*/]|$))")
+_ARITHMETIC = ("number", "operand", "negative", "sum", "product", "power")
+_AS_NUMBER = {"+": 1.0, "-": -1.0, "*": 1.0, "/": -1.0}  # a term's sign, or a factor's power
 _JOINED_BATCHES = Note(
     "inaccurate",
     "A known batch has an effect in each sample, and this takes their errors to move together, so "
     "its spread is wrong; ask for each sample alone, or sample model.to_pymc().",
 )
-
-
-class _Parameter(NamedTuple):
-    """An operand that is a parameter. Any other is the match of its pattern."""
-
-    name: str
-
-
-@dataclass(frozen=True, eq=False)
-class _AccelerationFactor:
-    test: dict[str, Any]
-    use: dict[str, Any]
-    of: Any
 
 
 def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any], of: Any = None) -> Any:
@@ -57,7 +38,7 @@ def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any], of: Any
     Where covariates do more than stretch time, it is the ratio of the median lives. ``of`` names
     a cause or a sample. Covariates that both conditions share may be left to ``at=``.
     """
-    return _AccelerationFactor(dict(test), dict(use), of)
+    return AccelerationFactor(dict(test), dict(use), of)
 
 
 def resolve(
@@ -67,209 +48,208 @@ def resolve(
     at: Any = None,
     survived: float | None = None,
 ) -> Quantity:
-    """The quantity as a function of points."""
+    """What a user asked for, as a function of the model's points.
+
+    It is a text, a function of a dict of the parameters, or an ``Askable``. ``log_centre`` is a
+    typical log time of the sample.
+    """
     if isinstance(quantity, Quantity):
         return quantity
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    reader = _Reader(structure, log_centre, at, survived or 0.0)
-    if isinstance(quantity, _AccelerationFactor):
-        return reader.acceleration(quantity)
+    inquiry = Inquiry(structure, log_centre, at, survived or 0.0)
+    if isinstance(quantity, Askable):
+        return quantity.quantity(inquiry)
     if callable(quantity):
         name = function_name(quantity)
-        reader.refuse_age(f"{name} reads the parameters, which do not change with age")
-        return reader.parameters.function(name + reader.context, quantity)
-    text = str(quantity)
+        inquiry.refuse_age(f"{name} reads the parameters, which do not change with age")
+        return inquiry.parameters.function(inquiry.name(name), quantity)
+    return read_quantity(str(quantity), structure).quantity(inquiry)
+
+
+def operands_at(structure: Structure, text: str, start: int) -> Iterator[tuple[Operand, int]]:
+    """Each operand that could begin at an index of the text, with the index of its end."""
+    for kind in KINDS:
+        yield from kind.read(text, start, structure)
+
+
+def read_quantity(text: str, structure: Structure) -> "Expression":
+    """Raises ValueError, which lists the model's quantities, if the text is none."""
     check_length("a quantity", text, LONGEST_QUANTITY)
-    if found := reader.prediction(text.strip()) or reader.expression(text):
-        return found
-    if (match := _LOOSE.fullmatch(text.strip())) and (found := reader.of_life(match)):
-        return found
-    if (respelt := usual_spelling(text)) != text:
-        return resolve(respelt, structure, log_centre, at, survived)
-    labels = structure.labels
-    more = (
-        f"any of those with a label as in B10[{labels[0]}], P({labels[0]} < {labels[-1]}), "
-        if labels
-        else ""
-    )
-    raise ValueError(
-        f"unknown quantity {quantity!r}; choose from {', '.join(structure.parameters.params)}, "
-        f"R(t), F(t), h(t), H(t), B10 (any percentage), median, mean, mrl(t), cv, entropy, "
-        f"order(2 of 5), record(1), {more}"
-        "or a function of a dict of the parameters"
+    try:
+        expression = Expression(text, parse(text, partial(operands_at, structure)))
+    except UnreadableError as error:
+        raise ValueError(f"unknown quantity {text!r}; {choices(structure)} ({error})") from None
+    if not expression.operands:
+        raise ValueError(f"unknown quantity {text!r}; {choices(structure)} (it is only a number)")
+    return expression
+
+
+def choices(structure: Structure) -> str:
+    """What may be written for a quantity of this model, in words."""
+    forms = [form for kind in KINDS for form in kind.choices(structure)]
+    if structure.labels:
+        forms.append(f"any of those with a label as in B10[{structure.labels[0]}]")
+    return (
+        f"choose from {', '.join(forms)}, arithmetic on them with + - * / ** and "
+        f"{', '.join(FUNCTIONS)}, or a function of a dict of the parameters"
     )
 
 
 @dataclass(frozen=True)
-class _Reader:
-    structure: Structure
-    log_centre: float
-    at: Any
-    age: float
+class Expression(Askable):
+    """Arithmetic on numbers and operands: a ``tree`` that covers all or part of a ``source``.
+
+    Raises UnreadableError if the tree holds anything else.
+    """
+
+    source: str
+    tree: Node
+
+    def __post_init__(self) -> None:
+        for node in self.tree.walk():
+            is_function = node.kind == "call" and node.value in FUNCTIONS
+            if is_function and len(node.children) != 1:
+                raise UnreadableError(f"{node.value} takes one argument")
+            if not is_function and node.kind not in _ARITHMETIC:
+                raise UnreadableError.at(self.source, node.start)
 
     @cached_property
-    def context(self) -> str:
-        """The condition in words. Raises DataError if it does not suit the model."""
-        structure, columns = self.structure, []
-        if structure.row(self.at) is not None and structure.covariates is not None:
-            columns += structure.covariates.columns
-        if structure.batches is not None and structure.batch(self.at) is not None:
-            columns.append(structure.batches.column)
-        return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
+    def _leaves(self) -> list[Node]:
+        return [node for node in self.tree.walk() if node.kind == "operand"]
 
-    def name(self, text: str) -> str:
-        return text + self.context + (f" after {self.age:g}" if self.age else "")
+    @property
+    def operands(self) -> list[Operand]:
+        """In the order of the text."""
+        return [leaf.value for leaf in self._leaves]
 
-    def refuse_age(self, reason: str) -> None:
-        if self.age:
-            raise ValueError(f"{reason}, so it takes no survived=")
+    @property
+    def alone(self) -> Operand | None:
+        """The operand, if there is no arithmetic on it."""
+        return self.tree.value if self.tree.kind == "operand" else None
 
     @cached_property
-    def parameters(self) -> ParametersAt:
-        if self.structure.names_a_known_batch(self.at):
-            raise ValueError(
-                "the parameters are those of a typical batch; for a known one ask for its "
-                "'effect', or for a quantity of life such as 'B10'"
-            )
-        self.structure.check_batch(self.at, None)
-        return ParametersAt(self.structure, self.structure.row(self.at))
+    def text(self) -> str:
+        """As it was written, but with each operand in its usual spelling."""
+        pieces, done = [], self.tree.start
+        for leaf in self._leaves:
+            start = self.source.index(leaf.value.written, leaf.start)  # after any brackets
+            pieces += [self.source[done:start], leaf.value.text]
+            done = start + len(leaf.value.written)
+        return "".join([*pieces, self.source[done : self.tree.end]]).strip()
 
-    def expression(self, text: str) -> Quantity | None:
-        """One quantity, or a difference, product or ratio of them. A name may hold those signs."""
-        terms = cut_into_terms(text, lambda start: self._operands(text, start))
-        if terms is None:
-            return None
-        text, operands = text.strip(), [operand for term in terms for _, operand in term]
-        names = [operand.name for operand in operands if isinstance(operand, _Parameter)]
-        if len(names) == len(operands):
-            self.refuse_age(f"{text} does not change with a unit's age")
-        name = self.name(text)
-        quantity = subtracted(name, [self._term(name, term) for term in terms])
-        if self._joins_known_batches([x for x in operands if isinstance(x, re.Match)]):
-            return Doubted(quantity, (_JOINED_BATCHES,))
-        return self.parameters.with_notes(quantity, names) if names else quantity
+    @property
+    def is_duration(self) -> bool:
+        """Whether it doubles when every life is doubled, as B10 and (B90 - B10) / 2 do."""
+        return _is_duration(self.tree)
 
-    def _joins_known_batches(self, matches: list[re.Match[str]]) -> bool:
-        """Whether they read a known batch's effect in two samples, for which it has one score."""
-        if self.structure.kind != "sample" or not self.structure.names_a_known_batch(self.at):
-            return False
-        lives = []
-        for match in matches:
-            if match.re is _CONTEST:
-                lives += [self._contestant(side.strip()).lifetime for side in (match[1], match[3])]
-            else:
-                lives.append(self.structure.lifetime(self.at, match[2]))
-        return len({life.law for life in lives if isinstance(life, InKnownBatch)}) > 1
+    def number(self) -> float:
+        """Its value, if it has no operands."""
+        value = _value(self.tree, self.text, lambda node: None)
+        assert isinstance(value, float)
+        return value
 
-    @cached_property
-    def _spellings(self) -> list[tuple[str, str]]:
-        """Each way to write a parameter, with its name; the longest first."""
-        parameters = self.structure.parameters
-        names = {name: name for name in parameters.params} | parameters.aliases
-        longest_first = sorted(names, key=len, reverse=True)
-        return [(text, names[own]) for own in longest_first for text in (own, f"`{own}`")]
-
-    def _operands(self, text: str, start: int) -> Iterator[tuple[Any, int]]:
-        """What could begin at an index of the text, each with the index of its end."""
-        for spelling, name in self._spellings:
-            if text.startswith(spelling, start):
-                yield _Parameter(name), start + len(spelling)
-        for pattern in (_STRICT, _CONTEST):
-            match = pattern.match(text, start)
-            if match and (match[1] != "effect" or self.structure.batches):
-                yield match, match.end()
-
-    def _term(self, name: str, factors: list[Factor[Any]]) -> Quantity:
-        if all(isinstance(operand, _Parameter) for _, operand in factors):
-            words = [word for sign, operand in factors for word in (sign, operand.name)]
-            return self.parameters.product(name, words[1:])
-        return multiplied(name, [Factor(sign, self._operand(x)) for sign, x in factors])
-
-    def _operand(self, operand: Any) -> Any:
-        if isinstance(operand, _Parameter):
-            return self.parameters.product(operand.name, [operand.name])
-        return self.contest(operand) if operand.re is _CONTEST else self.of_life(operand)
-
-    def of_life(self, match: re.Match[str]) -> Quantity | None:
-        text, what, label = match[0].strip(), match[1].strip(), match[2]
-        name, structure = self.name(text), self.structure
-        if what.startswith("incidence"):
-            if structure.kind != "cause" or label is None:
-                raise ValueError(
-                    "incidence is that of one competing cause, as in incidence(100)[wear]"
-                )
-            digits, rule = what.partition("(")[2][:-1], "the time must be a positive number"
-            time = np.inf if digits.strip() == "inf" else number_in(text, digits, np.inf, rule)
-            system = structure.lifetime(self.at)
-            first = Lifetime(
-                structure.cohorts[0].first_to_fail[structure.check_label(label)], system.row
-            )
-            return incidence(name, system, first, self.age, time, self.log_centre)
-        if what != "effect":
-            return Life(name, structure.lifetime(self.at, label), self.log_centre, self.age).parse(
-                what
-            )
-        if structure.batches is None:
-            return None
-        if not isinstance(lifetime := structure.lifetime(self.at, label), InKnownBatch):
-            raise ValueError(
-                f"an effect is that of a known {structure.batches.column}; name it in at="
-            )
-        self.refuse_age("an effect does not change with a unit's age")
-        quantity = Quantity(name, lifetime.effects)
-        quantity.location = True
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        parameters = [x.parameter for x in self.operands if x.parameter is not None]
+        if len(parameters) == len(self.operands):
+            inquiry.refuse_age(f"{self.text} does not change with a unit's age")
+        quantity = self.alone.quantity(inquiry) if self.alone else self._worked_out(inquiry)
+        if self._joins_known_batches(inquiry):
+            quantity.notes += (_JOINED_BATCHES,)
+        if parameters:
+            quantity.notes += inquiry.parameters.notes(parameters)
         return quantity
 
-    def prediction(self, text: str) -> Quantity | None:
-        match = re.fullmatch(r"((?:order|record)\s*\([^()]*\))(?:\[([^][]+)\])?", text)
-        if not match or text in self.structure.parameters.params:
-            return None
-        if self.age:
-            raise ValueError(
-                f"{text} takes no survived=; write the age as in order(2 of 5 after 3)"
-            )
-        lifetime, cohort = (
-            self.structure.lifetime(self.at, match[2]),
-            self.structure.select(match[2]),
-        )
-        return predicted(self.name(text), match[1], lifetime, cohort[0], self.log_centre)
+    def _worked_out(self, inquiry: Inquiry) -> Quantity:
+        """The quantity, for a text that has some arithmetic."""
+        for operand in self.operands:
+            if operand.is_random:
+                raise ValueError(
+                    f"{operand.text} is an observation to come, which the parameters do not fix, "
+                    "so it cannot be part of arithmetic; ask for it alone"
+                )
+        name = inquiry.name(self.text)
+        quantities = {operand: operand.quantity(inquiry) for operand in self.operands}
 
-    def contest(self, match: re.Match[str]) -> Quantity:
-        """P(stress < strength), or with a system on either side, P(stress < 2 of 4 strength)."""
-        text = match[0]
-        self.refuse_age(f"{text} compares new units")
-        sides = [self._contestant(side.strip()) for side in (match[1], match[3])]
-        return ends_first(self.name(text), *sides[:: 1 if match[2] == "<" else -1])
+        def arithmetic_on(known: Mapping[Operand, Quantity]) -> Quantity:
+            def directly(node: Node) -> Quantity | None:
+                if node.kind == "operand":
+                    return known[node.value]
+                factors = _parameters_multiplied(node)
+                return inquiry.parameters.product(name, factors) if factors else None
 
-    def _contestant(self, text: str) -> Contestant:
-        needed = of = 1
-        system = re.fullmatch(r"(\d+)[\s-]+(?:out[\s-]+)?of[\s-]+(\d+)\s+(.+)", text)
-        if system and text not in self.structure.labels:
-            needed, of, text = int(system[1]), int(system[2]), system[3]
-            if not 1 <= needed <= of:
-                raise ValueError(f"cannot read {system[0]!r}: between 1 and all {of} must last")
-        return Contestant(self.structure.lifetime(self.at, text), self.log_centre, needed, of)
+            result = _value(self.tree, name, directly)
+            if isinstance(result, float):
+                raise ValueError(f"{self.text} is {result:g} whatever the parameters are")
+            if _is_plain_product(self.tree) and result.low >= 0:
+                # Its intervals are on the log scale, like a ratio's, even if no factor exceeds 1.
+                result.low, result.high = 0.0, np.inf
+            return result
 
-    def acceleration(self, factor: _AccelerationFactor) -> Quantity:
-        """``at`` supplies any covariates that the factor's own two conditions leave out."""
-        structure, covariates = self.structure, self.structure.covariates
-        if covariates is None:
-            raise ValueError("an acceleration factor needs a model with a formula")
-        self.refuse_age("an acceleration factor compares new units")
-        given = {} if self.at is None else dict(self.at.items())
-        test, use = (structure.lifetime(given | x, factor.of) for x in (factor.test, factor.use))
-        supplied = [
-            f"{column}={given[column]}"
-            for column in covariates.columns
-            if column not in factor.test or column not in factor.use
-        ]
-        name = "acceleration factor" + (f" at {', '.join(supplied)}" if supplied else "")
-        clock = test.law.clock
-        only_stretches = len(covariates.terms) == 1 and type(test) is type(use)
-        if only_stretches and any(entry.slot == clock for entry in test.law.entries):
-            return Exponential(
-                Quantity(name, lambda x: use.slots(x)[:, clock] - test.slots(x)[:, clock])
-            )
-        later, sooner = (Life(name, x, self.log_centre, 0.0).parse("median") for x in (use, test))
-        return multiplied(name, [Factor("*", later), Factor("/", sooner)])
+        quantity = arithmetic_on(quantities)
+        if all(own.smooth is own for own in quantities.values()):
+            return quantity
+        smooth = {operand: _unrounded(own, inquiry.age) for operand, own in quantities.items()}
+        return Stepped(quantity, arithmetic_on(smooth))
+
+    def _joins_known_batches(self, inquiry: Inquiry) -> bool:
+        """Whether it reads a known batch's effect in two samples, for which there is one score."""
+        structure = inquiry.structure
+        if structure.kind != "sample" or not structure.names_a_known_batch(inquiry.at):
+            return False
+        labels = {label for operand in self.operands for label in operand.labels}
+        lives = [structure.lifetime(inquiry.at, label) for label in labels]
+        return len({life.law for life in lives if isinstance(life, InKnownBatch)}) > 1
+
+
+def _value(node: Node, name: str, directly: Callable[[Node], Quantity | None]) -> Value:
+    """What a node comes to. ``directly`` gives that of an operand, and perhaps of other nodes."""
+    if (known := directly(node)) is not None:
+        return known
+    if node.kind == "number":
+        # By way of its text, a whole number beyond all floats is infinite, and so is refused.
+        return added(name, [(float(str(node.value)), 1.0)])
+    parts = [_value(child, name, directly) for child in node.children]
+    if node.kind == "negative":
+        return negated(name, parts[0])
+    if node.kind == "power":
+        return raised(name, *parts)
+    if node.kind == "call":
+        return FUNCTIONS[node.value](name, parts[0])
+    pairs = [(part, _AS_NUMBER[sign]) for part, sign in zip(parts, node.value, strict=True)]
+    return added(name, pairs) if node.kind == "sum" else multiplied(name, pairs)
+
+
+def _unrounded(quantity: Quantity, age: float) -> Any:
+    """A quantity's smooth stand-in. That of a discrete life's quantile counts from age 0."""
+    if quantity.smooth is quantity:
+        return quantity
+    return added(quantity.name, [(quantity.smooth, 1.0), (float(age), -1.0)])
+
+
+def _is_plain_product(node: Node) -> bool:
+    """Whether it is a product or ratio of operands alone."""
+    return node.kind == "product" and all(child.kind == "operand" for child in node.children)
+
+
+def _parameters_multiplied(node: Node) -> list[tuple[str, float]]:
+    """Each parameter and its power, if the node is a product of those alone; or else nothing.
+
+    The logarithm of such a product is often linear in the point, and so has exact derivatives.
+    """
+    if not _is_plain_product(node) or any(x.value.parameter is None for x in node.children):
+        return []
+    signed = zip(node.children, node.value, strict=True)
+    return [(child.value.parameter, _AS_NUMBER[sign]) for child, sign in signed]
+
+
+def _is_duration(node: Node) -> bool:
+    if node.kind == "operand":
+        return node.value.is_duration
+    if node.kind == "sum":
+        return all(map(_is_duration, node.children))
+    if node.kind == "product":
+        signed = zip(node.children, node.value, strict=True)
+        varying = [(child, sign) for child, sign in signed if child.kind != "number"]
+        return len(varying) == 1 and varying[0][1] == "*" and _is_duration(varying[0][0])
+    return False

@@ -4,7 +4,6 @@ It passes if no more than the allowed number of its units fail. It is large enou
 that many failures, the posterior after it would give the requirement the confidence that is asked.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +22,7 @@ from estimators.numerics import Array, Quantity, other_tail, quiet
 from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
 from ..._problem.lifetime import Lifetime
-from ..requirements import read_requirement
+from ..requirements import Requirement
 from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 
 _MOST_UNITS = 10**8
@@ -80,10 +79,24 @@ def _passes(logsf: Array, n: int, failures: int) -> Array:
 class _Test:
     solution: Any
     lifetime: Lifetime
+    requirement: Requirement
     quantity: Quantity
-    above: bool
     level: float
     failures: int
+
+    @property
+    def above(self) -> bool:
+        """Whether the quantity is to exceed the level."""
+        return self.requirement.sign.startswith(">")
+
+    @property
+    def usual_time(self) -> float | None:
+        """The first time that the requirement names, if it names any."""
+        left = self.requirement.left
+        missions = [operand.mission for operand in left.operands if operand.mission]
+        if missions:
+            return missions[0]
+        return self.level if left.is_duration and self.requirement.has_level else None
 
     def logsf(self, points: Array, time: float) -> Array:
         return np.fmax(self.lifetime.log(LOGSF, points, np.log(time)), -1e300)
@@ -100,20 +113,23 @@ class _Test:
         return Moment(1 - below.value if self.above else below.value, below.noise, below.notes)
 
     def stretch(self, point: Array, near: float) -> float:
-        """The factor on a point's lifetimes at which it would just meet the requirement."""
-        name, family, slots = self.quantity.name, self.lifetime.family, self.lifetime.slots(point)
-        if re.match(r"B[\d.]|mean|median", name) and self.above:
-            return self.level / self.quantity.values(point)[0]
-        if (mission := _mission(name)) is None or self.above != name.startswith("R"):
+        """The factor on a point's lifetimes at which it would just meet the requirement.
+
+        It is NaN if no such factor is known.
+        """
+        left = self.requirement.left
+        if not self.requirement.has_level:
             return np.nan
-        logsf = {"R": np.log(self.level), "F": np.log1p(-self.level), "H": -self.level}[name[0]]
-        logs = np.array([logsf])
-        return mission / np.exp(family.log_quantile(slots, other_tail(logs), logs, near)[0])
-
-
-def _mission(name: str) -> float | None:
-    match = re.match(r"[RFH]\s*\(([^()]+)\)", name)
-    return float(match[1]) if match else None
+        if left.is_duration and self.above:
+            return self.level / self.quantity.values(point)[0]
+        if left.alone is None or left.alone.mission is None:
+            return np.nan
+        logsf = np.array([left.alone.log_reliability(self.level, at_least=self.above)])
+        if np.isnan(logsf[0]):
+            return np.nan
+        family, slots = self.lifetime.family, self.lifetime.slots(point)
+        lasts = np.exp(family.log_quantile(slots, other_tail(logsf), logsf, near)[0])
+        return left.alone.mission / lasts
 
 
 def _classical(
@@ -170,15 +186,15 @@ class Demonstrations:
         """
         own, confidence = self._suited_to(at), Level(confidence).prob
         problem, (points, weights) = own._problem, own._weighted_points()
-        quantity, sign, level = read_requirement(problem, requirement, at)
-        label = re.search(r"\[([^][]+)\]", requirement)
-        lifetime = problem.structure.lifetime(at, label and label[1])
+        required = Requirement.of(problem, requirement)
+        quantity, level = required.resolved(problem, at)
+        lifetime = problem.structure.lifetime(at, required.label)
         allowed, near = whole_number("failures", failures, 0), problem.data._log_centre
-        test = _Test(own._solution, lifetime, quantity, sign[0] == ">", level, allowed)
+        test = _Test(own._solution, lifetime, required, quantity, level, allowed)
         if n is not None and test_time is not None:
             raise ValueError("give test_time or n, and the other is found")
-        usual = _mission(quantity.name) or (level if re.match(r"B|me", quantity.name) else None)
-        if (given := usual if test_time is None else test_time) is None:
+        given = test.usual_time if test_time is None else test_time
+        if given is None:
             raise ValueError(f"{requirement!r} names no time; give test_time")
         time, before = (
             duration("test_time", given, problem),

@@ -23,7 +23,7 @@ BLOCK = 2000  # points at a time
 
 
 @dataclass(frozen=True)
-class Order:
+class NthFailure:
     """The ``rank``-th failure among ``count`` units, on the scale of their cumulative hazard."""
 
     rank: int = 1
@@ -43,7 +43,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Record(Order):
+class NthRecord(NthFailure):
     """The ``rank``-th next record of the ``count``-th extreme. Those come as a Poisson process."""
 
     def cdf(self, hazard: Array) -> Array:
@@ -56,7 +56,7 @@ class Record(Order):
 
 
 @cache
-def _plain_hazards(order: Order) -> Array:
+def _plain_hazards(order: NthFailure) -> Array:
     return order.hazard(_BELOW, _ABOVE)
 
 
@@ -70,7 +70,7 @@ class Beyond:
     family: CompiledFamily
     near: float = 0.0
     start: float = 0.0
-    order: Order = Order()
+    order: NthFailure = NthFailure()
     falling: bool = False
 
     def _tail(self, points: Array, log_times: Any) -> Array:

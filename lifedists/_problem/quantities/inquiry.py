@@ -1,0 +1,72 @@
+"""What a quantity is asked of: a model, at a condition, for a unit of some age."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from estimators.numerics import Quantity
+
+from ..structure import Structure
+from .at_condition import ParametersAt
+from .of_life import Life
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """All that a kind of quantity needs to become a function of the model's points.
+
+    Attributes
+    ----------
+    structure : the model.
+    log_centre : a typical log time of the sample, from which searches start.
+    at : the condition of the covariates and the batch, as the user gave it, or None.
+    age : that which the unit has survived; 0 for a new one.
+    """
+
+    structure: Structure
+    log_centre: float
+    at: Any
+    age: float
+
+    @cached_property
+    def condition(self) -> str:
+        """The condition in words. Raises DataError if it does not suit the model."""
+        structure, columns = self.structure, []
+        if structure.row(self.at) is not None and structure.covariates is not None:
+            columns += structure.covariates.columns
+        if structure.batches is not None and structure.batch(self.at) is not None:
+            columns.append(structure.batches.column)
+        return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
+
+    def name(self, text: str) -> str:
+        """The name of a quantity in results, such as "B10 at volts=3 after 100"."""
+        after = f" after {self.age:g}" if self.age else ""
+        return text + self.condition + after
+
+    def refuse_age(self, reason: str) -> None:
+        if self.age:
+            raise ValueError(f"{reason}, so it takes no survived=")
+
+    def life(self, text: str, label: str | None) -> Life:
+        """The life that remains to a unit of one sample, or with one cause acting alone."""
+        name = self.name(text)
+        return Life(name, self.structure.lifetime(self.at, label), self.log_centre, self.age)
+
+    @cached_property
+    def parameters(self) -> ParametersAt:
+        if self.structure.names_a_known_batch(self.at):
+            raise ValueError(
+                "the parameters are those of a typical batch; for a known one ask for its "
+                "'effect', or for a quantity of life such as 'B10'"
+            )
+        self.structure.check_batch(self.at, None)
+        return ParametersAt(self.structure, self.structure.row(self.at))
+
+
+class Askable(ABC):
+    """A quantity that is given as an object, and not as text."""
+
+    @abstractmethod
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        """Its function of points, with its range. Raises ValueError if the model has no such."""

@@ -1,0 +1,31 @@
+"""The kinds of quantity that a text may name. ``base`` says what each must provide."""
+
+from .base import Operand
+from .contest import Contest
+from .curves import CumulativeHazard, FailureProbability, Hazard, Reliability
+from .effect import BatchEffect
+from .incidence import Incidence
+from .mean import Mean, MeanRemainingLife
+from .parameter import NamedParameter
+from .percentile import Median, Percentile
+from .spread import Entropy, Variation
+from .to_come import NextRecord, OrderStatistic
+
+KINDS: tuple[type[Operand], ...] = (
+    NamedParameter,  # first, so that a parameter may have the name of any other kind
+    Reliability,
+    FailureProbability,
+    Hazard,
+    CumulativeHazard,
+    Percentile,
+    Median,
+    Mean,
+    MeanRemainingLife,
+    Variation,
+    Entropy,
+    OrderStatistic,
+    NextRecord,
+    Incidence,
+    BatchEffect,
+    Contest,
+)

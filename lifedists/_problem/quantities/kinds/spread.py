@@ -1,0 +1,49 @@
+"""Two measures of how widely lives vary: the coefficient of variation, and the entropy."""
+
+import numpy as np
+
+from estimators.numerics import Array, Exponential, Quantity, other_tail
+
+from ...._kernels.terms import LOGPDF
+from ....families._machinery.expectation import Beyond, average, log_average
+from ..inquiry import Inquiry
+from .base import Worded
+
+
+class Variation(Worded):
+    word = example = "cv"
+
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        life = inquiry.life(self.text, self.label)
+
+        def log_cv(slots: Array, log_times: Array, log_weights: Array) -> Array:
+            log_remaining = life.log_remaining(log_times)
+            log_mean = log_average(log_remaining, log_weights)
+            log_ratios = log_remaining - log_mean[:, None, None]
+            log_deviations = np.maximum(log_ratios, 0) + other_tail(-np.abs(log_ratios))
+            log_square = log_average(2 * log_deviations, log_weights)
+            return np.where(log_mean == np.inf, np.inf, log_square / 2)
+
+        return Exponential(life.over_nodes(log_cv))
+
+
+class Entropy(Worded):
+    word = example = "entropy"
+
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        life = inquiry.life(self.text, self.label)
+        family = life.lifetime.family
+        if family.traits.defective:
+            raise ValueError(f"{life.name} has no meaning where a share of the units never fails")
+
+        def entropy(slots: Array, log_times: Array, log_weights: Array) -> Array:
+            rows = log_times.reshape(len(slots), -1)
+            log_density = family.grid(LOGPDF, slots, rows).reshape(log_times.shape)
+            # Beside an end of the support, rounding can put a node of no weight outside it.
+            log_density[~np.isfinite(log_density) & (log_weights < -8)] = 0
+            log_survived = Beyond(family, start=life.age).so_far(slots)
+            return log_survived - average(log_density, log_weights)
+
+        quantity = life.over_nodes(entropy)
+        quantity.location = True
+        return quantity
