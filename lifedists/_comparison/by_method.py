@@ -18,7 +18,7 @@ from estimators.tables import Sheet, figure
 
 from .._inference.checks.review import checks
 from .._inference.methods import METHODS, chosen_method
-from .._inference.search.peaks import starts_of
+from .._inference.search.modes import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.conditions import conditions

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from estimators.numerics import Array, Peak, quiet
 
 from .._problem.problem import Problem, remembered
-from .search.peaks import modes_of
+from .search.modes import modes_of
 
 _LOG_2 = np.log(2.0)
 _LARGEST_LOG = 1e9  # of a density whose differences still give a rate to enough digits

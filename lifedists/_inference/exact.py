@@ -29,7 +29,7 @@ from estimators.quadrature import (
 
 from .._problem.problem import Problem
 from .conjugate import Conjugate, conjugate_of
-from .search.peaks import modes_of
+from .search.modes import modes_of
 
 # By the number of continuous parameters. The fine ones keep memory under 1 GB.
 FINE = {

@@ -9,7 +9,7 @@ from estimators.approximations import Target
 from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
 
 from .._problem.problem import Problem
-from .search.peaks import modes_of, starts_of
+from .search.modes import modes_of, starts_of
 
 
 def check_smooth_prior(problem: Problem) -> None:

@@ -17,7 +17,7 @@ from estimators.numerics import Array, Peak, Quantity, log_sum_exp, quiet
 
 from .._problem.problem import Problem
 from .sampling.run import complete
-from .search.peaks import modes_of
+from .search.modes import modes_of
 
 MOST_PARAMETERS = 15
 _DEGREES = 7

@@ -10,7 +10,7 @@ from .._problem.problem import Problem
 from .._problem.spacings import NO_DATA
 from .exact import Exact
 from .importance import sample_by_importance
-from .search.peaks import modes_of
+from .search.modes import modes_of
 
 MOST_EXACT = 3  # parameters; beyond that, weighted draws are far cheaper
 _IMPROPER = "The prior is improper, so on its own it implies nothing; give a proper one."

@@ -10,7 +10,7 @@ from estimators.quadrature import DivergenceError, Integrand, Quadrature, TooLar
 from .._problem.problem import Problem, remembered
 from .exact import FINE
 from .importance import Mixture, evidence, tail_shape, weighted_draws
-from .search.peaks import bridge, modes_of, prior_summits
+from .search.modes import bridge, modes_of, prior_summits
 
 _DRAWS = 100_000
 

@@ -11,7 +11,7 @@ from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
 from .._problem.spacings import LIKELIHOOD
 from .predictive import Predictive, Weighted
-from .search.identification import estimate_at
+from .search.fit_notes import estimate_at
 from .search.maximum import maximum_of
 
 

@@ -18,7 +18,7 @@ from .._inference.methods import FitMethod, fit_method
 from .._inference.methods.record import CONFIDENCE
 from .._inference.replicates.bootstrap import Refits, is_bootstrap, refit
 from .._inference.sandwich import Sandwich, sandwich
-from .._inference.search import identification
+from .._inference.search import fit_notes
 from .._inference.search.maximum import Maximum
 from .._inference.search.profile import profile_interval
 from .._manners.spelling import forgiving
@@ -82,7 +82,7 @@ class Fit(Generic[_M]):
     @property
     def unidentified(self) -> tuple[str, ...]:
         """The parameters that the data cannot tell apart."""
-        return identification.tangled(self._problem.parameters, self._maximum.unidentified)
+        return fit_notes.tangled(self._problem.parameters, self._maximum.unidentified)
 
     @property
     def n_params(self) -> int:
@@ -126,10 +126,10 @@ class Fit(Generic[_M]):
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
         parameters, point = self._problem.parameters, self._maximum.peak.point
-        notes = [*identification.fit_notes(parameters, self._maximum), *self._problem.data.notes]
+        notes = [*fit_notes.fit_notes(parameters, self._maximum), *self._problem.data.notes]
         if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
             for name in parameters.names:
-                notes += identification.range_notes(parameters, self._problem.quantity(name), point)
+                notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)
         return distinct(notes)
 
     @overload
@@ -298,11 +298,11 @@ class Fit(Generic[_M]):
         return str(self.summary())
 
     def _estimate(self, quantity: Quantity) -> Estimate:
-        estimate = identification.estimate_at(self._problem.parameters, self._maximum, quantity)
+        estimate = fit_notes.estimate_at(self._problem.parameters, self._maximum, quantity)
         return estimate._with([*self._problem.data.notes, *notes_on(quantity)])
 
     def _standard_error(self, quantity: Quantity) -> float:
-        return float(identification.standard_error(self._maximum, quantity))
+        return float(fit_notes.standard_error(self._maximum, quantity))
 
     @quiet
     def _interval(
@@ -328,9 +328,9 @@ class Fit(Generic[_M]):
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
         if kind == "robust":
-            low, high = identification.wald_interval(self._sandwich, quantity, prob)
+            low, high = fit_notes.wald_interval(self._sandwich, quantity, prob)
             return (float(low), float(high)), estimate.notes + self._sandwich.notes
-        low, high = identification.wald_interval(self._maximum, quantity, prob)
+        low, high = fit_notes.wald_interval(self._maximum, quantity, prob)
         return (float(low), float(high)), estimate.notes
 
 

@@ -19,7 +19,7 @@ from .._inference.checks.far_means import far_mean_notes, has_far_tail
 from .._inference.checks.review import checks
 from .._inference.methods import method_named
 from .._inference.prior_mass import log_prior_mass
-from .._inference.search.peaks import modes_of
+from .._inference.search.modes import modes_of
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated
 from .._problem.quantities.at_condition import notes_on

@@ -12,7 +12,7 @@ from .._inference.methods import FitMethod
 from .._inference.replicates.bootstrap import is_bootstrap
 from .._inference.replicates.stack import Stack
 from .._inference.sandwich import Sandwich
-from .._inference.search.identification import moves_along, standard_error, wald_interval
+from .._inference.search.fit_notes import moves_along, standard_error, wald_interval
 from .._inference.search.profile import profile_ends
 from .._problem.quantities.predictions import Predicted
 from .._results.fit import Fit, fit_by

@@ -9,7 +9,7 @@ from estimators.numerics import Array, Peak, Quantity
 
 from .._inference.replicates.stack import Maxima, Stack
 from .._inference.sandwich import Sandwich, check_scheme, sandwich
-from .._inference.search.identification import wald_interval
+from .._inference.search.fit_notes import wald_interval
 from .._inference.search.maximum import Maximum
 from ..plans import Plan
 

@@ -21,7 +21,7 @@ from scipy import stats
 import lifedists as ld
 from lifedists._compat import untraced
 from lifedists._inference.sampling import nuts as _nuts
-from lifedists._inference.search.peaks import modes_of
+from lifedists._inference.search.modes import modes_of
 from lifedists._kernels import build_kernel, make_rows
 from lifedists._kernels import kernel as _kernel
 from lifedists._kernels import library as _library

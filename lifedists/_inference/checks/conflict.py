@@ -16,7 +16,7 @@ from estimators.numerics import Array, Climb, Jet, Peak, quiet
 
 from ..._problem.problem import Problem, remembered
 from ..._text import listed, short
-from ..search.peaks import climb_likelihood, modes_of, prior_summits
+from ..search.modes import climb_likelihood, modes_of, prior_summits
 from ..search.ridges import climb_pinned
 
 _FALSE_ALARMS = 0.002

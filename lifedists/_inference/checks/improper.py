@@ -8,7 +8,7 @@ from estimators.numerics import Array, Peak
 
 from ..._problem.problem import Problem, remembered
 from ..search.edges import loose_end
-from ..search.peaks import modes_of
+from ..search.modes import modes_of
 from ..search.ridges import fenced, follow_profiles
 from .noise import noise_note
 

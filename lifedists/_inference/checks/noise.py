@@ -9,7 +9,7 @@ from estimators.quadrature import LARGEST_LOG
 from ..._problem.problem import Problem, remembered
 from ..._problem.starts import candidates
 from ..search import rounding
-from ..search.peaks import Modes, modes_of, starts_of
+from ..search.modes import Modes, modes_of, starts_of
 
 _TOO_MANY_UNITS = Note(
     "rounding",

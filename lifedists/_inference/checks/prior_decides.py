@@ -8,9 +8,9 @@ from estimators.numerics import Array, Jet, Peak, Quantity, climb
 from ..._errors import NoMaximumError
 from ..._problem.problem import Problem, remembered
 from ..._text import listed
-from ..search import identification
+from ..search import fit_notes
 from ..search.maximum import barren_note, maximum_of, null_space
-from ..search.peaks import central_point, modes_of
+from ..search.modes import central_point, modes_of
 
 _DECISIVE_SHARE = 0.9
 _WEAKER_POWER = 0.999
@@ -28,7 +28,7 @@ def prior_notes(problem: Problem, quantity: Quantity) -> list[Note]:
         maximum = maximum_of(problem)
     except NoMaximumError:
         return notes
-    return [*notes, *identification.ridge_notes(problem.parameters, maximum, quantity)]
+    return [*notes, *fit_notes.ridge_notes(problem.parameters, maximum, quantity)]
 
 
 def prior_share(problem: Problem, quantity: Quantity) -> float:
@@ -66,8 +66,8 @@ def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | No
     if problem.data.failures <= 1 and not np.isnan(share):
         return _few_failures_note(problem, quantity, share)
     unseen = _unseen_directions(problem)
-    if identification.moves_along(unseen, quantity, central_point(problem)):
-        tangled = listed(identification.tangled(problem.parameters, unseen))
+    if fit_notes.moves_along(unseen, quantity, central_point(problem)):
+        tangled = listed(fit_notes.tangled(problem.parameters, unseen))
         text = (
             f"The quantity {quantity.name} is not identified: the data cannot separate {tangled}, "
             "so the prior decides it; fix a parameter, or estimate what the data do determine."

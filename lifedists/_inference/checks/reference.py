@@ -18,7 +18,7 @@ from ..expansions import UnconstrainedTarget
 from ..hyperpriors import Members, members_of
 from ..importance import MOST_PARAMETERS, Importance, sample_by_importance
 from ..reading import read
-from ..search.peaks import modes_of
+from ..search.modes import modes_of
 from .improper import divergence_note, level_tail_note, unfollowed_note
 
 _DRAWS = 12_000

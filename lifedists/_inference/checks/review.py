@@ -7,8 +7,8 @@ from estimators import Estimate, Loss, Note
 from estimators.numerics import Quantity, quiet
 
 from ..._problem.problem import Problem, remembered
-from ..search import identification, rounding
-from ..search.peaks import central_point
+from ..search import fit_notes, rounding
+from ..search.modes import central_point
 from .conflict import conflict_note
 from .improper import unfollowed_note
 from .noise import noise_note
@@ -49,7 +49,7 @@ class Checks:
             return []
         point = central_point(problem)
         return [
-            *identification.range_notes(problem.parameters, quantity, point),
+            *fit_notes.range_notes(problem.parameters, quantity, point),
             *rounding.quantity_notes(problem.parameters, quantity, point),
             *prior_notes(problem, quantity),
         ]

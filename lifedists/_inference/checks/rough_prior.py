@@ -4,7 +4,7 @@ from estimators import Note
 
 from ..._problem.problem import Problem
 from ..hyperpriors import members_of
-from ..search.peaks import central_point
+from ..search.modes import central_point
 
 _ROUGH = 0.1
 

@@ -10,7 +10,7 @@ from estimators.quadrature import MAX_DIMENSIONS
 from ..._problem.problem import Problem, remembered
 from ..._text import short
 from ..hyperpriors import members_of
-from ..search.peaks import Modes, modes_of
+from ..search.modes import Modes, modes_of
 from .conflict import conflict_note
 from .reference import reference_of
 

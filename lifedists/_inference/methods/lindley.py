@@ -15,7 +15,7 @@ from ..._text import listed
 from ..expansions import NamedTarget, check_smooth_prior
 from ..replicates.stack import Stack
 from ..search.edges import is_unbounded, steep_ends
-from ..search.identification import steepness, tangled
+from ..search.fit_notes import steepness, tangled
 from ..search.maximum import Maximum, maximum_of
 from ..solutions import Approximated, Solution
 from .record import BayesianMethod, Cost

@@ -12,7 +12,7 @@ from estimators.numerics import Array, Quantity, quiet
 from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..search.identification import standard_error
+from ..search.fit_notes import standard_error
 from ..search.maximum import Maximum
 from .own_plan import repeat
 from .stack import Maxima, Stack

@@ -27,7 +27,7 @@ from ..search.maximum import (
     null_space,
     redundant,
 )
-from ..search.peaks import crossings, disagrees, prior_summits
+from ..search.modes import crossings, disagrees, prior_summits
 from ..search.ridges import climb_pinned
 from ..search.rounding import code_of
 

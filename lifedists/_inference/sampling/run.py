@@ -14,7 +14,7 @@ from ..._limits import MOST_CHAINS, MOST_DRAWS, MOST_TUNING_STEPS, MOST_VALUES, 
 from ..._manners.progress import Bar
 from ..._problem.pointwise import pointwise_rows
 from ..._problem.problem import Problem
-from ..search.peaks import modes_of, starts_of
+from ..search.modes import modes_of, starts_of
 
 # In standard deviations, the best random-walk step for a normal in one dimension.
 FIRST_JUMP = 2.4

@@ -16,7 +16,7 @@ from estimators.numerics import Array, Jet, Quantity, quiet
 from ..._problem.likelihood import Likelihood
 from ..._problem.quantities.of_life import Rounded
 from .constraints import along_constraint, constraint_of
-from .identification import standard_error
+from .fit_notes import standard_error
 from .maximum import Maximum
 from .ridges import climb_pinned
 
