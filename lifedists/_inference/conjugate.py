@@ -108,4 +108,4 @@ def find_conjugate(problem: Problem, peak: Peak) -> Conjugate | None:
 @remembered
 def conjugate_of(problem: Problem) -> Conjugate | None:
     modes = modes_of(problem)
-    return None if modes is None else find_conjugate(problem, modes.peak)
+    return None if modes is None else find_conjugate(problem, modes.highest)

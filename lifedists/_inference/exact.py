@@ -142,7 +142,7 @@ class Exact:
         problem, conjugate, effort = self._problem, self._conjugate, self._effort
         affordable = max(int(2e9) // problem.likelihood.cost, 20 * _TYPICAL_NODES[problem.size])
         nodes = min(effort.nodes, min(affordable, _MOST_POINTS) // problem.cells)
-        peaks = self._modes.peaks.point
+        peaks = self._modes.each.point
         integrand, seeds = density(problem, conjugate, np.vstack([peaks, self._modes.seeds]))
         try:
             return Quadrature(integrand, seeds[: len(peaks)], seeds, replace(effort, nodes=nodes))

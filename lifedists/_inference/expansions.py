@@ -46,7 +46,7 @@ class NamedTarget(Target):
 
     def mode(self) -> Peak:
         problem, modes = self._problem, modes_of(self._problem)
-        starts = problem.points(starts_of(problem) if modes is None else modes.peaks.point)
+        starts = problem.points(starts_of(problem) if modes is None else modes.each.point)
         peak = climb(lambda points, _: self.logpost(points, 2), starts).best()
         if peak is not None:
             return peak
@@ -78,4 +78,4 @@ class UnconstrainedTarget(NamedTarget):
     def mode(self) -> Peak:
         modes = modes_of(self._problem)
         assert modes is not None
-        return modes.peak
+        return modes.highest

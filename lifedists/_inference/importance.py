@@ -224,7 +224,7 @@ def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator)
     def log_density(z: Array) -> Array:
         return np.concatenate([problem.mixture(some, 0).value for some in problem.in_chunks(z)])
 
-    z, logs = weighted_draws(log_density, Mixture.at(modes.peaks), count, rng)
+    z, logs = weighted_draws(log_density, Mixture.at(modes.each), count, rng)
     use = logs > logs.max() - _DEPTH
     if use.sum() < _FEWEST:
         raise MethodError("Importance sampling found too little of the posterior; use nuts.")

@@ -10,7 +10,8 @@ from estimators.quadrature import DivergenceError, Integrand, Quadrature, TooLar
 from .._problem.problem import Problem, remembered
 from .exact import FINE
 from .importance import Mixture, evidence, tail_shape, weighted_draws
-from .search.modes import bridge, modes_of, prior_summits
+from .search.modes import modes_of
+from .search.prior_modes import prior_modes, starts_between
 
 _DRAWS = 100_000
 
@@ -23,14 +24,14 @@ def log_prior_mass(problem: Problem) -> tuple[float, float]:
         return 0.0, 0.0
     modes = modes_of(problem)
     assert modes is not None
-    point, cell = modes.peak.point, modes.cell
+    point, cell = modes.highest.point, modes.grid_point
     if problem.transform.follows_data:
         mode, problem = (
             problem.points(point[None], np.array([cell])),
             problem.in_priors_coordinates(),
         )
         point = problem.locate(mode)[0]
-    summits, region = prior_summits(problem, point, cell), partial(problem.region, data=False)
+    summits, region = prior_modes(problem, point, cell), partial(problem.region, data=False)
     if problem.size not in FINE:
         if not all(map(len, summits)):
             return np.inf, 0.0
@@ -42,7 +43,7 @@ def log_prior_mass(problem: Problem) -> tuple[float, float]:
         start = Mixture(np.ones(1), centre, np.eye(problem.size)[None])
         logs = weighted_draws(log_density, start, _DRAWS, np.random.default_rng(0))[1]
         return evidence(logs) if tail_shape(logs) < 0.7 else (np.inf, 0.0)
-    peaks = bridge(summits, point[None])[0]
+    peaks = starts_between(summits, point[None])[0]
     try:
         prior = Quadrature(Integrand(region), peaks, peaks[:0], FINE[problem.size])
     except (DivergenceError, TooLargeError):

@@ -21,6 +21,8 @@ from .._inference.sandwich import Sandwich, sandwich
 from .._inference.search import fit_notes
 from .._inference.search.maximum import Maximum
 from .._inference.search.profile import profile_interval
+from .._inference.search.redundancy import tangled
+from .._inference.search.wald import standard_error, wald_interval
 from .._manners.spelling import forgiving
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
@@ -54,7 +56,7 @@ class Fit(Generic[_M]):
     @property
     def params(self) -> dict[str, float]:
         """Every parameter, fixed ones too. Those in ``unidentified`` are one choice among many."""
-        named = self._problem.parameters.named(self._maximum.peak.point[None])
+        named = self._problem.parameters.named(self._maximum.point[None])
         return {name: float(values[0]) for name, values in named.items()}
 
     @property
@@ -82,7 +84,7 @@ class Fit(Generic[_M]):
     @property
     def unidentified(self) -> tuple[str, ...]:
         """The parameters that the data cannot tell apart."""
-        return fit_notes.tangled(self._problem.parameters, self._maximum.unidentified)
+        return tangled(self._problem.parameters, self._maximum.unidentified)
 
     @property
     def n_params(self) -> int:
@@ -108,7 +110,7 @@ class Fit(Generic[_M]):
     @quiet
     def cov(self) -> pd.DataFrame:
         """The inverse observed information of the free parameters; NaN where it has no meaning."""
-        parameters, point = self._problem.parameters, self._maximum.peak.point[None]
+        parameters, point = self._problem.parameters, self._maximum.point[None]
 
         def reported(points: Array) -> Array:
             linked = parameters.reported(points)
@@ -125,8 +127,8 @@ class Fit(Generic[_M]):
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
-        parameters, point = self._problem.parameters, self._maximum.peak.point
-        notes = [*fit_notes.fit_notes(parameters, self._maximum), *self._problem.data.notes]
+        parameters, point = self._problem.parameters, self._maximum.point
+        notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._problem.data.notes]
         if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
             for name in parameters.names:
                 notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)
@@ -284,7 +286,7 @@ class Fit(Generic[_M]):
         )
 
     def _in_words(self) -> str:
-        key, point = "The ranges are 95% confidence intervals.", self._maximum.peak.point[None]
+        key, point = "The ranges are 95% confidence intervals.", self._maximum.point[None]
         words = in_words(self._problem, self._centre_and_interval, lambda: point, key)
         if self._problem.data._weights is None:
             return words
@@ -302,7 +304,7 @@ class Fit(Generic[_M]):
         return estimate._with([*self._problem.data.notes, *notes_on(quantity)])
 
     def _standard_error(self, quantity: Quantity) -> float:
-        return float(fit_notes.standard_error(self._maximum, quantity))
+        return float(standard_error(self._maximum, quantity))
 
     @quiet
     def _interval(
@@ -312,7 +314,7 @@ class Fit(Generic[_M]):
         if not np.isfinite(estimate.value):
             return (np.nan, np.nan), estimate.notes
         if isinstance(quantity, Predicted):
-            points = np.tile(self._maximum.peak.point, (2, 1))
+            points = np.tile(self._maximum.point, (2, 1))
             low, high = quantity.quantile(points, 0.5 + np.array([-prob, prob]) / 2).tolist()
             return (low, high), (*estimate.notes, _PLUG_IN)
         if is_bootstrap(kind):
@@ -328,9 +330,9 @@ class Fit(Generic[_M]):
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
         if kind == "robust":
-            low, high = fit_notes.wald_interval(self._sandwich, quantity, prob)
+            low, high = wald_interval(self._sandwich, quantity, prob)
             return (float(low), float(high)), estimate.notes + self._sandwich.notes
-        low, high = fit_notes.wald_interval(self._maximum, quantity, prob)
+        low, high = wald_interval(self._maximum, quantity, prob)
         return (float(low), float(high)), estimate.notes
 
 

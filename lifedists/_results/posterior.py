@@ -227,7 +227,7 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         """The highest point of the posterior, as a stack of one."""
         if (modes := modes_of(self._problem)) is None:
             return None
-        return self._problem.points(modes.peak.point[None], np.array([modes.cell]))
+        return self._problem.points(modes.highest.point[None], np.array([modes.grid_point]))
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
         marginal = self._marginal(quantity)

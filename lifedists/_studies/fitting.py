@@ -12,8 +12,9 @@ from .._inference.methods import FitMethod
 from .._inference.replicates.bootstrap import is_bootstrap
 from .._inference.replicates.stack import Stack
 from .._inference.sandwich import Sandwich
-from .._inference.search.fit_notes import moves_along, standard_error, wald_interval
 from .._inference.search.profile import profile_ends
+from .._inference.search.redundancy import moves_along
+from .._inference.search.wald import standard_error, wald_interval
 from .._problem.quantities.predictions import Predicted
 from .._results.fit import Fit, fit_by
 from .answers import Answers, Question
@@ -65,7 +66,7 @@ class _Fits:
     def _record_quantity(self, q: int, quantity: Quantity) -> None:
         """Its estimates, and every interval but the bootstrap's."""
         answers, found, maximum = self._answers, self._maxima.found, self._maxima.maximum
-        values = quantity.values(maximum.peak.point)
+        values = quantity.values(maximum.point)
         answers.values[q, :, found] = values[:, None]
         answers.reasons[q, :, found[np.isinf(values)]] = "infinite"
         for ends, kind in zip(answers.ends, answers.kinds, strict=True):
@@ -88,7 +89,7 @@ class _Fits:
         assert question.refits is not None
         errors = {q: standard_error(maximum, question.quantities[q]) for q in estimated}
         for place, index in enumerate(self._maxima.found):
-            point = maximum.peak.point[place]
+            point = maximum.point[place]
             refits = question.refits(self._stack.problem, point, index, self._method)
             for ends, kind in zip(answers.ends, answers.kinds, strict=True):
                 if not is_bootstrap(kind):
@@ -116,7 +117,7 @@ class _Fits:
         answers, maxima = self._answers, self._maxima
         prob = answers.prob if answers.kinds else 0
         shares = 0.5 + np.array([0, -0.5, 0.5]) * prob
-        for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
+        for index, point in zip(maxima.found, maxima.maximum.point, strict=True):
             try:
                 after_sample = quantity.on(self._stack.data(index))
             except MethodError:

@@ -60,10 +60,10 @@ def bootstrap(
     lifetime = problem.structure.lifetime(None)
     distances, size = [], max(1, 200_000 // plan._rows)
     for first in range(0, count, size):
-        starts = np.tile(maximum.peak.point, (min(size, count - first), 1))
+        starts = np.tile(maximum.point, (min(size, count - first), 1))
         samples = run_plan(plan, problem, starts, rng)
         maxima = Stack(problem, samples, starts).maxima
-        for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
+        for index, point in zip(maxima.found, maxima.maximum.point, strict=True):
             try:
                 data = samples[0].data(index)
             except DataError:

@@ -116,7 +116,7 @@ def rank(
             fits[name] = fit
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
             row["distance"] = distance(
-                fit._problem.structure.cohorts[0].law, fit._maximum.peak.point, data
+                fit._problem.structure.cohorts[0].law, fit._maximum.point, data
             )
             if bootstrap:
                 notes += _add_p_value(row, fit, int(bootstrap), seed)

@@ -9,8 +9,8 @@ from estimators.numerics import Array, Peak, Quantity
 
 from .._inference.replicates.stack import Maxima, Stack
 from .._inference.sandwich import Sandwich, check_scheme, sandwich
-from .._inference.search.fit_notes import wald_interval
 from .._inference.search.maximum import Maximum
+from .._inference.search.wald import wald_interval
 from ..plans import Plan
 
 

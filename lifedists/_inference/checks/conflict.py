@@ -16,8 +16,9 @@ from estimators.numerics import Array, Climb, Jet, Peak, quiet
 
 from ..._problem.problem import Problem, remembered
 from ..._text import listed, short
-from ..search.modes import climb_likelihood, modes_of, prior_summits
-from ..search.ridges import climb_pinned
+from ..search.holding import maximise_holding
+from ..search.modes import modes_of, towards_likelihood
+from ..search.prior_modes import prior_modes
 
 _FALSE_ALARMS = 0.002
 # Survivors alone give no value to set against the prior's, and have a note of their own.
@@ -33,13 +34,13 @@ def conflict_note(problem: Problem) -> Note | None:
     modes = modes_of(problem)
     if modes is None:
         return None
-    mode, grid_point = modes.peak, modes.cell
+    mode, grid_point = modes.highest, modes.grid_point
     by_both = problem.points(mode.point[None], np.array([grid_point]))
     if problem.transform.follows_data:
         problem = problem.in_priors_coordinates()
         mode = replace(mode, point=problem.locate(by_both)[0])
 
-    by_data = climb_likelihood(problem, by_both[0])
+    by_data = towards_likelihood(problem, by_both[0])
     pull = 2 * (by_data.jet.value[0] - problem.likelihood(by_both, 0).value[0])
     if not pull > _LEAST_PULL:
         return None
@@ -68,11 +69,11 @@ def _nearest_prior_mode(problem: Problem, z: Array, grid_point: int) -> Climb:
     A coordinate in which the prior is flat stays where it is in ``z``.
     """
     start, is_flat = z.copy(), np.ones(len(z), dtype=bool)
-    for axis, places in enumerate(prior_summits(problem, z, grid_point)):
+    for axis, places in enumerate(prior_modes(problem, z, grid_point)):
         if len(places):
             start[axis] = places[np.abs(places - z[axis]).argmin()]
             is_flat[axis] = False
-    return climb_pinned(
+    return maximise_holding(
         lambda z, order: _log_prior(problem, grid_point, z, order),
         start[None],
         is_flat,
@@ -106,7 +107,7 @@ def _note(problem: Problem, names: list[str], prior_point: Array, by_data: Climb
     parameters = problem.parameters
     if by_data.converged[0]:  # so far it was found only roughly
         none_held = np.zeros(parameters.size, dtype=bool)
-        by_data = climb_pinned(problem.likelihood, by_data.points, none_held)
+        by_data = maximise_holding(problem.likelihood, by_data.points, none_held)
     of_prior, of_data = parameters.named(prior_point), parameters.named(by_data.points)
     prior_says = listed([f"{name} near {short(of_prior[name][0])}" for name in names])
     data_say = listed([short(of_data[name][0]) for name in names])

@@ -8,8 +8,9 @@ from estimators.numerics import Array, Peak
 
 from ..._problem.problem import Problem, remembered
 from ..search.edges import loose_end
+from ..search.holding import fenced
 from ..search.modes import modes_of
-from ..search.ridges import fenced, follow_profiles
+from ..search.ridges import find_ridges
 from .noise import noise_note
 
 _DEPTH = 12  # how far a ridge must fall, on the log scale, before it counts as ended
@@ -40,7 +41,7 @@ def have_level_tails(problem: Problem, modes: Peak, grid_points: Array) -> Array
         problem.parameters.shapes[problem.continuous],
     )
     none_held = np.zeros(problem.size, dtype=bool)
-    level = follow_profiles(surface, modes, _DEPTH, none_held, marginal=True)
+    level = find_ridges(surface, modes, _DEPTH, none_held, marginal=True)
     return np.isin(np.arange(len(grid_points)), level.owners)
 
 
@@ -48,7 +49,10 @@ def have_level_tails(problem: Problem, modes: Peak, grid_points: Array) -> Array
 def level_tail_note(problem: Problem) -> Note | None:
     """A note if such a ridge leaves the posterior's highest mode."""
     modes = modes_of(problem)
-    if modes is None or not have_level_tails(problem, modes.peak, np.array([modes.cell]))[0]:
+    if (
+        modes is None
+        or not have_level_tails(problem, modes.highest, np.array([modes.grid_point]))[0]
+    ):
         return None
     return noise_note(problem) or IMPROPER
 

@@ -23,12 +23,12 @@ _TOO_MANY_UNITS = Note(
 def noise_note(problem: Problem) -> Note | None:
     """A note if the log-likelihood is too large, or a user's formula loses its digits."""
     modes = modes_of(problem)
-    if modes is not None and abs(modes.peak.value) > LARGEST_LOG:
+    if modes is not None and abs(modes.highest.value) > LARGEST_LOG:
         return _TOO_MANY_UNITS
     if not (problem.has_data and rounding.typed_families(problem.parameters)):
         return None
     z = _surroundings(problem, modes)
-    grid_points = np.full(len(z), modes.cell if modes else 0)
+    grid_points = np.full(len(z), modes.grid_point if modes else 0)
     heights, noise = rounding.likelihood_noise(problem.likelihood, problem.points(z, grid_points))
     log_prior = problem.log_density(z, 0, grid_points, data=False).value
     heights += np.nan_to_num(log_prior, nan=-np.inf)
@@ -45,7 +45,7 @@ def _surroundings(problem: Problem, modes: Modes | None) -> Array:
         starts = starts_of(problem)
         if not len(starts):
             return problem.locate(candidates(problem))
-        return rounding.nearby_summits(problem.sketch().mixture, starts)
+        return rounding.nearby_maxima(problem.sketch().mixture, starts)
     widths = np.repeat([1.0, 2.0, 4.0], 100)[:, None]
     scores = np.random.default_rng(0).standard_normal((len(widths), problem.size))
-    return modes.peak.point + widths * scores @ modes.peak.short_axes.T
+    return modes.highest.point + widths * scores @ modes.highest.short_axes.T

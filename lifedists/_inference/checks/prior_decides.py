@@ -9,8 +9,10 @@ from ..._errors import NoMaximumError
 from ..._problem.problem import Problem, remembered
 from ..._text import listed
 from ..search import fit_notes
-from ..search.maximum import barren_note, maximum_of, null_space
+from ..search.maximum import maximum_of
 from ..search.modes import central_point, modes_of
+from ..search.no_maximum import group_without_failures_note
+from ..search.redundancy import moves_along, null_space, tangled
 
 _DECISIVE_SHARE = 0.9
 _WEAKER_POWER = 0.999
@@ -37,8 +39,10 @@ def prior_share(problem: Problem, quantity: Quantity) -> float:
     if modes is None or weaker_mode is None:
         return np.nan
     scaled = quantity.log() if quantity.low >= 0 else quantity
-    of_z = Quantity("", lambda z: scaled.values(problem.points(z, np.full(len(z), modes.cell))))
-    mode = modes.peak
+    of_z = Quantity(
+        "", lambda z: scaled.values(problem.points(z, np.full(len(z), modes.grid_point)))
+    )
+    mode = modes.highest
     gradient = of_z.jet(mode.point[None], mode.steps).gradient[0]
     variance = gradient @ mode.covariance @ gradient
     weaker_variance = gradient @ weaker_mode.covariance @ gradient
@@ -50,13 +54,13 @@ def _mode_under_weaker_prior(problem: Problem) -> Peak | None:
     modes = modes_of(problem)
     if modes is None:
         return None
-    grid_point = np.array([modes.cell])
+    grid_point = np.array([modes.grid_point])
 
     def log_posterior(z: Array, _: Array) -> Jet:
         log_prior = problem.log_prior(z, 2, grid_point)
         return problem.log_density(z, 2, grid_point) + log_prior.times(_WEAKER_POWER - 1)
 
-    return climb(log_posterior, modes.peak.point[None]).best()
+    return climb(log_posterior, modes.highest.point[None]).best()
 
 
 def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | None:
@@ -66,10 +70,10 @@ def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | No
     if problem.data.failures <= 1 and not np.isnan(share):
         return _few_failures_note(problem, quantity, share)
     unseen = _unseen_directions(problem)
-    if fit_notes.moves_along(unseen, quantity, central_point(problem)):
-        tangled = listed(fit_notes.tangled(problem.parameters, unseen))
+    if moves_along(unseen, quantity, central_point(problem)):
+        names = listed(tangled(problem.parameters, unseen))
         text = (
-            f"The quantity {quantity.name} is not identified: the data cannot separate {tangled}, "
+            f"The quantity {quantity.name} is not identified: the data cannot separate {names}, "
             "so the prior decides it; fix a parameter, or estimate what the data do determine."
         )
         return Note("not_identified", text)
@@ -98,7 +102,7 @@ def _few_failures_note(problem: Problem, quantity: Quantity, share: float) -> No
 
 @remembered
 def _group_without_failures(problem: Problem) -> Note | None:
-    return barren_note(problem) if problem.data.failures else None
+    return group_without_failures_note(problem) if problem.data.failures else None
 
 
 @remembered

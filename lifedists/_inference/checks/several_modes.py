@@ -74,8 +74,8 @@ class _Masses:
     @quiet
     def __init__(self, problem: Problem, modes: Modes) -> None:
         self._problem = problem
-        self._modes = each = modes.peaks
-        self.points = problem.points(each.point, np.full(len(each.point), modes.cell))
+        self._modes = each = modes.each
+        self.points = problem.points(each.point, np.full(len(each.point), modes.grid_point))
         # Each mode is taken to be normal, unless the whole posterior is known.
         self.shares = softmax(each.value - np.linalg.slogdet(-each.hessian).logabsdet / 2)
         whole = reference_of(problem).weighted_points()
@@ -102,6 +102,6 @@ class _Masses:
 def _masses_of(problem: Problem) -> _Masses | None:
     """None unless this is one proper posterior with several modes."""
     modes = modes_of(problem)
-    if modes is None or len(modes.peaks.value) == 1 or members_of(problem) is not None:
+    if modes is None or len(modes.each.value) == 1 or members_of(problem) is not None:
         return None
     return None if reference_of(problem).improper else _Masses(problem, modes)

@@ -15,8 +15,9 @@ from ..._text import listed
 from ..expansions import NamedTarget, check_smooth_prior
 from ..replicates.stack import Stack
 from ..search.edges import is_unbounded, steep_ends
-from ..search.fit_notes import steepness, tangled
+from ..search.fit_notes import steepness
 from ..search.maximum import Maximum, maximum_of
+from ..search.redundancy import tangled
 from ..solutions import Approximated, Solution
 from .record import BayesianMethod, Cost
 from .stacked import Outcome, Refused, Request, expand_each
@@ -59,7 +60,7 @@ def _are_steep(stack: Stack) -> Array:
     if is_unbounded(stack.parameters):
         for place, index in enumerate(maxima.found):
             likelihood = stack.alone(index).using(LIKELIHOOD).likelihood
-            is_steep[place] = bool(steep_ends(likelihood, maxima.maximum.peak.point[place]))
+            is_steep[place] = bool(steep_ends(likelihood, maxima.maximum.point[place]))
     return is_steep
 
 

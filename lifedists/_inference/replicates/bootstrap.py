@@ -12,8 +12,8 @@ from estimators.numerics import Array, Quantity, quiet
 from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..search.fit_notes import standard_error
 from ..search.maximum import Maximum
+from ..search.wald import standard_error
 from .own_plan import repeat
 from .stack import Maxima, Stack
 
@@ -115,5 +115,5 @@ def refit(
         )
     rows = 4 * max(len(problem.data), min(problem.data.n, _ROWS_AT_ONCE))
     return Refits.of(
-        problem, maximum.peak.point, count, rows, lambda x: repeat(problem, x, rng), maximise
+        problem, maximum.point, count, rows, lambda x: repeat(problem, x, rng), maximise
     )

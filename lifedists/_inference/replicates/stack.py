@@ -19,16 +19,12 @@ from ...plans._samples import Samples
 from ..checks.improper import have_level_tails
 from ..conjugate import Conjugate, find_conjugate
 from ..exact import density
-from ..search.maximum import (
-    Maximum,
-    approached,
-    likelihood_profiles,
-    maximum_of,
-    null_space,
-    redundant,
-)
-from ..search.modes import crossings, disagrees, prior_summits
-from ..search.ridges import climb_pinned
+from ..search.global_maximum import likelihood_ridges
+from ..search.holding import maximise_holding
+from ..search.local_maximum import Maximum, approached
+from ..search.maximum import maximum_of
+from ..search.prior_modes import disagrees, prior_modes, rival_starts
+from ..search.redundancy import null_space, redundant
 from ..search.rounding import code_of
 
 # How many nodes and cells a lattice should hold: about what suits the processor's cache.
@@ -136,12 +132,12 @@ class Stack:
         pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
         likelihood, everyone = self.likelihood, np.arange(len(self))
         starts = approached(likelihood, self.starts, held)
-        top = climb_pinned(likelihood, starts, pinned, everyone, iterations=40)
+        top = maximise_holding(likelihood, starts, pinned, everyone, iterations=40)
         # With four parameters, only the many starts of a single fit find every rival peak.
         plain = top.regular & (self.parameters.most_in_a_family - held.sum() < 4)
         doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.parameters)
         if len(wide := everyone[plain][doubtful]):
-            highest = likelihood_profiles(likelihood.take(wide), top.peak(wide), held).highest
+            highest = likelihood_ridges(likelihood.take(wide), top.peak(wide), held).highest
             plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
         reasons, limited = {}, np.zeros_like(pinned)
         for index in np.flatnonzero(~plain).tolist():
@@ -194,11 +190,11 @@ class Stack:
         truths = problem.locate(self.starts[which], samples * problem.cells)
         top = search(*problem.each_cell(truths, samples))
         best = samples * problem.cells + top.jet.value.reshape(len(which), -1).argmax(axis=1)
-        summits = prior_summits(problem, truths[0], best[0])
+        summits = prior_modes(problem, truths[0], best[0])
         tense = disagrees(problem, summits, truths, best)
         tense |= disagrees(problem, summits, top.points[best], best)
         if len(best := best[tense := tense & top.converged[best]]):
-            starts = crossings(problem, summits, truths[tense], best)
+            starts = rival_starts(problem, summits, truths[tense], best)
             cell = np.repeat(best, starts.shape[1])
             others = search(starts.reshape(-1, problem.size), cell)
             away = others.points - top.points[cell]

@@ -95,7 +95,7 @@ def whitening(problem: Problem) -> tuple[Array, Array]:
         )
     if (modes := modes_of(problem)) is None:
         return starts_of(problem)[0], np.eye(problem.size)
-    peak = modes.peak
+    peak = modes.highest
     return peak.point, peak.short_axes @ peak.short_axes.T
 
 

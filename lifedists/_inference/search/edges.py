@@ -1,9 +1,11 @@
-"""Maxima on the edge of the parameters' range, and peaks of a likelihood that has no bound."""
+"""Maxima on the edge of the parameters' range, and those of a likelihood that has no bound."""
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
+import scipy  # its optimize module then loads only when used
 
 from estimators.numerics import Array, Climb, quiet
 
@@ -12,129 +14,158 @@ from ..._problem.mixtures import has_spike, mixtures_of
 from ..._problem.parameters import Parameters
 from ...families._machinery.validity import has_hidden_end
 
-End = tuple[int, float]
-"""An index, and a coordinate that the parameter there may reach but not pass."""
+Edge: TypeAlias = dict[int, float]
+"""By the index of each of some parameters, a coordinate that it may reach but not pass."""
+
+_MOST_BOUNDS = 5  # beyond which there are too many sets of them to try
 
 
 def is_unbounded(parameters: Parameters) -> bool:
-    """Whether a density can grow without limit on one failure, so that only a peak has meaning."""
-    traits = [(c.family._traits, c.name_of) for c in parameters.components]
-    ends = {name_of[own] for x, name_of in traits for own in (*x.starts_at, *x.ends_at)}
-    return bool(mixtures_of(parameters) or ends.intersection(parameters.names))
+    """Whether a density can grow without limit on one failure, so that maxima are only local."""
+    if mixtures_of(parameters):
+        return True
+    for component in parameters.components:
+        traits = component.family._traits
+        for own in (*traits.starts_at, *traits.ends_at):
+            if component.name_of[own] in parameters.names:
+                return True
+    return False
 
 
-def edges(likelihood: Likelihood, top: Climb) -> Iterator[tuple[End, ...]]:
-    """Each set of ends at which the maximum might lie, given where free searches have led."""
-    ends = [
-        (i, end) for i, domain in enumerate(likelihood.parameters.domains) for end in domain.ends
-    ]
-    ends += [(limit.index, float(limit.coordinate[0])) for limit in likelihood.limits]
-    if len(ends) > 5:  # too many to try every set, so those that cost nothing go together
-        best = top.jet.value.argmax()
-        moved = np.tile(top.points[best], (len(ends), 1))
-        moved[np.arange(len(ends)), [i for i, _ in ends]] = [x for _, x in ends]
-        free = likelihood(moved, 0).value > top.jet.value[best] - 1e-3
-        together = tuple(end for end, is_free in zip(ends, free, strict=True) if is_free)
-        yield from [together] * bool(together) + [(end,) for end in ends]
+def edges(likelihood: Likelihood, inside: Climb) -> Iterator[Edge]:
+    """Each edge on which the maximum might lie, given where the searches ``inside`` have led."""
+    domains = likelihood.parameters.domains
+    bounds = [(index, end) for index, domain in enumerate(domains) for end in domain.ends]
+    bounds += [(limit.index, float(limit.coordinate[0])) for limit in likelihood.limits]
+    if len(bounds) <= _MOST_BOUNDS:
+        for count in range(1, len(bounds) + 1):
+            for edge in map(dict, combinations(bounds, count)):
+                if len(edge) == count:  # no parameter is at both of its bounds
+                    yield edge
         return
-    for count in range(1, len(ends) + 1):
-        yield from (x for x in combinations(ends, count) if len(dict(x)) == count)
+
+    # Try each bound alone, and together all those that cost nothing to reach.
+    best = inside.jet.value.argmax()
+    moved = np.tile(inside.points[best], (len(bounds), 1))
+    for row, (index, coordinate) in enumerate(bounds):
+        moved[row, index] = coordinate
+    costs_nothing = likelihood(moved, 0).value > inside.jet.value[best] - 1e-3
+    if costs_nothing.any():
+        yield dict(bounds[row] for row in np.flatnonzero(costs_nothing))
+    for index, coordinate in bounds:
+        yield {index: coordinate}
 
 
 def at_limits(likelihood: Likelihood, point: Array) -> Array:
-    """Which coordinates are at a limit that the data set."""
-    found = np.zeros(len(point), dtype=bool)
+    """Which coordinates of a point are at a limit that the data set."""
+    is_at_limit = np.zeros(len(point), dtype=bool)
     for limit in likelihood.limits:
-        found[limit.index] |= point[limit.index] == limit.coordinate[0]
-    return found
+        is_at_limit[limit.index] |= point[limit.index] == limit.coordinate[0]
+    return is_at_limit
 
 
-def reach_an_end(parameters: Parameters, start: Array, far: Array) -> Array:
-    """Which paths only take parameters to ends that they may have, and so are no ridges."""
-    moves = np.reshape(far, (-1, len(start))) - start
-    allowed = [
-        np.isin(x * np.inf, d.ends) for x, d in zip(moves.T, parameters.domains, strict=True)
-    ]
-    return np.all(np.transpose(allowed) | (np.abs(moves) < 3), axis=1)
+def reach_an_end(parameters: Parameters, start: Array, ends: Array) -> Array:
+    """Which paths only take parameters to bounds that they may have, and so are no ridges."""
+    moves = np.reshape(ends, (-1, len(start))) - start
+    is_harmless = np.abs(moves) < 3
+    for index, domain in enumerate(parameters.domains):
+        is_harmless[:, index] |= np.isin(moves[:, index] * np.inf, domain.ends)
+    return np.all(is_harmless, axis=1)
+
+
+def _along(point: Array, index: int, coordinates: Array) -> Array:
+    """Copies of a point, with each of these coordinates at one index."""
+    line = np.tile(point, (len(coordinates), 1))
+    line[:, index] = coordinates
+    return line
 
 
 def _falls_inwards(likelihood: Likelihood, point: Array, index: int) -> bool:
-    """Whether the likelihood is continuous at this edge, and first falls on leaving it."""
+    """Whether the likelihood is continuous at this coordinate's bound, and falls on leaving it."""
     if np.isinf(point[index]):
-        places = np.sign(point[index]) * np.arange(200.0, -200.0, -1.0)
+        inwards = np.sign(point[index]) * np.arange(200.0, -200.0, -1.0)
     else:
-        side = next(x.side for x in likelihood.limits if x.index == index)
-        places = point[index] - side * np.logspace(-12, 0, 13) * max(1, abs(point[index]))
-    line = np.where(np.arange(len(point)) == index, places[:, None], point)
-    changes = likelihood(line, 0).value - likelihood(point[None], 0).value
+        side = next(limit.side for limit in likelihood.limits if limit.index == index)
+        inwards = point[index] - side * np.logspace(-12, 0, 13) * max(1, abs(point[index]))
+    changes = likelihood(_along(point, index, inwards), 0).value - likelihood(point[None], 0).value
     noticed = np.flatnonzero(~(np.abs(changes) < 1e-4))
-    return not len(noticed) or bool(noticed[0] > 0 and not changes[noticed[0]] > 0)
+    if not len(noticed):
+        return True
+    is_continuous, rises = noticed[0] > 0, changes[noticed[0]] > 0
+    return bool(is_continuous and not rises)
 
 
-def is_true_peak(likelihood: Likelihood, point: Array) -> bool:
+def is_true_maximum(likelihood: Likelihood, point: Array) -> bool:
     """Whether a point at which a search has ended is a local maximum, and no spike."""
     # A free search that has run into a limit stalls there; the search along that edge decides.
-    if any(0 < abs(point[x.index] - x.coordinate[0]) < 1e-10 for x in likelihood.limits):
+    for limit in likelihood.limits:
+        if 0 < abs(point[limit.index] - limit.coordinate[0]) < 1e-10:
+            return False
+    at_a_bound = np.flatnonzero(np.isinf(point) | at_limits(likelihood, point))
+    if not all(_falls_inwards(likelihood, point, index) for index in at_a_bound.tolist()):
         return False
-    held = np.flatnonzero(np.isinf(point) | at_limits(likelihood, point))
-    if not all(_falls_inwards(likelihood, point, index) for index in held.tolist()):
-        return False
-    tables = [(part.terms.summed[:, 1], part.terms.single[:, 1]) for part in likelihood.parts]
-    units = max(np.maximum(np.concatenate(weights), 0).sum() for weights in tables)
+    units = 0.0
+    for part in likelihood.parts:
+        weights = np.concatenate([part.terms.summed[:, 1], part.terms.single[:, 1]])
+        units = max(units, np.maximum(weights, 0).sum())
     return not has_spike(likelihood.parameters, point, units)
 
 
 @quiet
 def steep_ends(likelihood: Likelihood, point: Array) -> list[int]:
-    """The thresholds from which the density rises at least as steeply as a straight line.
+    """The indices of the thresholds from which the density rises at least as steeply as a line.
 
     Their information is infinite, so the estimate is not normal however large the sample.
     """
-    found = []
-    cliffs = [(x.index, x.side, x.coordinate[0], x.ties[0]) for x in likelihood.limits]
-    cliffs += [
-        (i, side, _cliff(likelihood, point, i, side), 1) for i, side in moving_ends(likelihood)
-    ]
-    for index, side, coordinate, ties in cliffs:
-        line = np.tile(point, (2, 1))
-        line[:, index] = coordinate - side * np.array([1e-11, 1e-9])
-        if ties > 0 and np.diff(likelihood(line, 0).value)[0] / np.log(100) / ties <= 1:
-            found.append(index)
-    return found
+
+    def is_steep(index: int, side: int, limit: float, failures: float) -> bool:
+        """So many ``failures`` lie at the limit, and each has a power of its distance from it."""
+        nearby = _along(point, index, limit - side * np.array([1e-11, 1e-9]))
+        nearer, further = likelihood(nearby, 0).value
+        return bool(failures > 0 and (further - nearer) / np.log(100) / failures <= 1)
+
+    steep = []
+    for limit in likelihood.limits:
+        if is_steep(limit.index, limit.side, limit.coordinate[0], limit.ties[0]):
+            steep.append(limit.index)
+    for index, side in _moving_ends(likelihood):
+        if is_steep(index, side, _last_possible(likelihood, point, index, side), 1):
+            steep.append(index)
+    return steep
 
 
-def _cliff(likelihood: Likelihood, point: Array, index: int, side: int) -> float:
+def _last_possible(likelihood: Likelihood, point: Array, index: int, side: int) -> float:
     """The coordinate beyond which the likelihood is zero, with the others held; NaN if none."""
 
-    def is_possible(x: float) -> bool:
-        moved = np.where(np.arange(len(point)) == index, x, point)
-        return bool(likelihood(moved[None], 0).value[0] > -np.inf)
+    def sign(coordinate: float) -> float:
+        value = likelihood(_along(point, index, np.array([coordinate])), 0).value[0]
+        return 1.0 if value > -np.inf else -1.0
 
     inside, outside = point[index], point[index] + 30 * side
-    if not np.isfinite(inside) or is_possible(outside):
+    if not np.isfinite(inside) or sign(outside) == sign(inside):
         return np.nan
-    for _ in range(55):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if is_possible(middle) else (inside, middle)
-    return float(inside)
+    return scipy.optimize.bisect(sign, inside, outside, xtol=1e-15)
 
 
-def moving_ends(likelihood: Likelihood) -> list[tuple[int, int]]:
+def _moving_ends(likelihood: Likelihood) -> list[tuple[int, int]]:
     """The index and side of each end of a support that differs from row to row."""
-    parameters, followed = likelihood.parameters, {x.index for x in likelihood.limits}
     if not any(part.map.varies or part.effect for part in likelihood.parts):
         return []
-    ends = [
-        (c.name_of[x], side) for c in parameters.components for x, side in c.family._traits.ends
-    ]
-    free = [(parameters.names.index(name), side) for name, side in ends if name in parameters.names]
-    return [(index, side) for index, side in free if index not in followed]
+    parameters = likelihood.parameters
+    limited = {limit.index for limit in likelihood.limits}
+    moving = []
+    for component in parameters.components:
+        for own, side in component.family._traits.ends:
+            name = component.name_of[own]
+            if name in parameters.names and parameters.names.index(name) not in limited:
+                moving.append((parameters.names.index(name), side))
+    return moving
 
 
 def loose_end(likelihood: Likelihood) -> str:
     """If the support has an end that no limit describes: which it is, and what to do."""
     parameters = likelihood.parameters
-    for index, _ in moving_ends(likelihood):
+    for index, _ in _moving_ends(likelihood):
         return (
             f"{parameters.names[index]} is an end of the support that moves from row to row; let "
             "the formula act on the hazard or on another parameter, or use metropolis"

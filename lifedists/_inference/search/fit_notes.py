@@ -1,83 +1,37 @@
 """Notes on what the likelihood can and cannot tell: redundancy, boundaries and ridges."""
 
-from typing import Any
-
 import numpy as np
-from scipy.special import ndtri
 
 from estimators import Estimate, Note
 from estimators.numerics import Array, Quantity, quiet
 
 from ..._problem.parameters import Parameters
-from ..._problem.quantities.of_life import Rounded
 from ..._text import listed
 from . import rounding
-from .maximum import Maximum
+from .local_maximum import Maximum
 from .no_maximum import drift
+from .redundancy import moves_along, tangled
+from .wald import standard_error
 
 _LOG_LARGEST = -np.log(np.finfo(float).tiny)
 
 
-def tangled(parameters: Parameters, null: Array) -> tuple[str, ...]:
-    """The parameters that move along directions which the data cannot see."""
-    moves = np.abs(null).max(axis=1, initial=0.0) > 1e-6
-    return tuple(name for name, moved in zip(parameters.names, moves, strict=True) if moved)
-
-
-@quiet
-def moves_along(null: Array, quantity: Quantity, point: Array) -> bool:
-    """Whether the quantity changes in a direction that the data cannot see."""
-    if not null.size:
-        return False
-    scaled = quantity.log() if quantity.low >= 0 else quantity
-    gradient = scaled.jet(point[None], 1e-3 * np.eye(len(point))).gradient[0]
-    return bool(np.abs(gradient @ null).max() > 1e-6 * np.abs(gradient).max())
-
-
-@quiet
-def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
-    """By the delta method, for one maximum or a stack."""
-    peak, quantity = maximum.peak, quantity.smooth if isinstance(quantity, Rounded) else quantity
-    gradient = quantity.jet(np.atleast_2d(peak.point), peak.steps).gradient.reshape(
-        peak.point.shape
-    )
-    error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
-    # A threshold at the first failure is not known exactly, though the curvature says so.
-    is_limited = np.any(np.atleast_1d(maximum.limited), axis=-1)
-    return np.where((error == 0) & is_limited, np.nan, error)[()]
-
-
-@quiet
-def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
-    """Normal on the scale where the quantity's range is the whole line."""
-    if isinstance(quantity, Rounded):
-        low, high = wald_interval(maximum, quantity.smooth, prob)
-        return quantity.round(low), quantity.round(high)
-    linked, back = quantity.unbounded(maximum.peak)
-    reach = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
-    centre = linked.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
-    value = quantity.values(np.atleast_2d(maximum.peak.point)).reshape(np.shape(reach))
-    low, high = np.where(reach == 0, value, [back(centre - reach), back(centre + reach)])
-    return low, high
-
-
 def _redundancy_note(parameters: Parameters, maximum: Maximum) -> Note:
     names = tangled(parameters, maximum.unidentified)
-    verdict = "are not identified: the data cannot tell them apart"
     if len(names) == 1:
-        verdict = "is not identified: the likelihood does not depend on it"
-    text = (
-        f"The parameter{'s' * (len(names) > 1)} {listed(names)} {verdict}; "
-        "fix one, or estimate a quantity that the data do determine."
-    )
+        verdict = f"parameter {names[0]} is not identified: the likelihood does not depend on it"
+    else:
+        verdict = f"parameters {listed(names)} are not identified: the data cannot tell them apart"
+    text = f"The {verdict}; fix one, or estimate a quantity that the data do determine."
     return Note("not_identified", text)
 
 
 def _boundary_note(parameters: Parameters, maximum: Maximum) -> Note:
-    named, ends = parameters.named(maximum.peak.point[None]), dict[float, list[str]]()
+    named = parameters.named(maximum.point[None])
+    names_at: dict[float, list[str]] = {}
     for name in np.array(parameters.names)[maximum.on_boundary].tolist():
-        ends.setdefault(float(named[name][0]), []).append(name)
-    where = listed([f"{listed(names)} = {value:g}" for value, names in ends.items()])
+        names_at.setdefault(float(named[name][0]), []).append(name)
+    where = listed([f"{listed(names)} = {value:g}" for value, names in names_at.items()])
     doubt = "standard errors take that as known"
     if np.any(maximum.limited):
         doubt = f"its slope is not 0, Wald's formula does not apply, and {doubt}"
@@ -91,6 +45,7 @@ def _boundary_note(parameters: Parameters, maximum: Maximum) -> Note:
 
 
 def steepness(parameters: Parameters, maximum: Maximum) -> str:
+    """In words, why a maximum with ``steep`` thresholds is irregular."""
     names = listed([parameters.names[index] for index in maximum.steep])
     return f"the density rises so steeply from {names} that its estimate is not normal"
 
@@ -106,13 +61,14 @@ def _irregular_note(parameters: Parameters, maximum: Maximum) -> Note:
 def _ridge_note(parameters: Parameters, maximum: Maximum, index: int) -> Note:
     text = (
         f"The log-likelihood stays within {maximum.drops[index]:.2g} of its peak along a ridge on "
-        f"which {drift(parameters, maximum.peak.point, maximum.ridges[index])}, so the data set no "
+        f"which {drift(parameters, maximum.point, maximum.ridges[index])}, so the data set no "
         "limit that way; use a simpler family or an informative prior."
     )
     return Note("ridge", text)
 
 
-def fit_notes(parameters: Parameters, maximum: Maximum) -> tuple[Note, ...]:
+def parameter_notes(parameters: Parameters, maximum: Maximum) -> tuple[Note, ...]:
+    """The doubts that bear on any of the parameters."""
     notes = [rounding.rounding_note(parameters, "the maximum")] if maximum.is_noisy else []
     if maximum.unidentified.size:
         notes.append(_redundancy_note(parameters, maximum))
@@ -131,7 +87,7 @@ def ridge_notes(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
     if not len(maximum.ridges):
         return ()
     linked, _ = quantity.unbounded(maximum.peak)
-    moves = np.abs(linked.values(maximum.ridges) - linked.values(maximum.peak.point[None]))
+    moves = np.abs(linked.values(maximum.ridges) - linked.values(maximum.point[None]))
     carried = np.flatnonzero(~(moves <= min(4 * standard_error(maximum, linked), 5.0)))
     if not len(carried):
         return ()
@@ -141,9 +97,10 @@ def ridge_notes(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
 def quantity_notes(
     parameters: Parameters, maximum: Maximum, quantity: Quantity
 ) -> tuple[Note, ...]:
+    """The gravest doubt that bears on one quantity, if there is any."""
     if maximum.is_noisy:
         return (rounding.rounding_note(parameters, "the maximum"),)
-    if moves_along(maximum.unidentified, quantity, maximum.peak.point):
+    if moves_along(maximum.unidentified, quantity, maximum.point):
         return (_redundancy_note(parameters, maximum),)
     if maximum.on_boundary.any():
         return (_boundary_note(parameters, maximum),)
@@ -173,22 +130,26 @@ def range_notes(parameters: Parameters, quantity: Quantity, point: Array) -> tup
 @quiet
 def estimate_at(parameters: Parameters, maximum: Maximum, quantity: Quantity) -> Estimate:
     """The quantity at the maximum, with its notes."""
-    point = maximum.peak.point
+    point = maximum.point
     value = float(quantity.values(point[None])[0])
-    is_interior = not np.any(maximum.limited)
-    if is_interior and (noisy := rounding.quantity_notes(parameters, quantity, point)):
-        return Estimate(value, notes=noisy)
-    if not 1e-300 < abs(value) < np.inf and (beyond := range_notes(parameters, quantity, point)):
-        return Estimate(value, notes=beyond)
+    if not np.any(maximum.limited):
+        noisy = rounding.quantity_notes(parameters, quantity, point)
+        if noisy:
+            return Estimate(value, notes=noisy)
+    if not 1e-300 < abs(value) < np.inf:
+        beyond_floats = range_notes(parameters, quantity, point)
+        if beyond_floats:
+            return Estimate(value, notes=beyond_floats)
     if not np.isfinite(value):
-        cured = any(c.family._traits.defective for c in parameters.components)
-        code, state = ("infinite", "infinite") if np.isinf(value) else ("undefined", "undefined")
-        text = f"At the fitted parameters {quantity.name} is {state}; " + (
-            "a share of the units never fails, so use F(t) or an earlier quantile."
-            if cured
-            else "use another quantity, such as the median."
-        )
-        return Estimate(value, notes=(Note(code, text),))
+        return Estimate(value, notes=(_not_finite_note(parameters, quantity, value),))
     notes = quantity_notes(parameters, maximum, quantity)
-    lost = any(note.code == "not_identified" for note in notes)
-    return Estimate(np.nan if lost else value, notes=notes)
+    is_identified = all(note.code != "not_identified" for note in notes)
+    return Estimate(value if is_identified else np.nan, notes=notes)
+
+
+def _not_finite_note(parameters: Parameters, quantity: Quantity, value: float) -> Note:
+    state = "infinite" if np.isinf(value) else "undefined"
+    remedy = "use another quantity, such as the median"
+    if any(component.family._traits.defective for component in parameters.components):
+        remedy = "a share of the units never fails, so use F(t) or an earlier quantile"
+    return Note(state, f"At the fitted parameters {quantity.name} is {state}; {remedy}.")

@@ -1,7 +1,7 @@
-"""Find every peak of a posterior.
+"""Find every mode of a posterior.
 
 The first search starts where the data point. But a prior that disagrees with the data can raise
-peaks of its own: where it wins, where the data win, and where each wins for some parameters. So
+modes of its own: where it wins, where the data win, and where each wins for some parameters. So
 a second search starts from the prior, and from along the way between it and the likelihood.
 """
 
@@ -14,87 +14,85 @@ from estimators.numerics import Array, Climb, Jet, Peak, climb, distinct_peaks, 
 from ..._problem.mixtures import in_order
 from ..._problem.problem import Problem, remembered
 from ..._problem.starts import best_starts, candidates, start_count
-from .ridges import climb_pinned, fenced
+from .holding import fenced
+from .prior_modes import SCAN, disagrees, prior_modes, rival_starts
 
-# Moves along a coordinate: fine nearby, and out to a factor of 10^11 in a positive parameter.
-_SCAN = np.sinh(np.linspace(-4, 4, 2001))
-# A prior that is this far below its top, on the log scale, disagrees with a point.
-_TENSION = 3.0
+_MOST_SEARCHES = 200  # over all the points of a prior's grid
+_NEGLIGIBLE_LOG = 30  # a mode so far below the highest seeds no lattice
 
 
 @dataclass(frozen=True)
 class Modes:
-    """The ``peaks`` in the best ``cell``, highest first, and the ``seeds`` found in any cell."""
+    """The modes of a posterior, in the problem's coordinates.
 
-    peaks: Peak
-    cell: int
+    Attributes
+    ----------
+    each : a stack of the modes at one point of the prior's grid, the highest first.
+    grid_point : the index of that point, which has the highest mode of all. With no grid it is 0.
+    seeds : where searches ended high, at any point of the grid.
+    """
+
+    each: Peak
+    grid_point: int
     seeds: Array
 
     @property
-    def peak(self) -> Peak:
-        return Peak(self.peaks.point[0], self.peaks.value[0], self.peaks.hessian[0])
+    def highest(self) -> Peak:
+        return Peak(self.each.point[0], self.each.value[0], self.each.hessian[0])
 
 
 @remembered
 @quiet
 def starts_of(problem: Problem) -> Array:
-    """Coordinates from which to climb, the most promising first."""
-    rough = problem.sketch()
-    some = np.unique(np.linspace(0, problem.cells - 1, 8).astype(int))
+    """Coordinates from which to search for a mode, the most promising first. There may be none."""
+    subsample = problem.sketch()
+    grid_points = np.unique(np.linspace(0, problem.cells - 1, 8).astype(int))
 
     def height(z: Array, order: int) -> Jet:
-        logs = [rough.log_density(z, 0, np.full(len(z), cell)).value for cell in some]
+        logs = [subsample.log_density(z, 0, np.full(len(z), own)).value for own in grid_points]
         return Jet(logs[0] if len(logs) == 1 else log_sum_exp(np.fmax(logs, -np.inf), axis=0))
 
-    points = problem.locate(in_order(problem.parameters, candidates(problem)))
+    guesses = problem.locate(in_order(problem.parameters, candidates(problem)))
     # A narrow prior may be far from the data, so search along each coordinate as well.
-    best = best_starts(height, points, 1)
-    origins = best if len(best) else [points[0], np.zeros(problem.size)]
-    moves = _SCAN[::25, None, None] * np.eye(problem.size)
-    points = np.vstack([points, *((x + moves).reshape(-1, problem.size) for x in origins)])
-    starts = best_starts(height, points, start_count(problem.parameters))
-    if problem.cells > 1 or not len(starts) or rough is problem:
+    best = best_starts(height, guesses, 1)
+    origins = best if len(best) else [guesses[0], np.zeros(problem.size)]
+    moves = (SCAN[::25, None, None] * np.eye(problem.size)).reshape(-1, problem.size)
+    guesses = np.vstack([guesses, *(origin + moves for origin in origins)])
+    starts = best_starts(height, guesses, start_count(problem.parameters))
+    if problem.cells > 1 or not len(starts) or subsample is problem:
         return starts
-    top = climb(lambda z, _: rough.log_density(z, 2), starts)
-    return best_starts(height, top.points, 2)
+    search = climb(lambda z, _: subsample.log_density(z, 2), starts)
+    return best_starts(height, search.points, 2)
 
 
 @remembered
 @quiet
 def modes_of(problem: Problem) -> Modes | None:
-    """None if the density has no peak, as when the posterior is improper."""
-    if not len(starts := starts_of(problem)):
+    """The posterior's modes. It is None if there is none, as when the posterior is improper."""
+    starts = starts_of(problem)
+    if not len(starts):
         return None
-    starts, cells = problem.each_cell(starts[: max(1, 200 // problem.cells)])
-    top = _climb(problem, starts, cells)
-    best = np.where(top.regular, top.jet.value, -np.inf).argmax()
-    point, cell = top.points[best] if top.regular[best] else starts[0], cells[best]
+    starts, grid_points = problem.each_cell(starts[: max(1, _MOST_SEARCHES // problem.cells)])
+    search = _search(problem, starts, grid_points)
+    best = np.where(search.regular, search.jet.value, -np.inf).argmax()
+    z = search.points[best] if search.regular[best] else starts[0]
 
-    summits = prior_summits(problem, point, cell)
-    likeliest = climb_likelihood(problem, problem.points(point[None], cells[[best]])[0]).points
-    ends = np.vstack([point, problem.locate(likeliest)])
-    if disagrees(problem, summits, ends, cells[[best, best]]).any():
-        more = crossings(rough := problem.sketch(), summits, ends[1:], cells[[best]])[0]
-        if rough is not problem:
-            more = np.unique(_climb(rough, more, np.full(len(more), cell)).points.round(3), axis=0)
-        more, more_cells = (
-            problem.each_cell(more) if problem.cells <= 200 else (more, [cell] * len(more))
-        )
-        top, cells = (
-            _join(top, _climb(problem, more, np.array(more_cells))),
-            np.append(cells, more_cells),
-        )
+    more, more_grid_points = _starts_for_rivals(problem, z, grid_points[best])
+    if len(more):
+        search = _joined(search, _search(problem, more, more_grid_points))
+        grid_points = np.append(grid_points, more_grid_points)
 
-    found = np.flatnonzero(top.regular)
+    found = np.flatnonzero(search.regular)
     if not len(found):
         return None
-    # Rounding must not let a later search stand for a peak that an earlier one had reached.
-    heights = top.jet.value[found] - 1e-7 * (found >= len(starts))
-    cell = int(cells[found[heights.argmax()]])
-    own = cells[found] == cell
-    rivals = top.peak(found[own])
-    kept = found[own][distinct_peaks(rivals.point, rivals.short_axes, heights[own])]
-    return Modes(top.peak(kept), cell, top.points[found[heights > heights.max() - 30]])
+    # Rounding must not let a later search stand for a mode that an earlier one had reached.
+    heights = search.jet.value[found] - np.where(found >= len(starts), 1e-7, 0.0)
+    grid_point = int(grid_points[found[heights.argmax()]])
+    is_there = grid_points[found] == grid_point
+    ends = search.peak(found[is_there])
+    kept = found[is_there][distinct_peaks(ends.point, ends.short_axes, heights[is_there])]
+    seeds = search.points[found[heights > heights.max() - _NEGLIGIBLE_LOG]]
+    return Modes(search.peak(kept), grid_point, seeds)
 
 
 @remembered
@@ -102,101 +100,44 @@ def central_point(problem: Problem) -> Array:
     """The model's point at the highest mode or, with no mode, where a search would begin."""
     modes = modes_of(problem)
     if modes is not None:
-        return problem.points(modes.peak.point[None], np.array([modes.cell]))[0]
+        return problem.points(modes.highest.point[None], np.array([modes.grid_point]))[0]
     starts = starts_of(problem)
     return problem.points(starts[:1])[0] if len(starts) else candidates(problem)[0]
 
 
-def _climb(problem: Problem, starts: Array, cells: Array) -> Climb:
-    return climb(
-        lambda z, which: problem.log_density(z, 2, cells[which]), starts, merge=problem.cells == 1
-    )
+def towards_likelihood(problem: Problem, point: Array) -> Climb:
+    """Where the data alone would take a point: to a maximum, or some way along a rising ridge."""
+    surface = fenced(problem.likelihood, point, problem.parameters.shapes)
+    return climb(lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2)
 
 
-def _join(first: Climb, second: Climb) -> Climb:
+def _starts_for_rivals(problem: Problem, z: Array, grid_point: int) -> tuple[Array, Array]:
+    """Starts and their grid points, if the prior disagrees with a first mode or with the data."""
+    places = prior_modes(problem, z, grid_point)
+    there = np.array([grid_point])
+    by_data = problem.locate(towards_likelihood(problem, problem.points(z[None], there)[0]).points)
+    if not disagrees(problem, places, np.vstack([z, by_data]), there.repeat(2)).any():
+        return np.empty((0, problem.size)), there[:0]
+    subsample = problem.sketch()
+    starts = rival_starts(subsample, places, by_data, there)[0]
+    if subsample is not problem:  # so the whole sample is searched only once from each end
+        ends = _search(subsample, starts, there.repeat(len(starts))).points
+        starts = np.unique(ends.round(3), axis=0)
+    if problem.cells <= _MOST_SEARCHES:
+        return problem.each_cell(starts)
+    return starts, there.repeat(len(starts))
+
+
+def _search(problem: Problem, starts: Array, grid_points: Array) -> Climb:
+    def log_density(z: Array, which: Array) -> Jet:
+        return problem.log_density(z, 2, grid_points[which])
+
+    return climb(log_density, starts, merge=problem.cells == 1)
+
+
+def _joined(first: Climb, second: Climb) -> Climb:
     return Climb(
         np.vstack([first.points, second.points]),
         Jet.join([first.jet, second.jet]),
         np.append(first.converged, second.converged),
     )
-
-
-def climb_likelihood(problem: Problem, point: Array) -> Climb:
-    """Where the data alone would take a point: to a peak, or some way along a rising ridge."""
-    surface = fenced(problem.likelihood, point, problem.parameters.shapes)
-    return climb(lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2)
-
-
-@quiet
-def prior_summits(problem: Problem, point: Array, cell: int) -> list[Array]:
-    """Along each coordinate through a point, where the prior peaks: the highest place first."""
-    found = []
-    for axis in np.eye(problem.size):
-        # About the origin too, since a point that the data chose may be far from the prior.
-        places = np.append(_SCAN + point @ axis, _SCAN[::25] * 20)
-        places = np.unique(places.round(6))
-        line = point + (places - point @ axis)[:, None] * axis
-        logs = problem.log_density(line, 0, np.full(len(line), cell), data=False).value
-        logs = np.where(np.isnan(logs), -np.inf, logs)
-        # The margin keeps the rounding in a flat prior from passing for peaks.
-        rise, margin = np.diff(logs), 1e-13 * np.maximum(1, np.abs(logs[1:]))
-        slopes = np.flatnonzero(np.abs(rise) > margin)
-        tops = slopes[1:][(rise[slopes[:-1]] > 0) & (rise[slopes[1:]] < 0)]
-        found.append(places[tops[np.argsort(-logs[tops])][:8]])
-    return found
-
-
-def _at_summits(summits: list[Array], points: Array) -> Array:
-    """The points, with each coordinate in which the prior peaks moved to there."""
-    return np.column_stack(
-        [
-            np.full(len(x), tops[0]) if len(tops) else x
-            for tops, x in zip(summits, points.T, strict=True)
-        ]
-    )
-
-
-@quiet
-def disagrees(problem: Problem, summits: list[Array], points: Array, cells: Array) -> Array:
-    """For each point, whether the prior would much rather be somewhere else."""
-    there, here = (
-        problem.log_density(z, 0, cells, data=False).value
-        for z in (_at_summits(summits, points), points)
-    )
-    return ~(there - here < _TENSION) | any(len(tops) > 1 for tops in summits)
-
-
-def bridge(summits: list[Array], points: Array) -> Array:
-    """For each of the likelihood's peaks (S, d), starts between it and the prior's: (S, M, d)."""
-    prior = _at_summits(summits, points)
-    starts = [prior + share * (points - prior) for share in np.linspace(0, 1, 5)]
-    for axis, tops in enumerate(summits):
-        for base, places in ((points, tops), (prior, [*tops[1:], points[:, axis]])):
-            starts += [
-                np.where(np.arange(len(summits)) == axis, np.reshape(x, (-1, 1)), base)
-                for x in places
-            ]
-    return np.stack(starts, axis=1)
-
-
-def crossings(problem: Problem, summits: list[Array], points: Array, cells: Array) -> Array:
-    """The ``bridge``, and its points again after the other coordinates have adapted to each one.
-
-    A peak where the prior wins for the scale may need a shape that neither side would choose.
-    """
-    starts = bridge(summits, points)
-    axes = [axis for axis, tops in enumerate(summits) if len(tops)]
-    if problem.size == 1 or not axes:
-        return starts
-    held = np.repeat(starts[:, :4], len(axes), axis=1)
-    pinned = np.tile(np.eye(problem.size, dtype=bool)[axes], (4 * len(points), 1))
-    owners = np.repeat(cells, held.shape[1])
-    adapted = climb_pinned(
-        problem.log_density,
-        held.reshape(pinned.shape),
-        pinned,
-        owners,
-        iterations=30,
-        tolerance=0.01,
-    )
-    return np.concatenate([starts, adapted.points.reshape(held.shape)], axis=1)

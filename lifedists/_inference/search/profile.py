@@ -16,9 +16,9 @@ from estimators.numerics import Array, Jet, Quantity, quiet
 from ..._problem.likelihood import Likelihood
 from ..._problem.quantities.of_life import Rounded
 from .constraints import along_constraint, constraint_of
-from .fit_notes import standard_error
-from .maximum import Maximum
-from .ridges import climb_pinned
+from .holding import maximise_holding
+from .local_maximum import Maximum
+from .wald import standard_error
 
 # Each of these is in standard errors, or on the quantity's unbounded scale if that is shorter.
 _FIRST_STRIDE = 0.7
@@ -84,7 +84,7 @@ class _Profiles:
         self._likelihood = likelihood
         self._linked = linked
         self._critical_root = np.sqrt(chdtri(1, 1 - prob))
-        count = len(maxima.peak.point)
+        count = len(maxima.point)
         self._samples = samples = np.tile(np.arange(count), 2)
         self._sides = np.repeat([-1.0, 1.0], count)
 
@@ -201,7 +201,7 @@ class _Profiles:
         rows = np.append(np.arange(len(paths)), again)
         starts = np.vstack([starts, np.where(has_sunk, self._starts[paths], starts)[again]])
         held = self._held[paths[rows]]
-        search = climb_pinned(surface, starts, held, rows, iterations=400)
+        search = maximise_holding(surface, starts, held, rows, iterations=400)
         best = _highest(search.jet.value, rows)
         points, heights = search.points[best], search.jet.value[best]
 
@@ -224,7 +224,7 @@ class _Profiles:
             own_rows, on_limit = rows[against], np.arange(starts.shape[1]) == limit.index
             coordinates = limit.coordinate[self._samples[paths[own_rows]], None]
             own_starts = np.where(on_limit, coordinates, starts[against])
-            edge = climb_pinned(surface, own_starts, held[against] | on_limit, own_rows)
+            edge = maximise_holding(surface, own_starts, held[against] | on_limit, own_rows)
             best = _highest(edge.jet.value, own_rows)
             best = best[edge.jet.value[best] > heights[own_rows[best]]]
             points[own_rows[best]] = edge.points[best]
@@ -240,7 +240,7 @@ def _highest(values: Array, rows: Array) -> Array:
 
 def _off_the_boundary(likelihood: Likelihood, maxima: Maximum) -> Array:
     """Each maximum's point, moved in from infinity until the likelihood just begins to notice."""
-    points = maxima.peak.point.copy()
+    points = maxima.point.copy()
     distances = np.arange(200.0, -200.0, -1)
     for sample in np.flatnonzero(np.isinf(points).any(axis=1)):
         point = points[sample]

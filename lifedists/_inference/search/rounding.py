@@ -64,7 +64,7 @@ def likelihood_noise(likelihood: Likelihood, points: Array) -> tuple[Array, Arra
 
 
 @quiet
-def nearby_summits(surface: Surface, starts: Array) -> Array:
+def nearby_maxima(surface: Surface, starts: Array) -> Array:
     """Where searches from these starts end, while their parameters are still ordinary."""
 
     def nearby(points: Array, which: Array) -> Jet:
@@ -77,7 +77,7 @@ def nearby_summits(surface: Surface, starts: Array) -> Array:
 
 def stopped_by_rounding(likelihood: Likelihood, starts: Array) -> bool:
     """Whether the best of those searches has met rounding."""
-    ends = nearby_summits(likelihood.sketch(), starts)
+    ends = nearby_maxima(likelihood.sketch(), starts)
     heights, noise = likelihood_noise(likelihood, ends)
     return bool(noise[heights.argmax()] > NOISY)
 

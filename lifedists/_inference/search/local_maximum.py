@@ -1,0 +1,158 @@
+"""A maximum of a likelihood, and the search for the highest that some starts lead to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array, Climb, Peak
+
+from ..._problem.likelihood import Likelihood
+from ..._problem.mixtures import in_order, orders_of
+from ..._problem.parameters import Parameters
+from .edges import at_limits, edges, is_true_maximum, is_unbounded
+from .holding import maximise_holding
+
+# Beyond this variance of a coordinate, the quadratic at a maximum may hide a ridge or a rival.
+_WIDE = 0.25
+_FEW_TERMS = 2000  # whose sum takes less time than Python takes to choose a step
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The maximum of a likelihood, or a stack of them.
+
+    Attributes
+    ----------
+    peak : its point, height and Hessian, in which held coordinates have unit curvature.
+    pinned : the coordinates that are held still: at a bound, or to pick one point of a ridge.
+    unidentified : columns that span the directions in which the likelihood is exactly constant.
+    ridges, drops : far points at which it has levelled out, and how far below the maximum.
+    limited : the coordinates at a limit that the data set, as a threshold at the first failure.
+    steep : the indices of any thresholds whose estimates are not asymptotically normal.
+    constraint : what happens there, if it lies on an edge that ties the parameters together.
+    is_noisy : whether rounding in a user's formula decides where it lies.
+    """
+
+    peak: Peak
+    pinned: Array
+    unidentified: Array
+    ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
+    drops: Array = field(default_factory=lambda: np.empty(0))
+    limited: Array | bool = False
+    steep: tuple[int, ...] = ()
+    constraint: str = ""
+    is_noisy: bool = False
+
+    @classmethod
+    def stack(cls, maxima: Sequence["Maximum"], size: int | None = None) -> "Maximum":
+        """Several samples' maxima as one. With none, give the ``size`` of a point."""
+        size = size or len(maxima[0].point)
+        stacked = Peak(
+            np.reshape([own.point for own in maxima], (-1, size)),
+            np.array([own.peak.value for own in maxima]),
+            np.reshape([own.peak.hessian for own in maxima], (-1, size, size)),
+        )
+        held, limited = np.zeros((2, len(maxima), size), dtype=bool)
+        for place, own in enumerate(maxima):
+            held[place] = own.pinned
+            limited[place] = own.limited
+        return cls(stacked, held, np.empty((size, 0)), limited=limited)
+
+    def take(self, index: Any) -> "Maximum":
+        """One of a stack of maxima, or some of them."""
+        taken = Peak(self.point[index], self.peak.value[index], self.peak.hessian[index])
+        limited = np.broadcast_to(self.limited, self.pinned.shape)[index]
+        return Maximum(taken, self.pinned[index], self.unidentified, limited=limited)
+
+    @property
+    def point(self) -> Array:
+        return self.peak.point
+
+    @property
+    def on_boundary(self) -> Array:
+        """Which coordinates are at a bound, whether the family sets it or the data do."""
+        return np.isinf(self.point) | self.limited
+
+    @property
+    def covariance(self) -> Array:
+        """The inverse information, with zeros for the coordinates that are held."""
+        is_free = ~self.pinned
+        return self.peak.covariance * (is_free[..., None] & is_free[..., None, :])
+
+    def may_have_rivals(self, parameters: Parameters) -> Array:
+        """Whether a ridge or a higher maximum is plausible enough to look for."""
+        is_wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
+        is_of_family = [name in parameters.owners for name in parameters.names]
+        free_in_a_family = parameters.most_in_a_family - np.sum(self.pinned & is_of_family, axis=-1)
+        return is_wide | (free_in_a_family > 2)
+
+
+def exceeds(value: float, maximum: Maximum | None) -> bool:
+    """Whether a log-likelihood is above the maximum's, if there is one, by more than rounding."""
+    if maximum is None:
+        return True
+    return value > maximum.peak.value + 1e-7 + 1e-12 * abs(maximum.peak.value)
+
+
+def is_simple(parameters: Parameters) -> bool:
+    """Whether the likelihood is bounded, and no family has over two free parameters."""
+    return parameters.most_in_a_family < 3 and not is_unbounded(parameters)
+
+
+def approached(likelihood: Likelihood, starts: Array, held: Array) -> Array:
+    """The starts, brought close to their maxima in compiled code if the problem is a simple one."""
+    if is_simple(likelihood.parameters) and not held.any() and likelihood.cost < _FEW_TERMS:
+        return likelihood.sum.approach(starts)
+    return starts
+
+
+def local_maximum(
+    likelihood: Likelihood, starts: Array, held: Array
+) -> tuple[Maximum | None, Climb]:
+    """The highest maximum that the starts lead to, inside the range or on one of its edges.
+
+    The ``held`` coordinates stay as they start. The second result is where the searches inside
+    ended, since one that has not converged may still have gone higher.
+    """
+    parameters = likelihood.parameters
+    has_spikes = is_unbounded(parameters)
+    nearer = approached(likelihood, starts, held)
+    inside = maximise_holding(likelihood, nearer, held, merge=not has_spikes)
+    best = _highest(likelihood, inside, held)
+    for edge in edges(likelihood, inside):
+        on_edge = held | np.isin(np.arange(parameters.size), list(edge))
+        edge_starts = np.vstack([starts, inside.points])
+        edge_starts[:, list(edge)] = list(edge.values())
+        iterations = 60 if has_spikes else 200
+        search = maximise_holding(likelihood, edge_starts, on_edge, iterations=iterations)
+        rival = _highest(likelihood, search, on_edge)
+        if rival is not None and exceeds(rival.peak.value, best):
+            best = rival
+    if best is not None and orders_of(parameters):
+        best = _with_components_in_order(likelihood, best, held)
+    return best, inside
+
+
+def _at(likelihood: Likelihood, found: Peak, held: Array) -> Maximum:
+    unidentified = np.empty((len(held), 0))
+    return Maximum(found, held, unidentified, limited=at_limits(likelihood, found.point))
+
+
+def _highest(likelihood: Likelihood, search: Climb, held: Array) -> Maximum | None:
+    """The highest end of these searches that is a regular maximum, and no spike."""
+    has_spikes = is_unbounded(likelihood.parameters)
+    regular = np.flatnonzero(search.regular)
+    for index in regular[np.argsort(-search.jet.value[regular], kind="stable")]:
+        if not has_spikes or is_true_maximum(likelihood, search.points[index]):
+            return _at(likelihood, search.peak(index), held)
+    return None
+
+
+def _with_components_in_order(likelihood: Likelihood, maximum: Maximum, held: Array) -> Maximum:
+    """The same maximum, with a mixture's like components labelled in their agreed order."""
+    point = in_order(likelihood.parameters, maximum.point[None])
+    held = held | np.isinf(point[0]) | at_limits(likelihood, point[0])
+    reordered = maximise_holding(likelihood, point, held).best()
+    return _at(likelihood, reordered or maximum.peak, held)
