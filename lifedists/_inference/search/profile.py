@@ -14,7 +14,6 @@ from estimators import Note
 from estimators.numerics import Array, Jet, Quantity, quiet
 
 from ..._problem.likelihood import Likelihood
-from ..._problem.quantities.of_life import Rounded
 from .constraints import along_constraint, constraint_of
 from .holding import maximise_holding
 from .local_maximum import Maximum
@@ -61,7 +60,7 @@ def profile_ends(
     likelihood: Likelihood, maxima: Maximum, quantity: Quantity, prob: float
 ) -> ProfileEnds:
     """The same intervals for a stack of samples, with a maximum for each."""
-    if isinstance(quantity, Rounded):
+    if quantity.smooth is not quantity:
         smooth = profile_ends(likelihood, maxima, quantity.smooth, prob)
         return ProfileEnds(quantity.round(smooth.ends), smooth.is_open)
     if quantity.low >= 0 and np.isinf(quantity.high):

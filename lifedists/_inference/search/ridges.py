@@ -42,9 +42,9 @@ def find_ridges(
 ) -> Ridges:
     """Follow each path until it is ``depth`` below its mode, or far enough to be called level.
 
-    ``surface(points, order, owners)`` has one mode, or is a stack with a mode for each. The ``held``
-    coordinates stay as they are. With ``marginal``, a path's height is its Laplace marginal, which
-    allows for a ridge's width.
+    ``surface(points, order, owners)`` has one mode, or is a stack with a mode for each. The
+    ``held`` coordinates stay as they are. With ``marginal``, a path's height is its Laplace
+    marginal, which allows for a ridge's width.
     """
     size = modes.point.shape[-1]
     highest = np.array(modes.point, ndmin=2)

@@ -7,17 +7,15 @@ from scipy.special import ndtri
 
 from estimators.numerics import Quantity, quiet
 
-from ..._problem.quantities.of_life import Rounded
 from .local_maximum import Maximum
 
 
 @quiet
 def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
     """The quantity's standard error by the delta method."""
-    if isinstance(quantity, Rounded):
-        quantity = quantity.smooth
     point = maximum.point
-    gradient = quantity.jet(np.atleast_2d(point), maximum.peak.steps).gradient.reshape(point.shape)
+    jet = quantity.smooth.jet(np.atleast_2d(point), maximum.peak.steps)
+    gradient = jet.gradient.reshape(point.shape)
     error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
     # A threshold at the first failure is not known exactly, though the curvature says so.
     is_limited = np.any(np.atleast_1d(maximum.limited), axis=-1)
@@ -27,7 +25,7 @@ def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
 @quiet
 def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
     """The ends of an interval that is normal on the scale where the range is the whole line."""
-    if isinstance(quantity, Rounded):
+    if quantity.smooth is not quantity:
         low, high = wald_interval(maximum, quantity.smooth, prob)
         return quantity.round(low), quantity.round(high)
     linked, back = quantity.unbounded(maximum.peak)
