@@ -18,7 +18,7 @@ from ._inference.sampling import Sample
 from ._inference.solutions import Sampled
 from ._model import FamilyLike, Model, PriorLike, model_of
 from ._problem.problem import Problem
-from ._problem.spacings import NO_DATA
+from ._problem.observations.spacings import NO_DATA
 from ._problem.specification import specify
 from ._results.attempts import as_posterior
 from ._results.conditions import estimates_at, intervals_at

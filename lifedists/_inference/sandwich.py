@@ -13,8 +13,8 @@ from estimators import MethodError, Note
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._problem.cohort import Cohort
-from .._problem.effects import batch_gradients
+from .._problem.observations.stratum import Cohort
+from .._problem.effects.conditional import batch_gradients
 from .._problem.problem import Problem
 from .search.maximum import Maximum
 

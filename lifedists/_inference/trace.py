@@ -10,7 +10,7 @@ from estimators.numerics import Array
 
 from .._compat import trace_from_groups
 from .._data import Data
-from .._problem.cohort import Cohort
+from .._problem.observations.stratum import Cohort
 from .._problem.pointwise import pointwise_rows
 from .._problem.problem import Problem
 from .prior_draws import prior_draws

@@ -21,10 +21,10 @@ from ..families._machinery.time_scale import time_powers
 from ..families._makers.acceleration import accelerated
 from ..families._makers.hazards import proportional
 from ..families._makers.series import series
-from .cohort import Cohort
+from .observations.stratum import Cohort
 from .formulas.covariates import Conditions, Covariates
 from .formulas.design import Design
-from .law import NO_COVARIATES, Batches, Entry, Law
+from .distribution import NO_COVARIATES, Batches, Entry, Law
 from .names import coefficient_names
 from .parameters import Component, Extra, Parameters, Shift
 from .specification import Specification

@@ -12,7 +12,7 @@ from estimators.numerics import Array, Jet
 from .._kernels.driver import Sum, each_term
 from .._kernels.part import Part
 from .._kernels.terms import Terms
-from .effects import one_batch
+from .effects.conditional import one_batch
 from .limits import Limit, limits_of
 from .parameters import Parameters
 

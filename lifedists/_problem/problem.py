@@ -23,7 +23,7 @@ from .priors.density import PriorDensity
 from .priors.transform import Transform
 from .quantities.expressions import resolve
 from .quantities.predictions import Predicted
-from .spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
+from .observations.spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
 from .specification import Specification
 
 _CHUNK = 200_000

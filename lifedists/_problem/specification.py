@@ -11,7 +11,7 @@ from .._data.labels import label_of
 from .._data.several import as_samples
 from ..families import get as family_named
 from ..priors._general import default_version
-from .spacings import LIKELIHOOD, NO_DATA, SPACINGS
+from .observations.spacings import LIKELIHOOD, NO_DATA, SPACINGS
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .._data import Data
 from ..families._machinery.compiled import compiled
 from ..families._machinery.time_scale import rescale, time_powers
 from .guesses import guesses
-from .law import Law
+from .distribution import Law
 from .parameters import Parameters
 from .problem import Problem
 

@@ -14,11 +14,11 @@ from .._errors import DataError
 from .._kernels.part import Part
 from .._kernels.terms import Terms
 from ..families import LogNormal
-from .cohort import Cohort
-from .effects import one_batch
+from .observations.stratum import Cohort
+from .effects.conditional import one_batch
 from .formulas.covariates import Covariates
-from .law import NO_COVARIATES, Batches, Entry, Law
-from .lifetime import InKnownBatch, InNewBatch, Lifetime, NewSystem
+from .distribution import NO_COVARIATES, Batches, Entry, Law
+from .lives.lifetime import InKnownBatch, InNewBatch, Lifetime, NewSystem
 from .parameters import Parameters
 
 SCORE = "score of the batch"

@@ -27,7 +27,7 @@ from .._manners.spelling import forgiving
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
-from .._problem.spacings import LIKELIHOOD
+from .._problem.observations.spacings import LIKELIHOOD
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .summary import in_words

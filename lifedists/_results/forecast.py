@@ -18,10 +18,10 @@ from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
 from .._text import Text
 from ..families._machinery.domains import POSITIVE
-from .fleet import Fleet, own_fleet
+from .._problem.fleets.fleet import Fleet, own_fleet
 from .means import drawn, mean_events, tail_notes
 from .requirements import read_requirement
-from .running import events
+from .._problem.fleets.groups import events
 
 
 @dataclass(frozen=True, repr=False, eq=False)

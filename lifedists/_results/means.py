@@ -6,7 +6,7 @@ from estimators import Note
 from estimators.numerics import Array, quiet
 
 from .._inference.solutions import Solution
-from .fleet import Fleet
+from .._problem.fleets.fleet import Fleet
 
 _MOST_TERMS = 100_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 2000, 20_000

@@ -20,11 +20,11 @@ from estimators.tables import figure, layout
 from .._errors import whole_number
 from .._inference.methods import EXACT, METHODS, MLE, TIERNEY_KADANE, chosen_method
 from .._inference.replicates.stack import Stack
-from .._inference.replicates.units import run_plan
+from .._problem.simulation import run_plan
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._problem.quantities.predictions import Predicted
-from .._problem.spacings import LIKELIHOOD
+from .._problem.observations.spacings import LIKELIHOOD
 from .._results.decisions import Decision
 from .._results.decisions.base import amount, plug_in_point
 from .._results.posterior import Posterior

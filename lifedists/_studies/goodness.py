@@ -9,9 +9,9 @@ from .._data.layout import Scheme
 from .._data.nonparametric import nonparametric
 from .._errors import DataError
 from .._inference.replicates.stack import Stack
-from .._inference.replicates.units import run_plan
+from .._problem.simulation import run_plan
 from .._inference.search.maximum import Maximum
-from .._problem.law import Law
+from .._problem.distribution import Law
 from .._problem.problem import Problem
 from ..plans._plan import Plan
 

@@ -17,7 +17,7 @@ from .. import families as known
 from .._compat import loo_elpd
 from .._data.sample import as_data
 from .._inference.methods import EXACT, MLE, NUTS
-from .._inference.replicates.own_plan import plan_of
+from .._problem.observations.own_plan import plan_of
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of

@@ -17,11 +17,11 @@ from .._errors import DataError
 from .._inference.methods import METHODS, MLE, FitMethod
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
-from .._inference.replicates.units import run_plan, stand_in
+from .._problem.simulation import run_plan, stand_in
 from .._limits import check_limit
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
-from .._problem.spacings import LIKELIHOOD
+from .._problem.observations.spacings import LIKELIHOOD
 from .._problem.specification import specify
 from .._results.intervals import Intervals
 from ..plans import Plan

@@ -6,7 +6,7 @@ from estimators.numerics import Array, other_tail, quiet
 
 from .._data import Data
 from .._data.labels import MISSING
-from .._problem.effects import effect_at_score
+from .._problem.effects.conditional import effect_at_score
 from ._subjects import Subject
 
 _MOST_QUANTILES = 2000

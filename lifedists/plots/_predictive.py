@@ -14,7 +14,7 @@ from estimators.numerics import Array, quiet
 from .._data import Data
 from .._data.layout import Scheme
 from .._errors import DataError
-from .._inference.replicates.own_plan import plan_of, repeat, repeat_histories
+from .._problem.observations.own_plan import plan_of, repeat, repeat_histories
 from .._limits import MOST_RUNS, check_limit
 from .._results.posterior import Posterior
 from ._empirical import last_time, repairs_path, steps_of, survival_path

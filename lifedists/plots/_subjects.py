@@ -13,8 +13,8 @@ from estimators.numerics import Array, Quantity
 from .._data import Data
 from .._data.labels import label_of
 from .._data.several import as_samples
-from .._problem.cohort import Cohort
-from .._problem.lifetime import Lifetime
+from .._problem.observations.stratum import Cohort
+from .._problem.lives.lifetime import Lifetime
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
 from .._problem.structure import TYPICAL

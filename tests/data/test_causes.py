@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import lifedists as ld
 from lifedists._data.schemes import Schemes
-from lifedists._inference.replicates.own_plan import repeat
+from lifedists._problem.observations.own_plan import repeat
 from lifedists._kernels import in_numpy
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")

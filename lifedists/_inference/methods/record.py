@@ -13,7 +13,7 @@ from estimators.interface import CREDIBLE
 from estimators.numerics import Array
 
 from ..._problem.problem import Problem
-from ..._problem.spacings import LIKELIHOOD
+from ..._problem.observations.spacings import LIKELIHOOD
 from ..replicates.stack import Maxima, Stack
 from ..search.maximum import Maximum
 from ..solutions import Solution

@@ -14,7 +14,7 @@ from ..._problem.problem import Problem
 from ...plans._samples import Samples
 from ..search.maximum import Maximum
 from ..search.wald import standard_error
-from .own_plan import repeat
+from ..._problem.observations.own_plan import repeat
 from .stack import Maxima, Stack
 
 Repeat = Callable[[Array], list[Samples]]

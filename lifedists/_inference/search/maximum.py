@@ -10,7 +10,7 @@ from estimators.numerics import Array, quiet
 from ..._errors import NoMaximumError
 from ..._problem.likelihood import Likelihood
 from ..._problem.problem import Problem, remembered
-from ..._problem.spacings import LIKELIHOOD
+from ..._problem.observations.spacings import LIKELIHOOD
 from ..._problem.starts import best_starts, candidates, start_count
 from . import rounding
 from .edges import is_unbounded, loose_end, steep_ends

@@ -17,8 +17,8 @@ from ...families._functions.logspace import Tensor
 from ...families._machinery.family import as_double
 from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
-from ..cohort import Cohort
-from ..law import Law
+from ..observations.stratum import Cohort
+from ..distribution import Law
 from ..pointwise import pointwise_rows
 from ..problem import Problem
 from .confinement import confine

@@ -11,7 +11,7 @@ from estimators.numerics import Array
 from ..._kernels.part import NARROW, NODES, WEIGHTS
 from ..._kernels.terms import CERTAIN, INTERVAL, LOGCDF, LOGPDF, LOGSF, kinds, log_bounds
 from ...families._functions.logspace import Tensor, log1mexp
-from ..law import Law
+from ..distribution import Law
 
 _FORMULAS = {LOGPDF: "logpdf", LOGCDF: "logcdf", LOGSF: "logsf"}
 

@@ -11,7 +11,7 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from ..._data.labels import MISSING
-from ..cohort import Cohort
+from ..observations.stratum import Cohort
 
 _HAZARD_AT_MEDIAN = np.log(2.0)
 _FAILURES_IF_NONE = 0.5

@@ -7,7 +7,7 @@ from typing import Any
 
 from estimators.numerics import Array
 
-from ..law import Law
+from ..distribution import Law
 from ..parameters import Component, Parameters, Shift, Terms
 from ..structure import Structure
 

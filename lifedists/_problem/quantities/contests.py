@@ -19,7 +19,7 @@ from estimators.numerics import (
 
 from ..._kernels.part import WIDE_LOG_WEIGHTS, WIDE_SHARES
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
-from ..lifetime import Lifetime
+from ..lives.lifetime import Lifetime
 
 _BLOCK = 2000
 # The trapezoid rule in normal scores, out to probabilities of 1e-38.

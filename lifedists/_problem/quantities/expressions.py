@@ -15,7 +15,7 @@ from estimators.numerics import Quantity, function_name
 from estimators.syntax import Node, UnreadableError, parse
 
 from ..._limits import LONGEST_QUANTITY, check_length
-from ..lifetime import InKnownBatch
+from ..lives.lifetime import InKnownBatch
 from ..structure import Structure
 from .acceleration import AccelerationFactor
 from .arithmetic import FUNCTIONS, Value, added, multiplied, negated, raised

@@ -20,8 +20,8 @@ from estimators.numerics import (
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import whole_quantile
 from ...families._machinery.expectation import BLOCK, Beyond, refuse_discrete
-from ..hazards import log_survival, mend_far_hazards, term_at
-from ..lifetime import Lifetime
+from ..lives.hazards import log_survival, mend_far_hazards, term_at
+from ..lives.lifetime import Lifetime
 
 # The trapezoid rule for the mean remaining life, in log time = centre + width × sinh(τ).
 _STEP = 1 / 20

@@ -18,7 +18,7 @@ from ...families._machinery.expectation import (
     average,
     log_average,
 )
-from ..lifetime import Lifetime
+from ..lives.lifetime import Lifetime
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..._data.durations import as_time
 from ..._errors import NoMaximumError
 from ..._inference.search.maximum import maximum_of
 from ..._problem.problem import Problem
-from ..._problem.spacings import LIKELIHOOD
+from ..._problem.observations.spacings import LIKELIHOOD
 from ..._problem.structure import SCORE
 from ..._text import Text, short
 

@@ -21,7 +21,7 @@ from estimators.numerics import Array, Quantity, other_tail, quiet
 
 from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
-from ..._problem.lifetime import Lifetime
+from ..._problem.lives.lifetime import Lifetime
 from ..requirements import Requirement
 from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 

@@ -16,7 +16,7 @@ import scipy  # its optimize module then loads only when used
 from estimators.numerics import Array, other_tail, quiet
 
 from ..._kernels.terms import LOGSF
-from ..._problem.lifetime import Lifetime
+from ..._problem.lives.lifetime import Lifetime
 from ..._text import short
 from ...families._machinery.expectation import refuse_discrete
 from ..means import drawn, fewer, tail_notes

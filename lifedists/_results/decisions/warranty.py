@@ -15,9 +15,9 @@ from ..._errors import whole_number
 from ..._problem.problem import Problem
 from ..._text import Text, short
 from ..conditions import one_condition
-from ..fleet import Fleet, has_running_units, own_fleet
+from ..._problem.fleets.fleet import Fleet, has_running_units, own_fleet
 from ..means import mean_events
-from ..other_fleet import other_fleet
+from ..._problem.fleets.other import other_fleet
 from .base import Decision, amount, duration, plug_in_point, spelt, time_label
 
 _WORK = 20_000_000  # draws of a count, in all the rows and periods

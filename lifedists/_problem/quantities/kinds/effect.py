@@ -2,7 +2,7 @@
 
 from estimators.numerics import Quantity
 
-from ...lifetime import InKnownBatch
+from ...lives.lifetime import InKnownBatch
 from ...structure import Structure
 from ..inquiry import Inquiry
 from .base import Worded

@@ -5,7 +5,7 @@ import numpy as np
 from estimators.numerics import Quantity
 
 from ...._manners.notation import IN_BRACKETS
-from ...lifetime import Lifetime
+from ...lives.lifetime import Lifetime
 from ...structure import Structure
 from ..contests import incidence
 from ..inquiry import Inquiry

@@ -9,13 +9,13 @@ import numpy as np
 
 from estimators.numerics import Array
 
-from .._data import Data
-from .._data.labels import MISSING
-from .._kernels.part import ONWARD, WITHIN, Part
-from .._kernels.terms import Terms
-from ..families._makers.hazards import first_to_fail
-from .effects import effect_at_score
-from .law import Law
+from ..._data import Data
+from ..._data.labels import MISSING
+from ..._kernels.part import ONWARD, WITHIN, Part
+from ..._kernels.terms import Terms
+from ...families._makers.hazards import first_to_fail
+from ..effects.conditional import effect_at_score
+from ..distribution import Law
 
 # A failure before a first inspection is integrated from this share of that time.
 _NEAR_ZERO = 1e-200

@@ -7,9 +7,9 @@ from scipy.special import ndtri, sici
 
 from estimators.numerics import Array, quiet
 
-from .._kernels.driver import each_term, effect_peaks
-from .._kernels.part import NONE, Part
-from .._kernels.terms import Terms
+from ..._kernels.driver import each_term, effect_peaks
+from ..._kernels.part import NONE, Part
+from ..._kernels.terms import Terms
 
 _CHUNK = 1_000_000
 _BEND = 4.0  # the nodes spread out beyond this many widths of the peak

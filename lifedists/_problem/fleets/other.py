@@ -11,18 +11,18 @@ import pandas as pd
 from estimators import Note
 from estimators.numerics import Array
 
-from .._data import Data
-from .._data.durations import conversion
-from .._data.labels import MISSING, coded
-from .._errors import DataError
-from .._problem.cohort import Cohort, typical_failure_time
-from .._problem.law import Law
-from .._problem.problem import Problem
-from .._problem.structure import TYPICAL, Structure
-from .._text import listed
-from .conditions import one_condition
+from ..._data import Data
+from ..._data.durations import conversion
+from ..._data.labels import MISSING, coded
+from ..._errors import DataError
+from ..observations.stratum import Cohort, typical_failure_time
+from ..distribution import Law
+from ..problem import Problem
+from ..structure import TYPICAL, Structure
+from ..._text import listed
+from ..._results.conditions import one_condition
 from .fleet import Fleet, known_causes, merged, running_rows, with_evidence
-from .running import Group, InCohort, Independent
+from .groups import Group, InCohort, Independent
 
 
 def other_fleet(

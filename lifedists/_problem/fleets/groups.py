@@ -12,10 +12,10 @@ import numpy as np
 
 from estimators.numerics import Array, quiet
 
-from .._kernels.part import ONWARD, Part
-from .._problem.cohort import Cohort
-from .._problem.effects import EffectGrid, effect_at_score
-from .._problem.lifetime import Lifetime
+from ..._kernels.part import ONWARD, Part
+from ..observations.stratum import Cohort
+from ..effects.conditional import EffectGrid, effect_at_score
+from ..lives.lifetime import Lifetime
 
 Outlook = Callable[[Array], Array]
 """From horizons to the hazard (point, row), with any random effects held at one draw."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
-from .._kernels import make_rows
-from .._kernels.part import Effect, Part
-from ..families._machinery.compiled import CompiledFamily
-from .effects import effect_at_score
+from ..._kernels import make_rows
+from ..._kernels.part import Effect, Part
+from ...families._machinery.compiled import CompiledFamily
+from ..effects.conditional import effect_at_score
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
-from .law import Law
-from .new_batch import OverEffects, draw_scores, log_normal_average
+from ..distribution import Law
+from .over_effects import OverEffects, draw_scores, log_normal_average
 
 
 @dataclass(frozen=True, eq=False)

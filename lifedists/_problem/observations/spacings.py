@@ -11,8 +11,8 @@ import numpy as np
 
 from estimators import MethodError
 
-from ..plans._samples import Samples
-from .structure import Structure
+from ...plans._samples import Samples
+from ..structure import Structure
 
 LIKELIHOOD, SPACINGS, NO_DATA = "likelihood", "spacings", "none"
 

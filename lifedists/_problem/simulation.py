@@ -8,14 +8,14 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
-from ..._data import Data
-from ..._data.labels import MISSING
-from ..._data.layout import Scheme
-from ..._problem.cohort import Cohort
-from ..._problem.problem import Problem
-from ...plans import Plan
-from ...plans._samples import Samples
-from ...plans._source import Source, Units, Window
+from .._data import Data
+from .._data.labels import MISSING
+from .._data.layout import Scheme
+from .observations.stratum import Cohort
+from .problem import Problem
+from ..plans import Plan
+from ..plans._samples import Samples
+from ..plans._source import Source, Units, Window
 
 
 def stand_in(plan: Plan, family: Any) -> Data | dict[str, Data]:

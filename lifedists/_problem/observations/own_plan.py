@@ -12,12 +12,12 @@ from ..._data import Data
 from ..._data.labels import MISSING
 from ..._data.nonparametric import nonparametric
 from ..._data.rules import Rules
-from ..._problem.cohort import Cohort
-from ..._problem.problem import Problem
+from .stratum import Cohort
+from ..problem import Problem
 from ...plans._plan import Plan, ruled
 from ...plans._samples import Samples
 from ...plans._source import Units
-from .units import rows_by_unit, run_plan
+from ..simulation import rows_by_unit, run_plan
 
 _MOST_REPAIRS = 100_000
 

@@ -10,12 +10,12 @@ import numpy as np
 from estimators import Note
 from estimators.numerics import Array, quiet
 
-from .._data import Data
-from .._errors import DataError
-from .._problem.cohort import Cohort, typical_failure_time
-from .._problem.effects import some_batches
-from .._problem.problem import Problem
-from .running import Group, InCohort, Outlook
+from ..._data import Data
+from ..._errors import DataError
+from ..observations.stratum import Cohort, typical_failure_time
+from ..effects.conditional import some_batches
+from ..problem import Problem
+from .groups import Group, InCohort, Outlook
 
 _CHUNK = 2_000_000  # terms at a time
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
-from .._kernels import make_rows
-from .._kernels.terms import LOGPDF, LOGSF
-from ..families._machinery.compiled import CompiledFamily
+from ..._kernels import make_rows
+from ..._kernels.terms import LOGPDF, LOGSF
+from ...families._machinery.compiled import CompiledFamily
 
 Hazards = Callable[[Array], Array]
 """From a later age for each of some units to the hazard that each accumulates by then."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from estimators.numerics import Array, Jet, log_sum_exp, quiet
 
-from .._kernels.driver import Sum
-from .._kernels.part import NONE, Effect, LinearMap, Part, hermite
-from .._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF, Terms
-from ..families._machinery.compiled import CompiledFamily
-from .law import NO_COVARIATES
+from ..._kernels.driver import Sum
+from ..._kernels.part import NONE, Effect, LinearMap, Part, hermite
+from ..._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF, Terms
+from ...families._machinery.compiled import CompiledFamily
+from ..distribution import NO_COVARIATES
 
 # The trapezoid rule in normal scores.
 _STEP = 0.375
