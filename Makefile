@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Compiling every installed module would be half of pip's time. Python keeps those that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-again lint notebooks docs bench clean
+.PHONY: demo test test-slow test-again conformance lint notebooks docs bench clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/lifedists fit electronic_components --family burr12 --fixed scale=1 \
@@ -24,11 +24,15 @@ test-slow: $(VENV)/.installed-dev
 test-again: $(VENV)/.installed-dev
 	$(PYTEST) -m "not once"
 
+conformance: $(VENV)/.installed-dev
+	CONFORMANCE=all $(PYTEST) tests/conformance
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/kinds.py
 
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/python notebooks/execute.py

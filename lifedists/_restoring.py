@@ -17,8 +17,8 @@ from ._inference.methods import GIVEN_DRAWS
 from ._inference.sampling import Sample
 from ._inference.solutions import Sampled
 from ._model import FamilyLike, Model, PriorLike, model_of
+from ._problem.observations import NO_DATA
 from ._problem.problem import Problem
-from ._problem.observations.spacings import NO_DATA
 from ._problem.specification import specify
 from ._results.attempts import as_posterior
 from ._results.conditions import estimates_at, intervals_at
@@ -47,7 +47,7 @@ class _OfGroups(Posterior[None]):
     """A quantity that needs a group's label and has none gives a table, with a row for each."""
 
     def _groups(self, quantity: Any) -> dict[str, Any] | None:
-        labels = self._problem.structure.labels
+        labels = self._problem.labels
         if len(labels) < 2 or not isinstance(quantity, str) or "[" in quantity:
             return None
         try:
@@ -72,7 +72,7 @@ class _OfGroups(Posterior[None]):
         return intervals_at(groups, lambda at: one(f"{quantity}[{at['group']}]", *args, **options))
 
     def summary(self) -> str:
-        head = f"{self._problem.structure.title}, from the draws of another model"
+        head = f"{self._problem.title}, from the draws of another model"
         return Text("\n\n".join([head, *super().summary().split("\n\n")[1:]]))
 
 

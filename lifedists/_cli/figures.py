@@ -57,7 +57,7 @@ def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> It
     best, problem = best_of(model, comparison), problem_of(model)
     families = {component.family.__name__ for component in problem.parameters.components}
     paper = "lognormal" if families == {"LogNormal"} else "weibull"
-    repaired = problem.samples[0]._systems is not None
+    repaired = problem.events.curve == "H"
     if best is None:
         if not repaired:
             yield "Probability plot of the data", partial(plots.probability, model.data, paper)
@@ -67,18 +67,17 @@ def of_fit(model: Model, comparison: Comparison, at: list[Any], seed: int) -> It
         return
     if not repaired:  # repairs have a plot of their own, which comes first
         yield "Probability plot", partial(plots.probability, best, paper)
-    structure = problem.structure
     condition = at[:_MOST_CONDITIONS] or typical_condition(problem)
     curves: dict[str, Any] = {"Repairs": plots.repairs} if repaired else {}
     curves |= {"Reliability": plots.reliability, "Hazard": plots.hazard}
-    curves |= {"Cumulative incidence": plots.incidence} if structure.kind == "cause" else {}
+    curves |= {"Cumulative incidence": plots.incidence} if problem.cause_labels else {}
     # Causes or samples already share each axes, so each condition then has its own.
-    for own in condition if structure.labels and isinstance(condition, list) else [condition]:
+    for own in condition if problem.labels and isinstance(condition, list) else [condition]:
         for caption, plot in curves.items():
             yield caption, partial(plot, best, at=own)
     if has_draws(best):
         yield "The sample among replicated tests", partial(plots.predictive_check, best, seed=seed)
-    for name in structure.covariates.stresses[:_MOST_CONDITIONS] if structure.covariates else ():
+    for name in problem.covariates.stresses[:_MOST_CONDITIONS] if problem.covariates else ():
         yield (
             f"Life against {name}",
             partial(plots.life_stress, best, name, at=at[0] if at else None),

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
@@ -20,7 +20,7 @@ from .._comparison.by_method import Comparison
 from .._data import Data
 from .._inference.methods import METHODS
 from .._model import Model, problem_of
-from .._problem.structure import SCORE
+from .._problem.observations import events_of
 from . import figures as _figures
 from .output import what_was_read
 
@@ -93,9 +93,8 @@ def _first_rows(frame: pd.DataFrame, whose: str) -> str:
 
 
 def _rows_in_words(sample: Data) -> pd.DataFrame:
-    frame, is_repaired = sample.to_frame(), sample._systems is not None
+    frame, states = sample.to_frame(), list(events_of(sample).states)
     running, exact = sample.upper == np.inf, sample.lower == sample.upper
-    states = ["observation ended", "repaired"] if is_repaired else ["still running", "failed"]
     frame.isetitem(1, np.select([running, exact], states, "failed by then"))
     frame.isetitem(0, sample._times)
     frame.columns = ["age", "state", *frame.columns[2:]]
@@ -146,12 +145,9 @@ def _what_was_read(model: Model, name: str) -> str:
     problem = problem_of(model)
     first, *rest = what_was_read(problem)
     parts = list(map(_paragraph, [f"{name}: {first}", *rest]))
-    for cohort, sample in list(zip(problem.structure.cohorts, problem.samples, strict=True))[
-        :_SAMPLES_SHOWN
-    ]:
-        parts.append(
-            _first_rows(_rows_in_words(sample), f" of {cohort.label}" * bool(cohort.label))
-        )
+    whose = [f" of {label}" for label in problem.sample_labels] or [""]
+    for sample, words in zip(problem.samples[:_SAMPLES_SHOWN], whose, strict=False):
+        parts.append(_first_rows(_rows_in_words(sample), words))
     if steps := problem.data._steps:
         own = steps.take(np.zeros(1, dtype=int))
         frame = pd.concat([pd.Series(own.until, name="until"), own.table], axis=1)
@@ -162,11 +158,9 @@ def _what_was_read(model: Model, name: str) -> str:
 def _model(model: Model, comparison: Comparison) -> str:
     fixed = "".join(f", with {name} = {value:g}" for name, value in model.fixed.items())
     if not any(METHODS[name].is_bayesian for name in comparison.table["method"]):
-        return _paragraph(
-            f"{problem_of(model).structure.title}{fixed}. Maximum likelihood uses no prior."
-        )
+        return _paragraph(f"{problem_of(model).title}{fixed}. Maximum likelihood uses no prior.")
     factors = problem_of(model).prior.lines
-    return _paragraph(f"{problem_of(model).structure.title}{fixed}. The prior:") + _list(factors)
+    return _paragraph(f"{problem_of(model).title}{fixed}. The prior:") + _list(factors)
 
 
 def _notes(comparison: Comparison) -> str:
@@ -201,10 +195,10 @@ def _pictures(drawings: Iterable[_figures.Drawing]) -> str:
     return f'<div class="figures">{"".join(parts)}</div>' if parts else ""
 
 
-def _scalars(trace: Any) -> Iterator[tuple[str, Any]]:
+def _scalars(trace: Any, devices: Collection[str]) -> Iterator[tuple[str, Any]]:
     """Each variable's draws by chain, and those of each of its labels, as in k[wear]."""
     for name, variable in trace.posterior.data_vars.items():
-        if name == SCORE:  # a device for the estimates of a known batch, whose effect is listed
+        if name in devices:  # for the estimates of a known batch, whose effect is listed
             continue
         if variable.ndim == 2:
             yield name, variable.to_numpy()
@@ -218,10 +212,11 @@ def _diagnostics(comparison: Comparison) -> str:
     for method, record in METHODS.items():
         if not record.has_chains or method not in comparison.results:
             continue
-        trace = comparison.results[method].idata
+        trace, problem = comparison.results[method].idata, comparison.results[method]._problem
+        scores = problem.parameters.names[problem.parameters.size - problem.scores :]
         diverging = getattr(trace, "sample_stats", {}).get("diverging")
         divergences = "-" if diverging is None else str(int(diverging.sum()))
-        for name, values in _scalars(trace):
+        for name, values in _scalars(trace, scores):
             mixing, (chains, draws) = Mixing.of(values), values.shape
             sizes = (f"{x:,.0f}" if np.isfinite(x) else "-" for x in (mixing.bulk, mixing.tail))
             rhat = figure(mixing.rhat, 4)
@@ -251,7 +246,7 @@ def _versions(seed: int) -> str:
 def page(model: Model, comparison: Comparison, source: str, at: Sequence[Any], seed: int) -> str:
     # The page is for passing on, so it names the file without its folders.
     name = "standard input" if source == "-" else os.path.basename(source)
-    title = escape(f"{problem_of(model).structure.title} fitted to {name}")
+    title = escape(f"{problem_of(model).title} fitted to {name}")
     sections = {
         "The answer": _answer(comparison, _figures.best_of(model, comparison)),
         "Doubts": _notes(comparison),

@@ -195,10 +195,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
 
     from .._comparison.by_method import chosen_methods, labelled
     from .._inference.methods import METHODS, MLE
-    from .._problem.simulation import stand_in
     from .._inference.sampling import Run
     from .._model import Model, problem_of
     from .._problem.problem import Problem, check_prior_at
+    from .._problem.simulation import stand_in
     from .._problem.specification import specify
     from .._results.intervals import Intervals
     from .._studies.simulation import chosen_plans

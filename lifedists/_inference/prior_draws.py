@@ -6,8 +6,8 @@ from estimators import MethodError
 from estimators.numerics import Array
 from estimators.quadrature import DivergenceError
 
+from .._problem.observations import NO_DATA
 from .._problem.problem import Problem
-from .._problem.observations.spacings import NO_DATA
 from .exact import Exact
 from .importance import sample_by_importance
 from .search.modes import modes_of

@@ -7,9 +7,9 @@ from estimators.marginals import Marginal, Moment
 from estimators.numerics import Quantity
 
 from .._errors import NoMaximumError
+from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
-from .._problem.observations.spacings import LIKELIHOOD
 from .predictive import Predictive, Weighted
 from .search.fit_notes import estimate_at
 from .search.maximum import maximum_of

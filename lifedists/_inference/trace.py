@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from estimators import MethodError
 from estimators.marginals import stored_name
 from estimators.numerics import Array
 
 from .._compat import trace_from_groups
-from .._data import Data
-from .._problem.observations.stratum import Cohort
+from .._problem import latent
 from .._problem.pointwise import pointwise_rows
 from .._problem.problem import Problem
 from .prior_draws import prior_draws
@@ -26,15 +24,12 @@ class _Layout:
         self.coords: dict[str, list[str]] = {}
 
     def add(self, name: str, values: Array, dim: str, labels: list[str]) -> None:
+        """A variable along a dimension. Either is renamed if its name is taken."""
         name, dim = stored_name(name), stored_name(dim)
         while name in self.posterior or name in self.coords:
             name = stored_name(f"{name}_")
-        while self.coords.get(dim, labels) != labels or dim in (
-            name,
-            "unit",
-            "row",
-            *self.posterior,
-        ):
+        taken = {name, "unit", "row", *self.posterior}
+        while dim in taken or self.coords.get(dim, labels) != labels:
             dim = stored_name(f"{name}_{dim}")
         self.posterior[name], self.dims[name], self.coords[dim] = values, [dim], labels
 
@@ -52,57 +47,36 @@ def _parameters(problem: Problem, points: Array) -> _Layout:
             layout.posterior[stored_name(name)] = named[name]
     for plain, own in labelled.items():
         # ArviZ keeps the name "sample" for its chains and draws stacked together.
-        dim = "cause" if problem.structure.kind == "cause" else "group"
+        dim = "cause" if problem.cause_labels else "group"
         layout.add(plain, np.column_stack(list(own.values())), dim, list(own))
     return layout
 
 
-def _lifetimes(
-    problem: Problem, cohort: Cohort, sample: Data, points: Array, effects: Any, rng: Any
-) -> Array:
-    """For each point, an uncensored lifetime for each of the sample's units."""
-    data, rows = problem.data, pointwise_rows(problem.data)[0]
-    units = rows[(rows >= cohort.first) & (rows < cohort.first + len(sample))]
-    window = (data.entry[units], data.cutoff[units]), data._log_centre, rng
-    blocks = np.array_split(np.arange(len(points)), len(points) * len(units) // 100_000 + 1)
-    each = [(points[b], units, *window, None if effects is None else effects[b]) for b in blocks]
-    return np.concatenate([cohort.draw(*own)[0] for own in each])
-
-
 def _from_the_prior(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Any]:
-    """The two groups, each as one chain."""
+    """The groups ``prior`` and ``prior_predictive``, each as one chain."""
     points = prior_draws(problem, count, rng)
-    lifetimes = [
-        _lifetimes(problem, cohort, own, points, cohort.law.new_effects(points, rng), rng)
-        for cohort, own in zip(problem.structure.cohorts, problem.samples, strict=True)
-    ]
     return {
         "prior": {name: x[None] for name, x in _parameters(problem, points).posterior.items()},
-        "prior_predictive": {"time": np.hstack(lifetimes)[None]},
+        "prior_predictive": {"time": latent.predicted_lifetimes(problem, points, None, rng)[None]},
     }
 
 
 def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
+    """ArviZ's object for the draws of a run, with the groups that the run asks for."""
     chains, draws, size = sample.points.shape
     points, data = sample.points.reshape(-1, size), problem.data
     rows, by_unit = pointwise_rows(data)
-    if run.log_likelihood and problem.is_spaced:
-        raise MethodError("Spacings give no term to each unit, so leave out log_likelihood.")
+    if run.log_likelihood:
+        latent.check_pointwise(problem)
     run.check_room(problem)
     # Streams of their own, so that asking for more changes no other draw.
-    *_, predictive_rng, effect_rng, prior_rng = np.random.default_rng(run.seed).spawn(
-        run.chains + 3
-    )
-    layout, pointwise, lifetimes = _parameters(problem, points), [], []
-    for cohort, own in zip(problem.structure.cohorts, problem.samples, strict=True):
-        effects = cohort.likely_effects(own, points, effect_rng)
-        if effects is not None and (batches := cohort.law.batches):
-            name = "effect" if cohort.label is None else f"effect[{cohort.label}]"
-            layout.add(name, effects, batches.column, list(batches.labels))
-        if run.log_likelihood:
-            pointwise.append(cohort.pointwise(own, points, effects))
-        if run.predictive:
-            lifetimes.append(_lifetimes(problem, cohort, own, points, effects, predictive_rng))
+    streams = np.random.default_rng(run.seed).spawn(run.chains + 3)
+    predictive_rng, effect_rng, prior_rng = streams[-3:]
+
+    layout = _parameters(problem, points)
+    effects = latent.likely_effects(problem, points, effect_rng)
+    for variable in latent.latent_variables(problem, effects):
+        layout.add(*variable)
 
     def by_chain(values: Array) -> Array:
         return values.reshape(chains, draws, *values.shape[1:])
@@ -117,13 +91,13 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     }
     if sample.stats:
         groups["sample_stats"] = sample.stats
-    if pointwise:
-        each = np.hstack(pointwise)
-        groups["log_likelihood"] = {
-            "time": by_chain(each[:, rows] if by_unit else each * data.count)
-        }
-    if lifetimes:
-        groups["posterior_predictive"] = {"time": by_chain(np.hstack(lifetimes))}
+    if run.log_likelihood:
+        of_row = latent.pointwise_log_likelihood(problem, points, effects)
+        pointwise = of_row[:, rows] if by_unit else of_row * data.count
+        groups["log_likelihood"] = {"time": by_chain(pointwise)}
+    if run.predictive:
+        lifetimes = latent.predicted_lifetimes(problem, points, effects, predictive_rng)
+        groups["posterior_predictive"] = {"time": by_chain(lifetimes)}
     if run.prior:
         groups |= _from_the_prior(problem, len(points), prior_rng)
     dims = {name: ["unit" if by_unit else "row"] for name in ("time", *constant)}

@@ -30,6 +30,11 @@ class Likelihood:
         """The work of one evaluation, in terms of the simplest kind."""
         return 1 + sum(part.cost for part in self.parts)
 
+    @property
+    def differs_by_row(self) -> bool:
+        """Whether a family's parameters differ from one unit to another."""
+        return any(part.map.varies or part.effect for part in self.parts)
+
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
         return limits_of(self.parameters, self.parts)

@@ -71,9 +71,9 @@ def limits_of(parameters: Parameters, parts: Sequence[Part]) -> tuple[Limit, ...
 
 
 @quiet
-def check_rows(law: Any, data: Any) -> None:
+def check_rows(distribution: Any, data: Any) -> None:
     """Refuse a row that no value of the free parameters could explain."""
-    traits, name = law.family._traits, law.family.__name__
+    traits, name = distribution.family._traits, distribution.family.__name__
     if getattr(data, "_stands_in", False) or not (traits.span or traits.is_discrete):
         return
     lower, upper, seen = data.lower, data.upper, data.count > 0
@@ -87,8 +87,9 @@ def check_rows(law: Any, data: Any) -> None:
             lambda i: f"time is {upper[i]:g}, but {name} has whole numbers only; round it down",
         )
         return
-    unknown = np.full(law.parameters.size, np.nan)
-    low, high = law.compiled.span(law.map(unknown, law.design[:1]))[0, :2]
+    unknown = np.full(distribution.predictor.parameters.size, np.nan)
+    family_point = distribution.predictor.map(unknown, distribution.predictor.design[:1])
+    low, high = distribution.compiled.span(family_point)[0, :2]
     early = np.where(lower == upper, upper < low * (1 - 1e-14), upper <= low)
     late = (lower >= high) & ((upper < np.inf) | (not traits.defective))
     reject(

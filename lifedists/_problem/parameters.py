@@ -87,6 +87,7 @@ class Parameters:
     scales : for each coefficient, the factor by which its coordinate exceeds it.
     origin : the row of the design at which the covariates, as given, are zero.
     layout : for a name such as k[wear], its plain name and its label.
+    wider : for a name such as k[A, wear], the names k[wear] and k[A], which serve it too.
     lives : the components as a prior on a quantity sees them, which may be with a hazard ratio.
     aliases : other names that users may give.
     labels, competing : the components' labels, if they have any, and whether they are causes.
@@ -101,6 +102,7 @@ class Parameters:
         origin: Array | None = None,
         extras: Mapping[str, Extra] | None = None,
         layout: Mapping[str, tuple[str, str]] | None = None,
+        wider: Mapping[str, Sequence[str]] | None = None,
         aliases: Mapping[str, str] | None = None,
         labels: Sequence[str] = (),
         competing: bool = False,
@@ -111,6 +113,7 @@ class Parameters:
         self.components, self.shifts, self.origin = components, shifts, origin
         self.lives = components
         self.scales, self.extras, self.layout = dict(scales or {}), extras or {}, layout or {}
+        self._wider = wider or {}
         self.label_of = {name: label for name, (_, label) in self.layout.items()}
         self.owners = {name: c for c in reversed(components) for name in c.names}
         self._domains = {
@@ -167,9 +170,14 @@ class Parameters:
         given = {
             k if k in self._domains else self._other_names.get(k, k): x for k, x in given.items()
         }
-        plain = {name: given[own] for name, (own, _) in self.layout.items() if own in given}
-        spent = {self.layout[name][0] for name in plain}.difference(self._domains)
-        found = plain | {name: value for name, value in given.items() if name not in spent}
+        served, general = {}, set()
+        for name, (plain, _) in self.layout.items():
+            for other in (plain, *reversed(self._wider.get(name, ()))):  # the narrowest last
+                if other in given:
+                    served[name] = given[other]
+                    general.add(other)
+        general.difference_update(self._domains)
+        found = served | {name: value for name, value in given.items() if name not in general}
         self.check_names(found, where)
         return found
 

@@ -14,16 +14,24 @@ from .._data import Data
 from .._data.durations import as_time
 from .._data.several import pooled
 from .._errors import NoMaximumError
+from .._kernels.terms import Terms
 from .._text import Text
-from .building import build_structure
+from ..plans._samples import Samples
+from .building.structure import build_structure, groups_of
+from .describing import describe_samples
+from .formulas.covariates import Conditions, Covariates
 from .likelihood import Likelihood
 from .limits import check_rows
+from .lives import Lifetime
+from .lives.known_batch import score_names, score_parts
+from .observations import LIKELIHOOD, NO_DATA, Lifetimes, observation_for
+from .observations.events import Failure
+from .observations.lifetimes import no_scores
 from .priors.anchors import Anchors
 from .priors.density import PriorDensity
 from .priors.transform import Transform
 from .quantities.expressions import resolve
 from .quantities.predictions import Predicted
-from .observations.spacings import LIKELIHOOD, NO_DATA, SPACINGS, check_spacings, spaced
 from .specification import Specification
 
 _CHUNK = 200_000
@@ -42,10 +50,9 @@ class Problem:
     """
 
     def __init__(self, specification: Specification) -> None:
-        self.specification = given = specification
-        several = isinstance(given.data, dict)
-        self.samples: Sequence[Any] = tuple(given.data.values()) if several else (given.data,)
-        self.data = pooled(self.samples)
+        self.specification = specification
+        samples = specification.data
+        self.data = pooled(tuple(samples.values())) if isinstance(samples, dict) else samples
         self._bind(())
         if self.parameters.centred & self.prior.grid_values.keys():
             self._bind(self.prior.grid_values)
@@ -53,15 +60,16 @@ class Problem:
         self.continuous = np.flatnonzero(np.logical_not(gridded))
         self.size, self.cells = len(self.continuous), self.prior.cells
         self.memory: dict[Any, Any] = {}
-        for cohort, sample in zip(self.structure.cohorts, self.samples, strict=True):
-            check_rows(cohort.law, sample)
+        for observation in self.structure.observations:
+            check_rows(observation.stratum.distribution, observation.sample)
+            observation.stratum.check(observation.sample)
         if not self.has_data and self.data._stands_in and self.prior.defaults:
             raise ValueError(
                 f"with no data, {self.prior.defaults[0]} needs a prior or a fixed value, since the "
                 "default prior takes its unit of time from the data"
             )
-        if self.is_spaced:
-            check_spacings(self.structure)
+        for observation in self.structure.observations:
+            observation.check()
 
     def _bind(self, uncentred: Any) -> None:
         given = self.specification
@@ -84,11 +92,6 @@ class Problem:
         return self._but(specification=given, prior=prior, likelihood=self.likelihood)
 
     @property
-    def is_spaced(self) -> bool:
-        """Whether the product of spacings stands in for the likelihood."""
-        return self.specification.likelihood == SPACINGS
-
-    @property
     def has_data(self) -> bool:
         return self.specification.likelihood != NO_DATA
 
@@ -99,31 +102,42 @@ class Problem:
         if not self.has_data and self.data._stands_in:
             raise NoMaximumError("The model has no data, and so no likelihood; use its prior.")
         if likelihood not in self.memory:
-            if likelihood == SPACINGS:
-                check_spacings(self.structure)
-            given = replace(self.specification, likelihood=likelihood)
-            self.memory[likelihood] = self._but(specification=given)
+            observations = tuple(
+                observation_for(own.sample, likelihood)(own.stratum, own.sample)
+                for own in self.structure.observations
+            )
+            for observation in observations:
+                observation.check()
+            self.memory[likelihood] = self._but(
+                specification=replace(self.specification, likelihood=likelihood),
+                structure=replace(self.structure, observations=observations),
+            )
         return self.memory[likelihood]
 
-    def as_intervals(self) -> "Problem":
-        """The same posterior, with any spacings written out as the rows of its samples."""
+    def as_lifetimes(self) -> "Problem":
+        """The same posterior, with samples whose rows are the lifetimes of its likelihood."""
         if not self.has_data:
             raise ValueError("a model with no data has no PyMC form; give it a sample")
-        if not self.is_spaced:
+        rows = [own.as_lifetimes() for own in self.structure.observations]
+        if all(own is sample for own, sample in zip(rows, self.samples, strict=True)):
             return self
-        samples = [spaced(sample).data(slice(None)) for sample in self.samples]
-        firsts = np.cumsum([0, *map(len, samples)]).tolist()
-        cohorts = [
-            replace(x, first=i) for x, i in zip(self.structure.cohorts, firsts, strict=False)
-        ]
-        structure = replace(self.structure, cohorts=tuple(cohorts))
-        plain = self.using(LIKELIHOOD)
-        return plain._but(samples=samples, data=pooled(samples), structure=structure)
+        observations, first_row = [], 0
+        for stratum, own in zip(self.structure.strata, rows, strict=True):
+            sample = own if isinstance(own, Data) else own.data(slice(None))
+            observations.append(Lifetimes(replace(stratum, first_row=first_row), sample))
+            first_row += len(sample)
+        structure = replace(self.structure, observations=tuple(observations))
+        given = replace(self.specification, likelihood=LIKELIHOOD)
+        return self._but(specification=given, structure=structure, data=pooled(structure.samples))
 
     def suited_to(self, conditions: Sequence[Any]) -> "Problem":
-        """This problem or, if a condition names a known batch, one that has that batch's score."""
-        known = any(map(self.structure.names_a_known_batch, conditions))
-        return _scored(self) if known and not self.specification.scored else self
+        """This problem or, if a condition names a known batch, one that has that batch's scores."""
+        is_known = any(map(self.structure.names_a_known_batch, conditions))
+        return _scored(self) if is_known and not self.scores else self
+
+    def without_known_batch(self) -> "Problem":
+        """The inverse of ``suited_to``."""
+        return _unscored(self) if self.scores else self
 
     def _but(self, **changes: Any) -> "Problem":
         other = object.__new__(Problem)
@@ -133,15 +147,32 @@ class Problem:
         vars(other).update(changes)
         return other
 
+    def _for_samples(self, samples: Sequence[Data], prior: PriorDensity) -> "Problem":
+        structure = self.structure.with_samples(samples)
+        return self._but(structure=structure, data=pooled(samples), prior=prior)
+
     def with_samples(self, samples: Sequence[Data]) -> "Problem":
         """The same model, already compiled, for other samples of the same units."""
-        prior = self.prior.placed_at(self.prior.default.anchors(samples))
-        return self._but(samples=samples, data=pooled(samples), prior=prior)
+        return self._for_samples(samples, self.prior.placed_at(self.prior.default.anchors(samples)))
+
+    def for_units(self, data: Data) -> "Problem":
+        """The same parameters and prior, for one sample of other units with their own covariates.
+
+        Raises DataError if the data lack a column of the formula, or have an unknown level.
+        """
+        structure, stratum = self.structure, self.structure.stratum()
+        if stratum.distribution.varies:
+            table = Conditions.of(data).table
+            stratum = stratum.for_units(data, structure.design_of(table))
+        if stratum.effect:
+            codes, labels = groups_of(data, stratum.effect.column)
+            stratum = stratum.regrouped(labels, codes)
+        observation = observation_for(data, self.specification.likelihood)(stratum, data)
+        return self._but(structure=replace(structure, observations=(observation,)), data=data)
 
     def varied(self, samples: Sequence[Data], power: float) -> "Problem":
         """For other samples of the same units, under a power of this very prior."""
-        prior = self.prior.placed_at(self.prior.anchors, power)
-        other = self._but(samples=samples, data=pooled(samples), prior=prior)
+        other = self._for_samples(samples, self.prior.placed_at(self.prior.anchors, power))
         if not self.likelihood.limits:
             other.transform = self.transform
         return other
@@ -156,12 +187,26 @@ class Problem:
         return self if sketch is self.likelihood else self._but(likelihood=sketch)
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
-        if not self.has_data:
-            return Likelihood(self.parameters, self.structure.other_parts())
-        samples = list(map(spaced, samples)) if self.is_spaced else samples
-        pairs = zip(self.structure.cohorts, samples, strict=True)
-        parts = [part for cohort, sample in pairs for part in cohort.parts(sample)]
-        return Likelihood(self.parameters, parts + self.structure.other_parts())
+        """For other samples of the same units, or stacks of them."""
+        observations = self.structure.with_samples(samples).observations if self.has_data else ()
+        parts = [part for own in observations for part in own.parts().values()]
+        return Likelihood(self.parameters, parts + score_parts(self.parameters))
+
+    def ideal_likelihood(self, point: Array) -> Likelihood:
+        """That of a sample with no quirks, to show what the model itself cannot identify."""
+        parts, points = [], point[None]
+        for observation in self.structure.observations:
+            varies = observation.stratum.distribution.varies
+            rows = np.resize(observation.rows, max(19, 3 * len(observation.sample) * varies))
+            for own in observation.stratum.components:
+                shares = np.linspace(0.05, 0.95, len(rows))[None]
+                if own.family._traits.defective:
+                    family_point = own.predictor.map(points, own.predictor.design[:1])
+                    shares *= -np.expm1(own.compiled.log_never(family_point))
+                times = own.quantiles(points, rows, np.log(shares), np.log1p(-shares), 0.0)[0]
+                terms = Terms.of(times, times, np.ones(len(rows)), rows * varies)
+                parts.append(own.part(terms).by_group())
+        return Likelihood(self.parameters, parts)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -193,7 +238,7 @@ class Problem:
     @property
     def precision(self) -> float:
         """How finely its quantities are known: a known batch's effect is interpolated."""
-        return 1e-4 if self.specification.scored else 0.0
+        return 1e-4 if self.scores else 0.0
 
     @property
     def bounded(self) -> Array:
@@ -208,31 +253,103 @@ class Problem:
             grid[:, self.parameters.names.index(name)] = self.parameters.coordinate(name, values)
         return grid
 
+    # The questions that any model answers, whatever its kinds.
+
+    @property
+    def title(self) -> str:
+        return self.structure.title
+
+    @property
+    def samples(self) -> Sequence[Data]:
+        return self.structure.samples
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """All that may stand in a quantity's brackets, or in ``of=``."""
+        return self.structure.labels
+
+    @property
+    def sample_labels(self) -> tuple[str, ...]:
+        return self.structure.sample_labels
+
+    @property
+    def cause_labels(self) -> tuple[str, ...]:
+        return self.structure.cause_labels
+
+    @property
+    def covariates(self) -> Covariates | None:
+        return self.structure.covariates
+
+    @property
+    def units_are_alike(self) -> bool:
+        """Whether it has one sample, and one plain lifetime describes all of its units."""
+        return not self.labels and self.structure.strata[0].units_are_alike
+
+    @property
+    def events(self) -> Failure:
+        """What is in store for a running unit of its first sample."""
+        return self.structure.observations[0].events
+
+    @property
+    def objective(self) -> str:
+        """What a fit maximises: the "likelihood", or what stands in for it."""
+        return self.structure.observations[0].objective
+
+    @property
+    def latent_count(self) -> int:
+        """How many unobserved values, such as random effects, go with each point."""
+        return sum(len(own.effect.labels) for own in self.structure.components)
+
+    @property
+    def scores(self) -> int:
+        """How many of a point's last coordinates are the normal scores of a known batch."""
+        return len(score_names(self.parameters))
+
+    def check_label(self, label: Any) -> str:
+        """The label as the model spells it. Raises ValueError if it has none such."""
+        return self.structure.check_label(label)
+
+    def sample_index(self, of: Any = None) -> int:
+        """That of the sample which a label belongs to."""
+        return self.structure.select(of)[0]
+
+    def sample(self, of: Any = None) -> Data:
+        return self.samples[self.sample_index(of)]
+
+    def lifetime(self, at: Any = None, of: Any = None) -> Lifetime:
+        """The life of a unit under a condition, from one sample or with only one cause acting."""
+        return self.structure.lifetime(at, of)
+
+    def as_data(self, stacks: Sequence[Samples], index: int) -> list[Data]:
+        """One replicate, from a simulated stack for each sample. Raises DataError if invalid."""
+        pairs = zip(self.structure.observations, stacks, strict=True)
+        return [observation.replicate(stack, index) for observation, stack in pairs]
+
+    def groups_without_failures(self) -> dict[str, str]:
+        """The groups that have a parameter of their own but no failure, in words, with a remedy."""
+        return self.structure.groups_without_failures()
+
+    def cluster_scores(self, point: Array) -> list[tuple[Array, Array]]:
+        """For each sample, the scores of its independent clusters, and how many have each.
+
+        Raises MethodError if there are no such clusters.
+        """
+        if self.scores:
+            raise no_scores("a known batch's effect rests on that batch alone")
+        return [observation.cluster_scores(point) for observation in self.structure.observations]
+
     @property
     def description(self) -> str:
-        """The data, with a line for each sample, or the count of each cause's failures."""
-        labels, data = self.structure.labels, self.data
-        if not self.has_data:
-            return "no data: the prior alone"
-        if self.structure.kind == "sample":
-            return "\n".join(
-                f"{k}: {x.description}" for k, x in zip(labels, self.samples, strict=True)
-            )
-        if not labels:
-            return data.description
-        failed, cause = data.count * (data.upper < np.inf), data.cause
-        counts = {label: failed[cause == label].sum() for label in labels}
-        masked = failed.sum() - sum(counts.values())
-        words = [f"{count:,.0f} {label}" for label, count in counts.items()]
-        return f"{data.description}\ncauses: {', '.join(words)}" + f", {masked:,.0f} masked" * bool(
-            masked
-        )
+        """The data, with a line for each sample, and the count of each cause's failures."""
+        return describe_samples(self.structure) if self.has_data else "no data: the prior alone"
 
     def summary(self) -> Text:
         """The data, the family, the fixed values and the prior."""
-        fixed = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.fixed.items())
-        family = self.structure.title + (f", with {fixed}" if fixed else "")
-        family += ", by the product of spacings" * self.is_spaced
+        family = self.title
+        if fixed := self.parameters.fixed:
+            family += ", with " + ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
+        if self.objective != LIKELIHOOD:
+            family += f", by the {self.objective}"
         priors = "\n       ".join(self.prior.lines)
         return Text(f"{self.description}\nfamily: {family}\nprior: {priors}")
 
@@ -341,4 +458,11 @@ def remembered(function: Callable[[Problem], _T]) -> Callable[[Problem], _T]:
 
 @remembered
 def _scored(problem: Problem) -> Problem:
-    return Problem(replace(problem.specification, scored=True))
+    scored = Problem(replace(problem.specification, scored=True))
+    scored.memory[_unscored.__wrapped__] = problem  # type: ignore[attr-defined]
+    return scored
+
+
+@remembered
+def _unscored(problem: Problem) -> Problem:
+    return Problem(replace(problem.specification, scored=False))

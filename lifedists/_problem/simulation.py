@@ -1,4 +1,4 @@
-"""Simulated tests of a model's own units."""
+"""Simulated tests of a model's own units: under any plan, or as its samples were observed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,124 +6,205 @@ from typing import Any
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.numerics import Array, other_tail, quiet
 
+from .. import plans
 from .._data import Data
-from .._data.labels import MISSING
+from .._data.labels import MISSING, label_of
 from .._data.layout import Scheme
-from .observations.stratum import Cohort
-from .problem import Problem
 from ..plans import Plan
 from ..plans._samples import Samples
-from ..plans._source import Source, Units, Window
+from ..plans._source import Source, Units
+from .distribution import Window
+from .observations import Lifetimes, observation_for
+from .observations.plans import share_with_a_cause
+from .observations.stratum import Stratum
+from .predictors import NO_COVARIATES
+from .problem import Problem
 
 
 def stand_in(plan: Plan, family: Any) -> Data | dict[str, Data]:
     """Data with the plan's units, to build a model whose samples each replicate will replace."""
-    data = _units(plan, family)
+    labels = plan._separate or plan._sizes or ()
+    is_by_cause = isinstance(family, Mapping) and set(map(label_of, family)).isdisjoint(labels)
+    causes = list(family) if is_by_cause else []
+    data: Any
+    if plan._separate:
+        data = {label: _units(own, causes) for label, own in plan._separate.items()}
+    elif plan._sizes:
+        members = np.split(np.arange(plan.n), np.cumsum(list(plan._sizes.values()))[:-1])
+        data = dict(zip(plan._sizes, map(_units(plan, causes)._take, members), strict=True))
+    else:
+        data = _units(plan, causes)
     for sample in data.values() if isinstance(data, dict) else [data]:
         sample._stands_in = True
     return data
 
 
-def _units(plan: Plan, family: Any) -> Data | dict[str, Data]:
-    if plan._separate:
-        return {label: _units(own, None) for label, own in plan._separate.items()}  # type: ignore[misc]
-    causes = isinstance(family, Mapping) and not plan._sizes
+def _units(plan: Plan, causes: Sequence[Any]) -> Data:
+    """One row will do where the units are alike. Otherwise each has its own."""
     if plan.records:
         data = Data([1.0])
         data._scheme = Scheme(plan.scheme, plan.n, plan)
         return data
     if not (causes or plan._sizes or plan._steps or plan._covariates is not None):
-        return Data([1.0])
+        return Data.repairs([1.0]) if plan.scheme == "repairs" else Data([1.0])
     data = Data(np.ones(plan.n), covariates=plan._covariates)
     if (steps := plan._steps) is not None:
         # The units end in each of the steps in turn, so that every stress counts as seen.
-        own = steps.first[:-1] + np.arange(plan.n) % np.diff(steps.first)
-        data = Data(np.nextafter(steps.starts[own], np.inf) + 1e-300, covariates=plan._covariates)
+        last = steps.first[:-1] + np.arange(plan.n) % np.diff(steps.first)
+        data = Data(np.nextafter(steps.starts[last], np.inf) + 1e-300, covariates=plan._covariates)
         data._steps = steps
-    if causes:
-        return data.with_causes(np.resize(list(family), plan.n))
-    if not plan._sizes:
-        return data
-    members = np.split(np.arange(plan.n), np.cumsum(list(plan._sizes.values()))[:-1])
-    return {label: data._take(rows) for label, rows in zip(plan._sizes, members, strict=True)}
+    return data.with_causes(np.resize(causes, plan.n)) if causes else data
 
 
 class _Lives:
-    """Draws the lifetimes of some cohorts' units, and keeps the causes of its first draw."""
+    """Draws the lifetimes of some strata's units, and keeps the ``causes`` of its first draw."""
 
     def __init__(
-        self, cohorts: Sequence[Cohort], points: Array, near: float, rng: np.random.Generator
+        self, strata: Sequence[Stratum], points: Array, near: float, rng: np.random.Generator
     ) -> None:
-        self._cohorts, self._points, self._near, self._rng = cohorts, points, near, rng
-        self._effects = [cohort.law.new_effects(points, rng) for cohort in cohorts]
+        self._strata, self._points, self._near, self._rng = strata, points, near, rng
+        self._effects = [stratum.new_effects(points, rng) for stratum in strata]
         self.causes: Array | None = None
 
     @quiet
-    def __call__(self, rows: Array, window: Window, hazard: float) -> Array:
+    def __call__(self, rows: Array, window: tuple[Array, Array] | None, hazard: float) -> Array:
+        """(point, row): lifetimes within a window, or else with their hazard multiplied."""
         points, near, rng = self._points, self._near, self._rng
-        times, causes = np.empty((len(points), len(rows))), np.empty((len(points), len(rows)), int)
-        owners = np.searchsorted([cohort.first for cohort in self._cohorts], rows, "right") - 1
-        for index, (cohort, effects) in enumerate(zip(self._cohorts, self._effects, strict=True)):
+        times = np.empty((len(points), len(rows)))
+        causes = np.empty(times.shape, dtype=int)
+        owners = np.searchsorted([stratum.first_row for stratum in self._strata], rows, "right") - 1
+        for index, (stratum, effects) in enumerate(zip(self._strata, self._effects, strict=True)):
             own = owners == index
             if window is not None:
-                ends = window[0][own], window[1][own]
-                times[:, own], causes[:, own] = cohort.draw(
+                ends = Window(window[0][own], window[1][own])
+                times[:, own], causes[:, own] = stratum.draw(
                     points, rows[own], ends, near, rng, effects
                 )
                 continue
             lives = []
-            for law in cohort.laws:
+            for distribution in stratum.components:
                 logsf = -rng.standard_exponential((len(points), own.sum())) / hazard
-                lives.append(
-                    law.quantiles(points, rows[own], other_tail(logsf), logsf, near, effects)
-                )
+                tails = other_tail(logsf), logsf
+                lives.append(distribution.quantiles(points, rows[own], *tails, near, effects))
             times[:, own], causes[:, own] = np.min(lives, axis=0), np.argmin(lives, axis=0)
-        self.causes = causes if self.causes is None else self.causes
+        if self.causes is None:
+            self.causes = causes
         return times
 
 
-def rows_by_unit(cohort: Cohort, data: Data) -> Array:
-    rows = np.repeat(cohort.rows(data), data.count.astype(int))
-    in_order = data._scheme is None or data._scheme.order is None
-    return rows if in_order else rows[data._scheme.order]  # type: ignore[union-attr]
+def _rows_by_unit(observation: Lifetimes) -> Array:
+    """The row of each unit, in the order in which its plan has them."""
+    sample = observation.sample
+    rows = np.repeat(observation.rows, sample.count.astype(int))
+    order = sample._scheme.order if sample._scheme else None
+    return rows if order is None else rows[order]
 
 
-def _together(
+def _test_together(
     plan: Plan,
-    problem: Problem,
-    chosen: Sequence[int],
+    observations: Sequence[Lifetimes],
     points: Array,
+    near: float,
     rng: np.random.Generator,
-    foreseen: float = 0.0,
+    share_foreseen: float = 0.0,
 ) -> list[Samples]:
-    """One test of the units of the chosen cohorts."""
-    cohorts = [problem.structure.cohorts[index] for index in chosen]
-    if len(cohorts) == 1 and not (cohorts[0].law.by_row or cohorts[0].causes):
-        lifetime = problem.structure.lifetime(None, cohorts[0].label)
-        return [plan._collect(Source(lifetime.family, lifetime.slots(points), rng))]
-    rows = [rows_by_unit(c, problem.samples[i]) for c, i in zip(cohorts, chosen, strict=True)]
-    lives = _Lives(cohorts, points, problem.data._log_centre, rng)
+    """One test of the units of some samples.
+
+    ``share_foreseen`` is that of the running units whose cause is known.
+    """
+    strata = [observation.stratum for observation in observations]
+    if len(strata) == 1 and strata[0].units_are_alike:
+        distribution = strata[0].distribution
+        family_points = distribution.predictor.map(points, NO_COVARIATES[0])
+        return [plan._collect(Source(distribution.compiled, family_points, rng))]
+    rows = [_rows_by_unit(observation) for observation in observations]
+    lives = _Lives(strata, points, near, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
-    if cohorts[0].causes:
+    if strata[0].causes:
         assert lives.causes is not None
-        hidden = np.where(samples.columns()[1] < np.inf, plan._masked, 1 - foreseen)
-        known = rng.random(lives.causes.shape) >= hidden
-        samples = replace(samples, cause=np.where(known, lives.causes, MISSING))
-    members = np.split(np.arange(sum(map(len, rows))), np.cumsum(list(map(len, rows)))[:-1])
-    return [samples] if len(rows) == 1 else [samples.take((slice(None), own)) for own in members]
+        has_failed = samples.columns()[1] < np.inf
+        share_hidden = np.where(has_failed, plan._masked, 1 - share_foreseen)
+        is_known = rng.random(lives.causes.shape) >= share_hidden
+        samples = replace(samples, cause=np.where(is_known, lives.causes, MISSING))
+    if len(rows) == 1:
+        return [samples]
+    ends = np.cumsum([len(own) for own in rows])
+    members = np.split(np.arange(ends[-1]), ends[:-1])
+    return [samples.take((slice(None), own)) for own in members]
 
 
 def run_plan(
-    plan: Plan, problem: Problem, points: Array, rng: np.random.Generator, foreseen: float = 0.0
+    plan: Plan, problem: Problem, points: Array, rng: np.random.Generator
 ) -> list[Samples]:
-    """A test at each of the model's points, with the samples of each cohort.
+    """A test at each of the model's points: a stack for each of its samples.
 
-    Where the units differ or have causes, there is a column for each. ``foreseen`` is the share of
-    the running units whose cause is known.
+    Where the units differ or have causes, there is a column for each.
     """
+    observations, near = problem.structure.observations, problem.data._log_centre
     if not plan._separate:
-        return _together(plan, problem, range(len(problem.samples)), points, rng, foreseen)
-    each = enumerate(plan._separate[label] for label in problem.structure.labels)
-    return [_together(own, problem, [index], points, rng)[0] for index, own in each]
+        return _test_together(plan, observations, points, near, rng)
+    return [
+        _test_together(plan._separate[str(own.stratum.label)], [own], points, near, rng)[0]
+        for own in observations
+    ]
+
+
+def plan_of(sample: Data) -> Plan:
+    """The sample's plan, or one that its rows imply. Raises MethodError if they imply none."""
+    return observation_for(sample).plan(sample)
+
+
+def simulated_rows(sample: Data) -> int:
+    """About how many rows one replicate of a sample takes."""
+    try:
+        return plan_of(sample)._rows
+    except MethodError:
+        return 2 * len(sample)
+
+
+def _joint_plan(problem: Problem) -> Plan | None:
+    """The plan under which all the samples were tested together, if they were."""
+    joints = {sample._scheme and sample._scheme.joint for sample in problem.samples}
+    if not problem.sample_labels or len(joints) > 1 or not (joint := joints.pop()):
+        return None
+    plan = getattr(plans, joint[0])(*joint[1:])
+    sizes = {label: x.n for label, x in zip(problem.sample_labels, problem.samples, strict=True)}
+    return plans.jointly(plan, sizes) if plan.n == problem.data.n else None
+
+
+def _test_again(
+    plan: Plan, observations: Sequence[Lifetimes], points: Array, near: float, rng: Any
+) -> list[Samples]:
+    """With the shares of masked and of foreseen causes that the samples show."""
+    samples = [observation.sample for observation in observations]
+    share_foreseen = 0.0
+    if observations[0].stratum.causes:
+        plan = replace(plan, _masked=1 - share_with_a_cause(samples, failed=True))
+        share_foreseen = share_with_a_cause(samples, failed=False)
+    stacks = _test_together(plan, observations, points, near, rng, share_foreseen)
+    return [
+        replace(stack, _design_rows=_rows_by_unit(own))
+        if own.stratum.distribution.varies
+        else stack
+        for stack, own in zip(stacks, observations, strict=True)
+    ]
+
+
+def repeat(problem: Problem, points: Array, rng: np.random.Generator) -> list[Samples]:
+    """The model's own test at each of the points: a stack for each of its samples.
+
+    Raises MethodError if it cannot be repeated.
+    """
+    observations, near = problem.structure.observations, problem.data._log_centre
+    if (joint := _joint_plan(problem)) is not None:
+        return _test_again(joint, observations, points, near, rng)
+    stacks = []
+    for own in observations:
+        stack = own.simulate(points, rng)
+        if stack is None:
+            (stack,) = _test_again(own.plan(own.sample), [own], points, near, rng)
+        stacks.append(stack)
+    return stacks

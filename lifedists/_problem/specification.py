@@ -11,7 +11,7 @@ from .._data.labels import label_of
 from .._data.several import as_samples
 from ..families import get as family_named
 from ..priors._general import default_version
-from .observations.spacings import LIKELIHOOD, NO_DATA, SPACINGS
+from .observations import LIKELIHOOD, NO_DATA, SPACINGS
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Specification:
     ----------
     likelihood : "likelihood"; "spacings" for their product in its place; or "none" for
         the prior alone.
-    scored : whether it has the score of a known batch.
+    scored : whether it has the scores of a known batch.
     constants : values for the constants that the prior leaves open, in their order.
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
     centres_hazard : False for a model under the first default, whose approximations expand in the

@@ -13,8 +13,8 @@ from .._data import Data
 from ..families._machinery.compiled import compiled
 from ..families._machinery.time_scale import rescale, time_powers
 from .guesses import guesses
-from .distribution import Law
 from .parameters import Parameters
+from .predictors import LinearPredictor
 from .problem import Problem
 
 _NO_ROWS = np.empty(0, dtype=int)
@@ -67,42 +67,40 @@ def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     return rescale(family, points, centre - now)
 
 
-def _least_squares(law: Law, rows: Array, data: Data) -> tuple[dict[str, float], Data]:
+def _least_squares(
+    predictor: LinearPredictor, rows: Array, data: Data
+) -> tuple[dict[str, float], Data]:
     """Rough coefficients from the log times, and the sample with their effect taken out."""
-    terms = [(name, column) for slot, name, column in law.entries if slot == law.clock]
-    # Under steps of stress the later failures are at the higher stresses, which would mislead.
-    if not terms or law.steps:
+    terms = predictor.terms_of(predictor.time_scale)
+    # Under rising stress the later failures are at the higher stresses, which would mislead.
+    if not terms or not predictor.is_constant:
         return {}, data
-    known, weights = law.parameters.fixed_coordinates, np.zeros(law.design.shape[1])
-    free: dict[str, Any] = {name: column for name, column in terms if name and name not in known}
+    known, slopes = predictor.parameters.fixed_coordinates, np.zeros(predictor.design.shape[1])
+    free = {name: column for name, column in terms if name and name not in known}
     for name, column in terms:
-        weights[column] = known.get(name, 0.0) if name else 1.0
+        slopes[column] = known.get(name, 0.0) if name else 1.0
     seen = np.flatnonzero(data._times > 0)
     failed = seen[data.upper[seen] < np.inf]
-    use = (failed if len(failed) > 3 * len(law.entries) else seen)[:: len(seen) // 5_000 + 1]
-    design = law.design[slice(rows[0], rows[-1] + 1) if data._design_rows is None else rows]
+    enough_failed = len(failed) > 3 * len(predictor.summands)
+    use = (failed if enough_failed else seen)[:: len(seen) // 5_000 + 1]
+    in_order = data._design_rows is None  # a slice then spares a copy
+    design = predictor.design[slice(rows[0], rows[-1] + 1) if in_order else rows]
     matrix = np.column_stack([design[use][:, list(free.values())], np.ones(len(use))])
-    moments = matrix.T @ matrix, matrix.T @ (np.log(data._times[use]) - design[use] @ weights)
-    weights[list(free.values())] = np.linalg.lstsq(*moments)[0][:-1]
-    shrink = np.exp(-np.einsum("nk,k->n", design, weights))
+    response = np.log(data._times[use]) - design[use] @ slopes
+    slopes[list(free.values())] = np.linalg.lstsq(matrix.T @ matrix, matrix.T @ response)[0][:-1]
+    shrink = np.exp(-np.einsum("nk,k->n", design, slopes))
     adjusted = Data.intervals(data.lower * shrink, data.upper * shrink, data.count)
-    return {name: weights[column] for name, column in free.items()}, adjusted
+    return {name: slopes[column] for name, column in free.items()}, adjusted
 
 
-def _own_samples(problem: Problem) -> Iterator[tuple[Law, Array, Data]]:
-    """Each component's law, rows and data. To a cause, the others' failures are survivors."""
-    for cohort, sample in zip(problem.structure.cohorts, problem.samples, strict=True):
-        if not cohort.causes:
-            yield cohort.law, cohort.rows(sample) if cohort.law.by_row else _NO_ROWS, sample
-        for name, law in cohort.causes.items():
-            own = sample.cause == name
-            if not own.any():  # any failure shows where its times may lie
-                own = sample.upper < np.inf
-            lower, upper = (
-                np.where(own, sample.lower, sample._times),
-                np.where(own, sample.upper, np.inf),
-            )
-            yield law, cohort.rows(sample), Data.intervals(lower, upper, sample.count)
+def _own_samples(problem: Problem) -> Iterator[tuple[LinearPredictor, Array, Data]]:
+    """Each component's predictor, rows and data. To a cause, the others' failures are survivors."""
+    for observation in problem.structure.observations:
+        stratum = observation.stratum
+        rows = observation.rows if stratum.distribution.varies else _NO_ROWS
+        samples = stratum.samples_by_component(observation.sample)
+        for distribution, sample in zip(stratum.components, samples, strict=True):
+            yield distribution.predictor, rows, sample
 
 
 @quiet

@@ -1,84 +1,145 @@
-"""The structure of a model: its parameters, and the law of the units in each of its samples."""
+"""The structure of a model: its parameters, and what was observed of each of its samples.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+It answers which unit an ``at=`` and an ``of=`` mean. Nothing outside ``_problem`` reads it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from estimators.numerics import Array
 
 from .._data import Data
 from .._data.labels import label_of
 from .._errors import DataError
-from .._kernels.part import Part
-from .._kernels.terms import Terms
-from ..families import LogNormal
-from .observations.stratum import Cohort
-from .effects.conditional import one_batch
+from .distribution import Distribution
+from .effects import NoEffect
 from .formulas.covariates import Covariates
-from .distribution import NO_COVARIATES, Batches, Entry, Law
-from .lives.lifetime import InKnownBatch, InNewBatch, Lifetime, NewSystem
+from .lives import TYPICAL, Lifetime, Unit, life_of
+from .observations import Lifetimes
+from .observations.causes import CompetingCauses
+from .observations.stratum import Stratum
 from .parameters import Parameters
-
-SCORE = "score of the batch"
-TYPICAL = "typical"
+from .predictors import NO_COVARIATES
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """``kind`` says what the ``labels`` are: "cause" or "sample". It is None if there are none."""
-
     title: str
     parameters: Parameters
-    cohorts: tuple[Cohort, ...]
-    samples: tuple[Data, ...]
+    observations: tuple[Lifetimes, ...]
     covariates: Covariates | None = None
-    kind: str | None = None
+
+    @property
+    def strata(self) -> list[Stratum]:
+        return [observation.stratum for observation in self.observations]
+
+    @property
+    def samples(self) -> list[Data]:
+        return [observation.sample for observation in self.observations]
+
+    @property
+    def components(self) -> list[Distribution]:
+        """The distribution of each cause of each sample, in the order of the parameters'."""
+        return [own for stratum in self.strata for own in stratum.components]
+
+    @property
+    def effect(self) -> NoEffect:
+        """That of the first component which has one. All are by the same column."""
+        return next((own.effect for own in self.components if own.effect), NoEffect())
+
+    def with_samples(self, samples: Sequence[Any]) -> Self:
+        """For other samples of the same units, which were observed in the same way."""
+        pairs = zip(self.observations, samples, strict=True)
+        return replace(self, observations=tuple(type(own)(own.stratum, x) for own, x in pairs))
+
+    # Labels, as in B10[wear] and of="wear".
+
+    @property
+    def sample_labels(self) -> tuple[str, ...]:
+        return tuple(stratum.label for stratum in self.strata if stratum.label is not None)
+
+    @property
+    def cause_labels(self) -> tuple[str, ...]:
+        """With several samples, each is that of a sample and a cause, as in "A, wear"."""
+        return tuple(str(own.label) for x in self.strata for own in x.causes.values())
 
     @property
     def labels(self) -> tuple[str, ...]:
-        own = tuple(cohort.label for cohort in self.cohorts if cohort.label is not None)
-        return own or tuple(self.cohorts[0].causes)
+        return self.sample_labels + self.cause_labels
 
-    @property
-    def batches(self) -> Batches | None:
-        """Those of the first sample that has a random effect. All are by the same column."""
-        return next((cohort.law.batches for cohort in self.cohorts if cohort.law.batches), None)
+    @cached_property
+    def _meanings(self) -> dict[str, tuple[int, str | None]]:
+        """For each label, the index of its sample, and its cause."""
+        found: dict[Any, tuple[int, str | None]] = {}
+        for index, stratum in enumerate(self.strata):
+            found[stratum.label] = index, None
+            found |= {own.label: (index, cause) for cause, own in stratum.causes.items()}
+        return found
 
     def check_label(self, label: Any) -> str:
-        if (text := label_of(label)) not in self.labels:
-            if self.kind is None:
-                raise ValueError(f"there is no cause or sample {text!r}; this model has only one")
-            raise ValueError(
-                f"there is no {self.kind} {text!r}; choose from {', '.join(self.labels)}"
-            )
-        return text
+        """The label as the model spells it. A sample and a cause may be given as a pair."""
+        text = ", ".join(map(label_of, label)) if isinstance(label, tuple) else label_of(label)
+        for spelling in (label_of(label), text, ", ".join(map(str.strip, text.split(",")))):
+            if spelling in self.labels:
+                return spelling
+        if not self.labels:
+            raise ValueError(f"there is no cause or sample {text!r}; this model has only one")
+        if self.sample_labels and self.cause_labels:
+            choices = ", ".join(map(repr, self.labels))
+            raise ValueError(f"there is no sample or cause {text!r}; choose from {choices}")
+        what = "cause" if self.cause_labels else "sample"
+        raise ValueError(f"there is no {what} {text!r}; choose from {', '.join(self.labels)}")
 
-    def select(self, label: Any = None) -> tuple[int, Law]:
-        """A cause's or a sample's law, with its cohort's index. By default, a whole unit's."""
-        if label is None:
-            if len(self.cohorts) > 1:
-                raise ValueError(
-                    f"this depends on the sample; say which of {', '.join(self.labels)}, as in "
-                    f"'B10[{self.labels[0]}]' for a quantity, or of={self.labels[0]!r}"
-                )
-            return 0, self.cohorts[0].law
-        label = self.check_label(label)
-        if self.kind == "cause":
-            return 0, self.cohorts[0].causes[label]
-        return self.labels.index(label), self.cohorts[self.labels.index(label)].law
+    def select(self, label: Any = None) -> tuple[int, str | None]:
+        """The index of a label's sample, and its cause if it names one."""
+        if label is not None:
+            return self._meanings[self.check_label(label)]
+        if len(samples := self.sample_labels) > 1:
+            raise ValueError(
+                f"this depends on the sample; say which of {', '.join(samples)}, as in "
+                f"'B10[{samples[0]}]' for a quantity, or of={samples[0]!r}"
+            )
+        return 0, None
+
+    def stratum(self, label: Any = None) -> Stratum:
+        """A label's units. If it names a cause, no other acts on them."""
+        index, cause = self.select(label)
+        whole = self.strata[index]
+        return (
+            whole if cause is None else Stratum(whole.causes[cause], whole.label, whole.first_row)
+        )
+
+    # Conditions, as in at={"volts": 2, "batch": "a"}.
 
     def batch(self, at: Any) -> str | None:
         """The batch that a condition names. It is None for a new one."""
-        if self.batches is None or not hasattr(at, "get"):
+        if not self.effect or not hasattr(at, "get"):
             return None
-        given = at.get(self.batches.column)
+        given = at.get(self.effect.column)
         return None if given is None or given != given else label_of(given)
 
     def names_a_known_batch(self, at: Any) -> bool:
         batch = self.batch(at)
-        return any(c.law.batches and batch in c.law.batches.labels for c in self.cohorts)
+        return any(batch in stratum.effect.labels for stratum in self.strata)
+
+    def check_batch(self, at: Any, stratum: Stratum | None) -> None:
+        """Refuse a batch that the stratum lacks. If it has no effect, any sample's will do."""
+        batch = self.batch(at)
+        if batch is None or batch == TYPICAL:
+            return
+        strata = [stratum] if stratum and stratum.effect else self.strata
+        labels = list(dict.fromkeys(label for own in strata for label in own.effect.labels))
+        if batch not in labels:
+            raise DataError(
+                f"at=: {self.effect.column} has no level {batch!r}; choose from "
+                f"{', '.join(labels[:20])}, give {TYPICAL!r} for no effect, or leave it out for a "
+                "new one"
+            )
 
     def row(self, at: Any) -> Array | None:
         """The row of the design for a condition, if one was given."""
@@ -86,12 +147,12 @@ class Structure:
             return None
         if self.covariates is not None:
             return self.covariates.row(at)
-        if self.batches is None:
+        if not self.effect:
             raise ValueError("at= needs a model with covariates; give Model a formula")
         if not hasattr(at, "items") or any(np.ndim(value) for _, value in at.items()):
             raise DataError("at= must be one condition here: a dict with a value for each column")
-        if unused := [name for name, _ in at.items() if name != self.batches.column]:
-            raise DataError(f"at= has no use for {unused[0]!r}; give only {self.batches.column!r}")
+        if unused := [name for name, _ in at.items() if name != self.effect.column]:
+            raise DataError(f"at= has no use for {unused[0]!r}; give only {self.effect.column!r}")
         return None
 
     def needed_row(self, at: Any) -> Array:
@@ -102,73 +163,59 @@ class Structure:
             raise ValueError(f"this quantity depends on the covariates; give at={{{example}}}")
         return NO_COVARIATES[0] if row is None else row
 
-    def check_batch(self, at: Any, law: Law | None) -> None:
-        """Refuse a batch that the law does not have. If it has no effect, any sample's will do."""
-        batch = self.batch(at)
-        if batch is None or batch == TYPICAL:
-            return
-        laws = [law] if law and law.batches else [cohort.law for cohort in self.cohorts]
-        own = [law.batches for law in laws]
-        labels = list(dict.fromkeys(x for batches in own if batches for x in batches.labels))
-        if batch not in labels and self.batches is not None:
-            raise DataError(
-                f"at=: {self.batches.column} has no level {batch!r}; choose from "
-                f"{', '.join(labels[:20])}, give {TYPICAL!r} for no effect, or leave it out for a "
-                "new one"
-            )
+    def design_of(self, table: pd.DataFrame, at: Mapping[str, Any] | None = None) -> Array:
+        """A row of the design for each of a table's. ``at`` has the covariates that it lacks."""
+        wanted = self.covariates.columns if self.covariates else ()
+        columns = [name for name in table if name in wanted]
+        if not columns:
+            return np.tile(self.needed_row(at), (len(table), 1))
+        groups = table.groupby(columns, sort=False, dropna=False, observed=True)
+        group_of_row = groups.ngroup().to_numpy()
+        first_rows = np.unique(group_of_row, return_index=True)[1]
+        conditions: Any = table[columns].iloc[first_rows].to_dict("records")
+        distinct = [self.needed_row({**(at or {}), **condition}) for condition in conditions]
+        return np.array(distinct)[group_of_row]
 
-    def is_repaired(self, label: Any = None) -> bool:
-        """Whether the units of a cause or a sample are repairable systems."""
-        return self.samples[self.select(label)[0]]._systems is not None
+    # Lives.
+
+    def unit(self, at: Any = None, label: Any = None) -> Unit:
+        """A unit under a condition, from one sample or with only one cause acting."""
+        (index, cause), row = self.select(label), self.needed_row(at)
+        self.check_batch(at, self.stratum(label))
+        return Unit(self.observations[index], cause, row, self.batch(at))
 
     def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
-        """The life of a unit under a condition, from one sample or with only one cause acting."""
-        (index, law), row, batch = self.select(label), self.needed_row(at), self.batch(at)
-        self.check_batch(at, law)
-        if law.batches is None or batch not in law.batches.labels:
-            return self.unseen_lifetime(row, label, is_typical=batch == TYPICAL)
-        if SCORE not in self.parameters.names:
-            column = law.batches.column
-            raise ValueError(f"a known {column} cannot be asked for here; leave it out of at=")
-        (part,) = self.cohorts[index].parts(self.samples[index])
-        seen = one_batch(part, law.batches.labels.index(batch))
-        return InKnownBatch(law, row, seen, is_repaired=self.is_repaired(label))
+        return life_of(self.unit(at, label))
 
-    def unseen_lifetime(self, row: Array, label: Any, *, is_typical: bool) -> Lifetime:
-        """The life at a row of the design, in a new batch or in one whose effect is 0."""
-        law, is_repaired = self.select(label)[1], self.is_repaired(label)
-        if law.batches is None or is_typical:
-            return Lifetime(law, row, is_repaired=is_repaired)
-        if is_repaired:
-            return NewSystem(law, row, is_repaired=True)
-        return InNewBatch(law, row)
+    def race(self, at: Any, label: Any) -> tuple[Lifetime, Lifetime]:
+        """A whole unit's life, and what has the density with which a label's cause ends it."""
+        unit = self.unit(at, label) if self.cause_labels and label is not None else None
+        if unit is None or unit.cause is None:
+            example = self.cause_labels[0] if self.cause_labels else "wear"
+            raise ValueError(
+                f"incidence is that of one competing cause, as in incidence(100)[{example}]"
+            )
+        stratum, whole = unit.observation.stratum, life_of(replace(unit, cause=None))
+        assert isinstance(stratum, CompetingCauses)
+        return whole, whole.first_of(unit.cause, stratum.first_to_fail)
 
-    def other_parts(self) -> list[Part]:
-        """A known batch's score is standard normal, as two halves of a lognormal failure say.
-
-        One whole failure would have no slope at the peak, and so seem to say nothing.
-        """
-        if SCORE not in self.parameters.names:
-            return []
-        times, law = (
-            np.exp([-1.0, 1.0]),
-            Law(LogNormal, (Entry(0, SCORE),), self.parameters, NO_COVARIATES),
-        )
-        return [law.part(Terms.of(times, times, np.full(2, 0.5)))]
-
-    def without_failures(self, samples: Any) -> Mapping[str, str]:
+    def groups_without_failures(self) -> dict[str, str]:
         """The groups that have a parameter of their own but no failure, in words, with a remedy."""
         parameters, found = self.parameters, {}
         if self.covariates and not parameters.fixed.keys() & parameters.scales.keys():
             for column, level in self.covariates.groups_without_failures():
                 found[f"where {column} is {level}"] = "that group's life; merge it"
-        for index, label in enumerate(self.labels):
-            component, sample = parameters.components[index], samples[index % len(samples)]
-            failed = sample.failures
-            if self.kind == "cause":
-                failed = sample.count[(sample.cause == label) & (sample.upper < np.inf)].sum()
+        for label, component in zip(parameters.labels, parameters.components, strict=False):
+            index, cause = self.select(label)
+            sample = self.samples[index]
+            failures = sample.failures
+            if cause is not None:
+                failures = sample.count[(sample.cause == cause) & (sample.upper < np.inf)].sum()
             own = {name for name in parameters.names if parameters.label_of.get(name) == label}
-            if not failed and own & set(component.powers or component.names):
-                where = "of the cause" if self.kind == "cause" else "in the sample"
-                found[f"{where} {label}"] = f"that {self.kind}'s life; leave it out"
+            if failures or own.isdisjoint(component.powers or component.names):
+                continue
+            if cause is None:
+                found[f"in the sample {label}"] = "that sample's life; leave it out"
+            else:
+                found[f"of the cause {label}"] = "that cause's life; leave it out"
         return found

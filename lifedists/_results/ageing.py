@@ -47,7 +47,7 @@ class _Change(NamedTuple):
 
 def ageing(problem: Problem, summarise: Summarise, typical: Array | None) -> str:
     """``typical`` is the point whose hazard shows where to look for a turn."""
-    data, life = problem.data, problem.structure.lifetime()
+    data, life = problem.data, problem.lifetime()
     times = data._times[(data.upper < np.inf) & (data.count > 0)]
     if not len(times) or typical is None:
         return ""

@@ -24,10 +24,10 @@ from .._inference.search.profile import profile_interval
 from .._inference.search.redundancy import tangled
 from .._inference.search.wald import standard_error, wald_interval
 from .._manners.spelling import forgiving
+from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
-from .._problem.observations.spacings import LIKELIHOOD
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .summary import in_words
@@ -278,9 +278,7 @@ class Fit(Generic[_M]):
             f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
         )
         problem = self._problem
-        head = (
-            f"{problem.description}\n{problem.structure.title} by maximum {self._method.objective}"
-        )
+        head = f"{problem.description}\n{problem.title} by maximum {self._method.objective}"
         return Text.of(
             head, layout(rows), criteria, self._in_words(), *(note.text for note in self.notes)
         )

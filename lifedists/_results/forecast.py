@@ -1,14 +1,13 @@
 """Forecasts of what has yet to be observed, with the posterior's uncertainty carried through."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
 
-from estimators import Estimate, MethodError, Note
+from estimators import Estimate, Note
 from estimators.interface import ByValue, Level, check_probability
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, quiet
@@ -16,12 +15,11 @@ from estimators.numerics import Array, quiet
 from .._data.durations import as_time
 from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
+from .._problem.fleets import own_fleet
+from .._problem.requirements import read_requirement
 from .._text import Text
 from ..families._machinery.domains import POSITIVE
-from .._problem.fleets.fleet import Fleet, own_fleet
-from .means import drawn, mean_events, tail_notes
-from .requirements import read_requirement
-from .._problem.fleets.groups import events
+from .means import drawn, mean_events
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -147,10 +145,10 @@ class Forecasts:
         if (own := self._suited_to(at)) is not self:
             return own.remaining_life(age, at=at, of=of)
         age = as_time("age", age, self._problem.data.unit)
-        label = "" if of is None else f"[{self._problem.structure.check_label(of)}]"
+        label = "" if of is None else f"[{self._problem.check_label(of)}]"
         self._problem.quantity(f"median{label}", at, age)
         points, weights = self._weighted_points()
-        lifetime = self._problem.structure.lifetime(at, of)
+        lifetime = self._problem.lifetime(at, of)
         so_far = lifetime.log(LOGSF, points, np.log(age)) if age else 0.0
 
         def cdf(time: float) -> float:
@@ -169,9 +167,7 @@ class Forecasts:
     def _points_for_futures(self: Any) -> tuple[Array, Array]:
         """The posterior's points and weights, where each is to get one draw of any effects."""
         points, weights = self._weighted_points()
-        return (
-            drawn(self._solution, 20_000) if self._problem.structure.batches else (points, weights)
-        )
+        return drawn(self._solution, 20_000) if self._problem.latent_count else (points, weights)
 
     def time_to_next_failure(self: Any, *, of: Any = None) -> TimeForecast:
         """The further time until the first failure among the units still running.
@@ -204,74 +200,11 @@ class Forecasts:
             raise ValueError(f"horizon is {horizon}; it must be a positive time")
         points, weights = self._points_for_futures()
         fleet = own_fleet(self._problem, of)
-        outlooks = fleet.outlooks(points, np.random.default_rng(0))
-        each = (events(outlook(horizon), fleet.is_repaired) for outlook in outlooks)
-        means = np.concatenate([block @ fleet.counts for block in each])
-        if fleet.is_repaired:
-            pmf, doubts = _poisson_pmf(means, weights), tail_notes(means, weights)
-        else:
-            pmf, doubts = self._failures_pmf(fleet, horizon, points, weights, means), []
-        mean = weights @ means
-        if self._problem.structure.batches:  # an integral over the effects is better than a draw
+        futures = fleet.futures(horizon, points, weights, self._solution.draw)
+        pmf = fleet.events.count_distribution(futures)
+        if self._problem.latent_count:  # an integral over those values is better than a draw
             (mean,), doubts = mean_events(self._solution, fleet, np.array([[horizon]]))
+        else:
+            mean, doubts = weights @ futures.means, fleet.events.doubts(futures.means, weights)
         name = f"failures within {horizon:g} among {fleet}"
         return CountForecast(name, self._forecast_notes(name, doubts), float(mean), pmf)
-
-    def _failures_pmf(
-        self: Any, fleet: Fleet, horizon: float, points: Array, weights: Array, means: Array
-    ) -> Array:
-        counts = fleet.counts
-
-        def chances(at: Array) -> Iterator[Array]:
-            """That each row's units fail, for each block of points."""
-            outlooks = fleet.outlooks(at, np.random.default_rng(0))
-            return (-np.expm1(-outlook(horizon)) for outlook in outlooks)
-
-        largest = means[weights > 1e-7 * weights.max()].max()
-        most = int(min(counts.sum(), largest + 8 * np.sqrt(largest) + 15))
-        if most > 10_000_000:
-            raise MethodError(
-                "Over ten million units may fail, which is too many to count one by one; "
-                f"estimate their share, F({horizon:g}), with survived= instead."
-            )
-        if most <= 200 and len(weights) * len(counts) * most <= 3e8:
-            return weights @ np.concatenate([_count_pmf(p, counts, most) for p in chances(points)])
-        rng = np.random.default_rng(0)
-        draws = self._solution.draw(20_000, rng)
-        repeats = range(int(np.clip(2e7 // (len(draws) * len(counts)), 1, 25)))
-        totals = [
-            rng.binomial(counts.astype(np.int64), p).sum(axis=1)
-            for p in chances(draws)
-            for _ in repeats
-        ]
-        return np.bincount(np.concatenate(totals)) / (len(draws) * len(repeats))
-
-
-def _count_pmf(chances: Array, counts: Array, most: int) -> Array:
-    """For each row of chances, the distribution of a sum of binomials, by its Fourier transform."""
-    roots = np.exp(-2j * np.pi * np.arange((most + 1) // 2 + 1) / (most + 1))
-    transform = np.ones((len(chances), len(roots)), dtype=complex)
-    for chance, count in zip(chances.T, counts, strict=True):
-        transform *= (1 + np.outer(chance, roots - 1)) ** count
-    return np.fft.irfft(transform, most + 1).clip(0)
-
-
-def _poisson_pmf(means: Array, weights: Array) -> Array:
-    """A mixture of Poisson distributions."""
-    order = np.argsort(means)
-    largest = means[order][
-        np.searchsorted(np.cumsum(weights[order]), 1 - 1e-7).clip(0, len(means) - 1)
-    ]
-    if not largest < 1e7:
-        raise MethodError("Over ten million repairs may be needed; estimate H(t) instead.")
-    counts = np.arange(int(largest + 8 * np.sqrt(largest) + 15) + 1)
-    if len(counts) * len(means) > 1e8:
-        rng = np.random.default_rng(0)
-        return (
-            np.bincount(rng.poisson(rng.choice(means.clip(0, largest), 10**6, p=weights))) / 10**6
-        )
-    blocks = np.array_split(np.arange(len(means)), len(counts) * len(means) // 10**6 + 1)
-    logs = (
-        (b, xlogy(counts, means[b, None]) - means[b, None] - gammaln(counts + 1)) for b in blocks
-    )
-    return np.sum([weights[block] @ np.exp(log) for block, log in logs], axis=0)

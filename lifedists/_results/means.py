@@ -6,12 +6,10 @@ from estimators import Note
 from estimators.numerics import Array, quiet
 
 from .._inference.solutions import Solution
-from .._problem.fleets.fleet import Fleet
+from .._problem.fleets import Fleet
 
 _MOST_TERMS = 100_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 2000, 20_000
-# A mean is in doubt if so small a share of the posterior gives more than so large a share of it.
-_FAR_TAIL, _ITS_SHARE = 0.001, 0.1
 
 
 def fewer(points: Array, weights: Array, lost: float = 1e-7) -> tuple[Array, Array]:
@@ -35,19 +33,4 @@ def mean_events(solution: Solution, fleet: Fleet, horizons: Array) -> tuple[Arra
     if len(points) > max(affordable, _FEWEST_DRAWS):
         points, weights = drawn(solution, int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
     expected = fleet.expected(points, horizons)
-    return expected @ weights, tail_notes(expected[-1], weights) if fleet.is_repaired else []
-
-
-@quiet
-def tail_notes(repairs: Array, weights: Array) -> list[Note]:
-    """A note if the mean of these expected repairs rests on the posterior's far tail."""
-    order = np.argsort(-repairs)
-    in_tail = np.diff(np.minimum(np.cumsum(weights[order]), _FAR_TAIL), prepend=0)
-    if np.isfinite(mean := weights @ repairs) and in_tail @ repairs[order] <= _ITS_SHARE * mean:
-        return []
-    text = (
-        "The mean number of repairs rests on the far tail of the posterior, and may be infinite; "
-        "go by an interval or the plug-in answer, or use a prior with a lighter tail, such as a "
-        "bounded one for the sd of a random effect."
-    )
-    return [Note("tail_dominates", text)]
+    return expected @ weights, fleet.events.doubts(expected[-1], weights)

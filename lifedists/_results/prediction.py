@@ -50,7 +50,7 @@ class Predictions:
 
     def _predict(self: Any, name: str, text: str, label: Any, at: Any) -> Prediction:
         own = self._suited_to(at)
-        text += "" if label is None else f"[{own._problem.structure.check_label(label)}]"
+        text += "" if label is None else f"[{own._problem.check_label(label)}]"
         quantity = own._problem.quantity(text, at)
         points, weights = own._weighted_points()
         given = quantity.cdf_at(points)
@@ -89,14 +89,16 @@ class Predictions:
         elif survived is not None and not survived >= 0:
             raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
         else:
-            among = f"{whole_number('of', of)}" + (
-                f" after {float(survived)!r}" if survived else ""
-            )
+            among = str(whole_number("of", of))
+            if survived:
+                among += f" after {float(survived)!r}"
         return self._predict(f"failure {rank} of {among}", f"order({rank} of {among})", label, at)
 
     def next_record(self: Any, rank: int = 1, *, of: Any = None, at: Any = None) -> Prediction:
         """The ``rank``-th record after the last one in the data, or in the sample ``of``."""
         rank, problem = whole_number("rank", rank), self._problem
-        scheme = problem.samples[problem.structure.select(of)[0]]._scheme
-        name = f"next {scheme and scheme.title}" + f", number {rank}" * (rank > 1)
+        scheme = problem.sample(of)._scheme
+        name = f"next {scheme and scheme.title}"
+        if rank > 1:
+            name += f", number {rank}"
         return self._predict(name, f"record({rank})", of, at)

@@ -10,6 +10,11 @@ from .._problem.problem import Problem
 from .._text import listed, short
 from .ageing import Summarise, ageing
 
+Spell = Callable[[Quantity, str], str]
+"""From a quantity and its unit to its central value and interval, in words."""
+
+_MOST_SENTENCES = 8
+
 
 @quiet
 def in_words(
@@ -17,68 +22,61 @@ def in_words(
 ) -> str:
     """How long units last and whether they wear out; with covariates, what each does to life.
 
-    ``typical`` gives the likeliest point, and
-    ``key`` is the sentence that says what the figures are.
+    ``typical`` gives the likeliest point, and ``key`` is the sentence that says what the figures
+    are.
     """
-    parameters, doubts = problem.parameters, []
+    doubts = []
 
     def spell(quantity: Quantity, unit: str) -> str:
-        centre, low, high, doubtful = summarise(quantity)
-        doubts.append(doubtful or np.isnan(centre + low + high))
+        centre, low, high, is_doubtful = summarise(quantity)
+        doubts.append(is_doubtful or np.isnan(centre + low + high))
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
-    labels = problem.structure.labels
-    if parameters.scales:
-        names = [
-            name for name in parameters.scales if name not in parameters.fixed and ":" not in name
-        ]
-        sentences = []
-        for name in names[:8]:
-            coefficient = problem.quantity(name)
-            name, label = parameters.layout.get(name, (name, ""))
-            target, _, term = name.rpartition("~")
-            if target == "hazard":
-                ratio = spell(Exponential(coefficient), "")
-                change = (
-                    f"Against the first level, {term}"
-                    if "[T." in term
-                    else f"One unit more of {term}"
-                )
-                sentences.append(f"{change} multiplies the hazard by {ratio}.")
-            elif target:
-                continue
-            elif name.startswith(("arrhenius(", "eyring(")):
-                sentences.append(f"The activation energy is {spell(coefficient, ' eV')}.")
-            elif name.startswith("inverse_power("):
-                sentences.append(
-                    f"Life falls as {name[14:-1]} to the power {spell(coefficient, '')}."
-                )
-            else:
-                change = (
-                    f"Against the first level, {name}"
-                    if "[T." in name
-                    else f"One unit more of {name}"
-                )
-                sentences.append(
-                    f"{change} multiplies life by {spell(Exponential(coefficient), '')}."
-                )
-            if label:
-                sentences[-1] = f"For {label}: {sentences[-1][0].lower()}{sentences[-1][1:]}"
-        if not sentences:
-            return ""
-    elif problem.structure.kind == "sample":
-        unit = f" {problem.data.unit}" if problem.data.unit else ""
-        tenths = (f"{spell(problem.quantity(f'B10[{x}]'), unit)} for {x}" for x in labels[:8])
-        sentences = [f"One unit in ten fails by {listed(list(tenths))}."]
+    unit = f" {problem.data.unit}" if problem.data.unit else ""
+    if problem.parameters.scales:
+        sentences = _of_coefficients(problem, spell)
+    elif labels := problem.sample_labels[:_MOST_SENTENCES]:
+        tenths = [f"{spell(problem.quantity(f'B10[{x}]'), unit)} for {x}" for x in labels]
+        sentences = [f"One unit in ten fails by {listed(tenths)}."]
     else:
-        unit = f" {problem.data.unit}" if problem.data.unit else ""
-        subject = "fails" if problem.data._systems is None else "needs its first repair"
-        if batches := problem.structure.batches:
-            subject = f"of a new {batches.column} {subject}"
+        life = problem.lifetime()
         tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
         sentences = [
-            f"One unit in ten {subject} by {tenth}, and half by {half}.",
+            f"One unit in ten{life.whose} {life.events.verb} by {tenth}, and half by {half}.",
             ageing(problem, summarise, typical()),
         ]
-    caution = " Some of these figures carry a note; ask for each to see it." * any(doubts)
-    return f"{' '.join(filter(None, sentences))} {key}{caution}"
+    if not sentences:
+        return ""
+    sentences.append(key)
+    if any(doubts):
+        sentences.append("Some of these figures carry a note; ask for each to see it.")
+    return " ".join(filter(None, sentences))
+
+
+def _of_coefficients(problem: Problem, spell: Spell) -> list[str]:
+    """A sentence for each main effect on the time scale or on the hazard."""
+    parameters, sentences = problem.parameters, []
+    names = [name for name in parameters.scales if name not in parameters.fixed and ":" not in name]
+    for name in names[:_MOST_SENTENCES]:
+        plain, label = parameters.layout.get(name, (name, ""))
+        sentence = _of_coefficient(plain, problem.quantity(name), spell)
+        if sentence and label:
+            sentence = f"For {label}: {sentence[0].lower()}{sentence[1:]}"
+        if sentence:
+            sentences.append(sentence)
+    return sentences
+
+
+def _of_coefficient(name: str, coefficient: Quantity, spell: Spell) -> str:
+    target, _, term = name.rpartition("~")
+    change = f"Against the first level, {term}" if "[T." in term else f"One unit more of {term}"
+    if target == "hazard":
+        return f"{change} multiplies the hazard by {spell(Exponential(coefficient), '')}."
+    if target:
+        return ""
+    if term.startswith(("arrhenius(", "eyring(")):
+        return f"The activation energy is {spell(coefficient, ' eV')}."
+    if term.startswith("inverse_power("):
+        stress = term.removeprefix("inverse_power(").removesuffix(")")
+        return f"Life falls as {stress} to the power {spell(coefficient, '')}."
+    return f"{change} multiplies life by {spell(Exponential(coefficient), '')}."

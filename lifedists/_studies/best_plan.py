@@ -20,11 +20,11 @@ from estimators.tables import figure, layout
 from .._errors import whole_number
 from .._inference.methods import EXACT, METHODS, MLE, TIERNEY_KADANE, chosen_method
 from .._inference.replicates.stack import Stack
-from .._problem.simulation import run_plan
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
+from .._problem.observations import LIKELIHOOD
 from .._problem.quantities.predictions import Predicted
-from .._problem.observations.spacings import LIKELIHOOD
+from .._problem.simulation import run_plan
 from .._results.decisions import Decision
 from .._results.decisions.base import amount, plug_in_point
 from .._results.posterior import Posterior
@@ -139,8 +139,7 @@ def best_plan(
     named = dict(plans) if isinstance(plans, Mapping) else {str(plan): plan for plan in plans}
     if len(named) < 2 or not all(isinstance(plan, Plan) for plan in named.values()):
         raise ValueError("give at least two different plans from ld.plans")
-    structure = problem.structure
-    if structure.kind or structure.cohorts[0].law.by_row or problem.data._weights is not None:
+    if not problem.units_are_alike or problem.data._weights is not None:
         raise MethodError(
             "A plan does not say which covariates, cause or sample its new units would have, so "
             "best_plan serves one family and one unweighted sample; compare plans by ld.simulate."

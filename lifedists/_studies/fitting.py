@@ -81,7 +81,7 @@ class _Fits:
     @cached_property
     def _sandwiches(self) -> list[Sandwich | None]:
         assert self._question.plan is not None
-        return sandwiches(self._stack, self._maxima, self._question.plan)
+        return sandwiches(self._stack, self._maxima)
 
     def _record_bootstraps(self, estimated: list[int]) -> None:
         """Each sample's test is repeated once for all the ``estimated`` quantities."""

@@ -9,15 +9,15 @@ from .._data.layout import Scheme
 from .._data.nonparametric import nonparametric
 from .._errors import DataError
 from .._inference.replicates.stack import Stack
-from .._problem.simulation import run_plan
 from .._inference.search.maximum import Maximum
-from .._problem.distribution import Law
+from .._problem.lives import Lifetime
 from .._problem.problem import Problem
+from .._problem.simulation import run_plan
 from ..plans._plan import Plan
 
 
 @quiet
-def distance(law: Law, point: Array, data: Data) -> float:
+def distance(life: Lifetime, point: Array, data: Data) -> float:
     """The Kolmogorov–Smirnov distance between the fit and the nonparametric estimate.
 
     For records it is that of each one's probability, given the one before, from uniform.
@@ -25,7 +25,7 @@ def distance(law: Law, point: Array, data: Data) -> float:
 
     def probability(lower: Array, upper: Array) -> Array:
         lower, upper = np.broadcast_arrays(lower, upper)
-        logs = law.log_probabilities(point[None], np.zeros(len(lower), dtype=int), lower, upper)[0]
+        logs = life.log_probabilities(point[None], lower, upper)[0]
         return np.where(lower < upper, logs, -np.inf)
 
     if data._scheme is not None and data._scheme.records:
@@ -57,7 +57,7 @@ def bootstrap(
     rng: np.random.Generator,
 ) -> tuple[float, int]:
     """The p-value of the observed distance, and how many of the refits failed."""
-    lifetime = problem.structure.lifetime(None)
+    lifetime = problem.lifetime(None)
     distances, size = [], max(1, 200_000 // plan._rows)
     for first in range(0, count, size):
         starts = np.tile(maximum.point, (min(size, count - first), 1))
@@ -69,7 +69,7 @@ def bootstrap(
             except DataError:
                 continue
             data._scheme = Scheme(plan.scheme, plan.n, plan)
-            distances.append(distance(lifetime.law, point, data))
+            distances.append(distance(lifetime, point, data))
     known = np.array(distances)[~np.isnan(distances)]
     p = (1 + np.sum(known >= observed - 1e-9)) / (1 + len(known)) if len(known) else np.nan
     return float(p), count - len(known)

@@ -61,7 +61,7 @@ def description(design: Design) -> dict[str, Any]:
     level = intervals and [intervals.level.prob, intervals.level.side, intervals.refits]
     priors = [_whole_prior(with_default(prior, LATEST_DEFAULT)) for prior in design.priors]
     return {
-        "family": problem.structure.title,
+        "family": problem.title,
         "fixed": problem.parameters.fixed,
         "likelihood": design.likelihood,
         "settings": [len(design.truths), len(design.plans), len(design.priors)],

@@ -17,10 +17,10 @@ from .. import families as known
 from .._compat import loo_elpd
 from .._data.sample import as_data
 from .._inference.methods import EXACT, MLE, NUTS
-from .._problem.observations.own_plan import plan_of
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
+from .._problem.simulation import plan_of
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
 from .goodness import bootstrap as p_value
@@ -115,9 +115,7 @@ def rank(
         if isinstance(fit, Fit):
             fits[name] = fit
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
-            row["distance"] = distance(
-                fit._problem.structure.cohorts[0].law, fit._maximum.point, data
-            )
+            row["distance"] = distance(fit._problem.lifetime(), fit._maximum.point, data)
             if bootstrap:
                 notes += _add_p_value(row, fit, int(bootstrap), seed)
         if loo:

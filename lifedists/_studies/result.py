@@ -295,7 +295,7 @@ def assemble(
         rows, columns=[*_FIRST, *_LATER, *_LAST, *setting_columns, *_AFTER_SETTING]
     )
     failed = pd.DataFrame(failures, columns=[*_FIRST[:3], "reason", "count", *setting_columns])
-    title = design.problems[0].structure.title
+    title = design.problems[0].title
     lines = [f"{title}: {design.replicates:,} replicates a setting, seed {design.seed}"]
     same = {c: table[c].iloc[0] for c in setting_columns if table[c].nunique(dropna=False) == 1}
     if FROM_PRIOR in design.truths:
@@ -303,7 +303,8 @@ def assemble(
     elif values := [f"{name} = {same[name]:g}" for name in setting_columns[:-3] if name in same]:
         lines.append(f"truth: {', '.join(values)}")
     lines += [f"{c}: {same[c]}" for c in ("plan", "prior")[: 1 + design.is_bayesian] if c in same]
-    lines += ["posteriors from the product of spacings"] * design.problems[0].is_spaced
+    if (objective := design.problems[0].objective) != "likelihood":
+        lines.append(f"posteriors from the {objective}")
     if (level := design.intervals.level if design.intervals else None) and level.side != "both":
         lines.append(f"coverage is that of a {level}")
     if partial:

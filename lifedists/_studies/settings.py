@@ -17,11 +17,11 @@ from .._errors import DataError
 from .._inference.methods import METHODS, MLE, FitMethod
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
-from .._problem.simulation import run_plan, stand_in
 from .._limits import check_limit
+from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
-from .._problem.observations.spacings import LIKELIHOOD
+from .._problem.simulation import run_plan, stand_in
 from .._problem.specification import specify
 from .._results.intervals import Intervals
 from ..plans import Plan
@@ -170,7 +170,7 @@ class Design:
         return tasks
 
     def samples(self, task: Task) -> tuple[list[Samples], Array]:
-        """A task's samples of each cohort, and their true points."""
+        """A task's samples of each stratum, and their true points."""
         truth, index, _ = task.setting
         plan, block = self.plans[index], block_size(self.plans[index]._rows)
         numbers = range(task.first // block, -(-task.last // block))

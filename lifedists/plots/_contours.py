@@ -52,9 +52,7 @@ def _draw_exact(
     ax: Axes, pen: MethodPen, exact: Posterior, names: list[str], probs: Sequence[float]
 ) -> Array:
     problem = exact._problem
-    direct = problem.parameters.size == 2 and not (
-        problem.structure.covariates or members_of(problem)
-    )
+    direct = problem.parameters.size == 2 and not (problem.covariates or members_of(problem))
     name = NAMES[exact.method]
     nodes, logs, mass = _exact_surface(exact, names, direct)
     order = np.argsort(-logs, axis=None)

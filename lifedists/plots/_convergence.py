@@ -208,4 +208,4 @@ def efficiency(
     )
     log_axis(ax, "x", ax.dataLim.x0 / 1.5, max(ax.dataLim.x1, seconds) * 1.5)
     ax.set_xlabel("seconds")
-    return _finish(ax, asked, problem.structure.title)
+    return _finish(ax, asked, problem.title)

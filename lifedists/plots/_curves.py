@@ -20,7 +20,6 @@ from ._empirical import (
     steps_of,
     survival_path,
 )
-from ._moving import sample_of
 from ._pens import Pen, given_colors, heading, pens
 from ._results import Band, Result, band, method_of
 from ._style import axes, legend, with_unit
@@ -84,7 +83,7 @@ def _draw_survival(pen: Pen, data: Data) -> None:
     pen.data(times, survival, "-", empirical_label(steps.name, pen.subject), linewidth=1.1)
     ages = np.unique(data.lower[(data.upper == np.inf) & (data._weight > 0)])
     records = data._scheme and data._scheme.records
-    if 0 < len(ages) <= 100 and not (records or pen.subject.is_cause):
+    if 0 < len(ages) <= 100 and pen.subject.counts_every_failure and not records:
         heights = survival[np.maximum(np.searchsorted(times, ages, side="right") - 1, 0)]
         pen.data(ages, heights, "|", "still running", markersize=7)
 
@@ -115,7 +114,7 @@ def reliability(
     color : a Matplotlib colour, or a list with one for each curve.
     """
     each = subjects(result, at, of)
-    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     grid = time_grid(samples, until or _without_data(each[0]))
     found = bands(each, "R", times := whole_numbers(grid, each), prob)
     drawn = pens(ax := axes(ax), each, label, colors)
@@ -157,7 +156,7 @@ def hazard(
     """
     method_of(result)
     each = subjects(result, at, of, of_hazard=True)
-    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     grid = time_grid(samples, until := until or _without_data(each[0]))
     times = np.unique(np.ceil(grid)) if each[0].is_discrete else grid
     found = bands(each, "h", times, prob)
@@ -191,9 +190,9 @@ def repairs(
     The options are those of :func:`reliability`.
     """
     each = subjects(result, at, of, of_hazard=True)
-    if any(subject.sample._systems is None for subject in each):
+    if any(subject.events.curve != "H" for subject in each):
         raise ValueError("this plot needs the histories of repairable systems, from Data.repairs")
-    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     found = bands(each, "H", times := time_grid(samples, until), prob)
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, data, curve in zip(drawn, samples, found, strict=True):

@@ -8,7 +8,7 @@ from estimators.numerics import Array
 
 from .._data import Data
 from .._data.nonparametric import Steps, mean_cumulative, nonparametric
-from ._moving import is_moved
+from .._problem.observations import events_of
 from ._subjects import Subject
 
 _MOST_STEPS = 1000
@@ -23,7 +23,7 @@ def thinned(count: int) -> Array:
 
 
 def empirical_label(name: str, subject: Subject) -> str:
-    return name + ", times moved to this condition" * is_moved(subject)
+    return f"{name}, times moved to this condition" if subject.is_moved else name
 
 
 def steps_of(data: Data, subject: Subject | None = None) -> Steps:
@@ -85,13 +85,7 @@ def binned_hazard(steps: Steps, data: Data, *, discrete: bool = False) -> tuple[
 
     A ``discrete`` hazard is a probability, and its edges lie between whole numbers.
     """
-    if data._systems is None:
-        inside = steps.cdf < 1 - 1e-9
-        times, progress = steps.right[inside], np.append(start_of(steps), steps.cdf[inside])
-        cumulative = -np.log1p(-progress)
-    else:  # after many repairs the distribution is too close to 1 to tell them apart
-        times, counts = mean_cumulative(data)
-        progress, cumulative = np.arange(len(times) + 1.0), np.append(0.0, counts)
+    times, progress, cumulative = events_of(data).observed_hazard(data, steps, start_of(steps))
     times, bins = np.append(steps.window[0], times), int(np.clip(np.sqrt(data.failures), 1, 20))
     targets = np.linspace(progress[0], progress[-1], bins + 1)
     edges = np.unique(np.abs(progress - targets[:, None]).argmin(axis=1))

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from estimators.numerics import Array, quiet
+from estimators.numerics import quiet
 
 from .._data.nonparametric import aalen_johansen, has_exact_times
 from ._curves import finish, time_grid
 from ._empirical import last_time, thinned
-from ._moving import cause_shares
 from ._pens import Pen, given_colors, pens
 from ._results import Result, band, method_of
 from ._style import axes, remark
@@ -24,28 +23,21 @@ def _incidence(subject: Subject, time: float) -> Any:
     return subject.problem.quantity(f"incidence({float(time)!r})[{subject.of}]", subject.at)
 
 
-def _tested_at(subject: Subject) -> Array:
-    """A condition changes the mix of causes, so other conditions' units cannot be moved to it."""
-    same = np.ones(len(subject.sample), dtype=bool)
-    if (covariates := subject.problem.structure.covariates) is not None:
-        steps = subject.sample._steps
-        for name, column in covariates.table.items():
-            equal = (column == subject.at[name]).to_numpy()
-            same &= equal if steps is None else np.logical_and.reduceat(equal, steps.first[:-1])
-    return np.flatnonzero(same & (subject.sample._weight > 0))
-
-
 def _draw_estimate(pen: Pen) -> None:
     subject = pen.subject
-    if not len(rows := _tested_at(subject)):
+    # A condition changes the mix of causes, so other conditions' units cannot be moved to it.
+    if not len(rows := subject.selection.tested_rows()):
         return remark(pen.ax, "no data where no unit was tested")
     if not has_exact_times(data := subject.sample._take(rows)):
         return remark(pen.ax, "Aalen–Johansen: needs exact times, and no cutoff")
-    times, shares = aalen_johansen(data, cause_shares(subject, rows))
+    times, shares = aalen_johansen(data, subject.selection.failure_shares(rows))
     keep, start, left = thinned(len(times)), 0.0, 1.0
     if (entry := data.entry.min()) > 0:  # the fit supplies what happened before
         start = _incidence(subject, entry).values(subject.point)[0]
-        left = subject.problem.quantity(f"R({float(entry)!r})", subject.at).values(subject.point)[0]
+        problem = subject.problem
+        samples = [f"[{label}]" for label in problem.sample_labels] or [""]
+        reliability = f"R({float(entry)!r}){samples[problem.sample_index(subject.of)]}"
+        left = problem.quantity(reliability, subject.at).values(subject.point)[0]
     y = start + left * np.array([0, *shares[keep], shares.max(initial=0)])
     x = [entry, *times[keep], last_time(data)]
     return pen.data(x, y, "-", "Aalen–Johansen", linewidth=1.1, drawstyle="steps-post")
@@ -69,12 +61,11 @@ def incidence(
     are those of :func:`reliability`.
     """
     method_of(result)
-    structure = result._problem.structure
-    if structure.kind != "cause":
+    if not (causes := result._problem.cause_labels):
         raise ValueError("cumulative incidence needs a model with a family for each cause")
-    each = subjects(result, at, structure.labels if of is None else of)
-    if any(subject.of is None for subject in each):
-        raise ValueError(f"incidence is of one cause; choose from {', '.join(structure.labels)}")
+    each = subjects(result, at, causes if of is None else of)
+    if any(subject.of not in causes for subject in each):
+        raise ValueError(f"incidence is of one cause; choose from {', '.join(causes)}")
     colors, times = given_colors(color, len(each)), time_grid([each[0].sample], until, _TIMES)
     found = [band(result, [_incidence(x, t) for t in times], prob, _DRAWS) for x in each]
     drawn = pens(ax := axes(ax), each, label, colors)

@@ -11,7 +11,6 @@ from estimators.numerics import Array, quiet
 
 from .._problem.quantities.of_life import Life
 from .._results.conditions import conditions
-from ._moving import cause_shares, moved_times, shown_rows
 from ._pens import Pen, given_colors, heading, pens
 from ._results import Band, Result, band, method_of
 from ._style import GREY, axes, condition_text, is_new, legend, log_axis, plain, with_unit
@@ -36,17 +35,18 @@ def _lives(subject: Subject, stress: str, grid: Array, prob: float) -> list[Band
 def _draw_units(pen: Pen, stress: str, *, moved: bool) -> Array:
     """Each unit at its own stress, or at the last of its steps. Returns the times drawn."""
     subject, data = pen.subject, pen.subject.sample
-    rows = shown_rows(subject)
+    rows = subject.selection.shown_rows()
     rows = rows[((data._weight > 0) & (data._times > 0))[rows]][:: len(rows) // _MOST_UNITS + 1]
-    x, times = subject.covariates()[stress].to_numpy(float)[rows], data._times[rows]
+    x, times = subject.selection.covariates()[stress].to_numpy(float)[rows], data._times[rows]
     if moved and len(rows):
         levels = np.unique(x)
         levels = levels if len(levels) <= _LEVELS else np.quantile(x, np.linspace(0, 1, _LEVELS))
         known = np.vstack([v.slots(subject.point) for v in _at_stress(subject, stress, levels)])
         slots = np.column_stack([np.interp(x, levels, column) for column in known.T])
-        times = moved_times(replace(subject, at=subject.at | {stress: x[0]}), rows, times, slots)
+        first = replace(subject, at=subject.at | {stress: x[0]})
+        times = first.selection.moved_times(first.lifetime, rows, times, slots)
     exact, failed = (data.lower == data.upper)[rows], data.upper[rows] < np.inf
-    own = cause_shares(subject, rows) > 0.5 if subject.is_cause else failed
+    own = subject.selection.failure_shares(rows) > 0.5
     kinds = [("failed", own & exact, "o"), ("still running", ~failed, "^")]
     for label, some, marker in [*kinds, ("failed by this time", own & ~exact, "v")]:
         if some.any():
@@ -75,7 +75,7 @@ def life_stress(
     the life that it would have had there throughout. The rest is as for :func:`reliability`.
     """
     method_of(result)
-    structure, covariates = result._problem.structure, result._problem.structure.covariates
+    problem, covariates = result._problem, result._problem.covariates
     if covariates is None:
         raise ValueError("a life-stress plot needs covariates; give Model a formula")
     table, numeric = covariates.table, covariates.stresses
@@ -88,12 +88,12 @@ def life_stress(
         covariates.row(condition)  # a wrong name or value is refused here, in the model's own words
     uses = sorted({float(condition[stress]) for condition in given if stress in condition})
     ends = [*uses, table[stress].min(), table[stress].max()]
-    logged = re.search(rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", structure.title)
+    logged = re.search(rf"(inverse_power|log)\(\s*`?{re.escape(stress)}`?\s*\)", problem.title)
     spacing: Any = np.geomspace if logged else np.linspace
     grid = spacing(min(ends), max(ends), _LEVELS)
     others = [{name: x for name, x in condition.items() if name != stress} for condition in whole]
     held = list({condition_text(condition): condition for condition in others}.values())
-    of = structure.labels or None if of is None else of
+    of = (problem.sample_labels or problem.cause_labels or None) if of is None else of
     each = subjects(result, held if len(held) > 1 else held[0], of)
     colors = given_colors(color, len(each))
     found = [_lives(subject, stress, grid, prob) for subject in each]
@@ -105,7 +105,7 @@ def life_stress(
         for curve in (early, late):
             name = "B10 and B90" if is_new(ax, "B10 and B90") else None
             ax.plot(grid, curve.middle, "--", color=pen.color, linewidth=1, label=name)
-        moved = bool(pen.subject.at) or pen.subject.sample._steps is not None
+        moved = bool(pen.subject.at) or not pen.subject.selection.has_constant_conditions
         times = _draw_units(pen, stress, moved=moved)
         lives += [times, early.middle, late.middle, median.low, median.high]
     for use in uses:
@@ -119,9 +119,11 @@ def life_stress(
         margin = (high / low) ** 0.04
         log_axis(ax, "x", low / margin, high * margin)
     ax.set(xlabel=plain(stress), ylabel=with_unit("life", each[0].sample))
-    remark = (
-        f", with times moved to {condition_text(held[0])}" if len(held) == 1 and held[0] else ""
-    )
-    heading(drawn, remark + ", with each life at its last step" * bool(each[0].sample._steps))
+    remark = ""
+    if len(held) == 1 and held[0]:
+        remark += f", with times moved to {condition_text(held[0])}"
+    if not each[0].selection.has_constant_conditions:
+        remark += ", with each life at its last step"
+    heading(drawn, remark)
     legend(ax)
     return ax

@@ -196,7 +196,7 @@ def heading(drawn: Sequence[Pen], remark: str | None = None) -> None:
     ax, first = drawn[0].ax, drawn[0].subject
     if first.result is None:
         return
-    text, before = first.problem.structure.title, ax.get_title("left").replace("\n", " ")
+    text, before = first.problem.title, ax.get_title("left").replace("\n", " ")
     if before and not before.startswith(plain(text)):
         text = ""  # the axes hold another model too
     elif drawn[0].alone or not before:

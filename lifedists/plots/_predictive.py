@@ -12,13 +12,11 @@ from estimators import MethodError
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.layout import Scheme
 from .._errors import DataError
-from .._problem.observations.own_plan import plan_of, repeat, repeat_histories
 from .._limits import MOST_RUNS, check_limit
+from .._problem.simulation import repeat, simulated_rows
 from .._results.posterior import Posterior
 from ._empirical import last_time, repairs_path, steps_of, survival_path
-from ._moving import sample_of
 from ._pens import MethodPen, free_colors, given_colors, joined, unused
 from ._results import check_posterior, draws_of, has_draws
 from ._style import CURVE, GREY, NAMES, axes, is_new, legend, title, with_unit
@@ -33,42 +31,35 @@ def _points(posterior: Posterior, count: int, rows: int, rng: np.random.Generato
     return draws[rng.choice(len(draws), count, replace=count > len(draws))]
 
 
-def _tests(posterior: Posterior, count: int, rng: np.random.Generator) -> list[list[Data]]:
-    """The replicates of each sample."""
+def _replicates(posterior: Posterior, count: int, rng: np.random.Generator) -> list[list[Data]]:
+    """For each of the model's samples, its replicates."""
     problem = posterior._problem
-    plans, cohorts = [plan_of(sample) for sample in problem.samples], problem.structure.cohorts
-    points = _points(posterior, count, sum(plan._rows for plan in plans), rng)
-    results = repeat(problem, points, rng)
-    found: list[list[Data]] = [[] for _ in plans]
-    for own, samples, plan, cohort in zip(found, results, plans, cohorts, strict=True):
-        for index in range(len(points)):
-            with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
-                own.append(samples.data(index, causes=list(cohort.causes)))
-                own[-1]._scheme = Scheme(plan.scheme, plan.n, plan)
-    for own, sample in zip(found, problem.samples, strict=True):
-        for data in own if sample._weights is not None else ():
+    points = _points(posterior, count, sum(map(simulated_rows, problem.samples)), rng)
+    stacks, found = repeat(problem, points, rng), []
+    for index in range(len(points)):
+        with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
+            found.append(problem.as_data(stacks, index))
+    by_sample = [[test[index] for test in found] for index in range(len(stacks))]
+    for replicates, sample in zip(by_sample, problem.samples, strict=True):
+        for data in replicates if sample._weights is not None else ():
             if len(data) == sample.n:  # a row for each unit, which keeps its weight
-                data._weights = np.repeat(sample._weights, sample.count.astype(int))
-    return found
+                data._weights = np.repeat(sample.weights, sample.count.astype(int))
+    return by_sample
 
 
-def _histories(subject: Subject, count: int, rng: np.random.Generator) -> list[Data]:
-    points, found = _points(subject.result, count, len(subject.sample), rng), []
-    for point in points:
-        own = repeat_histories(subject.cohort, subject.sample, point[None], rng)
-        with suppress(DataError):
-            rows = own.data(0)
-            found.append(Data.repairs(rows.lower, rows.upper < np.inf, rows._design_rows))
-    return found
-
-
-def _path(subject: Subject, sample: Data) -> tuple[str, Array]:
-    """The estimate that a sample is judged by, with its name. No time is moved."""
-    if sample._systems is not None:
-        return "mean cumulative function", np.column_stack(repairs_path(sample))
-    data = sample_of(replace(subject, sample=sample, at=None))
+def _reliability(subject: Subject, sample: Data) -> tuple[str, Array]:
+    data = replace(subject, sample=sample, at=None).shown_sample()
     steps = steps_of(data)
     return steps.name, np.column_stack(survival_path(steps, data))
+
+
+def _mean_repairs(subject: Subject, sample: Data) -> tuple[str, Array]:
+    data = replace(subject, sample=sample, at=None).shown_sample()
+    return "mean cumulative function", np.column_stack(repairs_path(data))
+
+
+# For the curve that a sample estimates: the axis's label, and that estimate's name and corners.
+_CURVES = {"R": ("reliability, R(t)", _reliability), "H": ("repairs of a system", _mean_repairs)}
 
 
 @quiet
@@ -98,14 +89,15 @@ def predictive_check(
     if not isinstance(replicates, int | np.integer) or replicates < 1:
         raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
     check_limit("replicates", replicates, MOST_RUNS, "take fewer")
-    structure, rng = posterior._problem.structure, np.random.default_rng(seed)
-    each = subjects(posterior, None, structure.labels or None if of is None else of)
-    colors, repaired = given_colors(color, len(each)), each[0].sample._systems is not None
-    if repaired:
-        repeated = [_histories(subject, replicates, rng) for subject in each]
-    else:
-        tests = _tests(posterior, replicates, rng)
-        repeated = [tests[structure.select(subject.of)[0]] for subject in each]
+    problem, rng = posterior._problem, np.random.default_rng(seed)
+    if of is None:
+        of = problem.sample_labels or problem.cause_labels or None
+    each = subjects(posterior, None, of)
+    if len({subject.events.curve for subject in each}) > 1:
+        raise ValueError("only some of the samples are repairable systems; choose one with of=")
+    colors, (y_label, path_of) = given_colors(color, len(each)), _CURVES[each[0].events.curve]
+    by_sample = _replicates(posterior, replicates, rng)
+    repeated = [by_sample[problem.sample_index(subject.of)] for subject in each]
 
     earlier = ax is not None and ax.has_data()
     ax, method, alone = axes(ax), posterior.method, len(each) == 1 and not earlier
@@ -113,10 +105,8 @@ def predictive_check(
     usual = [MethodPen(ax, [method], None, None).color(method)] if alone else None
     colors = colors or usual or free_colors(ax, len(each))
     for subject, samples, own in zip(each, repeated, colors, strict=True):
-        (name, seen), paths = (
-            _path(subject, subject.sample),
-            [_path(subject, x)[1] for x in samples],
-        )
+        name, seen = path_of(subject, subject.sample)
+        paths = [path_of(subject, sample)[1] for sample in samples]
         text = f"{len(paths)} replicated tests ({NAMES[method]})"
         lines = LineCollection(paths, colors=own, alpha=0.18, linewidths=0.8)
         ax.add_collection(lines)
@@ -128,7 +118,7 @@ def predictive_check(
         ax.plot(*seen.T, color="black" if alone else own, lw=2, zorder=3, label=text, gid=CURVE)
         ends += [last_time(subject.sample), np.median([path[-1, 0] for path in paths] or 0)]
     ax.set(xlim=(0, 1.1 * max(ends)), xlabel=with_unit("time", each[0].sample))
-    ax.set_ylabel("repairs of a system" if repaired else "reliability, R(t)")
-    title(ax, f"Predictive check of {structure.title}" if not earlier else "Predictive check")
+    ax.set_ylabel(y_label)
+    title(ax, f"Predictive check of {problem.title}" if not earlier else "Predictive check")
     legend(ax)
     return ax

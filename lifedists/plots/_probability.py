@@ -15,7 +15,6 @@ from .._data import Data
 from .._data.nonparametric import Steps
 from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, steps_of
-from ._moving import sample_of
 from ._pens import given_colors, heading, pens
 from ._results import Result, typical_condition
 from ._style import axes, condition_text, legend, log_axis, remark, with_unit
@@ -45,7 +44,7 @@ def _positions(steps: Steps, subject: Subject) -> tuple[Array, Array]:
     exact = (steps.left == steps.right) & (not subject.is_discrete)
     shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)
     # A masked failure gives each cause a share, however small, which would stretch the paper.
-    least = 0.2 / subject.sample.n if subject.is_cause else 0
+    least = 0 if subject.counts_every_failure else 0.2 / subject.sample.n
     keep = (shares > least) & (shares < 1 - 1e-9) & (steps.right > 0)
     return steps.right[keep], shares[keep]
 
@@ -62,9 +61,12 @@ def _groups(each: list[Subject]) -> list[Subject]:
     found: list[Subject] = []
     for subject in each:
         rows = np.flatnonzero(subject.sample._weight > 0)
-        table = subject.covariates().iloc[rows]
+        table = subject.selection.covariates().iloc[rows]
         groups = table.groupby(list(table.columns), observed=True)
-        if len(found) + groups.ngroups > _MOST_GROUPS or subject.sample._steps:
+        if (
+            len(found) + groups.ngroups > _MOST_GROUPS
+            or not subject.selection.has_constant_conditions
+        ):
             return []
         for own in groups.indices.values():
             at: Any = table.iloc[own[:1]].to_dict("records")[0]
@@ -113,7 +115,7 @@ def probability(
     each, groups = subjects(data_or_result, at, of), []
     if at is None and each[0].result and (typical := typical_condition(each[0].problem)):
         each = (groups := _groups(each)) or subjects(data_or_result, typical, of)
-    colors, samples = given_colors(color, len(each)), list(map(sample_of, each))
+    colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     estimates = list(map(steps_of, samples, each))
     points = list(map(_positions, estimates, each))
     times, shares = map(np.concatenate, zip(*points, strict=True))

@@ -53,7 +53,7 @@ def one_condition(at: Any) -> Any:
 
 
 def typical_condition(problem: Problem) -> dict[str, Any] | None:
-    covariates = problem.structure.covariates
+    covariates = problem.covariates
     return covariates.typical() if covariates else None
 
 
@@ -113,8 +113,8 @@ def band(
                 [result._estimate(quantity).value, *result._interval(quantity, prob, "")[0]]
             )
     elif has_draws(result):
-        # With a random effect, each value is an integral over it.
-        points = draws_of(result, 1000 if result._problem.structure.batches else draws)
+        # Each value may be an integral over any latent variables.
+        points = draws_of(result, 1000 if result._problem.latent_count else draws)
         rows = [np.quantile(q.values(points), levels).tolist() for q in quantities]
     else:
         marginals = map(result._marginal_of, quantities)

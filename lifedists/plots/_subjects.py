@@ -1,23 +1,21 @@
 """What a plot against time has a curve for: each cause, sample and condition."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
-
-import numpy as np
-import pandas as pd
 
 from estimators.numerics import Array, Quantity
 
 from .._data import Data
 from .._data.labels import label_of
 from .._data.several import as_samples
-from .._problem.observations.stratum import Cohort
-from .._problem.lives.lifetime import Lifetime
+from .._problem.lives import Lifetime
+from .._problem.observations import events_of
+from .._problem.observations.events import Failure
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
-from .._problem.structure import TYPICAL
+from .._problem.selection import Selection, condition_for_reliability
 from .._results.conditions import conditions
 from ._results import Result, central_point, method_of
 from ._style import condition_text
@@ -58,14 +56,13 @@ class Subject:
     def problem(self) -> Problem:
         return self.result._problem
 
-    @property
-    def cohort(self) -> Cohort:
-        structure = self.problem.structure
-        return structure.cohorts[structure.select(self.of)[0]]
+    @cached_property
+    def selection(self) -> Selection:
+        return Selection(self.problem, self.point, self.sample, self.at, self.of, self.only)
 
     @cached_property
     def lifetime(self) -> Lifetime:
-        own = self.problem.structure.lifetime(self.at, self.of)
+        own = self.problem.lifetime(self.at, self.of)
         return own if own.is_linear else cast(Lifetime, _Remembering(own))
 
     @cached_property
@@ -73,8 +70,20 @@ class Subject:
         return central_point(self.result)
 
     @property
-    def is_cause(self) -> bool:
-        return self.of is not None and bool(self.result) and self.problem.structure.kind == "cause"
+    def events(self) -> Failure:
+        return events_of(self.sample)
+
+    @property
+    def counts_every_failure(self) -> bool:
+        return self.result is None or self.selection.counts_every_failure
+
+    @property
+    def is_moved(self) -> bool:
+        return self.result is not None and self.selection.is_moved
+
+    def shown_sample(self) -> Data:
+        """The data that belong beside its curve."""
+        return self.sample if self.result is None else self.selection.sample_beside()
 
     @property
     def is_discrete(self) -> bool:
@@ -97,14 +106,6 @@ class Subject:
             Life(f"{letter}({float(t)!r})", self.lifetime, centre, 0.0).function(letter, t)
             for t in times
         ]
-
-    def covariates(self) -> pd.DataFrame:
-        """The formula's columns for each of the sample's rows; under steps, at the last it saw."""
-        data, rows = self.problem.data, self.cohort.rows(self.sample)
-        if (steps := data._steps) is not None:
-            passed = np.bincount(steps.owners, steps.until < data._times[steps.owners])
-            rows = (steps.first[:-1] + passed.astype(int))[rows]
-        return self.problem.structure.covariates.table.iloc[rows].reset_index(drop=True)  # type: ignore[union-attr]
 
 
 def _listed(of: Any) -> list[str]:
@@ -138,24 +139,21 @@ def subjects(
         return _bare(source, at, of)
     method_of(source)
     result: Result = source._suited_to(at)
-    problem, each, labels = result._problem, conditions(at)[0], list[Any]()
-    structure = problem.structure
-    if of is None:
-        labels = [*structure.labels, *[None] * (structure.kind != "sample")]
-    for label in [] if of is None else _listed(of):
-        whole = label == SYSTEM and structure.kind == "cause" and label not in structure.labels
-        labels.append(None if whole else structure.check_label(label))
-    found = []
+    problem, each = result._problem, conditions(at)[0]
+    labels, found = _labels(problem, of), []
     for label in labels:
-        sample = problem.samples[structure.select(label)[0]]
         for condition in each:
-            parts = [label or SYSTEM] * (len(labels) > 1)
-            parts += [condition_text(condition)] if len(each) > 1 else []
-            subject = Subject(result, sample, label, condition, ", ".join(parts))
-            # The data show exp(−repairs), which is no estimate of R averaged over systems.
-            is_new_system = sample._systems is not None and not structure.batch(condition)
-            if structure.batches and is_new_system and not of_hazard:
-                typical = {**(condition or {}), structure.batches.column: TYPICAL}
-                subject = replace(subject, at=typical)
-            found.append(subject)
+            words = [label or SYSTEM] if len(labels) > 1 else []
+            if len(each) > 1:
+                words.append(condition_text(condition))
+            shown = condition if of_hazard else condition_for_reliability(problem, condition, label)
+            found.append(Subject(result, problem.sample(label), label, shown, ", ".join(words)))
     return found
+
+
+def _labels(problem: Problem, of: Any) -> list[str | None]:
+    """None stands for a whole unit. By default they are the samples, or the causes and the unit."""
+    if of is None:
+        return list(problem.sample_labels) or [*problem.cause_labels, None]
+    has_system = problem.cause_labels and SYSTEM not in problem.labels
+    return [None if has_system and x == SYSTEM else problem.check_label(x) for x in _listed(of)]

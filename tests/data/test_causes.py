@@ -12,8 +12,8 @@ from scipy import integrate, stats
 
 import lifedists as ld
 from lifedists._data.schemes import Schemes
-from lifedists._problem.observations.own_plan import repeat
 from lifedists._kernels import in_numpy
+from lifedists._problem.simulation import repeat
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 

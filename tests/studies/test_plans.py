@@ -18,8 +18,7 @@ import lifedists as ld
 from lifedists import Data, plans
 from lifedists._cli import main
 from lifedists._cli.study_file import _plan
-from lifedists._problem.observations.own_plan import plan_of
-from lifedists._problem.simulation import run_plan
+from lifedists._problem.simulation import plan_of, run_plan
 from lifedists.plans._source import Units
 
 pytestmark = pytest.mark.once

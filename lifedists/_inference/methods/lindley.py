@@ -9,8 +9,8 @@ from estimators import MethodError
 from estimators.approximations import Lindley
 from estimators.numerics import Array
 
+from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem
-from ..._problem.observations.spacings import LIKELIHOOD
 from ..._text import listed
 from ..expansions import NamedTarget, check_smooth_prior
 from ..replicates.stack import Stack

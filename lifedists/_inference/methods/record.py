@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 from estimators.interface import CREDIBLE
 from estimators.numerics import Array
 
+from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem
-from ..._problem.observations.spacings import LIKELIHOOD
 from ..replicates.stack import Maxima, Stack
 from ..search.maximum import Maximum
 from ..solutions import Solution

@@ -1,6 +1,6 @@
 """The maximum product of spacings, which a threshold has even where it has no MLE."""
 
-from ..._problem import spacings
+from ..._problem import observations
 from ..search.maximum import maximum_of
 from .record import Cost, FitMethod
 
@@ -9,7 +9,7 @@ SPACINGS = FitMethod(
     title="spacings",
     objective="product of spacings",
     estimate_title="spacings estimate",
-    likelihood=spacings.SPACINGS,
+    likelihood=observations.SPACINGS,
     solve=maximum_of,
     solve_stack=lambda stack: stack.maxima,
     only_if_named=True,

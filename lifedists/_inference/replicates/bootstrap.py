@@ -11,10 +11,10 @@ from estimators.numerics import Array, Quantity, quiet
 
 from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
+from ..._problem.simulation import repeat
 from ...plans._samples import Samples
 from ..search.maximum import Maximum
 from ..search.wald import standard_error
-from ..._problem.observations.own_plan import repeat
 from .stack import Maxima, Stack
 
 Repeat = Callable[[Array], list[Samples]]
@@ -109,7 +109,7 @@ def refit(
         raise MethodError(
             "Weighted rows are no test that could be repeated; use a profile interval."
         )
-    if problem.specification.scored:
+    if problem.scores:
         raise MethodError(
             "A repeated test has new batches; for a known one use a profile interval."
         )

@@ -11,7 +11,6 @@ from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
 from ..._data import Data
 from ..._errors import DataError, NoMaximumError
-from ..._kernels.terms import Terms
 from ..._problem.likelihood import Likelihood
 from ..._problem.priors.anchors import Anchors
 from ..._problem.problem import Problem
@@ -86,11 +85,7 @@ class Stack:
         return problem
 
     def data(self, index: int) -> list[Data]:
-        causes = tuple(self.problem.structure.cohorts[0].causes)
-        samples = [own.data(index, None, causes) for own in self.samples]
-        for sample, model in zip(samples, self.problem.samples, strict=True):
-            sample._scheme = model._scheme if model._scheme and model._scheme.records else None
-        return samples
+        return self.problem.as_data(self.samples, index)
 
     @cached_property
     def _anchors(self) -> Anchors:
@@ -105,23 +100,7 @@ class Stack:
 
     @cached_property
     def _ideal(self) -> Likelihood:
-        """A sample with no quirks, to show what the model itself cannot identify."""
-        parts = []
-        for cohort, sample in zip(
-            self.problem.structure.cohorts, self.problem.samples, strict=True
-        ):
-            rows = np.resize(cohort.rows(sample), max(19, 3 * len(sample) * cohort.law.by_row))
-            for law in cohort.laws:
-                shares = np.linspace(0.05, 0.95, len(rows))[None]
-                if law.family._traits.defective:
-                    slots = law.map(self.starts[:1], law.design[:1])
-                    shares *= -np.expm1(law.compiled.log_never(slots))
-                times = law.quantiles(
-                    self.starts[:1], rows, np.log(shares), np.log1p(-shares), 0.0
-                )[0]
-                terms = Terms.of(times, times, np.ones(len(rows)), rows * law.by_row)
-                parts.append(law.part(terms).by_group())
-        return Likelihood(self.parameters, parts)
+        return self.problem.ideal_likelihood(self.starts[0])
 
     @cached_property
     @quiet

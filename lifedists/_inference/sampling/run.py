@@ -57,8 +57,7 @@ class Run:
 
     def check_room(self, problem: Problem) -> None:
         """Raise ValueError if this run's trace of the problem would not fit in memory."""
-        laws = [cohort.law for cohort in problem.structure.cohorts]
-        effects = sum(len(law.batches.labels) for law in laws if law.batches)
+        effects = problem.latent_count
         values = self.kept * (problem.size + effects)
         what = "draws times chains times parameters" + (" and effects" if effects else "")
         check_limit(what, values, MOST_VALUES, "take fewer draws")

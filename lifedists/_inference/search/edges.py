@@ -149,7 +149,7 @@ def _last_possible(likelihood: Likelihood, point: Array, index: int, side: int) 
 
 def _moving_ends(likelihood: Likelihood) -> list[tuple[int, int]]:
     """The index and side of each end of a support that differs from row to row."""
-    if not any(part.map.varies or part.effect for part in likelihood.parts):
+    if not likelihood.differs_by_row:
         return []
     parameters = likelihood.parameters
     limited = {limit.index for limit in likelihood.limits}

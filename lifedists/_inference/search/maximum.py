@@ -9,8 +9,8 @@ from estimators.numerics import Array, quiet
 
 from ..._errors import NoMaximumError
 from ..._problem.likelihood import Likelihood
+from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem, remembered
-from ..._problem.observations.spacings import LIKELIHOOD
 from ..._problem.starts import best_starts, candidates, start_count
 from . import rounding
 from .edges import is_unbounded, loose_end, steep_ends
@@ -36,7 +36,7 @@ def maximum_of(problem: Problem) -> Maximum:
 @remembered
 def _outcome(problem: Problem) -> Maximum | NoMaximumError:
     try:
-        with single_threaded() if problem.structure.covariates else nullcontext():
+        with single_threaded() if problem.covariates else nullcontext():
             best = _maximise(problem)
             steep = steep_ends(problem.using(LIKELIHOOD).likelihood, best.point)
     except NoMaximumError as error:

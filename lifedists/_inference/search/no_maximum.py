@@ -28,7 +28,7 @@ def drift(parameters: Parameters, start: Array, end: Array) -> str:
 
 def group_without_failures_note(problem: Problem) -> Note | None:
     """A note if a group in which no unit failed has a parameter of its own."""
-    for where, remedy in problem.structure.without_failures(problem.samples).items():
+    for where, remedy in problem.groups_without_failures().items():
         text = (
             f"No unit failed {where}, so the likelihood has no maximum and only a prior can "
             f"limit {remedy}, or use an informative prior."

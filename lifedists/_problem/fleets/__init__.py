@@ -1,1 +1,7 @@
-"""."""
+"""The running units that a forecast is about, and what is in store for them."""
+
+from .fleet import Fleet
+from .other import other_fleet
+from .own import can_forecast, own_fleet
+
+__all__ = ["Fleet", "can_forecast", "other_fleet", "own_fleet"]

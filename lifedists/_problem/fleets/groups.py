@@ -7,34 +7,33 @@ time for each row, and a hazard is what one unit accumulates in that time.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from estimators.numerics import Array, quiet
 
+from ..._data import Data
 from ..._kernels.part import ONWARD, Part
-from ..observations.stratum import Cohort
-from ..effects.conditional import EffectGrid, effect_at_score
-from ..lives.lifetime import Lifetime
+from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects
+from ..effects.conditional import some_batches
+from ..lives import Lifetime
+from ..observations import Lifetimes
+from ..observations.causes import CompetingCauses
+from ..observations.events import Failure
+from ..observations.stratum import Stratum
 
 Outlook = Callable[[Array], Array]
 """From horizons to the hazard (point, row), with any random effects held at one draw."""
 
-_NODES = 31  # over a batch's effect, for a mean
-_NEW_BATCH_WORK = 50  # about the nodes over the effect of a new one
 _CERTAIN = 1e300  # the hazard of a unit that cannot last
 
 
-def events(hazards: Array, is_repaired: bool) -> Array:
-    """The expected repairs of one system, or the chance that one unit fails."""
-    return hazards if is_repaired else -np.expm1(-hazards)
-
-
 @dataclass(frozen=True, eq=False)
-class Group(ABC):
+class RunningUnits(ABC):
     ages: Array
     counts: Array
-    is_repaired: bool
+    events: Failure
 
     @abstractmethod
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
@@ -50,102 +49,139 @@ class Group(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Independent(Group):
+class Independent(RunningUnits):
     """Units that share no effect. Each has the ``life``, at its own row of the ``design``."""
 
     life: Lifetime
     design: Array
 
     def work(self, periods: int) -> int:
-        return periods * len(self.ages) * (_NEW_BATCH_WORK if self.life.law.effect else 1)
+        return periods * len(self.ages) * self.life.work
 
     def _flat(self, points: Array, columns: Array) -> Array:
         """A value for each row, as one for each pair of a point and a row."""
         return np.tile(columns, (len(points), *[1] * (columns.ndim - 1)))
 
     def _slots(self, points: Array) -> Array:
-        life = replace(self.life, row=self._flat(points, self.design))
+        life = self.life.at_rows(self._flat(points, self.design))
         return life.slots(np.repeat(points, len(self.ages), axis=0))
 
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
         ages, counts = self._flat(points, self.ages), self._flat(points, self.counts)
-        until = self.life.drawn_hazards(self._slots(points), ages, counts, rng)
+        hazards_by = self.life.drawn_hazards(self._slots(points), ages, counts, rng)
 
         def hazards(horizons: Array) -> Array:
-            gained = until(ages + self._flat(points, horizons))
+            gained = hazards_by(ages + self._flat(points, horizons))
             return np.minimum(gained, _CERTAIN).reshape(len(points), -1)
 
         return hazards
 
     def expected(self, points: Array, horizons: Array) -> Array:
         ages, means = self._flat(points, self.ages), []
-        until = self.life.hazards_from(self._slots(points), ages)
-        for own in horizons:
-            hazards = until(ages + self._flat(points, own))
-            means.append(events(hazards, self.is_repaired).reshape(len(points), -1) @ self.counts)
+        hazards_by = self.life.hazards_from(self._slots(points), ages)
+        for period in horizons:
+            hazards = hazards_by(ages + self._flat(points, period))
+            means.append(self.events.expected(hazards).reshape(len(points), -1) @ self.counts)
         return np.array(means)
 
 
 @dataclass(frozen=True, eq=False)
-class InCohort(Group):
-    """Units at some ``rows`` of a cohort's design, each in one of its batches if it has any.
+class InStratum(RunningUnits):
+    """Units at some ``rows`` of a stratum's design, each in one of its batches if it has any.
 
     Attributes
     ----------
-    seen : the terms that tell of those batches' effects.
+    seen : by the label of a distribution, the terms that tell of those batches' effects.
     bound_for : for a cause, which rows are known to fail of it in the end.
     typical : about the length of a life.
     """
 
-    cohort: Cohort
+    stratum: Stratum
     rows: Array
-    seen: Part | None = None
+    seen: Mapping[str | None, Part] = field(default_factory=dict)
     bound_for: Mapping[str, Array] = field(default_factory=dict)
     typical: float = 1.0
 
-    def work(self, periods: int) -> int:
-        integrals = sum(int(own.sum()) for own in self.bound_for.values())
-        work = periods * (len(self.ages) + len(ONWARD[0]) * integrals)
-        return work if self.seen is None else _NODES * (work + len(self.seen.terms))
+    def informed_by(self, observation: Lifetimes, batches: Array) -> Self:
+        """With what an observation has seen of the rows' ``batches``, which are its own codes."""
+        needed, places = np.unique(batches, return_inverse=True)
+        group_of_row = np.zeros(len(self.stratum.distribution.predictor.design), dtype=int)
+        group_of_row[self.rows] = places
+        stratum = self.stratum.regrouped(list(map(str, needed)), group_of_row)
+        evidence = observation.evidence()
+        labels = [own.label for own in stratum.components if own.effect]
+        seen = {label: some_batches(evidence[label], needed) for label in labels}
+        return replace(self, stratum=stratum, seen=seen)
 
-    def _log_survival(self, points: Array, ages: Array, effects: Array | None) -> Array:
-        logs = self.cohort.log_survival(points, self.rows, ages, effects)
+    def work(self, periods: int) -> int:
+        integrals = sum(int(rows.sum()) for rows in self.bound_for.values())
+        work = periods * (len(self.ages) + len(ONWARD[0]) * integrals)
+        if not self.seen:
+            return work
+        return self.stratum.effect.nodes * sum(work + len(x.terms) for x in self.seen.values())
+
+    def _log_survival(self, points: Array, ages: Array, effects: Effects) -> Array:
+        """For a row that is bound for a cause, it is also that of then failing of that cause."""
+        stratum = self.stratum
+        logs = stratum.log_survival(points, self.rows, ages, effects)
         for cause, own in self.bound_for.items():
-            where = points, self.rows[own], ages[own]
-            logs[:, own] = self.cohort.log_survival_then(cause, *where, self.typical)
+            assert isinstance(stratum, CompetingCauses)
+            first, start, end, _ = stratum.yet_to_fail(cause, ages[own], self.typical, 1.0)
+            logs[:, own] = first.log_probabilities(points, self.rows[own], start, end)
         return logs
 
-    def _hazards(self, points: Array, effects: Array | None, horizons: Array) -> Iterator[Array]:
+    def _hazards(self, points: Array, effects: Effects, horizons: Array) -> Iterator[Array]:
         """For each row of horizons in turn."""
         so_far = self._log_survival(points, self.ages, effects)
-        return (
-            _gained(so_far, self._log_survival(points, self.ages + own, effects), own)
-            for own in horizons
-        )
+        for period in horizons:
+            yield _gained(so_far, self._log_survival(points, self.ages + period, effects), period)
 
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
-        effects = None
-        if self.seen is not None and self.seen.effect is not None:
-            scores = rng.standard_normal((len(points), self.seen.effect.count))
-            effects = effect_at_score(self.seen, points, scores, 21)
+        effects = {
+            own.label: own.effect.draw_given(self.seen[own.label], points, rng)
+            for own in self.stratum.components
+            if own.effect
+        }
         # A forecast keeps its outlook and may be stored, which compiled terms cannot be.
-        alone = replace(self, seen=None)
-        return lambda horizons: next(alone._hazards(points, effects, horizons[None]))
+        plain = replace(self, seen={})
+        return lambda horizons: next(plain._hazards(points, effects, horizons[None]))
 
     def expected(self, points: Array, horizons: Array) -> Array:
-        def given(effects: Array | None, mass: Array | float) -> Array:
-            each = (events(x, self.is_repaired) for x in self._hazards(points, effects, horizons))
-            return np.array([(mass * own) @ self.counts for own in each])
+        if self.seen:  # given the data, the causes' effects are still independent
+            causes = self.stratum.components
+            by_cause = [self._averaged(own, points, horizons) for own in causes]
+            per_unit = map(self.events.of_any_cause, zip(*by_cause, strict=True))
+        else:
+            per_unit = map(self.events.expected, self._hazards(points, UNKNOWN_EFFECTS, horizons))
+        return np.array([period @ self.counts for period in per_unit])
 
-        if self.seen is None or self.cohort.law.batches is None:
-            return given(None, 1.0)
-        grid = EffectGrid(self.seen, points, _NODES)
-        batch = self.cohort.law.batches.of_row[self.rows]
-        nodes = enumerate(grid.grid)
-        return np.sum([given(grid.effects(x), grid.mass[:, batch, i]) for i, x in nodes], axis=0)
+    def _averaged(self, cause: Distribution, points: Array, horizons: Array) -> Iterator[Array]:
+        """For each period, one unit's events if only this cause acted, averaged over its effect."""
+        alone = InStratum(self.ages, self.counts, self.events, Stratum(cause), self.rows)
+        rule = cause.effect.quadrature(self.seen.get(cause.label), points, self.rows)
+        nodes = [(mass, alone._hazards(points, {cause.label: x}, horizons)) for x, mass in rule]
+        for _ in horizons:
+            each = [mass * self.events.expected(next(hazards)) for mass, hazards in nodes]
+            yield np.sum(each, axis=0)
 
 
 @quiet
 def _gained(logsf_now: Array, logsf_later: Array, horizons: Array) -> Array:
     hazards = np.fmin(logsf_now - logsf_later, _CERTAIN).clip(0)
     return np.where(horizons > 0, hazards, 0.0)
+
+
+def merged(rows: Array, counts: Array, *columns: Array) -> tuple[Array, Array]:
+    """One of each set of rows that agree in all the columns, with the count of the whole set."""
+    table = np.column_stack([column[rows] for column in columns])
+    _, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    return rows[first], np.bincount(index.ravel(), counts)
+
+
+def known_causes(stratum: Stratum, data: Data, rows: Array) -> dict[str, Array]:
+    """For each of the stratum's causes that some of these rows will fail of, which they are."""
+    if not stratum.causes or data.cause is None:
+        return {}
+    is_running, causes = data.upper[rows] == np.inf, data.cause[rows]
+    each = {cause: is_running & (causes == cause) for cause in stratum.causes}
+    return {cause: own for cause, own in each.items() if own.any()}

@@ -1,7 +1,7 @@
 """A ``fleet=`` of units that need not be a sample's: its unit of time, covariates and batches."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,32 +15,35 @@ from ..._data import Data
 from ..._data.durations import conversion
 from ..._data.labels import MISSING, coded
 from ..._errors import DataError
-from ..observations.stratum import Cohort, typical_failure_time
-from ..distribution import Law
-from ..problem import Problem
-from ..structure import TYPICAL, Structure
 from ..._text import listed
-from ..._results.conditions import one_condition
-from .fleet import Fleet, known_causes, merged, running_rows, with_evidence
-from .groups import Group, InCohort, Independent
+from ..lives import TYPICAL, Unit, life_of
+from ..observations import Lifetimes, observation_for
+from ..observations.causes import CompetingCauses, typical_failure_time
+from ..observations.stratum import Stratum
+from ..predictors import predictor_for
+from ..problem import Problem
+from ..structure import Structure
+from .fleet import Fleet
+from .groups import Independent, InStratum, RunningUnits, known_causes, merged
 
 
 def other_fleet(
     problem: Problem, fleet: Any, at: Any, of: Any, *, at_is_used: bool = False
 ) -> Fleet:
-    """The running units of ``fleet``. ``at`` supplies the covariates that it lacks.
+    """The running units of ``fleet``. The one condition ``at`` has the covariates that it lacks.
 
     ``at_is_used`` says that the caller has a use of its own for the rest of ``at``.
     """
     data, notes = _in_unit(_as_data(fleet, problem.data.unit), problem.data.unit)
-    rows, counts = running_rows(data)
+    kind, predictor = observation_for(data), predictor_for(data)
+    rows, counts = kind.at_risk(data)
     if not len(rows):
         raise DataError("no unit of fleet= is still running; give the ages of those that are")
-    if data._steps is not None:
-        raise DataError("fleet= cannot have steps of stress; give its units one condition each")
-    if data._systems is not None and not problem.structure.is_repaired(of):
+    if not predictor.is_constant:
+        raise DataError(f"fleet= cannot have {predictor.name}; give its units one condition each")
+    units = _OtherUnits(problem.structure, data, at, of)
+    if kind is not Lifetimes and kind.events is not units.observation.events:
         raise DataError("fleet= has histories of repairs, but the model's units are not repaired")
-    units = _Units(problem.structure, data, one_condition(at), of)
     if units.overruled and not at_is_used:
         text = f"The fleet has its own {listed(units.overruled)}, so that in at= is not used."
         notes.append(Note("not_used", text))
@@ -74,120 +77,120 @@ def _in_unit(data: Data, unit: str | None) -> tuple[Data, list[Note]]:
 
 
 @dataclass(frozen=True)
-class _Units:
+class _OtherUnits:
+    """The rows of some ``data``, as units of the sample or the cause that ``of`` names."""
+
     structure: Structure
     data: Data
     at: Any
     of: Any
 
     @cached_property
-    def _law(self) -> Law:
-        return self.structure.select(self.of)[1]
+    def observation(self) -> Lifetimes:
+        """That of the model's own sample."""
+        return self.structure.observations[self.structure.select(self.of)[0]]
 
     @cached_property
-    def _own(self) -> pd.DataFrame:
+    def _stratum(self) -> Stratum:
+        return self.structure.stratum(self.of)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
         """The fleet's columns that the model has a use for."""
-        covariates, batches = self.structure.covariates, self._law.batches
-        wanted = [
-            *(covariates.columns if covariates else ()),
-            *([batches.column] if batches else ()),
-        ]
-        table = pd.DataFrame() if self.data.covariates is None else self.data.covariates
-        return table[[name for name in dict.fromkeys(wanted) if name in table]]
+        covariates, effect = self.structure.covariates, self._stratum.effect
+        wanted = [*(covariates.columns if covariates else ()), effect.column]
+        table = self.data.covariates
+        if table is None:
+            return pd.DataFrame(index=range(len(self.data)))
+        return table[[name for name in dict.fromkeys(wanted) if name and name in table]]
 
     @cached_property
     def overruled(self) -> list[str]:
         """The columns in which the fleet differs from ``at``."""
         given = self.at or {}
-        both = [str(name) for name in self._own if name in given]
-        return [name for name in both if not (self._own[name] == given[name]).all()]
+        both = [str(name) for name in self._table if name in given]
+        return [name for name in both if not (self._table[name] == given[name]).all()]
 
     def _design(self, rows: Array) -> Array:
         """A row of the design for each of the fleet's. All but ``rows`` are left at 0."""
-        structure, covariates = self.structure, self.structure.covariates
-        columns = [name for name in self._own if covariates and name in covariates.columns]
-        if not columns:
-            return np.tile(structure.needed_row(self.at), (len(self.data), 1))
-        table = self._own[columns].iloc[rows]
-        index = table.groupby(columns, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-        conditions = table.iloc[np.unique(index, return_index=True)[1]].to_dict("records")
         try:
-            distinct = [structure.needed_row({**(self.at or {}), **own}) for own in conditions]
+            own = self.structure.design_of(self._table.iloc[rows], self.at)
         except DataError as error:
-            raise DataError(f"fleet=, with {error}") from None
-        design = np.zeros((len(self.data), len(distinct[0])))
-        design[rows] = np.array(distinct)[index]
+            has_covariates = any(name != self._stratum.effect.column for name in self._table)
+            raise DataError(f"fleet=, with {error}") if has_covariates else error from None
+        design = np.zeros((len(self.data), own.shape[1]))
+        design[rows] = own
         return design
 
     @cached_property
     def _batches(self) -> tuple[Array, tuple[str, ...]]:
         """A code for each row's batch, which is MISSING where none is named, and the labels."""
-        batches = self._law.batches
-        if batches is not None and batches.column in self._own:
-            return coded(batches.column, self._own[batches.column], len(self.data))
-        self.structure.check_batch(self.at, self._law)
-        if batches is None or (batch := self.structure.batch(self.at)) is None:
-            return np.full(len(self.data), MISSING), ()
-        return np.zeros(len(self.data), dtype=int), (batch,)
+        effect, size = self._stratum.effect, len(self.data)
+        if effect and effect.column in self._table:
+            return coded(effect.column, self._table[effect.column], size)
+        self.structure.check_batch(self.at, self._stratum)
+        batch = self.structure.batch(self.at)
+        if not effect or batch is None:
+            return np.full(size, MISSING), ()
+        return np.zeros(size, dtype=int), (batch,)
 
-    def groups(self, rows: Array, counts: Array) -> list[Group]:
+    def _for_fleet(self, stratum: Stratum, design: Array) -> Stratum:
+        """With the fleet's rows and batches in place of the sample's."""
+        codes, labels = self._batches
+        return stratum.for_units(self.data, design).regrouped(labels, codes.clip(0))
+
+    def groups(self, rows: Array, counts: Array) -> list[RunningUnits]:
         """The running ``rows``, by what is known of their effects and causes."""
-        data, structure, (codes, labels) = self.data, self.structure, self._batches
-        seen = self._law.batches.labels if self._law.batches else ()
-        place_of = {label: place for place, label in enumerate(seen)}
-        in_sample = np.array([*(place_of.get(x, MISSING) for x in labels), MISSING])[codes]
-        is_typical = np.array([*(x == TYPICAL for x in labels), False])[codes] & (in_sample < 0)
-        is_new = (codes != MISSING) & (in_sample == MISSING) & ~is_typical
+        data, events, (codes, labels) = self.data, self.observation.events, self._batches
+        code_of = {label: code for code, label in enumerate(self._stratum.effect.labels)}
+        code_in_sample = np.array([*(code_of.get(x, MISSING) for x in labels), MISSING])[codes]
+        is_known = code_in_sample != MISSING
+        is_typical = np.array([*(x == TYPICAL for x in labels), False])[codes] & ~is_known
+        is_new = (codes != MISSING) & ~is_known & ~is_typical
 
         # All that the fleet has seen of a new batch tells of its effect, failures too.
         design = self._design(np.union1d(rows, np.flatnonzero(is_new)))
         causes = [] if data._cause_codes is None else [data._cause_codes]
         rows, counts = merged(rows, counts, data.lower, design, codes, *causes)
-        cohort, is_repaired = self._cohort(design), structure.is_repaired(self.of)
-        if bound_for := known_causes(cohort, data, rows):
-            sample = structure.samples[0]
+        stratum = self._for_fleet(self._stratum, design)
+        if bound_for := known_causes(stratum, data, rows):
+            assert isinstance(stratum, CompetingCauses)
+            stratum.refuse_joint_effects("the cause of which a running unit will fail")
+            sample = self.observation.sample
             typical = typical_failure_time(sample.lower, sample.upper)
             return [
-                InCohort(data.lower[rows], counts, False, cohort, rows, None, bound_for, typical)
+                InStratum(data.lower[rows], counts, events, stratum, rows, {}, bound_for, typical)
             ]
 
-        def independent(chosen: Array, *, is_typical: bool) -> Group:
-            own = rows[chosen]
-            life = structure.unseen_lifetime(design[own[0]], self.of, is_typical=is_typical)
-            return Independent(data.lower[own], counts[chosen], is_repaired, life, design[own])
+        def independent(chosen: Array, batch: str | None) -> RunningUnits:
+            own, cause = rows[chosen], self.structure.select(self.of)[1]
+            life = life_of(Unit(self.observation, cause, design[own[0]], batch))
+            return Independent(data.lower[own], counts[chosen], events, life, design[own])
 
-        def in_batches(chosen: Array, teller: Cohort, told: Data, batches: Array) -> Group:
+        def in_batches(chosen: Array, seen: Lifetimes, batches: Array) -> RunningUnits:
             own = rows[chosen]
-            group = InCohort(data.lower[own], counts[chosen], is_repaired, cohort, own)
-            return with_evidence(group, teller, told, batches[own])
+            units = InStratum(data.lower[own], counts[chosen], events, stratum, own)
+            return units.informed_by(seen, batches[own])
 
         groups = []
         if (chosen := codes[rows] == MISSING).any():
-            groups.append(independent(chosen, is_typical=False))
+            groups.append(independent(chosen, None))
         if (chosen := is_typical[rows]).any():
-            groups.append(independent(chosen, is_typical=True))
-        if (chosen := in_sample[rows] != MISSING).any():
-            index = structure.select(self.of)[0]
-            teller, told = structure.cohorts[index], structure.samples[index]
-            groups.append(in_batches(chosen, teller, told, in_sample))
+            groups.append(independent(chosen, TYPICAL))
+        if (chosen := is_known[rows]).any():
+            groups.append(in_batches(chosen, self.observation, code_in_sample))
         if (chosen := is_new[rows]).any():
-            groups.append(in_batches(chosen, cohort, self._history(is_new), codes))
+            groups.append(in_batches(chosen, self._history(is_new, design), codes))
         return groups
 
-    def _history(self, rows: Array) -> Data:
-        """The fleet with only these rows counted. A system's bare age tells nothing of it."""
-        is_silent = self.structure.is_repaired(self.of) and self.data._systems is None
-        history = self.data._take(np.arange(len(self.data)))
-        history._weights = self.data.weights * (rows & (not is_silent))
-        return history
-
-    def _cohort(self, design: Array) -> Cohort:
-        """The model's cohort, with the fleet's rows and batches in place of the sample's."""
-        codes, labels = self._batches
-
-        def moved(law: Law) -> Law:
-            batches = law.batches and replace(law.batches, labels=labels, of_row=codes.clip(0))
-            return replace(law, design=design, steps=None, batches=batches)
-
-        causes = self.structure.cohorts[0].causes if self.of is None else {}
-        return Cohort(moved(self._law), causes={name: moved(x) for name, x in causes.items()})
+    def _history(self, is_counted: Array, design: Array) -> Lifetimes:
+        """What was seen of some of the fleet's rows. A system's bare age tells nothing of it."""
+        data, kind = self.data, observation_for(self.data)
+        stratum = self._for_fleet(self.observation.stratum, design)
+        history = data._take(np.arange(len(data)))
+        history._weights = data.weights * (is_counted & (kind.events is self.observation.events))
+        if stratum.causes and data._cause_codes is None:
+            history._set_causes(np.full(len(data), MISSING), ())
+        if unknown := [x for x in history.causes if stratum.causes and x not in stratum.causes]:
+            raise DataError(f"fleet= has the cause {unknown[0]!r}, which the model lacks")
+        return kind(stratum, history)

@@ -12,139 +12,150 @@ import pytensor.tensor as pt
 from estimators import MethodError
 from estimators.marginals import stored_name
 
-from ..._data import Data
 from ...families._functions.logspace import Tensor
 from ...families._machinery.family import as_double
 from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
-from ..observations.stratum import Cohort
-from ..distribution import Law
+from ..distribution import Distribution
+from ..observations import Lifetimes
 from ..pointwise import pointwise_rows
 from ..problem import Problem
 from .confinement import confine
 from .prior import declare
-from .symbolic import SymbolicLaw
+from .symbolic import SymbolicDistribution
 
 Tensors = dict[str, Tensor]
-
-
-def _family_parameters(law: Law, values: Tensors, effects: Any) -> list[Tensor]:
-    """Each of the family's parameters: one value, or one for each row of the design."""
-    found, batches = [], law.batches
-    for slot, own in enumerate(law.family.params):
-        entries = [entry for entry in law.entries if entry.slot == slot]
-        total = as_double(0)
-        if batches is not None and batches.slot == slot:
-            total = effects[np.repeat(batches.of_row, np.diff(law.steps[0]) if law.steps else 1)]
-        elif len(entries) == 1 and entries[0].column is None:
-            found.append(values[str(entries[0].parameter)])
-            continue
-        for _, name, column in entries:
-            coordinate = law.parameters.coordinate(name, values[name]) if name else as_double(1)
-            total += coordinate if column is None else coordinate * law.design[:, column]
-        found.append(law.family._domain(own).value(total))
-    return found
-
-
-def _effects(cohort: Cohort, values: Tensors) -> Tensor | None:
-    """A random effect for each batch, from standard scores, which NUTS explores more easily."""
-    if (batches := cohort.law.batches) is None:
-        return None
-    suffix = "" if cohort.label is None else f"[{cohort.label}]"
-    dim = stored_name(batches.column + suffix)
-    pm.modelcontext(None).add_coord(dim, batches.labels)
-    score = pm.Normal(stored_name(f"effect_score{suffix}"), dims=dim)
-    return pm.Deterministic(stored_name(f"effect{suffix}"), values[batches.sd] * score, dims=dim)
+Graphs = Mapping[Distribution, SymbolicDistribution]
 
 
 def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
+    """``effect`` is the user's own, on each row's log time scale."""
     if any(hyperprior.reading == E_BAYES for hyperprior in problem.prior.hyperpriors):
         raise MethodError(
             "E-Bayes averages the estimates of many posteriors, so it is no one PyMC model; "
             "use ld.priors.hierarchical."
         )
-    problem = problem.as_intervals()
-    cohorts, data = problem.structure.cohorts, problem.data
+    problem = problem.as_lifetimes()
+    data = problem.data
     rows, by_unit = pointwise_rows(data)
     dim = "unit" if by_unit and np.any(data.count != 1) else "row"
     coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
     with pm.Model(coords=coords, model=None) as model:
-        (values, labels), laws = declare(problem.prior, dim), {}
-        for cohort, sample in zip(cohorts, problem.samples, strict=True):
-            effects = _effects(cohort, values)
-            used = [*(piece.law for piece in cohort.pieces(sample)), *_drawn_from(cohort, sample)]
-            for law in dict.fromkeys(used):
-                laws[law] = SymbolicLaw(law, _family_parameters(law, values, effects))
-        if len(laws) == 1 and data._steps is None:
-            laws = {law: _with_effect(own, effect, len(data)) for law, own in laws.items()}
+        values, labels = declare(problem.prior, dim)
+        graphs = {
+            distribution: SymbolicDistribution(
+                distribution, _family_parameters(distribution, values)
+            )
+            for observation in problem.structure.observations
+            for distribution in _distributions_in(observation)
+        }
+        if _is_one_family(graphs):
+            graphs = {key: _with_effect(own, effect, len(data)) for key, own in graphs.items()}
         elif effect is not None:
             raise ValueError(
                 "effect= serves a model of one family and one sample, without steps; "
                 "for a batch effect put (1|batch) in the formula"
             )
-        _observe(problem, laws, dim)
+        _observe(problem, graphs, dim)
         confine(model, problem, values, labels)
     return model
 
 
-def _drawn_from(cohort: Cohort, sample: Data) -> list[Law]:
-    return [cohort.law] if np.isfinite(sample.cutoff).any() else cohort.laws
+def _distributions_in(observation: Lifetimes) -> list[Distribution]:
+    """Those that its likelihood or its predictions use."""
+    sample = observation.sample
+    in_likelihood = [own.distribution for own in observation.contributions(sample)]
+    return list(dict.fromkeys([*in_likelihood, *observation.stratum.drawn_from(sample.cutoff)]))
 
 
-def _with_effect(own: SymbolicLaw, effect: Callable[[], Any] | None, length: int) -> SymbolicLaw:
+def _is_one_family(graphs: Graphs) -> bool:
+    """Whether each unit's life is that of one family, with constant parameters."""
+    return len(graphs) == 1 and next(iter(graphs)).predictor.is_constant
+
+
+def _family_parameters(distribution: Distribution, values: Tensors) -> list[Tensor]:
+    """Each of the family's parameters: one value, or one for each row of the design."""
+    predictor, effect, found = distribution.predictor, distribution.effect, []
+    suffix = "" if distribution.label is None else f"[{distribution.label}]"
+    of_group = effect.in_pymc(values, lambda name: stored_name(name + suffix))
+    for index, name in enumerate(distribution.family.params):
+        summands = [summand for summand in predictor.summands if summand.parameter == index]
+        total = as_double(0)
+        if of_group is not None and effect.parameter == index:
+            total = of_group[predictor.for_each_condition(effect.group_of_row)]
+        elif len(summands) == 1 and summands[0].column is None:
+            found.append(values[str(summands[0].source)])
+            continue
+        for _, source, column in summands:
+            term = (
+                predictor.parameters.coordinate(source, values[source]) if source else as_double(1)
+            )
+            total += term if column is None else term * predictor.design[:, column]
+        found.append(distribution.family._domain(name).value(total))
+    return found
+
+
+def _with_effect(
+    graph: SymbolicDistribution, effect: Callable[[], Any] | None, length: int
+) -> SymbolicDistribution:
     """With the user's effect on each row's log time scale, which gets a name of its own."""
-    law, params = own.law, list(own.params)
-    if law.clock is None:
+    distribution, params = graph.distribution, list(graph.params)
+    if distribution.predictor.time_scale is None:
         if effect is None:
-            return own
-        law, params = replace(law, family=accelerated(law.family)), [*params, 0.0]
-    stretch = pt.zeros(length, dtype="float64") + params[-1] + (effect() if effect else 0.0)
-    return SymbolicLaw(law, [*params[:-1], pm.Deterministic("log_time_scale", stretch, dims="row")])
+            return graph
+        distribution = replace(distribution, family=accelerated(distribution.family))
+        params.append(0.0)
+    log_scale = pt.zeros(length, dtype="float64") + params[-1] + (effect() if effect else 0.0)
+    params[-1] = pm.Deterministic("log_time_scale", log_scale, dims="row")
+    return SymbolicDistribution(distribution, params)
 
 
-def _observe(problem: Problem, laws: Mapping[Law, SymbolicLaw], dim: str) -> None:
-    data, pairs = problem.data, list(zip(problem.structure.cohorts, problem.samples, strict=True))
+def _observe(problem: Problem, graphs: Graphs, dim: str) -> None:
+    """Declare the observed variable, ``time``."""
+    data, observations = problem.data, problem.structure.observations
     rows, by_unit = pointwise_rows(data)
-    whole = not data.entry.any() and np.isinf(data.cutoff).all()
-    alone = next(iter(laws.values())) if len(laws) == 1 and whole and not data._steps else None
-    if alone and np.all((data.lower == data.upper) & (data._weight == 1) & (data.count == 1)):
-        alone.law.family("time", *alone.params, observed=data.lower, dims="row")
+    is_truncated = data.entry.any() or np.isfinite(data.cutoff).any()
+    is_plain = _is_one_family(graphs) and not is_truncated
+    if is_plain and np.all((data.lower == data.upper) & (data._weight == 1) & (data.count == 1)):
+        (only,) = graphs.values()
+        only.distribution.family("time", *only.params, observed=data.lower, dims="row")
         return
 
-    def rebuilt(arguments: Any) -> dict[Law, SymbolicLaw]:
-        given = iter(arguments)
+    def with_params(params: Any) -> Graphs:
+        """PyMC hands its own copies of the parameters to the two functions below."""
+        given = iter(params)
         return {
-            k: replace(own, params=[next(given) for _ in own.params]) for k, own in laws.items()
+            key: replace(graph, params=[next(given) for _ in graph.params])
+            for key, graph in graphs.items()
         }
 
     def logp(value: Tensor, *params: Tensor) -> Tensor:
-        own, each = rebuilt(params), pt.zeros(len(data), dtype="float64")
-        for cohort, sample in pairs:
-            for law, lower, upper, factor in cohort.pieces(sample):
-                use = np.flatnonzero(factor := factor * sample.weights)
-                at = cohort.first + use
-                each = each[at].inc(
-                    factor[use] * own[law].log_probabilities(lower[use], upper[use], at)
-                )
-        return each[rows] if by_unit else data.count * each
+        own, of_row = with_params(params), pt.zeros(len(data), dtype="float64")
+        for observation in observations:
+            sample = observation.sample
+            for distribution, lower, upper, factor in observation.contributions(sample):
+                weights = factor * sample.weights
+                use = np.flatnonzero(weights)
+                at = observation.rows[use]
+                logs = own[distribution].log_probabilities(lower[use], upper[use], at)
+                of_row = of_row[at].inc(weights[use] * logs)
+        return of_row[rows] if by_unit else data.count * of_row
 
     def lifetimes(*arguments: Tensor) -> Tensor:
-        own, size, found = rebuilt(arguments[:-1]), arguments[-1], []
-        if alone:
+        own, size, found = with_params(arguments[:-1]), arguments[-1], []
+        if is_plain:
             (only,) = own.values()
-            return only.law.family.dist(*only.at(rows), size=size)
-        for cohort, sample in pairs:
-            units = np.flatnonzero((rows >= cohort.first) & (rows < cohort.first + len(sample)))
-            window = data.entry[rows[units]], data.cutoff[rows[units]], rows[units]
-            lives = [
-                own[law].lifetimes(
-                    as_double(pm.Uniform.dist(np.zeros(len(rows)), 1.0, size=size))[..., units],
-                    *window,
+            return only.distribution.family.dist(*only.when_new(rows), size=size)
+        for observation in observations:
+            units = np.flatnonzero(np.isin(rows, observation.rows))
+            at, lives = rows[units], []
+            for distribution in observation.stratum.drawn_from(observation.sample.cutoff):
+                shares = as_double(pm.Uniform.dist(np.zeros(len(rows)), 1.0, size=size))[..., units]
+                lives.append(
+                    own[distribution].lifetimes(shares, data.entry[at], data.cutoff[at], at)
                 )
-                for law in _drawn_from(cohort, sample)
-            ]
             found.append(reduce(pt.minimum, lives))
         return found[0] if len(found) == 1 else pt.concatenate(found, axis=-1)
 
-    params = [param for own in laws.values() for param in own.params]
+    params = [param for graph in graphs.values() for param in graph.params]
     pm.CustomDist("time", *params, logp=logp, dist=lifetimes, observed=data._times[rows], dims=dim)

@@ -1,1 +1,21 @@
-"""."""
+"""Lives: the lifetime of a unit under one condition, at each point of a posterior.
+
+Quantities, forecasts, decisions and plots are all read from one. ``Lifetime`` states the
+interface. Another kind subclasses it, and is listed here.
+"""
+
+from .in_series import InSeries
+from .known_batch import InKnownBatch
+from .lifetime import TYPICAL, Lifetime, Unit
+from .new_batch import InNewBatch, NewSystem
+
+LIVES: tuple[type[Lifetime], ...] = (InSeries, InKnownBatch, NewSystem, InNewBatch, Lifetime)
+
+
+def life_of(unit: Unit) -> Lifetime:
+    """By the first kind that suits the unit."""
+    kind = next(kind for kind in LIVES if kind.suits(unit))
+    return kind.of(unit, life_of)
+
+
+__all__ = ["LIVES", "TYPICAL", "Lifetime", "Unit", "life_of"]

@@ -1,45 +1,109 @@
-"""The life of one unit under one condition. Quantities, forecasts and plots are read from it."""
+"""The life of a unit that has no random effect, which states the interface of every life."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
 from ..._kernels import make_rows
-from ..._kernels.part import Effect, Part
 from ...families._machinery.compiled import CompiledFamily
-from ..effects.conditional import effect_at_score
+from ..distribution import Distribution
+from ..observations import Lifetimes
+from ..observations.events import Failure
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
-from ..distribution import Law
-from .over_effects import OverEffects, draw_scores, log_normal_average
+
+TYPICAL = "typical"  # the batch whose effect is 0
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """The unit that a question is about.
+
+    Attributes
+    ----------
+    observation : that of its sample.
+    cause : the one cause that is to act on it; None for all.
+    row : its covariates, as a row of the design.
+    batch : the label of its batch; None for a new one, or TYPICAL.
+    """
+
+    observation: Lifetimes
+    cause: str | None
+    row: Array
+    batch: str | None = None
+
+    @property
+    def distribution(self) -> Distribution:
+        stratum = self.observation.stratum
+        return stratum.distribution if self.cause is None else stratum.causes[self.cause]
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether its distribution has a random effect that is not taken as 0."""
+        effect = self.distribution.effect
+        return bool(effect) and (self.batch != TYPICAL or TYPICAL in effect.labels)
 
 
 @dataclass(frozen=True, eq=False)
 class Lifetime:
-    """A law at a ``row`` such as those of its design, and with no random effect.
+    """A ``distribution`` at a ``row`` such as those of its design.
 
-    If the unit ``is_repaired``, its ``family`` is that of the time to its first repair. Its hazard
-    is then the rate of its repairs, and its cumulative hazard their expected number.
+    It is a compiled ``family``, with a map from the model's points to that family's. If its
+    ``events`` are repairs, the family is that of the time to the first. Its hazard is then the
+    rate of repairs, and its cumulative hazard their expected number.
     """
 
-    law: Law
+    distribution: Distribution
     row: Array
-    is_repaired: bool = field(default=False, kw_only=True)
-    is_linear = True  # whether ``in_model`` can be used
+    events: Failure
+
+    name = "one unit"
+    is_linear = True  # whether ``in_model`` can be used; if not, derivatives are by differences
+    work = 1  # about how many terms one probability takes
+    whose = ""  # the words that follow "a unit"
+
+    @classmethod
+    def suits(cls, unit: Unit) -> bool:
+        """Whether this is the kind of life that the unit has."""
+        return True
+
+    @classmethod
+    def of(cls, unit: Unit, life_of: Callable[[Unit], "Lifetime"]) -> Self:
+        """``life_of`` gives any other unit's life, for a kind that is made of several."""
+        return cls(unit.distribution, unit.row, unit.observation.events)
 
     @property
     def family(self) -> CompiledFamily:
-        return self.law.compiled
+        return self.distribution.compiled
 
     def slots(self, points: Array) -> Array:
         """The family's points for the model's."""
-        return self.law.map(points, self.row)
+        return self.distribution.predictor.map(points, self.row)
+
+    def at_rows(self, rows: Array) -> Self:
+        """The same life at other covariates: one row of the design, or one for each point."""
+        return replace(self, row=rows)
+
+    def first_of(self, cause: str, densities: Any) -> "Lifetime":
+        """What has, on the same points, the density with which one of its causes comes first.
+
+        ``densities`` has that distribution for each cause, where there is no random effect.
+        """
+        return replace(self, distribution=densities[cause])
+
+    @property
+    def scores(self) -> dict[Distribution, int]:
+        """For each distribution whose effect in a known batch it reads, its score's coordinate."""
+        return {}
 
     @cached_property
     def _matrix(self) -> Array:
-        return self.law.map.matrix(self.row, self.law.parameters.size)
+        predictor = self.distribution.predictor
+        return predictor.map.matrix(self.row, predictor.parameters.size)
 
     def in_model(self, jet: Jet) -> Jet:
         """From derivatives in the family's coordinates to those in the model's."""
@@ -48,6 +112,12 @@ class Lifetime:
     def log(self, kind: int, points: Array, log_time: float) -> Array:
         """log f, log F or log R at one time, for each of the model's points."""
         return self.family.kernel(self.slots(points), make_rows([kind], 1, log_time), 0).value
+
+    def log_probabilities(self, points: Array, lower: Array, upper: Array) -> Array:
+        """(point, interval), for a model whose units are alike."""
+        assert not self.distribution.varies
+        rows = np.zeros(len(lower), dtype=int)
+        return self.distribution.log_probabilities(points, rows, lower, upper)
 
     def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
         """log h at one time, for each of the family's points."""
@@ -68,91 +138,3 @@ class Lifetime:
     ) -> Hazards:
         """The same in a simulation, as the mean over the ``counts`` units that each point has."""
         return self.hazards_from(slots, start)
-
-
-class InNewBatch(Lifetime):
-    """The life of a unit from a batch of which nothing has been seen."""
-
-    @property
-    def _effect(self) -> Effect:
-        assert self.law.effect is not None
-        return self.law.effect
-
-    @cached_property
-    def family(self) -> CompiledFamily:
-        return OverEffects(self.law.compiled, self._effect.slot)
-
-    def slots(self, points: Array) -> Array:
-        return np.column_stack([super().slots(points), self._effect.log_sds(points)])
-
-    @cached_property
-    def _matrix(self) -> Array:
-        size = self.law.parameters.size
-        last = np.arange(size) == self._effect.source
-        return np.vstack([self.law.map.matrix(self.row, size), last])
-
-
-class NewSystem(InNewBatch):
-    """A repairable system whose effect is unknown.
-
-    Frail units drop out of a batch as they fail, but a frail system is repaired and goes on. So
-    its expected repairs are the average of H over the effect, which is more than −log of that of R.
-    """
-
-    is_linear = False
-
-    def _at_scores(self, slots: Array, scores: Array) -> Array:
-        """The points of the law's own family, for effects with these normal scores."""
-        moved = slots[:, :-1].copy()
-        moved[:, self._effect.slot] += np.exp(slots[:, -1]) * scores
-        return moved
-
-    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
-        def logs(which: Array, scores: Array) -> Array:
-            moved = self._at_scores(slots[which], scores)
-            return log_hazard(self.law.compiled, moved, time, 0).value
-
-        return Jet(log_normal_average(logs, len(slots)))
-
-    def _log_repairs(self, slots: Array, start: Array, end: Array) -> Array:
-        def logs(which: Array, scores: Array) -> Array:
-            moved = self._at_scores(slots[which], scores)
-            return np.log(hazards_from(self.law.compiled, moved, start[which])(end[which]))
-
-        return log_normal_average(logs, len(slots))
-
-    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
-        return Jet(self._log_repairs(slots, np.full(len(slots), age), np.full(len(slots), time)))
-
-    def hazards_from(self, slots: Array, start: Array) -> Hazards:
-        return quiet(lambda end: np.exp(self._log_repairs(slots, start, end)))
-
-    @quiet
-    def drawn_hazards(
-        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
-    ) -> Hazards:
-        """Each system draws an effect of its own, and keeps it."""
-        group, scores, shares = draw_scores(counts, rng)
-        each = hazards_from(self.law.compiled, self._at_scores(slots[group], scores), start[group])
-        return lambda end: np.bincount(group, shares * each(end[group]), len(slots))
-
-
-@dataclass(frozen=True, eq=False)
-class InKnownBatch(Lifetime):
-    """The life of a unit from a batch whose own terms are in ``seen``.
-
-    Given the parameters, the batch's effect is still uncertain. The point's last coordinate is a
-    standard normal score that says where in that conditional distribution the effect lies.
-    """
-
-    seen: Part
-    is_linear = False
-
-    def effects(self, points: Array) -> Array:
-        return effect_at_score(self.seen, points, points[:, -1:], 41)[:, 0]
-
-    def slots(self, points: Array) -> Array:
-        slots = super().slots(points)
-        assert self.seen.effect is not None
-        slots[:, self.seen.effect.slot] += self.effects(points)
-        return slots

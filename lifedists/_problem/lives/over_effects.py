@@ -11,7 +11,7 @@ from ..._kernels.driver import Sum
 from ..._kernels.part import NONE, Effect, LinearMap, Part, hermite
 from ..._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF, Terms
 from ...families._machinery.compiled import CompiledFamily
-from ..distribution import NO_COVARIATES
+from ..predictors import NO_COVARIATES
 
 # The trapezoid rule in normal scores.
 _STEP = 0.375
@@ -34,14 +34,14 @@ _ONE_UNIT_RULE = _stretched_rule(96, 8.0, 1.2)
 
 
 class OverEffects(CompiledFamily):
-    """A family averaged over a normal effect on one slot. A last slot is the log of its sd."""
+    """A family averaged over a normal effect on one parameter. A last one is log sd."""
 
-    def __init__(self, inner: CompiledFamily, slot: int) -> None:
+    def __init__(self, inner: CompiledFamily, moved: int) -> None:
         vars(self).update(vars(inner), kernel=self._term)
-        self._inner, self._slot = inner, slot
+        self._inner, self._moved = inner, moved
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OverEffects, (self._inner, self._slot)
+        return OverEffects, (self._inner, self._moved)
 
     @quiet
     def _term(self, points: Array, terms: Array, order: int) -> Jet:
@@ -64,14 +64,14 @@ class OverEffects(CompiledFamily):
         size = points.shape[1] - 1
         same = LinearMap(size, np.arange(size), np.arange(size), np.full(size, NONE), np.ones(size))
         single = np.concatenate([terms, np.zeros((*terms.shape[:-1], 2))], axis=-1)
-        effect = Effect(self._slot, size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
+        effect = Effect(self._moved, size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
         own = Terms(np.empty((*terms.shape[:-2], 0, 3)), single)
         part = Part(self._inner.kernel, same, NO_COVARIATES, own, effect=effect)
         return Sum([part])(points, order)
 
     @property
     def unrounded(self) -> CompiledFamily:
-        return OverEffects(self._inner.unrounded, self._slot)
+        return OverEffects(self._inner.unrounded, self._moved)
 
     def span(self, points: Array) -> Array:
         """The effect may move the ends, so those of a typical batch only mark where R may bend."""
@@ -83,9 +83,11 @@ class OverEffects(CompiledFamily):
         if not self.traits.defective:
             return super().log_never(points)
         scores, weights = hermite(61)
-        moved = np.repeat(points[:, None, :-1], len(scores), axis=1)
-        moved[..., self._slot] += np.exp(points[:, -1:]) * scores
-        logs = self._inner.log_never(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:2])
+        shifted = np.repeat(points[:, None, :-1], len(scores), axis=1)
+        shifted[..., self._moved] += np.exp(points[:, -1:]) * scores
+        logs = self._inner.log_never(shifted.reshape(-1, shifted.shape[-1])).reshape(
+            shifted.shape[:2]
+        )
         return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
 
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
@@ -94,15 +96,15 @@ class OverEffects(CompiledFamily):
     @quiet
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         nodes, weights = hermite(31)
-        moved = np.repeat(points[:, None, :-1], len(nodes), axis=1)
+        shifted = np.repeat(points[:, None, :-1], len(nodes), axis=1)
         # The mean life grows about as the exponential of the effect, so the nodes follow that.
         sd, size = np.exp(points[:, -1:]), points.shape[1] - 1
-        ends = moved[:, :2].copy()
-        ends[:, 1, self._slot] += 1
+        ends = shifted[:, :2].copy()
+        ends[:, 1, self._moved] += 1
         slope = np.diff(self._inner.log_mean(ends.reshape(-1, size), start).reshape(-1, 2))
         scores = nodes + np.nan_to_num(slope, posinf=0, neginf=0) * sd
-        moved[..., self._slot] += sd * scores
-        logs = self._inner.log_mean(moved.reshape(-1, size), start).reshape(scores.shape)
+        shifted[..., self._moved] += sd * scores
+        logs = self._inner.log_mean(shifted.reshape(-1, size), start).reshape(scores.shape)
         return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from estimators.numerics import Array, quiet
 
-from ..._data.labels import MISSING
-from ..observations.stratum import Cohort
+from ..observations.stratum import Stratum
 
 _HAZARD_AT_MEDIAN = np.log(2.0)
 _FAILURES_IF_NONE = 0.5
@@ -122,33 +121,20 @@ def _anchor(rows: _Rows, own: Array) -> tuple[Array, ...]:
     return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures, age), count
 
 
-def _shares_of_causes(rows: _Rows, cause: Array, count: int) -> list[Array]:
-    """Each cause's share of each row's failures. Masked ones are divided as the known ones are."""
-    known = [rows.failed & (cause == index) for index in range(count)]
-    totals = np.array([np.sum(rows.weight * own, axis=1, keepdims=True) for own in known])
-    shares = np.nan_to_num(totals / totals.sum(axis=0), nan=1 / count)
-    masked = rows.failed & (cause == MISSING)
-    return [own + masked * share for own, share in zip(known, shares, strict=True)]
-
-
 @quiet
-def anchors_of(cohorts: Sequence[Cohort], samples: Sequence[Any]) -> Anchors:
-    """From each cohort's ``Data``, or from its stack of simulated samples."""
+def anchors_of(strata: Sequence[Stratum], samples: Sequence[Any]) -> Anchors:
+    """From each stratum's ``Data``, or from its stack of simulated samples."""
     found = []
-    for cohort, sample in zip(cohorts, samples, strict=True):
+    for stratum, sample in zip(strata, samples, strict=True):
         rows = _Rows.of(sample)
-        shares = [rows.failed.astype(float)]
-        if cohort.causes:
-            cause = sample._causes_among(list(cohort.causes))
-            shares = _shares_of_causes(rows, cause, len(cohort.causes))
-        found += [_anchor(rows, own) for own in shares]
+        found += [_anchor(rows, shares) for shares in stratum.failure_shares(sample)]
     return Anchors(*(np.column_stack(field) for field in zip(*found, strict=True)))
 
 
 @quiet
-def pooled_anchors(cohorts: Sequence[Cohort], samples: Sequence[Any]) -> Anchors:
+def pooled_anchors(strata: Sequence[Stratum], samples: Sequence[Any]) -> Anchors:
     """As the default prior of version 1 has them: as if all units were failures of one kind."""
     rows = _Rows(*map(np.hstack, zip(*map(_Rows.of, samples), strict=True)))
-    components = sum(len(cohort.laws) for cohort in cohorts)
+    components = sum(len(stratum.components) for stratum in strata)
     log_time = np.tile(_mean_log(rows.time, rows.weight)[:, None], components)
     return Anchors(log_time, *np.zeros((3, *log_time.shape)))

@@ -16,7 +16,6 @@ from estimators.numerics import Array, Jet
 from ...families._functions.logspace import LOG_ROOT_2PI
 from ..parameters import Parameters, Terms
 from ..structure import Structure
-from .moves import laws_of, terms_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +121,10 @@ def coefficient_prior(
     free = tuple(name for name in parameters.names if name in parameters.scales)
     scores: dict[str, dict[str | None, float]] = {}
     on_time: dict[str, list[int]] = {name: [] for name in free}
-    for index, law in enumerate(laws_of(structure) if free and covariates else ()):
-        for slot in range(len(law.family.params)):
-            terms = _in_turn(parameters, terms_in(law, slot), defaults)
+    for index, distribution in enumerate(structure.components if free and covariates else ()):
+        predictor = distribution.predictor
+        for parameter in range(predictor.size):
+            terms = _in_turn(parameters, predictor.terms_of(parameter), defaults)
             names, root = [name for name, _ in terms], np.eye(len(terms))
             if len(terms) > 1 and not independent:
                 assert covariates is not None
@@ -132,7 +132,8 @@ def coefficient_prior(
             for name, row in zip(names, root, strict=True):
                 if name is not None and name in defaults:
                     scores.setdefault(name, dict(zip(names, row, strict=True)))
-                    on_time[name] += [index] if slot == law.clock else []
+                    if parameter == predictor.time_scale:
+                        on_time[name].append(index)
     known: dict[Any, float] = dict(parameters.fixed_coordinates)
     known[None] = 1.0  # an offset's coefficient
     matrix = [[score.get(name, 0.0) for name in free] for score in scores.values()]

@@ -19,7 +19,7 @@ from ..structure import Structure
 from .anchors import Anchors, anchors_of, pooled_anchors
 from .coefficient_prior import CoefficientPrior, coefficient_prior
 from .hazard_coordinate import HazardCoordinate
-from .moves import Move, Moves, laws_of
+from .moves import Move, Moves
 from .normals import Centre, Normal, Reach
 
 # Standard deviations of a parameter's logarithm. With 95% probability a shape lies between
@@ -57,9 +57,9 @@ class DefaultPrior:
         self.names, self.version = names, version
 
     def anchors(self, samples: Sequence[Any]) -> Anchors:
-        """From each cohort's ``Data``, or from its stack of simulated samples."""
+        """From each stratum's ``Data``, or from its stack of simulated samples."""
         find = pooled_anchors if self.version == 1 else anchors_of
-        return find(self._structure.cohorts, samples)
+        return find(self._structure.strata, samples)
 
     @cached_property
     def _move(self) -> Move:
@@ -135,7 +135,7 @@ class DefaultPrior:
             # A power of time that is a shape cancels that shape's effect on the reach.
             return _Part(power * anchor.rarity * (1 if by else anchor.spread), wide, centre)
         # Units that differ have no one share failed, so their reach is known only roughly too.
-        are_alike = not laws_of(self._structure)[index].by_row
+        are_alike = not self._structure.components[index].varies
         is_known = not doubt.any() or (are_alike and tail.is_log_linear)
         reach = _reach(tail, component.name_of, anchor)
         return _Part(0.0, sd if is_known else wide, replace(centre, reach=reach))

@@ -7,8 +7,8 @@ from typing import Any
 
 from estimators.numerics import Array
 
-from ..distribution import Law
 from ..parameters import Component, Parameters, Shift, Terms
+from ..predictors import LinearPredictor
 from ..structure import Structure
 
 
@@ -42,20 +42,9 @@ class Move:
         return found
 
 
-def laws_of(structure: Structure) -> list[Law]:
-    """The law of each component."""
-    return [law for cohort in structure.cohorts for law in cohort.laws]
-
-
-def terms_in(law: Law, slot: int) -> Terms:
-    """The linear predictor that acts on one of a law's slots."""
-    own = (entry for entry in law.entries if entry.slot == slot)
-    return tuple((name, column) for _, name, column in own if column is not None)
-
-
-def _hazard_terms(component: Component, law: Law) -> Terms:
-    slot = len(component.names)  # the hazard ratio comes first after the family's own parameters
-    return () if slot == law.clock else terms_in(law, slot)
+def _hazard_terms(component: Component, predictor: LinearPredictor) -> Terms:
+    index = len(component.names)  # the hazard ratio comes first after the family's own parameters
+    return () if index == predictor.time_scale else predictor.terms_of(index)
 
 
 def _hazard_shifts(parameters: Parameters, component: Component, terms: Terms) -> list[Shift]:
@@ -87,9 +76,9 @@ class Moves:
         left_over = {}
         if any(shift.on_hazard for shift in self._parameters.shifts):  # they are centred
             return (), {}
-        pairs = zip(self._parameters.components, laws_of(self._structure), strict=True)
-        for index, (component, law) in enumerate(pairs):
-            if terms := _hazard_terms(component, law):
+        pairs = zip(self._parameters.components, self._structure.components, strict=True)
+        for index, (component, distribution) in enumerate(pairs):
+            if terms := _hazard_terms(component, distribution.predictor):
                 shifts += (own := _hazard_shifts(self._parameters, component, terms))
                 if not own:
                     left_over[index] = terms

@@ -110,8 +110,8 @@ class PriorCondition:
         words = [factor.text]
         if terms := self._terms_behind(factor):
             words.append(self._place(terms))
-        if factor.stand_in and (batches := self._structure.batches):
-            words.append(f"in a typical {batches.column}")
+        if factor.stand_in and (effect := self._structure.effect):
+            words.append(f"in a typical {effect.column}")
         return ", ".join(words)
 
     def far_note(self, factors: Sequence[Factor]) -> Note | None:

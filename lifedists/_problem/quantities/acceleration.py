@@ -33,9 +33,10 @@ class AccelerationFactor(Askable):
         ]
         name = "acceleration factor" + (f" at {', '.join(supplied)}" if supplied else "")
 
-        clock = test.law.clock
+        predictor = test.distribution.predictor
+        clock = predictor.time_scale
         only_stretches = len(covariates.terms) == 1 and type(test) is type(use)
-        if only_stretches and any(entry.slot == clock for entry in test.law.entries):
+        if only_stretches and predictor.terms_of(clock):
 
             def log_stretch(points: Array) -> Array:
                 return use.slots(points)[:, clock] - test.slots(points)[:, clock]

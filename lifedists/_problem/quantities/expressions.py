@@ -15,7 +15,6 @@ from estimators.numerics import Quantity, function_name
 from estimators.syntax import Node, UnreadableError, parse
 
 from ..._limits import LONGEST_QUANTITY, check_length
-from ..lives.lifetime import InKnownBatch
 from ..structure import Structure
 from .acceleration import AccelerationFactor
 from .arithmetic import FUNCTIONS, Value, added, multiplied, negated, raised
@@ -195,11 +194,13 @@ class Expression(Askable):
     def _joins_known_batches(self, inquiry: Inquiry) -> bool:
         """Whether it reads a known batch's effect in two samples, for which there is one score."""
         structure = inquiry.structure
-        if structure.kind != "sample" or not structure.names_a_known_batch(inquiry.at):
+        if not structure.sample_labels or not structure.names_a_known_batch(inquiry.at):
             return False
         labels = {label for operand in self.operands for label in operand.labels}
-        lives = [structure.lifetime(inquiry.at, label) for label in labels]
-        return len({life.law for life in lives if isinstance(life, InKnownBatch)}) > 1
+        score_of: dict[Any, int] = {}
+        for label in labels:
+            score_of |= structure.lifetime(inquiry.at, label).scores
+        return len(set(score_of.values())) < len(score_of)
 
 
 def _value(node: Node, name: str, directly: Callable[[Node], Quantity | None]) -> Value:

@@ -35,8 +35,8 @@ class Inquiry:
         structure, columns = self.structure, []
         if structure.row(self.at) is not None and structure.covariates is not None:
             columns += structure.covariates.columns
-        if structure.batches is not None and structure.batch(self.at) is not None:
-            columns.append(structure.batches.column)
+        if structure.batch(self.at) is not None:
+            columns.append(structure.effect.column)
         return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
 
     def name(self, text: str) -> str:

@@ -13,9 +13,8 @@ from estimators.numerics import Array
 from ..._data.durations import as_time
 from ..._errors import NoMaximumError
 from ..._inference.search.maximum import maximum_of
+from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem
-from ..._problem.observations.spacings import LIKELIHOOD
-from ..._problem.structure import SCORE
 from ..._text import Text, short
 
 
@@ -67,9 +66,10 @@ def plug_in_points(problem: Problem) -> tuple[Array, Array] | None:
     """The MLE with weights, if there is one. A known batch's effect is uncertain even there."""
     if (point := plug_in_point(problem)) is None:
         return None
-    if not problem.specification.scored:
-        return point, np.ones(1)
-    scores, weights = np.polynomial.hermite_e.hermegauss(15)
-    points = np.repeat(point, len(scores), axis=0)
-    points[:, problem.parameters.names.index(SCORE)] = scores
-    return points, weights / weights.sum()
+    nodes, masses = np.polynomial.hermite_e.hermegauss(15 if problem.scores < 3 else 5)
+    points, weights = point, np.ones(1)
+    for index in range(-problem.scores, 0):
+        points = np.repeat(points, len(nodes), axis=0)
+        points[:, index] = np.tile(nodes, len(weights))
+        weights = np.outer(weights, masses / masses.sum()).ravel()
+    return points, weights

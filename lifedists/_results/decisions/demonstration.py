@@ -22,7 +22,7 @@ from estimators.numerics import Array, Quantity, other_tail, quiet
 from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
 from ..._problem.lives.lifetime import Lifetime
-from ..requirements import Requirement
+from ..._problem.requirements import Requirement
 from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 
 _MOST_UNITS = 10**8
@@ -188,7 +188,7 @@ class Demonstrations:
         problem, (points, weights) = own._problem, own._weighted_points()
         required = Requirement.of(problem, requirement)
         quantity, level = required.resolved(problem, at)
-        lifetime = problem.structure.lifetime(at, required.label)
+        lifetime = problem.lifetime(at, required.label)
         allowed, near = whole_number("failures", failures, 0), problem.data._log_centre
         test = _Test(own._solution, lifetime, required, quantity, level, allowed)
         if n is not None and test_time is not None:

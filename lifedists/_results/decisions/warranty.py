@@ -12,15 +12,15 @@ from estimators.numerics import Array, quiet
 from estimators.tables import figure, layout
 
 from ..._errors import whole_number
+from ..._problem.fleets import Fleet, can_forecast, other_fleet, own_fleet
 from ..._problem.problem import Problem
 from ..._text import Text, short
 from ..conditions import one_condition
-from ..._problem.fleets.fleet import Fleet, has_running_units, own_fleet
 from ..means import mean_events
-from ..._problem.fleets.other import other_fleet
 from .base import Decision, amount, duration, plug_in_point, spelt, time_label
 
 _WORK = 20_000_000  # draws of a count, in all the rows and periods
+_STEPS = 20  # of the curve of costs, up to the length of the warranty
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,12 +38,12 @@ class Returns(Decision):
 
     def __repr__(self) -> str:
         rows = [["period", "until", "mean", "interval", "plug-in", "total", "interval"]]
-        for x in self.table.to_dict("records"):
-            own, total = (f"{x[f'{a}lower']:,} to {x[f'{a}upper']:,}" for a in ("", "total_"))
-            numbers = (figure(x[name], 3) for name in ("mean", "plug_in", "total_mean"))
-            mean, plug_in, so_far = numbers
-            until = f"{x['until']:,.6g}"
-            rows.append([str(x["period"]), until, mean, own, plug_in, so_far, total])
+        for row in self.table.to_dict("records"):
+            mean, plug_in, total = (figure(row[x], 3) for x in ("mean", "plug_in", "total_mean"))
+            interval = f"{row['lower']:,} to {row['upper']:,}"
+            of_total = f"{row['total_lower']:,} to {row['total_upper']:,}"
+            until = f"{row['until']:,.6g}"
+            rows.append([str(row["period"]), until, mean, interval, plug_in, total, of_total])
         return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
 
 
@@ -67,24 +67,6 @@ class Warranty(Decision):
     plug_in_fleet: float
 
 
-@quiet
-def _simulate(units: Fleet, points: Array, horizons: Array, rng: np.random.Generator) -> Array:
-    """(period, point): a draw of the returns up to the end of each period."""
-    found = []
-    for outlook in units.outlooks(points, rng):
-        before, left, counts = np.zeros(1), units.counts.astype(np.int64), []
-        for so_far in map(outlook, horizons):
-            hazard, before = np.maximum(so_far - before, 0), so_far
-            if units.is_repaired:
-                counts.append(rng.poisson(np.minimum(hazard @ units.counts, 1e15)))
-                continue
-            failed = rng.binomial(left, -np.expm1(-hazard))
-            left = left - failed
-            counts.append(failed.sum(axis=1))
-        found.append(np.cumsum(counts, axis=0))
-    return np.hstack(found)
-
-
 def _plug_in(posterior: Any, units: Fleet, horizons: Array) -> Array:
     """The expected returns within each row of horizons, at the MLE; NaN if there is none."""
     if (point := plug_in_point(posterior._problem)) is None:
@@ -99,7 +81,7 @@ def _table(
     horizons = np.minimum(ends[:, None], np.maximum(limit - units.ages, 0))
     rng, count = np.random.default_rng(0), int(np.clip(_WORK // horizons.size, 2000, 40_000))
     drawn = posterior._solution.draw(min(count, 8000), rng)
-    simulated = _simulate(units, np.resize(drawn, (count, drawn.shape[1])), horizons, rng)
+    simulated = units.simulate(np.resize(drawn, (count, drawn.shape[1])), horizons, rng)
     means, notes = mean_events(posterior._solution, units, horizons)
     plug_in = _plug_in(posterior, units, horizons)
 
@@ -119,8 +101,7 @@ def _covered(problem: Problem, fleet: Any, at: Any, of: Any) -> Fleet | None:
     """The units whose warranties have begun; None if there are none that can be counted."""
     if fleet is not None:
         return other_fleet(problem, fleet, at, of, at_is_used=True)
-    is_one_cause = of is not None and problem.structure.kind == "cause"
-    return own_fleet(problem, of) if has_running_units(problem, of) and not is_one_cause else None
+    return own_fleet(problem, of) if can_forecast(problem, of) else None
 
 
 class Warranties:
@@ -153,15 +134,17 @@ class Warranties:
             raise ValueError(
                 "the units still running keep their own covariates; drop at=, or give fleet="
             )
-        units = own_fleet(problem, of) if fleet is None else other_fleet(problem, fleet, at, of)
+        if fleet is None:
+            units = own_fleet(problem, of)
+        else:
+            units = other_fleet(problem, fleet, one_condition(at), of)
         limit = np.inf if warranty is None else duration("warranty", warranty, problem)
         table, notes = _table(self, units, step * np.arange(1, count + 1), limit, level)
-        words = (
-            f"Returns among {units.counts.sum():,.0f} units, "
-            f"in periods of {spelt(step, problem, given=True)}"
-            + f", up to an age of {spelt(limit, problem, given=True)}" * (limit < np.inf)
-            + f", with {level}s."
-        )
+        words = f"Returns among {units.counts.sum():,.0f} units, "
+        words += f"in periods of {spelt(step, problem, given=True)}"
+        if limit < np.inf:
+            words += f", up to an age of {spelt(limit, problem, given=True)}"
+        words += f", with {level}s."
         names = {"period": "period", "mean": "posterior mean", "plug_in": "plug-in"}
         curve = table[[*names, "lower", "upper"]].rename(columns=names)
         return Returns(curve, self._forecast_notes("returns", notes), words, "returns", {}, table)
@@ -185,16 +168,18 @@ class Warranties:
         self._weighted_points()  # only to refuse a method that has no distribution
         problem, level, cost = self._problem, Level(prob), amount("cost", cost)
         limit, at = duration("length", length, problem), one_condition(at)
-        new, ages = other_fleet(problem, [0.0], at, of), limit * np.arange(1, 41) / 20
+        new = other_fleet(problem, [0.0], at, of)
+        ages = limit * np.arange(1, 2 * _STEPS + 1) / _STEPS
         means, notes = mean_events(self._solution, new, ages[:, None])
         curve = {
             time_label("length of the warranty", problem): ages,
             "posterior mean": cost * means,
             "plug-in": cost * _plug_in(self, new, ages[:, None]),
         }
-        each, plug_in = float(curve["posterior mean"][19]), float(curve["plug-in"][19])
-        text = f"{'H' if new.is_repaired else 'F'}({limit!r})" + f"[{of}]" * (of is not None)
-        low, high = (cost * end for end in self.interval(text, prob, at=at))
+        each, plug_in = (float(curve[name][_STEPS - 1]) for name in ("posterior mean", "plug-in"))
+        label = "" if of is None else f"[{problem.check_label(of)}]"
+        claims = f"{new.events.count}({limit!r}){label}"
+        low, high = (cost * end for end in self.interval(claims, prob, at=at))
         alone = "" if np.isnan(plug_in) else f"; the MLE alone would say {short(plug_in)}"
         words = (
             f"A warranty of {spelt(limit, problem, given=True)} costs {short(each)} for each new "
@@ -210,13 +195,17 @@ class Warranties:
                 f" The {covered:,.0f} units still covered will cost {short(total[0])} "
                 f"({short(total[1])} to {short(total[2])})."
             )
-        marks = {"posterior mean": (limit, each), "plug-in": (limit, plug_in)}
-        shown = (
-            pd.DataFrame(curve),
-            self._forecast_notes("warranty", notes),
-            words,
-            "cost for each new unit",
-            marks,
-        )
         mean, least, most, at_mle = total.tolist()
-        return Warranty(*shown, each, (low, high), mean, (least, most), plug_in, at_mle)
+        return Warranty(
+            curve=pd.DataFrame(curve),
+            notes=self._forecast_notes("warranty", notes),
+            _words=words,
+            _y_label="cost for each new unit",
+            _marks={"posterior mean": (limit, each), "plug-in": (limit, plug_in)},
+            per_unit=each,
+            per_unit_interval=(low, high),
+            fleet=mean,
+            fleet_interval=(least, most),
+            plug_in_per_unit=plug_in,
+            plug_in_fleet=at_mle,
+        )

@@ -2,7 +2,7 @@
 
 from estimators.numerics import Quantity
 
-from ...lives.lifetime import InKnownBatch
+from ...lives.known_batch import InKnownBatch
 from ...structure import Structure
 from ..inquiry import Inquiry
 from .base import Worded
@@ -13,13 +13,14 @@ class BatchEffect(Worded):
 
     @classmethod
     def suits(cls, structure: Structure) -> bool:
-        return structure.batches is not None
+        return bool(structure.effect)
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
-        life, batches = inquiry.life(self.text, self.label), inquiry.structure.batches
-        assert batches is not None
+        life, column = inquiry.life(self.text, self.label), inquiry.structure.effect.column
         if not isinstance(life.lifetime, InKnownBatch):
-            raise ValueError(f"an effect is that of a known {batches.column}; name it in at=")
+            if causes := [own.label for own in life.lifetime.scores]:
+                raise ValueError(f"each cause has its own effect; ask as in effect[{causes[0]}]")
+            raise ValueError(f"an effect is that of a known {column}; name it in at=")
         inquiry.refuse_age("an effect does not change with a unit's age")
         quantity = Quantity(life.name, life.lifetime.effects)
         quantity.location = True

@@ -5,7 +5,6 @@ import numpy as np
 from estimators.numerics import Quantity
 
 from ...._manners.notation import IN_BRACKETS
-from ...lives.lifetime import Lifetime
 from ...structure import Structure
 from ..contests import incidence
 from ..inquiry import Inquiry
@@ -17,15 +16,10 @@ class Incidence(Worded):
 
     @classmethod
     def choices(cls, structure: Structure) -> list[str]:
-        return [f"incidence(t)[{structure.labels[0]}]"] if structure.kind == "cause" else []
+        return [f"incidence(t)[{label}]" for label in structure.cause_labels[:1]]
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
-        name, structure = inquiry.name(self.text), inquiry.structure
-        if structure.kind != "cause" or self.label is None:
-            raise ValueError("incidence is that of one competing cause, as in incidence(100)[wear]")
-        time = self.number()
+        whole, first = inquiry.structure.race(inquiry.at, self.label)
+        time, name = self.number(), inquiry.name(self.text)
         self.require(0 < time <= np.inf, "the time must be a positive number")
-        system = structure.lifetime(inquiry.at)
-        cause = structure.check_label(self.label)
-        first = Lifetime(structure.cohorts[0].first_to_fail[cause], system.row)
-        return incidence(name, system, first, inquiry.age, time, inquiry.log_centre)
+        return incidence(name, whole, first, inquiry.age, time, inquiry.log_centre)

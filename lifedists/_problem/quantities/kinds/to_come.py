@@ -66,7 +66,7 @@ class OrderStatistic(_ToCome):
                 self.require(0 < age < np.inf, "the age must be positive")
             return Predicted(name, lifetime, event(age, count))
 
-        if lifetime.law.by_row:
+        if lifetime.distribution.varies:
             raise ValueError(
                 f"{name} needs units that are alike; give their number, age and covariates, as in "
                 "order(2 of 5 after 3.1)"

@@ -9,8 +9,8 @@ from estimators.numerics import Quantity
 from estimators.syntax import UnreadableError, parse
 
 from .._limits import LONGEST_QUANTITY, check_length
-from .._problem.problem import Problem
-from .._problem.quantities.expressions import Expression, choices, operands_at, read_quantity
+from .problem import Problem
+from .quantities.expressions import Expression, choices, operands_at, read_quantity
 
 _SIGNS = {">=": ">=", "≥": ">=", "<=": "<=", "≤": "<=", ">": ">", "<": "<"}
 _SIGN_AND_LEVEL = re.compile(

@@ -1,0 +1,245 @@
+"""The assembly of a structure.
+
+Each cause of each sample has a component: a family, with the model's names for its parameters.
+Formulas add coefficients to it, and perhaps a random effect. Then the kinds of predictor, of
+effect and of observation are chosen from their lists.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from estimators.numerics import Array
+
+from ..._data import Data
+from ..._data.columns import reject
+from ..._data.labels import MISSING, coded
+from ..._errors import DataError
+from ...families._machinery.time_scale import time_powers
+from ...families._makers.acceleration import accelerated
+from ...families._makers.hazards import proportional
+from ..distribution import Distribution
+from ..effects import NoEffect, split_effect
+from ..formulas.covariates import Conditions, Covariates
+from ..formulas.design import Design
+from ..lives.known_batch import score_parameters
+from ..names import coefficient_names
+from ..observations import observation_for
+from ..observations.causes import CompetingCauses
+from ..observations.stratum import Stratum
+from ..parameters import Component, Extra, Parameters, Shift
+from ..predictors import NO_COVARIATES, LinearPredictor, Summand, predictor_for
+from ..specification import Specification
+from ..structure import Structure
+from .centring import HAZARD, TIME, Centring, formulas_by_target, moved_by
+from .components import Names, Role, families_by_role, samples_by_label, title_of
+
+
+@dataclass
+class _Draft:
+    """A component's distribution, before the model's parameters are all known.
+
+    Attributes
+    ----------
+    family : the component's, with a further parameter for each of a hazard ratio and a time scale
+        that a formula needs.
+    index_of : the index among that family's parameters of each target of a formula.
+    spreads : the names of its random effect's parameters.
+    """
+
+    role: Role
+    component: Component
+    family: Any
+    index_of: dict[str, int]
+    summands: list[Summand]
+    spreads: list[str] = field(default_factory=list)
+
+
+def build_structure(given: Specification, data: Data, uncentred: Collection[str] = ()) -> Structure:
+    """``data`` has the rows of all the samples.
+
+    A parameter that is fixed or ``uncentred`` keeps its value at zero covariates as its coordinate.
+    """
+    return _Assembly(given, data, uncentred).structure()
+
+
+class _Assembly:
+    def __init__(self, given: Specification, data: Data, uncentred: Collection[str]) -> None:
+        self.given, self.data = given, data
+        self.samples = samples_by_label(given.data)
+        self.families = families_by_role(given.family, given.data)
+        self.targets = formulas_by_target(given.formula, self.families.values())
+        formulas, self.effect = split_effect(self.targets)
+        self.names, self.predictor = Names(given.shared), predictor_for(data)
+        self.drafts = [self._draft(role, family) for role, family in self.families.items()]
+        self.components = [draft.component for draft in self.drafts]
+        self.covariates, self.is_centred = self._covariates(formulas, uncentred)
+
+        # What the formulas add to the parameters.
+        self.scales: dict[str, float] = {}
+        self.aliases: dict[str, str] = {}
+        self.extras: dict[str, Extra] = {}
+        self.shifts: dict[tuple[bool, str], Shift] = {}
+        self.hazard_shifts: list[Shift] = []
+        for draft in self.drafts:
+            for target in formulas:
+                self._add_coefficients(draft, target)
+            self._add_effect(draft)
+
+    def _draft(self, role: Role, family: Any) -> _Draft:
+        if TIME in self.targets and family._traits.rigid:
+            raise ValueError(
+                f"covariates cannot stretch the lives of {family.__name__}, since "
+                f"{family._traits.rigid}; let them act on the hazard, as in "
+                'formula={"hazard": "x"}'
+            )
+        if TIME in self.targets and not time_powers(family):
+            family = accelerated(family, "Intercept")
+        component = Component(family, tuple(self.names.give(own, role) for own in family.params))
+        index_of = {name: index for index, name in enumerate(family.params)}
+        for target, extended in ((HAZARD, proportional), (TIME, accelerated)):
+            if target in self.targets and target not in index_of:
+                index_of[target], family = len(family.params), extended(family)
+        summands = [Summand(index, name) for index, name in enumerate(component.names)]
+        return _Draft(role, component, family, index_of, summands)
+
+    def _covariates(
+        self, formulas: Mapping[str, str], uncentred: Collection[str]
+    ) -> tuple[Covariates | None, dict[str, bool]]:
+        """The formulas' columns, and for each formula whether they are centred."""
+        given, families = self.given, self.families.values()
+        if not formulas:
+            self.predictor.check(self.data, families, {})
+            return None, {}
+        conditions = Conditions.of(self.data)
+        designs = {
+            target: Design(text, conditions.table, conditions.seen)
+            for target, text in formulas.items()
+        }
+        columns = {target or None: design.columns for target, design in designs.items()}
+        self.predictor.check(self.data, families, columns)
+        fixed = given.fixed if isinstance(given.fixed, Mapping) else {}
+        known = {*fixed, *uncentred}
+        known |= {name for name, wider in self.names.wider.items() if not known.isdisjoint(wider)}
+        centring = Centring(
+            self.components,
+            {target: design.names for target, design in designs.items()},
+            known,
+            labelled=self.names.layout,
+            shared=given.shared,
+            centres_hazard=given.centres_hazard,
+        )
+        is_centred = {target: centring.is_possible(target) for target in formulas}
+        return Covariates(designs, conditions, is_centred), is_centred
+
+    def _add_coefficients(self, draft: _Draft, target: str) -> None:
+        if self.covariates is None or target not in draft.index_of:
+            return
+        component, columns = draft.component, self.covariates.terms[target]
+        moved = moved_by(target, component)
+        wanted = [name if target == TIME else f"{target}~{name}" for name, _ in columns if name]
+        taken = {name for own in self.components for name in own.family.params}
+        names = [
+            self.names.give(name, draft.role, like=list(moved))
+            for name in coefficient_names(wanted, taken)
+        ]
+        # An offset has no coefficient, and comes last.
+        terms = tuple(zip([*names, None], (column for _, column in columns), strict=False))
+        draft.summands += [Summand(draft.index_of[target], *term) for term in terms]
+        self.scales |= {name: float(self.covariates.spreads[k]) for name, k in terms if name}
+
+        is_centred = self.is_centred[target]
+        for name, power in moved.items():
+            self.shifts[target == TIME, name] = Shift(name, *power, terms, is_centred)
+        if target == HAZARD and is_centred and not moved:
+            self.hazard_shifts += component.hazard_shifts(terms, centred=True)
+        if target == TIME:  # its coefficients may also be called scale~x
+            for plain in (own for own, name in component.name_of.items() if name in moved):
+                self.aliases |= {f"{plain}~{name}": name for name in (*names, *wanted)}
+
+    def _add_effect(self, draft: _Draft) -> None:
+        if self.effect is None or self.effect.target not in draft.index_of:
+            return
+        for plain, extra in self.effect.kind.new_parameters(self.effect.column).items():
+            name = self.names.give(plain, draft.role)
+            self.extras[name] = extra
+            draft.spreads.append(name)
+
+    def _parameters(self) -> Parameters:
+        self.names.check_shared(self.families)
+        extras = dict(self.extras)
+        if self.given.scored:
+            samples = [draft.role.sample for draft in self.drafts if draft.spreads]
+            extras |= score_parameters(max(map(samples.count, samples)))
+        # The time scale's power may be a parameter that other covariates move, so it goes last.
+        shifts = [self.shifts[key] for key in sorted(self.shifts, key=lambda key: key[0])]
+        roles = list(self.families)
+        return Parameters(
+            self.components,
+            self.given.fixed,
+            scales=self.scales,
+            shifts=[*shifts, *dict.fromkeys(self.hazard_shifts)],
+            origin=self.covariates.origin if self.covariates else None,
+            extras=extras,
+            layout=self.names.layout,
+            wider=self.names.wider,
+            aliases=self.aliases,
+            labels=[role.label for role in roles if role.label is not None],
+            competing=roles[0].cause is not None,
+        )
+
+    def _design(self) -> Array:
+        if self.covariates is not None:
+            return self.covariates.rows
+        return NO_COVARIATES if self.effect is None else np.zeros((len(self.data), 0))
+
+    def _effect_of(self, draft: _Draft, parameters: Parameters, first_row: int) -> NoEffect:
+        if self.effect is None or self.effect.target not in draft.index_of:
+            return NoEffect()
+        kind, target, column = self.effect
+        sample = self.samples[draft.role.sample]
+        codes, labels = groups_of(sample, column)
+        if len(labels) < 2 and not set(draft.spreads) <= parameters.fixed.keys():
+            raise DataError(f"{column} has only one level, so its effect has no spread to estimate")
+        group_of_row = np.zeros(len(self.data), dtype=int)
+        group_of_row[first_row : first_row + len(sample)] = codes
+        index, spreads = draft.index_of[target], tuple(draft.spreads)
+        return kind(column, labels, group_of_row, index, spreads, parameters)
+
+    def _distribution(self, draft: _Draft, parameters: Parameters, first_row: int) -> Distribution:
+        size, summands = len(draft.family.params), tuple(draft.summands)
+        plain = LinearPredictor(
+            size, summands, parameters, self._design(), draft.index_of.get(TIME)
+        )
+        effect = self._effect_of(draft, parameters, first_row)
+        return Distribution(
+            draft.family, self.predictor.of(self.data, plain), effect, draft.role.label
+        )
+
+    def structure(self) -> Structure:
+        parameters, observations, first_row = self._parameters(), [], 0
+        for label, sample in self.samples.items():
+            by_cause: dict[Any, Distribution] = {
+                draft.role.cause: self._distribution(draft, parameters, first_row)
+                for draft in self.drafts
+                if draft.role.sample == label
+            }
+            if None in by_cause:
+                stratum = Stratum(by_cause[None], label, first_row)
+            else:
+                stratum = CompetingCauses.of(by_cause, label, first_row)
+            observations.append(observation_for(sample, self.given.likelihood)(stratum, sample))
+            first_row += len(sample)
+        title = title_of(self.families, self.given.formula)
+        return Structure(title, parameters, tuple(observations), self.covariates)
+
+
+def groups_of(sample: Data, column: str) -> tuple[Array, tuple[str, ...]]:
+    """For a random effect by a column: the code of each row's group, and the groups' labels."""
+    if sample.covariates is None or column not in sample.covariates:
+        raise DataError(f"formula: there is no column {column!r} among the covariates")
+    codes, labels = coded(column, sample.covariates[column], len(sample))
+    reject(codes == MISSING, lambda i: f"{column} is missing; give it or drop the row")
+    return codes, labels

@@ -1,0 +1,35 @@
+"""A small model, to which each kind adds itself. The conformance suite is made of these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from .._data import Data
+
+
+@dataclass
+class Example:
+    """The makings of a model.
+
+    Attributes
+    ----------
+    rows : a table with each unit's ``time`` and ``event``, a number ``x``, and a ``batch``.
+    unit : the factor by which its times have been multiplied. At 1, lives are about 100 long.
+    sample : makes a sample, when it is called with ``time``, ``event`` and the ``arguments``.
+    arguments : further arguments of ``sample``; a text stands for that column of the rows.
+    covariates : the columns of the rows that the formula needs.
+    terms : the terms of the formula.
+    at : a condition to ask about.
+    options : further arguments of ``Model``.
+    """
+
+    rows: pd.DataFrame
+    unit: float = 1.0
+    sample: Callable[..., Data] = Data
+    arguments: dict[str, Any] = field(default_factory=dict)
+    covariates: list[str] = field(default_factory=list)
+    terms: list[str] = field(default_factory=list)
+    at: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,101 @@
+"""The life of a unit, or of a repairable system, from a batch of which nothing has been seen."""
+
+from functools import cached_property
+
+import numpy as np
+
+from estimators.numerics import Array, Jet, quiet
+
+from ..._kernels.part import Effect
+from ...families._machinery.compiled import CompiledFamily
+from ..effects.intercept import RandomIntercept
+from ..observations.events import MINIMAL_REPAIR
+from .hazards import Hazards, hazards_from, log_hazard
+from .lifetime import Lifetime, Unit
+from .over_effects import OverEffects, draw_scores, log_normal_average
+
+
+class InNewBatch(Lifetime):
+    """Its family's points end with the log of the effect's sd."""
+
+    name = "a new batch"
+    work = 50
+
+    @classmethod
+    def suits(cls, unit: Unit) -> bool:
+        return unit.has_effect and isinstance(unit.distribution.effect, RandomIntercept)
+
+    @property
+    def whose(self) -> str:  # type: ignore[override]
+        return f" of a new {self.distribution.effect.column}"
+
+    @property
+    def _effect(self) -> Effect:
+        assert isinstance(self.distribution.effect, RandomIntercept)
+        return self.distribution.effect.compiled
+
+    @cached_property
+    def family(self) -> CompiledFamily:
+        return OverEffects(self.distribution.compiled, self.distribution.effect.parameter)
+
+    def slots(self, points: Array) -> Array:
+        return np.column_stack([super().slots(points), self._effect.log_sds(points)])
+
+    @cached_property
+    def _matrix(self) -> Array:
+        predictor = self.distribution.predictor
+        size = predictor.parameters.size
+        of_sd = np.arange(size) == self._effect.source
+        return np.vstack([predictor.map.matrix(self.row, size), of_sd])
+
+
+class NewSystem(InNewBatch):
+    """A repairable system whose effect is unknown.
+
+    Frail units drop out of a batch as they fail, but a frail system is repaired and goes on. So
+    its expected repairs are the average of H over the effect, which is more than −log of that of R.
+    """
+
+    name = "a new system"
+    is_linear = False
+
+    @classmethod
+    def suits(cls, unit: Unit) -> bool:
+        return super().suits(unit) and unit.observation.events is MINIMAL_REPAIR
+
+    def _at_scores(self, slots: Array, scores: Array) -> Array:
+        """The points of the distribution's own family, for effects with these normal scores."""
+        moved = slots[:, :-1].copy()
+        moved[:, self.distribution.effect.parameter] += np.exp(slots[:, -1]) * scores
+        return moved
+
+    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
+        def logs(which: Array, scores: Array) -> Array:
+            moved = self._at_scores(slots[which], scores)
+            return log_hazard(self.distribution.compiled, moved, time, 0).value
+
+        return Jet(log_normal_average(logs, len(slots)))
+
+    def _log_repairs(self, slots: Array, start: Array, end: Array) -> Array:
+        def logs(which: Array, scores: Array) -> Array:
+            moved = self._at_scores(slots[which], scores)
+            repairs_by = hazards_from(self.distribution.compiled, moved, start[which])
+            return np.log(repairs_by(end[which]))
+
+        return log_normal_average(logs, len(slots))
+
+    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
+        return Jet(self._log_repairs(slots, np.full(len(slots), age), np.full(len(slots), time)))
+
+    def hazards_from(self, slots: Array, start: Array) -> Hazards:
+        return quiet(lambda end: np.exp(self._log_repairs(slots, start, end)))
+
+    @quiet
+    def drawn_hazards(
+        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+    ) -> Hazards:
+        """Each system draws an effect of its own, and keeps it."""
+        group, scores, shares = draw_scores(counts, rng)
+        moved = self._at_scores(slots[group], scores)
+        repairs_by = hazards_from(self.distribution.compiled, moved, start[group])
+        return lambda end: np.bincount(group, shares * repairs_by(end[group]), len(slots))

@@ -1,0 +1,156 @@
+"""The long-run cost, for each unit of time, of replacing a unit at a given age."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators import Note
+from estimators.numerics import Array, other_tail, quiet
+
+from ..._kernels.terms import LOGSF
+from ..observations.events import FAILURE, MINIMAL_REPAIR, Failure
+from .lifetime import Lifetime
+
+Rates = Callable[[Array], Array]
+"""From log ages of replacement to the cost rates (point, age)."""
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_QUANTILES = 98
+_NOT_RISING = "its hazard does not rise enough to repay the cost."
+
+
+@dataclass(frozen=True)
+class CostRates(ABC):
+    """The costs of a ``planned`` replacement and of a ``failure``. ``near`` is a typical log age.
+
+    In the methods, ``slots`` are the points of the life's family, and ``weights`` a posterior's.
+    """
+
+    life: Lifetime
+    planned: float
+    failure: float
+    near: float
+
+    can_run_to_failure = True  # whether never replacing has a cost rate of its own
+    log_last_hazard = 3.4  # no later age is worth trying
+
+    def ages_to_try(self, slots: Array, weights: Array) -> Array:
+        """Log ages that are close together wherever a typical point's failures lie."""
+        family, typical = self.life.family, slots[[weights.argmax()]]
+        if len(slots) > 1 and np.ptp(weights) == 0:
+            typical = np.median(slots, axis=0, keepdims=True)
+        logsf = -np.exp(np.linspace(-16, self.log_last_hazard, _QUANTILES))
+        logs = family.log_quantile(
+            typical.repeat(_QUANTILES, 0), other_tail(logsf), logsf, self.near
+        )
+        logs = logs[np.abs(logs) < 600]
+        between = np.arange(logs[0], logs[-1], 0.5)
+        earlier = logs[0] - np.arange(1, 21)
+        later = logs[-1] + 0.1 * np.arange(1, 11) ** 1.5
+        bends = np.log(family.span(typical)[0])
+        ages = np.sort(np.concatenate([logs, between, earlier, later, bends[np.isfinite(bends)]]))
+        # Between two that differ by rounding alone, the costs would not show which way is down.
+        return ages[np.diff(ages, prepend=-np.inf) > 1e-7]
+
+    @abstractmethod
+    def rates(self, slots: Array, grid: Array) -> Rates:
+        """``grid`` has the log ages to try."""
+
+    @abstractmethod
+    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
+        """The mean cost rate of never replacing, given that at the last age that was tried."""
+
+    def why_never(self, slots: Array, weights: Array, never: float) -> str:
+        """The reason why no age of replacement pays, where never replacing costs ``never``."""
+        return _NOT_RISING
+
+    def doubts(self, slots: Array, weights: Array, age: float) -> list[Note]:
+        """The notes on the mean cost rate at an age."""
+        return []
+
+
+class AgeReplacement(CostRates):
+    """A unit is replaced at the age T, or on failing before that.
+
+    It costs (planned R(T) + failure F(T)) / ∫₀ᵀ R.
+    """
+
+    def _service(self, slots: Array, first: Array, last: Array) -> Array:
+        """The integral of R between pairs of log ages."""
+        nodes = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
+        logs = self.life.family.grid(LOGSF, slots, nodes.ravel()).reshape(-1, *nodes.shape)
+        return np.exp(np.fmax(logs, -np.inf) + nodes) @ _WEIGHTS * (last - first) / 2
+
+    def rates(self, slots: Array, grid: Array) -> Rates:
+        in_steps = self._service(slots, grid[:-1], grid[1:])
+        up_to_grid = np.cumsum(np.insert(in_steps, 0, np.exp(grid[0]), axis=1), axis=1)
+
+        def rates(log_ages: Array) -> Array:
+            before = np.searchsorted(grid, log_ages, "right").clip(1) - 1
+            service, is_between = up_to_grid[:, before], log_ages != grid[before]
+            if is_between.any():
+                start = grid[before[is_between]]
+                service[:, is_between] += self._service(slots, start, log_ages[is_between])
+            logsf = np.fmax(self.life.family.grid(LOGSF, slots, log_ages), -np.inf)
+            share_failed = -np.expm1(logsf)
+            return (self.planned + (self.failure - self.planned) * share_failed) / service
+
+        return rates
+
+    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
+        return float(self.failure * weights @ np.exp(-self.life.family.log_mean(slots, self.near)))
+
+    @quiet
+    def why_never(self, slots: Array, weights: Array, never: float) -> str:
+        if self.planned >= self.failure:
+            return "that costs no less than a failure does."
+        if never != 0:
+            return _NOT_RISING
+        cured = weights @ np.exp(self.life.family.log_never(slots))
+        if not cured:
+            return "its mean life is infinite, so in the long run failures cost nothing."
+        return (
+            f"a cured share of the units, {100 * cured:.3g}%, never fails. Sooner or later one "
+            "of those is in place and nothing more is spent, so the long-run cost is 0. That "
+            "says nothing of the cost over a limited time."
+        )
+
+
+class PeriodicReplacement(CostRates):
+    """A system is replaced at the age T, and repaired until then.
+
+    It costs (planned + failure H(T)) / T.
+    """
+
+    can_run_to_failure = False
+    log_last_hazard = 9.0
+
+    def _repairs(self, slots: Array, log_ages: Array) -> Array:
+        """(point, age): a system's expected repairs by then."""
+        repairs_by = self.life.hazards_from(slots, np.zeros(len(slots)))
+        return np.column_stack([repairs_by(np.full(len(slots), age)) for age in np.exp(log_ages)])
+
+    def rates(self, slots: Array, grid: Array) -> Rates:
+        def rates(log_ages: Array) -> Array:
+            return (self.planned + self.failure * self._repairs(slots, log_ages)) / np.exp(log_ages)
+
+        return rates
+
+    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
+        return at_last_age
+
+    def doubts(self, slots: Array, weights: Array, age: float) -> list[Note]:
+        return self.life.events.doubts(self._repairs(slots, np.log([age]))[:, 0], weights)
+
+
+_POLICIES: dict[Failure, type[CostRates]] = {
+    FAILURE: AgeReplacement,
+    MINIMAL_REPAIR: PeriodicReplacement,
+}
+
+
+def cost_rates(life: Lifetime, planned: float, failure: float, near: float) -> CostRates:
+    """Those of the policy that suits the life's events."""
+    return _POLICIES[life.events](life, planned, failure, near)

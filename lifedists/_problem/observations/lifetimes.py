@@ -1,0 +1,217 @@
+"""Lifetimes: each row is some units that were watched until they failed, or for a while."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from estimators import MethodError
+from estimators.numerics import Array
+
+from ..._data import Data
+from ..._kernels.part import Part
+from ..._kernels.terms import Terms
+from ...plans._plan import Plan
+from ...plans._samples import Samples
+from ..distribution import Distribution, Effects
+from ..example import Example
+from .events import FAILURE, Failure
+from .plans import life_test_of
+from .stratum import Contribution, Stratum
+
+
+def no_scores(why: str) -> MethodError:
+    return MethodError(
+        f"A robust interval needs a score for each independent unit, and {why}; use a Wald or a "
+        "profile interval."
+    )
+
+
+def check_scheme_has_units(title: str) -> None:
+    """Raises MethodError if the rows of a scheme with this title are not separate units."""
+    if title.endswith("record"):
+        raise no_scores("each record depends on the one before")
+    if title.startswith("ranked sets"):
+        raise no_scores("the units of a ranked set are known only through one another")
+
+
+def _is_nested(units: Array, groups: Array) -> bool:
+    """Whether all the rows of each unit lie in one group."""
+    pairs = np.unique([units, groups], axis=1)
+    return pairs.shape[1] == len(np.unique(units))
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetimes:
+    """What was seen of a ``stratum``'s units, and how.
+
+    The ``sample`` is ``Data``. For the likelihood it may also be a stack of simulated samples.
+
+    Attributes
+    ----------
+    events : what is in store for a unit that is still running.
+    objective : what a fit maximises.
+    """
+
+    stratum: Stratum
+    sample: Any
+
+    # What a kind of observation may override.
+
+    name = "lifetimes"
+    objective = "likelihood"
+    events: ClassVar[Failure] = FAILURE
+
+    @classmethod
+    def suits(cls, sample: Data, likelihood: str) -> bool:
+        """Whether this is the kind for a sample, under the ``likelihood=`` of its model."""
+        return True
+
+    @classmethod
+    def example(cls, model: Example) -> None:
+        """Add this kind to a small model, for the conformance suite."""
+
+    def check(self) -> None:
+        """Refuse a model that this kind cannot serve."""
+
+    def as_lifetimes(self) -> Any:
+        """Rows of censored and truncated lifetimes that have this observation's likelihood.
+
+        The compiled likelihood and the PyMC model are both made from these.
+        """
+        return self.sample
+
+    def check_pointwise(self) -> None:
+        """Raises MethodError unless each of the sample's rows has a term of its own."""
+
+    def unit_of_row(self) -> Array | None:
+        """A code for the unit of each row; None if the rows are all of different units.
+
+        Raises MethodError if there are no independent units.
+        """
+        if self.sample._scheme is not None:
+            check_scheme_has_units(self.sample._scheme.title)
+        return None
+
+    @classmethod
+    def at_risk(cls, sample: Data) -> tuple[Array, Array]:
+        """The rows of the units that are still running, and how many units each stands for."""
+        scheme = sample._scheme
+        is_running = (sample.upper == np.inf) & (sample.count > 0) & (sample.cutoff == np.inf)
+        if scheme is not None and scheme.title != "random censoring":
+            # Those withdrawn on the way have left the test.
+            is_running &= (sample.lower == sample._times.max()) & (not scheme.records)
+        return np.flatnonzero(is_running), sample.count[is_running]
+
+    @classmethod
+    def plan(cls, sample: Data) -> Plan:
+        """The life test that gave the sample. Raises MethodError if there is none."""
+        return life_test_of(sample)
+
+    def simulate(self, points: Array, rng: np.random.Generator) -> Samples | None:
+        """The observation again, at each of the points; None if it is a run of its ``plan``."""
+        return None
+
+    def replicate(self, simulated: Samples, index: int) -> Data:
+        """One of a stack of simulated samples, as ``Data`` of this kind."""
+        data, scheme = simulated.data(index, None, tuple(self.stratum.causes)), self.sample._scheme
+        data._scheme = scheme if scheme and scheme.records else None
+        return data
+
+    # What follows from those.
+
+    @property
+    def rows(self) -> Array:
+        """The index of each of the sample's rows among those of all the model's samples."""
+        return self.stratum.rows(self.sample)
+
+    def contributions(self, sample: Any) -> list[Contribution]:
+        """What was seen of each of some lifetimes, less the chance that it could be seen at all."""
+        columns = sample.lower, sample.upper, sample.entry, sample.cutoff
+        lower, upper, entry, cutoff = np.broadcast_arrays(*columns)
+        if not (entry.any() or cutoff.min() < np.inf):
+            return self.stratum.between(lower, upper, 1.0, sample)
+        lower, upper = np.maximum(lower, entry), np.minimum(upper, cutoff)
+        seen = self.stratum.between(lower, upper, 1.0, sample)
+        return seen + self.stratum.between(entry, cutoff, -1.0, None)
+
+    def parts(self) -> dict[Distribution, Part]:
+        """The log-likelihood, as a part for each distribution that it uses."""
+        sample = self.as_lifetimes()
+        tables: dict[Distribution, list[Any]] = {}
+        for distribution, lower, upper, factor in self.contributions(sample):
+            columns = [lower, upper, sample._weight * factor]
+            if distribution.varies:
+                columns.append(self.stratum.rows(sample))
+            if any(np.shape(column) != np.shape(lower) for column in columns):
+                columns = list(np.broadcast_arrays(*columns))
+            tables.setdefault(distribution, []).append(columns)
+        parts = {}
+        for distribution, each in tables.items():
+            joined = each[0] if len(each) == 1 else map(np.hstack, zip(*each, strict=True))
+            parts[distribution] = distribution.part(Terms.of(*joined)).by_group()
+        return parts
+
+    def evidence(self) -> dict[str | None, Part]:
+        """By the label of each distribution that has a random effect, the part that tells of it."""
+        if not self.stratum.effect:
+            return {}
+        return {own.label: part for own, part in self.parts().items() if own.effect}
+
+    def likely_effects(self, points: Array, rng: np.random.Generator) -> Effects:
+        """For each point, a draw of the groups' effects, given that point and the sample."""
+        seen = self.evidence()
+        with_effect = (own for own in self.stratum.components if own.effect)
+        return {x.label: x.effect.draw_given(seen[x.label], points, rng) for x in with_effect}
+
+    def pointwise(self, points: Array, effects: Effects) -> Array:
+        """(point, row): the log-likelihood of one of each row's units."""
+        sample, rows = self.sample, self.rows
+        total = np.zeros((len(points), len(sample)))
+        for distribution, lower, upper, factor in self.contributions(sample):
+            weights = factor * sample.weights
+            use = np.flatnonzero(weights)
+            logs = distribution.log_probabilities(
+                points, rows[use], lower[use], upper[use], effects
+            )
+            total[:, use] += weights[use] * logs
+        return total
+
+    def cluster_scores(self, point: Array) -> tuple[Array, Array]:
+        """The gradient of the log-likelihood of each independent cluster of rows, at a point.
+
+        The clusters are the groups of a random effect, or else the units.
+
+        Returns
+        -------
+        scores, counts : a row for each kind of cluster, and how many clusters are of that kind.
+        """
+        units, is_seen = self.unit_of_row(), self.sample._weight > 0
+        plain = [own for own in self.contributions(self.sample) if not own.distribution.effect]
+        scores = self._row_scores(plain, point)
+        effects = {own.label: own.effect for own in self.stratum.components if own.effect}
+        if not effects and units is None:
+            return scores[is_seen], self.sample.count[is_seen]
+        clusters: Any = units
+        if effects:
+            grouping = self.stratum.effect
+            clusters = grouping.group_of_row[self.rows]
+            if units is not None and not _is_nested(units, clusters):
+                raise no_scores(f"one system's repairs lie in more than one {grouping.column}")
+        used, of_row = np.unique(clusters[is_seen], return_inverse=True)
+        totals = np.zeros((len(used), len(point)))
+        np.add.at(totals, of_row, (self.sample.count[:, None] * scores)[is_seen])
+        for label, part in self.evidence().items():
+            totals += effects[label].group_scores(part, point)[used]
+        return totals, np.ones(len(used))
+
+    def _row_scores(self, contributions: list[Contribution], point: Array) -> Array:
+        """For each row, the gradient of what one of its units contributes."""
+        sample, rows = self.sample, self.rows
+        total = np.zeros((len(sample), len(point)))
+        for distribution, lower, upper, factor in contributions:
+            weights = factor * sample.weights * (sample.count > 0)
+            use = np.flatnonzero(weights)
+            gradients = distribution.gradients(point, rows[use], lower[use], upper[use])
+            total[use] += weights[use, None] * gradients
+        return total

@@ -1,0 +1,191 @@
+"""The data that belong beside a fitted curve: those of one cause, moved to one condition."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics import Array, other_tail, quiet
+
+from .._data import Data
+from .._data.labels import MISSING
+from .distribution import UNKNOWN_EFFECTS
+from .lives import TYPICAL, Lifetime
+from .observations import Lifetimes
+from .problem import Problem
+
+_MOST_QUANTILES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The units that ``at`` and ``of`` choose, as a fit at one ``point`` sees their ``sample``.
+
+    The sample is the model's own, or a replicate of it. ``only`` keeps some of its rows.
+    """
+
+    problem: Problem
+    point: Array
+    sample: Data
+    at: Any = None
+    of: str | None = None
+    only: Array | None = None
+
+    @cached_property
+    def _observation(self) -> Lifetimes:
+        structure = self.problem.structure
+        own = structure.observations[structure.select(self.of)[0]]
+        return type(own)(own.stratum, self.sample)
+
+    @property
+    def _cause(self) -> str | None:
+        return self.problem.structure.select(self.of)[1]
+
+    @property
+    def counts_every_failure(self) -> bool:
+        """False if the failures of other causes are taken as survivors."""
+        return self._cause is None
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether its times are moved from the conditions under which they were seen."""
+        structure = self.problem.structure
+        has_condition = structure.covariates is not None or structure.batch(self.at) is not None
+        return bool(self.at) and has_condition
+
+    @property
+    def has_constant_conditions(self) -> bool:
+        """Whether each unit stayed under one condition."""
+        return self._observation.stratum.distribution.predictor.is_constant
+
+    def covariates(self) -> pd.DataFrame:
+        """The formula's columns for each of the sample's rows, as they were when it ended."""
+        covariates, observation = self.problem.covariates, self._observation
+        assert covariates is not None
+        predictor = observation.stratum.distribution.predictor
+        last = predictor.condition_at(observation.rows, self.sample._times)
+        return covariates.table.iloc[last].reset_index(drop=True)
+
+    def shown_rows(self) -> Array:
+        """The rows of the sample that it shows. A known batch shows its own."""
+        rows = np.arange(len(self.sample)) if self.only is None else self.only
+        effect, batch = self._observation.stratum.effect, self.problem.structure.batch(self.at)
+        if batch is None or batch not in effect.labels:
+            return rows
+        return rows[effect.group_of_row[self._observation.rows[rows]] == effect.labels.index(batch)]
+
+    def tested_rows(self) -> Array:
+        """The rows of the units that lived under its condition throughout."""
+        is_tested = self.sample._weight > 0
+        if (covariates := self.problem.covariates) is not None:
+            is_same = np.all([x == self.at[name] for name, x in covariates.table.items()], axis=0)
+            predictor = self._observation.stratum.distribution.predictor
+            is_tested = is_tested & predictor.lives_only_under(is_same)[self._observation.rows]
+        return np.intersect1d(np.flatnonzero(is_tested), self.shown_rows())
+
+    @quiet
+    def failure_shares(self, rows: Array) -> Array:
+        """How much of each row failed of its cause. Masked rows go by the fitted hazards."""
+        sample, lower, upper = self.sample, self.sample.lower[rows], self.sample.upper[rows]
+        if self._cause is None:
+            return 1.0 * (upper < np.inf)
+        codes = np.asarray(sample._cause_codes)[rows]
+        shares = np.array([*(cause == self._cause for cause in sample.causes), False], float)[codes]
+        is_masked = (codes == MISSING) & (upper < np.inf)
+        if is_masked.any():
+            own, start, end = (
+                self._observation.rows[rows[is_masked]],
+                lower[is_masked],
+                upper[is_masked],
+            )
+            log_hazards = {}
+            for cause, distribution in self._observation.stratum.causes.items():
+                log_failure = distribution.log_probabilities(self.point, own, start, end)[0]
+                logsf = distribution.log_survival(self.point, own, start)[0]
+                log_hazards[cause] = log_failure - np.where(start > 0, logsf, 0)
+            total = np.logaddexp.reduce(list(log_hazards.values()))
+            shares[is_masked] = np.nan_to_num(np.exp(log_hazards[self._cause] - total))
+        return shares
+
+    def _log_survival(self, rows: Array, times: Array) -> Array:
+        """Under each row's own conditions. Its batch's effect counts unless ``at``'s is new."""
+        structure, observation = self.problem.structure, self._observation
+        stratum, effects = structure.stratum(self.of), UNKNOWN_EFFECTS
+        if structure.batch(self.at):
+            seen = observation.evidence()
+            with_effect = (own for own in stratum.components if own.effect)
+            effects = {
+                x.label: x.effect.medians_given(seen[x.label], self.point) for x in with_effect
+            }
+        return stratum.log_survival(self.point, observation.rows[rows], times, effects)[0]
+
+    @quiet
+    def moved_times(
+        self, life: Lifetime, rows: Array, times: Array, slots: Array | None = None
+    ) -> Array:
+        """The times at which a life's reliability is what each row's own was at ``times``.
+
+        ``slots`` gives each row a target of its own, in the coordinates of the life's family.
+        """
+        family, near = life.family, self.problem.data._log_centre
+        moved, is_inside = np.array(times), (times > 0) & (times < np.inf)
+        if not is_inside.any():
+            return moved
+        logsf = self._log_survival(rows[is_inside], times[is_inside])
+        if slots is not None:
+            logs = family.log_quantile(slots[is_inside], other_tail(logsf), logsf, near)
+        else:
+            # A quantile may need a search, so a large sample has only some of them found.
+            levels = np.unique(logsf)
+            places = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_QUANTILES))
+            levels = levels[np.rint(places).astype(int)]
+            target = life.slots(self.point).repeat(len(levels), axis=0)
+            found = family.log_quantile(target, other_tail(levels), levels, near)
+            logs = np.interp(logsf, levels, found)
+        ages = np.nan_to_num(np.exp(logs), nan=np.inf, posinf=np.inf)
+        moved[is_inside] = np.where(logsf < 0, ages, 0)
+        return moved
+
+    def sample_beside(self) -> Data:
+        """The sample as it would be under ``at``, if only the causes that ``of`` allows acted.
+
+        To one cause, a failure of another is a survivor.
+        """
+        if self.counts_every_failure and not self.is_moved:
+            return self.sample
+        rows = self.shown_rows()
+        if self.counts_every_failure:
+            data = self.sample._take(rows)
+        else:
+            shares = self.failure_shares(rows)
+            failed, spared = shares > 0, shares < 1
+            rows = np.append(rows[failed], rows[spared])
+            data = self.sample._take(rows)
+            data.upper[failed.sum() :] = np.inf
+            data._weights = data.weights * np.append(shares[failed], 1 - shares[spared])
+        data._steps = None
+        if self.is_moved:
+            life = self.problem.lifetime(self.at, self.of)
+            data.lower, data.upper, data.entry, data.cutoff = (
+                self.moved_times(life, rows, times)
+                for times in (data.lower, data.upper, data.entry, data.cutoff)
+            )
+            # Where more are cured, a late time has no counterpart: that unit outlasts the others.
+            last = data.lower[data.lower < np.inf].max(initial=0)
+            data.lower, data.entry = np.minimum(data.lower, last), np.minimum(data.entry, last)
+        return data
+
+
+def condition_for_reliability(problem: Problem, at: Any, of: str | None) -> Any:
+    """The condition whose R(t) the data can be held against, when ``at`` was asked for.
+
+    Repairs show exp(−H), which is no estimate of R averaged over new systems. So a typical system
+    takes their place.
+    """
+    structure = problem.structure
+    events = structure.observations[structure.select(of)[0]].events
+    if events.curve == "R" or not structure.effect or structure.batch(at):
+        return at
+    return {**(at or {}), structure.effect.column: TYPICAL}
