@@ -106,12 +106,12 @@ class CompetingCauses(Stratum):
                 Contribution(own, lower, np.where(is_own, upper, np.inf), sign * factorises)
             )
             inspected = is_own & ~is_exact & ~is_running
-            if inspected.any():
+            if np.any(inspected):
                 self.refuse_joint_effects("a failure that is known only to an interval")
                 start = np.where(inspected, np.maximum(lower, _NEAR_ZERO * upper), lower)
                 found.append(Contribution(self.first_to_fail[name], start, upper, sign * inspected))
             pending = is_own & is_running
-            if pending.any():
+            if np.any(pending):
                 typical = typical_failure_time(lower, upper)
                 found.append(self.yet_to_fail(name, lower, typical, sign * pending))
         masked = ~is_known & ~factorises
