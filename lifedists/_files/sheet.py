@@ -17,7 +17,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     """``rows`` gives the rows that hold something, from the top."""
 
     title: str

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import DataError
 from .header import find_header, locate_header
 from .refusals import HEAD_ROWS, listed, option
-from .sheet import UNSAVED, Row, Sheet
+from .sheet import UNSAVED, Row, Worksheet
 from .table import Collector, Table, spell
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -41,7 +41,7 @@ def read_workbook(
         ) from error
 
 
-def _sheets(content: bytes) -> list[Sheet]:
+def _sheets(content: bytes) -> list[Worksheet]:
     # Imported here, so that reading text does not wait for their libraries.
     if content.startswith(_XLS):
         from .xls import xls_sheets
@@ -52,7 +52,7 @@ def _sheets(content: bytes) -> list[Sheet]:
     return xlsx_sheets(content)
 
 
-def _rows(sheet: Sheet, short: dict[str, str]) -> Iterator[Row]:
+def _rows(sheet: Worksheet, short: dict[str, str]) -> Iterator[Row]:
     """The rows, with a short stand-in for each long text, which many cells may share."""
     for line, row, hidden in sheet.rows():
         for index, cell in enumerate(row):
@@ -64,7 +64,7 @@ def _rows(sheet: Sheet, short: dict[str, str]) -> Iterator[Row]:
         yield Row(line, row, hidden)
 
 
-def _head(sheet: Sheet) -> tuple[list[list[str]], list[int]]:
+def _head(sheet: Worksheet) -> tuple[list[list[str]], list[int]]:
     rows = (
         (line, ["0" if cell is UNSAVED else spell(cell) for cell in row])
         for line, row, _ in _rows(sheet, {})
@@ -73,7 +73,9 @@ def _head(sheet: Sheet) -> tuple[list[list[str]], list[int]]:
     return [row for _, row in head], [line for line, _ in head]
 
 
-def _choose(sheets: Sequence[Sheet], wanted: str | int | None, asked: Collection[str]) -> Sheet:
+def _choose(
+    sheets: Sequence[Worksheet], wanted: str | int | None, asked: Collection[str]
+) -> Worksheet:
     if wanted is not None:
         by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         if isinstance(wanted, str):
@@ -101,7 +103,7 @@ def _choose(sheets: Sequence[Sheet], wanted: str | int | None, asked: Collection
     return choices[0]
 
 
-def _table(sheet: Sheet, asked: Collection[str], header_line: int | None) -> Table:
+def _table(sheet: Worksheet, asked: Collection[str], header_line: int | None) -> Table:
     head, lines = _head(sheet)
     header = locate_header(head, lines, asked, header_line, "row")
     width = max(map(len, head))

@@ -9,10 +9,10 @@ import xlrd
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from .number_formats import Shown, cell_value, shown_as
-from .sheet import UNSAVED, Row, Sheet
+from .sheet import UNSAVED, Row, Worksheet
 
 
-def xls_sheets(content: bytes) -> list[Sheet]:
+def xls_sheets(content: bytes) -> list[Worksheet]:
     book = xlrd.open_workbook(
         file_contents=content,
         logfile=io.StringIO(),  # it would print its remarks into the command's output
@@ -23,7 +23,9 @@ def xls_sheets(content: bytes) -> list[Sheet]:
     sheets = []
     for index, title in enumerate(book.sheet_names()):
         sheets.append(
-            Sheet(title, book.sheet_by_index(index).visibility == 0, partial(_rows, book, index))
+            Worksheet(
+                title, book.sheet_by_index(index).visibility == 0, partial(_rows, book, index)
+            )
         )
         book.unload_sheet(index)  # one sheet at a time bounds the memory
     return sheets

@@ -20,7 +20,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601
 from .._errors import DataError
 from .number_formats import Shown, cell_value, shown_as
 from .refusals import BYTES_A_CELL, HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
-from .sheet import UNSAVED, Row, Sheet
+from .sheet import UNSAVED, Row, Worksheet
 
 _BLOCK = 1 << 16
 _MOST_DEPTH = 100
@@ -85,7 +85,7 @@ class _Book:
     def __init__(self, content: bytes) -> None:
         self.archive, self._size = zipfile.ZipFile(io.BytesIO(content)), 0
         check_bytes(sum(part.file_size for part in self.archive.infolist()), "unpacked, the file")
-        self.sheets: list[Sheet] = []
+        self.sheets: list[Worksheet] = []
         self._strings: list[str] = []
         self._styles = array("I")
         self._formats: dict[int, Shown] = {}  # those that the file spells out
@@ -133,7 +133,9 @@ class _Book:
                 if kind == "worksheet":
                     visible = attributes.get("state", "visible") == "visible"
                     self.sheets.append(
-                        Sheet(_unescaped(attributes["name"]), visible, partial(self._rows, part))
+                        Worksheet(
+                            _unescaped(attributes["name"]), visible, partial(self._rows, part)
+                        )
                     )
                     self._keep(10 * _BYTES_AN_ITEM)
 
@@ -226,5 +228,5 @@ def _put(row: list[Any], column: int, value: Any) -> None:
     row[column - 1] = value
 
 
-def xlsx_sheets(content: bytes) -> list[Sheet]:
+def xlsx_sheets(content: bytes) -> list[Worksheet]:
     return _Book(content).sheets

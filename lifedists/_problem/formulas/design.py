@@ -18,7 +18,7 @@ from ..._data.columns import reject
 from ..._errors import DataError
 from .factors import FUNCTIONS, Factors
 from .limits import check_width
-from .syntax import Formula
+from .syntax import ModelFormula
 
 _MOST_ROWS_CHECKED = 20
 
@@ -51,7 +51,7 @@ class Design:
 
     def __init__(self, formula: str, covariates: pd.DataFrame, seen: Array) -> None:
         self.formula = str(formula).strip().removeprefix("~").strip()
-        self._formula = Formula(self.formula, list(covariates), FUNCTIONS)
+        self._formula = ModelFormula(self.formula, list(covariates), FUNCTIONS)
         self.columns = self._formula.columns
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")

@@ -19,7 +19,7 @@ import pandas as pd
 from ..._errors import DataError
 from .life_stress import arrhenius, eyring, eyring_offset, inverse_power
 from .limits import check_step, within_range
-from .syntax import Formula
+from .syntax import ModelFormula
 
 
 def exp10(power: Any) -> Any:
@@ -165,7 +165,7 @@ def _metadata(value: Any) -> Any:
 class Factors:
     """Computes all the factors of a formula, first on the data, which has so many ``rows``."""
 
-    def __init__(self, formula: Formula, rows: int) -> None:
+    def __init__(self, formula: ModelFormula, rows: int) -> None:
         self._formula, self._rows = formula, rows
         self._factors: dict[str, _Factor] = {}
         self._distinct_eyring: list[int] | None = None

@@ -28,7 +28,7 @@ _STAND_IN = re.compile(r"_lifedists_\d+_")
 _UNDERSCORES = "_^\U0010ffff"
 
 
-class Formula:
+class ModelFormula:
     """A checked formula. ``parsed`` is Formulaic's form of it, and ``columns`` those it uses.
 
     ``code`` has each factor that is written in Python, under its text. ``parsed`` only looks up
