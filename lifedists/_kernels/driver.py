@@ -27,9 +27,9 @@ def _as_struct(part: Part) -> PartStruct:
     linear, summed, single = part.map, part.terms.summed, part.terms.single
     struct = PartStruct(
         kernel=part.kernel.address,
-        entries=len(linear.slot),
+        entries=len(linear.parameter),
         moving=linear.moving,
-        slot=linear.slot,
+        parameter=linear.parameter,
         source=linear.source,
         column=linear.column,
         factor=linear.factor,
@@ -64,7 +64,7 @@ def _add_effect(struct: PartStruct, part: Part) -> None:
     assert effect is not None
     struct.entries += 1
     struct.moving += 1
-    struct.slot = np.append(effect.slot, linear.slot)
+    struct.parameter = np.append(effect.parameter, linear.parameter)
     struct.source = np.append(_EFFECT, linear.source)
     struct.column = np.append(NONE, linear.column)
     struct.factor = np.append(1.0, linear.factor)

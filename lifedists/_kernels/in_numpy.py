@@ -20,7 +20,7 @@ from .part import (
     WEIGHTS,
     Part,
 )
-from .terms import INTERVAL, LOGCDF, LOGPDF, LOGSF, ROW
+from .terms import INTERVAL, KIND, LOG_TIME, LOGCDF, LOGPDF, LOGSF, ROW
 
 _CHUNK = 20_000
 
@@ -31,37 +31,56 @@ def _zeros(count: int, size: int, order: int) -> Jet:
 
 def _mapped(part: Part, points: Array, design: Array) -> tuple[Array, Array]:
     """The family's coordinates, and their derivatives in the point's."""
-    slots, matrix = part.map(points, design), part.map.matrix(design, points.shape[-1])
+    family_points, matrix = part.map(points, design), part.map.matrix(design, points.shape[-1])
     if part.effect:
-        slots[..., part.effect.slot] += points[..., -1]
-        matrix[..., part.effect.slot, -1] = 1
-    return slots, matrix
+        family_points[..., part.effect.parameter] += points[..., -1]
+        matrix[..., part.effect.parameter, -1] = 1
+    return family_points, matrix
 
 
 def _at(part: Part, points: Array, kind: Any, log_time: Array, row: Array, order: int) -> Jet:
-    """Each point's own log f, log F or log R."""
+    """Each point's own log f, log F or log R, at its own time and row of the design."""
     terms = make_rows(kind, np.ones(len(points)), log_time)[:, None]
-    if part.exposure is None:
-        slots, matrix = _mapped(part, points, part.design[row])
-        return part.kernel(slots, terms, order).mapped(matrix)
-    (steps, starts, ends), clock = part.exposure.padded(row), part.exposure.clock
-    slots, matrix = _mapped(part, points[:, None], part.design[steps])
-    begun = log_time[:, None] > np.log(starts) + 1e-14
-    lengths = np.where(begun, np.minimum(np.exp(log_time)[:, None], ends) - starts, 0)
-    each = _zeros(steps.size, points.shape[1], 2)
-    each.value[:] = (np.log(lengths) - slots[..., clock]).ravel()
-    each.gradient[:] = -matrix[:, :, clock].reshape(steps.size, -1)
-    exposure, now = each.log_sum_exp_blocks(len(row)), (np.arange(len(row)), begun.sum(axis=1) - 1)
-    slots, matrix, dense = slots[now], matrix[now], (kind == LOGPDF) * np.ones(len(row))
-    own_time = log_time - exposure.value - slots[:, clock], -exposure.gradient - matrix[:, clock]
-    slots[:, clock], matrix[:, clock] = log_time - exposure.value, -exposure.gradient
-    inner = part.kernel(slots, terms, order)
-    jet = inner.mapped(matrix)
-    jet.value = jet.value + dense * own_time[0]
+    if part.exposure is not None:
+        return _under_steps(part, points, terms, row, order)
+    family_points, matrix = _mapped(part, points, part.design[row])
+    return part.kernel(family_points, terms, order).mapped(matrix)
+
+
+def _under_steps(part: Part, points: Array, terms: Array, row: Array, order: int) -> Jet:
+    """The same under steps of stress, which stretch time by the ratio of age to exposure.
+
+    The exposure is the sum of each step's length over that step's own stretch.
+    """
+    assert part.exposure is not None
+    count, clock = len(row), part.exposure.clock
+    log_time, is_density = terms[:, 0, LOG_TIME], terms[:, 0, KIND] == LOGPDF
+    steps, starts, ends = part.exposure.padded(row)
+    by_step, matrix_by_step = _mapped(part, points[:, None], part.design[steps])
+
+    has_begun = log_time[:, None] > np.log(starts) + 1e-14
+    lengths = np.where(has_begun, np.minimum(np.exp(log_time)[:, None], ends) - starts, 0)
+    log_shares = _zeros(steps.size, points.shape[1], 2)
+    log_shares.value[:] = (np.log(lengths) - by_step[..., clock]).ravel()
+    log_shares.gradient[:] = -matrix_by_step[:, :, clock].reshape(steps.size, -1)
+    log_exposure = log_shares.log_sum_exp_blocks(count)
+    log_stretch, stretch_slopes = log_time - log_exposure.value, -log_exposure.gradient
+
+    # A density is in the current step's own time, which brings in the ratio of two stretches.
+    current = np.arange(count), has_begun.sum(axis=1) - 1
+    family_points, matrix = by_step[current], matrix_by_step[current]
+    log_ratio = log_stretch - family_points[:, clock]
+    ratio_slopes = stretch_slopes - matrix[:, clock]
+
+    family_points[:, clock], matrix[:, clock] = log_stretch, stretch_slopes
+    in_family = part.kernel(family_points, terms, order)
+    jet = in_family.mapped(matrix)
+    jet.value = jet.value + is_density * log_ratio
     if order > 0:
-        jet.gradient += dense[:, None] * own_time[1]
+        jet.gradient += is_density[:, None] * ratio_slopes
     if order > 1:
-        jet.hessian -= (inner.gradient[:, clock] + dense)[:, None, None] * exposure.hessian
+        slope_in_stretch = in_family.gradient[:, clock] + is_density
+        jet.hessian -= slope_in_stretch[:, None, None] * log_exposure.hessian
     return jet
 
 
@@ -85,15 +104,19 @@ def _interval(
         nodes = log_upper + np.log(np.exp(-width)[:, None] + length * shares)
         weights = log_upper + np.log(length) + log_weights
         return _integral(part, points, nodes, weights, row, order)
-    result, left = _zeros(len(points), points.shape[1], order), np.arange(len(points))
-    for tail, direction in ((LOGSF, 1), (LOGCDF, -1)):
-        ends = (log_time[left], (log_time + width)[left])[::direction]
-        larger, smaller = (_at(part, points[left], tail, x, row[left], order) for x in ends)
-        ratio = smaller + larger.times(-1.0)
-        matters = ratio.value > -700
-        larger[matters] += ratio[matters].complement()
+    result = _zeros(len(points), points.shape[1], order)
+    left = np.arange(len(points))  # the intervals that no difference has yet given well
+    log_upper = log_time + width
+    differences = (LOGSF, log_time, log_upper), (LOGCDF, log_upper, log_time)
+    for tail, larger_end, smaller_end in differences:
+        larger = _at(part, points[left], tail, larger_end[left], row[left], order)
+        smaller = _at(part, points[left], tail, smaller_end[left], row[left], order)
+        log_ratio = smaller + larger.times(-1.0)
+        matters = log_ratio.value > -700
+        larger[matters] += log_ratio[matters].complement()
         result[left] = larger
-        if not len(left := left[ratio.value > -NARROW]):
+        left = left[log_ratio.value > -NARROW]
+        if not len(left):
             return result
     if part.rule == SMOOTH:
         nodes = log_time[left, None] + width[left, None] * (NODES + 1) / 2
@@ -125,6 +148,7 @@ def _blocks(part: Part, points: Array, effects: Any, terms: Array, order: int) -
 
 
 def _peaks(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
+    """For each point and its own block of terms, the likeliest effect and that peak's width."""
     assert part.effect is not None
     precision = np.exp(-2 * np.maximum(part.effect.log_sds(points), -100))
 
@@ -184,18 +208,17 @@ def sum_parts(parts: Sequence[Part], points: Array, order: int, which: Any) -> J
     for part in parts:
         summed, single = part.terms.summed, part.terms.single
         if summed.shape[-2]:
-            slots, matrix = _mapped(part, points, part.design[0])
-            total += part.kernel(slots, summed, order, which).mapped(matrix)
+            family_points, matrix = _mapped(part, points, part.design[0])
+            total += part.kernel(family_points, summed, order, which).mapped(matrix)
         groups = part.groups if part.effect else np.zeros(single.shape[-2])
-        for terms in (single[..., groups == group, :] for group in np.unique(groups)):
-            batch = max(_CHUNK // terms.shape[-2], 1)
-            for first in range(0, len(points), batch):
-                some = slice(first, first + batch)
-                shared = (
-                    np.broadcast_to(terms, (len(points[some]), *terms.shape[-2:]))
-                    if which is None
-                    else None
-                )
-                own = terms[which[some]] if shared is None else shared
+        for group in np.unique(groups):
+            terms = single[..., groups == group, :]
+            at_a_time = max(_CHUNK // terms.shape[-2], 1)
+            for first in range(0, len(points), at_a_time):
+                some = slice(first, first + at_a_time)
+                if which is None:
+                    own = np.broadcast_to(terms, (len(points[some]), *terms.shape[-2:]))
+                else:
+                    own = terms[which[some]]
                 total[some] += _integrated(part, points[some], own, order)
     return total

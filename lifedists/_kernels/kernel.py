@@ -48,7 +48,7 @@ def make_rows(term: Any, weight: Any, *columns: Any) -> Array:
 
 def jet_width(size: int, order: int) -> int:
     """How many numbers there are in a value and its derivatives up to this order."""
-    return 1 + (order > 0) * size + (order > 1) * size * size
+    return (1, 1 + size, 1 + size + size * size)[order]
 
 
 def as_jet(out: Array, size: int, order: int) -> Jet:
@@ -166,10 +166,8 @@ class Vectorised(Kernel):
     @quiet
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None:
         if which is None:
-            rows, which = (
-                np.broadcast_to(rows, (len(points), *rows.shape[-2:])),
-                np.arange(len(points)),
-            )
+            rows = np.broadcast_to(rows, (len(points), *rows.shape[-2:]))
+            which = np.arange(len(points))
         out[:] = 0
         length = rows.shape[1]
         for start in range(0, len(points) * length, self._CHUNK):

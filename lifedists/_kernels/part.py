@@ -1,5 +1,6 @@
 """A part of a model: a family's kernel, its terms, and the map to that family's coordinates."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -19,7 +20,8 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 # How an interval's probability is found: as just said; by a difference alone, where the density
 # jumps; or by an integral alone, where there is nothing but a density.
 SMOOTH, DIFFERENCE, INTEGRAL = range(3)
-_SKETCH_TERMS = 1000
+_SUBSAMPLE_TERMS = 1000
+_SUBSAMPLE_GROUPS = 50  # the fewest to keep, where there is a random effect
 
 # The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.
 WIDE_SHARES, WIDE_LOG_WEIGHTS = WITHIN = tanh_sinh(-5.5, 3, 24)
@@ -50,12 +52,12 @@ def hermite(count: int) -> tuple[Array, Array]:
 class LinearMap:
     """From a point of the model and a row of the design to a point of the family.
 
-    Each entry adds ``factor × point[source] × row[column]`` to the family's coordinate ``slot``.
-    A source or a column of NONE stands for 1. The entries that have a source come first.
+    Each entry adds ``factor × point[source] × row[column]`` to the family's coordinate for a
+    ``parameter``. A source or a column of NONE stands for 1. The entries with a source come first.
     """
 
     size: int
-    slot: Array
+    parameter: Array
     source: Array
     column: Array
     factor: Array
@@ -70,22 +72,28 @@ class LinearMap:
         """Whether the family's coordinates differ from row to row."""
         return bool((self.column != NONE).any())
 
-    def _entries(self, rows: Array) -> list[tuple[int, int, Array]]:
-        entries = zip(self.slot, self.source, self.column, self.factor, strict=True)
-        return [(i, j, x if k == NONE else x * rows[..., k]) for i, j, k, x in entries]
+    def _entries(self, rows: Array) -> Iterator[tuple[int, int, Array]]:
+        """Each entry's parameter and source, and its weight in each of the rows."""
+        entries = zip(self.parameter, self.source, self.column, self.factor, strict=True)
+        for parameter, source, column, factor in entries:
+            weight = factor if column == NONE else factor * rows[..., column]
+            yield parameter, source, weight
 
     def __call__(self, points: Array, rows: Array) -> Array:
-        """For points (..., p) and rows (..., c) whose leading axes broadcast."""
-        slots = np.zeros((*np.broadcast_shapes(points.shape[:-1], rows.shape[:-1]), self.size))
-        for slot, source, weight in self._entries(rows):
-            slots[..., slot] += weight if source == NONE else weight * points[..., source]
-        return slots
+        """The family's points, for points (..., p) and rows (..., c) that broadcast together."""
+        shape = np.broadcast_shapes(points.shape[:-1], rows.shape[:-1])
+        family_points = np.zeros((*shape, self.size))
+        for parameter, source, weight in self._entries(rows):
+            amount = weight if source == NONE else weight * points[..., source]
+            family_points[..., parameter] += amount
+        return family_points
 
     def matrix(self, rows: Array, sources: int) -> Array:
         """The derivatives of the family's coordinates in the model's, for each row."""
         matrix = np.zeros((*rows.shape[:-1], self.size, sources))
-        for slot, source, weight in self._entries(rows)[: self.moving]:
-            matrix[..., slot, source] += weight
+        for parameter, source, weight in self._entries(rows):
+            if source != NONE:
+                matrix[..., parameter, source] += weight
         return matrix
 
 
@@ -93,7 +101,7 @@ class LinearMap:
 class Exposure:
     """Steps of stress. A term's row i has the design's rows from ``first[i]`` up to the next.
 
-    Each lasts ``until`` a time, and the last for ever. They differ only in the slot ``clock``,
+    Each lasts ``until`` a time, and the last for ever. They differ only in the parameter ``clock``,
     which stretches time.
     """
 
@@ -111,13 +119,13 @@ class Exposure:
 
 @dataclass(frozen=True)
 class Effect:
-    """A normal random effect that is added to a ``slot``, one for each of ``count`` groups.
+    """A normal random effect that is added to a ``parameter``, one for each of ``count`` groups.
 
     The log of its standard deviation is the point's coordinate ``source``, or else ``log_sd``.
     It is integrated out by a ``rule`` of nodes and log weights, laid over each group's peak.
     """
 
-    slot: int
+    parameter: int
     source: int
     log_sd: float
     group_of_row: Array
@@ -136,7 +144,7 @@ class Effect:
 class Part:
     """The log-likelihood of a model is the sum of its parts'.
 
-    ``ends`` has each slot that no lifetime can be below (side 1) or above (−1), with that side.
+    ``ends`` has each parameter that no lifetime can be below (side 1) or above (−1), and its side.
     An ``integral`` has nodes, as shares of an interval's length from its start, and log weights.
     Those of ONWARD run on to infinity, so that the length only sets their scale.
     """
@@ -159,6 +167,7 @@ class Part:
         return self.effect.group_of_row[(rows[0] if rows.ndim > 1 else rows).astype(int)]
 
     def by_group(self) -> "Part":
+        """The same part, with its single terms in the order of their groups."""
         if self.effect is None:
             return self
         single = self.terms.single[..., np.argsort(self.groups, kind="stable"), :]
@@ -168,33 +177,48 @@ class Part:
     def cost(self) -> int:
         """The work of one evaluation, in terms of the simplest kind."""
         single = self.terms.single
-        intervals = (single[..., KIND] == INTERVAL).reshape(-1, single.shape[-2] or 1).any(axis=0)
+        count = single.shape[-2]
+        # In a stack, a term is an interval if it is one in any sample.
+        is_interval = (single[..., KIND] == INTERVAL).reshape(-1, count or 1).any(axis=0)
         per_interval = 3 * len(self.integral[0]) if self.rule == INTEGRAL else 5
-        each = 3 * single.shape[-2] + per_interval * int(intervals.sum())
-        steps = len(self.design) // (len(self.exposure.first) - 1) if self.exposure else 1
-        return self.terms.summed.shape[-2] + each * steps * (
-            self.effect.nodes if self.effect else 1
-        )
+        single_cost = 3 * count + per_interval * int(is_interval.sum())
+        if self.exposure:
+            single_cost *= len(self.design) // (len(self.exposure.first) - 1)
+        if self.effect:
+            single_cost *= self.effect.nodes
+        return self.terms.summed.shape[-2] + single_cost
 
-    def sketch(self) -> "Part":
+    def subsample(self) -> "Part":
         """Nearly the same sum from about a thousand terms: enough to find the way to a peak."""
-        if len(self.terms) <= _SKETCH_TERMS * (3 if self.map.varies else 1) or self.exposure:
+        few_enough = 3 * _SUBSAMPLE_TERMS if self.map.varies else _SUBSAMPLE_TERMS
+        if len(self.terms) <= few_enough or self.exposure:
             return self
         if self.effect:
-            stride = min(len(self.terms) // _SKETCH_TERMS, self.effect.count // 50)
-            fewer = Terms(self.terms.summed, self.terms.single[self.groups % max(stride, 1) == 0])
-            return self if stride < 2 else replace(self, terms=fewer)
-        if not self.map.varies:
-            return replace(self, terms=self.terms.pooled(_SKETCH_TERMS))
+            return self._some_groups(self.effect)
+        if self.map.varies:
+            return self._some_rows()
+        return replace(self, terms=self.terms.pooled(_SUBSAMPLE_TERMS))
+
+    def _some_groups(self, effect: Effect) -> "Part":
+        stride = min(len(self.terms) // _SUBSAMPLE_TERMS, effect.count // _SUBSAMPLE_GROUPS)
+        if stride < 2:
+            return self
+        kept = self.terms.single[self.groups % stride == 0]
+        return replace(self, terms=Terms(self.terms.summed, kept))
+
+    def _some_rows(self) -> "Part":
+        """Random rows of the design, weighted to stand for them all."""
         table = self.terms.single
         rows = table[:, ROW].astype(int)
         chosen = np.zeros(len(self.design), dtype=bool)
-        chosen[np.random.default_rng(0).choice(rows, _SKETCH_TERMS, replace=False)] = True
+        chosen[np.random.default_rng(0).choice(rows, _SUBSAMPLE_TERMS, replace=False)] = True
         # Each column's extremes among the failures go in too, so that no rare group is left out.
         failed = rows[(table[:, KIND] != LOGSF) & (table[:, WEIGHT] > 0)]
-        for some in np.array_split(failed, 5) if len(failed) > 10 else ():
-            design = self.design[some]
-            chosen[some[design.argmin(axis=0)]] = chosen[some[design.argmax(axis=0)]] = True
+        if len(failed) > 10:
+            for some in np.array_split(failed, 5):
+                design = self.design[some]
+                chosen[some[design.argmin(axis=0)]] = True
+                chosen[some[design.argmax(axis=0)]] = True
         kept = table[chosen[rows]]
         kept[:, WEIGHT] *= np.abs(table[:, WEIGHT]).sum() / np.abs(kept[:, WEIGHT]).sum()
         return replace(self, terms=Terms(self.terms.summed, kept))

@@ -78,7 +78,7 @@ class PartStruct:
     # The entries of the ``LinearMap``. The first ``moving`` of them depend on the point.
     entries: Int
     moving: Int
-    slot: Ints
+    parameter: Ints
     source: Ints
     column: Ints
     factor: Doubles

@@ -16,7 +16,8 @@ _KIND_OF_CASE = np.array([INTERVAL, LOGCDF, LOGSF, CERTAIN, LOGPDF, LOGPDF, LOGS
 
 def kinds(lower: Array, upper: Array) -> Array:
     """The term that gives the probability, or density, of a lifetime between two bounds."""
-    case = (lower == 0) + np.int8(2) * (upper == np.inf) + np.int8(4) * (lower == upper)
+    from_zero, to_infinity, is_exact = lower == 0, upper == np.inf, lower == upper
+    case = from_zero + np.int8(2) * to_infinity + np.int8(4) * is_exact
     return _KIND_OF_CASE.take(case)
 
 
@@ -35,20 +36,52 @@ def term_table(lower: Array, upper: Array, weight: Any, row: Any) -> Array:
 
 def _merged(weights: Array, rows: Array, *bounds: Array) -> list[Array]:
     """Some rows' total weights and distinct bounds, in order, less those that cancel."""
-    alike, columns = weights.min() == weights.max(), [bound.take(rows) for bound in bounds]
-    weights = weights[: len(rows)] if alike else weights.take(rows)
-    if len(columns) == 1 and (alike or weights.min() == weights.max()):
+    columns = [bound.take(rows) for bound in bounds]
+    are_alike = weights.min() == weights.max()
+    if are_alike:
+        weights = weights[: len(rows)]
+    else:
+        weights = weights.take(rows)
+        are_alike = weights.min() == weights.max()
+
+    if len(columns) == 1 and are_alike:
         columns[0].sort()  # several times faster than sorting indices
     else:
         # An irrational mix of two bounds brings equal intervals together, and parts the others.
-        order = np.argsort(columns[0] if len(columns) == 1 else columns[0] + columns[1] / np.pi)
-        weights, columns = weights.take(order), [column.take(order) for column in columns]
+        key = columns[0] if len(columns) == 1 else columns[0] + columns[1] / np.pi
+        order = np.argsort(key)
+        weights = weights.take(order)
+        columns = [column.take(order) for column in columns]
+
     differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
     if differs.all() and weights.all():
         return [weights, *columns]
     starts = np.flatnonzero(np.append(True, differs))
-    total = np.add.reduceat(weights, starts)
-    return [total[total != 0], *(column[starts[total != 0]] for column in columns)]
+    totals = np.add.reduceat(weights, starts)
+    remains = totals != 0
+    return [totals[remains], *(column[starts[remains]] for column in columns)]
+
+
+def _selected(table: Array, wanted: Array, width: int) -> Array:
+    """The first ``width`` columns of the wanted terms that have any weight.
+
+    In a stack, a term is kept if any sample wants it, and is then blank for the others.
+    """
+    wanted = wanted & (table[..., WEIGHT] != 0)
+    by_any_sample = wanted.reshape(-1, wanted.shape[-1]).any(axis=0)
+    chosen = table[..., :width] if by_any_sample.all() else table[..., by_any_sample, :width]
+    wanted = wanted[..., by_any_sample]
+    if not wanted.all():
+        chosen = np.where(wanted[..., None] | (np.arange(width) == ROW), chosen, 0.0)
+    return np.ascontiguousarray(chosen)
+
+
+def _sorted_by_kind(stack: Array) -> Array:
+    """Each sample's terms, with like ones together. Lanes that hold one kind go fastest."""
+    samples, length, width = stack.shape
+    order = np.argsort(stack[..., KIND].astype(np.int8), axis=1, kind="stable")
+    order += length * np.arange(samples)[:, None]
+    return stack.reshape(-1, width).take(order, axis=0)
 
 
 @dataclass(frozen=True)
@@ -74,35 +107,29 @@ class Terms:
         if row is None and lower.ndim == 1:
             return cls._distinct(lower, upper, weight)
         table = term_table(lower, upper, weight, 0 if row is None else row)
-
-        def block(use: Array, width: int) -> Array:
-            use = use & (table[..., WEIGHT] != 0)
-            needed = use.reshape(-1, use.shape[-1]).any(axis=0)
-            chosen = table[..., :width] if needed.all() else table[..., needed, :width]
-            if not (use := use[..., needed]).all():  # in a stack, a term may be another sample's
-                chosen = np.where(use[..., None] | (np.arange(width) == ROW), chosen, 0.0)
-            return np.ascontiguousarray(chosen)
-
-        summed = (table[..., KIND] < INTERVAL) & (row is None)
-        together = block(summed, 3)
-        if together.ndim == 3 and together.size:  # lanes that hold one kind of term go fastest
-            order = np.argsort(together[..., KIND].astype(np.int8), axis=1, kind="stable")
-            order += together.shape[1] * np.arange(len(together))[:, None]
-            together = together.reshape(-1, 3).take(order, axis=0)
-        return cls(together, block(~summed, 5))
+        is_summed = (table[..., KIND] < INTERVAL) & (row is None)
+        summed = _selected(table, is_summed, 3)
+        if summed.ndim == 3 and summed.size:
+            summed = _sorted_by_kind(summed)
+        return cls(summed, _selected(table, ~is_summed, 5))
 
     @classmethod
     def _distinct(cls, lower: Array, upper: Array, weight: Array) -> "Terms":
         """Merge equal terms, so that ties, row order and counts make no difference."""
         kind = kinds(lower, upper)
-        summed, filled = np.empty((np.count_nonzero(kind < INTERVAL), 3)), 0
+        summed = np.empty((np.count_nonzero(kind < INTERVAL), 3))
+        filled = 0
         for term in (LOGPDF, LOGCDF, LOGSF):
-            if len(rows := (kind == term).nonzero()[0]):
-                total, times = _merged(weight, rows, upper if term == LOGCDF else lower)
-                own = summed[filled : (filled := filled + len(times))]
-                for at in in_blocks(len(own)):
-                    own[at, KIND], own[at, WEIGHT] = term, total[at]
-                    own[at, LOG_TIME] = np.log(times[at])
+            rows = (kind == term).nonzero()[0]
+            if not len(rows):
+                continue
+            total, times = _merged(weight, rows, upper if term == LOGCDF else lower)
+            own = summed[filled : filled + len(times)]
+            filled += len(times)
+            for at in in_blocks(len(own)):
+                own[at, KIND] = term
+                own[at, WEIGHT] = total[at]
+                own[at, LOG_TIME] = np.log(times[at])
         intervals = np.empty((0, 5))
         if len(rows := (kind == INTERVAL).nonzero()[0]):
             total, *bounds = _merged(weight, rows, lower, upper)

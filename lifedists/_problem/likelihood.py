@@ -46,7 +46,7 @@ class Likelihood:
 
     @cached_property
     def _sketch(self) -> "Likelihood | None":
-        parts = [part.sketch() for part in self.parts]
+        parts = [part.subsample() for part in self.parts]
         same = all(new is old for new, old in zip(parts, self.parts, strict=True))
         if same:
             return None

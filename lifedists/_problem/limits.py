@@ -31,11 +31,11 @@ class Limit:
     ties: Array
 
 
-def _plain_source(part: Part, slot: int) -> int | None:
-    """The model's coordinate that every row has in this slot, if there is one."""
+def _plain_source(part: Part, parameter: int) -> int | None:
+    """The model's coordinate that every row has in this parameter, if there is one."""
     linear = part.map
-    entries = np.flatnonzero(linear.slot == slot)
-    if len(entries) != 1 or (part.effect and part.effect.slot == slot):
+    entries = np.flatnonzero(linear.parameter == parameter)
+    if len(entries) != 1 or (part.effect and part.effect.parameter == parameter):
         return None
     source, column = linear.source[entries[0]], linear.column[entries[0]]
     return int(source) if source != NONE and column == NONE else None
@@ -55,8 +55,8 @@ def _bounds(part: Part, side: int) -> Iterator[tuple[Array, Array]]:
 def limits_of(parameters: Parameters, parts: Sequence[Part]) -> tuple[Limit, ...]:
     found: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
     for part in parts:
-        for slot, side in part.ends:
-            if (index := _plain_source(part, slot)) is not None:
+        for parameter, side in part.ends:
+            if (index := _plain_source(part, parameter)) is not None:
                 found.setdefault((index, side), []).extend(_bounds(part, side))
     limits = []
     for (index, side), tables in found.items():

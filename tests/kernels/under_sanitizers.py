@@ -86,7 +86,9 @@ def run_models():
 def sound_part():
     time, rows = np.linspace(1, 2, 9), np.arange(9)
     both = np.arange(2)
-    linear = LinearMap(2, slot=both, source=both, column=np.array([NONE, 0]), factor=np.ones(2))
+    linear = LinearMap(
+        2, parameter=both, source=both, column=np.array([NONE, 0]), factor=np.ones(2)
+    )
     terms = Terms.of(time, time, np.ones(9), rows)
     part = Part(compiled(ld.Weibull).kernel, linear, np.ones((9, 1)), terms)
     driver.Sum([part])(np.zeros((1, 2)), 2)

@@ -33,14 +33,14 @@ struct Work {
   const Int order, size, width;
   Call call;
   Scratch scratch;
-  V effect, *point, *slots, *weights, *jets;
+  V effect, *point, *family_point, *weights, *jets;
   bool prepared = false;
 
   Work(const Part& p, Int order, Int size, Int coordinates)
       : part(p), order(order), size(size), width(jet_width(size, order)), call(*p.kernel, order),
         scratch(coordinates + p.kernel->size + p.entries + JETS * width) {
-    point = scratch.start, slots = point + coordinates;
-    weights = slots + p.kernel->size, jets = weights + p.entries;
+    point = scratch.start, family_point = point + coordinates;
+    weights = family_point + p.kernel->size, jets = weights + p.entries;
   }
 
   V* jet(int index) const {
@@ -63,12 +63,12 @@ struct Work {
 // The family's coordinates for some rows of the design.
 static inline void map_rows(Work& w, M row) {
   const Part& p = w.part;
-  for (Int i = 0; i < p.kernel->size; i++) w.slots[i] = all(0);
+  for (Int i = 0; i < p.kernel->size; i++) w.family_point[i] = all(0);
   for (Int e = 0; e < p.entries; e++) {
     const Int source = p.source[e], at = p.column[e];
     V weight = all(p.factor[e]);
     if (at != NONE) weight *= each_lane([&](int i) { return p.design[lane(row, i) * p.design_columns + at]; });
-    w.slots[p.slot[e]] += source == NONE ? weight : weight * (source == EFFECT ? w.effect : w.point[source]);
+    w.family_point[p.parameter[e]] += source == NONE ? weight : weight * (source == EFFECT ? w.effect : w.point[source]);
     w.weights[e] = weight;
   }
 }
@@ -77,8 +77,8 @@ static inline void map_rows(Work& w, M row) {
 static inline void prepare(Work& w) {
   M moved = all_index(0);
   for (Int i = 0; i < w.part.kernel->size; i++) {
-    moved |= w.slots[i] != w.call.point[i];
-    w.call.point[i] = w.slots[i];
+    moved |= w.family_point[i] != w.call.point[i];
+    w.call.point[i] = w.family_point[i];
   }
   if (!w.prepared || any(moved)) w.call.formulas.prepare(EVERY, w.call.point, w.call.kept);
   w.prepared = true;
@@ -86,13 +86,13 @@ static inline void prepare(Work& w) {
 
 // Add the kernel's sums to a jet, by the chain rule.
 static inline void chain(const Work& w, V* jet) {
-  const Int size = w.size, *slot = w.part.slot;
+  const Int size = w.size, *parameter = w.part.parameter;
   const V* sum = w.call.sum;
   jet[0] += sum[0];
-  for (Int e = 0; e < size && w.order > 0; e++) jet[1 + e] += w.weights[e] * sum[1 + slot[e]];
+  for (Int e = 0; e < size && w.order > 0; e++) jet[1 + e] += w.weights[e] * sum[1 + parameter[e]];
   for (Int e = 0; e < size && w.order > 1; e++) {
     V* to = jet + 1 + size * (1 + e);
-    for (Int f = e; f < size; f++) to[f] += w.weights[e] * w.weights[f] * sum[w.call.pair(slot[e], slot[f])];
+    for (Int f = e; f < size; f++) to[f] += w.weights[e] * w.weights[f] * sum[w.call.pair(parameter[e], parameter[f])];
   }
 }
 
@@ -152,8 +152,8 @@ static void add_stepped(Work& w, M active, V kind, V weight, V log_time, M row, 
     const M current = (step == last) | (log_time <= v_log(until) + 1e-14);
     V* own = w.jet(STEP);
     map_rows(w, step);
-    own[0] = v_log((current ? time : until) - begun) - w.slots[p.clock];
-    for (Int e = 0; e < size && w.order > 0; e++) own[1 + e] = p.slot[e] == p.clock ? -w.weights[e] : all(0);
+    own[0] = v_log((current ? time : until) - begun) - w.family_point[p.clock];
+    for (Int e = 0; e < size && w.order > 0; e++) own[1 + e] = p.parameter[e] == p.clock ? -w.weights[e] : all(0);
     log_add(w, going, exposure, own);
     going &= !current;
     begun = going ? until : begun, step = going ? step + 1 : step;
@@ -161,10 +161,10 @@ static void add_stepped(Work& w, M active, V kind, V weight, V log_time, M row, 
   // A density is in the current step's own time.
   const M is_dense = active & (kind == (double) LOGPDF);
   const V dense = is_dense ? weight : all(0), stretch = active ? log_time - exposure[0] : all(0);
-  jet[0] += is_dense ? dense * (stretch - w.slots[p.clock]) : all(0);
-  w.slots[p.clock] = stretch;
+  jet[0] += is_dense ? dense * (stretch - w.family_point[p.clock]) : all(0);
+  w.family_point[p.clock] = stretch;
   for (Int e = 0; e < size && w.order > 0; e++) {
-    if (p.slot[e] != p.clock) continue;
+    if (p.parameter[e] != p.clock) continue;
     jet[1 + e] -= dense * (exposure[1 + e] + w.weights[e]);
     w.weights[e] = -exposure[1 + e];
   }
