@@ -8,7 +8,6 @@ import pymc as pm
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lifedists._results.requirements import read_requirement
 from pytest import approx
 from scipy import integrate, stats
 
@@ -18,6 +17,7 @@ from lifedists._cli.program import main
 from lifedists._problem.quantities import expressions
 from lifedists._problem.quantities.kinds import KINDS
 from lifedists._problem.quantities.kinds.base import Worded
+from lifedists._problem.requirements import read_requirement
 from lifedists.families._machinery.expectation import average
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
