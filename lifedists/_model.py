@@ -19,7 +19,7 @@ from ._comparison.by_method import (
 )
 from ._comparison.by_prior import Sensitivity, sensitivity
 from ._data import Data
-from ._inference.hyperpriors import settled
+from ._inference.empirical_bayes import settled
 from ._inference.methods import MLE, SPACINGS
 from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving

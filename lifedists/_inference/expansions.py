@@ -45,11 +45,12 @@ class NamedTarget(Target):
         return [self.quantity(name) for name in self._problem.parameters.names]
 
     def mode(self) -> Peak:
+        """The highest mode of this density, which is not that of the unconstrained one."""
         problem, modes = self._problem, modes_of(self._problem)
         starts = problem.points(starts_of(problem) if modes is None else modes.each.point)
-        peak = climb(lambda points, _: self.logpost(points, 2), starts).best()
-        if peak is not None:
-            return peak
+        mode = climb(lambda points, _: self.logpost(points, 2), starts).best()
+        if mode is not None:
+            return mode
         raise MethodError(
             "The posterior has no single mode inside its support to expand about; "
             "use exact or nuts, with a proper prior."

@@ -1,6 +1,6 @@
-"""Adaptive importance sampling: the yardstick where there are too many parameters to integrate.
+"""Adaptive importance sampling: the reference where there are too many parameters to integrate.
 
-Draws come from a mixture of Student's t distributions, which starts with one at each peak. A few
+Draws come from a mixture of Student's t distributions, which starts with one at each mode. A few
 rounds of weighted EM then fit the mixture to the posterior. The largest final weights are smoothed
 by a Pareto tail (Vehtari et al. 2024), whose shape says whether the result can be trusted.
 """
@@ -9,117 +9,44 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import softmax
 
 from estimators import MethodError, Note
 from estimators.marginals import Marginal, pareto_smoothed, weighted_marginal
-from estimators.numerics import Array, Peak, Quantity, log_sum_exp, quiet
+from estimators.numerics import Array, Quantity, log_sum_exp, quiet
 
 from .._problem.problem import Problem
+from .proposal import Proposal
 from .sampling.run import complete
 from .search.modes import modes_of
 
 MOST_PARAMETERS = 15
-_DEGREES = 7
-_ROUND = 1500
+HEAVY_TAIL = 0.7  # Pareto's k, beyond which the weights cannot be trusted
+_FEWEST_EFFECTIVE = 400
+
+# The proposal is fitted in rounds, until its draws are worth this share of their number.
+_GOOD_ENOUGH = 0.55
+_DRAWS_IN_A_ROUND = 1500
 _MOST_ROUNDS = 10
 _MOST_COMPONENTS = 6
-_MOST_PATCHES, _LIGHT_TAIL = 3, 0.6
-_DEPTH, _FEWEST = 60, 50  # a tail is fitted to log weights this near the largest, if so many
-_GOOD_ENOUGH = 0.55  # the share of the draws that they should be worth
-# A few draws from a far wider copy of the mixture keep the weights in the tails bounded.
-_DEFENCE, _WIDER = 0.08, 2.5
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """Each component has a share, a centre, and a triangular root of its scale matrix."""
-
-    shares: Array
-    centres: Array
-    roots: Array
-
-    @classmethod
-    def at(cls, peaks: Peak) -> "Mixture":
-        """Every peak gets a fair part of the draws, since its mass is yet to be measured."""
-        masses = softmax(peaks.value - np.linalg.slogdet(-peaks.hessian)[1] / 2)
-        roots = np.linalg.cholesky(peaks.short_axes @ peaks.short_axes.mT)
-        return cls((masses + 1 / len(masses)) / 2, peaks.point, 1.1 * roots)
-
-    def defended(self) -> "Mixture":
-        shares = np.concatenate([(1 - _DEFENCE) * self.shares, _DEFENCE * self.shares])
-        roots = np.concatenate([self.roots, _WIDER * self.roots])
-        return Mixture(shares, np.tile(self.centres, (2, 1)), roots)
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        which = rng.choice(len(self.shares), count, p=self.shares)
-        scores = rng.standard_normal((count, self.centres.shape[1]))
-        scores *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, count))[:, None]
-        for index, root in enumerate(self.roots):
-            scores[which == index] = scores[which == index] @ root.T
-        return self.centres[which] + scores
-
-    def components(self, z: Array) -> tuple[Array, Array]:
-        """For each component and point: its share of the log-density, and the squared distance."""
-        size = z.shape[1]
-        scores = (z - self.centres[:, None]) @ np.linalg.inv(self.roots).mT
-        distances = np.vecdot(scores, scores)
-        constant = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
-        own = np.log(self.shares) - np.log(np.linalg.diagonal(self.roots)).sum(axis=1)
-        own += constant - size / 2 * np.log(_DEGREES * np.pi)
-        return own[:, None] - (_DEGREES + size) / 2 * np.log1p(distances / _DEGREES), distances
-
-    def log_density(self, z: Array) -> Array:
-        return log_sum_exp(self.components(z)[0], axis=0)
-
-    def split(self) -> "Mixture":
-        """The largest component becomes two along its longest axis, to follow a bend or a skew."""
-        index = self.shares.argmax()
-        axes, lengths, _ = np.linalg.svd(self.roots[index])
-        move = 0.5 * lengths[0] * axes[:, 0]
-        shares, centres = self.shares.copy(), self.centres.copy()
-        shares[index] /= 2
-        centres[index] -= move
-        return Mixture(
-            np.append(shares, shares[index]),
-            np.vstack([centres, centres[index] + 2 * move]),
-            np.concatenate([self.roots, self.roots[[index]]]),
-        )
-
-    def patched(self, z: Array, logs: Array) -> "Mixture":
-        """With new components where the weights are largest, which is where it is too thin."""
-        mixture, target = self, logs + self.defended().log_density(z)
-        for _ in range(2):
-            worst = z[(target - mixture.defended().log_density(z)).argmax()]
-            nearest = mixture.components(worst[None])[0].argmax()
-            mixture = Mixture(
-                np.append(0.96 * mixture.shares, 0.04),
-                np.vstack([mixture.centres, worst]),
-                np.concatenate([mixture.roots, mixture.roots[[nearest]]]),
-            )
-        return mixture
-
-    def refitted(self, z: Array, weights: Array) -> "Mixture":
-        """One step of EM. A component that few draws speak for mostly keeps its old shape."""
-        logs, distances = self.components(z)
-        own = softmax(logs, axis=0) * weights
-        shares = own.sum(axis=1) + 1e-300
-        own /= shares[:, None]
-        count = 1 / np.maximum(np.vecdot(own, own), 1e-300) * (shares > 1e-200)
-        trust = (count / (count + 3 * z.shape[1]))[:, None]
-        own *= (_DEGREES + z.shape[1]) / (_DEGREES + distances)
-        means = own @ z / (own.sum(axis=1, keepdims=True) + 1e-300)
-        centres = trust * means + (1 - trust) * self.centres
-        away = z - centres[:, None]
-        scales = trust[..., None] * (away.mT * own[:, None] @ away)
-        scales += (1 - trust[..., None]) * (self.roots @ self.roots.mT)
-        shares = np.maximum(shares, 0.01)
-        return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales))
+# It is then patched, until Pareto's k is as low as this.
+_LIGHT_TAIL = 0.6
+_MOST_PATCHES = 3
+# A tail is fitted to the log weights that are this near the largest, if there are so many.
+_DEPTH = 60
+_FEWEST = 50
 
 
 @dataclass(frozen=True)
 class Importance:
-    """Draws with smoothed log weights that sum to one, and the log of the density's integral."""
+    """Weighted draws of a posterior.
+
+    Attributes
+    ----------
+    points, log_weights : the draws, and the logs of their smoothed weights, which sum to one.
+    pareto_k : the shape of the weights' tail.
+    log_evidence, evidence_error : the log of the density's integral, and its Monte Carlo error.
+    """
 
     points: Array
     log_weights: Array
@@ -129,11 +56,16 @@ class Importance:
 
     @property
     def effective(self) -> float:
+        """The number of independent draws that these are worth."""
         return float(1 / np.exp(2 * self.log_weights).sum())
 
     def marginal(self, quantity: Quantity) -> Marginal:
-        values, logs = quantity.values(self.points), lambda: quantity.log().values(self.points)
-        return weighted_marginal(quantity.name, values, self.log_weights, logs)
+        def logs() -> Array:
+            return quantity.log().values(self.points)
+
+        return weighted_marginal(
+            quantity.name, quantity.values(self.points), self.log_weights, logs
+        )
 
     def weighted_points(self) -> tuple[Array, Array]:
         return self.points, np.exp(self.log_weights)
@@ -146,58 +78,56 @@ class Importance:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        if self.pareto_k > 0.7:
+        if self.pareto_k > HEAVY_TAIL:
             text = (
                 f"The importance weights have a heavy tail (Pareto k {self.pareto_k:.2f}), so the "
                 "draws miss part of the posterior; use nuts, or a tighter prior."
             )
             return (Note("pareto_k", text),)
-        text = (
-            f"The weighted draws are worth only {self.effective:.0f} independent ones; take more."
-        )
-        return (Note("low_ess", text),) if self.effective < 400 else ()
+        if self.effective < _FEWEST_EFFECTIVE:
+            worth = f"{self.effective:.0f} independent ones"
+            return (Note("low_ess", f"The weighted draws are worth only {worth}; take more."),)
+        return ()
 
 
-def _tempered(logs: Array, least: float) -> Array:
+def _tempered(log_weights: Array, fewest: float) -> Array:
     """Weights, flattened until they are worth so many draws: a few must not capture the fit."""
     for power in 0.7 ** np.arange(30):
-        weights = softmax(np.where(logs > -np.inf, power * logs, -np.inf))
-        if 1 / (weights @ weights) > least:
+        weights = softmax(np.where(log_weights > -np.inf, power * log_weights, -np.inf))
+        if 1 / (weights @ weights) > fewest:
             break
     return weights
 
 
 def weighted_draws(
-    log_density: Callable[[Array], Array], mixture: Mixture, count: int, rng: np.random.Generator
+    log_density: Callable[[Array], Array], proposal: Proposal, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Draws from the mixture once it has been fitted to the density, and their log weights."""
+    """Fit the proposal to a density, and return so many draws from it with their log weights."""
 
-    def weigh(mixture: Mixture, count: int) -> tuple[Array, Array]:
-        proposal = mixture.defended()
-        z = proposal.draw(count, rng)
-        logs = log_density(z) - proposal.log_density(z)
-        return z, np.where(np.isfinite(logs), logs, -np.inf)
+    def weigh(proposal: Proposal, count: int) -> tuple[Array, Array]:
+        widened = proposal.widened()
+        z = widened.draw(count, rng)
+        log_weights = log_density(z) - widened.log_density(z)
+        return z, np.where(np.isfinite(log_weights), log_weights, -np.inf)
 
-    size = mixture.centres.shape[1]
+    in_a_round = max(_DRAWS_IN_A_ROUND, 150 * proposal.size)
     for number in range(_MOST_ROUNDS):
-        z, logs = weigh(mixture, max(_ROUND, 150 * size))
-        worth = 1 / np.sum(softmax(logs) ** 2) / len(z)
-        if number and worth < _GOOD_ENOUGH and len(mixture.shares) < _MOST_COMPONENTS:
-            mixture = mixture.split()
-        weights = _tempered(logs, 0.1 * len(z))
-        for _ in range(4):
-            mixture = mixture.refitted(z, weights)
+        z, log_weights = weigh(proposal, in_a_round)
+        worth = 1 / np.sum(softmax(log_weights) ** 2) / len(z)
+        if number > 0 and worth < _GOOD_ENOUGH and len(proposal.shares) < _MOST_COMPONENTS:
+            proposal = proposal.split()
+        proposal = proposal.refitted(z, _tempered(log_weights, 0.1 * len(z)), steps=4)
         if worth > _GOOD_ENOUGH:
             break
-    z, logs = weigh(mixture, count)
+
+    z, log_weights = weigh(proposal, count)
     for _ in range(_MOST_PATCHES):
-        if tail_shape(logs) < _LIGHT_TAIL:
+        if tail_shape(log_weights) < _LIGHT_TAIL:
             break
-        mixture = mixture.patched(z, logs)
-        for _ in range(2):
-            mixture = mixture.refitted(z, _tempered(logs, 0.02 * len(z)))
-        z, logs = weigh(mixture, count)
-    return z, logs
+        proposal = proposal.patched(z, log_weights)
+        proposal = proposal.refitted(z, _tempered(log_weights, 0.02 * len(z)), steps=2)
+        z, log_weights = weigh(proposal, count)
+    return z, log_weights
 
 
 def tail_shape(logs: Array) -> float:
@@ -215,7 +145,9 @@ def evidence(logs: Array) -> tuple[float, float]:
 
 @quiet
 def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator) -> Importance:
-    if (modes := modes_of(problem)) is None:
+    """So many weighted draws of the posterior, less any of no weight. May raise MethodError."""
+    modes = modes_of(problem)
+    if modes is None:
         raise MethodError(
             "Importance sampling starts from the posterior's peaks, and this one has none; "
             "use a tighter prior."
@@ -224,16 +156,13 @@ def sample_by_importance(problem: Problem, count: int, rng: np.random.Generator)
     def log_density(z: Array) -> Array:
         return np.concatenate([problem.mixture(some, 0).value for some in problem.in_chunks(z)])
 
-    z, logs = weighted_draws(log_density, Mixture.at(modes.each), count, rng)
-    use = logs > logs.max() - _DEPTH
-    if use.sum() < _FEWEST:
+    z, log_weights = weighted_draws(log_density, Proposal.at(modes.each), count, rng)
+    is_near = log_weights > log_weights.max() - _DEPTH
+    if is_near.sum() < _FEWEST:
         raise MethodError("Importance sampling found too little of the posterior; use nuts.")
-    smoothed, k = pareto_smoothed(logs[use])
+    smoothed, pareto_k = pareto_smoothed(log_weights[is_near])
     # Draws of no weight go, since a quantity may have no value so far out.
-    kept = smoothed > smoothed.max() - 25
-    return Importance(
-        complete(problem, z[use][kept], rng),
-        smoothed[kept] - log_sum_exp(smoothed[kept]),
-        k,
-        *evidence(logs),
-    )
+    is_kept = smoothed > smoothed.max() - 25
+    points = complete(problem, z[is_near][is_kept], rng)
+    normalised = smoothed[is_kept] - log_sum_exp(smoothed[is_kept])
+    return Importance(points, normalised, pareto_k, *evidence(log_weights))

@@ -17,7 +17,7 @@ _IMPROPER = "The prior is improper, so on its own it implies nothing; give a pro
 
 
 def without_data(problem: Problem) -> Problem:
-    """Raises MethodError if the prior has no peak, as an improper one has not."""
+    """The problem of the prior alone. Raises MethodError if it has no mode, and so is improper."""
     alone = problem.using(NO_DATA)
     if modes_of(alone) is None:
         raise MethodError(_IMPROPER)
@@ -25,6 +25,7 @@ def without_data(problem: Problem) -> Problem:
 
 
 def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    """So many points of the prior. Raises MethodError if it is improper."""
     alone = without_data(problem)
     if alone.size > MOST_EXACT:
         return sample_by_importance(alone, max(4 * count, 4000), rng).draw(count, rng)

@@ -1,6 +1,7 @@
 """The integral of a prior that has no known constant, which the marginal likelihood needs."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +10,60 @@ from estimators.quadrature import DivergenceError, Integrand, Quadrature, TooLar
 
 from .._problem.problem import Problem, remembered
 from .exact import FINE
-from .importance import Mixture, evidence, tail_shape, weighted_draws
+from .importance import HEAVY_TAIL, evidence, tail_shape, weighted_draws
+from .proposal import Proposal
 from .search.modes import modes_of
 from .search.prior_modes import prior_modes, starts_between
 
 _DRAWS = 100_000
 
 
+class PriorMass(NamedTuple):
+    """The log of the integral, which is inf if the prior is improper, and its Monte Carlo error."""
+
+    log: float
+    error: float = 0.0
+
+
 @remembered
 @quiet
-def log_prior_mass(problem: Problem) -> tuple[float, float]:
-    """The log of the integral, which is inf if the prior is improper, and its Monte Carlo error."""
+def prior_mass(problem: Problem) -> PriorMass:
+    """The integral of the problem's prior. Its posterior must have a mode."""
     if problem.prior.normalised:
-        return 0.0, 0.0
+        return PriorMass(0.0)
     modes = modes_of(problem)
     assert modes is not None
-    point, cell = modes.highest.point, modes.grid_point
+    z = modes.highest.point
     if problem.transform.follows_data:
-        mode, problem = (
-            problem.points(point[None], np.array([cell])),
-            problem.in_priors_coordinates(),
-        )
-        point = problem.locate(mode)[0]
-    summits, region = prior_modes(problem, point, cell), partial(problem.region, data=False)
-    if problem.size not in FINE:
-        if not all(map(len, summits)):
-            return np.inf, 0.0
+        point = problem.points(z[None], np.array([modes.grid_point]))
+        problem = problem.in_priors_coordinates()
+        z = problem.locate(point)[0]
+    places = prior_modes(problem, z, modes.grid_point)
+    if problem.size in FINE:
+        return _by_quadrature(problem, starts_between(places, z[None])[0])
+    if not all(map(len, places)):  # it is flat along some coordinate
+        return PriorMass(np.inf)
+    return _by_importance(problem, np.array([values[0] for values in places]))
 
-        def log_density(z: Array) -> Array:
-            return np.concatenate([log_sum_exp(region(x)[0], axis=1) for x in problem.in_chunks(z)])
 
-        centre = np.array([[tops[0] for tops in summits]])
-        start = Mixture(np.ones(1), centre, np.eye(problem.size)[None])
-        logs = weighted_draws(log_density, start, _DRAWS, np.random.default_rng(0))[1]
-        return evidence(logs) if tail_shape(logs) < 0.7 else (np.inf, 0.0)
-    peaks = starts_between(summits, point[None])[0]
+def _by_quadrature(problem: Problem, starts: Array) -> PriorMass:
+    integrand = Integrand(partial(problem.region, data=False))
     try:
-        prior = Quadrature(Integrand(region), peaks, peaks[:0], FINE[problem.size])
+        integral = Quadrature(integrand, starts, starts[:0], FINE[problem.size])
     except (DivergenceError, TooLargeError):
-        return np.inf, 0.0
+        return PriorMass(np.inf)
     # A basin is good enough for a posterior, but a prior that rises again is simply improper.
-    return prior.log_evidence if prior.lattice.cut[0] == prior.effort.cut else np.inf, 0.0
+    has_died_away = integral.lattice.cut[0] == integral.effort.cut
+    return PriorMass(integral.log_evidence if has_died_away else np.inf)
+
+
+def _by_importance(problem: Problem, centre: Array) -> PriorMass:
+    def log_density(z: Array) -> Array:
+        by_grid_point = (problem.region(some, data=False)[0] for some in problem.in_chunks(z))
+        return np.concatenate([log_sum_exp(logs, axis=1) for logs in by_grid_point])
+
+    start = Proposal(np.ones(1), centre[None], np.eye(problem.size)[None])
+    _, log_weights = weighted_draws(log_density, start, _DRAWS, np.random.default_rng(0))
+    if not tail_shape(log_weights) < HEAVY_TAIL:
+        return PriorMass(np.inf)
+    return PriorMass(*evidence(log_weights))

@@ -21,7 +21,11 @@ def read(
     weighted: Weighted | None,
     quantity: Quantity | str,
 ) -> Marginal:
-    """It may be of an observation to come, and it can find the MLE for a balanced loss."""
+    """The marginal of a quantity or of an observation to come, which can find its own MLE.
+
+    ``marginal_of`` gives that of any function of the parameters, and ``weighted`` the points and
+    weights of the whole posterior, if the method has them. A balanced loss needs the MLE.
+    """
     resolved = problem.quantity(quantity)
 
     def mle() -> Moment:

@@ -9,7 +9,8 @@ from estimators import MethodError
 
 from .._problem.problem import Problem, remembered
 from .checks.noise import noise_note
-from .hyperpriors import Members, members_of, settled
+from .empirical_bayes import settled
+from .hyperpriors import Members, members_of
 from .methods import EXACT, IMPORTANCE, BayesianMethod, bayesian_method
 from .prior_draws import MOST_EXACT, without_data
 from .sampling import Run

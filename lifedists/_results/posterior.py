@@ -18,7 +18,7 @@ from estimators.tables import figure, layout
 from .._inference.checks.far_means import far_mean_notes, has_far_tail
 from .._inference.checks.review import checks
 from .._inference.methods import method_named
-from .._inference.prior_mass import log_prior_mass
+from .._inference.prior_mass import prior_mass
 from .._inference.search.modes import modes_of
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated
@@ -273,7 +273,7 @@ class _NormalisedPosterior(Posterior[_M]):
 
         Raises MethodError for an improper prior, under which it has no meaning.
         """
-        evidence, mass = self._solution.log_evidence, log_prior_mass(self._problem)[0]
+        evidence, mass = self._solution.log_evidence, prior_mass(self._problem).log
         if mass == np.inf:
             raise MethodError(
                 "The marginal likelihood needs a proper prior, and this one is improper; "
@@ -298,7 +298,7 @@ class ImportancePosterior(_NormalisedPosterior[_M]):
     def log_marginal_likelihood_error(self) -> float:
         """The Monte Carlo standard error of ``log_marginal_likelihood``."""
         own = self._importance.evidence_error
-        return float(np.hypot(own, log_prior_mass(self._problem)[1]))
+        return float(np.hypot(own, prior_mass(self._problem).error))
 
     @property
     def pareto_k(self) -> float:
@@ -335,5 +335,5 @@ class ExactPosterior(_NormalisedPosterior[_M]):
         prior = self._problem.prior
         if not prior.grid_values:
             raise AttributeError("only a Soland prior with a grid has weights")
-        columns = {"prior": prior.cell_weights, "posterior": self._solution.exact.cell_weights}
+        columns = {"prior": prior.cell_weights, "posterior": self._solution.exact.grid_weights}
         return pd.DataFrame({**prior.grid_values, **columns})

@@ -13,7 +13,8 @@ from estimators.quadrature import OnNodes
 
 from .._errors import DataError, NoMaximumError
 from .._inference.checks.review import checks
-from .._inference.hyperpriors import Members, members_of, open_as, settled
+from .._inference.empirical_bayes import settled
+from .._inference.hyperpriors import Members, members_of, open_as
 from .._inference.methods import METHODS, BayesianMethod, FitMethod, Method
 from .._inference.methods.stacked import Chains, Expanded, OnLattice, Refused, Request
 from .._inference.predictive import Predictive

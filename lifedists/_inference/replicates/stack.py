@@ -17,7 +17,7 @@ from ..._problem.problem import Problem
 from ...plans._samples import Samples
 from ..checks.improper import have_level_tails
 from ..conjugate import Conjugate, find_conjugate
-from ..exact import density
+from ..integrand import integrand_of
 from ..search.global_maximum import likelihood_ridges
 from ..search.holding import maximise_holding
 from ..search.local_maximum import Maximum, approached
@@ -213,7 +213,9 @@ class Group:
     def lattice(self) -> StackedQuadrature:
         """Each sample's is framed at its highest peak, and grows from every cell's mode."""
         problem, conjugate, axes = self.problem, self.conjugate, self.peak.short_axes
-        integrand, seeds = density(problem, conjugate, np.vstack([self.peak.point, self.modes]))
+        integrand, seeds = integrand_of(
+            problem, conjugate, np.vstack([self.peak.point, self.modes])
+        )
         if conjugate is not None:
             rest, axes = (
                 conjugate.split(axes.mT),

@@ -31,6 +31,7 @@ _KEPT = {"diverging", "energy", "energy_error", "step_size", *_RENAMED.values()}
 def sample_nuts(
     problem: Problem, run: Run, sampler: str, target_accept: float, depth: int
 ) -> Sample:
+    """The problem's chains by "nutpie" or "pymc", with trees of at most this ``depth``."""
     if sampler not in ("nutpie", "pymc"):
         raise ValueError(f"unknown sampler {sampler!r}; choose from nutpie, pymc")
     if not 0 < target_accept < 1:
@@ -55,31 +56,40 @@ def sample_nuts(
         options = {"target_accept": target_accept, "max_treedepth": depth}
         draws, stats = run_steps(pm.NUTS, options, density, problem.size, run, rng)
     else:
-        counter = np.zeros(1, dtype=np.int64)
-
-        def start(seed: int) -> Array:
-            return scattered_start(
-                lambda x: density(x)[0], problem.size, np.random.default_rng(seed)
-            )
-
-        settings: dict[str, Any] = {
-            "seed": int(rng.integers(2**63)),
-            "target_accept": target_accept,
-            "maxdepth": depth,
-        }
-        with own_errors() as watch:
-            model = native_model(problem, centre, axes, watch(start), counter)
-            if model is None:
-                model = _python_model(watch(density), problem.size, watch(start), counter)
-                settings["cores"] = 1  # more would only queue for the interpreter lock
-            draws, stats = _nutpie(model, run, counter, settings)
+        draws, stats = _by_nutpie(problem, centre, axes, density, run, rng, target_accept, depth)
     points = complete(problem, centre + draws.reshape(-1, problem.size) @ axes.T, rng)
     stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
     kept = {name: values for name, values in stats.items() if name in _KEPT}
     return Sample(points.reshape(run.chains, run.draws, -1), kept, {"sampler": f"{sampler} NUTS"})
 
 
+def _by_nutpie(
+    problem: Problem,
+    centre: Array,
+    axes: Array,
+    density: Density,
+    run: Run,
+    rng: np.random.Generator,
+    target_accept: float,
+    depth: int,
+) -> tuple[Array, dict[str, Array]]:
+    """The draws (chain, draw, size) along the ``axes`` from the centre, and their statistics."""
+
+    def start(seed: int) -> Array:
+        return scattered_start(lambda x: density(x)[0], problem.size, np.random.default_rng(seed))
+
+    counter = np.zeros(1, dtype=np.int64)  # of the draws so far, for the progress bar
+    settings = {"seed": int(rng.integers(2**63)), "target_accept": target_accept, "maxdepth": depth}
+    with own_errors() as watch:
+        model = native_model(problem, centre, axes, watch(start), counter)
+        if model is None:
+            model = _python_model(watch(density), problem.size, watch(start), counter)
+            settings["cores"] = 1  # more would only queue for the interpreter lock
+        return _nutpie(model, run, counter, settings)
+
+
 def _python_model(density: Density, size: int, start: Any, counter: Array) -> Any:
+    """A model for ``nutpie.sample`` that calls back into Python, where none can be compiled."""
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def record(x: Array) -> dict[str, Array]:

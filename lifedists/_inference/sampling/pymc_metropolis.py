@@ -10,7 +10,7 @@ from estimators.numerics import Array, log_sum_exp
 
 from ..._problem.problem import Problem
 from ..conjugate import Conjugate
-from .run import FIRST_JUMP, Run, choose_cells, complete
+from .run import FIRST_JUMP, Run, choose_grid_points, complete
 from .steps import run_steps
 
 
@@ -24,7 +24,7 @@ def by_pymc(
         return complete(problem, z, rng), stats
 
     def collapsed(rest: Array) -> float:
-        logs = conjugate.given(rest)[1]
+        logs = conjugate.given(rest).log_marginal
         return logs[0, 0] if problem.cells == 1 else log_sum_exp(logs)
 
     covariance = conjugate.split(conjugate.split(covariance).T)
@@ -39,6 +39,7 @@ def _walk(
     run: Run,
     rng: np.random.Generator,
 ) -> tuple[Array, dict[str, Array]]:
+    """The positions of PyMC's chains on a log-density, and the step's statistics."""
     size, shape = len(centre), (run.chains, run.draws)
     if not size:
         return np.empty((run.chains * run.draws, 0)), {"accepted": np.ones(shape)}
@@ -62,10 +63,11 @@ def _walk(
 
 
 def _gibbs(conjugate: Conjugate, rest: Array, rng: np.random.Generator) -> Array:
+    """The model's points: for each row of the rest, a grid point and the gamma parameter."""
     shape = len(rest), conjugate.problem.cells
-    log_rate, logs = (
-        np.broadcast_to(x, shape) for x in conjugate.given(rest if rest.size else rest[:1])
-    )
-    cell = choose_cells(logs, rng)
-    x = conjugate.draw(cell, log_rate[np.arange(len(cell)), cell], rng)
-    return conjugate.problem.points(conjugate.join(rest, x), cell)
+    # With no other coordinates, one conditional serves every draw.
+    conditional = conjugate.given(rest if rest.size else rest[:1])
+    grid_points = choose_grid_points(np.broadcast_to(conditional.log_marginal, shape), rng)
+    log_rates = np.broadcast_to(conditional.log_rate, shape)[np.arange(len(rest)), grid_points]
+    x = conjugate.draw(grid_points, log_rates, rng)
+    return conjugate.problem.points(conjugate.join(rest, x), grid_points)

@@ -22,6 +22,16 @@ FIRST_JUMP = 2.4
 
 @dataclass(frozen=True)
 class Run:
+    """The settings of a run, which are checked when it is made.
+
+    Attributes
+    ----------
+    draws, tune, chains : each chain keeps so many draws, after so many tuning steps.
+    progress : whether to show a bar; None shows one once the run has proved long.
+    log_likelihood, predictive, prior : whether the trace is to have those groups too.
+    start : in standard deviations from the mode. By default the chains are scattered about it.
+    """
+
     draws: int
     tune: int
     chains: int
@@ -30,7 +40,7 @@ class Run:
     log_likelihood: bool = False
     predictive: bool = False
     prior: bool = False
-    start: Any = None  # in standard deviations from the mode; by default, scattered about it
+    start: Any = None
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
@@ -70,7 +80,7 @@ class Run:
             check_limit("draws times chains times units", self.kept * units, MOST_VALUES, advice)
 
     def bar(self, method: str) -> Any:
-        """By default the bar appears only once a run has proved long."""
+        """A progress bar over all the steps of all the chains."""
         return Bar(
             self.progress, 3, total=self.chains * (self.tune + self.draws), desc=method, unit="draw"
         )
@@ -92,32 +102,40 @@ def whitening(problem: Problem) -> tuple[Array, Array]:
             "The posterior is zero or undefined at every starting value; "
             "check the prior, the fixed parameters and the unit of time."
         )
-    if (modes := modes_of(problem)) is None:
+    modes = modes_of(problem)
+    if modes is None:
         return starts_of(problem)[0], np.eye(problem.size)
-    peak = modes.highest
-    return peak.point, peak.short_axes @ peak.short_axes.T
+    mode = modes.highest
+    return mode.point, mode.short_axes @ mode.short_axes.T
 
 
 def pulled_in(logp: Callable[[Array], Array], normals: Array) -> Array:
-    """Points wider of the mode than the posterior is, so that R-hat can see a stuck chain."""
-    starts, floor = 1.5 * normals, logp(0 * normals) - 20 - 3 * normals.shape[1]
-    while (far := ~(logp(starts) > floor) & (np.abs(starts) > 1e-6).any(axis=1)).any():
-        starts[far] /= 2
-    return starts
+    """Starts from rows of standard ``normals``, each halved until its density is not absurdly low.
+
+    They lie wider of the mode than the posterior does, so that R-hat can see a stuck chain.
+    """
+    starts = 1.5 * normals
+    floor = logp(np.zeros_like(normals)) - 20 - 3 * normals.shape[1]
+    while True:
+        is_too_far = ~(logp(starts) > floor) & np.any(np.abs(starts) > 1e-6, axis=1)
+        if not is_too_far.any():
+            return starts
+        starts[is_too_far] /= 2
 
 
 def scattered_start(logp: Callable[[Array], float], size: int, rng: np.random.Generator) -> Array:
+    """One such start, for a log-density that takes one point."""
     return pulled_in(lambda x: np.array([logp(x[0])]), rng.standard_normal((1, size)))[0]
 
 
-def choose_cells(logs: Array, rng: np.random.Generator) -> Array:
-    """For each row of log-densities (N, cells), a cell drawn in proportion."""
+def choose_grid_points(logs: Array, rng: np.random.Generator) -> Array:
+    """For each row of log-densities over a prior's grid, an index drawn in proportion to them."""
     return np.argmax(np.where(np.isnan(logs), -np.inf, logs) + rng.gumbel(size=logs.shape), axis=1)
 
 
 def complete(problem: Problem, z: Array, rng: np.random.Generator) -> Array:
-    """The model's points for draws in which the cells of a grid were summed out."""
+    """The model's points, for draws from which a prior's grid was summed out."""
     if problem.cells == 1:
         return problem.points(z)
-    cells = [choose_cells(problem.region(part)[0], rng) for part in problem.in_chunks(z)]
-    return problem.points(z, np.concatenate(cells))
+    chosen = [choose_grid_points(problem.region(some)[0], rng) for some in problem.in_chunks(z)]
+    return problem.points(z, np.concatenate(chosen))
