@@ -93,6 +93,11 @@ def _questions(model, at, of):
         idata = model.posterior("exact", seed=1, log_likelihood=True, predictive=True).idata
         return idata.log_likelihood["time"].mean(), idata.posterior_predictive["time"].median()
 
+    def replacement():
+        posteriors = [model.posterior("importance", seed=seed, draws=25) for seed in range(5)]
+        rates = [own.replacement(1, 10, **where).cost_rate for own in posteriors]
+        return ld.Estimate(np.mean(rates), error=np.std(rates, ddof=1) / np.sqrt(len(rates)))
+
     def interval(kind, **options):
         return lambda: fit.interval("B10" + label, kind=kind, at=at, **options)
 
@@ -108,9 +113,7 @@ def _questions(model, at, of):
         "failures": lambda: exact.failures_within(30, of=of).pmf[:3],
         "returns": lambda: exact.returns(10, 3, of=of).table[["mean", "plug_in"]].to_numpy(),
         "warranty": lambda: exact.warranty(AGE, **where).per_unit,
-        "replacement": lambda: (
-            model.posterior("importance", seed=1, draws=100).replacement(1, 10, **where).cost_rate
-        ),
+        "replacement": replacement,
     }
 
 

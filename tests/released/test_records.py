@@ -7,8 +7,8 @@ import pytest
 from records import answers
 
 RECORDS = json.loads((Path(__file__).parent / "records.json").read_text())
-# A chain goes another way wherever a last digit differs, and so does what follows from draws.
-CHAINS = ("nuts", "metropolis")
+# Draws may go another way wherever a last digit differs.
+DRAWN = ("nuts", "metropolis", "importance", "replacement")
 
 
 @pytest.mark.slow
@@ -17,7 +17,7 @@ CHAINS = ("nuts", "metropolis")
 def test_the_records_hold(name):
     found = answers(name)
     for question, record in RECORDS[name].items():
-        errors = 6 if question.startswith(CHAINS) else 1
+        errors = 6 if question.startswith(DRAWN) else 1
         allowed = errors * max(record["error"], found[question]["error"])
         wanted = pytest.approx(record["values"], rel=1e-5, abs=max(allowed, 1e-12))
         assert found[question]["values"] == wanted, question
