@@ -1,0 +1,128 @@
+"""Brute force: the futures of units, drawn one event at a time at known parameters.
+
+Nothing here integrates. A life is drawn from its quantile function, and what the data say of a
+batch's effect comes from weighting draws of new effects by the likelihood of its rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import lifedists as ld
+from lifedists._problem.distribution import Window
+from lifedists._problem.observations import Lifetimes
+
+PROPOSALS = 20_000
+BLOCKS, UNITS = 100, 1000
+
+
+@dataclass
+class Events:
+    """``ages`` and ``causes`` (future, event) of a unit's events. An age of inf is none."""
+
+    ages: np.ndarray
+    causes: np.ndarray
+
+    @property
+    def life(self):
+        return self.ages[:, 0]
+
+    def count(self, start, end):
+        return np.sum((self.ages > start) & (self.ages <= end), axis=1)
+
+    def blocks(self):
+        pairs = zip(np.split(self.ages, BLOCKS), np.split(self.causes, BLOCKS), strict=True)
+        return [Events(*pair) for pair in pairs]
+
+
+def events(stratum, goes_on, point, row, age, until, effects, count, rng):
+    """Of ``count`` units at one row, from an age. One that ``goes_on`` is followed ``until``."""
+    design = stratum.distribution.predictor.design
+    now, ages, causes = np.full(count, float(age)), [], []
+    while not ages or (goes_on and now.min() < until):
+        live = np.flatnonzero((now < until) | (not ages))
+        # The units stand side by side as rows, each a group of its own.
+        rows, labels = np.arange(len(live)), [""] * len(live)
+        own = stratum.regrouped(labels, rows)
+        if stratum.distribution.varies:
+            own = _copies(own, design, row, len(live))
+        values = {label: x[live][None] for label, x in effects.items()}
+        window = Window(now[live], np.full(len(live), np.inf))
+        drawn, which = own.draw(point[None], rows, window, 0.0, rng, values)
+        now, cause = np.full(count, np.inf), np.zeros(count, dtype=int)
+        now[live], cause[live] = drawn[0], which[0]
+        ages.append(now)
+        causes.append(cause)
+    return Events(np.column_stack(ages), np.column_stack(causes))
+
+
+def _copies(stratum, design, row, count):
+    """For so many units like that of one row, under all its conditions."""
+    predictor, data = stratum.distribution.predictor, ld.Data(np.ones(count))
+    if predictor.is_constant:
+        return stratum.for_units(data, np.tile(design[row], (count, 1)))
+    data._steps = predictor.steps.take(np.full(count, row))
+    first, last = predictor.steps.first[[row, row + 1]]
+    return stratum.for_units(data, np.tile(design[first:last], (count, 1)))
+
+
+def weighted_effects(observation, point, rng):
+    """By a distribution's label: new effects (draw, batch), and the log-likelihood of each."""
+    stratum, points, found = observation.stratum, np.tile(point, (PROPOSALS, 1)), {}
+    new = stratum.new_effects(points, rng)
+    sample = observation.sample
+    for distribution, lower, upper, factor in observation.contributions(sample):
+        if distribution.effect:
+            logs = distribution.log_probabilities(points, observation.rows, lower, upper, new)
+            groups = distribution.effect.group_of_row[observation.rows]
+            by_batch = (logs * factor * sample._weight) @ np.eye(groups.max() + 1)[groups]
+            before = found.get(distribution.label, (None, 0.0))[1]
+            found[distribution.label] = new[distribution.label], before + by_batch
+    return found
+
+
+def likely_effects(observation, point, count, rng):
+    """By a distribution's label: ``count`` draws of each batch's effect, given the data."""
+    found = {}
+    for label, (values, logs) in weighted_effects(observation, point, rng).items():
+        weights = np.exp(logs - logs.max(axis=0))
+        columns = zip(values.T, weights.T, strict=True)
+        found[label] = np.column_stack([rng.choice(x, count, p=w / w.sum()) for x, w in columns])
+    return found
+
+
+def goes_on(observation):
+    return observation.events.count == "H"
+
+
+def new_units(problem, point, at, of, until, rng, age=0.0):
+    """BLOCKS blocks of units. Those of one block share the effect of any known batch."""
+    structure, count = problem.structure, BLOCKS * UNITS
+    unit, stratum = structure.unit(at, of), structure.stratum(of)
+    if stratum.distribution.varies:
+        stratum = stratum.for_units(ld.Data([1.0]), unit.row[None])
+    effects, labels = {}, [own.label for own in stratum.components if own.effect]
+    if unit.batch is None:
+        new = stratum.regrouped([""], np.zeros(1, int)).new_effects(np.tile(point, (count, 1)), rng)
+        effects = {label: new[label][:, 0] for label in labels}
+    elif unit.batch in stratum.effect.labels:
+        likely = likely_effects(unit.observation, point, BLOCKS, rng)
+        column = stratum.effect.labels.index(unit.batch)
+        effects = {label: np.repeat(likely[label][:, column], UNITS) for label in labels}
+    else:
+        effects = dict.fromkeys(labels, np.zeros(count))
+    found = events(stratum, goes_on(unit.observation), point, 0, age, until, effects, count, rng)
+    return found, effects
+
+
+def running_units(observation: Lifetimes, point, horizon, count, rng):
+    """(future, event): the waits for the events of the units that are running, in any order."""
+    stratum, sample = observation.stratum, observation.sample
+    likely, waits = likely_effects(observation, point, count, rng), []
+    for row, units in zip(*observation.at_risk(sample), strict=True):
+        at, age = observation.rows[row], sample.lower[row]
+        effects = {label: x[:, stratum.effect.group_of_row[at]] for label, x in likely.items()}
+        for _ in range(int(units)):
+            arguments = goes_on(observation), point, at, age, age + horizon, effects, count, rng
+            waits.append(events(stratum, *arguments).ages - age)
+    return np.hstack(waits)
