@@ -45,7 +45,7 @@ class Model:
     Parameters
     ----------
     family : a family such as ``ld.Weibull``, or its name. A dict of them gives one to each
-        cause of failure, or to each sample.
+        cause of failure, or to each sample if it has the samples' labels.
     data : a :class:`Data`, or a plain sequence of failure times. A dict of them is several samples.
         With None there are no data, and every posterior is the prior.
     prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
@@ -59,7 +59,7 @@ class Model:
         ``(1|batch)`` adds a random effect. A dict puts formulas on any parameters, through their
         links, or on ``"hazard"`` for proportional hazards.
     shared : the parameters that all the causes or samples have in common. The others carry a
-        label, as in ``k[wear]``.
+        label, as in ``k[wear]``. With causes in several samples, ``"k[wear]"`` shares one cause's.
     likelihood : ``"spacings"`` puts the product of spacings in the likelihood's place in every
         posterior.
     prior_at : the covariates at which your priors on the time scale, on a quantity, or on any

@@ -15,7 +15,7 @@ from .prior_draws import prior_draws
 from .sampling import Run, Sample
 
 
-class _Layout:
+class _TraceVariables:
     """The variables of a trace, with their dimensions and the labels along those."""
 
     def __init__(self) -> None:
@@ -34,9 +34,9 @@ class _Layout:
         self.posterior[name], self.dims[name], self.coords[dim] = values, [dim], labels
 
 
-def _parameters(problem: Problem, points: Array) -> _Layout:
+def _parameters(problem: Problem, points: Array) -> _TraceVariables:
     """k[wear] and k[surge] are one variable, k, along the dimension of the causes."""
-    parameters, layout = problem.parameters, _Layout()
+    parameters, layout = problem.parameters, _TraceVariables()
     labelled: dict[str, dict[str, Array]] = {}
     named = parameters.named(points)
     for name in parameters.names:

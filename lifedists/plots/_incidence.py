@@ -67,7 +67,7 @@ def incidence(
     if any(subject.of not in causes for subject in each):
         raise ValueError(f"incidence is of one cause; choose from {', '.join(causes)}")
     colors, times = given_colors(color, len(each)), time_grid([each[0].sample], until, _TIMES)
-    found = [band(result, [_incidence(x, t) for t in times], prob, _DRAWS) for x in each]
+    found = [band(x.result, [_incidence(x, t) for t in times], prob, _DRAWS) for x in each]
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, curve in zip(drawn, found, strict=True):
         pen.curve(times, curve)

@@ -100,11 +100,11 @@ class Solution(ABC):
         """
         return None
 
-    def _beside_scores(self, points: Array) -> Array:
-        """The points (draw, parameter), with a last column of seeded standard normal scores."""
+    def _beside_scores(self, points: Array, larger: Problem) -> Array:
+        """The points (draw, parameter), with seeded standard normal scores in last columns."""
         seeds = np.random.SeedSequence(self.settings.whole_seed or 0, spawn_key=[_SCORE_STREAM])
-        scores = np.random.default_rng(seeds).standard_normal(len(points))
-        return np.column_stack([points, scores])
+        scores = np.random.default_rng(seeds).standard_normal((larger.scores, len(points)))
+        return np.column_stack([points, *scores])
 
     def probability_after(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> Moment:
         """The probability that the quantity is at most x, given further data as well."""

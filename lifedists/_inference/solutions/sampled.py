@@ -55,5 +55,5 @@ class Sampled(Solution):
         return several_modes.sampler_notes(self.problem, self.chain, quantity)
 
     def with_scores(self, larger: Problem) -> "Sampled":
-        points = self._by_chain(self._beside_scores(self.chain))
+        points = self._by_chain(self._beside_scores(self.chain, larger))
         return Sampled(larger, self.method, Sample(points), self._trace)

@@ -37,5 +37,6 @@ class Weighted(Normalised):
         return self.importance.draw(count, rng)
 
     def with_scores(self, larger: Problem) -> "Weighted":
-        importance = replace(self.importance, points=self._beside_scores(self.importance.points))
+        points = self._beside_scores(self.importance.points, larger)
+        importance = replace(self.importance, points=points)
         return Weighted(larger, self.method, self._run, importance)
