@@ -2,7 +2,6 @@
 
 import difflib
 import inspect
-import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -20,22 +19,6 @@ _ELSEWHERE = {
     "failures": "write time=, and mark any units still running with event=",
     "right_censored": "add their ages to time=, with an event= of 0",
 }
-
-
-def usual_spelling(quantity: str) -> str:
-    """B10 for b10, and mean for MTTF. What is in square brackets is a label, and is left alone."""
-    outside = r"(?![^[]*\])"
-    for pattern, usual in [
-        (r"\b[bB][ _-]?(?=[\d.])", "B"),
-        (r"\b(?:r|S|(?i:reliability))(?=\s*\()", "R"),
-        (r"\b(?i:mttf|mean life|mean)\b", "mean"),
-        (r"\b(?i:median life|median)\b", "median"),
-        (r"\b(?i:hazard)(?=\s*\()", "h"),
-        (r"\b(?i:mrl)\b", "mrl"),
-        (r"\bCV\b", "cv"),
-    ]:
-        quantity = re.sub(pattern + outside, usual, quantity)
-    return quantity
 
 
 def forgiving(function: _F) -> _F:

@@ -18,21 +18,21 @@ _MOST_ROWS = 400
 
 
 def _lives(data: Data) -> Lives:
+    """The sample as exact and running lives in order of age, pooled if they are many."""
     failed = data.upper < np.inf
     times = np.where(failed, (data.lower + data.upper) / 2, data.lower)
     order = np.argsort(times, kind="stable")
-    lives = Lives(times, failed, data.count).where(order[((times > 0) & (data.count > 0))[order]])
+    is_seen = (times > 0) & (data.count > 0)
+    lives = Lives(times, failed, data.count).where(order[is_seen[order]])
     if len(lives.time) <= _MOST_ROWS:
         return lives
-    kept, units = np.zeros(len(lives.time), dtype=bool), np.zeros(len(lives.time))
+    is_kept, units = np.zeros(len(lives.time), dtype=bool), np.zeros(len(lives.time))
     for rows in (np.flatnonzero(lives.failed), np.flatnonzero(~lives.failed)):
-        firsts = np.arange(0, len(rows), len(rows) // _MOST_ROWS + 1)
         if len(rows):
-            kept[rows[firsts]], units[rows[firsts]] = (
-                True,
-                np.add.reduceat(lives.units[rows], firsts),
-            )
-    return lives._replace(units=units).where(kept)
+            firsts = np.arange(0, len(rows), len(rows) // _MOST_ROWS + 1)
+            is_kept[rows[firsts]] = True
+            units[rows[firsts]] = np.add.reduceat(lives.units[rows], firsts)
+    return lives._replace(units=units).where(is_kept)
 
 
 def _inside(family: Any, points: Array, lives: Lives) -> Array:
@@ -41,9 +41,8 @@ def _inside(family: Any, points: Array, lives: Lives) -> Array:
     for factor in (0.5, 0.9, 0.99):
         moved = points.copy()
         ends = dict.fromkeys(family._traits.starts_at, lives.first_failure * factor)
-        for name, time in (
-            ends | dict.fromkeys(family._traits.ends_at, lives.time[-1] / factor)
-        ).items():
+        ends |= dict.fromkeys(family._traits.ends_at, lives.time[-1] / factor)
+        for name, time in ends.items():
             moved[:, family.params.index(name)] = family._domain(name).coordinate(time)
         copies.append(moved)
     return np.vstack(copies)
@@ -67,7 +66,8 @@ def guesses(family: Any, fixed: Mapping[str, float], data: Data, cloud: Cloud) -
         return np.vstack([top.points[top.converged], best])[:2]
 
     traits = family._traits
-    if not (traits.guess or traits.span) or not len((lives := _lives(data)).time):
+    lives = _lives(data) if traits.guess or traits.span else None
+    if lives is None or not len(lives.time):
         return cloud(family, fixed, data)
     points = points_of(family, lives, fixed)
     if traits.guess:

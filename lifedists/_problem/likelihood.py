@@ -18,6 +18,8 @@ from .parameters import Parameters
 
 
 class Likelihood:
+    """The sum of some ``parts``, as a function of the points of some ``parameters``."""
+
     def __init__(self, parameters: Parameters, parts: Sequence[Part]) -> None:
         self.parameters, self.parts, self.sum = parameters, parts, Sum(parts)
 
@@ -60,8 +62,10 @@ class Likelihood:
 
     def term_gradients(self, point: Array) -> Array:
         """The gradient of each distinct term: they span what the data can tell about."""
-        apart = (replace(p, terms=Terms(np.empty((0, 3)), p.terms.as_single())) for p in self.parts)
-        gradients = [each_term(part, point[None], 1).gradient for part in apart]
+        gradients = []
+        for part in self.parts:
+            unsummed = replace(part, terms=Terms(np.empty((0, 3)), part.terms.as_single()))
+            gradients.append(each_term(unsummed, point[None], 1).gradient)
         # Only a batch's terms together tell its effect from the spread within it.
         for part in (part for part in self.parts if part.effect):
             largest = np.argsort(-np.bincount(part.groups))[:20].tolist()

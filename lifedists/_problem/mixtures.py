@@ -15,7 +15,7 @@ from .parameters import Parameters
 
 
 @dataclass(frozen=True)
-class Order:
+class MixtureOrder:
     """Some ``members`` of a mixture, whose ``keys`` rise (``sign`` 1) or fall (−1) in turn."""
 
     mixture: Mixed
@@ -29,7 +29,12 @@ class Order:
 
 
 def mixtures_of(parameters: Parameters) -> list[Mixed]:
-    return [m.renamed(c.name_of) for c in parameters.components for m in c.family._traits.mixtures]
+    """Those in the model's families, with the model's names for their parameters."""
+    return [
+        mixture.renamed(component.name_of)
+        for component in parameters.components
+        for mixture in component.family._traits.mixtures
+    ]
 
 
 def _like(mixture: Mixed, parameters: Parameters) -> Iterator[tuple[int, ...]]:
@@ -42,20 +47,22 @@ def _like(mixture: Mixed, parameters: Parameters) -> Iterator[tuple[int, ...]]:
     yield from (tuple(members) for members in groups.values() if len(members) > 1)
 
 
-def orders_of(parameters: Parameters) -> list[Order]:
+def orders_of(parameters: Parameters) -> list[MixtureOrder]:
     """Each is by the first free parameter with a power of time, or else by the first free one."""
-    orders: list[Order] = []
+    orders: list[MixtureOrder] = []
     for mixture in mixtures_of(parameters):
         for members in _like(mixture, parameters):
             family, names = mixture.families[members[0]], mixture.names[members[0]]
             powers = {own: x.power for own, x in family._traits.defaults.items()}
             powers |= {own: x for own, x in time_powers(family).items() if not isinstance(x, str)}
             free = [i for i, name in enumerate(names) if name in parameters.names]
-            for at in sorted(free, key=lambda i: not powers.get(family.params[i]))[:1]:
-                keys = tuple(mixture.names[member][at] for member in members)
-                if not any(set(keys) & set(order.keys) for order in orders):
-                    sign = -1 if powers.get(family.params[at], 0) < 0 else 1
-                    orders.append(Order(mixture, members, keys, sign))
+            if not free:
+                continue
+            key = next((i for i in free if powers.get(family.params[i])), free[0])
+            keys = tuple(mixture.names[member][key] for member in members)
+            if not any(set(keys) & set(order.keys) for order in orders):
+                sign = -1 if powers.get(family.params[key], 0) < 0 else 1
+                orders.append(MixtureOrder(mixture, members, keys, sign))
     return orders
 
 
@@ -83,9 +90,8 @@ def in_order(parameters: Parameters, points: Array) -> Array:
             logs, members = _log_shares(mixture, named), list(order.members)
             logs[members] = np.take_along_axis(logs[members], ranks, axis=0)
             for i, name in enumerate(mixture.weights):
-                points[:, parameters.names.index(name)] = logs[i] - log_sum_exp(
-                    logs[i + 1 :], axis=0
-                )
+                log_rest = log_sum_exp(logs[i + 1 :], axis=0)
+                points[:, parameters.names.index(name)] = logs[i] - log_rest
     return points
 
 
@@ -93,17 +99,15 @@ def in_order(parameters: Parameters, points: Array) -> Array:
 def has_spike(parameters: Parameters, point: Array, units: float) -> bool:
     """Whether a narrow component sits on a few failures that happen to be close.
 
-    Any sample has such peaks, as near as its closest pair is to a tie.
+    Any sample has such modes, as near as its closest pair is to a tie.
     """
-    named, (early, late) = parameters.by_name(point), np.log([0.25, 0.75])
+    named, quartiles = parameters.by_name(point), np.log([0.25, 0.75])
     for mixture in mixtures_of(parameters):
         spreads = []
         for family, names in zip(mixture.families, mixture.names, strict=True):
             own = np.tile([named[name] for name in names], (2, 1))
             formulas = compiled(family._traits.rounded_from or family)
-            spreads.append(
-                np.ptp(formulas.log_quantile(own, np.array([early, late]), np.array([late, early])))
-            )
+            spreads.append(np.ptp(formulas.log_quantile(own, quartiles, quartiles[::-1])))
         widths = np.where(np.isfinite(spreads), spreads, np.nan)
         narrowness = np.fmax.reduce(widths) / widths
         if not mixture.weights:  # in series, a spike is a wall at the last failure
@@ -111,6 +115,8 @@ def has_spike(parameters: Parameters, point: Array, units: float) -> bool:
                 return True
             continue
         held = units * np.exp(_log_shares(mixture, named))
-        if np.any((held < 2.5) & (narrowness > 4) | (held < 6) & (narrowness > 20)):
+        on_a_pair = (held < 2.5) & (narrowness > 4)
+        on_a_few = (held < 6) & (narrowness > 20)
+        if np.any(on_a_pair | on_a_few):
             return True
     return False

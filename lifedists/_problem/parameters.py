@@ -88,6 +88,7 @@ class Parameters:
     origin : the row of the design at which the covariates, as given, are zero.
     layout : for a name such as k[wear], its plain name and its label.
     wider : for a name such as k[A, wear], the names k[wear] and k[A], which serve it too.
+    owners : for each of the families' parameters, the first component that has it.
     lives : the components as a prior on a quantity sees them, which may be with a hazard ratio.
     aliases : other names that users may give.
     labels, competing : the components' labels, if they have any, and whether they are causes.
@@ -115,7 +116,7 @@ class Parameters:
         self.scales, self.extras, self.layout = dict(scales or {}), extras or {}, layout or {}
         self._wider = wider or {}
         self.label_of = {name: label for name, (_, label) in self.layout.items()}
-        self.owners = {name: c for c in reversed(components) for name in c.names}
+        self.owners = {name: own for own in reversed(components) for name in own.names}
         self._domains = {
             name: component.family._domain(own)
             for component in components
@@ -124,9 +125,8 @@ class Parameters:
         self._domains |= {name: extra.domain for name, extra in self.extras.items()}
         self.params = tuple(self._domains)
         # A formula's terms are respaced as they are read, so I(x**2) is named I(x ** 2).
-        self._other_names = {name.replace(" ", ""): name for name in self.scales} | dict(
-            aliases or {}
-        )
+        self._other_names = {name.replace(" ", ""): name for name in self.scales}
+        self._other_names.update(aliases or {})
         self.aliases = {k: name for k, name in self._other_names.items() if name in self._domains}
         fixed = self.by_parameter(fixed or {}, "fixed")
         self.fixed = {k: self.check_value(k, v, "fixed") for k, v in fixed.items()}
@@ -142,11 +142,10 @@ class Parameters:
         return self._domains[name]
 
     def coordinate(self, name: str, value: Any) -> Any:
-        return (
-            value * self.scales[name]
-            if name in self.scales
-            else self.domain(name).coordinate(value)
-        )
+        """From a parameter's value, which may be a number, an array or a symbol."""
+        if name in self.scales:
+            return value * self.scales[name]
+        return self.domain(name).coordinate(value)
 
     def value(self, name: str, coordinate: Any) -> Any:
         if name in self.scales:
@@ -185,9 +184,9 @@ class Parameters:
         return self.domain(name).check(name, value, where)
 
     def time_power(self, name: str) -> tuple[float, str | None]:
-        return (
-            self.owners[name].powers.get(name, (0.0, None)) if name in self.owners else (0.0, None)
-        )
+        """The power of time in a parameter's unit, and any parameter that multiplies that."""
+        powers = self.owners[name].powers if name in self.owners else {}
+        return powers.get(name, (0.0, None))
 
     @cached_property
     def shapes(self) -> Array:
@@ -196,7 +195,7 @@ class Parameters:
 
     @cached_property
     def most_in_a_family(self) -> int:
-        """The most free parameters of any one family: beyond two, ridges and rival peaks abound."""
+        """The most free parameters of any one family: beyond two, ridges and rival modes abound."""
         return max(sum(name not in self.fixed for name in c.names) for c in self.components)
 
     def by_name(self, points: Any) -> dict[str, Any]:
@@ -241,10 +240,11 @@ class Parameters:
     @quiet
     def named(self, points: Array, row: Array | None = None) -> dict[str, Array]:
         """The value of every parameter, at each point."""
-        named = {
-            k: np.array(self.domain(k).value(x)) for k, x in self.reported(points, row).items()
-        }
-        return named | {k: np.full(len(points), self.fixed[k]) for k in self.constants(row)}
+        linked = self.reported(points, row)
+        named = {name: np.array(self.domain(name).value(x)) for name, x in linked.items()}
+        for name in self.constants(row):  # exactly as they were given
+            named[name] = np.full(len(points), self.fixed[name])
+        return named
 
     @quiet
     def locate(self, values: Mapping[str, Any]) -> Array:

@@ -25,7 +25,7 @@ from .limits import check_rows
 from .lives import Lifetime
 from .lives.known_batch import score_names, score_parts
 from .observations import LIKELIHOOD, NO_DATA, Lifetimes, observation_for
-from .observations.events import Failure
+from .observations.events import SingleFailure
 from .observations.lifetimes import no_scores
 from .priors.anchors import Anchors
 from .priors.density import PriorDensity
@@ -286,7 +286,7 @@ class Problem:
         return not self.labels and self.structure.strata[0].units_are_alike
 
     @property
-    def events(self) -> Failure:
+    def events(self) -> SingleFailure:
         """What is in store for a running unit of its first sample."""
         return self.structure.observations[0].events
 

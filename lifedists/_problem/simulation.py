@@ -59,7 +59,7 @@ def _units(plan: Plan, causes: Sequence[Any]) -> Data:
     return data.with_causes(np.resize(causes, plan.n)) if causes else data
 
 
-class _Lives:
+class _LifeDrawer:
     """Draws the lifetimes of some strata's units, and keeps the ``causes`` of its first draw."""
 
     def __init__(
@@ -121,7 +121,7 @@ def _test_together(
         family_points = distribution.predictor.map(points, NO_COVARIATES[0])
         return [plan._collect(Source(distribution.compiled, family_points, rng))]
     rows = [_rows_by_unit(observation) for observation in observations]
-    lives = _Lives(strata, points, near, rng)
+    lives = _LifeDrawer(strata, points, near, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
     if strata[0].causes:
         assert lives.causes is not None

@@ -70,7 +70,8 @@ def specify(
         family = {label_of(label): family_named(own) for label, own in family.items()}
     else:
         family = family_named(family)
-    formula = dict(formula) or None if isinstance(formula, Mapping) else formula
+    if isinstance(formula, Mapping):
+        formula = dict(formula) or None
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")

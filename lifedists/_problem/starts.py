@@ -27,10 +27,6 @@ def _scatter(size: int) -> Array:
     return widths * np.random.default_rng(size).standard_normal((len(widths), size))
 
 
-def _for_family(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
-    return guesses(family, fixed, data, _cloud)
-
-
 def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
     """Points of a family: many shapes, each moved in time to where the failures are."""
     free = [index for index, name in enumerate(family.params) if name not in fixed]
@@ -108,9 +104,10 @@ def candidates(problem: Problem) -> Array:
     """Many points from which a search might start."""
     parameters, each = problem.parameters, []
     for component, seen in zip(parameters.components, _own_samples(problem), strict=True):
-        (coefficients, data), names = _least_squares(*seen), component.name_of
-        fixed = {k: parameters.fixed[name] for k, name in names.items() if name in parameters.fixed}
-        points = _for_family(component.family, fixed, data)
+        coefficients, data = _least_squares(*seen)
+        names = component.name_of.items()
+        fixed = {own: parameters.fixed[name] for own, name in names if name in parameters.fixed}
+        points = guesses(component.family, fixed, data, _cloud)
         each.append(dict(zip(component.names, points.T, strict=True)) | coefficients)
 
     def varied(point: Array, own: Mapping[str, Any]) -> Array:
@@ -120,9 +117,8 @@ def candidates(problem: Problem) -> Array:
             points[:, index] = column
         return points
 
-    best = np.array(
-        [parameters.extras[n].mean if n in parameters.extras else 0.0 for n in parameters.names]
-    )
+    usual = {name: extra.mean for name, extra in parameters.extras.items()}
+    best = np.array([usual.get(name, 0.0) for name in parameters.names])
     if len(each) == 1:
         return varied(best, each[0])
     # Each component's candidates are tried beside the best so far of the others.
@@ -138,7 +134,7 @@ def candidates(problem: Problem) -> Array:
 def best_starts(surface: Surface, points: Array, count: int) -> Array:
     """The highest of the points, passing over any that is close to a higher one.
 
-    The later ones must lie further apart, to explore other peaks.
+    The later ones must lie further apart, to explore other modes.
     """
     values = surface(points, 0).value
     finite = np.isfinite(values)

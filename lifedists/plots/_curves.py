@@ -37,7 +37,7 @@ def _without_data(subject: Subject) -> float | None:
     """Where to stop if there is no sample to say so."""
     if not subject.sample._stands_in:
         return None
-    tail = Life("", subject.lifetime, 0.0, 0.0).parse("B95").values(subject.point)[0]
+    tail = Life("", subject.lifetime, 0.0, 0.0).quantile(0.95).values(subject.point)[0]
     return float(tail) if tail < np.inf else None
 
 

@@ -27,8 +27,10 @@ def _at_stress(subject: Subject, stress: str, values: Array) -> list[Any]:
 def _lives(subject: Subject, stress: str, grid: Array, prob: float) -> list[Band]:
     views, centre = _at_stress(subject, stress, grid), subject.problem.data._log_centre
     return [
-        band(subject.result, [Life(name, view, centre, 0.0).parse(name) for view in views], prob)
-        for name in ("median", "B10", "B90")
+        band(
+            subject.result, [Life(name, view, centre, 0.0).quantile(share) for view in views], prob
+        )
+        for name, share in (("median", 0.5), ("B10", 0.1), ("B90", 0.9))
     ]
 
 

@@ -12,7 +12,7 @@ from .._data.labels import label_of
 from .._data.several import as_samples
 from .._problem.lives import Lifetime
 from .._problem.observations import events_of
-from .._problem.observations.events import Failure
+from .._problem.observations.events import SingleFailure
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
 from .._problem.selection import Selection, condition_for_reliability
@@ -70,7 +70,7 @@ class Subject:
         return central_point(self.result)
 
     @property
-    def events(self) -> Failure:
+    def events(self) -> SingleFailure:
         return events_of(self.sample)
 
     @property

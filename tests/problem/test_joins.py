@@ -41,12 +41,13 @@ def alone(table, cause, **options):
     return ld.Model(CAUSES[cause], data, **options).mle()
 
 
-class TestCausesInBatches:
-    @pytest.fixture(scope="class")
-    def fits(self):
-        whole = ld.Model(CAUSES, sample(rows()), formula="(1|batch)").mle()
-        return whole, *(alone(rows(), cause, formula="(1|batch)") for cause in CAUSES)
+@pytest.fixture(scope="module")
+def fits():
+    whole = ld.Model(CAUSES, sample(rows()), formula="(1|batch)").mle()
+    return whole, *(alone(rows(), cause, formula="(1|batch)") for cause in CAUSES)
 
+
+class TestCausesInBatches:
     def test_the_likelihood_is_the_product_of_the_causes(self, fits):
         whole, wear, shock = fits
         assert whole.loglik == approx(wear.loglik + shock.loglik, abs=1e-7)

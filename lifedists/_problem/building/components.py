@@ -85,7 +85,7 @@ def title_of(families: Mapping[Role, Any], formula: Any) -> str:
 
 
 @dataclass
-class Names:
+class ParameterNames:
     """Gives out the model's names for parameters. Each carries its label unless it is ``shared``.
 
     Attributes

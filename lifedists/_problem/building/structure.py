@@ -34,7 +34,7 @@ from ..predictors import NO_COVARIATES, LinearPredictor, Summand, predictor_for
 from ..specification import Specification
 from ..structure import Structure
 from .centring import HAZARD, TIME, Centring, formulas_by_target, moved_by
-from .components import Names, Role, families_by_role, samples_by_label, title_of
+from .components import ParameterNames, Role, families_by_role, samples_by_label, title_of
 
 
 @dataclass
@@ -72,7 +72,7 @@ class _Assembly:
         self.families = families_by_role(given.family, given.data)
         self.targets = formulas_by_target(given.formula, self.families.values())
         formulas, self.effect = split_effect(self.targets)
-        self.names, self.predictor = Names(given.shared), predictor_for(data)
+        self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
         self.drafts = [self._draft(role, family) for role, family in self.families.items()]
         self.components = [draft.component for draft in self.drafts]
         self.covariates, self.is_centred = self._covariates(formulas, uncentred)

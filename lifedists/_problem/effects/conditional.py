@@ -12,7 +12,7 @@ from ..._kernels.part import NONE, Part
 from ..._kernels.terms import Terms
 
 _CHUNK = 1_000_000
-_BEND = 4.0  # the nodes spread out beyond this many widths of the peak
+_BEND = 4.0  # the nodes spread out beyond this many widths of the mode
 
 
 def some_batches(part: Part, batches: Array) -> Part:
@@ -43,7 +43,7 @@ class EffectGrid:
 
     Attributes
     ----------
-    grid : evenly spaced nodes, which ``effects`` lays over each point's and batch's own peak.
+    grid : evenly spaced nodes, which ``effects`` lays over each point's and batch's own mode.
     mass : (point, batch, node), the probability of each node.
     """
 
@@ -105,22 +105,29 @@ def _quantiles(part: Part, points: Array, scores: Array, nodes: int) -> Array:
 
 
 def _invert(grid: Array, cdf: Array, density: Array, scores: Array) -> Array:
-    """Against its normal score the grid is nearly straight, so a cubic follows it closely."""
-    trusted = (cdf > 1e-4) & (cdf < 1 - 1e-4)
-    low = trusted.argmax(axis=-1)
-    high = len(grid) - 2 - trusted[..., ::-1].argmax(axis=-1)
-    z = ndtri(cdf.clip(1e-4, 1 - 1e-4))
-    cell = np.clip((z < scores[..., None]).sum(axis=-1) - 1, low, high).clip(0, len(grid) - 2)
-    z0, z1, p0, p1 = (
-        np.take_along_axis(x, (cell + i)[..., None], -1)[..., 0]
-        for x in (z, density)
-        for i in (0, 1)
-    )
-    step, span = grid[1] - grid[0], z1 - z0
-    slope0, slope1 = (
-        span * np.exp(-(a**2) / 2) / (np.sqrt(2 * np.pi) * p) for a, p in ((z0, p0), (z1, p1))
-    )
-    share = (scores - z0) / span
-    u = share.clip(0, 1)
-    cubic = step * u * u * (3 - 2 * u) + u * (1 - u) * (slope0 * (1 - u) - slope1 * u)
-    return grid[cell] + cubic + (share - u) * np.where(share > 1, slope1, slope0)
+    """The places on the grid at which distribution functions have these normal scores.
+
+    Against its normal score the grid is nearly straight, so Hermite's cubic follows it closely.
+    Beyond the nodes that can be trusted, a straight line takes over.
+    """
+    is_trusted = (cdf > 1e-4) & (cdf < 1 - 1e-4)
+    first = is_trusted.argmax(axis=-1)
+    last = len(grid) - 2 - is_trusted[..., ::-1].argmax(axis=-1)
+    node_scores = ndtri(cdf.clip(1e-4, 1 - 1e-4))
+    below = (node_scores < scores[..., None]).sum(axis=-1) - 1
+    left = np.clip(below, first, last).clip(0, len(grid) - 2)
+
+    def at(values: Array, node: Array) -> Array:
+        return np.take_along_axis(values, node[..., None], -1)[..., 0]
+
+    span = at(node_scores, left + 1) - at(node_scores, left)
+
+    def slope(node: Array) -> Array:
+        normal_density = np.exp(-(at(node_scores, node) ** 2) / 2) / np.sqrt(2 * np.pi)
+        return span * normal_density / at(density, node)
+
+    left_slope, right_slope = slope(left), slope(left + 1)
+    share = (scores - at(node_scores, left)) / span
+    u, step = share.clip(0, 1), grid[1] - grid[0]
+    cubic = step * u * u * (3 - 2 * u) + u * (1 - u) * (left_slope * (1 - u) - right_slope * u)
+    return grid[left] + cubic + (share - u) * np.where(share > 1, right_slope, left_slope)

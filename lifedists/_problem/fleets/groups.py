@@ -20,7 +20,7 @@ from ..effects.conditional import some_batches
 from ..lives import Lifetime
 from ..observations import Lifetimes
 from ..observations.causes import CompetingCauses
-from ..observations.events import Failure
+from ..observations.events import SingleFailure
 from ..observations.stratum import Stratum
 
 Outlook = Callable[[Array], Array]
@@ -33,7 +33,7 @@ _CERTAIN = 1e300  # the hazard of a unit that cannot last
 class RunningUnits(ABC):
     ages: Array
     counts: Array
-    events: Failure
+    events: SingleFailure
 
     @abstractmethod
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:

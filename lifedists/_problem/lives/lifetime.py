@@ -13,7 +13,7 @@ from ..._kernels import make_rows
 from ...families._machinery.compiled import CompiledFamily
 from ..distribution import Distribution
 from ..observations import Lifetimes
-from ..observations.events import Failure
+from ..observations.events import SingleFailure
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
 
 TYPICAL = "typical"  # the batch whose effect is 0
@@ -59,7 +59,7 @@ class Lifetime:
 
     distribution: Distribution
     row: Array
-    events: Failure
+    events: SingleFailure
 
     name = "one unit"
     is_linear = True  # whether ``in_model`` can be used; if not, derivatives are by differences

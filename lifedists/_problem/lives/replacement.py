@@ -10,7 +10,7 @@ from estimators import Note
 from estimators.numerics import Array, other_tail, quiet
 
 from ..._kernels.terms import LOGSF
-from ..observations.events import FAILURE, MINIMAL_REPAIR, Failure
+from ..observations.events import FAILURE, MINIMAL_REPAIR, SingleFailure
 from .lifetime import Lifetime
 
 Rates = Callable[[Array], Array]
@@ -145,7 +145,7 @@ class PeriodicReplacement(CostRates):
         return self.life.events.doubts(self._repairs(slots, np.log([age]))[:, 0], weights)
 
 
-_POLICIES: dict[Failure, type[CostRates]] = {
+_POLICIES: dict[SingleFailure, type[CostRates]] = {
     FAILURE: AgeReplacement,
     MINIMAL_REPAIR: PeriodicReplacement,
 }

@@ -5,7 +5,7 @@ have competing causes, which belong to its stratum.
 """
 
 from ..._data import Data
-from .events import Failure
+from .events import SingleFailure
 from .lifetimes import Lifetimes
 from .repairs import Repairs
 from .spacings import SPACINGS, Spacings
@@ -20,7 +20,7 @@ def observation_for(sample: Data, likelihood: str = LIKELIHOOD) -> type[Lifetime
     return next(kind for kind in OBSERVATIONS if kind.suits(sample, likelihood))
 
 
-def events_of(sample: Data) -> Failure:
+def events_of(sample: Data) -> SingleFailure:
     """What is in store for the sample's running units."""
     return observation_for(sample).events
 

@@ -134,7 +134,7 @@ class CompetingCauses(Stratum):
 
     def samples_by_component(self, sample: Data) -> Iterator[Data]:
         for name in self.causes:
-            is_own = sample.cause == name
+            is_own = np.asarray(sample.cause == name)
             if not is_own.any():  # any failure shows where its times may lie
                 is_own = sample.upper < np.inf
             lower = np.where(is_own, sample.lower, sample._times)

@@ -47,7 +47,7 @@ def _far_above(mean: float) -> int:
     return int(mean + 8 * np.sqrt(mean) + 15)
 
 
-class Failure:
+class SingleFailure:
     """A unit fails once, and is then gone.
 
     Attributes
@@ -119,7 +119,7 @@ class Failure:
         return estimate.right[is_inside], failed, -np.log1p(-failed)
 
 
-class MinimalRepair(Failure):
+class MinimalRepair(SingleFailure):
     """A system is repaired to the state that it had, so its repairs are a Poisson process."""
 
     count = curve = "H"
@@ -181,7 +181,7 @@ class MinimalRepair(Failure):
         return ages, np.arange(len(ages) + 1.0), np.append(0.0, repairs)
 
 
-FAILURE, MINIMAL_REPAIR = Failure(), MinimalRepair()
+FAILURE, MINIMAL_REPAIR = SingleFailure(), MinimalRepair()
 
 
 def _sum_of_binomials(chances: Array, counts: Array, most: int) -> Array:

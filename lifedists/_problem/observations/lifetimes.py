@@ -15,7 +15,7 @@ from ...plans._plan import Plan
 from ...plans._samples import Samples
 from ..distribution import Distribution, Effects
 from ..example import Example
-from .events import FAILURE, Failure
+from .events import FAILURE, SingleFailure
 from .plans import life_test_of
 from .stratum import Contribution, Stratum
 
@@ -60,7 +60,7 @@ class Lifetimes:
 
     name = "lifetimes"
     objective = "likelihood"
-    events: ClassVar[Failure] = FAILURE
+    events: ClassVar[SingleFailure] = FAILURE
 
     @classmethod
     def suits(cls, sample: Data, likelihood: str) -> bool:

@@ -39,7 +39,7 @@ _RARE = 2.0  # about one failure in six
 _early_tail = lru_cache(maxsize=256)(EarlyTail)
 
 
-class _Part(NamedTuple):
+class _Proposal(NamedTuple):
     """What one component would have as the prior of one of its parameters."""
 
     location: Any
@@ -83,7 +83,10 @@ class DefaultPrior:
         for index, component in enumerate(self._parameters.components):
             anchor = anchors.of_component(index)
             is_used = (np.abs(anchor.rarity) > _RARE) & (anchor.failures > 0)
-            if not (is_used.any() and (tail := self._tail(index)).has_reach and tail.shapes):
+            if not is_used.any():
+                continue
+            tail = self._tail(index)
+            if not (tail.has_reach and tail.shapes):
                 continue
             name = component.name_of[tail.scales[0]]
             if name in self.names and len(self._users(name)) == 1 and tail.formulas.is_scalar:
@@ -101,58 +104,61 @@ class DefaultPrior:
         if extra := self._parameters.extras.get(name):
             return Normal(name, extra.mean * ones, extra.sd * ones, (), self._move)
         users = self._users(name)[:1] if self.version == 1 else self._users(name)
-        locations, sds, centres = zip(
-            *(self._part(name, index, anchors.of_component(index)) for index in users), strict=True
+        proposals = [self._proposal(name, index, anchors.of_component(index)) for index in users]
+        count = len(proposals)
+        location = sum(own.location for own in proposals) / count * ones
+        sd = sum(own.sd for own in proposals) / count * ones
+        centres = tuple(
+            replace(centre, power=centre.power / count) for *_, centre in proposals if centre
         )
-        count = len(users)
-        centres = tuple(replace(own, power=own.power / count) for own in centres if own)
-        location, sd = sum(locations) / count * ones, sum(sds) / count * ones
         return Normal(name, location, sd, centres, self._move)
 
-    def _part(self, name: str, index: int, anchor: Anchors) -> _Part:
+    def _proposal(self, name: str, index: int, anchor: Anchors) -> _Proposal:
         component = self._parameters.components[index]
         own_name = component.family.params[component.names.index(name)]
         doubt = np.hypot(_doubt(anchor), self.distance_of_baseline(index))
         if declared := component.family._traits.defaults.get(own_name):
             centre = Centre(declared.power, None, anchor.log_time) if declared.power else None
             location = declared.location + declared.shift * anchor.rarity
-            return _Part(location, np.hypot(declared.sd, declared.slack * doubt), centre)
+            return _Proposal(location, np.hypot(declared.sd, declared.slack * doubt), centre)
         if component.powers.get(name, (0, None))[0]:
             return self._with_unit(name, own_name, index, anchor, doubt)
         return self._shape(name, own_name, index, anchor, doubt)
 
     def _with_unit(
         self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array
-    ) -> _Part:
+    ) -> _Proposal:
         component, tail = self._parameters.components[index], self._tail(index)
         power, by = component.powers[name]
         centre, sd = Centre(power, by, anchor.log_time), _SCALE_SD * abs(power)
         if self.version == 1 or own_name not in tail.scales:  # a threshold lies near the failures
-            return _Part(0.0, sd, centre)
+            return _Proposal(0.0, sd, centre)
         wide = np.hypot(sd, abs(power) * _scale_slack(anchor, doubt))
         if not tail.has_reach:
             wide = np.hypot(wide, abs(power) * self._sharpness(index, anchor))
             # A power of time that is a shape cancels that shape's effect on the reach.
-            return _Part(power * anchor.rarity * (1 if by else anchor.spread), wide, centre)
+            return _Proposal(power * anchor.rarity * (1 if by else anchor.spread), wide, centre)
         # Units that differ have no one share failed, so their reach is known only roughly too.
         are_alike = not self._structure.components[index].varies
         is_known = not doubt.any() or (are_alike and tail.is_log_linear)
         reach = _reach(tail, component.name_of, anchor)
-        return _Part(0.0, sd if is_known else wide, replace(centre, reach=reach))
+        return _Proposal(0.0, sd if is_known else wide, replace(centre, reach=reach))
 
-    def _shape(self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array) -> _Part:
+    def _shape(
+        self, name: str, own_name: str, index: int, anchor: Anchors, doubt: Array
+    ) -> _Proposal:
         component, tail = self._parameters.components[index], self._tail(index)
         sd: Any = _SHAPE_SD
         if not (component.powers or self._parameters.domain(name).is_bounded):
             sd = sd + np.abs(anchor.log_time)  # with no time scale, it may have to serve as one
         if self.version == 1 or own_name not in tail.multipliers:
-            return _Part(0.0, sd)
+            return _Proposal(0.0, sd)
         # Failures may be rare because this multiplier is small, or because a scale is long.
         scales = (component.name_of[scale] for scale in tail.scales)
         share = 0.5 if any(scale in self._parameters.names for scale in scales) else 1.0
         location = -tail.multipliers[own_name] * share * anchor.rarity
         slack = np.hypot(_MULTIPLIER_SLACK * doubt, self._sharpness(index, anchor))
-        return _Part(location, np.hypot(sd, slack))
+        return _Proposal(location, np.hypot(sd, slack))
 
     def _sharpness(self, index: int, anchor: Anchors) -> Array:
         """How far a parameter may have to go to bunch the failures, if no shape can do that.

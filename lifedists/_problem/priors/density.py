@@ -44,24 +44,33 @@ def _settled(factors: list[Factor], constants: Sequence[float]) -> list[Factor]:
     """A hierarchical factor stays as it is, and each other open one takes its own constants."""
     values, found = iter(constants), []
     for factor in factors:
-        if (own := factor.hyperprior) and own.reading != HIERARCHICAL:
-            found += own.given([next(values) for _ in own.ranges])
+        hyperprior = factor.hyperprior
+        if hyperprior and hyperprior.reading != HIERARCHICAL:
+            found += hyperprior.given([next(values) for _ in hyperprior.ranges])
         else:
             found.append(factor)
     return found
 
 
 def _nodes(hyperprior: Hyperprior) -> tuple[Array, Array]:
-    """The trapezoid rule's log weight and constants, by rows; and its rows for twice the step."""
+    """The trapezoid rule over the normal scores of a hyperprior's constants.
+
+    Returns
+    -------
+    rows : for each node, its log weight and then its constants.
+    is_coarse : which of those the rule with twice the step has too.
+    """
     count = len(hyperprior.ranges)
     step, reach = _RULES[count]
     half = 0 if hyperprior.reading == EMPIRICAL_BAYES else int(reach / step)
-    values = hyperprior.quantiles(step * np.arange(-half, half + 1))
+    quantiles = hyperprior.quantiles(step * np.arange(-half, half + 1))
     indices = np.indices([2 * half + 1] * count).reshape(count, -1)
-    logs = -np.sum((step * (indices - half)) ** 2, axis=0) / 2
-    keep = logs >= -(reach**2) / 2
-    rows = np.vstack([logs - log_sum_exp(logs[keep]), np.take_along_axis(values, indices, axis=1)])
-    return rows.T[keep], np.all(indices[:, keep] % 2 == half % 2, axis=0)
+    log_weights = -np.sum((step * (indices - half)) ** 2, axis=0) / 2
+    is_near = log_weights >= -(reach**2) / 2
+    log_weights -= log_sum_exp(log_weights[is_near])
+    rows = np.vstack([log_weights, np.take_along_axis(quantiles, indices, axis=1)]).T
+    is_coarse = np.all(indices % 2 == half % 2, axis=0)
+    return rows[is_near], is_coarse[is_near]
 
 
 class PriorDensity:
@@ -162,10 +171,11 @@ class PriorDensity:
         """The least and greatest coordinates that the prior allows, at the place where it holds."""
         parameters = self.parameters
         bounds = np.tile([-np.inf, np.inf], (parameters.size, 1))
-        for name, ends in (pair for factor in self.given for pair in factor.bounds.items()):
-            domain = parameters.domain(name)
-            inside = np.clip(ends, domain.low, domain.high)
-            bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
+        for factor in self.given:
+            for name, ends in factor.bounds.items():
+                domain = parameters.domain(name)
+                inside = np.clip(ends, domain.low, domain.high)
+                bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
         return bounds[:, 0], bounds[:, 1]
 
     def _symbols(self) -> tuple[list[Any], dict[str, Any]]:
@@ -201,23 +211,36 @@ class PriorDensity:
         return self.built_once("density", self._build)
 
     def _build(self) -> tuple[Kernel, list[float]]:
+        """The log-density of the coordinates, and the constants that were taken out of it."""
         parameters = self.parameters
         point, values = self._symbols()
-        inner, constants = parameters.by_name(point), [pt.dscalar() for _ in self._cell_constants.T]
-        outer = self.condition.move(inner)
+        coordinates = parameters.by_name(point)
+        of_grid = [pt.dscalar() for _ in self._cell_constants.T]
         terms = [
-            f.logp(values, *(constants if f.grid else ())) for f in self.given if not f.hyperprior
+            factor.logp(values, *(of_grid if factor.grid else ()))
+            for factor in self.given
+            if not factor.hyperprior
         ]
-        for name in (name for f in self.given for name in f.names if name not in self.grid_values):
-            slope = parameters.domain(name).log_slope(outer[name])
-            terms.append(-np.log(parameters.scales[name]) if name in parameters.scales else slope)
-        columns = [pt.dscalar()]  # the constant of the coefficients' default
-        terms += [columns[0], *(x.symbolic(columns).logp(inner) for x in self.normals)]
+
+        # The user's factors are densities of the parameters, so each link has a Jacobian.
+        at_condition = self.condition.move(coordinates)
+        for name in (name for factor in self.given for name in factor.names):
+            if name in self.grid_values:
+                continue
+            if name in parameters.scales:
+                terms.append(-np.log(parameters.scales[name]))
+            else:
+                terms.append(parameters.domain(name).log_slope(at_condition[name]))
+
+        columns = [pt.dscalar()]  # the constant of the coefficients' default; each normal adds more
+        terms.append(columns[0])
+        terms += [normal.symbolic(columns).logp(coordinates) for normal in self.normals]
         # Like components have like defaults, so ordering them keeps 1 / m! of the mass.
-        ordered = [x.keys for x in orders_of(parameters) if set(x.keys) <= set(self.defaults)]
-        terms += [np.float64(lgamma(len(keys) + 1)) for keys in ordered]
+        for order in orders_of(parameters):
+            if set(order.keys) <= set(self.defaults):
+                terms.append(np.float64(lgamma(len(order.keys) + 1)))
         total = as_double(sum(terms[1:], terms[0]))
-        return build_kernel([total], point, [*columns, *constants], hoist=True)
+        return build_kernel([total], point, [*columns, *of_grid], hoist=True)
 
     @property
     def kernel(self) -> Kernel:
@@ -250,6 +273,7 @@ class PriorDensity:
         return len(self.anchors.log_time)
 
     def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
+        """The log-density at some points, with its derivatives up to an order."""
         jet = self.kernel(points, self.rows, order, cell)
         for kernel, rows in self.mixtures:
             jet = jet + kernel.mixed(points, rows, order)

@@ -40,9 +40,8 @@ def _squeeze(z: Any, low: Any, high: Any) -> tuple[Any, Any]:
         return high - softplus(-z), -softplus(z)
     if high is None:
         return low + softplus(z), -softplus(-z)
-    return low + (high - low) * pt.exp(-softplus(-z)), pt.log(high - low) - softplus(z) - softplus(
-        -z
-    )
+    inside = low + (high - low) * pt.exp(-softplus(-z))
+    return inside, pt.log(high - low) - softplus(z) - softplus(-z)
 
 
 @quiet
@@ -53,15 +52,14 @@ def _unsqueeze(x: Array, low: Array, high: Array, exact: Any) -> Array:
     """
     margin = np.where(exact & (low < x) & (x < high), 0.0, 0.02)
 
-    def unfold(gap: Array) -> Array:
+    def inverse_softplus(gap: Array) -> Array:
         gap = np.maximum(gap, 2.5 * margin)
         return gap + np.log(-np.expm1(-gap))
 
-    below, above = np.isfinite(low), np.isfinite(high)
+    has_low, has_high = np.isfinite(low), np.isfinite(high)
     between = logit(np.clip((x - low) / (high - low), margin, 1 - margin))
-    return np.select(
-        [below & above, below, above], [between, unfold(x - low), -unfold(high - x)], x
-    )
+    above_low, below_high = inverse_softplus(x - low), -inverse_softplus(high - x)
+    return np.select([has_low & has_high, has_low, has_high], [between, above_low, below_high], x)
 
 
 class Transform:
@@ -86,12 +84,16 @@ class Transform:
         self._set_bounds(continuous)
         self._straighten(with_data=limits is not None)
         self.follows_data = bool(continuous or self._hazards)
-        changed = {*self._squeezed, *self._stand_ins, *(names.index(x.name) for x in self._offsets)}
-        inputs = set().union(
-            *(offset.inputs for offset in self._offsets),
-            *(hazard.inputs for hazard in self._hazards.values()),
-            *(prior.condition.inputs(own.names) for own in self._stand_ins.values()),
-        )
+
+        offset = [names.index(own.name) for own in self._offsets]
+        changed = {*self._squeezed, *self._stand_ins, *offset}
+        inputs: set[str] = set()
+        for normal in self._offsets:
+            inputs.update(normal.inputs)
+        for hazard in self._hazards.values():
+            inputs.update(hazard.inputs)
+        for stand_in in self._stand_ins.values():
+            inputs.update(prior.condition.inputs(stand_in.names))
         involved = {*changed, *map(names.index, inputs), *self._before.values()}
         self.changed = np.array(sorted(changed), dtype=int)
         self.involved = np.array(sorted(involved), dtype=int)
@@ -109,13 +111,13 @@ class Transform:
         self._before: dict[int, int] = {}
         for order in orders:
             self._chain([names.index(name) for name in order.rising])
-        self._stand_ins = {
-            names.index(factor.names[0]): own
-            for factor in prior.given
-            if (own := factor.stand_in) and own.coordinate and self._is_free(own.names)
-        }
-        for index, own in self._stand_ins.items():
-            self._low[:, index], self._high[:, index] = own.bounds
+        self._stand_ins = {}
+        for factor in prior.given:
+            stand_in = factor.stand_in
+            if stand_in and stand_in.coordinate and self._is_free(stand_in.names):
+                index = names.index(factor.names[0])
+                self._stand_ins[index] = stand_in
+                self._low[:, index], self._high[:, index] = stand_in.bounds
         self._known = np.isfinite([self._low[0], self._high[0]])
         self.bounded: Array = np.array(self._known.any(axis=0))
         self.bounded[list(self._before)] = True
@@ -183,7 +185,8 @@ class Transform:
     def _confine(self, limit: Limit) -> None:
         index, side = limit.index, limit.side
         # Every sample of a stack has the same kinds of bound, so one with no limit gets a far one.
-        far = side * (np.max(side * limit.coordinate[np.isfinite(limit.coordinate)]) + 30)
+        loosest = np.max(side * limit.coordinate[np.isfinite(limit.coordinate)])
+        far = side * (loosest + 30)
         ends, tighter = (self._high, np.minimum) if side > 0 else (self._low, np.maximum)
         ends[:, index] = tighter(ends[:, index], tighter(limit.coordinate, far))
         self._limited[index] = True
@@ -218,7 +221,8 @@ class Transform:
         x, log_jacobian = dict(z), as_double(0)
         columns: list[Any] = []
         for index in self._squeezed:
-            columns += (ends := [pt.dscalar(), pt.dscalar()])
+            ends = [pt.dscalar(), pt.dscalar()]
+            columns += ends
             low, high = np.where(self._known[:, index], ends, None)  # type: ignore[call-overload]
             if index in self._before:
                 last = x[self._before[index]]
@@ -230,7 +234,8 @@ class Transform:
             z_own = x[index]
             x[index] += offset.symbolic(columns).mean(coordinates)
             if hazard := self._hazards.get(offset.name):
-                columns += [log_time := pt.dscalar(), is_used := pt.dscalar()]
+                log_time, is_used = pt.dscalar(), pt.dscalar()
+                columns += [log_time, is_used]
                 log_hazard = pt.switch(is_used > 0, z_own, 0.0)
                 scale, log_slope = hazard.scale(log_hazard, log_time, coordinates)
                 x[index] = pt.switch(is_used > 0, scale, x[index])
@@ -276,19 +281,22 @@ class Transform:
         result = Jet(density.value + jets[0].value)
         if density.gradient is not None:
             count, size = density.gradient.shape
-            matrix, involved = np.tile(np.eye(size), (count, 1, 1)), self.involved
-            matrix[:, self.changed[:, None], involved] = np.stack([j.gradient for j in jets[1:]], 1)
-            mapped = density.mapped(matrix)
+            jacobian, involved = np.tile(np.eye(size), (count, 1, 1)), self.involved
+            slopes = np.stack([jet.gradient for jet in jets[1:]], axis=1)
+            jacobian[:, self.changed[:, None], involved] = slopes
+            mapped = density.mapped(jacobian)
             result.gradient, result.hessian = mapped.gradient, mapped.hessian
             result.gradient[:, involved] += jets[0].gradient
         if density.hessian is not None:
-            pulls = zip(jets[1:], density.gradient.T[self.changed], strict=True)
-            bends = sum(jet.hessian * pull[:, None, None] for jet, pull in pulls)
-            result.hessian[:, involved[:, None], involved] += jets[0].hessian + bends
+            # The chain rule's second term: each change's curvature, times the density's slope.
+            pairs = zip(jets[1:], density.gradient.T[self.changed], strict=True)
+            curvature = sum(change.hessian * slope[:, None, None] for change, slope in pairs)
+            result.hessian[:, involved[:, None], involved] += jets[0].hessian + curvature
         return result
 
     @quiet
     def invert(self, points: Array, samples: Array | None) -> Array:
+        """The z of some points. In a stack, ``samples`` says whose each point is."""
         z = points.copy()
         own = 0 if samples is None or self._prior.samples == 1 else samples
         coordinates = self._parameters.by_name(points.T)

@@ -61,9 +61,6 @@ class Life:
     log_centre: float
     age: float
 
-    def parse(self, text: str) -> Quantity:
-        return self.quantile(0.5 if text == "median" else float(text[1:]) / 100)
-
     def quantile(self, share: float) -> Quantity:
         """The further time in which this share of such units fails."""
         hazard = -np.log1p(-share)
