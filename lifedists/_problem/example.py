@@ -18,7 +18,7 @@ class Example:
     rows : a table with each unit's ``time`` and ``event``, a number ``x``, and a ``batch``.
     unit : the factor by which its times have been multiplied. At 1, lives are about 100 long.
     sample : makes a sample, when it is called with ``time``, ``event`` and the ``arguments``.
-    arguments : further arguments of ``sample``; a text stands for that column of the rows.
+    arguments : further arguments of ``sample``; the name of a column stands for its values.
     covariates : the columns of the rows that the formula needs.
     terms : the terms of the formula.
     at : a condition to ask about.

@@ -82,7 +82,7 @@ class Join:
 
     def _sample(self, example, rows):
         arguments = {
-            name: rows[value].to_numpy() if isinstance(value, str) else value
+            name: rows[value].to_numpy() if isinstance(value, str) and value in rows else value
             for name, value in example.arguments.items()
         }
         if example.covariates:

@@ -74,11 +74,22 @@ class Lifetimes:
     def check(self) -> None:
         """Refuse a model that this kind cannot serve."""
 
-    def as_lifetimes(self) -> Any:
-        """Rows of censored and truncated lifetimes that have this observation's likelihood.
+    def contributions(self, sample: Any) -> list[Contribution]:
+        """The log-likelihood of the rows of its ``sample``, or of ``as_lifetimes()``.
 
-        The compiled likelihood and the PyMC model are both made from these.
+        It is what was seen of each, less the chance that it could be seen at all. The compiled
+        likelihood, the pointwise one and the PyMC model are all made from these.
         """
+        columns = sample.lower, sample.upper, sample.entry, sample.cutoff
+        lower, upper, entry, cutoff = np.broadcast_arrays(*columns)
+        if not (entry.any() or cutoff.min() < np.inf):
+            return self.stratum.between(lower, upper, 1.0, sample)
+        lower, upper = np.maximum(lower, entry), np.minimum(upper, cutoff)
+        seen = self.stratum.between(lower, upper, 1.0, sample)
+        return seen + self.stratum.between(entry, cutoff, -1.0, None)
+
+    def as_lifetimes(self) -> Any:
+        """Other rows to take the place of the sample's, if its own have no terms one by one."""
         return self.sample
 
     def check_pointwise(self) -> None:
@@ -124,16 +135,6 @@ class Lifetimes:
     def rows(self) -> Array:
         """The index of each of the sample's rows among those of all the model's samples."""
         return self.stratum.rows(self.sample)
-
-    def contributions(self, sample: Any) -> list[Contribution]:
-        """What was seen of each of some lifetimes, less the chance that it could be seen at all."""
-        columns = sample.lower, sample.upper, sample.entry, sample.cutoff
-        lower, upper, entry, cutoff = np.broadcast_arrays(*columns)
-        if not (entry.any() or cutoff.min() < np.inf):
-            return self.stratum.between(lower, upper, 1.0, sample)
-        lower, upper = np.maximum(lower, entry), np.minimum(upper, cutoff)
-        seen = self.stratum.between(lower, upper, 1.0, sample)
-        return seen + self.stratum.between(entry, cutoff, -1.0, None)
 
     def parts(self) -> dict[Distribution, Part]:
         """The log-likelihood, as a part for each distribution that it uses."""
