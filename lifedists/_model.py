@@ -12,6 +12,7 @@ from estimators.marginals import warn
 from ._comparison.by_method import (
     Comparison,
     Quantities,
+    asked_by_label,
     chosen_methods,
     compare,
     labelled,
@@ -234,12 +235,12 @@ class Model:
         for the fits, a kind for the posteriors, or both; a bootstrap takes ``bootstrap`` refits.
         """
         problem = self._problem.suited_to(conditions(at)[0])
-        labels = labelled(problem, quantities, at)
+        asked = asked_by_label(problem, quantities, at)
         chosen = usual_methods(problem) if methods is None else methods
         chosen = chosen_methods(chosen, options or {})
         prob = 0.95 if prob is None and (interval or side != "both") else prob
         intervals = Intervals.asked(prob, side, interval, bootstrap, chosen)
-        return compare(self, problem, labels, losses, chosen, seed, options or {}, intervals)
+        return compare(self, problem, asked, losses, chosen, seed, options or {}, intervals)
 
     @forgiving
     def sensitivity(

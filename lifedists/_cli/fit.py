@@ -156,8 +156,6 @@ def run(arguments: argparse.Namespace) -> int:
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)
     formula, shared = parse_formulas(arguments.formula), split(arguments.shared)
     prior_at = parse_prior_at(arguments)
-    if arguments.by is not None and arguments.cause is not None:
-        raise ValueError("a model has several samples or competing causes; drop --by or --cause")
     data, seed = load(arguments), arguments.seed
     family = family_for(families, data, arguments)
     if seed is None and arguments.report:

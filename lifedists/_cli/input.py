@@ -91,7 +91,7 @@ def _read(arguments: argparse.Namespace) -> tuple["Data", Callable[[int], str]]:
     if source != "-" and not os.path.exists(os.path.expanduser(source)):
         names = ", ".join(datasets.names())
         raise ValueError(f"{source}: there is no such file; the shipped data sets are {names}")
-    return read_located(source, options | {"by": getattr(arguments, "by", None)})
+    return read_located(source, options | {"by": arguments.by})
 
 
 def _schemes(texts: list[str] | None, by: str | None) -> dict[str | None, Call]:
@@ -100,7 +100,7 @@ def _schemes(texts: list[str] | None, by: str | None) -> dict[str | None, Call]:
         found[label] = call = parse_call(text, f"--scheme {text!r}", "type2(n=30)")
         joint = call.choose({name: name in JOINT for name in (*SCHEMES, *JOINT)})
         if by is None and (joint or label is not None):
-            raise ValueError(f"{call.origin} is for several samples; give fit --by COLUMN too")
+            raise ValueError(f"{call.origin} is for several samples; give --by COLUMN too")
         if joint and (label is not None or len(texts or ()) > 1):
             raise ValueError(f"{call.origin} covers all the samples; give it alone, with no label")
     return found
@@ -108,7 +108,7 @@ def _schemes(texts: list[str] | None, by: str | None) -> dict[str | None, Call]:
 
 def load(arguments: argparse.Namespace) -> Any:
     """The sample, or with ``--by`` a dict of them."""
-    by, steps = getattr(arguments, "by", None), getattr(arguments, "steps", None)
+    by, steps = arguments.by, getattr(arguments, "steps", None)
     schemes = _schemes(arguments.scheme, by)
     data, place = _read(arguments)
 

@@ -48,25 +48,34 @@ def family_for(families: Mapping[str | None, str], data: Any, arguments: argpars
     named = {label: name for label, name in families.items() if label is not None}
     if not (named or arguments.cause):
         return families[None]
-    if arguments.by is not None:
-        labels = list(data)
-        if odd := [label for label in named if label not in labels]:
-            raise ValueError(
-                f"--family: {arguments.by} has no value {odd[0]!r}; choose from {', '.join(labels)}"
-            )
-    elif data.cause is None and {"cause", "failure mode"} & dict(data.read_from).keys():
-        raise ValueError("this --scheme cannot keep the causes; drop it, and list the survivors")
-    elif data.cause is None:
-        raise ValueError(
-            "a family for each label needs the column of those labels; give --cause COLUMN for "
-            "failure modes, or --by COLUMN for several samples"
-        )
+    samples = list(data.values()) if arguments.by is not None else [data]
+    if arguments.by is not None and not arguments.cause:
+        kind, labels = "sample", list(data)
+        for label in named:
+            if label not in labels:
+                raise ValueError(
+                    f"--family: {arguments.by} has no value {label!r}; choose from "
+                    f"{', '.join(labels)}"
+                )
     else:
-        labels = list(data.causes)
-    if None not in families and (bare := [label for label in labels if label not in named]):
-        kind = "cause" if arguments.by is None else "sample"
-        raise ValueError(f"the {kind} {bare[0]!r} has no family; add --family '{bare[0]}=NAME'")
+        kind = "cause"
+        labels = list(dict.fromkeys(label for sample in samples for label in _causes_of(sample)))
+    for label in labels:
+        if label not in named and None not in families:
+            raise ValueError(f"the {kind} {label!r} has no family; add --family '{label}=NAME'")
     return named | {label: families[None] for label in labels if label not in named}
+
+
+def _causes_of(sample: "Data") -> Sequence[str]:
+    """Raises ValueError if the sample has none."""
+    if sample.cause is not None:
+        return sample.causes
+    if {"cause", "failure mode"} & dict(sample.read_from).keys():
+        raise ValueError("this --scheme cannot keep the causes; drop it, and list the survivors")
+    raise ValueError(
+        "a family for each label needs the column of those labels; give --cause COLUMN for "
+        "failure modes, or --by COLUMN for several samples"
+    )
 
 
 def parse_formulas(texts: Sequence[str] | None) -> str | dict[str, str] | None:

@@ -21,6 +21,7 @@ def add_to(subcommands: Any) -> None:
     add_source(parser)
     add = parser.add_argument_group("ranking").add_argument
     add("--family", metavar="NAME", action="append", help="repeat it, or use commas, for several")
+    add("--by", metavar="COLUMN", help="a sample, with parameters of its own, for each value")
     add(
         "--bootstrap",
         metavar="N",
@@ -50,5 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
         seed=arguments.seed,
         extended=arguments.extended,
     )
-    deliver(ranking, str(data), arguments)
+    if isinstance(data, dict):
+        heading = "\n".join(f"{label}: {sample}" for label, sample in data.items())
+    else:
+        heading = str(data)
+    deliver(ranking, heading, arguments)
     return Exit.DONE if ranking.table["loglik"].notna().any() else Exit.NO_ESTIMATE

@@ -22,7 +22,7 @@ from .._inference.search.modes import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
 from .._results.conditions import conditions
-from .._results.intervals import Intervals
+from .._results.intervals import Asked, Intervals, Resampling
 
 Quantities: TypeAlias = Iterable[QuantityLike] | Mapping[str, QuantityLike] | QuantityLike
 
@@ -56,39 +56,40 @@ class Comparison(estimators.Comparison):
         super()._below_all(sheet)
 
 
-def label_quantities(
-    quantities: Quantities, resolve: Any, size: int, at: Any = None
-) -> dict[str, Quantity]:
-    """The quantities by label, each checked before any work starts."""
+def asked_by_label(problem: Problem, quantities: Quantities | None, at: Any) -> dict[str, Asked]:
+    """Each quantity at each condition, by its label in a table, checked before any work starts.
+
+    By default the quantities are the free parameters. The keys of a dict of them are their labels.
+    """
+    if quantities is None:
+        quantities = problem.parameters.names
     if isinstance(quantities, str) or not isinstance(quantities, Iterable):
         quantities = [quantities]
-    named = isinstance(quantities, Mapping)
-    pairs = (
-        quantities.items()
-        if isinstance(quantities, Mapping)
-        else enumerate(dict.fromkeys(quantities), 1)
-    )
-    labels: dict[str, Quantity] = {}
-    for key, quantity in pairs:
+    has_keys = isinstance(quantities, Mapping)
+    keyed: Any = quantities if has_keys else dict(enumerate(dict.fromkeys(quantities), 1))
+    labels: dict[str, Asked] = {}
+    for key, quantity in keyed.items():
         for condition in conditions(at)[0]:
-            resolved = resolve(quantity, condition)
-            name = resolved.name
+            resolved = problem.quantity(quantity, condition)
+            label = resolved.name
             if callable(quantity):
-                resolved.values(np.zeros((1, size)))
-                name = name.replace("the function", f"function {key}")
-            if named:
-                name = f"{key}{''.join(name.partition(' at ')[1:])}"
-            if name in labels and not (isinstance(quantity, str) or named or condition):
-                name = f"{name} {key}"
-            labels.setdefault(name, resolved)
+                resolved.values(np.zeros((1, problem.parameters.size)))  # to raise any fault in it
+                label = label.replace("the function", f"function {key}")
+            if has_keys:
+                _, separator, where = label.partition(" at ")
+                label = f"{key}{separator}{where}"
+            elif label in labels and not (isinstance(quantity, str) or condition):
+                label = f"{label} {key}"  # two functions have one name
+            labels.setdefault(label, Asked(quantity, condition))
     if not labels:
         raise ValueError("there are no quantities to estimate")
     return labels
 
 
 def labelled(problem: Problem, quantities: Quantities | None, at: Any) -> dict[str, Quantity]:
-    quantities = problem.parameters.names if quantities is None else quantities
-    return label_quantities(quantities, problem.quantity, problem.parameters.size, at)
+    """The same, each as a function of the problem's parameters."""
+    asked = asked_by_label(problem, quantities, at)
+    return {label: own.of(problem) for label, own in asked.items()}
 
 
 def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -123,13 +124,15 @@ def by_trust(results: Mapping[str, Any]) -> dict[str, Any]:
 def compare(
     model: Any,
     problem: Problem,
-    labels: Mapping[str, Quantity],
+    asked: Mapping[str, Asked],
     losses: Iterable[Loss | str] | Loss | str,
     methods: list[str],
     seed: Any,
     options: Mapping[str, Mapping[str, Any]],
     intervals: Intervals | None,
 ) -> Comparison:
+    """Run each of the methods on the problem, and lay their estimates side by side."""
+    labels = {label: own.of(problem) for label, own in asked.items()}
     chosen = chosen_losses(losses)
     bayesian = any(METHODS[name].is_bayesian for name in methods)
     if intervals:
@@ -143,7 +146,7 @@ def compare(
         methods,
     )
     table, results = found.table, found.results
-    doubts = _add_bounds(table, labels, results, intervals, seed) if intervals else ()
+    doubts = _add_bounds(table, asked, labels, results, intervals, seed) if intervals else ()
     heading = problem.summary() if bayesian else problem.summary().partition("\nprior:")[0]
     return Comparison(table, found.notes, str(heading), found.reference, results, intervals, doubts)
 
@@ -164,6 +167,7 @@ def _prepare(problem: Problem, is_bayesian: bool) -> None:
 
 def _add_bounds(
     table: pd.DataFrame,
+    asked: Mapping[str, Asked],
     labels: Mapping[str, Quantity],
     results: Mapping[str, Any],
     intervals: Intervals,
@@ -177,9 +181,12 @@ def _add_bounds(
         kind, result = intervals.kinds_for(method)[0], results.get(method)
         if result is None:
             return np.nan, np.nan, kind, ()
-        refits = () if METHODS[method].is_bayesian else (intervals.refits, seed)
         try:
-            ends, notes = result._bounds(labels[label], intervals.level, kind, *refits)
+            if METHODS[method].is_bayesian:
+                ends, notes = result._bounds(labels[label], intervals.level, kind)
+            else:
+                resampling = Resampling(intervals.refits, seed)
+                ends, notes = result._bounds(asked[label], intervals.level, kind, resampling)
         except MethodError as error:
             ends, notes = (np.nan, np.nan), [Note("not_applicable", str(error))]
         lost = any(note.code == "improper_posterior" for note in notes)

@@ -1,5 +1,6 @@
 """The fit by maximum likelihood, or by the maximum product of spacings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar, overload
@@ -16,7 +17,8 @@ from estimators.tables import layout
 from .._errors import whole_number
 from .._inference.methods import FitMethod, fit_method
 from .._inference.methods.record import CONFIDENCE
-from .._inference.replicates.bootstrap import Refits, is_bootstrap, refit
+from .._inference.replicates.batch_bootstrap import BatchRefits
+from .._inference.replicates.bootstrap import Interval, Refits, is_bootstrap, refit
 from .._inference.sandwich import Sandwich, sandwich
 from .._inference.search import fit_notes
 from .._inference.search.maximum import Maximum
@@ -30,10 +32,12 @@ from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
+from .intervals import Asked, Resampling
 from .summary import in_words
 from .types import Condition, Conditions
 
 _M = TypeVar("_M")
+_T = TypeVar("_T")
 _PLUG_IN = Note(
     "plug_in",
     "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
@@ -218,25 +222,47 @@ class Fit(Generic[_M]):
         ``"robust"`` is Wald's with the sandwich estimate of the covariance, which sampling weights
         need. It takes each unit as independent, or else each repairable system or each batch.
         ``"bootstrap"`` (percentile) and ``"bootstrap_t"`` repeat the sample's own test
-        ``replicates`` times. With ``side="lower"`` it is (bound, the quantity's upper limit), and
-        ``"upper"`` likewise.
+        ``replicates`` times; for a known batch they measure the error in predicting its effect.
+        With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
         """
         level, kind = Level(prob, side), interval_kind(kind, CONFIDENCE)
-        own, replicates = self._suited_to(at), whole_number("replicates", replicates, 2)
+        resampling = Resampling(whole_number("replicates", replicates, 2), seed)
+        own = self._suited_to(at)
 
         def one(condition: Any) -> tuple[float, float]:
-            resolved = own._problem.quantity(quantity, condition, survived)
-            ends, notes = own._bounds(resolved, level, kind, replicates, seed)
-            warn(f"interval of {resolved.name}", notes)
+            asked = Asked(quantity, condition, survived)
+            ends, notes = own._bounds(asked, level, kind, resampling)
+            warn(f"interval of {asked.of(own._problem).name}", notes)
             return ends
 
         return intervals_at(at, one)
 
-    def _bounds(
-        self, quantity: Quantity, level: Level, kind: str, replicates: int, seed: Any
-    ) -> tuple[tuple[float, float], tuple[Note, ...]]:
-        ends, notes = self._interval(quantity, level.central, kind, (replicates, seed))
+    def _bounds(self, asked: Asked, level: Level, kind: str, resampling: Resampling) -> Interval:
+        """Any kind of interval, on one side or both, with its notes."""
+        quantity = asked.of(self._problem)
+        estimate = self._estimate(quantity)
+        if (
+            is_bootstrap(kind)
+            and np.isfinite(estimate.value)
+            and not isinstance(quantity, Predicted)
+        ):
+            ends, notes = self._bootstrap(asked, estimate.value, level.central, kind, resampling)
+            notes = estimate.notes + notes
+        else:
+            ends, notes = self._interval(quantity, level.central, kind)
         return level.of(ends, quantity), notes
+
+    def _bootstrap(
+        self, asked: Asked, estimate: float, prob: float, kind: str, resampling: Resampling
+    ) -> Interval:
+        plain = self._problem.without_known_batch()
+        if plain.suited_to([asked.at]) is not plain:
+            return self._batch_refits(resampling).interval(asked.of, prob, kind)
+        # A table of conditions may name a known batch in other rows, which changes nothing here.
+        fit = self if plain is self._problem else fit_by(self.model, plain, self.method)
+        quantity = asked.of(plain)
+        error = fit._standard_error(quantity)
+        return fit._refits(resampling).interval(quantity, estimate, error, prob, kind)
 
     @cached_property
     def _sandwich(self) -> Sandwich:
@@ -246,14 +272,25 @@ class Fit(Generic[_M]):
             raise MethodError(f"{self.method} has no robust interval; use {offered}.")
         return robust
 
-    def _refits(self, count: int, seed: Any) -> Refits:
-        """Under one seed they serve every quantity."""
-        is_seeded = isinstance(seed, int)
-        key = ("refits", self.method, count, seed if is_seeded else None)
-        memory = self._problem.memory
-        if key not in memory or not is_seeded:
-            rng = np.random.default_rng(seed)
-            memory[key] = refit(self._problem, self._maximum, count, rng, self._method.maxima)
+    def _refits(self, resampling: Resampling) -> Refits:
+        return self._once_for_a_seed(
+            resampling,
+            lambda: refit(self._problem, self._maximum.point, *resampling, self._method.maxima),
+        )
+
+    def _batch_refits(self, resampling: Resampling) -> BatchRefits:
+        return self._once_for_a_seed(
+            resampling,
+            lambda: BatchRefits(self._problem, self._maximum, *resampling, self._method.maxima),
+        )
+
+    def _once_for_a_seed(self, resampling: Resampling, make: Callable[[], _T]) -> _T:
+        """Under one seed, the same refits serve every quantity."""
+        if not isinstance(resampling.seed, int):
+            return make()
+        key, memory = ("refits", self.method, resampling), self._problem.memory
+        if key not in memory:
+            memory[key] = make()
         return memory[key]
 
     def _suited_to(self, at: Any) -> "Fit[_M]":
@@ -305,9 +342,8 @@ class Fit(Generic[_M]):
         return float(standard_error(self._maximum, quantity))
 
     @quiet
-    def _interval(
-        self, quantity: Quantity, prob: float, kind: str, refits: tuple[int, Any] = (0, None)
-    ) -> tuple[tuple[float, float], tuple[Note, ...]]:
+    def _interval(self, quantity: Quantity, prob: float, kind: str) -> Interval:
+        """A two-sided interval of a kind that needs no refits, with its notes."""
         estimate = self._estimate(quantity)
         if not np.isfinite(estimate.value):
             return (np.nan, np.nan), estimate.notes
@@ -315,12 +351,6 @@ class Fit(Generic[_M]):
             points = np.tile(self._maximum.point, (2, 1))
             low, high = quantity.quantile(points, 0.5 + np.array([-prob, prob]) / 2).tolist()
             return (low, high), (*estimate.notes, _PLUG_IN)
-        if is_bootstrap(kind):
-            error = self._standard_error(quantity)
-            ends, notes = self._refits(*refits).interval(
-                quantity, estimate.value, error, prob, kind
-            )
-            return ends, estimate.notes + notes
         if kind == "profile":
             if kind not in self._method.intervals:
                 offered = " or ".join(self._method.intervals)

@@ -2,13 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from estimators.interface import CREDIBLE, Level, interval_kind
+from estimators.numerics import Quantity
 
 from .._errors import whole_number
 from .._inference.methods import METHODS
 from .._inference.methods.record import CONFIDENCE
 from .._limits import MOST_REFITS, check_limit
+from .._problem.problem import Problem
+
+
+class Asked(NamedTuple):
+    """A quantity as a user asked for it, ``at`` one condition and after any age ``survived``."""
+
+    quantity: Any
+    at: Any = None
+    survived: float | None = None
+
+    def of(self, problem: Problem) -> Quantity:
+        """As a function of the problem's parameters. A known batch's depends on its data too."""
+        return problem.quantity(self.quantity, self.at, self.survived)
+
+
+class Resampling(NamedTuple):
+    """The number of a bootstrap's refits, and their seed."""
+
+    refits: int
+    seed: Any
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""A goodness-of-fit distance, and its parametric bootstrap under the sample's own scheme."""
+"""A goodness-of-fit distance, and its parametric bootstrap under the samples' own schemes."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,67 +12,97 @@ from .._data.layout import Scheme
 from .._data.nonparametric import nonparametric
 from .._errors import DataError
 from .._inference.replicates.stack import Stack
-from .._inference.search.maximum import Maximum
 from .._problem.lives import Lifetime
 from .._problem.problem import Problem
-from .._problem.simulation import run_plan
-from ..plans._plan import Plan
+from .._problem.simulation import plan_of, repeat
+
+_ROWS_AT_ONCE = 200_000
+
+LogProbability = Callable[[Array | float, Array | float], Array]
+"""From two bounds to the fitted log-probability of a life between them."""
+
+
+class PValue(NamedTuple):
+    """The p-value of a distance, and how many of the simulated tests ``failed`` to give one."""
+
+    value: float
+    failed: int
+
+
+def distance(problem: Problem, point: Array) -> float:
+    """The Kolmogorov–Smirnov distance of the fit at a point; of several samples, the greatest."""
+    return _greatest_distance(_lives(problem), point, problem.samples)
 
 
 @quiet
-def distance(life: Lifetime, point: Array, data: Data) -> float:
-    """The Kolmogorov–Smirnov distance between the fit and the nonparametric estimate.
+def p_value(
+    problem: Problem, point: Array, observed: float, count: int, rng: np.random.Generator
+) -> PValue:
+    """The share of so many tests at the point whose refit is as distant as the ``observed`` one.
 
-    For records it is that of each one's probability, given the one before, from uniform.
+    Raises MethodError if the test cannot be repeated.
     """
+    plans, lives = [plan_of(sample) for sample in problem.samples], _lives(problem)
+    size = max(1, _ROWS_AT_ONCE // sum(plan._rows for plan in plans))
+    distances = []
+    for first in range(0, count, size):
+        points = np.tile(point, (min(size, count - first), 1))
+        stack = Stack(problem, repeat(problem, points, rng), points)
+        for index, refitted in zip(stack.maxima.found, stack.maxima.maximum.point, strict=True):
+            try:
+                samples = stack.data(index)
+            except DataError:
+                continue
+            for sample, plan in zip(samples, plans, strict=True):
+                sample._scheme = Scheme(plan.scheme, plan.n, plan)
+            distances.append(_greatest_distance(lives, refitted, samples))
+    known = np.array(distances)[~np.isnan(distances)]
+    if not len(known):
+        return PValue(np.nan, count)
+    as_distant = np.sum(known >= observed - 1e-9)
+    return PValue(float((1 + as_distant) / (1 + len(known))), count - len(known))
 
-    def probability(lower: Array, upper: Array) -> Array:
+
+def _lives(problem: Problem) -> list[Lifetime]:
+    return [problem.lifetime(of=label) for label in problem.sample_labels or [None]]
+
+
+def _greatest_distance(lives: Sequence[Lifetime], point: Array, samples: Sequence[Data]) -> float:
+    each = [_distance(life, point, sample) for life, sample in zip(lives, samples, strict=True)]
+    return float(np.max(each))
+
+
+@quiet
+def _distance(life: Lifetime, point: Array, sample: Data) -> float:
+    def log_probability(lower: Array | float, upper: Array | float) -> Array:
         lower, upper = np.broadcast_arrays(lower, upper)
         logs = life.log_probabilities(point[None], lower, upper)[0]
         return np.where(lower < upper, logs, -np.inf)
 
-    if data._scheme is not None and data._scheme.records:
-        times, ends = data._times[: data.n], (data.entry[: data.n], data.cutoff[: data.n])
-        beyond = (0.0, times) if data._scheme.title.startswith("lower") else (times, np.inf)
-        uniform = np.sort(
-            np.exp(data.count.sum() / data.n * (probability(*beyond) - probability(*ends)))
-        )
-        steps = np.arange(data.n + 1) / data.n
-        return float(np.maximum(uniform - steps[:-1], steps[1:] - uniform).max())
-    estimate = nonparametric(data)
+    if sample._scheme is not None and sample._scheme.records:
+        return _of_records(log_probability, sample, sample._scheme.title.startswith("lower"))
+    return _from_nonparametric(log_probability, sample)
+
+
+def _from_nonparametric(log_probability: LogProbability, sample: Data) -> float:
+    """The greatest gap from that estimate of F, just before or after any of its steps."""
+    estimate = nonparametric(sample)
     if not len(estimate.cdf):
         return np.nan
     entry, cutoff = (np.array([end]) for end in estimate.window)
-    left, right = (
-        np.exp(probability(entry, x) - probability(entry, cutoff))
-        for x in (estimate.left, estimate.right)
-    )
-    return float(np.maximum(np.abs(left - estimate.before), np.abs(right - estimate.cdf)).max())
+    log_window = log_probability(entry, cutoff)
+    before = np.exp(log_probability(entry, estimate.left) - log_window)
+    after = np.exp(log_probability(entry, estimate.right) - log_window)
+    return float(np.maximum(np.abs(before - estimate.before), np.abs(after - estimate.cdf)).max())
 
 
-@quiet
-def bootstrap(
-    problem: Problem,
-    maximum: Maximum,
-    plan: Plan,
-    observed: float,
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[float, int]:
-    """The p-value of the observed distance, and how many of the refits failed."""
-    lifetime = problem.lifetime(None)
-    distances, size = [], max(1, 200_000 // plan._rows)
-    for first in range(0, count, size):
-        starts = np.tile(maximum.point, (min(size, count - first), 1))
-        samples = run_plan(plan, problem, starts, rng)
-        maxima = Stack(problem, samples, starts).maxima
-        for index, point in zip(maxima.found, maxima.maximum.point, strict=True):
-            try:
-                data = samples[0].data(index)
-            except DataError:
-                continue
-            data._scheme = Scheme(plan.scheme, plan.n, plan)
-            distances.append(distance(lifetime, point, data))
-    known = np.array(distances)[~np.isnan(distances)]
-    p = (1 + np.sum(known >= observed - 1e-9)) / (1 + len(known)) if len(known) else np.nan
-    return float(p), count - len(known)
+def _of_records(log_probability: LogProbability, sample: Data, are_lower: bool) -> float:
+    """The distance from uniform of each record's probability, given the one before."""
+    n = sample.n
+    times = sample._times[:n]
+    log_beyond = log_probability(0.0, times) if are_lower else log_probability(times, np.inf)
+    log_window = log_probability(sample.entry[:n], sample.cutoff[:n])
+    rank = sample.count.sum() / n  # the k of k-records
+    uniform = np.sort(np.exp(rank * (log_beyond - log_window)))
+    steps = np.arange(n + 1) / n
+    return float(np.maximum(uniform - steps[:-1], steps[1:] - uniform).max())

@@ -15,16 +15,15 @@ from estimators.tables import Report, Sheet
 
 from .. import families as known
 from .._compat import loo_elpd
-from .._data.sample import as_data
+from .._data import Data
+from .._data.several import as_samples
 from .._inference.methods import EXACT, MLE, NUTS
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
-from .._problem.simulation import plan_of
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
-from .goodness import bootstrap as p_value
-from .goodness import distance
+from .goodness import distance, p_value
 
 _CRITERIA = ("loglik", "aic", "aicc", "bic")
 _EXTENDED = (
@@ -74,6 +73,8 @@ def rank(
 
     Parameters
     ----------
+    data : a sample, or a dict of them. Each of several has parameters of its own, and the
+        distance is the greatest of theirs.
     families : families or their names; by default the built-in ones of up to two parameters, but
         for Kumaraswamy's and those that ``extended`` adds.
     extended : whether to add Pareto's, Maxwell's and the signed Gompertz, and the usual families
@@ -84,61 +85,86 @@ def rank(
 
     A family that cannot be fitted gets a row that says why.
     """
-    data = as_data(data)
+    data = as_samples(data)
     if not isinstance(bootstrap, Integral) or bootstrap < 0:
         raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
     check_limit("bootstrap", int(bootstrap), MOST_REFITS, "take fewer")
-    names = {known.get(name): name for name in known.names()}
-    if families is None:
-        others = {*_EXTENDED, "kumaraswamy"}
-        families = [x for x, name in names.items() if len(x.params) <= 2 and name not in others]
-    single = isinstance(families, str | type)
-    asked = [*([families] if single else families), *_EXTENDED * extended]
-    chosen = list(dict.fromkeys(map(known.get, asked)))
-    names = {known.get(x): x.strip() for x in asked if isinstance(x, str)} | names
-    if not chosen:
-        raise ValueError("there are no families to rank")
-    columns = ["n_params", *_CRITERIA, "distance", *["p_value"] * bool(bootstrap)]
-    columns += ["elpd_loo", "elpd_loo_se"] * loo
+    columns = ["n_params", *_CRITERIA, "distance"]
+    if bootstrap:
+        columns.append("p_value")
+    if loo:
+        columns += ["elpd_loo", "elpd_loo_se"]
+
     rows, fits = [], {}
-    for family in chosen:
-        name = names.get(family, family.__name__)
+    for family, name in _chosen_families(families, extended).items():
         row: dict[str, Any] = {"family": name, **dict.fromkeys(columns, np.nan)}
-        notes = []
         try:
             model = Model(family, data)
             fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
-        notes += [fit, *data.notes] if isinstance(fit, Note) else fit.notes
-        if isinstance(fit, Fit):
+        if isinstance(fit, Note):
+            notes = [fit, *problem_of(model).data.notes]
+        else:
             fits[name] = fit
+            notes = list(fit.notes)
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
-            row["distance"] = distance(fit._problem.lifetime(), fit._maximum.point, data)
+            row["distance"] = distance(fit._problem, fit._maximum.point)
             if bootstrap:
                 notes += _add_p_value(row, fit, int(bootstrap), seed)
         if loo:
             notes += _add_loo(row, model, seed)
         rows.append((row, Estimate(np.nan, notes=distinct(notes))))
-    table, row_notes = tabulate(
-        sorted(rows, key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
-    )
-    return Ranking(table, row_notes, data.description, fits)
+    rows.sort(key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
+    table, row_notes = tabulate(rows)
+    return Ranking(table, row_notes, _description(data), fits)
+
+
+def _description(data: Data | dict[str, Data]) -> str:
+    if isinstance(data, Data):
+        return data.description
+    return "\n".join(f"{label}: {sample.description}" for label, sample in data.items())
+
+
+def _chosen_families(families: Any, extended: bool) -> dict[Any, str]:
+    """Each family that is to be ranked, with its name in the table."""
+    built_in = {known.get(name): name for name in known.names()}
+    if families is None:
+        left_out = {*_EXTENDED, "kumaraswamy"}
+        families = [
+            family
+            for family, name in built_in.items()
+            if len(family.params) <= 2 and name not in left_out
+        ]
+    asked = [families] if isinstance(families, str | type) else list(families)
+    if extended:
+        asked += _EXTENDED
+    if not asked:
+        raise ValueError("there are no families to rank")
+    names = {known.get(text): text.strip() for text in asked if isinstance(text, str)} | built_in
+    return {family: names.get(family) or family.__name__ for family in map(known.get, asked)}
 
 
 def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[Note]:
+    """Fill in the row's p-value, and return the notes on it."""
+    rng = np.random.default_rng(seed)
     try:
-        plan = plan_of(fit.model.data)
+        found = p_value(fit._problem, fit._maximum.point, row["distance"], count, rng)
     except MethodError as error:
         return [Note("not_applicable", str(error))]
-    rng = np.random.default_rng(seed)
-    row["p_value"], failed = p_value(fit._problem, fit._maximum, plan, row["distance"], count, rng)
-    text = f"The p-value leaves out {failed} of {count} simulated tests that could not be fitted."
-    return [Note("failed_replicates", text)] if failed else []
+    row["p_value"] = found.value
+    if not found.failed:
+        return []
+    text = (
+        f"The p-value leaves out {found.failed} of {count} simulated tests that could not be "
+        "fitted."
+    )
+    return [Note("failed_replicates", text)]
 
 
 def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
+    """Fill in the row's leave-one-out score, and return the notes on it."""
     problem = problem_of(model)
     method = EXACT if problem.size <= 3 else NUTS
     try:
@@ -148,5 +174,8 @@ def _add_loo(row: dict[str, Any], model: Model, seed: Any) -> list[Note]:
             row["elpd_loo"], row["elpd_loo_se"], doubtful = loo_elpd(posterior.idata)
     except ValueError as error:
         return [Note("not_applicable", str(error))]
-    text = "Some units sway the posterior too much for this leave-one-out score to be reliable."
-    return [*posterior.notes, *[Note("pareto_k", text)] * doubtful]
+    notes = list(posterior.notes)
+    if doubtful:
+        text = "Some units sway the posterior too much for this leave-one-out score to be reliable."
+        notes.append(Note("pareto_k", text))
+    return notes

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators import MethodError
-from estimators.numerics import Array, Peak, Quantity
+from estimators.numerics import Array, Quantity
 
 from .._inference.replicates.stack import Maxima, Stack
 from .._inference.sandwich import Sandwich, sandwich
-from .._inference.search.maximum import Maximum
 from .._inference.search.wald import wald_interval
 from .._problem.observations.lifetimes import check_scheme_has_units
 from ..plans import Plan
@@ -23,14 +22,10 @@ def check_plan(plan: Plan) -> None:
 
 def sandwiches(stack: Stack, maxima: Maxima) -> list[Sandwich | None]:
     """One for each sample that has a maximum; None where it has too few clusters."""
-    maximum, found = maxima.maximum, list[Sandwich | None]()
-    peak, limited = maximum.peak, np.broadcast_to(maximum.limited, maximum.pinned.shape)
+    found: list[Sandwich | None] = []
     for place, index in enumerate(maxima.found):
-        problem = stack.alone(index)
-        top = Peak(peak.point[place], peak.value[place], peak.hessian[place])
-        alone = Maximum(top, maximum.pinned[place], maximum.unidentified, limited=limited[place])
         try:
-            found.append(sandwich(problem, alone))
+            found.append(sandwich(stack.alone(index), maxima.maximum.take(place)))
         except MethodError:
             found.append(None)
     return found
@@ -38,5 +33,8 @@ def sandwiches(stack: Stack, maxima: Maxima) -> list[Sandwich | None]:
 
 def robust_ends(each: Sequence[Sandwich | None], quantity: Quantity, prob: float) -> Array:
     """(2, sample): the ends of the quantity's intervals."""
-    ends = [(np.nan, np.nan) if x is None else wald_interval(x, quantity, prob) for x in each]
-    return np.array(ends, dtype=float).T
+    ends = np.full((2, len(each)), np.nan)
+    for place, robust in enumerate(each):
+        if robust is not None:
+            ends[:, place] = wald_interval(robust, quantity, prob)
+    return ends

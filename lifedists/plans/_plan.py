@@ -152,9 +152,8 @@ class Plan:
         size, found = max(_CELLS_AT_ONCE // self._rows, 1), []
         for first in range(0, replicates, size):
             samples = self._simulated(family, truth, min(size, replicates - first), rng)
-            lower, upper, count, *_ = samples.columns()
-            ends = np.where(count > 0, np.where(upper < np.inf, upper, lower), 0.0)
-            found.append([ends.max(axis=1), np.sum(count * (upper < np.inf), axis=1)])
+            _, upper, count, *_ = samples.columns()
+            found.append([samples.durations(), np.sum(count * (upper < np.inf), axis=1)])
         values = np.concatenate(found, axis=1)
         errors = values.std(axis=1, ddof=1) / np.sqrt(replicates)
         return Expectation(*values.mean(axis=1).tolist(), *errors.tolist())

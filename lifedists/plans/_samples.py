@@ -36,6 +36,15 @@ class Samples:
             np.broadcast_arrays(*(getattr(self, column.name) for column in fields(self)[:-1]))
         )
 
+    def broadcast(self) -> "Samples":
+        """The same, with every column at its full shape."""
+        return Samples(*self.columns(), self._design_rows)  # type: ignore[call-arg]
+
+    def durations(self) -> Array:
+        """For each sample, when its last unit is seen to have failed or is withdrawn."""
+        lower, upper, count, *_ = self.columns()
+        return np.max(np.where(upper < np.inf, upper, lower), axis=1, where=count > 0, initial=0)
+
     def take(self, index: Any) -> "Samples":
         return Samples(*(column[index] for column in self.columns()))
 

@@ -129,7 +129,6 @@ def test_the_column_of_the_samples_raises_no_doubt(run, tmp_path):
         ("all.csv --shared k", "--shared needs --cause or --by"),
         ("all.csv --by mode", "give --cause 'mode' instead"),
         ("all.csv --by colour", "no column 'colour'"),
-        ("all.csv --by maker --cause mode", "drop --by or --cause"),
         ("all.csv --by maker --family C=weibull", "maker has no value 'C'"),
         ("all.csv --scheme A=type2(n=30)", "--by COLUMN"),
         ("all.csv --weights w --scheme type2(n=30)", "drop it or --weights"),

@@ -43,10 +43,10 @@ def _solve_stack(stack: Stack, request: Request) -> Iterator[Outcome]:
         return
     run = Run(options["draws"], options["tune"], options["chains"], seed=None, progress=False)
     for group in stack.groups():
-        axes = group.peak.short_axes
+        axes = group.mode.short_axes
         conjugate = group.conjugate if options["gibbs"] else None
         seeds = [request.seed_of(index) for index in group.which.tolist()]
-        sampled = run_chains(group.problem, conjugate, group.peak.point, axes @ axes.mT, run, seeds)
+        sampled = run_chains(group.problem, conjugate, group.mode.point, axes @ axes.mT, run, seeds)
         if sampled is None:  # the posterior cannot be compiled
             return
         points, _ = sampled

@@ -26,14 +26,21 @@ from ..search.prior_modes import disagrees, prior_modes, rival_starts
 from ..search.redundancy import null_space, redundant
 from ..search.rounding import code_of
 
-# How many nodes and cells a lattice should hold: about what suits the processor's cache.
+# How many nodes, times points of a prior's grid, suit the processor's cache.
 _LATTICE_POINTS = 150_000
-_TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}
+_TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters
+_NEAR_BOUND = 5.0  # the coordinate from which a search starts, if the truth is at a bound
 
 
 @dataclass(frozen=True)
 class Maxima:
-    """The samples whose likelihood has a maximum, those maxima, and why the others have none."""
+    """The fits of a stack.
+
+    Attributes
+    ----------
+    found, maximum : the indices of the samples that have a maximum, and those maxima as a stack.
+    reasons : by the index of each of the others, the code of the note that says why it has none.
+    """
 
     found: Array
     maximum: Maximum
@@ -41,51 +48,142 @@ class Maxima:
 
 
 class Stack:
-    """Each search starts from its row of ``starts``: the truth, in a simulation."""
+    """Simulated repeats of the samples of a ``problem``, which gives the model and the prior.
 
-    keeps_prior = False  # whether the default stays the problem's, and not each sample's own
+    Attributes
+    ----------
+    samples : for each of the model's samples, the columns of all its repeats.
+    starts : for each repeat, the point from which searches start: its truth.
+    keeps_prior : whether a default prior stays the problem's, and is not placed by each repeat.
+    """
 
-    def __init__(self, problem: Problem, samples: Sequence[Samples], starts: Array) -> None:
-        self.problem, self.parameters, self.samples = problem, problem.parameters, samples
-        self.starts = np.where(np.isinf(starts), 5.0 * np.sign(starts), starts)
-        self._others: dict[str, Stack] = {}
+    def __init__(
+        self,
+        problem: Problem,
+        samples: Sequence[Samples],
+        starts: Array,
+        *,
+        keeps_prior: bool = False,
+    ) -> None:
+        self.problem = problem
+        self.parameters = problem.parameters
+        self.samples = samples
+        self.starts = np.where(np.isinf(starts), _NEAR_BOUND * np.sign(starts), starts)
+        self.keeps_prior = keeps_prior
+        self._by_likelihood: dict[str, Stack] = {}
         self._origin: Stack | None = None  # the same samples under another prior
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    @cached_property
-    @quiet
-    def likelihood(self) -> Likelihood:
-        if self._origin is not None:
-            return self._origin.likelihood
-        whole = [Samples(*own.columns(), own._design_rows) for own in self.samples]  # type: ignore[call-arg]
-        return self.problem.likelihood_of(whole)
-
     def using(self, likelihood: str) -> "Stack":
         """The same samples with the "likelihood" itself, or with "spacings" in its place."""
-        if (problem := self.problem.using(likelihood)) is self.problem:
+        problem = self.problem.using(likelihood)
+        if problem is self.problem:
             return self
-        if likelihood not in self._others:
-            self._others[likelihood] = Stack(problem, self.samples, self.starts)
-        return self._others[likelihood]
+        if likelihood not in self._by_likelihood:
+            other = Stack(problem, self.samples, self.starts, keeps_prior=self.keeps_prior)
+            self._by_likelihood[likelihood] = other
+        return self._by_likelihood[likelihood]
 
     def under(self, problem: Problem) -> "Stack":
-        """The same samples under another prior, which changes no maximum."""
-        other = Stack(problem, self.samples, self.starts)
-        other.keeps_prior = self.keeps_prior
+        """The same samples under another prior. The two share their likelihood and its maxima."""
+        other = Stack(problem, self.samples, self.starts, keeps_prior=self.keeps_prior)
         other._origin = self
         return other
 
-    def alone(self, index: int) -> Problem:
-        """One sample as a problem of its own. Raises DataError if it is not a valid sample."""
-        problem = self.problem.with_samples(self.data(index))
-        if self.keeps_prior:
-            problem.prior = self.problem.prior
-        return problem
-
     def data(self, index: int) -> list[Data]:
+        """One repeat of each of the model's samples. Raises DataError if it is not valid."""
         return self.problem.as_data(self.samples, index)
+
+    def alone(self, index: int) -> Problem:
+        """One repeat as a problem of its own. Raises DataError if it is not valid."""
+        if self.keeps_prior:
+            return self.problem.varied(self.data(index), power=1.0)
+        return self.problem.with_samples(self.data(index))
+
+    # The maxima of the likelihood.
+
+    @cached_property
+    @quiet
+    def likelihood(self) -> Likelihood:
+        """That of every repeat, as a stack."""
+        if self._origin is not None:
+            return self._origin.likelihood
+        return self.problem.likelihood_of([own.broadcast() for own in self.samples])
+
+    @cached_property
+    @quiet
+    def maxima(self) -> Maxima:
+        """One search from each truth, and the full search of a single fit where that may not do."""
+        if self._origin is not None:
+            return self._origin.maxima
+        ideal = self.problem.ideal_likelihood(self.starts[0])
+        is_redundant = redundant(ideal, self.starts[0])
+        unidentified = null_space(ideal, self.starts[0])
+        held = np.tile(is_redundant, (len(self), 1))
+        starts = approached(self.likelihood, self.starts, is_redundant)
+        everyone = np.arange(len(self))
+        search = maximise_holding(self.likelihood, starts, held, everyone, iterations=40)
+
+        reasons, limited = {}, np.zeros_like(held)
+        for index in np.flatnonzero(~self._are_global(search, is_redundant)).tolist():
+            single = self._single_maximum(maximum_of, index, is_redundant.sum())
+            if isinstance(single, str):
+                reasons[index] = single
+                continue
+            search.points[index] = single.point
+            search.jet.value[index] = single.peak.value
+            search.jet.hessian[index] = single.peak.hessian
+            held[index] = single.pinned
+            limited[index] = single.limited
+        found = np.setdiff1d(everyone, list(reasons))
+        maximum = Maximum(search.peak(found), held[found], unidentified, limited=limited[found])
+        return Maxima(found, maximum, reasons)
+
+    def maximise_each(self, solve: Callable[[Problem], Maximum]) -> Maxima:
+        """The maxima by a method that takes one sample at a time."""
+        found, maxima, reasons = [], [], {}
+        for index in range(len(self)):
+            single = self._single_maximum(solve, index, redundancies=0)
+            if isinstance(single, str):
+                reasons[index] = single
+            else:
+                found.append(index)
+                maxima.append(single)
+        stacked = Maximum.stack(maxima, self.parameters.size)
+        return Maxima(np.array(found, dtype=int), stacked, reasons)
+
+    def _are_global(self, search: Climb, is_redundant: Array) -> Array:
+        """Which searches have ended at a regular maximum, from which no path leads higher."""
+        # With four parameters, only the many starts of a single fit find every rival.
+        if self.parameters.most_in_a_family - is_redundant.sum() >= 4:
+            return np.zeros(len(self), dtype=bool)
+        is_global = search.regular
+        regular = np.flatnonzero(is_global)
+        held = np.tile(is_redundant, (len(regular), 1))
+        maxima = Maximum(search.peak(regular), held, np.empty((self.parameters.size, 0)))
+        doubtful = regular[maxima.may_have_rivals(self.parameters)]
+        if len(doubtful):
+            likelihood = self.likelihood.take(doubtful)
+            highest = likelihood_ridges(likelihood, search.peak(doubtful), is_redundant).highest
+            heights = self.likelihood(highest, 0, doubtful).value
+            is_global[doubtful] = heights <= search.jet.value[doubtful] + 1e-7
+        return is_global
+
+    def _single_maximum(
+        self, solve: Callable[[Problem], Maximum], index: int, redundancies: int
+    ) -> Maximum | str:
+        """One repeat's maximum, or why it has none. The model itself has so many redundancies."""
+        try:
+            maximum = solve(self.alone(index))
+        except NoMaximumError as error:
+            return code_of(error)
+        except DataError:
+            return "bad_sample"
+        return "not_identified" if maximum.unidentified.shape[1] > redundancies else maximum
+
+    # The posteriors.
 
     @cached_property
     def _anchors(self) -> Anchors:
@@ -95,133 +193,102 @@ class Stack:
         return prior.default.anchors(self.samples)
 
     def posteriors(self, which: Array) -> Problem:
-        """Some of the samples, as one stacked problem."""
+        """Some of the repeats, as one stacked problem."""
         return self.problem.stacked(self.likelihood.take(which), self._anchors.take(which))
-
-    @cached_property
-    def _ideal(self) -> Likelihood:
-        return self.problem.ideal_likelihood(self.starts[0])
-
-    @cached_property
-    @quiet
-    def maxima(self) -> Maxima:
-        if self._origin is not None:
-            return self._origin.maxima
-        held = redundant(self._ideal, self.starts[0])
-        pinned, unseen = np.tile(held, (len(self), 1)), null_space(self._ideal, self.starts[0])
-        likelihood, everyone = self.likelihood, np.arange(len(self))
-        starts = approached(likelihood, self.starts, held)
-        top = maximise_holding(likelihood, starts, pinned, everyone, iterations=40)
-        # With four parameters, only the many starts of a single fit find every rival peak.
-        plain = top.regular & (self.parameters.most_in_a_family - held.sum() < 4)
-        doubtful = Maximum(top.peak(plain), pinned[plain], unseen).may_have_rivals(self.parameters)
-        if len(wide := everyone[plain][doubtful]):
-            highest = likelihood_ridges(likelihood.take(wide), top.peak(wide), held).highest
-            plain[wide] = likelihood(highest, 0, wide).value <= top.jet.value[wide] + 1e-7
-        reasons, limited = {}, np.zeros_like(pinned)
-        for index in np.flatnonzero(~plain).tolist():
-            try:
-                alone = maximum_of(self.alone(index))
-            except (NoMaximumError, DataError) as error:
-                reasons[int(index)] = (
-                    code_of(error) if isinstance(error, NoMaximumError) else "bad_sample"
-                )
-                continue
-            if alone.unidentified.shape[1] > pinned[index].sum():
-                reasons[int(index)] = "not_identified"
-            top.points[index], top.jet.value[index] = alone.peak.point, alone.peak.value
-            top.jet.hessian[index], pinned[index] = alone.peak.hessian, alone.pinned
-            limited[index] = alone.limited
-        found = np.setdiff1d(np.arange(len(self)), list(reasons))
-        maximum = Maximum(top.peak(found), pinned[found], unseen, limited=limited[found])
-        return Maxima(found, maximum, reasons)
-
-    def maximise_each(self, solve: Callable[[Problem], Maximum]) -> Maxima:
-        """The maxima by a method that takes one sample at a time."""
-        found, maxima, reasons = [], [], {}
-        for index in range(len(self)):
-            try:
-                maximum = solve(self.alone(index))
-            except NoMaximumError as error:
-                reasons[index] = code_of(error)
-            except DataError:
-                reasons[index] = "bad_sample"
-            else:
-                if maximum.unidentified.size:
-                    reasons[index] = "not_identified"
-                else:
-                    found.append(index)
-                    maxima.append(maximum)
-        stacked = Maximum.stack(maxima, self.parameters.size)
-        return Maxima(np.array(found, dtype=int), stacked, reasons)
 
     @quiet
     def modes(self, problem: Problem, which: Array) -> Climb:
-        """The peak of some samples' posteriors in each cell, in the problem's coordinates.
+        """The searches for the modes of ``problem``, which is ``posteriors(which)``.
 
-        A sample with a rival peak counts as not converged, which leaves it to a single fit.
+        There is one for each repeat and each point of the prior's grid. A repeat with a rival mode
+        counts as not converged, which leaves it to a single fit.
         """
 
-        def search(starts: Array, cell: Array) -> Climb:
-            return climb(lambda z, at: problem.log_density(z, 2, cell[at]), starts, iterations=60)
+        def search_from(starts: Array, grid_points: Array) -> Climb:
+            return climb(
+                lambda z, rows: problem.log_density(z, 2, grid_points[rows]), starts, iterations=60
+            )
 
-        samples = np.arange(len(which))
-        truths = problem.locate(self.starts[which], samples * problem.cells)
-        top = search(*problem.each_cell(truths, samples))
-        best = samples * problem.cells + top.jet.value.reshape(len(which), -1).argmax(axis=1)
-        summits = prior_modes(problem, truths[0], best[0])
-        tense = disagrees(problem, summits, truths, best)
-        tense |= disagrees(problem, summits, top.points[best], best)
-        if len(best := best[tense := tense & top.converged[best]]):
-            starts = rival_starts(problem, summits, truths[tense], best)
-            cell = np.repeat(best, starts.shape[1])
-            others = search(starts.reshape(-1, problem.size), cell)
-            away = others.points - top.points[cell]
-            apart = -np.vecdot(away, (top.jet.hessian[cell] @ away[..., None])[..., 0]) > 0.25
-            top.converged[cell[others.regular & apart]] = False
-        return top
+        repeats = np.arange(len(which))
+        truths = problem.locate(self.starts[which], repeats * problem.cells)
+        search = search_from(*problem.each_cell(truths, repeats))
+        best = repeats * problem.cells + search.jet.value.reshape(len(which), -1).argmax(axis=1)
 
-    def groups(self) -> Iterator["Group"]:
-        """The samples whose posteriors are proper and have one peak. The rest need a single fit."""
+        places = prior_modes(problem, truths[0], best[0])
+        may_have_rival = disagrees(problem, places, truths, best)
+        may_have_rival |= disagrees(problem, places, search.points[best], best)
+        may_have_rival &= search.converged[best]
+        if not may_have_rival.any():
+            return search
+        starts = rival_starts(problem, places, truths[may_have_rival], best[may_have_rival])
+        rows = np.repeat(best[may_have_rival], starts.shape[1])
+        rivals = search_from(starts.reshape(-1, problem.size), rows)
+        offsets = rivals.points - search.points[rows]
+        squared_distances = -np.vecdot(
+            offsets, (search.jet.hessian[rows] @ offsets[..., None])[..., 0]
+        )
+        search.converged[rows[rivals.regular & (squared_distances > 0.25)]] = False
+        return search
+
+    def groups(self) -> Iterator["StackedGroup"]:
+        """The repeats whose posteriors are proper and have one mode, as many at a time as suit."""
         prior = self.problem.prior
-        nodes = _TYPICAL_NODES[self.parameters.size - len(prior.grid_values)] * prior.cells
+        nodes = _TYPICAL_NODES[self.problem.size] * prior.cells
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
-        for first in range(0, len(self), size) if size > 1 else ():
-            group = np.arange(first, min(first + size, len(self)))
-            problem = self.posteriors(group)
-            top = self.modes(problem, group)
-            cells = np.arange(len(top.points)).reshape(len(group), -1)
-            cells = cells[top.regular[cells].all(axis=1)]
-            best = cells[:, 0] + top.jet.value[cells].argmax(axis=1)
-            proper = ~have_level_tails(problem, top.peak(best), best) if len(best) else slice(None)
-            if len(best := best[proper]):
-                group, modes = group[best // prior.cells], top.points[cells[proper].ravel()]
-                problem, peak = self.posteriors(group), top.peak(best)
-                yield Group(group, problem, peak, modes, find_conjugate(problem, peak))
+        if size < 2:
+            return
+        for first in range(0, len(self), size):
+            group = self._group_among(np.arange(first, min(first + size, len(self))))
+            if group is not None:
+                yield group
+
+    def _group_among(self, which: Array) -> "StackedGroup | None":
+        problem = self.posteriors(which)
+        search = self.modes(problem, which)
+        # The rows of the search, by repeat and grid point, for the repeats that are regular in all.
+        rows = np.arange(len(search.points)).reshape(len(which), -1)
+        rows = rows[search.regular[rows].all(axis=1)]
+        if not len(rows):
+            return None
+        best = rows[:, 0] + search.jet.value[rows].argmax(axis=1)
+        is_proper = ~have_level_tails(problem, search.peak(best), best)
+        if not is_proper.any():
+            return None
+        rows, best = rows[is_proper], best[is_proper]
+        which = which[best // problem.cells]
+        problem, mode = self.posteriors(which), search.peak(best)
+        seeds = search.points[rows.ravel()]
+        return StackedGroup(which, problem, mode, seeds, find_conjugate(problem, mode))
 
 
 @dataclass(frozen=True)
-class Group:
-    """Some of a stack's samples as one problem, with the highest peak of each and every cell's."""
+class StackedGroup:
+    """Some of a stack's repeats, ``which``, as one ``problem``.
+
+    Attributes
+    ----------
+    mode : the highest mode of each.
+    seeds : the mode of each at every point of the prior's grid.
+    conjugate : their gamma parameter, if they have one.
+    """
 
     which: Array
     problem: Problem
-    peak: Peak
-    modes: Array
+    mode: Peak
+    seeds: Array
     conjugate: Conjugate | None
 
     def lattice(self) -> StackedQuadrature:
-        """Each sample's is framed at its highest peak, and grows from every cell's mode."""
-        problem, conjugate, axes = self.problem, self.conjugate, self.peak.short_axes
+        """Their integrals. Each lattice is framed at its highest mode, and grows from its seeds."""
+        problem, conjugate = self.problem, self.conjugate
         integrand, seeds = integrand_of(
-            problem, conjugate, np.vstack([self.peak.point, self.modes])
+            problem, conjugate, np.vstack([self.mode.point, self.seeds])
         )
-        if conjugate is not None:
-            rest, axes = (
-                conjugate.split(axes.mT),
-                np.tile(np.eye(problem.size), (problem.count, 1, 1)),
-            )
-            axes[:, :-1, :-1] = np.linalg.cholesky(rest.mT @ rest)
-        samples = np.arange(problem.count)
-        owners = np.append(samples, np.repeat(samples, problem.cells))
+        axes = self.mode.short_axes
+        if conjugate is not None:  # which comes last, standardised and independent of the rest
+            of_rest = conjugate.split(axes.mT)
+            axes = np.tile(np.eye(problem.size), (problem.count, 1, 1))
+            axes[:, :-1, :-1] = np.linalg.cholesky(of_rest.mT @ of_rest)
+        repeats = np.arange(problem.count)
+        owners = np.append(repeats, np.repeat(repeats, problem.cells))
         return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)
