@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..marginals import Note
+from ._html import Marked, html_table
 from ._latex import definitions, typeset
 from ._text import layout, wrap
 from ._whole import write_whole
@@ -152,20 +153,12 @@ class Report(ABC):
         )  # a file must not drive the terminal
 
     def _repr_html_(self) -> str:
-        sheet, lines = self._sheet(), []
-        for index, row in enumerate(sheet.rows):
-            cells = []
-            for column, (text, mark) in enumerate(row):
-                tag = "th" if index == 0 else "td"
-                style = f"text-align:{'left' if column < sheet.labels else 'right'}"
-                style += ";border-top:1px solid" * (index == sheet.body_end)
-                style += ";color:#c2570c" * bool(mark)
-                raised = f"<sup>{mark}</sup>" if mark else ""
-                cells.append(f'<{tag} style="{style}">{html.escape(text)}{raised}</{tag}>')
-            lines.append(f"<tr>{''.join(cells)}</tr>")
-        notes = "".join(f"<li>{html.escape(text)}</li>" for text in sheet.footnotes)
+        sheet = self._sheet()
+        header, *rows = ([Marked(*cell) for cell in row] for row in sheet.rows)
+        rule_above = None if sheet.body_end is None else sheet.body_end - 1
+        table = html_table(header, rows, left=range(sheet.labels), rule_above=rule_above)
         heading = html.escape("\n".join([self.heading, *sheet.legend])).replace("\n", "<br>")
-        table = f"<table><thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody></table>"
+        notes = "".join(f"<li>{html.escape(text)}</li>" for text in sheet.footnotes)
         return f"<div><p>{heading}</p>{table}{f'<ol>{notes}</ol>' if notes else ''}</div>"
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str | None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.marginals import Mixing, distinct
-from estimators.tables import figure
+from estimators.tables import figure, html_table
 
 from .. import __version__
 from .._comparison.by_method import Comparison
@@ -71,11 +71,7 @@ def _list(items: Iterable[str]) -> str:
 
 
 def _table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
-    def line(cells: Iterable[Any], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    body = line(header, "th") + "".join(line(row, "td") for row in rows)
-    return f'<div class="wide"><table>{body}</table></div>'
+    return f'<div class="wide">{html_table(header, rows)}</div>'
 
 
 def _first_rows(frame: pd.DataFrame, whose: str) -> str:
