@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, betaincinv, betaln, log_ndtr
+from scipy.special import log_ndtr, ndtri
 
 from estimators.numerics import (
     Array,
@@ -14,27 +14,22 @@ from estimators.numerics import (
     log_sum_exp,
     other_tail,
     quiet,
-    tanh_sinh,
 )
 
 from ..._kernels.part import WIDE_LOG_WEIGHTS, WIDE_SHARES
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
+from ...families._machinery.expectation import BLOCK, Beyond, NthFailure
 from ..lives.lifetime import Lifetime
 
-_BLOCK = 2000
-# The trapezoid rule in normal scores, out to probabilities of 1e-38.
-_SCORES = np.arange(-13, 13.01, 1 / 8)
-_LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
-# The tanh-sinh rule on (0, 1), and the normal scores at which to cut the range for it.
-_SHARES, _LOG_SHARE_WEIGHTS = tanh_sinh(-3.75, 3.75, 8)
-_LOG_SHARES = np.log(_SHARES)
-_MARKS = np.array([-2.0, 0.0, 2.0])
+_FINE_STEP = 1 / 8  # between normal scores, where one stretch has to cover a whole life
+_MARKS = np.array([-2.0, 0.0, 2.0])  # the normal scores between which a life's tails move fastest
+_QUARTILES = ndtri(np.array([0.25, 0.75]))
 
 
 def _probability(name: str, logs: Callable[[Array], Array]) -> Quantity:
     @quiet
     def in_blocks(points: Array) -> Array:
-        blocks = np.array_split(points, len(points) // _BLOCK + 1)
+        blocks = np.array_split(points, len(points) // BLOCK + 1)
         return np.minimum(np.concatenate([logs(block) for block in blocks]), 0)
 
     return Exponential(Quantity(name, in_blocks), 1.0)
@@ -46,28 +41,28 @@ def incidence(
     """The chance that a unit of some ``age`` fails of one cause within a further ``time``."""
 
     def logs(points: Array) -> Array:
-        family, slots, end = system.family, system.slots(points), np.full(len(points), age + time)
+        family, family_points = system.family, system.slots(points)
         so_far = system.log(LOGSF, points, np.log(age)) if age else np.zeros(len(points))
-        # Nodes beyond the last failure would be wasted.
-        left = system.log(LOGSF, points, np.log(min(age + time, 1e300))) - so_far
-        late = ~(left > -36) | np.isinf(end)
-        late |= family.traits.defective
-        goal = np.logaddexp(so_far[late] - 36, family.log_never(slots[late]) * (1 - 1e-12))
-        last = np.exp(family.log_quantile(slots[late], other_tail(goal), goal, near))
-        end[late] = np.fmin(end[late], np.maximum(last, age))
-        # A rule for each stretch between the times at which the density jumps or bends.
-        edges = np.sort(
-            np.column_stack([np.full(len(end), age), family.span(slots), end]).clip(
-                age, end[:, None]
-            )
-        )
+
+        # Nodes beyond the last failure would be wasted, so the integral ends there.
+        end = np.full(len(points), age + time)
+        log_left = system.log(LOGSF, points, np.log(min(age + time, 1e300))) - so_far
+        is_late = ~(log_left > -36) | np.isinf(end) | family.traits.defective
+        late_points = family_points[is_late]
+        logsf = np.logaddexp(so_far[is_late] - 36, family.log_never(late_points) * (1 - 1e-12))
+        last_failure = np.exp(family.log_quantile(late_points, other_tail(logsf), logsf, near))
+        end[is_late] = np.fmin(end[is_late], np.maximum(last_failure, age))
+
+        # The likelihood's own rule for an interval, between the times at which the density bends.
+        edges = np.column_stack([np.full(len(end), age), family.span(family_points), end])
+        edges = np.sort(edges.clip(age, end[:, None]))
         total = np.full(len(points), -np.inf)
         for start, length in zip(edges.T, np.diff(edges).T, strict=False):
             at = np.flatnonzero(length > 0)
             nodes = np.log(start[at, None] + np.outer(length[at], WIDE_SHARES))
-            density = np.fmax(first.family.grid(LOGPDF, slots[at], nodes), -np.inf)
-            own = log_sum_exp(density + WIDE_LOG_WEIGHTS, axis=1) + np.log(length[at])
-            total[at] = np.logaddexp(total[at], own)
+            density = np.fmax(first.family.grid(LOGPDF, family_points[at], nodes), -np.inf)
+            in_stretch = log_sum_exp(density + WIDE_LOG_WEIGHTS, axis=1) + np.log(length[at])
+            total[at] = np.logaddexp(total[at], in_stretch)
         return total - so_far
 
     return _probability(name, logs)
@@ -82,87 +77,51 @@ class Contestant:
     needed: int = 1
     of: int = 1
 
-    @property
-    def _shapes(self) -> tuple[int, int]:
-        return self.of - self.needed + 1, self.needed
-
     @cached_property
-    def _nodes(self) -> tuple[Array, Array]:
-        return self._for_one_unit(log_ndtr(_SCORES), log_ndtr(-_SCORES))
+    def life(self) -> Beyond:
+        """The system's, which ends at the failure that leaves too few."""
+        order = NthFailure(self.of - self.needed + 1, self.of)
+        return Beyond(self.lifetime.family, self.near, order=order)
 
-    def _for_one_unit(self, logcdf: Array, logsf: Array) -> tuple[Array, Array]:
-        if self.of == 1:
-            return logcdf, logsf
-        a, b = self._shapes
-        early, late = (
-            np.log(betaincinv(a, b, np.exp(logcdf))),
-            np.log(betaincinv(b, a, np.exp(logsf))),
-        )
-        lower = early < late
-        return np.where(lower, early, other_tail(late)), np.where(lower, other_tail(early), late)
-
-    def log_times(self, points: Array, tails: tuple[Array, Array]) -> Array:
-        """Each point's times at which one unit has these log-probabilities."""
-        shape = len(points), np.shape(tails[0])[-1]
-        slots = np.repeat(self.lifetime.slots(points), shape[1], axis=0)
-        logcdf, logsf = (np.broadcast_to(tail, shape).ravel() for tail in tails)
-        return self.lifetime.family.log_quantile(slots, logcdf, logsf, self.near).reshape(shape)
-
-    def tails(self, points: Array, log_times: Array) -> tuple[Array, Array]:
-        family, slots = self.lifetime.family, self.lifetime.slots(points)
-        logcdf, logsf = (family.grid(x, slots, log_times.clip(-700, 700)) for x in (LOGCDF, LOGSF))
-        if self.of == 1:
-            return logcdf, logsf
-
-        def tail(a: int, b: int, log: Array) -> Array:
-            far = a * log - np.log(a) - betaln(a, b)
-            return np.where(log < -30, far, np.log(betainc(a, b, np.exp(log))))
-
-        return tail(*self._shapes, logcdf), tail(*self._shapes[::-1], logsf)
+    def log_times(self, family_points: Array, scores: Array) -> Array:
+        """Each point's log times at which the system's life has these normal scores."""
+        hazards = self.life.order.hazard(log_ndtr(scores), log_ndtr(-scores))
+        return self.life.log_times(family_points, hazards)
 
     def spread(self, points: Array) -> Array:
-        shares = np.log([0.25, 0.75])
-        return np.diff(self.log_times(points, self._for_one_unit(shares, shares[::-1])))[:, 0]
+        """The log of the ratio of its quartiles."""
+        return np.diff(self.log_times(self.lifetime.slots(points), _QUARTILES))[:, 0]
+
+    def corners(self, family_points: Array) -> Array:
+        """The log times between which its distribution function is smooth and gentle."""
+        bends = np.log(self.lifetime.family.span(family_points))
+        return np.hstack([self.log_times(family_points, _MARKS), bends])
 
     def against(self, other: "Contestant", points: Array) -> tuple[Array, Array]:
-        """The log-probabilities that this ends first, and that the other does."""
-        logcdf, logsf = other.tails(points, self.log_times(points, self._nodes))
-        first, second = (
-            log_sum_exp(np.fmax(x, -np.inf) + _LOG_WEIGHTS, axis=1) for x in (logsf, logcdf)
-        )
-        return first, second
+        """The log-probabilities that this ends first, and that it does not.
 
-    def in_stretches(self, other: "Contestant", points: Array) -> tuple[Array, Array]:
-        """The log-probabilities that this ends first and that it does not, for rough families.
-
-        The integral is over this one's probability, with a rule between any two corners.
+        Each is the average, over this one's life, of a tail of the other's.
         """
-        marks = other.log_times(points, other._for_one_unit(log_ndtr(_MARKS), log_ndtr(-_MARKS)))
-        spans = [np.log(x.lifetime.family.span(x.lifetime.slots(points))) for x in (self, other)]
-        times = np.sort(np.hstack([marks, *spans, np.tile([-np.inf, np.inf], (len(points), 1))]))
-        failed, alive = self.tails(points, times.clip(-600, 600))
-        is_lost = np.isnan(failed + alive)  # a formula may overflow so far out
-        for where, tails in (
-            ((times == -np.inf) | is_lost & (times < self.near), (-np.inf, 0.0)),
-            (is_lost & (times > self.near), (0.0, -np.inf)),
-        ):
-            failed[where], alive[where] = tails
-        wins, losses = np.full(len(points), -np.inf), alive[:, -1].copy()
-        for i in range(times.shape[1] - 1):
-            is_early = failed[:, i + 1] < alive[:, i]
-            larger = np.where(is_early, failed[:, i + 1], alive[:, i])
-            mass = larger + other_tail(np.where(is_early, failed[:, i], alive[:, i + 1]) - larger)
-            if not len(at := np.flatnonzero(mass > -np.inf)):
-                continue
-            nodes = (
-                np.logaddexp(x[at, i, None] + _LOG_SHARES[::-1], x[at, i + 1, None] + _LOG_SHARES)
-                for x in (failed, alive)
-            )
-            own = self.log_times(points[at], self._for_one_unit(*nodes))
-            for total, tail in zip((losses, wins), other.tails(points[at], own), strict=True):
-                average = log_sum_exp(np.fmax(tail, -np.inf) + _LOG_SHARE_WEIGHTS, axis=1)
-                total[at] = np.logaddexp(total[at], average + mass[at])
-        return wins, losses
+        own_points, other_points = self.lifetime.slots(points), other.lifetime.slots(points)
+        if self.life.is_smooth and other.life.is_smooth:
+            log_times, log_weights = self.life.nodes(own_points, step=_FINE_STEP)
+        else:
+            log_times, log_weights = self.life.nodes(own_points, other.corners(other_points))
+
+        point, stretch = np.nonzero(log_weights[..., 0] > -np.inf)
+        used = log_times[point, stretch]
+        family, within_floats = other.lifetime.family, used.clip(-700, 700)
+        one_unit = [family.grid(x, other_points[point], within_floats) for x in (LOGCDF, LOGSF)]
+        ended, lasts = other.life.order.tails(*one_unit)
+        if self.lifetime.family.traits.defective:  # a life that never ends does not end first
+            ended[used == np.inf], lasts[used == np.inf] = 0.0, -np.inf
+
+        def log_average(logs: Array) -> Array:
+            terms = np.full(log_weights.shape, -np.inf)
+            terms[point, stretch] = np.fmax(logs, -np.inf) + log_weights[point, stretch]
+            return log_sum_exp(terms.reshape(len(points), -1), axis=1)
+
+        return log_average(lasts), log_average(ended)
 
 
 def ends_first(name: str, one: Contestant, other: Contestant) -> Quantity:
@@ -175,15 +134,14 @@ def ends_first(name: str, one: Contestant, other: Contestant) -> Quantity:
         )
 
     def logs(points: Array) -> Array:
-        if any(family.is_rough or family.traits.defective for family in families):
-            wins, losses = one.in_stretches(other, points)
-            return np.where(wins < losses, wins, other_tail(losses))
-        narrower = ~(one.spread(points) > other.spread(points))
+        follows_one = np.ones(len(points), dtype=bool)
+        if one.life.is_smooth and other.life.is_smooth:
+            follows_one = ~(one.spread(points) > other.spread(points))
         wins, losses = np.empty((2, len(points)))
-        if narrower.any():
-            wins[narrower], losses[narrower] = one.against(other, points[narrower])
-        if not narrower.all():
-            losses[~narrower], wins[~narrower] = other.against(one, points[~narrower])
+        if follows_one.any():
+            wins[follows_one], losses[follows_one] = one.against(other, points[follows_one])
+        if not follows_one.all():
+            losses[~follows_one], wins[~follows_one] = other.against(one, points[~follows_one])
         return np.where(wins < losses, wins, other_tail(losses))
 
     return _probability(name, logs)

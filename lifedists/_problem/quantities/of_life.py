@@ -12,7 +12,6 @@ from estimators.numerics import (
     Jet,
     Quantity,
     Smooth,
-    log_sum_exp,
     other_tail,
     quiet,
 )
@@ -20,12 +19,9 @@ from estimators.numerics import (
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import whole_quantile
 from ...families._machinery.expectation import BLOCK, Beyond, refuse_discrete
+from ...families._machinery.mean import integrate_log_mean
 from ..lives.hazards import log_survival, mend_far_hazards, term_at
 from ..lives.lifetime import Lifetime
-
-# The trapezoid rule for the mean remaining life, in log time = centre + width × sinh(τ).
-_STEP = 1 / 20
-_TAU = np.arange(-5, 8, _STEP)
 
 
 class Stepped(Quantity):
@@ -138,22 +134,33 @@ class Life:
 
     @quiet
     def _log_mean(self, slots: Array) -> Array:
-        if self.age and self.lifetime.family.is_rough:
-            return self.lifetime.family.log_mean_beyond(slots, self.age, self.log_centre)
-        result = self.lifetime.family.log_mean(slots, self.log_centre)
-        finite = np.flatnonzero(np.isfinite(result) & (self.age > 0))
-        for some in np.array_split(finite, len(finite) // 2000 + 1) if len(finite) else ():
-            points, family, log_age = slots[some], self.lifetime.family, np.log(self.age)
-            early, late = (self._log_quantile(points, -np.log(share)) for share in (0.75, 0.25))
-            width = (late - early)[:, None] / 2
-            x = (early + late)[:, None] / 2 + width * np.sinh(_TAU)
-            logs = family.grid(LOGPDF, points, np.logaddexp(log_age, x)) + 2 * x
-            logs = np.where(
-                np.isnan(logs) | (x > 700), -np.inf, logs + np.log(width * np.cosh(_TAU) * _STEP)
-            )
-            # At a great age that sum is lost to rounding, and the remaining life is exponential.
-            so_far = family.each(LOGSF, points, log_age).value
-            hazard = family.each(LOGPDF, points, log_age).value - so_far
-            mend_far_hazards(hazard, so_far, family, points, log_age)
-            result[some] = np.where(so_far < -1e8, -hazard, log_sum_exp(logs, axis=1) - so_far)
+        family = self.lifetime.family
+        if self.age and family.is_rough:
+            return family.log_mean_beyond(slots, self.age, self.log_centre)
+        result = family.log_mean(slots, self.log_centre)
+        if self.age:
+            finite = np.flatnonzero(np.isfinite(result))
+            for begin in range(0, len(finite), BLOCK):
+                some = finite[begin : begin + BLOCK]
+                result[some] = self._log_mean_remaining(slots[some])
+        return result
+
+    def _log_mean_remaining(self, slots: Array) -> Array:
+        """What remains is a life of its own, whose mean is found like any other's."""
+        family, log_age = self.lifetime.family, np.log(self.age)
+        so_far = family.each(LOGSF, slots, log_age).value
+        # At a great age the integral is lost to rounding, and the remaining life is exponential.
+        log_hazard = family.each(LOGPDF, slots, log_age).value - so_far
+        mend_far_hazards(log_hazard, so_far, family, slots, log_age)
+        result = -log_hazard
+
+        def remaining_life(term: int, points: Array, log_times: Array) -> Array:
+            """A point's last entry is its log probability of having reached the age."""
+            logs = family.grid(term, points[:, :-1], np.logaddexp(log_age, log_times))
+            return logs - points[:, -1:]
+
+        usual = np.flatnonzero(~(so_far < -1e8))
+        first, third = (self._log_quantile(slots[usual], -np.log(x)) for x in (0.75, 0.25))
+        points = np.column_stack([slots[usual], so_far[usual]])
+        result[usual] = integrate_log_mean(remaining_life, points, first, third)
         return result

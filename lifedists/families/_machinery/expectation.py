@@ -16,10 +16,20 @@ from estimators.numerics import Array, log_sum_exp, other_tail, quiet
 from ..._kernels.terms import LOGCDF, LOGSF
 from .compiled import CompiledFamily
 
-_SCORES = np.arange(-13, 13.01, 1 / 4)
-_LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
-_BELOW, _ABOVE = special.log_ndtr(_SCORES), special.log_ndtr(-_SCORES)
 BLOCK = 2000  # points at a time
+_LAST_LOG_TIME = 690.0
+_USUAL_STEP = 1 / 4
+
+Tails = tuple[Array, Array]
+"""The logs of the probabilities below and above some values. Each keeps the digits of its tail."""
+
+
+@cache
+def _rule(step: float) -> tuple[Tails, Array]:
+    """The nodes and log weights of the trapezoid rule in normal scores, out to chances of 1e-38."""
+    scores = np.arange(-13, 13.01, step)
+    log_weights = -(scores**2) / 2 - log_sum_exp(-(scores**2) / 2)
+    return (special.log_ndtr(scores), special.log_ndtr(-scores)), log_weights
 
 
 @dataclass(frozen=True)
@@ -29,17 +39,38 @@ class NthFailure:
     rank: int = 1
     count: float = 1
 
+    @property
+    def _shapes(self) -> tuple[float, float]:
+        """Of the beta distribution that one unit's F has at that failure."""
+        return self.rank, self.count - self.rank + 1
+
     def cdf(self, hazard: Array) -> Array:
+        """The probability that the event has come by the time that this hazard has accumulated."""
         if self.rank == 1:
             return -np.expm1(-self.count * hazard)
-        return special.betainc(self.rank, self.count - self.rank + 1, -np.expm1(-hazard))
+        return special.betainc(*self._shapes, -np.expm1(-hazard))
+
+    def tails(self, logcdf: Array, logsf: Array) -> Tails:
+        """The event's own, from those of one unit."""
+        if self.count == 1:
+            return logcdf, logsf
+        a, b = self._shapes
+        return _log_beta_cdf(a, b, logcdf), _log_beta_cdf(b, a, logsf)
 
     def hazard(self, logcdf: Array, logsf: Array) -> Array:
+        """The cumulative hazard at which the event has these tails."""
         if self.rank == 1:
             return -logsf / self.count
-        a, b = self.rank, self.count - self.rank + 1
-        early = -np.log1p(-special.betaincinv(a, b, np.exp(logcdf)))
-        return np.where(logcdf < logsf, early, -np.log(special.betaincinv(b, a, np.exp(logsf))))
+        a, b = self._shapes
+        hazard, is_early = np.empty(np.shape(logcdf)), logcdf < logsf
+        hazard[is_early] = -np.log1p(-special.betaincinv(a, b, np.exp(logcdf[is_early])))
+        hazard[~is_early] = -np.log(special.betaincinv(b, a, np.exp(logsf[~is_early])))
+        return hazard
+
+
+def _log_beta_cdf(a: float, b: float, log_x: Array) -> Array:
+    leading_term = a * log_x - np.log(a) - special.betaln(a, b)
+    return np.where(log_x < -30, leading_term, np.log(special.betainc(a, b, np.exp(log_x))))
 
 
 @dataclass(frozen=True)
@@ -49,6 +80,9 @@ class NthRecord(NthFailure):
     def cdf(self, hazard: Array) -> Array:
         return special.gammainc(self.rank, self.count * hazard)
 
+    def tails(self, logcdf: Array, logsf: Array) -> Tails:
+        return np.log(self.cdf(-logsf)), np.log(special.gammaincc(self.rank, -self.count * logsf))
+
     def hazard(self, logcdf: Array, logsf: Array) -> Array:
         early = special.gammaincinv(self.rank, np.exp(logcdf))
         late = special.gammainccinv(self.rank, np.exp(logsf))
@@ -56,8 +90,9 @@ class NthRecord(NthFailure):
 
 
 @cache
-def _plain_hazards(order: NthFailure) -> Array:
-    return order.hazard(_BELOW, _ABOVE)
+@quiet
+def _plain_hazards(order: NthFailure, step: float) -> Array:
+    return order.hazard(*_rule(step)[0])
 
 
 @dataclass(frozen=True)
@@ -77,54 +112,101 @@ class Beyond:
         return self.family.each(LOGCDF if self.falling else LOGSF, points, log_times).value
 
     def so_far(self, points: Array) -> Array:
+        """Each point's log probability of lying beyond the start."""
         return self._tail(points, np.log(self.start)) if self.start else np.zeros(len(points))
+
+    def _hazard_until(self, points: Array, log_times: Any, so_far: Array) -> Array:
+        """That which accumulates from the start; infinite where a formula has overflowed."""
+        hazard = so_far - self._tail(points, log_times)
+        return np.fmin(np.maximum(hazard, 0), np.inf)
 
     @quiet
     def passed(self, points: Array, log_times: Any, so_far: Array) -> Array:
         """The probability that the event lies between the start and a time."""
-        hazard = so_far - self._tail(points, log_times)
-        return self.order.cdf(np.fmin(np.maximum(hazard, 0), np.inf))
+        return self.order.cdf(self._hazard_until(points, log_times, so_far))
 
     @quiet
     def log_times(self, points: Array, hazards: Array) -> Array:
         """For each point, the times at which these hazards have accumulated from the start."""
         tail = self.so_far(points)[:, None] - hazards
-        logcdf, logsf = (other_tail(tail).ravel(), tail.ravel())[:: -1 if self.falling else 1]
+        logcdf, logsf = other_tail(tail).ravel(), tail.ravel()
+        if self.falling:
+            logcdf, logsf = logsf, logcdf
         each = np.repeat(points, tail.shape[1], axis=0)
         return self.family.log_quantile(each, logcdf, logsf, self.near).reshape(tail.shape)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether one stretch of the rule can cover the whole life."""
+        return not (self.family.is_rough or self.family.traits.defective)
+
     @quiet
-    def _cuts(self, points: Array) -> Array:
-        """The log times of the bends, of a cured share, and of the gaps in a mixture."""
+    def bends(self, points: Array) -> Array:
+        """Each point's log times at which the density bends, at a cured share, and in any gap."""
         family = self.family
-        cuts = [np.log(family.span(points)[:, 2:]).clip(-690, 690)]
-        cuts += [np.full((len(points), 1), 690.0)] * family.traits.defective
-        if gaps := sum(len(mixture.weights) for mixture in family.traits.mixtures):
-            times = self.log_times(points, self.order.hazard(_BELOW, _ABOVE)[36:-36])
+        bends = [np.log(family.span(points)[:, 2:])]
+        if family.traits.defective:
+            bends.append(np.full((len(points), 1), _LAST_LOG_TIME))
+        gaps = sum(len(mixture.weights) for mixture in family.traits.mixtures)
+        if gaps:
+            # Between a mixture's components, one step of the quantile stands out from the next.
+            times = self.log_times(points, _plain_hazards(self.order, _USUAL_STEP)[36:-36])
             steps = np.nan_to_num(np.abs(np.diff(times)), posinf=0)
             stands_out = steps[:, 1:-1] / (steps[:, :-2] + steps[:, 2:])
             widest = 1 + np.argsort(-np.nan_to_num(stands_out))[:, :gaps]
-            cuts.append(np.take_along_axis((times[:, 1:] + times[:, :-1]) / 2, widest, axis=1))
-        return np.hstack(cuts)
+            bends.append(np.take_along_axis((times[:, 1:] + times[:, :-1]) / 2, widest, axis=1))
+        return np.hstack(bends)
 
     @quiet
-    def nodes(self, points: Array) -> tuple[Array, Array]:
-        """Log times and log weights, each (points, stretches, scores). A time may be infinite."""
-        if not (self.family.is_rough or self.family.traits.defective):
-            times = self.log_times(points, _plain_hazards(self.order))[:, None]
-            return times, np.broadcast_to(_LOG_WEIGHTS, times.shape)
+    def nodes(
+        self, points: Array, cuts: Array | None = None, step: float = _USUAL_STEP
+    ) -> tuple[Array, Array]:
+        """Log times and log weights, each (points, stretches, scores). A time may be infinite.
+
+        The rule starts afresh at the life's own bends, and at each point's ``cuts``: the log times
+        at which the function to be averaged bends. ``step`` is that between the normal scores.
+        """
+        (below, above), rule_weights = _rule(step)
+        if cuts is None and self.is_smooth:
+            times = self.log_times(points, _plain_hazards(self.order, step))[:, None]
+            return times, np.broadcast_to(rule_weights, times.shape)
+
+        cuts = self.bends(points) if cuts is None else np.hstack([self.bends(points), cuts])
+        logcdf, logsf = self._tails_at_edges(points, cuts)
+        log_masses = _log_masses(logcdf, logsf)
+        point, stretch = np.nonzero(log_masses > -np.inf)
+
+        # Each node is placed from the stretch's edges by the tail that is smaller there.
+        first, last = (point, stretch, None), (point, stretch + 1, None)
+        node_logcdf = np.logaddexp(logcdf[first] + above, logcdf[last] + below)
+        node_logsf = np.logaddexp(logsf[first] + above, logsf[last] + below)
+        is_early = node_logcdf < node_logsf
+        node_logsf[is_early] = np.log1p(-np.exp(node_logcdf[is_early]))
+        hazards = self.order.hazard(node_logcdf, node_logsf)
+
+        weights = log_masses[..., None] + rule_weights
+        times = np.full(weights.shape, self.near)  # in an empty stretch, any time will do
+        if len(point):
+            times[point, stretch] = self.log_times(points[point], hazards)
+        return times, weights
+
+    def _tails_at_edges(self, points: Array, cuts: Array) -> Tails:
+        """The event's tails at the start, at each point's cuts in order, and at the end."""
         so_far = self.so_far(points)
-        inner = [self.passed(points, cut, so_far) for cut in self._cuts(points).T]
-        edges = np.sort(np.column_stack([np.zeros(len(points)), *inner, np.ones(len(points))]))
-        logcdf, logsf = (
-            np.logaddexp(x[:, :-1, None] + _ABOVE, x[:, 1:, None] + _BELOW)
-            for x in (np.log(edges), np.log1p(-edges))
-        )
-        logsf = np.where(logcdf < logsf, other_tail(logcdf), logsf)
-        weights = np.log(np.diff(edges))[..., None] + _LOG_WEIGHTS
-        hazards = np.where(weights > -np.inf, self.order.hazard(logcdf, logsf), 0.1)
-        times = self.log_times(points, hazards.reshape(len(points), -1))
-        return times.reshape(weights.shape), weights
+        hazards = [np.zeros(len(points)), np.full(len(points), np.inf)]
+        for cut in cuts.T:
+            hazard = self._hazard_until(points, cut.clip(-_LAST_LOG_TIME, _LAST_LOG_TIME), so_far)
+            hazards.append(np.where(np.isfinite(cut), hazard, 0.0))  # 0 and ∞ are edges already
+        logsf = -np.sort(np.column_stack(hazards))
+        return self.order.tails(other_tail(logsf), logsf)
+
+
+def _log_masses(logcdf: Array, logsf: Array) -> Array:
+    """The log probability between each two neighbouring edges, from the tail that is smaller."""
+    is_early = logcdf[:, 1:] < logsf[:, :-1]
+    larger = np.where(is_early, logcdf[:, 1:], logsf[:, :-1])
+    smaller = np.where(is_early, logcdf[:, :-1], logsf[:, 1:])
+    return np.fmax(larger + other_tail(smaller - larger), -np.inf)
 
 
 @quiet
