@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from .marginals import Formula, Marginal, Moment, Note
-from .numerics import exp_remainder
+from .numerics import exp_remainder, find_roots
 
 
 class Loss(ABC):
@@ -212,13 +212,17 @@ class Squarex(Loss):
         The left side is convex or nearly linear, so Newton's method descends from an upper bound.
         """
         ratio = 2 * self.d / self.a**2
-        share = np.where(
-            span > 1, np.minimum(1, np.log1p(ratio * span) / span), ratio / (1 + ratio)
-        )
-        for _ in range(100):
-            excess = share * exprel(share * span) - ratio * (1 - share)
-            step = excess / (np.exp(share * span) + ratio)
-            share = share - step
-            if not np.any(np.abs(step) > 1e-15 * share):
-                break
-        return share
+        spans = np.ravel(span)
+        with np.errstate(all="ignore"):
+            steep = np.minimum(1, np.log1p(ratio * spans) / spans)
+        start = np.where(spans > 1, steep, ratio / (1 + ratio))
+
+        def misses(share: Any, which: Any) -> tuple[Any, Any]:
+            exponent = share * spans[which]
+            return share * exprel(exponent) - ratio * (1 - share), np.exp(exponent) + ratio
+
+        def is_settled(share: Any, _: Any, step: Any) -> Any:
+            return np.abs(step) <= 1e-9 * share  # the last step squares that
+
+        shares = find_roots(misses, start, is_settled, -1.0, 2.0, resolution=0.0)
+        return shares.reshape(np.shape(span))[()]

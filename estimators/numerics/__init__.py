@@ -21,6 +21,7 @@ from ._quantity import (
     function_name,
     logit_of_log,
 )
+from ._roots import find_roots, root_outward
 
 __all__ = [
     "Array",
@@ -38,12 +39,14 @@ __all__ = [
     "differentiate",
     "distinct_peaks",
     "exp_remainder",
+    "find_roots",
     "function_name",
     "in_blocks",
     "log_sum_exp",
     "logit_of_log",
     "other_tail",
     "quiet",
+    "root_outward",
     "tanh_sinh",
     "weighted_cumulant",
 ]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import hadamard
 from scipy.sparse import csc_array
 
-from ..numerics import Array, log_sum_exp, quiet
+from ..numerics import Array, find_roots, log_sum_exp, quiet
 
 Region = Callable[[Array, Array], tuple[Array, Array]]
 """From coordinates (N, d) and their owners: each cell's log-density (N, C) and point (N, C, p)."""
@@ -112,29 +112,23 @@ class JointFrame(Frame):
 
 
 def _undo_sum(goal: Array, centres: Array, widths: Array) -> tuple[Array, Array]:
-    """The x at which the sum of arcsinh((x - centre) / width) is the goal, and the slope there.
-
-    By Newton's method within a bracket. Each x stops alone, so equal inputs give equal results.
-    """
+    """The x at which the sum of arcsinh((x - centre) / width) is the goal, and the slope there."""
     ends = centres + widths * np.sinh(goal / len(widths))
     low, high = ends.min(axis=0), ends.max(axis=0)
-    x, slope, stride = (low + high) / 2, np.empty(len(goal)), high - low
-    at = np.arange(len(goal))
-    for _ in range(200):
-        here, away = x[at], x[at] - centres[:, at]
-        miss = np.arcsinh(away / widths).sum(axis=0) - goal[at]
-        slope[at] = (1 / np.hypot(away, widths)).sum(axis=0)
-        low[at], high[at] = np.where(miss < 0, [here, high[at]], [low[at], here])
-        step = -miss / slope[at]
-        going = (np.abs(miss) > 1e-13) & (np.abs(step) > 4e-16 * np.abs(here))
-        trusted = (low[at] <= here + step) & (here + step <= high[at])
-        trusted &= np.abs(step) < 0.7 * stride[at]
-        moved = np.where(trusted, here + step, (low[at] + high[at]) / 2)
-        stride[at] = np.abs(moved - here)
-        x[at[going]] = moved[going]
-        if not len(at := at[going]):
-            break
-    return x, slope
+
+    def slope_at(offsets: Array) -> Array:
+        return (1 / np.hypot(offsets, widths)).sum(axis=0)
+
+    def misses(x: Array, which: Array) -> tuple[Array, Array]:
+        offsets = x - centres[:, which]
+        return np.arcsinh(offsets / widths).sum(axis=0) - goal[which], slope_at(offsets)
+
+    def is_settled(_: Array, miss: Array, step: Array) -> Array:
+        return np.abs(miss) < 1e-8  # the last step squares that
+
+    unit = np.maximum(high - low, widths.min())
+    x = find_roots(misses, (low + high) / 2, is_settled, low, high, unit=unit)
+    return x, slope_at(x - centres)
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy.special import expit, logit
 
-from ..numerics import Array, logit_of_log, quiet
+from ..numerics import Array, find_roots, logit_of_log, quiet
 from ._lattice import Lattice, own
 
 _OFFSETS = np.arange(-2, 4)
@@ -179,21 +179,20 @@ class LevelSets:
     def _level(self, p: float) -> Array:
         """By Newton's method on the log odds, within a bracket."""
         low, high, centre, spread = self._extent
-        level, goal = np.clip(centre + spread * logit(p), low, high), logit(p)
-        done = np.zeros(self._groups, dtype=bool)
-        for _ in range(80):
-            below, density = self._below(level)
-            low, high = np.where(below < p, level, low), np.where(below < p, high, level)
-            step = (goal - logit(below)) * below * (1 - below) / density
-            trusted = (low <= level + step) & (level + step <= high)
-            middle = np.sinh(
-                (np.arcsinh((low - centre) / spread) + np.arcsinh((high - centre) / spread)) / 2
-            )
-            level = np.where(done, level, np.where(trusted, level + step, centre + spread * middle))
-            done |= (trusted & (np.abs(step) < 1e-4 * spread)) | ~(high - low > 1e-10 * spread)
-            if done.all():
-                break
-        return level
+        goal = np.full(self._groups, logit(p))
+        levels = np.clip(centre + spread * goal, low, high)
+
+        def misses(tried: Array, which: Array) -> tuple[Array, Array]:
+            levels[which] = tried
+            below, density = self._below(levels)
+            below = np.minimum(below[which], 1)
+            return logit(below) - goal[which], density[which] / (below * (1 - below))
+
+        def is_settled(_: Array, miss: Array, step: Array) -> Array:
+            return np.abs(step) < 1e-4
+
+        unit = np.where(spread > 0, spread, 1.0)
+        return find_roots(misses, levels, is_settled, low, high, unit=unit, resolution=1e-10)
 
     @quiet
     def cdf(self, values: Array) -> Array:

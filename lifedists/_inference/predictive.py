@@ -9,10 +9,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy  # its optimize module then loads only when used
 
 from estimators.marginals import Marginal, Moment, Note, distinct, equal_density_interval
-from estimators.numerics import Array, Quantity, quiet
+from estimators.numerics import Array, Quantity, quiet, root_outward
 
 from .._problem.quantities.predictions import Predicted
 
@@ -24,16 +23,10 @@ def positive_quantile(cdf: Callable[[float], float], p: float, log_guess: float)
     """Of a positive variable; inf if its distribution function never reaches p."""
 
     def miss(log: float) -> float:
-        return cdf(np.exp(log)) - p
+        return cdf(np.exp(np.clip(log, -700, 700))) - p
 
-    if np.isnan(first := miss(log_guess)):
-        return np.nan
-    side, near, stride = 1 if first < 0 else -1, log_guess, 1.0
-    while side * miss(far := np.clip(near + side * stride, -700, 700)) < 0:
-        if abs(far) == 700:
-            return np.inf if side > 0 else 0.0
-        near, stride = far, 2 * stride
-    return float(np.exp(scipy.optimize.brentq(miss, near, far, xtol=1e-12)))
+    distances = 2.0 ** np.arange(1, 12) - 1
+    return float(np.exp(root_outward(miss, log_guess, distances, 1e-12)))
 
 
 class Predictive(Marginal):

@@ -10,7 +10,7 @@ import pytensor.scalar as ps
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor.elemwise import Elemwise
 
-from estimators.numerics import quiet
+from estimators.numerics import Array, find_roots, quiet
 
 from .._compat import DoubleOp, numba_through_python
 from .arrays import array_function
@@ -18,9 +18,10 @@ from .library import digest
 from .scalar import ScalarGraph
 from .source import ScalarFunction
 
-# The secant method, within a bracket that covers every log time. A step that would leave the
-# bracket gives way to bisection in asinh(u), as do all steps after the first few dozen. Where the
-# function overflows, the search turns back.
+# A kernel cannot call back to ``find_roots``, so it has this search of its own, in C.
+# It is the secant method, within a bracket that covers every log time. A step that would leave
+# the bracket gives way to bisection in asinh(u), as do all steps after the first few dozen. Where
+# the function overflows, the search turns back.
 _REACH, _SECANTS, _STEPS, _TOLERANCE = 700.0, 30, 90, 1e-11
 _C = """
 static double root(double* x) {{
@@ -80,23 +81,18 @@ class Root(DoubleOp):
 
     @quiet
     def on_arrays(self, *args: Any) -> Any:
-        u = np.zeros(np.broadcast_shapes(*map(np.shape, args)))
-        low, high, before, height_before = u - _REACH, u + _REACH, u + np.nan, u + np.nan
-        done = np.zeros(u.shape, dtype=bool)
-        for step in range(_STEPS):
-            (height,) = self._inner(u, *args)
-            is_short = np.where(np.isnan(height), u < 0, height > 0)
-            low, high = np.where(is_short, u, low), np.where(is_short, high, u)
-            secant = u - height * (u - before) / (height - height_before)
-            usable = np.isfinite(height_before) & (low <= secant) & (secant <= high)
-            usable &= step < _SECANTS
-            arrived = usable & (np.abs(secant - u) + np.abs(height) * 1e-4 < _TOLERANCE)
-            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-            ahead = np.where(arrived | (usable & (secant != u)), secant, middle)
-            before, height_before, u = u, height, np.where(done, u, ahead)
-            if (done := done | arrived).all():
-                break
-        return u
+        shape = np.broadcast_shapes(*map(np.shape, args))
+        columns = [np.broadcast_to(x, shape).ravel() for x in args]
+
+        def misses(u: Array, which: Array) -> tuple[Array, None]:
+            (height,) = self._inner(u, *(column[which] for column in columns))
+            return np.where(np.isnan(height), np.copysign(np.inf, u), -height), None
+
+        def is_settled(_: Array, miss: Array, step: Array) -> Array:
+            return np.abs(step) + np.abs(miss) * 1e-4 < _TOLERANCE
+
+        start = np.zeros(len(columns[0]))
+        return find_roots(misses, start, is_settled, -_REACH, _REACH).reshape(shape)
 
     def c_header_dirs(self, **kwargs: Any) -> list[str]:
         return self._source.include_dirs

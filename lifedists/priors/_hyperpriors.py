@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph.replace import graph_replace, vectorize_graph
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri_exp
 
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, find_roots, quiet
 
 from ..families._machinery.closed_form import on_arrays
 from ..families._machinery.domains import Domain
@@ -28,6 +28,8 @@ _WORDS = {
     "e_bayes": "E-Bayes",
     "empirical_bayes": "empirical Bayes",
 }
+
+_FURTHEST = 7.2  # its sinh is near the log of the largest float
 
 
 def open_constants(dist: Any) -> list[Tensor]:
@@ -67,7 +69,7 @@ def _check(names: str, constants: Sequence[Tensor], reading: str) -> None:
 
 @quiet
 def _quantiles(constant: Tensor, scores: Array) -> Array:
-    """By bisection, since PyMC lacks the inverse of many distribution functions."""
+    """Found as roots, since PyMC lacks the inverse of many distribution functions."""
     domain, x = Domain(*support(constant)), pt.dscalar()
     if _is_flat(constant):
         return domain.value(scores)
@@ -80,10 +82,17 @@ def _quantiles(constant: Tensor, scores: Array) -> Array:
             f"PyMC has no plain distribution function for {spell(constant)}, which a prior's "
             "constant needs; use one such as pm.Gamma, pm.Beta or pm.Uniform"
         )
-    middle, goal = np.zeros(len(scores)), log_ndtr(scores)
-    for step in 3.6 / 2 ** np.arange(55):
-        middle += np.where(logcdf(domain.value(np.sinh(middle))) < goal, step, -step)
-    values = domain.value(np.sinh(middle))
+    goal = log_ndtr(scores)
+
+    def misses(coordinates: Array, which: Array) -> tuple[Array, None]:
+        logs = np.fmin(logcdf(domain.value(np.sinh(coordinates))), 0)
+        return ndtri_exp(logs) - scores[which], None
+
+    def is_settled(_: Array, miss: Array, step: Array) -> Array:
+        return (np.abs(step) < 1e-14) & (np.abs(miss) < 1e-6)
+
+    roots = find_roots(misses, np.zeros(len(scores)), is_settled, -_FURTHEST, _FURTHEST)
+    values = domain.value(np.sinh(roots))
     if not np.allclose(np.exp(logcdf(values)), np.exp(goal), rtol=0, atol=1e-3):
         raise ValueError(f"{spell(constant)}, a constant's distribution, has invalid constants")
     return values

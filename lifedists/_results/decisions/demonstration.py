@@ -6,18 +6,17 @@ that many failures, the posterior after it would give the requirement the confid
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy  # its optimize module then loads only when used
 from scipy.special import betainc, betaincinv
 
 from estimators import MethodError
 from estimators.interface import Level
 from estimators.marginals import Moment, distinct, warn
-from estimators.numerics import Array, Quantity, other_tail, quiet
+from estimators.numerics import Array, Quantity, other_tail, quiet, root_outward
 
 from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
@@ -152,18 +151,20 @@ def _classical(
 
 
 def _least_time(test: _Test, n: int, confidence: float, guess: float) -> float:
-    def excess(log: float, rough: bool) -> float:
-        return test.confidence(n, np.exp(log), rough=rough).value - confidence
+    """The length of test that gives this confidence: roughly at first, and then in full."""
 
-    centre = np.log(guess)
-    for rough, stride in ((True, 0.5), (False, 0.05)):
-        side = -1 if excess(centre, rough) > 0 else 1
-        while side * excess(centre + side * stride, rough) < 0:
-            centre, stride = centre + side * stride, 1.5 * stride
-            if abs(centre - np.log(guess)) > 40:
-                raise MethodError(f"No length of test with {n} units would show that; use more.")
-        centre = scipy.optimize.brentq(excess, centre, centre + side * stride, (rough,), xtol=1e-7)
-    return float(np.exp(centre))
+    def excess(log_time: float, rough: bool) -> float:
+        return test.confidence(n, np.exp(log_time), rough=rough).value - confidence
+
+    log_time = np.log(guess)
+    for rough, first_stride in ((True, 0.5), (False, 0.05)):
+        distances = first_stride * np.cumsum(1.5 ** np.arange(20))
+        log_time = root_outward(
+            partial(excess, rough=rough), log_time, distances[distances < 60], 1e-7
+        )
+        if not np.isfinite(log_time):
+            raise MethodError(f"No length of test with {n} units would show that; use more.")
+    return float(np.exp(log_time))
 
 
 class Demonstrations:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.numerics import Array, Jet, find_roots, quiet
 from estimators.quadrature import spend
 
 from ..._kernels import build_kernel, make_rows
@@ -133,38 +133,22 @@ class CompiledFamily:
         return result
 
     def _solve(self, points: Array, logcdf: Array, logsf: Array, *, start: float) -> Array:
-        """Newton's method on log(−log) of the smaller tail, which is close to linear in log time.
+        """Newton's method on log(−log) of the smaller tail, which is nearly linear in log time."""
+        is_lower = logcdf < logsf
+        goal = np.log(-np.where(is_lower, logcdf, logsf))
+        term, sign = np.where(is_lower, LOGCDF, LOGSF), np.where(is_lower, -1.0, 1.0)
 
-        It falls back on bisection whenever a step leaves the bracket or fails to halve.
-        """
-        count = len(points)
-        lower = logcdf < logsf
-        goal = np.log(-np.where(lower, logcdf, logsf))
-        term, sign = np.where(lower, LOGCDF, LOGSF), np.where(lower, -1.0, 1.0)
-        x = np.full(count, start, dtype=float)
-        low, high, stride = np.full(count, -np.inf), np.full(count, np.inf), np.full(count, np.inf)
-        at = np.arange(count)
-        for _ in range(200):
-            if not len(at):
-                break
-            here = x[at]
-            tail = self.each(term[at], points[at], here).value
-            miss = sign[at] * (np.log(-tail) - goal[at])
-            slope = np.exp(self.each(LOGPDF, points[at], here).value + here - tail) / -tail
-            # A formula that overflows does so far out, so retreat towards the start.
-            beyond = np.where(np.isnan(miss), here > start, miss > 0)
-            low[at], high[at] = np.where(beyond, low[at], here), np.where(beyond, here, high[at])
-            step, reach = -miss / slope, 2 + 2 * np.abs(here - start)
-            small = (np.abs(step) < 1e-10) & (np.abs(miss) < 1e-8)
-            trusted = (here + step > low[at]) & (here + step < high[at])
-            trusted &= np.abs(step) < np.minimum(reach, 0.7 * stride[at])
-            middle = np.clip((low[at] + high[at]) / 2, here - reach, here + reach)
-            x[at] = np.where(trusted | small, here + step, middle)
-            stride[at] = np.abs(x[at] - here)
-            tight = high[at] - low[at] <= 4e-16 * np.maximum(1, np.abs(here))
-            x[at[np.isnan(miss) & (tight | (here == start))]] = np.nan
-            at = at[~(small | tight) & (np.abs(x[at]) < 1e300)]
-        return x
+        def misses(log_times: Array, which: Array) -> tuple[Array, Array]:
+            own = points[which]
+            log_tail = self.each(term[which], own, log_times).value
+            log_density = self.each(LOGPDF, own, log_times).value
+            slope = np.exp(log_density + log_times - log_tail) / -log_tail
+            return sign[which] * (np.log(-log_tail) - goal[which]), slope
+
+        def is_settled(_: Array, miss: Array, step: Array) -> Array:
+            return (np.abs(step) < 1e-10) & (np.abs(miss) < 1e-8)
+
+        return find_roots(misses, np.full(len(points), start), is_settled)
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         """The log of the mean life; inf where the tail is too heavy to have one."""

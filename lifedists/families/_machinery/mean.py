@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators.numerics import Array, log_sum_exp, quiet
+from estimators.numerics import Array, find_roots, log_sum_exp, quiet
 
 from ..._kernels.terms import LOGPDF, LOGSF
 
@@ -114,11 +114,18 @@ def _far_tail(
 def _rounded_tail(grid: Grid, points: Array, centre: Array) -> tuple[Array, Array, Array]:
     """Whether the far tail is rounding noise; and if so, the same pair as from ``_far_tail``."""
     levels = np.array([-16.0, -20.0])
-    probes, high = np.column_stack([centre, centre]), np.full((len(points), 2), _EDGE)
-    for _ in range(22):
-        middle = (probes + high) / 2
-        early = grid(LOGSF, points, middle) > levels
-        probes, high = np.where(early, middle, probes), np.where(early, high, middle)
+    each_point, goals = np.repeat(points, len(levels), axis=0), np.tile(levels, len(points))
+
+    def misses(log_times: Array, which: Array) -> tuple[Array, None]:
+        logsf = np.fmax(grid(LOGSF, each_point[which], log_times[:, None])[:, 0], -np.inf)
+        return np.log(-np.minimum(logsf, 0)) - np.log(-goals[which]), None
+
+    def is_settled(_: Array, miss: Array, step: Array) -> Array:
+        return (np.abs(step) < 1e-4) & (np.abs(miss) < 1e-3)
+
+    low = np.repeat(centre, len(levels))
+    probes = find_roots(misses, low, is_settled, low, _EDGE, resolution=1e-6)
+    probes = probes.reshape(len(points), len(levels))
     beyond = centre[:, None] + np.outer(probes[:, 1] - centre, np.linspace(3, 4, 8))
     logs = grid(LOGPDF, points, beyond) + beyond
     # There a sound t f is positive but under exp(−60), while noise is 0 or near exp(−36).

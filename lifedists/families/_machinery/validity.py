@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors, toposort
 
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, find_roots, quiet
 
 from ..._kernels.terms import LOGPDF
 from .closed_form import on_arrays
@@ -179,16 +179,24 @@ class _Formulas:
         return grid, self.survival(points, grid)
 
     def log_times(self, points: Array, grid: Array, survival: Array) -> Array:
-        """The log time of each share, by bisection from the survival on the grid."""
+        """The log time of each share, from between two of the grid's times."""
         reached = survival[:, None, :] < 1 - _SHARES[:, None]
         reached &= np.maximum.accumulate(survival > 0.99, axis=1)[:, None, :]
         index = reached.argmax(axis=2)
         low, high = (np.take_along_axis(grid, i, axis=1) for i in (index - 1, index))
-        for _ in range(45):
-            middle = (low + high) / 2
-            early = self.survival(points, middle) > 1 - _SHARES
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        return high
+        each_point, goals = np.repeat(points, len(_SHARES), axis=0), np.tile(_SHARES, len(points))
+
+        def misses(log_times: Array, which: Array) -> tuple[Array, None]:
+            failed = 1 - self.survival(each_point[which], log_times[:, None])[:, 0]
+            return np.nan_to_num(failed, nan=1.0) - goals[which], None
+
+        def is_settled(_: Array, miss: Array, step: Array) -> Array:
+            return (np.abs(step) < 1e-12) & (np.abs(miss) < 1e-9)
+
+        # Where a share is never reached, the ends are the grid's last time and its first.
+        low, high = np.minimum(low, high).ravel(), high.ravel()
+        roots = find_roots(misses, (low + high) / 2, is_settled, low, high)
+        return roots.reshape(index.shape)
 
     def describe(self, point: Array) -> str:
         pairs = zip(self.family.params, self.parameters(point), strict=True)
