@@ -100,40 +100,51 @@ def from_draws(
 
     trace = az.from_netcdf(idata) if isinstance(idata, str | os.PathLike) else idata
     draws, family = group(trace, "posterior"), family_named(family)
-    draws, given = trace if draws is None else draws, dict(variables or {})
+    if draws is None:
+        draws = trace
+    arrays = _draws_by_parameter(draws, family, dict(variables or {}), fixed or {})
+    shared = [name for name, array in arrays.items() if array.ndim == 2] + list(fixed or ())
+    broadcast = xr.broadcast(*arrays.values())
+    first = broadcast[0].transpose("chain", "draw", ...)
+    dims, (chains, length) = first.dims[2:], first.shape[:2]
+    labels = [", ".join(map(str, key)) for key in product(*(first[dim].values for dim in dims))]
+
+    stand_in = Data([1.0], [0], unit=unit)
+    stand_in._stands_in = True
+    data: Any = dict.fromkeys(labels, stand_in) if dims else stand_in
+    # The model's own prior is not known here, and is never used.
+    given = specify(family, data, lambda _: 0.0, fixed, None, shared if dims else ())
+    problem = Problem(replace(given, likelihood=NO_DATA))
+
+    values = {}
+    for name, array in zip(arrays, broadcast, strict=True):
+        by_group = array.transpose("chain", "draw", *dims).values.reshape(chains * length, -1).T
+        values[name] = by_group[0]
+        values |= {f"{name}[{label}]": own for label, own in zip(labels, by_group, strict=True)}
+    points = problem.parameters.locate(values).reshape(chains, length, -1)
+    return _OfGroups(None, Sampled(problem, GIVEN_DRAWS.name, Sample(points), trace), check=False)
+
+
+def _draws_by_parameter(
+    draws: Any, family: Any, variables: Mapping[str, str], fixed: Mapping[str, float]
+) -> dict[str, Any]:
+    """The trace's variable for each of the family's free parameters, checked."""
     if not {"chain", "draw"} <= set(getattr(draws, "dims", ())):
         raise ValueError("from_draws needs an ArviZ trace, such as pm.sample returns")
-    if odd := [name for name in (*given, *(fixed or ())) if name not in family.params]:
+    if odd := [name for name in (*variables, *fixed) if name not in family.params]:
         raise ValueError(
             f"{family.__name__} has no parameter {odd[0]!r}; choose from {', '.join(family.params)}"
         )
-    names = {name: given.get(name, name) for name in family.params if name not in (fixed or ())}
-    for name, own in names.items():
-        if own not in draws:
+    arrays = {}
+    for name in (name for name in family.params if name not in fixed):
+        variable, domain = variables.get(name, name), family._domain(name)
+        if variable not in draws:
+            choices = ", ".join(map(str, draws.data_vars))
             raise ValueError(
-                f"the trace has no {own!r}; say which of {', '.join(map(str, draws.data_vars))} is "
-                f"{name}, as in variables={{{name!r}: ...}}, or give its value in fixed="
+                f"the trace has no {variable!r}; say which of {choices} is {name}, as in "
+                f"variables={{{name!r}: ...}}, or give its value in fixed="
             )
-        if not np.all(family._domain(name).contains(draws[own].values)):
-            raise ValueError(
-                f"{name} must be {family._domain(name)}, and some draws of {own!r} are not"
-            )
-    arrays = [
-        x.transpose("chain", "draw", ...) for x in xr.broadcast(*(draws[x] for x in names.values()))
-    ]
-    dims, shape = arrays[0].dims[2:], arrays[0].shape[:2]
-    labels = [", ".join(map(str, key)) for key in product(*(arrays[0][dim].values for dim in dims))]
-    stand_in = Data([1.0], [0], unit=unit)
-    stand_in._stands_in = True
-    shared = [name for name, own in names.items() if draws[own].ndim == 2] + list(fixed or ())
-    data: Any = dict.fromkeys(labels, stand_in) if dims else stand_in
-    # The model's own prior is not known here, and is never used.
-    given_model = specify(family, data, lambda _: 0.0, fixed, None, shared * bool(dims))
-    problem, values = Problem(replace(given_model, likelihood=NO_DATA)), dict[str, Any]()
-    for name, array in zip(names, arrays, strict=True):
-        columns = array.transpose("chain", "draw", *dims).values.reshape(shape[0] * shape[1], -1).T
-        values |= {name: columns[0]} | {
-            f"{name}[{x}]": own for x, own in zip(labels, columns, strict=True)
-        }
-    points = problem.parameters.locate(values).reshape(*shape, -1)
-    return _OfGroups(None, Sampled(problem, GIVEN_DRAWS.name, Sample(points), trace), check=False)
+        if not np.all(domain.contains(draws[variable].values)):
+            raise ValueError(f"{name} must be {domain}, and some draws of {variable!r} are not")
+        arrays[name] = draws[variable]
+    return arrays

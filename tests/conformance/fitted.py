@@ -47,7 +47,7 @@ def knowing(join, draws):
 def conditions_of(join):
     """Pairs of ``at`` and ``of`` that bring out each kind of life that the model has."""
     structure, at = model_of(join)._problem.structure, join.at or {}
-    labels = [join.of, *structure.cause_labels[:1]]
+    labels = [join.of, *structure.cause_labels[-1:]]
     conditions = [at]
     if effect := structure.effect:
         conditions += [at | {effect.column: level} for level in (effect.labels[1], "typical")]

@@ -64,8 +64,8 @@ class Join:
 
     @property
     def of(self):
-        """The label that a question about a whole unit needs."""
-        return self.samples[0] if SAMPLES in self.features else None
+        """The label that a question about a whole unit needs. The first would be too easy."""
+        return self.samples[1] if SAMPLES in self.features else None
 
     def example(self):
         example = Example(_rows(self.features, self.unit), self.unit)

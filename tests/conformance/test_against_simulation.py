@@ -83,7 +83,7 @@ def test_quantities_of_several_lives(join):
     problem = model_of(join)._problem
     if not problem.labels:
         pytest.skip("the model has one life")
-    first, second = (problem.cause_labels or problem.sample_labels)[:2]
+    first, second = (problem.cause_labels or problem.sample_labels)[-2:]
     for at in [at for at, of in conditions_of(join) if of == join.of]:
         if problem.cause_labels:
             blocks = futures_of(join, at, join.of)[0].blocks()
@@ -142,6 +142,25 @@ def test_the_running_units(join):
     table = knowing(join, 4).returns(horizon / 2, 2, of=join.of).table
     assert_matches(table["mean"][0], np.sum(waits <= horizon / 2, axis=1), "the first period")
     assert_matches(table["total_mean"][1], counts, "both periods")
+
+
+def test_the_plug_in_forecast_is_that_at_the_mle(join):
+    problem, fit = model_of(join)._problem, model_of(join).mle()
+    observation = problem.structure.observations[problem.sample_index(join.of)]
+    waits = running_units(observation, fit._maximum.point, 20.0, 4000, np.random.default_rng(3))
+    table = knowing(join, 4).returns(20.0, 1, of=join.of).table
+    assert_matches(table["plug_in"][0], np.sum(waits <= 20.0, axis=1), "returns")
+
+
+def test_the_sample_as_a_fleet_has_its_own_future(join):
+    problem, posterior = model_of(join)._problem, knowing(join, 4)
+    if not problem.structure.components[0].predictor.is_constant:
+        pytest.skip("a fleet has one condition for each unit")
+    own, given = (
+        posterior.returns(20.0, 1, fleet=fleet, of=join.of).table["mean"][0]
+        for fleet in (None, problem.sample(join.of))
+    )
+    assert given == pytest.approx(own, rel=1e-9)
 
 
 def test_warranty(join):

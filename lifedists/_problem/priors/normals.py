@@ -160,6 +160,6 @@ class Normal:
             subject += " at the mean covariates"
         if domain.is_real or domain == SIGNED:
             return f"{subject} ~ Normal({constants}), the default"
-        law = "LogitNormal" if domain.is_bounded else "LogNormal"
+        distribution = "LogitNormal" if domain.is_bounded else "LogNormal"
         span = "" if domain.is_logged else f" {domain}"
-        return f"{subject} ~ {law}({constants}){span}, the default"
+        return f"{subject} ~ {distribution}({constants}){span}, the default"
