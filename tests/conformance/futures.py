@@ -95,23 +95,33 @@ def goes_on(observation):
     return observation.events.count == "H"
 
 
+def _tested_row(problem, at):
+    """The design's own row for some unit of the data that lived under the condition."""
+    design = problem.structure.components[0].predictor.design
+    if problem.covariates is None:
+        return design[0]
+    is_there = np.all([x == at[name] for name, x in problem.covariates.table.items()], axis=0)
+    return design[np.flatnonzero(is_there)[0]]
+
+
 def new_units(problem, point, at, of, until, rng, age=0.0):
     """BLOCKS blocks of units. Those of one block share the effect of any known batch."""
     structure, count = problem.structure, BLOCKS * UNITS
-    unit, stratum = structure.unit(at, of), structure.stratum(of)
+    observation, stratum = structure.observations[problem.sample_index(of)], structure.stratum(of)
     if stratum.distribution.varies:
-        stratum = stratum.for_units(ld.Data([1.0]), unit.row[None])
+        stratum = stratum.for_units(ld.Data([1.0]), _tested_row(problem, at)[None])
+    batch = (at or {}).get(stratum.effect.column)
     effects, labels = {}, [own.label for own in stratum.components if own.effect]
-    if unit.batch is None:
+    if batch is None:
         new = stratum.regrouped([""], np.zeros(1, int)).new_effects(np.tile(point, (count, 1)), rng)
         effects = {label: new[label][:, 0] for label in labels}
-    elif unit.batch in stratum.effect.labels:
-        likely = likely_effects(unit.observation, point, BLOCKS, rng)
-        column = stratum.effect.labels.index(unit.batch)
+    elif batch in stratum.effect.labels:
+        likely = likely_effects(observation, point, BLOCKS, rng)
+        column = stratum.effect.labels.index(batch)
         effects = {label: np.repeat(likely[label][:, column], UNITS) for label in labels}
     else:
         effects = dict.fromkeys(labels, np.zeros(count))
-    found = events(stratum, goes_on(unit.observation), point, 0, age, until, effects, count, rng)
+    found = events(stratum, goes_on(observation), point, 0, age, until, effects, count, rng)
     return found, effects
 
 
