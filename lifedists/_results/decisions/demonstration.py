@@ -25,6 +25,7 @@ from ..._problem.requirements import Requirement
 from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 
 _MOST_UNITS = 10**8
+_MET, _PASSES = "requirement met, if it passes", "test passes"  # the columns of the curve
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +72,10 @@ def _least(is_enough: Callable[[int], bool], start: int, floor: int) -> int:
 
 
 def _passes(logsf: Array, n: int, failures: int) -> Array:
-    return betainc(n - failures, failures + 1, np.exp(logsf)) if n > failures else 1 + 0 * logsf
+    """The chance of at most so many failures among n units, each of which has this log R."""
+    if n <= failures:
+        return np.ones_like(logsf)
+    return betainc(n - failures, failures + 1, np.exp(logsf))
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,14 @@ class _Test:
     def logsf(self, points: Array, time: float) -> Array:
         return np.fmax(self.lifetime.log(LOGSF, points, np.log(time)), -1e300)
 
+    def assurance(self, n: int, time: float, points: Array, weights: Array) -> float:
+        """The chance that n units pass a test of this length, over some weighted points."""
+        if not time:
+            return 1.0
+        return float(weights @ _passes(self.logsf(points, time), n, self.failures))
+
     def confidence(self, n: int, time: float, *, rough: bool = False) -> Moment:
+        """The probability that the requirement is met, after the worst result that passes."""
         failures = min(self.failures, n)
 
         def log_likelihood(points: Array) -> Array:
@@ -150,6 +161,32 @@ def _classical(
     return n, float(stretch * np.exp(own[0]))
 
 
+def _typical_point(points: Array, weights: Array) -> Array:
+    """The median of draws, or else the point with the most weight."""
+    if np.ptp(weights) == 0:
+        return np.median(points, axis=0, keepdims=True)
+    return points[[weights.argmax()]]
+
+
+def _allowance(failures: int) -> str:
+    if failures == 0:
+        return "no failures"
+    return "at most 1 failure" if failures == 1 else f"at most {failures} failures"
+
+
+def _least_units(test: _Test, time: float, confidence: float) -> int:
+    """The number of units that gives this confidence: roughly at first, and then in full."""
+
+    @cache
+    def is_enough(n: int, rough: bool) -> bool:
+        return test.confidence(n, time, rough=rough).value >= confidence
+
+    units = fewest = test.failures + 1
+    for rough in (True, False):
+        units = _least(partial(is_enough, rough=rough), units, fewest)
+    return units
+
+
 def _least_time(test: _Test, n: int, confidence: float, guess: float) -> float:
     """The length of test that gives this confidence: roughly at first, and then in full."""
 
@@ -186,83 +223,79 @@ class Demonstrations:
         For a plan from a prior alone, use ``Model(family, None, prior).posterior("exact")``.
         """
         own, confidence = self._suited_to(at), Level(confidence).prob
-        problem, (points, weights) = own._problem, own._weighted_points()
+        problem, posterior = own._problem, own._weighted_points()
         required = Requirement.of(problem, requirement)
         quantity, level = required.resolved(problem, at)
         lifetime = problem.lifetime(at, required.label)
-        allowed, near = whole_number("failures", failures, 0), problem.data._log_centre
+        allowed = whole_number("failures", failures, 0)
         test = _Test(own._solution, lifetime, required, quantity, level, allowed)
         if n is not None and test_time is not None:
             raise ValueError("give test_time or n, and the other is found")
         given = test.usual_time if test_time is None else test_time
         if given is None:
             raise ValueError(f"{requirement!r} names no time; give test_time")
-        time, before = (
-            duration("test_time", given, problem),
-            own.probability(requirement, at=at).value,
-        )
-        point, at_mle = plug_in_point(problem), plug_in_points(problem)
-        typical = points[[weights.argmax()]] if point is None else point
-        if point is None and np.ptp(weights) == 0:
-            typical = np.median(points, axis=0, keepdims=True)
+        given_time = duration("test_time", given, problem)
+
+        before = own.probability(requirement, at=at).value
         is_shown = before >= confidence and not allowed
+        mle, at_mle = plug_in_point(problem), plug_in_points(problem)
+        typical = _typical_point(*posterior) if mle is None else mle
+        near = problem.data._log_centre
         if n is None:
-            classical = _classical(test, typical, near, confidence, None, time)
-            units = floor = allowed + 1
-            for rough in (True, False) if not is_shown else ():
-                is_enough = cache(
-                    lambda x, r=rough: test.confidence(x, time, rough=r).value >= confidence
-                )
-                units = _least(is_enough, units, floor)
-            units *= not is_shown
+            classical = _classical(test, typical, near, confidence, None, given_time)
+            units = 0 if is_shown else _least_units(test, given_time, confidence)
+            time, axis = given_time, "units on test"
+            most = max(2 * units, allowed + 10)
+            choices = np.unique(np.linspace(allowed + 1, most, 14).astype(int))
+            plans = [(int(size), time) for size in choices]
         else:
             units = whole_number("n", n, allowed + 1)
             classical = _classical(test, typical, near, confidence, units, None)
-            time = 0.0 if is_shown else _least_time(test, units, confidence, time)
+            time = 0.0 if is_shown else _least_time(test, units, confidence, given_time)
+            axis = time_label("length of the test", problem)
+            choices = np.linspace(0.25, 1.75, 13) * (time or given_time)
+            plans = [(units, length) for length in choices]
 
-        def assurance(count: int, length: float, at: Any = points, weights: Any = weights) -> float:
-            return (
-                float(weights @ _passes(test.logsf(at, length), count, allowed)) if length else 1.0
-            )
-
+        chosen = units if n is None else time
         after = Moment(before) if is_shown else test.confidence(units, time)
-        chance = assurance(units, time)
-        plug_in = np.nan if at_mle is None else assurance(units, time, *at_mle)
-        if n is None:
-            sizes = np.unique(
-                np.linspace(allowed + 1, max(2 * units, allowed + 10), 14).astype(int)
-            )
-            axis, choices, tests = "units on test", sizes, [(int(size), time) for size in sizes]
-        else:
-            choices = np.linspace(0.25, 1.75, 13) * (time or duration("test_time", given, problem))
-            axis, tests = time_label("length of the test", problem), [(units, x) for x in choices]
+        assurance = test.assurance(units, time, *posterior)
+        plug_in = np.nan if at_mle is None else test.assurance(units, time, *at_mle)
         curve = {
             axis: choices,
-            "requirement met, if it passes": [
-                test.confidence(*x, rough=problem.size > 2).value for x in tests
-            ],
-            "test passes": [assurance(*x) for x in tests],
+            _MET: [test.confidence(*plan, rough=problem.size > 2).value for plan in plans],
+            _PASSES: [test.assurance(*plan, *posterior) for plan in plans],
         }
         if at_mle is not None:
-            curve["test passes, plug-in"] = [assurance(*x, *at_mle) for x in tests]
-        chosen = units if n is None else time
-        marks = dict(zip(list(curve)[1:], [(chosen, after.value), (chosen, chance)], strict=False))
-        words = (
-            f"Run {units:,} units for {spelt(time, problem, given=n is None)} each, with "
-            f"{f'at most {allowed}' if allowed else 'no'} failure{'s' * (allowed != 1)}. A pass "
-            f"takes the probability of {requirement} from {before:.1%} to {after.value:.1%}, "
-            f"and has a chance of {chance:.1%}"
-            + f" ({plug_in:.1%} at the MLE)" * (point is not None)
-            + "."
-        )
+            curve[f"{_PASSES}, plug-in"] = [test.assurance(*plan, *at_mle) for plan in plans]
+
         if is_shown:
             words = f"No test is needed: {requirement} already has a probability of {before:.1%}."
-        if np.isfinite(classical).all():
-            words += (
-                f" The classical test is {classical[0]:,} units for {spelt(classical[1], problem)}."
+        else:
+            by_plug_in = "" if mle is None else f" ({plug_in:.1%} at the MLE)"
+            words = (
+                f"Run {units:,} units for {spelt(time, problem, given=n is None)} each, with "
+                f"{_allowance(allowed)}. A pass takes the probability of {requirement} from "
+                f"{before:.1%} to {after.value:.1%}, and has a chance of {assurance:.1%}"
+                f"{by_plug_in}."
             )
+        classical_n, classical_time = classical
+        if np.isfinite(classical).all():
+            length = spelt(classical_time, problem)
+            words += f" The classical test is {classical_n:,} units for {length}."
         warn("demonstration", after.notes)
-        notes = distinct([*own._forecast_notes("demonstration"), *after.notes])
-        shown = pd.DataFrame(curve), notes, words, "probability", marks
-        numbers = float(after.value), before, chance, plug_in, *classical
-        return Demonstration(*shown, units, time, allowed, *numbers)
+        return Demonstration(
+            curve=pd.DataFrame(curve),
+            notes=distinct([*own._forecast_notes("demonstration"), *after.notes]),
+            _words=words,
+            _y_label="probability",
+            _marks={_MET: (chosen, after.value), _PASSES: (chosen, assurance)},
+            n=units,
+            test_time=time,
+            failures=allowed,
+            probability=float(after.value),
+            probability_before=before,
+            assurance=assurance,
+            plug_in_assurance=plug_in,
+            classical_n=classical_n,
+            classical_test_time=classical_time,
+        )
