@@ -182,11 +182,11 @@ def study(
 
 def study_samples(data: Sample) -> list[Sample]:
     """The very samples that ``study`` draws, for a peer to loop over."""
-    from lifedists._studies.settings import Design
+    from lifedists._studies.design import StudyDesign
 
     family, truth, plan = _study_setting(data)
     settings = family, [truth], [plan], [None], None, ["mle"], None, [], None, {}
-    design = Design(*settings, REPLICATES, int(1e6 * data[0][0]))
+    design = StudyDesign(*settings, REPLICATES, int(1e6 * data[0][0]))
     columns = [design.samples(task)[0][0].columns() for task in design.tasks()]
     return [(t, end < np.inf, None) for part in columns for t, end in zip(*part[:2], strict=True)]
 

@@ -1,7 +1,7 @@
 """Lindley's, Tierney and Kadane's and Laplace's approximations to posterior expectations."""
 
 from ._laplace import Laplace
-from ._lindley import Lindley
+from ._lindley import LindleyExpansion
 from ._pymc import laplace, lindley, tierney_kadane
 from ._pymc_compare import compare
 from ._target import Target
@@ -9,7 +9,7 @@ from ._tierney_kadane import TierneyKadane
 
 __all__ = [
     "Laplace",
-    "Lindley",
+    "LindleyExpansion",
     "Target",
     "TierneyKadane",
     "compare",

@@ -75,7 +75,7 @@ class _LindleyMarginal(ExpandedMarginal):
         return self.mean().value, np.sqrt(self.spread), third / self.spread**1.5
 
 
-class Lindley(Expansion):
+class LindleyExpansion(Expansion):
     """The expansion about the maximum of the likelihood or, in Lindley's other form, the mode.
 
     Its 1/n term does not depend on the coordinates once the prior carries their Jacobian, so

@@ -21,7 +21,7 @@ from ..quadrature import (
     integrated,
 )
 from ._laplace import Laplace
-from ._lindley import Lindley
+from ._lindley import LindleyExpansion
 from ._tierney_kadane import TierneyKadane
 
 # By the number of parameters. Each node is a call from Python, so there are fewer than a compiled
@@ -54,12 +54,12 @@ class Solver:
     def lindley(self) -> Posterior:
         target = self.target
         if (peak := target.likelihood_peak()) is not None:
-            return self.posterior("lindley", Lindley(target, peak).marginal)
+            return self.posterior("lindley", LindleyExpansion(target, peak).marginal)
         text = (
             "The likelihood has no single maximum, so Lindley's formula was expanded about the "
             "posterior mode; check it against draws."
         )
-        expansion = Lindley(target, target.mode(), about_mode=True)
+        expansion = LindleyExpansion(target, target.mode(), about_mode=True)
         return self.posterior("lindley", expansion.marginal, [Note("about_mode", text)])
 
     def tierney_kadane(self) -> Posterior:

@@ -18,8 +18,8 @@ import numpy as np
 from estimators.tables import write_whole
 
 from .._errors import DataError
+from .design import StudyDesign
 from .identity import description, numbers
-from .settings import Design
 from .tally import Tally
 
 _FORMAT, _VERSION = "lifedists checkpoint", 2
@@ -104,7 +104,7 @@ class Checkpoint:
     The file keeps its own ``task_sizes``, so that a later release cuts the study in the same way.
     """
 
-    def __init__(self, path: str | os.PathLike[str], design: Design) -> None:
+    def __init__(self, path: str | os.PathLike[str], design: StudyDesign) -> None:
         self._path, self.done = Path(path), dict[int, list[Tally]]()
         own = {"study": description(design), "numbers": numbers(design)}
         if (header := _header(path)) is None:
@@ -123,7 +123,7 @@ class Checkpoint:
             if line.strip():
                 self._read(line, number, design)
 
-    def _read(self, line: bytes, number: int, design: Design) -> None:
+    def _read(self, line: bytes, number: int, design: StudyDesign) -> None:
         try:
             entry = json.loads(line)
         except (ValueError, RecursionError):

@@ -16,8 +16,8 @@ import cloudpickle
 
 from .._inference.search.threads import single_threaded
 from .._kernels.machine import using_threads
+from .design import StudyDesign, Task
 from .interrupts import leave_to_parent, uninterrupted
-from .settings import Design, Task
 from .tally import Tally
 
 # Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
@@ -27,7 +27,7 @@ _unpacking = threading.Lock()
 
 
 @lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Design:
+def _unpack(packed: bytes) -> StudyDesign:
     design = cloudpickle.loads(packed)
     design.compile()
     return design
@@ -49,7 +49,10 @@ def check_executor(executor: Any) -> None:
 
 
 def execute(
-    design: Design, tasks: list[Task], executor: Any, up_to_speed: Callable[[], None] = lambda: None
+    design: StudyDesign,
+    tasks: list[Task],
+    executor: Any,
+    up_to_speed: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[int, list[Tally]], None, None]:
     """Each task's number and result, as it finishes.
 
@@ -79,7 +82,7 @@ def _starting(results: Iterator[Any], workers: int, up_to_speed: Callable[[], No
 
 
 def _locally(
-    design: Design, tasks: list[Task], up_to_speed: Callable[[], None], *, may_spread: bool
+    design: StudyDesign, tasks: list[Task], up_to_speed: Callable[[], None], *, may_spread: bool
 ) -> Iterator[tuple[int, list[Tally]]]:
     import loky
 
@@ -102,7 +105,7 @@ def _locally(
 
 
 def _through(
-    pool: Any, design: Design, tasks: dict[int, Task], running: dict[Any, int]
+    pool: Any, design: StudyDesign, tasks: dict[int, Task], running: dict[Any, int]
 ) -> Iterator[tuple[int, list[Tally]]]:
     """``running`` holds the futures under way, for the caller to cancel."""
     packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False

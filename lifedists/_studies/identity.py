@@ -17,8 +17,8 @@ from ..plans._samples import Samples
 from ..priors._default import LATEST_DEFAULT
 from ..priors._described import NoPlainFormError, describe_prior
 from ..priors._general import with_default
+from .design import StudyDesign
 from .pace import block_size
-from .settings import Design
 
 
 def _plain(value: Any) -> Any:
@@ -55,7 +55,7 @@ def _whole_prior(prior: Any) -> Any:
     return None
 
 
-def description(design: Design) -> dict[str, Any]:
+def description(design: StudyDesign) -> dict[str, Any]:
     """Plain values, under the words by which an error names them."""
     problem, intervals = design.problems[0], design.intervals
     level = intervals and [intervals.level.prob, intervals.level.side, intervals.refits]
@@ -94,7 +94,7 @@ def _sums(samples: Samples) -> Array:
 
 
 @quiet
-def numbers(design: Design) -> dict[str, list[float]]:
+def numbers(design: StudyDesign) -> dict[str, list[float]]:
     """Values that tell apart what words cannot, such as two functions both called lambda."""
     found: dict[str, list[Any]] = {"truth or plan": [], "prior": [], "quantities": []}
     found["family or plan"] = []

@@ -14,7 +14,7 @@ from estimators.tables import Report, Sheet, figure
 
 from .._inference.methods import METHODS
 from .._problem.quantities.predictions import Predicted
-from .settings import Design
+from .design import StudyDesign
 from .tally import MEASURES, Tally
 from .truths import FROM_PRIOR
 
@@ -224,7 +224,7 @@ def _footnote(lack: str) -> str:
     return f"Leaves out replicates that gave {lack}, as counted in {column}."
 
 
-def _setting(design: Design, setting: tuple[int, int, int]) -> dict[str, Any]:
+def _setting(design: StudyDesign, setting: tuple[int, int, int]) -> dict[str, Any]:
     truth, plan, problem = (
         design.truths[setting[0]],
         design.plans[setting[1]],
@@ -252,7 +252,7 @@ def _told_apart(labels: Sequence[str], index: int) -> str:
 
 
 def assemble(
-    design: Design,
+    design: StudyDesign,
     totals: Mapping[tuple[int, int, int], list[Tally]],
     partial: bool,
     seconds: float,

@@ -27,9 +27,9 @@ from ..plans._levels import with_covariates
 from ..plans._parts import separately
 from ..priors._general import with_default
 from .checkpoint import Checkpoint, stored_defaults, stored_seed
+from .design import StudyDesign
 from .executors import check_executor, execute
 from .result import Study, assemble
-from .settings import Design
 from .tally import Totals
 from .truths import expand_truths
 
@@ -101,7 +101,7 @@ def simulate(
     check_limit("replicates", replicates, MOST_REPLICATES, "take fewer")
     chosen = chosen_methods(methods, options or {})
     check_executor(executor)
-    design = Design(
+    design = StudyDesign(
         dict(family) if isinstance(family, Mapping) else family_named(family),
         truths,
         plans,

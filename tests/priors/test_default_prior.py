@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import special, stats
 
 import lifedists as ld
-from lifedists._studies.settings import Design
+from lifedists._studies.design import StudyDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 SLOW = pytest.mark.slow
@@ -301,8 +301,8 @@ def test_the_samplers_follow_a_fleets_posterior():
 
 @SLOW
 def test_each_replicate_of_a_study_has_its_own(monkeypatch):
-    seen, original = [], Design.samples
-    monkeypatch.setattr(Design, "samples", lambda *x: seen.append(original(*x)) or seen[-1])
+    seen, original = [], StudyDesign.samples
+    monkeypatch.setattr(StudyDesign, "samples", lambda *x: seen.append(original(*x)) or seen[-1])
     columns = {"x": np.resize([0.0, 1, 2], 60)}
     truth, plan = {"k": 0.8, "scale": 40, "x": -0.5}, ld.plans.type1(60, 3)
     asked = {"formula": "x", "covariates": columns, "quantities": "k", "replicates": 6, "seed": 1}

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import lifedists as ld
-from lifedists._studies.settings import Design
+from lifedists._studies.design import StudyDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 HERE = Path(__file__).parent
@@ -104,7 +104,7 @@ def test_a_study_goes_on_under_the_prior_with_which_it_began(name, means, tmp_pa
     first, done, cut = (HERE / f"checkpoint-{name}.jsonl").read_text().splitlines(True)
     (path := tmp_path / "study.jsonl").write_text(first + done + cut[:50])
     assert fleets(path) == approx(means, rel=1e-6)
-    monkeypatch.setattr(Design, "run", None)
+    monkeypatch.setattr(StudyDesign, "run", None)
     assert fleets(path) == approx(means, rel=1e-6)
     with pytest.raises(ValueError, match="prior"):
         fleets(path, prior=ld.priors.default(version=1 if name == "2" else 2))

@@ -13,7 +13,7 @@ from lifedists._inference.checks.improper import level_tail_note
 from lifedists._inference.replicates import stack as _stack
 from lifedists._results.intervals import Intervals
 from lifedists._studies import solving as _solve
-from lifedists._studies.settings import Design
+from lifedists._studies.design import StudyDesign
 
 pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 
@@ -52,7 +52,7 @@ class Batch:
 
     def _design(self, method, quantities, losses):
         losses = list(map(as_loss, losses))
-        return Design(
+        return StudyDesign(
             *self._setting, [method], quantities, losses, Intervals(Level(0.9)), {}, self.count, 1
         )
 

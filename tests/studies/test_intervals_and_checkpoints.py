@@ -12,7 +12,7 @@ from pytest import approx
 
 import lifedists as ld
 from lifedists._cli import main
-from lifedists._studies.settings import Design
+from lifedists._studies.design import StudyDesign
 
 pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")]
 SETTING = ld.Weibull, {"k": 1.5, "scale": 8}, ld.plans.type2(20, 14)
@@ -20,8 +20,8 @@ STORED = Path(__file__).parents[1] / "released" / "checkpoint-1.jsonl"
 
 
 def test_batched_intervals_are_those_of_single_fits(monkeypatch):
-    seen, original = [], Design.samples
-    monkeypatch.setattr(Design, "samples", lambda *x: seen.append(original(*x)) or seen[-1])
+    seen, original = [], StudyDesign.samples
+    monkeypatch.setattr(StudyDesign, "samples", lambda *x: seen.append(original(*x)) or seen[-1])
     methods, quantities = ["mle", "spacings", "lindley", "exact"], ["k", "R(2)", "median"]
     asked = {"replicates": 4, "seed": 1, "interval": ["wald", "profile", "hpd"]}
     table = ld.simulate(*SETTING, methods=methods, quantities=quantities, **asked).table
@@ -86,9 +86,9 @@ def study(path, **changes):
 
 def test_a_study_goes_on_after_a_crash(tmp_path, monkeypatch):
     whole = study(path := tmp_path / "study.jsonl", replicates=3000)
-    lines, ran, original = path.read_text().splitlines(True), [], Design.run
+    lines, ran, original = path.read_text().splitlines(True), [], StudyDesign.run
     path.write_text("".join(lines[:-1]) + lines[-1][:40])
-    monkeypatch.setattr(Design, "run", lambda *x: ran.append(1) or original(*x))
+    monkeypatch.setattr(StudyDesign, "run", lambda *x: ran.append(1) or original(*x))
     for _ in range(2):
         again = study(path, replicates=3000)
         pd.testing.assert_frame_equal(again.table, whole.table, check_exact=True)
@@ -98,7 +98,7 @@ def test_a_study_goes_on_after_a_crash(tmp_path, monkeypatch):
 def test_a_checkpoint_of_version_1_and_those_that_are_refused(tmp_path, monkeypatch):
     path = Path(shutil.copy(STORED, tmp_path))
     fresh = study(None, seed=5, prior=ld.priors.default(version=1)).table
-    monkeypatch.setattr(Design, "run", None)
+    monkeypatch.setattr(StudyDesign, "run", None)
     pd.testing.assert_frame_equal(study(path).table, fresh, rtol=1e-6)
     for changes, words in [({"seed": 6}, "its seed"), ({"prior": lambda p: -p["k"]}, "its prior")]:
         with pytest.raises(ValueError, match=words):

@@ -260,7 +260,7 @@ def test_a_study_at_two_levels_has_the_exact_moments(tmp_path, capsys):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 def test_a_study_with_covariates_agrees_with_single_fits():
-    from lifedists._studies.settings import Design
+    from lifedists._studies.design import StudyDesign
     from lifedists._studies.simulation import chosen_plans
 
     truth, table = TRUTH | {"x": -0.5}, {"x": [1, 2, 4] * 8}
@@ -270,7 +270,9 @@ def test_a_study_with_covariates_agrees_with_single_fits():
         "weibull", truth, plan, methods=methods, formula="x", covariates=table, **ask
     )
     own = chosen_plans(plan, "x", table)
-    design = Design(ld.Weibull, [truth], own, [None], None, ["mle"], None, [], None, {}, 3, 1, "x")
+    design = StudyDesign(
+        ld.Weibull, [truth], own, [None], None, ["mle"], None, [], None, {}, 3, 1, "x"
+    )
     (samples,), _ = design.samples(design.tasks()[0])
     models = [ld.Model("weibull", samples.data(i, table), formula="x") for i in range(3)]
     for method, mean in zip(methods, study.table["mean"], strict=True):

@@ -13,7 +13,7 @@ from estimators.interface import Level
 from lifedists import Data, plans
 from lifedists._kernels import compilations
 from lifedists._results.intervals import Intervals
-from lifedists._studies.settings import Design
+from lifedists._studies.design import StudyDesign
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
 
@@ -52,7 +52,7 @@ PLANS = [
 
 def design(family, truth, plan, prior, methods, quantities, losses, replicates, fixed=None):
     family, losses = ld.families.get(family), list(map(ld.Linex, losses))
-    return Design(
+    return StudyDesign(
         family,
         [truth],
         [plan],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators import MethodError
-from estimators.approximations import Lindley
+from estimators.approximations import LindleyExpansion
 from estimators.numerics import Array
 
 from ..._problem.observations import LIKELIHOOD
@@ -35,7 +35,7 @@ def _is_held(maximum: Maximum) -> Any:
     return np.any(maximum.pinned | maximum.on_boundary, axis=-1)
 
 
-def _expand(problem: Problem) -> Lindley:
+def _expand(problem: Problem) -> LindleyExpansion:
     maximum = maximum_of(problem)
     if _is_held(maximum):
         names = tangled(problem.parameters, maximum.unidentified)
@@ -46,7 +46,7 @@ def _expand(problem: Problem) -> Lindley:
     if maximum.steep:
         why = steepness(problem.parameters, maximum)
         raise MethodError(f"{_NEEDS}, and {why}; use exact or nuts.")
-    return Lindley(NamedTarget(problem), maximum.peak)
+    return LindleyExpansion(NamedTarget(problem), maximum.peak)
 
 
 def _solve(problem: Problem, seed: Any, check: bool) -> Solution:
@@ -72,7 +72,7 @@ def _solve_stack(stack: Stack, request: Request) -> Iterator[Outcome]:
     yield Refused(maxima.found[~is_regular], "not_applicable")
     if is_regular.any():
         centres = maxima.maximum.take(is_regular).peak
-        yield from expand_each(Lindley, stack, request, maxima.found[is_regular], centres)
+        yield from expand_each(LindleyExpansion, stack, request, maxima.found[is_regular], centres)
 
 
 LINDLEY: BayesianMethod = BayesianMethod(

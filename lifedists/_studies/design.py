@@ -48,7 +48,7 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class StudyDesign:
     """All that a worker needs. A setting is the index of a truth, a plan and a prior."""
 
     family: Any
