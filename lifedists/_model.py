@@ -88,7 +88,8 @@ class Model:
         prior_at: Mapping[str, Any] | None = None,
     ) -> None:
         given = specify(family, data, prior, fixed, formula, shared, likelihood, prior_at)
-        check_prior_at([problem := Problem(given)])
+        problem = Problem(given)
+        check_prior_at([problem])
         self._problem = settled(problem)
 
     @property
@@ -289,8 +290,10 @@ class Model:
     if not TYPE_CHECKING:  # a type checker would then accept any name
 
         def __getattr__(self, name: str) -> Any:
-            advice = "; call model.mle() for maximum likelihood, or model.posterior()"
-            raise AttributeError(f"a Model has no {name!r}" + advice * (name in ("fit", "sample")))
+            message = f"a Model has no {name!r}"
+            if name in ("fit", "sample"):
+                message += "; call model.mle() for maximum likelihood, or model.posterior()"
+            raise AttributeError(message)
 
 
 def problem_of(model: Model) -> Problem:

@@ -38,6 +38,7 @@ from .types import Condition, Conditions
 
 _M = TypeVar("_M")
 _T = TypeVar("_T")
+_STEP = 1e-2  # of the differences that take a covariance to the parameters as named
 _PLUG_IN = Note(
     "plug_in",
     "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
@@ -114,18 +115,20 @@ class Fit(Generic[_M]):
     @quiet
     def cov(self) -> pd.DataFrame:
         """The inverse observed information of the free parameters; NaN where it has no meaning."""
-        parameters, point = self._problem.parameters, self._maximum.point[None]
+        parameters, maximum = self._problem.parameters, self._maximum
 
-        def reported(points: Array) -> Array:
-            linked = parameters.reported(points)
-            return np.column_stack([linked[name] for name in parameters.names])
+        def linked(points: Array) -> Array:
+            """The parameters through their links, at covariates of zero."""
+            reported = parameters.reported(points)
+            return np.column_stack([reported[name] for name in parameters.names])
 
-        at = np.where(self._maximum.on_boundary, 0.0, point).repeat(parameters.size, axis=0)
-        change = change_per_step(reported, at, 1e-2 * np.eye(parameters.size))
-        pairs = zip(parameters.domains, reported(point)[0], strict=True)
-        slope = np.exp([domain.log_slope(x) for domain, x in pairs])
-        slope[np.isin(parameters.names, self.unidentified) | self._maximum.on_boundary] = np.nan
-        matrix = 1e4 * change.T @ self._maximum.covariance @ change * np.outer(slope, slope)
+        finite_point = np.where(maximum.on_boundary, 0.0, maximum.point)
+        points = np.tile(finite_point, (parameters.size, 1))
+        jacobian = change_per_step(linked, points, _STEP * np.eye(parameters.size)) / _STEP
+        at_maximum = zip(parameters.domains, linked(maximum.point[None])[0], strict=True)
+        slopes = np.exp([domain.log_slope(value) for domain, value in at_maximum])
+        slopes[np.isin(parameters.names, self.unidentified) | maximum.on_boundary] = np.nan
+        matrix = jacobian.T @ maximum.covariance @ jacobian * np.outer(slopes, slopes)
         return pd.DataFrame(matrix, index=parameters.names, columns=parameters.names)
 
     @cached_property
@@ -153,8 +156,8 @@ class Fit(Generic[_M]):
 
         ``at`` and ``survived`` are as for :meth:`Posterior.estimate`.
         """
-
-        if (own := self._suited_to(at)) is not self:
+        own = self._suited_to(at)
+        if own is not self:
             return own.estimate(quantity, at=at, survived=survived)
 
         def one(condition: Any) -> Estimate:
@@ -169,7 +172,8 @@ class Fit(Generic[_M]):
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
     ) -> float:
         """The standard error by the delta method, at one condition."""
-        if (own := self._suited_to(at)) is not self:
+        own = self._suited_to(at)
+        if own is not self:
             return own.standard_error(quantity, at=at, survived=survived)
         resolved = self._problem.quantity(quantity, at, survived)
         estimate = self._estimate(resolved)
@@ -303,16 +307,18 @@ class Fit(Generic[_M]):
         rows = [["", "estimate", "std. error", "95% interval"]]
         for name, value in self.params.items():
             quantity = self._problem.quantity(name)
-            if name in self._problem.parameters.fixed or name in self.unidentified:
-                fixed = name in self._problem.parameters.fixed
-                rows.append([name, f"{value:g} (fixed)" if fixed else "not identified", "", ""])
+            if name in self._problem.parameters.fixed:
+                rows.append([name, f"{value:g} (fixed)", "", ""])
+            elif name in self.unidentified:
+                rows.append([name, "not identified", "", ""])
             else:
                 (low, high), _ = self._interval(quantity, 0.95, "wald")
                 error = self._standard_error(quantity)
                 rows.append([name, f"{value:.6g}", f"{error:.3g}", f"{low:.4g} to {high:.4g}"])
+        counted = "1 parameter" if self.n_params == 1 else f"{self.n_params} parameters"
         criteria = (
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
-            f"BIC {self.bic:.2f} ({self.n_params} parameter{'s' * (self.n_params != 1)})"
+            f"BIC {self.bic:.2f} ({counted})"
         )
         problem = self._problem
         head = f"{problem.description}\n{problem.title} by maximum {self._method.objective}"
@@ -328,6 +334,7 @@ class Fit(Generic[_M]):
         return f"{words} {_WEIGHTS_AS_COUNTS}".strip()
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
+        """The estimate, the ends of its 95% interval, and whether they carry a note."""
         ends, notes = self._interval(quantity, 0.95, "wald")
         return self._estimate(quantity).value, *ends, bool(notes)
 

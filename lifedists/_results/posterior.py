@@ -19,7 +19,7 @@ from .._inference.checks.far_means import far_mean_notes, has_far_tail
 from .._inference.checks.review import checks
 from .._inference.methods import method_named
 from .._inference.prior_mass import prior_mass
-from .._inference.search.modes import modes_of
+from .._inference.search.modes import central_point, modes_of
 from .._inference.solutions import Integrated, Normalised, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated
 from .._problem.quantities.at_condition import notes_on
@@ -40,7 +40,9 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
     def __init__(self, model: _M, solution: Solution, *, check: bool = True) -> None:
         super().__init__(solution.method, solution.read, solution.notes)
-        self.model, self._solution, self._check = model, solution, check
+        self.model = model
+        self._solution = solution
+        self._check = check
         self._problem = solution.problem
         self._scored: Self | None = None
 
@@ -62,7 +64,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         notes = [*self._problem.data.notes, *notes_on(quantity)]
         if self._check:
             found = checks(self._problem)
-            notes += found.quantity_notes(quantity) if quantity else []
+            if quantity is not None:
+                notes += found.quantity_notes(quantity)
             notes += found.model_notes
             notes += self._solution.doubts(quantity)
         return notes
@@ -170,7 +173,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
     def _suited_to(self, at: Any) -> Self:
         """This posterior or, for a known batch, the same one with that batch's score in it."""
-        if (problem := self._problem.suited_to(conditions(at)[0])) is self._problem:
+        problem = self._problem.suited_to(conditions(at)[0])
+        if problem is self._problem:
             return self
         if self._scored is None:
             solution = for_known_batch(self._solution, problem)
@@ -178,10 +182,13 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return self._scored
 
     def _resolve(self, quantity: Any, at: Any, survived: float | None) -> Any:
-        plain = isinstance(quantity, str) and at is None and survived is None
-        return quantity if plain else self._problem.quantity(quantity, at, survived)
+        """The quantity under a condition. Plain text stays so, since marginals are kept by it."""
+        if isinstance(quantity, str) and at is None and survived is None:
+            return quantity
+        return self._problem.quantity(quantity, at, survived)
 
     def _weighted_points(self) -> tuple[Array, Array]:
+        """Raises MethodError if the method has no draws, or the posterior is improper."""
         weighted = self._solution.weighted_points()
         improper = checks(self._problem).improper if self._needs_reference else None
         if improper:
@@ -217,19 +224,18 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return Text.of(head, layout(rows), self._in_words(), *remarks)
 
     def _in_words(self) -> str:
-        sound = not self._method_notes and not (self._check and checks(self._problem).improper)
-        key = "These are posterior medians, with 95% credible intervals."
-        if not sound:
+        """What the posterior implies, in sentences; empty if it is in doubt as a whole."""
+        if self._method_notes or (self._check and checks(self._problem).improper):
             return ""
+        key = "These are posterior medians, with 95% credible intervals."
         return in_words(self._problem, self._centre_and_interval, self._mode, key)
 
     def _mode(self) -> Array | None:
         """The highest point of the posterior, as a stack of one."""
-        if (modes := modes_of(self._problem)) is None:
-            return None
-        return self._problem.points(modes.highest.point[None], np.array([modes.grid_point]))
+        return None if modes_of(self._problem) is None else central_point(self._problem)[None]
 
     def _centre_and_interval(self, quantity: Quantity) -> tuple[float, float, float, bool]:
+        """The median, the ends of the 95% interval, and whether they carry a note."""
         marginal = self._marginal(quantity)
         ends, notes = self._interval(marginal, 0.95, "equal_tailed")
         notes += self._review_interval(quantity, 0.95, "equal_tailed", ends)
@@ -319,7 +325,8 @@ class ExactPosterior(_NormalisedPosterior[_M]):
     @quiet
     def density(self, quantity: QuantityLike, x: ArrayLike, *, at: Any = None) -> Any:
         """The marginal posterior density of a quantity at ``x``, a number or an array."""
-        if (own := self._suited_to(at)) is not self:
+        own = self._suited_to(at)
+        if own is not self:
             return own.density(quantity, x, at=at)
         quantity = self._resolve(quantity, at, None)
         marginal = self._marginal(quantity)
@@ -331,7 +338,7 @@ class ExactPosterior(_NormalisedPosterior[_M]):
 
     @property
     def weights(self) -> pd.DataFrame:
-        """The prior and posterior weight of each cell of a Soland prior's grid."""
+        """The prior and posterior weight of each point of a Soland prior's grid."""
         prior = self._problem.prior
         if not prior.grid_values:
             raise AttributeError("only a Soland prior with a grid has weights")

@@ -16,7 +16,6 @@ from .._inference.replicates.bootstrap import Refits
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
 from .._results.intervals import Intervals
-from ..plans import Plan
 
 UNSETTLED = "unsettled"
 """The reason of an answer that is still to be found, by a single fit."""
@@ -32,7 +31,6 @@ class Question:
     options : each method's own, by its name.
     mles : (quantity, sample), the estimates that a balanced loss needs.
     refits : ``refits(problem, point, index, method)`` is the bootstrap of one sample at its fit.
-    plan : the one that made the samples.
     """
 
     problem: Problem
@@ -42,7 +40,6 @@ class Question:
     options: Mapping[str, Mapping[str, Any]]
     mles: Any = None
     refits: Callable[[Problem, Array, int, FitMethod], Refits] | None = None
-    plan: Plan | None = None
 
     def loss(self, index: int) -> Loss:
         """One of the losses. If it is balanced, it is about the MLEs (quantity, sample)."""

@@ -75,6 +75,7 @@ def _defaults(header: dict[str, Any], count: int) -> Any:
 
 
 def stored_seed(path: str | os.PathLike[str] | None) -> int | None:
+    """The seed with which the study in this file began, if there is such a file."""
     header = None if path is None else _header(path)
     return None if header is None else header["seed"]
 
@@ -105,15 +106,18 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str], design: StudyDesign) -> None:
-        self._path, self.done = Path(path), dict[int, list[Tally]]()
+        self._path = Path(path)
+        self.done: dict[int, list[Tally]] = {}
         own = {"study": description(design), "numbers": numbers(design)}
-        if (header := _header(path)) is None:
+        header = _header(path)
+        if header is None:
             header = {"format": _FORMAT, "version": _VERSION, "seed": design.seed, **own}
             header["task_sizes"] = design.task_sizes()
             header["checksum"] = _checksum(header)
             write_whole(path, _line(header))
         self._check(header, own)
-        self.task_sizes, self._key = header["task_sizes"], header.get("checksum", "")
+        self.task_sizes = header["task_sizes"]
+        self._key = header.get("checksum", "")
         content = self._path.read_bytes()
         *lines, unfinished = content.split(b"\n")
         if not lines:
@@ -124,6 +128,7 @@ class Checkpoint:
                 self._read(line, number, design)
 
     def _read(self, line: bytes, number: int, design: StudyDesign) -> None:
+        """Add the task on this line to ``done``. Raises DataError if the line is damaged."""
         try:
             entry = json.loads(line)
         except (ValueError, RecursionError):
@@ -134,7 +139,7 @@ class Checkpoint:
             tallies = list(map(_restored, entry["tallies"]))
             is_checked = self._key or "checksum" in entry
             is_sound = not is_checked or line.strip() == _line(entry, self._key).strip().encode()
-            tasks = sum(-(-design.replicates // size) for size in self.task_sizes)
+            tasks = design.task_count(self.task_sizes)
             is_sound &= entry["task"] in range(tasks) and len(tallies) == len(design.columns)
         except (ValueError, TypeError, KeyError, ZeroDivisionError):
             is_sound = False
@@ -164,6 +169,7 @@ class Checkpoint:
             )
 
     def add(self, number: int, tallies: list[Tally]) -> None:
+        """Append a finished task, in place of anything that a crash left unfinished."""
         line = _line({"task": number, "tallies": list(map(_stored, tallies))}, self._key).encode()
         with self._path.open("r+b") as file:
             file.truncate(self._length)

@@ -1,16 +1,17 @@
 """A study's settings, and the tasks that it is cut into."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators import Loss, MethodError
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, Quantity, quiet
 
 from .._comparison.by_method import labelled
 from .._errors import DataError
@@ -36,20 +37,54 @@ from .truths import FROM_PRIOR, from_prior
 
 _MOST_TASKS = 1_000_000  # each takes about a second
 
+# The streams of random numbers that the study's seed gives. Checkpoints rely on these numbers.
+_TRUTHS, _SAMPLES, _SAMPLERS, _FUTURES, _REFITS = range(5)
+
+
+class Setting(NamedTuple):
+    """The index of one of the study's truths, of one of its plans, and of one of its priors."""
+
+    truth: int
+    plan: int
+    prior: int
+
+
+class Column(NamedTuple):
+    """A method's name, and one of its kinds of interval; or "" if the study has no intervals."""
+
+    method: str
+    kind: str
+
 
 @dataclass(frozen=True)
 class Task:
-    """Some replicates of one setting. ``truths`` holds their true points, or one for them all."""
+    """The replicates of one setting from ``first`` up to ``last``.
 
-    setting: tuple[int, int, int]
+    ``truths`` has one true point for them all, or those of the whole blocks in which they lie.
+    """
+
+    setting: Setting
     first: int
     last: int
     truths: Array
 
 
+class _Models(NamedTuple):
+    """A plan's problems, on a stand-in sample that each replicate replaces.
+
+    Attributes
+    ----------
+    true : with nothing fixed, since the truth may differ from what the analysis takes as known.
+    analysed : one for each prior.
+    """
+
+    true: Problem
+    analysed: list[Problem]
+
+
 @dataclass(frozen=True, eq=False)
 class StudyDesign:
-    """All that a worker needs. A setting is the index of a truth, a plan and a prior."""
+    """The arguments of ``simulate``, each brought to one form: all that a worker needs."""
 
     family: Any
     truths: Sequence[Any]
@@ -70,84 +105,82 @@ class StudyDesign:
     prior_at: Mapping[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
+        """A worker builds the problems again."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
-    def _stand_ins(self) -> list[tuple[Problem, list[Problem]]]:
-        """For each plan, problems on a stand-in sample that each replicate replaces.
-
-        The first has nothing fixed, since the truth may differ from what the analysis takes as
-        known. Then there is one for each prior.
-        """
-
-        def on(plan: Plan) -> tuple[Problem, list[Problem]]:
-            data = stand_in(plan, self.family)
-            whole = specify(
-                self.family,
-                data,
-                None,
-                None,
-                self.formula,
-                self.shared,
-                self.likelihood,
-                self.prior_at,
-            )
-            whole = replace(whole, centres_hazard=max(map(default_version, self.priors)) > 1)
-            each = (replace(whole, prior=prior, fixed=self.fixed) for prior in self.priors)
-            return Problem(whole), list(map(Problem, each))
-
-        several = any(
+    def _models(self) -> list[_Models]:
+        """For each plan. Where the units are all alike, one stand-in serves every plan."""
+        has_parts = self.formula or isinstance(self.family, Mapping)
+        plans_differ = any(
             plan._separate or plan._sizes or plan._steps or plan.records for plan in self.plans
         )
-        if self.formula or several or isinstance(self.family, Mapping):
-            return list(map(on, self.plans))
-        return [on(self.plans[0])] * len(self.plans)
+        if has_parts or plans_differ:
+            return [self._models_under(plan) for plan in self.plans]
+        return [self._models_under(self.plans[0])] * len(self.plans)
+
+    def _models_under(self, plan: Plan) -> _Models:
+        true = specify(
+            self.family,
+            stand_in(plan, self.family),
+            prior=None,
+            fixed=None,
+            formula=self.formula,
+            shared=self.shared,
+            likelihood=self.likelihood,
+            prior_at=self.prior_at,
+        )
+        true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)
+        return _Models(
+            Problem(true),
+            [Problem(replace(true, prior=prior, fixed=self.fixed)) for prior in self.priors],
+        )
 
     @property
     def problems(self) -> list[Problem]:
         """One for each prior, under the first plan."""
-        return self._stand_ins[0][1]
+        return self._models[0].analysed
 
     @property
     def is_bayesian(self) -> bool:
+        """Whether any of its methods uses the prior."""
         return any(METHODS[name].is_bayesian for name in self.methods)
 
     @property
-    def columns(self) -> list[tuple[str, str]]:
+    def columns(self) -> list[Column]:
         """Each method with each of its kinds of interval. A task gives a tally for each."""
-        intervals = self.intervals
-        return [
-            (m, kind)
-            for m in self.methods
-            for kind in (intervals.kinds_for(m) if intervals else [""])
-        ]
-
-    def _whole(self, plan: int) -> Problem:
-        return self._stand_ins[plan][0]
+        columns = []
+        for method in self.methods:
+            kinds = self.intervals.kinds_for(method) if self.intervals else [""]
+            columns += [Column(method, kind) for kind in kinds]
+        return columns
 
     def compile(self) -> None:
         """Build the kernels now. PyTensor cannot safely build them in two threads at once."""
-        for whole, problems in self._stand_ins:
-            _ = whole.likelihood
-            for problem in problems if self.is_bayesian else ():
-                problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
+        for models in self._models:
+            models.true.likelihood(np.zeros((1, models.true.parameters.size)), 0)
+            if self.is_bayesian:
+                for problem in models.analysed:
+                    problem.log_density(np.zeros((1, problem.size)), 0, np.zeros(1, int))
 
-    def labels(self, problem: Problem) -> dict[str, Any]:
-        names = self.problems[0].parameters.names
-        return labelled(problem, names if self.quantities is None else self.quantities, self.at)
+    def labels(self, problem: Problem) -> dict[str, Quantity]:
+        """The study's quantities by label, as functions of one of its problems' parameters."""
+        free = self.problems[0].parameters.names
+        return labelled(problem, free if self.quantities is None else self.quantities, self.at)
 
-    def settings(self) -> Iterator[tuple[int, int, int]]:
-        return itertools.product(*(range(len(x)) for x in (self.truths, self.plans, self.priors)))  # type: ignore[return-value]
+    def question(self, prior: int, plan: int = 0) -> Question:
+        """What is asked of each sample under one prior and one plan."""
+        problem = self._models[plan].analysed[prior]
+        quantities = list(self.labels(problem).values())
+        if self.intervals and "robust" in self.intervals.kinds:
+            check_plan(self.plans[plan])
+        return Question(problem, quantities, self.losses, self.intervals, self.options)
 
-    def _rng(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+    # Cutting the study into tasks.
 
-    def true_points(self, truth: int, plan: int, prior: int) -> Array:
-        (whole, problems), given = self._stand_ins[plan], self.truths[truth]
-        if given != FROM_PRIOR:
-            return whole.parameters.true_point({**(self.fixed or {}), **given})[None]
-        rng = self._rng(0, truth, prior)
-        return from_prior(problems[prior], whole.parameters, self.replicates, rng)
+    def settings(self) -> list[Setting]:
+        indices = range(len(self.truths)), range(len(self.plans)), range(len(self.priors))
+        return [Setting(*setting) for setting in itertools.product(*indices)]
 
     def task_sizes(self) -> list[int]:
         """For each setting, the replicates in a task."""
@@ -156,90 +189,110 @@ class StudyDesign:
             for _, plan, prior in self.settings()
         ]
 
+    def task_count(self, sizes: Sequence[int]) -> int:
+        """How many tasks of these sizes the study has."""
+        return sum(ceil(self.replicates / size) for size in sizes)
+
     def tasks(self, sizes: Sequence[int] = ()) -> list[Task]:
-        tasks, sizes = [], sizes or self.task_sizes()
-        count = sum(-(-self.replicates // size) for size in sizes)
+        """All its tasks, of the given size for each setting or else of the usual one."""
+        sizes = sizes or self.task_sizes()
+        count = self.task_count(sizes)
         check_limit("the study's number of tasks", count, _MOST_TASKS, "take fewer replicates")
+        tasks = []
         for setting, size in zip(self.settings(), sizes, strict=True):
-            points, block = self.true_points(*setting), block_size(self.plans[setting[1]]._rows)
+            points, block = self._true_points(setting), self.block_size(setting)
             for first in range(0, self.replicates, size):
-                last, truths = min(first + size, self.replicates), points
-                if len(truths) > 1:
-                    truths = truths[first // block * block : -(-last // block) * block]
+                last = min(first + size, self.replicates)
+                whole_blocks = slice(first // block * block, ceil(last / block) * block)
+                truths = points[whole_blocks] if len(points) > 1 else points
                 tasks.append(Task(setting, first, last, truths))
         return tasks
 
+    def block_size(self, setting: Setting) -> int:
+        """How many of the setting's samples are drawn together."""
+        return block_size(self.plans[setting.plan]._rows)
+
+    def _rng(self, stream: int, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, *key)))
+
+    def _true_points(self, setting: Setting) -> Array:
+        """The one true point of a setting, or one from the prior for each replicate."""
+        models, truth = self._models[setting.plan], self.truths[setting.truth]
+        parameters = models.true.parameters
+        if truth != FROM_PRIOR:
+            return parameters.true_point({**(self.fixed or {}), **truth})[None]
+        rng = self._rng(_TRUTHS, setting.truth, setting.prior)
+        return from_prior(models.analysed[setting.prior], parameters, self.replicates, rng)
+
+    # Running one task.
+
     def samples(self, task: Task) -> tuple[list[Samples], Array]:
-        """A task's samples of each stratum, and their true points."""
-        truth, index, _ = task.setting
-        plan, block = self.plans[index], block_size(self.plans[index]._rows)
-        numbers = range(task.first // block, -(-task.last // block))
-        # Whole blocks, so that more replicates only add to the samples that fewer would have.
-        truths = np.resize(task.truths, (len(numbers) * block, task.truths.shape[1]))
-        parts = [
-            run_plan(plan, self._whole(index), points, self._rng(1, truth, index, number))
-            for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True)
-        ]
-        wanted = slice(task.first % block, task.first % block + task.last - task.first)
-        return [
-            Samples.join(list(own), 0).take(wanted) for own in zip(*parts, strict=True)
-        ], truths[wanted]
+        """A task's repeats of each of the model's samples, and their true points.
 
-    def question(self, prior: int, plan: int = 0) -> Question:
-        problem = self._stand_ins[plan][1][prior]
-        quantities = list(self.labels(problem).values())
-        if self.intervals and "robust" in self.intervals.kinds:
-            check_plan(self.plans[plan])
-        asked = quantities, self.losses, self.intervals, self.options
-        return Question(problem, *asked, plan=self.plans[plan])
-
-    def _truths(self, task: Task, stack: Stack, points: Array) -> Array:
-        """Each quantity's true value in each sample. That of a prediction is drawn."""
-        quantities = list(self.labels(self._whole(task.setting[1])).values())
-        truths = np.full((len(quantities), len(points)), np.nan)
-        for q, quantity in enumerate(quantities):
-            if not isinstance(quantity, Predicted):
-                truths[q] = quantity.values(points[:1] if len(task.truths) == 1 else points)
-                continue
-            for index, point in enumerate(points):
-                share = self._rng(3, *task.setting[:2], task.first + index).random()
-                with suppress(MethodError, DataError):
-                    truths[q, index] = quantity.on(stack.data(index)).quantile(point[None], share)[
-                        0
-                    ]
-        return truths
+        Whole blocks are drawn, so that more replicates only add to the samples that fewer have.
+        """
+        setting, size = task.setting, self.block_size(task.setting)
+        plan, true_model = self.plans[setting.plan], self._models[setting.plan].true
+        numbers = range(task.first // size, ceil(task.last / size))
+        truths = np.resize(task.truths, (len(numbers) * size, task.truths.shape[1]))
+        blocks = []
+        for number, points in zip(numbers, np.split(truths, len(numbers)), strict=True):
+            rng = self._rng(_SAMPLES, setting.truth, setting.plan, number)
+            blocks.append(run_plan(plan, true_model, points, rng))
+        skipped = task.first % size
+        wanted = slice(skipped, skipped + task.last - task.first)
+        by_sample = [Samples.join(list(own), axis=0) for own in zip(*blocks, strict=True)]
+        return [samples.take(wanted) for samples in by_sample], truths[wanted]
 
     @quiet
     def run(self, task: Task) -> list[Tally]:
-        """A tally for each of the ``columns``."""
-        plan, prior = self.plans[task.setting[1]], task.setting[2]
-        question, (samples, points) = self.question(prior, task.setting[1]), self.samples(task)
-        named = self._whole(task.setting[1]).parameters.named(points)
+        """Simulate and analyse a task's replicates. There is a tally for each of ``columns``."""
+        setting = task.setting
+        question = self.question(setting.prior, setting.plan)
+        samples, points = self.samples(task)
+        named = self._models[setting.plan].true.parameters.named(points)
         stack = Stack(question.problem, samples, question.problem.parameters.locate(named))
-        truths = self._truths(task, stack, points)
+        truths = self._true_values(task, stack, points)
 
-        def seeds(index: int) -> int:
-            return int(self._rng(2, *task.setting, task.first + int(index)).integers(2**63))
-
-        def refits(problem: Problem, point: Array, index: int, method: FitMethod) -> Refits:
-            assert self.intervals is not None
-            rng = self._rng(4, *task.setting[:2], task.first + int(index))
-            count = self.intervals.refits
-            return Refits.of(
-                problem,
-                point,
-                count,
-                plan._rows,
-                lambda x: run_plan(plan, problem, x, rng),
-                method.maxima,
-            )
+        def seed_of(index: int) -> int:
+            return int(self._rng(_SAMPLERS, *setting, task.first + int(index)).integers(2**63))
 
         if any(loss._needs_mle for loss in self.losses):
-            mles = solve(replace(question, intervals=None), stack, MLE.name, seeds).values[:, 0]
-            question = replace(question, mles=mles)
-        question, tallies = replace(question, refits=refits), []
+            fitted = solve(replace(question, intervals=None), stack, MLE.name, seed_of)
+            question = replace(question, mles=fitted.values[:, 0])
+        question = replace(question, refits=partial(self._refits, task))
+        tallies = []
         for method in self.methods:
-            answers = solve(question, stack, method, seeds)
-            kinds = range(max(len(answers.kinds), 1))
-            tallies += [Tally.of(question, answers, truths, kind) for kind in kinds]
+            answers = solve(question, stack, method, seed_of)
+            for kind in range(max(len(answers.kinds), 1)):
+                tallies.append(Tally.of(question, answers, truths, kind))
         return tallies
+
+    def _true_values(self, task: Task, stack: Stack, points: Array) -> Array:
+        """(quantity, sample): each true value. That of an observation to come is drawn."""
+        truth, plan, _ = task.setting
+        quantities = self.labels(self._models[plan].true).values()
+        values = np.full((len(quantities), len(points)), np.nan)
+        for q, quantity in enumerate(quantities):
+            if not isinstance(quantity, Predicted):
+                values[q] = quantity.values(points[:1] if len(task.truths) == 1 else points)
+                continue
+            for index, point in enumerate(points):
+                share = self._rng(_FUTURES, truth, plan, task.first + index).random()
+                with suppress(MethodError, DataError):
+                    after_sample = quantity.on(stack.data(index))
+                    values[q, index] = after_sample.quantile(point[None], share)[0]
+        return values
+
+    def _refits(
+        self, task: Task, problem: Problem, point: Array, index: int, method: FitMethod
+    ) -> Refits:
+        """The bootstrap of one of a task's samples, whose fit is at this point."""
+        assert self.intervals is not None
+        setting, plan = task.setting, self.plans[task.setting.plan]
+        rng = self._rng(_REFITS, setting.truth, setting.plan, task.first + int(index))
+
+        def tests(points: Array) -> list[Samples]:
+            return run_plan(plan, problem, points, rng)
+
+        return Refits.of(problem, point, self.intervals.refits, plan._rows, tests, method.maxima)

@@ -75,6 +75,7 @@ def execute(
 
 
 def _starting(results: Iterator[Any], workers: int, up_to_speed: Callable[[], None]) -> Any:
+    """The same results, with a call of ``up_to_speed`` after each worker's first."""
     for count, result in enumerate(results):
         yield result
         if count < workers:
@@ -84,6 +85,7 @@ def _starting(results: Iterator[Any], workers: int, up_to_speed: Callable[[], No
 def _locally(
     design: StudyDesign, tasks: list[Task], up_to_speed: Callable[[], None], *, may_spread: bool
 ) -> Iterator[tuple[int, list[Tally]]]:
+    """Run tasks here. If it ``may_spread``, the rest go to the local cores once that would pay."""
     import loky
 
     cores, start = loky.cpu_count(), 0.0
@@ -107,8 +109,9 @@ def _locally(
 def _through(
     pool: Any, design: StudyDesign, tasks: dict[int, Task], running: dict[Any, int]
 ) -> Iterator[tuple[int, list[Tally]]]:
-    """``running`` holds the futures under way, for the caller to cancel."""
-    packed, waiting, warned = cloudpickle.dumps(design), iter(tasks), False
+    """Run tasks in a pool. ``running`` holds the futures under way, for the caller to cancel."""
+    packed, waiting = cloudpickle.dumps(design), iter(tasks)
+    warned = False
     # Unlike futures.wait, this queue holds no lock that Ctrl-C could leave locked.
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while True:

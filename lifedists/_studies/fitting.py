@@ -80,7 +80,6 @@ class _Fits:
 
     @cached_property
     def _sandwiches(self) -> list[Sandwich | None]:
-        assert self._question.plan is not None
         return sandwiches(self._stack, self._maxima)
 
     def _record_bootstraps(self, estimated: list[int]) -> None:

@@ -18,7 +18,6 @@ from ..priors._default import LATEST_DEFAULT
 from ..priors._described import NoPlainFormError, describe_prior
 from ..priors._general import with_default
 from .design import StudyDesign
-from .pace import block_size
 
 
 def _plain(value: Any) -> Any:
@@ -41,9 +40,13 @@ def _whole_plan(plan: Plan) -> list[Any]:
     """With all that its label may leave out or cut short."""
     steps, rules = plan._steps, plan._rules
     return [
-        *(plan.label, plan._covariates, plan._masked, plan._sizes, plan._window),
-        steps and [steps.first, steps.until, steps.table],
-        rules and [rules.remove, rules.stop],
+        plan.label,
+        plan._covariates,
+        plan._masked,
+        plan._sizes,
+        plan._window,
+        None if steps is None else [steps.first, steps.until, steps.table],
+        None if rules is None else [rules.remove, rules.stop],
         {label: _whole_plan(own) for label, own in (plan._separate or {}).items()},
     ]
 
@@ -58,7 +61,10 @@ def _whole_prior(prior: Any) -> Any:
 def description(design: StudyDesign) -> dict[str, Any]:
     """Plain values, under the words by which an error names them."""
     problem, intervals = design.problems[0], design.intervals
-    level = intervals and [intervals.level.prob, intervals.level.side, intervals.refits]
+    level = None
+    if intervals is not None:
+        level = [intervals.level.prob, intervals.level.side, intervals.refits]
+    options = [(name, sorted(own.items())) for name, own in design.options.items() if own]
     priors = [_whole_prior(with_default(prior, LATEST_DEFAULT)) for prior in design.priors]
     return {
         "family": problem.title,
@@ -69,7 +75,7 @@ def description(design: StudyDesign) -> dict[str, Any]:
         "losses": list(map(str, design.losses)),
         "methods": [list(column) for column in design.columns],
         "intervals": level,
-        "options": repr(sorted((m, sorted(x.items())) for m, x in design.options.items() if x)),
+        "options": repr(sorted(options)),
         "replicates": design.replicates,
         "seed": design.seed,
         "parameters": list(problem.parameters.names),
@@ -96,18 +102,24 @@ def _sums(samples: Samples) -> Array:
 @quiet
 def numbers(design: StudyDesign) -> dict[str, list[float]]:
     """Values that tell apart what words cannot, such as two functions both called lambda."""
-    found: dict[str, list[Any]] = {"truth or plan": [], "prior": [], "quantities": []}
-    found["family or plan"] = []
-    for task in design.tasks([design.replicates] * len(list(design.settings()))):
-        samples, _ = design.samples(replace(task, last=1, truths=task.truths[:1]))
-        found["truth or plan"] += [np.sum(x.columns()[0] * x.columns()[2]) for x in samples]
-        block = block_size(design.plans[task.setting[1]]._rows)
-        samples, _ = design.samples(replace(task, last=block, truths=task.truths[:1]))
-        found["family or plan"] += [x for own in samples for x in _sums(own)]
+    of_first_sample, of_first_block, of_priors = [], [], []
+    for task in design.tasks([design.replicates] * len(design.settings())):
+        task = replace(task, truths=task.truths[:1])
+        for samples in design.samples(replace(task, last=1))[0]:
+            lower, _, count, *_ = samples.columns()
+            of_first_sample.append(np.sum(lower * count))
+        for samples in design.samples(replace(task, last=design.block_size(task.setting)))[0]:
+            of_first_block += list(_sums(samples))
     for problem in design.problems:
         points = np.outer([-0.7, 0.4], np.linspace(1, 2, problem.parameters.size))
-        found["prior"] += list(problem.prior(points, 0).value) if design.is_bayesian else []
-    for quantity in design.labels(problem).values():
-        found["quantities"] += list(quantity.values(points))
-    found["losses"] = [loss._about(1.1)(0.9, 1.2) for loss in design.losses]
-    return {name: [float(x) for x in values] for name, values in found.items()}
+        if design.is_bayesian:
+            of_priors += list(problem.prior(points, 0).value)
+    quantities = design.labels(problem).values()
+    found = {
+        "truth or plan": of_first_sample,
+        "prior": of_priors,
+        "quantities": [value for quantity in quantities for value in quantity.values(points)],
+        "family or plan": of_first_block,
+        "losses": [loss._about(1.1)(0.9, 1.2) for loss in design.losses],
+    }
+    return {name: [float(value) for value in values] for name, values in found.items()}

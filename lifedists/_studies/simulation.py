@@ -29,7 +29,8 @@ from ..priors._general import with_default
 from .checkpoint import Checkpoint, stored_defaults, stored_seed
 from .design import StudyDesign
 from .executors import check_executor, execute
-from .result import Study, assemble
+from .result import Study
+from .tables import assemble
 from .tally import Totals
 from .truths import expand_truths
 
@@ -95,68 +96,75 @@ def simulate(
     truths = expand_truths(truth)
     if not (plans and priors and truths):
         raise ValueError("a study needs at least one truth, one plan and one prior")
-    if versions := stored_defaults(checkpoint, len(priors)):
+    versions = stored_defaults(checkpoint, len(priors))
+    if versions:
         priors = list(map(with_default, priors, versions))
     replicates = whole_number("replicates", replicates)
     check_limit("replicates", replicates, MOST_REPLICATES, "take fewer")
     chosen = chosen_methods(methods, options or {})
     check_executor(executor)
     design = StudyDesign(
-        dict(family) if isinstance(family, Mapping) else family_named(family),
-        truths,
-        plans,
-        priors,
-        fixed and dict(fixed),
-        chosen,
-        quantities,
-        chosen_losses(losses),
-        Intervals.asked(prob, side, interval, bootstrap, chosen),
-        options or {},
-        replicates,
-        _whole_seed(stored_seed(checkpoint) if seed is None else seed),
-        formula,
-        at,
-        (shared,) if isinstance(shared, str) else tuple(shared),
-        likelihood,
-        prior_at,
+        family=dict(family) if isinstance(family, Mapping) else family_named(family),
+        truths=truths,
+        plans=plans,
+        priors=priors,
+        fixed=None if fixed is None else dict(fixed),
+        methods=chosen,
+        quantities=quantities,
+        losses=chosen_losses(losses),
+        intervals=Intervals.asked(prob, side, interval, bootstrap, chosen),
+        options=options or {},
+        replicates=replicates,
+        seed=_whole_seed(stored_seed(checkpoint) if seed is None else seed),
+        formula=formula,
+        at=at,
+        shared=(shared,) if isinstance(shared, str) else tuple(shared),
+        likelihood=likelihood,
+        prior_at=prior_at,
     )
     check_prior_at(design.problems)
-    design.labels(design.problems[0])
+    design.labels(design.problems[0])  # refuses a bad quantity before any file is written
     kept = None if checkpoint is None else Checkpoint(checkpoint, design)
-    tasks, done = design.tasks(kept.task_sizes if kept else ()), kept.done if kept else {}
+    totals = _run(design, kept, executor, progress)
+    study = assemble(design, totals.by_setting(), totals.partial, time.perf_counter() - start)
+    warn("simulate", _notes(study))
+    return study
+
+
+def _run(
+    design: StudyDesign, kept: Checkpoint | None, executor: Any, progress: bool | None
+) -> Totals:
+    """Run the tasks that the checkpoint lacks, until they are done or Ctrl-C is pressed."""
+    tasks = design.tasks(kept.task_sizes if kept else ())
+    done = kept.done if kept else {}
     totals = Totals([task.setting for task in tasks])
     for number, tallies in sorted(done.items()):
         totals.add(number, tallies)
-    left = [number for number in range(len(tasks)) if number not in done]
-    total = sum(tasks[number].last - tasks[number].first for number in left)
-    bar = Bar(progress, 2, total=total, unit="replicate")
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        bar,
-        contextlib.closing(
-            execute(design, [tasks[i] for i in left], executor, bar.measure_from_now)
-        ) as results,
-    ):
-        for number, tallies in results:
-            totals.add(left[number], tallies)
+    numbers = [number for number in range(len(tasks)) if number not in done]
+    left = [tasks[number] for number in numbers]
+    bar = Bar(progress, 2, total=sum(task.last - task.first for task in left), unit="replicate")
+    results = execute(design, left, executor, bar.measure_from_now)
+    with contextlib.suppress(KeyboardInterrupt), bar, contextlib.closing(results):
+        for place, tallies in results:
+            totals.add(numbers[place], tallies)
             if kept:
-                kept.add(left[number], tallies)
+                kept.add(numbers[place], tallies)
             bar.update(tallies[0].replicates)
+    return totals
 
-    study = assemble(design, totals.by_setting(), totals.partial, time.perf_counter() - start)
-    notes = []
+
+def _notes(study: Study) -> list[Note]:
+    notes, gaps = [], []
     if study.partial:
-        notes.append(
-            Note("partial", "It was interrupted, so the table covers only what had finished.")
-        )
-    gaps = ["Some replicates gave no estimate; see .failures."] * bool(len(study.failures))
-    gaps += ["Some replicates gave no interval; see no_interval in .table."] * any(
-        study.table["no_interval"]
-    )
+        text = "It was interrupted, so the table covers only what had finished."
+        notes.append(Note("partial", text))
+    if len(study.failures):
+        gaps.append("Some replicates gave no estimate; see .failures.")
+    if study.table["no_interval"].any():
+        gaps.append("Some replicates gave no interval; see no_interval in .table.")
     if gaps:
         notes.append(Note("failed_replicates", " ".join(gaps)))
-    warn("simulate", notes)
-    return study
+    return notes
 
 
 def chosen_plans(plan: Any, formula: Any, covariates: Any) -> list[Plan]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,19 @@ from estimators.numerics import Array, quiet
 from .answers import Answers, Question
 
 MEASURES = ("mean", "bias", "mae", "mse", "risk", "coverage", "length", "truth")
-_UNLIMITED = SimpleNamespace(low=-np.inf, high=np.inf)
+_WHOLE_LINE = SimpleNamespace(low=-np.inf, high=np.inf)  # the open side of a one-sided bound
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Arrays (measure, quantity, loss), and the failures by (quantity, loss, reason).
+    """What some replicates add up to, for one method and one kind of interval.
 
-    ``no_interval`` (quantity, loss) counts the replicates with an estimate but no interval.
+    Attributes
+    ----------
+    count, mean, squares : (measure, quantity, loss), for each of the ``MEASURES``: how many
+        replicates have it, their mean, and their sum of squares about that.
+    failures : how many gave no estimate, by the indices of quantity and loss, and the reason.
+    no_interval : (quantity, loss), how many gave an estimate but no interval.
     """
 
     replicates: int
@@ -34,60 +39,82 @@ class Tally:
     @quiet
     def of(cls, question: Question, answers: Answers, truths: Array, kind: int) -> "Tally":
         """``truths`` is (quantity, sample), and ``kind`` counts among the answers' intervals."""
-        failed = ~np.isfinite(answers.values)
-        values, truths = np.where(failed, np.nan, answers.values), truths[:, None]
-        low = high = np.full(values.shape, np.nan)
-        if intervals := question.intervals:
-            ends = np.where(failed, np.nan, answers.ends[kind].swapaxes(0, 1)[:, :, None])
-            low, high = intervals.level.of(ends, _UNLIMITED)
-        errors = values - truths
-        risks = [question.loss(i)(values[:, i], truths[:, 0]) for i in range(values.shape[1])]
-        slack = 1e-13 * np.abs(truths)  # an interval may be a single value, and the truth rounded
-        inside = (low <= truths + slack) & (truths - slack <= high)
-        covered = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)
-        measures = (
-            values,
-            errors,
-            np.abs(errors),
-            errors**2,
-            np.stack(risks, 1),
-            covered,
-            (high - low) * (1 if intervals and intervals.level.side == "both" else np.nan),
-            truths,
-        )
-        count, mean, squares = np.empty((3, len(MEASURES), *values.shape[:2]))
-        for index, measure in enumerate(measures):
-            known = ~np.isnan(measure)
-            count[index] = known.sum(axis=-1)
-            centre = np.where(known, measure, 0).sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
+        has_failed = ~np.isfinite(answers.values)
+        measures = _measures(question, answers, truths, kind)
+        quantities, losses, replicates = has_failed.shape
+        count, mean, squares = np.empty((3, len(MEASURES), quantities, losses))
+        for index, name in enumerate(MEASURES):
+            values = measures[name]
+            is_known = ~np.isnan(values)
+            known = is_known.sum(axis=-1)
+            centre = np.where(is_known, values, 0).sum(axis=-1) / np.maximum(known, 1)
+            count[index] = known
             mean[index] = centre
-            squares[index] = np.where(known, (measure - centre[..., None]) ** 2, 0).sum(axis=-1)
-        where = np.nonzero(failed)
-        failures = Counter(
-            zip(where[0].tolist(), where[1].tolist(), answers.reasons[failed], strict=True)
-        )
-        no_interval = (np.isnan(covered) & ~failed).sum(axis=-1) * bool(intervals)
-        return cls(values.shape[-1], count, mean, squares, failures, no_interval)
+            squares[index] = np.where(is_known, (values - centre[..., None]) ** 2, 0).sum(axis=-1)
+
+        q, loss, _ = np.nonzero(has_failed)
+        failures = Counter(zip(q.tolist(), loss.tolist(), answers.reasons[has_failed], strict=True))
+        no_interval = np.zeros((quantities, losses), dtype=int)
+        if question.intervals:
+            no_interval = np.sum(np.isnan(measures["coverage"]) & ~has_failed, axis=-1)
+        return cls(replicates, count, mean, squares, failures, no_interval)
 
     @quiet
     def __add__(self, other: "Tally") -> "Tally":
+        """Of both sets of replicates, by Chan's formula for pooling sums of squares."""
         count = self.count + other.count
         share = other.count / np.maximum(count, 1)
         gap = other.mean - self.mean
-        mean = np.where(np.isfinite(gap), self.mean + share * gap, self.mean + other.mean)
-        squares = self.squares + other.squares + gap**2 * self.count * share
-        failures = self.failures + other.failures
-        replicates, no_interval = (
-            self.replicates + other.replicates,
-            self.no_interval + other.no_interval,
+        return Tally(
+            replicates=self.replicates + other.replicates,
+            count=count,
+            mean=np.where(np.isfinite(gap), self.mean + share * gap, self.mean + other.mean),
+            squares=self.squares + other.squares + gap**2 * self.count * share,
+            failures=self.failures + other.failures,
+            no_interval=self.no_interval + other.no_interval,
         )
-        return Tally(replicates, count, mean, squares, failures, no_interval)
 
     @quiet
     def summary(self) -> tuple[Array, Array]:
         """The means and their standard errors."""
         error = np.sqrt(self.squares / (self.count * (self.count - 1)))
         return np.where(self.count > 0, self.mean, np.nan), np.where(self.count > 1, error, np.nan)
+
+
+def _measures(question: Question, answers: Answers, truths: Array, kind: int) -> dict[str, Array]:
+    """Each of the ``MEASURES``, as (quantity, loss, sample). It is NaN where a sample has none."""
+    has_failed = ~np.isfinite(answers.values)
+    estimates = np.where(has_failed, np.nan, answers.values)
+    risks = [question.loss(i)(estimates[:, i], truths) for i in range(len(question.losses))]
+    truths = truths[:, None]
+    errors = estimates - truths
+
+    low = high = length = np.full(estimates.shape, np.nan)
+    if question.intervals:
+        level = question.intervals.level
+        ends = answers.ends[kind].swapaxes(0, 1)[:, :, None]  # (2, quantity, 1, sample)
+        low, high = level.of(np.where(has_failed, np.nan, ends), _WHOLE_LINE)
+        if level.side == "both":
+            length = high - low
+    slack = 1e-13 * np.abs(truths)  # an interval may be a single value, and the truth rounded
+    is_covered = (low <= truths + slack) & (truths - slack <= high)
+    return {
+        "mean": estimates,
+        "bias": errors,
+        "mae": np.abs(errors),
+        "mse": errors**2,
+        "risk": np.stack(risks, axis=1),
+        "coverage": np.where(np.isnan(low) | np.isnan(high), np.nan, is_covered),
+        "length": length,
+        "truth": truths,
+    }
+
+
+class _Progress(NamedTuple):
+    """How many tasks are summed, and their sums by setting."""
+
+    tasks: int
+    sums: dict[Any, list[Tally]]
 
 
 class Totals:
@@ -97,29 +124,34 @@ class Totals:
     """
 
     def __init__(self, settings: Sequence[Hashable]) -> None:
+        """``settings`` has that of each task."""
         self._settings = settings
         self._early: dict[int, list[Tally]] = {}
-        # How many tasks are summed, with their sums: replaced in one step, for Ctrl-C's sake.
-        self._done: tuple[int, dict[Any, list[Tally]]] = 0, {}
-
-    def _with(self, sums: dict[Any, list[Tally]], number: int) -> dict[Any, list[Tally]]:
-        setting, new = self._settings[number], self._early[number]
-        if setting in sums:
-            new = [a + b for a, b in zip(sums[setting], new, strict=True)]
-        return sums | {setting: new}
+        self._summed = _Progress(0, {})  # replaced in one step, so that Ctrl-C cannot split it
 
     def add(self, number: int, tallies: list[Tally]) -> None:
+        """Take in a task's result, and sum all those whose turn has now come."""
         self._early[number] = tallies
-        while (count := self._done[0]) in self._early:
-            self._done = count + 1, self._with(self._done[1], count)
-            del self._early[count]
+        while self._summed.tasks in self._early:
+            number = self._summed.tasks
+            self._summed = _Progress(number + 1, self._plus(self._summed.sums, number))
+            del self._early[number]
+
+    def _plus(self, sums: dict[Any, list[Tally]], number: int) -> dict[Any, list[Tally]]:
+        setting, tallies = self._settings[number], self._early[number]
+        if setting in sums:
+            tallies = [old + new for old, new in zip(sums[setting], tallies, strict=True)]
+        return sums | {setting: tallies}
 
     @property
     def partial(self) -> bool:
-        return self._done[0] < len(self._settings)
+        """Whether any task is missing."""
+        return self._summed.tasks < len(self._settings)
 
     def by_setting(self) -> dict[Any, list[Tally]]:
-        count, sums = self._done
-        for number in sorted(number for number in self._early if number >= count):
-            sums = self._with(sums, number)
+        """The sums of all that has finished, even out of turn."""
+        sums = self._summed.sums
+        for number in sorted(self._early):
+            if number >= self._summed.tasks:
+                sums = self._plus(sums, number)
         return sums

@@ -25,6 +25,7 @@ def has_far_tail(problem: Problem, quantity: Quantity, mean: Estimate) -> bool:
 
 
 def far_mean_notes(marginal: Marginal, mean: Estimate) -> list[Note]:
+    """A note if the mean lies beyond the bulk of the posterior."""
     if not mean.value > marginal.quantile(_BULK):
         return []
     median = short(marginal.quantile(0.5))

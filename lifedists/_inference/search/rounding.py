@@ -31,11 +31,13 @@ def code_of(error: NoMaximumError) -> str:
 
 
 def typed_families(parameters: Parameters) -> list[str]:
+    """The names of the model's families whose formulas a user typed."""
     families = (component.family for component in parameters.components)
     return list(dict.fromkeys(family.__name__ for family in families if is_typed(family)))
 
 
 def rounding_note(parameters: Parameters, what: str) -> Note:
+    """The note that rounding in those formulas decides ``what``."""
     text = (
         f"Rounding in the formula of {' or '.join(typed_families(parameters))} decides {what}: it "
         "subtracts numbers that are nearly equal; declare logsf, logcdf and logpdf each in a form "
