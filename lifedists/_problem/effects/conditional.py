@@ -12,6 +12,7 @@ from ..._kernels.part import NONE, Part
 from ..._kernels.terms import Terms
 
 _CHUNK = 1_000_000
+_FEW_TERMS = 20_000
 _BEND = 4.0  # the nodes spread out beyond this many widths of the mode
 
 
@@ -53,12 +54,18 @@ class EffectGrid:
         sd = np.exp(np.maximum(part.effect.log_sds(points), -100))[:, None]
         self._mode, self._width = effect_peaks(part, points)
         self.grid = np.linspace(-1, 1, nodes) * (4.5 + nodes / 20)
+        # Where there are few points, one call serves many nodes.
+        at_once = max(1, _FEW_TERMS // max(len(points) * len(part.terms.single), 1))
         logs = np.empty((len(points), part.effect.count, nodes))
-        for index, x in enumerate(self.grid):
-            effects = self.effects(x)
-            terms = each_term(part, points, 0, effects).value.reshape(len(points), -1)
+        for first in range(0, nodes, at_once):
+            x = self.grid[first : first + at_once, None, None]
+            effects = self.effects(x)  # (node, point, batch)
+            repeated = np.tile(points, (len(x), 1))
+            terms = each_term(part, repeated, 0, effects.reshape(len(repeated), -1)).value
+            log_likelihood = _by_batch(part, terms.reshape(len(repeated), -1))
             log_prior = -((effects / sd) ** 2) / 2
-            logs[..., index] = _by_batch(part, terms) + log_prior + np.log(np.cosh(x / _BEND))
+            some = log_likelihood.reshape(effects.shape) + log_prior + np.log(np.cosh(x / _BEND))
+            logs[..., first : first + at_once] = np.moveaxis(some, 0, -1)
         logs[np.isnan(logs)] = -np.inf
         self.mass = np.exp(logs - logs.max(axis=-1, keepdims=True))
         self.mass /= self.mass.sum(axis=-1, keepdims=True)
