@@ -13,7 +13,7 @@ from . import Data
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepFunction:
     """A distribution that puts its mass in intervals (``left``, ``right``], often single points.
 
     ``cdf`` is its value at each right end, given a lifetime inside ``window``.
@@ -32,7 +32,7 @@ class Steps:
 
 
 @quiet
-def nonparametric(data: Data) -> Steps:
+def nonparametric(data: Data) -> StepFunction:
     if data._scheme is not None and data._scheme.records:
         return _records(data)
     use = data._weight > 0
@@ -42,10 +42,10 @@ def nonparametric(data: Data) -> Steps:
     window = float(entry.min()), float(cutoff.max())
     if data._systems is not None:
         times, repairs = mean_cumulative(data)
-        return Steps("Nelson–Aalen", times, times, -np.expm1(-repairs), window)
+        return StepFunction("Nelson–Aalen", times, times, -np.expm1(-repairs), window)
     if has_exact_times(data):
         times, hazards = _hazards(data)
-        return Steps("Kaplan–Meier", times, times, 1 - _survival(hazards), window)
+        return StepFunction("Kaplan–Meier", times, times, 1 - _survival(hazards), window)
     return _turnbull(lower, upper, count, entry, cutoff, window)
 
 
@@ -90,14 +90,14 @@ def _weight_below(values: Array, weights: Array, limits: Array) -> Array:
     return np.append(0, np.cumsum(weights[order]))[np.searchsorted(values[order], limits)]
 
 
-def _records(data: Data) -> Steps:
+def _records(data: Data) -> StepFunction:
     """Each record adds 1 / k, on average, to the cumulative hazard of its own tail."""
     times = data._times[: data.n]
     hazards = np.arange(1, data.n + 1) * data.n / data.count.sum()
     if data._scheme is not None and data._scheme.title.startswith("upper"):
-        return Steps("Nelson–Aalen", times, times, -np.expm1(-hazards), (0.0, np.inf))
+        return StepFunction("Nelson–Aalen", times, times, -np.expm1(-hazards), (0.0, np.inf))
     cdf = np.exp(hazards[0] - hazards[::-1])
-    return Steps("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))
+    return StepFunction("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))
 
 
 def _turnbull(
@@ -107,7 +107,7 @@ def _turnbull(
     entry: Array,
     cutoff: Array,
     window: tuple[float, float],
-) -> Steps:
+) -> StepFunction:
     """Turnbull's (1976) self-consistency algorithm, on a support that allows for truncation."""
     # Intervals are open on the left, so an exact time starts just before itself.
     start = np.where(lower == upper, np.nextafter(lower, 0), lower)
@@ -137,4 +137,4 @@ def _turnbull(
             break
     keep = (np.diff(cdf) > 1e-7) & (right < np.inf)
     left = np.where(np.nextafter(left, np.inf) == right, right, left)
-    return Steps("Turnbull", left[keep], right[keep], cdf[1:][keep], window)
+    return StepFunction("Turnbull", left[keep], right[keep], cdf[1:][keep], window)

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.numerics import Array
 
 from .._data import Data
-from .._data.nonparametric import Steps, mean_cumulative, nonparametric
+from .._data.nonparametric import StepFunction, mean_cumulative, nonparametric
 from .._problem.observations import events_of
 from ._subjects import Subject
 
@@ -26,7 +26,7 @@ def empirical_label(name: str, subject: Subject) -> str:
     return f"{name}, times moved to this condition" if subject.is_moved else name
 
 
-def steps_of(data: Data, subject: Subject | None = None) -> Steps:
+def steps_of(data: Data, subject: Subject | None = None) -> StepFunction:
     """Truncated data show only the shape inside their window, so a fit supplies its mass."""
     steps = nonparametric(data)
     keep = thinned(len(steps.cdf))
@@ -48,7 +48,7 @@ def steps_of(data: Data, subject: Subject | None = None) -> Steps:
 
 
 @dataclass(frozen=True)
-class _Anchored(Steps):
+class _Anchored(StepFunction):
     start: float
 
     @property
@@ -56,11 +56,11 @@ class _Anchored(Steps):
         return np.append(self.start, self.cdf[:-1])[: len(self.cdf)]
 
 
-def start_of(steps: Steps) -> float:
+def start_of(steps: StepFunction) -> float:
     return getattr(steps, "start", 0.0)
 
 
-def survival_path(steps: Steps, data: Data) -> tuple[Array, Array]:
+def survival_path(steps: StepFunction, data: Data) -> tuple[Array, Array]:
     """The corners of the reliability curve. It slopes across an interval, where it is unknown."""
     cdf = np.append(start_of(steps), steps.cdf)
     end = max(last_time(data), steps.right.max(initial=0))
@@ -80,7 +80,9 @@ def last_time(data: Data) -> float:
     return float(data._times[data._weight > 0].max()) or 1.0
 
 
-def binned_hazard(steps: Steps, data: Data, *, discrete: bool = False) -> tuple[Array, Array]:
+def binned_hazard(
+    steps: StepFunction, data: Data, *, discrete: bool = False
+) -> tuple[Array, Array]:
     """Edges that hold about equally many failures, and the mean hazard between them.
 
     A ``discrete`` hazard is a probability, and its edges lie between whole numbers.

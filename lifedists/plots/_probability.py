@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.nonparametric import Steps
+from .._data.nonparametric import StepFunction
 from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, steps_of
 from ._pens import given_colors, heading, pens
@@ -39,7 +39,7 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 }
 
 
-def _positions(steps: Steps, subject: Subject) -> tuple[Array, Array]:
+def _positions(steps: StepFunction, subject: Subject) -> tuple[Array, Array]:
     """A failure goes at the middle of its step; an interval at its end, where F is known."""
     exact = (steps.left == steps.right) & (not subject.is_discrete)
     shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)

@@ -14,7 +14,7 @@ from estimators import MethodError, Note
 from estimators.numerics import Array, quiet
 
 from ..._data import Data
-from ..._data.nonparametric import Steps, mean_cumulative
+from ..._data.nonparametric import StepFunction, mean_cumulative
 
 _MOST_EVENTS = 10_000_000
 _MOST_EXACT = 200
@@ -109,7 +109,9 @@ class SingleFailure:
         ]
         return np.bincount(np.concatenate(totals)) / (len(draws) * repeats)
 
-    def observed_hazard(self, sample: Data, estimate: Steps, start: float) -> tuple[Array, ...]:
+    def observed_hazard(
+        self, sample: Data, estimate: StepFunction, start: float
+    ) -> tuple[Array, ...]:
         """The ages of the events; and from the start, the events so far and the cumulative hazard.
 
         ``estimate`` is the sample's nonparametric distribution function, which begins at ``start``.
@@ -175,7 +177,9 @@ class MinimalRepair(SingleFailure):
             pmf += weights[block] @ np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
         return pmf
 
-    def observed_hazard(self, sample: Data, estimate: Steps, start: float) -> tuple[Array, ...]:
+    def observed_hazard(
+        self, sample: Data, estimate: StepFunction, start: float
+    ) -> tuple[Array, ...]:
         """After many repairs the distribution function is too close to 1 to tell them apart."""
         ages, repairs = mean_cumulative(sample)
         return ages, np.arange(len(ages) + 1.0), np.append(0.0, repairs)
