@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from estimators import Loss
+from estimators import Loss, MethodError
 from estimators.interface import QuantityLike
 from estimators.marginals import group
 
@@ -70,6 +70,9 @@ class _OfGroups(Posterior[None]):
         if (groups := self._groups(quantity)) is None:
             return one(quantity, *args, **options)
         return intervals_at(groups, lambda at: one(f"{quantity}[{at['group']}]", *args, **options))
+
+    def _exact(self) -> NoReturn:
+        raise MethodError("Draws alone do not give the model that they came from.")
 
     def summary(self) -> str:
         head = f"{self._problem.title}, from the draws of another model"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,22 @@ class Sensitivity(Report):
         return sheet
 
 
+class _Case(NamedTuple):
+    """A prior's name, the posterior under it or the note that it has none, and a loss."""
+
+    prior: str
+    posterior: Any
+    loss_name: str
+    loss: Loss
+
+    def estimate(self, quantity: Quantity) -> Estimate:
+        if isinstance(self.posterior, Note):
+            return Estimate(np.nan, notes=(self.posterior,))
+        return self.posterior._reviewed(quantity, self.loss)
+
+
 def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Loss]]:
+    """The loss at each value of its first constant, with a name for each."""
     if isinstance(loss, Balanced):
         swept = [(name, replace(loss, loss=own)) for name, own in _sweep(loss.loss, constants)]
         return [(str(own).replace(str(own.loss), name), own) for name, own in swept]
@@ -92,25 +107,25 @@ def sensitivity(
     method = method or (EXACT if problem.size <= MAX_DIMENSIONS else NUTS).name
     others, swept = _under_other_priors(problem, priors), _sweep(loss, constants)
     own = posterior_by(None, problem, method, seed)
-    cases = [(_OWN, own, str(loss), loss)]
-    cases += [
-        (name, attempt(None, m, own.method, seed, {}), str(loss), loss)
-        for name, m in others.items()
-    ]
-    cases += [(_OWN, own, *changed) for changed in swept]
+    cases = [_Case(_OWN, own, str(loss), loss)]
+    for name, other in others.items():
+        cases.append(_Case(name, attempt(None, other, own.method, seed, {}), str(loss), loss))
+    cases += [_Case(_OWN, own, name, changed) for name, changed in swept]
 
     rows = []
     for label, quantity in labels.items():
-        sd, estimates = own._marginal(quantity).standard_deviation(), []
-        for prior, posterior, loss_name, case in cases:
-            if isinstance(posterior, Note):
-                estimate = Estimate(np.nan, notes=(posterior,))
-            else:
-                estimate = posterior._reviewed(quantity, case)
-            estimates.append(estimate.value)
-            move = estimate.value - estimates[0]
-            row = {"quantity": label, "prior": prior, "loss": loss_name, "estimate": estimate.value}
-            row |= {"error": estimate.error, "shift": float(np.divide(move, sd)) if move else 0.0}
+        sd = own._marginal(quantity).standard_deviation()
+        estimates = [case.estimate(quantity) for case in cases]
+        for case, estimate in zip(cases, estimates, strict=True):
+            move = estimate.value - estimates[0].value
+            row = {
+                "quantity": label,
+                "prior": case.prior,
+                "loss": case.loss_name,
+                "estimate": estimate.value,
+                "error": estimate.error,
+                "shift": float(np.divide(move, sd)) if move else 0.0,
+            }
             rows.append((row, estimate))
     table, notes = tabulate(rows)
     warn_once("sensitivity", notes)

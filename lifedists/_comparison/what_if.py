@@ -28,7 +28,8 @@ def what_if(problem: Problem, n: float, censoring: float, strength: float) -> Pr
     The test stops early enough to lose the share ``censoring`` of its failures.
     """
     data, end = problem.data, np.inf
-    if censoring and (failed := data.upper < np.inf).any():
+    failed = data.upper < np.inf
+    if censoring and failed.any():
         times, weights = data.upper[failed], data._weight[failed]
         end = np.quantile(times, 1 - censoring, weights=weights, method="inverted_cdf")
     samples = [_changed(sample, n / data.n, end) for sample in problem.samples]

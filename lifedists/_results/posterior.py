@@ -164,8 +164,6 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return super(Posterior, own).explain(own._resolve(quantity, at, survived), loss)
 
     def _exact(self) -> estimators.Posterior:
-        if self.model is None and not self._problem.has_data:  # the draws of another model
-            return super()._exact()
         return Posterior(self.model, integrated(self._problem), check=False)
 
     def _limits(self, quantity: Any) -> Quantity:

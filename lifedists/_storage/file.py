@@ -60,7 +60,8 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]
     """The description, our arrays, and ArviZ's groups."""
     import xarray as xr
 
-    if not os.path.isfile(path := os.path.expanduser(path)):
+    path = os.path.expanduser(path)
+    if not os.path.isfile(path):
         raise FileNotFoundError(f"{path}: there is no such file")
     damaged = f"{path} is damaged, or is no netCDF file; restore it from a copy"
     try:
@@ -78,7 +79,8 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Array]
         version = int(own.attrs["format_version"])
         if version <= VERSION:
             arrays = {str(name): x.values for name, x in own.data_vars.items()}
-            description = json.loads(text := own.attrs["description"])
+            text = own.attrs["description"]
+            description = json.loads(text)
             summed = {name: groups[name][names] for name, names in description["groups"].items()}
             is_labelled = "labels" not in description or description["labels"] == _labels(summed)
             if is_labelled and _checksum(text, arrays, summed) == own.attrs["checksum"]:

@@ -181,7 +181,8 @@ def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solutio
     """The solution, and whether it checks its estimates."""
     stored, found, groups = file.read(path)
     stored = _ADDED_IN_VERSION_2 | stored
-    problem = _problem(path, stored, arrays := Arrays(found), family, prior)
+    arrays = Arrays(found)
+    problem = _problem(path, stored, arrays, family, prior)
     method, check, options = stored["method"], stored["check"], dict(stored["options"])
     seed, trace = options.pop("seed"), trace_of(groups) if groups else None
 

@@ -30,10 +30,8 @@ class Arrays:
     def put(self, values: Any) -> str | None:
         if values is None:
             return None
-        array = np.asarray(values)
-        self.stored[name := f"array_{len(self.stored)}"] = (
-            array.astype("i1") if array.dtype == bool else array
-        )
+        array, name = np.asarray(values), f"array_{len(self.stored)}"
+        self.stored[name] = array.astype("i1") if array.dtype == bool else array
         return name
 
     def get(self, name: str | None) -> Any:
@@ -54,7 +52,8 @@ def _column(column: pd.Series, arrays: Arrays) -> dict[str, Any]:
         values = column.to_numpy()
         numbers = values.view("i8") if column.dtype.kind in "mM" else values
         return {"dtype": str(column.dtype), "values": arrays.put(numbers)}
-    if is_category := isinstance(column.dtype, pd.CategoricalDtype):
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    if is_category:
         codes, levels = column.cat.codes, column.cat.categories
     else:
         codes, levels = pd.factorize(column)

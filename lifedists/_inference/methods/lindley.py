@@ -32,7 +32,7 @@ def _check_applies(problem: Problem) -> None:
 
 def _is_held(maximum: Maximum) -> Any:
     """For one maximum or each of a stack: whether any parameter is redundant or at a bound."""
-    return np.any(maximum.pinned | maximum.on_boundary, axis=-1)
+    return np.any(maximum.held | maximum.on_boundary, axis=-1)
 
 
 def _expand(problem: Problem) -> LindleyExpansion:

@@ -95,7 +95,7 @@ def _with_scores(maximum: Maximum, count: int) -> Maximum:
     )
     return Maximum(
         extended,
-        np.pad(maximum.pinned, (0, count)),
+        np.pad(maximum.held, (0, count)),
         np.pad(maximum.unidentified, ((0, count), (0, 0))),
         limited=np.pad(maximum.limited, (0, count)),
     )

@@ -135,7 +135,7 @@ class Stack:
             search.points[index] = single.point
             search.jet.value[index] = single.peak.value
             search.jet.hessian[index] = single.peak.hessian
-            held[index] = single.pinned
+            held[index] = single.held
             limited[index] = single.limited
         found = np.setdiff1d(everyone, list(reasons))
         maximum = Maximum(search.peak(found), held[found], unidentified, limited=limited[found])

@@ -16,7 +16,8 @@ def native_model(
     problem: Problem, centre: Array, axes: Array, start: Callable[[int], Array], counter: Array
 ) -> Any:
     """A model for ``nutpie.sample`` that counts its draws in ``counter``, if one can be made."""
-    if (posterior := compiled_posterior(problem, centre, axes, counter)) is None:
+    posterior = compiled_posterior(problem, centre, axes, counter)
+    if posterior is None:
         return None
 
     def entry(name: str) -> Any:

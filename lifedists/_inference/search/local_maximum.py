@@ -26,7 +26,7 @@ class Maximum:
     Attributes
     ----------
     peak : its point, height and Hessian, in which held coordinates have unit curvature.
-    pinned : the coordinates that are held still: at a bound, or to pick one point of a ridge.
+    held : the coordinates that are held still: at a bound, or to pick one point of a ridge.
     unidentified : columns that span the directions in which the likelihood is exactly constant.
     ridges, drops : far points at which it has levelled out, and how far below the maximum.
     limited : the coordinates at a limit that the data set, as a threshold at the first failure.
@@ -36,7 +36,7 @@ class Maximum:
     """
 
     peak: Peak
-    pinned: Array
+    held: Array
     unidentified: Array
     ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
     drops: Array = field(default_factory=lambda: np.empty(0))
@@ -56,15 +56,15 @@ class Maximum:
         )
         held, limited = np.zeros((2, len(maxima), size), dtype=bool)
         for place, own in enumerate(maxima):
-            held[place] = own.pinned
+            held[place] = own.held
             limited[place] = own.limited
         return cls(stacked, held, np.empty((size, 0)), limited=limited)
 
     def take(self, index: Any) -> "Maximum":
         """One of a stack of maxima, or some of them."""
         taken = Peak(self.point[index], self.peak.value[index], self.peak.hessian[index])
-        limited = np.broadcast_to(self.limited, self.pinned.shape)[index]
-        return Maximum(taken, self.pinned[index], self.unidentified, limited=limited)
+        limited = np.broadcast_to(self.limited, self.held.shape)[index]
+        return Maximum(taken, self.held[index], self.unidentified, limited=limited)
 
     @property
     def point(self) -> Array:
@@ -78,14 +78,14 @@ class Maximum:
     @property
     def covariance(self) -> Array:
         """The inverse information, with zeros for the coordinates that are held."""
-        is_free = ~self.pinned
+        is_free = ~self.held
         return self.peak.covariance * (is_free[..., None] & is_free[..., None, :])
 
     def may_have_rivals(self, parameters: Parameters) -> Array:
         """Whether a ridge or a higher maximum is plausible enough to look for."""
         is_wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
         is_of_family = [name in parameters.owners for name in parameters.names]
-        free_in_a_family = parameters.most_in_a_family - np.sum(self.pinned & is_of_family, axis=-1)
+        free_in_a_family = parameters.most_in_a_family - np.sum(self.held & is_of_family, axis=-1)
         return is_wide | (free_in_a_family > 2)
 
 

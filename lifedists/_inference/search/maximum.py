@@ -78,7 +78,7 @@ def _by_way_of_subsample(whole: Likelihood, subsample: Likelihood, starts: Array
         rough = global_maximum(subsample, starts)
     except NoMaximumError:
         return global_maximum(whole, starts[:_FEW_STARTS])
-    polished = maximise_holding(whole, rough.point[None], rough.pinned).best()
+    polished = maximise_holding(whole, rough.point[None], rough.held).best()
     if polished is not None and not len(rough.ridges) and not rough.on_boundary.any():
         return replace(rough, peak=polished)
     if is_unbounded(whole.parameters):  # only some starts lead to a maximum

@@ -96,7 +96,7 @@ class _Profiles:
         self._steps = maxima.peak.steps[samples]
         self._starts = _off_the_boundary(likelihood, maxima)[samples]
         self._on_boundary = on_boundary[samples]
-        self._held = (maxima.pinned & ~on_boundary)[samples]
+        self._held = (maxima.held & ~on_boundary)[samples]
 
     def ends(self) -> Array:
         """Where each path ends: infinite if it never falls enough, and NaN if it was lost."""
