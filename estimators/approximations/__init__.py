@@ -7,8 +7,11 @@ from ._pymc_compare import compare
 from ._target import Target
 from ._tierney_kadane import TierneyKadane
 
+Lindley = LindleyExpansion  # its released name
+
 __all__ = [
     "Laplace",
+    "Lindley",
     "LindleyExpansion",
     "Target",
     "TierneyKadane",

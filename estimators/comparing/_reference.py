@@ -14,8 +14,8 @@ from ..marginals import Marginal, Note, infinite
 from ..numerics import quiet
 
 # In posterior standard deviations. A little under 0.25, to allow for the reference's own error.
-_FAR = 0.2
-_FAR_FOR_AN_INTERVAL = 2.5 * _FAR
+FAR = 0.2
+_FAR_FOR_AN_INTERVAL = 2.5 * FAR
 
 IMPROPER = Note(
     "improper_posterior",
@@ -105,7 +105,7 @@ class Reference(ABC):
         An estimate that does not exist becomes NaN, unless it is the value of a ``formula``.
         """
         if isinstance(self.analytic, Note):
-            return _overruled(estimate, self.analytic, formula)
+            return overrule(estimate, self.analytic, formula)
         standard = self.analytic or self.whole
         if standard is None:
             return estimate
@@ -113,7 +113,7 @@ class Reference(ABC):
         truth = standard.posterior._estimate(marginal, loss)
         nonexistence = _why_it_does_not_exist(standard, marginal, truth)
         if nonexistence:
-            return _overruled(estimate, nonexistence, formula)
+            return overrule(estimate, nonexistence, formula)
         if not (formula or self.checks_draws or self.integral):
             return estimate
         if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
@@ -128,7 +128,7 @@ class Reference(ABC):
                 slack = 2 * drawn.error
         if np.isnan(truth.value):
             return estimate
-        notes = _far_notes(standard, marginal, [estimate.value], [truth.value], _FAR, slack)
+        notes = _far_notes(standard, marginal, [estimate.value], [truth.value], FAR, slack)
         return estimate._with(notes)
 
     @quiet
@@ -189,7 +189,8 @@ def _why_it_does_not_exist(standard: Standard, marginal: Marginal, truth: Estima
     return None
 
 
-def _overruled(estimate: Estimate, note: Note, formula: bool) -> Estimate:
+def overrule(estimate: Estimate, note: Note, formula: bool) -> Estimate:
+    """The estimate with the note that it does not exist. Only a ``formula`` keeps its value."""
     return estimate._with([note]) if formula else Estimate(np.nan, notes=(note,))
 
 

@@ -1,12 +1,16 @@
 """Describe the public interface: `python tests/released/interface.py > interface.json` pins it."""
 
 import argparse
+import importlib
 import inspect
 import json
 
 import estimators
 import lifedists as ld
 from lifedists._cli import main
+
+# These folders of `estimators` serve `lifedists`, but their names do not mark them as private.
+FOLDERS = "approximations comparing explaining interface marginals numerics quadrature tables"
 
 
 def signature(function):
@@ -58,6 +62,23 @@ def describe():
     return found
 
 
+def describe_folders():
+    found = {}
+    for folder in FOLDERS.split():
+        module = importlib.import_module(f"estimators.{folder}")
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            if getattr(thing, "__module__", "").startswith("estimators"):
+                found.update(members(path, thing))
+                found[path] = signature(thing) if callable(thing) else None
+            else:
+                found[path] = None
+    return found
+
+
 if __name__ == "__main__":
-    lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(describe().items()))
+    lines = (
+        f"{json.dumps(k)}: {json.dumps(v)}"
+        for k, v in sorted((describe() | describe_folders()).items())
+    )
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -12,14 +12,15 @@ from pytest import approx
 
 import estimators
 import lifedists as ld
+from estimators.comparing import far_notes, judge
 from lifedists._cli import main
 
 HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("pinned", ["interface.json", "interface-0.2.json"])
+@pytest.mark.parametrize("pinned", ["interface.json", "interface-0.2.json", "folders-0.2.json"])
 def test_every_released_name_signature_and_flag_remains(pinned):
-    now = interface.describe()
+    now = interface.describe() | interface.describe_folders()
     for name, released in json.loads((HERE / pinned).read_text()).items():
         assert name in now
         if released is None:
@@ -67,3 +68,20 @@ def test_a_released_study_file_gives_the_released_table(capsys):
         assert [row[key] for key in ("plan", "method")] == [old["plan"], old["method"]]
         for key in ("mean", "mse", "coverage"):
             assert float(row[key]) == approx(float(old[key]), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
+def test_the_released_judge_still_checks_one_estimate_by_another():
+    model = ld.Model(ld.Weibull, ld.datasets.load("electronic_components"))
+    exact, loss = model.posterior("exact"), estimators.SquaredError()
+    right = exact.estimate("k")
+    wrong = estimators.Estimate(right.value + 1)
+
+    def codes(estimate):
+        return judge(estimate, "k", loss, exact, lambda: None, formula=True).codes
+
+    assert "far_from_exact" in codes(wrong)
+    assert "far_from_exact" not in codes(right)
+    marginal = exact._marginal("k")
+    assert far_notes(exact, marginal, [wrong.value], [right.value], 0.2, 0.0)
+    assert not far_notes(exact, marginal, [right.value], [right.value], 0.2, 0.0)
