@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 import lifedists as ld
-from estimators.numerics import climb
+from estimators.numerics import maximise
 from lifedists._inference.search.maximum import maximum_of
 from lifedists._kernels.machine import using_threads
 from lifedists._problem.starts import best_starts, candidates
@@ -38,10 +38,10 @@ def bare_pass(likelihood: Any, point: Any, order: int) -> float:
 def newton_passes(problem: Any) -> int:
     """Those over all the terms. A large sample starts from the peak of a thousand of them."""
     whole, calls = problem.likelihood, []
-    start = best_starts(rough := whole.sketch(), candidates(problem), 1)
+    start = best_starts(rough := whole.subsample(), candidates(problem), 1)
     if rough is not whole:
-        start = climb(lambda points, _: rough(points, 2), start).points
-    climb(lambda points, _: calls.append(1) or whole(points, 2), start)
+        start = maximise(lambda points, _: rough(points, 2), start).points
+    maximise(lambda points, _: calls.append(1) or whole(points, 2), start)
     return len(calls)
 
 
@@ -49,7 +49,7 @@ def floors() -> None:
     def row(name: str, model: Any, passes: float, order: int, threads: int = 1) -> None:
         problem = model._problem
         with using_threads(threads):
-            each = bare_pass(problem.likelihood, maximum_of(problem).peak.point, order)
+            each = bare_pass(problem.likelihood, maximum_of(problem).mode.point, order)
         print(f"| {name} | {passes:,.0f} | {each:.2g} | {passes * each:.2g} |", flush=True)
 
     print("\n| fit | passes | seconds a pass | floor, seconds |\n|---|---|---|---|")

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import exprel, ndtri
 
 from ..marginals import Certain, Marginal, Note
-from ..numerics import Jet, Peak, Quantity
+from ..numerics import Jet, Mode, Quantity
 from ._target import Target
 
 
@@ -19,13 +19,13 @@ class Expansion:
 
     marginal_type: type["ExpandedMarginal"]
 
-    def __init__(self, target: Target, peak: Peak) -> None:
+    def __init__(self, target: Target, peak: Mode) -> None:
         self.target, self.peak = target, peak
 
-    def named(self, peak: Peak) -> tuple[list[str], Jet]:
+    def named(self, peak: Mode) -> tuple[list[str], Jet]:
         """The parameters at a peak. The gradients are a square root of their covariance."""
         parameters = self.target.parameters()
-        jets = [parameter.at_peak(peak)[None] for parameter in parameters]
+        jets = [parameter.at_mode(peak)[None] for parameter in parameters]
         return [parameter.name for parameter in parameters], Jet.join(jets)
 
     def table(self, centre: str) -> pd.DataFrame:
@@ -62,8 +62,8 @@ class ExpandedMarginal(Marginal):
     def __init__(self, expansion: Any, quantity: Quantity) -> None:
         self.expansion, self.quantity = expansion, quantity
         self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
-        self.peak: Peak = expansion.peak
-        jet = quantity.at_peak(self.peak)
+        self.peak: Mode = expansion.peak
+        jet = quantity.at_mode(self.peak)
         self.value, self.gradient, self.hessian = jet.value, jet.gradient, jet.hessian
         self.spread = np.vecdot(self.gradient, self.gradient)
 

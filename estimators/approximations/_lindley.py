@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..marginals import Formula, MethodError, Moment, Note, Working
-from ..numerics import Peak, change_per_step, exp_remainder, quiet
+from ..numerics import Mode, change_per_step, exp_remainder, quiet
 from ._expansion import ExpandedMarginal, Expansion
 from ._target import Target
 
@@ -85,7 +85,7 @@ class LindleyExpansion(Expansion):
     marginal_type = _LindleyMarginal
 
     @quiet
-    def __init__(self, target: Target, peak: Peak, *, about_mode: bool = False) -> None:
+    def __init__(self, target: Target, peak: Mode, *, about_mode: bool = False) -> None:
         super().__init__(target, peak)
         self.about_mode = about_mode
         surface = target.logpost if about_mode else target.loglik

@@ -53,7 +53,7 @@ class Solver:
 
     def lindley(self) -> Posterior:
         target = self.target
-        if (peak := target.likelihood_peak()) is not None:
+        if (peak := target.likelihood_mode()) is not None:
             return self.posterior("lindley", LindleyExpansion(target, peak).marginal)
         text = (
             "The likelihood has no single maximum, so Lindley's formula was expanded about the "

@@ -69,7 +69,7 @@ class _AllMethods(Solver):
 
     @cached_property
     def maximum(self) -> _Maximum | Note:
-        peak = self.target.likelihood_peak()
+        peak = self.target.likelihood_mode()
         if peak is None:
             return Note("no_maximum", "The likelihood has no single maximum inside the support.")
         return _Maximum(self.target, peak.point)

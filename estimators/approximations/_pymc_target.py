@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import join_nonshared_inputs, rewrite_pregrad
 
 from ..marginals import MethodError, select
-from ..numerics import Array, Jet, Peak, Quantity, climb, distinct_peaks
+from ..numerics import Array, Jet, Mode, Quantity, distinct_modes, maximise
 from ._target import Target
 
 _CHUNK = 2000
@@ -145,24 +145,24 @@ class PyMCTarget(Target):
         """Those of the coordinates' density that scattered starts lead to, the highest first."""
         moves = 2 * np.random.default_rng(0).standard_normal((6 * self.size, self.size))
         starts = np.vstack([self._centre, self._start + moves, self._centre + moves])
-        top = climb(lambda points, _: self._jet(points, 2, 1, 1, 1), starts, merge=True)
-        found = top.peak(top.regular)
-        return found.point[distinct_peaks(found.point, found.short_axes, found.value)]
+        top = maximise(lambda points, _: self._jet(points, 2, 1, 1, 1), starts, merge=True)
+        found = top.mode(top.regular)
+        return found.point[distinct_modes(found.point, found.short_axes, found.value)]
 
-    def _peak(self, surface: Callable[[Array, int], Jet]) -> Peak | None:
-        top = climb(lambda points, _: surface(points, 2), self._centre[None], iterations=500)
-        return top.peak(0) if top.converged[0] else None
+    def _peak(self, surface: Callable[[Array, int], Jet]) -> Mode | None:
+        top = maximise(lambda points, _: surface(points, 2), self._centre[None], iterations=500)
+        return top.mode(0) if top.converged[0] else None
 
     @cached_property
     def _centre(self) -> Array:
         """The mode with the Jacobian, which exists when the others may not: a safe start."""
-        top = climb(lambda points, _: self._jet(points, 2, 1, 1, 1), self._start[None])
+        top = maximise(lambda points, _: self._jet(points, 2, 1, 1, 1), self._start[None])
         return top.points[0] if top.converged[0] else self._start
 
-    def likelihood_peak(self) -> Peak | None:
+    def likelihood_mode(self) -> Mode | None:
         return self._peak(self.loglik)
 
-    def mode(self) -> Peak:
+    def mode(self) -> Mode:
         if (peak := self._peak(self.logpost)) is None:
             raise MethodError(
                 "The posterior has no single mode inside its support to expand about; "

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ..numerics import Array, Jet, Peak, Quantity
+from ..numerics import Array, Jet, Mode, Quantity
 
 
 class Target(ABC):
@@ -33,7 +33,7 @@ class Target(ABC):
         """The parameters as named, one for each coordinate."""
 
     @abstractmethod
-    def mode(self) -> Peak:
+    def mode(self) -> Mode:
         """The peak of ``logpost``. Raises MethodError if there is none."""
 
     def logpost(self, points: Array, order: int, which: Any = None) -> Jet:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.polynomial import polynomial
 
 from ..marginals import Formula, Moment, Note, Working
-from ..numerics import Array, Climb, Jet, Quantity, climb
+from ..numerics import Array, Jet, Maximisation, Quantity, maximise
 from ._expansion import ExpandedMarginal, Expansion
 
 # Tilts, per standard deviation, at which the cumulant series is fitted. Below the first of
@@ -82,7 +82,7 @@ class _TierneyKadaneMarginal(ExpandedMarginal):
         top = expansion.tilted_peaks(self.quantity, self.value, np.array([s]))
         if not top.converged[0]:
             return Working(np.nan, {}, [self._moment(np.nan).notes[0].text])
-        (names, plain), (_, starred) = map(expansion.named, (self.peak, top.peak(0)))
+        (names, plain), (_, starred) = map(expansion.named, (self.peak, top.mode(0)))
         logs = [2 * np.linalg.slogdet(jet.gradient)[1] for jet in (plain, starred)]
         rise, root = top.jet.value[0] + s * (self.value - origin), np.exp((logs[1] - logs[0]) / 2)
         terms = {
@@ -127,7 +127,7 @@ class TierneyKadane(Expansion):
         jacobian = self.target.log_jacobian(points, 0).value
         return value - np.linalg.slogdet(-hessian)[1] / 2 + jacobian
 
-    def tilted_peaks(self, quantity: Quantity, origin: Any, tilts: Array) -> Climb:
+    def tilted_peaks(self, quantity: Quantity, origin: Any, tilts: Array) -> Maximisation:
         """Of the log posterior, less its value at the mode, plus s (g - origin) for each tilt."""
         peak, size = self.peak, self.peak.point.shape[-1]
         modes, steps = np.atleast_2d(peak.point), peak.steps.reshape(-1, size, size)
@@ -143,7 +143,7 @@ class TierneyKadane(Expansion):
             posterior.value -= np.ravel(peak.value)[whose]
             return posterior + jet.times(tilts.ravel()[which])
 
-        return climb(integrand, modes[owner], iterations=60, magnitude=np.abs(peak.value).max())
+        return maximise(integrand, modes[owner], iterations=60, magnitude=np.abs(peak.value).max())
 
     def log_ratios(self, quantity: Quantity, origin: Any, tilts: Array) -> Array:
         """log E[exp(s (g - origin))] for each row of tilts; NaN where the integrand has no peak."""

@@ -11,7 +11,7 @@ from ._arrays import (
     weighted_cumulant,
 )
 from ._jet import Jet, Surface, change_per_step, differentiate
-from ._newton import Climb, Peak, climb, distinct_peaks
+from ._newton import Maximisation, Mode, distinct_modes, maximise
 from ._quantity import (
     Exponential,
     Quantity,
@@ -23,11 +23,16 @@ from ._quantity import (
 )
 from ._roots import find_roots, root_outward
 
+# The names under which these were released.
+Climb, Peak, climb, distinct_peaks = Maximisation, Mode, maximise, distinct_modes
+
 __all__ = [
     "Array",
     "Climb",
     "Exponential",
     "Jet",
+    "Maximisation",
+    "Mode",
     "Peak",
     "Quantity",
     "Smooth",
@@ -37,6 +42,7 @@ __all__ = [
     "change_per_step",
     "climb",
     "differentiate",
+    "distinct_modes",
     "distinct_peaks",
     "exp_remainder",
     "find_roots",
@@ -44,6 +50,7 @@ __all__ = [
     "in_blocks",
     "log_sum_exp",
     "logit_of_log",
+    "maximise",
     "other_tail",
     "quiet",
     "root_outward",

@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 1e-7
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     """A regular maximum, with the value and Hessian there; or a stack of them."""
 
     point: Array
@@ -48,33 +48,35 @@ class Peak:
 
 
 @dataclass(frozen=True)
-class Climb:
+class Maximisation:
     """Where each search ended; ``converged`` marks those at a regular maximum."""
 
     points: Array
     jet: Jet
     converged: Array
 
-    def peak(self, index: Any) -> Peak:
-        return Peak(self.points[index], self.jet.value[index], self.jet.hessian[index])
+    def mode(self, index: Any) -> Mode:
+        return Mode(self.points[index], self.jet.value[index], self.jet.hessian[index])
+
+    peak = mode  # its released name
 
     @property
     def regular(self) -> Array:
-        """Which ended at a well-curved peak, for coordinates on a logarithmic scale."""
+        """Which ended at a well-curved mode, for coordinates on a logarithmic scale."""
         regular = self.converged.copy()
         regular[regular] = np.linalg.eigvalsh(-self.jet.hessian[regular])[:, 0] > _LEAST_CURVATURE
         return regular
 
-    def best(self) -> Peak | None:
-        """The highest of the regular peaks."""
+    def best(self) -> Mode | None:
+        """The highest of the regular modes."""
         found = np.flatnonzero(self.regular)
-        return self.peak(found[self.jet.value[found].argmax()]) if len(found) else None
+        return self.mode(found[self.jet.value[found].argmax()]) if len(found) else None
 
 
-def distinct_peaks(points: Array, axes: Array, heights: Array) -> Array:
-    """The index of one search for each peak that was reached, the highest peak first.
+def distinct_modes(points: Array, axes: Array, heights: Array) -> Array:
+    """The index of one search for each mode that was reached, the highest mode first.
 
-    Two ends are one peak if they lie within half a standard deviation, by its ``axes``.
+    Two ends are one mode if they lie within half a standard deviation, by its ``axes``.
     """
     order = np.argsort(-heights, kind="stable")
     order, kept = order[np.isfinite(heights[order])], []
@@ -90,7 +92,7 @@ def _usable(jet: Jet) -> Array:
 
 
 def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
-    """An uphill step, the gain that Newton's model expects, and whether the model is a peak."""
+    """An uphill step, the gain that Newton's model expects, and whether the model has a maximum."""
     diagonal = np.abs(jet.hessian.diagonal(0, 1, 2))
     scale = (diagonal + (1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200))[:, :, None] ** -0.5
     curvature, vectors = np.linalg.eigh(jet.hessian * scale * -scale.mT)
@@ -104,7 +106,7 @@ def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
 
 
 @quiet
-def climb(
+def maximise(
     function: Callable[[Array, Array], Jet],
     starts: Array,
     *,
@@ -112,7 +114,7 @@ def climb(
     tolerance: float = 1e-6,
     magnitude: float = 0.0,
     merge: bool = False,
-) -> Climb:
+) -> Maximisation:
     """Maximise from each start. ``function(points, which)`` gets the index of each search.
 
     A search has converged once its Newton step is below ``tolerance``; that step is still taken,
@@ -121,7 +123,7 @@ def climb(
 
     ``magnitude`` is that of any constant which the function has subtracted, and whose rounding it
     therefore carries. With ``merge``, the searches are of one function, and any that comes onto
-    the slopes of a peak already found stops there.
+    the slopes of a mode already found stops there.
     """
     points = np.array(starts, dtype=float)
     jet = function(points, np.arange(len(points)))
@@ -135,7 +137,7 @@ def climb(
         trial, length = at + step, np.abs(step).max(axis=1)
         there = function(trial, active)
         rise, noise = there.value - here.value, 1e-12 * (1 + magnitude + np.abs(here.value))
-        # Close to a peak the values differ by rounding alone, and the derivatives know better.
+        # Close to a mode the values differ by rounding alone, and the derivatives know better.
         accept = _usable(there) & ((rise > 0) | (concave & (np.maximum(gain, -rise) < 100 * noise)))
         done = accept & concave & (gain < tolerance**1.5 + noise)
         if done.any():
@@ -172,4 +174,4 @@ def climb(
                 radius[going],
                 idle[going],
             )
-    return Climb(points, jet, converged)
+    return Maximisation(points, jet, converged)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ._arrays import Array, quiet
 from ._jet import Jet, differentiate
-from ._newton import Peak
+from ._newton import Mode
 
 
 class Quantity:
@@ -42,23 +42,25 @@ class Quantity:
         """From a value of ``smooth``, such as the end of an interval, to one of its own."""
         return value
 
-    def at_peak(self, peak: Peak) -> Jet:
+    def at_mode(self, peak: Mode) -> Jet:
         """The jet at a peak or a stack of them, with derivatives per standard deviation."""
         jet = self.jet(np.atleast_2d(peak.point), peak.steps).mapped(peak.axes)
         return jet[0] if peak.point.ndim == 1 else jet
 
-    def is_positive(self, peak: Peak) -> bool:
+    at_peak = at_mode  # its released name
+
+    def is_positive(self, peak: Mode) -> bool:
         """Whether the range says so, or the quantity stays positive all around the peak."""
         where = self.where_positive(peak)
         return bool(where.any() if self.low >= 0 else where.all())
 
     @quiet
-    def where_positive(self, peak: Peak) -> Array:
+    def where_positive(self, peak: Mode) -> Array:
         """The same for each of a stack of peaks."""
         points = np.atleast_2d(peak.point)
         if self.low >= 0:
             return self.log().values(points) > -np.inf
-        gradient = self.at_peak(peak).gradient[..., None]
+        gradient = self.at_mode(peak).gradient[..., None]
         steepest = peak.axes @ np.nan_to_num(
             gradient / np.linalg.norm(gradient, axis=-2, keepdims=True)
         )
@@ -67,7 +69,7 @@ class Quantity:
         values = self.values(np.reshape(moved, (-1, points.shape[1])))
         return ~np.any(values.reshape(len(moved), len(points), -1) <= 0, axis=(0, 2))
 
-    def unbounded(self, peak: Peak) -> tuple["Quantity", Callable[[Any], Any]]:
+    def unbounded(self, peak: Mode) -> tuple["Quantity", Callable[[Any], Any]]:
         """The quantity on the scale where its range is the whole line, and the way back."""
         if (self.low, self.high) == (0, 1):
             return _Mapped(self.log(), logit_of_log), expit

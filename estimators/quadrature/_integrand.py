@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Array, Jet, climb, differentiate, log_sum_exp, quiet
+from ..numerics import Array, Jet, differentiate, log_sum_exp, maximise, quiet
 from ._lattice import BATCH, Frame, Lattice, Region, decode, encode, find, own, owners_of, strides
 
 Tilt = Callable[[Array], Array]
@@ -85,8 +85,8 @@ class Integrand:
             # The differences must stand clear of the rounding in a large log-density.
             size = np.nan_to_num(np.abs(self._evaluate(centre[owners], owners)[2]), posinf=0)
             steps = np.clip(np.sqrt(1e-13 * size), 0.03, 3.0)
-            top = climb(jet, centre[owners], tolerance=1e-3, iterations=100)
-            peak, owners = top.peak(top.regular), owners[top.regular]
+            top = maximise(jet, centre[owners], tolerance=1e-3, iterations=100)
+            peak, owners = top.mode(top.regular), owners[top.regular]
             centre[owners], axes[owners] = peak.point, peak.short_axes
         heights[owners] = peak.value
         return Frame.of(centre, axes), heights

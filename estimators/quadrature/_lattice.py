@@ -17,7 +17,7 @@ from scipy.sparse import csc_array
 from ..numerics import Array, find_roots, log_sum_exp, quiet
 
 Region = Callable[[Array, Array], tuple[Array, Array]]
-"""From coordinates (N, d) and their owners: each cell's log-density (N, C) and point (N, C, p)."""
+"""From coordinates (N, d) and their owners: log-densities (N, grid) and points (N, grid, p)."""
 
 _STRETCH = 3.0  # the lattice is close to even within this many standard deviations
 _OWNER_SHIFT = 52
@@ -345,7 +345,7 @@ def draw(lattice: Lattice, region: Region, count: int, rng: np.random.Generator)
         logs = np.where(np.isnan(logs), -np.inf, logs)
         slack = ceiling[node] - log_sum_exp(logs, axis=1) - log_jacobian
         accept = rng.standard_exponential(batch) > slack
-        cell = np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
-        kept.append(points[np.arange(batch), cell][accept])
+        grid_point = np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
+        kept.append(points[np.arange(batch), grid_point][accept])
         total += len(kept[-1])
     return np.concatenate(kept)[:count]

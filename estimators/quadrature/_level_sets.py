@@ -76,10 +76,12 @@ class LevelSets:
         self._logs, self._values = lattice.log_weights, np.clip(linked, -_HUGE, _HUGE)
         self._groups = len(lattice.counts)
         floor = lattice.reduce(np.maximum, self._logs) - np.minimum(lattice.cut, depth)
-        node, cell = np.nonzero((self._logs > lattice.spread(floor)[:, None]) & ~np.isnan(linked))
-        weights, here = np.exp(self._logs[node, cell]), self._values[node, cell]
+        node, grid_point = np.nonzero(
+            (self._logs > lattice.spread(floor)[:, None]) & ~np.isnan(linked)
+        )
+        weights, here = np.exp(self._logs[node, grid_point]), self._values[node, grid_point]
         group = lattice.owners[node]
-        self.atoms, self._atom_groups = (values[node, cell], weights / weights.sum()), group
+        self.atoms, self._atom_groups = (values[node, grid_point], weights / weights.sum()), group
         some = np.flatnonzero(
             weights > 1e-3 * np.exp(floor + np.minimum(lattice.cut, depth))[group]
         )
@@ -87,7 +89,9 @@ class LevelSets:
 
         def variation(axis: int) -> Array:
             after = lattice.neighbours(axis, 1)[node[some]]
-            change = np.where(after < 0, 0, np.abs(self._values[after, cell[some]] - here[some]))
+            change = np.where(
+                after < 0, 0, np.abs(self._values[after, grid_point[some]] - here[some])
+            )
             arguments = np.nan_to_num(change), weights[some], group[some], self._groups
             return np.nan_to_num(_grouped_quantiles(*arguments, 0.5)[0])
 
@@ -97,9 +101,9 @@ class LevelSets:
             return
         self._line = _stencils(lattice, variations.argmax(axis=0))
         after = self._line[3, node]
-        joined = (after >= 0) & ~np.isnan(linked[after, cell])
-        self._node, self._cell, self._group = node[joined], cell[joined], group[joined]
-        self._first, self._second = here[joined], self._values[after, cell][joined]
+        joined = (after >= 0) & ~np.isnan(linked[after, grid_point])
+        self._node, self._grid_point, self._group = node[joined], grid_point[joined], group[joined]
+        self._first, self._second = here[joined], self._values[after, grid_point][joined]
         blocks = np.array_split(np.arange(len(self._node)), len(self._node) // _CHUNK + 1)
         self._mass = np.concatenate(
             [_integral(self._curves(self._logs, b)[0], 1.0) for b in blocks]
@@ -114,7 +118,9 @@ class LevelSets:
     def _curves(self, field: Array, segments: Array) -> tuple[Array, Array]:
         """Coefficients (6, segments) along each, and its roughness; a line if it is too rough."""
         at = self._line[:, self._node[segments]]
-        stencil = np.where(at < 0, np.nan, np.maximum(field[at, self._cell[segments]], -_HUGE))
+        stencil = np.where(
+            at < 0, np.nan, np.maximum(field[at, self._grid_point[segments]], -_HUGE)
+        )
         powers = _TO_POWERS @ (stencil - stencil[2])
         rise = stencil[3] - stencil[2]
         typical = np.abs(stencil[1] - stencil[2]) + np.abs(rise)

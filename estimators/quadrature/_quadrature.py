@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import Array, distinct_peaks, quiet
+from ..numerics import Array, distinct_modes, quiet
 from ._integrand import Effort, Integrand, Tilt
 from ._lattice import DivergenceError, Frame, JointFrame, Lattice, TooLargeError, encode, find
 
@@ -32,7 +32,7 @@ class Quadrature:
 
     @cached_property
     def landmarks(self) -> Array:
-        """Which nodes and cells are in the posterior's bulk, or at one of its lower peaks."""
+        """Which nodes and grid points are in the posterior's bulk, or at one of its lower peaks."""
         lattice, owners = self.lattice, np.zeros(len(self._peaks.centre), dtype=int)
         marks = lattice.log_weights > lattice.log_weights.max() - VALLEYS[-1]
         indices = np.rint(self.frame.locate(self._peaks.centre, owners) / lattice.step)
@@ -54,7 +54,7 @@ class Quadrature:
         # Each search is an owner of its own, in one and the same density.
         shared = replace(density, region=lambda z, owners: density.region(z, 0 * owners), tilt=tilt)
         frame, heights = shared.summit(self._peaks, np.arange(len(self._peaks.centre)))
-        kept = distinct_peaks(frame.centre, frame.axes, heights)
+        kept = distinct_modes(frame.centre, frame.axes, heights)
         if not len(kept):
             raise DivergenceError
         return Frame(frame.centre[kept], frame.axes[kept]), heights[kept[0]]

@@ -193,7 +193,7 @@ class _Stacked(Marginal):
             return np.where(self._width == 0, self._centre, np.nan)
         fine, lattice = self._levels[0], self._stack.lattice
         value = np.where(np.isnan(self._width), np.nan, fine.quantile(p))
-        if fine.discrete:  # which is exact only if the cell alone decides the quantity
+        if fine.discrete:  # which is exact only if the grid point alone decides the quantity
             lasts = self._values[np.cumsum(lattice.counts)[lattice.owners] - 1]
             varies = lattice.reduce(np.maximum, 1.0 * (np.abs(self._values - lasts) > 0))
             return np.where(varies == 0, value, np.nan)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from estimators.numerics import Array, Peak, quiet
+from estimators.numerics import Array, Mode, quiet
 
 from .._problem.problem import Problem, remembered
 from .search.modes import modes_of
@@ -80,7 +80,7 @@ class Conjugate:
         conditional mode. So x is moved to the mode that each attempt implies, until it is.
         """
         count = len(rest)
-        rest, grid_points = self.problem.each_cell(rest, samples)
+        rest, grid_points = self.problem.each_grid_point(rest, samples)
         x = self._near[grid_points]
         log_rate, log_marginal = np.full((2, len(rest)), np.nan)
         rows = np.arange(len(rest))
@@ -108,7 +108,7 @@ class Conjugate:
 
 
 @quiet
-def find_conjugate(problem: Problem, mode: Peak) -> Conjugate | None:
+def find_conjugate(problem: Problem, mode: Mode) -> Conjugate | None:
     """The last coordinate that is log-gamma around the mode, or around each sample's own."""
     if np.max(np.abs(mode.value)) > _LARGEST_LOG:
         return None
@@ -116,14 +116,14 @@ def find_conjugate(problem: Problem, mode: Peak) -> Conjugate | None:
     centres = np.broadcast_to(mode.point, (problem.count, problem.size))
     places = centres + sds * np.random.default_rng(0).standard_normal((_PLACES, 1, problem.size))
     samples = np.tile(np.arange(problem.count), _PLACES)
-    z, grid_points = problem.each_cell(places.reshape(-1, problem.size), samples)
+    z, grid_points = problem.each_grid_point(places.reshape(-1, problem.size), samples)
     for axis in reversed(range(problem.size)):
         domain = problem.parameters.domains[problem.continuous[axis]]
         if problem.bounded[axis] or not domain.is_logged:
             continue
         shape = _gamma_shape(problem, axis, z, grid_points)
         if shape is not None:
-            return Conjugate(problem, axis, shape, np.repeat(centres[:, axis], problem.cells))
+            return Conjugate(problem, axis, shape, np.repeat(centres[:, axis], problem.grid_size))
     return None
 
 

@@ -54,7 +54,7 @@ def check_size(problem: Problem) -> None:
 
 def is_cheap(problem: Problem) -> bool:
     """Whether a rough integration takes no more than a second or two."""
-    cost = (problem.likelihood.cost + 10) * problem.cells
+    cost = (problem.likelihood.cost + 10) * problem.grid_size
     return problem.size <= MAX_DIMENSIONS and cost * _TYPICAL_NODES[problem.size] < 5e7
 
 
@@ -94,7 +94,7 @@ class Exact:
     def _integrate(self) -> Quadrature:
         problem, modes = self._problem, self._modes
         affordable = max(_MOST_TERMS // problem.likelihood.cost, 20 * _TYPICAL_NODES[problem.size])
-        nodes = min(self._effort.nodes, min(affordable, _MOST_POINTS) // problem.cells)
+        nodes = min(self._effort.nodes, min(affordable, _MOST_POINTS) // problem.grid_size)
         seeds = np.vstack([modes.each.point, modes.seeds])
         integrand, seeds = integrand_of(problem, self._conjugate, seeds)
         centres = seeds[: len(modes.each.point)]

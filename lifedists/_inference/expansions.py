@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators import MethodError
 from estimators.approximations import Target
-from estimators.numerics import Array, Jet, Peak, Quantity, climb, quiet
+from estimators.numerics import Array, Jet, Mode, Quantity, maximise, quiet
 
 from .._problem.problem import Problem
 from .search.modes import modes_of, starts_of
@@ -44,11 +44,11 @@ class NamedTarget(Target):
     def parameters(self) -> list[Quantity]:
         return [self.quantity(name) for name in self._problem.parameters.names]
 
-    def mode(self) -> Peak:
+    def mode(self) -> Mode:
         """The highest mode of this density, which is not that of the unconstrained one."""
         problem, modes = self._problem, modes_of(self._problem)
         starts = problem.points(starts_of(problem) if modes is None else modes.each.point)
-        mode = climb(lambda points, _: self.logpost(points, 2), starts).best()
+        mode = maximise(lambda points, _: self.logpost(points, 2), starts).best()
         if mode is not None:
             return mode
         raise MethodError(
@@ -76,7 +76,7 @@ class UnconstrainedTarget(NamedTarget):
             named.name, lambda z: named.values(problem.points(z)), named.low, named.high
         )
 
-    def mode(self) -> Peak:
+    def mode(self) -> Mode:
         modes = modes_of(self._problem)
         assert modes is not None
         return modes.highest

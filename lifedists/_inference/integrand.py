@@ -37,13 +37,13 @@ class _Standardised:
     def __init__(self, conjugate: Conjugate) -> None:
         self._conjugate = conjugate
         # These are (sample, grid point).
-        self._shape = shape = conjugate.shape.reshape(-1, conjugate.problem.cells)
+        self._shape = shape = conjugate.shape.reshape(-1, conjugate.problem.grid_size)
         self._log_shape = np.log(shape)
         self._sharpness = np.sqrt(np.maximum(shape, 1))
         self._constant = shape * np.log(shape) - shape - gammaln(shape) - np.log(self._sharpness)
         # The sorted hashes of the lines that have been met, and the conditional on each.
         self._lines = np.empty(0, dtype=np.uint64)
-        self._known = np.empty((2, 0, conjugate.problem.cells))
+        self._known = np.empty((2, 0, conjugate.problem.grid_size))
 
     def __call__(self, coordinates: Array, samples: Array) -> tuple[Array, Array]:
         """The log-density (node, grid point), and the model's points there."""
@@ -55,9 +55,9 @@ class _Standardised:
         logs = logs - own(self._shape, samples) * exp_remainder(from_mode)
 
         x = from_mode + own(self._log_shape, samples) - conditional.log_rate
-        rest, grid_points = problem.each_cell(rest, samples)
+        rest, grid_points = problem.each_grid_point(rest, samples)
         points = problem.points(conjugate.join(rest, x.ravel()), grid_points)
-        return logs, points.reshape(len(coordinates), problem.cells, -1)
+        return logs, points.reshape(len(coordinates), problem.grid_size, -1)
 
     def _given(self, rest: Array, samples: Array) -> Conditional:
         """As ``Conjugate.given``, which is called once for each new line."""

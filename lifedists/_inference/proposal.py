@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from estimators.numerics import Array, Peak, log_sum_exp
+from estimators.numerics import Array, Mode, log_sum_exp
 
 _DEGREES = 7  # of freedom
 # A share of the draws come from a far wider copy, which keeps the weights in the tails bounded.
@@ -23,7 +23,7 @@ class Proposal:
     roots: Array
 
     @classmethod
-    def at(cls, modes: Peak) -> "Proposal":
+    def at(cls, modes: Mode) -> "Proposal":
         """A component at each mode. All get a fair part, since their masses are not yet known."""
         masses = softmax(modes.value - np.linalg.slogdet(-modes.hessian).logabsdet / 2)
         roots = np.linalg.cholesky(modes.short_axes @ modes.short_axes.mT)

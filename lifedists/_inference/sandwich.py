@@ -37,7 +37,7 @@ def sandwich(problem: Problem, maximum: Maximum) -> Sandwich:
 
     Raises MethodError if the sample has no such clusters, or too few.
     """
-    point, free = maximum.peak.point, ~maximum.held
+    point, free = maximum.mode.point, ~maximum.held
     spread, clusters = np.zeros((len(point), len(point))), []
     for scores, counts in problem.cluster_scores(point):
         scores = np.where(free, scores, 0.0)

@@ -133,7 +133,7 @@ class Sum:
         return which
 
     def approach(self, points: Array) -> Array:
-        """The points, moved towards their peaks in compiled code, if there is any.
+        """The points, moved towards their modes in compiled code, if there is any.
 
         A stack takes one point for each sample.
         """
@@ -171,17 +171,17 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
     return as_jet(out, size, order)
 
 
-def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
+def effect_modes(part: Part, points: Array) -> tuple[Array, Array]:
     """For each point and group, the likeliest random effect and the width of that peak."""
     assert part.effect is not None
     packed = pack([part])
     if packed is None:
-        return in_numpy.effect_peaks(part, points)
+        return in_numpy.effect_modes(part, points)
     count, size = points.shape
     points = np.ascontiguousarray(points, dtype=float)
     out = np.zeros((count, part.effect.count, 2))
     if out.size:
-        driver().effect_peaks(
+        driver().effect_modes(
             packed.address, count, size, address_of(points), threads(), address_of(out)
         )
     return out[..., 0], out[..., 1]

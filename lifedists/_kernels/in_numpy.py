@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Jet, climb, quiet
+from estimators.numerics import Array, Jet, maximise, quiet
 
 from .kernel import make_rows
 from .part import (
@@ -147,7 +147,7 @@ def _blocks(part: Part, points: Array, effects: Any, terms: Array, order: int) -
     return _paired(part, repeated, terms.reshape(-1, 5), order).sum_blocks(len(points))
 
 
-def _peaks(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
+def _modes(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
     """For each point and its own block of terms, the likeliest effect and that peak's width."""
     assert part.effect is not None
     precision = np.exp(-2 * np.maximum(part.effect.log_sds(points), -100))
@@ -157,7 +157,7 @@ def _peaks(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
         own = precision[at, None]
         return jet + Jet(-(own * effect**2)[:, 0] / 2, -own * effect, -own[:, None])
 
-    top = climb(height, np.zeros((len(points), 1)))
+    top = maximise(height, np.zeros((len(points), 1)))
     return top.points[:, 0], np.fmax(-top.jet.hessian[:, 0, 0], precision) ** -0.5
 
 
@@ -166,7 +166,7 @@ def _integrated(part: Part, points: Array, terms: Array, order: int) -> Jet:
     own, effect = np.arange(points.shape[1]), part.effect
     if effect is None:
         return _blocks(part, points, 0.0, terms, order).along(own)
-    (nodes, weights), (mode, width) = effect.rule, _peaks(part, points, terms)
+    (nodes, weights), (mode, width) = effect.rule, _modes(part, points, terms)
     each = np.repeat(np.arange(len(points)), len(nodes))
     effects = (mode[:, None] + width[:, None] * nodes).ravel()
     log_sd = np.maximum(effect.log_sds(points), -100)[each]
@@ -191,13 +191,13 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None) -> J
 
 
 @quiet
-def effect_peaks(part: Part, points: Array) -> tuple[Array, Array]:
+def effect_modes(part: Part, points: Array) -> tuple[Array, Array]:
     assert part.effect is not None
     found = []
     for group in range(part.effect.count):
         terms = part.terms.single[part.groups == group]
         terms = terms if len(terms) else np.zeros((1, ROW + 1))
-        found.append(_peaks(part, points, np.broadcast_to(terms, (len(points), *terms.shape))))
+        found.append(_modes(part, points, np.broadcast_to(terms, (len(points), *terms.shape))))
     modes, widths = np.moveaxis(np.array(found), 0, -1)
     return modes, widths
 

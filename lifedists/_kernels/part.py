@@ -122,7 +122,7 @@ class Effect:
     """A normal random effect that is added to a ``parameter``, one for each of ``count`` groups.
 
     The log of its standard deviation is the point's coordinate ``source``, or else ``log_sd``.
-    It is integrated out by a ``rule`` of nodes and log weights, laid over each group's peak.
+    It is integrated out by a ``rule`` of nodes and log weights, laid over each group's mode.
     """
 
     parameter: int
@@ -189,7 +189,7 @@ class Part:
         return self.terms.summed.shape[-2] + single_cost
 
     def subsample(self) -> "Part":
-        """Nearly the same sum from about a thousand terms: enough to find the way to a peak."""
+        """Nearly the same sum from about a thousand terms: enough to find the way to a mode."""
         few_enough = 3 * _SUBSAMPLE_TERMS if self.map.varies else _SUBSAMPLE_TERMS
         if len(self.terms) <= few_enough or self.exposure:
             return self

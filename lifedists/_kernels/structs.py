@@ -139,20 +139,20 @@ class ScoresStruct:
 class PosteriorStruct:
     """The log posterior of x, where the continuous coordinates are centre + axes x.
 
-    In a stack of samples, each has its own centre and axes, and the cells are numbered through.
+    In a stack of samples, each has its own centre and axes. Grid points are numbered through.
     """
 
     parts: Annotated[Packed, _CType("const Part*")]
     part_count: Int
     size: Int
 
-    # The cells of a prior on a grid, and the coordinates that are not on it.
-    cells: Int
+    # The grid of a discrete prior, and the coordinates that are not on it.
+    grid_size: Int
     grid: Doubles
     continuous: Ints
 
     prior: KernelAddress
-    constants: Doubles  # a row for each cell
+    constants: Doubles  # a row for each grid point
     constants_length: Int
     mixtures: Annotated[Packed | None, _CType("const Mixture*")]
     mixture_count: Int
@@ -181,7 +181,7 @@ class WalkStruct:
     moving: Int
     chains: Int  # for each sample
 
-    # A conditionally gamma coordinate is integrated out. Each cell has its own shape.
+    # A conditionally gamma coordinate is integrated out. Each grid point has its own shape.
     gamma: Int = NONE
     shapes: Doubles = None
     log_gammas: Doubles = None
@@ -199,7 +199,7 @@ FUNCTIONS = {
     "const double* points, const Int* which, Int threads, double* out",
     "each_term": "const Part* part, Int order, Int count, Int size, const double* points, "
     "const double* effects, Int threads, double* out",
-    "effect_peaks": "const Part* part, Int count, Int size, const double* points, Int threads, "
+    "effect_modes": "const Part* part, Int count, Int size, const double* points, Int threads, "
     "double* out",
     "approach": "const Part* parts, Int part_count, Int count, Int size, double* points",
     "walk": "const Walk* walk, Int count, Int steps, double* states, const double* noise, "

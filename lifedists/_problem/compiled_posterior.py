@@ -38,7 +38,7 @@ def compiled_posterior(
         parts=parts,
         part_count=len(problem.likelihood.parts),
         size=problem.parameters.size,
-        cells=problem.cells,
+        grid_size=problem.grid_size,
         grid=problem.grid,
         continuous=problem.continuous,
         prior=prior.kernel.address,

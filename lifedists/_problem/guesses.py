@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, climb
+from estimators.numerics import Array, maximise
 
 from .._data import Data
 from .._kernels import make_rows
@@ -62,7 +62,7 @@ def guesses(family: Any, fixed: Mapping[str, float], data: Data, cloud: Cloud) -
         rows = make_rows(np.where(lives.failed, LOGPDF, LOGSF), lives.units, np.log(lives.time))
         heights = np.nan_to_num(kernel(points, rows, 0).value, nan=-np.inf)
         best = points[np.argsort(-heights, kind="stable")[:2]]
-        top = climb(lambda x, _: kernel(x, rows, 2), best[:1], iterations=12, tolerance=0.01)
+        top = maximise(lambda x, _: kernel(x, rows, 2), best[:1], iterations=12, tolerance=0.01)
         return np.vstack([top.points[top.converged], best])[:2]
 
     traits = family._traits

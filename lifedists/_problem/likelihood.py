@@ -47,18 +47,18 @@ class Likelihood:
         return Likelihood(self.parameters, parts)
 
     @cached_property
-    def _sketch(self) -> "Likelihood | None":
+    def _subsample(self) -> "Likelihood | None":
         parts = [part.subsample() for part in self.parts]
         same = all(new is old for new, old in zip(parts, self.parts, strict=True))
         if same:
             return None
-        sketch = Likelihood(self.parameters, parts)
-        sketch.limits = self.limits
-        return sketch
+        subsample = Likelihood(self.parameters, parts)
+        subsample.limits = self.limits
+        return subsample
 
-    def sketch(self) -> "Likelihood":
-        """Nearly the same function from few terms: enough to find the way to a peak."""
-        return self._sketch or self
+    def subsample(self) -> "Likelihood":
+        """Nearly the same function from few terms: enough to find the way to a mode."""
+        return self._subsample or self
 
     def term_gradients(self, point: Array) -> Array:
         """The gradient of each distinct term: they span what the data can tell about."""

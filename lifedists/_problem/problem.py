@@ -43,10 +43,10 @@ class Problem:
     """The log posterior of a model: the sum of its parts, and its prior.
 
     It is a function of ``z``, which has ``size`` coordinates that range over the whole line. The
-    parameters that a prior puts on a grid are not among them, but are set by a *cell*.
+    parameters that a prior puts on a grid are not among them, but are set by a *grid point*.
 
-    A problem may also be a stack of ``count`` simulated samples under one model. Its cells are then
-    numbered through, one sample's after another's.
+    A problem may also be a stack of ``count`` simulated samples under one model. Its grid points
+    are then numbered through, one sample's after another's.
     """
 
     def __init__(self, specification: Specification) -> None:
@@ -58,7 +58,7 @@ class Problem:
             self._bind(self.prior.grid_values)
         gridded = [name in self.prior.grid_values for name in self.parameters.names]
         self.continuous = np.flatnonzero(np.logical_not(gridded))
-        self.size, self.cells = len(self.continuous), self.prior.cells
+        self.size, self.grid_size = len(self.continuous), self.prior.grid_size
         self.memory: dict[Any, Any] = {}
         for observation in self.structure.observations:
             check_rows(observation.stratum.distribution, observation.sample)
@@ -181,10 +181,10 @@ class Problem:
         """The same model for a stack of samples."""
         return self._but(likelihood=likelihood, prior=self.prior.placed_at(anchors))
 
-    def sketch(self) -> "Problem":
+    def subsample(self) -> "Problem":
         """Nearly the same posterior, from few enough terms to search it quickly."""
-        sketch = self.likelihood.sketch()
-        return self if sketch is self.likelihood else self._but(likelihood=sketch)
+        subsample = self.likelihood.subsample()
+        return self if subsample is self.likelihood else self._but(likelihood=subsample)
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
         """For other samples of the same units, or stacks of them."""
@@ -222,12 +222,12 @@ class Problem:
             return self
         return self._but(likelihood=self.likelihood, transform=Transform(self.prior))
 
-    def log_prior(self, z: Array, order: int, cell: Array | None = None) -> Jet:
+    def log_prior(self, z: Array, order: int, grid_points: Array | None = None) -> Jet:
         """The prior's part in ``log_density``, without any stretching that is the data's doing."""
-        jet = self.log_density(z, order, cell, data=False)
+        jet = self.log_density(z, order, grid_points, data=False)
         if not self.transform.follows_data:
             return jet
-        points, changes = self._transformed(z, order, cell)
+        points, changes = self._transformed(z, order, grid_points)
         nothing = Jet.linear(points, np.zeros(points.shape[1]), order)
         return jet + self.transform.pull_back(nothing, changes).along(self.continuous).times(-1.0)
 
@@ -247,8 +247,8 @@ class Problem:
 
     @cached_property
     def grid(self) -> Array:
-        """For each cell, a point that holds its parameters."""
-        grid = np.zeros((self.cells, self.parameters.size))
+        """For each grid point, a point of the model that holds its parameters."""
+        grid = np.zeros((self.grid_size, self.parameters.size))
         for name, values in self.prior.grid_values.items():
             grid[:, self.parameters.names.index(name)] = self.parameters.coordinate(name, values)
         return grid
@@ -362,29 +362,36 @@ class Problem:
             else found
         )
 
-    def _sample(self, cell: Any) -> Any:
-        return cell if cell is None or self.cells == 1 else cell // self.cells
+    def _sample(self, grid_points: Any) -> Any:
+        if grid_points is None or self.grid_size == 1:
+            return grid_points
+        return grid_points // self.grid_size
 
-    def _transformed(self, z: Array, order: int, cell: Array | None) -> tuple[Array, list[Jet]]:
+    def _transformed(
+        self, z: Array, order: int, grid_points: Array | None
+    ) -> tuple[Array, list[Jet]]:
         if self.size < self.parameters.size:
-            whole = self.grid[np.zeros(len(z), dtype=int) if cell is None else cell % self.cells]
+            rows = np.zeros(len(z), dtype=int) if grid_points is None else grid_points
+            whole = self.grid[rows % self.grid_size]
             whole[:, self.continuous] = z
             z = whole
-        return self.transform(z, order, self._sample(cell))
+        return self.transform(z, order, self._sample(grid_points))
 
-    def points(self, z: Array, cell: Array | None = None) -> Array:
-        return self._transformed(z, 0, cell)[0]
+    def points(self, z: Array, grid_points: Array | None = None) -> Array:
+        return self._transformed(z, 0, grid_points)[0]
 
-    def locate(self, points: Array, cell: Array | None = None) -> Array:
+    def locate(self, points: Array, grid_points: Array | None = None) -> Array:
         """The z of some points; one outside the prior's bounds is moved inside."""
-        return self.transform.invert(points, self._sample(cell))[:, self.continuous]
+        return self.transform.invert(points, self._sample(grid_points))[:, self.continuous]
 
     @quiet
-    def _evaluate(self, z: Array, order: int, cell: Array | None, data: bool) -> tuple[Jet, Array]:
-        points, changes = self._transformed(z, order, cell)
-        jet = self.prior(points, order, cell)
+    def _evaluate(
+        self, z: Array, order: int, grid_points: Array | None, data: bool
+    ) -> tuple[Jet, Array]:
+        points, changes = self._transformed(z, order, grid_points)
+        jet = self.prior(points, order, grid_points)
         if data:
-            jet = jet + self.likelihood(points, order, self._sample(cell))
+            jet = jet + self.likelihood(points, order, self._sample(grid_points))
             self._zero_where_undefined(jet.value, points)
         jet = self.transform.pull_back(jet, changes)
         return jet.along(self.continuous) if self.size < self.parameters.size else jet, points
@@ -402,36 +409,37 @@ class Problem:
         logs[undefined[np.all(np.abs(points[undefined]) < limits, axis=1)]] = -np.inf
 
     def log_density(
-        self, z: Array, order: int, cell: Array | None = None, *, data: bool = True
+        self, z: Array, order: int, grid_points: Array | None = None, *, data: bool = True
     ) -> Jet:
         """Likelihood × prior × Jacobian; without ``data``, the prior alone."""
-        return self._evaluate(z, order, cell, data)[0]
+        return self._evaluate(z, order, grid_points, data)[0]
 
-    def each_cell(self, z: Array, samples: Array | None = None) -> tuple[Array, Array]:
-        """Every pair of a z and a cell of its sample, the cells running fastest."""
-        first = np.zeros(len(z), dtype=int) if samples is None else samples * self.cells
-        if self.cells == 1:
+    def each_grid_point(self, z: Array, samples: Array | None = None) -> tuple[Array, Array]:
+        """Every pair of a z and a grid point of its sample, the grid points running fastest."""
+        first = np.zeros(len(z), dtype=int) if samples is None else samples * self.grid_size
+        if self.grid_size == 1:
             return z, first
-        return np.repeat(z, self.cells, axis=0), np.add.outer(first, np.arange(self.cells)).ravel()
+        grid_points = np.add.outer(first, np.arange(self.grid_size)).ravel()
+        return np.repeat(z, self.grid_size, axis=0), grid_points
 
     def region(
         self, z: Array, samples: Array | None = None, *, data: bool = True
     ) -> tuple[Array, Array]:
-        """The log-density (N, cells) and the points (N, cells, p)."""
-        pairs, cell = self.each_cell(z, samples)
-        jet, points = self._evaluate(pairs, 0, cell, data)
-        return jet.value.reshape(len(z), -1), points.reshape(len(z), self.cells, -1)
+        """The log-density (N, grid) and the points (N, grid, p)."""
+        pairs, grid_points = self.each_grid_point(z, samples)
+        jet, points = self._evaluate(pairs, 0, grid_points, data)
+        return jet.value.reshape(len(z), -1), points.reshape(len(z), self.grid_size, -1)
 
     def mixture(self, z: Array, order: int) -> Jet:
-        """The log-density with the cells summed out."""
-        if self.cells == 1:
+        """The log-density with the grid summed out."""
+        if self.grid_size == 1:
             return self.log_density(z, order)
-        pairs, cell = self.each_cell(z)
-        return self.log_density(pairs, order, cell).log_sum_exp_blocks(len(z))
+        pairs, grid_points = self.each_grid_point(z)
+        return self.log_density(pairs, order, grid_points).log_sum_exp_blocks(len(z))
 
     def in_chunks(self, z: Array) -> list[Array]:
-        """Coordinates in pieces small enough to pair with every cell."""
-        return np.array_split(z, len(z) * self.cells // _CHUNK + 1)
+        """Coordinates in pieces small enough to pair with every grid point."""
+        return np.array_split(z, len(z) * self.grid_size // _CHUNK + 1)
 
 
 def check_prior_at(problems: Sequence[Problem]) -> None:

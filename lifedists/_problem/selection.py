@@ -123,25 +123,25 @@ class Selection:
 
     @quiet
     def moved_times(
-        self, life: Lifetime, rows: Array, times: Array, slots: Array | None = None
+        self, life: Lifetime, rows: Array, times: Array, family_points: Array | None = None
     ) -> Array:
         """The times at which a life's reliability is what each row's own was at ``times``.
 
-        ``slots`` gives each row a target of its own, in the coordinates of the life's family.
+        ``family_points`` gives each row a target of its own.
         """
         family, near = life.family, self.problem.data._log_centre
         moved, is_inside = np.array(times), (times > 0) & (times < np.inf)
         if not is_inside.any():
             return moved
         logsf = self._log_survival(rows[is_inside], times[is_inside])
-        if slots is not None:
-            logs = family.log_quantile(slots[is_inside], other_tail(logsf), logsf, near)
+        if family_points is not None:
+            logs = family.log_quantile(family_points[is_inside], other_tail(logsf), logsf, near)
         else:
             # A quantile may need a search, so a large sample has only some of them found.
             levels = np.unique(logsf)
             places = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_QUANTILES))
             levels = levels[np.rint(places).astype(int)]
-            target = life.slots(self.point).repeat(len(levels), axis=0)
+            target = life.family_points(self.point).repeat(len(levels), axis=0)
             found = family.log_quantile(target, other_tail(levels), levels, near)
             logs = np.interp(logsf, levels, found)
         ages = np.nan_to_num(np.exp(logs), nan=np.inf, posinf=np.inf)

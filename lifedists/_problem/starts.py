@@ -125,7 +125,7 @@ def candidates(problem: Problem) -> Array:
     for own in each:
         best = varied(best, own)[0]
     for own in each:
-        ranked = best_starts(problem.likelihood.sketch(), varied(best, own), 1)
+        ranked = best_starts(problem.likelihood.subsample(), varied(best, own), 1)
         best = ranked[0] if len(ranked) else best
     return np.vstack([varied(best, own) for own in each])
 

@@ -68,8 +68,8 @@ def ageing(problem: Problem, summarise: Summarise, typical: Array | None) -> str
     # Failures are few where the hazard is low, so their own ages would miss a bathtub's floor.
     crowded = np.quantile(times, np.linspace(0.02, 0.98, 25))
     ages = rounded(np.append(crowded, np.geomspace(crowded[0], crowded[-1], 25)))
-    slots = life.slots(typical)
-    logs = np.array([life.log_hazard(slots, age, 0).value[0] for age in ages])
+    family_points = life.family_points(typical)
+    logs = np.array([life.log_hazard(family_points, age, 0).value[0] for age in ages])
     if len(turns := _turning_points(logs)) > 2:
         return _with_turns([change(ages[i], ages[j]) for i, j in pairwise(turns)])
     if len(ends := rounded(np.quantile(times, [0.1, 0.9]))) < 2:

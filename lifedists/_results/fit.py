@@ -67,11 +67,11 @@ class Fit(Generic[_M]):
     @property
     def loglik(self) -> float:
         """The log-likelihood at the estimate, without combinatorial constants."""
-        peak = self._maximum.peak
+        mode = self._maximum.mode
         if self._method.maximises_likelihood:
-            return float(peak.value)
+            return float(mode.value)
         likelihood = self._problem.using(LIKELIHOOD).likelihood
-        return float(likelihood(peak.point[None], 0).value[0])
+        return float(likelihood(mode.point[None], 0).value[0])
 
     @property
     def method(self) -> str:

@@ -340,5 +340,5 @@ class ExactPosterior(_NormalisedPosterior[_M]):
         prior = self._problem.prior
         if not prior.grid_values:
             raise AttributeError("only a Soland prior with a grid has weights")
-        columns = {"prior": prior.cell_weights, "posterior": self._solution.exact.grid_weights}
+        columns = {"prior": prior.grid_weights, "posterior": self._solution.exact.grid_weights}
         return pd.DataFrame({**prior.grid_values, **columns})

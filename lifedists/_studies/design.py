@@ -49,7 +49,7 @@ class Setting(NamedTuple):
     prior: int
 
 
-class Column(NamedTuple):
+class MethodAndKind(NamedTuple):
     """A method's name, and one of its kinds of interval; or "" if the study has no intervals."""
 
     method: str
@@ -147,12 +147,12 @@ class StudyDesign:
         return any(METHODS[name].is_bayesian for name in self.methods)
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[MethodAndKind]:
         """Each method with each of its kinds of interval. A task gives a tally for each."""
         columns = []
         for method in self.methods:
             kinds = self.intervals.kinds_for(method) if self.intervals else [""]
-            columns += [Column(method, kind) for kind in kinds]
+            columns += [MethodAndKind(method, kind) for kind in kinds]
         return columns
 
     def compile(self) -> None:

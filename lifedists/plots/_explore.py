@@ -15,7 +15,7 @@ from scipy.interpolate import Akima1DInterpolator
 from estimators import Linex, MethodError, Note, SquaredError
 from estimators.comparing import GivenReference, estimates_of, footnote
 from estimators.numerics import Quantity, quiet
-from estimators.tables import figure
+from estimators.tables import figure, html_table
 
 from .._comparison.what_if import what_if
 from .._inference.methods import EXACT, METHODS, NUTS, Method
@@ -123,12 +123,10 @@ class _Scene:
 
 def _table(loss: Any, estimates: dict[str, Any]) -> str:
     rows = (
-        f"<tr><td>{NAMES[method]}</td><td style='text-align:right;padding:0 1em'>"
-        f"{figure(x.value)}</td><td>{html.escape(' '.join(map(footnote, x.notes)))}</td></tr>"
-        for method, x in estimates.items()
+        [NAMES[method], figure(estimate.value), " ".join(map(footnote, estimate.notes))]
+        for method, estimate in estimates.items()
     )
-    caption = f"<caption style='text-align:left'>{loss}</caption>"
-    return f"<table style='line-height:1.4'>{caption}{''.join(rows)}</table>"
+    return html_table(None, rows, left=(0, 2), caption=str(loss))
 
 
 def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0) -> Any:

@@ -43,10 +43,12 @@ def _draw_units(pen: Pen, stress: str, *, moved: bool) -> Array:
     if moved and len(rows):
         levels = np.unique(x)
         levels = levels if len(levels) <= _LEVELS else np.quantile(x, np.linspace(0, 1, _LEVELS))
-        known = np.vstack([v.slots(subject.point) for v in _at_stress(subject, stress, levels)])
-        slots = np.column_stack([np.interp(x, levels, column) for column in known.T])
+        known = np.vstack(
+            [v.family_points(subject.point) for v in _at_stress(subject, stress, levels)]
+        )
+        family_points = np.column_stack([np.interp(x, levels, column) for column in known.T])
         first = replace(subject, at=subject.at | {stress: x[0]})
-        times = first.selection.moved_times(first.lifetime, rows, times, slots)
+        times = first.selection.moved_times(first.lifetime, rows, times, family_points)
     exact, failed = (data.lower == data.upper)[rows], data.upper[rows] < np.inf
     own = subject.selection.failure_shares(rows) > 0.5
     kinds = [("failed", own & exact, "o"), ("still running", ~failed, "^")]

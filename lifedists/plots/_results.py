@@ -85,7 +85,7 @@ def has_draws(result: Result) -> bool:
 def central_point(result: Result) -> Array:
     """One typical point, as a stack of one."""
     if isinstance(result, Fit):
-        return result._maximum.peak.point[None]
+        return result._maximum.mode.point[None]
     if has_draws(result):
         return np.median(draws_of(result, 2000), axis=0, keepdims=True)
     return result._solution.centre[None]  # type: ignore[attr-defined]

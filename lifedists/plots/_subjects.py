@@ -32,9 +32,9 @@ class _Remembering:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._lifetime, name)
 
-    def slots(self, points: Array) -> Array:
+    def family_points(self, points: Array) -> Array:
         if (key := points.tobytes()) not in self._found:
-            self._found[key] = self._lifetime.slots(points)
+            self._found[key] = self._lifetime.family_points(points)
         return self._found[key]
 
 

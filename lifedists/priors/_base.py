@@ -42,7 +42,7 @@ class Unknowns(Protocol):
 
 @dataclass(frozen=True)
 class Grid:
-    """The cells of a discrete prior: each parameter's value, and constants ending in the weight."""
+    """The grid of a discrete prior: each parameter's value, and constants ending in the weight."""
 
     values: Mapping[str, Array]
     constants: Array
@@ -94,13 +94,13 @@ class Factor:
     ----------
     names : the free parameters that it covers.
     text : what the summary prints.
-    logp : its log-density, from all the parameters and then any constants of a grid's cell.
+    logp : its log-density, from all the parameters and then any constants of a grid point.
     normalised : whether it is known to integrate to one over those parameters.
     declare : adds the parameters to the current PyMC model as random variables, given those
         already there and their labels. Without it they become flat variables and a potential.
     bounds : the support of any parameter for which that is narrower than its domain.
     draw : gives many values of the parameters at once, as the truths of a study.
-    hyperprior : for constants that are left open, which ``logp`` then takes as a cell's.
+    hyperprior : for constants that are left open, which ``logp`` then takes as a grid point's.
     coordinate_logp : for a range, the log-density of the coordinate itself.
     """
 

@@ -96,10 +96,10 @@ def test_a_replicate_in_a_stack_is_fitted_as_it_is_alone(join):
             maxima = method.maxima(own)
         except ld.MethodError:
             continue
-        for index, point in zip(maxima.found, maxima.maximum.peak.point, strict=True):
+        for index, point in zip(maxima.found, maxima.maximum.mode.point, strict=True):
             alone = own.alone(index)
             quantity = alone.quantity(labelled("B10", join.of), join.at)
-            single = method.solve(alone).peak.point
+            single = method.solve(alone).mode.point
             assert quantity.values(point[None]) == pytest.approx(
                 quantity.values(single[None]), 1e-4
             )

@@ -134,7 +134,7 @@ def test_a_forecast_and_a_repeated_test_know_it():
     posterior = model.posterior("exact")
     for fleet in (None, data):
         assert posterior.returns(1, 1, fleet=fleet).table["plug_in"].item() == approx(expected)
-    points = np.tile(model.mle()._maximum.peak.point, (2000, 1))
+    points = np.tile(model.mle()._maximum.mode.point, (2000, 1))
     (again,) = repeat(model._problem, points, np.random.default_rng(1))
     assert np.mean(again.cause[again.upper == np.inf] >= 0) == approx(0.5, abs=0.04)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import lifedists as ld
-from estimators.numerics import Peak
+from estimators.numerics import Mode
 from lifedists._cli import main
 from lifedists._inference import methods
 from lifedists._inference.methods import METHODS, BayesianMethod, FitMethod
@@ -39,7 +39,7 @@ def match_the_median(problem):
     """The exponential's rate from the sample median, whose log has variance 1 / (n log² 2)."""
     times = problem.data.lower
     point = np.log([np.log(2) / np.median(times)])
-    peak = Peak(point, 0.0, np.array([[-len(times) * np.log(2) ** 2]]))
+    peak = Mode(point, 0.0, np.array([[-len(times) * np.log(2) ** 2]]))
     return Maximum(peak, np.zeros(1, dtype=bool), np.empty((1, 0)))
 
 

@@ -191,7 +191,7 @@ def density_of_a_life(model):
 
     The likelihood's curvature carries that Jacobian, so this is the same in any coding.
     """
-    problem, peak = model._problem, model.mle()._maximum.peak
+    problem, peak = model._problem, model.mle()._maximum.mode
     return problem.prior(peak.point[None], 0).value[0] - np.linalg.slogdet(-peak.hessian)[1] / 2
 
 
@@ -272,7 +272,7 @@ def test_a_known_coefficient_leaves_the_others_free_of_the_origin():
 def test_to_pymc_has_the_same_density(formula, more):
     model = regression("weibull", formula, **more)
     problem, pymc_model = model._problem, model.to_pymc()
-    parameters, point = problem.parameters, model.mle()._maximum.peak.point + 0.05
+    parameters, point = problem.parameters, model.mle()._maximum.mode.point + 0.05
     inner, values = parameters.by_name(point), {}
     places = {"_at_mean": inner, "_at_condition": problem.prior.condition.move(inner)}
     for variable in pymc_model.free_RVs:

@@ -145,7 +145,7 @@ def test_the_likelihood_and_its_maximum(name):
     fit = build().mle()
     assert fit.loglik == approx(loglik(fit.params), abs=1e-7)
     assert fit.notes == ()
-    likelihood, point = fit._problem.likelihood, fit._maximum.peak.point[None] + 0.1
+    likelihood, point = fit._problem.likelihood, fit._maximum.mode.point[None] + 0.1
     jet = likelihood(point, 2)
     rough = differentiate(lambda x: likelihood(x, 0).value, point, 1e-2 * np.eye(point.shape[1]))
     assert jet.gradient == approx(rough.gradient, rel=1e-5, abs=1e-5)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from estimators import Note
-from estimators.numerics import Array, Climb, Jet, Peak, quiet
+from estimators.numerics import Array, Jet, Maximisation, Mode, quiet
 
 from ..._problem.problem import Problem, remembered
 from ..._text import listed, short
@@ -63,7 +63,7 @@ def _log_prior(problem: Problem, grid_point: int, z: Array, order: int) -> Jet:
     return problem.log_density(z, order, np.full(len(z), grid_point), data=False)
 
 
-def _nearest_prior_mode(problem: Problem, z: Array, grid_point: int) -> Climb:
+def _nearest_prior_mode(problem: Problem, z: Array, grid_point: int) -> Maximisation:
     """Data that agree with any one mode of a mixture are no surprise, so the nearest is taken.
 
     A coordinate in which the prior is flat stays where it is in ``z``.
@@ -83,7 +83,7 @@ def _nearest_prior_mode(problem: Problem, z: Array, grid_point: int) -> Climb:
 
 
 def _disputed(
-    problem: Problem, mode: Peak, grid_point: int, by_both: Array, by_prior: Array, by_data: Array
+    problem: Problem, mode: Mode, grid_point: int, by_both: Array, by_prior: Array, by_data: Array
 ) -> list[str]:
     """The parameter whose prior most resists the data, and then those that it moves furthest.
 
@@ -103,7 +103,7 @@ def _disputed(
     return [parameters.names[index] for index in indices[:_MOST_NAMED]]
 
 
-def _note(problem: Problem, names: list[str], prior_point: Array, by_data: Climb) -> Note:
+def _note(problem: Problem, names: list[str], prior_point: Array, by_data: Maximisation) -> Note:
     parameters = problem.parameters
     if by_data.converged[0]:  # so far it was found only roughly
         none_held = np.zeros(parameters.size, dtype=bool)

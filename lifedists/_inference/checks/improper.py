@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators import Note
 from estimators.comparing import IMPROPER
-from estimators.numerics import Array, Peak
+from estimators.numerics import Array, Mode
 
 from ..._problem.problem import Problem, remembered
 from ..search.edges import loose_end
@@ -28,7 +28,7 @@ _FAR_BASELINE = Note(
 )
 
 
-def have_level_tails(problem: Problem, modes: Peak, grid_points: Array) -> Array:
+def have_level_tails(problem: Problem, modes: Mode, grid_points: Array) -> Array:
     """For one mode or a stack of them, each at its grid point: whether a ridge never ends.
 
     Such a ridge carries mass without end, but may be too thin for a lattice to follow.

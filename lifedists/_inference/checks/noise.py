@@ -45,7 +45,7 @@ def _surroundings(problem: Problem, modes: Modes | None) -> Array:
         starts = starts_of(problem)
         if not len(starts):
             return problem.locate(candidates(problem))
-        return rounding.nearby_maxima(problem.sketch().mixture, starts)
+        return rounding.nearby_maxima(problem.subsample().mixture, starts)
     widths = np.repeat([1.0, 2.0, 4.0], 100)[:, None]
     scores = np.random.default_rng(0).standard_normal((len(widths), problem.size))
     return modes.highest.point + widths * scores @ modes.highest.short_axes.T

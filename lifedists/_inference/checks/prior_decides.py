@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators import Note
-from estimators.numerics import Array, Jet, Peak, Quantity, climb
+from estimators.numerics import Array, Jet, Mode, Quantity, maximise
 
 from ..._errors import NoMaximumError
 from ..._problem.problem import Problem, remembered
@@ -50,7 +50,7 @@ def prior_share(problem: Problem, quantity: Quantity) -> float:
 
 
 @remembered
-def _mode_under_weaker_prior(problem: Problem) -> Peak | None:
+def _mode_under_weaker_prior(problem: Problem) -> Mode | None:
     modes = modes_of(problem)
     if modes is None:
         return None
@@ -60,7 +60,7 @@ def _mode_under_weaker_prior(problem: Problem) -> Peak | None:
         log_prior = problem.log_prior(z, 2, grid_point)
         return problem.log_density(z, 2, grid_point) + log_prior.times(_WEAKER_POWER - 1)
 
-    return climb(log_posterior, modes.highest.point[None]).best()
+    return maximise(log_posterior, modes.highest.point[None]).best()
 
 
 def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | None:

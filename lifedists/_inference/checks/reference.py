@@ -55,7 +55,7 @@ class ModelReference(Reference):
 
     def _find_sampled(self) -> Standard | None:
         problem = self._problem
-        terms = (problem.likelihood.cost + 10) * problem.cells * _DRAWS
+        terms = (problem.likelihood.cost + 10) * problem.grid_size * _DRAWS
         if problem.size > MOST_PARAMETERS or terms > _MOST_TERMS:
             return None
         try:

@@ -46,7 +46,7 @@ def _expand(problem: Problem) -> LindleyExpansion:
     if maximum.steep:
         why = steepness(problem.parameters, maximum)
         raise MethodError(f"{_NEEDS}, and {why}; use exact or nuts.")
-    return LindleyExpansion(NamedTarget(problem), maximum.peak)
+    return LindleyExpansion(NamedTarget(problem), maximum.mode)
 
 
 def _solve(problem: Problem, seed: Any, check: bool) -> Solution:
@@ -71,7 +71,7 @@ def _solve_stack(stack: Stack, request: Request) -> Iterator[Outcome]:
     is_regular = ~(_is_held(maxima.maximum) | _are_steep(stack))
     yield Refused(maxima.found[~is_regular], "not_applicable")
     if is_regular.any():
-        centres = maxima.maximum.take(is_regular).peak
+        centres = maxima.maximum.take(is_regular).mode
         yield from expand_each(LindleyExpansion, stack, request, maxima.found[is_regular], centres)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators import Loss, MethodError
 from estimators.marginals import Marginal
-from estimators.numerics import Array, Peak, Quantity, climb, quiet
+from estimators.numerics import Array, Mode, Quantity, maximise, quiet
 
 from ..._problem.quantities.predictions import Predicted
 from ..expansions import NamedTarget
@@ -85,7 +85,7 @@ Outcome: TypeAlias = Expanded | OnLattice | Chains | Refused
 
 
 def expand_each(
-    expansion: Any, stack: Stack, request: Request, which: Array, centres: Peak
+    expansion: Any, stack: Stack, request: Request, which: Array, centres: Mode
 ) -> Iterator[Outcome]:
     """Expand the posteriors of some samples, each about its own row of ``centres``.
 
@@ -99,7 +99,7 @@ def expand_each(
     patterns = np.unique(is_positive, axis=1).T if quantities else [is_positive[:, 0]]
     for pattern in patterns:
         alike = np.all(is_positive == pattern[:, None], axis=0)
-        own_centres = Peak(centres.point[alike], centres.value[alike], centres.hessian[alike])
+        own_centres = Mode(centres.point[alike], centres.value[alike], centres.hessian[alike])
         target = NamedTarget(stack.posteriors(which[alike]))
         try:
             expanded = expansion(target, own_centres)
@@ -119,13 +119,13 @@ def expand_about_modes(expansion: Any, stack: Stack, request: Request) -> Iterat
 
 
 @quiet
-def _single_modes(stack: Stack) -> tuple[Array, Peak]:
+def _single_modes(stack: Stack) -> tuple[Array, Mode]:
     """The samples whose posterior has one regular mode, and that mode of the named parameters."""
     everyone = np.arange(len(stack))
     problem = stack.posteriors(everyone)
     target = NamedTarget(problem)
     unconstrained = stack.modes(problem, everyone)
     starts = problem.points(unconstrained.points, everyone)
-    named = climb(lambda points, owners: target.logpost(points, 2, owners), starts)
+    named = maximise(lambda points, owners: target.logpost(points, 2, owners), starts)
     which = np.flatnonzero(named.regular & unconstrained.converged)
-    return which, named.peak(which)
+    return which, named.mode(which)

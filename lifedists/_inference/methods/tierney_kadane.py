@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # its interpolate module then loads only when used
 
 from estimators.approximations import TierneyKadane
-from estimators.numerics import Array, Jet, climb
+from estimators.numerics import Array, Jet, maximise
 
 from ..._problem.problem import Problem
 from ..expansions import NamedTarget, check_smooth_prior
@@ -39,7 +39,7 @@ def _density(marginal: Any, x: Array) -> Array:
     """
     target, mode = marginal.expansion.target, marginal.peak
     linked, back = marginal.quantity.unbounded(mode)
-    at_mode = linked.at_peak(mode)
+    at_mode = linked.at_mode(mode)
     sd = np.linalg.norm(at_mode.gradient)
 
     def standardised(points: Array) -> Jet:
@@ -54,7 +54,7 @@ def _density(marginal: Any, x: Array) -> Array:
         return target.logpost(points, 2) + spring.times(-_STIFFNESS)
 
     starts = mode.point + np.outer(_GOALS.clip(-3, 3), mode.axes @ at_mode.gradient / sd)
-    search = climb(with_spring, starts, tolerance=1e-5, iterations=100)
+    search = maximise(with_spring, starts, tolerance=1e-5, iterations=100)
     if search.converged.sum() < _FEWEST_POINTS:
         return np.full(len(x), np.nan)
 

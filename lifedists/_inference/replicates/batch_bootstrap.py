@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from estimators.numerics import Array, Peak, Quantity, quiet
+from estimators.numerics import Array, Mode, Quantity, quiet
 
 from ..._problem.problem import Problem
 from ..._problem.simulation import repeat
@@ -68,7 +68,7 @@ class BatchRefits:
     def _linked(self, quantity: Quantity) -> tuple[Quantity, Callable[[Any], Any]]:
         """The scale follows from the range alone, so that every replicate has the same."""
         if (quantity.low, quantity.high) == (0, 1):
-            return quantity.smooth.unbounded(self._maximum.peak)
+            return quantity.smooth.unbounded(self._maximum.mode)
         if quantity.low >= 0:
             return quantity.smooth.log(), np.exp
         return quantity.smooth, lambda value: value
@@ -88,10 +88,10 @@ class BatchRefits:
 
 def _with_scores(maximum: Maximum, count: int) -> Maximum:
     """The same maximum, with so many standard normal scores at their mode."""
-    extended = Peak(
+    extended = Mode(
         np.pad(maximum.point, (0, count)),
-        maximum.peak.value,
-        block_diag(maximum.peak.hessian, -np.eye(count)),
+        maximum.mode.value,
+        block_diag(maximum.mode.hessian, -np.eye(count)),
     )
     return Maximum(
         extended,

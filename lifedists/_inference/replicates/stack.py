@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.numerics import Array, Climb, Peak, climb, quiet
+from estimators.numerics import Array, Maximisation, Mode, maximise, quiet
 from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
 from ..._data import Data
@@ -133,12 +133,12 @@ class Stack:
                 reasons[index] = single
                 continue
             search.points[index] = single.point
-            search.jet.value[index] = single.peak.value
-            search.jet.hessian[index] = single.peak.hessian
+            search.jet.value[index] = single.mode.value
+            search.jet.hessian[index] = single.mode.hessian
             held[index] = single.held
             limited[index] = single.limited
         found = np.setdiff1d(everyone, list(reasons))
-        maximum = Maximum(search.peak(found), held[found], unidentified, limited=limited[found])
+        maximum = Maximum(search.mode(found), held[found], unidentified, limited=limited[found])
         return Maxima(found, maximum, reasons)
 
     def maximise_each(self, solve: Callable[[Problem], Maximum]) -> Maxima:
@@ -154,7 +154,7 @@ class Stack:
         stacked = Maximum.stack(maxima, self.parameters.size)
         return Maxima(np.array(found, dtype=int), stacked, reasons)
 
-    def _are_global(self, search: Climb, is_redundant: Array) -> Array:
+    def _are_global(self, search: Maximisation, is_redundant: Array) -> Array:
         """Which searches have ended at a regular maximum, from which no path leads higher."""
         # With four parameters, only the many starts of a single fit find every rival.
         if self.parameters.most_in_a_family - is_redundant.sum() >= 4:
@@ -162,11 +162,11 @@ class Stack:
         is_global = search.regular
         regular = np.flatnonzero(is_global)
         held = np.tile(is_redundant, (len(regular), 1))
-        maxima = Maximum(search.peak(regular), held, np.empty((self.parameters.size, 0)))
+        maxima = Maximum(search.mode(regular), held, np.empty((self.parameters.size, 0)))
         doubtful = regular[maxima.may_have_rivals(self.parameters)]
         if len(doubtful):
             likelihood = self.likelihood.take(doubtful)
-            highest = likelihood_ridges(likelihood, search.peak(doubtful), is_redundant).highest
+            highest = likelihood_ridges(likelihood, search.mode(doubtful), is_redundant).highest
             heights = self.likelihood(highest, 0, doubtful).value
             is_global[doubtful] = heights <= search.jet.value[doubtful] + 1e-7
         return is_global
@@ -197,22 +197,22 @@ class Stack:
         return self.problem.stacked(self.likelihood.take(which), self._anchors.take(which))
 
     @quiet
-    def modes(self, problem: Problem, which: Array) -> Climb:
+    def modes(self, problem: Problem, which: Array) -> Maximisation:
         """The searches for the modes of ``problem``, which is ``posteriors(which)``.
 
         There is one for each repeat and each point of the prior's grid. A repeat with a rival mode
         counts as not converged, which leaves it to a single fit.
         """
 
-        def search_from(starts: Array, grid_points: Array) -> Climb:
-            return climb(
+        def search_from(starts: Array, grid_points: Array) -> Maximisation:
+            return maximise(
                 lambda z, rows: problem.log_density(z, 2, grid_points[rows]), starts, iterations=60
             )
 
         repeats = np.arange(len(which))
-        truths = problem.locate(self.starts[which], repeats * problem.cells)
-        search = search_from(*problem.each_cell(truths, repeats))
-        best = repeats * problem.cells + search.jet.value.reshape(len(which), -1).argmax(axis=1)
+        truths = problem.locate(self.starts[which], repeats * problem.grid_size)
+        search = search_from(*problem.each_grid_point(truths, repeats))
+        best = repeats * problem.grid_size + search.jet.value.reshape(len(which), -1).argmax(axis=1)
 
         places = prior_modes(problem, truths[0], best[0])
         may_have_rival = disagrees(problem, places, truths, best)
@@ -233,7 +233,7 @@ class Stack:
     def groups(self) -> Iterator["StackedGroup"]:
         """The repeats whose posteriors are proper and have one mode, as many at a time as suit."""
         prior = self.problem.prior
-        nodes = _TYPICAL_NODES[self.problem.size] * prior.cells
+        nodes = _TYPICAL_NODES[self.problem.size] * prior.grid_size
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         if size < 2:
             return
@@ -251,12 +251,12 @@ class Stack:
         if not len(rows):
             return None
         best = rows[:, 0] + search.jet.value[rows].argmax(axis=1)
-        is_proper = ~have_level_tails(problem, search.peak(best), best)
+        is_proper = ~have_level_tails(problem, search.mode(best), best)
         if not is_proper.any():
             return None
         rows, best = rows[is_proper], best[is_proper]
-        which = which[best // problem.cells]
-        problem, mode = self.posteriors(which), search.peak(best)
+        which = which[best // problem.grid_size]
+        problem, mode = self.posteriors(which), search.mode(best)
         seeds = search.points[rows.ravel()]
         return StackedGroup(which, problem, mode, seeds, find_conjugate(problem, mode))
 
@@ -274,7 +274,7 @@ class StackedGroup:
 
     which: Array
     problem: Problem
-    mode: Peak
+    mode: Mode
     seeds: Array
     conjugate: Conjugate | None
 
@@ -290,5 +290,5 @@ class StackedGroup:
             axes = np.tile(np.eye(problem.size), (problem.count, 1, 1))
             axes[:, :-1, :-1] = np.linalg.cholesky(of_rest.mT @ of_rest)
         repeats = np.arange(problem.count)
-        owners = np.append(repeats, np.repeat(repeats, problem.cells))
+        owners = np.append(repeats, np.repeat(repeats, problem.grid_size))
         return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)

@@ -97,7 +97,7 @@ def run_chains(
 
     steps = _Steps.of(records.reshape(samples, run.kept, -1), moving)
     z = centres[:, None] + steps.positions @ axes[..., :moving].mT
-    grid_points = steps.grid_points.astype(int) + problem.cells * np.arange(samples)[:, None]
+    grid_points = steps.grid_points.astype(int) + problem.grid_size * np.arange(samples)[:, None]
     if conjugate:
         for sample, rng in enumerate(rngs):
             drawn = conjugate.draw(grid_points[sample], steps.log_rates[sample], rng)

@@ -25,7 +25,7 @@ def by_pymc(
 
     def collapsed(rest: Array) -> float:
         logs = conjugate.given(rest).log_marginal
-        return logs[0, 0] if problem.cells == 1 else log_sum_exp(logs)
+        return logs[0, 0] if problem.grid_size == 1 else log_sum_exp(logs)
 
     covariance = conjugate.split(conjugate.split(covariance).T)
     rest, stats = _walk(collapsed, conjugate.split(centre), covariance, run, rng)
@@ -64,7 +64,7 @@ def _walk(
 
 def _gibbs(conjugate: Conjugate, rest: Array, rng: np.random.Generator) -> Array:
     """The model's points: for each row of the rest, a grid point and the gamma parameter."""
-    shape = len(rest), conjugate.problem.cells
+    shape = len(rest), conjugate.problem.grid_size
     # With no other coordinates, one conditional serves every draw.
     conditional = conjugate.given(rest if rest.size else rest[:1])
     grid_points = choose_grid_points(np.broadcast_to(conditional.log_marginal, shape), rng)

@@ -135,7 +135,7 @@ def choose_grid_points(logs: Array, rng: np.random.Generator) -> Array:
 
 def complete(problem: Problem, z: Array, rng: np.random.Generator) -> Array:
     """The model's points, for draws from which a prior's grid was summed out."""
-    if problem.cells == 1:
+    if problem.grid_size == 1:
         return problem.points(z)
     chosen = [choose_grid_points(problem.region(some)[0], rng) for some in problem.in_chunks(z)]
     return problem.points(z, np.concatenate(chosen))

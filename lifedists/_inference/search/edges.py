@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy  # its optimize module then loads only when used
 
-from estimators.numerics import Array, Climb, quiet
+from estimators.numerics import Array, Maximisation, quiet
 
 from ..._problem.likelihood import Likelihood
 from ..._problem.mixtures import has_spike, mixtures_of
@@ -32,7 +32,7 @@ def is_unbounded(parameters: Parameters) -> bool:
     return False
 
 
-def edges(likelihood: Likelihood, inside: Climb) -> Iterator[Edge]:
+def edges(likelihood: Likelihood, inside: Maximisation) -> Iterator[Edge]:
     """Each edge on which the maximum might lie, given where the searches ``inside`` have led."""
     domains = likelihood.parameters.domains
     bounds = [(index, end) for index, domain in enumerate(domains) for end in domain.ends]

@@ -86,7 +86,7 @@ def ridge_notes(parameters: Parameters, maximum: Maximum, quantity: Quantity) ->
     """A note if a level ridge carries the quantity far beyond its standard error."""
     if not len(maximum.ridges):
         return ()
-    linked, _ = quantity.unbounded(maximum.peak)
+    linked, _ = quantity.unbounded(maximum.mode)
     moves = np.abs(linked.values(maximum.ridges) - linked.values(maximum.point[None]))
     carried = np.flatnonzero(~(moves <= min(4 * standard_error(maximum, linked), 5.0)))
     if not len(carried):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from estimators.numerics import Array, Peak
+from estimators.numerics import Array, Mode
 
 from ..._errors import NoMaximumError
 from ..._problem.likelihood import Likelihood
@@ -41,7 +41,7 @@ def global_maximum(likelihood: Likelihood, starts: Array) -> Maximum:
     return replace(best, unidentified=null_space(likelihood, best.point, best.on_boundary))
 
 
-def likelihood_ridges(likelihood: Likelihood, maxima: Peak, held: Array) -> Ridges:
+def likelihood_ridges(likelihood: Likelihood, maxima: Mode, held: Array) -> Ridges:
     """The paths from one maximum, or from each of a stack, until they have fallen well below it."""
     surface = fenced(likelihood, maxima.point, likelihood.parameters.shapes)
     return find_ridges(surface, maxima, _DEPTH, held)
@@ -65,7 +65,7 @@ def _past_rivals(likelihood: Likelihood, best: Maximum, held: Array, origin: Arr
     for _ in range(_MOST_RIVALS):
         if best.on_boundary.any() or not best.may_have_rivals(parameters):
             break
-        paths = likelihood_ridges(likelihood, best.peak, held)
+        paths = likelihood_ridges(likelihood, best.mode, held)
         if not exceeds(_sure_value(likelihood, paths.highest[0]), best):
             is_ridge = (paths.drops < _LEVEL) & ~reach_an_end(parameters, best.point, paths.ends)
             return replace(best, ridges=paths.ends[is_ridge], drops=paths.drops[is_ridge])
@@ -74,7 +74,7 @@ def _past_rivals(likelihood: Likelihood, best: Maximum, held: Array, origin: Arr
             continue
         # Here the path may only be on its way up a spike.
         rival, _ = local_maximum(likelihood, paths.highest, held)
-        if rival is None or not exceeds(rival.peak.value, best):
+        if rival is None or not exceeds(rival.mode.value, best):
             break
         best = rival
     return best
@@ -86,7 +86,7 @@ def _check_redundancy(likelihood: Likelihood, best: Maximum, origin: Array) -> N
     Few distinct terms also look like redundancy, where the likelihood is in fact unbounded.
     """
     parameters = likelihood.parameters
-    only_rounding_stopped_it = _sure_value(likelihood, best.point) < best.peak.value - 1
+    only_rounding_stopped_it = _sure_value(likelihood, best.point) < best.mode.value - 1
     if only_rounding_stopped_it and not best.on_boundary.any():
         raise escape_error(parameters, origin, best.point)
     nearby = fenced(likelihood, best.point, parameters.shapes)
@@ -99,7 +99,7 @@ def _check_redundancy(likelihood: Likelihood, best: Maximum, origin: Array) -> N
 
 
 def _sure_value(likelihood: Likelihood, point: Array) -> float:
-    """The least value right beside a point: far out, a search may have climbed rounding noise."""
+    """The least value right beside a point: far out, a search may have followed rounding noise."""
     nudges = 1e-12 * np.random.default_rng(0).standard_normal((8, len(point)))
     return float(np.nan_to_num(likelihood(point + nudges, 0).value, nan=-np.inf).min())
 
@@ -146,7 +146,7 @@ def _after_escape(likelihood: Likelihood, origin: Array, end: Array, held: Array
     curvatures, axes = np.linalg.eigh(-jet.hessian[0])
     hessian = -(axes * np.maximum(np.abs(curvatures), 1e-6)) @ axes.T
     return Maximum(
-        Peak(point, jet.value[0], hessian),
+        Mode(point, jet.value[0], hessian),
         np.zeros(parameters.size, dtype=bool),
         unidentified=np.empty((parameters.size, 0)),
         limited=np.ones(parameters.size, dtype=bool),

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Climb, Jet, climb
+from estimators.numerics import Array, Jet, Maximisation, maximise
 
 _FURTHEST_SHAPE = 20  # on the log scale
 
 
 def maximise_holding(
     surface: Any, starts: Array, held: Array, owners: Array | None = None, **options: Any
-) -> Climb:
+) -> Maximisation:
     """Maximise ``surface(points, order)`` from each start, with the ``held`` coordinates still.
 
     ``held`` is one mask, or one for each start. If the surface is a stack of problems, ``owners``
@@ -22,7 +22,7 @@ def maximise_holding(
         return surface(points, 2) if owners is None else surface(points, 2, owners[which])
 
     if not held.any():
-        return climb(free, starts, **options)
+        return maximise(free, starts, **options)
     held = np.broadcast_to(held, starts.shape)
 
     def holding(points: Array, which: Array) -> Jet:
@@ -33,7 +33,7 @@ def maximise_holding(
         jet.hessian -= mask[:, :, None] * np.eye(mask.shape[1])
         return jet
 
-    return climb(holding, starts, **options)
+    return maximise(holding, starts, **options)
 
 
 def fenced(surface: Any, centre: Array, shapes: Array) -> Any:

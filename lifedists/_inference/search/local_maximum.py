@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Climb, Peak
+from estimators.numerics import Array, Maximisation, Mode
 
 from ..._problem.likelihood import Likelihood
 from ..._problem.mixtures import in_order, orders_of
@@ -25,7 +25,7 @@ class Maximum:
 
     Attributes
     ----------
-    peak : its point, height and Hessian, in which held coordinates have unit curvature.
+    mode : its point, height and Hessian, in which held coordinates have unit curvature.
     held : the coordinates that are held still: at a bound, or to pick one point of a ridge.
     unidentified : columns that span the directions in which the likelihood is exactly constant.
     ridges, drops : far points at which it has levelled out, and how far below the maximum.
@@ -35,7 +35,7 @@ class Maximum:
     is_noisy : whether rounding in a user's formula decides where it lies.
     """
 
-    peak: Peak
+    mode: Mode
     held: Array
     unidentified: Array
     ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -49,10 +49,10 @@ class Maximum:
     def stack(cls, maxima: Sequence["Maximum"], size: int | None = None) -> "Maximum":
         """Several samples' maxima as one. With none, give the ``size`` of a point."""
         size = size or len(maxima[0].point)
-        stacked = Peak(
+        stacked = Mode(
             np.reshape([own.point for own in maxima], (-1, size)),
-            np.array([own.peak.value for own in maxima]),
-            np.reshape([own.peak.hessian for own in maxima], (-1, size, size)),
+            np.array([own.mode.value for own in maxima]),
+            np.reshape([own.mode.hessian for own in maxima], (-1, size, size)),
         )
         held, limited = np.zeros((2, len(maxima), size), dtype=bool)
         for place, own in enumerate(maxima):
@@ -62,13 +62,13 @@ class Maximum:
 
     def take(self, index: Any) -> "Maximum":
         """One of a stack of maxima, or some of them."""
-        taken = Peak(self.point[index], self.peak.value[index], self.peak.hessian[index])
+        taken = Mode(self.point[index], self.mode.value[index], self.mode.hessian[index])
         limited = np.broadcast_to(self.limited, self.held.shape)[index]
         return Maximum(taken, self.held[index], self.unidentified, limited=limited)
 
     @property
     def point(self) -> Array:
-        return self.peak.point
+        return self.mode.point
 
     @property
     def on_boundary(self) -> Array:
@@ -79,7 +79,7 @@ class Maximum:
     def covariance(self) -> Array:
         """The inverse information, with zeros for the coordinates that are held."""
         is_free = ~self.held
-        return self.peak.covariance * (is_free[..., None] & is_free[..., None, :])
+        return self.mode.covariance * (is_free[..., None] & is_free[..., None, :])
 
     def may_have_rivals(self, parameters: Parameters) -> Array:
         """Whether a ridge or a higher maximum is plausible enough to look for."""
@@ -93,7 +93,7 @@ def exceeds(value: float, maximum: Maximum | None) -> bool:
     """Whether a log-likelihood is above the maximum's, if there is one, by more than rounding."""
     if maximum is None:
         return True
-    return value > maximum.peak.value + 1e-7 + 1e-12 * abs(maximum.peak.value)
+    return value > maximum.mode.value + 1e-7 + 1e-12 * abs(maximum.mode.value)
 
 
 def is_simple(parameters: Parameters) -> bool:
@@ -110,7 +110,7 @@ def approached(likelihood: Likelihood, starts: Array, held: Array) -> Array:
 
 def local_maximum(
     likelihood: Likelihood, starts: Array, held: Array
-) -> tuple[Maximum | None, Climb]:
+) -> tuple[Maximum | None, Maximisation]:
     """The highest maximum that the starts lead to, inside the range or on one of its edges.
 
     The ``held`` coordinates stay as they start. The second result is where the searches inside
@@ -128,25 +128,25 @@ def local_maximum(
         iterations = 60 if has_spikes else 200
         search = maximise_holding(likelihood, edge_starts, on_edge, iterations=iterations)
         rival = _highest(likelihood, search, on_edge)
-        if rival is not None and exceeds(rival.peak.value, best):
+        if rival is not None and exceeds(rival.mode.value, best):
             best = rival
     if best is not None and orders_of(parameters):
         best = _with_components_in_order(likelihood, best, held)
     return best, inside
 
 
-def _at(likelihood: Likelihood, found: Peak, held: Array) -> Maximum:
+def _at(likelihood: Likelihood, found: Mode, held: Array) -> Maximum:
     unidentified = np.empty((len(held), 0))
     return Maximum(found, held, unidentified, limited=at_limits(likelihood, found.point))
 
 
-def _highest(likelihood: Likelihood, search: Climb, held: Array) -> Maximum | None:
+def _highest(likelihood: Likelihood, search: Maximisation, held: Array) -> Maximum | None:
     """The highest end of these searches that is a regular maximum, and no spike."""
     has_spikes = is_unbounded(likelihood.parameters)
     regular = np.flatnonzero(search.regular)
     for index in regular[np.argsort(-search.jet.value[regular], kind="stable")]:
         if not has_spikes or is_true_maximum(likelihood, search.points[index]):
-            return _at(likelihood, search.peak(index), held)
+            return _at(likelihood, search.mode(index), held)
     return None
 
 
@@ -155,4 +155,4 @@ def _with_components_in_order(likelihood: Likelihood, maximum: Maximum, held: Ar
     point = in_order(likelihood.parameters, maximum.point[None])
     held = held | np.isinf(point[0]) | at_limits(likelihood, point[0])
     reordered = maximise_holding(likelihood, point, held).best()
-    return _at(likelihood, reordered or maximum.peak, held)
+    return _at(likelihood, reordered or maximum.mode, held)

@@ -60,7 +60,7 @@ def _maximise(problem: Problem) -> Maximum:
     if note:
         raise NoMaximumError(note.text)
     whole = problem.likelihood
-    subsample = whole.sketch()
+    subsample = whole.subsample()
     starts = best_starts(subsample, candidates(problem), start_count(parameters))
     if not len(starts):
         raise NoMaximumError(
@@ -80,7 +80,7 @@ def _by_way_of_subsample(whole: Likelihood, subsample: Likelihood, starts: Array
         return global_maximum(whole, starts[:_FEW_STARTS])
     polished = maximise_holding(whole, rough.point[None], rough.held).best()
     if polished is not None and not len(rough.ridges) and not rough.on_boundary.any():
-        return replace(rough, peak=polished)
+        return replace(rough, mode=polished)
     if is_unbounded(whole.parameters):  # only some starts lead to a maximum
         starts = np.vstack([np.clip(rough.point, -30, np.inf), starts])
     return global_maximum(whole, starts[:_FEW_STARTS])
@@ -92,7 +92,7 @@ def _root_cause(problem: Problem, error: NoMaximumError) -> NoMaximumError:
     names = rounding.typed_families(problem.parameters)
     if not (names and problem.data.failures):
         return NoMaximumError(str(error))
-    subsample, points = problem.likelihood.sketch(), candidates(problem)
+    subsample, points = problem.likelihood.subsample(), candidates(problem)
     starts = best_starts(subsample, points, _FEW_STARTS)
     if _could_be_rounding(problem) and rounding.stopped_by_rounding(
         problem.likelihood, starts if len(starts) else points

@@ -9,7 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.numerics import Array, Climb, Jet, Peak, climb, distinct_peaks, log_sum_exp, quiet
+from estimators.numerics import (
+    Array,
+    Jet,
+    Maximisation,
+    Mode,
+    distinct_modes,
+    log_sum_exp,
+    maximise,
+    quiet,
+)
 
 from ..._problem.mixtures import in_order
 from ..._problem.problem import Problem, remembered
@@ -32,21 +41,21 @@ class Modes:
     seeds : where searches ended high, at any point of the grid.
     """
 
-    each: Peak
+    each: Mode
     grid_point: int
     seeds: Array
 
     @property
-    def highest(self) -> Peak:
-        return Peak(self.each.point[0], self.each.value[0], self.each.hessian[0])
+    def highest(self) -> Mode:
+        return Mode(self.each.point[0], self.each.value[0], self.each.hessian[0])
 
 
 @remembered
 @quiet
 def starts_of(problem: Problem) -> Array:
     """Coordinates from which to search for a mode, the most promising first. There may be none."""
-    subsample = problem.sketch()
-    grid_points = np.unique(np.linspace(0, problem.cells - 1, 8).astype(int))
+    subsample = problem.subsample()
+    grid_points = np.unique(np.linspace(0, problem.grid_size - 1, 8).astype(int))
 
     def height(z: Array, order: int) -> Jet:
         logs = [subsample.log_density(z, 0, np.full(len(z), own)).value for own in grid_points]
@@ -59,9 +68,9 @@ def starts_of(problem: Problem) -> Array:
     moves = (SCAN[::25, None, None] * np.eye(problem.size)).reshape(-1, problem.size)
     guesses = np.vstack([guesses, *(origin + moves for origin in origins)])
     starts = best_starts(height, guesses, start_count(problem.parameters))
-    if problem.cells > 1 or not len(starts) or subsample is problem:
+    if problem.grid_size > 1 or not len(starts) or subsample is problem:
         return starts
-    search = climb(lambda z, _: subsample.log_density(z, 2), starts)
+    search = maximise(lambda z, _: subsample.log_density(z, 2), starts)
     return best_starts(height, search.points, 2)
 
 
@@ -72,7 +81,9 @@ def modes_of(problem: Problem) -> Modes | None:
     starts = starts_of(problem)
     if not len(starts):
         return None
-    starts, grid_points = problem.each_cell(starts[: max(1, _MOST_SEARCHES // problem.cells)])
+    starts, grid_points = problem.each_grid_point(
+        starts[: max(1, _MOST_SEARCHES // problem.grid_size)]
+    )
     search = _search(problem, starts, grid_points)
     best = np.where(search.regular, search.jet.value, -np.inf).argmax()
     z = search.points[best] if search.regular[best] else starts[0]
@@ -89,10 +100,10 @@ def modes_of(problem: Problem) -> Modes | None:
     heights = search.jet.value[found] - np.where(found >= len(starts), 1e-7, 0.0)
     grid_point = int(grid_points[found[heights.argmax()]])
     is_there = grid_points[found] == grid_point
-    ends = search.peak(found[is_there])
-    kept = found[is_there][distinct_peaks(ends.point, ends.short_axes, heights[is_there])]
+    ends = search.mode(found[is_there])
+    kept = found[is_there][distinct_modes(ends.point, ends.short_axes, heights[is_there])]
     seeds = search.points[found[heights > heights.max() - _NEGLIGIBLE_LOG]]
-    return Modes(search.peak(kept), grid_point, seeds)
+    return Modes(search.mode(kept), grid_point, seeds)
 
 
 @remembered
@@ -105,10 +116,12 @@ def central_point(problem: Problem) -> Array:
     return problem.points(starts[:1])[0] if len(starts) else candidates(problem)[0]
 
 
-def towards_likelihood(problem: Problem, point: Array) -> Climb:
+def towards_likelihood(problem: Problem, point: Array) -> Maximisation:
     """Where the data alone would take a point: to a maximum, or some way along a rising ridge."""
     surface = fenced(problem.likelihood, point, problem.parameters.shapes)
-    return climb(lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2)
+    return maximise(
+        lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2
+    )
 
 
 def _starts_for_rivals(problem: Problem, z: Array, grid_point: int) -> tuple[Array, Array]:
@@ -118,25 +131,25 @@ def _starts_for_rivals(problem: Problem, z: Array, grid_point: int) -> tuple[Arr
     by_data = problem.locate(towards_likelihood(problem, problem.points(z[None], there)[0]).points)
     if not disagrees(problem, places, np.vstack([z, by_data]), there.repeat(2)).any():
         return np.empty((0, problem.size)), there[:0]
-    subsample = problem.sketch()
+    subsample = problem.subsample()
     starts = rival_starts(subsample, places, by_data, there)[0]
     if subsample is not problem:  # so the whole sample is searched only once from each end
         ends = _search(subsample, starts, there.repeat(len(starts))).points
         starts = np.unique(ends.round(3), axis=0)
-    if problem.cells <= _MOST_SEARCHES:
-        return problem.each_cell(starts)
+    if problem.grid_size <= _MOST_SEARCHES:
+        return problem.each_grid_point(starts)
     return starts, there.repeat(len(starts))
 
 
-def _search(problem: Problem, starts: Array, grid_points: Array) -> Climb:
+def _search(problem: Problem, starts: Array, grid_points: Array) -> Maximisation:
     def log_density(z: Array, which: Array) -> Jet:
         return problem.log_density(z, 2, grid_points[which])
 
-    return climb(log_density, starts, merge=problem.cells == 1)
+    return maximise(log_density, starts, merge=problem.grid_size == 1)
 
 
-def _joined(first: Climb, second: Climb) -> Climb:
-    return Climb(
+def _joined(first: Maximisation, second: Maximisation) -> Maximisation:
+    return Maximisation(
         np.vstack([first.points, second.points]),
         Jet.join([first.jet, second.jet]),
         np.append(first.converged, second.converged),

@@ -66,7 +66,7 @@ def profile_ends(
     if quantity.low >= 0 and np.isinf(quantity.high):
         linked, back = quantity.log(), np.exp
     else:
-        linked, back = quantity.unbounded(maxima.peak)  # type: ignore[assignment]
+        linked, back = quantity.unbounded(maxima.mode)  # type: ignore[assignment]
     ends = _Profiles(likelihood, maxima, linked, prob).ends().reshape(2, -1)
     return ProfileEnds(back(ends), np.isinf(ends[0]) | np.isinf(ends[1]))
 
@@ -92,8 +92,8 @@ class _Profiles:
         errors = np.where(~(errors > 0) & on_boundary.any(axis=1), 1.0, errors)
         self._errors = errors[samples]
         self._units = np.minimum(self._errors, 1.0)
-        self._tops = maxima.peak.value[samples]
-        self._steps = maxima.peak.steps[samples]
+        self._tops = maxima.mode.value[samples]
+        self._steps = maxima.mode.steps[samples]
         self._starts = _off_the_boundary(likelihood, maxima)[samples]
         self._on_boundary = on_boundary[samples]
         self._held = (maxima.held & ~on_boundary)[samples]
@@ -245,6 +245,6 @@ def _off_the_boundary(likelihood: Likelihood, maxima: Maximum) -> Array:
         point = points[sample]
         line = np.where(np.isinf(point), np.outer(distances, np.sign(point)), point)
         heights = likelihood(line, 0, np.full(len(line), sample)).value
-        is_noticed = ~(heights > maxima.peak.value[sample] - 1e-3)
+        is_noticed = ~(heights > maxima.mode.value[sample] - 1e-3)
         points[sample] = line[max(int(is_noticed.argmax()) - 1, 0)]
     return points

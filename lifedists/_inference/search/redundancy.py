@@ -16,7 +16,7 @@ def null_space(likelihood: Likelihood, point: Array, ignored: Array | None = Non
     axes = np.eye(len(point))
     # A limit is the data's word on a threshold, even where no slope is.
     limited = [limit.index for limit in likelihood.limits]
-    gradients = np.vstack([likelihood.sketch().term_gradients(point), axes[limited]])
+    gradients = np.vstack([likelihood.subsample().term_gradients(point), axes[limited]])
     if ignored is not None:
         gradients = np.vstack([gradients, axes[ignored]])
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Peak, quiet
+from estimators.numerics import Array, Mode, quiet
 
 from .holding import maximise_holding
 
@@ -38,7 +38,7 @@ class Ridges:
 
 @quiet
 def find_ridges(
-    surface: Any, modes: Peak, depth: float, held: Array, *, marginal: bool = False
+    surface: Any, modes: Mode, depth: float, held: Array, *, marginal: bool = False
 ) -> Ridges:
     """Follow each path until it is ``depth`` below its mode, or far enough to be called level.
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from estimators import MethodError, Note
-from estimators.numerics import Array, Jet, Quantity, Surface, climb, quiet
+from estimators.numerics import Array, Jet, Quantity, Surface, maximise, quiet
 
 from ..._errors import NoMaximumError
 from ..._kernels.shaking import shaken
@@ -60,7 +60,7 @@ def _shifts(function: Callable[[], Array], shakes: int = _SHAKES) -> tuple[Array
 
 def likelihood_noise(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
     """At each point, the highest that the log-likelihood may be, and how far rounding moves it."""
-    parts = likelihood.sketch().parts
+    parts = likelihood.subsample().parts
     # A likelihood keeps the addresses of its kernels, so each evaluation needs a new one.
     return _shifts(lambda: Likelihood(likelihood.parameters, parts)(points, 0).value)
 
@@ -74,12 +74,12 @@ def nearby_maxima(surface: Surface, starts: Array) -> Array:
         jet.value[np.abs(points - starts[which]).max(axis=1) > _NEAR] = -np.inf
         return jet
 
-    return climb(nearby, starts, iterations=60).points
+    return maximise(nearby, starts, iterations=60).points
 
 
 def stopped_by_rounding(likelihood: Likelihood, starts: Array) -> bool:
     """Whether the best of those searches has met rounding."""
-    ends = nearby_maxima(likelihood.sketch(), starts)
+    ends = nearby_maxima(likelihood.subsample(), starts)
     heights, noise = likelihood_noise(likelihood, ends)
     return bool(noise[heights.argmax()] > NOISY)
 

@@ -14,7 +14,7 @@ from .local_maximum import Maximum
 def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
     """The quantity's standard error by the delta method."""
     point = maximum.point
-    jet = quantity.smooth.jet(np.atleast_2d(point), maximum.peak.steps)
+    jet = quantity.smooth.jet(np.atleast_2d(point), maximum.mode.steps)
     gradient = jet.gradient.reshape(point.shape)
     error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
     # A threshold at the first failure is not known exactly, though the curvature says so.
@@ -28,7 +28,7 @@ def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[An
     if quantity.smooth is not quantity:
         low, high = wald_interval(maximum, quantity.smooth, prob)
         return quantity.round(low), quantity.round(high)
-    linked, back = quantity.unbounded(maximum.peak)
+    linked, back = quantity.unbounded(maximum.mode)
     half_width = ndtri((1 + prob) / 2) * standard_error(maximum, linked)
     points = np.atleast_2d(maximum.point)
     centre = linked.values(points).reshape(np.shape(half_width))

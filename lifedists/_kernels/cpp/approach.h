@@ -1,12 +1,12 @@
 // Damped Newton steps uphill. On a small sample a step in Python costs a hundred times the sum, so
-// this brings each start close to a peak; the search itself then judges where it is.
+// this brings each start close to a mode; the search itself then judges where it is.
 
 #pragma once
 
 #include "parts.h"
 
 // Solve -H step = gradient by Cholesky's method, with H's diagonal lowered by a multiple of its
-// size. It is false unless that makes the Hessian of a peak.
+// size. It is false unless that makes the Hessian of a mode.
 static bool newton_step(Int size, const double* jet, double damping, double* step) {
   double root[size * size];
   for (Int i = 0; i < size; i++) {

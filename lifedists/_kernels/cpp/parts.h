@@ -154,7 +154,7 @@ extern "C" void each_term(const Part* p, Int order, Int count, Int size, const d
 }
 
 // For each point and group: the likeliest effect, and the width of that peak.
-extern "C" void effect_peaks(const Part* p, Int count, Int size, const double* points, Int threads,
+extern "C" void effect_modes(const Part* p, Int count, Int size, const double* points, Int threads,
                              double* out) {
   share_out(count, 12 * p->single_length, threads, [&](Int begin, Int end) {
     Work w(*p, 2, 1, size);

@@ -20,29 +20,32 @@ static void one_row(const Kernel* kernel, Int order, const double* point, const 
   Call(*kernel, order).by_point(1, point, 1, &row, out);
 }
 
-// The coordinates, before the transform, for a cell of the prior's grid and the first `used` of x.
-static void place(const Posterior& p, Int size, Int used, const double* x, Int cell, double* z) {
-  const Int first = cell / p.cells * size;
-  memcpy(z, p.grid + cell % p.cells * p.size, 8 * p.size);
+// The coordinates, before the transform, for a point of the prior's grid and the first `used` of x.
+static void place(const Posterior& p, Int size, Int used, const double* x, Int grid_point,
+                  double* z) {
+  const Int first = grid_point / p.grid_size * size;
+  memcpy(z, p.grid + grid_point % p.grid_size * p.size, 8 * p.size);
   for (Int i = 0; i < size; i++) {
     double& coordinate = z[p.continuous[i]] = p.centre[first + i];
     for (Int j = 0; j < used; j++) coordinate += p.axes[(first + i) * size + j] * x[j];
   }
 }
 
-// The jet of the prior's log-density at a point, for one cell of its grid.
-static void write_prior(const Posterior& p, Int order, const double* point, Int cell, double* jet) {
-  one_row(p.prior, order, point, p.constants + cell * p.constants_length, jet);
+// The jet of the prior's log-density at a point, for one of its grid points.
+static void write_prior(const Posterior& p, Int order, const double* point, Int grid_point,
+                        double* jet) {
+  one_row(p.prior, order, point, p.constants + grid_point * p.constants_length, jet);
   for (const Mixture* m = p.mixtures; m < p.mixtures + p.mixture_count; m++) {
     Call call(*m->kernel, order);
     add_mixed(call, point, m->rows, m->length, jet);
   }
-  add_scores(*p.coefficients, order, point, cell / p.cells, jet);
+  add_scores(*p.coefficients, order, point, grid_point / p.grid_size, jet);
 }
 
-// The log posterior at z in one cell and, at order 1, its gradient.
-static void in_cell(const Posterior& p, Int order, const double* z, Int cell, double* jet) {
-  const Int sample = cell / p.cells;
+// The log posterior at z at one grid point and, at order 1, its gradient.
+static void at_grid_point(const Posterior& p, Int order, const double* z, Int grid_point,
+                          double* jet) {
+  const Int sample = grid_point / p.grid_size;
 
   // The transform gives a jet for the log Jacobian, and then one for each changed coordinate.
   const Int terms = p.changed_count ? 1 + p.changed_count : 0;
@@ -56,7 +59,7 @@ static void in_cell(const Posterior& p, Int order, const double* z, Int cell, do
     if (j > 0) point[p.changed[j - 1]] = changes[j * width];
   }
 
-  write_prior(p, order, point, cell, jet);
+  write_prior(p, order, point, grid_point, jet);
   sum_parts(p.parts, p.part_count, order, 1, p.size, point, &sample, 1, jet);
   if (terms) jet[0] += changes[0];
   if (order == 0) return;
@@ -74,28 +77,28 @@ static void in_cell(const Posterior& p, Int order, const double* z, Int cell, do
       gradient[p.involved[i]] += slopes[j] * changes[j * width + 1 + i];
 }
 
-// The sum becomes log(exp(sum) + exp(cell)), with its gradient.
-static void add_cell(Int size, double* sum, const double* cell) {
-  const double gap = cell[0] - sum[0];
-  if (cell[0] == -INFINITY || gap < -700) return;
+// The sum becomes log(exp(sum) + exp(term)), with its gradient.
+static void add_exp(Int size, double* sum, const double* term) {
+  const double gap = term[0] - sum[0];
+  if (term[0] == -INFINITY || gap < -700) return;
   if (gap > 700) {
-    memcpy(sum, cell, sizeof(double) * (1 + size));
+    memcpy(sum, term, sizeof(double) * (1 + size));
     return;
   }
   const double ratio = exp(-fabs(gap));  // of the smaller to the larger
-  const double share = (gap > 0 ? 1 : ratio) / (1 + ratio);  // the cell's, in the new sum
-  for (Int j = 1; j <= size; j++) sum[j] += share * (cell[j] - sum[j]);
-  sum[0] = (gap > 0 ? cell[0] : sum[0]) + log1p(ratio);
+  const double share = (gap > 0 ? 1 : ratio) / (1 + ratio);  // the term's, in the new sum
+  for (Int j = 1; j <= size; j++) sum[j] += share * (term[j] - sum[j]);
+  sum[0] = (gap > 0 ? term[0] : sum[0]) + log1p(ratio);
 }
 
 // This has the form that nutpie calls, for which a positive result is a divergence.
 extern "C" int log_posterior(uint64_t size, const double* x, double* gradient, double* value,
                              const Posterior* p) {
   double z[p->size], sum[1 + p->size], jet[1 + p->size];
-  for (Int cell = 0; cell < p->cells; cell++) {
-    place(*p, size, size, x, cell, z);
-    in_cell(*p, 1, z, cell, cell ? jet : sum);
-    if (cell) add_cell(p->size, sum, jet);
+  for (Int grid_point = 0; grid_point < p->grid_size; grid_point++) {
+    place(*p, size, size, x, grid_point, z);
+    at_grid_point(*p, 1, z, grid_point, grid_point ? jet : sum);
+    if (grid_point) add_exp(p->size, sum, jet);
   }
   double check = *value = sum[0];
   for (uint64_t j = 0; j < size; j++) {

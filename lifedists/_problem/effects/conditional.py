@@ -7,7 +7,7 @@ from scipy.special import ndtri, sici
 
 from estimators.numerics import Array, quiet
 
-from ..._kernels.driver import each_term, effect_peaks
+from ..._kernels.driver import each_term, effect_modes
 from ..._kernels.part import NONE, Part
 from ..._kernels.terms import Terms
 
@@ -52,7 +52,7 @@ class EffectGrid:
     def __init__(self, part: Part, points: Array, nodes: int) -> None:
         assert part.effect is not None
         sd = np.exp(np.maximum(part.effect.log_sds(points), -100))[:, None]
-        self._mode, self._width = effect_peaks(part, points)
+        self._mode, self._width = effect_modes(part, points)
         self.grid = np.linspace(-1, 1, nodes) * (4.5 + nodes / 20)
         # Where there are few points, one call serves many nodes.
         at_once = max(1, _FEW_TERMS // max(len(points) * len(part.terms.single), 1))

@@ -62,13 +62,13 @@ class Independent(RunningUnits):
         """A value for each row, as one for each pair of a point and a row."""
         return np.tile(columns, (len(points), *[1] * (columns.ndim - 1)))
 
-    def _slots(self, points: Array) -> Array:
+    def _family_points(self, points: Array) -> Array:
         life = self.life.at_rows(self._flat(points, self.design))
-        return life.slots(np.repeat(points, len(self.ages), axis=0))
+        return life.family_points(np.repeat(points, len(self.ages), axis=0))
 
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
         ages, counts = self._flat(points, self.ages), self._flat(points, self.counts)
-        hazards_by = self.life.drawn_hazards(self._slots(points), ages, counts, rng)
+        hazards_by = self.life.drawn_hazards(self._family_points(points), ages, counts, rng)
 
         def hazards(horizons: Array) -> Array:
             gained = hazards_by(ages + self._flat(points, horizons))
@@ -78,7 +78,7 @@ class Independent(RunningUnits):
 
     def expected(self, points: Array, horizons: Array) -> Array:
         ages, means = self._flat(points, self.ages), []
-        hazards_by = self.life.hazards_from(self._slots(points), ages)
+        hazards_by = self.life.hazards_from(self._family_points(points), ages)
         for period in horizons:
             hazards = hazards_by(ages + self._flat(points, period))
             means.append(self.events.expected(hazards).reshape(len(points), -1) @ self.counts)

@@ -23,7 +23,7 @@ def confine(
         allowed = pt.switch(values[first] < values[second], 0.0, -np.inf)
         pm.Potential(f"{labels[first]}_below_{labels[second]}", allowed)
     has_ends = any(component.family._traits.span for component in parameters.components)
-    if problem.cells > 1 or not (pairs or has_ends):
+    if problem.grid_size > 1 or not (pairs or has_ends):
         return
     starts = problem.locate(in_order(parameters, candidates(problem)))
     for z in best_starts(problem.log_density, starts, 1):

@@ -109,7 +109,9 @@ class InSeries(Lifetime):
     def _columns(self) -> list[slice]:
         any_point = np.zeros((1, self.distribution.predictor.parameters.size))
         one_row = np.atleast_2d(self.row)[0]
-        widths = [life.at_rows(one_row).slots(any_point).shape[1] for life in self.lives.values()]
+        widths = [
+            life.at_rows(one_row).family_points(any_point).shape[1] for life in self.lives.values()
+        ]
         ends = np.cumsum(widths).tolist()
         return [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
 
@@ -118,8 +120,8 @@ class InSeries(Lifetime):
         families = [life.family for life in self.lives.values()]
         return SeriesFamily(self.distribution.compiled, families, self._columns, self.first)
 
-    def slots(self, points: Array) -> Array:
-        return np.hstack([life.slots(points) for life in self.lives.values()])
+    def family_points(self, points: Array) -> Array:
+        return np.hstack([life.family_points(points) for life in self.lives.values()])
 
     def at_rows(self, rows: Array) -> Self:
         lives = {cause: life.at_rows(rows) for cause, life in self.lives.items()}
@@ -132,28 +134,32 @@ class InSeries(Lifetime):
     def scores(self) -> dict[Distribution, int]:
         return {own: at for life in self.lives.values() for own, at in life.scores.items()}
 
-    def _each(self, slots: Array) -> list[tuple[Lifetime, Array]]:
+    def _each(self, family_points: Array) -> list[tuple[Lifetime, Array]]:
         """Each cause's life, with its own family's points."""
         pairs = zip(self.lives.values(), self._columns, strict=True)
-        return [(life, slots[:, columns]) for life, columns in pairs]
+        return [(life, family_points[:, columns]) for life, columns in pairs]
 
     @quiet
-    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
-        logs = [life.log_hazard(own, time, 0).value for life, own in self._each(slots)]
+    def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
+        logs = [life.log_hazard(own, time, 0).value for life, own in self._each(family_points)]
         return Jet(np.logaddexp.reduce(logs))
 
     @quiet
-    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
-        jets = [life.log_cumulative_hazard(own, age, time, 0) for life, own in self._each(slots)]
+    def log_cumulative_hazard(
+        self, family_points: Array, age: float, time: float, order: int
+    ) -> Jet:
+        jets = [
+            life.log_cumulative_hazard(own, age, time, 0) for life, own in self._each(family_points)
+        ]
         return Jet(np.logaddexp.reduce([jet.value for jet in jets]))
 
-    def hazards_from(self, slots: Array, start: Array) -> Hazards:
-        return _summed([life.hazards_from(own, start) for life, own in self._each(slots)])
+    def hazards_from(self, family_points: Array, start: Array) -> Hazards:
+        return _summed([life.hazards_from(own, start) for life, own in self._each(family_points)])
 
     def drawn_hazards(
-        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+        self, family_points: Array, start: Array, counts: Array, rng: np.random.Generator
     ) -> Hazards:
-        each = self._each(slots)
+        each = self._each(family_points)
         return _summed([life.drawn_hazards(own, start, counts, rng) for life, own in each])
 
 

@@ -89,7 +89,7 @@ class InKnownBatch(Lifetime):
         """The batch's effect at each point."""
         return effect_at_score(self.seen, points, points[:, [self.score]], _NODES)[:, 0]
 
-    def slots(self, points: Array) -> Array:
-        slots = super().slots(points)
-        slots[:, self.distribution.effect.parameter] += self.effects(points)
-        return slots
+    def family_points(self, points: Array) -> Array:
+        family_points = super().family_points(points)
+        family_points[:, self.distribution.effect.parameter] += self.effects(points)
+        return family_points

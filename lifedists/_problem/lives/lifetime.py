@@ -80,7 +80,7 @@ class Lifetime:
     def family(self) -> CompiledFamily:
         return self.distribution.compiled
 
-    def slots(self, points: Array) -> Array:
+    def family_points(self, points: Array) -> Array:
         """The family's points for the model's."""
         return self.distribution.predictor.map(points, self.row)
 
@@ -111,7 +111,9 @@ class Lifetime:
 
     def log(self, kind: int, points: Array, log_time: float) -> Array:
         """log f, log F or log R at one time, for each of the model's points."""
-        return self.family.kernel(self.slots(points), make_rows([kind], 1, log_time), 0).value
+        return self.family.kernel(
+            self.family_points(points), make_rows([kind], 1, log_time), 0
+        ).value
 
     def log_probabilities(self, points: Array, lower: Array, upper: Array) -> Array:
         """(point, interval), for a model whose units are alike."""
@@ -119,22 +121,24 @@ class Lifetime:
         rows = np.zeros(len(lower), dtype=int)
         return self.distribution.log_probabilities(points, rows, lower, upper)
 
-    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
+    def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         """log h at one time, for each of the family's points."""
-        return log_hazard(self.family, slots, time, order)
+        return log_hazard(self.family, family_points, time, order)
 
     @quiet
-    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
+    def log_cumulative_hazard(
+        self, family_points: Array, age: float, time: float, order: int
+    ) -> Jet:
         """The log of H(time) − H(age), for each of the family's points."""
-        logsf = log_survival(self.family, slots, age, time, order)
+        logsf = log_survival(self.family, family_points, age, time, order)
         return logsf.through(np.log(-logsf.value), 1 / logsf.value, -1 / logsf.value**2)
 
-    def hazards_from(self, slots: Array, start: Array) -> Hazards:
+    def hazards_from(self, family_points: Array, start: Array) -> Hazards:
         """H(end) − H(start), for each of the family's points and its own two ages."""
-        return hazards_from(self.family, slots, start)
+        return hazards_from(self.family, family_points, start)
 
     def drawn_hazards(
-        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+        self, family_points: Array, start: Array, counts: Array, rng: np.random.Generator
     ) -> Hazards:
         """The same in a simulation, as the mean over the ``counts`` units that each point has."""
-        return self.hazards_from(slots, start)
+        return self.hazards_from(family_points, start)

@@ -38,8 +38,8 @@ class InNewBatch(Lifetime):
     def family(self) -> CompiledFamily:
         return OverEffects(self.distribution.compiled, self.distribution.effect.parameter)
 
-    def slots(self, points: Array) -> Array:
-        return np.column_stack([super().slots(points), self._effect.log_sds(points)])
+    def family_points(self, points: Array) -> Array:
+        return np.column_stack([super().family_points(points), self._effect.log_sds(points)])
 
     @cached_property
     def _matrix(self) -> Array:
@@ -63,39 +63,45 @@ class NewSystem(InNewBatch):
     def suits(cls, unit: Unit) -> bool:
         return super().suits(unit) and unit.observation.events is MINIMAL_REPAIR
 
-    def _at_scores(self, slots: Array, scores: Array) -> Array:
+    def _at_scores(self, family_points: Array, scores: Array) -> Array:
         """The points of the distribution's own family, for effects with these normal scores."""
-        moved = slots[:, :-1].copy()
-        moved[:, self.distribution.effect.parameter] += np.exp(slots[:, -1]) * scores
+        moved = family_points[:, :-1].copy()
+        moved[:, self.distribution.effect.parameter] += np.exp(family_points[:, -1]) * scores
         return moved
 
-    def log_hazard(self, slots: Array, time: float, order: int) -> Jet:
+    def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         def logs(which: Array, scores: Array) -> Array:
-            moved = self._at_scores(slots[which], scores)
+            moved = self._at_scores(family_points[which], scores)
             return log_hazard(self.distribution.compiled, moved, time, 0).value
 
-        return Jet(log_normal_average(logs, len(slots)))
+        return Jet(log_normal_average(logs, len(family_points)))
 
-    def _log_repairs(self, slots: Array, start: Array, end: Array) -> Array:
+    def _log_repairs(self, family_points: Array, start: Array, end: Array) -> Array:
         def logs(which: Array, scores: Array) -> Array:
-            moved = self._at_scores(slots[which], scores)
+            moved = self._at_scores(family_points[which], scores)
             repairs_by = hazards_from(self.distribution.compiled, moved, start[which])
             return np.log(repairs_by(end[which]))
 
-        return log_normal_average(logs, len(slots))
+        return log_normal_average(logs, len(family_points))
 
-    def log_cumulative_hazard(self, slots: Array, age: float, time: float, order: int) -> Jet:
-        return Jet(self._log_repairs(slots, np.full(len(slots), age), np.full(len(slots), time)))
+    def log_cumulative_hazard(
+        self, family_points: Array, age: float, time: float, order: int
+    ) -> Jet:
+        return Jet(
+            self._log_repairs(
+                family_points, np.full(len(family_points), age), np.full(len(family_points), time)
+            )
+        )
 
-    def hazards_from(self, slots: Array, start: Array) -> Hazards:
-        return quiet(lambda end: np.exp(self._log_repairs(slots, start, end)))
+    def hazards_from(self, family_points: Array, start: Array) -> Hazards:
+        return quiet(lambda end: np.exp(self._log_repairs(family_points, start, end)))
 
     @quiet
     def drawn_hazards(
-        self, slots: Array, start: Array, counts: Array, rng: np.random.Generator
+        self, family_points: Array, start: Array, counts: Array, rng: np.random.Generator
     ) -> Hazards:
         """Each system draws an effect of its own, and keeps it."""
         group, scores, shares = draw_scores(counts, rng)
-        moved = self._at_scores(slots[group], scores)
+        moved = self._at_scores(family_points[group], scores)
         repairs_by = hazards_from(self.distribution.compiled, moved, start[group])
-        return lambda end: np.bincount(group, shares * repairs_by(end[group]), len(slots))
+        return lambda end: np.bincount(group, shares * repairs_by(end[group]), len(family_points))

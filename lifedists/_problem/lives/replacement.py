@@ -25,7 +25,7 @@ _NOT_RISING = "its hazard does not rise enough to repay the cost."
 class CostRates(ABC):
     """The costs of a ``planned`` replacement and of a ``failure``. ``near`` is a typical log age.
 
-    In the methods, ``slots`` are the points of the life's family, and ``weights`` a posterior's.
+    In the methods, ``weights`` are a posterior's, one for each of the ``family_points``.
     """
 
     life: Lifetime
@@ -36,11 +36,11 @@ class CostRates(ABC):
     can_run_to_failure = True  # whether never replacing has a cost rate of its own
     log_last_hazard = 3.4  # no later age is worth trying
 
-    def ages_to_try(self, slots: Array, weights: Array) -> Array:
+    def ages_to_try(self, family_points: Array, weights: Array) -> Array:
         """Log ages that are close together wherever a typical point's failures lie."""
-        family, typical = self.life.family, slots[[weights.argmax()]]
-        if len(slots) > 1 and np.ptp(weights) == 0:
-            typical = np.median(slots, axis=0, keepdims=True)
+        family, typical = self.life.family, family_points[[weights.argmax()]]
+        if len(family_points) > 1 and np.ptp(weights) == 0:
+            typical = np.median(family_points, axis=0, keepdims=True)
         logsf = -np.exp(np.linspace(-16, self.log_last_hazard, _QUANTILES))
         logs = family.log_quantile(
             typical.repeat(_QUANTILES, 0), other_tail(logsf), logsf, self.near
@@ -55,18 +55,18 @@ class CostRates(ABC):
         return ages[np.diff(ages, prepend=-np.inf) > 1e-7]
 
     @abstractmethod
-    def rates(self, slots: Array, grid: Array) -> Rates:
+    def rates(self, family_points: Array, grid: Array) -> Rates:
         """``grid`` has the log ages to try."""
 
     @abstractmethod
-    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
+    def never(self, family_points: Array, weights: Array, at_last_age: float) -> float:
         """The mean cost rate of never replacing, given that at the last age that was tried."""
 
-    def why_never(self, slots: Array, weights: Array, never: float) -> str:
+    def why_never(self, family_points: Array, weights: Array, never: float) -> str:
         """The reason why no age of replacement pays, where never replacing costs ``never``."""
         return _NOT_RISING
 
-    def doubts(self, slots: Array, weights: Array, age: float) -> list[Note]:
+    def doubts(self, family_points: Array, weights: Array, age: float) -> list[Note]:
         """The notes on the mean cost rate at an age."""
         return []
 
@@ -77,14 +77,14 @@ class AgeReplacement(CostRates):
     It costs (planned R(T) + failure F(T)) / ∫₀ᵀ R.
     """
 
-    def _service(self, slots: Array, first: Array, last: Array) -> Array:
+    def _service(self, family_points: Array, first: Array, last: Array) -> Array:
         """The integral of R between pairs of log ages."""
         nodes = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
-        logs = self.life.family.grid(LOGSF, slots, nodes.ravel()).reshape(-1, *nodes.shape)
+        logs = self.life.family.grid(LOGSF, family_points, nodes.ravel()).reshape(-1, *nodes.shape)
         return np.exp(np.fmax(logs, -np.inf) + nodes) @ _WEIGHTS * (last - first) / 2
 
-    def rates(self, slots: Array, grid: Array) -> Rates:
-        in_steps = self._service(slots, grid[:-1], grid[1:])
+    def rates(self, family_points: Array, grid: Array) -> Rates:
+        in_steps = self._service(family_points, grid[:-1], grid[1:])
         up_to_grid = np.cumsum(np.insert(in_steps, 0, np.exp(grid[0]), axis=1), axis=1)
 
         def rates(log_ages: Array) -> Array:
@@ -92,23 +92,25 @@ class AgeReplacement(CostRates):
             service, is_between = up_to_grid[:, before], log_ages != grid[before]
             if is_between.any():
                 start = grid[before[is_between]]
-                service[:, is_between] += self._service(slots, start, log_ages[is_between])
-            logsf = np.fmax(self.life.family.grid(LOGSF, slots, log_ages), -np.inf)
+                service[:, is_between] += self._service(family_points, start, log_ages[is_between])
+            logsf = np.fmax(self.life.family.grid(LOGSF, family_points, log_ages), -np.inf)
             share_failed = -np.expm1(logsf)
             return (self.planned + (self.failure - self.planned) * share_failed) / service
 
         return rates
 
-    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
-        return float(self.failure * weights @ np.exp(-self.life.family.log_mean(slots, self.near)))
+    def never(self, family_points: Array, weights: Array, at_last_age: float) -> float:
+        return float(
+            self.failure * weights @ np.exp(-self.life.family.log_mean(family_points, self.near))
+        )
 
     @quiet
-    def why_never(self, slots: Array, weights: Array, never: float) -> str:
+    def why_never(self, family_points: Array, weights: Array, never: float) -> str:
         if self.planned >= self.failure:
             return "that costs no less than a failure does."
         if never != 0:
             return _NOT_RISING
-        cured = weights @ np.exp(self.life.family.log_never(slots))
+        cured = weights @ np.exp(self.life.family.log_never(family_points))
         if not cured:
             return "its mean life is infinite, so in the long run failures cost nothing."
         return (
@@ -127,22 +129,26 @@ class PeriodicReplacement(CostRates):
     can_run_to_failure = False
     log_last_hazard = 9.0
 
-    def _repairs(self, slots: Array, log_ages: Array) -> Array:
+    def _repairs(self, family_points: Array, log_ages: Array) -> Array:
         """(point, age): a system's expected repairs by then."""
-        repairs_by = self.life.hazards_from(slots, np.zeros(len(slots)))
-        return np.column_stack([repairs_by(np.full(len(slots), age)) for age in np.exp(log_ages)])
+        repairs_by = self.life.hazards_from(family_points, np.zeros(len(family_points)))
+        return np.column_stack(
+            [repairs_by(np.full(len(family_points), age)) for age in np.exp(log_ages)]
+        )
 
-    def rates(self, slots: Array, grid: Array) -> Rates:
+    def rates(self, family_points: Array, grid: Array) -> Rates:
         def rates(log_ages: Array) -> Array:
-            return (self.planned + self.failure * self._repairs(slots, log_ages)) / np.exp(log_ages)
+            return (self.planned + self.failure * self._repairs(family_points, log_ages)) / np.exp(
+                log_ages
+            )
 
         return rates
 
-    def never(self, slots: Array, weights: Array, at_last_age: float) -> float:
+    def never(self, family_points: Array, weights: Array, at_last_age: float) -> float:
         return at_last_age
 
-    def doubts(self, slots: Array, weights: Array, age: float) -> list[Note]:
-        return self.life.events.doubts(self._repairs(slots, np.log([age]))[:, 0], weights)
+    def doubts(self, family_points: Array, weights: Array, age: float) -> list[Note]:
+        return self.life.events.doubts(self._repairs(family_points, np.log([age]))[:, 0], weights)
 
 
 _POLICIES: dict[SingleFailure, type[CostRates]] = {

@@ -76,8 +76,8 @@ def _nodes(hyperprior: Hyperprior) -> tuple[Array, Array]:
 class PriorDensity:
     """The user's ``given`` factors, and the ``defaults`` for the parameters that those leave out.
 
-    A prior that puts some parameters on a grid has a cell for each of its points. Any other has
-    a single cell. A factor whose constants are open is averaged over their distribution, unless
+    A prior that puts some parameters on a grid has ``grid_size`` grid points. Any other has
+    a single one. A factor whose constants are open is averaged over their distribution, unless
     ``constants`` settle them. The user's factors hold at the covariates ``at``, or else at zero.
     """
 
@@ -115,8 +115,8 @@ class PriorDensity:
                 f"prior_at: a grid of {min(moved)} can hold only at covariates of zero; subtract "
                 "the condition from the covariates instead, as in the term I(x - 10)"
             )
-        self._cell_constants = grids[0].constants if grids else np.empty((1, 0))
-        self.cells = len(self._cell_constants)
+        self._grid_constants = grids[0].constants if grids else np.empty((1, 0))
+        self.grid_size = len(self._grid_constants)
         self.normalised = all(factor.normalised for factor in self.given)
         self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
         # Its kernels, by their purpose and form. Every copy of this prior shares them.
@@ -215,7 +215,7 @@ class PriorDensity:
         parameters = self.parameters
         point, values = self._symbols()
         coordinates = parameters.by_name(point)
-        of_grid = [pt.dscalar() for _ in self._cell_constants.T]
+        of_grid = [pt.dscalar() for _ in self._grid_constants.T]
         terms = [
             factor.logp(values, *(of_grid if factor.grid else ()))
             for factor in self.given
@@ -248,20 +248,20 @@ class PriorDensity:
 
     @cached_property
     def rows(self) -> Array:
-        """The kernel's table of one row; with several cells, a table for each."""
-        cells = np.arange(self.samples * self.cells)
+        """The kernel's table of one row; with several grid points, a table for each."""
+        grid_points = np.arange(self.samples * self.grid_size)
         of_normals = [values for normal in self.normals for values in normal.constants()]
         by_sample = np.column_stack([self.coefficients.log_constant, *of_normals])
         head, hoisted = [0, self.power], self._compiled[1]
         rows = np.hstack(
             [
-                np.tile(head, (len(cells), 1)),
-                by_sample[cells // self.cells],
-                self._cell_constants[cells % self.cells],
-                np.tile(hoisted, (len(cells), 1)),
+                np.tile(head, (len(grid_points), 1)),
+                by_sample[grid_points // self.grid_size],
+                self._grid_constants[grid_points % self.grid_size],
+                np.tile(hoisted, (len(grid_points), 1)),
             ]
         )
-        return rows if len(cells) == 1 else rows[:, None]
+        return rows if len(grid_points) == 1 else rows[:, None]
 
     @cached_property
     def precisions(self) -> Array:
@@ -272,22 +272,22 @@ class PriorDensity:
     def samples(self) -> int:
         return len(self.anchors.log_time)
 
-    def __call__(self, points: Array, order: int, cell: Array | None = None) -> Jet:
+    def __call__(self, points: Array, order: int, grid_points: Array | None = None) -> Jet:
         """The log-density at some points, with its derivatives up to an order."""
-        jet = self.kernel(points, self.rows, order, cell)
+        jet = self.kernel(points, self.rows, order, grid_points)
         for kernel, rows in self.mixtures:
             jet = jet + kernel.mixed(points, rows, order)
         if self.coefficients.names:
             precisions = self.precisions
-            if self.samples > 1 and cell is not None:
-                precisions = precisions[cell // self.cells]
+            if self.samples > 1 and grid_points is not None:
+                precisions = precisions[grid_points // self.grid_size]
             jet = jet + self.coefficients(points, order, precisions)
         return jet
 
     def placed_at(self, anchors: Anchors, power: float | None = None) -> "PriorDensity":
         """The prior for another sample, or for a stack of them.
 
-        Their cells are then numbered through, one sample's after another's.
+        Their grid points are then numbered through, one sample's after another's.
         """
         mixtures = self.mixtures
         other = copy.copy(self)
@@ -298,5 +298,5 @@ class PriorDensity:
         return other
 
     @property
-    def cell_weights(self) -> Array:
-        return self._cell_constants[:, -1]
+    def grid_weights(self) -> Array:
+        return self._grid_constants[:, -1]

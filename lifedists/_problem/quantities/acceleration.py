@@ -39,7 +39,7 @@ class AccelerationFactor(Askable):
         if only_stretches and predictor.terms_of(clock):
 
             def log_stretch(points: Array) -> Array:
-                return use.slots(points)[:, clock] - test.slots(points)[:, clock]
+                return use.family_points(points)[:, clock] - test.family_points(points)[:, clock]
 
             return Exponential(Quantity(name, log_stretch))
         later, sooner = (Life(name, x, inquiry.log_centre, 0.0).quantile(0.5) for x in (use, test))

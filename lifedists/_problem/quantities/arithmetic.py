@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from estimators.numerics import Array, Exponential, Jet, Peak, Quantity, other_tail, quiet
+from estimators.numerics import Array, Exponential, Jet, Mode, Quantity, other_tail, quiet
 
 Value = Quantity | float
 """A plain number stays one for as long as it meets only other numbers."""
@@ -30,7 +30,7 @@ class _Derived(Quantity):
         super().__init__(name, quiet(values), float(ends[0]) + 0.0, float(ends[1]) + 0.0)
         self.location = self.low < 0
 
-    def unbounded(self, peak: Peak) -> tuple[Quantity, Callable[[Any], Any]]:
+    def unbounded(self, peak: Mode) -> tuple[Quantity, Callable[[Any], Any]]:
         """The log of the distance from the range's one end, or the log odds between its two."""
         name, low, high = self.name, self.low, self.high
         if (low, high) in _USUAL_RANGES:

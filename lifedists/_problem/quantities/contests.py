@@ -41,7 +41,7 @@ def incidence(
     """The chance that a unit of some ``age`` fails of one cause within a further ``time``."""
 
     def logs(points: Array) -> Array:
-        family, family_points = system.family, system.slots(points)
+        family, family_points = system.family, system.family_points(points)
         so_far = system.log(LOGSF, points, np.log(age)) if age else np.zeros(len(points))
 
         # Nodes beyond the last failure would be wasted, so the integral ends there.
@@ -90,7 +90,7 @@ class Contestant:
 
     def spread(self, points: Array) -> Array:
         """The log of the ratio of its quartiles."""
-        return np.diff(self.log_times(self.lifetime.slots(points), _QUARTILES))[:, 0]
+        return np.diff(self.log_times(self.lifetime.family_points(points), _QUARTILES))[:, 0]
 
     def corners(self, family_points: Array) -> Array:
         """The log times between which its distribution function is smooth and gentle."""
@@ -102,7 +102,10 @@ class Contestant:
 
         Each is the average, over this one's life, of a tail of the other's.
         """
-        own_points, other_points = self.lifetime.slots(points), other.lifetime.slots(points)
+        own_points, other_points = (
+            self.lifetime.family_points(points),
+            other.lifetime.family_points(points),
+        )
         if self.life.is_smooth and other.life.is_smooth:
             log_times, log_weights = self.life.nodes(own_points, step=_FINE_STEP)
         else:

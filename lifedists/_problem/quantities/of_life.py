@@ -61,8 +61,11 @@ class Life:
         """The further time in which this share of such units fails."""
         hazard = -np.log1p(-share)
         if self.lifetime.family.traits.is_discrete:
-            return Rounded(self.from_logs(lambda slots: self._unrounded(slots, hazard)), self.age)
-        return self.from_logs(lambda slots: self._log_quantile(slots, hazard))
+            return Rounded(
+                self.from_logs(lambda family_points: self._unrounded(family_points, hazard)),
+                self.age,
+            )
+        return self.from_logs(lambda family_points: self._log_quantile(family_points, hazard))
 
     def mean(self) -> Quantity:
         return self.from_logs(self._log_mean)
@@ -73,15 +76,21 @@ class Life:
         return log_ages + other_tail(np.minimum(np.log(self.age) - log_ages, 0))
 
     @quiet
-    def _unrounded(self, slots: Array, hazard: float) -> Array:
+    def _unrounded(self, family_points: Array, hazard: float) -> Array:
         """The log age at which a discrete family's quantile lies, before it is rounded down."""
         family = self.lifetime.family
-        logsf = (family.each(LOGSF, slots, np.log(self.age)).value if self.age else 0.0) - hazard
-        return family.unrounded.log_quantile(slots, other_tail(logsf), logsf, self.log_centre)
+        logsf = (
+            family.each(LOGSF, family_points, np.log(self.age)).value if self.age else 0.0
+        ) - hazard
+        return family.unrounded.log_quantile(
+            family_points, other_tail(logsf), logsf, self.log_centre
+        )
 
     def from_logs(self, logs: Callable[[Array], Array]) -> Quantity:
         """A positive quantity, from its logarithm as a function of the family's points."""
-        return Exponential(Quantity(self.name, lambda points: logs(self.lifetime.slots(points))))
+        return Exponential(
+            Quantity(self.name, lambda points: logs(self.lifetime.family_points(points)))
+        )
 
     def over_nodes(self, function: Callable[[Array, Array, Array], Array]) -> Quantity:
         """An average over the unit's age at failure, by a rule that suits any continuous family.
@@ -93,8 +102,10 @@ class Life:
 
         @quiet
         def values(points: Array) -> Array:
-            blocks = np.array_split(self.lifetime.slots(points), len(points) // BLOCK + 1)
-            return np.concatenate([function(slots, *life.nodes(slots)) for slots in blocks])
+            blocks = np.array_split(self.lifetime.family_points(points), len(points) // BLOCK + 1)
+            return np.concatenate(
+                [function(family_points, *life.nodes(family_points)) for family_points in blocks]
+            )
 
         return Quantity(self.name, values)
 
@@ -104,17 +115,17 @@ class Life:
 
         @quiet
         def log(points: Array, order: int) -> Jet:
-            slots = lifetime.slots(points)
+            family_points = lifetime.family_points(points)
             if letter == "h":
-                jet = lifetime.log_hazard(slots, time, order)
+                jet = lifetime.log_hazard(family_points, time, order)
             elif letter == "H":
-                jet = lifetime.log_cumulative_hazard(slots, age, time, order)
+                jet = lifetime.log_cumulative_hazard(family_points, age, time, order)
             elif letter == "R":
-                jet = log_survival(lifetime.family, slots, age, time, order)
+                jet = log_survival(lifetime.family, family_points, age, time, order)
             elif age:
-                jet = log_survival(lifetime.family, slots, age, time, order).complement()
+                jet = log_survival(lifetime.family, family_points, age, time, order).complement()
             else:
-                jet = term_at(lifetime.family, LOGCDF, slots, time, order)
+                jet = term_at(lifetime.family, LOGCDF, family_points, time, order)
             return lifetime.in_model(jet)
 
         logs: Quantity = Smooth(self.name, log)
@@ -123,35 +134,37 @@ class Life:
         return Exponential(logs, np.inf if letter in "hH" else 1.0)
 
     @quiet
-    def _log_quantile(self, slots: Array, hazard: Any) -> Array:
+    def _log_quantile(self, family_points: Array, hazard: Any) -> Array:
         """The log of the further time in which this much hazard accumulates."""
         family = self.lifetime.family
         if not self.age:
-            return family.log_quantile(slots, other_tail(-hazard), -hazard, self.log_centre)
+            return family.log_quantile(family_points, other_tail(-hazard), -hazard, self.log_centre)
         log_age = np.log(self.age)
-        logsf = family.each(LOGSF, slots, log_age).value - hazard
-        return self.log_remaining(family.log_quantile(slots, other_tail(logsf), logsf, log_age))
+        logsf = family.each(LOGSF, family_points, log_age).value - hazard
+        return self.log_remaining(
+            family.log_quantile(family_points, other_tail(logsf), logsf, log_age)
+        )
 
     @quiet
-    def _log_mean(self, slots: Array) -> Array:
+    def _log_mean(self, family_points: Array) -> Array:
         family = self.lifetime.family
         if self.age and family.is_rough:
-            return family.log_mean_beyond(slots, self.age, self.log_centre)
-        result = family.log_mean(slots, self.log_centre)
+            return family.log_mean_beyond(family_points, self.age, self.log_centre)
+        result = family.log_mean(family_points, self.log_centre)
         if self.age:
             finite = np.flatnonzero(np.isfinite(result))
             for begin in range(0, len(finite), BLOCK):
                 some = finite[begin : begin + BLOCK]
-                result[some] = self._log_mean_remaining(slots[some])
+                result[some] = self._log_mean_remaining(family_points[some])
         return result
 
-    def _log_mean_remaining(self, slots: Array) -> Array:
+    def _log_mean_remaining(self, family_points: Array) -> Array:
         """What remains is a life of its own, whose mean is found like any other's."""
         family, log_age = self.lifetime.family, np.log(self.age)
-        so_far = family.each(LOGSF, slots, log_age).value
+        so_far = family.each(LOGSF, family_points, log_age).value
         # At a great age the integral is lost to rounding, and the remaining life is exponential.
-        log_hazard = family.each(LOGPDF, slots, log_age).value - so_far
-        mend_far_hazards(log_hazard, so_far, family, slots, log_age)
+        log_hazard = family.each(LOGPDF, family_points, log_age).value - so_far
+        mend_far_hazards(log_hazard, so_far, family, family_points, log_age)
         result = -log_hazard
 
         def remaining_life(term: int, points: Array, log_times: Array) -> Array:
@@ -160,7 +173,7 @@ class Life:
             return logs - points[:, -1:]
 
         usual = np.flatnonzero(~(so_far < -1e8))
-        first, third = (self._log_quantile(slots[usual], -np.log(x)) for x in (0.75, 0.25))
-        points = np.column_stack([slots[usual], so_far[usual]])
+        first, third = (self._log_quantile(family_points[usual], -np.log(x)) for x in (0.75, 0.25))
+        points = np.column_stack([family_points[usual], so_far[usual]])
         result[usual] = integrate_log_mean(remaining_life, points, first, third)
         return result

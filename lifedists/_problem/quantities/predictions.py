@@ -55,15 +55,15 @@ class Predicted(Exponential):
         """Given each point."""
         share = np.reshape(1 - p if self.event.falling else p, (-1, 1))
         hazard = self.event.order.hazard(np.log(share), np.log1p(-share))
-        return np.exp(self.event.log_times(self.lifetime.slots(points), hazard)[:, 0])
+        return np.exp(self.event.log_times(self.lifetime.family_points(points), hazard)[:, 0])
 
     def cdf_at(self, points: Array) -> Callable[[float], Array]:
         """The function that gives each point's probability of a value up to a time."""
-        so_far = self.event.so_far(slots := self.lifetime.slots(points))
+        so_far = self.event.so_far(family_points := self.lifetime.family_points(points))
 
         @quiet
         def cdf(time: float) -> Array:
-            passed = self.event.passed(slots, np.log(time), so_far)
+            passed = self.event.passed(family_points, np.log(time), so_far)
             return 1 - passed if self.event.falling else passed
 
         return cdf
@@ -74,7 +74,7 @@ class Predicted(Exponential):
             if key != points.tobytes():
                 self._last = (
                     points.tobytes(),
-                    (found := self.event.nodes(self.lifetime.slots(points))),
+                    (found := self.event.nodes(self.lifetime.family_points(points))),
                 )
             return found
 

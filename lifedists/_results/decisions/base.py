@@ -57,7 +57,7 @@ def time_label(name: str, problem: Problem) -> str:
 def plug_in_point(problem: Problem) -> Array | None:
     """The MLE as a stack of one, if there is one."""
     try:
-        return maximum_of(problem.using(LIKELIHOOD)).peak.point[None]
+        return maximum_of(problem.using(LIKELIHOOD)).mode.point[None]
     except NoMaximumError:
         return None
 

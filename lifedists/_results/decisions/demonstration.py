@@ -137,8 +137,8 @@ class _Test:
         logsf = np.array([left.alone.log_reliability(self.level, at_least=self.above)])
         if np.isnan(logsf[0]):
             return np.nan
-        family, slots = self.lifetime.family, self.lifetime.slots(point)
-        lasts = np.exp(family.log_quantile(slots, other_tail(logsf), logsf, near)[0])
+        family, family_points = self.lifetime.family, self.lifetime.family_points(point)
+        lasts = np.exp(family.log_quantile(family_points, other_tail(logsf), logsf, near)[0])
         return left.alone.mission / lasts
 
 
@@ -156,7 +156,7 @@ def _classical(
     assert n is not None
     logs = np.log([betaincinv(n - test.failures, test.failures + 1, 1 - confidence)])
     own = test.lifetime.family.log_quantile(
-        test.lifetime.slots(point), other_tail(logs), logs, near
+        test.lifetime.family_points(point), other_tail(logs), logs, near
     )
     return n, float(stretch * np.exp(own[0]))
 

@@ -64,10 +64,10 @@ class _Optimum:
 
 
 @quiet
-def _optimum(costs: CostRates, slots: Array, weights: Array) -> _Optimum:
+def _optimum(costs: CostRates, family_points: Array, weights: Array) -> _Optimum:
     """For a posterior, given as weighted points of the life's family."""
-    grid = costs.ages_to_try(slots, weights)
-    rates = costs.rates(slots, grid)
+    grid = costs.ages_to_try(family_points, weights)
+    rates = costs.rates(family_points, grid)
     on_grid = weights @ rates(grid)
     lowest = int(np.nanargmin(on_grid[1:-1])) + 1
     found = scipy.optimize.minimize_scalar(
@@ -75,7 +75,7 @@ def _optimum(costs: CostRates, slots: Array, weights: Array) -> _Optimum:
         bounds=grid[[lowest - 1, lowest + 1]],
         options={"xatol": 1e-8},
     )
-    never = float(costs.never(slots, weights, on_grid[-1]))
+    never = float(costs.never(family_points, weights, on_grid[-1]))
     pays = found.fun < never * (1 - _LEAST_SAVING) and lowest < len(grid) - 2
     policy = Policy(float(np.exp(found.x)), float(found.fun)) if pays else Policy(np.inf, never)
     return _Optimum(policy, never, quiet(lambda ages: weights @ rates(np.log(ages))))
@@ -98,11 +98,11 @@ class Replacements:
             points, weights = drawn(own._solution, _MOST_POINTS)
         life = problem.lifetime(at, of)
         refuse_discrete(life.family, "a replacement age")
-        costs, slots = (
+        costs, family_points = (
             cost_rates(life, planned, failure, problem.data._log_centre),
-            life.slots(points),
+            life.family_points(points),
         )
-        bayes = _optimum(costs, slots, weights)
+        bayes = _optimum(costs, family_points, weights)
         best, plug_in = bayes.policy, Policy(np.nan, np.nan)
 
         middle = best.age if best.age < np.inf else _typical_life(problem, points, at, of)
@@ -110,20 +110,20 @@ class Replacements:
         curve = {time_label("age at replacement", problem): ages}
         curve["posterior mean"] = bayes.rate_at(ages)
         if (at_mle := plug_in_points(problem)) is not None:
-            classical = _optimum(costs, life.slots(at_mle[0]), at_mle[1])
+            classical = _optimum(costs, life.family_points(at_mle[0]), at_mle[1])
             plug_in, curve["plug-in"] = classical.policy, classical.rate_at(ages)
         if costs.can_run_to_failure:
             curve["run to failure"] = np.full(len(ages), bayes.never)
 
         each = "for each " + (problem.data.unit or "unit of time").removesuffix("s")
-        why_never = costs.why_never(slots, weights, bayes.never)
+        why_never = costs.why_never(family_points, weights, bayes.never)
         words = _in_words(bayes, costs, why_never, each, problem)
         if not np.isnan(plug_in.age):
             age = "never" if plug_in.age == np.inf else spelt(plug_in.age, problem)
             words += f" The MLE alone would say {age}, and promise {short(plug_in.cost_rate)}."
         return Replacement(
             curve=pd.DataFrame(curve),
-            notes=own._forecast_notes("replacement", costs.doubts(slots, weights, middle)),
+            notes=own._forecast_notes("replacement", costs.doubts(family_points, weights, middle)),
             _words=words,
             _y_label=f"cost {each}",
             _marks={

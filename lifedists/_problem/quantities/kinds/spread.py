@@ -16,7 +16,7 @@ class Variation(Worded):
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
 
-        def log_cv(slots: Array, log_times: Array, log_weights: Array) -> Array:
+        def log_cv(family_points: Array, log_times: Array, log_weights: Array) -> Array:
             log_remaining = life.log_remaining(log_times)
             log_mean = log_average(log_remaining, log_weights)
             log_ratios = log_remaining - log_mean[:, None, None]
@@ -36,12 +36,12 @@ class Entropy(Worded):
         if family.traits.defective:
             raise ValueError(f"{life.name} has no meaning where a share of the units never fails")
 
-        def entropy(slots: Array, log_times: Array, log_weights: Array) -> Array:
-            rows = log_times.reshape(len(slots), -1)
-            log_density = family.grid(LOGPDF, slots, rows).reshape(log_times.shape)
+        def entropy(family_points: Array, log_times: Array, log_weights: Array) -> Array:
+            rows = log_times.reshape(len(family_points), -1)
+            log_density = family.grid(LOGPDF, family_points, rows).reshape(log_times.shape)
             # Beside an end of the support, rounding can put a node of no weight outside it.
             log_density[~np.isfinite(log_density) & (log_weights < -8)] = 0
-            log_survived = Beyond(family, start=life.age).so_far(slots)
+            log_survived = Beyond(family, start=life.age).so_far(family_points)
             return log_survived - average(log_density, log_weights)
 
         quantity = life.over_nodes(entropy)
