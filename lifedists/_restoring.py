@@ -74,6 +74,13 @@ class _OfGroups(Posterior[None]):
     def _exact(self) -> NoReturn:
         raise MethodError("Draws alone do not give the model that they came from.")
 
+    @property
+    def _evidence(self) -> NoReturn:  # type: ignore[override]
+        raise MethodError(
+            "Draws alone do not give a marginal likelihood, which needs the data and the prior; "
+            "fit an ld.Model."
+        )
+
     def summary(self) -> str:
         head = f"{self._problem.title}, from the draws of another model"
         return Text("\n\n".join([head, *super().summary().split("\n\n")[1:]]))

@@ -117,6 +117,11 @@ class Exact:
         return float(log_sum_exp(self._closed_form.log_marginal))
 
     @property
+    def evidence_error(self) -> float:
+        """How far ``log_evidence`` moves on a coarser lattice, which is more than its error."""
+        return float(self._quadrature.relative_error) if self._closed_form is None else 0.0
+
+    @property
     def grid_weights(self) -> Array:
         """The posterior probability of each point of the prior's grid."""
         if self._closed_form is None:

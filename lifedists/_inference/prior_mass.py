@@ -28,11 +28,12 @@ class PriorMass(NamedTuple):
 @remembered
 @quiet
 def prior_mass(problem: Problem) -> PriorMass:
-    """The integral of the problem's prior. Its posterior must have a mode."""
+    """The integral of the problem's prior."""
     if problem.prior.normalised:
         return PriorMass(0.0)
     modes = modes_of(problem)
-    assert modes is not None
+    if modes is None:  # not even the data confine it
+        return PriorMass(np.inf)
     z = modes.highest.point
     if problem.transform.follows_data:
         point = problem.points(z[None], np.array([modes.grid_point]))

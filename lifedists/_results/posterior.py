@@ -17,16 +17,17 @@ from estimators.tables import figure, layout
 
 from .._inference.checks.far_means import far_mean_notes, has_far_tail
 from .._inference.checks.review import checks
+from .._inference.evidence import Evidence
 from .._inference.methods import method_named
-from .._inference.prior_mass import prior_mass
 from .._inference.search.modes import central_point, modes_of
-from .._inference.solutions import Integrated, Normalised, Solution, Weighted
+from .._inference.solutions import Integrated, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated
 from .._problem.quantities.at_condition import notes_on
 from .._storage.posteriors import save
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .decisions import Decisions
+from .evidence import marginal_likelihood
 from .forecast import Forecasts
 from .prediction import Predictions
 from .summary import in_words
@@ -194,6 +195,25 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return weighted
 
     @cached_property
+    def _evidence(self) -> Evidence:
+        return marginal_likelihood(self._solution, check=self._needs_reference)
+
+    @cached_property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the likelihood averaged over the prior, without combinatorial constants.
+
+        The samplers find it by bridge sampling, and the three expansions by Laplace's formula.
+        Raises MethodError for an improper prior, under which it has no meaning.
+        """
+        warn("marginal likelihood", self._evidence.notes)
+        return self._evidence.log
+
+    @property
+    def log_marginal_likelihood_error(self) -> float:
+        """Its Monte Carlo standard error, or a bound on that of ``exact``. An expansion has NaN."""
+        return self._evidence.error
+
+    @cached_property
     def idata(self) -> Any:
         """The draws, as an ``InferenceData`` under PyMC 5 and a ``DataTree`` under PyMC 6."""
         return self._solution.trace
@@ -268,27 +288,8 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         return getattr(quantity, "name", quantity) in self._problem.parameters.fixed
 
 
-class _NormalisedPosterior(Posterior[_M]):
-    _solution: Normalised
-
-    @cached_property
-    def log_marginal_likelihood(self) -> float:
-        """The log of the likelihood averaged over the prior, without combinatorial constants.
-
-        Raises MethodError for an improper prior, under which it has no meaning.
-        """
-        evidence, mass = self._solution.log_evidence, prior_mass(self._problem).log
-        if mass == np.inf:
-            raise MethodError(
-                "The marginal likelihood needs a proper prior, and this one is improper; "
-                "give each parameter a PyMC distribution."
-            )
-        warn("marginal likelihood", self._method_notes)
-        return evidence - mass
-
-
-class ImportancePosterior(_NormalisedPosterior[_M]):
-    """The posterior by ``importance``, which also gives the marginal likelihood."""
+class ImportancePosterior(Posterior[_M]):
+    """The posterior by ``importance``, with the diagnostics of its weights."""
 
     _solution: Weighted
 
@@ -297,12 +298,6 @@ class ImportancePosterior(_NormalisedPosterior[_M]):
         if not isinstance(self._solution, Weighted):
             raise AttributeError("E-Bayes has one set of weights for each prior; see its notes")
         return self._solution.importance
-
-    @property
-    def log_marginal_likelihood_error(self) -> float:
-        """The Monte Carlo standard error of ``log_marginal_likelihood``."""
-        own = self._importance.evidence_error
-        return float(np.hypot(own, prior_mass(self._problem).error))
 
     @property
     def pareto_k(self) -> float:
@@ -315,8 +310,8 @@ class ImportancePosterior(_NormalisedPosterior[_M]):
         return self._importance.effective
 
 
-class ExactPosterior(_NormalisedPosterior[_M]):
-    """The posterior by ``exact``, which also gives densities and the marginal likelihood."""
+class ExactPosterior(Posterior[_M]):
+    """The posterior by ``exact``, which also gives densities."""
 
     _solution: Integrated
 

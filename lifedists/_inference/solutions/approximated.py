@@ -11,6 +11,7 @@ from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
 from ..checks.several_modes import approximation_notes
+from ..evidence import Evidence, by_laplace
 from .base import Solution
 
 
@@ -32,6 +33,9 @@ class Approximated(Solution):
 
     def marginal(self, quantity: Quantity) -> Marginal:
         return self.expansion.marginal(quantity)
+
+    def evidence(self) -> Evidence:
+        return by_laplace(self.problem)
 
     @property
     def centre(self) -> Array:

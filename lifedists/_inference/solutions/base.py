@@ -16,6 +16,7 @@ from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Tilt
 
 from ..._problem.problem import Problem
+from ..evidence import Evidence
 from ..reading import read
 from ..sampling import Run, Sample
 from ..trace import build_trace
@@ -77,6 +78,10 @@ class Solution(ABC):
     def trace(self) -> Any:
         """Draws as ArviZ's own object."""
 
+    @abstractmethod
+    def evidence(self) -> Evidence:
+        """The integral of likelihood × prior, with the prior as it was given."""
+
     @property
     def is_improper(self) -> bool:
         """Whether the method has found that the posterior cannot be normalised."""
@@ -132,11 +137,6 @@ class Normalised(Solution):
     def __init__(self, problem: Problem, method: str, run: Run) -> None:
         super().__init__(problem, method)
         self._run = run
-
-    @property
-    @abstractmethod
-    def log_evidence(self) -> float:
-        """The log of the integral of likelihood × prior, with the prior as it was given."""
 
     def keep(self, trace: Any) -> None:
         """Take a stored trace as its own."""

@@ -9,6 +9,7 @@ from estimators.marginals import Averaged, Marginal, distinct
 from estimators.numerics import Array, Quantity, log_sum_exp
 
 from ..._problem.problem import Problem
+from ..evidence import Evidence
 from ..hyperpriors import Members, members_of
 from ..sampling import Run
 from .base import Normalised, Solution
@@ -66,10 +67,15 @@ class EBayes(Normalised):
     def trace(self) -> Any:
         return super().trace if self.has_draws else self._parts[0].trace
 
-    @property
-    def log_evidence(self) -> float:
-        logs = [part.log_evidence for part in self._parts]  # type: ignore[attr-defined]
-        return float(log_sum_exp(np.log(self._weights) + logs))
+    def evidence(self) -> Evidence:
+        parts = [part.evidence() for part in self._parts]
+        logs = np.log(self._weights) + [part.log for part in parts]
+        log_total = float(log_sum_exp(logs))
+        shares = np.exp(logs - log_total)
+        of_parts = shares * [part.error for part in parts]
+        of_rule = self._probes @ (shares / self._weights)
+        error = float(np.linalg.norm([*of_parts, *of_rule]))
+        return Evidence(log_total, error, distinct(note for part in parts for note in part.notes))
 
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         return [note for part in self._parts for note in part.doubts(quantity)]

@@ -12,6 +12,7 @@ from estimators.quadrature import DivergenceError, Tilt
 
 from ..._problem.problem import Problem
 from ..checks.improper import divergence_note, level_tail_note
+from ..evidence import Evidence
 from ..exact import Exact
 from ..sampling import Run
 from .base import Normalised
@@ -59,6 +60,5 @@ class Integrated(Normalised):
     def probability_after(self, quantity: Quantity, x: float, log_likelihood: Tilt) -> Moment:
         return Moment(self.exact.probability_after(quantity, x, log_likelihood))
 
-    @property
-    def log_evidence(self) -> float:
-        return self.exact.log_evidence
+    def evidence(self) -> Evidence:
+        return Evidence(self.exact.log_evidence, self.exact.evidence_error)

@@ -10,8 +10,12 @@ from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
 from ..checks import several_modes
+from ..evidence import Evidence, by_bridge
 from ..sampling import Sample
 from .base import Solution
+
+# Sets the bridge's draws apart from every stream that a sampler takes from the same seed.
+_BRIDGE_STREAM = 2**31 + 1
 
 
 def chain_marginal(points: Array, quantity: Quantity, *, bare: bool = False) -> Marginal:
@@ -50,6 +54,10 @@ class Sampled(Solution):
     @property
     def trace(self) -> Any:
         return self._trace
+
+    def evidence(self) -> Evidence:
+        seeds = np.random.SeedSequence(self.settings.whole_seed or 0, spawn_key=[_BRIDGE_STREAM])
+        return by_bridge(self.problem, self._by_chain(self.chain), np.random.default_rng(seeds))
 
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         return several_modes.sampler_notes(self.problem, self.chain, quantity)

@@ -8,6 +8,7 @@ from estimators.marginals import Marginal
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
+from ..evidence import Evidence
 from ..importance import Importance
 from ..sampling import Run
 from .base import Normalised
@@ -23,9 +24,8 @@ class Weighted(Normalised):
         self.importance = importance
         self.notes = importance.notes
 
-    @property
-    def log_evidence(self) -> float:
-        return self.importance.log_evidence
+    def evidence(self) -> Evidence:
+        return Evidence(self.importance.log_evidence, self.importance.evidence_error)
 
     def marginal(self, quantity: Quantity) -> Marginal:
         return self.importance.marginal(quantity)
