@@ -9,7 +9,7 @@ from estimators import MethodError, Note
 from estimators.approximations import TierneyKadane
 from estimators.comparing import BY_EXPANSION, BY_IMPORTANCE, BY_INTEGRATION, Reference, Standard
 from estimators.marginals import Averaged, Marginal
-from estimators.numerics import Array, quiet
+from estimators.numerics import Array, log_sum_exp, quiet
 from estimators.quadrature import DivergenceError
 
 from ..._problem.problem import Problem, remembered
@@ -79,6 +79,12 @@ class ModelReference(Reference):
             return None
         return self._source.weighted_points()
 
+    def log_evidence(self) -> float | None:
+        """The log of the integral of likelihood × prior, if the whole posterior is known."""
+        if self.whole is None or self._source is None:
+            return None
+        return self._source.log_evidence
+
 
 class _AveragedReference(ModelReference):
     """For E-Bayes: the average of the references under each of its priors."""
@@ -104,6 +110,12 @@ class _AveragedReference(ModelReference):
 
     def _find_sampled(self) -> None:
         return None
+
+    def log_evidence(self) -> float | None:
+        logs = [reference_of(problem).log_evidence() for problem in self._members.problems]
+        if None in logs:
+            return None
+        return float(log_sum_exp(np.log(self._members.weights) + np.array(logs)))
 
 
 @remembered
