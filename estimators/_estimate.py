@@ -3,20 +3,23 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeAlias
+from functools import cached_property, partial
+from typing import Any, TypeAlias, overload
 
 import numpy as np
+import pandas as pd
 
 from ._loss_text import as_loss
 from ._losses import Loss
 from ._pickling import ByValue
+from ._rows import Row, estimate_table, interval_table, listed_quantities
 from ._sides import Level
 from .explaining import Explanation, explain
 from .marginals import Marginal, MethodError, Note, distinct, warn
 from .numerics import Quantity, quiet
 
 QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
+Several: TypeAlias = list[Any] | tuple[Any, ...] | dict[str, Any]
 
 CREDIBLE = ("equal_tailed", "hdi")
 _OTHER_KINDS = {"hpd": "hdi", "eti": "equal_tailed", "percentile": "bootstrap"}
@@ -106,9 +109,35 @@ class Posterior:
         """The doubts that bear on every estimate."""
         return self._method_notes
 
-    def estimate(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Estimate:
-        """The Bayes estimate of a quantity under a loss, with its risk, error and notes."""
-        loss = as_loss(loss)
+    @overload
+    def estimate(self, quantity: QuantityLike, loss: Loss | str = "squared_error") -> Estimate: ...
+    @overload
+    def estimate(self, quantity: Several, loss: Loss | str = "squared_error") -> pd.DataFrame: ...
+    def estimate(self, quantity: Any, loss: Loss | str = "squared_error") -> Any:
+        """The Bayes estimate of a quantity under a loss, with its risk, error and notes.
+
+        A vector, or a list or a dict of quantities, gives a DataFrame with a row for each number.
+        """
+        one = partial(self._warned_estimate, loss=as_loss(loss))
+        rows = self._rows(quantity, one)
+        return one(quantity) if rows is None else estimate_table(rows)
+
+    def _entries(self, quantity: Any) -> Mapping[str, Any] | None:
+        """Each entry of a vector, by its name; None for a quantity that is one number."""
+        return None
+
+    def _rows(self, quantity: Any, answer: Callable[[Any], Any]) -> list[Row] | None:
+        """A row for each number that is asked for; None if that is a single quantity."""
+        listed = listed_quantities(quantity)
+        if listed is None and self._entries(quantity) is None:
+            return None
+        rows = []
+        for label, own in listed or [("", quantity)]:
+            for name, entry in (self._entries(own) or {label: own}).items():
+                rows.append(Row({"quantity": name}, partial(answer, entry)))
+        return rows
+
+    def _warned_estimate(self, quantity: Any, loss: Loss) -> Estimate:
         marginal = self._marginal(quantity)
         estimate = self._reviewed(quantity, loss, marginal)
         warn(f"{self.method} estimate of {marginal.name} under {loss}", estimate.notes)
@@ -129,6 +158,7 @@ class Posterior:
     def _exact(self) -> "Posterior":
         raise MethodError("Draws alone do not give the model that they came from.")
 
+    @overload
     def interval(
         self,
         quantity: QuantityLike,
@@ -136,12 +166,31 @@ class Posterior:
         kind: str = "equal_tailed",
         *,
         side: str = "both",
-    ) -> tuple[float, float]:
+    ) -> tuple[float, float]: ...
+    @overload
+    def interval(
+        self,
+        quantity: Several,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        side: str = "both",
+    ) -> pd.DataFrame: ...
+    def interval(
+        self, quantity: Any, prob: float = 0.95, kind: str = "equal_tailed", *, side: str = "both"
+    ) -> Any:
         """A credible interval: ``kind`` is ``"equal_tailed"``, or ``"hdi"`` for highest density.
 
         With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
+        A vector or a list gives a DataFrame, as for :meth:`estimate`.
         """
-        ends, notes = self._bounds(quantity, Level(prob, side), interval_kind(kind, CREDIBLE))
+        level, kind = Level(prob, side), interval_kind(kind, CREDIBLE)
+        one = partial(self._warned_interval, level=level, kind=kind)
+        rows = self._rows(quantity, one)
+        return one(quantity) if rows is None else interval_table(rows)
+
+    def _warned_interval(self, quantity: Any, level: Level, kind: str) -> tuple[float, float]:
+        ends, notes = self._bounds(quantity, level, kind)
         warn(f"{self.method} interval of {self._marginal(quantity).name}", notes)
         return ends
 

@@ -32,7 +32,10 @@ from ._errors import DataError as DataError
 from ._errors import NoMaximumError as NoMaximumError
 from ._files import read as read
 from ._model import Model as Model
+from ._problem.population import population as population
 from ._problem.quantities.expressions import acceleration_factor as acceleration_factor
+from ._problem.quantities.expressions import difference as difference
+from ._problem.quantities.expressions import ratio as ratio
 from ._restoring import from_draws as from_draws
 from ._restoring import load as load
 from ._results.decisions import Demonstration as Demonstration

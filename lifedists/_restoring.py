@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from estimators import Loss, MethodError
-from estimators.interface import QuantityLike
 from estimators.marginals import group
 
 from ._data import Data
@@ -57,19 +56,21 @@ class _OfGroups(Posterior[None]):
             return {"group": list(labels)}
         return None
 
-    def estimate(
-        self, quantity: QuantityLike, loss: Loss | str = "squared_error", **options: Any
-    ) -> Any:  # type: ignore[override]
+    def estimate(self, quantity: Any, loss: Loss | str = "squared_error", **options: Any) -> Any:
         one = super().estimate
         if (groups := self._groups(quantity)) is None:
             return one(quantity, loss, **options)
-        return estimates_at(groups, lambda at: one(f"{quantity}[{at['group']}]", loss, **options))
+        return estimates_at(
+            quantity, groups, lambda text, at: one(f"{text}[{at['group']}]", loss, **options)
+        )
 
-    def interval(self, quantity: QuantityLike, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+    def interval(self, quantity: Any, *args: Any, **options: Any) -> Any:
         one = super().interval
         if (groups := self._groups(quantity)) is None:
             return one(quantity, *args, **options)
-        return intervals_at(groups, lambda at: one(f"{quantity}[{at['group']}]", *args, **options))
+        return intervals_at(
+            quantity, groups, lambda text, at: one(f"{text}[{at['group']}]", *args, **options)
+        )
 
     def _exact(self) -> NoReturn:
         raise MethodError("Draws alone do not give the model that they came from.")

@@ -11,12 +11,13 @@ from ._notes import (
     MethodError,
     Note,
     distinct,
+    held_back,
     infinite,
     infinite_mean,
     infinite_tilt,
     warn,
 )
-from ._variables import as_coefficient, select, stored_name
+from ._variables import as_coefficient, entries, select, stored_name
 from ._weighted import weighted_marginal
 from ._with_atom import WithAtom
 from ._working import Formula, Working
@@ -36,8 +37,10 @@ __all__ = [
     "as_coefficient",
     "distinct",
     "draws_marginal",
+    "entries",
     "equal_density_interval",
     "group",
+    "held_back",
     "infinite",
     "infinite_mean",
     "infinite_tilt",

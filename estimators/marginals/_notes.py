@@ -1,7 +1,9 @@
 """Reasons to doubt a number, and the warning that carries them."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from inspect import currentframe
 
@@ -32,9 +34,26 @@ def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
     return tuple(first.values())
 
 
+_held: ContextVar[list[Note] | None] = ContextVar("held_notes", default=None)
+
+
+@contextmanager
+def held_back() -> Iterator[list[Note]]:
+    """Inside it, ``warn`` raises no warning, and adds its notes to the list that this yields."""
+    notes: list[Note] = []
+    token = _held.set(notes)
+    try:
+        yield notes
+    finally:
+        _held.reset(token)
+
+
 def warn(subject: str, notes: Iterable[Note]) -> None:
     """Raise one warning for all the notes, attributed to the user's own line."""
     notes = distinct(notes)
+    if (held := _held.get()) is not None:
+        held += notes
+        return
     if not notes:
         return
     warning = EstimateWarning(f"{subject}: " + " ".join(note.text for note in notes if note.text))

@@ -3,11 +3,12 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..numerics import Array, apply_to_points, function_name
+from ..numerics import Array, Variables, apply_to_points, function_name
 
 Labels = Mapping[str, Sequence[Sequence[Any]]]
 """For each variable, the labels along each of its own axes."""
@@ -73,6 +74,41 @@ def select(quantity: Any, labels: Labels) -> tuple[str, Callable[[Mapping[str, A
         raise ValueError(f"a quantity must be one number; write {example!r}, not {quantity!r}")
     index = [_position(quantity, key, axis) for key, axis in zip(keys, axes, strict=True)]
     return quantity, lambda variables: np.asarray(variables[name][:, *index], dtype=float)
+
+
+def entries(quantity: Any, labels: Labels, example: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Each entry of a vector or an array, by its name; None for a quantity that is one number.
+
+    ``example`` has one value of each variable, at which a function is tried.
+    """
+    aliases = _aliases(labels)
+    if not callable(quantity):
+        name = aliases.get(str(quantity), aliases.get(stored_name(str(quantity))))
+        if name is None or not labels[name]:
+            return None
+        texts = [f"{quantity}[{', '.join(map(str, key))}]" for key in product(*labels[name])]
+        return dict(zip(texts, texts, strict=True))
+    try:
+        with np.errstate(all="ignore"):
+            value = quantity(Variables({alias: example[name] for alias, name in aliases.items()}))
+    except (ArithmeticError, ValueError):  # it is dealt with where the function is used
+        return None
+    shape = np.shape(value.eval() if hasattr(value, "owner") else value)
+    if np.prod(shape) == 1:
+        return None
+    names = (f"{function_name(quantity)}[{', '.join(map(str, i))}]" for i in np.ndindex(shape))
+    return {
+        name: _entry(quantity, i, name) for name, i in zip(names, np.ndindex(shape), strict=True)
+    }
+
+
+def _entry(function: Callable[[Any], Any], index: tuple[int, ...], name: str) -> Any:
+    def entry(variables: Any) -> Any:
+        value = function(variables)
+        return np.asarray(value.eval() if hasattr(value, "owner") else value)[index]
+
+    entry.__name__ = name
+    return entry
 
 
 def _position(quantity: str, key: str, axis: list[str]) -> int:

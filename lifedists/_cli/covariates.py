@@ -59,17 +59,23 @@ def parse_prior_at(arguments: argparse.Namespace) -> dict[str, Any] | None:
     return _condition("--prior-at", arguments.prior_at)
 
 
-def parse_conditions(arguments: argparse.Namespace) -> list[dict[str, Any]]:
-    """A dict for each ``--at``, after refusing the options that cannot go together."""
+def parse_conditions(arguments: argparse.Namespace) -> list[Any]:
+    """A dict or a population for each ``--at``. Options that cannot go together are refused."""
     if arguments.formula is None and arguments.at:
         raise ValueError("--at needs a model with covariates; give --formula too")
-    conditions: list[dict[str, Any]] = []
+    conditions: list[Any] = []
     # A condition that leaves out the batch, or leaves it blank, is about a new one.
     named = re.findall(r"\|\s*+`?([^()`|]++)`?\s*+\)", " ".join(arguments.formula or ()))
     batch = {name.strip() for name in named}
     for text in arguments.at or ():
+        if match := re.fullmatch(r"(?s)\s*population\s*(?:\((.*)\)\s*)?", text):
+            from .._problem.population import Population
+
+            conditions.append(Population(_condition("--at", match[1]) if match[1] else {}))
+            continue
         condition = _condition("--at", text, batch)
-        if conditions and condition.keys() - batch != conditions[0].keys() - batch:
+        whole = [own for own in conditions if isinstance(own, dict)]
+        if whole and condition.keys() - batch != whole[0].keys() - batch:
             raise ValueError(
                 f"--at {text!r} names other covariates than the first --at; each is one whole "
                 "condition, as in --at age=60,sex=1 --at age=70,sex=1"

@@ -86,15 +86,17 @@ def add_to(subcommands: Any) -> None:
     add(
         "--quantity",
         action="append",
-        help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), cv, entropy, "
-        "order(2 of 5) or record(1); with labels, also B10[A], "
-        "B10[A]/B10[B], incidence(t)[wear] or P(A < B) (default: the parameters)",
+        help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), rmst(t), variance, "
+        "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; with labels, also B10[A], "
+        "incidence(t)[wear] or P(A < B); with a formula, also a known batch's effect, and "
+        "ratio(h(t), {x: 1}, {x: 0}) or a difference likewise (default: the parameters)",
     )
     add(
         "--at",
         metavar="NAME=VALUE,...",
         action="append",
-        help="the covariates' values, as in age=60,sex=1; repeat it for several conditions",
+        help="the covariates' values, as in age=60,sex=1, or the sample's own with some set, as in "
+        "'population(sex=1)'; repeat it for several conditions",
     )
 
     add_interval_options(parser)
@@ -165,6 +167,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from .._model import Model, problem_of
 
+    are_plain = all(isinstance(condition, dict) for condition in conditions)
+    at = pd.DataFrame(conditions, dtype=object) if are_plain else conditions
     intervals: dict[str, Any] = {"prob": 0.95} | interval_options(arguments)
     with in_option_words():
         model = Model(
@@ -181,7 +185,7 @@ def run(arguments: argparse.Namespace) -> int:
             quantities or None,
             losses or "squared_error",
             methods or None,
-            at=pd.DataFrame(conditions, dtype=object) if conditions else None,
+            at=at if conditions else None,
             seed=seed,
             options=_method_options(arguments),
             **intervals,

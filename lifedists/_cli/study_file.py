@@ -68,7 +68,10 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "covariates": (_COLUMNS, "a table with a value for each unit, such as { volts = [2, 2, 3] }"),
     "levels": (_COLUMNS, "a table with a value for each test, such as { volts = [2, 3] }"),
-    "at": (_some(_COLUMNS), "a table such as { volts = 1 }, or a list of them"),
+    "at": (
+        _some(lambda x: _is_text(x) or _COLUMNS(x)),
+        'a table such as { volts = 1 }, a text such as "population(volts=1)", or a list of them',
+    ),
     "methods": (_some(_is_text), 'a list such as ["mle", "lindley"]'),
     "quantities": (_some(_is_text), 'a list such as ["k", "R(0.5)"]'),
     "losses": (_some(_is_text), 'a list such as ["squared_error", "linex(1)"]'),

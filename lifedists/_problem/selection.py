@@ -14,6 +14,7 @@ from .._data.labels import MISSING
 from .distribution import UNKNOWN_EFFECTS
 from .lives import TYPICAL, Lifetime
 from .observations import Lifetimes
+from .population import joined
 from .problem import Problem
 
 _MOST_QUANTILES = 2000
@@ -80,7 +81,9 @@ class Selection:
         """The rows of the units that lived under its condition throughout."""
         is_tested = self.sample._weight > 0
         if (covariates := self.problem.covariates) is not None:
-            is_same = np.all([x == self.at[name] for name, x in covariates.table.items()], axis=0)
+            is_same = np.ones(len(covariates.table), dtype=bool)
+            for name in covariates.table.columns.intersection(list(self.at)):
+                is_same &= (covariates.table[name] == self.at[name]).to_numpy()
             predictor = self._observation.stratum.distribution.predictor
             is_tested = is_tested & predictor.lives_only_under(is_same)[self._observation.rows]
         return np.intersect1d(np.flatnonzero(is_tested), self.shown_rows())
@@ -188,4 +191,4 @@ def condition_for_reliability(problem: Problem, at: Any, of: str | None) -> Any:
     events = structure.observations[structure.select(of)[0]].events
     if events.curve == "R" or not structure.effect or structure.batch(at):
         return at
-    return {**(at or {}), structure.effect.column: TYPICAL}
+    return joined(at, {structure.effect.column: TYPICAL})

@@ -24,6 +24,7 @@ from .observations import Lifetimes
 from .observations.causes import CompetingCauses
 from .observations.stratum import Stratum
 from .parameters import Parameters
+from .population import Population
 from .predictors import NO_COVARIATES
 
 
@@ -145,6 +146,11 @@ class Structure:
         """The row of the design for a condition, if one was given."""
         if at is None:
             return None
+        if isinstance(at, Population):
+            raise ValueError(
+                "this needs one value of each covariate, and the units of a population have many; "
+                "give at= a dict, or ask for a quantity of life such as 'B10'"
+            )
         if self.covariates is not None:
             return self.covariates.row(at)
         if not self.effect:
@@ -176,13 +182,32 @@ class Structure:
         distinct = [self.needed_row({**(at or {}), **condition}) for condition in conditions]
         return np.array(distinct)[group_of_row]
 
+    def population_rows(self, population: Population) -> tuple[Array, Array]:
+        """The distinct rows of the design that its units have, and the share of them with each."""
+        if self.covariates is None:
+            raise ValueError("a population needs a model with covariates; give Model a formula")
+        design, rows, counts = self.covariates.rows_with(population), [], []
+        for own in self.observations:
+            steps = () if own.sample._steps is None else own.sample._steps.table
+            if unset := [x for x in self.covariates.columns if x in steps and x not in population]:
+                raise ValueError(f"{unset[0]} changed during the test, so a population must set it")
+            rows.append(design[own.stratum.distribution.predictor.condition_at(own.rows, 0.0)])
+            counts.append(own.units_in_rows())
+        distinct, index = np.unique(np.vstack(rows), axis=0, return_inverse=True)
+        totals = np.bincount(index.ravel(), np.concatenate(counts))
+        return distinct[totals > 0], totals[totals > 0] / totals.sum()
+
     # Lives.
 
     def unit(self, at: Any = None, label: Any = None) -> Unit:
         """A unit under a condition, from one sample or with only one cause acting."""
-        (index, cause), row = self.select(label), self.needed_row(at)
+        index, cause = self.select(label)
+        if isinstance(at, Population):
+            row, shares = self.population_rows(at)
+        else:
+            row, shares = self.needed_row(at), None
         self.check_batch(at, self.stratum(label))
-        return Unit(self.observations[index], cause, row, self.batch(at))
+        return Unit(self.observations[index], cause, row, self.batch(at), shares)
 
     def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
         return life_of(self.unit(at, label))

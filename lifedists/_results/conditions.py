@@ -1,18 +1,28 @@
 """One condition of the covariates, or a table of them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimators import Estimate
+from estimators.interface import Row, estimate_table, interval_table, listed_quantities
+
+from .._problem.population import Population, read_condition
+
+Answer = Callable[[Any, Any], Any]
+"""From one quantity and one condition."""
 
 
 def conditions(at: Any) -> tuple[list[Any], bool]:
     """Each condition, and whether ``at`` was a table of them."""
     if isinstance(at, pd.Series):
         at = at.to_dict()
+    if isinstance(at, str):
+        at = read_condition(at)
+    if isinstance(at, list | tuple) and any(isinstance(x, Population | str) for x in at):
+        return [condition for own in at for condition in conditions(own)[0]], True
     if at is None or (isinstance(at, Mapping) and not any(map(np.ndim, at.values()))):
         return [at], False
     try:
@@ -32,32 +42,38 @@ def one_condition(at: Any) -> Any:
     return each[0]
 
 
-def _beside(condition: Mapping[str, Any], results: Mapping[str, Any]) -> dict[str, Any]:
-    """One row of a table. A covariate with the name of a result becomes ``at risk``, say."""
-    return {f"at {k}" if k in results else k: x for k, x in condition.items()} | dict(results)
+def about(condition: Any) -> dict[str, Any]:
+    """The columns that show a condition in a table."""
+    if isinstance(condition, Population):
+        return {"condition": str(condition)}
+    return dict(condition or {})
 
 
-def estimates_at(at: Any, estimate: Any) -> Any:
-    """``estimate(condition)``, or a table of those beside their conditions."""
+def _rows(quantity: Any, at: Any, answer: Answer) -> list[Row] | None:
+    """A row for each quantity under each condition; None if there is only one of each."""
+    listed, (each, is_table) = listed_quantities(quantity), conditions(at)
+    if listed is None and not is_table:
+        return None
+    rows = []
+    for label, own in listed or [("", quantity)]:
+        for condition in each:
+            columns = about(condition) if is_table else {}
+            if listed:
+                columns = {f"at {k}" if k == "quantity" else k: x for k, x in columns.items()}
+                columns = {"quantity": label} | columns
+            rows.append(Row(columns, partial(answer, own, condition)))
+    return rows
 
-    def columns(found: Estimate) -> dict[str, Any]:
-        return {
-            "estimate": found.value,
-            "risk": found.risk,
-            "error": found.error,
-            "note": found.note,
-        }
 
-    each, many = conditions(at)
-    if not many:
-        return estimate(each[0])
-    return pd.DataFrame([_beside(c, columns(estimate(c))) for c in each])
+def estimates_at(quantity: Any, at: Any, estimate: Answer) -> Any:
+    """One ``Estimate``, or a table of them if there is a list of quantities or of conditions."""
+    rows = _rows(quantity, at, estimate)
+    return estimate(quantity, one_condition(at)) if rows is None else estimate_table(rows)
 
 
-def intervals_at(at: Any, interval: Any) -> Any:
-    each, many = conditions(at)
-    if not many:
-        return interval(each[0])
-    return pd.DataFrame(
-        [_beside(c, dict(zip(("low", "high"), interval(c), strict=True))) for c in each]
-    )
+def intervals_at(quantity: Any, at: Any, interval: Answer) -> Any:
+    """One pair of ends, or likewise a table. That of a single quantity has no column of notes."""
+    rows = _rows(quantity, at, interval)
+    if rows is None:
+        return interval(quantity, one_condition(at))
+    return interval_table(rows, with_notes=listed_quantities(quantity) is not None)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import Estimate, MethodError, Note
-from estimators.interface import Level, QuantityLike, interval_kind
+from estimators.interface import Level, QuantityLike, Several, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, change_per_step, quiet
 from estimators.tables import layout
@@ -32,6 +32,7 @@ from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
+from .draws import tabulated
 from .intervals import Asked, Resampling
 from .summary import in_words
 from .types import Condition, Conditions
@@ -149,24 +150,38 @@ class Fit(Generic[_M]):
     def estimate(
         self, quantity: QuantityLike, *, at: Conditions, survived: float | None = None
     ) -> pd.DataFrame: ...
+    @overload
     def estimate(
-        self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
-    ) -> Any:
+        self, quantity: Several, *, at: Any = None, survived: float | None = None
+    ) -> pd.DataFrame: ...
+    def estimate(self, quantity: Any, *, at: Any = None, survived: float | None = None) -> Any:
         """The quantity at the maximum: NaN, with a note, if the data do not identify it.
 
-        ``at`` and ``survived`` are as for :meth:`Posterior.estimate`.
+        A list of quantities, ``at`` and ``survived`` are as for :meth:`Posterior.estimate`.
         """
         own = self._suited_to(at)
         if own is not self:
             return own.estimate(quantity, at=at, survived=survived)
 
-        def one(condition: Any) -> Estimate:
-            resolved = self._problem.quantity(quantity, condition, survived)
+        def one(asked: Any, condition: Any) -> Estimate:
+            resolved = self._problem.quantity(asked, condition, survived)
             estimate = self._estimate(resolved)
             warn(f"{self._name} of {resolved.name}", estimate.notes)
             return estimate
 
-        return estimates_at(at, one)
+        return estimates_at(quantity, at, one)
+
+    def predict(
+        self, quantity: Any, times: Any = None, *, at: Any = None, survived: float | None = None
+    ) -> Any:
+        """As :meth:`Posterior.predict`, but at the estimate, and so with no chains or draws."""
+        own = self._suited_to(at)
+
+        def evaluate(resolved: Quantity) -> tuple[Array, tuple[Note, ...]]:
+            estimate = own._estimate(resolved)
+            return np.asarray(estimate.value), estimate.notes
+
+        return tabulated(own._problem, evaluate, {}, (), (quantity, times, at, survived))
 
     def standard_error(
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
@@ -206,10 +221,23 @@ class Fit(Generic[_M]):
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
+    @overload
+    def interval(
+        self,
+        quantity: Several,
+        prob: float = 0.95,
+        kind: str = "wald",
+        *,
+        side: str = "both",
+        replicates: int = 2000,
+        seed: Any = None,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
     @forgiving
     def interval(
         self,
-        quantity: QuantityLike,
+        quantity: Any,
         prob: float = 0.95,
         kind: str = "wald",
         *,
@@ -233,13 +261,13 @@ class Fit(Generic[_M]):
         resampling = Resampling(whole_number("replicates", replicates, 2), seed)
         own = self._suited_to(at)
 
-        def one(condition: Any) -> tuple[float, float]:
-            asked = Asked(quantity, condition, survived)
+        def one(wanted: Any, condition: Any) -> tuple[float, float]:
+            asked = Asked(wanted, condition, survived)
             ends, notes = own._bounds(asked, level, kind, resampling)
             warn(f"interval of {asked.of(own._problem).name}", notes)
             return ends
 
-        return intervals_at(at, one)
+        return intervals_at(quantity, at, one)
 
     def _bounds(self, asked: Asked, level: Level, kind: str, resampling: Resampling) -> Interval:
         """Any kind of interval, on one side or both, with its notes."""

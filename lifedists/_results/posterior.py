@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 import estimators
 from estimators import Estimate, Explanation, Loss, MethodError, Note, SquaredError
-from estimators.interface import QuantityLike
+from estimators.interface import CREDIBLE, Level, QuantityLike, Several, as_loss, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
 from estimators.tables import figure, layout
@@ -23,10 +23,12 @@ from .._inference.search.modes import central_point, modes_of
 from .._inference.solutions import Integrated, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated
 from .._problem.quantities.at_condition import notes_on
+from .._problem.quantities.predictions import Predicted
 from .._storage.posteriors import save
 from .._text import Text
 from .conditions import conditions, estimates_at, intervals_at
 from .decisions import Decisions
+from .draws import tabulated
 from .evidence import marginal_likelihood
 from .forecast import Forecasts
 from .prediction import Predictions
@@ -60,9 +62,15 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         """Whether its answers are to be checked against those of a surer method."""
         return self._check and not method_named(self.method).is_exact
 
+    def _asked_notes(self, quantity: Quantity) -> list[Note]:
+        """The doubts that come from what was asked, and cost little to find."""
+        return list(notes_on(quantity))
+
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
-        notes = [*self._problem.data.notes, *notes_on(quantity)]
+        notes = list(self._problem.data.notes)
+        if quantity is not None:
+            notes += self._asked_notes(quantity)
         if self._check:
             found = checks(self._problem)
             if quantity is not None:
@@ -89,9 +97,18 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
+    @overload
     def estimate(
         self,
-        quantity: QuantityLike,
+        quantity: Several,
+        loss: Loss | str = "squared_error",
+        *,
+        at: Any = None,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
+    def estimate(
+        self,
+        quantity: Any,
         loss: Loss | str = "squared_error",
         *,
         at: Any = None,
@@ -101,14 +118,18 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
         Parameters
         ----------
+        quantity : one, or a list or a dict of them, for a DataFrame with a row for each.
         at : the covariates' values, as a dict. For a table of them (a DataFrame, or a dict of
             lists) the result is a DataFrame, with a row for each.
         survived : an age already reached. The quantity is then one of the remaining life:
             ``"R(100)"`` is the chance of lasting 100 more, and ``"B10"`` is counted from now.
         """
-        own = self._suited_to(at)
-        one = super(Posterior, own).estimate
-        return estimates_at(at, lambda x: one(own._resolve(quantity, x, survived), loss))
+        own, chosen = self._suited_to(at), as_loss(loss)
+
+        def one(asked: Any, condition: Any) -> Estimate:
+            return own._warned_estimate(own._resolve(asked, condition, survived), chosen)
+
+        return estimates_at(quantity, at, one)
 
     @overload
     def interval(
@@ -132,9 +153,20 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
         at: Conditions,
         survived: float | None = None,
     ) -> pd.DataFrame: ...
+    @overload
     def interval(
         self,
-        quantity: QuantityLike,
+        quantity: Several,
+        prob: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        side: str = "both",
+        at: Any = None,
+        survived: float | None = None,
+    ) -> pd.DataFrame: ...
+    def interval(
+        self,
+        quantity: Any,
         prob: float = 0.95,
         kind: str = "equal_tailed",
         *,
@@ -146,11 +178,51 @@ class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic
 
         With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
         """
-        own = self._suited_to(at)
-        one = super(Posterior, own).interval
-        return intervals_at(
-            at, lambda x: one(own._resolve(quantity, x, survived), prob, kind, side=side)
-        )
+        own, level, kind = self._suited_to(at), Level(prob, side), interval_kind(kind, CREDIBLE)
+
+        def one(asked: Any, condition: Any) -> tuple[float, float]:
+            return own._warned_interval(own._resolve(asked, condition, survived), level, kind)
+
+        return intervals_at(quantity, at, one)
+
+    def predict(
+        self,
+        quantity: Any,
+        times: Any = None,
+        *,
+        at: Any = None,
+        survived: float | None = None,
+        seed: Any = 0,
+    ) -> Any:
+        """Draws of a quantity or of a curve, as an ``xarray.DataArray`` that ArviZ can read.
+
+        Its dimensions are ``chain`` and ``draw``, as in ``idata``; then ``condition``, if ``at`` is
+        a table; and then ``time``, if there are ``times``.
+
+        Parameters
+        ----------
+        quantity : any quantity; or with ``times`` a curve, such as ``"R"``, ``"h[wear]"`` or
+            ``"1 - F(t)**2"``. A list or a dict of them gives a Dataset.
+        seed : for an observation to come, which is drawn anew for each draw of the parameters.
+        """
+        own, rng = self._suited_to(at), np.random.default_rng(seed)
+        own._weighted_points()  # only to refuse a method that has no distribution
+        by_chain = own._solution.by_chain
+        chains, draws, _ = by_chain.shape
+        points = np.concatenate(by_chain)
+
+        def evaluate(resolved: Quantity) -> tuple[Array, list[Note]]:
+            if isinstance(resolved, Predicted):
+                values = resolved.quantile(points, rng.random(len(points)))
+            else:
+                values = resolved.values(points)
+            return values.reshape(chains, draws), own._asked_notes(resolved)
+
+        notes = list(own.notes)
+        for parameter in own._problem.parameters.names:
+            notes += own._marginal(parameter).notes()
+        leading = {"chain": chains, "draw": draws}
+        return tabulated(own._problem, evaluate, leading, notes, (quantity, times, at, survived))
 
     def explain(
         self,

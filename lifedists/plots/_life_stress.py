@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from estimators.numerics import Array, quiet
 
+from .._problem.population import Population
 from .._problem.quantities.of_life import Life
 from .._results.conditions import conditions
 from ._pens import Pen, given_colors, heading, pens
@@ -86,6 +87,10 @@ def life_stress(
     if stress not in numeric:
         choices = f"choose from {', '.join(numeric)}" if numeric else "it has none"
         raise ValueError(f"{stress!r} is not a numeric covariate of the formula; {choices}")
+    if any(isinstance(condition, Population) for condition in conditions(at)[0]):
+        raise ValueError(
+            "a life-stress plot holds each other covariate at one value; give at= those"
+        )
     given = [dict(condition or {}) for condition in conditions(at)[0]]
     whole = [covariates.typical() | condition for condition in given]
     for condition in whole:

@@ -13,6 +13,7 @@ from estimators import Note
 
 from .._data import Data
 from .._inference.methods import GIVEN_DRAWS, METHODS, method_named
+from .._problem.population import Population
 
 
 class _ByMethod(Mapping[str, str]):
@@ -115,7 +116,8 @@ def quantity_label(name: str, data: Data | None) -> str:
 def condition_text(at: Mapping[str, Any]) -> str:
     """A batch that is left blank is a new one."""
     shown = {name: "new" if x is None or x != x else x for name, x in at.items()}
-    return ", ".join(f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in shown.items())
+    words = [f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in shown.items()]
+    return ", ".join(["population", *words] if isinstance(at, Population) else words)
 
 
 def log_axis(ax: Axes, which: str, low: float, high: float) -> None:

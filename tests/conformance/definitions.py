@@ -34,10 +34,12 @@ DEFINITIONS = {
     "Median": lambda events, *_: np.median(events.life),
     "Mean": lambda events, *_: events.life.mean(),
     "MeanRemainingLife": lambda events, time, _: events.life[events.life > time].mean() - time,
+    "RestrictedMean": lambda events, time, _: np.minimum(events.life, time).mean(),
+    "Variance": lambda events, *_: events.life.var(ddof=1),
     "Variation": lambda events, *_: stats.variation(events.life, ddof=1),
     "Entropy": lambda events, *_: stats.differential_entropy(events.life, method="ebrahimi"),
     "OrderStatistic": _order_statistic,
 }
 
 # These are of more than one life, or of none, and have tests of their own.
-APART = {"NamedParameter", "NextRecord", "Incidence", "BatchEffect", "Contest"}
+APART = {"NamedParameter", "NextRecord", "Incidence", "BatchEffect", "Contest", "WrittenContrast"}

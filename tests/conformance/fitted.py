@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from joins import AGE, refusal
 
+import lifedists as ld
 from lifedists._inference.sampling import Run, Sample
 from lifedists._inference.solutions import Sampled
 from lifedists._inference.trace import build_trace
@@ -51,6 +52,8 @@ def conditions_of(join):
     conditions = [at]
     if effect := structure.effect:
         conditions += [at | {effect.column: level} for level in (effect.labels[1], "typical")]
+    if structure.covariates and "x" in structure.covariates.columns:
+        conditions.append(ld.population({name: x for name, x in at.items() if name != "x"}))
     return [(condition or None, label) for condition in conditions for label in labels]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import lifedists as ld
 from lifedists._problem.distribution import Window
 from lifedists._problem.observations import Lifetimes
+from lifedists._problem.population import Population
 
 PROPOSALS = 20_000
 BLOCKS, UNITS = 100, 1000
@@ -104,10 +105,12 @@ def _tested_row(problem, at):
     return design[np.flatnonzero(is_there)[0]]
 
 
-def new_units(problem, point, at, of, until, rng, age=0.0):
+def new_units(problem, point, at, of, until, rng, age=0.0, count=BLOCKS * UNITS):
     """BLOCKS blocks of units. Those of one block share the effect of any known batch."""
-    structure, count = problem.structure, BLOCKS * UNITS
+    structure = problem.structure
     observation, stratum = structure.observations[problem.sample_index(of)], structure.stratum(of)
+    if isinstance(at, Population):
+        return _from_population(problem, point, at, of, until, rng, age)
     if stratum.distribution.varies:
         stratum = stratum.for_units(ld.Data([1.0]), _tested_row(problem, at)[None])
     batch = (at or {}).get(stratum.effect.column)
@@ -123,6 +126,28 @@ def new_units(problem, point, at, of, until, rng, age=0.0):
         effects = dict.fromkeys(labels, np.zeros(count))
     found = events(stratum, goes_on(observation), point, 0, age, until, effects, count, rng)
     return found, effects
+
+
+def _from_population(problem, point, at, of, until, rng, age):
+    """Each unit has the x of one of the samples' units. A system's last row stands for it."""
+    seen = []
+    for own in problem.structure.observations:
+        is_unit = own.sample.upper == np.inf if goes_on(own) else slice(None)
+        seen += list(np.repeat(own.sample.covariates["x"][is_unit], own.sample.count[is_unit]))
+    values, counts = np.unique(rng.choice(seen, BLOCKS * UNITS), return_counts=True)
+    each = [
+        new_units(problem, point, {**at, "x": x}, of, until, rng, age, count)[0]
+        for x, count in zip(values, counts, strict=True)
+    ]
+    width, order = max(own.ages.shape[1] for own in each), rng.permutation(BLOCKS * UNITS)
+
+    def stacked(tables, filler):
+        padded = [
+            np.pad(x, [(0, 0), (0, width - x.shape[1])], constant_values=filler) for x in tables
+        ]
+        return np.vstack(padded)[order]
+
+    return Events(stacked([x.ages for x in each], np.inf), stacked([x.causes for x in each], 0)), {}
 
 
 def running_units(observation: Lifetimes, point, horizon, count, rng):

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fitted import QUANTITIES, conditions_of, labelled, model_of, reference_of, texts_of, truth_of
-from joins import AGE, PAIRS, refusal, table
+from joins import AGE, KINDS, PAIRS, SINGLES, refusal, table
 
 import lifedists as ld
+from lifedists._cli import main
 from lifedists._inference.methods import METHODS
 from lifedists._inference.replicates.stack import Stack
 from lifedists._kernels import in_numpy
@@ -52,6 +53,28 @@ def respelt(text, join, other):
 @pytest.mark.once
 def test_the_manual_has_the_table_of_joins():
     assert table() in (Path(__file__).parents[2] / "docs" / "parts.md").read_text()
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("example", [*SINGLES, *PAIRS], ids=str)
+def test_each_kind_is_used_by_its_example(example):
+    if len(example.features) > 1 and refusal(example):
+        return
+    structure = example.model()._problem.structure
+    parts = [*structure.observations]
+    parts += [x for own in structure.components for x in (own.predictor, own.effect)]
+    for name in KINDS.keys() & set(example.features):
+        assert any(isinstance(part, KINDS[name]) for part in parts), name
+
+
+@pytest.mark.once
+def test_the_command_lines_help_names_every_method_and_quantity(capsys):
+    """It has its own lists, since it must come without the seconds that PyMC takes to load."""
+    with suppress(SystemExit):
+        main(["fit", "--help"])
+    words = set(re.findall(r"[A-Za-z_]+", capsys.readouterr().out))
+    assert set(METHODS) <= words
+    assert {kind.word for kind in QUANTITIES.values() if hasattr(kind, "word")} <= words
 
 
 @pytest.mark.once

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from estimators import Note
+from estimators import MethodError, Note
 from estimators.marginals import Marginal, Moment
 from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Tilt
@@ -83,6 +83,11 @@ class Solution(ABC):
         """The integral of likelihood × prior, with the prior as it was given."""
 
     @property
+    def by_chain(self) -> Array:
+        """The points (chain, draw, parameter) of its trace. Raises MethodError if it has none."""
+        raise MethodError(f"{self.method} makes no draws; use exact, nuts or metropolis.")
+
+    @property
     def is_improper(self) -> bool:
         """Whether the method has found that the posterior cannot be normalised."""
         return any(note.code == "improper_posterior" for note in self.notes)
@@ -146,9 +151,17 @@ class Normalised(Solution):
     def trace(self) -> Any:
         return self._drawn
 
+    @property
+    def by_chain(self) -> Array:
+        return self._points
+
     @cached_property
-    def _drawn(self) -> Any:
+    def _points(self) -> Array:
         run = self._run
         points = self.draw(run.chains * run.draws, np.random.default_rng(run.seed))
-        sample = Sample(points.reshape(run.chains, run.draws, -1), attrs={"sampler": self.source})
-        return build_trace(self.problem, sample, run)
+        return points.reshape(run.chains, run.draws, -1)
+
+    @cached_property
+    def _drawn(self) -> Any:
+        sample = Sample(self._points, attrs={"sampler": self.source})
+        return build_trace(self.problem, sample, self._run)

@@ -40,6 +40,10 @@ class Sampled(Solution):
     def _by_chain(self, points: Array) -> Array:
         return points.reshape(self.chains, -1, points.shape[-1])
 
+    @property
+    def by_chain(self) -> Array:
+        return self._by_chain(self.chain)
+
     def marginal(self, quantity: Quantity) -> Marginal:
         return chain_marginal(self._by_chain(self.chain), quantity)
 

@@ -20,6 +20,7 @@ from ..lives import TYPICAL, Unit, life_of
 from ..observations import Lifetimes, observation_for
 from ..observations.causes import CompetingCauses, typical_failure_time
 from ..observations.stratum import Stratum
+from ..population import Population
 from ..predictors import predictor_for
 from ..problem import Problem
 from ..structure import Structure
@@ -141,6 +142,8 @@ class _OtherUnits:
 
     def groups(self, rows: Array, counts: Array) -> list[RunningUnits]:
         """The running ``rows``, by what is known of their effects and causes."""
+        if isinstance(self.at, Population):
+            return [self._from_population(rows, counts)]
         data, events, (codes, labels) = self.data, self.observation.events, self._batches
         code_of = {label: code for code, label in enumerate(self._stratum.effect.labels)}
         code_in_sample = np.array([*(code_of.get(x, MISSING) for x in labels), MISSING])[codes]
@@ -182,6 +185,18 @@ class _OtherUnits:
         if (chosen := is_new[rows]).any():
             groups.append(in_batches(chosen, self._history(is_new, design), codes))
         return groups
+
+    def _from_population(self, rows: Array, counts: Array) -> RunningUnits:
+        """Each unit is taken at random from the population, apart from the others."""
+        known = list(self._table) + list(known_causes(self._stratum, self.data, rows))
+        if known or self.structure.batch(self.at) not in (None, TYPICAL):
+            raise DataError(
+                "units that are taken at random from a population can have only their ages; give "
+                "fleet= those alone and name no batch, or give at= one value of each covariate"
+            )
+        rows, counts = merged(rows, counts, self.data.lower)
+        life, no_design = self.structure.lifetime(self.at, self.of), np.empty((len(rows), 0))
+        return Independent(self.data.lower[rows], counts, life.events, life, no_design)
 
     def _history(self, is_counted: Array, design: Array) -> Lifetimes:
         """What was seen of some of the fleet's rows. A system's bare age tells nothing of it."""

@@ -1,6 +1,6 @@
 """The design of a model with covariates, centred and scaled."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ from estimators.numerics import Array
 from ..._data import Data
 from ..._errors import DataError
 from .design import Design
+
+_MOST_REMEMBERED = 3  # conditions, beside the latest
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Covariates:
         self, designs: Mapping[str, Design], conditions: Conditions, centred: Mapping[str, bool]
     ) -> None:
         self._designs, self._conditions = designs, conditions
+        self._coded: dict[tuple[str, str], Array] = {}
         self.columns = list(dict.fromkeys(c for design in designs.values() for c in design.columns))
         self._offsets = {target for target, design in designs.items() if design.offset.any()}
         # For each target: its coefficients' names, or None for an offset, and their columns.
@@ -101,9 +104,29 @@ class Covariates:
 
     def row(self, condition: Mapping[str, Any]) -> Array:
         """The row for a unit with these covariates."""
-        rows = {target: design.row(condition) for target, design in self._designs.items()}
-        joined = self._side_by_side({t: (row[None], offset) for t, (row, offset) in rows.items()})
-        return (joined[0] - self._centre) / self.spreads
+
+        def code() -> Array:
+            rows = {target: design.row(condition) for target, design in self._designs.items()}
+            return self._side_by_side({t: (row[None], offset) for t, (row, offset) in rows.items()})
+
+        return self._remembered("row", condition, code)[0]
+
+    def rows_with(self, settings: Mapping[str, Any]) -> Array:
+        """As ``rows``, if these columns had been set for every unit."""
+
+        def code() -> Array:
+            return self._side_by_side({t: x.rows_with(settings) for t, x in self._designs.items()})
+
+        return self._remembered("rows", settings, code)
+
+    def _remembered(self, what: str, condition: Any, code: Callable[[], Array]) -> Array:
+        """Centred and scaled. Coding takes milliseconds, and a curve asks again at every time."""
+        key = what, repr(list(condition.items()) if hasattr(condition, "items") else condition)
+        coded = self._coded
+        if key not in coded:
+            recent = list(coded.items())[-_MOST_REMEMBERED:]
+            self._coded = coded = dict([*recent, (key, code())])
+        return (coded[key] - self._centre) / self.spreads
 
     @property
     def table(self) -> pd.DataFrame:

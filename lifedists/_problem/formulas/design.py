@@ -146,6 +146,19 @@ class Design:
             raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
         return matrix[0], float(offset[0])
 
+    def rows_with(self, settings: Mapping[str, Any]) -> tuple[Array, Array]:
+        """The matrix and the offset for the data's own rows, with some columns set."""
+        first_row = {name: column.iloc[0] for name, column in self.table.items()}
+        self.row({**first_row, **settings})  # which refuses an unknown name or value
+        table, categories = self.table.copy(), self.categories()
+        for name in settings.keys() & set(self.columns):
+            value = self._as_in_data(name, settings[name], name in categories)
+            table[name] = value.repeat(len(table)).set_axis(table.index)
+        try:
+            return self._code(table)
+        except DataError as error:
+            raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
+
     def _as_in_data(self, name: str, value: Any, is_category: bool) -> pd.Series:
         """A condition's value, as a column of one row that computes as the data's column does."""
         column = self.table[name]

@@ -4,12 +4,21 @@ Quantities, forecasts, decisions and plots are all read from one. ``Lifetime`` s
 interface. Another kind subclasses it, and is listed here.
 """
 
+from .in_population import InPopulation, SystemInPopulation
 from .in_series import InSeries
 from .known_batch import InKnownBatch
 from .lifetime import TYPICAL, Lifetime, Unit
 from .new_batch import InNewBatch, NewSystem
 
-LIVES: tuple[type[Lifetime], ...] = (InSeries, InKnownBatch, NewSystem, InNewBatch, Lifetime)
+LIVES: tuple[type[Lifetime], ...] = (
+    SystemInPopulation,
+    InPopulation,
+    InSeries,
+    InKnownBatch,
+    NewSystem,
+    InNewBatch,
+    Lifetime,
+)
 
 
 def life_of(unit: Unit) -> Lifetime:

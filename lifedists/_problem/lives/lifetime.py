@@ -11,6 +11,7 @@ from estimators.numerics import Array, Jet, quiet
 
 from ..._kernels import make_rows
 from ...families._machinery.compiled import CompiledFamily
+from ...families._machinery.expectation import Beyond
 from ..distribution import Distribution
 from ..observations import Lifetimes
 from ..observations.events import SingleFailure
@@ -29,12 +30,14 @@ class Unit:
     cause : the one cause that is to act on it; None for all.
     row : its covariates, as a row of the design.
     batch : the label of its batch; None for a new one, or TYPICAL.
+    shares : if it is taken at random from a population, the chance of each of several ``row``s.
     """
 
     observation: Lifetimes
     cause: str | None
     row: Array
     batch: str | None = None
+    shares: Array | None = None
 
     @property
     def distribution(self) -> Distribution:
@@ -120,6 +123,17 @@ class Lifetime:
         assert not self.distribution.varies
         rows = np.zeros(len(lower), dtype=int)
         return self.distribution.log_probabilities(points, rows, lower, upper)
+
+    def nodes(
+        self, family_points: Array, near: float, age: float, cut: float | None = None
+    ) -> tuple[Array, Array]:
+        """Log ages at failure and their log weights, for a unit that has reached an ``age``.
+
+        Each is (point, stretch, node). ``cut`` is an age at which what is averaged bends, and
+        ``near`` a typical log age.
+        """
+        cuts = None if cut is None else np.full((len(family_points), 1), np.log(cut))
+        return Beyond(self.family, near, age).nodes(family_points, cuts)
 
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         """log h at one time, for each of the family's points."""

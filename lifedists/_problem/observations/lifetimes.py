@@ -104,6 +104,15 @@ class Lifetimes:
             check_scheme_has_units(self.sample._scheme.title)
         return None
 
+    def units_in_rows(self) -> Array:
+        """How many units each row stands for. A unit with several rows is shared among them."""
+        try:
+            units = self.unit_of_row()
+        except MethodError:  # the rows depend on one another, but each is still one unit
+            units = None
+        weights = self.sample._weight
+        return weights if units is None else weights / np.bincount(units)[units]
+
     @classmethod
     def at_risk(cls, sample: Data) -> tuple[Array, Array]:
         """The rows of the units that are still running, and how many units each stands for."""

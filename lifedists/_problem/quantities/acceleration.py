@@ -1,10 +1,12 @@
 """How many times longer a unit lives at one condition than at another."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from estimators.numerics import Array, Exponential, Quantity
 
+from ..population import Population, joined
 from .arithmetic import multiplied
 from .inquiry import Askable, Inquiry
 from .of_life import Life
@@ -14,8 +16,8 @@ from .of_life import Life
 class AccelerationFactor(Askable):
     """The inquiry's condition supplies any covariates that ``test`` and ``use`` leave out."""
 
-    test: dict[str, Any]
-    use: dict[str, Any]
+    test: Mapping[str, Any]
+    use: Mapping[str, Any]
     of: Any
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
@@ -23,19 +25,19 @@ class AccelerationFactor(Askable):
         if covariates is None:
             raise ValueError("an acceleration factor needs a model with a formula")
         inquiry.refuse_age("an acceleration factor compares new units")
-        shared = {} if inquiry.at is None else dict(inquiry.at.items())
-        test = structure.lifetime(shared | self.test, self.of)
-        use = structure.lifetime(shared | self.use, self.of)
+        conditions = joined(inquiry.at, self.test), joined(inquiry.at, self.use)
+        test, use = (structure.lifetime(condition, self.of) for condition in conditions)
+        is_mixed = any(isinstance(condition, Population) for condition in conditions)
         supplied = [
-            f"{column}={shared[column]}"
+            f"{column}={inquiry.at[column]}"
             for column in covariates.columns
-            if column not in self.test or column not in self.use
+            if column in joined(inquiry.at, {}) and not (column in self.test and column in self.use)
         ]
         name = "acceleration factor" + (f" at {', '.join(supplied)}" if supplied else "")
 
         predictor = test.distribution.predictor
         clock = predictor.time_scale
-        only_stretches = len(covariates.terms) == 1 and type(test) is type(use)
+        only_stretches = len(covariates.terms) == 1 and type(test) is type(use) and not is_mixed
         if only_stretches and predictor.terms_of(clock):
 
             def log_stretch(points: Array) -> Array:

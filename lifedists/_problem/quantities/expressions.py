@@ -15,9 +15,11 @@ from estimators.numerics import Quantity, function_name
 from estimators.syntax import Node, UnreadableError, parse
 
 from ..._limits import LONGEST_QUANTITY, check_length
+from ..population import joined
 from ..structure import Structure
 from .acceleration import AccelerationFactor
 from .arithmetic import FUNCTIONS, Value, added, multiplied, negated, raised
+from .contrasts import Contrast
 from .inquiry import Askable, Inquiry
 from .kinds import KINDS, Operand
 from .of_life import Stepped
@@ -37,7 +39,23 @@ def acceleration_factor(test: Mapping[str, Any], use: Mapping[str, Any], of: Any
     Where covariates do more than stretch time, it is the ratio of the median lives. ``of`` names
     a cause or a sample. Covariates that both conditions share may be left to ``at=``.
     """
-    return AccelerationFactor(dict(test), dict(use), of)
+    return AccelerationFactor(joined(None, test), joined(None, use), of)
+
+
+def difference(quantity: Any, first: Mapping[str, Any], second: Mapping[str, Any]) -> Any:
+    """A quantity: another at the ``first`` condition, less the same at the ``second``.
+
+    Either condition may be a :func:`population`. Covariates that both share may be left to ``at=``.
+    """
+    return Contrast("difference", quantity, first, second)
+
+
+def ratio(quantity: Any, first: Mapping[str, Any], second: Mapping[str, Any]) -> Any:
+    """A quantity: another at the ``first`` condition, over the same at the ``second``.
+
+    That of ``"h(100)"`` is the hazard ratio at 100. The rest is as for :func:`difference`.
+    """
+    return Contrast("ratio", quantity, first, second)
 
 
 def resolve(
@@ -56,14 +74,17 @@ def resolve(
         return quantity
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    inquiry = Inquiry(structure, log_centre, at, survived or 0.0)
+    return _answer(quantity, Inquiry(structure, log_centre, at, survived or 0.0, _answer))
+
+
+def _answer(quantity: Any, inquiry: Inquiry) -> Quantity:
     if isinstance(quantity, Askable):
         return quantity.quantity(inquiry)
     if callable(quantity):
         name = function_name(quantity)
         inquiry.refuse_age(f"{name} reads the parameters, which do not change with age")
         return inquiry.parameters.function(inquiry.name(name), quantity)
-    return read_quantity(str(quantity), structure).quantity(inquiry)
+    return read_quantity(str(quantity), inquiry.structure).quantity(inquiry)
 
 
 def operands_at(structure: Structure, text: str, start: int) -> Iterator[tuple[Operand, int]]:
@@ -167,7 +188,9 @@ class Expression(Askable):
                     f"{operand.text} is an observation to come, which the parameters do not fix, "
                     "so it cannot be part of arithmetic; ask for it alone"
                 )
-        name = inquiry.name(self.text)
+        # A contrast needs only some of the covariates, and so names its own conditions.
+        has_own = all(operand.has_conditions for operand in self.operands)
+        name = self.text + inquiry.given_in_words if has_own else inquiry.name(self.text)
         quantities = {operand: operand.quantity(inquiry) for operand in self.operands}
 
         def arithmetic_on(known: Mapping[Operand, Quantity]) -> Quantity:

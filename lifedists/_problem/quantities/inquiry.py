@@ -1,12 +1,14 @@
 """What a quantity is asked of: a model, at a condition, for a unit of some age."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from estimators.numerics import Quantity
 
+from ..population import Population
 from ..structure import Structure
 from .at_condition import ParametersAt
 from .of_life import Life
@@ -22,16 +24,24 @@ class Inquiry:
     log_centre : a typical log time of the sample, from which searches start.
     at : the condition of the covariates and the batch, as the user gave it, or None.
     age : that which the unit has survived; 0 for a new one.
+    answer : from what a user may ask for, and an inquiry, to that quantity.
     """
 
     structure: Structure
     log_centre: float
     at: Any
     age: float
+    answer: Callable[[Any, "Inquiry"], Quantity]
+
+    def under(self, condition: Any, quantity: Any) -> Quantity:
+        """Any quantity of the same unit, under another condition."""
+        return self.answer(quantity, replace(self, at=condition))
 
     @cached_property
     def condition(self) -> str:
         """The condition in words. Raises DataError if it does not suit the model."""
+        if isinstance(self.at, Population):
+            return f" at {self.at}"
         structure, columns = self.structure, []
         if structure.row(self.at) is not None and structure.covariates is not None:
             columns += structure.covariates.columns
@@ -39,10 +49,21 @@ class Inquiry:
             columns.append(structure.effect.column)
         return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
 
+    @property
+    def given_in_words(self) -> str:
+        """The condition and the age as they were given, where the condition may be only a part."""
+        condition = self.at
+        if condition and not isinstance(condition, Population):
+            condition = ", ".join(f"{name}={value}" for name, value in condition.items())
+        return (f" at {condition}" if condition else "") + self._after
+
+    @property
+    def _after(self) -> str:
+        return f" after {self.age:g}" if self.age else ""
+
     def name(self, text: str) -> str:
         """The name of a quantity in results, such as "B10 at volts=3 after 100"."""
-        after = f" after {self.age:g}" if self.age else ""
-        return text + self.condition + after
+        return text + self.condition + self._after
 
     def refuse_age(self, reason: str) -> None:
         if self.age:

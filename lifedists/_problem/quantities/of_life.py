@@ -18,7 +18,7 @@ from estimators.numerics import (
 
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import whole_quantile
-from ...families._machinery.expectation import BLOCK, Beyond, refuse_discrete
+from ...families._machinery.expectation import BLOCK, refuse_discrete
 from ...families._machinery.mean import integrate_log_mean
 from ..lives.hazards import log_survival, mend_far_hazards, term_at
 from ..lives.lifetime import Lifetime
@@ -92,20 +92,26 @@ class Life:
             Quantity(self.name, lambda points: logs(self.lifetime.family_points(points)))
         )
 
-    def over_nodes(self, function: Callable[[Array, Array, Array], Array]) -> Quantity:
+    def over_nodes(
+        self, function: Callable[[Array, Array, Array], Array], cut: float | None = None
+    ) -> Quantity:
         """An average over the unit's age at failure, by a rule that suits any continuous family.
 
         The function is given the family's points, and the log ages and log weights of their nodes.
+        ``cut`` is an age at which what it averages bends.
         """
         refuse_discrete(self.lifetime.family, self.name)
-        life = Beyond(self.lifetime.family, self.log_centre, self.age)
+        lifetime = self.lifetime
+
+        def of_block(family_points: Array) -> Array:
+            nodes = lifetime.nodes(family_points, self.log_centre, self.age, cut)
+            return function(family_points, *nodes)
 
         @quiet
         def values(points: Array) -> Array:
-            blocks = np.array_split(self.lifetime.family_points(points), len(points) // BLOCK + 1)
-            return np.concatenate(
-                [function(family_points, *life.nodes(family_points)) for family_points in blocks]
-            )
+            count = min(len(points) * lifetime.work // BLOCK, len(points) - 1) + 1
+            blocks = np.array_split(lifetime.family_points(points), max(count, 1))
+            return np.concatenate([of_block(block) for block in blocks])
 
         return Quantity(self.name, values)
 

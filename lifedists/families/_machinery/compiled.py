@@ -171,6 +171,11 @@ class CompiledFamily:
         return result
 
     @property
+    def gaps(self) -> int:
+        """How many troughs its density may have between separate peaks."""
+        return sum(len(mixture.weights) for mixture in self.traits.mixtures)
+
+    @property
     def is_rough(self) -> bool:
         """Whether the density has ends, jumps or separate peaks, which one rule would miss."""
         mixed = any(mixture.weights for mixture in self.traits.mixtures)

@@ -138,7 +138,7 @@ class Beyond:
     @property
     def is_smooth(self) -> bool:
         """Whether one stretch of the rule can cover the whole life."""
-        return not (self.family.is_rough or self.family.traits.defective)
+        return not (self.family.is_rough or self.family.traits.defective or self.family.gaps)
 
     @quiet
     def bends(self, points: Array) -> Array:
@@ -147,8 +147,7 @@ class Beyond:
         bends = [np.log(family.span(points)[:, 2:])]
         if family.traits.defective:
             bends.append(np.full((len(points), 1), _LAST_LOG_TIME))
-        gaps = sum(len(mixture.weights) for mixture in family.traits.mixtures)
-        if gaps:
+        if gaps := family.gaps:
             # Between a mixture's components, one step of the quantile stands out from the next.
             times = self.log_times(points, _plain_hazards(self.order, _USUAL_STEP)[36:-36])
             steps = np.nan_to_num(np.abs(np.diff(times)), posinf=0)

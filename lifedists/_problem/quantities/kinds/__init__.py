@@ -2,13 +2,14 @@
 
 from .base import Operand
 from .contest import Contest
+from .contrast import WrittenContrast
 from .curves import CumulativeHazard, FailureProbability, Hazard, Reliability
 from .effect import BatchEffect
 from .incidence import Incidence
-from .mean import Mean, MeanRemainingLife
+from .mean import Mean, MeanRemainingLife, RestrictedMean
 from .parameter import NamedParameter
 from .percentile import Median, Percentile
-from .spread import Entropy, Variation
+from .spread import Entropy, Variance, Variation
 from .to_come import NextRecord, OrderStatistic
 
 KINDS: tuple[type[Operand], ...] = (
@@ -21,6 +22,8 @@ KINDS: tuple[type[Operand], ...] = (
     Median,
     Mean,
     MeanRemainingLife,
+    RestrictedMean,
+    Variance,
     Variation,
     Entropy,
     OrderStatistic,
@@ -28,4 +31,5 @@ KINDS: tuple[type[Operand], ...] = (
     Incidence,
     BatchEffect,
     Contest,
+    WrittenContrast,
 )

@@ -31,6 +31,8 @@ class Operand(ABC):
 
     is_duration: ClassVar[bool] = False
     """Whether it doubles when every life is doubled."""
+    has_conditions: ClassVar[bool] = False
+    """Whether it names conditions of its own, so that ``at=`` need not have every covariate."""
     is_random: ClassVar[bool] = False
     """Whether it is still unknown once the parameters are known."""
 

@@ -1,4 +1,4 @@
-"""Two measures of how widely lives vary: the coefficient of variation, and the entropy."""
+"""How widely lives vary: the variance, the coefficient of variation, and the entropy."""
 
 import numpy as np
 
@@ -7,7 +7,31 @@ from estimators.numerics import Array, Exponential, Quantity, other_tail
 from ...._kernels.terms import LOGPDF
 from ....families._machinery.expectation import Beyond, average, log_average
 from ..inquiry import Inquiry
+from ..of_life import Life
 from .base import Worded
+
+
+def _log_moments(life: Life, log_ages: Array, log_weights: Array) -> tuple[Array, Array]:
+    """The logs of the remaining life's mean, and of its squared coefficient of variation."""
+    log_remaining = life.log_remaining(log_ages)
+    log_mean = log_average(log_remaining, log_weights)
+    log_ratios = log_remaining - log_mean[:, None, None]
+    log_deviations = np.maximum(log_ratios, 0) + other_tail(-np.abs(log_ratios))
+    log_square = log_average(2 * log_deviations, log_weights)
+    return log_mean, np.where(log_mean == np.inf, np.inf, log_square)
+
+
+class Variance(Worded):
+    word = example = "variance"
+
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        life = inquiry.life(self.text, self.label)
+
+        def log_variance(family_points: Array, log_ages: Array, log_weights: Array) -> Array:
+            log_mean, log_squared_cv = _log_moments(life, log_ages, log_weights)
+            return 2 * log_mean + log_squared_cv
+
+        return Exponential(life.over_nodes(log_variance))
 
 
 class Variation(Worded):
@@ -16,13 +40,8 @@ class Variation(Worded):
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
 
-        def log_cv(family_points: Array, log_times: Array, log_weights: Array) -> Array:
-            log_remaining = life.log_remaining(log_times)
-            log_mean = log_average(log_remaining, log_weights)
-            log_ratios = log_remaining - log_mean[:, None, None]
-            log_deviations = np.maximum(log_ratios, 0) + other_tail(-np.abs(log_ratios))
-            log_square = log_average(2 * log_deviations, log_weights)
-            return np.where(log_mean == np.inf, np.inf, log_square / 2)
+        def log_cv(family_points: Array, log_ages: Array, log_weights: Array) -> Array:
+            return _log_moments(life, log_ages, log_weights)[1] / 2
 
         return Exponential(life.over_nodes(log_cv))
 
