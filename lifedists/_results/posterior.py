@@ -26,6 +26,7 @@ from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._storage.posteriors import save
 from .._text import Text
+from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
 from .decisions import Decisions
 from .draws import tabulated
@@ -38,7 +39,7 @@ from .types import Condition, Conditions
 _M = TypeVar("_M")
 
 
-class Posterior(Forecasts, Predictions, Decisions, estimators.Posterior, Generic[_M]):
+class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior, Generic[_M]):
     """A posterior from :meth:`Model.posterior`: it gives estimates, intervals and forecasts."""
 
     def __init__(self, model: _M, solution: Solution, *, check: bool = True) -> None:
