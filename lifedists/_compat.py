@@ -175,12 +175,13 @@ def trace_from_groups(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(More chains|chain dimension to be longer)")
         trace = build({name: x for name, x in groups.items() if name in own}, posterior_dims)
-        others = build({name: x for name, x in groups.items() if name not in own}, dims)
-    if az.__version__.startswith("0."):
-        trace.extend(others)
-    else:
-        trace.update(others.children)
-    return trace
+        others = build({k: x for k, x in groups.items() if k not in (*own, "log_prior")}, dims)
+        built = groups_of(trace) | groups_of(others)
+        if "log_prior" in groups:  # which ArviZ 0.x does not build
+            built["log_prior"] = groups_of(build({"posterior": groups["log_prior"]}, {}))[
+                "posterior"
+            ]
+    return trace_of(built)
 
 
 def start_chain(step: Any, rng: Any, tune: int, draws: int) -> None:

@@ -192,6 +192,8 @@ class Model:
             add pointwise log-likelihoods and predictive lifetimes to ``idata``. ``importance``
             weighs four draws for each one in ``idata``.
         prior : likewise; it adds the groups ``prior`` and ``prior_predictive``.
+        log_prior : likewise; it adds the log-density of each factor of the prior, which ArviZ's
+            check of sensitivity needs beside ``log_likelihood``.
         tune, progress : for both samplers. By default a bar appears after three seconds, in a
             terminal or a notebook.
         sampler : ``"pymc"`` runs PyMC's own step, in place of ``"nutpie"`` for ``nuts`` and of
@@ -273,7 +275,8 @@ class Model:
         """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``.
 
         ``time`` has an entry for each unit, as in a posterior's ``idata``, so ArviZ can compare
-        the two. Its predictive draws lie between each unit's entry and cutoff.
+        the two. Its predictive draws lie between each unit's entry and cutoff. The columns of a
+        formula are the ``pm.Data`` named ``covariates``.
 
         ``effect()`` is called inside the model, and what it returns is added to each row's log
         time scale: the place for a random effect.

@@ -54,6 +54,11 @@ def _under_each_prior(
     problem: Problem, members: Members, method: BayesianMethod, settings: Settings
 ) -> EBayes:
     options = settings.options
+    if options.get("log_prior"):
+        raise MethodError(
+            "E-Bayes averages posteriors under many priors, so its draws have no one log_prior; "
+            "use ld.priors.hierarchical."
+        )
     of_trace = {key: options[key] for key in ("draws", "chains", *_TRACE_GROUPS) if key in options}
     of_parts = {key: value for key, value in options.items() if key not in _TRACE_GROUPS}
     rng = np.random.default_rng(settings.seed)

@@ -10,6 +10,7 @@ from estimators.numerics import Array
 from .._compat import trace_from_groups
 from .._problem import latent
 from .._problem.pointwise import pointwise_rows
+from .._problem.priors.stated import log_factors, stated_values
 from .._problem.problem import Problem
 from .prior_draws import prior_draws
 from .sampling import Run, Sample
@@ -49,6 +50,10 @@ def _parameters(problem: Problem, points: Array) -> _TraceVariables:
         # ArviZ keeps the name "sample" for its chains and draws stacked together.
         dim = "cause" if problem.cause_labels else "group"
         layout.add(plain, np.column_stack(list(own.values())), dim, list(own))
+    # These are the free variables of the model's PyMC form, so PyMC can read the trace.
+    for name, values in stated_values(problem.prior, points).items():
+        if stored_name(name) not in (*layout.posterior, *layout.coords):
+            layout.posterior[stored_name(name)] = values
     return layout
 
 
@@ -81,7 +86,9 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     def by_chain(values: Array) -> Array:
         return values.reshape(chains, draws, *values.shape[1:])
 
-    constant = {"event": (data.upper < np.inf)[rows].astype(int), "lower": data.lower[rows]}
+    has_failed = (data.upper < np.inf)[rows].astype(int)
+    # ArviZ looks for the status under the name of the observed variable.
+    constant = {"time": has_failed, "event": has_failed, "lower": data.lower[rows]}
     if not by_unit:
         constant["count"] = data.count
     groups = {
@@ -95,12 +102,15 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
         of_row = latent.pointwise_log_likelihood(problem, points, effects)
         pointwise = of_row[:, rows] if by_unit else of_row * data.count
         groups["log_likelihood"] = {"time": by_chain(pointwise)}
+    if run.log_prior:
+        factors = log_factors(problem.prior, points)
+        groups["log_prior"] = {stored_name(name): by_chain(x) for name, x in factors.items()}
     if run.predictive:
         lifetimes = latent.predicted_lifetimes(problem, points, effects, predictive_rng)
         groups["posterior_predictive"] = {"time": by_chain(lifetimes)}
     if run.prior:
         groups |= _from_the_prior(problem, len(points), prior_rng)
-    dims = {name: ["unit" if by_unit else "row"] for name in ("time", *constant)}
+    dims = {name: ["unit" if by_unit else "row"] for name in constant}
     trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
     trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)
     return trace

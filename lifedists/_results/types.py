@@ -17,6 +17,7 @@ class ExactOptions(TypedDict, total=False):
     log_likelihood: bool
     predictive: bool
     prior: bool
+    log_prior: bool
 
 
 class _SamplerOptions(ExactOptions, total=False):

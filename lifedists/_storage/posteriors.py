@@ -177,6 +177,14 @@ def _problem(path: Any, stored: dict[str, Any], arrays: Arrays, family: Any, pri
     return problem
 
 
+def _with_status(groups: dict[str, Any]) -> dict[str, Any]:
+    """Older files have the status only as ``event``, where ArviZ does not look for it."""
+    constant = groups.get("constant_data", {})
+    if "time" in constant or "event" not in constant:
+        return groups
+    return groups | {"constant_data": constant.assign(time=constant["event"])}
+
+
 def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solution, bool]:
     """The solution, and whether it checks its estimates."""
     stored, found, groups = file.read(path)
@@ -184,7 +192,7 @@ def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solutio
     arrays = Arrays(found)
     problem = _problem(path, stored, arrays, family, prior)
     method, check, options = stored["method"], stored["check"], dict(stored["options"])
-    seed, trace = options.pop("seed"), trace_of(groups) if groups else None
+    seed, trace = options.pop("seed"), trace_of(_with_status(groups)) if groups else None
 
     def points(name: str) -> Array:
         return _points(problem, stored["parameters"], arrays.get(name))

@@ -22,8 +22,9 @@ def _solve(
     log_likelihood: bool = False,
     predictive: bool = False,
     prior: bool = False,
+    log_prior: bool = False,
 ) -> Solution:
-    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior)
+    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior, log_prior)
     run.check_room(problem)
     return Integrated(problem, EXACT.name, run)
 

@@ -26,8 +26,9 @@ def _solve(
     log_likelihood: bool = False,
     predictive: bool = False,
     prior: bool = False,
+    log_prior: bool = False,
 ) -> Solution:
-    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior)
+    run = Run(draws, 0, chains, seed, False, log_likelihood, predictive, prior, log_prior)
     run.check_room(problem)
     count = max(_WEIGHTED_FOR_EACH_KEPT * run.kept, _FEWEST_WEIGHTED)
     weighted = sample_by_importance(problem, count, np.random.default_rng(seed))

@@ -27,9 +27,10 @@ def _solve(
     log_likelihood: bool = False,
     predictive: bool = False,
     prior: bool = False,
+    log_prior: bool = False,
     progress: bool | None = None,
 ) -> Solution:
-    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior)
+    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior, log_prior)
     sample = sample_metropolis(problem, run, sampler, gibbs=gibbs)
     return Sampled(problem, METROPOLIS.name, sample, build_trace(problem, sample, run))
 

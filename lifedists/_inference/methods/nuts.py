@@ -28,9 +28,10 @@ def _solve(
     log_likelihood: bool = False,
     predictive: bool = False,
     prior: bool = False,
+    log_prior: bool = False,
     progress: bool | None = None,
 ) -> Solution:
-    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior)
+    run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior, log_prior)
     is_improper = check and checks(problem).improper is not None
     depth = _DEPTH_IF_IMPROPER if is_improper else _USUAL_DEPTH
     acceptance = _USUAL_ACCEPTANCE if target_accept is None else target_accept

@@ -28,7 +28,7 @@ class Run:
     ----------
     draws, tune, chains : each chain keeps so many draws, after so many tuning steps.
     progress : whether to show a bar; None shows one once the run has proved long.
-    log_likelihood, predictive, prior : whether the trace is to have those groups too.
+    log_likelihood, predictive, prior, log_prior : whether the trace is to have those groups too.
     start : in standard deviations from the mode. By default the chains are scattered about it.
     """
 
@@ -40,6 +40,7 @@ class Run:
     log_likelihood: bool = False
     predictive: bool = False
     prior: bool = False
+    log_prior: bool = False
     start: Any = None
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """A problem as a plain PyMC model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -12,15 +12,17 @@ import pytensor.tensor as pt
 from estimators import MethodError
 from estimators.marginals import stored_name
 
+from ..._data import Data
 from ...families._functions.logspace import Tensor
 from ...families._machinery.family import as_double
 from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
 from ..distribution import Distribution
-from ..observations import Lifetimes
 from ..pointwise import pointwise_rows
 from ..problem import Problem
+from ..structure import Structure
 from .confinement import confine
+from .layout import Dimensions, declare_design, gather_labelled
 from .prior import declare
 from .symbolic import SymbolicDistribution
 
@@ -36,44 +38,61 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
             "use ld.priors.hierarchical."
         )
     problem = problem.as_lifetimes()
-    data = problem.data
-    rows, by_unit = pointwise_rows(data)
-    dim = "unit" if by_unit and np.any(data.count != 1) else "row"
-    coords = {"row": np.arange(len(data)), dim: np.arange(len(rows))}
+    data, dims = problem.data, Dimensions.of(problem.data)
+    coords = {"row": np.arange(len(data)), dims.observed: np.arange(len(pointwise_rows(data)[0]))}
     with pm.Model(coords=coords, model=None) as model:
-        values, labels = declare(problem.prior, dim)
-        graphs = {
-            distribution: SymbolicDistribution(
-                distribution, _family_parameters(distribution, values)
-            )
-            for observation in problem.structure.observations
-            for distribution in _distributions_in(observation)
-        }
+        values, labels = declare(problem.prior, dims.observed)
+        design = declare_design(problem, dims, may_resize=_has_plain_units(problem))
+        graphs = _graphs(problem.structure, values, design)
         if _is_one_family(graphs):
-            graphs = {key: _with_effect(own, effect, len(data)) for key, own in graphs.items()}
+            graphs = {key: _with_effect(own, effect, dims) for key, own in graphs.items()}
         elif effect is not None:
             raise ValueError(
                 "effect= serves a model of one family and one sample, without steps; "
                 "for a batch effect put (1|batch) in the formula"
             )
-        _observe(problem, graphs, dim)
+        _observe(problem, graphs, dims.observed)
         confine(model, problem, values, labels)
+        gather_labelled(problem, labels)
     return model
 
 
-def _distributions_in(observation: Lifetimes) -> list[Distribution]:
+def _graphs(structure: Structure, values: Tensors, design: Any) -> Graphs:
+    """Each distribution of a structure, with its family's parameters for each row of a design."""
+    return {
+        distribution: SymbolicDistribution(
+            distribution, _family_parameters(distribution, values, design)
+        )
+        for distribution in _distributions_of(structure)
+    }
+
+
+def _distributions_of(structure: Structure) -> list[Distribution]:
     """Those that its likelihood or its predictions use."""
-    sample = observation.sample
-    in_likelihood = [own.distribution for own in observation.contributions(sample)]
-    return list(dict.fromkeys([*in_likelihood, *observation.stratum.drawn_from(sample.cutoff)]))
+    found = []
+    for observation in structure.observations:
+        found += [own.distribution for own in observation.contributions(observation.sample)]
+        found += observation.stratum.drawn_from(observation.sample.cutoff)
+    return list(dict.fromkeys(found))
 
 
-def _is_one_family(graphs: Graphs) -> bool:
+def _is_one_family(distributions: Collection[Distribution]) -> bool:
     """Whether each unit's life is that of one family, with constant parameters."""
-    return len(graphs) == 1 and next(iter(graphs)).predictor.is_constant
+    return len(distributions) == 1 and next(iter(distributions)).predictor.is_constant
 
 
-def _family_parameters(distribution: Distribution, values: Tensors) -> list[Tensor]:
+def _is_truncated(data: Data) -> bool:
+    return bool(data.entry.any() or np.isfinite(data.cutoff).any())
+
+
+def _has_plain_units(problem: Problem) -> bool:
+    """Whether each row is one unit whose life depends on nothing but that row of the design."""
+    data, structure = problem.data, problem.structure
+    is_one_family = _is_one_family(_distributions_of(structure)) and not structure.effect
+    return is_one_family and not _is_truncated(data) and bool(np.all(data.count == 1))
+
+
+def _family_parameters(distribution: Distribution, values: Tensors, design: Any) -> list[Tensor]:
     """Each of the family's parameters: one value, or one for each row of the design."""
     predictor, effect, found = distribution.predictor, distribution.effect, []
     suffix = "" if distribution.label is None else f"[{distribution.label}]"
@@ -90,13 +109,13 @@ def _family_parameters(distribution: Distribution, values: Tensors) -> list[Tens
             term = (
                 predictor.parameters.coordinate(source, values[source]) if source else as_double(1)
             )
-            total += term if column is None else term * predictor.design[:, column]
+            total += term if column is None else term * design[:, column]
         found.append(distribution.family._domain(name).value(total))
     return found
 
 
 def _with_effect(
-    graph: SymbolicDistribution, effect: Callable[[], Any] | None, length: int
+    graph: SymbolicDistribution, effect: Callable[[], Any] | None, dims: Dimensions
 ) -> SymbolicDistribution:
     """With the user's effect on each row's log time scale, which gets a name of its own."""
     distribution, params = graph.distribution, list(graph.params)
@@ -105,20 +124,34 @@ def _with_effect(
             return graph
         distribution = replace(distribution, family=accelerated(distribution.family))
         params.append(0.0)
-    log_scale = pt.zeros(length, dtype="float64") + params[-1] + (effect() if effect else 0.0)
-    params[-1] = pm.Deterministic("log_time_scale", log_scale, dims="row")
+    length = pm.modelcontext(None).dim_lengths[dims.rows]
+    log_scale = pt.zeros((length,), dtype="float64") + params[-1] + (effect() if effect else 0.0)
+    params[-1] = pm.Deterministic("log_time_scale", log_scale, dims=dims.rows)
     return SymbolicDistribution(distribution, params)
+
+
+def _pointwise(structure: Structure, graphs: Graphs) -> Tensor:
+    """For each row, the log-likelihood of one of its units."""
+    of_row = pt.zeros(sum(map(len, structure.samples)), dtype="float64")
+    for observation in structure.observations:
+        sample = observation.sample
+        for distribution, lower, upper, factor in observation.contributions(sample):
+            weights = factor * sample.weights
+            use = np.flatnonzero(weights)
+            at = observation.rows[use]
+            logs = graphs[distribution].log_probabilities(lower[use], upper[use], at)
+            of_row = of_row[at].inc(weights[use] * logs)
+    return of_row
 
 
 def _observe(problem: Problem, graphs: Graphs, dim: str) -> None:
     """Declare the observed variable, ``time``."""
     data, observations = problem.data, problem.structure.observations
     rows, by_unit = pointwise_rows(data)
-    is_truncated = data.entry.any() or np.isfinite(data.cutoff).any()
-    is_plain = _is_one_family(graphs) and not is_truncated
+    is_plain = _is_one_family(graphs) and not _is_truncated(data)
     if is_plain and np.all((data.lower == data.upper) & (data._weight == 1) & (data.count == 1)):
         (only,) = graphs.values()
-        only.distribution.family("time", *only.params, observed=data.lower, dims="row")
+        only.distribution.family("time", *only.params, observed=data.lower, dims=dim)
         return
 
     def with_params(params: Any) -> Graphs:
@@ -130,22 +163,15 @@ def _observe(problem: Problem, graphs: Graphs, dim: str) -> None:
         }
 
     def logp(value: Tensor, *params: Tensor) -> Tensor:
-        own, of_row = with_params(params), pt.zeros(len(data), dtype="float64")
-        for observation in observations:
-            sample = observation.sample
-            for distribution, lower, upper, factor in observation.contributions(sample):
-                weights = factor * sample.weights
-                use = np.flatnonzero(weights)
-                at = observation.rows[use]
-                logs = own[distribution].log_probabilities(lower[use], upper[use], at)
-                of_row = of_row[at].inc(weights[use] * logs)
+        of_row = _pointwise(problem.structure, with_params(params))
         return of_row[rows] if by_unit else data.count * of_row
 
     def lifetimes(*arguments: Tensor) -> Tensor:
         own, size, found = with_params(arguments[:-1]), arguments[-1], []
         if is_plain:
             (only,) = own.values()
-            return only.distribution.family.dist(*only.when_new(rows), size=size)
+            of_units = only.params if np.all(data.count == 1) else only.when_new(rows)
+            return only.distribution.family.dist(*of_units, size=size)
         for observation in observations:
             units = np.flatnonzero(np.isin(rows, observation.rows))
             at, lives = rows[units], []

@@ -11,26 +11,16 @@ from ...families._functions.logspace import Tensor
 from ...families._machinery.family import as_double
 from ..priors.density import PriorDensity
 from ..priors.moves import Move
+from ..priors.stated import suffixes_of
 
 Tensors = dict[str, Tensor]
-
-
-def _where_declared(prior: PriorDensity) -> dict[str, str]:
-    """A suffix for each parameter whose variable is not for covariates of zero."""
-    shifts, condition = prior.parameters.shifts, prior.condition
-    centred = {shift.target for shift in shifts if shift.centred and not shift.on_hazard}
-    suffixes = {name: "_at_mean" for name in prior.defaults if name in centred}
-    if condition.at is not None:
-        stated = (name for factor in prior.given for name in factor.names)
-        suffixes |= {name: "_at_condition" for name in stated if name in condition.move.targets}
-    return suffixes
 
 
 def _labels(prior: PriorDensity, dim: str) -> dict[str, str]:
     """Each parameter's name in the PyMC model, where variables and dimensions share their names."""
     taken = {"time", "row", dim, "log_time_scale"}
     taken |= {f"{name}_at_mean" for name in prior.parameters.centred}
-    taken |= {name + suffix for name, suffix in _where_declared(prior).items()}
+    taken |= {name + suffix for name, suffix in suffixes_of(prior).items()}
     taken |= {"prior" for factor in prior.given if factor.declare is None}
     taken |= {"cell" for factor in prior.given if factor.grid}
     wanted = {name: stored_name(name) for name in prior.parameters.names}
@@ -65,7 +55,7 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
     """
     parameters, move = prior.parameters, prior.condition.move
     move_to_zero = prior.moves.to_zero()
-    labels, suffixes = _labels(prior, dim), _where_declared(prior)
+    labels, suffixes = _labels(prior, dim), suffixes_of(prior)
     declared = labels | {name: name + suffix for name, suffix in suffixes.items()}
     stated = _declare_given(prior, declared)
     values = dict(stated)

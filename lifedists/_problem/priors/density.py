@@ -115,8 +115,8 @@ class PriorDensity:
                 f"prior_at: a grid of {min(moved)} can hold only at covariates of zero; subtract "
                 "the condition from the covariates instead, as in the term I(x - 10)"
             )
-        self._grid_constants = grids[0].constants if grids else np.empty((1, 0))
-        self.grid_size = len(self._grid_constants)
+        self.grid_constants = grids[0].constants if grids else np.empty((1, 0))
+        self.grid_size = len(self.grid_constants)
         self.normalised = all(factor.normalised for factor in self.given)
         self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
         # Its kernels, by their purpose and form. Every copy of this prior shares them.
@@ -178,7 +178,7 @@ class PriorDensity:
                 bounds[parameters.names.index(name)] = parameters.coordinate(name, inside)
         return bounds[:, 0], bounds[:, 1]
 
-    def _symbols(self) -> tuple[list[Any], dict[str, Any]]:
+    def symbols(self) -> tuple[list[Any], dict[str, Any]]:
         """A symbolic point, and every parameter at the place where the user's priors hold."""
         point = [pt.dscalar(name) for name in self.parameters.names]
         return point, self.condition.values(self.parameters.by_name(point))
@@ -191,7 +191,7 @@ class PriorDensity:
         found = []
         for factor in self.given:
             if factor.hyperprior:
-                (point, values), rows = self._symbols(), _nodes(factor.hyperprior)[0]
+                (point, values), rows = self.symbols(), _nodes(factor.hyperprior)[0]
                 columns = [pt.dscalar() for _ in rows.T]
                 term = columns[0] + factor.logp(values, *columns[1:])
                 found.append((build_kernel([term], point, columns)[0], make_rows(0, 1.0, *rows.T)))
@@ -213,9 +213,9 @@ class PriorDensity:
     def _build(self) -> tuple[Kernel, list[float]]:
         """The log-density of the coordinates, and the constants that were taken out of it."""
         parameters = self.parameters
-        point, values = self._symbols()
+        point, values = self.symbols()
         coordinates = parameters.by_name(point)
-        of_grid = [pt.dscalar() for _ in self._grid_constants.T]
+        of_grid = [pt.dscalar() for _ in self.grid_constants.T]
         terms = [
             factor.logp(values, *(of_grid if factor.grid else ()))
             for factor in self.given
@@ -257,7 +257,7 @@ class PriorDensity:
             [
                 np.tile(head, (len(grid_points), 1)),
                 by_sample[grid_points // self.grid_size],
-                self._grid_constants[grid_points % self.grid_size],
+                self.grid_constants[grid_points % self.grid_size],
                 np.tile(hoisted, (len(grid_points), 1)),
             ]
         )
@@ -299,4 +299,4 @@ class PriorDensity:
 
     @property
     def grid_weights(self) -> Array:
-        return self._grid_constants[:, -1]
+        return self.grid_constants[:, -1]
