@@ -124,3 +124,10 @@ def test_chains_that_have_not_mixed_are_noted():
     posterior = weibull().posterior("metropolis", seed=1, draws=12, tune=50)
     with pytest.warns(EstimateWarning, match="worth only"):
         _ = posterior.log_marginal_likelihood
+
+
+def test_laplaces_formula_is_noted_where_it_is_far_off():
+    """The posterior is Gamma(1.2), for which Stirling's formula is short by a log of 0.32."""
+    model = ld.Model(ld.Exponential, ld.Data([1, 2], [1, 0]), {"rate": pm.Gamma.dist(0.2, 1)})
+    with pytest.warns(EstimateWarning, match="too low by about 0.32"):
+        _ = model.posterior("laplace").log_marginal_likelihood
