@@ -57,7 +57,9 @@ class Model:
     formula : covariates that act on the log of the time scale, such as ``"age + sex"``. Beside
         Formulaic's own terms it knows ``arrhenius(temp)`` and ``eyring(temp)`` (in °C, or with
         ``"K"`` as a second argument; their coefficients are in eV) and ``inverse_power(stress)``.
-        ``(1|batch)`` adds a random effect. A dict puts formulas on any parameters, through their
+        ``offset(x)`` has a coefficient of 1, ``strata(site)`` gives each level its own baseline,
+        and ``(1|batch)`` adds a random effect.
+        A dict puts formulas on any parameters, through their
         links, or on ``"hazard"`` for proportional hazards.
     shared : the parameters that all the causes or samples have in common. The others carry a
         label, as in ``k[wear]``. With causes in several samples, ``"k[wear]"`` shares one cause's.
@@ -67,11 +69,12 @@ class Model:
         parameter with a formula hold, such as ``{"celsius": 10}``. Without it they hold where
         every term of the formula is zero.
 
-    A *quantity* is a parameter's name, a product or ratio of them such as ``"a*lam"``,
-    ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"`` (any percentage), ``"median"``,
-    ``"mean"``, ``"mrl(t)"``, ``"cv"``, ``"entropy"``, an observation to come such as
-    ``"order(2 of 5)"``, or a function of a dict of the parameters. With labels there are also
-    ``"B10[A]"``, ``"B10[A]/B10[B]"``, ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
+    A *quantity* is a parameter's name, ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"``
+    (any percentage), ``"median"``, ``"mean"``, ``"mrl(t)"``, ``"rmst(t)"``, ``"variance"``,
+    ``"cv"``, ``"entropy"``, or arithmetic on those; an observation to come such as
+    ``"order(2 of 5)"``; a :func:`difference` or a :func:`ratio` between two conditions; or a
+    function of a dict of the parameters. With labels there are also ``"B10[A]"``,
+    ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
     """
 
     @forgiving

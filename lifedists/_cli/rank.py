@@ -5,6 +5,7 @@ from typing import Any
 
 from .input import add_reading_options, add_source, load
 from .output import Exit, add_output_options, check_output, deliver
+from .parts import parse_formulas
 from .syntax import split, whole_number
 
 
@@ -21,6 +22,12 @@ def add_to(subcommands: Any) -> None:
     add_source(parser)
     add = parser.add_argument_group("ranking").add_argument
     add("--family", metavar="NAME", action="append", help="repeat it, or use commas, for several")
+    add(
+        "--formula",
+        metavar="TERMS",
+        action="append",
+        help="covariates, as for lifedists fit; repeat it to compare several, with 1 for none",
+    )
     add("--by", metavar="COLUMN", help="a sample, with parameters of its own, for each value")
     add(
         "--bootstrap",
@@ -38,6 +45,7 @@ def add_to(subcommands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     families = split(arguments.family) or None
+    formulas = arguments.formula and [parse_formulas([text]) for text in arguments.formula]
     check_output(arguments.output, arguments.file)
     data = load(arguments)
 
@@ -50,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         loo=arguments.loo,
         seed=arguments.seed,
         extended=arguments.extended,
+        formula=formulas,
     )
     if isinstance(data, dict):
         heading = "\n".join(f"{label}: {sample}" for label, sample in data.items())

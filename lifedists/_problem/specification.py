@@ -10,6 +10,7 @@ from .._data import Data
 from .._data.labels import label_of
 from .._data.several import as_samples
 from ..families import get as family_named
+from ..families._registry import unplaced
 from ..priors._general import default_version
 from .observations import LIKELIHOOD, NO_DATA, SPACINGS
 
@@ -55,6 +56,29 @@ def _with_zeros(family: Any, data: Any) -> Any:
     return data
 
 
+def _with_knots(family: Any, data: Any, label: str | None = None) -> Any:
+    """The family, or the dict of them. A spline gets its knots from its own sample or cause."""
+    if isinstance(family, dict):
+        return {own: _with_knots(one, data, own) for own, one in family.items()}
+    if not (spline := unplaced(family)):
+        return family
+    samples = list(data.values()) if isinstance(data, dict) else [data]
+    cause = label
+    if isinstance(data, dict) and label in data:
+        samples, cause = [data[label]], None
+    if samples[0]._stands_in:
+        return family_named(family)  # which says why there are no knots
+    times, counts = [], []
+    for sample in samples:
+        has_failed = (sample.upper < np.inf) & (sample._weight > 0)
+        if cause is not None and sample.cause is not None:
+            has_failed &= sample.cause == cause
+        # An interval stands at its middle.
+        times.append((sample.lower[has_failed] + sample.upper[has_failed]) / 2)
+        counts.append(sample.count[has_failed])
+    return spline.placed_at(np.concatenate(times), np.concatenate(counts))
+
+
 def specify(
     family: Any,
     data: Any,
@@ -67,9 +91,9 @@ def specify(
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
-        family = {label_of(label): family_named(own) for label, own in family.items()}
+        family = {label_of(x): unplaced(own) or family_named(own) for x, own in family.items()}
     else:
-        family = family_named(family)
+        family = unplaced(family) or family_named(family)
     if isinstance(formula, Mapping):
         formula = dict(formula) or None
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
@@ -83,7 +107,7 @@ def specify(
     samples = as_samples(_with_zeros(family, data))
     condition = None if prior_at is None else dict(prior_at.items())
     return Specification(
-        family,
+        _with_knots(family, samples),
         samples,
         prior,
         fixed,

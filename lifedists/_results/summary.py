@@ -33,7 +33,7 @@ def in_words(
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
     unit = f" {problem.data.unit}" if problem.data.unit else ""
-    if problem.parameters.scales:
+    if problem.covariates is not None:
         sentences = _of_coefficients(problem, spell)
     elif labels := problem.sample_labels[:_MOST_SENTENCES]:
         tenths = [f"{spell(problem.quantity(f'B10[{x}]'), unit)} for {x}" for x in labels]

@@ -14,6 +14,7 @@ from .._errors import DataError
 from .._inference.replicates.stack import Stack
 from .._problem.lives import Lifetime
 from .._problem.problem import Problem
+from .._problem.selection import Selection
 from .._problem.simulation import plan_of, repeat
 
 _ROWS_AT_ONCE = 200_000
@@ -30,8 +31,11 @@ class PValue(NamedTuple):
 
 
 def distance(problem: Problem, point: Array) -> float:
-    """The Kolmogorov–Smirnov distance of the fit at a point; of several samples, the greatest."""
-    return _greatest_distance(_lives(problem), point, problem.samples)
+    """The Kolmogorov–Smirnov distance of the fit at a point; of several samples, the greatest.
+
+    With covariates, the fit first moves every unit to one typical condition.
+    """
+    return _greatest_distance(problem, point, problem.samples)
 
 
 @quiet
@@ -42,7 +46,7 @@ def p_value(
 
     Raises MethodError if the test cannot be repeated.
     """
-    plans, lives = [plan_of(sample) for sample in problem.samples], _lives(problem)
+    plans = [plan_of(sample) for sample in problem.samples]
     size = max(1, _ROWS_AT_ONCE // sum(plan._rows for plan in plans))
     distances = []
     for first in range(0, count, size):
@@ -55,7 +59,7 @@ def p_value(
                 continue
             for sample, plan in zip(samples, plans, strict=True):
                 sample._scheme = Scheme(plan.scheme, plan.n, plan)
-            distances.append(_greatest_distance(lives, refitted, samples))
+            distances.append(_greatest_distance(problem, refitted, samples))
     known = np.array(distances)[~np.isnan(distances)]
     if not len(known):
         return PValue(np.nan, count)
@@ -63,12 +67,11 @@ def p_value(
     return PValue(float((1 + as_distant) / (1 + len(known))), count - len(known))
 
 
-def _lives(problem: Problem) -> list[Lifetime]:
-    return [problem.lifetime(of=label) for label in problem.sample_labels or [None]]
-
-
-def _greatest_distance(lives: Sequence[Lifetime], point: Array, samples: Sequence[Data]) -> float:
-    each = [_distance(life, point, sample) for life, sample in zip(lives, samples, strict=True)]
+def _greatest_distance(problem: Problem, point: Array, samples: Sequence[Data]) -> float:
+    at, each = problem.covariates and problem.covariates.typical(), []
+    for label, sample in zip(problem.sample_labels or [None], samples, strict=True):
+        moved = Selection(problem, point[None], sample, at, label).sample_beside()
+        each.append(_distance(problem.lifetime(at, label), point, moved))
     return float(np.max(each))
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from numbers import Integral
 from typing import Any
 
@@ -23,6 +24,7 @@ from .._manners.spelling import forgiving
 from .._model import Model, problem_of
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
+from ..families._registry import unplaced
 from .goodness import distance, p_value
 
 _CRITERIA = ("loglik", "aic", "aicc", "bic")
@@ -41,21 +43,24 @@ class Ranking(Report):
 
     Attributes
     ----------
-    table : ``family, n_params, loglik, aic, aicc, bic, distance``, on request ``p_value`` and
-        ``elpd_loo, elpd_loo_se``, and ``note``. The lowest AIC comes first.
-    fits : each family's :class:`Fit`, if it has one.
+    table : ``family``, any ``formula``, ``n_params, loglik, aic, aicc, bic, distance``, on request
+        ``p_value`` and ``elpd_loo, elpd_loo_se``, and ``note``. The lowest AIC comes first.
+    fits : each family's :class:`Fit`, if it has one. With several formulas, the keys are such as
+        ``"weibull on age + sex"``.
     """
 
     fits: Mapping[str, Fit]
 
     def _sheet(self) -> Sheet:
-        sheet, columns = Sheet(labels=1), list(self.table.columns[1:-1])
-        sheet.add(["family", *columns])
+        formula = [name for name in self.table.columns if name == "formula"]
+        sheet, columns = Sheet(labels=1 + len(formula)), self.table.columns[1 + len(formula) : -1]
+        sheet.add(["family", *formula, *columns])
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
             cells = (
                 "-" if np.isnan(row[c]) else f"{row[c]:.{_DECIMALS.get(c, 2)}f}" for c in columns
             )
-            sheet.add([(row["family"], [note.text for note in notes]), *cells])
+            family = row["family"], [note.text for note in notes]
+            sheet.add([family, *(row[name] for name in formula), *cells])
         return sheet
 
 
@@ -68,6 +73,7 @@ def rank(
     loo: bool = False,
     seed: Any = None,
     extended: bool = False,
+    formula: Any = None,
 ) -> Ranking:
     """Fit several families by maximum likelihood, and order them by AIC.
 
@@ -79,6 +85,8 @@ def rank(
         for Kumaraswamy's and those that ``extended`` adds.
     extended : whether to add Pareto's, Maxwell's and the signed Gompertz, and the usual families
         with a threshold, a cured share, or two modes of failure.
+    formula : as for :class:`Model`, or a list of them, each to be tried with each family. In the
+        list, None stands for no covariates.
     bootstrap : the number of simulated tests behind a p-value for the distance, which is
         Kolmogorov and Smirnov's, from the nonparametric estimate.
     loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
@@ -96,10 +104,15 @@ def rank(
         columns += ["elpd_loo", "elpd_loo_se"]
 
     rows, fits = [], {}
-    for family, name in _chosen_families(families, extended).items():
-        row: dict[str, Any] = {"family": name, **dict.fromkeys(columns, np.nan)}
+    formulas = _chosen_formulas(formula, data)
+    chosen = _chosen_families(families, extended).items()
+    for (family, name), (text, own) in product(chosen, formulas.items()):
+        row: dict[str, Any] = {"family": name} | ({} if formula is None else {"formula": text})
+        row |= dict.fromkeys(columns, np.nan)
+        if len(formulas) > 1 and own is not None:
+            name = f"{name} on {text}"
         try:
-            model = Model(family, data)
+            model = Model(family, data, formula=own)
             fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
@@ -127,9 +140,26 @@ def _description(data: Data | dict[str, Data]) -> str:
     return "\n".join(f"{label}: {sample.description}" for label, sample in data.items())
 
 
+def _chosen_formulas(formula: Any, data: Any) -> dict[str, Any]:
+    """Each formula, under its text in the table. A fault that no family would escape is raised."""
+    is_one = formula is None or isinstance(formula, str | Mapping)
+    chosen = {}
+    for own in [formula] if is_one else formula:
+        if isinstance(own, Mapping):
+            text = ", ".join(f"{target} ~ {terms}" for target, terms in own.items())
+        else:
+            text = "1" if own is None else str(own).strip()
+        chosen[text] = None if text == "1" else own
+        for terms in own.values() if isinstance(own, Mapping) else filter(None, [chosen[text]]):
+            Model(known.Weibull, data, formula=terms)
+    if not chosen:
+        raise ValueError("there are no formulas to rank")
+    return chosen
+
+
 def _chosen_families(families: Any, extended: bool) -> dict[Any, str]:
     """Each family that is to be ranked, with its name in the table."""
-    built_in = {known.get(name): name for name in known.names()}
+    built_in: dict[Any, str] = {known.get(name): name for name in known.names()}
     if families is None:
         left_out = {*_EXTENDED, "kumaraswamy"}
         families = [
@@ -142,8 +172,12 @@ def _chosen_families(families: Any, extended: bool) -> dict[Any, str]:
         asked += _EXTENDED
     if not asked:
         raise ValueError("there are no families to rank")
-    names = {known.get(text): text.strip() for text in asked if isinstance(text, str)} | built_in
-    return {family: names.get(family) or family.__name__ for family in map(known.get, asked)}
+    chosen = {}
+    for own in asked:
+        family = unplaced(own) or known.get(own)
+        name = own.strip() if isinstance(own, str) else getattr(family, "__name__", str(family))
+        chosen[family] = built_in.get(family) or name
+    return chosen
 
 
 def _add_p_value(row: dict[str, Any], fit: Fit, count: int, seed: Any) -> list[Note]:

@@ -1,19 +1,23 @@
 """Families whose shape is free between given times: a spline, and steps in the hazard."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pytensor.tensor as pt
 
 from estimators.numerics import Array
 
+from .._errors import DataError, whole_number
 from ._functions.logspace import Tensor, log1mexp, log_complement
 from ._machinery.family import Family
 from ._machinery.traits import Default, Fitter, Lives, Traits
 from ._makers.assembly import SCALE, made_by, new_family
 from ._weibull import Weibull
+
+_MOST_DF = 20
 
 
 def _times(maker: str, given: Any, least: int, example: str) -> tuple[float, ...]:
@@ -38,12 +42,48 @@ def _clip(x: Tensor, low: float, high: float) -> Tensor:
     return pt.switch(x < low, low, pt.switch(x > high, high, x))
 
 
-def spline(knots: Iterable[float]) -> type[Family]:
+@dataclass(frozen=True)
+class UnplacedSpline:
+    """A spline with ``df`` degrees of freedom, which becomes a family once it has seen data."""
+
+    df: int
+
+    def __repr__(self) -> str:
+        return f"spline(df={self.df})"
+
+    def placed_at(self, failures: Array, counts: Array) -> type[Family]:
+        """With knots at evenly spaced quantiles of the log failure times, from first to last."""
+        if not counts.sum():
+            raise DataError(f"{self} puts its knots among the failures, and there are none")
+        order = np.argsort(failures)
+        logs, last_ranks = np.log(failures[order]), np.cumsum(counts[order]) - 1
+        ranks = np.column_stack([last_ranks - counts[order] + 1, last_ranks]).ravel()
+        places = np.interp(np.linspace(0, ranks[-1], self.df + 1), ranks, np.repeat(logs, 2))
+        if not np.all(np.diff(places) > 1e-9):
+            raise DataError(
+                f"{self} needs {self.df + 1} knots, and too many of the failures are tied to place "
+                "them apart; lower df, or give the knots"
+            )
+        return spline(np.exp(places))
+
+
+@overload
+def spline(knots: Iterable[float]) -> type[Family]: ...
+@overload
+def spline(*, df: int) -> Any: ...
+def spline(knots: Iterable[float] | None = None, *, df: int | None = None) -> Any:
     """Royston and Parmar's family: log H is a natural cubic spline in log t.
 
     The knots are times, the two outer ones included. The parameters ``eta0``, ``eta1``, ... are
     log H at the knots, and are confined to splines that rise. With two knots it is the Weibull.
+
+    With ``df`` in their place, a model puts df + 1 knots at evenly spaced quantiles of its log
+    failure times, from the first to the last.
     """
+    if (knots is None) == (df is None):
+        raise ValueError("spline takes either its knots, as in spline([94, 160, 291]), or df=")
+    if df is not None:
+        return UnplacedSpline(whole_number("df", df, 1, _MOST_DF))
     times = _times("spline", knots, 2, "[94, 160, 291]")
     return made_by("spline", times, _spline(times))
 

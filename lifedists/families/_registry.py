@@ -16,7 +16,7 @@ from . import (
     _lognormal,
     _weibull,
 )
-from ._knotted import piecewise, spline
+from ._knotted import UnplacedSpline, piecewise, spline
 from ._machinery.family import Family
 from ._machinery.help import document
 from ._makers.discrete import discrete
@@ -70,6 +70,7 @@ _OF_ONE = (
     inverse,
 )
 _OF_SEVERAL, _OF_TIMES = (mixture, series), (spline, piecewise)
+_WITH_DF = re.compile(r"(?i)\s*+spline\s*+\(\s*+df\s*+=\s*+(\d{1,9}+)\s*+\)\s*+")
 _MAKERS: dict[str, Any] = {x.__name__: x for x in (*_OF_ONE, *_OF_SEVERAL, *_OF_TIMES)}
 
 
@@ -110,6 +111,13 @@ def _times(arguments: tuple[Node, ...], text: str) -> list[Any]:
     return [x.value if x.kind in ("number", "string") else x.written_in(text) for x in nodes]
 
 
+def unplaced(name: Any) -> UnplacedSpline | None:
+    """What is given, if it is a spline that needs data to place its knots; otherwise None."""
+    if isinstance(name, str) and (match := _WITH_DF.fullmatch(name)):
+        return spline(df=int(match[1]))
+    return name if isinstance(name, UnplacedSpline) else None
+
+
 def get(name: Any) -> type[Family]:
     """The family for a text such as ``"burr12"``, ``"cured(weibull)"`` or ``"spline(9, 16, 29)"``.
 
@@ -117,6 +125,11 @@ def get(name: Any) -> type[Family]:
     """
     if isinstance(name, type) and issubclass(name, Family) and name.params:
         return name
+    if unplaced(name):
+        raise ValueError(
+            f"{name} takes its knots from a model's data, so it cannot serve here; give the knots, "
+            f"or use Model(ld.{name}, data).family"
+        )
     if isinstance(name, str) and "(" in name:
         text = re.sub(r"(?<=[a-zA-Z]{2})[- ](?=[a-zA-Z])", "_", name)  # as in "inverse weibull"
         try:

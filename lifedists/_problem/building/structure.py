@@ -35,6 +35,7 @@ from ..specification import Specification
 from ..structure import Structure
 from .centring import HAZARD, TIME, Centring, formulas_by_target, moved_by
 from .components import ParameterNames, Role, families_by_role, samples_by_label, title_of
+from .strata import with_strata
 
 
 @dataclass
@@ -70,7 +71,11 @@ class _Assembly:
         self.given, self.data = given, data
         self.samples = samples_by_label(given.data)
         self.families = families_by_role(given.family, given.data)
-        self.targets = formulas_by_target(given.formula, self.families.values())
+        families = self.families.values()
+        self.fixed = given.fixed if isinstance(given.fixed, Mapping) else {}
+        self.targets = with_strata(
+            formulas_by_target(given.formula, families), families, self.fixed
+        )
         formulas, self.effect = split_effect(self.targets)
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
         self.drafts = [self._draft(role, family) for role, family in self.families.items()]
@@ -120,8 +125,7 @@ class _Assembly:
         }
         columns = {target or None: design.columns for target, design in designs.items()}
         self.predictor.check(self.data, families, columns)
-        fixed = given.fixed if isinstance(given.fixed, Mapping) else {}
-        known = {*fixed, *uncentred}
+        known = {*self.fixed, *uncentred}
         known |= {name for name, wider in self.names.wider.items() if not known.isdisjoint(wider)}
         centring = Centring(
             self.components,

@@ -57,7 +57,7 @@ class Covariates:
         self._designs, self._conditions = designs, conditions
         self._coded: dict[tuple[str, str], Array] = {}
         self.columns = list(dict.fromkeys(c for design in designs.values() for c in design.columns))
-        self._offsets = {target for target, design in designs.items() if design.offset.any()}
+        self._offsets = {target for target, design in designs.items() if design.has_offset}
         # For each target: its coefficients' names, or None for an offset, and their columns.
         self.terms: dict[str, list[tuple[str | None, int]]] = {}
         moved: list[bool] = []
@@ -146,6 +146,10 @@ class Covariates:
 
     def typical(self) -> dict[str, Any]:
         """The median of each number, and the commonest level of each category."""
+        return dict(self._typical)
+
+    @cached_property
+    def _typical(self) -> dict[str, Any]:
         stresses = self.stresses
         return {
             str(name): column.quantile(0.5, interpolation="lower").item()

@@ -92,9 +92,16 @@ class Design:
         self.names = tuple(map(self._formula.spell, labels))
         for name, column in zip(self.names, matrix.T, strict=True):
             _require(np.isfinite(column), f"{name} is not a finite number")
+        _require(np.isfinite(offset), "the offset is not a finite number")
         return matrix, offset
 
+    @property
+    def has_offset(self) -> bool:
+        return bool(self._formula.offsets) or bool(self.offset.any())
+
     def _check_rank(self, use: Array) -> None:
+        if not self.names and self._formula.offsets:
+            return
         if not self.names:
             raise DataError(f"the covariate {self.columns[0]} has only one level; leave it out")
         matrix = self.matrix if use.all() else self.matrix[use]

@@ -27,7 +27,16 @@ def exp10(power: Any) -> Any:
     return np.power(10.0, power)
 
 
-FUNCTIONS = {own.__name__: own for own in (np.sqrt, exp10, arrhenius, eyring, inverse_power)}
+def offset(values: Any) -> Any:
+    """A term whose coefficient is 1."""
+    if np.asarray(values).dtype.kind not in "biuf" or np.ndim(values) != 1:
+        raise DataError("formula: offset takes one column of numbers, as in offset(log(dose))")
+    return np.asarray(values, dtype=float)
+
+
+FUNCTIONS = {
+    own.__name__: own for own in (np.sqrt, exp10, arrhenius, eyring, inverse_power, offset)
+}
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -185,7 +194,8 @@ class Factors:
             except Exception as error:  # any function may fail, each in its own way
                 problem = f"cannot compute {text}: {type(error).__name__}: {error}"
                 raise DataError(f"formula: {self._formula.spell(problem)}") from None
-        return values, self._offset(names)
+        given = sum(values[text] for text in self._formula.offsets)
+        return values, given + self._eyring_offset(names)
 
     def _learn(self, text: str, names: Mapping[str, Any]) -> Any:
         """Whole numbers are taken as floats, whose powers do not wrap round, where that can be.
@@ -200,7 +210,7 @@ class Factors:
         self._factors[text] = _Factor(code, self._rows, in_floats=False)
         return self._factors[text].at(names)
 
-    def _offset(self, names: Mapping[str, Any]) -> Any:
+    def _eyring_offset(self, names: Mapping[str, Any]) -> Any:
         """Eyring's -log T, once for each temperature, however many terms hold it."""
         terms = [term for factor in self._factors.values() for term in factor.eyring_terms(names)]
         if self._distinct_eyring is None:

@@ -32,7 +32,8 @@ class ModelFormula:
     """A checked formula. ``parsed`` is Formulaic's form of it, and ``columns`` those it uses.
 
     ``code`` has each factor that is written in Python, under its text. ``parsed`` only looks up
-    the values of those by that text, so that Formulaic computes none of them.
+    the values of those by that text, so that Formulaic computes none of them. ``offsets`` has the
+    texts of the terms that have no coefficient, which ``parsed`` leaves out.
     """
 
     def __init__(self, text: str, available: list[str], functions: Collection[str]) -> None:
@@ -66,10 +67,27 @@ class ModelFormula:
         for factor in factors:
             if factor.expr in self.code:
                 factor.eval_method = "lookup"
+        self.offsets = self._take_offsets()
         # The time scale is an intercept, even in a formula that says "- 1".
         intercept = formulaic.Formula("1")[0]
         if intercept not in self.parsed:
             self.parsed.insert(0, intercept)
+
+    def _take_offsets(self) -> list[str]:
+        def is_offset(node: ast.AST) -> bool:
+            return isinstance(node, ast.Call) and getattr(node.func, "id", None) == "offset"
+
+        found = []
+        for term in list(self.parsed):
+            codes = [self.code[x.expr] for x in term.factors if x.expr in self.code]
+            calls = [node for code in codes for node in ast.walk(code) if is_offset(node)]
+            if not calls:
+                continue
+            if len(term.factors) > 1 or calls != codes:
+                raise DataError("formula: an offset is a term of its own, as in x + offset(log(n))")
+            found.append(term.factors[0].expr)
+            self.parsed.remove(term)
+        return found
 
     def _with_stand_ins(self, text: str) -> str:
         # The known names come first, so that one may itself hold a backtick.

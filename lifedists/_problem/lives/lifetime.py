@@ -7,9 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.numerics import Array, Jet, other_tail, quiet
 
 from ..._kernels import make_rows
+from ..._kernels.terms import LOGSF
 from ...families._machinery.compiled import CompiledFamily
 from ...families._machinery.expectation import Beyond
 from ..distribution import Distribution
@@ -118,11 +119,16 @@ class Lifetime:
             self.family_points(points), make_rows([kind], 1, log_time), 0
         ).value
 
+    @quiet
     def log_probabilities(self, points: Array, lower: Array, upper: Array) -> Array:
-        """(point, interval), for a model whose units are alike."""
-        assert not self.distribution.varies
-        rows = np.zeros(len(lower), dtype=int)
-        return self.distribution.log_probabilities(points, rows, lower, upper)
+        """(point, interval): the log-probability of failing between each pair of bounds."""
+        if not self.distribution.varies:
+            rows = np.zeros(len(lower), dtype=int)
+            return self.distribution.log_probabilities(points, rows, lower, upper)
+        ends = np.log(np.clip([lower, upper], 1e-300, 1e300))
+        start, end = (self.family.grid(LOGSF, self.family_points(points), x) for x in ends)
+        start, end = np.where(lower > 0, start, 0.0), np.where(upper < np.inf, end, -np.inf)
+        return start + other_tail(np.minimum(end - start, 0))
 
     def nodes(
         self, family_points: Array, near: float, age: float, cut: float | None = None
