@@ -37,12 +37,15 @@ class Estimate:
         analytic approximation, which cannot measure its own error. It says how well the value was
         computed, and not how well the quantity is known: for that, ask for an interval.
     notes : the reasons to doubt the value, each with a ``code`` and a ``text``.
+    remark : what is worth knowing but is no reason for doubt, such as how far an accelerated test
+        was carried to reach this condition. It is usually empty.
     """
 
     value: float
     risk: float = np.nan
     error: float = np.nan
     notes: tuple[Note, ...] = ()
+    remark: str = ""
 
     @property
     def note(self) -> str:
@@ -67,6 +70,7 @@ class Estimate:
         parts = [f"value={self.value:.8g}", *[f"risk={self.risk:.4g}"] * (not np.isnan(self.risk))]
         parts += [f"numerical_error={self.error:.2g}"] * (not np.isnan(self.error))
         parts += [f"note={self.note!r}"] * bool(self.notes)
+        parts += [f"remark={self.remark!r}"] * bool(self.remark)
         return f"Estimate({', '.join(parts)})"
 
     @property

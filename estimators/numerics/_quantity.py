@@ -16,6 +16,7 @@ class Quantity:
 
     location = False  # whether its zero is arbitrary, so that its logarithm has no meaning
     notes: tuple[Any, ...] = ()  # that come from the way in which it was asked for
+    reaches: tuple[Any, ...] = ()  # the conditions and ages that it reads, if its model tells
 
     def __init__(
         self,

@@ -94,8 +94,9 @@ def read_requirement(
 def _excess(left: Quantity, right: Quantity) -> Quantity:
     """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
     name, notes = f"{left.name} against {right.name}", (*left.notes, *right.notes)
+    reaches = left.reaches + right.reaches
     if left.low >= 0 and right.low >= 0:
         left, right = left.log(), right.log()
     excess = Quantity(name, lambda points: left.values(points) - right.values(points))
-    excess.notes = notes
+    excess.notes, excess.reaches = notes, reaches
     return excess
