@@ -31,6 +31,7 @@ from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._text import Text
+from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
 from .draws import tabulated
 from .intervals import Asked, Resampling
@@ -51,7 +52,7 @@ _WEIGHTS_AS_COUNTS = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Generic[_M]):
+class Fit(Checks, Generic[_M]):
     """The estimate from :meth:`Model.mle` or :meth:`Model.spacings`."""
 
     model: _M
@@ -368,6 +369,9 @@ class Fit(Generic[_M]):
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+    def _fitted_point(self) -> Array:
+        return self._maximum.mode.point[None]
 
     def _estimate(self, quantity: Quantity) -> Estimate:
         estimate = fit_notes.estimate_at(self._problem.parameters, self._maximum, quantity)

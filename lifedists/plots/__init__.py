@@ -18,6 +18,7 @@ from ._loss import loss, loss_constant
 from ._predictive import predictive_check
 from ._prior import prior
 from ._probability import probability
+from ._residuals import pit, residuals
 from ._study import study
 from ._style import COLORS
 
@@ -35,10 +36,12 @@ __all__ = [
     "life_stress",
     "loss",
     "loss_constant",
+    "pit",
     "predictive_check",
     "prior",
     "probability",
     "reliability",
     "repairs",
+    "residuals",
     "study",
 ]
