@@ -38,6 +38,8 @@ from ._problem.quantities.expressions import difference as difference
 from ._problem.quantities.expressions import ratio as ratio
 from ._restoring import from_draws as from_draws
 from ._restoring import load as load
+from ._results.average import ModelAverage as ModelAverage
+from ._results.average import model_average as model_average
 from ._results.decisions import Demonstration as Demonstration
 from ._results.decisions import Replacement as Replacement
 from ._results.decisions import Returns as Returns

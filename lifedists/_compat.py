@@ -2,12 +2,13 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ContextDecorator, contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import get_mode, optdb
@@ -201,6 +202,38 @@ def loo_elpd(trace: Any) -> tuple[float, float, bool]:
     result = az.loo(trace)
     elpd = result.elpd if hasattr(result, "elpd") else result.elpd_loo
     return float(elpd), float(result.se), bool(result.warning)
+
+
+def stacking_weights(log_likelihoods: Sequence[Any], counts: Any) -> tuple[Any, Any]:
+    """ArviZ's stacking weight for each model, and whether it doubts that model's score.
+
+    Each model has an array (chain, draw, row) for one of each row's ``counts`` units. Like units
+    have the same leave-one-out score, so it is found once and repeated.
+    """
+    import arviz as az
+    import xarray as xr
+
+    is_old, scores = az.__version__.startswith("0."), {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the caller makes a note of a high Pareto k
+        for index, pointwise in enumerate(log_likelihoods):
+            # ArviZ looks at the posterior only for the efficiency of the draws.
+            groups = {
+                "posterior": {"total": pointwise @ counts},
+                "log_likelihood": {"time": pointwise},
+            }
+            score = az.loo(trace_from_groups(groups, {"time": ["row"]}, {}, {}), pointwise=True)
+            by_unit = xr.DataArray(
+                np.repeat((score.loo_i if is_old else score.elpd_i).values, counts)
+            )
+            if is_old:
+                score["loo_i"] = by_unit
+            else:
+                score.elpd_i = by_unit
+            scores[str(index)] = score
+        table = az.compare(scores, method="stacking", **({} if is_old else {"round_to": "none"}))
+    weights = table.loc[list(scores), "weight"].to_numpy(float)
+    return weights, np.array([bool(score.warning) for score in scores.values()])
 
 
 def groups_of(trace: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from ._draws import draws_marginal, sampler_notes
 from ._equal_density import equal_density_interval
 from ._marginal import Certain, Marginal, Moment
 from ._mixing import Mixing
+from ._mixture import MixedMarginal
 from ._notes import (
     EstimateWarning,
     MethodError,
@@ -29,6 +30,7 @@ __all__ = [
     "Formula",
     "Marginal",
     "MethodError",
+    "MixedMarginal",
     "Mixing",
     "Moment",
     "Note",

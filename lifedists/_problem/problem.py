@@ -1,6 +1,6 @@
 """The problem: all that a method, a check, a forecast or a study may know of a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -254,6 +254,23 @@ class Problem:
         return grid
 
     # The questions that any model answers, whatever its kinds.
+
+    @property
+    def models(self) -> Sequence["Problem"]:
+        """Itself alone. An average of models has several, and answers these questions too."""
+        return (self,)
+
+    def by_model(self, points: Array) -> Iterator[tuple["Problem", Array]]:
+        """Each of the ``models`` that holds at some of the points, with its own points there."""
+        yield self, points
+
+    def joined(self, index: int, points: Array) -> Array:
+        """The other way, for the points of one of the ``models``."""
+        return points
+
+    def for_moving_data(self, point: Array) -> Array:
+        """From a typical point to the one at which a plot should move units to one condition."""
+        return point
 
     @property
     def title(self) -> str:

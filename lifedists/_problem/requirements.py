@@ -11,6 +11,7 @@ from estimators.syntax import UnreadableError, parse
 from .._limits import LONGEST_QUANTITY, check_length
 from .problem import Problem
 from .quantities.expressions import Expression, choices, operands_at, read_quantity
+from .quantities.inquiry import Askable, Inquiry
 
 _SIGNS = {">=": ">=", "≥": ">=", "<=": "<=", "≤": "<=", ">": ">", "<": "<"}
 _SIGN_AND_LEVEL = re.compile(
@@ -30,22 +31,22 @@ class Requirement:
     @classmethod
     def of(cls, problem: Problem, requirement: str) -> "Requirement":
         """From its text. Raises ValueError if that is no requirement on this model."""
-        text = str(requirement)
+        text, structure = str(requirement), problem.models[0].structure
         check_length("a requirement", text, 2 * LONGEST_QUANTITY)
         # A number at the end is the level, even if a covariate has that for its name.
         if end := _SIGN_AND_LEVEL.search(text):
-            left = read_quantity(text[: end.start()].rstrip(), problem.structure)
+            left = read_quantity(text[: end.start()].rstrip(), structure)
             level = float(end["number"]) / (100 if end["percent"] else 1)
             return cls(left, _SIGNS[end["sign"]], level)
 
         unreadable = f"cannot read {requirement!r}; write it as in 'R(1000) >= 0.99'"
         try:
-            tree = parse(text, partial(operands_at, problem.structure))
+            tree = parse(text, partial(operands_at, structure))
             if tree.kind != "comparison" or tree.value not in _SIGNS:
                 raise ValueError(unreadable)
             left, right = (Expression(text, side) for side in tree.children)
         except UnreadableError as error:
-            reason = f"{error}; for a quantity, {choices(problem.structure)}"
+            reason = f"{error}; for a quantity, {choices(structure)}"
             raise ValueError(f"{unreadable} ({reason})") from None
         if not left.operands:
             raise ValueError(f"{unreadable}, with the quantity first")
@@ -71,9 +72,9 @@ class Requirement:
         self, problem: Problem, at: Any, survived: float | None = None
     ) -> tuple[Quantity, float]:
         """A quantity and a level, between which the sign holds just when the requirement does."""
-        quantity = problem.quantity(self.left, at, survived)
         if isinstance(self.right, Expression):
-            return _excess(quantity, problem.quantity(self.right, at, survived)), 0.0
+            return problem.quantity(_Excess(self.left, self.right), at, survived), 0.0
+        quantity = problem.quantity(self.left, at, survived)
         level = self.right
         if quantity.low >= 0 and quantity.high == 1 and 1 < level <= 100:
             raise ValueError(
@@ -91,12 +92,19 @@ def read_requirement(
     return quantity, read.sign, level
 
 
-def _excess(left: Quantity, right: Quantity) -> Quantity:
+@dataclass(frozen=True)
+class _Excess(Askable):
     """Positive where one quantity exceeds the other. Logarithms keep it from heavy tails."""
-    name, notes = f"{left.name} against {right.name}", (*left.notes, *right.notes)
-    reaches = left.reaches + right.reaches
-    if left.low >= 0 and right.low >= 0:
-        left, right = left.log(), right.log()
-    excess = Quantity(name, lambda points: left.values(points) - right.values(points))
-    excess.notes, excess.reaches = notes, reaches
-    return excess
+
+    left: Expression
+    right: Expression
+
+    def quantity(self, inquiry: Inquiry) -> Quantity:
+        left, right = self.left.quantity(inquiry), self.right.quantity(inquiry)
+        name, notes = f"{left.name} against {right.name}", (*left.notes, *right.notes)
+        reaches = left.reaches + right.reaches
+        if left.low >= 0 and right.low >= 0:
+            left, right = left.log(), right.log()
+        excess = Quantity(name, lambda points: left.values(points) - right.values(points))
+        excess.notes, excess.reaches = notes, reaches
+        return excess

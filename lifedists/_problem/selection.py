@@ -35,14 +35,23 @@ class Selection:
     only: Array | None = None
 
     @cached_property
+    def _model(self) -> Problem:
+        """The model that holds at the point."""
+        return next(self.problem.by_model(self.point))[0]
+
+    @cached_property
+    def _model_point(self) -> Array:
+        return next(self.problem.by_model(self.point))[1]
+
+    @cached_property
     def _observation(self) -> Lifetimes:
-        structure = self.problem.structure
+        structure = self._model.structure
         own = structure.observations[structure.select(self.of)[0]]
         return type(own)(own.stratum, self.sample)
 
     @property
     def _cause(self) -> str | None:
-        return self.problem.structure.select(self.of)[1]
+        return self._model.structure.select(self.of)[1]
 
     @property
     def counts_every_failure(self) -> bool:
@@ -52,7 +61,7 @@ class Selection:
     @property
     def is_moved(self) -> bool:
         """Whether its times are moved from the conditions under which they were seen."""
-        structure = self.problem.structure
+        structure = self._model.structure
         has_condition = structure.covariates is not None or structure.batch(self.at) is not None
         return bool(self.at) and has_condition
 
@@ -63,7 +72,7 @@ class Selection:
 
     def covariates(self) -> pd.DataFrame:
         """The formula's columns for each of the sample's rows, as they were when it ended."""
-        covariates, observation = self.problem.covariates, self._observation
+        covariates, observation = self._model.covariates, self._observation
         assert covariates is not None
         predictor = observation.stratum.distribution.predictor
         last = predictor.condition_at(observation.rows, self.sample._times)
@@ -72,7 +81,7 @@ class Selection:
     def shown_rows(self) -> Array:
         """The rows of the sample that it shows. A known batch shows its own."""
         rows = np.arange(len(self.sample)) if self.only is None else self.only
-        effect, batch = self._observation.stratum.effect, self.problem.structure.batch(self.at)
+        effect, batch = self._observation.stratum.effect, self._model.structure.batch(self.at)
         if batch is None or batch not in effect.labels:
             return rows
         return rows[effect.group_of_row[self._observation.rows[rows]] == effect.labels.index(batch)]
@@ -80,7 +89,7 @@ class Selection:
     def tested_rows(self) -> Array:
         """The rows of the units that lived under its condition throughout."""
         is_tested = self.sample._weight > 0
-        if (covariates := self.problem.covariates) is not None:
+        if (covariates := self._model.covariates) is not None:
             is_same = np.ones(len(covariates.table), dtype=bool)
             for name in covariates.table.columns.intersection(list(self.at)):
                 is_same &= (covariates.table[name] == self.at[name]).to_numpy()
@@ -105,8 +114,8 @@ class Selection:
             )
             log_hazards = {}
             for cause, distribution in self._observation.stratum.causes.items():
-                log_failure = distribution.log_probabilities(self.point, own, start, end)[0]
-                logsf = distribution.log_survival(self.point, own, start)[0]
+                log_failure = distribution.log_probabilities(self._model_point, own, start, end)[0]
+                logsf = distribution.log_survival(self._model_point, own, start)[0]
                 log_hazards[cause] = log_failure - np.where(start > 0, logsf, 0)
             total = np.logaddexp.reduce(list(log_hazards.values()))
             shares[is_masked] = np.nan_to_num(np.exp(log_hazards[self._cause] - total))
@@ -114,15 +123,16 @@ class Selection:
 
     def _log_survival(self, rows: Array, times: Array) -> Array:
         """Under each row's own conditions. Its batch's effect counts unless ``at``'s is new."""
-        structure, observation = self.problem.structure, self._observation
+        structure, observation = self._model.structure, self._observation
         stratum, effects = structure.stratum(self.of), UNKNOWN_EFFECTS
         if structure.batch(self.at):
             seen = observation.evidence()
             with_effect = (own for own in stratum.components if own.effect)
             effects = {
-                x.label: x.effect.medians_given(seen[x.label], self.point) for x in with_effect
+                x.label: x.effect.medians_given(seen[x.label], self._model_point)
+                for x in with_effect
             }
-        return stratum.log_survival(self.point, observation.rows[rows], times, effects)[0]
+        return stratum.log_survival(self._model_point, observation.rows[rows], times, effects)[0]
 
     @quiet
     def moved_times(
@@ -187,7 +197,7 @@ def condition_for_reliability(problem: Problem, at: Any, of: str | None) -> Any:
     Repairs show exp(−H), which is no estimate of R averaged over new systems. So a typical system
     takes their place.
     """
-    structure = problem.structure
+    structure = max((x.structure for x in problem.models), key=lambda x: bool(x.effect))
     events = structure.observations[structure.select(of)[0]].events
     if events.curve == "R" or not structure.effect or structure.batch(at):
         return at

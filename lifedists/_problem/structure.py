@@ -34,6 +34,7 @@ class Structure:
     parameters: Parameters
     observations: tuple[Lifetimes, ...]
     covariates: Covariates | None = None
+    ignored: frozenset[str] = frozenset()  # columns that a condition may have, to no effect
 
     @property
     def strata(self) -> list[Stratum]:
@@ -117,6 +118,22 @@ class Structure:
 
     # Conditions, as in at={"volts": 2, "batch": "a"}.
 
+    @property
+    def columns(self) -> list[str]:
+        """Those of the data that a condition may set."""
+        columns = [] if self.covariates is None else self.covariates.columns
+        return [*columns, self.effect.column] if self.effect else columns
+
+    def _used(self, at: Any) -> Any:
+        """A condition without the ``ignored`` columns."""
+        if not (self.ignored and hasattr(at, "items")):
+            return at
+        idle = self.ignored.difference(self.columns)
+        used = {name: value for name, value in at.items() if name not in idle}
+        if isinstance(at, Population) and self.covariates is not None:
+            return Population(used)
+        return used if used or self.covariates is not None else None
+
     def batch(self, at: Any) -> str | None:
         """The batch that a condition names. It is None for a new one."""
         if not self.effect or not hasattr(at, "get"):
@@ -144,7 +161,7 @@ class Structure:
 
     def row(self, at: Any) -> Array | None:
         """The row of the design for a condition, if one was given."""
-        if at is None:
+        if (at := self._used(at)) is None:
             return None
         if isinstance(at, Population):
             raise ValueError(
@@ -201,7 +218,7 @@ class Structure:
 
     def unit(self, at: Any = None, label: Any = None) -> Unit:
         """A unit under a condition, from one sample or with only one cause acting."""
-        index, cause = self.select(label)
+        (index, cause), at = self.select(label), self._used(at)
         if isinstance(at, Population):
             row, shares = self.population_rows(at)
         else:

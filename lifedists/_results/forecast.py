@@ -108,9 +108,7 @@ class Forecasts:
 
     def _forecast_notes(self: Any, name: str, own: Iterable[Note] = ()) -> tuple[Note, ...]:
         """The doubts about the draws or the model that bear on any forecast, and its ``own``."""
-        notes = [*self.notes, *own]
-        for parameter in self._problem.parameters.names:
-            notes += self._marginal(parameter).notes()
+        notes = [*self.notes, *own, *self._parameter_notes()]
         if self._check and self._problem.has_data and self._problem.data.failures <= 1:
             text = "With so few failures this forecast owes much to the prior; try others."
             notes.append(Note("prior_decides", text))
@@ -183,7 +181,7 @@ class Forecasts:
             return weights @ -np.expm1(-hazards)
 
         name = f"time to the next failure among {fleet}"
-        guess = self._problem.data._log_centre - np.log(fleet.counts.sum())
+        guess = self._problem.data._log_centre - np.log(fleet.size())
         return TimeForecast(name, self._forecast_notes(name), cdf, guess)
 
     @quiet

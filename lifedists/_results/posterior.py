@@ -21,7 +21,7 @@ from .._inference.evidence import Evidence
 from .._inference.methods import method_named
 from .._inference.search.modes import central_point, modes_of
 from .._inference.solutions import Integrated, Solution, Weighted
-from .._inference.solving import for_known_batch, integrated
+from .._inference.solving import for_known_batch, integrated, prior_alone
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._storage.posteriors import save
@@ -66,6 +66,18 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
     def _asked_notes(self, quantity: Quantity) -> list[Note]:
         """The doubts that come from what was asked, and cost little to find."""
         return list(notes_on(quantity))
+
+    def _parameter_notes(self) -> list[Note]:
+        """The doubts about the draws of any parameter, which bear on all that uses those draws."""
+        names = self._problem.parameters.names
+        return [note for name in names for note in self._marginal(name).notes()]
+
+    def _refuse_if_improper(self) -> None:
+        if self._check and (improper := checks(self._problem).improper):
+            raise MethodError(improper.text)
+
+    def _prior_alone(self) -> "Posterior[_M]":
+        return Posterior(self.model, prior_alone(self._problem, 0), check=False)
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
@@ -219,9 +231,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
                 values = resolved.values(points)
             return values.reshape(chains, draws), own._asked_notes(resolved)
 
-        notes = list(own.notes)
-        for parameter in own._problem.parameters.names:
-            notes += own._marginal(parameter).notes()
+        notes = [*own.notes, *own._parameter_notes()]
         leading = {"chain": chains, "draw": draws}
         return tabulated(own._problem, evaluate, leading, notes, (quantity, times, at, survived))
 
@@ -262,9 +272,8 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
     def _weighted_points(self) -> tuple[Array, Array]:
         """Raises MethodError if the method has no draws, or the posterior is improper."""
         weighted = self._solution.weighted_points()
-        improper = checks(self._problem).improper if self._needs_reference else None
-        if improper:
-            raise MethodError(improper.text)
+        if self._needs_reference:
+            self._refuse_if_improper()
         return weighted
 
     @cached_property

@@ -19,7 +19,6 @@ from estimators import (
 from estimators.interface import as_loss
 from estimators.numerics import Quantity, quiet
 
-from .._inference.checks.review import checks
 from .._inference.methods import method_named
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
@@ -31,8 +30,7 @@ from ._style import GREY, NAMES, axes, doubts, legend, plain, quantity_label, re
 def _resolve(posterior: Posterior, quantity: Any, at: Any) -> tuple[Posterior, Quantity]:
     check_posterior(posterior)
     posterior = posterior._suited_to(at)
-    if posterior._check and (improper := checks(posterior._problem).improper):
-        raise MethodError(improper.text)
+    posterior._refuse_if_improper()
     return posterior, posterior._problem.quantity(quantity, one_condition(at))
 
 

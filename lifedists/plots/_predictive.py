@@ -35,11 +35,13 @@ def _replicates(posterior: Posterior, count: int, rng: np.random.Generator) -> l
     """For each of the model's samples, its replicates."""
     problem = posterior._problem
     points = _points(posterior, count, sum(map(simulated_rows, problem.samples)), rng)
-    stacks, found = repeat(problem, points, rng), []
-    for index in range(len(points)):
-        with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
-            found.append(problem.as_data(stacks, index))
-    by_sample = [[test[index] for test in found] for index in range(len(stacks))]
+    found = []
+    for model, own in problem.by_model(points):
+        stacks = repeat(model, own, rng)
+        for index in range(len(own)):
+            with suppress(DataError):  # a lifetime that overflowed, under a very wide posterior
+                found.append(model.as_data(stacks, index))
+    by_sample = [[test[index] for test in found] for index in range(len(problem.samples))]
     for replicates, sample in zip(by_sample, problem.samples, strict=True):
         for data in replicates if sample._weights is not None else ():
             if len(data) == sample.n:  # a row for each unit, which keeps its weight

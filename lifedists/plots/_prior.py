@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, Quantity, quiet
 
 from .._inference.methods import method_named
-from .._inference.solving import prior_alone
 from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen
@@ -40,7 +39,7 @@ def prior(
     """
     check_posterior(posterior)
     posterior = posterior._suited_to(at)
-    before = Posterior(posterior.model, prior_alone(posterior._problem, 0), check=False)
+    before = posterior._prior_alone()
     resolved = posterior._problem.quantity(quantity, one_condition(at))
     (low, high), (first, last) = window(posterior, resolved), window(before, resolved)
     # A vague prior must not squeeze the posterior into a line.

@@ -67,7 +67,7 @@ class Subject:
 
     @cached_property
     def point(self) -> Array:
-        return central_point(self.result)
+        return self.problem.for_moving_data(central_point(self.result))
 
     @property
     def events(self) -> SingleFailure:

@@ -183,8 +183,9 @@ def test_a_study_of_a_standardised_difference():
     )  # fmt: skip
     means = np.exp(0.3 * np.arange(3))
     wanted = np.mean(np.exp(-1 / (means * np.exp(0.5))) - np.exp(-1 / means))
-    assert study.table["true_value"][0] == approx(wanted)
-    assert study.table["mean"][0] == approx(wanted, abs=0.02)
+    row = study.table.iloc[0]
+    assert row["mean"] - row["bias"] == approx(wanted)
+    assert row["mean"] == approx(wanted, abs=0.02)
 
 
 def test_the_command_line(tmp_path, capsys):

@@ -50,11 +50,13 @@ class Solution(ABC):
     notes : the method's own doubts.
     chain : the points (draw, parameter) of its Markov chains, one after another, if it has any.
     has_draws : whether it stands for the whole posterior, and not only for expectations.
+    is_one_posterior : False if its estimates are averages of those of several.
     """
 
     notes: tuple[Note, ...] = ()
     chain: Array | None = None
     has_draws = True
+    is_one_posterior = True
     settings = Settings()
 
     def __init__(self, problem: Problem, method: str) -> None:

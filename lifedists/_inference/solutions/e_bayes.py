@@ -22,6 +22,7 @@ class EBayes(Normalised):
     """
 
     source = "draws of the average of the posteriors"
+    is_one_posterior = False
 
     def __init__(self, problem: Problem, members: Members, parts: list[Solution], run: Run) -> None:
         super().__init__(problem, parts[0].method, run)

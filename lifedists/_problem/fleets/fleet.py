@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from estimators import Note
+from estimators.marginals import distinct
 from estimators.numerics import Array, quiet
 
 from ..._errors import DataError
 from ..observations.events import Futures
-from .groups import Outlook, RunningUnits
+from .groups import Outlook, RunningUnits, WhereItHolds
 
 _TERMS_AT_ONCE = 2_000_000
 
@@ -24,10 +25,14 @@ class Fleet:
     ages, counts : those of all the groups' rows, as the columns of ``horizons`` are.
     events : what is in store for each unit.
     notes : the doubts about how the fleet was read.
+
+    Under an average of ``models``, each unit is in the groups once for every one of them.
     """
 
-    def __init__(self, groups: Sequence[RunningUnits], notes: Sequence[Note] = ()) -> None:
-        self._groups, self.notes = groups, tuple(notes)
+    def __init__(
+        self, groups: Sequence[RunningUnits], notes: Sequence[Note] = (), models: int = 1
+    ) -> None:
+        self._groups, self.notes, self._models = groups, tuple(notes), models
         self._sizes = [len(group.ages) for group in groups]
         self.ages = np.concatenate([group.ages for group in groups])
         self.counts = np.concatenate([group.counts for group in groups])
@@ -36,7 +41,24 @@ class Fleet:
             raise DataError("only some of the samples are repairable systems; choose one with of=")
 
     def __str__(self) -> str:
-        return self.events.units_in_words(self.counts.sum())
+        return self.events.units_in_words(self.size())
+
+    @classmethod
+    def under(cls, problem: Any, of_model: Callable[[Any], "Fleet"]) -> "Fleet":
+        """The fleet under a problem, given a function that finds it under one of its models."""
+        fleets = [of_model(model) for model in problem.models]
+        if len(fleets) == 1:
+            return fleets[0]
+        groups = [
+            WhereItHolds(own.ages, own.counts, own.events, own, problem.joint, index)
+            for index, fleet in enumerate(fleets)
+            for own in fleet._groups
+        ]
+        return cls(groups, distinct(x for fleet in fleets for x in fleet.notes), len(fleets))
+
+    def size(self, younger_than: float = np.inf) -> float:
+        """The number of its units, or of those below an age."""
+        return self.counts[self.ages < younger_than].sum() / self._models
 
     def work(self, periods: int) -> int:
         """About how many terms ``expected`` evaluates, for one point."""
@@ -83,7 +105,7 @@ class Fleet:
             return (outlook(horizon) for outlook in self.outlooks(at, np.random.default_rng(0)))
 
         means = np.concatenate([self.events.expected(x) @ self.counts for x in hazards(points)])
-        return Futures(horizon, self.counts, points, weights, means, draw, hazards)
+        return Futures(horizon, self.size(), self.counts, points, weights, means, draw, hazards)
 
 
 def _side_by_side(outlooks: Sequence[Outlook], sizes: Sequence[int], horizons: Any) -> Array:

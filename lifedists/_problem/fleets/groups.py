@@ -17,6 +17,7 @@ from ..._data import Data
 from ..._kernels.part import ONWARD, Part
 from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects
 from ..effects.conditional import some_batches
+from ..joint_points import JointPoints
 from ..lives import Lifetime
 from ..observations import Lifetimes
 from ..observations.causes import CompetingCauses
@@ -163,6 +164,40 @@ class InStratum(RunningUnits):
         for _ in horizons:
             each = [mass * self.events.expected(next(hazards)) for mass, hazards in nodes]
             yield np.sum(each, axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class WhereItHolds(RunningUnits):
+    """The ``units`` of the model with this ``index`` in an average. Under another, none fails."""
+
+    units: RunningUnits
+    joint: JointPoints
+    index: int
+
+    def work(self, periods: int) -> int:
+        return self.units.work(periods) // len(self.joint.widths) + 1
+
+    def _own(self, points: Array) -> list[tuple[Array, Array]]:
+        """The rows at which the model holds, and its points there; or nothing."""
+        return [(rows, own) for i, rows, own in self.joint.by_model(points) if i == self.index]
+
+    def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
+        outlooks = [(rows, self.units.outlook(own, rng)) for rows, own in self._own(points)]
+        shape = len(points), len(self.ages)
+
+        def hazards(horizons: Array) -> Array:
+            found = np.zeros(shape)
+            for rows, outlook in outlooks:
+                found[rows] = outlook(horizons)
+            return found
+
+        return hazards
+
+    def expected(self, points: Array, horizons: Array) -> Array:
+        found = np.zeros((len(horizons), len(points)))
+        for rows, own in self._own(points):
+            found[:, rows] = self.units.expected(own, horizons)
+        return found
 
 
 @quiet

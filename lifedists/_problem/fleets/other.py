@@ -35,6 +35,10 @@ def other_fleet(
 
     ``at_is_used`` says that the caller has a use of its own for the rest of ``at``.
     """
+    return Fleet.under(problem, lambda model: _other_fleet(model, fleet, at, of, at_is_used))
+
+
+def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: bool) -> Fleet:
     data, notes = _in_unit(_as_data(fleet, problem.data.unit), problem.data.unit)
     kind, predictor = observation_for(data), predictor_for(data)
     rows, counts = kind.at_risk(data)

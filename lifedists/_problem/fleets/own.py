@@ -25,11 +25,16 @@ def _names_a_cause(problem: Problem, of: Any) -> bool:
 
 def can_forecast(problem: Problem, of: Any) -> bool:
     """Whether there is an ``own_fleet``."""
-    return bool(_still_running(problem, of)) and not _names_a_cause(problem, of)
+    model = problem.models[0]
+    return bool(_still_running(model, of)) and not _names_a_cause(model, of)
 
 
 def own_fleet(problem: Problem, of: Any) -> Fleet:
     """The running units of one of a model's samples, or of all."""
+    return Fleet.under(problem, lambda model: _own_fleet(model, of))
+
+
+def _own_fleet(problem: Problem, of: Any) -> Fleet:
     if _names_a_cause(problem, of):
         raise ValueError(
             "this forecast counts failures of every cause; for the share due to one, estimate "

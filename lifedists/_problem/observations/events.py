@@ -23,7 +23,7 @@ _FAR_TAIL, _ITS_SHARE = 0.001, 0.1
 
 
 class Futures(NamedTuple):
-    """The futures of some units within a ``horizon``, under a posterior.
+    """The futures of so many ``units`` within a ``horizon``, under a posterior.
 
     Attributes
     ----------
@@ -34,6 +34,7 @@ class Futures(NamedTuple):
     """
 
     horizon: float
+    units: float
     counts: Array
     points: Array
     weights: Array
@@ -90,7 +91,7 @@ class SingleFailure:
         """The predictive probability of each number of events, from 0."""
         counts, weights = futures.counts, futures.weights
         largest = futures.means[weights > 1e-7 * weights.max()].max()
-        most = int(min(counts.sum(), _far_above(largest)))
+        most = int(min(futures.units, _far_above(largest)))
         if most > _MOST_EVENTS:
             raise MethodError(
                 "Over ten million units may fail, which is too many to count one by one; "

@@ -54,22 +54,28 @@ def time_label(name: str, problem: Problem) -> str:
     return name + (f" ({problem.data.unit})" if problem.data.unit else "")
 
 
-def plug_in_point(problem: Problem) -> Array | None:
-    """The MLE as a stack of one, if there is one."""
+def _mle(model: Problem) -> Array | None:
     try:
-        return maximum_of(problem.using(LIKELIHOOD)).mode.point[None]
+        return maximum_of(model.using(LIKELIHOOD)).mode.point[None]
     except NoMaximumError:
         return None
 
 
+def plug_in_point(problem: Problem) -> Array | None:
+    """The MLE as a stack of one, if there is one. That of an average is its first model's."""
+    point = _mle(problem.models[0])
+    return None if point is None else problem.joined(0, point)
+
+
 def plug_in_points(problem: Problem) -> tuple[Array, Array] | None:
     """The MLE with weights, if there is one. A known batch's effect is uncertain even there."""
-    if (point := plug_in_point(problem)) is None:
+    model = problem.models[0]
+    if (point := _mle(model)) is None:
         return None
-    nodes, masses = np.polynomial.hermite_e.hermegauss(15 if problem.scores < 3 else 5)
+    nodes, masses = np.polynomial.hermite_e.hermegauss(15 if model.scores < 3 else 5)
     points, weights = point, np.ones(1)
-    for index in range(-problem.scores, 0):
+    for index in range(-model.scores, 0):
         points = np.repeat(points, len(nodes), axis=0)
         points[:, index] = np.tile(nodes, len(weights))
         weights = np.outer(weights, masses / masses.sum()).ravel()
-    return points, weights
+    return problem.joined(0, points), weights

@@ -140,7 +140,7 @@ class Warranties:
             units = other_fleet(problem, fleet, one_condition(at), of)
         limit = np.inf if warranty is None else duration("warranty", warranty, problem)
         table, notes = _table(self, units, step * np.arange(1, count + 1), limit, level)
-        words = f"Returns among {units.counts.sum():,.0f} units, "
+        words = f"Returns among {units.size():,.0f} units, "
         words += f"in periods of {spelt(step, problem, given=True)}"
         if limit < np.inf:
             words += f", up to an age of {spelt(limit, problem, given=True)}"
@@ -190,7 +190,7 @@ class Warranties:
             table, doubts = _table(self, units, np.array([limit]), limit, level)
             total = cost * table.loc[0, ["mean", "lower", "upper", "plug_in"]].to_numpy(float)
             notes += doubts
-            covered = units.counts[units.ages < limit].sum()
+            covered = units.size(limit)
             words += (
                 f" The {covered:,.0f} units still covered will cost {short(total[0])} "
                 f"({short(total[1])} to {short(total[2])})."
