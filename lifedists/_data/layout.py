@@ -36,6 +36,11 @@ class Scheme:
     def records(self) -> bool:
         return self.title.endswith("record")
 
+    @property
+    def has_units(self) -> bool:
+        """Whether the sample's rows are separate units."""
+        return not (self.records or self.title.startswith("ranked sets"))
+
 
 def in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:
     """Failure times whose order matters, because removals are paired with them."""

@@ -75,6 +75,7 @@ class Data(Schemes):
     _steps: Steps | None = None
     _weights: Array | None = None
     _systems: Array | None = None
+    _withdrawn: Array | None = None  # the rows that left a test unfailed, if no scheme tells that
     _design_rows: Array | None = None  # for a replicate, whose rows are not the design's own
     _stands_in = False  # for the samples of a study, before there are any
 
@@ -245,7 +246,7 @@ class Data(Schemes):
         data = type(self).__new__(type(self))
         data.unit, data.source, data.notes = self.unit, self.source, self.notes
         data.read_from = self.read_from
-        for name in (*_COLUMNS, "_weights", "_systems"):
+        for name in (*_COLUMNS, "_weights", "_systems", "_withdrawn"):
             setattr(data, name, None if (own := getattr(self, name)) is None else own[rows])
         table = self.covariates
         data.covariates = None if table is None else table.iloc[rows].reset_index(drop=True)

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.numerics import Array, log_sum_exp, quiet
 from estimators.quadrature import DivergenceError, Integrand, Quadrature, TooLargeError
 
+from .._problem.observations import NO_DATA
 from .._problem.problem import Problem, remembered
-from .exact import FINE
-from .importance import HEAVY_TAIL, evidence, tail_shape, weighted_draws
+from .checks.improper import level_tail_note
+from .exact import FINE, Exact
+from .importance import HEAVY_TAIL, evidence, sample_by_importance, tail_shape, weighted_draws
+from .prior_draws import MOST_EXACT
 from .proposal import Proposal
 from .search.modes import modes_of
 from .search.prior_modes import prior_modes, starts_between
@@ -29,6 +33,8 @@ class PriorMass(NamedTuple):
 @quiet
 def prior_mass(problem: Problem) -> PriorMass:
     """The integral of the problem's prior."""
+    if problem.prior.earlier:
+        return _with_earlier_tests(problem.using(NO_DATA))
     if problem.prior.normalised:
         return PriorMass(0.0)
     modes = modes_of(problem)
@@ -45,6 +51,25 @@ def prior_mass(problem: Problem) -> PriorMass:
     if not all(map(len, places)):  # it is flat along some coordinate
         return PriorMass(np.inf)
     return _by_importance(problem, np.array([values[0] for values in places]))
+
+
+def _with_earlier_tests(alone: Problem) -> PriorMass:
+    """Such a prior is a posterior, and is integrated as one."""
+    if modes_of(alone) is None or level_tail_note(alone):
+        return PriorMass(np.inf)
+    if alone.size <= MOST_EXACT:
+        try:
+            exact = Exact(alone)
+        except DivergenceError:
+            return PriorMass(np.inf)
+        return PriorMass(exact.log_evidence, exact.evidence_error)
+    weighted = sample_by_importance(alone, _DRAWS // 4, np.random.default_rng(0))
+    if weighted.notes:
+        raise MethodError(
+            "The prior from the earlier test cannot be integrated, which the marginal likelihood "
+            "needs; raise its power, or give the first model a tighter prior."
+        )
+    return PriorMass(weighted.log_evidence, weighted.evidence_error)
 
 
 def _by_quadrature(problem: Problem, starts: Array) -> PriorMass:

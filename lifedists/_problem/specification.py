@@ -11,6 +11,7 @@ from .._data.labels import label_of
 from .._data.several import as_samples
 from ..families import get as family_named
 from ..families._registry import unplaced
+from ..priors._carried import Carried
 from ..priors._general import default_version
 from .observations import LIKELIHOOD, NO_DATA, SPACINGS
 
@@ -28,6 +29,7 @@ class Specification:
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
     centres_hazard : False for a model under the first default, whose approximations expand in the
         parameters of the baseline hazard.
+    coded_by : the earlier data that set the levels, knots and centres of the formulas, if any.
     """
 
     family: Any
@@ -41,6 +43,12 @@ class Specification:
     constants: Sequence[float] = ()
     prior_at: Mapping[str, Any] | None = None
     centres_hazard: bool = True
+    coded_by: Any = None
+
+
+def samples_for(family: Any, data: Any) -> Any:
+    """A sample or a dict of them, from any form that ``Model`` takes."""
+    return as_samples(_with_zeros(family, data))
 
 
 def _with_zeros(family: Any, data: Any) -> Any:
@@ -104,10 +112,10 @@ def specify(
         data._stands_in = True
     if prior_at is not None and not hasattr(prior_at, "items"):
         raise TypeError(f"prior_at must be a dict such as {{'celsius': 10}}, not {prior_at!r}")
-    samples = as_samples(_with_zeros(family, data))
+    samples = samples_for(family, data)
     condition = None if prior_at is None else dict(prior_at.items())
     return Specification(
-        _with_knots(family, samples),
+        _with_knots(family, prior.first.data if isinstance(prior, Carried) else samples),
         samples,
         prior,
         fixed,

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._problem.problem import Problem
 from .._problem.specification import Specification
 from ..families import get as family_named
 from ..families._registry import text_of
+from ..priors._carried import Carried, EarlierTest
 from ..priors._described import NoPlainFormError, describe_prior, read_prior
 from ..priors._general import with_default
 from . import file
@@ -58,11 +60,37 @@ def _heights(problem: Problem, points: Array) -> dict[str, list[float]]:
     return {name: jet.value.tolist() for name, jet in jets.items()}
 
 
+def _first_prior(prior: Any) -> Any:
+    """The prior itself or, if it was carried over, that of the model with which it began."""
+    return prior.first.prior if isinstance(prior, Carried) else prior
+
+
+def _describe_carried(prior: Any, arrays: Arrays) -> dict[str, Any] | None:
+    """The earlier data in a carried prior. First data that are a test too are kept once."""
+    if not isinstance(prior, Carried):
+        return None
+    describe = cache(partial(describe_sample, arrays=arrays))
+    tests = [[_each(own.data, describe), own.likelihood, own.power] for own in prior.tests]
+    return {"first": _each(prior.first.data, describe), "tests": tests}
+
+
+def _read_data(stored: Mapping[str, Any], arrays: Arrays) -> Any:
+    return _read_each(stored, lambda sample, _: read_sample(sample, arrays))
+
+
+def _with_carried(given: Specification, stored: Any, arrays: Arrays) -> Specification:
+    if stored is None:
+        return given
+    first = replace(given, data=_read_data(stored["first"], arrays))
+    tests = (EarlierTest(_read_data(data, arrays), *others) for data, *others in stored["tests"])
+    return replace(given, prior=Carried(first, tuple(tests)))
+
+
 def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> None:
     problem, arrays = solution.problem, Arrays()
     given, settings = problem.specification, solution.settings
     try:
-        prior = plain(describe_prior(given.prior))
+        prior = plain(describe_prior(_first_prior(given.prior)))
     except NoPlainFormError:
         prior = None
     has_trace = solution.has_draws and not solution.is_improper
@@ -74,6 +102,7 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
         "family": _each(given.family, lambda x: {"text": text_of(x), "name": x.__name__}),
         "data": _each(given.data, partial(describe_sample, arrays=arrays)),
         "prior": prior,
+        "carried": _describe_carried(given.prior, arrays),
         "prior_in_words": problem.prior.label,
         "default_prior": problem.prior.default.version,
         "text_was_number": False,
@@ -151,14 +180,15 @@ def _problem(path: Any, stored: dict[str, Any], arrays: Arrays, family: Any, pri
     families = _read_each(stored["family"], partial(_family, path, passed=family))
     if stored["prior"] is None and prior is None:
         raise _needs_prior(path, stored)
-    chosen = read_prior(stored["prior"]) if prior is None else prior
+    chosen = read_prior(stored["prior"]) if prior is None else _first_prior(prior)
     chosen = with_default(chosen, stored["default_prior"])
-    data = _read_each(stored["data"], lambda sample, _: read_sample(sample, arrays))
+    data = _read_data(stored["data"], arrays)
     if stored["text_was_number"]:
         for sample in data.values() if isinstance(data, dict) else [data]:
             strings_as_numbers(sample, stored["parameters"])
     try:
-        problem = Problem(Specification(families, data, chosen, **{k: stored[k] for k in _PLAIN}))
+        given = Specification(families, data, chosen, **{name: stored[name] for name in _PLAIN})
+        problem = Problem(_with_carried(given, stored.get("carried"), arrays))
         differences = _differences(problem, stored, arrays)
     except ValueError:
         if family is None and prior is None:

@@ -99,6 +99,7 @@ def describe_sample(data: Data, arrays: Arrays) -> dict[str, Any]:
     found = {name: arrays.put(getattr(data, own)) for name, own in _ARRAYS.items()}
     scheme, steps = data._scheme, data._steps
     return found | {
+        "withdrawn": arrays.put(data._withdrawn),
         "unit": data.unit,
         "source": data.source,
         "notes": [[note.code, note.text] for note in data.notes],
@@ -131,6 +132,8 @@ def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
     data.notes = tuple(Note(*note) for note in stored["notes"])
     data.read_from, data._stands_in = _tuples(stored["read_from"]), stored["stands_in"]
     data.covariates = _read_table(stored["covariates"], arrays, len(data))
+    if stored.get("withdrawn"):
+        data._withdrawn = arrays.get(stored["withdrawn"]).astype(bool)
     if stored["steps"]:
         first, until = map(arrays.get, stored["steps"][:2])
         data._steps = Steps(first, until, _read_table(stored["steps"][2], arrays, len(until)))

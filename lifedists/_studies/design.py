@@ -27,6 +27,7 @@ from .._problem.specification import specify
 from .._results.intervals import Intervals
 from ..plans import Plan
 from ..plans._samples import Samples
+from ..priors._carried import Carried
 from ..priors._general import default_version
 from .answers import Question
 from .pace import block_size, task_size
@@ -131,6 +132,9 @@ class StudyDesign:
             prior_at=self.prior_at,
         )
         true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)
+        # A coefficient's true value is that of the formula as an earlier test coded it.
+        first_data = (own.first.data for own in self.priors if isinstance(own, Carried))
+        true = replace(true, coded_by=next(first_data, None))
         return _Models(
             Problem(true),
             [Problem(replace(true, prior=prior, fixed=self.fixed)) for prior in self.priors],

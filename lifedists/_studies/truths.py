@@ -34,8 +34,10 @@ def expand_truths(truth: Any) -> list[Any]:
 
 
 def check_drawable(problem: Problem) -> None:
-    factors = problem.prior.given
-    if problem.prior.defaults or not all(x.draw or x.stand_in for x in factors):
+    prior = problem.prior
+    if prior.carried:  # no sample moves it, and prior_draws says if it is improper
+        return
+    if prior.defaults or not all(factor.draw or factor.stand_in for factor in prior.given):
         raise ValueError(
             'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
             "or ld.priors; the default prior depends on the data, so it cannot make them"
@@ -47,7 +49,8 @@ def from_prior(problem: Problem, whole: Parameters, count: int, rng: np.random.G
     """Points of the ``whole`` family."""
     check_drawable(problem)
     prior = problem.prior
-    if prior.condition.at is not None or any(factor.stand_in for factor in prior.given):
+    has_stand_in = any(factor.stand_in for factor in prior.given)
+    if prior.carried or has_stand_in or prior.condition.at is not None:
         return whole.locate(problem.parameters.named(prior_draws(problem, count, rng)))
     named: dict[str, Any] = dict(problem.parameters.fixed)
     for factor in problem.prior.given:

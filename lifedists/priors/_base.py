@@ -129,6 +129,11 @@ class Prior(ABC):
         """The versions of the default prior that it asks for."""
         return set()
 
+    @property
+    def _stands_alone(self) -> bool:
+        """Whether it speaks of every parameter, so that no other prior can be combined with it."""
+        return False
+
 
 def constant(
     prior: str, name: str, value: Any, above: float = 0.0, *, closed: bool = False

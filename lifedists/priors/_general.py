@@ -126,6 +126,10 @@ def combine(*priors: Any) -> Prior:
     """The product of priors on different parameters, such as a published one and a dict."""
     parts: list[Prior] = []
     for part in map(as_prior, priors):
+        if part._stands_alone:
+            raise ValueError(
+                "a posterior's prior covers every parameter, so it combines with no other"
+            )
         last = parts[-1] if parts else None
         # A quantity chooses its parameter among those that its own dict leaves open.
         if (

@@ -19,6 +19,8 @@ from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
 from ..distribution import Distribution
 from ..pointwise import pointwise_rows
+from ..priors.density import PriorDensity
+from ..priors.stated import EARLIER_TESTS
 from ..problem import Problem
 from ..structure import Structure
 from .confinement import confine
@@ -52,16 +54,34 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
                 "for a batch effect put (1|batch) in the formula"
             )
         _observe(problem, graphs, dims.observed)
+        _add_earlier_tests(problem.prior, values)
         confine(model, problem, values, labels)
         gather_labelled(problem, labels)
     return model
 
 
-def _graphs(structure: Structure, values: Tensors, design: Any) -> Graphs:
-    """Each distribution of a structure, with its family's parameters for each row of a design."""
+def _add_earlier_tests(prior: PriorDensity, values: Tensors) -> None:
+    """Their likelihoods, each at its power, as one potential."""
+    if prior.earlier is None:
+        return
+    terms: list[Tensor] = []
+    for test, given in zip(prior.earlier.tests, prior.earlier.specifications, strict=True):
+        structure = Problem(given).as_lifetimes().structure
+        design = structure.covariates.rows if structure.covariates else None
+        graphs = _graphs(structure, values, design, prefix=f"earlier{len(terms) + 1}_")
+        counts = np.concatenate([sample.count for sample in structure.samples])
+        terms.append(test.power * (counts * _pointwise(structure, graphs)).sum())
+    pm.Potential(EARLIER_TESTS, sum(terms))
+
+
+def _graphs(structure: Structure, values: Tensors, design: Any, prefix: str = "") -> Graphs:
+    """Each distribution of a structure, with its family's parameters for each row of a design.
+
+    The ``prefix`` begins the names of any random effect's variables.
+    """
     return {
         distribution: SymbolicDistribution(
-            distribution, _family_parameters(distribution, values, design)
+            distribution, _family_parameters(distribution, values, design, prefix)
         )
         for distribution in _distributions_of(structure)
     }
@@ -92,11 +112,13 @@ def _has_plain_units(problem: Problem) -> bool:
     return is_one_family and not _is_truncated(data) and bool(np.all(data.count == 1))
 
 
-def _family_parameters(distribution: Distribution, values: Tensors, design: Any) -> list[Tensor]:
+def _family_parameters(
+    distribution: Distribution, values: Tensors, design: Any, prefix: str
+) -> list[Tensor]:
     """Each of the family's parameters: one value, or one for each row of the design."""
     predictor, effect, found = distribution.predictor, distribution.effect, []
     suffix = "" if distribution.label is None else f"[{distribution.label}]"
-    of_group = effect.in_pymc(values, lambda name: stored_name(name + suffix))
+    of_group = effect.in_pymc(values, lambda name: stored_name(prefix + name + suffix))
     for index, name in enumerate(distribution.family.params):
         summands = [summand for summand in predictor.summands if summand.parameter == index]
         total = as_double(0)

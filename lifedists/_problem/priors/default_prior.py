@@ -48,18 +48,30 @@ class _Proposal(NamedTuple):
 
 
 class DefaultPrior:
-    """The prior of the parameters in ``names``, for any samples of one model."""
+    """The prior of the parameters in ``names``, for any samples of one model.
+
+    Each sample places it, unless it was ``placed_by`` earlier ones.
+    """
 
     def __init__(
-        self, structure: Structure, moves: Moves, names: Sequence[str], version: int
+        self,
+        structure: Structure,
+        moves: Moves,
+        names: Sequence[str],
+        version: int,
+        placed_by: Sequence[Any] = (),
     ) -> None:
         self._structure, self._parameters, self._moves = structure, structure.parameters, moves
-        self.names, self.version = names, version
+        self.names, self.version, self._placed_by = names, version, placed_by
 
     def anchors(self, samples: Sequence[Any]) -> Anchors:
         """From each stratum's ``Data``, or from its stack of simulated samples."""
         find = pooled_anchors if self.version == 1 else anchors_of
-        return find(self._structure.strata, samples)
+        own = find(self._structure.strata, samples)
+        if not self._placed_by:
+            return own
+        earlier = find(self._structure.strata, self._placed_by)
+        return earlier.take(np.zeros(len(own.log_time), dtype=int))
 
     @cached_property
     def _move(self) -> Move:

@@ -17,13 +17,17 @@ from ..._compat import double_precision, untraced
 from ..._kernels import Kernel, build_kernel, make_rows
 from ...families._machinery.family import as_double
 from ...priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
+from ...priors._carried import Carried, summary_of
 from ...priors._default import LATEST_DEFAULT
 from ...priors._general import as_prior, default_version
+from ..building.components import samples_by_label
+from ..likelihood import Likelihood
 from ..mixtures import orders_of
 from ..structure import Structure
 from .anchors import Anchors
 from .coefficient_prior import CoefficientPrior
 from .default_prior import DefaultPrior
+from .earlier import EarlierTests
 from .moves import Moves
 from .normals import Normal
 from .prior_at import PriorCondition
@@ -79,6 +83,7 @@ class PriorDensity:
     A prior that puts some parameters on a grid has ``grid_size`` grid points. Any other has
     a single one. A factor whose constants are open is averaged over their distribution, unless
     ``constants`` settle them. The user's factors hold at the covariates ``at``, or else at zero.
+    A prior that is ``carried`` over from another model may also have ``earlier`` tests.
     """
 
     power = 1.0  # of the density of the coordinates
@@ -118,7 +123,14 @@ class PriorDensity:
         self.grid_constants = grids[0].constants if grids else np.empty((1, 0))
         self.grid_size = len(self.grid_constants)
         self.normalised = all(factor.normalised for factor in self.given)
-        self.default = DefaultPrior(structure, moves, self.defaults, default_version(prior))
+        self.carried = prior if isinstance(prior, Carried) else None
+        placed_by = list(samples_by_label(self.carried.first.data).values()) if self.carried else []
+        version = default_version(prior)
+        self.default = DefaultPrior(structure, moves, self.defaults, version, placed_by)
+        self.earlier: EarlierTests | None = None
+        if self.carried and self.carried.tests:
+            self.earlier = EarlierTests(self.carried, self.grid_values)
+            self.earlier.check_groups(structure)
         # Its kernels, by their purpose and form. Every copy of this prior shares them.
         self._kernels: dict[Any, Any] = {}
         if not self.given and structure.covariates is None:
@@ -153,7 +165,18 @@ class PriorDensity:
         defaults = [*map(str, self.normals), *self.coefficients.lines]
         orders = [f"restricted to {' < '.join(x.rising)}" for x in orders_of(self.parameters)]
         given = [self.condition.spell(factor) for factor in self.given]
-        return given + [line + self._version for line in defaults] + orders
+        return given + [line + self._version for line in defaults] + orders + self._history
+
+    @property
+    def _history(self) -> list[str]:
+        """What a carried prior owes to earlier data, in words."""
+        if self.carried is None:
+            return []
+        placing = (
+            f"with the default placed by the first data: {summary_of(self.carried.first.data)}"
+        )
+        tests = [f"times the likelihood of {test}: {test.summary}" for test in self.carried.tests]
+        return [placing, *tests] if self.defaults else tests
 
     @property
     def _version(self) -> str:
@@ -164,7 +187,14 @@ class PriorDensity:
     def label(self) -> str:
         """The prior in one line, without the default's constants, which depend on the data."""
         given = [factor.text.removesuffix(", improper") for factor in self.given]
-        return "; ".join([*given, f"default{self._version}"] if self.defaults else given)
+        default = [f"default{self._version}"] if self.defaults else []
+        tests = map(str, self.earlier.tests if self.earlier else ())
+        return "; ".join([*given, *default, *tests])
+
+    @cached_property
+    def earlier_likelihood(self) -> Likelihood | None:
+        """That of its earlier tests, each at its power; None if it has none."""
+        return self.earlier.likelihood(self.power) if self.earlier else None
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -282,6 +312,8 @@ class PriorDensity:
             if self.samples > 1 and grid_points is not None:
                 precisions = precisions[grid_points // self.grid_size]
             jet = jet + self.coefficients(points, order, precisions)
+        if self.earlier_likelihood:
+            jet = jet + self.earlier_likelihood(points, order)
         return jet
 
     def placed_at(self, anchors: Anchors, power: float | None = None) -> "PriorDensity":
@@ -294,6 +326,10 @@ class PriorDensity:
         for stale in ("normals", "coefficients", "precisions", "rows"):
             vars(other).pop(stale, None)
         other.mixtures = mixtures
+        if power is None:
+            other.earlier_likelihood = self.earlier_likelihood
+        else:
+            vars(other).pop("earlier_likelihood", None)
         other.anchors, other.power = anchors, self.power if power is None else power
         return other
 

@@ -11,6 +11,7 @@ from ...families._functions.logspace import LOG_ROOT_2PI, Tensor
 from ...families._machinery.family import as_double
 from .density import PriorDensity
 
+EARLIER_TESTS = "earlier tests"  # the name of their factor, in a trace and in PyMC
 _AT_MEAN, _AT_CONDITION = "_at_mean", "_at_condition"
 
 
@@ -50,10 +51,13 @@ def log_factors(prior: PriorDensity, points: Array) -> dict[str, Array]:
         found[factor.names] = kernel.mixed(points, rows, 0).value
     found |= _of_coefficients(prior, points)
     suffixes = suffixes_of(prior)
-    return {
+    by_name = {
         ", ".join(name + suffixes.get(name, "") for name in names): logs
         for names, logs in found.items()
     }
+    if prior.earlier_likelihood:
+        by_name[EARLIER_TESTS] = prior.earlier_likelihood(points, 0).value
+    return by_name
 
 
 @double_precision()

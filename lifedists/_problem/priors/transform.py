@@ -81,9 +81,14 @@ class Transform:
         names = prior.parameters.names
         continuous = [x for x in limits or () if names[x.index] not in prior.grid_values]
         self._offsets: list[Normal] = []
-        self._set_bounds(continuous)
-        self._straighten(with_data=limits is not None)
-        self.follows_data = bool(continuous or self._hazards)
+        # An earlier test bounds and bends the prior itself, as the sample does the posterior.
+        earlier = prior.earlier_likelihood
+        of_earlier = earlier.limits if earlier else ()
+        self._set_bounds(
+            continuous + [x for x in of_earlier if names[x.index] not in prior.grid_values]
+        )
+        self._straighten(with_data=limits is not None or earlier is not None)
+        self.follows_data = bool(continuous or (self._hazards and not earlier))
 
         offset = [names.index(own.name) for own in self._offsets]
         changed = {*self._squeezed, *self._stand_ins, *offset}
