@@ -1,6 +1,7 @@
 """The model: a family, a sample and a prior."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack, overload
 
@@ -49,7 +50,8 @@ class Model:
         cause of failure, or to each sample if it has the samples' labels.
     data : a :class:`Data`, or a plain sequence of failure times. A dict of them is several samples.
         With None there are no data, and every posterior is the prior.
-    prior : a dict of PyMC distributions, a joint log-density, or a prior from ``ld.priors``.
+    prior : a dict of PyMC distributions, a joint log-density, a prior from ``ld.priors``,
+        or an earlier posterior's :meth:`~Posterior.as_prior`.
         In the dict, a pair is a central 95% range, and a quantity such as ``"B10"`` may stand in
         for the time scale.
         A parameter without one gets a proper, weakly informative default; see :meth:`summary`.
@@ -271,7 +273,9 @@ class Model:
         method : by default ``exact`` where it applies, and ``nuts`` elsewhere.
         """
         problem = self._problem.suited_to(conditions(at)[0])
-        labels = labelled(problem, quantities, at)
+        if isinstance(quantities, Iterator):  # it is read once for each prior
+            quantities = list(quantities)
+        labels = partial(labelled, quantities=quantities, at=at)
         return sensitivity(problem, labels, loss, priors, constants, method, seed)
 
     def to_pymc(self, effect: Callable[[], Any] | None = None) -> Any:
@@ -285,6 +289,10 @@ class Model:
         time scale: the place for a random effect.
         """
         return to_pymc(self._problem, effect)
+
+    def _of(self, problem: Problem) -> "Model":
+        """The model of another problem, for a result, which cannot import this class."""
+        return model_of(problem)
 
     def summary(self) -> str:
         """The data, the family, the fixed values and the prior."""

@@ -1,6 +1,6 @@
 """How far estimates move with the prior and with the loss constant."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -49,11 +49,12 @@ class _Case(NamedTuple):
     posterior: Any
     loss_name: str
     loss: Loss
+    quantities: Mapping[str, Quantity]
 
-    def estimate(self, quantity: Quantity) -> Estimate:
+    def estimate(self, label: str) -> Estimate:
         if isinstance(self.posterior, Note):
             return Estimate(np.nan, notes=(self.posterior,))
-        return self.posterior._reviewed(quantity, self.loss)
+        return self.posterior._reviewed(self.quantities[label], self.loss)
 
 
 def _sweep(loss: Loss, constants: Iterable[float] | None) -> list[tuple[str, Loss]]:
@@ -96,26 +97,28 @@ def _under_other_priors(problem: Problem, priors: Any) -> dict[str, Problem]:
 @quiet
 def sensitivity(
     problem: Problem,
-    labels: Mapping[str, Quantity],
+    labelled: Callable[[Problem], Mapping[str, Quantity]],
     loss: Loss | str,
     priors: Any,
     constants: Iterable[float] | None,
     method: str | None,
     seed: Any,
 ) -> Sensitivity:
-    loss = as_loss(loss)
+    """``labelled`` gives the quantities of a problem: a prior may bring coordinates of its own."""
+    loss, labels = as_loss(loss), labelled(problem)
     method = method or (EXACT if problem.size <= MAX_DIMENSIONS else NUTS).name
     others, swept = _under_other_priors(problem, priors), _sweep(loss, constants)
     own = posterior_by(None, problem, method, seed)
-    cases = [_Case(_OWN, own, str(loss), loss)]
+    cases = [_Case(_OWN, own, str(loss), loss, labels)]
     for name, other in others.items():
-        cases.append(_Case(name, attempt(None, other, own.method, seed, {}), str(loss), loss))
-    cases += [_Case(_OWN, own, name, changed) for name, changed in swept]
+        posterior = attempt(None, other, own.method, seed, {})
+        cases.append(_Case(name, posterior, str(loss), loss, labelled(other)))
+    cases += [_Case(_OWN, own, name, changed, labels) for name, changed in swept]
 
     rows = []
     for label, quantity in labels.items():
         sd = own._marginal(quantity).standard_deviation()
-        estimates = [case.estimate(quantity) for case in cases]
+        estimates = [case.estimate(label) for case in cases]
         for case, estimate in zip(cases, estimates, strict=True):
             move = estimate.value - estimates[0].value
             row = {

@@ -2,6 +2,7 @@
 
 from estimators.numerics import Array
 
+from .._kernels.driver import Sum
 from .._kernels.structs import MixtureStruct, Packed, PosteriorStruct, ScoresStruct
 from .problem import Problem
 
@@ -15,7 +16,10 @@ def compiled_posterior(
     formula has no C code, or there is no compiler.
     """
     prior, transform = problem.prior, problem.transform
-    parts = problem.likelihood.sum.packed
+    total = problem.likelihood.sum
+    if prior.earlier_likelihood:
+        total = Sum([*total.parts, *prior.earlier_likelihood.parts])
+    parts = total.packed
     transform_kernel = transform.kernel.address if len(transform.changed) else 0
     mixtures = [
         MixtureStruct(kernel=kernel.address, rows=rows, length=len(rows))
@@ -36,7 +40,7 @@ def compiled_posterior(
     )
     posterior = PosteriorStruct(
         parts=parts,
-        part_count=len(problem.likelihood.parts),
+        part_count=len(total.parts),
         size=problem.parameters.size,
         grid_size=problem.grid_size,
         grid=problem.grid,

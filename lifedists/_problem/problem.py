@@ -29,6 +29,7 @@ from .observations.events import SingleFailure
 from .observations.lifetimes import no_scores
 from .priors.anchors import Anchors
 from .priors.density import PriorDensity
+from .priors.earlier import inherited
 from .priors.transform import Transform
 from .quantities.expressions import resolve
 from .quantities.predictions import Predicted
@@ -50,7 +51,7 @@ class Problem:
     """
 
     def __init__(self, specification: Specification) -> None:
-        self.specification = specification
+        self.specification = specification = inherited(specification)
         samples = specification.data
         self.data = pooled(tuple(samples.values())) if isinstance(samples, dict) else samples
         self._bind(())
@@ -63,7 +64,8 @@ class Problem:
         for observation in self.structure.observations:
             check_rows(observation.stratum.distribution, observation.sample)
             observation.stratum.check(observation.sample)
-        if not self.has_data and self.data._stands_in and self.prior.defaults:
+        needs_data = self.prior.defaults and not self.prior.carried
+        if needs_data and not self.has_data and self.data._stands_in:
             raise ValueError(
                 f"with no data, {self.prior.defaults[0]} needs a prior or a fixed value, since the "
                 "default prior takes its unit of time from the data"

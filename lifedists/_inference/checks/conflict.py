@@ -113,7 +113,12 @@ def _note(problem: Problem, names: list[str], prior_point: Array, by_data: Maxim
     data_say = listed([short(of_data[name][0]) for name in names])
     verb = "give" if by_data.converged[0] else "would go beyond"
     subject, remedy = "prior", "check the prior and its unit of time, or widen it"
-    if names[0] in problem.prior.defaults:
+    if problem.prior.earlier:
+        subject, remedy = (
+            "prior from the earlier test",
+            "check that the tests are alike, or lower its power",
+        )
+    elif names[0] in problem.prior.defaults:
         subject, remedy = "default prior", f"give {names[0]} a prior of your own"
     text = (
         f"The {subject} conflicts with the data: it puts {prior_says}, where the data alone "

@@ -16,6 +16,7 @@ from estimators.numerics import Array
 from ..._data import Data
 from ..._data.columns import reject
 from ..._data.labels import MISSING, coded
+from ..._data.several import pooled
 from ..._errors import DataError
 from ...families._machinery.time_scale import time_powers
 from ...families._makers.acceleration import accelerated
@@ -118,7 +119,7 @@ class _Assembly:
         if not formulas:
             self.predictor.check(self.data, families, {})
             return None, {}
-        conditions = Conditions.of(self.data)
+        conditions = Conditions.of(self._coding_data)
         designs = {
             target: Design(text, conditions.table, conditions.seen)
             for target, text in formulas.items()
@@ -136,7 +137,16 @@ class _Assembly:
             centres_hazard=given.centres_hazard,
         )
         is_centred = {target: centring.is_possible(target) for target in formulas}
-        return Covariates(designs, conditions, is_centred), is_centred
+        covariates = Covariates(designs, conditions, is_centred)
+        if given.coded_by is not None:
+            covariates = covariates.for_conditions(Conditions.of(self.data))
+        return covariates, is_centred
+
+    @property
+    def _coding_data(self) -> Data:
+        if self.given.coded_by is None:
+            return self.data
+        return pooled(list(samples_by_label(self.given.coded_by).values()))
 
     def _add_coefficients(self, draft: _Draft, target: str) -> None:
         if self.covariates is None or target not in draft.index_of:
@@ -205,7 +215,8 @@ class _Assembly:
         kind, target, column = self.effect
         sample = self.samples[draft.role.sample]
         codes, labels = groups_of(sample, column)
-        if len(labels) < 2 and not set(draft.spreads) <= parameters.fixed.keys():
+        is_fixed = set(draft.spreads) <= parameters.fixed.keys()
+        if len(labels) < 2 and not is_fixed and self.given.coded_by is None:
             raise DataError(f"{column} has only one level, so its effect has no spread to estimate")
         group_of_row = np.zeros(len(self.data), dtype=int)
         group_of_row[first_row : first_row + len(sample)] = codes

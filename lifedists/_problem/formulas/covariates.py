@@ -1,5 +1,6 @@
 """The design of a model with covariates, centred and scaled."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,6 +81,15 @@ class Covariates:
         rows /= self.spreads
         self.rows, self.origin = rows, -self._centre / self.spreads
         self.mean_row, self._shares = (mean - self._centre) / self.spreads, shares
+
+    def for_conditions(self, conditions: Conditions) -> "Covariates":
+        """For later data, whose rows are coded, centred and scaled as these were."""
+        other = copy.copy(self)
+        other.root, other._conditions, other._coded = self.root, conditions, {}
+        other._designs = {t: own.for_table(conditions.table) for t, own in self._designs.items()}
+        rows = self._side_by_side({t: (d.matrix, d.offset) for t, d in other._designs.items()})
+        other.rows = (rows - self._centre) / self.spreads
+        return other
 
     @cached_property
     def root(self) -> Array:

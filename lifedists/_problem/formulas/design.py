@@ -1,5 +1,6 @@
 """From a formula and a table of covariates to a design matrix, by way of Formulaic."""
 
+import copy
 import math
 import re
 import warnings
@@ -58,10 +59,31 @@ class Design:
         self._unused = set(covariates.columns) - set(self.columns)
         _require_values(covariates[self.columns])
         self.table = pd.DataFrame({x: _in_plain_types(covariates[x]) for x in self.columns})
+        self._coding_table = self.table  # which has every level
         self._factors = Factors(self._formula, len(self.table))
         self._spec: Any = self._formula.parsed
         self.matrix, self.offset = self._code(self.table)
         self._check_rank(seen)
+
+    def for_table(self, covariates: pd.DataFrame) -> "Design":
+        """The same levels, knots and centres, for the rows of later data."""
+        if self._miscoded:
+            raise DataError(
+                f"{self._miscoded} depends on a unit's place among the rows, so it cannot be "
+                "carried to new data; compute it as a column first"
+            )
+        for name in self.columns:
+            if name not in covariates:
+                raise DataError(f"the new data lack the covariate {name!r}, which the formula uses")
+        _require_values(covariates[self.columns])
+        other = copy.copy(self)
+        other.table = pd.DataFrame({x: _in_plain_types(covariates[x]) for x in self.columns})
+        for name in set(self.columns) - self.categories():
+            if self.table[name].dtype.kind in "biuf" and other.table[name].dtype.kind == "O":
+                raise DataError(f"{name} is a number in the earlier data, and not in the new")
+        other._unused = set(covariates.columns) - set(self.columns)
+        other.matrix, other.offset = self._code(other.table)
+        return other
 
     @quiet
     def _code(self, table: pd.DataFrame) -> tuple[Array, Array]:
@@ -168,7 +190,7 @@ class Design:
 
     def _as_in_data(self, name: str, value: Any, is_category: bool) -> pd.Series:
         """A condition's value, as a column of one row that computes as the data's column does."""
-        column = self.table[name]
+        column = self._coding_table[name]
         if isinstance(value, Decimal | Fraction) and column.dtype.kind in "iuf":
             value = float(value)
         if is_category or column.dtype.kind == "O":

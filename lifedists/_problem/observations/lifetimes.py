@@ -121,6 +121,8 @@ class Lifetimes:
         if scheme is not None and scheme.title != "random censoring":
             # Those withdrawn on the way have left the test.
             is_running &= (sample.lower == sample._times.max()) & (not scheme.records)
+        if sample._withdrawn is not None:
+            is_running &= ~sample._withdrawn
         return np.flatnonzero(is_running), sample.count[is_running]
 
     @classmethod
