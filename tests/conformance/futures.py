@@ -133,7 +133,9 @@ def _from_population(problem, point, at, of, until, rng, age):
     seen = []
     for own in problem.structure.observations:
         is_unit = own.sample.upper == np.inf if goes_on(own) else slice(None)
-        seen += list(np.repeat(own.sample.covariates["x"][is_unit], own.sample.count[is_unit]))
+        seen += list(
+            np.repeat(own.sample.covariates["x"][is_unit], own.sample.count[is_unit].astype(int))
+        )
     values, counts = np.unique(rng.choice(seen, BLOCKS * UNITS), return_counts=True)
     each = [
         new_units(problem, point, {**at, "x": x}, of, until, rng, age, count)[0]

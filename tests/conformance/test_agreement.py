@@ -176,8 +176,9 @@ def test_the_order_the_labels_and_the_unit_change_nothing(join, change):
     for text in every_quantity(join):
         value = fit.estimate(text, at=join.at).value
         found = changed.estimate(respelt(text, join, other), at=join.at).value
-        # A pure number, a time, a rate, or the logarithm of a time.
-        in_first_unit = found, found / other.unit, found * other.unit, found - np.log(other.unit)
+        # A pure number, a time, its square, a rate, or the logarithm of a time.
+        in_first_unit = [found / other.unit**power for power in (0, 1, 2, -1)]
+        in_first_unit.append(found - np.log(other.unit))
         assert any(x == pytest.approx(value, rel=1e-4) for x in in_first_unit), text
     estimates = (
         reference_of(own).estimate(labelled(f"R({AGE * own.unit!r})", own.of), at=own.at)
@@ -199,3 +200,18 @@ def test_a_copy_answers_alike(join, how, tmp_path):
         assert two == pytest.approx(one, rel=1e-6)
     one, two = (x.time_to_next_failure(of=join.of) for x in (posterior, copy))
     assert pickle.loads(pickle.dumps(two)).cdf(1.0) == pytest.approx(one.cdf(1.0), rel=1e-6)
+
+
+@pytest.mark.once
+def test_an_average_of_a_model_with_itself_is_that_model(join):
+    one = model_of(join).posterior("metropolis", draws=100, seed=1, check=False)
+    both = ld.model_average([one, one], [0.3, 0.7])
+
+    def answers(posterior):
+        found = [posterior.returns(20.0, 1, of=join.of).table["mean"][0]]
+        for at, of in conditions_of(join)[:4]:
+            found.append(posterior.estimate(labelled(f"H({AGE})", of), "linex(1)", at=at).value)
+            found.append(posterior.remaining_life(30, at=at, of=of).reliability(20))
+        return found
+
+    assert answers(both) == pytest.approx(answers(one), rel=1e-6)
