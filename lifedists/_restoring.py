@@ -26,6 +26,11 @@ from ._storage import posteriors
 from ._text import Text
 from .families import get as family_named
 
+_NOT_CARRIED = (
+    "Draws alone cannot be carried to new data, which needs their likelihood and prior; fit an "
+    "ld.Model, or add the new data to your PyMC model."
+)
+
 
 def load(
     path: str | os.PathLike[str],
@@ -81,6 +86,12 @@ class _OfGroups(Posterior[None]):
             "Draws alone do not give a marginal likelihood, which needs the data and the prior; "
             "fit an ld.Model."
         )
+
+    def update(self, more: Any) -> NoReturn:
+        raise MethodError(_NOT_CARRIED)
+
+    def as_prior(self, power: float = 1.0) -> NoReturn:
+        raise MethodError(_NOT_CARRIED)
 
     def summary(self) -> str:
         head = f"{self._problem.title}, from the draws of another model"

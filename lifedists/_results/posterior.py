@@ -21,11 +21,13 @@ from .._inference.evidence import Evidence
 from .._inference.methods import method_named
 from .._inference.search.modes import central_point, modes_of
 from .._inference.solutions import Integrated, Solution, Weighted
-from .._inference.solving import for_known_batch, integrated, prior_alone
+from .._inference.solving import for_known_batch, integrated, prior_alone, solve
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
+from .._problem.updating import power_prior, with_more
 from .._storage.posteriors import save
 from .._text import Text
+from ..priors import Prior
 from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
 from .decisions import Decisions
@@ -294,6 +296,28 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
     def log_marginal_likelihood_error(self) -> float:
         """Its Monte Carlo standard error, or a bound on that of ``exact``. An expansion has NaN."""
         return self._evidence.error
+
+    def update(self, more: Any) -> Self:
+        """The posterior after ``more`` data, by the same method, with the same seed and options.
+
+        ``more`` is a sample of other units or, for a model of several samples, a dict with any of
+        their labels. The result's model has all the data. Its prior is still this one's, so the
+        default prior, a spline's knots and a formula's levels stay where the first data put them.
+        Raises DataError if the new data are in another unit, or lack a covariate.
+        """
+        problem, settings = with_more(self._problem, more), self._solution.settings
+        solution = solve(problem, self.method, settings.seed, self._check, **settings.options)
+        model = self.model._of(problem)  # type: ignore[attr-defined]
+        return type(self)(model, solution, check=self._check)
+
+    def as_prior(self, power: float = 1.0) -> Prior:
+        """This posterior as the prior of a new test, with its likelihood raised to a ``power``.
+
+        A power of 0.5 counts each earlier unit as half of one; it must be above 0 and at most 1.
+        The prior is exact, whichever method made this posterior. The new model needs the same
+        family, formula, fixed values and shared parameters.
+        """
+        return power_prior(self._problem, power)
 
     @cached_property
     def idata(self) -> Any:

@@ -31,6 +31,8 @@ MEANS = [0.8376059932641873, 0.7571390960658053]
         ("1-strings", "lot", 0.06424595784016113),
         ("2-fleet", "k", FLEET),
         ("2-prior-at", "hazard~x", WITH_PRIOR_AT),
+        ("3-updated", "rate", 0.007278949636877708),
+        ("3-power", "rate", 0.006323907500495364),
     ],
 )
 def test_an_exact_posterior_has_the_value_that_its_release_gave(name, quantity, value, tmp_path):
