@@ -102,9 +102,8 @@ class _Excess(Askable):
     def quantity(self, inquiry: Inquiry) -> Quantity:
         left, right = self.left.quantity(inquiry), self.right.quantity(inquiry)
         name, notes = f"{left.name} against {right.name}", (*left.notes, *right.notes)
-        reaches = left.reaches + right.reaches
         if left.low >= 0 and right.low >= 0:
             left, right = left.log(), right.log()
         excess = Quantity(name, lambda points: left.values(points) - right.values(points))
-        excess.notes, excess.reaches = notes, reaches
+        excess.notes = notes
         return excess

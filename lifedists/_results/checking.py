@@ -1,16 +1,22 @@
 """Whether the model suits the data."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from estimators import MethodError
+from estimators import Note
 from estimators.marginals import warn
 from estimators.numerics import Array
 
-from .._inference.checks.review import checks
+from .._inference.checks.poor_fit import Verdict, verdict_on
 from .._inference.search.modes import central_point
+from .._problem.extrapolation import Coverage, Distance
+from .._problem.fleets import Fleet
 from .._problem.problem import Problem
+from .._problem.quantities.reach import Reach
 from .residuals import KINDS, FittedRows, fitted_rows, own_stream, residual_kind
 
 
@@ -18,15 +24,50 @@ class Checks:
     """The methods with which a fit or a posterior checks its model."""
 
     _problem: Problem
+    _check = True  # whether it looks for doubts unasked
 
     def _fitted_point(self) -> Array:
-        """The likeliest point, as a stack of one. Raises MethodError for an improper posterior."""
-        if improper := checks(self._problem).improper:
-            raise MethodError(improper.text)
+        """The likeliest point, as a stack of one."""
         return central_point(self._problem)[None]
 
+    def _refuse_if_improper(self) -> None:
+        """Raises MethodError for an improper posterior. A fit has no prior."""
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return Coverage(self._problem, self._fitted_point())
+
+    def _distance(self, reaches: Sequence[Reach]) -> Distance:
+        """How far from the data a quantity lies that reads the model at these places."""
+        is_judged = self._check and self._problem.has_data
+        if not (is_judged and any(own.at or own.age or own.hazard for own in reaches)):
+            return Distance()
+        return self._coverage.distance(reaches)
+
+    def _fleet_notes(self, fleet: Fleet, horizons: Any, at: Any, of: Any) -> tuple[Note, ...]:
+        """The same for a forecast of a fleet, within one horizon or within one for each row."""
+        if not (self._check and self._problem.has_data):
+            return ()
+        return self._coverage.fleet_notes(
+            fleet, np.broadcast_to(horizons, fleet.ages.shape), at, of
+        )
+
     def _fitted_rows(self, of: Any) -> FittedRows:
+        self._refuse_if_improper()
         return fitted_rows(self._problem, self._fitted_point(), of)
+
+    def check(self) -> Verdict:
+        """A short verdict on whether the model suits the data, with a note for each fault.
+
+        It tests the family, any shape that is common to several groups, the form of each
+        covariate's effect, and each column that the model leaves out. Together the tests reject
+        about one true model in a hundred. The prior and the method play no part.
+        """
+        return verdict_on(self._problem.without_known_batch())
+
+    def _misfit(self) -> str:
+        """The verdict for a summary, if it is against the model."""
+        return self.check()._in_brief if self._check else ""
 
     def residuals(self, kind: str = "deviance", *, of: Any = None, seed: Any = 0) -> pd.Series:
         """A residual for each row of the data, at the fit's estimate or the posterior's mode.

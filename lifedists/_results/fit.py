@@ -1,7 +1,7 @@
 """The fit by maximum likelihood, or by the maximum product of spacings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar, overload
 
@@ -351,13 +351,14 @@ class Fit(Checks, Generic[_M]):
         )
         problem = self._problem
         head = f"{problem.description}\n{problem.title} by maximum {self._method.objective}"
-        return Text.of(
-            head, layout(rows), criteria, self._in_words(), *(note.text for note in self.notes)
-        )
+        notes = (note.text for note in self.notes)
+        return Text.of(head, layout(rows), criteria, self._in_words(), self._misfit(), *notes)
 
     def _in_words(self) -> str:
         key, point = "The ranges are 95% confidence intervals.", self._maximum.point[None]
-        words = in_words(self._problem, self._centre_and_interval, lambda: point, key)
+        words = in_words(
+            self._problem, self._centre_and_interval, lambda: point, key, self._distance
+        )
         if self._problem.data._weights is None:
             return words
         return f"{words} {_WEIGHTS_AS_COUNTS}".strip()
@@ -375,7 +376,9 @@ class Fit(Checks, Generic[_M]):
 
     def _estimate(self, quantity: Quantity) -> Estimate:
         estimate = fit_notes.estimate_at(self._problem.parameters, self._maximum, quantity)
-        return estimate._with([*self._problem.data.notes, *notes_on(quantity)])
+        distance = self._distance(quantity.reaches)
+        estimate = replace(estimate, remark=distance.remark)
+        return estimate._with([*self._problem.data.notes, *notes_on(quantity), *distance.notes])
 
     def _standard_error(self, quantity: Quantity) -> float:
         return float(standard_error(self._maximum, quantity))

@@ -1,12 +1,14 @@
 """An engineer's first questions, answered in words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from estimators.numerics import Array, Exponential, Quantity, quiet
 
+from .._problem.extrapolation import AVERAGE_ADVICE, Distance
 from .._problem.problem import Problem
+from .._problem.quantities.reach import Reach
 from .._text import listed, short
 from .ageing import Summarise, ageing
 
@@ -18,16 +20,23 @@ _MOST_SENTENCES = 8
 
 @quiet
 def in_words(
-    problem: Problem, summarise: Summarise, typical: Callable[[], Array | None], key: str
+    problem: Problem,
+    summarise: Summarise,
+    typical: Callable[[], Array | None],
+    key: str,
+    distance: Callable[[Sequence[Reach]], Distance] = lambda reaches: Distance(),
 ) -> str:
     """How long units last and whether they wear out; with covariates, what each does to life.
 
     ``typical`` gives the likeliest point, and ``key`` is the sentence that says what the figures
-    are.
+    are. ``distance`` tells how far a quantity lies from the data.
     """
-    doubts = []
+    doubts, extrapolated = [], []
 
     def spell(quantity: Quantity, unit: str) -> str:
+        if distance(quantity.reaches).notes:
+            extrapolated.append(quantity.name)
+        quantity.reaches = ()  # that note has a sentence of its own
         centre, low, high, is_doubtful = summarise(quantity)
         doubts.append(is_doubtful or np.isnan(centre + low + high))
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
@@ -48,9 +57,20 @@ def in_words(
     if not sentences:
         return ""
     sentences.append(key)
+    if extrapolated:
+        sentences.append(_beyond_the_data(extrapolated))
     if any(doubts):
         sentences.append("Some of these figures carry a note; ask for each to see it.")
     return " ".join(filter(None, sentences))
+
+
+def _beyond_the_data(names: list[str]) -> str:
+    figures = listed(["the median" if name == "median" else name for name in names])
+    verb = "is an extrapolation" if len(names) == 1 else "are extrapolations"
+    return (
+        f"But {figures} {verb}, far beyond the share that has failed, where another family that "
+        f"fits as well could say something quite different. {AVERAGE_ADVICE}"
+    )
 
 
 def _of_coefficients(problem: Problem, spell: Spell) -> list[str]:

@@ -52,7 +52,9 @@ def test_every_kind_of_censoring_and_truncation():
     martingale = 1 - np.array(list(map(mean, start, end)))
     deviance = np.sign(martingale) * np.sqrt(2 * np.array(list(map(gain, start, end))))
     assert fit.residuals("martingale").to_numpy() == approx(martingale, rel=1e-9)
-    assert fit.residuals("Cox-Snell").to_numpy() == approx((UPPER < np.inf) - martingale, rel=1e-9)
+    assert fit.residuals("Cox-Snell").to_numpy() == approx(
+        np.isfinite(UPPER) - martingale, rel=1e-9
+    )
     assert fit.residuals("deviance").to_numpy() == approx(deviance, rel=1e-8)
     hazards = -stats.norm.logsf(fit.residuals("quantile"))
     assert hazards == approx(np.clip(hazards, start, end))

@@ -10,6 +10,7 @@ from ..population import Population, joined
 from .arithmetic import multiplied
 from .inquiry import Askable, Inquiry
 from .of_life import Life
+from .reach import Reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class AccelerationFactor(Askable):
         inquiry.refuse_age("an acceleration factor compares new units")
         conditions = joined(inquiry.at, self.test), joined(inquiry.at, self.use)
         test, use = (structure.lifetime(condition, self.of) for condition in conditions)
+        inquiry.reaches.extend(Reach(condition, self.of) for condition in conditions)
         is_mixed = any(isinstance(condition, Population) for condition in conditions)
         supplied = [
             f"{column}={inquiry.at[column]}"

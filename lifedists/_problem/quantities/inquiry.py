@@ -1,8 +1,9 @@
 """What a quantity is asked of: a model, at a condition, for a unit of some age."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..population import Population
 from ..structure import Structure
 from .at_condition import ParametersAt
 from .of_life import Life
+from .reach import Reach
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Inquiry:
     at : the condition of the covariates and the batch, as the user gave it, or None.
     age : that which the unit has survived; 0 for a new one.
     answer : from what a user may ask for, and an inquiry, to that quantity.
+    reaches : where the model is read, as the kinds report it while they build the quantity.
     """
 
     structure: Structure
@@ -32,6 +35,18 @@ class Inquiry:
     at: Any
     age: float
     answer: Callable[[Any, "Inquiry"], Quantity]
+    reaches: list[Reach] = field(default_factory=list)
+
+    def reads(
+        self,
+        label: str | None,
+        time: float = 0.0,
+        hazard: float = 0.0,
+        *,
+        limit: float = math.inf,
+    ) -> None:
+        """Report that a life is read for a further time, and then for so much more hazard."""
+        self.reaches.append(Reach(self.at, label, self.age + time, hazard, limit))
 
     def under(self, condition: Any, quantity: Any) -> Quantity:
         """Any quantity of the same unit, under another condition."""
@@ -72,6 +87,7 @@ class Inquiry:
     def life(self, text: str, label: str | None) -> Life:
         """The life that remains to a unit of one sample, or with one cause acting alone."""
         name = self.name(text)
+        self.reads(label)
         return Life(name, self.structure.lifetime(self.at, label), self.log_centre, self.age)
 
     @cached_property
@@ -82,6 +98,7 @@ class Inquiry:
                 "'effect', or for a quantity of life such as 'B10'"
             )
         self.structure.check_batch(self.at, None)
+        self.reads(None)
         return ParametersAt(self.structure, self.structure.row(self.at))
 
 

@@ -19,6 +19,7 @@ from ...families._machinery.expectation import (
     log_average,
 )
 from ..lives.lifetime import Lifetime
+from .reach import Reach
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,16 @@ class Predicted(Exponential):
         if self._source is None or samples[self._source.index]._stands_in:
             return self
         event = self._source.place(samples[self._source.index])
-        return Predicted(self.name, self.lifetime, event, self._source)
+        placed = Predicted(self.name, self.lifetime, event, self._source)
+        placed.reaches = tuple(placed.reach(own.at, own.label) for own in self.reaches)
+        return placed
+
+    def reach(self, at: Any, label: Any) -> Reach:
+        """How far into a unit's life the event's median lies."""
+        if self.event.falling:
+            return Reach(at, label)
+        half = np.log([[0.5]])
+        return Reach(at, label, self.event.start, self.event.order.hazard(half, half).item())
 
     @quiet
     def quantile(self, points: Array, p: Any) -> Array:

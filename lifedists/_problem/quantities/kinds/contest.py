@@ -79,5 +79,6 @@ class Contest(Operand):
                 system = f"{needed} of {of} {label}"
                 raise ValueError(f"cannot read {system!r}: between 1 and all {of} must last")
             lifetime = inquiry.structure.lifetime(inquiry.at, label)
+            inquiry.reads(label)
             contestants.append(Contestant(lifetime, inquiry.log_centre, needed, of))
         return ends_first(inquiry.name(self.text), *contestants)

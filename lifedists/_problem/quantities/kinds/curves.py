@@ -6,14 +6,17 @@ from estimators.numerics import Quantity
 
 from ...._manners.notation import IN_BRACKETS
 from ..inquiry import Inquiry
+from ..reach import NEARLY_ALL
 from .base import Worded
 
 
 class _Curve(Worded):
     follows = IN_BRACKETS
+    limit = np.inf  # the cumulative hazard after which it hardly changes
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
+        inquiry.reads(self.label, self.time, limit=self.limit)
         return life.function(self.word, life.age + self.time)
 
 
@@ -25,6 +28,7 @@ class _OverMission(_Curve):
 
 class Reliability(_OverMission):
     word, example = "R", "R(t)"
+    limit = NEARLY_ALL
 
     def log_reliability(self, level: float, *, at_least: bool) -> float:
         return np.log(level) if at_least else np.nan
@@ -32,6 +36,7 @@ class Reliability(_OverMission):
 
 class FailureProbability(_OverMission):
     word, example = "F", "F(t)"
+    limit = NEARLY_ALL
 
     def log_reliability(self, level: float, *, at_least: bool) -> float:
         return np.nan if at_least else np.log1p(-level)

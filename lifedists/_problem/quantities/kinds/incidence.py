@@ -8,6 +8,7 @@ from ...._manners.notation import IN_BRACKETS
 from ...structure import Structure
 from ..contests import incidence
 from ..inquiry import Inquiry
+from ..reach import WHOLE_LIFE
 from .base import Worded
 
 
@@ -22,4 +23,6 @@ class Incidence(Worded):
         whole, first = inquiry.structure.race(inquiry.at, self.label)
         time, name = self.number(), inquiry.name(self.text)
         self.require(0 < time <= np.inf, "the time must be a positive number")
+        sample = inquiry.structure.strata[inquiry.structure.select(self.label)[0]].label
+        inquiry.reads(sample, time, limit=WHOLE_LIFE)
         return incidence(name, whole, first, inquiry.age, time, inquiry.log_centre)

@@ -12,6 +12,7 @@ from ....families._machinery.expectation import log_average
 from ..arithmetic import multiplied
 from ..inquiry import Inquiry
 from ..of_life import Life
+from ..reach import WHOLE_LIFE
 from .base import Worded
 
 _MOST_WHOLE_STEPS = 100_000
@@ -22,6 +23,7 @@ class Mean(Worded):
     is_duration = True
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
+        inquiry.reads(self.label, hazard=WHOLE_LIFE)
         return inquiry.life(self.text, self.label).mean()
 
 
@@ -31,6 +33,7 @@ class MeanRemainingLife(Worded):
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life, further = inquiry.life(self.text, self.label), self.number()
         self.require(0 <= further < np.inf, "the age must be a number, 0 or more, as in mrl(100)")
+        inquiry.reads(self.label, further, WHOLE_LIFE)
         return replace(life, age=life.age + further).mean()
 
 
@@ -45,6 +48,7 @@ class RestrictedMean(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life, horizon = inquiry.life(self.text, self.label), self.time
+        inquiry.reads(self.label, horizon, limit=WHOLE_LIFE)
         if life.lifetime.family.traits.is_discrete:
             rule = f"with a discrete family the time may be at most {_MOST_WHOLE_STEPS:,}"
             self.require(horizon <= _MOST_WHOLE_STEPS, rule)

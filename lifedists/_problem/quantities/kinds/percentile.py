@@ -1,5 +1,7 @@
 """The age by which some share of the units has failed."""
 
+import numpy as np
+
 from estimators.numerics import Quantity
 
 from ...._manners.notation import PERCENTAGE
@@ -14,6 +16,7 @@ class Percentile(Worded):
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life, percentage = inquiry.life(self.text, self.label), self.number()
         self.require(0 < percentage < 100, "the percentage must lie between 0 and 100")
+        inquiry.reads(self.label, hazard=-np.log1p(-percentage / 100))
         return life.quantile(percentage / 100)
 
 
@@ -22,4 +25,5 @@ class Median(Worded):
     is_duration = True
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
+        inquiry.reads(self.label, hazard=np.log(2))
         return inquiry.life(self.text, self.label).quantile(0.5)

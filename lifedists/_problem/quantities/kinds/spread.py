@@ -8,6 +8,7 @@ from ...._kernels.terms import LOGPDF
 from ....families._machinery.expectation import Beyond, average, log_average
 from ..inquiry import Inquiry
 from ..of_life import Life
+from ..reach import WHOLE_LIFE
 from .base import Worded
 
 
@@ -26,6 +27,7 @@ class Variance(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
+        inquiry.reads(self.label, hazard=WHOLE_LIFE)
 
         def log_variance(family_points: Array, log_ages: Array, log_weights: Array) -> Array:
             log_mean, log_squared_cv = _log_moments(life, log_ages, log_weights)
@@ -39,6 +41,7 @@ class Variation(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
+        inquiry.reads(self.label, hazard=WHOLE_LIFE)
 
         def log_cv(family_points: Array, log_ages: Array, log_weights: Array) -> Array:
             return _log_moments(life, log_ages, log_weights)[1] / 2
@@ -51,6 +54,7 @@ class Entropy(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
+        inquiry.reads(self.label, hazard=WHOLE_LIFE)
         family = life.lifetime.family
         if family.traits.defective:
             raise ValueError(f"{life.name} has no meaning where a share of the units never fails")

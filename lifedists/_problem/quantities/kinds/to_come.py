@@ -64,7 +64,9 @@ class OrderStatistic(_ToCome):
             if parts["age"]:
                 age = self.number(parts["age"])
                 self.require(0 < age < np.inf, "the age must be positive")
-            return Predicted(name, lifetime, event(age, count))
+            predicted = Predicted(name, lifetime, event(age, count))
+            inquiry.reaches.append(predicted.reach(inquiry.at, self.label))
+            return predicted
 
         if lifetime.distribution.varies:
             raise ValueError(
