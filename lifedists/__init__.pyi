@@ -31,6 +31,7 @@ from ._data import Data as Data
 from ._errors import DataError as DataError
 from ._errors import NoMaximumError as NoMaximumError
 from ._files import read as read
+from ._inference.checks.poor_fit import Verdict as Verdict
 from ._model import Model as Model
 from ._problem.population import population as population
 from ._problem.quantities.expressions import acceleration_factor as acceleration_factor

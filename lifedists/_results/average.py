@@ -1,6 +1,6 @@
 """An average of models, as a posterior like any other."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -15,6 +15,8 @@ from estimators.tables import figure, layout
 
 from .._inference.solutions.mixed import Mixed
 from .._problem.average import check_same_data
+from .._problem.extrapolation import Distance
+from .._problem.quantities.reach import Reach
 from .._text import Text
 from .posterior import Posterior
 from .summary import in_words
@@ -164,6 +166,12 @@ class ModelAverage(Posterior[None]):
 
     def _asked_notes(self, quantity: Quantity) -> list[Note]:
         return self._of_each(Posterior._asked_notes, quantity)
+
+    def _distance(self, reaches: Sequence[Reach]) -> Distance:
+        return Distance()
+
+    def _fleet_notes(self, fleet: Any, horizons: Any, at: Any, of: Any) -> tuple[Note, ...]:
+        return ()
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         return self._of_each(Posterior._model_notes, quantity)

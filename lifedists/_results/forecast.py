@@ -131,7 +131,8 @@ class Forecasts:
             notes += self._model_notes(quantity)
         warn(f"probability of {requirement}", notes)
         value = below.value if sign in ("<=", "<") else 1 - below.value
-        return Estimate(float(value), error=marginal.error(below), notes=distinct(notes))
+        error, remark = marginal.error(below), self._distance(quantity.reaches).remark
+        return Estimate(float(value), error=error, notes=distinct(notes), remark=remark)
 
     def remaining_life(
         self: Any, age: Any = 0.0, *, at: Any = None, of: Any = None
@@ -144,7 +145,7 @@ class Forecasts:
             return own.remaining_life(age, at=at, of=of)
         age = as_time("age", age, self._problem.data.unit)
         label = "" if of is None else f"[{self._problem.check_label(of)}]"
-        self._problem.quantity(f"median{label}", at, age)
+        median = self._problem.quantity(f"median{label}", at, age)
         points, weights = self._weighted_points()
         lifetime = self._problem.lifetime(at, of)
         so_far = lifetime.log(LOGSF, points, np.log(age)) if age else 0.0
@@ -156,7 +157,7 @@ class Forecasts:
         name = f"remaining life at age {age:g}" if age else "life of a new unit"
         return RemainingLife(
             name,
-            self._forecast_notes(name),
+            self._forecast_notes(name, self._distance(median.reaches).notes),
             cdf,
             self._problem.data._log_centre,
             lambda: self.estimate(f"mean{label}", at=at, survived=age),
@@ -205,4 +206,5 @@ class Forecasts:
         else:
             mean, doubts = weights @ futures.means, fleet.events.doubts(futures.means, weights)
         name = f"failures within {horizon:g} among {fleet}"
+        doubts = [*doubts, *self._fleet_notes(fleet, horizon, None, of)]
         return CountForecast(name, self._forecast_notes(name, doubts), float(mean), pmf)

@@ -1,6 +1,7 @@
 """The posterior of a lifetime model, by one method."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, overload
 
@@ -67,7 +68,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
 
     def _asked_notes(self, quantity: Quantity) -> list[Note]:
         """The doubts that come from what was asked, and cost little to find."""
-        return list(notes_on(quantity))
+        return [*notes_on(quantity), *self._distance(quantity.reaches).notes]
 
     def _parameter_notes(self) -> list[Note]:
         """The doubts about the draws of any parameter, which bear on all that uses those draws."""
@@ -345,14 +346,14 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
                 notes.setdefault(note.text, []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
         head = f"{self._problem.summary()}\nmethod: {self.method}"
-        return Text.of(head, layout(rows), self._in_words(), *remarks)
+        return Text.of(head, layout(rows), self._in_words(), self._misfit(), *remarks)
 
     def _in_words(self) -> str:
         """What the posterior implies, in sentences; empty if it is in doubt as a whole."""
         if self._method_notes or (self._check and checks(self._problem).improper):
             return ""
         key = "These are posterior medians, with 95% credible intervals."
-        return in_words(self._problem, self._centre_and_interval, self._mode, key)
+        return in_words(self._problem, self._centre_and_interval, self._mode, key, self._distance)
 
     def _mode(self) -> Array | None:
         """The highest point of the posterior, as a stack of one."""
@@ -378,6 +379,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
         is_mean = self._solution.has_draws and isinstance(loss, SquaredError)
         if self._check and is_mean and has_far_tail(self._problem, resolved, estimate):
             estimate = estimate._with(far_mean_notes(self._marginal(quantity), estimate))
+        estimate = replace(estimate, remark=self._distance(resolved.reaches).remark)
         return estimate._with(self._model_notes(resolved))
 
     def _review_interval(

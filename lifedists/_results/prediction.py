@@ -54,7 +54,7 @@ class Predictions:
         quantity = own._problem.quantity(text, at)
         points, weights = own._weighted_points()
         given = quantity.cdf_at(points)
-        notes = own._forecast_notes(name)
+        notes = own._forecast_notes(name, own._distance(quantity.reaches).notes)
         return Prediction(
             name, notes, lambda x: weights @ given(x), quantity.event.near, own, text, at
         )

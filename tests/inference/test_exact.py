@@ -77,7 +77,9 @@ def test_extrapolation_far_beyond_the_data():
         "h(100)": hazard,
     }.items():
         estimate = posterior.estimate(quantity)
-        assert (estimate.value, estimate.note) == (approx(np.sum(weights * values), rel=1e-4), "")
+        assert estimate.value == approx(np.sum(weights * values), rel=1e-4)
+        # Most units have failed, so R is pinned near 0; the hazard is not.
+        assert estimate.codes == (("extrapolation",) if quantity == "h(100)" else ())
 
 
 def test_no_failures_under_a_vague_gamma_prior():

@@ -283,9 +283,10 @@ class Demonstrations:
             length = spelt(classical_time, problem)
             words += f" The classical test is {classical_n:,} units for {length}."
         warn("demonstration", after.notes)
+        distance = own._distance(quantity.reaches)
         return Demonstration(
             curve=pd.DataFrame(curve),
-            notes=distinct([*own._forecast_notes("demonstration"), *after.notes]),
+            notes=distinct([*own._forecast_notes("demonstration", distance.notes), *after.notes]),
             _words=words,
             _y_label="probability",
             _marks={_MET: (chosen, after.value), _PASSES: (chosen, assurance)},

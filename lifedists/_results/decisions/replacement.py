@@ -16,6 +16,7 @@ from estimators.numerics import Array, quiet
 
 from ..._problem.lives.replacement import CostRates, cost_rates
 from ..._problem.problem import Problem
+from ..._problem.quantities.reach import WHOLE_LIFE, Reach
 from ..._text import short
 from ...families._machinery.expectation import refuse_discrete
 from ..means import drawn, fewer
@@ -121,9 +122,12 @@ class Replacements:
         if not np.isnan(plug_in.age):
             age = "never" if plug_in.age == np.inf else spelt(plug_in.age, problem)
             words += f" The MLE alone would say {age}, and promise {short(plug_in.cost_rate)}."
+        # To say never is to judge the whole of a life.
+        reach = Reach(at, of, best.age) if best.age < np.inf else Reach(at, of, hazard=WHOLE_LIFE)
+        notes = [*costs.doubts(family_points, weights, middle), *own._distance([reach]).notes]
         return Replacement(
             curve=pd.DataFrame(curve),
-            notes=own._forecast_notes("replacement", costs.doubts(family_points, weights, middle)),
+            notes=own._forecast_notes("replacement", notes),
             _words=words,
             _y_label=f"cost {each}",
             _marks={

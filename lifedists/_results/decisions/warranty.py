@@ -8,6 +8,7 @@ import pandas as pd
 
 from estimators import Note
 from estimators.interface import Level
+from estimators.marginals import held_back
 from estimators.numerics import Array, quiet
 from estimators.tables import figure, layout
 
@@ -140,6 +141,8 @@ class Warranties:
             units = other_fleet(problem, fleet, one_condition(at), of)
         limit = np.inf if warranty is None else duration("warranty", warranty, problem)
         table, notes = _table(self, units, step * np.arange(1, count + 1), limit, level)
+        horizons = np.clip(limit - units.ages, 0, step * count)
+        notes += self._fleet_notes(units, horizons, one_condition(at), of)
         words = f"Returns among {units.size():,.0f} units, "
         words += f"in periods of {spelt(step, problem, given=True)}"
         if limit < np.inf:
@@ -171,6 +174,7 @@ class Warranties:
         new = other_fleet(problem, [0.0], at, of)
         ages = limit * np.arange(1, 2 * _STEPS + 1) / _STEPS
         means, notes = mean_events(self._solution, new, ages[:, None])
+        notes += self._fleet_notes(new, limit, at, of)
         curve = {
             time_label("length of the warranty", problem): ages,
             "posterior mean": cost * means,
@@ -179,7 +183,9 @@ class Warranties:
         each, plug_in = (float(curve[name][_STEPS - 1]) for name in ("posterior mean", "plug-in"))
         label = "" if of is None else f"[{problem.check_label(of)}]"
         claims = f"{new.events.count}({limit!r}){label}"
-        low, high = (cost * end for end in self.interval(claims, prob, at=at))
+        with held_back() as on_interval:
+            low, high = (cost * end for end in self.interval(claims, prob, at=at))
+        notes += on_interval
         alone = "" if np.isnan(plug_in) else f"; the MLE alone would say {short(plug_in)}"
         words = (
             f"A warranty of {spelt(limit, problem, given=True)} costs {short(each)} for each new "
