@@ -14,15 +14,20 @@ from estimators.marginals import group
 from ._data import Data
 from ._inference.methods import GIVEN_DRAWS
 from ._inference.sampling import Sample
-from ._inference.solutions import Sampled
+from ._inference.solutions import Sampled, Solution
 from ._model import FamilyLike, Model, PriorLike, model_of
 from ._problem.observations import NO_DATA
 from ._problem.problem import Problem
 from ._problem.specification import specify
 from ._results.attempts import as_posterior
+from ._results.average import ModelAverage
 from ._results.conditions import estimates_at, intervals_at
 from ._results.posterior import Posterior
-from ._storage import posteriors
+from ._results.weighing import Weighing
+from ._storage import file
+from ._storage.averages import restore_members
+from ._storage.posteriors import restore
+from ._storage.samples import Arrays
 from ._text import Text
 from .families import get as family_named
 
@@ -43,8 +48,17 @@ def load(
     model is always checked against the file. Raises DataError for a file that is damaged, or of a
     later format.
     """
-    solution, check = posteriors.load(path, family, prior)
-    return as_posterior(model_of(solution.problem), solution, check)
+    stored, found, groups = file.read(path)
+    contents = path, stored, Arrays(found), groups, family, prior
+
+    def posterior(solution: Solution, check: bool) -> Any:
+        return as_posterior(model_of(solution.problem), solution, check)
+
+    if "members" not in stored:
+        return posterior(*restore(*contents))
+    members = {name: posterior(*own) for name, own in restore_members(*contents).items()}
+    average: Any = ModelAverage(members, Weighing.from_plain(stored["weighing"]))
+    return average
 
 
 class _OfGroups(Posterior[None]):

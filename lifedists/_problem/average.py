@@ -21,6 +21,7 @@ from .lives.under_each import UnderEach
 from .problem import Problem
 from .quantities.expressions import read_quantity
 from .quantities.predictions import Predicted
+from .quantities.reach import Reach
 
 _OBSERVED = {
     "lower": "times",
@@ -44,9 +45,14 @@ class InEachModel(Quantity):
         Quantity.__init__(self, max((x.name for x in members), key=len), values, low, high)
         self.members, self._joint = members, joint
         self.location = any(member.location for member in members)
+        self.reaches = max((x.reaches for x in members), key=_columns_named)
 
     def log(self) -> Quantity:
         return InEachModel([member.log() for member in self.members], self._joint)
+
+
+def _columns_named(reaches: Sequence[Reach]) -> int:
+    return sum(len(reach.at or ()) for reach in reaches)
 
 
 class _PredictedInEach(InEachModel, Predicted):
@@ -98,16 +104,17 @@ class AveragedProblem:
     @property
     def covariates(self) -> Covariates | None:
         """Those of the model that has the most."""
-        return self.models[self._fullest].covariates
+        return self.models[self.fullest].covariates
 
     @property
-    def _fullest(self) -> int:
+    def fullest(self) -> int:
+        """The index of the model with the most covariates."""
         counts = [len(x.covariates.columns) if x.covariates else 0 for x in self.models]
         return counts.index(max(counts))
 
     def for_moving_data(self, point: Array) -> Array:
         """The model with the most covariates is the one that can move every unit."""
-        return np.column_stack([[self._fullest], point[:, 1:]])
+        return np.column_stack([[self.fullest], point[:, 1:]])
 
     def summary(self) -> Text:
         return Text(f"{self.description}\nfamily: {self.title}")

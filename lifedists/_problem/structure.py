@@ -124,7 +124,7 @@ class Structure:
         columns = [] if self.covariates is None else self.covariates.columns
         return [*columns, self.effect.column] if self.effect else columns
 
-    def _used(self, at: Any) -> Any:
+    def used(self, at: Any) -> Any:
         """A condition without the ``ignored`` columns."""
         if not (self.ignored and hasattr(at, "items")):
             return at
@@ -161,7 +161,7 @@ class Structure:
 
     def row(self, at: Any) -> Array | None:
         """The row of the design for a condition, if one was given."""
-        if (at := self._used(at)) is None:
+        if (at := self.used(at)) is None:
             return None
         if isinstance(at, Population):
             raise ValueError(
@@ -218,7 +218,7 @@ class Structure:
 
     def unit(self, at: Any = None, label: Any = None) -> Unit:
         """A unit under a condition, from one sample or with only one cause acting."""
-        (index, cause), at = self.select(label), self._used(at)
+        (index, cause), at = self.select(label), self.used(at)
         if isinstance(at, Population):
             row, shares = self.population_rows(at)
         else:

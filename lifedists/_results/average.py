@@ -1,8 +1,10 @@
 """An average of models, as a posterior like any other."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -13,17 +15,24 @@ from estimators.marginals import MixedMarginal, distinct
 from estimators.numerics import Quantity
 from estimators.tables import figure, layout
 
+from .._inference.checks.poor_fit import Verdict
 from .._inference.solutions.mixed import Mixed
 from .._problem.average import check_same_data
-from .._problem.extrapolation import Distance
+from .._problem.extrapolation import AVERAGE_ADVICE, Coverage, Distance
 from .._problem.quantities.reach import Reach
+from .._storage.averages import save_average
 from .._text import Text
 from .posterior import Posterior
+from .residuals import FittedRows
 from .summary import in_words
-from .weighing import GIVEN, Weighing, weigh
+from .weighing import GIVEN, STACKING, Weighing, weigh
 
 _LEAST_WEIGHT = 1e-10  # a model with less takes no part
 _NO_ESTIMATE = ("infinite_expectation", "not_positive", "improper_posterior")
+_LIMIT = "The average allows for that only as far as its models differ."
+_STACKED_LIMIT = (
+    'Stacking weighs the models only by how they predict within the data; use weights="evidence".'
+)
 
 
 def model_average(
@@ -111,8 +120,45 @@ class ModelAverage(Posterior[None]):
         words = ""
         if self._problem.covariates is None:  # each model has its own coefficients
             centre = self._solution.centre[None]  # type: ignore[attr-defined]
-            words = in_words(self._problem, self._centre_and_interval, lambda: centre, key)
-        return Text.of(head, layout(rows), words, *(note.text for note in self.notes))
+            words = in_words(
+                self._problem, self._centre_and_interval, lambda: centre, key, self._distance
+            )
+        notes = (note.text for note in self.notes)
+        return Text.of(head, layout(rows), words, self._misfit(), *notes)
+
+    def check(self) -> Verdict:
+        """Each model's :meth:`~Posterior.check`, under its name. One with no weight is left out."""
+        each = {name: part.check() for name, part in self._parts.items()}
+        notes = [Note(x.code, f"{name}: {x.text}") for name, own in each.items() for x in own.notes]
+        table = pd.concat({name: own.table for name, own in each.items()}, names=["model"])
+        words = "\n\n".join(f"{name}: {own._words}" for name, own in each.items())
+        return Verdict(tuple(notes), table.reset_index("model").reset_index(drop=True), words)
+
+    def _misfit(self) -> str:
+        faults = {name: part._misfit() for name, part in self._parts.items()}
+        return " ".join(f"{name}: {words}" for name, words in faults.items() if words)
+
+    def _fitted_rows(self, of: Any) -> FittedRows:
+        """Residuals are those of the model with the most weight."""
+        return next(iter(self._parts.values()))._fitted_rows(of)
+
+    def update(self, more: Any) -> Self:
+        """Each model's :meth:`~Posterior.update`, with weights found again by the same rule."""
+        members = {name: member.update(more) for name, member in self._members.items()}
+        rule = self._weighing.rule
+        return type(self)(members, self._weighing if rule == GIVEN else weigh(members, rule))
+
+    def as_prior(self, power: float = 1.0) -> NoReturn:
+        """Raises MethodError, since a prior belongs to one model."""
+        raise MethodError(
+            "A prior belongs to one model; take as_prior() of each of the average's members, and "
+            "average the new posteriors."
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every model and its weight to one netCDF file, for :func:`lifedists.load`."""
+        members = {name: (own._solution, own._check) for name, own in self._members.items()}
+        save_average(members, self._weighing.plain(), path)
 
     def _again(self, change: Callable[[Posterior[Any]], Posterior[Any]]) -> Self:
         """With something done to each member, under the same weights."""
@@ -146,7 +192,7 @@ class ModelAverage(Posterior[None]):
         count = len(self._parts)
         own = [None] * count if quantity is None else self._problem.members_of(quantity)
         found = {
-            name: list(notes_of(part, member))
+            name: list(map(self._reworded, notes_of(part, member)))
             for (name, part), member in zip(self._parts.items(), own, strict=True)
         }
         return [
@@ -167,11 +213,26 @@ class ModelAverage(Posterior[None]):
     def _asked_notes(self, quantity: Quantity) -> list[Note]:
         return self._of_each(Posterior._asked_notes, quantity)
 
+    @cached_property
+    def _coverage(self) -> Coverage:
+        """The model with the most covariates judges how far a question lies from the data."""
+        index = self._problem.fullest
+        part = list(self._parts.values())[index]
+        return Coverage(self._problem.models[index], part._fitted_point())
+
     def _distance(self, reaches: Sequence[Reach]) -> Distance:
-        return Distance()
+        notes, remark = super()._distance(reaches)
+        return Distance(tuple(map(self._reworded, notes)), remark)
 
     def _fleet_notes(self, fleet: Any, horizons: Any, at: Any, of: Any) -> tuple[Note, ...]:
-        return ()
+        own, rows = fleet.in_model(self._problem.fullest)
+        notes = super()._fleet_notes(own, np.broadcast_to(horizons, len(rows))[rows], at, of)
+        return tuple(map(self._reworded, notes))
+
+    def _reworded(self, note: Note) -> Note:
+        """A note on extrapolation need not advise an average."""
+        limit = _STACKED_LIMIT if self._weighing.rule == STACKING else _LIMIT
+        return Note(note.code, note.text.replace(AVERAGE_ADVICE, limit))
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         return self._of_each(Posterior._model_notes, quantity)
@@ -192,7 +253,8 @@ class ModelAverage(Posterior[None]):
         notes = distinct([*self._of_each(notes_of, quantity), *estimate.notes])
         if any(np.isnan(own.value) and set(own.codes) & set(_NO_ESTIMATE) for own in reviewed):
             return Estimate(np.nan, notes=notes)
-        return Estimate(estimate.value, estimate.risk, estimate.error, notes)
+        remark = max(own.remark for own in reviewed)
+        return Estimate(estimate.value, estimate.risk, estimate.error, notes, remark)
 
     def _review_interval(
         self, quantity: Any, prob: float, kind: str, ends: tuple[float, float]

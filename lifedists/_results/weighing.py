@@ -28,6 +28,15 @@ class Weighing(NamedTuple):
     rule: str
     notes: tuple[Note, ...] = ()
 
+    def plain(self) -> list[Any]:
+        """For a file."""
+        return [self.weights.tolist(), self.rule, [[note.code, note.text] for note in self.notes]]
+
+    @classmethod
+    def from_plain(cls, stored: Sequence[Any]) -> "Weighing":
+        weights, rule, notes = stored
+        return cls(np.array(weights), rule, tuple(Note(*note) for note in notes))
+
 
 def weigh(members: Mapping[str, Posterior[Any]], weights: Any) -> Weighing:
     """By the rule that ``weights`` names, or from the numbers that it holds."""

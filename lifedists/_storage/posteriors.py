@@ -87,7 +87,16 @@ def _with_carried(given: Specification, stored: Any, arrays: Arrays) -> Specific
 
 
 def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> None:
-    problem, arrays = solution.problem, Arrays()
+    arrays = Arrays()
+    description, groups = describe(solution, arrays, check=check)
+    file.write(path, description, arrays.stored, groups)
+
+
+def describe(
+    solution: Solution, arrays: Arrays, *, check: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What a file says of a solution, and ArviZ's groups. Its numbers are put in ``arrays``."""
+    problem = solution.problem
     given, settings = problem.specification, solution.settings
     try:
         prior = plain(describe_prior(_first_prior(given.prior)))
@@ -120,7 +129,7 @@ def save(solution: Solution, path: str | os.PathLike[str], *, check: bool) -> No
         own = solution.importance
         drawn = [arrays.put(_linked(problem, own.points)), arrays.put(own.log_weights)]
         description["weighted"] = [*drawn, own.pareto_k, own.log_evidence, own.evidence_error]
-    file.write(path, description, arrays.stored, groups_of(solution.trace) if has_trace else {})
+    return description, groups_of(solution.trace) if has_trace else {}
 
 
 _PLAIN = (
@@ -215,11 +224,11 @@ def _with_status(groups: dict[str, Any]) -> dict[str, Any]:
     return groups | {"constant_data": constant.assign(time=constant["event"])}
 
 
-def load(path: str | os.PathLike[str], family: Any, prior: Any) -> tuple[Solution, bool]:
-    """The solution, and whether it checks its estimates."""
-    stored, found, groups = file.read(path)
+def restore(
+    path: Any, stored: dict[str, Any], arrays: Arrays, groups: Any, family: Any, prior: Any
+) -> tuple[Solution, bool]:
+    """The solution that ``describe`` described, and whether it checks its estimates."""
     stored = _ADDED_IN_VERSION_2 | stored
-    arrays = Arrays(found)
     problem = _problem(path, stored, arrays, family, prior)
     method, check, options = stored["method"], stored["check"], dict(stored["options"])
     seed, trace = options.pop("seed"), trace_of(_with_status(groups)) if groups else None

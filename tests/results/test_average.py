@@ -199,6 +199,8 @@ def test_decisions_and_contrasts_with_different_covariates(unlike):
         lambda average: ld.plots.probability(average, at={"x": 1}),
         lambda average: ld.plots.life_stress(average, "x"),
         lambda average: ld.plots.predictive_check(average, seed=1, replicates=10),
+        lambda average: ld.plots.residuals(average),
+        lambda average: ld.plots.pit(average),
         lambda average: ld.plots.loss(average, "B10", "linex(0.1)", at={"x": 1}),
         lambda average: ld.plots.loss_constant(average, "B10", at={"x": 1}),
         lambda average: ld.plots.prior(average, "R(90)", at={"x": 1}),
@@ -250,3 +252,36 @@ def test_other_refusals(both, unlike):
         ld.model_average(unlike, [1, 1, 1]).estimate("x")
     with pytest.raises(AttributeError, match="use predict"):
         _ = both.idata
+
+
+def test_updating_weighs_the_models_again(both):
+    later, shapes = both.update(ld.Data([0.1, 0.2])), SHAPES + 2
+    logs = special.gammaln(shapes) - special.gammaln(PRIOR_SHAPES) - shapes * np.log(RATE + 0.3)
+    assert later.estimate("rate").value == approx(special.softmax(logs) @ shapes / (RATE + 0.3))
+    with pytest.raises(ld.MethodError, match="one model"):
+        both.as_prior(0.5)
+
+
+def test_it_is_saved_whole(unlike, tmp_path):
+    average = ld.model_average(unlike, [0.2, 0.5, 0.3])
+    average.save(tmp_path / "average.nc")
+    loaded = ld.load(tmp_path / "average.nc")
+    assert loaded.weights.equals(average.weights)
+    assert loaded.interval("R(90)", at={"x": 1}) == approx(average.interval("R(90)", at={"x": 1}))
+    assert loaded.members["LogNormal"].idata.posterior.equals(unlike[1].idata.posterior)
+    with pytest.raises(ValueError, match="by the names of its models"):
+        ld.load(tmp_path / "average.nc", family="weibull")
+
+
+def test_an_extrapolation_is_still_noted_and_each_model_is_checked(unlike):
+    field = ld.Data.type1(365 * np.linspace(0.05, 1, 48) ** 0.6, n=2000, end=365)
+    members = [ld.Model(family, field).posterior("exact") for family in ("weibull", "lognormal")]
+    average = ld.model_average(members, [1, 1])
+    for notes in (average.estimate("median").notes, average.failures_within(5000).notes):
+        (text,) = (note.text for note in notes if note.code == "extrapolation")
+        assert text.endswith("only as far as its models differ.")
+    assert not average.estimate("R(300)").notes
+    assert not average.failures_within(30).notes
+    assert set(average.check().table["model"]) == {"Weibull", "LogNormal"}
+    far = ld.model_average(unlike[:2], [0.4, 0.6]).estimate("R(90)", at={"x": -50})
+    assert "extrapolation" in far.codes

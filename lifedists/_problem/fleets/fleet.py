@@ -56,6 +56,15 @@ class Fleet:
         ]
         return cls(groups, distinct(x for fleet in fleets for x in fleet.notes), len(fleets))
 
+    def in_model(self, index: int) -> tuple["Fleet", Array]:
+        """Under an average, the fleet of the model with this index, and which rows are its own."""
+        if self._models == 1:
+            return self, np.ones(len(self.ages), dtype=bool)
+        groups: list[Any] = list(self._groups)
+        is_own = [group.index == index for group in groups]
+        own = Fleet([group.units for group in groups if group.index == index])
+        return own, np.repeat(is_own, self._sizes)
+
     def size(self, younger_than: float = np.inf) -> float:
         """The number of its units, or of those below an age."""
         return self.counts[self.ages < younger_than].sum() / self._models

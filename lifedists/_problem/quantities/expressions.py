@@ -74,7 +74,7 @@ def resolve(
         return quantity
     if survived is not None and not 0 <= survived < np.inf:
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
-    inquiry = Inquiry(structure, log_centre, at, survived or 0.0, _answer)
+    inquiry = Inquiry(structure, log_centre, structure.used(at), survived or 0.0, _answer)
     found = _answer(quantity, inquiry)
     found.reaches = tuple(inquiry.reaches)
     return found

@@ -50,7 +50,7 @@ class Inquiry:
 
     def under(self, condition: Any, quantity: Any) -> Quantity:
         """Any quantity of the same unit, under another condition."""
-        return self.answer(quantity, replace(self, at=condition))
+        return self.answer(quantity, replace(self, at=self.structure.used(condition)))
 
     @cached_property
     def condition(self) -> str:
