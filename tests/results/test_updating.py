@@ -315,3 +315,11 @@ def test_what_cannot_be_carried_says_why():
             call()
     with pytest.raises(MethodError, match="Draws alone"):
         ld.from_draws(earlier().idata, ld.Exponential).update(NEW)
+
+
+def test_a_tiny_power_leaves_the_first_prior():
+    first = ld.Model(ld.Weibull, ld.Data.type1([12, 31, 47, 55, 80], n=500, end=90))
+    prior = first.posterior("exact").as_prior(power=1e-12)
+    model = ld.Model(ld.Weibull, ld.Data.type1([20, 60], n=100, end=90), prior)
+    found, right = (own.prior_only().interval("k", 0.5) for own in (model, first))
+    assert found == approx(right, rel=0.02)

@@ -32,12 +32,14 @@ class Anchors(NamedTuple):
         outlasted it if they are older. For a Weibull it is about 1 / k. Where the data hide it, it
         errs on the large side.
     failures : how many there are.
+    seen : how many the sample itself has, which differs if earlier data placed the prior.
     """
 
     log_time: Array
     rarity: Array
     spread: Array
     failures: Array
+    seen: Array
 
     def take(self, samples: Any) -> "Anchors":
         return Anchors(*(field[samples] for field in self))
@@ -118,7 +120,7 @@ def _anchor(rows: _Rows, own: Array) -> tuple[Array, ...]:
     hazard = np.where(
         share_failed < 1, -np.log1p(-share_failed / 2), share_failed * _HAZARD_AT_MEDIAN
     )
-    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures, age), count
+    return log_time, np.log(_HAZARD_AT_MEDIAN / hazard), _spread(rows, failures, age), count, count
 
 
 @quiet
@@ -137,4 +139,4 @@ def pooled_anchors(strata: Sequence[Stratum], samples: Sequence[Any]) -> Anchors
     rows = _Rows(*map(np.hstack, zip(*map(_Rows.of, samples), strict=True)))
     components = sum(len(stratum.components) for stratum in strata)
     log_time = np.tile(_mean_log(rows.time, rows.weight)[:, None], components)
-    return Anchors(log_time, *np.zeros((3, *log_time.shape)))
+    return Anchors(log_time, *np.zeros((4, *log_time.shape)))

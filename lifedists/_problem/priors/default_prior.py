@@ -5,7 +5,7 @@ hazard lie, and makes the coefficients independent. docs/priors.md has the formu
 benchmarks/coverage.py measures them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from ...families._machinery.early_tail import EarlyTail
+from ...priors._carried import Carried
+from ..building.components import samples_by_label
 from ..structure import Structure
 from .anchors import Anchors, anchors_of, pooled_anchors
 from .coefficient_prior import CoefficientPrior, coefficient_prior
@@ -50,7 +52,7 @@ class _Proposal(NamedTuple):
 class DefaultPrior:
     """The prior of the parameters in ``names``, for any samples of one model.
 
-    Each sample places it, unless it was ``placed_by`` earlier ones.
+    Each sample places it, unless it was ``carried`` over from earlier ones.
     """
 
     def __init__(
@@ -59,19 +61,31 @@ class DefaultPrior:
         moves: Moves,
         names: Sequence[str],
         version: int,
-        placed_by: Sequence[Any] = (),
+        carried: Carried | None = None,
     ) -> None:
         self._structure, self._parameters, self._moves = structure, structure.parameters, moves
-        self.names, self.version, self._placed_by = names, version, placed_by
+        self.names, self.version, self._carried = names, version, carried
 
     def anchors(self, samples: Sequence[Any]) -> Anchors:
         """From each stratum's ``Data``, or from its stack of simulated samples."""
-        find = pooled_anchors if self.version == 1 else anchors_of
-        own = find(self._structure.strata, samples)
-        if not self._placed_by:
+        own = self._anchors_of(samples)
+        if self._carried is None:
             return own
-        earlier = find(self._structure.strata, self._placed_by)
-        return earlier.take(np.zeros(len(own.log_time), dtype=int))
+        first = self._anchors_of(samples_by_label(self._carried.first.data).values())
+        return first.take(np.zeros(len(own.failures), dtype=int))._replace(seen=own.seen)
+
+    def _anchors_of(self, samples: Iterable[Any]) -> Anchors:
+        find = pooled_anchors if self.version == 1 else anchors_of
+        return find(self._structure.strata, list(samples))
+
+    def _with_failures(self, anchors: Anchors, *, with_data: bool) -> Array:
+        """(sample, component): whether there are failures that tie its scale to its shapes."""
+        seen = anchors.seen * with_data
+        if self._carried is None:
+            return seen > 0
+        for test in self._carried.tests:
+            seen = seen + test.power * self._anchors_of(samples_by_label(test.data).values()).seen
+        return (anchors.failures > 0) & (seen >= 1)
 
     @cached_property
     def _move(self) -> Move:
@@ -89,12 +103,12 @@ class DefaultPrior:
         names = [name for name in self.names if name not in self._parameters.scales]
         return [self._normal(name, anchors) for name in names]
 
-    def hazard_coordinates(self, anchors: Anchors) -> list[HazardCoordinate]:
+    def hazard_coordinates(self, anchors: Anchors, *, with_data: bool) -> list[HazardCoordinate]:
         """For each time scale with this prior that lies far beyond the failures of some sample."""
-        found = []
+        found, has_failures = [], self._with_failures(anchors, with_data=with_data)
         for index, component in enumerate(self._parameters.components):
             anchor = anchors.of_component(index)
-            is_used = (np.abs(anchor.rarity) > _RARE) & (anchor.failures > 0)
+            is_used = (np.abs(anchor.rarity) > _RARE) & has_failures[:, index]
             if not is_used.any():
                 continue
             tail = self._tail(index)

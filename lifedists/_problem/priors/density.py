@@ -20,7 +20,6 @@ from ...priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
 from ...priors._carried import Carried, summary_of
 from ...priors._default import LATEST_DEFAULT
 from ...priors._general import as_prior, default_version
-from ..building.components import samples_by_label
 from ..likelihood import Likelihood
 from ..mixtures import orders_of
 from ..structure import Structure
@@ -124,9 +123,8 @@ class PriorDensity:
         self.grid_size = len(self.grid_constants)
         self.normalised = all(factor.normalised for factor in self.given)
         self.carried = prior if isinstance(prior, Carried) else None
-        placed_by = list(samples_by_label(self.carried.first.data).values()) if self.carried else []
         version = default_version(prior)
-        self.default = DefaultPrior(structure, moves, self.defaults, version, placed_by)
+        self.default = DefaultPrior(structure, moves, self.defaults, version, self.carried)
         self.earlier: EarlierTests | None = None
         if self.carried and self.carried.tests:
             self.earlier = EarlierTests(self.carried, self.grid_values)

@@ -87,8 +87,8 @@ class Transform:
         self._set_bounds(
             continuous + [x for x in of_earlier if names[x.index] not in prior.grid_values]
         )
-        self._straighten(with_data=limits is not None or earlier is not None)
-        self.follows_data = bool(continuous or (self._hazards and not earlier))
+        self._straighten(with_data=limits is not None)
+        self.follows_data = bool(continuous or (self._hazards and limits is not None))
 
         offset = [names.index(own.name) for own in self._offsets]
         changed = {*self._squeezed, *self._stand_ins, *offset}
@@ -133,7 +133,7 @@ class Transform:
         """Follow the curves along which the default prior, or a few failures, tie parameters."""
         prior, parameters = self._prior, self._parameters
         free = {name for name, x in zip(parameters.names, self.bounded, strict=True) if not x}
-        hazards = prior.default.hazard_coordinates(prior.anchors) if with_data else []
+        hazards = prior.default.hazard_coordinates(prior.anchors, with_data=with_data)
         self._hazards = {hazard.name: hazard for hazard in hazards if hazard.name in free}
         for normal in (normal.without_reach() for normal in prior.normals):
             if normal.name in free and (normal.inputs or normal.name in self._hazards):
