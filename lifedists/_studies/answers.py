@@ -31,6 +31,7 @@ class Question:
     options : each method's own, by its name.
     mles : (quantity, sample), the estimates that a balanced loss needs.
     refits : ``refits(problem, point, index, method)`` is the bootstrap of one sample at its fit.
+    nested : the probabilities of several equal-tailed intervals, in place of ``intervals``.
     """
 
     problem: Problem
@@ -40,6 +41,7 @@ class Question:
     options: Mapping[str, Mapping[str, Any]]
     mles: Any = None
     refits: Callable[[Problem, Array, int, FitMethod], Refits] | None = None
+    nested: Sequence[float] = ()
 
     def loss(self, index: int) -> Loss:
         """One of the losses. If it is balanced, it is about the MLEs (quantity, sample)."""
@@ -63,6 +65,9 @@ class Answers:
         intervals = question.intervals
         self.kinds = intervals.kinds_for(method) if intervals else []
         self.prob = intervals.level.central if intervals else np.nan
+        self._probs = question.nested or [self.prob] * len(self.kinds)
+        if question.nested:
+            self.kinds = ["equal_tailed"] * len(question.nested)
         self._is_one_sided = intervals is not None and intervals.level.side != "both"
         quantities = len(question.quantities)
         self.values = np.full((quantities, len(question.losses), count), np.nan)
@@ -71,9 +76,10 @@ class Answers:
         self.reasons.fill(UNSETTLED)
         self._lacks_interval = np.zeros(count, dtype=bool)
 
-    def credible_kinds(self) -> list[str]:
-        """The kinds as they are computed: a bound on one side is a quantile, whatever its kind."""
-        return ["equal_tailed" if self._is_one_sided else kind for kind in self.kinds]
+    def credible_intervals(self) -> list[tuple[str, float]]:
+        """Each kind and probability. A bound on one side is a quantile, whatever its kind."""
+        kinds = ["equal_tailed" if self._is_one_sided else kind for kind in self.kinds]
+        return list(zip(kinds, self._probs, strict=True))
 
     def record(self, which: Array, marginal_of: Callable[[Quantity], Marginal]) -> None:
         """Record every quantity for some samples, from their stacked marginals.
@@ -100,12 +106,12 @@ class Answers:
             if loss._needs_mle:
                 lacks_mle = np.ravel(np.isnan(question.mles[q, which]))
                 reasons[np.ravel(which)[lacks_mle]] = "no_maximum"
-        for ends, kind in zip(self.ends, self.credible_kinds(), strict=True):
+        for ends, (kind, prob) in zip(self.ends, self.credible_intervals(), strict=True):
             if kind == "hdi":
-                low, high = marginal.shortest_intervals(self.prob)
+                low, high = marginal.shortest_intervals(prob)
             else:
-                low = marginal.quantile((1 - self.prob) / 2)
-                high = marginal.quantile((1 + self.prob) / 2)
+                low = marginal.quantile((1 - prob) / 2)
+                high = marginal.quantile((1 + prob) / 2)
             ends[q, 0, which] = low
             ends[q, 1, which] = high
 

@@ -254,8 +254,8 @@ class StudyDesign:
         setting = task.setting
         question = self.question(setting.prior, setting.plan)
         samples, points = self.samples(task)
-        named = self._models[setting.plan].true.parameters.named(points)
-        stack = Stack(question.problem, samples, question.problem.parameters.locate(named))
+        linked = self._models[setting.plan].true.parameters.reported(points)
+        stack = Stack(question.problem, samples, question.problem.parameters.from_reported(linked))
         truths = self._true_values(task, stack, points)
 
         def seed_of(index: int) -> int:

@@ -10,15 +10,13 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import cloudpickle
 
 from .._inference.search.threads import single_threaded
 from .._kernels.machine import using_threads
-from .design import StudyDesign, Task
 from .interrupts import leave_to_parent, uninterrupted
-from .tally import Tally
 
 # Starting workers costs an import of PyMC each, so it pays only for a study longer than this.
 _WORTH_WORKERS = 12.0
@@ -26,14 +24,22 @@ _IN_FLIGHT = 512
 _unpacking = threading.Lock()
 
 
+class Design(Protocol):
+    """What travels to each worker."""
+
+    def compile(self) -> None: ...
+
+    def run(self, task: Any) -> Any: ...
+
+
 @lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> StudyDesign:
+def _unpack(packed: bytes) -> Design:
     design = cloudpickle.loads(packed)
     design.compile()
     return design
 
 
-def _work(packed: bytes, task: Task) -> list[Tally]:
+def _work(packed: bytes, task: Any) -> Any:
     # The design travels as cloudpickle's bytes, so that a notebook's family suits any executor.
     with _unpacking:
         design = _unpack(packed)
@@ -49,11 +55,11 @@ def check_executor(executor: Any) -> None:
 
 
 def execute(
-    design: StudyDesign,
-    tasks: list[Task],
+    design: Design,
+    tasks: list[Any],
     executor: Any,
     up_to_speed: Callable[[], None] = lambda: None,
-) -> Generator[tuple[int, list[Tally]], None, None]:
+) -> Generator[tuple[int, Any], None, None]:
     """Each task's number and result, as it finishes.
 
     ``up_to_speed`` is called after each result whose time went partly on starting a worker.
@@ -83,8 +89,8 @@ def _starting(results: Iterator[Any], workers: int, up_to_speed: Callable[[], No
 
 
 def _locally(
-    design: StudyDesign, tasks: list[Task], up_to_speed: Callable[[], None], *, may_spread: bool
-) -> Iterator[tuple[int, list[Tally]]]:
+    design: Design, tasks: list[Any], up_to_speed: Callable[[], None], *, may_spread: bool
+) -> Iterator[tuple[int, Any]]:
     """Run tasks here. If it ``may_spread``, the rest go to the local cores once that would pay."""
     import loky
 
@@ -107,8 +113,8 @@ def _locally(
 
 
 def _through(
-    pool: Any, design: StudyDesign, tasks: dict[int, Task], running: dict[Any, int]
-) -> Iterator[tuple[int, list[Tally]]]:
+    pool: Any, design: Design, tasks: dict[int, Any], running: dict[Any, int]
+) -> Iterator[tuple[int, Any]]:
     """Run tasks in a pool. ``running`` holds the futures under way, for the caller to cancel."""
     packed, waiting = cloudpickle.dumps(design), iter(tasks)
     warned = False
@@ -138,7 +144,7 @@ def _through(
         yield number, result
 
 
-def _submit(pool: Any, packed: bytes, task: Task) -> Any:
+def _submit(pool: Any, packed: bytes, task: Any) -> Any:
     try:
         return pool.submit(_work, packed, task)
     except futures.BrokenExecutor as error:

@@ -115,7 +115,7 @@ def simulate(
         intervals=Intervals.asked(prob, side, interval, bootstrap, chosen),
         options=options or {},
         replicates=replicates,
-        seed=_whole_seed(stored_seed(checkpoint) if seed is None else seed),
+        seed=whole_seed(stored_seed(checkpoint) if seed is None else seed),
         formula=formula,
         at=at,
         shared=(shared,) if isinstance(shared, str) else tuple(shared),
@@ -186,7 +186,8 @@ def chosen_plans(plan: Any, formula: Any, covariates: Any) -> list[Plan]:
     return plans
 
 
-def _whole_seed(seed: Any) -> int:
+def whole_seed(seed: Any) -> int:
+    """The seed as a number that can be shown; one is drawn from a generator, or from none."""
     if isinstance(seed, Real):
         return whole_number("seed", seed, least=0)
     return int(np.random.default_rng(seed).integers(2**32))

@@ -130,7 +130,7 @@ def _record_chains(
         for q, quantity in enumerate(question.quantities):
             answers.record_one(q, index, chain_marginal(points, quantity, bare=True))
 
-    reference = Answers(replace(question, intervals=None), method.name, len(stack))
+    reference = Answers(replace(question, intervals=None, nested=()), method.name, len(stack))
     reference.record(chains.which, chains.reference)
     is_doubted = np.isnan(reference.values) & ~np.isnan(answers.values)
     for index in chains.which[is_doubted[..., chains.which].any(axis=(0, 1))].tolist():
@@ -202,7 +202,7 @@ def _alone(
                 estimate = checks(problem).review(quantity, loss, estimate, formula=False)
             answers.values[q, place, index] = estimate.value
             answers.reasons[q, place, index] = _reason(estimate)
-        for place, kind in enumerate(answers.credible_kinds()):
+        for place, (kind, prob) in enumerate(answers.credible_intervals()):
             if np.isnan(ends[place]).any():
-                interval, _ = posterior._interval(marginal, answers.prob, kind)
+                interval, _ = posterior._interval(marginal, prob, kind)
                 answers.ends[place, q, :, index] = interval

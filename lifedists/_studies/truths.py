@@ -33,11 +33,15 @@ def expand_truths(truth: Any) -> list[Any]:
     raise ValueError(f'truth is {truth!r}; give a dict of parameters, a list of them, or "prior"')
 
 
-def check_drawable(problem: Problem) -> None:
+def is_drawable(problem: Problem) -> bool:
+    """Whether truths can be drawn from its prior. No sample moves one that was carried over."""
     prior = problem.prior
-    if prior.carried:  # no sample moves it, and prior_draws says if it is improper
-        return
-    if prior.defaults or not all(factor.draw or factor.stand_in for factor in prior.given):
+    has_draws = all(factor.draw or factor.stand_in for factor in prior.given)
+    return prior.carried is not None or (has_draws and not prior.defaults)
+
+
+def check_drawable(problem: Problem) -> None:
+    if not is_drawable(problem):
         raise ValueError(
             'truth="prior" needs a proper prior on every free parameter, from PyMC distributions '
             "or ld.priors; the default prior depends on the data, so it cannot make them"
@@ -51,7 +55,8 @@ def from_prior(problem: Problem, whole: Parameters, count: int, rng: np.random.G
     prior = problem.prior
     has_stand_in = any(factor.stand_in for factor in prior.given)
     if prior.carried or has_stand_in or prior.condition.at is not None:
-        return whole.locate(problem.parameters.named(prior_draws(problem, count, rng)))
+        # By their linked values, since a scale at covariates of zero may be beyond floating point.
+        return whole.from_reported(problem.parameters.reported(prior_draws(problem, count, rng)))
     named: dict[str, Any] = dict(problem.parameters.fixed)
     for factor in problem.prior.given:
         named |= factor.draw(count, rng) if factor.draw else {}

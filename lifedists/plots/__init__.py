@@ -5,6 +5,7 @@ Each takes ``label``, a name for the legend, and ``color``.
 pairs, give a posterior's ``idata`` to ArviZ.
 """
 
+from ._calibration import calibration
 from ._comparison import comparison
 from ._contours import contours
 from ._convergence import convergence, efficiency
@@ -24,6 +25,7 @@ from ._style import COLORS
 
 __all__ = [
     "COLORS",
+    "calibration",
     "comparison",
     "contours",
     "convergence",
