@@ -4,7 +4,7 @@ The grammar is arithmetic on numbers and operands. Each of the ``KINDS`` finds i
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -76,7 +76,7 @@ def resolve(
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
     inquiry = Inquiry(structure, log_centre, structure.used(at), survived or 0.0, _answer)
     found = _answer(quantity, inquiry)
-    found.reaches = tuple(inquiry.reaches)
+    found.reaches = tuple(replace(own, at=structure._used(own.at)) for own in inquiry.reaches)
     return found
 
 
