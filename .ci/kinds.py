@@ -18,13 +18,14 @@ ABOVE = [
     "_studies",
     "_restoring.py",
     "plots",
+    "_report",
     "_cli",
 ]
 # What a model is made of, and the marks by which its kinds know their samples.
 PRIVATE = {"structure", "stratum", "strata", "distribution", "predictor", "effect", "scored"}
 MARKS = {"_systems", "_steps"}
 # These write samples, read them or show them, and so must know their columns.
-KNOW_COLUMNS = {"_storage/samples.py", "_cli/parts.py", "_cli/schemes.py", "_cli/page.py"}
+KNOW_COLUMNS = {"_storage/samples.py", "_cli/parts.py", "_cli/schemes.py", "_report/sample.py"}
 
 
 def faults(source: str, name: str) -> Iterator[str]:

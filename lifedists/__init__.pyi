@@ -37,6 +37,7 @@ from ._problem.population import population as population
 from ._problem.quantities.expressions import acceleration_factor as acceleration_factor
 from ._problem.quantities.expressions import difference as difference
 from ._problem.quantities.expressions import ratio as ratio
+from ._report import report as report
 from ._restoring import from_draws as from_draws
 from ._restoring import load as load
 from ._results.average import ModelAverage as ModelAverage

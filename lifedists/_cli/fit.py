@@ -2,7 +2,6 @@
 
 import argparse
 import secrets
-from pathlib import Path
 from typing import Any
 
 from .covariates import in_option_words, parse_conditions, parse_prior_at
@@ -11,6 +10,7 @@ from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
 from .parts import family_for, parse_families, parse_formulas
 from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
+from .report import add_report_options, check_report, page_for
 from .syntax import split, whole_number
 
 _SAMPLER_OPTIONS = ("draws", "tune", "chains", "sampler", "target_accept", "gibbs", "progress")
@@ -118,8 +118,8 @@ def add_to(subcommands: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="a progress bar (default: for a long run in a terminal)",
     )
-    add = add_output_options(parser).add_argument
-    add("--report", metavar="FILE", help="also write one HTML page, with plots and diagnostics")
+    add_output_options(parser)
+    add_report_options(parser)
     add_reading_options(parser)
 
 
@@ -140,21 +140,12 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     }
 
 
-def _check_report(arguments: argparse.Namespace) -> None:
-    report, output = arguments.report, arguments.output
-    if report in ("", "-"):
-        raise ValueError("--report needs the name of a file, as in --report out.html")
-    if report and output and Path(report).resolve() == Path(output).resolve():
-        raise ValueError(f"--report and --output both name {report}; give each its own file")
-    check_output(report, arguments.file, "--report")
-
-
 def run(arguments: argparse.Namespace) -> int:
     priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
     quantities, losses = split(arguments.quantity), split(arguments.loss)
     methods = split(arguments.method)
     check_output(arguments.output, arguments.file)
-    _check_report(arguments)
+    calls = check_report(arguments)
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)
     formula, shared = parse_formulas(arguments.formula), split(arguments.shared)
     prior_at = parse_prior_at(arguments)
@@ -192,8 +183,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
     # The page first: it is still wanted if the reader of the table goes away.
     if arguments.report:
-        from .page import page
-
-        save(arguments.report, page(model, comparison, arguments.file, conditions, seed))
+        with in_option_words():
+            page = page_for(problem_of(model), comparison, arguments, conditions, calls, seed)
+        save(arguments.report, page)
     deliver(comparison, "\n".join(what_was_read(problem_of(model))), arguments)
     return Exit.DONE if comparison.table["estimate"].notna().any() else Exit.NO_ESTIMATE

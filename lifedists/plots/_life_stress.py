@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.constants import zero_Celsius
 
 from estimators.numerics import Array, quiet
 
@@ -19,6 +20,29 @@ from ._subjects import Subject, subjects
 
 _MOST_UNITS = 5000
 _LEVELS = 30
+
+
+def _kelvin_at_zero(title: str, stress: str) -> float | None:
+    """What makes the stress an absolute temperature, if the model takes it as one."""
+    term = re.search(rf"(?:arrhenius|eyring)\(\s*`?{re.escape(stress)}`?\s*(,[^)]*)?\)", title)
+    if term is None:
+        return None
+    return 0.0 if "K" in (term[1] or "") else zero_Celsius
+
+
+def _arrhenius_axis(ax: Axes, kelvin_at_zero: float) -> None:
+    """Temperatures, spaced as their reciprocals are, so that Arrhenius's law is a straight line."""
+
+    def forward(temperature: Any) -> Array:
+        return -1 / np.maximum(temperature + kelvin_at_zero, 1e-9)
+
+    def back(place: Any) -> Array:
+        return -1 / np.minimum(place, -1e-12) - kelvin_at_zero
+
+    low, high = forward(ax.dataLim.intervalx)
+    margin = 0.04 * (high - low)
+    ax.set_xscale("function", functions=(forward, back))
+    ax.set_xlim(back(low - margin), back(high + margin))
 
 
 def _at_stress(subject: Subject, stress: str, values: Array) -> list[Any]:
@@ -74,6 +98,9 @@ def life_stress(
 ) -> Axes:
     """The median life with its band, and B10 and B90, against the covariate ``stress``.
 
+    The axis is an Arrhenius scale under ``arrhenius`` or ``eyring``, and logarithmic under
+    ``inverse_power`` or ``log``.
+
     A value of the stress itself in ``at`` is the condition of use, and the curves reach out to
     it. Other covariates are held at their values in ``at``, or at typical ones, and the data are
     moved to those by the fit. A unit under steps of stress is drawn at the last that it saw, with
@@ -127,7 +154,11 @@ def life_stress(
         low, high = ax.dataLim.intervalx
         margin = (high / low) ** 0.04
         log_axis(ax, "x", low / margin, high * margin)
-    ax.set(xlabel=plain(stress), ylabel=with_unit("life", each[0].sample))
+    x_label = plain(stress)
+    if (kelvin_at_zero := _kelvin_at_zero(problem.title, stress)) is not None:
+        _arrhenius_axis(ax, kelvin_at_zero)
+        x_label += f" ({'°C' if kelvin_at_zero else 'K'}), on an Arrhenius scale"
+    ax.set(xlabel=x_label, ylabel=with_unit("life", each[0].sample))
     remark = ""
     if len(held) == 1 and held[0]:
         remark += f", with times moved to {condition_text(held[0])}"

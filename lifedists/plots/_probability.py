@@ -13,6 +13,7 @@ from estimators.numerics import Array, quiet
 
 from .._data import Data
 from .._data.nonparametric import StepFunction
+from .._problem.problem import Problem
 from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, steps_of
 from ._pens import given_colors, heading, pens
@@ -37,6 +38,19 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
     ),
     "lognormal": (lambda p: ndtri(_inside(p)), ndtr),
 }
+
+
+class _Unasked(str):
+    """The paper when none is named, which gives way to a lognormal model's own."""
+
+
+_USUAL_PAPER = _Unasked("weibull")
+
+
+def paper_for(problem: Problem) -> str:
+    """Lognormal paper for a model that is lognormal, and has no part that is Weibull."""
+    is_lognormal = "lognormal" in problem.title.lower() and "weibull" not in problem.title.lower()
+    return "lognormal" if is_lognormal else "weibull"
 
 
 def _positions(steps: StepFunction, subject: Subject) -> tuple[Array, Array]:
@@ -95,7 +109,7 @@ def _rule(ax: Axes, paper: str, shares: Array) -> None:
 @quiet
 def probability(
     data_or_result: Result | Data | Mapping[Any, Data],
-    paper: str = "weibull",
+    paper: str = _USUAL_PAPER,
     ax: Axes | None = None,
     *,
     at: Any = None,
@@ -106,6 +120,8 @@ def probability(
 ) -> Axes:
     """The failures on ``"weibull"`` or ``"lognormal"`` paper, with any fit and its band.
 
+    If no paper is named, a lognormal model gets its own, and anything else Weibull's.
+
     With covariates, the data are moved to the condition ``at``. Without ``at``, each of up to
     eight conditions of the test has its own line; more, or steps of stress, are moved to a typical
     one. The options are those of :func:`reliability`.
@@ -113,6 +129,8 @@ def probability(
     if paper not in _PAPERS:
         raise ValueError(f"unknown paper {paper!r}; choose from {', '.join(_PAPERS)}")
     each, groups = subjects(data_or_result, at, of), []
+    if paper is _USUAL_PAPER and each[0].result:
+        paper = paper_for(each[0].problem)
     if at is None and each[0].result and (typical := typical_condition(each[0].problem)):
         each = (groups := _groups(each)) or subjects(data_or_result, typical, of)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]

@@ -43,6 +43,11 @@ NAMES: Mapping[str, str] = _ByMethod("title")
 MARKERS: Mapping[str, str] = _ByMethod("marker")
 GREY = "#6b6b6b"
 CURVE = "curve"
+_UNITS = {
+    r"B[\d.]+|median|mean|scale|(mrl|rmst|order|record)\([^()]*\)": "{}",
+    r"rate|h\([^()]*\)": "1 / {}",
+    "variance": "{}²",
+}
 _NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 
 
@@ -105,12 +110,18 @@ def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
     return f"{label} ({form.format(plain(data.unit))})" if data is not None and data.unit else label
 
 
+def unit_of(name: str, data: Data | None) -> str:
+    """The unit of a quantity, from its name; empty if it has none, or that is not known."""
+    if data is not None and data.unit:
+        for quantity, form in _UNITS.items():
+            if re.match(rf"({quantity})(\[[^]]*\])?( at | after |$)", name):
+                return form.format(data.unit)
+    return ""
+
+
 def quantity_label(name: str, data: Data | None) -> str:
-    if re.match(
-        r"(B[\d.]+|median|mean|scale|(?:mrl|order|record)\(.*?\))(\[[^]]*\])?( at | after |$)", name
-    ):
-        return with_unit(plain(name), data)
-    return with_unit(plain(name), data, "1 / {}") if name.startswith("h(") else plain(name)
+    unit = unit_of(name, data)
+    return plain(f"{name} ({unit})" if unit else name)
 
 
 def condition_text(at: Mapping[str, Any]) -> str:

@@ -1,0 +1,81 @@
+"""The forecasts and decisions that a report includes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from .. import plots
+from .._data import Data
+from .._results.decisions import Decision, Returns
+from .._results.forecast import CountForecast, _Forecast
+from .figures import pictures
+from .markup import number, paragraph, table
+
+
+def by_heading(include: Any) -> dict[str, Any]:
+    """From one result, a list of them, or a dict that names them."""
+    is_named = isinstance(include, Mapping)
+    if isinstance(include, str) or not isinstance(include, Iterable):
+        include = [] if include is None else [include]
+    each = list(include.values() if is_named else include)
+    for own in each:
+        if not isinstance(own, Decision | _Forecast):
+            raise TypeError(
+                "include= takes forecasts and decisions, such as posterior.returns(...) or "
+                f"posterior.replacement(...), and not a {type(own).__name__}"
+            )
+    names = map(str, include) if is_named else map(heading_of, each)
+    return numbered(list(zip(names, each, strict=True)))
+
+
+def numbered(headed: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Results by their headings. Those that share one get a number each."""
+    names = [name for name, _ in headed]
+    distinct = (
+        f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
+        for i, name in enumerate(names)
+    )
+    return dict(zip(distinct, (own for _, own in headed), strict=True))
+
+
+def heading_of(result: Any) -> str:
+    name = result.name if isinstance(result, _Forecast) else type(result).__name__
+    return name[0].upper() + name[1:]
+
+
+def _of_forecast(forecast: _Forecast, data: Data) -> str:
+    low, high = forecast.interval()
+    if isinstance(forecast, CountForecast):
+        span = f"{low:,.0f} to {high:,.0f}"
+        return f"Expect {number(forecast.mean)}, with a 95% prediction interval of {span}."
+    unit = f" {data.unit}" if data.unit else ""
+    return (
+        f"The median is {number(forecast.median)}{unit}, with a 95% prediction interval of "
+        f"{number(low)} to {number(high)}{unit}."
+    )
+
+
+def _of_returns(returns: Returns, data: Data) -> str:
+    until = f"until ({data.unit})" if data.unit else "until"
+    rows = [
+        [
+            row["period"],
+            f"{row['until']:,.4g}" if row["until"] < 1e3 else number(row["until"], 4),
+            number(row["mean"]),
+            f"{row['lower']:,} to {row['upper']:,}",
+            number(row["total_mean"]),
+            f"{row['total_lower']:,} to {row['total_upper']:,}",
+        ]
+        for row in returns.table.to_dict("records")
+    ]
+    return table(["period", until, "expected", "interval", "total so far", "interval"], rows)
+
+
+def shown(result: Any, data: Data) -> str:
+    """The markup of one forecast or decision. ``data`` has the unit of time."""
+    star = " * See the doubts above." if result.notes else ""
+    if isinstance(result, _Forecast):
+        return paragraph(_of_forecast(result, data) + star)
+    rows = _of_returns(result, data) if isinstance(result, Returns) else ""
+    picture = pictures([(heading_of(result), partial(plots.decision, result))], captioned=False)
+    return paragraph(result._words + star) + rows + picture
