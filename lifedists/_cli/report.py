@@ -49,7 +49,7 @@ def add_report_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_report(arguments: argparse.Namespace) -> list[Call]:
-    """Refuse now what would otherwise fail after the work is done; return what is to be included."""
+    """Refuse now what would otherwise fail after the work is done; return what is included."""
     report, output = arguments.report, arguments.output
     if report in ("", "-"):
         raise ValueError("--report needs the name of a file, as in --report out.html")

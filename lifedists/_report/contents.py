@@ -32,13 +32,13 @@ class Contents:
     quantities: Sequence[Any] = ()
     requirements: Sequence[str] = ()
     included: Mapping[str, Any] = field(default_factory=dict)
-    intervals: Intervals = Intervals(Level())
+    intervals: Intervals = field(default_factory=lambda: Intervals(Level()))
     seed: int = 0
     comparison: Comparison | None = None
     source: str = ""
 
     @property
     def shown_conditions(self) -> list[Any]:
-        """Those of use; or else a typical one of the test, or None where there are no covariates."""
+        """Those of use; or else a typical one of the test, which is None without covariates."""
         covariates = self.problem.covariates
         return list(self.conditions) or [covariates.typical() if covariates else None]

@@ -125,7 +125,7 @@ def test_an_interrupt_leaves_the_old_report(run, tmp_path, monkeypatch):
     def interrupt(draw):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lifedists._cli.figures.picture", interrupt)
+    monkeypatch.setattr("lifedists._report.figures.picture", interrupt)
     (tmp_path / "out.html").write_text("old")
     assert run("fit", "glass_fibres", *MLE, "--report", tmp_path / "out.html")[0] == 130
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
