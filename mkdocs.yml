@@ -68,6 +68,7 @@ nav:
       - 9. Your own family: notebooks/09-your-own-family.md
       - 10. A new paper: notebooks/10-a-new-paper.md
       - 11. From returns to a decision: notebooks/11-from-returns-to-a-decision.md
+      - 12. The whole workflow: notebooks/12-the-whole-workflow.md
   - Theory and papers:
       - theory.md
       - papers.md
@@ -87,8 +88,14 @@ nav:
       - notes.md
       - covariates.md
       - parts.md
+      - arviz.md
+      - checking.md
+      - calibration.md
+      - averaging.md
+      - updating.md
       - forecasts.md
       - decisions.md
+      - reports.md
       - saving.md
       - studies.md
       - plots.md

@@ -73,6 +73,10 @@ def test_formula_at_a_table_of_conditions(run, trial):
         ("--report missing/out.html", "choose another --report"),
         ("--report a&b.csv", "it is the input"),
         ("--report out --output out", "its own file"),
+        ("--title Seals", "give --report FILE too"),
+        ("--report out --requirement B10", "requirement"),
+        ("--report out --include save(1)", "choose from returns"),
+        ("--report out --include warranty(1)", "needs a posterior"),
     ],
 )
 def test_refusals(run, trial, monkeypatch, options, message):

@@ -76,7 +76,7 @@ def resolve(
         raise ValueError(f"survived is {survived}; it must be an age, 0 or more")
     inquiry = Inquiry(structure, log_centre, structure.used(at), survived or 0.0, _answer)
     found = _answer(quantity, inquiry)
-    found.reaches = tuple(replace(own, at=structure._used(own.at)) for own in inquiry.reaches)
+    found.reaches = tuple(replace(own, at=structure.used(own.at)) for own in inquiry.reaches)
     return found
 
 
