@@ -22,9 +22,13 @@ _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
-# Two notices under PyMC 5 concern the installation and not a notebook: ArviZ's daily one about its
-# next version, and PyTensor's on a machine without BLAS.
-_IGNORED = "ignore::FutureWarning:arviz,ignore:PyTensor could not link to a BLAS"
+# These notices concern the installation and not a notebook.
+_IGNORED = (
+    "ignore::FutureWarning:arviz",  # the daily one about its next version
+    "ignore::FutureWarning:arviz_plots.plots.forest_plot",  # ArviZ's own use of xarray
+    "ignore::FutureWarning:arviz_stats.utils",
+    "ignore:PyTensor could not link to a BLAS",
+)
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -58,7 +62,7 @@ def execute(path: Path, timeout: int = 600, *, then: str = "") -> NotebookNode:
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
-    ).execute(cleanup_kc=True, env={**os.environ, "PYTHONWARNINGS": _IGNORED})
+    ).execute(cleanup_kc=True, env={**os.environ, "PYTHONWARNINGS": ",".join(_IGNORED)})
     notebook.metadata = nbformat.from_dict(_METADATA)
     for cell in notebook.cells:
         cell.metadata = NotebookNode()

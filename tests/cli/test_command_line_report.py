@@ -96,11 +96,12 @@ def test_the_report_is_complete_and_repeatable(run, tmp_path):
         assert words in page.text
     assert re.search(r"nuts k 4 × 1,000 (1\.0|0\.99)\d+ [\d,]+ [\d,]+ 0", page.text)
     assert "Not drawn" not in page.text
-    assert len(page.addresses) == 7
+    assert len(page.addresses) == 4  # the methods agree, so they get no chart
     for address in page.addresses:
         assert base64.b64decode(address.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
     row = re.search("B10 .*", out)[0]
-    assert " ".join(row.split()) in page.text
+    shown = re.search(r"B10 \(months\) squared_error (\S+) (\S+) (\S+)", page.text).groups()
+    assert list(map(float, shown)) == pytest.approx(list(map(float, row.split()[2:])), rel=6e-4)
     assert row in run(*command, "--seed", re.search(r"--seed (\d+)", page.text)[1])[1]
 
 

@@ -110,7 +110,7 @@ def test_new_methods_are_on_the_command_line(model, tmp_path, capsys):
     asked = ["--family", "exponential", "--method", "conjugate,median", "--draws", "300"]
     assert main(["fit", str(data), *asked, "--seed", "1", "--report", str(page)]) == 0
     assert "conjugate" in capsys.readouterr().out
-    assert "By Gamma" in page.read_text()
+    assert "medians by Gamma" in page.read_text()
 
 
 def test_an_option_of_a_fit_is_not_ignored():

@@ -25,6 +25,9 @@ def test_every_released_name_signature_and_flag_remains(pinned):
         assert name in now
         if released is None:
             continue
+        # An argument that was required may have gained a default.
+        required = [p for p in released if len(p.split()) == 2]
+        now[name] = [next((r for r in required if p.startswith(f"{r} ")), p) for p in now[name]]
         positional = [p for p in released if "POSITIONAL" in p]
         assert now[name][: len(positional)] == positional, name
         assert set(released) <= set(now[name]), name

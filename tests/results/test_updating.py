@@ -317,9 +317,22 @@ def test_what_cannot_be_carried_says_why():
         ld.from_draws(earlier().idata, ld.Exponential).update(NEW)
 
 
-def test_a_tiny_power_leaves_the_first_prior():
-    first = ld.Model(ld.Weibull, ld.Data.type1([12, 31, 47, 55, 80], n=500, end=90))
-    prior = first.posterior("exact").as_prior(power=1e-12)
+@pytest.mark.parametrize("power", [1e-12, 0.01, 0.3])
+def test_a_small_power_is_the_first_priors_draws_weighted(power):
+    # Even at 1e-12 the weights matter, since the first prior allows hazards of over 1e12.
+    failures = np.array([12, 31, 47, 55, 80])
+    first = ld.Model(ld.Weibull, ld.Data.type1(failures, n=500, end=90))
+    assert "LogNormal(3.632 + min(4.93 / k, 17.1), 2.5)" in str(first)
+    rng = np.random.default_rng(0)
+    k = np.sort(rng.lognormal(0, 1.5, 2_000_000))
+    reach = ((4.93 / k) ** -4 + 17.1**-4) ** -0.25  # the smooth minimum of docs/priors.md
+    log_scale = rng.normal(3.632 + reach, 2.5)
+    log_hazards = k * (np.log([*failures, 90])[:, None] - log_scale)
+    loglik = 5 * np.log(k) + log_hazards[:5].sum(axis=0)
+    loglik -= [1, 1, 1, 1, 1, 495] @ np.exp(np.minimum(log_hazards, 600))
+    below = np.cumsum(np.exp(power * (loglik - loglik.max())))
+    quartiles = np.interp([0.25, 0.75], below / below[-1], k)
+
+    prior = first.posterior("exact").as_prior(power)
     model = ld.Model(ld.Weibull, ld.Data.type1([20, 60], n=100, end=90), prior)
-    found, right = (own.prior_only().interval("k", 0.5) for own in (model, first))
-    assert found == approx(right, rel=0.02)
+    assert model.prior_only().interval("k", 0.5) == approx(quartiles, rel=0.01)
