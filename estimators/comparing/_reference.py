@@ -128,6 +128,8 @@ class Reference(ABC):
                 slack = 2 * drawn.error
         if np.isnan(truth.value):
             return estimate
+        if not formula and standard is self.integral:  # other draws would do no better
+            standard = replace(standard, basis=replace(standard.basis, remedy="exact"))
         notes = _far_notes(standard, marginal, [estimate.value], [truth.value], FAR, slack)
         return estimate._with(notes)
 

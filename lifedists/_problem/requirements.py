@@ -39,7 +39,9 @@ class Requirement:
             level = float(end["number"]) / (100 if end["percent"] else 1)
             return cls(left, _SIGNS[end["sign"]], level)
 
-        unreadable = f"cannot read the requirement {requirement!r}; write it as in 'R(1000) >= 0.99'"
+        unreadable = (
+            f"cannot read the requirement {requirement!r}; write it as in 'R(1000) >= 0.99'"
+        )
         try:
             tree = parse(text, partial(operands_at, structure))
             if tree.kind != "comparison" or tree.value not in _SIGNS:
