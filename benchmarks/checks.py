@@ -69,6 +69,14 @@ def oven(
     return ld.Model("weibull", data, formula=formula)
 
 
+def lognormal_oven(rng: Rng, bend: float = 0, sigmas: Any = 0.6) -> ld.Model:
+    celsius = np.repeat([60, 80, 100, 120], 25)
+    mu = 5000 * (1 / (celsius + 273.15) - 1 / 363.15) + bend * (abs(celsius - 90) < 20)
+    lives = rng.lognormal(mu, np.repeat(np.broadcast_to(sigmas, 4), 25))
+    data = stopped(lives, 3, covariates={"celsius": celsius})
+    return ld.Model("lognormal", data, formula="arrhenius(celsius)")
+
+
 def cohort(rng: Rng, bend: float = 0, arm: float = 0) -> ld.Model:
     columns = {"year": rng.uniform(2000, 2020, 200), "sex": rng.integers(0, 2, 200)}
     columns |= {"site": rng.choice(list("abcdef"), 200), "arm": rng.integers(0, 2, 200)}
@@ -131,6 +139,7 @@ TRUE: dict[str, Case] = {
     "discrete Weibull, 100 units": cycles,
     "four temperatures, 6 units each": partial(oven, each=6),
     "four temperatures, 25 units each": oven,
+    "the same, lognormal": lognormal_oven,
     "200 units, two covariates and two idle columns": cohort,
     "two causes": causes,
     "two causes, a fifth masked": partial(causes, masked=0.2),
@@ -152,6 +161,9 @@ WRONG: dict[str, Case] = {
     "four temperatures pooled, 6 units each": partial(oven, each=6, formula=None),
     "Arrhenius, with the middle lives 1.6 times too long": partial(oven, bend=0.5),
     "one shape for 1.5 to 4 over four temperatures": partial(oven, shapes=[1.5, 2, 3, 4]),
+    "one sigma for 0.3 to 0.8 over four temperatures": partial(
+        lognormal_oven, sigmas=[0.8, 0.6, 0.4, 0.3]
+    ),
     "a line for a parabola, 200 units": partial(cohort, bend=1),
     "a column left out that multiplies life by 1.6": partial(cohort, arm=0.5),
     "exponential for a cause of wear": partial(causes, wear="exponential"),

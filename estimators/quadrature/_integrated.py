@@ -38,7 +38,11 @@ def integrated(quadrature: Quadrature, quantity: Quantity) -> Marginal:
         )
         return Certain(quantity.name, np.nan, Note("undefined", text))
     if np.isinf(marginal.median):
-        return Certain(quantity.name, np.nan, infinite_mean(quantity.name))
+        text = (
+            f"The value of {quantity.name} is infinite over most of the posterior, so it has no "
+            "estimate or interval; ask for a quantity that is finite."
+        )
+        return Certain(quantity.name, np.nan, Note("infinite_expectation", text))
     if np.ptp(values) == 0 and values[0] != 0:
         return Certain(quantity.name, values[0])
     return marginal

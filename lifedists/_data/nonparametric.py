@@ -3,6 +3,7 @@
 SciPy's ``ecdf`` takes neither counts, late entry nor intervals, so these are written here.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from . import Data
+
+_MOST_ROUNDS, _SETTLED, _LONGEST_STRIDE = 7000, 1e-8, 1e6
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,36 @@ def _records(data: Data) -> StepFunction:
     return StepFunction("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))
 
 
+def _cumulated(mass: Array) -> Array:
+    return np.append(0, np.cumsum(mass))
+
+
+def _fixed_point(
+    improved: Callable[[Array], Array], loglik: Callable[[Array], float], mass: Array
+) -> Array:
+    """The limit of EM steps, sped up by Varadhan and Roland's squared extrapolation.
+
+    Plain steps take tens of thousands of rounds where each unit was inspected only once.
+    """
+    for _ in range(_MOST_ROUNDS):
+        once = improved(mass)
+        if np.abs(np.cumsum(once - mass)).max() < _SETTLED:
+            return once
+        twice = improved(once)
+        step, bend = once - mass, twice - 2 * once + mass
+        stride, to_beat = min(np.sqrt(step @ step / (bend @ bend)), _LONGEST_STRIDE), loglik(twice)
+        while stride > 2:
+            # A mass that reached 0 could never grow again.
+            leap = np.maximum(mass + 2 * stride * step + stride**2 * bend, twice / 10)
+            landed = improved(leap / leap.sum())
+            if loglik(landed) >= to_beat:
+                twice = landed
+                break
+            stride /= 3
+        mass = twice
+    return mass
+
+
 def _turnbull(
     lower: Array,
     upper: Array,
@@ -127,14 +160,20 @@ def _turnbull(
         share, size = count / np.maximum(cdf[last] - cdf[first], 1e-300), len(cdf)
         return np.cumsum(np.bincount(first, share, size) - np.bincount(last, share, size))[:-1]
 
-    seen, possible, cdf = span(start, upper), span(entry, cutoff), np.linspace(0, 1, len(left) + 1)
-    for _ in range(20_000):
-        mass = np.nan_to_num(
-            np.diff(cdf) * np.maximum(spread(cdf, *seen), 0) / spread(cdf, *possible), posinf=0
-        )
-        previous, cdf = cdf, np.append(0, np.cumsum(mass) / mass.sum())
-        if np.abs(cdf - previous).max() < 1e-8:
-            break
+    seen, possible = span(start, upper), span(entry, cutoff)
+
+    def improved(mass: Array) -> Array:
+        cdf = _cumulated(mass)
+        mass = mass * np.maximum(spread(cdf, *seen), 0) / spread(cdf, *possible)
+        mass = np.nan_to_num(mass, posinf=0)
+        return mass / mass.sum()
+
+    def loglik(mass: Array) -> float:
+        cdf = _cumulated(mass)
+        chances = (cdf[seen[1]] - cdf[seen[0]]) / (cdf[possible[1]] - cdf[possible[0]])
+        return float(count @ np.log(chances))
+
+    cdf = _cumulated(_fixed_point(improved, loglik, np.full(len(left), 1 / len(left))))
     keep = (np.diff(cdf) > 1e-7) & (right < np.inf)
     left = np.where(np.nextafter(left, np.inf) == right, right, left)
     return StepFunction("Turnbull", left[keep], right[keep], cdf[1:][keep], window)

@@ -39,6 +39,7 @@ class FollowUp:
     within : the fitted hazard in it that lies between the bounds on their failure.
     wear : the mean over its band of the log cumulative hazard since birth.
     slopes : (piece, parameter), the gradient of the log of its band's hazard.
+    response : how the log of its band's hazard moves with a covariate's effect, up to a factor.
     inflation : the factor by which sampling of units has raised the variance of a count.
     """
 
@@ -52,6 +53,7 @@ class FollowUp:
     within: Array
     wear: Array
     slopes: Array
+    response: Array
     inflation: float
 
 
@@ -123,8 +125,18 @@ def _ages_at(units: Watched, point: Array, levels: Array, near: float) -> Array:
     return np.maximum.accumulate(ages, axis=1)
 
 
-def _pieces(units: Watched, point: Array, near: float) -> dict[str, Array]:
-    """The columns of ``FollowUp`` that vary along a life, each as (row, band, ...)."""
+def _response_to_ageing(units: Watched, point: Array, cuts: Array) -> Array:
+    """(row, band): the slope of the log hazard in the log of the speed at which units age."""
+    now, sooner = (np.diff(units.seen_hazards(point, cuts * x)[0]) for x in (1, 1 + _STEP))
+    slopes = np.log(sooner / now) / _STEP
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def _pieces(units: Watched, point: Array, near: float, *, on_time: bool) -> dict[str, Array]:
+    """The columns of ``FollowUp`` that vary along a life, each as (row, band, ...).
+
+    ``on_time`` says that covariates change the speed of ageing, and not the hazard directly.
+    """
     levels = _levels(units, point)
     cuts = np.insert(_ages_at(units, point, levels, near), 0, 0.0, axis=1)
     if units.is_discrete:
@@ -149,12 +161,16 @@ def _pieces(units: Watched, point: Array, near: float) -> dict[str, Array]:
     log_gains = np.log(np.diff(units.seen_hazards(np.vstack([point, point + steps]), inside)))
     slopes = np.moveaxis(log_gains[1:] - log_gains[0], 0, -1) / _STEP
     wear = np.diff(levels * np.log(levels), prepend=0) / np.diff(levels, prepend=0) - 1
+    is_smooth = on_time and not units.is_discrete
     return {
         "survived": between(entry, lower),
         "failed": failed,
         "within": within,
         "wear": np.broadcast_to(wear, failed.shape),
         "slopes": np.where(np.isfinite(slopes), slopes, 0.0),
+        "response": _response_to_ageing(units, point, inside)
+        if is_smooth
+        else np.ones(failed.shape),
     }
 
 
@@ -163,11 +179,12 @@ def follow_up(problem: Problem, point: Array, rng: np.random.Generator) -> Follo
     """Under the model at a point (a stack of one). It is None if no unit failed."""
     labels: list[str | None] = []
     tables, inflations, records = [], [], 0
+    on_time = not any(name.startswith("hazard~") for name in problem.parameters.names)
     for whole in _lives(problem, point, rng):
         units, inflation = _thinned(whole, point, rng)
         if not units.failed.any():
             continue
-        table = _pieces(units, point, problem.data._log_centre)
+        table = _pieces(units, point, problem.data._log_centre, on_time=on_time)
         is_used = table["failed"] | (table["survived"] > 0) | (table["within"] > 0)
         index = np.nonzero(is_used)[0]
         table = {name: column[is_used] for name, column in table.items()}

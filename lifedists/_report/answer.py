@@ -14,6 +14,7 @@ from .._inference.methods import method_named
 from .._problem.requirements import read_requirement
 from .._results.fit import Fit
 from .._results.intervals import Asked, Resampling
+from .._results.summary import and_half
 from ..plots._style import condition_text, unit_of
 from .contents import Contents
 from .markup import number, paragraph, table
@@ -122,13 +123,14 @@ def in_words(contents: Contents, rows: list[Row]) -> str:
         return f"{number(row.centre)}{unit} ({number(row.low)} to {number(row.high)})"
 
     by_name = {row.name: row for row in rows}
-    for condition in () if contents.problem.sample_labels else contents.conditions:
+    # An average has no summary of its own, which would have spoken of life without covariates.
+    conditions = contents.conditions or (contents.shown_conditions if result.model is None else ())
+    for condition in () if contents.problem.sample_labels else conditions:
         problem = result._suited_to(condition)._problem
         tenth, half = (by_name[problem.quantity(x, condition).name] for x in ("B10", "median"))
-        sentences.append(
-            f"At {condition_text(condition)}, one unit in ten {problem.events.verb} by "
-            f"{spelt(tenth)}, and half by {spelt(half)}."
-        )
+        opening = f"At {condition_text(condition)}, one" if condition else "One"
+        ending = and_half(spelt(half), half.centre)
+        sentences.append(f"{opening} unit in ten {problem.events.verb} by {spelt(tenth)}{ending}")
     if result.model is not None:
         sentences.append(result._in_words())
     return " ".join(filter(None, sentences))
@@ -175,15 +177,16 @@ def _by_probability(contents: Contents, requirement: str, at: Any) -> tuple[Any,
 
 
 def _by_bounds(contents: Contents, requirement: str, at: Any) -> tuple[Any, ...]:
-    """For a fit: it is met if the one-sided confidence bound meets it."""
+    """For a fit or an approximation: it is met if the one-sided bound meets it."""
     prob, problem = contents.intervals.level.prob, contents.result._suited_to(at)._problem
     quantity, sign, level = read_requirement(problem, requirement, at)
     lower, upper = (_row(contents, Asked(quantity, at), Level(prob, x)) for x in ("lower", "upper"))
     above, below = lower.low > level, upper.high < level
     is_met = (above if sign.startswith(">") else below) if above or below else None
     unit = unit_of(quantity.name, problem.data)
+    kind = "confidence" if isinstance(contents.result, Fit) else "credible"
     reason = (
-        f"The one-sided {100 * prob:g}% confidence bounds on {quantity.name} are "
+        f"The one-sided {100 * prob:g}% {kind} bounds on {quantity.name} are "
         f"{number(lower.low)} and {number(upper.high)} {unit}"
     )
     return is_met, reason.strip() + ".", distinct([*lower.notes, *upper.notes])
@@ -191,7 +194,7 @@ def _by_bounds(contents: Contents, requirement: str, at: Any) -> tuple[Any, ...]
 
 def judgements(contents: Contents) -> list[Judgement]:
     """Of each requirement at each condition. Raises ValueError if it needs a condition of use."""
-    judge = _by_bounds if isinstance(contents.result, Fit) else _by_probability
+    judge = _by_probability if method_named(contents.result.method).has_draws else _by_bounds
     if contents.requirements and contents.intervals.level.prob <= 0.5:
         raise ValueError("a verdict on a requirement needs a prob above 0.5, such as 0.9")
     return [

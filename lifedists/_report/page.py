@@ -22,6 +22,7 @@ from .contents import Contents
 from .markup import bullets, document, paragraph, section, table
 from .sample import what_was_read
 
+_MOST_COUNTS = 8
 _NO_DOUBT = "No check found a reason to doubt these figures."
 
 
@@ -56,10 +57,11 @@ def report(
             "a report needs the result of model.posterior() or model.mle(), and not a "
             f"{type(result).__name__}"
         )
+    name = result._problem.title
     contents = Contents(
         problem=result._problem,
         result=result,
-        title=result._problem.title if title is None else str(title),
+        title=name[0].upper() + name[1:] if title is None else str(title),
         conditions=[] if at is None else conditions(at)[0],
         quantities=_as_list(quantities),
         requirements=_as_list(requirement),
@@ -95,7 +97,8 @@ def page(contents: Contents) -> str:
             front, told = _findings(contents)
         back = [section("What was read", what_was_read(problem, contents.source))]
         back.append(section("The computation", _computation(contents, list(told))))
-    about = paragraph(problem.description.splitlines()[0], "aside")
+    counts = [x for x in problem.description.splitlines() if not x.startswith("columns: ")]
+    about = "".join(paragraph(line, "aside") for line in counts[:_MOST_COUNTS])
     return document(contents.title, "".join([about, *front, *back]))
 
 

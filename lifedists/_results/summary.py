@@ -31,13 +31,14 @@ def in_words(
     ``typical`` gives the likeliest point, and ``key`` is the sentence that says what the figures
     are. ``distance`` tells how far a quantity lies from the data.
     """
-    doubts, extrapolated = [], []
+    doubts, extrapolated, centres = [], [], []
 
     def spell(quantity: Quantity, unit: str) -> str:
         if distance(quantity.reaches).notes:
             extrapolated.append(quantity.name)
         quantity.reaches = ()  # that note has a sentence of its own
         centre, low, high, is_doubtful = summarise(quantity)
+        centres.append(centre)
         doubts.append(is_doubtful or np.isnan(centre + low + high))
         return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
 
@@ -50,8 +51,9 @@ def in_words(
     else:
         life = problem.lifetime()
         tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
+        ending = and_half(half, centres[-1])
         sentences = [
-            f"One unit in ten{life.whose} {life.events.verb} by {tenth}, and half by {half}.",
+            f"One unit in ten{life.whose} {life.events.verb} by {tenth}{ending}",
             ageing(problem, summarise, typical()),
         ]
     if not sentences:
@@ -62,6 +64,11 @@ def in_words(
     if any(doubts):
         sentences.append("Some of these figures carry a note; ask for each to see it.")
     return " ".join(filter(None, sentences))
+
+
+def and_half(spelt: str, median: float) -> str:
+    """The end of a sentence on B10. There is no median if most units never fail."""
+    return f", and half by {spelt}." if np.isfinite(median) else ". No median life can be given."
 
 
 def _beyond_the_data(names: list[str]) -> str:

@@ -42,7 +42,7 @@ def _arrhenius_axis(ax: Axes, kelvin_at_zero: float) -> None:
     low, high = forward(ax.dataLim.intervalx)
     margin = 0.04 * (high - low)
     ax.set_xscale("function", functions=(forward, back))
-    ax.set_xlim(back(low - margin), back(high + margin))
+    ax.set_xlim(float(back(low - margin)), float(back(high + margin)))
 
 
 def _at_stress(subject: Subject, stress: str, values: Array) -> list[Any]:

@@ -40,6 +40,8 @@ def test_the_statistic_is_a_likelihood_ratio(inspected):
         (cases.oven, {"formula": None}, "without celsius"),
         (cases.oven, {"each": 60, "bend": 0.6}, "the form of celsius"),
         (cases.oven, {"each": 60, "shapes": [1.5, 2, 3, 4]}, "a common shape over celsius"),
+        (cases.lognormal_oven, {"sigmas": [1.2, 0.8, 0.4, 0.2]}, "a common shape over celsius"),
+        (cases.lognormal_oven, {"bend": 1}, "the form of celsius"),
         (cases.cohort, {"bend": 2}, "the form of year"),
         (cases.two_samples, {"second": 6}, "a common k"),
         (cases.causes, {"wear": "exponential"}, "the family for wear"),

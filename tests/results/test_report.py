@@ -198,3 +198,27 @@ def test_the_command_makes_the_same_page(read, tmp_path):
     assert main(list(map(str, command))) == 0
     found = text_of(tmp_path / "cli.html")
     assert found.split("What was read")[0] == expected.split("What was read")[0]
+
+
+@pytest.mark.parametrize("method", ["laplace", "lindley", "tierney_kadane"])
+def test_an_approximation_is_judged_by_its_bounds(read, method):
+    model = ld.Model(ld.Weibull, ld.datasets.load("glass_fibres"))  # B10 is 1.1 ± 0.05
+    text = read(model.posterior(method), pictures=True, requirement=["B10 > 0.8", "B10 > 1.4"])
+    assert "B10 > 0.8 is met. The one-sided 95% credible bounds" in text
+    assert "B10 > 1.4 is not met" in text
+    assert "Not drawn" not in text
+
+
+def test_every_sample_is_counted_at_the_top(read):
+    text = read(ld.Model(ld.Weibull, {"A": HOURS[:3], "B": HOURS[3:]}).mle())
+    assert "A: 3 units: 3 failed B: 5 units: 5 failed" in text.split("The answer")[0]
+
+
+def test_no_median_is_given_where_most_units_never_fail(read):
+    lives = stats.weibull_min(2).ppf((np.arange(40) + 0.5) / 40)
+    model = ld.Model("cured(weibull)", ld.Data.type1(lives, n=200, end=5))
+    for result in (model.mle(), model.posterior("exact")):
+        text = read(result)
+        assert "No median life can be given" in text
+        assert not re.search(r"\bnan\b", text)
+    assert "median is infinite over most of the posterior" in text

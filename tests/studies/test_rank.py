@@ -4,7 +4,7 @@ import numpy as np
 import papers
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import lifedists as ld
 from lifedists import Data, plans
@@ -90,3 +90,12 @@ def test_nonparametric_estimates():
         [2, 4],
         approx([1 / 3, 3 / 4], abs=1e-5),
     )
+
+
+def test_turnbulls_estimate_settles_where_each_unit_is_seen_once():
+    rng = np.random.default_rng(1)
+    ages = np.sort(rng.uniform(0.1, 2, 500))
+    failed = rng.weibull(2, 500) < ages
+    steps = nonparametric(Data.intervals(np.where(failed, 0, ages), np.where(failed, ages, np.inf)))
+    found = np.append(0, steps.cdf)[np.searchsorted(steps.right, ages, side="right")]
+    assert found == approx(optimize.isotonic_regression(1.0 * failed).x, abs=1 / 500)

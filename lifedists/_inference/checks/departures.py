@@ -167,23 +167,24 @@ class Departures:
         covariates, table = self._problem.covariates, self._problem.data.covariates
         if covariates is None or table is None:
             return
-        numbers = covariates.stresses
+        numbers, response = covariates.stresses, self._pieces.response[:, None]
         for name in (name for name in covariates.columns if name in table):
             column, is_number = self._column(name), name in numbers
             forms = _shapes(column, is_number, self._shares, 1)
-            trends = self._in_each_part(forms * self._wear[:, None])
+            trends = self._in_each_part(np.hstack([forms, forms * self._wear[:, None]]))
             if is_number and column.nunique() > 2:
                 forms = _curves(column, self._shares)
                 complaint = (
                     f"The data reject the form of the effect of {name}; try another function of "
                     f"it, such as a logarithm, a spline or C({name})."
                 )
-                yield Departure(f"the form of {name}", complaint, self._in_each_part(forms))
+                bends = self._in_each_part(forms * response)
+                yield Departure(f"the form of {name}", complaint, bends)
             complaint = (
                 f"The data reject a common shape at all values of {name}; let a shape parameter "
                 "depend on it too, or fit its groups apart."
             )
-            beside = self._in_each_part(np.column_stack([forms, _powers(self._wear, 2)]))
+            beside = self._in_each_part(np.column_stack([forms * response, _powers(self._wear, 2)]))
             yield Departure(f"a common shape over {name}", complaint, trends, beside)
 
     def _of_family(self) -> Iterator[Departure]:
