@@ -126,7 +126,12 @@ def _tuples(value: Any) -> Any:
 
 def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
     lower, upper, count, entry, cutoff, *others = (arrays.get(stored[name]) for name in _ARRAYS)
-    data = Data.intervals(lower, upper, count, entry, cutoff=cutoff, unit=stored["unit"])
+    # Of two repairs at one age the second starts when it ends, which no other kind of row may do.
+    is_tied = bool(stored["systems"]) & (entry == upper)
+    checked = np.where(is_tied, 0.0, entry)
+    data = Data.intervals(lower, upper, count, checked, cutoff=cutoff, unit=stored["unit"])
+    data.entry = np.where(is_tied, entry, data.entry)
+    data.entry.flags.writeable = False
     data._cause_codes, data._weights, data._systems = others
     data.source, data.causes = stored["source"], tuple(stored["cause_labels"])
     data.notes = tuple(Note(*note) for note in stored["notes"])

@@ -169,3 +169,12 @@ def test_the_trace_of_a_hierarchical_model():
     with pytest.raises(ValueError, match="variables=.'scale'"):
         ld.from_draws(trace, ld.Weibull)
     assert 0 < ld.from_draws(RELEASED / "trace.nc", "weibull").estimate("B10").value < 2
+
+
+def test_two_repairs_at_one_age_are_saved(tmp_path):
+    data = ld.Data.repairs([5, 9, 9, 14, 7, 7, 10], [1, 1, 1, 0, 1, 1, 0], list("aaaabbb"))
+    posterior = ld.Model(ld.Weibull, data).posterior("exact")
+    posterior.save(tmp_path / "seats.nc")
+    loaded = ld.load(tmp_path / "seats.nc")
+    assert list(loaded.model.data.entry) == [0, 5, 9, 9, 0, 7, 7]
+    assert loaded.interval("k") == posterior.interval("k")
