@@ -12,7 +12,9 @@ from estimators.numerics import Array, quiet
 
 from . import Data
 
-_MOST_ROUNDS, _SETTLED, _LONGEST_STRIDE = 7000, 1e-8, 1e6
+_MOST_ROUNDS = 7000
+_SETTLED = 1e-8  # the most by which one more EM step may move the CDF
+_LONGEST_STRIDE = 1e6
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def aalen_johansen(data: Data, shares: Array) -> tuple[Array, Array]:
 
 def _weight_below(values: Array, weights: Array, limits: Array) -> Array:
     order = np.argsort(values)
-    return np.append(0, np.cumsum(weights[order]))[np.searchsorted(values[order], limits)]
+    return _cumulated(weights[order])[np.searchsorted(values[order], limits)]
 
 
 def _records(data: Data) -> StepFunction:
@@ -119,13 +121,16 @@ def _fixed_point(
         if np.abs(np.cumsum(once - mass)).max() < _SETTLED:
             return once
         twice = improved(once)
-        step, bend = once - mass, twice - 2 * once + mass
-        stride, to_beat = min(np.sqrt(step @ step / (bend @ bend)), _LONGEST_STRIDE), loglik(twice)
+        step = once - mass
+        change_in_step = twice - 2 * once + mass
+        stride = min(np.sqrt(step @ step / (change_in_step @ change_in_step)), _LONGEST_STRIDE)
+        plain_loglik = loglik(twice)
         while stride > 2:
+            extrapolated = mass + 2 * stride * step + stride**2 * change_in_step
             # A mass that reached 0 could never grow again.
-            leap = np.maximum(mass + 2 * stride * step + stride**2 * bend, twice / 10)
+            leap = np.maximum(extrapolated, twice / 10)
             landed = improved(leap / leap.sum())
-            if loglik(landed) >= to_beat:
+            if loglik(landed) >= plain_loglik:
                 twice = landed
                 break
             stride /= 3

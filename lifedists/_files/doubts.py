@@ -9,6 +9,7 @@ from estimators import Note
 from estimators.numerics import Array
 
 from .._data.columns import RowError
+from .._text import capitalised
 from .dates import holds_dates
 from .names import UNITS, is_identifier, plain, side_of, understand
 from .numbers import Numerals, holds_numbers
@@ -35,7 +36,7 @@ def doubtful_reading(doubts: Sequence[str]) -> tuple[Note, ...]:
     if not doubts:
         return ()
     text = re.sub(r"\.\s+", ".", "; also, ".join(doubts))  # a name must not end the sentence
-    return (Note("doubtful_reading", f"{text[0].upper()}{text[1:]}."),)
+    return (Note("doubtful_reading", f"{capitalised(text)}."),)
 
 
 def doubts_of(table: Table, roles: Roles, values: dict[str, Array], failed: Array) -> list[str]:

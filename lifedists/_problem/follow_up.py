@@ -125,10 +125,13 @@ def _ages_at(units: Watched, point: Array, levels: Array, near: float) -> Array:
     return np.maximum.accumulate(ages, axis=1)
 
 
-def _response_to_ageing(units: Watched, point: Array, cuts: Array) -> Array:
-    """(row, band): the slope of the log hazard in the log of the speed at which units age."""
-    now, sooner = (np.diff(units.seen_hazards(point, cuts * x)[0]) for x in (1, 1 + _STEP))
-    slopes = np.log(sooner / now) / _STEP
+def _response_to_ageing(units: Watched, point: Array, cuts: Array, log_gains: Array) -> Array:
+    """(row, band): the slope of the log hazard in the log of the speed at which units age.
+
+    ``log_gains`` are those of the fitted hazard between the ``cuts``.
+    """
+    aged_faster = units.seen_hazards(point, cuts * (1 + _STEP))[0]
+    slopes = (np.log(np.diff(aged_faster)) - log_gains) / _STEP
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
@@ -161,16 +164,17 @@ def _pieces(units: Watched, point: Array, near: float, *, on_time: bool) -> dict
     log_gains = np.log(np.diff(units.seen_hazards(np.vstack([point, point + steps]), inside)))
     slopes = np.moveaxis(log_gains[1:] - log_gains[0], 0, -1) / _STEP
     wear = np.diff(levels * np.log(levels), prepend=0) / np.diff(levels, prepend=0) - 1
-    is_smooth = on_time and not units.is_discrete
+    if on_time and not units.is_discrete:  # a whole-numbered life has no slope in age
+        response = _response_to_ageing(units, point, inside, log_gains[0])
+    else:
+        response = np.ones(failed.shape)
     return {
         "survived": between(entry, lower),
         "failed": failed,
         "within": within,
         "wear": np.broadcast_to(wear, failed.shape),
         "slopes": np.where(np.isfinite(slopes), slopes, 0.0),
-        "response": _response_to_ageing(units, point, inside)
-        if is_smooth
-        else np.ones(failed.shape),
+        "response": response,
     }
 
 

@@ -123,15 +123,15 @@ def in_words(contents: Contents, rows: list[Row]) -> str:
         return f"{number(row.centre)}{unit} ({number(row.low)} to {number(row.high)})"
 
     by_name = {row.name: row for row in rows}
-    # An average has no summary of its own, which would have spoken of life without covariates.
-    conditions = contents.conditions or (contents.shown_conditions if result.model is None else ())
+    has_summary = result.model is not None  # an average has none
+    conditions = contents.conditions if has_summary else contents.shown_conditions
     for condition in () if contents.problem.sample_labels else conditions:
         problem = result._suited_to(condition)._problem
         tenth, half = (by_name[problem.quantity(x, condition).name] for x in ("B10", "median"))
         opening = f"At {condition_text(condition)}, one" if condition else "One"
         ending = and_half(spelt(half), half.centre)
         sentences.append(f"{opening} unit in ten {problem.events.verb} by {spelt(tenth)}{ending}")
-    if result.model is not None:
+    if has_summary:
         sentences.append(result._in_words())
     return " ".join(filter(None, sentences))
 
@@ -167,29 +167,44 @@ def _chance(probability: float) -> str:
     return "over 99.9%" if probability > 0.5 else "under 0.1%"
 
 
-def _by_probability(contents: Contents, requirement: str, at: Any) -> tuple[Any, ...]:
-    needed, found = contents.intervals.level.prob, contents.result.probability(requirement, at=at)
+def _decided(*, holds: bool, fails: bool) -> bool | None:
+    """None if neither is shown."""
+    return holds if holds or fails else None
+
+
+def _stated(requirement: str, at: Any) -> str:
+    return f"{requirement} at {condition_text(at)}" if at else requirement
+
+
+def _by_probability(contents: Contents, requirement: str, at: Any) -> Judgement:
+    stated, needed = _stated(requirement, at), contents.intervals.level.prob
+    found = contents.result.probability(requirement, at=at)
     if np.isnan(found.value):
-        return None, "Its probability could not be computed.", found.notes
-    is_met = True if found.value >= needed else False if found.value <= 1 - needed else None
-    reason = f"The probability that it holds is {_chance(found.value)}, and {100 * needed:g}% is "
-    return is_met, reason + "asked for.", found.notes
+        return Judgement(stated, None, "Its probability could not be computed.", found.notes)
+    is_met = _decided(holds=found.value >= needed, fails=found.value <= 1 - needed)
+    reason = (
+        f"The probability that it holds is {_chance(found.value)}, "
+        f"and {100 * needed:g}% is asked for."
+    )
+    return Judgement(stated, is_met, reason, found.notes)
 
 
-def _by_bounds(contents: Contents, requirement: str, at: Any) -> tuple[Any, ...]:
+def _by_bounds(contents: Contents, requirement: str, at: Any) -> Judgement:
     """For a fit or an approximation: it is met if the one-sided bound meets it."""
     prob, problem = contents.intervals.level.prob, contents.result._suited_to(at)._problem
     quantity, sign, level = read_requirement(problem, requirement, at)
     lower, upper = (_row(contents, Asked(quantity, at), Level(prob, x)) for x in ("lower", "upper"))
     above, below = lower.low > level, upper.high < level
-    is_met = (above if sign.startswith(">") else below) if above or below else None
+    holds, fails = (above, below) if sign.startswith(">") else (below, above)
+    is_met = _decided(holds=holds, fails=fails)
     unit = unit_of(quantity.name, problem.data)
     kind = "confidence" if isinstance(contents.result, Fit) else "credible"
     reason = (
         f"The one-sided {100 * prob:g}% {kind} bounds on {quantity.name} are "
         f"{number(lower.low)} and {number(upper.high)} {unit}"
     )
-    return is_met, reason.strip() + ".", distinct([*lower.notes, *upper.notes])
+    notes = distinct([*lower.notes, *upper.notes])
+    return Judgement(_stated(requirement, at), is_met, reason.strip() + ".", notes)
 
 
 def judgements(contents: Contents) -> list[Judgement]:
@@ -198,10 +213,7 @@ def judgements(contents: Contents) -> list[Judgement]:
     if contents.requirements and contents.intervals.level.prob <= 0.5:
         raise ValueError("a verdict on a requirement needs a prob above 0.5, such as 0.9")
     return [
-        Judgement(
-            requirement + (f" at {condition_text(at)}" if at else ""),
-            *judge(contents, requirement, at),
-        )
+        judge(contents, requirement, at)
         for requirement in contents.requirements
         for at in contents.conditions or [None]
     ]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.comparing import FAR
 from estimators.marginals import Mixing, distinct
 from estimators.tables import figure
 
@@ -23,7 +24,6 @@ from .markup import bullets, number, paragraph, table
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "matplotlib")
 _EFFECTS_SHOWN = 20
 _MOST_CHARTS = 4
-_WIDE_GAP = 0.2  # in posterior standard deviations
 
 
 def comparison_doubts(comparison: Comparison) -> list[str]:
@@ -60,11 +60,11 @@ def methods_compared(comparison: Comparison, data: Data, told: Collection[str]) 
     rows = comparison.table
     bayesian = rows[[method_named(name).is_bayesian for name in rows["method"]]]
     judged = bayesian.dropna(subset="gap")
-    apart = judged[judged["gap"] > _WIDE_GAP]
+    apart = judged[judged["gap"] > FAR]
     words = "Each Bayesian method's estimate is the best under its loss, and so is not the median. "
     if len(apart):
         names = listed(list(apart["method"].unique()))
-        words += f"Some by {names} are over {_WIDE_GAP} posterior standard deviations from "
+        words += f"Some by {names} are over {FAR} posterior standard deviations from "
         words += f"{comparison.reference}."
     elif judged["method"].nunique() > 1:
         words += f"They agree within {judged['gap'].max():.2g} posterior standard deviations."

@@ -1,6 +1,6 @@
 """What a report is asked to show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,14 @@ from estimators.interface import Level
 from .._comparison.by_method import Comparison
 from .._problem.problem import Problem
 from .._results.intervals import Intervals
+
+
+def as_list(given: Any) -> list[Any]:
+    """From an argument that takes None, one thing or several."""
+    if given is None:
+        return []
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The forecasts and decisions that a report includes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,8 @@ from .. import plots
 from .._data import Data
 from .._results.decisions import Decision, Returns
 from .._results.forecast import CountForecast, _Forecast
+from .._text import capitalised
+from .contents import as_list
 from .figures import pictures
 from .markup import number, paragraph, table
 
@@ -15,9 +17,7 @@ from .markup import number, paragraph, table
 def by_heading(include: Any) -> dict[str, Any]:
     """From one result, a list of them, or a dict that names them."""
     is_named = isinstance(include, Mapping)
-    if isinstance(include, str) or not isinstance(include, Iterable):
-        include = [] if include is None else [include]
-    each = list(include.values() if is_named else include)
+    each = as_list(include.values() if is_named else include)
     for own in each:
         if not isinstance(own, Decision | _Forecast):
             raise TypeError(
@@ -40,7 +40,7 @@ def numbered(headed: Sequence[tuple[str, Any]]) -> dict[str, Any]:
 
 def heading_of(result: Any) -> str:
     name = result.name if isinstance(result, _Forecast) else type(result).__name__
-    return name[0].upper() + name[1:]
+    return capitalised(name)
 
 
 def _of_forecast(forecast: _Forecast, data: Data) -> str:

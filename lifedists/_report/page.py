@@ -17,8 +17,9 @@ from .._results.conditions import conditions
 from .._results.fit import Fit
 from .._results.intervals import Intervals
 from .._results.posterior import Posterior
+from .._text import capitalised
 from . import answer, computing, figures, included
-from .contents import Contents
+from .contents import Contents, as_list
 from .markup import bullets, document, paragraph, section, table
 from .sample import what_was_read
 
@@ -57,25 +58,18 @@ def report(
             "a report needs the result of model.posterior() or model.mle(), and not a "
             f"{type(result).__name__}"
         )
-    name = result._problem.title
     contents = Contents(
         problem=result._problem,
         result=result,
-        title=name[0].upper() + name[1:] if title is None else str(title),
+        title=capitalised(result._problem.title) if title is None else str(title),
         conditions=[] if at is None else conditions(at)[0],
-        quantities=_as_list(quantities),
-        requirements=_as_list(requirement),
+        quantities=as_list(quantities),
+        requirements=as_list(requirement),
         included=included.by_heading(include),
         intervals=Intervals(Level(prob)),
         seed=whole_number("seed", seed, 0),
     )
     write_whole(path, page(contents))
-
-
-def _as_list(given: Any) -> list[Any]:
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [] if given is None else [given]
-    return list(given)
 
 
 @quiet

@@ -31,16 +31,18 @@ def in_words(
     ``typical`` gives the likeliest point, and ``key`` is the sentence that says what the figures
     are. ``distance`` tells how far a quantity lies from the data.
     """
-    doubts, extrapolated, centres = [], [], []
+    doubts, extrapolated = [], []
 
-    def spell(quantity: Quantity, unit: str) -> str:
+    def centre_and_words(quantity: Quantity, unit: str) -> tuple[float, str]:
         if distance(quantity.reaches).notes:
             extrapolated.append(quantity.name)
         quantity.reaches = ()  # that note has a sentence of its own
         centre, low, high, is_doubtful = summarise(quantity)
-        centres.append(centre)
         doubts.append(is_doubtful or np.isnan(centre + low + high))
-        return f"{short(centre)}{unit} ({short(low)} to {short(high)})"
+        return centre, f"{short(centre)}{unit} ({short(low)} to {short(high)})"
+
+    def spell(quantity: Quantity, unit: str) -> str:
+        return centre_and_words(quantity, unit)[1]
 
     unit = f" {problem.data.unit}" if problem.data.unit else ""
     if problem.covariates is not None:
@@ -50,8 +52,9 @@ def in_words(
         sentences = [f"One unit in ten fails by {listed(tenths)}."]
     else:
         life = problem.lifetime()
-        tenth, half = (spell(problem.quantity(name), unit) for name in ("B10", "median"))
-        ending = and_half(half, centres[-1])
+        tenth = spell(problem.quantity("B10"), unit)
+        median, half = centre_and_words(problem.quantity("median"), unit)
+        ending = and_half(half, median)
         sentences = [
             f"One unit in ten{life.whose} {life.events.verb} by {tenth}{ending}",
             ageing(problem, summarise, typical()),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from estimators.comparing import estimates_of
+from estimators.comparing import FAR, estimates_of
 from estimators.interface import as_loss
 from estimators.numerics import quiet
 
@@ -24,8 +24,6 @@ from ._style import (
     quantity_label,
     remark,
 )
-
-_CLOSE = 0.2  # in posterior standard deviations: beyond this an estimate gets a note
 
 
 def _anchor(comparison: Comparison, rows: pd.DataFrame) -> tuple[float, float]:
@@ -92,7 +90,7 @@ def comparison(
         labels.append(f"{plain(first['quantity'])}\n" * relative + plain(first["loss"]))
         if np.isfinite(centre := (value - origin) / unit):
             ax.vlines(centre, *ends, color=GREY, linewidth=1, zorder=1)
-            if np.isfinite(reach := _CLOSE * sd / unit):
+            if np.isfinite(reach := FAR * sd / unit):
                 ax.fill_betweenx(ends, centre - reach, centre + reach, color="#ececec", zorder=0)
         for row in rows.to_dict("records"):
             method, x = row["method"], (row["estimate"] - origin) / unit
@@ -116,7 +114,7 @@ def comparison(
     if any_doubt and is_new(ax, "doubtful; see its note"):
         ax.plot([], [], "o", color=GREY, mfc="white", label="doubtful; see its note")
     if comparison.reference and any(np.isfinite(value) for _, value, _ in groups):
-        text = f"reference ({NAMES[comparison.reference]}),\nshaded to ±{_CLOSE} sd"
+        text = f"reference ({NAMES[comparison.reference]}),\nshaded to ±{FAR} sd"
         ax.plot([], [], "|", color=GREY, ms=12, label=text if is_new(ax, text) else None)
     data: Any = problem_for(comparison).data if comparison.results else None
     ax.set_yticks(range(len(groups)), labels)
