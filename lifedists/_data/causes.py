@@ -47,7 +47,7 @@ def usable_causes(data: Any, codes: Array, labels: Sequence[str]) -> tuple[Array
     if data._systems is not None:
         leave_out(foreseen, "the end of a system's history is no repair")
     if data._steps is not None:
-        leave_out(foreseen, "it would depend on steps of stress that are yet to come")
+        leave_out(foreseen, "it would depend on steps of stress or covariates yet to come")
     is_filler = foreseen[running].all() and len(np.unique(codes[running])) == 1
     if is_filler and data.count[running].sum() > 1:
         text = (

@@ -45,6 +45,11 @@ def reject(bad: Array, problem: Callable[[int], str]) -> None:
         raise RowError(index, problem(index), int(np.count_nonzero(bad)) - 1)
 
 
+def nearly_equal(one: Array, other: Array) -> Array:
+    """Whether two ages differ by no more than the rounding of a sum or a change of unit."""
+    return np.abs(one - other) <= 1e-12 * np.abs(other)
+
+
 def duration(unit: str) -> pd.Timedelta:
     plural = unit.lower().removesuffix("s") + "s"
     if plural not in _UNITS:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from .labels import MISSING
+from .repairs import resumes_a_watch
+from .steps import Steps
 
 
 def summary_of(data: Any) -> str:
@@ -16,7 +18,9 @@ def summary_of(data: Any) -> str:
         systems, repairs = len(np.unique(data._systems)), data.failures
         text = f"{systems:,} system{'s' * (systems != 1)}: {repairs:,} repair"
         text += "s" * (repairs != 1)
-        return text + f" (time in {data.unit})" * bool(data.unit)
+        partly_seen = len(np.unique(data._systems[resumes_a_watch(data)]))
+        remarks = [f"{partly_seen:,} not watched throughout"] if partly_seen else []
+        return text + _in_brackets([*remarks, data.unit and f"time in {data.unit}"])
     exact, running = data.lower == data.upper, data.upper == np.inf
     early = (data.lower == 0) & ~running
     has_cause = data._cause_codes is not None and data._cause_codes != MISSING
@@ -33,8 +37,22 @@ def summary_of(data: Any) -> str:
     parts = [f"{total:,} {kind}" for kind, total in totals.items() if total]
     text = f"{data.n:,} unit{'s' * (data.n != 1)}: {', '.join(parts)}"
     remarks = [data._scheme.title if data._scheme else "", data.unit and f"time in {data.unit}"]
-    remarks += ["step stress" * bool(data._steps), "weighted" * (data._weights is not None)]
-    return text + (f" ({'; '.join(filter(None, remarks))})" if any(remarks) else "")
+    if data._steps is not None:
+        remarks.append(_episodes(data._steps) if data._has_episodes else "step stress")
+    if data._weights is not None:
+        remarks.append("weighted")
+    return text + _in_brackets(remarks)
+
+
+def _episodes(steps: Steps) -> str:
+    text = f"{np.count_nonzero(steps.is_watched):,} episodes"
+    if gaps := np.count_nonzero(~steps.is_watched):
+        text += f", with {gaps:,} gap{'s' * (gaps > 1)} between them"
+    return text
+
+
+def _in_brackets(remarks: list[Any]) -> str:
+    return f" ({'; '.join(filter(None, remarks))})" if any(remarks) else ""
 
 
 def description_of(data: Any) -> str:
@@ -42,7 +60,7 @@ def description_of(data: Any) -> str:
     if not data.read_from:
         return data.summary
     parts = [f"{role} from {name[:60]!r}" for role, name in data.read_from]
-    others = [] if data.covariates is None else [repr(name[:60]) for name in data.covariates]
+    others = [repr(name[:60]) for name in data._columns]
     if data._systems is not None and len(others) > 1:  # it is there under its own name too
         others = [name for name in others if name != "'system'"]
     listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)

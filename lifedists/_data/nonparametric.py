@@ -67,6 +67,10 @@ def _hazards(data: Data, shares: Array | float = 1.0) -> tuple[Array, Array]:
     failed = (lower == upper) & (weight > 0)
     times, index = np.unique(lower[failed], return_inverse=True)
     at_risk = _weight_below(data.entry, weight, times) - _weight_below(lower, weight, times)
+    if (steps := data._steps) is not None and steps.gaps is not None:
+        away = weight[steps.owners[steps.gaps]]
+        at_risk -= _weight_below(steps.starts[steps.gaps], away, times)
+        at_risk += _weight_below(steps.until[steps.gaps], away, times)
     return times, np.bincount(index, (weight * shares)[failed], len(times)) / at_risk
 
 

@@ -1,36 +1,103 @@
 """Repairable systems. Under minimal repair, a system goes on as one that had never failed.
 
-So each repair is a failure of a unit that came under observation at the repair before.
+So each repair is a failure of a unit that came under observation at the repair before, or at the
+start of its window of observation if that is later.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators.numerics import Array
 
-from .columns import reject
+from .._errors import DataError
+from .columns import MAX_ROWS, nearly_equal, reject
 from .labels import MISSING, coded
 
 
-def previous_events(times: Array, repaired: Array, system: Any) -> tuple[Array, Array]:
-    """For each row, the time of its system's previous repair or else 0, and its system's code."""
+class Records(NamedTuple):
+    """Histories in which each repair has a row of its own.
+
+    Attributes
+    ----------
+    rows : the given row that each comes from.
+    entry : the age since which its system has been watched without a repair.
+    systems : a code for its system.
+    """
+
+    rows: Array
+    entry: Array
+    systems: Array
+
+
+def read_records(times: Array, is_end: Array, repairs: Array, since: Array, system: Any) -> Records:
+    """Each given row is an end, or so many ``repairs``, in a watch kept ``since`` some age."""
     codes, labels = coded("system", 1 if system is None else system, len(times))
     reject(codes == MISSING, lambda i: "system is missing; give it or drop the row")
-    ends = np.full(len(labels), np.inf)
-    np.minimum.at(ends, codes[~repaired], times[~repaired])
     reject(
-        repaired & (times > ends[codes]),
+        (since < 0) | (since > times),
+        lambda i: f"entry is {since[i]:g}; it must be from 0 to the row's time, {times[i]:g}",
+    )
+    # A watch that opens just as another ends comes after it.
+    order = np.lexsort((is_end, since, times, codes))
+    before = np.empty(len(times), dtype=int)
+    before[order] = np.roll(order, 1)
+    follows = np.zeros(len(times), dtype=bool)
+    follows[order[1:]] = np.diff(codes[order]) == 0
+    previous = np.where(follows, times[before], 0.0)
+
+    is_adjacent = nearly_equal(since, previous)
+    goes_back = follows & (since < previous) & ~is_adjacent
+    reopening = "a later window needs its start as entry="
+    reject(
+        goes_back & is_end[before] & ~is_end,
         lambda i: (
             f"system {labels[codes[i]]} has a repair at {times[i]:g}, after its observation "
-            f"ended at {ends[codes[i]]:g}; event 0 marks the end, and 1 a repair"
+            f"ended at {previous[i]:g}; event 0 marks the end, and 1 a repair, and {reopening}"
         ),
     )
-    order = np.lexsort((~repaired, times, codes))
-    same = np.append(False, np.diff(codes[order]) == 0)
-    twice = np.zeros(len(times), dtype=bool)
-    twice[order] = same & np.append(False, ~repaired[order][:-1])
-    reject(twice, lambda i: f"system {labels[codes[i]]} ends twice; only one row may have event 0")
-    previous = np.empty(len(times))
-    previous[order] = np.where(same, np.append(0.0, times[order][:-1]), 0.0)
-    return previous, codes
+    reject(
+        goes_back & is_end[before],
+        lambda i: (
+            f"system {labels[codes[i]]} ends twice; only one row may have event 0, and {reopening}"
+        ),
+    )
+    opened = np.empty(len(times))  # the age at which each row's unbroken watch began
+    opens = (~follows | is_end[before] | ((since > previous) & ~is_adjacent))[order]
+    opened[order] = since[order][opens][np.cumsum(opens) - 1]
+    is_tied = (times == previous) & (since >= opened)
+    reject(
+        goes_back & (since != since[before]) & (since != opened) & ~is_tied,
+        lambda i: (
+            f"system {labels[codes[i]]} has a row from {since[i]:g} to {times[i]:g}, which "
+            f"overlaps one that ends at {previous[i]:g}; entry is the start of a window, or the "
+            "time of the row before"
+        ),
+    )
+    entry = np.where(is_adjacent, previous, np.maximum(since, previous))
+    return _one_for_each_repair(times, repairs, entry, codes)
+
+
+def _one_for_each_repair(times: Array, repairs: Array, entry: Array, codes: Array) -> Records:
+    """Of several repairs at one age, all but the first come after no time at all."""
+    copies = np.maximum(repairs, 1)
+    if copies.sum() > MAX_ROWS:
+        raise DataError(f"there are {repairs.sum():,.0f} repairs, over the limit of {MAX_ROWS:,}")
+    rows = np.repeat(np.arange(len(times)), copies.astype(int))
+    is_copy = np.append(False, np.diff(rows) == 0)
+    return Records(rows, np.where(is_copy, times[rows], entry[rows]), codes[rows])
+
+
+def in_order(sample: Any) -> Array:
+    """The rows of each system in turn, by age."""
+    return np.lexsort((sample.upper, sample.entry, sample.lower, sample._systems))
+
+
+def resumes_a_watch(sample: Any) -> Array:
+    """Which rows begin after a time, since age 0 or the row before, that nobody watched."""
+    order = in_order(sample)
+    is_first = np.append(True, np.diff(sample._systems[order]) != 0)
+    watched_until = np.where(is_first, 0.0, np.roll(sample.lower[order], 1))
+    resumes = np.empty(len(order), dtype=bool)
+    resumes[order] = sample.entry[order] > watched_until
+    return resumes

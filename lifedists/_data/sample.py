@@ -18,9 +18,10 @@ from .._manners.spelling import forgiving
 from .causes import RUNNING_CAUSE, usable_causes
 from .columns import Columns, check_lifetimes, check_window, covariate_table, reject
 from .describing import description_of, summary_of
+from .episodes import as_episodes, units_of
 from .labels import MISSING, coded, labelled
 from .layout import Scheme
-from .repairs import previous_events
+from .repairs import read_records
 from .schemes import Schemes
 from .steps import Steps, read_steps
 
@@ -45,6 +46,9 @@ class Data(Schemes):
     steps : for a step-stress test, a table such as ``{"until": [250, 400], "volts": [2, 3]}``, or
         a list with one for each row. A step includes the time at which it ends.
     weights : case weights, which multiply each row's log-likelihood and need not be whole.
+    id : a label for each row's unit. Rows with one id are that unit's episodes, each from its
+        ``entry`` to its ``time``, and its covariates may change from one to the next. The sample
+        then has one row for each unit, and :meth:`to_frame` gives the episodes back.
     unit : a label for the unit of time. Timedeltas are counted in it, by default in days.
 
     Whatever the scheme, a sample is rows of ``lower``, ``upper``, ``count``, ``entry`` and
@@ -70,6 +74,7 @@ class Data(Schemes):
     notes: tuple[Note, ...] = ()
     read_from: tuple[tuple[str, str], ...] = ()
     causes: tuple[str, ...] = ()
+    id: Array | None = None
     _scheme: Scheme | None = None
     _cause_codes: Array | None = None
     _steps: Steps | None = None
@@ -93,10 +98,11 @@ class Data(Schemes):
         cause: Any = None,
         steps: Any = None,
         weights: Any = None,
+        id: Any = None,
     ) -> None:
         columns = Columns(unit)
         if type(time).__name__ == "CensoredData":
-            others = (event, count, covariates, cause, steps, weights)
+            others = (event, count, covariates, cause, steps, weights, id)
             if any(x is not None for x in others) or np.ndim(entry) or np.ndim(cutoff):
                 raise DataError("CensoredData reorders its rows, so it takes no other columns")
             self._set_bounds(columns, *_censored_data_bounds(time), None, entry, cutoff, None)
@@ -111,7 +117,7 @@ class Data(Schemes):
         self._set(
             columns, time, np.where(event == 1, time, np.inf), count, entry, cutoff, covariates
         )
-        self._set_extras(columns, cause, steps, weights)
+        self._set_extras(columns, cause, steps, weights, id)
 
     @classmethod
     def intervals(
@@ -127,6 +133,7 @@ class Data(Schemes):
         cause: Any = None,
         steps: Any = None,
         weights: Any = None,
+        id: Any = None,
     ) -> Self:
         """Lifetimes known to lie between two ages, with any mix of censoring.
 
@@ -135,7 +142,7 @@ class Data(Schemes):
         """
         data = cls.__new__(cls)
         data._set_bounds(columns := Columns(unit), lower, upper, count, entry, cutoff, covariates)
-        data._set_extras(columns, cause, steps, weights)
+        data._set_extras(columns, cause, steps, weights, id)
         return data
 
     @classmethod
@@ -148,35 +155,52 @@ class Data(Schemes):
         *,
         unit: str | None = None,
         cause: Any = None,
+        count: Any = None,
+        entry: Any = None,
     ) -> Self:
-        """The histories of repairable systems, under minimal repair.
+        """The histories of repairable systems.
 
         A row has a ``system``'s age at a repair (event 1), or at the end of its observation
         (event 0). A system with no such end was watched until its last repair. ``system`` is also
         a covariate of that name, for a formula such as ``"(1|system)"``.
+
+        Parameters
+        ----------
+        count : how many repairs a row stands for. The sample has a row for each.
+        entry : the age at which the watch that holds a row began: the start of its window, or the
+            time of the row before. A watch may begin late, and begin again after an end.
 
         Examples
         --------
         >>> Data.repairs([5, 9, 12, 7, 10], event=[1, 1, 0, 1, 0], system=list("aaabb"))
         <Data: 2 systems: 3 repairs>
         """
-        data = cls(time, event, covariates=covariates, unit=unit)
-        data.entry, data._systems = previous_events(data.lower, data.upper < np.inf, system)
-        data.entry.flags.writeable = False
-        if np.ndim(system) and (data.covariates is None or "system" not in data.covariates):
-            own = covariate_table({"system": system}, len(data))
-            data.covariates = pd.concat([data.covariates, own], axis=1)
+        given = cls(time, event, covariates=covariates, unit=unit)
+        columns, length, is_end = Columns(given.unit), len(given), given.upper == np.inf
+        repairs = columns.counts("count", 1 if count is None else count, length)
+        reject(
+            is_end & (repairs > 1) & bool(np.ndim(count)),
+            lambda i: (
+                f"count is {repairs[i]:g} at the end of a watch, where nothing was repaired; make "
+                "it 0, and give each system its own rows"
+            ),
+        )
+        repairs = np.where(is_end, 0, repairs)
+        since = columns.read("entry", 0 if entry is None else entry, length)
+        records = read_records(given.lower, is_end, repairs, since, system)
+
+        given.upper = np.where(repairs > 0, given.upper, np.inf)
+        if np.ndim(system) and (given.covariates is None or "system" not in given.covariates):
+            own = covariate_table({"system": system}, length)
+            given.covariates = pd.concat([given.covariates, own], axis=1)
+        data = given._take(records.rows)
+        data.entry, data._systems = records.entry, records.systems
+        data._freeze()
         if cause is not None:
-            data._read_causes(cause)
+            data._read_causes(_at_rows("cause", cause, length, records.rows))
         return data
 
-    def _set_extras(self, columns: Columns, cause: Any, steps: Any, weights: Any) -> None:
-        if steps is not None:
-            self._steps = read_steps(columns, steps, self._times)
-            if self.covariates is not None and (both := {*self.covariates} & {*self._steps.table}):
-                raise DataError(f"{both.pop()} is in both steps and covariates; drop one of them")
-        if cause is not None:
-            self._read_causes(cause)
+    def _set_extras(self, columns: Columns, cause: Any, steps: Any, weights: Any, ids: Any) -> None:
         if weights is not None:
             self._weights = own = columns.read("weights", weights, len(self))
             reject(
@@ -185,6 +209,38 @@ class Data(Schemes):
             )
             if not self._weight.any():
                 raise DataError("there are no units: every weight is 0")
+        if ids is not None:
+            length, last_rows = len(self), self._join_episodes(ids)
+            cause = _at_rows("cause", cause, length, last_rows)
+            if steps is not None and len(self) < length:
+                raise DataError(
+                    "steps= and episodes are two ways to give one history; put the stress of each "
+                    "episode in covariates=, and drop steps="
+                )
+        if steps is not None:
+            self._steps = read_steps(columns, steps, self._times)
+            if self.covariates is not None and (both := {*self.covariates} & {*self._steps.table}):
+                raise DataError(f"{both.pop()} is in both steps and covariates; drop one of them")
+        if cause is not None:
+            self._read_causes(cause)
+
+    def _join_episodes(self, ids: Any) -> Array:
+        """Become a row for each unit, and return the row of each one's last episode."""
+        units = units_of(self, ids)
+        joined = self._take(units.last)
+        has_several = units.first != units.last
+        joined.lower = np.where(has_several, self._observed[0][units.last], joined.lower)
+        joined.entry, joined.id, joined._steps = self.entry[units.first], units.ids, units.steps
+        if joined.covariates is not None and units.steps is not None:
+            joined.covariates = joined.covariates.drop(columns=units.steps.table.columns)
+        vars(self).clear()
+        vars(self).update(vars(joined))
+        self._freeze()
+        return units.last
+
+    def _freeze(self) -> None:
+        for name in _COLUMNS:
+            getattr(self, name).flags.writeable = False
 
     def _read_causes(self, cause: Any) -> None:
         """From a cause for each row, or from one for all the failures."""
@@ -232,6 +288,11 @@ class Data(Schemes):
 
     def split(self, column: str) -> dict[str, Self]:
         """A sample for each value of a covariate, for a model of several samples."""
+        if self._steps is not None and column in self._steps.table:
+            raise DataError(
+                f"{column} changes within a unit, so it cannot part the units into samples; put it "
+                "in a formula"
+            )
         if self.covariates is None or column not in self.covariates:
             names = ", ".join([] if self.covariates is None else self.covariates)
             choices = f"choose from {names}" if names else "the sample has no covariates"
@@ -246,7 +307,7 @@ class Data(Schemes):
         data = type(self).__new__(type(self))
         data.unit, data.source, data.notes = self.unit, self.source, self.notes
         data.read_from = self.read_from
-        for name in (*_COLUMNS, "_weights", "_systems", "_withdrawn"):
+        for name in (*_COLUMNS, "_weights", "_systems", "_withdrawn", "id"):
             setattr(data, name, None if (own := getattr(self, name)) is None else own[rows])
         table = self.covariates
         data.covariates = None if table is None else table.iloc[rows].reset_index(drop=True)
@@ -325,8 +386,7 @@ class Data(Schemes):
         self.lower, self.upper, self.count = lower, upper, count
         self.entry, self.cutoff, self.unit = entry, cutoff, columns.unit
         self.covariates = None if covariates is None else covariate_table(covariates, length)
-        for column in (lower, upper, count, entry, cutoff):
-            column.flags.writeable = False
+        self._freeze()
 
     def __len__(self) -> int:
         """The number of rows."""
@@ -343,9 +403,11 @@ class Data(Schemes):
         return min(self.n, int((self.count * (self.upper < np.inf)).sum()))
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows; ``entry`` and ``cutoff`` appear if any row has one."""
+        """The rows, or the episodes; ``entry`` and ``cutoff`` appear if any row has one."""
         columns = {"lower": self.lower, "upper": self.upper, "count": self.count.astype(np.int64)}
-        if self.entry.any():
+        if self.id is not None and (self.covariates is None or "id" not in self.covariates):
+            columns = {"id": self.id} | columns
+        if self.entry.any() or self._has_episodes:
             columns["entry"] = self.entry
         if np.isfinite(self.cutoff).any():
             columns["cutoff"] = self.cutoff
@@ -353,7 +415,18 @@ class Data(Schemes):
             columns["cause"] = self.cause
         if self._weights is not None:
             columns["weights"] = self._weights
-        return pd.concat([pd.DataFrame(columns), self.covariates], axis=1)
+        frame = pd.DataFrame(columns)
+        if self._steps is None or not self._has_episodes:
+            return pd.concat([frame, self.covariates], axis=1)
+        steps = (
+            self._steps if self.covariates is None else self._steps.with_columns(self.covariates)
+        )
+        return as_episodes(frame, steps, self.entry)
+
+    @property
+    def _has_episodes(self) -> bool:
+        """Whether its steps are what was seen of each unit, and not the plan of a test."""
+        return self._steps is not None and self._steps.are_episodes
 
     @property
     def summary(self) -> str:
@@ -383,6 +456,12 @@ class Data(Schemes):
         return np.maximum(self.lower, self.entry), np.minimum(self.upper, self.cutoff)
 
     @property
+    def _columns(self) -> list[str]:
+        """The names of its covariates, and then of those that change in steps."""
+        tables = self.covariates, None if self._steps is None else self._steps.table
+        return [str(name) for table in tables if table is not None for name in table]
+
+    @property
     def _weight(self) -> Array:
         """What each row counts for in the likelihood."""
         return self.count if self._weights is None else self.count * self._weights
@@ -408,6 +487,14 @@ class Data(Schemes):
 def _same(value: float, length: int) -> Array:
     """A column that takes no memory."""
     return np.ndarray(length, float, np.array([value]), strides=(0,))
+
+
+def _at_rows(name: str, labels: Any, length: int, rows: Array) -> Any:
+    """Some of a column of labels. A single value stands for every row."""
+    if not np.ndim(labels):
+        return labels
+    codes, names = coded(name, labels, length)
+    return labelled(codes[rows], names, len(rows))
 
 
 def _censored_data_bounds(data: Any) -> tuple[Array, Array]:

@@ -50,9 +50,26 @@ def pooled(samples: Sequence[Data]) -> Data:
         data.covariates = pd.concat(tables, ignore_index=True)
     if any(sample._weights is not None for sample in samples):
         data._weights = np.concatenate([sample.weights for sample in samples])
-    if steps := [sample._steps for sample in samples if sample._steps]:
-        if len(steps) < len(samples):
-            raise DataError("some of the samples have steps; give the others one step each")
-        data._steps = Steps.join(steps)
+    if any(sample._steps for sample in samples):
+        data._steps = _joined_steps(samples)
+        if data.covariates is not None:
+            data.covariates = data.covariates.drop(columns=list(data._steps.table), errors="ignore")
+    if any(sample.id is not None for sample in samples):
+        data.id = np.concatenate([[None] * len(x) if x.id is None else x.id for x in samples])
     vars(data).update(n=sum(s.n for s in samples), failures=sum(s.failures for s in samples))
     return data
+
+
+def _joined_steps(samples: Sequence[Data]) -> Steps:
+    """A covariate that changes in one sample has steps in them all."""
+    planned = [sample._steps is not None and not sample._has_episodes for sample in samples]
+    if any(planned) and not all(sample._steps for sample in samples):
+        raise DataError("some of the samples have steps; give the others one step each")
+    changing = {name for sample in samples if sample._steps for name in sample._steps.table}
+    parts = []
+    for sample in samples:
+        steps = sample._steps or Steps.one_each(len(sample))
+        if (table := sample.covariates) is not None:
+            steps = steps.with_columns(table[[name for name in table if name in changing]])
+        parts.append(steps)
+    return Steps.join(parts)

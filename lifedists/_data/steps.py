@@ -1,7 +1,7 @@
-"""The stress that each unit of a step-stress test was under, step by step."""
+"""The conditions that each unit was under, step by step: a stress, or covariates that change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,25 @@ from .columns import Columns, RowError, covariate_table, reject
 class Steps:
     """Row i of a sample has the steps from ``first[i]`` up to ``first[i + 1]``.
 
-    A step lasts ``until`` a time, which it includes, under the stresses in its row of ``table``.
+    A step lasts ``until`` a time, which it includes, under the conditions in its row of ``table``.
+    A unit's last step goes on for ever. ``gaps`` marks any in which the unit was not watched.
     """
 
     first: Array
     until: Array
     table: pd.DataFrame
+    gaps: Array | None = None
+    are_episodes: bool = False  # whether they are what was seen, and not the plan of a test
+
+    @classmethod
+    def one_each(cls, units: int) -> "Steps":
+        """For units whose conditions never change."""
+        no_columns = pd.DataFrame(index=range(units))
+        return cls(np.arange(units + 1), np.full(units, np.inf), no_columns, are_episodes=True)
+
+    @property
+    def is_watched(self) -> Array:
+        return np.ones(len(self.until), dtype=bool) if self.gaps is None else ~self.gaps
 
     @property
     def owners(self) -> Array:
@@ -39,13 +52,26 @@ class Steps:
         lengths = np.diff(self.first)[rows]
         first = np.append(0, np.cumsum(lengths))
         steps = np.repeat(self.first[rows] - first[:-1], lengths) + np.arange(first[-1])
-        return Steps(first, self.until[steps], self.table.iloc[steps].reset_index(drop=True))
+        table = self.table.iloc[steps].reset_index(drop=True)
+        gaps = None if self.gaps is None else _if_any(self.gaps[steps])
+        return Steps(first, self.until[steps], table, gaps, self.are_episodes)
+
+    def with_columns(self, constants: pd.DataFrame) -> "Steps":
+        """With further columns, each of which has one value for a whole unit."""
+        added = constants.iloc[self.owners].reset_index(drop=True)
+        return replace(self, table=pd.concat([self.table, added], axis=1))
 
     @classmethod
     def join(cls, parts: Sequence["Steps"]) -> "Steps":
         first = np.append(0, np.cumsum(np.concatenate([np.diff(part.first) for part in parts])))
         table = pd.concat([part.table for part in parts], ignore_index=True)
-        return cls(first, np.concatenate([part.until for part in parts]), table)
+        gaps = _if_any(~np.concatenate([part.is_watched for part in parts]))
+        until = np.concatenate([part.until for part in parts])
+        return cls(first, until, table, gaps, all(part.are_episodes for part in parts))
+
+
+def _if_any(marks: Array) -> Array | None:
+    return marks if marks.any() else None
 
 
 def _profile(columns: Columns, given: Any) -> Steps:

@@ -109,6 +109,9 @@ def describe_sample(data: Data, arrays: Arrays) -> dict[str, Any]:
         "covariates": _table(data.covariates, arrays),
         "steps": steps
         and [arrays.put(steps.first), arrays.put(steps.until), _table(steps.table, arrays)],
+        "gaps": steps and arrays.put(steps.gaps),
+        "episodes": data._has_episodes,
+        "ids": None if data.id is None else _column(pd.Series(data.id, dtype=object), arrays),
         "scheme": scheme
         and [
             scheme.title,
@@ -141,7 +144,11 @@ def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
         data._withdrawn = arrays.get(stored["withdrawn"]).astype(bool)
     if stored["steps"]:
         first, until = map(arrays.get, stored["steps"][:2])
-        data._steps = Steps(first, until, _read_table(stored["steps"][2], arrays, len(until)))
+        table = _read_table(stored["steps"][2], arrays, len(until))
+        gaps = arrays.get(stored["gaps"]).astype(bool) if stored.get("gaps") else None
+        data._steps = Steps(first, until, table, gaps, stored.get("episodes", False))
+    if stored.get("ids"):
+        data.id = _read_column(stored["ids"], arrays).to_numpy()
     if stored["scheme"]:
         title, n, plan, order, joint = stored["scheme"]
         data._scheme = Scheme(title, n, _tuples(plan), arrays.get(order), _tuples(joint))
