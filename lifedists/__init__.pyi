@@ -33,6 +33,7 @@ from ._errors import NoMaximumError as NoMaximumError
 from ._files import read as read
 from ._inference.checks.poor_fit import Verdict as Verdict
 from ._model import Model as Model
+from ._problem.history import history as history
 from ._problem.population import population as population
 from ._problem.quantities.expressions import acceleration_factor as acceleration_factor
 from ._problem.quantities.expressions import difference as difference
@@ -45,6 +46,7 @@ from ._results.average import model_average as model_average
 from ._results.decisions import Demonstration as Demonstration
 from ._results.decisions import Replacement as Replacement
 from ._results.decisions import Returns as Returns
+from ._results.decisions import Spares as Spares
 from ._results.decisions import Warranty as Warranty
 from ._results.fit import Fit as Fit
 from ._results.forecast import CountForecast as CountForecast

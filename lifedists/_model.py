@@ -26,7 +26,7 @@ from ._inference.methods import MLE, SPACINGS
 from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving
 from ._problem.in_pymc.model import to_pymc
-from ._problem.problem import Problem, check_prior_at
+from ._problem.problem import Problem, check_prior_at, check_truncation
 from ._problem.specification import specify
 from ._results.attempts import posterior_by
 from ._results.conditions import conditions
@@ -70,10 +70,18 @@ class Model:
     prior_at : the covariates at which your priors on the time scale, on a quantity, or on any
         parameter with a formula hold, such as ``{"celsius": 10}``. Without it they hold where
         every term of the formula is zero.
+    repair : what a repair does to a system of :meth:`Data.repairs`. Under ``"minimal"``, the
+        default, it keeps its age, and under ``"perfect"`` it is as new. The parameter ``q`` is the
+        share that it keeps: under ``"kijima1"`` of the age gained since the repair before, and
+        under ``"kijima2"`` of its whole age.
+    truncation : where a random effect meets late entry or a cutoff, whether each ``"unit"`` was
+        selected alone, or a ``"group"`` is seen only if all its units are. If it is not given, it
+        is ``"unit"``, with a note.
 
     A *quantity* is a parameter's name, ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"``
     (any percentage), ``"median"``, ``"mean"``, ``"mrl(t)"``, ``"rmst(t)"``, ``"variance"``,
-    ``"cv"``, ``"entropy"``, or arithmetic on those; an observation to come such as
+    ``"cv"``, ``"entropy"``, for systems ``"mtbf(t)"`` and ``"cumulative_mtbf(t)"``, or
+    arithmetic on those; an observation to come such as
     ``"order(2 of 5)"``; a :func:`difference` or a :func:`ratio` between two conditions; or a
     function of a dict of the parameters. With labels there are also ``"B10[A]"``,
     ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
@@ -91,9 +99,14 @@ class Model:
         shared: Iterable[str] | str = (),
         likelihood: Literal["likelihood", "spacings"] = "likelihood",
         prior_at: Mapping[str, Any] | None = None,
+        repair: Literal["minimal", "perfect", "kijima1", "kijima2"] | None = None,
+        truncation: Literal["unit", "group"] | None = None,
     ) -> None:
-        given = specify(family, data, prior, fixed, formula, shared, likelihood, prior_at)
+        given = specify(
+            family, data, prior, fixed, formula, shared, likelihood, prior_at, repair, truncation
+        )
         problem = Problem(given)
+        check_truncation(problem)
         check_prior_at([problem])
         self._problem = settled(problem)
 
@@ -123,6 +136,14 @@ class Model:
     def prior_at(self) -> Mapping[str, Any] | None:
         condition = self._problem.specification.prior_at
         return None if condition is None else MappingProxyType(condition)
+
+    @property
+    def repair(self) -> str | None:
+        return self._problem.specification.repair
+
+    @property
+    def truncation(self) -> str | None:
+        return self._problem.specification.truncation
 
     def mle(self) -> "Fit[Model]":
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""

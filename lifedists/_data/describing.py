@@ -46,7 +46,7 @@ def summary_of(data: Any) -> str:
 
 def _episodes(steps: Steps) -> str:
     text = f"{np.count_nonzero(steps.is_watched):,} episodes"
-    if gaps := np.count_nonzero(~steps.is_watched):
+    if gaps := int(np.count_nonzero(~steps.is_watched)):
         text += f", with {gaps:,} gap{'s' * (gaps > 1)} between them"
     return text
 

@@ -74,7 +74,8 @@ def _if_any(marks: Array) -> Array | None:
     return marks if marks.any() else None
 
 
-def _profile(columns: Columns, given: Any) -> Steps:
+def read_profile(columns: Columns, given: Any) -> Steps:
+    """The steps of one unit, from a table with a column ``until``."""
     if not (hasattr(given, "items") and "until" in given and len(list(given)) > 1):
         raise DataError(
             'steps must be a table such as {"until": [250, 400], "volts": [2, 3]}, with the time '
@@ -99,14 +100,14 @@ def _profile(columns: Columns, given: Any) -> Steps:
 def read_steps(columns: Columns, given: Any, times: Array) -> Steps:
     """From one profile for all the rows, or a list with one for each."""
     if not isinstance(given, list | tuple):
-        steps = _profile(columns, given).take(np.zeros(len(times), dtype=int))
+        steps = read_profile(columns, given).take(np.zeros(len(times), dtype=int))
     elif len(given) != len(times):
         raise DataError(f"steps has {len(given)} profiles for {len(times)} rows")
     else:
         profiles = []
         for index, own in enumerate(given):
             try:
-                profiles.append(_profile(columns, own))
+                profiles.append(read_profile(columns, own))
             except DataError as error:
                 raise RowError(index, str(error)) from None
         steps = Steps.join(profiles)

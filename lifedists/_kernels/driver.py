@@ -44,6 +44,7 @@ def _as_struct(part: Part) -> PartStruct:
         rule=part.rule,
         narrow=_NARROW_RULE,
         narrow_nodes=len(NODES),
+        divides=int(part.divides),
     )
     if part.rule == INTEGRAL:
         shares, log_weights = part.integral
@@ -53,6 +54,14 @@ def _as_struct(part: Part) -> PartStruct:
         struct.first_step = part.exposure.first
         struct.until = part.exposure.until
         struct.clock = part.exposure.clock
+        struct.watched = part.exposure.watched
+    if ageing := part.virtual_age:
+        struct.last_repair = ageing.repairs.last
+        struct.repair_time = ageing.repairs.time
+        struct.log_repair_time = ageing.repairs.log_time
+        struct.compounds = int(ageing.compounds)
+        struct.kept = ageing.kept
+        struct.scales, struct.scale_count = np.array(ageing.scales), len(ageing.scales)
     if part.effect:
         _add_effect(struct, part)
     return struct

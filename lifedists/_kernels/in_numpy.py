@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from estimators.numerics import Array, Jet, maximise, quiet
 
@@ -20,7 +21,7 @@ from .part import (
     WEIGHTS,
     Part,
 )
-from .terms import INTERVAL, KIND, LOG_TIME, LOGCDF, LOGPDF, LOGSF, ROW
+from .terms import INTERVAL, LOGCDF, LOGPDF, LOGSF, ROW
 
 _CHUNK = 20_000
 
@@ -40,21 +41,64 @@ def _mapped(part: Part, points: Array, design: Array) -> tuple[Array, Array]:
 
 def _at(part: Part, points: Array, kind: Any, log_time: Array, row: Array, order: int) -> Jet:
     """Each point's own log f, log F or log R, at its own time and row of the design."""
-    terms = make_rows(kind, np.ones(len(points)), log_time)[:, None]
+    kind = np.broadcast_to(kind, len(points))
     if part.exposure is not None:
-        return _under_steps(part, points, terms, row, order)
+        return _under_steps(part, points, kind, log_time, row, order)
     family_points, matrix = _mapped(part, points, part.design[row])
-    return part.kernel(family_points, terms, order).mapped(matrix)
+    if part.virtual_age is not None:
+        return _at_virtual_age(part, family_points, kind, log_time, row, order).mapped(matrix)
+    return part.kernel(family_points, _one_each(kind, log_time), order).mapped(matrix)
 
 
-def _under_steps(part: Part, points: Array, terms: Array, row: Array, order: int) -> Jet:
-    """The same under steps of stress, which stretch time by the ratio of age to exposure.
+def _one_each(kind: Array, log_time: Array) -> Array:
+    return make_rows(kind, np.ones(len(kind)), log_time)[:, None]
+
+
+def _under_steps(
+    part: Part, points: Array, kind: Array, log_time: Array, row: Array, order: int
+) -> Jet:
+    """Where the steps differ in more than their pace, each adds its own change in log R."""
+    assert part.exposure is not None
+    steps, starts, ends = part.exposure.padded(row)
+    current = np.sum(log_time[:, None] > np.log(ends) + 1e-14, axis=1)
+
+    def term(at: Array, kinds: Any, log_times: Array, step: Array) -> Jet:
+        kinds = np.broadcast_to(kinds, len(at))
+        return _exposed(part, points[at], kinds, log_times, row[at], step, order)
+
+    everyone = np.arange(len(row))
+    if part.exposure.watched is None:
+        return term(everyone, kind, log_time, steps[everyone, current])
+    total = _zeros(len(row), points.shape[1], order)
+    for index, step in enumerate(steps.T):
+        at = np.flatnonzero((index <= current) & (part.exposure.watched[step] > 0))
+        if not len(at):
+            continue
+        is_current = current[at] == index
+        kinds = np.where(is_current & (kind[at] == LOGPDF), LOGPDF, LOGSF)
+        log_ends = np.where(is_current, log_time[at], np.log(ends[at, index]))
+        total[at] += term(at, kinds, log_ends, step[at])
+        if index:
+            total[at] += term(at, LOGSF, np.log(starts[at, index]), step[at]).times(-1.0)
+    is_unseen = part.exposure.watched[steps[everyone, current]] == 0
+    total.value[is_unseen & (kind == LOGPDF)] = -np.inf
+    has_failed = kind == LOGCDF
+    total[has_failed] = total[has_failed].complement()
+    return total
+
+
+def _exposed(
+    part: Part, points: Array, kind: Array, log_time: Array, row: Array, step: Array, order: int
+) -> Jet:
+    """A term under one ``step``, with time stretched by the ratio of age to exposure.
 
     The exposure is the sum of each step's length over that step's own stretch.
     """
     assert part.exposure is not None
-    count, clock = len(row), part.exposure.clock
-    log_time, is_density = terms[:, 0, LOG_TIME], terms[:, 0, KIND] == LOGPDF
+    clock, terms = part.exposure.clock, _one_each(kind, log_time)
+    family_points, matrix = _mapped(part, points, part.design[step])
+    if clock == NONE:
+        return part.kernel(family_points, terms, order).mapped(matrix)
     steps, starts, ends = part.exposure.padded(row)
     by_step, matrix_by_step = _mapped(part, points[:, None], part.design[steps])
 
@@ -63,12 +107,11 @@ def _under_steps(part: Part, points: Array, terms: Array, row: Array, order: int
     log_shares = _zeros(steps.size, points.shape[1], 2)
     log_shares.value[:] = (np.log(lengths) - by_step[..., clock]).ravel()
     log_shares.gradient[:] = -matrix_by_step[:, :, clock].reshape(steps.size, -1)
-    log_exposure = log_shares.log_sum_exp_blocks(count)
+    log_exposure = log_shares.log_sum_exp_blocks(len(row))
     log_stretch, stretch_slopes = log_time - log_exposure.value, -log_exposure.gradient
 
     # A density is in the current step's own time, which brings in the ratio of two stretches.
-    current = np.arange(count), has_begun.sum(axis=1) - 1
-    family_points, matrix = by_step[current], matrix_by_step[current]
+    is_density = kind == LOGPDF
     log_ratio = log_stretch - family_points[:, clock]
     ratio_slopes = stretch_slopes - matrix[:, clock]
 
@@ -81,6 +124,36 @@ def _under_steps(part: Part, points: Array, terms: Array, row: Array, order: int
     if order > 1:
         slope_in_stretch = in_family.gradient[:, clock] + is_density
         jet.hessian -= slope_in_stretch[:, None, None] * log_exposure.hessian
+    return jet
+
+
+def _at_virtual_age(
+    part: Part, family_points: Array, kind: Array, log_time: Array, row: Array, order: int
+) -> Jet:
+    """In the family's coordinates. To be a little older is to have each time scale shorter."""
+    ageing = part.virtual_age
+    assert ageing is not None
+    kept, scales, (count, size) = ageing.kept, list(ageing.scales), family_points.shape
+    q = expit(family_points[:, kept])
+    after, slope, bend = ageing.repairs.age_after(row, q, compounds=ageing.compounds)
+    age = after + ageing.repairs.service(row, log_time)
+    is_born = age > 0
+    age = np.where(is_born, age, 1.0)
+    in_family = part.kernel(family_points, _one_each(kind, np.log(age)), order)
+
+    # The derivatives of the log age in the coordinate of q.
+    first = slope / age * q * (1 - q)
+    second = bend / age * (q * (1 - q)) ** 2 + first * (1 - 2 * q) - first**2
+    matrix = np.tile(np.eye(size), (count, 1, 1))
+    matrix[:, scales, kept] = -first[:, None]
+    jet, is_density = in_family.mapped(matrix), kind == LOGPDF
+    if order > 0:
+        jet.gradient[:, kept] -= is_density * first
+    if order > 1:
+        in_log_age = -in_family.gradient[:, scales].sum(axis=1) - is_density
+        jet.hessian[:, kept, kept] += in_log_age * second
+    jet = jet.weighted(1.0 * is_born)
+    jet.value[~is_born & (kind != LOGSF)] = -np.inf
     return jet
 
 
@@ -220,5 +293,6 @@ def sum_parts(parts: Sequence[Part], points: Array, order: int, which: Any) -> J
                     own = np.broadcast_to(terms, (len(points[some]), *terms.shape[-2:]))
                 else:
                     own = terms[which[some]]
-                total[some] += _integrated(part, points[some], own, order)
+                jet = _integrated(part, points[some], own, order)
+                total[some] += jet.times(-1.0) if part.divides else jet
     return total

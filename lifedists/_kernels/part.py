@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.numerics import Array, tanh_sinh
 
+from .histories import Exposure, VirtualAge
 from .kernel import Kernel
 from .structs import NONE
 from .terms import INTERVAL, KIND, LOGSF, ROW, WEIGHT, Terms
@@ -98,26 +99,6 @@ class LinearMap:
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """Steps of stress. A term's row i has the design's rows from ``first[i]`` up to the next.
-
-    Each lasts ``until`` a time, and the last for ever. They differ only in the parameter ``clock``,
-    which stretches time.
-    """
-
-    first: Array
-    until: Array
-    clock: int
-
-    def padded(self, rows: Array) -> tuple[Array, Array, Array]:
-        """For each row its steps, their starts and their ends; spare ones start at infinity."""
-        first, last = self.first[rows, None], self.first[rows + 1, None] - 1
-        steps = first + np.arange((last - first).max(initial=0) + 1)
-        ends = np.where(steps < last, self.until[np.minimum(steps, last)], np.inf)
-        return np.minimum(steps, last), np.insert(ends[:, :-1], 0, 0.0, axis=1), ends
-
-
-@dataclass(frozen=True)
 class Effect:
     """A normal random effect that is added to a ``parameter``, one for each of ``count`` groups.
 
@@ -146,7 +127,8 @@ class Part:
 
     ``ends`` has each parameter that no lifetime can be below (side 1) or above (−1), and its side.
     An ``integral`` has nodes, as shares of an interval's length from its start, and log weights.
-    Those of ONWARD run on to infinity, so that the length only sets their scale.
+    Those of ONWARD run on to infinity, so that the length only sets their scale. A part that
+    ``divides`` the likelihood is the chance of being seen at all, so its sum is subtracted.
     """
 
     kernel: Kernel
@@ -158,6 +140,8 @@ class Part:
     effect: Effect | None = None
     ends: tuple[tuple[int, int], ...] = ()
     integral: tuple[Array, Array] = WITHIN
+    virtual_age: VirtualAge | None = None
+    divides: bool = False
 
     @property
     def groups(self) -> Array:
@@ -183,7 +167,9 @@ class Part:
         per_interval = 3 * len(self.integral[0]) if self.rule == INTEGRAL else 5
         single_cost = 3 * count + per_interval * int(is_interval.sum())
         if self.exposure:
-            single_cost *= len(self.design) // (len(self.exposure.first) - 1)
+            single_cost *= self.exposure.cost
+        if self.virtual_age:
+            single_cost *= 2
         if self.effect:
             single_cost *= self.effect.nodes
         return self.terms.summed.shape[-2] + single_cost
@@ -191,7 +177,7 @@ class Part:
     def subsample(self) -> "Part":
         """Nearly the same sum from about a thousand terms: enough to find the way to a mode."""
         few_enough = 3 * _SUBSAMPLE_TERMS if self.map.varies else _SUBSAMPLE_TERMS
-        if len(self.terms) <= few_enough or self.exposure:
+        if len(self.terms) <= few_enough or self.exposure or self.virtual_age:
             return self
         if self.effect:
             return self._some_groups(self.effect)

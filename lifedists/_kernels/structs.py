@@ -100,10 +100,22 @@ class PartStruct:
     wide: Doubles = None  # for the rule INTEGRAL: shares of an interval, then their log weights
     wide_nodes: Int = 0
 
-    # Steps of stress, as in ``Exposure``.
+    divides: Int = 0  # whether the part's sum is subtracted
+
+    # Steps, as in ``Exposure``.
     first_step: Ints = None
     until: Doubles = None
     clock: Int = NONE
+    watched: Doubles = None
+
+    # Imperfect repairs, as in ``VirtualAge``.
+    last_repair: Ints = None
+    repair_time: Doubles = None
+    log_repair_time: Doubles = None
+    compounds: Int = 0
+    kept: Int = NONE
+    scales: Ints = None
+    scale_count: Int = 0
 
     # A random effect, which is then entry 0 of the map.
     groups: Int = 0

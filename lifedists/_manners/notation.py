@@ -17,6 +17,8 @@ _OTHER_SPELLINGS = {
     "median": r"(?i:median life|median)",
     "mrl": r"(?i:mrl)",
     "cv": r"CV",
+    "mtbf": r"MTBF",
+    "cumulative_mtbf": r"(?i:cumulative[ _]mtbf|cmtbf)",
 }
 
 # What may follow a word. The group is its argument.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.marginals import distinct
 from estimators.numerics import Array, Exponential, Quantity
 
 from .._data import Data
@@ -18,6 +19,7 @@ from .formulas.covariates import Covariates
 from .joint_points import JointPoints
 from .lives import Lifetime
 from .lives.under_each import UnderEach
+from .observations.events import most_general
 from .problem import Problem
 from .quantities.expressions import read_quantity
 from .quantities.predictions import Predicted
@@ -90,7 +92,8 @@ class AveragedProblem:
 
         first = models[0]
         self.data, self.samples, self.has_data = first.data, first.samples, first.has_data
-        self.labels, self.events = first.labels, first.events
+        self.labels, self.events = first.labels, most_general([own.events for own in models])
+        self.notes = distinct(note for model in models for note in model.notes)
         self.sample_labels, self.cause_labels = first.sample_labels, first.cause_labels
         self.check_label, self.sample = first.check_label, first.sample
         self.sample_index, self.description = first.sample_index, first.description
@@ -197,7 +200,7 @@ def _difference(one: Problem, other: Problem) -> str:
         return "the causes of failure that it explains"
     if (one.has_data, one.objective) != (other.has_data, other.objective):
         return "its likelihood"
-    if one.events is not other.events:
+    if one.events.goes_on != other.events.goes_on:
         return "whether its units are repaired"
     are_discrete = [
         {x.family._traits.is_discrete for x in own.structure.components} for own in (one, other)

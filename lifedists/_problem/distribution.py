@@ -15,6 +15,7 @@ from .._kernels.terms import Terms, term_table
 from ..families._machinery.compiled import CompiledFamily, compiled
 from .effects import NoEffect
 from .predictors import LinearPredictor
+from .predictors.linear import Present, Under
 
 Effects = Mapping[str | None, Array | None]
 """By the label of a distribution, the values (point, group) of its random effect."""
@@ -110,11 +111,20 @@ class Distribution:
 
         Where the ``effects`` are unknown, they are taken as 0.
         """
-        family_points = self.predictor.family_points(points, rows)
-        self.effect.add_to(family_points, rows, effects.get(self.label))
-        flat = family_points.reshape(-1, self.predictor.size)
-        log_lives = self.compiled.log_quantile(flat, logcdf.ravel(), logsf.ravel(), near)
-        return self.predictor.ages_at_failure(np.exp(log_lives).reshape(logsf.shape), points, rows)
+        under, tails = self._under(points, rows, effects), np.array([logcdf, logsf])
+        return self.predictor.ages_at(self.compiled, under, rows, tails, near)
+
+    def _under(self, points: Array, rows: Array, effects: Effects) -> Under:
+        def family_points(conditions: Array) -> Array:
+            found = self.predictor.map(points[:, None], self.predictor.design[conditions])
+            self.effect.add_to(found, rows, effects.get(self.label))
+            return found
+
+        return family_points
+
+    def present(self, points: Array, rows: Array, ages: Array, effects: Effects) -> Present:
+        """(point, row): the state of each row's unit at its age."""
+        return self.predictor.present(self._under(points, rows, effects), rows, ages)
 
     @quiet
     def draw(

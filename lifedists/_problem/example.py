@@ -20,7 +20,7 @@ class Example:
     sample : makes a sample, when it is called with ``time``, ``event`` and the ``arguments``.
     arguments : further arguments of ``sample``; the name of a column stands for its values.
     covariates : the columns of the rows that the formula needs.
-    terms : the terms of the formula.
+    terms, hazard_terms : the terms of the formulas on the time scale, and on the hazard.
     at : a condition to ask about.
     options : further arguments of ``Model``.
     """
@@ -31,5 +31,12 @@ class Example:
     arguments: dict[str, Any] = field(default_factory=dict)
     covariates: list[str] = field(default_factory=list)
     terms: list[str] = field(default_factory=list)
+    hazard_terms: list[str] = field(default_factory=list)
     at: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+
+    def use_repairs(self, repairs: pd.DataFrame, ends: pd.DataFrame) -> None:
+        """Make the rows those of systems, which a column ``system`` names."""
+        self.rows = pd.concat([repairs, ends], ignore_index=True)
+        self.sample = Data.repairs
+        self.arguments["system"] = "system"

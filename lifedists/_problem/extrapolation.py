@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from estimators.numerics import Array, other_tail, quiet
 from .._kernels.terms import LOGSF
 from .._text import listed, short
 from .fleets import Fleet
-from .formulas.covariates import Conditions
+from .history import each_step
 from .population import Population
 from .problem import Problem
 from .quantities.reach import NEARLY_ALL, Reach
@@ -26,6 +26,7 @@ AVERAGE_ADVICE = (
 
 _FAR_IN_HAZARD = 5.0  # times the cumulative hazard that the data reach
 _FAR_IN_AGE = 10.0  # times the age of the oldest unit
+_FAR_IN_HISTORY = 5.0  # the same, for a system that repairs make younger
 _WITNESSES = 5  # the data reach as far as so many of their units do, or a tenth if that is fewer
 
 # How far a condition may lie outside those tested, in widths of their range.
@@ -66,7 +67,7 @@ class Coverage:
         reasons: list[str] = []
         remarks: list[str] = []
         for reach in reaches:
-            words, is_far = self._outside_conditions(reach)
+            words, is_far = self._furthest_step(reach)
             (reasons if is_far else remarks).append(words)
             if reach.age or reach.hazard:
                 reasons.append(self._beyond_failures(reach))
@@ -81,14 +82,16 @@ class Coverage:
         labels = [of] if of is not None else problem.sample_labels or [None]
         (outlook,) = fleet.outlooks(self.point, np.random.default_rng(0))
         to_come = float(np.average(outlook(horizons)[0], weights=counts))
+        if fleet.events.has_memory:  # a repair will come first, and turn the age back
+            to_come = 0.0
         age = float(np.average(fleet.ages + horizons, weights=counts))
         furthest = max(labels, key=self.reached)
         limit = NEARLY_ALL if fleet.events.count == "F" else np.inf
         reasons = [self._too_much_hazard(min(to_come, limit), furthest)]
         # A fleet may have covariates of its own, and at= then names no whole condition.
         with suppress(ValueError):
-            reach = Reach(at, of, age, limit=limit)
-            words, is_far = self._outside_conditions(reach)
+            reach = Reach(at, of, age, limit=limit, counts_events=True)
+            words, is_far = self._furthest_step(reach)
             reasons = [words if is_far else "", self._beyond_failures(reach) or reasons[0]]
         return _far(reasons)
 
@@ -114,6 +117,8 @@ class Coverage:
         problem, hazard = self.problem, reach.hazard
         if reach.age:
             life = problem.lifetime(reach.at, reach.label)
+            if reach.counts_events and life.events.has_memory:
+                return self._beyond_histories(reach)
             hazard -= float(life.log(LOGSF, self.point, np.log(min(reach.age, 1e300)))[0])
         if hazard > reach.limit and _FAR_IN_HAZARD * self.reached(reach.label) >= reach.limit:
             return ""
@@ -126,6 +131,16 @@ class Coverage:
                 f"{short(oldest)}, so it rests on the family's tail and not on the data."
             )
         return ""
+
+    def _beyond_histories(self, reach: Reach) -> str:
+        """Repairs keep a system's virtual age within the data, if they go on working alike."""
+        oldest = float(self.problem.sample(reach.label)._times.max())
+        if not reach.age > _FAR_IN_HISTORY * oldest:
+            return ""
+        return (
+            f"This reaches an age of {short(reach.age)}, and no system was seen beyond "
+            f"{short(oldest)}, so it rests on the model of repair and not on the data."
+        )
 
     def _too_much_hazard(self, hazard: float, label: Any) -> str:
         reached, structure = self.reached(label), self.problem.structure
@@ -148,12 +163,17 @@ class Coverage:
         """The least and the greatest value of each of the formula's numeric columns."""
         memory, covariates = self.problem.memory, self.problem.covariates
         if "tested ranges" not in memory and covariates is not None:
-            tested = covariates.table[Conditions.of(self.problem.data).seen]
+            tested = covariates.tested
             memory["tested ranges"] = {
                 name: (float(tested[name].min()), float(tested[name].max()))
                 for name in covariates.stresses
             }
         return memory.get("tested ranges", {})
+
+    def _furthest_step(self, reach: Reach) -> tuple[str, bool]:
+        """As ``_outside_conditions``, for the worst step of a history."""
+        each = (self._outside_conditions(replace(reach, at=own)) for own in each_step(reach.at))
+        return max(each, key=lambda found: (found[1], bool(found[0])))
 
     def _outside_conditions(self, reach: Reach) -> tuple[str, bool]:
         """How far the condition lies outside those tested, in words, and whether that is far."""

@@ -56,7 +56,7 @@ def predicted_lifetimes(
     data, all_rows, found = problem.data, pointwise_rows(problem.data)[0], []
     for observation in problem.structure.observations:
         stratum = observation.stratum
-        own = stratum.new_effects(points, rng) if effects is None else effects
+        own = observation.new_effects(points, rng) if effects is None else effects
         rows = all_rows[np.isin(all_rows, observation.rows)]
         window, blocks = Window(data.entry[rows], data.cutoff[rows]), []
         count = len(points) * len(rows) // _LIFETIMES_AT_ONCE + 1

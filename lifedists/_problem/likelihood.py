@@ -48,6 +48,8 @@ class Likelihood:
 
     @cached_property
     def _subsample(self) -> "Likelihood | None":
+        if any(part.divides for part in self.parts):  # it would no longer match what it divides
+            return None
         parts = [part.subsample() for part in self.parts]
         same = all(new is old for new, old in zip(parts, self.parts, strict=True))
         if same:

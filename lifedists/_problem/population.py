@@ -9,6 +9,7 @@ from estimators.syntax import Node, UnreadableError, parse
 
 from .._errors import DataError
 from .._limits import LONGEST_QUANTITY, check_length
+from .history import history
 
 
 class Population(Mapping[str, Any]):
@@ -61,7 +62,10 @@ def joined(shared: Any, own: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def read_condition(text: str) -> Mapping[str, Any]:
-    """From text such as "{volts: 2, maker: 'A b'}" or "population(volts=2)"."""
+    """From text such as "{volts: 2, maker: 'A b'}" or "population(volts=2)".
+
+    A history has values such as "steps({250: 2, 400: 3})" or "cycle({8: 1, 24: 0})".
+    """
     check_length("a condition", text, LONGEST_QUANTITY)
     try:
         tree = parse(text)
@@ -93,6 +97,10 @@ def _settings(node: Node, text: str) -> dict[str, Any]:
 def _plain_value(node: Node, text: str) -> Any:
     if node.kind == "negative" and node.children[0].kind == "number":
         return -node.children[0].value
+    if node.kind == "call" and node.value in ("steps", "cycle") and len(node.children) == 1:
+        steps = _settings(node.children[0], text)
+        table = {"until": list(steps), "value": list(steps.values())}
+        return history(table, repeat=node.value == "cycle")["value"]
     if node.kind not in ("number", "word", "string"):
         raise UnreadableError.at(text, node.start)
     return node.value

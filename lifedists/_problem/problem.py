@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from estimators import Note
 from estimators.interface import ByValue
+from estimators.marginals import distinct
 from estimators.numerics import Array, Jet, Quantity, quiet
 
 from .._data import Data
@@ -17,9 +19,10 @@ from .._errors import NoMaximumError
 from .._kernels.terms import Terms
 from .._text import Text
 from ..plans._samples import Samples
+from .building.centring import TIME
 from .building.structure import build_structure, groups_of
 from .describing import describe_samples
-from .formulas.covariates import Conditions, Covariates
+from .formulas.covariates import Covariates
 from .likelihood import Likelihood
 from .limits import check_rows
 from .lives import Lifetime
@@ -62,7 +65,9 @@ class Problem:
         self.size, self.grid_size = len(self.continuous), self.prior.grid_size
         self.memory: dict[Any, Any] = {}
         for observation in self.structure.observations:
-            check_rows(observation.stratum.distribution, observation.sample)
+            check_rows(
+                observation.stratum.distribution, observation.as_first_lives(observation.sample)
+            )
             observation.stratum.check(observation.sample)
         needs_data = self.prior.defaults and not self.prior.carried
         if needs_data and not self.has_data and self.data._stands_in:
@@ -104,8 +109,9 @@ class Problem:
         if not self.has_data and self.data._stands_in:
             raise NoMaximumError("The model has no data, and so no likelihood; use its prior.")
         if likelihood not in self.memory:
+            reading = self.specification.reading._replace(likelihood=likelihood)
             observations = tuple(
-                observation_for(own.sample, likelihood)(own.stratum, own.sample)
+                observation_for(own.sample, reading).of(own.unobserved, own.sample)
                 for own in self.structure.observations
             )
             for observation in observations:
@@ -144,7 +150,7 @@ class Problem:
     def _but(self, **changes: Any) -> "Problem":
         other = object.__new__(Problem)
         vars(other).update(vars(self), memory={})
-        for stale in ("likelihood", "transform"):
+        for stale in ("likelihood", "transform", "notes"):
             vars(other).pop(stale, None)
         vars(other).update(changes)
         return other
@@ -162,14 +168,12 @@ class Problem:
 
         Raises DataError if the data lack a column of the formula, or have an unknown level.
         """
-        structure, stratum = self.structure, self.structure.stratum()
-        if stratum.distribution.varies:
-            table = Conditions.of(data).table
-            stratum = stratum.for_units(data, structure.design_of(table))
+        structure, given = self.structure, self.specification
+        stratum = structure.for_units(data, structure.observations[0].unobserved)
         if stratum.effect:
             codes, labels = groups_of(data, stratum.effect.column)
             stratum = stratum.regrouped(labels, codes)
-        observation = observation_for(data, self.specification.likelihood)(stratum, data)
+        observation = observation_for(data, given.reading).of(stratum, data)
         return self._but(structure=replace(structure, observations=(observation,)), data=data)
 
     def varied(self, samples: Sequence[Data], power: float) -> "Problem":
@@ -191,7 +195,7 @@ class Problem:
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
         """For other samples of the same units, or stacks of them."""
         observations = self.structure.with_samples(samples).observations if self.has_data else ()
-        parts = [part for own in observations for part in own.parts().values()]
+        parts = [part for own in observations for part in own.parts()]
         return Likelihood(self.parameters, parts + score_parts(self.parameters))
 
     def ideal_likelihood(self, point: Array) -> Likelihood:
@@ -357,6 +361,13 @@ class Problem:
             raise no_scores("a known batch's effect rests on that batch alone")
         return [observation.cluster_scores(point) for observation in self.structure.observations]
 
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """The doubts about how its data were read, and what the model assumes of them."""
+        on_time = self.covariates.columns_on(TIME) if self.covariates else []
+        assumed = (x for own in self.structure.observations for x in own.notes(on_time))
+        return distinct([*self.data.notes, *assumed])
+
     @property
     def description(self) -> str:
         """The data, with a line for each sample, and the count of each cause's failures."""
@@ -468,6 +479,23 @@ def check_prior_at(problems: Sequence[Problem]) -> None:
         raise ValueError(
             "prior_at= says where your priors hold, but none of them depends on the covariates; "
             'give one on a quantity such as "B10", or drop prior_at'
+        )
+
+
+def check_truncation(problem: Problem) -> None:
+    """Refuse a ``truncation`` that could change nothing."""
+    structure = problem.structure
+    if problem.specification.truncation is None:
+        return
+    if not structure.effect:
+        raise ValueError(
+            "truncation= says how the groups of a random effect were selected; add one to the "
+            "formula, as in (1|batch), or drop truncation"
+        )
+    if not any(own.is_selected for own in structure.observations):
+        raise ValueError(
+            "truncation= says how units came to be seen, but none of these had to outlast an entry "
+            "or fail before a cutoff; drop truncation"
         )
 
 

@@ -47,7 +47,7 @@ class Selection:
     def _observation(self) -> Lifetimes:
         structure = self._model.structure
         own = structure.observations[structure.select(self.of)[0]]
-        return type(own)(own.stratum, self.sample)
+        return own.with_sample(self.sample)
 
     @property
     def _cause(self) -> str | None:
@@ -178,8 +178,8 @@ class Selection:
             data = self.sample._take(rows)
             data.upper[failed.sum() :] = np.inf
             data._weights = data.weights * np.append(shares[failed], 1 - shares[spared])
-        data._steps = None
         if self.is_moved:
+            data._steps = None
             life = self.problem.lifetime(self.at, self.of)
             data.lower, data.upper, data.entry, data.cutoff = (
                 self.moved_times(life, rows, times)

@@ -19,7 +19,6 @@ from ..plans._source import Source, Units
 from .distribution import Window
 from .observations import Lifetimes, observation_for
 from .observations.plans import share_with_a_cause
-from .observations.stratum import Stratum
 from .predictors import NO_COVARIATES
 from .problem import Problem
 
@@ -63,10 +62,11 @@ class _LifeDrawer:
     """Draws the lifetimes of some strata's units, and keeps the ``causes`` of its first draw."""
 
     def __init__(
-        self, strata: Sequence[Stratum], points: Array, near: float, rng: np.random.Generator
+        self, observed: Sequence[Lifetimes], points: Array, near: float, rng: np.random.Generator
     ) -> None:
-        self._strata, self._points, self._near, self._rng = strata, points, near, rng
-        self._effects = [stratum.new_effects(points, rng) for stratum in strata]
+        self._strata = [own.stratum for own in observed]
+        self._points, self._near, self._rng = points, near, rng
+        self._effects = [own.new_effects(points, rng) for own in observed]
         self.causes: Array | None = None
 
     @quiet
@@ -121,7 +121,7 @@ def _test_together(
         family_points = distribution.predictor.map(points, NO_COVARIATES[0])
         return [plan._collect(Source(distribution.compiled, family_points, rng))]
     rows = [_rows_by_unit(observation) for observation in observations]
-    lives = _LifeDrawer(strata, points, near, rng)
+    lives = _LifeDrawer(observations, points, near, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))
     if strata[0].causes:
         assert lives.causes is not None

@@ -13,7 +13,8 @@ from ..families import get as family_named
 from ..families._registry import unplaced
 from ..priors._carried import Carried
 from ..priors._general import default_version
-from .observations import LIKELIHOOD, NO_DATA, SPACINGS
+from .effects.none import TRUNCATIONS
+from .observations import LIKELIHOOD, MINIMAL, NO_DATA, REPAIRS, SPACINGS, Reading
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Specification:
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
     centres_hazard : False for a model under the first default, whose approximations expand in the
         parameters of the baseline hazard.
+    repair, truncation : as for ``Model``; None if they were not given.
     coded_by : the earlier data that set the levels, knots and centres of the formulas, if any.
     """
 
@@ -44,6 +46,12 @@ class Specification:
     prior_at: Mapping[str, Any] | None = None
     centres_hazard: bool = True
     coded_by: Any = None
+    repair: str | None = None
+    truncation: str | None = None
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.likelihood, self.repair or MINIMAL)
 
 
 def samples_for(family: Any, data: Any) -> Any:
@@ -96,6 +104,8 @@ def specify(
     shared: Any,
     likelihood: Any = "likelihood",
     prior_at: Any = None,
+    repair: Any = None,
+    truncation: Any = None,
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
@@ -107,8 +117,14 @@ def specify(
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
+    for name, value, choices in (
+        ("repair", repair, REPAIRS),
+        ("truncation", truncation, TRUNCATIONS),
+    ):
+        if value is not None and not (isinstance(value, str) and value in choices):
+            raise ValueError(f"{name} is {value!r}; choose from {', '.join(choices)}")
     if data is None:  # one row stands in, for the model to be built on
-        data, likelihood = Data([1.0], [0]), NO_DATA
+        data, likelihood = (Data if repair is None else Data.repairs)([1.0], [0]), NO_DATA
         data._stands_in = True
     if prior_at is not None and not hasattr(prior_at, "items"):
         raise TypeError(f"prior_at must be a dict such as {{'celsius': 10}}, not {prior_at!r}")
@@ -124,4 +140,6 @@ def specify(
         likelihood,
         prior_at=condition,
         centres_hazard=default_version(prior) > 1,
+        repair=repair,
+        truncation=truncation,
     )

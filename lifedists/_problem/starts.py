@@ -94,7 +94,7 @@ def _own_samples(problem: Problem) -> Iterator[tuple[LinearPredictor, Array, Dat
     for observation in problem.structure.observations:
         stratum = observation.stratum
         rows = observation.rows if stratum.distribution.varies else _NO_ROWS
-        samples = stratum.samples_by_component(observation.sample)
+        samples = stratum.samples_by_component(observation.as_first_lives(observation.sample))
         for distribution, sample in zip(stratum.components, samples, strict=True):
             yield distribution.predictor, rows, sample
 

@@ -18,7 +18,8 @@ from .._data.labels import label_of
 from .._errors import DataError
 from .distribution import Distribution
 from .effects import NoEffect
-from .formulas.covariates import Covariates
+from .formulas.covariates import Conditions, Covariates, without_steps
+from .history import Varying, each_step, timetable_of
 from .lives import TYPICAL, Lifetime, Unit, life_of
 from .observations import Lifetimes
 from .observations.causes import CompetingCauses
@@ -57,7 +58,7 @@ class Structure:
     def with_samples(self, samples: Sequence[Any]) -> Self:
         """For other samples of the same units, which were observed in the same way."""
         pairs = zip(self.observations, samples, strict=True)
-        return replace(self, observations=tuple(type(own)(own.stratum, x) for own, x in pairs))
+        return replace(self, observations=tuple(own.with_sample(x) for own, x in pairs))
 
     # Labels, as in B10[wear] and of="wear".
 
@@ -139,6 +140,10 @@ class Structure:
         if not self.effect or not hasattr(at, "get"):
             return None
         given = at.get(self.effect.column)
+        if isinstance(given, Varying):
+            raise DataError(
+                f"at=: a unit stays in one {self.effect.column}; give it a single value"
+            )
         return None if given is None or given != given else label_of(given)
 
     def names_a_known_batch(self, at: Any) -> bool:
@@ -167,6 +172,11 @@ class Structure:
             raise ValueError(
                 "this needs one value of each covariate, and the units of a population have many; "
                 "give at= a dict, or ask for a quantity of life such as 'B10'"
+            )
+        if timetable_of(at) and self.covariates is not None:
+            raise ValueError(
+                "this needs one value of each covariate, and a history has several; give at= a "
+                "dict, or ask for a quantity of life such as 'B10'"
             )
         if self.covariates is not None:
             return self.covariates.row(at)
@@ -199,6 +209,18 @@ class Structure:
         distinct = [self.needed_row({**(at or {}), **condition}) for condition in conditions]
         return np.array(distinct)[group_of_row]
 
+    def for_units(self, data: Data, stratum: Stratum, at: Any = None) -> Stratum:
+        """A stratum for the units of other data. ``at`` has the covariates that those lack."""
+        steps, columns = data._steps, self.covariates.columns if self.covariates else []
+        if steps is not None and steps.gaps is None and not steps.table.columns.isin(columns).any():
+            data = without_steps(data)
+        if data._steps is None and not set(data._columns) & set(columns):
+            table = pd.DataFrame(index=range(len(data)))
+        else:
+            table = Conditions.of(data).table
+        is_plain = data._steps is None and not self.covariates and not self.effect
+        return stratum.for_units(data, NO_COVARIATES if is_plain else self.design_of(table, at))
+
     def population_rows(self, population: Population) -> tuple[Array, Array]:
         """The distinct rows of the design that its units have, and the share of them with each."""
         if self.covariates is None:
@@ -219,12 +241,20 @@ class Structure:
     def unit(self, at: Any = None, label: Any = None) -> Unit:
         """A unit under a condition, from one sample or with only one cause acting."""
         (index, cause), at = self.select(label), self.used(at)
+        timetable, shares = timetable_of(at), None
+        if timetable and isinstance(at, Population):
+            raise ValueError(
+                "at=: a population takes one value for each column that it sets; give a history "
+                "the values of one unit"
+            )
         if isinstance(at, Population):
             row, shares = self.population_rows(at)
+        elif timetable:
+            row = np.array([self.needed_row(own) for own in each_step(at)])
         else:
-            row, shares = self.needed_row(at), None
+            row = self.needed_row(at)
         self.check_batch(at, self.stratum(label))
-        return Unit(self.observations[index], cause, row, self.batch(at), shares)
+        return Unit(self.observations[index], cause, row, self.batch(at), shares, timetable)
 
     def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
         return life_of(self.unit(at, label))

@@ -85,5 +85,5 @@ class Checks:
         """
         kind, fitted = residual_kind(kind), self._fitted_rows(of)
         values = KINDS[kind](fitted.bounds, own_stream(seed))
-        warn("residuals", self._problem.data.notes)
+        warn("residuals", self._problem.notes)
         return pd.Series(values, name=kind)

@@ -137,7 +137,7 @@ class Fit(Checks, Generic[_M]):
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
         parameters, point = self._problem.parameters, self._maximum.point
-        notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._problem.data.notes]
+        notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._problem.notes]
         if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
             for name in parameters.names:
                 notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)
@@ -378,7 +378,7 @@ class Fit(Checks, Generic[_M]):
         estimate = fit_notes.estimate_at(self._problem.parameters, self._maximum, quantity)
         distance = self._distance(quantity.reaches)
         estimate = replace(estimate, remark=distance.remark)
-        return estimate._with([*self._problem.data.notes, *notes_on(quantity), *distance.notes])
+        return estimate._with([*self._problem.notes, *notes_on(quantity), *distance.notes])
 
     def _standard_error(self, quantity: Quantity) -> float:
         return float(standard_error(self._maximum, quantity))

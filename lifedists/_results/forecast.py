@@ -200,11 +200,9 @@ class Forecasts:
         points, weights = self._points_for_futures()
         fleet = own_fleet(self._problem, of)
         futures = fleet.futures(horizon, points, weights, self._solution.draw)
-        pmf = fleet.events.count_distribution(futures)
+        pmf, mean, doubts = fleet.events.count_within(futures)
         if self._problem.latent_count:  # an integral over those values is better than a draw
             (mean,), doubts = mean_events(self._solution, fleet, np.array([[horizon]]))
-        else:
-            mean, doubts = weights @ futures.means, fleet.events.doubts(futures.means, weights)
         name = f"failures within {horizon:g} among {fleet}"
         doubts = [*doubts, *self._fleet_notes(fleet, horizon, None, of)]
         return CountForecast(name, self._forecast_notes(name, doubts), float(mean), pmf)

@@ -84,7 +84,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
 
     def _model_notes(self, quantity: Quantity | None) -> list[Note]:
         """The doubts that lie in the model, for one quantity or for any."""
-        notes = list(self._problem.data.notes)
+        notes = list(self._problem.notes)
         if quantity is not None:
             notes += self._asked_notes(quantity)
         if self._check:

@@ -141,6 +141,8 @@ _PLAIN = (
     "constants",
     "prior_at",
     "centres_hazard",
+    "repair",
+    "truncation",
 )
 _ADDED_IN_VERSION_2 = {
     "default_prior": 1,
@@ -148,6 +150,7 @@ _ADDED_IN_VERSION_2 = {
     "centres_hazard": False,
     "text_was_number": True,
 }
+_UNLESS_STORED = {"repair": None, "truncation": None}
 
 
 def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:
@@ -228,7 +231,7 @@ def restore(
     path: Any, stored: dict[str, Any], arrays: Arrays, groups: Any, family: Any, prior: Any
 ) -> tuple[Solution, bool]:
     """The solution that ``describe`` described, and whether it checks its estimates."""
-    stored = _ADDED_IN_VERSION_2 | stored
+    stored = _ADDED_IN_VERSION_2 | _UNLESS_STORED | stored
     problem = _problem(path, stored, arrays, family, prior)
     method, check, options = stored["method"], stored["check"], dict(stored["options"])
     seed, trace = options.pop("seed"), trace_of(_with_status(groups)) if groups else None

@@ -118,7 +118,7 @@ def rank(
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
             continue
         if isinstance(fit, Note):
-            notes = [fit, *problem_of(model).data.notes]
+            notes = [fit, *problem_of(model).notes]
         else:
             fits[name] = fit
             notes = list(fit.notes)

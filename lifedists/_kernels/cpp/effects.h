@@ -61,7 +61,7 @@ static double join_lanes(const Work& w, V* jet, V* to) {
 // Each term in turn, with a value of the effect in each lane.
 static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
   const Part& p = w.part;
-  bool alike = p.clock == NONE;  // if so, the chain rule can wait for the sum
+  bool alike = !has_history(p);  // if so, the chain rule can wait for the sum
   for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
   for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
   if (alike) {

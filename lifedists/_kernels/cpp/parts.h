@@ -62,6 +62,10 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
       if (length) value += add_group(w, finder, single + first * COLUMNS, length, jet);
     }
   }
+  if (p.divides) {
+    value = -value;
+    for (Int i = 1; i < w.width; i++) jet[i] = -jet[i];
+  }
   scatter(w, plain_total, (double) value, jet, size, out);
 }
 

@@ -20,14 +20,15 @@ from ..._data.several import pooled
 from ..._errors import DataError
 from ...families._machinery.time_scale import time_powers
 from ...families._makers.acceleration import accelerated
-from ...families._makers.hazards import proportional
+from ...families._makers.assembly import numbered
+from ...families._makers.hazards import proportional, repairable
 from ..distribution import Distribution
 from ..effects import NoEffect, split_effect
-from ..formulas.covariates import Conditions, Covariates
+from ..formulas.covariates import Conditions, Covariates, faults_by_unit, with_steps_for
 from ..formulas.design import Design
 from ..lives.known_batch import score_parameters
 from ..names import coefficient_names
-from ..observations import observation_for
+from ..observations import MINIMAL, events_of, observation_for
 from ..observations.causes import CompetingCauses
 from ..observations.stratum import Stratum
 from ..parameters import Component, Extra, Parameters, Shift
@@ -48,6 +49,7 @@ class _Draft:
     family : the component's, with a further parameter for each of a hazard ratio and a time scale
         that a formula needs.
     index_of : the index among that family's parameters of each target of a formula.
+    scales : the index of its time scale, if it was given one.
     spreads : the names of its random effect's parameters.
     """
 
@@ -56,6 +58,7 @@ class _Draft:
     family: Any
     index_of: dict[str, int]
     summands: list[Summand]
+    scales: tuple[int, ...]
     spreads: list[str] = field(default_factory=list)
 
 
@@ -78,7 +81,10 @@ class _Assembly:
             formulas_by_target(given.formula, families), families, self.fixed
         )
         formulas, self.effect = split_effect(self.targets)
+        self.data = data = with_steps_for(data, formulas.values())
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
+        self.kinds = _kinds_of_observation(given, self.samples)
+        self.extras: dict[str, Extra] = {}
         self.drafts = [self._draft(role, family) for role, family in self.families.items()]
         self.components = [draft.component for draft in self.drafts]
         self.covariates, self.is_centred = self._covariates(formulas, uncentred)
@@ -86,7 +92,6 @@ class _Assembly:
         # What the formulas add to the parameters.
         self.scales: dict[str, float] = {}
         self.aliases: dict[str, str] = {}
-        self.extras: dict[str, Extra] = {}
         self.shifts: dict[tuple[bool, str], Shift] = {}
         self.hazard_shifts: list[Shift] = []
         for draft in self.drafts:
@@ -105,11 +110,34 @@ class _Assembly:
             family = accelerated(family, "Intercept")
         component = Component(family, tuple(self.names.give(own, role) for own in family.params))
         index_of = {name: index for index, name in enumerate(family.params)}
-        for target, extended in ((HAZARD, proportional), (TIME, accelerated)):
-            if target in self.targets and target not in index_of:
-                index_of[target], family = len(family.params), extended(family)
         summands = [Summand(index, name) for index, name in enumerate(component.names)]
-        return _Draft(role, component, family, index_of, summands)
+        if HAZARD in self.targets and HAZARD not in index_of:
+            index_of[HAZARD], family = len(family.params), proportional(family)
+        share_kept = self._share_kept(role, family)
+        if share_kept:
+            summands.append(Summand(len(family.params), share_kept))
+            family = repairable(family)
+        scales: tuple[int, ...] = ()
+        # The slope in a system's virtual age is found from that in a time scale.
+        if TIME in self.targets or share_kept:
+            scales, family = (len(family.params),), accelerated(family)
+        if TIME in self.targets:
+            index_of[TIME] = scales[0]
+        return _Draft(role, component, family, index_of, summands, scales)
+
+    def _share_kept(self, role: Role, family: Any) -> str | None:
+        """The name of the parameter for imperfect repair, which all of a system's causes share."""
+        for wanted, extra in self.kinds[role.sample].new_parameters().items():
+            if family._traits.is_discrete:
+                raise ValueError(
+                    f"{family.__name__} cannot be used under imperfect repair, since a virtual age "
+                    f"is not a whole number; use {family._traits.rounded_from.__name__} itself"
+                )
+            taken = [name for own in self.families.values() for name in own.params]
+            name = self.names.give(numbered(taken, [wanted])[0], Role(role.sample, None))
+            self.extras[name] = extra
+            return name
+        return None
 
     def _covariates(
         self, formulas: Mapping[str, str], uncentred: Collection[str]
@@ -119,11 +147,13 @@ class _Assembly:
         if not formulas:
             self.predictor.check(self.data, families, {})
             return None, {}
-        conditions = Conditions.of(self._coding_data)
-        designs = {
-            target: Design(text, conditions.table, conditions.seen)
-            for target, text in formulas.items()
-        }
+        coding_data = with_steps_for(self._coding_data, formulas.values())
+        conditions = Conditions.of(coding_data)
+        with faults_by_unit(coding_data):
+            designs = {
+                target: Design(text, conditions.table, conditions.seen)
+                for target, text in formulas.items()
+            }
         columns = {target or None: design.columns for target, design in designs.items()}
         self.predictor.check(self.data, families, columns)
         known = {*self.fixed, *uncentred}
@@ -139,7 +169,8 @@ class _Assembly:
         is_centred = {target: centring.is_possible(target) for target in formulas}
         covariates = Covariates(designs, conditions, is_centred)
         if given.coded_by is not None:
-            covariates = covariates.for_conditions(Conditions.of(self.data))
+            with faults_by_unit(self.data):
+                covariates = covariates.for_conditions(Conditions.of(self.data))
         return covariates, is_centred
 
     @property
@@ -207,7 +238,8 @@ class _Assembly:
     def _design(self) -> Array:
         if self.covariates is not None:
             return self.covariates.rows
-        return NO_COVARIATES if self.effect is None else np.zeros((len(self.data), 0))
+        design = self.predictor.without_columns(self.data)
+        return np.zeros((len(self.data), 0)) if self.effect and design is NO_COVARIATES else design
 
     def _effect_of(self, draft: _Draft, parameters: Parameters, first_row: int) -> NoEffect:
         if self.effect is None or self.effect.target not in draft.index_of:
@@ -221,12 +253,12 @@ class _Assembly:
         group_of_row = np.zeros(len(self.data), dtype=int)
         group_of_row[first_row : first_row + len(sample)] = codes
         index, spreads = draft.index_of[target], tuple(draft.spreads)
-        return kind(column, labels, group_of_row, index, spreads, parameters)
+        return kind(column, labels, group_of_row, index, spreads, parameters, self.given.truncation)
 
     def _distribution(self, draft: _Draft, parameters: Parameters, first_row: int) -> Distribution:
         size, summands = len(draft.family.params), tuple(draft.summands)
         plain = LinearPredictor(
-            size, summands, parameters, self._design(), draft.index_of.get(TIME)
+            size, summands, parameters, self._design(), draft.index_of.get(TIME), draft.scales
         )
         effect = self._effect_of(draft, parameters, first_row)
         return Distribution(
@@ -245,14 +277,27 @@ class _Assembly:
                 stratum = Stratum(by_cause[None], label, first_row)
             else:
                 stratum = CompetingCauses.of(by_cause, label, first_row)
-            observations.append(observation_for(sample, self.given.likelihood)(stratum, sample))
+            observations.append(self.kinds[label].of(stratum, sample))
             first_row += len(sample)
         title = title_of(self.families, self.given.formula)
+        if self.given.reading.repair != MINIMAL:
+            title += f", with repair={self.given.repair!r}"
         return Structure(title, parameters, tuple(observations), self.covariates)
+
+
+def _kinds_of_observation(given: Specification, samples: Mapping[Any, Data]) -> dict[Any, Any]:
+    if given.repair is not None and not any(events_of(own).goes_on for own in samples.values()):
+        raise DataError(
+            "repair= needs the histories of repairable systems; give them through Data.repairs, "
+            "or ld.read(..., system=...)"
+        )
+    return {label: observation_for(own, given.reading) for label, own in samples.items()}
 
 
 def groups_of(sample: Data, column: str) -> tuple[Array, tuple[str, ...]]:
     """For a random effect by a column: the code of each row's group, and the groups' labels."""
+    if sample._steps is not None and column in sample._steps.table:
+        raise DataError(f"formula: {column} changes within a unit, so it cannot name its group")
     if sample.covariates is None or column not in sample.covariates:
         raise DataError(f"formula: there is no column {column!r} among the covariates")
     codes, labels = coded(column, sample.covariates[column], len(sample))

@@ -6,12 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from estimators import Note
 from estimators.numerics import Array
 
 from ..._kernels.part import Part
 from ...families._functions.logspace import Tensor
 from ..example import Example
 from ..parameters import Extra
+
+UNIT, GROUP = TRUNCATIONS = "unit", "group"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class NoEffect:
     parameter : the index of the family's parameter.
     spreads : the model's names for the parameters of the effect's own distribution.
     parameters : all the model's.
+    truncation : the model's ``truncation=``, which is None if it was not given.
     """
 
     column: str = ""
@@ -37,12 +41,30 @@ class NoEffect:
     parameter: int = -1
     spreads: tuple[str, ...] = ()
     parameters: Any = None
+    truncation: str | None = None
 
     name = "no effect"
     nodes = 1  # how many values ``quadrature`` takes
 
     def __bool__(self) -> bool:
         return bool(self.column)
+
+    @property
+    def selects_groups(self) -> bool:
+        """Whether a group is in the sample only if every one of its units could be seen."""
+        return self.truncation == GROUP
+
+    def truncation_notes(self) -> list[Note]:
+        """For a sample whose units were truncated."""
+        if not self or self.truncation is not None:
+            return []
+        text = (
+            f"The units are truncated and share the effect of a {self.column}. Each is taken to "
+            f"have been selected alone, so that a {self.column} is in the sample whatever its "
+            "effect. If one is there only when all its units could be seen, give "
+            f'truncation="{GROUP}"; truncation="{UNIT}" confirms this reading.'
+        )
+        return [Note("truncation_assumed", text)]
 
     @classmethod
     def take_from(cls, formula: str) -> tuple[str, list[str]]:

@@ -1,20 +1,27 @@
 """A fleet: some groups of running units, taken together."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from estimators import Note
+from estimators import MethodError, Note
 from estimators.marginals import distinct
 from estimators.numerics import Array, quiet
 
 from ..._errors import DataError
-from ..observations.events import Futures
+from ..observations.events import Futures, most_general
 from .groups import Outlook, RunningUnits, WhereItHolds
+from .tally import Tally
 
 _TERMS_AT_ONCE = 2_000_000
+
+# Where events are simulated one by one.
+_UNITS_AT_ONCE = 1_000_000
+_MOST_EVENTS = 5_000_000
+_TRIAL_FUTURES, _FEWEST_FUTURES, _MOST_FUTURES = 5, 400, 20_000
 
 
 class Fleet:
@@ -36,8 +43,8 @@ class Fleet:
         self._sizes = [len(group.ages) for group in groups]
         self.ages = np.concatenate([group.ages for group in groups])
         self.counts = np.concatenate([group.counts for group in groups])
-        self.events = groups[0].events
-        if any(group.events is not self.events for group in groups):
+        self.events = most_general([group.events for group in groups])
+        if any(group.events.goes_on != self.events.goes_on for group in groups):
             raise DataError("only some of the samples are repairable systems; choose one with of=")
 
     def __str__(self) -> str:
@@ -97,6 +104,8 @@ class Fleet:
     @quiet
     def simulate(self, points: Array, horizons: Array, rng: np.random.Generator) -> Array:
         """(period, point): a draw of the number of events up to the end of each period."""
+        if self.events.has_memory:
+            return np.sum(list(self.tally(points, horizons, rng).values()), axis=0)
         blocks = []
         for outlook in self.outlooks(points, rng):
             at_risk, before, counts = self.counts.astype(np.int64), np.zeros(1), []
@@ -107,14 +116,58 @@ class Fleet:
             blocks.append(np.cumsum(counts, axis=0))
         return np.hstack(blocks)
 
+    @quiet
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        """One future at each point, in which each unit is repaired, or replaced by a spare."""
+        horizons = np.broadcast_to(horizons, (len(horizons), len(self.ages)))
+        by_group = np.split(horizons, np.cumsum(self._sizes)[:-1], axis=1)
+        found: Tally = defaultdict(lambda: np.zeros((len(horizons), len(points)), dtype=np.int64))
+        count = int(len(points) * self.counts.sum() // _UNITS_AT_ONCE) + 1
+        for block in np.array_split(np.arange(len(points)), min(count, len(points))):
+            for group, own in zip(self._groups, by_group, strict=True):
+                for cause, counts in group.tally(points[block], own, rng).items():
+                    found[cause][:, block] += counts
+        return dict(found)
+
+    def _affordable_futures(self, horizons: Array, draw: Any) -> int:
+        """How many to simulate event by event. Raises MethodError if even a few are too many."""
+        rng = np.random.default_rng(0)
+        trial = self.tally(draw(_TRIAL_FUTURES, rng), horizons[-1:], rng)
+        events = float(np.median(np.sum(list(trial.values()), axis=0)))
+        if events * _FEWEST_FUTURES > 10 * _MOST_EVENTS:
+            raise MethodError(
+                f"About {events:,.0f} events lie ahead, which is too many to simulate one by one; "
+                "forecast a part of the fleet, or a shorter time."
+            )
+        affordable = _MOST_EVENTS // (events + self.work(1) / self._models)
+        return int(np.clip(affordable, _FEWEST_FUTURES, _MOST_FUTURES))
+
+    def simulated_futures(self, horizons: Array, draw: Any) -> Tally:
+        """Many futures, each at a ``draw`` from a posterior, from a fixed seed."""
+        rng, count = np.random.default_rng(0), self._affordable_futures(horizons, draw)
+        points = draw(count, rng)
+        return self.tally(np.resize(points, (count, points.shape[1])), horizons, rng)
+
+    def joined_by(self, other: "Fleet") -> "Fleet":
+        notes = distinct([*self.notes, *other.notes])
+        return Fleet([*self._groups, *other._groups], notes, self._models)
+
+    def starting_at(self, times: Array, counts: Array) -> "Fleet":
+        """For a fleet that is one new unit: so many like it, which enter service at later times."""
+        groups = [own.starting_at(times, counts) for own in self._groups]
+        return Fleet(groups, self.notes, self._models)
+
     def futures(self, horizon: float, points: Array, weights: Array, draw: Any) -> Futures:
         """What lies within a horizon under a posterior. Any effects are drawn from a fixed seed."""
 
         def hazards(at: Array) -> Iterator[Array]:
             return (outlook(horizon) for outlook in self.outlooks(at, np.random.default_rng(0)))
 
-        means = np.concatenate([self.events.expected(x) @ self.counts for x in hazards(points)])
-        return Futures(horizon, self.size(), self.counts, points, weights, means, draw, hazards)
+        def simulate() -> Array:
+            by_cause = self.simulated_futures(np.array([[horizon]]), draw)
+            return np.sum(list(by_cause.values()), axis=0)[0]
+
+        return Futures(horizon, self.size(), self.counts, points, weights, draw, hazards, simulate)
 
 
 def _side_by_side(outlooks: Sequence[Outlook], sizes: Sequence[int], horizons: Any) -> Array:

@@ -1,16 +1,18 @@
 """Groups of running units, and the failures or repairs that are in store for them.
 
 Each row of a group is ``counts`` units of one age. An array of ``horizons`` has a further length of
-time for each row, and a hazard is what one unit accumulates in that time.
+time for each row, and a hazard is what one unit accumulates in that time. A row with a negative age
+has yet to enter service, which only ``tally`` allows for.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.numerics import Array, quiet
 
 from ..._data import Data
@@ -23,11 +25,14 @@ from ..observations import Lifetimes
 from ..observations.causes import CompetingCauses
 from ..observations.events import SingleFailure
 from ..observations.stratum import Stratum
+from ..observations.succession import Starts
+from .tally import Tally, tally_of
 
 Outlook = Callable[[Array], Array]
 """From horizons to the hazard (point, row), with any random effects held at one draw."""
 
 _CERTAIN = 1e300  # the hazard of a unit that cannot last
+_SIMULATED_UNITS, _MOST_FUTURES = 1_000_000, 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +53,32 @@ class RunningUnits(ABC):
     def work(self, periods: int) -> int:
         """About how many terms ``expected`` evaluates, for one point."""
 
+    @abstractmethod
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        """One future at each point, in which each unit is repaired, or replaced by a spare."""
+
+    def starting_at(self, times: Array, counts: Array) -> Self:
+        """For a group that is one new unit: so many like it, which enter service at later times."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class Independent(RunningUnits):
-    """Units that share no effect. Each has the ``life``, at its own row of the ``design``."""
+    """Units that share no effect. Each has the ``life``, at its own row of the ``design``.
+
+    ``causes`` names its competing causes, and ``near`` is a typical log age.
+    """
 
     life: Lifetime
     design: Array
+    causes: Sequence[str] = ()
+    near: float = 0.0
 
     def work(self, periods: int) -> int:
         return periods * len(self.ages) * self.life.work
+
+    def starting_at(self, times: Array, counts: Array) -> Self:
+        return replace(self, ages=-times, counts=counts, design=self.design.repeat(len(times), 0))
 
     def _flat(self, points: Array, columns: Array) -> Array:
         """A value for each row, as one for each pair of a point and a row."""
@@ -85,6 +106,20 @@ class Independent(RunningUnits):
             means.append(self.events.expected(hazards).reshape(len(points), -1) @ self.counts)
         return np.array(means)
 
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        family_points = self._family_points(points)
+        pairs, counts = np.arange(len(family_points)), self._flat(points, self.counts)
+        if self.life.keeps_a_draw:
+            pairs = np.repeat(pairs, counts.astype(int))
+            counts = np.ones(len(pairs))
+        point, row = np.divmod(pairs, len(self.ages))
+        # A system's virtual age is not known from its age, so its past is simulated too.
+        own_age = np.maximum(self.ages[row], 0) * (not self.events.has_memory)
+        causes = self.life.causes(family_points[pairs], self.causes, rng)
+        causes = [cause._replace(age=own_age) for cause in causes]
+        starts = Starts(causes, counts, own_age - self.ages[row], np.zeros(len(pairs)))
+        return tally_of(starts, point, row, len(points), horizons, self.events, self.near, rng)
+
 
 @dataclass(frozen=True, eq=False)
 class InStratum(RunningUnits):
@@ -103,10 +138,13 @@ class InStratum(RunningUnits):
     bound_for: Mapping[str, Array] = field(default_factory=dict)
     typical: float = 1.0
 
+    def starting_at(self, times: Array, counts: Array) -> Self:
+        return replace(self, ages=-times, counts=counts, rows=self.rows.repeat(len(times)))
+
     def informed_by(self, observation: Lifetimes, batches: Array) -> Self:
         """With what an observation has seen of the rows' ``batches``, which are its own codes."""
         needed, places = np.unique(batches, return_inverse=True)
-        group_of_row = np.zeros(len(self.stratum.distribution.predictor.design), dtype=int)
+        group_of_row = np.zeros(self.rows.max() + 1, dtype=int)
         group_of_row[self.rows] = places
         stratum = self.stratum.regrouped(list(map(str, needed)), group_of_row)
         evidence = observation.evidence()
@@ -137,17 +175,33 @@ class InStratum(RunningUnits):
         for period in horizons:
             yield _gained(so_far, self._log_survival(points, self.ages + period, effects), period)
 
+    def _drawn_effects(self, points: Array, rng: np.random.Generator) -> Effects:
+        with_effect = (own for own in self.stratum.components if own.effect)
+        return {x.label: x.effect.draw_given(self.seen[x.label], points, rng) for x in with_effect}
+
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        if self.bound_for:
+            raise MethodError(
+                "Some running units are known to fail of a certain cause, which a forecast of "
+                "spares cannot use; give their ages alone as fleet=."
+            )
+        ages, waits = np.maximum(self.ages, 0), np.maximum(-self.ages, 0)
+        starts = self.stratum.starts(points, self.rows, ages, self._drawn_effects(points, rng))
+        counts, waits = (np.tile(column, len(points)) for column in (self.counts, waits))
+        starts = replace(starts, count=counts, time=waits)
+        point, row = np.divmod(np.arange(len(starts.count)), len(self.rows))
+        near = np.log(self.typical)
+        return tally_of(starts, point, row, len(points), horizons, self.events, near, rng)
+
     def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
-        effects = {
-            own.label: own.effect.draw_given(self.seen[own.label], points, rng)
-            for own in self.stratum.components
-            if own.effect
-        }
+        effects = self._drawn_effects(points, rng)
         # A forecast keeps its outlook and may be stored, which compiled terms cannot be.
         plain = replace(self, seen={})
         return lambda horizons: next(plain._hazards(points, effects, horizons[None]))
 
     def expected(self, points: Array, horizons: Array) -> Array:
+        if self.events.has_memory:
+            return self._simulated_means(points, horizons)
         if self.seen:  # given the data, the causes' effects are still independent
             causes = self.stratum.components
             by_cause = [self._averaged(own, points, horizons) for own in causes]
@@ -155,6 +209,13 @@ class InStratum(RunningUnits):
         else:
             per_unit = map(self.events.expected, self._hazards(points, UNKNOWN_EFFECTS, horizons))
         return np.array([period @ self.counts for period in per_unit])
+
+    def _simulated_means(self, points: Array, horizons: Array) -> Array:
+        """From a fixed seed. Where there are few points, each has many futures."""
+        futures = int(np.clip(_SIMULATED_UNITS // self.counts.sum(), 1, _MOST_FUTURES))
+        repeats = -(-futures // len(points))
+        tally = self.tally(points.repeat(repeats, axis=0), horizons, np.random.default_rng(0))
+        return sum(tally.values()).reshape(len(horizons), len(points), repeats).mean(axis=2)  # type: ignore[union-attr]
 
     def _averaged(self, cause: Distribution, points: Array, horizons: Array) -> Iterator[Array]:
         """For each period, one unit's events if only this cause acted, averaged over its effect."""
@@ -177,6 +238,11 @@ class WhereItHolds(RunningUnits):
     def work(self, periods: int) -> int:
         return self.units.work(periods) // len(self.joint.widths) + 1
 
+    def starting_at(self, times: Array, counts: Array) -> Self:
+        return replace(
+            self, ages=-times, counts=counts, units=self.units.starting_at(times, counts)
+        )
+
     def _own(self, points: Array) -> list[tuple[Array, Array]]:
         """The rows at which the model holds, and its points there; or nothing."""
         return [(rows, own) for i, rows, own in self.joint.by_model(points) if i == self.index]
@@ -197,6 +263,14 @@ class WhereItHolds(RunningUnits):
         found = np.zeros((len(horizons), len(points)))
         for rows, own in self._own(points):
             found[:, rows] = self.units.expected(own, horizons)
+        return found
+
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        found: Tally = {}
+        for rows, own in self._own(points):
+            for cause, counts in self.units.tally(own, horizons, rng).items():
+                found[cause] = np.zeros((len(horizons), len(points)), dtype=np.int64)
+                found[cause][:, rows] = counts
         return found
 
 

@@ -1,7 +1,7 @@
 """A ``fleet=`` of units that need not be a sample's: its unit of time, covariates and batches."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +16,14 @@ from ..._data.durations import conversion
 from ..._data.labels import MISSING, coded
 from ..._errors import DataError
 from ..._text import listed
-from ..lives import TYPICAL, Unit, life_of
-from ..observations import Lifetimes, observation_for
+from ..effects import NoEffect
+from ..formulas.covariates import without_steps
+from ..history import timetable_of
+from ..lives import TYPICAL, Lifetime, Unit, life_of
+from ..observations import LIKELIHOOD, Lifetimes, observation_for
 from ..observations.causes import CompetingCauses, typical_failure_time
 from ..observations.stratum import Stratum
 from ..population import Population
-from ..predictors import predictor_for
 from ..problem import Problem
 from ..structure import Structure
 from .fleet import Fleet
@@ -40,14 +42,12 @@ def other_fleet(
 
 def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: bool) -> Fleet:
     data, notes = _in_unit(_as_data(fleet, problem.data.unit), problem.data.unit)
-    kind, predictor = observation_for(data), predictor_for(data)
-    rows, counts = kind.at_risk(data)
+    reading = problem.specification.reading._replace(likelihood=LIKELIHOOD)
+    units = _OtherUnits(problem.structure, data, observation_for(data, reading), at, of)
+    rows, counts = units.kind.at_risk(data)
     if not len(rows):
         raise DataError("no unit of fleet= is still running; give the ages of those that are")
-    if not predictor.is_constant:
-        raise DataError(f"fleet= cannot have {predictor.name}; give its units one condition each")
-    units = _OtherUnits(problem.structure, data, at, of)
-    if kind is not Lifetimes and kind.events is not units.observation.events:
+    if units.kind.events.goes_on and not units.observation.events.goes_on:
         raise DataError("fleet= has histories of repairs, but the model's units are not repaired")
     if units.overruled and not at_is_used:
         text = f"The fleet has its own {listed(units.overruled)}, so that in at= is not used."
@@ -87,6 +87,7 @@ class _OtherUnits:
 
     structure: Structure
     data: Data
+    kind: type[Lifetimes]
     at: Any
     of: Any
 
@@ -97,7 +98,8 @@ class _OtherUnits:
 
     @cached_property
     def _stratum(self) -> Stratum:
-        return self.structure.stratum(self.of)
+        whole, cause = self.observation.unobserved, self.structure.select(self.of)[1]
+        return whole if cause is None else Stratum(whole.causes[cause], whole.label)
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -142,18 +144,21 @@ class _OtherUnits:
     def _for_fleet(self, stratum: Stratum, design: Array) -> Stratum:
         """With the fleet's rows and batches in place of the sample's."""
         codes, labels = self._batches
-        return stratum.for_units(self.data, design).regrouped(labels, codes.clip(0))
+        return stratum.for_units(without_steps(self.data), design).regrouped(labels, codes.clip(0))
 
     def groups(self, rows: Array, counts: Array) -> list[RunningUnits]:
         """The running ``rows``, by what is known of their effects and causes."""
-        if isinstance(self.at, Population):
-            return [self._from_population(rows, counts)]
-        data, events, (codes, labels) = self.data, self.observation.events, self._batches
+        if isinstance(self.at, Population) or timetable_of(self.at):
+            return [self._all_alike(rows, counts)]
+        data, (codes, labels) = self.data, self._batches
         code_of = {label: code for code, label in enumerate(self._stratum.effect.labels)}
         code_in_sample = np.array([*(code_of.get(x, MISSING) for x in labels), MISSING])[codes]
         is_known = code_in_sample != MISSING
         is_typical = np.array([*(x == TYPICAL for x in labels), False])[codes] & ~is_known
         is_new = (codes != MISSING) & ~is_known & ~is_typical
+
+        if self._has_histories:
+            return self._with_histories(rows, counts, code_in_sample, is_typical)
 
         # All that the fleet has seen of a new batch tells of its effect, failures too.
         design = self._design(np.union1d(rows, np.flatnonzero(is_new)))
@@ -163,20 +168,16 @@ class _OtherUnits:
         if bound_for := known_causes(stratum, data, rows):
             assert isinstance(stratum, CompetingCauses)
             stratum.refuse_joint_effects("the cause of which a running unit will fail")
-            sample = self.observation.sample
-            typical = typical_failure_time(sample.lower, sample.upper)
-            return [
-                InStratum(data.lower[rows], counts, events, stratum, rows, {}, bound_for, typical)
-            ]
+            return [replace(self._in_stratum(rows, counts, stratum), bound_for=bound_for)]
 
         def independent(chosen: Array, batch: str | None) -> RunningUnits:
             own, cause = rows[chosen], self.structure.select(self.of)[1]
             life = life_of(Unit(self.observation, cause, design[own[0]], batch))
-            return Independent(data.lower[own], counts[chosen], events, life, design[own])
+            return self._independent(own, counts[chosen], life, design[own])
 
         def in_batches(chosen: Array, seen: Lifetimes, batches: Array) -> RunningUnits:
             own = rows[chosen]
-            units = InStratum(data.lower[own], counts[chosen], events, stratum, own)
+            units = self._in_stratum(own, counts[chosen], stratum)
             return units.informed_by(seen, batches[own])
 
         groups = []
@@ -187,29 +188,96 @@ class _OtherUnits:
         if (chosen := is_known[rows]).any():
             groups.append(in_batches(chosen, self.observation, code_in_sample))
         if (chosen := is_new[rows]).any():
-            groups.append(in_batches(chosen, self._history(is_new, design), codes))
+            groups.append(
+                in_batches(
+                    chosen,
+                    self._seen(is_new, self._for_fleet(self.observation.unobserved, design)),
+                    codes,
+                )
+            )
         return groups
 
-    def _from_population(self, rows: Array, counts: Array) -> RunningUnits:
-        """Each unit is taken at random from the population, apart from the others."""
-        known = list(self._table) + list(known_causes(self._stratum, self.data, rows))
-        if known or self.structure.batch(self.at) not in (None, TYPICAL):
+    def _independent(
+        self, rows: Array, counts: Array, life: Lifetime, design: Array
+    ) -> Independent:
+        causes, near = list(self._stratum.causes), self.observation.sample._log_centre
+        return Independent(self.data.lower[rows], counts, life.events, life, design, causes, near)
+
+    def _in_stratum(self, rows: Array, counts: Array, stratum: Stratum) -> InStratum:
+        ages, events, sample = (
+            self.data.lower[rows],
+            self.observation.events,
+            self.observation.sample,
+        )
+        if events.has_memory and not self.kind.events.has_memory and ages.any():
             raise DataError(
-                "units that are taken at random from a population can have only their ages; give "
-                "fleet= those alone and name no batch, or give at= one value of each covariate"
+                f"fleet=: what is in store for a system of a named {stratum.effect.column} depends "
+                "on when it was repaired; give its history through Data.repairs"
+            )
+        typical = typical_failure_time(sample.lower, sample.upper)
+        return InStratum(ages, counts, events, stratum, rows, typical=typical)
+
+    def _all_alike(self, rows: Array, counts: Array) -> RunningUnits:
+        """Each unit is taken at random from a population, or lives under one history."""
+        known = list(self._table) + list(known_causes(self._stratum, self.data, rows))
+        if known or self._has_histories or self.structure.batch(self.at) not in (None, TYPICAL):
+            how = (
+                "follow one history"
+                if timetable_of(self.at)
+                else "are taken at random from a population"
+            )
+            raise DataError(
+                f"units that {how} can have only their ages; give fleet= those alone and name no "
+                "batch, or give at= one value of each covariate"
             )
         rows, counts = merged(rows, counts, self.data.lower)
         life, no_design = self.structure.lifetime(self.at, self.of), np.empty((len(rows), 0))
-        return Independent(self.data.lower[rows], counts, life.events, life, no_design)
+        return self._independent(rows, counts, life, no_design)
 
-    def _history(self, is_counted: Array, design: Array) -> Lifetimes:
+    @property
+    def _has_histories(self) -> bool:
+        """Whether more of a unit's past than its age bears on its future."""
+        changing = [] if self.data._steps is None else self.data._steps.table.columns
+        return self.kind.events.has_memory or any(x in self.structure.columns for x in changing)
+
+    def _with_histories(
+        self, rows: Array, counts: Array, code_in_sample: Array, is_typical: Array
+    ) -> list[RunningUnits]:
+        (codes, labels), effect = self._batches, self._stratum.effect
+
+        def for_fleet(stratum: Stratum) -> Stratum:
+            own = self.structure.for_units(self.data, stratum, self.at)
+            return own.regrouped(labels, codes.clip(0))
+
+        observed = self.kind.of(for_fleet(self._stratum), self.data)
+        observed.check()
+        stratum = observed.stratum
+        if effect and np.any(codes[rows] == MISSING):
+            raise DataError(
+                f"fleet=: a unit's history tells of the effect of its {effect.column}, so name "
+                f"that in the fleet's covariates, or give at= the {effect.column} {TYPICAL!r}"
+            )
+        is_plain, is_known = is_typical | (not effect), code_in_sample != MISSING
+        groups: list[RunningUnits] = []
+        if (chosen := is_plain[rows]).any():
+            plain = stratum.changed(lambda own: replace(own, effect=NoEffect()))
+            groups.append(self._in_stratum(rows[chosen], counts[chosen], plain))
+        if (chosen := is_known[rows]).any():
+            units = self._in_stratum(rows[chosen], counts[chosen], stratum)
+            groups.append(units.informed_by(self.observation, code_in_sample[rows[chosen]]))
+        if (chosen := ~(is_plain | is_known)[rows]).any():
+            seen = self._seen(~(is_plain | is_known), for_fleet(self.observation.unobserved))
+            units = self._in_stratum(rows[chosen], counts[chosen], stratum)
+            groups.append(units.informed_by(seen, codes[rows[chosen]]))
+        return groups
+
+    def _seen(self, is_counted: Array, stratum: Stratum) -> Lifetimes:
         """What was seen of some of the fleet's rows. A system's bare age tells nothing of it."""
-        data, kind = self.data, observation_for(self.data)
-        stratum = self._for_fleet(self.observation.stratum, design)
+        data, tells = self.data, self.kind.events is self.observation.events
         history = data._take(np.arange(len(data)))
-        history._weights = data.weights * (is_counted & (kind.events is self.observation.events))
+        history._weights = data.weights * (is_counted & tells)
         if stratum.causes and data._cause_codes is None:
             history._set_causes(np.full(len(data), MISSING), ())
         if unknown := [x for x in history.causes if stratum.causes and x not in stratum.causes]:
             raise DataError(f"fleet= has the cause {unknown[0]!r}, which the model lacks")
-        return kind(stratum, history)
+        return self.kind.of(stratum, history)

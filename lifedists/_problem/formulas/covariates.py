@@ -1,7 +1,8 @@
 """The design of a model with covariates, centred and scaled."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,9 @@ import pandas as pd
 from estimators.numerics import Array
 
 from ..._data import Data
+from ..._data.columns import RowError
 from ..._errors import DataError
-from .design import Design
+from .design import Design, columns_in
 
 _MOST_REMEMBERED = 3  # conditions, beside the latest
 
@@ -44,6 +46,33 @@ class Conditions:
         last = seen & (time <= steps.until)
         table = pd.concat([steps.table, *own], axis=1)
         return cls(table, seen, weight[owners] * last, failures[owners] * last)
+
+
+def with_steps_for(data: Data, formulas: Iterable[str]) -> Data:
+    """The data without their episodes, if those have no gap and change none of the formulas."""
+    steps = data._steps
+    if steps is None or not steps.are_episodes or steps.gaps is not None:
+        return data
+    used = [x for text in formulas for x in columns_in(text, data._columns)]
+    return data if steps.table.columns.isin(used).any() else without_steps(data)
+
+
+def without_steps(data: Data) -> Data:
+    plain = copy.copy(data)
+    plain._steps = None
+    return plain
+
+
+@contextmanager
+def faults_by_unit(data: Data) -> Iterator[None]:
+    """A fault in a row of an episode's conditions is told by its unit and its age."""
+    try:
+        yield
+    except RowError as error:
+        if data._steps is None or data.id is None or not data._has_episodes:
+            raise
+        unit, until = data.id[data._steps.owners[error.index]], data._steps.until[error.index]
+        raise DataError(f"unit {unit}, in its row up to {until:g}: {error.problem}") from None
 
 
 class Covariates:
@@ -143,6 +172,15 @@ class Covariates:
         """The columns that the formulas use."""
         tables = [design.table for design in self._designs.values()]
         return pd.DataFrame({name: column for table in tables for name, column in table.items()})
+
+    @property
+    def tested(self) -> pd.DataFrame:
+        """The rows of the ``table`` that some unit lived under."""
+        return self.table[self._conditions.seen]
+
+    def columns_on(self, target: str) -> list[str]:
+        """Those that the formula on one target uses."""
+        return list(self._designs[target].columns) if target in self._designs else []
 
     @property
     def _categories(self) -> set[str]:

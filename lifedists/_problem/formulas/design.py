@@ -47,11 +47,20 @@ def _in_plain_types(column: pd.Series) -> pd.Series:
     return column
 
 
+def _right_side(formula: str) -> str:
+    return str(formula).strip().removeprefix("~").strip()
+
+
+def columns_in(formula: str, names: list[str]) -> list[str]:
+    """Those of the named columns that a formula uses."""
+    return ModelFormula(_right_side(formula), names, FUNCTIONS).columns
+
+
 class Design:
     """``matrix`` has a column for each of ``names``. The time scale stands for the intercept."""
 
     def __init__(self, formula: str, covariates: pd.DataFrame, seen: Array) -> None:
-        self.formula = str(formula).strip().removeprefix("~").strip()
+        self.formula = _right_side(formula)
         self._formula = ModelFormula(self.formula, list(covariates), FUNCTIONS)
         self.columns = self._formula.columns
         if not self.columns:
@@ -156,8 +165,9 @@ class Design:
         for name in (*condition, *self.columns):
             if name not in self.columns or name not in condition:
                 problem = "needs a value for" if name in self.columns else "has no use for"
+                hint = ", and for a history give at=ld.history(...)" if name == "until" else ""
                 raise DataError(
-                    f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}"
+                    f"at= {problem} {name!r}; the formula uses {', '.join(self.columns)}{hint}"
                 )
         if self._miscoded:
             raise DataError(

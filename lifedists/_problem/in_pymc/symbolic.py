@@ -34,10 +34,8 @@ class SymbolicDistribution:
 
     def formula(self, key: str, times: Array, rows: Array) -> Tensor:
         """For times whose last axis runs along the rows."""
-        formula, predictor = getattr(self.distribution.family, key), self.distribution.predictor
-        return predictor.formula_in_pymc(
-            formula, self.params, times, rows, is_density=key == "logpdf"
-        )
+        family, predictor = self.distribution.family, self.distribution.predictor
+        return predictor.term_in_pymc(family, key, self.params, times, rows)
 
     def log_probabilities(self, lower: Array, upper: Array, rows: Array) -> Tensor:
         """Each row's term, computed only for the rows that need it."""
@@ -86,7 +84,7 @@ class SymbolicDistribution:
             first, last = first + pt.log1p(-share), last + pt.log(share)
             return pt.maximum(first, last) + pt.log1p(pt.exp(-abs(first - last)))
 
-        tails = tail("logcdf", -np.inf, 0.0), tail("logsf", 0.0, -np.inf)
-        lives = self.distribution.family.quantile(*tails, *self.when_new(rows))
-        ages = self.distribution.predictor.ages_in_pymc(lives, self.params, rows)
+        logcdf, logsf = tail("logcdf", -np.inf, 0.0), tail("logsf", 0.0, -np.inf)
+        family, predictor = self.distribution.family, self.distribution.predictor
+        ages = predictor.quantile_in_pymc(family, self.params, logcdf, logsf, rows)
         return pt.clip(ages, entry, cutoff)

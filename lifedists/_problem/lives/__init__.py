@@ -9,6 +9,8 @@ from .in_series import InSeries
 from .known_batch import InKnownBatch
 from .lifetime import TYPICAL, Lifetime, Unit
 from .new_batch import InNewBatch, NewSystem
+from .renewal import RepairedSystem
+from .under_history import UnderHistory
 
 LIVES: tuple[type[Lifetime], ...] = (
     SystemInPopulation,
@@ -17,6 +19,8 @@ LIVES: tuple[type[Lifetime], ...] = (
     InKnownBatch,
     NewSystem,
     InNewBatch,
+    UnderHistory,
+    RepairedSystem,
     Lifetime,
 )
 

@@ -58,19 +58,12 @@ def mend_far_hazards(
 def hazards_from(family: CompiledFamily, family_points: Array, start: Array) -> Hazards:
     """For each of the family's points, from its own age ``start``."""
 
-    def cumulative(ages: Array) -> Array:
-        if (is_old := ages > 0).all():
-            return -family.each(LOGSF, family_points, np.log(ages)).value
-        hazards = np.zeros(len(family_points))
-        hazards[is_old] = -family.each(LOGSF, family_points[is_old], np.log(ages[is_old])).value
-        return hazards
-
-    so_far = cumulative(start)
+    so_far = family.log_survival(family_points, start)
 
     @quiet
     def until(end: Array) -> Array:
         # Where a formula has no value, the unit cannot last.
-        gained = np.fmin(cumulative(end) - so_far, np.inf)
+        gained = np.fmin(so_far - family.log_survival(family_points, end), np.inf)
         return np.where(end > start, np.maximum(gained, 0), 0.0)
 
     return until

@@ -1,6 +1,6 @@
 """The life of a unit that is taken at random from a population, whose covariates differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,9 +13,9 @@ from estimators.quadrature import spend
 from ..._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import CompiledFamily
 from ..distribution import Distribution
-from ..observations.events import MINIMAL_REPAIR
+from ..observations.succession import Cause
 from .hazards import Hazards
-from .lifetime import Lifetime, Unit
+from .lifetime import Lifetime, Unit, refuse_succession
 
 _PAIRS_AT_ONCE = 200_000  # of a point and a row
 _MOST_GAPS = 4
@@ -150,6 +150,11 @@ class InPopulation(Lifetime):
     def scores(self) -> dict[Distribution, int]:
         return self.members.life.scores
 
+    def causes(
+        self, family_points: Array, labels: Sequence[str], rng: np.random.Generator
+    ) -> list[Cause]:
+        raise refuse_succession("units that are taken at random from a population")
+
     @quiet
     def nodes(
         self, family_points: Array, near: float, age: float, cut: float | None = None
@@ -174,7 +179,7 @@ class SystemInPopulation(InPopulation):
 
     @classmethod
     def suits(cls, unit: Unit) -> bool:
-        return super().suits(unit) and unit.observation.events is MINIMAL_REPAIR
+        return super().suits(unit) and unit.observation.events.goes_on
 
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         def logs(own: Array, _: Array) -> Array:

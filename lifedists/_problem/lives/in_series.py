@@ -1,4 +1,4 @@
-"""The life of a unit whose competing causes have random effects.
+"""The life of a unit whose competing causes have random effects, or age at their own pace.
 
 The effects are independent, and so then are the causes' lives, however much is known of the batch.
 """
@@ -10,11 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.numerics import Array, Jet, log_sum_exp, other_tail, quiet
 
 from ..._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import CompiledFamily
 from ..distribution import Distribution
+from ..observations.succession import Cause
 from .hazards import Hazards
 from .lifetime import Lifetime, Unit
 
@@ -69,6 +71,10 @@ class SeriesFamily(CompiledFamily):
         whole = np.tile([0.0, np.inf], (len(points), 1))
         return np.hstack([whole, *(own.span(points[:, at]) for own, at in self._members)])
 
+    @property
+    def is_rough(self) -> bool:
+        return any(own.is_rough for own, _ in self._members)
+
     def log_never(self, points: Array) -> Array:
         return np.sum([own.log_never(points[:, at]) for own, at in self._members], axis=0)
 
@@ -89,7 +95,7 @@ class InSeries(Lifetime):
     @classmethod
     def suits(cls, unit: Unit) -> bool:
         causes = unit.observation.stratum.causes if unit.cause is None else ()
-        return any(replace(unit, cause=cause).has_effect for cause in causes)
+        return any(unit.timetable or replace(unit, cause=own).has_effect for own in causes)
 
     @classmethod
     def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
@@ -139,9 +145,28 @@ class InSeries(Lifetime):
         pairs = zip(self.lives.values(), self._columns, strict=True)
         return [(life, family_points[:, columns]) for life, columns in pairs]
 
+    @property
+    def keeps_a_draw(self) -> bool:  # type: ignore[override]
+        return any(life.keeps_a_draw for life in self.lives.values())
+
+    def causes(
+        self, family_points: Array, labels: Sequence[str], rng: np.random.Generator
+    ) -> list[Cause]:
+        pairs = zip(self.lives, self._each(family_points), strict=True)
+        return [life.causes(own, (), rng)[0]._replace(label=name) for name, (life, own) in pairs]
+
+    def _adding_up(self, family_points: Array) -> list[tuple[Lifetime, Array]]:
+        """As ``_each``, for a sum of the causes' hazards."""
+        if self.events.has_memory:
+            raise MethodError(
+                "The causes have effects of their own but one virtual age, so their repairs do not "
+                "add up; ask for a typical batch in at=, or forecast the systems with spares()."
+            )
+        return self._each(family_points)
+
     @quiet
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
-        logs = [life.log_hazard(own, time, 0).value for life, own in self._each(family_points)]
+        logs = [life.log_hazard(own, time, 0).value for life, own in self._adding_up(family_points)]
         return Jet(np.logaddexp.reduce(logs))
 
     @quiet
@@ -149,17 +174,20 @@ class InSeries(Lifetime):
         self, family_points: Array, age: float, time: float, order: int
     ) -> Jet:
         jets = [
-            life.log_cumulative_hazard(own, age, time, 0) for life, own in self._each(family_points)
+            life.log_cumulative_hazard(own, age, time, 0)
+            for life, own in self._adding_up(family_points)
         ]
         return Jet(np.logaddexp.reduce([jet.value for jet in jets]))
 
     def hazards_from(self, family_points: Array, start: Array) -> Hazards:
-        return _summed([life.hazards_from(own, start) for life, own in self._each(family_points)])
+        return _summed(
+            [life.hazards_from(own, start) for life, own in self._adding_up(family_points)]
+        )
 
     def drawn_hazards(
         self, family_points: Array, start: Array, counts: Array, rng: np.random.Generator
     ) -> Hazards:
-        each = self._each(family_points)
+        each = self._adding_up(family_points)
         return _summed([life.drawn_hazards(own, start, counts, rng) for life, own in each])
 
 

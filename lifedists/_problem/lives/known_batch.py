@@ -6,23 +6,25 @@ independent of the parameters, before and after the data. Each cause with an eff
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from estimators.numerics import Array
+from estimators.numerics import Array, Jet
 
 from ..._kernels.part import Part
 from ..._kernels.terms import Terms
 from ...families import LogNormal
+from ...families._machinery.compiled import CompiledFamily
 from ...families._machinery.domains import REAL
 from ..distribution import Distribution
 from ..effects.conditional import effect_at_score, one_batch
 from ..effects.intercept import RandomIntercept
 from ..parameters import Extra, Parameters
 from ..predictors import NO_COVARIATES, LinearPredictor, Summand
-from .lifetime import Lifetime, Unit
+from .hazards import Hazards
+from .lifetime import Lifetime, Unit, WithEffect
 
 _SCORE = "score of the batch"
 _NODES = 41
@@ -53,7 +55,7 @@ def score_parts(parameters: Parameters) -> list[Part]:
 
 
 @dataclass(frozen=True, eq=False)
-class InKnownBatch(Lifetime):
+class InKnownBatch(WithEffect):
     """``seen`` has the batch's own terms, and ``score`` is the index of its score in a point."""
 
     seen: Part
@@ -65,7 +67,9 @@ class InKnownBatch(Lifetime):
     @classmethod
     def suits(cls, unit: Unit) -> bool:
         effect = unit.distribution.effect
-        return isinstance(effect, RandomIntercept) and unit.batch in effect.labels
+        return (
+            unit.has_effect and isinstance(effect, RandomIntercept) and unit.batch in effect.labels
+        )
 
     @classmethod
     def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
@@ -79,7 +83,8 @@ class InKnownBatch(Lifetime):
         score = parameters.names.index(scores[with_effect.index(distribution)])
         evidence = observation.evidence()[distribution.label]
         seen = one_batch(evidence, effect.labels.index(str(unit.batch)))
-        return cls(distribution, unit.row, observation.events, seen, score)
+        typical = life_of(replace(unit, is_typical=True))
+        return cls(distribution, unit.row, observation.events, typical, seen, score)
 
     @property
     def scores(self) -> dict[Distribution, int]:
@@ -89,7 +94,24 @@ class InKnownBatch(Lifetime):
         """The batch's effect at each point."""
         return effect_at_score(self.seen, points, points[:, [self.score]], _NODES)[:, 0]
 
+    @property
+    def work(self) -> int:  # type: ignore[override]
+        return self.typical.work
+
+    @property
+    def family(self) -> CompiledFamily:
+        return self.typical.family
+
     def family_points(self, points: Array) -> Array:
-        family_points = super().family_points(points)
-        family_points[:, self.distribution.effect.parameter] += self.effects(points)
-        return family_points
+        return self._moved(self.typical.family_points(points), self.effects(points))
+
+    def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
+        return self.typical.log_hazard(family_points, time, order)
+
+    def log_cumulative_hazard(
+        self, family_points: Array, age: float, time: float, order: int
+    ) -> Jet:
+        return self.typical.log_cumulative_hazard(family_points, age, time, order)
+
+    def hazards_from(self, family_points: Array, start: Array) -> Hazards:
+        return self.typical.hazards_from(family_points, start)

@@ -1,21 +1,24 @@
 """The life of a unit that has no random effect, which states the interface of every life."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from estimators import MethodError
 from estimators.numerics import Array, Jet, other_tail, quiet
 
 from ..._kernels import make_rows
 from ..._kernels.terms import LOGSF
-from ...families._machinery.compiled import CompiledFamily
+from ...families._machinery.compiled import CompiledFamily, compiled
 from ...families._machinery.expectation import Beyond
 from ..distribution import Distribution
+from ..history import Timetable
 from ..observations import Lifetimes
 from ..observations.events import SingleFailure
+from ..observations.succession import Cause
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
 
 TYPICAL = "typical"  # the batch whose effect is 0
@@ -32,6 +35,8 @@ class Unit:
     row : its covariates, as a row of the design.
     batch : the label of its batch; None for a new one, or TYPICAL.
     shares : if it is taken at random from a population, the chance of each of several ``row``s.
+    timetable : if it has a history, when it passes from each of several ``row``s to the next.
+    is_typical : whether its effect is taken as 0, whatever its batch.
     """
 
     observation: Lifetimes
@@ -39,6 +44,8 @@ class Unit:
     row: Array
     batch: str | None = None
     shares: Array | None = None
+    timetable: Timetable | None = None
+    is_typical: bool = False
 
     @property
     def distribution(self) -> Distribution:
@@ -49,7 +56,8 @@ class Unit:
     def has_effect(self) -> bool:
         """Whether its distribution has a random effect that is not taken as 0."""
         effect = self.distribution.effect
-        return bool(effect) and (self.batch != TYPICAL or TYPICAL in effect.labels)
+        is_named_typical = self.batch == TYPICAL and TYPICAL not in effect.labels
+        return bool(effect) and not (self.is_typical or is_named_typical)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,7 @@ class Lifetime:
     name = "one unit"
     is_linear = True  # whether ``in_model`` can be used; if not, derivatives are by differences
     work = 1  # about how many terms one probability takes
+    keeps_a_draw = False  # whether each unit keeps something random from one event to the next
     whose = ""  # the words that follow "a unit"
 
     @classmethod
@@ -87,6 +96,11 @@ class Lifetime:
     def family_points(self, points: Array) -> Array:
         """The family's points for the model's."""
         return self.distribution.predictor.map(points, self.row)
+
+    @property
+    def effect_columns(self) -> list[int]:
+        """Those of the family's points to which a batch's effect is added."""
+        return [self.distribution.effect.parameter]
 
     def at_rows(self, rows: Array) -> Self:
         """The same life at other covariates: one row of the design, or one for each point."""
@@ -162,3 +176,46 @@ class Lifetime:
     ) -> Hazards:
         """The same in a simulation, as the mean over the ``counts`` units that each point has."""
         return self.hazards_from(family_points, start)
+
+    def causes(
+        self, family_points: Array, labels: Sequence[str], rng: np.random.Generator
+    ) -> list[Cause]:
+        """The ways in which a new unit at each point can fail, to simulate one event after another.
+
+        ``labels`` are those of its competing causes, if it has any.
+        """
+        new = np.zeros(len(family_points))
+        if not labels:
+            return [Cause(None, self.family, family_points, new)]
+        families = self.distribution.family._bases
+        ends = np.cumsum([len(family.params) for family in families])
+        own = zip(labels, families, np.split(family_points, ends[:-1], axis=1), strict=True)
+        return [Cause(label, compiled(family), points, new) for label, family, points in own]
+
+
+def refuse_succession(what: str) -> MethodError:
+    return MethodError(
+        f"One failure after another cannot be simulated for {what}; give at= one value of each "
+        "covariate."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class WithEffect(Lifetime):
+    """A life that is made from the ``typical`` one, in which the batch's effect is 0."""
+
+    typical: Lifetime
+
+    @classmethod
+    def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
+        typical = life_of(replace(unit, is_typical=True))
+        return cls(unit.distribution, unit.row, unit.observation.events, typical)
+
+    def at_rows(self, rows: Array) -> Self:
+        return replace(self, row=rows, typical=self.typical.at_rows(rows))
+
+    def _moved(self, typical_points: Array, effects: Array) -> Array:
+        """The typical life's points, with an effect added to each."""
+        moved = typical_points.copy()
+        moved[:, self.typical.effect_columns] += effects[:, None]
+        return moved

@@ -1,5 +1,6 @@
 """The life of a unit, or of a repairable system, from a batch of which nothing has been seen."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +10,24 @@ from estimators.numerics import Array, Jet, quiet
 from ..._kernels.part import Effect
 from ...families._machinery.compiled import CompiledFamily
 from ..effects.intercept import RandomIntercept
-from ..observations.events import MINIMAL_REPAIR
-from .hazards import Hazards, hazards_from, log_hazard
-from .lifetime import Lifetime, Unit
+from ..observations.succession import Cause
+from .hazards import Hazards
+from .lifetime import Unit, WithEffect
 from .over_effects import OverEffects, draw_scores, log_normal_average
 
 
-class InNewBatch(Lifetime):
+class InNewBatch(WithEffect):
     """Its family's points end with the log of the effect's sd."""
 
     name = "a new batch"
-    work = 50
+
+    @property
+    def work(self) -> int:  # type: ignore[override]
+        return 50 * self.typical.work
+
+    @property
+    def is_linear(self) -> bool:  # type: ignore[override]
+        return self.typical.is_linear
 
     @classmethod
     def suits(cls, unit: Unit) -> bool:
@@ -36,10 +44,10 @@ class InNewBatch(Lifetime):
 
     @cached_property
     def family(self) -> CompiledFamily:
-        return OverEffects(self.distribution.compiled, self.distribution.effect.parameter)
+        return OverEffects(self.typical.family, self.typical.effect_columns)
 
     def family_points(self, points: Array) -> Array:
-        return np.column_stack([super().family_points(points), self._effect.log_sds(points)])
+        return np.column_stack([self.typical.family_points(points), self._effect.log_sds(points)])
 
     @cached_property
     def _matrix(self) -> Array:
@@ -58,28 +66,27 @@ class NewSystem(InNewBatch):
 
     name = "a new system"
     is_linear = False
+    keeps_a_draw = True
 
     @classmethod
     def suits(cls, unit: Unit) -> bool:
-        return super().suits(unit) and unit.observation.events is MINIMAL_REPAIR
+        return super().suits(unit) and unit.observation.events.goes_on
 
     def _at_scores(self, family_points: Array, scores: Array) -> Array:
-        """The points of the distribution's own family, for effects with these normal scores."""
-        moved = family_points[:, :-1].copy()
-        moved[:, self.distribution.effect.parameter] += np.exp(family_points[:, -1]) * scores
-        return moved
+        """The typical life's points, for effects with these normal scores."""
+        return self._moved(family_points[:, :-1], np.exp(family_points[:, -1]) * scores)
 
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         def logs(which: Array, scores: Array) -> Array:
             moved = self._at_scores(family_points[which], scores)
-            return log_hazard(self.distribution.compiled, moved, time, 0).value
+            return self.typical.log_hazard(moved, time, 0).value
 
         return Jet(log_normal_average(logs, len(family_points)))
 
     def _log_repairs(self, family_points: Array, start: Array, end: Array) -> Array:
         def logs(which: Array, scores: Array) -> Array:
             moved = self._at_scores(family_points[which], scores)
-            repairs_by = hazards_from(self.distribution.compiled, moved, start[which])
+            repairs_by = self.typical.hazards_from(moved, start[which])
             return np.log(repairs_by(end[which]))
 
         return log_normal_average(logs, len(family_points))
@@ -103,5 +110,11 @@ class NewSystem(InNewBatch):
         """Each system draws an effect of its own, and keeps it."""
         group, scores, shares = draw_scores(counts, rng)
         moved = self._at_scores(family_points[group], scores)
-        repairs_by = hazards_from(self.distribution.compiled, moved, start[group])
+        repairs_by = self.typical.hazards_from(moved, start[group])
         return lambda end: np.bincount(group, shares * repairs_by(end[group]), len(family_points))
+
+    def causes(
+        self, family_points: Array, labels: Sequence[str], rng: np.random.Generator
+    ) -> list[Cause]:
+        moved = self._at_scores(family_points, rng.standard_normal(len(family_points)))
+        return self.typical.causes(moved, labels, rng)

@@ -34,9 +34,9 @@ _ONE_UNIT_RULE = _stretched_rule(96, 8.0, 1.2)
 
 
 class OverEffects(CompiledFamily):
-    """A family averaged over a normal effect on one parameter. A last one is log sd."""
+    """A family averaged over a normal effect on the ``moved`` parameters. A last is log sd."""
 
-    def __init__(self, inner: CompiledFamily, moved: int) -> None:
+    def __init__(self, inner: CompiledFamily, moved: list[int]) -> None:
         vars(self).update(vars(inner), kernel=self._term)
         self._inner, self._moved = inner, moved
 
@@ -61,13 +61,29 @@ class OverEffects(CompiledFamily):
         return jet
 
     def _integrate(self, points: Array, terms: Array, order: int) -> Jet:
+        if type(self._inner) is not CompiledFamily:  # then the kernels cannot sum it
+            return self._average(points, terms)
         size = points.shape[1] - 1
         same = LinearMap(size, np.arange(size), np.arange(size), np.full(size, NONE), np.ones(size))
         single = np.concatenate([terms, np.zeros((*terms.shape[:-1], 2))], axis=-1)
-        effect = Effect(self._moved, size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
+        effect = Effect(self._moved[0], size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
         own = Terms(np.empty((*terms.shape[:-2], 0, 3)), single)
         part = Part(self._inner.kernel, same, NO_COVARIATES, own, effect=effect)
         return Sum([part])(points, order)
+
+    def _average(self, points: Array, terms: Array) -> Jet:
+        terms = np.broadcast_to(terms, (len(points), *terms.shape[-2:]))
+
+        def logs(which: Array, scores: Array) -> Array:
+            shifted = points[which, :-1]
+            shifted[:, self._moved] += np.exp(points[which, -1:]) * scores[:, None]
+            return self._inner.kernel(shifted, terms[which], 0).value
+
+        return Jet(log_normal_average(logs, len(points)))
+
+    @property
+    def is_rough(self) -> bool:
+        return self._inner.is_rough
 
     @property
     def unrounded(self) -> CompiledFamily:
@@ -84,7 +100,7 @@ class OverEffects(CompiledFamily):
             return super().log_never(points)
         scores, weights = hermite(61)
         shifted = np.repeat(points[:, None, :-1], len(scores), axis=1)
-        shifted[..., self._moved] += np.exp(points[:, -1:]) * scores
+        shifted[..., self._moved] += (np.exp(points[:, -1:]) * scores)[..., None]
         logs = self._inner.log_never(shifted.reshape(-1, shifted.shape[-1])).reshape(
             shifted.shape[:2]
         )
@@ -103,7 +119,7 @@ class OverEffects(CompiledFamily):
         ends[:, 1, self._moved] += 1
         slope = np.diff(self._inner.log_mean(ends.reshape(-1, size), start).reshape(-1, 2))
         scores = nodes + np.nan_to_num(slope, posinf=0, neginf=0) * sd
-        shifted[..., self._moved] += sd * scores
+        shifted[..., self._moved] += (sd * scores)[..., None]
         logs = self._inner.log_mean(shifted.reshape(-1, size), start).reshape(scores.shape)
         return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
 

@@ -10,7 +10,6 @@ from estimators import Note
 from estimators.numerics import Array, other_tail, quiet
 
 from ..._kernels.terms import LOGSF
-from ..observations.events import FAILURE, MINIMAL_REPAIR, SingleFailure
 from .lifetime import Lifetime
 
 Rates = Callable[[Array], Array]
@@ -151,12 +150,7 @@ class PeriodicReplacement(CostRates):
         return self.life.events.doubts(self._repairs(family_points, np.log([age]))[:, 0], weights)
 
 
-_POLICIES: dict[SingleFailure, type[CostRates]] = {
-    FAILURE: AgeReplacement,
-    MINIMAL_REPAIR: PeriodicReplacement,
-}
-
-
 def cost_rates(life: Lifetime, planned: float, failure: float, near: float) -> CostRates:
     """Those of the policy that suits the life's events."""
-    return _POLICIES[life.events](life, planned, failure, near)
+    policy = PeriodicReplacement if life.events.goes_on else AgeReplacement
+    return policy(life, planned, failure, near)

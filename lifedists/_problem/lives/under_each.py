@@ -11,6 +11,7 @@ from estimators.numerics import Array, Jet
 
 from ...families._machinery.compiled import CompiledFamily
 from ..joint_points import JointPoints
+from ..observations.events import most_general
 from .hazards import Hazards
 from .lifetime import Lifetime
 
@@ -76,8 +77,8 @@ class UnderEach(Lifetime):
         """``typical`` has a point of each model."""
         pairs = zip(lives, typical, strict=True)
         widths = tuple(life.family_points(point[None]).shape[1] for life, point in pairs)
-        first = lives[0]
-        return cls(first.distribution, first.row, first.events, lives, joint, JointPoints(widths))
+        first, events = lives[0], most_general([life.events for life in lives])
+        return cls(first.distribution, first.row, events, lives, joint, JointPoints(widths))
 
     @property
     def work(self) -> int:  # type: ignore[override]

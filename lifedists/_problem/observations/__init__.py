@@ -5,19 +5,30 @@ have competing causes, which belong to its stratum.
 """
 
 from ..._data import Data
+from .episodes import Episodes
 from .events import SingleFailure
-from .lifetimes import Lifetimes
+from .imperfect_repairs import FirstKijima, PerfectRepairs, SecondKijima
+from .lifetimes import LIKELIHOOD, MINIMAL, Lifetimes, Reading
 from .repairs import Repairs
 from .spacings import SPACINGS, Spacings
 
-OBSERVATIONS: tuple[type[Lifetimes], ...] = (Spacings, Repairs, Lifetimes)
+OBSERVATIONS: tuple[type[Lifetimes], ...] = (
+    Spacings,
+    PerfectRepairs,
+    FirstKijima,
+    SecondKijima,
+    Repairs,
+    Episodes,
+    Lifetimes,
+)
 
-LIKELIHOOD, NO_DATA = "likelihood", "none"
+NO_DATA = "none"
+REPAIRS = (MINIMAL, PerfectRepairs.repair, FirstKijima.repair, SecondKijima.repair)
 
 
-def observation_for(sample: Data, likelihood: str = LIKELIHOOD) -> type[Lifetimes]:
-    """The first kind that suits a sample, under the ``likelihood=`` of its model."""
-    return next(kind for kind in OBSERVATIONS if kind.suits(sample, likelihood))
+def observation_for(sample: Data, reading: Reading | None = None) -> type[Lifetimes]:
+    """The first kind that suits a sample, as its model reads it."""
+    return next(kind for kind in OBSERVATIONS if kind.suits(sample, reading or Reading()))
 
 
 def events_of(sample: Data) -> SingleFailure:
@@ -27,10 +38,13 @@ def events_of(sample: Data) -> SingleFailure:
 
 __all__ = [
     "LIKELIHOOD",
+    "MINIMAL",
     "NO_DATA",
     "OBSERVATIONS",
+    "REPAIRS",
     "SPACINGS",
     "Lifetimes",
+    "Reading",
     "events_of",
     "observation_for",
 ]

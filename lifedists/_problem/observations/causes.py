@@ -36,12 +36,15 @@ class CompetingCauses(Stratum):
 
     @classmethod
     def of(cls, causes: Mapping[str, Distribution], label: str | None, first_row: int) -> Self:
-        summands, size = [], 0
+        summands, scales, size = [], [], 0
         for own in causes.values():
             summands += [x._replace(parameter=size + x.parameter) for x in own.predictor.summands]
+            scales += [size + index for index in own.predictor.scales]
             size += own.predictor.size
         like = next(iter(causes.values())).predictor
-        predictor = replace(like, size=size, summands=tuple(summands), time_scale=None)
+        predictor = replace(
+            like, size=size, summands=tuple(summands), time_scale=None, scales=tuple(scales)
+        )
         family = series(*(own.family for own in causes.values()))
         return cls(Distribution(family, predictor, label=label), label, first_row, causes)
 

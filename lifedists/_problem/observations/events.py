@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import expit, gammaln, xlogy
 
 from estimators import MethodError, Note
 from estimators.numerics import Array, quiet
 
 from ..._data import Data
 from ..._data.nonparametric import StepFunction, mean_cumulative
+from ...families._machinery.compiled import CompiledFamily
+from ...families._makers.hazards import AGE_KEPT
 
 _MOST_EVENTS = 10_000_000
-_MOST_EXACT = 200
+_MOST_EXACT, _FEW_EVENTS = 200, 10
 # A mean is in doubt if so small a share of the posterior gives more than so large a share of it.
 _FAR_TAIL, _ITS_SHARE = 0.001, 0.1
 
@@ -28,9 +30,9 @@ class Futures(NamedTuple):
     Attributes
     ----------
     points, weights : the posterior.
-    means : the expected number of events at each of those points.
     draw : from a number and a generator to so many points of equal weight.
     hazards : from points to their hazards, a block of the points at a time.
+    simulate : gives the numbers of events in many futures, each at a draw from the posterior.
     """
 
     horizon: float
@@ -38,9 +40,17 @@ class Futures(NamedTuple):
     counts: Array
     points: Array
     weights: Array
-    means: Array
     draw: Callable[[int, np.random.Generator], Array]
     hazards: Callable[[Array], Iterator[Array]]
+    simulate: Callable[[], Array]
+
+
+class Counts(NamedTuple):
+    """The predictive probability of each number of events from 0, its mean, and doubts on that."""
+
+    pmf: Array
+    mean: float
+    doubts: list[Note]
 
 
 def _far_above(mean: float) -> int:
@@ -55,9 +65,15 @@ class SingleFailure:
     ----------
     count : the letter of the quantity that is the expected number of one unit's events.
     curve : that of the quantity which a sample estimates with no model.
+    goes_on : whether a unit is still there after an event.
+    has_memory : whether its events change the rate of its later ones, so that they cannot be
+        counted from a hazard.
+    mean_life : what the quantity ``mean`` must be called, lest it be taken for something else.
     """
 
     count, curve = "F", "R"
+    goes_on = has_memory = False
+    mean_life = ""
     verb = "fails"
     states = "still running", "failed"
 
@@ -87,10 +103,23 @@ class SingleFailure:
         """The notes on the posterior mean of these expected numbers of events."""
         return []
 
-    def count_distribution(self, futures: Futures) -> Array:
-        """The predictive probability of each number of events, from 0."""
+    def simulated_doubts(self, counts: Array) -> list[Note]:
+        """The same, from the numbers of events in simulated futures in which the units go on."""
+        # Where events are rare, any future that has one would seem far out.
+        levelled = np.where(counts > _FEW_EVENTS, counts, counts.mean())
+        return MINIMAL_REPAIR.doubts(levelled, np.full(len(counts), 1 / len(counts)))
+
+    def count_within(self, futures: Futures) -> Counts:
+        """The predictive distribution of the number of events."""
+        blocks = futures.hazards(futures.points)
+        means = np.concatenate([self.expected(hazards) @ futures.counts for hazards in blocks])
+        pmf, weights = self._count_distribution(futures, means), futures.weights
+        return Counts(pmf, weights @ means, self.doubts(means, weights))
+
+    def _count_distribution(self, futures: Futures, means: Array) -> Array:
+        """``means`` has the expected number at each of the points."""
         counts, weights = futures.counts, futures.weights
-        largest = futures.means[weights > 1e-7 * weights.max()].max()
+        largest = means[weights > 1e-7 * weights.max()].max()
         most = int(min(futures.units, _far_above(largest)))
         if most > _MOST_EVENTS:
             raise MethodError(
@@ -126,11 +155,21 @@ class MinimalRepair(SingleFailure):
     """A system is repaired to the state that it had, so its repairs are a Poisson process."""
 
     count = curve = "H"
+    goes_on = True
+    mean_life = "the mean time to the first failure, and not the MTBF, which is mtbf(t)"
     verb = "needs its first repair"
     states = "observation ended", "repaired"
 
     def __reduce__(self) -> str:
         return "MINIMAL_REPAIR"
+
+    def share_kept(self, family: CompiledFamily, family_points: Array) -> Array:
+        """Of its age, by a system that is repaired."""
+        return np.ones(len(family_points))
+
+    def age_after(self, after_last: Array, at_failure: Array, kept: Array) -> Array:
+        """The virtual age just after a repair, from those after the last one and before this."""
+        return kept * at_failure
 
     def units_in_words(self, total: float) -> str:
         return "1 system" if total == 1 else f"{total:,.0f} systems"
@@ -158,9 +197,9 @@ class MinimalRepair(SingleFailure):
         )
         return [Note("tail_dominates", text)]
 
-    def count_distribution(self, futures: Futures) -> Array:
+    def _count_distribution(self, futures: Futures, means: Array) -> Array:
         """A mixture of Poisson distributions."""
-        means, weights = futures.means, futures.weights
+        weights = futures.weights
         order = np.argsort(means)
         last = np.searchsorted(np.cumsum(weights[order]), 1 - 1e-7).clip(0, len(means) - 1)
         largest = means[order][last]
@@ -186,7 +225,53 @@ class MinimalRepair(SingleFailure):
         return ages, np.arange(len(ages) + 1.0), np.append(0.0, repairs)
 
 
+class ImperfectRepair(MinimalRepair):
+    """A repair keeps a share of the whole age if it ``compounds``, or else of the latest gain."""
+
+    has_memory = True
+
+    def __init__(self, name: str, *, compounds: bool) -> None:
+        self._name, self.compounds = name, compounds
+
+    def __reduce__(self) -> str:
+        return self._name
+
+    def share_kept(self, family: CompiledFamily, family_points: Array) -> Array:
+        return expit(family_points[:, family.family.params.index(AGE_KEPT)])
+
+    def age_after(self, after_last: Array, at_failure: Array, kept: Array) -> Array:
+        if self.compounds:
+            return kept * at_failure
+        return after_last + kept * (at_failure - after_last)
+
+    def count_within(self, futures: Futures) -> Counts:
+        counts = futures.simulate()
+        return Counts(
+            np.bincount(counts) / len(counts), counts.mean(), self.simulated_doubts(counts)
+        )
+
+
+class PerfectRepair(ImperfectRepair):
+    """A system is as new after each repair, as a unit's place is when a spare takes it."""
+
+    mean_life = "the mean time to the first failure, which is the MTBF only in the long run"
+
+    def share_kept(self, family: CompiledFamily, family_points: Array) -> Array:
+        return np.zeros(len(family_points))
+
+    def age_after(self, after_last: Array, at_failure: Array, kept: Array) -> Array:
+        return np.zeros(len(at_failure))
+
+
 FAILURE, MINIMAL_REPAIR = SingleFailure(), MinimalRepair()
+PERFECT_REPAIR = PerfectRepair("PERFECT_REPAIR", compounds=False)
+KIJIMA_1 = ImperfectRepair("KIJIMA_1", compounds=False)
+KIJIMA_2 = ImperfectRepair("KIJIMA_2", compounds=True)
+
+
+def most_general(events: Sequence[SingleFailure]) -> SingleFailure:
+    """The one whose way of counting serves them all, for systems that are repaired differently."""
+    return max(events, key=lambda own: own.has_memory)
 
 
 def _sum_of_binomials(chances: Array, counts: Array, most: int) -> Array:

@@ -1,11 +1,11 @@
 """Lifetimes: each row is some units that were watched until they failed, or for a while."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from estimators import MethodError
+from estimators import MethodError, Note
 from estimators.numerics import Array
 
 from ..._data import Data
@@ -15,9 +15,19 @@ from ...plans._plan import Plan
 from ...plans._samples import Samples
 from ..distribution import Distribution, Effects
 from ..example import Example
+from ..parameters import Extra
 from .events import FAILURE, SingleFailure
 from .plans import life_test_of
 from .stratum import Contribution, Stratum
+
+LIKELIHOOD, MINIMAL = "likelihood", "minimal"
+
+
+class Reading(NamedTuple):
+    """What a model says of how its samples are to be read: its ``likelihood=`` and ``repair=``."""
+
+    likelihood: str = LIKELIHOOD
+    repair: str = MINIMAL
 
 
 def no_scores(why: str) -> MethodError:
@@ -63,9 +73,24 @@ class Lifetimes:
     events: ClassVar[SingleFailure] = FAILURE
 
     @classmethod
-    def suits(cls, sample: Data, likelihood: str) -> bool:
-        """Whether this is the kind for a sample, under the ``likelihood=`` of its model."""
+    def suits(cls, sample: Data, reading: Reading) -> bool:
+        """Whether this is the kind for a sample, as its model reads it."""
         return True
+
+    @classmethod
+    def new_parameters(cls) -> dict[str, Extra]:
+        """The share of its age that a repair leaves a system, if the model is to have that."""
+        return {}
+
+    @classmethod
+    def of(cls, stratum: Stratum, sample: Any) -> Self:
+        """The observation of a sample. It may adapt the stratum to that sample's own rows."""
+        return cls(stratum, sample)
+
+    @property
+    def unobserved(self) -> Stratum:
+        """The stratum as ``of`` was given it, which suits any sample of the same units."""
+        return self.stratum
 
     @classmethod
     def example(cls, model: Example) -> None:
@@ -73,6 +98,24 @@ class Lifetimes:
 
     def check(self) -> None:
         """Refuse a model that this kind cannot serve."""
+
+    def notes(self, on_time: list[str]) -> list[Note]:
+        """What the model assumes of the sample. ``on_time`` has the columns that stretch time."""
+        if not self.is_selected:
+            return []
+        return self.stratum.effect.truncation_notes()
+
+    @property
+    def is_selected(self) -> bool:
+        """Whether its units had to fail after an entry, or before a cutoff, to be in it at all."""
+        sample = self.sample
+        is_record = sample._scheme is not None and sample._scheme.records
+        return not is_record and bool(sample.entry.any() or sample.cutoff.min() < np.inf)
+
+    @classmethod
+    def as_first_lives(cls, sample: Any) -> Any:
+        """The sample, with its times roughly on the family's own clock, for priors and starts."""
+        return sample
 
     def contributions(self, sample: Any) -> list[Contribution]:
         """The log-likelihood of the rows of its ``sample``, or of ``as_lifetimes()``.
@@ -147,14 +190,17 @@ class Lifetimes:
         """The index of each of the sample's rows among those of all the model's samples."""
         return self.stratum.rows(self.sample)
 
-    def parts(self) -> dict[Distribution, Part]:
-        """The log-likelihood, as a part for each distribution that it uses."""
-        sample = self.as_lifetimes()
+    def with_sample(self, sample: Any) -> Self:
+        """For another sample of the same units, or a stack of them."""
+        return self.of(self.unobserved, sample)
+
+    def _parts_of(self, contributions: list[Contribution], sample: Any) -> dict[Distribution, Part]:
+        """Their sum, as a part for each distribution that they use."""
         tables: dict[Distribution, list[Any]] = {}
-        for distribution, lower, upper, factor in self.contributions(sample):
+        for distribution, lower, upper, factor in contributions:
             columns = [lower, upper, sample._weight * factor]
             if distribution.varies:
-                columns.append(self.stratum.rows(sample))
+                columns.append(self.rows)
             if any(np.shape(column) != np.shape(lower) for column in columns):
                 columns = list(np.broadcast_arrays(*columns))
             tables.setdefault(distribution, []).append(columns)
@@ -164,11 +210,44 @@ class Lifetimes:
             parts[distribution] = distribution.part(Terms.of(*joined)).by_group()
         return parts
 
+    def selection(self) -> list[Contribution]:
+        """Where whole groups were selected, the log of the chance that each row could be seen."""
+        if not self.stratum.effect.selects_groups:
+            return []
+        sample = self.sample
+        _, entry, cutoff = np.broadcast_arrays(sample.lower, sample.entry, sample.cutoff)
+        if not (entry.any() or cutoff.min() < np.inf):
+            return []
+        windows = self.stratum.between(entry, cutoff, 1.0, None)
+        return [own for own in windows if own.distribution.effect]
+
+    def _seen(self) -> dict[Distribution, Part]:
+        """A group that was selected whole is likelier to have an effect that lets it be seen."""
+        sample = self.as_lifetimes()
+        return self._parts_of(self.contributions(sample) + self.selection(), sample)
+
+    def _selected(self) -> dict[str | None, Part]:
+        """By the label of a distribution, the chance that a whole group could be seen."""
+        chances = self._parts_of(self.selection(), self.sample)
+        return {own.label: part for own, part in chances.items()}
+
+    def parts(self) -> list[Part]:
+        """The log-likelihood."""
+        chances = [replace(part, divides=True) for part in self._selected().values()]
+        return [*self._seen().values(), *chances]
+
     def evidence(self) -> dict[str | None, Part]:
         """By the label of each distribution that has a random effect, the part that tells of it."""
         if not self.stratum.effect:
             return {}
-        return {own.label: part for own, part in self.parts().items() if own.effect}
+        return {own.label: part for own, part in self._seen().items() if own.effect}
+
+    def new_effects(self, points: Array, rng: np.random.Generator) -> Effects:
+        """For each point, the effects of new groups that were selected as the sample's were."""
+        effects, chances = dict(self.stratum.new_effects(points, rng)), self._selected()
+        for own in (own for own in self.stratum.components if own.label in chances):
+            effects[own.label] = own.effect.draw_given(chances[own.label], points, rng)
+        return effects
 
     def likely_effects(self, points: Array, rng: np.random.Generator) -> Effects:
         """For each point, a draw of the groups' effects, given that point and the sample."""
@@ -215,6 +294,8 @@ class Lifetimes:
         np.add.at(totals, of_row, (self.sample.count[:, None] * scores)[is_seen])
         for label, part in self.evidence().items():
             totals += effects[label].group_scores(part, point)[used]
+        for label, part in self._selected().items():
+            totals -= effects[label].group_scores(part, point)[used]
         return totals, np.ones(len(used))
 
     def _row_scores(self, contributions: list[Contribution], point: Array) -> Array:

@@ -13,7 +13,7 @@ from estimators.numerics import Array
 from ..._data import Data
 from ...plans._samples import Samples
 from ..example import Example
-from .lifetimes import Lifetimes, no_scores
+from .lifetimes import Lifetimes, Reading, no_scores
 
 SPACINGS = "spacings"
 
@@ -30,8 +30,8 @@ class Spacings(Lifetimes):
     objective = "product of spacings"
 
     @classmethod
-    def suits(cls, sample: Data, likelihood: str) -> bool:
-        return likelihood == SPACINGS
+    def suits(cls, sample: Data, reading: Reading) -> bool:
+        return reading.likelihood == SPACINGS
 
     @classmethod
     def example(cls, model: Example) -> None:

@@ -12,6 +12,7 @@ from ..._data import Data
 from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects, Window
 from ..effects import NoEffect
 from ..predictors import predictor_for
+from .succession import Cause, Starts
 
 
 class Contribution(NamedTuple):
@@ -107,9 +108,20 @@ class Stratum:
         each = [own.log_survival(points, rows, ages, effects) for own in self.components]
         return np.sum(each, axis=0)
 
-    def _changed(self, change: Callable[[Distribution], Distribution], first_row: int) -> Self:
+    def starts(self, points: Array, rows: Array, ages: Array, effects: Effects) -> Starts:
+        """A unit for each point and row, the rows running fastest, as it is at the row's age."""
+        causes, size = [], len(points) * len(rows)
+        for label, own in zip(self.causes or [None], self.components, strict=True):
+            now = own.present(points, rows, ages, effects)
+            family_points = now.family_points.reshape(size, -1)
+            causes.append(Cause(label, own.compiled, family_points, now.age.ravel()))
+        after_repair = np.broadcast_to(now.after_repair, now.age.shape).ravel()
+        return Starts(causes, np.ones(size), np.zeros(size), after_repair)
+
+    def changed(self, change: Callable[[Distribution], Distribution]) -> Self:
+        """With a change made to each of its distributions."""
         causes = {name: change(own) for name, own in self.causes.items()}
-        return type(self)(change(self.distribution), self.label, first_row, causes)
+        return type(self)(change(self.distribution), self.label, self.first_row, causes)
 
     def for_units(self, data: Data, design: Array) -> Self:
         """The same distributions for the units of other data, which have their own design."""
@@ -118,7 +130,7 @@ class Stratum:
         def moved(own: Distribution) -> Distribution:
             return replace(own, predictor=kind.of(data, replace(own.predictor, design=design)))
 
-        return self._changed(moved, 0)
+        return replace(self.changed(moved), first_row=0)
 
     def regrouped(self, labels: Sequence[str], group_of_row: Array) -> Self:
         """The same, with other groups for any random effect."""
@@ -126,4 +138,4 @@ class Stratum:
         def regrouped(own: Distribution) -> Distribution:
             return replace(own, effect=own.effect.of_groups(labels, group_of_row))
 
-        return self._changed(regrouped, self.first_row)
+        return self.changed(regrouped)

@@ -1,7 +1,7 @@
 """The linear predictor, for covariates that stay the same throughout a unit's life."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -12,10 +12,25 @@ from estimators.numerics import Array
 from ..._data import Data
 from ..._kernels.part import NONE, LinearMap, Part
 from ...families._functions.logspace import Tensor
+from ...families._machinery.compiled import CompiledFamily
 from ..example import Example
 from ..parameters import Parameters, Terms
 
 NO_COVARIATES = np.zeros((1, 0))
+
+Under = Callable[[Array], Array]
+"""From an index in the design for each of some rows to their family's points (point, row, ...)."""
+
+
+class Present(NamedTuple):
+    """The state of some running units: each is as one of an ``age`` under its ``family_points``.
+
+    ``after_repair`` is the age that its last repair left it with.
+    """
+
+    family_points: Array
+    age: Array
+    after_repair: Any = 0.0
 
 
 class Summand(NamedTuple):
@@ -40,6 +55,7 @@ class LinearPredictor:
     ----------
     design : a row for each condition that a unit lives under. Here a unit has only one.
     time_scale : the index of the family's parameter that stretches time, if a formula moves it.
+    scales : those of all the parameters that are there to stretch time; a series has several.
     """
 
     size: int
@@ -47,6 +63,7 @@ class LinearPredictor:
     parameters: Parameters
     design: Array
     time_scale: int | None = None
+    scales: tuple[int, ...] = ()
 
     name = "covariates"
     is_constant = True  # whether a unit stays under one condition
@@ -66,9 +83,19 @@ class LinearPredictor:
         """
 
     @classmethod
+    def without_columns(cls, data: Data) -> Array:
+        """The design of a model that has no covariates."""
+        return NO_COVARIATES
+
+    @classmethod
     def of(cls, data: Data, plain: "LinearPredictor") -> Self:
         """This kind for some data, with the summands and the design of a ``plain`` predictor."""
-        return cls(plain.size, plain.summands, plain.parameters, plain.design, plain.time_scale)
+        return cls(**plain.shared_fields)
+
+    @property
+    def shared_fields(self) -> dict[str, Any]:
+        """Those that every kind has."""
+        return {own.name: getattr(self, own.name) for own in fields(LinearPredictor)}
 
     @classmethod
     def example(cls, model: Example) -> None:
@@ -100,6 +127,10 @@ class LinearPredictor:
         own = (summand for summand in self.summands if summand.parameter == parameter)
         return tuple((source, column) for _, source, column in own if column is not None)
 
+    def moved_by(self, columns: Array) -> set[int]:
+        """The family's parameters that depend on some columns of the design, which are marked."""
+        return {index for index, _, own in self.summands if own is not None and columns[own]}
+
     def acting_on(self, part: Part) -> Part:
         """A part of the likelihood, with whatever the kernels need beside the map."""
         return part
@@ -116,27 +147,34 @@ class LinearPredictor:
         """From a value for each row to one for each condition of the design."""
         return of_row
 
-    def family_points(self, points: Array, rows: Array) -> Array:
-        """(point, row, parameter): the family's coordinates for each row's unit when it is new."""
-        return self.map(points[:, None], self.design[self.condition_at(rows, 0.0)])
+    def ages_at(
+        self, family: CompiledFamily, under: Under, rows: Array, tails: Array, near: float
+    ) -> Array:
+        """(point, row): the ages at which log F and log R are the two ``tails``."""
+        family_points = under(self.condition_at(rows, 0.0)).reshape(-1, self.size)
+        logs = family.log_quantile(family_points, tails[0].ravel(), tails[1].ravel(), near)
+        return np.exp(logs).reshape(tails[0].shape)
 
-    def ages_at_failure(self, lives: Array, points: Array, rows: Array) -> Array:
-        """From the ``lives`` (point, row) that the units would have under their first condition."""
-        return lives
+    def present(self, under: Under, rows: Array, ages: Array) -> Present:
+        """The state of each row's unit at its age. Raises MethodError if that is yet to change."""
+        family_points = under(self.condition_at(rows, 0.0))
+        return Present(family_points, ages + np.zeros(family_points.shape[:-1]))
 
-    def formula_in_pymc(
-        self, formula: Any, params: list[Tensor], times: Array, rows: Array, *, is_density: bool
+    def term_in_pymc(
+        self, family: Any, key: str, params: list[Tensor], times: Array, rows: Array
     ) -> Tensor:
-        """A family's ``formula`` at times whose last axis runs along the rows.
+        """The family's "logpdf", "logcdf" or "logsf", at times whose last axis runs along the rows.
 
         Each of the ``params`` is one value, or has one for each condition of the design.
         """
-        return formula(times, *self.params_when_new(params, rows))
+        return getattr(family, key)(times, *self.params_when_new(params, rows))
 
     def params_when_new(self, params: list[Tensor], rows: Array) -> list[Tensor]:
         first = self.condition_at(rows, 0.0)
         return [param[..., first] if param.ndim else param for param in params]
 
-    def ages_in_pymc(self, lives: Tensor, params: list[Tensor], rows: Array) -> Tensor:
-        """As ``ages_at_failure``."""
-        return lives
+    def quantile_in_pymc(
+        self, family: Any, params: list[Tensor], logcdf: Tensor, logsf: Tensor, rows: Array
+    ) -> Tensor:
+        """As ``ages_at``."""
+        return family.quantile(logcdf, logsf, *self.params_when_new(params, rows))

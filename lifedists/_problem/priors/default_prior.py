@@ -76,7 +76,8 @@ class DefaultPrior:
 
     def _anchors_of(self, samples: Iterable[Any]) -> Anchors:
         find = pooled_anchors if self.version == 1 else anchors_of
-        return find(self._structure.strata, list(samples))
+        pairs = zip(self._structure.observations, samples, strict=True)
+        return find(self._structure.strata, [own.as_first_lives(x) for own, x in pairs])
 
     def _with_failures(self, anchors: Anchors, *, with_data: bool) -> Array:
         """(sample, component): whether there are failures that tie its scale to its shapes."""

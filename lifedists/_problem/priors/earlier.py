@@ -56,7 +56,7 @@ class EarlierTests:
             _weighted(part, power * test.power)
             for test, structure in zip(self.tests, self.structures, strict=True)
             for observation in structure.observations
-            for part in observation.parts().values()
+            for part in observation.parts()
         ]
         return Likelihood(self.structures[0].parameters, parts)
 
@@ -101,6 +101,8 @@ def _check_same_model(first: Specification, given: Specification) -> None:
         then, now = getattr(first, name), getattr(given, name)
         if plain(then or ()) != plain(now or ()):
             raise refuse(f"{name}={then or None!r}", "give the new model the same")
+    if first.reading.repair != given.reading.repair:
+        raise refuse(f"repair={first.repair!r}", "give the new model the same")
     if given.prior_at is not None and given.prior_at != first.prior_at:
         raise refuse(f"prior_at={first.prior_at!r}", "leave out prior_at")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from estimators.numerics import Array, Exponential, Quantity
 
+from ..history import timetable_of
 from ..population import Population, joined
 from .arithmetic import multiplied
 from .inquiry import Askable, Inquiry
@@ -29,7 +30,7 @@ class AccelerationFactor(Askable):
         conditions = joined(inquiry.at, self.test), joined(inquiry.at, self.use)
         test, use = (structure.lifetime(condition, self.of) for condition in conditions)
         inquiry.reaches.extend(Reach(condition, self.of) for condition in conditions)
-        is_mixed = any(isinstance(condition, Population) for condition in conditions)
+        is_mixed = any(isinstance(own, Population) or timetable_of(own) for own in conditions)
         supplied = [
             f"{column}={inquiry.at[column]}"
             for column in covariates.columns

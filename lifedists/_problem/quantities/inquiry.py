@@ -9,6 +9,7 @@ from typing import Any
 
 from estimators.numerics import Quantity
 
+from ..history import each_step
 from ..population import Population
 from ..structure import Structure
 from .at_condition import ParametersAt
@@ -44,9 +45,10 @@ class Inquiry:
         hazard: float = 0.0,
         *,
         limit: float = math.inf,
+        counts_events: bool = False,
     ) -> None:
         """Report that a life is read for a further time, and then for so much more hazard."""
-        self.reaches.append(Reach(self.at, label, self.age + time, hazard, limit))
+        self.reaches.append(Reach(self.at, label, self.age + time, hazard, limit, counts_events))
 
     def under(self, condition: Any, quantity: Any) -> Quantity:
         """Any quantity of the same unit, under another condition."""
@@ -58,7 +60,8 @@ class Inquiry:
         if isinstance(self.at, Population):
             return f" at {self.at}"
         structure, columns = self.structure, []
-        if structure.row(self.at) is not None and structure.covariates is not None:
+        has_row = structure.row(each_step(self.at)[0]) is not None
+        if has_row and structure.covariates is not None:
             columns += structure.covariates.columns
         if structure.batch(self.at) is not None:
             columns.append(structure.effect.column)

@@ -22,6 +22,7 @@ class Reach:
     at : the condition, as the user gave it.
     label : that of the sample or the cause.
     limit : the cumulative hazard after which the quantity hardly changes, however great the age.
+    counts_events : whether it counts a system's repairs, and not only its first failure.
     """
 
     at: Any
@@ -29,3 +30,4 @@ class Reach:
     age: float = 0.0
     hazard: float = 0.0
     limit: float = math.inf
+    counts_events: bool = False

@@ -3,11 +3,12 @@
 from .base import Decision
 from .demonstration import Demonstration, Demonstrations
 from .replacement import Replacement, Replacements
+from .spares import SpareParts, Spares
 from .warranty import Returns, Warranties, Warranty
 
 
-class Decisions(Replacements, Warranties, Demonstrations):
+class Decisions(Replacements, Warranties, SpareParts, Demonstrations):
     """The methods of a posterior that decide something."""
 
 
-__all__ = ["Decision", "Decisions", "Demonstration", "Replacement", "Returns", "Warranty"]
+__all__ = ["Decision", "Decisions", "Demonstration", "Replacement", "Returns", "Spares", "Warranty"]

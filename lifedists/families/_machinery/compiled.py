@@ -109,6 +109,15 @@ class CompiledFamily:
         rows = make_rows(term, np.ones(len(points)), log_times)
         return self.kernel(points, rows[:, None], order)
 
+    @quiet
+    def log_survival(self, points: Array, ages: Array) -> Array:
+        """log R for each of the points (..., parameter) at its own age, which may be 0 or inf."""
+        is_inside = (ages > 0) & (ages < np.inf)
+        logs = np.where(ages > 0, -np.inf, 0.0)
+        if is_inside.any():
+            logs[is_inside] = self.each(LOGSF, points[is_inside], np.log(ages[is_inside])).value
+        return logs
+
     def grid(self, term: Any, points: Array, log_times: Array) -> Array:
         """A term at each of B points and n times, shared (n,) or each point's own (B, n)."""
         shape = len(points), log_times.shape[-1]

@@ -1,13 +1,17 @@
-"""Families that models use inside: for proportional hazards, and for one of several causes."""
+"""Families that models use inside: for proportional hazards, imperfect repair and causes."""
 
 from functools import cache
 from typing import Any
 
 from .._functions.logspace import Tensor
+from .._machinery.domains import Domain
 from .._machinery.family import Family
+from .assembly import new_family
 from .discrete import made_discrete
 from .generators import _derive, _raise_tail
 from .series import series
+
+AGE_KEPT, SHARE = "age_kept", Domain(0.0, 1.0, closed=True)
 
 
 @cache
@@ -17,6 +21,29 @@ def proportional(base: Any) -> Any:
         return rounded
     family = _derive(base, "", ("hazard_ratio",), "R = (1 − G)^{}", _raise_tail(base, "logsf"))
     return family
+
+
+@cache
+def repairable(base: Any) -> Any:
+    """The same lives, with a last parameter for the share of its age that a repair leaves a system.
+
+    No formula reads it, but every life then carries it to where the repairs are counted.
+    """
+
+    def without_it(key: str) -> Any:
+        return lambda *arguments: getattr(base, key)(*arguments[:-1])
+
+    declared = {"quantile", "logmean"}.intersection(base._declared)
+    return new_family(
+        base.__name__,
+        f"{base.__name__}, for the first failure of a system that is then repaired.",
+        [base],
+        {key: without_it(key) for key in ("logsf", "logcdf", "logpdf", *sorted(declared))},
+        __module__=__name__,
+        params=(*base.params, AGE_KEPT),
+        domains={**base.domains, AGE_KEPT: SHARE},
+        _traits=base._traits.extended(1),
+    )
 
 
 @cache

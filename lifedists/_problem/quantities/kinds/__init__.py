@@ -7,6 +7,7 @@ from .curves import CumulativeHazard, FailureProbability, Hazard, Reliability
 from .effect import BatchEffect
 from .incidence import Incidence
 from .mean import Mean, MeanRemainingLife, RestrictedMean
+from .mtbf import CumulativeMtbf, Mtbf
 from .parameter import NamedParameter
 from .percentile import Median, Percentile
 from .spread import Entropy, Variance, Variation
@@ -23,6 +24,8 @@ KINDS: tuple[type[Operand], ...] = (
     Mean,
     MeanRemainingLife,
     RestrictedMean,
+    Mtbf,
+    CumulativeMtbf,
     Variance,
     Variation,
     Entropy,

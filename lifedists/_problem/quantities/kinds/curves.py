@@ -16,7 +16,7 @@ class _Curve(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
-        inquiry.reads(self.label, self.time, limit=self.limit)
+        inquiry.reads(self.label, self.time, limit=self.limit, counts_events=self.word in "hH")
         return life.function(self.word, life.age + self.time)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimators import Note
 from estimators.numerics import Array, Exponential, Quantity, log_sum_exp, quiet
 
 from ...._kernels.terms import LOGSF
@@ -24,7 +25,7 @@ class Mean(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         inquiry.reads(self.label, hazard=WHOLE_LIFE)
-        return inquiry.life(self.text, self.label).mean()
+        return _mean_of(inquiry.life(self.text, self.label))
 
 
 class MeanRemainingLife(Worded):
@@ -34,7 +35,14 @@ class MeanRemainingLife(Worded):
         life, further = inquiry.life(self.text, self.label), self.number()
         self.require(0 <= further < np.inf, "the age must be a number, 0 or more, as in mrl(100)")
         inquiry.reads(self.label, further, WHOLE_LIFE)
-        return replace(life, age=life.age + further).mean()
+        return _mean_of(replace(life, age=life.age + further))
+
+
+def _mean_of(life: Life) -> Quantity:
+    mean = life.mean()
+    if meaning := life.lifetime.events.mean_life:
+        mean.notes = (Note("first_failure", f"For a system that is repaired this is {meaning}."),)
+    return mean
 
 
 class RestrictedMean(Worded):

@@ -1,0 +1,225 @@
+"""Repairs that make a system younger: perfect repair, and Kijima's two kinds of imperfect repair.
+
+After a repair the system is as one of some *virtual age* that had never failed.
+"""
+
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from estimators import MethodError
+from estimators.numerics import Array, quiet
+
+from ..._data import Data
+from ..._data.columns import reject
+from ..._data.labels import MISSING
+from ..._data.repairs import in_order, resumes_a_watch
+from ..._kernels.histories import EarlierRepairs
+from ..._kernels.part import NONE
+from ...families._makers.hazards import AGE_KEPT, SHARE
+from ...plans._samples import Samples
+from ..distribution import Distribution
+from ..example import Example
+from ..parameters import Extra
+from ..predictors.virtual_age import AsNew, Younger
+from .events import KIJIMA_1, KIJIMA_2, PERFECT_REPAIR, ImperfectRepair
+from .lifetimes import Reading
+from .repairs import Repairs
+from .stratum import Stratum
+from .succession import successive_events
+
+_MOST_REPAIRS = 5000  # of one simulated system
+
+
+def _earlier_repairs(sample: Any, first_row: int) -> EarlierRepairs:
+    """For the rows of a sample, or those of every sample of a stack in turn, from a first row on.
+
+    A simulated sample has no labels: its rows come system by system, each from age 0.
+    """
+    columns = np.broadcast_arrays(sample.lower, sample.upper, sample.entry, sample.count)
+    lower, upper, entry, count = (column.ravel() for column in columns)
+    if isinstance(sample, Data):
+        order = in_order(sample)
+        is_first = np.append(True, np.diff(sample._systems[order]) != 0)  # type: ignore[index]
+    else:
+        order = np.flatnonzero(count > 0)
+        is_first = entry[order] == 0
+    places = np.arange(len(order))
+    first_place = np.maximum.accumulate(places * is_first)
+    latest_repair = np.maximum.accumulate(np.where(upper[order] < np.inf, places, NONE))
+    before = np.append(NONE, latest_repair[:-1])
+    last = np.full(first_row + len(lower), NONE)
+    last[first_row + order] = np.where(before >= first_place, first_row + order[before], NONE)
+    return EarlierRepairs(last, np.append(np.ones(first_row), lower))
+
+
+@dataclass(frozen=True, eq=False)
+class PerfectRepairs(Repairs):
+    """Its ``stratum`` knows the repairs before each row, and so is made anew for each sample.
+
+    Attributes
+    ----------
+    plain : the stratum without them, whose rows are those of the model's own samples.
+    own_rows : the index of each of the sample's rows in its own ``stratum``.
+    """
+
+    plain: Stratum = field(kw_only=True)
+    own_rows: Array = field(kw_only=True)
+
+    name = "perfect repair"
+    repair = "perfect"
+    events: ClassVar[ImperfectRepair] = PERFECT_REPAIR
+
+    @classmethod
+    def suits(cls, sample: Data, reading: Reading) -> bool:
+        return sample._systems is not None and reading.repair == cls.repair
+
+    @classmethod
+    def example(cls, model: Example) -> None:
+        """Each system of the example for minimal repair has its units one after another."""
+        rows = model.rows.assign(system=lambda own: 10 * own.batch + own.x)
+        failed = rows[rows.event == 1].copy()
+        by_system = failed.groupby(["system", "sample"]).time
+        # Later lives are shorter, as they would be if the repairs were imperfect.
+        failed["time"] /= 1 + (cls.repair != "perfect") * by_system.cumcount() / 4
+        failed["time"] = failed.groupby(["system", "sample"]).time.cumsum()
+        ends = rows.drop_duplicates(["system", "sample"]).assign(time=200 * model.unit, event=0)
+        model.use_repairs(failed[failed.time < 200 * model.unit], ends)
+        model.options["repair"] = cls.repair
+
+    @classmethod
+    def of(cls, stratum: Stratum, sample: Any) -> Self:
+        shape = np.broadcast_shapes(np.shape(sample.lower), np.shape(sample.count))
+        rows = np.broadcast_to(stratum.rows(sample), shape).ravel()
+        first_row = stratum.first_row
+        rows_in_model = np.append(np.zeros(first_row, dtype=int), rows)
+        repairs = _earlier_repairs(sample, first_row)
+
+        def knowing_repairs(own: Distribution) -> Distribution:
+            conditions = own.predictor.condition_at(rows_in_model, 0.0)
+            predictor, effect = cls._predictor(own, repairs, conditions), own.effect
+            if effect and sample._design_rows is not None:
+                effect = effect.of_groups(effect.labels, effect.group_of_row[rows_in_model])
+            return replace(own, predictor=predictor, effect=effect)
+
+        own_rows = first_row + np.arange(len(rows)).reshape(shape)
+        return cls(stratum.changed(knowing_repairs), sample, plain=stratum, own_rows=own_rows)
+
+    @classmethod
+    def _predictor(cls, own: Distribution, repairs: EarlierRepairs, conditions: Array) -> AsNew:
+        return AsNew(**own.predictor.shared_fields, repairs=repairs, conditions=conditions)
+
+    @property
+    def unobserved(self) -> Stratum:
+        return self.plain
+
+    @property
+    def rows(self) -> Array:
+        return self.own_rows
+
+    def check(self) -> None:
+        sample = self.sample
+        reject(
+            resumes_a_watch(sample),
+            lambda i: (
+                f"its system was not watched before {sample.entry[i]:g}, so the repairs that set "
+                f"its age are unknown; repair={self.repair!r} needs whole histories, and "
+                "'minimal' does not"
+            ),
+        )
+        if self._keeps_no_age:
+            reject(
+                sample.entry == sample.upper,
+                lambda i: (
+                    f"its system has several repairs at {sample.upper[i]:g}, but one that is as "
+                    "new cannot fail at once; count them as one, or choose another repair="
+                ),
+            )
+
+    @property
+    def _keeps_no_age(self) -> bool:
+        return True
+
+    @classmethod
+    def as_first_lives(cls, sample: Any) -> Any:
+        """The times between repairs. A repair that follows another at once is left out."""
+        is_seen = sample.lower > sample.entry
+        lower = np.where(is_seen, sample.lower - sample.entry, sample.lower)
+        columns = {"lower": lower, "upper": np.where(sample.upper < np.inf, lower, np.inf)}
+        columns |= {"entry": np.zeros(lower.shape), "count": sample.count * is_seen}
+        if not isinstance(sample, Data):
+            return replace(sample, **columns)
+        lives = sample._take(np.arange(len(sample)))
+        vars(lives).update(columns, _design_rows=sample._design_rows, _stands_in=sample._stands_in)
+        return lives
+
+    @quiet
+    def simulate(self, points: Array, rng: np.random.Generator) -> Samples:
+        """Each system is watched until the same age again, or for as many repairs."""
+        watches = self._watches()
+        if len(watches.rows) > len(np.unique(self.sample._systems)):
+            raise MethodError(
+                "A system's covariates change from row to row, so its history cannot be simulated "
+                f"under repair={self.repair!r}; use a Wald or a profile interval."
+            )
+        shape = len(points), len(watches.rows)
+        effects = self.plain.new_effects(points, rng)
+        starts = self.plain.starts(points, watches.rows, np.zeros(shape[1]), effects)
+        until, most = np.tile(watches.end, len(points)), np.tile(watches.repairs, len(points))
+
+        times, causes = [], []
+        events = successive_events(starts, until, self.events, self.sample._log_centre, rng)
+        for number, event in enumerate(islice(events, _MOST_REPAIRS), 1):
+            times.append(np.full(len(until), np.inf))
+            causes.append(np.full(len(until), MISSING))
+            times[-1][event.unit], causes[-1][event.unit] = event.time, event.cause
+            until[most == number] = 0
+        is_unfinished = (times[-1] < np.inf) & (len(times) == _MOST_REPAIRS)
+        is_lost = np.asarray(is_unfinished.reshape(shape).any(axis=1))
+
+        # Each system has a column for every repair, and one more for the end of its watch.
+        times.append(np.full(len(until), np.inf))
+        causes.append(np.full(len(until), MISSING))
+        lengths = np.full(shape[1], len(times))
+        ages, codes = (np.column_stack(x).reshape(len(points), -1) for x in (times, causes))
+        return self._as_samples(watches, lengths, ages, codes, is_lost, rng)
+
+
+class FirstKijima(PerfectRepairs):
+    """A repair keeps the share q of the age that was gained since the repair before."""
+
+    name = "Kijima I"
+    repair = "kijima1"
+    events = KIJIMA_1
+
+    @classmethod
+    def new_parameters(cls) -> dict[str, Extra]:
+        """The default prior of q is nearly uniform."""
+        return {"q": Extra(SHARE, mean=0.0, sd=1.7)}
+
+    @classmethod
+    def _predictor(cls, own: Distribution, repairs: EarlierRepairs, conditions: Array) -> AsNew:
+        return Younger(
+            **own.predictor.shared_fields,
+            repairs=repairs,
+            conditions=conditions,
+            compounds=cls.events.compounds,
+            kept=own.family.params.index(AGE_KEPT),
+        )
+
+    @property
+    def _keeps_no_age(self) -> bool:
+        """Whether q is fixed at 0."""
+        predictor: Any = self.stratum.components[0].predictor
+        (name,) = (own.source for own in predictor.summands if own.parameter == predictor.kept)
+        return bool(predictor.parameters.fixed.get(name) == 0)
+
+
+class SecondKijima(FirstKijima):
+    """A repair keeps the share q of the system's whole virtual age."""
+
+    name = "Kijima II"
+    repair = "kijima2"
+    events = KIJIMA_2

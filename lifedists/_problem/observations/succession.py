@@ -1,0 +1,101 @@
+"""One event after another: the repairs of systems, or the failures of a unit and its spares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.numerics import Array, other_tail, quiet
+
+from ...families._machinery.compiled import CompiledFamily
+from .events import MinimalRepair
+
+
+class Cause(NamedTuple):
+    """One way to fail, for some units: its ``family``, and each unit's point and virtual age."""
+
+    label: str | None
+    family: CompiledFamily
+    points: Array
+    age: Array
+
+    def take(self, units: Array) -> "Cause":
+        return self._replace(points=self.points[units], age=self.age[units])
+
+
+@dataclass(frozen=True)
+class Starts:
+    """Some units, each of which stands for ``count`` that are alike and independent.
+
+    Attributes
+    ----------
+    causes : the independent lifetimes, of which the first to end makes an event.
+    time : when each starts, on the clock by which events are timed.
+    after_repair : each one's virtual age just after its last repair.
+    """
+
+    causes: list[Cause]
+    count: Array
+    time: Array
+    after_repair: Array
+
+    def take(self, units: Array) -> "Starts":
+        causes = [cause.take(units) for cause in self.causes]
+        return Starts(causes, self.count[units], self.time[units], self.after_repair[units])
+
+
+class Events(NamedTuple):
+    """The next event of some units: the index of each among the starts, its time and its cause."""
+
+    unit: Array
+    time: Array
+    cause: Array
+
+
+@quiet
+def _next_events(
+    starts: Starts, until: Array, near: float, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """The units that have an event by their time ``until``, with the wait for it and its cause."""
+    horizon = np.maximum(until - starts.time, 0)
+    so_far = [own.family.log_survival(own.points, own.age) for own in starts.causes]
+    later = [own.family.log_survival(own.points, own.age + horizon) for own in starts.causes]
+    # Where a formula has no value, the unit cannot last.
+    hazards = np.where(horizon > 0, np.fmin(np.subtract(so_far, later), np.inf).clip(0), 0.0)
+    chance = -np.expm1(-hazards.sum(axis=0))
+    units = np.repeat(np.arange(len(chance)), rng.binomial(starts.count.astype(np.int64), chance))
+
+    # With the causes' hazards laid end to end, an exponential variable that is known to fall within
+    # them picks the first cause in the list that strikes. Those after it have their own chances.
+    left = -np.log1p(-chance[units] * rng.random(len(units)))
+    waits = np.full((len(hazards), len(units)), np.inf)
+    for index, cause in enumerate(starts.causes):
+        strikes = left <= hazards[index, units]
+        own, logsf = cause.take(units[strikes]), so_far[index][units[strikes]] - left[strikes]
+        ages = np.exp(cause.family.log_quantile(own.points, other_tail(logsf), logsf, near))
+        waits[index, strikes] = np.fmax(ages - own.age, 0)
+        left = np.where(strikes, rng.standard_exponential(len(units)), left - hazards[index, units])
+    return units, np.minimum(waits.min(axis=0), horizon[units]), waits.argmin(axis=0)
+
+
+def successive_events(
+    starts: Starts, until: Array, repair: MinimalRepair, near: float, rng: np.random.Generator
+) -> Iterator[Events]:
+    """Every unit's first event, then every second one, and so on, while any comes by ``until``.
+
+    ``repair`` says what an event does to a unit's age, and ``near`` is a typical log age.
+    """
+    index = np.arange(len(until))
+    while len(index):
+        units, waits, causes = _next_events(starts, until[index], near, rng)
+        starts, index = starts.take(units), index[units]
+        yield Events(index, starts.time + waits, causes)
+
+        first = starts.causes[0]
+        kept = repair.share_kept(first.family, first.points)
+        age = repair.age_after(starts.after_repair, first.age + waits, kept)
+        repaired = [cause._replace(age=age) for cause in starts.causes]
+        starts = Starts(repaired, np.ones(len(index)), starts.time + waits, age)
+        goes_on = np.flatnonzero(starts.time < until[index])
+        starts, index = starts.take(goes_on), index[goes_on]
