@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -17,7 +17,23 @@ _WORDS = {
     r" for a quantity, or of=.*": "",
     r"name it in at=": "name it in --at",
     r"prior_at=?": "--prior-at",
+    r"\b(repair|truncation)=['\"](\w+)['\"]": r"--\1 \2",
+    r"\b(repair|truncation)=": r"--\1",
+    r"give them through Data.repairs, .*": "name their column with --system",
 }
+
+
+def add_history_options(add: Callable[..., Any]) -> None:
+    add(
+        "--repair",
+        choices=("minimal", "perfect", "kijima1", "kijima2"),
+        help="what a repair does to a system's age (default: minimal, which keeps it)",
+    )
+    add(
+        "--truncation",
+        choices=("unit", "group"),
+        help="under a random effect, whether units or whole groups had to outlast their entry",
+    )
 
 
 def number_or_text(text: str) -> Any:
@@ -47,7 +63,12 @@ def _condition(option: str, text: str, may_be_blank: Collection[str] = ()) -> di
         if name in condition:
             remedy = "repeat --at for each condition" if option == "--at" else "keep one"
             raise ValueError(f"{option} {text!r} gives {name} twice; {remedy}")
-        condition[name] = _value(value) if value else None
+        if re.match(r"(steps|cycle)\(\s*\{", value):
+            from .._problem.population import read_condition
+
+            condition[name] = read_condition(f"{{value: {value}}}")["value"]
+        else:
+            condition[name] = _value(value) if value else None
     return condition
 
 

@@ -4,7 +4,7 @@ import argparse
 import secrets
 from typing import Any
 
-from .covariates import in_option_words, parse_conditions, parse_prior_at
+from .covariates import add_history_options, in_option_words, parse_conditions, parse_prior_at
 from .input import add_reading_options, add_source, load
 from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
@@ -63,6 +63,7 @@ def add_to(subcommands: Any) -> None:
         help='steps of stress, as in "until=[250,400],volts=[2,3]"; or a file with those columns',
     )
 
+    add_history_options(add)
     add(
         "--likelihood",
         choices=("likelihood", "spacings"),
@@ -87,7 +88,8 @@ def add_to(subcommands: Any) -> None:
         "--quantity",
         action="append",
         help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), rmst(t), variance, "
-        "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; with labels, also B10[A], "
+        "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; for systems, also mtbf(t) "
+        "and cumulative_mtbf(t); with labels, also B10[A], "
         "incidence(t)[wear] or P(A < B); with a formula, also a known batch's effect, and "
         "ratio(h(t), {x: 1}, {x: 0}) or a difference likewise (default: the parameters)",
     )
@@ -96,7 +98,8 @@ def add_to(subcommands: Any) -> None:
         metavar="NAME=VALUE,...",
         action="append",
         help="the covariates' values, as in age=60,sex=1, or the sample's own with some set, as in "
-        "'population(sex=1)'; repeat it for several conditions",
+        "'population(sex=1)'; a value may change with age, as in 'volts=steps({250: 2, 400: 3})' "
+        "or 'load=cycle({8: 1, 24: 0})'; repeat it for several conditions",
     )
 
     add_interval_options(parser)
@@ -171,6 +174,8 @@ def run(arguments: argparse.Namespace) -> int:
             shared=shared,
             likelihood=arguments.likelihood,
             prior_at=prior_at,
+            repair=arguments.repair,
+            truncation=arguments.truncation,
         )
         comparison = model.compare(
             quantities or None,

@@ -133,6 +133,8 @@ def add_steps(data: "Data", text: str) -> None:
     from .._data.columns import Columns
     from .._data.steps import read_steps
 
+    if data._has_episodes:
+        raise ValueError("--steps and the episodes of --id are two ways to give one history")
     given = _profiles(text, data) if os.path.isfile(os.path.expanduser(text)) else _profile(text)
     first = given[0] if isinstance(given, list) else given
     if "until" not in first or len(list(first)) < 2:

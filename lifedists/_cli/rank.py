@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from .covariates import add_history_options
 from .input import add_reading_options, add_source, load
 from .output import Exit, add_output_options, check_output, deliver
 from .parts import parse_formulas
@@ -28,6 +29,7 @@ def add_to(subcommands: Any) -> None:
         action="append",
         help="covariates, as for lifedists fit; repeat it to compare several, with 1 for none",
     )
+    add_history_options(add)
     add("--by", metavar="COLUMN", help="a sample, with parameters of its own, for each value")
     add(
         "--bootstrap",
@@ -59,6 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
         seed=arguments.seed,
         extended=arguments.extended,
         formula=formulas,
+        repair=arguments.repair,
+        truncation=arguments.truncation,
     )
     if isinstance(data, dict):
         heading = "\n".join(f"{label}: {sample}" for label, sample in data.items())

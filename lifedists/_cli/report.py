@@ -12,6 +12,7 @@ from .syntax import split
 
 _INCLUDABLE = (
     "returns",
+    "spares",
     "warranty",
     "replacement",
     "demonstration",
@@ -68,6 +69,9 @@ def _read_call(text: str) -> Call:
     def value(node: Node) -> Any:
         if node.kind == "list":
             return list(map(value, node.children))
+        if node.kind == "dict":
+            items = list(map(value, node.children))
+            return dict(zip(items[::2], items[1::2], strict=True))
         if node.kind not in ("number", "string", "word"):
             raise UnreadableError.at(text, node.start)
         return node.value
@@ -98,7 +102,9 @@ def _made(call: Call, result: Any, conditions: Sequence[Any]) -> dict[str, Any]:
     except TypeError as error:
         raise ValueError(f"--include {call.text!r}: {error}") from None
     # The units that are still running keep their own covariates.
-    is_of_own_fleet = call.name == "returns" and "fleet" not in call.keywords
+    is_of_own_fleet = call.name in ("returns", "spares") and {"fleet", "shipments"}.isdisjoint(
+        call.keywords
+    )
     if is_of_own_fleet or "at" not in signature.parameters or not conditions:
         return {"": method(*call.positional, **call.keywords)}
     return {

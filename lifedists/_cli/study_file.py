@@ -61,6 +61,8 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
         _table_of(lambda x: isinstance(x, str | int | float)),
         "a table such as { celsius = 10 }",
     ),
+    "repair": (_is_text, 'text such as "kijima1"'),
+    "truncation": (_is_text, '"unit" or "group"'),
     "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
     "formula": (
         lambda x: _is_text(x) or _table_of(_is_text)(x),
@@ -213,7 +215,9 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         formula, shared = keys.get("formula"), keys.get("shared", ())
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
         data = stand_in(plan, family)
-        parameters = problem_of(Model(family, data, formula=formula, shared=shared)).parameters
+        histories: dict[str, Any] = {name: keys.get(name) for name in ("repair", "truncation")}
+        model = Model(family, data, formula=formula, shared=shared, **histories)
+        parameters = problem_of(model).parameters
         names = [*parameters.params, *(plain for plain, _ in parameters.layout.values())]
         _check_names(fixed, names, "fixed parameter")
         for truth in expand_truths(keys["truth"]):
@@ -229,7 +233,9 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         chosen_losses(keys.get("losses", "squared_error"))
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         others = fixed, formula, shared, keys.get("likelihood", "likelihood"), keys.get("prior_at")
-        problems = [Problem(specify(family, data, prior, *others)) for prior in keys["prior"]]
+        problems = [
+            Problem(specify(family, data, prior, *others, **histories)) for prior in keys["prior"]
+        ]
         check_prior_at(problems)
         for problem in problems:
             labelled(problem, keys.get("quantities"), keys.get("at"))

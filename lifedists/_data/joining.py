@@ -4,14 +4,18 @@ import copy
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from estimators.numerics import Array
 
 from .._errors import DataError
+from .columns import RowError
 from .durations import conversion
+from .episodes import as_episodes
 from .labels import label_of
 from .sample import Data
 from .several import pooled
+from .steps import Steps
 
 
 def check_same_unit(old: Data, new: Data) -> None:
@@ -26,10 +30,11 @@ def check_same_unit(old: Data, new: Data) -> None:
 def check_same_kind(old: Data, new: Data, columns: Collection[str], *, has_causes: bool) -> None:
     """Raise DataError unless a model of the old sample, with these columns, suits the new."""
     check_same_unit(old, new)
-    if (old._steps is None) != (new._steps is None):
+    planned = [own._steps is not None and not own._has_episodes for own in (old, new)]
+    if any(planned) and None in (old._steps, new._steps):
         which = "new" if new._steps is None else "earlier"
         raise DataError(f"the {which} data have no steps of stress; give each unit one step")
-    if missing := [name for name in columns if name not in _columns(new)]:
+    if missing := [name for name in columns if name not in new._columns]:
         raise DataError(
             f"the new data lack the covariate {missing[0]!r}, which the formula uses; pass it to "
             "Data in covariates="
@@ -38,36 +43,60 @@ def check_same_kind(old: Data, new: Data, columns: Collection[str], *, has_cause
         raise DataError("the new data lack the causes of their failures; give Data cause=")
 
 
-def _columns(sample: Data) -> list[str]:
-    tables = sample.covariates, None if sample._steps is None else sample._steps.table
-    return [str(name) for table in tables if table is not None for name in table]
-
-
-def _common_labels(first: Data, second: Data, column: str) -> list[str]:
-    """The values of a covariate that both samples have, as text."""
-    found = []
-    for sample in first, second:
-        has_column = sample.covariates is not None and column in sample.covariates
-        values = sample.covariates[column].unique() if has_column else ()  # type: ignore[index]
-        found.append(set(map(label_of, values)))
-    return sorted(found[0] & found[1])
-
-
 def joined(old: Data, new: Data, withdrawn: Array) -> Data:
-    """The rows of both, with the covariates that both have. ``withdrawn`` marks some of them."""
+    """The rows of both, with the covariates that both have. ``withdrawn`` marks some of them.
+
+    A unit or a system that is in both goes on with its history.
+    """
     new = copy.copy(new)
     new.unit = old.unit or new.unit
-    data = pooled([old, new])
+    data, in_both = pooled([old, new]), {*old._columns} & {*new._columns}
     if data.covariates is not None:
-        in_both = [name for name in data.covariates if name in {*_columns(old)} & {*_columns(new)}]
-        data.covariates = data.covariates[in_both] if in_both else None
+        kept = [name for name in data.covariates if name in in_both]
+        data.covariates = data.covariates[kept] if kept else None
     if old._cause_codes is not None and new._cause_codes is not None:
         causes = list(dict.fromkeys([*old.causes, *new.causes]))
         codes = np.concatenate([own._causes_among(causes) for own in (old, new)])
         data._set_causes(codes, causes)
     data._systems = _joined_systems(old, new)
+    if old.id is not None and new.id is not None and (set(old.id) & set(new.id)) - {None}:
+        return _with_units_joined(data)
     data._withdrawn = withdrawn if withdrawn.any() else None
     return data
+
+
+def _with_units_joined(data: Data) -> Data:
+    """Rows with one id become one unit."""
+    if data._steps is not None and not data._has_episodes:
+        raise DataError(
+            "a unit under steps of stress is in both samples; fit it whole in one Model"
+        )
+    named, ids = copy.copy(data), enumerate(np.asarray(data.id), 1)
+    named.id = np.array([f"row {row}" if label is None else label for row, label in ids])
+    steps = data._steps or Steps.one_each(len(data))
+    rows = named._take(steps.owners[steps.is_watched])
+    bounds = as_episodes(
+        pd.DataFrame({"lower": data.lower, "upper": data.upper}), steps, data.entry
+    )
+    changing = steps.table[steps.is_watched].reset_index(drop=True)
+    covariates = pd.concat([changing, rows.covariates], axis=1)
+    try:
+        whole = Data.intervals(
+            bounds.iloc[:, 0],
+            bounds.iloc[:, 1],
+            rows.count,
+            bounds.iloc[:, 2],
+            covariates if len(covariates.columns) else None,
+            cutoff=rows.cutoff,
+            unit=data.unit,
+            cause=rows.cause,
+            weights=rows._weights,
+            id=rows.id,
+        )
+    except RowError as error:
+        raise DataError(f"with the new data, {error.problem}") from None
+    whole.notes = data.notes
+    return whole
 
 
 def _joined_systems(old: Data, new: Data) -> Array | None:
@@ -78,9 +107,17 @@ def _joined_systems(old: Data, new: Data) -> Array | None:
             "one of the samples has histories of repairs and the other has lifetimes; give both "
             "through Data.repairs"
         )
-    if again := _common_labels(old, new, "system"):
-        raise DataError(
-            f"the system {again[0]!r} is in both the earlier and the new data, and a history "
-            "starts at age 0; fit its whole history in one Model, or rename it if it is another"
-        )
-    return np.concatenate([old._systems, new._systems + old._systems.max() + 1])
+    codes = new._systems + old._systems.max() + 1
+    if not ("system" in old._columns and "system" in new._columns):
+        return np.concatenate([old._systems, codes])
+    earlier, later = (own.covariates["system"].map(label_of).to_numpy() for own in (old, new))  # type: ignore[index]
+    for label in sorted(set(earlier) & set(later)):
+        ended, resumed = old.lower[earlier == label].max(), new.entry[later == label].min()
+        if resumed < ended:
+            raise DataError(
+                f"the system {label!r} is in both the earlier and the new data, watched to "
+                f"{ended:g} and again from {resumed:g}; give the new rows entry={ended:g} if they "
+                "go on from there, or rename it if it is another"
+            )
+        codes[later == label] = old._systems[earlier == label][0]
+    return np.concatenate([old._systems, codes])

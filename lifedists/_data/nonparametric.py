@@ -71,6 +71,7 @@ def _hazards(data: Data, shares: Array | float = 1.0) -> tuple[Array, Array]:
         away = weight[steps.owners[steps.gaps]]
         at_risk -= _weight_below(steps.starts[steps.gaps], away, times)
         at_risk += _weight_below(steps.until[steps.gaps], away, times)
+    at_risk[at_risk <= 0] = 1  # a repair at the very start of the only watch
     return times, np.bincount(index, (weight * shares)[failed], len(times)) / at_risk
 
 

@@ -24,7 +24,8 @@ _MOST_QUANTILES = 2000
 class Selection:
     """The units that ``at`` and ``of`` choose, as a fit at one ``point`` sees their ``sample``.
 
-    The sample is the model's own, or a replicate of it. ``only`` keeps some of its rows.
+    The sample is the model's own, or a replicate of it. ``only`` keeps some of its rows. With
+    ``of_hazard`` the curve counts all of a system's repairs, and not only the first.
     """
 
     problem: Problem
@@ -33,6 +34,7 @@ class Selection:
     at: Any = None
     of: str | None = None
     only: Array | None = None
+    of_hazard: bool = False
 
     @cached_property
     def _model(self) -> Problem:
@@ -59,6 +61,11 @@ class Selection:
         return self._cause is None
 
     @property
+    def _in_virtual_age(self) -> bool:
+        """Whether each of a system's lives is shown at the ages that its repairs left it with."""
+        return self._observation.events.has_memory and not self.of_hazard
+
+    @property
     def is_moved(self) -> bool:
         """Whether its times are moved from the conditions under which they were seen."""
         structure = self._model.structure
@@ -68,7 +75,7 @@ class Selection:
     @property
     def has_constant_conditions(self) -> bool:
         """Whether each unit stayed under one condition."""
-        return self._observation.stratum.distribution.predictor.is_constant
+        return self._observation.unobserved.distribution.predictor.is_constant
 
     def covariates(self) -> pd.DataFrame:
         """The formula's columns for each of the sample's rows, as they were when it ended."""
@@ -124,7 +131,11 @@ class Selection:
     def _log_survival(self, rows: Array, times: Array) -> Array:
         """Under each row's own conditions. Its batch's effect counts unless ``at``'s is new."""
         structure, observation = self._model.structure, self._observation
-        stratum, effects = structure.stratum(self.of), UNKNOWN_EFFECTS
+        stratum, own_rows, effects = observation.stratum, observation.rows, UNKNOWN_EFFECTS
+        if not self._in_virtual_age:
+            stratum = observation.unobserved
+            own_rows = stratum.rows(self.sample)
+        stratum = stratum.with_only(self._cause)
         if structure.batch(self.at):
             seen = observation.evidence()
             with_effect = (own for own in stratum.components if own.effect)
@@ -132,7 +143,7 @@ class Selection:
                 x.label: x.effect.medians_given(seen[x.label], self._model_point)
                 for x in with_effect
             }
-        return stratum.log_survival(self._model_point, observation.rows[rows], times, effects)[0]
+        return stratum.log_survival(self._model_point, own_rows[rows], times, effects)[0]
 
     @quiet
     def moved_times(
@@ -166,7 +177,8 @@ class Selection:
 
         To one cause, a failure of another is a survivor.
         """
-        if self.counts_every_failure and not self.is_moved:
+        changes_clock = self.is_moved or self._in_virtual_age
+        if self.counts_every_failure and not changes_clock:
             return self.sample
         rows = self.shown_rows()
         if self.counts_every_failure:
@@ -178,7 +190,7 @@ class Selection:
             data = self.sample._take(rows)
             data.upper[failed.sum() :] = np.inf
             data._weights = data.weights * np.append(shares[failed], 1 - shares[spared])
-        if self.is_moved:
+        if changes_clock:
             data._steps = None
             life = self.problem.lifetime(self.at, self.of)
             data.lower, data.upper, data.entry, data.cutoff = (
@@ -188,6 +200,9 @@ class Selection:
             # Where more are cured, a late time has no counterpart: that unit outlasts the others.
             last = data.lower[data.lower < np.inf].max(initial=0)
             data.lower, data.entry = np.minimum(data.lower, last), np.minimum(data.entry, last)
+        if self._in_virtual_age:
+            data._systems = None
+            data = data._take(np.flatnonzero(data.entry < data.upper))
         return data
 
 

@@ -48,14 +48,27 @@ def _units(plan: Plan, causes: Sequence[Any]) -> Data:
         data._scheme = Scheme(plan.scheme, plan.n, plan)
         return data
     if not (causes or plan._sizes or plan._steps or plan._covariates is not None):
-        return Data.repairs([1.0]) if plan.scheme == "repairs" else Data([1.0])
+        return Data([1.0]) if plan._watch is None else _systems(plan.n, *plan._watch)
     data = Data(np.ones(plan.n), covariates=plan._covariates)
     if (steps := plan._steps) is not None:
         # The units end in each of the steps in turn, so that every stress counts as seen.
         last = steps.first[:-1] + np.arange(plan.n) % np.diff(steps.first)
         data = Data(np.nextafter(steps.starts[last], np.inf) + 1e-300, covariates=plan._covariates)
         data._steps = steps
+    elif plan._window is not None and plan._covariates is not None:  # groups may be selected by it
+        entry, cutoff = plan._window
+        times = np.where(cutoff < np.inf, cutoff, 2 * entry + 1)
+        data = Data(times, entry=entry, covariates=plan._covariates, cutoff=cutoff)
     return data.with_causes(np.resize(causes, plan.n)) if causes else data
+
+
+def _systems(count: int, end: float | None, repairs: int | None) -> Data:
+    """Each has a repair and then its ``end``, or else so many ``repairs``."""
+    times = np.array([end / 2, end]) if end else np.arange(1.0, (repairs or 1) + 1)
+    is_repair, system = times != end, np.repeat(np.arange(count), len(times))
+    data = Data.repairs(np.tile(times, count), np.tile(is_repair, count), system)
+    data.covariates = None
+    return data
 
 
 class _LifeDrawer:
@@ -120,6 +133,8 @@ def _test_together(
         distribution = strata[0].distribution
         family_points = distribution.predictor.map(points, NO_COVARIATES[0])
         return [plan._collect(Source(distribution.compiled, family_points, rng))]
+    if observations[0].events.has_memory:
+        return [own.simulate(points, rng) for own in observations]  # type: ignore[misc]
     rows = [_rows_by_unit(observation) for observation in observations]
     lives = _LifeDrawer(observations, points, near, rng)
     samples = plan._run(Units(lives, np.concatenate(rows), rng))

@@ -95,6 +95,13 @@ def _with_knots(family: Any, data: Any, label: str | None = None) -> Any:
     return spline.placed_at(np.concatenate(times), np.concatenate(counts))
 
 
+def check_choices(repair: Any, truncation: Any) -> None:
+    given = ("repair", repair, REPAIRS), ("truncation", truncation, TRUNCATIONS)
+    for name, value, choices in given:
+        if value is not None and not (isinstance(value, str) and value in choices):
+            raise ValueError(f"{name} is {value!r}; choose from {', '.join(choices)}")
+
+
 def specify(
     family: Any,
     data: Any,
@@ -117,12 +124,7 @@ def specify(
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
-    for name, value, choices in (
-        ("repair", repair, REPAIRS),
-        ("truncation", truncation, TRUNCATIONS),
-    ):
-        if value is not None and not (isinstance(value, str) and value in choices):
-            raise ValueError(f"{name} is {value!r}; choose from {', '.join(choices)}")
+    check_choices(repair, truncation)
     if data is None:  # one row stands in, for the model to be built on
         data, likelihood = (Data if repair is None else Data.repairs)([1.0], [0]), NO_DATA
         data._stands_in = True

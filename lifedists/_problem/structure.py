@@ -112,10 +112,7 @@ class Structure:
     def stratum(self, label: Any = None) -> Stratum:
         """A label's units. If it names a cause, no other acts on them."""
         index, cause = self.select(label)
-        whole = self.strata[index]
-        return (
-            whole if cause is None else Stratum(whole.causes[cause], whole.label, whole.first_row)
-        )
+        return self.strata[index].with_only(cause)
 
     # Conditions, as in at={"volts": 2, "batch": "a"}.
 

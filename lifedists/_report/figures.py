@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from .. import plots
+from .._problem.history import timetable_of
 from .._problem.population import Population
 from ..plots._probability import paper_for
 from ..plots._results import has_draws
@@ -29,6 +30,7 @@ def of_data(contents: Contents) -> Iterator[Drawing]:
     data = problem.specification.data
     if problem.events.curve == "H":
         yield "Repairs, from the data alone", partial(plots.repairs, data)
+        yield "Growth, from the data alone", partial(plots.growth, data)
     else:
         yield "Probability plot of the data", partial(plots.probability, data, paper_for(problem))
     yield "Reliability, from the data alone", partial(plots.reliability, data)
@@ -40,12 +42,16 @@ def of_fit(contents: Contents) -> Iterator[Drawing]:
     is_repaired = problem.events.curve == "H"
     if not is_repaired:  # repairs have a plot of their own
         yield "Probability plot", partial(plots.probability, result)
-    uses = [own for own in contents.conditions if not isinstance(own, Population)]
+    uses = [
+        own for own in contents.conditions if not (isinstance(own, Population) or timetable_of(own))
+    ]
     for name in problem.covariates.stresses[:_MOST_CONDITIONS] if problem.covariates else ():
         draw = partial(plots.life_stress, result, name, at=uses[0] if uses else None)
         yield f"Life against {name}", draw
 
-    curves: dict[str, Any] = {"Repairs": plots.repairs} if is_repaired else {}
+    curves: dict[str, Any] = (
+        {"Repairs": plots.repairs, "Growth": plots.growth} if is_repaired else {}
+    )
     curves |= {"Reliability": plots.reliability, "Hazard": plots.hazard}
     curves |= {"Cumulative incidence": plots.incidence} if problem.cause_labels else {}
     conditions = contents.shown_conditions[:_MOST_CONDITIONS]

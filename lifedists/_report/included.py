@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import plots
 from .._data import Data
-from .._results.decisions import Decision, Returns
+from .._results.decisions import Decision, Returns, Spares
 from .._results.forecast import CountForecast, _Forecast
 from .._text import capitalised
 from .contents import as_list
@@ -55,7 +55,7 @@ def _of_forecast(forecast: _Forecast, data: Data) -> str:
     )
 
 
-def _of_returns(returns: Returns, data: Data) -> str:
+def _of_returns(returns: Returns | Spares, data: Data) -> str:
     until = f"until ({data.unit})" if data.unit else "until"
     rows = [
         [
@@ -76,6 +76,6 @@ def shown(result: Any, data: Data) -> str:
     star = " * See the doubts above." if result.notes else ""
     if isinstance(result, _Forecast):
         return paragraph(_of_forecast(result, data) + star)
-    rows = _of_returns(result, data) if isinstance(result, Returns) else ""
+    rows = _of_returns(result, data) if isinstance(result, Returns | Spares) else ""
     picture = pictures([(heading_of(result), partial(plots.decision, result))], captioned=False)
     return paragraph(result._words + star) + rows + picture

@@ -32,14 +32,18 @@ def _first_rows(frame: pd.DataFrame, whose: str) -> str:
 
 def _rows_in_words(sample: Data) -> pd.DataFrame:
     frame, states = sample.to_frame(), list(events_of(sample).states)
-    running, exact = sample.upper == np.inf, sample.lower == sample.upper
+    ids = frame.pop("id") if frame.columns[0] == "id" else None
+    lower, upper = (frame.iloc[:, index].to_numpy() for index in (0, 1))
+    running, exact = upper == np.inf, lower == upper
     frame.isetitem(1, np.select([running, exact], states, "failed by then"))
-    frame.isetitem(0, sample._times)
+    frame.isetitem(0, np.where(running, lower, upper))
     age = f"age ({sample.unit})" if sample.unit else "age"
     frame.columns = [age, "state", *frame.columns[2:]]
     if (between := ~(running | exact)).any():
-        last = np.where(between & (sample.lower > 0), sample.lower, np.nan)
+        last = np.where(between & (lower > 0), lower, np.nan)
         frame.insert(2, "last seen working", last, allow_duplicates=True)
+    if ids is not None:
+        frame.insert(0, "id", ids, allow_duplicates=True)
     return frame
 
 
@@ -52,7 +56,7 @@ def what_was_read(problem: Problem, source: str) -> str:
     whose = [f" of {label}" for label in problem.sample_labels] or [""]
     for sample, words in zip(problem.samples[:_SAMPLES_SHOWN], whose, strict=False):
         parts.append(_first_rows(_rows_in_words(sample), words))
-    if steps := problem.data._steps:
+    if (steps := problem.data._steps) and not steps.are_episodes:
         own = steps.take(np.zeros(1, dtype=int))
         frame = pd.concat([pd.Series(own.until, name="until"), own.table], axis=1)
         parts.append(_first_rows(frame, " of the first unit's steps"))

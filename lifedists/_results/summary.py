@@ -57,8 +57,13 @@ def in_words(
         ending = and_half(half, median)
         sentences = [
             f"One unit in ten{life.whose} {life.events.verb} by {tenth}{ending}",
-            ageing(problem, summarise, typical()),
+            # Where repairs turn the age back, the rate of repairs says nothing of wear.
+            "" if life.events.has_memory else ageing(problem, summarise, typical()),
         ]
+        if life.events.goes_on and not problem.data._stands_in:
+            oldest = float(f"{problem.data._times.max():.4g}")
+            mtbf = spell(problem.quantity(f"mtbf({oldest!r})"), unit)
+            sentences.append(f"At the age of {oldest:,.10g}{unit} the MTBF is {mtbf}.")
     if not sentences:
         return ""
     sentences.append(key)

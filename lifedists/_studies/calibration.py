@@ -27,7 +27,7 @@ from .._manners.progress import Bar
 from .._manners.spelling import forgiving
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.observations import LIKELIHOOD
-from .._problem.problem import Problem, check_prior_at
+from .._problem.problem import Problem, check_prior_at, check_truncation
 from .._problem.quantities.predictions import Predicted
 from .._problem.simulation import repeat, run_plan, simulated_rows, stand_in
 from .._problem.specification import specify
@@ -65,6 +65,8 @@ def calibrate(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    repair: str | None = None,
+    truncation: str | None = None,
 ) -> Calibration:
     """Check that a method's posteriors are right on average, over truths drawn from the prior.
 
@@ -77,10 +79,11 @@ def calibrate(
         that gave a ``Model`` its data is repeated.
     methods : any Bayesian ones. By default ``exact``, or beyond four parameters ``importance``.
     quantities : by default the free parameters, but for any on a grid.
-    fixed, formula, shared, prior_at : as for ``Model``.
+    fixed, formula, shared, prior_at, repair, truncation : as for ``Model``.
     replicates, seed, covariates, at, options, executor, progress : as for ``simulate``.
     """
     described = {"fixed": fixed, "formula": formula, "shared": shared, "prior_at": prior_at}
+    described |= {"repair": repair, "truncation": truncation}
     if isinstance(family, Model):
         _refuse_beside_model({"prior": prior, **described})
         problem, test = _of_model(problem_of(family), plan, covariates)
@@ -88,6 +91,7 @@ def calibrate(
         test = _one_plan(plan, formula, covariates)
         problem = Problem(specify(family, stand_in(test, family), prior, **described))
         check_prior_at([problem])
+        check_truncation(problem)
     if not is_drawable(problem):
         raise ValueError(
             "calibrate draws its truths from the prior, so give every free parameter a proper one, "

@@ -104,6 +104,8 @@ class StudyDesign:
     shared: Any = ()
     likelihood: str = LIKELIHOOD
     prior_at: Mapping[str, Any] | None = None
+    repair: str | None = None
+    truncation: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker builds the problems again."""
@@ -112,7 +114,7 @@ class StudyDesign:
     @cached_property
     def _models(self) -> list[_Models]:
         """For each plan. Where the units are all alike, one stand-in serves every plan."""
-        has_parts = self.formula or isinstance(self.family, Mapping)
+        has_parts = self.formula or self.repair or isinstance(self.family, Mapping)
         plans_differ = any(
             plan._separate or plan._sizes or plan._steps or plan.records for plan in self.plans
         )
@@ -130,6 +132,8 @@ class StudyDesign:
             shared=self.shared,
             likelihood=self.likelihood,
             prior_at=self.prior_at,
+            repair=self.repair,
+            truncation=self.truncation,
         )
         true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)
         # A coefficient's true value is that of the formula as an earlier test coded it.

@@ -66,10 +66,11 @@ def description(design: StudyDesign) -> dict[str, Any]:
         level = [intervals.level.prob, intervals.level.side, intervals.refits]
     options = [(name, sorted(own.items())) for name, own in design.options.items() if own]
     priors = [_whole_prior(with_default(prior, LATEST_DEFAULT)) for prior in design.priors]
+    selects_groups = design.truncation == "group"
     return {
         "family": problem.title,
         "fixed": problem.parameters.fixed,
-        "likelihood": design.likelihood,
+        "likelihood": design.likelihood + (" of whole groups" if selects_groups else ""),
         "settings": [len(design.truths), len(design.plans), len(design.priors)],
         "quantities": list(design.labels(problem)),
         "losses": list(map(str, design.losses)),

@@ -22,6 +22,7 @@ from .._inference.methods import EXACT, MLE, NUTS
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
+from .._problem.specification import check_choices
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
 from ..families._registry import unplaced
@@ -74,6 +75,8 @@ def rank(
     seed: Any = None,
     extended: bool = False,
     formula: Any = None,
+    repair: Any = None,
+    truncation: Any = None,
 ) -> Ranking:
     """Fit several families by maximum likelihood, and order them by AIC.
 
@@ -87,6 +90,7 @@ def rank(
         with a threshold, a cured share, or two modes of failure.
     formula : as for :class:`Model`, or a list of them, each to be tried with each family. In the
         list, None stands for no covariates.
+    repair, truncation : as for :class:`Model`.
     bootstrap : the number of simulated tests behind a p-value for the distance, which is
         Kolmogorov and Smirnov's, from the nonparametric estimate.
     loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
@@ -94,6 +98,7 @@ def rank(
     A family that cannot be fitted gets a row that says why.
     """
     data = as_samples(data)
+    check_choices(repair, truncation)
     if not isinstance(bootstrap, Integral) or bootstrap < 0:
         raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
     check_limit("bootstrap", int(bootstrap), MOST_REFITS, "take fewer")
@@ -112,7 +117,7 @@ def rank(
         if len(formulas) > 1 and own is not None:
             name = f"{name} on {text}"
         try:
-            model = Model(family, data, formula=own)
+            model = Model(family, data, formula=own, repair=repair, truncation=truncation)
             fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))

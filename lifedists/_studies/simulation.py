@@ -19,7 +19,7 @@ from .._limits import MOST_REPLICATES, check_limit
 from .._manners.progress import Bar
 from .._manners.spelling import forgiving
 from .._model import FamilyLike, PriorLike
-from .._problem.problem import check_prior_at
+from .._problem.problem import check_prior_at, check_truncation
 from .._results.intervals import Intervals
 from ..families import get as family_named
 from ..plans import Plan
@@ -62,12 +62,15 @@ def simulate(
     likelihood: Literal["likelihood", "spacings"] = "likelihood",
     checkpoint: str | os.PathLike[str] | None = None,
     prior_at: Mapping[str, Any] | None = None,
+    repair: str | None = None,
+    truncation: str | None = None,
 ) -> Study:
     """Compare estimators on simulated samples. Every method and prior sees the same ones.
 
     Parameters
     ----------
     formula, shared, at, likelihood, prior_at : as for ``Model`` and ``compare``.
+    repair, truncation : as for ``Model``. They hold for the truth as well.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
@@ -121,7 +124,10 @@ def simulate(
         shared=(shared,) if isinstance(shared, str) else tuple(shared),
         likelihood=likelihood,
         prior_at=prior_at,
+        repair=repair,
+        truncation=truncation,
     )
+    check_truncation(design.problems[0])
     check_prior_at(design.problems)
     design.labels(design.problems[0])  # refuses a bad quantity before any file is written
     kept = None if checkpoint is None else Checkpoint(checkpoint, design)

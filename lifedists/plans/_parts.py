@@ -106,4 +106,5 @@ def repairs(systems: int, end: float | None = None, r: int | None = None) -> Pla
         return Samples.join(parts, 1)
 
     name = label("repairs", systems=systems, **({"end": end} if r is None else {"r": r}))
-    return Plan(name, systems, "repairs", 2 * systems * (r or 30), _needs_a_model, collect)
+    rows, watch = 2 * systems * (r or 30), (float(stop[0]), None) if r is None else (None, most)
+    return Plan(name, systems, "repairs", rows, _needs_a_model, collect, _watch=watch)

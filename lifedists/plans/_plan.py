@@ -55,6 +55,8 @@ class Plan:
     _rules: Rules | None = field(default=None, compare=False)
     _covariates: pd.DataFrame | None = field(default=None, compare=False)
     _steps: Steps | None = field(default=None, compare=False)
+    # For repairable systems: the age to which each is watched, or else its number of repairs.
+    _watch: tuple[float | None, int | None] | None = field(default=None, compare=False)
     _masked: float = field(default=0.0, compare=False)
     # For several samples: a plan for each, or their sizes if they are tested together.
     _separate: Mapping[str, "Plan"] | None = field(default=None, compare=False)
@@ -109,6 +111,8 @@ class Plan:
         samples = self._simulated(family, truth, 1, np.random.default_rng(seed))
         data = samples.data(0, self._covariates)
         data._scheme = Scheme(self.scheme, self.n, self)
+        if self._watch:  # the rows come system by system, from age 0
+            data._systems = np.cumsum(data.entry == 0)
         return data
 
     def data(

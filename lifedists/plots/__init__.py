@@ -13,6 +13,7 @@ from ._curves import hazard, reliability, repairs
 from ._decision import decision
 from ._densities import densities
 from ._first_steps import first_steps
+from ._growth import growth
 from ._incidence import incidence
 from ._life_stress import life_stress
 from ._loss import loss, loss_constant
@@ -33,6 +34,7 @@ __all__ = [
     "densities",
     "efficiency",
     "first_steps",
+    "growth",
     "hazard",
     "incidence",
     "life_stress",

@@ -173,6 +173,11 @@ def hazard(
     return finish(drawn, grid[-1], until, with_unit("hazard, h(t)", samples[0], "1 / {}"))
 
 
+def check_repaired(each: Sequence[Subject]) -> None:
+    if not all(subject.events.goes_on for subject in each):
+        raise ValueError("this plot needs the histories of repairable systems, from Data.repairs")
+
+
 @quiet
 def repairs(
     result: Result | Data | Mapping[Any, Data],
@@ -190,8 +195,7 @@ def repairs(
     The options are those of :func:`reliability`.
     """
     each = subjects(result, at, of, of_hazard=True)
-    if any(subject.events.curve != "H" for subject in each):
-        raise ValueError("this plot needs the histories of repairable systems, from Data.repairs")
+    check_repaired(each)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     found = bands(each, "H", times := time_grid(samples, until), prob)
     drawn = pens(ax := axes(ax), each, label, colors)

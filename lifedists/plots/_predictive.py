@@ -56,7 +56,7 @@ def _reliability(subject: Subject, sample: Data) -> tuple[str, Array]:
 
 
 def _mean_repairs(subject: Subject, sample: Data) -> tuple[str, Array]:
-    data = replace(subject, sample=sample, at=None).shown_sample()
+    data = replace(subject, sample=sample, at=None, of_hazard=True).shown_sample()
     return "mean cumulative function", np.column_stack(repairs_path(data))
 
 

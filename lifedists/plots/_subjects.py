@@ -42,7 +42,8 @@ class _Remembering:
 class Subject:
     """The life of one cause or sample under one condition, or with no ``result`` a bare sample.
 
-    ``of`` is None for a whole unit, and ``only`` keeps some of the sample's rows.
+    ``of`` is None for a whole unit, and ``only`` keeps some of the sample's rows. ``of_hazard``
+    says that its curve counts all of a system's repairs, and not only the first.
     """
 
     result: Any
@@ -51,6 +52,7 @@ class Subject:
     at: Any = None
     name: str = ""
     only: Array | None = None
+    of_hazard: bool = False
 
     @property
     def problem(self) -> Problem:
@@ -58,7 +60,9 @@ class Subject:
 
     @cached_property
     def selection(self) -> Selection:
-        return Selection(self.problem, self.point, self.sample, self.at, self.of, self.only)
+        return Selection(
+            self.problem, self.point, self.sample, self.at, self.of, self.only, self.of_hazard
+        )
 
     @cached_property
     def lifetime(self) -> Lifetime:
@@ -147,7 +151,8 @@ def subjects(
             if len(each) > 1:
                 words.append(condition_text(condition))
             shown = condition if of_hazard else condition_for_reliability(problem, condition, label)
-            found.append(Subject(result, problem.sample(label), label, shown, ", ".join(words)))
+            sample, name = problem.sample(label), ", ".join(words)
+            found.append(Subject(result, sample, label, shown, name, of_hazard=of_hazard))
     return found
 
 

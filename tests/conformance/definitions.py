@@ -35,11 +35,16 @@ DEFINITIONS = {
     "Mean": lambda events, *_: events.life.mean(),
     "MeanRemainingLife": lambda events, time, _: events.life[events.life > time].mean() - time,
     "RestrictedMean": lambda events, time, _: np.minimum(events.life, time).mean(),
+    "Mtbf": lambda events, time, _: _hazard(events, time, True),
+    "CumulativeMtbf": lambda events, time, _: events.count(0, time).mean() / time,
     "Variance": lambda events, *_: events.life.var(ddof=1),
     "Variation": lambda events, *_: stats.variation(events.life, ddof=1),
     "Entropy": lambda events, *_: stats.differential_entropy(events.life, method="ebrahimi"),
     "OrderStatistic": _order_statistic,
 }
+
+# For these the definition is of one over the quantity.
+RECIPROCALS = {"Mtbf", "CumulativeMtbf"}
 
 # These are of more than one life, or of none, and have tests of their own.
 APART = {"NamedParameter", "NextRecord", "Incidence", "BatchEffect", "Contest", "WrittenContrast"}

@@ -54,6 +54,8 @@ def conditions_of(join):
         conditions += [at | {effect.column: level} for level in (effect.labels[1], "typical")]
     if structure.covariates and "x" in structure.covariates.columns:
         conditions.append(ld.population({name: x for name, x in at.items() if name != "x"}))
+        if not structure.observations[0].events.has_memory:
+            conditions.append(at | ld.history({"until": [45, 200], "x": [3, 1]}, repeat=True))
     return [(condition or None, label) for condition in conditions for label in labels]
 
 

@@ -10,11 +10,13 @@ import numpy as np
 
 import lifedists as ld
 from lifedists._problem.distribution import Window
+from lifedists._problem.history import each_step, timetable_of
 from lifedists._problem.observations import Lifetimes
 from lifedists._problem.population import Population
 
 PROPOSALS = 20_000
 BLOCKS, UNITS = 100, 1000
+_CYCLES = 8
 
 
 @dataclass
@@ -36,11 +38,29 @@ class Events:
         return [Events(*pair) for pair in pairs]
 
 
-def events(stratum, goes_on, point, row, age, until, effects, count, rng):
-    """Of ``count`` units at one row, from an age. One that ``goes_on`` is followed ``until``."""
-    design = stratum.distribution.predictor.design
-    now, ages, causes = np.full(count, float(age)), [], []
-    while not ages or (goes_on and now.min() < until):
+def virtual_age(repair, q, after_last, at_failure):
+    """Just after a repair."""
+    gained = at_failure - after_last
+    by_kind = {"perfect": 0 * gained, "kijima1": after_last + q * gained, "kijima2": q * at_failure}
+    return by_kind.get(repair, at_failure)
+
+
+def _repair_of(observation, point):
+    """Its kind of repair, and its q."""
+    named = observation.stratum.distribution.predictor.parameters.named(point[None])
+    label = observation.stratum.label
+    return getattr(observation, "repair", None), named.get("q", named.get(f"q[{label}]", [1.0]))[0]
+
+
+def events(observation, stratum, point, row, age, until, effects, count, rng, repairs=()):
+    """Of ``count`` units at one row, from an age. A system has had ``repairs``, and is followed
+    ``until`` a later age."""
+    design, repair = stratum.distribution.predictor.design, _repair_of(observation, point)
+    after, last = np.zeros(count), 0.0
+    for time in repairs:
+        after, last = virtual_age(*repair, after, after + time - last), time
+    now, virtual, ages, causes = np.full(count, float(age)), after + age - last, [], []
+    while not ages or (goes_on(observation) and now.min() < until):
         live = np.flatnonzero((now < until) | (not ages))
         # The units stand side by side as rows, each a group of its own.
         rows, labels = np.arange(len(live)), [""] * len(live)
@@ -48,10 +68,12 @@ def events(stratum, goes_on, point, row, age, until, effects, count, rng):
         if stratum.distribution.varies:
             own = _copies(own, design, row, len(live))
         values = {label: x[live][None] for label, x in effects.items()}
-        window = Window(now[live], np.full(len(live), np.inf))
+        window = Window(virtual[live], np.full(len(live), np.inf))
         drawn, which = own.draw(point[None], rows, window, 0.0, rng, values)
-        now, cause = np.full(count, np.inf), np.zeros(count, dtype=int)
-        now[live], cause[live] = drawn[0], which[0]
+        before, now, cause = now, np.full(count, np.inf), np.zeros(count, dtype=int)
+        now[live], cause[live] = before[live] - virtual[live] + drawn[0], which[0]
+        after[live] = virtual_age(*repair, after[live], drawn[0])
+        virtual = after.copy()
         ages.append(now)
         causes.append(cause)
     return Events(np.column_stack(ages), np.column_stack(causes))
@@ -105,13 +127,24 @@ def _tested_row(problem, at):
     return design[np.flatnonzero(is_there)[0]]
 
 
+def _under_history(problem, stratum, timetable, steps):
+    """A duty cycle is written out as a step-stress test, for far longer than most units last."""
+    cycles = np.arange(_CYCLES)[:, None]
+    until = (timetable.until + cycles * timetable.until[-1]).ravel()
+    rows = np.tile([_tested_row(problem, step) for step in steps], (_CYCLES, 1))
+    return stratum.for_units(ld.Data([1.0], steps={"until": until, "any": until}), rows)
+
+
 def new_units(problem, point, at, of, until, rng, age=0.0, count=BLOCKS * UNITS):
     """BLOCKS blocks of units. Those of one block share the effect of any known batch."""
     structure = problem.structure
-    observation, stratum = structure.observations[problem.sample_index(of)], structure.stratum(of)
+    observation = structure.observations[problem.sample_index(of)]
+    stratum = observation.unobserved.with_only(structure.select(of)[1])
     if isinstance(at, Population):
         return _from_population(problem, point, at, of, until, rng, age)
-    if stratum.distribution.varies:
+    if timetable := timetable_of(at):
+        stratum = _under_history(problem, stratum, timetable, each_step(at))
+    elif stratum.distribution.varies:
         stratum = stratum.for_units(ld.Data([1.0]), _tested_row(problem, at)[None])
     batch = (at or {}).get(stratum.effect.column)
     effects, labels = {}, [own.label for own in stratum.components if own.effect]
@@ -124,7 +157,7 @@ def new_units(problem, point, at, of, until, rng, age=0.0, count=BLOCKS * UNITS)
         effects = {label: np.repeat(likely[label][:, column], UNITS) for label in labels}
     else:
         effects = dict.fromkeys(labels, np.zeros(count))
-    found = events(stratum, goes_on(observation), point, 0, age, until, effects, count, rng)
+    found = events(observation, stratum, point, 0, age, until, effects, count, rng)
     return found, effects
 
 
@@ -159,7 +192,11 @@ def running_units(observation: Lifetimes, point, horizon, count, rng):
     for row, units in zip(*observation.at_risk(sample), strict=True):
         at, age = observation.rows[row], sample.lower[row]
         effects = {label: x[:, stratum.effect.group_of_row[at]] for label, x in likely.items()}
+        repairs = []
+        if goes_on(observation):
+            is_own = (sample._systems == sample._systems[row]) & (sample.upper < np.inf)
+            repairs = np.sort(sample.lower[is_own])
         for _ in range(int(units)):
-            arguments = goes_on(observation), point, at, age, age + horizon, effects, count, rng
-            waits.append(events(stratum, *arguments).ages - age)
+            arguments = point, at, age, age + horizon, effects, count, rng, repairs
+            waits.append(events(observation, observation.unobserved, *arguments).ages - age)
     return np.hstack(waits)

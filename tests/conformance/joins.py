@@ -22,6 +22,7 @@ from lifedists._problem.predictors import PREDICTORS
 CAUSES, SAMPLES = "competing causes", "several samples"
 # The last kind of observation is the one that a model has if it has no other.
 KINDS = {kind.name: kind for kind in (*OBSERVATIONS[:-1], *PREDICTORS, *EFFECTS)}
+SAMPLE_KINDS = {kind.name for kind in OBSERVATIONS} - {"spacings"}
 FEATURES = [*KINDS, CAUSES, SAMPLES]
 AGE = 70.0
 
@@ -106,12 +107,18 @@ class Join:
             options["shared"] = "k"
         # A new system's mean repairs are finite only if the spread of the effects is bounded.
         prior = {"sd(batch)": pm.Uniform.dist(0.3, 0.9)} if "(1|batch)" in example.terms else None
-        return ld.Model(family, data, prior, formula=" + ".join(example.terms) or None, **options)
+        formula = " + ".join(example.terms) or None
+        if example.hazard_terms:
+            on_time = {"time": formula} if formula else {}
+            formula = on_time | {"hazard": " + ".join(example.hazard_terms)}
+        return ld.Model(family, data, prior, formula=formula, **options)
 
 
 @cache
 def refusal(join):
     """Why the features cannot be joined; None if they can."""
+    if len(SAMPLE_KINDS.intersection(join.features)) > 1:
+        return "There is no such sample."
     try:
         join.model()._problem.likelihood  # noqa: B018
     except (ld.MethodError, ld.DataError) as error:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from definitions import APART, DEFINITIONS
+from definitions import APART, DEFINITIONS, RECIPROCALS
 from fitted import QUANTITIES, conditions_of, knowing, labelled, model_of, texts_of, truth_of
 from futures import BLOCKS, UNITS, goes_on, new_units, running_units, weighted_effects
 from joins import AGE, PAIRS, SINGLES, refusal
@@ -15,7 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.once, pytest.mark.filterwarnings("ig
 
 ERRORS = 4.5  # standard errors of the simulation
 # The statistic of one block is biased, by up to this share for a ratio or a density.
-BIAS = {"Hazard": 0.003, "Variation": 0.003, "Entropy": 0.002}
+BIAS = {"Hazard": 0.003, "Variation": 0.003, "Entropy": 0.002, "Mtbf": 0.003}
 
 
 def assert_matches(value, by_block, what, share=0.0, error=0.0):
@@ -61,12 +61,14 @@ def test_each_kind_of_life_is_met():
 def test_quantities(join):
     structure = model_of(join)._problem.structure
     for at, of in conditions_of(join):
-        blocks = futures_of(join, at, of)[0].blocks()
+        each = futures_of(join, at, of)[0].blocks()
         for name, definition in DEFINITIONS.items():
-            (text,) = texts_of(QUANTITIES[name], structure)
-            simulated = [definition(block, AGE, is_repaired(join)) for block in blocks]
-            value = at_truth(join, labelled(text, of), at)
-            assert_matches(value, simulated, f"{text} at {at} of {of}", BIAS.get(name, 0.0))
+            for text in texts_of(QUANTITIES[name], structure):
+                simulated = [definition(block, AGE, is_repaired(join)) for block in each]
+                value = at_truth(join, labelled(text, of), at)
+                if name in RECIPROCALS:  # a block has few events, or even none
+                    value = at_truth(join, f"1 / {labelled(text, of)}", at)
+                assert_matches(value, simulated, f"{text} at {at} of {of}", BIAS.get(name, 0.0))
 
 
 def test_quantities_of_a_unit_that_has_survived(join):
@@ -142,6 +144,9 @@ def test_the_running_units(join):
     table = knowing(join, 4).returns(horizon / 2, 2, of=join.of).table
     assert_matches(table["mean"][0], np.sum(waits <= horizon / 2, axis=1), "the first period")
     assert_matches(table["total_mean"][1], counts, "both periods")
+    if is_repaired(join):  # a system needs a spare at each repair
+        spares = knowing(join, 4).spares(horizon, 1, of=join.of)
+        assert_matches(spares.table["mean"][0], counts, "spares", error=spares.error)
 
 
 def test_the_plug_in_forecast_is_that_at_the_mle(join):
@@ -154,8 +159,6 @@ def test_the_plug_in_forecast_is_that_at_the_mle(join):
 
 def test_the_sample_as_a_fleet_has_its_own_future(join):
     problem, posterior = model_of(join)._problem, knowing(join, 4)
-    if not problem.structure.components[0].predictor.is_constant:
-        pytest.skip("a fleet has one condition for each unit")
     own, given = (
         posterior.returns(20.0, 1, fleet=fleet, of=join.of).table["mean"][0]
         for fleet in (None, problem.sample(join.of))

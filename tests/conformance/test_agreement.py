@@ -80,7 +80,8 @@ def test_the_command_lines_help_names_every_method_and_quantity(capsys):
 @pytest.mark.once
 def test_a_pair_is_refused_only_for_a_reason():
     reasons = {refusal(pair) for pair in PAIRS} - {None, "There is no such sample."}
-    assert all("follow one continuous distribution" in reason for reason in reasons), reasons
+    known = "follow one continuous distribution", "two ways to give one history"
+    assert all(any(words in reason for words in known) for reason in reasons), reasons
 
 
 @pytest.mark.once

@@ -139,7 +139,7 @@ class TestFleet:
         [
             (ld.Data([5], 0, unit="km"), "in km and the model's data are in days"),
             (ld.Data([5], 0, covariates={"x": [1]}), "needs a value for 'z'"),
-            (ld.Data([5], 0, steps={"until": [9], "x": [1]}), "steps of stress"),
+            (ld.Data([5], 0, steps={"until": [9], "x": [1]}), "needs a value for 'z'"),
             (ld.Data.repairs([1, 5], [1, 0]), "are not repaired"),
         ],
     )

@@ -98,8 +98,7 @@ class _OtherUnits:
 
     @cached_property
     def _stratum(self) -> Stratum:
-        whole, cause = self.observation.unobserved, self.structure.select(self.of)[1]
-        return whole if cause is None else Stratum(whole.causes[cause], whole.label)
+        return self.observation.unobserved.with_only(self.structure.select(self.of)[1])
 
     @cached_property
     def _table(self) -> pd.DataFrame:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import vectorize_graph
+from scipy import stats
 
 from estimators import MethodError
 from estimators.marginals import stored_name
@@ -30,6 +32,10 @@ from .symbolic import SymbolicDistribution
 
 Tensors = dict[str, Tensor]
 Graphs = Mapping[Distribution, SymbolicDistribution]
+
+# The trapezoid rule for an average over a standard normal effect.
+_SCORES = np.linspace(-12, 12, 241)
+_LOG_MASSES = stats.norm.logpdf(_SCORES) + np.log(_SCORES[1] - _SCORES[0])
 
 
 def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
@@ -54,6 +60,8 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
                 "for a batch effect put (1|batch) in the formula"
             )
         _observe(problem, graphs, dims.observed)
+        if any(own.selection() for own in problem.structure.observations):
+            pm.Potential("selection", _selection(problem.structure, graphs, values, design))
         _add_earlier_tests(problem.prior, values)
         confine(model, problem, values, labels)
         gather_labelled(problem, labels)
@@ -70,8 +78,36 @@ def _add_earlier_tests(prior: PriorDensity, values: Tensors) -> None:
         design = structure.covariates.rows if structure.covariates else None
         graphs = _graphs(structure, values, design, prefix=f"earlier{len(terms) + 1}_")
         counts = np.concatenate([sample.count for sample in structure.samples])
-        terms.append(test.power * (counts * _pointwise(structure, graphs)).sum())
+        selection = _selection(structure, graphs, values, design, test.power)
+        terms.append(test.power * (counts * _pointwise(structure, graphs)).sum() + selection)
     pm.Potential(EARLIER_TESTS, sum(terms))
+
+
+def _selection(
+    structure: Structure, graphs: Graphs, values: Tensors, design: Any, power: float = 1.0
+) -> Tensor:
+    """A group that was selected whole has an effect in proportion to its chance of being seen.
+
+    This is the log of that chance, less the log of its average over all effects.
+    """
+    total = as_double(0)
+    for observation in structure.observations:
+        weights, rows = power * observation.sample._weight, observation.rows
+        for distribution, entry, cutoff, factor in observation.selection():
+            effect, own_weights = distribution.effect, weights * factor
+            at_own_effect = graphs[distribution].log_probabilities(entry, cutoff, rows)
+            total += (own_weights * at_own_effect).sum()
+
+            shift = pt.dscalar("effect")
+            of_groups = pt.full((len(effect.labels),), shift)
+            shifted = SymbolicDistribution(
+                distribution, _parameters_at(distribution, values, design, of_groups)
+            )
+            logs = own_weights * shifted.log_probabilities(entry, cutoff, rows)
+            by_group = pt.zeros(len(effect.labels), "float64")[effect.group_of_row[rows]].inc(logs)
+            at_nodes = vectorize_graph(by_group, {shift: values[effect.spreads[0]] * _SCORES})
+            total -= pt.logsumexp(at_nodes + _LOG_MASSES[:, None], axis=0).sum()
+    return total
 
 
 def _graphs(structure: Structure, values: Tensors, design: Any, prefix: str = "") -> Graphs:
@@ -116,9 +152,16 @@ def _family_parameters(
     distribution: Distribution, values: Tensors, design: Any, prefix: str
 ) -> list[Tensor]:
     """Each of the family's parameters: one value, or one for each row of the design."""
-    predictor, effect, found = distribution.predictor, distribution.effect, []
     suffix = "" if distribution.label is None else f"[{distribution.label}]"
-    of_group = effect.in_pymc(values, lambda name: stored_name(prefix + name + suffix))
+    of_group = distribution.effect.in_pymc(values, lambda name: stored_name(prefix + name + suffix))
+    return _parameters_at(distribution, values, design, of_group)
+
+
+def _parameters_at(
+    distribution: Distribution, values: Tensors, design: Any, of_group: Tensor | None
+) -> list[Tensor]:
+    """The same, where each group of its random effect has a given value."""
+    predictor, effect, found = distribution.predictor, distribution.effect, []
     for index, name in enumerate(distribution.family.params):
         summands = [summand for summand in predictor.summands if summand.parameter == index]
         total = as_double(0)

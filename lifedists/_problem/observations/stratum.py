@@ -118,6 +118,10 @@ class Stratum:
         after_repair = np.broadcast_to(now.after_repair, now.age.shape).ravel()
         return Starts(causes, np.ones(size), np.zeros(size), after_repair)
 
+    def with_only(self, cause: str | None) -> "Stratum":
+        """The same units, if no other cause acted. With None, they all do."""
+        return self if cause is None else Stratum(self.causes[cause], self.label, self.first_row)
+
     def changed(self, change: Callable[[Distribution], Distribution]) -> Self:
         """With a change made to each of its distributions."""
         causes = {name: change(own) for name, own in self.causes.items()}

@@ -210,6 +210,9 @@ class SpareParts:
         if len(by_cause):
             shares = [f"{short(mean)} for {cause}" for cause, mean in by_cause["mean"].items()]
             words += f" The mean need is {listed(shares)}."
+        if prices:
+            mean, low, high = table[["total_cost", "cost_lower", "cost_upper"]].iloc[-1].map(short)
+            words += f" They will cost {mean} ({low} to {high})."
         names = {"period": "period", "mean": "posterior mean", "plug_in": "plug-in"}
         return Spares(
             curve=table[[*names, "lower", "upper"]].rename(columns=names),
