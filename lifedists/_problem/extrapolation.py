@@ -66,12 +66,26 @@ class Coverage:
         """Of a quantity that reads the model at these places."""
         reasons: list[str] = []
         remarks: list[str] = []
+        doubts: list[Note] = []
         for reach in reaches:
             words, is_far = self._furthest_step(reach)
             (reasons if is_far else remarks).append(words)
             if reach.age or reach.hazard:
                 reasons.append(self._beyond_failures(reach))
-        return Distance(_far(reasons), " ".join(dict.fromkeys(filter(None, remarks))))
+            if reach.counts_events and self.problem.events.has_memory:
+                doubts += self._inaccuracy(reach)
+        remark = " ".join(dict.fromkeys(filter(None, remarks)))
+        return Distance((*_far(reasons), *doubts[:1]), remark)
+
+    def _inaccuracy(self, reach: Reach) -> list[Note]:
+        life = self.problem.lifetime(reach.at, reach.label)
+        if life.counts_accurately(self.point, reach.age):
+            return []
+        text = (
+            f"The expected repairs by an age of {short(reach.age)} did not settle on the finest "
+            "lattice, and may be off by some percent; spares() counts them by simulation."
+        )
+        return [Note("inaccurate", text)]
 
     @quiet
     def fleet_notes(self, fleet: Fleet, horizons: Array, at: Any, of: Any) -> tuple[Note, ...]:

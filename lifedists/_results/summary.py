@@ -34,8 +34,10 @@ def in_words(
     doubts, extrapolated = [], []
 
     def centre_and_words(quantity: Quantity, unit: str) -> tuple[float, str]:
-        if distance(quantity.reaches).notes:
+        codes = {note.code for note in distance(quantity.reaches).notes}
+        if "extrapolation" in codes:
             extrapolated.append(quantity.name)
+        doubts.append(bool(codes - {"extrapolation"}))
         quantity.reaches = ()  # that note has a sentence of its own
         centre, low, high, is_doubtful = summarise(quantity)
         doubts.append(is_doubtful or np.isnan(centre + low + high))

@@ -142,6 +142,9 @@ class InPopulation(Lifetime):
         """Its units keep their own covariates."""
         return self
 
+    def counts_accurately(self, points: Array, age: float) -> bool:
+        return self.members.life.at_rows(self.row).counts_accurately(points, age)
+
     def first_of(self, cause: str, densities: Any) -> Lifetime:
         life = self.members.life.first_of(cause, densities)
         return replace(self, members=replace(self.members, life=life))

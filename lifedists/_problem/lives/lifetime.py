@@ -171,6 +171,10 @@ class Lifetime:
         """H(end) − H(start), for each of the family's points and its own two ages."""
         return hazards_from(self.family, family_points, start)
 
+    def counts_accurately(self, points: Array, age: float) -> bool:
+        """Whether its expected events by an age have settled, at the model's points."""
+        return True
+
     def drawn_hazards(
         self, family_points: Array, start: Array, counts: Array, rng: np.random.Generator
     ) -> Hazards:
@@ -213,6 +217,9 @@ class WithEffect(Lifetime):
 
     def at_rows(self, rows: Array) -> Self:
         return replace(self, row=rows, typical=self.typical.at_rows(rows))
+
+    def counts_accurately(self, points: Array, age: float) -> bool:
+        return self.typical.counts_accurately(points, age)
 
     def _moved(self, typical_points: Array, effects: Array) -> Array:
         """The typical life's points, with an effect added to each."""

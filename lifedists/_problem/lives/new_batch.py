@@ -13,7 +13,13 @@ from ..effects.intercept import RandomIntercept
 from ..observations.succession import Cause
 from .hazards import Hazards
 from .lifetime import Unit, WithEffect
-from .over_effects import OverEffects, draw_scores, log_normal_average
+from .over_effects import (
+    LogsAtScores,
+    OverEffects,
+    draw_scores,
+    log_normal_average,
+    rough_normal_average,
+)
 
 
 class InNewBatch(WithEffect):
@@ -76,12 +82,16 @@ class NewSystem(InNewBatch):
         """The typical life's points, for effects with these normal scores."""
         return self._moved(family_points[:, :-1], np.exp(family_points[:, -1]) * scores)
 
+    def _average(self, logs: LogsAtScores, count: int) -> Array:
+        """Under imperfect repair each value is costly, and has only a few digits anyway."""
+        return (rough_normal_average if self.events.has_memory else log_normal_average)(logs, count)
+
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         def logs(which: Array, scores: Array) -> Array:
             moved = self._at_scores(family_points[which], scores)
             return self.typical.log_hazard(moved, time, 0).value
 
-        return Jet(log_normal_average(logs, len(family_points)))
+        return Jet(self._average(logs, len(family_points)))
 
     def _log_repairs(self, family_points: Array, start: Array, end: Array) -> Array:
         def logs(which: Array, scores: Array) -> Array:
@@ -89,7 +99,7 @@ class NewSystem(InNewBatch):
             repairs_by = self.typical.hazards_from(moved, start[which])
             return np.log(repairs_by(end[which]))
 
-        return log_normal_average(logs, len(family_points))
+        return self._average(logs, len(family_points))
 
     def log_cumulative_hazard(
         self, family_points: Array, age: float, time: float, order: int

@@ -138,6 +138,16 @@ def log_normal_average(logs_at: LogsAtScores, count: int) -> Array:
 
 
 @quiet
+def rough_normal_average(logs_at: LogsAtScores, count: int) -> Array:
+    """The same to about three digits, from nine values. It is exact where log g is a line."""
+    which, (nodes, log_weights) = np.arange(count), hermite(7)
+    below, above = (logs_at(which, np.full(count, score)) for score in (-1.0, 1.0))
+    scores = nodes + np.nan_to_num((above - below) / 2, posinf=0, neginf=0)[:, None]
+    logs = logs_at(which.repeat(len(nodes)), scores.ravel()).reshape(scores.shape)
+    return log_sum_exp(logs + log_weights - scores**2 / 2, axis=1)
+
+
+@quiet
 def _follow_the_mass(logs_at: LogsAtScores, which: Array) -> Array:
     """Move and scale each function's nodes until they hold its integrand, and resolve it."""
     result = np.empty(len(which))

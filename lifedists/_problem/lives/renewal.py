@@ -5,12 +5,13 @@ of time, on a lattice of ages with the same step. Two such lattices are extrapol
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from estimators.numerics import Array, Jet, quiet
+from estimators.numerics import Array, Jet, other_tail, quiet
 from estimators.quadrature import spend
 
 from ..._kernels.terms import LOGSF
@@ -20,8 +21,10 @@ from .hazards import Hazards
 from .lifetime import Lifetime, Unit
 
 _FEWEST_STEPS, _MOST_STEPS = 16, 512
-_SETTLED = 2e-3  # the largest correction by extrapolation, as a share; what is left is far less
+# Of the last change in a value, as a share. The error that is left is usually less.
+_SETTLED, _DOUBTFUL = 1e-3, 1e-2
 _MOST_IN_A_STEP = 1e8  # of hazard
+_LIVES_UNTIL_STEADY = 80
 _NODES_AT_ONCE = 200_000
 
 
@@ -42,11 +45,15 @@ class _Lattice:
         share_early = np.where(hazard > 1e-4, 1 / self.fails - 1 / hazard, 0.5 + hazard / 12)
         self.fails_early = share_early * self.fails
         self.steps = steps
+        # The power of age with which the cumulative hazard starts, if the hazard falls at first.
+        self._power = np.fmin(np.log2(logsf[:, 2] / logsf[:, 1]), 1.0).clip(0.01)
 
     def _neighbours(self, ages: Array) -> tuple[Array, Array, Array]:
         """The nodes on each side of some ages, which are in steps, and the upper one's share."""
         below = np.minimum(np.floor(ages).astype(int), self.steps - 1)
-        return below, np.minimum(below + 1, self.steps - 1), ages - below
+        power = self._power.reshape(-1, *[1] * (ages.ndim - 1))
+        share = np.where(below == 0, ages**power, ages - below)
+        return below, np.minimum(below + 1, self.steps - 1), share
 
     def repairs_by_time(self, kept: Array) -> Array:
         """In each step, where a repair leaves the share ``kept`` of the system's true age."""
@@ -101,36 +108,76 @@ class _Lattice:
 def _on_lattice(
     family: CompiledFamily, points: Array, ages: Array, repair: ImperfectRepair, steps: int
 ) -> Array:
-    """(2, system): the expected repairs by each one's age, and their rate then."""
-    found = np.empty((2, len(points)))
+    """(3, system): the expected repairs by each one's age, their rate then, and their mean rate
+    since half that age."""
+    found = np.empty((3, len(points)))
     for block in np.array_split(np.arange(len(points)), len(points) * steps // _NODES_AT_ONCE + 1):
         spend(len(block) * steps**2 // 8)
         length, kept = ages[block] / steps, repair.share_kept(family, points[block])
         lattice = _Lattice(family, points[block], length, steps + 1)
         in_steps = (lattice.repairs_by_age if repair.compounds else lattice.repairs_by_time)(kept)
-        found[:, block] = in_steps[:, :-1].sum(axis=1), in_steps[:, -2:].mean(axis=1) / length
+        found[0, block] = in_steps[:, :-1].sum(axis=1)
+        found[1, block] = in_steps[:, -2:].mean(axis=1) / length
+        found[2, block] = in_steps[:, steps // 2 : -1].mean(axis=1) / length
     return found
+
+
+def _extrapolated(
+    family: CompiledFamily, points: Array, ages: Array, repair: ImperfectRepair
+) -> tuple[Array, Array]:
+    """The same on ever finer lattices, and whether each system's values had settled."""
+    steps, pending, doubt = _FEWEST_STEPS, np.arange(len(points)), np.zeros(len(points))
+    coarse = _on_lattice(family, points, ages, repair, steps)
+    found = coarse.copy()
+    while len(pending) and steps < _MOST_STEPS:
+        steps *= 2
+        fine = _on_lattice(family, points[pending], ages[pending], repair, steps)
+        correction = (fine - coarse) / 3
+        better = fine + np.clip(correction, -fine / 2, fine / 2)
+        change = np.minimum(np.abs(correction), np.abs(better - found[:, pending]))
+        found[:, pending], doubt[pending] = better, np.nan_to_num(change / fine).max(axis=0)
+        is_unsettled = doubt[pending] > _SETTLED
+        pending, coarse = pending[is_unsettled], fine[:, is_unsettled]
+    return found, doubt < _DOUBTFUL
+
+
+def _age_when_steady(
+    family: CompiledFamily, points: Array, ages: Array, repair: ImperfectRepair
+) -> Array:
+    """That by which the rate of repairs has stopped changing; inf if it never does."""
+    kept, near = repair.share_kept(family, points), float(np.log(np.median(ages)))
+    logsf = -2 / np.maximum(1 - kept, 1e-12)  # the virtual age comes to rest before this
+    at_rest = np.exp(family.log_quantile(points, other_tail(logsf), logsf, near))
+    is_steady = (ages > 20 * at_rest) & (repair.compounds | (kept * ages < 1e-3 * at_rest))
+    steady = np.full(len(points), np.inf)
+    if is_steady.any():
+        mean_life = np.exp(family.log_mean(points[is_steady], near))
+        steady[is_steady] = np.maximum(20 * at_rest[is_steady], _LIVES_UNTIL_STEADY * mean_life)
+    return steady
+
+
+class Repairs(NamedTuple):
+    """For new systems: the expected ``number`` by an age, and their ``rate`` then."""
+
+    number: Array
+    rate: Array
+    is_accurate: Array
 
 
 @quiet
 def expected_repairs(
     family: CompiledFamily, points: Array, ages: Array, repair: ImperfectRepair
-) -> Array:
-    """(2, system): the expected repairs of a new system by its own age, and their rate then."""
-    found = np.where(ages > 0, np.nan, 0.0) * np.ones((2, 1))
-    pending = np.flatnonzero((ages > 0) & (ages < np.inf) & ~np.isnan(points).any(axis=1))
-    found[0, ages == np.inf], steps = np.inf, _FEWEST_STEPS
-    coarse = (
-        _on_lattice(family, points[pending], ages[pending], repair, steps) if len(pending) else 0
-    )
-    while len(pending):
-        steps *= 2
-        fine = _on_lattice(family, points[pending], ages[pending], repair, steps)
-        correction = (fine - coarse) / 3
-        found[:, pending] = fine + np.clip(correction, -fine / 2, fine / 2)
-        is_unsettled = np.any(np.abs(correction) > _SETTLED * fine, axis=0) & (steps < _MOST_STEPS)
-        pending, coarse = pending[is_unsettled], fine[:, is_unsettled]
-    return found
+) -> Repairs:
+    """For each of the family's points, at its own age."""
+    number = np.select([ages == np.inf, ages > 0], [np.inf, np.nan], 0.0)
+    rate, is_accurate = np.full(len(ages), np.nan), np.ones(len(ages), dtype=bool)
+    if len(at := np.flatnonzero((ages > 0) & (ages < np.inf) & ~np.isnan(points).any(axis=1))):
+        followed = np.fmin(ages[at], _age_when_steady(family, points[at], ages[at], repair))
+        found, is_accurate[at] = _extrapolated(family, points[at], followed, repair)
+        by_then, rate_then, steady_rate = found
+        number[at] = by_then + steady_rate * (ages[at] - followed)
+        rate[at] = np.where(followed < ages[at], steady_rate, rate_then)
+    return Repairs(number, rate, is_accurate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,13 +193,13 @@ class RepairedSystem(Lifetime):
     def suits(cls, unit: Unit) -> bool:
         return unit.observation.events.has_memory
 
-    def _repairs(self, family_points: Array, ages: Array | float) -> Array:
+    def _repairs(self, family_points: Array, ages: Array | float) -> Repairs:
         ages = np.broadcast_to(ages, len(family_points))
         return expected_repairs(self.family, family_points, ages, self.events)
 
     @quiet
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
-        return Jet(np.log(self._repairs(family_points, time)[1]))
+        return Jet(np.log(self._repairs(family_points, time).rate))
 
     @quiet
     def log_cumulative_hazard(
@@ -162,5 +209,8 @@ class RepairedSystem(Lifetime):
         return Jet(np.log(self.hazards_from(family_points, ages)(times)))
 
     def hazards_from(self, family_points: Array, start: Array) -> Hazards:
-        so_far = self._repairs(family_points, start)[0]
-        return lambda end: np.maximum(self._repairs(family_points, end)[0] - so_far, 0)
+        so_far = self._repairs(family_points, start).number
+        return lambda end: np.maximum(self._repairs(family_points, end).number - so_far, 0)
+
+    def counts_accurately(self, points: Array, age: float) -> bool:
+        return bool(self._repairs(self.family_points(points), age).is_accurate.all())
