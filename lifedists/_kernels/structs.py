@@ -213,6 +213,8 @@ FUNCTIONS = {
     "const double* effects, Int threads, double* out",
     "effect_modes": "const Part* part, Int count, Int size, const double* points, Int threads, "
     "double* out",
+    "count_repairs": "Int count, Int steps, const double* fails, const double* early, "
+    "const double* kept, const double* power, Int compounds, Int threads, double* out",
     "approach": "const Part* parts, Int part_count, Int count, Int size, double* points",
     "walk": "const Walk* walk, Int count, Int steps, double* states, const double* noise, "
     "Int cost, Int threads, double* out",

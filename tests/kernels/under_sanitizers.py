@@ -49,6 +49,10 @@ def models():
     yield ld.Model("exponential", sample, {"rate": pm.Gamma.dist(2, 1)})
     yield ld.Model("weibull", sample, formula="x")
     yield ld.Model("weibull", ld.Data(time, event, steps=steps), formula="volts")
+    yield ld.Model("weibull", ld.Data(time, event, steps=steps), formula={"hazard": "volts"})
+    systems = ld.Data.repairs(time, system=covariates["batch"])
+    yield ld.Model("weibull", systems, repair="kijima1")
+    yield ld.Model("weibull", systems, repair="kijima2")
     yield ld.Model("weibull", sample, formula="x + (1|batch)")
     yield ld.Model("weibull", inspected, formula="x + (1|batch)")
     yield ld.Model("weibull", inspected)
@@ -75,6 +79,8 @@ def run_models():
         model.mle()
         model.posterior("metropolis", log_likelihood=True, **SHORT)
         model.posterior("nuts", **SHORT)
+        if model.repair:
+            model.mle().estimate("mtbf(2)")
     # A stack of samples, and a sample that is summed in pieces by several threads.
     ld.Model("weibull", ld.Data(*lives(21)[:2])).mle().interval("k", kind="bootstrap", seed=1)
     time, event, covariates = lives(40_003)

@@ -4,6 +4,7 @@
 // that Python fills, and its declarations are compiled ahead of this file.
 
 #include "approach.h"
+#include "lattice.h"
 #include "walk.h"
 
 extern "C" Int lanes() { return LANES; }

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from estimators.numerics import Array, Jet, other_tail, quiet
 from estimators.quadrature import spend
 
+from ..._kernels.lattice import Lattice
 from ..._kernels.terms import LOGSF
 from ...families._machinery.compiled import CompiledFamily
 from ..observations.events import ImperfectRepair
@@ -23,86 +22,8 @@ from .lifetime import Lifetime, Unit
 _FEWEST_STEPS, _MOST_STEPS = 16, 512
 # Of the last change in a value, as a share. The error that is left is usually less.
 _SETTLED, _DOUBTFUL = 1e-3, 1e-2
-_MOST_IN_A_STEP = 1e8  # of hazard
 _LIVES_UNTIL_STEADY = 80
 _NODES_AT_ONCE = 200_000
-
-
-class _Lattice:
-    """Systems with one family's ``points``, which are followed for ``steps`` of a ``length``.
-
-    A failure within a step is shared between the step's two ends. One at its start is exposed to
-    the same step again. The shares make the count exact wherever the hazard is constant.
-
-    Every array is (system, node), where node j is a virtual age of j steps.
-    """
-
-    def __init__(self, family: CompiledFamily, points: Array, length: Array, steps: int) -> None:
-        log_ages = np.log(length[:, None] * np.arange(1, steps + 1))
-        logsf = np.insert(family.grid(LOGSF, points, log_ages), 0, 0.0, axis=1)
-        hazard = np.fmin(-np.diff(logsf), _MOST_IN_A_STEP).clip(0)
-        self.fails = -np.expm1(-hazard)
-        share_early = np.where(hazard > 1e-4, 1 / self.fails - 1 / hazard, 0.5 + hazard / 12)
-        self.fails_early = share_early * self.fails
-        self.steps = steps
-        # The power of age with which the cumulative hazard starts, if the hazard falls at first.
-        self._power = np.fmin(np.log2(logsf[:, 2] / logsf[:, 1]), 1.0).clip(0.01)
-
-    def _neighbours(self, ages: Array) -> tuple[Array, Array, Array]:
-        """The nodes on each side of some ages, which are in steps, and the upper one's share."""
-        below = np.minimum(np.floor(ages).astype(int), self.steps - 1)
-        power = self._power.reshape(-1, *[1] * (ages.ndim - 1))
-        share = np.where(below == 0, ages**power, ages - below)
-        return below, np.minimum(below + 1, self.steps - 1), share
-
-    def repairs_by_time(self, kept: Array) -> Array:
-        """In each step, where a repair leaves the share ``kept`` of the system's true age."""
-        each, mass = np.arange(len(kept)), np.zeros(self.fails.shape)
-        mass[:, 0], repairs = 1.0, np.empty(self.fails.shape)
-
-        def place(amount: Array, age: Array) -> None:
-            below, above, share = self._neighbours(age)
-            mass[each, below] += (1 - share) * amount
-            mass[each, above] += share * amount
-
-        for step in range(self.steps):
-            seen = np.s_[:, : step + 1]
-            below, above, share = self._neighbours(kept * step)
-            again = (1 - share) * self.fails_early[each, below]
-            again += share * self.fails_early[each, above]
-            early = np.vecdot(mass[seen], self.fails_early[seen]) / (1 - again)
-            place(early, kept * step)
-            repairs[:, step] = np.vecdot(mass[seen], self.fails[seen])
-            survivors = mass[seen] * (1 - self.fails[seen])
-            mass[:, 1 : step + 2], mass[:, 0] = survivors[:, : self.steps - 1], 0.0
-            place(repairs[:, step] - early, kept * (step + 1))
-        return repairs
-
-    def _moves(self, amounts: Array, ages: Array) -> sparse.csc_array:
-        """The matrix that takes these amounts of each node's mass to some ages."""
-        below, above, share = self._neighbours(ages)
-        nodes = np.arange(amounts.size).reshape(amounts.shape)
-        to = np.stack([below, above], axis=-1) + nodes[:, :1, None]
-        values = amounts[..., None] * np.stack([1 - share, share], axis=-1)
-        first = 2 * np.arange(amounts.size + 1)
-        return sparse.csc_array((values.ravel(), to.ravel(), first), shape=(amounts.size,) * 2)
-
-    def repairs_by_age(self, kept: Array) -> Array:
-        """In each step, where a repair leaves the share ``kept`` of the virtual age."""
-        shape = self.fails.shape
-        nodes = np.broadcast_to(np.arange(float(self.steps)), shape)
-        restart = self._moves(self.fails_early, kept[:, None] * nodes)
-        identity = sparse.eye_array(self.fails.size, format="csc")
-        with_restarts = splu(identity - restart, "NATURAL", diag_pivot_thresh=0, relax=1)
-        onward = self._moves(1 - self.fails, nodes + 1)
-        onward += self._moves(self.fails - self.fails_early, kept[:, None] * (nodes + 1))
-
-        mass, repairs = (nodes == 0).ravel().astype(float), np.empty(shape)
-        for step in range(self.steps):
-            mass = with_restarts.solve(mass)
-            repairs[:, step] = np.vecdot(mass.reshape(shape), self.fails)
-            mass = onward @ mass
-        return repairs
 
 
 def _on_lattice(
@@ -112,10 +33,11 @@ def _on_lattice(
     since half that age."""
     found = np.empty((3, len(points)))
     for block in np.array_split(np.arange(len(points)), len(points) * steps // _NODES_AT_ONCE + 1):
-        spend(len(block) * steps**2 // 8)
+        spend(len(block) * steps**2 // 32)
         length, kept = ages[block] / steps, repair.share_kept(family, points[block])
-        lattice = _Lattice(family, points[block], length, steps + 1)
-        in_steps = (lattice.repairs_by_age if repair.compounds else lattice.repairs_by_time)(kept)
+        log_ages = np.log(length[:, None] * np.arange(1, steps + 2))
+        logsf = np.insert(family.grid(LOGSF, points[block], log_ages), 0, 0.0, axis=1)
+        in_steps = Lattice(logsf).repairs(kept, compounds=repair.compounds)
         found[0, block] = in_steps[:, :-1].sum(axis=1)
         found[1, block] = in_steps[:, -2:].mean(axis=1) / length
         found[2, block] = in_steps[:, steps // 2 : -1].mean(axis=1) / length
@@ -136,7 +58,8 @@ def _extrapolated(
         better = fine + np.clip(correction, -fine / 2, fine / 2)
         change = np.minimum(np.abs(correction), np.abs(better - found[:, pending]))
         found[:, pending], doubt[pending] = better, np.nan_to_num(change / fine).max(axis=0)
-        is_unsettled = doubt[pending] > _SETTLED
+        # Lattices with several repairs in a step may agree, and yet both be too coarse.
+        is_unsettled = (doubt[pending] > _SETTLED) | (fine[0] > steps)
         pending, coarse = pending[is_unsettled], fine[:, is_unsettled]
     return found, doubt < _DOUBTFUL
 
