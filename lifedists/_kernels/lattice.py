@@ -41,42 +41,39 @@ class Lattice:
         built.count_repairs(len(out), self.steps, *arrays, compounds, threads(), address_of(out))
         return out
 
-    def _neighbours(self, ages: Array) -> tuple[Array, Array, Array]:
-        """The nodes on each side of some ages, which are in steps, and the upper one's share."""
-        below = np.minimum(np.floor(ages).astype(int), self.steps - 1)
-        power = self._power.reshape(-1, *[1] * (ages.ndim - 1))
-        share = np.where(below == 0, ages**power, ages - below)
-        return below, np.minimum(below + 1, self.steps - 1), share
+    def _landing(self, ages: Array) -> tuple[Array, Array]:
+        """Three nodes about each of some ages, which are in steps, and the share of each.
+
+        The shares are those of a parabola, which keeps the count smooth in the ages. Near 0, where
+        a hazard may be infinite, they are those of two nodes.
+        """
+        below = np.minimum(np.floor(ages).astype(int), self.steps - 2)[..., None]
+        power = self._power.reshape(-1, *[1] * ages.ndim)
+        f = np.where(below == 0, ages[..., None] ** power, ages[..., None] - below)
+        by_case = [1 - f, f, 0 * f], [0 * f, 1 - f, f], [f * (f - 1) / 2, 1 - f**2, f * (f + 1) / 2]
+        shares = np.choose(below.clip(0, 2), [np.concatenate(own, axis=-1) for own in by_case])
+        return np.maximum(below - 1, 0) + np.arange(3), shares
 
     def _by_time(self, kept: Array) -> Array:
-        each, mass = np.arange(len(kept)), np.zeros(self.fails.shape)
+        each, mass = np.arange(len(kept))[:, None], np.zeros(self.fails.shape)
         mass[:, 0], repairs = 1.0, np.empty(self.fails.shape)
-
-        def place(amount: Array, age: Array) -> None:
-            below, above, share = self._neighbours(age)
-            mass[each, below] += (1 - share) * amount
-            mass[each, above] += share * amount
-
         for step in range(self.steps):
-            seen = np.s_[:, : step + 1]
-            below, above, share = self._neighbours(kept * step)
-            again = (1 - share) * self.fails_early[each, below]
-            again += share * self.fails_early[each, above]
-            early = np.vecdot(mass[seen], self.fails_early[seen]) / (1 - again)
-            place(early, kept * step)
-            repairs[:, step] = np.vecdot(mass[seen], self.fails[seen])
-            survivors = mass[seen] * (1 - self.fails[seen])
-            mass[:, 1 : step + 2], mass[:, 0] = survivors[:, : self.steps - 1], 0.0
-            place(repairs[:, step] - early, kept * (step + 1))
+            nodes, shares = self._landing(kept * step)
+            again = np.vecdot(shares, self.fails_early[each, nodes])
+            restarted = np.vecdot(mass, self.fails_early) / (1 - again)
+            mass[each, nodes] += shares * restarted[:, None]
+            repairs[:, step] = np.vecdot(mass, self.fails)
+
+            mass = np.insert((mass * (1 - self.fails))[:, :-1], 0, 0.0, axis=1)
+            nodes, shares = self._landing(kept * (step + 1))
+            mass[each, nodes] += shares * (repairs[:, step] - restarted)[:, None]
         return repairs
 
     def _moves(self, amounts: Array, ages: Array) -> sparse.csc_array:
         """The matrix that takes these amounts of each node's mass to some ages."""
-        below, above, share = self._neighbours(ages)
-        nodes = np.arange(amounts.size).reshape(amounts.shape)
-        to = np.stack([below, above], axis=-1) + nodes[:, :1, None]
-        values = amounts[..., None] * np.stack([1 - share, share], axis=-1)
-        first = 2 * np.arange(amounts.size + 1)
+        nodes, shares = self._landing(ages)
+        to = nodes + self.steps * np.arange(len(nodes))[:, None, None]
+        values, first = amounts[..., None] * shares, 3 * np.arange(amounts.size + 1)
         return sparse.csc_array((values.ravel(), to.ravel(), first), shape=(amounts.size,) * 2)
 
     def _by_age(self, kept: Array) -> Array:

@@ -6,19 +6,30 @@
 #include "lanes.h"
 #include "threads.h"
 
-// The nodes on each side of an age, and the upper one's share.
+// Three nodes about an age, from the `first` on, and the share of each.
 struct Landing {
-  Int below, above;
-  double share;
+  Int first;
+  double shares[3];
 
   Landing(double age, double power, Int steps) {
-    below = age < steps - 1 ? (Int) age : steps - 1;
-    above = below + 1 < steps ? below + 1 : below;
-    share = below ? age - below : age > 0 ? pow(age, power) : 0;
+    const Int below = age < steps - 2 ? (Int) age : steps - 2;
+    const double f = below ? age - below : age > 0 ? pow(age, power) : 0;
+    first = below < 2 ? 0 : below - 1;
+    if (below == 0) shares[0] = 1 - f, shares[1] = f, shares[2] = 0;
+    else if (below == 1) shares[0] = 0, shares[1] = 1 - f, shares[2] = f;
+    else shares[0] = f * (f - 1) / 2, shares[1] = 1 - f * f, shares[2] = f * (f + 1) / 2;
   }
-  double of(const double* values) const { return (1 - share) * values[below] + share * values[above]; }
-  void add(double amount, double* mass) const { mass[below] += (1 - share) * amount, mass[above] += share * amount; }
+  double at(Int node) const { return node >= first && node < first + 3 ? shares[node - first] : 0; }
+  double of(const double* values) const {
+    return shares[0] * values[first] + shares[1] * values[first + 1] + shares[2] * values[first + 2];
+  }
+  void add(double amount, double* mass) const {
+    for (int i = 0; i < 3; i++) mass[first + i] += shares[i] * amount;
+  }
 };
+
+// Less mass than this is dropped, before it can underflow and slow the sums.
+static const double NEGLIGIBLE = 1e-18;
 
 static void repairs_by_time(Int steps, const double* fails, const double* early, double kept, double power,
                             double* mass, double* out) {
@@ -30,7 +41,7 @@ static void repairs_by_time(Int steps, const double* fails, const double* early,
     start.add(restarted, mass);
     for (Int j = step; j >= 0; j--) {
       const double failed = mass[j] * fails[j];
-      repairs += failed, mass[j + 1] = mass[j] - failed;
+      repairs += failed, mass[j + 1] = fabs(mass[j]) > NEGLIGIBLE ? mass[j] - failed : 0;
     }
     mass[0] = 0;
     end.add(repairs - restarted, mass);
@@ -44,10 +55,9 @@ static void repairs_by_age(Int steps, const double* fails, const double* early, 
   for (Int step = 0; step < steps; step++) {
     double repairs = 0;
     for (Int j = step; j >= 0; j--) {
-      if (mass[j] > 1e-18) {
+      if (fabs(mass[j]) > NEGLIGIBLE) {
         const Landing& start = landings[j];
-        const double stays = (start.below == j) * (1 - start.share) + (start.above == j) * start.share;
-        const double exposed = mass[j] / (1 - stays * early[j]), failed = exposed * fails[j];
+        const double exposed = mass[j] / (1 - start.at(j) * early[j]), failed = exposed * fails[j];
         start.add(exposed * early[j], mass);
         next[j + 1] += exposed - failed;
         landings[j + 1].add(failed - exposed * early[j], next);

@@ -34,6 +34,7 @@ class CostRates(ABC):
 
     can_run_to_failure = True  # whether never replacing has a cost rate of its own
     log_last_hazard = 3.4  # no later age is worth trying
+    most_points = 20_000  # of a posterior
 
     def ages_to_try(self, family_points: Array, weights: Array) -> Array:
         """Log ages that are close together wherever a typical point's failures lie."""
@@ -150,7 +151,22 @@ class PeriodicReplacement(CostRates):
         return self.life.events.doubts(self._repairs(family_points, np.log([age]))[:, 0], weights)
 
 
+class ReplacementAfterImperfectRepairs(PeriodicReplacement):
+    """Its expected repairs are costly to find, so fewer ages are tried, at fewer points."""
+
+    most_points = 1000
+
+    def ages_to_try(self, family_points: Array, weights: Array) -> Array:
+        """Repairs may keep a system going for many times its first life."""
+        half = np.log([0.5])
+        typical = family_points[[weights.argmax()]]
+        log_median = self.life.family.log_quantile(typical, half, half, self.near)
+        return log_median + np.linspace(-7, 6, 27)
+
+
 def cost_rates(life: Lifetime, planned: float, failure: float, near: float) -> CostRates:
     """Those of the policy that suits the life's events."""
-    policy = PeriodicReplacement if life.events.goes_on else AgeReplacement
+    policy: type[CostRates] = PeriodicReplacement if life.events.goes_on else AgeReplacement
+    if life.events.has_memory:
+        policy = ReplacementAfterImperfectRepairs
     return policy(life, planned, failure, near)

@@ -23,7 +23,6 @@ from ..means import drawn, fewer
 from .base import Decision, amount, plug_in_points, spelt, time_label
 
 _LEAST_SAVING = 1e-4
-_MOST_POINTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -89,20 +88,18 @@ class Replacements:
         """The age at which to replace a unit, for the least posterior expected cost rate.
 
         ``planned`` is the cost of replacing a unit that works, and ``failure`` the whole cost of
-        one that has failed. For a repairable system, ``failure`` is the cost of a minimal repair.
+        one that has failed. For a repairable system, ``failure`` is the cost of a repair.
         The answer is never unless some age saves 0.01%. ``of`` names a sample, or the one cause.
         """
         own = self._suited_to(at)
         planned, failure = amount("planned", planned), amount("failure", failure)
         problem, (points, weights) = own._problem, fewer(*own._weighted_points())
-        if len(points) > _MOST_POINTS:
-            points, weights = drawn(own._solution, _MOST_POINTS)
         life = problem.lifetime(at, of)
         refuse_discrete(life.family, "a replacement age")
-        costs, family_points = (
-            cost_rates(life, planned, failure, problem.data._log_centre),
-            life.family_points(points),
-        )
+        costs = cost_rates(life, planned, failure, problem.data._log_centre)
+        if len(points) > costs.most_points:
+            points, weights = drawn(own._solution, costs.most_points)
+        family_points = life.family_points(points)
         bayes = _optimum(costs, family_points, weights)
         best, plug_in = bayes.policy, Policy(np.nan, np.nan)
 
@@ -123,7 +120,9 @@ class Replacements:
             age = "never" if plug_in.age == np.inf else spelt(plug_in.age, problem)
             words += f" The MLE alone would say {age}, and promise {short(plug_in.cost_rate)}."
         # To say never is to judge the whole of a life.
-        reach = Reach(at, of, best.age) if best.age < np.inf else Reach(at, of, hazard=WHOLE_LIFE)
+        reach = Reach(at, of, hazard=WHOLE_LIFE)
+        if best.age < np.inf:
+            reach = Reach(at, of, best.age, counts_events=True)
         notes = [*costs.doubts(family_points, weights, middle), *own._distance([reach]).notes]
         return Replacement(
             curve=pd.DataFrame(curve),
