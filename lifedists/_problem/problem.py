@@ -243,8 +243,12 @@ class Problem:
 
     @property
     def precision(self) -> float:
-        """How finely its quantities are known: a known batch's effect is interpolated."""
-        return 1e-4 if self.scores else 0.0
+        """How finely its quantities are known.
+
+        A known batch's effect is interpolated, and imperfect repairs are counted on a lattice.
+        """
+        has_lattice = any(own.events.has_memory for own in self.structure.observations)
+        return 1e-4 if self.scores or has_lattice else 0.0
 
     @property
     def bounded(self) -> Array:
