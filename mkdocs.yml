@@ -88,6 +88,7 @@ nav:
       - notes.md
       - covariates.md
       - parts.md
+      - histories.md
       - arviz.md
       - checking.md
       - calibration.md

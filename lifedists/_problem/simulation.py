@@ -223,3 +223,10 @@ def repeat(problem: Problem, points: Array, rng: np.random.Generator) -> list[Sa
             (stack,) = _test_again(own.plan(own.sample), [own], points, near, rng)
         stacks.append(stack)
     return stacks
+
+
+def for_bootstrap(problem: Problem, points: Array, rng: np.random.Generator) -> list[Samples]:
+    """As ``repeat``, but with units drawn from any sample that is better repeated so."""
+    drawn = [own.resample(len(points), rng) for own in problem.structure.observations]
+    repeated = repeat(problem, points, rng) if None in drawn else []
+    return [own or repeated[index] for index, own in enumerate(drawn)]

@@ -10,8 +10,10 @@ _ALWAYS = [
     Join(("repairs", "a random effect")),
     Join(("a random effect", CAUSES)),
     Join((CAUSES, SAMPLES)),
+    Join(("episodes", "covariates")),
+    Join(("Kijima II", "covariates")),
 ]
-_SEED, _DRAWN = 25, 3
+_SEED, _DRAWN = 25, 2
 
 
 def _chosen():

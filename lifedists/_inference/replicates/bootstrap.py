@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from estimators.numerics import Array, Quantity, quiet
 
 from ..._limits import MOST_REFITS, check_limit
 from ..._problem.problem import Problem
-from ..._problem.simulation import repeat
+from ..._problem.simulation import for_bootstrap
 from ...plans._samples import Samples
 from ..search.wald import standard_error
 from .stack import Maxima, Stack
@@ -123,4 +124,5 @@ def refit(problem: Problem, point: Array, count: int, seed: Any, maximise: Maxim
         )
     rng = np.random.default_rng(seed)
     rows = 4 * max(len(data), min(data.n, _ROWS_AT_ONCE))
-    return Refits.of(problem, point, count, rows, lambda x: repeat(problem, x, rng), maximise)
+    tests = partial(for_bootstrap, problem, rng=rng)
+    return Refits.of(problem, point, count, rows, tests, maximise)

@@ -16,7 +16,7 @@ from ..history import Timetable
 from ..observations.succession import Cause
 from .lifetime import Lifetime, Unit, refuse_succession
 
-_EXACT_CYCLES = 16  # the hazard in later whole cycles is summed by the midpoint rule
+_EXACT_CYCLES = 32  # the hazard in later whole cycles is summed by the midpoint rule
 _MOST_BENDS = 24
 
 

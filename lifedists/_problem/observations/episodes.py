@@ -6,7 +6,9 @@ import pandas as pd
 from estimators import Note
 
 from ..._data import Data
+from ..._data.labels import MISSING
 from ..._text import listed
+from ...plans._samples import Samples
 from ..example import Example
 from .lifetimes import Lifetimes, Reading
 
@@ -48,3 +50,17 @@ class Episodes(Lifetimes):
             'in the row before the gap; formula={"hazard": ...} needs no such assumption.'
         )
         return [*super().notes(on_time), Note(ASSUMED, text)]
+
+    def resample(self, count: int, rng: np.random.Generator) -> Samples | None:
+        """Whole units are drawn, each with its history.
+
+        A simulated unit may outlive the history that it had. To go on with its last covariates
+        would make another test, in which no unit ever changed after that age.
+        """
+        sample, stratum = self.sample, self.stratum
+        if stratum.distribution.predictor.is_constant or stratum.effect:
+            return None
+        counts = rng.multinomial(sample.n, sample.count / sample.count.sum(), count).astype(float)
+        causes = sample._causes_among(list(stratum.causes)) if stratum.causes else MISSING
+        columns = sample.lower, sample.upper, counts, sample.entry, sample.cutoff, causes
+        return Samples(*columns, self.rows)

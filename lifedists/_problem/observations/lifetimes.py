@@ -177,6 +177,10 @@ class Lifetimes:
         """The observation again, at each of the points; None if it is a run of its ``plan``."""
         return None
 
+    def resample(self, count: int, rng: np.random.Generator) -> Samples | None:
+        """So many samples for the bootstrap; None if those are simulated from the model."""
+        return None
+
     def replicate(self, simulated: Samples, index: int) -> Data:
         """One of a stack of simulated samples, as ``Data`` of this kind."""
         data, scheme = simulated.data(index, None, tuple(self.stratum.causes)), self.sample._scheme

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from estimators import Note
+from estimators.marginals import distinct
 from estimators.numerics import Quantity, function_name
 from estimators.syntax import Node, UnreadableError, parse
 
@@ -212,10 +213,11 @@ class Expression(Askable):
             return result
 
         quantity = arithmetic_on(quantities)
-        if all(own.smooth is own for own in quantities.values()):
-            return quantity
-        smooth = {operand: _unrounded(own, inquiry.age) for operand, own in quantities.items()}
-        return Stepped(quantity, arithmetic_on(smooth))
+        if any(own.smooth is not own for own in quantities.values()):
+            smooth = {operand: _unrounded(own, inquiry.age) for operand, own in quantities.items()}
+            quantity = Stepped(quantity, arithmetic_on(smooth))
+        quantity.notes = distinct(note for own in quantities.values() for note in own.notes)
+        return quantity
 
     def _joins_known_batches(self, inquiry: Inquiry) -> bool:
         """Whether it reads a known batch's effect in two samples, for which there is one score."""
