@@ -114,7 +114,7 @@ def common_unit(
     """The one unit of all the times. Numbers are never converted, so they must agree on it."""
     stated = [] if given is None else [(given, "the option unit")]
     for column in times:
-        unit = understand(column.name).unit
+        unit = understand(column.name).unit or column.unit
         if unit and ":" not in unit and "=" not in unit:
             stated.append((unit, str(column)))
     stated += [(unit, f"a cell of {cells.column}") for cells in numerals for unit in cells.units]

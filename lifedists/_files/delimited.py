@@ -16,13 +16,14 @@ from .header import Header, find_header, is_figure, locate_header
 from .names import UNITS
 from .refusals import HEAD_ROWS, check_rows, option, shown
 from .regular import read_regular
+from .spaces import spaced_as_tabs
 from .table import Collector, Table
 
 _BATCH = 300  # so few rows are freed before the garbage collector would start to scan them
 _NONE = "\0"  # text never holds it, so it leaves each line as one cell
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ONE_NUMBER = re.compile(r"(\d+([. ]\d{3})*(,\d+)?|\d+([, ]\d{3})*(\.\d+)?)\+?")
-_GAP = re.compile(rb" {2,}")
+_PLAIN_NUMBER = re.compile(r"[-+<>]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\+?")
 _BREAK = re.compile(r"\r\n|\r|\n")
 
 
@@ -81,8 +82,12 @@ def _merit(
     # Spaces and commas also occur within a name and within a number.
     indexed = row_names or (len(rows[0]) > 1 and not rows[0][0] and delimiter == ",")
     lone = not indexed and all(_ONE_NUMBER.fullmatch(delimiter.join(row)) for row in body)
-    if delimiter == " " and (lone or not known or any(len(row) != width for row in body[:5])):
-        return ()
+    if delimiter == " ":
+        numbered = any(label.isdecimal() and label != "1" for label in asked)
+        if (lone and not numbered) or any(len(row) != width for row in body[:5]):
+            return ()
+        if not known and not _are_columns(body):
+            return ()
     if delimiter == "," and lone and may_be_lone:
         # In "Time, h" above decimal commas, no other comma is followed by a space.
         name = ", ".join(header.names or ())
@@ -95,31 +100,17 @@ def _merit(
         fits = not any(any(row[1:]) for row in body)
     else:
         fits = sum(len(row) > 1 for row in body) >= len(body) / 2
-    return known and fits, known, header.score, fits, width > 1
+    numbers = sum(_PLAIN_NUMBER.fullmatch(cell) is not None for row in body[-5:] for cell in row)
+    return known and fits, known, header.score, fits, width > 1, numbers
 
 
-def _aligned_as_tabs(content: bytes, asked: Collection[str]) -> bytes:
-    """Text whose columns are set apart by wide gaps, while a cell may hold single spaces."""
-    start = content[:65536]
-    if b"  " not in start or re.search(rb'[\t;|"]', start):
-        return content
-    rows = [
-        cells
-        for line in start.splitlines()[:HEAD_ROWS]
-        if (cells := _GAP.split(line.strip())) != [b""]
-    ]
-    if not rows or any(
-        cell.endswith(b",") or cell.startswith(b",") for row in rows for cell in row
-    ):
-        return content
-    texts = [[cell.decode(errors="replace") for cell in row] for row in rows]
-    header = find_header(texts, asked)
-    names, body = header.names or [], texts[header.body :][:20]
-    spaced = any(re.search(r"[^\W\d] +\S", cell) for row in [names, *body] for cell in row)
-    fits = len(names) > 1 and all(len(row) == len(names) for row in body)
-    if not (header.score and spaced and fits):
-        return content
-    return _GAP.sub(b"\t", re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content))
+def _are_columns(rows: list[list[str]]) -> bool:
+    """Whether spaces part cells, and not a time from its unit or its mark, as in "120 h"."""
+    marks = {*UNITS, "+", "<", ">"}
+    has_numbers = any(_PLAIN_NUMBER.fullmatch(cell) for cell in rows[0])
+    has_marks = any(cell.lower().rstrip("+") in marks or cell == "+" for cell in rows[0][-1:])
+    is_marked = has_marks or rows[0][0] in marks
+    return has_numbers and not (is_marked and len(rows[0]) == 2)
 
 
 def _with_row_names(
@@ -141,7 +132,7 @@ def _with_row_names(
     grouped = delimiter == " " and all(_ONE_NUMBER.fullmatch(" ".join(row)) for row in body)
     filled = any(row[-1] for row in body) and len(set(first)) == len(first)
     if filled and ((quoted and first[0].isdecimal()) or (numbered and not grouped)):
-        return Header(["", *names], header.body, header.score)
+        return Header(["", *names], header.body, header.score, ("", *header.units))
     return header
 
 
@@ -224,7 +215,7 @@ def read_delimited(
     check_rows(max(content.count(b"\n"), content.count(b"\r")), allowance=HEAD_ROWS)
     given = delimiter is not None
     if delimiter is None:
-        content = _aligned_as_tabs(content, asked)
+        content = spaced_as_tabs(content, asked)
         delimiter = _detect(content, asked, decimal)
     delimiter = _NAMED.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter in '"\r\n':
@@ -238,6 +229,7 @@ def read_delimited(
     table = table or _cell_by_cell(content, first, delimiter, names)
     check_rows(len(table))
     table.headed = header.names is not None
+    table.set_units(header.units)
     if len(names) == 1 and not (given or decimal) and table.columns[0].stored is None:
         _check_one_column(table, named=header.score > 0)
     return table

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .._errors import DataError
-from .names import UNITS, plain, same_unit, side_of, understand
+from .names import MEASURES, UNITS, plain, same_unit, side_of, understand
 from .periods import names_shipments, period
 from .refusals import option, shown
 from .table import MISSING
@@ -26,12 +26,18 @@ Row = Sequence[str]
 class Header:
     """The names of the columns, if they have any, and the index of the row where data begin.
 
-    ``score`` counts the names that are understood, provided that one of them is a time.
+    ``score`` counts the names that are understood, provided that one of them is a time. ``units``
+    are from a row below the names, for the columns whose names do not say that they are times.
     """
 
     names: list[str] | None
     body: int
     score: int = 0
+    units: tuple[str, ...] = ()
+
+    @property
+    def has_units_row(self) -> bool:
+        return len(self.units) > 1 or any(self.units)
 
 
 def is_figure(cell: str) -> bool:
@@ -83,11 +89,35 @@ def find_header(rows: Sequence[Row], asked: Collection[str], chosen: int | None 
         return scores[index] > 0, wordy, scores[index], sum(map(bool, row)), leads
 
     best = max(range(len(rows)), key=merit)
+    # A row of units may be more familiar than the names above it.
+    if (
+        scores[best]
+        and _is_below_names(rows, best)
+        and not any(plain(x) in asked for x in rows[best])
+    ):
+        return _with_units(rows, best - 1, scores[best])
     # A title such as "Hours to failure" stands alone above a wider table.
     wider = any(sum(map(bool, row)) > 1 and not _has_digit(row) for row in rows[best + 1 :][:1])
     if scores[best] and not (wider and sum(map(bool, rows[best])) == 1):
         return _with_units(rows, best, scores[best])
     return _unknown_header(rows)
+
+
+def _only_units(row: Row) -> bool:
+    """Whether a row holds units, and otherwise only blanks and dashes."""
+    cells = [cell.strip("()[] ").lower() for cell in row[:500]]
+    units = [cell for cell in cells if cell not in MISSING]
+    known = [unit for unit in units if unit in UNITS or unit in MEASURES]
+    # Lone letters may be the names of columns, or the codes of a row with no time.
+    is_plain = any(len(unit) > 1 or unit == "h" for unit in known)
+    return is_plain and known == units
+
+
+def _is_below_names(rows: Sequence[Row], index: int) -> bool:
+    if not index or not _only_units(rows[index]):
+        return False
+    names = [cell for cell in rows[index - 1] if cell]
+    return len(names) >= max(2, sum(map(bool, rows[index]))) and not any(map(is_figure, names))
 
 
 def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
@@ -99,13 +129,21 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
         unit.lower() in UNITS and understand(name).role in _TIMES
         for name, unit in zip(names, units, strict=False)
     )
+    # Under other names, a unit must stand above numbers, or it could be a label.
+    first_data = rows[index + 2] if index + 2 < len(rows) else []
+    timed = timed or any(
+        _is_time_unit(unit) and is_figure(cell)
+        for unit, cell in zip(units, first_data, strict=False)
+    )
+    timed = timed or (len(names) > 1 and _only_units(below))
     bracketed = any(below) and all(cell[0] + cell[-1] in ("()", "[]") for cell in below if cell)
     ruled = len(below) > 1 and all(cell and not cell.strip("-") for cell in below)
     if not (timed or bracketed or ruled) or any(map(is_figure, units)):
         return Header(names, index + 1, score)
+    units = ["" if unit.strip("-").casefold() in MISSING else unit for unit in units]
     for column, (name, unit) in enumerate(zip(names, units, strict=False)):
         understood = understand(name)
-        if not unit.strip("-") or understood.role not in _TIMES | {"entry", "cutoff"}:
+        if not unit or understood.role not in _TIMES | {"entry", "cutoff"}:
             continue
         if not (understood.unit and name.endswith((")", "]"))):
             names[column] = f"{name} ({unit})"
@@ -113,7 +151,12 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
             raise DataError(
                 f"column {shown(name)} has the unit {shown(unit)} below it; correct one of the two"
             )
-    return Header(names, index + 2, score)
+    return Header(names, index + 2, score, tuple(units))
+
+
+def _is_time_unit(text: str) -> bool:
+    """Whether it is such as "h", or a multiple such as "1000 cycles"."""
+    return re.sub(r"^(x ?)?10(0*|\^\d) ?", "", text.lower()) in UNITS
 
 
 def _beside_row_names(names: Row, body: Sequence[Row]) -> bool:
@@ -138,6 +181,8 @@ def _unknown_header(rows: Sequence[Row]) -> Header:
             filled[0].casefold() in MISSING or _SPOILT.fullmatch(filled[0][:100])
         )
         if spoilt or any(map(is_figure, filled)):
+            if index and _is_below_names(rows, index - 1):
+                return _with_units(rows, index - 2, 0)
             above = rows[index - 1] if index else []
             named = sum(map(bool, above))
             if above and (usual == 1 or named > 1 or _beside_row_names(above, rows[index:])):

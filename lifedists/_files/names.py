@@ -28,6 +28,14 @@ UNITS = _spellings(
     }
 )
 
+# Units of anything but time, in lower case.
+MEASURES = {
+    *("nm", "um", "µm", "μm", "mm", "cm", "m", "in", "inch", "ft", "mil", "mm2", "mm²", "ml", "l"),
+    *("mg", "g", "kg", "t", "lb", "lbs", "lbf", "n", "kn", "pa", "kpa", "mpa", "gpa", "n/mm2"),
+    *("n/mm²", "bar", "psi", "ksi", "v", "mv", "kv", "kv/mm", "a", "ma", "w", "kw", "hp", "ohm"),
+    *("hz", "khz", "rpm", "c", "f", "k", "°c", "°f", "degc", "deg c", "deg", "%", "%rh", "ppm"),
+}
+
 FOREIGN_TIMES = (
     *("zeit", "lebensdauer", "laufzeit", "stunden", "betriebsstunden", "zyklen", "temps", "duree"),
     *("heures", "tiempo", "horas", "ciclos", "tempo", "durata", "tijd", "uren"),

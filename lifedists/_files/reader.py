@@ -19,6 +19,7 @@ from .doubts import doubtful_reading
 from .names import plain
 from .nevada import read_nevada
 from .numbers import Numerals, decimal_mark
+from .packages import PARQUET, format_of, read_package
 from .roles import Label, assign, find
 from .side_by_side import read_side_by_side
 from .source import as_utf8, fetch, name_of, unpacked
@@ -60,7 +61,10 @@ def read(
     header: int | None = None,
     sheet: str | int | None = None,
 ) -> Data:
-    """A sample from CSV, TSV, a bare column of numbers, an xlsx or xls workbook or a DataFrame.
+    """A sample from a file of lifetimes, or from a DataFrame.
+
+    The file may be delimited text, a bare column of numbers, or an xlsx or xls workbook. With the
+    extra ``files`` it may be OpenDocument, Stata, SPSS, SAS or Parquet.
 
     Columns are recognised by their names and their values, and any others become covariates.
     Print the sample to see which was taken for what. No option is needed unless the file can be
@@ -208,10 +212,14 @@ def _table(source: Any, asked: set[str], options: Mapping[str, Any]) -> Table:
         return table
     content, decoded = fetch(source)
     content, header = unpacked(content), options.get("header")
+    if form := format_of(content):
+        unused = ("delimiter", "header", "sheet", *(["encoding"] if form is PARQUET else []))
+        _refuse(options, unused, f"this is {form.title}")
+        return read_package(content, form, options.get("encoding"))
     if is_workbook(content):
         _refuse(options, ("delimiter", "encoding"), "this is a workbook")
         return read_workbook(content, asked, sheet=options.get("sheet"), header_line=header)
-    _refuse(options, ("sheet",), "this is not an xlsx workbook or an xls one")
+    _refuse(options, ("sheet",), "this is not an xlsx workbook, or an xls or ods one")
     if decoded and not _decoded_as(source, options.get("encoding")):
         _refuse(options, ("encoding",), "the stream gives text that is already decoded")
     content = as_utf8(content, None if decoded else options.get("encoding"))

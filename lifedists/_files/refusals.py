@@ -38,6 +38,11 @@ def check_bytes(size: int, what: str = "the file") -> None:
         )
 
 
+def check_columns(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise DataError(f"there are over {MAX_COLUMNS:,} columns; put each unit on a row")
+
+
 def check_rows(rows: int, allowance: int = 0) -> None:
     if rows > MAX_ROWS + allowance:
         raise DataError(

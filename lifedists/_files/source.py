@@ -28,7 +28,6 @@ _OTHER_FORMATS = {
     _GZIP: "compressed twice with gzip; unpack it first",
     b"\xfd7zXZ": "compressed with xz; unpack it first, or use gzip",
     b"%PDF": "a PDF; export its table as CSV or xlsx",
-    b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame",
 }
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from estimators.numerics import Array
 
 from .._errors import DataError
-from .refusals import BYTES_A_CELL, MAX_COLUMNS, check_bytes, check_rows, shown
+from .refusals import BYTES_A_CELL, check_bytes, check_columns, check_rows, shown
 
 TEXT = np.dtypes.StringDType()
 MISSING = (
@@ -50,6 +50,8 @@ class Column:
     """
 
     all_stored = False  # whether each cell is known to be one of those, or blank
+    codes: "Column | None" = None  # the values themselves, where the cells are their labels
+    unit: str | None = None  # from a row of units
 
     def __init__(self, name: str, text: Array | None, stored: Array | None = None) -> None:
         self.name, self.stored = name, stored
@@ -101,6 +103,10 @@ class Table:
     long_texts: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
 
+    def set_units(self, units: Sequence[str]) -> None:
+        for column, unit in zip(self.columns, units, strict=False):
+            column.unit = unit or None
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -131,8 +137,7 @@ class Collector:
     """Builds a table a batch of rows at a time, so that few cells are ever Python objects."""
 
     def __init__(self, names: Sequence[str], *, typed: bool) -> None:
-        if len(names) > MAX_COLUMNS:
-            raise DataError(f"there are over {MAX_COLUMNS:,} columns; put each unit on a row")
+        check_columns(len(names))
         self._names, self._typed = names, typed
         self._text: list[list[Array]] = [[] for _ in names]
         self._stored: list[list[Array]] = [[] for _ in names]

@@ -1,4 +1,4 @@
-"""A sheet of an xlsx or xls workbook as a table."""
+"""A sheet of an xlsx, xls or OpenDocument workbook as a table."""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import DataError
 from .header import find_header, locate_header
+from .ods import is_ods, ods_sheets
 from .refusals import HEAD_ROWS, listed, option
 from .sheet import UNSAVED, Row, Worksheet
 from .table import Collector, Table, spell
@@ -47,6 +48,8 @@ def _sheets(content: bytes) -> list[Worksheet]:
         from .xls import xls_sheets
 
         return xls_sheets(content)
+    if is_ods(content):
+        return ods_sheets(content)
     from .xlsx import xlsx_sheets
 
     return xlsx_sheets(content)
@@ -132,6 +135,7 @@ def _table(sheet: Worksheet, asked: Collection[str], header_line: int | None) ->
         collector.add([row for _, row in batch], np.array([line for line, _ in batch]))
     whole = {stand_in: text.strip() for text, stand_in in short.items()}
     table = collector.table(headed=header.names is not None, long_texts=whole)
+    table.set_units(header.units)
     if len(hidden := table.lines[np.isin(table.lines, hidden_lines)]):
         table.doubts.append(_about_hidden(hidden.tolist()))
     return table

@@ -12,24 +12,18 @@ from array import array
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
-from xml.parsers import expat
 
 from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601
 
-from .._errors import DataError
 from .number_formats import Shown, cell_value, shown_as
-from .refusals import BYTES_A_CELL, HEAD_ROWS, MAX_COLUMNS, check_bytes, check_rows
+from .refusals import BYTES_A_CELL, HEAD_ROWS, check_bytes, check_columns, check_rows
 from .sheet import UNSAVED, Row, Worksheet
+from .xml_parts import Attributes, elements
 
-_BLOCK = 1 << 16
-_MOST_DEPTH = 100
-_LONGEST = 10_000_000  # of a tag or a text; a spreadsheet's own limit is 32,767 characters
 _BYTES_AN_ITEM = 100  # about what Python takes to keep a short string in a list or a dict
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
-
-Attributes = dict[str, str]
 
 
 def _unescaped(text: str) -> str:
@@ -42,41 +36,6 @@ def _unescaped(text: str) -> str:
 
 def _is_hidden(row: Attributes) -> bool:
     return row.get("hidden") in ("1", "true") or row.get("ht") in ("0", "0.0")
-
-
-def _elements(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[str, str, Attributes, str]]:
-    """Each element as it closes: its parent's name, and its own name, attributes and text."""
-    parser = expat.ParserCreate(intern=None)
-    opened: list[tuple[str, Attributes]] = [("", {})]
-    closed: list[tuple[str, str, Attributes, str]] = []
-    text: list[str] = []
-
-    def start(name: str, attributes: Attributes) -> None:
-        opened.append((name.rpartition(":")[2], attributes))
-        text.clear()
-
-    def end(_: str) -> None:
-        name, attributes = opened.pop()
-        closed.append((opened[-1][0], name, attributes, "".join(text)))
-        text.clear()
-
-    def doctype(*_: Any) -> None:
-        raise ValueError("a workbook declares no entities")
-
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = text.append, doctype
-    unclosed = 0
-    with archive.open(part) as stream:
-        while block := stream.read(_BLOCK):
-            parser.Parse(block, False)
-            unclosed = 0 if closed else unclosed + len(block)
-            if len(opened) > _MOST_DEPTH or unclosed > _LONGEST:
-                raise ValueError("an element is too deep or too long")
-            yield from closed
-            closed.clear()
-    parser.Parse(b"", True)
-    yield from closed
 
 
 class _Book:
@@ -112,7 +71,7 @@ class _Book:
         """The kind and the path of each part that this one refers to."""
         folder, name = posixpath.split(part)
         links = {}
-        for _, tag, link, _ in _elements(
+        for _, tag, link, _ in elements(
             self.archive, posixpath.join(folder, "_rels", f"{name}.rels")
         ):
             if tag == "Relationship":
@@ -122,7 +81,7 @@ class _Book:
         return links
 
     def _read_sheets(self, main: str, links: dict[str, tuple[str, str]]) -> None:
-        for _, tag, attributes, _ in _elements(self.archive, main):
+        for _, tag, attributes, _ in elements(self.archive, main):
             if tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
                 self._epoch = MAC_EPOCH
             elif tag == "calcPr":
@@ -141,7 +100,7 @@ class _Book:
 
     def _read_strings(self, part: str) -> None:
         runs = io.StringIO()
-        for parent, tag, _, text in _elements(self.archive, part):
+        for parent, tag, _, text in elements(self.archive, part):
             if tag == "t" and parent != "rPh":  # which is a guide to pronunciation
                 runs.write(_unescaped(text))
             elif tag == "si":
@@ -150,7 +109,7 @@ class _Book:
                 runs = io.StringIO()
 
     def _read_styles(self, part: str) -> None:
-        for parent, tag, attributes, _ in _elements(self.archive, part):
+        for parent, tag, attributes, _ in elements(self.archive, part):
             if tag == "xf" and parent == "cellXfs":
                 self._styles.append(int(attributes.get("numFmtId", 0)))
             elif tag == "numFmt" and parent == "numFmts":
@@ -163,7 +122,7 @@ class _Book:
         line, column, formula, saved, runs = 0, 0, False, None, io.StringIO()
         cells = 0
         placeholders = self._uncalculated and self._only_zeros(part)
-        for parent, tag, attributes, text in _elements(self.archive, part):
+        for parent, tag, attributes, text in elements(self.archive, part):
             if parent == "c" and tag in ("v", "f", "is"):
                 formula |= tag == "f"
                 if tag == "is":
@@ -197,7 +156,7 @@ class _Book:
             if not any(b"</f>" in block for block in iter(partial(stream.read, 1 << 22), b"")):
                 return False
         previous = ""
-        for _, tag, _, text in _elements(self.archive, part):
+        for _, tag, _, text in elements(self.archive, part):
             if previous == "f" and tag == "v" and text != "0":
                 return False
             previous = tag
@@ -222,8 +181,7 @@ class _Book:
 
 
 def _put(row: list[Any], column: int, value: Any) -> None:
-    if column > MAX_COLUMNS:
-        raise DataError(f"there are over {MAX_COLUMNS:,} columns; put each unit on a row")
+    check_columns(column)
     row.extend([None] * (column - len(row)))
     row[column - 1] = value
 
