@@ -24,7 +24,7 @@ _COLUMNS = {
     "time": "the age at failure, or so far",
     "event": "1 or yes for a failure",
     "censored": "1 or yes for a unit still running; or the survivors' ages, beside the failures'",
-    "count": "how many units a row stands for",
+    "count": "how many units a row stands for, or with --system how many repairs",
     "entry": "the age on coming under observation",
     "cutoff": "the age after which a failure would go unrecorded",
     "lower": "the last age known to be survived",
@@ -35,6 +35,7 @@ _COLUMNS = {
     "cause": "what each unit failed of; fit then gives each cause a family of its own",
     "weights": "case weights, which need not be whole",
     "system": "the system that each repair was of, for histories of repairs",
+    "id": "the unit that each row is of, where one unit has several rows",
 }
 _OTHERS = ("ignore", "failed", "until", "unit", "decimal", "dayfirst", "delimiter", "encoding")
 
@@ -43,8 +44,8 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a CSV, TSV, xlsx or xls file, perhaps gzipped; - for standard input; or the name of "
-        "a shipped data set such as glass_fibres",
+        help="a CSV, TSV, xlsx, xls, ods, Stata, SPSS, SAS or Parquet file, perhaps gzipped; - for "
+        "standard input; or the name of a shipped data set such as glass_fibres",
     )
     parser.add_argument(
         "--scheme",

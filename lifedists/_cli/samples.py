@@ -26,11 +26,11 @@ def _constructor(call: Call) -> Any:
 
 def _column(data: Data, by: str) -> str:
     """The covariate that ``--by`` names, however it is spelt."""
-    names = [] if data.covariates is None else list(data.covariates)
+    names = list(data._columns)
     column = by if by in names else next((x for x in names if plain(x) == plain(by) != ""), by)
-    if {("failure mode", column), ("cause", column)} & set(data.read_from) and (
-        data.failures < data.n
-    ):
+    is_of_modes = {("failure mode", column), ("cause", column)} & set(data.read_from)
+    is_constant = data.covariates is not None and column in data.covariates
+    if is_of_modes and is_constant and data.failures < data.n:
         survivors = set(data.covariates[column][data.upper == np.inf].map(label_of))  # type: ignore[index]
         if not survivors & set(data.causes):
             raise DataError(
@@ -66,6 +66,11 @@ def _jointly(call: Call, data: Data, column: str, *, covariates: bool) -> dict[s
 
 
 def _one(data: Data, place: Place, call: Call | None, steps: str | None, formula: str) -> Data:
+    if steps is not None and data._has_episodes:
+        raise DataError(
+            "--steps and episodes are two ways to give one history; put the stress of each "
+            "episode in a column of the file, and drop --steps"
+        )
     if call is not None:
         # Steps that all the units share need nothing else of the units that a scheme adds.
         names = [] if data.covariates is None else list(data.covariates)

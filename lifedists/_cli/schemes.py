@@ -72,7 +72,8 @@ def apply_scheme(
 
 
 def check_plain(call: Call, data: Data) -> None:
-    for option, column in (("--system", data._systems), ("--weights", data._weights)):
+    columns = {"--system": data._systems, "--weights": data._weights, "--id": data.id}
+    for option, column in columns.items():
         if column is not None:
             raise DataError(f"{call.origin} lays out a test of whole units; drop it or {option}")
 

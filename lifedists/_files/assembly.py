@@ -1,7 +1,7 @@
 """A sample from columns whose roles are known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,23 @@ from .._data.columns import Columns, RowError, reject
 from .._errors import DataError
 from . import dates as _dates
 from .bounds import around_time, from_bounds
+from .chains import periods_chain
 from .doubts import doubtful_reading, doubts_of
-from .labels import histories, repair_words, with_modes
-from .names import same_unit, understand
+from .histories import episodes, owners_in, repairs, since_first_start
+from .identifiers import repeats_among
+from .labels import with_modes
+from .names import names_a_unit, same_unit, understand
 from .numbers import Numerals, covariate, decimal_mark
-from .refusals import option, shown
+from .phrases import phrase_of
+from .refusals import listed, option, shown
 from .roles import Roles
 from .status import row_kinds
 from .table import TEXT, Column, Table, spell
+from .watches import has_windows, records_repairs, repair_words
 from .words import Kind
 
 _AGES = ("time", "lower", "upper", "inspected", "entry", "cutoff")
+_EXTRAS = ("count", "entry", "cutoff", "weights")
 _BLANK_MEANS = {"entry": 0.0, "cutoff": np.inf, "removed": 0.0}
 _MAY_BE_BLANK = ("lower", "upper", "inspected")
 _PRINTED = {"inspected": "last inspection", "either status": "status", "mode": "failure mode"}
@@ -47,7 +53,8 @@ class Conventions:
                 raise DataError(f"{name} is given, but {reason}; leave it out")
 
 
-def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
+def assemble(table: Table, roles: Roles, said: Conventions) -> tuple[Data, Array]:
+    """The sample, and the line that each of its rows came from."""
     columns = dict(roles.columns)
     _check_widths(table, [*columns.values(), *(column for column, _ in roles.status)])
     dated = "start" in columns and _dates.holds_dates(columns["start"], compact=True)
@@ -69,30 +76,110 @@ def assemble(table: Table, roles: Roles, said: Conventions) -> Data:
     if dates and unit:
         seconds, running = _dates.elapsed(*dates, _until(said), said.dayfirst)
         values["time"] = seconds / _dates.seconds_in(unit)
-    _fill_blanks(values, columns)
+    _fill_blanks(values, {r: c for r, c in columns.items() if r != "count" or not roles.system})
     if "start" in values:
         values["time"] = values["end"] - values["start"]
     if "time" in numerals:
         running, early = running | numerals["time"].running, early | numerals["time"].early
 
     spans = values["lower"] != values["upper"] if "lower" in values else None
-    kinds = _kinds(roles, repair_words(roles) if said.failed is None else said.failed, spans)
+    kinds = _kinds(roles, _failure_values(table, roles, said), spans)
     if "lower" in values:
         lower, upper = from_bounds(values, kinds, roles)
     else:
-        lower, upper = around_time(values, _with_marks(kinds, running, early, roles), roles)
-    data = _sample(lower, upper, values, covariates(table, roles.others, point), unit)
+        kinds = _with_marks(kinds, running, early, roles)
+        if roles.system and not roles.status and "count" in values:
+            kinds = np.where(values["time"] > 0, kinds, Kind.RUNNING)
+        if dates and unit:
+            roles = _join_periods(roles, values, kinds, dates, said, unit)
+        elif "start" in values:
+            _count_from_first_start(roles, values, values["start"])
+        _check_failures_at_zero(table, roles, values, kinds)
+        lower, upper = around_time(values, kinds, roles)
+
+    others, rows = covariates(table, roles.others, point), None
+    extra = {role: values[role] for role in _EXTRAS if role in values}
     if roles.system:
-        data = histories(data, roles, values.get("weights"))
+        data, rows = repairs(lower, upper, extra, others, roles, unit, said.failed)
+    elif roles.id:
+        data, rows = episodes(lower, upper, extra, others, roles, unit)
+    else:
+        data = _sample(lower, upper, extra, values.get("removed"), others, unit)
     if roles.cause:
-        data = with_modes(data, roles.cause)
-    data.notes += doubtful_reading(doubts_of(table, roles, values, upper < np.inf))
+        data = with_modes(data, roles.cause, rows)
+    failed = upper < np.inf
+    ages = values["time"] if "time" in values else np.where(failed, upper, lower)
+    data.notes += doubtful_reading(doubts_of(table, roles, values, ages, failed))
     if table.headed or len(table.columns) > 1:
         taken = [*roles.columns.items(), *((role, column) for column, role in roles.status)]
-        labels = {"system": roles.system, "cause": roles.cause}
+        labels = {"system": roles.system, "id": roles.id, "cause": roles.cause}
         taken += [(r, c) for r, c in labels.items() if c and ("mode", c) not in taken]
         data.read_from = tuple((_PRINTED.get(role, role), table.label(c)) for role, c in taken)
-    return data
+    return data, table.lines if rows is None else table.lines[rows]
+
+
+def _failure_values(table: Table, roles: Roles, said: Conventions) -> Sequence[Any] | None:
+    """The status values that mean failure, where the user or a repair record's words say so."""
+    if roles.system:
+        return repair_words(roles.status) if said.failed is None else said.failed
+    for column, _ in roles.status:
+        if has_windows(column) or (said.failed is None and records_repairs(column)):
+            owners = [own.column for own in repeats_among(roles.unused) if own.is_named]
+            system = option("system", table.label(owners[0]) if owners else None)
+            separate = f", or {option('failed', placeholder='VALUE')} if each row is a unit"
+            raise DataError(
+                f"{column} holds {listed(column.levels[1])}, as a record of repairs does; name "
+                f"the column of systems, or add one, and give {system}"
+                f"{'' if has_windows(column) else separate}"
+            )
+    return said.failed
+
+
+def _join_periods(
+    roles: Roles,
+    values: dict[str, Array],
+    kinds: Array,
+    dates: tuple[Column, Column],
+    said: Conventions,
+    unit: str,
+) -> Roles:
+    """Put the dated rows of one unit on one clock: if asked to, or if they follow one another."""
+    named = repeats_among(column for column in roles.unused if names_a_unit(column.name))
+    if not (roles.system or roles.id or named):
+        return roles
+    starts = _dates.start_seconds(*dates, said.dayfirst) / _dates.seconds_in(unit)
+    if not (roles.system or roles.id or values.keys() & {"entry", "count", "removed"}):
+        day = _dates.seconds_in("days") / _dates.seconds_in(unit)
+        own, failed = named[0], kinds != Kind.RUNNING
+        if own.filled == len(starts) and periods_chain(own, starts, values["time"], failed, day):
+            unused = [column for column in roles.unused if column is not own.column]
+            roles = replace(roles, id=own.column, unused=unused)
+    _count_from_first_start(roles, values, starts)
+    return roles
+
+
+def _count_from_first_start(roles: Roles, values: dict[str, Array], starts: Array) -> None:
+    """In a history, ages run from the first start of the unit, and not from each row's own."""
+    owner = roles.system or roles.id
+    if owner is None:
+        return
+    entry = since_first_start(starts, owners_in(owner, "system" if roles.system else "id"))
+    if entry.any():
+        values["time"] = values["time"] + entry
+        values["entry"] = np.maximum(entry, values.get("entry", 0.0))
+
+
+def _check_failures_at_zero(
+    table: Table, roles: Roles, values: dict[str, Array], kinds: Array
+) -> None:
+    """With no status, a row at age 0 is more often a survivor or a measurement than a failure."""
+    time, failed = values["time"], kinds != Kind.RUNNING
+    at_zero = failed & (time == 0)
+    if roles.status or not at_zero.any() or not roles.unused:
+        return
+    if doubts := doubts_of(table, roles, values, time, failed):
+        problem = f"time is 0, which cannot be the age at a failure; {'; also, '.join(doubts)}"
+        reject(at_zero, lambda _: problem)
 
 
 def _check_widths(table: Table, used: Sequence[Column]) -> None:
@@ -114,7 +201,9 @@ def common_unit(
     """The one unit of all the times. Numbers are never converted, so they must agree on it."""
     stated = [] if given is None else [(given, "the option unit")]
     for column in times:
-        unit = understand(column.name).unit or column.unit
+        words = phrase_of(column.name)
+        worded = words.unit if words.is_time else None
+        unit = understand(column.name).unit or column.unit or worded
         if unit and ":" not in unit and "=" not in unit:
             stated.append((unit, str(column)))
     stated += [(unit, f"a cell of {cells.column}") for cells in numerals for unit in cells.units]
@@ -214,17 +303,15 @@ def covariates(table: Table, others: Sequence[Column], point: str | None) -> pd.
 def _sample(
     lower: Array,
     upper: Array,
-    values: dict[str, Array],
+    extra: dict[str, Array],
+    removals: Array | None,
     covariates: pd.DataFrame | None,
     unit: str | None,
 ) -> Data:
-    extra = {
-        role: values[role] for role in ("count", "entry", "cutoff", "weights") if role in values
-    }
-    if "removed" not in values:
+    if removals is None:
         return Data.intervals(lower, upper, covariates=covariates, unit=unit, **extra)
     # Removed units get rows of their own, after the file's, as survivors of their row's last time.
-    removed = Columns().counts("removed", values["removed"])
+    removed = Columns().counts("removed", removals)
     sources = np.flatnonzero(removed)
     rows = np.append(np.arange(len(lower)), sources)
     covariates = None if covariates is None else covariates.iloc[rows].reset_index(drop=True)

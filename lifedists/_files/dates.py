@@ -119,6 +119,12 @@ def instants(column: Column, dayfirst: bool) -> tuple[Array, Array]:
     return moments[rows], np.array([bool(_ZONE.search(text)) for text in texts])[rows]
 
 
+def start_seconds(start: Column, end: Column, dayfirst: bool | None) -> Array:
+    """Each start, in seconds since the earliest."""
+    began, _ = instants(start, day_comes_first([start, end]) if dayfirst is None else dayfirst)
+    return (began - began.min()) / np.timedelta64(1, "s")
+
+
 def elapsed(
     start: Column, end: Column, until: Column | None, dayfirst: bool | None
 ) -> tuple[Array, Array]:

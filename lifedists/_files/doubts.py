@@ -8,25 +8,36 @@ import numpy as np
 from estimators import Note
 from estimators.numerics import Array
 
-from .._data.columns import RowError
 from .._text import capitalised
 from .dates import holds_dates
-from .names import UNITS, is_identifier, plain, side_of, understand
-from .numbers import Numerals, holds_numbers
+from .endpoints import about_endpoints
+from .names import (
+    UNITS,
+    WEAK_TIMES,
+    is_identifier,
+    names_a_condition,
+    names_a_unit,
+    plain,
+    side_of,
+    understand,
+)
+from .numbers import holds_numbers, numbers_at
+from .phrases import phrase_of, same_endpoint
 from .refusals import listed, option
+from .repeated import about_measurements, about_repeats
 from .roles import Roles
-from .status import few_codes, has_blanks, is_plainly_status, modes_in
+from .status import few_codes, has_blanks, has_unknown_labels, is_plainly_status, modes_in
 from .table import MISSING, Column, Table
+from .truncation import about_truncation
 from .words import ANSWERS, Kind, code_of, is_sure, kind_of
 
 _ROWS = 2000  # enough rows to tell what a column of numbers looks like
-_WEAK = {"age", "year", "month", "week", "day", "distance", "usage", "tenure"}
 _COUNT = re.compile(
     r"\b(counts?|qty|quantity|freq|frequency|pcs|pieces|units|items|replicates|repeats|cases"
     r"|how many|group size|multiplier|occurrences|weights)\b|^(number|num|no|nb|n) \w"
 )
 _BOUND = re.compile(
-    r"inspect(ed|ion)\b|inspektion|\b(check|checked|visit)\b|^(time|t) ?[012]$|^tstart$"
+    r"inspect(ed|ion)\b|inspektion|\b(check|checked|visit)\b|^(time|t) ?[012]$"
     r"|^(last|prev|previous)( (time|seen|obs|read|test|known|age|hours).*)?$"
 )
 
@@ -39,38 +50,57 @@ def doubtful_reading(doubts: Sequence[str]) -> tuple[Note, ...]:
     return (Note("doubtful_reading", f"{capitalised(text)}."),)
 
 
-def doubts_of(table: Table, roles: Roles, values: dict[str, Array], failed: Array) -> list[str]:
-    """Each doubt, as a clause that names its column and the option that settles it."""
+def doubts_of(
+    table: Table, roles: Roles, values: dict[str, Array], ages: Array, failed: Array
+) -> list[str]:
+    """Each doubt, as a clause that names its column and the option that settles it.
+
+    ``ages`` has one time for each row: a failure's, a survivor's, or the end of an interval.
+    """
     rows = np.arange(0, len(table), max(1, len(table) // _ROWS))
-    unused = {column: _numbers(column, rows) for column in roles.unused}
+    unused = {column: numbers_at(column, rows) for column in roles.unused}
     doubts = [*table.doubts, *_about_status(table, roles)]
-    if failed.all() and not roles.status and "removed" not in values:
+    has_no_status = failed.all() and not roles.status and "removed" not in values
+    if has_no_status:
         time = values.get("time", np.arange(len(table)))
-        doubts += _about_survivors(table, roles.unused, time == time.max())
+        doubts += _about_survivors(table, roles, time == time.max())
+    repeated = _about_units(table, roles, values, ages, failed)
+    if has_no_status and "time" in values and not (repeated or roles.system or roles.id):
+        repeated = list(about_measurements(table, ages[rows], unused))
+    doubts += repeated
+    bounding: dict[Column, str] = {}
     if "time" in roles.columns:
         time = values["time"][rows]
         if "time" not in roles.given:
             doubts += _about_time(table, roles.columns["time"], unused)
+        if roles.status and not roles.given & {"event", "censored"}:
+            pair = roles.columns["time"], roles.status[0][0]
+            doubts += about_endpoints(table, pair, rows, (time, failed[rows]), unused)
         if "inspected" not in values:
-            doubts += _about_bounds(time, unused)
+            bounding = dict(_about_bounds(time, unused))
+            doubts += bounding.values()
         if "removed" in values and "removed" not in roles.given and "count" not in values:
             doubts += _about_removals(roles, time, values["removed"][rows])
-    if "count" not in values:
+    others = {column: numbers for column, numbers in unused.items() if column not in bounding}
+    settled = {*values, *(["cutoff"] if roles.system or not has_no_status else [])}
+    doubts += about_truncation(table, ages[rows], failed[rows], others, settled)
+    if "count" not in values and roles.system:
+        doubts += _about_repair_counts(table, unused, failed[rows])
+    elif "count" not in values:
         doubts += _about_counts(table, unused, failed[rows])
     return doubts
 
 
-def _numbers(column: Column, rows: Array) -> Array:
-    """The numbers in some rows, or all NaN for a column of another kind."""
-    if column.stored is not None and (column.all_stored or not np.isnan(column.stored[rows]).all()):
-        return column.stored[rows]
-    if holds_numbers(column):
-        numerals = Numerals(Column(column.name, column.text[rows]), marks=True)
-        try:
-            return numerals.values(numerals.proof or ".")
-        except RowError:
-            pass
-    return np.full(len(rows), np.nan)
+def _about_units(
+    table: Table, roles: Roles, values: dict[str, Array], ages: Array, failed: Array
+) -> list[str]:
+    if roles.system or roles.id:
+        return []
+    # A row that stands for several units, or for their removal, is no row of one unit.
+    is_tallied = "removed" in values or ("count" in values and (values["count"][~failed] > 1).any())
+    columns = [c for c in roles.unused if not is_tallied or names_a_unit(c.name)]
+    entry = values.get("entry", np.broadcast_to(0.0, len(table)))
+    return list(about_repeats(table, columns, ages, entry, failed))
 
 
 def _named(table: Table, columns: Sequence[Column]) -> str:
@@ -82,8 +112,10 @@ def _settle(table: Table, role: str, columns: Sequence[Column]) -> str:
     return option(role, table.label(columns[0]) if len(columns) == 1 else None)
 
 
-def _about_survivors(table: Table, unused: Sequence[Column], last: Array) -> Iterator[str]:
+def _about_survivors(table: Table, roles: Roles, last: Array) -> Iterator[str]:
+    unused, time = roles.unused, roles.columns.get("time")
     if flags := [column for column in unused if _may_mark_survivors(column, last)]:
+        flags.sort(key=lambda column: _unlikeliness_as_status(table, column, time, last))
         answers = any(few_codes(c) <= ANSWERS.keys() and not has_blanks(c) for c in flags)
         sense = f"or {_settle(table, 'censored', flags)}"
         values = f"with {option('failed', placeholder='VALUE')}"
@@ -100,6 +132,26 @@ def _about_survivors(table: Table, unused: Sequence[Column], last: Array) -> Ite
                 f"every unit was read as failed, but {column} suggests survivors, so add a "
                 f"column of status if there are some, or give {option('ignore', column.name)}"
             )
+
+
+def _unlikeliness_as_status(
+    table: Table, column: Column, time: Column | None, last: Array
+) -> tuple[int, ...]:
+    """A key by which the likeliest status sorts first."""
+    codes, levels = few_codes(column), column.levels[0]
+    is_paired = time is not None and same_endpoint(time.name, column.name)
+    is_named = phrase_of(column.name).mentions_status or "cens" in plain(column.name)
+    is_worded = any(len(code) > 1 and kind_of(code) is not None for code in codes)
+    shares_last_time = last.sum() > 2 and len(np.unique(levels[last])) == 1
+    steps_right = table.columns.index(column) - (table.columns.index(time) if time else 0)
+    return (
+        not is_paired,
+        not (is_named or is_worded),
+        names_a_condition(column.name),
+        not shares_last_time,
+        not codes <= ANSWERS.keys(),
+        abs(2 * steps_right - 1),  # a status most often stands just after its time
+    )
 
 
 def _may_mark_survivors(column: Column, last: Array) -> bool:
@@ -144,6 +196,12 @@ def _about_status(table: Table, roles: Roles) -> Iterator[str]:
                 f"'suspension' in {column} was read as a survivor but may be a part, so name the "
                 f"values that mean failure with {option('failed', placeholder='VALUE')}"
             )
+    elif has_unknown_labels(column):
+        yield (
+            f"the labels of {column} ({listed(column.levels[1])}) were not understood, and it was "
+            f"read by its codes, so name those that mean failure with "
+            f"{option('failed', placeholder='VALUE')}"
+        )
     if plain(column.name) in ("type", "kind") and few_codes(column) == {"left", "right"}:
         yield (
             f"Left and Right in {column} were read as kinds of censoring, so give "
@@ -169,10 +227,12 @@ def _agree(status: Column, other: Column) -> bool:
 
 def _about_time(table: Table, time: Column, unused: dict[Column, Array]) -> Iterator[str]:
     name = understand(time.name)
-    if name.role != "maybe time":
+    words = phrase_of(time.name)
+    is_loose = name.role is None and words.mentions_time and not words.is_time
+    if name.role != "maybe time" and not is_loose:
         return
     short_unit = UNITS.get((name.unit or "").lower(), "years") != "years" and name.words == "age"
-    weak = (name.words in _WEAK and not short_unit) or time.name == "T"
+    weak = (name.words in WEAK_TIMES and not short_unit) or time.name == "T" or is_loose
 
     def could_be_time(column: Column, numbers: Array) -> bool:
         if re.search(r"time|surv|dur|life|days|months|hours", plain(column.name)):
@@ -182,13 +242,25 @@ def _about_time(table: Table, time: Column, unused: dict[Column, Array]) -> Iter
         return weak and bool((varied and not numbered) or holds_dates(column))
 
     if rivals := [column for column, numbers in unused.items() if could_be_time(column, numbers)]:
+        rivals.sort(key=lambda column: _unlikeliness_as_time(column, unused[column]))
         yield (
             f"{time} was read as the lifetime on its name alone, but that may be in "
             f"{_named(table, rivals)}, so choose with {option('time')}"
         )
 
 
-def _about_bounds(time: Array, unused: dict[Column, Array]) -> Iterator[str]:
+def _unlikeliness_as_time(column: Column, numbers: Array) -> tuple[int, ...]:
+    words = phrase_of(column.name)
+    return (
+        not words.is_time,
+        not (words.mentions_time and holds_numbers(column)),
+        names_a_condition(column.name),
+        not (numbers > 0).all(),
+        -len(np.unique(numbers)),
+    )
+
+
+def _about_bounds(time: Array, unused: dict[Column, Array]) -> Iterator[tuple[Column, str]]:
     for column, numbers in unused.items():
         role, known = understand(column.name).role, ~np.isnan(numbers)
         if role not in ("lower", "upper", "start") and not _BOUND.search(plain(column.name)):
@@ -198,15 +270,21 @@ def _about_bounds(time: Array, unused: dict[Column, Array]) -> Iterator[str]:
             continue
         if (gaps >= 0).all() and numbers[known].any():
             yield (
-                f"{column} was not used, but may hold a last inspection or an age at entry, so "
-                f"give {option('lower', column.name)} with {option('upper')} for the first, "
-                f"{option('entry', column.name)} for the second, or {option('ignore', column.name)}"
+                column,
+                (
+                    f"{column} was not used, but may hold a last inspection or an age at entry, so "
+                    f"give {option('lower', column.name)} with {option('upper')} for the first, "
+                    f"{option('entry', column.name)} for the second, or {option('ignore', column.name)}"
+                ),
             )
         elif (gaps <= 0).all() and role != "start":
             yield (
-                f"{column} was not used, but may hold upper bounds, so give {option('lower')} "
-                f"with {option('upper', column.name)} if it does, or "
-                f"{option('ignore', column.name)} if not"
+                column,
+                (
+                    f"{column} was not used, but may hold upper bounds, so give {option('lower')} "
+                    f"with {option('upper', column.name)} if it does, or "
+                    f"{option('ignore', column.name)} if not"
+                ),
             )
 
 
@@ -240,8 +318,31 @@ def _about_counts(table: Table, unused: dict[Column, Array], failed: Array) -> I
         )
 
     if counts := [column for column, numbers in unused.items() if could_count(column, numbers)]:
+        counts.sort(key=lambda column: not _COUNT.search(plain(column.name)))
         yield (
             f"each row was read as one unit, but {_named(table, counts)} may hold counts, so give "
             f"{_settle(table, 'count', counts)} if it does, or "
+            f"{_settle(table, 'ignore', counts)} if not"
+        )
+
+
+def _about_repair_counts(
+    table: Table, unused: dict[Column, Array], repaired: Array
+) -> Iterator[str]:
+    def could_count(column: Column, numbers: Array) -> bool:
+        repairs, ends = numbers[repaired], np.nan_to_num(numbers[~repaired])
+        if not len(repairs) or not ((repairs >= 0) & (repairs == np.floor(repairs))).all():
+            return False
+        if repairs.max() <= 1 or is_identifier(column.name) or understand(column.name).unit:
+            return False
+        if _COUNT.search(plain(column.name)):
+            return True
+        # A column that numbers each system's repairs goes on counting at its end.
+        return bool(repairs.min() <= 2 and (ends <= 1).all() and np.median(repairs) <= 5)
+
+    if counts := [column for column, numbers in unused.items() if could_count(column, numbers)]:
+        yield (
+            f"each row was read as one repair, but {_named(table, counts)} may count them, so "
+            f"give {_settle(table, 'count', counts)} if it does, or "
             f"{_settle(table, 'ignore', counts)} if not"
         )

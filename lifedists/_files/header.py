@@ -71,11 +71,20 @@ def _has_digit(row: Row) -> bool:
     return any(re.search(r"\d", cell) for cell in row)
 
 
+def _is_like_data(rows: Sequence[Row], index: int) -> bool:
+    """Whether a row has figures just where one beside it has, though it says "Start" or "End"."""
+    above, own, *below = ([is_figure(cell) for cell in row] for row in rows[index - 1 : index + 2])
+    return any(own) and own == (below[0] if below else above)
+
+
 def find_header(rows: Sequence[Row], asked: Collection[str], chosen: int | None = None) -> Header:
     """The header among the first rows, none of them blank. ``asked`` are names the user gave."""
-    scores = [_score(row, asked) for row in rows]
     if chosen is not None:
-        return _with_units(rows, chosen, scores[chosen])
+        return _with_units(rows, chosen, _score(rows[chosen], asked))
+    scores = [_score(row, asked) for row in rows]
+    for index in range(1, len(rows)):
+        if scores[index] and _is_like_data(rows, index):
+            scores[index] = 0
 
     widths = [sum(map(bool, row)) for row in rows]
     widest = widths.index(max(widths))

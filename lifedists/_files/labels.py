@@ -1,4 +1,4 @@
-"""Columns of labels: what each unit failed of, and which system each repair was of."""
+"""Columns of labels: what each unit failed of, and which unit or system each row is of."""
 
 import numpy as np
 
@@ -7,10 +7,6 @@ from estimators.numerics import Array
 
 from .._data import Data
 from .._data.causes import RUNNING_CAUSE
-from .._data.columns import reject
-from .._errors import DataError
-from .refusals import option
-from .roles import Roles
 from .table import MISSING, Column
 
 _UNKNOWN = {
@@ -21,18 +17,6 @@ _UNKNOWN = {
     *("desconocido", "desconocida", "desconhecido", "desconhecida", "sconosciuto", "sconosciuta"),
     "onbekend",
 }
-_REPAIRS = {"repair", "repaired", "replacement", "replaced", "failure", "failed", "fail", "f"}
-_ENDS = {"end", "e", "end of observation", "end of test", "retired", "suspended", "censored", "s"}
-
-
-def repair_words(roles: Roles) -> list[str] | None:
-    """The words that mean a repair, if a history's status has only those and words for its end."""
-    if roles.system is None or len(roles.status) != 1:
-        return None
-    words = list(roles.status[0][0].levels[1])
-    repairs = [word for word in words if word.casefold() in _REPAIRS]
-    understood = all(word in repairs or word.casefold() in _ENDS for word in words)
-    return repairs if repairs and understood else None
 
 
 def _spelt(column: Column) -> list[str]:
@@ -47,9 +31,12 @@ def causes_in(column: Column) -> Array:
     return np.array(causes, dtype=object)[column.levels[0]]
 
 
-def with_modes(data: Data, column: Column) -> Data:
-    """In a file, a mode beside a running unit seldom says what that unit will fail of."""
-    modes = causes_in(column)
+def with_modes(data: Data, column: Column, rows: Array | None) -> Data:
+    """``rows`` are the file's row for each of the sample's, where those differ.
+
+    In a file, a mode beside a running unit seldom says what that unit will fail of.
+    """
+    modes = causes_in(column) if rows is None else causes_in(column)[rows]
     # Rows for removed units come after the file's own.
     modes = np.append(modes, np.full(len(data) - len(modes), None))
     running = data.upper == np.inf
@@ -65,21 +52,7 @@ def with_modes(data: Data, column: Column) -> Data:
     return data
 
 
-def histories(data: Data, roles: Roles, weights: Array | None) -> Data:
-    """The same rows as repairs, and as the ends of each system's observation."""
-    assert roles.system is not None
-    for role in ("count", "entry", "cutoff", "removed"):
-        if column := roles.columns.get(role):
-            raise DataError(
-                f"{column} was read as {role}, which repair histories cannot have; give "
-                f"{option('ignore', column.name)} if it is something else"
-            )
-    repaired = data.upper < np.inf
-    reject(repaired & (data.lower < data.upper), lambda _: "a repair needs its exact time")
-    labels = np.array(
-        [None if x.casefold() in MISSING else x for x in _spelt(roles.system)], object
-    )
-    systems = labels[roles.system.levels[0]]
-    found = Data.repairs(data.lower, repaired, systems, data.covariates, unit=data.unit)
-    found._weights = weights
-    return found
+def labels_in(column: Column) -> Array:
+    """Each row's label, or None for a blank."""
+    labels = [None if text.casefold() in MISSING else text for text in _spelt(column)]
+    return np.array(labels, dtype=object)[column.levels[0]]

@@ -40,6 +40,8 @@ FOREIGN_TIMES = (
     *("zeit", "lebensdauer", "laufzeit", "stunden", "betriebsstunden", "zyklen", "temps", "duree"),
     *("heures", "tiempo", "horas", "ciclos", "tempo", "durata", "tijd", "uren"),
 )
+# These are as often covariates as they are the lifetime.
+WEAK_TIMES = {"age", "year", "month", "week", "day", "distance", "usage", "tenure"}
 # A name that is only "maybe" a role has it when the column's cells, or the lack of a better
 # column, bear that out.
 _ROLES = _spellings(
@@ -77,7 +79,8 @@ _ROLES = _spellings(
         "units failed, number of deaths, deaths",
         "maybe count": "n, number, num, units, number of events, number of observations, "
         "number in group, anzahl, menge, effectif, quantite, cantidad, quantidade, aantal",
-        "entry": "entry, late entry, entry age, age at entry, left truncation, truncation, entered",
+        "entry": "entry, late entry, entry age, age at entry, left truncation, truncation, "
+        "entered, enter",
         "cutoff": "cutoff, cut off, right truncation",
         "lower": "lower, left, lower bound, lower limit, lower endpoint, left endpoint, "
         "interval start, from, lo",
@@ -90,15 +93,17 @@ _ROLES = _spellings(
         "number removed, n removed",
         "survivor tally": "number suspended, number of suspensions, number censored, n censored, "
         "number of survivors, number withdrawn, number right censored, number of right censored",
-        "start": "start, started, begin, installed, install, installation, in service, "
-        "commissioned, commissioning",
-        "end": "end, ended, stop, stopped, finish, finished, last seen, removal, out of service",
+        "start": "start, tstart, t start, started, begin, installed, install, installation, "
+        "in service, commissioned, commissioning",
+        "end": "end, tend, tstop, t stop, t end, ended, stop, stopped, finish, finished, "
+        "last seen, removal, out of service",
         "maybe start": "ship, shipped, shipment, shipping, sale, sold, purchase, purchased, "
         "delivery, delivered, deployed, deployment, manufacture, manufactured, "
         "einbau, einbaudatum, inbetriebnahme",
         "maybe end": "rma, replaced, replacement, repair, ausbau, ausbaudatum, ausfalldatum",
     }
 )
+_STSET = {"_t": "time", "_d": "event", "_t0": "entry"}  # the columns that Stata's stset adds
 _BOUNDS = ("lower", "upper", "inspected")
 _FILLERS = {"is", "has", "was", "unit", "flag", "indicator", "code"}
 _ABOUT_TIME = {
@@ -120,6 +125,21 @@ _SURVIVORS = (
     r"|unfailed|(non|not) ?fail|zensiert|durchlaufer|survivants)"
 )
 _FAILURES = r"\b(fail|ttf\b|deaths?\b|uncensored|ausf[ae]ll|defaillance|pannes?\b|fall[ao]s?\b)"
+_UNIT_WORDS = {
+    *("id", "ids", "serial", "sn", "subject", "subj", "patient", "pat", "pt", "person", "unit"),
+    *("participant", "individual", "specimen", "vin", "pid", "uid", "mrn", "identifier", "ident"),
+    *("usubjid", "seriennummer", "serie", "paciente", "sujet", "sujeto"),
+}
+_NUMBER_WORDS = {"no", "nr", "num", "number", "code", "name", "de", "numero"}
+# What many units share: a group, a setting of the test, or a thing that is measured on each.
+_CONDITION = re.compile(
+    r"\b(batch|lot|group|grp|site|cent(er|re)|clinic|hospital|inst|fam|family|litter|pair|block"
+    r"|subset|cluster|strat(a|um)|rig|lab|plant|line|model|type|class|grade|stage|arm|trt|rx"
+    r"|treat\w*|drug|dose|sex|gender|race|region|country|supplier|vendor|material|design|product|part|test"
+    r"|study|trial|operator|mode|cause|level|score|size|weight|height|length|width|thickness"
+    r"|diameter|temp|temperature|celsius|kelvin|humidity|volts?|voltage|current|load|force"
+    r"|p?stress|strain|pressure|speed|price|cost)(id)?\b"
+)
 
 
 @dataclass(frozen=True)
@@ -144,6 +164,8 @@ def same_unit(first: str, second: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def understand(name: str) -> Name:
+    if name in _STSET:
+        return Name(plain(name), _STSET[name], None)
     name, unit = " ".join(name[:200].split()), None
     if match := re.fullmatch(r"(.+?)[(\[](?:in )?(.*)[)\]]\W*", name):
         name, unit = match[1], match[2].strip()
@@ -198,6 +220,26 @@ def is_identifier(name: str) -> bool:
     """Whether a name is that of a serial number or a row number."""
     pattern = r"\b(id|serial|index|unnamed|rownames)\b|(^| )(no|nr)$|\w (number|num)$"
     return re.search(pattern, plain(name)) is not None
+
+
+def names_a_unit(name: str, *, surely: bool = False) -> bool:
+    """Whether a name is that of a unit's identifier. ``truck id`` is, though not ``surely``."""
+    words = re.sub(r"(?<=[a-z]{2})(id|no|num|number)\b", r" \1", plain(name)).split()
+    own = set(words) - _NUMBER_WORDS
+    if words == ["s", "n"] or plain(name) in _UNIT_WORDS or (own and own <= _UNIT_WORDS):
+        return True
+    if surely or names_a_condition(name):
+        return False
+    is_suffixed = re.search(r"[a-z](ID|Id)$", name) is not None
+    return is_suffixed or bool({"id", "serial"} & set(plain(name).split()))
+
+
+def names_a_condition(name: str) -> bool:
+    """Whether a name is plainly that of a group, a setting or a measurement other than time."""
+    stated = (understand(name).unit or "").lower()
+    words = plain(name).split()
+    has_measure = stated in MEASURES or any(len(x) > 1 and x in MEASURES - {"in"} for x in words)
+    return has_measure or _CONDITION.search(plain(name)) is not None
 
 
 def side_of(name: str) -> str | None:

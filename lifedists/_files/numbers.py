@@ -161,6 +161,19 @@ def holds_numbers(column: Column) -> bool:
     return numbers > len(column.sample) / 2
 
 
+def numbers_at(column: Column, rows: Array) -> Array:
+    """The numbers in some rows, or all NaN for a column of another kind."""
+    if column.stored is not None and (column.all_stored or not np.isnan(column.stored[rows]).all()):
+        return column.stored[rows]
+    if holds_numbers(column):
+        numerals = Numerals(Column(column.name, column.text[rows]), marks=True)
+        try:
+            return numerals.values(numerals.proof or ".")
+        except RowError:
+            pass
+    return np.full(len(rows), np.nan)
+
+
 def covariate(column: Column, point: str | None, table: Table) -> Array | pd.Categorical:
     """Numbers if every cell is one, and otherwise text. Blanks are missing values in both."""
     starred = not column.sample and "*" in column.levels[1]  # with no numbers, a star is a mark

@@ -21,7 +21,7 @@ _TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 
 @dataclass
 class _Survey:
-    """How far a sheet's values reach, its hidden rows, and by row the cells that calamine blanks."""
+    """How far a sheet's values reach, its hidden rows, and the cells that calamine blanks."""
 
     height: int = 0
     width: int = 0

@@ -1,7 +1,8 @@
 """The reader's one entrance: from a source and its options to a sample."""
 
 import codecs
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from .._data import Data
 from .._data.columns import RowError
 from .._errors import DataError
 from .assembly import Conventions, assemble, covariates
+from .chains import Chain, find_chain
 from .console import is_console_output, read_console
 from .delimited import read_delimited
 from .doubts import doubtful_reading
@@ -20,16 +22,19 @@ from .names import plain
 from .nevada import read_nevada
 from .numbers import Numerals, decimal_mark
 from .packages import PARQUET, format_of, read_package
-from .roles import Label, assign, find
+from .refusals import option
+from .roles import Label, Roles, assign, find
 from .side_by_side import read_side_by_side
 from .source import as_utf8, fetch, name_of, unpacked
-from .table import Table, from_frame
+from .status import row_kinds
+from .table import Column, Table, from_frame
+from .words import Kind
 from .workbook import is_workbook, read_workbook
 
 _ROLES = (
     *("time", "event", "censored", "count", "entry", "cutoff"),
     *("lower", "upper", "start", "end", "removed"),
-    *("cause", "weights", "system"),
+    *("cause", "weights", "system", "id"),
 )
 
 
@@ -60,6 +65,7 @@ def read(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    id: Label | None = None,
 ) -> Data:
     """A sample from a file of lifetimes, or from a DataFrame.
 
@@ -85,7 +91,9 @@ def read(
     cause : the column of failure modes, for ``data.cause``. It stays a covariate too.
     weights : the column of case weights.
     system : the column that names each row's system. The rows are then repair histories, as for
-        :meth:`Data.repairs`.
+        :meth:`Data.repairs`, with any counts, late entry, and rows that start or end a window.
+    id : the column that names each row's unit, whose rows are then its episodes. Rows that only
+        repeat one outcome are read as the first of them.
     ignore : columns that are only covariates, whatever their names suggest.
     failed : the status value, or the values, that mean failure. Any other is a survivor.
     until : the date up to which units with no end date are known to have run.
@@ -173,15 +181,56 @@ def _sample(
     for role, column in apart.items():
         if [*apart.values(), *ignored].count(column) > 1:
             raise DataError(f"{column} is given as {role} and as something else; choose one")
-    by_unit = chosen.keys() & {"cause", "weights", "system"}
+    if {"id", "system"} <= chosen.keys():
+        raise DataError("id is for units that fail once, and system for repairs; give only one")
+    by_unit = chosen.keys() & {"cause", "weights", "system", "id"}
     for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
             data, rows = found
             data.notes = doubtful_reading(table.doubts)
             return data, table.lines[rows]
-    roles = assign(table, chosen, ignored, failed=said.failed is not None)
+    roles = _roles(table, chosen, ignored, said.failed)
     roles.unused = [c for c in roles.unused if by is None or plain(c.name) != plain(by)]
-    return assemble(table, roles, said), table.lines
+    return assemble(table, roles, said)
+
+
+def _roles(
+    table: Table, chosen: dict[str, Column], ignored: list[Column], failed: Sequence[Any] | None
+) -> Roles:
+    """The role of each column. Rows that chain are episodes, unless a unit outlives its failure."""
+    assigned = partial(assign, table, ignored=ignored, failed=failed is not None)
+    chain = find_chain(table, chosen, ignored)
+    if chain is None:
+        return assigned(chosen)
+    spans = {"entry": chain.start, "time": chain.stop}
+    if chosen.keys() & {"id", "system"}:
+        return assigned(chosen | spans)
+    try:
+        roles = assigned(chosen | spans | {"id": chain.repeats.column})
+        if _are_episodes(table, roles, chain, failed):
+            return roles
+    except DataError:
+        if chain.repeats.is_named:  # the rest of the table is in doubt, but the chain is not
+            raise
+    try:
+        roles = assigned(chosen)
+    except DataError:
+        if "time" in chosen:
+            raise
+        another = f"{option('time')} alone if another column holds the lifetimes"
+        raise DataError(f"{chain.advice(table)}; or give {another}") from None
+    if roles.columns.get("time") is not chain.stop:
+        separate = option("ignore", table.label(chain.repeats.column))
+        table.doubts.append(f"{chain.advice(table)}, or {separate} if each row is a unit")
+        roles.unused = [column for column in roles.unused if column is not chain.repeats.column]
+    return roles
+
+
+def _are_episodes(table: Table, roles: Roles, chain: Chain, failed: Sequence[Any] | None) -> bool:
+    if not roles.status or "count" in roles.columns or chain.repeats.filled < len(table):
+        return False
+    kinds = row_kinds(*roles.status[0], failed)
+    return not chain.goes_on_after(kinds != Kind.RUNNING)
 
 
 def _several(value: Any) -> list[Any] | None:

@@ -10,8 +10,10 @@ import numpy as np
 from .._data.columns import RowError
 from .._errors import DataError
 from .dates import holds_dates
-from .names import FOREIGN_TIMES, plain, understand
+from .endpoints import is_named_as_time, own_status, own_time
+from .names import FOREIGN_TIMES, UNITS, WEAK_TIMES, plain, understand
 from .numbers import holds_numbers
+from .phrases import phrase_of
 from .refusals import listed, option, shown
 from .status import (
     could_be_status,
@@ -22,6 +24,7 @@ from .status import (
     modes_in,
 )
 from .table import Column, Table
+from .watches import marks_ends, records_repairs
 from .words import ANSWERS, kind_of
 
 Label = str | int
@@ -52,6 +55,7 @@ class Roles:
     given: set[str]
     cause: Column | None = None
     system: Column | None = None
+    id: Column | None = None
 
 
 def find(table: Table, what: str, label: Label) -> Column:
@@ -79,6 +83,8 @@ def _names(columns: Sequence[Column]) -> str:
 
 def _guess(column: Column) -> str | None:
     name = understand(column.name)
+    if name.role is None and (column.unit or "").lower() in UNITS:
+        return "maybe time"
     if name.words == "in service" and could_be_status(column):
         return "survivor flag"
     if name.role is None or name.role in ("start", "end"):
@@ -116,7 +122,8 @@ def assign(
     """``chosen`` are the columns that options name, and ``failed`` whether that option is given."""
     columns = dict(chosen)
     cause = columns.pop("cause", None)
-    taken, system = [*columns.values(), *ignored], columns.pop("system", None)
+    taken = [*columns.values(), *ignored]
+    system, identifier = columns.pop("system", None), columns.pop("id", None)
     free = [c for c in table.columns if c not in taken and (c.name or not table.headed)]
     found: dict[str | None, list[Column]] = defaultdict(list)
     for column in free:
@@ -124,12 +131,22 @@ def assign(
         found[guess].append(column)
         if guess in _RESERVES:
             found[None].append(column)
+    if system or identifier:
+        _take_start_and_stop(columns, found)
     _assign_times(table, columns, found)
 
     status = [(columns.pop(role), role) for role in _STATUS if role in columns]
-    status = status or _find_status(columns, found, failed=failed)
+    if not status:
+        status = _find_status(columns, found, failed=failed)
+        status = _of_this_endpoint(status, columns, free)
+    left = [column for column in found[None] if column not in columns.values()]
+    if not status:
+        tells_of_repairs = marks_ends if system else records_repairs
+        status = [(column, "event") for column in left if tells_of_repairs(column)][:1]
     status = [(column, "mode" if _holds_modes(column) else role) for column, role in status]
     found["count"] = found["count"] or found["maybe count"]
+    if system and not found["count"]:
+        found["count"] = [column for column in left if _counts_repairs(column)]
     if not status and not found["count"]:
         _find_tallies(columns, found)
     for role in ("count", "entry", "cutoff", "removed"):
@@ -151,7 +168,42 @@ def assign(
     cause = cause or next(iter([column for column, role in status if role == "mode"] + named), None)
     others = [c for c in table.columns if (c in rest or c in modes) and c.name and table.headed]
     unused = [column for column in rest if column not in (*ignored, *chosen.values())]
-    return Roles(columns, status, others, unused, {*chosen, *["failed"] * failed}, cause, system)
+    given = {*chosen, *["failed"] * failed}
+    return Roles(columns, status, others, unused, given, cause, system, identifier)
+
+
+def _take_start_and_stop(columns: dict[str, Column], found: dict[str | None, list[Column]]) -> None:
+    """In a history, numbers under "start" and "stop" are the ages between which a row runs."""
+    if columns.keys() & {"lower", "upper", "start", "end"}:
+        return
+    starts, stops = (
+        [c for c in found[role] if holds_numbers(c) and not holds_dates(c, compact=True)]
+        for role in ("start", "end")
+    )
+    if "time" not in columns and not found["time"] and len(stops) == 1:
+        columns["time"] = stops[0]
+    is_stop = "time" in columns and understand(columns["time"].name).role == "end"
+    if is_stop and "entry" not in columns and not found["entry"] and len(starts) == 1:
+        columns["entry"] = starts[0]
+
+
+def _counts_repairs(column: Column) -> bool:
+    counted = r"((number|no|num|n)( of)? )?(repairs|replacements|failures|events|recurrences)"
+    is_named = re.fullmatch(counted, plain(column.name)) is not None
+    return (is_named or _guess(column) == "tally") and holds_numbers(column)
+
+
+def _of_this_endpoint(
+    status: list[tuple[Column, str]], columns: Mapping[str, Column], free: Sequence[Column]
+) -> list[tuple[Column, str]]:
+    """In place of these, a status that is named for the time's own endpoint."""
+    left = [column for column in free if column not in columns.values()]
+    own = own_status(columns["time"], left) if "time" in columns else None
+    has_two_times = any(map(is_named_as_time, left))
+    if own and (has_two_times or not status):
+        return [(own, dict(status).get(own, "event"))]
+    worded = [c for c in left if phrase_of(c.name).is_status and could_be_status(c)]
+    return status or [(column, "event") for column in worded]
 
 
 def _find_status(
@@ -235,11 +287,18 @@ def _assign_times(
     # Beside an English name, "temps" and "tempo" are English words too.
     english = [c for c in found["maybe time"] if understand(c.name).words not in FOREIGN_TIMES]
     times = found["time"] or english or found["maybe time"]
-    if found["time"] and not any("time" in understand(c.name).words for c in times):
-        times = times + [c for c in found["maybe time"] if understand(c.name).words == "age"]
+    ages = [column for column in found["maybe time"] if understand(column.name).words == "age"]
+    if found["time"] and not any(map(_speaks_of_lifetimes, times)):
+        times = times + ages
+    if not found["time"]:
+        times = _by_their_words(times, found)
+    status = columns.get("event") or columns.get("censored")
+    if status and len(times) > 1 and (own := own_time(status, times)):
+        times = [own]
     found["time"] = times
     ways = ways or [way for way in _WAYS[:2] if all(found[role] for role in way)]
-    if len(ways) > 1 and all(understand(c.name).role == "maybe time" for c in times):
+    is_unsure = all(understand(column.name).role != "time" for column in times)
+    if len(ways) > 1 and is_unsure:
         ways = ways[1:]
     if len(ways) > 1:
         raise DataError(
@@ -251,11 +310,14 @@ def _assign_times(
         if not ways:
             _check_dated(found["start"][0], found["end"][0])
             ways = [_WAYS[2]]
-        elif ways == [_WAYS[0]] and all(understand(c.name).role == "maybe time" for c in times):
+        elif ways == [_WAYS[0]] and is_unsure:
+            start, end = found["start"][0], found["end"][0]
+            remedies = f"{option('start')} and {option('end')}"
+            if not _are_dated(start, end):
+                remedies = f"{_as_ages(start, end)}; or {remedies} to subtract them"
             raise DataError(
-                f"the lifetimes could be in {times[0]}, or run from {found['start'][0]} to "
-                f"{found['end'][0]}; give {option('time')}, or {option('start')} and "
-                f"{option('end')}"
+                f"the lifetimes could be in {times[0]}, or run from {start} to {end}; give "
+                f"{option('time')} for the first; or {remedies}"
             )
     starts, ends = found["start"] or found["maybe start"], found["end"] or found["maybe end"]
     found["start"], found["end"] = starts, ends
@@ -272,9 +334,39 @@ def _assign_times(
             columns[role] = _only(role, found[role])
 
 
-def _check_dated(start: Column, end: Column) -> None:
+def _speaks_of_lifetimes(column: Column) -> bool:
+    """Whether a name says more than "hours" or "mileage", which an age may rival."""
+    words = understand(column.name).words
+    is_plain = re.search(r"time|life|duration|surv|follow", words) is not None
+    return is_plain or column.name == "_t" or phrase_of(column.name).is_time
+
+
+def _by_their_words(weak: list[Column], found: dict[str | None, list[Column]]) -> list[Column]:
+    """With no familiar name, one such as ``OS_MONTHS`` beats ``age`` or ``year``."""
+    strong = [column for column in weak if understand(column.name).words not in WEAK_TIMES]
+    spoken = [c for c in strong if _speaks_of_lifetimes(c) and not could_be_status(c)]
+    if strong:
+        return spoken if spoken == strong else weak
+    worded = [c for c in found[None] if phrase_of(c.name).is_time and is_named_as_time(c)]
+    starts, ends = found["start"] or found["maybe start"], found["end"] or found["maybe end"]
+    has_another_way = (starts and ends) or (found["lower"] and found["upper"])
+    return weak if has_another_way and not weak else worded or weak
+
+
+def _are_dated(start: Column, end: Column) -> bool:
     named = all("date" in plain(column.name) for column in (start, end))
-    if named or holds_dates(start, compact=True):
+    return named or holds_dates(start, compact=True)
+
+
+def _as_ages(start: Column, end: Column) -> str:
+    return (
+        f"{option('entry', start.name)} and {option('time', end.name)} if they are ages, with "
+        f"{option('id')} if a unit has several rows, or {option('system')} if it is repaired"
+    )
+
+
+def _check_dated(start: Column, end: Column) -> None:
+    if _are_dated(start, end):
         return
     bounds = f"{option('lower', start.name)} and {option('upper', end.name)}"
     if has_blanks(end):  # only a bound can be left open
@@ -283,9 +375,9 @@ def _check_dated(start: Column, end: Column) -> None:
             "failure lies between them, or else fill in the ends"
         )
     raise DataError(
-        f"{start} and {end} hold no dates; give {option('start')} and {option('end')} to "
-        f"subtract them, {bounds} if each failure lies between them, or {option('entry')} and "
-        f"{option('time')} for late entry"
+        f"{start} and {end} hold no dates; give {bounds} if each failure lies between them; or "
+        f"{_as_ages(start, end)}; or {option('start')} and {option('end')} to subtract them, if "
+        "each row is a new unit at its start"
     )
 
 
@@ -296,6 +388,8 @@ def _last_resort(table: Table, found: dict[str | None, list[Column]]) -> Column:
         left = [column for column in left if not _is_no_time(column)]
     if len(left) == 1 and not re.search(r"\b(id|serial|no|index)\b", plain(left[0].name)):
         return left[0]
+    if len(timed := [column for column in left if is_named_as_time(column)]) == 1:
+        return timed[0]
     if found["end"] and not found["start"] and understand(found["end"][0].name).role == "end":
         hint = f", or the dates with {option('start')} and {option('end')}"
     else:
@@ -315,7 +409,8 @@ def _is_no_time(column: Column) -> bool:
     """Whether a column's name or cells give it some other purpose."""
     reserved = _guess(column) in _RESERVES
     row_names = re.fullmatch(r"(?i)unnamed: 0|rownames|\.\.\.1", column.name) is not None
-    return reserved or row_names or is_plainly_status(column) or bool(modes_in(column))
+    is_status = phrase_of(column.name).is_status and could_be_status(column)
+    return reserved or row_names or is_status or is_plainly_status(column) or bool(modes_in(column))
 
 
 def _check_not_numbering(role: str, column: Column) -> None:

@@ -40,10 +40,49 @@ def has_blanks(column: Column) -> bool:
 
 def could_be_status(column: Column) -> bool:
     """Whether the cells bear out a name, such as "state", that often means something else."""
+    if column.codes is not None and could_be_status(column.codes):
+        return True
     codes = few_codes(column)
     kinds = {code: kind_of(code) for code in codes if len(code) > 2}
     spelt = any(kind is not None and code not in _LOOSE for code, kind in kinds.items())
-    return spelt or (bool(codes) and codes <= {*ANSWERS, "2", "f", "s", "c", "ok"})
+    return (
+        spelt
+        or _are_numbered(codes)
+        or (bool(codes) and codes <= {*ANSWERS, "2", "f", "s", "c", "ok"})
+    )
+
+
+def _are_numbered(codes: set[str]) -> bool:
+    """Whether the values are a 0 and a 1, each with its label, as in "0:DiseaseFree"."""
+    return len(codes) == 2 and {code[:2] for code in codes} == {"0 ", "1 "}
+
+
+def _numbers_behind(column: Column) -> dict[str, str]:
+    """The code that each label stands for."""
+    if column.codes is None:
+        codes = few_codes(column)
+        return {code: code[0] for code in codes} if _are_numbered(codes) else {}
+    (rows, labels), (levels, numbers) = column.levels, column.codes.levels
+    first_rows = np.unique(rows, return_index=True)[1]
+    pairs = zip(labels, levels[first_rows], strict=True)
+    return {code_of(label): code_of(numbers[level]) for label, level in pairs if label}
+
+
+def _by_their_numbers(column: Column, role: str) -> dict[str, Kind | None]:
+    """Labels of 0 and 1 mean what those do, unless a label that is understood says otherwise."""
+    numbers = _numbers_behind(column)
+    if role == "either status" or not set(numbers.values()) <= {"0", "1"}:
+        return {}
+    kinds = {label: Kind((n == "1") != (role == "censored")) for label, n in numbers.items()}
+    agree = all(kind_of(label) in (None, kind) for label, kind in kinds.items())
+    return dict(kinds) if agree else {}
+
+
+def has_unknown_labels(column: Column) -> bool:
+    """Whether it has value labels, of which none says whether a unit failed."""
+    codes = few_codes(column)
+    known = any(code in ANSWERS or kind_of(code) is not None for code in codes)
+    return column.codes is not None and not known
 
 
 def is_plainly_status(column: Column) -> bool:
@@ -109,6 +148,7 @@ def row_kinds(
     codes = [code_of(text) for text in texts]
     if failed is not None:
         wanted = set(map(code_of, failed))
+        wanted |= {label for label, number in _numbers_behind(column).items() if number in wanted}
         if not wanted.intersection(codes):
             raise DataError(f"failed is {listed(failed)}, but {column} holds only {listed(texts)}")
         # A value that is named as a failure still says when: Left is before the row's time.
@@ -175,7 +215,7 @@ def _meanings(column: Column, role: str, codes: set[str]) -> dict[str, Kind | No
         meanings["r"] = None  # running, returned, removed or repaired
     if not any(kind_of(code) is Kind.RUNNING for code in codes & {"right", "r", "rc"}):
         meanings["l"] = None  # lost or living
-        if codes & {"active", "alive", "dead", "died", "working"}:
+        if codes & {"active", "alive", "living", "dead", "died", "working"}:
             meanings["left"] = None  # left the study, or the firm
     if legend := _legend(column.name):
         rest = codes - legend.keys()
@@ -185,6 +225,7 @@ def _meanings(column: Column, role: str, codes: set[str]) -> dict[str, Kind | No
     answers = ANSWERS | ({"f": False} if "t" in codes else {})
     if role == "either status" and codes & answers.keys():
         raise DataError(_either_sense(column, codes))
+    meanings |= _by_their_numbers(column, role)
     return meanings | {code: Kind(yes != (role == "censored")) for code, yes in answers.items()}
 
 

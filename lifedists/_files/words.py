@@ -35,8 +35,8 @@ _SURELY_RUNNING = _set(
     "superviviente, sobreviviente, suspenso, suspensao, sem falha, sospeso, sopravvissuto"
 )
 _RUNNING = _set(
-    "s, c, suspension, suspend, running, alive, working, operating, operational, in service, "
-    "in use, in operation, active, ok, good, intact, pass, passed, withdrawn, not returned, "
+    "s, c, suspension, suspend, running, alive, living, working, operating, operational, "
+    "in service, in use, in operation, active, ok, good, intact, pass, passed, withdrawn, not returned, "
     "no fault, no defect, no event, end of test, test ended, test stopped, intakt, lauft, "
     "in betrieb, i o, lebt, en service, en marche, vivant, en servicio, funcionando, operativo, "
     "vivo, em servico, in servizio, funzionante, in bedrijf"
@@ -81,6 +81,8 @@ def code_of(value: Any) -> str:
 def kind_of(code: str) -> Kind | None:
     if code in _KINDS:
         return _KINDS[code]
+    if numbered := re.fullmatch(r"\d (\D+)", code):  # as in "1:DECEASED"
+        return kind_of(numbered[1])
     # "Left censored", "censuré à gauche" and "linkszensiert" all come down to their side.
     rest = [word for word in _ANY_CENSORED.sub(" ", code).split() if word not in _LINKS]
     return _SIDE.get(" ".join(rest))

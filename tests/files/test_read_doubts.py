@@ -161,8 +161,10 @@ REFUSED = [
     ),
     ("start,end\n2025-01-01,", [({"until": "2025-01-03"}, running(2))]),
     (
-        "start,end\n2,5\n3,7",
+        "start,end,z\n2,5,a\n3,7,b",
         [
+            ({"id": "z"}, exact(5, 7)),
+            ({"system": "z"}, exact(5, 7)),
             ({"start": "start", "end": "end"}, exact(3, 4)),
             ({"lower": "start", "upper": "end"}, BETWEEN),
             ({"entry": "start", "time": "end"}, exact(5, 7)),

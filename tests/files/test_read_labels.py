@@ -63,7 +63,7 @@ def test_repair_histories(repair, end):
     [
         ("s,time,event\na,5,0\na,9,1", {"system": "s"}, "line 3: system a has a repair at 9"),
         ("s,time,event\na,5,1\n,9,1", {"system": "s"}, "line 3: system is missing"),
-        ("s,time,qty\na,5,2\na,9,3", {"system": "s"}, "'qty' was read as count"),
+        ("s,time,cutoff\na,5,20\na,9,30", {"system": "s"}, "'cutoff' was read as cutoff"),
         ("time,w\n5,1\n9,-2", {"weights": "w"}, "line 3: weights is -2"),
         ("time,w\n5,1\n9,", {"weights": "w"}, "line 3: column 'w' has no value"),
         ("time,w\n5,1\n9,2", {"cause": "mode"}, "cause is 'mode', but the columns"),
