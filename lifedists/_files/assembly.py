@@ -154,6 +154,8 @@ def _join_periods(
         if own.filled == len(starts) and periods_chain(own, starts, values["time"], failed, day):
             unused = [column for column in roles.unused if column is not own.column]
             roles = replace(roles, id=own.column, unused=unused)
+        else:
+            values |= {"start": starts, "end": starts + values["time"]}
     _count_from_first_start(roles, values, starts)
     return roles
 

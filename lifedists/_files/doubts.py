@@ -82,9 +82,10 @@ def doubts_of(
         if "removed" in values and "removed" not in roles.given and "count" not in values:
             doubts += _about_removals(roles, time, values["removed"][rows])
     others = {column: numbers for column, numbers in unused.items() if column not in bounding}
-    settled = {*values, *(["cutoff"] if roles.system or not has_no_status else [])}
+    settled = {*values, *(["cutoff"] if roles.system else [])}
     doubts += about_truncation(table, ages[rows], failed[rows], others, settled)
     if "count" not in values and roles.system:
+        doubts += _about_repair_codes(roles, failed)
         doubts += _about_repair_counts(table, unused, failed[rows])
     elif "count" not in values:
         doubts += _about_counts(table, unused, failed[rows])
@@ -100,6 +101,8 @@ def _about_units(
     is_tallied = "removed" in values or ("count" in values and (values["count"][~failed] > 1).any())
     columns = [c for c in roles.unused if not is_tallied or names_a_unit(c.name)]
     entry = values.get("entry", np.broadcast_to(0.0, len(table)))
+    if "start" in values:  # one unit's rows would be in order on the clock that they were cut from
+        entry, ages = values["start"], values["end"]
     return list(about_repeats(table, columns, ages, entry, failed))
 
 
@@ -269,23 +272,19 @@ def _about_bounds(time: Array, unused: dict[Column, Array]) -> Iterator[tuple[Co
         if not gaps.any() or set(numbers[known]) == {0, 1}:
             continue
         if (gaps >= 0).all() and numbers[known].any():
-            yield (
-                column,
-                (
-                    f"{column} was not used, but may hold a last inspection or an age at entry, so "
-                    f"give {option('lower', column.name)} with {option('upper')} for the first, "
-                    f"{option('entry', column.name)} for the second, or {option('ignore', column.name)}"
-                ),
+            doubt = (
+                f"{column} was not used, but may hold a last inspection or an age at entry, so "
+                f"give {option('lower', column.name)} with {option('upper')} for the first, "
+                f"{option('entry', column.name)} for the second, or {option('ignore', column.name)}"
             )
+            yield column, doubt
         elif (gaps <= 0).all() and role != "start":
-            yield (
-                column,
-                (
-                    f"{column} was not used, but may hold upper bounds, so give {option('lower')} "
-                    f"with {option('upper', column.name)} if it does, or "
-                    f"{option('ignore', column.name)} if not"
-                ),
+            doubt = (
+                f"{column} was not used, but may hold upper bounds, so give {option('lower')} "
+                f"with {option('upper', column.name)} if it does, or "
+                f"{option('ignore', column.name)} if not"
             )
+            yield column, doubt
 
 
 def _about_removals(roles: Roles, time: Array, removed: Array) -> Iterator[str]:
@@ -324,6 +323,19 @@ def _about_counts(table: Table, unused: dict[Column, Array], failed: Array) -> I
             f"{_settle(table, 'count', counts)} if it does, or "
             f"{_settle(table, 'ignore', counts)} if not"
         )
+
+
+def _about_repair_codes(roles: Roles, repaired: Array) -> Iterator[str]:
+    for column, role in roles.status:
+        levels, texts = column.levels
+        codes = {code_of(texts[level]) for level in np.unique(levels[repaired])}
+        are_numbers = len(codes) > 1 and all(map(str.isdecimal, codes))
+        if are_numbers and role != "mode" and column is not roles.cause:
+            yield (
+                f"each row was read as one repair, but {column} may count them, so give "
+                f"{option('count', column.name)} as the only option for that column if it does, "
+                f"or add {option('cause', column.name)} if it holds kinds of repair"
+            )
 
 
 def _about_repair_counts(

@@ -56,6 +56,13 @@ def about_endpoints(
     (time, status), (ages, failed) = pair, outcomes
     if same_endpoint(time.name, status.name):
         return
+    ends = {phrase_of(time.name).endpoint, phrase_of(status.name).endpoint}
+    if "death" in ends and ends & {"relapse", "progression", "dfs"}:
+        yield (
+            f"{status} was read as the status of {time}, but they are named for different "
+            f"endpoints, so choose the status of these times with {option('event')}"
+        )
+        return
     flags = {column: _says_failed(column, rows) for column in unused if _is_flag(column)}
     flags = {column: own for column, own in flags.items() if (own != failed).any()}
     for other, numbers in unused.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .._errors import DataError
-from .names import MEASURES, UNITS, plain, same_unit, side_of, understand
+from .names import FOREIGN_UNITS, MEASURES, UNITS, plain, same_unit, side_of, understand
 from .periods import names_shipments, period
 from .refusals import option, shown
 from .table import MISSING
@@ -147,7 +147,8 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
     timed = timed or (len(names) > 1 and _only_units(below))
     bracketed = any(below) and all(cell[0] + cell[-1] in ("()", "[]") for cell in below if cell)
     ruled = len(below) > 1 and all(cell and not cell.strip("-") for cell in below)
-    if not (timed or bracketed or ruled) or any(map(is_figure, units)):
+    has_figures = any(is_figure(unit) and not (bracketed and unit == "0/1") for unit in units)
+    if not (timed or bracketed or ruled) or has_figures:
         return Header(names, index + 1, score)
     units = ["" if unit.strip("-").casefold() in MISSING else unit for unit in units]
     for column, (name, unit) in enumerate(zip(names, units, strict=False)):
@@ -165,7 +166,8 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
 
 def _is_time_unit(text: str) -> bool:
     """Whether it is such as "h", or a multiple such as "1000 cycles"."""
-    return re.sub(r"^(x ?)?10(0*|\^\d) ?", "", text.lower()) in UNITS
+    unit = re.sub(r"^(x ?)?10(0*|\^\d) ?", "", text.lower())
+    return unit in UNITS or plain(unit) in FOREIGN_UNITS
 
 
 def _beside_row_names(names: Row, body: Sequence[Row]) -> bool:

@@ -36,6 +36,11 @@ MEASURES = {
     *("hz", "khz", "rpm", "c", "f", "k", "°c", "°f", "degc", "deg c", "deg", "%", "%rh", "ppm"),
 }
 
+FOREIGN_UNITS = {
+    *("stunden", "heures", "horas", "ore", "tage", "jours", "dias", "giorni", "wochen", "semaines"),
+    *("semanas", "monate", "mois", "meses", "mesi", "jahre", "annees", "anos", "anni", "zyklen"),
+    *("ciclos", "cicli"),
+}
 FOREIGN_TIMES = (
     *("zeit", "lebensdauer", "laufzeit", "stunden", "betriebsstunden", "zyklen", "temps", "duree"),
     *("heures", "tiempo", "horas", "ciclos", "tempo", "durata", "tijd", "uren"),

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .names import FOREIGN_TIMES, UNITS, plain
+from .names import FOREIGN_TIMES, FOREIGN_UNITS, UNITS, plain, understand
 
 
 def _set(words: str) -> set[str]:
@@ -15,16 +15,16 @@ def _set(words: str) -> set[str]:
 
 
 _UNITS = {unit for unit in UNITS if len(unit) > 2} - _set("min sec second") | {"h", "hr", "km"}
-_TIME = {*_UNITS, *FOREIGN_TIMES} | _set(
-    "time times duration dur lifetime dauer duracion duracao dias jours tage giorni meses mois "
-    "monate mesi semanas semaines wochen anos annees jahre anni ore"
+_TIME = {*_UNITS, *FOREIGN_TIMES, *FOREIGN_UNITS} | _set(
+    "time times duration dur lifetime dauer duracion duracao"
 )
 _STATUS = _set("status stat event events evento evenement ereignis outcome occurred")
 _FAILURE = _set("failure fail failed falha falla fallo panne defaillance ausfall guasto rupture")
 _LIFE = _set(
-    "survival surv follow followup fu overall observed observation obs study vital life vida vie "
-    "vita lebens uberlebens sobrevida supervivencia survie sopravvivenza seguimiento suivi "
-    "operating operation service run test betriebs fonctionnement operacao operacion funcionamiento"
+    "survival surv survived follow followup fu overall observed observation obs study vital life "
+    "vida vie vita lebens uberlebens sobrevida supervivencia survie sopravvivenza "
+    "seguimiento suivi operating operation service run test betriebs fonctionnement operacao "
+    "operacion funcionamiento"
 )
 _LINKS = _set(
     "to until till of at in on or up last total free is has was flag indicator ind code first "
@@ -85,11 +85,12 @@ def _parts(word: str) -> tuple[str, ...]:
 def phrase_of(name: str) -> Phrase:
     bare = re.sub(r"(?<=\S)\s*[(\[].*", "", name[:200])
     words = [part for word in re.findall(r"\d+|[^\d ]+", plain(bare)) for part in _parts(word)]
-    own = set(words)
+    stated = (understand(name).unit or "").lower()
+    own = set(words) | ({stated} & _UNITS)
     unknown = [word for word in words if word not in _KNOWN]
     endpoints = sorted({_ENDPOINTS[word] for word in words if word in _ENDPOINTS})
     of_an_end = bool(endpoints or own & _FAILURE)
-    mentions_time = bool(own & _TIME)
+    mentions_time = bool(own & _TIME) or (words[-1:] == ["survival"] and len(words) > 1)
     names_an_end = bool(own & {*_ENDPOINTS, *_FAILURE} - {"os"})
     mentions_status = not mentions_time and (names_an_end or bool(own & _STATUS))
 

@@ -142,7 +142,8 @@ def assign(
     left = [column for column in found[None] if column not in columns.values()]
     if not status:
         tells_of_repairs = marks_ends if system else records_repairs
-        status = [(column, "event") for column in left if tells_of_repairs(column)][:1]
+        records = [column for column in left if tells_of_repairs(column)][:1]
+        status = [(column, "mode" if _named_for_modes(column) else "event") for column in records]
     status = [(column, "mode" if _holds_modes(column) else role) for column, role in status]
     found["count"] = found["count"] or found["maybe count"]
     if system and not found["count"]:
@@ -199,8 +200,7 @@ def _of_this_endpoint(
     """In place of these, a status that is named for the time's own endpoint."""
     left = [column for column in free if column not in columns.values()]
     own = own_status(columns["time"], left) if "time" in columns else None
-    has_two_times = any(map(is_named_as_time, left))
-    if own and (has_two_times or not status):
+    if own:
         return [(own, dict(status).get(own, "event"))]
     worded = [c for c in left if phrase_of(c.name).is_status and could_be_status(c)]
     return status or [(column, "event") for column in worded]

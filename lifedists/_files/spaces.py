@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,15 @@ _SPLITTERS: tuple[Splitter, ...] = (
 )
 
 
+class _Layout(NamedTuple):
+    """How many lines come first, whether the last of those has the names, and how to split each."""
+
+    heading: int
+    has_names: bool
+    of_heading: Splitter
+    of_body: Splitter
+
+
 def spaced_as_tabs(content: bytes, asked: Collection[str]) -> bytes:
     """The text with tabs between its columns, or as it is if it has no such layout."""
     start = content[:65536].splitlines()[: None if len(content) <= 65536 else -1]
@@ -46,15 +56,18 @@ def spaced_as_tabs(content: bytes, asked: Collection[str]) -> bytes:
     lines = list(islice(filter(None, texts), HEAD_ROWS))
     if len(lines) < 2 or _is_delimited(lines):
         return content
-    found = _by_gaps(lines, asked) or _by_places(lines, asked)
-    if found is None:
+    layout = (
+        _by_gaps(lines, asked, headed=True)
+        or _by_places(lines, asked)
+        or _by_gaps(lines, asked, headed=False)
+    )
+    if layout is None or not _needs_tabs(layout, lines):
         return content
-    heading_lines, of_heading, of_body = found
     written, seen = [], 0
     for line in content.splitlines():
         text = line.decode().rstrip()
         seen += bool(text)
-        cells = of_heading(text) if seen <= heading_lines else of_body(text)
+        cells = layout.of_heading(text) if seen <= layout.heading else layout.of_body(text)
         written.append("\t".join(cells).encode())
     return b"\n".join(written)
 
@@ -70,27 +83,33 @@ def _is_delimited(lines: Sequence[str]) -> bool:
     return has_commas and any(re.search(r"[^\d\s],|,[^\d\s]", line) for line in lines[:-1])
 
 
-def _by_gaps(lines: Sequence[str], asked: Collection[str]) -> tuple[int, Splitter, Splitter] | None:
-    """The number of lines above the data, and ways to split those and the data to one width."""
+def _needs_tabs(layout: _Layout, lines: Sequence[str]) -> bool:
+    """Whether neither tabs alone nor spaces alone would give this table."""
+    names = lines[layout.heading - 1 : layout.heading] if layout.has_names else []
+    body = lines[layout.heading :]
+    has_tabs = ["\t" in line for line in [*names, *body]]
+    if any(has_tabs):
+        return not all(has_tabs)
+    rows = [*map(layout.of_heading, names), *map(layout.of_body, body)]
+    return any(not cell or re.search(r"\D \S|\S \D", cell) for row in rows for cell in row)
+
+
+def _by_gaps(lines: Sequence[str], asked: Collection[str], *, headed: bool) -> _Layout | None:
+    """Ways to split the header and the rows that give them all one width."""
     for of_heading, of_body in product(_SPLITTERS, repeat=2):
         if len({len(of_body(line)) for line in lines[-2:]}) > 1:
             continue
+        if not headed and of_heading is not of_body:
+            continue
         header = find_header(list(map(of_heading, lines)), asked)
-        if header.names is None and of_heading is not of_body:
+        rows = list(map(of_body, lines[header.body :]))
+        if headed != (header.names is not None) or not _fits(header, rows):
             continue
-        heading = lines[: header.body] if header.names else []
-        body = lines[header.body :]
-        rows = list(map(of_body, body))
-        if not _fits(header, rows):
-            continue
-        if all("\t" in line for line in [*heading[-1:], *body]):
-            return None  # tabs throughout, between which a cell may be blank
-        if heading and len(_at_tabs(heading[-1])) == len(rows[0]):
+        if headed and len(_at_tabs(lines[header.body - 1])) == len(rows[0]):
             of_heading = _at_tabs
-        as_split = [*map(of_heading, heading[-1:]), *rows]
-        has_tabs = any("\t" in line for line in [*heading[-1:], *body])
-        has_spaced_cell = any(re.search(r"\D \S|\S \D", cell) for row in as_split for cell in row)
-        return (header.body, of_heading, of_body) if has_tabs or has_spaced_cell else None
+        elif header.has_units_row and len(of_heading(lines[header.body - 1])) != len(rows[0]):
+            continue  # only its place tells which column a unit is of
+        return _Layout(header.body, headed, of_heading, of_body)
     return None
 
 
@@ -102,9 +121,7 @@ def _fits(header: Header, rows: Sequence[Sequence[str]]) -> bool:
     return width > 1 and has_figures and all(len(row) == width for row in rows)
 
 
-def _by_places(
-    lines: Sequence[str], asked: Collection[str]
-) -> tuple[int, Splitter, Splitter] | None:
+def _by_places(lines: Sequence[str], asked: Collection[str]) -> _Layout | None:
     """The same for columns of fixed width, which are parted where every line has a space."""
     if any("\t" in line for line in lines) or not any("  " in line for line in lines):
         return None
@@ -129,7 +146,7 @@ def _by_places(
     has_row_names = bool(starts) and any(line[: starts[0]].strip() for line in lines[first:])
     if len(starts) < 2 or has_joined_numbers or has_row_names:
         return None
-    return first, _at_wide_gaps, at_places
+    return _Layout(first, False, _at_wide_gaps, at_places)
 
 
 def _at_places(line: str, starts: Sequence[int]) -> list[str]:

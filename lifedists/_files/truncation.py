@@ -85,11 +85,13 @@ def _evidence_of_entry(column: Column, numbers: Array, time: Array, failed: Arra
 
 
 def _evidence_of_cutoff(column: Column, numbers: Array, time: Array, failed: Array) -> float:
-    """A sample that is truncated on the right has no survivors."""
-    if not failed.all() or not (numbers >= time).all() or (numbers == time).mean() > 0.5:
+    """A sample that is truncated on the right seldom has survivors."""
+    if not (numbers >= time).all() or (numbers == time).mean() > 0.5:
         return 0.0
     if "trunc" in plain(column.name):
         return _ENOUGH
+    if not failed.all():
+        return 0.0
     # The same times in another unit, or from another origin, also keep to one side.
     rises = np.diff(numbers[np.argsort(time)])
     if names_a_condition(column.name) or ((rises >= 0).all() and rises.any()):

@@ -36,10 +36,10 @@ _SURELY_RUNNING = _set(
 )
 _RUNNING = _set(
     "s, c, suspension, suspend, running, alive, living, working, operating, operational, "
-    "in service, in use, in operation, active, ok, good, intact, pass, passed, withdrawn, not returned, "
-    "no fault, no defect, no event, end of test, test ended, test stopped, intakt, lauft, "
-    "in betrieb, i o, lebt, en service, en marche, vivant, en servicio, funcionando, operativo, "
-    "vivo, em servico, in servizio, funzionante, in bedrijf"
+    "in service, in use, in operation, active, ok, good, intact, pass, passed, withdrawn, "
+    "not returned, no fault, no defect, no event, end of test, test ended, test stopped, "
+    "intakt, lauft, in betrieb, i o, lebt, en service, en marche, vivant, en servicio, "
+    "funcionando, operativo, vivo, em servico, in servizio, funzionante, in bedrijf"
 )
 _FAILED = _set(
     "f, fail, failed, failure, fails, event, dead, death, died, deceased, broken, broke, observed, "

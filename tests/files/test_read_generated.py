@@ -5,6 +5,7 @@ The user here knows what each column holds, but gives an option only once a mess
 
 import re
 import warnings
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ def episodes(rng, gaps=False):
     rows = []
     for unit, end, failed in zip(labels(rng, len(time)), time, event, strict=True):
         cuts = np.unique([0, *(end * rng.uniform(0.1, 0.9, rng.integers(3))).round(1), end])
-        for start, stop in zip(cuts, cuts[1:], strict=False):
+        for start, stop in pairwise(cuts):
             late = (stop - start) / 4 if gaps and start else 0
             rows.append((unit, start + late, stop, failed * (stop == end)))
     table = pd.DataFrame(rows, columns=["id", "entry", "time", "event"])

@@ -140,6 +140,7 @@ WINDOWS = [[2, 3, 1], [3, 4, 0], [6, 7, 1], [7, 9, 0]]
         ("time,z\n2,Start\n3,Fail\n4,End\n6,Start\n7,Fail\n9,End", {}, WINDOWS),
         ("time,event\n9,End\n7,x\n6,Start\n4,End\n3,x\n2,Start", {}, WINDOWS),
         ("time,event\n2,Start\n3,a\n4,End\n6,Start\n7,b\n9,End", {"failed": ["a", "b"]}, WINDOWS),
+        ("time,mode\n2,Start\n3,a\n4,End\n6,Start\n7,b\n9,End", {}, WINDOWS),
         ("start,stop,event\n2,3,1\n3,4,0\n6,7,1\n7,9,0", {}, WINDOWS),
         ("entry,time,event\n2,3,1\n2,4,0\n6,7,1\n6,9,0", {}, WINDOWS),
         ("time,event\n4,Start\n4,End\n7,Fail\n0,Start", {}, [[0, 4, 0], [4, 7, 1]]),
@@ -166,6 +167,18 @@ def test_counted_repairs_keep_their_causes_and_weights():
 def test_an_unused_count_of_repairs_is_doubted():
     with pytest.warns(EstimateWarning, match="count='z'"):
         read("s,time,z,event\na,5,2,1\na,8,1,1\na,9,0,0", system="s")
+    text = "s,time,event\na,5,2\na,8,1\na,9,0"
+    with pytest.warns(EstimateWarning, match="count='event'.*cause='event'"):
+        read(text, system="s", failed=[1, 2])
+    assert read(text, system="s", event="event", failed=[1, 2], cause="event").failures == 2
+    assert read(text, system="s", failed=[1, 2], cause="event").failures == 2
+
+
+def test_subtracting_one_units_starts_from_its_stops_is_doubted():
+    text, subtracted = f"id,start,stop,event,dose\n{EPISODES}", {"start": "start", "end": "stop"}
+    with pytest.warns(EstimateWarning, match="id='id'"):
+        assert read(text, **subtracted).n == 6
+    assert read(text, **subtracted, id="id").lower.tolist() == [9, 6, 6]
 
 
 @pytest.mark.parametrize(
@@ -210,6 +223,8 @@ def test_refusals(text, options, message):
         ("Zeit bis Ausfall", "Ausfall"),
         ("temps avant panne", "panne"),
         ("_t", "_d"),
+        ("Overall Survival (Months)", "Overall Survival Status"),
+        ("MonthsSurvived", "event"),
     ],
 )
 def test_the_words_of_a_name_beat_age(time, status):
@@ -241,6 +256,13 @@ def test_each_time_is_paired_with_its_own_status():
     assert units(read(text, time="DFS_MONTHS")) == units(read(text, event="DFS_STATUS")) == relapses
 
 
+def test_a_time_of_relapse_does_not_go_with_death():
+    text = "time_to_relapse,death,relapse\n3,0,1\n4,1,0"
+    assert units(read(text)) == {(3, 3): 1, (4, INF): 1}
+    with pytest.warns(EstimateWarning, match="different endpoints"):
+        read(text, ignore="relapse")
+
+
 def test_the_likeliest_column_is_listed_first():
     text = "sex,treated,hours,z,cens_x\n1,0,5,1,1\n0,1,7,1,0\n0,0,9,0,0"
     with pytest.warns(EstimateWarning, match="'cens_x' or 'z' or"):
@@ -266,7 +288,7 @@ def test_a_column_for_each_units_measurements_is_doubted():
         ("size hours event\n10 mm   120   1\n12 mm   340   0", {}, "10 mm"),
         ("10 mm   120   1\n12 mm   340   0", {"time": 2, "event": 3}, None),
         (
-            "steel grade hours event\nmild steel A  120     1\ncast iron B   340     0",
+            "steel grade  hours event\nmild steel A   120     1\ncast iron B    340     0",
             {},
             "mild steel A",
         ),
@@ -290,6 +312,8 @@ def test_columns_between_spaces(text, options, label):
         ("z,y,load\ncycles,-,kN\n120,1,2\n340,0,3", {"event": "y"}, "cycles"),
         ("z,event,load\nMPa,,kN\n120,1,2\n340,0,3", {"time": "z"}, "MPa"),
         ("life,event,load\n1000 cycles,,kN\n120,1,2\n340,0,3", {}, "1000 cycles"),
+        ("Zeit;event;load\nStunden;;kN\n120;1;2\n340;0;3", {}, "Stunden"),
+        ("time,event,load\n(days),(0/1),(kN)\n120,1,2\n340,0,3", {}, "days"),
         ("life  event  load\n   h           kN\n 120      1     2\n 340      0     3", {}, "h"),
     ],
 )
