@@ -11,7 +11,7 @@ from estimators.numerics import Array
 from .._data.columns import nearly_equal
 from .identifiers import Repeats, repeats_among, repeats_in
 from .names import understand
-from .numbers import numbers_at
+from .numbers import holds_numbers, numbers_at
 from .refusals import option, shown
 from .table import Column, Table
 
@@ -31,7 +31,7 @@ class Chain:
     def goes_on_after(self, failed: Array) -> bool:
         """Whether some unit has a row after a failure, as a repaired system has."""
         rows = self.repeats.rows
-        ages = numbers_at(self.start, rows), numbers_at(self.stop, rows)
+        ages = _starts(self.start, rows), numbers_at(self.stop, rows)
         order, is_first = self.repeats.by_age(*ages)
         return bool((failed[rows][order][:-1] & ~is_first[1:]).any())
 
@@ -71,6 +71,11 @@ def find_chain(
     return max(chains, key=merit, default=None)
 
 
+def _starts(column: Column, rows: Array) -> Array:
+    """A blank is a unit that was watched from new."""
+    return np.nan_to_num(numbers_at(column, rows))
+
+
 def _are_named(start: Column, stop: Column, chosen: Mapping[str, Column]) -> bool:
     starts = "entry" in chosen or understand(start.name).role in ("start", "entry")
     return starts and ("time" in chosen or understand(stop.name).role in ("end", "time"))
@@ -85,6 +90,10 @@ def _spans(
     if len(given) + len(free) < 2:
         return
     numbers = {column: numbers_at(column, head) for column in [*given, *free[:500]]}
+    for column in numbers:
+        is_entry = column is chosen.get("entry") or understand(column.name).role == "entry"
+        if is_entry and holds_numbers(column):
+            numbers[column] = _starts(column, head)
     usable = [column for column, own in numbers.items() if (own >= 0).all()][:_MOST_COLUMNS]
     times = [c for c in free if c in usable and understand(c.name).role == "time"]
     for start, stop in permutations(usable, 2):
@@ -111,7 +120,7 @@ def _spans(
 def _chain(
     repeats: Repeats, start: Column, stop: Column, chosen: Mapping[str, Column], *, is_sure: bool
 ) -> Chain | None:
-    starts, stops = numbers_at(start, repeats.rows), numbers_at(stop, repeats.rows)
+    starts, stops = _starts(start, repeats.rows), numbers_at(stop, repeats.rows)
     order, is_first = repeats.by_age(starts, stops)
     follows = ~is_first[1:]
     begins, previous = starts[order][1:][follows], stops[order][:-1][follows]

@@ -161,7 +161,8 @@ def _may_mark_survivors(column: Column, last: Array) -> bool:
     """``last`` marks the rows that have the longest time."""
     codes = few_codes(column)
     if not codes or holds_dates(column):
-        return not column.sample and {"*", ""} <= set(column.levels[1])
+        is_starred = not column.sample and {"*", ""} <= set(column.levels[1])
+        return is_starred or (not column.sample and phrase_of(column.name).is_status)
     role = understand(column.name).role
     if any(len(code) > 1 and kind_of(code) is Kind.RUNNING for code in codes):
         return True

@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +16,12 @@ from .refusals import BYTES_A_CELL, check_bytes, check_columns, check_rows, opti
 from .table import TEXT, Column, Table, from_frame, spell
 
 _CELLS_A_BATCH = 5_000_000
+_MAY_CRASH = ("read_sav", "read_sas7bdat")
+_TRIAL = """
+import io, sys, pyreadstat
+read = getattr(pyreadstat, sys.argv[1])
+read(io.BytesIO(sys.stdin.buffer.read()), metadataonly=True, output_format="dict")
+"""
 _WRITTEN_OUT = "with every cell written out, the table"
 
 
@@ -47,6 +55,7 @@ def read_package(content: bytes, form: Format, encoding: str | None) -> Table:
             frame, labels = _parquet(content), dict[str, Any]()
         else:
             frame, labels = _statistical(content, form, encoding)
+        table = from_frame(frame)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # each library has errors of many kinds
@@ -57,7 +66,6 @@ def read_package(content: bytes, form: Format, encoding: str | None) -> Table:
             f"this is {form.title} that is damaged or cannot be read ({type(error).__name__}); "
             f"{advice}"
         ) from error
-    table = from_frame(frame)
     if not len(table):
         raise DataError("there are no rows; the table is empty")
     for index, name in enumerate(frame.columns):
@@ -71,6 +79,8 @@ def _statistical(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The values, and for each labelled column the label of each code."""
     read = getattr(library("pyreadstat", form.title), form.function)
+    if form.function in _MAY_CRASH:
+        _try_header(content, form)
     _, about = read(io.BytesIO(content), metadataonly=True, encoding=encoding)
     check_columns(about.number_columns)
     # These files may be compressed, but state how wide each text can be.
@@ -89,6 +99,14 @@ def _statistical(
     if len(frame) < rows:
         raise EOFError("there are fewer rows than the file states")
     return frame, about.variable_value_labels
+
+
+def _try_header(content: bytes, form: Format) -> None:
+    """Read it in another process first, since a damaged one can crash the library's C code."""
+    command = [sys.executable, "-P", "-c", _TRIAL, form.function]
+    ending = subprocess.run(command, input=content, capture_output=True, check=False).returncode
+    if ending not in (0, 1):  # 1 is an ordinary error, which the reading itself then reports
+        raise ValueError("the header is damaged")
 
 
 def _count_rows(read: Any, content: bytes, name: str, encoding: str | None) -> int:

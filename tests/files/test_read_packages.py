@@ -4,6 +4,7 @@ import gzip
 import io
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ def test_each_kind_gives_the_same_sample(saved, kind, options):
 
 def test_an_old_stata_file_with_dates():
     start = pd.to_datetime(["2025-01-01", "2025-01-02"])
-    frame = pd.DataFrame({"start": start, "end": start + pd.to_timedelta([3, 5], "D")})
+    frame = pd.DataFrame({"start": start, "ended": start + pd.to_timedelta([3, 5], "D")})
     frame.to_stata(file := io.BytesIO(), version=114, write_index=False)
     assert read(file.getvalue()).lower.tolist() == [3, 5]
 
@@ -133,9 +134,18 @@ def test_a_file_that_is_cut_short_is_refused(saved, kind):
             read(content[:length])
 
 
-def test_a_damaged_sas_file_is_known_by_its_start():
+def test_a_sas_file():
+    path = Path(__file__).parent / "samples" / "plain.sas7bdat.gz"
+    assert units(ld.read(path)) == SAMPLE
     with pytest.raises(ld.DataError, match="a SAS file that is damaged"):
-        read(bytes(12) + b"\xc2\xea\x81\x60" + bytes(500))
+        read(gzip.decompress(path.read_bytes())[:-1000])
+
+
+def test_a_header_that_would_crash_the_library_is_refused(saved):
+    content = bytearray(saved("sav"))
+    content[180] = 18  # the first variable now claims to be a text
+    with pytest.raises(ld.DataError, match="an SPSS file that is damaged"):
+        read(bytes(content))
 
 
 @pytest.mark.parametrize("kind", KINDS)

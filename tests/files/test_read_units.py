@@ -66,6 +66,10 @@ def test_rows_that_chain_are_episodes(names, form):
     ]
 
 
+def test_a_blank_entry_is_the_start_of_life():
+    assert read("id,entry,time,event\na,,4,0\na,4,9,1\nb,,6,0").n == 2
+
+
 def test_dated_rows_of_one_unit_are_on_one_clock():
     text = (
         "id,start,end,event\na,2025-01-01,2025-01-05,0\na,2025-01-05,2025-01-10,1\n"
