@@ -146,7 +146,7 @@ def _with_units(rows: Sequence[Row], index: int, score: int) -> Header:
     )
     timed = timed or (len(names) > 1 and _only_units(below))
     bracketed = any(below) and all(cell[0] + cell[-1] in ("()", "[]") for cell in below if cell)
-    ruled = len(below) > 1 and all(cell and not cell.strip("-") for cell in below)
+    ruled = len(below) > 1 and any(below) and not any(cell.strip("-") for cell in below)
     has_figures = any(is_figure(unit) and not (bracketed and unit == "0/1") for unit in units)
     if not (timed or bracketed or ruled) or has_figures:
         return Header(names, index + 1, score)

@@ -130,7 +130,7 @@ def _have_own_ends(own: _Histories) -> bool:
     if has_end.mean() < 0.9 or not own.failed.any():
         return False
     outlast_all = own.time[~own.failed].min() >= own.time[own.failed].max()
-    return len(has_end) >= _LEAST_SYSTEMS or not outlast_all
+    return len(has_end) >= _LEAST_SYSTEMS or (np.median(own.sizes) > 4 and not outlast_all)
 
 
 def _of_one_outcome(own: _Histories) -> float:

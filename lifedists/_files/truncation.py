@@ -96,5 +96,5 @@ def _evidence_of_cutoff(column: Column, numbers: Array, time: Array, failed: Arr
     rises = np.diff(numbers[np.argsort(time)])
     if names_a_condition(column.name) or ((rises >= 0).all() and rises.any()):
         return 0.0
-    is_near = len(time) >= 8 and (time >= 0.9 * numbers).any()
+    is_near = len(time) >= 8 and (time >= 0.8 * numbers).any()
     return _evidence_of_order(time, numbers) + _ENOUGH * is_near
