@@ -66,7 +66,7 @@ def _condition(option: str, text: str, may_be_blank: Collection[str] = ()) -> di
         if re.match(r"(steps|cycle)\(\s*\{", value):
             from .._problem.population import read_condition
 
-            condition[name] = read_condition(f"{{value: {value}}}")["value"]
+            condition[name] = read_condition(f"{{{name!r}: {value}}}")[name]
         else:
             condition[name] = _value(value) if value else None
     return condition

@@ -87,6 +87,15 @@ def mean_cumulative(data: Data) -> tuple[Array, Array]:
     return times, np.cumsum(hazards)
 
 
+def unwatched(data: Data) -> tuple[Array, Array]:
+    """The starts and the ends of the stretches of age in which no unit was under observation."""
+    order = np.flatnonzero(data._weight > 0)
+    order = order[np.argsort(data.entry[order])]
+    reached = np.append(0.0, np.maximum.accumulate(data._times[order])[:-1])
+    is_after_gap = data.entry[order] > reached
+    return reached[is_after_gap], data.entry[order][is_after_gap]
+
+
 @quiet
 def aalen_johansen(data: Data, shares: Array) -> tuple[Array, Array]:
     """The times of failure, and the incidence of the cause that has ``shares`` of each row."""

@@ -31,7 +31,11 @@ class Records(NamedTuple):
 
 
 def read_records(times: Array, is_end: Array, repairs: Array, since: Array, system: Any) -> Records:
-    """Each given row is an end, or so many ``repairs``, in a watch kept ``since`` some age."""
+    """Each given row is an end, or so many ``repairs``, in a watch kept ``since`` some age.
+
+    A row's ``since`` is that at which its window opened, or the time of the row before. So repairs
+    at 5 and 9 in a window from 2 may have 2 and 2, or 2 and 5; but 2 and 3 would overlap.
+    """
     codes, labels = coded("system", 1 if system is None else system, len(times))
     reject(codes == MISSING, lambda i: "system is missing; give it or drop the row")
     reject(

@@ -190,8 +190,9 @@ class Data(Schemes):
         records = read_records(given.lower, is_end, repairs, since, system)
 
         given.upper = np.where(repairs > 0, given.upper, np.inf)
-        if np.ndim(system) and (given.covariates is None or "system" not in given.covariates):
-            own = covariate_table({"system": system}, length)
+        if system is not None and "system" not in given._columns:
+            labels = system if np.ndim(system) else [system] * length
+            own = covariate_table({"system": labels}, length)
             given.covariates = pd.concat([given.covariates, own], axis=1)
         data = given._take(records.rows)
         data.entry, data._systems = records.entry, records.systems
@@ -277,6 +278,7 @@ class Data(Schemes):
         """The same sample with a ``cause`` for each row, or for each of the rows that failed.
 
         This gives causes to a sample of any scheme, as in ``Data.type2(...).with_causes(...)``.
+        With episodes the rows are the units, in the order of ``id``.
         """
         failed, other = self.upper < np.inf, copy.copy(self)
         if np.ndim(cause) and len(cause) != len(self):

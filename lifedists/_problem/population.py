@@ -90,7 +90,7 @@ def _settings(node: Node, text: str) -> dict[str, Any]:
     values = [_plain_value(child, text) for child in node.children]
     settings = dict(zip(map(str, values[::2]), values[1::2], strict=True))
     if len(settings) < len(values) // 2:
-        raise UnreadableError("it gives a column twice")
+        raise UnreadableError("it gives a column, or an age, twice")
     return settings
 
 

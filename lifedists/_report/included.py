@@ -68,7 +68,14 @@ def _of_returns(returns: Returns | Spares, data: Data) -> str:
         ]
         for row in returns.table.to_dict("records")
     ]
-    return table(["period", until, "expected", "interval", "total so far", "interval"], rows)
+    heads = ["period", until, "expected", "interval", "total so far", "interval"]
+    if "cost" in returns.table:
+        costs = returns.table[["total_cost", "cost_lower", "cost_upper"]].map(number).to_numpy()
+        rows = [
+            [*row, x, f"{low} to {high}"] for row, (x, low, high) in zip(rows, costs, strict=True)
+        ]
+        heads += ["cost so far", "interval"]
+    return table(heads, rows)
 
 
 def shown(result: Any, data: Data) -> str:

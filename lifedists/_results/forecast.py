@@ -157,7 +157,7 @@ class Forecasts:
         name = f"remaining life at age {age:g}" if age else "life of a new unit"
         return RemainingLife(
             name,
-            self._forecast_notes(name, self._distance(median.reaches).notes),
+            self._forecast_notes(name, [*median.notes, *self._distance(median.reaches).notes]),
             cdf,
             self._problem.data._log_centre,
             lambda: self.estimate(f"mean{label}", at=at, survived=age),

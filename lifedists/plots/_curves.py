@@ -203,6 +203,6 @@ def repairs(
         if curve:
             pen.curve(times, curve)
         name = empirical_label("mean cumulative function", pen.subject)
-        pen.data(*repairs_path(data), "-", name, linewidth=1.1)
+        pen.data(*repairs_path(data, pen.subject), "-", name, linewidth=1.1)
     ax.set_ylim(0, 1.05 * ax.dataLim.y1 or 1)
     return finish(drawn, times[-1], until, "repairs of a system, H(t)")

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.numerics import Array
 
 from .._data import Data
-from .._data.nonparametric import StepFunction, mean_cumulative, nonparametric
+from .._data.nonparametric import StepFunction, mean_cumulative, nonparametric, unwatched
 from .._problem.observations import events_of
 from ._subjects import Subject
 
@@ -68,9 +68,24 @@ def survival_path(steps: StepFunction, data: Data) -> tuple[Array, Array]:
     return np.array(times), 1 - np.repeat(cdf, 2)
 
 
-def repairs_path(data: Data) -> tuple[Array, Array]:
-    """The corners of the mean cumulative function."""
+def mean_repairs(data: Data, subject: Subject | None = None) -> tuple[Array, Array]:
+    """The ages of the repairs, and a system's mean number by each.
+
+    Where no system was watched, a fit supplies the repairs.
+    """
     ages, counts = mean_cumulative(data)
+    if subject is None or subject.result is None:
+        return ages, counts
+    point = subject.point
+    for start, end in zip(*unwatched(data), strict=True):
+        hazards = subject.lifetime.hazards_from(subject.lifetime.family_points(point), start[None])
+        counts = counts + (ages >= end) * hazards(end[None])
+    return ages, counts
+
+
+def repairs_path(data: Data, subject: Subject | None = None) -> tuple[Array, Array]:
+    """The corners of the mean cumulative function."""
+    ages, counts = mean_repairs(data, subject)
     keep = thinned(len(ages))
     times = np.concatenate([[0], np.repeat(ages[keep], 2), [last_time(data)]])
     return times, np.repeat(np.append(0.0, counts[keep]), 2)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.nonparametric import mean_cumulative
+from .._data.nonparametric import unwatched
 from ._curves import check_repaired, time_grid
-from ._empirical import empirical_label, thinned
+from ._empirical import empirical_label, mean_repairs, thinned
 from ._pens import given_colors, heading, pens
 from ._results import Band, Result, band
 from ._style import GREY, axes, is_new, legend, log_axis, with_unit
@@ -21,11 +21,15 @@ _TIMES = 40
 _CUMULATIVE = "cumulative MTBF"
 
 
-def _observed(data: Data) -> tuple[Array, Array]:
-    """The age of each repair, and that age over the mean number of a system's repairs so far."""
-    ages, repairs = mean_cumulative(data)
+def _observed(data: Data, subject: Subject) -> tuple[Array, Array]:
+    """The age of each repair, and the time until then over a system's mean number of repairs."""
+    ages, repairs = mean_repairs(data, subject)
+    time = ages.copy()
+    if subject.result is None:  # then nothing is known of the repairs that nobody saw
+        for start, end in zip(*unwatched(data), strict=True):
+            time -= (ages >= end) * (end - start)
     keep = thinned(len(ages))
-    return ages[keep], ages[keep] / repairs[keep]
+    return ages[keep], time[keep] / repairs[keep]
 
 
 def _between_failures(subject: Subject, letter: str, times: Array, prob: float) -> Band:
@@ -61,7 +65,7 @@ def growth(
     each = subjects(result, at, of, of_hazard=True)
     check_repaired(each)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
-    observed, end = list(map(_observed, samples)), time_grid(samples, until)[-1]
+    observed, end = list(map(_observed, samples, each)), time_grid(samples, until)[-1]
     start = min(end / 10, *(ages.min(initial=end) / 1.2 for ages, _ in observed))
     times, shown = np.geomspace(start, end, _TIMES), [mtbf for _, mtbf in observed]
     earlier = ax is not None and ax.has_data()

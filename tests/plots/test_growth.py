@@ -40,3 +40,9 @@ def test_under_perfect_repair_reliability_is_that_of_the_times_between_repairs()
     one, other = (lines(ld.plots.reliability, fit)[1] for fit in fits)
     for drawn, wanted in zip(one, other, strict=True):
         assert drawn == approx(wanted, rel=1e-5)
+
+
+def test_where_nobody_watched_the_fit_supplies_the_repairs_or_the_time_is_left_out():
+    late = ld.Data.repairs(np.arange(110.0, 201, 10), entry=100)
+    for source in late, ld.Model("exponential", late).mle():
+        assert lines(ld.plots.growth, source)[1][-1][:, 1] == approx(10)

@@ -156,6 +156,9 @@ def test_forecasts_and_traces_count_units(tmp_path):
     as_fleet = posterior.returns(3, 1, fleet=data_of(rows)).table["mean"][0]
     assert as_fleet == approx(chances.sum(axis=1).mean(), rel=1e-6)
 
+    overruled = posterior.returns(3, 1, fleet=data_of(rows), at={"load": 1})
+    assert "not_used" in [note.code for note in overruled.notes]
+
     posterior.save(tmp_path / "posterior.nc")
     pd.testing.assert_frame_equal(
         ld.load(tmp_path / "posterior.nc").model.data.to_frame(), model.data.to_frame()
@@ -227,6 +230,24 @@ class TestHistory:
         )
         assert fit.estimate("mean", at=at).value == approx(mean, rel=1e-5)
         assert fit.estimate("rmst(5)", at=at).value == approx(in_cycle, rel=1e-7)
+
+    @pytest.mark.parametrize(("age", "time"), [(0, 0.7), (0, 6.01), (2.345, 3), (0, np.inf)])
+    def test_incidence_under_many_cycles(self, age, time):
+        rows = cohort()
+        cause = np.where(rows.event, np.where((rows.id + rows.load) % 3, "a", "b"), None)
+        families = {"a": "exponential", "b": "exponential"}
+        fit = ld.Model(families, data_of(rows, cause=cause), formula={"hazard": "load"}).mle()
+        p, edges = fit.params, np.add.outer(0.05 * np.arange(9000), [0, 0.01]).ravel()
+        rates = {
+            x: p[f"rate[{x}]"] * np.exp(np.resize([p[f"hazard~load[{x}]"], 0], len(edges) - 1))
+            for x in "ab"
+        }
+        total = rates["a"] + rates["b"]
+        hazard = np.append(0, np.cumsum(total * np.diff(edges.clip(age, age + time))))
+        wanted = np.sum(-np.diff(np.exp(-hazard)) * rates["a"] / total)
+        at = ld.history({"until": [0.01, 0.05], "load": [1, 0]}, repeat=True)
+        found = fit.estimate(f"incidence({time})[a]", at=at, survived=age).value
+        assert found == approx(wanted, rel=1e-5)
 
     def test_a_new_batch_keeps_its_effect_through_the_steps(self):
         rows = cohort(gaps=False).assign(age=lambda own: own.id % 4)

@@ -92,6 +92,47 @@ def test_the_ends_of_q(repair, q, limit):
     assert fit.interval("mtbf(4)") == approx(wanted.interval("mtbf(4)"), rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_does_not_stall_where_q_is_one(seed):
+    """With unlike systems the first start is poor, and the logit of q is level far out."""
+    rng, rows = np.random.default_rng(seed), []
+    for system in range(4):
+        time, scale = 0.0, 10 * 1.5 ** (system % 2)
+        while True:
+            time += scale * ((0.4 * time / scale) ** 3 + rng.exponential()) ** (1 / 3) - 0.4 * time
+            rows.append((min(time, 70), time < 70, system, system % 2))
+            if time > 70:
+                break
+    time, event, system, x = np.array(rows).T
+    data = ld.Data.repairs(time, event, system, {"x": x})
+    free, *held = (
+        ld.Model("weibull", data, fixed=fixed, formula="x", repair="kijima1").mle().loglik
+        for fixed in (None, {"q": 0.1}, {"q": 0.4}, {"q": 1})
+    )
+    assert free >= max(held) - 1e-8
+
+
+def test_questions_that_change_their_meaning_have_a_note():
+    rows = histories()
+    cause = np.where(rows.event, np.resize(["x", "y"], len(rows)), None)
+    data = ld.Data.repairs(rows.time, rows.event, rows.system, cause=cause)
+    fit = ld.Model({"x": "weibull", "y": "weibull"}, data, repair="kijima1").mle()
+    assert fit.estimate("R(0.1)", survived=1).codes == ("first_failure",)
+    assert fit.estimate("H(3)[x]").codes == ("cause_alone",)
+    assert not fit.estimate("H(1)", survived=2).codes
+    tied = ld.Data.repairs(rows.time, rows.event, rows.system, count=rows.event + (rows.index == 5))
+    assert (
+        "assumed_history" in ld.Model("weibull", tied, repair="kijima1").mle().estimate("q").codes
+    )
+
+
+@pytest.mark.parametrize("label", [None, "a"])
+def test_one_machine_goes_on_in_an_update(label):
+    first = ld.Model("weibull", ld.Data.repairs([3, 4, 5], [1, 1, 0], label)).posterior("laplace")
+    later = first.update(ld.Data.repairs([8, 9], [1, 0], label, entry=5))
+    assert later.model.data.summary == "1 system: 3 repairs"
+
+
 def test_the_mtbf_of_the_power_law():
     fit = ld.Model("weibull", data_of(histories())).mle()
     k, scale = fit.params["k"], fit.params["scale"]
@@ -208,6 +249,8 @@ def test_what_has_no_virtual_age_is_refused():
         ld.Model("weibull", ld.Data.repairs([5, 9], entry=2), repair="kijima1")
     with pytest.raises(ld.DataError, match="several repairs at 5"):
         ld.Model("weibull", ld.Data.repairs([5, 9], count=[2, 1]), repair="perfect")
+    with pytest.raises(ValueError, match="under a constant hazard"):
+        ld.Model("exponential", ld.Data.repairs([5, 9]), repair="kijima2")
     with pytest.raises(ld.DataError, match="needs the histories of repairable systems"):
         ld.Model("weibull", [5, 9], repair="perfect")
     with pytest.raises(ValueError, match="choose from minimal, perfect, kijima1, kijima2"):

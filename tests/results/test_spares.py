@@ -54,6 +54,15 @@ def test_a_unit_that_wears_out_is_renewed():
     assert_near(spares, 20 * np.trapezoid(density * (1 + renewals), waits))
 
 
+def test_whole_numbered_lives_fail_in_their_own_period():
+    lives = np.floor(10 * np.random.default_rng(0).weibull(12, 300))
+    posterior = ld.Model(ld.discrete(ld.Weibull), ld.Data.discrete(lives)).posterior("exact")
+    spares, returns = (
+        x(1, 11, fleet={0: 100}).table["mean"] for x in (posterior.spares, posterior.returns)
+    )
+    assert spares.tolist() == approx(returns.tolist(), abs=0.3)  # second failures are that rare
+
+
 def test_each_cause_has_its_own_cost():
     data = ld.Data(TIMES, cause=["seal"] * 4 + ["motor"] * 2)
     families = {"seal": "exponential", "motor": "exponential"}

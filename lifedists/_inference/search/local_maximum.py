@@ -1,6 +1,6 @@
 """A maximum of a likelihood, and the search for the highest that some starts lead to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ from .holding import maximise_holding
 # Beyond this variance of a coordinate, the quadratic at a maximum may hide a ridge or a rival.
 _WIDE = 0.25
 _FEW_TERMS = 2000  # whose sum takes less time than Python takes to choose a step
+_LOGITS = np.array([-5.0, -3.0, -1.5, 0.0, 1.5, 3.0])
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,20 @@ def approached(likelihood: Likelihood, starts: Array, held: Array) -> Array:
     return starts
 
 
+def _across_shares(likelihood: Likelihood, start: Array, held: Array) -> Iterator[Array]:
+    """The best points at several values of any share that no family has, such as Kijima's q.
+
+    It may have several peaks, and from a poor start a search can leap to where its logit is level.
+    """
+    parameters = likelihood.parameters
+    for index, name in enumerate(parameters.names):
+        if name in parameters.extras and parameters.domain(name).is_bounded and not held[index]:
+            is_share = np.arange(len(start)) == index
+            starts = np.where(is_share, _LOGITS[:, None], start)
+            search = maximise_holding(likelihood, starts, held | is_share, iterations=60)
+            yield search.points[np.isfinite(search.jet.value)]
+
+
 def local_maximum(
     likelihood: Likelihood, starts: Array, held: Array
 ) -> tuple[Maximum | None, Maximisation]:
@@ -118,6 +133,7 @@ def local_maximum(
     """
     parameters = likelihood.parameters
     has_spikes = is_unbounded(parameters)
+    starts = np.vstack([starts, *_across_shares(likelihood, starts[0], held)])
     nearer = approached(likelihood, starts, held)
     inside = maximise_holding(likelihood, nearer, held, merge=not has_spikes)
     best = _highest(likelihood, inside, held)

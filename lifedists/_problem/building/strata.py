@@ -14,9 +14,15 @@ _ANY_CALL = re.compile(r"(?<![\w.`])strata\(")
 
 
 def with_strata(
-    formulas: Mapping[str, str], families: Collection[Any], fixed: Collection[str]
+    formulas: Mapping[str, str],
+    families: Collection[Any],
+    fixed: Collection[str],
+    changing: Collection[str],
 ) -> dict[str, str]:
-    """The formulas by their targets, with any strata as a category on each free parameter."""
+    """The formulas by their targets, with any strata as a category on each free parameter.
+
+    ``changing`` names the columns that change as a unit ages.
+    """
     if not any(_ANY_CALL.search(str(text)) for text in formulas.values()):
         return dict(formulas)
     terms = {target: _terms(str(text)) for target, text in formulas.items()}
@@ -28,6 +34,11 @@ def with_strata(
                 "as in age + strata(site, sex)"
             )
         columns += re.findall(_COLUMN, match[1])
+    if moving := [column for column in columns if column.strip("`") in changing]:
+        raise DataError(
+            f"formula: {moving[0]} changes within a unit, and strata do not say what a unit then "
+            f"carries over; put C({moving[0]}) on the hazard or the time scale, and on any shape"
+        )
     levels = "*".join(f"C({column})" for column in dict.fromkeys(columns))
     # A baseline for each level leaves nothing for the column's own effect to do.
     taken_up = {spelling for column in columns for spelling in (column, f"C({column})")}

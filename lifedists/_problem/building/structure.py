@@ -77,9 +77,9 @@ class _Assembly:
         self.families = families_by_role(given.family, given.data)
         families = self.families.values()
         self.fixed = given.fixed if isinstance(given.fixed, Mapping) else {}
-        self.targets = with_strata(
-            formulas_by_target(given.formula, families), families, self.fixed
-        )
+        changing = list(data._steps.table) if data._steps and data._has_episodes else []
+        by_target = formulas_by_target(given.formula, families)
+        self.targets = with_strata(by_target, families, self.fixed, changing)
         formulas, self.effect = split_effect(self.targets)
         self.data = data = with_steps_for(data, formulas.values())
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)

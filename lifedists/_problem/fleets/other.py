@@ -58,6 +58,8 @@ def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: boo
 def _as_data(fleet: Any, unit: str | None) -> Data:
     if isinstance(fleet, Data):
         return fleet
+    if isinstance(fleet, list | tuple | Mapping) and not fleet:
+        raise DataError("fleet= has no units; give their ages")
     if isinstance(fleet, Mapping):
         return Data(list(fleet), 0, list(fleet.values()), unit=unit)
     return Data(fleet, 0, unit=unit)
@@ -115,7 +117,9 @@ class _OtherUnits:
         """The columns in which the fleet differs from ``at``."""
         given = self.at or {}
         both = [str(name) for name in self._table if name in given]
-        return [name for name in both if not (self._table[name] == given[name]).all()]
+        changing = [] if self.data._steps is None else self.data._steps.table.columns
+        differing = [name for name in both if not (self._table[name] == given[name]).all()]
+        return differing + [str(name) for name in changing if name in given]
 
     def _design(self, rows: Array) -> Array:
         """A row of the design for each of the fleet's. All but ``rows`` are left at 0."""

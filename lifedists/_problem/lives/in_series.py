@@ -16,6 +16,7 @@ from estimators.numerics import Array, Jet, log_sum_exp, other_tail, quiet
 from ..._kernels.terms import KIND, LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.compiled import CompiledFamily
 from ..distribution import Distribution
+from ..history import Timetable
 from ..observations.succession import Cause
 from .hazards import Hazards
 from .lifetime import Lifetime, Unit
@@ -144,6 +145,10 @@ class InSeries(Lifetime):
         """Each cause's life, with its own family's points."""
         pairs = zip(self.lives.values(), self._columns, strict=True)
         return [(life, family_points[:, columns]) for life, columns in pairs]
+
+    @property
+    def cycle(self) -> Timetable | None:
+        return next(iter(self.lives.values())).cycle
 
     @property
     def keeps_a_draw(self) -> bool:  # type: ignore[override]

@@ -98,6 +98,11 @@ class Lifetime:
         return self.distribution.predictor.map(points, self.row)
 
     @property
+    def cycle(self) -> Timetable | None:
+        """That of its covariates, if they follow a duty cycle. Its density then jumps for ever."""
+        return None
+
+    @property
     def effect_columns(self) -> list[int]:
         """Those of the family's points to which a batch's effect is added."""
         return [self.distribution.effect.parameter]
@@ -220,6 +225,10 @@ class WithEffect(Lifetime):
 
     def counts_accurately(self, points: Array, age: float) -> bool:
         return self.typical.counts_accurately(points, age)
+
+    @property
+    def cycle(self) -> Timetable | None:
+        return self.typical.cycle
 
     def _moved(self, typical_points: Array, effects: Array) -> Array:
         """The typical life's points, with an effect added to each."""

@@ -79,7 +79,7 @@ def _age_when_steady(
     return steady
 
 
-class Repairs(NamedTuple):
+class ExpectedRepairs(NamedTuple):
     """For new systems: the expected ``number`` by an age, and their ``rate`` then."""
 
     number: Array
@@ -90,7 +90,7 @@ class Repairs(NamedTuple):
 @quiet
 def expected_repairs(
     family: CompiledFamily, points: Array, ages: Array, repair: ImperfectRepair
-) -> Repairs:
+) -> ExpectedRepairs:
     """For each of the family's points, at its own age."""
     number = np.select([ages == np.inf, ages > 0], [np.inf, np.nan], 0.0)
     rate, is_accurate = np.full(len(ages), np.nan), np.ones(len(ages), dtype=bool)
@@ -100,7 +100,7 @@ def expected_repairs(
         by_then, rate_then, steady_rate = found
         number[at] = by_then + steady_rate * (ages[at] - followed)
         rate[at] = np.where(followed < ages[at], steady_rate, rate_then)
-    return Repairs(number, rate, is_accurate)
+    return ExpectedRepairs(number, rate, is_accurate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ class RepairedSystem(Lifetime):
     def suits(cls, unit: Unit) -> bool:
         return unit.observation.events.has_memory
 
-    def _repairs(self, family_points: Array, ages: Array | float) -> Repairs:
+    def _repairs(self, family_points: Array, ages: Array | float) -> ExpectedRepairs:
         ages = np.broadcast_to(ages, len(family_points))
         return expected_repairs(self.family, family_points, ages, self.events)
 

@@ -10,6 +10,7 @@ import numpy as np
 from estimators.numerics import Array, Jet
 
 from ...families._machinery.compiled import CompiledFamily
+from ..history import Timetable
 from ..joint_points import JointPoints
 from ..observations.events import most_general
 from .hazards import Hazards
@@ -87,6 +88,10 @@ class UnderEach(Lifetime):
     @property
     def whose(self) -> str:  # type: ignore[override]
         return max(life.whose for life in self.lives)
+
+    @property
+    def cycle(self) -> Timetable | None:
+        return next((life.cycle for life in self.lives if life.cycle), None)
 
     @cached_property
     def family(self) -> CompiledFamily:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from estimators.numerics import Array, Jet, other_tail, quiet
 from estimators.quadrature import spend
@@ -18,9 +19,12 @@ from .lifetime import Lifetime, Unit, refuse_succession
 
 _EXACT_CYCLES = 32  # the hazard in later whole cycles is summed by the midpoint rule
 _MOST_BENDS = 24
+_MOST_CYCLES = 1e12
+_CYCLE_RATIO = 0.05  # the log of that between two cycles of a rule
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
-class _Exposure:
+class _Usage:
     """What some units, each with its own ``pace`` (unit, step), have used of their lives.
 
     It is counted as the age that a unit would have if it had stayed under its first step.
@@ -44,6 +48,43 @@ class _Exposure:
         own = np.arange(len(ages)), step
         in_step = np.clip(ages - elapsed, 0, self.until[step]) - self.starts[step]
         return cycles * self.in_cycle + self.by_start[own] + in_step * self.pace[own], cycles, step
+
+
+def _listed_cycles(timetable: Timetable) -> int:
+    """The first cycles, in which ``span`` lists the end of every step."""
+    return max(_MOST_BENDS // len(timetable.until), 1)
+
+
+def _some_cycles(first: int, last: int) -> tuple[Array, Array]:
+    """A rule for the sum of a smooth function over the whole numbers from first to last."""
+    if last - first < _EXACT_CYCLES:
+        return np.arange(first, last + 1.0), np.ones(max(last + 1 - first, 0))
+    count = int(np.log(last - first + 1) / _CYCLE_RATIO) + 2
+    numbers = first - 1 + np.unique(np.rint(np.geomspace(1, last - first + 1, count)))
+    spline = CubicSpline(numbers, np.eye(len(numbers)))
+    # By Euler and Maclaurin's formula.
+    ends = (spline(first) + spline(last)) / 2 + (spline(last, 1) - spline(first, 1)) / 12
+    return numbers, spline.integrate(first, last) + ends
+
+
+def later_cycles(timetable: Timetable, start: float, end: float) -> tuple[float, Array, Array]:
+    """A rule for the integral of a density that jumps at every step, where ``span`` lists none.
+
+    Returns
+    -------
+    the age from which it takes over, and its nodes and weights from then or ``start`` to ``end``.
+    """
+    until, period = np.array(timetable.until), timetable.until[-1]
+    takes_over = _listed_cycles(timetable) * period
+    start, end = max(start, takes_over), min(end, _MOST_CYCLES * period)
+    first, last = int(start // period), int(end // period)
+    whole, shares = _some_cycles(first + 1, last - 1)
+    broken = np.unique([first, last])
+    cycles, shares = np.append(broken, whole), np.append(np.ones(len(broken)), shares)
+    edges = np.add.outer(cycles * period, np.append(0.0, until)).clip(start, max(start, end))
+    lengths = np.diff(edges)[..., None]
+    nodes = edges[:, :-1, None] + lengths * (_NODES + 1) / 2
+    return takes_over, nodes.ravel(), (shares[:, None, None] * lengths * _WEIGHTS / 2).ravel()
 
 
 class FamilyInSteps(CompiledFamily):
@@ -73,7 +114,7 @@ class FamilyInSteps(CompiledFamily):
         kind, ages = terms[:, KIND], np.exp(terms[:, LOG_TIME])
         by_step = points.reshape(len(points), len(self._timetable.until), -1)
         stretch = np.zeros(by_step.shape[:2]) if self._clock is None else by_step[..., self._clock]
-        exposure = _Exposure(self._timetable, np.exp(stretch[:, :1] - stretch))
+        exposure = _Usage(self._timetable, np.exp(stretch[:, :1] - stretch))
         so_far, cycles, step = exposure.at(ages)
         current = np.arange(len(points)), step
         log_age = np.log(so_far / exposure.pace[current])
@@ -88,7 +129,7 @@ class FamilyInSteps(CompiledFamily):
         return Jet(logs)
 
     def _log_survival(
-        self, by_step: Array, exposure: _Exposure, so_far: Array, cycles: Array
+        self, by_step: Array, exposure: _Usage, so_far: Array, cycles: Array
     ) -> Array:
         """Each step in each cycle adds its own change in log R."""
 
@@ -121,7 +162,7 @@ class FamilyInSteps(CompiledFamily):
         until = np.array(self._timetable.until)
         ends = until[:-1]
         if self._timetable.repeats:
-            cycles = np.arange(max(_MOST_BENDS // len(until), 1))
+            cycles = np.arange(_listed_cycles(self._timetable))
             ends = np.add.outer(cycles * until[-1], until).ravel()
         first_step = points[:, : points.shape[1] // len(until)]
         bends = np.tile([0.0, np.inf, *ends], (len(points), 1))
@@ -180,6 +221,10 @@ class UnderHistory(Lifetime):
     def family_points(self, points: Array) -> Array:
         by_step = self.distribution.predictor.map(points[:, None], self.row)
         return by_step.reshape(len(points), len(self.row) * by_step.shape[-1])
+
+    @property
+    def cycle(self) -> Timetable | None:
+        return self.timetable if self.timetable.repeats else None
 
     @property
     def effect_columns(self) -> list[int]:

@@ -10,9 +10,7 @@ from ..._data.labels import MISSING
 from ..._text import listed
 from ...plans._samples import Samples
 from ..example import Example
-from .lifetimes import Lifetimes, Reading
-
-ASSUMED = "assumed_history"
+from .lifetimes import ASSUMED, Lifetimes, Reading
 
 
 class Episodes(Lifetimes):

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from estimators import MethodError
+from estimators import MethodError, Note
 from estimators.numerics import Array, quiet
 
 from ..._data import Data
@@ -25,7 +25,7 @@ from ..example import Example
 from ..parameters import Extra
 from ..predictors.virtual_age import AsNew, Younger
 from .events import KIJIMA_1, KIJIMA_2, PERFECT_REPAIR, ImperfectRepair
-from .lifetimes import Reading
+from .lifetimes import ASSUMED, Reading
 from .repairs import Repairs
 from .stratum import Stratum
 from .succession import successive_events
@@ -55,22 +55,31 @@ def _earlier_repairs(sample: Any, first_row: int) -> EarlierRepairs:
     return EarlierRepairs(last, np.append(np.ones(first_row), lower))
 
 
+@quiet
+def _has_constant_hazard(own: Distribution) -> bool:
+    """Whatever its free parameters are, as judged at values that no family treats apart."""
+    predictor, ages = own.predictor, np.array([0.3, 0.7, 1.9])
+    any_point = np.linspace(0.31, 0.57, predictor.parameters.size)
+    family_points = predictor.map(any_point, predictor.design[:1]).repeat(len(ages), axis=0)
+    rates = -own.compiled.log_survival(family_points, ages) / ages
+    return bool(0 < rates[0] < np.inf and np.allclose(rates, rates[0], rtol=1e-10, atol=0))
+
+
 @dataclass(frozen=True, eq=False)
-class PerfectRepairs(Repairs):
+class _Rejuvenating(Repairs):
     """Its ``stratum`` knows the repairs before each row, and so is made anew for each sample.
 
     Attributes
     ----------
-    plain : the stratum without them, whose rows are those of the model's own samples.
+    plain : the stratum without them, as ``unobserved`` gives it.
     own_rows : the index of each of the sample's rows in its own ``stratum``.
     """
 
     plain: Stratum = field(kw_only=True)
     own_rows: Array = field(kw_only=True)
 
-    name = "perfect repair"
-    repair = "perfect"
-    events: ClassVar[ImperfectRepair] = PERFECT_REPAIR
+    repair: ClassVar[str]
+    events: ClassVar[ImperfectRepair]
 
     @classmethod
     def suits(cls, sample: Data, reading: Reading) -> bool:
@@ -94,14 +103,14 @@ class PerfectRepairs(Repairs):
         shape = np.broadcast_shapes(np.shape(sample.lower), np.shape(sample.count))
         rows = np.broadcast_to(stratum.rows(sample), shape).ravel()
         first_row = stratum.first_row
-        rows_in_model = np.append(np.zeros(first_row, dtype=int), rows)
+        plain_rows = np.append(np.zeros(first_row, dtype=int), rows)
         repairs = _earlier_repairs(sample, first_row)
 
         def knowing_repairs(own: Distribution) -> Distribution:
-            conditions = own.predictor.condition_at(rows_in_model, 0.0)
+            conditions = own.predictor.condition_at(plain_rows, 0.0)
             predictor, effect = cls._predictor(own, repairs, conditions), own.effect
             if effect and sample._design_rows is not None:
-                effect = effect.of_groups(effect.labels, effect.group_of_row[rows_in_model])
+                effect = effect.of_groups(effect.labels, effect.group_of_row[plain_rows])
             return replace(own, predictor=predictor, effect=effect)
 
         own_rows = first_row + np.arange(len(rows)).reshape(shape)
@@ -109,7 +118,8 @@ class PerfectRepairs(Repairs):
 
     @classmethod
     def _predictor(cls, own: Distribution, repairs: EarlierRepairs, conditions: Array) -> AsNew:
-        return AsNew(**own.predictor.shared_fields, repairs=repairs, conditions=conditions)
+        """A distribution's own, for rows that follow some repairs."""
+        raise NotImplementedError
 
     @property
     def unobserved(self) -> Stratum:
@@ -129,18 +139,16 @@ class PerfectRepairs(Repairs):
                 "'minimal' does not"
             ),
         )
-        if self._keeps_no_age:
-            reject(
-                sample.entry == sample.upper,
-                lambda i: (
-                    f"its system has several repairs at {sample.upper[i]:g}, but one that is as "
-                    "new cannot fail at once; count them as one, or choose another repair="
-                ),
-            )
 
-    @property
-    def _keeps_no_age(self) -> bool:
-        return True
+    def _refuse_ties(self) -> None:
+        sample = self.sample
+        reject(
+            sample.entry == sample.upper,
+            lambda i: (
+                f"its system has several repairs at {sample.upper[i]:g}, but one that is as new "
+                "cannot fail at once; count them as one, or choose another repair="
+            ),
+        )
 
     @classmethod
     def as_first_lives(cls, sample: Any) -> Any:
@@ -187,7 +195,21 @@ class PerfectRepairs(Repairs):
         return self._as_samples(watches, lengths, ages, codes, is_lost, rng)
 
 
-class FirstKijima(PerfectRepairs):
+class PerfectRepairs(_Rejuvenating):
+    name = "perfect repair"
+    repair = "perfect"
+    events = PERFECT_REPAIR
+
+    @classmethod
+    def _predictor(cls, own: Distribution, repairs: EarlierRepairs, conditions: Array) -> AsNew:
+        return AsNew(**own.predictor.shared_fields, repairs=repairs, conditions=conditions)
+
+    def check(self) -> None:
+        super().check()
+        self._refuse_ties()
+
+
+class FirstKijima(_Rejuvenating):
     """A repair keeps the share q of the age that was gained since the repair before."""
 
     name = "Kijima I"
@@ -209,12 +231,28 @@ class FirstKijima(PerfectRepairs):
             kept=own.family.params.index(AGE_KEPT),
         )
 
-    @property
-    def _keeps_no_age(self) -> bool:
-        """Whether q is fixed at 0."""
+    def check(self) -> None:
+        super().check()
         predictor: Any = self.stratum.components[0].predictor
         (name,) = (own.source for own in predictor.summands if own.parameter == predictor.kept)
-        return bool(predictor.parameters.fixed.get(name) == 0)
+        fixed_share = predictor.parameters.fixed.get(name)
+        if fixed_share == 0:
+            self._refuse_ties()
+        if fixed_share is None and all(map(_has_constant_hazard, self.stratum.components)):
+            raise ValueError(
+                f"under a constant hazard a system's age makes no difference, so {name} cannot be "
+                "estimated; drop repair=, or choose a family that can wear out"
+            )
+
+    def notes(self, on_time: list[str]) -> list[Note]:
+        if not (ties := np.count_nonzero(self.sample.entry == self.sample.upper)):
+            return []
+        text = (
+            f"{ties:,} of the repairs came at the same age as another, and are taken as failures "
+            "at once after a repair. Those speak for a high hazard at a low virtual age; if one "
+            "visit mended several parts, count it as one repair."
+        )
+        return [Note(ASSUMED, text)]
 
 
 class SecondKijima(FirstKijima):

@@ -21,6 +21,7 @@ from .plans import life_test_of
 from .stratum import Contribution, Stratum
 
 LIKELIHOOD, MINIMAL = "likelihood", "minimal"
+ASSUMED = "assumed_history"  # the code of a note
 
 
 class Reading(NamedTuple):

@@ -40,7 +40,9 @@ class Spacings(Lifetimes):
     def check(self) -> None:
         stratum = self.stratum
         if not stratum.units_are_alike:
-            raise _refuse(f"these differ by {'cause' if stratum.causes else 'their covariates'}")
+            raise _refuse(
+                f"these differ by {'cause' if stratum.causes else 'their covariates or histories'}"
+            )
         if stratum.distribution.family._traits.is_discrete:
             raise _refuse("this family is discrete")
         if self.sample._weights is not None:

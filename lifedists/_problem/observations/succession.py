@@ -74,6 +74,8 @@ def _next_events(
         strikes = left <= hazards[index, units]
         own, logsf = cause.take(units[strikes]), so_far[index][units[strikes]] - left[strikes]
         ages = np.exp(cause.family.log_quantile(own.points, other_tail(logsf), logsf, near))
+        if cause.family.traits.is_discrete:  # lest rounding carry it into the next period
+            ages = np.rint(ages)
         waits[index, strikes] = np.fmax(ages - own.age, 0)
         left = np.where(strikes, rng.standard_exponential(len(units)), left - hazards[index, units])
     return units, np.minimum(waits.min(axis=0), horizon[units]), waits.argmin(axis=0)

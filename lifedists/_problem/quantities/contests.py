@@ -20,6 +20,7 @@ from ..._kernels.part import WIDE_LOG_WEIGHTS, WIDE_SHARES
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from ...families._machinery.expectation import BLOCK, Beyond, NthFailure
 from ..lives.lifetime import Lifetime
+from ..lives.under_history import later_cycles
 
 _FINE_STEP = 1 / 8  # between normal scores, where one stretch has to cover a whole life
 _MARKS = np.array([-2.0, 0.0, 2.0])  # the normal scores between which a life's tails move fastest
@@ -53,10 +54,18 @@ def incidence(
         last_failure = np.exp(family.log_quantile(late_points, other_tail(logsf), logsf, near))
         end[is_late] = np.fmin(end[is_late], np.maximum(last_failure, age))
 
+        total = np.full(len(points), -np.inf)
+        if system.cycle:
+            takes_over, nodes, weights = later_cycles(system.cycle, age, min(age + time, end.max()))
+            densities = np.exp(
+                first.family.grid(LOGPDF, family_points, np.log(nodes)) - so_far[:, None]
+            )
+            total = np.log(np.fmax(np.nan_to_num(densities) @ weights, 0)) + so_far
+            end = np.minimum(end, max(takes_over, age))
+
         # The likelihood's own rule for an interval, between the times at which the density bends.
         edges = np.column_stack([np.full(len(end), age), family.span(family_points), end])
         edges = np.sort(edges.clip(age, end[:, None]))
-        total = np.full(len(points), -np.inf)
         for start, length in zip(edges.T, np.diff(edges).T, strict=False):
             at = np.flatnonzero(length > 0)
             nodes = np.log(start[at, None] + np.outer(length[at], WIDE_SHARES))

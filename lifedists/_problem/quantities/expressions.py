@@ -180,6 +180,7 @@ class Expression(Askable):
         quantity = self.alone.quantity(inquiry) if self.alone else self._worked_out(inquiry)
         if self._joins_known_batches(inquiry):
             quantity.notes += (_JOINED_BATCHES,)
+        quantity.notes += self._notes_on_repairs(inquiry)
         if parameters:
             quantity.notes += inquiry.parameters.notes(parameters)
         return quantity
@@ -218,6 +219,27 @@ class Expression(Askable):
             quantity = Stepped(quantity, arithmetic_on(smooth))
         quantity.notes = distinct(note for own in quantities.values() for note in own.notes)
         return quantity
+
+    def _notes_on_repairs(self, inquiry: Inquiry) -> tuple[Note, ...]:
+        """Where repairs make a system younger, two usual questions have another meaning."""
+        structure, notes = inquiry.structure, []
+        if not any(own.events.has_memory for own in structure.observations):
+            return ()
+        of_lives = [own for own in self.operands if own.parameter is None]
+        if inquiry.age and not all(own.counts_events for own in of_lives):
+            text = (
+                f"This is for a system that has had no repair by the age of {inquiry.age:g}; for "
+                "one that has, give returns() its history as fleet=."
+            )
+            notes.append(Note("first_failure", text))
+        counted = (label for own in of_lives if own.counts_events for label in own.labels)
+        if any(label and structure.select(label)[1] for label in counted):
+            text = (
+                "This is as if no other cause acted, so that no other repair made the system "
+                "younger; spares() counts each cause's repairs among the others'."
+            )
+            notes.append(Note("cause_alone", text))
+        return tuple(notes)
 
     def _joins_known_batches(self, inquiry: Inquiry) -> bool:
         """Whether it reads a known batch's effect in two samples, for which there is one score."""

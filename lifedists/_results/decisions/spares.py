@@ -71,6 +71,11 @@ class Spares(Decision):
 
 def _shipments(given: Any, starts: Array, problem: Problem) -> tuple[Array, Array]:
     """The times at which new units enter service, and how many do. The periods have ``starts``."""
+    if isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given))):
+        raise ValueError(
+            "shipments has an index of its own; give .to_dict() if that is the time from now, or "
+            ".tolist() for a number in each period"
+        )
     if not isinstance(given, Mapping):
         if np.ndim(given) and len(given) != len(starts):
             raise ValueError(f"shipments has {len(given)} numbers for {len(starts)} periods")

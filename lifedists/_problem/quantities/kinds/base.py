@@ -33,6 +33,8 @@ class Operand(ABC):
     """Whether it doubles when every life is doubled."""
     has_conditions: ClassVar[bool] = False
     """Whether it names conditions of its own, so that ``at=`` need not have every covariate."""
+    counts_events: ClassVar[bool] = False
+    """Whether it counts all of a system's repairs, and not only its first failure."""
     is_random: ClassVar[bool] = False
     """Whether it is still unknown once the parameters are known."""
 

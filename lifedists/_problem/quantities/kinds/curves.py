@@ -16,7 +16,7 @@ class _Curve(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life = inquiry.life(self.text, self.label)
-        inquiry.reads(self.label, self.time, limit=self.limit, counts_events=self.word in "hH")
+        inquiry.reads(self.label, self.time, limit=self.limit, counts_events=self.counts_events)
         return life.function(self.word, life.age + self.time)
 
 
@@ -44,6 +44,7 @@ class FailureProbability(_OverMission):
 
 class CumulativeHazard(_OverMission):
     word, example = "H", "H(t)"
+    counts_events = True
 
     def log_reliability(self, level: float, *, at_least: bool) -> float:
         return np.nan if at_least else -level
@@ -51,3 +52,4 @@ class CumulativeHazard(_OverMission):
 
 class Hazard(_Curve):
     word, example = "h", "h(t)"
+    counts_events = True

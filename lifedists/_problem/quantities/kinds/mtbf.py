@@ -11,6 +11,7 @@ from .base import Worded
 
 class _BetweenFailures(Worded):
     follows = IN_BRACKETS
+    counts_events = True
 
     @classmethod
     def choices(cls, structure: Structure) -> list[str]:

@@ -59,6 +59,9 @@ class Entropy(Worded):
         if family.traits.defective:
             raise ValueError(f"{life.name} has no meaning where a share of the units never fails")
 
+        if life.lifetime.cycle:
+            raise ValueError(f"{life.name} is not offered, since the density jumps in every cycle")
+
         def entropy(family_points: Array, log_times: Array, log_weights: Array) -> Array:
             rows = log_times.reshape(len(family_points), -1)
             log_density = family.grid(LOGPDF, family_points, rows).reshape(log_times.shape)
