@@ -1,8 +1,10 @@
 """The units of a model's own samples that are still running."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..._errors import DataError
+from ..distribution import Distribution
 from ..observations import Lifetimes
 from ..observations.causes import typical_failure_time
 from ..problem import Problem
@@ -51,12 +53,17 @@ def _running_units(observation: Lifetimes) -> InStratum:
     if not stratum.distribution.varies:
         causes = [] if sample._cause_codes is None else [sample._cause_codes]
         rows, counts = merged(rows, counts, sample.lower, *causes)
+    ages, own_rows = sample.lower[rows], observation.rows[rows]
+
+    def ahead(own: Distribution) -> Distribution:
+        return replace(own, predictor=own.predictor.from_now_on(own_rows, ages))
+
     units = InStratum(
-        sample.lower[rows],
+        ages,
         counts,
         observation.events,
-        stratum,
-        observation.rows[rows],
+        stratum.changed(ahead),
+        own_rows,
         bound_for=known_causes(stratum, sample, rows),
         typical=typical_failure_time(sample.lower, sample.upper),
     )

@@ -161,6 +161,14 @@ class CumulativeExposure(LinearPredictor):
         own_age = sum(self._carried_over(time, under(step), now) for time, step in pairs)
         return Present(now, own_age + np.zeros(now.shape[:-1]))
 
+    def from_now_on(self, rows: Array, ages: Array) -> LinearPredictor:
+        """Without exposure to carry over, a unit in its last step needs none of the earlier."""
+        last = self.steps.first[1:] - 1
+        has_steps_ahead = np.any(self.steps.starts[last[rows]] > ages)
+        if has_steps_ahead or self._changing.intersection(self.scales):
+            return self
+        return LinearPredictor(**self.shared_fields | {"design": self.design[last]})
+
     # In PyMC, every step of every row is evaluated, and those that do not count are then dropped.
 
     def _in_steps(self, params: list[Tensor], steps: Array) -> list[Tensor]:

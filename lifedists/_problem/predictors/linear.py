@@ -160,6 +160,10 @@ class LinearPredictor:
         family_points = under(self.condition_at(rows, 0.0))
         return Present(family_points, ages + np.zeros(family_points.shape[:-1]))
 
+    def from_now_on(self, rows: Array, ages: Array) -> "LinearPredictor":
+        """One that gives these rows the same hazard beyond their ages, and may be cheaper."""
+        return self
+
     def term_in_pymc(
         self, family: Any, key: str, params: list[Tensor], times: Array, rows: Array
     ) -> Tensor:
