@@ -8,6 +8,7 @@ from futures import BLOCKS, UNITS, goes_on, new_units, running_units, weighted_e
 from joins import AGE, PAIRS, SINGLES, refusal
 from scipy.special import logsumexp
 
+from lifedists._problem.history import timetable_of
 from lifedists._problem.lives import LIVES
 from lifedists._problem.simulation import repeat
 
@@ -64,6 +65,10 @@ def test_quantities(join):
         each = futures_of(join, at, of)[0].blocks()
         for name, definition in DEFINITIONS.items():
             for text in texts_of(QUANTITIES[name], structure):
+                if name == "Entropy" and timetable_of(at):
+                    with pytest.raises(ValueError, match="jumps in every cycle"):
+                        at_truth(join, labelled(text, of), at)
+                    continue
                 simulated = [definition(block, AGE, is_repaired(join)) for block in each]
                 value = at_truth(join, labelled(text, of), at)
                 if name in RECIPROCALS:  # a block has few events, or even none
