@@ -102,9 +102,8 @@ def _made(call: Call, result: Any, conditions: Sequence[Any]) -> dict[str, Any]:
     except TypeError as error:
         raise ValueError(f"--include {call.text!r}: {error}") from None
     # The units that are still running keep their own covariates.
-    is_of_own_fleet = call.name in ("returns", "spares") and {"fleet", "shipments"}.isdisjoint(
-        call.keywords
-    )
+    has_other_units = "fleet" in call.keywords or "shipments" in call.keywords
+    is_of_own_fleet = call.name in ("returns", "spares") and not has_other_units
     if is_of_own_fleet or "at" not in signature.parameters or not conditions:
         return {"": method(*call.positional, **call.keywords)}
     return {

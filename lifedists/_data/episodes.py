@@ -13,6 +13,7 @@ from estimators.numerics import Array
 from .._errors import DataError
 from .columns import nearly_equal, reject
 from .labels import MISSING, coded
+from .owners import first_of_each, last_of_each, predecessors
 from .steps import Steps
 
 
@@ -44,17 +45,13 @@ def units_of(rows: Any, ids: Any) -> Units:
     _check_histories(rows, order, unit, names)
 
     order = _without_empty_episodes(rows, order, unit)
-    is_first = np.append(True, np.diff(unit[order]) != 0)
-    is_last = np.append(is_first[1:], True)
+    is_first, is_last = first_of_each(unit[order]), last_of_each(unit[order])
     return Units(names, order[is_first], order[is_last], _steps(rows, order, is_first))
 
 
 def _check_histories(rows: Any, order: Array, unit: Array, names: Array) -> None:
     """``order`` has the rows of each unit in turn, by age."""
-    before = np.empty(len(order), dtype=int)
-    before[order] = np.roll(order, 1)
-    follows = np.zeros(len(order), dtype=bool)
-    follows[order[1:]] = np.diff(unit[order]) == 0
+    before, follows = predecessors(order, unit)
     entry, time = rows.entry, rows._times
 
     def span(i: Any) -> str:
@@ -91,7 +88,7 @@ def _without_empty_episodes(rows: Any, order: Array, unit: Array) -> Array:
     """An episode of no length tells nothing, but a unit that has no other keeps one."""
     has_length = (rows._times > rows.entry)[order]
     has_any = np.bincount(unit[order], has_length) > 0
-    is_last = np.append(np.diff(unit[order]) != 0, True)
+    is_last = last_of_each(unit[order])
     return order[has_length | (is_last & ~has_any[unit[order]])]
 
 
@@ -113,7 +110,7 @@ def _steps(rows: Any, order: Array, is_first: Array) -> Steps | None:
         return None
 
     episode = np.repeat(np.arange(len(order)), 1 + precedes_gap)
-    is_gap = np.append(False, np.diff(episode) == 0)
+    is_gap = ~first_of_each(episode)
     first = np.append(np.flatnonzero(is_first[episode] & ~is_gap), len(episode))
     until = np.where(is_gap, next_start[episode], ends[episode])
     covariates = table[changing].iloc[episode].reset_index(drop=True)
@@ -123,7 +120,7 @@ def _steps(rows: Any, order: Array, is_first: Array) -> Steps | None:
 def as_episodes(units: pd.DataFrame, steps: Steps, entry: Array) -> pd.DataFrame:
     """From a table with a row for each unit to one with a row for each of its episodes."""
     owners = steps.owners
-    is_last = np.append(np.diff(owners) != 0, True)
+    is_last = last_of_each(owners)
     frame = units.iloc[owners].reset_index(drop=True)
     frame["entry"] = np.maximum(steps.starts, entry[owners])
     frame["lower"] = frame["lower"].where(is_last, steps.until)

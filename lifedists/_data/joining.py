@@ -112,7 +112,9 @@ def _joined_systems(old: Data, new: Data) -> Array | None:
         # One machine needs no label, and goes on if its new rows start where the old ones end.
         are_single = np.ptp(old._systems) == np.ptp(new._systems) == 0
         goes_on = are_single and new.entry.min() >= old.lower.max()
-        return np.concatenate([old._systems, 0 * codes + old._systems[0] if goes_on else codes])
+        if goes_on:
+            codes = np.full_like(codes, old._systems[0])
+        return np.concatenate([old._systems, codes])
     earlier, later = (own.covariates["system"].map(label_of).to_numpy() for own in (old, new))  # type: ignore[index]
     for label in sorted(set(earlier) & set(later)):
         ended, resumed = old.lower[earlier == label].max(), new.entry[later == label].min()

@@ -13,6 +13,7 @@ from estimators.numerics import Array
 from .._errors import DataError
 from .columns import MAX_ROWS, nearly_equal, reject
 from .labels import MISSING, coded
+from .owners import first_of_each, predecessors
 
 
 class Records(NamedTuple):
@@ -44,10 +45,7 @@ def read_records(times: Array, is_end: Array, repairs: Array, since: Array, syst
     )
     # A watch that opens just as another ends comes after it.
     order = np.lexsort((is_end, since, times, codes))
-    before = np.empty(len(times), dtype=int)
-    before[order] = np.roll(order, 1)
-    follows = np.zeros(len(times), dtype=bool)
-    follows[order[1:]] = np.diff(codes[order]) == 0
+    before, follows = predecessors(order, codes)
     previous = np.where(follows, times[before], 0.0)
 
     is_adjacent = nearly_equal(since, previous)
@@ -88,7 +86,7 @@ def _one_for_each_repair(times: Array, repairs: Array, entry: Array, codes: Arra
     if copies.sum() > MAX_ROWS:
         raise DataError(f"there are {repairs.sum():,.0f} repairs, over the limit of {MAX_ROWS:,}")
     rows = np.repeat(np.arange(len(times)), copies.astype(int))
-    is_copy = np.append(False, np.diff(rows) == 0)
+    is_copy = ~first_of_each(rows)
     return Records(rows, np.where(is_copy, times[rows], entry[rows]), codes[rows])
 
 
@@ -100,7 +98,7 @@ def in_order(sample: Any) -> Array:
 def resumes_a_watch(sample: Any) -> Array:
     """Which rows begin after a time, since age 0 or the row before, that nobody watched."""
     order = in_order(sample)
-    is_first = np.append(True, np.diff(sample._systems[order]) != 0)
+    is_first = first_of_each(sample._systems[order])
     watched_until = np.where(is_first, 0.0, np.roll(sample.lower[order], 1))
     resumes = np.empty(len(order), dtype=bool)
     resumes[order] = sample.entry[order] > watched_until

@@ -290,7 +290,7 @@ class Data(Schemes):
 
     def split(self, column: str) -> dict[str, Self]:
         """A sample for each value of a covariate, for a model of several samples."""
-        if self._steps is not None and column in self._steps.table:
+        if column in self._changing_columns:
             raise DataError(
                 f"{column} changes within a unit, so it cannot part the units into samples; put it "
                 "in a formula"
@@ -460,8 +460,12 @@ class Data(Schemes):
     @property
     def _columns(self) -> list[str]:
         """The names of its covariates, and then of those that change in steps."""
-        tables = self.covariates, None if self._steps is None else self._steps.table
-        return [str(name) for table in tables if table is not None for name in table]
+        constant = [] if self.covariates is None else [str(name) for name in self.covariates]
+        return constant + self._changing_columns
+
+    @property
+    def _changing_columns(self) -> list[str]:
+        return [] if self._steps is None else [str(name) for name in self._steps.table]
 
     @property
     def _weight(self) -> Array:

@@ -7,9 +7,7 @@ from .dates import holds_dates
 from .names import UNITS, understand
 from .numbers import holds_numbers
 from .refusals import listed, option
-from .status import (
-    could_be_status,
-)
+from .status import could_be_status
 from .table import Column
 
 # Roles that a column takes only if no column has a better claim. Until then it has none.

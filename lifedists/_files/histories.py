@@ -12,6 +12,7 @@ from estimators.numerics import Array
 from .._data import Data
 from .._data.columns import Columns, RowError, reject
 from .._data.labels import coded
+from .._data.owners import last_of_each, predecessors
 from .._errors import DataError
 from .labels import labels_in
 from .refusals import option
@@ -67,11 +68,10 @@ def episodes(
             )
         kept = np.arange(len(time))
         order = np.lexsort((upper < np.inf, time, owners))
-        is_first = np.append(True, np.diff(owners[order]) != 0)
-        last_rows = order[np.append(is_first[1:], True)]
+        last_rows = order[last_of_each(owners[order])]
         if "entry" not in extra:
-            previous = np.empty(len(time))
-            previous[order] = np.where(is_first, 0.0, np.roll(time[order], 1))
+            before, follows = predecessors(order, owners)
+            previous = np.where(follows, time[before], 0.0)
             reject(
                 (previous == time) & (time > 0),
                 lambda i: (

@@ -8,6 +8,7 @@ import pandas as pd
 
 from estimators.numerics import Array
 
+from .._data.owners import first_of_each
 from .dates import holds_dates
 from .names import MEASURES, UNITS, names_a_condition, names_a_unit, plain, understand
 from .table import MISSING, Column
@@ -43,7 +44,7 @@ class Repeats:
     def by_age(self, *ages: Array) -> tuple[Array, Array]:
         """An order of ``rows`` that takes each owner in turn, and which of them begin an owner."""
         order = np.lexsort((*reversed(ages), self.owner))
-        return order, np.append(True, np.diff(self.owner[order]) != 0)
+        return order, first_of_each(self.owner[order])
 
 
 def repeats_among(columns: Iterable[Column]) -> list[Repeats]:

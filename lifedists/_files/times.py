@@ -10,12 +10,7 @@ from .names import FOREIGN_TIMES, WEAK_TIMES, plain, understand
 from .numbers import holds_numbers
 from .phrases import phrase_of
 from .refusals import option
-from .status import (
-    could_be_status,
-    has_blanks,
-    is_plainly_status,
-    modes_in,
-)
+from .status import could_be_status, has_blanks, is_plainly_status, modes_in
 from .table import Column, Table
 
 _WAYS = (("time",), ("lower", "upper"), ("start", "end"))
@@ -98,7 +93,9 @@ def _by_their_words(weak: list[Column], found: dict[str | None, list[Column]]) -
     worded = [c for c in found[None] if phrase_of(c.name).is_time and is_named_as_time(c)]
     starts, ends = found["start"] or found["maybe start"], found["end"] or found["maybe end"]
     has_another_way = (starts and ends) or (found["lower"] and found["upper"])
-    return weak if has_another_way and not weak else worded or weak
+    if has_another_way and not weak:
+        return []
+    return worded or weak
 
 
 def _are_dated(start: Column, end: Column) -> bool:

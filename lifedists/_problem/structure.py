@@ -224,7 +224,7 @@ class Structure:
             raise ValueError("a population needs a model with covariates; give Model a formula")
         design, rows, counts = self.covariates.rows_with(population), [], []
         for own in self.observations:
-            steps = () if own.sample._steps is None else own.sample._steps.table
+            steps = own.sample._changing_columns
             if unset := [x for x in self.covariates.columns if x in steps and x not in population]:
                 raise ValueError(f"{unset[0]} changed during the test, so a population must set it")
             rows.append(design[own.stratum.distribution.predictor.condition_at(own.rows, 0.0)])

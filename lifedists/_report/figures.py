@@ -49,9 +49,9 @@ def of_fit(contents: Contents) -> Iterator[Drawing]:
         draw = partial(plots.life_stress, result, name, at=uses[0] if uses else None)
         yield f"Life against {name}", draw
 
-    curves: dict[str, Any] = (
-        {"Repairs": plots.repairs, "Growth": plots.growth} if is_repaired else {}
-    )
+    curves: dict[str, Any] = {}
+    if is_repaired:
+        curves |= {"Repairs": plots.repairs, "Growth": plots.growth}
     curves |= {"Reliability": plots.reliability, "Hazard": plots.hazard}
     curves |= {"Cumulative incidence": plots.incidence} if problem.cause_labels else {}
     conditions = contents.shown_conditions[:_MOST_CONDITIONS]

@@ -18,6 +18,7 @@ from ._style import GREY, axes, is_new, legend, log_axis, with_unit
 from ._subjects import Subject, subjects
 
 _TIMES = 40
+_MARGIN = 1.3  # the factor by which the axis of the MTBF passes its values
 _CUMULATIVE = "cumulative MTBF"
 
 
@@ -42,7 +43,7 @@ def _between_failures(subject: Subject, letter: str, times: Array, prob: float) 
 def _limits(values: Sequence[Array]) -> tuple[float, float]:
     known = np.concatenate(values)
     known = known[(known > 0) & (known < np.inf)]
-    return (known.min() / 1.3, known.max() * 1.3) if len(known) else (0.1, 10.0)
+    return (known.min() / _MARGIN, known.max() * _MARGIN) if len(known) else (0.1, 10.0)
 
 
 @quiet
@@ -68,9 +69,10 @@ def growth(
     observed, end = list(map(_observed, samples, each)), time_grid(samples, until)[-1]
     start = min(end / 10, *(ages.min(initial=end) / 1.2 for ages, _ in observed))
     times, shown = np.geomspace(start, end, _TIMES), [mtbf for _, mtbf in observed]
-    earlier = ax is not None and ax.has_data()
-    spans = [np.array([start, end]), *([np.array(ax.get_xlim())] if ax and earlier else [])]
-    shown += [np.array(ax.get_ylim()) * [1.3, 1 / 1.3]] if ax and earlier else []
+    spans = [np.array([start, end])]
+    if ax is not None and ax.has_data():  # what is drawn there stays in view
+        spans.append(np.array(ax.get_xlim()))
+        shown.append(np.array(ax.get_ylim()) * [_MARGIN, 1 / _MARGIN])
 
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, points in zip(drawn, observed, strict=True):

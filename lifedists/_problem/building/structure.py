@@ -296,7 +296,7 @@ def _kinds_of_observation(given: Specification, samples: Mapping[Any, Data]) -> 
 
 def groups_of(sample: Data, column: str) -> tuple[Array, tuple[str, ...]]:
     """For a random effect by a column: the code of each row's group, and the groups' labels."""
-    if sample._steps is not None and column in sample._steps.table:
+    if column in sample._changing_columns:
         raise DataError(f"formula: {column} changes within a unit, so it cannot name its group")
     if sample.covariates is None or column not in sample.covariates:
         raise DataError(f"formula: there is no column {column!r} among the covariates")

@@ -3,6 +3,6 @@
 from .fleet import Fleet
 from .other import other_fleet
 from .own import can_forecast, own_fleet
-from .tally import Tally
+from .tally import Tally, over_causes
 
-__all__ = ["Fleet", "Tally", "can_forecast", "other_fleet", "own_fleet"]
+__all__ = ["Fleet", "Tally", "can_forecast", "other_fleet", "over_causes", "own_fleet"]

@@ -14,7 +14,7 @@ from estimators.numerics import Array, quiet
 from ..._errors import DataError
 from ..observations.events import Futures, most_general
 from .groups import Outlook, RunningUnits, WhereItHolds
-from .tally import Tally
+from .tally import Tally, over_causes
 
 _TERMS_AT_ONCE = 2_000_000
 
@@ -84,6 +84,11 @@ class Fleet:
         count = len(points) * self.work(1) // _TERMS_AT_ONCE + 1
         return np.array_split(points, min(count, len(points)))
 
+    def _by_group(self, horizons: Array) -> list[Array]:
+        """Each group's own columns of the horizons. One column may stand for all."""
+        for_every_row = np.broadcast_to(horizons, (len(horizons), len(self.ages)))
+        return np.split(for_every_row, np.cumsum(self._sizes)[:-1], axis=1)
+
     def outlooks(self, points: Array, rng: np.random.Generator) -> Iterator[Callable[[Any], Array]]:
         """For each block of the points in turn, a possible future. A horizon may be one for all."""
         for block in self._blocks(points):
@@ -93,8 +98,7 @@ class Fleet:
     @quiet
     def expected(self, points: Array, horizons: Array) -> Array:
         """(period, point): the mean number of events within each row of horizons."""
-        horizons = np.broadcast_to(horizons, (len(horizons), len(self.ages)))
-        by_group = np.split(horizons, np.cumsum(self._sizes)[:-1], axis=1)
+        by_group = self._by_group(horizons)
         blocks = []
         for block in self._blocks(points):
             pairs = zip(self._groups, by_group, strict=True)
@@ -105,7 +109,7 @@ class Fleet:
     def simulate(self, points: Array, horizons: Array, rng: np.random.Generator) -> Array:
         """(period, point): a draw of the number of events up to the end of each period."""
         if self.events.has_memory:
-            return np.sum(list(self.tally(points, horizons, rng).values()), axis=0)
+            return over_causes(self.tally(points, horizons, rng))
         blocks = []
         for outlook in self.outlooks(points, rng):
             at_risk, before, counts = self.counts.astype(np.int64), np.zeros(1), []
@@ -119,8 +123,7 @@ class Fleet:
     @quiet
     def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
         """One future at each point, in which each unit is repaired, or replaced by a spare."""
-        horizons = np.broadcast_to(horizons, (len(horizons), len(self.ages)))
-        by_group = np.split(horizons, np.cumsum(self._sizes)[:-1], axis=1)
+        by_group = self._by_group(horizons)
         found: Tally = defaultdict(lambda: np.zeros((len(horizons), len(points)), dtype=np.int64))
         count = int(len(points) * self.counts.sum() // _UNITS_AT_ONCE) + 1
         for block in np.array_split(np.arange(len(points)), min(count, len(points))):
@@ -133,7 +136,7 @@ class Fleet:
         """How many to simulate event by event. Raises MethodError if even a few are too many."""
         rng = np.random.default_rng(0)
         trial = self.tally(draw(_TRIAL_FUTURES, rng), horizons[-1:], rng)
-        events = float(np.median(np.sum(list(trial.values()), axis=0)))
+        events = float(np.median(over_causes(trial)))
         if events * _FEWEST_FUTURES > 10 * _MOST_EVENTS:
             raise MethodError(
                 f"About {events:,.0f} events lie ahead, which is too many to simulate one by one; "
@@ -165,7 +168,7 @@ class Fleet:
 
         def simulate() -> Array:
             by_cause = self.simulated_futures(np.array([[horizon]]), draw)
-            return np.sum(list(by_cause.values()), axis=0)[0]
+            return over_causes(by_cause)[0]
 
         return Futures(horizon, self.size(), self.counts, points, weights, draw, hazards, simulate)
 

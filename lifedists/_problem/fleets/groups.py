@@ -26,7 +26,7 @@ from ..observations.causes import CompetingCauses
 from ..observations.events import SingleFailure
 from ..observations.stratum import Stratum
 from ..observations.succession import Starts
-from .tally import Tally, tally_of
+from .tally import Tally, over_causes, tally_of
 
 Outlook = Callable[[Array], Array]
 """From horizons to the hazard (point, row), with any random effects held at one draw."""
@@ -215,7 +215,7 @@ class InStratum(RunningUnits):
         futures = int(np.clip(_SIMULATED_UNITS // self.counts.sum(), 1, _MOST_FUTURES))
         repeats = -(-futures // len(points))
         tally = self.tally(points.repeat(repeats, axis=0), horizons, np.random.default_rng(0))
-        return sum(tally.values()).reshape(len(horizons), len(points), repeats).mean(axis=2)  # type: ignore[union-attr]
+        return over_causes(tally).reshape(len(horizons), len(points), repeats).mean(axis=2)
 
     def _averaged(self, cause: Distribution, points: Array, horizons: Array) -> Iterator[Array]:
         """For each period, one unit's events if only this cause acted, averaged over its effect."""

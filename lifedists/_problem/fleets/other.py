@@ -117,9 +117,9 @@ class _OtherUnits:
         """The columns in which the fleet differs from ``at``."""
         given = self.at or {}
         both = [str(name) for name in self._table if name in given]
-        changing = [] if self.data._steps is None else self.data._steps.table.columns
+        changing = self.data._changing_columns
         differing = [name for name in both if not (self._table[name] == given[name]).all()]
-        return differing + [str(name) for name in changing if name in given]
+        return differing + [name for name in changing if name in given]
 
     def _design(self, rows: Array) -> Array:
         """A row of the design for each of the fleet's. All but ``rows`` are left at 0."""
@@ -191,13 +191,8 @@ class _OtherUnits:
         if (chosen := is_known[rows]).any():
             groups.append(in_batches(chosen, self.observation, code_in_sample))
         if (chosen := is_new[rows]).any():
-            groups.append(
-                in_batches(
-                    chosen,
-                    self._seen(is_new, self._for_fleet(self.observation.unobserved, design)),
-                    codes,
-                )
-            )
+            seen = self._seen(is_new, self._for_fleet(self.observation.unobserved, design))
+            groups.append(in_batches(chosen, seen, codes))
         return groups
 
     def _independent(
@@ -207,11 +202,8 @@ class _OtherUnits:
         return Independent(self.data.lower[rows], counts, life.events, life, design, causes, near)
 
     def _in_stratum(self, rows: Array, counts: Array, stratum: Stratum) -> InStratum:
-        ages, events, sample = (
-            self.data.lower[rows],
-            self.observation.events,
-            self.observation.sample,
-        )
+        ages = self.data.lower[rows]
+        events, sample = self.observation.events, self.observation.sample
         if events.has_memory and not self.kind.events.has_memory and ages.any():
             raise DataError(
                 f"fleet=: what is in store for a system of a named {stratum.effect.column} depends "
@@ -240,7 +232,7 @@ class _OtherUnits:
     @property
     def _has_histories(self) -> bool:
         """Whether more of a unit's past than its age bears on its future."""
-        changing = [] if self.data._steps is None else self.data._steps.table.columns
+        changing = self.data._changing_columns
         return self.kind.events.has_memory or any(x in self.structure.columns for x in changing)
 
     def _with_histories(
@@ -261,6 +253,7 @@ class _OtherUnits:
                 f"that in the fleet's covariates, or give at= the {effect.column} {TYPICAL!r}"
             )
         is_plain, is_known = is_typical | (not effect), code_in_sample != MISSING
+        is_new = ~is_plain & ~is_known
         groups: list[RunningUnits] = []
         if (chosen := is_plain[rows]).any():
             plain = stratum.changed(lambda own: replace(own, effect=NoEffect()))
@@ -268,8 +261,8 @@ class _OtherUnits:
         if (chosen := is_known[rows]).any():
             units = self._in_stratum(rows[chosen], counts[chosen], stratum)
             groups.append(units.informed_by(self.observation, code_in_sample[rows[chosen]]))
-        if (chosen := ~(is_plain | is_known)[rows]).any():
-            seen = self._seen(~(is_plain | is_known), for_fleet(self.observation.unobserved))
+        if (chosen := is_new[rows]).any():
+            seen = self._seen(is_new, for_fleet(self.observation.unobserved))
             units = self._in_stratum(rows[chosen], counts[chosen], stratum)
             groups.append(units.informed_by(seen, codes[rows[chosen]]))
         return groups

@@ -17,6 +17,11 @@ _MOST_EVENTS = 5000  # of one unit
 _RUNAWAY_SHARE = 0.002  # of the futures, in which a count may stop there
 
 
+def over_causes(tally: Tally) -> Array:
+    """(period, point): the events of all causes together."""
+    return np.sum(list(tally.values()), axis=0)
+
+
 def tally_of(
     starts: Starts,
     point: Array,

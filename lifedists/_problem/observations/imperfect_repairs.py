@@ -15,6 +15,7 @@ from estimators.numerics import Array, quiet
 from ..._data import Data
 from ..._data.columns import reject
 from ..._data.labels import MISSING
+from ..._data.owners import first_of_each
 from ..._data.repairs import in_order, resumes_a_watch
 from ..._kernels.histories import EarlierRepairs
 from ..._kernels.part import NONE
@@ -42,7 +43,7 @@ def _earlier_repairs(sample: Any, first_row: int) -> EarlierRepairs:
     lower, upper, entry, count = (column.ravel() for column in columns)
     if isinstance(sample, Data):
         order = in_order(sample)
-        is_first = np.append(True, np.diff(sample._systems[order]) != 0)  # type: ignore[index]
+        is_first = first_of_each(sample._systems[order])  # type: ignore[index]
     else:
         order = np.flatnonzero(count > 0)
         is_first = entry[order] == 0

@@ -12,6 +12,7 @@ from estimators.numerics import Array, other_tail, quiet
 
 from ..._data import Data
 from ..._data.labels import MISSING
+from ..._data.owners import first_of_each, last_of_each
 from ..._data.repairs import in_order, resumes_a_watch
 from ...plans._plan import Plan
 from ...plans._samples import Samples
@@ -67,7 +68,7 @@ class Repairs(Lifetimes):
     def at_risk(cls, sample: Data) -> tuple[Array, Array]:
         """Every system goes on from its last row."""
         order = in_order(sample)
-        rows = order[np.append(np.diff(np.asarray(sample._systems)[order]) != 0, True)]
+        rows = order[last_of_each(np.asarray(sample._systems)[order])]
         return rows, np.ones(len(rows))
 
     @classmethod
@@ -86,18 +87,17 @@ class Repairs(Lifetimes):
 
     def _watches(self) -> Watches:
         sample, order = self.sample, in_order(self.sample)
-        rows, predictor = (
-            self.unobserved.rows(sample)[order],
-            self.unobserved.distribution.predictor,
-        )
+        rows, systems = self.unobserved.rows(sample)[order], sample._systems[order]
+        predictor = self.unobserved.distribution.predictor
         conditions = predictor.design[predictor.condition_at(rows, 0.0)]
-        is_new_system = np.append(True, np.diff(sample._systems[order]) != 0)
         has_changed = np.append(False, np.diff(conditions, axis=0).any(axis=1))
-        first = np.flatnonzero(is_new_system | has_changed | resumes_a_watch(sample)[order])
+        first = np.flatnonzero(
+            first_of_each(systems) | has_changed | resumes_a_watch(sample)[order]
+        )
         last = np.append(first[1:], len(order)) - 1
 
         is_repair = (sample.upper < np.inf)[order]
-        ends_at_repair = is_repair[last] & np.append(is_new_system[1:], True)[last]
+        ends_at_repair = is_repair[last] & last_of_each(systems)[last]
         end = np.where(ends_at_repair, np.inf, sample.lower[order][last])
         repairs = np.where(ends_at_repair, np.add.reduceat(1 * is_repair, first), np.inf)
         return Watches(rows[last], sample.entry[order][first], end, repairs)

@@ -50,7 +50,9 @@ class CumulativeExposure(LinearPredictor):
                 "steps of stress need a formula for how the stress acts on life, such as "
                 f"formula={str(changing[0])!r}"
             )
-        for family in families if changing.isin(columns.get(None, ())).any() else ():
+        if not changing.isin(columns.get(None, ())).any():
+            return
+        for family in families:
             if family._traits.is_discrete:
                 raise ValueError(
                     f"{family.__name__} cannot be used under steps of stress, since the exposure "

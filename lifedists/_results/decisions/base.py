@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import Note
+from estimators.interface import Level
 from estimators.numerics import Array
 
 from ..._data.durations import as_time
@@ -52,6 +53,12 @@ def spelt(time: float, problem: Problem, *, given: bool = False) -> str:
 
 def time_label(name: str, problem: Problem) -> str:
     return name + (f" ({problem.data.unit})" if problem.data.unit else "")
+
+
+def prediction_interval(simulated: Array, level: Level) -> Array:
+    """Its lower and upper ends, from simulated futures along the last axis."""
+    shares = [(1 - level.prob) / 2, (1 + level.prob) / 2]
+    return np.quantile(simulated, shares, axis=-1, method="inverted_cdf")
 
 
 def _mle(model: Problem) -> Array | None:

@@ -16,11 +16,11 @@ from ..._data.columns import Columns
 from ..._data.durations import as_time
 from ..._data.labels import label_of
 from ..._errors import whole_number
-from ..._problem.fleets import Fleet, Tally, can_forecast, other_fleet, own_fleet
+from ..._problem.fleets import Fleet, Tally, can_forecast, other_fleet, over_causes, own_fleet
 from ..._problem.problem import Problem
 from ..._text import Text, listed, short
 from ..conditions import one_condition
-from .base import Decision, amount, duration, plug_in_point, spelt
+from .base import Decision, amount, duration, plug_in_point, prediction_interval, spelt
 
 _MOST_SHIPMENTS = 1000
 
@@ -87,9 +87,10 @@ def _shipments(given: Any, starts: Array, problem: Problem) -> tuple[Array, Arra
     return np.array(times), Columns().counts("shipments", list(given.values()))
 
 
-def _units(problem: Problem, fleet: Any, at: Any, of: Any, shipped: tuple[Array, Array]) -> Fleet:
+def _units(problem: Problem, fleet: Any, at: Any, of: Any, shipments: tuple[Array, Array]) -> Fleet:
     """Those in service, and those to come."""
-    times, counts = shipped[0][shipped[1] > 0], shipped[1][shipped[1] > 0]
+    times, counts = shipments
+    times, counts = times[counts > 0], counts[counts > 0]
     if not len(times):
         if fleet is None and at is not None:
             raise ValueError(
@@ -118,27 +119,17 @@ def _prices(cost: Any, causes: list[str | None]) -> dict[str | None, float]:
     return {x: amount(f"the cost of {x}", given[str(x)], may_be_zero=True) for x in causes}
 
 
-def _ends(simulated: Array, level: Level) -> Array:
-    """Of the prediction interval, for futures along the last axis."""
-    shares = [(1 - level.prob) / 2, (1 + level.prob) / 2]
-    return np.quantile(simulated, shares, axis=-1, method="inverted_cdf")
-
-
-def _total(tally: Tally) -> Array:
-    return np.sum(list(tally.values()), axis=0)
-
-
 def _table(tally: Tally, plug_in: Array, prices: Any, ends: Array, level: Level) -> pd.DataFrame:
-    total = _total(tally)
+    total = over_causes(tally)
     table = {"period": np.arange(1, len(ends) + 1), "until": ends}
     in_periods = np.diff(total, axis=0, prepend=0), np.diff(plug_in, prepend=0)
     for of, (counts, at_mle) in ("", in_periods), ("total_", (total, plug_in)):
-        low, high = _ends(counts, level)
+        low, high = prediction_interval(counts, level)
         own = {"mean": counts.mean(axis=1), "lower": low, "upper": high, "plug_in": at_mle}
         table |= {of + name: column for name, column in own.items()}
     if prices:
-        costs = _total({cause: prices[cause] * counts for cause, counts in tally.items()})
-        low, high = _ends(costs, level)
+        costs = over_causes({cause: prices[cause] * counts for cause, counts in tally.items()})
+        low, high = prediction_interval(costs, level)
         table |= {"cost": np.diff(costs.mean(axis=1), prepend=0), "total_cost": costs.mean(axis=1)}
         table |= {"cost_lower": low, "cost_upper": high}
     return pd.DataFrame(table)
@@ -146,7 +137,9 @@ def _table(tally: Tally, plug_in: Array, prices: Any, ends: Array, level: Level)
 
 def _by_cause(tally: Tally, prices: Any, level: Level) -> pd.DataFrame:
     rows = {
-        x: (own[-1].mean(), *_ends(own[-1], level)) for x, own in tally.items() if x is not None
+        x: (own[-1].mean(), *prediction_interval(own[-1], level))
+        for x, own in tally.items()
+        if x is not None
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "lower", "upper"])
     if prices:
@@ -159,7 +152,7 @@ def _plug_in(problem: Problem, units: Fleet, horizons: Array) -> Array:
     if (point := plug_in_point(problem)) is None:
         return np.full(len(horizons), np.nan)
     tally = units.simulated_futures(horizons, lambda count, _: point.repeat(count, axis=0))
-    return _total(tally).mean(axis=1)
+    return over_causes(tally).mean(axis=1)
 
 
 class SpareParts:
@@ -200,7 +193,7 @@ class SpareParts:
         tally = units.simulated_futures(ends[:, None], self._solution.draw)
         prices = None if cost is None else _prices(cost, list(tally))
         table = _table(tally, _plug_in(problem, units, ends[:, None]), prices, ends, level)
-        by_cause, total = _by_cause(tally, prices, level), _total(tally)[-1]
+        by_cause, total = _by_cause(tally, prices, level), over_causes(tally)[-1]
 
         notes = [*units.notes, *units.events.simulated_doubts(total)]
         notes += self._fleet_notes(units, np.clip(ends[-1] + units.ages, 0, ends[-1]), at, of)

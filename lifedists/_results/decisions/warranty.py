@@ -18,7 +18,7 @@ from ..._problem.problem import Problem
 from ..._text import Text, short
 from ..conditions import one_condition
 from ..means import mean_events
-from .base import Decision, amount, duration, plug_in_point, spelt, time_label
+from .base import Decision, amount, duration, plug_in_point, prediction_interval, spelt, time_label
 
 _WORK = 20_000_000  # draws of a count, in all the rows and periods
 _STEPS = 20  # of the curve of costs, up to the length of the warranty
@@ -87,8 +87,7 @@ def _table(
     plug_in = _plug_in(posterior, units, horizons)
 
     def columns(means: Array, simulated: Array, plug_in: Array) -> dict[str, Array]:
-        shares = [(1 - level.prob) / 2, (1 + level.prob) / 2]
-        low, high = np.quantile(simulated, shares, axis=1, method="inverted_cdf")
+        low, high = prediction_interval(simulated, level)
         return {"mean": means, "lower": low, "upper": high, "plug_in": plug_in}
 
     totals = means, simulated, plug_in
