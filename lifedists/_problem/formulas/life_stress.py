@@ -10,7 +10,7 @@ from estimators.numerics import Array
 from ..._data.columns import reject
 from ..._errors import DataError
 
-_BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
+BOLTZMANN = physical_constants["Boltzmann constant in eV/K"][0]
 
 
 def arrhenius(temperature: Any, unit: str = "C") -> Array:
@@ -20,7 +20,7 @@ def arrhenius(temperature: Any, unit: str = "C") -> Array:
     kelvin = np.asarray(temperature, dtype=float) + zero_Celsius * (unit == "C")
     name = getattr(temperature, "name", "the temperature")
     reject(kelvin <= 0, lambda i: f"{name} is at or below absolute zero")
-    return 1 / (_BOLTZMANN * kelvin)
+    return 1 / (BOLTZMANN * kelvin)
 
 
 def eyring(temperature: Any, unit: str = "C") -> Array:
@@ -30,7 +30,7 @@ def eyring(temperature: Any, unit: str = "C") -> Array:
 
 def eyring_offset(term: Array) -> Array:
     """From the value of ``eyring``, the part of the law that has no coefficient: -log T."""
-    return np.log(_BOLTZMANN * term)
+    return np.log(BOLTZMANN * term)
 
 
 def inverse_power(stress: Any) -> Array:
