@@ -93,6 +93,7 @@ nav:
       - checking.md
       - calibration.md
       - averaging.md
+      - systems.md
       - updating.md
       - forecasts.md
       - decisions.md

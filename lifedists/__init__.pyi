@@ -52,10 +52,13 @@ from ._results.fit import Fit as Fit
 from ._results.forecast import CountForecast as CountForecast
 from ._results.forecast import RemainingLife as RemainingLife
 from ._results.forecast import TimeForecast as TimeForecast
+from ._results.limiting import ComponentImportance as ComponentImportance
 from ._results.posterior import ExactPosterior as ExactPosterior
 from ._results.posterior import ImportancePosterior as ImportancePosterior
 from ._results.posterior import Posterior as Posterior
 from ._results.prediction import Prediction as Prediction
+from ._results.system import System as System
+from ._results.system import system as system
 from ._studies import Study as Study
 from ._studies import simulate as simulate
 from ._studies.best_plan import PlanChoice as PlanChoice

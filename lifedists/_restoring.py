@@ -23,11 +23,13 @@ from ._results.attempts import as_posterior
 from ._results.average import ModelAverage
 from ._results.conditions import estimates_at, intervals_at
 from ._results.posterior import Posterior
+from ._results.system import System
 from ._results.weighing import Weighing
 from ._storage import file
-from ._storage.averages import restore_members
+from ._storage.averages import Members, restore_members
 from ._storage.posteriors import restore
 from ._storage.samples import Arrays
+from ._storage.systems import restore_assembly, restore_sources
 from ._text import Text
 from .families import get as family_named
 
@@ -54,11 +56,22 @@ def load(
     def posterior(solution: Solution, check: bool) -> Any:
         return as_posterior(model_of(solution.problem), solution, check)
 
-    if "members" not in stored:
+    def averaged(members: Members, weighing: Any) -> Any:
+        """With no weighing there is only one model."""
+        each = {name: posterior(*own) for name, own in members.items()}
+        if weighing is None:
+            return next(iter(each.values()))
+        return ModelAverage(each, Weighing.from_plain(weighing))
+
+    if "members" in stored:
+        return averaged(restore_members(*contents), stored["weighing"])
+    if "system" not in stored:
         return posterior(*restore(*contents))
-    members = {name: posterior(*own) for name, own in restore_members(*contents).items()}
-    average: Any = ModelAverage(members, Weighing.from_plain(stored["weighing"]))
-    return average
+    components: dict[str, Any] = {}
+    for names, members, weighing in restore_sources(*contents):
+        components |= dict.fromkeys(names, averaged(members, weighing))
+    system: Any = System(components, restore_assembly(stored))
+    return system
 
 
 class _OfGroups(Posterior[None]):

@@ -71,10 +71,13 @@ class Importance:
         return self.points, np.exp(self.log_weights)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Systematic resampling, which repeats a point no more often than its weight asks."""
+        """So many points of equal weight, in a random order."""
+        return self.points[rng.permutation(self.resampled(count, rng))]
+
+    def resampled(self, count: int, rng: np.random.Generator) -> Array:
+        """Indices in order, by systematic resampling, which repeats none more than it must."""
         shares = np.cumsum(np.exp(self.log_weights))
-        chosen = np.searchsorted(shares, (np.arange(count) + rng.random()) / count * shares[-1])
-        return self.points[rng.permutation(chosen)]
+        return np.searchsorted(shares, (np.arange(count) + rng.random()) / count * shares[-1])
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -253,6 +253,10 @@ class Structure:
         self.check_batch(at, self.stratum(label))
         return Unit(self.observations[index], cause, row, self.batch(at), shares, timetable)
 
+    def knows_units_by_age(self, at: Any) -> bool:
+        """Whether a fleet's units all have the one life at a condition, and differ only in age."""
+        return isinstance(at, Population) or bool(timetable_of(at))
+
     def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
         return life_of(self.unit(at, label))
 

@@ -64,6 +64,12 @@ def of_fit(contents: Contents) -> Iterator[Drawing]:
         yield "The sample among replicated tests", draw
 
 
+def of_system(system: Any, at: Any) -> Iterator[Drawing]:
+    """It has no data, so its curves stand beside those of one unit of each component."""
+    yield "Reliability", partial(plots.reliability, system, at=at)
+    yield "Hazard", partial(plots.hazard, system, at=at)
+
+
 def picture(draw: Callable[..., Any]) -> str:
     """A PNG as a data address. It needs no display, and ignores the user's Matplotlib settings."""
     with style.context("default"), io.BytesIO() as file:

@@ -1,5 +1,6 @@
 """The forecasts and decisions that a report includes."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -39,8 +40,9 @@ def numbered(headed: Sequence[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def heading_of(result: Any) -> str:
-    name = result.name if isinstance(result, _Forecast) else type(result).__name__
-    return capitalised(name)
+    if isinstance(result, _Forecast):
+        return capitalised(result.name)
+    return re.sub(r"(?<=.)[A-Z]", lambda capital: f" {capital[0].lower()}", type(result).__name__)
 
 
 def _of_forecast(forecast: _Forecast, data: Data) -> str:

@@ -17,6 +17,7 @@ from .._results.conditions import conditions
 from .._results.fit import Fit
 from .._results.intervals import Intervals
 from .._results.posterior import Posterior
+from .._results.system import System
 from .._text import capitalised
 from . import answer, computing, figures, included
 from .contents import Contents, as_list
@@ -61,7 +62,7 @@ def report(
     contents = Contents(
         problem=result._problem,
         result=result,
-        title=capitalised(result._problem.title) if title is None else str(title),
+        title=_usual_title(result) if title is None else str(title),
         conditions=[] if at is None else conditions(at)[0],
         quantities=as_list(quantities),
         requirements=as_list(requirement),
@@ -70,6 +71,10 @@ def report(
         seed=whole_number("seed", seed, 0),
     )
     write_whole(path, page(contents))
+
+
+def _usual_title(result: Fit[Any] | Posterior[Any]) -> str:
+    return "A system" if isinstance(result, System) else capitalised(result._problem.title)
 
 
 @quiet
@@ -107,11 +112,13 @@ def _findings(contents: Contents) -> tuple[list[str], Iterable[str]]:
         for name, verdict in checked.items()
         for note in verdict.notes
     ]
+    of_system, ranked = _components(contents) if isinstance(result, System) else ("", ())
     doubts = _by_text(
         [
             *((own.requirement, own.notes) for own in judgements),
             *((row.name, row.notes) for row in (*rows, *parameters)),
             *((heading, own.notes) for heading, own in contents.included.items()),
+            ("The components", ranked),
         ]
     )
     listed = [*misfits, *(f"{', '.join(names)}: {text}" for text, names in doubts.items())]
@@ -123,6 +130,7 @@ def _findings(contents: Contents) -> tuple[list[str], Iterable[str]]:
         paragraph(" ".join(misfits[:1]), "verdict missed", "The model does not fit the data."),
         section("The answer", answer.answer(contents, rows)),
         section("Doubts", bullets(listed) or paragraph(_no_doubt(result))),
+        section("The components", of_system),
         section("Forecasts and decisions", "".join(decisions)),
         section("The fit", verdicts + drawn),
         section(
@@ -137,8 +145,21 @@ def _no_doubt(result: Any) -> str:
 
 
 def _models(result: Any) -> dict[str, Any]:
-    """The result under no name; or, of an average, each model that has a say in it."""
-    return dict(result._parts) if isinstance(result, ModelAverage) else {"": result}
+    """The result under no name; or each model that has a say in an average or in a system."""
+    if not isinstance(result, ModelAverage | System):
+        return {"": result}
+    return {
+        ", ".join(filter(None, [name, inner])): own
+        for name, part in result._parts.items()
+        for inner, own in _models(part).items()
+    }
+
+
+def _components(contents: Contents) -> tuple[str, Iterable[Note]]:
+    """The markup and the notes on which of a system's components matter, at the first condition."""
+    system, at = contents.result, contents.shown_conditions[0]
+    importance, curves = system.importance(at=at), figures.pictures(figures.of_system(system, at))
+    return included.shown(importance, contents.problem.data) + curves, importance.notes
 
 
 def _by_text(noted: Iterable[tuple[str, Iterable[Note]]]) -> dict[str, list[str]]:
@@ -153,6 +174,14 @@ def _by_text(noted: Iterable[tuple[str, Iterable[Note]]]) -> dict[str, list[str]
 def _model(contents: Contents) -> str:
     """The family and the prior; or those of each model of an average, with its weight."""
     result = contents.result
+    if isinstance(result, System):
+        header, *rows = result._described()
+        priors = [
+            f"The prior of {name}: {'; '.join(own._problem.prior.lines)}"
+            for name, own in _models(result).items()
+            if own.model is not None
+        ]
+        return table(header, rows, left=(0, 2, 3)) + paragraph(result._assumed()) + bullets(priors)
     if isinstance(result, ModelAverage):
         rows = [
             [name, f"{weight:.3f}", "; ".join(result.members[str(name)]._problem.prior.lines)]

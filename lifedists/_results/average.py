@@ -22,6 +22,7 @@ from .._problem.extrapolation import AVERAGE_ADVICE, Coverage, Distance
 from .._problem.quantities.reach import Reach
 from .._storage.averages import save_average
 from .._text import Text
+from .checking import misfit_of_each, verdict_on_each
 from .posterior import Posterior
 from .residuals import FittedRows
 from .summary import in_words
@@ -128,15 +129,10 @@ class ModelAverage(Posterior[None]):
 
     def check(self) -> Verdict:
         """Each model's :meth:`~Posterior.check`, under its name. One with no weight is left out."""
-        each = {name: part.check() for name, part in self._parts.items()}
-        notes = [Note(x.code, f"{name}: {x.text}") for name, own in each.items() for x in own.notes]
-        table = pd.concat({name: own.table for name, own in each.items()}, names=["model"])
-        words = "\n\n".join(f"{name}: {own._words}" for name, own in each.items())
-        return Verdict(tuple(notes), table.reset_index("model").reset_index(drop=True), words)
+        return verdict_on_each(self._parts, "model")
 
     def _misfit(self) -> str:
-        faults = {name: part._misfit() for name, part in self._parts.items()}
-        return " ".join(f"{name}: {words}" for name, words in faults.items() if words)
+        return misfit_of_each(self._parts)
 
     def _fitted_rows(self, of: Any) -> FittedRows:
         """Residuals are those of the model with the most weight."""

@@ -1,6 +1,6 @@
 """Whether the model suits the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -87,3 +87,18 @@ class Checks:
         values = KINDS[kind](fitted.bounds, own_stream(seed))
         warn("residuals", self._problem.notes)
         return pd.Series(values, name=kind)
+
+
+def verdict_on_each(results: Mapping[str, Checks], column: str) -> Verdict:
+    """The checks of several results as one, whose table has their names in a ``column``."""
+    each = {name: own.check() for name, own in results.items()}
+    notes = [Note(x.code, f"{name}: {x.text}") for name, own in each.items() for x in own.notes]
+    table = pd.concat({name: own.table for name, own in each.items()}, names=[column])
+    words = "\n\n".join(f"{name}: {own._words}" for name, own in each.items())
+    return Verdict(tuple(notes), table.reset_index(column).reset_index(drop=True), words)
+
+
+def misfit_of_each(results: Mapping[str, Checks]) -> str:
+    """The verdicts that are against any of several results, each after its name."""
+    faults = {name: own._misfit() for name, own in results.items()}
+    return " ".join(f"{name}: {words}" for name, words in faults.items() if words)

@@ -13,13 +13,30 @@ Members = Mapping[str, tuple[Solution, bool]]
 """By its name, each model's solution, and whether that checks its estimates."""
 
 
-def save_average(members: Members, weighing: Any, path: str | os.PathLike[str]) -> None:
-    """``weighing`` is plain values, which come back as they are."""
-    arrays, described, groups = Arrays(), {}, dict[str, Any]()
+def describe_members(members: Members, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What a file says of each model, and ArviZ's groups of them all."""
+    described, groups = {}, dict[str, Any]()
     for index, (name, (solution, check)) in enumerate(members.items()):
         described[name], own = describe(solution, arrays, check=check)
         groups |= {f"model{index}_{group}": values for group, values in own.items()}
+    return described, groups
+
+
+def save_average(members: Members, weighing: Any, path: str | os.PathLike[str]) -> None:
+    """``weighing`` is plain values, which come back as they are."""
+    arrays = Arrays()
+    described, groups = describe_members(members, arrays)
     file.write(path, {"members": described, "weighing": weighing}, arrays.stored, groups)
+
+
+def check_passed(family: Any, prior: Any, names: list[str], holds: str, parts: str) -> None:
+    """Refuse a user's own family or prior that is not a dict by these names of a file's parts."""
+    for what, given in (("family", family), ("prior", prior)):
+        if given is not None and not (isinstance(given, Mapping) and set(given) <= set(names)):
+            raise ValueError(
+                f"{holds}, so {what}= is a dict by the names of its {parts}, which are "
+                f"{', '.join(map(repr, names))}"
+            )
 
 
 def restore_members(
@@ -27,12 +44,7 @@ def restore_members(
 ) -> Members:
     """A user's own ``family`` and ``prior`` are dicts, by the names of the models."""
     names, members = list(stored["members"]), {}
-    for what, given in (("family", family), ("prior", prior)):
-        if given is not None and not (isinstance(given, Mapping) and set(given) <= set(names)):
-            raise ValueError(
-                f"{path} holds an average, so {what}= is a dict by the names of its models, which "
-                f"are {', '.join(map(repr, names))}"
-            )
+    check_passed(family, prior, names, f"{path} holds an average", "models")
     for index, name in enumerate(names):
         prefix = f"model{index}_"
         own = {key.removeprefix(prefix): x for key, x in groups.items() if key.startswith(prefix)}

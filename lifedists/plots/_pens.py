@@ -112,7 +112,8 @@ class Pen:
         usual = NAMES[method] + (
             f", {what}" if what else ", posterior median" * method_named(method).is_bayesian
         )
-        usual = usual if self.subject.problem.has_data else "prior median"
+        if not self.subject.problem.has_data:  # a result with no model has its data elsewhere
+            usual = "median" if self.subject.result.model is None else "prior median"
         label = self.name or (usual if self.alone else joined(usual, self.subject.description))
         look: Any = {"color": self.color, "linewidth": 1.8, "zorder": 3, "gid": CURVE}
         look |= {"drawstyle": "steps-post"} if stepped else {}

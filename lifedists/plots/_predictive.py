@@ -92,6 +92,8 @@ def predictive_check(
         raise ValueError(f"replicates is {replicates!r}; it must be a whole number, at least 1")
     check_limit("replicates", replicates, MOST_RUNS, "take fewer")
     problem, rng = posterior._problem, np.random.default_rng(seed)
+    if problem.data._stands_in:
+        raise MethodError("A predictive check needs a sample to repeat, and this result has none.")
     if of is None:
         of = problem.sample_labels or problem.cause_labels or None
     each = subjects(posterior, None, of)

@@ -43,6 +43,13 @@ def test_an_exact_posterior_has_the_value_that_its_release_gave(name, quantity, 
     assert ld.load(tmp_path / "again.nc").estimate(quantity).value == approx(value, rel=1e-7)
 
 
+def test_a_system_has_the_value_that_its_release_gave():
+    system = ld.load(HERE / "posterior-4-system.nc")
+    assert system.diagram == "series(pump, parallel(fan, fan))"
+    found = system.estimate("R(50)")
+    assert found.value == approx(0.46672, abs=4 * found.error)
+
+
 def test_a_file_that_holds_another_prior_than_it_was_made_with_asks_for_that():
     prior = {"rate": pm.Gamma.dist(2 ** pm.Uniform.dist(0, 6), 500)}
     with pytest.raises(ld.DataError, match="prior=..."):

@@ -138,7 +138,7 @@ def test_bad_files(tmp_path, monkeypatch):
     with pytest.raises(ld.DataError, match="checksum"):
         ld.load(path)
     with h5py.File(path, "r+") as file:
-        file["lifedists"].attrs["format_version"] = 4
+        file["lifedists"].attrs["format_version"] = 99
     with pytest.raises(ld.DataError, match="upgrade"):
         ld.load(path)
     with pytest.raises(ld.DataError, match="from_draws"):

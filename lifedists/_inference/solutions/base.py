@@ -75,6 +75,14 @@ class Solution(ABC):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """So many points of equal weight. A Markov chain gives at most as many as it has."""
 
+    def in_sequence(self, count: int, rng: np.random.Generator) -> Array:
+        """Just so many points of equal weight, in an order that shows their Monte Carlo error.
+
+        A point that is used again follows itself, so that it does not pass for a new one.
+        """
+        points = self.draw(count, rng)
+        return points[np.arange(count) * len(points) // count]
+
     @property
     @abstractmethod
     def trace(self) -> Any:

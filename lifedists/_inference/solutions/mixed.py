@@ -69,6 +69,14 @@ class Mixed(Solution):
                 )
         return rng.permutation(np.vstack(drawn))
 
+    def in_sequence(self, count: int, rng: np.random.Generator) -> Array:
+        """Each place is taken from the sequence of a model that is chosen at random."""
+        each = [
+            self.problem.joined(index, part.in_sequence(count, rng))
+            for index, part in enumerate(self._parts)
+        ]
+        return np.array(each)[rng.choice(len(each), count, p=self._weights), np.arange(count)]
+
     @property
     def by_chain(self) -> Array:
         return self._points

@@ -36,6 +36,12 @@ class Weighted(Normalised):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.importance.draw(count, rng)
 
+    def in_sequence(self, count: int, rng: np.random.Generator) -> Array:
+        points, chosen = self.importance.points, self.importance.resampled(count, rng)
+        # The proposal's own order is lost, but the copies of a point stay together.
+        places = rng.permutation(len(points))[chosen]
+        return points[chosen[np.argsort(places)]]
+
     def with_scores(self, larger: Problem) -> "Weighted":
         points = self._beside_scores(self.importance.points, larger)
         importance = replace(self.importance, points=points)

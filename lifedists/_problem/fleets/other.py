@@ -151,7 +151,7 @@ class _OtherUnits:
 
     def groups(self, rows: Array, counts: Array) -> list[RunningUnits]:
         """The running ``rows``, by what is known of their effects and causes."""
-        if isinstance(self.at, Population) or timetable_of(self.at):
+        if self.structure.knows_units_by_age(self.at):
             return [self._all_alike(rows, counts)]
         data, (codes, labels) = self.data, self._batches
         code_of = {label: code for code, label in enumerate(self._stratum.effect.labels)}
@@ -213,14 +213,13 @@ class _OtherUnits:
         return InStratum(ages, counts, events, stratum, rows, typical=typical)
 
     def _all_alike(self, rows: Array, counts: Array) -> RunningUnits:
-        """Each unit is taken at random from a population, or lives under one history."""
-        known = list(self._table) + list(known_causes(self._stratum, self.data, rows))
+        """Each unit is one of a population, lives under one history, or is a whole system."""
+        known = [name for name in self.data._columns if name in self.structure.columns]
+        known += known_causes(self._stratum, self.data, rows)
         if known or self._has_histories or self.structure.batch(self.at) not in (None, TYPICAL):
-            how = (
-                "follow one history"
-                if timetable_of(self.at)
-                else "are taken at random from a population"
-            )
+            how = "follow one history" if timetable_of(self.at) else "share one condition"
+            if isinstance(self.at, Population):
+                how = "are taken at random from a population"
             raise DataError(
                 f"units that {how} can have only their ages; give fleet= those alone and name no "
                 "batch, or give at= one value of each covariate"
