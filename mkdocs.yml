@@ -97,6 +97,7 @@ nav:
       - updating.md
       - forecasts.md
       - decisions.md
+      - accelerated-tests.md
       - reports.md
       - saving.md
       - studies.md

@@ -61,6 +61,8 @@ from ._results.system import System as System
 from ._results.system import system as system
 from ._studies import Study as Study
 from ._studies import simulate as simulate
+from ._studies.accelerated_plan import AcceleratedPlan as AcceleratedPlan
+from ._studies.accelerated_plan import accelerated_plan as accelerated_plan
 from ._studies.best_plan import PlanChoice as PlanChoice
 from ._studies.best_plan import best_plan as best_plan
 from ._studies.calibration import calibrate as calibrate

@@ -25,7 +25,7 @@ from .._problem.diagram import read_diagram, units_in
 from .._problem.extrapolation import Distance
 from .._problem.quantities.reach import NEARLY_ALL, Reach
 from .._problem.system import Component, SystemProblem
-from .._storage.systems import Assembly, save_system
+from .._storage.systems import Assembly, Source, save_system
 from .._text import Text, listed, short
 from .average import ModelAverage
 from .checking import misfit_of_each, verdict_on_each
@@ -237,7 +237,7 @@ class System(Posterior[None]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the diagram and every component to one netCDF file, for :func:`lifedists.load`."""
-        sources = []
+        sources: list[Source] = []
         for names in self._sharing:
             own = self._components[names[0]]
             if isinstance(own, ModelAverage):

@@ -18,8 +18,8 @@ def decision(
 ) -> Axes:
     """The cost of each choice, or a test's chances, with the best marked and the plug-in dashed.
 
-    It takes the result of ``replacement``, ``warranty``, ``returns``, ``demonstration`` or
-    :func:`lifedists.best_plan`.
+    It takes the result of ``replacement``, ``warranty``, ``returns``, ``demonstration``, a
+    system's ``importance``, :func:`lifedists.best_plan` or :func:`lifedists.accelerated_plan`.
     """
     if not isinstance(decision, Decision):
         raise TypeError(f"this plot needs a decision, not a {type(decision).__name__}")

@@ -21,7 +21,10 @@ from estimators.numerics import Array, Quantity, other_tail, quiet, root_outward
 from ..._errors import whole_number
 from ..._kernels.terms import LOGSF
 from ..._problem.lives.lifetime import Lifetime
+from ..._problem.population import joined
+from ..._problem.quantities.reach import NEARLY_ALL, Reach
 from ..._problem.requirements import Requirement
+from ..conditions import about, conditions, one_condition
 from .base import Decision, duration, plug_in_point, plug_in_points, spelt, time_label
 
 _MOST_UNITS = 10**8
@@ -80,8 +83,11 @@ def _passes(logsf: Array, n: int, failures: int) -> Array:
 
 @dataclass(frozen=True)
 class _Test:
+    """Its units have the ``lifetime``, and the requirement is about those ``in_use``."""
+
     solution: Any
     lifetime: Lifetime
+    in_use: Lifetime
     requirement: Requirement
     quantity: Quantity
     level: float
@@ -137,7 +143,7 @@ class _Test:
         logsf = np.array([left.alone.log_reliability(self.level, at_least=self.above)])
         if np.isnan(logsf[0]):
             return np.nan
-        family, family_points = self.lifetime.family, self.lifetime.family_points(point)
+        family, family_points = self.in_use.family, self.in_use.family_points(point)
         lasts = np.exp(family.log_quantile(family_points, other_tail(logsf), logsf, near)[0])
         return left.alone.mission / lasts
 
@@ -204,6 +210,18 @@ def _least_time(test: _Test, n: int, confidence: float, guess: float) -> float:
     return float(np.exp(log_time))
 
 
+def _condition_on_test(at: Any, test_at: Any) -> Any:
+    """That of use, but for the covariates in ``test_at``."""
+    each, _ = conditions(test_at)
+    if len(each) > 1 or not each[0]:
+        raise ValueError("test_at must be one condition, such as {'celsius': 120}")
+    return joined(one_condition(at), each[0])
+
+
+def _in_words(condition: Any) -> str:
+    return ", ".join(f"{name}={value}" for name, value in about(condition).items())
+
+
 class Demonstrations:
     @quiet
     def demonstration(
@@ -215,20 +233,29 @@ class Demonstrations:
         n: int | None = None,
         failures: int = 0,
         at: Any = None,
+        test_at: Any = None,
     ) -> Demonstration:
         """The smallest test whose passing would show a requirement, such as ``"R(22) >= 0.9"``.
 
         Give ``test_time`` to find the number of units, or ``n`` to find how long each must run.
         With neither, they run for the requirement's own time. Up to ``failures`` of them may fail.
         For a plan from a prior alone, use ``Model(family, None, prior).posterior("exact")``.
+
+        The requirement holds at the condition ``at``. ``test_at`` has any covariates that differ on
+        test, such as a raised stress. What is unknown of the acceleration then counts too.
         """
-        own, confidence = self._suited_to(at), Level(confidence).prob
+        on_test = at if test_at is None else _condition_on_test(at, test_at)
+        own, confidence = self._suited_to(at)._suited_to(on_test), Level(confidence).prob
         problem, posterior = own._problem, own._weighted_points()
         required = Requirement.of(problem, requirement)
         quantity, level = required.resolved(problem, at)
-        lifetime = problem.lifetime(at, required.label)
+        in_use = problem.lifetime(at, required.label)
+        try:
+            lifetime = problem.lifetime(on_test, required.label)
+        except ValueError as error:
+            raise type(error)(str(error).replace("at=", "test_at=")) from None
         allowed = whole_number("failures", failures, 0)
-        test = _Test(own._solution, lifetime, required, quantity, level, allowed)
+        test = _Test(own._solution, lifetime, in_use, required, quantity, level, allowed)
         if n is not None and test_time is not None:
             raise ValueError("give test_time or n, and the other is found")
         given = test.usual_time if test_time is None else test_time
@@ -272,18 +299,21 @@ class Demonstrations:
             words = f"No test is needed: {requirement} already has a probability of {before:.1%}."
         else:
             by_plug_in = "" if mle is None else f" ({plug_in:.1%} at the MLE)"
+            where = "" if test_at is None else f" at {_in_words(on_test)}"
             words = (
-                f"Run {units:,} units for {spelt(time, problem, given=n is None)} each, with "
-                f"{_allowance(allowed)}. A pass takes the probability of {requirement} from "
+                f"Run {units:,} units for {spelt(time, problem, given=n is None)} each{where}, "
+                f"with {_allowance(allowed)}. A pass takes the probability of {requirement} from "
                 f"{before:.1%} to {after.value:.1%}, and has a chance of {assurance:.1%}"
                 f"{by_plug_in}."
             )
         classical_n, classical_time = classical
         if np.isfinite(classical).all():
             length = spelt(classical_time, problem)
-            words += f" The classical test is {classical_n:,} units for {length}."
+            words += f" The classical test is {classical_n:,} units for {length}"
+            words += "." if test_at is None else ", if the acceleration is taken as known."
         warn("demonstration", after.notes)
-        distance = own._distance(quantity.reaches)
+        tested = [] if test_at is None else [Reach(on_test, required.label, time, limit=NEARLY_ALL)]
+        distance = own._distance([*quantity.reaches, *tested])
         return Demonstration(
             curve=pd.DataFrame(curve),
             notes=distinct([*own._forecast_notes("demonstration", distance.notes), *after.notes]),
