@@ -70,7 +70,8 @@ def _named(posteriors: Any) -> dict[str, Posterior[Any]]:
         if isinstance(own, ModelAverage):
             raise TypeError("an average cannot hold another; list the members of both")
         if not isinstance(own, Posterior) or own.model is None:
-            what = "bare draws" if isinstance(own, Posterior) else f"a {type(own).__name__}"
+            is_bare = isinstance(own, Posterior)
+            what = "bare draws or a system" if is_bare else f"a {type(own).__name__}"
             raise TypeError(f"an average takes the results of model.posterior(), and not {what}")
     if len(each) < 2:
         raise ValueError("an average needs the posteriors of two or more models")

@@ -18,7 +18,8 @@ from .decisions.base import Decision, duration, spelt
 
 _BATCHES = 20  # stretches of the draws, whose scatter gives the Monte Carlo errors
 _PAIRINGS = 4  # of each draw with others, for the shares of the variance
-_MOST_INTEGRALS = 2000  # draws at which a component's incidence is found
+# A component's incidence is an integral over all of them, so a large system affords fewer draws.
+_WORK, _FEWEST_DRAWS, _MOST_DRAWS = 40_000, 200, 2000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,7 +100,7 @@ def _leader(table: pd.DataFrame, column: str, alike: Sequence[str] = ()) -> list
         return []
     text = (
         f"In its {column.replace('_', ' ')}, {close[0]} is within two Monte Carlo errors of "
-        f"{best}; they matter about equally, and more draws would tell them apart."
+        f"{best}; they matter about equally."
     )
     return [Note("too_close", text)]
 
@@ -119,7 +120,8 @@ def component_importance(system: Any, time: Any, quantity: Any, at: Any) -> Comp
         )
 
     table = pd.DataFrame({"units": [problem.units[name] for name in names]}, names)
-    some = points[:: -(-len(points) // _MOST_INTEGRALS)]
+    affordable = _WORK // (len(names) * problem.lifetime(at).work)
+    some = points[:: max(len(points) // int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)), 1)]
     by_each = np.array(
         [problem.quantity(f"incidence({time!r})[{name}]", at).values(some) for name in names]
     )
@@ -164,7 +166,7 @@ def component_importance(system: Any, time: Any, quantity: Any, at: Any) -> Comp
     }
     return ComponentImportance(
         curve=pd.DataFrame(curve),
-        notes=system._forecast_notes("importance", notes),
+        notes=system._forecast_notes("importance of the components", notes),
         _words=words,
         _y_label="share",
         _marks={
