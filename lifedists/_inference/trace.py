@@ -15,6 +15,8 @@ from .._problem.problem import Problem
 from .prior_draws import prior_draws
 from .sampling import Run, Sample
 
+WITH_EFFECTS = {"effects": "sampled with the parameters"}
+
 
 class _TraceVariables:
     """The variables of a trace, with their dimensions and the labels along those."""
@@ -79,7 +81,10 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     predictive_rng, effect_rng, prior_rng = streams[-3:]
 
     layout = _parameters(problem, points)
-    effects = latent.likely_effects(problem, points, effect_rng)
+    if sample.scores is None:
+        effects = latent.likely_effects(problem, points, effect_rng)
+    else:
+        effects = latent.sampled_effects(problem, points, sample.scores, effect_rng)
     for variable in latent.latent_variables(problem, effects):
         layout.add(*variable)
 
@@ -113,4 +118,6 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     dims = {name: ["unit" if by_unit else "row"] for name in constant}
     trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
     trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)
+    if sample.scores is not None:
+        trace.posterior.attrs.update(WITH_EFFECTS)
     return trace

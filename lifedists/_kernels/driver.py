@@ -1,6 +1,8 @@
 """Evaluate parts in compiled code, or in NumPy where they cannot be compiled."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,12 @@ import numpy as np
 from estimators.numerics import Array, Jet
 
 from . import in_numpy
+from .clusters import NODES_A_SIDE, STEP, Clusters, product_rule
 from .kernel import as_jet, jet_width
 from .machine import driver, threads
 from .part import INTEGRAL, NARROW, NODES, WEIGHTS, Part
-from .structs import NONE, Packed, PartStruct, address_of
+from .structs import NONE, MixedStruct, Packed, PartStruct, address_of
+from .terms import Terms
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _EFFECT = -2  # the source of the entry that adds a random effect
@@ -64,6 +68,8 @@ def _as_struct(part: Part) -> PartStruct:
         struct.scales, struct.scale_count = np.array(ageing.scales), len(ageing.scales)
     if part.effect:
         _add_effect(struct, part)
+    if part.mixed:
+        _add_mixed(struct, part)
     return struct
 
 
@@ -84,6 +90,53 @@ def _add_effect(struct: PartStruct, part: Part) -> None:
     struct.spread_source = effect.source
     struct.hermite = np.concatenate([[effect.log_sd], *effect.rule])
     struct.hermite_nodes = effect.nodes
+
+
+@cache
+def _rules() -> list[Array]:
+    """For each number of effects, each node's scores and then the log weight of the integrand."""
+    found = []
+    for size, count in NODES_A_SIDE.items():
+        nodes, log_weights = product_rule(size, count)
+        found.append(np.column_stack([nodes, log_weights + np.sum(nodes**2, axis=1) / 2]).ravel())
+    return found
+
+
+def _add_mixed(struct: PartStruct, part: Part) -> None:
+    """Describe the part's mixed effects, and make them the first entries of the map."""
+    mixed, linear, moving = part.mixed, part.map, part.moving
+    assert mixed is not None
+    struct.entries += mixed.entries
+    struct.parameter = np.append(mixed.parameter, linear.parameter)
+    struct.source = np.append(_EFFECT - np.arange(mixed.entries), linear.source)
+    struct.column = np.append(mixed.column, linear.column)
+    struct.factor = np.append(mixed.factor, linear.factor)
+
+    clusters = mixed.clusters
+    row_start = np.append(0, np.cumsum(np.arange(1, mixed.count + 1) - clusters.envelope))
+    described = MixedStruct(
+        entries=mixed.entries,
+        spread_source=mixed.spreads.source,
+        spread_fixed=mixed.spreads.fixed,
+        normal=int(mixed.normal),
+        clusters=len(clusters),
+        cell_of_row=clusters.cell_of_row,
+        effects=clusters.effects,
+        first_cell=clusters.first_cell,
+        first_effect=clusters.first_effect,
+        first_term=np.searchsorted(part.groups, np.arange(len(clusters.effects) + 1)),
+        envelope=clusters.envelope,
+        row_start=row_start,
+        largest=int(clusters.sizes.max()),
+        most_stored=int(np.diff(row_start[clusters.first_effect]).max()),
+        rules=np.concatenate(_rules()),
+        rule_start=np.cumsum([0, *map(len, _rules())]),
+        nodes=mixed.nodes,
+        moving=moving,
+        moving_count=len(moving),
+        step=np.array([STEP]),
+    )
+    struct.mixed = Packed([described])
 
 
 def pack(parts: Sequence[Part]) -> Packed | None:
@@ -157,7 +210,11 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
     """Each of a part's single terms at each point, the terms running fastest.
 
     A random effect is taken from ``effects`` (B, groups), or else integrated out of each term.
+    Where mixed effects are given, there are no derivatives.
     """
+    if part.mixed and effects is None:
+        return _each_in_new_groups(part, points, order)
+    assert not (part.mixed and order)
     packed = pack([part])
     if packed is None:
         return in_numpy.each_term(part, points, order, effects)
@@ -178,6 +235,18 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None = Non
             address_of(out),
         )
     return as_jet(out, size, order)
+
+
+def _each_in_new_groups(part: Part, points: Array, order: int) -> Jet:
+    """Each term is a sample of its own in a stack, and has one cell."""
+    assert part.mixed is not None
+    terms, entries = part.terms.single, part.mixed.entries
+    one_cell = np.zeros(len(part.mixed.clusters.cell_of_row), dtype=int)
+    alone = Clusters(one_cell, np.arange(entries)[None], np.arange(2), np.array([0, entries]))
+    stack = Terms(np.empty((len(terms), 0, 3)), terms[:, None])
+    total = Sum([replace(part, terms=stack, mixed=replace(part.mixed, clusters=alone))])
+    which = np.tile(np.arange(len(terms)), len(points))
+    return total(points.repeat(len(terms), axis=0), order, which)
 
 
 def effect_modes(part: Part, points: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The sums of ``driver.cpp`` in NumPy, for no compiler or for formulas that use arrays.
 
-Here a point has one more coordinate than the model's: a random effect, or else 0.
+Here a point has more coordinates than the model's: its term's random effects, or else a 0.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from estimators.numerics import Array, Jet, maximise, quiet
 
+from . import clusters_in_numpy
 from .kernel import make_rows
 from .part import (
     INTEGRAL,
@@ -36,6 +37,11 @@ def _mapped(part: Part, points: Array, design: Array) -> tuple[Array, Array]:
     if part.effect:
         family_points[..., part.effect.parameter] += points[..., -1]
         matrix[..., part.effect.parameter, -1] = 1
+    if mixed := part.mixed:
+        weights = mixed.weights(design)
+        for entry, parameter in enumerate(mixed.parameter, -mixed.entries):
+            family_points[..., parameter] += weights[..., entry] * points[..., entry]
+            matrix[..., parameter, entry] = weights[..., entry]
     return family_points, matrix
 
 
@@ -47,11 +53,12 @@ def _at(part: Part, points: Array, kind: Any, log_time: Array, row: Array, order
     family_points, matrix = _mapped(part, points, part.design[row])
     if part.virtual_age is not None:
         return _at_virtual_age(part, family_points, kind, log_time, row, order).mapped(matrix)
-    return part.kernel(family_points, _one_each(kind, log_time), order).mapped(matrix)
+    terms = _one_each(kind, log_time, *part.design[row, : part.columns].T)
+    return part.kernel(family_points, terms, order).mapped(matrix)
 
 
-def _one_each(kind: Array, log_time: Array) -> Array:
-    return make_rows(kind, np.ones(len(kind)), log_time)[:, None]
+def _one_each(kind: Array, *columns: Array) -> Array:
+    return make_rows(kind, np.ones(len(kind)), *columns)[:, None]
 
 
 def _under_steps(
@@ -198,7 +205,7 @@ def _interval(
     return result
 
 
-def _paired(part: Part, points: Array, terms: Array, order: int) -> Jet:
+def paired(part: Part, points: Array, terms: Array, order: int) -> Jet:
     """Each point's own weighted term."""
     result = _zeros(len(points), points.shape[1], order)
     for first in range(0, len(points), _CHUNK):
@@ -217,7 +224,7 @@ def _blocks(part: Part, points: Array, effects: Any, terms: Array, order: int) -
     """For each point and its effect, the sum of its own block of ``terms`` (B, n, 5)."""
     extended = np.column_stack([points, np.broadcast_to(effects, len(points))])
     repeated = np.repeat(extended, terms.shape[1], axis=0)
-    return _paired(part, repeated, terms.reshape(-1, 5), order).sum_blocks(len(points))
+    return paired(part, repeated, terms.reshape(-1, 5), order).sum_blocks(len(points))
 
 
 def _modes(part: Part, points: Array, terms: Array) -> tuple[Array, Array]:
@@ -259,6 +266,9 @@ def each_term(part: Part, points: Array, order: int, effects: Array | None) -> J
     repeated, own = np.repeat(points, len(terms), axis=0), np.tile(terms, (len(points), 1))[:, None]
     if effects is None:
         return _integrated(part, repeated, own, order)
+    if part.mixed:
+        given = effects[:, part.mixed.of_rows(terms[:, ROW].astype(int))]
+        return paired(part, np.hstack([repeated, given.reshape(len(own), -1)]), own[:, 0], 0)
     given = effects[:, part.groups].ravel()
     return _blocks(part, repeated, given, own, order).along(np.arange(points.shape[1]))
 
@@ -279,6 +289,10 @@ def effect_modes(part: Part, points: Array) -> tuple[Array, Array]:
 def sum_parts(parts: Sequence[Part], points: Array, order: int, which: Any) -> Jet:
     total = _zeros(len(points), points.shape[1], order)
     for part in parts:
+        if part.mixed:
+            jet = clusters_in_numpy.integral(paired, part, points, order, which)
+            total += jet.times(-1.0) if part.divides else jet
+            continue
         summed, single = part.terms.summed, part.terms.single
         if summed.shape[-2]:
             family_points, matrix = _mapped(part, points, part.design[0])

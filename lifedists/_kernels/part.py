@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.numerics import Array, tanh_sinh
 
+from .clusters import MixedEffects
 from .histories import Exposure, VirtualAge
 from .kernel import Kernel
 from .structs import NONE
@@ -128,7 +129,9 @@ class Part:
     ``ends`` has each parameter that no lifetime can be below (side 1) or above (−1), and its side.
     An ``integral`` has nodes, as shares of an interval's length from its start, and log weights.
     Those of ONWARD run on to infinity, so that the length only sets their scale. A part that
-    ``divides`` the likelihood is the chance of being seen at all, so its sum is subtracted.
+    ``divides`` the likelihood is the chance of being seen at all, so its sum is subtracted. It has
+    one ``effect``, or ``mixed`` effects, or neither. Its kernel may read so many of the design's
+    first ``columns`` beside the log time.
     """
 
     kernel: Kernel
@@ -142,17 +145,35 @@ class Part:
     integral: tuple[Array, Array] = WITHIN
     virtual_age: VirtualAge | None = None
     divides: bool = False
+    mixed: MixedEffects | None = None
+    columns: int = 0
 
     @property
     def groups(self) -> Array:
-        """The group of each single term. To be summed, they must be in the order of those."""
-        assert self.effect is not None
+        """Each single term's group or cell. To be summed, they must be in the order of those."""
         rows = self.terms.single[..., ROW]
-        return self.effect.group_of_row[(rows[0] if rows.ndim > 1 else rows).astype(int)]
+        rows = (rows[0] if rows.ndim > 1 else rows).astype(int)
+        if self.mixed:
+            return self.mixed.clusters.cell_of_row[rows]
+        assert self.effect is not None
+        return self.effect.group_of_row[rows]
+
+    @property
+    def moving(self) -> Array:
+        """The coordinates on which a part with mixed effects depends."""
+        assert self.mixed is not None
+        return np.setdiff1d(np.append(self.map.source, self.mixed.spreads.source), NONE)
+
+    @property
+    def moved_by_effects(self) -> list[int]:
+        """The family's parameters that have a random effect."""
+        if self.mixed:
+            return np.unique(self.mixed.parameter).tolist()
+        return [self.effect.parameter] if self.effect else []
 
     def by_group(self) -> "Part":
         """The same part, with its single terms in the order of their groups."""
-        if self.effect is None:
+        if not self.moved_by_effects:
             return self
         single = self.terms.single[..., np.argsort(self.groups, kind="stable"), :]
         return replace(self, terms=Terms(self.terms.summed, single))
@@ -172,6 +193,8 @@ class Part:
             single_cost *= 2
         if self.effect:
             single_cost *= self.effect.nodes
+        if self.mixed:
+            single_cost = (single_cost + self.mixed.clusters.work) * self.mixed.nodes
         return self.terms.summed.shape[-2] + single_cost
 
     def subsample(self) -> "Part":
@@ -180,16 +203,20 @@ class Part:
         if len(self.terms) <= few_enough or self.exposure or self.virtual_age:
             return self
         if self.effect:
-            return self._some_groups(self.effect)
+            return self._some_groups(self.groups, self.effect.count)
+        if self.mixed:
+            clusters = self.mixed.clusters
+            of_term = clusters.of_row[self.terms.single[:, ROW].astype(int)]
+            return self._some_groups(of_term, len(clusters))
         if self.map.varies:
             return self._some_rows()
         return replace(self, terms=self.terms.pooled(_SUBSAMPLE_TERMS))
 
-    def _some_groups(self, effect: Effect) -> "Part":
-        stride = min(len(self.terms) // _SUBSAMPLE_TERMS, effect.count // _SUBSAMPLE_GROUPS)
+    def _some_groups(self, of_term: Array, count: int) -> "Part":
+        stride = min(len(self.terms) // _SUBSAMPLE_TERMS, count // _SUBSAMPLE_GROUPS)
         if stride < 2:
             return self
-        kept = self.terms.single[self.groups % stride == 0]
+        kept = self.terms.single[of_term % stride == 0]
         return replace(self, terms=Terms(self.terms.summed, kept))
 
     def _some_rows(self) -> "Part":

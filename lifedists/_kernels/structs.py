@@ -70,6 +70,40 @@ KernelAddress = Annotated[int | None, _CType("const Kernel*")]
 
 
 @dataclass(kw_only=True, slots=True)
+class MixedStruct:
+    """``MixedEffects``, whose entries are then the first of the part's map."""
+
+    entries: Int
+    spread_source: Ints
+    spread_fixed: Doubles
+    normal: Int
+
+    # As in ``Clusters``.
+    clusters: Int
+    cell_of_row: Ints
+    effects: Ints
+    first_cell: Ints
+    first_effect: Ints
+    first_term: Ints  # where each cell's single terms begin
+
+    # The lower triangle of a curvature, whose rows are stored from their envelope on.
+    envelope: Ints
+    row_start: Ints
+    largest: Int  # the most effects in a cluster
+    most_stored: Int
+
+    # The rules for one effect, two and three.
+    rules: Doubles
+    rule_start: Ints
+    nodes: Int
+
+    # The coordinates on which the part depends, and the step of the differences in them.
+    moving: Ints
+    moving_count: Int
+    step: Doubles
+
+
+@dataclass(kw_only=True, slots=True)
 class PartStruct:
     """A ``Part``: a family's kernel, its terms, and the map to the family's coordinates."""
 
@@ -125,6 +159,8 @@ class PartStruct:
     hermite: Doubles = None  # the log of a fixed spread, then the nodes and their log weights
     hermite_nodes: Int = 0
 
+    mixed: Annotated[Packed | None, _CType("const Mixed*")] = None
+
 
 @dataclass(kw_only=True, slots=True)
 class MixtureStruct:
@@ -156,6 +192,8 @@ class PosteriorStruct:
 
     parts: Annotated[Packed, _CType("const Part*")]
     part_count: Int
+    sampled_parts: Int = 0  # the last, whose effects' scores follow the other coordinates of x
+    score_count: Int = 0
     size: Int
 
     # The grid of a discrete prior, and the coordinates that are not on it.
@@ -199,7 +237,7 @@ class WalkStruct:
     log_gammas: Doubles = None
 
 
-_STRUCTS = (PartStruct, MixtureStruct, ScoresStruct, PosteriorStruct, WalkStruct)
+_STRUCTS = (MixedStruct, PartStruct, MixtureStruct, ScoresStruct, PosteriorStruct, WalkStruct)
 
 # The driver's functions that Python calls, with their arguments. None returns anything.
 FUNCTIONS = {
@@ -213,6 +251,10 @@ FUNCTIONS = {
     "const double* effects, Int threads, double* out",
     "effect_modes": "const Part* part, Int count, Int size, const double* points, Int threads, "
     "double* out",
+    "effects_at": "const Part* part, Int begin, Int end, Int count, Int size, "
+    "const double* points, Int sets, double* scores, Int threads, double* logs",
+    "add_at_scores": "const Part* part, Int size, const double* point, const double* scores, "
+    "double* out, double* slopes",
     "count_repairs": "Int count, Int steps, const double* fails, const double* early, "
     "const double* kept, const double* power, Int compounds, Int threads, double* out",
     "approach": "const Part* parts, Int part_count, Int count, Int size, double* points",

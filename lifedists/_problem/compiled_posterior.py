@@ -5,20 +5,27 @@ from estimators.numerics import Array
 from .._kernels.driver import Sum
 from .._kernels.structs import MixtureStruct, Packed, PosteriorStruct, ScoresStruct
 from .problem import Problem
+from .whole_posterior import WholePosterior
 
 
 def compiled_posterior(
-    problem: Problem, centre: Array, axes: Array, counter: Array
+    problem: Problem,
+    centre: Array,
+    axes: Array,
+    counter: Array,
+    whole: WholePosterior | None = None,
 ) -> Packed | None:
     """``mixture`` at centre + axes x, as the driver's ``log_posterior`` of x takes it.
 
     The driver adds 1 to ``counter`` for each draw that nutpie keeps. The result is None if a
-    formula has no C code, or there is no compiler.
+    formula has no C code, or there is no compiler. For the ``whole`` posterior, x has
+    the effects' scores too.
     """
     prior, transform = problem.prior, problem.transform
-    total = problem.likelihood.sum
-    if prior.earlier_likelihood:
-        total = Sum([*total.parts, *prior.earlier_likelihood.parts])
+    total, sampled = problem.likelihood.sum, whole.sampled if whole else []
+    if prior.earlier_likelihood or sampled:
+        earlier = prior.earlier_likelihood.parts if prior.earlier_likelihood else []
+        total = Sum([*(whole.integrated if whole else total.parts), *earlier, *sampled])
     parts = total.packed
     transform_kernel = transform.kernel.address if len(transform.changed) else 0
     mixtures = [
@@ -41,6 +48,8 @@ def compiled_posterior(
     posterior = PosteriorStruct(
         parts=parts,
         part_count=len(total.parts),
+        sampled_parts=len(sampled),
+        score_count=whole.score_count if whole else 0,
         size=problem.parameters.size,
         grid_size=problem.grid_size,
         grid=problem.grid,

@@ -116,8 +116,9 @@ class Distribution:
 
     def _under(self, points: Array, rows: Array, effects: Effects) -> Under:
         def family_points(conditions: Array) -> Array:
-            found = self.predictor.map(points[:, None], self.predictor.design[conditions])
-            self.effect.add_to(found, rows, effects.get(self.label))
+            design = self.predictor.design[conditions]
+            found = self.predictor.map(points[:, None], design)
+            self.effect.add_to(found, rows, effects.get(self.label), design)
             return found
 
         return family_points

@@ -15,12 +15,14 @@ class Example:
 
     Attributes
     ----------
-    rows : a table with each unit's ``time`` and ``event``, a number ``x``, and a ``batch``.
+    rows : a table with each unit's ``time`` and ``event``, a number ``x``, a ``batch``, and a
+        ``rig`` that is crossed with it.
     unit : the factor by which its times have been multiplied. At 1, lives are about 100 long.
     sample : makes a sample, when it is called with ``time``, ``event`` and the ``arguments``.
     arguments : further arguments of ``sample``; the name of a column stands for its values.
     covariates : the columns of the rows that the formula needs.
     terms, hazard_terms : the terms of the formulas on the time scale, and on the hazard.
+    random : by a grouping, what varies among its groups on the time scale, such as "1 + x".
     at : a condition to ask about.
     options : further arguments of ``Model``.
     """
@@ -32,6 +34,7 @@ class Example:
     covariates: list[str] = field(default_factory=list)
     terms: list[str] = field(default_factory=list)
     hazard_terms: list[str] = field(default_factory=list)
+    random: dict[str, str] = field(default_factory=dict)
     at: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
 

@@ -60,7 +60,7 @@ class FollowUp:
 def columns_in_use(problem: Problem) -> list[str]:
     """Those that a formula reads, or that name the groups of a random effect."""
     in_formulas = problem.covariates.columns if problem.covariates else []
-    return [*in_formulas, problem.structure.effect.column]
+    return [*in_formulas, *problem.structure.effect.columns]
 
 
 def _lives(problem: Problem, point: Array, rng: np.random.Generator) -> Iterator[Watched]:

@@ -1,25 +1,47 @@
 """What goes with each point of a posterior in a trace: effects, pointwise terms and predictions."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from estimators import Note
+from estimators.marginals import distinct
 from estimators.numerics import Array
 
 from .distribution import Effects, Window
+from .effects.none import Latent
 from .pointwise import pointwise_rows
 from .problem import Problem
+from .whole_posterior import is_sampled
 
 _LIFETIMES_AT_ONCE = 100_000
 
 
-class Latent(NamedTuple):
-    """An unobserved variable, with ``values`` (point, label) along a dimension."""
+def sampled_effects(
+    problem: Problem, points: Array, scores: Array, rng: np.random.Generator
+) -> Effects:
+    """The effects for the ``scores`` that a sampler drew with the points. Any others are drawn."""
+    found: dict[str | None, Array | None] = {}
+    for observation in problem.structure.observations:
+        effects = {own.label: own.effect for own in observation.stratum.components}
+        for label, seen in observation.evidence().items():
+            effect = effects[label]
+            if is_sampled(seen):
+                own, scores = np.split(scores, [effect.count], axis=1)
+                found[label] = effect.at_scores(seen, points, own)
+            else:
+                found[label] = effect.draw_given(seen, points, rng)
+    return found
 
-    name: str
-    values: Array
-    dimension: str
-    labels: list[str]
+
+def integration_notes(problem: Problem, likely_point: Callable[[], Array]) -> tuple[Note, ...]:
+    """The doubts about the integrals over any random effects, near a likely point."""
+    notes: list[Note] = []
+    for observation in problem.structure.observations if problem.has_data else ():
+        for own in (own for own in observation.stratum.components if own.effect.integration):
+            seen = observation.evidence()[own.label]
+            notes += own.effect.integration_notes(seen, likely_point())
+    return distinct(notes)
 
 
 def likely_effects(problem: Problem, points: Array, rng: np.random.Generator) -> Effects:
@@ -33,8 +55,8 @@ def latent_variables(problem: Problem, effects: Effects) -> list[Latent]:
     found = []
     for own in problem.structure.components:
         if (values := effects.get(own.label)) is not None:
-            name = "effect" if own.label is None else f"effect[{own.label}]"
-            found.append(Latent(name, values, own.effect.column, list(own.effect.labels)))
+            suffix = "" if own.label is None else f"[{own.label}]"
+            found += [x._replace(name=x.name + suffix) for x in own.effect.variables(values)]
     return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from estimators.numerics import Array, Jet
 
 from .._kernels.driver import Sum, each_term
-from .._kernels.part import Part
+from .._kernels.part import NONE, Part
 from .._kernels.terms import Terms
 from .effects.conditional import one_batch
 from .limits import Limit, limits_of
@@ -35,7 +35,7 @@ class Likelihood:
     @property
     def differs_by_row(self) -> bool:
         """Whether a family's parameters differ from one unit to another."""
-        return any(part.map.varies or part.effect for part in self.parts)
+        return any(part.map.varies or part.moved_by_effects for part in self.parts)
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
@@ -66,8 +66,11 @@ class Likelihood:
         """The gradient of each distinct term: they span what the data can tell about."""
         gradients = []
         for part in self.parts:
-            unsummed = replace(part, terms=Terms(np.empty((0, 3)), part.terms.as_single()))
+            terms = Terms(np.empty((0, 3)), part.terms.as_single())
+            unsummed = replace(part, terms=terms, mixed=None)
             gradients.append(each_term(unsummed, point[None], 1).gradient)
+            if part.mixed:  # whose gradients are too rough to show that a spread is redundant
+                gradients.append(np.eye(len(point))[np.setdiff1d(part.mixed.spreads.source, NONE)])
         # Only a batch's terms together tell its effect from the spread within it.
         for part in (part for part in self.parts if part.effect):
             largest = np.argsort(-np.bincount(part.groups))[:20].tolist()

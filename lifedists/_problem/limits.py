@@ -35,7 +35,7 @@ def _plain_source(part: Part, parameter: int) -> int | None:
     """The model's coordinate that every row has in this parameter, if there is one."""
     linear = part.map
     entries = np.flatnonzero(linear.parameter == parameter)
-    if len(entries) != 1 or (part.effect and part.effect.parameter == parameter):
+    if len(entries) != 1 or parameter in part.moved_by_effects:
         return None
     source, column = linear.source[entries[0]], linear.column[entries[0]]
     return int(source) if source != NONE and column == NONE else None

@@ -18,6 +18,7 @@ from ..families._machinery.domains import REAL, Domain
 from ..families._machinery.hazard_scale import hazard_powers
 from ..families._machinery.powers import split_power
 from ..families._machinery.time_scale import time_powers
+from .covariance import Covariance
 
 Terms = tuple[tuple[str | None, int], ...]
 """A linear predictor: each coefficient, or None for an offset, and its column of the design."""
@@ -92,6 +93,7 @@ class Parameters:
     lives : the components as a prior on a quantity sees them, which may be with a hazard ratio.
     aliases : other names that users may give.
     labels, competing : the components' labels, if they have any, and whether they are causes.
+    covariances : those of any random effects. Their parameters are among the extras.
     """
 
     def __init__(
@@ -107,6 +109,7 @@ class Parameters:
         aliases: Mapping[str, str] | None = None,
         labels: Sequence[str] = (),
         competing: bool = False,
+        covariances: Sequence[Covariance] = (),
     ) -> None:
         if not isinstance(fixed, Mapping | None):
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
@@ -137,6 +140,8 @@ class Parameters:
         self.domains = [self._domains[name] for name in self.names]
         self.fixed_coordinates = {k: self.coordinate(k, x) for k, x in self.fixed.items()}
         self.centred = frozenset(shift.target for shift in shifts if shift.centred)
+        self.covariances = tuple(dict.fromkeys(covariances))
+        self.recoded = frozenset(name for own in self.covariances for name in own.recoded)
 
     def domain(self, name: str) -> Domain:
         return self._domains[name]
@@ -210,6 +215,8 @@ class Parameters:
 
     def at_row(self, coordinates: Mapping[str, Any], row: Array | None = None) -> dict[str, Any]:
         """Numeric or symbolic coordinates, moved to a row of the design; by default, its origin."""
+        for covariance in self.covariances:
+            coordinates = {**coordinates, **covariance.reported(coordinates)}
         if row is not None:
             return self.shifted(coordinates, self.shifts, row)
         centred = [shift for shift in self.shifts if shift.centred]
@@ -259,6 +266,8 @@ class Parameters:
         outer = {name: linked[name] * self.scales.get(name, 1.0) for name in self.names}
         outer |= self.fixed_coordinates
         inner = dict(outer)
+        for covariance in self.covariances:
+            inner |= covariance.held(outer)
         for shift in self.shifts:
             if shift.centred:
                 inner[shift.target] = inner[shift.target] - self.move(shift, outer, self.origin)  # type: ignore[arg-type]
@@ -269,7 +278,10 @@ class Parameters:
         values = self.by_parameter(values, "truth")
         if missing := [name for name in self.names if name not in values]:
             raise ValueError(f"truth: there is no value for {', '.join(missing)}")
-        return self.locate({n: self.check_value(n, values[n], "truth") for n in self.names})
+        point = self.locate({n: self.check_value(n, values[n], "truth") for n in self.names})
+        if self.recoded and np.isnan(point).any():
+            raise ValueError("truth: no effects can have all of those correlations at once")
+        return point
 
     def log_jacobian(self, points: Array, order: int) -> Jet:
         """Of the links, which take each coordinate to its parameter."""

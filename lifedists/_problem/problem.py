@@ -20,7 +20,7 @@ from .._kernels.terms import Terms
 from .._text import Text
 from ..plans._samples import Samples
 from .building.centring import TIME
-from .building.structure import build_structure, groups_of
+from .building.structure import build_structure
 from .describing import describe_samples
 from .formulas.covariates import Covariates
 from .likelihood import Likelihood
@@ -58,8 +58,11 @@ class Problem:
         samples = specification.data
         self.data = pooled(tuple(samples.values())) if isinstance(samples, dict) else samples
         self._bind(())
-        if self.parameters.centred & self.prior.grid_values.keys():
-            self._bind(self.prior.grid_values)
+        # A user's prior on a covariance speaks of covariates of zero, as a grid does.
+        held = self.parameters.centred & self.prior.grid_values.keys()
+        held |= self.parameters.recoded.difference(self.prior.defaults)
+        if held:
+            self._bind({*held, *self.prior.grid_values})
         gridded = [name in self.prior.grid_values for name in self.parameters.names]
         self.continuous = np.flatnonzero(np.logical_not(gridded))
         self.size, self.grid_size = len(self.continuous), self.prior.grid_size
@@ -170,9 +173,7 @@ class Problem:
         """
         structure, given = self.structure, self.specification
         stratum = structure.for_units(data, structure.observations[0].unobserved)
-        if stratum.effect:
-            codes, labels = groups_of(data, stratum.effect.column)
-            stratum = stratum.regrouped(labels, codes)
+        stratum = stratum.changed(lambda own: replace(own, effect=own.effect.for_units(data)))
         observation = observation_for(data, given.reading).of(stratum, data)
         return self._but(structure=replace(structure, observations=(observation,)), data=data)
 
@@ -325,7 +326,7 @@ class Problem:
     @property
     def latent_count(self) -> int:
         """How many unobserved values, such as random effects, go with each point."""
-        return sum(len(own.effect.labels) for own in self.structure.components)
+        return sum(own.effect.count for own in self.structure.components)
 
     @property
     def scores(self) -> int:
@@ -384,6 +385,8 @@ class Problem:
             family += ", with " + ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
         if self.objective != LIKELIHOOD:
             family += f", by the {self.objective}"
+        if how := self.structure.effect.integration:
+            family += f", with the effects integrated out by {how}"
         priors = "\n       ".join(self.prior.lines)
         return Text(f"{self.description}\nfamily: {family}\nprior: {priors}")
 

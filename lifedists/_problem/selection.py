@@ -89,9 +89,9 @@ class Selection:
         """The rows of the sample that it shows. A known batch shows its own."""
         rows = np.arange(len(self.sample)) if self.only is None else self.only
         effect, batch = self._observation.stratum.effect, self._model.structure.batch(self.at)
-        if batch is None or batch not in effect.labels:
+        if not effect.knows(batch):
             return rows
-        return rows[effect.group_of_row[self._observation.rows[rows]] == effect.labels.index(batch)]
+        return rows[effect.rows_in(batch)[self._observation.rows[rows]]]
 
     def tested_rows(self) -> Array:
         """The rows of the units that lived under its condition throughout."""
@@ -216,4 +216,4 @@ def condition_for_reliability(problem: Problem, at: Any, of: str | None) -> Any:
     events = structure.observations[structure.select(of)[0]].events
     if events.curve == "R" or not structure.effect or structure.batch(at):
         return at
-    return joined(at, {structure.effect.column: TYPICAL})
+    return joined(at, dict.fromkeys(structure.effect.columns, TYPICAL))

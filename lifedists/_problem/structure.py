@@ -19,7 +19,7 @@ from .._errors import DataError
 from .distribution import Distribution
 from .effects import NoEffect
 from .formulas.covariates import Conditions, Covariates, without_steps
-from .history import Varying, each_step, timetable_of
+from .history import each_step, timetable_of
 from .lives import TYPICAL, Lifetime, Unit, life_of
 from .observations import Lifetimes
 from .observations.causes import CompetingCauses
@@ -36,6 +36,7 @@ class Structure:
     observations: tuple[Lifetimes, ...]
     covariates: Covariates | None = None
     ignored: frozenset[str] = frozenset()  # columns that a condition may have, to no effect
+    uncentred: frozenset[str] = frozenset()  # parameters whose coordinates hold at zero covariates
 
     @property
     def strata(self) -> list[Stratum]:
@@ -120,7 +121,7 @@ class Structure:
     def columns(self) -> list[str]:
         """Those of the data that a condition may set."""
         columns = [] if self.covariates is None else self.covariates.columns
-        return [*columns, self.effect.column] if self.effect else columns
+        return [*columns, *self.effect.columns]
 
     def used(self, at: Any) -> Any:
         """A condition without the ``ignored`` columns."""
@@ -132,20 +133,13 @@ class Structure:
             return Population(used)
         return used if used or self.covariates is not None else None
 
-    def batch(self, at: Any) -> str | None:
+    def batch(self, at: Any) -> Any:
         """The batch that a condition names. It is None for a new one."""
-        if not self.effect or not hasattr(at, "get"):
-            return None
-        given = at.get(self.effect.column)
-        if isinstance(given, Varying):
-            raise DataError(
-                f"at=: a unit stays in one {self.effect.column}; give it a single value"
-            )
-        return None if given is None or given != given else label_of(given)
+        return self.effect.batch_in(at) if hasattr(at, "get") else None
 
     def names_a_known_batch(self, at: Any) -> bool:
         batch = self.batch(at)
-        return any(batch in stratum.effect.labels for stratum in self.strata)
+        return any(stratum.effect.knows(batch) for stratum in self.strata)
 
     def check_batch(self, at: Any, stratum: Stratum | None) -> None:
         """Refuse a batch that the stratum lacks. If it has no effect, any sample's will do."""
@@ -153,13 +147,8 @@ class Structure:
         if batch is None or batch == TYPICAL:
             return
         strata = [stratum] if stratum and stratum.effect else self.strata
-        labels = list(dict.fromkeys(label for own in strata for label in own.effect.labels))
-        if batch not in labels:
-            raise DataError(
-                f"at=: {self.effect.column} has no level {batch!r}; choose from "
-                f"{', '.join(labels[:20])}, give {TYPICAL!r} for no effect, or leave it out for a "
-                "new one"
-            )
+        effects = [own.effect for own in strata if own.effect]
+        effects[0].check_batch(batch, effects)
 
     def row(self, at: Any) -> Array | None:
         """The row of the design for a condition, if one was given."""
@@ -181,8 +170,9 @@ class Structure:
             raise ValueError("at= needs a model with covariates; give Model a formula")
         if not hasattr(at, "items") or any(np.ndim(value) for _, value in at.items()):
             raise DataError("at= must be one condition here: a dict with a value for each column")
-        if unused := [name for name, _ in at.items() if name != self.effect.column]:
-            raise DataError(f"at= has no use for {unused[0]!r}; give only {self.effect.column!r}")
+        if unused := [name for name, _ in at.items() if name not in self.effect.columns]:
+            choices = ", ".join(map(repr, self.effect.columns))
+            raise DataError(f"at= has no use for {unused[0]!r}; give only {choices}")
         return None
 
     def needed_row(self, at: Any) -> Array:

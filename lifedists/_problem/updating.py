@@ -50,8 +50,7 @@ def with_more(problem: Problem, more: Any) -> Problem:
         return Problem(replace(given, data=new.get(None, new), prior=prior, likelihood=LIKELIHOOD))
 
     columns = list(problem.covariates.columns) if problem.covariates else []
-    if effect := problem.structure.effect:
-        columns.append(effect.column)
+    columns += problem.structure.effect.columns
     samples = dict(old)
     for label, sample in new.items():
         check_same_kind(old[label], sample, columns, has_causes=bool(problem.cause_labels))

@@ -26,6 +26,7 @@ from .._inference.search.profile import profile_interval
 from .._inference.search.redundancy import tangled
 from .._inference.search.wald import standard_error, wald_interval
 from .._manners.spelling import forgiving
+from .._problem.latent import integration_notes
 from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
@@ -40,6 +41,7 @@ from .types import Condition, Conditions
 
 _M = TypeVar("_M")
 _T = TypeVar("_T")
+_AT_AN_END = 30.0  # a coordinate that stands for an infinite one
 _STEP = 1e-2  # of the differences that take a covariance to the parameters as named
 _PLUG_IN = Note(
     "plug_in",
@@ -124,7 +126,7 @@ class Fit(Checks, Generic[_M]):
             reported = parameters.reported(points)
             return np.column_stack([reported[name] for name in parameters.names])
 
-        finite_point = np.where(maximum.on_boundary, 0.0, maximum.point)
+        finite_point = np.nan_to_num(maximum.point, posinf=_AT_AN_END, neginf=-_AT_AN_END)
         points = np.tile(finite_point, (parameters.size, 1))
         jacobian = change_per_step(linked, points, _STEP * np.eye(parameters.size)) / _STEP
         at_maximum = zip(parameters.domains, linked(maximum.point[None])[0], strict=True)
@@ -134,10 +136,18 @@ class Fit(Checks, Generic[_M]):
         return pd.DataFrame(matrix, index=parameters.names, columns=parameters.names)
 
     @cached_property
+    def _model_notes(self) -> tuple[Note, ...]:
+        """The doubts about its data, and about the integrals in its likelihood."""
+        return (
+            *self._problem.notes,
+            *integration_notes(self._problem, lambda: self._maximum.point),
+        )
+
+    @cached_property
     def notes(self) -> tuple[Note, ...]:
         """The reasons to doubt any of the parameters."""
         parameters, point = self._problem.parameters, self._maximum.point
-        notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._problem.notes]
+        notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._model_notes]
         if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
             for name in parameters.names:
                 notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)
@@ -378,7 +388,7 @@ class Fit(Checks, Generic[_M]):
         estimate = fit_notes.estimate_at(self._problem.parameters, self._maximum, quantity)
         distance = self._distance(quantity.reaches)
         estimate = replace(estimate, remark=distance.remark)
-        return estimate._with([*self._problem.notes, *notes_on(quantity), *distance.notes])
+        return estimate._with([*self._model_notes, *notes_on(quantity), *distance.notes])
 
     def _standard_error(self, quantity: Quantity) -> float:
         return float(standard_error(self._maximum, quantity))

@@ -12,6 +12,7 @@ _ALWAYS = [
     Join((CAUSES, SAMPLES)),
     Join(("episodes", "covariates")),
     Join(("Kijima II", "covariates")),
+    Join(("random slopes",)),
 ]
 _SEED, _DRAWN = 25, 2
 

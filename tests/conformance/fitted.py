@@ -51,9 +51,15 @@ def conditions_of(join):
     labels = [join.of, *structure.cause_labels[-1:]]
     conditions = [at]
     if effect := structure.effect:
-        conditions += [at | {effect.column: level} for level in (effect.labels[1], "typical")]
+        known = {column: labels[1] for column, labels in effect.levels.items()}
+        conditions += [at | known, at | dict.fromkeys(known, "typical")]
+        if len(known) > 1:
+            conditions.append(at | {effect.column: known[effect.column]})
     if structure.covariates and "x" in structure.covariates.columns:
         conditions.append(ld.population({name: x for name, x in at.items() if name != "x"}))
+        has_slopes = any(entry.column is not None for x in effect.blocks for entry in x.entries)
+        if has_slopes:  # those of a new batch cannot follow a history
+            at = at | known
         if not structure.observations[0].events.has_memory:
             conditions.append(at | ld.history({"until": [45, 200], "x": [3, 1]}, repeat=True))
     return [(condition or None, label) for condition in conditions for label in labels]

@@ -7,9 +7,11 @@ batch's effect comes from weighting draws of new effects by the likelihood of it
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special, stats
 
 import lifedists as ld
 from lifedists._problem.distribution import Window
+from lifedists._problem.effects.mixed import Mixed
 from lifedists._problem.history import each_step, timetable_of
 from lifedists._problem.observations import Lifetimes
 from lifedists._problem.population import Population
@@ -54,7 +56,7 @@ def _repair_of(observation, point):
 
 def events(observation, stratum, point, row, age, until, effects, count, rng, repairs=()):
     """Of ``count`` units at one row, from an age. A system has had ``repairs``, and is followed
-    ``until`` a later age."""
+    ``until`` a later age. Each unit has a row of ``effects``."""
     design, repair = stratum.distribution.predictor.design, _repair_of(observation, point)
     after, last = np.zeros(count), 0.0
     for time in repairs:
@@ -67,7 +69,7 @@ def events(observation, stratum, point, row, age, until, effects, count, rng, re
         own = stratum.regrouped(labels, rows)
         if stratum.distribution.varies:
             own = _copies(own, design, row, len(live))
-        values = {label: x[live][None] for label, x in effects.items()}
+        values = {label: x[live].reshape(1, -1) for label, x in effects.items()}
         window = Window(virtual[live], np.full(len(live), np.inf))
         drawn, which = own.draw(point[None], rows, window, 0.0, rng, values)
         before, now, cause = now, np.full(count, np.inf), np.zeros(count, dtype=int)
@@ -89,29 +91,67 @@ def _copies(stratum, design, row, count):
     return stratum.for_units(data, np.tile(design[first:last], (count, 1)))
 
 
-def weighted_effects(observation, point, rng):
-    """By a distribution's label: new effects (draw, batch), and the log-likelihood of each."""
-    stratum, points, found = observation.stratum, np.tile(point, (PROPOSALS, 1)), {}
-    new = stratum.new_effects(points, rng)
-    sample = observation.sample
+def _log_likelihoods(observation, own, points, values):
+    """(draw, batch): that of each independent batch's rows under one distribution."""
+    sample, groups = observation.sample, own.effect.group_of_row[observation.rows]
+    total = 0.0
     for distribution, lower, upper, factor in observation.contributions(sample):
-        if distribution.effect:
-            logs = distribution.log_probabilities(points, observation.rows, lower, upper, new)
-            groups = distribution.effect.group_of_row[observation.rows]
-            by_batch = (logs * factor * sample._weight) @ np.eye(groups.max() + 1)[groups]
-            before = found.get(distribution.label, (None, 0.0))[1]
-            found[distribution.label] = new[distribution.label], before + by_batch
+        if distribution is own:
+            logs = own.log_probabilities(
+                points, observation.rows, lower, upper, {own.label: values}
+            )
+            total = total + (logs * factor * sample._weight) @ np.eye(groups.max() + 1)[groups]
+    return total
+
+
+def _adapted(observation, own, points, rng):
+    """Too few new effects would suit the data, so the proposals close in on them by steps."""
+    effect = own.effect
+    members = [np.flatnonzero(_batch_of(effect) == x) for x in np.unique(_batch_of(effect))]
+    proposals = [stats.multivariate_t(np.zeros(len(x)), df=8) for x in members]
+    for power in (0.1, 0.3, 1.0, 1.0, 1.0):
+        u = np.hstack([x.rvs(len(points), rng).reshape(len(points), -1) for x in proposals])
+        values = effect.values_of(points, u)
+        logs = power * _log_likelihoods(observation, own, points, values)
+        for batch, (proposal, at) in enumerate(zip(proposals, members, strict=True)):
+            logs[:, batch] += stats.norm.logpdf(u[:, at]).sum(axis=1) - proposal.logpdf(u[:, at])
+            weights = special.softmax(logs[:, batch])
+            spread = np.cov(u[:, at].T, aweights=weights)
+            proposals[batch] = stats.multivariate_t(weights @ u[:, at], spread, df=8)
+    return values, logs
+
+
+def _batch_of(effect):
+    """For each of its values, the independent batch that it belongs to."""
+    return (
+        effect.compiled.clusters.of_effect if isinstance(effect, Mixed) else np.arange(effect.count)
+    )
+
+
+def weighted_effects(observation, point, rng):
+    """By a distribution's label: effects (draw, value), and their log weights (draw, batch)."""
+    points, found = np.tile(point, (PROPOSALS, 1)), {}
+    for own in (own for own in observation.stratum.components if own.effect):
+        if isinstance(own.effect, Mixed):
+            found[own.label] = _adapted(observation, own, points, rng)
+        else:
+            new = own.effect.draw_new(points, rng)
+            found[own.label] = new, _log_likelihoods(observation, own, points, new)
     return found
 
 
 def likely_effects(observation, point, count, rng):
-    """By a distribution's label: ``count`` draws of each batch's effect, given the data."""
-    found = {}
+    """By a distribution's label: ``count`` draws of all the effects, given the data."""
+    found, effect = {}, observation.stratum.effect
     for label, (values, logs) in weighted_effects(observation, point, rng).items():
-        weights = np.exp(logs - logs.max(axis=0))
-        columns = zip(values.T, weights.T, strict=True)
-        found[label] = np.column_stack([rng.choice(x, count, p=w / w.sum()) for x, w in columns])
+        chosen = [rng.choice(len(own), count, p=special.softmax(own)) for own in logs.T]
+        found[label] = np.take_along_axis(values, np.array(chosen).T[:, _batch_of(effect)], axis=0)
     return found
+
+
+def _of_row(effect, row):
+    """Which of an effect's values a row has."""
+    return effect.compiled.of_rows(row) if isinstance(effect, Mixed) else [effect.group_of_row[row]]
 
 
 def goes_on(observation):
@@ -146,17 +186,17 @@ def new_units(problem, point, at, of, until, rng, age=0.0, count=BLOCKS * UNITS)
         stratum = _under_history(problem, stratum, timetable, each_step(at))
     elif stratum.distribution.varies:
         stratum = stratum.for_units(ld.Data([1.0]), _tested_row(problem, at)[None])
-    batch = (at or {}).get(stratum.effect.column)
-    effects, labels = {}, [own.label for own in stratum.components if own.effect]
-    if batch is None:
-        new = stratum.regrouped([""], np.zeros(1, int)).new_effects(np.tile(point, (count, 1)), rng)
-        effects = {label: new[label][:, 0] for label in labels}
-    elif batch in stratum.effect.labels:
-        likely = likely_effects(observation, point, BLOCKS, rng)
-        column = stratum.effect.labels.index(batch)
-        effects = {label: np.repeat(likely[label][:, column], UNITS) for label in labels}
-    else:
-        effects = dict.fromkeys(labels, np.zeros(count))
+    effect, effects = stratum.effect, {}
+    new = stratum.regrouped([""], np.zeros(1, int)).new_effects(np.tile(point, (count, 1)), rng)
+    named = [(at or {}).get(block.title) for block in effect.blocks for _ in block.entries]
+    is_known = [batch not in (None, "typical") for batch in named]
+    likely = likely_effects(observation, point, BLOCKS, rng) if any(is_known) else {}
+    for label in (own.label for own in stratum.components if own.effect):
+        effects[label] = new[label] * [batch is None for batch in named]
+        if likely:
+            row = np.flatnonzero(effect.rows_in(effect.batch_in(at)))[-1]
+            known = np.repeat(likely[label][:, _of_row(effect, row)], UNITS, axis=0)[:count]
+            effects[label] += known * is_known
     found = events(observation, stratum, point, 0, age, until, effects, count, rng)
     return found, effects
 
@@ -191,7 +231,7 @@ def running_units(observation: Lifetimes, point, horizon, count, rng):
     likely, waits = likely_effects(observation, point, count, rng), []
     for row, units in zip(*observation.at_risk(sample), strict=True):
         at, age = observation.rows[row], sample.lower[row]
-        effects = {label: x[:, stratum.effect.group_of_row[at]] for label, x in likely.items()}
+        effects = {label: x[:, _of_row(stratum.effect, at)] for label, x in likely.items()}
         repairs = []
         if goes_on(observation):
             is_own = (sample._systems == sample._systems[row]) & (sample.upper < np.inf)

@@ -23,6 +23,7 @@ CAUSES, SAMPLES = "competing causes", "several samples"
 # The last kind of observation is the one that a model has if it has no other.
 KINDS = {kind.name: kind for kind in (*OBSERVATIONS[:-1], *PREDICTORS, *EFFECTS)}
 SAMPLE_KINDS = {kind.name for kind in OBSERVATIONS} - {"spacings"}
+EFFECT_KINDS = {kind.name for kind in EFFECTS}
 FEATURES = [*KINDS, CAUSES, SAMPLES]
 AGE = 70.0
 
@@ -31,6 +32,7 @@ def _rows(features, unit):
     """Lives of about 100, which differ by each of the features' columns."""
     rng, n = np.random.default_rng(7), 96
     rows = pd.DataFrame({"x": np.arange(n) % 3 + 1.0, "batch": np.arange(n) // 3 % 4})
+    rows["rig"] = (rows.batch + np.arange(n) % 3) % 3
     rows["sample"] = np.arange(n) // 12 % 2 * (SAMPLES in features)
     effects = np.array([[-0.6, 0.5, 0.0, 0.3], [0.4, -0.5, 0.5, -0.2]])[:, rows.batch]
     scales = 115 * np.exp(-0.25 * (rows.x - 2) + 0.2 * rows["sample"]).to_numpy() * np.exp(effects)
@@ -87,7 +89,8 @@ class Join:
             for name, value in example.arguments.items()
         }
         if example.covariates:
-            arguments["covariates"] = rows[example.covariates].reset_index(drop=True)
+            arguments["covariates"] = rows[list(dict.fromkeys(example.covariates))]
+            arguments["covariates"] = arguments["covariates"].reset_index(drop=True)
         if CAUSES in self.features:
             arguments["cause"] = np.where(rows.event, np.array(self.causes)[rows.cause], None)
         return example.sample(rows.time.to_numpy(), rows.event.to_numpy(), **arguments)
@@ -106,8 +109,13 @@ class Join:
         if {CAUSES, SAMPLES} & set(self.features):
             options["shared"] = "k"
         # A new system's mean repairs are finite only if the spread of the effects is bounded.
-        prior = {"sd(batch)": pm.Uniform.dist(0.3, 0.9)} if "(1|batch)" in example.terms else None
-        formula = " + ".join(example.terms) or None
+        prior = {"sd(batch)": pm.Uniform.dist(0.3, 0.9)} if example.random else None
+        if "rig" in example.random:
+            prior["sd(rig)"] = pm.Uniform.dist(0.1, 0.4)
+        if "x" in example.random.get("batch", ""):
+            prior["sd(x|batch)"] = pm.Uniform.dist(0.05, 0.25)
+        random = [f"({effects}|{grouping})" for grouping, effects in example.random.items()]
+        formula = " + ".join(dict.fromkeys([*example.terms, *random])) or None
         if example.hazard_terms:
             on_time = {"time": formula} if formula else {}
             formula = on_time | {"hazard": " + ".join(example.hazard_terms)}

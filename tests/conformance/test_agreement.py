@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fitted import QUANTITIES, conditions_of, labelled, model_of, reference_of, texts_of, truth_of
-from joins import AGE, KINDS, PAIRS, SINGLES, refusal, table
+from joins import AGE, EFFECT_KINDS, KINDS, PAIRS, SINGLES, refusal, table
 
 import lifedists as ld
 from lifedists._cli import main
 from lifedists._inference.methods import METHODS
 from lifedists._inference.replicates.stack import Stack
 from lifedists._kernels import in_numpy
+from lifedists._kernels.clusters import STEP
 from lifedists._problem import latent
 from lifedists._problem.simulation import repeat
 from lifedists._results.attempts import attempt
@@ -63,7 +64,10 @@ def test_each_kind_is_used_by_its_example(example):
     structure = example.model()._problem.structure
     parts = [*structure.observations]
     parts += [x for own in structure.components for x in (own.predictor, own.effect)]
-    for name in KINDS.keys() & set(example.features):
+    names = KINDS.keys() & set(example.features)
+    if len(names & EFFECT_KINDS) > 1:  # the later kind holds the effects of both
+        names = {example.features[-1]}
+    for name in names:
         assert any(isinstance(part, KINDS[name]) for part in parts), name
 
 
@@ -99,7 +103,10 @@ def test_the_methods_agree(join, name):
     for at, of in conditions_of(join)[:4] if method.is_random else conditions_of(join)[:1]:
         text = labelled(f"R({AGE})", of)
         estimate, wanted = result.estimate(text, at=at), reference.estimate(text, at=at)
-        if method.has_draws:
+        if method.has_chains and wanted.codes == ("approximated_effects",) != estimate.codes:
+            # NUTS is exact, where the reference rests on Laplace's method.
+            assert abs(estimate.value - wanted.value) < 0.15 * np.sqrt(wanted.risk)
+        elif method.has_draws:
             assert not differ(estimate, wanted, 2e-4), (at, of, estimate, wanted)
         elif not method.is_bayesian:
             low, high = result.interval(text, 0.99, at=at)
@@ -136,8 +143,12 @@ def test_the_compiled_likelihood_is_numpys(join):
     likelihood, point = model_of(join)._problem.likelihood, truth_of(join)
     points = point + np.random.default_rng(6).normal(0, 0.1, (3, len(point)))
     compiled, plain = likelihood(points, 2), in_numpy.sum_parts(likelihood.parts, points, 2, None)
-    for part in ("value", "gradient", "hessian"):
-        assert getattr(compiled, part) == pytest.approx(getattr(plain, part), rel=1e-6, abs=1e-6)
+    # Under mixed effects a Hessian is a second difference, which magnifies the value's rounding.
+    rounding = 20 * np.spacing(np.abs(plain.value).max()) / STEP**2
+    is_mixed = any(part.mixed for part in likelihood.parts)
+    for part, least in {"value": 0, "gradient": 0, "hessian": rounding * is_mixed}.items():
+        wanted = pytest.approx(getattr(plain, part), rel=1e-6, abs=max(least, 1e-6))
+        assert getattr(compiled, part) == wanted
 
 
 @pytest.mark.usefixtures("in_python")
@@ -147,7 +158,8 @@ def test_the_likelihood_is_that_of_the_pymc_model(join):
 
     problem, model = model_of(join)._problem, model_of(join).to_pymc()
     components = [own for own in problem.structure.components if own.effect]
-    effects = ["effect" if own.label is None else f"effect[{own.label}]" for own in components]
+    stand_ins = {own.label: np.zeros((1, own.effect.count)) for own in components}
+    effects = [variable.name for variable in latent.latent_variables(problem, stand_ins)]
     names = [*problem.parameters.names, *effects]
     outputs = [*model.replace_rvs_by_values([model[name] for name in names])]
     outputs.append(model.logp(model["time"]))
@@ -160,9 +172,12 @@ def test_the_likelihood_is_that_of_the_pymc_model(join):
         {k: np.atleast_1d(named[k]) for k in problem.parameters.names}
     )
     if components:
-        given = {
-            own.label: named[name][None] for own, name in zip(components, effects, strict=True)
-        }
+        # The variables say where each value goes, since no slope of these models is centred.
+        numbers = {own.label: np.arange(own.effect.count)[None] for own in components}
+        given, variables = stand_ins, iter(effects)
+        for own in components:
+            for variable in own.effect.variables(numbers[own.label]):
+                given[own.label][0, variable.values[0].astype(int)] = named[next(variables)]
         own = latent.pointwise_log_likelihood(problem, point, given) @ problem.data.count
     else:
         own = problem.likelihood(point, 0).value

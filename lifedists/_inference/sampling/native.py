@@ -10,13 +10,15 @@ from estimators.numerics import Array
 from ..._kernels.machine import driver
 from ..._problem.compiled_posterior import compiled_posterior
 from ..._problem.problem import Problem
+from ..._problem.whole_posterior import WholePosterior
 
 
 def native_model(
     problem: Problem, centre: Array, axes: Array, start: Callable[[int], Array], counter: Array
 ) -> Any:
     """A model for ``nutpie.sample`` that counts its draws in ``counter``, if one can be made."""
-    posterior = compiled_posterior(problem, centre, axes, counter)
+    whole = WholePosterior(problem)
+    posterior = compiled_posterior(problem, centre, axes, counter, whole)
     if posterior is None:
         return None
 
@@ -24,7 +26,7 @@ def native_model(
         address = ctypes.cast(getattr(driver(), name), ctypes.c_void_p).value
         return SimpleNamespace(address=address, keeps_alive=posterior)
 
-    size = problem.size
+    size = problem.size + whole.score_count
     try:
         from nutpie.compile_pymc import CompiledPyMCModel
 

@@ -10,6 +10,7 @@ from estimators.numerics import Array, quiet
 
 from ..._limits import MOST_DRAWS, check_limit
 from ..._problem.problem import Problem
+from ..._problem.whole_posterior import WholePosterior
 from .callbacks import own_errors
 from .native import native_model
 from .run import Run, Sample, complete, scattered_start, whitening
@@ -43,24 +44,32 @@ def sample_nuts(
         )
     centre, covariance = whitening(problem)
     axes, rng = np.linalg.cholesky(covariance), np.random.default_rng(run.seed)
+    whole = WholePosterior(problem)
+    size = problem.size + whole.score_count
 
     @quiet
     def density(x: Array) -> tuple[float, Array]:
-        jet = problem.mixture((centre + axes @ x)[None], 1)
-        value, gradient = float(jet.value[0]), jet.gradient[0] @ axes
+        value, in_z, in_scores = whole(centre + axes @ x[: problem.size], x[problem.size :])
+        gradient = np.concatenate([in_z @ axes, in_scores])
         if not abs(value + gradient.sum()) < np.inf:
             return -np.inf, np.zeros(len(x))
         return value, gradient
 
     if sampler == "pymc":
         options = {"target_accept": target_accept, "max_treedepth": depth}
-        draws, stats = run_steps(pm.NUTS, options, density, problem.size, run, rng)
+        draws, stats = run_steps(pm.NUTS, options, density, size, run, rng)
     else:
-        draws, stats = _by_nutpie(problem, centre, axes, density, run, rng, target_accept, depth)
-    points = complete(problem, centre + draws.reshape(-1, problem.size) @ axes.T, rng)
+        draws, stats = _by_nutpie(
+            problem, centre, axes, density, size, run, rng, target_accept, depth
+        )
+    x, scores = np.split(draws.reshape(-1, size), [problem.size], axis=1)
+    points = complete(problem, centre + x @ axes.T, rng)
     stats = {_RENAMED.get(name, name): values for name, values in stats.items()}
     kept = {name: values for name, values in stats.items() if name in _KEPT}
-    return Sample(points.reshape(run.chains, run.draws, -1), kept, {"sampler": f"{sampler} NUTS"})
+    attrs = {"sampler": f"{sampler} NUTS"}
+    return Sample(
+        points.reshape(run.chains, run.draws, -1), kept, attrs, scores if scores.size else None
+    )
 
 
 def _by_nutpie(
@@ -68,6 +77,7 @@ def _by_nutpie(
     centre: Array,
     axes: Array,
     density: Density,
+    size: int,
     run: Run,
     rng: np.random.Generator,
     target_accept: float,
@@ -76,14 +86,17 @@ def _by_nutpie(
     """The draws (chain, draw, size) along the ``axes`` from the centre, and their statistics."""
 
     def start(seed: int) -> Array:
-        return scattered_start(lambda x: density(x)[0], problem.size, np.random.default_rng(seed))
+        own = np.random.default_rng(seed)
+        scores = np.zeros(size - problem.size)
+        x = scattered_start(lambda x: density(np.append(x, scores))[0], problem.size, own)
+        return np.append(x, own.standard_normal(len(scores)) / 2)
 
     counter = np.zeros(1, dtype=np.int64)  # of the draws so far, for the progress bar
     settings = {"seed": int(rng.integers(2**63)), "target_accept": target_accept, "maxdepth": depth}
     with own_errors() as watch:
         model = native_model(problem, centre, axes, watch(start), counter)
         if model is None:
-            model = _python_model(watch(density), problem.size, watch(start), counter)
+            model = _python_model(watch(density), size, watch(start), counter)
             settings["cores"] = 1  # more would only queue for the interpreter lock
         return _nutpie(model, run, counter, settings)
 

@@ -89,11 +89,15 @@ class Run:
 
 @dataclass(frozen=True)
 class Sample:
-    """Points (chain, draw, p), and the sampler's statistics, each (chain, draw)."""
+    """Points (chain, draw, p), and the sampler's statistics, each (chain, draw).
+
+    A sampler of the whole posterior also has the ``scores`` of the effects, a row for each draw.
+    """
 
     points: Array
     stats: dict[str, Array] = field(default_factory=dict)
     attrs: dict[str, str] = field(default_factory=dict)
+    scores: Array | None = None
 
 
 def whitening(problem: Problem) -> tuple[Array, Array]:

@@ -37,7 +37,9 @@ def edges(likelihood: Likelihood, inside: Maximisation) -> Iterator[Edge]:
     domains = likelihood.parameters.domains
     bounds = [(index, end) for index, domain in enumerate(domains) for end in domain.ends]
     bounds += [(limit.index, float(limit.coordinate[0])) for limit in likelihood.limits]
-    if len(bounds) <= _MOST_BOUNDS:
+    # A search runs smoothly up to any edge of mixed effects, whose integrals are costly.
+    is_mixed = any(part.mixed for part in likelihood.parts)
+    if len(bounds) <= _MOST_BOUNDS and not is_mixed:
         for count in range(1, len(bounds) + 1):
             for edge in map(dict, combinations(bounds, count)):
                 if len(edge) == count:  # no parameter is at both of its bounds
@@ -45,6 +47,7 @@ def edges(likelihood: Likelihood, inside: Maximisation) -> Iterator[Edge]:
         return
 
     # Try each bound alone, and together all those that cost nothing to reach.
+    limited = {limit.index for limit in likelihood.limits}
     best = inside.jet.value.argmax()
     moved = np.tile(inside.points[best], (len(bounds), 1))
     for row, (index, coordinate) in enumerate(bounds):
@@ -52,8 +55,9 @@ def edges(likelihood: Likelihood, inside: Maximisation) -> Iterator[Edge]:
     costs_nothing = likelihood(moved, 0).value > inside.jet.value[best] - 1e-3
     if costs_nothing.any():
         yield dict(bounds[row] for row in np.flatnonzero(costs_nothing))
-    for index, coordinate in bounds:
-        yield {index: coordinate}
+    for (index, coordinate), is_free in zip(bounds, costs_nothing, strict=True):
+        if is_free or not is_mixed or index in limited:
+            yield {index: coordinate}
 
 
 def at_limits(likelihood: Likelihood, point: Array) -> Array:

@@ -115,8 +115,10 @@ def _across_shares(likelihood: Likelihood, start: Array, held: Array) -> Iterato
     It may have several peaks, and from a poor start a search can leap to where its logit is level.
     """
     parameters = likelihood.parameters
+    correlations = {name for own in parameters.covariances for name in own.correlations}
     for index, name in enumerate(parameters.names):
-        if name in parameters.extras and parameters.domain(name).is_bounded and not held[index]:
+        is_own = name in parameters.extras and name not in correlations
+        if is_own and parameters.domain(name).is_bounded and not held[index]:
             is_share = np.arange(len(start)) == index
             starts = np.where(is_share, _LOGITS[:, None], start)
             search = maximise_holding(likelihood, starts, held | is_share, iterations=60)

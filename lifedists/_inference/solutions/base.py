@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
 
@@ -15,10 +15,12 @@ from estimators.marginals import Marginal, Moment
 from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Tilt
 
-from ..._problem.problem import Problem
+from ..._problem.latent import integration_notes
+from ..._problem.problem import Problem, remembered
 from ..evidence import Evidence
 from ..reading import read
 from ..sampling import Run, Sample
+from ..search.modes import central_point
 from ..trace import build_trace
 
 _FEWEST_EFFECTIVE_DRAWS = 200
@@ -38,6 +40,11 @@ class Settings:
     def whole_seed(self) -> int | None:
         """The seed if it is a number, which a file can hold; None for a generator or no seed."""
         return int(self.seed) if isinstance(self.seed, Integral) else None
+
+
+@remembered
+def _integration_notes(problem: Problem) -> tuple[Note, ...]:
+    return integration_notes(problem, partial(central_point, problem))
 
 
 class Solution(ABC):
@@ -111,6 +118,11 @@ class Solution(ABC):
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         """The notes that the model casts on this kind of method, for one quantity or for any."""
         return []
+
+    @property
+    def integration_notes(self) -> tuple[Note, ...]:
+        """The doubts about the integrals over any random effects, as far as it rests on them."""
+        return _integration_notes(self.problem.without_known_batch())
 
     def with_scores(self, larger: Problem) -> "Solution | None":
         """The solution of the ``larger`` problem that a known batch needs, from the same draws.

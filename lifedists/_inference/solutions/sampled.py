@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from estimators import Note
-from estimators.marginals import Marginal, draws_marginal, sampler_notes
+from estimators.marginals import Marginal, draws_marginal, group, sampler_notes
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
 from ..checks import several_modes
 from ..evidence import Evidence, by_bridge
 from ..sampling import Sample
+from ..trace import WITH_EFFECTS
 from .base import Solution
 
 # Sets the bridge's draws apart from every stream that a sampler takes from the same seed.
@@ -65,6 +66,12 @@ class Sampled(Solution):
 
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         return several_modes.sampler_notes(self.problem, self.chain, quantity)
+
+    @property
+    def integration_notes(self) -> tuple[Note, ...]:
+        """A known batch's effect is worked out from the parameters, whatever was sampled."""
+        has_effects = WITH_EFFECTS.items() <= group(self._trace, "posterior").attrs.items()
+        return () if has_effects and not self.problem.scores else super().integration_notes
 
     def with_scores(self, larger: Problem) -> "Sampled":
         points = self._by_chain(self._beside_scores(self.chain, larger))

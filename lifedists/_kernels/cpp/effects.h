@@ -16,7 +16,7 @@ static void find_effect(Work& w, const double* terms, Int length, double* mode, 
   for (int i = 0; i < 200; i++) {
     V* jet = w.jet(NODE);
     const double effect = *mode + step;
-    w.effect = all(effect);
+    w.effects[0] = all(effect);
     const double height = (double) add_table(w, terms, length, jet) - precision * effect * effect / 2;
     const double slope = plain_total(jet[1]), bend = plain_total(jet[2]);
     if (!(height >= best && isfinite(height + slope + bend))) {
@@ -61,7 +61,7 @@ static double join_lanes(const Work& w, V* jet, V* to) {
 // Each term in turn, with a value of the effect in each lane.
 static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
   const Part& p = w.part;
-  bool alike = !has_history(p);  // if so, the chain rule can wait for the sum
+  bool alike = !has_history(p) && p.kernel->columns == 1;  // if so, the chain rule can wait for the sum
   for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
   for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
   if (alike) {
@@ -85,7 +85,7 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
   const Int nodes = p.hermite_nodes;
   if (log_sd < -100) {
     V* own = w.jet(NODE);
-    w.effect = all(0);
+    w.effects[0] = all(0);
     const double value = (double) add_table(w, terms, length, own);
     for (Int i = 2; i < w.width; i++) jet[i] += i > w.size && i <= 2 * w.size ? all(0) : own[i];
     return value;
@@ -96,9 +96,9 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
   V* sum = w.nothing(GROUP);
   for (Int at = 0; at < nodes; at += LANES) {
     V* node = w.jet(NODE);
-    w.effect = mode + width * column(p.hermite + 1 + at, 1, nodes - at);
+    w.effects[0] = mode + width * column(p.hermite + 1 + at, 1, nodes - at);
     add_at_nodes(w, terms, length, node);
-    const V square = w.effect * per_sd * (w.effect * per_sd);
+    const V square = w.effects[0] * per_sd * (w.effects[0] * per_sd);
     node[0] += constant - square / 2 + column(p.hermite + 1 + nodes + at, 1, nodes - at);
     if (w.order > 0) node[1] = square - 1;
     for (Int f = 0; f < w.size && w.order > 1; f++) node[1 + w.size + f] = f ? all(0) : -2 * square;

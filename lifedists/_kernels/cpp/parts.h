@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "effects.h"
+#include "integrals.h"
 
 // Add a jet in the entries to one in the model's coordinates. `read` takes each out of its lanes.
 template <class Read>
@@ -25,7 +25,7 @@ static void scatter(const Work& w, Read read, double value, const V* jet, Int si
 enum { PIECE = 16384 };
 
 static Int cost_of(const Part& p) {
-  return 2 + p.summed_length + 3 * p.single_length * (p.groups ? p.hermite_nodes : 1);
+  return 2 + p.summed_length + 3 * p.single_length * (p.mixed ? p.mixed->nodes : p.groups ? p.hermite_nodes : 1);
 }
 
 // One of several nearly equal pieces of the indices below `whole`.
@@ -41,6 +41,10 @@ struct Piece {
 static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, Int size,
                       const double* point, double* out) {
   const Part& p = w.part;
+  if (p.mixed) {
+    const Piece clusters(p.mixed->clusters, piece, pieces);
+    return add_clusters(p, w.order, sample, clusters.begin, clusters.end, size, point, out);
+  }
   const double* single = p.single + sample * p.single_stride;
   long double value = 0;
   V* jet = w.jet(TOTAL);
@@ -73,7 +77,8 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
 static void add_pieces(const Part& p, Int pieces, Int order, Int count, Int size,
                        const double* points, const Int* which, Int threads, double* out) {
   const Int width = jet_width(size, order);
-  share_out(count * pieces, cost_of(p) / pieces, threads, [&](Int begin, Int end) {
+  const Int repeats = p.mixed ? width : 1;  // for differences
+  share_out(count * pieces, repeats * cost_of(p) / pieces, threads, [&](Int begin, Int end) {
     Work w(p, order, p.moving, size), finder(p, p.groups ? 2 : 0, 1, size);
     for (Int task = begin; task < end; task++) {
       const Int b = pieces > 1 ? task / pieces : task, piece = task - b * pieces;
@@ -147,8 +152,13 @@ extern "C" void each_term(const Part* p, Int order, Int count, Int size, const d
         return each_lane([&](int i) { return p->single[lane(term, i) * COLUMNS + c]; });
       });
       for (Int j = 0; j < size; j++) w.point[j] = each_lane([&](int i) { return points[lane(b, i) * size + j]; });
-      if (effects)
-        w.effect = each_lane([&](int i) { return effects[lane(b, i) * p->groups + p->group_of_row[lane(t.row, i)]]; });
+      for (Int e = 0; effects && p->mixed && e < p->mixed->entries; e++) {
+        const Mixed& m = *p->mixed;
+        auto number = [&](int i) { return m.effects[m.cell_of_row[lane(t.row, i)] * m.entries + e]; };
+        w.effects[e] = each_lane([&](int i) { return effects[lane(b, i) * m.first_effect[m.clusters] + number(i)]; });
+      }
+      if (effects && p->groups)
+        w.effects[0] = each_lane([&](int i) { return effects[lane(b, i) * p->groups + p->group_of_row[lane(t.row, i)]]; });
       V* jet = w.jet(TOTAL);
       add_terms(w, t, jet);
       for (int i = 0; i < LANES && task + i < end; i++)

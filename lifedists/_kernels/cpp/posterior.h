@@ -42,9 +42,10 @@ static void write_prior(const Posterior& p, Int order, const double* point, Int 
   add_scores(*p.coefficients, order, point, grid_point / p.grid_size, jet);
 }
 
-// The log posterior at z at one grid point and, at order 1, its gradient.
+// The log posterior at z at one grid point and, at order 1, its gradient. If there are `scores` for
+// the effects of its last parts, it is their density too, whose slopes go to `score_slopes`.
 static void at_grid_point(const Posterior& p, Int order, const double* z, Int grid_point,
-                          double* jet) {
+                          double* jet, const double* scores = 0, double* score_slopes = 0) {
   const Int sample = grid_point / p.grid_size;
 
   // The transform gives a jet for the log Jacobian, and then one for each changed coordinate.
@@ -60,7 +61,13 @@ static void at_grid_point(const Posterior& p, Int order, const double* z, Int gr
   }
 
   write_prior(p, order, point, grid_point, jet);
-  sum_parts(p.parts, p.part_count, order, 1, p.size, point, &sample, 1, jet);
+  const Int integrated = p.part_count - (scores ? p.sampled_parts : 0);
+  sum_parts(p.parts, integrated, order, 1, p.size, point, &sample, 1, jet);
+  for (const Part* part = p.parts + integrated; part < p.parts + p.part_count; part++) {
+    add_at_scores(part, p.size, point, scores, jet, score_slopes);
+    const Int used = part->mixed->first_effect[part->mixed->clusters];
+    scores += used, score_slopes += used;
+  }
   if (terms) jet[0] += changes[0];
   if (order == 0) return;
 
@@ -91,13 +98,15 @@ static void add_exp(Int size, double* sum, const double* term) {
   sum[0] = (gap > 0 ? term[0] : sum[0]) + log1p(ratio);
 }
 
-// This has the form that nutpie calls, for which a positive result is a divergence.
-extern "C" int log_posterior(uint64_t size, const double* x, double* gradient, double* value,
+// This has the form that nutpie calls, for which a positive result is a divergence. Any scores come
+// last in x; a prior with a grid has none.
+extern "C" int log_posterior(uint64_t length, const double* x, double* gradient, double* value,
                              const Posterior* p) {
+  const uint64_t size = length - p->score_count;
   double z[p->size], sum[1 + p->size], jet[1 + p->size];
   for (Int grid_point = 0; grid_point < p->grid_size; grid_point++) {
     place(*p, size, size, x, grid_point, z);
-    at_grid_point(*p, 1, z, grid_point, grid_point ? jet : sum);
+    at_grid_point(*p, 1, z, grid_point, grid_point ? jet : sum, x + size, gradient + size);
     if (grid_point) add_exp(p->size, sum, jet);
   }
   double check = *value = sum[0];
@@ -106,6 +115,7 @@ extern "C" int log_posterior(uint64_t size, const double* x, double* gradient, d
     for (uint64_t i = 0; i < size; i++) gradient[j] += sum[1 + p->continuous[i]] * p->axes[i * size + j];
     check += gradient[j];
   }
+  for (uint64_t j = size; j < length && isfinite(check); j++) check += gradient[j];
   return isfinite(check) ? 0 : 4;
 }
 

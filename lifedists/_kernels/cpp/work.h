@@ -7,7 +7,7 @@
 enum { LOGPDF, LOGCDF, LOGSF, INTERVAL };
 enum { KIND, WEIGHT, LOG_TIME, WIDTH, ROW, COLUMNS };
 enum { SMOOTH, DIFFERENCE, INTEGRAL };
-enum { NONE = -1, EFFECT = -2 };
+enum { NONE = -1, EFFECT = -2 };  // as sources; further effects count down from the first
 
 struct Terms {
   M active;
@@ -32,14 +32,14 @@ struct Work {
   const Int order, size, width;
   Call call;
   Scratch scratch;
-  V effect, *point, *family_point, *weights, *jets;
+  V *effects, *point, *family_point, *weights, *jets;
   bool prepared = false;
 
   Work(const Part& p, Int order, Int size, Int coordinates)
       : part(p), order(order), size(size), width(jet_width(size, order)), call(*p.kernel, order),
-        scratch(coordinates + p.kernel->size + p.entries + JETS * width) {
+        scratch(coordinates + p.kernel->size + 2 * p.entries + JETS * width) {
     point = scratch.start, family_point = point + coordinates;
-    weights = family_point + p.kernel->size, jets = weights + p.entries;
+    weights = family_point + p.kernel->size, effects = weights + p.entries, jets = effects + p.entries;
   }
 
   V* jet(int index) const {
@@ -67,9 +67,12 @@ static inline void map_rows(Work& w, M row) {
     const Int source = p.source[e], at = p.column[e];
     V weight = all(p.factor[e]);
     if (at != NONE) weight *= each_lane([&](int i) { return p.design[lane(row, i) * p.design_columns + at]; });
-    w.family_point[p.parameter[e]] += source == NONE ? weight : weight * (source == EFFECT ? w.effect : w.point[source]);
+    w.family_point[p.parameter[e]] += source == NONE ? weight : weight * (source <= EFFECT ? w.effects[EFFECT - source] : w.point[source]);
     w.weights[e] = weight;
   }
+  // A kernel with further columns takes the design's first.
+  for (Int c = 1; c < p.kernel->columns; c++)
+    w.call.columns[c] = each_lane([&](int i) { return p.design[lane(row, i) * p.design_columns + c - 1]; });
 }
 
 // Hand the kernel those coordinates, unless it has them already.

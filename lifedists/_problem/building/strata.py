@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..._errors import DataError
+from ..effects.terms import split_at
 from .centring import formulas_by_target
 
 _COLUMN = r"`[^`]++`|[\w.]++"
 _STRATA = re.compile(rf"strata\(\s*+((?:{_COLUMN})(?:\s*+,\s*+(?:{_COLUMN}))*+)\s*+\)")
-_PIECE = re.compile(r"""`[^`]*+`|"[^"]*+"|'[^']*+'|.""", re.DOTALL)
 _ANY_CALL = re.compile(r"(?<![\w.`])strata\(")
 
 
@@ -55,12 +55,4 @@ def with_strata(
 
 
 def _terms(formula: str) -> list[str]:
-    """The parts between the plus signs that stand outside all brackets and quotes."""
-    terms, depth = [""], 0
-    for piece in _PIECE.findall(formula.strip().removeprefix("~")):
-        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
-        if piece == "+" and depth == 0:
-            terms.append("")
-        else:
-            terms[-1] += piece
-    return [term.strip() for term in terms if term.strip()]
+    return list(filter(None, split_at(formula.strip().removeprefix("~"), "+")))

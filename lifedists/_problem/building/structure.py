@@ -7,6 +7,7 @@ effect and of observation are chosen from their lists.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,6 @@ import numpy as np
 from estimators.numerics import Array
 
 from ..._data import Data
-from ..._data.columns import reject
-from ..._data.labels import MISSING, coded
 from ..._data.several import pooled
 from ..._errors import DataError
 from ...families._machinery.time_scale import time_powers
@@ -23,7 +22,9 @@ from ...families._makers.acceleration import accelerated
 from ...families._makers.assembly import numbered
 from ...families._makers.hazards import proportional, repairable
 from ..distribution import Distribution
-from ..effects import NoEffect, split_effect
+from ..effects import NoEffect, effect_for
+from ..effects.blocks import Block, Groups, blocks_of, can_centre
+from ..effects.terms import split_effects
 from ..formulas.covariates import Conditions, Covariates, faults_by_unit, with_steps_for
 from ..formulas.design import Design
 from ..lives.known_batch import score_parameters
@@ -50,7 +51,7 @@ class _Draft:
         that a formula needs.
     index_of : the index among that family's parameters of each target of a formula.
     scales : the index of its time scale, if it was given one.
-    spreads : the names of its random effect's parameters.
+    blocks : its random effects.
     """
 
     role: Role
@@ -59,7 +60,7 @@ class _Draft:
     index_of: dict[str, int]
     summands: list[Summand]
     scales: tuple[int, ...]
-    spreads: list[str] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
 
 
 def build_structure(given: Specification, data: Data, uncentred: Collection[str] = ()) -> Structure:
@@ -72,7 +73,7 @@ def build_structure(given: Specification, data: Data, uncentred: Collection[str]
 
 class _Assembly:
     def __init__(self, given: Specification, data: Data, uncentred: Collection[str]) -> None:
-        self.given, self.data = given, data
+        self.given, self.data, self.uncentred = given, data, frozenset(uncentred)
         self.samples = samples_by_label(given.data)
         self.families = families_by_role(given.family, given.data)
         families = self.families.values()
@@ -80,7 +81,9 @@ class _Assembly:
         changing = list(data._steps.table) if data._steps and data._has_episodes else []
         by_target = formulas_by_target(given.formula, families)
         self.targets = with_strata(by_target, families, self.fixed, changing)
-        formulas, self.effect = split_effect(self.targets)
+        formulas, self.random = split_effects(self.targets)
+        self.slopes = {term.design: term for term in self.random if term.slopes}
+        formulas |= {key: term.slopes for key, term in self.slopes.items()}
         self.data = data = with_steps_for(data, formulas.values())
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
         self.kinds = _kinds_of_observation(given, self.samples)
@@ -154,7 +157,10 @@ class _Assembly:
                 target: Design(text, conditions.table, conditions.seen)
                 for target, text in formulas.items()
             }
-        columns = {target or None: design.columns for target, design in designs.items()}
+        columns: dict[str | None, list[str]] = {}
+        for key, design in designs.items():
+            target = self.slopes[key].target if key in self.slopes else key
+            columns.setdefault(target or None, []).extend(design.columns)
         self.predictor.check(self.data, families, columns)
         known = {*self.fixed, *uncentred}
         known |= {name for name, wider in self.names.wider.items() if not known.isdisjoint(wider)}
@@ -167,6 +173,8 @@ class _Assembly:
             centres_hazard=given.centres_hazard,
         )
         is_centred = {target: centring.is_possible(target) for target in formulas}
+        held = [*known, *given.shared]
+        is_centred |= {key: can_centre(term, held) for key, term in self.slopes.items()}
         covariates = Covariates(designs, conditions, is_centred)
         if given.coded_by is not None:
             with faults_by_unit(self.data):
@@ -205,18 +213,16 @@ class _Assembly:
                 self.aliases |= {f"{plain}~{name}": name for name in (*names, *wanted)}
 
     def _add_effect(self, draft: _Draft) -> None:
-        if self.effect is None or self.effect.target not in draft.index_of:
-            return
-        for plain, extra in self.effect.kind.new_parameters(self.effect.column).items():
-            name = self.names.give(plain, draft.role)
-            self.extras[name] = extra
-            draft.spreads.append(name)
+        give = partial(self.names.give, role=draft.role)
+        draft.blocks = blocks_of(self.random, draft.index_of, self.covariates, give)
+        for block in draft.blocks:
+            self.extras |= zip(block.covariance.names, block.extras, strict=True)
 
     def _parameters(self) -> Parameters:
         self.names.check_shared(self.families)
         extras = dict(self.extras)
         if self.given.scored:
-            samples = [draft.role.sample for draft in self.drafts if draft.spreads]
+            samples = [x.role.sample for x in self.drafts for own in x.blocks for _ in own.entries]
             extras |= score_parameters(max(map(samples.count, samples)))
         # The time scale's power may be a parameter that other covariates move, so it goes last.
         shifts = [self.shifts[key] for key in sorted(self.shifts, key=lambda key: key[0])]
@@ -233,27 +239,29 @@ class _Assembly:
             aliases=self.aliases,
             labels=[role.label for role in roles if role.label is not None],
             competing=roles[0].cause is not None,
+            covariances=[block.covariance for draft in self.drafts for block in draft.blocks],
         )
 
     def _design(self) -> Array:
         if self.covariates is not None:
             return self.covariates.rows
         design = self.predictor.without_columns(self.data)
-        return np.zeros((len(self.data), 0)) if self.effect and design is NO_COVARIATES else design
+        return np.zeros((len(self.data), 0)) if self.random and design is NO_COVARIATES else design
 
     def _effect_of(self, draft: _Draft, parameters: Parameters, first_row: int) -> NoEffect:
-        if self.effect is None or self.effect.target not in draft.index_of:
-            return NoEffect()
-        kind, target, column = self.effect
-        sample = self.samples[draft.role.sample]
-        codes, labels = groups_of(sample, column)
-        is_fixed = set(draft.spreads) <= parameters.fixed.keys()
-        if len(labels) < 2 and not is_fixed and self.given.coded_by is None:
-            raise DataError(f"{column} has only one level, so its effect has no spread to estimate")
-        group_of_row = np.zeros(len(self.data), dtype=int)
-        group_of_row[first_row : first_row + len(sample)] = codes
-        index, spreads = draft.index_of[target], tuple(draft.spreads)
-        return kind(column, labels, group_of_row, index, spreads, parameters, self.given.truncation)
+        sample, groups = self.samples[draft.role.sample], []
+        for block in draft.blocks:
+            groups.append(Groups.of(sample, block.grouping).among(first_row, len(self.data)))
+            is_fixed = set(block.covariance.sds) <= parameters.fixed.keys()
+            if len(groups[-1].levels) < 2 and not is_fixed and self.given.coded_by is None:
+                raise DataError(
+                    f"{block.title} has only one level, so its effect has no spread to estimate"
+                )
+        kind = effect_for(draft.blocks)
+        effect = kind.of(draft.blocks, groups, parameters, self.given.truncation)
+        if self.given.coded_by is None:
+            effect.check()
+        return effect
 
     def _distribution(self, draft: _Draft, parameters: Parameters, first_row: int) -> Distribution:
         size, summands = len(draft.family.params), tuple(draft.summands)
@@ -282,7 +290,9 @@ class _Assembly:
         title = title_of(self.families, self.given.formula)
         if self.given.reading.repair != MINIMAL:
             title += f", with repair={self.given.repair!r}"
-        return Structure(title, parameters, tuple(observations), self.covariates)
+        return Structure(
+            title, parameters, tuple(observations), self.covariates, uncentred=self.uncentred
+        )
 
 
 def _kinds_of_observation(given: Specification, samples: Mapping[Any, Data]) -> dict[Any, Any]:
@@ -292,14 +302,3 @@ def _kinds_of_observation(given: Specification, samples: Mapping[Any, Data]) -> 
             "or ld.read(..., system=...)"
         )
     return {label: observation_for(own, given.reading) for label, own in samples.items()}
-
-
-def groups_of(sample: Data, column: str) -> tuple[Array, tuple[str, ...]]:
-    """For a random effect by a column: the code of each row's group, and the groups' labels."""
-    if column in sample._changing_columns:
-        raise DataError(f"formula: {column} changes within a unit, so it cannot name its group")
-    if sample.covariates is None or column not in sample.covariates:
-        raise DataError(f"formula: there is no column {column!r} among the covariates")
-    codes, labels = coded(column, sample.covariates[column], len(sample))
-    reject(codes == MISSING, lambda i: f"{column} is missing; give it or drop the row")
-    return codes, labels

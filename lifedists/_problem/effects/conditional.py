@@ -39,6 +39,17 @@ def effect_at_score(part: Part, points: Array, scores: Array, nodes: int) -> Arr
     return np.concatenate(found) if found else np.empty(scores.shape)
 
 
+def stretched_grid(nodes: int) -> tuple[Array, Array]:
+    """Evenly spaced nodes, and the log of the width that ``spreading`` gives each."""
+    grid = np.linspace(-1, 1, nodes) * (4.5 + nodes / 20)
+    return grid, np.log(np.cosh(grid / _BEND))
+
+
+def spreading(x: Array) -> Array:
+    """From places on that grid to distances from a mode, in widths of its peak."""
+    return _BEND * np.sinh(x / _BEND)
+
+
 class EffectGrid:
     """The distribution of each batch's effect, given some points and the part's terms.
 
@@ -53,7 +64,7 @@ class EffectGrid:
         assert part.effect is not None
         sd = np.exp(np.maximum(part.effect.log_sds(points), -100))[:, None]
         self._mode, self._width = effect_modes(part, points)
-        self.grid = np.linspace(-1, 1, nodes) * (4.5 + nodes / 20)
+        self.grid, log_widths = stretched_grid(nodes)
         # Where there are few points, one call serves many nodes.
         at_once = max(1, _FEW_TERMS // max(len(points) * len(part.terms.single), 1))
         logs = np.empty((len(points), part.effect.count, nodes))
@@ -64,15 +75,15 @@ class EffectGrid:
             terms = each_term(part, repeated, 0, effects.reshape(len(repeated), -1)).value
             log_likelihood = _by_batch(part, terms.reshape(len(repeated), -1))
             log_prior = -((effects / sd) ** 2) / 2
-            some = log_likelihood.reshape(effects.shape) + log_prior + np.log(np.cosh(x / _BEND))
+            some = log_likelihood.reshape(effects.shape) + log_prior
             logs[..., first : first + at_once] = np.moveaxis(some, 0, -1)
-        logs[np.isnan(logs)] = -np.inf
+        logs = np.fmax(logs + log_widths, -np.inf)
         self.mass = np.exp(logs - logs.max(axis=-1, keepdims=True))
         self.mass /= self.mass.sum(axis=-1, keepdims=True)
 
     def effects(self, x: Array) -> Array:
         """(point, batch): the effects at one place on the grid, or at each one's own."""
-        return self._mode + self._width * _BEND * np.sinh(x / _BEND)
+        return self._mode + self._width * spreading(x)
 
 
 def _by_batch(part: Part, values: Array) -> Array:
@@ -104,11 +115,17 @@ def batch_gradients(part: Part, point: Array) -> Array:
 
 def _quantiles(part: Part, points: Array, scores: Array, nodes: int) -> Array:
     given = EffectGrid(part, points, nodes)
+    return given.effects(quantiles_on_grid(given.mass, scores))
+
+
+def quantiles_on_grid(mass: Array, scores: Array) -> Array:
+    """For the probabilities (..., node) of a ``stretched_grid``, the places with these scores."""
+    nodes = mass.shape[-1]
+    grid = stretched_grid(nodes)[0]
     # The integral of the sinc interpolant is as accurate as the trapezoid rule is for the whole.
     lags = np.arange(nodes) - np.arange(nodes)[:, None]
-    cdf = given.mass @ (0.5 + sici(np.pi * lags)[0] / np.pi)
-    density = given.mass / (given.grid[1] - given.grid[0])
-    return given.effects(_invert(given.grid, cdf, density, scores))
+    cdf = mass @ (0.5 + sici(np.pi * lags)[0] / np.pi)
+    return _invert(grid, cdf, mass / (grid[1] - grid[0]), scores)
 
 
 def _invert(grid: Array, cdf: Array, density: Array, scores: Array) -> Array:

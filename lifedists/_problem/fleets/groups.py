@@ -16,9 +16,9 @@ from estimators import MethodError
 from estimators.numerics import Array, quiet
 
 from ..._data import Data
+from ..._kernels.clusters import product_rule
 from ..._kernels.part import ONWARD, Part
 from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects
-from ..effects.conditional import some_batches
 from ..joint_points import JointPoints
 from ..lives import Lifetime
 from ..observations import Lifetimes
@@ -143,13 +143,17 @@ class InStratum(RunningUnits):
 
     def informed_by(self, observation: Lifetimes, batches: Array) -> Self:
         """With what an observation has seen of the rows' ``batches``, which are its own codes."""
-        needed, places = np.unique(batches, return_inverse=True)
-        group_of_row = np.zeros(self.rows.max() + 1, dtype=int)
-        group_of_row[self.rows] = places
-        stratum = self.stratum.regrouped(list(map(str, needed)), group_of_row)
-        evidence = observation.evidence()
-        labels = [own.label for own in stratum.components if own.effect]
-        seen = {label: some_batches(evidence[label], needed) for label in labels}
+        evidence, seen = observation.evidence(), {}
+
+        def narrowed(own: Distribution) -> Distribution:
+            if not own.effect:
+                return own
+            effect, seen[own.label] = own.effect.narrowed_to(
+                evidence[own.label], self.rows, batches
+            )
+            return replace(own, effect=effect)
+
+        stratum = self.stratum.changed(narrowed)
         return replace(self, stratum=stratum, seen=seen)
 
     def work(self, periods: int) -> int:
@@ -225,6 +229,40 @@ class InStratum(RunningUnits):
         for _ in horizons:
             each = [mass * self.events.expected(next(hazards)) for mass, hazards in nodes]
             yield np.sum(each, axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class InOneBatch(RunningUnits):
+    """``units`` whose life reads so many ``scores`` of a known batch, which they all share."""
+
+    units: RunningUnits
+    scores: int
+
+    @property
+    def _rule(self) -> tuple[Array, Array]:
+        return product_rule(self.scores, 5 if self.scores < 3 else 3)
+
+    def work(self, periods: int) -> int:
+        return len(self._rule[0]) * self.units.work(periods)
+
+    def starting_at(self, times: Array, counts: Array) -> Self:
+        units = self.units.starting_at(times, counts)
+        return replace(self, ages=-times, counts=counts, units=units)
+
+    def _drawn(self, points: Array, rng: np.random.Generator) -> Array:
+        return np.hstack([points, rng.standard_normal((len(points), self.scores))])
+
+    def outlook(self, points: Array, rng: np.random.Generator) -> Outlook:
+        return self.units.outlook(self._drawn(points, rng), rng)
+
+    def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
+        return self.units.tally(self._drawn(points, rng), horizons, rng)
+
+    def expected(self, points: Array, horizons: Array) -> Array:
+        nodes, log_weights = self._rule
+        scored = np.hstack([points.repeat(len(nodes), axis=0), np.tile(nodes, (len(points), 1))])
+        at_nodes = self.units.expected(scored, horizons).reshape(len(horizons), len(points), -1)
+        return at_nodes @ np.exp(log_weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from ..._data.labels import MISSING, coded
 from ..._errors import DataError
 from ..._text import listed
 from ..effects import NoEffect
+from ..effects.mixed import Mixed
 from ..formulas.covariates import without_steps
 from ..history import timetable_of
 from ..lives import TYPICAL, Lifetime, Unit, life_of
@@ -27,7 +28,8 @@ from ..population import Population
 from ..problem import Problem
 from ..structure import Structure
 from .fleet import Fleet
-from .groups import Independent, InStratum, RunningUnits, known_causes, merged
+from .groups import Independent, InOneBatch, InStratum, RunningUnits, known_causes, merged
+from .several_groups import apart, batches_of, in_known_groups
 
 
 def other_fleet(
@@ -43,7 +45,7 @@ def other_fleet(
 def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: bool) -> Fleet:
     data, notes = _in_unit(_as_data(fleet, problem.data.unit), problem.data.unit)
     reading = problem.specification.reading._replace(likelihood=LIKELIHOOD)
-    units = _OtherUnits(problem.structure, data, observation_for(data, reading), at, of)
+    units = _OtherUnits(problem, data, observation_for(data, reading), at, of)
     rows, counts = units.kind.at_risk(data)
     if not len(rows):
         raise DataError("no unit of fleet= is still running; give the ages of those that are")
@@ -87,11 +89,15 @@ def _in_unit(data: Data, unit: str | None) -> tuple[Data, list[Note]]:
 class _OtherUnits:
     """The rows of some ``data``, as units of the sample or the cause that ``of`` names."""
 
-    structure: Structure
+    problem: Problem
     data: Data
     kind: type[Lifetimes]
     at: Any
     of: Any
+
+    @property
+    def structure(self) -> Structure:
+        return self.problem.structure
 
     @cached_property
     def observation(self) -> Lifetimes:
@@ -106,7 +112,7 @@ class _OtherUnits:
     def _table(self) -> pd.DataFrame:
         """The fleet's columns that the model has a use for."""
         covariates, effect = self.structure.covariates, self._stratum.effect
-        wanted = [*(covariates.columns if covariates else ()), effect.column]
+        wanted = [*(covariates.columns if covariates else ()), *effect.columns]
         table = self.data.covariates
         if table is None:
             return pd.DataFrame(index=range(len(self.data)))
@@ -126,7 +132,7 @@ class _OtherUnits:
         try:
             own = self.structure.design_of(self._table.iloc[rows], self.at)
         except DataError as error:
-            has_covariates = any(name != self._stratum.effect.column for name in self._table)
+            has_covariates = any(name not in self._stratum.effect.columns for name in self._table)
             raise DataError(f"fleet=, with {error}") if has_covariates else error from None
         design = np.zeros((len(self.data), own.shape[1]))
         design[rows] = own
@@ -153,6 +159,8 @@ class _OtherUnits:
         """The running ``rows``, by what is known of their effects and causes."""
         if self.structure.knows_units_by_age(self.at):
             return [self._all_alike(rows, counts)]
+        if isinstance(effect := self._stratum.effect, Mixed):
+            return self._under_mixed_effects(effect, rows, counts)
         data, (codes, labels) = self.data, self._batches
         code_of = {label: code for code, label in enumerate(self._stratum.effect.labels)}
         code_in_sample = np.array([*(code_of.get(x, MISSING) for x in labels), MISSING])[codes]
@@ -195,6 +203,35 @@ class _OtherUnits:
             groups.append(in_batches(chosen, seen, codes))
         return groups
 
+    def _under_mixed_effects(self, effect: Mixed, rows: Array, counts: Array) -> list[RunningUnits]:
+        """Units share the effects of the groups that they name, and are each new to any others."""
+        if known_causes(self._stratum, self.data, rows):
+            assert isinstance(self._stratum, CompetingCauses)
+            self._stratum.refuse_joint_effects("the cause of which a running unit will fail")
+        batches, groups = batches_of(effect, self._table, self.at), list[RunningUnits]()
+        is_shared = np.ones(len(rows), dtype=bool)
+        for chosen, batch in () if self._has_histories else apart(effect, batches, rows):
+            problem = self.problem.suited_to([dict(getattr(batch, "labels", ()))])
+            (index, cause), own = self.structure.select(self.of), rows[chosen]
+            design = self._design(own)[own]
+            life = life_of(Unit(problem.structure.observations[index], cause, design[0], batch))
+            groups.append(self._in(problem, self._independent(own, counts[chosen], life, design)))
+            is_shared &= ~chosen
+        if len(own := rows[is_shared]):
+            stratum = self.structure.for_units(self.data, self._stratum, self.at)
+            stratum = in_known_groups(stratum, batches, own)
+            if self._has_histories:
+                stratum = self.kind.of(stratum, self.data).stratum
+            units = self._in_stratum(own, counts[is_shared], stratum)
+            groups.append(units.informed_by(self.observation, own))
+        return groups
+
+    def _in(self, problem: Problem, units: RunningUnits) -> RunningUnits:
+        """Units of a problem that may have the scores of a known batch, which this one lacks."""
+        if problem is self.problem:
+            return units
+        return InOneBatch(units.ages, units.counts, units.events, units, problem.scores)
+
     def _independent(
         self, rows: Array, counts: Array, life: Lifetime, design: Array
     ) -> Independent:
@@ -216,17 +253,18 @@ class _OtherUnits:
         """Each unit is one of a population, lives under one history, or is a whole system."""
         known = [name for name in self.data._columns if name in self.structure.columns]
         known += known_causes(self._stratum, self.data, rows)
-        if known or self._has_histories or self.structure.batch(self.at) not in (None, TYPICAL):
+        if known or self._has_histories:
             how = "follow one history" if timetable_of(self.at) else "share one condition"
             if isinstance(self.at, Population):
                 how = "are taken at random from a population"
             raise DataError(
-                f"units that {how} can have only their ages; give fleet= those alone and name no "
-                "batch, or give at= one value of each covariate"
+                f"units that {how} can have only their ages; give fleet= those alone, "
+                "or give at= one value of each covariate"
             )
         rows, counts = merged(rows, counts, self.data.lower)
-        life, no_design = self.structure.lifetime(self.at, self.of), np.empty((len(rows), 0))
-        return self._independent(rows, counts, life, no_design)
+        problem, no_design = self.problem.suited_to([self.at]), np.empty((len(rows), 0))
+        life = problem.lifetime(self.at, self.of)
+        return self._in(problem, self._independent(rows, counts, life, no_design))
 
     @property
     def _has_histories(self) -> bool:

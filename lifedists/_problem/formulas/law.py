@@ -117,7 +117,7 @@ def _value(node: Node, values: Mapping[str, Any], library: Any) -> Any:
     if node.kind == "negative":
         return -parts[0]
     if node.kind == "power":
-        return _power(*parts, library, is_number=node.children[1].kind == "number")
+        return _power(parts[0], parts[1], library, is_number=node.children[1].kind == "number")
     if node.kind == "comparison":
         return 1.0 * _SIGNS[node.value](*parts)
     if node.kind == "conditional":

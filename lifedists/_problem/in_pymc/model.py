@@ -20,6 +20,7 @@ from ...families._machinery.family import as_double
 from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
 from ..distribution import Distribution
+from ..effects.intercept import RandomIntercept
 from ..pointwise import pointwise_rows
 from ..priors.density import PriorDensity
 from ..priors.stated import EARLIER_TESTS
@@ -95,17 +96,22 @@ def _selection(
         weights, rows = power * observation.sample._weight, observation.rows
         for distribution, entry, cutoff, factor in observation.selection():
             effect, own_weights = distribution.effect, weights * factor
+            if not isinstance(effect, RandomIntercept):
+                raise MethodError(
+                    "The chance that a whole group is seen is an integral over all its effects, "
+                    "which has a PyMC form only for one intercept."
+                )
             at_own_effect = graphs[distribution].log_probabilities(entry, cutoff, rows)
             total += (own_weights * at_own_effect).sum()
 
             shift = pt.dscalar("effect")
-            of_groups = pt.full((len(effect.labels),), shift)
+            of_rows = [pt.full((len(effect.group_of_row),), shift)]
             shifted = SymbolicDistribution(
-                distribution, _parameters_at(distribution, values, design, of_groups)
+                distribution, _parameters_at(distribution, values, design, of_rows)
             )
             logs = own_weights * shifted.log_probabilities(entry, cutoff, rows)
             by_group = pt.zeros(len(effect.labels), "float64")[effect.group_of_row[rows]].inc(logs)
-            at_nodes = vectorize_graph(by_group, {shift: values[effect.spreads[0]] * _SCORES})
+            at_nodes = vectorize_graph(by_group, {shift: values[effect.sd] * _SCORES})
             total -= pt.logsumexp(at_nodes + _LOG_MASSES[:, None], axis=0).sum()
     return total
 
@@ -153,21 +159,27 @@ def _family_parameters(
 ) -> list[Tensor]:
     """Each of the family's parameters: one value, or one for each row of the design."""
     suffix = "" if distribution.label is None else f"[{distribution.label}]"
-    of_group = distribution.effect.in_pymc(values, lambda name: stored_name(prefix + name + suffix))
-    return _parameters_at(distribution, values, design, of_group)
+    of_rows = distribution.effect.in_pymc(values, lambda name: stored_name(prefix + name + suffix))
+    return _parameters_at(distribution, values, design, of_rows)
 
 
 def _parameters_at(
-    distribution: Distribution, values: Tensors, design: Any, of_group: Tensor | None
+    distribution: Distribution, values: Tensors, design: Any, of_rows: list[Tensor]
 ) -> list[Tensor]:
-    """The same, where each group of its random effect has a given value."""
-    predictor, effect, found = distribution.predictor, distribution.effect, []
+    """The same, where each entry of its random effects has a given value in each row."""
+    predictor, found = distribution.predictor, []
+    entries = [entry for block in distribution.effect.blocks for entry in block.entries]
     for index, name in enumerate(distribution.family.params):
         summands = [summand for summand in predictor.summands if summand.parameter == index]
         total = as_double(0)
-        if of_group is not None and effect.parameter == index:
-            total = of_group[predictor.for_each_condition(effect.group_of_row)]
-        elif len(summands) == 1 and summands[0].column is None:
+        effects = [
+            pair for pair in zip(entries, of_rows, strict=True) if pair[0].parameter == index
+        ]
+        for entry, of_row in effects:
+            rows = predictor.for_each_condition(np.arange(len(distribution.effect.group_of_row)))
+            weight = 1.0 if entry.column is None else entry.factor * design[:, entry.column]
+            total += of_row[rows] * weight
+        if not effects and len(summands) == 1 and summands[0].column is None:
             found.append(values[str(summands[0].source)])
             continue
         for _, source, column in summands:

@@ -4,10 +4,12 @@ Quantities, forecasts, decisions and plots are all read from one. ``Lifetime`` s
 interface. Another kind subclasses it, and is listed here.
 """
 
+from ..effects.none import TYPICAL
 from .in_population import InPopulation, SystemInPopulation
 from .in_series import InSeries
 from .known_batch import InKnownBatch
-from .lifetime import TYPICAL, Lifetime, Unit
+from .lifetime import Lifetime, Unit
+from .mixed_groups import UnderMixedEffects
 from .new_batch import InNewBatch, NewSystem
 from .renewal import RepairedSystem
 from .under_history import UnderHistory
@@ -16,6 +18,7 @@ LIVES: tuple[type[Lifetime], ...] = (
     SystemInPopulation,
     InPopulation,
     InSeries,
+    UnderMixedEffects,
     InKnownBatch,
     NewSystem,
     InNewBatch,

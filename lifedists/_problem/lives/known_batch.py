@@ -54,6 +54,19 @@ def score_parts(parameters: Parameters) -> list[Part]:
     return parts
 
 
+def first_score(unit: Unit) -> int:
+    """The index in a point of the first score of the unit's distribution. Each entry has one."""
+    distribution, components = unit.distribution, unit.observation.stratum.components
+    parameters = distribution.predictor.parameters
+    if not (scores := score_names(parameters)):
+        raise ValueError(
+            f"a known {distribution.effect.column} cannot be asked for here; leave it out of at="
+        )
+    earlier = components[: components.index(distribution)]
+    before = sum(len(block.entries) for own in earlier for block in own.effect.blocks)
+    return parameters.names.index(scores[before])
+
+
 @dataclass(frozen=True, eq=False)
 class InKnownBatch(WithEffect):
     """``seen`` has the batch's own terms, and ``score`` is the index of its score in a point."""
@@ -74,13 +87,7 @@ class InKnownBatch(WithEffect):
     @classmethod
     def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
         distribution, observation = unit.distribution, unit.observation
-        effect, parameters = distribution.effect, distribution.predictor.parameters
-        if not (scores := score_names(parameters)):
-            raise ValueError(
-                f"a known {effect.column} cannot be asked for here; leave it out of at="
-            )
-        with_effect = [own for own in observation.stratum.components if own.effect]
-        score = parameters.names.index(scores[with_effect.index(distribution)])
+        effect, score = distribution.effect, first_score(unit)
         evidence = observation.evidence()[distribution.label]
         seen = one_batch(evidence, effect.labels.index(str(unit.batch)))
         typical = life_of(replace(unit, is_typical=True))
@@ -89,6 +96,10 @@ class InKnownBatch(WithEffect):
     @property
     def scores(self) -> dict[Distribution, int]:
         return {self.distribution: self.score}
+
+    @property
+    def known(self) -> Self:
+        return self
 
     def effects(self, points: Array) -> Array:
         """The batch's effect at each point."""
@@ -103,7 +114,9 @@ class InKnownBatch(WithEffect):
         return self.typical.family
 
     def family_points(self, points: Array) -> Array:
-        return self._moved(self.typical.family_points(points), self.effects(points))
+        assert self.seen.effect is not None
+        typical_points = self.typical.family_points(points)
+        return self._moved(typical_points, self.seen.effect.parameter, self.effects(points))
 
     def log_hazard(self, family_points: Array, time: float, order: int) -> Jet:
         return self.typical.log_hazard(family_points, time, order)

@@ -15,13 +15,12 @@ from ..._kernels.terms import LOGSF
 from ...families._machinery.compiled import CompiledFamily, compiled
 from ...families._machinery.expectation import Beyond
 from ..distribution import Distribution
+from ..effects.none import TYPICAL
 from ..history import Timetable
 from ..observations import Lifetimes
 from ..observations.events import SingleFailure
 from ..observations.succession import Cause
 from .hazards import Hazards, hazards_from, log_hazard, log_survival
-
-TYPICAL = "typical"  # the batch whose effect is 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Unit:
     observation : that of its sample.
     cause : the one cause that is to act on it; None for all.
     row : its covariates, as a row of the design.
-    batch : the label of its batch; None for a new one, or TYPICAL.
+    batch : its batch, as its effect names that; None for a new one, or TYPICAL.
     shares : if it is taken at random from a population, the chance of each of several ``row``s.
     timetable : if it has a history, when it passes from each of several ``row``s to the next.
     is_typical : whether its effect is taken as 0, whatever its batch.
@@ -42,7 +41,7 @@ class Unit:
     observation: Lifetimes
     cause: str | None
     row: Array
-    batch: str | None = None
+    batch: Any = None
     shares: Array | None = None
     timetable: Timetable | None = None
     is_typical: bool = False
@@ -56,7 +55,7 @@ class Unit:
     def has_effect(self) -> bool:
         """Whether its distribution has a random effect that is not taken as 0."""
         effect = self.distribution.effect
-        is_named_typical = self.batch == TYPICAL and TYPICAL not in effect.labels
+        is_named_typical = self.batch == TYPICAL and not effect.knows(TYPICAL)
         return bool(effect) and not (self.is_typical or is_named_typical)
 
 
@@ -102,10 +101,14 @@ class Lifetime:
         """That of its covariates, if they follow a duty cycle. Its density then jumps for ever."""
         return None
 
+    def columns_of(self, parameter: int) -> list[int]:
+        """Those of its family's points that hold one of the distribution's parameters."""
+        return [parameter]
+
     @property
-    def effect_columns(self) -> list[int]:
-        """Those of the family's points to which a batch's effect is added."""
-        return [self.distribution.effect.parameter]
+    def known(self) -> Any:
+        """The layer of it that has the ``effects`` of a known batch; None if there is none."""
+        return None
 
     def at_rows(self, rows: Array) -> Self:
         """The same life at other covariates: one row of the design, or one for each point."""
@@ -215,11 +218,6 @@ class WithEffect(Lifetime):
 
     typical: Lifetime
 
-    @classmethod
-    def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
-        typical = life_of(replace(unit, is_typical=True))
-        return cls(unit.distribution, unit.row, unit.observation.events, typical)
-
     def at_rows(self, rows: Array) -> Self:
         return replace(self, row=rows, typical=self.typical.at_rows(rows))
 
@@ -230,8 +228,19 @@ class WithEffect(Lifetime):
     def cycle(self) -> Timetable | None:
         return self.typical.cycle
 
-    def _moved(self, typical_points: Array, effects: Array) -> Array:
+    def columns_of(self, parameter: int) -> list[int]:
+        return self.typical.columns_of(parameter)
+
+    @property
+    def known(self) -> Any:
+        return self.typical.known
+
+    @property
+    def scores(self) -> dict[Distribution, int]:
+        return self.typical.scores
+
+    def _moved(self, typical_points: Array, parameter: int, effects: Array) -> Array:
         """The typical life's points, with an effect added to each."""
         moved = typical_points.copy()
-        moved[:, self.typical.effect_columns] += effects[:, None]
+        moved[:, self.columns_of(parameter)] += effects[:, None]
         return moved

@@ -1,18 +1,19 @@
 """The life of a unit, or of a repairable system, from a batch of which nothing has been seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
-from ..._kernels.part import Effect
 from ...families._machinery.compiled import CompiledFamily
 from ..effects.intercept import RandomIntercept
 from ..observations.succession import Cause
 from .hazards import Hazards
-from .lifetime import Unit, WithEffect
+from .lifetime import Lifetime, Unit, WithEffect
 from .over_effects import (
     LogsAtScores,
     OverEffects,
@@ -22,8 +23,25 @@ from .over_effects import (
 )
 
 
+class NewEffect(Protocol):
+    """A normal effect on one of the family's parameters."""
+
+    @property
+    def parameter(self) -> int: ...
+
+    @property
+    def source(self) -> int | None:
+        """The coordinate that is its log sd, or NONE if that is fixed. It is None if neither."""
+
+    def log_sds_at(self, points: Array, row: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
 class InNewBatch(WithEffect):
-    """Its family's points end with the log of the effect's sd."""
+    """Its family's points end with the log of the effect's sd. ``batch`` is the word for one."""
+
+    effect: NewEffect
+    batch: str
 
     name = "a new batch"
 
@@ -33,7 +51,7 @@ class InNewBatch(WithEffect):
 
     @property
     def is_linear(self) -> bool:  # type: ignore[override]
-        return self.typical.is_linear
+        return self.typical.is_linear and self.effect.source is not None
 
     @classmethod
     def suits(cls, unit: Unit) -> bool:
@@ -41,25 +59,28 @@ class InNewBatch(WithEffect):
 
     @property
     def whose(self) -> str:  # type: ignore[override]
-        return f" of a new {self.distribution.effect.column}"
+        return f" of a new {self.batch}"
 
-    @property
-    def _effect(self) -> Effect:
-        assert isinstance(self.distribution.effect, RandomIntercept)
-        return self.distribution.effect.compiled
+    @classmethod
+    def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
+        effect, typical = unit.distribution.effect, life_of(replace(unit, is_typical=True))
+        assert isinstance(effect, RandomIntercept)
+        events = unit.observation.events
+        return cls(unit.distribution, unit.row, events, typical, effect, effect.column)
 
     @cached_property
     def family(self) -> CompiledFamily:
-        return OverEffects(self.typical.family, self.typical.effect_columns)
+        return OverEffects(self.typical.family, self.columns_of(self.effect.parameter))
 
     def family_points(self, points: Array) -> Array:
-        return np.column_stack([self.typical.family_points(points), self._effect.log_sds(points)])
+        log_sds = self.effect.log_sds_at(points, self.row)
+        return np.column_stack([self.typical.family_points(points), log_sds])
 
     @cached_property
     def _matrix(self) -> Array:
         predictor = self.distribution.predictor
         size = predictor.parameters.size
-        of_sd = np.arange(size) == self._effect.source
+        of_sd = np.arange(size) == self.effect.source
         return np.vstack([predictor.map.matrix(self.row, size), of_sd])
 
 
@@ -80,7 +101,8 @@ class NewSystem(InNewBatch):
 
     def _at_scores(self, family_points: Array, scores: Array) -> Array:
         """The typical life's points, for effects with these normal scores."""
-        return self._moved(family_points[:, :-1], np.exp(family_points[:, -1]) * scores)
+        effects = np.exp(family_points[:, -1]) * scores
+        return self._moved(family_points[:, :-1], self.effect.parameter, effects)
 
     def _average(self, logs: LogsAtScores, count: int) -> Array:
         """Under imperfect repair each value is costly, and has only a few digits anyway."""
@@ -120,7 +142,9 @@ class NewSystem(InNewBatch):
         """Each system draws an effect of its own, and keeps it."""
         group, scores, shares = draw_scores(counts, rng)
         moved = self._at_scores(family_points[group], scores)
-        repairs_by = self.typical.hazards_from(moved, start[group])
+        repairs_by = self.typical.drawn_hazards(
+            moved, start[group], np.rint(shares * counts[group]), rng
+        )
         return lambda end: np.bincount(group, shares * repairs_by(end[group]), len(family_points))
 
     def causes(

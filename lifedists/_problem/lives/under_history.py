@@ -226,10 +226,9 @@ class UnderHistory(Lifetime):
     def cycle(self) -> Timetable | None:
         return self.timetable if self.timetable.repeats else None
 
-    @property
-    def effect_columns(self) -> list[int]:
-        size, (column,) = self.distribution.predictor.size, super().effect_columns
-        return [column + size * step for step in range(len(self.row))]
+    def columns_of(self, parameter: int) -> list[int]:
+        size = self.distribution.predictor.size
+        return [parameter + size * step for step in range(len(self.row))]
 
     def at_rows(self, rows: Array) -> Self:
         """It keeps its own covariates."""

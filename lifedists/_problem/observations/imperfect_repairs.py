@@ -110,8 +110,8 @@ class _Rejuvenating(Repairs):
         def knowing_repairs(own: Distribution) -> Distribution:
             conditions = own.predictor.condition_at(plain_rows, 0.0)
             predictor, effect = cls._predictor(own, repairs, conditions), own.effect
-            if effect and sample._design_rows is not None:
-                effect = effect.of_groups(effect.labels, effect.group_of_row[plain_rows])
+            if sample._design_rows is not None:
+                effect = effect.of_rows(plain_rows)
             return replace(own, predictor=predictor, effect=effect)
 
         own_rows = first_row + np.arange(len(rows)).reshape(shape)

@@ -109,6 +109,11 @@ class PriorDensity:
                 raise ValueError(f"{name} is both fixed and given a prior; drop one of the two")
             if covered.count(name) > 1:
                 raise ValueError(f"{name} has more than one prior")
+            if any(name in own.partial for own in parameters.covariances):
+                raise ValueError(
+                    f"{name} cannot have a prior apart from the other correlations, which limit "
+                    "it; leave it to the default, or extend model.to_pymc()"
+                )
         self.defaults = [name for name in parameters.names if name not in covered]
         grids = [factor.grid for factor in self.given if factor.grid]
         if len(grids) > 1:
@@ -127,7 +132,7 @@ class PriorDensity:
         self.default = DefaultPrior(structure, moves, self.defaults, version, self.carried)
         self.earlier: EarlierTests | None = None
         if self.carried and self.carried.tests:
-            self.earlier = EarlierTests(self.carried, self.grid_values)
+            self.earlier = EarlierTests(self.carried, structure.uncentred)
             self.earlier.check_groups(structure)
         # Its kernels, by their purpose and form. Every copy of this prior shares them.
         self._kernels: dict[Any, Any] = {}

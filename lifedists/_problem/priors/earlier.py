@@ -43,12 +43,13 @@ class EarlierTests:
         """Raise DataError if a group of a random effect is also in an earlier test."""
         for earlier in self.structures if structure.effect else ():
             for then, now in zip(earlier.strata, structure.strata, strict=True):
-                if again := [label for label in now.effect.labels if label in then.effect.labels]:
-                    raise DataError(
-                        f"the {now.effect.column} {again[0]!r} is in both the earlier test and the "
-                        "new data, and a prior does not carry its effect; use posterior.update, "
-                        "or rename it if it is another"
-                    )
+                for grouping, labels in now.effect.levels.items():
+                    if again := [x for x in labels if x in then.effect.levels[grouping]]:
+                        raise DataError(
+                            f"the {grouping} {again[0]!r} is in both the earlier test and the new "
+                            "data, and a prior does not carry its effect; use posterior.update, "
+                            "or rename it if it is another"
+                        )
 
     def likelihood(self, power: float) -> Likelihood:
         """That of all the tests, each at its own power times this one."""

@@ -158,6 +158,11 @@ class Normal:
         to_mean = {*(shift for shift in parameters.shifts if shift.centred), *self.move.shifts}
         if any(shift.target == name for shift in to_mean - from_mean):
             subject += " at the mean covariates"
+        for covariance in parameters.covariances:
+            if name in covariance.partial:
+                subject += " given the effects before them"
+            if name in covariance.recoded and covariance.to_zero:
+                subject += " at the mean covariates"
         if domain.is_real or domain == SIGNED:
             return f"{subject} ~ Normal({constants}), the default"
         distribution = "LogitNormal" if domain.is_bounded else "LogNormal"

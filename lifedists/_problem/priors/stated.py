@@ -12,7 +12,7 @@ from ...families._machinery.family import as_double
 from .density import PriorDensity
 
 EARLIER_TESTS = "earlier tests"  # the name of their factor, in a trace and in PyMC
-_AT_MEAN, _AT_CONDITION = "_at_mean", "_at_condition"
+_AT_MEAN, _AT_CONDITION, _PARTIAL = "_at_mean", "_at_condition", "_partial"
 
 
 def suffixes_of(prior: PriorDensity) -> dict[str, str]:
@@ -20,6 +20,8 @@ def suffixes_of(prior: PriorDensity) -> dict[str, str]:
     shifts, condition = prior.parameters.shifts, prior.condition
     centred = {shift.target for shift in shifts if shift.centred and not shift.on_hazard}
     suffixes = {name: _AT_MEAN for name in prior.defaults if name in centred}
+    for own in prior.parameters.covariances:
+        suffixes |= dict.fromkeys(own.recoded, _AT_MEAN if own.to_zero else _PARTIAL)
     if condition.at is not None:
         stated = (name for factor in prior.given for name in factor.names)
         suffixes |= {name: _AT_CONDITION for name in stated if name in condition.move.targets}
@@ -31,7 +33,11 @@ def stated_values(prior: PriorDensity, points: Array) -> dict[str, Array]:
     """At some points, each of those parameters where its prior is stated, by name and suffix."""
     parameters = prior.parameters
     at_mean = parameters.by_name(points.T)
-    coordinates = {_AT_MEAN: at_mean, _AT_CONDITION: prior.condition.move(at_mean)}
+    coordinates = {
+        _AT_MEAN: at_mean,
+        _PARTIAL: at_mean,
+        _AT_CONDITION: prior.condition.move(at_mean),
+    }
     return {
         name + suffix: parameters.value(name, coordinates[suffix][name])
         for name, suffix in suffixes_of(prior).items()

@@ -85,7 +85,7 @@ class ParametersAt:
             reported = parameters.reported(points, row)
             return reduce(np.add, (power * reported[factor] for factor, power in factors))
 
-        if parameters.shifts:
+        if parameters.shifts or parameters.recoded:
             return Quantity(name, logs)
         slope = np.zeros(parameters.size)
         for factor, power in factors:

@@ -64,7 +64,7 @@ class Inquiry:
         if has_row and structure.covariates is not None:
             columns += structure.covariates.columns
         if structure.batch(self.at) is not None:
-            columns.append(structure.effect.column)
+            columns += [name for name in structure.effect.columns if name in self.at]
         return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
 
     @property

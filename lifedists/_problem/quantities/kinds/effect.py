@@ -2,7 +2,6 @@
 
 from estimators.numerics import Quantity
 
-from ...lives.known_batch import InKnownBatch
 from ...structure import Structure
 from ..inquiry import Inquiry
 from .base import Worded
@@ -17,11 +16,11 @@ class BatchEffect(Worded):
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life, column = inquiry.life(self.text, self.label), inquiry.structure.effect.column
-        if not isinstance(life.lifetime, InKnownBatch):
+        if (known := life.lifetime.known) is None:
             if causes := [own.label for own in life.lifetime.scores]:
                 raise ValueError(f"each cause has its own effect; ask as in effect[{causes[0]}]")
             raise ValueError(f"an effect is that of a known {column}; name it in at=")
         inquiry.refuse_age("an effect does not change with a unit's age")
-        quantity = Quantity(life.name, life.lifetime.effects)
+        quantity = Quantity(life.name, known.effects)
         quantity.location = True
         return quantity
