@@ -25,6 +25,8 @@ from ._inference.empirical_bayes import settled
 from ._inference.methods import MLE, SPACINGS
 from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving
+from ._problem.formulas.unknowns import checked_ranges
+from ._problem.identifying import check_unknowns
 from ._problem.in_pymc.model import to_pymc
 from ._problem.problem import Problem, check_prior_at, check_truncation
 from ._problem.specification import specify
@@ -63,6 +65,9 @@ class Model:
         and ``(1|batch)`` adds a random effect.
         A dict puts formulas on any parameters, through their
         links, or on ``"hazard"`` for proportional hazards.
+    unknown : the range of each name in the formula that is to be estimated, such as
+        ``{"limit": (0, 270)}`` for ``"log(mpa - limit)"``. None stands for no end. Each is then a
+        parameter like any other.
     shared : the parameters that all the causes or samples have in common. The others carry a
         label, as in ``k[wear]``. With causes in several samples, ``"k[wear]"`` shares one cause's.
     likelihood : ``"spacings"`` puts the product of spacings in the likelihood's place in every
@@ -82,7 +87,8 @@ class Model:
     (any percentage), ``"median"``, ``"mean"``, ``"mrl(t)"``, ``"rmst(t)"``, ``"variance"``,
     ``"cv"``, ``"entropy"``, for systems ``"mtbf(t)"`` and ``"cumulative_mtbf(t)"``, or
     arithmetic on those; an observation to come such as
-    ``"order(2 of 5)"``; a :func:`difference` or a :func:`ratio` between two conditions; or a
+    ``"order(2 of 5)"``; a :func:`difference` or a :func:`ratio` between two conditions; the
+    :func:`stress_for` which another has a given value; or a
     function of a dict of the parameters. With labels there are also ``"B10[A]"``,
     ``"incidence(t)[wear]"`` and ``"P(stress < strength)"``.
     """
@@ -101,11 +107,11 @@ class Model:
         prior_at: Mapping[str, Any] | None = None,
         repair: Literal["minimal", "perfect", "kijima1", "kijima2"] | None = None,
         truncation: Literal["unit", "group"] | None = None,
+        unknown: Mapping[str, tuple[float | None, float | None]] | None = None,
     ) -> None:
-        given = specify(
-            family, data, prior, fixed, formula, shared, likelihood, prior_at, repair, truncation
-        )
-        problem = Problem(given)
+        options = likelihood, prior_at, repair, truncation, unknown
+        problem = Problem(specify(family, data, prior, fixed, formula, shared, *options))
+        check_unknowns(problem)
         check_truncation(problem)
         check_prior_at([problem])
         self._problem = settled(problem)
@@ -131,6 +137,10 @@ class Model:
     @property
     def formula(self) -> str | Mapping[str, str] | None:
         return self._problem.specification.formula
+
+    @property
+    def unknown(self) -> Mapping[str, tuple[float | None, float | None]] | None:
+        return checked_ranges(self._problem.specification.unknown)
 
     @property
     def prior_at(self) -> Mapping[str, Any] | None:

@@ -19,6 +19,7 @@ from ..families._machinery.hazard_scale import hazard_powers
 from ..families._machinery.powers import split_power
 from ..families._machinery.time_scale import time_powers
 from .covariance import Covariance
+from .laws import BoundLaw, Laws
 
 Terms = tuple[tuple[str | None, int], ...]
 """A linear predictor: each coefficient, or None for an offset, and its column of the design."""
@@ -66,10 +67,6 @@ class Shift:
     on_hazard: bool = False  # whether the predictor is the log of a hazard ratio
 
 
-def linear_predictor(terms: Terms, coordinates: Mapping[str, Any], row: Array) -> Any:
-    return sum(row[column] * (coordinates[name] if name else 1.0) for name, column in terms)
-
-
 class Extra(NamedTuple):
     """A parameter that no family has, with the mean and sd of its coordinate by default."""
 
@@ -92,6 +89,7 @@ class Parameters:
     owners : for each of the families' parameters, the first component that has it.
     lives : the components as a prior on a quantity sees them, which may be with a hazard ratio.
     aliases : other names that users may give.
+    laws : the terms that have unknowns in them.
     labels, competing : the components' labels, if they have any, and whether they are causes.
     covariances : those of any random effects. Their parameters are among the extras.
     """
@@ -110,6 +108,8 @@ class Parameters:
         labels: Sequence[str] = (),
         competing: bool = False,
         covariances: Sequence[Covariance] = (),
+        laws: Sequence[Sequence[BoundLaw]] = (),
+        gridded: Iterable[str] = (),
     ) -> None:
         if not isinstance(fixed, Mapping | None):
             raise TypeError(f"fixed must be a dict such as {{'scale': 1}}, not {fixed!r}")
@@ -142,6 +142,7 @@ class Parameters:
         self.centred = frozenset(shift.target for shift in shifts if shift.centred)
         self.covariances = tuple(dict.fromkeys(covariances))
         self.recoded = frozenset(name for own in self.covariances for name in own.recoded)
+        self.laws = Laws(laws, {*self.fixed, *gridded})
 
     def domain(self, name: str) -> Domain:
         return self._domains[name]
@@ -207,9 +208,27 @@ class Parameters:
         """The coordinates of every parameter. ``points`` has a column for each free one."""
         return dict(zip(self.names, points, strict=True)) | self.fixed_coordinates
 
+    def owner_index(self, name: str) -> int:
+        return self.components.index(self.owners[name])
+
+    def predictor(
+        self, component: int, terms: Terms, coordinates: Mapping[str, Any], row: Array
+    ) -> Any:
+        """The sum of some of a component's terms, at a row of the design."""
+        values = {column: row[column] for _, column in terms}
+        for law in self.laws.among(component, terms):
+            other_offsets = 0.0 if law.coefficient else values[law.column]
+            values[law.column] = other_offsets + law.at(coordinates, row)
+        return sum(values[k] * (coordinates[name] if name else 1.0) for name, k in terms)
+
+    def predictor_inputs(self, component: int, terms: Terms) -> set[str]:
+        """The parameters on which that sum depends."""
+        unknowns = (name for law in self.laws.among(component, terms) for name in law.unknowns)
+        return {*(name for name, _ in terms if name), *unknowns}
+
     def move(self, shift: Shift, coordinates: Mapping[str, Any], row: Array) -> Any:
         """What a shift adds to its target's coordinate, from the mean covariates to a row."""
-        amount = linear_predictor(shift.terms, coordinates, row)
+        amount = self.predictor(self.owner_index(shift.target), shift.terms, coordinates, row)
         power = self.value(shift.by, coordinates[shift.by]) if shift.by else 1.0
         return shift.factor * (power if shift.exponent > 0 else 1 / power) * amount
 
@@ -238,7 +257,7 @@ class Parameters:
     @quiet
     def reported(self, points: Array, row: Array | None = None) -> dict[str, Array]:
         """The linked value of every parameter, for the covariates as they were given."""
-        moved = self.at_row(self.by_name(points.T), row)
+        moved = self.laws.with_stretch(self.at_row(self.by_name(points.T), row), -1)
         return {
             name: np.broadcast_to(moved[name] / self.scales.get(name, 1.0), len(points))
             for name in self.params
@@ -264,7 +283,7 @@ class Parameters:
     def from_reported(self, linked: Mapping[str, Any]) -> Array:
         """The inverse of ``reported``."""
         outer = {name: linked[name] * self.scales.get(name, 1.0) for name in self.names}
-        outer |= self.fixed_coordinates
+        outer = self.laws.with_stretch(outer | self.fixed_coordinates, 1)
         inner = dict(outer)
         for covariance in self.covariances:
             inner |= covariance.held(outer)

@@ -59,7 +59,8 @@ class Problem:
         self.data = pooled(tuple(samples.values())) if isinstance(samples, dict) else samples
         self._bind(())
         # A user's prior on a covariance speaks of covariates of zero, as a grid does.
-        held = self.parameters.centred & self.prior.grid_values.keys()
+        held = self.parameters.centred.union(self.parameters.laws.stretched)
+        held &= self.prior.grid_values.keys()
         held |= self.parameters.recoded.difference(self.prior.defaults)
         if held:
             self._bind({*held, *self.prior.grid_values})

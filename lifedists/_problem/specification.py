@@ -14,6 +14,7 @@ from ..families._registry import unplaced
 from ..priors._carried import Carried
 from ..priors._general import default_version
 from .effects.none import TRUNCATIONS
+from .formulas.unknowns import Ranges, checked_ranges
 from .observations import LIKELIHOOD, MINIMAL, NO_DATA, REPAIRS, SPACINGS, Reading
 
 
@@ -30,7 +31,7 @@ class Specification:
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
     centres_hazard : False for a model under the first default, whose approximations expand in the
         parameters of the baseline hazard.
-    repair, truncation : as for ``Model``; None if they were not given.
+    repair, truncation, unknown : as for ``Model``; None if they were not given.
     coded_by : the earlier data that set the levels, knots and centres of the formulas, if any.
     """
 
@@ -48,6 +49,7 @@ class Specification:
     coded_by: Any = None
     repair: str | None = None
     truncation: str | None = None
+    unknown: Ranges | None = None
 
     @property
     def reading(self) -> Reading:
@@ -113,6 +115,7 @@ def specify(
     prior_at: Any = None,
     repair: Any = None,
     truncation: Any = None,
+    unknown: Any = None,
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
@@ -144,4 +147,5 @@ def specify(
         centres_hazard=default_version(prior) > 1,
         repair=repair,
         truncation=truncation,
+        unknown=checked_ranges(unknown),
     )

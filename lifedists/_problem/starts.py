@@ -13,6 +13,7 @@ from .._data import Data
 from ..families._machinery.compiled import compiled
 from ..families._machinery.time_scale import rescale, time_powers
 from .guesses import guesses
+from .law_starts import linear_at_starts
 from .parameters import Parameters
 from .predictors import LinearPredictor
 from .problem import Problem
@@ -99,16 +100,27 @@ def _own_samples(problem: Problem) -> Iterator[tuple[LinearPredictor, Array, Dat
             yield distribution.predictor, rows, sample
 
 
+def _of_component(
+    index: int, predictor: LinearPredictor, rows: Array, data: Data
+) -> dict[str, Any]:
+    """Candidates for one component, as the coordinates of some of its parameters."""
+    parameters, found = predictor.parameters, []
+    component = parameters.components[index]
+    names = component.name_of.items()
+    fixed = {own: parameters.fixed[name] for own, name in names if name in parameters.fixed}
+    for unknowns, linear in linear_at_starts(index, predictor, rows, data):
+        coefficients, adjusted = _least_squares(linear, rows, data)
+        points = guesses(component.family, fixed, adjusted, _cloud)
+        others = {name: np.full(len(points), x) for name, x in (coefficients | unknowns).items()}
+        found.append(dict(zip(component.names, points.T, strict=True)) | others)
+    return {name: np.concatenate([own[name] for own in found]) for name in found[0]}
+
+
 @quiet
 def candidates(problem: Problem) -> Array:
     """Many points from which a search might start."""
-    parameters, each = problem.parameters, []
-    for component, seen in zip(parameters.components, _own_samples(problem), strict=True):
-        coefficients, data = _least_squares(*seen)
-        names = component.name_of.items()
-        fixed = {own: parameters.fixed[name] for own, name in names if name in parameters.fixed}
-        points = guesses(component.family, fixed, data, _cloud)
-        each.append(dict(zip(component.names, points.T, strict=True)) | coefficients)
+    parameters = problem.parameters
+    each = [_of_component(index, *seen) for index, seen in enumerate(_own_samples(problem))]
 
     def varied(point: Array, own: Mapping[str, Any]) -> Array:
         columns = (own.get(name, x) for name, x in zip(parameters.names, point, strict=True))

@@ -143,6 +143,7 @@ _PLAIN = (
     "centres_hazard",
     "repair",
     "truncation",
+    "unknown",
 )
 _ADDED_IN_VERSION_2 = {
     "default_prior": 1,
@@ -150,7 +151,7 @@ _ADDED_IN_VERSION_2 = {
     "centres_hazard": False,
     "text_was_number": True,
 }
-_UNLESS_STORED = {"repair": None, "truncation": None}
+_UNLESS_STORED = {"repair": None, "truncation": None, "unknown": None}
 
 
 def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:

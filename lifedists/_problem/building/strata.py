@@ -25,7 +25,7 @@ def with_strata(
     """
     if not any(_ANY_CALL.search(str(text)) for text in formulas.values()):
         return dict(formulas)
-    terms = {target: _terms(str(text)) for target, text in formulas.items()}
+    terms = {target: split_terms(str(text)) for target, text in formulas.items()}
     columns: list[str] = []
     for term in (term for own in terms.values() for term in own if _ANY_CALL.search(term)):
         if not (match := _STRATA.fullmatch(term)):
@@ -54,5 +54,5 @@ def with_strata(
     return {target: " + ".join(own) for target, own in kept.items() if own}
 
 
-def _terms(formula: str) -> list[str]:
+def split_terms(formula: str) -> list[str]:
     return list(filter(None, split_at(formula.strip().removeprefix("~"), "+")))

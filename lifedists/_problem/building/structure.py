@@ -26,19 +26,20 @@ from ..effects import NoEffect, effect_for
 from ..effects.blocks import Block, Groups, blocks_of, can_centre
 from ..effects.terms import split_effects
 from ..formulas.covariates import Conditions, Covariates, faults_by_unit, with_steps_for
-from ..formulas.design import Design
+from ..laws import BoundLaw
 from ..lives.known_batch import score_parameters
 from ..names import coefficient_names
 from ..observations import MINIMAL, events_of, observation_for
 from ..observations.causes import CompetingCauses
 from ..observations.stratum import Stratum
 from ..parameters import Component, Extra, Parameters, Shift
-from ..predictors import NO_COVARIATES, LinearPredictor, Summand, predictor_for
+from ..predictors import NO_COVARIATES, LinearPredictor, Summand, WithUnknowns, predictor_for
 from ..specification import Specification
 from ..structure import Structure
 from .centring import HAZARD, TIME, Centring, formulas_by_target, moved_by
 from .components import ParameterNames, Role, families_by_role, samples_by_label, title_of
 from .strata import with_strata
+from .unknowns import FormulasWithUnknowns, lengthening
 
 
 @dataclass
@@ -52,6 +53,7 @@ class _Draft:
     index_of : the index among that family's parameters of each target of a formula.
     scales : the index of its time scale, if it was given one.
     blocks : its random effects.
+    laws : its terms that have unknowns in them.
     """
 
     role: Role
@@ -61,6 +63,7 @@ class _Draft:
     summands: list[Summand]
     scales: tuple[int, ...]
     blocks: list[Block] = field(default_factory=list)
+    laws: list[BoundLaw] = field(default_factory=list)
 
 
 def build_structure(given: Specification, data: Data, uncentred: Collection[str] = ()) -> Structure:
@@ -84,12 +87,14 @@ class _Assembly:
         formulas, self.random = split_effects(self.targets)
         self.slopes = {term.design: term for term in self.random if term.slopes}
         formulas |= {key: term.slopes for key, term in self.slopes.items()}
-        self.data = data = with_steps_for(data, formulas.values())
+        self.unknowns = FormulasWithUnknowns(formulas, given.unknown, self.fixed)
+        self.data = data = with_steps_for(data, self.unknowns.readable)
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
         self.kinds = _kinds_of_observation(given, self.samples)
         self.extras: dict[str, Extra] = {}
         self.drafts = [self._draft(role, family) for role, family in self.families.items()]
         self.components = [draft.component for draft in self.drafts]
+        self.unknowns.check(data, [*(x for own in families for x in own.params), *self.extras])
         self.covariates, self.is_centred = self._covariates(formulas, uncentred)
 
         # What the formulas add to the parameters.
@@ -98,8 +103,10 @@ class _Assembly:
         self.shifts: dict[tuple[bool, str], Shift] = {}
         self.hazard_shifts: list[Shift] = []
         for draft in self.drafts:
-            for target in formulas:
-                self._add_coefficients(draft, target)
+            targets = [target for target in formulas if target in draft.index_of]
+            name_of = self.unknowns.name_unknowns(self.names, draft.role, draft.component, targets)
+            for target in targets:
+                self._add_coefficients(draft, target, name_of)
             self._add_effect(draft)
 
     def _draft(self, role: Role, family: Any) -> _Draft:
@@ -150,23 +157,20 @@ class _Assembly:
         if not formulas:
             self.predictor.check(self.data, families, {})
             return None, {}
-        coding_data = with_steps_for(self._coding_data, formulas.values())
+        coding_data = with_steps_for(self._coding_data, self.unknowns.readable)
         conditions = Conditions.of(coding_data)
         with faults_by_unit(coding_data):
-            designs = {
-                target: Design(text, conditions.table, conditions.seen)
-                for target, text in formulas.items()
-            }
+            designs = self.unknowns.designs(conditions)
         columns: dict[str | None, list[str]] = {}
-        for key, design in designs.items():
+        for key in formulas:
             target = self.slopes[key].target if key in self.slopes else key
-            columns.setdefault(target or None, []).extend(design.columns)
+            columns.setdefault(target or None, []).extend(designs[key].columns)
         self.predictor.check(self.data, families, columns)
         known = {*self.fixed, *uncentred}
         known |= {name for name, wider in self.names.wider.items() if not known.isdisjoint(wider)}
         centring = Centring(
             self.components,
-            {target: design.names for target, design in designs.items()},
+            {target: designs[target].names for target in formulas},
             known,
             labelled=self.names.layout,
             shared=given.shared,
@@ -179,6 +183,7 @@ class _Assembly:
         if given.coded_by is not None:
             with faults_by_unit(self.data):
                 covariates = covariates.for_conditions(Conditions.of(self.data))
+                self.unknowns.check_later(self.data)
         return covariates, is_centred
 
     @property
@@ -187,9 +192,8 @@ class _Assembly:
             return self.data
         return pooled(list(samples_by_label(self.given.coded_by).values()))
 
-    def _add_coefficients(self, draft: _Draft, target: str) -> None:
-        if self.covariates is None or target not in draft.index_of:
-            return
+    def _add_coefficients(self, draft: _Draft, target: str, unknowns: Mapping[str, str]) -> None:
+        assert self.covariates is not None
         component, columns = draft.component, self.covariates.terms[target]
         moved = moved_by(target, component)
         wanted = [name if target == TIME else f"{target}~{name}" for name, _ in columns if name]
@@ -203,7 +207,10 @@ class _Assembly:
         draft.summands += [Summand(draft.index_of[target], *term) for term in terms]
         self.scales |= {name: float(self.covariates.spreads[k]) for name, k in terms if name}
 
-        is_centred = self.is_centred[target]
+        is_centred, index = self.is_centred[target], draft.index_of[target]
+        draft.laws += self.unknowns.bound(
+            target, index, unknowns, terms, self.covariates, is_centred=is_centred
+        )
         for name, power in moved.items():
             self.shifts[target == TIME, name] = Shift(name, *power, terms, is_centred)
         if target == HAZARD and is_centred and not moved:
@@ -220,7 +227,7 @@ class _Assembly:
 
     def _parameters(self) -> Parameters:
         self.names.check_shared(self.families)
-        extras = dict(self.extras)
+        extras = self.unknowns.priors | self.extras
         if self.given.scored:
             samples = [x.role.sample for x in self.drafts for own in x.blocks for _ in own.entries]
             extras |= score_parameters(max(map(samples.count, samples)))
@@ -240,6 +247,8 @@ class _Assembly:
             labels=[role.label for role in roles if role.label is not None],
             competing=roles[0].cause is not None,
             covariances=[block.covariance for draft in self.drafts for block in draft.blocks],
+            laws=[draft.laws for draft in self.drafts],
+            gridded=self.uncentred,
         )
 
     def _design(self) -> Array:
@@ -269,9 +278,10 @@ class _Assembly:
             size, summands, parameters, self._design(), draft.index_of.get(TIME), draft.scales
         )
         effect = self._effect_of(draft, parameters, first_row)
-        return Distribution(
-            draft.family, self.predictor.of(self.data, plain), effect, draft.role.label
-        )
+        laws = parameters.laws.of(self.drafts.index(draft))
+        signs = lengthening(laws, draft.component.family, draft.index_of)
+        family, plain = WithUnknowns.widening(draft.family, plain, laws, signs)
+        return Distribution(family, self.predictor.of(self.data, plain), effect, draft.role.label)
 
     def structure(self) -> Structure:
         parameters, observations, first_row = self._parameters(), [], 0

@@ -17,6 +17,9 @@ from ..._data.columns import RowError
 from ..._errors import DataError
 from .design import Design, columns_in
 
+INPUTS = "as given"
+"""In a target's place, for the columns that terms with unknowns read. They are left as they are."""
+
 _MOST_REMEMBERED = 3  # conditions, beside the latest
 
 
@@ -94,21 +97,26 @@ class Covariates:
         for target, design in designs.items():
             names = [*design.names, *[None] * (target in self._offsets)]
             self.terms[target] = [(name, len(moved) + i) for i, name in enumerate(names)]
-            moved += [centred[target]] * len(names)
+            moved += [target != INPUTS and centred[target]] * len(names)
         rows = self._side_by_side({t: (d.matrix, d.offset) for t, d in designs.items()})
         # Without BLAS, whose threads cost more here than they save.
         shares = conditions.weight / conditions.weight.sum()
         mean = np.einsum("n,nk->k", shares, rows)
+        self.inputs = [column for _, column in self.terms.get(INPUTS, ())]
+        as_given = rows[:, self.inputs]
         rows -= mean
         if not np.array_equal(conditions.seen, shares > 0):
             shares = (shares + conditions.seen / conditions.seen.sum() / 100) / 1.01
         self.spreads = np.sqrt(np.einsum("n,nk,nk->k", shares, rows, rows))
         self.spreads[[k for terms in self.terms.values() for name, k in terms if name is None]] = 1
+        self.spreads[self.inputs] = 1
         self._centre = mean * moved
         if not all(moved):
             rows += mean - self._centre
         rows /= self.spreads
         self.rows, self.origin = rows, -self._centre / self.spreads
+        # There need be no condition at which a term with unknowns is zero.
+        self.rows[:, self.inputs], self.origin[self.inputs] = as_given, np.nan
         self.mean_row, self._shares = (mean - self._centre) / self.spreads, shares
 
     def for_conditions(self, conditions: Conditions) -> "Covariates":

@@ -4,7 +4,7 @@ import copy
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -56,13 +56,34 @@ def columns_in(formula: str, names: list[str]) -> list[str]:
     return ModelFormula(_right_side(formula), names, FUNCTIONS).columns
 
 
-class Design:
-    """``matrix`` has a column for each of ``names``. The time scale stands for the intercept."""
+def numeric_columns(table: pd.DataFrame, names: Sequence[str], term: str) -> dict[str, Array]:
+    """The columns that a term with unknowns reads. Raises DataError unless they hold numbers."""
+    found = {}
+    for name in names:
+        if name not in table:
+            choices = ", ".join(map(str, table))
+            raise DataError(f"formula: there is no column {name!r}; choose from {choices}")
+        _require_values(table[[name]])
+        column = _in_plain_types(table[name])
+        if column.dtype.kind not in "biuf":
+            raise DataError(f"formula: {term} is arithmetic, and {name} does not hold numbers")
+        found[name] = column.to_numpy(dtype=float)
+        _require(np.isfinite(found[name]), f"{name} is not a finite number")
+    return found
 
-    def __init__(self, formula: str, covariates: pd.DataFrame, seen: Array) -> None:
+
+class Design:
+    """``matrix`` has a column for each of ``names``. The time scale stands for the intercept.
+
+    A subclass that computes further terms names the columns that those read, as ``inputs``.
+    """
+
+    def __init__(
+        self, formula: str, covariates: pd.DataFrame, seen: Array, inputs: Sequence[str] = ()
+    ) -> None:
         self.formula = _right_side(formula)
         self._formula = ModelFormula(self.formula, list(covariates), FUNCTIONS)
-        self.columns = self._formula.columns
+        self.columns = list(dict.fromkeys([*self._formula.columns, *inputs]))
         if not self.columns:
             raise DataError(f"the formula {formula!r} names no covariate; leave it out")
         self._unused = set(covariates.columns) - set(self.columns)
@@ -131,7 +152,7 @@ class Design:
         return bool(self._formula.offsets) or bool(self.offset.any())
 
     def _check_rank(self, use: Array) -> None:
-        if not self.names and self._formula.offsets:
+        if not self.names and self.has_offset:
             return
         if not self.names:
             raise DataError(f"the covariate {self.columns[0]} has only one level; leave it out")

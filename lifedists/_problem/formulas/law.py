@@ -7,10 +7,10 @@ and gets it as a PyTensor graph, or worked out in NumPy.
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -40,6 +40,7 @@ _KELVIN, _CELSIUS = "'K'", "'C'"
 # NumPy and PyTensor have these under the same names.
 _OF_ONE = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "sin", "cos", "tanh")
 _OF_TWO = ("minimum", "maximum")
+_OF_POSITIVE = ("log", "log2", "log10", "sqrt", "inverse_power")
 FUNCTIONS = (*_OF_ONE, *_OF_TWO, "exp10", "arrhenius", "inverse_power", "I")
 
 
@@ -47,6 +48,22 @@ def _names_at(text: str, start: int) -> Iterator[tuple[str, int]]:
     match = _NAME.match(text, start)
     if match and not (match[2] and text[match.end() :].lstrip().startswith("(")):
         yield match[1] or match[2] or f"'{match[3][1]}'", match.end()
+
+
+class Margin(NamedTuple):
+    """A ``part`` of a law that must not pass through zero, between two indices of its text.
+
+    Attributes
+    ----------
+    is_divisor : whether it may have either sign. Under a logarithm or a root it must be positive.
+    is_gap : whether it is a distance from an unknown, as in ``mpa - limit``.
+    """
+
+    part: "Law"
+    start: int
+    end: int
+    is_divisor: bool
+    is_gap: bool
 
 
 @dataclass(frozen=True)
@@ -86,6 +103,51 @@ class Law:
         """The law, for arrays that broadcast together. It is NaN where it has no value."""
         arrays = {name: np.asarray(values[name], dtype=float) for name in self.names}
         return np.asarray(_value(self._tree, arrays, np), dtype=float)
+
+    def margins(self, unknowns: Collection[str]) -> list[Margin]:
+        """Those of its margins that depend on any of the unknowns."""
+
+        def has_unknown(node: Node) -> bool:
+            return any(own.kind == "operand" and own.value in unknowns for own in node.walk())
+
+        found = []
+        for node in self._tree.walk():
+            for child, is_divisor in _restricted_children(node):
+                if has_unknown(child):
+                    is_gap = any(own.kind == "sum" and has_unknown(own) for own in child.walk())
+                    part = Law(self.text[child.start : child.end])
+                    found.append(Margin(part, child.start, child.end, is_divisor, is_gap))
+        return found
+
+    def held(self, signs: Mapping[Margin, int], least: float) -> "Law":
+        """The law in which each of these margins keeps its sign, and at ``least`` some size."""
+        inserts = []
+        for margin, sign in signs.items():
+            before, after = (
+                ("maximum(", f", {least})") if sign > 0 else ("minimum(", f", -{least})")
+            )
+            inserts += [(margin.start, before), (margin.end, after)]
+        text = self.text
+        for index, piece in sorted(inserts, reverse=True):
+            text = text[:index] + piece + text[index:]
+        return Law(text)
+
+
+def _restricted_children(node: Node) -> list[tuple[Node, bool]]:
+    """Those that may not be zero or may not be negative, each with whether it is a divisor."""
+    if node.kind == "call" and node.value in _OF_POSITIVE:
+        return [(node.children[0], False)]
+    if node.kind == "product":
+        signed = zip(node.children, node.value, strict=True)
+        return [(child, True) for child, sign in signed if sign == "/"]
+    if node.kind != "power":
+        return []
+    base, exponent = node.children
+    is_negative = exponent.kind == "negative"
+    size = exponent.children[0] if is_negative else exponent
+    if size.kind != "number" or float(str(size.value)) % 1:
+        return [(base, False)]
+    return [(base, True)] if is_negative else []
 
 
 def _check(node: Node, text: str) -> None:

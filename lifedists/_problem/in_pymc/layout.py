@@ -11,6 +11,8 @@ from estimators.marginals import stored_name
 from ..._data import Data
 from ...families._functions.logspace import Tensor
 from ..pointwise import pointwise_rows
+from ..formulas.covariates import INPUTS
+from ..names import coefficient_names
 from ..problem import Problem
 
 
@@ -51,20 +53,26 @@ def declare_design(problem: Problem, dims: Dimensions, *, may_resize: bool) -> T
     covariates = problem.covariates
     if covariates is None:
         return None
-    terms = [
-        f"{target}~{name or 'offset'}" if target else name or "offset"
+    stand_ins = {law.column for law in problem.parameters.laws.all if law.coefficient}
+    terms = {
+        column: f"{target}~{name or 'offset'}" if target not in ("", INPUTS) else name or "offset"
         for target, own in covariates.terms.items()
-        for name, _ in own
-    ]
+        for name, column in own
+        if column not in stand_ins
+    }
     along = dims.rows
     if not problem.structure.components[0].predictor.is_constant:
         along = _unused("step")
         pm.modelcontext(None).add_coord(along, np.arange(len(covariates.rows)))
-    columns = (covariates.rows - covariates.origin) * covariates.spreads
-    given = pm.Data(_unused("covariates"), columns, dims=(along, _dimension("term", terms)))
+    used, origin = list(terms), np.nan_to_num(covariates.origin)
+    columns = ((covariates.rows - origin) * covariates.spreads)[:, used]
+    labels = list(coefficient_names(terms.values(), ()) if covariates.inputs else terms.values())
+    given = pm.Data(_unused("covariates"), columns, dims=(along, _dimension("term", labels)))
     if not may_resize:
         given = pt.specify_shape(given, columns.shape)
-    return given / covariates.spreads + covariates.origin
+    if stand_ins:
+        given = pt.zeros((given.shape[0], len(origin)), "float64")[:, used].set(given)
+    return given / covariates.spreads + origin
 
 
 def gather_labelled(problem: Problem, labels: dict[str, str]) -> None:

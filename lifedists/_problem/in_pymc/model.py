@@ -179,7 +179,8 @@ def _parameters_at(
             rows = predictor.for_each_condition(np.arange(len(distribution.effect.group_of_row)))
             weight = 1.0 if entry.column is None else entry.factor * design[:, entry.column]
             total += of_row[rows] * weight
-        if not effects and len(summands) == 1 and summands[0].column is None:
+        is_handed_over = not effects and len(summands) == 1 and summands[0].column is None
+        if is_handed_over and summands[0].source not in predictor.parameters.scales:
             found.append(values[str(summands[0].source)])
             continue
         for _, source, column in summands:
@@ -196,14 +197,20 @@ def _with_effect(
 ) -> SymbolicDistribution:
     """With the user's effect on each row's log time scale, which gets a name of its own."""
     distribution, params = graph.distribution, list(graph.params)
-    if distribution.predictor.time_scale is None:
+    clock, by_laws = (
+        distribution.predictor.time_scale,
+        distribution.predictor.laws.log_stretch(params),
+    )
+    if clock is None:
         if effect is None:
             return graph
         distribution = replace(distribution, family=accelerated(distribution.family))
+        clock = len(params)
         params.append(0.0)
     length = pm.modelcontext(None).dim_lengths[dims.rows]
-    log_scale = pt.zeros((length,), dtype="float64") + params[-1] + (effect() if effect else 0.0)
-    params[-1] = pm.Deterministic("log_time_scale", log_scale, dims=dims.rows)
+    log_scale = pt.zeros((length,), dtype="float64") + params[clock] + (effect() if effect else 0.0)
+    named = pm.Deterministic("log_time_scale", log_scale + by_laws, dims=dims.rows)
+    params[clock] = log_scale if distribution.predictor.laws.paces else named
     return SymbolicDistribution(distribution, params)
 
 

@@ -52,6 +52,7 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
     """Add the parameters to the current model, and return their values and their labels there.
 
     The values are those that the design's rows start from: for the mean covariates, if centred.
+    A coefficient has its stretch.
     """
     parameters, move = prior.parameters, prior.condition.move
     move_to_zero = prior.moves.to_zero()
@@ -63,13 +64,22 @@ def declare(prior: PriorDensity, dim: str) -> tuple[Tensors, dict[str, str]]:
     coordinates |= {name: parameters.coordinate(name, x) for name, x in stated.items()}
 
     def normal(name: str, mean: Any, sd: float) -> None:
-        scale = parameters.scales.get(name, 1.0)
+        stretch = parameters.laws.stretch(name, coordinates)
+        scale = parameters.scales.get(name, 1.0) * stretch
         values[name] = parameters.domain(name).normal_variable(
-            declared[name], as_double(mean / scale), as_double(sd / scale)
+            declared[name], as_double(mean / scale), as_double(sd / abs(scale))
         )
+        if name in parameters.laws.stretched:
+            values[name] = values[name] * stretch
         coordinates[name] = parameters.coordinate(name, values[name])
 
     normals = {own.name: own.of_first_sample() for own in prior.normals}
+    for name in [name for name in parameters.laws.unknowns if name in normals]:
+        own = normals.pop(name)
+        normal(name, own.location, own.sd)
+    for name in stated.keys() & parameters.laws.stretched:
+        values[name] = stated[name] * parameters.laws.stretch(name, coordinates)
+        coordinates[name] = parameters.coordinate(name, values[name])
     for name in prior.coefficients.names:
         constant, weights, sd = prior.coefficients.given_earlier(name)
         pulls = [weight * coordinates[other] for other, weight in weights.items()]

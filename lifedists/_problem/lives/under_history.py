@@ -206,7 +206,7 @@ class UnderHistory(Lifetime):
     @cached_property
     def _only_pace(self) -> bool:
         predictor, changes = self.distribution.predictor, np.ptp(self.row, axis=0) > 0
-        return predictor.moved_by(changes) <= {predictor.time_scale}
+        return predictor.moved_by(changes) <= {predictor.time_scale, *predictor.laws.paces}
 
     @property
     def work(self) -> int:  # type: ignore[override]
@@ -219,7 +219,8 @@ class UnderHistory(Lifetime):
         return FamilyInSteps(inner, self.timetable, clock, self._only_pace)
 
     def family_points(self, points: Array) -> Array:
-        by_step = self.distribution.predictor.map(points[:, None], self.row)
+        predictor = self.distribution.predictor
+        by_step = predictor.laws.on_the_clock(predictor.map(points[:, None], self.row))
         return by_step.reshape(len(points), len(self.row) * by_step.shape[-1])
 
     @property

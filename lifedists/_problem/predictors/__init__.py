@@ -6,8 +6,9 @@
 from ..._data import Data
 from .exposure import CumulativeExposure
 from .linear import NO_COVARIATES, LinearPredictor, Summand
+from .unknowns import WithUnknowns
 
-PREDICTORS: tuple[type[LinearPredictor], ...] = (CumulativeExposure, LinearPredictor)
+PREDICTORS: tuple[type[LinearPredictor], ...] = (CumulativeExposure, WithUnknowns, LinearPredictor)
 
 
 def predictor_for(data: Data) -> type[LinearPredictor]:
@@ -15,4 +16,11 @@ def predictor_for(data: Data) -> type[LinearPredictor]:
     return next(kind for kind in PREDICTORS if kind.suits(data))
 
 
-__all__ = ["NO_COVARIATES", "PREDICTORS", "LinearPredictor", "Summand", "predictor_for"]
+__all__ = [
+    "NO_COVARIATES",
+    "PREDICTORS",
+    "LinearPredictor",
+    "Summand",
+    "WithUnknowns",
+    "predictor_for",
+]

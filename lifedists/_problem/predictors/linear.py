@@ -45,6 +45,28 @@ class Summand(NamedTuple):
     column: int | None = None
 
 
+@dataclass(frozen=True)
+class NoLaws:
+    """The terms with unknowns that a family adds to its own parameters. Here there are none."""
+
+    def terms_of(self, parameter: int | None) -> Terms:
+        """The coefficients of those on one parameter, each with the column that stands in."""
+        return ()
+
+    @property
+    def paces(self) -> set[int]:
+        """The family's parameters that go into those on the time scale."""
+        return set()
+
+    def log_stretch(self, params: Sequence[Any]) -> Any:
+        """What they add to the log of the time scale, from the family's parameters."""
+        return 0.0
+
+    def on_the_clock(self, family_points: Array) -> Array:
+        """Points for the same lives, in which all that stretches time is in the time scale."""
+        return family_points
+
+
 @dataclass(frozen=True, eq=False)
 class LinearPredictor:
     """Each of a family's ``size`` parameters is, through its link, a sum of ``summands``.
@@ -56,6 +78,7 @@ class LinearPredictor:
     design : a row for each condition that a unit lives under. Here a unit has only one.
     time_scale : the index of the family's parameter that stretches time, if a formula moves it.
     scales : those of all the parameters that are there to stretch time; a series has several.
+    laws : any terms with unknowns, which the family adds after this map.
     """
 
     size: int
@@ -64,6 +87,7 @@ class LinearPredictor:
     design: Array
     time_scale: int | None = None
     scales: tuple[int, ...] = ()
+    laws: NoLaws = NoLaws()
 
     name = "covariates"
     is_constant = True  # whether a unit stays under one condition
@@ -125,7 +149,8 @@ class LinearPredictor:
     def terms_of(self, parameter: int | None) -> Terms:
         """The coefficients that act on one of the family's parameters, each with its column."""
         own = (summand for summand in self.summands if summand.parameter == parameter)
-        return tuple((source, column) for _, source, column in own if column is not None)
+        linear = ((source, column) for _, source, column in own if column is not None)
+        return *linear, *self.laws.terms_of(parameter)
 
     def moved_by(self, columns: Array) -> set[int]:
         """The family's parameters that depend on some columns of the design, which are marked."""

@@ -95,8 +95,10 @@ class CoefficientPrior:
         lines = []
         for name, sd in zip(self.names, np.linalg.norm(roots, axis=1), strict=True):
             how = " jointly with the other terms" if tied[self.free.index(name)] else ""
-            sd /= self.parameters.scales[name]
-            lines.append(f"{name} ~ Normal(0, {sd:.4g}){how}, the default")
+            spread = f"{sd / self.parameters.scales[name]:.4g}"
+            if law := self.parameters.laws.stretched.get(name):
+                spread = f"{sd * law.scaled.usual_spread / law.scaled.scale:.3g} / the term's sd"  # type: ignore[operator]
+            lines.append(f"{name} ~ Normal(0, {spread}){how}, the default")
         return lines
 
 

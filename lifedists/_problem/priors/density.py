@@ -262,6 +262,8 @@ class PriorDensity:
                 continue
             if name in parameters.scales:
                 terms.append(-np.log(parameters.scales[name]))
+                if name in parameters.laws.stretched:
+                    terms.append(-pt.log(abs(parameters.laws.stretch(name, coordinates))))
             else:
                 terms.append(parameters.domain(name).log_slope(at_condition[name]))
 

@@ -98,7 +98,12 @@ def _check_same_model(first: Specification, given: Specification) -> None:
         if labels == [None]:
             raise refuse("one sample", "give the new data as one sample too")
         raise refuse(f"the samples {', '.join(labels)}", "give a dict of those, in that order")
-    for name, plain in ("formula", _unspaced), ("fixed", dict), ("shared", set):
+    for name, plain in (
+        ("formula", _unspaced),
+        ("fixed", dict),
+        ("shared", set),
+        ("unknown", _ranges),
+    ):
         then, now = getattr(first, name), getattr(given, name)
         if plain(then or ()) != plain(now or ()):
             raise refuse(f"{name}={then or None!r}", "give the new model the same")
@@ -112,6 +117,11 @@ def _families(given: Specification) -> list[tuple[Any, Any]]:
     """Each label with its family, by its text where it has one."""
     by_label = given.family if isinstance(given.family, Mapping) else {None: given.family}
     return [(label, text_of(family) or family) for label, family in by_label.items()]
+
+
+def _ranges(unknown: Any) -> list[tuple[Any, ...]]:
+    """In their order, which sets that of the coordinates. A file gives each pair as a list."""
+    return [(name, *ends) for name, ends in dict(unknown).items()]
 
 
 def _unspaced(formula: Any) -> str:

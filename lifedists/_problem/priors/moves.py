@@ -37,7 +37,9 @@ class Move:
         found: set[str] = set()
         for shift in self.shifts:
             if shift.target == name:
-                found |= {coefficient for coefficient, _ in shift.terms if coefficient}
+                found |= self.parameters.predictor_inputs(
+                    self.parameters.owner_index(name), shift.terms
+                )
                 found |= {shift.by, *self.inputs(shift.by)} if shift.by else set()
         return found
 

@@ -16,7 +16,7 @@ from ..._text import listed
 from ...families._machinery.family import as_double
 from ...families._makers.hazards import proportional
 from ...priors._base import Factor
-from ..parameters import Component, Parameters, Terms, linear_predictor
+from ..parameters import Component, Parameters, Terms
 from ..structure import Structure
 from .moves import Moves
 
@@ -40,15 +40,25 @@ class PriorCondition:
                 f"{', '.join(covariates.columns)}"
             )
         try:
-            return covariates.row(at)
+            row = covariates.row(at)
         except DataError as error:
             raise DataError(str(error).replace("at=", "prior_at=", 1)) from None
+        for law in self._parameters.laws.all:
+            if law.may_be_beyond(row, self._parameters.fixed):
+                raise DataError(
+                    f"prior_at=: {law.scaled.term.text} has no value there in part of the range of "
+                    f"{listed(law.unknowns)}; let the priors hold nearer the data, or narrow it"
+                )
+        return row
 
     @cached_property
-    def _hazard_ratios(self) -> dict[str, Terms]:
-        """Those that no parameter takes up, by the name that a prior on a quantity knows."""
+    def _hazard_ratios(self) -> dict[str, tuple[int, Terms]]:
+        """Those that no parameter takes up, by the name that a prior on a quantity knows.
+
+        Each is the index of a component, and some of its terms.
+        """
         left_over = {} if self.at is None else self._moves.left_over
-        return {_ratio_name(index): terms for index, terms in left_over.items()}
+        return {_ratio_name(index): (index, terms) for index, terms in left_over.items()}
 
     @property
     def unknowns(self) -> Parameters:
@@ -66,12 +76,14 @@ class PriorCondition:
 
     def values(self, coordinates: Mapping[str, Any]) -> dict[str, Any]:
         """From the symbolic coordinates of a point, every parameter's value at the condition."""
-        parameters, moved = self._parameters, self.move(coordinates)
+        parameters = self._parameters
+        moved = parameters.laws.with_stretch(self.move(coordinates), -1)
         values = {name: as_double(parameters.value(name, x)) for name, x in moved.items()}
         for name in parameters.fixed.keys() - self.move.targets:
             values[name] = as_double(parameters.fixed[name])
-        for name, terms in self._hazard_ratios.items():
-            values[name] = pt.exp(as_double(linear_predictor(terms, coordinates, self.move.row)))
+        for name, (index, terms) in self._hazard_ratios.items():
+            log_ratio = parameters.predictor(index, terms, coordinates, self.move.row)
+            values[name] = pt.exp(as_double(log_ratio))
         return values
 
     def inputs(self, names: Iterable[str]) -> set[str]:
@@ -79,7 +91,8 @@ class PriorCondition:
         found: set[Any] = set()
         for name in names:
             found |= {name, *self.move.inputs(name)}
-            found |= {coefficient for coefficient, _ in self._hazard_ratios.get(name, ())}
+            if name in self._hazard_ratios:
+                found |= self._parameters.predictor_inputs(*self._hazard_ratios[name])
         return found.intersection(self._parameters.names)
 
     def _terms_behind(self, factor: Factor) -> Terms:

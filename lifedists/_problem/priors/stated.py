@@ -113,5 +113,6 @@ def _of_coefficients(prior: PriorDensity, points: Array) -> dict[tuple[str, ...]
         constant, weights, sd = prior.coefficients.given_earlier(name)
         mean = constant + sum(weight * coordinates[other] for other, weight in weights.items())
         score = (coordinates[name] - mean) / sd
-        found[(name,)] = -(score**2) / 2 - np.log(sd / parameters.scales[name]) - LOG_ROOT_2PI
+        scale = parameters.scales[name] * np.abs(parameters.laws.stretch(name, coordinates))
+        found[(name,)] = -(score**2) / 2 - np.log(sd / scale) - LOG_ROOT_2PI
     return found

@@ -95,6 +95,8 @@ class Transform:
         inputs: set[str] = set()
         for normal in self._offsets:
             inputs.update(normal.inputs)
+        for law in self._stretched.values():
+            inputs.update(set(law.unknowns).intersection(names))
         for hazard in self._hazards.values():
             inputs.update(hazard.inputs)
         for stand_in in self._stand_ins.values():
@@ -128,6 +130,9 @@ class Transform:
         self.bounded[list(self._before)] = True
         self._squeezed = [i for i in np.flatnonzero(self.bounded).tolist() if i not in self._before]
         self._squeezed += self._before
+        # A prior bounds a coefficient itself, whose coordinate may follow the spread of its term.
+        stretched = {names.index(name): law for name, law in parameters.laws.stretched.items()}
+        self._stretched = {index: law for index, law in stretched.items() if self.bounded[index]}
 
     def _straighten(self, *, with_data: bool) -> None:
         """Follow the curves along which the default prior, or a few failures, tie parameters."""
@@ -234,6 +239,10 @@ class Transform:
                 low = last if low is None else pt.switch(last > low, last, low)
             x[index], log_slope = _squeeze(z[index], low, high)
             log_jacobian += log_slope
+        for index in self._stretched:
+            stretch = self._parameters.laws.stretch(names[index], self._by_name(x))
+            x[index] *= stretch
+            log_jacobian += pt.log(abs(as_double(stretch)))
         for offset in self._offsets:
             index, coordinates = names.index(offset.name), self._by_name(x)
             z_own = x[index]
@@ -311,6 +320,8 @@ class Transform:
             if hazard := self._hazards.get(offset.name):
                 log_hazard = hazard.log_hazard(coordinates, own)
                 z[:, index] = np.where(hazard.is_used[own], log_hazard, z[:, index])
+        for index in self._stretched:
+            z[:, index] /= self._parameters.laws.stretch(self._parameters.names[index], coordinates)
         for term, index in enumerate(self._stand_ins):
             z[:, index] = self._linked(points[:, self.involved], make_rows([term], 1.0), 0).value
         if not self.bounded.any():

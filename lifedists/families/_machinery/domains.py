@@ -169,6 +169,31 @@ class _Signed(Domain):
         return np.tanh(coordinate), 1 - np.tanh(coordinate) ** 2
 
 
+@dataclass(frozen=True)
+class Scaled(Domain):
+    """The whole line, for a parameter that has a unit: its distance from a centre, in widths."""
+
+    centre: float = 0.0
+    width: float = 1.0
+
+    is_real = False
+
+    def __str__(self) -> str:
+        return "real"
+
+    def value(self, coordinate: Any) -> Any:
+        return np.float64(self.centre) + np.float64(self.width) * coordinate
+
+    def coordinate(self, value: Any) -> Any:
+        return (value - np.float64(self.centre)) / np.float64(self.width)
+
+    def log_slope(self, coordinate: Any) -> Any:
+        return np.full(() if _is_symbolic(coordinate) else np.shape(coordinate), np.log(self.width))
+
+    def normal_variable(self, label: str, mean: Any, sd: Any) -> Any:
+        return pm.Normal(label, self.value(mean), self.width * sd)
+
+
 REAL, POSITIVE, NONNEGATIVE = Domain(), Domain(0.0), Domain(0.0, closed=True)
 SIGNED = _Signed()
 BY_NAME = {"positive": POSITIVE, "nonnegative": NONNEGATIVE, "real": REAL}
