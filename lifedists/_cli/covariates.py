@@ -1,8 +1,8 @@
-"""``--formula`` and ``--at``."""
+"""``--formula``, ``--unknown`` and ``--at``."""
 
 import argparse
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -10,12 +10,16 @@ from .syntax import assignment, split
 
 _WORDS = {
     "pass them to Data as covariates=": "the data have no further columns",
-    r"^(shared|steps)[:=]": r"--\1:",
+    r"^(shared|steps|unknown)[:=]": r"--\1:",
     r": needs a family for each cause, or a dict of several samples": " needs --cause or --by",
     r"formula=\{.hazard.: .x.\}": '--formula "hazard ~ x"',
     r"such as formula=": "such as --formula ",
     r" for a quantity, or of=.*": "",
     r"name it in at=": "name it in --at",
+    r"as in formula='(.*)', or": r'as in --formula "\1", or',
+    r"formula=\{'hazard': \.\.\.\}": '--formula "hazard ~ ..."',
+    r"give Model a dict of samples": "use --by",
+    r"out of at=": "out of --at",
     r"prior_at=?": "--prior-at",
     r"\b(repair|truncation)=['\"](\w+)['\"]": r"--\1 \2",
     r"\b(repair|truncation)=": r"--\1",
@@ -34,6 +38,33 @@ def add_history_options(add: Callable[..., Any]) -> None:
         choices=("unit", "group"),
         help="under a random effect, whether units or whole groups had to outlast their entry",
     )
+
+
+def add_unknown_option(add: Callable[..., Any]) -> None:
+    add(
+        "--unknown",
+        metavar="NAME=LOW:HIGH",
+        action="append",
+        help="a name in the formula that is to be estimated, with its range, as in limit=0:270 for "
+        "log(mpa - limit); leave out an end that it lacks",
+    )
+
+
+def parse_unknowns(texts: Iterable[str] | None) -> dict[str, Any] | None:
+    ranges: dict[str, Any] = {}
+    for item in split(texts):
+        name, ends = assignment(item)
+        try:
+            low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            raise ValueError(
+                f"--unknown {item!r}: write a name and its range, as in limit=0:270, or tau=0: for "
+                "one with no upper end"
+            ) from None
+        if name in ranges:
+            raise ValueError(f"--unknown gives {name} twice; keep one")
+        ranges[name] = low, high
+    return ranges or None
 
 
 def number_or_text(text: str) -> Any:

@@ -4,7 +4,14 @@ import argparse
 import secrets
 from typing import Any
 
-from .covariates import add_history_options, in_option_words, parse_conditions, parse_prior_at
+from .covariates import (
+    add_history_options,
+    add_unknown_option,
+    in_option_words,
+    parse_conditions,
+    parse_prior_at,
+    parse_unknowns,
+)
 from .input import add_reading_options, add_source, load
 from .intervals import add_interval_options, interval_options
 from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
@@ -63,6 +70,7 @@ def add_to(subcommands: Any) -> None:
         help='steps of stress, as in "until=[250,400],volts=[2,3]"; or a file with those columns',
     )
 
+    add_unknown_option(add)
     add_history_options(add)
     add(
         "--likelihood",
@@ -90,7 +98,8 @@ def add_to(subcommands: Any) -> None:
         help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), rmst(t), variance, "
         "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; for systems, also mtbf(t) "
         "and cumulative_mtbf(t); with labels, also B10[A], "
-        "incidence(t)[wear] or P(A < B); with a formula, also a known batch's effect, and "
+        "incidence(t)[wear] or P(A < B); with a formula, also a known batch's effect, "
+        "stress_for(B10, 1000, x), the x at which B10 is 1000, and "
         "ratio(h(t), {x: 1}, {x: 0}) or a difference likewise (default: the parameters)",
     )
     add(
@@ -151,7 +160,7 @@ def run(arguments: argparse.Namespace) -> int:
     calls = check_report(arguments)
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)
     formula, shared = parse_formulas(arguments.formula), split(arguments.shared)
-    prior_at = parse_prior_at(arguments)
+    prior_at, unknown = parse_prior_at(arguments), parse_unknowns(arguments.unknown)
     data, seed = load(arguments), arguments.seed
     family = family_for(families, data, arguments)
     if seed is None and arguments.report:
@@ -176,6 +185,7 @@ def run(arguments: argparse.Namespace) -> int:
             prior_at=prior_at,
             repair=arguments.repair,
             truncation=arguments.truncation,
+            unknown=unknown,
         )
         comparison = model.compare(
             quantities or None,

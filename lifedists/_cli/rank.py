@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from .covariates import add_history_options
+from .covariates import add_history_options, add_unknown_option, parse_unknowns
 from .input import add_reading_options, add_source, load
 from .output import Exit, add_output_options, check_output, deliver
 from .parts import parse_formulas
@@ -29,6 +29,7 @@ def add_to(subcommands: Any) -> None:
         action="append",
         help="covariates, as for lifedists fit; repeat it to compare several, with 1 for none",
     )
+    add_unknown_option(add)
     add_history_options(add)
     add("--by", metavar="COLUMN", help="a sample, with parameters of its own, for each value")
     add(
@@ -48,6 +49,7 @@ def add_to(subcommands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     families = split(arguments.family) or None
     formulas = arguments.formula and [parse_formulas([text]) for text in arguments.formula]
+    unknown = parse_unknowns(arguments.unknown)
     check_output(arguments.output, arguments.file)
     data = load(arguments)
 
@@ -63,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         formula=formulas,
         repair=arguments.repair,
         truncation=arguments.truncation,
+        unknown=unknown,
     )
     if isinstance(data, dict):
         heading = "\n".join(f"{label}: {sample}" for label, sample in data.items())

@@ -63,6 +63,10 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "repair": (_is_text, 'text such as "kijima1"'),
     "truncation": (_is_text, '"unit" or "group"'),
+    "unknown": (
+        _table_of(lambda x: isinstance(x, list)),
+        "a table of ranges such as { limit = [0, 270] }, with inf for no end",
+    ),
     "fixed": (_table_of(_is_number), "a table such as { scale = 1 }"),
     "formula": (
         lambda x: _is_text(x) or _table_of(_is_text)(x),
@@ -201,8 +205,8 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .._comparison.by_method import chosen_methods, labelled
     from .._inference.methods import METHODS, MLE
     from .._inference.sampling import Run
-    from .._model import Model, problem_of
-    from .._problem.problem import Problem, check_prior_at
+    from .._problem.identifying import check_unknowns
+    from .._problem.problem import Problem, check_prior_at, check_truncation
     from .._problem.simulation import stand_in
     from .._problem.specification import specify
     from .._results.intervals import Intervals
@@ -215,9 +219,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         formula, shared = keys.get("formula"), keys.get("shared", ())
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
         data = stand_in(plan, family)
-        histories: dict[str, Any] = {name: keys.get(name) for name in ("repair", "truncation")}
-        model = Model(family, data, formula=formula, shared=shared, **histories)
-        parameters = problem_of(model).parameters
+        further: dict[str, Any] = {x: keys.get(x) for x in ("repair", "truncation", "unknown")}
+        true = Problem(specify(family, data, None, None, formula, shared, **further))
+        check_truncation(true)
+        parameters = true.parameters
         names = [*parameters.params, *(plain for plain, _ in parameters.layout.values())]
         _check_names(fixed, names, "fixed parameter")
         for truth in expand_truths(keys["truth"]):
@@ -234,10 +239,11 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         others = fixed, formula, shared, keys.get("likelihood", "likelihood"), keys.get("prior_at")
         problems = [
-            Problem(specify(family, data, prior, *others, **histories)) for prior in keys["prior"]
+            Problem(specify(family, data, prior, *others, **further)) for prior in keys["prior"]
         ]
         check_prior_at(problems)
         for problem in problems:
+            check_unknowns(problem)
             labelled(problem, keys.get("quantities"), keys.get("at"))
             if FROM_PRIOR in _listed(keys["truth"]):
                 check_drawable(problem)

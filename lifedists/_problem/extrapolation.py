@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators import Note
+from estimators.marginals import distinct
 from estimators.numerics import Array, other_tail, quiet
 
 from .._kernels.terms import LOGSF
 from .._text import listed, short
 from .fleets import Fleet
+from .gaps import gap_in_words
 from .history import each_step
 from .population import Population
 from .problem import Problem
+from .quantities.inverse import SolvedStress
 from .quantities.reach import NEARLY_ALL, Reach
 from .residuals import Watched, likeliest_effects
 
@@ -67,15 +70,46 @@ class Coverage:
         reasons: list[str] = []
         remarks: list[str] = []
         doubts: list[Note] = []
+        reaches, notes = self._solved(reaches)
         for reach in reaches:
+            closed, open_gaps = self._gaps(reach)
+            if closed:
+                notes += closed
+                continue
             words, is_far = self._furthest_step(reach)
             (reasons if is_far else remarks).append(words)
+            remarks += open_gaps
             if reach.age or reach.hazard:
                 reasons.append(self._beyond_failures(reach))
             if reach.counts_events and self.problem.events.has_memory:
                 doubts += self._inaccuracy(reach)
         remark = " ".join(dict.fromkeys(filter(None, remarks)))
-        return Distance((*_far(reasons), *doubts[:1]), remark)
+        return Distance((*distinct(notes), *_far(reasons), *doubts[:1]), remark)
+
+    def _solved(self, reaches: Iterable[Reach]) -> tuple[list[Reach], list[Note]]:
+        """With each ``stress_for`` replaced by what it reads at its solution; and their notes."""
+        found: list[Reach] = []
+        notes: list[Note] = []
+        for reach in reaches:
+            if (question := reach.inverse) is None:
+                found.append(reach)
+                continue
+            solved = self.problem.quantity(question, reach.at, reach.age)
+            assert isinstance(solved, SolvedStress)
+            stress, own_notes = solved.solution(self.point)
+            notes += own_notes
+            if stress is not None:
+                at = {**(reach.at or {}), question.column: float(f"{stress:.6g}")}
+                found += self.problem.quantity(question.of, at, reach.age).reaches
+        return found, notes
+
+    def _gaps(self, reach: Reach) -> tuple[list[Note], list[str]]:
+        """A note for a condition at or beyond the likes of a fatigue limit, or else any remarks."""
+        each = [gap_in_words(self.problem, self.point, x, reach.label) for x in each_step(reach.at)]
+        closed = [Note("extrapolation", words) for words, is_closed in each if is_closed]
+        if len(closed) == len(each):
+            return closed[:1], []
+        return [], [words for words, _ in each]
 
     def _inaccuracy(self, reach: Reach) -> list[Note]:
         life = self.problem.lifetime(reach.at, reach.label)
@@ -186,8 +220,9 @@ class Coverage:
 
     def _furthest_step(self, reach: Reach) -> tuple[str, bool]:
         """As ``_outside_conditions``, for the worst step of a history."""
-        each = (self._outside_conditions(replace(reach, at=own)) for own in each_step(reach.at))
-        return max(each, key=lambda found: (found[1], bool(found[0])))
+        steps = [replace(reach, at=own) for own in each_step(reach.at)]
+        each = (self._outside_conditions(own) for own in steps if not self._gaps(own)[0])
+        return max(each, key=lambda found: (found[1], bool(found[0])), default=("", False))
 
     def _outside_conditions(self, reach: Reach) -> tuple[str, bool]:
         """How far the condition lies outside those tested, in words, and whether that is far."""
@@ -229,8 +264,11 @@ class Coverage:
         low, high = covariates.rows.min(axis=0), covariates.rows.max(axis=0)
         excess = np.maximum(low - rows, rows - high)
         widths = np.atleast_2d(excess).max(axis=0) / (high - low)
-        for terms in covariates.terms.values():
-            yield from ((name, float(widths[column])) for name, column in terms if name)
+        # A term with unknowns has no one range, so its inputs speak for it.
+        stand_ins = {law.column for law in self.problem.parameters.laws.all}
+        for name, column in (term for terms in covariates.terms.values() for term in terms):
+            if name and column not in stand_ins:
+                yield name, float(widths[column])
 
     def _life(self, at: Any, label: Any) -> Any:
         """The age at which an early share has failed, which even a life with a cure reaches."""

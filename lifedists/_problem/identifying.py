@@ -108,8 +108,8 @@ def _first_fault(slopes: dict[str, Array], doubted: Collection[str]) -> str | No
     for name in doubted:
         if not slopes[name].any():
             return (
-                f"unknown: the formula has no slope in {name} at the tested conditions, so it cannot "
-                "be estimated; fix it, or write a law that changes smoothly with it"
+                f"unknown: the formula has no slope in {name} at the tested conditions, so it "
+                "cannot be estimated; fix it, or write a law that changes smoothly with it"
             )
     unit = {name: own / np.linalg.norm(own) for name, own in slopes.items() if own.any()}
     for name in doubted:

@@ -75,7 +75,7 @@ def linear_at_starts(
 
 
 def _misfit(predictor: LinearPredictor, design: Array, log_times: Array) -> float:
-    """The residual sum of squares. Only on the time scale does a known coefficient count as known."""
+    """The residual sum of squares. A known coefficient is heeded only on the time scale."""
     known, columns = predictor.parameters.fixed_coordinates, [np.ones(len(design))]
     for parameter in range(predictor.size):
         for name, column in predictor.terms_of(parameter):

@@ -44,15 +44,15 @@ class BoundLaw:
         inputs = zip(self.scaled.term.inputs, self.inputs, strict=True)
         return self.unknown_values(coordinates) | {name: rows[..., k] for name, k in inputs}
 
-    def may_be_beyond(self, row: Array, fixed: Mapping[str, float]) -> bool:
-        """Whether a gap such as ``mpa - limit`` closes at a row, for some values of the unknowns."""
+    def may_be_beyond(self, rows: Array, fixed: Mapping[str, float]) -> bool:
+        """Whether a gap such as ``mpa - limit`` can close at any of some rows of the design."""
         term = self.scaled.term
         ends = {
             plain: (fixed.get(name, domain.low), fixed.get(name, domain.high))
             for plain, name, domain in zip(term.unknowns, self.unknowns, self.domains, strict=True)
         }
-        inputs = dict(zip(term.inputs, row[list(self.inputs)], strict=True))
-        return any(term.is_beyond({**inputs, **trial}) for trial in trials(term.unknowns, ends))
+        inputs = dict(zip(term.inputs, rows[..., list(self.inputs)].T, strict=True))
+        return any(term.is_beyond(inputs | own).any() for own in trials(term.unknowns, ends))
 
     @quiet
     def at(self, coordinates: Mapping[str, Any], rows: Array) -> Any:

@@ -215,7 +215,7 @@ class Parameters:
         self, component: int, terms: Terms, coordinates: Mapping[str, Any], row: Array
     ) -> Any:
         """The sum of some of a component's terms, at a row of the design."""
-        values = {column: row[column] for _, column in terms}
+        values = {column: row[..., column] for _, column in terms}
         for law in self.laws.among(component, terms):
             other_offsets = 0.0 if law.coefficient else values[law.column]
             values[law.column] = other_offsets + law.at(coordinates, row)

@@ -106,6 +106,7 @@ class StudyDesign:
     prior_at: Mapping[str, Any] | None = None
     repair: str | None = None
     truncation: str | None = None
+    unknown: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker builds the problems again."""
@@ -134,6 +135,7 @@ class StudyDesign:
             prior_at=self.prior_at,
             repair=self.repair,
             truncation=self.truncation,
+            unknown=self.unknown,
         )
         true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)
         # A coefficient's true value is that of the formula as an earlier test coded it.

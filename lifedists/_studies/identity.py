@@ -68,7 +68,7 @@ def description(design: StudyDesign) -> dict[str, Any]:
     priors = [_whole_prior(with_default(prior, LATEST_DEFAULT)) for prior in design.priors]
     selects_groups = design.truncation == "group"
     return {
-        "family": problem.title,
+        "family": problem.title + (f", with {design.unknown}" if design.unknown else ""),
         "fixed": problem.parameters.fixed,
         "likelihood": design.likelihood + (" of whole groups" if selects_groups else ""),
         "settings": [len(design.truths), len(design.plans), len(design.priors)],

@@ -22,6 +22,7 @@ from .._inference.methods import EXACT, MLE, NUTS
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
+from .._problem.formulas.unknowns import Ranges, checked_ranges, unknowns_in
 from .._problem.specification import check_choices
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
@@ -77,6 +78,7 @@ def rank(
     formula: Any = None,
     repair: Any = None,
     truncation: Any = None,
+    unknown: Any = None,
 ) -> Ranking:
     """Fit several families by maximum likelihood, and order them by AIC.
 
@@ -91,6 +93,7 @@ def rank(
     formula : as for :class:`Model`, or a list of them, each to be tried with each family. In the
         list, None stands for no covariates.
     repair, truncation : as for :class:`Model`.
+    unknown : likewise. Each formula takes those that it names.
     bootstrap : the number of simulated tests behind a p-value for the distance, which is
         Kolmogorov and Smirnov's, from the nonparametric estimate.
     loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
@@ -109,7 +112,7 @@ def rank(
         columns += ["elpd_loo", "elpd_loo_se"]
 
     rows, fits = [], {}
-    formulas = _chosen_formulas(formula, data)
+    formulas = _chosen_formulas(formula, data, ranges := checked_ranges(unknown) or {})
     chosen = _chosen_families(families, extended).items()
     for (family, name), (text, own) in product(chosen, formulas.items()):
         row: dict[str, Any] = {"family": name} | ({} if formula is None else {"formula": text})
@@ -117,7 +120,8 @@ def rank(
         if len(formulas) > 1 and own is not None:
             name = f"{name} on {text}"
         try:
-            model = Model(family, data, formula=own, repair=repair, truncation=truncation)
+            histories = {"repair": repair, "truncation": truncation}
+            model = Model(family, data, formula=own, unknown=_named_in(own, ranges), **histories)
             fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))
@@ -145,7 +149,13 @@ def _description(data: Data | dict[str, Data]) -> str:
     return "\n".join(f"{label}: {sample.description}" for label, sample in data.items())
 
 
-def _chosen_formulas(formula: Any, data: Any) -> dict[str, Any]:
+def _named_in(formula: Any, ranges: Ranges) -> Ranges:
+    """Those of the unknowns that a formula, or a dict of them, uses."""
+    texts = formula.values() if isinstance(formula, Mapping) else [formula or ""]
+    return {name: ranges[name] for name in unknowns_in(" + ".join(map(str, texts)), ranges)}
+
+
+def _chosen_formulas(formula: Any, data: Any, ranges: Ranges) -> dict[str, Any]:
     """Each formula, under its text in the table. A fault that no family would escape is raised."""
     is_one = formula is None or isinstance(formula, str | Mapping)
     chosen = {}
@@ -156,9 +166,12 @@ def _chosen_formulas(formula: Any, data: Any) -> dict[str, Any]:
             text = "1" if own is None else str(own).strip()
         chosen[text] = None if text == "1" else own
         for terms in own.values() if isinstance(own, Mapping) else filter(None, [chosen[text]]):
-            Model(known.Weibull, data, formula=terms)
+            Model(known.Weibull, data, formula=terms, unknown=_named_in(terms, ranges))
     if not chosen:
         raise ValueError("there are no formulas to rank")
+    used = {name for own in chosen.values() for name in _named_in(own, ranges)}
+    if unused := [name for name in ranges if name not in used]:
+        raise ValueError(f"unknown: {unused[0]} is in none of the formulas; use it or leave it out")
     return chosen
 
 

@@ -19,6 +19,8 @@ from .._limits import MOST_REPLICATES, check_limit
 from .._manners.progress import Bar
 from .._manners.spelling import forgiving
 from .._model import FamilyLike, PriorLike
+from .._problem.formulas.unknowns import checked_ranges
+from .._problem.identifying import check_unknowns
 from .._problem.problem import check_prior_at, check_truncation
 from .._results.intervals import Intervals
 from ..families import get as family_named
@@ -64,13 +66,14 @@ def simulate(
     prior_at: Mapping[str, Any] | None = None,
     repair: str | None = None,
     truncation: str | None = None,
+    unknown: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> Study:
     """Compare estimators on simulated samples. Every method and prior sees the same ones.
 
     Parameters
     ----------
     formula, shared, at, likelihood, prior_at : as for ``Model`` and ``compare``.
-    repair, truncation : as for ``Model``. They hold for the truth as well.
+    repair, truncation, unknown : as for ``Model``. They hold for the truth as well.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
@@ -126,9 +129,12 @@ def simulate(
         prior_at=prior_at,
         repair=repair,
         truncation=truncation,
+        unknown=checked_ranges(unknown),
     )
     check_truncation(design.problems[0])
     check_prior_at(design.problems)
+    for problem in design.problems:
+        check_unknowns(problem)
     design.labels(design.problems[0])  # refuses a bad quantity before any file is written
     kept = None if checkpoint is None else Checkpoint(checkpoint, design)
     totals = _run(design, kept, executor, progress)

@@ -166,6 +166,11 @@ class Covariates:
 
         return self._remembered("rows", settings, code)
 
+    def rows_along(self, others: Mapping[str, Any], column: str, values: Array) -> Array:
+        """A row for each of some values of one column. Raises DataError if any has none."""
+        parts = {t: x.rows_along(others, column, values) for t, x in self._designs.items()}
+        return (self._side_by_side(parts) - self._centre) / self.spreads
+
     def _remembered(self, what: str, condition: Any, code: Callable[[], Array]) -> Array:
         """Centred and scaled. Coding takes milliseconds, and a curve asks again at every time."""
         key = what, repr(list(condition.items()) if hasattr(condition, "items") else condition)

@@ -219,6 +219,19 @@ class Design:
         except DataError as error:
             raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
 
+    def rows_along(
+        self, others: Mapping[str, Any], column: str, values: Array
+    ) -> tuple[Array, Array]:
+        """The matrix and the offset for many values of one column, at a sound condition."""
+        categories, table = self.categories(), pd.DataFrame(index=range(len(values)))
+        for name in self.columns:
+            if name == column:
+                table[name] = values
+            else:
+                value = self._as_in_data(name, others[name], name in categories)
+                table[name] = value.repeat(len(table)).set_axis(table.index)
+        return self._code(table)
+
     def _as_in_data(self, name: str, value: Any, is_category: bool) -> pd.Series:
         """A condition's value, as a column of one row that computes as the data's column does."""
         column = self._coding_table[name]

@@ -92,7 +92,7 @@ def _placed(
 def _changes_of_shape(term: TermAtData, values: Mapping[str, Array | float]) -> Array:
     """How far a term's shape moves from each value of an unknown to the next.
 
-    A coefficient takes up the term's size and sign. In an offset the size matters too, up to about 1.
+    A coefficient takes up the term's size and sign. In an offset, size matters up to about 1.
     """
     at_data = term.law({**values, **term.columns})
     deviations = at_data - at_data.mean(axis=1, keepdims=True)

@@ -10,9 +10,9 @@ from estimators.marginals import stored_name
 
 from ..._data import Data
 from ...families._functions.logspace import Tensor
-from ..pointwise import pointwise_rows
 from ..formulas.covariates import INPUTS
 from ..names import coefficient_names
+from ..pointwise import pointwise_rows
 from ..problem import Problem
 
 

@@ -8,6 +8,7 @@ with the rest of its formulas.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ class Addition:
 def shared_out(additions: Sequence[Addition], params: Sequence[Any]) -> list[Sequence[Any]]:
     """From the further parameters of a family, those of each addition."""
     ends = np.cumsum([0, *(len(own.domains) for own in additions)])
-    return [params[start:end] for start, end in zip(ends[:-1], ends[1:], strict=True)]
+    return [params[start:end] for start, end in pairwise(ends)]
 
 
 @cache

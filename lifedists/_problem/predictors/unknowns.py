@@ -13,7 +13,7 @@ from ..example import Example
 from ..laws import BoundLaw
 from ..parameters import Terms
 from .law_family import Addition, shared_out, with_additions
-from .linear import NoLaws, LinearPredictor, Summand
+from .linear import LinearPredictor, NoLaws, Summand
 
 _SLOWEST_LOG_PACE = 300.0  # that of a step under which a unit does not age at all
 

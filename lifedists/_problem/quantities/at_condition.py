@@ -50,7 +50,7 @@ class ParametersAt:
         self._parameters = copy.copy(structure.parameters)
         self._parameters.shifts = moves.to(row).shifts
         for index, terms in moves.left_over.items():
-            if any(row[column] for _, column in terms):
+            if any(row[..., column].any() for _, column in terms):
                 self._of_baseline.update(self._parameters.components[index].names)
         moved = {shift.target for shift in self._parameters.shifts}
         for component in self._parameters.components:

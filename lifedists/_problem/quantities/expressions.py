@@ -22,6 +22,7 @@ from .acceleration import AccelerationFactor
 from .arithmetic import FUNCTIONS, Value, added, multiplied, negated, raised
 from .contrasts import Contrast
 from .inquiry import Askable, Inquiry
+from .inverse import StressFor
 from .kinds import KINDS, Operand
 from .of_life import Stepped
 
@@ -57,6 +58,16 @@ def ratio(quantity: Any, first: Mapping[str, Any], second: Mapping[str, Any]) ->
     That of ``"h(100)"`` is the hazard ratio at 100. The rest is as for :func:`difference`.
     """
     return Contrast("ratio", quantity, first, second)
+
+
+def stress_for(quantity: Any, value: float, stress: str) -> Any:
+    """A quantity: the value of the covariate ``stress`` at which another has this ``value``.
+
+    ``stress_for("B10", 1e6, "mpa")`` is the strength at a million cycles, which nine units in ten
+    outlast. Any other covariates come from ``at=``. A note says if there is no solution, more than
+    one, or one far outside the tested range.
+    """
+    return StressFor(quantity, value, stress)
 
 
 def resolve(

@@ -23,6 +23,7 @@ class Reach:
     label : that of the sample or the cause.
     limit : the cumulative hazard after which the quantity hardly changes, however great the age.
     counts_events : whether it counts a system's repairs, and not only its first failure.
+    inverse : any ``stress_for``, which reads the model wherever its solution lies.
     """
 
     at: Any
@@ -31,3 +32,4 @@ class Reach:
     hazard: float = 0.0
     limit: float = math.inf
     counts_events: bool = False
+    inverse: Any = None

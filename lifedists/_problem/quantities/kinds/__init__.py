@@ -6,6 +6,7 @@ from .contrast import WrittenContrast
 from .curves import CumulativeHazard, FailureProbability, Hazard, Reliability
 from .effect import BatchEffect
 from .incidence import Incidence
+from .inverse import WrittenStressFor
 from .mean import Mean, MeanRemainingLife, RestrictedMean
 from .mtbf import CumulativeMtbf, Mtbf
 from .parameter import NamedParameter
@@ -35,4 +36,5 @@ KINDS: tuple[type[Operand], ...] = (
     BatchEffect,
     Contest,
     WrittenContrast,
+    WrittenStressFor,
 )
