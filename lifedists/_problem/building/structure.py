@@ -88,6 +88,7 @@ class _Assembly:
         self.slopes = {term.design: term for term in self.random if term.slopes}
         formulas |= {key: term.slopes for key, term in self.slopes.items()}
         self.unknowns = FormulasWithUnknowns(formulas, given.unknown, self.fixed)
+        self.unknowns.refuse_among_slopes(self.slopes)
         self.data = data = with_steps_for(data, self.unknowns.readable)
         self.names, self.predictor = ParameterNames(given.shared), predictor_for(data)
         self.kinds = _kinds_of_observation(given, self.samples)

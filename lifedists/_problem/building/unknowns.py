@@ -68,6 +68,14 @@ class FormulasWithUnknowns:
         inputs = [f"`{name}`" for name in self._inputs()]
         return [*(text for text in self._ordinary.values() if text or not inputs), *inputs]
 
+    def refuse_among_slopes(self, slopes: Collection[str]) -> None:
+        """``slopes`` has the targets whose formulas are those of random slopes."""
+        for term in (term for target, term in self._written if target in slopes):
+            raise DataError(
+                f"formula: {term.text} holds an unknown, so it cannot have a random slope; give the "
+                "slope to a term without one, or write a value in the unknown's place"
+            )
+
     def check(self, data: Data, taken: Collection[str]) -> None:
         """Refuse what cannot be served. ``taken`` has the names of the other parameters."""
         for name in self._ends:

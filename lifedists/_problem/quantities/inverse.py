@@ -18,7 +18,7 @@ from ..population import Population, joined
 from .crossings import Misses, every_crossing, nearest_crossing
 from .inquiry import Askable, Inquiry
 from .predictions import Predicted
-from .reach import Reach
+from .reach import WHOLE_LIFE, Reach
 
 _RIVAL_WIDTHS = 1.0  # a second solution matters within so many widths of the tested range
 
@@ -64,7 +64,8 @@ class StressFor(Askable):
 
         found = SolvedStress(f"{self}{inquiry.given_in_words}", self, misses, along.axis(others))
         found.notes = asked.notes
-        inquiry.reaches.append(Reach(inquiry.at, age=inquiry.age, inverse=self))
+        # How far it reads the life is not known until it has been solved.
+        inquiry.reaches.append(Reach(inquiry.at, None, inquiry.age, WHOLE_LIFE, inverse=self))
         return found
 
     def _covariates(self, inquiry: Inquiry) -> Covariates:
