@@ -32,6 +32,7 @@ _USUAL_STEPS, _MOST_STEPS = 60, 200  # between the ends of the range of stress
 _DRAWS_FOR_COVARIANCE = 8000
 _FEWEST_FAILURES = 5  # at a level, for a large-sample variance
 _FAR_TAIL, _ITS_SHARE = 0.01, 0.25  # a mean is in doubt if so few of the draws give so much of it
+_MOST_MISMATCH = 1.2  # between today's sd and what the criterion makes of it
 _BEST, _COMPROMISE = "best", "compromise"
 
 
@@ -46,7 +47,7 @@ class AcceleratedPlan(Decision):
         ``failure_probability`` of each, and the ``expected_failures``.
     sd, compromise_sd : the root of the expected variance after each test. It is that of the log of
         a positive quantity, and of the logit of a probability.
-    sd_before : the same with no test.
+    sd_before : today's posterior standard deviation, on the same scale.
     error : the Monte Carlo standard error of ``sd``.
     """
 
@@ -120,7 +121,8 @@ def accelerated_plan(
     rng = np.random.default_rng(seed)
     posterior._weighted_points()  # refuses a method with no draws
     points = posterior._solution.draw(count, rng)
-    directions = _directions(posterior._solution.draw(_DRAWS_FOR_COVARIANCE, rng))
+    many_points = posterior._solution.draw(_DRAWS_FOR_COVARIANCE, rng)
+    directions = _directions(many_points)
     scale, on_scale = _unbounded(resolved)
     gradients = slopes(on_scale, points, directions)
     if lost := int(np.sum(~np.isfinite(gradients).all(axis=1))):
@@ -153,12 +155,14 @@ def accelerated_plan(
 
     variances = criterion.variances(plans[_BEST])
     sd, compromise_sd = (float(np.sqrt(criterion(units))) for units in plans.values())
-    sd_before = float(np.sqrt(np.mean(np.sum(gradients**2, axis=1))))
+    today = on_scale(many_points)
+    sd_before = float(np.std(today) if np.isfinite(today).all() else np.inf)
     table = _table(plans, levels, failing.mean(axis=1))
     best = table[table["plan"] == _BEST]
     tested = [Reach(conditions[i]) for i in np.flatnonzero(plans[_BEST])]
     notes = [
         *_doubts(best, stress, variances),
+        *([] if alone else _doubts_on_today(gradients, sd_before)),
         *resolved.notes,
         *posterior._distance([*resolved.reaches, *tested]).notes,
     ]
@@ -320,3 +324,16 @@ def _doubts(best: pd.DataFrame, stress: str, variances: Array) -> list[Note]:
         )
         notes.append(Note("tail_dominates", text))
     return notes
+
+
+def _doubts_on_today(gradients: Array, sd: float) -> list[Note]:
+    """With no test at all, the criterion should give the posterior's own standard deviation."""
+    approximate = np.sqrt(np.mean(np.sum(gradients**2, axis=1)))
+    if 1 / _MOST_MISMATCH < approximate / sd < _MOST_MISMATCH:
+        return []
+    text = (
+        f"Taking today's posterior as normal gives a standard deviation of {short(approximate)}, "
+        f"where it has {short(sd)}, so that after the test may be off too; check the plan by "
+        "ld.best_plan."
+    )
+    return [Note("inaccurate", text)]

@@ -98,7 +98,7 @@ def test_the_variance_and_the_failures_are_those_of_the_closed_form(family, alon
         failures = [row.units * right.cdf(right.z(row.level)).mean() for row in rows.itertuples()]
         assert rows["expected_failures"].tolist() == approx(failures)
         assert rows["units"].sum() == 120
-    assert found.sd_before == approx(right.sd(np.zeros((80, 3, 3))), rel=1e-5)
+    assert found.sd_before == approx(np.std(right.a + right.b + right.sigma * right.z10))
 
 
 def test_no_plan_of_its_kind_is_better():
@@ -182,6 +182,9 @@ def test_doubts(pilot):
 
     assert not codes()
     assert "few_failures" in codes(n=6)
+    # Its slope at each draw overstates how far a steep function of the parameters varies.
+    steep = ld.accelerated_plan(pilot, lambda p: np.exp(np.sin(40 * p["volts"])), **TEST)
+    assert "inaccurate" in [note.code for note in steep.notes]
     assert "extrapolation" in codes(at={"volts": -20})
 
 
