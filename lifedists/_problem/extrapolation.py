@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators import Note
-from estimators.marginals import distinct
 from estimators.numerics import Array, other_tail, quiet
 
 from .._kernels.terms import LOGSF
@@ -51,9 +50,10 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.99 else "over 99%"
 
 
-def _far(reasons: Iterable[str]) -> tuple[Note, ...]:
-    text = " ".join(dict.fromkeys(filter(None, reasons)))
-    return (Note("extrapolation", f"{text} {AVERAGE_ADVICE}"),) if text else ()
+def _far(reasons: Iterable[str], beyond_gaps: Iterable[str] = ()) -> tuple[Note, ...]:
+    far = [reason for reason in reasons if reason]
+    text = " ".join(dict.fromkeys([*beyond_gaps, *far, *([AVERAGE_ADVICE] if far else [])]))
+    return (Note("extrapolation", text),) if text else ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +70,12 @@ class Coverage:
         reasons: list[str] = []
         remarks: list[str] = []
         doubts: list[Note] = []
+        beyond: list[str] = []
         reaches, notes = self._solved(reaches)
         for reach in reaches:
             closed, open_gaps = self._gaps(reach)
-            if closed:
-                notes += closed
+            beyond += closed
+            if closed and not self._has_rivals(reach.label):
                 continue
             words, is_far = self._furthest_step(reach)
             (reasons if is_far else remarks).append(words)
@@ -84,7 +85,7 @@ class Coverage:
             if reach.counts_events and self.problem.events.has_memory:
                 doubts += self._inaccuracy(reach)
         remark = " ".join(dict.fromkeys(filter(None, remarks)))
-        return Distance((*distinct(notes), *_far(reasons), *doubts[:1]), remark)
+        return Distance((*notes, *_far(reasons, beyond), *doubts[:1]), remark)
 
     def _solved(self, reaches: Iterable[Reach]) -> tuple[list[Reach], list[Note]]:
         """With each ``stress_for`` replaced by what it reads at its solution; and their notes."""
@@ -103,10 +104,14 @@ class Coverage:
                 found += self.problem.quantity(question.of, at, reach.age).reaches
         return found, notes
 
-    def _gaps(self, reach: Reach) -> tuple[list[Note], list[str]]:
-        """A note for a condition at or beyond the likes of a fatigue limit, or else any remarks."""
+    def _has_rivals(self, label: Any) -> bool:
+        """Whether several causes act on a label's units."""
+        return bool(self.problem.cause_labels) and label not in self.problem.cause_labels
+
+    def _gaps(self, reach: Reach) -> tuple[list[str], list[str]]:
+        """Words for a condition at or beyond the likes of a fatigue limit, or else any remarks."""
         each = [gap_in_words(self.problem, self.point, x, reach.label) for x in each_step(reach.at)]
-        closed = [Note("extrapolation", words) for words, is_closed in each if is_closed]
+        closed = [words for words, is_closed in each if is_closed]
         if len(closed) == len(each):
             return closed[:1], []
         return [], [words for words, _ in each]
@@ -221,7 +226,9 @@ class Coverage:
     def _furthest_step(self, reach: Reach) -> tuple[str, bool]:
         """As ``_outside_conditions``, for the worst step of a history."""
         steps = [replace(reach, at=own) for own in each_step(reach.at)]
-        each = (self._outside_conditions(own) for own in steps if not self._gaps(own)[0])
+        if not self._has_rivals(reach.label):
+            steps = [own for own in steps if not self._gaps(own)[0]]
+        each = map(self._outside_conditions, steps)
         return max(each, key=lambda found: (found[1], bool(found[0])), default=("", False))
 
     def _outside_conditions(self, reach: Reach) -> tuple[str, bool]:

@@ -209,10 +209,14 @@ class Problem:
             for own in observation.stratum.components:
                 shares = np.linspace(0.05, 0.95, len(rows))[None]
                 if own.family._traits.defective:
-                    family_point = own.predictor.map(points, own.predictor.design[:1])
-                    shares *= -np.expm1(own.compiled.log_never(family_point))
+                    conditions = own.predictor.design[own.predictor.condition_at(rows, 0.0)]
+                    shares *= -np.expm1(
+                        own.compiled.log_never(own.predictor.map(points, conditions))
+                    )
                 times = own.quantiles(points, rows, np.log(shares), np.log1p(-shares), 0.0)[0]
-                terms = Terms.of(times, times, np.ones(len(rows)), rows * varies)
+                fails = shares[0] != 0  # no unit does below a fatigue limit
+                times, failing = times[fails], rows[fails]
+                terms = Terms.of(times, times, np.ones(len(times)), failing * varies)
                 parts.append(own.part(terms).by_group())
         return Likelihood(self.parameters, parts)
 

@@ -72,8 +72,8 @@ class FormulasWithUnknowns:
         """``slopes`` has the targets whose formulas are those of random slopes."""
         for term in (term for target, term in self._written if target in slopes):
             raise DataError(
-                f"formula: {term.text} holds an unknown, so it cannot have a random slope; give the "
-                "slope to a term without one, or write a value in the unknown's place"
+                f"formula: {term.text} holds an unknown, so it cannot have a random slope; give "
+                "the slope to a term without one, or write a value in the unknown's place"
             )
 
     def check(self, data: Data, taken: Collection[str]) -> None:

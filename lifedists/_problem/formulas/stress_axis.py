@@ -14,7 +14,12 @@ from .covariates import Covariates
 
 _TESTED_MARKS = 7
 _STEPS_OUTWARDS = 32  # each twice as long as the last, or half as long where the formula ends
-_KNOTS_BETWEEN_MARKS = 48
+_KNOTS_IN_STEP = 48
+
+
+def _thinned(steps: list[float]) -> list[float]:
+    """Far from the data a search need only know on which side a solution lies."""
+    return [*steps[:3], *steps[4::10], steps[-1]]
 
 
 class StressAxis:
@@ -35,9 +40,9 @@ class StressAxis:
         if 0 < 4 * low < high:  # a logarithm would bend too much between even marks
             inside = np.geomspace(low, high, _TESTED_MARKS + int(np.log2(high / low)))
         below, above = self._outwards(low, -width / 4), self._outwards(high, width / 4)
-        self.marks = np.unique([*below, *inside, *above])
-        between = (np.linspace(*ends, _KNOTS_BETWEEN_MARKS + 1) for ends in pairwise(self.marks))
-        knots = np.unique([*between]) if len(self.marks) > 1 else self.marks
+        self.marks = np.unique([*_thinned(below), *inside, *_thinned(above)])
+        steps = pairwise(np.unique([*below, *inside, *above]))
+        knots = np.unique([np.linspace(*ends, _KNOTS_IN_STEP + 1) for ends in steps])
         self._spline = CubicSpline(knots, self._coded(knots))
 
     def _coded(self, stresses: Array) -> Array:

@@ -17,11 +17,12 @@ from ..parameters import Extra
 from .law import Law
 
 _UNIFORM_SD = np.pi / np.sqrt(3)  # that of the logit of a uniform variable
-_LEAST_SD = 1.5  # of a logarithm, as for a family's shape
+_LEAST_SD, _MOST_SD = 1.5, 3.0  # of a logarithm
 _LOG_SIZES = np.arange(-45, 45, 0.1)
 _SCORES = np.sinh(np.linspace(-5, 5, 501))
 _SWEEPS = 3
 _ROUNDING = 1e-7  # a term that varies by less than this share of its size has no reliable shape
+_SMALLEST = 1e-280
 _LEAST_CHANGE = 1e-3
 
 
@@ -85,7 +86,7 @@ def _placed(
         grid = centre + width * _SCORES
     if is_real:
         return Extra(Scaled(centre=float(centre), width=float(width)), 0.0, 1.0)
-    return Extra(domain, float(centre), float(max(width, _LEAST_SD)))
+    return Extra(domain, float(centre), float(np.clip(width, _LEAST_SD, _MOST_SD)))
 
 
 @quiet
@@ -95,14 +96,13 @@ def _changes_of_shape(term: TermAtData, values: Mapping[str, Array | float]) -> 
     A coefficient takes up the term's size and sign. In an offset, size matters up to about 1.
     """
     at_data = term.law({**values, **term.columns})
+    size = np.abs(at_data).max(axis=1, keepdims=True)
     deviations = at_data - at_data.mean(axis=1, keepdims=True)
-    spread = np.sqrt(np.mean(deviations**2, axis=1, keepdims=True))
     if term.is_offset:
-        shapes = np.hstack([deviations / np.sqrt(at_data.shape[1]), np.ones_like(spread)])
-        is_reliable = np.hypot(spread, 1) > _ROUNDING * np.abs(at_data).max(axis=1, keepdims=True)
-    else:
-        shapes = deviations
-        is_reliable = spread > _ROUNDING * np.abs(at_data).max(axis=1, keepdims=True)
-    shapes = np.where(is_reliable, shapes / np.linalg.norm(shapes, axis=1, keepdims=True), np.nan)
+        deviations = np.hstack([deviations / np.sqrt(at_data.shape[1]), np.ones_like(size)])
+    greatest = np.abs(deviations).max(axis=1, keepdims=True)
+    is_reliable = greatest > np.maximum(_ROUNDING * size, _SMALLEST)
+    shapes = np.where(is_reliable, deviations / greatest, np.nan)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
     moves = [np.linalg.norm(shapes[1:] - sign * shapes[:-1], axis=1) for sign in (1, -1)]
     return np.nan_to_num(moves[0] if term.is_offset else np.minimum(*moves))

@@ -10,7 +10,6 @@ from estimators.numerics import Array, quiet
 Misses = Callable[[Array, Array], Array]
 """From some points, and a stress for each, to how far a quantity is above its goal."""
 
-_ALL_MARKS_AT_ONCE = 40  # points; for so few, a call costs more than its arithmetic
 _FAR_MISS = 1e3
 
 
@@ -50,12 +49,8 @@ def nearest_crossing(
     Without one it is −inf or inf, whichever way the miss shrinks.
     """
     at_marks = np.full((len(points), len(marks)), np.nan)
-    is_known = np.full(len(marks), len(points) <= _ALL_MARKS_AT_ONCE)
-    if is_known.all() and len(points):
-        repeated = points.repeat(len(marks), axis=0)
-        at_marks[:] = misses(repeated, np.tile(marks, len(points))).reshape(at_marks.shape)
-
-    distances = np.maximum(np.maximum(tested[0] - marks[1:], marks[:-1] - tested[1]), -0.0)
+    is_known = np.zeros(len(marks), dtype=bool)
+    distances = np.maximum(tested[0] - marks[1:], marks[:-1] - tested[1]).clip(min=0)
     is_outside = (marks[1:] <= tested[0]) | (marks[:-1] >= tested[1])
     gap_of, waiting = np.full(len(points), -1), np.arange(len(points))
     for gap in np.lexsort((distances, is_outside)).tolist():

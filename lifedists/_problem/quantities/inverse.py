@@ -124,15 +124,16 @@ class SolvedStress(Quantity):
         """At a stack of one point: the stress, and a note if there is none or more than one."""
         question, (low, high) = self._question, self._axis.tested
         goal = f"{question.of_in_words} is {short(question.value)}"
-        stresses = every_crossing(self._misses, point, self._axis.marks)
-        if not len(stresses):
+        stress, marks = float(self.values(point)[0]), self._axis.marks
+        if not self.low < stress < self.high:
             text = (
                 f"At the fitted parameters there is no {question.column} at which {goal}, inside "
                 f"or outside the tested {low:g} to {high:g}; ask for a value that it can reach."
             )
             return None, (Note("undefined", text),)
-        stress, margin = float(self.values(point)[0]), _RIVAL_WIDTHS * (high - low)
-        rivals = stresses[(stresses > low - margin) & (stresses < high + margin)]
+        margin = _RIVAL_WIDTHS * (high - low)
+        near = marks[(marks > low - margin) & (marks < high + margin)]
+        rivals = every_crossing(self._misses, point, near)
         if len(rivals) < 2:
             return stress, ()
         text = (
