@@ -20,6 +20,7 @@ from ._subjects import Subject, subjects
 
 _MOST_UNITS = 5000
 _LEVELS = 30
+_OFF_THE_TOP = 1e100
 
 
 def _kelvin_at_zero(title: str, stress: str) -> float | None:
@@ -137,7 +138,9 @@ def life_stress(
     shown = [ax.get_ylim()] if ax is not None and ax.has_data() else []
     drawn, lives = pens(ax := axes(ax), each, label, colors), list[Any]()
     for pen, (median, early, late) in zip(drawn, found, strict=True):
-        pen.curve(grid, median, "median life")
+        # Below a fatigue limit life has no bound, and the band runs off the top.
+        high = np.where(np.isinf(median.high) & np.isfinite(median.low), _OFF_THE_TOP, median.high)
+        pen.curve(grid, replace(median, high=high), "median life")
         for curve in (early, late):
             name = "B10 and B90" if is_new(ax, "B10 and B90") else None
             ax.plot(grid, curve.middle, "--", color=pen.color, linewidth=1, label=name)

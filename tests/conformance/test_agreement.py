@@ -18,6 +18,7 @@ from lifedists._inference.replicates.stack import Stack
 from lifedists._kernels import in_numpy
 from lifedists._kernels.clusters import STEP
 from lifedists._problem import latent
+from lifedists._problem.predictors.unknowns import AddedLaws, WithUnknowns
 from lifedists._problem.simulation import repeat
 from lifedists._results.attempts import attempt
 
@@ -67,7 +68,9 @@ def test_each_kind_is_used_by_its_example(example):
     names = KINDS.keys() & set(example.features)
     if len(names & EFFECT_KINDS) > 1:  # the later kind holds the effects of both
         names = {example.features[-1]}
-    for name in names:
+    if WithUnknowns.name in names:  # it works within whichever kind the data call for
+        assert all(isinstance(own.predictor.laws, AddedLaws) for own in structure.components)
+    for name in names - {WithUnknowns.name}:
         assert any(isinstance(part, KINDS[name]) for part in parts), name
 
 

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from estimators.numerics import Array
+
 from ...families._machinery.domains import REAL, Domain
 from ...families._makers.assembly import new_family, numbered
 from ...families._makers.discrete import made_discrete
@@ -72,6 +74,11 @@ class Addition:
         for name, tested in term.reference(0).items():
             values[name] = where(is_infinite, tested, values[name])
         return exact, coefficient * self.scaled.scaled(worked_out(term.smooth, values), values)
+
+    def amount_at(self, coordinates: Array) -> Array:
+        """The exact amount, from the coordinates (..., parameter) of its own parameters."""
+        columns = zip(self.domains, np.moveaxis(coordinates, -1, 0), strict=True)
+        return np.asarray(self.amounts([domain.value(x) for domain, x in columns])[0])
 
 
 def shared_out(additions: Sequence[Addition], params: Sequence[Any]) -> list[Sequence[Any]]:

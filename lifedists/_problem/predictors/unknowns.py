@@ -1,7 +1,7 @@
 """Unknowns inside a formula, as in ``log(mpa - limit)``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,15 @@ class WithUnknowns(LinearPredictor):
 
     @classmethod
     def example(cls, model: Example) -> None:
-        model.rows["load"] = 2.0 ** (model.rows.x - 1) * (1 + model.rows.batch % 2 / 2)
-        model.covariates.append("load")
-        model.terms.append("load**p")
-        model.options["unknown"] = {"p": (0.5, 1.5)}
-        model.at["load"] = 2.5
+        """Three forces are crossed with the other columns, and each stretches all its ages."""
+        rows = model.rows
+        rows["force"] = 2.0 ** ((rows.batch + 2 * rows.x) % 3)
+        for ages in rows.columns.intersection(["time", "start"]):
+            rows[ages] *= np.exp(0.8 - 0.4 * rows.force)
+        model.covariates.append("force")
+        model.terms.append("force**p")
+        model.options["unknown"] = {"p": (-2, 4)}
+        model.at["force"] = 2.0
 
     @classmethod
     def widening(
@@ -75,7 +79,7 @@ class AddedLaws(NoLaws):
     laws: tuple[BoundLaw, ...]
     additions: tuple[Addition, ...]
     first: int
-    time_scale: int | None = field(default=None)
+    time_scale: int | None
 
     def terms_of(self, parameter: int | None) -> Terms:
         own = (law for law in self.laws if law.parameter == parameter and law.coefficient)
@@ -97,16 +101,12 @@ class AddedLaws(NoLaws):
 
     @quiet
     def on_the_clock(self, family_points: Array) -> Array:
+        """Each term's inputs become a reference condition's, and the time scale makes up for it."""
         moved = family_points.copy()
-        for addition, at in self._on_time():
-
-            def amount(own: Addition = addition, at: Sequence[int] = at) -> Array:
-                return own.amounts(
-                    [x.value(moved[..., i]) for x, i in zip(own.domains, at, strict=True)]
-                )[0]
-
-            reference, as_given = addition.scaled.term.references[0], amount()
-            moved[..., list(at[-len(reference) :])] = reference
-            change = np.clip(as_given - amount(), -_SLOWEST_LOG_PACE, _SLOWEST_LOG_PACE)
-            moved[..., self.time_scale] += change
+        for addition, indices in self._on_time():
+            reference = addition.scaled.term.references[0]
+            as_given = addition.amount_at(moved[..., indices])
+            moved[..., indices[-len(reference) :]] = reference
+            change = as_given - addition.amount_at(moved[..., indices])
+            moved[..., self.time_scale] += change.clip(-_SLOWEST_LOG_PACE, _SLOWEST_LOG_PACE)
         return moved
