@@ -21,6 +21,7 @@ from estimators import Squarex as Squarex
 from estimators import WeightedSquaredError as WeightedSquaredError
 
 from . import datasets as datasets
+from . import degradation as degradation
 from . import families as families
 from . import plans as plans
 from . import plots as plots
@@ -38,6 +39,7 @@ from ._problem.population import population as population
 from ._problem.quantities.expressions import acceleration_factor as acceleration_factor
 from ._problem.quantities.expressions import difference as difference
 from ._problem.quantities.expressions import ratio as ratio
+from ._problem.quantities.expressions import stress_for as stress_for
 from ._report import report as report
 from ._restoring import from_draws as from_draws
 from ._restoring import load as load

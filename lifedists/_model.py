@@ -25,6 +25,7 @@ from ._inference.empirical_bayes import settled
 from ._inference.methods import MLE, SPACINGS
 from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving
+from ._problem.degradation import Degradation
 from ._problem.formulas.unknowns import checked_ranges
 from ._problem.identifying import check_unknowns
 from ._problem.in_pymc.model import to_pymc
@@ -39,7 +40,7 @@ from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
 from .families import Family
 from .priors import Prior
 
-FamilyLike: TypeAlias = type[Family] | str
+FamilyLike: TypeAlias = type[Family] | Degradation | str
 PriorLike: TypeAlias = Prior | Mapping[str, Any] | Callable[[Mapping[str, Any]], Any] | None
 
 
@@ -49,7 +50,8 @@ class Model:
     Parameters
     ----------
     family : a family such as ``ld.Weibull``, or its name. A dict of them gives one to each
-        cause of failure, or to each sample if it has the samples' labels.
+        cause of failure, or to each sample if it has the samples' labels. For readings of wear it
+        is a model from :mod:`lifedists.degradation`.
     data : a :class:`Data`, or a plain sequence of failure times. A dict of them is several samples.
         With None there are no data, and every posterior is the prior.
     prior : a dict of PyMC distributions, a joint log-density, a prior from ``ld.priors``,
@@ -62,7 +64,8 @@ class Model:
         Formulaic's own terms it knows ``arrhenius(temp)`` and ``eyring(temp)`` (in °C, or with
         ``"K"`` as a second argument; their coefficients are in eV) and ``inverse_power(stress)``.
         ``offset(x)`` has a coefficient of 1, ``strata(site)`` gives each level its own baseline,
-        and ``(1|batch)`` adds a random effect.
+        and ``(1|batch)`` adds a random effect, as do ``(1 + x|site)``, ``(1|site/lot)`` and
+        ``(1|site) + (1|rig)``.
         A dict puts formulas on any parameters, through their
         links, or on ``"hazard"`` for proportional hazards.
     unknown : the range of each name in the formula that is to be estimated, such as

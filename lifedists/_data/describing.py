@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .labels import MISSING
+from .readings import in_words
 from .repairs import resumes_a_watch
 from .steps import Steps
 
@@ -14,6 +15,8 @@ def summary_of(data: Any) -> str:
     if data._scheme and data._scheme.records:
         ends = f"{data._times[0]:g} to {data._times[-1]:g}"
         return f"{data.n} {data._scheme.title}{'s' * (data.n > 1)}, {ends}"
+    if data._readings is not None:
+        return in_words(data) + _in_brackets([data.unit and f"time in {data.unit}"])
     if data._systems is not None:
         systems, repairs = len(np.unique(data._systems)), data.failures
         text = f"{systems:,} system{'s' * (systems != 1)}: {repairs:,} repair"

@@ -13,6 +13,7 @@ from .columns import RowError
 from .durations import conversion
 from .episodes import as_episodes
 from .labels import label_of
+from .readings import ID
 from .sample import Data
 from .several import pooled
 from .steps import Steps
@@ -30,6 +31,12 @@ def check_same_unit(old: Data, new: Data) -> None:
 def check_same_kind(old: Data, new: Data, columns: Collection[str], *, has_causes: bool) -> None:
     """Raise DataError unless a model of the old sample, with these columns, suits the new."""
     check_same_unit(old, new)
+    if (old._readings is None) != (new._readings is None):
+        raise DataError("one of the samples has readings of wear and the other has lifetimes")
+    if old._readings is not None:
+        if (old.id is None) != (new.id is None):
+            raise DataError("one of the samples of readings has no id for its units; give both one")
+        columns = [name for name in columns if name != ID]
     planned = [own._steps is not None and not own._has_episodes for own in (old, new)]
     if any(planned) and None in (old._steps, new._steps):
         which = "new" if new._steps is None else "earlier"
@@ -50,6 +57,8 @@ def joined(old: Data, new: Data, withdrawn: Array) -> Data:
     """
     new = copy.copy(new)
     new.unit = old.unit or new.unit
+    if old._readings is not None:
+        return _joined_readings(old, new)
     data, in_both = pooled([old, new]), {*old._columns} & {*new._columns}
     if data.covariates is not None:
         kept = [name for name in data.covariates if name in in_both]
@@ -63,6 +72,18 @@ def joined(old: Data, new: Data, withdrawn: Array) -> Data:
         return _with_units_joined(data)
     data._withdrawn = withdrawn if withdrawn.any() else None
     return data
+
+
+def _joined_readings(old: Data, new: Data) -> Data:
+    """A unit that is in both goes on with its readings."""
+    rows = pd.concat([old.to_frame(), new.to_frame()], join="inner", ignore_index=True)
+    covariates = rows.iloc[:, 2 + (ID in rows) :]
+    try:
+        whole = Data.readings(rows["time"], rows["value"], rows.get(ID), covariates, unit=new.unit)
+    except RowError as error:
+        raise DataError(f"with the new data, {error.problem}") from None
+    whole.notes = (*old.notes, *new.notes)
+    return whole
 
 
 def _with_units_joined(data: Data) -> Data:

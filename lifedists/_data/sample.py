@@ -21,6 +21,7 @@ from .describing import description_of, summary_of
 from .episodes import as_episodes, units_of
 from .labels import MISSING, coded, labelled
 from .layout import Scheme
+from .readings import Readings, as_frame, read_readings
 from .repairs import read_records
 from .schemes import Schemes
 from .steps import Steps, read_steps
@@ -80,6 +81,7 @@ class Data(Schemes):
     _steps: Steps | None = None
     _weights: Array | None = None
     _systems: Array | None = None
+    _readings: Readings | None = None
     _withdrawn: Array | None = None  # the rows that left a test unfailed, if no scheme tells that
     _design_rows: Array | None = None  # for a replicate, whose rows are not the design's own
     _stands_in = False  # for the samples of a study, before there are any
@@ -201,6 +203,52 @@ class Data(Schemes):
             data._read_causes(_at_rows("cause", cause, length, records.rows))
         return data
 
+    @classmethod
+    @forgiving
+    def readings(
+        cls,
+        time: Any,
+        value: Any,
+        id: Any = None,
+        covariates: Any = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """Measurements of wear, for a model from :mod:`lifedists.degradation`.
+
+        A row has a unit's ``value`` at an age ``time``. Rows with one ``id`` are one unit's, in the
+        order of time, and ``id`` is also a covariate of that name. Without it each row is a unit of
+        its own, as in a destructive test. The sample has a row for each unit, and :meth:`to_frame`
+        gives the readings back.
+
+        Examples
+        --------
+        >>> Data.readings([100, 200, 100, 200], [0.4, 0.9, 0.6, 1.1], id=list("aabb"))
+        <Data: 2 units: 4 readings>
+        """
+        columns = Columns(unit)
+        times = columns.read("time", time)
+        if not len(times):
+            raise DataError("there are no rows; a sample needs at least one reading")
+        values = Columns().read("value", value, len(times))
+        table = None if covariates is None else covariate_table(covariates, len(times))
+        readings, ids, table = read_readings(times, values, id, table)
+        last = readings.time[readings.is_last]
+        data = cls.__new__(cls)
+        data._set(columns, last, np.full(len(last), np.inf), None, None, None, table)
+        data._readings, data.id = readings, ids
+        return data
+
+    def _judged(self, limit: float, side: int) -> Self:
+        """The same readings, in which a unit has failed once it was seen to pass a limit."""
+        assert self._readings is not None
+        data = self._take(np.arange(len(self)))
+        data._readings, data._stands_in = replace(self._readings, limit=limit), self._stands_in
+        if not self._stands_in:
+            data.lower, data.upper = self._readings.bounds(limit, side)
+        data._freeze()
+        return data
+
     def _set_extras(self, columns: Columns, cause: Any, steps: Any, weights: Any, ids: Any) -> None:
         if weights is not None:
             self._weights = own = columns.read("weights", weights, len(self))
@@ -314,6 +362,7 @@ class Data(Schemes):
         table = self.covariates
         data.covariates = None if table is None else table.iloc[rows].reset_index(drop=True)
         data._steps = self._steps and self._steps.take(rows)
+        data._readings = self._readings and self._readings.take(rows)
         if self._cause_codes is not None:
             data._set_causes(self._cause_codes[rows], self.causes)
         return data
@@ -325,6 +374,8 @@ class Data(Schemes):
             setattr(data, name, factor * getattr(self, name))
         if self._steps is not None:
             data._steps = replace(self._steps, until=factor * self._steps.until)
+        if self._readings is not None:
+            data._readings = replace(self._readings, time=factor * self._readings.time)
         data.unit = unit
         return data
 
@@ -406,6 +457,8 @@ class Data(Schemes):
 
     def to_frame(self) -> pd.DataFrame:
         """The rows, or the episodes; ``entry`` and ``cutoff`` appear if any row has one."""
+        if self._readings is not None:
+            return as_frame(self._readings, self.covariates)
         columns = {"lower": self.lower, "upper": self.upper, "count": self.count.astype(np.int64)}
         if self.id is not None and (self.covariates is None or "id" not in self.covariates):
             columns = {"id": self.id} | columns

@@ -10,6 +10,7 @@ from estimators.marginals import distinct
 
 from .._errors import DataError
 from .labels import label_of
+from .readings import Readings
 from .sample import Data, as_data
 from .steps import Steps
 
@@ -54,6 +55,8 @@ def pooled(samples: Sequence[Data]) -> Data:
         data._steps = _joined_steps(samples)
         if data.covariates is not None:
             data.covariates = data.covariates.drop(columns=list(data._steps.table), errors="ignore")
+    if all(readings := [sample._readings for sample in samples]):
+        data._readings = Readings.join(readings)  # type: ignore[arg-type]
     if any(sample.id is not None for sample in samples):
         data.id = np.concatenate([[None] * len(x) if x.id is None else x.id for x in samples])
     vars(data).update(n=sum(s.n for s in samples), failures=sum(s.failures for s in samples))

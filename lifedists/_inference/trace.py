@@ -61,10 +61,10 @@ def _parameters(problem: Problem, points: Array) -> _TraceVariables:
 
 def _from_the_prior(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Any]:
     """The groups ``prior`` and ``prior_predictive``, each as one chain."""
-    points = prior_draws(problem, count, rng)
+    points, name = prior_draws(problem, count, rng), latent.trace_columns(problem).name
     return {
         "prior": {name: x[None] for name, x in _parameters(problem, points).posterior.items()},
-        "prior_predictive": {"time": latent.predicted_lifetimes(problem, points, None, rng)[None]},
+        "prior_predictive": {name: latent.predicted(problem, points, None, rng)[None]},
     }
 
 
@@ -91,31 +91,30 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     def by_chain(values: Array) -> Array:
         return values.reshape(chains, draws, *values.shape[1:])
 
-    has_failed = (data.upper < np.inf)[rows].astype(int)
-    # ArviZ looks for the status under the name of the observed variable.
-    constant = {"time": has_failed, "event": has_failed, "lower": data.lower[rows]}
-    if not by_unit:
-        constant["count"] = data.count
+    observed = latent.trace_columns(problem)
+    # Each term of the likelihood is a unit's, whatever was observed of that.
+    of_unit = "time" if observed.name == "time" else "readings"
     groups = {
         "posterior": {name: by_chain(values) for name, values in layout.posterior.items()},
-        "observed_data": {"time": data._times[rows]},
-        "constant_data": constant,
+        "observed_data": {observed.name: observed.values},
+        "constant_data": observed.constants,
     }
     if sample.stats:
         groups["sample_stats"] = sample.stats
     if run.log_likelihood:
         of_row = latent.pointwise_log_likelihood(problem, points, effects)
         pointwise = of_row[:, rows] if by_unit else of_row * data.count
-        groups["log_likelihood"] = {"time": by_chain(pointwise)}
+        groups["log_likelihood"] = {of_unit: by_chain(pointwise)}
     if run.log_prior:
         factors = log_factors(problem.prior, points)
         groups["log_prior"] = {stored_name(name): by_chain(x) for name, x in factors.items()}
     if run.predictive:
-        lifetimes = latent.predicted_lifetimes(problem, points, effects, predictive_rng)
-        groups["posterior_predictive"] = {"time": by_chain(lifetimes)}
+        again = latent.predicted(problem, points, effects, predictive_rng)
+        groups["posterior_predictive"] = {observed.name: by_chain(again)}
     if run.prior:
         groups |= _from_the_prior(problem, len(points), prior_rng)
-    dims = {name: ["unit" if by_unit else "row"] for name in constant}
+    dims = {name: [observed.dimension] for name in (observed.name, *observed.constants)}
+    dims[of_unit] = ["unit" if by_unit else "row"]
     trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
     trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)
     if sample.scores is not None:

@@ -53,7 +53,7 @@ def _at(part: Part, points: Array, kind: Any, log_time: Array, row: Array, order
     family_points, matrix = _mapped(part, points, part.design[row])
     if part.virtual_age is not None:
         return _at_virtual_age(part, family_points, kind, log_time, row, order).mapped(matrix)
-    terms = _one_each(kind, log_time, *part.design[row, : part.columns].T)
+    terms = _one_each(kind, log_time, *part.design[row, part.design.shape[1] - part.columns :].T)
     return part.kernel(family_points, terms, order).mapped(matrix)
 
 

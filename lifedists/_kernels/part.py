@@ -131,7 +131,7 @@ class Part:
     Those of ONWARD run on to infinity, so that the length only sets their scale. A part that
     ``divides`` the likelihood is the chance of being seen at all, so its sum is subtracted. It has
     one ``effect``, or ``mixed`` effects, or neither. Its kernel may read so many of the design's
-    first ``columns`` beside the log time.
+    last ``columns`` beside the log time.
     """
 
     kernel: Kernel

@@ -20,6 +20,7 @@ from .joint_points import JointPoints
 from .lives import Lifetime
 from .lives.under_each import UnderEach
 from .observations.events import most_general
+from .observations.readings import WearReadings
 from .problem import Problem
 from .quantities.expressions import read_quantity
 from .quantities.predictions import Predicted
@@ -97,6 +98,7 @@ class AveragedProblem:
         self.sample_labels, self.cause_labels = first.sample_labels, first.cause_labels
         self.check_label, self.sample = first.check_label, first.sample
         self.sample_index, self.description = first.sample_index, first.description
+        self.age_of, self.has_few_failures = first.age_of, first.has_few_failures
         self.size = max(model.size for model in models)
         self.latent_count = max(model.latent_count for model in models)
         self.title = f"an average of {'; '.join(names)}"
@@ -202,6 +204,12 @@ def _difference(one: Problem, other: Problem) -> str:
         return "its likelihood"
     if one.events.goes_on != other.events.goes_on:
         return "whether its units are repaired"
+    counts = [
+        [len(x.observed.reading) for x in own.structure.observations if isinstance(x, WearReadings)]
+        for own in (one, other)
+    ]
+    if counts[0] != counts[1]:
+        return "the readings that it explains, since a process takes those at time 0 as given"
     are_discrete = [
         {x.family._traits.is_discrete for x in own.structure.components} for own in (one, other)
     ]
@@ -219,6 +227,10 @@ def _between_samples(one: Data, other: Data) -> str:
     for column, words in _OBSERVED.items():
         if not np.array_equal(getattr(one, column), getattr(other, column)):
             return f"its {words}, or their order"
+    if one._readings is not None and other._readings is not None:
+        pairs = ((getattr(x._readings, name) for x in (one, other)) for name in ("time", "value"))
+        if not all(np.array_equal(*pair) for pair in pairs):
+            return "its readings"
     if one.cause is not None and other.cause is not None and list(one.cause) != list(other.cause):
         return "its causes of failure"
     if one.covariates is not None and other.covariates is not None:

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from estimators.numerics import Array
 
 from .._data import Data
 
@@ -24,7 +27,7 @@ class Example:
     terms, hazard_terms : the terms of the formulas on the time scale, and on the hazard.
     random : by a grouping, what varies among its groups on the time scale, such as "1 + x".
     at : a condition to ask about.
-    options : further arguments of ``Model``.
+    family, options : the first argument of ``Model``, and further ones.
     """
 
     rows: pd.DataFrame
@@ -36,6 +39,7 @@ class Example:
     hazard_terms: list[str] = field(default_factory=list)
     random: dict[str, str] = field(default_factory=dict)
     at: dict[str, Any] = field(default_factory=dict)
+    family: Any = "weibull"
     options: dict[str, Any] = field(default_factory=dict)
 
     def use_repairs(self, repairs: pd.DataFrame, ends: pd.DataFrame) -> None:
@@ -43,3 +47,19 @@ class Example:
         self.rows = pd.concat([repairs, ends], ignore_index=True)
         self.sample = Data.repairs
         self.arguments["system"] = "system"
+
+    def use_readings(self, units: pd.DataFrame, times: Array, values: Array, family: Any) -> None:
+        """Make each row a unit with ``values`` at some ``times``, for a model of degradation."""
+        times = np.broadcast_to(times * self.unit, values.shape)
+        self.rows, self.family = units.assign(id=units.index, place=np.arange(len(units))), family
+
+        def sample(
+            time: Array, event: Array, id: Array, place: Array, covariates: Any = None
+        ) -> Data:
+            each = np.arange(len(place)).repeat(values.shape[1])
+            table = None if covariates is None else covariates.iloc[each].reset_index(drop=True)
+            ids = id[each] if values.shape[1] > 1 else None
+            return Data.readings(times[place].ravel(), values[place].ravel(), ids, table)
+
+        self.sample = sample
+        self.arguments |= {"id": "id", "place": "place"}

@@ -168,6 +168,8 @@ class Coverage:
 
     def _beyond_failures(self, reach: Reach) -> str:
         problem, hazard = self.problem, reach.hazard
+        if (words := self._of_observation(reach.label)) is not None:
+            return words
         if reach.age:
             life = problem.lifetime(reach.at, reach.label)
             if reach.counts_events and life.events.has_memory:
@@ -185,6 +187,10 @@ class Coverage:
             )
         return ""
 
+    def _of_observation(self, label: Any) -> str | None:
+        structure = self.problem.structure
+        return structure.observations[structure.select(label)[0]].beyond_the_data()
+
     def _beyond_histories(self, reach: Reach) -> str:
         """Repairs keep a system's virtual age within the data, if they go on working alike."""
         oldest = float(self.problem.sample(reach.label)._times.max())
@@ -196,6 +202,8 @@ class Coverage:
         )
 
     def _too_much_hazard(self, hazard: float, label: Any) -> str:
+        if (words := self._of_observation(label)) is not None:
+            return words
         reached, structure = self.reached(label), self.problem.structure
         if not hazard > _FAR_IN_HAZARD * reached:
             return ""

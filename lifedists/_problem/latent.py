@@ -1,15 +1,13 @@
 """What goes with each point of a posterior in a trace: effects, pointwise terms and predictions."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from estimators import Note
-from estimators.marginals import distinct
 from estimators.numerics import Array
 
 from .distribution import Effects, Window
 from .effects.none import Latent
+from .observations.lifetimes import TraceColumns
+from .observations.readings import WearReadings
 from .pointwise import pointwise_rows
 from .problem import Problem
 from .whole_posterior import is_sampled
@@ -32,16 +30,6 @@ def sampled_effects(
             else:
                 found[label] = effect.draw_given(seen, points, rng)
     return found
-
-
-def integration_notes(problem: Problem, likely_point: Callable[[], Array]) -> tuple[Note, ...]:
-    """The doubts about the integrals over any random effects, near a likely point."""
-    notes: list[Note] = []
-    for observation in problem.structure.observations if problem.has_data else ():
-        for own in (own for own in observation.stratum.components if own.effect.integration):
-            seen = observation.evidence()[own.label]
-            notes += own.effect.integration_notes(seen, likely_point())
-    return distinct(notes)
 
 
 def likely_effects(problem: Problem, points: Array, rng: np.random.Generator) -> Effects:
@@ -71,14 +59,36 @@ def pointwise_log_likelihood(problem: Problem, points: Array, effects: Effects) 
     return np.hstack([own.pointwise(points, effects) for own in problem.structure.observations])
 
 
-def predicted_lifetimes(
+def trace_columns(problem: Problem) -> TraceColumns:
+    """What was observed, as a trace holds it."""
+    data, observations = problem.data, problem.structure.observations
+    if readings := [own.trace_columns() for own in observations if isinstance(own, WearReadings)]:
+        name, _, constants, dimension = readings[0]
+        joined = {key: np.concatenate([x.constants[key] for x in readings]) for key in constants}
+        return TraceColumns(name, np.concatenate([x.values for x in readings]), joined, dimension)
+    rows, by_unit = pointwise_rows(data)
+    has_failed = (data.upper < np.inf)[rows].astype(int)
+    # ArviZ looks for the status under the name of the observed variable.
+    constants = {"time": has_failed, "event": has_failed, "lower": data.lower[rows]}
+    if not by_unit:
+        constants["count"] = data.count
+    return TraceColumns("time", data._times[rows], constants, "unit" if by_unit else "row")
+
+
+def predicted(
     problem: Problem, points: Array, effects: Effects | None, rng: np.random.Generator
 ) -> Array:
-    """(point, unit): an uncensored lifetime for each unit. With no effects, its group is new."""
+    """(point, unit): an uncensored lifetime for each unit, or else its readings again.
+
+    With no effects, each group is new.
+    """
     data, all_rows, found = problem.data, pointwise_rows(problem.data)[0], []
     for observation in problem.structure.observations:
         stratum = observation.stratum
         own = observation.new_effects(points, rng) if effects is None else effects
+        if isinstance(observation, WearReadings):
+            found.append(observation.values(points, own, rng))
+            continue
         rows = all_rows[np.isin(all_rows, observation.rows)]
         window, blocks = Window(data.entry[rows], data.cutoff[rows]), []
         count = len(points) * len(rows) // _LIFETIMES_AT_ONCE + 1

@@ -15,12 +15,12 @@ from estimators.numerics import Array, Jet, Quantity, quiet
 from .._data import Data
 from .._data.durations import as_time
 from .._data.several import pooled
-from .._errors import NoMaximumError
+from .._errors import DataError, NoMaximumError
 from .._kernels.terms import Terms
 from .._text import Text
 from ..plans._samples import Samples
+from .building import build_structure
 from .building.centring import TIME
-from .building.structure import build_structure
 from .describing import describe_samples
 from .formulas.covariates import Covariates
 from .likelihood import Likelihood
@@ -54,7 +54,7 @@ class Problem:
     """
 
     def __init__(self, specification: Specification) -> None:
-        self.specification = specification = inherited(specification)
+        self.specification = specification = inherited(specification.with_wear_placed())
         samples = specification.data
         self.data = pooled(tuple(samples.values())) if isinstance(samples, dict) else samples
         self._bind(())
@@ -105,6 +105,11 @@ class Problem:
     @property
     def has_data(self) -> bool:
         return self.specification.likelihood != NO_DATA
+
+    @property
+    def has_few_failures(self) -> bool:
+        """Whether its data tell of life through their failures, and have at most one."""
+        return self.has_data and self.data._readings is None and self.data.failures <= 1
 
     def using(self, likelihood: str) -> "Problem":
         """The same model with the "likelihood" itself, with "spacings" in its place, or "none"."""
@@ -167,15 +172,19 @@ class Problem:
         """The same model, already compiled, for other samples of the same units."""
         return self._for_samples(samples, self.prior.placed_at(self.prior.default.anchors(samples)))
 
-    def for_units(self, data: Data) -> "Problem":
+    def for_units(self, data: Data, of: Any = None) -> "Problem":
         """The same parameters and prior, for one sample of other units with their own covariates.
 
         Raises DataError if the data lack a column of the formula, or have an unknown level.
         """
         structure, given = self.structure, self.specification
-        stratum = structure.for_units(data, structure.observations[0].unobserved)
+        data = replace(given, data=data).with_wear_placed().data
+        like = structure.observations[0 if of is None else self.sample_index(of)]
+        stratum = structure.for_units(data, like.unobserved)
         stratum = stratum.changed(lambda own: replace(own, effect=own.effect.for_units(data)))
         observation = observation_for(data, given.reading).of(stratum, data)
+        if data._readings is not None:
+            observation.check()
         return self._but(structure=replace(structure, observations=(observation,)), data=data)
 
     def varied(self, samples: Sequence[Data], power: float) -> "Problem":
@@ -204,6 +213,10 @@ class Problem:
         """That of a sample with no quirks, to show what the model itself cannot identify."""
         parts, points = [], point[None]
         for observation in self.structure.observations:
+            if not observation.follows_a_plan:  # its own design is all that it has
+                simulated = observation.simulate(points, np.random.default_rng(0))
+                parts += observation.with_sample(simulated.take(0)).parts()  # type: ignore[union-attr]
+                continue
             varies = observation.stratum.distribution.varies
             rows = np.resize(observation.rows, max(19, 3 * len(observation.sample) * varies))
             for own in observation.stratum.components:
@@ -346,6 +359,18 @@ class Problem:
         """That of the sample which a label belongs to."""
         return self.structure.select(of)[0]
 
+    def age_of(self, at: Any, of: Any = None) -> float:
+        """That at which the unit that a condition names was last seen; 0 for a new unit."""
+        observation = self.structure.observations[self.sample_index(of)]
+        if (row := observation.unit_named(at)) is None:
+            return 0.0
+        if self.data.upper[row] < np.inf:
+            raise DataError(
+                f"the unit {self.data.id[row]} was past the limit at {self.data.upper[row]:g}, so "  # type: ignore[index]
+                "it has no life left"
+            )
+        return float(self.data.lower[row])
+
     def sample(self, of: Any = None) -> Data:
         return self.samples[self.sample_index(of)]
 
@@ -377,6 +402,11 @@ class Problem:
         on_time = self.covariates.columns_on(TIME) if self.covariates else []
         assumed = (x for own in self.structure.observations for x in own.notes(on_time))
         return distinct([*self.data.notes, *assumed])
+
+    def notes_at(self, likely_point: Callable[[], Array]) -> tuple[Note, ...]:
+        """The doubts that only a fit shows. The point is asked for only if it is needed."""
+        observations = self.structure.observations if self.has_data else ()
+        return distinct(note for own in observations for note in own.notes_at(likely_point))
 
     @property
     def description(self) -> str:

@@ -43,6 +43,8 @@ def stand_in(plan: Plan, family: Any) -> Data | dict[str, Data]:
 
 def _units(plan: Plan, causes: Sequence[Any]) -> Data:
     """One row will do where the units are alike. Otherwise each has its own."""
+    if plan._read_at is not None:
+        return _to_be_read(plan._read_at, plan._covariates)
     if plan.records:
         data = Data([1.0])
         data._scheme = Scheme(plan.scheme, plan.n, plan)
@@ -60,6 +62,16 @@ def _units(plan: Plan, causes: Sequence[Any]) -> Data:
         times = np.where(cutoff < np.inf, cutoff, 2 * entry + 1)
         data = Data(times, entry=entry, covariates=plan._covariates, cutoff=cutoff)
     return data.with_causes(np.resize(causes, plan.n)) if causes else data
+
+
+def _to_be_read(read_at: Sequence[Array], covariates: Any) -> Data:
+    """Units that are each read at their own times."""
+    units, times = (
+        np.repeat(np.arange(len(read_at)), list(map(len, read_at))),
+        np.concatenate(read_at),
+    )
+    table = None if covariates is None else covariates.iloc[units].reset_index(drop=True)
+    return Data.readings(times, np.zeros(len(times)), units + 1, table)
 
 
 def _systems(count: int, end: float | None, repairs: int | None) -> Data:
@@ -133,7 +145,7 @@ def _test_together(
         distribution = strata[0].distribution
         family_points = distribution.predictor.map(points, NO_COVARIATES[0])
         return [plan._collect(Source(distribution.compiled, family_points, rng))]
-    if observations[0].events.has_memory:
+    if observations[0].events.has_memory or not observations[0].follows_a_plan:
         return [own.simulate(points, rng) for own in observations]  # type: ignore[misc]
     rows = [_rows_by_unit(observation) for observation in observations]
     lives = _LifeDrawer(observations, points, near, rng)
@@ -174,6 +186,8 @@ def plan_of(sample: Data) -> Plan:
 
 def simulated_rows(sample: Data) -> int:
     """About how many rows one replicate of a sample takes."""
+    if sample._readings is not None:
+        return len(sample._readings)
     try:
         return plan_of(sample)._rows
     except MethodError:

@@ -1,7 +1,7 @@
 """A model as its user describes it, with each argument brought to one form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from ..families import get as family_named
 from ..families._registry import unplaced
 from ..priors._carried import Carried
 from ..priors._general import default_version
+from .degradation import Degradation
+from .degradation.placing import placed
 from .effects.none import TRUNCATIONS
 from .formulas.unknowns import Ranges, checked_ranges
 from .observations import LIKELIHOOD, MINIMAL, NO_DATA, REPAIRS, SPACINGS, Reading
@@ -50,6 +52,14 @@ class Specification:
     repair: str | None = None
     truncation: str | None = None
     unknown: Ranges | None = None
+
+    def with_wear_placed(self) -> "Specification":
+        """With any model of degradation placed at the readings, or where an earlier test put it."""
+        family = self.family
+        if isinstance(self.prior, Carried) and isinstance(family, Degradation):
+            family = self.prior.first.family if family.is_like(self.prior.first.family) else family
+        family, data = placed(family, self.data, self.fixed, self.prior)
+        return self if data is self.data else replace(self, family=family, data=data)
 
     @property
     def reading(self) -> Reading:
@@ -97,6 +107,21 @@ def _with_knots(family: Any, data: Any, label: str | None = None) -> Any:
     return spline.placed_at(np.concatenate(times), np.concatenate(counts))
 
 
+def family_given(given: Any) -> Any:
+    """A family or a model of degradation, from itself or from its name."""
+    return given if isinstance(given, Degradation) else family_named(given)
+
+
+def _no_data(family: Any, repair: Any) -> Data:
+    """One row stands in, for the model to be built on."""
+    if isinstance(family, Degradation):
+        data = Data.readings([1.0, 2.0], [0.0, 0.0], id=["1", "1"])
+    else:
+        data = (Data if repair is None else Data.repairs)([1.0], [0])
+    data._stands_in = True
+    return data
+
+
 def check_choices(repair: Any, truncation: Any) -> None:
     given = ("repair", repair, REPAIRS), ("truncation", truncation, TRUNCATIONS)
     for name, value, choices in given:
@@ -119,18 +144,19 @@ def specify(
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
-        family = {label_of(x): unplaced(own) or family_named(own) for x, own in family.items()}
+        family = {
+            label_of(label): unplaced(own) or family_given(own) for label, own in family.items()
+        }
     else:
-        family = unplaced(family) or family_named(family)
+        family = unplaced(family) or family_given(family)
     if isinstance(formula, Mapping):
         formula = dict(formula) or None
     shared = (shared,) if isinstance(shared, str) else tuple(shared or ())
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
     check_choices(repair, truncation)
-    if data is None:  # one row stands in, for the model to be built on
-        data, likelihood = (Data if repair is None else Data.repairs)([1.0], [0]), NO_DATA
-        data._stands_in = True
+    if data is None:
+        data, likelihood = _no_data(family, repair), NO_DATA
     if prior_at is not None and not hasattr(prior_at, "items"):
         raise TypeError(f"prior_at must be a dict such as {{'celsius': 10}}, not {prior_at!r}")
     samples = samples_for(family, data)

@@ -19,6 +19,7 @@ from .predictors import LinearPredictor
 from .problem import Problem
 
 _NO_ROWS = np.empty(0, dtype=int)
+_NUDGE = 0.1
 
 
 @cache
@@ -106,6 +107,14 @@ def _of_component(
     """Candidates for one component, as the coordinates of some of its parameters."""
     parameters, found = predictor.parameters, []
     component = parameters.components[index]
+    if set(component.names) <= parameters.extras.keys():  # the data have placed its default prior
+        nudges = np.vstack(
+            [np.zeros(len(component.names)), _NUDGE * _scatter(len(component.names))[:8]]
+        )
+        return {
+            x: parameters.extras[x].mean + own
+            for x, own in zip(component.names, nudges.T, strict=True)
+        }
     names = component.name_of.items()
     fixed = {own: parameters.fixed[name] for own, name in names if name in parameters.fixed}
     for unknowns, linear in linear_at_starts(index, predictor, rows, data):

@@ -15,6 +15,7 @@ from estimators.numerics import Array
 
 from .._data import Data
 from .._data.labels import label_of
+from .._data.readings import ID
 from .._errors import DataError
 from .distribution import Distribution
 from .effects import NoEffect
@@ -124,7 +125,8 @@ class Structure:
         return [*columns, *self.effect.columns]
 
     def used(self, at: Any) -> Any:
-        """A condition without the ``ignored`` columns."""
+        """A condition without the ``ignored`` columns, and with those of any unit that it names."""
+        at = self._with_own_columns(at)
         if not (self.ignored and hasattr(at, "items")):
             return at
         idle = self.ignored.difference(self.columns)
@@ -133,9 +135,27 @@ class Structure:
             return Population(used)
         return used if used or self.covariates is not None else None
 
+    @property
+    def names_units(self) -> bool:
+        """Whether a condition may name one of the samples' units, by its id."""
+        return any(own._readings is not None and own.id is not None for own in self.samples)
+
+    def _with_own_columns(self, at: Any) -> Any:
+        if not (self.names_units and hasattr(at, "get")) or at.get(ID) in (None, TYPICAL):
+            return at
+        for own in self.observations:
+            if (row := own.unit_named(at)) is not None:
+                table = own.sample.covariates.iloc[[row - own.stratum.first_row]]
+                return {name: table[name].item() for name in self.columns} | dict(at.items())
+        ids = [label for own in self.samples for label in own.id[:20]]  # type: ignore[index]
+        raise DataError(
+            f"at=: there is no unit with the id {at[ID]!r}; choose from {', '.join(ids)}, or leave "
+            "it out for a new one"
+        )
+
     def batch(self, at: Any) -> Any:
         """The batch that a condition names. It is None for a new one."""
-        return self.effect.batch_in(at) if hasattr(at, "get") else None
+        return self.effect.batch_in(self._with_own_columns(at)) if hasattr(at, "get") else None
 
     def names_a_known_batch(self, at: Any) -> bool:
         batch = self.batch(at)
@@ -166,12 +186,13 @@ class Structure:
             )
         if self.covariates is not None:
             return self.covariates.row(at)
-        if not self.effect:
+        if not (self.effect or self.names_units):
             raise ValueError("at= needs a model with covariates; give Model a formula")
         if not hasattr(at, "items") or any(np.ndim(value) for _, value in at.items()):
             raise DataError("at= must be one condition here: a dict with a value for each column")
-        if unused := [name for name, _ in at.items() if name not in self.effect.columns]:
-            choices = ", ".join(map(repr, self.effect.columns))
+        columns = dict.fromkeys([*self.effect.columns, *[ID] * self.names_units])
+        if unused := [name for name, _ in at.items() if name not in columns]:
+            choices = ", ".join(map(repr, columns))
             raise DataError(f"at= has no use for {unused[0]!r}; give only {choices}")
         return None
 
@@ -205,7 +226,7 @@ class Structure:
             table = pd.DataFrame(index=range(len(data)))
         else:
             table = Conditions.of(data).table
-        is_plain = data._steps is None and not self.covariates and not self.effect
+        is_plain = data._steps is None and not self.covariates and not stratum.distribution.varies
         return stratum.for_units(data, NO_COVARIATES if is_plain else self.design_of(table, at))
 
     def population_rows(self, population: Population) -> tuple[Array, Array]:
@@ -241,11 +262,14 @@ class Structure:
         else:
             row = self.needed_row(at)
         self.check_batch(at, self.stratum(label))
-        return Unit(self.observations[index], cause, row, self.batch(at), shares, timetable)
+        observation, batch = self.observations[index], self.batch(at)
+        own_row = observation.unit_named(at)
+        return Unit(observation, cause, row, batch, shares, timetable, own_row=own_row)
 
     def knows_units_by_age(self, at: Any) -> bool:
         """Whether a fleet's units all have the one life at a condition, and differ only in age."""
-        return isinstance(at, Population) or bool(timetable_of(at))
+        is_one_unit = any(own.unit_named(at) is not None for own in self.observations)
+        return isinstance(at, Population) or bool(timetable_of(at)) or is_one_unit
 
     def lifetime(self, at: Any = None, label: Any = None) -> Lifetime:
         return life_of(self.unit(at, label))
@@ -264,7 +288,9 @@ class Structure:
 
     def groups_without_failures(self) -> dict[str, str]:
         """The groups that have a parameter of their own but no failure, in words, with a remedy."""
-        parameters, found = self.parameters, {}
+        parameters, found = self.parameters, dict[str, str]()
+        if not self.observations[0].follows_a_plan:
+            return found
         if self.covariates and not parameters.fixed.keys() & parameters.scales.keys():
             for column, level in self.covariates.groups_without_failures():
                 found[f"where {column} is {level}"] = "that group's life; merge it"

@@ -13,6 +13,7 @@ from estimators.numerics import Array, quiet
 from .._kernels.driver import Sum
 from .._kernels.given_data import GivenData
 from .._kernels.part import Part
+from .effects.clusters_given import APPROXIMATED as APPROXIMATED
 from .problem import Problem
 
 

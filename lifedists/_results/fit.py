@@ -26,7 +26,6 @@ from .._inference.search.profile import profile_interval
 from .._inference.search.redundancy import tangled
 from .._inference.search.wald import standard_error, wald_interval
 from .._manners.spelling import forgiving
-from .._problem.latent import integration_notes
 from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
@@ -140,7 +139,7 @@ class Fit(Checks, Generic[_M]):
         """The doubts about its data, and about the integrals in its likelihood."""
         return (
             *self._problem.notes,
-            *integration_notes(self._problem, lambda: self._maximum.point),
+            *self._problem.notes_at(lambda: self._maximum.point),
         )
 
     @cached_property

@@ -12,7 +12,10 @@ from estimators.interface import ByValue, Level, check_probability
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, quiet
 
+from .._data import Data
 from .._data.durations import as_time
+from .._data.readings import ID
+from .._errors import DataError
 from .._inference.predictive import positive_quantile
 from .._kernels.terms import LOGSF
 from .._problem.fleets import own_fleet
@@ -109,7 +112,7 @@ class Forecasts:
     def _forecast_notes(self: Any, name: str, own: Iterable[Note] = ()) -> tuple[Note, ...]:
         """The doubts about the draws or the model that bear on any forecast, and its ``own``."""
         notes = [*self.notes, *own, *self._parameter_notes()]
-        if self._check and self._problem.has_data and self._problem.data.failures <= 1:
+        if self._check and self._problem.has_few_failures:
             text = "With so few failures this forecast owes much to the prior; try others."
             notes.append(Note("prior_decides", text))
         warn(name, notes)
@@ -139,11 +142,20 @@ class Forecasts:
     ) -> RemainingLife:
         """The further life of a unit that has reached ``age``; by default, of a new one.
 
-        ``of`` names its sample, or the one cause that is to act.
+        ``of`` names its sample, or the one cause that is to act. Under a model of degradation,
+        ``at={"id": ...}`` names a unit of the data, whose age is then that of its last reading.
+        For any other unit, give its own :meth:`Data.readings` in place of its age.
         """
+        if isinstance(age, Data):
+            return self._after_readings(age, at, of)
         if (own := self._suited_to(at)) is not self:
             return own.remaining_life(age, at=at, of=of)
-        age = as_time("age", age, self._problem.data.unit)
+        age, seen_to = as_time("age", age, self._problem.data.unit), self._problem.age_of(at, of)
+        if 0 < age < seen_to:
+            raise ValueError(
+                f"age is {age:g}, but that unit was read up to {seen_to:g}; leave it out"
+            )
+        age = age or seen_to
         label = "" if of is None else f"[{self._problem.check_label(of)}]"
         median = self._problem.quantity(f"median{label}", at, age)
         points, weights = self._weighted_points()
@@ -162,6 +174,13 @@ class Forecasts:
             self._problem.data._log_centre,
             lambda: self.estimate(f"mean{label}", at=at, survived=age),
         )
+
+    def _after_readings(self: Any, readings: Data, at: Any, of: Any) -> RemainingLife:
+        """The unit's readings tell of the parameters too, so the posterior takes them in."""
+        if readings._readings is None or len(readings) > 1 or readings.id is None:
+            raise DataError("remaining_life takes an age, or the readings of one unit with its id")
+        updated = self.update(readings if of is None else {of: readings})
+        return updated.remaining_life(at={**(at or {}), ID: readings.id[0]}, of=of)
 
     def _points_for_futures(self: Any) -> tuple[Array, Array]:
         """The posterior's points and weights, where each is to get one draw of any effects."""

@@ -93,7 +93,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
                 notes += found.quantity_notes(quantity)
             notes += found.model_notes
             notes += self._solution.doubts(quantity)
-            notes += self._solution.integration_notes
+            notes += self._solution.fitted_notes
         return notes
 
     @overload

@@ -16,6 +16,7 @@ from .._inference.importance import Importance
 from .._inference.sampling import Run, Sample
 from .._inference.solutions import Normalised, Sampled, Settings, Solution, Weighted
 from .._inference.solving import solve
+from .._problem.degradation import Degradation, from_plain
 from .._problem.problem import Problem
 from .._problem.specification import Specification
 from ..families import get as family_named
@@ -38,6 +39,12 @@ def _read_each(stored: Mapping[str, Any], function: Any) -> Any:
     if "one" in stored:
         return function(stored["one"], None)
     return {label: function(own, label) for label, own in stored["by_label"].items()}
+
+
+def _describe_family(family: Any) -> dict[str, Any]:
+    if isinstance(family, Degradation):
+        return {"degradation": plain(family.plain())}
+    return {"text": text_of(family), "name": family.__name__}
 
 
 def _linked(problem: Problem, points: Array) -> Array:
@@ -108,7 +115,7 @@ def describe(
         solution.draw(3, rng) if has_trace else rng.normal(0, 0.3, (3, problem.parameters.size))
     )
     description = {
-        "family": _each(given.family, lambda x: {"text": text_of(x), "name": x.__name__}),
+        "family": _each(given.family, _describe_family),
         "data": _each(given.data, partial(describe_sample, arrays=arrays)),
         "prior": prior,
         "carried": _describe_carried(given.prior, arrays),
@@ -155,6 +162,8 @@ _UNLESS_STORED = {"repair": None, "truncation": None, "unknown": None}
 
 
 def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:
+    if "degradation" in known:
+        return from_plain(known["degradation"])
     given = passed.get(label) if isinstance(passed, Mapping) else passed
     if given is not None and (known["text"] is None or isinstance(passed, Mapping) or not label):
         return family_named(given)

@@ -13,6 +13,7 @@ from estimators.numerics import Array
 
 from .._data import Data
 from .._data.layout import Scheme
+from .._data.readings import Readings
 from .._data.rules import Rules
 from .._data.steps import Steps
 
@@ -95,6 +96,17 @@ def _plan(data: Data) -> Any:
     return plain(plan) if isinstance(plan, tuple) else None
 
 
+def _readings(readings: Readings, arrays: Arrays) -> dict[str, Any]:
+    found = {name: arrays.put(getattr(readings, name)) for name in ("owner", "time", "value")}
+    return found | {"changing": _table(readings.changing, arrays), "limit": readings.limit}
+
+
+def _read_readings(stored: Mapping[str, Any], arrays: Arrays) -> Readings:
+    owner, time, value = (arrays.get(stored[name]) for name in ("owner", "time", "value"))
+    changing = _read_table(stored["changing"], arrays, len(owner))
+    return Readings(owner, time, value, changing, stored["limit"])
+
+
 def describe_sample(data: Data, arrays: Arrays) -> dict[str, Any]:
     found = {name: arrays.put(getattr(data, own)) for name, own in _ARRAYS.items()}
     scheme, steps = data._scheme, data._steps
@@ -110,6 +122,7 @@ def describe_sample(data: Data, arrays: Arrays) -> dict[str, Any]:
         "steps": steps
         and [arrays.put(steps.first), arrays.put(steps.until), _table(steps.table, arrays)],
         "gaps": steps and arrays.put(steps.gaps),
+        "readings": data._readings and _readings(data._readings, arrays),
         "episodes": data._has_episodes,
         "ids": None if data.id is None else _column(pd.Series(data.id, dtype=object), arrays),
         "scheme": scheme
@@ -147,6 +160,8 @@ def read_sample(stored: Mapping[str, Any], arrays: Arrays) -> Data:
         table = _read_table(stored["steps"][2], arrays, len(until))
         gaps = arrays.get(stored["gaps"]).astype(bool) if stored.get("gaps") else None
         data._steps = Steps(first, until, table, gaps, stored.get("episodes", False))
+    if stored.get("readings"):
+        data._readings = _read_readings(stored["readings"], arrays)
     if stored.get("ids"):
         data.id = _read_column(stored["ids"], arrays).to_numpy()
     if stored["scheme"]:

@@ -41,6 +41,7 @@ from .pace import task_size
 from .simulation import chosen_plans, whole_seed
 from .solving import solve
 from .truths import from_prior, is_drawable
+from .wear import placed_near
 
 _FEWEST_REPLICATES = 20
 _TRUTHS, _SAMPLES, _SAMPLERS = range(3)  # the streams of random numbers that the seed gives
@@ -90,7 +91,8 @@ def calibrate(
         problem, test = _of_model(problem_of(family), plan, covariates)
     else:
         test = _one_plan(plan, formula, covariates)
-        problem = Problem(specify(family, stand_in(test, family), prior, **described))
+        given = specify(family, stand_in(test, family), prior, **described)
+        problem = Problem(placed_near(given, None, prior, fixed))
         check_prior_at([problem])
         check_truncation(problem)
     if not is_drawable(problem):

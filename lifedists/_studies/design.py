@@ -35,6 +35,7 @@ from .robust import check_plan
 from .solving import solve
 from .tally import Tally
 from .truths import FROM_PRIOR, from_prior
+from .wear import placed_near
 
 _MOST_TASKS = 1_000_000  # each takes about a second
 
@@ -115,7 +116,7 @@ class StudyDesign:
     @cached_property
     def _models(self) -> list[_Models]:
         """For each plan. Where the units are all alike, one stand-in serves every plan."""
-        has_parts = self.formula or self.repair or isinstance(self.family, Mapping)
+        has_parts = self.formula or self.repair or not isinstance(self.family, type)
         plans_differ = any(
             plan._separate or plan._sizes or plan._steps or plan.records for plan in self.plans
         )
@@ -137,6 +138,7 @@ class StudyDesign:
             truncation=self.truncation,
             unknown=self.unknown,
         )
+        true = placed_near(true, self.truths[0], self.priors[0], self.fixed)
         true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)
         # A coefficient's true value is that of the formula as an earlier test coded it.
         first_data = (own.first.data for own in self.priors if isinstance(own, Carried))

@@ -22,8 +22,8 @@ from .._model import FamilyLike, PriorLike
 from .._problem.formulas.unknowns import checked_ranges
 from .._problem.identifying import check_unknowns
 from .._problem.problem import check_prior_at, check_truncation
+from .._problem.specification import family_given
 from .._results.intervals import Intervals
-from ..families import get as family_named
 from ..plans import Plan
 from ..plans._levels import with_covariates
 from ..plans._parts import separately
@@ -110,7 +110,7 @@ def simulate(
     chosen = chosen_methods(methods, options or {})
     check_executor(executor)
     design = StudyDesign(
-        family=dict(family) if isinstance(family, Mapping) else family_named(family),
+        family=dict(family) if isinstance(family, Mapping) else family_given(family),
         truths=truths,
         plans=plans,
         priors=priors,
@@ -191,7 +191,7 @@ def chosen_plans(plan: Any, formula: Any, covariates: Any) -> list[Plan]:
         plans.append(each if covariates is None else with_covariates(each, covariates))
         parts = (plans[-1]._separate or {"": plans[-1]}).values()
         varied = [part._covariates is not None or part._steps is not None for part in parts]
-        if formula is None and any(varied):
+        if formula is None and any(varied) and plans[-1]._read_at is None:
             raise ValueError("covariates and levels need a formula, which says how they act")
         if formula is not None and not all(varied):
             raise ValueError(f"a formula needs covariates; give them, or levels, for {each}")

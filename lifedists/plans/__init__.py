@@ -14,7 +14,7 @@ from ._ordered import (
     records,
     type2,
 )
-from ._parts import jointly, masked, repairs, separately, step_stress
+from ._parts import jointly, masked, readings, repairs, separately, step_stress
 from ._plan import Expectation, Plan
 from ._ruled import (
     binomial_removals,
@@ -65,6 +65,7 @@ __all__ = [
     "progressive_type1",
     "random_censoring",
     "ranked_set",
+    "readings",
     "records",
     "repairs",
     "separately",

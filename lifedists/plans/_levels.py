@@ -48,6 +48,8 @@ def at_levels(plan: Plan | Sequence[Plan], levels: Mapping[str, Any] | pd.DataFr
     tests = [
         with_covariates(p, row) for p, row in zip(plans, table.to_dict("records"), strict=True)
     ]
+    if len({test._read_at is None for test in tests}) > 1:
+        raise ValueError("plan: some of the levels have readings and some have lifetimes")
     sizes = [test.n for test in tests]
     members = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
 
@@ -71,5 +73,6 @@ def at_levels(plan: Plan | Sequence[Plan], levels: Mapping[str, Any] | pd.DataFr
         sum(test._rows for test in tests),
         observe,
         _window=window,
+        _read_at=tuple(times for test in tests for times in test._read_at or ()) or None,
         _covariates=pd.concat([test._covariates for test in tests], ignore_index=True),
     )

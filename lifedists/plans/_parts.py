@@ -108,3 +108,19 @@ def repairs(systems: int, end: float | None = None, r: int | None = None) -> Pla
     name = label("repairs", systems=systems, **({"end": end} if r is None else {"r": r}))
     rows, watch = 2 * systems * (r or 30), (float(stop[0]), None) if r is None else (None, most)
     return Plan(name, systems, "repairs", rows, _needs_a_model, collect, _watch=watch)
+
+
+def readings(n: int, times: Any, *, destructive: bool = False) -> Plan:
+    """Units whose wear is read at each of the ``times``, for :mod:`lifedists.degradation`.
+
+    In a ``destructive`` test each is read once, and the times are dealt out to them in turn.
+    """
+    n, ages = planned_units("n", n), Columns().read("plan: times", times)
+    if not (len(ages) and ages[0] >= 0 and ages[-1] < np.inf and np.all(np.diff(ages) > 0)):
+        raise ValueError(f"plan: times is {times!r}; they must rise, from 0 or later")
+    check_simulated(n * len(ages))
+    read_at = tuple(np.resize(ages, n)[:, None] if destructive else [ages] * n)
+    name = label(
+        "readings", n=n, times=ages.tolist(), **({"destructive": True} if destructive else {})
+    )
+    return Plan(name, n, "readings", sum(map(len, read_at)), _needs_a_model, _read_at=read_at)

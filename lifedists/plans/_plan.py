@@ -57,6 +57,8 @@ class Plan:
     _steps: Steps | None = field(default=None, compare=False)
     # For repairable systems: the age to which each is watched, or else its number of repairs.
     _watch: tuple[float | None, int | None] | None = field(default=None, compare=False)
+    # For a test of wear: the times at which each unit is read.
+    _read_at: tuple[Array, ...] | None = field(default=None, compare=False)
     _masked: float = field(default=0.0, compare=False)
     # For several samples: a plan for each, or their sizes if they are tested together.
     _separate: Mapping[str, "Plan"] | None = field(default=None, compare=False)

@@ -11,7 +11,6 @@ from joins import AGE, PAIRS, SINGLES, refusal
 from scipy.special import logsumexp
 
 from lifedists._problem.history import timetable_of
-from lifedists._problem.latent import integration_notes
 from lifedists._problem.lives import LIVES
 from lifedists._problem.lives.mixed_groups import InKnownGroups, UnderMixedEffects
 from lifedists._problem.simulation import repeat
@@ -229,8 +228,7 @@ def test_an_effect_is_integrated_out(join):
                 estimates[seed] += np.sum(logsumexp(logs, axis=0) - np.log(len(logs)))
     # Laplace's method says how far off it is.
     stated = [
-        re.search(r"by about ([\d.e-]+);", x.text)[1]
-        for x in integration_notes(problem, lambda: point)
+        re.search(r"by about ([\d.e-]+);", x.text)[1] for x in problem.notes_at(lambda: point)
     ]
     value = problem.likelihood(point[None], 0).value[0]
     assert_matches(value, estimates, "log-likelihood", error=sum(map(float, stated)) / 2)

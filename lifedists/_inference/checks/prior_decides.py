@@ -67,7 +67,7 @@ def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | No
     """The note that best explains the prior's ``share``, if any is due."""
     if _group_without_failures(problem) and share > 0.25:
         return _group_without_failures(problem)
-    if problem.data.failures <= 1 and not np.isnan(share):
+    if problem.has_few_failures and not np.isnan(share):
         return _few_failures_note(problem, quantity, share)
     unseen = _unseen_directions(problem)
     if moves_along(unseen, quantity, central_point(problem)):

@@ -51,7 +51,8 @@ def _outcome(problem: Problem) -> Maximum | NoMaximumError:
 @quiet
 def _maximise(problem: Problem) -> Maximum:
     parameters, data = problem.parameters, problem.data
-    if not (data.failures or parameters.fixed or np.isfinite(data.cutoff).any()):
+    has_no_failure = problem.has_few_failures and not data.failures
+    if has_no_failure and not (parameters.fixed or np.isfinite(data.cutoff).any()):
         raise NoMaximumError(
             "No unit failed, so the likelihood keeps rising as life grows and has no maximum; "
             "use a Bayesian method with a proper prior."

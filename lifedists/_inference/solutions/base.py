@@ -15,7 +15,6 @@ from estimators.marginals import Marginal, Moment
 from estimators.numerics import Array, Quantity, quiet
 from estimators.quadrature import Tilt
 
-from ..._problem.latent import integration_notes
 from ..._problem.problem import Problem, remembered
 from ..evidence import Evidence
 from ..reading import read
@@ -43,8 +42,8 @@ class Settings:
 
 
 @remembered
-def _integration_notes(problem: Problem) -> tuple[Note, ...]:
-    return integration_notes(problem, partial(central_point, problem))
+def _notes_at_the_mode(problem: Problem) -> tuple[Note, ...]:
+    return problem.notes_at(partial(central_point, problem))
 
 
 class Solution(ABC):
@@ -120,9 +119,9 @@ class Solution(ABC):
         return []
 
     @property
-    def integration_notes(self) -> tuple[Note, ...]:
-        """The doubts about the integrals over any random effects, as far as it rests on them."""
-        return _integration_notes(self.problem.without_known_batch())
+    def fitted_notes(self) -> tuple[Note, ...]:
+        """The model's doubts that only a fit shows, as far as they bear on this method."""
+        return _notes_at_the_mode(self.problem.without_known_batch())
 
     def with_scores(self, larger: Problem) -> "Solution | None":
         """The solution of the ``larger`` problem that a known batch needs, from the same draws.

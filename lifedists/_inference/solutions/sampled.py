@@ -9,6 +9,7 @@ from estimators.marginals import Marginal, draws_marginal, group, sampler_notes
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
+from ..._problem.whole_posterior import APPROXIMATED
 from ..checks import several_modes
 from ..evidence import Evidence, by_bridge
 from ..sampling import Sample
@@ -68,10 +69,11 @@ class Sampled(Solution):
         return several_modes.sampler_notes(self.problem, self.chain, quantity)
 
     @property
-    def integration_notes(self) -> tuple[Note, ...]:
+    def fitted_notes(self) -> tuple[Note, ...]:
         """A known batch's effect is worked out from the parameters, whatever was sampled."""
         has_effects = WITH_EFFECTS.items() <= group(self._trace, "posterior").attrs.items()
-        return () if has_effects and not self.problem.scores else super().integration_notes
+        is_exact = has_effects and not self.problem.scores
+        return tuple(x for x in super().fitted_notes if not (is_exact and x.code == APPROXIMATED))
 
     def with_scores(self, larger: Problem) -> "Sampled":
         points = self._by_chain(self._beside_scores(self.chain, larger))

@@ -70,9 +70,9 @@ static inline void map_rows(Work& w, M row) {
     w.family_point[p.parameter[e]] += source == NONE ? weight : weight * (source <= EFFECT ? w.effects[EFFECT - source] : w.point[source]);
     w.weights[e] = weight;
   }
-  // A kernel with further columns takes the design's first.
+  // A kernel with further columns takes the design's last.
   for (Int c = 1; c < p.kernel->columns; c++)
-    w.call.columns[c] = each_lane([&](int i) { return p.design[lane(row, i) * p.design_columns + c - 1]; });
+    w.call.columns[c] = each_lane([&](int i) { return p.design[(lane(row, i) + 1) * p.design_columns + c - p.kernel->columns]; });
 }
 
 // Hand the kernel those coordinates, unless it has them already.

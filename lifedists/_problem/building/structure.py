@@ -43,7 +43,7 @@ from .unknowns import FormulasWithUnknowns, lengthening
 
 
 @dataclass
-class _Draft:
+class Draft:
     """A component's distribution, before the model's parameters are all known.
 
     Attributes
@@ -66,15 +66,7 @@ class _Draft:
     laws: list[BoundLaw] = field(default_factory=list)
 
 
-def build_structure(given: Specification, data: Data, uncentred: Collection[str] = ()) -> Structure:
-    """``data`` has the rows of all the samples.
-
-    A parameter that is fixed or ``uncentred`` keeps its value at zero covariates as its coordinate.
-    """
-    return _Assembly(given, data, uncentred).structure()
-
-
-class _Assembly:
+class Assembly:
     def __init__(self, given: Specification, data: Data, uncentred: Collection[str]) -> None:
         self.given, self.data, self.uncentred = given, data, frozenset(uncentred)
         self.samples = samples_by_label(given.data)
@@ -82,8 +74,7 @@ class _Assembly:
         families = self.families.values()
         self.fixed = given.fixed if isinstance(given.fixed, Mapping) else {}
         changing = list(data._steps.table) if data._steps and data._has_episodes else []
-        by_target = formulas_by_target(given.formula, families)
-        self.targets = with_strata(by_target, families, self.fixed, changing)
+        self.targets = with_strata(self._formulas(), families, self.fixed, changing)
         formulas, self.random = split_effects(self.targets)
         self.slopes = {term.design: term for term in self.random if term.slopes}
         formulas |= {key: term.slopes for key, term in self.slopes.items()}
@@ -110,7 +101,11 @@ class _Assembly:
                 self._add_coefficients(draft, target, name_of)
             self._add_effect(draft)
 
-    def _draft(self, role: Role, family: Any) -> _Draft:
+    def _formulas(self) -> dict[str, str]:
+        """Each formula, by what it acts on."""
+        return formulas_by_target(self.given.formula, self.families.values())
+
+    def _draft(self, role: Role, family: Any) -> Draft:
         if TIME in self.targets and family._traits.rigid:
             raise ValueError(
                 f"covariates cannot stretch the lives of {family.__name__}, since "
@@ -134,7 +129,7 @@ class _Assembly:
             scales, family = (len(family.params),), accelerated(family)
         if TIME in self.targets:
             index_of[TIME] = scales[0]
-        return _Draft(role, component, family, index_of, summands, scales)
+        return Draft(role, component, family, index_of, summands, scales)
 
     def _share_kept(self, role: Role, family: Any) -> str | None:
         """The name of the parameter for imperfect repair, which all of a system's causes share."""
@@ -193,7 +188,7 @@ class _Assembly:
             return self.data
         return pooled(list(samples_by_label(self.given.coded_by).values()))
 
-    def _add_coefficients(self, draft: _Draft, target: str, unknowns: Mapping[str, str]) -> None:
+    def _add_coefficients(self, draft: Draft, target: str, unknowns: Mapping[str, str]) -> None:
         assert self.covariates is not None
         component, columns = draft.component, self.covariates.terms[target]
         moved = moved_by(target, component)
@@ -220,7 +215,7 @@ class _Assembly:
             for plain in (own for own, name in component.name_of.items() if name in moved):
                 self.aliases |= {f"{plain}~{name}": name for name in (*names, *wanted)}
 
-    def _add_effect(self, draft: _Draft) -> None:
+    def _add_effect(self, draft: Draft) -> None:
         give = partial(self.names.give, role=draft.role)
         draft.blocks = blocks_of(self.random, draft.index_of, self.covariates, give)
         for block in draft.blocks:
@@ -258,7 +253,7 @@ class _Assembly:
         design = self.predictor.without_columns(self.data)
         return np.zeros((len(self.data), 0)) if self.random and design is NO_COVARIATES else design
 
-    def _effect_of(self, draft: _Draft, parameters: Parameters, first_row: int) -> NoEffect:
+    def _effect_of(self, draft: Draft, parameters: Parameters, first_row: int) -> NoEffect:
         sample, groups = self.samples[draft.role.sample], []
         for block in draft.blocks:
             groups.append(Groups.of(sample, block.grouping).among(first_row, len(self.data)))
@@ -273,7 +268,7 @@ class _Assembly:
             effect.check()
         return effect
 
-    def _distribution(self, draft: _Draft, parameters: Parameters, first_row: int) -> Distribution:
+    def _distribution(self, draft: Draft, parameters: Parameters, first_row: int) -> Distribution:
         size, summands = len(draft.family.params), tuple(draft.summands)
         plain = LinearPredictor(
             size, summands, parameters, self._design(), draft.index_of.get(TIME), draft.scales

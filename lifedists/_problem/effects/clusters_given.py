@@ -100,20 +100,53 @@ def nodes(part: Part, points: Array) -> Iterator[tuple[Array, Array]]:
     return zip(np.moveaxis(u, 1, 0), np.moveaxis(masses, 1, 0), strict=True)
 
 
-def _integrals(part: Part, points: Array, more_nodes: int = 0) -> Array:
+def integrals(part: Part, points: Array, more_nodes: int = 0) -> Array:
     """(point, cluster): the log-likelihood with the effects integrated out."""
     mixed = _mixed(part)
     scores, log_weights = np.zeros((1, mixed.count)), np.zeros((1, 1))
     if is_small(part) and not mixed.normal:
         scores, log_weights = _rule_for_all(part, more_nodes)
-    each = (_log_ratios(part, point[None], scores[None])[1][0] for point in points)
-    return np.array([log_sum_exp(logs + log_weights, axis=0) for logs in each])
+    found = np.empty((len(points), len(mixed.clusters)))
+    for block in _in_blocks(len(points), scores.size):
+        logs = _log_ratios(part, points[block], np.tile(scores, (len(block), 1, 1)))[1]
+        found[block] = log_sum_exp(logs + log_weights, axis=1)
+    return found
+
+
+@quiet
+def moments(part: Part, points: Array, clusters: Array) -> tuple[Array, Array]:
+    """For each point and its own cluster: the mean of u, and a root of its covariance.
+
+    The clusters must be of one size.
+    """
+    mixed = _mixed(part)
+    size, chosen = mixed.entries, range(clusters.min(), clusters.max() + 1)
+    is_skewed = is_small(part) and not mixed.normal
+    scores, log_weights = mixed.rule(size)
+    if not is_skewed:  # a normal's moments need only a node on either side along each axis
+        scores, log_weights = np.sqrt(size) * np.vstack([np.eye(size), -np.eye(size)]), np.zeros(1)
+    is_another = np.append(True, np.any(points[1:] != points[:-1], axis=1))
+    distinct, given = points[is_another], GivenData(part, chosen)
+    mean, root = np.empty((2, len(distinct), len(chosen), size, size))
+    for block in _in_blocks(len(distinct), scores.size * len(chosen)):
+        u, logs = given.at_scores(distinct[block], np.tile(scores, (len(block), 1, len(chosen))))
+        logs = logs + (log_weights + np.sum(scores**2, axis=1) / 2)[:, None]
+        masses = softmax(logs if is_skewed else np.zeros(logs.shape), axis=1)[..., None]
+        u = u.reshape(*logs.shape, size)
+        centre = np.sum(masses * u, axis=1, keepdims=True)
+        deviations = np.nan_to_num(np.sqrt(masses) * (u - centre)).swapaxes(1, 2)
+        mean[block], root[block] = (
+            centre[:, 0, :, None],
+            np.asarray(np.linalg.qr(deviations, mode="r")).mT,
+        )
+    own = np.cumsum(is_another) - 1, clusters - chosen.start
+    return mean[own][:, 0], root[own]
 
 
 def cluster_gradients(part: Part, point: Array) -> Array:
     """(cluster, coordinate): the gradient of each cluster's log-likelihood."""
     steps = STEP * np.eye(len(point))
-    return (_integrals(part, point + steps) - _integrals(part, point - steps)).T / (2 * STEP)
+    return (integrals(part, point + steps) - integrals(part, point - steps)).T / (2 * STEP)
 
 
 @quiet
@@ -124,7 +157,7 @@ def integration_notes(part: Part, point: Array, groupings: Sequence[str]) -> lis
         return []
     advice = "NUTS samples the effects, and so has no such error"
     if is_small(part):
-        error = abs(np.sum(_integrals(part, point[None], 8) - _integrals(part, point[None])))
+        error = abs(np.sum(integrals(part, point[None], 8) - integrals(part, point[None])))
         text = (
             f"The quadrature over the effects of {names} misses the log-likelihood by about "
             f"{error:.1g}; {advice}."

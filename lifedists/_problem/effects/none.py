@@ -66,6 +66,7 @@ class NoEffect:
 
     name = "no effect"
     nodes = 1  # how many values ``quadrature`` takes
+    is_shared = True  # whether several units may have the same values
     integration = ""  # how it is integrated out, if a summary is to say so
 
     def __bool__(self) -> bool:

@@ -180,7 +180,7 @@ class InStratum(RunningUnits):
             yield _gained(so_far, self._log_survival(points, self.ages + period, effects), period)
 
     def _drawn_effects(self, points: Array, rng: np.random.Generator) -> Effects:
-        with_effect = (own for own in self.stratum.components if own.effect)
+        with_effect = (own for own in self.stratum.components if own.label in self.seen)
         return {x.label: x.effect.draw_given(self.seen[x.label], points, rng) for x in with_effect}
 
     def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:

@@ -29,6 +29,7 @@ from ..problem import Problem
 from ..structure import Structure
 from .fleet import Fleet
 from .groups import Independent, InOneBatch, InStratum, RunningUnits, known_causes, merged
+from .own import running_units
 from .several_groups import apart, batches_of, in_known_groups
 
 
@@ -44,6 +45,8 @@ def other_fleet(
 
 def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: bool) -> Fleet:
     data, notes = _in_unit(_as_data(fleet, problem.data.unit), problem.data.unit)
+    if data._readings is not None:
+        return _from_own_readings(problem, data, at, of, notes)
     reading = problem.specification.reading._replace(likelihood=LIKELIHOOD)
     units = _OtherUnits(problem, data, observation_for(data, reading), at, of)
     rows, counts = units.kind.at_risk(data)
@@ -55,6 +58,17 @@ def _other_fleet(problem: Problem, fleet: Any, at: Any, of: Any, at_is_used: boo
         text = f"The fleet has its own {listed(units.overruled)}, so that in at= is not used."
         notes.append(Note("not_used", text))
     return Fleet(units.groups(rows, counts), notes)
+
+
+def _from_own_readings(problem: Problem, data: Data, at: Any, of: Any, notes: list[Note]) -> Fleet:
+    if at is not None:
+        raise DataError("fleet= has readings, with their own covariates; leave out at=")
+    (observation,) = problem.for_units(data, of).structure.observations
+    if not len(observation.at_risk(observation.sample)[0]):
+        raise DataError(
+            "no unit of fleet= is still running; each needs an id, and to be short of the limit"
+        )
+    return Fleet([running_units(observation)], notes)
 
 
 def _as_data(fleet: Any, unit: str | None) -> Data:

@@ -1,10 +1,8 @@
 """The units of a model's own samples that are still running."""
 
-from dataclasses import replace
 from typing import Any
 
 from ..._errors import DataError
-from ..distribution import Distribution
 from ..observations import Lifetimes
 from ..observations.causes import typical_failure_time
 from ..problem import Problem
@@ -44,29 +42,25 @@ def _own_fleet(problem: Problem, of: Any) -> Fleet:
         )
     if not (observations := _still_running(problem, of)):
         raise DataError("no unit is still running; for a new unit use remaining_life()")
-    return Fleet([_running_units(observation) for observation in observations])
+    return Fleet([running_units(observation) for observation in observations])
 
 
-def _running_units(observation: Lifetimes) -> InStratum:
+def running_units(observation: Lifetimes) -> InStratum:
     stratum, sample = observation.stratum, observation.sample
     rows, counts = observation.at_risk(sample)
     if not stratum.distribution.varies:
         causes = [] if sample._cause_codes is None else [sample._cause_codes]
         rows, counts = merged(rows, counts, sample.lower, *causes)
     ages, own_rows = sample.lower[rows], observation.rows[rows]
-
-    def ahead(own: Distribution) -> Distribution:
-        return replace(own, predictor=own.predictor.from_now_on(own_rows, ages))
-
     units = InStratum(
         ages,
         counts,
         observation.events,
-        stratum.changed(ahead),
+        observation.from_now_on(own_rows, ages),
         own_rows,
         bound_for=known_causes(stratum, sample, rows),
         typical=typical_failure_time(sample.lower, sample.upper),
     )
-    if not stratum.effect:
+    if not (stratum.effect and stratum.effect.is_shared):
         return units
     return units.informed_by(observation, stratum.effect.group_of_row[units.rows])

@@ -94,6 +94,10 @@ class Law:
         found = (node.value for node in self._tree.walk() if node.kind == "operand")
         return tuple(name for name in dict.fromkeys(found) if name not in (_KELVIN, _CELSIUS))
 
+    def is_linear_in(self, names: Collection[str]) -> bool:
+        """Whether, as it is written, it is a sum of multiples of these and of what lacks them."""
+        return _degree(self._tree, names) <= 1
+
     def graph(self, values: Mapping[str, Any]) -> Tensor:
         """The law, with a PyTensor variable or a number for each of its names."""
         return pt.as_tensor_variable(_value(self._tree, values, pt)).astype("float64")
@@ -166,6 +170,20 @@ def _check(node: Node, text: str) -> None:
     if len(arguments) != (2 if node.value in _OF_TWO else 1):
         count = "two arguments" if node.value in _OF_TWO else "one argument"
         raise UnreadableError(f"{node.value} takes {count}")
+
+
+def _degree(node: Node, names: Collection[str]) -> int:
+    """0 if the node holds none of the names, 1 if it is linear in them, and otherwise more."""
+    if not node.children:
+        return int(node.kind == "operand" and node.value in names)
+    degrees = [_degree(child, names) for child in node.children]
+    if node.kind == "product":
+        return sum(
+            x * (1 if sign == "*" else 2) for x, sign in zip(degrees, node.value, strict=True)
+        )
+    if node.kind == "conditional":
+        return max(degrees[0], 2 * degrees[1], degrees[2])
+    return max(degrees) * (1 if node.kind in ("sum", "negative") or node.value == "I" else 2)
 
 
 def _value(node: Node, values: Mapping[str, Any], library: Any) -> Any:

@@ -21,6 +21,7 @@ from ...families._makers.acceleration import accelerated
 from ...priors._base import E_BAYES
 from ..distribution import Distribution
 from ..effects.intercept import RandomIntercept
+from ..observations.readings import WearReadings
 from ..pointwise import pointwise_rows
 from ..priors.density import PriorDensity
 from ..priors.stated import EARLIER_TESTS
@@ -29,6 +30,7 @@ from ..structure import Structure
 from .confinement import confine
 from .layout import Dimensions, declare_design, gather_labelled
 from .prior import declare
+from .readings import observe_readings
 from .symbolic import SymbolicDistribution
 
 Tensors = dict[str, Tensor]
@@ -53,14 +55,18 @@ def to_pymc(problem: Problem, effect: Callable[[], Any] | None) -> Any:
         values, labels = declare(problem.prior, dims.observed)
         design = declare_design(problem, dims, may_resize=_has_plain_units(problem))
         graphs = _graphs(problem.structure, values, design)
-        if _is_one_family(graphs):
+        readings = [x for x in problem.structure.observations if isinstance(x, WearReadings)]
+        if _is_one_family(graphs) and not readings:
             graphs = {key: _with_effect(own, effect, dims) for key, own in graphs.items()}
         elif effect is not None:
             raise ValueError(
                 "effect= serves a model of one family and one sample, without steps; "
                 "for a batch effect put (1|batch) in the formula"
             )
-        _observe(problem, graphs, dims.observed)
+        if readings:
+            observe_readings(readings, graphs)
+        else:
+            _observe(problem, graphs, dims.observed)
         if any(own.selection() for own in problem.structure.observations):
             pm.Potential("selection", _selection(problem.structure, graphs, values, design))
         _add_earlier_tests(problem.prior, values)
@@ -73,6 +79,8 @@ def _add_earlier_tests(prior: PriorDensity, values: Tensors) -> None:
     """Their likelihoods, each at its power, as one potential."""
     if prior.earlier is None:
         return
+    if not prior.earlier.structures[0].observations[0].follows_a_plan:
+        raise MethodError("Earlier readings have no PyMC form as a prior; use posterior.update.")
     terms: list[Tensor] = []
     for test, given in zip(prior.earlier.tests, prior.earlier.specifications, strict=True):
         structure = Problem(given).as_lifetimes().structure
@@ -151,7 +159,12 @@ def _has_plain_units(problem: Problem) -> bool:
     """Whether each row is one unit whose life depends on nothing but that row of the design."""
     data, structure = problem.data, problem.structure
     is_one_family = _is_one_family(_distributions_of(structure)) and not structure.effect
-    return is_one_family and not _is_truncated(data) and bool(np.all(data.count == 1))
+    return (
+        is_one_family
+        and data._readings is None
+        and not _is_truncated(data)
+        and bool(np.all(data.count == 1))
+    )
 
 
 def _family_parameters(
@@ -177,8 +190,8 @@ def _parameters_at(
         ]
         for entry, of_row in effects:
             rows = predictor.for_each_condition(np.arange(len(distribution.effect.group_of_row)))
-            weight = 1.0 if entry.column is None else entry.factor * design[:, entry.column]
-            total += of_row[rows] * weight
+            weight = 1.0 if entry.column is None else design[:, entry.column]
+            total += np.float64(entry.factor) * of_row[rows] * weight
         is_handed_over = not effects and len(summands) == 1 and summands[0].column is None
         if is_handed_over and summands[0].source not in predictor.parameters.scales:
             found.append(values[str(summands[0].source)])

@@ -5,6 +5,7 @@ interface. Another kind subclasses it, and is listed here.
 """
 
 from ..effects.none import TYPICAL
+from .first_passage import FirstPassage
 from .in_population import InPopulation, SystemInPopulation
 from .in_series import InSeries
 from .known_batch import InKnownBatch
@@ -22,6 +23,7 @@ LIVES: tuple[type[Lifetime], ...] = (
     InKnownBatch,
     NewSystem,
     InNewBatch,
+    FirstPassage,
     UnderHistory,
     RepairedSystem,
     Lifetime,

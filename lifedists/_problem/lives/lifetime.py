@@ -36,6 +36,7 @@ class Unit:
     shares : if it is taken at random from a population, the chance of each of several ``row``s.
     timetable : if it has a history, when it passes from each of several ``row``s to the next.
     is_typical : whether its effect is taken as 0, whatever its batch.
+    own_row : its row among the samples', if what was seen of it bears on its life.
     """
 
     observation: Lifetimes
@@ -45,6 +46,7 @@ class Unit:
     shares: Array | None = None
     timetable: Timetable | None = None
     is_typical: bool = False
+    own_row: int | None = None
 
     @property
     def distribution(self) -> Distribution:
@@ -56,7 +58,7 @@ class Unit:
         """Whether its distribution has a random effect that is not taken as 0."""
         effect = self.distribution.effect
         is_named_typical = self.batch == TYPICAL and not effect.knows(TYPICAL)
-        return bool(effect) and not (self.is_typical or is_named_typical)
+        return bool(effect) and effect.is_shared and not (self.is_typical or is_named_typical)
 
 
 @dataclass(frozen=True, eq=False)

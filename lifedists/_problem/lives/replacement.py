@@ -17,6 +17,7 @@ Rates = Callable[[Array], Array]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _QUANTILES = 98
+_FEW_CURED = 0.01
 _NOT_RISING = "its hazard does not rise enough to repay the cost."
 
 
@@ -83,6 +84,27 @@ class AgeReplacement(CostRates):
         logs = self.life.family.grid(LOGSF, family_points, nodes.ravel()).reshape(-1, *nodes.shape)
         return np.exp(np.fmax(logs, -np.inf) + nodes) @ _WEIGHTS * (last - first) / 2
 
+    def _few_cured(self, family_points: Array, weights: Array) -> float:
+        """The share that never fails, if it is so small that no plan would wait for one; else 0."""
+        cured = float(weights @ np.exp(self.life.family.log_never(family_points)))
+        return cured if cured < _FEW_CURED else 0.0
+
+    def ages_to_try(self, family_points: Array, weights: Array) -> Array:
+        ages = super().ages_to_try(family_points, weights)
+        if not self._few_cured(family_points, weights):
+            return ages
+        surviving = weights @ np.exp(self.life.family.grid(LOGSF, family_points, ages))
+        return ages[: np.count_nonzero(surviving > 2 * _FEW_CURED) + 1]
+
+    def doubts(self, family_points: Array, weights: Array, age: float) -> list[Note]:
+        if not (cured := self._few_cured(family_points, weights)):
+            return []
+        text = (
+            f"A share of {cured:.1g} of the units never fails, so for ever one of those would cost "
+            f"nothing; here no unit is kept beyond the age that {2 * _FEW_CURED:.0%} reach."
+        )
+        return [Note("cured_share", text)]
+
     def rates(self, family_points: Array, grid: Array) -> Rates:
         in_steps = self._service(family_points, grid[:-1], grid[1:])
         up_to_grid = np.cumsum(np.insert(in_steps, 0, np.exp(grid[0]), axis=1), axis=1)
@@ -100,6 +122,8 @@ class AgeReplacement(CostRates):
         return rates
 
     def never(self, family_points: Array, weights: Array, at_last_age: float) -> float:
+        if self._few_cured(family_points, weights):
+            return at_last_age
         return float(
             self.failure * weights @ np.exp(-self.life.family.log_mean(family_points, self.near))
         )

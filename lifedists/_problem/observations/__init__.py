@@ -9,6 +9,7 @@ from .episodes import Episodes
 from .events import SingleFailure
 from .imperfect_repairs import FirstKijima, PerfectRepairs, SecondKijima
 from .lifetimes import LIKELIHOOD, MINIMAL, Lifetimes, Reading
+from .readings import WearReadings
 from .repairs import Repairs
 from .spacings import SPACINGS, Spacings
 
@@ -19,6 +20,7 @@ OBSERVATIONS: tuple[type[Lifetimes], ...] = (
     SecondKijima,
     Repairs,
     Episodes,
+    WearReadings,
     Lifetimes,
 )
 

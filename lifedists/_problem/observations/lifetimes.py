@@ -1,5 +1,6 @@
 """Lifetimes: each row is some units that were watched until they failed, or for a while."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -29,6 +30,15 @@ class Reading(NamedTuple):
 
     likelihood: str = LIKELIHOOD
     repair: str = MINIMAL
+
+
+class TraceColumns(NamedTuple):
+    """What a trace holds of a sample: an observed variable, and constants along its dimension."""
+
+    name: str
+    values: Array
+    constants: dict[str, Array]
+    dimension: str
 
 
 def no_scores(why: str) -> MethodError:
@@ -62,6 +72,7 @@ class Lifetimes:
     ----------
     events : what is in store for a unit that is still running.
     objective : what a fit maximises.
+    follows_a_plan : whether its samples are lifetimes that a plan could censor.
     """
 
     stratum: Stratum
@@ -71,6 +82,7 @@ class Lifetimes:
 
     name = "lifetimes"
     objective = "likelihood"
+    follows_a_plan = True
     events: ClassVar[SingleFailure] = FAILURE
 
     @classmethod
@@ -105,6 +117,29 @@ class Lifetimes:
         if not self.is_selected:
             return []
         return self.stratum.effect.truncation_notes()
+
+    def notes_at(self, likely_point: Callable[[], Array]) -> list[Note]:
+        """The doubts that only a fit shows, such as those about the integrals over its effects."""
+        doubted = [own for own in self.stratum.components if own.effect.integration]
+        seen = self.evidence() if doubted else {}
+        each = (own.effect.integration_notes(seen[own.label], likely_point()) for own in doubted)
+        return [note for notes in each for note in notes]
+
+    def beyond_the_data(self) -> str | None:
+        """Why any question of life is an extrapolation, if the failures are not what tells that."""
+        return None
+
+    def unit_named(self, at: Any) -> int | None:
+        """The row of the unit that a condition names, if what was seen of it bears on its life."""
+        return None
+
+    def from_now_on(self, rows: Array, ages: Array) -> Stratum:
+        """The stratum, for what is in store for the units of some rows beyond their ages."""
+
+        def ahead(own: Distribution) -> Distribution:
+            return replace(own, predictor=own.predictor.from_now_on(rows, ages))
+
+        return self.stratum.changed(ahead)
 
     @property
     def is_selected(self) -> bool:

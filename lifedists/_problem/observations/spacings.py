@@ -39,6 +39,8 @@ class Spacings(Lifetimes):
 
     def check(self) -> None:
         stratum = self.stratum
+        if self.sample._readings is not None:
+            raise _refuse("these are readings of wear")
         if not stratum.units_are_alike:
             raise _refuse(
                 f"these differ by {'cause' if stratum.causes else 'their covariates or histories'}"

@@ -114,7 +114,8 @@ class Stratum:
         for label, own in zip(self.causes or [None], self.components, strict=True):
             now = own.present(points, rows, ages, effects)
             family_points = now.family_points.reshape(size, -1)
-            causes.append(Cause(label, own.compiled, family_points, now.age.ravel()))
+            spare = None if now.when_new is None else now.when_new.reshape(size, -1)
+            causes.append(Cause(label, own.compiled, family_points, now.age.ravel(), spare))
         after_repair = np.broadcast_to(now.after_repair, now.age.shape).ravel()
         return Starts(causes, np.ones(size), np.zeros(size), after_repair)
 

@@ -13,15 +13,23 @@ from .events import MinimalRepair
 
 
 class Cause(NamedTuple):
-    """One way to fail, for some units: its ``family``, and each unit's point and virtual age."""
+    """One way to fail, for some units: its ``family``, and each unit's point and virtual age.
+
+    ``spare`` has the points of the units that will take their places, if those differ.
+    """
 
     label: str | None
     family: CompiledFamily
     points: Array
     age: Array
+    spare: Array | None = None
 
     def take(self, units: Array) -> "Cause":
-        return self._replace(points=self.points[units], age=self.age[units])
+        spare = None if self.spare is None else self.spare[units]
+        return self._replace(points=self.points[units], age=self.age[units], spare=spare)
+
+    def after_event(self, age: Array) -> "Cause":
+        return self._replace(points=self.points if self.spare is None else self.spare, age=age)
 
 
 @dataclass(frozen=True)
@@ -97,7 +105,7 @@ def successive_events(
         first = starts.causes[0]
         kept = repair.share_kept(first.family, first.points)
         age = repair.age_after(starts.after_repair, first.age + waits, kept)
-        repaired = [cause._replace(age=age) for cause in starts.causes]
+        repaired = [cause.after_event(age) for cause in starts.causes]
         starts = Starts(repaired, np.ones(len(index)), starts.time + waits, age)
         goes_on = np.flatnonzero(starts.time < until[index])
         starts, index = starts.take(goes_on), index[goes_on]

@@ -25,12 +25,14 @@ Under = Callable[[Array], Array]
 class Present(NamedTuple):
     """The state of some running units: each is as one of an ``age`` under its ``family_points``.
 
-    ``after_repair`` is the age that its last repair left it with.
+    ``after_repair`` is the age that its last repair left it with. If the family's points hold what
+    was seen of the unit, ``when_new`` has those of a spare.
     """
 
     family_points: Array
     age: Array
     after_repair: Any = 0.0
+    when_new: Array | None = None
 
 
 class Summand(NamedTuple):

@@ -12,8 +12,8 @@ from ..._kernels.part import Part
 from ..._kernels.terms import WEIGHT, Terms
 from ...families._registry import text_of
 from ...priors._carried import Carried
+from ..building import build_structure
 from ..building.components import samples_by_label
-from ..building.structure import build_structure
 from ..likelihood import Likelihood
 from ..specification import Specification
 from ..structure import Structure
@@ -42,6 +42,8 @@ class EarlierTests:
     def check_groups(self, structure: Structure) -> None:
         """Raise DataError if a group of a random effect is also in an earlier test."""
         for earlier in self.structures if structure.effect else ():
+            if not structure.effect.is_shared and structure.samples[0].id is None:
+                continue  # units with no id are always new
             for then, now in zip(earlier.strata, structure.strata, strict=True):
                 for grouping, labels in now.effect.levels.items():
                     if again := [x for x in labels if x in then.effect.levels[grouping]]:
@@ -116,7 +118,10 @@ def _check_same_model(first: Specification, given: Specification) -> None:
 def _families(given: Specification) -> list[tuple[Any, Any]]:
     """Each label with its family, by its text where it has one."""
     by_label = given.family if isinstance(given.family, Mapping) else {None: given.family}
-    return [(label, text_of(family) or family) for label, family in by_label.items()]
+    return [
+        (label, (isinstance(family, type) and text_of(family)) or family)
+        for label, family in by_label.items()
+    ]
 
 
 def _ranges(unknown: Any) -> list[tuple[Any, ...]]:

@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...families._functions.logspace import LOG_ROOT_2PI, softplus
-from ...families._machinery.domains import SIGNED, Scaled
+from ...families._machinery.domains import SIGNED, Rescaled, Scaled
 from ...families._machinery.family import as_double
 from ..parameters import Parameters
 from .moves import Move
@@ -151,6 +151,9 @@ class Normal:
                 location += centre.power * (centre.log_time + getattr(centre.reach, "size", 0))
         if isinstance(domain, Scaled):
             return f"{name} ~ Normal({domain.centre:.4g}, {domain.width * own.sd:.4g}), the default"
+        if isinstance(domain, Rescaled):
+            constants = f"{domain.value(location):.4g}, {domain.step * own.sd:.4g}"
+            return f"{name} ~ Normal({constants}), the default"
         if location or not terms:
             terms.append(f"{location + 0:.4g}")
         constants = f"{' + '.join(terms).replace('+ -', '- ')}, {own.sd:.4g}"

@@ -9,6 +9,7 @@ from typing import Any
 
 from estimators.numerics import Quantity
 
+from ..._data.readings import ID
 from ..history import each_step
 from ..population import Population
 from ..structure import Structure
@@ -65,6 +66,8 @@ class Inquiry:
             columns += structure.covariates.columns
         if structure.batch(self.at) is not None:
             columns += [name for name in structure.effect.columns if name in self.at]
+        if any(own.unit_named(self.at) is not None for own in structure.observations):
+            columns = list(dict.fromkeys([*columns, ID]))
         return f" at {', '.join(f'{x}={self.at[x]}' for x in columns)}" if columns else ""
 
     @property

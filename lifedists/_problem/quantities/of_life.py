@@ -73,6 +73,8 @@ class Life:
     @quiet
     def log_remaining(self, log_ages: Array) -> Array:
         """The log of the time from the unit's own age to each of these."""
+        if not self.age:
+            return log_ages
         return log_ages + other_tail(np.minimum(np.log(self.age) - log_ages, 0))
 
     @quiet

@@ -194,6 +194,32 @@ class Scaled(Domain):
         return pm.Normal(label, self.value(mean), self.width * sd)
 
 
+@dataclass(frozen=True)
+class Rescaled(Domain):
+    """The whole line, for a parameter that lies near a ``centre`` and matters in ``step``s."""
+
+    centre: float = 0.0
+    step: float = 1.0
+
+    is_real = False
+
+    def __str__(self) -> str:
+        return "real"
+
+    def value(self, coordinate: Any) -> Any:
+        return np.float64(self.centre) + np.float64(self.step) * coordinate
+
+    def coordinate(self, value: Any) -> Any:
+        return (value - np.float64(self.centre)) / np.float64(self.step)
+
+    def log_slope(self, coordinate: Any) -> Any:
+        shape = () if _is_symbolic(coordinate) else np.shape(coordinate)
+        return np.full(shape, np.log(self.step))[()]
+
+    def normal_variable(self, label: str, mean: Any, sd: Any) -> Any:
+        return pm.Normal(label, self.value(mean), np.float64(self.step) * sd)
+
+
 REAL, POSITIVE, NONNEGATIVE = Domain(), Domain(0.0), Domain(0.0, closed=True)
 SIGNED = _Signed()
 BY_NAME = {"positive": POSITIVE, "nonnegative": NONNEGATIVE, "real": REAL}

@@ -36,7 +36,7 @@ _LEVELS_OFF = "R(t) does not fall to 0"
 
 def is_built_in(family: Any) -> bool:
     """Also true of a family generated from a built-in one, which takes its base's module."""
-    return bool(family.__module__.startswith("lifedists.families."))
+    return bool(family.__module__.startswith(("lifedists.families.", "lifedists._problem.")))
 
 
 def check(family: Any) -> None:

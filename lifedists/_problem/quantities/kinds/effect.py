@@ -12,7 +12,7 @@ class BatchEffect(Worded):
 
     @classmethod
     def suits(cls, structure: Structure) -> bool:
-        return bool(structure.effect)
+        return bool(structure.effect) and structure.effect.is_shared
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
         life, column = inquiry.life(self.text, self.label), inquiry.structure.effect.column
