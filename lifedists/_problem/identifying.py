@@ -20,13 +20,15 @@ _TRIALS = 6
 
 @quiet
 def check_unknowns(problem: Problem) -> None:
-    """Refuse an unknown that has the default prior, and whose effect others could undo exactly.
+    """Refuse an unknown that has no proper prior of its own, and whose effect others could undo exactly.
 
     The slopes of the predictors in all their parameters are compared over the tested conditions.
     One set of values at which they are independent is enough.
     """
-    parameters, defaults = problem.parameters, set(problem.prior.defaults)
-    doubted = [name for name in parameters.laws.unknowns if name in defaults]
+    parameters, prior = problem.parameters, problem.prior
+    improper = (name for factor in prior.given if not factor.normalised for name in factor.names)
+    free = {*prior.defaults, *improper}
+    doubted = [name for name in parameters.laws.unknowns if name in free]
     if not doubted:
         return
     rng, faults = np.random.default_rng(0), []
@@ -35,7 +37,7 @@ def check_unknowns(problem: Problem) -> None:
         for name in parameters.laws.unknowns:
             prior = parameters.extras[name]
             coordinates[name] = prior.mean + prior.sd * rng.uniform(-0.7, 0.7)
-        slopes = _slopes(problem, coordinates | parameters.fixed_coordinates, defaults)
+        slopes = _slopes(problem, coordinates | parameters.fixed_coordinates, free)
         if not all(np.isfinite(own).all() for own in slopes.values()):
             continue
         fault = _first_fault(slopes, doubted)

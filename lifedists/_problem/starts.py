@@ -20,6 +20,7 @@ from .problem import Problem
 
 _NO_ROWS = np.empty(0, dtype=int)
 _NUDGE = 0.1
+_SMALL_SLOPE = 0.2
 
 
 @cache
@@ -120,8 +121,13 @@ def _of_component(
     for unknowns, linear in linear_at_starts(index, predictor, rows, data):
         coefficients, adjusted = _least_squares(linear, rows, data)
         points = guesses(component.family, fixed, adjusted, _cloud)
-        others = {name: np.full(len(points), x) for name, x in (coefficients | unknowns).items()}
-        found.append(dict(zip(component.names, points.T, strict=True)) | others)
+        # At a coefficient of 0 its unknowns would change nothing, and so would seem redundant.
+        of_laws = (law.coefficient for law in parameters.laws.of(index))
+        unset = [name for name in of_laws if name in parameters.names and name not in coefficients]
+        for slope in (_SMALL_SLOPE, -_SMALL_SLOPE) if unset else (0.0,):
+            known = coefficients | unknowns | dict.fromkeys(map(str, unset), slope)
+            others = {name: np.full(len(points), x) for name, x in known.items()}
+            found.append(dict(zip(component.names, points.T, strict=True)) | others)
     return {name: np.concatenate([own[name] for own in found]) for name in found[0]}
 
 
@@ -168,4 +174,5 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
 
 
 def start_count(parameters: Parameters) -> int:
-    return 3 if parameters.most_in_a_family < 3 else 7 * parameters.most_in_a_family
+    for_family = 3 if parameters.most_in_a_family < 3 else 7 * parameters.most_in_a_family
+    return for_family + 3 * len(parameters.laws.unknowns)
