@@ -20,7 +20,7 @@ _TRIALS = 6
 
 @quiet
 def check_unknowns(problem: Problem) -> None:
-    """Refuse an unknown that has no proper prior of its own, and whose effect others could undo exactly.
+    """Refuse an unknown without a proper prior of its own, if others could undo its effect.
 
     The slopes of the predictors in all their parameters are compared over the tested conditions.
     One set of values at which they are independent is enough.
@@ -35,8 +35,8 @@ def check_unknowns(problem: Problem) -> None:
     for _ in range(_TRIALS):
         coordinates = {name: rng.uniform(0.5, 1.5) for name in parameters.scales}
         for name in parameters.laws.unknowns:
-            prior = parameters.extras[name]
-            coordinates[name] = prior.mean + prior.sd * rng.uniform(-0.7, 0.7)
+            default = parameters.extras[name]
+            coordinates[name] = default.mean + default.sd * rng.uniform(-0.7, 0.7)
         slopes = _slopes(problem, coordinates | parameters.fixed_coordinates, free)
         if not all(np.isfinite(own).all() for own in slopes.values()):
             continue

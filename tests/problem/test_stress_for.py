@@ -58,7 +58,8 @@ def test_the_profile_interval_is_fiellers():
     middle = fit().estimate(quantity).value
     ends = optimize.brentq(excess, 1, middle), optimize.brentq(excess, middle, 20)
     assert fit().interval(quantity, kind="profile") == approx(ends, rel=1e-5)
-    assert fit().interval(quantity) == approx(ends, rel=2e-3)
+    in_closed_form = fit().interval(lambda p: (200 / np.exp(p["mu"])) ** (1 / p["log(volts)"]))
+    assert fit().interval(quantity) == approx(in_closed_form, rel=1e-5)
 
 
 @pytest.mark.slow

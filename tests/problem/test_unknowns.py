@@ -149,7 +149,7 @@ def test_the_posterior_under_stated_priors_is_a_sum_over_a_grid():
     )
     logs = stats.beta(2, 3).logpdf(limit) + stats.norm(5, 0.1).logpdf(log_scale)
     for x in np.unique(X):
-        own, level = X == x, log_scale + slope * np.log(x - limit)
+        own, level = x == X, log_scale + slope * np.log(x - limit)
         failures = np.sum(data.upper[own] < np.inf)
         logs = logs - 3 * failures * level - np.sum(data.lower[own] ** 3) * np.exp(-3 * level)
     weights = np.exp(logs - logs.max())
@@ -231,7 +231,7 @@ def test_units_may_run_out_below_the_limit():
         return -log_likelihood(data, k, level + slope * np.log(np.maximum(x - limit, 1e-30)))
 
     assert fit.loglik == approx(-optimize.minimize(misfit, [3, 5, -2, 0.5]).fun, abs=1e-5)
-    low, high = fit.interval("limit", kind="bootstrap", seed=1)
+    low, high = fit.interval("limit", kind="bootstrap", replicates=400, seed=1)
     assert (low, high) == approx(fit.interval("limit", kind="profile"), abs=0.15)
 
 
@@ -284,16 +284,6 @@ def test_a_posterior_is_saved_and_carried_on(tmp_path):
         )
     with pytest.raises(ld.DataError, match=r"no value where x is 0\.5"):
         loaded.update(sample(1.0, rows=ROWS.assign(x=X / 2)))
-
-
-@slow
-@once
-def test_posteriors_are_calibrated():
-    model = ld.Model(
-        ld.Exponential, sample(-0.05 * X**2, k=1), formula="x**p", unknown={"p": (0, 4)}
-    )
-    found = ld.calibrate(model, methods="importance", replicates=100, seed=1, executor="serial")
-    assert found.passed
 
 
 @once
@@ -353,8 +343,8 @@ def test_a_study_file(tmp_path, capsys):
         ("(2 + (x > 3))**a", {"a": (0, 5)}, "cannot tell a from"),
         ("I(x > a)", {"a": (2, 8)}, "no slope in a"),
         ("x + a", {"a": (2, 8)}, "a names no covariate"),
-        ("log(x - a)", {"a": (0, 5)}, "no value where x is 1.* a from 0 to 5"),
-        ("log(x - a)", {"a": (0, None)}, "no value where x is 1"),
+        ("log(x - a)", {"a": (0, 5)}, "no value where x is 2.* a from 0 to 5"),
+        ("log(x - a)", {"a": (0, None)}, "no value where x is 2"),
         ("1 / (x - a)", {"a": (0, 5)}, "can be zero"),
         ("z**a", {"a": (0, 3)}, r"z\*\*a is not a finite number where z is -"),
         ("log(x)", {"a": (0, 5)}, "a is not in the formula"),

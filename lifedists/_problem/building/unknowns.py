@@ -11,13 +11,13 @@ from ...families._machinery.time_scale import time_powers
 from ..formulas.covariates import INPUTS, Conditions, Covariates
 from ..formulas.design import Design
 from ..formulas.law_design import DesignWithLaws, Inputs
-from ..formulas.law_fitting import FittedLaws, check_ranges, fit_laws
 from ..formulas.law_term import LawTerm, ScaledTerm
 from ..formulas.unknowns import Ranges, WrittenTerm, ends_of, read_term, unknowns_in
 from ..laws import BoundLaw
 from ..parameters import Component, Extra, Terms
 from .centring import HAZARD, TIME, moved_by
 from .components import ParameterNames, Role
+from .law_fitting import FittedLaws, check_ranges, fit_laws
 from .strata import split_terms
 
 _RESERVED = ("mean", "median", "time", "Intercept", "chain", "draw")

@@ -64,7 +64,7 @@ class WithUnknowns(LinearPredictor):
             sources += [(name, None) for name in (law.coefficient, *law.unknowns) if name]
             sources += [(None, column) for column in law.inputs]
         summands += [Summand(plain.size + index, *own) for index, own in enumerate(sources)]
-        widened = {
+        widened: dict[str, Any] = {
             "size": plain.size + len(sources),
             "summands": tuple(summands),
             "laws": AddedLaws(tuple(laws), additions, plain.size, plain.time_scale),

@@ -12,7 +12,7 @@ from estimators.numerics import Array, Quantity, function_name, quiet
 
 from ..._text import listed, short
 from ..formulas.covariates import Covariates
-from ..formulas.stress_axis import StressAxis
+from ..formulas.stress_axis import StressAxis, stress_axis
 from ..history import timetable_of
 from ..population import Population, joined
 from .crossings import Misses, every_crossing, nearest_crossing
@@ -62,7 +62,8 @@ class StressFor(Askable):
                 return np.asarray(own.log().values(points) - np.log(self.value))
             return np.asarray((own.values(points) - self.value) / (abs(self.value) or 1.0))
 
-        found = SolvedStress(f"{self}{inquiry.given_in_words}", self, misses, along.axis(others))
+        axis = stress_axis(covariates, self.column, others)
+        found = SolvedStress(f"{self}{inquiry.given_in_words}", self, misses, axis)
         found.notes = asked.notes
         # How far it reads the life is not known until it has been solved.
         inquiry.reaches.append(Reach(inquiry.at, None, inquiry.age, WHOLE_LIFE, inverse=self))
@@ -127,8 +128,8 @@ class SolvedStress(Quantity):
         stress, marks = float(self.values(point)[0]), self._axis.marks
         if not self.low < stress < self.high:
             text = (
-                f"At the fitted parameters there is no {question.column} at which {goal}, inside "
-                f"or outside the tested {low:g} to {high:g}; ask for a value that it can reach."
+                f"At the fitted parameters there is no {question.column} from {marks[0]:.2g} to "
+                f"{marks[-1]:.2g} at which {goal}; ask for a value that it can reach."
             )
             return None, (Note("undefined", text),)
         margin = _RIVAL_WIDTHS * (high - low)
@@ -158,23 +159,17 @@ class _EachPoint(float):
 class _AlongStress(Covariates):
     """Covariates with a row for each point, so that any quantity can be read at all at once."""
 
-    column: str
-    _axes: dict[str, StressAxis]
+    _plain: Covariates
+    _column: str
 
     @classmethod
     def of(cls, covariates: Covariates, column: str) -> "_AlongStress":
         along = object.__new__(cls)
-        vars(along).update(vars(covariates), column=column, _axes={})
+        vars(along).update(vars(covariates), _plain=covariates, _column=column)
         return along
 
-    def axis(self, condition: Mapping[str, Any]) -> StressAxis:
-        others = {name: value for name, value in condition.items() if name != self.column}
-        if (key := repr(others)) not in self._axes:
-            self._axes[key] = StressAxis(self, self.column, others)
-        return self._axes[key]
-
     def row(self, condition: Mapping[str, Any]) -> Array:
-        stress = condition.get(self.column)
+        stress = condition.get(self._column)
         if isinstance(stress, _EachPoint):
-            return self.axis(condition)(stress.stresses)
-        return super().row(condition)
+            return stress_axis(self._plain, self._column, condition)(stress.stresses)
+        return self._plain.row(condition)

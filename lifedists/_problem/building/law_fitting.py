@@ -9,13 +9,13 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from ..._errors import DataError
+from ..formulas.covariates import Conditions
+from ..formulas.design import numeric_columns
+from ..formulas.law_term import LawTerm
+from ..formulas.unknown_ranges import Ends, signs_kept
+from ..formulas.unknowns import WrittenTerm
 from ..parameters import Extra
-from .covariates import Conditions
-from .design import numeric_columns
-from .law_term import LawTerm
 from .unknown_defaults import TermAtData, default_priors, likely_values
-from .unknown_ranges import Ends, signs_kept
-from .unknowns import WrittenTerm
 
 _REFERENCES = 5
 _CONDITIONS_FOR_PRIOR = 40

@@ -13,8 +13,8 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from ...families._machinery.domains import Domain, Scaled
+from ..formulas.law import Law
 from ..parameters import Extra
-from .law import Law
 
 _UNIFORM_SD = np.pi / np.sqrt(3)  # that of the logit of a uniform variable
 _LEAST_SD, _MOST_SD = 1.5, 3.0  # of a logarithm
