@@ -57,6 +57,11 @@ class Distribution:
         """Whether the units differ from one another."""
         return self.predictor.varies
 
+    @property
+    def work(self) -> int:
+        """About how many terms one probability takes."""
+        return 1
+
     def part(self, terms: Terms) -> Part:
         """The part of the likelihood that sums these terms."""
         family, predictor = self.family, self.predictor

@@ -50,6 +50,8 @@ class Example:
 
     def use_readings(self, units: pd.DataFrame, times: Array, values: Array, family: Any) -> None:
         """Make each row a unit with ``values`` at some ``times``, for a model of degradation."""
+        if self.sample is not Data or self.arguments:
+            raise TypeError("readings take no argument of a sample of lifetimes")
         times = np.broadcast_to(times * self.unit, values.shape)
         self.rows, self.family = units.assign(id=units.index, place=np.arange(len(units))), family
 

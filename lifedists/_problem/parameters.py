@@ -201,8 +201,12 @@ class Parameters:
 
     @cached_property
     def most_in_a_family(self) -> int:
-        """The most free parameters of any one family: beyond two, ridges and rival modes abound."""
-        return max(sum(name not in self.fixed for name in c.names) for c in self.components)
+        """The most free parameters of any one family: beyond two, ridges and rival modes abound.
+
+        Those among the extras are not counted, since a search of their own has placed them.
+        """
+        settled = {*self.fixed, *self.extras}
+        return max(sum(name not in settled for name in c.names) for c in self.components)
 
     def by_name(self, points: Any) -> dict[str, Any]:
         """The coordinates of every parameter. ``points`` has a column for each free one."""

@@ -50,7 +50,8 @@ def conditions_of(join):
     structure, at = model_of(join)._problem.structure, join.at or {}
     labels = [join.of, *structure.cause_labels[-1:]]
     conditions = [at]
-    if effect := structure.effect:
+    known = {}
+    if (effect := structure.effect) and effect.is_shared:
         known = {column: labels[1] for column, labels in effect.levels.items()}
         conditions += [at | known, at | dict.fromkeys(known, "typical")]
         if len(known) > 1:
@@ -60,7 +61,8 @@ def conditions_of(join):
         has_slopes = any(entry.column is not None for x in effect.blocks for entry in x.entries)
         if has_slopes:  # those of a new batch cannot follow a history
             at = at | known
-        if not structure.observations[0].events.has_memory:
+        observation = structure.observations[0]
+        if observation.follows_a_plan and not observation.events.has_memory:
             conditions.append(at | ld.history({"until": [45, 200], "x": [3, 1]}, repeat=True))
     return [(condition or None, label) for condition in conditions for label in labels]
 

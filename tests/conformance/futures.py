@@ -7,6 +7,7 @@ batch's effect comes from weighting draws of new effects by the likelihood of it
 from dataclasses import dataclass
 
 import numpy as np
+import wear
 from scipy import special, stats
 
 import lifedists as ld
@@ -95,6 +96,9 @@ def _log_likelihoods(observation, own, points, values):
     """(draw, batch): that of each independent batch's rows under one distribution."""
     sample, groups = observation.sample, own.effect.group_of_row[observation.rows]
     total = 0.0
+    if not observation.follows_a_plan:
+        groups = groups[observation.readings.owner[observation.observed.reading]]
+        return observation.term_logs(points, {own.label: values}) @ np.eye(groups.max() + 1)[groups]
     for distribution, lower, upper, factor in observation.contributions(sample):
         if distribution is own:
             logs = own.log_probabilities(
@@ -109,7 +113,7 @@ def _adapted(observation, own, points, rng):
     effect = own.effect
     members = [np.flatnonzero(_batch_of(effect) == x) for x in np.unique(_batch_of(effect))]
     proposals = [stats.multivariate_t(np.zeros(len(x)), df=8) for x in members]
-    for power in (0.1, 0.3, 1.0, 1.0, 1.0):
+    for power in (0.01, 0.05, 0.2, 1.0, 1.0, 1.0):
         u = np.hstack([x.rvs(len(points), rng).reshape(len(points), -1) for x in proposals])
         values = effect.values_of(points, u)
         logs = power * _log_likelihoods(observation, own, points, values)
@@ -197,6 +201,14 @@ def new_units(problem, point, at, of, until, rng, age=0.0, count=BLOCKS * UNITS)
             row = np.flatnonzero(effect.rows_in(effect.batch_in(at)))[-1]
             known = np.repeat(likely[label][:, _of_row(effect, row)], UNITS, axis=0)[:count]
             effects[label] += known * is_known
+    if not observation.follows_a_plan:
+        own, design = stratum.distribution, stratum.distribution.predictor.design[0]
+        coordinates = wear.with_effects(
+            own, point, design, effects.get(own.label, np.empty((count, 0)))
+        )
+        return Events(
+            wear.lives(own, coordinates, design, rng)[:, None], np.zeros((count, 1), int)
+        ), effects
     found = events(observation, stratum, point, 0, age, until, effects, count, rng)
     return found, effects
 
@@ -225,6 +237,18 @@ def _from_population(problem, point, at, of, until, rng, age):
     return Events(stacked([x.ages for x in each], np.inf), stacked([x.causes for x in each], 0)), {}
 
 
+def _after_readings(observation, point, row, effects, count, rng):
+    """The lives of one unit, given that it has not yet failed."""
+    own, readings = observation.wearing, observation.readings
+    design = own.predictor.design[observation.rows[row]]
+    coordinates = wear.with_effects(
+        own, point, design, effects.get(own.label, np.empty((count, 0)))
+    )
+    last = readings.time[readings.is_last][row], readings.value[readings.is_last][row]
+    lives = wear.lives(own, coordinates, design, rng, last)
+    return np.where(lives > last[0], lives, rng.choice(lives[lives > last[0]], count))
+
+
 def running_units(observation: Lifetimes, point, horizon, count, rng):
     """(future, event): the waits for the events of the units that are running, in any order."""
     stratum, sample = observation.stratum, observation.sample
@@ -232,6 +256,11 @@ def running_units(observation: Lifetimes, point, horizon, count, rng):
     for row, units in zip(*observation.at_risk(sample), strict=True):
         at, age = observation.rows[row], sample.lower[row]
         effects = {label: x[:, _of_row(stratum.effect, at)] for label, x in likely.items()}
+        if not observation.follows_a_plan:
+            waits.append(
+                _after_readings(observation, point, row, effects, count, rng)[:, None] - age
+            )
+            continue
         repairs = []
         if goes_on(observation):
             is_own = (sample._systems == sample._systems[row]) & (sample.upper < np.inf)

@@ -14,6 +14,7 @@ import pandas as pd
 import pymc as pm
 
 import lifedists as ld
+from lifedists._problem.degradation import DEGRADATIONS
 from lifedists._problem.effects import EFFECTS
 from lifedists._problem.example import Example
 from lifedists._problem.observations import OBSERVATIONS
@@ -21,8 +22,11 @@ from lifedists._problem.predictors import PREDICTORS
 
 CAUSES, SAMPLES = "competing causes", "several samples"
 # The last kind of observation is the one that a model has if it has no other.
-KINDS = {kind.name: kind for kind in (*OBSERVATIONS[:-1], *PREDICTORS, *EFFECTS)}
-SAMPLE_KINDS = {kind.name for kind in OBSERVATIONS} - {"spacings"}
+# Readings come only with a model of degradation.
+OF_LIVES = [kind for kind in OBSERVATIONS[:-1] if kind.follows_a_plan]
+KINDS = {kind.name: kind for kind in (*OF_LIVES, *PREDICTORS, *EFFECTS, *DEGRADATIONS)}
+WEAR_KINDS = {kind.name for kind in DEGRADATIONS}
+SAMPLE_KINDS = {kind.name for kind in OF_LIVES} - {"spacings"} | WEAR_KINDS
 EFFECT_KINDS = {kind.name for kind in EFFECTS}
 FEATURES = [*KINDS, CAUSES, SAMPLES]
 AGE = 70.0
@@ -97,7 +101,7 @@ class Join:
 
     def model(self):
         example, order = self.example(), [1, 0] if self.shuffled else [0, 1]
-        family, rows, options = "weibull", example.rows, dict(example.options)
+        family, rows, options = example.family, example.rows, dict(example.options)
         if CAUSES in self.features:
             family = {self.causes[index]: "weibull" for index in order}
         if SAMPLES in self.features:
@@ -107,7 +111,7 @@ class Join:
         else:
             data = self._sample(example, rows)
         if {CAUSES, SAMPLES} & set(self.features):
-            options["shared"] = "k"
+            options["shared"] = "k" if family == "weibull" or CAUSES in self.features else ()
         # A new system's mean repairs are finite only if the spread of the effects is bounded.
         prior = {"sd(batch)": pm.Uniform.dist(0.3, 0.9)} if example.random else None
         if "rig" in example.random:
@@ -129,7 +133,7 @@ def refusal(join):
         return "There is no such sample."
     try:
         join.model()._problem.likelihood  # noqa: B018
-    except (ld.MethodError, ld.DataError) as error:
+    except (ld.MethodError, ValueError) as error:
         return str(error)
     except TypeError as error:
         if "argument" not in str(error):

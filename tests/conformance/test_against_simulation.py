@@ -50,6 +50,15 @@ def is_repaired(join):
     return goes_on(model_of(join)._problem.structure.observations[0])
 
 
+def with_running_units(join):
+    """The problem, and the observation of the sample that is asked about."""
+    problem = model_of(join)._problem
+    observation = problem.structure.observations[problem.sample_index(join.of)]
+    if not len(observation.at_risk(observation.sample)[0]):
+        pytest.skip("no unit is still running")
+    return problem, observation
+
+
 def test_each_kind_of_quantity_has_a_definition():
     missing = QUANTITIES.keys() - DEFINITIONS.keys() - APART
     assert not missing, f"say in tests/conformance/definitions.py what {missing} means"
@@ -72,6 +81,10 @@ def test_quantities(join):
             for text in texts_of(QUANTITIES[name], structure):
                 if name == "Entropy" and timetable_of(at):
                     with pytest.raises(ValueError, match="jumps in every cycle"):
+                        at_truth(join, labelled(text, of), at)
+                    continue
+                if name == "Entropy" and structure.components[0].family._traits.defective:
+                    with pytest.raises(ValueError, match="never fails"):
                         at_truth(join, labelled(text, of), at)
                     continue
                 simulated = [definition(block, AGE, is_repaired(join)) for block in each]
@@ -138,8 +151,7 @@ def test_remaining_life(join):
 
 
 def test_the_running_units(join):
-    problem, draws, horizon = model_of(join)._problem, 4000, 20.0
-    observation = problem.structure.observations[problem.sample_index(join.of)]
+    (problem, observation), draws, horizon = with_running_units(join), 4000, 20.0
     waits = running_units(observation, truth_of(join), horizon, draws, np.random.default_rng(3))
     counts, posterior = np.sum(waits <= horizon, axis=1), knowing(join, draws)
     # Under a random effect the forecast's distribution is itself an average over so many draws.
@@ -162,15 +174,14 @@ def test_the_running_units(join):
 
 
 def test_the_plug_in_forecast_is_that_at_the_mle(join):
-    problem, fit = model_of(join)._problem, model_of(join).mle()
-    observation = problem.structure.observations[problem.sample_index(join.of)]
+    (_, observation), fit = with_running_units(join), model_of(join).mle()
     waits = running_units(observation, fit._maximum.point, 20.0, 4000, np.random.default_rng(3))
     table = knowing(join, 4).returns(20.0, 1, of=join.of).table
     assert_matches(table["plug_in"][0], np.sum(waits <= 20.0, axis=1), "returns")
 
 
 def test_the_sample_as_a_fleet_has_its_own_future(join):
-    problem, posterior = model_of(join)._problem, knowing(join, 4)
+    (problem, _), posterior = with_running_units(join), knowing(join, 4)
     own, given = (
         posterior.returns(20.0, 1, fleet=fleet, of=join.of).table["mean"][0]
         for fleet in (None, problem.sample(join.of))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fitted import QUANTITIES, conditions_of, labelled, model_of, reference_of, texts_of, truth_of
-from joins import AGE, EFFECT_KINDS, KINDS, PAIRS, SINGLES, refusal, table
+from joins import AGE, EFFECT_KINDS, KINDS, PAIRS, SINGLES, WEAR_KINDS, refusal, table
 
 import lifedists as ld
 from lifedists._cli import main
@@ -19,6 +19,7 @@ from lifedists._kernels import in_numpy
 from lifedists._kernels.clusters import STEP
 from lifedists._problem import latent
 from lifedists._problem.predictors.unknowns import AddedLaws, WithUnknowns
+from lifedists._problem.fleets import can_forecast
 from lifedists._problem.simulation import repeat
 from lifedists._results.attempts import attempt
 
@@ -66,6 +67,10 @@ def test_each_kind_is_used_by_its_example(example):
     parts = [*structure.observations]
     parts += [x for own in structure.components for x in (own.predictor, own.effect)]
     names = KINDS.keys() & set(example.features)
+    for name in names & WEAR_KINDS:
+        family = structure.components[0].family
+        assert issubclass(KINDS[name], type(family))
+        names = set() if family.word == "path" else names - {name}
     if len(names & EFFECT_KINDS) > 1:  # the later kind holds the effects of both
         names = {example.features[-1]}
     if WithUnknowns.name in names:  # it works within whichever kind the data call for
@@ -88,6 +93,7 @@ def test_the_command_lines_help_names_every_method_and_quantity(capsys):
 def test_a_pair_is_refused_only_for_a_reason():
     reasons = {refusal(pair) for pair in PAIRS} - {None, "There is no such sample."}
     known = "follow one continuous distribution", "two ways to give one history"
+    known += "a path has its covariates in its own formula", "takes no unknown="
     assert all(any(words in reason for words in known) for reason in reasons), reasons
 
 
@@ -165,7 +171,7 @@ def test_the_likelihood_is_that_of_the_pymc_model(join):
     effects = [variable.name for variable in latent.latent_variables(problem, stand_ins)]
     names = [*problem.parameters.names, *effects]
     outputs = [*model.replace_rvs_by_values([model[name] for name in names])]
-    outputs.append(model.logp(model["time"]))
+    outputs.append(model.logp(model.observed_RVs))
     function = pm.compile(model.value_vars, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
     rng = np.random.default_rng(7)
     start = {k: x + rng.normal(0, 0.3, np.shape(x)) for k, x in model.initial_point().items()}
@@ -182,6 +188,8 @@ def test_the_likelihood_is_that_of_the_pymc_model(join):
             for variable in own.effect.variables(numbers[own.label]):
                 given[own.label][0, variable.values[0].astype(int)] = named[next(variables)]
         own = latent.pointwise_log_likelihood(problem, point, given) @ problem.data.count
+        if not problem.structure.effect.is_shared:  # those terms have the effects integrated out
+            own = sum(x.term_logs(point, given).sum(axis=1) for x in problem.structure.observations)
     else:
         own = problem.likelihood(point, 0).value
     assert log_likelihood == pytest.approx(own[0], rel=1e-9)
@@ -217,6 +225,8 @@ def test_a_copy_answers_alike(join, how, tmp_path):
     for at, of in conditions_of(join)[:4]:
         one, two = (x.estimate(labelled(f"H({AGE})", of), at=at).value for x in (posterior, copy))
         assert two == pytest.approx(one, rel=1e-6)
+    if not can_forecast(posterior._problem, join.of):
+        return
     one, two = (x.time_to_next_failure(of=join.of) for x in (posterior, copy))
     assert pickle.loads(pickle.dumps(two)).cdf(1.0) == pytest.approx(one.cdf(1.0), rel=1e-6)
 
@@ -227,7 +237,9 @@ def test_an_average_of_a_model_with_itself_is_that_model(join):
     both = ld.model_average([one, one], [0.3, 0.7])
 
     def answers(posterior):
-        found = [posterior.returns(20.0, 1, of=join.of).table["mean"][0]]
+        found = []
+        if can_forecast(one._problem, join.of):
+            found.append(posterior.returns(20.0, 1, of=join.of).table["mean"][0])
         for at, of in conditions_of(join)[:4]:
             found.append(posterior.estimate(labelled(f"H({AGE})", of), "linex(1)", at=at).value)
             found.append(posterior.remaining_life(30, at=at, of=of).reliability(20))

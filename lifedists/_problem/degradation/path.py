@@ -69,6 +69,11 @@ class Path(Degradation):
     def unknowns(self) -> tuple[str, ...]:
         return tuple(x for x in self.law.names if x != TIME and x not in self.covariates)
 
+    @cached_property
+    def varying(self) -> list[int]:
+        """The indices of the random ones among those."""
+        return [self.unknowns.index(name) for name in self.random]
+
     @property
     def params(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*self.unknowns, SIGMA)
@@ -153,11 +158,12 @@ class Path(Degradation):
     @classmethod
     def example(cls, model: Example) -> None:
         """Each unit's path would reach the limit at about its life."""
-        rows, times, rng = model.rows.iloc[::3], np.arange(5.0) * 20, np.random.default_rng(5)
+        rows, times, rng = model.rows.iloc[::4], np.arange(5.0) * 20, np.random.default_rng(5)
         log_rate = np.log(8 / (rows.time.to_numpy() / model.unit + 40))[:, None]
         start = rng.normal(1, 0.4, log_rate.shape)
         wear = start + np.exp(log_rate) * times + rng.normal(0, 0.3, (len(rows), len(times)))
-        path = cls(text="start + exp(pace) * time", limit=10.0, random=("start", "pace"))
+        text = f"start + exp(pace{_in_path(model, 'pull')}) * time"
+        path = cls(text=text, limit=10.0, random=("start", "pace"))
         model.use_readings(rows, times, wear, path)
 
     # Placing it.
@@ -311,7 +317,16 @@ class DestructiveTest(Path):
     def example(cls, model: Example) -> None:
         rng, times = np.random.default_rng(5), np.arange(len(model.rows))[:, None] % 5 * 25.0
         strength = 8 - 0.3 * np.sqrt(times) + rng.normal(0, 0.6, times.shape)
-        model.use_readings(model.rows, times, strength, Path(text="a - b * sqrt(time)", limit=5.0))
+        path = Path(text=f"a - exp(b{_in_path(model, 'pull')}) * sqrt(time)", limit=5.0)
+        model.use_readings(model.rows, times, strength, path)
+
+
+def _in_path(model: Example, coefficient: str) -> str:
+    """A summand that takes the place of an example's plain covariate, if it has one."""
+    if model.terms != ["x"]:
+        return ""
+    model.terms.clear()
+    return f" + {coefficient} * x"
 
 
 _law = lru_cache(maxsize=256)(Law)

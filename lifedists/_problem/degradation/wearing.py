@@ -52,6 +52,10 @@ class Wearing(Distribution):
     def compiled(self) -> CompiledFamily:
         return self.family.life(destructive=self.destructive, is_known=self.seen is not None)
 
+    @property
+    def work(self) -> int:
+        return self.compiled.work  # type: ignore[attr-defined]
+
     def knowing(self, seen: Seen) -> Self:
         return replace(self, seen=seen)
 
@@ -191,7 +195,7 @@ class AlongPath(Wearing):
     def life_points(self, points: Array, coordinates: Array, design: Array, rows: Any) -> Array:
         path, (shift, root) = self.family, self._own_parameters(points, rows)
         values = path.values_of(coordinates)
-        values[:, [path.unknowns.index(name) for name in path.random]] += shift
+        values[:, path.varying] += shift
         covariates = np.broadcast_to(self.covariates_at(design), (len(points), len(self.readers)))
         flat_root = root.reshape(len(points), len(path.random) ** 2)
         return np.hstack([values, flat_root, np.exp(coordinates[:, -1:]), covariates])
@@ -204,7 +208,7 @@ class AlongPath(Wearing):
         fitted, slopes = path.slopes(
             path.values_of(own), observed.columns[:, 0], observed.columns[:, 1:]
         )
-        random = [path.unknowns.index(name) for name in path.random]
+        random = path.varying
         slopes, shifts = (
             slopes[:, random],
             (path.values_of(own) - path.values_of(typical))[:, random],

@@ -22,6 +22,11 @@ class WorkedOut(CompiledFamily):
         self.family, self.traits, self.integrates_tails = family, traits, False
         vars(self).update(kernel=self._term)
 
+    @property
+    def work(self) -> int:
+        """About how many plain terms' time one of its own takes."""
+        return 10
+
     def logs(self, kinds: Array, points: Array, log_times: Array) -> Array:
         """For each point, its own kind of term at its own time: log f, log F or log R."""
         raise NotImplementedError

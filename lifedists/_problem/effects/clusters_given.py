@@ -214,7 +214,7 @@ def _masses_along(given: GivenData, points: Array, axes: Array, earlier: Array) 
     """(point, node): along the axis after the ``earlier`` ones, with any later integrated out."""
     grid, log_widths = stretched_grid(_GRID_NODES)
     later = axes.shape[-1] - earlier.shape[1] - 1
-    across, log_weights = product_rule(later, _NODES_ACROSS) if later else (np.zeros((1, 0)), 0.0)
+    across, log_weights = product_rule(later, _NODES_ACROSS)
     nodes = np.column_stack([spreading(grid).repeat(len(across)), np.tile(across, (len(grid), 1))])
     along = np.concatenate(
         [earlier[:, None].repeat(len(nodes), axis=1), np.tile(nodes, (len(points), 1, 1))], axis=2

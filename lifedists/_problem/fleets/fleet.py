@@ -76,6 +76,11 @@ class Fleet:
         """The number of its units, or of those below an age."""
         return self.counts[self.ages < younger_than].sum() / self._models
 
+    @property
+    def cost(self) -> int:
+        """About how many terms one unit's probability takes, where that is most."""
+        return max(group.cost for group in self._groups)
+
     def work(self, periods: int) -> int:
         """About how many terms ``expected`` evaluates, for one point."""
         return sum(group.work(periods) for group in self._groups)

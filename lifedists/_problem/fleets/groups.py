@@ -57,6 +57,11 @@ class RunningUnits(ABC):
     def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:
         """One future at each point, in which each unit is repaired, or replaced by a spare."""
 
+    @property
+    def cost(self) -> int:
+        """About how many terms one probability of its distribution takes."""
+        return 1
+
     def starting_at(self, times: Array, counts: Array) -> Self:
         """For a group that is one new unit: so many like it, which enter service at later times."""
         raise NotImplementedError
@@ -76,6 +81,10 @@ class Independent(RunningUnits):
 
     def work(self, periods: int) -> int:
         return periods * len(self.ages) * self.life.work
+
+    @property
+    def cost(self) -> int:
+        return self.life.distribution.work
 
     def starting_at(self, times: Array, counts: Array) -> Self:
         return replace(self, ages=-times, counts=counts, design=self.design.repeat(len(times), 0))
@@ -141,6 +150,10 @@ class InStratum(RunningUnits):
     def starting_at(self, times: Array, counts: Array) -> Self:
         return replace(self, ages=-times, counts=counts, rows=self.rows.repeat(len(times)))
 
+    @property
+    def cost(self) -> int:
+        return self.stratum.distribution.work
+
     def informed_by(self, observation: Lifetimes, batches: Array) -> Self:
         """With what an observation has seen of the rows' ``batches``, which are its own codes."""
         evidence, seen = observation.evidence(), {}
@@ -158,7 +171,7 @@ class InStratum(RunningUnits):
 
     def work(self, periods: int) -> int:
         integrals = sum(int(rows.sum()) for rows in self.bound_for.values())
-        work = periods * (len(self.ages) + len(ONWARD[0]) * integrals)
+        work = periods * (self.cost * len(self.ages) + len(ONWARD[0]) * integrals)
         if not self.seen:
             return work
         return self.stratum.effect.nodes * sum(work + len(x.terms) for x in self.seen.values())
@@ -275,6 +288,10 @@ class WhereItHolds(RunningUnits):
 
     def work(self, periods: int) -> int:
         return self.units.work(periods) // len(self.joint.widths) + 1
+
+    @property
+    def cost(self) -> int:
+        return self.units.cost
 
     def starting_at(self, times: Array, counts: Array) -> Self:
         return replace(

@@ -41,7 +41,7 @@ class FirstPassage(Lifetime):
 
     @property
     def work(self) -> int:  # type: ignore[override]
-        return getattr(self.family, "work", 2)
+        return self.distribution.work
 
     def family_points(self, points: Array) -> Array:
         coordinates = self.distribution.predictor.map(points, self.row)

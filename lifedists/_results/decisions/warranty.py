@@ -80,7 +80,8 @@ def _table(
     posterior: Any, units: Fleet, ends: Array, limit: float, level: Level
 ) -> tuple[pd.DataFrame, list[Note]]:
     horizons = np.minimum(ends[:, None], np.maximum(limit - units.ages, 0))
-    rng, count = np.random.default_rng(0), int(np.clip(_WORK // horizons.size, 2000, 40_000))
+    affordable = _WORK // (horizons.size * units.cost)
+    rng, count = np.random.default_rng(0), int(np.clip(affordable, 2000, 40_000))
     drawn = posterior._solution.draw(min(count, 8000), rng)
     simulated = units.simulate(np.resize(drawn, (count, drawn.shape[1])), horizons, rng)
     means, notes = mean_events(posterior._solution, units, horizons)
