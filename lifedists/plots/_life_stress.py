@@ -139,7 +139,9 @@ def life_stress(
     drawn, lives = pens(ax := axes(ax), each, label, colors), list[Any]()
     for pen, (median, early, late) in zip(drawn, found, strict=True):
         # Below a fatigue limit life has no bound, and the band runs off the top.
-        high = np.where(np.isinf(median.high) & np.isfinite(median.low), _OFF_THE_TOP, median.high)
+        high = np.where(
+            ~np.isfinite(median.high) & np.isfinite(median.low), _OFF_THE_TOP, median.high
+        )
         pen.curve(grid, replace(median, high=high), "median life")
         for curve in (early, late):
             name = "B10 and B90" if is_new(ax, "B10 and B90") else None

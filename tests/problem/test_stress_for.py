@@ -84,6 +84,12 @@ def test_with_a_random_effect(at):
     assert low < volts < high
 
 
+def test_under_a_term_that_overflows_far_from_the_data():
+    steep = fit("exp(-volts / 3)")
+    volts = steep.estimate(ld.stress_for("median", 300, "volts")).value
+    assert steep.estimate("median", at={"volts": volts}).value == approx(300)
+
+
 def test_doubtful_solutions_have_notes():
     assert not fit().estimate(ld.stress_for("B10", 100, "volts")).notes
     assert "extrapolation" in fit().estimate(ld.stress_for("B10", 1e15, "volts")).codes

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from estimators.numerics import Array
+from estimators.numerics import Array, quiet
 
 from ..._errors import DataError
 from .covariates import Covariates
@@ -17,6 +17,7 @@ from .covariates import Covariates
 _TESTED_MARKS = 7
 _STEPS_OUTWARDS = 32  # each twice as long as the last
 _MOST_TRIALS = 100  # where the formula ends, the steps shrink again
+_LARGEST_TERM = 1e15  # in its own spreads; an exponential would overflow the spline
 _MOST_REMEMBERED = 32
 _KNOTS_IN_STEP = 48
 
@@ -26,16 +27,22 @@ def _thinned(steps: list[float]) -> list[float]:
     return [*steps[:3], *steps[4:35:10], steps[-1]]
 
 
+@quiet
+def _has_values(coded: Callable[[Array], Array], stresses: Array) -> bool:
+    try:
+        return bool(np.all(np.abs(coded(stresses)) < _LARGEST_TERM))
+    except DataError:
+        return False
+
+
 def _outwards(coded: Callable[[Array], Array], start: float, step: float) -> list[float]:
     """Steps away from the data. They close in on an end, as a logarithm has at 0."""
     steps, has_end = [start], False
     for _ in range(_MOST_TRIALS):
         if abs(step) < 1e-9 * abs(steps[-1]) or (len(steps) > _STEPS_OUTWARDS and not has_end):
             break
-        try:
-            # The formula must reach twice as far, or it would bend too much for the spline.
-            coded(steps[-1] + step * np.array([1.0, 2.0]))
-        except DataError:
+        # The formula must reach twice as far, or it would bend too much for the spline.
+        if not _has_values(coded, steps[-1] + step * np.array([1.0, 2.0])):
             step, has_end = step / 4, True
             continue
         steps.append(steps[-1] + step)
