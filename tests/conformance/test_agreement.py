@@ -18,8 +18,8 @@ from lifedists._inference.replicates.stack import Stack
 from lifedists._kernels import in_numpy
 from lifedists._kernels.clusters import STEP
 from lifedists._problem import latent
-from lifedists._problem.predictors.unknowns import AddedLaws, WithUnknowns
 from lifedists._problem.fleets import can_forecast
+from lifedists._problem.predictors.unknowns import AddedLaws, WithUnknowns
 from lifedists._problem.simulation import repeat
 from lifedists._results.attempts import attempt
 
