@@ -89,6 +89,7 @@ nav:
       - covariates.md
       - parts.md
       - histories.md
+      - degradation.md
       - arviz.md
       - checking.md
       - calibration.md
