@@ -36,8 +36,12 @@ _COLUMNS = {
     "weights": "case weights, which need not be whole",
     "system": "the system that each repair was of, for histories of repairs",
     "id": "the unit that each row is of, where one unit has several rows",
+    "value": "the measured wear, where each row is a reading and not a lifetime",
 }
-_OTHERS = ("ignore", "failed", "until", "unit", "decimal", "dayfirst", "delimiter", "encoding")
+_OTHERS = (
+    *("wide", "ignore", "failed", "until", "unit"),
+    *("decimal", "dayfirst", "delimiter", "encoding", "header", "sheet"),
+)
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +66,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     for name, meaning in _COLUMNS.items():
         add(f"--{name}", metavar="COLUMN", help=meaning)
+    add(
+        "--wide",
+        choices=("times", "units"),
+        help="for readings of wear in a wide table, what it has a column for each of",
+    )
     add("--ignore", metavar="COLUMN", action="append", help="give it no role, whatever its name")
     add("--failed", metavar="VALUE", action="append", help="the status values that mean failure")
     add("--until", metavar="DATE", help="up to when units with no end date have run")
@@ -78,7 +87,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def _read(arguments: argparse.Namespace) -> tuple["Data", Callable[[int], str]]:
     source = arguments.file
-    options = {name: getattr(arguments, name) for name in (*_COLUMNS, *_OTHERS, "header", "sheet")}
+    options = {name: getattr(arguments, name) for name in (*_COLUMNS, *_OTHERS)}
     if (values := options["failed"]) is not None:
         options["failed"] = split(filter(None, values)) + [""] * ("" in values)  # a blank cell
 

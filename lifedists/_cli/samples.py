@@ -97,6 +97,9 @@ def arrange(
 ) -> Data | dict[str, Data]:
     """``schemes`` are by label, and the one under None is for every other sample."""
     usual = schemes.get(None)
+    if data._readings is not None and (schemes or steps is not None):
+        option = "--scheme" if schemes else "--steps"
+        raise DataError(f"{option} is for lifetimes, and these are readings of wear; drop it")
     if by is None:
         return _one(data, place, usual, steps, formula)
     try:

@@ -66,6 +66,8 @@ def description_of(data: Any) -> str:
     others = [repr(name[:60]) for name in data._columns]
     if data._systems is not None and len(others) > 1:  # it is there under its own name too
         others = [name for name in others if name != "'system'"]
+    if data._readings is not None:  # so are the units' ids
+        others = [name for name in others if name != "'id'"]
     listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
     rest = f"; covariate{'s' * (len(others) > 1)} {listed}" if others else ""
     return f"{data.summary}\ncolumns: {', '.join(parts)}{rest}"

@@ -21,6 +21,9 @@ _TIMES = {"time", "maybe time", "lower", "upper", "inspected", "start", "end"}
 
 Row = Sequence[str]
 
+ANY_NAMES = "*"
+"""Among the names that are asked for, it says that the header may be of numbers, such as times."""
+
 
 @dataclass(frozen=True)
 class Header:
@@ -77,10 +80,20 @@ def _is_like_data(rows: Sequence[Row], index: int) -> bool:
     return any(own) and own == (below[0] if below else above)
 
 
+def _first_full_row(rows: Sequence[Row]) -> int:
+    """Titles are shorter than the table. A header may lack a cell above the rows' names."""
+    ends = [max((place + 1 for place, cell in enumerate(row) if cell), default=0) for row in rows]
+    enough = min(max(ends), max(3, max(ends) - 1))
+    has_names = [sum(map(bool, row)) >= enough - 1 for row in rows]
+    return next((i for i, end in enumerate(ends) if end >= enough and has_names[i]), 0)
+
+
 def find_header(rows: Sequence[Row], asked: Collection[str], chosen: int | None = None) -> Header:
     """The header among the first rows, none of them blank. ``asked`` are names the user gave."""
     if chosen is not None:
         return _with_units(rows, chosen, _score(rows[chosen], asked))
+    if ANY_NAMES in asked:
+        return _with_units(rows, _first_full_row(rows), 0)
     scores = [_score(row, asked) for row in rows]
     for index in range(1, len(rows)):
         if scores[index] and _is_like_data(rows, index):
@@ -213,7 +226,7 @@ def locate_header(
             raise DataError(f"header is {line!r}, but that {noun} is blank or too far down")
         return find_header(rows, asked, lines.index(line))
     header = find_header(rows, asked)
-    if header.body < len(rows):
+    if header.body < len(rows) and ANY_NAMES not in asked:
         pattern = [is_figure(cell) for cell in rows[header.body] if cell]
         for row, number in zip(rows[: header.body], lines, strict=False):
             filled = [cell for cell in row if cell]

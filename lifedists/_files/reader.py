@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,6 +18,8 @@ from .chains import Chain, find_chain
 from .console import is_console_output, read_console
 from .delimited import read_delimited
 from .doubts import doubtful_reading
+from .header import ANY_NAMES
+from .measurements import WIDE, advice_on_wide, read_measurements
 from .names import plain
 from .nevada import read_nevada
 from .numbers import Numerals, decimal_mark
@@ -34,7 +36,7 @@ from .workbook import is_workbook, read_workbook
 _ROLES = (
     *("time", "event", "censored", "count", "entry", "cutoff"),
     *("lower", "upper", "start", "end", "removed"),
-    *("cause", "weights", "system", "id"),
+    *("cause", "weights", "system", "id", "value"),
 )
 
 
@@ -66,8 +68,10 @@ def read(
     header: int | None = None,
     sheet: str | int | None = None,
     id: Label | None = None,
+    value: Label | None = None,
+    wide: Literal["times", "units"] | None = None,
 ) -> Data:
-    """A sample from a file of lifetimes, or from a DataFrame.
+    """A sample from a file of lifetimes or of readings, or from a DataFrame.
 
     The file may be delimited text, a bare column of numbers, or an xlsx or xls workbook. With the
     extra ``files`` it may be OpenDocument, Stata, SPSS, SAS or Parquet.
@@ -94,6 +98,10 @@ def read(
         :meth:`Data.repairs`, with any counts, late entry, and rows that start or end a window.
     id : the column that names each row's unit, whose rows are then its episodes. Rows that only
         repeat one outcome are read as the first of them.
+    value : the column of measured wear. Each row is then a reading, as for :meth:`Data.readings`,
+        and only ``time`` and ``id`` apply beside it. A blank is a reading that was not taken.
+    wide : for readings in a wide table, what it has a column for each of. With ``"times"`` the
+        header holds them and a row is a unit. With ``"units"`` a row is a time.
     ignore : columns that are only covariates, whatever their names suggest.
     failed : the status value, or the values, that mean failure. Any other is a survivor.
     until : the date up to which units with no end date are known to have run.
@@ -128,15 +136,23 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
         raise DataError(f"decimal is {decimal!r}; it must be '.' or ','")
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst is {dayfirst!r}; it must be True or False")
+    if (wide := options.get("wide")) not in (None, *WIDE):
+        raise DataError(
+            f"wide is {wide!r}; it must be 'times' if the table has a column for each time, or "
+            "'units' if it has one for each unit"
+        )
     failed = _several(options.get("failed"))
     said = Conventions(failed, decimal, dayfirst, options.get("until"), options.get("unit"))
     name = _name(source)
     prefix = f"{name}: " if name else ""
     try:
-        table = _table(source, {plain(str(label)) for label in given.values()}, options)
-        data, lines = _sample(
-            table, given, _several(options.get("ignore")) or [], said, options.get("by")
-        )
+        asked = {plain(str(label)) for label in given.values()}
+        table = _table(source, asked | {ANY_NAMES} if wide else asked, options)
+        chosen, ignored = _columns(table, given, _several(options.get("ignore")) or [])
+        if wide or "value" in chosen:
+            data, lines = read_measurements(table, chosen, ignored, said, wide)
+        else:
+            data, lines = _lifetimes(table, chosen, ignored, said, options.get("by"))
     except RowError as error:
         problem = str(error).partition(": ")[2]
         raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
@@ -163,17 +179,10 @@ def read_columns(source: Any, needed: str) -> pd.DataFrame:
     return frame.rename(columns={column.name: needed})
 
 
-def _sample(
-    table: Table,
-    given: Mapping[str, Label],
-    ignore: Iterable[Label],
-    said: Conventions,
-    by: str | None,
-) -> tuple[Data, Array]:
-    """The sample in whichever layout the table has, and the line that each row came from.
-
-    The sample is going to be split ``by`` a column, which so has a purpose and raises no doubt.
-    """
+def _columns(
+    table: Table, given: Mapping[str, Label], ignore: Iterable[Label]
+) -> tuple[dict[str, Column], list[Column]]:
+    """The column that is given for each role, and those that are to have none."""
     chosen = {role: find(table, role, label) for role, label in given.items()}
     ignored = [find(table, "ignore", label) for label in ignore]
     # One column may say both whether a unit failed and of what.
@@ -183,6 +192,38 @@ def _sample(
             raise DataError(f"{column} is given as {role} and as something else; choose one")
     if {"id", "system"} <= chosen.keys():
         raise DataError("id is for units that fail once, and system for repairs; give only one")
+    return chosen, ignored
+
+
+def _lifetimes(
+    table: Table,
+    chosen: dict[str, Column],
+    ignored: list[Column],
+    said: Conventions,
+    by: str | None,
+) -> tuple[Data, Array]:
+    """As ``_sample``, but a refusal also points to any way of reading the table as a wide one."""
+    try:
+        return _sample(table, chosen, ignored, said, by)
+    except DataError as error:
+        if not (advice := advice_on_wide(table)):
+            raise
+        if isinstance(error, RowError):
+            raise RowError(error.index, f"{error.problem}; {advice}", error.others) from None
+        raise DataError(f"{error}; {advice}") from None
+
+
+def _sample(
+    table: Table,
+    chosen: dict[str, Column],
+    ignored: list[Column],
+    said: Conventions,
+    by: str | None,
+) -> tuple[Data, Array]:
+    """The sample in whichever layout the table has, and the line that each row came from.
+
+    The sample is going to be split ``by`` a column, which so has a purpose and raises no doubt.
+    """
     by_unit = chosen.keys() & {"cause", "weights", "system", "id"}
     for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
@@ -255,7 +296,11 @@ def _decoded_as(source: Any, encoding: str | None) -> bool:
 def _table(source: Any, asked: set[str], options: Mapping[str, Any]) -> Table:
     if isinstance(source, pd.DataFrame | pd.Series):
         _refuse(options, ("delimiter", "encoding", "header", "sheet"), "this is a DataFrame")
-        table = from_frame(pd.DataFrame(source))
+        frame = pd.DataFrame(source)
+        # A pivoted table has its units or its times in its index.
+        if options.get("wide") and (any(frame.index.names) or frame.index.dtype.kind not in "iu"):
+            frame = frame.reset_index(allow_duplicates=True)
+        table = from_frame(frame)
         if not len(table):
             raise DataError("there are no rows; the table is empty")
         return table

@@ -20,9 +20,6 @@ from .table import Column, Table
 
 _ENOUGH = np.log(50)
 _LEAST_SYSTEMS = 4
-_NO_LIFETIMES = (
-    "a measurement is no lifetime, so if they are, list the age at which each unit passed its limit"
-)
 
 
 @dataclass(frozen=True)
@@ -184,7 +181,8 @@ def _doubt(table: Table, own: _Histories, unused: Sequence[Column]) -> str:
     if measured := _measured(own, unused):
         return (
             f"{finding}, which may be repeated measurements of column "
-            f"{listed([table.label(measured)])}; {_NO_LIFETIMES}; give {as_system}, or {separate}"
+            f"{listed([table.label(measured)])}; give {option('value', table.label(measured))} "
+            f"and {option('id', label)} if they are, {as_system}, or {separate}"
         )
     if own.repeat_an_outcome:
         keeping = f"{option('id', label)} to keep the first row of each"
@@ -222,8 +220,11 @@ def about_measurements(table: Table, time: Array, unused: Mapping[Column, Array]
         measured = close if is_even or ages[0] == 0 or len(close) > 2 else []
     if measured:
         label = table.label(max(measured, key=trends.__getitem__))
+        as_readings = f"{option('value', label)} if they are"
+        if len(measured) > 1 and repeats.max() == 1:
+            as_readings = f"{option('wide', 'units')} if each column is a unit, {as_readings} one's"
         yield (
             f"each row was read as a failure, but the rows may be measurements of column "
-            f"{listed([label])} at set ages; {_NO_LIFETIMES}, or else give "
+            f"{listed([label])} at set ages; give {as_readings}, or else "
             f"{option('ignore', label)}"
         )
