@@ -19,6 +19,7 @@ from ._model import FamilyLike, Model, PriorLike, model_of
 from ._problem.observations import NO_DATA
 from ._problem.problem import Problem
 from ._problem.specification import specify
+from ._problem.wear import family_of_lifetimes
 from ._results.attempts import as_posterior
 from ._results.average import ModelAverage
 from ._results.conditions import estimates_at, intervals_at
@@ -31,7 +32,6 @@ from ._storage.posteriors import restore
 from ._storage.samples import Arrays
 from ._storage.systems import restore_assembly, restore_sources
 from ._text import Text
-from .families import get as family_named
 
 _NOT_CARRIED = (
     "Draws alone cannot be carried to new data, which needs their likelihood and prior; fit an "
@@ -148,7 +148,8 @@ def from_draws(
     import xarray as xr
 
     trace = az.from_netcdf(idata) if isinstance(idata, str | os.PathLike) else idata
-    draws, family = group(trace, "posterior"), family_named(family)
+    draws = group(trace, "posterior")
+    family = family_of_lifetimes(family, "for its posterior use Model(...).posterior()")
     if draws is None:
         draws = trace
     arrays = _draws_by_parameter(draws, family, dict(variables or {}), fixed or {})

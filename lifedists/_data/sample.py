@@ -328,6 +328,11 @@ class Data(Schemes):
         This gives causes to a sample of any scheme, as in ``Data.type2(...).with_causes(...)``.
         With episodes the rows are the units, in the order of ``id``.
         """
+        if self._readings is not None:
+            raise DataError(
+                "readings of wear have no causes; fit each way of failing alone, and join their "
+                "posteriors with ld.system"
+            )
         failed, other = self.upper < np.inf, copy.copy(self)
         if np.ndim(cause) and len(cause) != len(self):
             codes = np.full(len(self), MISSING)

@@ -16,6 +16,7 @@ from ..families._machinery.compiled import CompiledFamily
 from ..families._machinery.expectation import Beyond
 from .lives import Lifetime
 from .problem import Problem
+from .wear import holds_readings
 
 _DIFFERENCE = 1e-4  # of a direction's length
 _SCORE_STEP = 0.5  # between the normal scores of the nodes, which gives about eight digits
@@ -27,6 +28,8 @@ def check_informative(problem: Problem, at: object) -> None:
         reason = "an average has no one likelihood; plan for each of its members"
     elif problem.labels:
         reason = "this result has several samples, causes or components; fit the one to be tested"
+    elif holds_readings(problem.data):
+        reason = "this model is of wear; compare plans from ld.plans.readings by ld.simulate"
     elif problem.latent_count:
         reason = "units that share a random effect are not independent; use ld.best_plan"
     elif problem.events.goes_on:

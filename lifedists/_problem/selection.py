@@ -70,7 +70,13 @@ class Selection:
         """Whether its times are moved from the conditions under which they were seen."""
         structure = self._model.structure
         has_condition = structure.covariates is not None or structure.batch(self.at) is not None
-        return bool(self.at) and has_condition
+        return bool(self.at) and has_condition and self._own_row is None
+
+    @property
+    def _own_row(self) -> int | None:
+        """That of the one unit which its condition names, among the sample's."""
+        row = self._observation.unit_named(self.at)
+        return None if row is None else row - self._observation.stratum.first_row
 
     @property
     def has_constant_conditions(self) -> bool:
@@ -87,6 +93,8 @@ class Selection:
 
     def shown_rows(self) -> Array:
         """The rows of the sample that it shows. A known batch shows its own."""
+        if self._own_row is not None:
+            return np.array([self._own_row])
         rows = np.arange(len(self.sample)) if self.only is None else self.only
         effect, batch = self._observation.stratum.effect, self._model.structure.batch(self.at)
         if not effect.knows(batch):
@@ -177,6 +185,9 @@ class Selection:
 
         To one cause, a failure of another is a survivor.
         """
+        if self._own_row is not None:
+            self._model.age_of(self.at, self.of)  # it refuses a unit that has no life left
+            return self.sample._take(self.shown_rows())
         changes_clock = self.is_moved or self._in_virtual_age
         if self.counts_every_failure and not changes_clock:
             return self.sample

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from .. import plots
 from .._problem.history import timetable_of
 from .._problem.population import Population
+from .._problem.wear import holds_readings
 from ..plots._probability import paper_for
 from ..plots._results import has_draws
 from .contents import Contents
@@ -28,6 +29,9 @@ def of_data(contents: Contents) -> Iterator[Drawing]:
     """For when no method gave a result."""
     problem = contents.problem
     data = problem.specification.data
+    if holds_readings(problem.data):
+        yield "The readings", partial(plots.paths, data)
+        return
     if problem.events.curve == "H":
         yield "Repairs, from the data alone", partial(plots.repairs, data)
         yield "Growth, from the data alone", partial(plots.growth, data)
@@ -40,11 +44,15 @@ def of_fit(contents: Contents) -> Iterator[Drawing]:
     """The fitted curves over the data, with those that show a poor fit first."""
     result, problem = contents.result, contents.problem
     is_repaired = problem.events.curve == "H"
-    if not is_repaired:  # repairs have a plot of their own
-        yield "Probability plot", partial(plots.probability, result)
     uses = [
         own for own in contents.conditions if not (isinstance(own, Population) or timetable_of(own))
     ]
+    if holds_readings(problem.data):
+        for at in [None, *uses[:_MOST_CONDITIONS]]:
+            yield "Paths of wear", partial(plots.paths, result, at=at)
+        yield "Residuals of the readings", partial(plots.residuals, result)
+    elif not is_repaired:  # repairs have a plot of their own
+        yield "Probability plot", partial(plots.probability, result)
     for name in problem.covariates.stresses[:_MOST_CONDITIONS] if problem.covariates else ():
         draw = partial(plots.life_stress, result, name, at=uses[0] if uses else None)
         yield f"Life against {name}", draw

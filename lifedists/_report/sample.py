@@ -8,6 +8,7 @@ import pandas as pd
 from .._data import Data
 from .._problem.observations import events_of
 from .._problem.problem import Problem
+from .._problem.wear import holds_readings
 from .markup import paragraph, table
 
 _ROWS_SHOWN = 8
@@ -31,6 +32,8 @@ def _first_rows(frame: pd.DataFrame, whose: str) -> str:
 
 
 def _rows_in_words(sample: Data) -> pd.DataFrame:
+    if holds_readings(sample):
+        return sample.to_frame()
     frame, states = sample.to_frame(), list(events_of(sample).states)
     ids = frame.pop("id") if frame.columns[0] == "id" else None
     lower, upper = (frame.iloc[:, index].to_numpy() for index in (0, 1))

@@ -135,9 +135,9 @@ class ModelAverage(Posterior[None]):
     def _misfit(self) -> str:
         return misfit_of_each(self._parts)
 
-    def _fitted_rows(self, of: Any) -> FittedRows:
+    def _fitted_rows(self, of: Any, seed: Any = 0) -> FittedRows:
         """Residuals are those of the model with the most weight."""
-        return next(iter(self._parts.values()))._fitted_rows(of)
+        return next(iter(self._parts.values()))._fitted_rows(of, seed)
 
     def update(self, more: Any) -> Self:
         """Each model's :meth:`~Posterior.update`, with weights found again by the same rule."""

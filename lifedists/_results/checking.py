@@ -17,6 +17,7 @@ from .._problem.extrapolation import Coverage, Distance
 from .._problem.fleets import Fleet
 from .._problem.problem import Problem
 from .._problem.quantities.reach import Reach
+from .._problem.wear import readings_of
 from .residuals import KINDS, FittedRows, fitted_rows, own_stream, residual_kind
 
 
@@ -52,9 +53,9 @@ class Checks:
             fleet, np.broadcast_to(horizons, fleet.ages.shape), at, of
         )
 
-    def _fitted_rows(self, of: Any) -> FittedRows:
+    def _fitted_rows(self, of: Any, seed: Any = 0) -> FittedRows:
         self._refuse_if_improper()
-        return fitted_rows(self._problem, self._fitted_point(), of)
+        return fitted_rows(self._problem, self._fitted_point(), of, seed)
 
     def check(self) -> Verdict:
         """A short verdict on whether the model suits the data, with a note for each fault.
@@ -62,6 +63,10 @@ class Checks:
         It tests the family, any shape that is common to several groups, the form of each
         covariate's effect, and each column that the model leaves out. Together the tests reject
         about one true model in a hundred. The prior and the method play no part.
+
+        For readings of wear it tests the form of the wear in time, that the units are as alike as
+        the model says, that the residuals are independent, normal and steady in their spread, and
+        the columns as above.
         """
         return verdict_on(self._problem.without_known_batch())
 
@@ -75,18 +80,28 @@ class Checks:
         It is that of one of the row's units, given its entry, its cutoff and its own batch. With
         several samples, one sample's rows follow another's.
 
+        Readings of wear have one each, in the order of ``data.to_frame()``: its normal score, given
+        its unit's earlier readings. That is both their ``"deviance"`` and their ``"quantile"``
+        residual. It is NaN for a reading at time 0 that a process takes as given.
+
         Parameters
         ----------
         kind : ``"cox_snell"``, the fitted cumulative hazard, which is censored if the unit is;
             ``"martingale"``, the failures seen less those expected; ``"deviance"``, the same made
             more symmetric; or ``"quantile"``, which is standard normal if the model is true.
         of : one sample, or one cause. By default a failure of any cause counts.
-        seed : for the quantile residual of a censored row, which is drawn within its bounds.
+        seed : for the quantile residual of a censored row, which is drawn within its bounds;
+            and for the random effects of a process of wear, which are drawn given the data.
         """
-        kind, fitted = residual_kind(kind), self._fitted_rows(of)
-        values = KINDS[kind](fitted.bounds, own_stream(seed))
+        kind, fitted = residual_kind(kind), self._fitted_rows(of, seed)
+        values = KINDS[fitted.kind(kind)](fitted.bounds, own_stream(seed))
         warn("residuals", self._problem.notes)
-        return pd.Series(values, name=kind)
+        if fitted.readings is None:
+            return pd.Series(values, name=kind)
+        sample = self._problem.data if of is None else self._problem.sample(of)
+        return pd.Series(values, fitted.readings, name=kind).reindex(
+            range(len(readings_of(sample)))
+        )
 
 
 def verdict_on_each(results: Mapping[str, Checks], column: str) -> Verdict:

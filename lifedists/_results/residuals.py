@@ -9,24 +9,43 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri_exp, xlogy
+from scipy.special import log_ndtr, ndtri_exp, xlogy
 
+from estimators import MethodError
 from estimators.numerics import Array, other_tail, quiet
 
 from .._problem.problem import Problem
 from .._problem.residuals import HazardBounds, watched_units
+from .._problem.wear import holds_readings, reading_scores
 
 _NARROW = 1e-6  # an interval of less hazard than this share of its start is taken as a point
 
 
 class FittedRows(NamedTuple):
-    """The rows that have residuals: their places among the model's, and what is known of them."""
+    """The rows that have residuals: their places among the model's, and what is known of them.
+
+    Readings have a residual each, with its unit's row and its own place among the ``readings``.
+    Its bounds are the hazard at which a lifetime would have the same normal score.
+    """
 
     rows: Array
     bounds: HazardBounds
     ages: Array
     counts: Array
     weights: Array
+    readings: Array | None = None
+
+    def kind(self, asked: Any) -> str:
+        """The own name of the kind of residual that serves, however it was typed."""
+        name = residual_kind(asked)
+        if self.readings is None:
+            return name
+        if name not in ("deviance", "quantile"):
+            raise MethodError(
+                f"The {name} residual is for lifetimes, and these data are readings of wear; ask "
+                'for "quantile", which is standard normal if the model is true.'
+            )
+        return "quantile"
 
 
 def own_stream(seed: Any) -> np.random.Generator:
@@ -34,8 +53,13 @@ def own_stream(seed: Any) -> np.random.Generator:
     return np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=2))
 
 
-def fitted_rows(problem: Problem, point: Array, of: Any) -> FittedRows:
+def fitted_rows(problem: Problem, point: Array, of: Any, seed: Any = 0) -> FittedRows:
     """The rows of every sample, or of that which ``of`` chooses, at a point (a stack of one)."""
+    if problem.has_data and holds_readings(problem.data):
+        scores = reading_scores(problem, point, own_stream(seed), of)
+        hazards, ones = -log_ndtr(-scores.value), np.ones(len(scores.value))
+        bounds = HazardBounds(hazards, hazards)
+        return FittedRows(scores.row, bounds, scores.time, ones, ones, scores.reading)
     columns = [
         (own.rows, *own.bounds(point), own.last_seen, own.count, own.weights)
         for own in watched_units(problem, point, of)

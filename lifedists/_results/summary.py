@@ -9,6 +9,7 @@ from estimators.numerics import Array, Exponential, Quantity, quiet
 from .._problem.extrapolation import AVERAGE_ADVICE, Distance
 from .._problem.problem import Problem
 from .._problem.quantities.reach import Reach
+from .._problem.wear import holds_readings
 from .._text import listed, short
 from .ageing import Summarise, ageing
 
@@ -70,7 +71,7 @@ def in_words(
         return ""
     sentences.append(key)
     if extrapolated:
-        sentences.append(_beyond_the_data(extrapolated))
+        sentences.append(_beyond_the_data(extrapolated, problem))
     if any(doubts):
         sentences.append("Some of these figures carry a note; ask for each to see it.")
     return " ".join(filter(None, sentences))
@@ -81,12 +82,15 @@ def and_half(spelt: str, median: float) -> str:
     return f", and half by {spelt}." if np.isfinite(median) else ". No median life can be given."
 
 
-def _beyond_the_data(names: list[str]) -> str:
+def _beyond_the_data(names: list[str], problem: Problem) -> str:
     figures = listed(["the median" if name == "median" else name for name in names])
     verb = "is an extrapolation" if len(names) == 1 else "are extrapolations"
+    beyond, rival = "share that has failed", "family"
+    if holds_readings(problem.data):
+        beyond, rival = "wear that was seen", "path or process"
     return (
-        f"But {figures} {verb}, far beyond the share that has failed, where another family that "
-        f"fits as well could say something quite different. {AVERAGE_ADVICE}"
+        f"But {figures} {verb}, far beyond the {beyond}, where another {rival} that fits as well "
+        f"could say something quite different. {AVERAGE_ADVICE}"
     )
 
 
@@ -96,7 +100,8 @@ def _of_coefficients(problem: Problem, spell: Spell) -> list[str]:
     names = [name for name in parameters.scales if name not in parameters.fixed and ":" not in name]
     for name in names[:_MOST_SENTENCES]:
         plain, label = parameters.layout.get(name, (name, ""))
-        sentence = _of_coefficient(plain, problem.quantity(name), spell)
+        describe = _of_wear if holds_readings(problem.data) else _of_coefficient
+        sentence = describe(plain, problem.quantity(name), spell)
         if sentence and label:
             sentence = f"For {label}: {sentence[0].lower()}{sentence[1:]}"
         if sentence:
@@ -104,9 +109,21 @@ def _of_coefficients(problem: Problem, spell: Spell) -> list[str]:
     return sentences
 
 
+def _change_in(term: str) -> str:
+    return f"Against the first level, {term}" if "[T." in term else f"One unit more of {term}"
+
+
+def _of_wear(name: str, coefficient: Quantity, spell: Spell) -> str:
+    target, _, term = name.rpartition("~")
+    if target != "rate":
+        return ""
+    factor = spell(Exponential(coefficient), "")
+    return f"{_change_in(term)} multiplies the rate of wear by {factor}."
+
+
 def _of_coefficient(name: str, coefficient: Quantity, spell: Spell) -> str:
     target, _, term = name.rpartition("~")
-    change = f"Against the first level, {term}" if "[T." in term else f"One unit more of {term}"
+    change = _change_in(term)
     if target == "hazard":
         return f"{change} multiplies the hazard by {spell(Exponential(coefficient), '')}."
     if target:

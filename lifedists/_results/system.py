@@ -251,7 +251,7 @@ class System(Posterior[None]):
         """Raises MethodError, since a prior belongs to one model."""
         raise MethodError("A prior belongs to one model; take as_prior() of one of the components.")
 
-    def _fitted_rows(self, of: Any) -> NoReturn:
+    def _fitted_rows(self, of: Any, seed: Any = 0) -> NoReturn:
         raise MethodError("A system has no data of its own; ask one of its components.")
 
     @property

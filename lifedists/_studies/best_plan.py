@@ -22,6 +22,7 @@ from .._inference.methods import EXACT, MLE, TIERNEY_KADANE, chosen_method
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._problem.quantities.predictions import Predicted
+from .._problem.wear import holds_readings
 from .._results.conditions import one_condition
 from .._results.decisions import Decision
 from .._results.decisions.base import amount, plug_in_point
@@ -114,6 +115,11 @@ def best_plan(
     named = dict(plans) if isinstance(plans, Mapping) else {str(plan): plan for plan in plans}
     if len(named) < 2 or not all(isinstance(plan, Plan) for plan in named.values()):
         raise ValueError("give at least two different plans from ld.plans")
+    if holds_readings(problem.data):
+        raise MethodError(
+            "best_plan compares tests of life, and this model is of wear; compare plans from "
+            "ld.plans.readings by ld.simulate."
+        )
     if problem.labels or problem.data._weights is not None:
         raise MethodError(
             "best_plan serves one family and one unweighted sample; for competing causes, several "

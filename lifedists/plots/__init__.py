@@ -17,6 +17,7 @@ from ._growth import growth
 from ._incidence import incidence
 from ._life_stress import life_stress
 from ._loss import loss, loss_constant
+from ._paths import paths
 from ._predictive import predictive_check
 from ._prior import prior
 from ._probability import probability
@@ -40,6 +41,7 @@ __all__ = [
     "life_stress",
     "loss",
     "loss_constant",
+    "paths",
     "pit",
     "predictive_check",
     "prior",

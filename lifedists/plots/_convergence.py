@@ -19,8 +19,8 @@ from .._inference.methods import EXACT, METHODS
 from .._limits import MOST_RUNS, MOST_SIMULATED_ROWS
 from .._model import FamilyLike, Model, PriorLike, problem_of
 from .._problem.problem import Problem
+from .._problem.wear import family_of_lifetimes
 from .._results.attempts import attempt
-from ..families import get as family_named
 from ..families._machinery.compiled import compiled
 from ._pens import MethodPen
 from ._results import model_of, one_condition
@@ -102,10 +102,8 @@ def convergence(
     A sampler's error is the root mean square over so many ``runs``. Dotted lines have the slopes
     that theory predicts. The legend has those measured, for a formula on the larger ``sizes``.
     """
-    family, chosen = (
-        family_named(family),
-        _measured_methods(methods),
-    )
+    family = family_of_lifetimes(family, "run ld.simulate on ld.plans.readings of several sizes")
+    chosen = _measured_methods(methods)
     n = np.unique([whole_number("a size", size, most=MOST_SIMULATED_ROWS) for size in sizes])
     if len(n) < 2 or not chosen:
         raise ValueError("give at least two sizes, and a method other than exact")

@@ -11,6 +11,7 @@ from estimators.numerics import Array, quiet
 
 from .._data import Data
 from .._problem.quantities.of_life import Life
+from .._problem.wear import holds_readings
 from .._results.fit import Fit
 from ._empirical import (
     binned_hazard,
@@ -33,8 +34,10 @@ def time_grid(samples: Sequence[Data], until: float | None, count: int = 80) -> 
     return (until or 1.05 * max(map(last_time, samples))) * np.linspace(0, 1, count + 1)[1:] ** 1.5
 
 
-def _without_data(each: Sequence[Subject]) -> float | None:
-    """Where to stop if there is no sample to say so. A whole unit decides that, if one is drawn."""
+def beyond_failures(each: Sequence[Subject]) -> float | None:
+    """Where to stop if there are no lifetimes to say so. A whole unit decides, if one is drawn."""
+    if holds_readings(each[0].sample):
+        return max(own.end_of_life() for own in each) or None
     subject = next((own for own in each if own.of is None), each[0])
     if not subject.sample._stands_in:
         return None
@@ -116,7 +119,7 @@ def reliability(
     """
     each = subjects(result, at, of)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
-    grid = time_grid(samples, until or _without_data(each))
+    grid = time_grid(samples, until or beyond_failures(each))
     found = bands(each, "R", times := whole_numbers(grid, each), prob)
     drawn = pens(ax := axes(ax), each, label, colors)
     for pen, data, curve in zip(drawn, samples, found, strict=True):
@@ -158,7 +161,7 @@ def hazard(
     method_of(result)
     each = subjects(result, at, of, of_hazard=True)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
-    grid = time_grid(samples, until := until or _without_data(each))
+    grid = time_grid(samples, until := until or beyond_failures(each))
     times = np.unique(np.ceil(grid)) if each[0].is_discrete else grid
     found = bands(each, "h", times, prob)
     top = ax.get_ylim()[1] if ax is not None and ax.has_data() else 0.0

@@ -20,6 +20,7 @@ from estimators.tables import figure, html_table
 from .._comparison.what_if import what_if
 from .._inference.methods import EXACT, METHODS, NUTS, Method
 from .._model import Model, problem_of
+from .._problem.wear import holds_readings
 from .._results.attempts import attempt
 from ._marginals import density_of, histogram, window
 from ._results import drawn_values, one_condition
@@ -140,6 +141,8 @@ def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0
       parameter. A Gamma(a, b) prior becomes Gamma(sa, sb), which has the same mean.
     - **loss constant** is LINEX's; at 0 the loss is squared error.
 
+    The first two are disabled for readings of wear.
+
     The widget has its ``sliders`` by name, its ``figure``, and the ``estimates`` now on show.
     """
     try:
@@ -191,6 +194,9 @@ def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0
     if problem.prior.hyperpriors:
         sliders["strength"].disabled = True
         sliders["strength"].tooltip = "A prior with open constants has no one strength."
+    for name in ("n", "censoring") if holds_readings(problem.data) else ():
+        sliders[name].disabled = True
+        sliders[name].tooltip = "This is for lifetimes; for readings of wear use ld.simulate."
     picture = _Picture(quantity_label(resolved.name, problem.data))
     image, table = widgets.Image(format="png", layout={"max_width": "720px"}), widgets.HTML()
     controls = widgets.Box(

@@ -15,6 +15,7 @@ from .._data import Data
 from .._errors import DataError
 from .._limits import MOST_RUNS, check_limit
 from .._problem.simulation import repeat, simulated_rows
+from .._problem.wear import holds_readings, readings_of
 from .._results.posterior import Posterior
 from ._empirical import last_time, repairs_path, steps_of, survival_path
 from ._pens import MethodPen, free_colors, given_colors, joined, unused
@@ -23,6 +24,8 @@ from ._style import CURVE, GREY, NAMES, axes, is_new, legend, title, with_unit
 from ._subjects import Subject, subjects
 
 _MOST_ROWS = 2_000_000
+
+_MOST_TIMES = 30
 
 
 def _points(posterior: Posterior, count: int, rows: int, rng: np.random.Generator) -> Array:
@@ -60,6 +63,20 @@ def _mean_repairs(subject: Subject, sample: Data) -> tuple[str, Array]:
     return "mean cumulative function", np.column_stack(repairs_path(data))
 
 
+def _spread_of_readings(subject: Subject, sample: Data) -> tuple[str, Array]:
+    """Three lines, parted by NaN. Many different times are taken in groups."""
+    readings = readings_of(sample)
+    edges = np.unique(readings.time)
+    if len(edges) > _MOST_TIMES:
+        edges = np.unique(np.quantile(readings.time, np.arange(10) / 10, method="lower"))
+    group = np.searchsorted(edges, readings.time, side="right") - 1
+    times = np.bincount(group, readings.time) / np.bincount(group)
+    by_time = [readings.value[group == index] for index in range(len(edges))]
+    levels = np.array([np.quantile(own, [0.1, 0.5, 0.9]) for own in by_time])
+    lines = [np.vstack([[np.nan] * 2, np.column_stack([times, level])]) for level in levels.T]
+    return "10%, 50% and 90% of the readings", np.vstack(lines)[1:]
+
+
 # For the curve that a sample estimates: the axis's label, and that estimate's name and corners.
 _CURVES = {"R": ("reliability, R(t)", _reliability), "H": ("repairs of a system", _mean_repairs)}
 
@@ -79,7 +96,8 @@ def predictive_check(
 
     Each replicate takes a draw from the posterior and repeats the test with the same scheme,
     censoring, truncation and covariates, and with new batches. A good model leaves the sample
-    looking like the rest. Repairable systems are judged by their mean cumulative function.
+    looking like the rest. Repairable systems are judged by their mean cumulative function, and
+    readings of wear by their median and outer deciles at each time.
     ``of``, ``label`` and ``color`` are as for :func:`reliability`.
     """
     check_posterior(posterior)
@@ -100,6 +118,8 @@ def predictive_check(
     if len({subject.events.curve for subject in each}) > 1:
         raise ValueError("only some of the samples are repairable systems; choose one with of=")
     colors, (y_label, path_of) = given_colors(color, len(each)), _CURVES[each[0].events.curve]
+    if holds_readings(problem.data):
+        y_label, path_of = "reading", _spread_of_readings
     by_sample = _replicates(posterior, replicates, rng)
     repeated = [by_sample[problem.sample_index(subject.of)] for subject in each]
 

@@ -14,14 +14,17 @@ from estimators.numerics import Array, quiet
 from .._data import Data
 from .._data.nonparametric import StepFunction
 from .._problem.problem import Problem
+from .._problem.quantities.of_life import Life
+from .._problem.wear import holds_readings
 from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, steps_of
 from ._pens import given_colors, heading, pens
 from ._results import Result, typical_condition
-from ._style import axes, condition_text, legend, log_axis, remark, with_unit
+from ._style import Unasked, axes, condition_text, legend, log_axis, remark, with_unit
 from ._subjects import Subject, subjects
 
 _MOST_GROUPS = 8
+_ENDS = 0.02, 0.1, 0.9  # the shares failed that the paper shows, where the data have no lifetimes
 _TICKS = (
     np.array([50, 10, 90, 1, 99, 0.1, 99.9, 0.01, 1e-3, 1e-4, 30, 5, 70, 20, 2, 0.5, 0.2]) / 100
 )
@@ -40,11 +43,7 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 }
 
 
-class _Unasked(str):
-    """The paper when none is named, which gives way to a lognormal model's own."""
-
-
-_USUAL_PAPER = _Unasked("weibull")
+_USUAL_PAPER = Unasked("weibull")
 
 
 def paper_for(problem: Problem) -> str:
@@ -68,6 +67,12 @@ def _span(times: Array, samples: list[Data]) -> tuple[float, float]:
     first = times.min() if len(times) else last / 100
     margin = max((last / first) ** 0.06, 1.02) if last > first else 2.0
     return first / margin, last * margin
+
+
+def _fitted_ends(each: list[Subject]) -> Array:
+    lives = [(Life("", own.lifetime, 0.0, 0.0), own.point) for own in each]
+    ages = np.array([life.quantile(p).values(point)[0] for life, point in lives for p in _ENDS])
+    return ages[(ages > 0) & (ages < np.inf)]
 
 
 def _groups(each: list[Subject]) -> list[Subject]:
@@ -138,6 +143,10 @@ def probability(
     points = list(map(_positions, estimates, each))
     times, shares = map(np.concatenate, zip(*points, strict=True))
     low, high = _span(times, samples)
+    if holds_readings(each[0].sample):  # few units fail on test, or none
+        shares = np.append(shares, _ENDS)
+        if len(ends := np.append(times, _fitted_ends(each))):
+            low, high = ends.min() / 1.05, 1.05 * ends.max()
     found = bands(each, "F", grid := whole_numbers(np.geomspace(low, high, 80), each), prob)
     if ax is not None and ax.get_yscale() == "function":  # keep an earlier call's points in view
         low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])

@@ -14,13 +14,14 @@ from .._problem.residuals import HazardBounds
 from .._results.residuals import KINDS, FittedRows, drawn_hazards, own_stream, residual_kind
 from ._empirical import thinned
 from ._results import Result, method_of
-from ._style import COLORS, GREY, axes, entry, legend, plain, title, with_unit
+from ._style import COLORS, GREY, Unasked, axes, entry, legend, plain, title, with_unit
 
 _MOST_UNITS = 200_000
 _MOST_MARKS = 4000
 _MOST_LEVELS = 30
 _BINS = 10
 _NAMES = {"cox_snell": "Cox–Snell"}
+_USUAL_KIND = Unasked("cox_snell")
 
 
 class _Look(NamedTuple):
@@ -93,9 +94,8 @@ def _normal_plot(ax: Axes, fitted: FittedRows, look: _Look, prob: float, rng: An
     keep = thinned(len(scores))
     rank, tail = size * shares[keep] + 0.5, (1 - prob) / 2
     low, high = (ndtri(betaincinv(rank, size + 1 - rank, p)) for p in (tail, 1 - tail))
-    _against_diagonal(
-        ax, (ndtri(shares[keep]), scores[order][keep], low, high), look, "units", prob
-    )
+    columns = ndtri(shares[keep]), scores[order][keep], low, high
+    _against_diagonal(ax, columns, look, "units" if fitted.readings is None else "readings", prob)
     ax.set(xlabel="normal quantile", ylabel="quantile residual")
 
 
@@ -139,7 +139,8 @@ def _group_means(x: Array, y: Array, weights: Array, prob: float) -> tuple[Array
 
 def _scatter(ax: Axes, x: Array, y: Array, fitted: FittedRows, look: _Look) -> None:
     failed = fitted.bounds.upper < np.inf
-    for name, chosen, marker in (("failed", failed, "o"), ("still running", ~failed, "^")):
+    noun = "failed" if fitted.readings is None else "readings"
+    for name, chosen, marker in ((noun, failed, "o"), ("still running", ~failed, "^")):
         rows = np.flatnonzero(chosen & (fitted.counts * fitted.weights > 0))
         rows = rows[:: len(rows) // _MOST_MARKS + 1]
         if len(rows):
@@ -151,7 +152,7 @@ def _scatter(ax: Axes, x: Array, y: Array, fitted: FittedRows, look: _Look) -> N
 @quiet
 def residuals(
     result: Result,
-    kind: str = "cox_snell",
+    kind: str = _USUAL_KIND,
     ax: Axes | None = None,
     *,
     against: str | None = None,
@@ -168,10 +169,16 @@ def residuals(
     any kind is drawn against that. The other two kinds always are, by default against the formula's
     first column, or else time. Martingale and quantile residuals average 0 at every value of a
     covariate, so they also get their means in groups.
+
+    Readings of wear are drawn against time by default, and ``"quantile"`` gives their normal plot.
     """
-    look, kind = _look(result, label, color), residual_kind(kind)
+    look, asked, kind = _look(result, label, color), kind, residual_kind(kind)
     check_probability(prob)
-    problem, fitted, rng = result._problem, result._fitted_rows(of), own_stream(seed)
+    problem, fitted, rng = result._problem, result._fitted_rows(of, seed), own_stream(seed)
+    of_readings = fitted.readings is not None
+    if of_readings and against is None and (asked is _USUAL_KIND or kind == "deviance"):
+        against = "time"
+    kind = fitted.kind("quantile" if of_readings and asked is _USUAL_KIND else kind)
     if against is None and kind == "cox_snell":
         curve = _nelson_aalen(fitted, prob, rng)
         _against_diagonal(ax := axes(ax), curve, look, "Nelson–Aalen", prob)
@@ -188,7 +195,7 @@ def residuals(
         _scatter(ax, x, y, fitted, look)
         weights = fitted.counts * fitted.weights
         use = (weights > 0) & np.isfinite(x) & np.isfinite(y)
-        if kind in ("martingale", "quantile") and against != "time" and use.any():
+        if kind in ("martingale", "quantile") and (of_readings or against != "time") and use.any():
             centre, mean, margin = _group_means(x[use], y[use], weights[use], prob)
             words = f"mean, with its {100 * prob:g}% interval"
             ax.plot(centre, mean, "s", color="black", markersize=4, label=words)
@@ -214,15 +221,19 @@ def pit(
     """The distribution of each unit's fitted F(t) at its failure, which is uniform in a true model.
 
     A survivor's value is censored, so the plot reaches only as far as the failures do. A failure
-    between two ages is placed at random between them, from the ``seed``.
+    between two ages is placed at random between them, from the ``seed``. For readings of wear it
+    is each one's fitted probability, given its unit's earlier readings.
     """
     look = _look(result, label, color)
     check_probability(prob)
-    problem = result._problem
-    curve = _nelson_aalen(result._fitted_rows(of), prob, own_stream(seed))
+    problem, fitted = result._problem, result._fitted_rows(of, seed)
+    curve = _nelson_aalen(fitted, prob, own_stream(seed))
     shares = [-np.expm1(-hazards) for hazards in curve]
-    _against_diagonal(ax := axes(ax), shares, look, "failures, with censoring allowed for", prob)
-    ax.set(xlabel="fitted probability of having failed (PIT)", ylabel="share of the units below it")
+    name, event, whole = "failures, with censoring allowed for", "having failed", "units"
+    if fitted.readings is not None:
+        name, event, whole = "readings", "a lower reading", "readings"
+    _against_diagonal(ax := axes(ax), shares, look, name, prob)
+    ax.set(xlabel=f"fitted probability of {event} (PIT)", ylabel=f"share of the {whole} below it")
     title(ax, problem.title + ("" if of is None else f", {problem.check_label(of)}"))
     legend(ax, loc="upper left")
     return ax

@@ -14,6 +14,11 @@ from estimators import Note
 from .._data import Data
 from .._inference.methods import GIVEN_DRAWS, METHODS, method_named
 from .._problem.population import Population
+from .._problem.wear import holds_readings
+
+
+class Unasked(str):
+    """The default of an option, which gives way to one that suits the model better."""
 
 
 class _ByMethod(Mapping[str, str]):
@@ -112,6 +117,8 @@ def with_unit(label: str, data: Data | None, form: str = "{}") -> str:
 
 def unit_of(name: str, data: Data | None) -> str:
     """The unit of a quantity, from its name; empty if it has none, or that is not known."""
+    if data is not None and holds_readings(data) and re.match(r"(rate|scale)\b", name):
+        return ""  # those of wear are in the readings' own unit
     if data is not None and data.unit:
         for quantity, form in _UNITS.items():
             if re.match(rf"({quantity})(\[[^]]*\])?( at | after |$)", name):

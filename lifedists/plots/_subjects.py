@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
+
 from estimators.numerics import Array, Quantity
 
 from .._data import Data
@@ -16,11 +18,13 @@ from .._problem.observations.events import SingleFailure
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
 from .._problem.selection import Selection, condition_for_reliability
+from .._problem.wear import holds_readings
 from .._results.conditions import conditions
 from ._results import Result, central_point, method_of
 from ._style import condition_text
 
 SYSTEM = "system"
+_LONGEST_LIFE = 20.0  # times the B10, if an axis is to reach it
 
 
 class _Remembering:
@@ -103,6 +107,12 @@ class Subject:
         columns = (self.sample.lower, self.sample.upper, self.sample._weight, self.sample.entry)
         return *(hash(column.tobytes()) for column in columns), self.description
 
+    def end_of_life(self) -> float:
+        """A time by which most of the failures are over; 0 if under a tenth of the units fail."""
+        life = Life("", self.lifetime, self.problem.data._log_centre, 0.0)
+        early, late = (life.quantile(share).values(self.point)[0] for share in (0.1, 0.99))
+        return float(np.nan_to_num(np.fmin(1.1 * late, _LONGEST_LIFE * early), posinf=0))
+
     def over_time(self, letter: str, times: Array) -> list[Quantity]:
         """R, F, h or H at each time."""
         centre = self.problem.data._log_centre
@@ -119,7 +129,7 @@ def _listed(of: Any) -> list[str]:
     return labels
 
 
-def _bare(source: Any, at: Any, of: Any) -> list[Subject]:
+def bare_samples(source: Any, at: Any, of: Any) -> list[Subject]:
     if at is not None:
         raise ValueError("at= needs a fit or a posterior, which can move the data to a condition")
     if isinstance(samples := as_samples(source), Data):
@@ -140,7 +150,13 @@ def subjects(
     ``of_hazard`` says that the plot is of h or H, which for systems count all their repairs.
     """
     if isinstance(source, Data | Mapping):
-        return _bare(source, at, of)
+        each = bare_samples(source, at, of)
+        if any(holds_readings(own.sample) for own in each):
+            raise ValueError(
+                "readings of wear are no lifetimes; draw them with ld.plots.paths, or give this "
+                "plot the fit of a model of degradation"
+            )
+        return each
     method_of(source)
     result: Result = source._suited_to(at)
     problem, each = result._problem, conditions(at)[0]

@@ -60,7 +60,7 @@ def _levels(codes: Array, shares: Array) -> Array:
     return np.column_stack([marks, ~marks.any(axis=1)]).astype(float)
 
 
-def _shapes(column: pd.Series, is_number: bool, shares: Array, degree: int) -> Array:
+def shapes_of(column: pd.Series, is_number: bool, shares: Array, degree: int) -> Array:
     """The functions of a column that are tried: a polynomial in its rank, or its levels."""
     codes, levels = pd.factorize(column)
     if not is_number or len(levels) <= (_FEW_VALUES if degree > 1 else 2):
@@ -145,7 +145,7 @@ class Departures:
     def _left_out(self) -> Iterator[Departure]:
         for name in left_out_columns(self._problem):
             column = self._column(name)
-            shapes = _shapes(column, column.dtype.kind in "iuf", self._shares, 2)
+            shapes = shapes_of(column, column.dtype.kind in "iuf", self._shares, 2)
             complaint = (
                 f"Life depends on {name}, which the model leaves out; put it in the formula, "
                 "unless it was recorded only after the event."
@@ -170,7 +170,7 @@ class Departures:
         numbers, response = covariates.stresses, self._pieces.response[:, None]
         for name in (name for name in covariates.columns if name in table):
             column, is_number = self._column(name), name in numbers
-            forms = _shapes(column, is_number, self._shares, 1)
+            forms = shapes_of(column, is_number, self._shares, 1)
             trends = self._in_each_part(np.hstack([forms, forms * self._wear[:, None]]))
             if is_number and column.nunique() > 2:
                 forms = _curves(column, self._shares)

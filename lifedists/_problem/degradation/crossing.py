@@ -54,6 +54,13 @@ class Crossing(WorkedOut):
         scatter = sigma * (np.arange(self._size) == random)
         return Units(path, mean, root, scatter, covariates)
 
+    def draw_paths(self, points: Array, times: Array, rng: np.random.Generator) -> Array:
+        """(point, time): the path of one unit for each point."""
+        units, u = self._units(points), rng.standard_normal((len(points), self._size))
+        values = units.mean + np.einsum("bpd,bd->bp", units.root, u)
+        paths = self.family.at(values[:, None], times, units.covariates[:, None])
+        return paths + np.vecdot(units.scatter, u)[:, None]
+
     def _score(self, units: Units, time: Array) -> tuple[Array, Array]:
         """For a linear margin: the normal score of the share past the limit, and its slope."""
         margin, in_u, _ = units.margin(np.zeros((len(time), self._size)), time)

@@ -1,14 +1,15 @@
 """The distribution of a life under degradation, for new units and for those that have been read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
-from ..._data.readings import Readings
+from ..._data.readings import ID, Readings
 from ..._kernels.part import Part
 from ..._kernels.terms import LOGPDF, Terms
 from ...families._machinery.compiled import CompiledFamily
@@ -18,6 +19,7 @@ from ..effects.of_units import UnitEffects
 from ..predictors.linear import Present
 from .base import Observed
 from .path import Path
+from .remedies import OF_A_PATH, OF_A_PROCESS
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Wearing(Distribution):
     destructive: bool = False
     readers: tuple[tuple[int, float], ...] = ()
     seen: Seen | None = field(default=None, repr=False)
+
+    remedies: ClassVar[Mapping[str, str]]
 
     @cached_property
     def compiled(self) -> CompiledFamily:
@@ -88,6 +92,25 @@ class Wearing(Distribution):
 
     def normal_scores(self, point: Array, observed: Observed, rows: Array, seen: Seen) -> Array:
         """For each term, given its unit's earlier ones. They are independent under the model."""
+        raise NotImplementedError
+
+    def residuals(
+        self, point: Array, observed: Observed, rows: Array, seen: Seen, effects: Effects
+    ) -> Array:
+        """The same, given any shared effects. One is positive if its reading is high."""
+        return self.normal_scores(point, observed, rows, seen)
+
+    def responses(
+        self, point: Array, observed: Observed, rows: Array, seen: Seen, shapes: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """How those move with some shapes (term, shape) in the wear, and with each parameter."""
+        raise NotImplementedError
+
+    def differs_by_unit(self, parameter: str) -> bool:
+        raise NotImplementedError
+
+    def draw_paths(self, life_points: Array, times: Array, rng: np.random.Generator) -> Array:
+        """(point, time): a unit's wear, of which only each time's distribution need be right."""
         raise NotImplementedError
 
     # As for any distribution.
@@ -147,6 +170,30 @@ class Wearing(Distribution):
 class ByProcess(Wearing):
     """All that a unit's readings say of its future is the last of them, and any effect."""
 
+    remedies = OF_A_PROCESS
+
+    def residuals(
+        self, point: Array, observed: Observed, rows: Array, seen: Seen, effects: Effects
+    ) -> Array:
+        own = self.coordinates(point, rows[observed.reading], effects)[0]
+        return self.family.side * self.family.normal_scores(observed, own)
+
+    def responses(
+        self, point: Array, observed: Observed, rows: Array, seen: Seen, shapes: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """A step's mean grows as its time, and its spread as the root of that."""
+        root_time = np.sqrt(observed.columns[:, 0])
+        return shapes * root_time[:, None], {"rate": root_time}
+
+    def differs_by_unit(self, parameter: str) -> bool:
+        return ID in self.effect.columns
+
+    def draw_paths(self, life_points: Array, times: Array, rng: np.random.Generator) -> Array:
+        log_rate, log_spread, distance, age = life_points.T[:, :, None]
+        shares = (rng.permutation(len(life_points))[:, None] + 0.5) / len(life_points)
+        wear = self.family.steps(times - age, np.exp(log_rate), np.exp(log_spread)).ppf(shares)
+        return self.family.limit - self.family.side * (distance - np.where(times == age, 0, wear))
+
     def life_points(self, points: Array, coordinates: Array, design: Array, rows: Any) -> Array:
         if rows is None or self.seen is None:
             return self.family.life_points(coordinates)
@@ -165,6 +212,30 @@ class AlongPath(Wearing):
     """What is unknown of a unit's own parameters is part of its life, and so no effect of that."""
 
     family: Path
+
+    remedies = OF_A_PATH
+
+    def responses(
+        self, point: Array, observed: Observed, rows: Array, seen: Seen, shapes: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """The scores are linear in the readings."""
+        path, scores = self.family, self.normal_scores(point, observed, rows, seen)
+        typical = path.values_of(self.coordinates(point, rows, UNKNOWN_EFFECTS)[0])
+        slopes = path.slopes(typical, observed.columns[:, 0], observed.columns[:, 1:])[1]
+        slopes = np.nan_to_num(slopes[:, :-1], posinf=0, neginf=0) * path.steps
+
+        def response(change: Array) -> Array:
+            moved = observed._replace(value=observed.value + change)
+            return self.normal_scores(point, moved, rows, seen) - scores
+
+        to_shapes = np.column_stack([response(path.size * shape) for shape in shapes.T])
+        return to_shapes, dict(zip(path.unknowns, map(response, slopes.T), strict=True))
+
+    def differs_by_unit(self, parameter: str) -> bool:
+        return parameter in self.family.random
+
+    def draw_paths(self, life_points: Array, times: Array, rng: np.random.Generator) -> Array:
+        return self.compiled.draw_paths(life_points, times, rng)  # type: ignore[attr-defined]
 
     def part_of(self, observed: Observed, rows: Array) -> Part:
         """The kernel takes the parameters themselves, to which effects are added as they are."""

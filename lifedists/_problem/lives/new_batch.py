@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.numerics import Array, Jet, quiet
 
+from ..._data.readings import ID
 from ...families._machinery.compiled import CompiledFamily
 from ..effects.intercept import RandomIntercept
 from ..observations.succession import Cause
@@ -59,7 +60,7 @@ class InNewBatch(WithEffect):
 
     @property
     def whose(self) -> str:  # type: ignore[override]
-        return f" of a new {self.batch}"
+        return "" if self.batch == ID else f" of a new {self.batch}"
 
     @classmethod
     def of(cls, unit: Unit, life_of: Callable[[Unit], Lifetime]) -> Self:
