@@ -130,7 +130,7 @@ def rejected(case: Case, count: int) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 250
     for heading, cases, size in (("true model", TRUE, count), ("wrong model", WRONG, count // 5)):
         print(f"\n| {heading} | rejected, of {size} |\n|---|---|")
         for name, case in cases.items():

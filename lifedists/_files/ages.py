@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .names import UNITS, plain
 
-_ONE_NUMBER = re.compile(r"(\D{0,60})(\d(?:[\d.,' ]{0,20}\d)?)(\D{0,60})")
+_ONE_NUMBER = re.compile(r"(\D{0,60})(\d(?:[\d.,' ]{0,20}\d)?(?:[eE][-+]\d{1,3})?)(\D{0,60})")
 
 
 class Age(NamedTuple):

@@ -13,7 +13,7 @@ from estimators.numerics import Array
 from .._data import Data
 from .._data.columns import RowError, reject
 from .._errors import DataError
-from .ages import age_in, lists_rising_ages, usual_ages
+from .ages import lists_rising_ages, usual_ages
 from .assembly import Conventions, common_unit, covariates
 from .doubts import doubtful_reading
 from .identifiers import could_number_units, repeats_among
@@ -22,14 +22,16 @@ from .names import names_a_unit, plain, same_unit, understand
 from .numbers import Numerals, decimal_mark, holds_numbers
 from .phrases import phrase_of
 from .refusals import listed, option, shown
-from .table import TEXT, Column, Table
+from .table import MISSING, TEXT, Column, Table
 
 TIMES, UNITS = WIDE = "times", "units"
 """What a wide table has a column for each of."""
 
 _ROLES = {None: ("value", "time", "id"), TIMES: ("id",), UNITS: ("time",)}
 _SUMMARY = re.compile(r"(grand )?(mean|average|avg|median|total|sum|sd|std|stdev|min|max|limit)")
-_READ_AT_AN_END = re.compile(r"initial|baseline|start|before|new|final|end|after")
+_LIKE_A_TIME = re.compile(
+    r"(?i)initial|baseline|start|before|new|final|end|after|inf\w*|#.*|.*\d.*"
+)
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,11 @@ def _row_for_each_time(
 ) -> _Cells:
     time = chosen.get("time") or _time_among(table, free)
     read = [column for column in free if column is not time and column.name]
+    if lost := [x for x in free if not x.name and x.sample and x is not table.columns[0]]:
+        label = table.label(lost[0])
+        raise DataError(
+            f"column {label} has no name; give it its unit's, or {option('ignore', label)}"
+        )
     if not read:
         raise DataError(f"there is no column of readings beside {time}, with its unit's name")
     names = pd.Series([column.name for column in read])
@@ -259,11 +266,12 @@ def _doubt_further_readings(table: Table, free: Sequence[Column]) -> None:
                 f"{option('wide', UNITS)} if each row is a time, or else "
                 f"{option('ignore', column.name)}"
             )
-        could_be_timed = age_in(column.name) or _READ_AT_AN_END.fullmatch(plain(column.name))
-        if could_be_timed and holds_numbers(column):
+        is_nameless = column.name.casefold() in MISSING and column is not table.columns[0]
+        if (is_nameless or _LIKE_A_TIME.fullmatch(column.name)) and holds_numbers(column):
+            label = table.label(column)
             table.doubts.append(
-                f"{column} was taken as a covariate; if it holds readings, name it for its time "
-                f"as the others are, or else give {option('ignore', column.name)}"
+                f"column {shown(label)} was not taken as readings; if it holds some, name it for "
+                f"its time as the others are, or else give {option('ignore', label)}"
             )
 
 

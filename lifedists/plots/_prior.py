@@ -12,11 +12,13 @@ from .._results.posterior import Posterior
 from ._marginals import density_of, histogram, window
 from ._pens import MethodPen
 from ._results import check_posterior, drawn_values, one_condition
-from ._style import GREY, NAMES, axes, doubts, legend, quantity_label
+from ._style import GREY, NAMES, axes, doubts, legend, quantity_label, remark
 
 
-def _shape(result: Posterior, quantity: Quantity, low: float, high: float) -> tuple[Array, Array]:
-    if not method_named(result.method).is_random:
+def _shape(
+    result: Posterior, quantity: Quantity, low: float, high: float, *, by_draws: bool = False
+) -> tuple[Array, Array]:
+    if not (by_draws or method_named(result.method).is_random):
         x = np.linspace(low, high, 242)[1:-1]
         return x, density_of(result, quantity, x)
     heights, edges = histogram(drawn_values(result, quantity), low, high)
@@ -41,7 +43,11 @@ def prior(
     posterior = posterior._suited_to(at)
     before = posterior._prior_alone()
     resolved = posterior._problem.quantity(quantity, one_condition(at))
-    (low, high), (first, last) = window(posterior, resolved), window(before, resolved)
+    low, high = window(posterior, resolved)
+    try:
+        (first, last), is_wild = window(before, resolved), False
+    except ValueError:  # far out in a vague prior, a life may be endless or overflow
+        (first, last), is_wild = (resolved.low, resolved.high), True
     # A vague prior must not squeeze the posterior into a line.
     reach = 1.5 * (high - low)
     low, high = min(low, max(first, low - reach)), max(high, min(last, high + reach))
@@ -50,7 +56,10 @@ def prior(
     x, density = _shape(posterior, resolved, low, high)
     ax.fill_between(x, density, color=own, alpha=0.2, linewidth=0)
     ax.plot(x, density, color=own, linewidth=1.8, label=pen.label(text))
-    ax.plot(*_shape(before, resolved, low, high), "--", color=GREY, label=pen.label("prior"))
+    of_prior = _shape(before, resolved, low, high, by_draws=is_wild)
+    ax.plot(*of_prior, "--", color=GREY, label=pen.label("prior"))
+    if is_wild and (lost := np.isnan(drawn_values(before, resolved)).mean()) > 0.01:
+        remark(ax, f"undefined in {lost:.0%} of the prior")
     doubts(ax, posterior.notes)
     ax.set(
         xlim=(low, high),

@@ -150,13 +150,13 @@ def subjects(
     ``of_hazard`` says that the plot is of h or H, which for systems count all their repairs.
     """
     if isinstance(source, Data | Mapping):
-        each = bare_samples(source, at, of)
-        if any(holds_readings(own.sample) for own in each):
+        bare = bare_samples(source, at, of)
+        if any(holds_readings(own.sample) for own in bare):
             raise ValueError(
                 "readings of wear are no lifetimes; draw them with ld.plots.paths, or give this "
                 "plot the fit of a model of degradation"
             )
-        return each
+        return bare
     method_of(source)
     result: Result = source._suited_to(at)
     problem, each = result._problem, conditions(at)[0]

@@ -44,7 +44,9 @@ def test_a_pivoted_frame_has_its_labels_in_its_index():
     assert rows_of(ld.read(pivoted.T, wide="units")) == ROWS
 
 
-@pytest.mark.parametrize(("form", "unit"), [("{} h", "h"), ("t{}", None), ("week_{}", "week")])
+@pytest.mark.parametrize(
+    ("form", "unit"), [("{} h", "h"), ("t{}", None), ("{:.2E}", None), ("week_{}", "week")]
+)
 def test_times_in_the_header_may_have_words(form, unit):
     header = ",".join(form.format(time) for time in (100, 200, 300))
     data = read(f"pad,load,{header}\nA,2,0.4,0.9,1.3\nB,3,0.6,,1.9\n", wide="times")
@@ -69,6 +71,7 @@ def test_times_in_the_header_may_have_words(form, unit):
         (BY_UNIT, {"wide": "times", "value": "100"}, "value is given"),
         (BY_TIME + "250,2,2\n", {"wide": "units"}, "line 5: unit A is read at time 250"),
         (BY_TIME.replace("B", "mean"), {"wide": "units"}, "ignore='mean'"),
+        (BY_TIME.replace("A", ""), {"wide": "units"}, "column 2 has no name"),
         (BY_UNIT, {}, "wide='times'"),
     ],
 )
@@ -82,6 +85,7 @@ def test_a_fault_is_named(text, options, message):
     [
         (LONG.replace("unit", "thing"), {"value": "wear"}, "id='thing'"),
         ("unit,initial,100,200\nA,0.1,0.4,0.9\n", {"wide": "times"}, "ignore='initial'"),
+        (BY_UNIT.replace("200", ""), {"wide": "times"}, "ignore='3'"),
         (BY_TIME.replace("A,B", "101,102"), {"wide": "times"}, "wide='units'"),
     ],
 )

@@ -149,6 +149,14 @@ def test_plots_of_life_reach_beyond_the_readings(of_lines):
         assert plot(of_lines, ax=Figure().add_subplot()).get_xlim()[1] > late
 
 
+@pytest.mark.slow
+def test_a_vague_prior_in_which_most_paths_never_fail_is_drawn():
+    posterior = ld.Model(LINES, sample(lines(1))).posterior("nuts", seed=1)
+    ax = ld.plots.prior(posterior, "B10", Figure().add_subplot())
+    heights = next(line for line in ax.lines if line.get_label() == "prior").get_ydata()
+    assert 0 < heights.mean() * np.ptp(ax.get_xlim()) < 0.5
+
+
 def test_the_report_shows_the_paths(of_steps, tmp_path):
     ld.report(of_steps, tmp_path / "wear.html")
     page = (tmp_path / "wear.html").read_text(encoding="utf-8")
