@@ -23,6 +23,9 @@ _WORDS = {
     r"prior_at=?": "--prior-at",
     r"\b(repair|truncation)=['\"](\w+)['\"]": r"--\1 \2",
     r"\b(repair|truncation)=": r"--\1",
+    r"fit them with ld.degradation.*": 'give a --family such as "wiener(limit=10)"',
+    r"give them through Data.readings.*": "name their column with --value, or give --wide",
+    r"use ld.degradation.wiener": "use wiener",
     r"give them through Data.repairs, .*": "name their column with --system",
 }
 
@@ -103,22 +106,29 @@ def _condition(option: str, text: str, may_be_blank: Collection[str] = ()) -> di
     return condition
 
 
+def _of_readings(arguments: argparse.Namespace) -> bool:
+    """A path has covariates of its own, and a condition may name a unit."""
+    return bool(arguments.value or arguments.wide)
+
+
 def parse_prior_at(arguments: argparse.Namespace) -> dict[str, Any] | None:
     if arguments.prior_at is None:
         return None
-    if arguments.formula is None:
+    if arguments.formula is None and not _of_readings(arguments):
         raise ValueError("--prior-at needs a model with covariates; give --formula too")
     return _condition("--prior-at", arguments.prior_at)
 
 
 def parse_conditions(arguments: argparse.Namespace) -> list[Any]:
     """A dict or a population for each ``--at``. Options that cannot go together are refused."""
-    if arguments.formula is None and arguments.at:
+    if arguments.formula is None and arguments.at and not _of_readings(arguments):
         raise ValueError("--at needs a model with covariates; give --formula too")
     conditions: list[Any] = []
     # A condition that leaves out the batch, or leaves it blank, is about a new one.
     named = re.findall(r"\|\s*+`?([^()`|]++)`?\s*+\)", " ".join(arguments.formula or ()))
     batch = {name.strip() for name in named}
+    batch |= {name.strip() for nested in named for name in re.split("[/:]", nested)}
+    batch |= {"id"} if _of_readings(arguments) else set()
     for text in arguments.at or ():
         if match := re.fullmatch(r"(?s)\s*population\s*(?:\((.*)\)\s*)?", text):
             from .._problem.population import Population
@@ -133,6 +143,10 @@ def parse_conditions(arguments: argparse.Namespace) -> list[Any]:
                 "condition, as in --at age=60,sex=1 --at age=70,sex=1"
             )
         conditions.append(condition)
+    plain = [own for own in conditions if isinstance(own, dict)]
+    if _of_readings(arguments) and any("id" in own for own in plain):
+        for own in plain:
+            own.setdefault("id", None)
     return conditions
 
 

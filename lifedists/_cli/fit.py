@@ -42,7 +42,8 @@ def add_to(subcommands: Any) -> None:
         action="append",
         required=True,
         help="such as weibull, burr12 or 'cured(weibull)'; or one for each cause or sample, as in "
-        "wear=weibull,surge=exponential",
+        "wear=weibull,surge=exponential; or for readings of wear, 'wiener(limit=10)', "
+        "'gamma(limit=10)' or 'path(start + slope * time, limit=10, random=[start, slope])'",
     )
     add("--by", metavar="COLUMN", help="a sample for each value of this column")
     add(
@@ -108,7 +109,8 @@ def add_to(subcommands: Any) -> None:
         action="append",
         help="the covariates' values, as in age=60,sex=1, or the sample's own with some set, as in "
         "'population(sex=1)'; a value may change with age, as in 'volts=steps({250: 2, 400: 3})' "
-        "or 'load=cycle({8: 1, 24: 0})'; repeat it for several conditions",
+        "or 'load=cycle({8: 1, 24: 0})'; id=A7 is the unit "
+        "with those readings; repeat it for several conditions",
     )
 
     add_interval_options(parser)

@@ -212,6 +212,7 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     from .._results.intervals import Intervals
     from .._studies.simulation import chosen_plans
     from .._studies.truths import FROM_PRIOR, check_drawable, expand_truths
+    from .._studies.wear import placed_near
 
     keys = dict(entry.keys)
     with _located(entry.where):
@@ -220,7 +221,10 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
         data = stand_in(plan, family)
         further: dict[str, Any] = {x: keys.get(x) for x in ("repair", "truncation", "unknown")}
-        true = Problem(specify(family, data, None, None, formula, shared, **further))
+        keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
+        given = specify(family, data, None, None, formula, shared, **further)
+        given = placed_near(given, expand_truths(keys["truth"])[0], keys["prior"][0], fixed)
+        true, family = Problem(given), given.family
         check_truncation(true)
         parameters = true.parameters
         names = [*parameters.params, *(plain for plain, _ in parameters.layout.values())]
@@ -236,7 +240,6 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         for own in options.values():
             Run(own.get("draws", 1), own.get("tune", 0), own.get("chains", 1), None, None)
         chosen_losses(keys.get("losses", "squared_error"))
-        keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         others = fixed, formula, shared, keys.get("likelihood", "likelihood"), keys.get("prior_at")
         problems = [
             Problem(specify(family, data, prior, *others, **further)) for prior in keys["prior"]

@@ -15,6 +15,7 @@ from ..priors._carried import Carried
 from ..priors._general import default_version
 from .degradation import Degradation
 from .degradation.placing import placed
+from .degradation.text import names_a_degradation, read_degradation
 from .effects.none import TRUNCATIONS
 from .formulas.unknowns import Ranges, checked_ranges
 from .observations import LIKELIHOOD, MINIMAL, NO_DATA, REPAIRS, SPACINGS, Reading
@@ -109,6 +110,8 @@ def _with_knots(family: Any, data: Any, label: str | None = None) -> Any:
 
 def family_given(given: Any) -> Any:
     """A family or a model of degradation, from itself or from its name."""
+    if names_a_degradation(given):
+        return read_degradation(given)
     return given if isinstance(given, Degradation) else family_named(given)
 
 

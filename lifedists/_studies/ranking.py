@@ -23,11 +23,13 @@ from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._model import Model, problem_of
 from .._problem.formulas.unknowns import Ranges, checked_ranges, unknowns_in
-from .._problem.specification import check_choices
+from .._problem.specification import check_choices, family_given
+from .._problem.wear import holds_readings
 from .._results.attempts import attempt, posterior_by
 from .._results.fit import Fit
 from ..families._registry import unplaced
 from .goodness import distance, p_value
+from .ranking_wear import check_comparable, chosen_degradations
 
 _CRITERIA = ("loglik", "aic", "aicc", "bic")
 _EXTENDED = (
@@ -99,13 +101,17 @@ def rank(
     loo : whether to add ArviZ's leave-one-out score, under the default prior. Higher is better.
 
     A family that cannot be fitted gets a row that says why.
+
+    For readings of wear, ``families`` are models of degradation, and there is no distance. Paths
+    and processes are ranked together only if no reading is at time 0.
     """
     data = as_samples(data)
     check_choices(repair, truncation)
     if not isinstance(bootstrap, Integral) or bootstrap < 0:
         raise ValueError(f"bootstrap is {bootstrap!r}; it must be a number of replicates")
     check_limit("bootstrap", int(bootstrap), MOST_REFITS, "take fewer")
-    columns = ["n_params", *_CRITERIA, "distance"]
+    of_wear = _holds_readings(data)
+    columns = ["n_params", *_CRITERIA, *([] if of_wear else ["distance"])]
     if bootstrap:
         columns.append("p_value")
     if loo:
@@ -113,8 +119,11 @@ def rank(
 
     rows, fits = [], {}
     formulas = _chosen_formulas(formula, data, ranges := checked_ranges(unknown) or {})
-    chosen = _chosen_families(families, extended).items()
-    for (family, name), (text, own) in product(chosen, formulas.items()):
+    if of_wear:
+        chosen = chosen_degradations(families, extended=extended, bootstrap=bootstrap)
+    else:
+        chosen = _chosen_families(families, extended)
+    for (family, name), (text, own) in product(chosen.items(), formulas.items()):
         row: dict[str, Any] = {"family": name} | ({} if formula is None else {"formula": text})
         row |= dict.fromkeys(columns, np.nan)
         if len(formulas) > 1 and own is not None:
@@ -132,15 +141,21 @@ def rank(
             fits[name] = fit
             notes = list(fit.notes)
             row |= {column: getattr(fit, column) for column in ("n_params", *_CRITERIA)}
-            row["distance"] = distance(fit._problem, fit._maximum.point)
+            if not of_wear:
+                row["distance"] = distance(fit._problem, fit._maximum.point)
             if bootstrap:
                 notes += _add_p_value(row, fit, int(bootstrap), seed)
         if loo:
             notes += _add_loo(row, model, seed)
         rows.append((row, Estimate(np.nan, notes=distinct(notes))))
+    check_comparable(fits)
     rows.sort(key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
     table, row_notes = tabulate(rows)
     return Ranking(table, row_notes, _description(data), fits)
+
+
+def _holds_readings(data: Data | dict[str, Data]) -> bool:
+    return any(map(holds_readings, data.values() if isinstance(data, dict) else [data]))
 
 
 def _description(data: Data | dict[str, Data]) -> str:
@@ -166,7 +181,8 @@ def _chosen_formulas(formula: Any, data: Any, ranges: Ranges) -> dict[str, Any]:
             text = "1" if own is None else str(own).strip()
         chosen[text] = None if text == "1" else own
         for terms in own.values() if isinstance(own, Mapping) else filter(None, [chosen[text]]):
-            Model(known.Weibull, data, formula=terms, unknown=_named_in(terms, ranges))
+            if not _holds_readings(data):
+                Model(known.Weibull, data, formula=terms, unknown=_named_in(terms, ranges))
     if not chosen:
         raise ValueError("there are no formulas to rank")
     used = {name for own in chosen.values() for name in _named_in(own, ranges)}
@@ -192,7 +208,7 @@ def _chosen_families(families: Any, extended: bool) -> dict[Any, str]:
         raise ValueError("there are no families to rank")
     chosen = {}
     for own in asked:
-        family = unplaced(own) or known.get(own)
+        family = unplaced(own) or family_given(own)
         name = own.strip() if isinstance(own, str) else getattr(family, "__name__", str(family))
         chosen[family] = built_in.get(family) or name
     return chosen
