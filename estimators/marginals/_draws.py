@@ -11,6 +11,7 @@ from ._compat import group, mean_error, pareto_smoothed
 from ._marginal import Certain, Marginal, Moment
 from ._mixing import FEWEST_DRAWS, Mixing
 from ._notes import Note
+from ._partly_infinite import PartlyInfinite, is_partly_infinite
 from ._working import Formula, Working
 
 _MAX_PARETO_K = 0.7  # the threshold of Vehtari et al. (2024)
@@ -156,6 +157,8 @@ def draws_marginal(
 
     A ``bare`` one spares the errors and diagnostics of its averages, which a study never reads.
     """
+    if is_partly_infinite(values):
+        return PartlyInfinite(name, values, _Draws)
     if bad := np.count_nonzero(~np.isfinite(values)):
         text = (
             f"The value of {name} is infinite or undefined in {bad} of {values.size} draws, so it "

@@ -1,7 +1,7 @@
 """A quantity's posterior from independent draws that carry importance weights."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..numerics import Array
 from ._draws import _Draws, draws_marginal
 from ._marginal import Marginal, Moment
 from ._notes import Note
+from ._partly_infinite import PartlyInfinite, is_partly_infinite
 
 
 class _Weighted(_Draws):
@@ -63,6 +64,8 @@ def weighted_marginal(
     name: str, values: Array, log_weights: Array, logs: Callable[[], Array] | None = None
 ) -> Marginal:
     """The weights sum to one. ``logs`` gives the values' logarithms more precisely."""
+    if is_partly_infinite(values):
+        return PartlyInfinite(name, values, partial(_Weighted, log_weights=log_weights))
     if not np.isfinite(values).all() or np.ptp(values) == 0:
         return draws_marginal(name, values[None])
     return _Weighted(name, values, log_weights, logs)

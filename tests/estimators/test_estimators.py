@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import optimize, signal, stats
 
 import estimators as es
+from estimators.marginals import draws_marginal, weighted_marginal
 
 COUNTS = np.array([3, 5, 2, 4, 6, 3, 4, 5, 1, 4, 3, 7])
 SHAPE, RATE = 2 + COUNTS.sum(), 1 + len(COUNTS)
@@ -240,3 +241,24 @@ def test_a_discrete_model_is_refused():
         pm.Poisson("n", 3)
     with pytest.raises(es.MethodError, match="n is discrete"):
         es.lindley(model)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_draws_that_are_partly_infinite_have_quantiles_and_no_mean(sign, weighted):
+    uniform = np.random.default_rng(1).permutation((np.arange(4000) + 0.5) / 4000)
+    values = sign * np.where(uniform < 0.8, uniform, np.inf)
+    if weighted:
+        marginal = weighted_marginal("g", values, np.full(4000, -np.log(4000)))
+    else:
+        marginal = draws_marginal("g", values.reshape(4, -1))
+    posterior = es.Posterior("draws", lambda _: marginal)
+    median = posterior.estimate("g", "absolute_error")
+    assert (median.value, median.codes) == (approx(sign * 0.5), ())
+    assert median.numerical_error == approx(0.5 / np.sqrt(4000), rel=0.15)
+    assert posterior.interval("g", 0.9)[::sign] == approx((sign * 0.05, sign * np.inf), 0.01)
+    assert np.ptp(posterior.interval("g", 0.5, "hdi")) == approx(0.5, rel=0.01)
+    assert marginal.probability(sign * 1e9).value == approx(0.5 + sign * 0.3)
+    for loss in "squared_error", "linex(1)":
+        with pytest.warns(es.EstimateWarning, match="infinite in 800 of 4000 draws"):
+            assert np.isnan(posterior.estimate("g", loss).value)

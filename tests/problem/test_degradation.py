@@ -181,6 +181,13 @@ def test_a_destructive_test_is_least_squares_and_its_scatter_is_the_life():
     assert fit.estimate("F(1e5)", at={"celsius": 25}).value == approx(share, rel=1e-4)
     assert fit.estimate("B1e-9", at={"celsius": 25}).value == 0
 
+    # The first of one failure is a life, whose root is normal.
+    fixed = {name: x for name, x in fit.params.items() if name != "a"}
+    known = ld.Model(falling, fit.model.data, {"a": pm.Normal.dist(4.5, 1e-6)}, fixed)
+    first = known.posterior("exact").estimate("order(1 of 1)", at={"celsius": 50})
+    rate = right[0] - mean((1, 50), *right)
+    assert first.value == approx((0.8**2 + sigma**2) / rate**2, rel=1e-4)
+
 
 @pytest.mark.once
 def test_the_units_of_time_and_of_wear_change_nothing():

@@ -285,3 +285,17 @@ def test_an_extrapolation_is_still_noted_and_each_model_is_checked(unlike):
     assert set(average.check().table["model"]) == {"Weibull", "LogNormal"}
     far = ld.model_average(unlike[:2], [0.4, 0.6]).estimate("R(90)", at={"x": -50})
     assert "extrapolation" in far.codes
+
+
+@pytest.mark.slow
+@pytest.mark.once
+def test_a_models_troughs_are_allowed_for_wherever_it_is_listed():
+    rng = np.random.default_rng(1)
+    data = ld.Data(np.append(rng.lognormal(0, 0.05, 15), rng.lognormal(4, 0.05, 15)))
+    two_peaks = ld.Model(ld.mixture(ld.LogNormal, ld.LogNormal), data)
+    members = [
+        x.posterior("importance", draws=100, seed=1) for x in (exponential(2, data), two_peaks)
+    ]
+    each = [x.estimate("rmst(100)").value for x in members]
+    average = ld.model_average(members, [0.5, 0.5])
+    assert average.estimate("rmst(100)").value == approx(np.mean(each), rel=1e-7)

@@ -42,6 +42,14 @@ class OneOfFamilies(CompiledFamily):
     def unrounded(self) -> CompiledFamily:
         return OneOfFamilies([family.unrounded for family in self._families], self._joint)
 
+    @property
+    def is_rough(self) -> bool:
+        return any(family.is_rough for family in self._families)
+
+    @property
+    def gaps(self) -> int:
+        return max(family.gaps for family in self._families)
+
     def span(self, points: Array) -> Array:
         """The ends of each family's support only mark where R may bend."""
         whole = np.tile([0.0, np.inf], (len(points), 1))

@@ -18,6 +18,7 @@ from .compiled import CompiledFamily
 
 BLOCK = 2000  # points at a time
 _LAST_LOG_TIME = 690.0
+_LOG_OF_NONE = -1e6  # so little left at the last time is a light tail, and no cured share
 _USUAL_STEP = 1 / 4
 
 Tails = tuple[Array, Array]
@@ -173,6 +174,7 @@ class Beyond:
         cuts = self.bends(points) if cuts is None else np.hstack([self.bends(points), cuts])
         logcdf, logsf = self._tails_at_edges(points, cuts)
         log_masses = _log_masses(logcdf, logsf)
+        log_masses[log_masses < _LOG_OF_NONE] = -np.inf
         point, stretch = np.nonzero(log_masses > -np.inf)
 
         # Each node is placed from the stretch's edges by the tail that is smaller there.
