@@ -37,6 +37,7 @@ def read(
         return Moment(estimate.value, 0.0, estimate.notes)
 
     if isinstance(resolved, Predicted):
+        resolved.check_has_sample(problem.samples)
         marginal: Marginal = Predictive(resolved, marginal_of, weighted)
     else:
         marginal = marginal_of(resolved)

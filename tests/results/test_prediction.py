@@ -121,3 +121,9 @@ def test_entropy_variation_and_mean_residual_life(family, truth, parts):
 def test_an_infinite_variation():
     problem = problem_of(ld.Model(ld.Lomax, [2.0, 3.0]))
     assert problem.quantity("cv").values(np.log([[1.5, 1], [6, 1]])) == approx([np.inf, 1.5**0.5])
+
+
+@pytest.mark.parametrize("text", ["order(1 of running)", "record(1)"])
+def test_what_goes_on_from_a_sample_needs_one(text):
+    with pytest.raises(ValueError, match="goes on from a sample, and there is none"):
+        ld.Model(ld.Exponential, None, PRIOR).posterior("exact").estimate(text)

@@ -53,6 +53,13 @@ class Predicted(Exponential):
         placed.reaches = tuple(placed.reach(own.at, own.label) for own in self.reaches)
         return placed
 
+    def check_has_sample(self, samples: Sequence[Data]) -> None:
+        if self._source is not None and samples[self._source.index]._stands_in:
+            raise ValueError(
+                f"{self.name} goes on from a sample, and there is none; for new units write it as "
+                "order(2 of 5)"
+            )
+
     def reach(self, at: Any, label: Any) -> Reach:
         """How far into a unit's life the event's median lies."""
         if self.event.falling:
