@@ -199,6 +199,27 @@ def test_the_units_of_time_and_of_wear_change_nothing():
     assert b10(3600, 1e-6) == approx(b10(1, 1), rel=1e-5)
 
 
+@pytest.mark.once
+@pytest.mark.parametrize("text", ["start + slope * time", "exp(slope) * time + start"])
+def test_readings_far_from_zero_change_nothing(text):
+    def fit(level):
+        family = path(text, limit=level + 10, random=["start", "slope"])
+        return ld.Model(family, readings(lines() + level)).mle()
+
+    near, far = fit(0), fit(1e7)
+    assert far.loglik == approx(near.loglik, abs=1e-6)
+    assert far.interval("B10") == approx(near.interval("B10"), rel=1e-4)
+
+
+@pytest.mark.once
+def test_units_that_are_all_alike_have_one_life():
+    values = 1e6 + lines()[0]
+    family = path("start + slope * time", limit=1e6 + 10, random=["start", "slope"])
+    slope, start = np.polyfit(TIMES, values - 1e6, 1)
+    life = ld.Model(family, readings([values] * 3)).mle().estimate("B10")
+    assert (life.value, life.codes) == (approx((10 - start) / slope), ("boundary",))
+
+
 def steps(kind, seed=4, volts=0.0):
     rng, mean = np.random.default_rng(seed), 0.002 * 500 * np.exp(0.5 * np.reshape(volts, (-1, 1)))
     shape = UNITS, len(TIMES)
@@ -355,6 +376,15 @@ def test_the_posteriors_of_a_random_path_and_of_random_slopes_are_calibrated():
         (
             lambda: ld.Model(path("Volts * time", 9), readings(lines(), volts=range(12))),
             "spell them alike",
+        ),
+        (
+            lambda: ld.Model(path("a + b * time", 10, "a"), ld.Data.readings(TIMES, lines()[0])),
+            r"too few readings to settle sigma and sd\(a\)",
+        ),
+        (lambda: ld.Model(LINE, readings(lines()[:, :2], TIMES[:2])), "too few readings"),
+        (
+            lambda: ld.Model(path("a * exp(b * time)", 1e7 + 10, "b"), readings(lines() + 1e7)),
+            "take their nominal value off",
         ),
         (lambda: ld.Model(LINE, [1.0, 2.0]), "needs readings"),
         (lambda: ld.Model("weibull", readings(lines())), "readings of wear, and not lifetimes"),

@@ -28,12 +28,14 @@ def global_maximum(likelihood: Likelihood, starts: Array) -> Maximum:
 
     Raises NoMaximumError if the likelihood keeps rising instead.
     """
-    sharp = _sharp_maximum(likelihood, starts)
-    if sharp is not None:
-        return sharp
+    best = _simple_maximum(likelihood, starts)
+    # The common case: one so well curved that nothing is redundant, and no rival plausible.
+    if best and not (best.on_boundary.any() or best.may_have_rivals(likelihood.parameters)):
+        return best
     origin = starts[0]
     held = redundant(likelihood, origin)
-    best = _bounded_maximum(likelihood, starts, held, origin)
+    if best is None or held.any():
+        best = _bounded_maximum(likelihood, starts, held, origin)
     best = _past_rivals(likelihood, best, held, origin)
     if not held.any():
         return best
@@ -47,16 +49,15 @@ def likelihood_ridges(likelihood: Likelihood, maxima: Mode, held: Array) -> Ridg
     return find_ridges(surface, maxima, _DEPTH, held)
 
 
-def _sharp_maximum(likelihood: Likelihood, starts: Array) -> Maximum | None:
-    """The common case: one so well curved that nothing is redundant, and no rival plausible."""
+def _simple_maximum(likelihood: Likelihood, starts: Array) -> Maximum | None:
+    """That with nothing held, if the likelihood is a simple one and has it."""
     parameters = likelihood.parameters
     if not is_simple(parameters):
         return None
     try:
-        best = _bounded_maximum(likelihood, starts, np.zeros(parameters.size, bool), starts[0])
+        return _bounded_maximum(likelihood, starts, np.zeros(parameters.size, bool), starts[0])
     except NoMaximumError:
         return None
-    return None if best.on_boundary.any() or best.may_have_rivals(parameters) else best
 
 
 def _past_rivals(likelihood: Likelihood, best: Maximum, held: Array, origin: Array) -> Maximum:

@@ -65,7 +65,7 @@ class Crossing(WorkedOut):
         """For a linear margin: the normal score of the share past the limit, and its slope."""
         margin, in_u, _ = units.margin(np.zeros((len(time), self._size)), time)
         length = np.hypot.reduce(in_u, axis=1, initial=0.0)
-        score = margin / length
+        score = np.where(margin == 0, 0.0, margin / length)  # the units may be all alike
         # The likeliest unit that is just at the limit sets the pace.
         nearest = np.nan_to_num(-score[:, None] * in_u / length[:, None], posinf=0, neginf=0)
         return score, units.margin(nearest, time)[2] / length

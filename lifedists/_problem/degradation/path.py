@@ -24,6 +24,7 @@ from ..example import Example
 from ..formulas.law import Law
 from .base import FALLING, RISING, Degradation, Observed
 from .crossing import Crossing
+from .identified import covariance_columns, tangled
 from .pilot import Pilot
 
 TIME, SIGMA = "time", "sigma"
@@ -31,7 +32,7 @@ TIME, SIGMA = "time", "sigma"
 # In units of the change that would move the path by as much as the readings vary.
 _DEFAULT_SD = 2.5
 _SIGMA_SD, _SPREAD_SD = 2.5, 1.5  # of the logarithms of the scatter and of the units' spreads
-_LEAST_SINGULAR_VALUE = 1e-7
+_MOST_LEVEL = 3e5  # times the scatter, beyond which rounding spoils the integral over a unit
 _MOST_READINGS = 3000  # that place it
 
 
@@ -109,6 +110,15 @@ class Path(Degradation):
     def kernel(self) -> Kernel:
         return _of_a_reading(self.text, self.unknowns, self.covariates)
 
+    @cached_property
+    def levels(self) -> Array:
+        """For each parameter: its centre if it is the path's plain summand, and otherwise 0.
+
+        The kernel has that taken off the readings, so that those far from zero keep their digits.
+        """
+        is_level = [name == self.law.summand_among(self.unknowns) for name in self.unknowns]
+        return np.where(is_level, self.centres, 0.0)
+
     def for_kernel(self, coordinates: LinearMap) -> LinearMap:
         """The kernel takes the parameters themselves, so that it serves any data."""
         constants = np.full(len(self.centres), NONE)
@@ -118,7 +128,8 @@ class Path(Degradation):
             np.append(coordinates.source, constants),
             np.append(coordinates.column, constants),
             np.append(
-                coordinates.factor * np.append(self.steps, 1)[coordinates.parameter], self.centres
+                coordinates.factor * np.append(self.steps, 1)[coordinates.parameter],
+                self.centres - self.levels,
             ),
         )
 
@@ -180,7 +191,7 @@ class Path(Degradation):
         else:
             centres = own._fitted(readings, covariates, guess, fixed)
         some = slice(None, None, len(readings) // _MOST_READINGS * 2 + 1)
-        time, covariates = readings.time[some], covariates[some]
+        time, covariates, all_covariates = readings.time[some], covariates[some], covariates
         fitted, slopes = own.slopes(np.tile(centres, (len(time), 1)), time, covariates)
         slopes = np.nan_to_num(slopes[:, :-1], posinf=0, neginf=0)
         sizes = np.sqrt(np.mean(slopes**2, axis=0))
@@ -190,6 +201,7 @@ class Path(Degradation):
         else:
             scatter = np.sqrt(np.mean((readings.value[some] - fitted) ** 2))
             own._check_identified(slopes, [*fixed, *stated], scatter, readings)
+            own._check_spreads(centres, readings, all_covariates, [*fixed, *stated])
         size = float(np.hypot(np.nan_to_num(np.std(fitted)), scatter))
         steps = np.where(sizes > 0, size / sizes, np.abs(centres) + 1)
         # A parameter that others can stand in for may be further off.
@@ -267,11 +279,7 @@ class Path(Degradation):
     def _check_identified(
         self, slopes: Array, settled: Collection[str], scatter: float, readings: Readings
     ) -> None:
-        free = [index for index, name in enumerate(self.unknowns) if name not in settled]
-        scaled = np.nan_to_num(slopes[:, free] / np.linalg.norm(slopes[:, free], axis=0))
-        _, singular, axes = np.linalg.svd(np.vstack([scaled, np.zeros((len(free),) * 2)]), False)
-        moves = np.abs(axes[singular < _LEAST_SINGULAR_VALUE]).max(axis=0, initial=0) > 1e-4
-        if names := [self.unknowns[index] for index, x in zip(free, moves, strict=True) if x]:
+        if names := tangled(dict(zip(self.unknowns, slopes.T, strict=True)), settled):
             fault = f"tell {listed(names)} apart" if len(names) > 1 else f"show {names[0]}"
             raise DataError(
                 f"the readings cannot {fault} in the path {self.text}; fix a value, give a prior, "
@@ -279,6 +287,24 @@ class Path(Degradation):
             )
         if not scatter > 1e-12 * np.abs(readings.value).max():
             raise DataError("the path goes through every reading, so they show no scatter")
+        is_far = np.abs(readings.value).min() > _MOST_LEVEL * scatter
+        if is_far and self.random and not self.law.summand_among(self.unknowns):
+            raise DataError(
+                f"the readings are near {readings.value.mean():.6g} and scatter by only "
+                f"{scatter:.2g}, so too few of their digits count; take their nominal value off "
+                "them and off the limit, or write the path as start + ..."
+            )
+
+    def _check_spreads(
+        self, centres: Array, readings: Readings, covariates: Array, settled: Collection[str]
+    ) -> None:
+        slopes = self.slopes(np.tile(centres, (len(readings), 1)), readings.time, covariates)[1]
+        slopes = np.nan_to_num(slopes[:, self.varying], posinf=0, neginf=0)
+        if names := tangled(covariance_columns(slopes, self.random, readings.owner), settled):
+            raise DataError(
+                f"each unit has too few readings to settle {listed(names)}; make fewer parameters "
+                "random, or give one of those a value or a prior"
+            )
 
     def _side_of(self, time: Array, covariates: Array, *, has_data: bool) -> int:
         """From where the fitted path starts, which must not be moving away."""

@@ -239,7 +239,8 @@ class AlongPath(Wearing):
 
     def part_of(self, observed: Observed, rows: Array) -> Part:
         """The kernel takes the parameters themselves, to which effects are added as they are."""
-        part = super().part_of(observed, rows)
+        from_level = observed._replace(value=observed.value - self.family.levels.sum())
+        part = super().part_of(from_level, rows)
         if part.mixed is None:
             return part
         is_normal = self.family.law.is_linear_in(self.family.random)

@@ -98,6 +98,15 @@ class Law:
         """Whether, as it is written, it is a sum of multiples of these and of what lacks them."""
         return _degree(self._tree, names) <= 1
 
+    def summand_among(self, names: Collection[str]) -> str | None:
+        """The first of these that is added to all the rest, and is in nothing else."""
+        terms = self._tree.children if self._tree.kind == "sum" else ()
+        for term, sign in zip(terms, self._tree.value, strict=False):
+            is_added = term.kind == "operand" and sign == "+" and term.value in names
+            if is_added and sum(_degree(other, [str(term.value)]) for other in terms) == 1:
+                return str(term.value)
+        return None
+
     def graph(self, values: Mapping[str, Any]) -> Tensor:
         """The law, with a PyTensor variable or a number for each of its names."""
         return pt.as_tensor_variable(_value(self._tree, values, pt)).astype("float64")
