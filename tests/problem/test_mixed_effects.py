@@ -249,13 +249,18 @@ def test_the_trace_labels_nested_groups():
         ("(1|site + rig)", r"cannot read \(1\|site \+ rig\)"),
         ("(0|site)", "has no effect in it"),
         ("(1|site) + (1|plant)", "plant parts the units just as site does"),
+        ("(1 + arm|site)", "vary too little within each site to tell sd"),
         ("(1|site/shift)", "no column 'shift'"),
         ("(1 + w|site)", "no column 'w'"),
     ],
 )
 def test_a_bad_term_is_refused(formula, reason):
     with pytest.raises(ld.DataError, match=reason):
-        model("weibull", ROWS.assign(plant=ROWS.site.str.upper()), formula)
+        model(
+            "weibull",
+            ROWS.assign(plant=ROWS.site.str.upper(), arm=1.0 * (ROWS.site > "s2")),
+            formula,
+        )
 
 
 @pytest.mark.once

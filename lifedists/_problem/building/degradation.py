@@ -1,7 +1,6 @@
 """The assembly of a model of degradation."""
 
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
@@ -43,10 +42,8 @@ class DegradationAssembly(Assembly):
         for name in path.random:
             index = path.unknowns.index(name)
             entries.append(Entry(f"effect({name})", index, None, 1 / path.steps[index]))
-        covariance = Covariance(
-            tuple(give(f"sd({name})") for name in path.random),
-            tuple(give(f"cor({one}, {other})") for one, other in combinations(path.random, 2)),
-        )
+        plain = path.covariance
+        covariance = Covariance(tuple(map(give, plain.sds)), tuple(map(give, plain.correlations)))
         sds = [Extra(NONNEGATIVE, *normal) for normal in path.spreads]
         correlations = default_spreads([0.0] * len(sds))[len(sds) :]
         return Block((ID,), tuple(entries), covariance, (*sds, *correlations))

@@ -266,6 +266,8 @@ class Assembly:
         effect = kind.of(draft.blocks, groups, parameters, self.given.truncation)
         if self.given.coded_by is None:
             effect.check()
+            if len(self._design()) == len(sample):  # other samples or steps could settle more
+                effect.check_design(self._design())
         return effect
 
     def _distribution(self, draft: Draft, parameters: Parameters, first_row: int) -> Distribution:

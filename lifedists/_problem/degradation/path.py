@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -20,11 +21,12 @@ from ...families._functions.logspace import LOG_ROOT_2PI
 from ...families._machinery.compiled import CompiledFamily
 from ...families._machinery.domains import POSITIVE, Domain, Rescaled
 from ...families._machinery.traits import Traits
+from ..covariance import Covariance
 from ..example import Example
 from ..formulas.law import Law
+from ..identified import covariance_columns, tangled
 from .base import FALLING, RISING, Degradation, Observed
 from .crossing import Crossing
-from .identified import covariance_columns, tangled
 from .pilot import Pilot
 
 TIME, SIGMA = "time", "sigma"
@@ -74,6 +76,14 @@ class Path(Degradation):
     def varying(self) -> list[int]:
         """The indices of the random ones among those."""
         return [self.unknowns.index(name) for name in self.random]
+
+    @property
+    def covariance(self) -> Covariance:
+        """That of the random parameters, by its plain names."""
+        return Covariance(
+            tuple(f"sd({name})" for name in self.random),
+            tuple(f"cor({one}, {other})" for one, other in combinations(self.random, 2)),
+        )
 
     @property
     def params(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -300,7 +310,8 @@ class Path(Degradation):
     ) -> None:
         slopes = self.slopes(np.tile(centres, (len(readings), 1)), readings.time, covariates)[1]
         slopes = np.nan_to_num(slopes[:, self.varying], posinf=0, neginf=0)
-        if names := tangled(covariance_columns(slopes, self.random, readings.owner), settled):
+        columns = covariance_columns(slopes, self.covariance, readings.owner, SIGMA)
+        if names := tangled(columns, settled):
             raise DataError(
                 f"each unit has too few readings to settle {listed(names)}; make fewer parameters "
                 "random, or give one of those a value or a prior"

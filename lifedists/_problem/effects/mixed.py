@@ -20,8 +20,10 @@ from ..._data import Data
 from ..._errors import DataError
 from ..._kernels.clusters import MOST_BY_QUADRATURE, Clusters, MixedEffects, Spreads
 from ..._kernels.part import NONE, Part
+from ..._text import listed
 from ...families._functions.logspace import Tensor
 from ..example import Example
+from ..identified import covariance_columns, tangled
 from ..parameters import Parameters
 from . import clusters_given as given
 from .batches import Batch, batch_in, check_levels, known_levels
@@ -105,6 +107,17 @@ class Mixed(NoEffect):
                 f'truncation="{GROUP}" needs one grouping, whose groups were selected whole, and '
                 "these effects have several"
             )
+
+    def check_design(self, design: Array) -> None:
+        weights = self.compiled.weights(design)
+        for block, groups, own in zip(self.blocks, self.groups, self.spans, strict=True):
+            rows = np.unique(np.column_stack([groups.codes, weights[:, own]]), axis=0)
+            columns = covariance_columns(rows[:, 1:], block.covariance, rows[:, 0])
+            if not self.parameters.fixed.keys() & columns.keys() and tangled(columns, ()):
+                raise DataError(
+                    f"formula: the covariates vary too little within each {block.title} to tell "
+                    f"{listed(block.covariance.names)} apart; drop a slope, or write || for |"
+                )
 
     def _is_free(self, block: Block) -> bool:
         return not set(block.covariance.sds) <= self.parameters.fixed.keys()

@@ -108,6 +108,9 @@ class NoEffect:
     def check(self) -> None:
         """Refuse a model that this kind cannot serve."""
 
+    def check_design(self, design: Array) -> None:
+        """Raises DataError for spreads that these rows, one for each unit, cannot tell apart."""
+
     @property
     def columns(self) -> list[str]:
         """All those of the data that name groups."""

@@ -1,11 +1,12 @@
-"""Whether readings can tell a path's parameters apart, judged from its slopes at a first fit."""
+"""Whether a design can tell parameters apart, judged from how its rows move with each."""
 
-from collections.abc import Collection, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Collection
 
 import numpy as np
 
 from estimators.numerics import Array, quiet
+
+from .covariance import Covariance
 
 _LEAST_SINGULAR_VALUE = 1e-7
 
@@ -23,17 +24,20 @@ def tangled(columns: dict[str, Array], settled: Collection[str]) -> list[str]:
     return [name for name, moved in zip(free, moves, strict=True) if moved]
 
 
-def covariance_columns(slopes: Array, random: Sequence[str], unit: Array) -> dict[str, Array]:
-    """How the covariance of two readings of one ``unit`` moves with each spread and correlation.
+def covariance_columns(
+    slopes: Array, covariance: Covariance, group: Array, scatter: str | None = None
+) -> dict[str, Array]:
+    """How the covariance of two rows of one ``group`` moves with each spread and correlation.
 
-    ``slopes`` (reading, name) are those in the ``random`` parameters.
+    ``slopes`` (row, effect) are those in the effects, and each group's rows stand together.
+    ``scatter`` names any spread that rows do not share.
     """
-    lags = range(min(len(random) + 1, len(unit)))
-    earlier = [np.flatnonzero(unit[lag:] == unit[: len(unit) - lag]) for lag in lags]
+    lags = range(min(len(covariance.sds) + 1, len(group)))
+    earlier = [np.flatnonzero(group[lag:] == group[: len(group) - lag]) for lag in lags]
     first = np.concatenate(earlier)
     second = np.concatenate([rows + lag for lag, rows in enumerate(earlier)])
-    columns = {"sigma": 1.0 * (first == second)}
-    for (i, one), (j, other) in combinations_with_replacement(enumerate(random), 2):
-        name = f"sd({one})" if i == j else f"cor({one}, {other})"
+    columns = {scatter: 1.0 * (first == second)} if scatter else {}
+    names = {(i, i): sd for i, sd in enumerate(covariance.sds)} | covariance.pairs
+    for (i, j), name in names.items():
         columns[name] = slopes[first, i] * slopes[second, j] + slopes[first, j] * slopes[second, i]
     return columns
