@@ -147,7 +147,9 @@ def maximise(
             at, here, radius = trial, there, np.maximum(radius, 2 * length)
         else:
             at[accept], here[accept] = trial[accept], there[accept]
-            radius = np.where(accept, np.maximum(radius, 2 * length), length / 4)
+            # Over many directions a step can be several times the radius, which must still shrink.
+            shorter = np.minimum(length / 4, radius / 2)
+            radius = np.where(accept, np.maximum(radius, 2 * length), shorter)
         idle = (idle + 1) * ~(accept & (rise > noise))
         stop = done | (idle >= 16) | (remaining == 0)
         if merge and done.any():

@@ -274,3 +274,15 @@ def test_a_bad_term_is_refused(formula, reason):
 def test_a_bad_group_is_refused(at, reason):
     with pytest.raises(ld.DataError, match=reason):
         model("lognormal", ROWS, "(1|site/lot)").mle().estimate("B10", at=at)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("seed", [12, 16])
+def test_numpy_finds_the_peak_of_many_effects_from_afar(seed):
+    problem = model("weibull", table(seed=seed), "x + (1|site) + (1|rig)", end=50)._problem
+    truth = {"k": 2.0, "scale": 55.0, "x": -0.3, "sd(site)": 0.5, "sd(rig)": 0.4}
+    points = problem.parameters.true_point(truth) + np.random.default_rng(seed).normal(
+        0, 0.6, (4, 5)
+    )
+    plain = in_numpy.sum_parts(problem.likelihood.parts, points, 1, None)
+    assert plain.gradient == approx(problem.likelihood(points, 1).gradient, abs=1e-6)
