@@ -34,9 +34,13 @@ MEANS = [0.8376059932641873, 0.7571390960658053]
         ("3-updated", "rate", 0.007278949636877708),
         ("3-average", "R(100)", 0.3336028465472848),
         ("3-power", "rate", 0.006323907500495364),
+        ("4-path", "B10", 3767.656243884895),
+        ("4-gamma", "B10", 4404.413779644568),
+        ("4-slopes", "sd(x|site)", 0.4981438839335876),
+        ("4-unknown", "limit", 179.95778839393776),
     ],
 )
-def test_an_exact_posterior_has_the_value_that_its_release_gave(name, quantity, value, tmp_path):
+def test_a_posterior_has_the_value_that_its_release_gave(name, quantity, value, tmp_path):
     posterior = ld.load(HERE / f"posterior-{name}.nc")
     assert posterior.estimate(quantity).value == approx(value, rel=1e-7)
     posterior.save(tmp_path / "again.nc")
