@@ -286,3 +286,13 @@ def test_numpy_finds_the_peak_of_many_effects_from_afar(seed):
     )
     plain = in_numpy.sum_parts(problem.likelihood.parts, points, 1, None)
     assert plain.gradient == approx(problem.likelihood(points, 1).gradient, abs=1e-6)
+
+
+@pytest.mark.parametrize("terms", ["(x + z|site)", "(1 + x|site)", "(1 + x||site)", "(1|site/odd)"])
+def test_the_gradient_of_normal_effects_is_that_which_differences_give(terms):
+    problem = model("lognormal", ROWS.assign(odd=ROWS.lot % 2), f"x + {terms}")._problem
+    known = FIXED | THREE | {"sd(site:odd)": 0.3}
+    point = problem.parameters.true_point({name: known[name] for name in problem.parameters.names})
+    alone, with_hessian = (problem.likelihood(point[None], order) for order in (1, 2))
+    assert alone.value == approx(with_hessian.value, abs=1e-10)
+    assert alone.gradient == approx(with_hessian.gradient, rel=1e-5, abs=1e-5)

@@ -37,7 +37,7 @@ static void write_root(const Mixed& m, const double* point, double* root) {
 class Cluster {
   const Part& p;
   const Mixed& m;
-  Work finder, summer;
+  Work finder, summer, sloper;
   Numbers gradient, step, previous, last, curvature, lower;
   Scratch in_lanes;
   const double *single, *root;
@@ -110,6 +110,7 @@ class Cluster {
 
   Cluster(const Part& p, Int coordinates)
       : p(p), m(*p.mixed), finder(p, 2, m.entries, coordinates), summer(p, 0, 0, coordinates),
+        sloper(p, 1, m.entries + p.moving, coordinates),
         gradient(m.largest), step(m.largest), previous(m.largest), last(m.largest), curvature(m.most_stored),
         lower(m.most_stored), in_lanes(m.largest), mode(m.largest) {}
 
@@ -124,6 +125,7 @@ class Cluster {
 
   void move_to(const double* point, Int coordinates, const double* own_root) {
     finder.move_to(point, coordinates), summer.move_to(point, coordinates);
+    if (m.normal) sloper.move_to(point, coordinates);
     root = own_root;
   }
 
@@ -226,6 +228,23 @@ class Cluster {
     return peak + log(plain_total(sum)) - log_determinant();
   }
 
+  // The same where u is normal given the data, with its slopes, which are added to `to`. They are the
+  // means of the terms' slopes. Those are quadratic in the scores, so two nodes on each axis are exact.
+  double normal_integral(double* to) {
+    const double peak = climb();
+    if (!isfinite(peak)) return peak;
+    const Int count = m.entries * m.entries + p.moving, nodes = 2 * size;
+    const double reach = sqrt((double) size);
+    V slopes[count];
+    for (Int done = 0; done < nodes; done += LANES) {
+      write_slopes(slopes, [&](Int i) {
+        return each_lane([&](int k) { return (done + k) / 2 != i ? 0.0 : (done + k) % 2 ? reach : -reach; });
+      });
+      for (Int k = 0; k < count; k++) to[k] += plain_total(first_lanes(nodes - done) ? slopes[k] : all(0)) / nodes;
+    }
+    return peak - log_determinant();
+  }
+
   // The log-density of the terms and of some scores. Its gradient in those goes to any `slopes`.
   double at_scores(const double* scores, double* slopes) {
     if (const double peak = climb(); !isfinite(peak)) return peak;
@@ -240,6 +259,27 @@ class Cluster {
   }
 
  private:
+  // With other scores in each lane: the terms' slopes at that u, in the root's entries and then the map's.
+  template <class Score> void write_slopes(V* slopes, Score score) {
+    const Int d = m.entries;
+    V* u = in_lanes.start;
+    for (Int k = 0; k < d * d + p.moving; k++) slopes[k] = all(0);
+    for (Int i = 0; i < size; i++) u[i] = score(i);
+    from_scores(u);
+    for (Int i = 0; i < size; i++) u[i] += mode[i];
+    each_cell([&](const Int* own, const double* terms, Int length) {
+      for (Int e = 0; e < d; e++) {
+        sloper.effects[e] = all(0);
+        for (Int f = 0; f <= e; f++) sloper.effects[e] += root[e * d + f] * u[own[f] - first];
+      }
+      V* jet = sloper.jet(NODE);
+      add_at_nodes(sloper, terms, length, jet);
+      for (Int e = 0; e < d; e++)
+        for (Int f = 0; f <= e; f++) slopes[e * d + f] += jet[1 + e] * u[own[f] - first];
+      for (Int k = 0; k < p.moving; k++) slopes[d * d + k] += jet[1 + d + k];
+    });
+  }
+
   // At one u, with a term in each lane.
   double height_of(const double* u) {
     const Int d = m.entries;

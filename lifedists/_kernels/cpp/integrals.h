@@ -1,5 +1,6 @@
 // Sums over a part's clusters. The kernels have no third derivatives, which those of a mode's
-// curvature would need, so the derivatives in the model's coordinates are differences.
+// curvature would need, so the derivatives in the model's coordinates are differences. The exception
+// is a gradient alone over small normal clusters, which a sampler needs at every step.
 
 #pragma once
 
@@ -40,11 +41,47 @@ class Neighbours {
   }
 };
 
+// As `add_clusters`, to the first order and in one pass, where the effects are normal given the data.
+static void add_normal_clusters(const Part& p, Int sample, Int begin, Int end, Int size, const double* point,
+                                double* out) {
+  const Mixed& m = *p.mixed;
+  const Int in_root = m.entries * m.entries;
+  const double sign = p.divides ? -1 : 1;
+  double root[in_root], slopes[in_root + p.moving];
+  memset(slopes, 0, sizeof slopes);
+  write_root(m, point, root);
+
+  Cluster cluster(p, size);
+  cluster.move_to(point, size, root);
+  long double value = 0;
+  for (Int index = begin; index < end; index++) {
+    cluster.choose(index, sample);
+    if (!cluster.is_empty()) value += cluster.normal_integral(slopes);
+  }
+
+  out[0] += sign * (double) value;
+  for (Int k = 0; k < p.moving; k++) out[1 + p.source[m.entries + k]] += sign * slopes[in_root + k];
+  // A row of the root is proportional to its sd. A correlation takes its share from the later entries.
+  for (Int e = 0; e < m.entries; e++) {
+    const Int *source = m.spread_source + e * m.entries;
+    const double *row = root + e * m.entries, *in_row = slopes + e * m.entries;
+    double later = in_row[e] * row[e], left = row[e];
+    for (Int f = e - 1; f >= 0; f--) {
+      const double half = (source[f] == NONE ? m.spread_fixed[e * m.entries + f] : point[source[f]]) / 2;
+      if (source[f] != NONE) out[1 + source[f]] += sign * (in_row[f] * left / cosh(half) - later * tanh(half)) / 2;
+      later += in_row[f] * row[f], left *= cosh(half);
+    }
+    if (source[e] != NONE) out[1 + source[e]] += sign * later;
+  }
+}
+
 // Add the log-likelihood of some of a sample's clusters to the jet `out`.
 static void add_clusters(const Part& p, Int order, Int sample, Int begin, Int end, Int size,
                          const double* point, double* out) {
   if (begin == end) return;
   const Mixed& m = *p.mixed;
+  if (order == 1 && m.normal && m.largest <= MOST_BY_QUADRATURE)
+    return add_normal_clusters(p, sample, begin, end, size, point, out);
   const Int n = order ? m.moving_count : 0, most = 1 + 2 * n + (order > 1) * n * (n - 1);
   const double step = *m.step, sign = p.divides ? -1 : 1;
   Neighbours near(m, size, most);
