@@ -107,8 +107,9 @@ def read_readings(
     order, names = np.argsort(owner, kind="stable"), np.array(labels, dtype=object)[seen]
     _check_order(time, *predecessors(order, owner), names[owner])
 
-    first_rows = order[first_of_each(owner[order])]
-    table = pd.DataFrame(index=range(len(time))) if covariates is None else covariates
+    if covariates is None:
+        return Readings(owner[order], time[order], value[order]), names, pd.DataFrame({ID: names})
+    first_rows, table = order[first_of_each(owner[order])], covariates
     if ID in table and coded(ID, table[ID], len(time))[0].tolist() != codes.tolist():
         raise DataError("the covariate id differs from the units' id; rename it")
     varies = table.groupby(owner).nunique(dropna=False).max() > 1
