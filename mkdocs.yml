@@ -69,6 +69,8 @@ nav:
       - 10. A new paper: notebooks/10-a-new-paper.md
       - 11. From returns to a decision: notebooks/11-from-returns-to-a-decision.md
       - 12. The whole workflow: notebooks/12-the-whole-workflow.md
+      - 13. From wear to a life: notebooks/13-from-wear-to-life.md
+      - 14. From a fatigue test to a system: notebooks/14-from-fatigue-to-a-system.md
   - Theory and papers:
       - theory.md
       - papers.md

@@ -39,14 +39,14 @@ def test_committed_notebook_is_executed_and_clean(path):
 
 
 def test_notebooks_are_found_by_the_start_of_their_names():
-    assert [path.name[:2] for path in find()[:12]] == [f"{number:02}" for number in range(1, 13)]
-    assert [path.parent.name for path in find()[12:]] == ["papers"] * 5
+    assert [path.name[:2] for path in find()[:14]] == [f"{number:02}" for number in range(1, 15)]
+    assert [path.parent.name for path in find()[14:]] == ["papers"] * 5
     assert find(["01", "notebooks/01-workflow.ipynb"]) == find()[:1]
     with pytest.raises(ValueError, match="choose from 01-workflow"):
         find(["99"])
 
 
-@pytest.mark.parametrize("path", find()[:12], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", find()[:14], ids=lambda path: path.stem)
 def test_a_lesson_opens_with_its_question_and_ends_with_exercises(path):
     first, *_, last = (cell.source for cell in nbformat.read(path, as_version=4).cells)
     assert first.startswith(f"# {int(path.name[:2])}. ")
