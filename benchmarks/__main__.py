@@ -193,6 +193,43 @@ def many_batches() -> None:
     report("MLE with 10,000 batches", more, fewer | {"name": "1,000 batches"}, 1 / 12)
 
 
+def against_pymc(work: str, name: str, n: int) -> None:
+    """Some posterior means are near 0, so they must agree to a share of the posterior's sd."""
+    ours, theirs = run(name, n, 1), run(f"{name}_pymc", n, 1)
+    gaps = np.subtract(theirs["answers"], ours["answers"]) / ours["sds"]
+    np.testing.assert_array_less(np.abs(gaps), 0.15, err_msg=name)
+    draws = f"{ours['effective']:,.0f} against {theirs['effective']:,.0f}"
+    report(f"NUTS on {work}, per effective draw ({draws})", ours, theirs, 3)
+
+
+def degradation_mles() -> None:
+    """Surpyval has no MLE of a random path, so there the B10s need only be near each other."""
+    for work, name, peers, tolerance in (
+        ("a random line", "line", ("reml", "moments"), 0.02),
+        ("a random exponential path", "curve", ("reml", "moments"), 0.02),
+        ("a Wiener process", "wiener", ("surpyval",), 1e-6),
+        ("a gamma process", "gamma", ("surpyval",), 1e-6),
+        ("a destructive test", "destructive", ("surpyval",), 1e-4),
+    ):
+        ours, *others = best_turn((name, *(f"{name}_{peer}" for peer in peers)), 15, 5)
+        for other in others:
+            np.testing.assert_allclose(other["answers"], ours["answers"], rtol=tolerance)
+            report(f"MLE and B10 of {work}, 15 units", ours, other, 1)
+
+
+def many_units() -> None:
+    """The ratio is of 1,000 units to 10,000. With random slopes, a unit is a batch of ten."""
+    for work, name, rows in (
+        ("a random line", "line", 1),
+        ("a gamma process", "gamma", 1),
+        ("random slopes", "slopes_mle", 10),
+        ("a random exponential path", "curve", 1),
+    ):
+        few, more, most = (run(name, rows * units, 1) for units in (100, 1000, 10_000))
+        before = more | {"name": f"100 units {few['seconds']:.3g}; 1,000 units"}
+        report(f"MLE and B10 of {work}, 10,000 units", most, before, 1 / 12)
+
+
 def command_line() -> None:
     def median(*command: str) -> dict[str, Any]:
         seconds = np.median([_timed(*command)[0] for _ in range(6)][1:])
@@ -262,6 +299,10 @@ ROWS: dict[str, Callable[[], None]] = {
         "NUTS on 50 batches, per effective draw", "batches", ("batches_pymc",), 5, 0.03, 500, 1
     ),
     "linear": many_batches,
+    "lasers": lambda: against_pymc("15 random lines", "lasers", 15),
+    "slopes": lambda: against_pymc("50 random slopes", "slopes", 500),
+    "wear": degradation_mles,
+    "units": many_units,
     "study": studies,
     "paper": papers_study,
     "read": reading,

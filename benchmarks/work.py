@@ -4,12 +4,16 @@ Each function takes a sample and returns numbers on which all must agree. Import
 that a contender's process holds only its own libraries.
 """
 
+import os
 from typing import Any
 
 import numpy as np
 
 Sample = tuple[Any, Any, Any]
 """Times, whether each is a failure, and covariates or None."""
+
+Priors = dict[str, tuple[Any, ...]]
+"""For each parameter, a PyMC distribution and its arguments, so that both sides have the same."""
 
 REPLICATES = 5000
 NINE_LOSSES = ["squared_error"] + [
@@ -282,6 +286,88 @@ def batches_pymc(data: Sample) -> Any:
 
 def batches_mle(data: Sample) -> list[float]:
     return [_batch_model(data).mle().loglik]
+
+
+def as_prior(priors: Priors) -> dict[str, Any]:
+    return {name: kind.dist(*arguments) for name, (kind, *arguments) in priors.items()}
+
+
+def as_variables(priors: Priors) -> list[Any]:
+    return [kind(name, *arguments) for name, (kind, *arguments) in priors.items()]
+
+
+def correlated_effects(
+    intercept: Any, slope: Any, sd: Any, sd_slope: Any, cor: Any, groups: int, *, centred: bool
+) -> tuple[Any, Any]:
+    """Each group's intercept, and its slope given that, in the current PyMC model."""
+    import pymc as pm
+
+    def normal(name: str, mean: Any, spread: Any) -> Any:
+        if centred:
+            return pm.Normal(name, mean, spread, shape=int(groups))
+        return mean + spread * pm.Normal(name, shape=int(groups))
+
+    intercepts = normal("intercepts", intercept, sd)
+    expected = slope + cor * sd_slope * (intercepts - intercept) / sd
+    return intercepts, normal("slopes", expected, sd_slope * pm.math.sqrt(1 - cor**2))
+
+
+def sampled_by_pymc() -> Any:
+    """On every core, as our chains are. By default it may take only half of them."""
+    import pymc as pm
+
+    cores = min(os.cpu_count() or 1, 4)
+    return pm.sample(1000, chains=4, cores=cores, random_seed=1, progressbar=False)
+
+
+def _sloped(data: Sample) -> tuple[Any, Any, Any]:
+    """The batches, each with a slope of its own on a load: times, batch and load."""
+    times, batch = _batched(data)
+    load = np.linspace(-1.5, 1.5, 10)[np.arange(len(times)) % 10]
+    slopes = np.random.default_rng(1).normal(-0.5, 0.3, batch[-1] + 1)
+    return times * np.exp(slopes[batch] * load), batch, load
+
+
+def _slope_priors() -> Priors:
+    import pymc as pm
+
+    return {
+        "k": (pm.Gamma, 2, 1),
+        "scale": (pm.Gamma, 2, 0.5),
+        "load": (pm.Normal, 0, 2),
+        "sd(batch)": (pm.HalfNormal, 1),
+        "sd(load|batch)": (pm.HalfNormal, 1),
+        "cor(load|batch)": (pm.Uniform, -1, 1),
+    }
+
+
+def _slope_model(data: Sample, prior: Any = None) -> Any:
+    import lifedists as ld
+
+    times, batch, load = _sloped(data)
+    sample = ld.Data(times, data[1], covariates={"batch": batch, "load": load})
+    return ld.Model(ld.Weibull, sample, prior, formula="load + (1 + load|batch)")
+
+
+def slopes(data: Sample) -> Any:
+    model = _slope_model(data, as_prior(_slope_priors()))
+    return model.posterior("nuts", seed=1, progress=False).idata
+
+
+def slopes_pymc(data: Sample, *, centred: bool = False) -> Any:
+    import pymc as pm
+
+    times, batch, load = _sloped(data)
+    with pm.Model():
+        k, scale, *rest = as_variables(_slope_priors())
+        level, slope = correlated_effects(pm.math.log(scale), *rest, batch[-1] + 1, centred=centred)
+        life = pm.Weibull.dist(k, pm.math.exp(level[batch] + slope[batch] * load))
+        pm.Censored("time", life, None, np.where(data[1], np.inf, times), observed=times)
+        return sampled_by_pymc()
+
+
+def slopes_mle(data: Sample) -> list[float]:
+    return [_slope_model(data).mle().estimate("B10", at={"load": 0}).value]
 
 
 def exact_of_four(_: Sample) -> list[float]:

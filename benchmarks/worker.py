@@ -10,9 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from . import work
+from . import wear, work
 
-_SAMPLED = ("k", "scale", "sd(batch)")
+_SAMPLED = (
+    *("k", "scale", "load", "sd(batch)", "sd(load|batch)", "cor(load|batch)"),
+    *("start", "slope", "sd(start)", "sd(slope)", "cor(start, slope)", "sigma"),
+)
 _FOLDER = tempfile.TemporaryDirectory()
 
 
@@ -30,8 +33,10 @@ def _as_file(n: int, seed: int, _: int) -> str:
 def main(name: str, n: int, repeats: int, covariates: int) -> None:
     """With no repeats, the work is done once and cold. A name may begin with "loop_"."""
     warnings.simplefilter("ignore")
-    function, seconds, answers, effective = getattr(work, name.removeprefix("loop_")), [], [], []
-    sample = _as_file if name.startswith("read") else work.sample
+    module = wear if hasattr(wear, name) else work
+    function = getattr(module, name.removeprefix("loop_"))
+    seconds, answers, effective, sds = [], [], [], []
+    sample = _as_file if name.startswith("read") else module.sample
     if repeats:
         function(sample(min(n, 2000), 0, covariates))
     for seed in range(1, max(repeats, 1) + 1):
@@ -47,6 +52,7 @@ def main(name: str, n: int, repeats: int, covariates: int) -> None:
 
             draws = [answer.posterior[name].values for name in _SAMPLED if name in answer.posterior]
             effective.append(min(float(az.ess(x)) for x in draws))
+            sds.append([float(x.std()) for x in draws])
             answer = [x.mean() for x in draws]
         answers.append([float(x) for x in answer])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -54,6 +60,7 @@ def main(name: str, n: int, repeats: int, covariates: int) -> None:
         "seconds": float(np.median(seconds)),
         "effective": float(np.mean(effective)) if effective else 1.0,
         "answers": answers,
+        "sds": sds,
         "megabytes": peak / (2**20 if sys.platform == "darwin" else 2**10),
     }
     print("\n" + json.dumps(result))

@@ -288,6 +288,7 @@ def test_numpy_finds_the_peak_of_many_effects_from_afar(seed):
     assert plain.gradient == approx(problem.likelihood(points, 1).gradient, abs=1e-6)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("terms", ["(x + z|site)", "(1 + x|site)", "(1 + x||site)", "(1|site/odd)"])
 def test_the_gradient_of_normal_effects_is_that_which_differences_give(terms):
     problem = model("lognormal", ROWS.assign(odd=ROWS.lot % 2), f"x + {terms}")._problem
