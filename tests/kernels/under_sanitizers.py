@@ -55,6 +55,14 @@ def models():
     yield ld.Model("weibull", systems, repair="kijima2")
     yield ld.Model("weibull", sample, formula="x + (1|batch)")
     yield ld.Model("weibull", inspected, formula="x + (1|batch)")
+    # By Laplace's method, by quadrature, and exactly; the last with columns of its own.
+    crossed = ld.Data(time, event, covariates=covariates | {"rig": np.arange(43) % 3})
+    yield ld.Model("weibull", crossed, formula="(1|batch) + (1|rig)")
+    yield ld.Model("weibull", sample, fixed={"k": 2, "sd(x|batch)": 0.3}, formula="(x||batch)")
+    age, unit = np.arange(43) // 7, covariates["batch"]
+    wear = RNG.normal(0, 1, 7)[unit] + RNG.normal(2, 0.5, 7)[unit] * age + covariates["x"] / 5
+    line = ld.degradation.path("a + b * time", limit=20, random=["a", "b"])
+    yield ld.Model(line, ld.Data.readings(age, wear, unit))
     yield ld.Model("weibull", inspected)
     yield ld.Model(
         {"surge": "weibull", "wear": "weibull"}, ld.Data.intervals(start, end, cause=causes)
