@@ -118,7 +118,8 @@ def rank(
         columns += ["elpd_loo", "elpd_loo_se"]
 
     rows, fits = [], {}
-    formulas = _chosen_formulas(formula, data, ranges := checked_ranges(unknown) or {})
+    ranges = checked_ranges(unknown) or {}
+    formulas = _chosen_formulas(formula, data, ranges)
     if of_wear:
         chosen = chosen_degradations(families, extended=extended, bootstrap=bootstrap)
     else:
@@ -129,8 +130,10 @@ def rank(
         if len(formulas) > 1 and own is not None:
             name = f"{name} on {text}"
         try:
-            histories = {"repair": repair, "truncation": truncation}
-            model = Model(family, data, formula=own, unknown=_named_in(own, ranges), **histories)
+            unknowns = _named_in(own, ranges)
+            model = Model(
+                family, data, formula=own, unknown=unknowns, repair=repair, truncation=truncation
+            )
             fit = attempt(model, problem_of(model), MLE.name, None, {})
         except (TypeError, ValueError) as error:  # not a distribution, or not one for these data
             rows.append((row, Estimate(np.nan, notes=(Note("failed", str(error)),))))

@@ -126,7 +126,8 @@ class Path(Degradation):
 
         The kernel has that taken off the readings, so that those far from zero keep their digits.
         """
-        is_level = [name == self.law.summand_among(self.unknowns) for name in self.unknowns]
+        summand = self.law.summand_among(self.unknowns)
+        is_level = [name == summand for name in self.unknowns]
         return np.where(is_level, self.centres, 0.0)
 
     def for_kernel(self, coordinates: LinearMap) -> LinearMap:
@@ -194,14 +195,14 @@ class Path(Degradation):
         own = replace(self, covariates=self._covariates_in(data))
         readings = data._readings
         assert readings is not None
-        covariates = own._columns_of(data)[readings.owner]
+        all_covariates = own._columns_of(data)[readings.owner]
         guess = dict(self.guess) | {x: fixed[x] for x in fixed if isinstance(fixed[x], int | float)}
         if data._stands_in:
             centres = np.array([guess.get(name, 1.0) for name in own.unknowns])
         else:
-            centres = own._fitted(readings, covariates, guess, fixed)
+            centres = own._fitted(readings, all_covariates, guess, fixed)
         some = slice(None, None, len(readings) // _MOST_READINGS * 2 + 1)
-        time, covariates, all_covariates = readings.time[some], covariates[some], covariates
+        time, covariates = readings.time[some], all_covariates[some]
         fitted, slopes = own.slopes(np.tile(centres, (len(time), 1)), time, covariates)
         slopes = np.nan_to_num(slopes[:, :-1], posinf=0, neginf=0)
         sizes = np.sqrt(np.mean(slopes**2, axis=0))
@@ -210,8 +211,9 @@ class Path(Degradation):
             scatter = np.hypot(guess.get(SIGMA, 1.0), np.linalg.norm(sds * sizes))
         else:
             scatter = np.sqrt(np.mean((readings.value[some] - fitted) ** 2))
-            own._check_identified(slopes, [*fixed, *stated], scatter, readings)
-            own._check_spreads(centres, readings, all_covariates, [*fixed, *stated])
+            settled = [*fixed, *stated]
+            own._check_identified(slopes, settled, scatter, readings)
+            own._check_spreads(centres, readings, all_covariates, settled)
         size = float(np.hypot(np.nan_to_num(np.std(fitted)), scatter))
         steps = np.where(sizes > 0, size / sizes, np.abs(centres) + 1)
         # A parameter that others can stand in for may be further off.

@@ -1,9 +1,8 @@
 """A model of degradation meets its data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..._data import Data
 from ..._data.several import pooled
 from ..._errors import DataError
 from .base import Degradation
@@ -34,16 +33,17 @@ def placed(family: Any, data: Any, fixed: Any, prior: Any) -> tuple[Any, Any]:
             "through ld.plans.readings"
         )
     if not family.is_placed:
-        stated = (
-            list(prior) if isinstance(prior, Mapping) else [] if prior is None else family.params
-        )
-        family = family.placed_at(
-            pooled(samples), fixed if isinstance(fixed, Mapping) else {}, stated
-        )
+        held = fixed if isinstance(fixed, Mapping) else {}
+        family = family.placed_at(pooled(samples), held, _with_priors(family, prior))
 
-    def judged(sample: Data) -> Data:
-        return sample._judged(family.limit, family.side)
+    judged = [sample._judged(family.limit, family.side) for sample in samples]
+    if isinstance(data, Mapping):
+        return family, dict(zip(data, judged, strict=True))
+    return family, judged[0]
 
-    return family, {k: judged(x) for k, x in data.items()} if isinstance(data, Mapping) else judged(
-        data
-    )
+
+def _with_priors(family: Degradation, prior: Any) -> Collection[str]:
+    """The parameters that have priors of the user's. A joint prior is taken to cover them all."""
+    if prior is None:
+        return []
+    return list(prior) if isinstance(prior, Mapping) else family.params
