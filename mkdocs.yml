@@ -101,6 +101,7 @@ nav:
       - forecasts.md
       - decisions.md
       - accelerated-tests.md
+      - optimal-plans.md
       - reports.md
       - saving.md
       - studies.md

@@ -100,7 +100,7 @@ def build_prior(parsed: Sequence[Parsed]) -> Any:
     return priors.combine(*parts) if parts else None
 
 
-def parse_fixed(texts: Iterable[str] | None) -> dict[str, float]:
+def parse_fixed(texts: Iterable[str] | None, option: str = "--fixed") -> dict[str, float]:
     fixed = {}
     for text in split(texts):
         name, number = assignment(text, last=True)
@@ -109,8 +109,8 @@ def parse_fixed(texts: Iterable[str] | None) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise ValueError(f"--fixed {text!r}: write a parameter and a number, as in scale=1.5")
+            raise ValueError(f"{option} {text!r}: write a parameter and a number, as in scale=1.5")
         if name in fixed:
-            raise ValueError(f"--fixed gives {name} twice; keep one")
+            raise ValueError(f"{option} gives {name} twice; keep one")
         fixed[name] = value
     return fixed

@@ -11,13 +11,14 @@ from contextlib import contextmanager
 
 from .. import __version__
 from . import fit as _fit
+from . import plan as _plan
 from . import rank as _rank
 from . import simulate as _simulate
 from . import system as _system
 from .output import Exit, complain, emit
 
 # Each has add_to(subcommands), which sets a run(arguments) that returns the exit code.
-_SUBCOMMANDS = (_fit, _rank, _simulate, _system)
+_SUBCOMMANDS = (_fit, _rank, _simulate, _plan, _system)
 
 # Our own warnings that no table carries: no compiler, a lost worker, a doubt over a file of steps.
 _PASSED_ON = r"(?s).*runs its formulas in NumPy|A worker failed|the further table "

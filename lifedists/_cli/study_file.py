@@ -7,9 +7,11 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .output import complain
 from .priors import build_prior, parse_priors
 from .syntax import Call, parse_call, split, suggestion
 
@@ -142,11 +144,39 @@ _AROUND_A_PLAN = {
 }
 
 
+_OPTIMAL = "optimal"
+
+
+def _optimal(call: Call, keys: Mapping[str, Any]) -> Any:
+    """The best plan for a study's family, at its truth unless the call has its own."""
+    from .._studies.optimal.planning import optimal_plan
+    from .._studies.truths import FROM_PRIOR, expand_truths
+
+    truths = expand_truths(call.kwargs.get("truth", keys["truth"]))
+    if len(truths) > 1:
+        raise ValueError(
+            f"{call.origin}: the study has several truths; give it one, as truth={{...}}"
+        )
+    if truths[0] == FROM_PRIOR and len(keys["prior"]) > 1:
+        raise ValueError(f"{call.origin}: the study has several priors, and a plan is for one")
+    if "formula" in keys:
+        raise ValueError(f"{call.origin} is for units that are alike; drop the formula")
+    prior = keys["prior"][0] if truths[0] == FROM_PRIOR else None
+    known = {"truth": truths[0], "prior": prior, "fixed": keys.get("fixed")}
+    best = call.apply(partial(optimal_plan, keys["family"]), known)
+    for note in best.notes[0]:
+        complain(f"warning: {call.origin}: {note.text}")
+    return best.plan
+
+
 def _plan(text: str | Mapping[str, str], around: Mapping[str, Any]) -> Any:
     from .. import plans
 
     if not isinstance(text, str):
-        return plans.separately({label: _plan(own, around) for label, own in text.items()})
+        each = {label: _plan(own, around) for label, own in text.items()}
+        if any(isinstance(own, Call) for own in each.values()):
+            raise ValueError(f"plan: {_OPTIMAL}() serves one sample; see lifedists plan for each")
+        return plans.separately(each)
     origin, inner = f"plan {text!r}", re.search(r"\bby\s*=\s*(\w+\s*\([^()]*\))", text)
     call = parse_call(
         text.replace(inner[1], "none") if inner else text, origin, "type2(n=20, r=15)"
@@ -156,6 +186,10 @@ def _plan(text: str | Mapping[str, str], around: Mapping[str, Any]) -> Any:
     known = {name: getattr(plans, name) for name in plans.__all__ if name.islower()}
     for name in (*_AROUND_A_PLAN.values(), "separately"):
         del known[name]
+    if call.choose(known | {_OPTIMAL: None}) is None:
+        if around:
+            raise ValueError(f"{origin} is for units that are alike; drop {next(iter(around))}")
+        return call  # it is sought once the family is known
     plan = call.apply(call.choose(known))
     for key, value in around.items():
         plan = getattr(plans, _AROUND_A_PLAN[key])(plan, value)
@@ -218,10 +252,11 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
     with _located(entry.where):
         family, fixed = keys["family"], keys.get("fixed", {})
         formula, shared = keys.get("formula"), keys.get("shared", ())
+        keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
+        keys["plan"] = [_optimal(x, keys) if isinstance(x, Call) else x for x in keys["plan"]]
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
         data = stand_in(plan, family)
         further: dict[str, Any] = {x: keys.get(x) for x in ("repair", "truncation", "unknown")}
-        keys["prior"] = [build_prior(parsed) for parsed in keys["prior"]]
         given = specify(family, data, None, None, formula, shared, **further)
         given = placed_near(given, expand_truths(keys["truth"])[0], keys["prior"][0], fixed)
         true, family = Problem(given), given.family

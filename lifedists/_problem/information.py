@@ -102,3 +102,36 @@ def censored_information(
         jacobian = slopes(life.family_points, points[can_fail], directions)
         information[can_fail] = jacobian.mT @ of_family @ jacobian
     return information, -np.expm1(logsf)
+
+
+@quiet
+def hazard_scores(
+    life: Lifetime, points: Array, logcdf: Array, logsf: Array
+) -> tuple[Array, Array]:
+    """The gradient of the log hazard, at the ages that have these log-probabilities.
+
+    Under any censoring, a test's information is the expected sum over its failures of this
+    gradient times itself.
+
+    Returns
+    -------
+    ages : (point, age).
+    scores : (point, age, parameter).
+    """
+    shape = len(points), len(logcdf)
+    own = np.repeat(life.family_points(points), len(logcdf), axis=0)
+    log_ages = life.family.log_quantile(own, np.tile(logcdf, shape[0]), np.tile(logsf, shape[0]))
+    density, survival = (life.family.each(kind, own, log_ages, 1) for kind in (LOGPDF, LOGSF))
+    of_family = (density.gradient - survival.gradient).reshape(*shape, -1)
+    jacobian = slopes(life.family_points, points, np.eye(points.shape[1]))
+    return np.exp(log_ages).reshape(shape), of_family @ jacobian
+
+
+@quiet
+def cumulative_hazards(life: Lifetime, points: Array, ages: Array) -> tuple[Array, Array]:
+    """H as (point, age), and its gradient as (point, age, parameter)."""
+    own = np.repeat(life.family_points(points), len(ages), axis=0)
+    survival = life.family.each(LOGSF, own, np.tile(np.log(ages), len(points)), 1)
+    of_family = survival.gradient.reshape(len(points), len(ages), -1)
+    jacobian = slopes(life.family_points, points, np.eye(points.shape[1]))
+    return -survival.value.reshape(len(points), -1), -of_family @ jacobian

@@ -27,11 +27,10 @@ from .._results.posterior import Posterior
 from .._text import Text, listed, short
 from ..plans import Plan, at_levels, type1
 from .allocation import Criterion, best_allocation, best_split, compromise
+from .large_samples import FEWEST_FAILURES, rests_on_a_few
 
 _USUAL_STEPS, _MOST_STEPS = 60, 200  # between the ends of the range of stress
 _DRAWS_FOR_COVARIANCE = 8000
-_FEWEST_FAILURES = 5  # at a level, for a large-sample variance
-_FAR_TAIL, _ITS_SHARE = 0.01, 0.25  # a mean is in doubt if so few of the draws give so much of it
 _MOST_MISMATCH = 1.2  # between today's sd and what the criterion makes of it
 _BEST, _COMPROMISE = "best", "compromise"
 
@@ -309,15 +308,14 @@ def _as_plan(units: Array, conditions: list[dict[str, Any]], end: float) -> Plan
 
 def _doubts(best: pd.DataFrame, stress: str, variances: Array) -> list[Note]:
     notes, fewest = [], best.loc[best["expected_failures"].idxmin()]
-    if fewest["expected_failures"] < _FEWEST_FAILURES:
+    if fewest["expected_failures"] < FEWEST_FAILURES:
         text = (
             f"Only {fewest['expected_failures']:.2g} failures are expected at {stress} = "
             f"{fewest['level']:g}, so the large-sample variance may be off; check the plan by "
             "ld.best_plan or ld.simulate."
         )
         notes.append(Note("few_failures", text))
-    in_tail = np.sort(variances)[-int(np.ceil(_FAR_TAIL * len(variances))) :]
-    if in_tail.sum() > _ITS_SHARE * variances.sum():
+    if rests_on_a_few(variances):
         text = (
             "The expected variance rests on a few draws, under which this test would tell little; "
             "test for longer or at a higher stress, or say more in the prior."

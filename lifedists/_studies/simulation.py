@@ -31,6 +31,7 @@ from ..priors._general import with_default
 from .checkpoint import Checkpoint, stored_defaults, stored_seed
 from .design import StudyDesign
 from .executors import check_executor, execute
+from .optimal.result import OptimalPlan
 from .result import Study
 from .tables import assemble
 from .tally import Totals
@@ -41,7 +42,10 @@ from .truths import expand_truths
 def simulate(
     family: FamilyLike | Mapping[Any, FamilyLike],
     truth: Mapping[str, Any] | Sequence[Mapping[str, Any] | str] | str,
-    plan: Plan | Mapping[Any, Plan] | Sequence[Plan | Mapping[Any, Plan]],
+    plan: Plan
+    | OptimalPlan
+    | Mapping[Any, Plan]
+    | Sequence[Plan | OptimalPlan | Mapping[Any, Plan]],
     prior: PriorLike | Sequence[PriorLike] = None,
     fixed: Mapping[str, float] | None = None,
     methods: Iterable[str] | str | None = "mle",
@@ -183,6 +187,7 @@ def chosen_plans(plan: Any, formula: Any, covariates: Any) -> list[Plan]:
     """The plans of a study, each with its units' covariates."""
     plans = []
     for each in plan if isinstance(plan, list | tuple) else [plan]:
+        each = each.plan if isinstance(each, OptimalPlan) else each
         each = separately(each) if isinstance(each, Mapping) else each
         if not isinstance(each, Plan):
             raise TypeError(f"plan is {each!r}; give one from ld.plans, such as complete(20)")

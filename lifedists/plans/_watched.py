@@ -57,16 +57,51 @@ def progressive_type1(n: int, times: ArrayLike, removed: ArrayLike) -> Plan:
     return Plan(name, n, "progressive Type I", n, observe)
 
 
+def removal_chances(p: Any, inspections: int) -> Array:
+    """A chance for each inspection but the last, from one for them all or from a list."""
+    try:
+        chances = np.asarray(p, dtype=float)
+    except (TypeError, ValueError):
+        chances = np.array(np.nan)
+    if not np.all((chances >= 0) & (chances <= 1)):
+        raise ValueError(f"plan: p is {p!r}; it must be a probability, from 0 to 1, or a list")
+    if chances.shape not in ((), (inspections - 1,)):
+        raise ValueError("plan: p needs one number, or one for each of the times but the last")
+    return np.broadcast_to(chances, inspections - 1)
+
+
+def _binomial_interval(n: int, stages: Array, p: Any) -> Plan:
+    chances = removal_chances(p, len(stages))
+    gone_by = 1 - np.cumprod(1 - chances)
+
+    def observe(lives: Array, units: Units) -> Samples:
+        # Each unit's turn to leave owes nothing to the others, so it can be drawn beforehand.
+        turn = np.searchsorted(gone_by, units.rng.random(lives.shape), side="right")
+        return _inspected(lives, stages[turn], stages)
+
+    name = label("progressive_interval", n=n, times=stages, p=chances if np.ndim(p) else float(p))
+    return Plan(name, n, "progressive interval", n, observe)
+
+
 def progressive_interval(
-    n: int, times: ArrayLike, removed: ArrayLike | None = None, shares: ArrayLike | None = None
+    n: int,
+    times: ArrayLike,
+    removed: ArrayLike | None = None,
+    shares: ArrayLike | None = None,
+    p: ArrayLike | None = None,
 ) -> Plan:
     """Inspections at these ``times``, of which the last ends the test.
 
     At each before it, up to ``removed[j]`` survivors leave, or ``shares[j]`` of them, rounded down.
+    Or the removals are binomial: each survivor leaves with the chance ``p``, or ``p[j]``.
     """
     n, stages = planned_units("n", n), planned_times("times", times)
-    if (removed is None) == (shares is None):
-        raise ValueError("plan: give either removed, as counts, or shares, from 0 to 1")
+    if sum(rule is not None for rule in (removed, shares, p)) != 1:
+        raise ValueError(
+            "plan: give either removed, as counts, or shares, from 0 to 1, or p, a probability"
+        )
+    if p is not None:
+        return _binomial_interval(n, stages, p)
     counts = parts = np.zeros(len(stages) - 1)
     if shares is None:
         counts = _for_each_stage("removed", planned_counts(removed, may_be_empty=True), stages)
