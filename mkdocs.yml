@@ -90,6 +90,7 @@ nav:
       - notes.md
       - covariates.md
       - parts.md
+      - dependent-causes.md
       - histories.md
       - degradation.md
       - arviz.md

@@ -19,7 +19,7 @@ from ._comparison.by_method import (
     labelled,
     usual_methods,
 )
-from ._comparison.by_prior import Sensitivity, sensitivity
+from ._comparison.by_prior import Sensitivity, assumptions, sensitivity
 from ._data import Data
 from ._inference.empirical_bayes import settled
 from ._inference.methods import MLE, SPACINGS
@@ -85,6 +85,10 @@ class Model:
     truncation : where a random effect meets late entry or a cutoff, whether each ``"unit"`` was
         selected alone, or a ``"group"`` is seen only if all its units are. If it is not given, it
         is ``"unit"``, with a note.
+    dependence : between competing causes. ``"clayton"``, ``"gumbel"`` or ``"frank"`` joins their
+        reliabilities by a copula with the parameter ``theta``. Under ``"marshall_olkin"`` the cause
+        ``"shock"`` ends all their lives at once, and ``"marshall_olkin(both)"`` names another.
+        The quantity ``"kendall"`` is Kendall's τ between them.
 
     A *quantity* is a parameter's name, ``"R(t)"``, ``"F(t)"``, ``"h(t)"``, ``"H(t)"``, ``"B10"``
     (any percentage), ``"median"``, ``"mean"``, ``"mrl(t)"``, ``"rmst(t)"``, ``"variance"``,
@@ -111,8 +115,9 @@ class Model:
         repair: Literal["minimal", "perfect", "kijima1", "kijima2"] | None = None,
         truncation: Literal["unit", "group"] | None = None,
         unknown: Mapping[str, tuple[float | None, float | None]] | None = None,
+        dependence: str | None = None,
     ) -> None:
-        options = likelihood, prior_at, repair, truncation, unknown
+        options = likelihood, prior_at, repair, truncation, unknown, dependence
         problem = Problem(specify(family, data, prior, fixed, formula, shared, *options))
         check_unknowns(problem)
         check_truncation(problem)
@@ -157,6 +162,10 @@ class Model:
     @property
     def truncation(self) -> str | None:
         return self._problem.specification.truncation
+
+    @property
+    def dependence(self) -> str | None:
+        return self._problem.specification.dependence
 
     def mle(self) -> "Fit[Model]":
         """The maximum likelihood fit. Raises NoMaximumError if the likelihood has no maximum."""
@@ -295,6 +304,8 @@ class Model:
         method: str | None = None,
         at: Any = None,
         seed: Any = None,
+        dependence: Iterable[float] | None = None,
+        fixed: Mapping[str, Iterable[float]] | None = None,
     ) -> Sensitivity:
         """How far each estimate moves under other priors, and as the loss constant varies.
 
@@ -305,12 +316,16 @@ class Model:
         constants : the values of the loss's first constant to sweep; under squared error, of
             LINEX's. If left out, they run from −2 to 2 times the loss's own.
         method : by default ``exact`` where it applies, and ``nuts`` elsewhere.
+        dependence : the values of Kendall's τ at which to fix a copula between causes. If left
+            out, they are 0, 0.25, 0.5 and 0.75.
+        fixed : for any parameters, the values at which to fix each in turn.
         """
         problem = self._problem.suited_to(conditions(at)[0])
         if isinstance(quantities, Iterator):  # it is read once for each prior
             quantities = list(quantities)
         labels = partial(labelled, quantities=quantities, at=at)
-        return sensitivity(problem, labels, loss, priors, constants, method, seed)
+        assumed = assumptions(problem, dependence, fixed)
+        return sensitivity(problem, labels, loss, priors, constants, method, seed, assumed)
 
     def to_pymc(self, effect: Callable[[], Any] | None = None) -> Any:
         """A new ``pm.Model`` with the same posterior, to extend. Its data are named ``time``.

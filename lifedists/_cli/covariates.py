@@ -22,7 +22,7 @@ _WORDS = {
     r"out of at=": "out of --at",
     r"prior_at=?": "--prior-at",
     r"\b(repair|truncation)=['\"](\w+)['\"]": r"--\1 \2",
-    r"\b(repair|truncation)=": r"--\1",
+    r"\b(repair|truncation|dependence)=": r"--\1",
     r"fit them with ld.degradation.*": 'give a --family such as "wiener(limit=10)"',
     r"give them through Data.readings.*": "name their column with --value, or give --wide",
     r"use ld.degradation.wiener": "use wiener",

@@ -74,6 +74,12 @@ def add_to(subcommands: Any) -> None:
     add_unknown_option(add)
     add_history_options(add)
     add(
+        "--dependence",
+        metavar="NAME",
+        help="between competing causes: clayton, gumbel, frank, or marshall_olkin(LABEL) with the "
+        "cause that marks a failure of them all at once",
+    )
+    add(
         "--likelihood",
         choices=("likelihood", "spacings"),
         default="likelihood",
@@ -99,7 +105,8 @@ def add_to(subcommands: Any) -> None:
         help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), rmst(t), variance, "
         "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; for systems, also mtbf(t) "
         "and cumulative_mtbf(t); with labels, also B10[A], "
-        "incidence(t)[wear] or P(A < B); with a formula, also a known batch's effect, "
+        "incidence(t)[wear], P(A < B) or, between dependent causes, kendall; "
+        "with a formula, also a known batch's effect, "
         "stress_for(B10, 1000, x), the x at which B10 is 1000, and "
         "ratio(h(t), {x: 1}, {x: 0}) or a difference likewise (default: the parameters)",
     )
@@ -188,6 +195,7 @@ def run(arguments: argparse.Namespace) -> int:
             repair=arguments.repair,
             truncation=arguments.truncation,
             unknown=unknown,
+            dependence=arguments.dependence,
         )
         comparison = model.compare(
             quantities or None,

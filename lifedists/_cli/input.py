@@ -18,7 +18,7 @@ SCHEMES = (
     *("generalized_hybrid_type1", "generalized_hybrid_type2", "unified_hybrid"),
     *("generalized_progressive_hybrid_type1", "generalized_progressive_hybrid_type2"),
     *("improved_adaptive_progressive", "general_progressive", "progressive_interval"),
-    *("binomial_removals", "ranked_set"),
+    *("binomial_removals", "ranked_set", "record_ranked_set"),
 )
 _COLUMNS = {
     "time": "the age at failure, or so far",

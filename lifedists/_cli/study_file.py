@@ -64,6 +64,7 @@ _KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
         "a table such as { celsius = 10 }",
     ),
     "repair": (_is_text, 'text such as "kijima1"'),
+    "dependence": (_is_text, 'text such as "clayton"'),
     "truncation": (_is_text, '"unit" or "group"'),
     "unknown": (
         _table_of(lambda x: isinstance(x, list)),
@@ -256,7 +257,8 @@ def arguments_of(entry: Entry) -> dict[str, Any]:
         keys["plan"] = [_optimal(x, keys) if isinstance(x, Call) else x for x in keys["plan"]]
         plan = chosen_plans(keys["plan"], formula, keys.get("covariates"))[0]
         data = stand_in(plan, family)
-        further: dict[str, Any] = {x: keys.get(x) for x in ("repair", "truncation", "unknown")}
+        of_model = "repair", "truncation", "unknown", "dependence"
+        further: dict[str, Any] = {name: keys.get(name) for name in of_model}
         given = specify(family, data, None, None, formula, shared, **further)
         given = placed_near(given, expand_truths(keys["truth"])[0], keys["prior"][0], fixed)
         true, family = Problem(given), given.family

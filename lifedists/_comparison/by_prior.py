@@ -27,7 +27,8 @@ class Sensitivity(Report):
     """The result of :meth:`Model.sensitivity`.
 
     Its ``table`` has ``quantity, prior, loss, estimate, error, shift, note``. ``shift`` is the move
-    from the quantity's first row, in the model's own posterior standard deviations.
+    from the quantity's first row, in the model's own posterior standard deviations. Where a
+    parameter is fixed, ``prior`` says at what.
     """
 
     def _sheet(self) -> Sheet:
@@ -94,6 +95,37 @@ def _under_other_priors(problem: Problem, priors: Any) -> dict[str, Problem]:
     return others
 
 
+def _numbers(name: str, values: Any) -> list[float]:
+    try:
+        return [float(value) for value in (values if np.iterable(values) else [values])]
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} is {values!r}; give a list of numbers") from None
+
+
+def assumptions(problem: Problem, dependence: Any, fixed: Any) -> dict[str, Problem | Note]:
+    """The model with parameters fixed, or why they cannot be, by the words for each such case."""
+    kendalls = None if dependence is None else _numbers("dependence", dependence)
+    by_kendall = problem.fixed_for_dependence(kendalls)
+    if kendalls and not by_kendall:
+        raise ValueError(
+            "dependence= sweeps a copula, and this model has none; for a common shock, sweep its "
+            "family's parameters with fixed="
+        )
+    if not isinstance(fixed, Mapping | None):
+        raise TypeError(f"fixed must be a dict such as {{'k': [1, 2, 3]}}, not {fixed!r}")
+    found: dict[str, Problem | Note] = {}
+    for kendall, values in by_kendall.items():
+        words = f"kendall = {kendall:g}"
+        try:
+            found[words] = problem.with_fixed(values)
+        except ValueError as error:  # such as a joint prior that needs the copula's parameter
+            found[words] = Note("not_applicable", f"The copula cannot be fixed: {error}.")
+    for name, values in (fixed or {}).items():
+        each = _numbers(f"fixed[{name!r}]", values)
+        found |= {f"{name} = {value:g}": problem.with_fixed({name: value}) for value in each}
+    return found
+
+
 @quiet
 def sensitivity(
     problem: Problem,
@@ -103,6 +135,7 @@ def sensitivity(
     constants: Iterable[float] | None,
     method: str | None,
     seed: Any,
+    assumed: Mapping[str, Problem | Note],
 ) -> Sensitivity:
     """``labelled`` gives the quantities of a problem: a prior may bring coordinates of its own."""
     loss, labels = as_loss(loss), labelled(problem)
@@ -110,7 +143,10 @@ def sensitivity(
     others, swept = _under_other_priors(problem, priors), _sweep(loss, constants)
     own = posterior_by(None, problem, method, seed)
     cases = [_Case(_OWN, own, str(loss), loss, labels)]
-    for name, other in others.items():
+    for name, other in {**others, **assumed}.items():
+        if isinstance(other, Note):
+            cases.append(_Case(name, other, str(loss), loss, labels))
+            continue
         posterior = attempt(None, other, own.method, seed, {})
         cases.append(_Case(name, posterior, str(loss), loss, labelled(other)))
     cases += [_Case(_OWN, own, name, changed, labels) for name, changed in swept]
@@ -118,8 +154,9 @@ def sensitivity(
     rows = []
     for label, quantity in labels.items():
         sd = own._marginal(quantity).standard_deviation()
-        estimates = [case.estimate(label) for case in cases]
-        for case, estimate in zip(cases, estimates, strict=True):
+        own_cases = [case for case in cases if label in case.quantities]  # it may have been fixed
+        estimates = [case.estimate(label) for case in own_cases]
+        for case, estimate in zip(own_cases, estimates, strict=True):
             move = estimate.value - estimates[0].value
             row = {
                 "quantity": label,

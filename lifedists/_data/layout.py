@@ -14,6 +14,7 @@ from .columns import Columns, covariate_table, reject
 from .labels import coded, labelled
 
 _ORDER = ": the failures in the order given, then the withdrawn in order"
+_RANKED_RECORD = "ranked-set record"
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,20 @@ class Scheme:
         return self.title.endswith("record")
 
     @property
+    def record_ranks(self) -> Array | None:
+        """For record ranked sets, the rank of each row's record in its own series."""
+        if not self.title.endswith(_RANKED_RECORD):
+            return None
+        return np.array(self.plan[-1] if isinstance(self.plan, tuple) else self.plan._ranks, int)
+
+    @property
     def has_units(self) -> bool:
         """Whether the sample's rows are separate units."""
         return not (self.records or self.title.startswith("ranked sets"))
+
+
+def ranked_records_title(kind: str) -> str:
+    return f"{kind} {_RANKED_RECORD}"
 
 
 def in_order(columns: Columns, failures: Any, *, may_be_empty: bool = False) -> Array:

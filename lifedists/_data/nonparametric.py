@@ -111,9 +111,12 @@ def _weight_below(values: Array, weights: Array, limits: Array) -> Array:
 
 def _records(data: Data) -> StepFunction:
     """Each record adds 1 / k, on average, to the cumulative hazard of its own tail."""
-    times = data._times[: data.n]
+    assert data._scheme is not None
+    times, are_upper = data._times[: data.n], data._scheme.title.startswith("upper")
     hazards = np.arange(1, data.n + 1) * data.n / data.count.sum()
-    if data._scheme is not None and data._scheme.title.startswith("upper"):
+    if (ranks := data._scheme.record_ranks) is not None:  # of separate series, so in no order
+        times, hazards = np.sort(times)[:: 1 if are_upper else -1], np.sort(ranks).astype(float)
+    if are_upper:
         return StepFunction("Nelson–Aalen", times, times, -np.expm1(-hazards), (0.0, np.inf))
     cdf = np.exp(hazards[0] - hazards[::-1])
     return StepFunction("Nelson–Aalen", times[::-1], times[::-1], cdf, (0.0, np.inf))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import DataError, whole_number
 from .columns import Columns, reject
-from .layout import Layout, Scheme, in_order, in_sets, stages_of
+from .layout import Layout, Scheme, in_order, in_sets, ranked_records_title, stages_of
 
 
 class PartlySeenSchemes(Layout):
@@ -99,3 +99,26 @@ class PartlySeenSchemes(Layout):
         )
         scheme = in_sets(scheme, np.full(len(times), k - 1), covariates)
         return cls._from_rows(columns, scheme, lower, upper, count, covariates, cause, len(times))
+
+    @classmethod
+    def record_ranked_set(
+        cls,
+        values: ArrayLike,
+        kind: str = "upper",
+        ranks: ArrayLike | None = None,
+        *,
+        unit: str | None = None,
+    ) -> Self:
+        """Record ranked set sampling: each value is the ``ranks[i]``-th record of its own series.
+
+        By default the ranks are 1, 2, 3 and so on. The earlier records of each series are not kept.
+        """
+        if kind not in ("lower", "upper"):
+            raise DataError(f"kind is {kind!r}; choose from lower, upper")
+        columns = Columns(unit)
+        times = columns.lifetimes("record", values)
+        n = len(times)
+        rank = columns.counts("rank", np.arange(1, n + 1) if ranks is None else ranks, n)
+        reject(rank < 1, lambda i: f"rank is {rank[i]:g}; it must be 1 or more")
+        scheme = Scheme(ranked_records_title(kind), n, ("record_ranked_set", n, kind, 1, rank))
+        return cls._from_rows(columns, scheme, times, times, np.ones(n), None, None, n)

@@ -71,7 +71,7 @@ def _lives(problem: Problem, point: Array, rng: np.random.Generator) -> Iterator
     for observation in problem.structure.observations:
         whole = Watched.of(observation, observation.likely_effects(point, rng))
         causes, sample = observation.stratum.causes, observation.sample
-        if causes and causes_are_separable(sample, causes):
+        if causes and causes_are_separable(sample, observation.stratum):
             yield from (whole.for_cause(cause, sample) for cause in causes)
         else:
             yield whole

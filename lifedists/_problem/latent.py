@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.numerics import Array
 
-from .distribution import Effects, Window
+from .distribution import Effects
 from .effects.none import Latent
 from .observations.lifetimes import TraceColumns
 from .observations.readings import WearReadings
@@ -84,17 +84,16 @@ def predicted(
     """
     data, all_rows, found = problem.data, pointwise_rows(problem.data)[0], []
     for observation in problem.structure.observations:
-        stratum = observation.stratum
         own = observation.new_effects(points, rng) if effects is None else effects
         if isinstance(observation, WearReadings):
             found.append(observation.values(points, own, rng))
             continue
         rows = all_rows[np.isin(all_rows, observation.rows)]
-        window, blocks = Window(data.entry[rows], data.cutoff[rows]), []
+        blocks = []
         count = len(points) * len(rows) // _LIFETIMES_AT_ONCE + 1
         for block in np.array_split(np.arange(len(points)), count):
             theirs = {label: x[block] for label, x in own.items() if x is not None}
-            lives, _ = stratum.draw(points[block], rows, window, data._log_centre, rng, theirs)
+            lives = observation.lives_again(points[block], rows, data._log_centre, rng, theirs)
             blocks.append(lives)
         found.append(np.concatenate(blocks))
     return np.hstack(found)

@@ -68,11 +68,17 @@ class Shift:
 
 
 class Extra(NamedTuple):
-    """A parameter that no family has, with the mean and sd of its coordinate by default."""
+    """A parameter that no family has, with the mean and sd of its coordinate by default.
+
+    A search begins at that mean, and at any other coordinates in ``starts``. If the data cannot
+    tell it from other parameters, one that is ``held_first`` is the one that a fit holds still.
+    """
 
     domain: Domain
     mean: float
     sd: float
+    starts: tuple[float, ...] = ()
+    held_first: bool = False
 
 
 class Parameters:

@@ -1,6 +1,6 @@
 """The problem: all that a method, a check, a forecast or a study may know of a model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -36,6 +36,7 @@ from .priors.earlier import inherited
 from .priors.transform import Transform
 from .quantities.expressions import resolve
 from .quantities.predictions import Predicted
+from .quantities.reach import Reach
 from .specification import Specification
 
 _CHUNK = 200_000
@@ -81,6 +82,7 @@ class Problem:
             )
         for observation in self.structure.observations:
             observation.check()
+        _check_priors_on_lives(self)
 
     def _bind(self, uncentred: Any) -> None:
         given = self.specification
@@ -219,7 +221,7 @@ class Problem:
                 continue
             varies = observation.stratum.distribution.varies
             rows = np.resize(observation.rows, max(19, 3 * len(observation.sample) * varies))
-            for own in observation.stratum.components:
+            for own, density in observation.stratum.ideal_failures:
                 shares = np.linspace(0.05, 0.95, len(rows))[None]
                 if own.family._traits.defective:
                     conditions = own.predictor.design[own.predictor.condition_at(rows, 0.0)]
@@ -230,7 +232,7 @@ class Problem:
                 fails = shares[0] != 0  # no unit does below a fatigue limit
                 times, failing = times[fails], rows[fails]
                 terms = Terms.of(times, times, np.ones(len(times)), failing * varies)
-                parts.append(own.part(terms).by_group())
+                parts.append(density.part(terms).by_group())
         return Likelihood(self.parameters, parts)
 
     @cached_property
@@ -342,6 +344,11 @@ class Problem:
         return self.structure.observations[0].objective
 
     @property
+    def lacks_residuals(self) -> str:
+        """Why some sample's rows are not lives under the fitted hazard, if they are not."""
+        return max(own.lacks_residuals for own in self.structure.observations)
+
+    @property
     def latent_count(self) -> int:
         """How many unobserved values, such as random effects, go with each point."""
         return sum(own.effect.count for own in self.structure.components)
@@ -402,6 +409,45 @@ class Problem:
         on_time = self.covariates.columns_on(TIME) if self.covariates else []
         assumed = (x for own in self.structure.observations for x in own.notes(on_time))
         return distinct([*self.data.notes, *assumed])
+
+    def resting_on_dependence(self, reaches: Sequence[Reach]) -> dict[str, list[Note]]:
+        """If a question reads what only a copula tells, that copula's parameter and its notes.
+
+        The whole unit's life and each cause's incidence are seen directly, and so do not count.
+        """
+        strata = self.structure.strata
+        if not (self.has_data and any(own.dependence_parameters for own in strata)):
+            return {}
+        labels = {reach.label for reach in reaches}
+        reads_parameters = any(reach.of_parameters for reach in reaches)
+        return {
+            name: own.dependence_notes()
+            for own in strata
+            if reads_parameters or not labels.isdisjoint(x.label for x in own.components)
+            for name in own.dependence_parameters
+        }
+
+    def fixed_for_dependence(
+        self, kendalls: Sequence[float] | None
+    ) -> dict[float, dict[str, float]]:
+        """For each value of Kendall's τ, or for the usual ones, the parameters of its copulas."""
+        found: dict[float, dict[str, float]] = {}
+        for stratum in self.structure.strata:
+            for kendall, values in stratum.fixed_for(kendalls).items():
+                found.setdefault(kendall, {}).update(values)
+        return found
+
+    def with_fixed(self, values: Mapping[str, float]) -> "Problem":
+        """With more parameters fixed. A prior that is given by name loses those."""
+        given = self.specification
+        values = self.parameters.by_parameter(values, "fixed")
+        fixed, prior = self.parameters.fixed | values, given.prior
+        if isinstance(prior, Mapping):
+            plain = {x: self.parameters.layout.get(x, (x,))[0] for x in self.parameters.params}
+            in_use = {name for x in plain if x not in fixed for name in (x, plain[x])}
+            idle = {name for x in values for name in (x, plain[x])} - in_use
+            prior = {name: own for name, own in prior.items() if name not in idle} or None
+        return Problem(replace(given, fixed=fixed, prior=prior, constants=()))
 
     def notes_at(self, likely_point: Callable[[], Array]) -> tuple[Note, ...]:
         """The doubts that only a fit shows. The point is asked for only if it is needed."""
@@ -512,6 +558,17 @@ class Problem:
     def in_chunks(self, z: Array) -> list[Array]:
         """Coordinates in pieces small enough to pair with every grid point."""
         return np.array_split(z, len(z) * self.grid_size // _CHUNK + 1)
+
+
+def _check_priors_on_lives(problem: Problem) -> None:
+    """A prior on a quantity sees one family, and under a common shock a cause's life has two."""
+    strata = problem.structure.strata
+    has_shock = any(len(own.ending(cause)) > 1 for own in strata for cause in own.causes)
+    if has_shock and any(factor.stand_in for factor in problem.prior.given):
+        raise ValueError(
+            "prior: under a common shock a cause's life depends on two families, so a quantity "
+            "cannot stand in for one's time scale; give priors on the parameters"
+        )
 
 
 def check_prior_at(problems: Sequence[Problem]) -> None:

@@ -142,9 +142,11 @@ def _given_failure_by(hazards: Array, at_cutoff: Array) -> Array:
     return hazards - other_tail(remaining)
 
 
-def causes_are_separable(sample: Data, causes: Any) -> bool:
+def causes_are_separable(sample: Data, stratum: Stratum) -> bool:
     """Whether, to each cause, the failures of the others are just survivors of known ages."""
-    is_known = sample._causes_among(list(causes)) != MISSING
+    if not stratum.are_separable:
+        return False
+    is_known = sample._causes_among(list(stratum.causes)) != MISSING
     is_plain = np.where(sample.upper < np.inf, is_known & (sample.lower == sample.upper), ~is_known)
     return bool((is_plain & np.isinf(sample.cutoff))[sample._weight > 0].all())
 
@@ -167,13 +169,17 @@ def watched_units(problem: Problem, point: Array, of: Any = None) -> list[Watche
     if of is not None:
         index, cause = problem.structure.select(of)
         observations = observations[index : index + 1]
+    for own in observations:
+        if own.lacks_residuals:
+            raise MethodError(f"There are no residuals, since {own.lacks_residuals}.")
     found = [Watched.of(own, likeliest_effects(own, point)) for own in observations]
     if cause is None:
         return found
     (whole,), sample = found, observations[0].sample
-    if not causes_are_separable(sample, whole.stratum.causes):
+    if not causes_are_separable(sample, whole.stratum):
         raise MethodError(
             "One cause has residuals only if every failure has its cause and its exact time, no "
-            "running unit has a cause, and there is no cutoff; drop of= for those of all causes."
+            "running unit has a cause, there is no cutoff, and no copula joins the causes; drop "
+            "of= for those of all causes."
         )
     return [whole.for_cause(cause, sample)]

@@ -113,13 +113,18 @@ class Selection:
         return np.intersect1d(np.flatnonzero(is_tested), self.shown_rows())
 
     @quiet
-    def failure_shares(self, rows: Array) -> Array:
-        """How much of each row failed of its cause. Masked rows go by the fitted hazards."""
+    def failure_shares(self, rows: Array, *, alone: bool = False) -> Array:
+        """How much of each row failed of its cause. Masked rows go by the fitted hazards.
+
+        Unless the cause must have come ``alone``, a shock that is common to all counts too.
+        """
         sample, lower, upper = self.sample, self.sample.lower[rows], self.sample.upper[rows]
         if self._cause is None:
             return 1.0 * (upper < np.inf)
         codes = np.asarray(sample._cause_codes)[rows]
-        shares = np.array([*(cause == self._cause for cause in sample.causes), False], float)[codes]
+        stratum = self._observation.stratum
+        counted = (self._cause,) if alone else stratum.ending(self._cause)
+        shares = np.array([*(cause in counted for cause in sample.causes), False], float)[codes]
         is_masked = (codes == MISSING) & (upper < np.inf)
         if is_masked.any():
             own, start, end = (
@@ -127,13 +132,9 @@ class Selection:
                 lower[is_masked],
                 upper[is_masked],
             )
-            log_hazards = {}
-            for cause, distribution in self._observation.stratum.causes.items():
-                log_failure = distribution.log_probabilities(self._model_point, own, start, end)[0]
-                logsf = distribution.log_survival(self._model_point, own, start)[0]
-                log_hazards[cause] = log_failure - np.where(start > 0, logsf, 0)
-            total = np.logaddexp.reduce(list(log_hazards.values()))
-            shares[is_masked] = np.nan_to_num(np.exp(log_hazards[self._cause] - total))
+            logs = stratum.log_cause_weights(self._model_point, own, start, end)
+            chances = np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs)))
+            shares[is_masked] = np.isin(list(stratum.causes), counted) @ chances
         return shares
 
     def _log_survival(self, rows: Array, times: Array) -> Array:
@@ -143,15 +144,15 @@ class Selection:
         if not self._in_virtual_age:
             stratum = observation.unobserved
             own_rows = stratum.rows(self.sample)
-        stratum = stratum.with_only(self._cause)
         if structure.batch(self.at):
             seen = observation.evidence()
-            with_effect = (own for own in stratum.components if own.effect)
+            with_effect = (own for own in stratum.with_only(self._cause).components if own.effect)
             effects = {
                 x.label: x.effect.medians_given(seen[x.label], self._model_point)
                 for x in with_effect
             }
-        return stratum.log_survival(self._model_point, own_rows[rows], times, effects)[0]
+        point = self._model_point
+        return stratum.log_survival_as_seen(self._cause, point, own_rows[rows], times, effects)
 
     @quiet
     def moved_times(
@@ -183,12 +184,14 @@ class Selection:
     def sample_beside(self) -> Data:
         """The sample as it would be under ``at``, if only the causes that ``of`` allows acted.
 
-        To one cause, a failure of another is a survivor.
+        To one cause, a failure of another is a survivor. Under a copula that gives the
+        cause-specific hazard, so each time moves to where the cause's own life has met as much.
         """
         if self._own_row is not None:
             self._model.age_of(self.at, self.of)  # it refuses a unit that has no life left
             return self.sample._take(self.shown_rows())
-        changes_clock = self.is_moved or self._in_virtual_age
+        is_tied = not (self.counts_every_failure or self._observation.stratum.are_separable)
+        changes_clock = self.is_moved or self._in_virtual_age or is_tied
         if self.counts_every_failure and not changes_clock:
             return self.sample
         rows = self.shown_rows()

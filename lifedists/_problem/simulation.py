@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimators import MethodError
-from estimators.numerics import Array, other_tail, quiet
+from estimators.numerics import Array, quiet
 
 from .. import plans
 from .._data import Data
@@ -46,7 +46,7 @@ def _units(plan: Plan, causes: Sequence[Any]) -> Data:
     if plan._read_at is not None:
         return _to_be_read(plan._read_at, plan._covariates)
     if plan.records:
-        data = Data([1.0])
+        data = Data(np.ones(plan.n if plan._ranks else 1))
         data._scheme = Scheme(plan.scheme, plan.n, plan)
         return data
     if not (causes or plan._sizes or plan._steps or plan._covariates is not None):
@@ -109,12 +109,8 @@ class _LifeDrawer:
                     points, rows[own], ends, near, rng, effects
                 )
                 continue
-            lives = []
-            for distribution in stratum.components:
-                logsf = -rng.standard_exponential((len(points), own.sum())) / hazard
-                tails = other_tail(logsf), logsf
-                lives.append(distribution.quantiles(points, rows[own], *tails, near, effects))
-            times[:, own], causes[:, own] = np.min(lives, axis=0), np.argmin(lives, axis=0)
+            drawn = stratum.draw_new(points, rows[own], hazard, near, rng, effects)
+            times[:, own], causes[:, own] = drawn
         if self.causes is None:
             self.causes = causes
         return times

@@ -20,6 +20,11 @@ from .effects.none import TRUNCATIONS
 from .formulas.unknowns import Ranges, checked_ranges
 from .observations import LIKELIHOOD, MINIMAL, NO_DATA, REPAIRS, SPACINGS, Reading
 
+NEEDS_CAUSES = (
+    "dependence= joins competing causes; give a family for each cause, as in "
+    '{"wear": "weibull", "surge": "exponential"}'
+)
+
 
 @dataclass(frozen=True)
 class Specification:
@@ -34,7 +39,7 @@ class Specification:
     prior_at : the covariates at which the user's priors hold, if that is not at zero.
     centres_hazard : False for a model under the first default, whose approximations expand in the
         parameters of the baseline hazard.
-    repair, truncation, unknown : as for ``Model``; None if they were not given.
+    repair, truncation, unknown, dependence : as for ``Model``; None if they were not given.
     coded_by : the earlier data that set the levels, knots and centres of the formulas, if any.
     """
 
@@ -53,6 +58,7 @@ class Specification:
     repair: str | None = None
     truncation: str | None = None
     unknown: Ranges | None = None
+    dependence: str | None = None
 
     def with_wear_placed(self) -> "Specification":
         """With any model of degradation placed at the readings, or where an earlier test put it."""
@@ -144,6 +150,7 @@ def specify(
     repair: Any = None,
     truncation: Any = None,
     unknown: Any = None,
+    dependence: Any = None,
 ) -> Specification:
     """From the arguments of ``Model``, in any of the forms that it takes."""
     if isinstance(family, Mapping):
@@ -158,6 +165,8 @@ def specify(
     if likelihood not in (LIKELIHOOD, SPACINGS):
         raise ValueError(f"likelihood is {likelihood!r}; choose from {LIKELIHOOD}, {SPACINGS}")
     check_choices(repair, truncation)
+    if dependence is not None and not isinstance(family, Mapping):
+        raise ValueError(NEEDS_CAUSES)
     if data is None:
         data, likelihood = _no_data(family, repair), NO_DATA
     if prior_at is not None and not hasattr(prior_at, "items"):
@@ -177,4 +186,5 @@ def specify(
         repair=repair,
         truncation=truncation,
         unknown=checked_ranges(unknown),
+        dependence=dependence,
     )

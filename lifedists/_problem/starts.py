@@ -154,7 +154,8 @@ def candidates(problem: Problem) -> Array:
     for own in each:
         ranked = best_starts(problem.likelihood.subsample(), varied(best, own), 1)
         best = ranked[0] if len(ranked) else best
-    return np.vstack([varied(best, own) for own in each])
+    others = [{x: own.starts} for x, own in parameters.extras.items() if x in parameters.names]
+    return np.vstack([varied(best, own) for own in (*each, *others)])
 
 
 @quiet

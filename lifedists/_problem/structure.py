@@ -255,6 +255,11 @@ class Structure:
                 "at=: a population takes one value for each column that it sets; give a history "
                 "the values of one unit"
             )
+        if timetable and not self.strata[index].are_independent:
+            raise ValueError(
+                "at=: under a history each cause ages at its own pace, which a model of dependent "
+                "causes does not define; give one condition"
+            )
         if isinstance(at, Population):
             row, shares = self.population_rows(at)
         elif timetable:

@@ -41,9 +41,13 @@ class Checks:
     def _distance(self, reaches: Sequence[Reach]) -> Distance:
         """How far from the data a quantity lies that reads the model at these places."""
         is_judged = self._check and self._problem.has_data
-        if not (is_judged and any(own.at or own.age or own.hazard for own in reaches)):
+        if not is_judged:
             return Distance()
-        return self._coverage.distance(reaches)
+        each = (model.resting_on_dependence(reaches).values() for model in self._problem.models)
+        assumed = [note for by_parameter in each for notes in by_parameter for note in notes]
+        is_placed = any(own.at or own.age or own.hazard for own in reaches)
+        notes, remark = self._coverage.distance(reaches) if is_placed else Distance()
+        return Distance((*notes, *assumed[:1]), remark)
 
     def _fleet_notes(self, fleet: Fleet, horizons: Any, at: Any, of: Any) -> tuple[Note, ...]:
         """The same for a forecast of a fleet, within one horizon or within one for each row."""

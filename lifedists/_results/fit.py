@@ -30,6 +30,7 @@ from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
+from .._problem.quantities.reach import Reach
 from .._text import Text
 from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
@@ -147,6 +148,7 @@ class Fit(Checks, Generic[_M]):
         """The reasons to doubt any of the parameters."""
         parameters, point = self._problem.parameters, self._maximum.point
         notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._model_notes]
+        notes += self._distance([Reach(None, of_parameters=True)]).notes
         if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
             for name in parameters.names:
                 notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)

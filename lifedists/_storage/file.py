@@ -14,7 +14,7 @@ from estimators.tables import written_whole
 
 from .._errors import DataError
 
-GROUP, VERSION = "lifedists", 4
+GROUP, VERSION = "lifedists", 5
 
 
 def _checksum(text: str, arrays: Mapping[str, Array], groups: Mapping[str, Any]) -> str:

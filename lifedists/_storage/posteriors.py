@@ -151,6 +151,7 @@ _PLAIN = (
     "repair",
     "truncation",
     "unknown",
+    "dependence",
 )
 _ADDED_IN_VERSION_2 = {
     "default_prior": 1,
@@ -158,7 +159,7 @@ _ADDED_IN_VERSION_2 = {
     "centres_hazard": False,
     "text_was_number": True,
 }
-_UNLESS_STORED = {"repair": None, "truncation": None, "unknown": None}
+_UNLESS_STORED = {"repair": None, "truncation": None, "unknown": None, "dependence": None}
 
 
 def _family(path: Any, known: Mapping[str, Any], label: str | None, passed: Any) -> Any:

@@ -91,7 +91,9 @@ def _plan(data: Data) -> Any:
     if isinstance(plan, Rules):
         is_plain = not (callable(plan.remove) or callable(plan.stop))
         plan = plan.call or (("custom", plan.n, plan.remove, plan.stop) if is_plain else None)
-    if data._scheme.records:
+    if (ranks := data._scheme.record_ranks) is not None:
+        plan = "record_ranked_set", data.n, data._scheme.title.split()[0], 1, ranks
+    elif data._scheme.records:
         plan = "records", data.n, data._scheme.title.split()[0], round(data.count.sum() / data.n)
     return plain(plan) if isinstance(plan, tuple) else None
 

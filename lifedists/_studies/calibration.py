@@ -69,6 +69,7 @@ def calibrate(
     repair: str | None = None,
     truncation: str | None = None,
     unknown: Mapping[str, tuple[float | None, float | None]] | None = None,
+    dependence: str | None = None,
 ) -> Calibration:
     """Check that a method's posteriors are right on average, over truths drawn from the prior.
 
@@ -81,11 +82,12 @@ def calibrate(
         that gave a ``Model`` its data is repeated.
     methods : any Bayesian ones. By default ``exact``, or beyond four parameters ``importance``.
     quantities : by default the free parameters, but for any on a grid.
-    fixed, formula, shared, prior_at, repair, truncation, unknown : as for ``Model``.
+    fixed, formula, shared, prior_at, repair, truncation, unknown, dependence : as for ``Model``.
     replicates, seed, covariates, at, options, executor, progress : as for ``simulate``.
     """
     described = {"fixed": fixed, "formula": formula, "shared": shared, "prior_at": prior_at}
     described |= {"repair": repair, "truncation": truncation, "unknown": unknown}
+    described |= {"dependence": dependence}
     if isinstance(family, Model):
         _refuse_beside_model({"prior": prior, **described})
         problem, test = _of_model(problem_of(family), plan, covariates)

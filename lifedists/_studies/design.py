@@ -108,6 +108,7 @@ class StudyDesign:
     repair: str | None = None
     truncation: str | None = None
     unknown: Any = None
+    dependence: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker builds the problems again."""
@@ -137,6 +138,7 @@ class StudyDesign:
             repair=self.repair,
             truncation=self.truncation,
             unknown=self.unknown,
+            dependence=self.dependence,
         )
         true = placed_near(true, self.truths[0], self.priors[0], self.fixed)
         true = replace(true, centres_hazard=max(map(default_version, self.priors)) > 1)

@@ -71,13 +71,14 @@ def simulate(
     repair: str | None = None,
     truncation: str | None = None,
     unknown: Mapping[str, tuple[float | None, float | None]] | None = None,
+    dependence: str | None = None,
 ) -> Study:
     """Compare estimators on simulated samples. Every method and prior sees the same ones.
 
     Parameters
     ----------
     formula, shared, at, likelihood, prior_at : as for ``Model`` and ``compare``.
-    repair, truncation, unknown : as for ``Model``. They hold for the truth as well.
+    repair, truncation, unknown, dependence : as for ``Model``. They hold for the truth as well.
     family, fixed, methods, quantities, losses, options : as for ``Model`` and ``compare``.
     truth : a dict of true parameters, in which lists span a grid; a list of such dicts; or
         ``"prior"``, to draw a new truth from the prior for each replicate.
@@ -134,6 +135,7 @@ def simulate(
         repair=repair,
         truncation=truncation,
         unknown=checked_ranges(unknown),
+        dependence=dependence,
     )
     check_truncation(design.problems[0])
     check_prior_at(design.problems)

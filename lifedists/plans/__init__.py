@@ -11,6 +11,7 @@ from ._ordered import (
     progressive,
     progressive_first_failure,
     progressive_hybrid,
+    record_ranked_set,
     records,
     type2,
 )
@@ -66,6 +67,7 @@ __all__ = [
     "random_censoring",
     "ranked_set",
     "readings",
+    "record_ranked_set",
     "records",
     "repairs",
     "separately",

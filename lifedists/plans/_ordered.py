@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from estimators.numerics import Array, other_tail
 
 from .._data import named_rules
+from .._data.layout import ranked_records_title
 from .._data.rules import Rules, planned_counts
 from .._errors import whole_number
 from ._plan import Plan, label, planned_units, ruled
@@ -171,6 +172,32 @@ def records(n: int, kind: str = "lower", k: int = 1) -> Plan:
 
     scheme = f"{kind} {f'{k}-' * (k > 1)}record"
     return Plan(label("records", n=n, kind=kind, k=k), n, scheme, 4 * n, _no_units, collect)
+
+
+def record_ranked_set(
+    n: int, kind: str = "upper", cycles: int = 1, ranks: ArrayLike | None = None
+) -> Plan:
+    """Record ranked set sampling: of the i-th of ``n`` series, only its i-th record is kept.
+
+    With ``ranks``, a cycle keeps the records of those ranks instead.
+    """
+    n, cycles = planned_units("n", n), whole_number("plan: cycles", cycles)
+    planned_units("the number of series", n * cycles)
+    if kind not in ("lower", "upper"):
+        raise ValueError(f"plan: kind is {kind!r}; choose from lower, upper")
+    cycle = np.arange(1, n + 1) if ranks is None else planned_counts(ranks, "ranks").astype(int)
+    if len(cycle) != n or cycle.min() < 1:
+        raise ValueError(f"plan: ranks is {ranks!r}; give {n} of them, each 1 or more")
+    rank = np.tile(cycle, cycles)
+
+    def collect(source: Source) -> Samples:
+        times = source.records(rank, are_lower=kind == "lower")
+        return Samples(times, times)
+
+    shown = {} if ranks is None else {"ranks": cycle}
+    name = label("record_ranked_set", n=n, kind=kind, cycles=cycles, **shown)
+    scheme, size = ranked_records_title(kind), len(rank)
+    return Plan(name, size, scheme, 2 * size, _no_units, collect, _ranks=tuple(rank.tolist()))
 
 
 def _no_units(lives: Array, units: Units) -> Samples:

@@ -59,6 +59,8 @@ class Plan:
     _watch: tuple[float | None, int | None] | None = field(default=None, compare=False)
     # For a test of wear: the times at which each unit is read.
     _read_at: tuple[Array, ...] | None = field(default=None, compare=False)
+    # For record ranked sets: the rank of the record that is kept of each series.
+    _ranks: tuple[int, ...] = field(default=(), compare=False)
     _masked: float = field(default=0.0, compare=False)
     # For several samples: a plan for each, or their sizes if they are tested together.
     _separate: Mapping[str, "Plan"] | None = field(default=None, compare=False)

@@ -73,6 +73,13 @@ class Source:
         """In cumulative hazard, the wait for each failure is exponential at the number at risk."""
         return self.times(np.cumsum(self.exponentials(len(at_risk)) / at_risk, axis=1))
 
+    def records(self, ranks: Array, *, are_lower: bool) -> Array:
+        """A record of each rank, each from a series of its own."""
+        check_simulated(len(ranks))
+        tail = -self.rng.standard_gamma(ranks, (self.size, len(ranks)))
+        logcdf, logsf = (tail, other_tail(tail)) if are_lower else (other_tail(tail), tail)
+        return self.quantile(logcdf, logsf)
+
     @quiet
     def tails(self, times: Array) -> tuple[Array, Array]:
         """log F and log R at times that the samples share, from 0 to inf."""

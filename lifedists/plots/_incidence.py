@@ -30,7 +30,7 @@ def _draw_estimate(pen: Pen) -> None:
         return remark(pen.ax, "no data where no unit was tested")
     if not has_exact_times(data := subject.sample._take(rows)):
         return remark(pen.ax, "Aalen–Johansen: needs exact times, and no cutoff")
-    times, shares = aalen_johansen(data, subject.selection.failure_shares(rows))
+    times, shares = aalen_johansen(data, subject.selection.failure_shares(rows, alone=True))
     keep, start, left = thinned(len(times)), 0.0, 1.0
     if (entry := data.entry.min()) > 0:  # the fit supplies what happened before
         start = _incidence(subject, entry).values(subject.point)[0]

@@ -48,4 +48,4 @@ RECIPROCALS = {"Mtbf", "CumulativeMtbf"}
 
 # These are of more than one life, or of none, and have tests of their own.
 APART = {"NamedParameter", "NextRecord", "Incidence", "BatchEffect", "Contest", "WrittenContrast"}
-APART |= {"WrittenStressFor"}
+APART |= {"Kendall", "WrittenStressFor"}

@@ -23,7 +23,8 @@ from lifedists._problem.predictors import PREDICTORS
 CAUSES, SAMPLES = "competing causes", "several samples"
 # The last kind of observation is the one that a model has if it has no other.
 # Readings come only with a model of degradation.
-OF_LIVES = [kind for kind in OBSERVATIONS[:-1] if kind.follows_a_plan]
+# Record ranked sets have no units with futures, and so have tests of their own.
+OF_LIVES = [x for x in OBSERVATIONS[:-1] if x.follows_a_plan and x.name != "record ranked sets"]
 KINDS = {kind.name: kind for kind in (*OF_LIVES, *PREDICTORS, *EFFECTS, *DEGRADATIONS)}
 WEAR_KINDS = {kind.name for kind in DEGRADATIONS}
 SAMPLE_KINDS = {kind.name for kind in OF_LIVES} - {"spacings"} | WEAR_KINDS

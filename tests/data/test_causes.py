@@ -26,7 +26,7 @@ ARGUMENTS = {
 SCHEMES = [name for name in dir(Schemes) if not name.startswith(("_", "joint"))]
 
 
-@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize("name", [x for x in SCHEMES if x != "record_ranked_set"])
 def test_every_scheme_takes_causes(name):
     scheme = getattr(ld.Data, name)
     given = {k: x for k, x in ARGUMENTS.items() if k in inspect.signature(scheme).parameters}

@@ -38,6 +38,8 @@ MEANS = [0.8376059932641873, 0.7571390960658053]
         ("4-gamma", "B10", 4404.413779644568),
         ("4-slopes", "sd(x|site)", 0.4981438839335876),
         ("4-unknown", "limit", 179.95778839393776),
+        ("5-copula", "theta", 2.69376708280787),
+        ("5-records", "rate", 0.8676122389935199),
     ],
 )
 def test_a_posterior_has_the_value_that_its_release_gave(name, quantity, value, tmp_path):

@@ -75,6 +75,8 @@ def verdict_on(problem: Problem) -> Verdict:
         return _of_readings(problem)
     if problem.data.failures < _LEAST_FAILURES:
         return _unchecked(f"there are under {_LEAST_FAILURES} failures")
+    if problem.lacks_residuals:
+        return _unchecked(problem.lacks_residuals)
     pieces = follow_up(problem, _best_point(problem), np.random.default_rng(_SEED))
     if pieces is None or not np.isfinite(pieces.survived + pieces.within).all():
         return _unchecked("the fitted hazard is not finite at the data")

@@ -14,7 +14,7 @@ from ..search.modes import central_point, modes_of
 from ..search.no_maximum import group_without_failures_note
 from ..search.redundancy import moves_along, null_space, tangled
 
-_DECISIVE_SHARE = 0.9
+_DECISIVE_SHARE, _MOST_OF_IT = 0.9, 0.5
 _WEAKER_POWER = 0.999
 
 
@@ -22,7 +22,7 @@ def prior_notes(problem: Problem, quantity: Quantity) -> list[Note]:
     """The notes on how much of what is known of a quantity the data have failed to supply."""
     share = prior_share(problem, quantity)
     note = _share_note(problem, quantity, share)
-    notes = [note] if note else []
+    notes = [note] if note else _dependence_notes(problem, quantity)
     # A proper prior that has little say in the quantity shows that a ridge carries no mass.
     if problem.prior.grid_values or (problem.prior.normalised and share < 0.5):
         return notes
@@ -84,6 +84,18 @@ def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | No
         )
         return Note("prior_decides", text)
     return None
+
+
+def _dependence_notes(problem: Problem, quantity: Quantity) -> list[Note]:
+    """The note, if a quantity rests on a copula that the prior mostly decides."""
+    for name in problem.resting_on_dependence(quantity.reaches):
+        if (share := prior_share(problem, problem.quantity(name))) > _MOST_OF_IT:
+            text = (
+                f"The prior supplies {share:.0%} of what is known of {name}, and so decides the "
+                "dependence between the causes; see how this moves with model.sensitivity."
+            )
+            return [Note("prior_decides", text)]
+    return []
 
 
 def _few_failures_note(problem: Problem, quantity: Quantity, share: float) -> Note:

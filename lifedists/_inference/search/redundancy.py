@@ -33,7 +33,8 @@ def redundant(likelihood: Likelihood, point: Array) -> Array:
     held = np.zeros(parameters.size, dtype=bool)
     if not null.size:
         return held
-    for index in np.argsort(~parameters.shapes, kind="stable"):
+    asks = [x in parameters.extras and parameters.extras[x].held_first for x in parameters.names]
+    for index in np.lexsort([~parameters.shapes, np.logical_not(asks)]):
         held[index] = True
         if np.linalg.matrix_rank(null[held], tol=1e-4) < held.sum():
             held[index] = False

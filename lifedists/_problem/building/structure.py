@@ -38,6 +38,7 @@ from ..specification import Specification
 from ..structure import Structure
 from .centring import HAZARD, TIME, Centring, formulas_by_target, moved_by
 from .components import ParameterNames, Role, families_by_role, samples_by_label, title_of
+from .dependence import Dependence
 from .strata import with_strata
 from .unknowns import FormulasWithUnknowns, lengthening
 
@@ -85,6 +86,9 @@ class Assembly:
         self.kinds = _kinds_of_observation(given, self.samples)
         self.extras: dict[str, Extra] = {}
         self.drafts = [self._draft(role, family) for role, family in self.families.items()]
+        self.dependence = Dependence(given.dependence, self.families, self.names)
+        self._check_dependence()
+        self.extras |= self.dependence.extras
         self.components = [draft.component for draft in self.drafts]
         self.unknowns.check(data, [*(x for own in families for x in own.params), *self.extras])
         self.covariates, self.is_centred = self._covariates(formulas, uncentred)
@@ -100,6 +104,15 @@ class Assembly:
             for target in targets:
                 self._add_coefficients(draft, target, name_of)
             self._add_effect(draft)
+
+    def _check_dependence(self) -> None:
+        refuse = self.dependence.refuse
+        if self.random:
+            refuse("a random effect", "the causes' effects could not be integrated out one by one")
+        if self.data._steps is not None:
+            refuse("steps or episodes", "it joins the lives of a unit under one condition")
+        if any(events_of(own).goes_on for own in self.samples.values()):
+            refuse("repairs", "it does not say how the causes depend after the first failure")
 
     def _formulas(self) -> dict[str, str]:
         """Each formula, by what it acts on."""
@@ -292,12 +305,14 @@ class Assembly:
             if None in by_cause:
                 stratum = Stratum(by_cause[None], label, first_row)
             else:
-                stratum = CompetingCauses.of(by_cause, label, first_row)
+                stratum = self.dependence.joined(CompetingCauses.of(by_cause, label, first_row))
             observations.append(self.kinds[label].of(stratum, sample))
             first_row += len(sample)
         title = title_of(self.families, self.given.formula)
         if self.given.reading.repair != MINIMAL:
             title += f", with repair={self.given.repair!r}"
+        if self.given.dependence is not None:
+            title += f", with dependence={self.given.dependence!r}"
         return Structure(
             title, parameters, tuple(observations), self.covariates, uncentred=self.uncentred
         )

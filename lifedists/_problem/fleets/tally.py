@@ -37,7 +37,7 @@ def tally_of(
     A unit that is not repaired is replaced by a new one like it.
     """
     repair = events if isinstance(events, MinimalRepair) else PERFECT_REPAIR
-    shape = len(starts.causes), len(horizons), points
+    shape = len(starts.labels), len(horizons), points
     counts, ends = np.zeros(shape, dtype=np.int64), horizons[-1, row]
     succession = successive_events(starts, ends, repair, near, rng)
     for unit, time, cause in islice(succession, _MOST_EVENTS):
@@ -53,4 +53,4 @@ def tally_of(
             f"A unit may fail over {_MOST_EVENTS:,} times, which is too many to simulate one by "
             "one; forecast a shorter time, or use a prior that rules out such short lives."
         )
-    return dict(zip((own.label for own in starts.causes), counts.cumsum(axis=1), strict=True))
+    return dict(zip(starts.labels, counts.cumsum(axis=1), strict=True))

@@ -274,6 +274,7 @@ def _observe(problem: Problem, graphs: Graphs, dim: str) -> None:
             at, lives = rows[units], []
             for distribution in observation.stratum.drawn_from(observation.sample.cutoff):
                 shares = as_double(pm.Uniform.dist(np.zeros(len(rows)), 1.0, size=size))[..., units]
+                shares = observation.shares_in_pymc(shares)
                 lives.append(
                     own[distribution].lifetimes(shares, data.entry[at], data.cutoff[at], at)
                 )

@@ -51,7 +51,7 @@ class Unit:
     @property
     def distribution(self) -> Distribution:
         stratum = self.observation.stratum
-        return stratum.distribution if self.cause is None else stratum.causes[self.cause]
+        return stratum.with_only(self.cause).distribution
 
     @property
     def has_effect(self) -> bool:
@@ -199,8 +199,8 @@ class Lifetime:
         ``labels`` are those of its competing causes, if it has any.
         """
         new = np.zeros(len(family_points))
-        if not labels:
-            return [Cause(None, self.family, family_points, new)]
+        if not labels or self.family.traits.firsts:
+            return [Cause(None, self.family, family_points, new, among=tuple(labels))]
         families = self.distribution.family._bases
         ends = np.cumsum([len(family.params) for family in families])
         own = zip(labels, families, np.split(family_points, ends[:-1], axis=1), strict=True)

@@ -9,6 +9,7 @@ from .episodes import Episodes
 from .events import SingleFailure
 from .imperfect_repairs import FirstKijima, PerfectRepairs, SecondKijima
 from .lifetimes import LIKELIHOOD, MINIMAL, Lifetimes, Reading
+from .ranked_records import RankedRecords
 from .readings import WearReadings
 from .repairs import Repairs
 from .spacings import SPACINGS, Spacings
@@ -21,6 +22,7 @@ OBSERVATIONS: tuple[type[Lifetimes], ...] = (
     Repairs,
     Episodes,
     WearReadings,
+    RankedRecords,
     Lifetimes,
 )
 

@@ -19,7 +19,7 @@ from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects, Window
 from .stratum import Contribution, Stratum
 
 # A failure before a first inspection is integrated from this share of that time.
-_NEAR_ZERO = 1e-200
+NEAR_ZERO = 1e-200
 
 
 def typical_failure_time(lower: Array, upper: Array) -> float:
@@ -92,32 +92,39 @@ class CompetingCauses(Stratum):
         """
         self.refuse_joint_effects("the cause of which a running unit will fail")
         length = np.maximum(ages, typical)
-        start = np.maximum(ages, _NEAR_ZERO * length)
+        start = np.maximum(ages, NEAR_ZERO * length)
         return Contribution(self._first_from_now_on[cause], start, start + length, factor)
 
+    def timed(self, lower: Array, upper: Array, cause: Array, factor: Any) -> list[Contribution]:
+        """Of survivors, and of exact failures with the index of their ``cause``.
+
+        To each cause, a failure of another is a survivor.
+        """
+        return [
+            Contribution(own, lower, np.where(cause == index, upper, np.inf), factor)
+            for index, own in enumerate(self.components)
+        ]
+
     def between(self, lower: Array, upper: Array, sign: float, sample: Any) -> list[Contribution]:
-        """To each cause, a failure of another is a survivor. A masked one needs their series."""
+        """A masked failure is one of the whole unit, and an interval is an integral."""
         cause = np.full(lower.shape, MISSING)
         if sample is not None:
             cause[...] = sample._causes_among(list(self.causes))
         is_exact, is_running, is_known = lower == upper, upper == np.inf, cause != MISSING
-        factorises = (is_running & ~is_known) | (is_exact & is_known)
-        found = []
-        for index, (name, own) in enumerate(self.causes.items()):
+        is_timed = (is_running & ~is_known) | (is_exact & is_known)
+        found = self.timed(lower, upper, cause, sign * is_timed)
+        for index, name in enumerate(self.causes):
             is_own = cause == index
-            found.append(
-                Contribution(own, lower, np.where(is_own, upper, np.inf), sign * factorises)
-            )
             inspected = is_own & ~is_exact & ~is_running
             if np.any(inspected):
                 self.refuse_joint_effects("a failure that is known only to an interval")
-                start = np.where(inspected, np.maximum(lower, _NEAR_ZERO * upper), lower)
+                start = np.where(inspected, np.maximum(lower, NEAR_ZERO * upper), lower)
                 found.append(Contribution(self.first_to_fail[name], start, upper, sign * inspected))
             pending = is_own & is_running
             if np.any(pending):
                 typical = typical_failure_time(lower, upper)
                 found.append(self.yet_to_fail(name, lower, typical, sign * pending))
-        masked = ~is_known & ~factorises
+        masked = ~is_known & ~is_timed
         if sample is not None:
             masked &= sample._weight != 0  # a simulated sample is padded with rows of no weight
         if np.any(masked):

@@ -14,7 +14,7 @@ from ..._kernels.part import Part
 from ..._kernels.terms import Terms
 from ...plans._plan import Plan
 from ...plans._samples import Samples
-from ..distribution import Distribution, Effects
+from ..distribution import Distribution, Effects, Window
 from ..example import Example
 from ..parameters import Extra
 from .events import FAILURE, SingleFailure
@@ -73,6 +73,7 @@ class Lifetimes:
     events : what is in store for a unit that is still running.
     objective : what a fit maximises.
     follows_a_plan : whether its samples are lifetimes that a plan could censor.
+    lacks_residuals : why its rows are not lives under the fitted hazard, if they are not.
     """
 
     stratum: Stratum
@@ -83,6 +84,7 @@ class Lifetimes:
     name = "lifetimes"
     objective = "likelihood"
     follows_a_plan = True
+    lacks_residuals = ""
     events: ClassVar[SingleFailure] = FAILURE
 
     @classmethod
@@ -173,6 +175,18 @@ class Lifetimes:
 
     def check_pointwise(self) -> None:
         """Raises MethodError unless each of the sample's rows has a term of its own."""
+
+    def lives_again(
+        self, points: Array, rows: Array, near: float, rng: np.random.Generator, effects: Effects
+    ) -> Array:
+        """(point, row): an uncensored value for each of these rows, within its own window."""
+        own = rows - self.stratum.first_row
+        window = Window(self.sample.entry[own], self.sample.cutoff[own])
+        return self.stratum.draw(points, rows, window, near, rng, effects)[0]
+
+    def shares_in_pymc(self, shares: Any) -> Any:
+        """From uniform variables to the share of its window's probability below each such value."""
+        return shares
 
     def unit_of_row(self) -> Array | None:
         """A code for the unit of each row; None if the rows are all of different units.

@@ -41,6 +41,8 @@ class Spacings(Lifetimes):
         stratum = self.stratum
         if self.sample._readings is not None:
             raise _refuse("these are readings of wear")
+        if self.sample._scheme is not None and self.sample._scheme.record_ranks is not None:
+            raise _refuse("these are records of different ranks")
         if not stratum.units_are_alike:
             raise _refuse(
                 f"these differ by {'cause' if stratum.causes else 'their covariates or histories'}"

@@ -1,12 +1,13 @@
 """The units of one sample, and the distribution of their lives."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from estimators.numerics import Array
+from estimators import Note
+from estimators.numerics import Array, other_tail
 
 from ..._data import Data
 from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects, Window
@@ -41,6 +42,11 @@ class Stratum:
     label: str | None = None
     first_row: int = 0
     causes: Mapping[str, Distribution] = field(default_factory=dict)
+
+    are_independent = True  # whether its causes' lives are
+    are_separable = (
+        True  # whether to each of the ``causes`` the others' failures are just survivors
+    )
 
     @property
     def components(self) -> list[Distribution]:
@@ -99,6 +105,28 @@ class Stratum:
         lives = [own.draw(points, rows, window, near, rng, effects) for own in self.components]
         return np.min(lives, axis=0), np.argmin(lives, axis=0)
 
+    def draw_new(
+        self,
+        points: Array,
+        rows: Array,
+        hazard: float,
+        near: float,
+        rng: np.random.Generator,
+        effects: Effects,
+    ) -> tuple[Array, Array]:
+        """The same for new units, whose hazard is multiplied by ``hazard``."""
+        lives = []
+        for distribution in self.components:
+            logsf = -rng.standard_exponential((len(points), len(rows))) / hazard
+            tails = other_tail(logsf), logsf
+            lives.append(distribution.quantiles(points, rows, *tails, near, effects))
+        return np.min(lives, axis=0), np.argmin(lives, axis=0)
+
+    @property
+    def ideal_failures(self) -> list[tuple[Distribution, Distribution]]:
+        """For a sample with no quirks: what places each kind of failure, and its density."""
+        return [(own, own) for own in self.components]
+
     def new_effects(self, points: Array, rng: np.random.Generator) -> Effects:
         """For each point, the effects of as many new groups as there are old ones."""
         return {own.label: own.effect.draw_new(points, rng) for own in self.components}
@@ -107,6 +135,22 @@ class Stratum:
         """(point, row): the log-probability of lasting to each row's age."""
         each = [own.log_survival(points, rows, ages, effects) for own in self.components]
         return np.sum(each, axis=0)
+
+    def log_survival_as_seen(
+        self, cause: str | None, point: Array, rows: Array, ages: Array, effects: Effects
+    ) -> Array:
+        """What the data estimate of a cause's log R, if the others' failures count as survivors."""
+        return self.with_only(cause).log_survival(point, rows, ages, effects)[0]
+
+    def log_cause_weights(self, point: Array, rows: Array, lower: Array, upper: Array) -> Array:
+        """(cause, row): but for a constant, about the log chance that it made a masked failure."""
+        logs = []
+        for own in self.causes.values():
+            log_failure = own.log_probabilities(point, rows, lower, upper)[0]
+            logs.append(
+                log_failure - np.where(lower > 0, own.log_survival(point, rows, lower)[0], 0)
+            )
+        return np.array(logs)
 
     def starts(self, points: Array, rows: Array, ages: Array, effects: Effects) -> Starts:
         """A unit for each point and row, the rows running fastest, as it is at the row's age."""
@@ -123,10 +167,27 @@ class Stratum:
         """The same units, if no other cause acted. With None, they all do."""
         return self if cause is None else Stratum(self.causes[cause], self.label, self.first_row)
 
+    def ending(self, cause: str) -> tuple[str, ...]:
+        """The causes whose failures end a cause's own life."""
+        return (cause,)
+
+    @property
+    def dependence_parameters(self) -> tuple[str, ...]:
+        """Any free parameters of a dependence between its causes that no sample can show."""
+        return ()
+
+    def dependence_notes(self) -> list[Note]:
+        """The doubts on whatever rests on those."""
+        return []
+
+    def fixed_for(self, kendalls: Iterable[float] | None) -> dict[float, Mapping[str, float]]:
+        """For each value of Kendall's τ, or for the usual ones, the parameters that give it."""
+        return {}
+
     def changed(self, change: Callable[[Distribution], Distribution]) -> Self:
         """With a change made to each of its distributions."""
         causes = {name: change(own) for name, own in self.causes.items()}
-        return type(self)(change(self.distribution), self.label, self.first_row, causes)
+        return replace(self, distribution=change(self.distribution), causes=causes)
 
     def for_units(self, data: Data, design: Array) -> Self:
         """The same distributions for the units of other data, which have their own design."""

@@ -1,6 +1,6 @@
 """One event after another: the repairs of systems, or the failures of a unit and its spares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,14 +8,16 @@ import numpy as np
 
 from estimators.numerics import Array, other_tail, quiet
 
-from ...families._machinery.compiled import CompiledFamily
+from ..._kernels.terms import LOGPDF
+from ...families._machinery.compiled import CompiledFamily, compiled
 from .events import MinimalRepair
 
 
 class Cause(NamedTuple):
     """One way to fail, for some units: its ``family``, and each unit's point and virtual age.
 
-    ``spare`` has the points of the units that will take their places, if those differ.
+    ``spare`` has the points of the units that will take their places, if those differ. If the
+    family is that of the first of dependent causes, ``among`` has their labels.
     """
 
     label: str | None
@@ -23,6 +25,7 @@ class Cause(NamedTuple):
     points: Array
     age: Array
     spare: Array | None = None
+    among: tuple[str, ...] = ()
 
     def take(self, units: Array) -> "Cause":
         spare = None if self.spare is None else self.spare[units]
@@ -30,6 +33,16 @@ class Cause(NamedTuple):
 
     def after_event(self, age: Array) -> "Cause":
         return self._replace(points=self.points if self.spare is None else self.spare, age=age)
+
+
+@quiet
+def drawn_cause(
+    firsts: Sequence[CompiledFamily], points: Array, ages: Array, rng: np.random.Generator
+) -> Array:
+    """For a failure at each point and age, the index of its cause, from each cause's density."""
+    log_ages = np.log(ages.clip(1e-300, 1e300))
+    logs = np.array([np.fmax(own.each(LOGPDF, points, log_ages).value, -1e300) for own in firsts])
+    return np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,11 @@ class Starts:
     count: Array
     time: Array
     after_repair: Array
+
+    @property
+    def labels(self) -> Sequence[str | None]:
+        """Those of the causes that an event may have."""
+        return self.causes[0].among or [own.label for own in self.causes]
 
     def take(self, units: Array) -> "Starts":
         causes = [cause.take(units) for cause in self.causes]
@@ -100,9 +118,12 @@ def successive_events(
     while len(index):
         units, waits, causes = _next_events(starts, until[index], near, rng)
         starts, index = starts.take(units), index[units]
+        first = starts.causes[0]
+        if first.among and len(index):
+            firsts = [compiled(own) for own in first.family.traits.firsts]
+            causes = drawn_cause(firsts, first.points, first.age + waits, rng)
         yield Events(index, starts.time + waits, causes)
 
-        first = starts.causes[0]
         kept = repair.share_kept(first.family, first.points)
         age = repair.age_after(starts.after_repair, first.age + waits, kept)
         repaired = [cause.after_event(age) for cause in starts.causes]

@@ -111,6 +111,8 @@ def _check_same_model(first: Specification, given: Specification) -> None:
             raise refuse(f"{name}={then or None!r}", "give the new model the same")
     if first.reading.repair != given.reading.repair:
         raise refuse(f"repair={first.repair!r}", "give the new model the same")
+    if first.dependence != given.dependence:
+        raise refuse(f"dependence={first.dependence!r}", "give the new model the same")
     if given.prior_at is not None and given.prior_at != first.prior_at:
         raise refuse(f"prior_at={first.prior_at!r}", "leave out prior_at")
 

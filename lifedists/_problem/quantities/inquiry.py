@@ -47,9 +47,11 @@ class Inquiry:
         *,
         limit: float = math.inf,
         counts_events: bool = False,
+        of_parameters: bool = False,
     ) -> None:
         """Report that a life is read for a further time, and then for so much more hazard."""
-        self.reaches.append(Reach(self.at, label, self.age + time, hazard, limit, counts_events))
+        reach = Reach(self.at, label, self.age + time, hazard, limit, counts_events)
+        self.reaches.append(replace(reach, of_parameters=of_parameters))
 
     def under(self, condition: Any, quantity: Any) -> Quantity:
         """Any quantity of the same unit, under another condition."""
@@ -104,7 +106,7 @@ class Inquiry:
                 "'effect', or for a quantity of life such as 'B10'"
             )
         self.structure.check_batch(self.at, None)
-        self.reads(None)
+        self.reads(None, of_parameters=True)
         return ParametersAt(self.structure, self.structure.row(self.at))
 
 

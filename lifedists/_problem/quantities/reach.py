@@ -24,6 +24,7 @@ class Reach:
     limit : the cumulative hazard after which the quantity hardly changes, however great the age.
     counts_events : whether it counts a system's repairs, and not only its first failure.
     inverse : any ``stress_for``, which reads the model wherever its solution lies.
+    of_parameters : whether it reads the parameters themselves, and not a life.
     """
 
     at: Any
@@ -33,3 +34,4 @@ class Reach:
     limit: float = math.inf
     counts_events: bool = False
     inverse: Any = None
+    of_parameters: bool = False

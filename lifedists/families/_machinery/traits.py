@@ -71,6 +71,7 @@ class Traits:
     guess : ``guess(lives, fit)`` gives points from which to search.
     rigid : why covariates cannot stretch its lifetimes, if they cannot.
     constraint : what happens at the edge of its parameters' range, if their domains do not set it.
+    firsts : for the first of dependent lifetimes, the density with which each of them comes first.
     """
 
     span: Callable[..., list[Any]] | None = None
@@ -83,6 +84,7 @@ class Traits:
     guess: Callable[[Lives, Fitter], Array] | None = None
     rigid: str = ""
     constraint: str = ""
+    firsts: tuple[Any, ...] = ()
 
     @property
     def is_discrete(self) -> bool:

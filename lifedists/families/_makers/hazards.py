@@ -1,11 +1,11 @@
-"""Families that models use inside: for proportional hazards, imperfect repair and causes."""
+"""Families that models use inside: for proportional hazards, imperfect repair, causes, records."""
 
 from functools import cache
 from typing import Any
 
-from .._functions.logspace import Tensor
+from .._functions.logspace import Tensor, log_neg_log
 from .._machinery.domains import Domain
-from .._machinery.family import Family
+from .._machinery.family import Family, Formula
 from .assembly import new_family
 from .discrete import made_discrete
 from .generators import _derive, _raise_tail
@@ -48,22 +48,35 @@ def repairable(base: Any) -> Any:
 
 @cache
 def first_to_fail(families: tuple[Any, ...], index: int) -> Any:
-    """Its ``logpdf`` is the density with which one of the families fails before all the others.
-
-    That does not integrate to 1, and has no tails in closed form, so nothing else of it is used.
-    """
+    """Its ``logpdf`` is the density with which one of the families fails before all the others."""
     system, first = series(*families), sum(len(family.params) for family in families[:index])
     own = families[index]
 
     def logpdf(t: Tensor, *params: Tensor) -> Tensor:
         return own.loghazard(t, *params[first : first + len(own.params)]) + system.logsf(t, *params)
 
+    return with_density(f"{own.__name__}First", system.params, system.domains, logpdf)
+
+
+@cache
+def tail_hazard(base: Any, *, lower: bool) -> Any:
+    """Its ``logpdf`` is log(−log R) of the base or, for ``lower`` records, log(−log F)."""
+
+    def logpdf(*arguments: Tensor) -> Tensor:
+        logsf, logcdf = base.logsf(*arguments), base.logcdf(*arguments)
+        return log_neg_log(logcdf, logsf) if lower else log_neg_log(logsf, logcdf)
+
+    return with_density(f"{base.__name__}Record", base.params, base.domains, logpdf)
+
+
+def with_density(name: str, params: tuple[str, ...], domains: Any, logpdf: Formula) -> Any:
+    """A family of which only ``logpdf`` is used, since that need not integrate to 1."""
     body = {
         "__module__": __name__,
-        "params": system.params,
-        "domains": system.domains,
+        "params": params,
+        "domains": domains,
         "logpdf": staticmethod(logpdf),
         **dict.fromkeys(("logsf", "logcdf"), staticmethod(lambda t, *params: 0 * t)),
     }
     metaclass: Any = type(Family)
-    return metaclass(f"{own.__name__}First", (Family,), body)
+    return metaclass(name, (Family,), body)

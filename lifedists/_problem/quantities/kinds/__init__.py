@@ -7,6 +7,7 @@ from .curves import CumulativeHazard, FailureProbability, Hazard, Reliability
 from .effect import BatchEffect
 from .incidence import Incidence
 from .inverse import WrittenStressFor
+from .kendall import Kendall
 from .mean import Mean, MeanRemainingLife, RestrictedMean
 from .mtbf import CumulativeMtbf, Mtbf
 from .parameter import NamedParameter
@@ -33,6 +34,7 @@ KINDS: tuple[type[Operand], ...] = (
     OrderStatistic,
     NextRecord,
     Incidence,
+    Kendall,
     BatchEffect,
     Contest,
     WrittenContrast,

@@ -71,8 +71,17 @@ class Contest(Operand):
             return []
         return [f"P({labels[0]} < {labels[-1]})"]
 
+    def _check_independent(self, structure: Structure) -> None:
+        (one, cause), (other, rival) = (structure.select(side.label) for side in self._sides)
+        if one == other and cause and rival and not structure.strata[one].are_independent:
+            raise ValueError(
+                f"{self.text} is for independent lives, and these causes are not; for the chance "
+                f"that one comes first, ask for 'incidence(inf)[{self._sides[0].label}]'"
+            )
+
     def quantity(self, inquiry: Inquiry) -> Quantity:
         inquiry.refuse_age(f"{self.text} compares new units")
+        self._check_independent(inquiry.structure)
         contestants = []
         for label, needed, of in self._sides:
             if not 1 <= needed <= of:

@@ -115,6 +115,8 @@ class NextRecord(_ToCome):
         def place(sample: Data) -> Beyond:
             if sample._scheme is None or not sample._scheme.records:
                 raise MethodError("The data are not records; build them with Data.records.")
+            if sample._scheme.record_ranks is not None:
+                raise MethodError("Record ranked sets have many series, and so no one next record.")
             records = sample.lower[(sample.lower == sample.upper) & (sample.count > 0)]
             falling = sample._scheme.title.startswith("lower")
             last = records.min() if falling else records.max()
