@@ -41,6 +41,12 @@ class PlannedTests:
         self._question = question
         self._plan = plan
         today = question.problem
+        scheme = today.data._scheme
+        if plan._ranks or (scheme is not None and scheme.record_ranks is not None):
+            raise MethodError(
+                "Record ranked sets cannot be joined with other data into one sample; compare "
+                "such plans by ld.simulate."
+            )
         self._old = today.data if today.has_data else None
         if not today.has_data:  # the new units will be its first
             today = today._but(specification=replace(today.specification, likelihood=LIKELIHOOD))

@@ -81,7 +81,10 @@ def test_summaries_plots_and_pymc():
 
 def test_what_is_refused():
     model = ld.Model(ld.Weibull, ld.Data.record_ranked_set(VALUES))
+    tests = [ld.plans.complete(5), ld.plans.record_ranked_set(5)]
+    plain = ld.Model(ld.Weibull, VALUES).posterior("exact")
     for words, call in {
+        "cannot be joined": lambda: ld.best_plan(plain, tests, "k"),
         "different ranks": model.spacings,
         "no residual": model.mle().residuals,
         "rank is 0": lambda: ld.Data.record_ranked_set([1, 2], ranks=[1, 0]),
