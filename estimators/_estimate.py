@@ -22,7 +22,12 @@ QuantityLike: TypeAlias = str | Callable[[Mapping[str, Any]], Any]
 Several: TypeAlias = list[Any] | tuple[Any, ...] | dict[str, Any]
 
 CREDIBLE = ("equal_tailed", "hdi")
-_OTHER_KINDS = {"hpd": "hdi", "eti": "equal_tailed", "percentile": "bootstrap"}
+_OTHER_KINDS = {
+    "hpd": "hdi",
+    "eti": "equal_tailed",
+    "percentile": "bootstrap",
+    "bca": "bootstrap_bca",
+}
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ from ._problem.quantities.expressions import acceleration_factor as acceleration
 from ._problem.quantities.expressions import difference as difference
 from ._problem.quantities.expressions import ratio as ratio
 from ._problem.quantities.expressions import stress_for as stress_for
+from ._problem.quantities.functional import FittedLife as FittedLife
+from ._problem.quantities.functional import of_distribution as of_distribution
 from ._report import report as report
 from ._restoring import from_draws as from_draws
 from ._restoring import load as load
@@ -54,6 +56,9 @@ from ._results.fit import Fit as Fit
 from ._results.forecast import CountForecast as CountForecast
 from ._results.forecast import RemainingLife as RemainingLife
 from ._results.forecast import TimeForecast as TimeForecast
+from ._results.goodness import Goodness as Goodness
+from ._results.likelihood_ratio import LikelihoodRatio as LikelihoodRatio
+from ._results.likelihood_ratio import likelihood_ratio as likelihood_ratio
 from ._results.limiting import ComponentImportance as ComponentImportance
 from ._results.posterior import ExactPosterior as ExactPosterior
 from ._results.posterior import ImportancePosterior as ImportancePosterior
@@ -73,6 +78,9 @@ from ._studies.optimal.planning import optimal_plan as optimal_plan
 from ._studies.optimal.result import OptimalPlan as OptimalPlan
 from ._studies.ranking import Ranking as Ranking
 from ._studies.ranking import rank as rank
+from ._studies.ranks import Ranks as Ranks
+from ._studies.table_of_fits import TableOfFits as TableOfFits
+from ._studies.table_of_fits import table_of_fits as table_of_fits
 from .families import BetaBirnbaumSaunders as BetaBirnbaumSaunders
 from .families import BirnbaumSaunders as BirnbaumSaunders
 from .families import BurrXII as BurrXII

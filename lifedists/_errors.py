@@ -12,6 +12,14 @@ class DataError(ValueError):
 class NoMaximumError(ValueError):
     """The likelihood has no maximum for these data; the message says which way it escapes."""
 
+    _code = "no_maximum"  # of the note that stands for it in a table
+
+
+class EstimatorError(NoMaximumError):
+    """A user's own estimator gave no value for a sample."""
+
+    _code = "estimator_error"
+
 
 def whole_number(
     name: str, value: Any, least: int = 1, most: float = inf, error: type[ValueError] = ValueError

@@ -12,6 +12,7 @@ from estimators.marginals import warn
 
 from ._comparison.by_method import (
     Comparison,
+    Methods,
     Quantities,
     asked_by_label,
     chosen_methods,
@@ -22,7 +23,8 @@ from ._comparison.by_method import (
 from ._comparison.by_prior import Sensitivity, assumptions, sensitivity
 from ._data import Data
 from ._inference.empirical_bayes import settled
-from ._inference.methods import MLE, SPACINGS
+from ._inference.methods import MLE, SPACINGS, chosen_names, method_named
+from ._inference.methods.own import Estimator
 from ._inference.solving import prior_alone
 from ._manners.spelling import forgiving
 from ._problem.degradation import Degradation
@@ -178,6 +180,23 @@ class Model:
         """
         return self._fit(SPACINGS.name)
 
+    def fit(self, method: str | Estimator = "mle") -> "Fit[Model]":
+        """The fit by any method that gives one estimate. For a posterior, see :meth:`posterior`.
+
+        Parameters
+        ----------
+        method : ``"mle"``, ``"spacings"``, ``"least_squares"``, ``"weighted_least_squares"``,
+            ``"cramer_von_mises"``, ``"anderson_darling"``, ``"percentiles"`` or
+            ``"rank_regression"``; or your own function from the ``Data`` to a dict of the free
+            parameters.
+
+        Raises MethodError if the method cannot apply, and NoMaximumError if it finds no estimate.
+        """
+        (name,) = chosen_names([method])
+        if method_named(name).is_bayesian:
+            raise ValueError(f"{name} gives a posterior, not a fit; call model.posterior({name!r})")
+        return self._fit(name)
+
     def _fit(self, method: str) -> "Fit[Model]":
         fit = fit_by(self, self._problem, method)
         warn(f"{fit._name} of {self._problem.parameters.title}", fit.notes)
@@ -264,7 +283,7 @@ class Model:
         self,
         quantities: Quantities | None = None,
         losses: Iterable[Loss | str] | Loss | str = "squared_error",
-        methods: Iterable[str] | str | None = None,
+        methods: Methods | None = None,
         *,
         at: Any = None,
         seed: Any = None,
@@ -280,7 +299,8 @@ class Model:
         ``importance`` only beyond the four parameters that ``exact`` can take. A dict of
         quantities labels them by its keys. ``at`` gives the covariates' values, or a table of
         them. ``options`` holds each method's own, as in ``{"nuts": {"draws": 5000}}``. A method
-        that cannot apply says why in its rows. ``"spacings"`` runs only if it is named.
+        that cannot apply says why in its rows. The MLE's rivals, which :meth:`fit` lists, run only
+        if they are named; a function of your own may stand among them.
 
         With ``prob``, ``side`` or ``interval`` the table has bounds too. ``interval`` names a kind
         for the fits, a kind for the posteriors, or both; a bootstrap takes ``bootstrap`` refits.
@@ -354,7 +374,7 @@ class Model:
 
         def __getattr__(self, name: str) -> Any:
             message = f"a Model has no {name!r}"
-            if name in ("fit", "sample"):
+            if name == "sample":
                 message += "; call model.mle() for maximum likelihood, or model.posterior()"
             raise AttributeError(message)
 

@@ -30,6 +30,7 @@ class Sheet:
     wraps : whether a table that is too wide goes on below, with its labels repeated.
     groups : for each column, the first word of its heading, which LaTeX sets above its fellows.
     keys : the short names that stand in for long labels.
+    remarks : lines that explain the whole table.
     """
 
     labels: int
@@ -39,10 +40,11 @@ class Sheet:
     wraps: bool = False
     groups: list[str] = field(default_factory=list)
     keys: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def legend(self) -> list[str]:
-        return [f"{key}: {label}" for label, key in self.keys.items()]
+        return [*(f"{key}: {label}" for label, key in self.keys.items()), *self.remarks]
 
     def blocks(self, widths: Sequence[int], room: int) -> list[list[int]]:
         """The columns of each piece of the table. Each is two characters from the next."""

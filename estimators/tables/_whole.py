@@ -26,6 +26,9 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(staged, target)
 
 
-def write_whole(path: str | os.PathLike[str], text: str) -> None:
+def write_whole(path: str | os.PathLike[str], text: str | bytes) -> None:
     with written_whole(path) as staged:
-        staged.write_text(text, encoding="utf-8")
+        if isinstance(text, bytes):
+            staged.write_bytes(text)
+        else:
+            staged.write_text(text, encoding="utf-8")

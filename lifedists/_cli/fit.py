@@ -89,9 +89,10 @@ def add_to(subcommands: Any) -> None:
     add(
         "--method",
         action="append",
-        help="such as mle, spacings, laplace, lindley, tierney_kadane, nuts, metropolis, "
-        "importance or exact (default: all but spacings, with importance only beyond four "
-        "parameters)",
+        help="such as mle, laplace, lindley, tierney_kadane, nuts, metropolis, importance or "
+        "exact (default: those, with importance only beyond four parameters); or a rival of the "
+        "MLE: spacings, least_squares, weighted_least_squares, cramer_von_mises, "
+        "anderson_darling, percentiles or rank_regression",
     )
     add(
         "--loss",
@@ -103,8 +104,8 @@ def add_to(subcommands: Any) -> None:
         "--quantity",
         action="append",
         help="a parameter, R(t), F(t), h(t), H(t), B10, median, mean, mrl(t), rmst(t), variance, "
-        "cv, entropy, order(2 of 5) or record(1), or arithmetic on them; for systems, also mtbf(t) "
-        "and cumulative_mtbf(t); with labels, also B10[A], "
+        "cv, entropy, renyi(a), order(2 of 5) or record(1), or arithmetic on them; for "
+        "systems, also mtbf(t) and cumulative_mtbf(t); with labels, also B10[A], "
         "incidence(t)[wear], P(A < B) or, between dependent causes, kendall; "
         "with a formula, also a known batch's effect, "
         "stress_for(B10, 1000, x), the x at which B10 is 1000, and "

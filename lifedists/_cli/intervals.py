@@ -30,7 +30,8 @@ def add_interval_options(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         action="append",
         help="for a posterior, equal_tailed (the default) or hdi; for a fit, wald (the default), "
-        "profile, bootstrap, bootstrap_t, or robust for sampling weights",
+        "wald_plain, profile, bootstrap, bootstrap_t, bootstrap_normal, bootstrap_bca, or robust "
+        "for sampling weights",
     )
     add("--bootstrap", metavar="N", type=whole_number(2), help="the refits behind a bootstrap")
 

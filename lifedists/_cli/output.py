@@ -70,7 +70,7 @@ def deliver(report: Any, heading: str, arguments: argparse.Namespace) -> None:
         save(output, text)
 
 
-def save(output: str, text: str) -> None:
+def save(output: str, text: str | bytes) -> None:
     from estimators.tables import write_whole
 
     try:

@@ -22,7 +22,15 @@ _DISTRIBUTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "flat": lambda: ("Flat",),
     "half_flat": lambda: ("HalfFlat",),
 }
-_PUBLISHED = ("al_hussaini_jaheen", "default", "extended_jeffreys", "jeffreys", "soland", "xu_tang")
+_PUBLISHED = (
+    "al_hussaini_jaheen",
+    "default",
+    "extended_jeffreys",
+    "from_sample",
+    "jeffreys",
+    "soland",
+    "xu_tang",
+)
 _READINGS = ("hierarchical", "e_bayes", "empirical_bayes")
 
 PRIOR_HELP = (

@@ -116,10 +116,10 @@ def _most_trusted(problem: Any, comparison: Any) -> Any:
     """The result of the most trusted method that has a usable one, or None."""
     from .._comparison.by_method import by_trust
     from .._inference.checks.review import checks
-    from .._inference.methods import METHODS
+    from .._inference.methods import method_named
 
     for name, result in by_trust(comparison.results).items():
-        method = METHODS[name]
+        method = method_named(name)
         if method.is_bayesian and checks(problem).improper:
             continue
         if method.is_exact and result._method_notes:

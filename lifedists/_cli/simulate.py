@@ -2,6 +2,7 @@
 
 import argparse
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 from .intervals import add_interval_options, interval_options
@@ -10,6 +11,7 @@ from .study_file import arguments_of, read_studies
 from .syntax import split, suggestion, whole_number
 
 _MEASURES = ("mean", "bias", "mae", "mse", "risk", "coverage", "length")
+_RANKED = ("bias", "mae", "mse", "risk")
 
 
 def add_to(subcommands: Any) -> None:
@@ -38,7 +40,15 @@ def add_to(subcommands: Any) -> None:
         help="keeps what has finished, so that the same command goes on from there after a crash",
     )
     add_interval_options(parser)
-    add_output_options(parser).add_argument(
+    layout = add_output_options(parser).add_mutually_exclusive_group()
+    layout.add_argument(
+        "--ranks",
+        metavar="MEASURE",
+        action="append",
+        help=f"rank the estimators by {', '.join(_RANKED)}, in each cell and overall, with ties "
+        "within Monte Carlo error; repeat it, or use commas, for several",
+    )
+    layout.add_argument(
         "--pivot",
         metavar="MEASURE",
         action="append",
@@ -47,19 +57,22 @@ def add_to(subcommands: Any) -> None:
     )
 
 
-def _measures(texts: list[str] | None) -> list[str]:
-    known = [*_MEASURES, "failed", "no_interval", *(f"{name}_se" for name in _MEASURES)]
+def _measures(option: str, texts: list[str] | None, known: Sequence[str]) -> list[str]:
     for name in (measures := split(texts)):
         if name not in known:
-            raise ValueError(f"--pivot: there is no measure {name!r}; {suggestion(name, known)}")
+            raise ValueError(f"{option}: there is no measure {name!r}; {suggestion(name, known)}")
     return measures
 
 
 def run(arguments: argparse.Namespace) -> int:
-    measures = _measures(arguments.pivot)
+    shown = [*_MEASURES, "failed", "no_interval", *(f"{name}_se" for name in _MEASURES)]
+    measures = _measures("--pivot", arguments.pivot, shown)
+    ranked = _measures("--ranks", arguments.ranks, _RANKED)
     check_output(arguments.output, arguments.file)
     entries = read_studies(arguments.file)
     checked = [arguments_of(entry) for entry in entries]
+    if ranked and any(len(set(keys.get("methods", ()))) < 2 for keys in checked):
+        raise ValueError("--ranks needs two or more methods in each study")
 
     from .._studies import simulate
     from .._studies.checkpoint import stored_seed
@@ -84,10 +97,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not studies:
         raise KeyboardInterrupt
 
-    finished = [
-        (entry.name, study.pivot(measures) if measures else study)
-        for entry, study in zip(entries, studies, strict=False)
-    ]
+    def laid_out(study: Any) -> Any:
+        if ranked:
+            return study.ranks(ranked)
+        return study.pivot(measures) if measures else study
+
+    finished = [(entry.name, laid_out(own)) for entry, own in zip(entries, studies, strict=False)]
     result = combine(finished, many=len(entries) > 1, partial=partial)
     deliver(result, result.heading.replace("\n", "; "), arguments)
     if partial:

@@ -17,7 +17,8 @@ from estimators.numerics import Quantity, quiet
 from estimators.tables import Sheet, figure
 
 from .._inference.checks.review import checks
-from .._inference.methods import METHODS, chosen_method
+from .._inference.methods import METHODS, chosen_names, method_named
+from .._inference.methods.own import Estimator
 from .._inference.search.modes import starts_of
 from .._problem.problem import Problem
 from .._results.attempts import attempt
@@ -25,6 +26,7 @@ from .._results.conditions import conditions
 from .._results.intervals import Asked, Intervals, Resampling
 
 Quantities: TypeAlias = Iterable[QuantityLike] | Mapping[str, QuantityLike] | QuantityLike
+Methods: TypeAlias = Iterable[str | Estimator] | str | Estimator
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,24 +101,26 @@ def chosen_methods(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> li
     """
     if methods is None:
         methods = [method.name for method in METHODS.values() if not method.only_if_named]
-    elif isinstance(methods, str):
+    elif isinstance(methods, str) or callable(methods):
         methods = [methods]
-    chosen = [chosen_method(text).name for text in list(methods) or [None]]
+    chosen = chosen_names(list(methods) or [None])
     for name, own in options.items():
         if name not in METHODS:
             raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
         METHODS[name].check_options(own)
-    return list(dict.fromkeys(chosen))
+    return chosen
 
 
 def usual_methods(problem: Problem) -> list[str]:
     """The names of the methods that a comparison runs when none is named."""
-    return [name for name in chosen_methods(None, {}) if METHODS[name].is_worth_running(problem)]
+    return [
+        name for name in chosen_methods(None, {}) if method_named(name).is_worth_running(problem)
+    ]
 
 
 def by_trust(results: Mapping[str, Any]) -> dict[str, Any]:
     """Some methods' results, with the most trusted method first."""
-    names = sorted(results, key=lambda name: -METHODS[name].trust)
+    names = sorted(results, key=lambda name: -method_named(name).trust)
     return {name: results[name] for name in names}
 
 
@@ -134,7 +138,7 @@ def compare(
     """Run each of the methods on the problem, and lay their estimates side by side."""
     labels = {label: own.of(problem) for label, own in asked.items()}
     chosen = chosen_losses(losses)
-    bayesian = any(METHODS[name].is_bayesian for name in methods)
+    bayesian = any(method_named(name).is_bayesian for name in methods)
     if intervals:
         _check_one_interval_each(intervals, methods)
     _prepare(problem, bayesian)
@@ -182,7 +186,7 @@ def _add_bounds(
         if result is None:
             return np.nan, np.nan, kind, ()
         try:
-            if METHODS[method].is_bayesian:
+            if method_named(method).is_bayesian:
                 ends, notes = result._bounds(labels[label], intervals.level, kind)
             else:
                 resampling = Resampling(intervals.refits, seed)
@@ -201,7 +205,7 @@ def _add_bounds(
 
 def _reference(problem: Problem, results: Mapping[str, Any]) -> Any:
     """Exact integration wherever it applies, even if unasked; else importance, or a sampler."""
-    ranked = [(METHODS[name], result) for name, result in by_trust(results).items()]
+    ranked = [(method_named(name), result) for name, result in by_trust(results).items()]
     for method, result in ranked:
         if method.is_exact:
             return None if result._method_notes else result

@@ -15,13 +15,20 @@ from .._errors import NoMaximumError
 from .._kernels import make_rows
 from .._problem.problem import Problem, remembered
 from ..priors._base import E_BAYES, EMPIRICAL_BAYES
+from ..priors._from_sample import from_sample_in
 from .exact import Exact
 from .hyperpriors import open_as
 from .importance import sample_by_importance
+from .sample_priors import under_own_prior
 
 _MOST_ROUNDS = 40
 _NEAR = 1.5  # how far one round may move, on the scale of the search
 _DRAWS = 16_000
+
+
+def follows_the_sample(problem: Problem) -> bool:
+    """Whether each sample has a prior of its own, so that several cannot be solved together."""
+    return bool(from_sample_in(problem.specification.prior) or open_as(problem, EMPIRICAL_BAYES))
 
 
 @remembered
@@ -29,8 +36,10 @@ _DRAWS = 16_000
 def settled(problem: Problem) -> Problem:
     """The problem, with any constants that are left to empirical Bayes at their best values.
 
-    Raises NoMaximumError if the marginal likelihood has no maximum.
+    A prior that is computed from the sample is put in place first. Raises NoMaximumError if there
+    is none, or if the marginal likelihood has no maximum.
     """
+    problem = under_own_prior(problem)
     if not open_as(problem, EMPIRICAL_BAYES):
         return problem
     if open_as(problem, E_BAYES):

@@ -8,7 +8,7 @@ import numpy as np
 from estimators import MethodError, Note
 
 from .._errors import NoMaximumError
-from .._inference.methods import METHODS, method_named
+from .._inference.methods import method_named
 from .._inference.search.rounding import code_of
 from .._inference.solutions import Solution
 from .._inference.solving import solve
@@ -48,7 +48,7 @@ def attempt(
 ) -> Any:
     """The fit or the posterior by a named method, or the note that says why it has none."""
     try:
-        if METHODS[method].is_bayesian:
+        if method_named(method).is_bayesian:
             return posterior_by(model, problem, method, seed, check, **options)
         return fit_by(model, problem, method)
     except NoMaximumError as error:

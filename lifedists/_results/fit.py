@@ -1,4 +1,4 @@
-"""The fit by maximum likelihood, or by the maximum product of spacings."""
+"""A fit: one estimate of the parameters, by maximum likelihood or by any rival of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,7 +24,8 @@ from .._inference.search import fit_notes
 from .._inference.search.maximum import Maximum
 from .._inference.search.profile import profile_interval
 from .._inference.search.redundancy import tangled
-from .._inference.search.wald import standard_error, wald_interval
+from .._inference.search.wald import FROM_STANDARD_ERROR, range_note, standard_error, wald_interval
+from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
 from .._problem.observations import LIKELIHOOD
 from .._problem.problem import Problem
@@ -35,6 +36,7 @@ from .._text import Text
 from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
 from .draws import tabulated
+from .goodness import Goodness, criteria
 from .intervals import Asked, Resampling
 from .summary import in_words
 from .types import Condition, Conditions
@@ -47,6 +49,11 @@ _PLUG_IN = Note(
     "plug_in",
     "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
 )
+_IMPOSSIBLE_DATA = Note(
+    "impossible_data",
+    "At this estimate some of the data could not have happened, as when a threshold lies beyond "
+    "the first failure; use spacings or a Bayesian method.",
+)
 _WEIGHTS_AS_COUNTS = (
     "These errors take each weight as a number of units; for sampling weights, ask for an "
     'interval of the kind "robust".'
@@ -55,7 +62,7 @@ _WEIGHTS_AS_COUNTS = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Checks, Generic[_M]):
-    """The estimate from :meth:`Model.mle` or :meth:`Model.spacings`."""
+    """The estimate from :meth:`Model.mle`, :meth:`Model.spacings` or :meth:`Model.fit`."""
 
     model: _M
     _problem: Problem
@@ -80,7 +87,7 @@ class Fit(Checks, Generic[_M]):
     @property
     def method(self) -> str:
         """The name of the method, such as ``"mle"`` or ``"spacings"``."""
-        return self._method_name
+        return str(self._method_name)
 
     @property
     def _method(self) -> FitMethod:
@@ -102,18 +109,34 @@ class Fit(Checks, Generic[_M]):
 
     @property
     def aic(self) -> float:
-        return 2 * self.n_params - 2 * self.loglik
+        return self._criteria["aic"]
 
     @property
     def aicc(self) -> float:
         """AIC corrected for a small sample; inf unless there are two more units than parameters."""
-        k, spare = self.n_params, self._problem.data.n - self.n_params - 1
-        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
+        return self._criteria["aicc"]
 
     @property
     def bic(self) -> float:
         """With the number of units, censored or not, as the sample size."""
-        return float(self.n_params * np.log(self._problem.data.n) - 2 * self.loglik)
+        return self._criteria["bic"]
+
+    @property
+    def _criteria(self) -> dict[str, float]:
+        return criteria(self.loglik, self.n_params, self._problem.data.n)
+
+    @forgiving
+    def goodness(self, *, bootstrap: int = 1000, seed: Any = 0) -> Goodness:
+        """The criteria, the goodness-of-fit statistics and their p-values, by name.
+
+        ``bootstrap`` is the number of simulated tests behind a p-value, each fitted by this fit's
+        own method, and ``seed`` is theirs. For several families, see :func:`table_of_fits`.
+        """
+        count = whole_number("bootstrap", bootstrap, 0)
+        check_limit("bootstrap", count, MOST_REFITS, "take fewer")
+        figures = {"n_params": self.n_params, "loglik": self.loglik, **self._criteria}
+        refits = count, seed, self._method.maxima
+        return Goodness(self._problem, self._maximum.point, figures, refits, self.notes)
 
     @property
     @quiet
@@ -138,9 +161,11 @@ class Fit(Checks, Generic[_M]):
     @cached_property
     def _model_notes(self) -> tuple[Note, ...]:
         """The doubts about its data, and about the integrals in its likelihood."""
+        rules_out_data = not self._method.maximises_likelihood and self.loglik == -np.inf
         return (
             *self._problem.notes,
             *self._problem.notes_at(lambda: self._maximum.point),
+            *([_IMPOSSIBLE_DATA] if rules_out_data else []),
         )
 
     @cached_property
@@ -199,6 +224,8 @@ class Fit(Checks, Generic[_M]):
         self, quantity: QuantityLike, *, at: Any = None, survived: float | None = None
     ) -> float:
         """The standard error by the delta method, at one condition."""
+        if not self._has_errors:
+            raise MethodError(f"{self.method} has no standard error; use a bootstrap interval.")
         own = self._suited_to(at)
         if own is not self:
             return own.standard_error(quantity, at=at, survived=survived)
@@ -212,7 +239,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: QuantityLike,
         prob: float = 0.95,
-        kind: str = "wald",
+        kind: str | None = None,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -225,7 +252,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: QuantityLike,
         prob: float = 0.95,
-        kind: str = "wald",
+        kind: str | None = None,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -238,7 +265,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: Several,
         prob: float = 0.95,
-        kind: str = "wald",
+        kind: str | None = None,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -251,7 +278,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: Any,
         prob: float = 0.95,
-        kind: str = "wald",
+        kind: str | None = None,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -261,15 +288,20 @@ class Fit(Checks, Generic[_M]):
     ) -> Any:
         """A confidence interval (low, high) inside the quantity's range.
 
-        ``"wald"`` is normal on the log scale, or the logit scale for a probability.
+        ``"wald"``, the default, is normal on the log scale, or the logit scale for a probability.
+        ``"wald_plain"`` is the estimate ± 1.96 standard errors, at 95%, as papers print it. It
+        alone of these may leave the range, and then has a note.
         ``"profile"`` inverts the likelihood-ratio test, and is the better one in small samples.
         ``"robust"`` is Wald's with the sandwich estimate of the covariance, which sampling weights
         need. It takes each unit as independent, or else each repairable system or each batch.
-        ``"bootstrap"`` (percentile) and ``"bootstrap_t"`` repeat the sample's own test
-        ``replicates`` times; for a known batch they measure the error in predicting its effect.
+        ``"bootstrap"`` (percentile), ``"bootstrap_t"``, ``"bootstrap_normal"`` and
+        ``"bootstrap_bca"`` repeat the sample's own test ``replicates`` times; for a known batch
+        they measure the error in predicting its effect. A user's own estimator has no standard
+        error, so its default is ``"bootstrap"``.
         With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
         """
-        level, kind = Level(prob, side), interval_kind(kind, CONFIDENCE)
+        level = Level(prob, side)
+        kind = self._method.intervals[0] if kind is None else interval_kind(kind, CONFIDENCE)
         resampling = Resampling(whole_number("replicates", replicates, 2), seed)
         own = self._suited_to(at)
 
@@ -283,6 +315,8 @@ class Fit(Checks, Generic[_M]):
 
     def _bounds(self, asked: Asked, level: Level, kind: str, resampling: Resampling) -> Interval:
         """Any kind of interval, on one side or both, with its notes."""
+        if kind != "robust":  # whose own refusal says more
+            self._check_offers(kind)
         quantity = asked.of(self._problem)
         estimate = self._estimate(quantity)
         if (
@@ -303,7 +337,7 @@ class Fit(Checks, Generic[_M]):
         if plain.suited_to([asked.at]) is not plain:
             return self._batch_refits(resampling).interval(asked.of, prob, kind)
         # A table of conditions may name a known batch in other rows, which changes nothing here.
-        fit = self if plain is self._problem else fit_by(self.model, plain, self.method)
+        fit = self if plain is self._problem else fit_by(self.model, plain, self._method_name)
         quantity = asked.of(plain)
         error = fit._standard_error(quantity)
         return fit._refits(resampling).interval(quantity, estimate, error, prob, kind)
@@ -311,10 +345,13 @@ class Fit(Checks, Generic[_M]):
     @cached_property
     def _sandwich(self) -> Sandwich:
         robust = sandwich(self._problem, self._maximum)
-        if "robust" not in self._method.intervals:  # the scores are those of the likelihood
-            offered = " or ".join(self._method.intervals)
-            raise MethodError(f"{self.method} has no robust interval; use {offered}.")
+        self._check_offers("robust")  # the scores are those of the likelihood
         return robust
+
+    def _check_offers(self, kind: str) -> None:
+        if kind not in self._method.intervals:
+            offered = " or ".join(self._method.intervals)
+            raise MethodError(f"{self.method} has no {kind} interval; use {offered}.")
 
     def _refits(self, resampling: Resampling) -> Refits:
         return self._once_for_a_seed(
@@ -332,7 +369,7 @@ class Fit(Checks, Generic[_M]):
         """Under one seed, the same refits serve every quantity."""
         if not isinstance(resampling.seed, int):
             return make()
-        key, memory = ("refits", self.method, resampling), self._problem.memory
+        key, memory = ("refits", self._method, resampling), self._problem.memory
         if key not in memory:
             memory[key] = make()
         return memory[key]
@@ -340,7 +377,7 @@ class Fit(Checks, Generic[_M]):
     def _suited_to(self, at: Any) -> "Fit[_M]":
         """This fit or, for a known batch, the same one with that batch's score in it."""
         problem = self._problem.suited_to(conditions(at)[0])
-        return self if problem is self._problem else fit_by(self.model, problem, self.method)
+        return self if problem is self._problem else fit_by(self.model, problem, self._method_name)
 
     def summary(self) -> str:
         """The data, the parameters with their 95% intervals, the criteria and any notes."""
@@ -351,6 +388,8 @@ class Fit(Checks, Generic[_M]):
                 rows.append([name, f"{value:g} (fixed)", "", ""])
             elif name in self.unidentified:
                 rows.append([name, "not identified", "", ""])
+            elif not self._has_errors:
+                rows.append([name, f"{value:.6g}", "-", "-"])
             else:
                 (low, high), _ = self._interval(quantity, 0.95, "wald")
                 error = self._standard_error(quantity)
@@ -361,11 +400,18 @@ class Fit(Checks, Generic[_M]):
             f"BIC {self.bic:.2f} ({counted})"
         )
         problem = self._problem
-        head = f"{problem.description}\n{problem.title} by maximum {self._method.objective}"
+        head = f"{problem.description}\n{problem.title} by {self._method.principle}"
         notes = (note.text for note in self.notes)
         return Text.of(head, layout(rows), criteria, self._in_words(), self._misfit(), *notes)
 
+    @property
+    def _has_errors(self) -> bool:
+        """Whether its method has a formula for standard errors."""
+        return "wald" in self._method.intervals
+
     def _in_words(self) -> str:
+        if not self._has_errors:
+            return f"There is no formula for the errors of {self.method}; interval() bootstraps it."
         key, point = "The ranges are 95% confidence intervals.", self._maximum.point[None]
         words = in_words(
             self._problem, self._centre_and_interval, lambda: point, key, self._distance
@@ -405,16 +451,13 @@ class Fit(Checks, Generic[_M]):
             low, high = quantity.quantile(points, 0.5 + np.array([-prob, prob]) / 2).tolist()
             return (low, high), (*estimate.notes, _PLUG_IN)
         if kind == "profile":
-            if kind not in self._method.intervals:
-                offered = " or ".join(self._method.intervals)
-                raise MethodError(f"{self.method} has no profile interval; use {offered}.")
             ends, notes = profile_interval(self._problem.likelihood, self._maximum, quantity, prob)
             return ends, estimate.notes + notes
         if kind == "robust":
             low, high = wald_interval(self._sandwich, quantity, prob)
             return (float(low), float(high)), estimate.notes + self._sandwich.notes
-        low, high = wald_interval(self._maximum, quantity, prob)
-        return (float(low), float(high)), estimate.notes
+        low, high = map(float, FROM_STANDARD_ERROR[kind](self._maximum, quantity, prob))
+        return (low, high), estimate.notes + range_note((low, high), quantity, kind)
 
 
 def fit_by(model: _M, problem: Problem, method: str) -> Fit[_M]:

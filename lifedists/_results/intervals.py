@@ -8,8 +8,9 @@ from estimators.interface import CREDIBLE, Level, interval_kind
 from estimators.numerics import Quantity
 
 from .._errors import whole_number
-from .._inference.methods import METHODS
+from .._inference.methods import METHODS, method_named
 from .._inference.methods.record import CONFIDENCE
+from .._inference.replicates.bootstrap import is_bootstrap
 from .._limits import MOST_REFITS, check_limit
 from .._problem.problem import Problem
 
@@ -57,7 +58,7 @@ class Intervals:
         for kind in chosen:
             if prob is None:
                 raise ValueError(f"the interval {kind} needs a prob, such as 0.95")
-            if not any(kind in METHODS[name].intervals for name in methods):
+            if not any(kind in method_named(name).intervals for name in methods):
                 whose = _who_offers(kind)
                 raise ValueError(f"the interval {kind} is for {whose}; add that to the methods")
         refits = whole_number("bootstrap", refits, 2)
@@ -66,8 +67,16 @@ class Intervals:
 
     def kinds_for(self, method: str) -> list[str]:
         """Those of the kinds that the method of this name has, or else its usual one."""
-        offered = METHODS[method].intervals
+        offered = method_named(method).intervals
         return [kind for kind in self.kinds if kind in offered] or [offered[0]]
+
+    def in_study(self, method: str) -> "Intervals | None":
+        """None if the method's intervals would need a bootstrap that was not asked for.
+
+        That would fit each replicate of a study a thousand times over.
+        """
+        usual = self.kinds_for(method)[0]
+        return None if is_bootstrap(usual) and usual not in self.kinds else self
 
 
 def _who_offers(kind: str) -> str:

@@ -1,7 +1,7 @@
 """What a study asks of each sample, and the arrays that hold one method's answers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,11 @@ class Question:
     mles: Any = None
     refits: Callable[[Problem, Array, int, FitMethod], Refits] | None = None
     nested: Sequence[float] = ()
+
+    def for_method(self, name: str) -> "Question":
+        """The same, less the intervals if a study is not to give this method's."""
+        is_left_out = self.intervals and not self.intervals.in_study(name)
+        return replace(self, intervals=None) if is_left_out else self
 
     def loss(self, index: int) -> Loss:
         """One of the losses. If it is balanced, it is about the MLEs (quantity, sample)."""

@@ -20,7 +20,7 @@ from estimators.quadrature import MAX_DIMENSIONS
 
 from .._comparison.by_method import Quantities, chosen_methods, labelled
 from .._errors import whole_number
-from .._inference.methods import EXACT, IMPORTANCE, METHODS
+from .._inference.methods import EXACT, IMPORTANCE, method_named
 from .._inference.replicates.stack import Stack
 from .._limits import MOST_REPLICATES, check_limit
 from .._manners.progress import Bar
@@ -161,11 +161,11 @@ def _bayesian_methods(problem: Problem, methods: Any, options: Mapping[str, Any]
         methods = (EXACT if problem.size <= MAX_DIMENSIONS else IMPORTANCE).name
     chosen = chosen_methods(methods, options)
     for name in chosen:
-        if not METHODS[name].is_bayesian:
+        if not method_named(name).is_bayesian:
             raise ValueError(
                 f"{name} gives no posterior to calibrate; ld.simulate measures its coverage"
             )
-        METHODS[name].check_applies(problem)
+        method_named(name).check_applies(problem)
     if unused := [name for name in options if name not in chosen]:
         raise ValueError(f"options: {unused[0]} is not among the methods; name it in methods=")
     return chosen

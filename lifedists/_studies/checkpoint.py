@@ -2,7 +2,7 @@
 
 It is JSON Lines. The first line says which study it is, and each of the others is one task's
 tallies. Lines are only ever added, so a crash can spoil the last one at most. From version 2 each
-line has a checksum, which for a task covers the first line's too.
+line has a checksum, which for a task covers the first line's too. A tally may lack its paired sums.
 """
 
 import hashlib
@@ -96,6 +96,8 @@ def _stored(tally: Tally) -> dict[str, Any]:
 def _restored(plain: dict[str, Any]) -> Tally:
     failures = Counter({(q, loss, reason): n for q, loss, reason, n in plain["failures"]})
     arrays = {name: np.array(plain[name]) for name in ("count", "mean", "squares", "no_interval")}
+    if plain.get("paired") is not None:
+        arrays["paired"] = np.array(plain["paired"])
     return Tally(plain["replicates"], failures=failures, **arrays)
 
 

@@ -15,7 +15,7 @@ from estimators.numerics import Array, Quantity, quiet
 
 from .._comparison.by_method import labelled
 from .._errors import DataError
-from .._inference.methods import METHODS, MLE, FitMethod
+from .._inference.methods import MLE, FitMethod, method_named
 from .._inference.replicates.bootstrap import Refits
 from .._inference.replicates.stack import Stack
 from .._limits import check_limit
@@ -33,7 +33,7 @@ from .answers import Question
 from .pace import block_size, task_size
 from .robust import check_plan
 from .solving import solve
-from .tally import Tally
+from .tally import Measures, Tally, measures_of
 from .truths import FROM_PRIOR, from_prior
 from .wear import placed_near
 
@@ -158,14 +158,15 @@ class StudyDesign:
     @property
     def is_bayesian(self) -> bool:
         """Whether any of its methods uses the prior."""
-        return any(METHODS[name].is_bayesian for name in self.methods)
+        return any(method_named(name).is_bayesian for name in self.methods)
 
     @property
     def columns(self) -> list[MethodAndKind]:
         """Each method with each of its kinds of interval. A task gives a tally for each."""
         columns = []
         for method in self.methods:
-            kinds = self.intervals.kinds_for(method) if self.intervals else [""]
+            intervals = self.intervals and self.intervals.in_study(method)
+            kinds = intervals.kinds_for(method) if intervals else [""]
             columns += [MethodAndKind(method, kind) for kind in kinds]
         return columns
 
@@ -258,14 +259,20 @@ class StudyDesign:
         by_sample = [Samples.join(list(own), axis=0) for own in zip(*blocks, strict=True)]
         return [samples.take(wanted) for samples in by_sample], truths[wanted]
 
+    def stack(self, task: Task) -> tuple[Stack, Array]:
+        """A task's replicates under the model that analyses them, and their true points."""
+        models = self._models[task.setting.plan]
+        problem = models.analysed[task.setting.prior]
+        samples, points = self.samples(task)
+        starts = problem.parameters.from_reported(models.true.parameters.reported(points))
+        return Stack(problem, samples, starts), points
+
     @quiet
     def run(self, task: Task) -> list[Tally]:
         """Simulate and analyse a task's replicates. There is a tally for each of ``columns``."""
         setting = task.setting
         question = self.question(setting.prior, setting.plan)
-        samples, points = self.samples(task)
-        linked = self._models[setting.plan].true.parameters.reported(points)
-        stack = Stack(question.problem, samples, question.problem.parameters.from_reported(linked))
+        stack, points = self.stack(task)
         truths = self._true_values(task, stack, points)
 
         def seed_of(index: int) -> int:
@@ -275,11 +282,14 @@ class StudyDesign:
             fitted = solve(replace(question, intervals=None), stack, MLE.name, seed_of)
             question = replace(question, mles=fitted.values[:, 0])
         question = replace(question, refits=partial(self._refits, task))
-        tallies = []
+        tallies, earlier = [], list[Measures]()
         for method in self.methods:
-            answers = solve(question, stack, method, seed_of)
+            own = question.for_method(method)
+            answers = solve(own, stack, method, seed_of)
             for kind in range(max(len(answers.kinds), 1)):
-                tallies.append(Tally.of(question, answers, truths, kind))
+                measures = measures_of(own, answers, truths, kind)
+                tallies.append(Tally.of(own, answers, measures, () if kind else earlier))
+            earlier.append(measures)
         return tallies
 
     def _true_values(self, task: Task, stack: Stack, points: Array) -> Array:

@@ -14,7 +14,7 @@ from .._inference.replicates.stack import Stack
 from .._inference.sandwich import Sandwich
 from .._inference.search.profile import profile_ends
 from .._inference.search.redundancy import moves_along
-from .._inference.search.wald import standard_error, wald_interval
+from .._inference.search.wald import FROM_STANDARD_ERROR, standard_error
 from .._problem.quantities.predictions import Predicted
 from .._results.fit import Fit, fit_by
 from .answers import Answers, Question
@@ -70,8 +70,8 @@ class _Fits:
         answers.values[q, :, found] = values[:, None]
         answers.reasons[q, :, found[np.isinf(values)]] = "infinite"
         for ends, kind in zip(answers.ends, answers.kinds, strict=True):
-            if kind == "wald":
-                ends[q][:, found] = wald_interval(maximum, quantity, answers.prob)
+            if kind in FROM_STANDARD_ERROR:
+                ends[q][:, found] = FROM_STANDARD_ERROR[kind](maximum, quantity, answers.prob)
             elif kind == "profile":
                 likelihood = self._stack.likelihood.take(found)
                 ends[q][:, found] = profile_ends(likelihood, maximum, quantity, answers.prob).ends

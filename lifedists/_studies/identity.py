@@ -12,6 +12,8 @@ import pandas as pd
 
 from estimators.numerics import Array, quiet
 
+from .._inference.empirical_bayes import settled
+from .._inference.methods.own import OwnName
 from ..plans import Plan
 from ..plans._samples import Samples
 from ..priors._default import LATEST_DEFAULT
@@ -100,6 +102,22 @@ def _sums(samples: Samples) -> Array:
     return np.einsum("cn,n->c", columns.reshape(len(columns), -1), places)
 
 
+def _own_estimates(design: StudyDesign) -> list[float]:
+    """What a user's own estimators, and priors from the sample, make of the first few samples."""
+    names = [name for name in design.methods if isinstance(name, OwnName)]
+    found: list[float] = []
+    for task in design.tasks([design.replicates] * len(design.settings())):
+        has_rule = design.is_bayesian and design.problems[task.setting.prior].prior.rule
+        if not (names or has_rule):
+            continue
+        few = replace(task, last=min(task.last, 3), truths=task.truths[:1])
+        stack, _ = design.stack(few)
+        found += [x for name in names for x in name.record.maxima(stack).maximum.point.ravel()]
+        with suppress(ValueError):  # the first sample may give no prior
+            found += list(settled(stack.alone(0)).prior(stack.starts, 0).value) if has_rule else []
+    return found
+
+
 @quiet
 def numbers(design: StudyDesign) -> dict[str, list[float]]:
     """Values that tell apart what words cannot, such as two functions both called lambda."""
@@ -123,4 +141,6 @@ def numbers(design: StudyDesign) -> dict[str, list[float]]:
         "family or plan": of_first_block,
         "losses": [loss._about(1.1)(0.9, 1.2) for loss in design.losses],
     }
+    if estimates := _own_estimates(design):
+        found["estimators"] = estimates
     return {name: [float(value) for value in values] for name, values in found.items()}

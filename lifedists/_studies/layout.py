@@ -10,7 +10,7 @@ import pandas as pd
 from estimators import Note
 from estimators.tables import Report, Sheet, figure
 
-from .._inference.methods import METHODS
+from .._inference.methods import method_named
 
 _COUNTS = ("failed", "no_interval")
 _OF_INTERVALS = ("coverage", "length", "no_interval")  # and their standard errors
@@ -127,7 +127,7 @@ def pivot(
         if kinds_across:
             return f"{row['method']} {row['interval']}"
         # A fit's estimate does not depend on the loss, though its risk does.
-        if has_several_losses and (METHODS[row["method"]].is_bayesian or has_risk):
+        if has_several_losses and (method_named(row["method"]).is_bayesian or has_risk):
             return f"{row['method']} {row['loss']}"
         return row["method"]
 

@@ -7,12 +7,12 @@ seed must give the same table on any machine.
 
 from collections.abc import Sequence
 
-from .._inference.hyperpriors import members_of, open_as
-from .._inference.methods import METHODS, Method
+from .._inference.empirical_bayes import follows_the_sample
+from .._inference.hyperpriors import members_of
+from .._inference.methods import Method, method_named
 from .._inference.replicates.bootstrap import is_bootstrap
 from .._problem.problem import Problem
 from .._problem.quantities.predictions import Predicted
-from ..priors._base import EMPIRICAL_BAYES
 from .answers import Question
 
 _TASK_MILLISECONDS = 2000
@@ -30,7 +30,7 @@ def block_size(rows: int) -> int:
 
 def task_size(question: Question, rows: int, methods: Sequence[str]) -> int:
     """The replicates in one task, for samples of so many rows that all these methods solve."""
-    milliseconds = sum(_milliseconds(question, METHODS[name]) for name in methods)
+    milliseconds = sum(_milliseconds(question, method_named(name)) for name in methods)
     milliseconds *= max(rows / _USUAL_ROWS, 1)
     size = max(int(_TASK_MILLISECONDS / milliseconds), 1)
     block = block_size(rows)
@@ -50,7 +50,7 @@ def _difficulty(problem: Problem) -> int:
 
 def _milliseconds(question: Question, method: Method) -> float:
     """Roughly how long the method takes to answer the question for one sample."""
-    intervals, cost = question.intervals, method.cost
+    intervals, cost = question.for_method(method.name).intervals, method.cost
     kinds = intervals.kinds_for(method.name) if intervals else []
     predictions = sum(isinstance(quantity, Predicted) for quantity in question.quantities)
     milliseconds = cost.milliseconds[_difficulty(question.problem) - 1]
@@ -68,7 +68,7 @@ def _milliseconds(question: Question, method: Method) -> float:
     if not all(loss._stacks for loss in question.losses):
         milliseconds = milliseconds * cost.unstacked_factor + cost.unstacked_extra
     milliseconds += 20 * predictions
-    if open_as(question.problem, EMPIRICAL_BAYES):
+    if follows_the_sample(question.problem):
         milliseconds += 200
     members = members_of(question.problem)
     return milliseconds * len(members.weights) if members else milliseconds

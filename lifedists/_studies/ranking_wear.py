@@ -10,13 +10,18 @@ from .._problem.wear import explained_readings
 from .._results.fit import Fit
 
 
-def chosen_degradations(models: Any, *, extended: bool, bootstrap: int) -> dict[Any, str]:
+def only_for_lifetimes(option: str) -> ValueError:
+    """The refusal of an option that readings of wear cannot take."""
+    return ValueError(
+        f"{option} is for lifetimes, and these data are readings of wear; drop it, and test each "
+        "fit with its check()"
+    )
+
+
+def chosen_degradations(models: Any, extended: bool) -> dict[Any, str]:
     """Each model that is to be ranked, with its name in the table."""
-    if extended or bootstrap:
-        raise ValueError(
-            f"{'extended' if extended else 'bootstrap'} is for lifetimes, and these data are "
-            "readings of wear; drop it, and test each fit with its check()"
-        )
+    if extended:
+        raise only_for_lifetimes("extended")
     asked = [models] if isinstance(models, str | Degradation | type) else list(models or ())
     chosen: dict[Any, str] = {}
     for given in asked:

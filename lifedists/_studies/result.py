@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import pandas as pd
 
 from estimators.tables import Report, Sheet, figure
 
 from .layout import Pivot, add_rows, left_out, pivot
+from .ranks import Ranks, ranks_of
+from .tally import PAIRED
 
 # The columns of a study's table, in their order. Those of the setting come between the two lists.
 CELL = ["quantity", "loss", "method"]
@@ -44,6 +48,7 @@ class Study(Report):
     seed: int
     prob: float | None
     seconds: float
+    _paired: tuple[Any, ...] = ()
 
     @property
     def _varying(self) -> list[str]:
@@ -92,6 +97,25 @@ class Study(Report):
             raise ValueError(f"there is no quantity {quantity!r}; choose from {names}")
         labels = [*self._varying, "quantity"]
         return pivot(self, labels, measures, quantity, names_intervals=self._names_intervals)
+
+    def ranks(self, by: str | Sequence[str] = "mse", prob: float = 0.95) -> Ranks:
+        """The methods in order, in each cell of setting, quantity and loss, and over all the cells.
+
+        Parameters
+        ----------
+        by : one or more of ``"bias"``, which goes by its size, ``"mae"``, ``"mse"`` and ``"risk"``.
+        prob : how sure the simulation must be that one method beats another. Otherwise they tie,
+            and each gives the other half a rank. At 0 they are ranked as they fell, as papers do.
+        """
+        measures = list(dict.fromkeys([by] if isinstance(by, str) else by))
+        for measure in measures or [None]:
+            if measure not in PAIRED:
+                raise ValueError(f"cannot rank by {measure!r}; choose from {', '.join(PAIRED)}")
+        if not (isinstance(prob, Real) and 0 <= prob < 1):
+            raise ValueError(f"prob is {prob!r}; it must be at least 0, and under 1")
+        losses = ["loss"] if self.table["loss"].nunique() > 1 else []
+        paired = self._paired or [None] * len(self.table)
+        return ranks_of(self, paired, [*self._varying, "quantity", *losses], measures, prob)
 
 
 def _footnote(lack: str) -> str:

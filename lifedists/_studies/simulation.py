@@ -13,7 +13,7 @@ from estimators import Loss, Note
 from estimators.comparing import chosen_losses
 from estimators.marginals import warn
 
-from .._comparison.by_method import Quantities, chosen_methods
+from .._comparison.by_method import Methods, Quantities, chosen_methods
 from .._errors import whole_number
 from .._limits import MOST_REPLICATES, check_limit
 from .._manners.progress import Bar
@@ -32,6 +32,7 @@ from .checkpoint import Checkpoint, stored_defaults, stored_seed
 from .design import StudyDesign
 from .executors import check_executor, execute
 from .optimal.result import OptimalPlan
+from .probing import check_schemes, first_errors
 from .result import Study
 from .tables import assemble
 from .tally import Totals
@@ -48,7 +49,7 @@ def simulate(
     | Sequence[Plan | OptimalPlan | Mapping[Any, Plan]],
     prior: PriorLike | Sequence[PriorLike] = None,
     fixed: Mapping[str, float] | None = None,
-    methods: Iterable[str] | str | None = "mle",
+    methods: Methods | None = "mle",
     quantities: Quantities | None = None,
     losses: Iterable[Loss | str] | Loss | str = "squared_error",
     replicates: int = 1000,
@@ -93,8 +94,8 @@ def simulate(
     prob, side : the level of the intervals, and which side is a bound. A ``prob`` of None leaves
         them out, which is faster.
     interval : one or more kinds. A posterior has ``"equal_tailed"`` and ``"hdi"``, and a fit
-        ``"wald"``, ``"profile"``, ``"bootstrap"``, ``"bootstrap_t"`` and ``"robust"``. A method
-        has rows for each that is its own, or else for its first.
+        those of :meth:`Fit.interval`. A method has rows for each that is its own, or else for its
+        first. Your own estimator has none unless a bootstrap is named.
     bootstrap : the refits behind each bootstrap interval.
     checkpoint : a file that keeps what has finished. The same call goes on from it.
     progress : by default a bar appears after two seconds, in a terminal or a notebook.
@@ -142,10 +143,11 @@ def simulate(
     for problem in design.problems:
         check_unknowns(problem)
     design.labels(design.problems[0])  # refuses a bad quantity before any file is written
+    check_schemes(design)
     kept = None if checkpoint is None else Checkpoint(checkpoint, design)
     totals = _run(design, kept, executor, progress)
     study = assemble(design, totals.by_setting(), totals.partial, time.perf_counter() - start)
-    warn("simulate", _notes(study))
+    warn("simulate", _notes(study, design))
     return study
 
 
@@ -171,13 +173,14 @@ def _run(
     return totals
 
 
-def _notes(study: Study) -> list[Note]:
+def _notes(study: Study, design: StudyDesign) -> list[Note]:
     notes, gaps = [], []
     if study.partial:
         text = "It was interrupted, so the table covers only what had finished."
         notes.append(Note("partial", text))
     if len(study.failures):
         gaps.append("Some replicates gave no estimate; see .failures.")
+        gaps += first_errors(design, study.failures)
     if study.table["no_interval"].any():
         gaps.append("Some replicates gave no interval; see no_interval in .table.")
     if gaps:

@@ -13,16 +13,16 @@ from estimators.quadrature import OnNodes
 
 from .._errors import DataError, NoMaximumError
 from .._inference.checks.review import checks
-from .._inference.empirical_bayes import settled
-from .._inference.hyperpriors import Members, members_of, open_as
-from .._inference.methods import METHODS, BayesianMethod, FitMethod, Method
+from .._inference.empirical_bayes import follows_the_sample, settled
+from .._inference.hyperpriors import Members, members_of
+from .._inference.methods import BayesianMethod, FitMethod, Method, method_named
 from .._inference.methods.stacked import Chains, Expanded, OnLattice, Refused, Request
 from .._inference.predictive import Predictive
 from .._inference.replicates.stack import Stack
+from .._inference.search.rounding import code_of
 from .._inference.solutions import chain_marginal
 from .._problem.quantities.predictions import Predicted
 from .._results.attempts import attempt
-from ..priors._base import EMPIRICAL_BAYES
 from .answers import UNSETTLED, Answers, Question
 from .fitting import fit
 
@@ -35,7 +35,7 @@ def solve(question: Question, stack: Stack, name: str, seeds: Seeds) -> Answers:
 
     The method solves together as many samples as it can, and the rest one by one.
     """
-    method = METHODS[name]
+    method = method_named(name)
     answers = Answers(question, name, len(stack))
     try:
         method.check_applies(question.problem)
@@ -47,8 +47,7 @@ def solve(question: Question, stack: Stack, name: str, seeds: Seeds) -> Answers:
         if members is not None:
             answers.average(_under_each(members, question, stack, name, seeds), members.weights)
             return answers
-        # Empirical Bayes gives each sample a prior of its own, so those cannot go together.
-        if not open_as(question.problem, EMPIRICAL_BAYES):
+        if not follows_the_sample(question.problem):
             _together(question, stack, method, seeds, answers)
     except MethodError:
         answers.reasons[:] = "not_applicable"
@@ -161,8 +160,8 @@ def _single_posterior(
     """One sample's posterior, as a single fit would find it; or the code of why it has none."""
     try:
         problem = settled(stack.alone(index))
-    except NoMaximumError:
-        return "no_maximum"
+    except NoMaximumError as error:
+        return code_of(error)
     except MethodError:
         return "not_applicable"
     except DataError:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from estimators import Note
-from estimators.numerics import Quantity
+from estimators.numerics import Array, Quantity
 
-from .._inference.methods import METHODS
+from .._inference.methods import method_named
 from .._problem.observations import LIKELIHOOD
 from .._problem.quantities.predictions import Predicted
 from .design import Setting, StudyDesign
@@ -30,11 +30,13 @@ class _Row(NamedTuple):
     ----------
     failures : how many replicates gave no estimate, by reason.
     is_first : whether it is its method's first, since the others differ only in their interval.
+    paired : the sums of its gaps from the earlier methods, as in a ``Tally``.
     """
 
     columns: dict[str, Any]
     failures: dict[str, int]
     is_first: bool
+    paired: Array | None
 
 
 def assemble(
@@ -42,11 +44,12 @@ def assemble(
 ) -> Study:
     """The result, from each setting's tallies. It is ``partial`` if some tasks never finished."""
     quantities = design.labels(design.problems[0])
-    rows, notes, failures = [], [], []
+    rows, notes, failures, paired = [], [], [], []
     for setting, tallies in totals.items():
         where = _setting_columns(design, setting)
         for row in _rows(design, quantities, tallies):
             rows.append(row.columns | where)
+            paired.append(row.paired)
             own_notes = []
             for reason, count in row.failures.items():
                 own_notes.append(Note(reason, f"{count} replicates gave no estimate."))
@@ -70,6 +73,7 @@ def assemble(
         seed=design.seed,
         prob=design.intervals.level.prob if design.intervals else None,
         seconds=seconds,
+        _paired=tuple(paired),
     )
 
 
@@ -81,7 +85,11 @@ def _rows(
     cells = product(enumerate(quantities), enumerate(design.losses), enumerate(columns))
     for (q, label), (i, loss), (c, (method, kind)) in cells:
         is_first = c == 0 or columns[c - 1].method != method
-        if kind and not METHODS[method].is_bayesian and isinstance(quantities[label], Predicted):
+        if (
+            kind
+            and not method_named(method).is_bayesian
+            and isinstance(quantities[label], Predicted)
+        ):
             # A fit has just the one interval for an observation to come.
             if not is_first:
                 continue
@@ -104,7 +112,9 @@ def _rows(
         for m, measure in enumerate(MEASURES):
             row[measure] = means[m, q, i]
             row[f"{measure}_se"] = errors[m, q, i]
-        yield _Row(row, failures, is_first)
+        yield _Row(
+            row, failures, is_first, None if tally.paired is None else tally.paired[..., q, i]
+        )
 
 
 def _setting_columns(design: StudyDesign, setting: Setting) -> dict[str, Any]:

@@ -13,7 +13,12 @@ from estimators.numerics import Array, quiet
 from .answers import Answers, Question
 
 MEASURES = ("mean", "bias", "mae", "mse", "risk", "coverage", "length", "truth")
+PAIRED = ("bias", "mae", "mse", "risk")  # the measures by which methods are ranked
 _WHOLE_LINE = SimpleNamespace(low=-np.inf, high=np.inf)  # the open side of a one-sided bound
+
+
+Measures = dict[str, Array]
+"""Each of the ``MEASURES``, as (quantity, loss, sample). It is NaN where a sample has none."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Tally:
         replicates have it, their mean, and their sum of squares about that.
     failures : how many gave no estimate, by the indices of quantity and loss, and the reason.
     no_interval : (quantity, loss), how many gave an estimate but no interval.
+    paired : (3, measure, earlier method, quantity, loss), the same three sums for the gap from each
+        earlier method, replicate by replicate, in each of the ``PAIRED`` measures. None if unknown.
     """
 
     replicates: int
@@ -34,44 +41,44 @@ class Tally:
     squares: Array
     failures: Counter[tuple[int, int, str]]
     no_interval: Array
+    paired: Array | None = None
 
     @classmethod
     @quiet
-    def of(cls, question: Question, answers: Answers, truths: Array, kind: int) -> "Tally":
-        """``truths`` is (quantity, sample), and ``kind`` counts among the answers' intervals."""
+    def of(
+        cls, question: Question, answers: Answers, measures: Measures, earlier: Sequence[Measures]
+    ) -> "Tally":
+        """From the ``measures`` of the answers, and those of the ``earlier`` methods, if any."""
         has_failed = ~np.isfinite(answers.values)
-        measures = _measures(question, answers, truths, kind)
         quantities, losses, replicates = has_failed.shape
         count, mean, squares = np.empty((3, len(MEASURES), quantities, losses))
         for index, name in enumerate(MEASURES):
-            values = measures[name]
-            is_known = ~np.isnan(values)
-            known = is_known.sum(axis=-1)
-            centre = np.where(is_known, values, 0).sum(axis=-1) / np.maximum(known, 1)
-            count[index] = known
-            mean[index] = centre
-            squares[index] = np.where(is_known, (values - centre[..., None]) ** 2, 0).sum(axis=-1)
+            count[index], mean[index], squares[index] = _sums(measures[name])
+        paired = None
+        if earlier:
+            gaps = [[measures[name] - other[name] for other in earlier] for name in PAIRED]
+            paired = _sums(np.array(gaps))
 
         q, loss, _ = np.nonzero(has_failed)
         failures = Counter(zip(q.tolist(), loss.tolist(), answers.reasons[has_failed], strict=True))
         no_interval = np.zeros((quantities, losses), dtype=int)
         if question.intervals:
             no_interval = np.sum(np.isnan(measures["coverage"]) & ~has_failed, axis=-1)
-        return cls(replicates, count, mean, squares, failures, no_interval)
+        return cls(replicates, count, mean, squares, failures, no_interval, paired)
 
     @quiet
     def __add__(self, other: "Tally") -> "Tally":
-        """Of both sets of replicates, by Chan's formula for pooling sums of squares."""
-        count = self.count + other.count
-        share = other.count / np.maximum(count, 1)
-        gap = other.mean - self.mean
+        """Of both sets of replicates."""
+        count, mean, squares = _pooled(*((x.count, x.mean, x.squares) for x in (self, other)))
+        lacks_pairs = self.paired is None or other.paired is None
         return Tally(
             replicates=self.replicates + other.replicates,
             count=count,
-            mean=np.where(np.isfinite(gap), self.mean + share * gap, self.mean + other.mean),
-            squares=self.squares + other.squares + gap**2 * self.count * share,
+            mean=mean,
+            squares=squares,
             failures=self.failures + other.failures,
             no_interval=self.no_interval + other.no_interval,
+            paired=None if lacks_pairs else _pooled(self.paired, other.paired),
         )
 
     @quiet
@@ -81,8 +88,28 @@ class Tally:
         return np.where(self.count > 0, self.mean, np.nan), np.where(self.count > 1, error, np.nan)
 
 
-def _measures(question: Question, answers: Answers, truths: Array, kind: int) -> dict[str, Array]:
-    """Each of the ``MEASURES``, as (quantity, loss, sample). It is NaN where a sample has none."""
+def _sums(values: Array) -> Array:
+    """Along the last axis: how many values are known, their mean, and their squares about that."""
+    is_known = ~np.isnan(values)
+    count = is_known.sum(axis=-1)
+    mean = np.where(is_known, values, 0).sum(axis=-1) / np.maximum(count, 1)
+    squares = np.where(is_known, (values - mean[..., None]) ** 2, 0).sum(axis=-1)
+    return np.array([count, mean, squares])
+
+
+def _pooled(first: Any, second: Any) -> Array:
+    """Those three sums for two sets together, by Chan's formula."""
+    (count, mean, squares), (other_count, other_mean, other_squares) = first, second
+    total = count + other_count
+    share = other_count / np.maximum(total, 1)
+    gap = other_mean - mean
+    pooled_mean = np.where(np.isfinite(gap), mean + share * gap, mean + other_mean)
+    return np.array([total, pooled_mean, squares + other_squares + gap**2 * count * share])
+
+
+@quiet
+def measures_of(question: Question, answers: Answers, truths: Array, kind: int) -> Measures:
+    """``truths`` is (quantity, sample), and ``kind`` counts among the answers' intervals."""
     has_failed = ~np.isfinite(answers.values)
     estimates = np.where(has_failed, np.nan, answers.values)
     risks = [question.loss(i)(estimates[:, i], truths) for i in range(len(question.losses))]

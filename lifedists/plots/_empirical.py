@@ -91,6 +91,16 @@ def repairs_path(data: Data, subject: Subject | None = None) -> tuple[Array, Arr
     return times, np.repeat(np.append(0.0, counts[keep]), 2)
 
 
+def positions(steps: StepFunction, subject: Subject) -> tuple[Array, Array]:
+    """A failure goes at the middle of its step; an interval at its end, where F is known."""
+    exact = (steps.left == steps.right) & (not subject.is_discrete)
+    shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)
+    # A masked failure gives each cause a share, however small, which would stretch the paper.
+    least = 0 if subject.counts_every_failure else 0.2 / subject.sample.n
+    keep = (shares > least) & (shares < 1 - 1e-9) & (steps.right > 0)
+    return steps.right[keep], shares[keep]
+
+
 def last_time(data: Data) -> float:
     return float(data._times[data._weight > 0].max()) or 1.0
 

@@ -12,12 +12,11 @@ from scipy.special import ndtr, ndtri
 from estimators.numerics import Array, quiet
 
 from .._data import Data
-from .._data.nonparametric import StepFunction
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
 from .._problem.wear import holds_readings
 from ._curves import bands, whole_numbers
-from ._empirical import empirical_label, last_time, steps_of
+from ._empirical import empirical_label, last_time, positions, steps_of
 from ._pens import given_colors, heading, pens
 from ._results import Result, typical_condition
 from ._style import Unasked, axes, condition_text, legend, log_axis, remark, with_unit
@@ -50,16 +49,6 @@ def paper_for(problem: Problem) -> str:
     """Lognormal paper for a model that is lognormal, and has no part that is Weibull."""
     is_lognormal = "lognormal" in problem.title.lower() and "weibull" not in problem.title.lower()
     return "lognormal" if is_lognormal else "weibull"
-
-
-def _positions(steps: StepFunction, subject: Subject) -> tuple[Array, Array]:
-    """A failure goes at the middle of its step; an interval at its end, where F is known."""
-    exact = (steps.left == steps.right) & (not subject.is_discrete)
-    shares = np.where(exact, (steps.before + steps.cdf) / 2, steps.cdf)
-    # A masked failure gives each cause a share, however small, which would stretch the paper.
-    least = 0 if subject.counts_every_failure else 0.2 / subject.sample.n
-    keep = (shares > least) & (shares < 1 - 1e-9) & (steps.right > 0)
-    return steps.right[keep], shares[keep]
 
 
 def _span(times: Array, samples: list[Data]) -> tuple[float, float]:
@@ -140,7 +129,7 @@ def probability(
         each = (groups := _groups(each)) or subjects(data_or_result, typical, of)
     colors, samples = given_colors(color, len(each)), [x.shown_sample() for x in each]
     estimates = list(map(steps_of, samples, each))
-    points = list(map(_positions, estimates, each))
+    points = list(map(positions, estimates, each))
     times, shares = map(np.concatenate, zip(*points, strict=True))
     low, high = _span(times, samples)
     if holds_readings(each[0].sample):  # few units fail on test, or none

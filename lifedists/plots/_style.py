@@ -43,6 +43,16 @@ class _ByMethod(Mapping[str, str]):
         return dict(self)
 
 
+class _OfListedMethods(_ByMethod):
+    """The same, where any other name is a mistake and not a user's own estimator."""
+
+    def __getitem__(self, name: str) -> str:
+        if name not in list(self):
+            raise KeyError(name)
+        return super().__getitem__(name)
+
+
+LISTED_COLORS: Mapping[str, str] = _OfListedMethods("color")
 COLORS: Mapping[str, str] = _ByMethod("color")
 NAMES: Mapping[str, str] = _ByMethod("title")
 MARKERS: Mapping[str, str] = _ByMethod("marker")

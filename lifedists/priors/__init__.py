@@ -7,6 +7,7 @@ here. Any free parameter that the prior leaves out gets the weakly informative d
 
 from ._base import Prior
 from ._default import default
+from ._from_sample import from_sample
 from ._general import combine, e_bayes, empirical_bayes, hierarchical
 from ._jeffreys import jeffreys
 from ._published import al_hussaini_jaheen, extended_jeffreys, xu_tang
@@ -20,6 +21,7 @@ __all__ = [
     "e_bayes",
     "empirical_bayes",
     "extended_jeffreys",
+    "from_sample",
     "hierarchical",
     "jeffreys",
     "soland",

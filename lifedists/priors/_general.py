@@ -126,10 +126,13 @@ def combine(*priors: Any) -> Prior:
     """The product of priors on different parameters, such as a published one and a dict."""
     parts: list[Prior] = []
     for part in map(as_prior, priors):
-        if part._stands_alone:
+        if part._stands_alone and len(priors) > 1:
             raise ValueError(
-                "a posterior's prior covers every parameter, so it combines with no other"
+                "a prior from a posterior or from the sample covers every parameter, so it "
+                "combines with no other"
             )
+        if part._stands_alone:
+            return part
         last = parts[-1] if parts else None
         # A quantity chooses its parameter among those that its own dict leaves open.
         if (

@@ -25,6 +25,12 @@ def _order_statistic(events, time, goes_on):
     return np.median(np.sort(events.life.reshape(-1, 5), axis=1)[:, 1])
 
 
+def _renyi(events, *_):
+    """Of order 2, from the gaps between lives that are ten places apart."""
+    gaps = np.diff(np.sort(events.life)[::10])
+    return -np.log(np.mean(9 / (len(events.life) * gaps)))
+
+
 DEFINITIONS = {
     "Reliability": lambda events, time, _: np.mean(events.life > time),
     "FailureProbability": lambda events, time, _: np.mean(events.life <= time),
@@ -40,6 +46,7 @@ DEFINITIONS = {
     "Variance": lambda events, *_: events.life.var(ddof=1),
     "Variation": lambda events, *_: stats.variation(events.life, ddof=1),
     "Entropy": lambda events, *_: stats.differential_entropy(events.life, method="ebrahimi"),
+    "RenyiEntropy": _renyi,
     "OrderStatistic": _order_statistic,
 }
 

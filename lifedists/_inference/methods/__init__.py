@@ -1,5 +1,7 @@
 """The methods of estimation: a module and a record for each, and the one list of them."""
 
+from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 from estimators.comparing import method_name
@@ -10,8 +12,17 @@ from .importance import IMPORTANCE
 from .laplace import LAPLACE
 from .lindley import LINDLEY
 from .metropolis import METROPOLIS
+from .minimum_distance import (
+    ANDERSON_DARLING,
+    CRAMER_VON_MISES,
+    LEAST_SQUARES,
+    PERCENTILES,
+    RANK_REGRESSION,
+    WEIGHTED_LEAST_SQUARES,
+)
 from .mle import MLE
 from .nuts import NUTS
+from .own import OwnName, own_method
 from .record import BayesianMethod, FitMethod, Method
 from .spacings import SPACINGS
 from .tierney_kadane import TIERNEY_KADANE
@@ -29,13 +40,40 @@ METHODS: dict[str, Method] = {
         IMPORTANCE,
         EXACT,
         SPACINGS,
+        LEAST_SQUARES,
+        WEIGHTED_LEAST_SQUARES,
+        CRAMER_VON_MISES,
+        ANDERSON_DARLING,
+        PERCENTILES,
+        RANK_REGRESSION,
     )
 }
 
 
 def method_named(name: str) -> Method:
-    """The record of the method that made a result, given that result's ``method``."""
-    return GIVEN_DRAWS if name == GIVEN_DRAWS.name else METHODS[name]
+    """The record of the method that made a result, given that result's ``method``.
+
+    A name that is in no list is that of a user's own estimator.
+    """
+    if isinstance(name, OwnName):
+        return name.record
+    if name == GIVEN_DRAWS.name:
+        return GIVEN_DRAWS
+    return METHODS.get(name) or own_method(name)
+
+
+def chosen_names(asked: Iterable[Any]) -> list[str]:
+    """The names of some methods, however they are typed. A function is a user's own estimator."""
+    names: list[str] = []
+    for each in dict.fromkeys(asked):
+        if not callable(each):
+            names.append(chosen_method(each).name)
+            continue
+        plain = getattr(each, "__name__", "<lambda>").replace("<lambda>", "own")
+        numbered = (f"{plain} {number}" for number in count(2))
+        taken = {*METHODS, GIVEN_DRAWS.name, *names}
+        names.append(OwnName(next(x for x in chain([plain], numbered) if x not in taken), each))
+    return list(dict.fromkeys(names))
 
 
 def chosen_method(text: Any) -> Method:
@@ -53,13 +91,14 @@ def bayesian_method(text: Any) -> BayesianMethod:
     if isinstance(method, BayesianMethod):
         return method
     known = ", ".join(other.name for other in METHODS.values() if other.is_bayesian)
-    hint = "" if method is None else f"; for that fit call model.{name}()"
+    call = f"{name}()" if method in (MLE, SPACINGS) else f"fit({name!r})"
+    hint = "" if method is None else f"; for that fit call model.{call}"
     raise ValueError(f"unknown method {name!r}; choose from {known}{hint}")
 
 
 def fit_method(name: str) -> FitMethod:
     """The record of a method that is known to give a fit."""
-    method = METHODS[name]
+    method = method_named(name)
     assert isinstance(method, FitMethod)
     return method
 
@@ -81,6 +120,7 @@ __all__ = [
     "Method",
     "bayesian_method",
     "chosen_method",
+    "chosen_names",
     "fit_method",
     "method_named",
 ]

@@ -6,7 +6,7 @@ from .record import CONFIDENCE, Cost, FitMethod
 MLE = FitMethod(
     name="mle",
     title="MLE",
-    objective="likelihood",
+    principle="maximum likelihood",
     estimate_title="MLE",
     maximises_likelihood=True,
     solve=maximum_of,

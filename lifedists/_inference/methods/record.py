@@ -5,7 +5,7 @@ line read everything that they know of a method from its record.
 """
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -16,10 +16,13 @@ from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem
 from ..replicates.stack import Maxima, Stack
 from ..search.maximum import Maximum
+from ..search.wald import FROM_STANDARD_ERROR
 from ..solutions import Solution
 from .stacked import Outcome, Request
 
-CONFIDENCE = ("wald", "profile", "bootstrap", "bootstrap_t", "robust")
+WALD = tuple(FROM_STANDARD_ERROR)
+BOOTSTRAP = ("bootstrap", "bootstrap_t", "bootstrap_normal", "bootstrap_bca")
+CONFIDENCE = (*WALD, "profile", *BOOTSTRAP, "robust")
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ class BayesianMethod(Method):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitMethod(Method):
-    """A method that maximises something, and gives one point with confidence intervals.
+    """A method that gives one point, with confidence intervals.
 
     Attributes
     ----------
@@ -156,7 +159,9 @@ class FitMethod(Method):
         NoMaximumError if there is none, and takes no options.
     solve_stack : an optional shortcut, from a stack of samples to the same maxima.
     likelihood : the form of the problem that both are given, as in ``Problem.using``.
-    objective : what it maximises, in words.
+    check_samples : raises MethodError for stacks of samples whose scheme it cannot serve. A study
+        tries that on each of its plans before it starts.
+    principle : the words that follow "fitted by".
     estimate_title : what its estimate is called.
     maximises_likelihood : whether the height of its maximum is the log-likelihood.
     """
@@ -166,14 +171,21 @@ class FitMethod(Method):
     solve: Callable[[Problem], Maximum]
     solve_stack: Callable[[Stack], Maxima] | None = None
     likelihood: str = LIKELIHOOD
-    objective: str = "fit"
+    check_samples: Callable[[Sequence[Any]], None] | None = None
+    principle: str = "its own rule"
     estimate_title: str = "estimate"
     maximises_likelihood: bool = False
-    intervals: tuple[str, ...] = ("wald", "bootstrap", "bootstrap_t")
+    intervals: tuple[str, ...] = (*WALD, *BOOTSTRAP)
     error_order: float = -1.0
+
+    def check_stack(self, stack: Stack) -> None:
+        """Raises MethodError if it cannot serve the scheme of these samples."""
+        if self.check_samples:
+            self.check_samples(stack.samples)
 
     def maxima(self, stack: Stack) -> Maxima:
         """The maximum of each sample of a stack that has one, and why the others have none."""
+        self.check_stack(stack)
         if self.solve_stack is None:
             return stack.maximise_each(self.solve)
         return self.solve_stack(stack)

@@ -2,19 +2,19 @@
 
 from ..._problem import observations
 from ..search.maximum import maximum_of
-from .record import Cost, FitMethod
+from .record import BOOTSTRAP, WALD, Cost, FitMethod
 
 SPACINGS = FitMethod(
     name="spacings",
     title="spacings",
-    objective="product of spacings",
+    principle="maximum product of spacings",
     estimate_title="spacings estimate",
     likelihood=observations.SPACINGS,
     solve=maximum_of,
     solve_stack=lambda stack: stack.maxima,
     only_if_named=True,
     # A robust interval needs a score for each unit, and a spacing belongs to no one unit.
-    intervals=("wald", "profile", "bootstrap", "bootstrap_t"),
+    intervals=(*WALD, "profile", *BOOTSTRAP),
     trust=30,
     cost=Cost((0.05, 0.05, 8, 200)),
     short_run=None,

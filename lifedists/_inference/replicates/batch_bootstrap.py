@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from estimators import MethodError
 from estimators.numerics import Array, Mode, Quantity, quiet
 
 from ..._problem.problem import Problem
@@ -49,6 +50,11 @@ class BatchRefits:
         ``quantity_of(problem)`` is the quantity, given that problem's data on the batch. The errors
         are taken on the scale where its range is the whole line.
         """
+        if kind == "bootstrap_bca":
+            raise MethodError(
+                "BCa corrects an estimate, but a known batch's effect is predicted; use bootstrap "
+                "or bootstrap_t."
+            )
         quantity = quantity_of(self._problem)
         linked, back = self._linked(quantity)
         prediction = linked.values(self._maximum.point[None])[0]
@@ -61,7 +67,10 @@ class BatchRefits:
             if is_studentised(kind):
                 error = error * own_error / standard_error(maximum, linked) if own_error else 0.0
             errors.append(error)
-        ends, notes = self._refits.central(np.array(errors), prob)
+        if kind == "bootstrap_normal":
+            ends, notes = self._refits.normal(np.array(errors), 0.0, prob)
+        else:
+            ends, notes = self._refits.central(np.array(errors), prob)
         low, high = quantity.round(back(prediction + np.array(ends))).tolist()
         return (low, high), notes
 

@@ -7,15 +7,18 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.special import ndtri
 
 from estimators import MethodError, Note
 from estimators.numerics import Array, Quantity, quiet
 
 from ..._limits import MOST_REFITS, check_limit
+from ..._problem.observations import LIKELIHOOD
 from ..._problem.problem import Problem
 from ..._problem.simulation import for_bootstrap
 from ...plans._samples import Samples
-from ..search.wald import standard_error
+from ..search.wald import range_note, standard_error
+from .bca import bca_shares
 from .stack import Maxima, Stack
 
 Repeat: TypeAlias = Callable[[Array], list[Samples]]
@@ -29,6 +32,10 @@ Interval: TypeAlias = tuple[tuple[float, float], tuple[Note, ...]]
 
 _ROWS_AT_ONCE = 200_000
 _FEWEST_BEYOND = 5  # refits beyond each end of an interval
+_NO_CORRECTION = Note(
+    "undefined",
+    "The refits lie too much to one side of the estimate for BCa's corrections; use another kind.",
+)
 
 
 def is_bootstrap(kind: str) -> bool:
@@ -43,10 +50,14 @@ def is_studentised(kind: str) -> bool:
 
 @dataclass(frozen=True)
 class Refits:
-    """The fits of ``count`` simulated tests, in the ``blocks`` in which those were drawn."""
+    """The fits of ``count`` simulated tests, in the ``blocks`` in which those were drawn.
+
+    ``scores`` has, for each test with a fit, the gradient of its log-likelihood at the truth.
+    """
 
     count: int
     blocks: list[Maxima]
+    scores: Array
 
     @classmethod
     @quiet
@@ -62,41 +73,57 @@ class Refits:
         """Run ``tests`` at a point, and fit each. ``rows`` is about the size of one sample."""
         check_limit("the number of bootstrap refits", count, MOST_REFITS, "take fewer")
         size = max(1, _ROWS_AT_ONCE // rows)
-        blocks = []
+        blocks, scores = [], []
         for first in range(0, count, size):
             points = np.tile(point, (min(size, count - first), 1))
-            blocks.append(maximise(Stack(problem, tests(points), points)))
-        return cls(count, blocks)
+            stack = Stack(problem, tests(points), points)
+            blocks.append(maximise(stack))
+            likelihood = stack.using(LIKELIHOOD).likelihood
+            scores.append(likelihood(points, 1, np.arange(len(points))).gradient[blocks[-1].found])
+        return cls(count, blocks, np.vstack(scores))
 
     @quiet
     def interval(
         self, quantity: Quantity, estimate: float, error: float, prob: float, kind: str
     ) -> Interval:
-        """The percentile or the studentised interval, about an estimate with a standard error."""
+        """A bootstrap interval of any kind, about an estimate with a standard error."""
         maxima = [block.maximum for block in self.blocks if len(block.found)]
         values = np.concatenate([[], *(quantity.values(own.point) for own in maxima)])
         if is_studentised(kind):
             errors = np.concatenate([[], *(standard_error(own, quantity) for own in maxima)])
             pivots = (values - estimate) / errors if error else 0 * values
             values = np.where(np.isfinite(pivots), estimate - error * pivots, np.nan)
-        (low, high), notes = self.central(values, prob)
-        if low < quantity.low or high > quantity.high:
-            text = (
-                f"The bootstrap-t interval leaves the range of {quantity.name}, [{quantity.low:g}, "
-                f"{quantity.high:g}]; use the percentile or the profile interval."
-            )
-            notes += (Note("out_of_range", text),)
-        return (low, high), notes
+        if kind == "bootstrap_normal":
+            ends, notes = self.normal(values, estimate, prob)
+        elif kind == "bootstrap_bca":
+            ends, notes = self._between(values, bca_shares(values, self.scores, estimate, prob))
+        else:
+            ends, notes = self.central(values, prob)
+        return ends, notes + range_note(ends, quantity, kind)
+
+    def normal(self, values: Array, centre: float, prob: float) -> Interval:
+        """The centre, less and plus so many standard deviations of one value for each refit."""
+        known = values[~np.isnan(values)]
+        if len(known) < 2:
+            return (np.nan, np.nan), self._notes(len(known), 0.5)
+        spread = known.std(ddof=1) if np.isfinite(known).all() else np.inf
+        half_width = float(ndtri((1 + prob) / 2) * spread)
+        return (centre - half_width, centre + half_width), self._notes(len(known), 0.1)
 
     def central(self, values: Array, prob: float) -> Interval:
         """The central interval of one value for each refit. A NaN counts as a failed refit."""
+        return self._between(values, ((1 - prob) / 2, (1 + prob) / 2))
+
+    def _between(self, values: Array, shares: tuple[float, float]) -> Interval:
+        """The quantiles of the refits' values at two shares."""
         known = values[~np.isnan(values)]
-        tail = (1 - prob) / 2
-        notes = self._notes(len(known), tail)
+        if np.isnan(shares).any() and len(known):
+            return (np.nan, np.nan), (*self._notes(len(known), 0.5), _NO_CORRECTION)
+        notes = self._notes(len(known), np.nan_to_num(min(shares[0], 1 - shares[1]), nan=0.5))
         if not len(known):
             return (np.nan, np.nan), notes
         # The (B + 1) p-th of the ordered values is the one whose tail has probability p.
-        ends = np.quantile(known.clip(-1e300, 1e300), [tail, (1 + prob) / 2], method="weibull")
+        ends = np.quantile(known.clip(-1e300, 1e300), shares, method="weibull")
         low, high = np.where(np.abs(ends) > 1e290, np.copysign(np.inf, ends), ends).tolist()
         return (low, high), notes
 
@@ -109,7 +136,7 @@ class Refits:
             text = f"The bootstrap leaves out {self.count - used} of {self.count} refits ({why})."
             notes.append(Note("failed_replicates", text))
         if (used + 1) * tail < _FEWEST_BEYOND:
-            enough = _FEWEST_BEYOND / tail
+            enough = _FEWEST_BEYOND / max(tail, 1e-9)
             text = f"With {used} refits, few lie beyond each end; take over {enough:.0f}."
             notes.append(Note("low_ess", text))
         return tuple(notes)

@@ -5,10 +5,12 @@ profile, so no constraint has to be solved. The goal moves outward until the lik
 too far, and an end of the interval is then the root between the last two goals.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtr, chdtri
 
 from estimators import Note
 from estimators.numerics import Array, Jet, Quantity, quiet
@@ -23,7 +25,10 @@ from .wald import standard_error
 _FIRST_STRIDE = 0.7
 _SLACK = 0.1  # of the spring, under a pull of one standard error
 _GROWTH = 1.3  # from one stride to the next
-_FURTHEST = 25.0  # in standard errors, or on that scale if it is longer
+_FINE_STRIDE = 0.12  # for a curve that is to be drawn
+# These two are in standard errors, or on that scale if it is longer.
+_FURTHEST = 25.0
+_FURTHEST_DRAWN = 6.0
 
 
 def profile_interval(
@@ -63,12 +68,34 @@ def profile_ends(
     if quantity.smooth is not quantity:
         smooth = profile_ends(likelihood, maxima, quantity.smooth, prob)
         return ProfileEnds(quantity.round(smooth.ends), smooth.is_open)
-    if quantity.low >= 0 and np.isinf(quantity.high):
-        linked, back = quantity.log(), np.exp
-    else:
-        linked, back = quantity.unbounded(maxima.mode)  # type: ignore[assignment]
+    linked, back = _on_whole_line(quantity, maxima)
     ends = _Profiles(likelihood, maxima, linked, prob).ends().reshape(2, -1)
     return ProfileEnds(back(ends), np.isinf(ends[0]) | np.isinf(ends[1]))
+
+
+def _on_whole_line(quantity: Quantity, maxima: Maximum) -> tuple[Quantity, Callable[[Any], Any]]:
+    """The quantity on a scale that has no ends, and the way back."""
+    if quantity.low >= 0 and np.isinf(quantity.high):
+        return quantity.log(), np.exp
+    return quantity.unbounded(maxima.mode)
+
+
+@quiet
+def profile_curve(
+    likelihood: Likelihood, maximum: Maximum, quantity: Quantity, depth: float
+) -> tuple[Array, Array]:
+    """Rising values of the quantity, and how far the profile has fallen at each.
+
+    It goes on either side until it has fallen by ``depth``, or has clearly levelled out.
+    """
+    maxima = Maximum.stack([maximum])
+    linked, back = _on_whole_line(quantity.smooth, maxima)
+    points = _Profiles(likelihood, maxima, linked, chdtr(1, 2 * depth)).trace()
+    points = np.vstack([maximum.point, points])
+    values, falls = back(linked.values(points)), maximum.mode.value - likelihood(points, 0).value
+    order = np.argsort(values)
+    order = order[np.isfinite((values + falls)[order])]
+    return values[order], falls[order]
 
 
 class _Profiles:
@@ -141,6 +168,22 @@ class _Profiles:
             known = np.array([inner_excess[paths], outer_excess[paths]])
             ends[paths] = self._roots(paths, points[paths], inner[paths], outer[paths], known)
         return ends
+
+    def trace(self) -> Array:
+        """Points on one sample's profile, in small steps along each path until it is rejected."""
+        points, goals = self._starts.copy(), self._linked.values(self._starts)
+        excess, strides = np.full(len(points), -self._critical_root), _FINE_STRIDE * self._units
+        found, paths = [points.copy()], np.flatnonzero((self._errors > 0) & np.isfinite(goals))
+        furthest = goals + self._sides * _FURTHEST_DRAWN * np.maximum(self._errors, 1.0)
+        while len(paths):
+            goals[paths] += self._sides[paths] * strides[paths]
+            points[paths] = self._rest(paths, points[paths], goals[paths])
+            found.append(points[paths])
+            before, excess[paths] = excess[paths], self._excess(paths, points[paths])
+            strides[paths] *= np.where(excess[paths] - before < _FINE_STRIDE / 2, _GROWTH, 1.0)
+            is_near = self._sides[paths] * (furthest - goals)[paths] > 0
+            paths = paths[(excess[paths] <= 0) & is_near]
+        return np.vstack(found)
 
     def _roots(
         self, paths: Array, points: Array, inner: Array, outer: Array, known: Array

@@ -27,7 +27,7 @@ class RoundingError(NoMaximumError, MethodError):
 
 def code_of(error: NoMaximumError) -> str:
     """The code of the note that stands for this error in a table."""
-    return "rounding" if isinstance(error, RoundingError) else "no_maximum"
+    return "rounding" if isinstance(error, RoundingError) else error._code
 
 
 def typed_families(parameters: Parameters) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from estimators import Note
 from estimators.numerics import Quantity, quiet
 
 from .local_maximum import Maximum
@@ -36,3 +37,25 @@ def wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[An
     ends = [back(centre - half_width), back(centre + half_width)]
     low, high = np.where(half_width == 0, value, ends)
     return low, high
+
+
+@quiet
+def plain_wald_interval(maximum: Maximum, quantity: Quantity, prob: float) -> tuple[Any, Any]:
+    """The estimate, less and plus so many standard errors, even if that leaves its range."""
+    half_width = ndtri((1 + prob) / 2) * standard_error(maximum, quantity)
+    value = quantity.values(np.atleast_2d(maximum.point)).reshape(np.shape(half_width))
+    return value - half_width, value + half_width
+
+
+FROM_STANDARD_ERROR = {"wald": wald_interval, "wald_plain": plain_wald_interval}
+
+
+def range_note(ends: tuple[float, float], quantity: Quantity, kind: str) -> tuple[Note, ...]:
+    """A note if an interval of this kind holds values that the quantity cannot have."""
+    if not (ends[0] < quantity.low or ends[1] > quantity.high):
+        return ()
+    text = (
+        f"The {kind.replace('_t', '-t')} interval leaves the range of {quantity.name}, "
+        f"[{quantity.low:g}, {quantity.high:g}]; use the percentile or the profile interval."
+    )
+    return (Note("out_of_range", text),)

@@ -19,6 +19,7 @@ from ...families._machinery.family import as_double
 from ...priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
 from ...priors._carried import Carried, summary_of
 from ...priors._default import LATEST_DEFAULT
+from ...priors._from_sample import from_sample_in
 from ...priors._general import as_prior, default_version
 from ..likelihood import Likelihood
 from ..mixtures import orders_of
@@ -98,6 +99,7 @@ class PriorDensity:
         self._structure = structure
         self.moves = moves = Moves(structure)
         self.condition = PriorCondition(structure, moves, at)
+        self.rule = from_sample_in(prior)  # which each sample will replace with a plain prior
         factors = as_prior(prior)._factors(self.condition.unknowns)
         self.given: list[Factor] = [factor for factor in factors if factor.names]
         if constants:
@@ -189,6 +191,8 @@ class PriorDensity:
     @property
     def label(self) -> str:
         """The prior in one line, without the default's constants, which depend on the data."""
+        if self.rule:
+            return repr(self.rule)
         given = [factor.text.removesuffix(", improper") for factor in self.given]
         default = [f"default{self._version}"] if self.defaults else []
         tests = map(str, self.earlier.tests if self.earlier else ())

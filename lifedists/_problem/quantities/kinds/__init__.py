@@ -12,6 +12,7 @@ from .mean import Mean, MeanRemainingLife, RestrictedMean
 from .mtbf import CumulativeMtbf, Mtbf
 from .parameter import NamedParameter
 from .percentile import Median, Percentile
+from .renyi import RenyiEntropy
 from .spread import Entropy, Variance, Variation
 from .to_come import NextRecord, OrderStatistic
 
@@ -31,6 +32,7 @@ KINDS: tuple[type[Operand], ...] = (
     Variance,
     Variation,
     Entropy,
+    RenyiEntropy,
     OrderStatistic,
     NextRecord,
     Incidence,

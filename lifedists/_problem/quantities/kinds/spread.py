@@ -49,27 +49,36 @@ class Variation(Worded):
         return Exponential(life.over_nodes(log_cv))
 
 
+def life_with_density(inquiry: Inquiry, text: str, label: str | None) -> Life:
+    """For an entropy. Raises ValueError if the life has no density that could be integrated."""
+    life = inquiry.life(text, label)
+    inquiry.reads(label, hazard=WHOLE_LIFE)
+    if life.lifetime.family.traits.defective:
+        raise ValueError(f"{life.name} has no meaning where a share of the units never fails")
+    if life.lifetime.cycle:
+        raise ValueError(f"{life.name} is not offered, since the density jumps in every cycle")
+    return life
+
+
+def shannon_entropy(life: Life) -> Quantity:
+    """The mean of −log f."""
+    family = life.lifetime.family
+
+    def entropy(family_points: Array, log_times: Array, log_weights: Array) -> Array:
+        rows = log_times.reshape(len(family_points), -1)
+        log_density = family.grid(LOGPDF, family_points, rows).reshape(log_times.shape)
+        # Beside an end of the support, rounding can put a node of no weight outside it.
+        log_density[~np.isfinite(log_density) & (log_weights < -8)] = 0
+        log_survived = Beyond(family, start=life.age).so_far(family_points)
+        return log_survived - average(log_density, log_weights)
+
+    quantity = life.over_nodes(entropy)
+    quantity.location = True
+    return quantity
+
+
 class Entropy(Worded):
     word = example = "entropy"
 
     def quantity(self, inquiry: Inquiry) -> Quantity:
-        life = inquiry.life(self.text, self.label)
-        inquiry.reads(self.label, hazard=WHOLE_LIFE)
-        family = life.lifetime.family
-        if family.traits.defective:
-            raise ValueError(f"{life.name} has no meaning where a share of the units never fails")
-
-        if life.lifetime.cycle:
-            raise ValueError(f"{life.name} is not offered, since the density jumps in every cycle")
-
-        def entropy(family_points: Array, log_times: Array, log_weights: Array) -> Array:
-            rows = log_times.reshape(len(family_points), -1)
-            log_density = family.grid(LOGPDF, family_points, rows).reshape(log_times.shape)
-            # Beside an end of the support, rounding can put a node of no weight outside it.
-            log_density[~np.isfinite(log_density) & (log_weights < -8)] = 0
-            log_survived = Beyond(family, start=life.age).so_far(family_points)
-            return log_survived - average(log_density, log_weights)
-
-        quantity = life.over_nodes(entropy)
-        quantity.location = True
-        return quantity
+        return shannon_entropy(life_with_density(inquiry, self.text, self.label))

@@ -1,0 +1,1 @@
+"""Estimators that bring a fitted distribution closest to the ordered failures."""
