@@ -105,6 +105,7 @@ def run(arguments: argparse.Namespace) -> int:
     from .._studies.table_of_fits import table_of_fits
 
     fitted: Any
+    shown: Any
     if arguments.full:
         shown = fitted = table_of_fits(
             data, families, method=arguments.method, **simulation, **models

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimators import MethodError, Note
-from estimators.marginals import distinct, warn
+from estimators.marginals import warn
 from estimators.numerics import Array
 from estimators.tables import layout
 
@@ -160,7 +160,7 @@ class Goodness(Mapping[str, float]):
     def notes(self) -> tuple[Note, ...]:
         """The doubts about the fit, and why any figure is missing."""
         own = (note for name in self for note in self._with_notes(name)[1])
-        return distinct([*self._doubts, *own])
+        return tuple(dict.fromkeys([*self._doubts, *own]))
 
     def __repr__(self) -> str:
         figures = {name: self._with_notes(name)[0] for name in self}

@@ -16,10 +16,10 @@ from .._errors import whole_number
 from .._inference.goodness.nesting import INSIDE, IRREGULAR, ON_BOUNDARY, nesting
 from .._inference.goodness.p_values import share_as_large, simulated_tests
 from .._inference.replicates.stack import Stack
-from .._inference.search.edges import is_unbounded
 from .._inference.search.holding import maximise_holding
 from .._limits import MOST_REFITS, check_limit
 from .._manners.spelling import forgiving
+from .._problem.mixtures import has_spike
 from .fit import Fit
 from .goodness import p_value_text
 from .named_fits import named_fits
@@ -181,8 +181,10 @@ def _highest(stack: Stack) -> Array:
     heights, maxima = np.full(len(stack), np.nan), stack.maxima
     heights[maxima.found] = maxima.maximum.mode.value
     others = np.array(list(maxima.reasons), dtype=int)
-    if len(others) and not is_unbounded(stack.parameters):
-        free = np.zeros(stack.parameters.size, dtype=bool)
-        reached = maximise_holding(stack.likelihood, stack.starts[others], free, others).jet.value
-        heights[others] = np.where(np.isfinite(reached), reached, np.nan)
+    if len(others) and not stack.likelihood.limits:
+        free, units = np.zeros(stack.parameters.size, dtype=bool), stack.problem.data.n
+        search = maximise_holding(stack.likelihood, stack.starts[others], free, others)
+        is_spike = [has_spike(stack.parameters, point, units) for point in search.points]
+        is_sound = np.isfinite(search.jet.value) & ~np.array(is_spike)
+        heights[others[is_sound]] = search.jet.value[is_sound]
     return heights

@@ -108,7 +108,7 @@ class Study(Report):
             and each gives the other half a rank. At 0 they are ranked as they fell, as papers do.
         """
         measures = list(dict.fromkeys([by] if isinstance(by, str) else by))
-        for measure in measures or [None]:
+        for measure in measures or [""]:
             if measure not in PAIRED:
                 raise ValueError(f"cannot rank by {measure!r}; choose from {', '.join(PAIRED)}")
         if not (isinstance(prob, Real) and 0 <= prob < 1):

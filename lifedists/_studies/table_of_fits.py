@@ -9,7 +9,6 @@ import pandas as pd
 
 from estimators import Estimate, Note
 from estimators.comparing import tabulate
-from estimators.marginals import distinct
 from estimators.tables import Report, Sheet, figure
 
 from .._data.several import as_samples
@@ -124,12 +123,12 @@ def table_of_fits(
     columns = ["family", "parameter", "estimate", "standard_error"]
     each_parameter = [(name, *row) for name, fit in fits.items() for row in _parameters(fit)]
     estimates = pd.DataFrame(each_parameter, columns=columns)
-    rows = []
+    rows: list[tuple[dict[str, Any], Estimate]] = []
     for name, outcome in outcomes.items():
         figures, notes = _figures(outcome, count, seed) if name in fits else ({}, outcome)
         words = ", ".join(_estimates_in_words(estimates, name))
         row = {"family": name, **dict.fromkeys([*CRITERIA, *SYMBOLS], np.nan), **figures}
-        rows.append((row | {"estimates": words}, Estimate(np.nan, notes=distinct(notes))))
+        rows.append((row | {"estimates": words}, Estimate(np.nan, notes=tuple(notes))))
     rows.sort(key=lambda pair: np.nan_to_num(pair[0]["aic"], nan=np.inf))
     table, row_notes = tabulate(rows)
     in_order = {name: fits[name] for name in table["family"] if name in fits}

@@ -17,6 +17,7 @@ from ._several import each_fitted, finish, looks, only_sample
 from ._style import axes, legend, remark, with_unit
 
 _MOST_BINS = 40
+_BARS = "#e0e0e0"
 
 
 def _edges(bins: Any, steps: StepFunction, data: Data, is_discrete: bool) -> Array:
@@ -39,7 +40,7 @@ def _edges(bins: Any, steps: StepFunction, data: Data, is_discrete: bool) -> Arr
     lowest = first if steps.left[0] < last / 3 else max(first, steps.left[0] * (1 - 1e-9))
     if bins is not None or has_survivors or first:
         return np.linspace(lowest, last, count + 1)
-    return np.asarray(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(lowest, last))
+    return np.asarray(MaxNLocator(count + 2, steps=[1, 2, 2.5, 5, 10]).tick_values(lowest, last))
 
 
 def _heights(steps: StepFunction, edges: Array) -> Array:
@@ -77,8 +78,8 @@ def histogram(
         edges = _edges(bins, steps, data, subject.is_discrete)
         heights, is_complete = _heights(steps, edges), np.all(data.lower == data.upper)
         name = empirical_label("data" if is_complete else steps.name, subject)
-        bars = {"color": "#e3e3e3", "edgecolor": "white", "label": name}
-        ax.bar(edges[:-1], heights, np.diff(edges), align="edge", **bars)  # type: ignore[arg-type]
+        bars = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=_BARS, ec="white")
+        bars[0].set_label(name)
         tallest = heights.max()
     else:
         remark(ax, "no failures to plot")

@@ -109,9 +109,8 @@ def band(
     levels, rows = [0.5, (1 - prob) / 2, (1 + prob) / 2], []
     if isinstance(result, Fit):
         for quantity in quantities:
-            rows.append(
-                [result._estimate(quantity).value, *result._interval(quantity, prob, "")[0]]
-            )
+            ends, _ = result._interval(quantity, prob, "wald")
+            rows.append([result._estimate(quantity).value, *ends])
     elif has_draws(result):
         # Each value may be an integral over any latent variables.
         points = draws_of(result, 1000 if result._problem.latent_count else draws)
@@ -122,7 +121,8 @@ def band(
     middle, low, high = np.array(rows, dtype=float).T
     kind = "confidence" if isinstance(result, Fit) else "credible"
     notes = _doubts(result, quantities[len(quantities) // 2], prob)
-    return Band(middle, low, high, f"{100 * prob:g}% {kind} band", notes)
+    label = f"{100 * prob:g}% {kind} band" if np.isfinite(low + high).any() else "_nolegend_"
+    return Band(middle, low, high, label, notes)
 
 
 def _doubts(result: Result, quantity: Quantity, prob: float) -> tuple[Note, ...]:

@@ -79,11 +79,11 @@ def test_quantities(join):
         each = futures_of(join, at, of)[0].blocks()
         for name, definition in DEFINITIONS.items():
             for text in texts_of(QUANTITIES[name], structure):
-                if name == "Entropy" and timetable_of(at):
+                if name.endswith("Entropy") and timetable_of(at):
                     with pytest.raises(ValueError, match="jumps in every cycle"):
                         at_truth(join, labelled(text, of), at)
                     continue
-                if name == "Entropy" and structure.components[0].family._traits.defective:
+                if name.endswith("Entropy") and structure.components[0].family._traits.defective:
                     with pytest.raises(ValueError, match="never fails"):
                         at_truth(join, labelled(text, of), at)
                     continue

@@ -121,7 +121,13 @@ def test_an_option_of_a_fit_is_not_ignored():
 PACKAGE = Path(ld.__file__).parent
 RECORDS = {name for name, value in vars(methods).items() if value in METHODS.values()}
 # Where the same words mean something else, or a sampler labels its own progress bar.
-ELSEWHERE = ("families", "_files", "_inference/methods", "_inference/sampling", "_inference/goodness")
+ELSEWHERE = (
+    "families",
+    "_files",
+    "_inference/methods",
+    "_inference/sampling",
+    "_inference/goodness",
+)
 
 
 def asked_names(tree):

@@ -28,7 +28,7 @@ class Closeness:
         self._lives = [problem.lifetime(None, label) for label in problem.sample_labels or [None]]
         self._failures = [OrderedFailures.of(sample) for sample in samples]
         self._targets = [criterion.targets(own) for own in self._failures]
-        self.distinct = sum(own.distinct for own in self._failures)
+        self.distinct = np.sum([own.distinct for own in self._failures], axis=0)
         self._width = sum(own.times.shape[1] for own in self._failures)
         self._units = self._typical_terms()
 

@@ -137,7 +137,9 @@ def closest_point(criterion: Criterion, name: str, problem: Problem) -> Maximum:
     """The estimate by the method of this name. Raises NoMaximumError if there is none."""
     parameters, surface = problem.parameters, Closeness(criterion, problem, problem.samples)
     likeliest = best_starts(problem.likelihood.subsample(), candidates(problem), 60)
-    starts = best_starts(surface, likeliest, start_count(parameters)) if len(likeliest) else []
+    starts = likeliest
+    if len(likeliest):
+        starts = best_starts(surface, likeliest, start_count(parameters))
     if not len(starts):
         raise NoMaximumError(
             f"The distance of {name} is undefined at every starting value; check the fixed "
@@ -151,7 +153,7 @@ def closest_point(criterion: Criterion, name: str, problem: Problem) -> Maximum:
             f"For {needed} parameters {name} needs as many different times of failure, but there "
             f"are {distinct}; use a Bayesian method with a proper prior."
         )
-    best = _closest(surface, parameters, np.array(starts)[None], is_redundant)
+    best = _closest(surface, parameters, starts[None], is_redundant)
     maxima = _with_errors(surface, best, null_space(ideal, best.points[0].clip(-30, 30)))
     if not len(maxima.found):
         way = drift(parameters, starts[0], best.furthest[0])

@@ -78,6 +78,7 @@ class Steps:
         cubes = (edges[1:] - self.levels) ** 3 - (edges[:-1] - self.levels) ** 3
         return float(self.units * cubes.sum() / 3)
 
+    @quiet
     def anderson_darling(self) -> float:
         """The same, with the squared gap divided by F (1 − F)."""
         (below, above), levels = self._log_edges, self.levels

@@ -179,7 +179,8 @@ class FitMethod(Method):
     error_order: float = -1.0
 
     def check_stack(self, stack: Stack) -> None:
-        """Raises MethodError if it cannot serve the scheme of these samples."""
+        """Raises MethodError if it cannot serve this model, or the scheme of these samples."""
+        self.check_applies(stack.problem)
         if self.check_samples:
             self.check_samples(stack.samples)
 
