@@ -86,6 +86,8 @@ nav:
       - priors.md
       - quantities.md
       - methods.md
+      - rival-estimators.md
+      - goodness-of-fit.md
       - losses.md
       - notes.md
       - covariates.md

@@ -52,10 +52,10 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     for language, code in blocks(page, "python|sh"):
         if language == "python":
             exec(code, scope)
+            plt.close("all")
         for line in code.replace("\\\n", " ").splitlines() if language == "sh" else ():
             if line.startswith("lifedists "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
-    plt.close("all")
     if page.name == "README.md":
         assert blocks(page, "text")[0][1] in capsys.readouterr().out
 

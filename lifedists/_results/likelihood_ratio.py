@@ -127,7 +127,7 @@ def _test(row: dict[str, Any], simple: Fit, full: Fit, refits: int | None, seed:
         )
     if df > 0:
         points = simple._maximum.point, full._maximum.point
-        place = nesting(simple._problem, points[0], full._problem, points[1], df)
+        place = nesting(simple._problem, points[0], full._problem, points[1], full.n_params, df)
     if place is None:
         raise MethodError(
             f"{row['simple']} is no special case of {row['full']}, so their likelihood ratio is no "

@@ -50,6 +50,27 @@ def test_on_a_boundary(simple, full, df):
     assert found.p_value == approx(np.mean(tails))
 
 
+def test_a_limit_of_two_parameters():
+    times = np.random.default_rng(2).pareto(8, 200)
+    found = ld.likelihood_ratio(fitted("exponential", times), fitted("lomax", times))
+    assert found.p_value == approx(stats.chi2.sf(found.statistic, 1) / 2)
+
+
+class Extended(ld.Family):
+    params = ("alpha", "lam")
+
+    @staticmethod
+    def cumhaz(t, alpha, lam):
+        return (1 + lam * t) ** alpha - 1
+
+
+@pytest.mark.parametrize("unit", [1e-6, 100, 1e9])
+def test_the_unit_of_time_makes_no_boundary(unit):
+    times = unit * LIVES**1.5
+    found = ld.likelihood_ratio(fitted("exponential", times), ld.Model(Extended, times).mle())
+    assert found.p_value == approx(stats.chi2.sf(found.statistic, 1))
+
+
 def test_no_gain_on_a_boundary_is_no_evidence():
     found = ld.likelihood_ratio(fitted("weibull"), fitted("weibull on (1|lot)"))
     assert (found.statistic, found.p_value) == (0, 1)

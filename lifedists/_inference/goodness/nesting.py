@@ -26,7 +26,7 @@ _STARTS = 6
 _NEAR_BOUND = 4.0  # the coordinate from which a search starts, if the fit is at a bound
 _SAME = 1e-5  # the root mean square difference of log-likelihoods, relative to their spread
 _FLAT = 1e-4  # of the least singular value of the scaled slopes
-_FADED = 1e-3  # of a coordinate's slope, against that at the start
+_STRIDE = 5.0
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,11 @@ class _Mismatch:
         jet.value -= np.tile(self._aims, len(points))
         return jet.times(1 / self._unit)
 
+    def is_none(self, points: Array) -> Array:
+        """For each point, whether it gives every trial its aim."""
+        misses = self.misses(points, 0).value.reshape(len(points), -1)
+        return np.sqrt(np.mean(misses**2, axis=1)) < _SAME
+
     def __call__(self, points: Array, which: Array) -> Jet:
         """Minus the mean square, with Gauss and Newton's curvature."""
         misses = self.misses(points, 1)
@@ -96,11 +101,16 @@ class _Mismatch:
 
 @quiet
 def nesting(
-    simple: Problem, simple_point: Array, full: Problem, full_point: Array, extra: int
+    simple: Problem,
+    simple_point: Array,
+    full: Problem,
+    full_point: Array,
+    identified: int,
+    extra: int,
 ) -> Nesting | None:
-    """Where the simple fit lies in the full model, which has ``extra`` more parameters.
+    """Where the simple fit lies in the full model, which has ``identified`` parameters.
 
-    It is None if the full model has no such point.
+    Of those, ``extra`` are more than the simple one has. It is None if the full model has no such point.
     """
     count = full.parameters.size + _SPARE_TRIALS
     trials, everyone = _trials(full, full_point, count), np.arange(count)
@@ -111,36 +121,29 @@ def nesting(
     mismatch = _Mismatch(full.likelihood_of(trials), usable, aims[usable])
     starts = _starts(simple, simple_point, full, full_point)
     search = maximise(mismatch, starts, iterations=150)
-    errors = np.sqrt(
-        np.mean(mismatch.misses(search.points, 0).value.reshape(len(starts), -1) ** 2, 1)
-    )
-    matches = np.flatnonzero(errors < _SAME)
-    if not len(matches):
+    matching = search.points[mismatch.is_none(search.points)]
+    if not len(matching):
         return None
-    best = matches[0]
-    point = search.points[best]
-    identified = simple.parameters.size + extra
-    kind = _kind_of_place(mismatch, point, starts[best], identified, extra)
     # Where a support moves with a parameter, no quadratic describes the likelihood.
     if is_unbounded(full.parameters) or np.isinf(simple_point).any():
-        kind = IRREGULAR
-    return Nesting(point, kind)
+        return Nesting(matching[0], IRREGULAR)
+    return Nesting(matching[0], _kind_of_place(mismatch, matching[0], identified, extra))
 
 
-def _kind_of_place(
-    mismatch: _Mismatch, point: Array, start: Array, identified: int, extra: int
-) -> str:
+def _kind_of_place(mismatch: _Mismatch, point: Array, identified: int, extra: int) -> str:
     """The slopes of the log-likelihood there span ``identified`` directions, if all is regular.
 
-    At a bound, which is at infinity in a point, one direction's slope fades away.
+    A bound is at infinity in a point, so a stride towards one changes nothing.
     """
+
+    def leads_to_a_bound(direction: Array) -> bool:
+        return bool(mismatch.is_none(point + np.outer([-_STRIDE, _STRIDE], direction)).any())
+
     slopes = mismatch.misses(point[None], 1).gradient
-    sizes = np.linalg.norm(slopes, axis=0)
-    faded = sizes < _FADED * np.linalg.norm(mismatch.misses(start[None], 1).gradient, axis=0)
-    scaled = np.nan_to_num(slopes / sizes)
-    rank = np.sum(np.linalg.svd(scaled, compute_uv=False) > _FLAT)
-    if rank >= identified:
-        return {0: INSIDE, 1: ON_BOUNDARY}.get(int(faded.sum()), IRREGULAR)
-    # With one more parameter, nothing can be left undetermined: two have run to a limit together.
-    has_run_off = np.abs(point - start).max() > 8
-    return ON_BOUNDARY if extra == 1 and has_run_off else IRREGULAR
+    scaled = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0))
+    if np.sum(np.linalg.svd(scaled, compute_uv=False) > _FLAT) >= identified:
+        at_bounds = sum(map(leads_to_a_bound, np.eye(len(point))))
+        return {0: INSIDE, 1: ON_BOUNDARY}.get(at_bounds, IRREGULAR)
+    # Two parameters may run to a limit together, as Lomax's do to the exponential.
+    flattest = np.linalg.svd(np.nan_to_num(slopes)).Vh[identified - 1]
+    return ON_BOUNDARY if extra == 1 and leads_to_a_bound(flattest) else IRREGULAR

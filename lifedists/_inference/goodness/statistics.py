@@ -17,6 +17,7 @@ from estimators.numerics import Array, other_tail, quiet
 from ..._data import Data
 from ..._data.nonparametric import nonparametric
 from ..._problem.lives import Lifetime
+from ..._problem.observations import events_of
 from ..._problem.problem import Problem
 from ..._problem.selection import Selection
 from ..._problem.wear import holds_readings
@@ -102,6 +103,10 @@ def _are_records(sample: Data) -> bool:
     return sample._scheme is not None and sample._scheme.records
 
 
+def _are_repairs(sample: Data) -> bool:
+    return events_of(sample).curve != "R"
+
+
 @quiet
 def steps_of(life: Lifetime, point: Array, sample: Data) -> Steps:
     """A sample's own estimate of F beside a life's at one point, both within its window."""
@@ -150,7 +155,7 @@ def why_no_integral(sample: Data, life: Lifetime) -> str:
         return "readings of wear are no lifetimes"
     if life.family.traits.is_discrete:
         return "the family is discrete"
-    if sample._systems is not None:
+    if _are_repairs(sample):
         return "the repairs of a system are no independent lifetimes"
     is_exact_or_running = (sample.lower == sample.upper) | (sample.upper == np.inf)
     if not np.all(is_exact_or_running | (sample.count == 0)) and not _are_records(sample):
@@ -163,7 +168,7 @@ def is_complete(sample: Data) -> bool:
     is_seen = sample.count > 0
     is_exact = bool(np.all((sample.lower == sample.upper)[is_seen]))
     has_one_window = np.ptp(sample.entry) == 0 and np.all(sample.cutoff == sample.cutoff[0])
-    is_plain = sample._systems is None and sample._weights is None
+    is_plain = not _are_repairs(sample) and sample._weights is None
     return _are_records(sample) or (is_exact and bool(has_one_window) and is_plain)
 
 
