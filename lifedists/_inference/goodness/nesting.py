@@ -110,7 +110,7 @@ def nesting(
 ) -> Nesting | None:
     """Where the simple fit lies in the full model, which has ``identified`` parameters.
 
-    Of those, ``extra`` are more than the simple one has. It is None if the full model has no such point.
+    Of those, ``extra`` are more than the simple one has. It is None if there is no such place.
     """
     count = full.parameters.size + _SPARE_TRIALS
     trials, everyone = _trials(full, full_point, count), np.arange(count)
