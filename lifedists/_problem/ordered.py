@@ -140,7 +140,7 @@ def why_not_one_distribution(problem: Problem) -> str:
         return "the model has no data"
     for observation in problem.structure.observations:
         stratum = observation.stratum
-        if reason := why_unranked(observation.sample):
+        if reason := observation.lacks_residuals or why_unranked(observation.sample):
             return reason
         if stratum.causes:
             return "these differ by cause"

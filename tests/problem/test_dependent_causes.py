@@ -198,6 +198,13 @@ def test_the_notes_say_what_decides_the_dependence():
 
 
 @SLOW
+def test_the_likelihood_ratio_of_independence_is_on_a_boundary():
+    free, tied = model_of(None).mle(), model_of().mle()
+    found = ld.likelihood_ratio(free, tied)
+    assert found.p_value == approx(stats.chi2.sf(2 * (tied.loglik - free.loglik), 1) / 2)
+
+
+@SLOW
 def test_a_dependence_that_no_family_shows_is_not_identified():
     families = dict.fromkeys(FAMILIES, ld.Exponential)
     fit = ld.Model(families, model_of().data, dependence="gumbel").mle()

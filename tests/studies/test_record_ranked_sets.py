@@ -79,12 +79,23 @@ def test_summaries_plots_and_pymc():
     assert drawn.mean(axis=0) == approx(RANKS, rel=0.08)
 
 
+def test_the_distance_is_that_of_each_records_own_probability():
+    data = ld.Data.record_ranked_set(VALUES)
+    uniform = special.gammainc(RANKS, VALUES * 15 / VALUES.sum())
+    distance = ld.rank(data, [ld.Exponential]).table["distance"][0]
+    assert distance == approx(stats.kstest(uniform, "uniform").statistic)
+
+
 def test_what_is_refused():
     model = ld.Model(ld.Weibull, ld.Data.record_ranked_set(VALUES))
+    assert "no unit's" in model.compare("k", methods="percentiles").table["note"][0]
     tests = [ld.plans.complete(5), ld.plans.record_ranked_set(5)]
     plain = ld.Model(ld.Weibull, VALUES).posterior("exact")
     for words, call in {
         "cannot be joined": lambda: ld.best_plan(plain, tests, "k"),
+        "no unit's lifetime": lambda: ld.simulate(
+            ld.Exponential, {"rate": 1}, tests[1], methods="least_squares"
+        ),
         "different ranks": model.spacings,
         "no residual": model.mle().residuals,
         "rank is 0": lambda: ld.Data.record_ranked_set([1, 2], ranks=[1, 0]),

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri_exp
+from scipy.special import gammainc, gammaincc, ndtr, ndtri_exp
 
 from estimators.numerics import Array, other_tail, quiet
 
@@ -143,6 +143,9 @@ def _of_records(log_probability: Callable[..., Array], sample: Data) -> Steps:
     times = sample._times[:n]
     are_lower = sample._scheme.title.startswith("lower")
     log_beyond = log_probability(0.0, times) if are_lower else log_probability(times, np.inf)
+    if (ranks := sample._scheme.record_ranks) is not None:  # each has a series, and a gamma hazard
+        further, nearer = (np.sort(tail(ranks, -log_beyond)) for tail in (gammaincc, gammainc))
+        return Steps.of_uniforms(np.log(further), np.log(nearer[::-1]), np.ones(n))
     log_window = log_probability(sample.entry[:n], sample.cutoff[:n])
     rank = sample.count.sum() / n  # the k of k-records
     logs = np.sort(rank * (log_beyond - log_window))
