@@ -110,6 +110,12 @@ class Reference(ABC):
         if standard is None:
             return estimate
         marginal = standard.posterior._marginal(quantity)
+        # The mean of a bounded quantity exists, so sound draws leave an expansion nothing to show.
+        must_exist = isinstance(loss, SquaredError) and np.isfinite(marginal.high - marginal.low)
+        if must_exist and (formula or self.checks_draws):
+            far_notes = self._against_draws(standard, quantity, loss, estimate)
+            if far_notes is not None:
+                return estimate._with(far_notes)
         truth = standard.posterior._estimate(marginal, loss)
         nonexistence = _why_it_does_not_exist(standard, marginal, truth)
         if nonexistence:
@@ -119,19 +125,31 @@ class Reference(ABC):
         if not formula and truth.risk == np.inf and isinstance(loss, SquaredError | Squarex):
             estimate = replace(estimate, risk=np.inf)
 
+        far_notes = self._against_draws(standard, quantity, loss, estimate)
+        if far_notes is not None:
+            return estimate._with(far_notes)
         slack = truth.error / 10 if "inaccurate" in truth.codes else 0.0
-        if self.whole is not None and self.whole is not standard:
-            sampled = self.whole.posterior._marginal(quantity)
-            drawn = self.whole.posterior._estimate(sampled, loss)
-            if not drawn.notes:
-                standard, marginal, truth = self.whole, sampled, drawn
-                slack = 2 * drawn.error
         if np.isnan(truth.value):
             return estimate
         if not formula and standard is self.integral:  # other draws would do no better
             standard = replace(standard, basis=replace(standard.basis, remedy="exact"))
         notes = _far_notes(standard, marginal, [estimate.value], [truth.value], FAR, slack)
         return estimate._with(notes)
+
+    def _against_draws(
+        self, standard: Standard, quantity: Any, loss: Loss, estimate: Estimate
+    ) -> list[Note] | None:
+        """Any note that the estimate is far from that of draws, if they are sounder than the
+        ``standard``; None if there are no such draws."""
+        if self.whole is None or self.whole is standard:
+            return None
+        marginal = self.whole.posterior._marginal(quantity)
+        drawn = self.whole.posterior._estimate(marginal, loss)
+        if drawn.notes:
+            return None
+        return _far_notes(
+            self.whole, marginal, [estimate.value], [drawn.value], FAR, 2 * drawn.error
+        )
 
     @quiet
     def review_interval(

@@ -13,13 +13,6 @@ def group(idata: Any, name: str) -> Any:
     return found.to_dataset() if hasattr(found, "children") else found
 
 
-def mean_error(values: Array) -> float:
-    """The Monte Carlo error of the mean of (chain, draw) values, allowing for autocorrelation."""
-    import arviz as az
-
-    return np.asarray(az.mcse(values, method="mean")).item()
-
-
 def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
     """Importance weights whose largest follow a fitted generalized Pareto tail, and its shape."""
     import arviz as az

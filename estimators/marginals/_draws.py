@@ -7,25 +7,39 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, weighted_cumulant
-from ._compat import group, mean_error, pareto_smoothed
+from ._compat import group, pareto_smoothed
 from ._marginal import Certain, Marginal, Moment
-from ._mixing import FEWEST_DRAWS, Mixing
+from ._mixing import FEWEST_DRAWS, Mixing, mean_error
 from ._notes import Note
 from ._partly_infinite import PartlyInfinite, is_partly_infinite
 from ._working import Formula, Working
 
 _MAX_PARETO_K = 0.7  # the threshold of Vehtari et al. (2024)
+_LEAST_DOMINANT = 0.005  # share of an average that one draw must have, to be in doubt
 
 
 class _Draws(Marginal):
     def __init__(self, name: str, values: Array, logs: Callable[[], Array] | None = None) -> None:
         self.name, self._shape, self._values, self._logs = name, values.shape, values.ravel(), logs
-        self._log_weights = np.full(values.size, -np.log(values.size))
-        self._mean = self._values.mean()
+
+    @cached_property
+    def _log_weights(self) -> Array:
+        return np.full(self._values.size, -np.log(self._values.size))
+
+    @cached_property
+    def _mean(self) -> float:
+        return self._values.mean()
 
     def mean(self) -> Moment:
         deviations = self._values - self._mean
+        sizes = self._weighted(np.abs(deviations))
+        if sizes.max() < _LEAST_DOMINANT * sizes.sum():  # as is usual; it spares the logarithms
+            return Moment(self._mean, deviations)
         return Moment(self._mean, deviations, self._dominance(np.log(np.abs(deviations))))
+
+    def _weighted(self, terms: Array) -> Array:
+        """Each term in proportion to its part in their average."""
+        return terms
 
     def variance(self) -> float:
         return self._values.var()
@@ -106,7 +120,7 @@ class _Draws(Marginal):
             return float(scale)
         if self._shape[1] < FEWEST_DRAWS:
             return np.nan
-        # ArviZ takes a series that varies by less than 1e-15 for a constant.
+        # A series that varies by less than 1e-15 is taken for a constant.
         return float(scale * mean_error(moment.noise.reshape(self._shape) / scale))
 
     def notes(self) -> tuple[Note, ...]:
@@ -124,7 +138,7 @@ class _Draws(Marginal):
         log_terms = log_terms - log_terms.max()
         largest_share = 1 / np.exp(log_terms).sum()
         # Pareto k ignores scale, so it can be large for terms that are all but equal.
-        if largest_share < max(0.005, 5 / len(log_terms)):
+        if largest_share < max(_LEAST_DOMINANT, 5 / len(log_terms)):
             return ()
         try:
             k = pareto_smoothed(log_terms)[1]

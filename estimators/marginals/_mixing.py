@@ -1,6 +1,12 @@
-"""Whether Markov chains have mixed, by the measures and thresholds of Vehtari et al. (2021)."""
+"""Whether Markov chains have mixed, by the measures and thresholds of Vehtari et al. (2021).
 
+They have ArviZ's values. But a table asks for them once for each row, so here they share their
+sorting, and take no more lags than they need.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +17,7 @@ from ._notes import Note
 FEWEST_DRAWS = 4  # in a chain, for any of the measures
 _MAX_RHAT = 1.01
 _MIN_EFFECTIVE = 400
+_FIRST_LAGS = 24  # within which a good sampler's autocorrelation has died away
 
 
 @dataclass(frozen=True)
@@ -29,15 +36,17 @@ class Mixing:
     @classmethod
     def of(cls, values: Array) -> "Mixing":
         """From one quantity's values (chain, draw)."""
-        import arviz as az
-
         chains, draws = values.shape
         if draws < FEWEST_DRAWS:
             return cls(chains, draws)
-        # ArviZ takes a series of very small numbers for a constant. A power of 2 changes no rank.
-        scaled = np.ldexp(values, -np.frexp(np.ptp(values))[1])
-        tail = az.ess(scaled, method="tail", prob=(0.05, 0.95))
-        return cls(chains, draws, _split_rhat(values), float(az.ess(scaled)), float(tail))
+        halves, in_order = _split(values), np.sort(values, axis=None)
+        scores = _normal_scores(halves)
+        # R-hat compares the halves in location and in spread.
+        distances = np.abs(halves - _median(halves, in_order))
+        rhat = np.fmax(_rhat(scores), _rhat(_normal_scores(distances)))
+        ends = in_order[[int(share * (values.size - 1)) for share in (0.05, 0.95)]]
+        tail = min(_effective_size(1.0 * (halves <= end)) for end in ends)
+        return cls(chains, draws, float(rhat), _effective_size(scores), tail)
 
     def notes(self, name: str) -> tuple[Note, ...]:
         """The notes ``rhat`` and ``low_ess`` for the quantity of this name, where they apply."""
@@ -61,23 +70,84 @@ class Mixing:
         return tuple(notes)
 
 
-def _split_rhat(values: Array) -> float:
-    """It compares the chains' halves in location and in spread. ArviZ has none for one chain."""
+def mean_error(values: Array) -> float:
+    """The Monte Carlo error of the mean of (chain, draw) values, allowing for autocorrelation."""
+    return float(np.sqrt(values.var(ddof=1) / _effective_size(_split(values))))
+
+
+def _split(values: Array) -> Array:
+    """Each half of a chain as a chain of its own."""
     half = values.shape[1] // 2
-    halves = np.concatenate([values[:, :half], values[:, -half:]])
-    distances = np.abs(halves - np.median(halves))
-    return float(np.fmax(_rhat_of_ranks(halves), _rhat_of_ranks(distances)))
+    return np.concatenate([values[:, :half], values[:, -half:]])
 
 
-def _rhat_of_ranks(values: Array) -> float:
-    from scipy.stats import rankdata
+def _median(halves: Array, in_order: Array) -> float:
+    """That of the halves, which may lack some of the values that are ``in_order``."""
+    middle = halves.size // 2
+    if halves.size < len(in_order):
+        return float(np.median(halves))
+    return (in_order[middle - 1] + in_order[middle]) / 2
 
-    if np.ptp(values) == 0:
-        return np.nan
-    ranks = rankdata(values).reshape(values.shape)
-    scores = ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
-    within = scores.var(axis=1, ddof=1).mean()
-    between = scores.mean(axis=1).var(ddof=1)
-    if within == 0:  # no chain has moved
-        return np.inf
-    return float(np.sqrt(1 - 1 / values.shape[1] + between / within))
+
+@lru_cache(maxsize=4)
+def _scores_by_rank(count: int) -> Array:
+    """For the ranks 1, 1.5, 2 and so on, since ties share their mean rank."""
+    return ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
+
+
+def _normal_scores(values: Array) -> Array:
+    order = np.argsort(values, axis=None)
+    in_order, by_rank = values.ravel()[order], _scores_by_rank(values.size)
+    edges = np.flatnonzero(np.concatenate([[True], in_order[1:] != in_order[:-1], [True]]))
+    scores = np.empty(values.size)
+    scores[order] = by_rank[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    return scores.reshape(values.shape)
+
+
+def _variances(chains: Array) -> tuple[Array, float, float]:
+    """The deviations from each chain's mean, the variance within chains, and that of the means."""
+    count, length = chains.shape
+    means = chains.sum(axis=1) / length
+    deviations, offsets = chains - means[:, None], means - means.sum() / count
+    within = np.vecdot(deviations, deviations).sum() / (count * (length - 1))
+    return deviations, float(within), float(offsets @ offsets) / (count - 1)
+
+
+def _rhat(scores: Array) -> float:
+    _, within, between = _variances(scores)
+    if within < 1e-20:  # no chain has moved
+        return np.inf if between > 1e-20 else np.nan
+    return float(np.sqrt(1 - 1 / scores.shape[1] + between / within))
+
+
+def _autocovariances(deviations: Array) -> Iterator[float]:
+    """Their mean over the chains, at each lag in turn."""
+    count, length = deviations.shape
+    padded = np.zeros((count, length + _FIRST_LAGS))
+    padded[:, :length] = deviations
+    flat = padded.ravel()
+    yield from (np.correlate(flat, flat[: 1 - _FIRST_LAGS]) / deviations.size).tolist()
+    power = np.sum(np.abs(np.fft.rfft(deviations, 2 * length)) ** 2, axis=0)
+    yield from (np.fft.irfft(power)[_FIRST_LAGS:length] / deviations.size).tolist()
+
+
+def _effective_size(chains: Array) -> float:
+    """By Geyer's initial monotone sequence, for values of about unit size."""
+    if np.ptp(chains) < 1e-15:
+        return float(chains.size)
+    deviations, within, between = _variances(chains)
+    length = chains.shape[1]
+    pooled = within * (length - 1) / length + between
+    correlations = (1 - (within - own) / pooled for own in _autocovariances(deviations))
+    next(correlations)
+    even, odd = 1.0, next(correlations)
+    total, least = 0.0, np.inf
+    for _ in range(1, length - 3, 2):
+        if not even + odd > 0:
+            break
+        least = min(least, even + odd)
+        total += least
+        even, odd = next(correlations), next(correlations)
+    # Half of the last pair allows for chains whose draws alternate.
+    last = even if even > 0 or even + odd >= 0 else 0.0
+    return float(chains.size / max(2 * total - 1 + last, 1 / np.log10(chains.size)))

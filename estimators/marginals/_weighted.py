@@ -51,7 +51,12 @@ class _Weighted(_Draws):
         return low[np.argmin(high - low)], high[np.argmin(high - low)]
 
     def error(self, moment: Moment) -> float:
-        return float(np.hypot.reduce(self._weights * moment.noise))
+        terms = self._weighted(moment.noise)
+        error = float(np.sqrt(terms @ terms))
+        return error if 1e-140 < error < 1e140 else float(np.hypot.reduce(terms))
+
+    def _weighted(self, terms: Array) -> Array:
+        return self._weights * terms
 
     def notes(self) -> tuple[Note, ...]:
         return ()

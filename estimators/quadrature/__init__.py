@@ -2,20 +2,35 @@
 
 from ._budget import spend
 from ._gamma_mixture import GammaMixture
-from ._integrand import EDGE, LARGEST_LOG, Effort, Integrand, Tilt
+from ._integrand import EDGE, GREATEST_RISE, LARGEST_LOG, Effort, Flood, Flooded, Integrand, Tilt
 from ._integrated import integrated, probability_after
-from ._lattice import MAX_OWNERS, DivergenceError, Frame, TooLargeError, draw, find, own
+from ._lattice import (
+    MAX_OWNERS,
+    STRETCH,
+    DivergenceError,
+    Frame,
+    TooLargeError,
+    draw,
+    find,
+    key_bits,
+    own,
+    owners_of,
+)
 from ._level_sets import weighted_quantile
 from ._quadrature import MAX_DIMENSIONS, Quadrature
 from ._stacked import OnNodes, StackedQuadrature, Verdict
 
 __all__ = [
     "EDGE",
+    "GREATEST_RISE",
     "LARGEST_LOG",
     "MAX_DIMENSIONS",
     "MAX_OWNERS",
+    "STRETCH",
     "DivergenceError",
     "Effort",
+    "Flood",
+    "Flooded",
     "Frame",
     "GammaMixture",
     "Integrand",
@@ -28,7 +43,9 @@ __all__ = [
     "draw",
     "find",
     "integrated",
+    "key_bits",
     "own",
+    "owners_of",
     "probability_after",
     "spend",
     "weighted_quantile",

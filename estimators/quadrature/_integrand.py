@@ -18,6 +18,8 @@ Tilt = Callable[[Array], Array]
 
 EDGE = 690.0  # a coordinate beyond which its exponential leaves double precision
 LARGEST_LOG = 1e14  # of a density, beyond which its rounding is over a few percent
+GREATEST_RISE = 200.0  # of a log-density above its seeds
+_GREATEST_TILTED_RISE = 30.0
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,40 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Flood:
+    """One fill: from the sorted keys of its ``seeds``, down to ``cut`` below each owner's peak.
+
+    No owner may have over ``most`` nodes. Those that are ``known`` need not be computed again.
+    """
+
+    frame: Frame
+    step: float
+    cut: float
+    most: int
+    seeds: Array
+    known: Lattice | None
+
+
+Flooded = tuple[Sequence[Array], Array]
+"""The keys in order, logs, points and heights of the nodes; and which owners have diverged.
+
+An owner that has diverged, or needs too many nodes, has none.
+"""
+
+
+@dataclass(frozen=True)
 class Integrand:
     """Each owner's density times exp(tilt), within ``edge`` of the origin.
 
-    It is ``confined`` if a coordinate stands for a parameter with a bounded prior.
+    It is ``confined`` if a coordinate stands for a parameter with a bounded prior. ``flood`` may
+    fill the density's own lattice in compiled code, in a plain frame.
     """
 
     region: Region
     edge: Any = EDGE
     confined: bool = False
     tilt: Tilt | None = None
+    flood: Callable[[Flood], Flooded] | None = None
 
     def tilted(self, tilt: Tilt | None) -> "Integrand":
         return replace(self, tilt=tilt)
@@ -132,6 +158,11 @@ def _is_rough(lattice: Lattice, effort: Effort) -> Array:
     return needed & (inside * 2**lattice.size <= effort.nodes)
 
 
+def _moves(size: int) -> Array:
+    """What a step to each neighbour adds to a key."""
+    return np.concatenate([strides(size), -strides(size)])
+
+
 def _distinct(keys: Array) -> Array:
     """Several times faster than ``np.unique``, on keys that come in sorted runs."""
     keys = np.sort(keys, kind="stable")
@@ -159,18 +190,35 @@ class _Filler:
         seeds = _distinct(np.append(doubled[coarse.depths < self.cut, None] + corners, seeds))
         return self.fill(coarse.step[0] / 2, seeds, replace(coarse, keys=doubled))
 
-    def fill(self, step: float, frontier: Array, known: Lattice | None) -> tuple[Lattice, Array]:
+    def fill(self, step: float, seeds: Array, known: Lattice | None) -> tuple[Lattice, Array]:
         """The lattice, without the owners that outgrow it or diverge; and which diverge."""
+        integrand, (count, size) = self.integrand, self.frame.centre.shape
+        flood = self._flood
+        if integrand.flood and not integrand.tilt and type(self.frame) is Frame:
+            flood = integrand.flood
+        nodes, diverged = flood(Flood(self.frame, step, self.cut, self.most, seeds, known))
+        keys, logs, _, heights = nodes
+        lattice = Lattice(self.frame, np.full(count, step), np.full(count, self.cut), *nodes)
+        if (lost := np.isnan(heights)).any():
+            # Mass that runs up to where nothing can be computed has not died away.
+            logs[lost], heights[lost] = -np.inf, -np.inf
+            beside = find(keys, (keys[lost][:, None] + _moves(size)).ravel())
+            beside = beside[beside >= 0]
+            diverged[lattice.owners[beside[lattice.depths[beside] < min(self.cut, 14.0)]]] = True
+        return lattice.only(~diverged), diverged
+
+    def _flood(self, flood: Flood) -> Flooded:
+        """Layer by layer, for all the owners at once."""
         count, size = self.frame.centre.shape
-        moves = np.concatenate([strides(size), -strides(size)])
+        frontier, moves = flood.seeds, _moves(size)
         top, sizes = np.full(count, -np.inf), np.bincount(owners_of(frontier), minlength=count)
         diverged, seen, layers = np.zeros(count, dtype=bool), frontier, []
         while len(frontier):
-            layer, owners = self._nodes(step, frontier, known), owners_of(frontier)
+            layer, owners = self._nodes(flood.step, frontier, flood.known), owners_of(frontier)
             layers.append((frontier, *layer))
             np.fmax.at(top, owners, layer[-1])
             if len(layers) == 1:  # the fill starts at the peaks, so a great rise can only be a wall
-                ceiling = top + (30 if self.integrand.tilt else 200)
+                ceiling = top + (_GREATEST_TILTED_RISE if self.integrand.tilt else GREATEST_RISE)
             diverged |= (sizes > 0) & ~((top <= ceiling) & (np.abs(top) < LARGEST_LOG))
             inside = frontier[layer[-1] > own(np.where(diverged, np.inf, top - self.cut), owners)]
             frontier = _distinct((inside + moves[:, None]).ravel())
@@ -180,18 +228,10 @@ class _Filler:
             seen = np.sort(np.concatenate([seen, frontier]), kind="stable")  # merges two runs
         parts = list(zip(*layers, strict=True))
         del layers
-        order = np.argsort(np.concatenate(parts[0]), kind="stable")
-        keys, logs, points, heights = (np.concatenate(parts.pop(0))[order] for _ in range(4))
-        if (lost := np.isnan(heights)).any():
-            # Mass that runs up to where nothing can be computed has not died away.
-            beside = find(keys, (keys[lost][:, None] + moves).ravel())
-            beside = beside[beside >= 0]
-            owners = owners_of(keys[beside])
-            diverged[owners[heights[beside] > top[owners] - min(self.cut, 14.0)]] = True
-            logs[lost], heights[lost] = -np.inf, -np.inf
-        steps, cuts = np.full(count, step), np.full(count, self.cut)
-        lattice = Lattice(self.frame, steps, cuts, keys, logs, points, heights)
-        return lattice.only(~diverged & (sizes <= self.most)), diverged & (sizes <= self.most)
+        keys, fits = np.concatenate(parts[0]), sizes <= self.most
+        order = np.argsort(keys, kind="stable")
+        order = order[(fits & ~diverged)[owners_of(keys[order])]]
+        return [np.concatenate(parts.pop(0))[order] for _ in range(4)], diverged & fits
 
     def _nodes(self, step: float, keys: Array, known: Lattice | None) -> tuple[Array, ...]:
         if known is None:

@@ -19,10 +19,13 @@ from ..numerics import Array, find_roots, log_sum_exp, quiet
 Region = Callable[[Array, Array], tuple[Array, Array]]
 """From coordinates (N, d) and their owners: log-densities (N, grid) and points (N, grid, p)."""
 
-_STRETCH = 3.0  # the lattice is close to even within this many standard deviations
+STRETCH = 3.0  # the lattice is close to even within this many standard deviations
 _OWNER_SHIFT = 52
 MAX_OWNERS = 2 ** (63 - _OWNER_SHIFT)
 BATCH = 100_000
+# How far a log-density may rise within a node's box, beyond what a concave one could; and how much
+# further for each axis after the first, along which the neighbours do not show how it twists.
+_MARGIN, _TWIST = 0.05, 0.1
 
 
 class DivergenceError(Exception):
@@ -57,19 +60,19 @@ class Frame:
 
     def place(self, tau: Array, owners: Array) -> tuple[Array, Array]:
         """The coordinates at lattice positions, and the log Jacobian of that map."""
-        whitened = _STRETCH * np.sinh(tau / _STRETCH)
+        whitened = STRETCH * np.sinh(tau / STRETCH)
         # Not a matrix product, whose rounding could differ between two nodes on one line.
         moves = sum(whitened[:, [j]] * own(self.axes[:, :, j], owners) for j in range(tau.shape[1]))
-        log_slope = np.log(np.cosh(tau / _STRETCH).prod(axis=1))
-        return own(self.centre, owners) + moves, log_slope + own(self._log_volume, owners)
+        log_slope = np.log(np.cosh(tau / STRETCH).prod(axis=1))
+        return own(self.centre, owners) + moves, log_slope + own(self.log_volume, owners)
 
     def locate(self, coordinates: Array, owners: Array) -> Array:
         moves = coordinates - self.centre[owners]
         whitened = np.linalg.solve(self.axes[owners], moves[..., None])[..., 0]
-        return _STRETCH * np.arcsinh(whitened / _STRETCH)
+        return STRETCH * np.arcsinh(whitened / STRETCH)
 
     @cached_property
-    def _log_volume(self) -> Array:
+    def log_volume(self) -> Array:
         return np.linalg.slogdet(self.axes)[1]
 
 
@@ -98,9 +101,9 @@ class JointFrame(Frame):
         centres = np.tile(centre.T[:, :, None], len(tau))  # given the earlier coordinates
         for axis in range(tau.shape[1]):
             widths = axes[:, axis, axis, None]
-            x, density = _undo_sum(tau[:, axis] / _STRETCH, centres[axis], _STRETCH * widths)
+            x, density = _undo_sum(tau[:, axis] / STRETCH, centres[axis], STRETCH * widths)
             coordinates[:, axis] = x
-            log_jacobian -= np.log(_STRETCH * density)
+            log_jacobian -= np.log(STRETCH * density)
             centres[axis + 1 :] += axes[:, axis + 1 :, axis].T[:, :, None] * (
                 (x - centres[axis]) / widths
             )
@@ -135,6 +138,11 @@ def _undo_sum(goal: Array, centres: Array, widths: Array) -> tuple[Array, Array]
 def _shifts(size: int) -> tuple[Array, int]:
     bits = min(_OWNER_SHIFT // size, 30)
     return bits * np.arange(size, dtype=np.int64), 1 << (bits - 1)
+
+
+def key_bits(size: int) -> int:
+    """How many of a key's bits each axis has."""
+    return _shifts(size)[1].bit_length()
 
 
 def strides(size: int) -> Array:
@@ -328,24 +336,33 @@ def draw(lattice: Lattice, region: Region, count: int, rng: np.random.Generator)
     """Independent points, by rejection under a step function laid over a lone owner's lattice."""
     heights = log_sum_exp(lattice.logs, axis=1)
     # Within a node's box, a log-concave density rises at most half as much as it drops next door.
-    ceiling = heights + 0.05
-    for axis in range(lattice.size):
-        sides = (lattice.neighbours(axis, offset) for offset in (-1, 1))
-        changes = [np.where(at < 0, 0, np.abs(heights[at] - heights)) for at in sides]
-        ceiling += np.fmin(np.maximum(*changes), 6.0) / 2
+    drops = np.empty((len(heights), lattice.size, 2))
+    for axis, side in np.ndindex(lattice.size, 2):
+        at = lattice.neighbours(axis, 2 * side - 1)
+        drops[:, axis, side] = np.where(at < 0, np.nan, heights - heights[at])
+    steepest = np.fmin(np.where(np.isnan(drops), 0, np.abs(drops)).max(axis=2), 6.0)
+    ceiling = heights + _MARGIN + steepest.sum(axis=1) / 2
+    # Nor does it rise faster than it did on the way there. Bends the other way are allowed for.
+    slopes = np.nan_to_num(np.maximum(drops[..., ::-1], -drops), nan=1e300, posinf=1e300)
     chance = np.exp(ceiling - log_sum_exp(ceiling))
     batch = max(1, min(2 * count, BATCH // lattice.logs.shape[1]))
     kept, total, owners = [], 0, np.zeros(batch, dtype=int)
     while total < count:
         node = rng.choice(len(chance), batch, p=chance)
         jitter = rng.uniform(-0.5, 0.5, (batch, lattice.size))
-        tau = lattice.step * (decode(lattice.keys[node], lattice.size) + jitter)
-        coordinates, log_jacobian = lattice.frame.place(tau, owners)
-        logs, points = region(coordinates, owners)
+        least = ceiling[node] - rng.standard_exponential(batch)  # the height that a point needs
+        noise = rng.gumbel(size=(batch, lattice.logs.shape[1]))
+        # Most fall short of that even at the steepest rise, and so cost no sum.
+        rises = np.where(jitter > 0, slopes[node, :, 1], slopes[node, :, 0]) * np.abs(jitter)
+        hopeful = heights[node] + _MARGIN + rises.sum(axis=1) + _TWIST * (lattice.size - 1) > least
+        if not hopeful.any():
+            continue
+        tau = lattice.step * (decode(lattice.keys[node[hopeful]], lattice.size) + jitter[hopeful])
+        coordinates, log_jacobian = lattice.frame.place(tau, owners[hopeful])
+        logs, points = region(coordinates, owners[hopeful])
         logs = np.where(np.isnan(logs), -np.inf, logs)
-        slack = ceiling[node] - log_sum_exp(logs, axis=1) - log_jacobian
-        accept = rng.standard_exponential(batch) > slack
-        grid_point = np.argmax(logs + rng.gumbel(size=logs.shape), axis=1)
-        kept.append(points[np.arange(batch), grid_point][accept])
+        accept = log_sum_exp(logs, axis=1) + log_jacobian > least[hopeful]
+        grid_point = np.argmax(logs + noise[hopeful], axis=1)
+        kept.append(points[np.arange(len(logs)), grid_point][accept])
         total += len(kept[-1])
     return np.concatenate(kept)[:count]

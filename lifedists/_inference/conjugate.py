@@ -42,16 +42,16 @@ class Conjugate:
     ----------
     axis, name : its index among the coordinates, and its parameter's name.
     shape, log_gamma : the gamma's shape at each point of the prior's grid, and log Γ of that.
+    near : a typical value of the coordinate at each of those points.
     """
 
     def __init__(self, problem: Problem, axis: int, shape: Array, near: Array) -> None:
-        """``near`` has a typical value of the coordinate for each point of the grid."""
         self.problem = problem
         self.axis = axis
         self.name = problem.parameters.names[problem.continuous[axis]]
         self.shape = shape
         self.log_gamma = gammaln(shape)
-        self._near = near
+        self.near = near
         self._others = np.delete(np.arange(problem.size), axis)
 
     def join(self, rest: Array, x: Array) -> Array:
@@ -81,7 +81,7 @@ class Conjugate:
         """
         count = len(rest)
         rest, grid_points = self.problem.each_grid_point(rest, samples)
-        x = self._near[grid_points]
+        x = self.near[grid_points]
         log_rate, log_marginal = np.full((2, len(rest)), np.nan)
         rows = np.arange(len(rest))
         for attempt in range(_MOST_ATTEMPTS):

@@ -1,12 +1,30 @@
 """The posterior in the coordinates that suit a lattice."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
 from estimators.numerics import Array, exp_remainder
-from estimators.quadrature import EDGE, Integrand, find, own
+from estimators.quadrature import (
+    EDGE,
+    GREATEST_RISE,
+    LARGEST_LOG,
+    STRETCH,
+    Flood,
+    Flooded,
+    Integrand,
+    find,
+    key_bits,
+    own,
+    owners_of,
+)
 
+from .._kernels import driver
+from .._kernels.structs import FloodStruct
+from .._problem.compiled_posterior import if_quick
 from .._problem.problem import Problem
 from .conjugate import Conditional, Conjugate
 
@@ -19,12 +37,42 @@ def integrand_of(
     problem: Problem, conjugate: Conjugate | None, modes: Array
 ) -> tuple[Integrand, Array]:
     """The posterior as a lattice takes it, and some of its ``modes`` in the same coordinates."""
-    is_confined = bool(problem.bounded.any())
-    if conjugate is None:
-        return Integrand(problem.region, confined=is_confined), modes
-    edges = np.append(np.full(problem.size - 1, EDGE), _STANDARDISED_EDGE)
-    standardised_modes = np.column_stack([conjugate.split(modes), np.zeros(len(modes))])
-    return Integrand(_Standardised(conjugate), edges, is_confined), standardised_modes
+    region: Any = problem.region
+    edges, of_gamma = np.full(problem.size, EDGE), {}
+    if conjugate is not None:
+        region = _Standardised(conjugate)
+        edges[-1], of_gamma = _STANDARDISED_EDGE, region.for_driver()
+        modes = np.column_stack([conjugate.split(modes), np.zeros(len(modes))])
+    flood = partial(_flood, problem, edges, of_gamma) if if_quick(problem) else None
+    return Integrand(region, edges, bool(problem.bounded.any()), flood=flood), modes
+
+
+def _flood(problem: Problem, edges: Array, of_gamma: dict[str, Any], flood: Flood) -> Flooded:
+    """Fill the lattice in the compiled driver."""
+    frame, known, posterior = flood.frame, flood.known, if_quick(problem)
+    assert posterior is not None
+    assert frame.centre.shape == (problem.count, problem.size)
+    lattices = FloodStruct(
+        posterior=posterior,
+        size=problem.size,
+        owners=problem.count,
+        ordinary=problem.ordinary,
+        edges=edges,
+        centres=frame.centre,
+        axes=frame.axes,
+        log_volumes=frame.log_volume,
+        bits=key_bits(problem.size),
+        most=flood.most,
+        numbers=np.array([flood.step, flood.cut, STRETCH, GREATEST_RISE, LARGEST_LOG]),
+        seeds=flood.seeds,
+        first_seed=np.searchsorted(owners_of(flood.seeds), np.arange(problem.count + 1)),
+        **of_gamma,
+    )
+    if known is not None:
+        lattices.known_count, lattices.known_keys = len(known.keys), known.keys
+        lattices.known_logs, lattices.known_points = known.logs, known.points
+        lattices.known_heights = known.heights
+    return driver.flood(lattices, problem.grid_size, problem.parameters.size)
 
 
 class _Standardised:
@@ -44,6 +92,18 @@ class _Standardised:
         # The sorted hashes of the lines that have been met, and the conditional on each.
         self._lines = np.empty(0, dtype=np.uint64)
         self._known = np.empty((2, 0, conjugate.problem.grid_size))
+
+    def for_driver(self) -> dict[str, Any]:
+        """The fields of a ``FloodStruct`` that describe it."""
+        return {
+            "gamma": self._conjugate.axis,
+            "shapes": self._shape,
+            "log_shapes": self._log_shape,
+            "log_gammas": self._conjugate.log_gamma,
+            "sharpness": self._sharpness,
+            "constants": self._constant,
+            "typical": self._conjugate.near,
+        }
 
     def __call__(self, coordinates: Array, samples: Array) -> tuple[Array, Array]:
         """The log-density (node, grid point), and the model's points there."""

@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from estimators.numerics import Array, Jet
+from estimators.numerics import Array, Jet, Maximisation
 
 from . import in_numpy
 from .clusters import NODES_A_SIDE, STEP, Clusters, product_rule
 from .kernel import as_jet, jet_width
 from .machine import driver, threads
 from .part import INTEGRAL, NARROW, NODES, WEIGHTS, Part
-from .structs import NONE, MixedStruct, Packed, PartStruct, address_of
+from .structs import NONE, FloodStruct, MixedStruct, Packed, PartStruct, SearchStruct, address_of
 from .terms import Terms
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _EFFECT = -2  # the source of the entry that adds a random effect
 _PRIOR_COST = 20  # the work of a prior, in terms of the simplest kind
+_SPARE_POINTS = 200_000  # that a buffer holds beyond the largest lattice
 
 
 def _stride(table: Array) -> int:
@@ -165,10 +166,7 @@ class Sum:
         In a stack, ``which`` names each point's sample. By default point b has sample b.
         """
         count, size = points.shape
-        if not self._samples:
-            which = None
-        elif count:
-            which = self._checked_samples(which, count)
+        which = self.checked_samples(which, count) if self._samples and count else None
         if self.packed is None:
             return in_numpy.sum_parts(self.parts, points, order, which)
         out = np.zeros((count, jet_width(size, order)))
@@ -187,23 +185,14 @@ class Sum:
             )
         return as_jet(out, size, order)
 
-    def _checked_samples(self, which: Any, count: int) -> Array:
+    def checked_samples(self, which: Any, count: int) -> Array:
         """The sample of each point. The driver would read beyond the stack for a wrong one."""
+        if not self._samples:
+            return np.zeros(count, dtype=np.int64)
         which = np.ascontiguousarray(np.arange(count) if which is None else which, np.int64)
         if len(which) != count or which.min() < 0 or which.max() >= self._samples:
             raise ValueError(f"{count} points do not suit a stack of {self._samples} samples")
         return which
-
-    def approach(self, points: Array) -> Array:
-        """The points, moved towards their modes in compiled code, if there is any.
-
-        A stack takes one point for each sample.
-        """
-        moved = np.array(points, dtype=float, order="C")
-        if self.packed is not None and moved.size and self._samples in (0, len(moved)):
-            count, size = moved.shape
-            driver().approach(self.packed.address, len(self.parts), count, size, address_of(moved))
-        return moved
 
 
 def each_term(part: Part, points: Array, order: int, effects: Array | None = None) -> Jet:
@@ -287,3 +276,43 @@ def walk(chains: Packed, x: Array, noise: Array, cost: int) -> tuple[Array, Arra
         address_of(records) if steps else None,
     )
     return records, states[:, -1]
+
+
+def maximise(search: SearchStruct, starts: Array, cost: int) -> Maximisation:
+    """Where the searches from these starts end. ``cost`` is that of the likelihood."""
+    points = np.array(starts, dtype=float, order="C")
+    count, size = points.shape
+    jets, converged = np.empty((count, jet_width(size, 2))), np.empty(count, dtype=np.int64)
+    packed = Packed([search])
+    driver().maximise(
+        packed.address,
+        count,
+        address_of(points),
+        cost + _PRIOR_COST,
+        threads(),
+        address_of(jets),
+        address_of(converged),
+    )
+    return Maximisation(points, as_jet(jets, size, 2), converged != 0)
+
+
+def flood(lattices: FloodStruct, grid_size: int, size: int) -> tuple[list[Array], Array]:
+    """Fill some lattices, whose points have this ``size``.
+
+    Returns the keys, log-densities, points and heights of the nodes, and which owners diverge.
+    """
+    room = lattices.most + _SPARE_POINTS // grid_size * (lattices.owners > 1)
+    packed, pieces = Packed([lattices]), []
+    progress, diverged = np.zeros(2, dtype=np.int64), np.zeros(lattices.owners, dtype=np.int64)
+    while progress[0] < lattices.owners:
+        # Memory that is never written costs nothing, and is given back.
+        keys, heights = np.empty(room, dtype=np.int64), np.empty(room)
+        nodes = [keys, np.empty((room, grid_size)), np.empty((room, grid_size, size)), heights]
+        addresses = [address_of(array) for array in (progress, diverged, *nodes)]
+        driver().flood(packed.address, room, threads(), *addresses)
+        for array in nodes:
+            array.resize((progress[1], *array.shape[1:]), refcheck=False)
+        pieces.append(nodes)
+    if len(pieces) > 1:
+        nodes = [np.concatenate(column) for column in zip(*pieces, strict=True)]
+    return nodes, diverged != 0

@@ -26,6 +26,7 @@ from .source import KernelSource, NoCodeError, output_layout
 from .structs import address_of
 from .unrolling import NotScalarError
 
+_FEWEST_ON_GRID = 4  # values for each point; with fewer, the points fill the lanes better
 _loaded: dict[tuple[str, str], "Kernel"] = {}
 _compiled: list[str] = []
 _building = threading.Lock()  # PyTensor's settings are not safe to first read in two threads
@@ -103,6 +104,36 @@ class Kernel(ABC):
 
     @abstractmethod
     def _fill(self, out: Array, points: Array, rows: Array, which: Any, order: int) -> None: ...
+
+
+def on_grid(kernel: Any, term: int, points: Array, values: Array) -> Array:
+    """One term of a kernel that has one column, at each of B points and n values of that column.
+
+    The values are shared (n,), or each point's own (B, n).
+    """
+    count, length = len(points), values.shape[-1]
+    address = getattr(kernel, "address", None)
+    if not address or length < _FEWEST_ON_GRID or not count:
+        rows = make_rows(term, 1.0, np.broadcast_to(values, (count, length)).reshape(-1, 1))
+        return kernel(np.repeat(points, length, axis=0), rows, 0).value.reshape(count, length)
+    if values.ndim > 1:
+        values = np.broadcast_to(values, (count, length))
+    if points.shape[1] != kernel._size:
+        raise ValueError(f"points {points.shape} do not suit a kernel of {kernel._size}")
+    points, values = (np.ascontiguousarray(x, dtype=float) for x in (points, values))
+    out, stride = np.empty((count, length)), length if values.ndim > 1 else 0
+    machine.driver().on_grid(
+        address,
+        term,
+        count,
+        address_of(points),
+        length,
+        address_of(values),
+        stride,
+        machine.threads(),
+        address_of(out),
+    )
+    return out
 
 
 class _Native(Kernel):

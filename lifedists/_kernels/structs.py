@@ -217,9 +217,10 @@ class PosteriorStruct:
     involved: Ints
     involved_count: Int
 
+    # For the samplers, of which nutpie counts its ``draws``.
     centre: Doubles
     axes: Doubles
-    draws: Annotated[Array, _CType("Int*", np.int64)]  # counts the draws that nutpie has made
+    draws: Annotated[Array | None, _CType("Int*", np.int64)]
 
 
 @dataclass(kw_only=True, slots=True)
@@ -237,12 +238,82 @@ class WalkStruct:
     log_gammas: Doubles = None
 
 
-_STRUCTS = (MixedStruct, PartStruct, MixtureStruct, ScoresStruct, PosteriorStruct, WalkStruct)
+@dataclass(kw_only=True, slots=True)
+class SearchStruct:
+    """Searches for the maxima of a posterior or, if there is none, of the sum of some parts."""
+
+    posterior: Annotated[Packed | None, _CType("const Posterior*")]
+    parts: Annotated[Packed | None, _CType("const Part*")]
+    part_count: Int
+    size: Int
+
+    # For each search: its grid point or its sample, which coordinates stay still, and the centre
+    # from which each coordinate may go as far as its ``reach``.
+    owners: Ints
+    held: Ints
+    centres: Doubles
+    reach: Doubles
+
+    iterations: Int
+    tolerance: Doubles
+    merges: Int
+
+
+@dataclass(kw_only=True, slots=True)
+class FloodStruct:
+    """The lattices of a posterior's samples, its ``owners``, in ``size`` coordinates."""
+
+    posterior: Annotated[Packed, _CType("const Posterior*")]
+    size: Int
+    owners: Int
+    ordinary: Doubles  # within which a density that is NaN is taken for 0
+    edges: Doubles  # beyond which nothing can be computed
+
+    # The frame of each.
+    centres: Doubles
+    axes: Doubles
+    log_volumes: Doubles
+
+    bits: Int  # of a key, for each axis
+    most: Int  # nodes for one owner
+    numbers: Doubles  # the step, the cut, the stretch, the greatest rise and the largest log
+    seeds: Ints
+    first_seed: Ints
+
+    # The nodes of a coarser lattice, which need not be worked out again.
+    known_count: Int = 0
+    known_keys: Ints = None
+    known_logs: Doubles = None
+    known_points: Doubles = None
+    known_heights: Doubles = None
+
+    # A conditionally gamma coordinate is standardised. The others are for each grid point.
+    gamma: Int = NONE
+    shapes: Doubles = None
+    log_shapes: Doubles = None
+    log_gammas: Doubles = None
+    sharpness: Doubles = None
+    constants: Doubles = None
+    typical: Doubles = None
+
+
+_STRUCTS = (
+    MixedStruct,
+    PartStruct,
+    MixtureStruct,
+    ScoresStruct,
+    PosteriorStruct,
+    WalkStruct,
+    SearchStruct,
+    FloodStruct,
+)
 
 # The driver's functions that Python calls, with their arguments. None returns anything.
 FUNCTIONS = {
     "sum_rows": "const Kernel* kernel, Int order, Int count, const double* points, Int length, "
     "const double* tables, Int stride, const Int* which, Int threads, double* out",
+    "on_grid": "const Kernel* kernel, Int kind, Int count, const double* points, Int length, "
+    "const double* values, Int stride, Int threads, double* out",
     "mix_rows": "const Kernel* kernel, Int order, Int count, const double* points, Int length, "
     "const double* rows, Int threads, double* out",
     "sum_parts": "const Part* parts, Int part_count, Int order, Int count, Int size, "
@@ -257,7 +328,10 @@ FUNCTIONS = {
     "double* out, double* slopes",
     "count_repairs": "Int count, Int steps, const double* fails, const double* early, "
     "const double* kept, const double* power, Int compounds, Int threads, double* out",
-    "approach": "const Part* parts, Int part_count, Int count, Int size, double* points",
+    "maximise": "const Search* search, Int count, double* points, Int cost, Int threads, "
+    "double* jets, Int* converged",
+    "flood": "const Flood* flood, Int room, Int threads, Int* progress, Int* diverged, Int* keys, "
+    "double* logs, double* points, double* heights",
     "walk": "const Walk* walk, Int count, Int steps, double* states, const double* noise, "
     "Int cost, Int threads, double* out",
 }

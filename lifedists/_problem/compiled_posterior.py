@@ -4,22 +4,23 @@ from estimators.numerics import Array
 
 from .._kernels.driver import Sum
 from .._kernels.structs import MixtureStruct, Packed, PosteriorStruct, ScoresStruct
-from .problem import Problem
+from .likelihood import FEW_TERMS
+from .problem import Problem, remembered
 from .whole_posterior import WholePosterior
 
 
 def compiled_posterior(
     problem: Problem,
-    centre: Array,
-    axes: Array,
-    counter: Array,
+    centre: Array | None = None,
+    axes: Array | None = None,
+    counter: Array | None = None,
     whole: WholePosterior | None = None,
 ) -> Packed | None:
     """``mixture`` at centre + axes x, as the driver's ``log_posterior`` of x takes it.
 
     The driver adds 1 to ``counter`` for each draw that nutpie keeps. The result is None if a
     formula has no C code, or there is no compiler. For the ``whole`` posterior, x has
-    the effects' scores too.
+    the effects' scores too. Only a sampler needs the centre and the axes.
     """
     prior, transform = problem.prior, problem.transform
     total, sampled = problem.likelihood.sum, whole.sampled if whole else []
@@ -72,3 +73,12 @@ def compiled_posterior(
         draws=counter,
     )
     return Packed([posterior])
+
+
+@remembered
+def if_quick(problem: Problem) -> Packed | None:
+    """The compiled posterior, if its sums are so quick that Python's steps would be the delay."""
+    terms = problem.likelihood.cost + sum(len(rows) for _, rows in problem.prior.mixtures)
+    if problem.prior.earlier_likelihood:
+        terms += problem.prior.earlier_likelihood.cost
+    return compiled_posterior(problem) if terms < FEW_TERMS else None

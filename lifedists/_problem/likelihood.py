@@ -16,6 +16,10 @@ from .effects.conditional import one_batch
 from .limits import Limit, limits_of
 from .parameters import Parameters
 
+FEW_TERMS = 2000
+"""Whose sum takes less time than Python takes over a step. Longer sums are left to Python's loops,
+which share each among threads, and can be interrupted."""
+
 
 class Likelihood:
     """The sum of some ``parts``, as a function of the points of some ``parameters``."""

@@ -150,9 +150,15 @@ class Problem:
         return self._but(specification=given, structure=structure, data=pooled(structure.samples))
 
     def suited_to(self, conditions: Sequence[Any]) -> "Problem":
-        """This problem or, if a condition names a known batch, one that has that batch's scores."""
+        """This problem or, if a condition names a known batch, one that has that batch's scores.
+
+        It has the rows of the design ready for all the conditions.
+        """
         is_known = any(map(self.structure.names_a_known_batch, conditions))
-        return _scored(self) if is_known and not self.scores else self
+        suited = _scored(self) if is_known and not self.scores else self
+        if len(conditions) > 1 and suited.covariates is not None:
+            suited.covariates.code_together(list(map(suited.structure.used, conditions)))
+        return suited
 
     def without_known_batch(self) -> "Problem":
         """The inverse of ``suited_to``."""
@@ -522,9 +528,13 @@ class Problem:
         undefined = np.flatnonzero(np.isnan(logs))
         if not len(undefined):
             return
+        logs[undefined[np.all(np.abs(points[undefined]) < self.ordinary, axis=1)]] = -np.inf
+
+    @property
+    def ordinary(self) -> Array:
+        """For each coordinate of a point, the size within which no formula should overflow."""
         is_near = self.parameters.shapes & (not self.prior.normalised)
-        limits = np.where(is_near, _ORDINARY_SHAPE, _ORDINARY_COORDINATE)
-        logs[undefined[np.all(np.abs(points[undefined]) < limits, axis=1)]] = -np.inf
+        return np.where(is_near, _ORDINARY_SHAPE, _ORDINARY_COORDINATE)
 
     def log_density(
         self, z: Array, order: int, grid_points: Array | None = None, *, data: bool = True

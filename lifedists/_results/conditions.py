@@ -9,6 +9,7 @@ import pandas as pd
 
 from estimators.interface import Row, estimate_table, interval_table, listed_quantities
 
+from .._inference.search.threads import single_threaded
 from .._problem.population import Population, read_condition
 
 Answer = Callable[[Any, Any], Any]
@@ -65,12 +66,14 @@ def _rows(quantity: Any, at: Any, answer: Answer) -> list[Row] | None:
     return rows
 
 
+@single_threaded()
 def estimates_at(quantity: Any, at: Any, estimate: Answer) -> Any:
     """One ``Estimate``, or a table of them if there is a list of quantities or of conditions."""
     rows = _rows(quantity, at, estimate)
     return estimate(quantity, one_condition(at)) if rows is None else estimate_table(rows)
 
 
+@single_threaded()
 def intervals_at(quantity: Any, at: Any, interval: Answer) -> Any:
     """One pair of ends, or likewise a table. That of a single quantity has no column of notes."""
     rows = _rows(quantity, at, interval)

@@ -18,6 +18,7 @@ from ..families._machinery.compiled import compiled
 from ..families._machinery.expectation import Beyond, refuse_discrete
 from ..families._machinery.family import as_double
 from ._base import Factor, Parameters, Prior, Tensor, Unknowns
+from ._tabulated import Tabulated, tabulated
 
 _BLOCK = 500
 
@@ -95,14 +96,21 @@ class _Information(DoubleOp):
         return (found[:, axes[0]] if axes else found).reshape(points.shape[:-1])
 
 
-@cache
-def _slopes(
-    family: Any, free: tuple[int, ...], held: tuple[tuple[int, float], ...]
-) -> Array | None:
-    """The gradient if it is the same everywhere, as in a log-location-scale family."""
+Held = tuple[tuple[int, float], ...]
+"""The index and the coordinate of each fixed parameter."""
+
+
+def _trial_points(family: Any, held: Held) -> Array:
     points = np.random.default_rng(0).uniform(-1, 1, (7, len(family.params)))
     for index, coordinate in held:
         points[:, index] = coordinate
+    return points
+
+
+@cache
+def _slopes(family: Any, free: tuple[int, ...], held: Held) -> Array:
+    """The gradient where it is the same everywhere, as it is in a time scale; elsewhere NaN."""
+    points = _trial_points(family, held)
     if not np.isfinite(_root_information(family, free, points, 0)).any():
         raise ValueError(
             f"jeffreys: the information of {family.__name__} is singular, so no sample could tell "
@@ -110,7 +118,35 @@ def _slopes(
         )
     slopes = _root_information(family, free, points, 1)
     slopes[:, [index for index, _ in held]] = 0
-    return slopes[0].round(6) if np.abs(slopes - slopes[0].round(6)).max() < 1e-8 else None
+    usual = slopes[0].round(6)
+    return np.where(np.abs(slopes - usual).max(axis=0) < 1e-8, usual, np.nan)
+
+
+@cache
+def _table(family: Any, free: tuple[int, ...], held: Held) -> Tabulated | None:
+    """The log-density along the one coordinate in which it is curved, with the others at 0."""
+    is_curved, origin = np.isnan(_slopes(family, free, held)), np.zeros(len(family.params))
+    for index, coordinate in held:
+        origin[index] = coordinate
+
+    def along(coordinates: Array) -> Array:
+        points = np.where(is_curved, coordinates[:, None], origin)
+        return _root_information(family, free, points, 0)
+
+    return tabulated(along) if is_curved.sum() == 1 else None
+
+
+def _log_density(family: Any, free: tuple[int, ...], held: Held, x: list[Tensor]) -> Tensor:
+    """That of the coordinates x. With one shape or none it needs no quadrature as it runs."""
+    slopes = _slopes(family, free, held)
+    curved = np.flatnonzero(np.isnan(slopes))
+    linear = sum(slope * own for slope, own in zip(np.nan_to_num(slopes), x, strict=True) if slope)
+    if not len(curved):
+        return linear
+    table = _table(family, free, held)
+    if table is None:
+        return Elemwise(_Information(family, free))(*x)
+    return linear + Elemwise(table)(x[curved[0]])
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,14 +186,11 @@ class _Jeffreys(Prior):
         held = [
             (i, float(domains[i].coordinate(known[x]))) for i, x in enumerate(names) if x in known
         ]
-        slopes = _slopes(family, free, tuple(held))
+        _slopes(family, free, tuple(held))  # which refuses a singular information
 
         def logp(p: Parameters) -> Tensor:
             x = [as_double(d.coordinate(p[name])) for d, name in zip(domains, names, strict=True)]
-            if slopes is None:
-                density = Elemwise(_Information(family, free))(*x)
-            else:
-                density = sum(slope * own for slope, own in zip(slopes, x, strict=True) if slope)
+            density = _log_density(family, free, tuple(held), x)
             return as_double(density - sum(domains[i].log_slope(x[i]) for i in free))
 
         own = tuple(names[i] for i in free)

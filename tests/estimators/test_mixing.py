@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from pytest import approx
 from scipy import stats
+from scipy.signal import lfilter
 
 from estimators import from_draws
 from estimators.marginals import Mixing
@@ -63,3 +64,14 @@ def test_independent_draws_need_no_note_even_if_tied():
 
 def test_chains_that_never_move():
     assert "rhat" in notes(np.repeat([[1.0], [2.0]], 100, axis=1))
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (2, 12), (4, 1000), (3, 333)])
+@pytest.mark.parametrize("memory", [-0.9, 0.3, 0.99])
+def test_chains_that_alternate_or_linger(shape, memory):
+    values = lfilter([1], [1, -memory], np.random.default_rng(3).normal(size=shape))
+    mixing = Mixing.of(values)
+    assert mixing.bulk == approx(az.ess(values), rel=1e-9)
+    assert mixing.tail == approx(az.ess(values, method="tail", prob=(0.05, 0.95)), rel=1e-9)
+    error = from_draws(xr.Dataset({"x": (("chain", "draw"), values)})).estimate("x").error
+    assert error == approx(np.asarray(az.mcse(values, method="mean")).item(), rel=1e-9)

@@ -48,7 +48,9 @@ def test_another_layout_does_not_compile(build, right, wrong):
 
 
 def test_a_function_with_other_arguments_does_not_compile(build):
-    definition = '\nextern "C" void approach(const Part*, Int, Int, %s, double*) {}'
+    definition = (
+        '\nextern "C" void effect_modes(const Part*, Int, %s, const double*, Int, double*) {}'
+    )
     assert build(structs.declarations() + definition % "Int")
     assert build(structs.declarations() + definition % "double") is None
 

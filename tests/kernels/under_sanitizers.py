@@ -89,6 +89,13 @@ def run_models():
         model.posterior("nuts", **SHORT)
         if model.repair:
             model.mle().estimate("mtbf(2)")
+        if model.formula is None and not model.repair:
+            model.posterior("exact", check=False)
+    field = ld.Model("weibull", ld.Data(*lives(43)[:2])).posterior("metropolis", **SHORT)
+    field.returns(1, 2, fleet=np.arange(11) / 8), field.replacement(1, 10)
+    prior = {"rate": pm.Gamma.dist(2, 1), "a": pm.Gamma.dist(2, 1)}
+    design = ld.GeneralizedExponential, {"rate": 1, "a": 2}, ld.plans.complete(9)
+    ld.simulate(*design, prior=prior, methods="exact", replicates=5, seed=1, executor="serial")
     # A stack of samples, and a sample that is summed in pieces by several threads.
     ld.Model("weibull", ld.Data(*lives(21)[:2])).mle().interval("k", kind="bootstrap", seed=1)
     time, event, covariates = lives(40_003)

@@ -8,7 +8,7 @@ from estimators.numerics import Array, Mode
 
 from ..._problem.problem import Problem, remembered
 from ..search.edges import loose_end
-from ..search.holding import fenced
+from ..search.holding import Fenced, LogPosterior
 from ..search.modes import modes_of
 from ..search.ridges import find_ridges
 from .noise import noise_note
@@ -35,8 +35,8 @@ def have_level_tails(problem: Problem, modes: Mode, grid_points: Array) -> Array
     """
     if problem.prior.normalised or problem.size < 3:
         return np.zeros(len(grid_points), dtype=bool)
-    surface = fenced(
-        lambda z, order, owners: problem.log_density(z, order, grid_points[owners]),
+    surface = Fenced(
+        LogPosterior(problem, grid_points),
         modes.point,
         problem.parameters.shapes[problem.continuous],
     )

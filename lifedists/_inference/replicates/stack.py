@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.numerics import Array, Maximisation, Mode, maximise, quiet
+from estimators.numerics import Array, Maximisation, Mode, quiet
 from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
 from ..._data import Data
@@ -19,8 +19,8 @@ from ..checks.improper import have_level_tails
 from ..conjugate import Conjugate, find_conjugate
 from ..integrand import integrand_of
 from ..search.global_maximum import likelihood_ridges
-from ..search.holding import maximise_holding
-from ..search.local_maximum import Maximum, approached
+from ..search.holding import LogPosterior, maximise_holding
+from ..search.local_maximum import Maximum
 from ..search.maximum import maximum_of
 from ..search.prior_modes import disagrees, prior_modes, rival_starts
 from ..search.redundancy import null_space, redundant
@@ -122,9 +122,8 @@ class Stack:
         is_redundant = redundant(ideal, self.starts[0])
         unidentified = null_space(ideal, self.starts[0])
         held = np.tile(is_redundant, (len(self), 1))
-        starts = approached(self.likelihood, self.starts, is_redundant)
         everyone = np.arange(len(self))
-        search = maximise_holding(self.likelihood, starts, held, everyone, iterations=40)
+        search = maximise_holding(self.likelihood, self.starts, held, everyone, iterations=40)
 
         reasons, limited = {}, np.zeros_like(held)
         for index in np.flatnonzero(~self._are_global(search, is_redundant)).tolist():
@@ -205,9 +204,8 @@ class Stack:
         """
 
         def search_from(starts: Array, grid_points: Array) -> Maximisation:
-            return maximise(
-                lambda z, rows: problem.log_density(z, 2, grid_points[rows]), starts, iterations=60
-            )
+            surface, rows = LogPosterior(problem, grid_points), np.arange(len(starts))
+            return maximise_holding(surface, starts, None, rows, iterations=60)
 
         repeats = np.arange(len(which))
         truths = problem.locate(self.starts[which], repeats * problem.grid_size)

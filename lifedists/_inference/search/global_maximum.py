@@ -11,7 +11,7 @@ from ..._errors import NoMaximumError
 from ..._problem.likelihood import Likelihood
 from .constraints import along_constraint, constraint_of
 from .edges import is_unbounded, loose_end, reach_an_end
-from .holding import fenced, maximise_holding
+from .holding import Fenced, maximise_holding
 from .local_maximum import Maximum, exceeds, is_simple, local_maximum
 from .no_maximum import escape_error, no_interior_maximum_error, only_spikes_error
 from .redundancy import null_space, redundant
@@ -45,7 +45,7 @@ def global_maximum(likelihood: Likelihood, starts: Array) -> Maximum:
 
 def likelihood_ridges(likelihood: Likelihood, maxima: Mode, held: Array) -> Ridges:
     """The paths from one maximum, or from each of a stack, until they have fallen well below it."""
-    surface = fenced(likelihood, maxima.point, likelihood.parameters.shapes)
+    surface = Fenced(likelihood, maxima.point, likelihood.parameters.shapes)
     return find_ridges(surface, maxima, _DEPTH, held)
 
 
@@ -90,7 +90,7 @@ def _check_redundancy(likelihood: Likelihood, best: Maximum, origin: Array) -> N
     only_rounding_stopped_it = _sure_value(likelihood, best.point) < best.mode.value - 1
     if only_rounding_stopped_it and not best.on_boundary.any():
         raise escape_error(parameters, origin, best.point)
-    nearby = fenced(likelihood, best.point, parameters.shapes)
+    nearby = Fenced(likelihood, best.point, parameters.shapes)
     end = maximise_holding(nearby, best.point[None], best.on_boundary, iterations=60).points[0]
     # At its far end a spike may be too sharp to be sure of, so look along the way too.
     move = np.nan_to_num(end - best.point)
@@ -120,7 +120,7 @@ def _bounded_maximum(likelihood: Likelihood, starts: Array, held: Array, origin:
         return best
     if best is not None and exceeds(search.jet.value.max(), best):
         # That may be cancellation far out, so search again where the formulas keep their digits.
-        search = maximise_holding(fenced(likelihood, origin, parameters.shapes), starts, held)
+        search = maximise_holding(Fenced(likelihood, origin, parameters.shapes), starts, held)
     for index in np.argsort(-search.jet.value, kind="stable"):
         if not exceeds(search.jet.value[index], best):
             break

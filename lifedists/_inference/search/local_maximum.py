@@ -16,7 +16,6 @@ from .holding import maximise_holding
 
 # Beyond this variance of a coordinate, the quadratic at a maximum may hide a ridge or a rival.
 _WIDE = 0.25
-_FEW_TERMS = 2000  # whose sum takes less time than Python takes to choose a step
 _LOGITS = np.array([-5.0, -3.0, -1.5, 0.0, 1.5, 3.0])
 
 
@@ -102,13 +101,6 @@ def is_simple(parameters: Parameters) -> bool:
     return parameters.most_in_a_family < 3 and not is_unbounded(parameters)
 
 
-def approached(likelihood: Likelihood, starts: Array, held: Array) -> Array:
-    """The starts, brought close to their maxima in compiled code if the problem is a simple one."""
-    if is_simple(likelihood.parameters) and not held.any() and likelihood.cost < _FEW_TERMS:
-        return likelihood.sum.approach(starts)
-    return starts
-
-
 def _across_shares(likelihood: Likelihood, start: Array, held: Array) -> Iterator[Array]:
     """The best points at several values of any share that no family has, such as Kijima's q.
 
@@ -136,8 +128,7 @@ def local_maximum(
     parameters = likelihood.parameters
     has_spikes = is_unbounded(parameters)
     starts = np.vstack([starts, *_across_shares(likelihood, starts[0], held)])
-    nearer = approached(likelihood, starts, held)
-    inside = maximise_holding(likelihood, nearer, held, merge=not has_spikes)
+    inside = maximise_holding(likelihood, starts, held, merge=not has_spikes)
     best = _highest(likelihood, inside, held)
     for edge in edges(likelihood, inside):
         on_edge = held | np.isin(np.arange(parameters.size), list(edge))

@@ -16,14 +16,13 @@ from estimators.numerics import (
     Mode,
     distinct_modes,
     log_sum_exp,
-    maximise,
     quiet,
 )
 
 from ..._problem.mixtures import in_order
 from ..._problem.problem import Problem, remembered
 from ..._problem.starts import best_starts, candidates, start_count
-from .holding import fenced
+from .holding import Fenced, LogPosterior, maximise_holding
 from .prior_modes import SCAN, disagrees, prior_modes, rival_starts
 
 _MOST_SEARCHES = 200  # over all the points of a prior's grid
@@ -70,7 +69,7 @@ def starts_of(problem: Problem) -> Array:
     starts = best_starts(height, guesses, start_count(problem.parameters))
     if problem.grid_size > 1 or not len(starts) or subsample is problem:
         return starts
-    search = maximise(lambda z, _: subsample.log_density(z, 2), starts)
+    search = _search(subsample, starts, np.zeros(len(starts), dtype=int), merge=False)
     return best_starts(height, search.points, 2)
 
 
@@ -118,10 +117,8 @@ def central_point(problem: Problem) -> Array:
 
 def towards_likelihood(problem: Problem, point: Array) -> Maximisation:
     """Where the data alone would take a point: to a maximum, or some way along a rising ridge."""
-    surface = fenced(problem.likelihood, point, problem.parameters.shapes)
-    return maximise(
-        lambda points, _: surface(points, 2), point[None], iterations=40, tolerance=1e-2
-    )
+    surface = Fenced(problem.likelihood, point, problem.parameters.shapes)
+    return maximise_holding(surface, point[None], iterations=40, tolerance=1e-2)
 
 
 def _starts_for_rivals(problem: Problem, z: Array, grid_point: int) -> tuple[Array, Array]:
@@ -141,11 +138,11 @@ def _starts_for_rivals(problem: Problem, z: Array, grid_point: int) -> tuple[Arr
     return starts, there.repeat(len(starts))
 
 
-def _search(problem: Problem, starts: Array, grid_points: Array) -> Maximisation:
-    def log_density(z: Array, which: Array) -> Jet:
-        return problem.log_density(z, 2, grid_points[which])
-
-    return maximise(log_density, starts, merge=problem.grid_size == 1)
+def _search(
+    problem: Problem, starts: Array, grid_points: Array, *, merge: bool = True
+) -> Maximisation:
+    surface, each = LogPosterior(problem, grid_points), np.arange(len(starts))
+    return maximise_holding(surface, starts, None, each, merge=merge and problem.grid_size == 1)
 
 
 def _joined(first: Maximisation, second: Maximisation) -> Maximisation:

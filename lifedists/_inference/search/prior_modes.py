@@ -9,7 +9,7 @@ import numpy as np
 from estimators.numerics import Array, quiet
 
 from ..._problem.problem import Problem
-from .holding import maximise_holding
+from .holding import LogPosterior, maximise_holding
 
 # Moves along a coordinate: fine nearby, and out to a factor of 10^11 in a positive parameter.
 SCAN = np.sinh(np.linspace(-4, 4, 2001))
@@ -91,10 +91,10 @@ def rival_starts(
     repeated = np.repeat(starts[:, :on_line], len(axes), axis=1)
     held = np.tile(np.eye(problem.size, dtype=bool)[axes], (on_line * len(by_data), 1))
     adapted = maximise_holding(
-        problem.log_density,
+        LogPosterior(problem, grid_points),
         repeated.reshape(held.shape),
         held,
-        np.repeat(grid_points, repeated.shape[1]),
+        np.repeat(np.arange(len(grid_points)), repeated.shape[1]),
         iterations=30,
         tolerance=0.01,
     )

@@ -1,5 +1,6 @@
 """The solution by draws of equal weight, such as a Markov chain's."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,11 +69,14 @@ class Sampled(Solution):
     def doubts(self, quantity: Quantity | None) -> list[Note]:
         return several_modes.sampler_notes(self.problem, self.chain, quantity)
 
+    @cached_property
+    def _has_effects(self) -> bool:
+        return WITH_EFFECTS.items() <= group(self._trace, "posterior").attrs.items()
+
     @property
     def fitted_notes(self) -> tuple[Note, ...]:
         """A known batch's effect is worked out from the parameters, whatever was sampled."""
-        has_effects = WITH_EFFECTS.items() <= group(self._trace, "posterior").attrs.items()
-        is_exact = has_effects and not self.problem.scores
+        is_exact = self._has_effects and not self.problem.scores
         return tuple(x for x in super().fitted_notes if not (is_exact and x.code == APPROXIMATED))
 
     def with_scores(self, larger: Problem) -> "Sampled":

@@ -3,8 +3,9 @@
 // sums for a machine with no compiler; structs.py declares Part, Posterior and the other structs
 // that Python fills, and its declarations are compiled ahead of this file.
 
-#include "approach.h"
+#include "flood.h"
 #include "lattice.h"
+#include "search.h"
 #include "walk.h"
 
 extern "C" Int lanes() { return LANES; }

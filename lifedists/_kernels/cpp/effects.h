@@ -58,6 +58,17 @@ static double join_lanes(const Work& w, V* jet, V* to) {
   return top + log(sum);
 }
 
+static double log_sum_exp(const V* logs, Int count) {
+  V tops = all(-INFINITY), sum = all(0);
+  for (Int i = 0; i < count; i++) tops = logs[i] > tops ? logs[i] : tops;
+  double top = -INFINITY;
+  for (int i = 0; i < LANES; i++) top = fmax(top, lane(tops, i));
+  if (!isfinite(top)) return top;
+  for (Int i = 0; i < count; i++)
+    if (const M counts = logs[i] - top > -50; any(counts)) sum += counts ? v_exp(counts ? logs[i] - top : all(0)) : all(0);
+  return top + log(plain_total(sum));
+}
+
 // Each term in turn, with a value of the effect in each lane.
 static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
   const Part& p = w.part;
@@ -94,6 +105,8 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
   find_effect(finder, terms, length, &mode, &width);
   const double constant = log(width) - log_sd, per_sd = exp(-log_sd);
   V* sum = w.nothing(GROUP);
+  // With no derivatives to blend, the nodes' logs can wait to be summed about the greatest.
+  Scratch logs(w.order ? 0 : nodes / LANES + 1);
   for (Int at = 0; at < nodes; at += LANES) {
     V* node = w.jet(NODE);
     w.effects[0] = mode + width * column(p.hermite + 1 + at, 1, nodes - at);
@@ -102,7 +115,10 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
     node[0] += constant - square / 2 + column(p.hermite + 1 + nodes + at, 1, nodes - at);
     if (w.order > 0) node[1] = square - 1;
     for (Int f = 0; f < w.size && w.order > 1; f++) node[1 + w.size + f] = f ? all(0) : -2 * square;
-    log_add(w, first_lanes(nodes - at) & (node[0] == node[0]), sum, node);
+    const M counts = first_lanes(nodes - at) & (node[0] == node[0]);
+    if (w.order) log_add(w, counts, sum, node);
+    else logs.start[at / LANES] = counts ? node[0] : all(-INFINITY);
   }
+  if (!w.order) return log_sum_exp(logs.start, (nodes + LANES - 1) / LANES);
   return join_lanes(w, sum, jet);
 }

@@ -28,6 +28,12 @@ static inline V column(const double* first, Int stride, Int left) {
   return each_lane([=](int i) { return first[(i < left ? i : left - 1) * stride]; });
 }
 
+// The lanes that stand for the next rows.
+static inline void store(V x, Int left, double* to) {
+  if (left >= LANES) memcpy(to, &x, sizeof x);
+  else memcpy(to, &x, 8 * left);
+}
+
 // A long sum moves to extended precision after this many rows.
 enum { RUN = 8 * LANES };
 
@@ -158,6 +164,24 @@ extern "C" void sum_rows(const Kernel* kernel, Int order, Int count, const doubl
       const long double value = call.add_rows(table(b), length);
       call.write(plain_total, out + b * width);
       out[b * width] = (double) value;
+    }
+  });
+}
+
+// A kernel of one column, at each point and each of its `length` values of that column. They are
+// the point's own, unless `stride` is 0 and all share the first.
+extern "C" void on_grid(const Kernel* kernel, Int kind, Int count, const double* points, Int length,
+                        const double* values, Int stride, Int threads, double* out) {
+  share_out(count, length + 2, threads, [&](Int begin, Int end) {
+    Call call(*kernel, 0);
+    for (Int b = begin; b < end; b++) {
+      for (Int j = 0; j < kernel->size; j++) call.point[j] = all(points[b * kernel->size + j]);
+      call.formulas.prepare(EVERY, call.point, call.kept);
+      for (Int at = 0; at < length; at += LANES) {
+        call.columns[0] = column(values + b * stride + at, 1, length - at);
+        call.formulas.term(kind, EVERY, call.point, call.kept, call.columns, call.term);
+        store(call.term[0], length - at, out + b * length + at);
+      }
     }
   });
 }

@@ -16,7 +16,7 @@ from ..observations.events import Futures, most_general
 from .groups import Outlook, RunningUnits, WhereItHolds
 from .tally import Tally, over_causes
 
-_TERMS_AT_ONCE = 2_000_000
+_TERMS_AT_ONCE = 200_000
 
 # Where events are simulated one by one.
 _UNITS_AT_ONCE = 1_000_000
@@ -181,4 +181,5 @@ class Fleet:
 def _side_by_side(outlooks: Sequence[Outlook], sizes: Sequence[int], horizons: Any) -> Array:
     """The hazards of several groups, which have these numbers of rows."""
     by_group = np.split(np.broadcast_to(horizons, sum(sizes)), np.cumsum(sizes)[:-1])
-    return np.hstack([outlook(own) for outlook, own in zip(outlooks, by_group, strict=True)])
+    each = [outlook(own) for outlook, own in zip(outlooks, by_group, strict=True)]
+    return np.hstack(each) if len(each) > 1 else each[0]

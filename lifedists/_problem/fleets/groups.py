@@ -214,7 +214,13 @@ class InStratum(RunningUnits):
         effects = self._drawn_effects(points, rng)
         # A forecast keeps its outlook and may be stored, which compiled terms cannot be.
         plain = replace(self, seen={})
-        return lambda horizons: next(plain._hazards(points, effects, horizons[None]))
+        so_far = self._log_survival(points, self.ages, effects)
+
+        def hazards(horizons: Array) -> Array:
+            later = plain._log_survival(points, plain.ages + horizons, effects)
+            return _gained(so_far, later, horizons)
+
+        return hazards
 
     def expected(self, points: Array, horizons: Array) -> Array:
         if self.events.has_memory:
@@ -331,8 +337,10 @@ class WhereItHolds(RunningUnits):
 
 @quiet
 def _gained(logsf_now: Array, logsf_later: Array, horizons: Array) -> Array:
-    hazards = np.fmin(logsf_now - logsf_later, _CERTAIN).clip(0)
-    return np.where(horizons > 0, hazards, 0.0)
+    hazards = logsf_now - logsf_later
+    np.maximum(np.fmin(hazards, _CERTAIN, out=hazards), 0, out=hazards)
+    hazards[:, ~(horizons > 0)] = 0
+    return hazards
 
 
 def merged(rows: Array, counts: Array, *columns: Array) -> tuple[Array, Array]:

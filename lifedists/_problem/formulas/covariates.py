@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -89,6 +89,7 @@ class Covariates:
     ) -> None:
         self._designs, self._conditions = designs, conditions
         self._coded: dict[tuple[str, str], Array] = {}
+        self._coded_together: dict[tuple[str, str], Array] = {}
         self.columns = list(dict.fromkeys(c for design in designs.values() for c in design.columns))
         self._offsets = {target for target, design in designs.items() if design.has_offset}
         # For each target: its coefficients' names, or None for an offset, and their columns.
@@ -123,6 +124,7 @@ class Covariates:
         """For later data, whose rows are coded, centred and scaled as these were."""
         other = copy.copy(self)
         other.root, other._conditions, other._coded = self.root, conditions, {}
+        other._coded_together = {}
         other._designs = {t: own.for_table(conditions.table) for t, own in self._designs.items()}
         rows = self._side_by_side({t: (d.matrix, d.offset) for t, d in other._designs.items()})
         other.rows = (rows - self._centre) / self.spreads
@@ -158,6 +160,18 @@ class Covariates:
 
         return self._remembered("row", condition, code)[0]
 
+    def code_together(self, conditions: Sequence[Any]) -> None:
+        """Code the rows of a table at once, in the time of one, for ``row`` to remember.
+
+        If any has no row, each is left to ``row``, which says why.
+        """
+        if not all(type(own) is dict and own.keys() == conditions[0].keys() for own in conditions):
+            return
+        with suppress(DataError):
+            rows = self._side_by_side({t: x.rows_at(conditions) for t, x in self._designs.items()})
+            pairs = zip(conditions, rows[:, None], strict=True)
+            self._coded_together = {_key("row", own): row for own, row in pairs}
+
     def rows_with(self, settings: Mapping[str, Any]) -> Array:
         """As ``rows``, if these columns had been set for every unit."""
 
@@ -173,8 +187,9 @@ class Covariates:
 
     def _remembered(self, what: str, condition: Any, code: Callable[[], Array]) -> Array:
         """Centred and scaled. Coding takes milliseconds, and a curve asks again at every time."""
-        key = what, repr(list(condition.items()) if hasattr(condition, "items") else condition)
-        coded = self._coded
+        key, coded = _key(what, condition), self._coded_together
+        if key not in coded:
+            coded = self._coded
         if key not in coded:
             recent = list(coded.items())[-_MOST_REMEMBERED:]
             self._coded = coded = dict([*recent, (key, code())])
@@ -227,3 +242,7 @@ class Covariates:
                 totals = pd.Series(self._conditions.failures).groupby(column, observed=True).sum()
                 found += [(str(name), level) for level in totals.index[totals == 0]]
         return found
+
+
+def _key(what: str, condition: Any) -> tuple[str, str]:
+    return what, repr(list(condition.items()) if hasattr(condition, "items") else condition)

@@ -206,6 +206,29 @@ class Design:
             raise DataError(f"at=: {getattr(error, 'problem', error)}") from None
         return matrix[0], float(offset[0])
 
+    def rows_at(self, conditions: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
+        """The matrix and the offset for conditions that have the same columns, as ``row`` has them.
+
+        Raises DataError if any has none.
+        """
+        self.row(conditions[0])  # which refuses a missing or an unknown column
+        categories, table = self.categories(), {}
+        for name in self.columns:
+            values, dtype = [own[name] for own in conditions], self._coding_table[name].dtype
+            is_plain = name not in categories and dtype.kind in "iuf"
+            if is_plain and set(map(type, values)) in ({int}, {float}):
+                table[name] = pd.Series(values, dtype=dtype if dtype.kind == "f" else None)
+                continue
+            if any(map(np.ndim, values)):
+                raise DataError(f"at=: {name} must be one value in each row")
+            codes, _ = pd.factorize(np.array(list(map(repr, values)), dtype=object))
+            firsts = np.unique(codes, return_index=True)[1]
+            distinct = [self._as_in_data(name, values[i], name in categories) for i in firsts]
+            table[name] = pd.concat(distinct).iloc[codes].reset_index(drop=True)
+        frame = pd.DataFrame(table, index=range(len(conditions)))
+        _require_values(frame)
+        return self._code(frame)
+
     def rows_with(self, settings: Mapping[str, Any]) -> tuple[Array, Array]:
         """The matrix and the offset for the data's own rows, with some columns set."""
         first_row = {name: column.iloc[0] for name, column in self.table.items()}

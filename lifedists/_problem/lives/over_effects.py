@@ -18,6 +18,7 @@ _STEP = 0.375
 _SCORES = _STEP * np.arange(-24, 25)
 _NEGLIGIBLE = 20  # the log of the factor by which an integrand must fall towards the rule's ends
 _MOST_PASSES = 8
+_LARGE = 0.7  # a probability whose complement is integrated instead
 _BLOCK = 20_000  # averages at a time
 
 
@@ -31,6 +32,13 @@ def _stretched_rule(count: int, reach: float, bend: float) -> tuple[Array, Array
 # Where batches differ far more than their units do, a tail's probability is a step in the effect.
 # The integrand is then steep on one side of its peak, and as wide as the effects on the other.
 _ONE_UNIT_RULE = _stretched_rule(96, 8.0, 1.2)
+
+
+def _other_tails(terms: Array, is_turned: Array) -> Array:
+    """Some points' own terms, with log F for log R and log R for log F where they are turned."""
+    terms = terms.copy()
+    terms[is_turned, :, KIND] = np.where(terms[is_turned, :, KIND] == LOGSF, LOGCDF, LOGSF)
+    return terms
 
 
 class OverEffects(CompiledFamily):
@@ -48,16 +56,21 @@ class OverEffects(CompiledFamily):
         """One term of weight 1 at each point: the same for all, or each point's own."""
         if not len(points):
             return Jet.linear(points, np.zeros(points.shape[1]), order)
-        jet = self._integrate(points, terms, order)
-        # A probability near 1 loses the digits of its complement, and may even pass 1.
+        # A probability near 1 loses the digits of its complement, and may even pass 1. So the
+        # smaller tail is integrated, and which that is, is guessed from a typical batch.
         terms = np.broadcast_to(terms, (len(points), *terms.shape[-2:]))
-        is_large = (terms[:, 0, KIND] != LOGPDF) & (jet.value > -np.log(2))
+        is_tail = terms[:, 0, KIND] != LOGPDF
+        typical = self._inner.kernel(points[:, :-1], terms, 0).value
+        is_turned = is_tail & (typical > -np.log(2))
+        jet = self._integrate(points, _other_tails(terms, is_turned), order)
+        is_large = is_tail & (jet.value > np.log(_LARGE))
         if is_large.any():
-            others = terms[is_large]
-            others[..., KIND] = np.where(others[..., KIND] == LOGSF, LOGCDF, LOGSF)
-            smaller = self._integrate(points[is_large], others, order)
-            is_possible = smaller.value > -np.inf
-            jet[is_large] = smaller.complement().weighted(1.0 * is_possible)
+            is_turned ^= is_large
+            others = _other_tails(terms[is_large], is_turned[is_large])
+            jet[is_large] = self._integrate(points[is_large], others, order)
+        if is_turned.any():
+            smaller = jet[is_turned]
+            jet[is_turned] = smaller.complement().weighted(1.0 * (smaller.value > -np.inf))
         return jet
 
     def _integrate(self, points: Array, terms: Array, order: int) -> Jet:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from estimators import Note
 from estimators.numerics import Array, other_tail, quiet
 
 from ..._kernels.terms import LOGSF
+from ...families._machinery.curves import SurvivalCurves
 from .lifetime import Lifetime
 
 Rates = Callable[[Array], Array]
@@ -17,6 +19,7 @@ Rates = Callable[[Array], Array]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _QUANTILES = 98
+_IN_CACHE = 100_000  # numbers; fresh memory for a longer array costs more than its sums
 _FEW_CURED = 0.01
 _NOT_RISING = "its hazard does not rise enough to repay the cost."
 
@@ -72,17 +75,24 @@ class CostRates(ABC):
         return []
 
 
+def _service(curves: SurvivalCurves, first: Array, last: Array) -> Array:
+    """(pair, point): the integral of R between pairs of log ages."""
+    nodes = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
+    weights = np.exp(nodes) * _WEIGHTS * (last - first)[:, None] / 2
+    integrals = np.empty((len(nodes), len(curves)))
+    at_once = max(_IN_CACHE // (len(_NODES) * len(curves)), 1)
+    for pairs in (slice(start, start + at_once) for start in range(0, len(nodes), at_once)):
+        logs = curves(nodes[pairs].ravel()).reshape(*nodes[pairs].shape, -1)
+        survival = np.exp(np.fmax(logs, -np.inf, out=logs), out=logs)
+        integrals[pairs] = (weights[pairs, None] @ survival)[:, 0]
+    return integrals
+
+
 class AgeReplacement(CostRates):
     """A unit is replaced at the age T, or on failing before that.
 
     It costs (planned R(T) + failure F(T)) / ∫₀ᵀ R.
     """
-
-    def _service(self, family_points: Array, first: Array, last: Array) -> Array:
-        """The integral of R between pairs of log ages."""
-        nodes = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
-        logs = self.life.family.grid(LOGSF, family_points, nodes.ravel()).reshape(-1, *nodes.shape)
-        return np.exp(np.fmax(logs, -np.inf) + nodes) @ _WEIGHTS * (last - first) / 2
 
     def _few_cured(self, family_points: Array, weights: Array) -> float:
         """The share that never fails, if it is so small that no plan would wait for one; else 0."""
@@ -106,18 +116,22 @@ class AgeReplacement(CostRates):
         return [Note("cured_share", text)]
 
     def rates(self, family_points: Array, grid: Array) -> Rates:
-        in_steps = self._service(family_points, grid[:-1], grid[1:])
-        up_to_grid = np.cumsum(np.insert(in_steps, 0, np.exp(grid[0]), axis=1), axis=1)
+        centre, later = np.quantile(grid, [0.75, 0.9])  # where a typical point's failures lie
+        ends = grid[0], grid[-1]
+        curves = SurvivalCurves(self.life.family, family_points, *ends, centre, later - centre)
+        up_to_grid = np.empty((len(grid), len(family_points)))
+        up_to_grid[0], up_to_grid[1:] = np.exp(grid[0]), _service(curves, grid[:-1], grid[1:])
+        for earlier, own in pairwise(up_to_grid):
+            own += earlier
 
         def rates(log_ages: Array) -> Array:
             before = np.searchsorted(grid, log_ages, "right").clip(1) - 1
-            service, is_between = up_to_grid[:, before], log_ages != grid[before]
+            service, is_between = up_to_grid[before], log_ages != grid[before]
             if is_between.any():
                 start = grid[before[is_between]]
-                service[:, is_between] += self._service(family_points, start, log_ages[is_between])
-            logsf = np.fmax(self.life.family.grid(LOGSF, family_points, log_ages), -np.inf)
-            share_failed = -np.expm1(logsf)
-            return (self.planned + (self.failure - self.planned) * share_failed) / service
+                service[is_between] += _service(curves, start, log_ages[is_between])
+            share_failed = -np.expm1(np.fmax(curves(log_ages), -np.inf))
+            return ((self.planned + (self.failure - self.planned) * share_failed) / service).T
 
         return rates
 

@@ -96,8 +96,20 @@ class SingleFailure:
 
     def draw(self, hazards: Array, at_risk: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """For each point the number of events, and the units of each row still at risk."""
-        failed = rng.binomial(at_risk, self.expected(hazards))
-        return failed.sum(axis=1), at_risk - failed
+        # Most rows have no failure or one, and waiting for those is quicker than a binomial draw.
+        left = np.array(np.broadcast_to(at_risk, hazards.shape), order="C")
+        units, spare = left.reshape(-1), np.multiply(hazards, left, order="C").reshape(-1)
+        spare -= rng.standard_exponential(len(units))  # the row's hazard after its first failure
+        rows = np.flatnonzero(spare > 0)
+        running = units[rows]
+        hazards = spare[rows] / running
+        running -= 1
+        spare = running * hazards - rng.standard_exponential(len(rows))
+        again = np.flatnonzero(spare > 0)
+        chances = self.expected(spare[again] / running[again])
+        running[again] -= 1 + rng.binomial(running[again] - 1, chances)
+        units[rows] = running
+        return at_risk.sum(axis=-1) - left.sum(axis=1), left
 
     def doubts(self, means: Array, weights: Array) -> list[Note]:
         """The notes on the posterior mean of these expected numbers of events."""

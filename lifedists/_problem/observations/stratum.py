@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,10 +11,13 @@ from estimators import Note
 from estimators.numerics import Array, other_tail
 
 from ..._data import Data
+from ...families._machinery.curves import SurvivalCurves
 from ..distribution import UNKNOWN_EFFECTS, Distribution, Effects, Window
 from ..effects import NoEffect
 from ..predictors import predictor_for
 from .succession import Cause, Starts
+
+_MANY_AGES = 100  # for which it pays to interpolate a survival curve
 
 
 class Contribution(NamedTuple):
@@ -133,8 +137,24 @@ class Stratum:
 
     def log_survival(self, points: Array, rows: Array, ages: Array, effects: Effects) -> Array:
         """(point, row): the log-probability of lasting to each row's age."""
+        is_inside = (ages > 0) & (ages < np.inf)
+        share_one_curve = not (self.distribution.varies or self.effect)
+        if share_one_curve and is_inside.sum() >= _MANY_AGES:
+            return self._on_one_curve(points, ages, is_inside)
         each = [own.log_survival(points, rows, ages, effects) for own in self.components]
-        return np.sum(each, axis=0)
+        return reduce(np.add, each)
+
+    def _on_one_curve(self, points: Array, ages: Array, is_inside: Array) -> Array:
+        """The same with no covariates or effects. ``is_inside`` marks the ages but 0 and inf."""
+        whole, log_ages = self.distribution, np.log(ages[is_inside])
+        family_points = whole.predictor.map(points, whole.predictor.design[0])
+        first, last = log_ages.min(), log_ages.max()
+        curves = SurvivalCurves(whole.compiled, family_points, first, last, first, 1 + last - first)
+        if is_inside.all():
+            return curves(log_ages).T
+        logs = np.where(ages > 0, -np.inf, np.zeros((len(points), 1)))
+        logs[:, is_inside] = curves(log_ages).T
+        return logs
 
     def log_survival_as_seen(
         self, cause: str | None, point: Array, rows: Array, ages: Array, effects: Effects

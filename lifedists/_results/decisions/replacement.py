@@ -14,12 +14,13 @@ import scipy  # its optimize module then loads only when used
 
 from estimators.numerics import Array, quiet
 
+from ..._inference.search.threads import single_threaded
 from ..._problem.lives.replacement import CostRates, cost_rates
 from ..._problem.problem import Problem
 from ..._problem.quantities.reach import WHOLE_LIFE, Reach
 from ..._text import short
 from ...families._machinery.expectation import refuse_discrete
-from ..means import drawn, fewer
+from ..means import fewer, thinned
 from .base import Decision, amount, plug_in_points, spelt, time_label
 
 _LEAST_SAVING = 1e-4
@@ -82,6 +83,7 @@ def _optimum(costs: CostRates, family_points: Array, weights: Array) -> _Optimum
 
 
 class Replacements:
+    @single_threaded()
     def replacement(
         self: Any, planned: float, failure: float, *, at: Any = None, of: Any = None
     ) -> Replacement:
@@ -98,7 +100,7 @@ class Replacements:
         refuse_discrete(life.family, "a replacement age")
         costs = cost_rates(life, planned, failure, problem.data._log_centre)
         if len(points) > costs.most_points:
-            points, weights = drawn(own._solution, costs.most_points)
+            points, weights = thinned(own._solution, points, weights, costs.most_points)
         family_points = life.family_points(points)
         bayes = _optimum(costs, family_points, weights)
         best, plug_in = bayes.policy, Policy(np.nan, np.nan)

@@ -13,6 +13,7 @@ from estimators.numerics import Array, quiet
 from estimators.tables import figure, layout
 
 from ..._errors import whole_number
+from ..._inference.search.threads import single_threaded
 from ..._problem.fleets import Fleet, can_forecast, other_fleet, own_fleet
 from ..._problem.problem import Problem
 from ..._text import Text, short
@@ -76,6 +77,7 @@ def _plug_in(posterior: Any, units: Fleet, horizons: Array) -> Array:
 
 
 @quiet
+@single_threaded()
 def _table(
     posterior: Any, units: Fleet, ends: Array, limit: float, level: Level
 ) -> tuple[pd.DataFrame, list[Note]]:

@@ -14,6 +14,7 @@ from estimators.numerics import Array, Jet, find_roots, quiet
 from estimators.quadrature import spend
 
 from ..._kernels import build_kernel, make_rows
+from ..._kernels.kernel import on_grid
 from ..._kernels.shaking import Shakeable
 from ..._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from .closed_form import on_arrays
@@ -102,10 +103,13 @@ class CompiledFamily:
         logs = self.each(LOGSF, points, _LAST_LOG_TIME).value
         return np.where(logs > -_LAST_LOG_TIME, logs, -np.inf)
 
+    def _spend(self, term: Any, count: int) -> None:
+        is_costly = self.integrates_tails and np.any(term != LOGPDF)
+        spend(count * (_INTEGRAL_COST if is_costly else 1))
+
     def each(self, term: Any, points: Array, log_times: Any, order: int = 0) -> Jet:
         """One term for each point, at that point's own time."""
-        is_costly = self.integrates_tails and np.any(term != LOGPDF)
-        spend(len(points) * (_INTEGRAL_COST if is_costly else 1))
+        self._spend(term, len(points))
         rows = make_rows(term, np.ones(len(points)), log_times)
         return self.kernel(points, rows[:, None], order)
 
@@ -118,11 +122,10 @@ class CompiledFamily:
             logs[is_inside] = self.each(LOGSF, points[is_inside], np.log(ages[is_inside])).value
         return logs
 
-    def grid(self, term: Any, points: Array, log_times: Array) -> Array:
+    def grid(self, term: int, points: Array, log_times: Array) -> Array:
         """A term at each of B points and n times, shared (n,) or each point's own (B, n)."""
-        shape = len(points), log_times.shape[-1]
-        terms, times = (np.broadcast_to(x, shape).ravel() for x in (term, log_times))
-        return self.each(terms, np.repeat(points, shape[1], axis=0), times).value.reshape(shape)
+        self._spend(term, len(points) * log_times.shape[-1])
+        return on_grid(self.kernel, term, points, log_times)
 
     @quiet
     def log_quantile(self, points: Array, logcdf: Any, logsf: Any, start: float = 0.0) -> Array:

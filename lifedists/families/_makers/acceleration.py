@@ -32,7 +32,7 @@ def accelerated(base: Any, name: str = "log_time_scale") -> Any:
     formulas = {key: slowed(key, density=key == "logpdf") for key in ("logsf", "logcdf", "logpdf")}
     if "quantile" in base._declared:
         formulas["quantile"] = lambda *x: pt.exp(x[-1]) * base.quantile(*x[:-1])
-    if base._traits != type(base._traits)() and "logmean" in base._declared:
+    if "logmean" in base._declared:
         formulas["logmean"] = lambda *x: x[-1] + base.logmean(*x[:-1])
     traits = base._traits.extended(1)
     return new_family(
