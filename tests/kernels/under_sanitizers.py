@@ -89,7 +89,7 @@ def run_models():
         model.posterior("nuts", **SHORT)
         if model.repair:
             model.mle().estimate("mtbf(2)")
-        if model.formula is None and not model.repair:
+        if model._problem.size <= 2:
             model.posterior("exact", check=False)
     field = ld.Model("weibull", ld.Data(*lives(43)[:2])).posterior("metropolis", **SHORT)
     field.returns(1, 2, fleet=np.arange(11) / 8), field.replacement(1, 10)
