@@ -105,6 +105,7 @@ nav:
       - decisions.md
       - accelerated-tests.md
       - optimal-plans.md
+      - fleets.md
       - reports.md
       - saving.md
       - studies.md

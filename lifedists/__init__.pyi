@@ -74,6 +74,7 @@ from ._studies.best_plan import PlanChoice as PlanChoice
 from ._studies.best_plan import best_plan as best_plan
 from ._studies.calibration import calibrate as calibrate
 from ._studies.calibration_result import Calibration as Calibration
+from ._studies.each.fitting import fit_each as fit_each
 from ._studies.optimal.planning import optimal_plan as optimal_plan
 from ._studies.optimal.result import OptimalPlan as OptimalPlan
 from ._studies.ranking import Ranking as Ranking

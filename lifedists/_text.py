@@ -16,6 +16,10 @@ class Text(str):
         return cls("\n\n".join(p if "\n" in p else wrap(p) for p in paragraphs if p))
 
 
+class Unasked(str):
+    """The default of an option, which gives way to one that suits the model better."""
+
+
 def short(value: float) -> str:
     """A number to three significant digits, as it would be said."""
     return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"

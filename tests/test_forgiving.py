@@ -31,7 +31,7 @@ def test_other_spellings_are_accepted():
     [
         (lambda: ld.Data([1], censored=[0]), "event=, which is 1 for a failure"),
         (lambda: ld.Data(durations=[1]), "write time="),
-        (lambda: MODEL.fit(), r"model.mle\(\)"),
+        (lambda: MODEL.sample(), r"model.mle\(\)"),
         (lambda: ld.Weibull.dist(shape=2, scale=100), "write k=2"),
         (lambda: MODEL.posterior("exact").probability("R(50) > 90"), "did you mean 0.9"),
         (lambda: MODEL.compare(loses="linex(1)"), "did you mean losses="),

@@ -116,6 +116,17 @@ def _schemes(texts: list[str] | None, by: str | None) -> dict[str | None, Call]:
     return found
 
 
+def load_whole(arguments: argparse.Namespace) -> tuple[Any, str]:
+    """The sample, which ``--by`` does not split, and the name of that column."""
+    if arguments.scheme:
+        raise ValueError("--scheme describes one test; for many groups, list the survivors as rows")
+    data, _ = _read(arguments)
+
+    from .samples import column_named
+
+    return data, column_named(data, arguments.by)
+
+
 def load(arguments: argparse.Namespace) -> Any:
     """The sample, or with ``--by`` a dict of them."""
     by, steps = arguments.by, getattr(arguments, "steps", None)

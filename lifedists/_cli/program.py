@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import __version__
+from . import each as _each
 from . import fit as _fit
 from . import plan as _plan
 from . import rank as _rank
@@ -18,7 +19,7 @@ from . import system as _system
 from .output import Exit, complain, emit
 
 # Each has add_to(subcommands), which sets a run(arguments) that returns the exit code.
-_SUBCOMMANDS = (_fit, _rank, _simulate, _plan, _system)
+_SUBCOMMANDS = (_fit, _each, _rank, _simulate, _plan, _system)
 
 # Our own warnings that no table carries: no compiler, a lost worker, a doubt over a file of steps.
 _PASSED_ON = r"(?s).*runs its formulas in NumPy|A worker failed|the further table "

@@ -24,7 +24,7 @@ def _constructor(call: Call) -> Any:
     )
 
 
-def _column(data: Data, by: str) -> str:
+def column_named(data: Data, by: str) -> str:
     """The covariate that ``--by`` names, however it is spelt."""
     names = list(data._columns)
     column = by if by in names else next((x for x in names if plain(x) == plain(by) != ""), by)
@@ -103,7 +103,7 @@ def arrange(
     if by is None:
         return _one(data, place, usual, steps, formula)
     try:
-        samples = data.split(column := _column(data, by))
+        samples = data.split(column := column_named(data, by))
     except RowError as error:
         raise DataError(f"{place(error.index)}: {error.problem}") from None
     if odd := [label for label in schemes if label is not None and label not in samples]:

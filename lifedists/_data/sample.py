@@ -343,6 +343,13 @@ class Data(Schemes):
 
     def split(self, column: str) -> dict[str, Self]:
         """A sample for each value of a covariate, for a model of several samples."""
+        codes, labels = self._codes_for_splitting(column)
+        by_code = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        rows = zip(labels, by_code, strict=True)
+        return {label: self._take(own) for label, own in rows if self.count[own].any()}
+
+    def _codes_for_splitting(self, column: str) -> tuple[Array, tuple[str, ...]]:
+        """A code for each row, and the labels. Raises DataError if the column cannot part them."""
         if column in self._changing_columns:
             raise DataError(
                 f"{column} changes within a unit, so it cannot part the units into samples; put it "
@@ -354,8 +361,7 @@ class Data(Schemes):
             raise DataError(f"there is no column {column!r} to split by; {choices}")
         codes, labels = coded(column, self.covariates[column], len(self))
         reject(codes == MISSING, lambda i: f"{column} is missing; give it or drop the row")
-        rows = {label: np.flatnonzero(codes == code) for code, label in enumerate(labels)}
-        return {label: self._take(own) for label, own in rows.items() if self.count[own].any()}
+        return codes, labels
 
     def _take(self, rows: Array) -> Self:
         """Some of the rows. They no longer follow the scheme that the whole sample did."""

@@ -1,10 +1,17 @@
-"""A model's samples in the form that a user's own function expects."""
+"""A model's samples in the form in which a user gives them."""
 
 import copy
 from collections.abc import Sequence
 
 from .._data import Data
 from .problem import Problem
+
+
+def are_plain_lifetimes(data: Data) -> bool:
+    """Whether its bounds, counts and windows are all that a model without a formula reads of it."""
+    marks = data._steps, data._systems, data._readings, data._weights, data._cause_codes
+    is_of_units = data._scheme is None or data._scheme.has_units
+    return is_of_units and all(mark is None for mark in marks)
 
 
 def as_given(problem: Problem, samples: Sequence[Data]) -> Data | dict[str, Data]:

@@ -26,10 +26,10 @@ AVERAGE_ADVICE = (
     'To allow for that, average several models with ld.model_average(..., weights="evidence").'
 )
 
-_FAR_IN_HAZARD = 5.0  # times the cumulative hazard that the data reach
-_FAR_IN_AGE = 10.0  # times the age of the oldest unit
+FAR_IN_HAZARD = 5.0  # times the cumulative hazard that the data reach
+FAR_IN_AGE = 10.0  # times the age of the oldest unit
 _FAR_IN_HISTORY = 5.0  # the same, for a system that repairs make younger
-_WITNESSES = 5  # the data reach as far as so many of their units do, or a tenth if that is fewer
+WITNESSES = 5  # the data reach as far as so many of their units do, or a tenth if that is fewer
 
 # How far a condition may lie outside those tested, in widths of their range.
 _WIDTHS_BY_A_LAW = 8.0  # towards longer life, along a law of life and stress
@@ -175,12 +175,12 @@ class Coverage:
             if reach.counts_events and life.events.has_memory:
                 return self._beyond_histories(reach)
             hazard -= float(life.log(LOGSF, self.point, np.log(min(reach.age, 1e300)))[0])
-        if hazard > reach.limit and _FAR_IN_HAZARD * self.reached(reach.label) >= reach.limit:
+        if hazard > reach.limit and FAR_IN_HAZARD * self.reached(reach.label) >= reach.limit:
             return ""
         if words := self._too_much_hazard(hazard, reach.label):
             return words
         oldest = float(problem.sample(reach.label)._times.max())
-        if problem.covariates is None and reach.age > _FAR_IN_AGE * oldest:
+        if problem.covariates is None and reach.age > FAR_IN_AGE * oldest:
             return (
                 f"This reaches an age of {short(reach.age)}, and no unit was seen beyond "
                 f"{short(oldest)}, so it rests on the family's tail and not on the data."
@@ -205,7 +205,7 @@ class Coverage:
         if (words := self._of_observation(label)) is not None:
             return words
         reached, structure = self.reached(label), self.problem.structure
-        if not hazard > _FAR_IN_HAZARD * reached:
+        if not hazard > FAR_IN_HAZARD * reached:
             return ""
         events = structure.observations[structure.select(label)[0]].events
         if events.count == "H":
@@ -301,7 +301,7 @@ class Coverage:
 def _among_the_highest(values: Array, counts: Array) -> float:
     """The greatest value that a few units reach, so that one stray unit does not decide it."""
     values, counts = values[counts > 0], counts[counts > 0]
-    needed = np.clip(counts.sum() // 10, 1, _WITNESSES)
-    highest = np.argpartition(-values, min(_WITNESSES, len(values)) - 1)[:_WITNESSES]
+    needed = np.clip(counts.sum() // 10, 1, WITNESSES)
+    highest = np.argpartition(-values, min(WITNESSES, len(values)) - 1)[:WITNESSES]
     highest = highest[np.argsort(-values[highest])]
     return float(values[highest[np.searchsorted(np.cumsum(counts[highest]), needed)]])

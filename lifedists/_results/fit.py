@@ -32,7 +32,7 @@ from .._problem.problem import Problem
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
 from .._problem.quantities.reach import Reach
-from .._text import Text
+from .._text import Text, Unasked
 from .checking import Checks
 from .conditions import conditions, estimates_at, intervals_at
 from .draws import tabulated
@@ -45,6 +45,7 @@ _M = TypeVar("_M")
 _T = TypeVar("_T")
 _AT_AN_END = 30.0  # a coordinate that stands for an infinite one
 _STEP = 1e-2  # of the differences that take a covariance to the parameters as named
+_USUAL_KIND = Unasked("wald")
 _PLUG_IN = Note(
     "plug_in",
     "A fit's prediction interval ignores its own error, so it is too narrow; use a posterior.",
@@ -239,7 +240,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: QuantityLike,
         prob: float = 0.95,
-        kind: str | None = None,
+        kind: str = _USUAL_KIND,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -252,7 +253,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: QuantityLike,
         prob: float = 0.95,
-        kind: str | None = None,
+        kind: str = _USUAL_KIND,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -265,7 +266,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: Several,
         prob: float = 0.95,
-        kind: str | None = None,
+        kind: str = _USUAL_KIND,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -278,7 +279,7 @@ class Fit(Checks, Generic[_M]):
         self,
         quantity: Any,
         prob: float = 0.95,
-        kind: str | None = None,
+        kind: str = _USUAL_KIND,
         *,
         side: str = "both",
         replicates: int = 2000,
@@ -301,7 +302,7 @@ class Fit(Checks, Generic[_M]):
         With ``side="lower"`` it is (bound, the quantity's upper limit), and ``"upper"`` likewise.
         """
         level = Level(prob, side)
-        kind = self._method.intervals[0] if kind is None else interval_kind(kind, CONFIDENCE)
+        kind = self._method.intervals[0] if kind is _USUAL_KIND else interval_kind(kind, CONFIDENCE)
         resampling = Resampling(whole_number("replicates", replicates, 2), seed)
         own = self._suited_to(at)
 

@@ -56,6 +56,17 @@ def solve(question: Question, stack: Stack, name: str, seeds: Seeds) -> Answers:
     return answers
 
 
+def solve_together(question: Question, stack: Stack, name: str) -> Answers:
+    """Only those answers that a fit, or a method with no draws, finds for many samples at once."""
+    method, answers = method_named(name), Answers(question, name, len(stack))
+    if isinstance(method, FitMethod):
+        fit(question, stack.using(method.likelihood), method, answers)
+    else:
+        assert isinstance(method, BayesianMethod)
+        _together(question, stack, method, lambda index: None, answers)
+    return answers
+
+
 def _under_each(
     members: Members, question: Question, stack: Stack, name: str, seeds: Seeds
 ) -> list[Answers]:

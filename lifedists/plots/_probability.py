@@ -15,11 +15,12 @@ from .._data import Data
 from .._problem.problem import Problem
 from .._problem.quantities.of_life import Life
 from .._problem.wear import holds_readings
+from .._text import Unasked
 from ._curves import bands, whole_numbers
 from ._empirical import empirical_label, last_time, positions, steps_of
 from ._pens import given_colors, heading, pens
 from ._results import Result, typical_condition
-from ._style import Unasked, axes, condition_text, legend, log_axis, remark, with_unit
+from ._style import axes, condition_text, legend, log_axis, remark, with_unit
 from ._subjects import Subject, subjects
 
 _MOST_GROUPS = 8

@@ -12,9 +12,10 @@ from estimators.numerics import Array, quiet
 
 from .._problem.residuals import HazardBounds
 from .._results.residuals import KINDS, FittedRows, drawn_hazards, own_stream, residual_kind
+from .._text import Unasked
 from ._empirical import thinned
 from ._results import Result, method_of
-from ._style import COLORS, GREY, Unasked, axes, entry, legend, plain, title, with_unit
+from ._style import COLORS, GREY, axes, entry, legend, plain, title, with_unit
 
 _MOST_UNITS = 200_000
 _MOST_MARKS = 4000

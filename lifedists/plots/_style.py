@@ -17,10 +17,6 @@ from .._problem.population import Population
 from .._problem.wear import holds_readings
 
 
-class Unasked(str):
-    """The default of an option, which gives way to one that suits the model better."""
-
-
 class _ByMethod(Mapping[str, str]):
     """One field of every method's record, by the method's name."""
 

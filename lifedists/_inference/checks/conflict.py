@@ -20,10 +20,10 @@ from ..search.holding import maximise_holding
 from ..search.modes import modes_of, towards_likelihood
 from ..search.prior_modes import prior_modes
 
-_FALSE_ALARMS = 0.002
+FALSE_ALARMS = 0.002
 # Survivors alone give no value to set against the prior's, and have a note of their own.
 _FALSE_ALARMS_WITHOUT_FAILURES = 1e-9
-_LEAST_PULL = 1.0  # the square of the prior's pull, in the likelihood's standard deviations
+LEAST_PULL = 1.0  # the square of the prior's pull, in the likelihood's standard deviations
 _MOST_NAMED = 3
 
 
@@ -42,7 +42,7 @@ def conflict_note(problem: Problem) -> Note | None:
 
     by_data = towards_likelihood(problem, by_both[0])
     pull = 2 * (by_data.jet.value[0] - problem.likelihood(by_both, 0).value[0])
-    if not pull > _LEAST_PULL:
+    if not pull > LEAST_PULL:
         return None
     by_prior = _nearest_prior_mode(problem, mode.point, grid_point)
     at_mode = _log_prior(problem, grid_point, mode.point[None], 0).value[0]
@@ -50,7 +50,7 @@ def conflict_note(problem: Problem) -> Note | None:
     # A likelihood without bound, as of one failure, could outweigh any prior.
     is_bounded = by_data.converged[0] or np.abs(by_data.jet.gradient).max() < 0.1
     squared_distance = surprise + pull if is_bounded else surprise
-    false_alarms = _FALSE_ALARMS if problem.data.failures else _FALSE_ALARMS_WITHOUT_FAILURES
+    false_alarms = FALSE_ALARMS if problem.data.failures else _FALSE_ALARMS_WITHOUT_FAILURES
     if not squared_distance > chdtri(problem.parameters.size, false_alarms):
         return None
 

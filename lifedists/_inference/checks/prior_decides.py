@@ -15,7 +15,7 @@ from ..search.no_maximum import group_without_failures_note
 from ..search.redundancy import moves_along, null_space, tangled
 
 _DECISIVE_SHARE, _MOST_OF_IT = 0.9, 0.5
-_WEAKER_POWER = 0.999
+WEAKER_POWER = 0.999
 
 
 def prior_notes(problem: Problem, quantity: Quantity) -> list[Note]:
@@ -46,7 +46,7 @@ def prior_share(problem: Problem, quantity: Quantity) -> float:
     gradient = of_z.jet(mode.point[None], mode.steps).gradient[0]
     variance = gradient @ mode.covariance @ gradient
     weaker_variance = gradient @ weaker_mode.covariance @ gradient
-    return float(np.clip((1 - variance / weaker_variance) / (1 - _WEAKER_POWER), 0, 1))
+    return float(np.clip((1 - variance / weaker_variance) / (1 - WEAKER_POWER), 0, 1))
 
 
 @remembered
@@ -58,7 +58,7 @@ def _mode_under_weaker_prior(problem: Problem) -> Mode | None:
 
     def log_posterior(z: Array, _: Array) -> Jet:
         log_prior = problem.log_prior(z, 2, grid_point)
-        return problem.log_density(z, 2, grid_point) + log_prior.times(_WEAKER_POWER - 1)
+        return problem.log_density(z, 2, grid_point) + log_prior.times(WEAKER_POWER - 1)
 
     return maximise(log_posterior, modes.highest.point[None]).best()
 
