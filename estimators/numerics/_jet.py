@@ -139,6 +139,17 @@ def differentiate(function: Callable[[Array], Array], points: Array, steps: Arra
     return Jet(values[:, 0], gradient, inverse.mT @ hessian @ inverse)
 
 
+def slopes(function: Callable[[Array], Array], points: Array, steps: Array) -> Array:
+    """The gradients alone, as ``differentiate`` finds them, from 4p values and not 2p²."""
+    count, size = points.shape
+    changes = np.zeros((count, size))
+    at_centre = function(points)[:, None]
+    for offset, weight in zip(_OFFSETS, _SLOPE, strict=True):
+        moved = points[:, None, :] + offset * steps.mT
+        changes += weight * (function(moved.reshape(-1, size)).reshape(count, size) - at_centre)
+    return np.linalg.solve(steps.mT, changes[..., None])[..., 0]
+
+
 def change_per_step(function: Callable[[Array], Array], points: Array, step: Array) -> Array:
     """The derivative of an array-valued function along one step from each point."""
     pairs = zip(_OFFSETS, _SLOPE, strict=True)

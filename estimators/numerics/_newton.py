@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ._arrays import Array, quiet
 from ._jet import Jet
@@ -14,6 +15,9 @@ from ._jet import Jet
 _FLAT = 1e-11
 # A direction with less curvature than this has a standard error of thousands.
 _LEAST_CURVATURE = 1e-7
+_MANY_COORDINATES = 60
+_DAMPINGS = (0.0, 1e-8, 0.1, 1.0, 10.0)  # the second finds a direction that is exactly flat
+_CLEARLY_CURVED = 1e-6  # the share of a coordinate's curvature that the earlier ones do not explain
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,36 @@ def _usable(jet: Jet) -> Array:
 
 def _step(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
     """An uphill step, the gain that Newton's model expects, and whether the model has a maximum."""
+    if jet.gradient.shape[1] < _MANY_COORDINATES:
+        return _step_by_directions(jet, radius)
+    each = [_step_of_many(jet[[row]], radius[[row]]) for row in range(len(radius))]
+    step, gain, concave = map(np.concatenate, zip(*each, strict=True))
+    return step, gain, concave
+
+
+def _step_of_many(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
+    """For one point, by Cholesky's factor, which is ten times as quick as the eigenvectors.
+
+    Where the surface is not concave, Marquardt's damping makes it so. Only a direction that is
+    nearly flat needs the eigenvectors.
+    """
+    diagonal = np.abs(jet.hessian[0].diagonal())
+    for damping in _DAMPINGS:
+        curvature = -jet.hessian[0].T
+        np.fill_diagonal(curvature, curvature.diagonal() + damping * diagonal)
+        factor, failed = lapack.dpotrf(curvature, lower=True, clean=False, overwrite_a=True)
+        if not failed:
+            break
+    if failed or np.min(factor.diagonal() ** 2 / diagonal) < _CLEARLY_CURVED:
+        return _step_by_directions(jet, radius)
+    step = lapack.dpotrs(factor, jet.gradient[0], lower=True)[0]
+    gain = step @ jet.gradient[0] / 2
+    step *= min(1.0, radius[0] / np.abs(step).max())
+    return step[None], np.array([gain]), np.array([not damping])
+
+
+def _step_by_directions(jet: Jet, radius: Array) -> tuple[Array, Array, Array]:
+    """From the Hessian's eigenvectors, which serve whatever its shape."""
     diagonal = np.abs(jet.hessian.diagonal(0, 1, 2))
     scale = (diagonal + (1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-200))[:, :, None] ** -0.5
     curvature, vectors = np.linalg.eigh(jet.hessian * scale * -scale.mT)

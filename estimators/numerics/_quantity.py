@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import expit
 
 from ._arrays import Array, quiet
-from ._jet import Jet, differentiate
+from ._jet import Jet, differentiate, slopes
 from ._newton import Mode
+
+_FEW_COORDINATES = 12  # with which one call for a whole jet is quicker than five for a gradient
 
 
 class Quantity:
@@ -30,6 +32,13 @@ class Quantity:
     def jet(self, points: Array, steps: Array) -> Jet:
         """Value, gradient and Hessian; ``steps`` are for those that must take differences."""
         return differentiate(self.values, points, steps)
+
+    def gradient(self, points: Array, steps: Array) -> Array:
+        """That of the jet. With many coordinates, differences find it far sooner alone."""
+        takes_differences = type(self).jet is Quantity.jet
+        if takes_differences and points.shape[1] > _FEW_COORDINATES:
+            return slopes(self.values, points, steps)
+        return self.jet(points, steps).gradient
 
     def log(self) -> "Quantity":
         return _Mapped(self, lambda g: (np.log(g), 1 / g, -1 / g**2))
@@ -61,7 +70,8 @@ class Quantity:
         points = np.atleast_2d(peak.point)
         if self.low >= 0:
             return self.log().values(points) > -np.inf
-        gradient = self.at_mode(peak).gradient[..., None]
+        gradient = (self.gradient(points, peak.steps)[:, None] @ peak.axes).mT
+        gradient = gradient[0] if peak.point.ndim == 1 else gradient
         steepest = peak.axes @ np.nan_to_num(
             gradient / np.linalg.norm(gradient, axis=-2, keepdims=True)
         )
@@ -74,6 +84,9 @@ class Quantity:
         """The quantity on the scale where its range is the whole line, and the way back."""
         if (self.low, self.high) == (0, 1):
             return _Mapped(self.log(), logit_of_log), expit
+        if (low := self.low) > 0 and self.high == np.inf:
+            above = _Mapped(self, lambda g: (np.log(g - low), 1 / (g - low), -1 / (g - low) ** 2))
+            return above, lambda log: low + np.exp(log)
         if not self.location and self.is_positive(peak):
             return self.log(), np.exp
         return self, lambda value: value
@@ -95,6 +108,13 @@ class _Mapped(Quantity):
     def jet(self, points: Array, steps: Array) -> Jet:
         inner = self._inner.jet(points, steps)
         return inner.through(*self._rule(inner.value))
+
+    @quiet
+    def gradient(self, points: Array, steps: Array) -> Array:
+        if points.shape[1] <= _FEW_COORDINATES:
+            return super().gradient(points, steps)
+        slope = self._rule(self._inner.values(points))[1]
+        return self._inner.gradient(points, steps) * slope[:, None]
 
 
 class Exponential(_Mapped):

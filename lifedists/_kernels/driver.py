@@ -1,6 +1,6 @@
 """Evaluate parts in compiled code, or in NumPy where they cannot be compiled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -14,6 +14,7 @@ from .clusters import NODES_A_SIDE, STEP, Clusters, product_rule
 from .kernel import as_jet, jet_width
 from .machine import driver, threads
 from .part import INTEGRAL, NARROW, NODES, WEIGHTS, Part
+from .sparse import sparse_map
 from .structs import NONE, FloodStruct, MixedStruct, Packed, PartStruct, SearchStruct, address_of
 from .terms import Terms
 
@@ -140,11 +141,25 @@ def _add_mixed(struct: PartStruct, part: Part) -> None:
     struct.mixed = Packed([described])
 
 
-def pack(parts: Sequence[Part]) -> Packed | None:
+def _as_summed(part: Part) -> PartStruct:
+    """For the sum of its terms, which may use a sparse map."""
+    struct = _as_struct(part)
+    struct.sparse = sparse_map(part)
+    if struct.sparse:
+        each = np.arange(part.map.size)
+        struct.entries = struct.moving = len(each)
+        struct.parameter, struct.source = each, _EFFECT - each
+        struct.column, struct.factor = np.full(len(each), NONE), np.ones(len(each))
+    return struct
+
+
+def pack(
+    parts: Sequence[Part], describe: Callable[[Part], PartStruct] = _as_struct
+) -> Packed | None:
     """The parts for the driver; None if any of them cannot run in compiled code."""
     if not all(part.kernel.address for part in parts):
         return None
-    return Packed([_as_struct(part) for part in parts])
+    return Packed([describe(part) for part in parts])
 
 
 def _address_or_null(array: Array | None) -> int | None:
@@ -156,7 +171,7 @@ class Sum:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = parts
-        self.packed = pack(parts)
+        self.packed = pack(parts, _as_summed)
         stacks = [part.terms.single for part in parts if part.terms.single.ndim == 3]
         self._samples = max(map(len, stacks), default=0)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 # jumps; or by an integral alone, where there is nothing but a density.
 SMOOTH, DIFFERENCE, INTEGRAL = range(3)
 _SUBSAMPLE_TERMS = 1000
+_TERMS_AN_ENTRY = 100  # with fewer than this for each coefficient, no subsample could place them
 _SUBSAMPLE_GROUPS = 50  # the fewest to keep, where there is a random effect
 
 # The tanh-sinh rule on (0, 1). It reaches far towards 0, where a density may be infinite.
@@ -63,6 +65,14 @@ class LinearMap:
     source: Array
     column: Array
     factor: Array
+
+    @cached_property
+    def memory(self) -> dict[str, Any]:
+        """For what is worked out from it and a design."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "memory"}
 
     @cached_property
     def moving(self) -> int:
@@ -200,6 +210,7 @@ class Part:
     def subsample(self) -> "Part":
         """Nearly the same sum from about a thousand terms: enough to find the way to a mode."""
         few_enough = 3 * _SUBSAMPLE_TERMS if self.map.varies else _SUBSAMPLE_TERMS
+        few_enough = max(few_enough, _TERMS_AN_ENTRY * self.map.moving)
         if len(self.terms) <= few_enough or self.exposure or self.virtual_age:
             return self
         if self.effect:
@@ -223,8 +234,9 @@ class Part:
         """Random rows of the design, weighted to stand for them all."""
         table = self.terms.single
         rows = table[:, ROW].astype(int)
+        count = max(_SUBSAMPLE_TERMS, _TERMS_AN_ENTRY * self.map.moving // 3)
         chosen = np.zeros(len(self.design), dtype=bool)
-        chosen[np.random.default_rng(0).choice(rows, _SUBSAMPLE_TERMS, replace=False)] = True
+        chosen[np.random.default_rng(0).choice(rows, count, replace=False)] = True
         # Each column's extremes among the failures go in too, so that no rare group is left out.
         failed = rows[(table[:, KIND] != LOGSF) & (table[:, WEIGHT] > 0)]
         if len(failed) > 10:

@@ -104,6 +104,16 @@ class MixedStruct:
 
 
 @dataclass(kw_only=True, slots=True)
+class SparseStruct:
+    """A map whose entries each add ``weight × point[source]`` to a family's ``parameter``."""
+
+    first: Ints  # where each row's own entries begin; those before them all are every row's
+    parameter: Ints
+    source: Ints
+    weight: Doubles
+
+
+@dataclass(kw_only=True, slots=True)
 class PartStruct:
     """A ``Part``: a family's kernel, its terms, and the map to the family's coordinates."""
 
@@ -160,6 +170,8 @@ class PartStruct:
     hermite_nodes: Int = 0
 
     mixed: Annotated[Packed | None, _CType("const Mixed*")] = None
+    # With this, the entries above only pass on the family's coordinates, as if they were effects.
+    sparse: Annotated[Packed | None, _CType("const Sparse*")] = None
 
 
 @dataclass(kw_only=True, slots=True)
@@ -299,6 +311,7 @@ class FloodStruct:
 
 _STRUCTS = (
     MixedStruct,
+    SparseStruct,
     PartStruct,
     MixtureStruct,
     ScoresStruct,

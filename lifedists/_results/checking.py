@@ -20,6 +20,8 @@ from .._problem.quantities.reach import Reach
 from .._problem.wear import readings_of
 from .residuals import KINDS, FittedRows, fitted_rows, own_stream, residual_kind
 
+_MOST_CHECKED_UNASKED = 300  # parameters
+
 
 class Checks:
     """The methods with which a fit or a posterior checks its model."""
@@ -76,7 +78,11 @@ class Checks:
 
     def _misfit(self) -> str:
         """The verdict for a summary, if it is against the model."""
-        return self.check()._in_brief if self._check else ""
+        if not self._check:
+            return ""
+        if self._problem.parameters.size > _MOST_CHECKED_UNASKED:
+            return "With so many parameters, a check of the model is slow; call check() for one."
+        return self.check()._in_brief
 
     def residuals(self, kind: str = "deviance", *, of: Any = None, seed: Any = 0) -> pd.Series:
         """A residual for each row of the data, at the fit's estimate or the posterior's mode.

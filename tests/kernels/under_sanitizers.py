@@ -48,6 +48,8 @@ def models():
     yield ld.Model("weibull", sample, on_a_grid)
     yield ld.Model("exponential", sample, {"rate": pm.Gamma.dist(2, 1)})
     yield ld.Model("weibull", sample, formula="x")
+    by_lot = ld.Data(time, covariates=covariates | {"lot": np.arange(43) % 14})
+    yield ld.Model("weibull", by_lot, formula="x + C(lot)")  # whose map is sparse
     yield ld.Model("weibull", ld.Data(time, event, steps=steps), formula="volts")
     yield ld.Model("weibull", ld.Data(time, event, steps=steps), formula={"hazard": "volts"})
     systems = ld.Data.repairs(time, system=covariates["batch"])

@@ -43,7 +43,7 @@ def prior_share(problem: Problem, quantity: Quantity) -> float:
         "", lambda z: scaled.values(problem.points(z, np.full(len(z), modes.grid_point)))
     )
     mode = modes.highest
-    gradient = of_z.jet(mode.point[None], mode.steps).gradient[0]
+    gradient = of_z.gradient(mode.point[None], mode.steps)[0]
     variance = gradient @ mode.covariance @ gradient
     weaker_variance = gradient @ weaker_mode.covariance @ gradient
     return float(np.clip((1 - variance / weaker_variance) / (1 - WEAKER_POWER), 0, 1))

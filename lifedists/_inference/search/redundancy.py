@@ -53,5 +53,5 @@ def moves_along(null: Array, quantity: Quantity, point: Array) -> bool:
     if not null.size:
         return False
     scaled = quantity.log() if quantity.low >= 0 else quantity
-    gradient = scaled.jet(point[None], 1e-3 * np.eye(len(point))).gradient[0]
+    gradient = scaled.gradient(point[None], 1e-3 * np.eye(len(point)))[0]
     return bool(np.abs(gradient @ null).max() > 1e-6 * np.abs(gradient).max())

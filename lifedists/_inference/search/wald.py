@@ -15,8 +15,8 @@ from .local_maximum import Maximum
 def standard_error(maximum: Maximum, quantity: Quantity) -> Any:
     """The quantity's standard error by the delta method."""
     point = maximum.point
-    jet = quantity.smooth.jet(np.atleast_2d(point), maximum.mode.steps)
-    gradient = jet.gradient.reshape(point.shape)
+    gradient = quantity.smooth.gradient(np.atleast_2d(point), maximum.mode.steps)
+    gradient = gradient.reshape(point.shape)
     error = np.sqrt(np.einsum("...i,...ij,...j", gradient, maximum.covariance, gradient))
     # A threshold at the first failure is not known exactly, though the curvature says so.
     is_limited = np.any(np.atleast_1d(maximum.limited), axis=-1)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "integrals.h"
+#include "sparse.h"
 
 // Add a jet in the entries to one in the model's coordinates. `read` takes each out of its lanes.
 template <class Read>
@@ -46,6 +47,8 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
     return add_clusters(p, w.order, sample, clusters.begin, clusters.end, size, point, out);
   }
   const double* single = p.single + sample * p.single_stride;
+  if (const Piece rows(p.single_length, piece, pieces); p.sparse)
+    return add_sparse(w, single + rows.begin * COLUMNS, rows.length(), size, point, out);
   long double value = 0;
   V* jet = w.jet(TOTAL);
   w.move_to(point, size);
@@ -113,7 +116,8 @@ static void add_large_part(const Part& p, Int pieces, Int order, Int count, Int 
 extern "C" void sum_parts(const Part* parts, Int part_count, Int order, Int count, Int size,
                           const double* points, const Int* which, Int threads, double* out) {
   for (const Part* p = parts; p < parts + part_count; p++) {
-    const Int pieces = cost_of(*p) / PIECE + 1;
+    // Each piece has a Hessian of its own, which for a sparse part would be most of the work.
+    const Int pieces = p->sparse && order > 1 ? 1 : cost_of(*p) / PIECE + 1;
     if (pieces == 1) add_pieces(*p, 1, order, count, size, points, which, threads, out);
     else add_large_part(*p, pieces, order, count, size, points, which, threads, out);
   }

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # its sparse module then loads only when used
 
 from estimators.numerics import Array, quiet
 
@@ -22,6 +23,8 @@ from .limits import check_width
 from .syntax import ModelFormula
 
 _MOST_ROWS_CHECKED = 20
+
+_MANY_COLUMNS = 200
 
 
 def _require(sound: Array, problem: str) -> None:
@@ -70,6 +73,24 @@ def numeric_columns(table: pd.DataFrame, names: Sequence[str], term: str) -> dic
         found[name] = column.to_numpy(dtype=float)
         _require(np.isfinite(found[name]), f"{name} is not a finite number")
     return found
+
+
+def _are_clearly_independent(matrix: Array) -> bool:
+    """Whether the least eigenvalue of the columns' correlations is over a millionth."""
+    # From the first row, a factor's columns are nearly all 0, and no column is far from it.
+    shifted: Any = matrix - matrix[0]
+    means = shifted.mean(axis=0)
+    if matrix.shape[1] > _MANY_COLUMNS and np.count_nonzero(shifted) < shifted.size / 20:
+        shifted = scipy.sparse.csr_array(shifted)
+        products = (shifted.T @ shifted).toarray()
+    else:
+        products = shifted.T @ shifted
+    products -= len(matrix) * np.outer(means, means)
+    try:
+        np.linalg.cholesky(products - 1e-6 * np.diag(products.diagonal()))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 class Design:
@@ -160,10 +181,10 @@ class Design:
         for name, column in zip(self.names, matrix.T, strict=True):
             if np.ptp(column) <= 1e-12 * np.abs(column).max():
                 raise DataError(f"{name} is the same in every row, so it has no effect to estimate")
+        if _are_clearly_independent(matrix):
+            return  # so the slower and more exact test is not needed
         scaled = matrix - matrix.mean(axis=0)
         scaled /= np.sqrt(np.einsum("nk,nk->k", scaled, scaled))
-        if np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-6:
-            return  # clearly independent, so the slower and more exact test is not needed
         padding = np.zeros((len(self.names),) * 2)
         triangle: Any = np.linalg.qr(np.vstack([np.linalg.qr(scaled, mode="r"), padding]), mode="r")
         if (dependent := np.abs(np.diag(triangle)) < 1e-7).any():

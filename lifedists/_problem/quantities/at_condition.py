@@ -66,6 +66,11 @@ class ParametersAt:
         if all(domain.is_logged for domain in domains) and not is_constant:
             return Exponential(self._log_product(name, factors))
 
+        (first, power), *others = factors
+        is_moved = bool(parameters.laws.all)  # an unknown may stretch its term's coefficient
+        if first in parameters.scales and power == 1 and not (others or is_constant or is_moved):
+            return self._coefficient(name, first)
+
         def values(points: Array) -> Array:
             named = parameters.named(points, row)
             return np.prod([named[factor] ** power for factor, power in factors], axis=0)
@@ -75,6 +80,17 @@ class ParametersAt:
         if len(factors) == 1:
             quantity.low, quantity.high = domains[0].low, domains[0].high
         quantity.location = not is_positive
+        return quantity
+
+    def _coefficient(self, name: str, coefficient: str) -> Quantity:
+        """A plain coefficient is a multiple of its coordinate, whatever the other parameters."""
+        index, scale = (
+            self._parameters.names.index(coefficient),
+            self._parameters.scales[coefficient],
+        )
+        slope = (np.arange(self._parameters.size) == index) / scale
+        quantity = _LinearInPoint(name, lambda points: points[:, index] / scale, slope)
+        quantity.location = True
         return quantity
 
     def _log_product(self, name: str, factors: list[tuple[str, float]]) -> Quantity:
