@@ -16,7 +16,7 @@ from ..._problem.extrapolation import FAR_IN_AGE, FAR_IN_HAZARD, WITNESSES
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
 from ..replicates.stack import Maxima, Stack
-from ..search.holding import fenced
+from ..search.holding import Fenced, maximise_holding
 from ..search.local_maximum import is_simple
 from ..search.redundancy import redundant
 from ..search.rounding import typed_families
@@ -92,8 +92,8 @@ def clear_posteriors(
 def _may_conflict(problem: Problem, mode: Mode, points: Array) -> Array:
     """As in ``conflict``: the falls of the likelihood and of the prior from their own modes."""
     each, rough = np.arange(len(points)), {"iterations": 40, "tolerance": 1e-2}
-    surface = fenced(problem.likelihood, points, problem.parameters.shapes)
-    by_data = maximise(lambda x, own: surface(x, 2, own), points, **rough)  # type: ignore[arg-type]
+    surface = Fenced(problem.likelihood, points, problem.parameters.shapes)
+    by_data = maximise_holding(surface, points, None, each, **rough)  # type: ignore[arg-type]
     pull = 2 * (by_data.jet.value - problem.likelihood(points, 0, each).value)
     pulled = np.flatnonzero(~(pull < _MARGIN * LEAST_PULL))
     surprise = np.zeros(len(points))
