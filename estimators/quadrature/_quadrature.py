@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import Array, distinct_modes, quiet
+from ..numerics import Array, Mode, distinct_modes, quiet
 from ._integrand import Effort, Integrand, Tilt
 from ._lattice import DivergenceError, Frame, JointFrame, Lattice, TooLargeError, encode, find
 
@@ -19,13 +19,21 @@ class Quadrature:
 
     Each of the ``peaks`` gets nodes as fine as it needs, and the lattice grows from them and from
     any other ``seeds``. Raises DivergenceError if the posterior cannot be normalised.
+
+    The peaks are points near them or, if they are known already, a stack of modes with the highest
+    first.
     """
 
     @quiet
-    def __init__(self, density: Integrand, peaks: Array, seeds: Array, effort: Effort) -> None:
+    def __init__(
+        self, density: Integrand, peaks: Array | Mode, seeds: Array, effort: Effort
+    ) -> None:
         self.density, self.effort = density, effort
-        self._peaks = Frame(peaks, np.tile(0.02 * np.eye(peaks.shape[1]), (len(peaks), 1, 1)))
-        self._peaks, self.top = self.summits(None)
+        if isinstance(peaks, Mode):
+            self._peaks, self.top = Frame.of(peaks.point, peaks.short_axes), peaks.value[0]
+        else:
+            self._peaks = Frame(peaks, np.tile(0.02 * np.eye(peaks.shape[1]), (len(peaks), 1, 1)))
+            self._peaks, self.top = self.summits(None)
         self.frame = JointFrame.at(self._peaks)
         self.seeds = np.vstack([self._peaks.centre, seeds])
         self.lattice = self.cover(self.frame, None, self.seeds)

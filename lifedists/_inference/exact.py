@@ -97,9 +97,10 @@ class Exact:
         nodes = min(self._effort.nodes, min(affordable, _MOST_POINTS) // problem.grid_size)
         seeds = np.vstack([modes.each.point, modes.seeds])
         integrand, seeds = integrand_of(problem, self._conjugate, seeds)
-        centres = seeds[: len(modes.each.point)]
+        are_its_own = self._conjugate is None and problem.grid_size == 1
+        peaks = modes.each if are_its_own else seeds[: len(modes.each.point)]
         try:
-            return Quadrature(integrand, centres, seeds, replace(self._effort, nodes=nodes))
+            return Quadrature(integrand, peaks, seeds, replace(self._effort, nodes=nodes))
         except DivergenceError:
             if self._closed_form is None:  # which would show that the posterior is proper
                 raise

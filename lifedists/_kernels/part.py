@@ -194,9 +194,9 @@ class Part:
         single = self.terms.single
         count = single.shape[-2]
         # In a stack, a term is an interval if it is one in any sample.
-        is_interval = (single[..., KIND] == INTERVAL).reshape(-1, count or 1).any(axis=0)
+        intervals = count and (single[..., KIND] == INTERVAL).reshape(-1, count).any(axis=0).sum()
         per_interval = 3 * len(self.integral[0]) if self.rule == INTEGRAL else 5
-        single_cost = 3 * count + per_interval * int(is_interval.sum())
+        single_cost = 3 * count + per_interval * int(intervals)
         if self.exposure:
             single_cost *= self.exposure.cost
         if self.virtual_age:

@@ -268,9 +268,9 @@ class Parameters:
     def reported(self, points: Array, row: Array | None = None) -> dict[str, Array]:
         """The linked value of every parameter, for the covariates as they were given."""
         moved = self.laws.with_stretch(self.at_row(self.by_name(points.T), row), -1)
+        linked = {name: moved[name] / self.scales.get(name, 1.0) for name in self.params}
         return {
-            name: np.broadcast_to(moved[name] / self.scales.get(name, 1.0), len(points))
-            for name in self.params
+            name: x if np.ndim(x) else np.broadcast_to(x, len(points)) for name, x in linked.items()
         }
 
     @quiet

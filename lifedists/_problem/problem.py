@@ -100,9 +100,9 @@ class Problem:
     def with_constants(self, constants: Sequence[float]) -> "Problem":
         """With values for the constants that the prior leaves open."""
         given = replace(self.specification, constants=tuple(map(float, constants)))
-        prior = PriorDensity(given.prior, self.structure, given.prior_at, given.constants)
-        prior.anchors = self.prior.anchors
-        return self._but(specification=given, prior=prior, likelihood=self.likelihood)
+        shared = {"likelihood": self.likelihood, "transform": self.transform}
+        prior = self.prior.with_constants(given.constants)
+        return self._but(specification=given, prior=prior, **shared)
 
     @property
     def has_data(self) -> bool:

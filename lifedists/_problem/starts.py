@@ -1,7 +1,8 @@
 """Starting values for any model, from the data alone."""
 
+import math
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
@@ -30,40 +31,55 @@ def _scatter(size: int) -> Array:
     return widths * np.random.default_rng(size).standard_normal((len(widths), size))
 
 
-def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
-    """Points of a family: many shapes, each moved in time to where the failures are."""
-    free = [index for index, name in enumerate(family.params) if name not in fixed]
-    size, powers = len(free), time_powers(family)
-    use = ((data.upper < np.inf) & (data.count > 0)).nonzero()[0]
-    use = use[:: len(use) // 5_000 + 1]
-    centre, spread = data._log_centre, 1.0
-    if len(use):
-        logs, weights = np.log(data.upper[use]), data.count[use]
-        shares = weights / weights.sum()
-        centre = np.sum(shares * logs)
-        spread = np.sqrt(np.sum(shares * (logs - centre) ** 2)) or 1.0
-    sharpness = np.log(min(max(spread, 1e-6), 1e3))
-    levels = [0.0, sharpness, -sharpness]
+def _shapes(family: Any, fixed: Mapping[str, float], sharpness: float) -> Array:
+    """Coordinates of the free parameters, some of which suit log times of this log spread."""
+    size, levels = len(family.params) - len(fixed), [0.0, sharpness, -sharpness]
     # An extreme fixed shape usually takes others with it.
-    known = [np.log(x) for name, x in fixed.items() if name not in powers and x > 0]
+    known = [np.log(x) for name, x in fixed.items() if name not in time_powers(family) and x > 0]
     if abs(extreme := max(known, key=abs, default=0.0)) > 2:
         levels += [extreme, extreme / 2]
     corners = list(product(*[levels] * min(size, 4), *[[0.0]] * (size - 4)))
-    shapes = np.concatenate([corners, _scatter(size)])
-    scalable = bool(powers) and powers.keys().isdisjoint(fixed)
-    if not scalable:
-        # Any parameter may have to take up the size of the times.
-        reach = np.log(np.maximum(abs(centre), 1.0))
-        moves = [step * axis for axis in np.eye(size) for step in (centre, -centre, -reach)]
-        shapes = np.vstack([shapes, *(shapes + move for move in moves)])
+    return np.concatenate([corners, _scatter(size)])
+
+
+def _with_fixed(family: Any, fixed: Mapping[str, float], shapes: Array) -> Array:
     template = [family._domain(name).coordinate(fixed.get(name, 1.0)) for name in family.params]
     points = np.tile(template, (len(shapes), 1)).astype(float)
-    points[:, free] = shapes
-    if not scalable:
-        return points
-    share = max(data.failures, 0.5) / data.n / 2
-    now = compiled(family).log_quantile(points, np.log(share), np.log1p(-share))
-    return rescale(family, points, centre - now)
+    points[:, [name not in fixed for name in family.params]] = shapes
+    return points
+
+
+@lru_cache(maxsize=256)
+def _unplaced_cloud(
+    family: Any, fixed: tuple[tuple[str, float], ...], sharpness: float, share: float
+) -> tuple[Array, Array]:
+    """Points of a family, and the log time by which each has this share of its units fail."""
+    points = _with_fixed(family, dict(fixed), _shapes(family, dict(fixed), sharpness))
+    return points, compiled(family).log_quantile(points, np.log(share), np.log1p(-share))
+
+
+def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
+    """Points of a family: many shapes, each moved in time to where the failures are."""
+    use = ((data.upper < np.inf) & (data.count > 0)).nonzero()[0]
+    use = use[:: len(use) // 5_000 + 1]
+    if len(use):
+        logs, weights = np.log(data.upper[use]), data.count[use]
+        shares = weights / weights.sum()
+        centre = (shares * logs).sum()
+        spread = math.sqrt((shares * (logs - centre) ** 2).sum()) or 1.0
+    else:
+        centre, spread = data._log_centre, 1.0
+    # It is rounded so that like samples share a cloud.
+    sharpness = round(8 * math.log(min(max(spread, 1e-6), 1e3))) / 8
+    powers = time_powers(family)
+    if powers and powers.keys().isdisjoint(fixed):
+        share = max(data.failures, 0.5) / data.n / 2
+        points, now = _unplaced_cloud(family, tuple(fixed.items()), sharpness, share)
+        return rescale(family, points, centre - now)
+    # Any parameter may have to take up the size of the times.
+    shapes, reach = _shapes(family, fixed, sharpness), np.log(np.maximum(abs(centre), 1.0))
+    moves = [step * axis for axis in np.eye(shapes.shape[1]) for step in (centre, -centre, -reach)]
+    return _with_fixed(family, fixed, np.vstack([shapes, *(shapes + move for move in moves)]))
 
 
 def _least_squares(
@@ -165,13 +181,17 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
     The later ones must lie further apart, to explore other modes.
     """
     values = surface(points, 0).value
-    finite = np.isfinite(values)
-    ranked = points[finite][np.argsort(-values[finite], kind="stable")]
-    chosen: list[Array] = []
-    while len(ranked) and len(chosen) < count:
-        chosen.append(ranked[0])
-        ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > 0.7 + 0.06 * len(chosen)]
-    return np.array(chosen).reshape(-1, points.shape[1])
+    order = (-values).argsort(kind="stable")
+    order = order[np.isfinite(values[order])]
+    columns = points.T.take(order, axis=1)  # NumPy is far quicker along the longer axis
+    chosen: list[int] = []
+    is_apart = np.ones(len(order), dtype=bool)
+    while len(chosen) < count and len(order) and is_apart[best := is_apart.argmax()]:
+        chosen.append(best)
+        if len(chosen) < count:
+            distances = np.abs(columns - columns[:, best, None]).max(axis=0)
+            is_apart &= distances > 0.7 + 0.06 * len(chosen)
+    return points[order[chosen]]
 
 
 def start_count(parameters: Parameters) -> int:

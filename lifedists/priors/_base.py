@@ -102,6 +102,8 @@ class Factor:
     draw : gives many values of the parameters at once, as the truths of a study.
     hyperprior : for constants that are left open, which ``logp`` then takes as a grid point's.
     coordinate_logp : for a range, the log-density of the coordinate itself.
+    open_form : where open constants have been settled, its log-density as a function of them too,
+        and their values. Factors that differ only in those share a kernel.
     """
 
     names: tuple[str, ...]
@@ -115,6 +117,7 @@ class Factor:
     hyperprior: Hyperprior | None = None
     stand_in: StandIn | None = None
     coordinate_logp: Callable[[Tensor], Tensor] | None = None
+    open_form: tuple[Callable[..., Tensor], tuple[float, ...]] | None = None
 
 
 class Prior(ABC):

@@ -1,8 +1,8 @@
 """Priors whose constants are left open: PyMC distributions that have others as their arguments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,13 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
 from scipy.special import log_ndtr, ndtri_exp
 
 from estimators.numerics import Array, find_roots, quiet
 
+from .._compat import untraced
 from ..families._machinery.closed_form import on_arrays
 from ..families._machinery.domains import Domain
 from ..families._machinery.family import as_double
@@ -32,6 +35,7 @@ _WORDS = {
 _FURTHEST = 7.2  # its sinh is near the log of the largest float
 
 
+@untraced
 def open_constants(dist: Any) -> list[Tensor]:
     """The random variables on which a distribution's density depends."""
     if not isinstance(getattr(getattr(dist, "owner", None), "op", None), MeasurableOp):
@@ -46,12 +50,14 @@ def _is_flat(constant: Tensor) -> bool:
     return type(constant.owner.op).__name__ in ("FlatRV", "HalfFlatRV")
 
 
-def _check(names: str, constants: Sequence[Tensor], reading: str) -> None:
+def _checked_ranges(names: str, constants: Sequence[Tensor], reading: str) -> Array:
+    """Returns the least and the greatest value of each constant."""
     if len(constants) > _MOST_CONSTANTS:
         raise ValueError(
             f"the prior of {names} leaves {len(constants)} constants open, and the most is "
             f"{_MOST_CONSTANTS}; give some a value, or extend model.to_pymc()"
         )
+    ranges = []
     for constant in constants:
         if constant.ndim or not constant.dtype.startswith("float") or open_constants(constant):
             raise ValueError(
@@ -63,16 +69,19 @@ def _check(names: str, constants: Sequence[Tensor], reading: str) -> None:
                 f"a constant in the prior of {names} is flat, so nothing can be averaged over it; "
                 "give it a proper distribution, or use ld.priors.empirical_bayes"
             )
-        if not (low := support(constant)[0]) < (high := support(constant)[1]):
+        low, high = support(constant)
+        if not low < high:
             raise ValueError(f"a constant in the prior of {names} runs from {low:g} to {high:g}")
+        ranges.append((low, high))
+    return np.array(ranges)
 
 
-@quiet
-def _quantiles(constant: Tensor, scores: Array) -> Array:
-    """Found as roots, since PyMC lacks the inverse of many distribution functions."""
-    domain, x = Domain(*support(constant)), pt.dscalar()
+@untraced
+def _quantile_function(constant: Tensor, domain: Domain) -> Callable[[Array], Array]:
+    """From normal scores to the constant's values."""
+    x = pt.dscalar()
     if _is_flat(constant):
-        return domain.value(scores)
+        return domain.value
     try:
         logcdf = on_arrays(pm.logcdf(constant, x), [x])
     except NotImplementedError:
@@ -82,6 +91,12 @@ def _quantiles(constant: Tensor, scores: Array) -> Array:
             f"PyMC has no plain distribution function for {spell(constant)}, which a prior's "
             "constant needs; use one such as pm.Gamma, pm.Beta or pm.Uniform"
         )
+    return partial(_quantiles, constant, domain, logcdf)
+
+
+@quiet
+def _quantiles(constant: Tensor, domain: Domain, logcdf: Any, scores: Array) -> Array:
+    """Found as roots, since PyMC lacks the inverse of many distribution functions."""
     goal = log_ndtr(scores)
 
     def misses(coordinates: Array, which: Array) -> tuple[Array, None]:
@@ -98,29 +113,46 @@ def _quantiles(constant: Tensor, scores: Array) -> Array:
     return values
 
 
+def _validity(dist: Tensor, symbols: Sequence[Tensor]) -> Callable[[Sequence[float]], bool]:
+    """A quick test of whether values of the symbols surely pass PyMC's checks on its constants."""
+    nodes = toposort([pm.logp(dist, as_double(1.0))])
+    conditions = [
+        x for node in nodes if isinstance(node.op, CheckAndRaise) for x in node.inputs[1:]
+    ]
+    tests = [on_arrays(pt.as_tensor(condition), symbols) for condition in conditions]
+    return lambda values: all(test and test(*values) for test in tests)
+
+
+@untraced
 def _factor(
     unknowns: Unknowns, dists: Mapping[str, Tensor], constants: list[Tensor], reading: str
 ) -> Factor:
     names = ", ".join(dists)
-    _check(names, constants, reading)
+    ranges = _checked_ranges(names, constants, reading)
 
     def replaced(dist: Tensor, values: Sequence[Any]) -> Tensor:
         own = {x: pt.as_tensor(y).astype(x.dtype) for x, y in zip(constants, values, strict=True)}
         return graph_replace(dist, own, strict=False)
 
-    def given(values: Sequence[float]) -> list[Factor]:
-        numbers = list(map(as_double, values))
-        found = [distribution_factor(unknowns, k, replaced(x, numbers)) for k, x in dists.items()]
+    def plain(name: str, values: Sequence[float]) -> Factor:
+        factor = distribution_factor(
+            unknowns, name, replaced(dists[name], list(map(as_double, values)))
+        )
         origin = ", by empirical Bayes" * (reading == EMPIRICAL_BAYES)
-        return [replace(factor, text=factor.text + origin) for factor in found]
+        return replace(factor, text=factor.text + origin)
+
+    functions = [
+        _quantile_function(x, Domain(*ends))
+        for x, ends in zip(constants, ranges.tolist(), strict=True)
+    ]
 
     @cache
     def rows(scores: tuple[float, ...]) -> Array:
-        return np.array([_quantiles(x, np.array(scores, dtype=float)) for x in constants])
+        return np.array([function(np.array(scores, dtype=float)) for function in functions])
 
-    bounds = {}
+    bounds, (lower, typical, higher) = {}, rows((-1, 0, 1)).T
     for name, dist in dists.items():
-        ends = {support(replaced(dist, list(map(as_double, x)))) for x in rows((-1, 1)).T}
+        ends = {support(replaced(dist, list(map(as_double, x)))) for x in (lower, higher)}
         domain, (low, high) = unknowns.domain(name), min(ends)
         if len(ends) > 1 or low < domain.low or high > domain.high:
             raise ValueError(
@@ -128,10 +160,35 @@ def _factor(
                 f"within that of {name}, which is {domain}"
             )
         bounds[name] = low, high
-    given(rows((0,))[:, 0].tolist())  # only for the checks that a plain prior gets
+    at_typical = {name: plain(name, typical) for name in dists}  # with a plain prior's checks
+    symbols = [pt.dscalar() for _ in constants]
+    is_valid = {name: _validity(replaced(x, symbols), symbols) for name, x in dists.items()}
+
+    def own_logp(name: str, p: Parameters, *values: Tensor) -> Tensor:
+        return log_density(replaced(dists[name], values), p[name])
+
+    def settled(name: str, values: Sequence[float]) -> Factor:
+        """E-Bayes has dozens of these, whose own graphs are seldom needed."""
+        form = partial(own_logp, name), tuple(values)
+        if reading == EMPIRICAL_BAYES:
+            return replace(plain(name, values), open_form=form)
+        if not is_valid[name](values):
+            plain(name, values)  # which says what is wrong, if anything is
+        whole: Any = cache(partial(plain, name, values))
+        return replace(
+            at_typical[name],
+            text=f"{text}, at the constants {', '.join(f'{x:.6g}' for x in values)}",
+            logp=lambda p: whole().logp(p),
+            declare=lambda p, label: whole().declare(p, label),
+            draw=lambda count, rng: whole().draw(count, rng),
+            open_form=form,
+        )
+
+    def given(values: Sequence[float]) -> list[Factor]:
+        return [settled(name, values) for name in dists]
 
     def logp(p: Parameters, *values: Tensor) -> Tensor:
-        return sum(log_density(replaced(dist, values), p[name]) for name, dist in dists.items())
+        return sum(own_logp(name, p, *values) for name in dists)
 
     def declare(_: Parameters, label: Label) -> Parameters:
         register, first = pm.modelcontext(None).register_rv, label(next(iter(dists)))
@@ -152,7 +209,6 @@ def _factor(
         return dict(zip(dists, drawn, strict=True))
 
     text = "; ".join(f"{name} ~ {spell(x)}" for name, x in dists.items()) + f", {_WORDS[reading]}"
-    ranges = np.array([support(x) for x in constants])
     hyperprior = Hyperprior(reading, ranges, lambda scores: rows(tuple(scores)), given)
     drawn = None if reading == EMPIRICAL_BAYES else draw
     return Factor(tuple(dists), text, logp, True, declare, bounds, None, drawn, hyperprior)

@@ -19,19 +19,21 @@ from pytensor.raise_op import CheckAndRaise
 
 from estimators.numerics import quiet
 
+from .._compat import untraced
 from .._kernels.constants import evaluate, folded
 from ..families._machinery.closed_form import on_arrays
 from ..families._machinery.family import as_double
 from ._base import Tensor
 
 
+@untraced
 def support(dist: Tensor) -> tuple[float, float]:
     transform = _default_transform(dist.owner.op, dist)
     if transform is None:
         return -np.inf, np.inf
     if transform.name == "circular":
         return -np.pi, np.pi
-    ends = (as_double(-1e300), as_double(1e300))
+    ends = (pt.constant(np.float64(-1e300)), pt.constant(np.float64(1e300)))
     low, high = sorted(float(evaluate(transform.backward(x, *dist.owner.inputs))) for x in ends)
     return (low if low > -1e299 else -np.inf), (high if high < 1e299 else np.inf)
 

@@ -118,7 +118,9 @@ def _bounded_maximum(likelihood: Likelihood, starts: Array, held: Array, origin:
         if best is None:
             raise only_spikes_error(likelihood, origin, search.points[search.jet.value.argmax()])
         return best
-    if best is not None and exceeds(search.jet.value.max(), best):
+    if best is not None:
+        if not exceeds(search.jet.value.max(), best):
+            return best
         # That may be cancellation far out, so search again where the formulas keep their digits.
         search = maximise_holding(Fenced(likelihood, origin, parameters.shapes), starts, held)
     for index in np.argsort(-search.jet.value, kind="stable"):

@@ -83,9 +83,10 @@ class Maximum:
 
     def may_have_rivals(self, parameters: Parameters) -> Array:
         """Whether a ridge or a higher maximum is plausible enough to look for."""
-        is_wide = np.linalg.diagonal(self.covariance).max(axis=-1) > _WIDE
+        variances = np.vecdot(self.mode.axes, self.mode.axes) * ~self.held
+        is_wide = variances.max(axis=-1) > _WIDE
         is_of_family = [name in parameters.owners for name in parameters.names]
-        free_in_a_family = parameters.most_in_a_family - np.sum(self.held & is_of_family, axis=-1)
+        free_in_a_family = parameters.most_in_a_family - (self.held & is_of_family).sum(axis=-1)
         return is_wide | (free_in_a_family > 2)
 
 
@@ -127,7 +128,7 @@ def local_maximum(
     """
     parameters = likelihood.parameters
     has_spikes = is_unbounded(parameters)
-    starts = np.vstack([starts, *_across_shares(likelihood, starts[0], held)])
+    starts = np.concatenate([starts, *_across_shares(likelihood, starts[0], held)])
     inside = maximise_holding(likelihood, starts, held, merge=not has_spikes)
     best = _highest(likelihood, inside, held)
     for edge in edges(likelihood, inside):
@@ -152,8 +153,10 @@ def _at(likelihood: Likelihood, found: Mode, held: Array) -> Maximum:
 def _highest(likelihood: Likelihood, search: Maximisation, held: Array) -> Maximum | None:
     """The highest end of these searches that is a regular maximum, and no spike."""
     has_spikes = is_unbounded(likelihood.parameters)
-    regular = np.flatnonzero(search.regular)
-    for index in regular[np.argsort(-search.jet.value[regular], kind="stable")]:
+    is_regular = search.regular
+    for index in (-search.jet.value).argsort(kind="stable").tolist():
+        if not is_regular[index]:
+            continue
         if not has_spikes or is_true_maximum(likelihood, search.points[index]):
             return _at(likelihood, search.mode(index), held)
     return None

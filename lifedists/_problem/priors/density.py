@@ -101,9 +101,8 @@ class PriorDensity:
         self.condition = PriorCondition(structure, moves, at)
         self.rule = from_sample_in(prior)  # which each sample will replace with a plain prior
         factors = as_prior(prior)._factors(self.condition.unknowns)
-        self.given: list[Factor] = [factor for factor in factors if factor.names]
-        if constants:
-            self.given = _settled(self.given, constants)
+        self._stated = [factor for factor in factors if factor.names]
+        self.given: list[Factor] = _settled(self._stated, constants) if constants else self._stated
         self.hyperpriors = [factor.hyperprior for factor in self.given if factor.hyperprior]
         covered = [name for factor in self.given for name in factor.names]
         for name in covered:
@@ -138,9 +137,20 @@ class PriorDensity:
             self.earlier.check_groups(structure)
         # Its kernels, by their purpose and form. Every copy of this prior shares them.
         self._kernels: dict[Any, Any] = {}
+        self._kernels_when_settled: dict[Any, Any] = {}
         if not self.given and structure.covariates is None:
             form = *parameters.components, *parameters.names, *parameters.fixed.items()
             self._kernels = _kernels_of_default(form, self.default.version, pytensor.config.cxx)
+
+    def with_constants(self, constants: Sequence[float]) -> "PriorDensity":
+        """With values for the constants that it leaves open, and its default where it is."""
+        other = copy.copy(self)
+        for stale in ("mixtures", "rows"):
+            vars(other).pop(stale, None)
+        other.given, other.anchors = _settled(self._stated, constants), self.anchors
+        other.hyperpriors = [factor.hyperprior for factor in other.given if factor.hyperprior]
+        other._kernels = self._kernels_when_settled
+        return other
 
     def built_once(self, purpose: Any, build: Callable[[], _T]) -> _T:
         """For a kernel that holds nothing of the samples, which reach it as rows."""
@@ -253,11 +263,15 @@ class PriorDensity:
         point, values = self.symbols()
         coordinates = parameters.by_name(point)
         of_grid = [pt.dscalar() for _ in self.grid_constants.T]
-        terms = [
-            factor.logp(values, *(of_grid if factor.grid else ()))
-            for factor in self.given
-            if not factor.hyperprior
-        ]
+        terms, settled = [], []
+        for factor in self.given:
+            if factor.open_form:
+                logp, constants = factor.open_form
+                own = [pt.dscalar() for _ in constants]
+                terms.append(logp(values, *own))
+                settled += own
+            elif not factor.hyperprior:
+                terms.append(factor.logp(values, *(of_grid if factor.grid else ())))
 
         # The user's factors are densities of the parameters, so each link has a Jacobian.
         at_condition = self.condition.move(coordinates)
@@ -279,7 +293,7 @@ class PriorDensity:
             if set(order.keys) <= set(self.defaults):
                 terms.append(np.float64(lgamma(len(order.keys) + 1)))
         total = as_double(sum(terms[1:], terms[0]))
-        return build_kernel([total], point, [*columns, *of_grid], hoist=True)
+        return build_kernel([total], point, [*columns, *of_grid, *settled], hoist=True)
 
     @property
     def kernel(self) -> Kernel:
@@ -288,19 +302,14 @@ class PriorDensity:
     @cached_property
     def rows(self) -> Array:
         """The kernel's table of one row; with several grid points, a table for each."""
-        grid_points = np.arange(self.samples * self.grid_size)
         of_normals = [values for normal in self.normals for values in normal.constants()]
-        by_sample = np.column_stack([self.coefficients.log_constant, *of_normals])
-        head, hoisted = [0, self.power], self._compiled[1]
-        rows = np.hstack(
-            [
-                np.tile(head, (len(grid_points), 1)),
-                by_sample[grid_points // self.grid_size],
-                self.grid_constants[grid_points % self.grid_size],
-                np.tile(hoisted, (len(grid_points), 1)),
-            ]
-        )
-        return rows if len(grid_points) == 1 else rows[:, None]
+        by_sample = [x[:, None] for x in (self.coefficients.log_constant, *of_normals)]
+        settled = [x for factor in self.given if factor.open_form for x in factor.open_form[1]]
+        columns = [0, self.power, *by_sample, *self.grid_constants.T, *settled, *self._compiled[1]]
+        rows = np.empty((self.samples, self.grid_size, len(columns)))
+        for index, column in enumerate(columns):
+            rows[..., index] = column
+        return rows[0] if rows.size == len(columns) else rows.reshape(-1, 1, len(columns))
 
     @cached_property
     def precisions(self) -> Array:
