@@ -14,6 +14,7 @@ from .._losses import Loss
 from ..comparing import Comparison, GivenReference, chosen_losses, method_name, side_by_side
 from ..marginals import Marginal, MethodError, Moment, Note
 from ..numerics import Array
+from ..quadrature import MAX_DIMENSIONS
 from ._pymc import OfModel, Solver
 
 
@@ -80,16 +81,28 @@ class _AllMethods(Solver):
         return Moment(self.maximum.estimate(quantity).value, 0.0)
 
     def nuts(self) -> Posterior:
-        return self._sampled("nuts", draws=1000, step=None)
+        from ._pymc_chains import by_nuts
+
+        return self._sampled("nuts", draws=1000, step=None, quickly=by_nuts)
 
     def metropolis(self) -> Posterior:
         import pymc as pm
 
-        return self._sampled("metropolis", draws=2000, step=pm.Metropolis)
+        from ._pymc_chains import by_metropolis
 
-    def _sampled(self, method: str, draws: int, step: Any) -> Posterior:
+        return self._sampled("metropolis", draws=2000, step=pm.Metropolis, quickly=by_metropolis)
+
+    def _sampled(self, method: str, draws: int, step: Any, quickly: Any) -> Posterior:
+        """By ``pm.sample`` if there are options for it, or if the model repays its compiling."""
+        from ._pymc_chains import trace_of
+
         if method not in self._traces:
-            self._traces[method] = self._sample(method, draws, step)
+            if self._options.get(method) or self.target.size > MAX_DIMENSIONS:
+                trace = self._sample(method, draws, step)
+            else:
+                chains = quickly(self.target, draws, self._seeds[method])
+                trace = trace_of(self._model, self.target, chains)
+            self._traces[method] = trace
         drawn = from_draws(self._traces[method])
         posterior: Any = self.posterior(method, drawn._marginal_of, drawn.notes)
         posterior.idata = self._traces[method]
@@ -208,7 +221,8 @@ def compare(
         each element, and a dict labels them by its keys.
     methods : some of ``"mle"``, ``"laplace"``, ``"lindley"``, ``"tierney_kadane"``, ``"nuts"``,
         ``"metropolis"`` and ``"exact"``; by default all.
-    options : for each sampler, further arguments of ``pm.sample``.
+    options : for each sampler, further arguments of ``pm.sample``. Without any, a model of up to
+        four parameters is sampled more quickly, with no further compiling.
     """
     given = _METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     chosen, asked = list(dict.fromkeys(map(method_name, given))), chosen_losses(losses)

@@ -1,5 +1,6 @@
 """Any continuous PyMC model as a target for the analytic approximations."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from itertools import product
@@ -47,7 +48,7 @@ class PyMCTarget(Target):
         graphs, point = join_nonshared_inputs(
             start, [*parts, *model.replace_rvs_by_values(named)], model.value_vars
         )
-        self._start = np.concatenate([np.ravel(start[v.name]) for v in model.value_vars])
+        self.start = np.concatenate([np.ravel(start[v.name]) for v in model.value_vars])
         self._names = [variable.name for variable in named]
         self.free = self._names[: len(model.free_RVs)]
         self._sizes = [np.size(start[model.rvs_to_values[x].name]) for x in model.free_RVs]
@@ -56,7 +57,7 @@ class PyMCTarget(Target):
         self._known: dict[int, dict[str, Array]] = {}
         self._labels = {
             name: _labels(model, name, np.shape(value))
-            for name, value in zip(self._names, self._variables(self._start), strict=True)
+            for name, value in zip(self._names, self._variables(self.start), strict=True)
         }
         self._bounds = {variable.name: _bounds(model, variable) for variable in model.free_RVs}
         # One function serves every sum of the three parts, and gives a Hessian column by column.
@@ -68,11 +69,12 @@ class PyMCTarget(Target):
         gradient = pytensor.grad(value, point, disconnected_inputs="ignore")
         column = pytensor.grad((gradient * direction).sum(), point, disconnected_inputs="ignore")
         self._evaluate = _compile([point, direction, weights], [value, gradient, column])
+        self._whole = np.zeros(self.size, dtype=point.dtype), np.ones(3)
 
     def _jet(self, points: Array, order: int, *weights: float) -> Jet:
         count, size = points.shape
         jet = Jet(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
-        for row, point in enumerate(points):
+        for row, point in enumerate(np.ascontiguousarray(points, dtype=float)):
             for column, direction in enumerate(np.eye(size)[: size if order > 1 else 1]):
                 jet.value[row], jet.gradient[row], jet.hessian[row, column] = self._evaluate(
                     point, direction, np.array(weights, dtype=float)
@@ -99,7 +101,7 @@ class PyMCTarget(Target):
 
     @property
     def size(self) -> int:
-        return len(self._start)
+        return len(self.start)
 
     def parameters(self) -> list[Quantity]:
         """The last element of a simplex follows from the others, and is left out."""
@@ -107,6 +109,7 @@ class PyMCTarget(Target):
         return [self.quantity(x) for name, size in pairs for x in self.entries(name)[:size]]
 
     def _at(self, points: Array, names: list[str]) -> dict[str, Array]:
+        points = np.ascontiguousarray(points, dtype=float)
         columns = zip(*(self._variables(point)[: len(names)] for point in points), strict=True)
         return dict(zip(names, map(np.array, columns), strict=True))
 
@@ -132,19 +135,32 @@ class PyMCTarget(Target):
 
     @cached_property
     def _value(self) -> Any:
-        function = _compile([self._point], [sum(self._parts)])
-        function.trust_input = self._point.dtype == "float64"
-        return function
+        return _compile([self._point], [sum(self._parts)])
+
+    def height(self, point: Array) -> float:
+        """The log-density of the coordinates at one point."""
+        return float(self._value(point)[0])
+
+    def height_and_slopes(self, point: Array) -> tuple[float, Array]:
+        """That, with its gradient. It is -inf wherever either is not finite."""
+        value, gradient, _ = self._evaluate(point, *self._whole)
+        if not math.isfinite(value + gradient.sum()):
+            return -np.inf, np.zeros(len(point))
+        return float(value), np.array(gradient, dtype=float)
+
+    def variables(self, points: Array) -> dict[str, Array]:
+        """The free and the deterministic variables, each with a row for each point."""
+        return self._at(points, self._names)
 
     def heights(self, points: Array) -> Array:
         """The log-density of the coordinates, with no derivatives."""
-        return np.array([self._value(point)[0] for point in np.ascontiguousarray(points)], float)
+        return np.array([self.height(point) for point in np.ascontiguousarray(points, dtype=float)])
 
     @cached_property
     def peaks(self) -> Array:
         """Those of the coordinates' density that scattered starts lead to, the highest first."""
         moves = 2 * np.random.default_rng(0).standard_normal((6 * self.size, self.size))
-        starts = np.vstack([self._centre, self._start + moves, self._centre + moves])
+        starts = np.vstack([self._centre, self.start + moves, self._centre + moves])
         top = maximise(lambda points, _: self._jet(points, 2, 1, 1, 1), starts, merge=True)
         found = top.mode(top.regular)
         return found.point[distinct_modes(found.point, found.short_axes, found.value)]
@@ -156,8 +172,8 @@ class PyMCTarget(Target):
     @cached_property
     def _centre(self) -> Array:
         """The mode with the Jacobian, which exists when the others may not: a safe start."""
-        top = maximise(lambda points, _: self._jet(points, 2, 1, 1, 1), self._start[None])
-        return top.points[0] if top.converged[0] else self._start
+        top = maximise(lambda points, _: self._jet(points, 2, 1, 1, 1), self.start[None])
+        return top.points[0] if top.converged[0] else self.start
 
     def likelihood_mode(self) -> Mode | None:
         return self._peak(self.loglik)
@@ -172,7 +188,10 @@ class PyMCTarget(Target):
 
 
 def _compile(inputs: list[Any], outputs: list[Any]) -> Any:
-    return pm.compile(inputs, outputs, on_unused_input="ignore")
+    """In double precision it takes its arguments on trust: they must be plain arrays of doubles."""
+    function = pm.compile(inputs, outputs, on_unused_input="ignore")
+    function.trust_input = all(x.dtype == "float64" for x in inputs)
+    return function
 
 
 def _labels(model: Any, name: str, shape: tuple[int, ...]) -> list[Any]:

@@ -24,3 +24,12 @@ def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
 
         smoothed, k = array_stats.psislw(-log_weights)
     return np.asarray(smoothed), float(k)
+
+
+def trace_from(groups: Any, dims: Any, coords: Any) -> Any:
+    """An InferenceData or a DataTree, from a dict of arrays for each group."""
+    import arviz as az
+
+    if az.__version__.startswith("0."):
+        return az.from_dict(**groups, dims=dims, coords=coords)
+    return az.from_dict(groups, dims=dims, coords=coords)

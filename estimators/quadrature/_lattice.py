@@ -291,13 +291,19 @@ class Lattice:
         return parity + (self.owners << self.size)
 
     @cached_property
-    def _sums(self) -> tuple[Any, Any]:
-        """Matrices that sum each class of nodes, and the nodes on each owner's rim."""
-        count, nodes = len(self.counts), len(self.keys)
-        rim = self.depths > self.spread(self.cut) - 1
-        by_class = np.ones(nodes), self._classes, np.arange(nodes + 1)
-        on_rim = np.ones(rim.sum()), self.owners[rim], np.append(0, np.cumsum(rim))
-        return csc_array(by_class, (count << self.size, nodes)), csc_array(on_rim, (count, nodes))
+    def _rim(self) -> tuple[Array, Array]:
+        """The nodes on the owners' rims, and whose each is."""
+        nodes = np.flatnonzero(self.depths > self.spread(self.cut) - 1)
+        return nodes, self.owners[nodes]
+
+    def _bounds(self, by_class: Array, on_rim: Array) -> tuple[Array, Array]:
+        """Those of ``errors``, from the sum of each class of terms and the terms on the rim."""
+        count, owners = len(self.counts), self._rim[1]
+        aliasing = np.abs(by_class.reshape(count, -1) @ _signs(self.size)).sum(axis=1)
+        edges = owners.searchsorted(np.arange(count + 1))
+        rim, has_rim = np.zeros(count), edges[1:] > edges[:-1]
+        rim[has_rim] = np.add.reduceat(np.abs(on_rim), edges[:-1][has_rim])
+        return aliasing, 4 * rim
 
     def errors(self, terms: Array) -> tuple[Array, Array]:
         """Bounds on the error of each owner's sum of terms (N,): from the step, and from the edge.
@@ -305,9 +311,26 @@ class Lattice:
         Summing with alternating signs, in every pattern, gives the error of the rules with twice
         the step. That bounds the error here, which is about its square or less.
         """
-        by_class, on_rim = self._sums
-        sums = (by_class @ terms).reshape(len(self.counts), -1)
-        return np.abs(sums @ _signs(self.size)).sum(axis=1), 4 * (on_rim @ np.abs(terms))
+        by_class = np.bincount(self._classes, terms, len(self.counts) << self.size)
+        return self._bounds(by_class, terms[self._rim[0]])
+
+    @cached_property
+    def _averaging(self) -> tuple[Any, Array, Array]:
+        """The matrix of each class's weights, its sums, and the weights on the rim."""
+        weights = np.exp(self.log_weights)
+        classes, count = self._classes.repeat(weights.shape[1]), len(self.counts) << self.size
+        by_node = weights.ravel(), classes, np.arange(weights.size + 1)
+        matrix = csc_array(by_node, (count, weights.size)).tocsr()
+        return matrix, matrix.sum(axis=1).reshape(len(self.counts), -1), weights[self._rim[0]]
+
+    def average(self, values: Array) -> tuple[Array, Array, Array]:
+        """Each owner's mean of values (N, C) under its density, and the two bounds on its error."""
+        (matrix, masses, rim_weights), (nodes, owners) = self._averaging, self._rim
+        by_class = (matrix @ values.ravel()).reshape(masses.shape)
+        average = np.where(self.counts > 0, by_class.sum(axis=1), np.nan)
+        terms = rim_weights * (values.take(nodes, axis=0) - average.take(owners)[:, None])
+        on_rim = terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0]
+        return average, *self._bounds(by_class - average[:, None] * masses, on_rim)
 
     @cached_property
     def relative_errors(self) -> tuple[Array, Array]:

@@ -64,6 +64,8 @@ class StackedQuadrature:
         logs = self.lattice.log_weights
         floor = self.lattice.reduce(np.maximum, logs) - _SURE_VALLEYS[-1]
         self.weights, self.bulk = np.exp(logs), logs > self.lattice.spread(floor)[:, None]
+        self.peaks = np.flatnonzero(self.lattice.depths == 0)
+        self.weightless = np.nonzero(self.weights == 0)
 
     def refined(self, wanted: Array) -> "StackedQuadrature":
         """Some of the posteriors, with half the step."""
@@ -117,24 +119,23 @@ class _Stacked(Marginal):
         self._stack, self._quantity, self._values, self._logs = stack, quantity, values, logs
         self.name, self.low, self.high = quantity.name, quantity.low, quantity.high
         lattice, weights = stack.lattice, stack.weights
-        peaks = np.flatnonzero(lattice.depths == 0)
+        peaks = stack.peaks
         self._centre = np.full(len(lattice.counts), np.nan)
         self._centre[lattice.owners[peaks]] = values[peaks, weights[peaks].argmax(axis=1)]
         # No inf or NaN may meet a weight of zero.
         self._deviations = values - lattice.spread(self._centre)[:, None]
-        self._deviations[weights == 0] = 0
+        self._deviations[stack.weightless] = 0
         # About a standard deviation if the marginal is normal, but not inflated by a heavy tail.
-        roots = np.sqrt(np.abs(self._deviations), where=stack.bulk, out=np.zeros(values.shape))
-        self._width = 1.5 * lattice.reduce(np.add, weights * roots) ** 2
+        roots = np.where(stack.bulk, np.abs(self._deviations), 0.0)
+        np.sqrt(roots, out=roots)
+        roots *= weights
+        self._width = 1.5 * lattice.reduce(np.add, roots) ** 2
         self._width[self._width == np.inf] = np.nan
 
     def _average(self, terms: Array, unit: Array, *, for_log: bool = False) -> Array:
         """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
         stack, lattice = self._stack, self._stack.lattice
-        terms = stack.weights * terms
-        average = lattice.reduce(np.add, terms)
-        terms -= stack.weights * lattice.spread(average)[:, None]
-        aliasing, rim = lattice.errors(terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0])
+        average, aliasing, rim = lattice.average(terms)
         unit = unit * (1 + average) if for_log else unit
         settled = aliasing <= stack.tolerance * unit
         settled &= rim <= np.maximum(stack.rim, 30 * lattice.relative_errors[1]) * unit
@@ -167,7 +168,8 @@ class _Stacked(Marginal):
 
     def tilted(self, s: float) -> tuple[Moment, float]:
         unit = np.minimum(abs(s) * self._width, 1.0)
-        excess = self._average(np.expm1(s * self._deviations), unit, for_log=True)
+        tilts = s * self._deviations
+        excess = self._average(np.expm1(tilts, out=tilts), unit, for_log=True)
         value = self._centre + np.log1p(np.where(excess > -0.999, excess, np.nan)) / s
         bounded = np.isfinite(self.high if s > 0 else self.low)
         logs, notes = self._rest(value, lambda x: s * self._quantity.values(x), unit, bounded)

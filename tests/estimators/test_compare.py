@@ -97,3 +97,27 @@ def test_an_improper_posterior_and_bad_requests():
         estimators.compare(model, methods="gibbs")
     with pytest.raises(TypeError, match=r"expected a pm\.Model"):
         estimators.compare("weibull")
+
+
+def test_a_small_model_is_sampled_on_its_own_compiled_density():
+    with pm.Model(coords={"kind": ["a", "b", "c"]}) as model:
+        share = pm.Dirichlet("share", np.ones(3), dims="kind")
+        rate = pm.Gamma("rate", 2, 1)
+        pm.Deterministic("wait", 1 / rate)
+        pm.Multinomial("kinds", 12, share, observed=[6, 4, 2], dims="kind")
+        pm.Poisson("count", rate * pm.Data("hours", [1.0, 2.0]), observed=[3, 9])
+    methods = ["nuts", "metropolis"]
+    found, again = (
+        estimators.compare(model, ["share", "wait"], methods=methods, seed=1) for _ in "12"
+    )
+    assert found.table["estimate"].equals(again.table["estimate"])
+    for sampler, draws in zip(methods, [1000, 2000], strict=True):
+        drawn = rows(found, "squared_error", sampler)
+        assert np.all(
+            abs(drawn["estimate"] - [7 / 15, 5 / 15, 3 / 15, 4 / 13]) < 4 * drawn["error"]
+        )
+        assert not drawn["note"].any()
+        trace = found.results[sampler].idata
+        assert dict(trace.posterior["share"].sizes) == {"chain": 4, "draw": draws, "kind": 3}
+        assert trace.observed_data["kinds"].sel(kind="b") == 4
+        assert list(trace.constant_data["hours"]) == [1, 2]

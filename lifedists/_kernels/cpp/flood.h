@@ -40,6 +40,7 @@ class Numbering {
  public:
   List<Int> keys;
   void clear() { keys.resize(0), rehash(); }
+  Int find(Int key) const { return slot_of(key); }
   Int number(Int key) {
     int32_t& slot = slot_of(key);
     if (slot != NONE) return slot;
@@ -113,6 +114,17 @@ class Filler {
     }
   }
 
+  // A value near the gamma parameter's mode on a line: its mode on a neighbour, if that is `known`.
+  double first_guess(Int line, Int column, Int known) const {
+    const Int key = lines.keys[line], own = owner * grid + column;
+    for (Int axis = 0; axis < size - 1; axis++) {
+      const Int inward = (index(key, axis) > 0 ? -1 : 1) * ((Int) 1 << f.bits * axis), other = lines.find(key + inward);
+      if (other != NONE && other < known && isfinite(log_rates[other * grid + column]))
+        return f.log_shapes[own] - log_rates[other * grid + column];
+    }
+    return f.typical[own];
+  }
+
   // The gamma parameter's conditional on the lines from `first` on, as `Conjugate.given` finds it.
   void condition(Int first) {
     const Int count = lines.keys.length * grid, last_axis = f.bits * (size - 1);
@@ -125,7 +137,7 @@ class Filler {
         const Int at = pending[i], column = at % grid;
         place(lines.keys[at / grid] | (Int) 1 << (last_axis + f.bits - 1), rest);
         // The mode that the last attempt implied is kept in place of the rate.
-        const double x = attempt ? log_rates[at] : f.typical[owner * grid + column];
+        const double x = attempt ? log_rates[at] : first_guess(at / grid, column, first);
         add_row(rest, x, column), add_row(rest, x + M_LN2, column);
       }
       evaluate_rows();
@@ -226,7 +238,10 @@ class Filler {
 
   // The nodes in the order of their keys, by a counting sort along each axis in turn.
   void sort() {
-    const Int count = nodes.keys.length, reach = farthest();
+    const Int count = nodes.keys.length;
+    Int reach = 0;  // at least the greatest distance from the centre along an axis
+    for (Int i = 0; i < count; i++)
+      for (Int axis = 0; axis < size; axis++) reach |= llabs(index(nodes.keys[i], axis));
     order.resize(count), sorted.resize(count);
     for (Int i = 0; i < count; i++) order[i] = i;
     for (Int axis = 0; axis < size; axis++) {
@@ -236,14 +251,6 @@ class Filler {
       for (Int i = 0; i < count; i++) sorted[counts[index(nodes.keys[order[i]], axis) + reach]++] = order[i];
       memcpy(order.data, sorted.data, 8 * count);
     }
-  }
-
-  Int farthest() const {
-    Int reach = 0;
-    for (Int i = 0; i < nodes.keys.length; i++)
-      for (Int axis = 0; axis < size; axis++)
-        if (const Int distance = llabs(index(nodes.keys[i], axis)); distance > reach) reach = distance;
-    return reach;
   }
 
  public:
