@@ -13,7 +13,7 @@ MLE = FitMethod(
     solve_stack=lambda stack: stack.maxima,
     intervals=CONFIDENCE,
     trust=40,
-    cost=Cost((0.05, 0.05, 4, 30)),
+    cost=Cost((0.05, 0.05, 8, 30)),
     color="#D55E00",
     marker="s",
 )
