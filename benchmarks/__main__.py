@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -67,10 +67,11 @@ def run(name: str, n: int, repeats: int, covariates: int = 0, turn: int = 0) -> 
     if name in in_r.PACKAGES:
         return in_r.measure(name, n, repeats) | {"name": name}
     root = Path(first_release().name) if name.endswith("_release") else ROOT
-    arguments = map(str, (name.removesuffix("_release"), n, repeats, covariates))
-    seconds, output = _timed(
-        sys.executable, "-m", "benchmarks.worker", *arguments, cold=not repeats, root=root
-    )
+    # As after a plain pip install, with only this environment's own programs to be found.
+    path = {"PATH": os.path.dirname(sys.executable)} if name.endswith("_uncompiled") else {}
+    function = name.removesuffix("_release").removesuffix("_uncompiled")
+    command = sys.executable, "-m", "benchmarks.worker", function, str(n), str(repeats)
+    seconds, output = _timed(*command, str(covariates), cold=not repeats, root=root, **path)
     result = json.loads(output.splitlines()[-1]) | {"name": name.rpartition("_")[2]}
     return result if repeats else result | {"seconds": seconds, "effective": 1.0}
 
@@ -140,6 +141,19 @@ def against_r() -> None:
             print(f"| censored Weibull MLE | | {name} was not run: {why} | | | | |")
         else:
             race("censored Weibull MLE, n = 50", "mle", (name,), 1.2, 1e-3, 50, 100, grow=False)
+
+
+def whole_job(work: str, name: str, peer: str, tolerance: float) -> None:
+    """Each side's median of three, on the same data. Ours should be no slower than its peer."""
+    ours, theirs = run(name, 0, 3), run(f"{name}_{peer}", 0, 3)
+    np.testing.assert_allclose(theirs["answers"], ours["answers"], rtol=tolerance, err_msg=name)
+    report(work, ours, theirs, 1)
+
+
+def without_a_compiler() -> None:
+    without, with_one = run("every_method_uncompiled", 0, 1), run("every_method", 0, 1)
+    np.testing.assert_allclose(without["answers"], with_one["answers"], rtol=1e-6)
+    report("every method on 50 lives, with no compiler", without, with_one | {"name": "with"}, 0.2)
 
 
 def against_our_own(work: str, name: str, other: str, goal: float, *size: int) -> None:
@@ -255,7 +269,21 @@ def full_size() -> None:
 
 
 NUTS_GOAL = 15 if version("pymc").startswith("5.") else 5
+# Each job of jobs.py, in words, with its peer and how closely the two must agree.
+JOBS = {
+    "predictions": ("NUTS on a regression, and R(365) for its 228 rows", "pymc", 0.02),
+    "field": ("two failure modes: posterior, B10, returns and replacement", "pymc", 0.05),
+    "new_batch": ("the replacement age of a new batch, on 16 lives", "pymc", 0.05),
+    "parts": ("B10 with its interval for 300 part numbers", "surpyval", 0.1),
+    "jeffreys": ("a short NUTS run of a gamma under Jeffreys's prior", "pymc", 0.1),
+    "e_bayes": ("E-Bayes for an exponential", "scipy", 1e-6),
+    "any_model": ("`estimators.compare` on a PyMC model of one parameter", "pymc", 0.02),
+    "four_parameters": ("100 replicates of a four-parameter MLE", "scipy", 0.05),
+    "rastogi": ("1,000 replicates of Rastogi and Oguntunde's study", "numpy", 0.05),
+}
 ROWS: dict[str, Callable[[], None]] = {
+    **{name: partial(whole_job, work, name, *peer) for name, (work, *peer) in JOBS.items()},
+    "uncompiled": without_a_compiler,
     "mle": lambda: race("censored Weibull MLE, n = 50", "mle", MLE_PEERS, 20, 1e-3, 50, 100),
     "r": against_r,
     "million": lambda: race("the same, n = 1,000,000", "mle", MLE_PEERS[:1], 15, 1e-3, 10**6, 3),

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import wear, work
+from . import jobs, wear, work
 
 _SAMPLED = (
     *("k", "scale", "load", "sd(batch)", "sd(load|batch)", "cor(load|batch)"),
@@ -33,7 +33,7 @@ def _as_file(n: int, seed: int, _: int) -> str:
 def main(name: str, n: int, repeats: int, covariates: int) -> None:
     """With no repeats, the work is done once and cold. A name may begin with "loop_"."""
     warnings.simplefilter("ignore")
-    module = wear if hasattr(wear, name) else work
+    module = next((own for own in (wear, jobs) if hasattr(own, name)), work)
     function = getattr(module, name.removeprefix("loop_"))
     seconds, answers, effective, sds = [], [], [], []
     sample = _as_file if name.startswith("read") else module.sample
