@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import wraps
+from inspect import isfunction
 from math import factorial
 from typing import Any, ParamSpec, TypeVar
 
@@ -18,6 +19,9 @@ _EXP_SERIES = [1 / factorial(n) for n in range(11, 1, -1)]
 
 def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Silence NumPy's floating-point warnings in code that handles inf and NaN itself."""
+    # NumPy's own decorator takes half the time, but its result can be pickled only by its name.
+    if isfunction(function) and "<" not in function.__qualname__:
+        return np.errstate(all="ignore")(function)
 
     @wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:

@@ -155,12 +155,13 @@ def encode(indices: Array, owners: Array) -> Array:
     shifts, middle = _shifts(indices.shape[1])
     if np.abs(indices).max(initial=0) >= middle - 2:
         raise TooLargeError
-    return ((indices + middle) << shifts).sum(axis=1) + (owners << _OWNER_SHIFT)
+    along_axes = zip(indices.T, shifts, strict=True)
+    return sum(((index + middle) << shift for index, shift in along_axes), owners << _OWNER_SHIFT)
 
 
 def decode(keys: Array, size: int) -> Array:
     shifts, middle = _shifts(size)
-    return ((keys[:, None] >> shifts) & (2 * middle - 1)) - middle
+    return (((keys >> shifts[:, None]) & (2 * middle - 1)) - middle).T
 
 
 def owners_of(keys: Array) -> Array:
@@ -209,7 +210,8 @@ class Lattice:
 
     @cached_property
     def counts(self) -> Array:
-        return np.diff(np.searchsorted(self.owners, np.arange(len(self.step) + 1)))
+        firsts = self.owners.searchsorted(np.arange(len(self.step) + 1))
+        return firsts[1:] - firsts[:-1]
 
     @property
     def flat_points(self) -> Array:
@@ -217,6 +219,8 @@ class Lattice:
 
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         """Each owner's sum or maximum, say, of values (N,) or (N, C)."""
+        if len(self.step) == 1 and values.size:
+            return operation.reduceat(values.ravel(), [0])
         result, present = np.full(len(self.counts), np.nan), self.counts > 0
         if values.size:
             starts = (np.cumsum(self.counts) - self.counts)[present] * (values.size // len(values))

@@ -38,6 +38,13 @@ class RowError(DataError):
         return RowError, (self.index, self.problem, self.others)
 
 
+def same(value: float, length: Any) -> Array:
+    """A column that takes no memory."""
+    column = np.ndarray(length, float, np.array([value], dtype=float), strides=(0,))
+    column.flags.writeable = False
+    return column
+
+
 def reject(bad: Array, problem: Callable[[int], str]) -> None:
     """Raise for the first row marked bad. Rows are counted from 1."""
     if bad.any():
@@ -89,7 +96,7 @@ class Columns:
             reject(np.isnan(column), lambda i: f"{name} is missing (NaN); give it or drop the row")
         else:
             column[np.isnan(column)] = missing
-        return column if length in (None, len(column)) else np.broadcast_to(column, length)
+        return column if length in (None, len(column)) else same(column[0], length)
 
     def _numbers(self, name: str, array: Array) -> Array:
         if array.dtype.kind in "biuf":

@@ -16,7 +16,7 @@ from estimators.numerics import Array, in_blocks
 from .._errors import DataError
 from .._manners.spelling import forgiving
 from .causes import RUNNING_CAUSE, usable_causes
-from .columns import Columns, check_lifetimes, check_window, covariate_table, reject
+from .columns import Columns, check_lifetimes, check_window, covariate_table, reject, same
 from .describing import description_of, summary_of
 from .episodes import as_episodes, units_of
 from .labels import MISSING, coded, labelled
@@ -440,11 +440,11 @@ class Data(Schemes):
         if not length:
             raise DataError("there are no rows; a sample needs at least one lifetime")
         is_truncated = entry is not None or cutoff is not None
-        count = _same(1.0, length) if count is None else columns.counts("count", count, length)
+        count = same(1.0, length) if count is None else columns.counts("count", count, length)
         if not count.any():
             raise DataError("there are no units: every count is 0")
-        entry = _same(0.0, length) if entry is None else columns.read("entry", entry, length)
-        cutoff = _same(np.inf, length) if cutoff is None else columns.read("cutoff", cutoff, length)
+        entry = same(0.0, length) if entry is None else columns.read("entry", entry, length)
+        cutoff = same(np.inf, length) if cutoff is None else columns.read("cutoff", cutoff, length)
         if is_truncated:
             check_window(lower, upper, entry, cutoff)
         self.lower, self.upper, self.count = lower, upper, count
@@ -552,11 +552,6 @@ class Data(Schemes):
                 times, weight = times[seen], weight[seen]
             total, units = total + (np.log(times) * weight).sum(), units + weight.sum()
         return float(total / units) if units else 0.0
-
-
-def _same(value: float, length: int) -> Array:
-    """A column that takes no memory."""
-    return np.ndarray(length, float, np.array([value]), strides=(0,))
 
 
 def _at_rows(name: str, labels: Any, length: int, rows: Array) -> Any:

@@ -4,6 +4,7 @@ In x = log θ, a gamma density's logarithm is shape × x − rate × exp(x) + a 
 looked for in the compiled posterior itself, so it is found for any family, data and prior.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,11 @@ class Conjugate:
         return Conditional(log_rate.reshape(count, -1), log_marginal.reshape(count, -1))
 
 
+@cache
+def _scores(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((_PLACES, 1, size))
+
+
 @quiet
 def find_conjugate(problem: Problem, mode: Mode) -> Conjugate | None:
     """The last coordinate that is log-gamma around the mode, or around each sample's own."""
@@ -114,7 +120,7 @@ def find_conjugate(problem: Problem, mode: Mode) -> Conjugate | None:
         return None
     sds = np.minimum(np.sqrt(np.linalg.diagonal(mode.covariance)), 1.0)
     centres = np.broadcast_to(mode.point, (problem.count, problem.size))
-    places = centres + sds * np.random.default_rng(0).standard_normal((_PLACES, 1, problem.size))
+    places = centres + sds * _scores(problem.size)
     samples = np.tile(np.arange(problem.count), _PLACES)
     z, grid_points = problem.each_grid_point(places.reshape(-1, problem.size), samples)
     for axis in reversed(range(problem.size)):
@@ -133,8 +139,8 @@ def _gamma_shape(problem: Problem, axis: int, z: Array, grid_points: Array) -> A
     scaled = -jet.hessian[:, axis, axis]  # rate × exp(x)
     shape = jet.gradient[:, axis] + scaled
     by_place = shape.reshape(_PLACES, -1)
-    is_positive = np.all(scaled > 0) and np.all(shape > 1e-9)
-    if not (is_positive and np.allclose(by_place, by_place[0], rtol=1e-9, atol=0)):
+    is_positive = scaled.min() > 0 and shape.min() > 1e-9
+    if not (is_positive and np.abs(by_place / by_place[0] - 1).max() <= 1e-9):
         return None
     moved = z[:, None, :] + _MOVES[:, None] * np.eye(problem.size)[axis]
     found = problem.log_density(

@@ -8,6 +8,8 @@ import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
+from struct import Struct
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
@@ -32,28 +34,30 @@ class Packed:
     def __init__(self, structs: Sequence[Any]) -> None:
         self._alive: list[Any] = []
         kind: type = type(structs[0]) if structs else PartStruct  # a model may have no parts
-        values = [self._field_values(kind, struct) for struct in structs]
-        self._memory = (_layout(kind) * len(structs))(*values)
-        self.address = ctypes.addressof(self._memory)
+        self._memory = bytearray().join([self._as_bytes(kind, struct) for struct in structs])
+        self._memory += bytes(0 if structs else 8)  # so that it has an address
+        self.address = address_of(self._memory)
 
     @property
     def words(self) -> Array:
         """The same memory as an array, which is how nutpie takes it."""
         return np.frombuffer(self._memory, dtype=np.intp)
 
-    def _field_values(self, kind: type, struct: Any) -> tuple[int | None, ...]:
-        values = []
-        for name, c_type in _fields(kind):
-            value = getattr(struct, name)
-            if value is not None and c_type.dtype is not None:
-                array = np.ascontiguousarray(value, c_type.dtype)
+    def _as_bytes(self, kind: type, struct: Any) -> bytes:
+        read, pointers, packing = _packing(kind)
+        values = list(read(struct))
+        for index, dtype in pointers:
+            value = values[index]
+            if value is None:
+                values[index] = 0
+            elif dtype is not None:
+                array = np.ascontiguousarray(value, dtype)
                 self._alive.append(array)
-                value = address_of(array) if array.size else None
+                values[index] = address_of(array) if array.size else 0
             elif type(value) is Packed:
                 self._alive.append(value)
-                value = value.address
-            values.append(value)
-        return tuple(values)
+                values[index] = value.address
+        return packing.pack(*values)
 
 
 class _CType(NamedTuple):
@@ -258,6 +262,7 @@ class SearchStruct:
     parts: Annotated[Packed | None, _CType("const Part*")]
     part_count: Int
     size: Int
+    powers: Doubles  # if they are not 1: those of the prior, and of the transform's Jacobian
 
     # For each search: its grid point or its sample, which coordinates stay still, and the centre
     # from which each coordinate may go as far as its ``reach``.
@@ -365,6 +370,17 @@ def _fields(struct: type) -> list[tuple[str, _CType]]:
 def _layout(struct: type) -> Any:
     fields = [(name, in_ctypes(c_type.spelling)) for name, c_type in _fields(struct)]
     return type(struct.__name__, (ctypes.Structure,), {"_fields_": fields})
+
+
+@cache
+def _packing(struct: type) -> tuple[Any, list[tuple[int, Any]], Struct]:
+    """What reads a struct's fields, the index and dtype of each pointer, and what packs them."""
+    names, c_types = zip(*_fields(struct), strict=True)
+    codes = ["P" if "*" in own.spelling else "q" for own in c_types]
+    pointers = [(index, own.dtype) for index, own in enumerate(c_types) if codes[index] == "P"]
+    packing = Struct("".join(codes) + "0q")  # padded at its end, as C does
+    assert packing.size == ctypes.sizeof(_layout(struct))
+    return attrgetter(*names), pointers, packing
 
 
 def _declaration(struct: type) -> list[str]:

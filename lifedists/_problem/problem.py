@@ -65,8 +65,8 @@ class Problem:
         held |= self.parameters.recoded.difference(self.prior.defaults)
         if held:
             self._bind({*held, *self.prior.grid_values})
-        gridded = [name in self.prior.grid_values for name in self.parameters.names]
-        self.continuous = np.flatnonzero(np.logical_not(gridded))
+        is_continuous = [name not in self.prior.grid_values for name in self.parameters.names]
+        self.continuous = np.array(is_continuous).nonzero()[0]
         self.size, self.grid_size = len(self.continuous), self.prior.grid_size
         self.memory: dict[Any, Any] = {}
         for observation in self.structure.observations:

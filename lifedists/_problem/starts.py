@@ -86,7 +86,7 @@ def _least_squares(
     predictor: LinearPredictor, rows: Array, data: Data
 ) -> tuple[dict[str, float], Data]:
     """Rough coefficients from the log times, and the sample with their effect taken out."""
-    terms = predictor.terms_of(predictor.time_scale)
+    terms = predictor.terms_of(predictor.time_scale) if predictor.varies else ()
     # Under rising stress the later failures are at the higher stresses, which would mislead.
     if not terms or not predictor.is_constant:
         return {}, data
@@ -160,6 +160,8 @@ def candidates(problem: Problem) -> Array:
             points[:, index] = column
         return points
 
+    if len(each) == 1 and tuple(each[0]) == parameters.names:
+        return np.array(list(each[0].values())).T
     usual = {name: extra.mean for name, extra in parameters.extras.items()}
     best = np.array([usual.get(name, 0.0) for name in parameters.names])
     if len(each) == 1:

@@ -66,17 +66,19 @@ def _rows(quantity: Any, at: Any, answer: Answer) -> list[Row] | None:
     return rows
 
 
-@single_threaded()
 def estimates_at(quantity: Any, at: Any, estimate: Answer) -> Any:
     """One ``Estimate``, or a table of them if there is a list of quantities or of conditions."""
     rows = _rows(quantity, at, estimate)
-    return estimate(quantity, one_condition(at)) if rows is None else estimate_table(rows)
+    if rows is None:
+        return estimate(quantity, one_condition(at))
+    with single_threaded():
+        return estimate_table(rows)
 
 
-@single_threaded()
 def intervals_at(quantity: Any, at: Any, interval: Answer) -> Any:
     """One pair of ends, or likewise a table. That of a single quantity has no column of notes."""
     rows = _rows(quantity, at, interval)
     if rows is None:
         return interval(quantity, one_condition(at))
-    return interval_table(rows, with_notes=listed_quantities(quantity) is not None)
+    with single_threaded():
+        return interval_table(rows, with_notes=listed_quantities(quantity) is not None)

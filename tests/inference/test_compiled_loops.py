@@ -41,10 +41,12 @@ def in_python(surface):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("iterations", [0, 3, 200])
-def test_a_search_of_the_posterior_takes_the_same_steps(name, iterations):
+@pytest.mark.parametrize("power", [1, 0.7])
+def test_a_search_of_the_posterior_takes_the_same_steps(name, iterations, power):
     problem = MODELS[name]()._problem
     starts = np.random.default_rng(1).normal(size=(6, problem.size))
-    surface, owners = LogPosterior(problem, np.arange(6) % problem.grid_size), np.arange(6)
+    owners = np.arange(6)
+    surface = LogPosterior(problem, owners % problem.grid_size, power)
     if not iterations:
         jet = maximise_holding(surface, starts, None, owners, iterations=0).jet
         assert jet.hessian == approx(surface(starts, 2, owners).hessian, rel=1e-10, abs=1e-10)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from estimators import Note
-from estimators.numerics import Array, Jet, Mode, Quantity, maximise
+from estimators.numerics import Array, Mode, Quantity
 
 from ..._errors import NoMaximumError
 from ..._problem.problem import Problem, remembered
 from ..._text import listed
 from ..search import fit_notes
+from ..search.holding import LogPosterior, maximise_holding
 from ..search.maximum import maximum_of
 from ..search.modes import central_point, modes_of
 from ..search.no_maximum import group_without_failures_note
@@ -54,13 +55,8 @@ def _mode_under_weaker_prior(problem: Problem) -> Mode | None:
     modes = modes_of(problem)
     if modes is None:
         return None
-    grid_point = np.array([modes.grid_point])
-
-    def log_posterior(z: Array, _: Array) -> Jet:
-        log_prior = problem.log_prior(z, 2, grid_point)
-        return problem.log_density(z, 2, grid_point) + log_prior.times(WEAKER_POWER - 1)
-
-    return maximise(log_posterior, modes.highest.point[None]).best()
+    surface = LogPosterior(problem, np.array([modes.grid_point]), WEAKER_POWER)
+    return maximise_holding(surface, modes.highest.point[None]).best()
 
 
 def _share_note(problem: Problem, quantity: Quantity, share: float) -> Note | None:
@@ -120,5 +116,5 @@ def _group_without_failures(problem: Problem) -> Note | None:
 @remembered
 def _unseen_directions(problem: Problem) -> Array:
     """As columns, the directions among the continuous parameters that the data cannot see."""
-    is_on_grid = ~np.isin(np.arange(problem.parameters.size), problem.continuous)
+    is_on_grid = np.array([name in problem.prior.grid_values for name in problem.parameters.names])
     return null_space(problem.likelihood, central_point(problem), is_on_grid)

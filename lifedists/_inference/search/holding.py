@@ -19,13 +19,21 @@ _MOST_COMPILED = 12  # coordinates, beyond which LAPACK's eigenvectors are worth
 
 @dataclass(frozen=True)
 class LogPosterior:
-    """A problem's log-density as a stack of surfaces, one for each of some ``grid_points``."""
+    """A problem's log-density as a stack of surfaces, one for each of some ``grid_points``.
+
+    Its prior is raised to the ``power``.
+    """
 
     problem: Problem
     grid_points: Array
+    power: float = 1.0
 
     def __call__(self, z: Array, order: int, owners: Array | None = None) -> Jet:
-        return self.problem.log_density(z, order, self.of(owners, len(z)))
+        grid_points = self.of(owners, len(z))
+        jet = self.problem.log_density(z, order, grid_points)
+        if self.power == 1:
+            return jet
+        return jet + self.problem.log_prior(z, order, grid_points).times(self.power - 1)
 
     def of(self, owners: Array | None, count: int) -> Array:
         """The grid point of each of so many points. With no owners, all have the first."""
@@ -85,7 +93,7 @@ def _in_driver(surface: Any, starts: Array, owners: Array | None) -> tuple[dict,
     count, size = starts.shape
     if not (count and 0 < size <= _MOST_COMPILED):
         return None
-    fields: dict[str, Any] = dict.fromkeys(["centres", "reach", "posterior", "parts"])
+    fields: dict[str, Any] = dict.fromkeys(["centres", "reach", "posterior", "parts", "powers"])
     if isinstance(surface, Fenced):
         fields["centres"] = np.broadcast_to(surface.centre_of(owners), starts.shape)
         fields["reach"] = np.where(surface.shapes, _FURTHEST_SHAPE, np.inf)
@@ -97,6 +105,11 @@ def _in_driver(surface: Any, starts: Array, owners: Array | None) -> tuple[dict,
     elif isinstance(surface, LogPosterior) and if_quick(problem := surface.problem):
         likelihood, expected_size = problem.likelihood, problem.size
         fields["posterior"] = if_quick(problem)
+        if surface.power != 1:
+            if problem.prior.earlier_likelihood:  # which the driver sums with the data
+                return None
+            of_jacobian = 1.0 if problem.transform.follows_data else surface.power
+            fields["powers"] = np.array([surface.power, of_jacobian])
         fields["owners"] = grid_points = surface.of(owners, count)
         assert 0 <= grid_points.min() <= grid_points.max() < problem.count * problem.grid_size
     else:

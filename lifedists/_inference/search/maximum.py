@@ -45,7 +45,7 @@ def _outcome(problem: Problem) -> Maximum | NoMaximumError:
     if rounding.typed_families(problem.parameters) and not np.any(best.limited):
         _, noise = rounding.likelihood_noise(problem.likelihood, best.point[None])
         is_noisy = bool(noise[0] > rounding.NOISY)
-    return replace(best, steep=tuple(steep), is_noisy=is_noisy)
+    return replace(best, steep=tuple(steep), is_noisy=is_noisy) if steep or is_noisy else best
 
 
 @quiet

@@ -54,7 +54,7 @@ class Modes:
 def starts_of(problem: Problem) -> Array:
     """Coordinates from which to search for a mode, the most promising first. There may be none."""
     subsample = problem.subsample()
-    grid_points = np.unique(np.linspace(0, problem.grid_size - 1, 8).astype(int))
+    grid_points = sorted({int(step * (problem.grid_size - 1) / 7) for step in range(8)})
 
     def height(z: Array, order: int) -> Jet:
         logs = [subsample.log_density(z, 0, np.full(len(z), own)).value for own in grid_points]

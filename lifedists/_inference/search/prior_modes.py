@@ -13,6 +13,7 @@ from .holding import LogPosterior, maximise_holding
 
 # Moves along a coordinate: fine nearby, and out to a factor of 10^11 in a positive parameter.
 SCAN = np.sinh(np.linspace(-4, 4, 2001))
+_FAR_SCAN = SCAN[::25] * 20
 # A prior that is this far below its top, on the log scale, disagrees with a point.
 _DISAGREEMENT = 3.0
 _MOST_MODES = 8
@@ -23,10 +24,12 @@ _SHARES = np.linspace(0, 1, 5)  # of the way from the prior to the data
 def prior_modes(problem: Problem, z: Array, grid_point: int) -> list[Array]:
     """The ``places`` along each axis through ``z``."""
     places = []
-    for axis in np.eye(problem.size):
+    for axis in range(problem.size):
         # About the origin too, since a point that the data chose may be far from the prior.
-        values = np.unique(np.append(SCAN + z @ axis, SCAN[::25] * 20).round(6))
-        line = z + (values - z @ axis)[:, None] * axis
+        values = np.sort(np.concatenate([SCAN + z[axis], _FAR_SCAN]).round(6), kind="stable")
+        values = values[np.concatenate([[True], values[1:] != values[:-1]])]
+        line = z[None].repeat(len(values), axis=0)
+        line[:, axis] = values
         logs = problem.log_density(line, 0, np.full(len(line), grid_point), data=False).value
         logs = np.where(np.isnan(logs), -np.inf, logs)
         rises = np.diff(logs)

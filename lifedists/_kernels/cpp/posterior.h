@@ -63,8 +63,10 @@ static void pull_back_hessian(const Posterior& p, const double* changes, Int wid
 
 // The jet of the log posterior at z at one grid point. If, at order 1, there are `scores` for
 // the effects of its last parts, it is their density too, whose slopes go to `score_slopes`.
+// Any `powers` are those of the prior and of the Jacobian.
 static void at_grid_point(const Posterior& p, Int order, const double* z, Int grid_point,
-                          double* jet, const double* scores = 0, double* score_slopes = 0) {
+                          double* jet, const double* scores = 0, double* score_slopes = 0,
+                          const double* powers = 0) {
   const Int sample = grid_point / p.grid_size;
 
   // The transform gives a jet for the log Jacobian, and then one for each changed coordinate.
@@ -81,6 +83,8 @@ static void at_grid_point(const Posterior& p, Int order, const double* z, Int gr
 
   one_row(p.prior, order, point, p.constants + grid_point * p.constants_length, jet);
   add_rest_of_prior(p, order, point, sample, jet);
+  for (Int i = 0; powers && i < jet_width(p.size, order); i++) jet[i] *= powers[0];
+  for (Int i = 0; powers && terms && i < width; i++) changes[i] *= powers[1];
   const Int integrated = p.part_count - (scores ? p.sampled_parts : 0);
   sum_parts(p.parts, integrated, order, 1, p.size, point, &sample, 1, jet);
   for (const Part* part = p.parts + integrated; part < p.parts + p.part_count; part++) {
@@ -106,11 +110,12 @@ static void at_grid_point(const Posterior& p, Int order, const double* z, Int gr
 }
 
 // The same to the second order, in the `size` continuous coordinates x alone.
-static void continuous_jet(const Posterior& p, Int size, const double* x, Int grid_point, double* out) {
+static void continuous_jet(const Posterior& p, Int size, const double* x, Int grid_point, const double* powers,
+                           double* out) {
   double z[p.size], jet[jet_width(p.size, 2)];
   memcpy(z, p.grid + grid_point % p.grid_size * p.size, sizeof z);
   for (Int i = 0; i < size; i++) z[p.continuous[i]] = x[i];
-  at_grid_point(p, 2, z, grid_point, jet);
+  at_grid_point(p, 2, z, grid_point, jet, 0, 0, powers);
   *out++ = jet[0];
   for (Int i = 0; i < size; i++) *out++ = jet[1 + p.continuous[i]];
   for (Int i = 0; i < size; i++)

@@ -82,7 +82,7 @@ struct Path {
     memset(out, 0, 8 * width);
     for (Int j = 0; j < size && s.centres; j++)
       if (fabs(point[j] - s.centres[index * size + j]) > s.reach[j]) return false;
-    if (s.posterior) continuous_jet(*s.posterior, size, point, owner, out);
+    if (s.posterior) continuous_jet(*s.posterior, size, point, owner, s.powers, out);
     else sum_parts(s.parts, s.part_count, 2, 1, size, point, &owner, 1, out);
     // A held coordinate has no slope, unit curvature, and no tie to the others.
     for (Int i = 0; i < size && s.held; i++) {
