@@ -63,6 +63,7 @@ from ._results.limiting import ComponentImportance as ComponentImportance
 from ._results.posterior import ExactPosterior as ExactPosterior
 from ._results.posterior import ImportancePosterior as ImportancePosterior
 from ._results.posterior import Posterior as Posterior
+from ._results.posterior import VariationalPosterior as VariationalPosterior
 from ._results.prediction import Prediction as Prediction
 from ._results.system import System as System
 from ._results.system import system as system

@@ -37,8 +37,8 @@ from ._results.attempts import posterior_by
 from ._results.conditions import conditions
 from ._results.fit import Fit, fit_by
 from ._results.intervals import Intervals
-from ._results.posterior import ExactPosterior, ImportancePosterior, Posterior
-from ._results.types import ExactOptions, MetropolisOptions, NutsOptions
+from ._results.posterior import ExactPosterior, ImportancePosterior, Posterior, VariationalPosterior
+from ._results.types import AdviOptions, ExactOptions, MetropolisOptions, NutsOptions
 from .families import Family
 from .priors import Prior
 
@@ -223,6 +223,15 @@ class Model:
     @overload
     def posterior(
         self,
+        method: Literal["advi"],
+        *,
+        seed: Any = None,
+        check: bool = True,
+        **options: Unpack[AdviOptions],
+    ) -> "VariationalPosterior[Model]": ...
+    @overload
+    def posterior(
+        self,
         method: Literal["nuts"] = "nuts",
         *,
         seed: Any = None,
@@ -251,11 +260,11 @@ class Model:
         Parameters
         ----------
         method : ``"nuts"``, ``"metropolis"``, ``"exact"``, ``"importance"``, ``"lindley"``,
-            ``"tierney_kadane"`` or ``"laplace"``.
+            ``"tierney_kadane"``, ``"laplace"``, ``"laplace_log"`` or ``"advi"``.
         seed : makes the draws reproducible.
         check : whether to check each estimate against the model, for infinite expectations, an
             improper posterior and the like. Turn it off only inside a loop that you have checked.
-        draws, chains, log_likelihood, predictive : for all but the approximations. The last two
+        draws, chains, log_likelihood, predictive : for each method with draws. The last two
             add pointwise log-likelihoods and predictive lifetimes to ``idata``. ``importance``
             weighs four draws for each one in ``idata``.
         prior : likewise; it adds the groups ``prior`` and ``prior_predictive``.
@@ -267,6 +276,8 @@ class Model:
             ``"compiled"`` for ``metropolis``.
         target_accept : for ``nuts``. Unless it is given it is 0.8, and a run that diverges is
             repeated at 0.98.
+        full_rank, steps : for ``advi``: whether its normal has correlations, and the most steps
+            that it may take.
         gibbs : for ``metropolis``; False turns the Gibbs step off.
         """
         return posterior_by(self, self._problem, method, seed, check, **options)

@@ -82,6 +82,11 @@ class _LaplaceMarginal(_Normal, ExpandedMarginal):
     def atoms(self) -> tuple[Array, Array] | None:
         return None if np.ndim(self.value) else self._atoms_from_quantiles()
 
+    @property
+    def normal_scale(self) -> tuple[Any, Array, Any]:
+        """Its mean and its slopes on the scale where it is normal, and the way back from that."""
+        return self.value, self.gradient, np.asarray
+
     def shape(self) -> tuple[Any, Any, Any]:
         return self.value, np.sqrt(self.spread), 0.0
 

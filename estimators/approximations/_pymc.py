@@ -21,6 +21,7 @@ from ..quadrature import (
     integrated,
 )
 from ._laplace import Laplace
+from ._laplace_log import LaplaceLog
 from ._lindley import LindleyExpansion
 from ._tierney_kadane import TierneyKadane
 
@@ -68,6 +69,10 @@ class Solver:
 
     def laplace(self) -> Posterior:
         return self.posterior("laplace", Laplace(self.target, self.target.mode()).marginal)
+
+    def laplace_log(self) -> Posterior:
+        expansion = LaplaceLog(self.target, self.target.mode_of_coordinates())
+        return self.posterior("laplace_log", expansion.marginal)
 
     def exact(self) -> Posterior:
         if self.target.size > MAX_DIMENSIONS:

@@ -12,9 +12,10 @@ from .._estimate import Estimate, Posterior, QuantityLike
 from .._from_draws import from_draws
 from .._losses import Loss
 from ..comparing import Comparison, GivenReference, chosen_losses, method_name, side_by_side
-from ..marginals import Marginal, MethodError, Moment, Note
+from ..marginals import Marginal, MethodError, Moment, Note, draws_marginal
 from ..numerics import Array
 from ..quadrature import MAX_DIMENSIONS
+from ._advi import MOST_STEPS, fit_normal, variational_notes
 from ._pymc import OfModel, Solver
 
 
@@ -92,6 +93,23 @@ class _AllMethods(Solver):
 
         return self._sampled("metropolis", draws=2000, step=pm.Metropolis, quickly=by_metropolis)
 
+    def advi(self) -> Posterior:
+        options = {"full_rank": False, "steps": MOST_STEPS, **self._options.get("advi", {})}
+        if unknown := sorted(options.keys() - {"full_rank", "steps"}):
+            raise TypeError(f"advi has no option {unknown[0]!r}; choose from full_rank, steps")
+        target, rng = self.target, np.random.default_rng(self._seeds["nuts"])
+        mode = target.mode_of_coordinates()
+        normal = fit_normal(target.of_coordinates, mode, rng, *options.values())
+        points = normal.draw(4000, rng)
+
+        def marginal(quantity: Any) -> Marginal:
+            resolved = target.quantity(quantity)
+            return draws_marginal(resolved.name, resolved.values(points).reshape(4, -1))
+
+        posterior: Any = self.posterior("advi", marginal, variational_notes(normal.facts))
+        posterior.pareto_k = normal.facts["pareto_k"]
+        return posterior
+
     def _sampled(self, method: str, draws: int, step: Any, quickly: Any) -> Posterior:
         """By ``pm.sample`` if there are options for it, or if the model repays its compiling."""
         from ._pymc_chains import trace_of
@@ -147,6 +165,7 @@ class _Method:
     solve: Callable[[_AllMethods], Any]
     is_sampler: bool = False
     is_exact: bool = False
+    only_if_named: bool = False
 
 
 _METHODS = {
@@ -157,6 +176,8 @@ _METHODS = {
     "nuts": _Method(_AllMethods.nuts, is_sampler=True),
     "metropolis": _Method(_AllMethods.metropolis, is_sampler=True),
     "exact": _Method(_AllMethods.exact, is_exact=True),
+    "laplace_log": _Method(_AllMethods.laplace_log, only_if_named=True),
+    "advi": _Method(_AllMethods.advi, only_if_named=True),
 }
 
 
@@ -220,15 +241,18 @@ def compare(
     quantities : as in :func:`lindley`; by default the free variables. A vector gives a row for
         each element, and a dict labels them by its keys.
     methods : some of ``"mle"``, ``"laplace"``, ``"lindley"``, ``"tierney_kadane"``, ``"nuts"``,
-        ``"metropolis"`` and ``"exact"``; by default all.
+        ``"metropolis"`` and ``"exact"``; by default all those. ``"laplace_log"`` and ``"advi"`` run
+        only if they are named.
     options : for each sampler, further arguments of ``pm.sample``. Without any, a model of up to
-        four parameters is sampled more quickly, with no further compiling.
+        four parameters is sampled more quickly, with no further compiling. For ``"advi"``,
+        ``full_rank`` and the most ``steps``.
     """
-    given = _METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    usual = [name for name, method in _METHODS.items() if not method.only_if_named]
+    given = usual if methods is None else [methods] if isinstance(methods, str) else methods
     chosen, asked = list(dict.fromkeys(map(method_name, given))), chosen_losses(losses)
     options = {method_name(name): own for name, own in (options or {}).items()}
     _check_known(chosen or [None], _METHODS)
-    _check_known(options, _samplers())
+    _check_known(options, [*_samplers(), "advi"])
     solver = _AllMethods(model, seed, options)
 
     def attempt(name: str) -> Any:

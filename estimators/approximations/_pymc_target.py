@@ -178,6 +178,15 @@ class PyMCTarget(Target):
     def likelihood_mode(self) -> Mode | None:
         return self._peak(self.loglik)
 
+    def of_coordinates(self, points: Array, order: int) -> Jet:
+        return self._jet(points, order, 1, 1, 1)
+
+    def mode_of_coordinates(self) -> Mode:
+        """That of the density which PyMC samples. Raises MethodError if there is none."""
+        if (peak := self._peak(self.of_coordinates)) is None:
+            raise MethodError("The posterior has no mode on the unconstrained scale; use nuts.")
+        return peak
+
     def mode(self) -> Mode:
         if (peak := self._peak(self.logpost)) is None:
             raise MethodError(

@@ -36,5 +36,9 @@ class Target(ABC):
     def mode(self) -> Mode:
         """The peak of ``logpost``. Raises MethodError if there is none."""
 
+    def of_coordinates(self, points: Array, order: int) -> Jet:
+        """The log posterior of the unconstrained coordinates themselves."""
+        return self.logpost(points, order) + self.log_jacobian(points, order)
+
     def logpost(self, points: Array, order: int, which: Any = None) -> Jet:
         return self.loglik(points, order, which) + self.logprior(points, order, which)

@@ -14,6 +14,11 @@ from ..marginals import Averaged, Certain, Formula, Marginal, Moment
 from ..numerics import quiet
 from ._explanation import Explanation
 
+_WHAT_U_IS = (
+    "A Bayes estimate is built from posterior means of functions of g. Call such a function u, and "
+    "its posterior mean E[u]. This loss needs that of"
+)
+
 
 @dataclass(frozen=True)
 class _Wanted:
@@ -112,6 +117,7 @@ def explain(method: str, marginal: Marginal, loss: Loss, estimate: Any, exact: A
         working, true = wanted.source(marginal).working(wanted.s, origin), np.nan
         if truth is not None and (source := wanted.source(truth)) is not None:
             true = source.working(wanted.s, origin).expectation
+        blocks.append(_WHAT_U_IS if len(shown) == 1 else "It also needs the posterior mean of")
         blocks += [Formula(f"u = {u.plain}", f"u = {u.latex}"), *working.steps]
         blocks += [pd.DataFrame({"value": working.terms})] if working.terms else []
         blocks.append(_equation(Formula("E[u]", "E[u]"), working.expectation, true))

@@ -31,7 +31,7 @@ def add_to(subcommands: Any) -> None:
     add("--formula", action="append", help="covariates that act within each group")
     add = parser.add_argument_group("estimates").add_argument
     add("--quantity", action="append", help="such as B10 or R(365) (default: the parameters)")
-    add("--method", default="exact", help="one method (default: exact)")
+    add("--method", help="one method (default: exact)")
     add("--loss", default="squared_error", help="one loss (default: squared_error)")
     add("--at", metavar="NAME=VALUE,...", action="append", help="the covariates' values")
     add("--seed", metavar="N", type=whole_number(0), help="makes any draws reproducible")
@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
     conditions, families = parse_conditions(arguments), parse_families(arguments.family)
     formula, intervals = parse_formulas(arguments.formula), interval_options(arguments)
+    method = {"method": arguments.method} if arguments.method else {}
     check_output(arguments.output, arguments.file)
     data, column = load_whole(arguments)
 
@@ -62,8 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
             data,
             column,
             split(arguments.quantity) or None,
-            arguments.method,
-            "serial" if arguments.serial else None,
+            executor="serial" if arguments.serial else None,
             loss=arguments.loss,
             at=conditions or None,
             prior=build_prior(priors),
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
             formula=formula,
             seed=arguments.seed,
             progress=arguments.progress,
-            **intervals,
+            **method | intervals,
         )
     deliver(GroupsTable.of(table, str(data)), str(data), arguments)
     if (table["codes"] == "partial").any():

@@ -20,7 +20,16 @@ from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
 from .report import add_report_options, check_report, page_for
 from .syntax import split, whole_number
 
-_SAMPLER_OPTIONS = ("draws", "tune", "chains", "sampler", "target_accept", "gibbs", "progress")
+_SAMPLER_OPTIONS = (
+    "draws",
+    "tune",
+    "chains",
+    "sampler",
+    "target_accept",
+    "gibbs",
+    "full_rank",
+    "progress",
+)
 
 
 def add_to(subcommands: Any) -> None:
@@ -90,7 +99,8 @@ def add_to(subcommands: Any) -> None:
         "--method",
         action="append",
         help="such as mle, laplace, lindley, tierney_kadane, nuts, metropolis, importance or "
-        "exact (default: those, with importance only beyond four parameters); or a rival of the "
+        "exact (default: those, with importance only beyond four parameters); "
+        "laplace_log or advi; or a rival of the "
         "MLE: spacings, least_squares, weighted_least_squares, cramer_von_mises, "
         "anderson_darling, percentiles or rank_regression",
     )
@@ -134,6 +144,7 @@ def add_to(subcommands: Any) -> None:
         "(default: nutpie, and a compiled Metropolis)",
     )
     add("--target-accept", metavar="RATE", type=float, help="for nuts")
+    add("--full-rank", action="store_const", const=True, help="for advi")
     add("--no-gibbs", dest="gibbs", action="store_const", const=False, help="for metropolis")
     add(
         "--progress",

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators import MethodError
 from estimators.approximations import Target
-from estimators.numerics import Array, Jet, Mode, Quantity, maximise, quiet
+from estimators.numerics import Array, Jet, Mode, Quantity, Surface, maximise, quiet
 
 from .._problem.problem import Problem
 from .search.modes import modes_of, starts_of
@@ -46,9 +46,19 @@ class NamedTarget(Target):
 
     def mode(self) -> Mode:
         """The highest mode of this density, which is not that of the unconstrained one."""
+        return self._highest(self.logpost)
+
+    def of_coordinates(self, points: Array, order: int) -> Jet:
+        return self._problem.likelihood(points, order) + self._problem.prior(points, order)
+
+    def mode_of_coordinates(self) -> Mode:
+        """That of the unconstrained density."""
+        return self._highest(self.of_coordinates)
+
+    def _highest(self, density: Surface) -> Mode:
         problem, modes = self._problem, modes_of(self._problem)
         starts = problem.points(starts_of(problem) if modes is None else modes.each.point)
-        mode = maximise(lambda points, _: self.logpost(points, 2), starts).best()
+        mode = maximise(lambda points, _: density(points, 2), starts).best()
         if mode is not None:
             return mode
         raise MethodError(

@@ -14,7 +14,7 @@ from .._inference.solutions import Solution
 from .._inference.solving import solve
 from .._problem.problem import Problem
 from .fit import fit_by
-from .posterior import ExactPosterior, ImportancePosterior, Posterior
+from .posterior import ExactPosterior, ImportancePosterior, Posterior, VariationalPosterior
 
 _M = TypeVar("_M")
 
@@ -34,6 +34,8 @@ def as_posterior(model: _M, solution: Solution, check: bool) -> Posterior[_M]:
         return ExactPosterior(model, solution, check=check)
     if method.has_weights:
         return ImportancePosterior(model, solution, check=check)
+    if method.is_variational:
+        return VariationalPosterior(model, solution, check=check)
     return Posterior(model, solution, check=check)
 
 

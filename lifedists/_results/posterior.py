@@ -21,7 +21,7 @@ from .._inference.checks.review import checks
 from .._inference.evidence import Evidence
 from .._inference.methods import method_named
 from .._inference.search.modes import central_point, modes_of
-from .._inference.solutions import Integrated, Solution, Weighted
+from .._inference.solutions import Integrated, Sampled, Solution, Weighted
 from .._inference.solving import for_known_batch, integrated, prior_alone, solve
 from .._problem.quantities.at_condition import notes_on
 from .._problem.quantities.predictions import Predicted
@@ -374,7 +374,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
         if self._is_fixed(quantity):
             return estimate
         if self._needs_reference:
-            formula = not self._solution.has_draws
+            formula = method_named(self.method).is_approximate
             estimate = checks(self._problem).review(quantity, loss, estimate, formula=formula)
         resolved = self._problem.quantity(quantity)
         is_mean = self._solution.has_draws and isinstance(loss, SquaredError)
@@ -417,6 +417,29 @@ class ImportancePosterior(Posterior[_M]):
     def effective_size(self) -> float:
         """The number of independent draws that the weighted ones are worth."""
         return self._importance.effective
+
+
+class VariationalPosterior(Posterior[_M]):
+    """The posterior by ``advi``, with what is known of its worth."""
+
+    @property
+    def _facts(self) -> Any:
+        if not isinstance(self._solution, Sampled):
+            raise AttributeError("E-Bayes has one approximation for each prior; see its notes")
+        return self._solution.facts
+
+    @property
+    def pareto_k(self) -> float:
+        """The shape of the tail of the ratios of posterior to normal.
+
+        Above 0.7 the normal is too far off, unless the ratios are all nearly 1.
+        """
+        return float(self._facts["pareto_k"])
+
+    @property
+    def steps(self) -> int:
+        """How many steps the optimiser took."""
+        return int(self._facts["steps"])
 
 
 class ExactPosterior(Posterior[_M]):

@@ -25,6 +25,11 @@ class _SamplerOptions(ExactOptions, total=False):
     progress: bool | None
 
 
+class AdviOptions(ExactOptions, total=False):
+    full_rank: bool
+    steps: int
+
+
 class NutsOptions(_SamplerOptions, total=False):
     sampler: Literal["nutpie", "pymc"]
     target_accept: float | None

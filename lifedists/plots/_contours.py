@@ -72,17 +72,18 @@ def _draw_exact(
 def _draw_normal(
     ax: Axes, pen: MethodPen, normal: Any, names: list[str], probs: Sequence[float]
 ) -> Array:
-    marginals = [normal._marginal(name) for name in names]
-    slopes = np.array([marginal.gradient for marginal in marginals])
+    """Ellipses on the scale where the method is normal, which another scale bends."""
+    scales = [normal._marginal(name).normal_scale for name in names]
+    slopes = np.array([slope for _, slope, _ in scales])
     root, angles = np.linalg.qr(slopes.T, mode="r"), np.linspace(0, 2 * np.pi, 200)
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ root
     for index, prob in enumerate(sorted(probs)):
-        ellipse = [marginal.value for marginal in marginals] + np.sqrt(
-            -2 * np.log1p(-prob)
-        ) * circle
+        offsets = np.sqrt(-2 * np.log1p(-prob)) * circle.T
+        pairs = zip(scales, offsets, strict=True)
+        ellipse = np.column_stack([back(centre + own) for (centre, _, back), own in pairs])
         ax.plot(
             *ellipse.T,
-            "-.",
+            METHODS[normal.method].line,
             color=pen.color(normal.method),
             label=None if index else pen.label(NAMES[normal.method]),
         )

@@ -30,9 +30,7 @@ from ._style import GREY, MARKERS, NAMES, axes, legend, log_axis, plain, remark,
 def _measured_methods(methods: Iterable[str] | None) -> list[str]:
     """The names of the methods asked for, or of the usual ones, but for the exact one itself."""
     if methods is None:
-        methods = [
-            name for name, own in METHODS.items() if own.is_bayesian and own.short_run is not None
-        ]
+        methods = [name for name, own in METHODS.items() if own.is_bayesian and own.is_quick]
     return [name for name in chosen_methods(methods, {}) if not METHODS[name].is_exact]
 
 

@@ -17,6 +17,7 @@ from estimators.comparing import GivenReference, estimates_of, footnote
 from estimators.numerics import Quantity, quiet
 from estimators.tables import figure, html_table
 
+from .._comparison.by_method import chosen_methods
 from .._comparison.what_if import what_if
 from .._inference.methods import EXACT, METHODS, NUTS, Method
 from .._model import Model, problem_of
@@ -27,21 +28,27 @@ from ._results import drawn_values, one_condition
 from ._style import MARKERS, NAMES, axes, quantity_label
 
 
-def _quick_methods() -> list[Method]:
-    """Those that can be run so briefly that a redraw keeps up with the hand."""
-    return [method for method in METHODS.values() if method.short_run is not None]
+def _shown_methods(asked: Any) -> list[Method]:
+    """By default, those that can be run so briefly that a redraw keeps up with the hand."""
+    if asked is None:
+        return [method for method in METHODS.values() if method.is_quick]
+    names = dict.fromkeys(
+        [*chosen_methods(asked, {}), EXACT.name]
+    )  # which the rest are set against
+    if own := [name for name in names if name not in METHODS]:
+        raise ValueError(f"the sliders reweight the rows, which {own[0]} cannot follow; drop it")
+    return [METHODS[name] for name in names]
 
 
 class _Picture:
     """One figure, whose artists only get new data: building axes would take most of a redraw."""
 
-    def __init__(self, label: str) -> None:
+    def __init__(self, label: str, methods: list[Method]) -> None:
         self.figure = Figure((8.0, 5.2), dpi=90)
         self._canvas = FigureCanvasAgg(self.figure)
         self._top = axes(self.figure.add_axes((0.19, 0.45, 0.78, 0.52)))
         self._bottom = axes(self.figure.add_axes((0.19, 0.1, 0.78, 0.32)))
         self._lines, self._marks = {}, {}
-        methods = _quick_methods()
         curved = [method for method in methods if method.is_random or method.has_density]
         for method in sorted(curved, key=lambda own: (not own.is_random, not own.is_exact)):
             look: Any = {"drawstyle": "steps-mid", "lw": 1} if method.is_random else {"lw": 1.8}
@@ -78,10 +85,10 @@ class _Scene:
     """The posteriors at one setting of the sliders. The loss constant changes none of them."""
 
     @quiet
-    def __init__(self, problem: Any, quantity: Quantity, seed: int) -> None:
+    def __init__(self, problem: Any, quantity: Quantity, seed: int, methods: list[Method]) -> None:
         self._quantity, self.curves, self.span = quantity, {}, (0.0, 1.0)
         self._results = {}
-        for method in _quick_methods():
+        for method in methods:
             options = method.without_progress(method.short_run or {})
             result = attempt(None, problem, method.name, seed, options, check=False)
             self._results[method.name] = result
@@ -115,7 +122,7 @@ class _Scene:
         for method in self._results:
             if METHODS[method].is_exact or not METHODS[method].is_bayesian:
                 continue
-            formula = not METHODS[method].has_draws
+            formula = METHODS[method].is_approximate
             found[method] = self._reference.review(
                 self._quantity, loss, found[method], formula=formula
             )
@@ -130,10 +137,13 @@ def _table(loss: Any, estimates: dict[str, Any]) -> str:
     return html_table(None, rows, left=(0, 2), caption=str(loss))
 
 
-def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0) -> Any:
+def explore(
+    model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0, methods: Any = None
+) -> Any:
     """Sliders for Jupyter that redraw the posterior and the estimate of every method.
 
     It needs the extra ``explore``. The quantity is by default the first free parameter.
+    ``methods`` are those to set against ``exact``, as in ``["laplace", "laplace_log", "advi"]``.
 
     - **sample size** weights the model's own rows, as if there were so many units like them.
     - **censoring** stops the test early enough to lose that share of its failures.
@@ -159,9 +169,11 @@ def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0
     resolved = problem.quantity(problem.parameters.names[0] if quantity is None else quantity, at)
     size, own_seed = problem.data.n, int(np.random.default_rng(seed).integers(2**63))
 
+    shown = _shown_methods(methods)
+
     @lru_cache(maxsize=8)
     def scene(n: int, censoring: float, strength: float) -> _Scene:
-        return _Scene(what_if(problem, n, censoring, strength), resolved, own_seed)
+        return _Scene(what_if(problem, n, censoring, strength), resolved, own_seed, shown)
 
     if not (spread := scene(size, 0.0, 1.0).spread()) > 0:
         raise MethodError("This model has no posterior to explore; model.compare() says why.")
@@ -197,7 +209,7 @@ def explore(model: Model, quantity: Any = None, *, at: Any = None, seed: Any = 0
     for name in ("n", "censoring") if holds_readings(problem.data) else ():
         sliders[name].disabled = True
         sliders[name].tooltip = "This is for lifetimes; for readings of wear use ld.simulate."
-    picture = _Picture(quantity_label(resolved.name, problem.data))
+    picture = _Picture(quantity_label(resolved.name, problem.data), shown)
     image, table = widgets.Image(format="png", layout={"max_width": "720px"}), widgets.HTML()
     controls = widgets.Box(
         list(sliders.values()), layout={"flex_flow": "row wrap", "max_width": "60em"}

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from estimators.numerics import Array, Quantity
 
 from .._inference.methods import method_named
+from .._inference.methods.laplace import implied_density
 from .._results.posterior import Posterior
 
 
@@ -18,13 +18,8 @@ def density_of(posterior: Posterior, quantity: Quantity, x: Array) -> Array:
         return np.array([marginal.density(v) if quantity.low < v < quantity.high else 0 for v in x])
     if not hasattr(marginal, "expansion"):
         return np.full(len(x), np.nan)
-    method = method_named(posterior.method)
-    if method.density is not None:
-        return method.density(marginal, x)
-    # The formula gives only moments, so show the density that its intervals imply.
-    shares = ndtr(np.linspace(-4.5, 4.5, 400))
-    values = np.array([marginal.quantile(p) for p in shares])
-    return np.interp(x, values, np.gradient(shares, values), left=0, right=0)
+    # A formula that gives only moments is shown by the density that its intervals imply.
+    return (method_named(posterior.method).density or implied_density)(marginal, x)
 
 
 def window(posterior: Posterior, quantity: Quantity) -> tuple[float, float]:

@@ -163,9 +163,15 @@ def posteriors(
     known = source.results if isinstance(source, Comparison) else {}
     tried = set(source.table["method"] if isinstance(source, Comparison) else ())
     allowed = chosen_methods(only, {})
+    if only is None:  # a method that runs only when named is drawn if the comparison named it
+        allowed += [name for name in tried if name in METHODS]
     drawn = [method.name for method in METHODS.values() if method.is_random]
-    samplers = sorted((name for name in drawn if name in allowed), key=lambda x: x not in known)
-    wanted = [*samplers[:1], *(method for method in methods if method in allowed)]
+    variational = [name for name in drawn if METHODS[name].is_variational]
+    samplers = sorted(
+        (name for name in drawn if name in allowed and name not in variational),
+        key=lambda x: x not in known,
+    )
+    wanted = [*samplers[:1], *(method for method in (*methods, *variational) if method in allowed)]
     if not wanted:
         raise ValueError(f"methods needs one of {', '.join([*drawn, *methods])}")
     found = {}

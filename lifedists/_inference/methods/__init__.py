@@ -6,10 +6,12 @@ from typing import Any
 
 from estimators.comparing import method_name
 
+from .advi import ADVI
 from .exact import EXACT
 from .given_draws import GIVEN_DRAWS
 from .importance import IMPORTANCE
 from .laplace import LAPLACE
+from .laplace_log import LAPLACE_LOG
 from .lindley import LINDLEY
 from .metropolis import METROPOLIS
 from .minimum_distance import (
@@ -33,8 +35,10 @@ METHODS: dict[str, Method] = {
     for method in (
         MLE,
         LAPLACE,
+        LAPLACE_LOG,
         LINDLEY,
         TIERNEY_KADANE,
+        ADVI,
         NUTS,
         METROPOLIS,
         IMPORTANCE,

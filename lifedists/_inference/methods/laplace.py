@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from estimators.approximations import Laplace
 from estimators.numerics import Array
@@ -27,6 +28,13 @@ def _solve(problem: Problem, seed: Any, check: bool) -> Solution:
 def _normal_density(marginal: Any, x: Array) -> Array:
     variance = marginal.spread
     return np.exp(-((x - marginal.value) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+
+def implied_density(marginal: Any, x: Array) -> Array:
+    """The density that a marginal's quantiles imply."""
+    shares = ndtr(np.linspace(-4.5, 4.5, 400))
+    values = np.array([marginal.quantile(p) for p in shares])
+    return np.interp(x, values, np.gradient(shares, values), left=0, right=0)
 
 
 LAPLACE: BayesianMethod = BayesianMethod(

@@ -73,6 +73,7 @@ class Method:
     has_weights : whether they carry importance weights.
     is_exact : whether it integrates the posterior, so that nothing could check it.
     is_normal : whether it takes the posterior to be normal.
+    is_variational : whether its draws are of an approximation, and so are checked like a formula.
     density : for a method without draws, from a marginal and some values to the density there.
     """
 
@@ -98,12 +99,23 @@ class Method:
     has_weights: bool = False
     is_exact: bool = False
     is_normal: bool = False
+    is_variational: bool = False
     density: Callable[[Any, Array], Array] | None = None
 
     @property
     def is_random(self) -> bool:
         """Whether its estimates come from draws, and so depend on the seed."""
         return self.has_draws and not self.is_exact
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the teaching plots run it unasked."""
+        return self.short_run is not None and not self.only_if_named
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether its error would remain however long it ran."""
+        return self.is_variational or not self.has_draws
 
     @property
     def has_density(self) -> bool:

@@ -96,7 +96,7 @@ class Sample:
 
     points: Array
     stats: dict[str, Array] = field(default_factory=dict)
-    attrs: dict[str, str] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
     scores: Array | None = None
 
 

@@ -6,46 +6,26 @@ for each dimension, on a model whose only term calls whichever density is curren
 
 import copy
 import threading
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.compile.mode import Mode
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.tensor import dscalar
 
+from estimators.black_box import BlackBox, Density
 from estimators.numerics import Array
 
-from ..._compat import Differentiable, double_precision, start_chain
+from ..._compat import double_precision, start_chain
 from .run import Run, scattered_start
-
-Density = Callable[[Array], tuple[float, Array]]
-"""The log-density at one point, and its gradient if the sampler needs one."""
 
 _built = threading.local()
 
 
-class _Callback(Differentiable, Op):
-    density: Density | None = None
-
-    def make_node(self, x: Any) -> Apply:
-        return Apply(self, [x], [dscalar(), x.type()])
-
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        value, gradient = self.density(inputs[0]) if self.density else (0.0, 0 * inputs[0])
-        outputs[0][0], outputs[1][0] = np.asarray(value), gradient
-
-    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
-        return [gradients[0] * outputs[1]]
-
-
-def _step(method: Any, size: int, options: dict[str, Any]) -> tuple[Any, _Callback]:
+def _step(method: Any, size: int, options: dict[str, Any]) -> tuple[Any, BlackBox]:
     """The step method, in the state in which it was built."""
     steps, key = vars(_built), f"{method.__name__}{size}{options}"
     if key not in steps:
-        callback = _Callback()
+        callback = BlackBox()
         with pm.Model(model=None):
             x = pm.Flat("x", shape=size)
             pm.Potential("density", callback(x)[0])

@@ -1,11 +1,13 @@
 """The solution by draws of equal weight, such as a Markov chain's."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from estimators import Note
+from estimators.approximations import variational_notes
 from estimators.marginals import Marginal, draws_marginal, group, sampler_notes
 from estimators.numerics import Array, Quantity
 
@@ -38,7 +40,12 @@ class Sampled(Solution):
         self.chains = len(sample.points)
         self.chain = np.concatenate(sample.points)
         self._trace = trace
-        self.notes = tuple(sampler_notes(trace))
+        self.notes = (*sampler_notes(trace), *variational_notes(self.facts))
+
+    @property
+    def facts(self) -> Mapping[str, Any]:
+        """What the method left among its trace's attributes, where a file keeps them too."""
+        return group(self._trace, "posterior").attrs
 
     def _by_chain(self, points: Array) -> Array:
         return points.reshape(self.chains, -1, points.shape[-1])
@@ -63,6 +70,8 @@ class Sampled(Solution):
         return self._trace
 
     def evidence(self) -> Evidence:
+        if "log_evidence" in self.facts:  # its draws are not the posterior's own
+            return Evidence(float(self.facts["log_evidence"]), float(self.facts["evidence_error"]))
         seeds = np.random.SeedSequence(self.settings.whole_seed or 0, spawn_key=[_BRIDGE_STREAM])
         return by_bridge(self.problem, self._by_chain(self.chain), np.random.default_rng(seeds))
 
@@ -71,7 +80,7 @@ class Sampled(Solution):
 
     @cached_property
     def _has_effects(self) -> bool:
-        return WITH_EFFECTS.items() <= group(self._trace, "posterior").attrs.items()
+        return WITH_EFFECTS.items() <= self.facts.items()
 
     @property
     def fitted_notes(self) -> tuple[Note, ...]:

@@ -14,7 +14,6 @@ from estimators.numerics import Array, quiet
 
 from ..._data import Data
 from ..._errors import NoMaximumError
-from ..._inference.checks import screening
 from ..._inference.methods import FitMethod, Method, method_named
 from ..._inference.replicates.bootstrap import is_bootstrap
 from ..._inference.replicates.stack import Stack
@@ -30,6 +29,7 @@ from ..._results.intervals import Asked, Intervals, Resampling
 from ...plans import complete
 from ..answers import Question
 from ..solving import solve_together
+from . import screening
 from .groups import Groups
 
 _PILOTS = 5  # the groups of a task whose own starting values are tried on all the others

@@ -11,17 +11,17 @@ from scipy.special import chdtri
 
 from estimators.numerics import Array, Jet, Mode, Quantity, maximise, quiet
 
+from ..._inference.checks.conflict import FALSE_ALARMS, LEAST_PULL
+from ..._inference.checks.prior_decides import WEAKER_POWER
+from ..._inference.replicates.stack import Maxima, Stack
+from ..._inference.search.holding import Fenced, maximise_holding
+from ..._inference.search.local_maximum import is_simple
+from ..._inference.search.redundancy import redundant
+from ..._inference.search.rounding import typed_families
 from ..._kernels.terms import LOGSF
 from ..._problem.extrapolation import FAR_IN_AGE, FAR_IN_HAZARD, WITNESSES
 from ..._problem.problem import Problem
 from ...plans._samples import Samples
-from ..replicates.stack import Maxima, Stack
-from ..search.holding import Fenced, maximise_holding
-from ..search.local_maximum import is_simple
-from ..search.redundancy import redundant
-from ..search.rounding import typed_families
-from .conflict import FALSE_ALARMS, LEAST_PULL
-from .prior_decides import WEAKER_POWER
 
 _MARGIN = 0.7  # of each threshold
 _MOST_PRIOR_SHARE = 0.5  # from which a ridge is looked for
