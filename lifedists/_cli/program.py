@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from .. import __version__
 from . import each as _each
 from . import fit as _fit
+from . import info as _info
 from . import plan as _plan
 from . import rank as _rank
 from . import simulate as _simulate
@@ -19,10 +20,10 @@ from . import system as _system
 from .output import Exit, complain, emit
 
 # Each has add_to(subcommands), which sets a run(arguments) that returns the exit code.
-_SUBCOMMANDS = (_fit, _each, _rank, _simulate, _plan, _system)
+_SUBCOMMANDS = (_fit, _each, _rank, _simulate, _plan, _system, _info)
 
-# Our own warnings that no table carries: no compiler, a lost worker, a doubt over a file of steps.
-_PASSED_ON = r"(?s).*runs its formulas in NumPy|A worker failed|the further table "
+# Our own warnings that no table carries: a failed build, a lost worker, a doubtful file of steps.
+_PASSED_ON = r"(?s).*`lifedists info` says more|A worker failed|the further table "
 
 _EXIT_CODES = """\
 exit codes:

@@ -2,7 +2,6 @@
 
 import ctypes
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -18,7 +17,7 @@ from pytensor.graph.replace import vectorize_graph
 from estimators.numerics import Array, Jet, quiet
 
 from .._compat import double_precision, mode_without_compiler, safe_to_compile, untraced
-from . import library, machine
+from . import compilers, library, machine
 from .arrays import array_function
 from .constants import folded
 from .scalar import ScalarGraph, derivatives
@@ -27,7 +26,7 @@ from .structs import address_of
 from .unrolling import NotScalarError
 
 _FEWEST_ON_GRID = 4  # values for each point; with fewer, the points fill the lanes better
-_loaded: dict[tuple[str, str], "Kernel"] = {}
+_loaded: dict[tuple[bool, str], "Kernel"] = {}
 _compiled: list[str] = []
 _building = threading.Lock()  # PyTensor's settings are not safe to first read in two threads
 
@@ -246,21 +245,12 @@ class _Portable(Vectorised):
 
 
 @cache
-def _say_slow(reason: str) -> None:
-    warnings.warn(
-        f"{reason}, so lifedists runs its formulas in NumPy. The results are the same, but come "
-        "many times more slowly; install g++, or check PyTensor's cxx and gcc__cxxflags.",
-        stacklevel=1,
-    )
-
-
-@cache
 def _fingerprint() -> bytes:
     """Changes whenever the same formulas would give other code."""
     files = [
         Path(__file__).with_name(f"{name}.py")
         for name in ("scalar", "source", "fraction", "integral")
-    ] + [machine.SOURCES / "lanes.h"]
+    ] + [compilers.SOURCES / name for name in ("lanes.h", "elementary.h", "bare_windows.h")]
     return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
 
 
@@ -315,17 +305,17 @@ def _from_source(
     source.add([[value] for value in values], order=0)
     # The values' code identifies the kernel, so a cached one is found without differentiating.
     key = library.digest(_fingerprint() + str(source).encode())
-    compiler = pytensor.config.cxx
-    if (compiler, key) not in _loaded:
-        built = machine.load_kernel(key) if compiler else None
-        if built is None and compiler:
-            source.add(jets(), order=1)
-            source.add(jets(), order=2)
-            built = machine.compile_kernel(key, str(source), source.include_dirs)
-        if built is None:
-            _say_slow(f"The compiler {compiler} failed" if compiler else "There is no C++ compiler")
-            _loaded[compiler, key] = _Interpreted(jets(), params, columns)
-        else:
-            _loaded[compiler, key] = _Native(len(params), built)
+
+    def with_derivatives() -> KernelSource:
+        source.add(jets(), order=1)
+        source.add(jets(), order=2)
+        return source
+
+    entry = compilers.can_compile(), key
+    if entry not in _loaded:
+        built = machine.kernel(key, with_derivatives)
+        _loaded[entry] = (
+            _Native(len(params), built) if built else _Interpreted(jets(), params, columns)
+        )
         _compiled.append(key)
-    return _loaded[compiler, key]
+    return _loaded[entry]

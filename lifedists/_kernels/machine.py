@@ -1,67 +1,103 @@
-"""What this machine can do: build the driver, run vector instructions, and share work out.
+"""The compiled code of this process: its driver, its kernels, and the threads that they take.
 
-The driver in ``cpp`` is the same for every model, so it is built once. It takes four lanes at a
-time on Linux with AVX2, where glibc has vector forms of exp and log, and one lane elsewhere.
+The driver in ``cpp`` is the same for every model, so it is built once, with the most lanes that
+any compiler manages. The kernels then take its compiler and its lanes. Each step down is warned of.
 """
 
 import contextlib
 import ctypes
 import os
 import threading
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from pathlib import Path
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
-from . import library, structs
+from . import compilers, library, processor, structs
+from .compilers import SOURCES, Compiler
+from .library import BuildError
+from .source import KernelSource
 
-SOURCES = Path(__file__).with_name("cpp")
-_driver: list[Any] = []
+_IN_NUMPY = "lifedists runs its formulas in NumPy. The results are the same, but far slower"
+
+
+class Way(NamedTuple):
+    """A way to build the driver and its kernels."""
+
+    compiler: Compiler
+    lanes: int
+
+    def under(self, standard: int) -> Compiler:
+        """Flags are part of a library's name, so a cache that unlike machines share serves all."""
+        compiler = self.compiler.with_lanes(self.lanes)
+        return compiler._replace(flags=(f"-std=gnu++{standard}", *compiler.flags))
+
+    @property
+    def for_driver(self) -> Compiler:
+        return self.under(17)
+
+    @property
+    def for_kernels(self) -> Compiler:
+        """Under C++17, reading math.h would be half the time of a small kernel's build."""
+        return self.under(14)
+
+    def __str__(self) -> str:
+        return f"{self.compiler.name} on {self.lanes} lane{'s' * (self.lanes > 1)}"
+
+
+_driver: list[tuple[ctypes.CDLL, Way]] = []
 _local = threading.local()
 
 
-def _flags(lanes: int, standard: int = 17) -> list[str]:
-    """They are part of a library's name, so a cache that machines share has one for each kind."""
-    flags = [f"-std=gnu++{standard}", f"-DLANES={lanes}"]
-    if lanes > 1:
-        flags += ["-mavx2", "-mfma", "-lmvec"]
-    if os.name == "posix":
-        flags.append("-pthread")
-    return flags
-
-
-def _has_vectors() -> bool:
-    if os.environ.get("LIFEDISTS_VECTORS") == "0":
-        return False
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        return {"avx2", "fma"} <= set(next(x for x in lines if x.startswith("flags")).split())
-    return False
-
-
-def _lanes() -> tuple[int, ...]:
-    """The numbers of lanes to try, the best first."""
-    return (4, 1) if _has_vectors() else (1,)
+def _ways() -> list[Way]:
+    """The best first."""
+    usable = compilers.available()
+    return [Way(compiler, lanes) for lanes in processor.allowed_lanes() for compiler in usable]
 
 
 @cache
-def fingerprint() -> bytes:
-    return b"".join(path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file())
+def driver_source() -> tuple[str, str]:
+    """The driver's key in the cache, and its C++."""
+    source = f'{structs.declarations()}\n#include "driver.cpp"'
+    headers = b"".join(path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file())
+    return library.digest(source.encode() + headers), source
+
+
+@cache
+def _warn(message: str) -> None:
+    warnings.warn(f"{message}. `lifedists info` says more.", stacklevel=1)
+
+
+def why_no_compiler() -> str:
+    if os.environ.get(compilers.SETTING) == "none":
+        return f"{compilers.SETTING} is none"
+    return "There is no C++ compiler (install ziglang with pip, or install g++)"
 
 
 def driver() -> Any:
-    """The library, or None if the compiler will not have it."""
+    """The library, or None if no compiler will have it."""
     if _driver:
-        return _driver[0]
-    source = f'{structs.declarations()}\n#include "driver.cpp"'
-    key = library.digest(source.encode() + fingerprint())
-    for flags in map(_flags, _lanes()):
-        built = library.load(key, flags) or library.build(key, source, [str(SOURCES)], flags)
-        if built:
-            _set_signatures(built)
-            _driver.append(built)
-            return built
+        return _driver[0][0]
+    key, source = driver_source()
+    failure = ""
+    for way in _ways():
+        try:
+            built = library.load(key, way.for_driver) or library.build(key, source, way.for_driver)
+        except BuildError as error:
+            failure = failure or f"The compiler {way} failed ({error.first_error})"
+            continue
+        _set_signatures(built)
+        _driver.append((built, way))
+        if failure:
+            _warn(f"{failure}, so lifedists uses {way}")
+        return built
+    _warn(f"{failure or why_no_compiler()}, so {_IN_NUMPY}")
     return None
+
+
+def way_in_use() -> Way | None:
+    return _driver[0][1] if driver() else None
 
 
 def _set_signatures(built: ctypes.CDLL) -> None:
@@ -71,45 +107,42 @@ def _set_signatures(built: ctypes.CDLL) -> None:
         function.restype = None
 
 
-def _kernel_flags() -> list[str]:
-    """With the driver's lanes or, until it is loaded, those that it is likely to have.
-
-    Under C++17, reading math.h would be half the time of a small kernel's build.
-    """
-    return _flags(_driver[0].lanes() if _driver else _lanes()[0], standard=14)
-
-
-def load_kernel(key: str) -> ctypes.CDLL | None:
-    """The cached kernel, if there is one with as many lanes as the driver."""
-    expected_flags = _kernel_flags()
-    found = library.load(key, expected_flags)
-    if found and driver() and expected_flags == _kernel_flags():
-        return found
-    return None
+def _driver_was_tried(way: Way) -> bool:
+    try:
+        return bool(_driver or library.load(driver_source()[0], way.for_driver))
+    except BuildError:
+        return True
 
 
-def compile_kernel(key: str, source: str, include_dirs: Iterable[str]) -> ctypes.CDLL | None:
-    """A process's first kernel is built beside the driver, and again if their lanes differ."""
-    build = partial(library.build, key, source, [str(SOURCES), *include_dirs])
-    if not _driver:
+def kernel(key: str, written: Callable[[], KernelSource]) -> ctypes.CDLL | None:
+    """A kernel's library, or None with a warning. ``written`` is called if it must be built."""
+    ways, written = _ways(), cache(written)
+    if not ways:
+        _warn(f"{why_no_compiler()}, so {_IN_NUMPY}")
+        return None
+
+    def by(way: Way) -> ctypes.CDLL:
+        compiler = way.for_kernels
+        found = library.load(key, compiler)
+        return found or library.build(key, str(written()), compiler, written().include_dirs)
+
+    if not _driver_was_tried(ways[0]):
+        # A machine's first kernel is built beside the driver, and again if that steps down.
+        written()
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(build, _kernel_flags())
+            pool.submit(by, ways[0])
             driver()
-    if found := load_kernel(key):
-        return found
-    return build(_kernel_flags()) if _driver else None
-
-
-@cache
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(int(asked), 1) if asked.isdecimal() else cores or 1
+    way = way_in_use()
+    try:
+        return by(way) if way else None
+    except BuildError as error:
+        _warn(f"The compiler {way} failed on a model ({error.first_error}), so for it {_IN_NUMPY}")
+        return None
 
 
 def threads() -> int:
     """How many threads a large sum may take."""
-    return getattr(_local, "threads", None) or _cores()
+    return getattr(_local, "threads", None) or processor.cores()
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ import pytensor.scalar as ps
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.graph.utils import MethodNotDefined
-from pytensor.scalar.math import Erfcinv, PolyGamma, Psi, TriGamma
+from pytensor.scalar.math import Erfcinv, Erfcx, PolyGamma, Psi, TriGamma
 
 from .library import digest
 from .unrolling import NotScalarError
@@ -54,6 +54,17 @@ static inline double inverse_erfc(double y) {
 }
 """
 
+# Its erfcx needs the C++ library, which we do not link. Far out, the series is asymptotic.
+_ERFCX = """
+static inline double scaled_erfc(double x) {
+    if (x < -27) return INFINITY;
+    if (!(x > 25)) return exp(x * x) * (1 + fma(x, x, -(x * x))) * erfc(x);
+    double sum = 1;
+    for (int k = 8; k > 0; k--) sum = 1 - (k - 0.5) / x / x * sum;
+    return sum * 0.564189583547756287 / x;
+}
+"""
+
 _FUNCTIONS = """
 static void prepare{order}(M active, const V* point, V* kept) {{
 {prepare}
@@ -84,7 +95,7 @@ _VECTOR = {
     ps.Sigmoid: "1 / (1 + v_exp(-{}))",
     **{
         op: f"v_{op.__name__.lower()}({{}})"
-        for op in (ps.Exp, ps.Log, ps.Log1p, ps.Expm1, ps.Sqrt, ps.Erf, ps.Erfc)
+        for op in (ps.Exp, ps.Log, ps.Log1p, ps.Expm1, ps.Sqrt, ps.Erf, ps.Erfc, Erfcx)
     },
 }
 _TESTS = {ps.LT: "<", ps.LE: "<=", ps.GT: ">", ps.GE: ">=", ps.EQ: "==", ps.NEQ: "!="}
@@ -152,6 +163,9 @@ class _ScalarCode:
         if isinstance(op, Erfcinv):
             self.support[_once(_ERFCINV)] = None
             return f"double {output} = inverse_erfc({inputs[0]});"
+        if isinstance(op, Erfcx):
+            self.support[_once(_ERFCX)] = None
+            return f"double {output} = scaled_erfc({inputs[0]});"
         try:
             code = op.c_code(node, output, inputs, [output], {"fail": "", "id": output})
         except (MethodNotDefined, NotImplementedError) as error:

@@ -13,9 +13,10 @@ from lifedists._cli import main
 @pytest.mark.slow
 def test_it_says_once_that_there_is_no_compiler(tmp_path):
     command = [sys.executable, "-m", "lifedists", "fit", "glass_fibres", "--family", "weibull"]
+    settings = {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={tmp_path}", "LIFEDISTS_COMPILER": "none"}
     done = subprocess.run(
         [*command, "--method", "mle"],
-        env=os.environ | {"PYTENSOR_FLAGS": f"cxx=,base_compiledir={tmp_path}"},
+        env=os.environ | settings,
         capture_output=True,
         text=True,
         timeout=240,
@@ -23,7 +24,7 @@ def test_it_says_once_that_there_is_no_compiler(tmp_path):
     assert done.returncode == 0
     (line,) = done.stderr.splitlines()
     assert line.startswith("lifedists: warning: ")
-    assert "install g++" in line
+    assert "runs its formulas in NumPy" in line
 
 
 @pytest.mark.once

@@ -3,9 +3,9 @@
 import family_references as ref
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import pytest
+from machines import compiling_nothing
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -37,7 +37,7 @@ def jax():
 def jaxified(inputs, output):
     from pymc.sampling.jax import get_jaxified_graph
 
-    with pytensor.config.change_flags(cxx=""):  # or folding each constant would compile C
+    with compiling_nothing():  # or folding each constant would compile C
         function = get_jaxified_graph(inputs, [output])
     return lambda *args: function(*args)[0]
 

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from machines import compiling_nothing
 from numpy.testing import assert_allclose
 from pymc.logprob.utils import ParameterValueError
 from pytensor.compile.mode import Mode, get_mode
@@ -29,7 +30,7 @@ TYPICAL = ["weibull", "gamma"]
 def no_compiler(name):
     """Even folding constants would compile C, one operation at a time."""
     compiled(ld.families.get(name))
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+    with compiling_nothing(mode="FAST_COMPILE"):
         yield
 
 

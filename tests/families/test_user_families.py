@@ -9,9 +9,9 @@ import cloudpickle
 import family_references as ref
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import pytest
+from machines import compiling_nothing
 from numpy.testing import assert_allclose
 from pytensor.compile.mode import Mode
 from scipy import special, stats
@@ -71,7 +71,7 @@ def declare(params=("k", "scale"), **body):
 
 def without_compiler():
     """Even folding constants would compile C, one operation at a time."""
-    return pytensor.config.change_flags(cxx="", mode="FAST_COMPILE")
+    return compiling_nothing(mode="FAST_COMPILE")
 
 
 def weibull_logsf(t, k, scale):

@@ -1,17 +1,22 @@
 """Vector lanes and threads change nothing but the time."""
 
+import ctypes
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import elementary
 import numpy as np
+import pytensor.scalar as ps
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import special, stats
 
 import lifedists as ld
+from lifedists._kernels import build_kernel, compilers, library
 from lifedists._kernels.machine import using_threads
+from lifedists._kernels.source import ScalarFunction
 from lifedists._kernels.terms import LOGPDF, LOGSF
 from lifedists.families._machinery.compiled import compiled
 
@@ -44,6 +49,26 @@ def test_any_number_of_points_and_rows(count):
     rows = np.column_stack([np.where(event, LOGPDF, LOGSF), np.ones(count), np.log(times)])
     assert family.kernel(points, rows, 0).value == approx(each.sum(axis=1), rel=1e-12)
     assert family.kernel(points, rows[:, None], 0).value == approx(np.diag(each), rel=1e-12)
+
+
+def test_the_elementary_functions_over_their_whole_range():
+    kernel, _ = build_kernel(elementary.TERMS, [elementary.X], [elementary.Y])
+    points, rows, _ = elementary.cases()
+    values = kernel(points, rows, 0).value
+    elementary.assert_accurate(values)
+    # Nor does a lane's result depend on its neighbours.
+    assert np.array_equal(kernel(points[3:], rows[3:], 0).value, values[3:], equal_nan=True)
+
+
+@pytest.mark.once
+def test_erfcx_inside_a_loop():
+    x = ps.float64()
+    caller = 'extern "C" double at(double x) { double y; inner(&x, &y); return y; }'
+    source = "#include <math.h>\n" + ScalarFunction([x], [ps.erfcx(x)]).within("loop", caller)
+    at = library.build(source, source, compilers.available()[0]).at
+    at.argtypes, at.restype = [ctypes.c_double], ctypes.c_double
+    points = [-np.inf, -26.9, -3, 0, 1, 24.9, 25.1, 100, 1e200, np.inf, np.nan]
+    np.testing.assert_allclose(list(map(at, points)), special.erfcx(points), rtol=2e-15)
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from machines import compiling_nothing
 from packaging.requirements import Requirement
 from pytensor.link.c import cmodule
 from pytest import approx
@@ -22,8 +23,7 @@ import lifedists as ld
 from lifedists._compat import untraced
 from lifedists._inference.sampling import nuts as _nuts
 from lifedists._inference.search.modes import modes_of
-from lifedists._kernels import build_kernel, make_rows
-from lifedists._kernels import kernel as _kernel
+from lifedists._kernels import compilers
 from lifedists._kernels import library as _library
 from lifedists._kernels import machine as _machine
 from lifedists._problem.problem import Problem
@@ -67,12 +67,12 @@ def test_without_a_compiler():
 
         __module__ = ld.Gamma.__module__
 
-    _kernel._say_slow.cache_clear()
-    with pytensor.config.change_flags(cxx=""), warnings.catch_warnings(record=True) as caught:
+    _machine._warn.cache_clear()
+    with compiling_nothing(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = ld.Model(Gamma, CENSORED)
         fit, life = model.mle(), model.posterior("laplace", check=False).estimate("k").value
-    assert sum("no C++ compiler" in str(warning.message) for warning in caught) == 1
+    assert sum("formulas in NumPy" in str(warning.message) for warning in caught) == 1
     k, _, scale = stats.gamma.fit(
         stats.CensoredData.right_censored(CENSORED.lower, TIMES > 9), floc=0
     )
@@ -82,43 +82,10 @@ def test_without_a_compiler():
     assert life == approx(compiled.posterior("laplace", check=False).estimate("k").value, rel=1e-9)
 
 
-def test_a_compiler_that_fails():
-    x, y = pt.dscalars("x", "y")
-    with (
-        pytensor.config.change_flags(gcc__cxxflags="--no-such-flag"),
-        pytest.warns(UserWarning, match="The compiler .* failed"),
-    ):
-        kernel, _ = build_kernel([pt.gammaln(x) * y + 0.123], [x], [y])
-    jet = kernel(np.array([[1.0]]), make_rows([0], 1.0, 2.0), 2)
-    assert [jet.value[0], jet.gradient[0, 0], jet.hessian[0, 0, 0]] == approx(
-        [0.123, -2 * np.euler_gamma, np.pi**2 / 3]
-    )
-
-
-@pytest.mark.once
-def test_a_first_kernel_takes_the_lanes_of_a_driver_that_falls_back(tmp_path, monkeypatch):
-    build, kernels = _library.build, []
-
-    def without_a_vector_driver(key, source, folders, flags):
-        if "driver.cpp" not in source:
-            kernels.append(flags[1])
-        elif "-DLANES=4" in flags:
-            return None
-        return build(key, source, folders, flags)
-
-    monkeypatch.setattr(_library, "_directory", lambda: tmp_path)
-    monkeypatch.setattr(_library, "build", without_a_vector_driver)
-    monkeypatch.setattr(_machine, "_driver", [])
-    monkeypatch.setattr(_kernel, "_loaded", {})
-    x, y = pt.dscalars("x", "y")
-    kernel, _ = build_kernel([x**2 * y], [x], [y])
-    jet = kernel(np.array([[3.0]]), make_rows([0] * 9, 1.0, np.arange(9.0)), 2)
-    assert [jet.value[0], jet.gradient[0, 0], jet.hessian[0, 0, 0]] == [9 * 36, 6 * 36, 2 * 36]
-    assert kernels == [f"-DLANES={lanes}" for lanes in _machine._lanes()]
-
-
+@pytest.mark.skipif(not pytensor.config.cxx, reason="the flags are for PyTensor's compiler")
 def test_the_compilers_flags_and_run_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(_library, "_directory", lambda: tmp_path)
+    monkeypatch.delenv("LIFEDISTS_COMPILER", raising=False)
+    monkeypatch.setattr(_library, "directory", lambda: tmp_path)
     inside, opened, load = [], [], _library.ctypes.CDLL
 
     @contextlib.contextmanager
@@ -131,8 +98,9 @@ def test_the_compilers_flags_and_run_time(tmp_path, monkeypatch):
     monkeypatch.setattr(_library.ctypes, "CDLL", lambda x: opened.append(any(inside)) or load(x))
     for number in (3, 4):
         with pytensor.config.change_flags(gcc__cxxflags=f'-DANSWER="{number} + 1"'):
-            assert _library.load("key") is None
-            library = _library.build("key", 'extern "C" int answer() { return ANSWER; }', [])
+            compiler = compilers.available()[0]
+        assert _library.load("key", compiler) is None
+        library = _library.build("key", 'extern "C" int answer() { return ANSWER; }', compiler)
         assert library.answer() == number + 1
     assert opened == [True, True]
 

@@ -35,6 +35,7 @@ def environment(tmp_path_factory):
     if not all(map(os.path.isabs, libraries)):
         pytest.skip(f"{compiler} has no shared libasan to load into Python")
     environment = os.environ | {
+        "LIFEDISTS_COMPILER": compiler,
         "LD_PRELOAD": " ".join(libraries),
         "ASAN_OPTIONS": "detect_leaks=0:hard_rss_limit_mb=4000",  # Python never frees all it has
     }

@@ -1,12 +1,13 @@
 """The driver's structs: C and Python must agree on their layout."""
 
+import contextlib
 import ctypes
 import gc
 
 import numpy as np
 import pytest
 
-from lifedists._kernels import library, machine, structs
+from lifedists._kernels import compilers, library, structs
 
 pytestmark = pytest.mark.once
 
@@ -19,8 +20,15 @@ extern "C" double last_row(const Mixture* mixtures) {
 
 @pytest.fixture
 def build(tmp_path, monkeypatch):
-    monkeypatch.setattr(library, "_directory", lambda: tmp_path)
-    return lambda source: library.build(source, source, [str(machine.SOURCES)], ["-DLANES=1"])
+    monkeypatch.setattr(library, "directory", lambda: tmp_path)
+    compiler = compilers.available()[0].with_lanes(1)
+
+    def built_or_none(source):
+        with contextlib.suppress(library.BuildError):
+            return library.build(source, source, compiler)
+
+    monkeypatch.setattr(library, "_failed_here", {})
+    return built_or_none
 
 
 def test_c_reads_the_fields_that_python_named(build):

@@ -1,11 +1,15 @@
 """Formulas with small arrays become compiled kernels; those with large ones still work."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import mpmath as mp
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from machines import compiling_nothing
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -91,13 +95,13 @@ def test_true_values_are_drawn_from_a_mixture_prior():
 
 
 @pytest.mark.parametrize(
-    "flags",
+    "back_end",
     [
-        pytest.param({"cxx": "", "mode": "FAST_COMPILE"}, id="no compiler"),
-        pytest.param({}, id="the default back end", marks=pytest.mark.slow),
+        pytest.param(partial(compiling_nothing, mode="FAST_COMPILE"), id="no compiler"),
+        pytest.param(nullcontext, id="the default back end", marks=pytest.mark.slow),
     ],
 )
-def test_a_formula_with_a_large_array(flags):
+def test_a_formula_with_a_large_array(back_end):
     class Pieces(ld.Family):
         params = ("rate",)
 
@@ -105,14 +109,14 @@ def test_a_formula_with_a_large_array(flags):
             return pt.sum(np.full(40, 1 / 40) * rate * t)
 
     times = stats.expon(scale=3).rvs(30, random_state=1)
-    with pytensor.config.change_flags(**flags):
+    with back_end():
         model = ld.Model(Pieces, times)
         fit = model.mle()
     assert_allclose(fit.params["rate"], 1 / times.mean(), rtol=1e-9)
     assert_allclose(fit.loglik, stats.expon(scale=times.mean()).logpdf(times).sum(), rtol=1e-12)
 
 
-@pytensor.config.change_flags(cxx="", mode=pytensor.compile.Mode("vm", "fast_run"))
+@compiling_nothing(mode=pytensor.compile.Mode("vm", "fast_run"))
 def test_a_loop_still_has_its_gradient_after_its_value_was_asked_for():
     x, two = pt.dscalar(), pt.ones(()) * 2
     steps = pytensor.scan(lambda y, x: y * x - x, None, [two], [x], 3, return_updates=False)

@@ -135,8 +135,8 @@ def overflow_an_integer():
 if __name__ == "__main__":
     folder, task, *flags = sys.argv[1:]
     del os.environ["LD_PRELOAD"]  # the compiler needs no watching
-    library._directory = lambda: Path(folder)
+    library.directory = lambda: Path(folder)
     library._FLAGS += flags
     warnings.simplefilter("ignore")
-    warnings.filterwarnings("error", message=".*runs its formulas in NumPy")
+    warnings.filterwarnings("error", message=".*`lifedists info` says more")
     globals()[task]()

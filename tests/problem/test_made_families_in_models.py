@@ -2,8 +2,8 @@
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
+from machines import compiling_nothing
 from pytensor.compile.mode import Mode
 from pytest import approx
 from scipy import integrate, special, stats
@@ -32,7 +32,7 @@ SURVIVAL = {
 @pytest.mark.parametrize("text", SURVIVAL)
 def test_as_a_pymc_distribution(text):
     (params, survival), times, plain = SURVIVAL[text], np.array([2.0, 3, 5]), Mode("py", None)
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), np.errstate(all="ignore"):
+    with compiling_nothing(mode="FAST_COMPILE"), np.errstate(all="ignore"):
         life = ld.families.get(text).dist(*params)
         assert pm.logccdf(life, times).eval(mode=plain) == approx(np.log(survival(times)))
         draws = pm.draw(ld.families.get(text).dist(*params, size=4000), random_seed=1, mode=plain)

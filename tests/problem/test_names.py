@@ -6,6 +6,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+from machines import compiling_nothing
 from pytest import approx
 
 import estimators
@@ -149,7 +150,7 @@ def test_any_name_in_pymc(awkward, tmp_path):
     values = dict(zip(names, truth.values(), strict=True))
     prior = {name: pm.Normal.dist(value, 1e-6) for name, value in values.items()}
     model = ld.Model("lognormal", data, prior, formula=formula).to_pymc()
-    with model, pytensor.config.change_flags(cxx=""):
+    with model, compiling_nothing():
         mode = pytensor.compile.Mode("py", None)
         trace = pm.sample_prior_predictive(4, random_seed=1, compile_kwargs={"mode": mode})
     trace.to_netcdf(tmp_path / "trace.nc")

@@ -17,6 +17,7 @@ import threadpoolctl
 
 import lifedists as ld
 from lifedists import plans
+from lifedists._kernels import compilers
 from lifedists._kernels import library as _library
 
 pytestmark = pytest.mark.filterwarnings("ignore::estimators.EstimateWarning")
@@ -152,17 +153,18 @@ def test_ctrl_c_leaves_no_future_locked(moment):
 
 def test_a_damaged_or_shared_cache(tmp_path, monkeypatch):
     source = 'extern "C" int answer() { return 42; }'
-    monkeypatch.setattr(_library, "_directory", lambda: tmp_path / "cache")
+    compiler = compilers.available()[0]
+    monkeypatch.setattr(_library, "directory", lambda: tmp_path / "cache")
     with futures.ThreadPoolExecutor(3) as pool:
-        assert [
-            x.answer() for x in pool.map(lambda _: _library.build("key", source, []), range(3))
-        ] == [42] * 3
-    whole = next((tmp_path / "cache").glob("*.so"))
-    (tmp_path / "cache" / whole.name.replace("key", "cut")).write_bytes(whole.read_bytes()[:900])
-    assert _library.load("cut") is None
-    assert _library.build("cut", source, []).answer() == 42
-    monkeypatch.setattr(_library, "_directory", lambda: Path(whole) / "cannot be made")
-    assert _library.build("key", source, []).answer() == 42
+        built = pool.map(lambda _: _library.build("key", source, compiler), range(3))
+        assert [x.answer() for x in built] == [42] * 3
+    whole = next((tmp_path / "cache").glob(f"*{_library._SUFFIX}"))
+    cut = whole.name.replace(*(_library._stem(key, compiler) for key in ("key", "cut")))
+    whole.with_name(cut).write_bytes(whole.read_bytes()[:900])
+    assert _library.load("cut", compiler) is None
+    assert _library.build("cut", source, compiler).answer() == 42
+    monkeypatch.setattr(_library, "directory", lambda: Path(whole) / "cannot be made")
+    assert _library.build("key", source, compiler).answer() == 42
 
 
 STUDY = """

@@ -1,5 +1,6 @@
 // What the kernels and the driver share. A value V has a double in each of LANES lanes, which the
-// processor works on at once; a mask M says which lanes are meant. With one lane it is plain C++.
+// processor works on at once; a mask M says which lanes are meant. There are 8 lanes with AVX-512,
+// 4 with AVX2 and 2 on Arm. With one lane it is plain C++.
 
 #pragma once
 
@@ -10,16 +11,44 @@
 
 typedef int64_t Int;
 
-#if LANES == 4
-typedef double V __attribute__((vector_size(32)));
-typedef Int M __attribute__((vector_size(32)));
-template <class F> static inline V each_lane(F f) { return V{f(0), f(1), f(2), f(3)}; }
-template <class F> static inline M each_index(F f) { return M{f(0), f(1), f(2), f(3)}; }
+#if LANES > 1
+typedef double V __attribute__((vector_size(8 * LANES)));
+typedef Int M __attribute__((vector_size(8 * LANES)));
+#if LANES == 2
+#define EACH(f) f(0), f(1)
+#elif LANES == 4
+#define EACH(f) f(0), f(1), f(2), f(3)
+#else
+#define EACH(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#endif
+template <class F> static inline V each_lane(F f) { return V{EACH(f)}; }
+template <class F> static inline M each_index(F f) { return M{EACH(f)}; }
+#undef EACH
 static inline double lane(V x, int i) { return x[i]; }
 static inline Int lane(M x, int i) { return x[i]; }
-static inline bool any(M mask) { return __builtin_ia32_movmskpd256((V) mask); }
 static inline V v_fabs(V x) { return (V) ((M) x & INT64_MAX); }
-static inline V v_sqrt(V x) { return __builtin_ia32_sqrtpd256(x); }
+
+// C++ has no operator for these three. They name their instructions, since the compilers' built-in
+// functions change between versions, and their headers take longer to read than a kernel to build.
+// v_fma is a * b + c, rounded once.
+#ifdef __aarch64__
+static inline V v_sqrt(V x) { asm("fsqrt %0.2d, %0.2d" : "+w"(x)); return x; }
+static inline V v_fma(V a, V b, V c) { asm("fmla %0.2d, %1.2d, %2.2d" : "+w"(c) : "w"(a), "w"(b)); return c; }
+static inline bool any(M mask) { return mask[0] | mask[1]; }
+#else
+static inline V v_sqrt(V x) { asm("vsqrtpd %0, %0" : "+v"(x)); return x; }
+static inline V v_fma(V a, V b, V c) { asm("vfmadd231pd %2, %1, %0" : "+v"(c) : "v"(a), "v"(b)); return c; }
+static inline bool any(M mask) {
+  int signs;
+#if LANES == 8
+  asm("vpmovq2m %1, %%k1; kmovw %%k1, %0" : "=r"(signs) : "v"(mask) : "k1");
+#else
+  asm("vmovmskpd %1, %0" : "=r"(signs) : "x"(mask));
+#endif
+  return signs;
+}
+#endif
+
 #else
 typedef double V;
 typedef Int M;
@@ -30,6 +59,7 @@ static inline Int lane(M x, int) { return x; }
 static inline bool any(M mask) { return mask; }
 static inline V v_fabs(V x) { return fabs(x); }
 static inline V v_sqrt(V x) { return sqrt(x); }
+static inline V v_fma(V a, V b, V c) { return fma(a, b, c); }
 #endif
 
 static inline V all(double x) { return each_lane([=](int) { return x; }); }
@@ -39,22 +69,7 @@ static inline M first_lanes(Int count) {
 }
 #define EVERY first_lanes(LANES)
 
-// glibc has vector forms of these, good to four units in the last place over their whole range.
-#define IN_GLIBC(f) extern "C" V _ZGVdN4v_##f(V); static inline V v_##f(V x) { return _ZGVdN4v_##f(x); }
-#define BY_LANE(f) static inline V v_##f(V x) { return each_lane([=](int i) { return f(lane(x, i)); }); }
-#if LANES == 4
-IN_GLIBC(exp) IN_GLIBC(log)
-extern "C" V _ZGVdN4vv_pow(V, V);
-static inline V v_pow(V x, V y) { return _ZGVdN4vv_pow(x, y); }
-#else
-BY_LANE(exp) BY_LANE(log)
-static inline V v_pow(V x, V y) { return pow(x, y); }
-#endif
-#if LANES == 4 && __GLIBC_MINOR__ >= 35
-IN_GLIBC(log1p) IN_GLIBC(expm1) IN_GLIBC(erf) IN_GLIBC(erfc)
-#else
-BY_LANE(log1p) BY_LANE(expm1) BY_LANE(erf) BY_LANE(erfc)
-#endif
+#include "elementary.h"
 
 // Any other operation goes lane by lane, and once only for neighbours that are equal.
 template <double (*f)(const double*), int count>

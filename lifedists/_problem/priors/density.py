@@ -8,13 +8,12 @@ from math import lgamma
 from typing import Any, TypeVar
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 
 from estimators.numerics import Array, Jet, log_sum_exp
 
 from ..._compat import double_precision, untraced
-from ..._kernels import Kernel, build_kernel, make_rows
+from ..._kernels import Kernel, build_kernel, can_compile, make_rows
 from ...families._machinery.family import as_double
 from ...priors._base import EMPIRICAL_BAYES, HIERARCHICAL, Factor, Hyperprior
 from ...priors._carried import Carried, summary_of
@@ -39,7 +38,7 @@ _building = threading.RLock()  # the tasks of a study may need the same kernel a
 
 
 @lru_cache(maxsize=256)
-def _kernels_of_default(form: Any, version: int, compiler: str) -> dict[Any, Any]:
+def _kernels_of_default(form: Any, version: int, is_compiled: bool) -> dict[Any, Any]:
     """Models that differ only in their samples share these: building them is slow."""
     return {}
 
@@ -140,7 +139,7 @@ class PriorDensity:
         self._kernels_when_settled: dict[Any, Any] = {}
         if not self.given and structure.covariates is None:
             form = *parameters.components, *parameters.names, *parameters.fixed.items()
-            self._kernels = _kernels_of_default(form, self.default.version, pytensor.config.cxx)
+            self._kernels = _kernels_of_default(form, self.default.version, can_compile())
 
     def with_constants(self, constants: Sequence[float]) -> "PriorDensity":
         """With values for the constants that it leaves open, and its default where it is."""
