@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     lines += [f"off: {reason}" for reason in slow_paths] or ["Every fast path is on."]
     if failures := library.failures():
         lines += ["", "These builds failed. Each is tried again after a day, or with --retry."]
-    for record, message in failures.items():
+    for message, record in {message: record for record, message in failures.items()}.items():
         lines += [f"{record}:", *(f"    {x}" for x in message.splitlines()[:_LINES_OF_A_FAILURE])]
     emit("\n".join(lines) + "\n")
     return Exit.DONE
