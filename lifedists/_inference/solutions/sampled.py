@@ -45,7 +45,7 @@ class Sampled(Solution):
     @property
     def facts(self) -> Mapping[str, Any]:
         """What the method left among its trace's attributes, where a file keeps them too."""
-        return group(self._trace, "posterior").attrs
+        return {} if self._trace is None else group(self._trace, "posterior").attrs
 
     def _by_chain(self, points: Array) -> Array:
         return points.reshape(self.chains, -1, points.shape[-1])
