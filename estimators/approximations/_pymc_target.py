@@ -40,10 +40,11 @@ class PyMCTarget(Target):
         def total(terms: list[Any], *, jacobian: bool = False) -> Any:
             return model.logp(terms, jacobian=jacobian) if terms else pt.constant(np.float64(0))
 
+        of_free = total(model.free_RVs)
         parts = [
             total(likelihood),
-            total(model.free_RVs + priors),
-            total(model.free_RVs, jacobian=True) - total(model.free_RVs),
+            of_free + total(priors) if priors else of_free,
+            total(model.free_RVs, jacobian=True) - of_free,
         ]
         graphs, point = join_nonshared_inputs(
             start, [*parts, *model.replace_rvs_by_values(named)], model.value_vars

@@ -109,13 +109,14 @@ class Reference(ABC):
         standard = self.analytic or self.whole
         if standard is None:
             return estimate
-        marginal = standard.posterior._marginal(quantity)
+        limits = quantity if hasattr(quantity, "low") else standard.posterior._marginal(quantity)
         # The mean of a bounded quantity exists, so sound draws leave an expansion nothing to show.
-        must_exist = isinstance(loss, SquaredError) and np.isfinite(marginal.high - marginal.low)
+        must_exist = isinstance(loss, SquaredError) and np.isfinite(limits.high - limits.low)
         if must_exist and (formula or self.checks_draws):
             far_notes = self._against_draws(standard, quantity, loss, estimate)
             if far_notes is not None:
                 return estimate._with(far_notes)
+        marginal = standard.posterior._marginal(quantity)
         truth = standard.posterior._estimate(marginal, loss)
         nonexistence = _why_it_does_not_exist(standard, marginal, truth)
         if nonexistence:

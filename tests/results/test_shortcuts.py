@@ -9,6 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import lifedists as ld
+from lifedists._kernels.machine import using_threads
 from lifedists._problem.observations.events import SingleFailure
 from lifedists._results.means import thinned
 from lifedists.families._machinery.compiled import compiled
@@ -83,3 +84,12 @@ def test_a_table_of_conditions_is_coded_as_each_alone():
         fit.estimate("B10", at={"x": [0, 1], "n": [1, 2], "g": ["a", "d"]})
     with pytest.raises(ld.DataError, match="at=: log.n. is not a finite number"):
         fit.estimate("B10", at={"x": [0, 1], "n": [1, 0], "g": ["a", "b"]})
+
+
+def test_threads_change_no_return():
+    posterior = ld.Model(ld.Weibull, np.random.default_rng(5).weibull(2, 30)).posterior("exact")
+    tables = []
+    for count in (1, 3):
+        with using_threads(count):
+            tables.append(posterior.returns(0.1, 1, fleet=np.linspace(0, 1, 40)).table)
+    assert tables[0].equals(tables[1])

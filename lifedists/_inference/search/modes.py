@@ -6,6 +6,7 @@ a second search starts from the prior, and from along the way between it and the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Modes:
     grid_point: int
     seeds: Array
 
-    @property
+    @cached_property
     def highest(self) -> Mode:
         return Mode(self.each.point[0], self.each.value[0], self.each.hessian[0])
 

@@ -12,6 +12,7 @@ from estimators.marginals import distinct
 from estimators.numerics import Array, quiet
 
 from ..._errors import DataError
+from ..._kernels.pool import on_threads
 from ..observations.events import Futures, most_general
 from .groups import Outlook, RunningUnits, WhereItHolds
 from .tally import Tally, over_causes
@@ -96,34 +97,43 @@ class Fleet:
 
     def outlooks(self, points: Array, rng: np.random.Generator) -> Iterator[Callable[[Any], Array]]:
         """For each block of the points in turn, a possible future. A horizon may be one for all."""
-        for block in self._blocks(points):
-            outlooks = [group.outlook(block, rng) for group in self._groups]
-            yield partial(_side_by_side, outlooks, self._sizes)
+        return (self._outlook(block, rng) for block in self._blocks(points))
 
-    @quiet
+    def _outlook(self, points: Array, rng: np.random.Generator) -> Callable[[Any], Array]:
+        outlooks = [group.outlook(points, rng) for group in self._groups]
+        return partial(_side_by_side, outlooks, self._sizes)
+
     def expected(self, points: Array, horizons: Array) -> Array:
         """(period, point): the mean number of events within each row of horizons."""
-        by_group = self._by_group(horizons)
-        blocks = []
-        for block in self._blocks(points):
-            pairs = zip(self._groups, by_group, strict=True)
-            blocks.append(np.sum([group.expected(block, own) for group, own in pairs], axis=0))
-        return np.hstack(blocks)
+        tasks = [partial(self._expected_in_block, own, horizons) for own in self._blocks(points)]
+        return np.hstack(on_threads(tasks))
+
+    @quiet
+    def _expected_in_block(self, points: Array, horizons: Array) -> Array:
+        pairs = zip(self._groups, self._by_group(horizons), strict=True)
+        return np.sum([group.expected(points, own) for group, own in pairs], axis=0)
 
     @quiet
     def simulate(self, points: Array, horizons: Array, rng: np.random.Generator) -> Array:
         """(period, point): a draw of the number of events up to the end of each period."""
         if self.events.has_memory:
             return over_causes(self.tally(points, horizons, rng))
-        blocks = []
-        for outlook in self.outlooks(points, rng):
-            at_risk, before, counts = self.counts.astype(np.int64), np.zeros(1), []
-            for so_far in map(outlook, horizons):
-                count, at_risk = self.events.draw(np.maximum(so_far - before, 0), at_risk, rng)
-                counts.append(count)
-                before = so_far
-            blocks.append(np.cumsum(counts, axis=0))
-        return np.hstack(blocks)
+        blocks = self._blocks(points)
+        tasks = [
+            partial(self._simulate_block, *pair, horizons)
+            for pair in zip(blocks, rng.spawn(len(blocks)), strict=True)
+        ]
+        return np.hstack(on_threads(tasks))
+
+    @quiet
+    def _simulate_block(self, points: Array, rng: np.random.Generator, horizons: Array) -> Array:
+        outlook = self._outlook(points, rng)
+        at_risk, before, counts = self.counts.astype(np.int64), np.zeros(1), []
+        for so_far in map(outlook, horizons):
+            count, at_risk = self.events.draw(np.maximum(so_far - before, 0), at_risk, rng)
+            counts.append(count)
+            before = so_far
+        return np.cumsum(counts, axis=0)
 
     @quiet
     def tally(self, points: Array, horizons: Array, rng: np.random.Generator) -> Tally:

@@ -160,6 +160,11 @@ class CompiledFamily:
         def is_settled(_: Array, miss: Array, step: Array) -> Array:
             return (np.abs(step) < 1e-10) & (np.abs(miss) < 1e-8)
 
+        # Many points, as of a posterior, have roots near one another's.
+        if len(points) > _BLOCK:
+            few = slice(None, None, len(points) // 50)
+            typical = np.median(self._solve(points[few], logcdf[few], logsf[few], start=start))
+            start = typical if abs(typical) < _LAST_LOG_TIME else start
         return find_roots(misses, np.full(len(points), start), is_settled)
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
