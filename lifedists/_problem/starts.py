@@ -69,8 +69,9 @@ def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
         spread = math.sqrt((shares * (logs - centre) ** 2).sum()) or 1.0
     else:
         centre, spread = data._log_centre, 1.0
-    # It is rounded so that like samples share a cloud.
-    sharpness = round(8 * math.log(min(max(spread, 1e-6), 1e3))) / 8
+    sharpness = float(np.log(min(max(spread, 1e-6), 1e3)))
+    if len(family.params) - len(fixed) < 3:  # any start will do, so like samples share a cloud
+        sharpness = round(8 * sharpness) / 8
     powers = time_powers(family)
     if powers and powers.keys().isdisjoint(fixed):
         share = max(data.failures, 0.5) / data.n / 2
