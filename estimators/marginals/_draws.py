@@ -27,7 +27,7 @@ class _Draws(Marginal):
         return np.full(self._values.size, -np.log(self._values.size))
 
     @cached_property
-    def _mean(self) -> float:
+    def _mean(self) -> Any:
         return self._values.mean()
 
     def mean(self) -> Moment:

@@ -193,7 +193,7 @@ class _Filler:
     def fill(self, step: float, seeds: Array, known: Lattice | None) -> tuple[Lattice, Array]:
         """The lattice, without the owners that outgrow it or diverge; and which diverge."""
         integrand, (count, size) = self.integrand, self.frame.centre.shape
-        flood = self._flood
+        flood: Callable[[Flood], Flooded] = self._flood
         if integrand.flood and not integrand.tilt and type(self.frame) is Frame:
             flood = integrand.flood
         nodes, diverged = flood(Flood(self.frame, step, self.cut, self.most, seeds, known))

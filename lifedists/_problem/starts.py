@@ -189,7 +189,7 @@ def best_starts(surface: Surface, points: Array, count: int) -> Array:
     columns = points.T.take(order, axis=1)  # NumPy is far quicker along the longer axis
     chosen: list[int] = []
     is_apart = np.ones(len(order), dtype=bool)
-    while len(chosen) < count and len(order) and is_apart[best := is_apart.argmax()]:
+    while len(chosen) < count and len(order) and is_apart[best := int(is_apart.argmax())]:
         chosen.append(best)
         if len(chosen) < count:
             distances = np.abs(columns - columns[:, best, None]).max(axis=0)

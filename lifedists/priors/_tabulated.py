@@ -107,7 +107,8 @@ def _where_to_cut(
     inside, outside = (low, high) if is_known[0] else (high, low)
     for _ in range(5):
         places = np.linspace(inside, outside, 17)
-        first_lost = max(np.append(np.isfinite(log_density(places[:-1])), False).argmin(), 1)
+        is_inside = np.append(np.isfinite(log_density(places[:-1])), False)
+        first_lost = max(int(is_inside.argmin()), 1)
         inside, outside = places[first_lost - 1 : first_lost + 1]
     # Rounding must not carry a node over the edge.
     return 2 * inside - outside if low < 2 * inside - outside < high else (low + high) / 2
@@ -124,7 +125,7 @@ def tabulated(log_density: Callable[[Array], Array]) -> Tabulated | None:
     for halvings in range(_MOST_HALVINGS + 1):
         places = np.array([chebyshev.nodes(*panel) for panel in panels])
         values = log_density(places.ravel()).reshape(places.shape)
-        halves = []
+        halves: list[tuple[float, float]] = []
         for (low, high), own in zip(panels, values, strict=True):
             row, is_known = chebyshev.coefficients_of(own), np.isfinite(own)
             is_smooth = chebyshev.error_of(row) < _TOLERANCE

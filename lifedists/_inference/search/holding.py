@@ -83,9 +83,9 @@ def maximise_holding(
     if compiled is None:
         function = _holding(surface, held, owners)
         return maximise(function, starts, iterations=iterations, tolerance=tolerance, merge=merge)
-    described, cost = compiled
-    limits = {"iterations": iterations, "tolerance": np.array([tolerance]), "merges": int(merge)}
-    return driver.maximise(SearchStruct(held=held, **described, **limits), starts, cost)
+    fields, cost = compiled
+    fields |= {"iterations": iterations, "tolerance": np.array([tolerance]), "merges": int(merge)}
+    return driver.maximise(SearchStruct(held=held, **fields), starts, cost)
 
 
 def _in_driver(surface: Any, starts: Array, owners: Array | None) -> tuple[dict, int] | None:
