@@ -4,7 +4,7 @@ import os
 from functools import cache
 
 import loky
-from numpy._core import _multiarray_umath
+from numpy._core import _multiarray_umath  # type: ignore[attr-defined]
 
 from .compilers import architecture
 
