@@ -74,7 +74,7 @@ class Estimate:
     def __repr__(self) -> str:
         parts = [f"value={self.value:.8g}", *[f"risk={self.risk:.4g}"] * (not np.isnan(self.risk))]
         parts += [f"numerical_error={self.error:.2g}"] * (not np.isnan(self.error))
-        parts += [f"note={self.note!r}"] * bool(self.notes)
+        parts += [f"note={' '.join(map(str, self.notes))!r}"] * bool(self.notes)
         parts += [f"remark={self.remark!r}"] * bool(self.remark)
         return f"Estimate({', '.join(parts)})"
 

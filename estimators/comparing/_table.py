@@ -65,8 +65,9 @@ class Comparison(Report):
 def footnote(note: Note) -> str:
     """One footnote serves all the estimates that are far off; the tidy table has each distance."""
     if note.code == "far_from_exact":
-        return "Off by more than a fifth of the posterior's spread; use exact or nuts."
-    return note.text
+        general = "Off by more than a fifth of the posterior's spread; use exact or nuts."
+        return str(Note(note.code, general))
+    return str(note)
 
 
 def method_name(method: Any) -> Any:
@@ -91,7 +92,7 @@ def tabulate(rows: list[tuple[dict[str, Any], Estimate]]) -> tuple[pd.DataFrame,
 def warn_once(subject: str, notes: Iterable[Iterable[Note]]) -> None:
     doubtful = [row for row in notes if row]
     first = distinct(note for row in doubtful for note in row)
-    text = f"{len(doubtful)} of the rows carry a note ({', '.join(n.code for n in first)})."
+    text = f"{len(doubtful)} of the rows carry a note."
     warn(subject, [Note(note.code, text if note is first[0] else "") for note in first])
 
 

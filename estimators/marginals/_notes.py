@@ -20,10 +20,13 @@ class MethodError(ValueError):
 
 @dataclass(frozen=True)
 class Note:
-    """One reason for doubt: a stable ``code`` for programs and a sentence for people."""
+    """One reason for doubt: a sentence, and the stable ``code`` of its entry in the manual."""
 
     code: str
     text: str
+
+    def __str__(self) -> str:
+        return f"{self.text} [{self.code}]"
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
@@ -56,8 +59,10 @@ def warn(subject: str, notes: Iterable[Note]) -> None:
         return
     if not notes:
         return
-    warning = EstimateWarning(f"{subject}: " + " ".join(note.text for note in notes if note.text))
-    warning.codes = tuple(note.code for note in notes)
+    codes = tuple(note.code for note in notes)
+    reasons = " ".join(note.text for note in notes if note.text)
+    warning = EstimateWarning(f"{subject}: {reasons} (In the manual's Notes: {', '.join(codes)}.)")
+    warning.codes = codes
     frame, level = currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in (
         "estimators",

@@ -54,7 +54,7 @@ def check_output(output: str | None, source: str, option: str = "--output") -> N
 
 
 def what_was_read(problem: Any) -> list[str]:
-    notes = (f"note: {note.text}" for note in problem.notes)
+    notes = (f"note: {note}" for note in problem.notes)
     return [*problem.description.splitlines(), *notes]
 
 

@@ -166,7 +166,7 @@ def _optimal(call: Call, keys: Mapping[str, Any]) -> Any:
     known = {"truth": truths[0], "prior": prior, "fixed": keys.get("fixed")}
     best = call.apply(partial(optimal_plan, keys["family"]), known)
     for note in best.notes[0]:
-        complain(f"warning: {call.origin}: {note.text}")
+        complain(f"warning: {call.origin}: {note}")
     return best.plan
 
 

@@ -17,7 +17,7 @@ class SystemTable(Report):
         sheet = Sheet(labels=2)
         sheet.add(["quantity", "loss", "estimate", "Monte Carlo error", "low", "high"])
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
-            estimate = figure(row["estimate"]), [note.text for note in notes]
+            estimate = figure(row["estimate"]), [str(note) for note in notes]
             others = figure(row["error"], 2), figure(row["low"], 4), figure(row["high"], 4)
             sheet.add([row["quantity"], row["loss"], estimate, *others])
         return sheet
@@ -40,7 +40,7 @@ def tabulate(
             rows.append(row | {"note": " ".join(note.text for note in notes[-1])})
     with held_back():
         importance = system.importance()
-    words = [system._assumed(), importance._words, *(note.text for note in importance.notes)]
+    words = [system._assumed(), importance._words, *map(str, importance.notes)]
     heading = [system._problem.description, *(wrap(text) for text in words if text)]
     heading.append(f"low and high are the ends of the {100 * prob:g}% credible interval.")
     return SystemTable(pd.DataFrame(rows), tuple(notes), "\n".join(heading))

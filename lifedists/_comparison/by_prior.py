@@ -36,7 +36,7 @@ class Sensitivity(Report):
         sheet.add(["quantity", "prior", "loss", "estimate", "shift (sd)"])
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
             shift = "-" if np.isnan(row["shift"]) else f"{row['shift']:+.2f}"
-            estimate = figure(row["estimate"]), [note.text for note in notes]
+            estimate = figure(row["estimate"]), [str(note) for note in notes]
             label = row["quantity"] if row["quantity"] != previous else ""
             sheet.add([label, row["prior"], row["loss"], estimate, shift])
             previous = row["quantity"]

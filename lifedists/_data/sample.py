@@ -505,7 +505,7 @@ class Data(Schemes):
         return description_of(self)
 
     def __str__(self) -> str:
-        return "\n".join([self.description, *(f"note: {note.text}" for note in self.notes)])
+        return "\n".join([self.description, *(f"note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
         return f"<Data: {self.summary}>"

@@ -33,7 +33,7 @@ def comparison_doubts(comparison: Comparison) -> list[str]:
     on_intervals = comparison._interval_notes or [()] * len(rows)
     for row, notes, more in zip(rows, comparison.notes, on_intervals, strict=True):
         for note in distinct([*notes, *more]):
-            cells.setdefault(note.text, []).append(row)
+            cells.setdefault(str(note), []).append(row)
 
     def where(rows: list[Any]) -> str:
         quantity, loss, method = (

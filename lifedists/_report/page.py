@@ -108,7 +108,7 @@ def _findings(contents: Contents) -> tuple[list[str], Iterable[str]]:
     parameters = answer.parameter_rows(contents)
     checked = {name: own.check() for name, own in _models(result).items()}
     misfits = [
-        f"{name}: {note.text}" if name else note.text
+        f"{name}: {note}" if name else str(note)
         for name, verdict in checked.items()
         for note in verdict.notes
     ]
@@ -167,7 +167,7 @@ def _by_text(noted: Iterable[tuple[str, Iterable[Note]]]) -> dict[str, list[str]
     names: dict[str, list[str]] = {}
     for name, notes in noted:
         for note in notes:
-            names.setdefault(note.text, []).append(name)
+            names.setdefault(str(note), []).append(name)
     return names
 
 

@@ -125,7 +125,7 @@ class ModelAverage(Posterior[None]):
             words = in_words(
                 self._problem, self._centre_and_interval, lambda: centre, key, self._distance
             )
-        notes = (note.text for note in self.notes)
+        notes = map(str, self.notes)
         return Text.of(head, layout(rows), words, self._misfit(), *notes)
 
     def check(self) -> Verdict:

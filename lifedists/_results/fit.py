@@ -402,7 +402,7 @@ class Fit(Checks, Generic[_M]):
         )
         problem = self._problem
         head = f"{problem.description}\n{problem.title} by {self._method.principle}"
-        notes = (note.text for note in self.notes)
+        notes = map(str, self.notes)
         return Text.of(head, layout(rows), criteria, self._in_words(), self._misfit(), *notes)
 
     @property

@@ -50,7 +50,7 @@ class _Forecast:
         low, high = self.interval()
         span = f"95% prediction interval {low:.4g} to {high:.4g}"
         line = f"{self.name}: median {self.median:.5g}, {span}"
-        return str(Text.of(line, *(note.text for note in self.notes)))
+        return str(Text.of(line, *map(str, self.notes)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -170,4 +170,4 @@ class Goodness(Mapping[str, float]):
             p_values = (figures.get(name + kind, np.nan) for kind in (BOOTSTRAP, KNOWN))
             rows.append([symbol, statistic_text(figures[name]), *map(p_value_text, p_values)])
         head = f"{self._problem.description}\n{self._problem.title}"
-        return str(Text.of(head, scores, layout(rows), KEY, *(note.text for note in self.notes)))
+        return str(Text.of(head, scores, layout(rows), KEY, *map(str, self.notes)))

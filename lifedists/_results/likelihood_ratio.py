@@ -62,7 +62,7 @@ class LikelihoodRatio(Report):
         sheet = Sheet(labels=2)
         sheet.add(["simple", "full", "statistic", "df", "p-value", "reference"])
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
-            simple = row["simple"], [note.text for note in notes]
+            simple = row["simple"], [str(note) for note in notes]
             statistic = "-" if np.isnan(row["statistic"]) else f"{row['statistic']:.3f}"
             figures = statistic, str(row["df"]), p_value_text(row["p_value"])
             sheet.add([simple, row["full"], *figures, row["reference"] or "-"])

@@ -50,7 +50,7 @@ class ComponentImportance(Decision):
             failures, variance = (f"{row[x]:.1%}" for x in ("failure_share", "variance_share"))
             units = f"{row['units']:.0f}"
             rows.append([str(name), units, failures, figure(row["if_perfect"], 3), variance])
-        return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
+        return str(Text.of(self._words, layout(rows), *map(str, self.notes)))
 
 
 def _ratio(above: Array, below: Array) -> tuple[Array, Array]:

@@ -344,7 +344,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
                 interval = "-"
             rows.append([name, figure(estimate.value), figure(np.sqrt(estimate.risk), 3), interval])
             for note in estimate.notes:
-                notes.setdefault(note.text, []).append(name)
+                notes.setdefault(str(note), []).append(name)
         remarks = (f"{', '.join(names)}: {text}" for text, names in notes.items())
         head = f"{self._problem.summary()}\nmethod: {self.method}"
         return Text.of(head, layout(rows), self._in_words(), self._misfit(), *remarks)

@@ -199,7 +199,7 @@ class System(Posterior[None]):
             with held_back():
                 importance = self.importance()
             words, notes = f"{words} {importance._words}", [*notes, *importance.notes]
-        head, doubts = self._problem.description, (note.text for note in distinct(notes))
+        head, doubts = self._problem.description, map(str, distinct(notes))
         table = layout(self._described())
         return Text.of(head, table, self._assumed(), words, self._misfit(), *doubts)
 

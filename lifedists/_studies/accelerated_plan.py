@@ -65,7 +65,7 @@ class AcceleratedPlan(Decision):
             cells = [row["plan"], f"{row['level']:g}", f"{row['units']:,}", f"{row['share']:.0%}"]
             failing = figure(row["failure_probability"], 3), figure(row["expected_failures"], 3)
             rows.append([*cells, *failing])
-        return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
+        return str(Text.of(self._words, layout(rows), *map(str, self.notes)))
 
 
 @forgiving

@@ -57,7 +57,7 @@ class PlanChoice(Decision):
         for row in self.table.to_dict("records"):
             figures = [figure(row[name], 2 if name.endswith("_se") else 4) for name in _SHOWN]
             rows.append([row["plan"], *figures])
-        return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
+        return str(Text.of(self._words, layout(rows), *map(str, self.notes)))
 
 
 @dataclass(frozen=True)

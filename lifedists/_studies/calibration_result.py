@@ -88,7 +88,7 @@ class Calibration(Report):
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
             shares = [_text(row[name], ".1%") for name in ("below", "inside", "above")]
             p_value = "<0.0001" if row["p_value"] < 1e-4 else _text(row["p_value"], ".2g")
-            verdict = row["verdict"], [note.text for note in notes]
+            verdict = row["verdict"], [str(note) for note in notes]
             sheet.add([row["method"], row["quantity"], *shares, p_value, verdict])
         return sheet
 

@@ -50,7 +50,7 @@ class Ranking(Report):
             cells = (
                 "-" if np.isnan(row[c]) else f"{row[c]:.{_DECIMALS.get(c, 2)}f}" for c in columns
             )
-            family = row["family"], [note.text for note in notes]
+            family = row["family"], [str(note) for note in notes]
             sheet.add([family, *(row[name] for name in formula), *cells])
         return sheet
 

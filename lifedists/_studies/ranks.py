@@ -37,7 +37,7 @@ class Ranks(Report):
         sheet.add([*labels, *methods])
         cells = []
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
-            cells.append((f"{figure(row['value'], 4)} ({row['rank']:g})", [x.text for x in notes]))
+            cells.append((f"{figure(row['value'], 4)} ({row['rank']:g})", [str(x) for x in notes]))
         firsts = range(0, len(cells), len(methods))
         lines = [cells[first : first + len(methods)] for first in firsts]
         add_rows(sheet, self.table[labels].iloc[:: len(methods)], lines)

@@ -49,7 +49,7 @@ class TableOfFits(Report):
     def _sheet(self) -> Sheet:
         table = self.table
         sheet = Sheet(labels=1, wraps=True, remarks=[KEY])
-        doubts = ([note.text for note in notes] for notes in self.notes)
+        doubts = ([str(note) for note in notes] for notes in self.notes)
         sheet.add(["", *zip(table["family"], doubts, strict=True)])
         estimates = [_estimates_in_words(self.estimates, family) for family in table["family"]]
         for place in range(max(map(len, estimates))):

@@ -7,7 +7,12 @@ print(f"{factor:.0f} times")
 assert np.isclose(factor, 1.5 ** fit.params["inverse_power(kv)"])
 assert factor > 1000
 
-# 2. It is a little under twice, since the chance in the two periods partly cancels.
-spares = posterior.failures_within(4000).quantile(0.99)
-print(f"{spares} spares")
-assert forecast.quantile(0.99) < spares < 2 * forecast.quantile(0.99)
+# 2. Only to within a factor of about three between the interval's ends.
+low, high = posterior.interval("sd(batch)")
+print(f"sd(batch) is between {low:.2f} and {high:.2f}")
+assert 2 < high / low < 4
+
+# 3. The spread between batches is then taken for spread within one.
+within, ignoring = posterior.estimate("k").value, pooled.estimate("k").value
+print(f"k is {within:.1f} within a batch, and {ignoring:.1f} with the batches ignored")
+assert ignoring < 0.8 * within

@@ -1,13 +1,12 @@
 """Solutions for lesson 10. They use its variables, so run them after its last cell."""
 
-# 1. It did.
-actual, (low, high) = min(t for t in times if t > 200), following.interval()
-print(f"it failed at {actual:.0f} hours; the interval was {low:.1f} to {high:.1f}")
-assert low < actual < high
+# 1. Far too little. A straight line on logarithmic axes misses the bend towards the limit.
+straight = ld.Model(ld.LogNormal, springs, formula="inverse_power(mpa)").mle()
+plain, bent = (x.estimate("B10", at={"mpa": 420}).value for x in (straight, model.mle()))
+print(f"B10 is {plain:.2g} cycles without the limit, and {bent:.2g} with it")
+assert plain < bent / 2
 
-# 2. It is not. The parameters are told apart by late failures, and so need units that stay long.
-for_parameters = ld.optimal_plan(
-    NadarajahHaghighi, truth, n=30, failures=6, criterion="determinant"
-)
-print(best.removed, for_parameters.removed)
-assert list(best.removed) != list(for_parameters.removed)
+# 2. The seals. The springs then hardly ever break so soon.
+thicker = ld.system(diagram, parts, at={"spring": {"mpa": 430}}, seed=1).importance(800_000)
+print(thicker)
+assert thicker.limiting == "seal"

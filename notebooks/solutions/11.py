@@ -1,12 +1,11 @@
 """Solutions for lesson 11. They use its variables, so run them after its last cell."""
 
-# 1. Only a little: the 400 pumps say much more than the prior does.
-alone = ld.Model(ld.Weibull, data).posterior("exact")
-bounds = [x.interval("B10", side="lower")[0] for x in (posterior, alone)]
-print("B10 is over {:.0f} days with the prior, and {:.0f} without".format(*bounds))
-assert abs(bounds[1] / bounds[0] - 1) < 0.05
+# 1. It is the posterior's 10% point, so it is too high with the probability 0.1.
+promise = posterior.estimate("B10", ld.Pinball(over=9, under=1)).value
+print(f"promise {promise:.0f} h")
+assert np.isclose(posterior.probability(f"B10 < {promise}").value, 0.1, atol=1e-4)
 
-# 2. Hardly ever: a planned replacement then saves next to nothing.
-cheap = posterior.replacement(planned=100, failure=110)
-print(cheap)
-assert cheap.age > 3 * replacement.age
+# 2. General entropy at q = -1 is E[g] itself, and LINEX tends to it.
+mean = posterior.estimate("B10").value
+assert np.isclose(posterior.estimate("B10", "general_entropy(-1)").value, mean)
+assert np.isclose(posterior.estimate("B10", "linex(1e-9)").value, mean)

@@ -1,13 +1,13 @@
 """Solutions for lesson 12. They use its variables, so run them after its last cell."""
 
-# 1.
-stacked = ld.model_average(posteriors, weights="stacking")
-print(stacked.weights.round(2))
-for name, own in (("evidence", average), ("stacking", stacked)):
-    low, high = own.interval("B10", at=USE)
-    print(f"by {name}: B10 is {low:,.0f} to {high:,.0f} hours")
+# 1. It did.
+actual, (low, high) = min(t for t in times if t > 200), following.interval()
+print(f"it failed at {actual:.0f} hours; the interval was {low:.1f} to {high:.1f}")
+assert low < actual < high
 
-# 2.
-more = ld.Data([10_000] * 5, [0] * 5, covariates={"celsius": [150] * 5}, unit="hours")
-for name, own in (("before", posterior), ("after", posterior.update(more))):
-    print(f"{name}: B10 is over {own.interval('B10', at=USE, side='lower')[0]:,.0f} hours")
+# 2. It is not. The parameters are told apart by late failures, and so need units that stay long.
+for_parameters = ld.optimal_plan(
+    NadarajahHaghighi, truth, n=30, failures=6, criterion="determinant"
+)
+print(best.removed, for_parameters.removed)
+assert list(best.removed) != list(for_parameters.removed)

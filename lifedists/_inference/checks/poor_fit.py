@@ -46,7 +46,7 @@ class Verdict:
     _words: str
 
     def __repr__(self) -> str:
-        return str(Text.of(self._words, *(note.text for note in self.notes)))
+        return str(Text.of(self._words, *map(str, self.notes)))
 
     @property
     def _in_brief(self) -> str:

@@ -30,7 +30,7 @@ class Decision:
     _marks: dict[str, tuple[Any, float]]  # for some of the curves, the point that was chosen
 
     def __repr__(self) -> str:
-        return str(Text.of(self._words, *(note.text for note in self.notes)))
+        return str(Text.of(self._words, *map(str, self.notes)))
 
 
 def amount(name: str, value: Any, *, may_be_zero: bool = False) -> float:

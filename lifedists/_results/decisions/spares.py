@@ -66,7 +66,7 @@ class Spares(Decision):
                 cells.append(short(row["total_cost"]))
                 cells.append(f"{short(row['cost_lower'])} to {short(row['cost_upper'])}")
             rows.append(cells)
-        return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
+        return str(Text.of(self._words, layout(rows), *map(str, self.notes)))
 
 
 def _shipments(given: Any, starts: Array, problem: Problem) -> tuple[Array, Array]:

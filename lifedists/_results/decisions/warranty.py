@@ -46,7 +46,7 @@ class Returns(Decision):
             of_total = f"{row['total_lower']:,} to {row['total_upper']:,}"
             until = f"{row['until']:,.6g}"
             rows.append([str(row["period"]), until, mean, interval, plug_in, total, of_total])
-        return str(Text.of(self._words, layout(rows), *(note.text for note in self.notes)))
+        return str(Text.of(self._words, layout(rows), *map(str, self.notes)))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

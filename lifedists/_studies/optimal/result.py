@@ -41,7 +41,7 @@ class OptimalPlan(Report):
         sheet = Sheet(1 + len(self._settings), wraps=True)
         sheet.add(["scheme", *self._settings, *measures])
         for index, row in enumerate(self.table.to_dict("records")):
-            name = row["scheme"], [note.text for note in self.notes[index]]
+            name = row["scheme"], [str(note) for note in self.notes[index]]
             settings = [column[index] for column in self._settings.values()]
             sheet.add([name, *settings, *(figure(row[measure], 4) for measure in measures)])
         return sheet
