@@ -38,13 +38,14 @@ notebooks: $(VENV)/.installed-dev
 	$(BIN)/python notebooks/execute.py
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir build/doctrees . site
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv* site dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv* site build jupyter_execute dist .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later; try make PYTHON=python3.12")'

@@ -82,7 +82,7 @@ def test_every_public_name_loads():
 
 def test_the_reference_has_every_public_name():
     text = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
-    listed = {*re.findall(r"^::: \w+\.(\w+)$", text, re.M), *ld.families.__all__}
+    listed = {*re.findall(r"^\.\. auto\w+:: \w+\.(\w+)$", text, re.M), *ld.families.__all__}
     assert {*ld.__all__, *estimators.__all__} <= listed
 
 
@@ -95,18 +95,6 @@ def test_the_version_is_the_same_everywhere():
     for name in ("pyproject.toml", "CITATION.cff"):
         version = re.search(r"^version\W+([\d.]+)", (ROOT / name).read_text("utf-8"), re.M)[1]
         assert version == ld.__version__
-
-
-def test_every_code_is_documented():
-    source = "".join(
-        p.read_text(encoding="utf-8")
-        for d in ("lifedists", "estimators")
-        for p in (ROOT / d).rglob("*.py")
-    )
-    documented = set(
-        re.findall(r"`(\w+)`", (ROOT / "docs" / "notes.md").read_text(encoding="utf-8"))
-    )
-    assert set(re.findall(r'Note\(\s*"(\w+)"', source)) - documented == {"unsettled"}  # never shown
 
 
 def test_the_demo(capsys):

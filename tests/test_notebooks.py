@@ -11,6 +11,8 @@ RUNNER = runpy.run_path(str(Path(__file__).parents[1] / "notebooks" / "execute.p
 find, execute, complaints = (RUNNER[name] for name in ("find", "execute", "complaints"))
 ABSOLUTE_PATH = re.compile(r"(?<![\w./<])/(?:home|Users|root|tmp|usr|opt|var|work)/|\b[A-Z]:\\\w")
 
+LESSONS = [path for path in find() if path.name[:2].isdigit()]
+
 each_notebook = pytest.mark.parametrize("path", find(), ids=lambda path: path.stem)
 
 
@@ -39,14 +41,14 @@ def test_committed_notebook_is_executed_and_clean(path):
 
 
 def test_notebooks_are_found_by_the_start_of_their_names():
-    assert [path.name[:2] for path in find()[:14]] == [f"{number:02}" for number in range(1, 15)]
-    assert [path.parent.name for path in find()[14:]] == ["papers"] * 5
+    assert [path.name[:2] for path in LESSONS] == [f"{number:02}" for number in range(1, 14)]
+    assert [path.parent.name for path in find()[len(LESSONS) :]] == ["papers"] * 5
     assert find(["01", "notebooks/01-workflow.ipynb"]) == find()[:1]
     with pytest.raises(ValueError, match="choose from 01-workflow"):
         find(["99"])
 
 
-@pytest.mark.parametrize("path", find()[:14], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_a_lesson_opens_with_its_question_and_ends_with_exercises(path):
     first, *_, last = (cell.source for cell in nbformat.read(path, as_version=4).cells)
     assert first.startswith(f"# {int(path.name[:2])}. ")
@@ -55,6 +57,13 @@ def test_a_lesson_opens_with_its_question_and_ends_with_exercises(path):
     exercises = re.findall(r"^\d\.", last, re.M)
     assert len(exercises) >= 2
     assert re.findall(r"^# (\d\.)", solutions(path), re.M) == exercises
+
+
+def test_every_lesson_is_in_one_track():
+    course = (LESSONS[0].parents[1] / "docs" / "course.md").read_text("utf-8")
+    tracks = [re.findall(r"/([\w-]+\.ipynb)", track) for track in course.split("\n## ")[1:]]
+    assert len(tracks) == 3
+    assert [name for track in tracks for name in track] == [path.name for path in LESSONS]
 
 
 def solutions(path):
