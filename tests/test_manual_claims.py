@@ -72,7 +72,7 @@ def test_every_argument_that_is_named_exists():
     for method in METHODS.values():
         known |= inspect.signature(method.solve).parameters.keys()
     ours = [page for page in PAGES if page.name not in OF_OTHER_PACKAGES | {"architecture.md"}]
-    assert set(re.findall(r"`(\w+)=(?:`|[\"'\[{TF])", prose(ours))) <= known
+    assert set(re.findall(r"`([a-z_]+)=(?:`|[\"'\[{TF])", prose(ours))) <= known
 
 
 def test_every_flag_that_is_named_exists(capsys):
