@@ -68,7 +68,7 @@ class Pinball(Loss):
 
 @dataclass(frozen=True)
 class AbsoluteError(Loss):
-    """|estimate − truth|. The Bayes estimate is the posterior median."""
+    """The size of estimate − truth. The Bayes estimate is the posterior median."""
 
     def __call__(self, estimate: ArrayLike, truth: ArrayLike) -> Any:
         return np.abs(np.subtract(estimate, truth))
