@@ -360,6 +360,7 @@ ROWS: dict[str, Callable[[], None]] = {
     "replicate": lambda: print(_module("studies"), end=""),
     "floors": lambda: print(_module("passes"), end=""),
     "kernels": kernels,
+    "many": lambda: print(_module("many"), end=""),
     "dask": lambda: print(_module("workers"), end=""),
     "full": full_size,
 }
