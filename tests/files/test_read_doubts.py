@@ -227,7 +227,7 @@ def test_an_unused_flag_keeps_the_reading_and_is_printed(cells, form):
         data = read(FORMS[form](text))
     assert data.failures == 3
     assert ". " not in data.notes[0].text
-    assert str(data).endswith(f"\nnote: {data.notes[0].text}")
+    assert str(data).endswith(f"\nnote: {data.notes[0].text} [{data.notes[0].code}]")
 
 
 def test_several_doubts_share_one_note():

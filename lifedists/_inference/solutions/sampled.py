@@ -45,7 +45,8 @@ class Sampled(Solution):
     @property
     def facts(self) -> Mapping[str, Any]:
         """What the method left among its trace's attributes, where a file keeps them too."""
-        return {} if self._trace is None else group(self._trace, "posterior").attrs
+        draws = group(self._trace, "posterior")  # None for a system, or for bare draws
+        return {} if draws is None else draws.attrs
 
     def _by_chain(self, points: Array) -> Array:
         return points.reshape(self.chains, -1, points.shape[-1])
