@@ -1,5 +1,6 @@
 """Sphinx's settings. Its source is the whole repository, so that a page can link to a notebook."""
 
+import logging
 import re
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from latex2mathml.converter import convert
 import lifedists
 
 sys.path.insert(0, str(Path(__file__).parent))
+logging.getLogger("traitlets").setLevel(logging.WARNING)  # or each page announces its kernel
 
 project, release = "lifedists", lifedists.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx_copybutton"]
@@ -54,7 +56,8 @@ def as_mathml(display: str) -> tuple[Any, None]:
     """Formulas are typeset while the site is built, so that it needs no script or network."""
 
     def visit(writer: Any, node: Any) -> None:
-        writer.body.append(convert(node.astext(), display=display))
+        spaced = re.sub(r"(\\log)(?= \w|\\[a-z])", r"\1\\,", node.astext())  # as TeX would
+        writer.body.append(convert(spaced, display=display))
         raise SkipNode
 
     return visit, None

@@ -43,7 +43,7 @@ class Basis:
         return Standard(self, Posterior(self.method, marginal_of))
 
 
-BY_INTEGRATION = Basis("exact", "exact integration", "exact or nuts")
+BY_INTEGRATION = Basis("exact", "exact integration", "exact")
 BY_EXPANSION = Basis("tierney_kadane", "a higher-order approximation", "exact or nuts")
 BY_IMPORTANCE = Basis("importance", "importance sampling", "importance or nuts")
 BY_NUTS = Basis("nuts", "NUTS", "nuts")

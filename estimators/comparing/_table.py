@@ -65,7 +65,8 @@ class Comparison(Report):
 def footnote(note: Note) -> str:
     """One footnote serves all the estimates that are far off; the tidy table has each distance."""
     if note.code == "far_from_exact":
-        general = "Off by more than a fifth of the posterior's spread; use exact or nuts."
+        remedy = note.text.rpartition("; ")[2]
+        general = f"Off by more than a fifth of the posterior's spread; {remedy}"
         return str(Note(note.code, general))
     return str(note)
 

@@ -116,7 +116,12 @@ def _places(ax: Axes, column: pd.Series) -> Array:
     """The column as numbers. Levels get a tick each."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan)
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    are_numbered = numbers.nunique() == column.nunique()  # then unit 10 comes after unit 9
     codes, levels = pd.factorize(column, sort=True)
+    if are_numbered:
+        order = np.argsort(pd.to_numeric(levels.astype(object)))
+        codes, levels = np.where(codes < 0, codes, np.argsort(order)[codes]), levels[order]
     if len(levels) <= _MOST_LEVELS:
         ax.set_xticks(np.arange(len(levels)), [plain(level) for level in levels])
     return np.where(codes < 0, np.nan, codes)

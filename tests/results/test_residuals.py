@@ -137,6 +137,14 @@ def test_each_kind_is_drawn(kind):
         ld.plots.residuals(fit, kind, against="y")
 
 
+def test_numbered_levels_are_drawn_in_the_order_of_their_numbers():
+    lots = ["10", "9", "2", "10", "2", "9"]
+    data = ld.Data([3, 5, 4, 6, 2, 7], covariates={"lot": lots})
+    ax = ld.plots.residuals(ld.Model(ld.Weibull, data).mle(), against="lot")
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["2", "9", "10"]
+    assert list(ax.lines[0].get_xdata()) == [2, 1, 0, 2, 0, 1]
+
+
 def test_an_unknown_kind():
     with pytest.raises(ValueError, match="choose from cox_snell"):
         ld.Model(ld.Weibull, [1, 2, 3]).mle().residuals("pearson")
