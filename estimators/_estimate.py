@@ -102,6 +102,8 @@ class Posterior:
     :func:`laplace`, and is not built directly.
     """
 
+    _premise = ""  # what a method puts in the posterior's place, if its marginals do not say
+
     def __init__(
         self, method: str, marginal_of: Callable[[Any], Marginal], notes: Iterable[Note] = ()
     ) -> None:
@@ -162,7 +164,7 @@ class Posterior:
             exact = (truth := integrated._marginal(quantity)), integrated._estimate(truth, loss)
         except MethodError as error:
             exact = f"There is no exact value. {error}"
-        return explain(self.method, marginal, loss, estimate, exact)
+        return explain(self.method, marginal, loss, estimate, exact, self._premise)
 
     def _exact(self) -> "Posterior":
         raise MethodError("Draws alone do not give the model that they came from.")
@@ -254,7 +256,7 @@ class Posterior:
         notes += self._range_notes(marginal, moment.value)
         if risk < 0:
             text = (
-                f"The approximation gives {marginal.name} a negative variance or risk, "
+                f"The approximation gives {marginal.name} a negative variance or expected loss, "
                 "so it has broken down; use exact integration or NUTS."
             )
             notes.append(Note("negative_variance", text))

@@ -15,9 +15,8 @@ MODEL = ld.Model(ld.Weibull, ld.datasets.load("electronic_components"))
 
 def test_other_spellings_are_accepted():
     exact = MODEL.posterior("Exact")
-    assert [exact.estimate(x) for x in ("b10", "MTTF")] == [
-        exact.estimate(x) for x in ("B10", "mean")
-    ]
+    for other, usual in ("b10", "B10"), ("MTTF", "mean"):
+        assert repr(exact.estimate(other)) == repr(exact.estimate(usual))  # the mean is NaN
     assert MODEL.posterior("NUTS", random_seed=3).estimate("k") == MODEL.posterior(seed=3).estimate(
         "k"
     )

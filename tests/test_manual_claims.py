@@ -43,7 +43,7 @@ def test_each_entry_says_what_to_do_and_its_example_raises_it(capsys):
             exec(example, scope)
         printed, code = capsys.readouterr().out, section.split("\n")[0]
         if section is not opening:
-            assert f"[{code}]" in printed or f"Notes: {code}" in printed, code
+            assert re.search(rf"\[{code}\]|Notes: [\w, ]*\b{code}\b", printed), code
             assert "**" in section, code
 
 

@@ -1,6 +1,6 @@
 """Lindley's, Tierney and Kadane's and Laplace's approximations to posterior expectations."""
 
-from ._advi import MOST_STEPS, fit_normal, variational_notes
+from ._advi import MOST_STEPS, fit_normal, variational_notes, variational_premise
 from ._laplace import Laplace
 from ._laplace_log import LaplaceLog
 from ._lindley import LindleyExpansion
@@ -25,4 +25,5 @@ __all__ = [
     "lindley",
     "tierney_kadane",
     "variational_notes",
+    "variational_premise",
 ]

@@ -33,8 +33,8 @@ _built = threading.local()
 class Variational:
     """A normal with a ``mean`` and a ``root`` of its covariance, and what is known of its worth.
 
-    ``facts`` has its ``steps`` and whether it ``converged``; and from importance sampling,
-    ``pareto_k``, ``effective_share``, ``log_evidence`` and ``evidence_error``.
+    ``facts`` has its ``steps``, whether it ``converged`` and whether it is ``full_rank``; and from
+    importance sampling, ``pareto_k``, ``effective_share``, ``log_evidence`` and ``evidence_error``.
     """
 
     mean: Array
@@ -45,6 +45,17 @@ class Variational:
         return self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
 
 
+def variational_premise(facts: Mapping[str, Any]) -> str:
+    """What the working of an estimate must say first."""
+    kind = "with correlations" if facts.get("full_rank") else "with no correlations (mean field)"
+    return (
+        f"ADVI took {facts['steps']:,.0f} steps to find the normal, {kind}, that is closest to the "
+        "posterior on the unconstrained scale, where a positive parameter is its logarithm. The "
+        "draws below come from that normal, so their Monte Carlo error leaves out its own error. "
+        f"Its Pareto k is {facts['pareto_k']:.2f}, and should be under {HEAVY_TAIL}."
+    )
+
+
 def variational_notes(facts: Mapping[str, Any]) -> list[Note]:
     """The doubts in the ``facts`` of a fit, which a trace keeps among its attributes."""
     notes = []
@@ -53,9 +64,10 @@ def variational_notes(facts: Mapping[str, Any]) -> list[Note]:
         notes.append(Note("not_converged", text))
     # Pareto's k is blind to the size of the ratios, and may be high where they are all nearly 1.
     if facts.get("pareto_k", 0.0) > HEAVY_TAIL and facts["effective_share"] < _NEARLY_ALL:
+        remedy = "use nuts" if facts.get("full_rank") else "try full_rank=True, or use nuts"
         text = (
             f"ADVI's normal misses part of the posterior (Pareto k {facts['pareto_k']:.2f}), so "
-            "its spread is likely too small; try full_rank=True, or use nuts."
+            f"its spread is likely too small; {remedy}."
         )
         notes.append(Note("pareto_k", text))
     return notes
@@ -157,8 +169,8 @@ def fit_normal(
     finally:
         optimiser.box.density = None
     mean, root = mode.point + units @ mean, units @ root
-    facts = {"steps": taken, "converged": int(converged), **_judged(log_density, mean, root, rng)}
-    return Variational(mean, root, facts)
+    facts = {"steps": taken, "converged": int(converged), "full_rank": int(full_rank)}
+    return Variational(mean, root, {**facts, **_judged(log_density, mean, root, rng)})
 
 
 def _agree(earlier: tuple[Array, Array], later: tuple[Array, Array], precision: Array) -> bool:

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
-from ..marginals import Marginal, Moment, Note, Working
+from ..marginals import Formula, Marginal, Moment, Note, Working
 from ..numerics import Array, Quantity, log_sum_exp, quiet, weighted_cumulant
 from ._expansion import ExpandedMarginal, Expansion
 
@@ -16,6 +16,9 @@ _SCORES = np.linspace(-38, 38, 3041)
 _LOG_WEIGHTS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
 _REACHES = 38, 12, 8  # in standard deviations; an integrand must have died away at one of them
 _NEGLIGIBLE = 20.0
+_LOGNORMAL_MEAN = Formula(
+    "E[g] = exp(mean + variance / 2)", r"E[g] = \exp(\text{mean} + \text{variance} / 2)"
+)
 _DIVERGES = Note(
     "undefined",
     "Under a normal on the log scale the expectation behind this loss is infinite, though the "
@@ -99,13 +102,23 @@ class _LaplaceLogMarginal(_OfNormal, ExpandedMarginal):
         return self.mean().value, np.sqrt(self.variance()), np.nan
 
     def working(self, s: float, origin: float) -> Working:
-        text = (
-            "The posterior is taken to be normal about its mode on the unconstrained scale: the "
-            "logarithm of a positive value, or the log odds of a probability. So is the quantity "
-            "on its own such scale, by the delta method."
+        peak = (
+            "Each positive parameter is replaced by its logarithm, and each probability by its log "
+            "odds. The posterior of those is taken to be normal about its peak, which is not the "
+            "peak that laplace uses. Turned back into the parameters, it is:"
+        )
+        link = {np.exp: "log g", expit: "the log odds of g"}.get(self.back, "g")
+        if link == "g" and self.centre != self.value:
+            link = f"log(g − {self.low:g})"
+        scale = (
+            f"Near that peak, {link} is taken to be linear in those coordinates (the delta "
+            f"method). So it is normal too, about its value there, where g = {self.value:.7g}."
         )
         normal = super().working(s, origin)
-        return replace(normal, steps=[text, self.expansion.table("mode"), *normal.steps])
+        steps = [peak, self.expansion.table("mode"), scale, *normal.steps]
+        if self.back is np.exp and not s:
+            steps.append(_LOGNORMAL_MEAN)
+        return replace(normal, steps=steps)
 
 
 class LaplaceLog(Expansion):

@@ -12,6 +12,7 @@ from ..comparing import IMPROPER
 from ..marginals import Certain, Marginal, MethodError, Note
 from ..numerics import Array, quiet
 from ..quadrature import (
+    EDGE,
     MAX_DIMENSIONS,
     DivergenceError,
     Effort,
@@ -101,12 +102,21 @@ class Solver:
 
         try:
             peaks, effort = target.peaks, _EFFORTS[target.size]
-            quadrature = Quadrature(Integrand(region), peaks, peaks, effort) if len(peaks) else None
+            quadrature = None
+            if len(peaks):
+                integrand = Integrand(region, _edges(target, peaks))
+                quadrature = Quadrature(integrand, peaks, peaks, effort)
         except DivergenceError:
             quadrature = None
         except TooLargeError:
             raise MethodError("The posterior is too spread out to integrate; use nuts.") from None
         return self.posterior("exact", marginal, [] if quadrature else [IMPROPER])
+
+
+def _edges(target: Any, peaks: Array) -> Array:
+    """How far each coordinate is followed. A location may lie anywhere, and have any spread."""
+    spreads = np.sqrt(np.linalg.inv(-target.of_coordinates(peaks[:1], 2).hessian[0]).diagonal())
+    return np.where(target.is_location, np.abs(peaks).max(axis=0) + EDGE * spreads.clip(1), EDGE)
 
 
 class OfModel(Posterior):

@@ -15,7 +15,7 @@ from ..comparing import Comparison, GivenReference, chosen_losses, method_name, 
 from ..marginals import Marginal, MethodError, Moment, Note, draws_marginal
 from ..numerics import Array
 from ..quadrature import MAX_DIMENSIONS
-from ._advi import MOST_STEPS, fit_normal, variational_notes
+from ._advi import MOST_STEPS, fit_normal, variational_notes, variational_premise
 from ._pymc import OfModel, Solver
 
 
@@ -107,6 +107,7 @@ class _AllMethods(Solver):
             return draws_marginal(resolved.name, resolved.values(points).reshape(4, -1))
 
         posterior: Any = self.posterior("advi", marginal, variational_notes(normal.facts))
+        posterior._premise = variational_premise(normal.facts)
         posterior.pareto_k = normal.facts["pareto_k"]
         return posterior
 

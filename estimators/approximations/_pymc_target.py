@@ -61,6 +61,7 @@ class PyMCTarget(Target):
             for name, value in zip(self._names, self._variables(self.start), strict=True)
         }
         self._bounds = {variable.name: _bounds(model, variable) for variable in model.free_RVs}
+        self._locations = [x.name for x in model.free_RVs if not model.rvs_to_transforms.get(x)]
         # One function serves every sum of the three parts, and gives a Hessian column by column.
         weights, direction = pt.dvector("weights"), point.type("direction")
         value = sum(
@@ -132,7 +133,14 @@ class PyMCTarget(Target):
             chunks = np.array_split(points, len(points) // _CHUNK + 1)
             return np.concatenate([function(self._at(chunk, self._names)) for chunk in chunks])
 
-        return Quantity(name, values, *self._bounds.get(variable, ()))
+        resolved = Quantity(name, values, *self._bounds.get(variable, ()))
+        resolved.location = variable in self._locations
+        return resolved
+
+    @property
+    def is_location(self) -> Array:
+        """For each coordinate, whether it is a variable as it stands, and not a logarithm."""
+        return np.repeat([name in self._locations for name in self.free], self._sizes)
 
     @cached_property
     def _value(self) -> Any:

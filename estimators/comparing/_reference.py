@@ -17,6 +17,8 @@ from ..numerics import quiet
 FAR = 0.2
 _FAR_FOR_AN_INTERVAL = 2.5 * FAR
 
+LONG_TAIL = " (less than its standard deviation, which a long tail inflates)"
+
 IMPROPER = Note(
     "improper_posterior",
     "The posterior is improper: its density does not die away, so it has no estimates; "
@@ -234,8 +236,9 @@ def _far_notes(
     if not (sd > 0 and misses[worst] > limit * spread + slack):
         return []
     spelt = f"1 − {1 - truth:.3g}" if 0.999 < truth < 1 else f"{truth:.5g}"
+    yardstick = LONG_TAIL * bool(misses[worst] <= limit * sd)
     text = (
         f"This is far from {spelt}, the value by {standard.basis.words}, against a posterior "
-        f"spread of {spread:.2g}; use {standard.basis.remedy} instead."
+        f"spread of {spread:.2g}{yardstick}; use {standard.basis.remedy} instead."
     )
     return [Note("far_from_exact", text)]

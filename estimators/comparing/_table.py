@@ -15,6 +15,7 @@ from .._losses import Loss
 from ..marginals import Note, distinct, warn
 from ..numerics import quiet
 from ..tables import Report, Sheet, figure
+from ._reference import LONG_TAIL
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,7 +67,8 @@ def footnote(note: Note) -> str:
     """One footnote serves all the estimates that are far off; the tidy table has each distance."""
     if note.code == "far_from_exact":
         remedy = note.text.rpartition("; ")[2]
-        general = f"Off by more than a fifth of the posterior's spread; {remedy}"
+        yardstick = LONG_TAIL * (LONG_TAIL in note.text)
+        general = f"Off by more than a fifth of the posterior's spread{yardstick}; {remedy}"
         return str(Note(note.code, general))
     return str(note)
 

@@ -16,7 +16,7 @@ from ._explanation import Explanation
 
 _WHAT_U_IS = (
     "A Bayes estimate is built from posterior means of functions of g. Call such a function u, and "
-    "its posterior mean E[u]. This loss needs that of"
+    "its posterior mean E[u]. For this loss the function is:"
 )
 
 
@@ -99,9 +99,12 @@ def _equation(left: Formula, value: float, exact: float) -> Formula:
 
 
 @quiet
-def explain(method: str, marginal: Marginal, loss: Loss, estimate: Any, exact: Any) -> Explanation:
+def explain(
+    method: str, marginal: Marginal, loss: Loss, estimate: Any, exact: Any, premise: str = ""
+) -> Explanation:
     """``exact`` is the exact marginal with its estimate, or else the reason that there is none."""
     blocks: list[Any] = [f"The estimate of g = {marginal.name} under {loss}, by {method}."]
+    blocks += [premise] if premise else []
     heard: list[_Wanted] = []
     truth, best = (None, np.nan) if isinstance(exact, str) else (exact[0], exact[1].value)
     if isinstance(marginal, Averaged):
@@ -117,7 +120,7 @@ def explain(method: str, marginal: Marginal, loss: Loss, estimate: Any, exact: A
         working, true = wanted.source(marginal).working(wanted.s, origin), np.nan
         if truth is not None and (source := wanted.source(truth)) is not None:
             true = source.working(wanted.s, origin).expectation
-        blocks.append(_WHAT_U_IS if len(shown) == 1 else "It also needs the posterior mean of")
+        blocks.append(_WHAT_U_IS if len(shown) == 1 else "This loss also needs a second function:")
         blocks += [Formula(f"u = {u.plain}", f"u = {u.latex}"), *working.steps]
         blocks += [pd.DataFrame({"value": working.terms})] if working.terms else []
         blocks.append(_equation(Formula("E[u]", "E[u]"), working.expectation, true))

@@ -66,8 +66,8 @@ class _Draws(Marginal):
         }
         text = (
             "The expectation is the average of u over the draws, with their weights if they have "
-            "any. They are worth as much as a number of independent draws from the posterior, the "
-            "effective size, which for some u is more than there are."
+            "any. The effective size is the number of independent draws that would be as precise. "
+            "It can exceed the number of draws."
         )
         formula = Formula(
             "E[u] ≈ Σ w_i u(θ_i),   Monte Carlo error = sd(u) / √(effective size)",

@@ -69,6 +69,7 @@ def warn(subject: str, notes: Iterable[Note]) -> None:
         "lifedists",
         "functools",
         "contextlib",
+        "numpy",  # whose errstate wraps many of ours
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)

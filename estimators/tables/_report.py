@@ -46,7 +46,7 @@ class Sheet:
     def legend(self) -> list[str]:
         return [*(f"{key}: {label}" for label, key in self.keys.items()), *self.remarks]
 
-    def blocks(self, widths: Sequence[int], room: int) -> list[list[int]]:
+    def blocks(self, widths: Sequence[int], room: float) -> list[list[int]]:
         """The columns of each piece of the table. Each is two characters from the next."""
         labels = list(range(self.labels))
         blocks = [[*labels]]
@@ -74,6 +74,11 @@ _RULES = (
 _LATEX_ROOM = 72  # characters across a page
 
 
+def _cell(text: str, mark: str) -> str:
+    indent = r"\quad " * text.startswith("  ")
+    return indent + typeset(text.lstrip(" ")) + (f"$^{{{mark}}}$" if mark else "")
+
+
 def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
     def line(cells: Iterable[str]) -> str:
         return " & ".join(cells) + r" \\"
@@ -90,10 +95,7 @@ def _tabular(sheet: Sheet, columns: list[int]) -> list[str]:
         rows[0] = [*rows[0][: sheet.labels], *((text, "") for text in under)]
     for index, row in enumerate(rows):
         lines += [r"\midrule"] * (index in (1, sheet.body_end))
-        cells = (row[column] for column in columns)
-        lines.append(
-            line(typeset(text) + (f"$^{{{mark}}}$" if mark else "") for text, mark in cells)
-        )
+        lines.append(line(_cell(*row[column]) for column in columns))
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
@@ -163,18 +165,24 @@ class Report(ABC):
         notes = "".join(f"<li>{html.escape(text)}</li>" for text in sheet.footnotes)
         return f"<div><p>{heading}</p>{table}{f'<ol>{notes}</ol>' if notes else ''}</div>"
 
-    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """A ``tabular`` in the style of booktabs, which it does not need, and then its notes."""
+    def to_latex(
+        self, path: str | os.PathLike[str] | None = None, *, split: bool = True
+    ) -> str | None:
+        """A ``tabular`` in the style of booktabs, which it does not need, and then its notes.
+
+        A table that is too wide for a page goes on below, unless ``split`` is False.
+        """
         sheet = self._sheet()
         body = [[len(text) + len(mark) for text, mark in row] for row in sheet.rows]
         if any(under := _subheadings(sheet)):
             body[0][sheet.labels :] = map(len, under)
-        lines: list[str] = []
-        for number, columns in enumerate(sheet.blocks(np.max(body, axis=0).tolist(), _LATEX_ROOM)):
+        widths, lines = np.max(body, axis=0).tolist(), list[str]()
+        for number, columns in enumerate(sheet.blocks(widths, _LATEX_ROOM if split else np.inf)):
             lines += [r"\par\medskip"] * bool(number) + _tabular(sheet, columns)
         lines += [f"\\par{{\\footnotesize {typeset(text)}}}" for text in sheet.legend]
         for text, number in sheet.footnotes.items():
-            lines.append(f"\\par{{\\footnotesize $^{{{number}}}$ {typeset(text)}}}")
+            words = re.sub(r" \[\w+\]$", "", text)  # a note's code means nothing in a paper
+            lines.append(f"\\par{{\\footnotesize $^{{{number}}}$ {typeset(words)}}}")
         comments = [f"% {line}" for line in self.heading.splitlines()]
         lines = [*comments, _RULES + definitions("".join(lines)), *lines]
         return _deliver("\n".join(lines) + "\n", path)

@@ -5,7 +5,7 @@ from typing import Any
 
 from .covariates import in_option_words, parse_conditions
 from .input import add_reading_options, add_source, load_whole
-from .intervals import add_interval_options, interval_options
+from .intervals import add_interval_options, complain_of_idle_bootstrap, interval_options
 from .output import Exit, add_output_options, check_output, complain, deliver
 from .parts import family_for, parse_families, parse_formulas
 from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
@@ -73,6 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
             progress=arguments.progress,
             **method | intervals,
         )
+    complain_of_idle_bootstrap(arguments)
     deliver(GroupsTable.of(table, str(data)), str(data), arguments)
     if (table["codes"] == "partial").any():
         complain("interrupted; the table is partial")

@@ -13,8 +13,8 @@ from .covariates import (
     parse_unknowns,
 )
 from .input import add_reading_options, add_source, load
-from .intervals import add_interval_options, interval_options
-from .output import Exit, add_output_options, check_output, deliver, save, what_was_read
+from .intervals import add_interval_options, complain_of_idle_bootstrap, interval_options
+from .output import Exit, add_output_options, check_output, complain, deliver, save, what_was_read
 from .parts import family_for, parse_families, parse_formulas
 from .priors import PRIOR_HELP, build_prior, parse_fixed, parse_priors
 from .report import add_report_options, check_report, page_for
@@ -173,6 +173,21 @@ def _method_options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     }
 
 
+def _idle_options(arguments: argparse.Namespace, methods: list[str]) -> list[str]:
+    """The options that were given, and that none of the methods in the table has a use for."""
+    from .._inference.methods import METHODS
+
+    records = [METHODS[name] for name in methods]
+    is_given = {name: getattr(arguments, name) is not None for name in _SAMPLER_OPTIONS}
+    is_given |= {"progress": False}
+    if not (arguments.report or any(method.is_bayesian for method in records)):
+        is_given |= {"prior": bool(arguments.prior)}
+        is_given |= {"likelihood": arguments.likelihood != "likelihood"}
+    offered = {option for method in records for option in method.options}
+    idle = [name for name, given in is_given.items() if given and name not in offered]
+    return ["--" + name.replace("gibbs", "no_gibbs").replace("_", "-") for name in idle]
+
+
 def run(arguments: argparse.Namespace) -> int:
     priors, fixed = parse_priors(arguments.prior), parse_fixed(arguments.fixed)
     quantities, losses = split(arguments.quantity), split(arguments.loss)
@@ -218,6 +233,10 @@ def run(arguments: argparse.Namespace) -> int:
             options=_method_options(arguments),
             **intervals,
         )
+    ran = list(comparison.table["method"].unique())
+    for option in _idle_options(arguments, ran):
+        complain(f"{option} has no effect on {', '.join(ran)}")
+    complain_of_idle_bootstrap(arguments)
     # The page first: it is still wanted if the reader of the table goes away.
     if arguments.report:
         with in_option_words():

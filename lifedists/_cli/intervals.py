@@ -1,8 +1,10 @@
 """The options that say which intervals a table has."""
 
 import argparse
+import re
 from typing import Any
 
+from .output import complain
 from .syntax import split, whole_number
 
 OPTIONS = ("prob", "side", "interval", "bootstrap")
@@ -42,3 +44,10 @@ def interval_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if "interval" in given:
         given["interval"] = split(given["interval"])
     return given | ({"prob": None} if given.get("prob") is False else {})
+
+
+def complain_of_idle_bootstrap(arguments: argparse.Namespace) -> None:
+    """Say so if ``--bootstrap`` was given, but no interval that needs it."""
+    kinds = " ".join(split(arguments.interval)).lower()
+    if arguments.bootstrap and not re.search("bootstrap|bca|percentile", kinds):
+        complain("--bootstrap has no effect without --interval bootstrap")

@@ -29,8 +29,8 @@ class Studies(Report):
     def __repr__(self) -> str:
         return "\n\n\n".join(map(repr, self.parts))
 
-    def to_latex(self, path: object = None) -> str:
-        return "\n".join(str(part.to_latex()) for part in self.parts)
+    def to_latex(self, path: object = None, *, split: bool = True) -> str:
+        return "\n".join(str(part.to_latex(split=split)) for part in self.parts)
 
 
 def combine(finished: Sequence[tuple[str, Report]], *, many: bool, partial: bool) -> Studies:

@@ -227,6 +227,12 @@ def is_identifier(name: str) -> bool:
     return re.search(pattern, plain(name)) is not None
 
 
+def names_a_label(name: str) -> bool:
+    """Whether a name is that of a part number or the like, whose numbers are only names."""
+    pattern = r"\b(part|pn|sku|item|article|lot|batch|model|version|firmware|revision|code|group)\b"
+    return is_identifier(name) or re.search(pattern, plain(name)) is not None
+
+
 def names_a_unit(name: str, *, surely: bool = False) -> bool:
     """Whether a name is that of a unit's identifier. ``truck id`` is, though not ``surely``."""
     words = re.sub(r"(?<=[a-z]{2})(id|no|num|number)\b", r" \1", plain(name)).split()

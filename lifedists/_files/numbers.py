@@ -7,6 +7,7 @@ passes over all of it in a single call.
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ import pandas as pd
 from estimators.numerics import Array
 
 from .._data.columns import RowError
-from .names import UNITS
+from .names import UNITS, names_a_label, plain
 from .refusals import option, shown
 from .table import MISSING, TEXT, Column, Table
 
@@ -174,15 +175,26 @@ def numbers_at(column: Column, rows: Array) -> Array:
     return np.full(len(rows), np.nan)
 
 
+def _merges_labels(column: Column, values: Array, table: Table) -> bool:
+    """Whether these numbers would make one of two labels, such as the parts 1.1 and 1.10."""
+    is_split_by = table.split_by is not None and plain(column.name) == plain(table.split_by)
+    has_codes = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in column.sample)
+    if not (is_split_by or has_codes or names_a_label(column.name)):
+        return False
+    (rows, texts), is_filled = column.levels, ~np.isnan(values)
+    spellings = {texts[level].removesuffix(".0") for level in pd.unique(rows[is_filled])}
+    return len(spellings) > len(pd.unique(values[is_filled]))
+
+
 def covariate(column: Column, point: str | None, table: Table) -> Array | pd.Categorical:
     """Numbers if every cell is one, and otherwise text. Blanks are missing values in both."""
     starred = not column.sample and "*" in column.levels[1]  # with no numbers, a star is a mark
     if not starred and all(re.search(r"\d|(?i:inf)", cell) for cell in column.sample):
         numerals = Numerals(column)
-        try:
-            return numerals.values(point or decimal_mark([numerals], table.delimiter) or ".")
-        except RowError:
-            pass
+        with suppress(RowError):
+            values = numerals.values(point or decimal_mark([numerals], table.delimiter) or ".")
+            if not _merges_labels(column, values, table):
+                return values
     # Serial numbers and the like have no strings to share.
     if len(set(column.sample)) > 40 and not table.long_texts:
         return np.where(column.text == "", np.array(None), column.text.astype(object))

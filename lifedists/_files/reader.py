@@ -148,11 +148,12 @@ def read_located(source: Any, options: Mapping[str, Any]) -> tuple[Data, Callabl
     try:
         asked = {plain(str(label)) for label in given.values()}
         table = _table(source, asked | {ANY_NAMES} if wide else asked, options)
+        table.split_by = options.get("by")
         chosen, ignored = _columns(table, given, _several(options.get("ignore")) or [])
         if wide or "value" in chosen:
             data, lines = read_measurements(table, chosen, ignored, said, wide)
         else:
-            data, lines = _lifetimes(table, chosen, ignored, said, options.get("by"))
+            data, lines = _lifetimes(table, chosen, ignored, said)
     except RowError as error:
         problem = str(error).partition(": ")[2]
         raise DataError(f"{prefix}{table.place(error.index)}: {problem}") from None
@@ -196,15 +197,11 @@ def _columns(
 
 
 def _lifetimes(
-    table: Table,
-    chosen: dict[str, Column],
-    ignored: list[Column],
-    said: Conventions,
-    by: str | None,
+    table: Table, chosen: dict[str, Column], ignored: list[Column], said: Conventions
 ) -> tuple[Data, Array]:
     """As ``_sample``, but a refusal also points to any way of reading the table as a wide one."""
     try:
-        return _sample(table, chosen, ignored, said, by)
+        return _sample(table, chosen, ignored, said)
     except DataError as error:
         if not (advice := advice_on_wide(table)):
             raise
@@ -214,16 +211,9 @@ def _lifetimes(
 
 
 def _sample(
-    table: Table,
-    chosen: dict[str, Column],
-    ignored: list[Column],
-    said: Conventions,
-    by: str | None,
+    table: Table, chosen: dict[str, Column], ignored: list[Column], said: Conventions
 ) -> tuple[Data, Array]:
-    """The sample in whichever layout the table has, and the line that each row came from.
-
-    The sample is going to be split ``by`` a column, which so has a purpose and raises no doubt.
-    """
+    """The sample in whichever layout the table has, and the line that each row came from."""
     by_unit = chosen.keys() & {"cause", "weights", "system", "id"}
     for layout in () if by_unit else (read_nevada, read_side_by_side):
         if found := layout(table, chosen, ignored, said):
@@ -231,7 +221,8 @@ def _sample(
             data.notes = doubtful_reading(table.doubts)
             return data, table.lines[rows]
     roles = _roles(table, chosen, ignored, said.failed)
-    roles.unused = [c for c in roles.unused if by is None or plain(c.name) != plain(by)]
+    if table.split_by is not None:  # that column has a purpose, and so raises no doubt
+        roles.unused = [c for c in roles.unused if plain(c.name) != plain(table.split_by)]
     return assemble(table, roles, said)
 
 

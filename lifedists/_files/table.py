@@ -91,6 +91,7 @@ class Table:
 
     ``long_texts`` gives the whole of each text that a workbook's columns hold cut short.
     ``doubts`` are those that the source raises, whatever its columns are taken for.
+    ``split_by`` is the name of any column that is going to part the rows into groups.
     """
 
     columns: list[Column]
@@ -102,6 +103,7 @@ class Table:
     frame: pd.DataFrame | None = None
     long_texts: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    split_by: str | None = None
 
     def set_units(self, units: Sequence[str]) -> None:
         for column, unit in zip(self.columns, units, strict=False):

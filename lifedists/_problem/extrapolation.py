@@ -216,6 +216,7 @@ class Coverage:
         else:
             asked, seen = (_percent(-np.expm1(-own)) for own in (hazard, reached))
             where = f"where {asked} of the units have failed, and the data only to {seen}"
+            where += " (as the model has it)" * (not self.problem.data.failures)
         return f"This reaches to {where}, so it rests on the family's tail and not on the data."
 
     # The conditions that were tested.

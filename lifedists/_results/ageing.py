@@ -103,7 +103,7 @@ def _in_one_direction(change: _Change) -> str:
     if not change.is_shown:
         return f"The data do not show whether the hazard rises or falls {change.span}."
     like = "wear-out" if change.verb == "rises" else "early failures"
-    return f"The hazard {change.verb}, as with {like}, {change.span}, {change.size}."
+    return f"The hazard {change.verb}, as with {like}: {change.size} {change.span}."
 
 
 def _with_turns(changes: Sequence[_Change]) -> str:

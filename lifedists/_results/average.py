@@ -118,7 +118,7 @@ class ModelAverage(Posterior[None]):
             medians = (figure(member._marginal(text).quantile(0.5), 4) for text in asked)
             rows.append([str(name), member.method, f"{weight:.3f}", *medians])
         head = f"{self._problem.description}\nan average of models, by {self._weighing.rule}"
-        key = "These are posterior medians, with 95% credible intervals."
+        key = "The figures in this paragraph are posterior medians, with 95% credible intervals."
         words = ""
         if self._problem.covariates is None:  # each model has its own coefficients
             centre = self._solution.centre[None]  # type: ignore[attr-defined]

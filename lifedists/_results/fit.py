@@ -124,7 +124,9 @@ class Fit(Checks, Generic[_M]):
 
     @property
     def _criteria(self) -> dict[str, float]:
-        return criteria(self.loglik, self.n_params, self._problem.data.n)
+        data = self._problem.data
+        units = data.n if data._weights is None else float(data._weight.sum())
+        return criteria(self.loglik, self.n_params, units)
 
     @forgiving
     def goodness(self, *, bootstrap: int = 1000, seed: Any = 0) -> Goodness:

@@ -29,11 +29,14 @@ SYMBOLS = dict(zip(STATISTICS, ("KS", "W²", "A²", "W*", "A*"), strict=True))
 BOOTSTRAP, KNOWN = "_p_bootstrap", "_p_known"
 """The ends of the names of the two kinds of p-value."""
 
+# A tie of m among n failures makes KS at least m / 2n, and it is typically 0.6 / √n.
+_FEW_TIES, _TIES_PER_ROOT = 3, 0.75
+
 KEY = (
-    "CAIC is Bozdogan's consistent AIC, -2 log L + k (log n + 1); what some papers call CAIC is "
-    "AICc. W² and A² are the Cramér–von Mises and Anderson–Darling statistics, and W* and A* "
-    "Chen and Balakrishnan's corrected forms. The p-value for known parameters ignores that they "
-    "were fitted, so it is too high."
+    "CAIC is Bozdogan's consistent AIC, -2 log L + (log n + 1) for each parameter. Some papers "
+    "give that name to AICc. KS, W² and A² are the Kolmogorov–Smirnov, Cramér–von Mises and "
+    "Anderson–Darling statistics, and W* and A* Chen and Balakrishnan's corrected forms. The "
+    "p-value for known parameters ignores that they were fitted, so it is too high."
 )
 
 
@@ -116,7 +119,22 @@ class Goodness(Mapping[str, float]):
         if name == statistic:
             return self._figures[name], ()
         found, notes = self._known if name.endswith(KNOWN) else self._bootstrapped
-        return float(found.values[STATISTICS.index(statistic)]), notes
+        return float(found.values[STATISTICS.index(statistic)]), (*notes, *self._of_ties)
+
+    @cached_property
+    def _of_ties(self) -> tuple[Note, ...]:
+        """A note if one tie alone would make a step of the size that the statistics look for."""
+        for sample in self._problem.samples:
+            is_exact = (sample.lower == sample.upper) & (sample.count > 0)
+            times, which = np.unique(sample.lower[is_exact], return_inverse=True)
+            tied = np.bincount(which, sample.count[is_exact], minlength=1)
+            if tied.max() > max(_FEW_TIES, _TIES_PER_ROOT * np.sqrt(tied.sum())):
+                text = (
+                    f"{tied.max():,.0f} failures are tied at {times[tied.argmax()]:g}, so the "
+                    "p-values may only show that the times are rounded; give them as intervals."
+                )
+                return (Note("tied_times", text),)
+        return ()
 
     @cached_property
     def _lacking(self) -> dict[str, Note]:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from estimators import Estimate, MethodError, Note
 from estimators.comparing import tabulate, warn_once
+from estimators.marginals import distinct
 from estimators.numerics import Array, quiet
 from estimators.tables import Report, Sheet
 
@@ -26,6 +27,7 @@ from .named_fits import named_fits
 
 _USUAL_REFITS = 500
 _NO_GAIN = 1e-6  # of the statistic; less is rounding
+_ALLOWED_FOR = "boundary", "irregular", "not_identified", "ridge"  # by the choice of reference
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -134,7 +136,7 @@ def _test(row: dict[str, Any], simple: Fit, full: Fit, refits: int | None, seed:
             "test; compare them by AIC."
         )
     statistic = 2 * (full.loglik - simple.loglik)
-    notes = [*simple._problem.notes]
+    notes = [x for x in distinct([*simple.notes, *full.notes]) if x.code not in _ALLOWED_FOR]
     if statistic < -1e-3:
         text = "The full model's maximum is only a local one, below that of its special case."
         notes.append(Note("irregular", text))

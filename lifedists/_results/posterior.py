@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 import estimators
 from estimators import Estimate, Explanation, Loss, MethodError, Note, SquaredError
+from estimators.approximations import variational_premise
 from estimators.interface import CREDIBLE, Level, QuantityLike, Several, as_loss, interval_kind
 from estimators.marginals import distinct, warn
 from estimators.numerics import Array, Quantity, quiet
@@ -353,7 +354,7 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
         """What the posterior implies, in sentences; empty if it is in doubt as a whole."""
         if self._method_notes or (self._check and checks(self._problem).improper):
             return ""
-        key = "These are posterior medians, with 95% credible intervals."
+        key = "The figures in this paragraph are posterior medians, with 95% credible intervals."
         return in_words(self._problem, self._centre_and_interval, self._mode, key, self._distance)
 
     def _mode(self) -> Array | None:
@@ -376,6 +377,8 @@ class Posterior(Checks, Forecasts, Predictions, Decisions, estimators.Posterior,
         if self._needs_reference:
             formula = method_named(self.method).is_approximate
             estimate = checks(self._problem).review(quantity, loss, estimate, formula=formula)
+        elif self._check:
+            estimate = checks(self._problem).with_cause(estimate)
         resolved = self._problem.quantity(quantity)
         is_mean = self._solution.has_draws and isinstance(loss, SquaredError)
         if self._check and is_mean and has_far_tail(self._problem, resolved, estimate):
@@ -427,6 +430,10 @@ class VariationalPosterior(Posterior[_M]):
         if not isinstance(self._solution, Sampled):
             raise AttributeError("E-Bayes has one approximation for each prior; see its notes")
         return self._solution.facts
+
+    @property
+    def _premise(self) -> str:  # type: ignore[override]
+        return variational_premise(self._facts) if isinstance(self._solution, Sampled) else ""
 
     @property
     def pareto_k(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from estimators import Note
@@ -30,20 +31,23 @@ class Ranks(Report):
 
     overall: pd.DataFrame
     _labels: Sequence[str]
+    _rule: str
 
     def _sheet(self) -> Sheet:
         methods, labels = list(self.table["method"].unique()), list(self._labels)
-        sheet = Sheet(len(labels), wraps=True)
+        sheet = Sheet(len(labels), wraps=True, remarks=[self._rule])
         sheet.add([*labels, *methods])
         cells = []
         for row, notes in zip(self.table.to_dict("records"), self.notes, strict=True):
-            cells.append((f"{figure(row['value'], 4)} ({row['rank']:g})", [str(x) for x in notes]))
+            cells.append(
+                (f"{figure(row['value'], 4)} ({row['rank']:.3g})", [str(x) for x in notes])
+            )
         firsts = range(0, len(cells), len(methods))
         lines = [cells[first : first + len(methods)] for first in firsts]
         add_rows(sheet, self.table[labels].iloc[:: len(methods)], lines)
         sheet.body_end = len(sheet.rows)
         for title, column in (("sum of ranks", "sum"), ("overall", "rank")):
-            totals = (f"{self.overall.loc[method, column]:g}" for method in methods)
+            totals = (f"{round(self.overall.loc[method, column], 2):g}" for method in methods)
             sheet.add([title, *[""] * (len(labels) - 1), *totals])
         return sheet
 
@@ -79,10 +83,17 @@ def _standard_gaps(rows: Sequence[Mapping[Any, Any]], paired: Sequence[Any], mea
     )
 
 
-def _ranks(gaps: Array, critical: float) -> Array:
-    """1, and 1 more for each method that is clearly better, and a half for each tie."""
+def _ranks(gaps: Array, critical: float, values: Array) -> Array:
+    """1, and 1 more for each method that is clearly better, and a half for each tie.
+
+    A noisy method ties with more of the others. Where that would put it ahead of one with a
+    better value, they share their ranks.
+    """
     is_tied = np.abs(gaps) <= critical
-    return 1 + np.sum(gaps > critical, axis=1) + (is_tied.sum(axis=1) - 1) / 2
+    ranks = 1 + np.sum(gaps > critical, axis=1) + (is_tied.sum(axis=1) - 1) / 2
+    best_first = np.argsort(np.abs(values), kind="stable")
+    ranks[best_first] = isotonic_regression(ranks[best_first]).x
+    return ranks
 
 
 def ranks_of(
@@ -106,15 +117,15 @@ def ranks_of(
         own = [records[place] for place in cell]
         for measure in measures:
             gaps = _standard_gaps(own, [paired[place] for place in cell], measure)
-            for row, rank in zip(own, _ranks(gaps, critical), strict=True):
+            values = np.array([row[measure] for row in own])
+            for row, rank in zip(own, _ranks(gaps, critical, values), strict=True):
                 ranked = {"measure": measure, "method": row["method"], "value": row[measure]}
                 rows.append({name: row[name] for name in cells} | ranked | {"rank": rank})
                 notes.append((Note("failed_replicates", _LOST),) if row["failed"] else ())
     ranked_table = pd.DataFrame(rows)
-    sums = ranked_table.groupby("method", sort=False)["rank"].sum()
+    sums = ranked_table.groupby("method", sort=False)["rank"].sum().round(9)
     overall = pd.DataFrame({"sum": sums, "rank": sums.rank()}).sort_values("sum", kind="stable")
-    rule = "each value with its rank, 1 for the best"
+    rule = "Each value has its rank in brackets, 1 for the best."
     if prob:
-        rule += f"; methods tie unless their gap is beyond Monte Carlo error, at {100 * prob:g}%"
-    heading = f"{study.heading}\n{rule}"
-    return Ranks(ranked_table, tuple(notes), heading, overall, [*cells, "measure"])
+        rule += f" Methods tie unless their gap is beyond Monte Carlo error, at {100 * prob:g}%."
+    return Ranks(ranked_table, tuple(notes), study.heading, overall, [*cells, "measure"], rule)

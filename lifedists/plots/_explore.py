@@ -2,6 +2,7 @@
 
 import html
 import io
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -26,6 +27,8 @@ from .._results.attempts import attempt
 from ._marginals import density_of, histogram, window
 from ._results import drawn_values, one_condition
 from ._style import MARKERS, NAMES, axes, quantity_label
+
+_WHOSE_WEIGHTS = "these have weights", "the sliders give the rows weights"
 
 
 def _shown_methods(asked: Any) -> list[Method]:
@@ -91,6 +94,8 @@ class _Scene:
         for method in methods:
             options = method.without_progress(method.short_run or {})
             result = attempt(None, problem, method.name, seed, options, check=False)
+            if isinstance(result, Note):
+                result = replace(result, text=result.text.replace(*_WHOSE_WEIGHTS))
             self._results[method.name] = result
         found = {k: x for k, x in self._results.items() if not isinstance(x, Note)}
         self._reference = GivenReference(

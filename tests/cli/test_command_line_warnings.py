@@ -38,3 +38,14 @@ def test_a_hidden_step_of_stress(tmp_path, capsys):
     options = ["--family", "exponential", "--method", "mle", "--formula", "volts"]
     assert main(["fit", str(data), "--steps", str(steps), *options]) == 0
     assert capsys.readouterr().err.count("Row 2 is hidden") == 1
+
+
+@pytest.mark.parametrize(
+    "idle", [["--full-rank"], ["--draws", "50"], ["--prior", "k=(1,2)"], ["--bootstrap", "50"]]
+)
+def test_it_names_an_option_that_has_no_effect(idle, capsys):
+    asked = ["fit", "glass_fibres", "--family", "weibull", *idle]
+    assert main([*asked, "--method", "mle"]) == 0
+    assert f"{idle[0]} has no effect" in capsys.readouterr().err
+    assert main([*asked, "--method", "mle,advi", "--interval", "bootstrap"]) == 0
+    assert "no effect" not in capsys.readouterr().err

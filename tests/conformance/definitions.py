@@ -28,7 +28,8 @@ def _order_statistic(events, time, goes_on):
 def _renyi(events, *_):
     """Of order 2, from the gaps between lives that are ten places apart."""
     gaps = np.diff(np.sort(events.life)[::10])
-    return -np.log(np.mean(9 / (len(events.life) * gaps)))
+    densities = 9 / (len(events.life) * gaps)
+    return -np.log(np.sum(densities * 10 / len(events.life)))  # beyond the last gap there is none
 
 
 DEFINITIONS = {

@@ -121,3 +121,13 @@ def test_a_small_model_is_sampled_on_its_own_compiled_density():
         assert dict(trace.posterior["share"].sizes) == {"chain": 4, "draw": draws, "kind": 3}
         assert trace.observed_data["kinds"].sel(kind="b") == 4
         assert list(trace.constant_data["hours"]) == [1, 2]
+
+
+@pytest.mark.parametrize(("seen", "noise"), [(10.0, 1.0), (1000.0, 1.0), (-5e4, 2000.0)])
+def test_a_location_may_lie_anywhere(seen, noise):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 1e4), noise, observed=[seen])
+    table = estimators.compare(model, "mu", methods=["laplace_log", "exact"]).table
+    shrunk = seen * 1e8 / (1e8 + noise**2)
+    assert table["estimate"].to_numpy() == pytest.approx(shrunk, abs=1e-6 * noise)
+    assert not table["note"].any()

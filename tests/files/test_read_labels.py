@@ -72,3 +72,23 @@ def test_repair_histories(repair, end):
 def test_refusals(text, options, message):
     with pytest.raises(ld.DataError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("Part Number", ["1.1", "1.10"]),
+        ("bay", ["007", "7"]),
+        ("bay", ["90071992547409921", "90071992547409922"]),
+    ],
+)
+@pytest.mark.parametrize("repeats", [2, 20_000])
+def test_labels_that_are_one_number_stay_apart(name, labels, repeats):
+    rows = "".join(f"{10 + i % 97},{labels[i % 2]}\n" for i in range(2 * repeats))
+    data = ld.read(io.StringIO(f"hours,{name}\n{rows}"), ignore=name)
+    assert list(data.split(name)) == labels
+
+
+def test_a_measurement_may_be_spelt_in_two_ways():
+    data = ld.read(io.StringIO("hours,load\n5,2.5\n7,2.50\n9,3"))
+    assert data.covariates["load"].tolist() == [2.5, 2.5, 3]

@@ -215,3 +215,24 @@ class TestYourOwn:
         ld.simulate(*self.SETTING, methods=lambda data: {"rate": 1.0}, **given)
         with pytest.raises(ValueError, match="differs in its estimators"):
             ld.simulate(*self.SETTING, methods=lambda data: {"rate": 2.0}, **given)
+
+
+@pytest.mark.parametrize("method", ["percentiles", "rank_regression"])
+def test_a_study_fits_a_sample_with_more_failures_than_the_true_cured_share_allows(method):
+    family, truth = ld.cured(ld.Weibull), {"k": 1.5, "scale": 8, "cured": 0.5}
+
+    def alone(data):
+        return dict(ld.Model(family, data).fit(method).params)
+
+    asked = {"quantities": "cured", "replicates": 8, "prob": None, "seed": 1, "executor": "serial"}
+    study = ld.simulate(family, truth, ld.plans.type1(80, 30), methods=[method, alone], **asked)
+    stacked, singly = study.table["mean"]
+    assert stacked == pytest.approx(singly, rel=1e-4)
+
+
+def test_a_parameter_at_its_bound_is_not_called_unidentified():
+    family = ld.cured(ld.Weibull)
+    data = ld.plans.type1(80, 30).draw(family, {"k": 1.5, "scale": 8, "cured": 0.5}, 0)
+    assert [note.code for note in ld.Model(family, data).fit("rank_regression").notes] == [
+        "boundary"
+    ]

@@ -122,3 +122,21 @@ def test_on_any_pymc_model():
     table = estimators.compare(model, "rate", methods=["laplace_log", "advi"], seed=1).table
     assert table["estimate"][0] == approx(LOGNORMAL.mean())
     assert table["estimate"][1] == approx(7 / 8.9, rel=0.03)
+
+
+def test_the_working_of_each_can_be_followed(exponential):
+    by_logs = exponential.posterior("laplace_log").explain("rate")
+    mean, variance = by_logs.terms["value"]
+    assert "E[g] = exp(mean + variance / 2)" in str(by_logs)
+    assert np.exp(mean + variance / 2) == approx(by_logs.estimate)
+    by_advi = exponential.posterior("advi", seed=1).explain("rate")
+    assert "draws below come from that normal" in " ".join(str(by_advi).split())
+
+
+def test_a_gap_that_a_long_tail_hides_is_explained():
+    data = ld.Data([120, 340, 410, 560, 800, 950, 300, 700, 1000, 1000], [1] * 6 + [0] * 4)
+    with pytest.warns(ld.EstimateWarning) as caught:
+        comparison = ld.Model(ld.Weibull, data).compare("scale", methods=["lindley", "exact"])
+    assert comparison.table["gap"][0] < 0.2
+    assert "a long tail inflates" in " ".join(str(comparison).split())
+    assert caught[0].filename == __file__

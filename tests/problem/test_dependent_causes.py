@@ -376,3 +376,9 @@ def test_what_is_refused_and_why():
         at_truth(model_of(), "P(wear < surge)")
     with pytest.raises(ld.MethodError, match="no copula"):
         model_of().mle().residuals(of="wear")
+
+
+def test_a_test_of_independence_says_that_the_families_decide_it():
+    independent = ld.Model(FAMILIES, model_of().data).mle()
+    (notes,) = ld.likelihood_ratio(independent, model_of().mle()).notes
+    assert "families_decide" in {note.code for note in notes}

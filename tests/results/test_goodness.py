@@ -139,3 +139,33 @@ class TestTheTable:
         ]
         assert tables[1]["cramer_von_mises"][0] < tables[0]["cramer_von_mises"][0]
         assert tables[1]["aic"][0] > tables[0]["aic"][0]
+
+
+def test_the_criteria_take_a_weight_for_so_many_units():
+    times, sizes = [25, 50, 75, 100, 150], [20, 60, 70, 40, 10]
+    counted = ld.Model(ld.Weibull, ld.Data(times, count=sizes)).mle()
+    weighted = ld.Model(ld.Weibull, ld.Data(times, weights=sizes)).mle()
+    assert weighted.bic == pytest.approx(-2 * weighted.loglik + 2 * np.log(200))
+    assert weighted.aicc == pytest.approx(counted.aicc)
+
+
+def test_heavy_ties_are_named_beside_the_p_values():
+    lives = 100 * np.random.default_rng(0).weibull(1.7, 500)
+
+    def codes(times):
+        return [
+            note.code for note in ld.Model(ld.Weibull, times).mle().goodness(bootstrap=20).notes
+        ]
+
+    assert codes(np.ceil(lives / 20) * 20 - 10) == ["tied_times"]
+    assert codes(np.ceil(lives)) == codes(ld.datasets.load("glass_fibres")) == []
+
+
+def test_a_wide_table_goes_to_latex_in_one_piece_on_request():
+    families = ["weibull", "gamma", "lognormal", "loglogistic"]
+    table = ld.table_of_fits(ld.datasets.load("carbon_fibres"), families, bootstrap=0)
+    assert table.to_latex().count(r"\begin{tabular}") > 1
+    whole = table.to_latex(split=False)
+    assert whole.count(r"\begin{tabular}") == 1
+    assert "\n\\quad p, " in whole
+    assert "not\\_applicable" not in whole

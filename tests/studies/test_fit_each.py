@@ -151,3 +151,17 @@ def test_the_command(tmp_path, capsys):
     assert rows[1]["codes"] == ["no_maximum"]
     assert main(asked) == 0
     assert "no_maximum" in capsys.readouterr().out
+
+
+def test_the_command_keeps_groups_apart_that_are_spelt_differently(tmp_path, capsys):
+    (tmp_path / "bays.csv").write_text("hours,bay\n10,1.1\n20,1.1\n900,1.10\n1100,1.10\n")
+    asked = ["--by=bay", "--family=exponential", "--method=mle", "--quantity=mean", "--format=json"]
+    assert main(["each", str(tmp_path / "bays.csv"), *asked]) == 0
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert {row["bay"]: row["estimate"] for row in rows} == approx({"1.1": 15, "1.10": 1000})
+
+
+def test_whole_part_numbers_are_printed_whole():
+    data = ld.Data([10, 20, 30, 40], covariates={"part": [10452.0, 10452.0, 7.0, 7.0]})
+    table = ld.fit_each("exponential", data, "part", method="mle")
+    assert table["part"].astype(str).tolist() == ["7", "10452"]

@@ -238,3 +238,9 @@ def test_the_command_line_and_a_study_file(tmp_path, capsys):
     file.write_text(start + plan % "")
     assert main(["simulate", str(file)]) == 2
     assert "several truths" in capsys.readouterr().err
+
+
+def test_a_plan_keeps_the_doubts_about_its_truth():
+    short = ld.Model(ld.Weibull, [3, 5, 8, 13]).posterior("metropolis", draws=30, tune=5, seed=1)
+    plan = ld.optimal_plan(ld.Weibull, short, n=10, failures=9)
+    assert {"rhat", "low_ess"} & {note.code for note in plan.notes[0]}

@@ -102,3 +102,13 @@ class TestAPriorFromTheSample:
             ld.priors.from_sample(spread=-1)
         with pytest.raises(ValueError, match="combines with no other"):
             ld.priors.combine(ld.priors.from_sample(), {"k": (1, 2)})
+
+
+def test_a_worse_value_never_has_the_better_rank():
+    methods = ["mle", "least_squares", "weighted_least_squares", "percentiles", "rank_regression"]
+    design = ld.Weibull, {"k": 1.5, "scale": 8}, ld.plans.type1(1000, 0.5)
+    asked = {"quantities": "k", "replicates": 300, "prob": None, "seed": 1, "executor": "serial"}
+    table = ld.simulate(*design, methods=methods, **asked).ranks(["bias", "mse"]).table
+    for _, cell in table.groupby("measure"):
+        assert cell.sort_values("value", key=abs)["rank"].is_monotonic_increasing
+        assert cell["rank"].sum() == pytest.approx(15)

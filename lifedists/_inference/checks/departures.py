@@ -19,6 +19,10 @@ _MOST_LEFT_OUT = 20
 _ROWS_LOOKED_AT = 2000
 
 
+def _in_formula(name: str) -> str:
+    return name if str(name).isidentifier() else f"`{name}`"
+
+
 class Departure(NamedTuple):
     """One alternative to the model.
 
@@ -146,9 +150,11 @@ class Departures:
         for name in left_out_columns(self._problem):
             column = self._column(name)
             shapes = shapes_of(column, column.dtype.kind in "iuf", self._shares, 2)
+            is_numbered = column.dtype.kind in "iuf" and not (column.dropna() % 1).any()
+            as_label = f" (as C({_in_formula(name)}) if its numbers are labels)" * is_numbered
             complaint = (
-                f"Life depends on {name}, which the model leaves out; put it in the formula, "
-                "unless it was recorded only after the event."
+                f"Life depends on {name}, which the model leaves out; put it in the formula"
+                f"{as_label}, unless it was recorded only after the event."
             )
             parts = 1.0 * self._parts
             yield Departure(f"without {name}", complaint, self._in_each_part(shapes), parts)
@@ -176,7 +182,7 @@ class Departures:
                 forms = _curves(column, self._shares)
                 complaint = (
                     f"The data reject the form of the effect of {name}; try another function of "
-                    f"it, such as a logarithm, a spline or C({name})."
+                    f"it, such as a logarithm, a spline or C({_in_formula(name)})."
                 )
                 bends = self._in_each_part(forms * response)
                 yield Departure(f"the form of {name}", complaint, bends)

@@ -100,11 +100,11 @@ def _few_failures_note(problem: Problem, quantity: Quantity, share: float) -> No
     most = max(names, key=lambda name: np.nan_to_num(shares[name]))
     failures = "one failure" if problem.data.failures else "no failures"
     text = (
-        f"With {failures}, about {share:.0%} of what is known of {quantity.name} is owed directly "
-        "to the prior"
+        f"With {failures}, about {share:.0%} of what is known of {quantity.name} comes from "
+        "the prior"
     )
     if shares[most] > share + 0.3:
-        text += f", as is {shares[most]:.0%} for {most}"
+        text += f", as does {shares[most]:.0%} for {most}"
     return Note("prior_decides", f"{text}; see how it moves with model.sensitivity.")
 
 

@@ -1,9 +1,11 @@
 """All the doubts that a model and its data cast on an estimate, whichever method made it."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from estimators import Estimate, Loss, Note
+from estimators.marginals import distinct
 from estimators.numerics import Quantity, quiet
 
 from ..._problem.problem import Problem, remembered
@@ -53,6 +55,13 @@ class Checks:
             *rounding.quantity_notes(problem.parameters, quantity, point),
             *prior_notes(problem, quantity),
         ]
+
+    def with_cause(self, estimate: Estimate) -> Estimate:
+        """If its integral did not settle and the model shows why, the note says that instead."""
+        cause = unfollowed_note(self._problem) if "inaccurate" in estimate.codes else None
+        if cause is None:
+            return estimate
+        return replace(estimate, notes=distinct([cause, *estimate.notes]))
 
     @quiet
     def review(self, quantity: Any, loss: Loss, estimate: Estimate, *, formula: bool) -> Estimate:

@@ -1,6 +1,7 @@
 """The search for the least distance, in one sample or in a stack of them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from estimators.numerics import Array, Mode, quiet
 
-from ..._errors import NoMaximumError
+from ..._errors import DataError, NoMaximumError
 from ..._problem.mixtures import in_order, orders_of
 from ..._problem.parameters import Parameters
 from ..._problem.problem import Problem
@@ -24,6 +25,7 @@ from .criteria import Criterion
 _ITERATIONS = 100
 _LEAPS = np.array([-4.0, -1.5, 1.5, 4.0])  # along the flattest direction, in search of a rival
 _ROUNDING = 1e-7
+_NEAR_BOUND = 30.0  # a coordinate that stands in for one at a bound
 
 
 @dataclass
@@ -123,12 +125,19 @@ def _with_errors(surface: Closeness, best: _Closest, unidentified: Array) -> Max
 
 
 @quiet
-def closest_in_stack(criterion: Criterion, stack: Stack) -> Maxima:
+def closest_in_stack(criterion: Criterion, name: str, stack: Stack) -> Maxima:
     """The estimate of each of a stack's samples, searched for from its truth."""
     surface = Closeness(criterion, stack.problem, stack.samples)
     ideal = stack.problem.ideal_likelihood(stack.starts[0])
     is_redundant = redundant(ideal, stack.starts[0])
-    best = _closest(surface, stack.parameters, stack.starts[:, None], is_redundant)
+    starts, everyone = stack.starts.copy(), np.arange(len(stack))
+    # More units may have failed than the truth's cured share allows, and then it has no distance.
+    is_lost = ~np.isfinite(surface(starts, 0, everyone).value) & (surface.distinct > 0)
+    for index in np.flatnonzero(is_lost):
+        with suppress(DataError, NoMaximumError):
+            alone = closest_point(criterion, name, stack.alone(index)).point
+            starts[index] = np.nan_to_num(alone, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)
+    best = _closest(surface, stack.parameters, starts[:, None], is_redundant)
     return _with_errors(surface, best, null_space(ideal, stack.starts[0]))
 
 
@@ -154,7 +163,9 @@ def closest_point(criterion: Criterion, name: str, problem: Problem) -> Maximum:
             f"are {distinct}; use a Bayesian method with a proper prior."
         )
     best = _closest(surface, parameters, starts[None], is_redundant)
-    maxima = _with_errors(surface, best, null_space(ideal, best.points[0].clip(-30, 30)))
+    point = best.points[0]
+    unidentified = null_space(ideal, point.clip(-_NEAR_BOUND, _NEAR_BOUND), np.isinf(point))
+    maxima = _with_errors(surface, best, unidentified)
     if not len(maxima.found):
         way = drift(parameters, starts[0], best.furthest[0])
         raise NoMaximumError(

@@ -35,7 +35,7 @@ def _method(name: str, title: str, criterion: criteria.Criterion, **look: str) -
         principle=title,
         estimate_title=f"{title} estimate",
         solve=partial(closest_point, criterion, name),
-        solve_stack=partial(closest_in_stack, criterion),
+        solve_stack=partial(closest_in_stack, criterion, name),
         check_applies=check_applies,
         check_samples=check_samples,
         only_if_named=True,

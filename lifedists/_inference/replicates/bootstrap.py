@@ -137,7 +137,8 @@ class Refits:
             notes.append(Note("failed_replicates", text))
         if (used + 1) * tail < _FEWEST_BEYOND:
             enough = _FEWEST_BEYOND / max(tail, 1e-9)
-            text = f"With {used} refits, few lie beyond each end; take over {enough:.0f}."
+            remedy = f"take over {enough:.0f}" if enough <= MOST_REFITS else "use another interval"
+            text = f"With {used} refits, few lie beyond each end; {remedy}."
             notes.append(Note("low_ess", text))
         return tuple(notes)
 

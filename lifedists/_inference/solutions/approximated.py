@@ -50,7 +50,7 @@ class Approximated(Solution):
 
     def _no_draws(self) -> MethodError:
         return MethodError(
-            f"A forecast needs the whole posterior, and {self.method} gives only "
+            f"A forecast or a plan needs the whole posterior, and {self.method} gives only "
             "expectations; use exact, nuts or metropolis."
         )
 

@@ -17,7 +17,8 @@ from ..observations.events import Futures, most_general
 from .groups import Outlook, RunningUnits, WhereItHolds
 from .tally import Tally, over_causes
 
-_TERMS_AT_ONCE = 200_000
+_TERMS_AT_ONCE = 200_000  # so that a block stays in the processor's cache
+_SIMULATED_AT_ONCE = 2_000_000  # where the means are simulated, which costs as much for each block
 
 # Where events are simulated one by one.
 _UNITS_AT_ONCE = 1_000_000
@@ -87,7 +88,8 @@ class Fleet:
         return sum(group.work(periods) for group in self._groups)
 
     def _blocks(self, points: Array) -> list[Array]:
-        count = len(points) * self.work(1) // _TERMS_AT_ONCE + 1
+        at_once = _SIMULATED_AT_ONCE if self.events.has_memory else _TERMS_AT_ONCE
+        count = len(points) * self.work(1) // at_once + 1
         return np.array_split(points, min(count, len(points)))
 
     def _by_group(self, horizons: Array) -> list[Array]:

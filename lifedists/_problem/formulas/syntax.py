@@ -62,6 +62,10 @@ class ModelFormula:
             MemoryError,  # Python's parser gives this for brackets or signs nested too deeply
         ) as error:
             reason = self.spell(str(error).partition("\n")[0])
+            for name in map(str, available):
+                if not name.isidentifier() and name in text.replace(f"`{name}`", ""):
+                    reason = f"{reason.rstrip('.')}; put the column's name in backticks: `{name}`"
+                    break
             raise DataError(f"cannot read the formula {text!r}: {reason}") from None
         self.columns = list(dict.fromkeys(used))
         for factor in factors:

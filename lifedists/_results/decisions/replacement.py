@@ -120,7 +120,8 @@ class Replacements:
         words = _in_words(bayes, costs, why_never, each, problem)
         if not np.isnan(plug_in.age):
             age = "never" if plug_in.age == np.inf else spelt(plug_in.age, problem)
-            words += f" The MLE alone would say {age}, and promise {short(plug_in.cost_rate)}."
+            cost = short(plug_in.cost_rate)
+            words += f" The MLE alone would say {age}, and predict a cost of {cost}."
         # To say never is to judge the whole of a life.
         reach = Reach(at, of, hazard=WHOLE_LIFE)
         if best.age < np.inf:

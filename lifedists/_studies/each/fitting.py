@@ -77,7 +77,10 @@ def fit_each(
     On Ctrl-C it returns what has finished, and the other rows have the note ``partial``.
     """
     if not isinstance(data, Data):
-        raise TypeError("fit_each needs one Data, with the column of its groups as a covariate")
+        raise TypeError(
+            "fit_each needs one Data, with the column of its groups as a covariate; ld.read makes "
+            "one from a DataFrame or a file"
+        )
     columns = [by] if isinstance(by, str) else list(by)
     if not columns or not set(columns).isdisjoint(_COLUMNS):
         raise ValueError(f"by is {by!r}; name columns other than {', '.join(_COLUMNS)}")

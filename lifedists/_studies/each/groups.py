@@ -61,6 +61,9 @@ def group_numbers(data: Data, by: Sequence[str]) -> tuple[Array, pd.DataFrame]:
     grouped = data.covariates.groupby(list(by), sort=True, observed=True)
     numbers = grouped.ngroup().to_numpy()
     labels = data.covariates[list(by)].iloc[np.unique(numbers, return_index=True)[1]]
+    for name, column in labels.select_dtypes(float).items():
+        if (column % 1 == 0).all() and column.abs().max() < 2**53:  # part 10452, and not 10452.0
+            labels = labels.astype({name: np.int64})
     return numbers, labels.reset_index(drop=True)
 
 

@@ -79,7 +79,10 @@ class Criterion:
                 "plan for another quantity."
             )
         if not gradients.any():
-            raise MethodError(f"{resolved.name} is known already, or moves only in steps.")
+            raise MethodError(
+                f"{resolved.name} does not move with the parameters: it is fixed, moves only in "
+                "steps, or is rounded to 0 or 1; plan for another quantity."
+            )
         return cls(f"variance of {resolved.name}", gradients.T[:, None])
 
     def at_each_truth(self, information: Array) -> Array:

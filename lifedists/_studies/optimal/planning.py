@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimators import MethodError, Note
 from estimators.interface import QuantityLike
-from estimators.marginals import warn
+from estimators.marginals import distinct, warn
 from estimators.numerics import Array, quiet
 
 from ..._errors import whole_number
@@ -122,7 +122,10 @@ def optimal_plan(
     )
     found = search(Request(problem.lifetime(), points, goal, n, **settings))
     _check_found(found, goal)
-    result = _result(found, goal, shown, f"{problem.title} {where}")
+    of_truth = truth.notes if isinstance(truth, Fit | Posterior) else ()
+    if isinstance(truth, Posterior):
+        of_truth = distinct([*of_truth, *truth._parameter_notes()])
+    result = _result(found, goal, shown, f"{problem.title} {where}", of_truth)
     warn("optimal_plan", result.notes[0])
     return result
 
@@ -228,7 +231,9 @@ def _check_found(found: Found, goal: Goal) -> None:
     )
 
 
-def _result(found: Found, goal: Goal, shown: list[Criterion], model: str) -> OptimalPlan:
+def _result(
+    found: Found, goal: Goal, shown: list[Criterion], model: str, of_truth: tuple[Note, ...]
+) -> OptimalPlan:
     candidates, criterion = found.candidates, goal.criterion
     best = candidates[BEST]
     value = float(criterion(best.prospects.information)[0])
@@ -245,7 +250,7 @@ def _result(found: Found, goal: Goal, shown: list[Criterion], model: str) -> Opt
     error = value * shares.std(ddof=1) / np.sqrt(len(shares)) if len(shares) > 1 else 0.0
     too_long = Note("too_long", f"It is expected to take longer than {goal.longest:g}.")
     notes = [(too_long,) * bool(time > goal.longest) for time in table["duration"]]
-    notes[0] = (*_doubts(found, shares), *found.notes)
+    notes[0] = (*_doubts(found, shares), *found.notes, *of_truth)
 
     aim = criterion.name + " plus costs" * goal.has_costs
     limit = f", with an expected duration within {goal.longest:g}" * (goal.longest < np.inf)
