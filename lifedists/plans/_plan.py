@@ -114,7 +114,8 @@ class Plan:
         """One simulated sample, as ``Data``, from a family at these values of its parameters."""
         samples = self._simulated(family, truth, 1, np.random.default_rng(seed))
         data = samples.data(0, self._covariates)
-        data._scheme = Scheme(self.scheme, self.n, self)
+        size = int(data.count.sum()) if self._watch else self.n  # as for any record of repairs
+        data._scheme = Scheme(self.scheme, size, self)
         if self._watch:  # the rows come system by system, from age 0
             data._systems = np.cumsum(data.entry == 0)
         return data
