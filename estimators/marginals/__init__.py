@@ -2,7 +2,7 @@
 
 from ._averaged import Averaged
 from ._compat import group, pareto_smoothed
-from ._draws import draws_marginal, sampler_notes
+from ._draws import divergence_notes, draws_marginal, sampler_notes
 from ._equal_density import equal_density_interval
 from ._marginal import Certain, Marginal, Moment
 from ._mixing import Mixing
@@ -38,6 +38,7 @@ __all__ = [
     "Working",
     "as_coefficient",
     "distinct",
+    "divergence_notes",
     "draws_marginal",
     "entries",
     "equal_density_interval",

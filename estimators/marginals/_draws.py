@@ -185,7 +185,11 @@ def draws_marginal(
 
 
 def sampler_notes(idata: Any) -> list[Note]:
-    stats = group(idata, "sample_stats")
+    return divergence_notes(group(idata, "sample_stats"))
+
+
+def divergence_notes(stats: Any) -> list[Note]:
+    """From a sampler's statistics by name, or None."""
     if stats is None or "diverging" not in stats or not (count := int(stats["diverging"].sum())):
         return []
     text = (

@@ -14,6 +14,7 @@ from ._jet import Jet
 # Below this scaled curvature, a direction cannot be told from a flat one in double precision.
 _FLAT = 1e-11
 # A direction with less curvature than this has a standard error of thousands.
+_FEW_MATRICES = 3
 _LEAST_CURVATURE = 1e-7
 _MANY_COORDINATES = 60
 _DAMPINGS = (0.0, 1e-8, 0.1, 1.0, 10.0)  # the second finds a direction that is exactly flat
@@ -31,6 +32,10 @@ class Mode:
     @cached_property
     def axes(self) -> Array:
         """A square root of the covariance, each column one standard deviation long."""
+        if self.hessian.ndim == 2 and self.hessian.size:  # NumPy would take four times as long
+            root, fault = lapack.dpotrf(-self.hessian)
+            if not fault:
+                return lapack.dtrtri(root)[0]
         return np.linalg.inv(np.linalg.cholesky(-self.hessian)).mT
 
     @cached_property
@@ -68,13 +73,20 @@ class Maximisation:
     def regular(self) -> Array:
         """Which ended at a well-curved mode, for coordinates on a logarithmic scale."""
         regular = self.converged.copy()
-        regular[regular] = np.linalg.eigvalsh(-self.jet.hessian[regular])[:, 0] > _LEAST_CURVATURE
+        regular[regular] = _least_curvatures(self.jet.hessian[regular]) > _LEAST_CURVATURE
         return regular
 
     def best(self) -> Mode | None:
         """The highest of the regular modes."""
         found = np.flatnonzero(self.regular)
         return self.mode(found[self.jet.value[found].argmax()]) if len(found) else None
+
+
+def _least_curvatures(hessians: Array) -> Array:
+    """The least eigenvalue of minus each. For a few, LAPACK itself is quicker than NumPy."""
+    if len(hessians) > _FEW_MATRICES:
+        return np.linalg.eigvalsh(-hessians)[:, 0]
+    return np.array([lapack.dsyev(-own, compute_v=0, lower=1)[0][0] for own in hessians])
 
 
 def distinct_modes(points: Array, axes: Array, heights: Array) -> Array:

@@ -32,12 +32,14 @@ class Effort:
     cut : how far below its peak, on the log scale, the integrand is followed.
     tolerance : the wanted error bound, in posterior standard deviations; or each owner's.
     nodes : the most nodes that halving the step may lead to.
+    likely_step : any finer step that the tolerance is known to need, where a lattice may begin.
     """
 
     step: float
     cut: float
     tolerance: Any
     nodes: int
+    likely_step: float | None = None
 
 
 @dataclass(frozen=True)

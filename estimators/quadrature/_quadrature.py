@@ -12,6 +12,7 @@ from ._lattice import DivergenceError, Frame, JointFrame, Lattice, TooLargeError
 MAX_DIMENSIONS = 4
 # A divergence behind a valley this deep is left out: the basin's value is then defined to 1e-5.
 VALLEYS = (20.0, 12.0)
+_NARROW = 1.0  # a peak's width, beyond which its tails may need all the nodes at a coarser step
 
 
 class Quadrature:
@@ -36,7 +37,16 @@ class Quadrature:
             self._peaks, self.top = self.summits(None)
         self.frame = JointFrame.at(self._peaks)
         self.seeds = np.vstack([self._peaks.centre, seeds])
-        self.lattice = self.cover(self.frame, None, self.seeds)
+        self.lattice = self._at_likely_step() or self.cover(self.frame, None, self.seeds)
+
+    def _at_likely_step(self) -> Lattice | None:
+        """The lattice, begun at the step that even a normal needs; None if that is no saving."""
+        effort, axes = self.effort, self._peaks.axes
+        if not effort.likely_step or len(axes) > 1 or np.abs(axes).max() > _NARROW:
+            return None
+        finer, owners = replace(effort, step=effort.likely_step), np.zeros(len(self.seeds), int)
+        lattice, _ = self.density.cover(self.frame, self.seeds, owners, finer, ())
+        return lattice if 0 < len(lattice.keys) <= effort.nodes else None
 
     @cached_property
     def landmarks(self) -> Array:

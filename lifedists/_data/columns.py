@@ -47,9 +47,9 @@ def same(value: float, length: Any) -> Array:
 
 def reject(bad: Array, problem: Callable[[int], str]) -> None:
     """Raise for the first row marked bad. Rows are counted from 1."""
-    if bad.any():
+    if count := int(np.count_nonzero(bad)):
         index = int(np.argmax(bad))
-        raise RowError(index, problem(index), int(np.count_nonzero(bad)) - 1)
+        raise RowError(index, problem(index), count - 1)
 
 
 def nearly_equal(one: Array, other: Array) -> Array:

@@ -28,7 +28,7 @@ from .search.modes import modes_of
 # By the number of continuous parameters. The fine ones keep memory under 1 GB.
 FINE = {
     1: Effort(step=0.5, cut=36, tolerance=1e-10, nodes=20_000),
-    2: Effort(step=1.0, cut=32, tolerance=1e-7, nodes=400_000),
+    2: Effort(step=1.0, cut=32, tolerance=1e-7, nodes=400_000, likely_step=0.25),
     3: Effort(step=1.0, cut=24, tolerance=2e-3, nodes=1_000_000),
     4: Effort(step=1.1, cut=18, tolerance=1e-2, nodes=1_200_000),
 }
@@ -74,7 +74,9 @@ class Exact:
         self._modes = modes
         self._conjugate = conjugate_of(problem)
         effort = (_ROUGH if rough else FINE)[problem.size]
-        self._effort = replace(effort, tolerance=max(effort.tolerance, problem.precision))
+        if problem.precision > effort.tolerance:
+            effort = replace(effort, tolerance=problem.precision, likely_step=None)
+        self._effort = effort
         # If the gamma parameter is the only continuous one, a lattice may never be needed.
         self._closed_form: Conditional | None = None
         self._integral: Quadrature | None = None

@@ -1,5 +1,6 @@
 """Draws as ArviZ's own object."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,17 +69,44 @@ def _from_the_prior(problem: Problem, count: int, rng: np.random.Generator) -> d
     }
 
 
+class PendingTrace:
+    """ArviZ's object for the draws of a run, with the groups that the run asks for.
+
+    Building it may take as long as the run did, so that waits until it is wanted. But if further
+    groups were asked for, it is built at once, and any refusal comes then.
+    """
+
+    def __init__(self, problem: Problem, sample: Sample, run: Run) -> None:
+        if run.log_likelihood:
+            latent.check_pointwise(problem)
+        run.check_room(problem)
+        # Streams of their own, so that asking for more changes no other draw.
+        streams = np.random.default_rng(run.seed).spawn(run.chains + 3)[-3:]
+        self._makings = problem, sample, run, streams
+        self.stats, self.attrs = sample.stats, _attributes(problem, sample)
+        if run.log_likelihood or run.log_prior or run.predictive or run.prior:
+            self.built  # noqa: B018
+
+    @cached_property
+    def built(self) -> Any:
+        return _build(*self._makings)
+
+
 def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
-    """ArviZ's object for the draws of a run, with the groups that the run asks for."""
+    """The same, built at once."""
+    return PendingTrace(problem, sample, run).built
+
+
+def _attributes(problem: Problem, sample: Sample) -> dict[str, Any]:
+    of_effects = {} if sample.scores is None else WITH_EFFECTS
+    return {**sample.attrs, "family": problem.parameters.title, **of_effects}
+
+
+def _build(problem: Problem, sample: Sample, run: Run, streams: list[np.random.Generator]) -> Any:
     chains, draws, size = sample.points.shape
     points, data = sample.points.reshape(-1, size), problem.data
     rows, by_unit = pointwise_rows(data)
-    if run.log_likelihood:
-        latent.check_pointwise(problem)
-    run.check_room(problem)
-    # Streams of their own, so that asking for more changes no other draw.
-    streams = np.random.default_rng(run.seed).spawn(run.chains + 3)
-    predictive_rng, effect_rng, prior_rng = streams[-3:]
+    predictive_rng, effect_rng, prior_rng = streams
 
     layout = _parameters(problem, points)
     if sample.scores is None:
@@ -116,7 +144,5 @@ def build_trace(problem: Problem, sample: Sample, run: Run) -> Any:
     dims = {name: [observed.dimension] for name in (observed.name, *observed.constants)}
     dims[of_unit] = ["unit" if by_unit else "row"]
     trace = trace_from_groups(groups, dims, layout.dims, layout.coords)
-    trace.posterior.attrs.update(sample.attrs, family=problem.parameters.title)
-    if sample.scores is not None:
-        trace.posterior.attrs.update(WITH_EFFECTS)
+    trace.posterior.attrs.update(_attributes(problem, sample))
     return trace

@@ -1,5 +1,6 @@
 """Evaluate parts in compiled code, or in NumPy where they cannot be compiled."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -22,6 +23,8 @@ _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _EFFECT = -2  # the source of the entry that adds a random effect
 _PRIOR_COST = 20  # the work of a prior, in terms of the simplest kind
 _SPARE_POINTS = 200_000  # that a buffer holds beyond the largest lattice
+_KEPT_POINTS = 150_000  # a buffer that has held more is not kept
+_local = threading.local()
 
 
 def _stride(table: Array) -> int:
@@ -311,6 +314,19 @@ def maximise(search: SearchStruct, starts: Array, cost: int) -> Maximisation:
     return Maximisation(points, as_jet(jets, size, 2), converged != 0)
 
 
+def _buffers(room: int, grid_size: int, size: int) -> list[Array]:
+    """Room for a lattice's nodes. Memory that is never written costs nothing.
+
+    Each thread keeps its own, since fresh memory would cost a small lattice more than its fill.
+    """
+    kept = getattr(_local, "buffers", None)
+    if kept is None or len(kept[2]) < room or kept[2].shape[1:] != (grid_size, size):
+        keys, heights = np.empty(room, dtype=np.int64), np.empty(room)
+        kept = [keys, np.empty((room, grid_size)), np.empty((room, grid_size, size)), heights]
+        _local.buffers = kept
+    return kept
+
+
 def flood(lattices: FloodStruct, grid_size: int, size: int) -> tuple[list[Array], Array]:
     """Fill some lattices, whose points have this ``size``.
 
@@ -320,13 +336,15 @@ def flood(lattices: FloodStruct, grid_size: int, size: int) -> tuple[list[Array]
     packed, pieces = Packed([lattices]), []
     progress, diverged = np.zeros(2, dtype=np.int64), np.zeros(lattices.owners, dtype=np.int64)
     while progress[0] < lattices.owners:
-        # Memory that is never written costs nothing, and is given back.
-        keys, heights = np.empty(room, dtype=np.int64), np.empty(room)
-        nodes = [keys, np.empty((room, grid_size)), np.empty((room, grid_size, size)), heights]
-        addresses = [address_of(array) for array in (progress, diverged, *nodes)]
+        buffers = _buffers(room, grid_size, size)
+        addresses = [address_of(array) for array in (progress, diverged, *buffers)]
         driver().flood(packed.address, room, threads(), *addresses)
-        for array in nodes:
-            array.resize((progress[1], *array.shape[1:]), refcheck=False)
+        if (used := int(progress[1])) * grid_size <= _KEPT_POINTS:
+            nodes = [array[:used].copy() for array in buffers]
+        else:  # they become the result, and what was never written is given back
+            nodes, _local.buffers = buffers, None
+            for array in nodes:
+                array.resize((used, *array.shape[1:]), refcheck=False)
         pieces.append(nodes)
     if len(pieces) > 1:
         nodes = [np.concatenate(column) for column in zip(*pieces, strict=True)]

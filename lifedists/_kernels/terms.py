@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,12 @@ def term_table(lower: Array, upper: Array, weight: Any, row: Any) -> Array:
 def _merged(weights: Array, rows: Array, *bounds: Array) -> list[Array]:
     """Some rows' total weights and distinct bounds, in order, less those that cancel."""
     columns = [bound.take(rows) for bound in bounds]
-    are_alike = weights.min() == weights.max()
+    are_alike = not np.count_nonzero(weights != weights[0])
     if are_alike:
         weights = weights[: len(rows)]
     else:
         weights = weights.take(rows)
-        are_alike = weights.min() == weights.max()
+        are_alike = not np.count_nonzero(weights != weights[0])
 
     if len(columns) == 1 and are_alike:
         columns[0].sort()  # several times faster than sorting indices
@@ -53,8 +54,8 @@ def _merged(weights: Array, rows: Array, *bounds: Array) -> list[Array]:
         weights = weights.take(order)
         columns = [column.take(order) for column in columns]
 
-    differs = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
-    if differs.all() and weights.all():
+    differs = reduce(np.logical_or, [column[1:] != column[:-1] for column in columns])
+    if np.count_nonzero(differs) + 1 == len(rows) == np.count_nonzero(weights):
         return [weights, *columns]
     starts = np.flatnonzero(np.append(True, differs))
     totals = np.add.reduceat(weights, starts)

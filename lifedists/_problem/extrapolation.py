@@ -63,10 +63,18 @@ class Coverage:
     problem: Problem
     point: Array
     _reached: dict[Any, float] = field(default_factory=dict)
+    _latest: list[tuple[Any, Distance]] = field(default_factory=list)
+
+    def distance(self, reaches: Iterable[Reach]) -> Distance:
+        """Of a quantity that reads the model at these places. An estimate asks for it twice."""
+        for known, found in self._latest[:1]:
+            if known is reaches:
+                return found
+        self._latest[:] = [(reaches, found := self._distance(reaches))]
+        return found
 
     @quiet
-    def distance(self, reaches: Iterable[Reach]) -> Distance:
-        """Of a quantity that reads the model at these places."""
+    def _distance(self, reaches: Iterable[Reach]) -> Distance:
         reasons: list[str] = []
         remarks: list[str] = []
         doubts: list[Note] = []

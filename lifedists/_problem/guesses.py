@@ -1,6 +1,7 @@
 """Starting values for a family that has a way of its own to find them, or ends to its support."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,28 +49,30 @@ def _inside(family: Any, points: Array, lives: Lives) -> Array:
     return np.vstack(copies)
 
 
+def _points_of(family: Any, lives: Lives, fixed: Mapping[str, float], cloud: Cloud) -> Array:
+    if family._traits.guess:
+        return family._traits.guess(lives, partial(_rough_fit, cloud=cloud))
+    points = cloud(family, fixed, Data(lives.time, lives.failed, np.ceil(lives.units)))
+    return _inside(family, points, lives) if family._traits.span else points
+
+
+def _rough_fit(family: Any, lives: Lives, cloud: Cloud) -> Array:
+    """Two good points of a family from which another is made."""
+    points, kernel = _points_of(family, lives, {}, cloud), compiled(family).kernel
+    rows = make_rows(np.where(lives.failed, LOGPDF, LOGSF), lives.units, np.log(lives.time))
+    heights = np.nan_to_num(kernel(points, rows, 0).value, nan=-np.inf)
+    best = points[np.argsort(-heights, kind="stable")[:2]]
+    top = maximise(lambda x, _: kernel(x, rows, 2), best[:1], iterations=12, tolerance=0.01)
+    return np.vstack([top.points[top.converged], best])[:2]
+
+
 def guesses(family: Any, fixed: Mapping[str, float], data: Data, cloud: Cloud) -> Array:
     """Points of a family. ``cloud`` gives those of one about which nothing special is known."""
-
-    def points_of(own: Any, lives: Lives, known: Mapping[str, float]) -> Array:
-        if own._traits.guess:
-            return own._traits.guess(lives, fit)
-        points = cloud(own, known, Data(lives.time, lives.failed, np.ceil(lives.units)))
-        return _inside(own, points, lives) if own._traits.span else points
-
-    def fit(own: Any, lives: Lives) -> Array:
-        points, kernel = points_of(own, lives, {}), compiled(own).kernel
-        rows = make_rows(np.where(lives.failed, LOGPDF, LOGSF), lives.units, np.log(lives.time))
-        heights = np.nan_to_num(kernel(points, rows, 0).value, nan=-np.inf)
-        best = points[np.argsort(-heights, kind="stable")[:2]]
-        top = maximise(lambda x, _: kernel(x, rows, 2), best[:1], iterations=12, tolerance=0.01)
-        return np.vstack([top.points[top.converged], best])[:2]
-
     traits = family._traits
     lives = _lives(data) if traits.guess or traits.span else None
     if lives is None or not len(lives.time):
         return cloud(family, fixed, data)
-    points = points_of(family, lives, fixed)
+    points = _points_of(family, lives, fixed, cloud)
     if traits.guess:
         nudges = np.random.default_rng(0).normal(0, 0.5, (3, *points.shape))
         points = np.vstack([points, *(points + nudges)])

@@ -38,10 +38,12 @@ from .quantities.expressions import resolve
 from .quantities.predictions import Predicted
 from .quantities.reach import Reach
 from .specification import Specification
+from .structure import Structure
 
 _CHUNK = 200_000
 _ORDINARY_SHAPE, _ORDINARY_COORDINATE = 15.0, 300.0
 _T = TypeVar("_T")
+_ITSELF = object()
 
 
 class Problem:
@@ -213,7 +215,11 @@ class Problem:
 
     def likelihood_of(self, samples: Sequence[Any]) -> Likelihood:
         """For other samples of the same units, or stacks of them."""
-        observations = self.structure.with_samples(samples).observations if self.has_data else ()
+        structure = self.structure.with_samples(samples) if self.has_data else self.structure
+        return self._likelihood_in(structure)
+
+    def _likelihood_in(self, structure: Structure) -> Likelihood:
+        observations = structure.observations if self.has_data else ()
         parts = [part for own in observations for part in own.parts()]
         return Likelihood(self.parameters, parts + score_parts(self.parameters))
 
@@ -243,7 +249,7 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return self.likelihood_of(self.samples)
+        return self._likelihood_in(self.structure)
 
     @cached_property
     def transform(self) -> Transform:
@@ -614,8 +620,11 @@ def remembered(function: Callable[[Problem], _T]) -> Callable[[Problem], _T]:
     @wraps(function)
     def recall(problem: Problem) -> _T:
         if function not in problem.memory:
-            problem.memory[function] = function(problem)
-        return problem.memory[function]
+            found = function(problem)
+            # A problem that held itself would have to wait for the garbage collector.
+            problem.memory[function] = _ITSELF if found is problem else found
+        kept = problem.memory[function]
+        return problem if kept is _ITSELF else kept  # type: ignore[return-value]
 
     return recall
 

@@ -177,7 +177,7 @@ class Fit(Checks, Generic[_M]):
         parameters, point = self._problem.parameters, self._maximum.point
         notes = [*fit_notes.parameter_notes(parameters, self._maximum), *self._model_notes]
         notes += self._distance([Reach(None, of_parameters=True)]).notes
-        if np.abs(list(parameters.reported(point[None]).values())).max() > 700:
+        if any(abs(own[0]) > 700 for own in parameters.reported(point[None]).values()):
             for name in parameters.names:
                 notes += fit_notes.range_notes(parameters, self._problem.quantity(name), point)
         return distinct(notes)

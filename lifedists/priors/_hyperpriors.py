@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,12 @@ def open_constants(dist: Any) -> list[Tensor]:
     # A mixture's components are among its inputs too, but they leave no trace in its density.
     if not any(map(random_inputs, dist.owner.inputs)) or dist.ndim:
         return []
-    return random_inputs(pm.logp(dist, as_double(1.0)))
+    return list(_in_density(dist))
+
+
+@lru_cache(maxsize=16)  # since each step from a prior to its factors asks again
+def _in_density(dist: Tensor) -> tuple[Tensor, ...]:
+    return tuple(random_inputs(pm.logp(dist, as_double(1.0))))
 
 
 def _is_flat(constant: Tensor) -> bool:

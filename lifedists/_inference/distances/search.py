@@ -133,7 +133,7 @@ def closest_in_stack(criterion: Criterion, name: str, stack: Stack) -> Maxima:
     starts, everyone = stack.starts.copy(), np.arange(len(stack))
     # More units may have failed than the truth's cured share allows, and then it has no distance.
     is_lost = ~np.isfinite(surface(starts, 0, everyone).value) & (surface.distinct > 0)
-    for index in np.flatnonzero(is_lost):
+    for index in np.flatnonzero(is_lost).tolist():
         with suppress(DataError, NoMaximumError):
             alone = closest_point(criterion, name, stack.alone(index)).point
             starts[index] = np.nan_to_num(alone, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)

@@ -12,7 +12,7 @@ from ..expansions import NamedTarget, check_smooth_prior
 from ..sampling import Run, Sample
 from ..search.modes import modes_of
 from ..solutions import Sampled, Solution
-from ..trace import build_trace
+from ..trace import PendingTrace
 from .record import BayesianMethod, Cost
 
 
@@ -46,7 +46,7 @@ def _solve(
         points = normal.draw(run.kept, rng)
     attributes = {"sampler": "full-rank ADVI" if full_rank else "mean-field ADVI", **normal.facts}
     sample = Sample(points.reshape(chains, draws, -1), attrs=attributes)
-    return Sampled(problem, ADVI.name, sample, build_trace(problem, sample, run))
+    return Sampled(problem, ADVI.name, sample, PendingTrace(problem, sample, run))
 
 
 ADVI: BayesianMethod = BayesianMethod(

@@ -9,7 +9,7 @@ from ..._problem.problem import Problem
 from ..replicates.stack import Stack
 from ..sampling import Run, run_chains, sample_metropolis
 from ..solutions import Sampled, Solution
-from ..trace import build_trace
+from ..trace import PendingTrace
 from .record import BayesianMethod, Cost
 from .stacked import Chains, Outcome, Request
 
@@ -32,7 +32,7 @@ def _solve(
 ) -> Solution:
     run = Run(draws, tune, chains, seed, progress, log_likelihood, predictive, prior, log_prior)
     sample = sample_metropolis(problem, run, sampler, gibbs=gibbs)
-    return Sampled(problem, METROPOLIS.name, sample, build_trace(problem, sample, run))
+    return Sampled(problem, METROPOLIS.name, sample, PendingTrace(problem, sample, run))
 
 
 def _solve_stack(stack: Stack, request: Request) -> Iterator[Outcome]:

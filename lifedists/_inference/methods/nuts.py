@@ -6,7 +6,7 @@ from ..._problem.problem import Problem
 from ..checks.review import checks
 from ..sampling import Run, sample_nuts
 from ..solutions import Sampled, Solution
-from ..trace import build_trace
+from ..trace import PendingTrace
 from .record import BayesianMethod, Cost
 
 _USUAL_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.98
@@ -38,7 +38,7 @@ def _solve(
     sample = sample_nuts(problem, run, sampler, acceptance, depth)
     if target_accept is None and not is_improper and sample.stats["diverging"].any():
         sample = sample_nuts(problem, run, sampler, _CAREFUL_ACCEPTANCE, depth)
-    return Sampled(problem, NUTS.name, sample, build_trace(problem, sample, run))
+    return Sampled(problem, NUTS.name, sample, PendingTrace(problem, sample, run))
 
 
 NUTS: BayesianMethod = BayesianMethod(

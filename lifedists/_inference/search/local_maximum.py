@@ -86,7 +86,7 @@ class Maximum:
         variances = np.vecdot(self.mode.axes, self.mode.axes) * ~self.held
         is_wide = variances.max(axis=-1) > _WIDE
         is_of_family = [name in parameters.owners for name in parameters.names]
-        free_in_a_family = parameters.most_in_a_family - (self.held & is_of_family).sum(axis=-1)
+        free_in_a_family = parameters.most_in_a_family - self.held @ np.array(is_of_family, int)
         return is_wide | (free_in_a_family > 2)
 
 

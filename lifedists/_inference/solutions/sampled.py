@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators import Note
 from estimators.approximations import variational_notes
-from estimators.marginals import Marginal, draws_marginal, group, sampler_notes
+from estimators.marginals import Marginal, divergence_notes, draws_marginal, group
 from estimators.numerics import Array, Quantity
 
 from ..._problem.problem import Problem
@@ -16,7 +16,7 @@ from ..._problem.whole_posterior import APPROXIMATED
 from ..checks import several_modes
 from ..evidence import Evidence, by_bridge
 from ..sampling import Sample
-from ..trace import WITH_EFFECTS
+from ..trace import WITH_EFFECTS, PendingTrace
 from .base import Solution
 
 # Sets the bridge's draws apart from every stream that a sampler takes from the same seed.
@@ -31,7 +31,10 @@ def chain_marginal(points: Array, quantity: Quantity, *, bare: bool = False) -> 
 
 
 class Sampled(Solution):
-    """The draws of a ``sample``, in so many ``chains``, with the ``trace`` that holds them."""
+    """The draws of a ``sample``, in so many ``chains``, with the ``trace`` that holds them.
+
+    That is ArviZ's object, or a ``PendingTrace``; a system has none.
+    """
 
     chain: Array
 
@@ -40,11 +43,15 @@ class Sampled(Solution):
         self.chains = len(sample.points)
         self.chain = np.concatenate(sample.points)
         self._trace = trace
-        self.notes = (*sampler_notes(trace), *variational_notes(self.facts))
+        is_pending = isinstance(trace, PendingTrace)
+        stats = trace.stats if is_pending else group(trace, "sample_stats")
+        self.notes = (*divergence_notes(stats), *variational_notes(self.facts))
 
     @property
     def facts(self) -> Mapping[str, Any]:
         """What the method left among its trace's attributes, where a file keeps them too."""
+        if isinstance(self._trace, PendingTrace):
+            return self._trace.attrs
         draws = group(self._trace, "posterior")  # None for a system, or for bare draws
         return {} if draws is None else draws.attrs
 
@@ -68,7 +75,7 @@ class Sampled(Solution):
 
     @property
     def trace(self) -> Any:
-        return self._trace
+        return self._trace.built if isinstance(self._trace, PendingTrace) else self._trace
 
     def evidence(self) -> Evidence:
         if "log_evidence" in self.facts:  # its draws are not the posterior's own

@@ -29,12 +29,14 @@ class CostRates(ABC):
     """The costs of a ``planned`` replacement and of a ``failure``. ``near`` is a typical log age.
 
     In the methods, ``weights`` are a posterior's, one for each of the ``family_points``.
+    ``of_draws`` says that those are a sampler's.
     """
 
     life: Lifetime
     planned: float
     failure: float
     near: float
+    of_draws: bool = False
 
     can_run_to_failure = True  # whether never replacing has a cost rate of its own
     log_last_hazard = 3.4  # no later age is worth trying
@@ -117,8 +119,8 @@ class AgeReplacement(CostRates):
 
     def rates(self, family_points: Array, grid: Array) -> Rates:
         centre, later = np.quantile(grid, [0.75, 0.9])  # where a typical point's failures lie
-        ends = grid[0], grid[-1]
-        curves = SurvivalCurves(self.life.family, family_points, *ends, centre, later - centre)
+        places = grid[0], grid[-1], centre, later - centre
+        curves = SurvivalCurves(self.life.family, family_points, *places, are_draws=self.of_draws)
         up_to_grid = np.empty((len(grid), len(family_points)))
         up_to_grid[0], up_to_grid[1:] = np.exp(grid[0]), _service(curves, grid[:-1], grid[1:])
         for earlier, own in pairwise(up_to_grid):

@@ -1,6 +1,6 @@
 """Lifetimes: each row is some units that were watched until they failed, or for a while."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -60,6 +60,12 @@ def _is_nested(units: Array, groups: Array) -> bool:
     """Whether all the rows of each unit lie in one group."""
     pairs = np.unique([units, groups], axis=1)
     return pairs.shape[1] == len(np.unique(units))
+
+
+def _of_one_shape(columns: Sequence[Any]) -> Sequence[Any]:
+    """They mostly are already, and NumPy is slow to find that out."""
+    shapes = {getattr(column, "shape", None) for column in columns}
+    return columns if len(shapes) == 1 and None not in shapes else np.broadcast_arrays(*columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +154,9 @@ class Lifetimes:
         """Whether its units had to fail after an entry, or before a cutoff, to be in it at all."""
         sample = self.sample
         is_record = sample._scheme is not None and sample._scheme.records
-        return not is_record and bool(sample.entry.any() or sample.cutoff.min() < np.inf)
+        return not is_record and bool(
+            np.count_nonzero(sample.entry) or sample.cutoff.min() < np.inf
+        )
 
     @classmethod
     def as_first_lives(cls, sample: Any) -> Any:
@@ -162,8 +170,8 @@ class Lifetimes:
         likelihood, the pointwise one and the PyMC model are all made from these.
         """
         columns = sample.lower, sample.upper, sample.entry, sample.cutoff
-        lower, upper, entry, cutoff = np.broadcast_arrays(*columns)
-        if not (entry.any() or cutoff.min() < np.inf):
+        lower, upper, entry, cutoff = _of_one_shape(columns)
+        if not (np.count_nonzero(entry) or cutoff.min() < np.inf):
             return self.stratum.between(lower, upper, 1.0, sample)
         lower, upper = np.maximum(lower, entry), np.minimum(upper, cutoff)
         seen = self.stratum.between(lower, upper, 1.0, sample)
@@ -255,9 +263,7 @@ class Lifetimes:
             columns = [lower, upper, sample._weight * factor]
             if distribution.varies:
                 columns.append(self.rows)
-            if any(np.shape(column) != np.shape(lower) for column in columns):
-                columns = list(np.broadcast_arrays(*columns))
-            tables.setdefault(distribution, []).append(columns)
+            tables.setdefault(distribution, []).append(_of_one_shape(columns))
         parts = {}
         for distribution, each in tables.items():
             joined = each[0] if len(each) == 1 else map(np.hstack, zip(*each, strict=True))

@@ -5,7 +5,7 @@ mean of the long-run cost rate.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -102,7 +102,8 @@ class Replacements:
         if len(points) > costs.most_points:
             points, weights = thinned(own._solution, points, weights, costs.most_points)
         family_points = life.family_points(points)
-        bayes = _optimum(costs, family_points, weights)
+        are_draws = np.ptp(weights) == 0
+        bayes = _optimum(replace(costs, of_draws=are_draws), family_points, weights)
         best, plug_in = bayes.policy, Policy(np.nan, np.nan)
 
         middle = best.age if best.age < np.inf else _typical_life(problem, points, at, of)

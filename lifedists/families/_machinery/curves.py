@@ -16,6 +16,7 @@ from .._functions import chebyshev
 from .compiled import CompiledFamily
 
 _TOLERANCE = 1e-7  # for the last coefficients; the error is less
+_TOLERANCE_OF_DRAWS = 1e-4  # far below the Monte Carlo error of any average over them
 _MOST_HALVINGS = 4
 _FEWEST_POINTS = 20  # for which a table repays its making
 # A life has not begun to end under the first of these hazards, and is over beyond the second.
@@ -35,7 +36,8 @@ class SurvivalCurves:
     """log R at some ``points`` of a family, between the ``first`` and the ``last`` log age.
 
     The polynomials' nodes are closest together within ``width`` of the log age ``centre``. A curve
-    that is not smooth is worked out directly, as is any at an age beyond that range.
+    that is not smooth is worked out directly, as is any at an age beyond that range. If the points
+    ``are_draws`` of a sampler, the curves need fewer digits.
     """
 
     @quiet
@@ -47,7 +49,10 @@ class SurvivalCurves:
         last: float,
         centre: float,
         width: float,
+        *,
+        are_draws: bool = False,
     ) -> None:
+        self._tolerance = _TOLERANCE_OF_DRAWS if are_draws else _TOLERANCE
         self._family, self._points = family, points
         self._centre, self._width = centre, max(width, 1e-9)
         low, high = self._place(np.array([first, last]))
@@ -73,7 +78,7 @@ class SurvivalCurves:
         hazards[hazards[:, -1] < _LEAST_HAZARD] = _LEAST_HAZARD
         hazards[hazards[:, 0] > _GREATEST_HAZARD] = _GREATEST_HAZARD
         coefficients = chebyshev.coefficients_of(np.log(hazards))
-        is_smooth = chebyshev.error_of(coefficients) < _TOLERANCE
+        is_smooth = chebyshev.error_of(coefficients) < self._tolerance
         if is_smooth.any():
             self._panels.append(_Panel(low, high, which[is_smooth], coefficients[is_smooth]))
         if is_smooth.all():
