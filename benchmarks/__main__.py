@@ -358,7 +358,7 @@ ROWS: dict[str, Callable[[], None]] = {
     ),
     "command": command_line,
     "replicate": lambda: print(_module("studies"), end=""),
-    "floors": lambda: print(_module("passes"), end=""),
+    "floors": lambda: print(_module("passes"), _module("floors"), sep="\n", end=""),
     "kernels": kernels,
     "many": lambda: print(_module("many"), end=""),
     "dask": lambda: print(_module("workers"), end=""),

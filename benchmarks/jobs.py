@@ -16,7 +16,7 @@ _PLANNED, _FAILURE = 1, 10  # the costs of a replacement
 _PERIOD, _PERIODS = 90, 4
 _RASTOGI = {"a": 0.2, "b": 0.4, "lam": 0.5}
 _RASTOGI_PRIORS = {"a": (1, 5), "b": (2, 5), "lam": (4, 8)}
-_KUMARASWAMY = {"a": 1.5, "b": 0.8, "k": 2, "scale": 1}
+KUMARASWAMY = {"a": 1.5, "b": 0.8, "k": 2, "scale": 1}
 
 
 def sample(_: int, seed: int, __: int = 0) -> Generator:
@@ -261,7 +261,7 @@ def any_model_pymc(rng: Generator) -> list[float]:
 def four_parameters(rng: Generator) -> list[float]:
     import lifedists as ld
 
-    design = ld.kumaraswamy(ld.Weibull), _KUMARASWAMY, ld.plans.complete(100)
+    design = ld.kumaraswamy(ld.Weibull), KUMARASWAMY, ld.plans.complete(100)
     asked = {"methods": "mle", "quantities": "median", "replicates": 100, "prob": None}
     study = ld.simulate(*design, **asked, seed=int(rng.integers(99)), executor="serial")
     return list(study.table["mean"])
@@ -281,7 +281,7 @@ def four_parameters_scipy(rng: Generator) -> list[float]:
         terms = np.log(a * b * k * hazard / lives) - hazard + (a - 1) * log_g
         return -np.sum(terms + (b - 1) * np.log(-np.expm1(a * log_g)))
 
-    truth = list(_KUMARASWAMY.values())
+    truth = list(KUMARASWAMY.values())
     samples = quantile(rng.random((100, 100)), *truth)
     fits = [np.exp(minimize(deviance, np.log(truth), (lives,)).x) for lives in samples]
     return [np.nanmedian([quantile(0.5, *fit) for fit in fits])]
