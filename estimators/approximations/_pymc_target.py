@@ -22,6 +22,7 @@ _CHUNK = 2000
 class PyMCTarget(Target):
     """Observed variables and potentials are the likelihood; a potential named *prior is not."""
 
+    @pytensor.config.change_flags(traceback__limit=0)  # which spares a third of the building
     def __init__(self, model: Any) -> None:
         if not isinstance(model, pm.Model):
             raise TypeError(f"expected a pm.Model, not {type(model).__name__}")
@@ -64,10 +65,8 @@ class PyMCTarget(Target):
         self._locations = [x.name for x in model.free_RVs if not model.rvs_to_transforms.get(x)]
         # One function serves every sum of the three parts, and gives a Hessian column by column.
         weights, direction = pt.dvector("weights"), point.type("direction")
-        value = sum(
-            pt.switch(weights[index] > 0, rewrite_pregrad(part), 0.0)
-            for index, part in enumerate(graphs[:3])
-        )
+        stable = rewrite_pregrad(graphs[:3])
+        value = sum(pt.switch(weights[index] > 0, part, 0.0) for index, part in enumerate(stable))
         gradient = pytensor.grad(value, point, disconnected_inputs="ignore")
         column = pytensor.grad((gradient * direction).sum(), point, disconnected_inputs="ignore")
         self._evaluate = _compile([point, direction, weights], [value, gradient, column])

@@ -1,5 +1,6 @@
 """What ArviZ and PyMC make of our traces, as they are."""
 
+import pickle
 from pathlib import Path
 
 import arviz as az
@@ -149,3 +150,12 @@ def test_pymc_predicts_from_our_trace_at_new_covariates():
     k, scale, slope = (trace.posterior[name].values[..., None] for name in ("k", "scale", "year"))
     shares = stats.weibull_min(k).cdf(np.exp(np.log(lives) - np.log(scale) - slope * years))
     assert stats.kstest(shares.reshape(-1, 2), "uniform").pvalue.min() > 0.002
+
+
+def test_a_copy_made_before_the_trace_is_built_has_the_same_effects():
+    data = ld.Data([3, 5, 4, 9, 12, 10], covariates={"lot": list("aaabbb")})
+    posterior = ld.Model("weibull", data, formula="(1|lot)").posterior("nuts", draws=50, seed=1)
+    copy = pickle.loads(pickle.dumps(posterior))
+    ours, theirs = posterior.idata.posterior, copy.idata.posterior
+    assert len(ours.data_vars) == 4
+    assert all(np.array_equal(ours[name], theirs[name]) for name in ours.data_vars)
