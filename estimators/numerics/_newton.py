@@ -14,8 +14,8 @@ from ._jet import Jet
 # Below this scaled curvature, a direction cannot be told from a flat one in double precision.
 _FLAT = 1e-11
 # A direction with less curvature than this has a standard error of thousands.
-_FEW_MATRICES = 3
 _LEAST_CURVATURE = 1e-7
+_FEW_MATRICES = 3
 _MANY_COORDINATES = 60
 _DAMPINGS = (0.0, 1e-8, 0.1, 1.0, 10.0)  # the second finds a direction that is exactly flat
 _CLEARLY_CURVED = 1e-6  # the share of a coordinate's curvature that the earlier ones do not explain
