@@ -12,7 +12,8 @@ from latex2mathml.converter import convert
 import lifedists
 
 sys.path.insert(0, str(Path(__file__).parent))
-logging.getLogger("traitlets").setLevel(logging.WARNING)  # or each page announces its kernel
+for chatty in ("traitlets", "arviz.preview"):  # the theme's colours turn on every logger
+    logging.getLogger(chatty).setLevel(logging.WARNING)
 
 project, release = "lifedists", lifedists.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx_copybutton"]

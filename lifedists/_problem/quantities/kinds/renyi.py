@@ -16,7 +16,7 @@ _APART = 1e-10  # the least width, in log age, of a panel that rounding has not 
 _LAST_LOG_AGE = 680.0
 _STRIDE = 2  # between the three panels from which a tail is continued
 _FURTHER = np.arange(1, 161)  # the panels by which it is continued
-_NEGLIGIBLE = 16.0
+_NEGLIGIBLE, _LONG_GONE = 16.0, 40.0  # below the greatest of the log terms
 _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
@@ -33,7 +33,10 @@ def _log_tail(terms: Array, is_sound: Array) -> Array:
     further = outer + strides * (outer - middle)
     further += strides * (strides + 1) / 2 * (outer - 2 * middle + inner)
     has_tail = np.take_along_axis(is_sound, places, axis=1).all(axis=1)
-    is_spent = further[:, -1] < np.where(is_sound, terms, -np.inf).max(axis=1) - _NEGLIGIBLE
+    greatest = np.where(is_sound, terms, -np.inf).max(axis=1)
+    # Where a life has several stretches its last panels are uneven, and would show a false trend.
+    has_tail &= outer[:, 0] > greatest - _LONG_GONE
+    is_spent = further[:, -1] < greatest - _NEGLIGIBLE
     return np.where(has_tail, np.where(is_spent, log_sum_exp(further, axis=1), np.inf), -np.inf)
 
 
