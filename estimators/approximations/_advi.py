@@ -6,7 +6,7 @@ strides. A round's answer is its average, and the search ends when two rounds ag
 """
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..marginals import MethodError, Note, pareto_smoothed
-from ..numerics import Array, Jet, Mode, log_sum_exp, quiet
+from ..numerics import Array, Mode, Surface, log_sum_exp, quiet
 
 HEAVY_TAIL = 0.7  # Pareto's k, beyond which the normal misses part of the posterior
 _NEARLY_ALL = 0.8  # of the normal's draws that those ratios, as weights, would leave effective
@@ -25,7 +25,6 @@ _AGREEMENT = 0.05  # of two rounds: in standard deviations for the mean, and rel
 _STEEPEST = 100.0  # a slope beyond this, from a draw far out in a tail, is cut to it
 _JUDGING_DRAWS = 4000
 
-Surface = Callable[[Array, int], Jet]
 _built = threading.local()
 
 

@@ -115,8 +115,10 @@ class Solver:
 
 def _edges(target: Any, peaks: Array) -> Array:
     """How far each coordinate is followed. A location may lie anywhere, and have any spread."""
-    spreads = np.sqrt(np.linalg.inv(-target.of_coordinates(peaks[:1], 2).hessian[0]).diagonal())
-    return np.where(target.is_location, np.abs(peaks).max(axis=0) + EDGE * spreads.clip(1), EDGE)
+    curvature = -target.of_coordinates(peaks[:1], 2).hessian[0]
+    sds = np.sqrt(np.linalg.inv(curvature).diagonal())
+    beyond_the_peaks = np.abs(peaks).max(axis=0) + EDGE * np.maximum(sds, 1)
+    return np.where(target.is_location, beyond_the_peaks, EDGE)
 
 
 class OfModel(Posterior):

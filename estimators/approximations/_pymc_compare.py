@@ -99,7 +99,9 @@ class _AllMethods(Solver):
             raise TypeError(f"advi has no option {unknown[0]!r}; choose from full_rank, steps")
         target, rng = self.target, np.random.default_rng(self._seeds["nuts"])
         mode = target.mode_of_coordinates()
-        normal = fit_normal(target.of_coordinates, mode, rng, *options.values())
+        normal = fit_normal(
+            target.of_coordinates, mode, rng, options["full_rank"], options["steps"]
+        )
         points = normal.draw(4000, rng)
 
         def marginal(quantity: Any) -> Marginal:

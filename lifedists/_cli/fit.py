@@ -178,13 +178,14 @@ def _idle_options(arguments: argparse.Namespace, methods: list[str]) -> list[str
     from .._inference.methods import METHODS
 
     records = [METHODS[name] for name in methods]
-    is_given = {name: getattr(arguments, name) is not None for name in _SAMPLER_OPTIONS}
-    is_given |= {"progress": False}
-    if not (arguments.report or any(method.is_bayesian for method in records)):
-        is_given |= {"prior": bool(arguments.prior)}
-        is_given |= {"likelihood": arguments.likelihood != "likelihood"}
-    offered = {option for method in records for option in method.options}
-    idle = [name for name, given in is_given.items() if given and name not in offered]
+    given = [name for name in _SAMPLER_OPTIONS if getattr(arguments, name) is not None]
+    needs_a_posterior = arguments.report or any(method.is_bayesian for method in records)
+    if arguments.prior and not needs_a_posterior:
+        given.append("prior")
+    if arguments.likelihood != "likelihood" and not needs_a_posterior:
+        given.append("likelihood")
+    harmless = {"progress", *(option for method in records for option in method.options)}
+    idle = [name for name in given if name not in harmless]
     return ["--" + name.replace("gibbs", "no_gibbs").replace("_", "-") for name in idle]
 
 

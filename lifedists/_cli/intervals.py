@@ -1,7 +1,6 @@
 """The options that say which intervals a table has."""
 
 import argparse
-import re
 from typing import Any
 
 from .output import complain
@@ -48,6 +47,11 @@ def interval_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def complain_of_idle_bootstrap(arguments: argparse.Namespace) -> None:
     """Say so if ``--bootstrap`` was given, but no interval that needs it."""
-    kinds = " ".join(split(arguments.interval)).lower()
-    if arguments.bootstrap and not re.search("bootstrap|bca|percentile", kinds):
+    from estimators.interface import CREDIBLE, interval_kind
+
+    from .._inference.methods.record import CONFIDENCE
+    from .._inference.replicates.bootstrap import is_bootstrap
+
+    kinds = [interval_kind(typed, (*CREDIBLE, *CONFIDENCE)) for typed in split(arguments.interval)]
+    if arguments.bootstrap and not any(map(is_bootstrap, kinds)):
         complain("--bootstrap has no effect without --interval bootstrap")

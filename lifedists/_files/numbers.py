@@ -16,7 +16,7 @@ import pandas as pd
 from estimators.numerics import Array
 
 from .._data.columns import RowError
-from .names import UNITS, names_a_label, plain
+from .names import UNITS, names_a_label
 from .refusals import option, shown
 from .table import MISSING, TEXT, Column, Table
 
@@ -177,9 +177,8 @@ def numbers_at(column: Column, rows: Array) -> Array:
 
 def _merges_labels(column: Column, values: Array, table: Table) -> bool:
     """Whether these numbers would make one of two labels, such as the parts 1.1 and 1.10."""
-    is_split_by = table.split_by is not None and plain(column.name) == plain(table.split_by)
     has_codes = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in column.sample)
-    if not (is_split_by or has_codes or names_a_label(column.name)):
+    if not (table.is_split_by(column) or has_codes or names_a_label(column.name)):
         return False
     (rows, texts), is_filled = column.levels, ~np.isnan(values)
     spellings = {texts[level].removesuffix(".0") for level in pd.unique(rows[is_filled])}

@@ -221,8 +221,8 @@ def _sample(
             data.notes = doubtful_reading(table.doubts)
             return data, table.lines[rows]
     roles = _roles(table, chosen, ignored, said.failed)
-    if table.split_by is not None:  # that column has a purpose, and so raises no doubt
-        roles.unused = [c for c in roles.unused if plain(c.name) != plain(table.split_by)]
+    # A column that parts the groups has a purpose, and so raises no doubt.
+    roles.unused = [column for column in roles.unused if not table.is_split_by(column)]
     return assemble(table, roles, said)
 
 

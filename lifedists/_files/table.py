@@ -14,6 +14,7 @@ import pandas as pd
 from estimators.numerics import Array
 
 from .._errors import DataError
+from .names import plain
 from .refusals import BYTES_A_CELL, check_bytes, check_columns, check_rows, shown
 
 TEXT = np.dtypes.StringDType()
@@ -111,6 +112,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def is_split_by(self, column: Column) -> bool:
+        """Whether this column is going to part the rows into groups."""
+        return self.split_by is not None and plain(column.name) == plain(self.split_by)
 
     def label(self, column: Column) -> str:
         """What an option would call a column: its name, or else its number."""

@@ -25,7 +25,7 @@ from .criteria import Criterion
 _ITERATIONS = 100
 _LEAPS = np.array([-4.0, -1.5, 1.5, 4.0])  # along the flattest direction, in search of a rival
 _ROUNDING = 1e-7
-_NEAR_BOUND = 30.0  # a coordinate that stands in for one at a bound
+_AT_A_BOUND = 30.0  # a coordinate that stands in for one at a bound
 
 
 @dataclass
@@ -136,7 +136,7 @@ def closest_in_stack(criterion: Criterion, name: str, stack: Stack) -> Maxima:
     for index in np.flatnonzero(is_lost).tolist():
         with suppress(DataError, NoMaximumError):
             alone = closest_point(criterion, name, stack.alone(index)).point
-            starts[index] = np.nan_to_num(alone, posinf=_NEAR_BOUND, neginf=-_NEAR_BOUND)
+            starts[index] = np.nan_to_num(alone, posinf=_AT_A_BOUND, neginf=-_AT_A_BOUND)
     best = _closest(surface, stack.parameters, starts[:, None], is_redundant)
     return _with_errors(surface, best, null_space(ideal, stack.starts[0]))
 
@@ -164,7 +164,7 @@ def closest_point(criterion: Criterion, name: str, problem: Problem) -> Maximum:
         )
     best = _closest(surface, parameters, starts[None], is_redundant)
     point = best.points[0]
-    unidentified = null_space(ideal, point.clip(-_NEAR_BOUND, _NEAR_BOUND), np.isinf(point))
+    unidentified = null_space(ideal, point.clip(-_AT_A_BOUND, _AT_A_BOUND), np.isinf(point))
     maxima = _with_errors(surface, best, unidentified)
     if not len(maxima.found):
         way = drift(parameters, starts[0], best.furthest[0])

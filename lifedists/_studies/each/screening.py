@@ -14,7 +14,7 @@ from estimators.numerics import Array, Jet, Mode, Quantity, maximise, quiet
 from ..._inference.checks.conflict import FALSE_ALARMS, LEAST_PULL
 from ..._inference.checks.prior_decides import WEAKER_POWER
 from ..._inference.replicates.stack import Maxima, Stack
-from ..._inference.search.holding import Fenced, maximise_holding
+from ..._inference.search.holding import Fenced, LogPosterior, maximise_holding
 from ..._inference.search.local_maximum import is_simple
 from ..._inference.search.redundancy import redundant
 from ..._inference.search.rounding import typed_families
@@ -119,11 +119,9 @@ def _may_rest_on_prior(problem: Problem, mode: Mode, quantity: Quantity, estimat
     def variance(gradient: Array, hessian: Array) -> Array:
         return np.vecdot(gradient, np.linalg.solve(-hessian, gradient[..., None])[..., 0])
 
-    def under_weaker_prior(z: Array, own: Array) -> Jet:
-        return problem.log_density(z, 2, own) + problem.log_prior(z, 2, own).times(WEAKER_POWER - 1)
-
     jet = Quantity("", values).jet(mode.point, mode.steps)
-    weaker = maximise(under_weaker_prior, mode.point)
+    under_weaker_prior = LogPosterior(problem, each, WEAKER_POWER)
+    weaker = maximise_holding(under_weaker_prior, mode.point, owners=each)
     hessians = np.where(weaker.regular[:, None, None], weaker.jet.hessian, mode.hessian)
     own = variance(jet.gradient, mode.hessian)
     share = (1 - own / variance(jet.gradient, hessians)) / (1 - WEAKER_POWER)
