@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from ._arrays import Array, quiet
 from ._jet import Jet
+from ._trails import Trails
 
 # Below this scaled curvature, a direction cannot be told from a flat one in double precision.
 _FLAT = 1e-11
@@ -169,7 +170,7 @@ def maximise(
 
     ``magnitude`` is that of any constant which the function has subtracted, and whose rounding it
     therefore carries. With ``merge``, the searches are of one function, and any that comes onto
-    the slopes of a mode already found stops there.
+    the slopes of a mode already found stops there. So does one that is on another's trail.
     """
     points = np.array(starts, dtype=float)
     jet = function(points, np.arange(len(points)))
@@ -178,6 +179,7 @@ def maximise(
     converged, active = np.zeros(len(points), dtype=bool), np.flatnonzero(usable)
     at, here = points[active], jet[active]
     radius, idle, found = np.ones(len(active)), np.zeros(len(active), dtype=int), None
+    trails = Trails(iterations, *points.shape) if merge else None
     for remaining in reversed(range(iterations if len(active) else 0)):
         step, gain, concave = _step(here, radius)
         trial, length = at + step, np.abs(step).max(axis=1)
@@ -208,6 +210,8 @@ def maximise(
             away = at - found[0]
             drop = -np.vecdot(away @ found[2], away) / 2
             stop |= (drop < 8) & (np.abs(found[1] - here.value - drop) < 0.3 * drop)
+        if trails is not None:
+            stop |= trails.follow_others(active, at, here.value)
         if stop.any():
             # The last step was judged by the Hessian before it.
             done[done] = np.linalg.slogdet(-here.hessian[done])[0] > 0

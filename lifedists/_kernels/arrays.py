@@ -61,12 +61,19 @@ def array_function(
         steps.append((function, node.inputs, result))
     used = [*outputs, *(x for _, own, _ in steps for x in own)]
     constants = {x: x.data for x in used if isinstance(x, Constant)}
+    # An array is let go after its last use, so that the next finds its memory still in the cache.
+    last_read = {x: result for _, own, result in steps for x in own if x not in outputs}
+    spent = {
+        result: [x for x in set(own) if last_read.get(x) is result] for _, own, result in steps
+    }
 
     @quiet
     def evaluate(*arrays: Any) -> list[Array]:
         known = constants | dict(zip(inputs, arrays, strict=True))
         for function, arguments, result in steps:
             known[result] = function(*[known[x] for x in arguments])
+            for x in spent[result]:
+                del known[x]
         shape = np.broadcast_shapes(*map(np.shape, arrays))
         return [np.broadcast_to(known[output], shape) for output in outputs]
 

@@ -5,6 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ from .._compat import double_precision, mode_without_compiler, safe_to_compile, 
 from . import compilers, library, machine
 from .arrays import array_function
 from .constants import folded
-from .scalar import ScalarGraph, derivatives
+from .scalar import ScalarGraph
+from .slopes import Slopes
 from .source import KernelSource, NoCodeError, output_layout
 from .structs import address_of
 from .unrolling import NotScalarError
@@ -231,7 +233,7 @@ class _Portable(Vectorised):
     def _make(self, term: int, order: int) -> Any:
         outputs = [folded(self._terms[term], self._inputs)]
         if order:
-            outputs = derivatives(outputs[0], self._params, lambda slope: slope)
+            outputs = self._jet(outputs[0])
         vectors = {scalar: pt.dvector() for scalar in self._inputs}
         outputs = outputs[: max(output_layout(self._size, order)) + 1]
         distinct = vectorize_graph(safe_to_compile(outputs, self._inputs), vectors)
@@ -243,13 +245,23 @@ class _Portable(Vectorised):
             on_unused_input="ignore",
         )
 
+    def _jet(self, term: Any) -> list[Any]:
+        """The term, its gradient, and the upper triangle of its Hessian by rows."""
+
+        def slopes(of: Any, by: Sequence[Any]) -> Any:
+            return pytensor.grad(of, list(by), disconnected_inputs="ignore", add_names=False)
+
+        gradient = slopes(term, self._params)
+        rows = [slopes(slope, self._params[i:]) for i, slope in enumerate(gradient)]
+        return [term, *gradient, *chain(*rows)]
+
 
 @cache
 def _fingerprint() -> bytes:
     """Changes whenever the same formulas would give other code."""
     files = [
         Path(__file__).with_name(f"{name}.py")
-        for name in ("scalar", "source", "fraction", "integral")
+        for name in ("scalar", "slopes", "schedule", "source", "fraction", "integral")
     ] + [compilers.SOURCES / name for name in ("lanes.h", "elementary.h", "bare_windows.h")]
     return b"".join([pytensor.__version__.encode(), *(path.read_bytes() for path in files)])
 
@@ -287,7 +299,7 @@ def _build_scalar(
     @cache
     def jets() -> list[list[Any]]:
         try:
-            return [derivatives(value, by, graph.tidy) for value in values]
+            return list(map(Slopes(graph, by).jet, values))
         except TypeError as error:  # a derivative that needs whole numbers or loops
             raise NotScalarError from error
 

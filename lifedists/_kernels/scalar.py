@@ -1,15 +1,14 @@
-"""Lower a graph of 0-d tensors to PyTensor's scalar operations, and differentiate it there.
+"""Lower a graph of 0-d tensors to PyTensor's scalar operations.
 
 Differentiating scalars is several times faster than differentiating tensors, and the few
 identities applied here stand in for PyTensor's rewriter, which is slow on nested gradients.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.scalar as ps
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
@@ -17,18 +16,6 @@ from pytensor.scalar.math import PolyGamma
 from pytensor.tensor.elemwise import Elemwise
 
 from .unrolling import UNCHANGING, NotScalarError, unrolled
-
-
-def derivatives(term: Any, params: Sequence[Any], tidy: Callable[[Any], Any]) -> list[Any]:
-    """The term, its gradient, and the upper triangle of its Hessian by rows."""
-
-    def slopes(of: Any, by: Sequence[Any]) -> list[Any]:
-        found = pytensor.grad(of, list(by), disconnected_inputs="ignore", add_names=False)
-        return [tidy(slope) for slope in found]
-
-    gradient = slopes(term, params)
-    hessian = [entry for i, slope in enumerate(gradient) for entry in slopes(slope, params[i:])]
-    return [term, *gradient, *hessian]
 
 
 def _is(variable: Any, value: float) -> bool:
@@ -82,7 +69,10 @@ class ScalarGraph:
 
     def tidy(self, scalar: Any) -> Any:
         """The same value, without the zeros, ones and repeats that differentiation leaves."""
-        done = self._tidied
+        return self.at(scalar, self._tidied)
+
+    def at(self, scalar: Any, done: dict[Any, Any]) -> Any:
+        """A tidy copy, in which ``done`` replaces some variables. It receives all the others."""
 
         def twin(variable: Any) -> Any:
             if isinstance(variable, Constant):
@@ -92,26 +82,25 @@ class ScalarGraph:
         for node in toposort([scalar], blockers=done):
             if not isinstance(node.op, ps.ScalarOp) or len(node.outputs) != 1:
                 raise NotScalarError
-            done[node.outputs[0]] = self._apply(node.op, [twin(x) for x in node.inputs])
+            done[node.outputs[0]] = self.apply(node.op, *map(twin, node.inputs))
         return twin(scalar)
 
     def _stable(self, op: Any, inputs: list[Any]) -> Any:
         """PyTensor 2 writes logsumexp naively, and counts on a rewrite that is skipped here."""
         parts = _summands(inputs[0]) if isinstance(op, ps.Log) else []
         if len(parts) < 2 or not all(x.owner and isinstance(x.owner.op, ps.Exp) for x in parts):
-            return self._apply(op, inputs)
+            return self.apply(op, *inputs)
 
-        def call(op: Any, *arguments: Any) -> Any:
-            return self._apply(op, list(arguments))
-
+        call = self.apply
         logs = [x.owner.inputs[0] for x in parts]
         top = reduce(lambda a, b: call(ps.switch, call(ps.gt, a, b), a, b), logs)
         top = call(ps.switch, call(ps.isinf, top), self.constant(0), top)
         total = call(ps.add, *(call(ps.exp, call(ps.sub, x, top)) for x in logs))
         return call(ps.add, top, call(ps.log, total))
 
-    def _apply(self, op: Any, inputs: list[Any]) -> Any:
+    def apply(self, op: Any, *given: Any) -> Any:
         """The operation's result, simplified, and the same variable whenever it is asked again."""
+        inputs = list(given)
         if isinstance(op, ps.Mul | ps.Add):
             is_product = isinstance(op, ps.Mul)
             if is_product and any(_is(x, 0) for x in inputs):
@@ -119,15 +108,17 @@ class ScalarGraph:
             neutral = 1.0 if is_product else 0.0
             inputs = [x for x in inputs if not _is(x, neutral)] or [self.constant(neutral)]
             if len(inputs) == 1:
-                return self._apply(ps.convert_to_float64, inputs)
+                return self.apply(ps.convert_to_float64, *inputs)
             if is_product and len(set(inputs)) < len(inputs):
                 # PyTensor's scalar product rule drops every copy of a repeated factor, so each
                 # further copy must be a node of its own. The C compiler removes the negations.
                 first, *rest = inputs
-                other = self._apply(op, rest)
-                inputs = [first, self._apply(ps.neg, [self._apply(ps.neg, [other])])]
+                other = self.apply(op, *rest)
+                inputs = [first, self.apply(ps.neg, self.apply(ps.neg, other))]
         if (simpler := self._simpler(op, inputs)) is not None:
             return simpler
+        if isinstance(op, ps.Sub) and _is(inputs[0], 0):
+            return self.apply(ps.neg, inputs[1])
         if isinstance(op, ps.Cast) and op.o_type.dtype.startswith("float"):
             op = ps.convert_to_float64
         key = (op, *inputs)

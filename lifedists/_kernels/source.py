@@ -15,6 +15,7 @@ from pytensor.graph.utils import MethodNotDefined
 from pytensor.scalar.math import Erfcinv, Erfcx, PolyGamma, Psi, TriGamma
 
 from .library import digest
+from .schedule import Schedule
 from .unrolling import NotScalarError
 
 # PyTensor's own C digamma and trigamma have as few as eight digits, and its polygamma has no C.
@@ -69,11 +70,14 @@ _FUNCTIONS = """
 static void prepare{order}(M active, const V* point, V* kept) {{
 {prepare}
 }}
-static void term{order}(Int kind, M active, const V* point, const V* kept,
-                        const V* columns, V* out) {{
+static void term{order}(Int kind, M active, const Batch& batch, V* out) {{
+const Batch given = batch;
 switch (kind) {{ {cases} }}
 }}
 """
+_LOOP = """for (Int i = 0; i < given.count; i++) {{
+const V *point = given.point + i * given.apart, *kept = given.kept + i * given.apart;
+const V *columns = given.columns + i * {columns};"""
 
 _FORMULAS = "{{.prepare = prepare{order}, .term = term{order}, .kept = {kept}}}"
 _KERNEL = """
@@ -98,6 +102,7 @@ _VECTOR = {
         for op in (ps.Exp, ps.Log, ps.Log1p, ps.Expm1, ps.Sqrt, ps.Erf, ps.Erfc, Erfcx)
     },
 }
+_CALLS = ("v_exp", "v_log", "v_pow", "v_erf")
 _TESTS = {ps.LT: "<", ps.LE: "<=", ps.GT: ">", ps.GE: ">=", ps.EQ: "==", ps.NEQ: "!="}
 _LOGIC = {ps.AND: "{} * {}", ps.OR: "{} + {} != 0 ? all(1) : all(0)", ps.Invert: "1 - {}"}
 
@@ -140,6 +145,12 @@ def _vector_form(node: Any, inputs: Sequence[str]) -> str | None:
     if op is ps.Cast and dtype == "float64":
         return inputs[0]
     return _VECTOR[op].format(*inputs) if op in _VECTOR else None
+
+
+def _is_costly(node: Any) -> bool:
+    """Whether it calls a function, and is not a few instructions."""
+    form = _vector_form(node, ["x"] * len(node.inputs))
+    return form is None or any(call in form for call in _CALLS)
 
 
 def _once(code: str) -> str:
@@ -236,48 +247,76 @@ class KernelSource:
         count = max(output_layout(len(self._params), order)) + 1
         names = _Names(point=self._params, columns=self._columns)
         varies_by_row = set(self._columns)
-        prepared: dict[Any, str] = {}  # the statement for each variable of ``prepare``
-        kept: dict[Any, int] = {}  # the index of each of those that ``term`` reads
+        prepared: dict[Any, None] = {}  # the nodes of ``prepare``
+        kept: dict[Any, int] = {}  # the index of each of their variables that ``term`` reads
 
         def name_in_term(variable: Any) -> str:
-            if variable not in prepared:
+            if variable.owner not in prepared:
                 return names.in_lanes(variable)
             index = kept.setdefault(variable, len(kept))
             return f"kept[{index}]"
 
-        def statement(node: Any, name_of: Callable[[Any], str]) -> str:
-            value = self._value(node, [name_of(x) for x in node.inputs])
-            return f"const V {names.in_lanes(node.outputs[0])} = {value};"
-
         cases = []
         for kind, derivatives in enumerate(terms):
-            outputs, lines = derivatives[:count], []
+            outputs, nodes = derivatives[:count], []
             for node in toposort(outputs):
-                result = node.outputs[0]
                 if varies_by_row.intersection(node.inputs):
-                    varies_by_row.add(result)
-                    lines.append(statement(node, name_in_term))
-                elif result not in prepared:
-                    prepared[result] = statement(node, names.in_lanes)
-            lines += [f"out[{j}] = {name_in_term(x)};" for j, x in enumerate(outputs)]
-            cases.append("\n".join([f"case {kind}: {{", *lines, "break; }"]))
+                    varies_by_row.add(node.outputs[0])
+                    nodes.append(node)
+                else:
+                    prepared[node] = None
+            body = self._in_stages(Schedule(nodes, outputs, _is_costly), outputs, name_in_term)
+            cases.append(f"case {kind}: {{\n{body}\nbreak; }}")
 
-        keeping = [f"kept[{index}] = {names.in_lanes(x)};" for x, index in kept.items()]
-        prepare = "\n".join([*prepared.values(), *keeping])
+        schedule = Schedule(list(prepared), list(kept), _is_costly)
+        lines = [
+            f"const V {names.in_lanes(x)} = {self._value(x, schedule, names.in_lanes)};"
+            for x in schedule.order
+        ]
+        lines += [f"kept[{index}] = {names.in_lanes(x)};" for x, index in kept.items()]
+        prepare = "\n".join(lines)
         self._functions.append(
             _FUNCTIONS.format(order=order, prepare=prepare, cases="\n".join(cases))
         )
         self._formulas.append(_FORMULAS.format(order=order, kept=len(kept)))
         self._kinds = len(terms)
 
-    def _value(self, node: Any, inputs: Sequence[str]) -> str:
-        """The C expression of one operation on all the lanes, from the names of its inputs."""
+    def _in_stages(
+        self, schedule: Schedule, outputs: Sequence[Any], own_name: Callable[[Any], str]
+    ) -> str:
+        """A term's statements, each stage of them in a loop over the batch.
+
+        In one long chain of exponentials and logarithms, each would wait for the one before. The
+        rounds of a short loop are independent, so the processor works on several at once.
+        """
+        stages, carried = schedule.stages()
+        is_carried = set(carried)
+
+        def name(variable: Any) -> str:
+            return own_name(variable) + "[i]" * (variable in is_carried)
+
+        def statement(variable: Any) -> str:
+            kind = "" if variable in is_carried else "const V "
+            return f"{kind}{name(variable)} = {self._value(variable, schedule, name)};"
+
+        loops = [list(map(statement, stage)) for stage in stages]
+        loops[-1] += [f"out[i * {len(outputs)} + {j}] = {name(x)};" for j, x in enumerate(outputs)]
+        head = _LOOP.format(columns=len(self._columns))
+        arrays = [f"V {own_name(x)}[BATCH];" for x in carried]
+        return "\n".join([*arrays, *("\n".join([head, *lines, "}"]) for lines in loops)])
+
+    def _value(self, variable: Any, schedule: Schedule, name: Callable[[Any], str]) -> str:
+        """The C expression of one operation on all the lanes. It is skipped where none needs it."""
+        node, branches = variable.owner, schedule.branches.get(variable, ())
+        inputs = [name(x) for x in node.inputs]
+        tests = [f"({name(x)} {'!=' if truth else '=='} 0)" for x, truth in branches]
         if (form := _vector_form(node, inputs)) is not None:
-            return form
+            return f"any({' & '.join(tests)}) ? {form} : all(1)" if tests else form
+        wanted = " & ".join(["active", *tests])
         scalars = [f"((npy_{x.dtype}) x[{i}])" for i, x in enumerate(node.inputs)]
         body = self._scalar.statement(node, scalars, "result")
         function = self._by_lane.setdefault(body, f"operation{len(self._by_lane)}")
-        return f"by_lane<{function}, {len(inputs)}>(active, {{{', '.join(inputs)}}})"
+        return f"by_lane<{function}, {len(inputs)}>({wanted}, {{{', '.join(inputs)}}})"
 
 
 class ScalarFunction:

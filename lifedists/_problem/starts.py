@@ -31,15 +31,14 @@ def _scatter(size: int) -> Array:
     return widths * np.random.default_rng(size).standard_normal((len(widths), size))
 
 
-def _shapes(family: Any, fixed: Mapping[str, float], sharpness: float) -> Array:
+def _corners(family: Any, fixed: Mapping[str, float], sharpness: float) -> Array:
     """Coordinates of the free parameters, some of which suit log times of this log spread."""
     size, levels = len(family.params) - len(fixed), [0.0, sharpness, -sharpness]
     # An extreme fixed shape usually takes others with it.
     known = [np.log(x) for name, x in fixed.items() if name not in time_powers(family) and x > 0]
     if abs(extreme := max(known, key=abs, default=0.0)) > 2:
         levels += [extreme, extreme / 2]
-    corners = list(product(*[levels] * min(size, 4), *[[0.0]] * (size - 4)))
-    return np.concatenate([corners, _scatter(size)])
+    return np.array(list(product(*[levels] * min(size, 4), *[[0.0]] * (size - 4))))
 
 
 def _with_fixed(family: Any, fixed: Mapping[str, float], shapes: Array) -> Array:
@@ -49,13 +48,25 @@ def _with_fixed(family: Any, fixed: Mapping[str, float], shapes: Array) -> Array
     return points
 
 
+def _unplaced(family: Any, fixed: Mapping[str, float], shapes: Array, share: float) -> Array:
+    """Points of a family, each followed by the log time by which this share of its units fail."""
+    points = _with_fixed(family, fixed, shapes)
+    log_times = compiled(family).log_quantile(points, np.log(share), np.log1p(-share))
+    return np.column_stack([points, log_times])
+
+
+@lru_cache(maxsize=256)
+def _unplaced_scatter(family: Any, fixed: tuple[tuple[str, float], ...], share: float) -> Array:
+    return _unplaced(family, dict(fixed), _scatter(len(family.params) - len(fixed)), share)
+
+
 @lru_cache(maxsize=256)
 def _unplaced_cloud(
     family: Any, fixed: tuple[tuple[str, float], ...], sharpness: float, share: float
 ) -> tuple[Array, Array]:
-    """Points of a family, and the log time by which each has this share of its units fail."""
-    points = _with_fixed(family, dict(fixed), _shapes(family, dict(fixed), sharpness))
-    return points, compiled(family).log_quantile(points, np.log(share), np.log1p(-share))
+    corners = _unplaced(family, dict(fixed), _corners(family, dict(fixed), sharpness), share)
+    cloud = np.concatenate([corners, _unplaced_scatter(family, fixed, share)])
+    return cloud[:, :-1], cloud[:, -1]
 
 
 def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
@@ -78,7 +89,8 @@ def _cloud(family: Any, fixed: Mapping[str, float], data: Data) -> Array:
         points, now = _unplaced_cloud(family, tuple(fixed.items()), sharpness, share)
         return rescale(family, points, centre - now)
     # Any parameter may have to take up the size of the times.
-    shapes, reach = _shapes(family, fixed, sharpness), np.log(np.maximum(abs(centre), 1.0))
+    corners, reach = _corners(family, fixed, sharpness), np.log(np.maximum(abs(centre), 1.0))
+    shapes = np.concatenate([corners, _scatter(corners.shape[1])])
     moves = [step * axis for axis in np.eye(shapes.shape[1]) for step in (centre, -centre, -reach)]
     return _with_fixed(family, fixed, np.vstack([shapes, *(shapes + move for move in moves)]))
 

@@ -7,6 +7,7 @@ from ._functions.logspace import (
     LOG_ROOT_2PI,
     Tensor,
     normal_logcdf,
+    normal_loghazard,
     normal_quantile,
     softplus,
 )
@@ -17,6 +18,11 @@ from ._weibull import log_power
 
 def _deviate(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
     return 2 * pt.sinh(log_power(t, 0.5, beta)) / alpha
+
+
+def _log_slope(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+    """That of the deviate, in time."""
+    return pt.log(pt.cosh(log_power(t, 0.5, beta))) - pt.log(alpha) - pt.log(t)
 
 
 class BirnbaumSaunders(Family):
@@ -36,8 +42,15 @@ class BirnbaumSaunders(Family):
     @staticmethod
     def logpdf(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
         v = _deviate(t, alpha, beta)
-        log_slope = pt.log(pt.cosh(log_power(t, 0.5, beta))) - pt.log(alpha) - pt.log(t)
-        return log_slope - v * v / 2 - LOG_ROOT_2PI
+        return _log_slope(t, alpha, beta) - v * v / 2 - LOG_ROOT_2PI
+
+    @staticmethod
+    def loghazard(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        return normal_loghazard(_deviate(t, alpha, beta)) + _log_slope(t, alpha, beta)
+
+    @staticmethod
+    def logreversed(t: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+        return normal_loghazard(-_deviate(t, alpha, beta)) + _log_slope(t, alpha, beta)
 
     @staticmethod
     def quantile(logcdf: Tensor, logsf: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:

@@ -119,10 +119,12 @@ def _bounded_maximum(likelihood: Likelihood, starts: Array, held: Array, origin:
             raise only_spikes_error(likelihood, origin, search.points[search.jet.value.argmax()])
         return best
     if best is not None:
-        if not exceeds(search.jet.value.max(), best):
+        have_escaped = exceeds(search.jet.value, best)
+        if not have_escaped.any():
             return best
         # That may be cancellation far out, so search again where the formulas keep their digits.
-        search = maximise_holding(Fenced(likelihood, origin, parameters.shapes), starts, held)
+        fenced = Fenced(likelihood, origin, parameters.shapes)
+        search = maximise_holding(fenced, starts[have_escaped], held, merge=True)
     for index in np.argsort(-search.jet.value, kind="stable"):
         if not exceeds(search.jet.value[index], best):
             break

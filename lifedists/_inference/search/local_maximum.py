@@ -90,7 +90,7 @@ class Maximum:
         return is_wide | (free_in_a_family > 2)
 
 
-def exceeds(value: float, maximum: Maximum | None) -> bool:
+def exceeds(value: Any, maximum: Maximum | None) -> Any:
     """Whether a log-likelihood is above the maximum's, if there is one, by more than rounding."""
     if maximum is None:
         return True

@@ -87,11 +87,19 @@ static __attribute__((noinline)) V by_lane(M active, const V (&inputs)[count]) {
   return each_lane([&](int i) { return results[i]; });
 }
 
+// The arguments of up to BATCH terms of one kind. Their points, and what is kept for each, lie `apart`,
+// which is 0 if they share one. Their columns follow one another, as their results will.
+enum { BATCH = 8 };
+struct Batch {
+  const V *point, *kept, *columns;
+  Int count, apart;
+};
+
 // A kernel's formulas up to one order of derivative. `prepare` keeps what depends on the point
 // alone. `term` gives a value, its gradient, and the upper triangle of its Hessian by rows.
 struct Formulas {
   void (*prepare)(M active, const V* point, V* kept);
-  void (*term)(Int kind, M active, const V* point, const V* kept, const V* columns, V* out);
+  void (*term)(Int kind, M active, const Batch& batch, V* out);
   Int kept;
 };
 

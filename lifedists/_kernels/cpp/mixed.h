@@ -11,7 +11,7 @@ static void add_mixed(Call& call, const double* point, const double* rows, Int l
   call.clear();
   for (Int left = length; left > 0; left -= LANES, rows += LANES * width) {
     for (Int c = 0; c < call.kernel.columns; c++) call.columns[c] = column(rows + 2 + c, width, left);
-    call.formulas.term(0, EVERY, call.point, call.kept, call.columns, term);
+    call.evaluate(0, EVERY);
     const M counts = first_lanes(left) & (term[0] - top > -50), higher = counts & (term[0] > top);
     if (!any(counts)) continue;
     const V gap = counts ? -v_fabs(term[0] - top) : all(0), ratio = v_exp(gap > -700 ? gap : all(-700));

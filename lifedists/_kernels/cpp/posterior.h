@@ -135,7 +135,7 @@ static void points_at(const Posterior& p, Int count, const double* z, const Int*
     call.formulas.prepare(EVERY, call.point, call.kept);
     for (Int j = !logs; j < terms; j++) {
       for (Int c = 0; c < call.kernel.columns; c++) call.columns[c] = all(table[j * p.table_width + 2 + c]);
-      call.formulas.term(j, EVERY, call.point, call.kept, call.columns, call.term);
+      call.evaluate(j, EVERY);
       for (int i = 0; i < LANES && b + i < count; i++) {
         if (j) points[(b + i) * p.size + p.changed[j - 1]] = lane(call.term[0], i);
         else logs[b + i] += lane(call.term[0], i);

@@ -35,7 +35,7 @@ static inline void store(V x, Int left, double* to) {
 }
 
 // A long sum moves to extended precision after this many rows.
-enum { RUN = 8 * LANES };
+enum { RUN = BATCH * LANES };
 
 // Whether the next rows are the last of a run, when `left` rows remain of `length`.
 static inline bool ends_a_run(Int length, Int left) {
@@ -44,13 +44,13 @@ static inline bool ends_a_run(Int length, Int left) {
 
 // Working space, which is on the stack unless it is large.
 class Scratch {
-  V small[128];
+  V small[256];
   void* large;
 
  public:
   V* start;
-  Scratch(Int count) : large(count > 128 ? malloc((count + 1) * sizeof(V)) : 0) {
-    if (count > 128 && !large) abort();
+  Scratch(Int count) : large(count > 256 ? malloc((count + 1) * sizeof(V)) : 0) {
+    if (count > 256 && !large) abort();
     start = large ? (V*) (((uintptr_t) large / sizeof(V) + 1) * sizeof(V)) : small;
   }
   ~Scratch() { free(large); }
@@ -67,9 +67,9 @@ struct Call {
   Call(const Kernel& k, Int order)
       : kernel(k), formulas(k.order[order]), order(order),
         distinct(1 + (order > 0) * k.size + (order > 1) * k.size * (k.size + 1) / 2),
-        scratch(k.size + formulas.kept + k.columns + 2 * distinct) {
+        scratch(k.size + formulas.kept + BATCH * (k.columns + distinct) + distinct) {
     point = scratch.start, kept = point + k.size, columns = kept + formulas.kept;
-    term = columns + k.columns, sum = term + distinct;
+    term = columns + BATCH * k.columns, sum = term + BATCH * distinct;
   }
 
   // Where the second derivative in two coordinates is.
@@ -81,8 +81,11 @@ struct Call {
     for (Int j = 0; j < distinct; j++) sum[j] = all(0);
   }
 
+  // Fill in `term`, for so many sets of columns.
+  void evaluate(Int kind, M active, Int count = 1) { formulas.term(kind, active, {point, kept, columns, count, 0}, term); }
+
   void add_kind(Int kind, M active, V weight) {
-    formulas.term(kind, active, point, kept, columns, term);
+    evaluate(kind, active);
     for (Int j = 0; j < distinct; j++) sum[j] += active ? weight * term[j] : all(0);
   }
 
@@ -101,22 +104,59 @@ struct Call {
   template <int COLUMN_COUNT, int TERM_COUNT> long double add_rows(const double* rows, Int length) {
     const Int count = COLUMN_COUNT ? COLUMN_COUNT : kernel.columns, width = 2 + count;
     const Int terms = TERM_COUNT ? TERM_COUNT : distinct;
-    V *const given = columns, *const own = term, *const sums = sum;
+    V weights[BATCH];
     long double value = 0;
     clear();
-    for (Int left = length; left > 0; left -= LANES, rows += LANES * width) {
-      const V kind = column(rows, width, left), weight = column(rows + 1, width, left);
-      for (Int c = 0; c < count; c++) given[c] = column(rows + 2 + c, width, left);
-      if (left >= LANES && !any((kind != rows[0]) | (weight == 0)) && rows[0] < kernel.kinds) {
-        formulas.term((Int) rows[0], EVERY, point, kept, given, own);
-        for (Int j = 0; j < terms; j++) sums[j] += weight * own[j];
-      } else add(first_lanes(left) & (weight != 0), kind, weight);
-      if (ends_a_run(length, left)) {
-        value += total(sums[0]);
-        sums[0] = all(0);
+    for (Int left = length; left > 0;) {
+      // As many of the next lanes' worth of rows as have one kind, but none beyond the end of a run.
+      const double kind = rows[0];
+      Int taken = 0;
+      bool is_mixed = false, has_ended = false;
+      while (!has_ended) {
+        const V kinds = column(rows, width, left), weight = column(rows + 1, width, left);
+        is_mixed = any((kinds != kind) | (weight == 0)) || kind >= kernel.kinds;
+        if (is_mixed && taken) break;
+        for (Int c = 0; c < count; c++) columns[taken * count + c] = column(rows + 2 + c, width, left);
+        if (is_mixed) add(first_lanes(left) & (weight != 0), kinds, weight);
+        else weights[taken++] = first_lanes(left) ? weight : all(0);
+        has_ended = ends_a_run(length, left);
+        left -= LANES, rows += LANES * width;
+        if (is_mixed) break;
       }
+      if (taken) evaluate((Int) kind, EVERY, taken);
+      for (Int i = 0; i < taken; i++)
+        for (Int j = 0; j < terms; j++) sum[j] += weights[i] != 0 ? weights[i] * term[i * terms + j] : all(0);
+      if (has_ended) value += total(sum[0]), sum[0] = all(0);
     }
     return value;
+  }
+
+  // The values of a kernel of one column, with one point in all the lanes, at some values of that column.
+  void along(Int kind, const double* values, Int stride, Int length, double* out) {
+    for (Int first = 0; first < length; first += RUN) {
+      Int count = 0;
+      for (Int at = first; at < length && count < BATCH; at += LANES)
+        columns[count++] = column(values + at * stride, stride, length - at);
+      evaluate(kind, EVERY, count);
+      for (Int i = 0, at = first; i < count; i++, at += LANES) store(term[i], length - at, out + at);
+    }
+  }
+
+  // The values of one row's term at many points: a lane for each point.
+  void across(const double* row, Int count, const double* points, double* out) {
+    const Int size = kernel.size, apart = size + formulas.kept;
+    Scratch own(BATCH * apart);
+    for (Int c = 0; c < BATCH * kernel.columns; c++) columns[c] = all(row[2 + c % kernel.columns]);
+    for (Int first = 0; first < count; first += RUN) {
+      Int taken = 0;
+      for (Int b = first; b < count && taken < BATCH; b += LANES) {
+        V* at = own.start + apart * taken++;
+        for (Int j = 0; j < size; j++) at[j] = column(points + b * size + j, size, count - b);
+        formulas.prepare(EVERY, at, at + size);
+      }
+      formulas.term((Int) row[0], EVERY, {own.start, own.start + size, columns, taken, apart}, term);
+      for (Int i = 0, b = first; i < taken; i++, b += LANES) store(row[1] * term[i], count - b, out + b);
+    }
   }
 
   // The whole jet, of which `read` takes each entry out of its lanes.
@@ -153,6 +193,8 @@ extern "C" void sum_rows(const Kernel* kernel, Int order, Int count, const doubl
   auto table = [=](Int b) { return tables + stride * (which ? which[b] : b); };
   share_out(count, length + 2, threads, [&](Int begin, Int end) {
     Call call(*kernel, order);
+    if (!order && length == 1 && !stride && tables[0] < kernel->kinds && tables[1])
+      return call.across(tables, end - begin, points + begin * size, out + begin);
     for (Int b = begin; b < end && length < 4; b += LANES) {
       const double* own[LANES];
       for (int i = 0; i < LANES && b + i < end; i++) own[i] = table(b + i);
@@ -177,11 +219,7 @@ extern "C" void on_grid(const Kernel* kernel, Int kind, Int count, const double*
     for (Int b = begin; b < end; b++) {
       for (Int j = 0; j < kernel->size; j++) call.point[j] = all(points[b * kernel->size + j]);
       call.formulas.prepare(EVERY, call.point, call.kept);
-      for (Int at = 0; at < length; at += LANES) {
-        call.columns[0] = column(values + b * stride + at, 1, length - at);
-        call.formulas.term(kind, EVERY, call.point, call.kept, call.columns, call.term);
-        store(call.term[0], length - at, out + b * length + at);
-      }
+      call.along(kind, values + b * stride, 1, length, out + b * length);
     }
   });
 }

@@ -8,6 +8,8 @@
 
 // Below this scaled curvature, a direction cannot be told from a flat one in double precision.
 static const double FLAT = 1e-11;
+// After each so many steps, a search looks whether it is on another's trail.
+enum { LOOKS_AFTER = 4 };
 
 // Unlike fmax and fmin, these pass on a NaN.
 static inline double larger(double a, double b) { return a > b || a != a ? a : b; }
@@ -20,14 +22,17 @@ static void diagonalise(Int size, double* a, double* vectors) {
   bool has_turned = true;
   for (int sweep = 0; sweep < 30 && has_turned; sweep++) {
     has_turned = false;
-    for (Int p = 0; p < size; p++) {
-      for (Int q = p + 1; q < size; q++) {
+    // Pairs with the same sum have no row in common, so the processor can turn them side by side.
+    for (Int sum = 0; sum < size; sum++) {
+      for (Int p = 0; p < size; p++) {
+        const Int q = sum >= p ? sum - p : sum - p + size;
+        if (q <= p) continue;
         double *first = a + p * size, *second = a + q * size;
         const double tie = first[q], gap = second[q] - first[p];
         if (!(fabs(tie) > 1e-17 * (fabs(first[p]) + fabs(second[q])))) continue;
         has_turned = true;
-        const double tangent = 2 * tie / (gap + copysign(sqrt(gap * gap + 4 * tie * tie), gap));
-        const double cosine = 1 / sqrt(1 + tangent * tangent), sine = tangent * cosine;
+        const double root = copysign(sqrt(gap * gap + 4 * tie * tie), gap), tangent = 2 * tie / (gap + root);
+        const double cosine = sqrt(0.5 + gap / (2 * root)), sine = tangent * cosine;
         auto turn = [=](double& x, double& y) {
           const double turned = cosine * x - sine * y;
           y = sine * x + cosine * y, x = turned;
@@ -71,6 +76,8 @@ struct Path {
   const Search* search;
   Int index, size, idle;
   double *at, *jet, radius;
+  double* trail;  // its height and its point, after each of its `steps`
+  Int steps;
   bool is_going, has_converged;
 
   const double* hessian(const double* of) const { return of + 1 + size; }
@@ -95,9 +102,9 @@ struct Path {
     return isfinite(sum);
   }
 
-  void begin(const Search* of, Int which, double* point, double* out) {
-    search = of, index = which, size = of->size, at = point, jet = out;
-    idle = 0, radius = 1, has_converged = false;
+  void begin(const Search* of, Int which, double* point, double* out, double* room) {
+    search = of, index = which, size = of->size, at = point, jet = out, trail = room;
+    steps = idle = 0, radius = 1, has_converged = false;
     is_going = evaluate(at, jet);
     if (!is_going) jet[0] = -INFINITY;
   }
@@ -147,6 +154,24 @@ struct Path {
     if (is_taken) memcpy(at, trial, sizeof trial), memcpy(jet, there, sizeof there);
     radius = is_taken ? larger(radius, 2 * length) : smaller(length / 4, radius / 2);
     idle = is_taken && rise > noise ? 0 : idle + 1;
+    if (!trail) return;
+    double* mark = trail + steps++ * (1 + size);
+    mark[0] = jet[0], memcpy(mark + 1, at, 8 * size);
+  }
+
+  bool is_on_the_trail_of(const Path& other) const {
+    const Int width = 1 + size;
+    Int below = LOOKS_AFTER - 1, above = other.steps - 1;
+    if (above <= below || !(other.trail[below * width] <= jet[0] && jet[0] < other.trail[above * width])) return false;
+    while (above - below > 1) {
+      const Int middle = (below + above) / 2;
+      (other.trail[middle * width] > jet[0] ? above : below) = middle;
+    }
+    const double *from = other.trail + below * width + 1, *to = from + width;
+    double length = 0, distance = 0;
+    for (Int j = 0; j < size; j++)
+      length = fmax(length, fabs(to[j] - from[j])), distance = fmax(distance, fabs(at[j] - (from[j] + to[j]) / 2));
+    return distance < fmin(length, 0.25);
   }
 
   bool is_on_the_slopes_of(const Path& mode) const {
@@ -160,11 +185,14 @@ struct Path {
 
 // The searches from some of the starts, step by step together.
 static void follow_paths(const Search* s, Int begin, Int end, double* points, double* jets, Int* converged) {
-  Path* const paths = (Path*) malloc((end - begin) * sizeof(Path));
+  const Int trail_length = s->merges ? s->iterations * (1 + s->size) : 0;
+  Path* const paths = (Path*) malloc((end - begin) * (sizeof(Path) + 8 * trail_length));
   if (!paths) abort();
   Path *const last = paths + (end - begin), *found = 0;
-  for (Int b = begin; b < end; b++)
-    paths[b - begin].begin(s, b, points + b * s->size, jets + b * jet_width(s->size, 2));
+  for (Int b = begin; b < end; b++) {
+    double* trail = s->merges ? (double*) last + (b - begin) * trail_length : 0;
+    paths[b - begin].begin(s, b, points + b * s->size, jets + b * jet_width(s->size, 2), trail);
+  }
   for (Int iteration = 0; iteration < s->iterations; iteration++) {
     Path* first_done = 0;
     for (Path* path = paths; path < last; path++) {
@@ -173,10 +201,13 @@ static void follow_paths(const Search* s, Int begin, Int end, double* points, do
       if (path->has_converged && !first_done) first_done = path;
     }
     if (s->merges && first_done) found = first_done;
+    const bool looks = s->merges && (iteration + 1) % LOOKS_AFTER == 0;
     bool goes_on = false;
     for (Path* path = paths; path < last; path++) {
       if (!path->is_going) continue;
       path->is_going = !path->has_converged && path->idle < 16 && !(found && path->is_on_the_slopes_of(*found));
+      for (Path* other = paths; other < last && looks && path->is_going; other++)
+        path->is_going = other == path || !path->is_on_the_trail_of(*other);
       goes_on |= path->is_going;
     }
     if (!goes_on) break;
