@@ -1,5 +1,6 @@
 """Exact integration of a posterior of a few parameters, by the trapezoid rule on a lattice."""
 
+from ._averages import Averages
 from ._budget import spend
 from ._gamma_mixture import GammaMixture
 from ._integrand import EDGE, GREATEST_RISE, LARGEST_LOG, Effort, Flood, Flooded, Integrand, Tilt
@@ -27,6 +28,7 @@ __all__ = [
     "MAX_DIMENSIONS",
     "MAX_OWNERS",
     "STRETCH",
+    "Averages",
     "DivergenceError",
     "Effort",
     "Flood",

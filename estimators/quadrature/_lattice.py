@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
-from scipy.sparse import csc_array
 
 from ..numerics import Array, find_roots, log_sum_exp, quiet
 
@@ -177,8 +176,13 @@ def find(keys: Array, wanted: Array) -> Array:
 
 
 @cache
-def _signs(size: int) -> Array:
-    return hadamard(2**size, dtype=float)[:, 1:]
+def _signs(classes: int) -> Array:
+    return hadamard(classes, dtype=float)[:, 1:]
+
+
+def aliasing_of(by_class: Array) -> Array:
+    """From each owner's sum over the nodes with each pattern of odd and even indices."""
+    return np.abs(by_class @ _signs(by_class.shape[1])).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -270,7 +274,7 @@ class Lattice:
     @cached_property
     def coarsened(self) -> tuple["Lattice", Array]:
         """The lattice with twice the step, and which of these nodes it has."""
-        even = np.flatnonzero(self._classes % 2**self.size == 0)
+        even = np.flatnonzero(self.parities == 0)
         keys = encode(decode(self.keys[even], self.size) // 2, self.owners[even])
         return self._take(even, keys=keys, step=2 * self.step), even
 
@@ -288,26 +292,14 @@ class Lattice:
         return {}
 
     @cached_property
-    def _classes(self) -> Array:
-        """Each node's owner and pattern of odd and even indices, as one number."""
+    def parities(self) -> Array:
+        """Each node's pattern of odd and even indices, as one number."""
         shifts = _shifts(self.size)[0]
-        parity = sum(((self.keys >> shift) & 1) << axis for axis, shift in enumerate(shifts))
-        return parity + (self.owners << self.size)
+        return sum((self.keys >> (shift - axis)) & (1 << axis) for axis, shift in enumerate(shifts))
 
     @cached_property
-    def _rim(self) -> tuple[Array, Array]:
-        """The nodes on the owners' rims, and whose each is."""
-        nodes = np.flatnonzero(self.depths > self.spread(self.cut) - 1)
-        return nodes, self.owners[nodes]
-
-    def _bounds(self, by_class: Array, on_rim: Array) -> tuple[Array, Array]:
-        """Those of ``errors``, from the sum of each class of terms and the terms on the rim."""
-        count, owners = len(self.counts), self._rim[1]
-        aliasing = np.abs(by_class.reshape(count, -1) @ _signs(self.size)).sum(axis=1)
-        edges = owners.searchsorted(np.arange(count + 1))
-        rim, has_rim = np.zeros(count), edges[1:] > edges[:-1]
-        rim[has_rim] = np.add.reduceat(np.abs(on_rim), edges[:-1][has_rim])
-        return aliasing, 4 * rim
+    def is_on_rim(self) -> Array:
+        return self.depths > self.spread(self.cut - 1)
 
     def errors(self, terms: Array) -> tuple[Array, Array]:
         """Bounds on the error of each owner's sum of terms (N,): from the step, and from the edge.
@@ -315,32 +307,21 @@ class Lattice:
         Summing with alternating signs, in every pattern, gives the error of the rules with twice
         the step. That bounds the error here, which is about its square or less.
         """
-        by_class = np.bincount(self._classes, terms, len(self.counts) << self.size)
-        return self._bounds(by_class, terms[self._rim[0]])
+        count = len(self.counts)
+        classes = self.parities + (self.owners << self.size)
+        by_class = np.bincount(classes, terms, count << self.size).reshape(count, -1)
+        on_rim = self.reduce(np.add, np.where(self.is_on_rim, np.abs(terms), 0.0))
+        return aliasing_of(by_class), 4 * on_rim
 
     @cached_property
-    def _averaging(self) -> tuple[Any, Array, Array]:
-        """The matrix of each class's weights, its sums, and the weights on the rim."""
-        weights = np.exp(self.log_weights)
-        classes, count = self._classes.repeat(weights.shape[1]), len(self.counts) << self.size
-        by_node = weights.ravel(), classes, np.arange(weights.size + 1)
-        matrix = csc_array(by_node, (count, weights.size)).tocsr()
-        return matrix, matrix.sum(axis=1).reshape(len(self.counts), -1), weights[self._rim[0]]
-
-    def average(self, values: Array) -> tuple[Array, Array, Array]:
-        """Each owner's mean of values (N, C) under its density, and the two bounds on its error."""
-        (matrix, masses, rim_weights), (nodes, owners) = self._averaging, self._rim
-        by_class = (matrix @ values.ravel()).reshape(masses.shape)
-        average = np.where(self.counts > 0, by_class.sum(axis=1), np.nan)
-        terms = rim_weights * (values.take(nodes, axis=0) - average.take(owners)[:, None])
-        on_rim = terms.sum(axis=1) if terms.shape[1] > 1 else terms[:, 0]
-        return average, *self._bounds(by_class - average[:, None] * masses, on_rim)
+    def shares(self) -> Array:
+        """The integrand that the fill followed, as a share of its owner's highest."""
+        return np.exp(-self.depths)
 
     @cached_property
     def relative_errors(self) -> tuple[Array, Array]:
-        """Those bounds for the integrand that the fill followed, as shares of its integral."""
-        shares = np.exp(-self.depths)
-        aliasing, rim = self.errors(shares) / self.reduce(np.add, shares)
+        """Those bounds for that integrand, as shares of its integral."""
+        aliasing, rim = self.errors(self.shares) / self.reduce(np.add, self.shares)
         return aliasing, rim
 
     def evaluate(self, function: Callable[[Array], Array]) -> Array:

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from ..marginals import Marginal, Moment, Note, equal_density_interval
 from ..numerics import Array, Exponential, Quantity, quiet, weighted_cumulant
+from ._averages import Averages
 from ._integrand import Effort, Integrand, Tilt
 from ._lattice import Frame, Lattice
 from ._level_sets import LevelSets
@@ -49,7 +50,14 @@ class Verdict(Note):
 class StackedQuadrature:
     @quiet
     def __init__(
-        self, density: Integrand, frame: Frame, seeds: Array, owners: Array, *, fine: bool = False
+        self,
+        density: Integrand,
+        frame: Frame,
+        seeds: Array,
+        owners: Array,
+        *,
+        fine: bool = False,
+        averages: type[Averages] = Averages,
     ) -> None:
         size = frame.centre.shape[1]
         self._density, self._frame, self._seeds, self.fine = density, frame, (seeds, owners), fine
@@ -61,16 +69,16 @@ class StackedQuadrature:
         self.error = aliasing**2 + rim
         # A posterior that needed a finer step may have a cliff, where errors fall only slowly.
         self.tolerance = self.effort.tolerance * np.where(lattice.step < self.effort.step, 0.1, 1)
-        logs = self.lattice.log_weights
-        floor = self.lattice.reduce(np.maximum, logs) - _SURE_VALLEYS[-1]
-        self.weights, self.bulk = np.exp(logs), logs > self.lattice.spread(floor)[:, None]
+        self.averages = averages(self.lattice, _SURE_VALLEYS[-1])
+        self.weights = self.averages.weights
         self.peaks = np.flatnonzero(self.lattice.depths == 0)
-        self.weightless = np.nonzero(self.weights == 0)
 
     def refined(self, wanted: Array) -> "StackedQuadrature":
         """Some of the posteriors, with half the step."""
         seeds, owners = (x[wanted[self._seeds[1]]] for x in self._seeds)
-        return StackedQuadrature(self._density, self._frame, seeds, owners, fine=True)
+        return StackedQuadrature(
+            self._density, self._frame, seeds, owners, fine=True, averages=type(self.averages)
+        )
 
     @quiet
     def marginal(self, quantity: Quantity) -> Marginal:
@@ -122,21 +130,13 @@ class _Stacked(Marginal):
         peaks = stack.peaks
         self._centre = np.full(len(lattice.counts), np.nan)
         self._centre[lattice.owners[peaks]] = values[peaks, weights[peaks].argmax(axis=1)]
-        # No inf or NaN may meet a weight of zero.
-        self._deviations = values - lattice.spread(self._centre)[:, None]
-        self._deviations[stack.weightless] = 0
-        # About a standard deviation if the marginal is normal, but not inflated by a heavy tail.
-        roots = np.where(stack.bulk, np.abs(self._deviations), 0.0)
-        np.sqrt(roots, out=roots)
-        roots *= weights
-        self._width = 1.5 * lattice.reduce(np.add, roots) ** 2
-        self._width[self._width == np.inf] = np.nan
+        self._width = stack.averages.widths(values, self._centre)
 
-    def _average(self, terms: Array, unit: Array, *, for_log: bool = False) -> Array:
-        """The terms' mean, if its error (or that of its log1p) is small against ``unit``."""
+    def _average(self, unit: Array, tilt: float = 0.0) -> Array:
+        """That of ``Averages``, if its error (with a tilt, its log1p's) is small against ``unit``."""
         stack, lattice = self._stack, self._stack.lattice
-        average, aliasing, rim = lattice.average(terms)
-        unit = unit * (1 + average) if for_log else unit
+        average, aliasing, rim = stack.averages.average(self._values, self._centre, tilt)
+        unit = unit * (1 + average) if tilt else unit
         settled = aliasing <= stack.tolerance * unit
         settled &= rim <= np.maximum(stack.rim, 30 * lattice.relative_errors[1]) * unit
         return np.where(settled & np.isfinite(average + unit), average, np.nan)
@@ -146,14 +146,15 @@ class _Stacked(Marginal):
         wanted = np.isnan(values) & np.isfinite(self._width)
         if not wanted.any():
             return np.full(len(values), np.nan), (UNSETTLED,)
-        wanted &= ~np.isnan(self._stack.lattice.reduce(np.maximum, self._deviations))
+        deviations = self._stack.averages.deviations(self._values, self._centre)
+        wanted &= ~np.isnan(self._stack.lattice.reduce(np.maximum, deviations))
         logs, infinite = self._stack.log_expectation(tilt, wanted, unit)
         verdict = Verdict("infinite_expectation", "It is infinite.", infinite & (not bounded))
         return logs, (UNSETTLED, verdict)
 
     @cached_property
     def _mean(self) -> Moment:
-        mean = self._centre + self._average(self._deviations, self._width)
+        mean = self._centre + self._average(self._width)
         if self._logs is None:
             return Moment.checked(mean, UNSETTLED)
         unit = np.minimum(self._width / self._centre, 1.0)
@@ -168,8 +169,7 @@ class _Stacked(Marginal):
 
     def tilted(self, s: float) -> tuple[Moment, float]:
         unit = np.minimum(abs(s) * self._width, 1.0)
-        tilts = s * self._deviations
-        excess = self._average(np.expm1(tilts, out=tilts), unit, for_log=True)
+        excess = self._average(unit, s)
         value = self._centre + np.log1p(np.where(excess > -0.999, excess, np.nan)) / s
         bounded = np.isfinite(self.high if s > 0 else self.low)
         logs, notes = self._rest(value, lambda x: s * self._quantity.values(x), unit, bounded)

@@ -84,6 +84,12 @@ class LinearMap:
         """Whether the family's coordinates differ from row to row."""
         return bool((self.column != NONE).any())
 
+    @cached_property
+    def _is_identity(self) -> bool:
+        each = list(range(self.size))
+        in_place = self.parameter.tolist() == self.source.tolist() == each
+        return in_place and not self.varies and bool(np.all(self.factor == 1))
+
     def _entries(self, rows: Array) -> Iterator[tuple[int, int, Array]]:
         """Each entry's parameter and source, and its weight in each of the rows."""
         entries = zip(self.parameter, self.source, self.column, self.factor, strict=True)
@@ -94,6 +100,8 @@ class LinearMap:
     def __call__(self, points: Array, rows: Array) -> Array:
         """The family's points, for points (..., p) and rows (..., c) that broadcast together."""
         shape = np.broadcast_shapes(points.shape[:-1], rows.shape[:-1])
+        if self._is_identity and points.shape == (*shape, self.size):
+            return points.astype(float)
         family_points = np.zeros((*shape, self.size))
         for parameter, source, weight in self._entries(rows):
             amount = weight if source == NONE else weight * points[..., source]

@@ -314,6 +314,18 @@ class FloodStruct:
     typical: Doubles = None
 
 
+@dataclass(kw_only=True, slots=True)
+class EntriesStruct:
+    """The entries of some ``Averages``."""
+
+    owners: Int
+    classes: Int
+    first: Ints
+    floors: Doubles
+    weights: Doubles
+    marks: Doubles
+
+
 _STRUCTS = (
     MixedStruct,
     SparseStruct,
@@ -324,6 +336,7 @@ _STRUCTS = (
     WalkStruct,
     SearchStruct,
     FloodStruct,
+    EntriesStruct,
 )
 
 # The driver's functions that Python calls, with their arguments. None returns anything.
@@ -350,6 +363,9 @@ FUNCTIONS = {
     "double* jets, Int* converged",
     "flood": "const Flood* flood, Int room, Int threads, Int* progress, Int* diverged, Int* keys, "
     "double* logs, double* points, double* heights",
+    "root_sums": "const Entries* entries, const double* values, const double* centres, double* out",
+    "class_sums": "const Entries* entries, const double* values, const double* centres, "
+    "const double* tilt, double* by_class, double* on_rim",
     "walk": "const Walk* walk, Int count, Int steps, double* states, const double* noise, "
     "Int cost, Int threads, double* out",
 }

@@ -11,6 +11,7 @@ from estimators.quadrature import MAX_OWNERS, Frame, StackedQuadrature
 
 from ..._data import Data
 from ..._errors import DataError, NoMaximumError
+from ..._kernels.averages import quickest_averages
 from ..._problem.likelihood import Likelihood
 from ..._problem.priors.anchors import Anchors
 from ..._problem.problem import Problem
@@ -28,6 +29,7 @@ from ..search.rounding import code_of
 
 # How many nodes, times points of a prior's grid, suit the processor's cache.
 _LATTICE_POINTS = 150_000
+_GROUPS_SEARCHED = 20  # at once for their modes, which takes far less memory than their lattices
 _TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters
 _NEAR_BOUND = 5.0  # the coordinate from which a search starts, if the truth is at a bound
 
@@ -235,28 +237,27 @@ class Stack:
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         if size < 2:
             return
-        for first in range(0, len(self), size):
-            group = self._group_among(np.arange(first, min(first + size, len(self))))
-            if group is not None:
-                yield group
+        everyone, searched = np.arange(len(self)), size * _GROUPS_SEARCHED
+        for first in range(0, len(self), searched):
+            yield from self._groups_among(everyone[first : first + searched], size)
 
-    def _group_among(self, which: Array) -> "StackedGroup | None":
+    def _groups_among(self, which: Array, size: int) -> Iterator["StackedGroup"]:
         problem = self.posteriors(which)
         search = self.modes(problem, which)
         # The rows of the search, by repeat and grid point, for the repeats that are regular in all.
         rows = np.arange(len(search.points)).reshape(len(which), -1)
         rows = rows[search.regular[rows].all(axis=1)]
         if not len(rows):
-            return None
+            return
         best = rows[:, 0] + search.jet.value[rows].argmax(axis=1)
         is_proper = ~have_level_tails(problem, search.mode(best), best)
-        if not is_proper.any():
-            return None
         rows, best = rows[is_proper], best[is_proper]
         which = which[best // problem.grid_size]
-        problem, mode = self.posteriors(which), search.mode(best)
-        seeds = search.points[rows.ravel()]
-        return StackedGroup(which, problem, mode, seeds, find_conjugate(problem, mode))
+        for first in range(0, len(which), size):
+            some = slice(first, first + size)
+            own, mode = self.posteriors(which[some]), search.mode(best[some])
+            seeds = search.points[rows[some].ravel()]
+            yield StackedGroup(which[some], own, mode, seeds, find_conjugate(own, mode))
 
 
 @dataclass(frozen=True)
@@ -289,4 +290,5 @@ class StackedGroup:
             axes[:, :-1, :-1] = np.linalg.cholesky(of_rest.mT @ of_rest)
         repeats = np.arange(problem.count)
         owners = np.append(repeats, np.repeat(repeats, problem.grid_size))
-        return StackedQuadrature(integrand, Frame.of(seeds[: problem.count], axes), seeds, owners)
+        frame = Frame.of(seeds[: problem.count], axes)
+        return StackedQuadrature(integrand, frame, seeds, owners, averages=quickest_averages())

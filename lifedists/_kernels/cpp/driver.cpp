@@ -3,6 +3,7 @@
 // sums for a machine with no compiler; structs.py declares Part, Posterior and the other structs
 // that Python fills, and its declarations are compiled ahead of this file.
 
+#include "averages.h"
 #include "flood.h"
 #include "lattice.h"
 #include "search.h"

@@ -60,7 +60,7 @@ static inline V exp_remainder(V x) {
 class Filler {
   const Flood& f;
   const Posterior& p;
-  const Int size, grid, threads;
+  const Int size, grid, threads, bits;
   Int owner;
   Numbering nodes, lines;
   List<double> logs, points, heights;  // by node
@@ -71,25 +71,25 @@ class Filler {
   List<Int> fresh, line_of, grid_points, pending, order, sorted, counts;
 
   Int index(Int key, Int axis) const {
-    return (key >> f.bits * axis & (((Int) 1 << f.bits) - 1)) - ((Int) 1 << (f.bits - 1));
+    return (key >> bits * axis & (((Int) 1 << bits) - 1)) - ((Int) 1 << (bits - 1));
   }
 
   // A node's coordinates, and the log Jacobian of the map to them.
   double place(Int key, double* to) {
     const double *axes = f.axes + owner * size * size, stretch = f.numbers[STRETCH];
-    double log_jacobian = f.log_volumes[owner];
-    memset(to, 0, 8 * size);
+    double log_jacobian = f.log_volumes[owner], scores[size];
     for (Int j = 0; j < size; j++) {
-      const Int at = index(key, j), distance = at < 0 ? -at : at;
+      const Int at = index(key, j), distance = llabs(at);
       while (stretches.length <= 2 * distance) {
         const double tau = f.numbers[STEP_LENGTH] * (stretches.length / 2) / stretch;
         stretches.add(stretch * sinh(tau)), stretches.add(log(cosh(tau)));
       }
-      const double score = at < 0 ? -stretches[2 * distance] : stretches[2 * distance];
-      for (Int i = j; i < size; i++) to[i] += score * axes[i * size + j];
+      scores[j] = copysign(stretches[2 * distance], (double) at);
       log_jacobian += stretches[2 * distance + 1];
+      double move = 0;
+      for (Int i = 0; i <= j; i++) move += scores[i] * axes[j * size + i];
+      to[j] = move + f.centres[owner * size + j];
     }
-    for (Int i = 0; i < size; i++) to[i] += f.centres[owner * size + i];
     return log_jacobian;
   }
 
@@ -118,7 +118,7 @@ class Filler {
   double first_guess(Int line, Int column, Int known) const {
     const Int key = lines.keys[line], own = owner * grid + column;
     for (Int axis = 0; axis < size - 1; axis++) {
-      const Int inward = (index(key, axis) > 0 ? -1 : 1) * ((Int) 1 << f.bits * axis), other = lines.find(key + inward);
+      const Int inward = (index(key, axis) > 0 ? -1 : 1) * ((Int) 1 << bits * axis), other = lines.find(key + inward);
       if (other != NONE && other < known && isfinite(log_rates[other * grid + column]))
         return f.log_shapes[own] - log_rates[other * grid + column];
     }
@@ -127,7 +127,7 @@ class Filler {
 
   // The gamma parameter's conditional on the lines from `first` on, as `Conjugate.given` finds it.
   void condition(Int first) {
-    const Int count = lines.keys.length * grid, last_axis = f.bits * (size - 1);
+    const Int count = lines.keys.length * grid, last_axis = bits * (size - 1);
     log_rates.resize(count), log_marginals.resize(count), pending.resize(0);
     for (Int at = first * grid; at < count; at++) pending.add(at);
     double rest[size];
@@ -135,7 +135,7 @@ class Filler {
       clear_rows();
       for (Int i = 0; i < pending.length; i++) {
         const Int at = pending[i], column = at % grid;
-        place(lines.keys[at / grid] | (Int) 1 << (last_axis + f.bits - 1), rest);
+        place(lines.keys[at / grid] | (Int) 1 << (last_axis + bits - 1), rest);
         // The mode that the last attempt implied is kept in place of the rate.
         const double x = attempt ? log_rates[at] : first_guess(at / grid, column, first);
         add_row(rest, x, column), add_row(rest, x + M_LN2, column);
@@ -168,7 +168,7 @@ class Filler {
 
   // The same where the last coordinate is a standardised log-gamma variable.
   void evaluate_by_line() {
-    const Int known = lines.keys.length, of_line = ((Int) 1 << f.bits * (size - 1)) - 1;
+    const Int known = lines.keys.length, of_line = ((Int) 1 << bits * (size - 1)) - 1;
     const Int count = fresh.length * grid, first = owner * grid;
     line_of.resize(fresh.length);
     for (Int i = 0; i < fresh.length; i++) line_of[i] = lines.number(nodes.keys[fresh[i]] & of_line);
@@ -182,7 +182,7 @@ class Filler {
       }
     }
     for (Int at = 0; at < count; at += LANES)
-      store(exp_remainder(column(&remainders[at], 1, count - at)), count - at, &remainders[at]);
+      store(exp_remainder(load(&remainders[at], count - at)), count - at, &remainders[at]);
     for (Int i = 0, at = 0; i < fresh.length; i++)
       for (Int c = 0; c < grid; c++, at++)
         values[at] = log_marginals[line_of[i] * grid + c] + f.constants[first + c] - f.shapes[first + c] * remainders[at];
@@ -203,7 +203,7 @@ class Filler {
   void evaluate_layer(Int first) {
     const Int end = nodes.keys.length, width = grid * p.size;
     Int even = 0;  // the last bit of each index
-    for (Int axis = 0; axis < size; axis++) even |= (Int) 1 << f.bits * axis;
+    for (Int axis = 0; axis < size; axis++) even |= (Int) 1 << bits * axis;
     logs.resize(end * grid), points.resize(end * width), heights.resize(end), fresh.resize(0);
     for (Int node = first; node < end; node++) {
       const Int at = nodes.keys[node] & even ? NONE : among_known(nodes.keys[node]);
@@ -258,7 +258,7 @@ class Filler {
   enum Outcome { FILLED, DIVERGED, OUTGROWN };
 
   Filler(const Flood& f, Int threads)
-      : f(f), p(*f.posterior), size(f.size), grid(f.posterior->grid_size), threads(threads) {}
+      : f(f), p(*f.posterior), size(f.size), grid(f.posterior->grid_size), threads(threads), bits(f.bits) {}
 
   Outcome fill(Int whose, const Int* seeds, Int seed_count) {
     owner = whose, nodes.clear(), lines.clear();
@@ -273,7 +273,7 @@ class Filler {
       for (Int node = first; node < end; node++) {
         if (!(heights[node] > top - f.numbers[CUT])) continue;
         for (Int axis = 0; axis < size; axis++) {
-          const Int key = nodes.keys[node], stride = (Int) 1 << f.bits * axis;
+          const Int key = nodes.keys[node], stride = (Int) 1 << bits * axis;
           nodes.number(key + stride), nodes.number(key - stride);
         }
       }

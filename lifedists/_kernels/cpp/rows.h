@@ -28,6 +28,14 @@ static inline V column(const double* first, Int stride, Int left) {
   return each_lane([=](int i) { return first[(i < left ? i : left - 1) * stride]; });
 }
 
+// The same for numbers that lie side by side.
+static inline __attribute__((always_inline)) V load(const double* first, Int left) {
+  if (left < LANES) return column(first, 1, left);
+  V x;
+  memcpy(&x, first, sizeof x);
+  return x;
+}
+
 // The lanes that stand for the next rows.
 static inline void store(V x, Int left, double* to) {
   if (left >= LANES) memcpy(to, &x, sizeof x);
