@@ -8,35 +8,69 @@ static double log_spread(const Work& w) {
   return w.part.spread_source == NONE ? w.part.hermite[0] : lane(w.point[w.part.spread_source], 0);
 }
 
-// The likeliest effect of a group, and the width of that peak. `w` has the effect's entry alone.
-static void find_effect(Work& w, const double* terms, Int length, double* mode, double* width) {
-  const double precision = exp(-2 * log_spread(w));
-  double best = -INFINITY, step = 0, reach = 1, curvature = precision;
-  *mode = 0;
-  for (int i = 0; i < 200; i++) {
-    V* jet = w.jet(NODE);
-    const double effect = *mode + step;
-    w.effects[0] = all(effect);
-    const double height = (double) add_table(w, terms, length, jet) - precision * effect * effect / 2;
-    const double slope = plain_total(jet[1]), bend = plain_total(jet[2]);
-    if (!(height >= best && isfinite(height + slope + bend))) {
-      // Step back; or, if no effect has been possible yet, try further out on the other side.
-      step = best > -INFINITY ? step / 2 : step > 0 ? -step : 0.25 - 2 * step;
-      if (best > -INFINITY ? step * step * curvature < 1e-10 : step > 1e3) break;
-      reach = 1;
-      continue;
+// In each lane, the likeliest effect, the width of that peak and about its height.
+struct Peak {
+  V mode = all(0), width, height = all(-INFINITY);
+
+  // `at(effect)` gives the jet of the terms' sum in the effect, whose normal has this precision.
+  template <class At> Peak(V precision, At at) {
+    V step = all(0), reach = all(1), curvature = precision;
+    M going = EVERY;
+    for (int i = 0; i < 200 && any(going); i++) {
+      const V effect = mode + step, *jet = at(effect), there = jet[0] - precision * effect * effect / 2;
+      const M rises = going & (there >= height) & (v_fabs(there + jet[1] + jet[2]) < (double) INFINITY);
+      // Otherwise step back; or, if no effect has been possible yet, try further out on the other side.
+      const M has_begun = height > -INFINITY;
+      const V back = has_begun ? step / 2 : step > 0 ? -step : 0.25 - 2 * step;
+      const M gives_up = (has_begun & (back * back * curvature < 1e-10)) | (!has_begun & (back > 1e3));
+
+      mode = rises ? effect : mode, height = rises ? there : height;
+      curvature = rises ? precision + (jet[2] < 0 ? -jet[2] : all(0)) : curvature;
+      const V newton = (jet[1] - precision * mode) / curvature;
+      // Down the side of a double exponential, Newton's steps stay equally short.
+      reach = rises & (step * newton > 0) & (v_fabs(newton) * reach > 0.7 * v_fabs(step)) ? 2 * reach : all(1);
+      const M has_arrived = rises & (newton * newton * curvature < 1e-6);
+      mode += has_arrived ? newton : all(0);
+      going &= !has_arrived & (rises | !gives_up);
+      step = going ? rises ? reach * newton : back : all(0);
     }
-    *mode = effect, best = height, curvature = precision + fmax(-bend, 0);
-    const double newton = (slope - precision * *mode) / curvature;
-    // Down the side of a double exponential, Newton's steps stay equally short.
-    reach = step * newton > 0 && fabs(newton) * reach > 0.7 * fabs(step) ? 2 * reach : 1;
-    step = reach * newton;
-    if (newton * newton * curvature < 1e-6) {
-      *mode += newton;
-      break;
-    }
+    width = 1 / v_sqrt(curvature);
   }
-  *width = 1 / sqrt(curvature);
+};
+
+// That of a group. `w` has the effect's entry alone.
+static void find_effect(Work& w, const double* terms, Int length, double* mode, double* width) {
+  const Peak peak(all(exp(-2 * log_spread(w))), [&](V effect) {
+    V* jet = w.jet(NODE);
+    w.effects[0] = effect;
+    jet[0] = all((double) add_table(w, terms, length, jet));
+    jet[1] = all(plain_total(jet[1])), jet[2] = all(plain_total(jet[2]));
+    return jet;
+  });
+  *mode = lane(peak.mode, 0), *width = lane(peak.width, 0);
+}
+
+// Those of up to LANES groups, whose terms begin at `first`. Small groups each take a lane.
+static void find_effects(Work& w, const double* terms, const Int* first, Int count, double* modes, double* widths) {
+  Int longest = 0;
+  for (Int i = 0; i < count; i++) longest = first[i + 1] - first[i] > longest ? first[i + 1] - first[i] : longest;
+  if (longest > 2 * count || !longest) {
+    for (Int i = 0; i < count; i++) find_effect(w, terms + first[i] * COLUMNS, first[i + 1] - first[i], modes + i, widths + i);
+    return;
+  }
+  Terms each[2 * LANES];
+  for (Int t = 0; t < longest; t++) {
+    const M row = each_index([=](int i) { return i < count && first[i] + t < first[i + 1] ? first[i] + t : (Int) NONE; });
+    auto read = [=](Int c) { return each_lane([=](int i) { return terms[(lane(row, i) == NONE ? first[0] : lane(row, i)) * COLUMNS + c]; }); };
+    each[t] = terms_from(row >= 0, read);
+  }
+  const Peak peak(all(exp(-2 * log_spread(w))), [&](V effect) {
+    V* jet = w.jet(NODE);
+    w.effects[0] = effect;
+    for (Int t = 0; t < longest; t++) add_terms(w, each[t], jet);
+    return jet;
+  });
+  store(peak.mode, count, modes), store(peak.width, count, widths);
 }
 
 // The log of the sum over a jet's lanes of their exponentials. Its derivatives are added to `to`.
@@ -75,22 +109,34 @@ static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
   bool alike = !has_history(p) && p.kernel->columns == 1;  // if so, the chain rule can wait for the sum
   for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
   for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
-  if (alike) {
-    map_rows(w, all_index(0));
-    prepare(w);
-    w.call.clear();
+  const double* const end = terms + length * COLUMNS;
+  if (!alike) {
+    for (const double* term = terms; term < end; term += COLUMNS)
+      if (term[WEIGHT]) add_terms(w, terms_from(EVERY, [=](Int c) { return all(term[c]); }), jet);
+    return;
   }
-  for (const double* term = terms; term < terms + length * COLUMNS; term += COLUMNS) {
-    if (term[WEIGHT] == 0) continue;
-    w.call.columns[0] = all(term[LOG_TIME]);
-    if (alike) w.call.add_kind((Int) term[KIND], EVERY, all(term[WEIGHT]));
-    else add_terms(w, terms_from(EVERY, [=](Int c) { return all(term[c]); }), jet);
+  Call& call = w.call;
+  map_rows(w, all_index(0));
+  prepare(w);
+  call.clear();
+  for (const double* term = terms; term < end;) {
+    const double kind = term[KIND];
+    double weights[BATCH];
+    Int taken = 0;
+    for (; term < end && taken < BATCH && term[KIND] == kind; term += COLUMNS)
+      if (term[WEIGHT]) call.columns[taken] = all(term[LOG_TIME]), weights[taken++] = term[WEIGHT];
+    call.evaluate((Int) kind, EVERY, taken);
+    for (Int j = 0; j < call.distinct; j++) {
+      V sum = call.sum[j];
+      for (Int i = 0; i < taken; i++) sum += weights[i] * call.term[i * call.distinct + j];
+      call.sum[j] = sum;
+    }
   }
-  if (alike) chain(w, jet);
+  chain(w, jet);
 }
 
 // In the derivatives, entry 0 stands for the log of the effect's spread.
-static double add_group(Work& w, Work& finder, const double* terms, Int length, V* jet) {
+static double add_group(Work& w, const double* terms, Int length, double mode, double width, V* jet) {
   const Part& p = w.part;
   const double log_sd = log_spread(w);
   const Int nodes = p.hermite_nodes;
@@ -101,8 +147,6 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
     for (Int i = 2; i < w.width; i++) jet[i] += i > w.size && i <= 2 * w.size ? all(0) : own[i];
     return value;
   }
-  double mode, width;
-  find_effect(finder, terms, length, &mode, &width);
   const double constant = log(width) - log_sd, per_sd = exp(-log_sd);
   V* sum = w.nothing(GROUP);
   // With no derivatives to blend, the nodes' logs can wait to be summed about the greatest.
@@ -121,4 +165,51 @@ static double add_group(Work& w, Work& finder, const double* terms, Int length, 
   }
   if (!w.order) return log_sum_exp(logs.start, (nodes + LANES - 1) / LANES);
   return join_lanes(w, sum, jet);
+}
+
+// Whether each sample of a part is one unit in a group of its own, as in a forecast for a new batch.
+static bool has_lone_units(const Part& p) {
+  const bool is_plain = !has_history(p) && p.kernel->columns == 1 && !p.divides && !p.summed_length;
+  return is_plain && p.groups == 1 && p.single_length == 1 && p.spread_source != NONE;
+}
+
+// The value of `add_group` for such units, one in each lane. The works have their points.
+static V lone_units(Work& w, Work& finder, Int kind, V log_time, M row) {
+  const Part& p = w.part;
+  const V log_sd = w.point[p.spread_source], per_sd = v_exp(-log_sd);
+  const Peak peak(per_sd * per_sd, [&](V effect) {
+    V* jet = finder.jet(NODE);
+    finder.effects[0] = effect;
+    map_rows(finder, row);
+    add_kernel(finder, EVERY, all(kind), all(1), log_time, jet);
+    return jet;
+  });
+  w.effects[0] = all(0);
+  map_rows(w, row);
+
+  // A probability is at most 1, so a node counts only where its own weight could.
+  const Int nodes = p.hermite_nodes, size = p.kernel->size, apart = size + w.call.formulas.kept;
+  const double *scores = p.hermite + 1, *log_weights = scores + nodes;
+  const V least = kind == LOGPDF ? all(-INFINITY) : peak.height + (log_weights[nodes / 2] - 40);
+  Scratch scratch(nodes + BATCH * apart);
+  V *const logs = scratch.start, *const points = logs + nodes, top = all(-INFINITY), sum = all(0);
+  for (Int i = 0; i < BATCH; i++) w.call.columns[i] = log_time;
+  Int used = 0;
+  for (Int node = 0, taken = 0; node < nodes; node++) {
+    const V effect = peak.mode + peak.width * scores[node], score = effect * per_sd;
+    const V log_weight = log_weights[node] - score * score / 2;
+    if (const M counts = log_weight > least; any(counts)) {
+      V* at = points + apart * taken;
+      for (Int j = 0; j < size; j++) at[j] = j == p.parameter[0] ? w.family_point[j] + effect : w.family_point[j];
+      w.call.formulas.prepare(EVERY, at, at + size);
+      logs[used + taken++] = counts ? log_weight : all(-INFINITY);
+    }
+    if (taken < BATCH && node < nodes - 1) continue;
+    w.call.formulas.term(kind, EVERY, {points, points + size, w.call.columns, taken, apart}, w.call.term);
+    for (Int i = 0; i < taken; i++, used++) logs[used] += w.call.term[i], top = logs[used] > top ? logs[used] : top;
+    taken = 0;
+  }
+  for (Int i = 0; i < used; i++)
+    if (const M counts = logs[i] - top > -50; any(counts)) sum += counts ? v_exp(counts ? logs[i] - top : all(0)) : all(0);
+  return v_fabs(top) < (double) INFINITY ? top + v_log(sum * peak.width) - log_sd : top;
 }

@@ -64,9 +64,13 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
   } else {
     const Piece groups(p.groups, piece, pieces);
     finder.move_to(point, size);
-    for (Int group = groups.begin; group < groups.end; group++) {
-      const Int first = p.first_term[group], length = p.first_term[group + 1] - first;
-      if (length) value += add_group(w, finder, single + first * COLUMNS, length, jet);
+    for (Int group = groups.begin; group < groups.end; group += LANES) {
+      const Int *first = p.first_term + group, count = groups.end - group < LANES ? groups.end - group : LANES;
+      double modes[LANES], widths[LANES];
+      find_effects(finder, single, first, count, modes, widths);
+      for (Int i = 0; i < count; i++)
+        if (const Int length = first[i + 1] - first[i])
+          value += add_group(w, single + first[i] * COLUMNS, length, modes[i], widths[i], jet);
     }
   }
   if (p.divides) {
@@ -76,6 +80,30 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
   scatter(w, plain_total, (double) value, jet, size, out);
 }
 
+// The same for the values at some points of a part that `has_lone_units`.
+static void add_lone_units(Work& w, Work& finder, Int begin, Int end, Int size, const double* points,
+                           const Int* which, double* out) {
+  const Part& p = w.part;
+  auto term = [&](Int b) { return p.single + (which ? which[b] : 0) * p.single_stride; };
+  Int waiting[INTERVAL][LANES], counts[INTERVAL] = {};  // the points of each kind of term
+  auto finish = [&](Int kind) {
+    auto own = [&](int i) { return waiting[kind][i < counts[kind] ? i : 0]; };
+    for (Int j = 0; j < size; j++) w.point[j] = finder.point[j] = each_lane([&](int i) { return points[own(i) * size + j]; });
+    const Terms t = terms_from(EVERY, [&](Int c) { return each_lane([&](int i) { return term(own(i))[c]; }); });
+    const V values = lone_units(w, finder, kind, t.log_time, t.row);
+    for (int i = 0; i < counts[kind]; i++) out[own(i)] += lane(values, i);
+    counts[kind] = 0;
+  };
+  for (Int b = begin; b < end; b++) {
+    const Int kind = (Int) term(b)[KIND];
+    if (kind == INTERVAL || term(b)[WEIGHT] != 1 || !(points[b * size + p.spread_source] >= -100))
+      add_piece(w, finder, which ? which[b] : 0, 0, 1, size, points + b * size, out + b);
+    else if (waiting[kind][counts[kind]++] = b; counts[kind] == LANES) finish(kind);
+  }
+  for (Int kind = 0; kind < INTERVAL; kind++)
+    if (counts[kind]) finish(kind);
+}
+
 // Add each piece of a part at each point to a jet of its own in `out`, the pieces running fastest.
 static void add_pieces(const Part& p, Int pieces, Int order, Int count, Int size,
                        const double* points, const Int* which, Int threads, double* out) {
@@ -83,6 +111,7 @@ static void add_pieces(const Part& p, Int pieces, Int order, Int count, Int size
   const Int repeats = p.mixed ? width : 1;  // for differences
   share_out(count * pieces, repeats * cost_of(p) / pieces, threads, [&](Int begin, Int end) {
     Work w(p, order, p.moving, size), finder(p, p.groups ? 2 : 0, 1, size);
+    if (!order && has_lone_units(p)) return add_lone_units(w, finder, begin, end, size, points, which, out);
     for (Int task = begin; task < end; task++) {
       const Int b = pieces > 1 ? task / pieces : task, piece = task - b * pieces;
       const Int sample = which ? which[b] : 0;
@@ -134,7 +163,9 @@ static void each_term_integrated(const Part& p, Int order, Int count, Int size, 
       V* jet = w.jet(TOTAL);
       w.move_to(point, size);
       finder.move_to(point, size);
-      const double value = add_group(w, finder, term, 1, jet);
+      double mode, spread;
+      find_effect(finder, term, 1, &mode, &spread);
+      const double value = add_group(w, term, 1, mode, spread, jet);
       scatter(w, plain_total, value, jet, size, out + task * width);
     }
   });
