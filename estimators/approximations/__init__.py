@@ -4,6 +4,7 @@ from ._advi import MOST_STEPS, fit_normal, variational_notes, variational_premis
 from ._laplace import Laplace
 from ._laplace_log import LaplaceLog
 from ._lindley import LindleyExpansion
+from ._nutpie import nutpie_chains, python_model
 from ._pymc import laplace, lindley, tierney_kadane
 from ._pymc_compare import compare
 from ._target import Target
@@ -23,6 +24,8 @@ __all__ = [
     "fit_normal",
     "laplace",
     "lindley",
+    "nutpie_chains",
+    "python_model",
     "tierney_kadane",
     "variational_notes",
     "variational_premise",

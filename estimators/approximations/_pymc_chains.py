@@ -14,23 +14,11 @@ from pymc.step_methods.metropolis import tune as tuned_scale
 
 from ..marginals._compat import trace_from
 from ..numerics import Array, quiet
+from ._nutpie import Chains, nutpie_chains, python_model
 from ._pymc_target import PyMCTarget
 
 _CHAINS, _TUNING_INTERVAL = 4, 100
 _NUTS_TUNING, _METROPOLIS_TUNING = 400, 1000
-# nutpie's names for the statistics that are kept, and ArviZ's.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
-
-Chains = tuple[Array, dict[str, Array]]
-"""The coordinates (chain, draw, size), and the sampler's statistics (chain, draw)."""
 
 
 def _jittered(target: PyMCTarget, seed: Any) -> Array:
@@ -50,43 +38,10 @@ def _check_start(target: PyMCTarget) -> None:
 
 @quiet
 def by_nuts(target: PyMCTarget, draws: int, seed: int) -> Chains:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
     _check_start(target)
-    layout = [np.dtype("float64")], [(target.size,)], ["x"]
-    model = from_pyfunc(
-        target.size,
-        lambda: target.height_and_slopes,
-        lambda *_: lambda x: {"x": x},
-        *layout,
-        make_initial_point_fn=lambda own: _jittered(target, own),
-    )
-    running = nutpie.sample(
-        model,
-        draws=draws,
-        tune=_NUTS_TUNING,
-        chains=_CHAINS,
-        cores=1,  # a PyTensor function keeps its arguments in itself
-        seed=seed,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,
-    )
-    try:
-        points, stats = running.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    except BaseException as error:  # a Rust panic is not an Exception
-        if type(error).__name__ != "PanicException":
-            raise
-        raise SamplingError("NUTS broke down, as it does on an improper posterior.") from error
-    kept = slice(_NUTS_TUNING, None)
-    return np.array([chain.column("x").to_pylist()[kept] for chain in points]), {
-        name: np.array([chain.column(own).to_numpy()[kept] for chain in stats])
-        for own, name in _STATISTICS.items()
-    }
+    model = python_model(target.height_and_slopes, target.size, lambda own: _jittered(target, own))
+    # A PyTensor function keeps its arguments in itself, so the chains take turns.
+    return nutpie_chains(model, draws=draws, tune=_NUTS_TUNING, chains=_CHAINS, cores=1, seed=seed)
 
 
 @quiet
@@ -98,17 +53,17 @@ def by_metropolis(target: PyMCTarget, draws: int, seed: int) -> Chains:
     for chain, rng in enumerate(np.random.default_rng(seed).spawn(_CHAINS)):
         point, scales = target.start.copy(), [1.0] * size
         here = target.height(point)
-        jumps = rng.standard_normal((steps, size)).tolist()
-        allowances = rng.standard_exponential((steps, size)).tolist()
+        jumps = iter(rng.standard_normal(steps * size).tolist())
+        allowances = iter(rng.standard_exponential(steps * size).tolist())
         for step in range(steps):
             if 0 < step < _METROPOLIS_TUNING and not step % _TUNING_INTERVAL:
                 rates = accepted[chain, step - _TUNING_INTERVAL : step].mean(axis=0)
                 scales = tuned_scale(np.array(scales), rates).tolist()
             for axis in range(size):
                 before = point[axis]
-                point[axis] += scales[axis] * jumps[step][axis]
+                point[axis] += scales[axis] * next(jumps)
                 there = target.height(point)
-                if here - allowances[step][axis] < there < math.inf:
+                if here - next(allowances) < there < math.inf:
                     here, accepted[chain, step, axis] = there, 1
                 else:
                     point[axis] = before

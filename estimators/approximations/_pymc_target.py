@@ -111,8 +111,9 @@ class PyMCTarget(Target):
 
     def _at(self, points: Array, names: list[str]) -> dict[str, Array]:
         points = np.ascontiguousarray(points, dtype=float)
-        columns = zip(*(self._variables(point)[: len(names)] for point in points), strict=True)
-        return dict(zip(names, map(np.array, columns), strict=True))
+        # In one flat list, since a list for each point would set the garbage collector going.
+        flat = [x for point in points for x in self._variables(point)[: len(names)]]
+        return {name: np.array(flat[index :: len(names)]) for index, name in enumerate(names)}
 
     def _free_at(self, points: Array) -> dict[str, Array]:
         """Each quantity is read at the same nodes of an integral, so those are remembered."""
@@ -152,9 +153,9 @@ class PyMCTarget(Target):
     def height_and_slopes(self, point: Array) -> tuple[float, Array]:
         """That, with its gradient. It is -inf wherever either is not finite."""
         value, gradient, _ = self._evaluate(point, *self._whole)
-        if not math.isfinite(value + gradient.sum()):
+        if not math.isfinite(sum(gradient.tolist(), value := float(value))):
             return -np.inf, np.zeros(len(point))
-        return float(value), np.array(gradient, dtype=float)
+        return value, np.array(gradient, dtype=float)
 
     def variables(self, points: Array) -> dict[str, Array]:
         """The free and the deterministic variables, each with a row for each point."""

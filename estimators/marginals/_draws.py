@@ -41,8 +41,12 @@ class _Draws(Marginal):
         """Each term in proportion to its part in their average."""
         return terms
 
-    def variance(self) -> float:
+    @cached_property
+    def _variance(self) -> float:
         return self._values.var()
+
+    def variance(self) -> float:
+        return self._variance
 
     def tilted(self, s: float) -> tuple[Moment, float]:
         value, cumulant = weighted_cumulant(self._values, self._log_weights, self._mean, s)
@@ -171,9 +175,10 @@ def draws_marginal(
 
     A ``bare`` one spares the errors and diagnostics of its averages, which a study never reads.
     """
-    if is_partly_infinite(values):
-        return PartlyInfinite(name, values, _Draws)
-    if bad := np.count_nonzero(~np.isfinite(values)):
+    if not np.isfinite(values).all():
+        if is_partly_infinite(values):
+            return PartlyInfinite(name, values, _Draws)
+        bad = np.count_nonzero(~np.isfinite(values))
         text = (
             f"The value of {name} is infinite or undefined in {bad} of {values.size} draws, so it "
             "has no Bayes estimate; choose another quantity, such as a quantile."

@@ -39,11 +39,20 @@ class Mixing:
         chains, draws = values.shape
         if draws < FEWEST_DRAWS:
             return cls(chains, draws)
-        halves, in_order = _split(values), np.sort(values, axis=None)
-        scores = _normal_scores(halves)
-        # R-hat compares the halves in location and in spread.
-        distances = np.abs(halves - _median(halves, in_order))
-        rhat = np.fmax(_rhat(scores), _rhat(_normal_scores(distances)))
+        halves = _split(values)
+        order = np.argsort(halves, axis=None)
+        in_order, middle = halves.take(order), halves.size // 2
+        scores = _normal_scores(in_order, order).reshape(halves.shape)
+
+        # R-hat compares the halves in location and in spread. These distances from the median
+        # fall and then rise, and a stable sort only has to merge the two runs.
+        distances = np.abs(in_order - (in_order[middle - 1] + in_order[middle]) / 2)
+        by_distance = np.argsort(distances, kind="stable")
+        of_spread = _normal_scores(distances[by_distance], order[by_distance])
+        rhat = np.fmax(_rhat(scores), _rhat(of_spread.reshape(halves.shape)))
+
+        if halves.size < values.size:  # each chain's middle draw was left out
+            in_order = np.sort(values, axis=None)
         ends = in_order[[int(share * (values.size - 1)) for share in (0.05, 0.95)]]
         tail = min(_effective_size(1.0 * (halves <= end)) for end in ends)
         return cls(chains, draws, float(rhat), _effective_size(scores), tail)
@@ -81,27 +90,18 @@ def _split(values: Array) -> Array:
     return np.concatenate([values[:, :half], values[:, -half:]])
 
 
-def _median(halves: Array, in_order: Array) -> float:
-    """That of the halves, which may lack some of the values that are ``in_order``."""
-    middle = halves.size // 2
-    if halves.size < len(in_order):
-        return float(np.median(halves))
-    return (in_order[middle - 1] + in_order[middle]) / 2
-
-
 @lru_cache(maxsize=4)
 def _scores_by_rank(count: int) -> Array:
     """For the ranks 1, 1.5, 2 and so on, since ties share their mean rank."""
     return ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
-def _normal_scores(values: Array) -> Array:
-    order = np.argsort(values, axis=None)
-    in_order, by_rank = values.ravel()[order], _scores_by_rank(values.size)
+def _normal_scores(in_order: Array, places: Array) -> Array:
+    """Those of some sorted values, each put back in its own place."""
+    scores, by_rank = np.empty(len(places)), _scores_by_rank(len(places))
     edges = np.flatnonzero(np.concatenate([[True], in_order[1:] != in_order[:-1], [True]]))
-    scores = np.empty(values.size)
-    scores[order] = by_rank[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
-    return scores.reshape(values.shape)
+    scores[places] = by_rank[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    return scores
 
 
 def _variances(chains: Array) -> tuple[Array, float, float]:

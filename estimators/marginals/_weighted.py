@@ -22,7 +22,8 @@ class _Weighted(_Draws):
         self._log_weights, self._weights = log_weights, np.exp(log_weights)
         self._mean = self._weights @ values
 
-    def variance(self) -> float:
+    @cached_property
+    def _variance(self) -> float:
         return self._weights @ (self._values - self._mean) ** 2
 
     def _log(self) -> Marginal | None:
@@ -69,8 +70,8 @@ def weighted_marginal(
     name: str, values: Array, log_weights: Array, logs: Callable[[], Array] | None = None
 ) -> Marginal:
     """The weights sum to one. ``logs`` gives the values' logarithms more precisely."""
+    if -np.inf < values.min() < values.max() < np.inf:
+        return _Weighted(name, values, log_weights, logs)
     if is_partly_infinite(values):
         return PartlyInfinite(name, values, partial(_Weighted, log_weights=log_weights))
-    if not np.isfinite(values).all() or np.ptp(values) == 0:
-        return draws_marginal(name, values[None])
-    return _Weighted(name, values, log_weights, logs)
+    return draws_marginal(name, values[None])

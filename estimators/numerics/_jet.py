@@ -109,6 +109,7 @@ Surface = Callable[[Array, int], Jet]
 """A function of points (B, p) and the order of derivatives wanted."""
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
+_FEW_NUMBERS = 100_000
 _SLOPE = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 _CURVATURE = np.array([-1.0, 16.0, 16.0, -1.0]) / 12
 
@@ -143,10 +144,14 @@ def slopes(function: Callable[[Array], Array], points: Array, steps: Array) -> A
     """The gradients alone, as ``differentiate`` finds them, from 4p values and not 2p²."""
     count, size = points.shape
     changes = np.zeros((count, size))
-    at_centre = function(points)[:, None]
-    for offset, weight in zip(_OFFSETS, _SLOPE, strict=True):
-        moved = points[:, None, :] + offset * steps.mT
-        changes += weight * (function(moved.reshape(-1, size)).reshape(count, size) - at_centre)
+    # The offsets go in opposite pairs, and all at once unless that would take much memory.
+    for pairs in [[0, 1]] if points.size * size < _FEW_NUMBERS else [[0], [1]]:
+        moves = np.multiply.outer(
+            [_OFFSETS[pairs], -_OFFSETS[pairs]], steps.mT.reshape(-1, size, size)
+        )
+        moved = points[:, None, :] + moves
+        below, above = function(moved.reshape(-1, size)).reshape(2, len(pairs), -1)
+        changes += (_SLOPE[pairs] @ (below - above)).reshape(count, size)
     return np.linalg.solve(steps.mT, changes[..., None])[..., 0]
 
 

@@ -10,8 +10,6 @@ from ._arrays import Array, quiet
 from ._jet import Jet, differentiate, slopes
 from ._newton import Mode
 
-_FEW_COORDINATES = 12  # with which one call for a whole jet is quicker than five for a gradient
-
 
 class Quantity:
     """A quantity with its range. Subclasses that know their derivatives override ``jet``."""
@@ -34,9 +32,8 @@ class Quantity:
         return differentiate(self.values, points, steps)
 
     def gradient(self, points: Array, steps: Array) -> Array:
-        """That of the jet. With many coordinates, differences find it far sooner alone."""
-        takes_differences = type(self).jet is Quantity.jet
-        if takes_differences and points.shape[1] > _FEW_COORDINATES:
+        """That of the jet. Differences find it far sooner alone."""
+        if type(self).jet is Quantity.jet:
             return slopes(self.values, points, steps)
         return self.jet(points, steps).gradient
 
@@ -111,8 +108,6 @@ class _Mapped(Quantity):
 
     @quiet
     def gradient(self, points: Array, steps: Array) -> Array:
-        if points.shape[1] <= _FEW_COORDINATES:
-            return super().gradient(points, steps)
         slope = self._rule(self._inner.values(points))[1]
         return self._inner.gradient(points, steps) * slope[:, None]
 

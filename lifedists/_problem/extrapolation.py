@@ -252,7 +252,9 @@ class Coverage:
         """How far the condition lies outside those tested, in words, and whether that is far."""
         ranges = self._tested_ranges() if reach.at else {}
         asked = {name: float(reach.at[name]) for name in ranges if name in reach.at}
-        nearest = {name: float(np.clip(value, *ranges[name])) for name, value in asked.items()}
+        nearest = {
+            name: min(max(value, ranges[name][0]), ranges[name][1]) for name, value in asked.items()
+        }
         outside = [name for name in asked if asked[name] != nearest[name]]
         if not outside:
             return "", False

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from estimators import MethodError
+from estimators.approximations import nutpie_chains, python_model
 from estimators.numerics import Array, quiet
 
 from ..._limits import MOST_DRAWS, check_limit
@@ -16,16 +17,15 @@ from .native import native_model
 from .run import Run, Sample, complete, scattered_start, whitening
 from .steps import Density, run_steps
 
-# Each sampler's names for the statistics, and ArviZ's.
+# PyMC's names for the statistics, and ArviZ's.
 _RENAMED = {
     "depth": "tree_depth",
-    "logp": "lp",
     "model_logp": "lp",
     "mean_tree_accept": "acceptance_rate",
     "tree_size": "n_steps",
-    "maxdepth_reached": "reached_max_treedepth",
 }
-_KEPT = {"diverging", "energy", "energy_error", "step_size", *_RENAMED.values()}
+_KEPT = {"diverging", "energy", "energy_error", "step_size", "reached_max_treedepth"}
+_KEPT |= set(_RENAMED.values())
 
 
 @quiet
@@ -92,67 +92,32 @@ def _by_nutpie(
         return np.append(x, own.standard_normal(len(scores)) / 2)
 
     counter = np.zeros(1, dtype=np.int64)  # of the draws so far, for the progress bar
-    settings = {"seed": int(rng.integers(2**63)), "target_accept": target_accept, "maxdepth": depth}
-    with own_errors() as watch:
-        model = native_model(problem, centre, axes, watch(start), counter)
-        if model is None:
-            model = _python_model(watch(density), size, watch(start), counter)
-            settings["cores"] = 1  # more would only queue for the interpreter lock
-        return _nutpie(model, run, counter, settings)
-
-
-def _python_model(density: Density, size: int, start: Any, counter: Array) -> Any:
-    """A model for ``nutpie.sample`` that calls back into Python, where none can be compiled."""
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    def record(x: Array) -> dict[str, Array]:
-        counter[0] += 1
-        return {"x": x}
-
-    layout = [np.dtype("float64")], [(size,)], ["x"]
-    return from_pyfunc(
-        size, lambda: density, lambda *_: record, *layout, make_initial_point_fn=start
-    )
-
-
-def _nutpie(model: Any, run: Run, counter: Array, settings: Any) -> tuple[Array, dict[str, Array]]:
-    import nutpie
-
+    settings: dict[str, Any] = {
+        "seed": int(rng.integers(2**63)),
+        "target_accept": target_accept,
+        "maxdepth": depth,
+    }
+    settings |= {"draws": run.draws, "chains": run.chains}
     if not run.tune:
         raise ValueError("tune is 0; nutpie needs some tuning steps")
-    running = nutpie.sample(
-        model,
-        draws=run.draws,
-        tune=run.tune,
-        chains=run.chains,
-        progress_bar=False,
-        save_warmup=False,
-        blocking=False,
-        return_raw_trace=True,  # its own ArviZ object would take longer than a small model's draws
-        **settings,
-    )
-    with run.bar("nuts") as bar:
-        while True:
-            try:
-                trace = running.wait(timeout=0.2)
-                break
-            except TimeoutError:
-                bar.update(int(counter[0]) - bar.n)
-            except KeyboardInterrupt:  # nutpie itself would return ragged chains as if complete
-                running.cancel()
-                raise
-            except BaseException as error:  # a Rust panic is not an Exception
-                if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
-                    raise
-                raise MethodError(
-                    "NUTS broke down, as it does on a posterior that is improper or nearly so; "
-                    "use a tighter prior, or another method."
-                ) from error
-    # An Arrow table for each chain, which begins with the tuning steps.
-    draws, stats = trace.get_arrow_trace()
-    points = np.array([chain.column("x").to_pylist()[run.tune :] for chain in draws])
-    return points, {
-        name: np.array([chain.column(name).to_numpy()[run.tune :] for chain in stats])
-        for name in stats[0].column_names
-        if _RENAMED.get(name, name) in _KEPT
-    }
+
+    def count_a_draw() -> None:
+        counter[0] += 1
+
+    with own_errors() as watch, run.bar("nuts") as bar:
+        model = native_model(problem, centre, axes, watch(start), counter)
+        if model is None:
+            model = python_model(watch(density), size, watch(start), count_a_draw)
+            settings["cores"] = 1  # more would only queue for the interpreter lock
+        try:
+            return nutpie_chains(
+                model,
+                tune=run.tune,
+                meanwhile=lambda: bar.update(int(counter[0]) - bar.n),
+                **settings,
+            )
+        except RuntimeError as error:
+            raise MethodError(
+                "NUTS broke down, as it does on a posterior that is improper or nearly so; "
+                "use a tighter prior, or another method."
+            ) from error
