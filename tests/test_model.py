@@ -156,7 +156,7 @@ def test_arviz_works_on_the_trace(options):
 
 
 def test_nutpie_calls_the_kernels_directly(monkeypatch):
-    monkeypatch.delattr("lifedists._inference.sampling.nuts._python_model")
+    monkeypatch.delattr("lifedists._inference.sampling.nuts.python_model")
     estimate = papers.model("burr12", KIM).posterior(seed=1).estimate("c")
     assert estimate.value == approx(1.3104064, abs=3 * estimate.error)
 

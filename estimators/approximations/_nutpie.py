@@ -3,6 +3,8 @@
 nutpie's own ArviZ object would take longer to make than a small model's draws.
 """
 
+import ctypes
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -23,16 +25,39 @@ _STATISTICS = {
 }
 
 
+class _ThreadState(threading.local):
+    """Keeps Python's state of one of nutpie's threads alive for the length of a chain.
+
+    Python would otherwise make it afresh for each callback, which takes longer than the callback.
+    """
+
+    remaining = 0
+
+    def count_a_step(self, steps: int) -> None:
+        if not self.remaining:
+            self.remaining, self._token = steps, ctypes.pythonapi.PyGILState_Ensure()
+        self.remaining -= 1
+        if not self.remaining:
+            ctypes.pythonapi.PyGILState_Release(self._token)
+
+
 def python_model(
     density: Callable[[Array], tuple[float, Array]],
     size: int,
     start: Callable[[int], Array],
+    steps: int,
     on_draw: Callable[[], Any] = lambda: None,
 ) -> Any:
-    """A model that calls back into Python for its log-density and gradient. It needs one core."""
+    """A model that calls back into Python for its log-density and gradient.
+
+    It needs one core. A chain has so many ``steps``, those of its tuning among them.
+    """
     from nutpie.compiled_pyfunc import from_pyfunc
 
+    state = _ThreadState()
+
     def record(x: Array) -> dict[str, Array]:
+        state.count_a_step(steps)
         on_draw()
         return {"x": x}
 

@@ -23,7 +23,6 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
 # How an interval's probability is found: as just said; by a difference alone, where the density
 # jumps; or by an integral alone, where there is nothing but a density.
 SMOOTH, DIFFERENCE, INTEGRAL = range(3)
-_MANY_NUMBERS = 2000  # in some points, for which a product of matrices is quicker than each entry
 _SUBSAMPLE_TERMS = 1000
 _TERMS_AN_ENTRY = 100  # with fewer than this for each coefficient, no subsample could place them
 _SUBSAMPLE_GROUPS = 50  # the fewest to keep, where there is a random effect
@@ -103,11 +102,6 @@ class LinearMap:
         shape = np.broadcast_shapes(points.shape[:-1], rows.shape[:-1])
         if self._is_identity and points.shape == (*shape, self.size):
             return points.astype(float)
-        if rows.ndim == 1 and points.size > _MANY_NUMBERS:
-            product = points @ self.matrix(rows, points.shape[-1]).T
-            if np.isfinite(product.sum()):  # else an infinite coordinate has met a zero
-                offset = self(np.zeros(points.shape[-1]), rows)
-                return product + offset if offset.any() else product
         family_points = np.zeros((*shape, self.size))
         for parameter, source, weight in self._entries(rows):
             amount = weight if source == NONE else weight * points[..., source]

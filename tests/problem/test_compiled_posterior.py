@@ -67,7 +67,7 @@ def test_every_way_to_the_log_posterior(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_nuts_never_enters_python(name, monkeypatch):
-    monkeypatch.delattr("lifedists._inference.sampling.nuts._python_model")
+    monkeypatch.delattr("lifedists._inference.sampling.nuts.python_model")
     model = MODELS[name]()
     quantity = model._problem.parameters.names[0]
     sampled = model.posterior("nuts", seed=1, check=False).estimate(quantity, "general_entropy(1)")
