@@ -40,7 +40,9 @@ def _check_start(target: PyMCTarget) -> None:
 @quiet
 def by_nuts(target: PyMCTarget, draws: int, seed: int) -> Chains:
     _check_start(target)
-    model = python_model(target.height_and_slopes, target.size, partial(_jittered, target), _NUTS_TUNING + draws)
+    model = python_model(
+        target.height_and_slopes, target.size, partial(_jittered, target), _NUTS_TUNING + draws
+    )
     # A PyTensor function keeps its arguments in itself, so the chains take turns.
     return nutpie_chains(model, draws=draws, tune=_NUTS_TUNING, chains=_CHAINS, cores=1, seed=seed)
 

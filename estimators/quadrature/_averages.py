@@ -36,7 +36,7 @@ class Averages:
         self.marks = marks.repeat(columns) if columns > 1 else marks
 
     def widths(self, values: Array, centres: Array) -> Array:
-        """About a standard deviation if the marginal is normal, but not inflated by a heavy tail."""
+        """About a standard deviation for a normal marginal, but not inflated by a heavy tail."""
         widths = 1.5 * self._root_sums(values, centres) ** 2
         return np.where((self._lattice.counts > 0) & (widths < np.inf), widths, np.nan)
 

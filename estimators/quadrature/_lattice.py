@@ -294,8 +294,14 @@ class Lattice:
     @cached_property
     def parities(self) -> Array:
         """Each node's pattern of odd and even indices, as one number."""
+        # One product brings the last bits of the indices side by side, after the last of them.
         shifts = _shifts(self.size)[0]
-        return sum((self.keys >> (shift - axis)) & (1 << axis) for axis, shift in enumerate(shifts))
+        gathering = np.sum(1 << (shifts[-1] - shifts + np.arange(self.size)))
+        patterns = self.keys & strides(self.size).sum()
+        patterns *= gathering
+        patterns >>= shifts[-1]
+        patterns &= 2**self.size - 1
+        return patterns
 
     @cached_property
     def is_on_rim(self) -> Array:
@@ -308,7 +314,7 @@ class Lattice:
         the step. That bounds the error here, which is about its square or less.
         """
         count = len(self.counts)
-        classes = self.parities + (self.owners << self.size)
+        classes = self.parities if count == 1 else self.parities + (self.owners << self.size)
         by_class = np.bincount(classes, terms, count << self.size).reshape(count, -1)
         on_rim = self.reduce(np.add, np.where(self.is_on_rim, np.abs(terms), 0.0))
         return aliasing_of(by_class), 4 * on_rim

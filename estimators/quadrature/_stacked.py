@@ -133,7 +133,7 @@ class _Stacked(Marginal):
         self._width = stack.averages.widths(values, self._centre)
 
     def _average(self, unit: Array, tilt: float = 0.0) -> Array:
-        """That of ``Averages``, if its error (with a tilt, its log1p's) is small against ``unit``."""
+        """That of ``Averages``, if its error (with a tilt, its log1p's) is well below ``unit``."""
         stack, lattice = self._stack, self._stack.lattice
         average, aliasing, rim = stack.averages.average(self._values, self._centre, tilt)
         unit = unit * (1 + average) if tilt else unit

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -28,7 +29,8 @@ from ..search.redundancy import null_space, redundant
 from ..search.rounding import code_of
 
 # How many nodes, times points of a prior's grid, suit the processor's cache.
-_LATTICE_POINTS = 150_000
+_LATTICE_POINTS = 250_000
+_KEPT_BYTES = 30_000_000
 _GROUPS_SEARCHED = 20  # at once for their modes, which takes far less memory than their lattices
 _TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters
 _NEAR_BOUND = 5.0  # the coordinate from which a search starts, if the truth is at a bound
@@ -237,6 +239,8 @@ class Stack:
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         if size < 2:
             return
+        # Once so large a block has been freed, glibc keeps one group's memory for the next.
+        np.empty(_KEPT_BYTES, dtype=np.uint8)
         everyone, searched = np.arange(len(self)), size * _GROUPS_SEARCHED
         for first in range(0, len(self), searched):
             yield from self._groups_among(everyone[first : first + searched], size)
@@ -253,8 +257,9 @@ class Stack:
         is_proper = ~have_level_tails(problem, search.mode(best), best)
         rows, best = rows[is_proper], best[is_proper]
         which = which[best // problem.grid_size]
-        for first in range(0, len(which), size):
-            some = slice(first, first + size)
+        for some in (
+            np.array_split(np.arange(len(which)), ceil(len(which) / size)) if len(which) else ()
+        ):
             own, mode = self.posteriors(which[some]), search.mode(best[some])
             seeds = search.points[rows[some].ravel()]
             yield StackedGroup(which[some], own, mode, seeds, find_conjugate(own, mode))

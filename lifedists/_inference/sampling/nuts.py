@@ -107,7 +107,9 @@ def _by_nutpie(
     with own_errors() as watch, run.bar("nuts") as bar:
         model = native_model(problem, centre, axes, watch(start), counter)
         if model is None:
-            model = python_model(watch(density), size, watch(start), run.tune + run.draws, count_a_draw)
+            model = python_model(
+                watch(density), size, watch(start), run.tune + run.draws, count_a_draw
+            )
             settings["cores"] = 1  # more would only queue for the interpreter lock
         try:
             return nutpie_chains(

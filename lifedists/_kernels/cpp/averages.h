@@ -23,10 +23,9 @@ static double sums_of(const Entries& e, Int owner, const double* values, double 
   auto weight_at = [=](Int at) { return first_lanes(length - at) ? load(weights + at, length - at) : all(0); };
   Scratch scratch(length / LANES + 1);
   V *const terms = scratch.start, sums[CLASSES] = {}, on_rim = all(0);
-  for (Int i = 0, at = 0; at < length; i++, at += LANES) {
-    const V deviation = weight_at(at) > 0 ? load(values + first + at, length - at) - centre : all(0);
-    terms[i] = tilt ? v_expm1(tilt * deviation) : deviation;
-  }
+  for (Int i = 0, at = 0; at < length; i++, at += LANES)
+    terms[i] = weight_at(at) > 0 ? load(values + first + at, length - at) - centre : all(0);
+  for (Int i = 0; i * LANES < length && tilt; i++) terms[i] = v_expm1(tilt * terms[i]);
   for (Int i = 0, at = 0; at < length; i++, at += LANES) {
     const V own = v_fabs(load(marks + at, length - at)), term = weight_at(at) * terms[i];
 #pragma GCC unroll 16

@@ -132,8 +132,12 @@ struct Call {
         if (is_mixed) break;
       }
       if (taken) evaluate((Int) kind, EVERY, taken);
-      for (Int i = 0; i < taken; i++)
-        for (Int j = 0; j < terms; j++) sum[j] += weights[i] != 0 ? weights[i] * term[i * terms + j] : all(0);
+      for (Int j = 0; j < terms && taken; j++) {
+        V own = sum[j];
+        for (Int i = 0; i < taken - 1; i++) own += weights[i] * term[i * terms + j];
+        const V last = weights[taken - 1];  // only it may have lanes beyond the last row
+        sum[j] = own + (last != 0 ? last * term[(taken - 1) * terms + j] : all(0));
+      }
       if (has_ended) value += total(sum[0]), sum[0] = all(0);
     }
     return value;

@@ -10,6 +10,7 @@
 static const double FLAT = 1e-11;
 // After each so many steps, a search looks whether it is on another's trail.
 enum { LOOKS_AFTER = 4 };
+static const double FURTHEST_FROM_TRAIL = 0.25;
 
 // Unlike fmax and fmin, these pass on a NaN.
 static inline double larger(double a, double b) { return a > b || a != a ? a : b; }
@@ -78,7 +79,8 @@ struct Path {
   double *at, *jet, radius;
   double* trail;  // its height and its point, after each of its `steps`
   Int steps;
-  bool is_going, has_converged;
+  double *curvatures, *directions;  // the scaled Hessian's, which a step that is refused leaves as they are
+  bool is_going, has_converged, has_moved;
 
   const double* hessian(const double* of) const { return of + 1 + size; }
 
@@ -103,32 +105,34 @@ struct Path {
   }
 
   void begin(const Search* of, Int which, double* point, double* out, double* room) {
-    search = of, index = which, size = of->size, at = point, jet = out, trail = room;
-    steps = idle = 0, radius = 1, has_converged = false;
+    search = of, index = which, size = of->size, at = point, jet = out;
+    curvatures = room, directions = curvatures + size * size, trail = of->merges ? directions + size * size : 0;
+    steps = idle = 0, radius = 1, has_converged = false, has_moved = true;
     is_going = evaluate(at, jet);
     if (!is_going) jet[0] = -INFINITY;
   }
 
-  // An uphill step, and the gain that Newton's model expects. It is true if the model has a maximum.
-  bool propose(double* step, double* gain) const {
-    double scale[size], curvature[size * size], vectors[size * size], greatest = 0;
+  void find_directions() {
+    double scale[size], greatest = 0;
     for (Int i = 0; i < size; i++) greatest = fmax(greatest, scale[i] = fabs(hessian(jet)[i * size + i]));
     for (Int i = 0; i < size; i++) scale[i] = 1 / sqrt(scale[i] + (1e-30 * greatest + 1e-200));
     for (Int i = 0; i < size; i++)
       for (Int j = 0; j <= i; j++)
-        curvature[i * size + j] = curvature[j * size + i] = hessian(jet)[i * size + j] * scale[i] * -scale[j];
-    diagonalise(size, curvature, vectors);
+        curvatures[i * size + j] = curvatures[j * size + i] = hessian(jet)[i * size + j] * scale[i] * -scale[j];
+    diagonalise(size, curvatures, directions);
+    for (Int k = 0; k < size; k++)
+      for (Int i = 0; i < size; i++) directions[k * size + i] *= scale[i];
+  }
 
+  // An uphill step, and the gain that Newton's model expects. It is true if the model has a maximum.
+  bool propose(double* step, double* gain) const {
     bool is_concave = true;
     memset(step, 0, 8 * size);
     *gain = 0;
     for (Int k = 0; k < size; k++) {
-      double *direction = vectors + k * size, slope = 0, longest = 0;
-      for (Int i = 0; i < size; i++) {
-        direction[i] *= scale[i];
-        slope += direction[i] * jet[1 + i], longest = fmax(longest, fabs(direction[i]));
-      }
-      const double own = curvature[k * size + k], length = slope / larger(fabs(own), FLAT);
+      double *direction = directions + k * size, slope = 0, longest = 0;
+      for (Int i = 0; i < size; i++) slope += direction[i] * jet[1 + i], longest = larger(longest, fabs(direction[i]));
+      const double own = curvatures[k * size + k], length = slope / larger(fabs(own), FLAT);
       const double limit = radius / longest, limited = smaller(larger(length, -limit), limit);
       for (Int i = 0; i < size; i++) step[i] += direction[i] * limited;
       *gain += slope * length / 2;
@@ -140,6 +144,7 @@ struct Path {
   void advance() {
     const double tolerance = search->tolerance[0];
     double step[size], trial[size], there[jet_width(size, 2)], gain, length = 0;
+    if (has_moved) find_directions();
     const bool is_concave = propose(step, &gain);
     bool is_short = true;
     for (Int j = 0; j < size; j++) {
@@ -151,6 +156,7 @@ struct Path {
     const bool is_taken = is_usable && (rise > 0 || (is_concave && larger(gain, -rise) < 100 * noise));
     const bool gains_little = gain < tolerance * sqrt(tolerance) + noise;
     has_converged = is_taken && is_concave && gains_little && is_short && length < 0.5 * radius;
+    has_moved = is_taken;
     if (is_taken) memcpy(at, trial, sizeof trial), memcpy(jet, there, sizeof there);
     radius = is_taken ? larger(radius, 2 * length) : smaller(length / 4, radius / 2);
     idle = is_taken && rise > noise ? 0 : idle + 1;
@@ -170,8 +176,8 @@ struct Path {
     const double *from = other.trail + below * width + 1, *to = from + width;
     double length = 0, distance = 0;
     for (Int j = 0; j < size; j++)
-      length = fmax(length, fabs(to[j] - from[j])), distance = fmax(distance, fabs(at[j] - (from[j] + to[j]) / 2));
-    return distance < fmin(length, 0.25);
+      length = larger(length, fabs(to[j] - from[j])), distance = larger(distance, fabs(at[j] - (from[j] + to[j]) / 2));
+    return distance < smaller(length, FURTHEST_FROM_TRAIL);
   }
 
   bool is_on_the_slopes_of(const Path& mode) const {
@@ -185,14 +191,12 @@ struct Path {
 
 // The searches from some of the starts, step by step together.
 static void follow_paths(const Search* s, Int begin, Int end, double* points, double* jets, Int* converged) {
-  const Int trail_length = s->merges ? s->iterations * (1 + s->size) : 0;
-  Path* const paths = (Path*) malloc((end - begin) * (sizeof(Path) + 8 * trail_length));
+  const Int room = 2 * s->size * s->size + (s->merges ? s->iterations * (1 + s->size) : 0);  // for each path
+  Path* const paths = (Path*) malloc((end - begin) * (sizeof(Path) + 8 * room));
   if (!paths) abort();
   Path *const last = paths + (end - begin), *found = 0;
-  for (Int b = begin; b < end; b++) {
-    double* trail = s->merges ? (double*) last + (b - begin) * trail_length : 0;
-    paths[b - begin].begin(s, b, points + b * s->size, jets + b * jet_width(s->size, 2), trail);
-  }
+  for (Int b = begin; b < end; b++)
+    paths[b - begin].begin(s, b, points + b * s->size, jets + b * jet_width(s->size, 2), (double*) last + (b - begin) * room);
   for (Int iteration = 0; iteration < s->iterations; iteration++) {
     Path* first_done = 0;
     for (Path* path = paths; path < last; path++) {
