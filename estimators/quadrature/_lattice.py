@@ -330,12 +330,17 @@ class Lattice:
         aliasing, rim = self.errors(self.shares) / self.reduce(np.add, self.shares)
         return aliasing, rim
 
+    @cached_property
+    def _is_live(self) -> Array:
+        return self.logs.ravel() > -np.inf
+
     def evaluate(self, function: Callable[[Array], Array]) -> Array:
         """A function of points at the nodes (N, C); NaN at those of no density."""
-        values, live = np.full(self.logs.size, np.nan), self.logs.ravel() > -np.inf
+        values, live = np.empty(self.logs.size), self._is_live
         for first in range(0, len(live), BATCH):
             some: Any = slice(first, first + BATCH)
             if not live[some].all():
+                values[some] = np.nan
                 some = first + np.flatnonzero(live[some])
             if len(points := self.flat_points[some]):
                 values[some] = function(points)

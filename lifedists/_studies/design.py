@@ -180,8 +180,16 @@ class StudyDesign:
 
     def labels(self, problem: Problem) -> dict[str, Quantity]:
         """The study's quantities by label, as functions of one of its problems' parameters."""
-        free = self.problems[0].parameters.names
-        return labelled(problem, free if self.quantities is None else self.quantities, self.at)
+        if problem not in self._labels:
+            asked = (
+                self.problems[0].parameters.names if self.quantities is None else self.quantities
+            )
+            self._labels[problem] = labelled(problem, asked, self.at)
+        return self._labels[problem]
+
+    @cached_property
+    def _labels(self) -> dict[Problem, dict[str, Quantity]]:
+        return {}
 
     def question(self, prior: int, plan: int = 0) -> Question:
         """What is asked of each sample under one prior and one plan."""

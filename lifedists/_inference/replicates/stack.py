@@ -29,7 +29,7 @@ from ..search.redundancy import null_space, redundant
 from ..search.rounding import code_of
 
 # How many nodes, times points of a prior's grid, suit the processor's cache.
-_LATTICE_POINTS = 250_000
+_LATTICE_POINTS = 500_000
 _KEPT_BYTES = 30_000_000
 _GROUPS_SEARCHED = 20  # at once for their modes, which takes far less memory than their lattices
 _TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters

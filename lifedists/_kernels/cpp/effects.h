@@ -73,34 +73,34 @@ static void find_effects(Work& w, const double* terms, const Int* first, Int cou
   store(peak.mode, count, modes), store(peak.width, count, widths);
 }
 
-// The log of the sum over a jet's lanes of their exponentials. Its derivatives are added to `to`.
-static double join_lanes(const Work& w, V* jet, V* to) {
+// The log of the sum of the exponentials of some jets, over all their lanes. Its derivatives are
+// added to `to`. A lane that is too small to count adds nothing, even to those.
+static double join_nodes(const Work& w, V* jets, Int count, V* to) {
+  V *const end = jets + count * w.width, tops = all(-INFINITY), heights = all(0);
+  for (const V* jet = jets; jet < end; jet += w.width) tops = jet[0] > tops ? jet[0] : tops;
   double top = -INFINITY;
-  for (int i = 0; i < LANES; i++) top = fmax(top, lane(jet[0], i));
+  for (int i = 0; i < LANES; i++) top = lane(tops, i) > top ? lane(tops, i) : top;
   if (!isfinite(top)) return top;
-  const M counts = jet[0] - top > -700;
-  const V heights = counts ? v_exp(counts ? jet[0] - top : all(0)) : all(0);
-  const double sum = plain_total(heights);
-  const V share = heights / sum;
-  for (Int e = 1; e <= w.size && w.order > 0; e++) {
-    const V own = counts ? share * jet[e] : all(0);
-    to[e] += own, jet[e] -= plain_total(own);
+  for (V* jet = jets; jet < end; jet += w.width) {
+    const M counts = jet[0] - top > (w.order ? -700.0 : -50.0);
+    heights += jet[0] = any(counts) ? counts ? v_exp(counts ? jet[0] - top : all(0)) : all(0) : all(0);
   }
-  for (Int e = 0; e < w.size && w.order > 1; e++)
-    for (Int f = e, at = 1 + w.size * (1 + e) + e; f < w.size; f++, at++)
-      to[at] += counts ? share * (jet[at] + jet[1 + e] * jet[1 + f]) : all(0);
+  const double sum = plain_total(heights), per_sum = 1 / sum;
+  double slopes[1 + w.size];
+  for (Int e = 1; e <= w.size && w.order > 0; e++) {
+    V own = all(0);
+    for (const V* jet = jets; jet < end; jet += w.width) own += jet[0] > 0 ? jet[0] * jet[e] : all(0);
+    to[e] += own * per_sum, slopes[e] = plain_total(own) * per_sum;
+  }
+  for (const V* jet = jets; jet < end && w.order > 1; jet += w.width) {
+    for (Int e = 1; e <= w.size; e++) {
+      for (Int f = e, at = w.size * e + e; f <= w.size; f++, at++) {
+        const V spread = (jet[e] - slopes[e]) * (jet[f] - slopes[f]);
+        to[at] += jet[0] > 0 ? jet[0] * per_sum * (jet[at] + spread) : all(0);
+      }
+    }
+  }
   return top + log(sum);
-}
-
-static double log_sum_exp(const V* logs, Int count) {
-  V tops = all(-INFINITY), sum = all(0);
-  for (Int i = 0; i < count; i++) tops = logs[i] > tops ? logs[i] : tops;
-  double top = -INFINITY;
-  for (int i = 0; i < LANES; i++) top = fmax(top, lane(tops, i));
-  if (!isfinite(top)) return top;
-  for (Int i = 0; i < count; i++)
-    if (const M counts = logs[i] - top > -50; any(counts)) sum += counts ? v_exp(counts ? logs[i] - top : all(0)) : all(0);
-  return top + log(plain_total(sum));
 }
 
 // Each term in turn, with a value of the effect in each lane.
@@ -148,23 +148,20 @@ static double add_group(Work& w, const double* terms, Int length, double mode, d
     return value;
   }
   const double constant = log(width) - log_sd, per_sd = exp(-log_sd);
-  V* sum = w.nothing(GROUP);
-  // With no derivatives to blend, the nodes' logs can wait to be summed about the greatest.
-  Scratch logs(w.order ? 0 : nodes / LANES + 1);
+  const Int count = (nodes + LANES - 1) / LANES;
+  Scratch jets(count * w.width);
   for (Int at = 0; at < nodes; at += LANES) {
-    V* node = w.jet(NODE);
-    w.effects[0] = mode + width * column(p.hermite + 1 + at, 1, nodes - at);
+    V* node = jets.start + at / LANES * w.width;
+    for (Int i = 0; i < w.width; i++) node[i] = all(0);
+    w.effects[0] = mode + width * load(p.hermite + 1 + at, nodes - at);
     add_at_nodes(w, terms, length, node);
     const V square = w.effects[0] * per_sd * (w.effects[0] * per_sd);
-    node[0] += constant - square / 2 + column(p.hermite + 1 + nodes + at, 1, nodes - at);
+    node[0] += constant - square / 2 + load(p.hermite + 1 + nodes + at, nodes - at);
     if (w.order > 0) node[1] = square - 1;
     for (Int f = 0; f < w.size && w.order > 1; f++) node[1 + w.size + f] = f ? all(0) : -2 * square;
-    const M counts = first_lanes(nodes - at) & (node[0] == node[0]);
-    if (w.order) log_add(w, counts, sum, node);
-    else logs.start[at / LANES] = counts ? node[0] : all(-INFINITY);
+    node[0] = first_lanes(nodes - at) ? node[0] : all(-INFINITY);
   }
-  if (!w.order) return log_sum_exp(logs.start, (nodes + LANES - 1) / LANES);
-  return join_lanes(w, sum, jet);
+  return join_nodes(w, jets.start, count, jet);
 }
 
 // Whether each sample of a part is one unit in a group of its own, as in a forecast for a new batch.

@@ -61,7 +61,7 @@ class Filler {
   const Flood& f;
   const Posterior& p;
   const Int size, grid, threads, bits;
-  Int owner;
+  Int owner, furthest_seed, layers;  // no index is further from 0 than the sum of the last two
   Numbering nodes, lines;
   List<double> logs, points, heights;  // by node
   List<double> log_rates, log_marginals;  // by line
@@ -93,15 +93,15 @@ class Filler {
     return log_jacobian;
   }
 
-  // Add a row to z and to the grid points. Any gamma parameter comes last among a node's coordinates.
-  void add_row(const double* of_node, double gamma, Int column) {
-    double* row = z.resize(z.length + p.size) + grid_points.length * p.size;
-    for (Int j = 0; j < p.size; j++) row[j] = p.grid[column * p.size + j];
+  // Write a row of z and of the grid points. Any gamma parameter comes last among a node's coordinates.
+  void write_row(Int at, const double* of_node, double gamma, Int column) {
+    double* row = &z[at * p.size];
+    for (Int j = 0; j < p.size && size < p.size; j++) row[j] = p.grid[column * p.size + j];
     for (Int i = 0, taken = 0; i < size; i++) row[p.continuous[i]] = i == f.gamma ? gamma : of_node[taken++];
-    grid_points.add(owner * grid + column);
+    grid_points[at] = owner * grid + column;
   }
 
-  void clear_rows() { z.resize(0), grid_points.resize(0); }
+  void make_rows(Int count) { z.resize(count * p.size), grid_points.resize(count); }
 
   // The log-density at those rows. A NaN at ordinary parameters marks an edge of the family.
   void evaluate_rows() {
@@ -132,13 +132,13 @@ class Filler {
     for (Int at = first * grid; at < count; at++) pending.add(at);
     double rest[size];
     for (int attempt = 0; attempt < 30 && pending.length; attempt++) {
-      clear_rows();
+      make_rows(2 * pending.length);
       for (Int i = 0; i < pending.length; i++) {
         const Int at = pending[i], column = at % grid;
         place(lines.keys[at / grid] | (Int) 1 << (last_axis + bits - 1), rest);
         // The mode that the last attempt implied is kept in place of the rate.
         const double x = attempt ? log_rates[at] : first_guess(at / grid, column, first);
-        add_row(rest, x, column), add_row(rest, x + M_LN2, column);
+        write_row(2 * i, rest, x, column), write_row(2 * i + 1, rest, x + M_LN2, column);
       }
       evaluate_rows();
       Int still = 0;
@@ -160,9 +160,9 @@ class Filler {
 
   // The fresh nodes' log-densities in `values`, and their points in `moved`.
   void evaluate_plainly() {
-    clear_rows();
+    make_rows(fresh.length * grid);
     for (Int i = 0; i < fresh.length; i++)
-      for (Int c = 0; c < grid; c++) add_row(&coordinates[i * size], 0, c);
+      for (Int c = 0; c < grid; c++) write_row(i * grid + c, &coordinates[i * size], 0, c);
     evaluate_rows();
   }
 
@@ -174,11 +174,12 @@ class Filler {
     for (Int i = 0; i < fresh.length; i++) line_of[i] = lines.number(nodes.keys[fresh[i]] & of_line);
     condition(known);
 
-    clear_rows(), values.resize(count), remainders.resize(count);
-    for (Int i = 0, at = 0; i < fresh.length; i++) {
-      for (Int c = 0; c < grid; c++, at++) {
-        const double from_mode = remainders[at] = coordinates[i * size + size - 1] / f.sharpness[first + c];
-        add_row(&coordinates[i * size], from_mode + f.log_shapes[first + c] - log_rates[line_of[i] * grid + c], c);
+    values.resize(count), remainders.resize(count), make_rows(count);
+    for (Int c = 0; c < grid; c++) {
+      const double sharpness = f.sharpness[first + c], log_shape = f.log_shapes[first + c];
+      for (Int i = 0, at = c, end = fresh.length; i < end; i++, at += grid) {
+        const double from_mode = remainders[at] = coordinates[i * size + size - 1] / sharpness;
+        write_row(at, &coordinates[i * size], from_mode + log_shape - log_rates[line_of[i] * grid + c], c);
       }
     }
     for (Int at = 0; at < count; at += LANES)
@@ -238,19 +239,20 @@ class Filler {
 
   // The nodes in the order of their keys, by a counting sort along each axis in turn.
   void sort() {
-    const Int count = nodes.keys.length;
-    Int reach = 0;  // at least the greatest distance from the centre along an axis
-    for (Int i = 0; i < count; i++)
-      for (Int axis = 0; axis < size; axis++) reach |= llabs(index(nodes.keys[i], axis));
-    order.resize(count), sorted.resize(count);
-    for (Int i = 0; i < count; i++) order[i] = i;
-    for (Int axis = 0; axis < size; axis++) {
-      memset(counts.resize(2 * reach + 2), 0, 8 * (2 * reach + 2));
-      for (Int i = 0; i < count; i++) counts[index(nodes.keys[i], axis) + reach + 1]++;
-      for (Int i = 1; i < counts.length; i++) counts[i] += counts[i - 1];
-      for (Int i = 0; i < count; i++) sorted[counts[index(nodes.keys[order[i]], axis) + reach]++] = order[i];
-      memcpy(order.data, sorted.data, 8 * count);
+    const Int count = nodes.keys.length, *const keys = nodes.keys.data;
+    const Int mask = ((Int) 1 << bits) - 1, middle = (Int) 1 << (bits - 1);
+    const Int reach = furthest_seed + layers, least = middle - reach, width = 2 * reach + 2;
+    Int *from = order.resize(count), *to = sorted.resize(count), *const before = counts.resize(width);
+    for (Int i = 0; i < count; i++) from[i] = i;
+    for (Int shift = 0, end = size * bits, step = bits; shift < end; shift += step) {
+      memset(before, 0, 8 * width);
+      for (Int i = 0; i < count; i++) before[(keys[i] >> shift & mask) - least + 1]++;
+      for (Int i = 1; i < width; i++) before[i] += before[i - 1];
+      for (Int i = 0; i < count; i++) to[before[(keys[from[i]] >> shift & mask) - least]++] = from[i];
+      Int* const done = to;
+      to = from, from = done;
     }
+    if (from != order.data) memcpy(order.data, from, 8 * count);
   }
 
  public:
@@ -262,9 +264,13 @@ class Filler {
 
   Outcome fill(Int whose, const Int* seeds, Int seed_count) {
     owner = whose, nodes.clear(), lines.clear();
-    for (Int i = 0; i < seed_count; i++) nodes.number(seeds[i]);
+    furthest_seed = layers = 0;
+    for (Int i = 0; i < seed_count; i++) {
+      nodes.number(seeds[i]);
+      for (Int axis = 0; axis < size; axis++) furthest_seed |= llabs(index(seeds[i], axis));
+    }
     double top = -INFINITY, ceiling = 0;
-    for (Int first = 0, end; first < (end = nodes.keys.length); first = end) {
+    for (Int first = 0, end; first < (end = nodes.keys.length); first = end, layers++) {
       if (end > f.most) return OUTGROWN;
       evaluate_layer(first);
       for (Int node = first; node < end; node++) top = heights[node] > top ? heights[node] : top;

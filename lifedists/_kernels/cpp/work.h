@@ -23,7 +23,7 @@ template <class Read> static inline Terms terms_from(M active, Read read) {
 }
 
 // Which of the scratch jets each function may use.
-enum { TOTAL, TERM, OTHER, EXPOSURE, STEP, HISTORY, FAILED, GROUP, NODE, JETS };
+enum { TOTAL, TERM, OTHER, EXPOSURE, STEP, HISTORY, FAILED, NODE, JETS };
 
 // A jet's derivatives are in the first `size` entries of the part's map, and reach the model's
 // coordinates in scatter(). Only the upper triangle of its Hessian is filled.

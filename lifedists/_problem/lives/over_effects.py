@@ -37,7 +37,8 @@ _ONE_UNIT_RULE = _stretched_rule(96, 8.0, 1.2)
 def _other_tails(terms: Array, is_turned: Array) -> Array:
     """Some points' own terms, with log F for log R and log R for log F where they are turned."""
     terms = terms.copy()
-    terms[is_turned, :, KIND] = np.where(terms[is_turned, :, KIND] == LOGSF, LOGCDF, LOGSF)
+    kinds = terms[:, 0, KIND]
+    terms[:, 0, KIND] = np.where(is_turned, LOGCDF + LOGSF - kinds, kinds)
     return terms
 
 

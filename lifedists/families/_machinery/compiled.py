@@ -151,9 +151,9 @@ class CompiledFamily:
         term, sign = np.where(is_lower, LOGCDF, LOGSF), np.where(is_lower, -1.0, 1.0)
 
         def misses(log_times: Array, which: Array) -> tuple[Array, Array]:
-            own = points[which]
-            log_tail = self.each(term[which], own, log_times).value
-            log_density = self.each(LOGPDF, own, log_times).value
+            terms = np.append(term[which], np.full(len(log_times), LOGPDF))
+            both = self.each(terms, np.tile(points[which], (2, 1)), np.tile(log_times, 2))
+            log_tail, log_density = both.value.reshape(2, -1)
             slope = np.exp(log_density + log_times - log_tail) / -log_tail
             return sign[which] * (np.log(-log_tail) - goal[which]), slope
 
