@@ -1,4 +1,4 @@
-"""What is left of the slowest jobs if Python takes no time, and what a shorter search would lose.
+"""What is left of the slowest jobs if Python takes no time, and if a table takes its rows at once.
 
 `python -m benchmarks.floors` prints both tables.
 """
@@ -7,21 +7,22 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from nutpie.sample import _BackgroundSampler
+from scipy.special import ndtri
 
 import lifedists as ld
 from estimators.marginals._mixing import Mixing
-from lifedists._inference.search import global_maximum, holding, local_maximum, maximum
+from lifedists._inference.checks.review import checks
 from lifedists._kernels.machine import driver
+from lifedists._kernels.structs import FUNCTIONS
 
 from . import jobs
 
-_REPEATS, _SAMPLES = 5, 400
+_REPEATS = 9
+_BLOCKS = 28  # of rows, which then stay in the cache
 _SPENT: Counter[str] = Counter()
 
 
@@ -39,13 +40,12 @@ def _timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
 def floors() -> None:
     """The mean seconds of each job, and of its parts that cannot be left out."""
     library = driver()
-    for name, function in list(vars(library).items()):
-        if hasattr(function, "argtypes"):
-            setattr(library, name, _timed("sums", function))
+    for name in FUNCTIONS:
+        setattr(library, name, _timed("sums", getattr(library, name)))
     _BackgroundSampler.wait = _timed("sampler", _BackgroundSampler.wait)
     Mixing.of = _timed("mixing", Mixing.of)
     print("| job | seconds | compiled sums | NUTS | R-hat and sizes |\n|---|---|---|---|---|")
-    for job in (jobs.predictions, jobs.new_batch, jobs.four_parameters, jobs.rastogi):
+    for job in (jobs.predictions, jobs.new_batch, jobs.rastogi):
         job(np.random.default_rng(0))
         _SPENT.clear()
         for seed in range(1, _REPEATS + 1):
@@ -54,38 +54,57 @@ def floors() -> None:
         print(f"| {job.__name__} | {' | '.join(f'{x:.3f}' for x in seconds)} |", flush=True)
 
 
-def _outcomes(family: Any, samples: list[ld.Data]) -> tuple[list[Any], float]:
-    """Each sample's maximum and notes, or None if it has none; and the seconds for a hundred."""
-    found, start = [], time.perf_counter()
-    for data in samples:
-        try:
-            fit = ld.Model(family, data).mle()
-            found.append((round(fit.loglik, 4), [note.code for note in fit.notes]))
-        except ld.NoMaximumError:
-            found.append(None)
-    return found, (time.perf_counter() - start) * 100 / len(samples)
+def _survival(points: Any, columns: Any) -> Any:
+    """(row, point): the Weibull's R(365), written out by hand, from its named parameters."""
+    log_scales = np.log(points["scale"]) + columns @ np.array([points["age"], points["female"]])
+    return np.exp(-np.exp(points["k"] * (np.log(365) - log_scales)))
 
 
-def shorter_searches() -> None:
-    """The four-parameter MLE has 28 starts, each of up to 200 steps."""
-    family = ld.kumaraswamy(ld.Weibull)
-    samples = [ld.plans.complete(100).draw(family, jobs.KUMARASWAMY, x) for x in range(_SAMPLES)]
-    usual, _ = _outcomes(family, samples)
-    print(f"\n| starts | steps | seconds | outcomes changed, of {_SAMPLES} |\n|---|---|---|---|")
-    for starts, steps in (28, 200), (28, 50), (7, 200), (7, 50):
-        shorter = partial(holding.maximise_holding, iterations=steps)
-        with (
-            patch.object(maximum, "start_count", return_value=starts),
-            patch.object(local_maximum, "maximise_holding", shorter),
-            patch.object(global_maximum, "maximise_holding", shorter),
-        ):
-            found, seconds = _outcomes(family, samples)
-        changed = sum(ours != theirs for ours, theirs in zip(found, usual, strict=True))
-        print(f"| {starts} | {steps} | {seconds:.2f} | {changed} |", flush=True)
+def _rhats(values: Any, scores: Any) -> Any:
+    """Each row's split R-hat of four chains, from its normal scores."""
+    ranked = np.empty(values.shape)
+    np.put_along_axis(ranked, values.argsort(axis=1), scores, axis=1)
+    halves = ranked.reshape(len(values), 8, -1)
+    return np.sqrt(1 + halves.mean(axis=2).var(axis=1, ddof=1) / halves.var(axis=2).mean(axis=1))
+
+
+def _table_at_once(rng: np.random.Generator) -> None:
+    """The table of predictions with its rows together, and with less than a real one has.
+
+    It has no effective sizes, errors or notes, and nothing on extrapolation or the prior.
+    """
+    days, died, columns = jobs._patients(rng)
+    model = ld.Model(ld.Weibull, ld.Data(days, died, covariates=columns), formula="age + female")
+    posterior = _timed("sampling", model.posterior)("nuts", seed=1)
+    first_row = {name: values[0] for name, values in columns.items()}
+    first = _timed("first row", posterior.estimate)("R(365)", at=first_row)
+
+    start, named = time.perf_counter(), model._problem.parameters.named
+    points, weights = checks(model._problem).reference.weighted_points()
+    draws, reference = named(posterior._weighted_points()[0]), named(points)
+    scores, means = ndtri((np.arange(4000) + 5 / 8) / 4000.25), []
+    for rows in np.array_split(np.column_stack(list(columns.values())), _BLOCKS):
+        values, weighted = _survival(draws, rows), _survival(reference, rows)
+        means += list(values.mean(axis=1))
+        values.var(axis=1), weighted @ weights, weighted**2 @ weights
+        _rhats(values, scores), _rhats(abs(values - np.median(values, axis=1)[:, None]), scores)
+    _SPENT["other rows"] += time.perf_counter() - start
+    assert abs(means[0] - first.value) < 1e-9
+
+
+def table_at_once() -> None:
+    """The seconds of each of its steps."""
+    _table_at_once(np.random.default_rng(0))
+    _SPENT.clear()
+    for seed in range(1, _REPEATS + 1):
+        _table_at_once(np.random.default_rng(seed))
+    print("| step | seconds |\n|---|---|")
+    for step, seconds in _SPENT.items():
+        print(f"| {step} | {seconds / _REPEATS:.3f} |")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    shorter_searches()
+    table_at_once()
     print()
     floors()

@@ -17,7 +17,7 @@ from .machine import driver, threads
 from .part import INTEGRAL, NARROW, NODES, WEIGHTS, Part
 from .sparse import sparse_map
 from .structs import NONE, FloodStruct, MixedStruct, Packed, PartStruct, SearchStruct, address_of
-from .terms import Terms
+from .terms import Terms, sorted_by_kind
 
 _NARROW_RULE = np.concatenate([[NARROW], (NODES + 1) / 2, np.log(WEIGHTS / 2)])
 _EFFECT = -2  # the source of the entry that adds a random effect
@@ -145,7 +145,7 @@ def _add_mixed(struct: PartStruct, part: Part) -> None:
 
 
 def _as_summed(part: Part) -> PartStruct:
-    """For the sum of its terms, which may use a sparse map."""
+    """For the sum of its terms, which may use a sparse map, or take them in another order."""
     struct = _as_struct(part)
     struct.sparse = sparse_map(part)
     if struct.sparse:
@@ -153,6 +153,8 @@ def _as_summed(part: Part) -> PartStruct:
         struct.entries = struct.moving = len(each)
         struct.parameter, struct.source = each, _EFFECT - each
         struct.column, struct.factor = np.full(len(each), NONE), np.ones(len(each))
+    elif part.terms.single.size and not (part.effect or part.mixed):
+        struct.single = sorted_by_kind(part.terms.single)
     return struct
 
 

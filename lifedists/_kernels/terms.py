@@ -77,12 +77,15 @@ def _selected(table: Array, wanted: Array, width: int) -> Array:
     return np.ascontiguousarray(chosen)
 
 
-def _sorted_by_kind(stack: Array) -> Array:
+def sorted_by_kind(table: Array) -> Array:
     """Each sample's terms, with like ones together. Lanes that hold one kind go fastest."""
-    samples, length, width = stack.shape
-    order = np.argsort(stack[..., KIND].astype(np.int8), axis=1, kind="stable")
-    order += length * np.arange(samples)[:, None]
-    return stack.reshape(-1, width).take(order, axis=0)
+    length, width = table.shape[-2:]
+    if length < 2:
+        return table
+    order = np.argsort(table[..., KIND].astype(np.int8), axis=-1, kind="stable")
+    if table.ndim == 3:
+        order += length * np.arange(len(table))[:, None]
+    return table.reshape(-1, width).take(order, axis=0)
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ class Terms:
         is_summed = (table[..., KIND] < INTERVAL) & (row is None)
         summed = _selected(table, is_summed, 3)
         if summed.ndim == 3 and summed.size:
-            summed = _sorted_by_kind(summed)
+            summed = sorted_by_kind(summed)
         return cls(summed, _selected(table, ~is_summed, 5))
 
     @classmethod

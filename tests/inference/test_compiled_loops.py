@@ -8,11 +8,14 @@ import pytest
 from pytest import approx
 
 import lifedists as ld
-from estimators.quadrature import Effort, Frame
+from estimators.quadrature import Averages, Effort, Frame
+from estimators.quadrature._lattice import Lattice, encode
 from lifedists._inference.conjugate import conjugate_of
 from lifedists._inference.integrand import integrand_of
 from lifedists._inference.search.holding import Fenced, LogPosterior, maximise_holding
 from lifedists._inference.search.modes import modes_of
+from lifedists._kernels.averages import quickest_averages
+from lifedists._problem.starts import best_starts, candidates
 
 RNG = np.random.default_rng(4)
 LIVES = RNG.weibull(1.5, 25)
@@ -101,3 +104,54 @@ def test_a_lattice_that_outgrows_its_limit_is_empty():
     for lattice, diverged in lattices(MODELS["default"]()._problem, effort):
         assert not len(lattice.keys)
         assert not diverged.any()
+
+
+def test_searches_in_single_file_leave_a_ridge_to_the_first(monkeypatch):
+    lives = np.random.default_rng(1).weibull(2, 100)
+    problem = ld.Model(ld.kumaraswamy(ld.Weibull), lives)._problem
+    starts = best_starts(problem.likelihood, candidates(problem), 28)
+    sums = []
+
+    def counted(points, order):
+        sums.append(len(points))
+        return problem.likelihood(points, order)
+
+    # Later steps go where rounding decides them.
+    merged = maximise_holding(counted, starts, iterations=60, merge=True)
+    fewer, sums[:] = sum(sums), []
+    monkeypatch.setattr("estimators.numerics._trails._FURTHEST", 0)
+    alone = maximise_holding(counted, starts, iterations=60, merge=True)
+    assert fewer < sum(sums)
+    assert merged.jet.value.max() == approx(alone.jet.value.max(), abs=1e-9)
+    compiled = maximise_holding(problem.likelihood, starts, iterations=60, merge=True)
+    assert compiled.jet.value == approx(merged.jet.value, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["default", "covariate", "grid", "conjugate on a grid"])
+@pytest.mark.parametrize("tilt", [0.0, -0.7])
+@pytest.mark.parametrize("kind", [lambda: Averages, quickest_averages], ids=["numpy", "compiled"])
+def test_the_moments_on_a_lattice_are_its_plain_sums(name, tilt, kind):
+    lattice = lattices(MODELS[name]()._problem, Effort(1.0, 12, 1e-1, 20_000))[0][0]
+    weights, values = np.exp(lattice.log_weights), lattice.points.sum(axis=2)
+    centre = np.array([values.flat[weights.argmax()]])
+    terms = np.expm1(tilt * (values - centre)) if tilt else values - centre
+    mean = np.sum(weights * terms)
+    residuals = weights * (terms - mean)
+    aliasing = lattice.errors(residuals.sum(axis=1))[0]
+    rim = lattice.errors(np.abs(residuals).sum(axis=1))[1]
+
+    averages = kind()(lattice, 5.0)
+    found = np.ravel(averages.average(values, centre, tilt))
+    assert found == approx(np.r_[mean, aliasing, rim], rel=1e-9, abs=1e-15)
+    is_bulk = weights > weights.max() * np.exp(-5)
+    width = 1.5 * np.sum((weights * np.sqrt(np.abs(values - centre)))[is_bulk]) ** 2
+    assert averages.widths(values, centre) == approx(width, rel=1e-12)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4])
+def test_a_nodes_class_is_its_pattern_of_odd_indices(size):
+    indices = np.random.default_rng(size).integers(-2000, 2000, (500, size))
+    keys = encode(indices, np.arange(500))
+    frame = Frame(np.zeros((1, size)), np.eye(size)[None])
+    lattice = Lattice(frame, None, None, keys, None, None, None)
+    assert np.array_equal(lattice.parities, indices % 2 @ 2 ** np.arange(size))

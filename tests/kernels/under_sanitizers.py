@@ -94,6 +94,10 @@ def run_models():
         if model._problem.size <= 2:
             model.posterior("exact", check=False)
     field = ld.Model("weibull", ld.Data(*lives(43)[:2])).posterior("metropolis", **SHORT)
+    batches = ld.Model(
+        "weibull", ld.Data(*lives(21)[:2], covariates={"lot": np.arange(21) % 9}), formula="(1|lot)"
+    )
+    batches.posterior("metropolis", **SHORT).estimate("B10")
     field.returns(1, 2, fleet=np.arange(11) / 8), field.replacement(1, 10)
     prior = {"rate": pm.Gamma.dist(2, 1), "a": pm.Gamma.dist(2, 1)}
     design = ld.GeneralizedExponential, {"rate": 1, "a": 2}, ld.plans.complete(9)
