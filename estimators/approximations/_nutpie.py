@@ -70,9 +70,10 @@ def python_model(
 def nutpie_chains(
     model: Any, *, tune: int, meanwhile: Callable[[], Any] = lambda: None, **settings: Any
 ) -> Chains:
-    """``meanwhile`` is called five times a second. Raises RuntimeError if NUTS breaks down."""
+    """``meanwhile`` is called five times a second. Raises a RuntimeError if NUTS breaks down."""
     import nutpie
     from arro3.core import list_flatten
+    from pymc.exceptions import SamplingError
 
     running = nutpie.sample(
         model, tune=tune, progress_bar=False, blocking=False, return_raw_trace=True, **settings
@@ -90,7 +91,7 @@ def nutpie_chains(
         except BaseException as error:  # a Rust panic is not an Exception
             if type(error).__name__ != "PanicException":
                 raise
-            raise RuntimeError("NUTS broke down, as it does on an improper posterior.") from error
+            raise SamplingError("NUTS broke down, as it does on an improper posterior.") from error
 
     points = [list_flatten(own.column("x")).to_numpy().reshape(own.num_rows, -1) for own in draws]
     return np.array(points)[:, tune:], {

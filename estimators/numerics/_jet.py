@@ -145,7 +145,8 @@ def slopes(function: Callable[[Array], Array], points: Array, steps: Array) -> A
     count, size = points.shape
     changes = np.zeros((count, size))
     # The offsets go in opposite pairs, and all at once unless that would take much memory.
-    for pairs in [[0, 1]] if points.size * size < _FEW_NUMBERS else [[0], [1]]:
+    calls = 1 if points.size * size < _FEW_NUMBERS else 2
+    for pairs in np.split(np.arange(2), calls):
         moves = np.multiply.outer(
             [_OFFSETS[pairs], -_OFFSETS[pairs]], steps.mT.reshape(-1, size, size)
         )

@@ -18,7 +18,7 @@ class Trails:
     def __init__(self, iterations: int, count: int, size: int) -> None:
         self._heights = np.full((iterations, count), np.nan)
         self._points = np.full((iterations, count, size), np.nan)
-        self._steps = 0
+        self._latest, self._steps = np.full(count, -np.inf), 0  # the height that each has reached
 
     def follow_others(self, searches: Array, points: Array, heights: Array) -> Array:
         """Record a step of some searches, and say which are now on the trail of another.
@@ -26,6 +26,7 @@ class Trails:
         Such a search is beside the step by which the other rose past its height.
         """
         self._heights[self._steps, searches], self._points[self._steps, searches] = heights, points
+        self._latest[searches] = heights
         self._steps += 1
         if self._steps % _LOOKS_AFTER:
             return np.zeros(len(searches), dtype=bool)
@@ -38,4 +39,4 @@ class Trails:
         length = np.abs(after - before).max(axis=2)
         distance = np.abs(points[:, None] - (before + after) / 2).max(axis=2)
         is_beside = (first_above > 0) & (distance < np.minimum(length, _FURTHEST))
-        return np.any(is_beside & (searches[:, None] != others), axis=1)
+        return np.any(is_beside & (self._latest > heights[:, None]), axis=1)

@@ -294,7 +294,8 @@ class Lattice:
     @cached_property
     def parities(self) -> Array:
         """Each node's pattern of odd and even indices, as one number."""
-        # One product brings the last bits of the indices side by side, after the last of them.
+        # A product is a sum of shifted copies. Each copy moves one index's lowest bit to its place
+        # in the pattern, which begins where the last index does.
         shifts = _shifts(self.size)[0]
         gathering = np.sum(1 << (shifts[-1] - shifts + np.arange(self.size)))
         patterns = self.keys & strides(self.size).sum()

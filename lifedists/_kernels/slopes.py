@@ -69,8 +69,23 @@ class Slopes:
             movers = {self._through.get(x) for x in node.inputs} - {None}
             if not movers or not result.dtype.startswith("float"):
                 self._through[result] = None
+            elif len(movers) > 1 or self._shuts_out(node, *movers):
+                self._through[result] = result
             else:
-                self._through[result] = movers.pop() if len(movers) == 1 else result
+                self._through[result] = movers.pop()
+
+    def _shuts_out(self, node: Any, mover: Any) -> bool:
+        """Whether it is a switch that leaves its one mover out, for a reason apart from that.
+
+        The mover's slopes may then be NaN, and must not be multiplied by 0.
+        """
+        if not isinstance(node.op, ps.Switch):
+            return False
+        condition, *branches = node.inputs
+        if all(self._through.get(x) is mover for x in branches):
+            return False
+        compared = condition.owner.inputs if condition.owner else []
+        return not any(self._through.get(x) is mover for x in compared)
 
     def _needed_for(self, of: Any, by: Any) -> list[_Slope]:
         through = self._through.get(of)

@@ -26,6 +26,12 @@ typedef int8_t npy_int8; typedef int16_t npy_int16; typedef int32_t npy_int32;
 typedef int64_t npy_int64; typedef unsigned char npy_bool;
 """
 _NUMPY = "#define NPY_NAN NAN"
+# PyTensor's gamma function marks its tables as full when it begins to fill them, so a second thread
+# could read them half empty. Here each that comes too early fills them too, with the same numbers.
+_MARKED_EARLY = "if (_facts[0] <= 0) _init();"
+_MARKED_LAST = """{ static int full;
+  if (!__atomic_load_n(&full, __ATOMIC_ACQUIRE))
+    _init(), __atomic_store_n(&full, 1, __ATOMIC_RELEASE); }"""
 _POLYGAMMA = """
 static inline double polygamma(int n, double x) {
     static const double bernoulli[] = {1./6, -1./30, 1./42, -1./30, 5./66, -691./2730, 7./6};
@@ -183,7 +189,7 @@ class _ScalarCode:
             raise NoCodeError from error
         # Some of PyTensor's C asks for NumPy's header, which needs Python's, only for its NaN.
         support = op.c_support_code().replace("#include <numpy/npy_math.h>", _NUMPY)
-        self.support[_once(support)] = None
+        self.support[_once(support.replace(_MARKED_EARLY, _MARKED_LAST))] = None
         self.include_dirs.update(op.c_header_dirs())
         return f"npy_{node.outputs[0].dtype} {output}; {{ {code} }}"
 

@@ -116,7 +116,11 @@ def test_searches_in_single_file_leave_a_ridge_to_the_first(monkeypatch):
         sums.append(len(points))
         return problem.likelihood(points, order)
 
-    # Later steps go where rounding decides them.
+    # From a start with an exactly flat direction, rounding decides the way.
+    first = [maximise_holding(own, starts, iterations=4) for own in (problem.likelihood, counted)]
+    starts, sums[:] = starts[np.abs(first[0].points - first[1].points).max(axis=1) < 1e-6], []
+    assert len(starts) > 24
+
     merged = maximise_holding(counted, starts, iterations=60, merge=True)
     fewer, sums[:] = sum(sums), []
     monkeypatch.setattr("estimators.numerics._trails._FURTHEST", 0)

@@ -2,6 +2,7 @@
 
 import mpmath as mp
 import numpy as np
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 import pytest
 from pytest import approx
@@ -9,8 +10,10 @@ from scipy import integrate, stats
 
 import lifedists as ld
 from lifedists._kernels import build_kernel, make_rows
+from lifedists._kernels.source import ScalarFunction
 from lifedists._kernels.terms import LOGCDF, LOGPDF, LOGSF
 from lifedists._problem.lives.over_effects import OverEffects
+from lifedists.families._functions.logspace import log_beta, normal_loghazard
 from lifedists.families._machinery.compiled import compiled
 
 A, B, T = pt.dscalars("a", "b", "t")
@@ -103,3 +106,41 @@ def test_an_exponentiated_birnbaum_saunders_keeps_its_digits_on_its_ridge():
     family = compiled(ld.ExponentiatedBirnbaumSaunders)
     found = family.each(LOGPDF, np.log([[alpha, beta, a]]), np.log(t)).value
     assert found == approx(float(expected), rel=1e-12)
+
+
+def test_a_power_of_zero_has_no_slope():
+    kernel, _ = build_kernel([(T / pt.exp(A)) ** pt.exp(B) + B], [A, B], [T])
+    jet = kernel(np.ones((1, 2)), make_rows(0, 1.0, np.zeros(1)), 2)
+    assert jet.gradient.tolist() == [[0, 1]]
+    assert not jet.hessian.any()
+
+
+def test_no_thread_can_read_the_gamma_tables_half_full():
+    x = ps.float64()
+    source = ScalarFunction([x], [ps.gammainc(2.5, x)]).within("loop", "")
+    assert (
+        source.count("_init()") - source.count("_init() */")
+        == source.count("_init(), __atomic")
+        > 0
+    )
+
+
+@pytest.mark.parametrize("v", [3.0, 39.0, 41.0, 1e5])
+def test_the_normal_hazard_far_out(v):
+    kernel, _ = build_kernel([normal_loghazard(pt.exp(A) * T)], [A], [T])
+    jet = kernel(np.zeros((1, 1)), make_rows([0], 1.0, v), 2)
+    with mp.workdps(60):
+        expected = mp.diffs(lambda a: mp.log(mp.npdf(x := mp.exp(a) * v) / mp.ncdf(-x)), 0, 2)
+        value, slope, bend = map(float, expected)
+    assert jet.value == approx(value, rel=1e-14)
+    assert [jet.gradient.item(), jet.hessian.item()] == approx([slope, bend], abs=1e-8)
+
+
+@pytest.mark.parametrize("pair", [(2.5, 0.7), (3.0, 3.0), (8e15, 0.3), (1e-9, 4e11), (1e-9, 2e-9)])
+def test_the_beta_function_of_unlike_shapes(pair):
+    kernel, _ = build_kernel([log_beta(A, B) + T], [A, B], [T])
+    with mp.workdps(60):
+        expected = float(mp.log(mp.beta(*pair)))
+    assert kernel(np.array([pair]), make_rows([0], 1.0, 0.0), 0).value == approx(
+        expected, rel=1e-13
+    )

@@ -255,3 +255,15 @@ def test_what_has_no_virtual_age_is_refused():
         ld.Model("weibull", [5, 9], repair="perfect")
     with pytest.raises(ValueError, match="choose from minimal, perfect, kijima1, kijima2"):
         ld.Model("weibull", ld.Data.repairs([5, 9]), repair="kijima")
+
+
+def test_a_search_that_escapes_beside_a_share_says_so():
+    rng, rows = np.random.default_rng(0), []
+    for system in range(3):
+        now = 0
+        while (now := now + rng.weibull(1.2) * 1.5) < 5:
+            rows.append((now, 1, system))
+        rows.append((5.0, 0, system))
+    data = ld.Data.repairs(*map(np.array, zip(*rows, strict=True)))
+    with pytest.raises(ld.NoMaximumError, match="keeps rising"):
+        ld.Model("burr12", data, repair="kijima1").mle()

@@ -255,11 +255,11 @@ class Stack:
             return
         best = rows[:, 0] + search.jet.value[rows].argmax(axis=1)
         is_proper = ~have_level_tails(problem, search.mode(best), best)
+        if not is_proper.any():
+            return
         rows, best = rows[is_proper], best[is_proper]
         which = which[best // problem.grid_size]
-        for some in (
-            np.array_split(np.arange(len(which)), ceil(len(which) / size)) if len(which) else ()
-        ):
+        for some in np.array_split(np.arange(len(which)), ceil(len(which) / size)):
             own, mode = self.posteriors(which[some]), search.mode(best[some])
             seeds = search.points[rows[some].ravel()]
             yield StackedGroup(which[some], own, mode, seeds, find_conjugate(own, mode))

@@ -124,7 +124,9 @@ def _bounded_maximum(likelihood: Likelihood, starts: Array, held: Array, origin:
             return best
         # That may be cancellation far out, so search again where the formulas keep their digits.
         fenced = Fenced(likelihood, origin, parameters.shapes)
-        search = maximise_holding(fenced, starts[have_escaped], held, merge=True)
+        # The last searches may have begun across a share. If one escaped, every start is tried.
+        own, across_shares = np.split(have_escaped, [len(starts)])
+        search = maximise_holding(fenced, starts[own | across_shares.any()], held, merge=True)
     for index in np.argsort(-search.jet.value, kind="stable"):
         if not exceeds(search.jet.value[index], best):
             break

@@ -4,6 +4,8 @@
 
 #include "terms.h"
 
+static const double LEAST_LOG_SPREAD = -100;
+
 static double log_spread(const Work& w) {
   return w.part.spread_source == NONE ? w.part.hermite[0] : lane(w.point[w.part.spread_source], 0);
 }
@@ -52,6 +54,7 @@ static void find_effect(Work& w, const double* terms, Int length, double* mode, 
 
 // Those of up to LANES groups, whose terms begin at `first`. Small groups each take a lane.
 static void find_effects(Work& w, const double* terms, const Int* first, Int count, double* modes, double* widths) {
+  if (log_spread(w) < LEAST_LOG_SPREAD) return;  // `add_group` will take the effects for 0
   Int longest = 0;
   for (Int i = 0; i < count; i++) longest = first[i + 1] - first[i] > longest ? first[i + 1] - first[i] : longest;
   if (longest > 2 * count || !longest) {
@@ -140,7 +143,7 @@ static double add_group(Work& w, const double* terms, Int length, double mode, d
   const Part& p = w.part;
   const double log_sd = log_spread(w);
   const Int nodes = p.hermite_nodes;
-  if (log_sd < -100) {
+  if (log_sd < LEAST_LOG_SPREAD) {
     V* own = w.jet(NODE);
     w.effects[0] = all(0);
     const double value = (double) add_table(w, terms, length, own);
@@ -184,7 +187,8 @@ static V lone_units(Work& w, Work& finder, Int kind, V log_time, M row) {
   w.effects[0] = all(0);
   map_rows(w, row);
 
-  // A probability is at most 1, so a node counts only where its own weight could.
+  // A probability is at most 1. So a node is left out if its weight alone is e^40 times less than
+  // the central node's whole term. The map's first entry adds the effect to its parameter.
   const Int nodes = p.hermite_nodes, size = p.kernel->size, apart = size + w.call.formulas.kept;
   const double *scores = p.hermite + 1, *log_weights = scores + nodes;
   const V least = kind == LOGPDF ? all(-INFINITY) : peak.height + (log_weights[nodes / 2] - 40);

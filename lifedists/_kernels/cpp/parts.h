@@ -66,7 +66,7 @@ static void add_piece(Work& w, Work& finder, Int sample, Int piece, Int pieces, 
     finder.move_to(point, size);
     for (Int group = groups.begin; group < groups.end; group += LANES) {
       const Int *first = p.first_term + group, count = groups.end - group < LANES ? groups.end - group : LANES;
-      double modes[LANES], widths[LANES];
+      double modes[LANES] = {}, widths[LANES] = {};
       find_effects(finder, single, first, count, modes, widths);
       for (Int i = 0; i < count; i++)
         if (const Int length = first[i + 1] - first[i])
@@ -96,7 +96,7 @@ static void add_lone_units(Work& w, Work& finder, Int begin, Int end, Int size, 
   };
   for (Int b = begin; b < end; b++) {
     const Int kind = (Int) term(b)[KIND];
-    if (kind == INTERVAL || term(b)[WEIGHT] != 1 || !(points[b * size + p.spread_source] >= -100))
+    if (kind == INTERVAL || term(b)[WEIGHT] != 1 || !(points[b * size + p.spread_source] >= LEAST_LOG_SPREAD))
       add_piece(w, finder, which ? which[b] : 0, 0, 1, size, points + b * size, out + b);
     else if (waiting[kind][counts[kind]++] = b; counts[kind] == LANES) finish(kind);
   }

@@ -113,32 +113,32 @@ struct Call {
     const Int count = COLUMN_COUNT ? COLUMN_COUNT : kernel.columns, width = 2 + count;
     const Int terms = TERM_COUNT ? TERM_COUNT : distinct;
     V weights[BATCH];
-    long double value = 0;
-    clear();
-    for (Int left = length; left > 0;) {
-      // As many of the next lanes' worth of rows as have one kind, but none beyond the end of a run.
-      const double kind = rows[0];
-      Int taken = 0;
-      bool is_mixed = false, has_ended = false;
-      while (!has_ended) {
-        const V kinds = column(rows, width, left), weight = column(rows + 1, width, left);
-        is_mixed = any((kinds != kind) | (weight == 0)) || kind >= kernel.kinds;
-        if (is_mixed && taken) break;
-        for (Int c = 0; c < count; c++) columns[taken * count + c] = column(rows + 2 + c, width, left);
-        if (is_mixed) add(first_lanes(left) & (weight != 0), kinds, weight);
-        else weights[taken++] = first_lanes(left) ? weight : all(0);
-        has_ended = ends_a_run(length, left);
-        left -= LANES, rows += LANES * width;
-        if (is_mixed) break;
-      }
-      if (taken) evaluate((Int) kind, EVERY, taken);
-      for (Int j = 0; j < terms && taken; j++) {
+    Int taken = 0;  // lanes' worth of rows that wait in the batch, all of one kind
+    double kind = 0;
+    auto add_batch = [&] {
+      if (!taken) return;
+      evaluate((Int) kind, EVERY, taken);
+      for (Int j = 0; j < terms; j++) {
         V own = sum[j];
         for (Int i = 0; i < taken - 1; i++) own += weights[i] * term[i * terms + j];
         const V last = weights[taken - 1];  // only it may have lanes beyond the last row
         sum[j] = own + (last != 0 ? last * term[(taken - 1) * terms + j] : all(0));
       }
-      if (has_ended) value += total(sum[0]), sum[0] = all(0);
+      taken = 0;
+    };
+    long double value = 0;
+    clear();
+    for (Int left = length; left > 0; left -= LANES, rows += LANES * width) {
+      const V kinds = column(rows, width, left), weight = column(rows + 1, width, left);
+      const bool is_mixed = any((kinds != rows[0]) | (weight == 0)) || rows[0] >= kernel.kinds;
+      if (is_mixed || rows[0] != kind) add_batch();
+      for (Int c = 0; c < count; c++) columns[taken * count + c] = column(rows + 2 + c, width, left);
+      if (is_mixed) add(first_lanes(left) & (weight != 0), kinds, weight);
+      else kind = rows[0], weights[taken++] = first_lanes(left) ? weight : all(0);
+      if (ends_a_run(length, left)) {
+        add_batch();
+        value += total(sum[0]), sum[0] = all(0);
+      }
     }
     return value;
   }

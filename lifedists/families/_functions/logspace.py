@@ -103,11 +103,17 @@ def mills_ratio(v: Tensor) -> Tensor:
 
 def normal_loghazard(v: Tensor) -> Tensor:
     """log(φ(v) / (1 − Φ(v)))."""
+
+    def far(v: Tensor) -> Tensor:
+        """The asymptotic series. Here the derivatives of Mills's ratio would cancel."""
+        u = 1 / v / v
+        return pt.log(v) + pt.log1p(u * polynomial([1.0, -2.0, 10.0, -74.0, 706.0, -8162.0], u))
+
     return split(
         v,
         0.0,
         lambda v: -v * v / 2 - LOG_ROOT_2PI - pt.log1p(-pt.erfc(-np.sqrt(0.5) * v) / 2),
-        lambda v: -pt.log(mills_ratio(v)),
+        lambda v: split(v, 40.0, lambda v: -pt.log(mills_ratio(v)), far),
     )
 
 
@@ -172,7 +178,9 @@ class Tails(NamedTuple):
 
 
 def log_beta(a: Tensor, b: Tensor) -> Tensor:
-    return pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b)
+    """log B(a, b), which keeps its digits when one of the two is far the larger."""
+    smaller, larger = pt.switch(a < b, a, b), pt.switch(a < b, b, a)
+    return pt.gammaln(smaller) - log_gamma_ratio(larger, smaller)
 
 
 def _beta_step(tail: Any, m: Any, a: Any, b: Any, x: Any) -> Any:
