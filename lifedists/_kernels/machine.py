@@ -14,6 +14,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from . import compilers, library, processor, structs
 from .compilers import SOURCES, Compiler
 from .library import BuildError
@@ -88,12 +90,21 @@ def driver() -> Any:
             failure = failure or f"The compiler {way} failed ({error.first_error})"
             continue
         _set_signatures(built)
+        _reuse_memory()
         _driver.append((built, way))
         if failure:
             _warn(f"{failure}, so lifedists uses {way}")
         return built
     _warn(f"{failure or why_no_compiler()}, so {_IN_NUMPY}")
     return None
+
+
+def _reuse_memory() -> None:
+    """glibc gives a freed array back to the system, unless it has seen a larger one freed.
+
+    Mapping the next one's pages afresh then takes a tenth of a study's time.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def way_in_use() -> Way | None:

@@ -30,7 +30,6 @@ from ..search.rounding import code_of
 
 # How many nodes, times points of a prior's grid, suit the processor's cache.
 _LATTICE_POINTS = 500_000
-_KEPT_BYTES = 30_000_000
 _GROUPS_SEARCHED = 20  # at once for their modes, which takes far less memory than their lattices
 _TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters
 _NEAR_BOUND = 5.0  # the coordinate from which a search starts, if the truth is at a bound
@@ -239,8 +238,6 @@ class Stack:
         size = min(_LATTICE_POINTS // nodes, MAX_OWNERS)
         if size < 2:
             return
-        # Once so large a block has been freed, glibc keeps one group's memory for the next.
-        np.empty(_KEPT_BYTES, dtype=np.uint8)
         everyone, searched = np.arange(len(self)), size * _GROUPS_SEARCHED
         for first in range(0, len(self), searched):
             yield from self._groups_among(everyone[first : first + searched], size)

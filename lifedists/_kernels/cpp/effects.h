@@ -67,10 +67,16 @@ static void find_effects(Work& w, const double* terms, const Int* first, Int cou
     auto read = [=](Int c) { return each_lane([=](int i) { return terms[(lane(row, i) == NONE ? first[0] : lane(row, i)) * COLUMNS + c]; }); };
     each[t] = terms_from(row >= 0, read);
   }
+  const bool alike = are_alike(w.part, terms + first[0] * COLUMNS, first[count] - first[0]);
   const Peak peak(all(exp(-2 * log_spread(w))), [&](V effect) {
     V* jet = w.jet(NODE);
     w.effects[0] = effect;
-    for (Int t = 0; t < longest; t++) add_terms(w, each[t], jet);
+    if (alike) map_rows(w, all_index(0)), prepare(w), w.call.clear();
+    for (const Terms* t = each; t < each + longest; t++) {
+      if (alike) w.call.columns[0] = t->log_time, w.call.add(t->active, t->kind, t->weight);
+      else add_terms(w, *t, jet);
+    }
+    if (alike) chain(w, jet);
     return jet;
   });
   store(peak.mode, count, modes), store(peak.width, count, widths);
@@ -108,12 +114,8 @@ static double join_nodes(const Work& w, V* jets, Int count, V* to) {
 
 // Each term in turn, with a value of the effect in each lane.
 static void add_at_nodes(Work& w, const double* terms, Int length, V* jet) {
-  const Part& p = w.part;
-  bool alike = !has_history(p) && p.kernel->columns == 1;  // if so, the chain rule can wait for the sum
-  for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
-  for (Int i = 0; i < length; i++) alike &= terms[i * COLUMNS + KIND] != INTERVAL;
   const double* const end = terms + length * COLUMNS;
-  if (!alike) {
+  if (!are_alike(w.part, terms, length)) {
     for (const double* term = terms; term < end; term += COLUMNS)
       if (term[WEIGHT]) add_terms(w, terms_from(EVERY, [=](Int c) { return all(term[c]); }), jet);
     return;

@@ -171,15 +171,7 @@ static void each_term_integrated(const Part& p, Int order, Int count, Int size, 
   });
 }
 
-// Whether all of a part's single terms are the kernel's own, under the same coordinates.
-static bool are_alike(const Part& p) {
-  bool alike = !has_history(p) && !p.groups && !p.mixed && p.kernel->columns == 1;
-  for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
-  for (Int i = 0; i < p.single_length; i++) alike &= p.single[i * COLUMNS + KIND] != INTERVAL;
-  return alike;
-}
-
-// The values of such terms, for which each point is prepared once.
+// The values of terms that `are_alike`, for which each point is prepared once.
 static void each_value(const Part& p, Int count, Int size, const double* points, Int threads, double* out) {
   const Int length = p.single_length;
   share_out(count, length, threads, [&](Int begin, Int end) {
@@ -205,7 +197,8 @@ extern "C" void each_term(const Part* p, Int order, Int count, Int size, const d
                           const double* effects, Int threads, double* out) {
   if (p->groups && !effects) return each_term_integrated(*p, order, count, size, points, threads, out);
   const Int length = p->single_length, width = jet_width(size, order);
-  if (order == 0 && length >= 2 * LANES && are_alike(*p)) return each_value(*p, count, size, points, threads, out);
+  if (order == 0 && length >= 2 * LANES && !p->groups && !p->mixed && are_alike(*p, p->single, length))
+    return each_value(*p, count, size, points, threads, out);
   share_out(count * length, 3, threads, [&](Int begin, Int end) {
     Work w(*p, order, p->moving, size);
     // Each lane takes one pair of a point, b, and a term.

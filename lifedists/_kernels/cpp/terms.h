@@ -77,6 +77,15 @@ static inline void add_terms(Work& w, const Terms& t, V* jet) {
   if (any(intervals)) add_intervals(w, intervals, t, jet);
 }
 
+// Whether some terms are all the kernel's own, under the same coordinates. The chain rule can then
+// wait for their sum.
+static bool are_alike(const Part& p, const double* terms, Int length) {
+  bool alike = !has_history(p) && p.kernel->columns == 1;
+  for (Int e = 0; e < p.entries; e++) alike &= p.column[e] == NONE;
+  for (Int i = 0; i < length && alike; i++) alike = terms[i * COLUMNS + KIND] != INTERVAL;
+  return alike;
+}
+
 // The value is returned, and the derivatives are added to the jet.
 static long double add_table(Work& w, const double* table, Int length, V* jet) {
   long double value = 0;

@@ -79,7 +79,9 @@ class OverEffects(CompiledFamily):
             return self._average(points, terms)
         size = points.shape[1] - 1
         same = LinearMap(size, np.arange(size), np.arange(size), np.full(size, NONE), np.ones(size))
-        single = np.concatenate([terms, np.zeros((*terms.shape[:-1], 2))], axis=-1)
+        single = np.zeros((*terms.shape[:-1], 5))
+        for column in range(terms.shape[-1]):  # NumPy is far quicker along the longer axis
+            single[..., column] = terms[..., column]
         effect = Effect(self._moved[0], size, 0.0, np.zeros(1, dtype=int), 1, _ONE_UNIT_RULE)
         own = Terms(np.empty((*terms.shape[:-2], 0, 3)), single)
         part = Part(self._inner.kernel, same, NO_COVARIATES, own, effect=effect)
