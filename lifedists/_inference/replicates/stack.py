@@ -29,7 +29,7 @@ from ..search.redundancy import null_space, redundant
 from ..search.rounding import code_of
 
 # How many nodes, times points of a prior's grid, suit the processor's cache.
-_LATTICE_POINTS = 500_000
+_LATTICE_POINTS = 250_000
 _GROUPS_SEARCHED = 20  # at once for their modes, which takes far less memory than their lattices
 _TYPICAL_NODES = {1: 50, 2: 750, 3: 2_500, 4: 15_000}  # of one sample, by its parameters
 _NEAR_BOUND = 5.0  # the coordinate from which a search starts, if the truth is at a bound
@@ -178,7 +178,8 @@ class Stack:
     ) -> Maximum | str:
         """One repeat's maximum, or why it has none. The model itself has so many redundancies."""
         try:
-            maximum = solve(self.alone(index))
+            # The prior has no say, so it need not be placed anew.
+            maximum = solve(self.problem.varied(self.data(index), power=1.0))
         except NoMaximumError as error:
             return code_of(error)
         except DataError:

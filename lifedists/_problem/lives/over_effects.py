@@ -125,6 +125,11 @@ class OverEffects(CompiledFamily):
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
         return np.full(len(points), np.nan)
 
+    def _first_guesses(self, points: Array, logcdf: Array, logsf: Array, start: float) -> Array:
+        """The quantiles in a typical batch, which cost far less."""
+        typical = self._inner.log_quantile(points[:, :-1], logcdf, logsf, start)
+        return np.where(np.abs(typical) < 700, typical, start)
+
     @quiet
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         nodes, weights = hermite(31)

@@ -160,12 +160,15 @@ class CompiledFamily:
         def is_settled(_: Array, miss: Array, step: Array) -> Array:
             return (np.abs(step) < 1e-10) & (np.abs(miss) < 1e-8)
 
-        # Many points, as of a posterior, have roots near one another's.
+        return find_roots(misses, self._first_guesses(points, logcdf, logsf, start), is_settled)
+
+    def _first_guesses(self, points: Array, logcdf: Array, logsf: Array, start: float) -> Array:
+        """Many points, as of a posterior, have roots near one another's."""
         if len(points) > _BLOCK:
             few = slice(None, None, len(points) // 50)
             typical = np.median(self._solve(points[few], logcdf[few], logsf[few], start=start))
             start = typical if abs(typical) < _LAST_LOG_TIME else start
-        return find_roots(misses, np.full(len(points), start), is_settled)
+        return np.full(len(points), start)
 
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
         """The log of the mean life; inf where the tail is too heavy to have one."""
