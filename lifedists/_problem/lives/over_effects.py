@@ -19,6 +19,7 @@ _SCORES = _STEP * np.arange(-24, 25)
 _NEGLIGIBLE = 20  # the log of the factor by which an integrand must fall towards the rule's ends
 _MOST_PASSES = 8
 _LARGE = 0.7  # a probability whose complement is integrated instead
+_STRAIGHT = 1e-11  # how far the log of a mean life may lie from a line
 _BLOCK = 20_000  # averages at a time
 
 
@@ -132,17 +133,25 @@ class OverEffects(CompiledFamily):
 
     @quiet
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
-        nodes, weights = hermite(31)
-        shifted = np.repeat(points[:, None, :-1], len(nodes), axis=1)
-        # The mean life grows about as the exponential of the effect, so the nodes follow that.
-        sd, size = np.exp(points[:, -1:]), points.shape[1] - 1
-        ends = shifted[:, :2].copy()
-        ends[:, 1, self._moved] += 1
-        slope = np.diff(self._inner.log_mean(ends.reshape(-1, size), start).reshape(-1, 2))
-        scores = nodes + np.nan_to_num(slope, posinf=0, neginf=0) * sd
-        shifted[..., self._moved] += (sd * scores)[..., None]
-        logs = self._inner.log_mean(shifted.reshape(-1, size), start).reshape(scores.shape)
-        return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+        def logs_at(own: Array, effects: Array) -> Array:
+            shifted = np.repeat(own[:, None, :-1], effects.shape[1], axis=1)
+            shifted[..., self._moved] += effects[..., None]
+            logs = self._inner.log_mean(shifted.reshape(-1, shifted.shape[-1]), start)
+            return logs.reshape(effects.shape)
+
+        # If the effect only stretches time, the log mean is a line in it, and averages exactly.
+        sd = np.exp(points[:, -1:])
+        effects = np.hstack([np.zeros_like(sd), np.ones_like(sd), -4 * sd, 4 * sd])
+        logs = logs_at(points, effects)
+        slope = np.nan_to_num(np.diff(logs[:, :2]), posinf=0, neginf=0)
+        result = logs[:, 0] + (slope * sd)[:, 0] ** 2 / 2
+        is_bent = ~np.all(np.abs(logs - logs[:, :1] - slope * effects) < _STRAIGHT, axis=1)
+        if is_bent.any():  # the nodes then follow that line's growth
+            nodes, weights = hermite(31)
+            scores = nodes + (slope * sd)[is_bent]
+            logs = logs_at(points[is_bent], sd[is_bent] * scores)
+            result[is_bent] = log_sum_exp(logs + weights - scores**2 / 2, axis=1)
+        return result
 
 
 LogsAtScores = Callable[[Array, Array], Array]

@@ -17,7 +17,8 @@ from .lifetime import Lifetime
 Rates = Callable[[Array], Array]
 """From log ages of replacement to the cost rates (point, age)."""
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+# Between neighbouring ages. That for a sampler's draws still has more digits than their curves.
+_RULE, _RULE_OF_DRAWS = map(np.polynomial.legendre.leggauss, (4, 3))
 _QUANTILES = 98
 _IN_CACHE = 100_000  # numbers; fresh memory for a longer array costs more than its sums
 _FEW_CURED = 0.01
@@ -77,12 +78,13 @@ class CostRates(ABC):
         return []
 
 
-def _service(curves: SurvivalCurves, first: Array, last: Array) -> Array:
+def _service(curves: SurvivalCurves, first: Array, last: Array, rule: tuple[Array, Array]) -> Array:
     """(pair, point): the integral of R between pairs of log ages."""
-    nodes = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
-    weights = np.exp(nodes) * _WEIGHTS * (last - first)[:, None] / 2
+    places, shares = rule
+    nodes = first[:, None] + (last - first)[:, None] * (places + 1) / 2
+    weights = np.exp(nodes) * shares * (last - first)[:, None] / 2
     integrals = np.empty((len(nodes), len(curves)))
-    at_once = max(_IN_CACHE // (len(_NODES) * len(curves)), 1)
+    at_once = max(_IN_CACHE // (len(places) * len(curves)), 1)
     for pairs in (slice(start, start + at_once) for start in range(0, len(nodes), at_once)):
         logs = curves(nodes[pairs].ravel()).reshape(*nodes[pairs].shape, -1)
         survival = np.exp(np.fmax(logs, -np.inf, out=logs), out=logs)
@@ -121,8 +123,9 @@ class AgeReplacement(CostRates):
         centre, later = np.quantile(grid, [0.75, 0.9])  # where a typical point's failures lie
         places = grid[0], grid[-1], centre, later - centre
         curves = SurvivalCurves(self.life.family, family_points, *places, are_draws=self.of_draws)
+        rule = _RULE_OF_DRAWS if self.of_draws else _RULE
         up_to_grid = np.empty((len(grid), len(family_points)))
-        up_to_grid[0], up_to_grid[1:] = np.exp(grid[0]), _service(curves, grid[:-1], grid[1:])
+        up_to_grid[0], up_to_grid[1:] = np.exp(grid[0]), _service(curves, grid[:-1], grid[1:], rule)
         for earlier, own in pairwise(up_to_grid):
             own += earlier
 
@@ -131,7 +134,7 @@ class AgeReplacement(CostRates):
             service, is_between = up_to_grid[before], log_ages != grid[before]
             if is_between.any():
                 start = grid[before[is_between]]
-                service[is_between] += _service(curves, start, log_ages[is_between])
+                service[is_between] += _service(curves, start, log_ages[is_between], rule)
             share_failed = -np.expm1(np.fmax(curves(log_ages), -np.inf))
             return ((self.planned + (self.failure - self.planned) * share_failed) / service).T
 
