@@ -144,11 +144,11 @@ struct Call {
   }
 
   // The values of a kernel of one column, with one point in all the lanes, at some values of that column.
-  void along(Int kind, const double* values, Int stride, Int length, double* out) {
+  void along(Int kind, const double* values, Int length, double* out) {
     for (Int first = 0; first < length; first += RUN) {
       Int count = 0;
       for (Int at = first; at < length && count < BATCH; at += LANES)
-        columns[count++] = column(values + at * stride, stride, length - at);
+        columns[count++] = load(values + at, length - at);
       evaluate(kind, EVERY, count);
       for (Int i = 0, at = first; i < count; i++, at += LANES) store(term[i], length - at, out + at);
     }
@@ -231,7 +231,7 @@ extern "C" void on_grid(const Kernel* kernel, Int kind, Int count, const double*
     for (Int b = begin; b < end; b++) {
       for (Int j = 0; j < kernel->size; j++) call.point[j] = all(points[b * kernel->size + j]);
       call.formulas.prepare(EVERY, call.point, call.kept);
-      call.along(kind, values + b * stride, 1, length, out + b * length);
+      call.along(kind, values + b * stride, length, out + b * length);
     }
   });
 }

@@ -30,7 +30,7 @@ static void diagonalise(Int size, double* a, double* vectors) {
         if (q <= p) continue;
         double *first = a + p * size, *second = a + q * size;
         const double tie = first[q], gap = second[q] - first[p];
-        if (!(fabs(tie) > 1e-17 * (fabs(first[p]) + fabs(second[q])))) continue;
+        if (!(fabs(tie) > 1e-17 * (fabs(first[p]) + fabs(second[q])) + 1e-150)) continue;  // its square must not underflow
         has_turned = true;
         const double root = copysign(sqrt(gap * gap + 4 * tie * tie), gap), tangent = 2 * tie / (gap + root);
         const double cosine = sqrt(0.5 + gap / (2 * root)), sine = tangent * cosine;
