@@ -22,6 +22,7 @@ from lifedists._kernels.structs import FUNCTIONS
 from . import jobs
 
 _REPEATS = 9
+_LAGS = 6  # the fewest that a good chain needs
 _BLOCKS = 28  # of rows, which then stay in the cache
 _SPENT: Counter[str] = Counter()
 
@@ -60,22 +61,32 @@ def _survival(points: Any, columns: Any) -> Any:
     return np.exp(-np.exp(points["k"] * (np.log(365) - log_scales)))
 
 
-def _rhats(values: Any, scores: Any) -> Any:
-    """Each row's split R-hat of four chains, from its normal scores."""
-    ranked = np.empty(values.shape)
-    np.put_along_axis(ranked, values.argsort(axis=1), scores, axis=1)
-    halves = ranked.reshape(len(values), 8, -1)
-    return np.sqrt(1 + halves.mean(axis=2).var(axis=1, ddof=1) / halves.var(axis=2).mean(axis=1))
+def _mixing_sums(values: Any, scores: Any) -> None:
+    """For all the rows, the sums behind R-hat, the three effective sizes and the mean's error."""
+
+    def ranked(own: Any) -> tuple[Any, Any]:
+        order, by_rank = own.argsort(axis=1), np.empty(own.shape)
+        np.put_along_axis(by_rank, order, scores, axis=1)
+        return by_rank, np.take_along_axis(own, order[:, [199, 2000, 3799]], axis=1).T[..., None]
+
+    bulk, (low, median, high) = ranked(values)
+    ranked(abs(values - median))[0].reshape(len(values), 8, -1).var(axis=2)
+    for series in bulk, values <= low, values <= high, values:
+        halves = series.reshape(len(values), 8, -1)
+        deviations = halves - halves.mean(axis=2, keepdims=True)
+        for lag in range(_LAGS):
+            np.vecdot(deviations[..., lag:], deviations[..., : 500 - lag])
 
 
 def _table_at_once(rng: np.random.Generator) -> None:
-    """The table of predictions with its rows together, and with less than a real one has.
+    """The table of predictions with its rows together, and only their arithmetic.
 
-    It has no effective sizes, errors or notes, and nothing on extrapolation or the prior.
+    It writes no notes, and has nothing on extrapolation or the prior.
     """
     days, died, columns = jobs._patients(rng)
-    model = ld.Model(ld.Weibull, ld.Data(days, died, covariates=columns), formula="age + female")
-    posterior = _timed("sampling", model.posterior)("nuts", seed=1)
+    data = ld.Data(days, died, covariates=columns)
+    model = _timed("the model and NUTS", ld.Model)(ld.Weibull, data, formula="age + female")
+    posterior = _timed("the model and NUTS", model.posterior)("nuts", seed=1)
     first_row = {name: values[0] for name, values in columns.items()}
     first = _timed("first row", posterior.estimate)("R(365)", at=first_row)
 
@@ -87,7 +98,7 @@ def _table_at_once(rng: np.random.Generator) -> None:
         values, weighted = _survival(draws, rows), _survival(reference, rows)
         means += list(values.mean(axis=1))
         values.var(axis=1), weighted @ weights, weighted**2 @ weights
-        _rhats(values, scores), _rhats(abs(values - np.median(values, axis=1)[:, None]), scores)
+        _mixing_sums(values, scores)
     _SPENT["other rows"] += time.perf_counter() - start
     assert abs(means[0] - first.value) < 1e-9
 
