@@ -11,6 +11,7 @@ from estimators.interface import Level
 from lifedists import plans
 from lifedists._inference.checks.improper import level_tail_note
 from lifedists._inference.replicates import stack as _stack
+from lifedists._inference.replicates.stack import Stack
 from lifedists._results.intervals import Intervals
 from lifedists._studies import solving as _solve
 from lifedists._studies.design import StudyDesign
@@ -235,3 +236,24 @@ def test_a_sample_does_not_depend_on_the_signs_in_others(method):
     single = np.array([x.compare("mu", losses, method).table["estimate"] for x in batch.models]).T
     assert 0 < np.isnan(single).sum() < 8
     assert batch.solve(method, ["mu"], losses).values[0] == approx(single, rel=1e-6, nan_ok=True)
+
+
+def test_a_group_keeps_its_modes_when_another_changes_the_coordinates(monkeypatch):
+    """One part with few failures puts the whole stack on the hazard's coordinate."""
+    monkeypatch.setattr("lifedists._inference.replicates.stack._LATTICE_POINTS", 3000)
+    lives = 100 * np.random.default_rng(1).weibull(1.5, (8, 30))
+    lives[7, 3:] = np.inf
+    part = np.repeat(np.arange(8), 30)
+    data = ld.Data(np.minimum(lives, 120).ravel(), lives.ravel() < 120, covariates={"part": part})
+    slopes, groups = [], Stack.groups
+
+    def watched(stack):
+        for group in groups(stack):
+            jet = group.problem.log_density(group.mode.point, 1, np.arange(len(group.which)))
+            slopes.extend(np.abs(jet.gradient).max(axis=1))
+            yield group
+
+    monkeypatch.setattr(Stack, "groups", watched)
+    ld.fit_each(ld.Weibull, data, "part", "median", "exact", "serial")
+    assert len(slopes) == 8
+    assert max(slopes) < 1e-6

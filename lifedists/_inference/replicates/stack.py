@@ -256,9 +256,14 @@ class Stack:
         if not is_proper.any():
             return
         rows, best = rows[is_proper], best[is_proper]
-        which = which[best // problem.grid_size]
+        which, columns = which[best // problem.grid_size], best % problem.grid_size
         for some in np.array_split(np.arange(len(which)), ceil(len(which) / size)):
             own, mode = self.posteriors(which[some]), search.mode(best[some])
+            # Its coordinates may be others, if it lacks the samples that called for the whole's.
+            in_own = own.points(mode.point, np.arange(len(some)) * own.grid_size + columns[some])
+            if not np.allclose(in_own, problem.points(mode.point, best[some]), equal_nan=True):
+                yield from self._groups_among(which[some], size)
+                continue
             seeds = search.points[rows[some].ravel()]
             yield StackedGroup(which[some], own, mode, seeds, find_conjugate(own, mode))
 
