@@ -205,5 +205,7 @@ def test_a_power_and_a_switch():
     family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.switch(t > 1, t - 1, 0) ** k)
     assert ld.Model(family, times).mle().loglik == approx(-8.4473, abs=1e-3)
     family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.switch(t > 1, (t - 1) ** k, 0))
+    assert ld.Model(family, times).mle().loglik == approx(-8.4473, abs=1e-3)
+    family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.arccos(pt.minimum(1 / t, 1) ** k))
     with pytest.raises(ld.NoMaximumError, match="derivatives of Typed are NaN"):
         ld.Model(family, times).mle()

@@ -104,8 +104,9 @@ def _root_cause(problem: Problem, error: NoMaximumError) -> NoMaximumError:
         return NoMaximumError(str(error))
     return NoMaximumError(
         f"No maximum can be looked for, since the derivatives of {' or '.join(names)} are NaN at "
-        "the data. A branch of pt.switch that is not taken must still be finite: write "
-        "pt.switch(t > 1, t - 1, 0)**k, not pt.switch(t > 1, (t - 1)**k, 0)."
+        "the data. Every step of the formula needs a finite slope there, even in a branch of "
+        "pt.switch that is not taken: write pt.switch(t > 1, t - 1, 0)**k, not "
+        "pt.switch(t > 1, (t - 1)**k, 0)."
     )
 
 
