@@ -206,6 +206,7 @@ def test_a_power_and_a_switch():
     assert ld.Model(family, times).mle().loglik == approx(-8.4473, abs=1e-3)
     family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.switch(t > 1, (t - 1) ** k, 0))
     assert ld.Model(family, times).mle().loglik == approx(-8.4473, abs=1e-3)
-    family = by_hazard("abk", lambda t, a, b, k: a * t + b * pt.arccos(pt.minimum(1 / t, 1) ** k))
+    # In the branch that is taken, a step overflows. That leaves a value of 0, and no slope.
+    family = by_hazard("ak", lambda t, a, k: a * t**k + pt.switch(t > 1, 1 / pt.cosh(800 + k), 0))
     with pytest.raises(ld.NoMaximumError, match="derivatives of Typed are NaN"):
         ld.Model(family, times).mle()
