@@ -153,9 +153,9 @@ class PyMCTarget(Target):
     def height_and_slopes(self, point: Array) -> tuple[float, Array]:
         """That, with its gradient. It is -inf wherever either is not finite."""
         value, gradient, _ = self._evaluate(point, *self._whole)
-        if not math.isfinite(sum(gradient.tolist(), value := float(value))):
+        if not math.isfinite(float(value) + sum(gradient.tolist())):
             return -np.inf, np.zeros(len(point))
-        return value, np.array(gradient, dtype=float)
+        return float(value), np.array(gradient, dtype=float)
 
     def variables(self, points: Array) -> dict[str, Array]:
         """The free and the deterministic variables, each with a row for each point."""

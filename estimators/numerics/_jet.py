@@ -109,9 +109,9 @@ Surface = Callable[[Array, int], Jet]
 """A function of points (B, p) and the order of derivatives wanted."""
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
-_FEW_NUMBERS = 100_000
 _SLOPE = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 _CURVATURE = np.array([-1.0, 16.0, 16.0, -1.0]) / 12
+_FEW_NUMBERS = 100_000  # in the points that one offset moves
 
 
 @cache

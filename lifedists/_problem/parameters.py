@@ -268,10 +268,8 @@ class Parameters:
     def reported(self, points: Array, row: Array | None = None) -> dict[str, Array]:
         """The linked value of every parameter, for the covariates as they were given."""
         moved = self.laws.with_stretch(self.at_row(self.by_name(points.T), row), -1)
-        linked = {name: moved[name] for name in self.params}
-        linked |= {
-            name: moved[name] / scale for name, scale in self.scales.items() if name in linked
-        }
+        scales = self.scales
+        linked = {x: moved[x] / scales[x] if x in scales else moved[x] for x in self.params}
         return {
             name: x if np.ndim(x) else np.broadcast_to(x, len(points)) for name, x in linked.items()
         }

@@ -259,9 +259,14 @@ class Stack:
         which, columns = which[best // problem.grid_size], best % problem.grid_size
         for some in np.array_split(np.arange(len(which)), ceil(len(which) / size)):
             own, mode = self.posteriors(which[some]), search.mode(best[some])
-            # Its coordinates may be others, if it lacks the samples that called for the whole's.
-            in_own = own.points(mode.point, np.arange(len(some)) * own.grid_size + columns[some])
-            if not np.allclose(in_own, problem.points(mode.point, best[some]), equal_nan=True):
+            # One sample with few failures changes the coordinates of its whole stack. A group
+            # without it would misread the stack's modes, so it searches for its own.
+            own_best = np.arange(len(some)) * own.grid_size + columns[some]
+            as_read, as_found = (
+                own.points(mode.point, own_best),
+                problem.points(mode.point, best[some]),
+            )
+            if not np.allclose(as_read, as_found, equal_nan=True):
                 yield from self._groups_among(which[some], size)
                 continue
             seeds = search.points[rows[some].ravel()]

@@ -96,8 +96,9 @@ def _by_nutpie(
         "seed": int(rng.integers(2**63)),
         "target_accept": target_accept,
         "maxdepth": depth,
+        "draws": run.draws,
+        "chains": run.chains,
     }
-    settings |= {"draws": run.draws, "chains": run.chains}
     if not run.tune:
         raise ValueError("tune is 0; nutpie needs some tuning steps")
 

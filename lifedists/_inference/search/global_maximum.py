@@ -126,7 +126,8 @@ def _bounded_maximum(likelihood: Likelihood, starts: Array, held: Array, origin:
         fenced = Fenced(likelihood, origin, parameters.shapes)
         # The last searches may have begun across a share. If one escaped, every start is tried.
         own, across_shares = np.split(have_escaped, [len(starts)])
-        search = maximise_holding(fenced, starts[own | across_shares.any()], held, merge=True)
+        doubted = starts if across_shares.any() else starts[own]
+        search = maximise_holding(fenced, doubted, held, merge=True)
     for index in np.argsort(-search.jet.value, kind="stable"):
         if not exceeds(search.jet.value[index], best):
             break

@@ -1,6 +1,7 @@
 """Averages over the normal effect of a batch of which nothing has been seen."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def _other_tails(terms: Array, is_turned: Array) -> Array:
     """Some points' own terms, with log F for log R and log R for log F where they are turned."""
     terms = terms.copy()
     kinds = terms[:, 0, KIND]
-    terms[:, 0, KIND] = np.where(is_turned, LOGCDF + LOGSF - kinds, kinds)
+    other_tails = np.where(kinds == LOGSF, LOGCDF, LOGSF)
+    terms[:, 0, KIND] = np.where(is_turned, other_tails, kinds)
     return terms
 
 
@@ -111,16 +113,20 @@ class OverEffects(CompiledFamily):
         whole = np.tile([0.0, np.inf], (len(points), 1))
         return np.hstack([whole, self._inner.span(points[:, :-1])])
 
+    def _at_effects(
+        self, function: Callable[[Array], Array], points: Array, effects: Array
+    ) -> Array:
+        """(point, effect): a function of the inner family's points, as each effect moves them."""
+        shifted = np.repeat(points[:, None, :-1], effects.shape[1], axis=1)
+        shifted[..., self._moved] += effects[..., None]
+        return function(shifted.reshape(-1, shifted.shape[-1])).reshape(effects.shape)
+
     @quiet
     def log_never(self, points: Array) -> Array:
         if not self.traits.defective:
             return super().log_never(points)
         scores, weights = hermite(61)
-        shifted = np.repeat(points[:, None, :-1], len(scores), axis=1)
-        shifted[..., self._moved] += (np.exp(points[:, -1:]) * scores)[..., None]
-        logs = self._inner.log_never(shifted.reshape(-1, shifted.shape[-1])).reshape(
-            shifted.shape[:2]
-        )
+        logs = self._at_effects(self._inner.log_never, points, np.exp(points[:, -1:]) * scores)
         return log_sum_exp(logs + weights - scores**2 / 2, axis=1)
 
     def _closed(self, formula: str, points: Array, *leading: Any) -> Array:
@@ -133,23 +139,18 @@ class OverEffects(CompiledFamily):
 
     @quiet
     def log_mean(self, points: Array, start: float = 0.0) -> Array:
-        def logs_at(own: Array, effects: Array) -> Array:
-            shifted = np.repeat(own[:, None, :-1], effects.shape[1], axis=1)
-            shifted[..., self._moved] += effects[..., None]
-            logs = self._inner.log_mean(shifted.reshape(-1, shifted.shape[-1]), start)
-            return logs.reshape(effects.shape)
-
+        log_means = partial(self._inner.log_mean, start=start)
         # If the effect only stretches time, the log mean is a line in it, and averages exactly.
         sd = np.exp(points[:, -1:])
         effects = np.hstack([np.zeros_like(sd), np.ones_like(sd), -4 * sd, 4 * sd])
-        logs = logs_at(points, effects)
+        logs = self._at_effects(log_means, points, effects)
         slope = np.nan_to_num(np.diff(logs[:, :2]), posinf=0, neginf=0)
         result = logs[:, 0] + (slope * sd)[:, 0] ** 2 / 2
         is_bent = ~np.all(np.abs(logs - logs[:, :1] - slope * effects) < _STRAIGHT, axis=1)
         if is_bent.any():  # the nodes then follow that line's growth
             nodes, weights = hermite(31)
             scores = nodes + (slope * sd)[is_bent]
-            logs = logs_at(points[is_bent], sd[is_bent] * scores)
+            logs = self._at_effects(log_means, points[is_bent], sd[is_bent] * scores)
             result[is_bent] = log_sum_exp(logs + weights - scores**2 / 2, axis=1)
         return result
 

@@ -57,15 +57,17 @@ def log_complement(z: Tensor) -> Tensor:
     return split(z, -10.0, series, lambda z: log1mexp(-pt.exp(pt.switch(z > 7, 7.0, z))))
 
 
-def _is_result_of(op: Any, x: Tensor) -> bool:
+def _argument_of(op: Any, x: Tensor) -> Tensor | None:
+    """The y for which x is op(y), if it is."""
     node = getattr(x, "owner", None)
-    return node is not None and node.op == op
+    return node.inputs[0] if node is not None and node.op == op else None
 
 
 def log_neg_log(logp: Tensor, logq: Tensor) -> Tensor:
     """log(−log p), given also q = 1 − p, which holds the digits when p rounds to 1."""
-    if _is_result_of(pt.neg, logp) and _is_result_of(pt.exp, minus_logp := logp.owner.inputs[0]):
-        return minus_logp.owner.inputs[0]  # as in a Weibull's upper tail
+    # A Weibull's log R is written as −exp(z), and z is then the answer.
+    if (z := _argument_of(pt.exp, _argument_of(pt.neg, logp))) is not None:
+        return z
     near_one = logq < -20
     return pt.switch(near_one, logq + pt.exp(logq) / 2, pt.log(-pt.switch(near_one, -1.0, logp)))
 
